@@ -1,0 +1,164 @@
+//! A file of checksummed records. `docs/formats.md` specifies the bytes.
+
+use std::fs::File;
+use std::io::{self, BufReader, Read, Seek, SeekFrom, Write};
+use std::path::{Path, PathBuf};
+
+use crate::FORMAT;
+use crate::error::{Error, Result};
+
+const MAGIC: &[u8; 12] = b"fieldwalk-j\n";
+const PREAMBLE: u64 = 16;
+/// Kind (4 bytes), payload length (8), payload checksum (4), and the checksum of those (4).
+const FRAME: usize = 20;
+
+/// Four letters that say what a record holds.
+pub(super) type Kind = [u8; 4];
+
+pub(super) fn to_bytes(values: &[f64]) -> Vec<u8> {
+    values.iter().flat_map(|value| value.to_le_bytes()).collect()
+}
+
+pub(super) fn from_bytes(bytes: &[u8]) -> Vec<f64> {
+    bytes.as_chunks().0.iter().map(|&bytes| f64::from_le_bytes(bytes)).collect()
+}
+
+fn preamble() -> Vec<u8> {
+    [MAGIC.as_slice(), &FORMAT.to_le_bytes()].concat()
+}
+
+/// The end of a file that records are added to.
+pub(super) struct Appender {
+    path: PathBuf,
+    file: File,
+}
+
+impl Appender {
+    /// Opens or creates the file, and cuts it to `length` bytes, which must end a record or be zero.
+    pub(super) fn open(path: &Path, length: u64) -> Result<Self> {
+        let open = || {
+            let mut file = File::options().write(true).create(true).truncate(false).open(path)?;
+            file.set_len(length)?;
+            file.seek(SeekFrom::End(0))?;
+            if length == 0 {
+                file.write_all(&preamble())?;
+            }
+            Ok(file)
+        };
+        Ok(Self {
+            path: path.to_owned(),
+            file: open().map_err(|cause: io::Error| Error::write(path, cause))?,
+        })
+    }
+
+    pub(super) fn append(&mut self, kind: Kind, payload: &[u8]) -> Result<()> {
+        let mut frame = kind.to_vec();
+        frame.extend((payload.len() as u64).to_le_bytes());
+        frame.extend(crc32fast::hash(payload).to_le_bytes());
+        frame.extend(crc32fast::hash(&frame).to_le_bytes());
+        let written = self.file.write_all(&frame).and_then(|()| self.file.write_all(payload));
+        written.map_err(|cause| Error::write(&self.path, cause))
+    }
+
+    pub(super) fn sync(&self) -> Result<()> {
+        self.file.sync_data().map_err(|cause| Error::write(&self.path, cause))
+    }
+}
+
+struct Frame {
+    kind: Kind,
+    length: u64,
+    checksum: u32,
+}
+
+impl Frame {
+    fn parse(bytes: &[u8; FRAME]) -> Option<Self> {
+        let word = |at: usize| u32::from_le_bytes([bytes[at], bytes[at + 1], bytes[at + 2], bytes[at + 3]]);
+        let kind = word(0).to_le_bytes();
+        (kind.iter().all(u8::is_ascii_uppercase) && crc32fast::hash(&bytes[..16]) == word(16)).then(|| Self {
+            kind,
+            length: u64::from(word(4)) | u64::from(word(8)) << 32,
+            checksum: word(12),
+        })
+    }
+}
+
+/// Reads the records of the first `size` bytes of a file, in order.
+pub(super) struct Records<'a> {
+    path: &'a Path,
+    reader: BufReader<&'a File>,
+    size: u64,
+    /// Where the record last returned starts.
+    start: u64,
+    /// Where the sound part of the file ends, so far.
+    pub(super) end: u64,
+}
+
+impl<'a> Records<'a> {
+    pub(super) fn new(path: &'a Path, file: &'a File, size: u64) -> Result<Self> {
+        let mut records = Self { path, reader: BufReader::new(file), size, start: 0, end: 0 };
+        records.reader.rewind().map_err(|cause| Error::read(path, cause))?;
+        let found = records.bytes(size.min(PREAMBLE))?;
+        if found == preamble() {
+            records.end = PREAMBLE;
+        } else if let Some(Ok(version)) = found.strip_prefix(MAGIC).map(<[u8; 4]>::try_from)
+            && u32::from_le_bytes(version) > FORMAT
+        {
+            return Err(Error::NewerFormat {
+                path: path.to_owned(),
+                found: u32::from_le_bytes(version).into(),
+            });
+        } else if !preamble().starts_with(&found) && records.frame_follows(0)? {
+            return Err(records.damaged("it does not start as a journal does"));
+        }
+        Ok(records)
+    }
+
+    /// The next record. `None` at the end, or at a torn tail: bad bytes that no sound frame follows.
+    pub(super) fn next(&mut self) -> Result<Option<(Kind, Vec<u8>)>> {
+        self.start = self.end;
+        if self.end == 0 || self.size - self.end < FRAME as u64 {
+            return Ok(None);
+        }
+        let frame = self.bytes(FRAME as u64)?;
+        let after_frame = self.end + FRAME as u64;
+        if let Some(frame) = frame.first_chunk().and_then(Frame::parse) {
+            if frame.length > self.size - after_frame {
+                return Ok(None);
+            }
+            let payload = self.bytes(frame.length)?;
+            if crc32fast::hash(&payload) == frame.checksum {
+                self.end = after_frame + frame.length;
+                return Ok(Some((frame.kind, payload)));
+            }
+        }
+        if self.frame_follows(self.start + 1)? { Err(self.damaged("a checksum fails")) } else { Ok(None) }
+    }
+
+    /// Damage in the record last read.
+    pub(super) fn damaged(&self, what: impl ToString) -> Error {
+        Error::Damaged { path: self.path.to_owned(), offset: self.start, what: what.to_string() }
+    }
+
+    fn bytes(&mut self, count: u64) -> Result<Vec<u8>> {
+        let mut bytes = Vec::with_capacity(count as usize);
+        (&mut self.reader)
+            .take(count)
+            .read_to_end(&mut bytes)
+            .map_err(|cause| Error::read(self.path, cause))?;
+        Ok(bytes)
+    }
+
+    fn frame_follows(&mut self, mut offset: u64) -> Result<bool> {
+        const STRIDE: u64 = 1 << 20;
+        while offset < self.size {
+            self.reader.seek(SeekFrom::Start(offset)).map_err(|cause| Error::read(self.path, cause))?;
+            let block = self.bytes((STRIDE + FRAME as u64).min(self.size - offset))?;
+            if block.windows(FRAME).any(|bytes| bytes.first_chunk().and_then(Frame::parse).is_some()) {
+                return Ok(true);
+            }
+            offset += STRIDE;
+        }
+        Ok(false)
+    }
+}

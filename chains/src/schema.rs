@@ -1,0 +1,164 @@
+//! Named variables with named dimensions, and their places in a flat row of numbers.
+
+use std::ops::Range;
+
+use serde::{Deserialize, Serialize};
+
+/// The group of the variables that are summarised and judged for convergence.
+pub const POSTERIOR: &str = "posterior";
+/// The group of the sampler's own statistics.
+pub const SAMPLE_STATS: &str = "sample_stats";
+/// The group of pointwise log densities.
+pub const LOG_LIKELIHOOD: &str = "log_likelihood";
+
+/// What the places along a dimension are called.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(untagged)]
+pub enum Labels {
+    /// 0, 1, ... up to this count.
+    Indices(usize),
+    /// A name each.
+    Names(Vec<String>),
+}
+
+/// A named axis. Within a group, one name means one dimension.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Dimension {
+    /// Its name.
+    pub name: String,
+    /// Its places.
+    pub labels: Labels,
+}
+
+impl Dimension {
+    /// A dimension with numbered places.
+    pub fn indexed(name: &str, count: usize) -> Self {
+        Self { name: name.to_owned(), labels: Labels::Indices(count) }
+    }
+
+    /// A dimension with named places.
+    pub fn named(name: &str, labels: impl IntoIterator<Item = impl Into<String>>) -> Self {
+        Self { name: name.to_owned(), labels: Labels::Names(labels.into_iter().map(Into::into).collect()) }
+    }
+
+    /// The number of places.
+    pub fn size(&self) -> usize {
+        match &self.labels {
+            Labels::Indices(count) => *count,
+            Labels::Names(names) => names.len(),
+        }
+    }
+
+    fn label(&self, place: usize) -> String {
+        match &self.labels {
+            Labels::Indices(_) => place.to_string(),
+            Labels::Names(names) => names[place].clone(),
+        }
+    }
+}
+
+/// A named array of numbers, with its last dimension running fastest.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Variable {
+    /// Its InferenceData group.
+    pub group: String,
+    /// Its name.
+    pub name: String,
+    /// Its dimensions, apart from chain and draw.
+    pub dimensions: Vec<Dimension>,
+    /// What it is, for readers of the file.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub description: Option<String>,
+}
+
+impl Variable {
+    /// One number in the [`POSTERIOR`] group.
+    pub fn new(name: &str) -> Self {
+        Self { group: POSTERIOR.to_owned(), name: name.to_owned(), dimensions: Vec::new(), description: None }
+    }
+
+    /// Adds a dimension.
+    pub fn over(mut self, dimension: Dimension) -> Self {
+        self.dimensions.push(dimension);
+        self
+    }
+
+    /// Moves it to another group.
+    pub fn in_group(self, group: &str) -> Self {
+        Self { group: group.to_owned(), ..self }
+    }
+
+    /// Says what it is.
+    pub fn described(self, description: &str) -> Self {
+        Self { description: Some(description.to_owned()), ..self }
+    }
+
+    /// How many numbers it holds.
+    pub fn size(&self) -> usize {
+        self.dimensions.iter().map(Dimension::size).product()
+    }
+
+    /// The place along each dimension of the number at `element`.
+    pub fn places(&self, mut element: usize) -> Vec<usize> {
+        let mut places = vec![0; self.dimensions.len()];
+        for (place, dimension) in places.iter_mut().zip(&self.dimensions).rev() {
+            (*place, element) = (element % dimension.size(), element / dimension.size());
+        }
+        places
+    }
+
+    /// A name for each number, as ArviZ writes them: `range`, `beta[dist]`, `field[3, 4]`.
+    pub fn element_names(&self) -> impl Iterator<Item = String> + '_ {
+        (0..self.size()).map(|element| {
+            let labels: Vec<String> =
+                self.dimensions.iter().zip(self.places(element)).map(|(axis, at)| axis.label(at)).collect();
+            if labels.is_empty() {
+                self.name.clone()
+            } else {
+                format!("{}[{}]", self.name, labels.join(", "))
+            }
+        })
+    }
+}
+
+/// A variable that does not change from draw to draw, such as the data.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Array {
+    /// Its name, group and dimensions.
+    pub variable: Variable,
+    /// Its numbers.
+    pub values: Vec<f64>,
+}
+
+/// The variables of a draw. A draw is one row: all their numbers, in order.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(transparent)]
+pub struct Schema(pub Vec<Variable>);
+
+impl Schema {
+    /// The numbers in a row.
+    pub fn width(&self) -> usize {
+        self.0.iter().map(Variable::size).sum()
+    }
+
+    /// Each variable with its part of a row.
+    pub fn columns(&self) -> impl Iterator<Item = (&Variable, Range<usize>)> {
+        self.0.iter().scan(0, |start, variable| {
+            let range = *start..*start + variable.size();
+            *start = range.end;
+            Some((variable, range))
+        })
+    }
+
+    /// The places in a row of one group's numbers.
+    pub fn places_of(&self, group: &str) -> Vec<usize> {
+        self.columns().filter(|(variable, _)| variable.group == group).flat_map(|(_, range)| range).collect()
+    }
+
+    /// The names of one group's numbers.
+    pub fn names_of(&self, group: &str) -> Vec<String> {
+        self.0.iter().filter(|variable| variable.group == group).flat_map(Variable::element_names).collect()
+    }
+}

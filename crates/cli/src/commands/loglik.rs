@@ -1,0 +1,44 @@
+//! `fieldwalk loglik`.
+
+use std::path::PathBuf;
+
+use clap::Args;
+use fieldwalk_models::Method;
+use serde_json::json;
+
+use crate::console::Console;
+use crate::dataset::Reader;
+use crate::failure::{Failure, Result, Status};
+use crate::flags::ModelFlags;
+use crate::output::{print, print_json};
+
+#[derive(Args)]
+#[command(about = "The full log-likelihood at fixed parameters; beta, unless fixed, is at its GLS value")]
+#[command(
+    after_help = "Example:\n  fieldwalk loglik meuse.csv --formula \"log(zinc) ~ sqrt(dist)\" --coords x,y \\\n    \
+    --fix variance=0.15 --fix range=0.3 --fix nugget=0.05"
+)]
+pub struct Arguments {
+    /// A table of observations: CSV, gzipped or not
+    data: Option<PathBuf>,
+    /// A TOML file with any of these flags as keys; flags win
+    #[arg(long, value_name = "FILE")]
+    config: Option<PathBuf>,
+    /// Print JSON
+    #[arg(long)]
+    json: bool,
+    #[command(flatten)]
+    model: ModelFlags,
+}
+
+pub fn run(mut arguments: Arguments) -> Result<Status> {
+    let (flags, console) = (&mut arguments.model, Console::LOUD);
+    flags.check()?;
+    let dataset = Reader::new(flags)?.training(arguments.data.as_deref(), console)?;
+    flags.resolve(dataset.len(), Method::LARGEST_DEFAULT_EXACT, console)?;
+    let value =
+        dataset.build(flags)?.log_likelihood().map_err(|error| Failure::from(error).about("--fix"))?;
+    console.say(format_args!("Model: {}; {} observations", flags.headline(), dataset.len()));
+    if arguments.json { print_json(&json!({"loglik": value})) } else { print(format_args!("{value}\n")) }?;
+    Ok(Status::Done)
+}

@@ -1,0 +1,12 @@
+//! One file for each subcommand.
+
+pub mod export;
+pub mod fit;
+pub mod loglik;
+pub mod merge;
+pub mod predict;
+pub mod resume;
+pub mod score;
+pub mod simulate;
+pub mod study;
+pub mod summary;

@@ -1,0 +1,206 @@
+//! `fieldwalk predict`.
+
+use std::io::Write;
+use std::path::PathBuf;
+
+use clap::{Args, ValueEnum};
+use fieldwalk_data::{Inverse, Table, TableWriter};
+use fieldwalk_models::{Predictive, Target};
+use rayon::prelude::*;
+
+use crate::console::Console;
+use crate::dataset::Reader;
+use crate::failure::{Result, Status, refuse};
+use crate::flags::{MOST_SWEEPS, count};
+use crate::output::OutputFlags;
+use crate::places::{Grid, PlaceFlags, Places};
+use crate::stored::Fitted;
+
+#[derive(Clone, Copy, PartialEq, ValueEnum)]
+enum TargetName {
+    Observation,
+    Field,
+}
+
+#[derive(Args)]
+#[command(about = "Predict at new points: the posterior predictive mean, sd and 95% interval, as CSV")]
+#[command(after_help = "Examples:\n  fieldwalk predict meuse.nc --at meuse_grid.csv -o zinc.csv\n  \
+    fieldwalk predict run.nc --grid 500x300 --back-transform --exceed 500 -o map.csv")]
+pub struct Arguments {
+    /// A run file
+    run: PathBuf,
+    /// A new observation with its noise, or the trend and field without
+    #[arg(long, default_value = "observation")]
+    target: TargetName,
+    /// Undo the formula's log or square root
+    #[arg(long)]
+    back_transform: bool,
+    /// Add the probability of exceeding this value, on the output's scale. Repeatable
+    #[arg(long, value_name = "VALUE", value_delimiter = ',', allow_hyphen_values = true)]
+    exceed: Vec<f64>,
+    /// Evenly thinned posterior draws to average over [default: 200,000 / observations, from 24 to 1,000]
+    #[arg(long, value_name = "N", value_parser = count(1, MOST_SWEEPS))]
+    posterior_draws: Option<usize>,
+    #[command(flatten)]
+    places: PlaceFlags,
+    /// The time of a --grid, for a space-time model
+    #[arg(long, value_name = "TIME", requires = "grid", allow_hyphen_values = true)]
+    at_time: Option<String>,
+    #[command(flatten)]
+    output: OutputFlags,
+}
+
+fn places(arguments: &Arguments, fitted: &Fitted, reader: &Reader<'_>) -> Result<Places> {
+    let (flags, model) = (&arguments.places, &fitted.description.model);
+    let Some(size) = &flags.grid else {
+        let Some(path) = flags.at.clone() else {
+            refuse!("say where to predict: --at FILE, or --grid 500x300")
+        };
+        return Places::from_file(path, [reader.input_columns(), reader.noise_columns()].concat());
+    };
+    if let Some(name) = reader.input_columns().get(reader.place_columns().len()) {
+        refuse!(
+            "the formula needs `{name}`, which a --grid does not have; give the points with their covariates in --at FILE"
+        );
+    }
+    let span = |values: &Vec<f64>| {
+        values.iter().fold((f64::MAX, f64::MIN), |(low, high), x| (low.min(*x), high.max(*x)))
+    };
+    let mut grid = Grid::new(
+        size,
+        model.coords.clone(),
+        flags.bounds_or(fitted.dataset.coordinates.iter().map(span).collect())?,
+    )?;
+    if model.time.is_some() != arguments.at_time.is_some() {
+        refuse!("a --grid needs --at-time exactly if the model was fitted with --time");
+    }
+    grid.constant = model.time.clone().zip(arguments.at_time.clone());
+    Ok(Places::Grid(grid))
+}
+
+/// The output's scale.
+struct Scale(Inverse);
+
+impl Scale {
+    fn value(&self, modelled: f64) -> f64 {
+        match self.0 {
+            Inverse::Identity => modelled,
+            Inverse::Exponential { rate, shift } => (rate * modelled).exp() - shift,
+            Inverse::Square { shift } => modelled.max(0.0).powi(2) - shift,
+        }
+    }
+
+    /// The modelled value above which the output exceeds `value`.
+    fn threshold(&self, value: f64) -> f64 {
+        match self.0 {
+            Inverse::Identity => value,
+            Inverse::Exponential { shift, .. } | Inverse::Square { shift } if value + shift < 0.0 => {
+                f64::NEG_INFINITY
+            }
+            Inverse::Exponential { rate, shift } => (value + shift).ln() / rate,
+            Inverse::Square { shift } => (value + shift).sqrt(),
+        }
+    }
+
+    fn figures(&self, predictive: &Predictive, thresholds: &[f64]) -> Vec<f64> {
+        let ((mean, sd), shift) = match self.0 {
+            Inverse::Identity => (predictive.moments(), 0.0),
+            Inverse::Exponential { rate, shift } => (predictive.moments_of_exponential(rate), shift),
+            Inverse::Square { shift } => (predictive.moments_of_square(), shift),
+        };
+        let mut figures = vec![
+            mean - shift,
+            sd,
+            self.value(predictive.quantile(0.025)),
+            self.value(predictive.quantile(0.975)),
+        ];
+        figures.extend(thresholds.iter().map(|value| predictive.probability_above(self.threshold(*value))));
+        figures
+    }
+}
+
+/// Writes a table's rows: the `echoed` cells as they came, then `figures` for those of `rows` and NA for the rest.
+fn write_rows(
+    out: &mut TableWriter<impl Write>,
+    table: &Table,
+    echoed: &[String],
+    rows: &[usize],
+    figures: &[Vec<f64>],
+    width: usize,
+) -> Result<()> {
+    let columns = echoed.iter().map(|name| Ok(table.column(name)?)).collect::<Result<Vec<_>>>()?;
+    let (mut predicted, missing) = (rows.iter().zip(figures).peekable(), vec![f64::NAN; width]);
+    for row in 0..table.rows() {
+        columns.iter().try_for_each(|column| out.text(column.cell(row).unwrap_or("NA")))?;
+        let figures = predicted.next_if(|(at, _)| **at == row).map_or(&missing, |(_, figures)| figures);
+        figures.iter().try_for_each(|value| out.number(*value))?;
+        out.end_row()?;
+    }
+    Ok(())
+}
+
+pub fn run(arguments: &Arguments) -> Result<Status> {
+    let console = Console::LOUD;
+    let output = arguments
+        .output
+        .table(&Vec::from_iter(arguments.places.at.iter().chain([&arguments.run]).map(PathBuf::as_path)))?;
+    let fitted = Fitted::open(&arguments.run, console)?;
+    let reader = Reader::of_run(&fitted.description.model, fitted.source.header())?;
+    let Some(scale) =
+        (if arguments.back_transform { reader.formula.inverse() } else { Some(Inverse::Identity) })
+            .map(Scale)
+    else {
+        refuse!(
+            "--back-transform undoes a log or square root of one column, and the response is {}; leave the flag out",
+            reader.formula.response_name().unwrap_or_default()
+        );
+    };
+    if arguments.exceed.iter().any(|value| !value.is_finite()) {
+        refuse!("--exceed needs a finite number");
+    }
+    let target = if arguments.target == TargetName::Field { Target::Field } else { Target::Observation };
+    let (places, needed) = (places(arguments, &fitted, &reader)?, reader.input_columns());
+
+    // A first pass finds any bad row before the work starts.
+    let (mut total, mut complete) = (0, 0);
+    places.for_each(1 << 16, |table| {
+        if total == 0 && target == Target::Observation {
+            reader.note_medians(table, console);
+        }
+        total += table.rows();
+        complete += reader.inputs(table, table.complete_rows(&needed)?)?.len();
+        Ok(())
+    })?;
+    if complete < total {
+        console.note(format_args!(
+            "{} of {total} rows lack a coordinate or covariate, and get NA",
+            total - complete
+        ));
+    }
+
+    let mut meter = console.meter("preparing");
+    let predictor = fitted.predictor(arguments.posterior_draws, console)?;
+    let mut names = Vec::from(["mean", "sd", "q2.5", "q97.5"].map(String::from));
+    names.extend(arguments.exceed.iter().map(|value| format!("p_exceed_{value}")));
+    let (echoed, mut done) = (reader.place_columns(), 0);
+    output.write(|out| {
+        let mut out = TableWriter::new(out, echoed.iter().chain(&names))?;
+        places.for_each(predictor.batch_size(), |table| {
+            meter.update(done, total, &format!("{done} of {total} points"));
+            done += table.rows();
+            let points = reader.inputs(table, table.complete_rows(&needed)?)?;
+            let predictions = if points.len() > 0 {
+                predictor.predict(&points.to_inputs(reader.flags), target)?
+            } else {
+                vec![]
+            };
+            let figures: Vec<_> = predictions
+                .par_iter()
+                .map(|predictive| scale.figures(predictive, &arguments.exceed))
+                .collect();
+            write_rows(&mut out, table, &echoed, &points.rows, &figures, names.len())
+        })?;
+        Ok(out.finish()?)
+    })?;
+    Ok(Status::Done)
+}

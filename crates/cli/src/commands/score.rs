@@ -1,0 +1,79 @@
+//! `fieldwalk score`.
+
+use std::path::{Path, PathBuf};
+
+use clap::Args;
+use fieldwalk_data::Table;
+use fieldwalk_models::{Scores, Target};
+use serde_json::json;
+
+use crate::console::{Console, aligned};
+use crate::dataset::{Reader, complete_rows};
+use crate::failure::{Result, Status};
+use crate::flags::{MOST_SWEEPS, count};
+use crate::output::{print, print_json};
+use crate::posterior_table::rounded;
+use crate::stored::Fitted;
+
+#[derive(Args)]
+#[command(about = "Score a run's predictions of held-out observations, on the modelled scale")]
+#[command(after_help = "Example:\n  fieldwalk score run.nc --on test.csv")]
+pub struct Arguments {
+    /// A run file
+    run: PathBuf,
+    /// A table with the response, coordinates and covariates
+    #[arg(long, value_name = "FILE")]
+    on: PathBuf,
+    /// Print JSON
+    #[arg(long)]
+    json: bool,
+    /// Evenly thinned posterior draws to average over [default: as for predict]
+    #[arg(long, value_name = "N", value_parser = count(1, MOST_SWEEPS))]
+    posterior_draws: Option<usize>,
+}
+
+pub fn scores(
+    fitted: &Fitted,
+    test: &Path,
+    posterior_draws: Option<usize>,
+    console: Console,
+) -> Result<Scores> {
+    let reader = Reader::of_run(&fitted.description.model, fitted.source.header())?;
+    let table = Table::read(test, &reader.all_columns())?;
+    let rows = complete_rows(
+        &table,
+        &[reader.formula.response_columns(), reader.input_columns()].concat(),
+        console,
+    )?;
+    reader.observations(&table, rows.clone())?;
+    reader.note_medians(&table, console);
+    let mut meter = console.meter("preparing");
+    let (predictor, mut scores) = (fitted.predictor(posterior_draws, console)?, Scores::default());
+    for batch in rows.chunks(predictor.batch_size()) {
+        meter.update(scores.count(), rows.len(), &format!("{} of {} points", scores.count(), rows.len()));
+        let points = reader.observations(&table, batch.to_vec())?;
+        scores
+            .add(&predictor.predict(&points.to_inputs(reader.flags), Target::Observation)?, &points.response);
+    }
+    Ok(scores)
+}
+
+pub fn run(arguments: &Arguments) -> Result<Status> {
+    let fitted = Fitted::open(&arguments.run, Console::LOUD)?;
+    let scores = scores(&fitted, &arguments.on, arguments.posterior_draws, Console::LOUD)?;
+    let named = || Scores::NAMES.into_iter().map(String::from).zip(scores.means());
+    if arguments.json {
+        print_json(
+            &named()
+                .map(|(name, value)| (name, json!(value)))
+                .chain([("n".into(), json!(scores.count()))])
+                .collect(),
+        )?;
+    } else {
+        let mut rows: Vec<_> =
+            named().map(|(name, value)| vec![name, rounded(Some(value), Some(0.1 * value))]).collect();
+        rows.push(vec!["n".into(), scores.count().to_string()]);
+        print(aligned(&rows, 2))?;
+    }
+    Ok(Status::Done)
+}

@@ -1,0 +1,149 @@
+//! `fieldwalk study`.
+
+mod plan;
+mod results;
+
+use std::path::{Path, PathBuf};
+use std::sync::OnceLock;
+use std::sync::atomic::{AtomicUsize, Ordering};
+
+use clap::Args;
+use fieldwalk_chains::diagnostics::{Summary, Verdict};
+use fieldwalk_chains::{Draws, Journal, POSTERIOR};
+use plan::{Plan, TEST};
+use results::{CellResult, Figures};
+use toml::Table;
+
+use super::{resume, score};
+use crate::config;
+use crate::console::Console;
+use crate::description::Description;
+use crate::failure::{Failure, Result, Status, refuse};
+use crate::flags::LengthFlags;
+use crate::output::{OutputFlags, TableOutput, lock, print, unwritable};
+use crate::session::{Session, interrupted};
+use crate::stored::{self, Fitted};
+
+#[derive(Args)]
+#[command(about = "Fit a grid of models, samplers, settings and seeds, and rank them")]
+#[command(
+    after_help = "The file has fit's keys, an optional `test` table to score on, lists of values to cross under [grid], \
+    and optional [[case]] tables.\nRun the same command again to carry on where it stopped; --force starts over.\n\n\
+    Example:\n  fieldwalk study examples/samplers.toml -o samplers"
+)]
+pub struct Arguments {
+    /// The study's TOML file
+    study: PathBuf,
+    #[command(flatten)]
+    output: OutputFlags,
+}
+
+pub fn run(arguments: &Arguments) -> Result<Status> {
+    let (console, plan, folder) =
+        (Console::LOUD, Plan::read(&arguments.study)?, arguments.output.required("results")?);
+    let (runs, table) = (folder.join("runs"), folder.join("results.csv"));
+    if table.exists() && !runs.exists() && !arguments.output.force {
+        refuse!(
+            "{} exists and is not a study's; replace it with --force, or give -o another folder",
+            table.display()
+        );
+    }
+    std::fs::create_dir_all(&runs).map_err(|cause| unwritable(folder, cause))?;
+    let _sole_owner = lock(&runs.join("study"))?;
+
+    // One thread a cell, so that the cells' times compare.
+    let (next, slots) = (AtomicUsize::new(0), Vec::from_iter(plan.cells.iter().map(|_| OnceLock::new())));
+    let work = || {
+        while let cell = next.fetch_add(1, Ordering::Relaxed)
+            && cell < slots.len()
+            && !interrupted()
+        {
+            let result = isolated(|| run_cell(&plan.cells[cell], folder, arguments.output.force));
+            let label = format!("cell {} of {} ({})", cell + 1, slots.len(), plan.settings(cell).join(", "));
+            match &result {
+                Some(Err(failure)) => console.warn(format_args!("{label} failed: {}", failure.message)),
+                Some(Ok(_)) => console.say(format_args!("{label} is done")),
+                None => {}
+            }
+            slots[cell].get_or_init(|| result);
+        }
+    };
+    let workers = rayon::current_num_threads();
+    std::thread::scope(|scope| (0..workers).for_each(|_| drop(scope.spawn(work))));
+    let results: Vec<CellResult> = slots.into_iter().map(|slot| slot.into_inner().flatten()).collect();
+
+    TableOutput(Some(&table)).write(|out| results::write_csv(out, &plan, &results))?;
+    print(results::ranked_table(&plan, &results))?;
+    console.say(format_args!("Wrote {}.", table.display()));
+    if results.iter().any(Option::is_none) {
+        console.say("Interrupted. Run the same command, without --force, to carry on.");
+        return Ok(Status::Interrupted);
+    }
+    if results.iter().flatten().all(Result::is_err) {
+        Err(Failure::run("every cell failed"))
+    } else {
+        Ok(Status::Done)
+    }
+}
+
+/// Runs `cell` on one thread, and keeps even a panic from ending the study.
+fn isolated(cell: impl FnOnce() -> Result<Option<Figures>> + Send + std::panic::UnwindSafe) -> CellResult {
+    let pool = rayon::ThreadPoolBuilder::new().num_threads(1).build().map_err(Failure::run);
+    let crashed = |_| Err(Failure::run("fieldwalk crashed; please report this"));
+    pool.and_then(|pool| pool.install(|| std::panic::catch_unwind(cell).unwrap_or_else(crashed))).transpose()
+}
+
+/// Fits a cell, or carries it on, or finds it done. `None` if it was interrupted.
+fn run_cell(keys: &Table, folder: &Path, afresh: bool) -> Result<Option<Figures>> {
+    let (console, mut keys) = (Console::QUIET, keys.clone());
+    let test = keys.remove(TEST).map(|path| PathBuf::from(config::typed(&path)));
+    let session = Session::prepare(config::parse_table::<Description>(&keys)?, console)?;
+
+    // Named by what it is, so that finished cells survive edits to the grid and a move of the folder.
+    let mut identity = crc32fast::Hasher::new();
+    let mut typed: Vec<String> = keys
+        .iter()
+        .filter(|(key, _)| *key != "data")
+        .map(|(key, value)| format!("{key}={value}\n"))
+        .collect();
+    typed.sort();
+    identity.update(typed.concat().as_bytes());
+    let mut data = crc32fast::Hasher::new();
+    session
+        .header
+        .constants
+        .iter()
+        .flat_map(|array| &array.values)
+        .for_each(|value| data.update(&value.to_le_bytes()));
+    let file = format!("runs/{:08x}{:08x}.nc", identity.finalize(), data.finalize());
+    let path = folder.join(&file);
+
+    let outcome = if afresh || !(path.exists() || Journal::exists(&path)) {
+        Some(session.start(&path, &lock(&path)?)?)
+    } else if Journal::exists(&path) {
+        drop(session);
+        resume::resume(&path, &LengthFlags::default(), console)?.map(|(outcome, _)| outcome)
+    } else {
+        None
+    };
+    if outcome.is_some_and(|outcome| outcome.interrupted) {
+        return Ok(None);
+    }
+    let run = stored::open(&path, console)?;
+    let draws = Draws::of(&*run, POSTERIOR)?;
+    let verdict = Verdict::new(&draws, stored::description(&path, run.header())?.criteria());
+    let least =
+        |ess: fn(&Summary) -> Option<f64>| verdict.summaries.iter().filter_map(ess).min_by(f64::total_cmp);
+    let scores =
+        test.map(|test| score::scores(&Fitted::open(&path, console)?, &test, None, console)).transpose()?;
+    Ok(Some(Figures {
+        file,
+        converged: verdict.converged(),
+        draws: draws.per_chain(),
+        rhat: verdict.largest_rhat(),
+        ess_bulk: least(|summary| summary.ess_bulk),
+        ess_tail: least(|summary| summary.ess_tail),
+        seconds: run.seconds(),
+        scores: scores.map(|scores| scores.means()),
+    }))
+}

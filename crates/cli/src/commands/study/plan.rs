@@ -1,0 +1,83 @@
+//! A study's file, expanded into cells.
+
+use std::path::Path;
+
+use clap::CommandFactory;
+use toml::{Table, Value};
+
+use crate::config;
+use crate::description::Description;
+use crate::failure::{Result, refuse};
+
+const MOST_CELLS: usize = 10_000;
+/// The key of the held-out table.
+pub const TEST: &str = "test";
+
+pub struct Plan {
+    /// The keys that differ between cells.
+    pub varied: Vec<String>,
+    /// Each cell's keys: the shared ones, its case's, then its place in the grid.
+    pub cells: Vec<Table>,
+}
+
+impl Plan {
+    pub fn read(path: &Path) -> Result<Self> {
+        Self::expand(config::read(path)?, path.parent().unwrap_or(Path::new("")))
+            .map_err(|failure| failure.about(path.display()))
+    }
+
+    fn expand(mut shared: Table, folder: &Path) -> Result<Self> {
+        let table = |value: Value| match value {
+            Value::Table(table) => Ok(config::normalised(table, folder)),
+            _ => refuse!("[grid] and each [[case]] must be tables of keys"),
+        };
+        let grid = shared.remove("grid").map_or(Ok(Table::new()), table)?;
+        let cases = match shared.remove("case") {
+            Some(Value::Array(cases)) if !cases.is_empty() => {
+                cases.into_iter().map(table).collect::<Result<_>>()?
+            }
+            Some(_) => refuse!("write each case under its own [[case]]"),
+            None => vec![Table::new()],
+        };
+        let mut varied: Vec<String> = Vec::new();
+        for key in cases.iter().flat_map(Table::keys).chain(grid.keys()) {
+            if !varied.contains(key) {
+                varied.push(key.clone());
+            }
+        }
+        let command = Description::command();
+        shared
+            .keys()
+            .chain(&varied)
+            .filter(|key| *key != TEST)
+            .try_for_each(|key| config::check_key(&command, key))?;
+        let mut cells: Vec<Table> =
+            cases.into_iter().map(|case| shared.clone().into_iter().chain(case).collect()).collect();
+        for (key, values) in &grid {
+            let Some(values) = values.as_array().filter(|values| !values.is_empty()) else {
+                refuse!("`{key}` under [grid] must list the values to try, as in {key} = [{values}]");
+            };
+            if cells.len() * values.len() > MOST_CELLS {
+                refuse!("the grid has more than {MOST_CELLS} cells; split the study");
+            }
+            let with = |cell: &Table, value: &Value| {
+                cell.clone().into_iter().chain([(key.clone(), value.clone())]).collect()
+            };
+            cells = cells.iter().flat_map(|cell| values.iter().map(|value| with(cell, value))).collect();
+        }
+        let fit = |cell: &Table| cell.clone().into_iter().filter(|(key, _)| key != TEST).collect();
+        let fits: Vec<Table> = cells.iter().map(fit).collect();
+        if let Some(at) = (1..fits.len()).find(|&at| fits[..at].contains(&fits[at])) {
+            refuse!("cell {} repeats an earlier one's fit; remove the repeated value or case", at + 1);
+        }
+        Ok(Self { varied, cells })
+    }
+
+    /// A cell's values of the varied keys.
+    pub fn settings(&self, cell: usize) -> Vec<String> {
+        self.varied
+            .iter()
+            .map(|key| self.cells[cell].get(key).map(config::typed).unwrap_or_default())
+            .collect()
+    }
+}

@@ -1,0 +1,189 @@
+//! The flags that describe a model and a run. Each is also a TOML key.
+
+use clap::builder::RangedU64ValueParser;
+use clap::{Args, ValueEnum};
+use serde::Serialize;
+
+/// A whole number in a range.
+pub fn count(least: u64, most: u64) -> RangedU64ValueParser<usize> {
+    RangedU64ValueParser::new().range(least..=most)
+}
+
+/// Seeds and ids must fit TOML's and R's integers.
+pub fn identifier() -> RangedU64ValueParser<u64> {
+    RangedU64ValueParser::new().range(0..1 << 53)
+}
+
+pub const MOST_SWEEPS: u64 = 1_000_000_000;
+
+fn seconds(text: &str) -> Result<f64, String> {
+    let units =
+        [("ms", 1e-3), ("s", 1.0), ("min", 60.0), ("m", 60.0), ("h", 3600.0), ("d", 86_400.0), ("", 1.0)];
+    let parsed = units
+        .iter()
+        .find_map(|(unit, size)| Some(text.trim().strip_suffix(unit)?.trim().parse::<f64>().ok()? * size));
+    parsed
+        .filter(|seconds| (0.0..1e10).contains(seconds))
+        .ok_or("write seconds, or a time such as 0.5, 10m or 2h".into())
+}
+
+fn above(text: &str, bound: f64) -> Result<f64, String> {
+    text.parse()
+        .ok()
+        .filter(|value| *value > bound && *value < 1e9)
+        .ok_or(format!("give a number above {bound}"))
+}
+
+fn is_false(flag: &bool) -> bool {
+    !flag
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, ValueEnum)]
+#[serde(rename_all = "lowercase")]
+pub enum ModelName {
+    Exact,
+    Nngp,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, ValueEnum)]
+#[serde(rename_all = "lowercase")]
+pub enum GeometryName {
+    Plane,
+    Sphere,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, ValueEnum)]
+#[serde(rename_all = "lowercase")]
+pub enum SpaceTimeName {
+    Metric,
+    Separable,
+    Gneiting,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, ValueEnum)]
+#[serde(rename_all = "lowercase")]
+pub enum SamplerName {
+    Auto,
+    Mh,
+    Slice,
+}
+
+/// What users type for a choice.
+pub fn spelling(choice: impl ValueEnum) -> String {
+    choice.to_possible_value().map(|value| value.get_name().to_owned()).unwrap_or_default()
+}
+
+#[derive(Args, Clone, Debug, Default, PartialEq, Serialize)]
+#[serde(rename_all = "kebab-case")]
+#[command(next_help_heading = "Model")]
+pub struct ModelFlags {
+    /// The response and the trend in R's notation, as in "log(zinc) ~ sqrt(dist) + factor(soil)"
+    #[arg(long)]
+    pub formula: Option<String>,
+    /// One to three coordinate columns
+    #[arg(long, value_name = "X,Y", value_delimiter = ',')]
+    pub coords: Vec<String>,
+    /// A column of times: numbers, or dates such as 2024-01-31 (then counted in days)
+    #[arg(long, value_name = "COLUMN")]
+    pub time: Option<String>,
+    /// How time enters the covariance [default: metric]
+    #[arg(long, value_name = "FORM")]
+    pub space_time: Option<SpaceTimeName>,
+    /// sphere takes longitude,latitude in degrees, and measures chords in km [default: plane]
+    #[arg(long)]
+    pub geometry: Option<GeometryName>,
+    /// [default: exact up to 1,000 observations, else nngp]
+    #[arg(long)]
+    pub model: Option<ModelName>,
+    /// exponential, matern, matern(1.5), gaussian, cauchy or spherical; with options axes or rotated, and sums, as
+    /// in "matern(1.5, rotated) + exponential" [default: exponential]
+    #[arg(long, value_name = "COVARIANCE")]
+    pub cov: Option<String>,
+    /// The standard deviation of known measurement error, on the modelled scale
+    #[arg(long, value_name = "COLUMN|NUMBER", allow_negative_numbers = true)]
+    pub error_sd: Option<String>,
+    /// Relative precisions: the noise variance is nugget / weight + error^2
+    #[arg(long, value_name = "COLUMN")]
+    pub weights: Option<String>,
+    /// A prior for beta, variance, range, decay, smoothness, nugget, ...: flat, normal(mean,sd), lognormal(mu,sigma),
+    /// half_normal(sd), gamma(shape,rate), inv_gamma(shape,scale), uniform(a,b) or pc(value,probability). Repeatable
+    #[arg(long, value_name = "NAME=DIST(..)")]
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub prior: Vec<String>,
+    /// Holds a parameter fixed; vectors are comma-separated. Repeatable
+    #[arg(long, value_name = "NAME=VALUE")]
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub fix: Vec<String>,
+    /// nngp: earlier points that each point conditions on [default: 15]
+    #[arg(long, alias = "neighbours", value_name = "M", value_parser = count(0, u32::MAX.into()))]
+    pub neighbors: Option<usize>,
+}
+
+/// The thresholds of convergence.
+#[derive(Args, Clone, Debug, Default, PartialEq, Serialize)]
+pub struct CriteriaFlags {
+    /// The smallest bulk and tail effective sample size that counts as converged [default: 400]
+    #[arg(long, value_parser = |text: &str| above(text, 0.0))]
+    pub ess: Option<f64>,
+    /// The largest R-hat that counts as converged [default: 1.01]
+    #[arg(long, value_parser = |text: &str| above(text, 1.0))]
+    pub rhat: Option<f64>,
+}
+
+/// What `resume` may change, since no draw depends on it.
+#[derive(Args, Clone, Debug, Default, PartialEq, Serialize)]
+#[serde(rename_all = "kebab-case")]
+#[command(next_help_heading = "Length")]
+pub struct LengthFlags {
+    /// Draws in each chain; with --until-converged, the cap [default: until converged, up to 20,000]
+    #[arg(long, value_name = "N", value_parser = count(1, MOST_SWEEPS))]
+    pub draws: Option<usize>,
+    /// Exit with status 3 if the cap or --max-time comes before convergence
+    #[arg(long)]
+    #[serde(skip_serializing_if = "is_false")]
+    pub until_converged: bool,
+    #[command(flatten)]
+    #[serde(flatten)]
+    pub criteria: CriteriaFlags,
+    /// Stop sampling this long after the command starts, as in 90, 10m or 2h
+    #[arg(long, value_name = "TIME", value_parser = seconds)]
+    pub max_time: Option<f64>,
+    /// The time between checkpoints; fractions of a second work [default: 2]
+    #[arg(long, value_name = "TIME", value_parser = seconds)]
+    pub checkpoint_every: Option<f64>,
+}
+
+#[derive(Args, Clone, Debug, Default, PartialEq, Serialize)]
+#[serde(rename_all = "kebab-case")]
+#[command(next_help_heading = "Chains")]
+pub struct ChainFlags {
+    /// [default: 4, or 1 with --chain-id]
+    #[arg(long, value_name = "N", value_parser = count(1, 512))]
+    pub chains: Option<usize>,
+    /// Run only this chain, counted from 0, to merge with others later; needs --draws
+    #[arg(long, value_name = "ID", value_parser = identifier())]
+    pub chain_id: Option<u64>,
+    /// The same seed gives the same draws at any thread count [default: 1]
+    #[arg(long, value_parser = identifier())]
+    pub seed: Option<u64>,
+    /// All give the same posterior; auto is the fastest [default: auto]
+    #[arg(long)]
+    pub sampler: Option<SamplerName>,
+    /// Warm-up sweeps in each chain [default: what the sampler needs]
+    #[arg(long, value_name = "N", value_parser = count(0, MOST_SWEEPS))]
+    pub warmup: Option<usize>,
+    /// Sweeps for each draw kept [default: 1]
+    #[arg(long, value_name = "N", value_parser = count(1, MOST_SWEEPS))]
+    pub thin: Option<usize>,
+    /// Start each group of this many chains from one point, and report nested R-hat; for many short chains
+    #[arg(long, value_name = "N", value_parser = count(1, 512))]
+    pub superchain_size: Option<usize>,
+    /// Store log p(y_i | the other y) for each draw and observation, for az.loo and loo::loo
+    #[arg(long)]
+    #[serde(skip_serializing_if = "is_false")]
+    pub log_likelihood: bool,
+    /// Store the warm-up's draws too
+    #[arg(long)]
+    #[serde(skip_serializing_if = "is_false")]
+    pub save_warmup: bool,
+}

@@ -1,0 +1,80 @@
+//! The `fieldwalk` command.
+
+mod commands;
+mod config;
+mod console;
+mod dataset;
+mod description;
+mod failure;
+mod flags;
+mod output;
+mod places;
+mod posterior_table;
+mod session;
+mod stored;
+
+use std::process::ExitCode;
+
+use clap::{Parser, Subcommand};
+use commands::{export, fit, loglik, merge, predict, resume, score, simulate, study, summary};
+use failure::{Result, Status};
+
+/// Bayesian spatial and space-time models by MCMC: one command, nothing to tune.
+#[derive(Parser)]
+#[command(name = "fieldwalk", version, max_term_width = 110)]
+#[command(
+    after_help = "Example:\n  fieldwalk fit meuse.csv --formula \"log(zinc) ~ sqrt(dist)\" --coords x,y -o meuse.nc\n\n\
+    Exit status: 0 done, 1 the run failed, 2 bad usage or input, 3 --until-converged reached its cap, 130 interrupted."
+)]
+struct Cli {
+    #[command(subcommand)]
+    command: Command,
+    /// Threads to use; they never change a result [default: every CPU that the process may use]
+    #[arg(long, global = true, value_name = "N", value_parser = flags::count(1, 4096))]
+    threads: Option<usize>,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    Fit(fit::Arguments),
+    Resume(resume::Arguments),
+    Summary(summary::Arguments),
+    Predict(predict::Arguments),
+    Score(score::Arguments),
+    Loglik(loglik::Arguments),
+    Simulate(simulate::Arguments),
+    Export(export::Arguments),
+    Merge(merge::Arguments),
+    Study(study::Arguments),
+}
+
+fn run() -> Result<Status> {
+    let cli: Cli = config::parse_with_config(std::env::args_os().collect())?;
+    let pool = rayon::ThreadPoolBuilder::new().num_threads(cli.threads.unwrap_or(0)).build();
+    // A file size limit should fail the write, as a full disk does, and not kill the process.
+    #[cfg(unix)]
+    let _ = signal_hook::flag::register(signal_hook::consts::SIGXFSZ, std::sync::Arc::default());
+    pool.map_err(|cause| failure::Failure::run(format!("cannot start threads: {cause}; lower --threads")))?
+        .install(|| match cli.command {
+            Command::Fit(arguments) => fit::run(arguments),
+            Command::Resume(arguments) => resume::run(&arguments),
+            Command::Summary(arguments) => summary::run(&arguments),
+            Command::Predict(arguments) => predict::run(&arguments),
+            Command::Score(arguments) => score::run(&arguments),
+            Command::Loglik(arguments) => loglik::run(arguments),
+            Command::Simulate(arguments) => simulate::run(arguments),
+            Command::Export(arguments) => export::run(&arguments),
+            Command::Merge(arguments) => merge::run(&arguments),
+            Command::Study(arguments) => study::run(&arguments),
+        })
+}
+
+fn main() -> ExitCode {
+    let status = run().unwrap_or_else(|failure| {
+        if failure.status != Status::Done {
+            console::Console::LOUD.say(format_args!("error: {}", failure.message));
+        }
+        failure.status
+    });
+    ExitCode::from(status as u8)
+}

@@ -1,0 +1,137 @@
+//! New points, from a file or on a grid, a batch at a time.
+
+use std::path::PathBuf;
+
+use clap::Args;
+use fieldwalk_data::{Table, TableReader};
+
+use crate::failure::{Result, refuse};
+
+const MOST_CELLS: usize = 1 << 31;
+
+#[derive(Clone, Debug)]
+pub struct GridSize(pub Vec<usize>);
+
+fn grid_size(text: &str) -> std::result::Result<GridSize, String> {
+    let sizes: Option<Vec<usize>> = text.split(['x', 'X']).map(|size| size.trim().parse().ok()).collect();
+    match sizes.map(|sizes| (sizes.iter().try_fold(1usize, |cells, size| cells.checked_mul(*size)), sizes)) {
+        Some((Some(1..=MOST_CELLS), sizes)) => Ok(GridSize(sizes)),
+        _ => Err(format!(
+            "write the points along each coordinate, as in 500x300, from 1 to {MOST_CELLS} in all"
+        )),
+    }
+}
+
+#[derive(Args, Clone, Debug)]
+#[command(next_help_heading = "Where")]
+pub struct PlaceFlags {
+    /// A table with the coordinates and covariates of each point
+    #[arg(long, value_name = "FILE", conflicts_with_all = ["grid", "bounds"])]
+    pub at: Option<PathBuf>,
+    /// An even grid with this many points along each coordinate, the first running fastest
+    #[arg(long, value_name = "AxB", value_parser = grid_size)]
+    pub grid: Option<GridSize>,
+    /// The lowest and highest value of each coordinate
+    #[arg(long, value_name = "XMIN,XMAX,YMIN,YMAX", value_delimiter = ',', allow_hyphen_values = true)]
+    pub bounds: Vec<f64>,
+}
+
+impl PlaceFlags {
+    /// `--bounds` in pairs, or else `default`.
+    pub fn bounds_or(&self, default: Vec<(f64, f64)>) -> Result<Vec<(f64, f64)>> {
+        if self.bounds.is_empty() {
+            return Ok(default);
+        }
+        let pairs: Vec<(f64, f64)> =
+            self.bounds.as_chunks().0.iter().map(|&[low, high]| (low, high)).collect();
+        if self.bounds.len() != 2 * default.len()
+            || !pairs.iter().all(|(low, high)| low <= high && (high - low).is_finite())
+        {
+            refuse!(
+                "--bounds needs {} numbers: the lowest and then the highest value of each coordinate",
+                2 * default.len()
+            );
+        }
+        Ok(pairs)
+    }
+}
+
+pub struct Grid {
+    names: Vec<String>,
+    sizes: Vec<usize>,
+    bounds: Vec<(f64, f64)>,
+    /// A column with one value, and that value.
+    pub constant: Option<(String, String)>,
+}
+
+impl Grid {
+    pub fn new(size: &GridSize, names: Vec<String>, bounds: Vec<(f64, f64)>) -> Result<Self> {
+        if size.0.len() != names.len() {
+            refuse!(
+                "--grid needs a size for each of {}, as in {}",
+                names.join(", "),
+                vec!["50"; names.len()].join("x")
+            );
+        }
+        Ok(Self { names, sizes: size.0.clone(), bounds, constant: None })
+    }
+
+    pub fn cells(&self) -> usize {
+        self.sizes.iter().product()
+    }
+
+    pub fn table(&self, cells: std::ops::Range<usize>) -> Table {
+        let column = |axis: usize| {
+            let (stride, size, (low, high)) =
+                (self.sizes[..axis].iter().product::<usize>(), self.sizes[axis], self.bounds[axis]);
+            let share = move |cell: usize| {
+                if size > 1 { (cell / stride % size) as f64 / (size - 1) as f64 } else { 0.5 }
+            };
+            cells.clone().map(|cell| (low + (high - low) * share(cell)).min(high)).collect()
+        };
+        let table =
+            Table::from_numbers("the grid", &self.names, &Vec::from_iter((0..self.names.len()).map(column)));
+        self.constant.iter().fold(table, |table, (name, cell)| table.with_constant(name, cell))
+    }
+}
+
+/// Points that can be gone through more than once, in bounded memory where possible.
+pub enum Places {
+    File(PathBuf, Vec<String>),
+    /// From a pipe, which can only be read once.
+    Held(Vec<Table>),
+    Grid(Grid),
+}
+
+impl Places {
+    pub fn from_file(path: PathBuf, columns: Vec<String>) -> Result<Self> {
+        let (rereadable, file) = (path.is_file(), Self::File(path, columns));
+        if rereadable {
+            return Ok(file);
+        }
+        let mut held = Vec::new();
+        file.for_each(4096, |table| {
+            held.push(table.clone());
+            Ok(())
+        })?;
+        Ok(Self::Held(held))
+    }
+
+    pub fn for_each(&self, batch: usize, mut visit: impl FnMut(&Table) -> Result<()>) -> Result<()> {
+        match self {
+            Self::Held(tables) => tables.iter().try_for_each(visit),
+            Self::Grid(grid) => (0..grid.cells())
+                .step_by(batch)
+                .try_for_each(|first| visit(&grid.table(first..grid.cells().min(first + batch)))),
+            Self::File(path, columns) => {
+                let mut reader = TableReader::open(path, columns)?;
+                loop {
+                    match reader.rows(batch)? {
+                        table if table.rows() == 0 => return Ok(()),
+                        table => visit(&table)?,
+                    }
+                }
+            }
+        }
+    }
+}

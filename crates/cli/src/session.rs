@@ -1,0 +1,244 @@
+//! One stretch of work on a run: from its journal, through the sampler, to its file.
+
+use std::ops::ControlFlow;
+use std::path::Path;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, LazyLock};
+use std::time::Instant;
+
+use fieldwalk_chains::diagnostics::Verdict;
+use fieldwalk_chains::{ChainKey, Draws, Header, Journal, JournalReader, POSTERIOR, Source, write_run_file};
+use fieldwalk_models::{Method, SpatialModel};
+use fieldwalk_samplers::{Ending, Progress};
+use signal_hook::consts::{SIGINT, SIGTERM};
+
+use crate::console::{Console, duration};
+use crate::dataset::Reader;
+use crate::description::Description;
+use crate::failure::{Failure, Result, Status};
+use crate::output::{print, resume_command};
+use crate::posterior_table::{Nested, table};
+use crate::stored::{CONFIG, FINISHED, PRIORS, STATUS};
+
+/// Set by Ctrl-C and SIGTERM, once it has been touched. A second Ctrl-C ends the process at once.
+static INTERRUPTED: LazyLock<Arc<AtomicBool>> = LazyLock::new(|| {
+    let (flag, impatient) = (Arc::new(AtomicBool::new(false)), Arc::new(AtomicBool::new(false)));
+    // Without the handlers a signal kills the process, which the journal survives too. Only a person gets to be
+    // impatient: `timeout` and schedulers may deliver one signal twice.
+    if std::io::IsTerminal::is_terminal(&std::io::stderr()) {
+        let _ = signal_hook::flag::register_conditional_shutdown(
+            SIGINT,
+            Status::Interrupted as i32,
+            impatient.clone(),
+        );
+        let _ = signal_hook::flag::register(SIGINT, impatient);
+    }
+    for signal in [SIGINT, SIGTERM] {
+        let _ = signal_hook::flag::register(signal, flag.clone());
+    }
+    flag
+});
+
+pub fn interrupted() -> bool {
+    INTERRUPTED.load(Ordering::Relaxed)
+}
+
+pub struct Session {
+    pub description: Description,
+    pub model: Box<dyn SpatialModel>,
+    pub header: Header,
+    /// The chains that the run already has, if it has begun.
+    pub chains: Vec<ChainKey>,
+    pub began: Instant,
+    pub console: Console,
+}
+
+/// How a session ended.
+pub struct Outcome {
+    pub ending: Ending,
+    pub interrupted: bool,
+    /// `None` if it was interrupted before there were any chains.
+    pub draws: Option<Draws>,
+}
+
+impl Session {
+    /// Reads and checks the data of a new run.
+    pub fn prepare(mut description: Description, console: Console) -> Result<Self> {
+        let began = Instant::now();
+        description.model.check()?;
+        description.resolve_run()?;
+        let mut header = Header::default();
+        let mut reader = Reader::new(&description.model)?;
+        let dataset = reader.training(description.data.as_deref(), console)?;
+        dataset.store(&reader, &mut header);
+        let response = reader.formula.response_name().unwrap_or_default();
+        description.model.resolve(dataset.len(), Method::LARGEST_DEFAULT_EXACT, console)?;
+        let model = dataset.build(&description.model)?;
+        let source = description.data.clone().unwrap_or_default();
+        model.check_informative().map_err(|error| {
+            Failure::from(error).about(format_args!("{response} in {}", source.display()))
+        })?;
+        model.warnings().iter().for_each(|warning| console.warn(warning));
+        header.attributes.insert(CONFIG.into(), description.to_toml());
+        header.attributes.insert(PRIORS.into(), model.assumptions().join("\n"));
+        Ok(Self { description, model, header, chains: Vec::new(), began, console })
+    }
+
+    pub fn observations(&self) -> usize {
+        self.header.constant("y").map_or(0, |response| response.values.len())
+    }
+
+    /// The model and its priors.
+    pub fn introduction(&self) -> String {
+        format!(
+            "Model:  {}; {} observations; {} kernels\nPriors: {}",
+            self.description.model.headline(),
+            self.observations(),
+            fieldwalk_models::instruction_set(),
+            self.model.assumptions().join("\n        ")
+        )
+    }
+
+    /// Starts the journal, and samples.
+    pub fn start(self, path: &Path, journal: &Journal) -> Result<Outcome> {
+        interrupted();
+        journal.start(&self.header)?;
+        let outcome = self.carry_on(path, journal);
+        // The search found the input wanting, so there is nothing to resume.
+        if outcome.as_ref().is_err_and(|failure| failure.status == Status::BadInput) {
+            journal.clear()?;
+        }
+        outcome
+    }
+
+    /// Samples from wherever the journal has come to, and writes the run file.
+    pub fn carry_on(self, path: &Path, journal: &Journal) -> Result<Outcome> {
+        self.sample_and_write(path, journal).map_err(|mut failure| {
+            if failure.status == Status::Failed {
+                failure.message += &format!(
+                    ". Nothing saved is lost: mend that, and carry on with `{}`",
+                    resume_command(path)
+                );
+            }
+            failure
+        })
+    }
+
+    fn sample_and_write(self, path: &Path, journal: &Journal) -> Result<Outcome> {
+        let Self { description, model, header, chains, began, console } = self;
+        let Header { mut attributes, pilot, .. } = header;
+        let mut writer = journal.writer()?;
+        attributes.extend([(CONFIG.into(), description.to_toml()), (STATUS.into(), "unfinished".into())]);
+        writer.set_attributes(&attributes)?;
+        let mut meter = console.meter("searching the posterior");
+        let pilot = match pilot {
+            Some(pilot) => pilot,
+            None => match model.pilot(description.seed(), &interrupted) {
+                Err(fieldwalk_models::Error::Cancelled) => {
+                    return Ok(Outcome { ending: Ending::Stopped, interrupted: true, draws: None });
+                }
+                found => found
+                    .map_err(Failure::from)
+                    .and_then(|pilot| Ok(writer.set_pilot(&pilot).map(|()| pilot)?))?,
+            },
+        };
+        let (sampler, mut settings) =
+            (model.sampler(&pilot, description.sampler_options())?, description.settings());
+        if !chains.is_empty() {
+            settings.chains = chains;
+        }
+        settings.preparation = began.elapsed();
+        let ending = sampler.sample_watched(&settings, &mut writer, &mut |progress| {
+            meter.update(progress.sweeps, progress.expected_sweeps, &stage(progress));
+            let out_of_time =
+                description.length.max_time.is_some_and(|limit| began.elapsed().as_secs_f64() >= limit);
+            if out_of_time || interrupted() { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
+        })?;
+        drop((meter, sampler));
+        drop(model);
+        if ending != Ending::Stopped {
+            attributes.insert(STATUS.into(), FINISHED.into());
+            writer.set_attributes(&attributes)?;
+        }
+        let interrupted = ending == Ending::Stopped && interrupted();
+        let run = JournalReader::open(path)?;
+        write_run_file(path, &run)?;
+        let draws = Draws::of(&run, POSTERIOR)?;
+        warn_of_failures(&run, console)?;
+        // An interrupted run is about to be resumed, which is quickest from its journal.
+        if !interrupted {
+            journal.clear()?;
+        }
+        console.say(format_args!("Wrote {} in {}.", path.display(), duration(began.elapsed().as_secs_f64())));
+        Ok(Outcome { ending, interrupted, draws: Some(draws) })
+    }
+}
+
+fn stage(progress: Progress<'_>) -> String {
+    match (
+        progress.draws,
+        progress.verdict.and_then(|verdict| verdict.largest_rhat().zip(verdict.smallest_ess())),
+    ) {
+        (0, _) => "warming up".into(),
+        (draws, None) => format!("{draws} draws a chain"),
+        (draws, Some((rhat, (_, ess)))) => format!("{draws} draws a chain (R-hat {rhat:.3}, ESS {ess:.0})"),
+    }
+}
+
+/// Failed factorizations are rejected, so many of them mean that part of the posterior is cut off.
+fn warn_of_failures(run: &dyn Source, console: Console) -> Result<()> {
+    let statistics = Draws::of(run, fieldwalk_chains::SAMPLE_STATS)?;
+    let total = |suffix: &str| -> f64 {
+        let named = statistics.names().iter().enumerate().filter(|(_, name)| name.ends_with(suffix));
+        named.flat_map(|(at, _)| statistics.series(at)).sum()
+    };
+    let (failures, evaluations) = (total("_failures"), total("_evaluations"));
+    if failures > 0.01 * evaluations {
+        console.warn(format_args!(
+            "{failures} of {evaluations} proposals had a numerically singular covariance and were rejected, which may cut \
+             off the posterior; keep the nugget from zero with a prior such as inv_gamma, or use a rougher covariance"
+        ));
+    }
+    Ok(())
+}
+
+impl Outcome {
+    /// Prints the posterior and what to do next.
+    pub fn report(&self, path: &Path, description: &Description) -> Result<Status> {
+        let (console, resume) = (Console::LOUD, resume_command(path));
+        let Some(draws) = self.draws.as_ref().filter(|_| !self.interrupted) else {
+            let count = self.draws.as_ref().map_or(0, Draws::per_chain);
+            console.say(format_args!("Interrupted at {count} draws a chain. Carry on with:\n  {resume}"));
+            return Ok(Status::Interrupted);
+        };
+        let (criteria, flags) = (description.criteria(), &description.chains);
+        let verdict = Verdict::new(draws, criteria);
+        let nested = flags
+            .superchain_size
+            .filter(|_| flags.chain_id.is_none())
+            .map(|size| Nested::new(draws, size, criteria.rhat));
+        print(table(&verdict, draws, nested.as_ref()))?;
+        verdict.concerns.iter().for_each(|concern| console.warn(concern));
+        match self.ending {
+            Ending::Stopped => {
+                console.warn(format_args!("--max-time ended the run; carry on with `{resume}`"))
+            }
+            _ if verdict.converged() => {}
+            _ if flags.chain_id.is_some() => {
+                console.note("judge these draws with the other jobs', after `fieldwalk merge`")
+            }
+            ending => {
+                let cap = if ending == Ending::Capped { " at its cap" } else { "" };
+                let more = (2 * draws.per_chain()).max(200);
+                console.warn(format_args!(
+                    "the run has not converged{cap}; extend it with `{resume} --draws {more}`"
+                ));
+            }
+        }
+        Ok(if description.length.until_converged && !verdict.converged() {
+            Status::NotConverged
+        } else {
+            Status::Done
+        })
+    }
+}

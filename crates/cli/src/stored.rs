@@ -1,0 +1,101 @@
+//! Opening a run, whether it is finished, interrupted or live.
+
+use std::path::Path;
+
+use fieldwalk_chains::{Draws, Header, Journal, JournalReader, POSTERIOR, RunFile, Source};
+use fieldwalk_models::{Predictor, SpatialModel};
+
+use crate::console::Console;
+use crate::dataset::Dataset;
+use crate::description::Description;
+use crate::failure::{Failure, Result, refuse};
+use crate::output::resume_command;
+
+/// Root attributes.
+pub const CONFIG: &str = "config";
+pub const PRIORS: &str = "priors";
+pub const STATUS: &str = "status";
+/// The status of a run that needs no resuming.
+pub const FINISHED: &str = "finished";
+
+/// The run's journal, if it has one. It is newer than any run file beside it.
+pub fn open_journal(path: &Path, console: Console) -> Result<Option<JournalReader>> {
+    let (live, opened) = (Journal::is_live(path), JournalReader::open(path));
+    // A run that ended meanwhile has left its file in the journal's place.
+    if !Journal::exists(path) {
+        return Ok(None);
+    }
+    let journal = opened?;
+    if live {
+        console.note(format_args!("{} is still running; these are its draws so far", path.display()));
+    } else {
+        note_torn_tails(&journal, console);
+        console.note(format_args!(
+            "{} is unfinished; carry on with `{}`",
+            path.display(),
+            resume_command(path)
+        ));
+    }
+    Ok(Some(journal))
+}
+
+pub fn note_torn_tails(journal: &JournalReader, console: Console) {
+    for (file, bytes) in journal.torn_tails() {
+        console.note(format_args!(
+            "dropped a torn tail of {bytes} bytes from {}; what it held is sampled again",
+            file.display()
+        ));
+    }
+}
+
+pub fn open(path: &Path, console: Console) -> Result<Box<dyn Source>> {
+    Ok(match open_journal(path, console)? {
+        Some(journal) => Box::new(journal),
+        None => Box::new(RunFile::open(path)?),
+    })
+}
+
+pub fn description(path: &Path, header: &Header) -> Result<Description> {
+    let Some(config) = header.attributes.get(CONFIG) else {
+        refuse!("{} holds no spatial model; give the file that `fieldwalk fit -o` wrote", path.display());
+    };
+    let checked = Description::from_toml(config)
+        .and_then(|mut description| description.model.check().map(|()| description));
+    checked.map_err(|failure| failure.about(format_args!("the config in {}", path.display())))
+}
+
+pub fn is_finished(header: &Header) -> bool {
+    header.attributes.get(STATUS).is_some_and(|status| status == FINISHED)
+}
+
+/// A run with its model rebuilt, ready to predict.
+pub struct Fitted {
+    pub source: Box<dyn Source>,
+    pub description: Description,
+    pub dataset: Dataset,
+    model: Box<dyn SpatialModel>,
+}
+
+impl Fitted {
+    pub fn open(path: &Path, console: Console) -> Result<Self> {
+        let source = open(path, console)?;
+        let description = description(path, source.header())?;
+        let dataset = Dataset::from_header(source.header(), &description.model)
+            .map_err(|failure| failure.about(path.display()))?;
+        Ok(Self { model: dataset.build(&description.model)?, source, description, dataset })
+    }
+
+    pub fn predictor(&self, draws_used: Option<usize>, console: Console) -> Result<Box<dyn Predictor + '_>> {
+        let draws = Draws::of(&*self.source, POSTERIOR)?;
+        let Some(pilot) = &self.source.header().pilot else {
+            return Err(Failure::input("there are no draws to predict from; let the run go on first"));
+        };
+        let predictor = self.model.predictor(pilot, &draws, draws_used)?;
+        if !fieldwalk_chains::diagnostics::Verdict::new(&draws, self.description.criteria()).converged() {
+            console.warn(
+                "the run has not converged, so its predictions are provisional; see `fieldwalk summary`",
+            );
+        }
+        Ok(predictor)
+    }
+}

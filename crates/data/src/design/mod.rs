@@ -1,0 +1,117 @@
+//! Design matrices, with R's column names and treatment contrasts.
+
+mod coding;
+
+use std::collections::BTreeMap;
+
+use coding::Coding;
+use serde::{Deserialize, Serialize};
+
+use crate::error::{Result, refuse};
+use crate::formula::arithmetic::evaluate;
+use crate::formula::{Formula, Term};
+use crate::table::Table;
+
+const MOST_COLUMNS: usize = 2000;
+
+/// The levels and scalings that a formula's variables had at fit time, by variable.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(transparent)]
+pub struct Design(BTreeMap<String, Coding>);
+
+/// Named columns.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Frame {
+    /// As R names them: `(Intercept)`, `sqrt(dist)`, `landuseAh`, `x:y`.
+    pub names: Vec<String>,
+    /// A column for each name.
+    pub columns: Vec<Vec<f64>>,
+}
+
+impl Formula {
+    /// The response in each of `rows`.
+    pub fn response(&self, table: &Table, rows: &[usize]) -> Result<Vec<f64>> {
+        match &self.response {
+            Some(response) => evaluate(response, table, rows),
+            None => refuse!("the formula has no response; write one before the `~`, as in \"y ~ 1\""),
+        }
+    }
+}
+
+impl Design {
+    /// Learns from training rows, which have no missing cells.
+    pub fn learn(formula: &Formula, table: &Table, rows: &[usize]) -> Result<Self> {
+        let used = formula
+            .variables
+            .iter()
+            .enumerate()
+            .filter(|(at, _)| formula.terms.iter().any(|term| term.contains(at)));
+        let codings =
+            used.map(|(_, variable)| Ok((variable.to_string(), Coding::learn(variable, table, rows)?)));
+        codings.collect::<Result<_>>().map(Self)
+    }
+
+    /// The design matrix for `rows`, which have no missing cells.
+    pub fn matrix(&self, formula: &Formula, table: &Table, rows: &[usize]) -> Result<Frame> {
+        let ones = |name: &str| Frame { names: vec![name.to_owned()], columns: vec![vec![1.0; rows.len()]] };
+        let mut design = if formula.intercept { ones("(Intercept)") } else { Frame::default() };
+        let mut constant_spanned = formula.intercept;
+        for (place, term) in formula.terms.iter().enumerate() {
+            let mut product = ones("");
+            for &at in term {
+                let variable = &formula.variables[at];
+                let Some(coding) = self.0.get(&variable.to_string()) else {
+                    refuse!("the fit has no coding for {variable}; the run file does not match its formula");
+                };
+                // A factor drops its first level if the model already spans the term without it.
+                let rest: Term = term.iter().copied().filter(|&other| other != at).collect();
+                let dropped = matches!(coding, Coding::Factor { .. })
+                    && if rest.is_empty() {
+                        std::mem::replace(&mut constant_spanned, true)
+                    } else {
+                        formula.terms[..place]
+                            .iter()
+                            .any(|earlier| rest.iter().all(|at| earlier.contains(at)))
+                    };
+                let names: Vec<String> =
+                    coding.suffixes().iter().map(|suffix| format!("{variable}{suffix}")).collect();
+                let first = usize::from(dropped);
+                if design.names.len() + product.names.len() * (names.len() - first) > MOST_COLUMNS {
+                    refuse!(
+                        "with {variable} the formula has more than {MOST_COLUMNS} coefficients; simplify it"
+                    );
+                }
+                product = product.times(&names[first..], &coding.columns(variable, table, rows)?[first..]);
+            }
+            design.names.extend(product.names);
+            design.columns.extend(product.columns);
+        }
+        for (name, column) in design.names.iter().zip(&design.columns) {
+            if let Some(at) = column.iter().position(|value| !value.is_finite()) {
+                refuse!("{}: {name} overflows; rescale its columns", table.locate(rows[at]));
+            }
+            if design.names.iter().filter(|other| *other == name).count() > 1 {
+                refuse!("the formula gives two coefficients the name {name}; rename a column");
+            }
+        }
+        Ok(design)
+    }
+}
+
+impl Frame {
+    /// Every product of one of its columns with one of the others, its own running fastest.
+    fn times(&self, names: &[String], columns: &[Vec<f64>]) -> Self {
+        let mut product = Self::default();
+        for (name, column) in names.iter().zip(columns) {
+            for (own_name, own) in self.names.iter().zip(&self.columns) {
+                product.names.push(if own_name.is_empty() {
+                    name.clone()
+                } else {
+                    format!("{own_name}:{name}")
+                });
+                product.columns.push(own.iter().zip(column).map(|(a, b)| a * b).collect());
+            }
+        }
+        product
+    }
+}

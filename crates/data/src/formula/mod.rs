@@ -1,0 +1,165 @@
+//! R's model formulas: the response, and the terms that the right side expands to.
+
+pub(crate) mod arithmetic;
+mod syntax;
+
+pub(crate) use syntax::Expression;
+
+use crate::error::{Error, Result};
+
+const MOST_TERMS: usize = 1000;
+
+/// The variables that are multiplied together, as ascending places in [`Formula::variables`].
+pub(crate) type Term = Vec<usize>;
+
+/// A parsed formula.
+#[derive(Clone, Debug)]
+pub struct Formula {
+    pub(crate) response: Option<Expression>,
+    pub(crate) intercept: bool,
+    pub(crate) variables: Vec<Expression>,
+    /// Main effects first, then two-way interactions, and so on.
+    pub(crate) terms: Vec<Term>,
+}
+
+/// How to get from the modelled scale back to the data's.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Inverse {
+    /// The response is a plain column.
+    Identity,
+    /// y = exp(rate z) - shift.
+    Exponential {
+        /// The natural log of the logarithm's base.
+        rate: f64,
+        /// What was added before taking the logarithm.
+        shift: f64,
+    },
+    /// y = max(z, 0)^2 - shift.
+    Square {
+        /// What was added before taking the root.
+        shift: f64,
+    },
+}
+
+impl Formula {
+    /// Parses `response ~ terms`, or `~ terms`.
+    pub fn parse(text: &str) -> Result<Self> {
+        let parsed = syntax::parse(text).and_then(|(response, right)| {
+            let mut formula = Self { response, intercept: true, variables: Vec::new(), terms: Vec::new() };
+            formula.terms = formula.expand(&right, true)?;
+            formula.terms.sort_by_key(Vec::len);
+            Ok(formula)
+        });
+        parsed.map_err(|why| Error(format!("cannot read the formula \"{text}\": {why}")))
+    }
+
+    /// The response as written, if there is one.
+    pub fn response_name(&self) -> Option<String> {
+        self.response.as_ref().map(Expression::to_string)
+    }
+
+    /// The columns on the left.
+    pub fn response_columns(&self) -> Vec<String> {
+        let mut names = Vec::new();
+        self.response.iter().for_each(|response| response.collect_names(&mut names));
+        names
+    }
+
+    /// The columns on the right.
+    pub fn covariate_columns(&self) -> Vec<String> {
+        let mut names = Vec::new();
+        self.terms.iter().flatten().for_each(|&variable| self.variables[variable].collect_names(&mut names));
+        names
+    }
+
+    /// The inverse of the response's logarithm or square root, if it is of that simple kind.
+    pub fn inverse(&self) -> Option<Inverse> {
+        use Expression::{Binary, Call, Name, Number};
+        let Call(function, arguments) = self.response.as_ref()? else {
+            return matches!(self.response, Some(Name(_))).then_some(Inverse::Identity);
+        };
+        let shift = match &arguments[..] {
+            [Name(_)] => 0.0,
+            [Binary(sign @ ('+' | '-'), left, right)] => match (sign, &**left, &**right) {
+                ('+', Name(_), Number(shift)) | ('+', Number(shift), Name(_)) => *shift,
+                ('-', Name(_), Number(shift)) => -shift,
+                _ => return None,
+            },
+            _ => return None,
+        };
+        match function.as_str() {
+            "log" => Some(Inverse::Exponential { rate: 1.0, shift }),
+            "log1p" => Some(Inverse::Exponential { rate: 1.0, shift: shift + 1.0 }),
+            "log2" => Some(Inverse::Exponential { rate: std::f64::consts::LN_2, shift }),
+            "log10" => Some(Inverse::Exponential { rate: std::f64::consts::LN_10, shift }),
+            "sqrt" => Some(Inverse::Square { shift }),
+            _ => None,
+        }
+    }
+
+    /// The terms of `expression`, which is being added or, if not `adding`, removed.
+    fn expand(&mut self, expression: &Expression, adding: bool) -> std::result::Result<Vec<Term>, String> {
+        let terms = match expression {
+            Expression::Number(value) if *value == 0.0 || *value == 1.0 => {
+                self.intercept = (*value == 1.0) == adding;
+                Vec::new()
+            }
+            Expression::Number(_) | Expression::Keyword(..) => {
+                return Err(format!("{expression} is not a term; put arithmetic inside I(...)"));
+            }
+            Expression::Name(_) | Expression::Call(..) => {
+                if !self.variables.contains(expression) {
+                    self.variables.push(expression.clone());
+                }
+                vec![self.variables.iter().position(|known| known == expression).into_iter().collect()]
+            }
+            Expression::Parenthesised(inner) => self.expand(inner, adding)?,
+            Expression::Negative(inner) => self.expand(inner, !adding).map(|_| Vec::new())?,
+            Expression::Binary('^', base, power) => {
+                let base = self.expand(base, adding)?;
+                match **power {
+                    Expression::Number(order) if order >= 1.0 && order.fract() == 0.0 && base.len() > 1 => (1
+                        ..base.len().min(order as usize))
+                        .try_fold(base.clone(), |sofar, _| distinct(cross(&sofar, &base)))?,
+                    _ => {
+                        return Err(format!(
+                            "in a formula `^` crosses terms; for a power write I({expression})"
+                        ));
+                    }
+                }
+            }
+            Expression::Binary(operator, left, right) => {
+                let (left, right) =
+                    (self.expand(left, adding)?, self.expand(right, adding != (*operator == '-'))?);
+                match operator {
+                    '+' => [left, right].concat(),
+                    '-' => left.into_iter().filter(|term| !right.contains(term)).collect(),
+                    ':' => cross(&left, &right),
+                    '*' => [left.clone(), right.clone(), cross(&left, &right)].concat(),
+                    _ => [left.clone(), cross(&[left.concat()], &right)].concat(),
+                }
+            }
+        };
+        distinct(terms)
+    }
+}
+
+fn cross(left: &[Term], right: &[Term]) -> Vec<Term> {
+    let join = |left: &Term, right: &Term| {
+        let mut term = [&left[..], right].concat();
+        term.sort_unstable();
+        term.dedup();
+        term
+    };
+    left.iter().flat_map(|left| right.iter().map(move |right| join(left, right))).collect()
+}
+
+fn distinct(mut terms: Vec<Term>) -> std::result::Result<Vec<Term>, String> {
+    let mut seen = std::collections::HashSet::new();
+    terms.retain(|term| seen.insert(term.clone()));
+    if terms.len() > MOST_TERMS {
+        Err(format!("it expands to more than {MOST_TERMS} terms; simplify it"))
+    } else {
+        Ok(terms)
+    }
+}

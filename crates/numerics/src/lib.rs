@@ -1,0 +1,8 @@
+//! Numerical building blocks that know nothing about space or sampling.
+//!
+//! Every result here is independent of the number of threads.
+
+pub mod dense;
+pub mod optimise;
+pub mod reduce;
+pub mod simd;

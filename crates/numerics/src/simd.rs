@@ -1,0 +1,285 @@
+//! Eight-lane arithmetic with run-time dispatch.
+//!
+//! The width is eight on every instruction set, so data layouts never depend on the CPU, and narrower
+//! registers run several independent chains at once. Code inside a [`Task`] must be `#[inline(always)]`
+//! all the way down, or it is compiled without the instruction set that was dispatched to.
+
+use std::ops::{Add, Div, Mul, Sub};
+
+use bytemuck::{Pod, Zeroable, cast_slice, cast_slice_mut};
+pub use pulp::{Simd, WithSimd as Task};
+
+/// Numbers in a [`Pack`].
+pub const LANES: usize = 8;
+
+/// Eight numbers in memory, on one cache line.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Pod, Zeroable)]
+#[repr(C, align(64))]
+pub struct Pack(pub [f64; LANES]);
+
+impl Pack {
+    /// All lanes zero.
+    pub const ZERO: Self = Self([0.0; LANES]);
+
+    /// The same value in every lane.
+    #[inline(always)]
+    pub fn splat(value: f64) -> Self {
+        Self([value; LANES])
+    }
+
+    /// Packs seen as consecutive numbers.
+    pub fn flatten(packs: &[Self]) -> &[f64] {
+        cast_slice(packs)
+    }
+}
+
+/// An instruction set that this CPU can run.
+#[derive(Clone, Copy, Debug)]
+pub struct InstructionSet(pulp::Arch);
+
+impl InstructionSet {
+    /// The widest one.
+    pub fn best() -> Self {
+        Self(pulp::Arch::new())
+    }
+
+    /// Each one, from the scalar fallback up.
+    pub fn available() -> Vec<Self> {
+        let mut found = vec![pulp::Arch::Scalar];
+        #[cfg(any(target_arch = "x86", target_arch = "x86_64"))]
+        {
+            found.extend(pulp::x86::V3::try_new().map(pulp::Arch::V3));
+            found.extend(pulp::x86::V4::try_new().map(pulp::Arch::V4));
+        }
+        #[cfg(target_arch = "aarch64")]
+        found.extend(pulp::aarch64::Neon::try_new().map(pulp::Arch::Neon));
+        found.into_iter().map(Self).collect()
+    }
+
+    /// The name that users know it by.
+    pub fn name(self) -> &'static str {
+        match self.0 {
+            #[cfg(any(target_arch = "x86", target_arch = "x86_64"))]
+            pulp::Arch::V3(_) => "AVX2",
+            #[cfg(any(target_arch = "x86", target_arch = "x86_64"))]
+            pulp::Arch::V4(_) => "AVX-512",
+            #[cfg(target_arch = "aarch64")]
+            pulp::Arch::Neon(_) => "NEON",
+            _ => "scalar",
+        }
+    }
+
+    /// Runs `task`, compiled for this instruction set.
+    pub fn run<T: Task>(self, task: T) -> T::Output {
+        self.0.dispatch(task)
+    }
+}
+
+/// Eight numbers in registers.
+#[derive(Clone, Copy)]
+pub struct Lanes<S> {
+    simd: S,
+    /// The numbers.
+    pub pack: Pack,
+}
+
+/// Applies a register operation to as many registers as make up a pack.
+macro_rules! each_register {
+    ($operation:ident, $first:expr $(, $rest:expr)*) => {{
+        let mut result = $first;
+        let simd = result.simd;
+        let registers: &mut [S::f64s] = cast_slice_mut(&mut result.pack.0);
+        for _at in 0..LANES / S::F64_LANES {
+            registers[_at] =
+                simd.$operation(registers[_at] $(, cast_slice::<f64, S::f64s>(&$rest.pack.0)[_at])*);
+        }
+        result
+    }};
+}
+
+macro_rules! operator {
+    ($trait:ident, $method:ident, $operation:ident) => {
+        impl<S: Simd> $trait for Lanes<S> {
+            type Output = Self;
+            #[inline(always)]
+            fn $method(self, other: Self) -> Self {
+                each_register!($operation, self, other)
+            }
+        }
+    };
+}
+operator!(Add, add, add_f64s);
+operator!(Sub, sub, sub_f64s);
+operator!(Mul, mul, mul_f64s);
+operator!(Div, div, div_f64s);
+
+impl<S: Simd> Lanes<S> {
+    /// Loads a pack.
+    #[inline(always)]
+    pub fn new(simd: S, pack: Pack) -> Self {
+        Self { simd, pack }
+    }
+
+    /// The same value in every lane.
+    #[inline(always)]
+    pub fn splat(simd: S, value: f64) -> Self {
+        Self::new(simd, Pack::splat(value))
+    }
+
+    /// `value` in every lane, on the same instruction set as `self`.
+    #[inline(always)]
+    pub fn constant(self, value: f64) -> Self {
+        Self::splat(self.simd, value)
+    }
+
+    /// `self * factor + term`.
+    #[inline(always)]
+    pub fn mul_add(self, factor: Self, term: Self) -> Self {
+        each_register!(mul_add_e_f64s, self, factor, term)
+    }
+
+    /// `self - a * b`.
+    #[inline(always)]
+    pub fn minus_product(self, a: Self, b: Self) -> Self {
+        each_register!(negate_mul_add_e_f64s, a, b, self)
+    }
+
+    /// Lane-wise square root.
+    #[inline(always)]
+    pub fn sqrt(self) -> Self {
+        each_register!(sqrt_f64s, self)
+    }
+
+    /// Lane-wise minimum.
+    #[inline(always)]
+    pub fn min(self, other: Self) -> Self {
+        each_register!(min_f64s, self, other)
+    }
+
+    /// Lane-wise maximum.
+    #[inline(always)]
+    pub fn max(self, other: Self) -> Self {
+        each_register!(max_f64s, self, other)
+    }
+
+    /// 2^x for x < 1024, to a relative 1e-15. It stops falling at 2^-200, which keeps later products
+    /// clear of slow subnormal numbers.
+    #[inline(always)]
+    pub fn exp2(self) -> Self {
+        // Chebyshev fit of (2^r - 1) / r on [-1/2, 1/2].
+        const SERIES: [f64; 10] = [
+            0.693_147_180_559_946_2,
+            0.240_226_506_959_100_75,
+            0.055_504_108_664_651_67,
+            0.009_618_129_107_618_665,
+            0.001_333_355_820_079_459_2,
+            0.000_154_035_304_247_765_29,
+            1.525_267_292_485_073_7e-5,
+            1.321_545_163_322_143_4e-6,
+            1.020_590_541_376_559_5e-7,
+            7.070_977_866_508_138e-9,
+        ];
+        // Adding this rounds to a whole number and leaves it, biased as an exponent, in the low bits.
+        let shifter = self.constant(6_755_399_441_055_744.0 + 1023.0);
+        let x = self.max(self.constant(-200.0));
+        let mut power = x + shifter;
+        let fraction = x - (power - shifter);
+        for lane in &mut power.pack.0 {
+            *lane = f64::from_bits(lane.to_bits() << 52);
+        }
+        // Even and odd powers apart: two short dependency chains in place of one long one.
+        let square = fraction * fraction;
+        let (mut even, mut odd) = (self.constant(SERIES[8]), self.constant(SERIES[9]));
+        for pair in (0..4).rev() {
+            even = even.mul_add(square, self.constant(SERIES[2 * pair]));
+            odd = odd.mul_add(square, self.constant(SERIES[2 * pair + 1]));
+        }
+        odd.mul_add(fraction, even).mul_add(fraction * power, power)
+    }
+
+    /// log2(x) for positive normal x, to 1e-15 times the larger of one and the result.
+    #[inline(always)]
+    pub fn log2(self) -> Self {
+        const TWO_TO_52: f64 = 4_503_599_627_370_496.0;
+        // x = 2^exponent * mantissa, with the mantissa between sqrt(1/2) and sqrt(2).
+        let (mut exponent, mut mantissa) = (self, self);
+        for lane in 0..LANES {
+            let bits = self.pack.0[lane].to_bits();
+            let biased = bits.wrapping_add(1f64.to_bits() - std::f64::consts::FRAC_1_SQRT_2.to_bits()) >> 52;
+            exponent.pack.0[lane] = f64::from_bits(TWO_TO_52.to_bits() | biased);
+            mantissa.pack.0[lane] =
+                f64::from_bits(bits.wrapping_sub(biased << 52).wrapping_add(1f64.to_bits()));
+        }
+        // ln m = 2 atanh((m - 1) / (m + 1)).
+        let ratio = (mantissa - self.constant(1.0)) / (mantissa + self.constant(1.0));
+        let mut series = self.constant(0.0);
+        for term in (0..10).rev() {
+            let coefficient = 2.0 * std::f64::consts::LOG2_E / f64::from(2 * term + 1);
+            series = series.mul_add(ratio * ratio, self.constant(coefficient));
+        }
+        series.mul_add(ratio, exponent - self.constant(TWO_TO_52 + 1023.0))
+    }
+
+    /// e^-x.
+    #[inline(always)]
+    pub fn exp_of_minus(self) -> Self {
+        (self * self.constant(-std::f64::consts::LOG2_E)).exp2()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    struct Exp2(Pack);
+
+    impl Task for Exp2 {
+        type Output = Pack;
+        #[inline(always)]
+        fn with_simd<S: Simd>(self, simd: S) -> Pack {
+            Lanes::new(simd, self.0).exp2().pack
+        }
+    }
+
+    struct Log2(Pack);
+
+    impl Task for Log2 {
+        type Output = Pack;
+        #[inline(always)]
+        fn with_simd<S: Simd>(self, simd: S) -> Pack {
+            Lanes::new(simd, self.0).log2().pack
+        }
+    }
+
+    #[test]
+    fn log2_matches_the_standard_library_on_every_instruction_set() {
+        for set in InstructionSet::available() {
+            for step in -1000..1000 {
+                let x = Pack(std::array::from_fn(|lane| (f64::from(step) * 0.69 + lane as f64 * 0.09).exp()));
+                for (got, x) in set.run(Log2(x)).0.into_iter().zip(x.0) {
+                    assert!((got - x.log2()).abs() < 1e-15 * got.abs().max(1.0), "{}: log2({x})", set.name());
+                }
+            }
+        }
+    }
+
+    #[test]
+    fn exp2_matches_the_standard_library_on_every_instruction_set() {
+        for set in InstructionSet::available() {
+            for step in 0..3000 {
+                let x = Pack(std::array::from_fn(|lane| 10.0 - (8 * step + lane) as f64 * 0.008_71));
+                // The portable types have the register widths of NEON and AVX-512.
+                let results = [
+                    set.run(Exp2(x)),
+                    Exp2(x).with_simd(pulp::Scalar128b),
+                    Exp2(x).with_simd(pulp::Scalar512b),
+                ];
+                for (got, x) in results.iter().flat_map(|result| result.0.into_iter().zip(x.0)) {
+                    assert!((got / x.exp2() - 1.0).abs() < 1e-15, "{}: 2^{x}", set.name());
+                }
+            }
+            assert_eq!(set.run(Exp2(Pack::ZERO)), Pack::splat(1.0));
+            assert!(set.run(Exp2(Pack::splat(f64::NEG_INFINITY))).0[0] < 1e-60);
+        }
+    }
+}

@@ -1,0 +1,17 @@
+//! Geometry, covariance functions, orderings and neighbour search.
+
+mod correlation;
+mod covariance;
+mod geometry;
+mod kd_tree;
+mod matern;
+mod ordering;
+mod pairs;
+
+pub use correlation::Correlation;
+pub use covariance::{Covariance, Term, Time};
+pub use geometry::{EARTH_RADIUS_KM, Geometry, MOST_AXES, Metric, Point, Sites, bounds, squared_distance};
+pub use kd_tree::{KdTree, Neighbour, SearchSpace};
+pub use matern::LARGEST_SMOOTHNESS;
+pub use ordering::max_min_ranks;
+pub use pairs::{PackedPoint, Pairs, Scratch, ToPoint, Within, pack_points};

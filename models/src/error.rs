@@ -1,0 +1,36 @@
+//! Why a model cannot be built or used.
+
+/// The result of anything in this crate.
+pub type Result<T> = std::result::Result<T, Error>;
+
+/// A failure, with its remedy.
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+pub enum Error {
+    /// The data or the specification must change.
+    #[error("{0}")]
+    Input(String),
+    /// Two observations, counted from zero, share a site, and no noise tells them apart.
+    #[error("observations {0} and {1} are at the same site, which needs noise; do not fix the nugget at 0")]
+    RepeatedSite(usize, usize),
+    /// A covariance matrix is singular to working precision.
+    #[error(
+        "the covariance matrix is singular at these parameters; use a larger nugget, a shorter range or a rougher \
+         covariance"
+    )]
+    Singular,
+    /// The caller asked to stop.
+    #[error("cancelled")]
+    Cancelled,
+    /// Sampling or restoring failed.
+    #[error(transparent)]
+    Sampler(#[from] fieldwalk_samplers::Error),
+}
+
+/// Returns an [`Error::Input`] with a formatted message.
+macro_rules! refuse {
+    ($($message:tt)*) => {
+        return Err($crate::error::Error::Input(format!($($message)*)))
+    };
+}
+pub(crate) use refuse;

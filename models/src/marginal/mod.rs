@@ -1,0 +1,171 @@
+//! The marginal-likelihood engine.
+//!
+//! A [`Structure`] turns covariance parameters into log |C| and [X y]' C^-1 [X y]. The field and the
+//! coefficients are integrated out, and the overall scale nearly so. That leaves a few coordinates, at one
+//! factorization for each proposal. The scale and the coefficients are then drawn at no further cost.
+
+#[cfg(test)]
+mod invariance;
+mod predict;
+mod regression;
+mod sampler;
+mod scale;
+mod search;
+mod structure;
+
+use std::collections::HashMap;
+use std::sync::{Arc, Mutex, PoisonError};
+use std::time::Instant;
+
+use fieldwalk_chains::{ChainKey, Draws};
+use fieldwalk_numerics::dense::moved;
+use fieldwalk_samplers::{Purpose, Sample, stream};
+use fieldwalk_spatial::Metric;
+use rayon::prelude::*;
+use regression::{Collapsed, Regression, fixed_trend};
+pub(crate) use structure::{Approximation, Factor, Kriged, Kriging, Precision, Rows, Structure};
+
+use crate::error::{Error, Result, refuse};
+use crate::model::{Cost, Predictor, SamplerOptions, SpatialModel};
+use crate::observations::{Inputs, Observations};
+use crate::parameters::{Coordinates, Parameters, Scales, coefficient_assumptions};
+use crate::spec::ModelSpec;
+
+pub(crate) struct MarginalModel {
+    approximation: Box<dyn Approximation>,
+    rows: Arc<Rows>,
+    regression: Regression,
+    coordinates: Coordinates,
+    constant_response: bool,
+    /// The last layout, with the metric that it was made for.
+    layout: Mutex<Option<(Metric, Arc<dyn Structure>)>>,
+}
+
+impl MarginalModel {
+    pub(crate) fn new(spec: &ModelSpec, approximation: Box<dyn Approximation>, observations: &Observations) -> Result<Self> {
+        let (inputs, response) = (&observations.inputs, &observations.response);
+        let (regression, columns) = Regression::new(observations, coefficient_assumptions(spec, &inputs.covariate_names)?)?;
+        let parameters = Parameters::new(spec, inputs, Scales::new(inputs, &columns[regression.size()]))?;
+        let rows = Rows::new(inputs, &columns);
+        check_repeats(&parameters, &rows)?;
+        Ok(Self {
+            coordinates: Coordinates::new(parameters, rows.noise.iter().any(|noise| noise.known > 0.0)),
+            constant_response: response.iter().all(|value| *value == response[0]),
+            rows: Arc::new(rows),
+            approximation,
+            regression,
+            layout: Mutex::new(None),
+        })
+    }
+
+    fn parameters(&self) -> &Parameters {
+        &self.coordinates.parameters
+    }
+
+    fn structure(&self, metric: &Metric) -> Arc<dyn Structure> {
+        let cache = || self.layout.lock().unwrap_or_else(PoisonError::into_inner);
+        let kept = cache().take().filter(|(known, _)| known == metric);
+        let layout = kept.unwrap_or_else(|| (metric.clone(), self.approximation.lay_out(self.rows.clone(), metric)));
+        cache().insert(layout).1.clone()
+    }
+
+    fn collapse(&self, structure: &dyn Structure, values: &[f64]) -> Option<Collapsed> {
+        self.regression.collapse(structure.factor(&self.parameters().process(values))?)
+    }
+}
+
+/// Without noise, two observations at one site make the covariance matrix singular.
+fn check_repeats(parameters: &Parameters, rows: &Rows) -> Result<()> {
+    if parameters.nugget().assumption.fixed() == Some(0.0) {
+        let mut seen = HashMap::new();
+        for row in (0..rows.len()).filter(|&row| rows.noise[row].known == 0.0) {
+            if let Some(first) = seen.insert(rows.points[row].map(|x| (x + 0.0).to_bits()), row) {
+                return Err(Error::RepeatedSite(first, row));
+            }
+        }
+    }
+    Ok(())
+}
+
+impl SpatialModel for MarginalModel {
+    fn assumptions(&self) -> Vec<String> {
+        let Regression { names, assumptions, .. } = &self.regression;
+        let mut lines: Vec<String> = match assumptions.first() {
+            Some(first) if assumptions.iter().all(|other| other == first) => vec![first.describe("beta")],
+            _ => names.iter().zip(assumptions).map(|(name, one)| one.describe(&format!("beta[{name}]"))).collect(),
+        };
+        lines.extend(self.parameters().list.iter().map(|one| one.assumption.describe(&one.name())));
+        lines
+    }
+
+    fn warnings(&self) -> Vec<String> {
+        let flat = "a flat prior on a range or decay usually makes the posterior improper, and its draws \
+                    meaningless; use uniform(a,b), or the default";
+        self.parameters().has_flat_range().then(|| flat.to_owned()).into_iter().collect()
+    }
+
+    fn check_informative(&self) -> Result<()> {
+        let (count, coefficients) = (self.rows.len(), self.regression.size());
+        let free = self.parameters().reported_places().count();
+        if free + coefficients == 0 {
+            refuse!("every parameter is fixed, so there is nothing to fit; free one, or evaluate the log-likelihood");
+        }
+        if free > 0 && count < coefficients + 2 {
+            refuse!("{count} observations are too few for {coefficients} coefficients and a covariance; it takes {}", coefficients + 2);
+        }
+        if free > 0 && self.constant_response {
+            refuse!("the response is constant, so there is no variation to model; check that it is the right column");
+        }
+        if free > 0 && self.regression.fits_exactly {
+            refuse!("the terms reproduce the response exactly, leaving nothing for a field; is it among them?");
+        }
+        self.parameters().check_identified()
+    }
+
+    fn log_likelihood(&self) -> Result<f64> {
+        let values = self.parameters().fixed_values()?;
+        let structure = self.structure(&self.parameters().search_metric(&values));
+        let collapsed = self.collapse(&*structure, &values).ok_or(Error::Singular)?;
+        Ok(collapsed.log_likelihood(&collapsed.estimate, 0.0))
+    }
+
+    fn cost(&self) -> Result<Cost> {
+        let (values, threads, began) = (self.first_values()?, rayon::current_num_threads(), Instant::now());
+        let structure = self.structure(&self.parameters().search_metric(&values));
+        let (setup, began, mut evaluations) = (began.elapsed(), Instant::now(), 0);
+        while evaluations == 0 || began.elapsed().as_secs_f64() < 0.1 {
+            (0..threads.min(4)).into_par_iter().for_each(|_| drop(self.collapse(&*structure, &values)));
+            evaluations += threads.min(4);
+        }
+        let size = self.coordinates.size();
+        Ok(Cost {
+            setup_seconds: setup.as_secs_f64(),
+            evaluation_seconds: began.elapsed().as_secs_f64() / evaluations as f64,
+            pilot_evaluations: self.coordinates.starts().len() * 7 * size * (size + 3) + 40 * size,
+            bytes: self.rows.len() * 8 * (7 + self.rows.width) + self.approximation.bytes(&self.rows, threads),
+        })
+    }
+
+    fn pilot(&self, seed: u64, cancelled: &(dyn Fn() -> bool + Sync)) -> Result<Vec<f64>> {
+        self.check_informative()?;
+        Ok(self.search(seed, cancelled)?.to_numbers())
+    }
+
+    fn sampler(&self, pilot: &[f64], options: SamplerOptions) -> Result<Box<dyn Sample + '_>> {
+        Ok(Box::new(sampler::Posterior::new(self, self.read_findings(pilot)?, options)?))
+    }
+
+    fn predictor(&self, pilot: &[f64], draws: &Draws, count: Option<usize>) -> Result<Box<dyn Predictor + '_>> {
+        Ok(Box::new(predict::MarginalPredictor::new(self, &self.read_findings(pilot)?.metric, draws, count)?))
+    }
+}
+
+pub(crate) fn simulate(spec: &ModelSpec, approximation: &dyn Approximation, inputs: &Inputs, seed: u64) -> Result<Vec<f64>> {
+    let trend = fixed_trend(&coefficient_assumptions(spec, &inputs.covariate_names)?, inputs);
+    let (parameters, rows) = (Parameters::new(spec, inputs, Scales::new(inputs, &[]))?, Rows::new(inputs, &[]));
+    let values = parameters.fixed_values()?;
+    check_repeats(&parameters, &rows)?;
+    let structure = approximation.lay_out(Arc::new(rows), &parameters.search_metric(&values));
+    let rng = &mut stream(ChainKey { seed, id: 0 }, 0, Purpose::Simulation);
+    Ok(moved(&trend, 1.0, &structure.simulate(&parameters.process(&values), rng).ok_or(Error::Singular)?))
+}

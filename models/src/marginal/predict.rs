@@ -1,0 +1,85 @@
+//! Prediction: universal kriging at each of some posterior draws, with the coefficients integrated out.
+
+use std::sync::Arc;
+
+use fieldwalk_chains::Draws;
+use fieldwalk_numerics::dense::{Mat, dot};
+use fieldwalk_spatial::Metric;
+use rayon::prelude::*;
+
+use super::MarginalModel;
+use super::regression::Conditional;
+use super::structure::Structure;
+use crate::error::{Error, Result, refuse};
+use crate::model::{Predictor, Target};
+use crate::observations::Inputs;
+use crate::parameters::Process;
+use crate::predictive::Predictive;
+
+/// Components held at once, over all sites of a batch.
+const BATCH_COMPONENTS: usize = 1 << 21;
+
+pub(super) struct MarginalPredictor<'a> {
+    model: &'a MarginalModel,
+    structure: Arc<dyn Structure>,
+    columns: Mat<f64>,
+    /// At the draws' medians.
+    typical: Process,
+    draws: Vec<(Process, Conditional)>,
+}
+
+impl<'a> MarginalPredictor<'a> {
+    pub(super) fn new(model: &'a MarginalModel, metric: &Metric, draws: &Draws, count: Option<usize>) -> Result<Self> {
+        let (parameters, total) = (model.parameters(), draws.total());
+        // The parameters' share of the predictive variance falls as 1 / n, so large data needs few draws.
+        let suited = if parameters.reported_places().count() == 0 { 1 } else { (200_000 / model.rows.len()).clamp(24, 1000) };
+        let count = count.unwrap_or(suited).min(total);
+        if count == 0 {
+            refuse!("there are no draws to predict from; let the run go on first");
+        }
+        let chosen = (0..count).map(|k| parameters.read(draws, (2 * k + 1) * total / (2 * count)));
+        let chosen = chosen.collect::<Result<Vec<_>>>()?;
+        let median = |place: usize| {
+            let mut values: Vec<f64> = chosen.iter().map(|values| values[place]).collect();
+            *values.select_nth_unstable_by(count / 2, f64::total_cmp).1
+        };
+        let typical = parameters.process(&Vec::from_iter((0..parameters.list.len()).map(median)));
+        let structure = model.structure(metric);
+        let prepare = |values: &Vec<f64>| {
+            let conditional = model.regression.conditional(&model.collapse(&*structure, values)?, 0.0)?;
+            Some((parameters.process(values), conditional))
+        };
+        let draws = chosen.par_iter().map(prepare).collect::<Option<_>>().ok_or(Error::Singular)?;
+        Ok(Self { model, structure, columns: model.rows.columns(), typical, draws })
+    }
+}
+
+impl Predictor for MarginalPredictor<'_> {
+    fn batch_size(&self) -> usize {
+        (BATCH_COMPONENTS / self.draws.len()).clamp(256, 16_384)
+    }
+
+    fn predict(&self, inputs: &Inputs, target: Target) -> Result<Vec<Predictive>> {
+        inputs.check()?;
+        if inputs.covariate_names != self.model.regression.names {
+            refuse!("the new sites need the fit's covariates, in order: {}", self.model.regression.names.join(", "));
+        }
+        let (projected, size) = (self.model.regression.project(inputs), self.model.regression.size());
+        let kriging = self.structure.kriging(inputs.sites.points(), &self.typical);
+        let under = |(process, coefficients): &(Process, Conditional)| {
+            let kriged = kriging(process, &self.columns)?;
+            // The part of the site's covariates that its neighbours' do not account for.
+            let mut novel = vec![0.0; size];
+            let component = |(site, ((row, trend), predictions)): (usize, (&(Vec<f64>, f64), &[f64]))| {
+                (0..size).for_each(|column| novel[column] = row[column] - predictions[column]);
+                let noise = if target == Target::Field { 0.0 } else { inputs.noise(site).variance(process.nugget) };
+                let variance = kriged.variances[site].max(0.0) + coefficients.variance_along(&novel) + noise;
+                (trend + predictions[size] + dot(&novel, &coefficients.mean), variance.sqrt())
+            };
+            Some(Vec::from_iter(projected.iter().zip(kriged.predictions.chunks(size + 1)).enumerate().map(component)))
+        };
+        let by_draw = self.draws.par_iter().map(under).collect::<Option<Vec<_>>>().ok_or(Error::Singular)?;
+        let mixture = |site: usize| Predictive::new(by_draw.iter().map(|components| components[site]).collect());
+        Ok((0..inputs.len()).into_par_iter().map(mixture).collect())
+    }
+}

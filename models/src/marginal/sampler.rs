@@ -1,0 +1,193 @@
+//! The engine's sweep: the covariance's shape, then its scale, then the coefficients.
+
+use std::f64::consts::TAU;
+use std::sync::Arc;
+
+use fieldwalk_chains::{Dimension, LOG_LIKELIHOOD, SAMPLE_STATS, Variable};
+use fieldwalk_numerics::dense::{dot, moved};
+use fieldwalk_samplers::{Block, Error, Metropolis, Model, Pilot, Rejection, Result, Slice, Step, Stream, Sweep, Tape, Update};
+use rand::RngExt;
+
+use super::MarginalModel;
+use super::search::{Evaluated, Findings};
+use super::structure::Structure;
+use crate::model::{SamplerKind, SamplerOptions};
+
+#[derive(Clone, Debug)]
+pub(super) struct State {
+    pub(super) at: Evaluated,
+    /// The overall scale, as its quantile given the rest: see `scale.rs`.
+    pub(super) quantile: f64,
+    /// The coefficients, as g of `regression.rs`.
+    pub(super) offsets: Vec<f64>,
+}
+
+pub(super) struct Posterior<'a> {
+    model: &'a MarginalModel,
+    pub(super) structure: Arc<dyn Structure>,
+    pilot: Pilot,
+    /// The values at the mode, near which angles are reported.
+    reference: Vec<f64>,
+    options: SamplerOptions,
+}
+
+fn singular() -> Error {
+    Error::Model(crate::Error::Singular.to_string())
+}
+
+impl<'a> Posterior<'a> {
+    pub(super) fn new(model: &'a MarginalModel, findings: Findings, options: SamplerOptions) -> Result<Self> {
+        let (mut reference, _) = model.coordinates.decode(findings.pilot.mode()).ok_or(Error::BadCheckpoint)?;
+        model.parameters().standardise(&mut reference, None);
+        Ok(Self { model, structure: model.structure(&findings.metric), pilot: findings.pilot, reference, options })
+    }
+
+    fn log_scale(&self, state: &State) -> f64 {
+        self.model.at_quantile(&state.at, state.quantile).0
+    }
+
+    /// log p(y_i | the other y, parameters) for each observation.
+    fn leave_one_out(&self, values: &[f64], offsets: &[f64], row: &mut Vec<f64>) -> Result<()> {
+        let rows = &self.model.rows;
+        let residuals: Vec<f64> = (0..rows.len()).map(|i| rows.row(i)[offsets.len()] - dot(rows.row(i), offsets)).collect();
+        let precision = self.structure.precision(&self.model.parameters().process(values), &residuals).ok_or_else(singular)?;
+        let density = |(own, pull): (&f64, &f64)| 0.5 * ((own / TAU).ln() - pull * pull / own);
+        row.extend(precision.diagonal.iter().zip(&precision.times_residuals).map(density));
+        Ok(())
+    }
+}
+
+/// All coordinates that need a factorization.
+struct Shape<'a>(&'a Posterior<'a>);
+
+impl Block for Shape<'_> {
+    type State = State;
+    type Candidate = Evaluated;
+
+    fn size(&self) -> usize {
+        self.0.model.coordinates.size()
+    }
+
+    fn position(&self, state: &State) -> Vec<f64> {
+        state.at.position.clone()
+    }
+
+    fn log_density(&self, state: &State) -> f64 {
+        self.0.model.at_quantile(&state.at, state.quantile).1
+    }
+
+    fn evaluate(&self, state: &State, position: &[f64]) -> std::result::Result<(f64, Evaluated), Rejection> {
+        let at = self.0.model.evaluate(&*self.0.structure, position)?;
+        Ok((self.0.model.at_quantile(&at, state.quantile).1, at))
+    }
+
+    fn commit(&self, state: &mut State, at: Evaluated) {
+        state.at = at;
+    }
+}
+
+/// Proposes a fresh uniform quantile, which is nearly always accepted.
+struct Scale<'a>(&'a MarginalModel);
+
+impl Update<State> for Scale<'_> {
+    fn step(&self, state: &mut State, rng: &mut Stream) -> Result<Step> {
+        let proposed = rng.random();
+        let ratio = (self.0.at_quantile(&state.at, proposed).1 - self.0.at_quantile(&state.at, state.quantile).1).exp();
+        if rng.random::<f64>() < ratio {
+            state.quantile = proposed;
+        }
+        Ok(Step::new(if ratio.is_nan() { 0.0 } else { ratio.min(1.0) }, 0))
+    }
+}
+
+/// Redraws what the other updates integrated out.
+struct Coefficients<'a>(&'a Posterior<'a>);
+
+impl Update<State> for Coefficients<'_> {
+    fn step(&self, state: &mut State, rng: &mut Stream) -> Result<Step> {
+        let conditional = self.0.model.regression.conditional(&state.at.collapsed, self.0.log_scale(state));
+        state.offsets = conditional.ok_or_else(singular)?.draw(rng);
+        Ok(Step::new(1.0, 0))
+    }
+}
+
+impl Model for Posterior<'_> {
+    type State = State;
+
+    fn variables(&self) -> Vec<Variable> {
+        let regression = &self.model.regression;
+        let beta = Variable::new("beta").over(Dimension::named("coef", regression.free(&regression.names)));
+        let mut variables: Vec<Variable> = (regression.size() > 0).then_some(beta).into_iter().collect();
+        variables.extend(self.model.parameters().variables());
+        variables.push(Variable::new("lp").in_group(SAMPLE_STATS).described("log likelihood plus log prior density"));
+        if self.options.log_likelihood {
+            let pointwise = Variable::new("y").over(Dimension::indexed("observation", self.model.rows.len()));
+            variables.push(pointwise.in_group(LOG_LIKELIHOOD).described("log p(y_i | the other y, parameters)"));
+        }
+        variables
+    }
+
+    fn initial_state(&self, rng: &mut Stream) -> Result<State> {
+        // Only a start with no density is pulled in, and only as far as it must be.
+        for failures in 0..60 {
+            let (mode, pull) = (self.pilot.mode(), (f64::from(failures - 20) / 39.0).max(0.0));
+            let start = self.pilot.dispersed_start(rng);
+            let position = if pull < 1.0 { moved(&start, pull, &moved(mode, -1.0, &start)) } else { mode.to_vec() };
+            if let Ok(at) = self.model.evaluate(&*self.structure, &position) {
+                let offsets = at.collapsed.estimate.clone();
+                return Ok(State { at, quantile: if rng.random() { 0.01 } else { 0.99 }, offsets });
+            }
+        }
+        Err(singular())
+    }
+
+    fn sweep(&self) -> Sweep<'_, State> {
+        let (sweep, block, pilot) = (Sweep::default(), Shape(self), &self.pilot);
+        let mut sweep = match self.options.kind {
+            _ if block.size() == 0 => sweep,
+            SamplerKind::Auto => sweep.then("covariance", Metropolis::guided(block, pilot)),
+            SamplerKind::Metropolis => sweep.then("covariance", Metropolis::fitted(block).shaped_by(pilot)),
+            SamplerKind::Slice => sweep.then("covariance", Slice::principal_axes(block).shaped_by(pilot)),
+        };
+        if self.model.coordinates.scale_free {
+            sweep = sweep.then("scale", Scale(self.model));
+        }
+        if self.model.regression.size() > 0 { sweep.then("beta", Coefficients(self)) } else { sweep }
+    }
+
+    fn warmup(&self) -> usize {
+        match (self.options.kind, self.model.coordinates.size()) {
+            (_, 0) => 10,
+            // A good surrogate forgets the start within a few steps, and leaves little to tune.
+            (SamplerKind::Auto, _) if self.pilot.acceptance() > 0.8 => 30,
+            (SamplerKind::Auto, size) if self.pilot.acceptance() > 0.5 => 40 + 10 * size,
+            (SamplerKind::Slice, _) => 100,
+            (_, size) => 100 * (size + 1),
+        }
+    }
+
+    fn report(&self, state: &State, row: &mut Vec<f64>) -> Result<()> {
+        let (parameters, regression, log_scale) = (self.model.parameters(), &self.model.regression, self.log_scale(state));
+        let mut values = self.model.coordinates.rescaled(&state.at.values, log_scale);
+        parameters.standardise(&mut values, Some(&self.reference));
+        let coefficients = regression.coefficients(&state.offsets);
+        let log_prior = regression.log_prior(&coefficients)
+            + parameters.reported_places().map(|place| parameters.log_prior(place, values[place])).sum::<f64>();
+        row.extend(coefficients.into_iter().chain(parameters.reported_places().map(|place| values[place])));
+        row.push(state.at.collapsed.log_likelihood(&state.offsets, log_scale) + log_prior);
+        if self.options.log_likelihood {
+            self.leave_one_out(&values, &state.offsets, row)?;
+        }
+        Ok(())
+    }
+
+    fn save(&self, state: &State, values: &mut Vec<f64>) {
+        values.extend(state.at.position.iter().chain([&state.quantile]).chain(&state.offsets));
+    }
+
+    fn restore(&self, tape: &mut Tape<'_>) -> Result<State> {
+        let at = self.model.evaluate(&*self.structure, tape.take(self.model.coordinates.size())?);
+        let at = at.map_err(|_| Error::BadCheckpoint)?;
+        Ok(State { at, quantile: tape.number()?, offsets: tape.take(self.model.regression.size())?.to_vec() })
+    }
+}

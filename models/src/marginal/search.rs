@@ -1,0 +1,169 @@
+//! The pilot search: the posterior's modes, the metric for neighbours, and the surrogate.
+
+use fieldwalk_chains::ChainKey;
+use fieldwalk_numerics::dense::{Cholesky, Mat, symmetric_eigen};
+use fieldwalk_samplers::{Pilot, Purpose, Tape, stream};
+use fieldwalk_spatial::{MOST_AXES, Metric};
+use rayon::prelude::*;
+
+use super::MarginalModel;
+use super::regression::Collapsed;
+use super::scale::ScaleGrid;
+use super::structure::Structure;
+use crate::error::{Error, Result, refuse};
+
+/// Up to this many observations, a posterior may well have several modes, and looking for them is cheap.
+const SMALL: usize = 500;
+/// Neighbours are chosen again while that would stretch some direction by more than this, against another.
+const TOLERABLE_STRETCH: f64 = 1.25;
+const MOST_LAYOUTS: usize = 4;
+
+pub(super) struct Findings {
+    /// It does not depend on the seed, so runs with different seeds sample one posterior.
+    pub(super) metric: Metric,
+    pub(super) pilot: Pilot,
+}
+
+impl Findings {
+    pub(super) fn to_numbers(&self) -> Vec<f64> {
+        let mut numbers = vec![self.metric.rows().len() as f64];
+        numbers.extend(self.metric.rows().as_flattened());
+        self.pilot.save(&mut numbers);
+        numbers
+    }
+}
+
+/// The posterior at one position, as a function of the overall scale.
+#[derive(Clone, Debug)]
+pub(super) struct Evaluated {
+    pub(super) position: Vec<f64>,
+    /// At log scale zero.
+    pub(super) values: Vec<f64>,
+    log_prior: f64,
+    pub(super) collapsed: Collapsed,
+    /// `None` if the scale is among the coordinates.
+    grid: Option<ScaleGrid>,
+}
+
+impl MarginalModel {
+    pub(super) fn read_findings(&self, numbers: &[f64]) -> Result<Findings> {
+        let mut tape = Tape::new(numbers);
+        let rows = tape.count()?;
+        if !(1..=MOST_AXES).contains(&rows) {
+            return Err(fieldwalk_samplers::Error::BadCheckpoint.into());
+        }
+        let metric = Metric::new(tape.take(rows * MOST_AXES)?.as_chunks().0.to_vec());
+        let pilot = Pilot::restore(self.coordinates.size(), &mut tape)?;
+        tape.finish()?;
+        Ok(Findings { metric, pilot })
+    }
+
+    pub(super) fn evaluate(
+        &self,
+        structure: &dyn Structure,
+        position: &[f64],
+    ) -> std::result::Result<Evaluated, fieldwalk_samplers::Rejection> {
+        use fieldwalk_samplers::Rejection::{Failed, OutsideSupport};
+        let (values, log_prior) = self.coordinates.decode(position).ok_or(OutsideSupport)?;
+        let support = self.coordinates.log_scale_support(&values);
+        if self.coordinates.scale_free && support.0 >= support.1 {
+            return Err(OutsideSupport);
+        }
+        let collapsed = self.collapse(structure, &values).ok_or(Failed)?;
+        let mut at = Evaluated { position: position.to_vec(), values, log_prior, collapsed, grid: None };
+        if self.coordinates.scale_free {
+            let grid = ScaleGrid::new(|log_scale| self.log_posterior(&at, log_scale), support, at.collapsed.likely_log_scale());
+            at.grid = Some(grid.ok_or(Failed)?);
+        }
+        Ok(at)
+    }
+
+    /// The density of the position and the log scale, with the coefficients integrated out.
+    fn log_posterior(&self, at: &Evaluated, log_scale: f64) -> f64 {
+        let rest = if self.coordinates.scale_free { self.coordinates.log_scale_prior(&at.values, log_scale) } else { 0.0 };
+        at.log_prior + rest + at.collapsed.log_marginal(log_scale)
+    }
+
+    /// The log scale at a quantile, and the log density of the position and that quantile.
+    pub(super) fn at_quantile(&self, at: &Evaluated, quantile: f64) -> (f64, f64) {
+        let (log_scale, log_proposal) = at.grid.as_ref().map_or((0.0, 0.0), |grid| grid.quantile(quantile));
+        (log_scale, self.log_posterior(at, log_scale) - log_proposal)
+    }
+
+    /// The density of the position alone, by quadrature over the scale. Only proposals rest on it.
+    fn log_marginal_posterior(&self, structure: &dyn Structure, position: &[f64]) -> f64 {
+        let integral = |at: Evaluated| at.grid.as_ref().map_or_else(|| self.log_posterior(&at, 0.0), |grid| grid.log_integral);
+        self.evaluate(structure, position).map(integral).ok().filter(|value| value.is_finite()).unwrap_or(f64::NEG_INFINITY)
+    }
+
+    /// Plausible values, before any likelihood has been seen.
+    pub(super) fn first_values(&self) -> Result<Vec<f64>> {
+        match self.coordinates.starts()[0].iter().rev().find_map(|start| self.coordinates.decode(start)) {
+            Some((values, _)) => Ok(values),
+            None => refuse!("the priors exclude every start; widen them, and check their units"),
+        }
+    }
+
+    /// Climbs `density` from each group of starts, and chooses neighbours in the metric of the best mode until
+    /// that settles. Returns the metric and the modes, as `climb` gives them, with the best one's position.
+    pub(super) fn climb_and_lay_out<T>(
+        &self,
+        mut climb: impl FnMut(&dyn Structure, Option<&T>) -> Result<(T, Vec<f64>)>,
+    ) -> Result<(Metric, T)> {
+        let mut metric = self.parameters().search_metric(&self.first_values()?);
+        let (mut found, mut best) = climb(&*self.structure(&metric), None)?;
+        for _ in 1..if self.approximation.uses_metric() { MOST_LAYOUTS } else { 1 } {
+            let Some((values, _)) = self.coordinates.decode(&best) else { break };
+            let better = self.parameters().search_metric(&values);
+            if stretch(&metric, &better).is_none_or(|stretch| stretch < TOLERABLE_STRETCH) {
+                break;
+            }
+            metric = better;
+            (found, best) = climb(&*self.structure(&metric), Some(&found))?;
+        }
+        Ok((metric, found))
+    }
+
+    /// The most promising few of each group of starts.
+    pub(super) fn best_starts(&self, density: &(impl Fn(&[f64]) -> f64 + Sync)) -> Vec<Vec<f64>> {
+        let best_of = |group: Vec<Vec<f64>>| {
+            let mut ranked: Vec<(f64, Vec<f64>)> = group.into_par_iter().map(|start| (density(&start), start)).collect();
+            ranked.retain(|(value, _)| value.is_finite());
+            ranked.sort_by(|a, b| b.0.total_cmp(&a.0));
+            ranked.into_iter().take(if self.rows.len() <= SMALL { 3 } else { 1 }).map(|(_, start)| start)
+        };
+        self.coordinates.starts().into_iter().flat_map(best_of).collect()
+    }
+
+    pub(super) fn search(&self, seed: u64, cancelled: &(dyn Fn() -> bool + Sync)) -> Result<Findings> {
+        let density = |structure: &dyn Structure, position: &[f64]| {
+            if cancelled() { f64::NEG_INFINITY } else { self.log_marginal_posterior(structure, position) }
+        };
+        let (metric, mut pilot) = self.climb_and_lay_out(|structure, earlier: Option<&Pilot>| {
+            let density = |position: &[f64]| density(structure, position);
+            let starts = earlier.map_or_else(|| self.best_starts(&density), Pilot::modes);
+            match Pilot::search(&density, &starts) {
+                _ if cancelled() => Err(Error::Cancelled),
+                Some(pilot) => Ok((pilot.clone(), pilot.mode().to_vec())),
+                None => refuse!(
+                    "the priors and fixed values exclude every start, or make the covariance matrix singular at each; \
+                     widen the priors, or free the nugget"
+                ),
+            }
+        })?;
+        let structure = self.structure(&metric);
+        let rng = &mut stream(ChainKey { seed, id: 0 }, 0, Purpose::Pilot);
+        pilot.refine(&|position: &[f64]| density(&*structure, position), rng);
+        if cancelled() { Err(Error::Cancelled) } else { Ok(Findings { metric, pilot }) }
+    }
+}
+
+/// The largest factor by which going from one metric to the other lengthens one direction against another.
+fn stretch(from: &Metric, to: &Metric) -> Option<f64> {
+    let size = from.rows().len();
+    let square = Mat::from_fn(size, size, |i, j| from.rows().iter().map(|row| row[i] * row[j]).sum());
+    let factor = Cholesky::new(square)?;
+    let images: Vec<Vec<f64>> = to.rows().iter().map(|row| factor.whiten(&row[..size])).collect();
+    let (squares, _) = symmetric_eigen(&Mat::from_fn(size, size, |i, j| images.iter().map(|row| row[i] * row[j]).sum()))?;
+    Some((squares[size - 1] / squares[0]).sqrt())
+}

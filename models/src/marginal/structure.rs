@@ -1,0 +1,142 @@
+//! What a model must supply to the marginal-likelihood engine.
+
+use std::sync::Arc;
+
+use fieldwalk_numerics::dense::{Cholesky, Mat, product};
+use fieldwalk_samplers::Stream;
+use fieldwalk_spatial::{Metric, Point};
+
+use crate::observations::{Inputs, Noise};
+use crate::parameters::Process;
+
+/// Observations as the likelihood sees them.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Rows {
+    pub(crate) points: Vec<Point>,
+    pub(crate) noise: Vec<Noise>,
+    /// The columns Z = [X y], row by row, in the well-conditioned basis of `regression.rs`.
+    pub(crate) values: Vec<f64>,
+    pub(crate) width: usize,
+}
+
+impl Rows {
+    pub(crate) fn new(inputs: &Inputs, columns: &[Vec<f64>]) -> Self {
+        Self {
+            points: inputs.sites.points().to_vec(),
+            noise: (0..inputs.len()).map(|site| inputs.noise(site)).collect(),
+            values: (0..inputs.len()).flat_map(|site| columns.iter().map(move |column| column[site])).collect(),
+            width: columns.len(),
+        }
+    }
+
+    pub(crate) fn len(&self) -> usize {
+        self.points.len()
+    }
+
+    pub(crate) fn row(&self, row: usize) -> &[f64] {
+        &self.values[row * self.width..][..self.width]
+    }
+
+    pub(crate) fn subset(&self, rows: &[u32]) -> Self {
+        let rows = || rows.iter().map(|&row| row as usize);
+        Self {
+            points: rows().map(|row| self.points[row]).collect(),
+            noise: rows().map(|row| self.noise[row]).collect(),
+            values: rows().flat_map(|row| self.row(row)).copied().collect(),
+            width: self.width,
+        }
+    }
+
+    /// Z.
+    pub(crate) fn columns(&self) -> Mat<f64> {
+        Mat::from_fn(self.len(), self.width, |row, column| self.row(row)[column])
+    }
+
+    /// The lower triangle of the rows' exact covariance matrix, noise included.
+    pub(crate) fn covariance(&self, process: &Process) -> Mat<f64> {
+        let mut matrix = process.covariance.lower(&self.points);
+        for (row, noise) in self.noise.iter().enumerate() {
+            matrix[(row, row)] += noise.variance(process.nugget);
+        }
+        matrix
+    }
+
+    pub(crate) fn cholesky(&self, process: &Process) -> Option<Cholesky> {
+        Cholesky::new(self.covariance(process))
+    }
+}
+
+/// All that the likelihood needs of a covariance matrix C.
+#[derive(Clone, Debug)]
+pub(crate) struct Factor {
+    pub(crate) log_determinant: f64,
+    /// Z' C^-1 Z; only the lower triangle is read.
+    pub(crate) gram: Mat<f64>,
+}
+
+impl Factor {
+    /// From L^-1 Z.
+    pub(crate) fn from_whitened(log_determinant: f64, whitened: &Mat<f64>) -> Self {
+        Self { log_determinant, gram: product(whitened.transpose(), whitened.as_ref()) }
+    }
+
+    /// The factor of two independent sets of rows together.
+    pub(crate) fn add(self, other: Self) -> Self {
+        Self { log_determinant: self.log_determinant + other.log_determinant, gram: self.gram + other.gram }
+    }
+}
+
+/// With Q = C^-1 and residuals r, an observation given the others has variance 1 / Q_ii, and lies (Q r)_i / Q_ii
+/// above its mean.
+pub(crate) struct Precision {
+    pub(crate) diagonal: Vec<f64>,
+    pub(crate) times_residuals: Vec<f64>,
+}
+
+/// The field at new points, given zero-mean observations.
+pub(crate) struct Kriged {
+    /// What each of the observed columns predicts, point by point.
+    pub(crate) predictions: Vec<f64>,
+    pub(crate) variances: Vec<f64>,
+}
+
+impl FromIterator<Kriged> for Kriged {
+    fn from_iter<I: IntoIterator<Item = Self>>(parts: I) -> Self {
+        let mut whole = Self { predictions: Vec::new(), variances: Vec::new() };
+        for part in parts {
+            whole.predictions.extend(part.predictions);
+            whole.variances.extend(part.variances);
+        }
+        whole
+    }
+}
+
+/// Predicts fixed new points, under any process and from any columns of values at the observed ones.
+pub(crate) type Kriging<'a> = Box<dyn Fn(&Process, &Mat<f64>) -> Option<Kriged> + Sync + 'a>;
+
+/// A model's covariance matrix for fixed rows. `None` always means a failed factorization.
+pub(crate) trait Structure: Send + Sync {
+    fn factor(&self, process: &Process) -> Option<Factor>;
+
+    fn precision(&self, process: &Process, residuals: &[f64]) -> Option<Precision>;
+
+    /// A draw from N(0, C).
+    fn simulate(&self, process: &Process, rng: &mut Stream) -> Option<Vec<f64>>;
+
+    /// Prepares to predict `targets` under processes like `typical`.
+    fn kriging<'a>(&'a self, targets: &'a [Point], typical: &Process) -> Kriging<'a>;
+}
+
+/// A model, before it has seen its rows.
+pub(crate) trait Approximation: Send + Sync {
+    /// Orders the rows and finds their neighbours, or whatever the model needs, with nearness judged by `metric`.
+    fn lay_out(&self, rows: Arc<Rows>, metric: &Metric) -> Arc<dyn Structure>;
+
+    /// Whether the layout depends on the metric.
+    fn uses_metric(&self) -> bool {
+        true
+    }
+
+    /// The bytes that the layout and the evaluations of `threads` threads take.
+    fn bytes(&self, rows: &Rows, threads: usize) -> usize;
+}

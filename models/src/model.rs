@@ -1,0 +1,95 @@
+//! What every spatial model can do.
+
+use fieldwalk_chains::Draws;
+use fieldwalk_samplers::Sample;
+
+use crate::error::Result;
+use crate::observations::Inputs;
+use crate::predictive::Predictive;
+
+/// How the covariance parameters are updated. All give the same posterior.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum SamplerKind {
+    /// Whatever is fastest for the model.
+    #[default]
+    Auto,
+    /// An adaptive random walk, mixed with a proposal fitted to the warm-up draws.
+    Metropolis,
+    /// Slice sampling along the warm-up's principal axes.
+    Slice,
+}
+
+/// How to sample, and what to report.
+#[derive(Clone, Copy, Debug, Default)]
+#[non_exhaustive]
+pub struct SamplerOptions {
+    /// The sampler.
+    pub kind: SamplerKind,
+    /// Whether each draw reports log p(y_i | the other y, parameters) for every observation.
+    pub log_likelihood: bool,
+}
+
+/// What is predicted.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Target {
+    /// A new observation, with its noise.
+    #[default]
+    Observation,
+    /// The trend plus the field, without noise.
+    Field,
+}
+
+/// What a run is expected to take.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub struct Cost {
+    /// Wall-clock seconds to lay the model out, as measured.
+    pub setup_seconds: f64,
+    /// Wall-clock seconds for each evaluation of the likelihood with all threads busy, as measured.
+    pub evaluation_seconds: f64,
+    /// Evaluations in the pilot search, roughly.
+    pub pilot_evaluations: usize,
+    /// Bytes of memory.
+    pub bytes: usize,
+}
+
+/// A model with its data.
+///
+/// A *pilot* is what the search before sampling found, as plain numbers to store with the run. It depends
+/// only on the data, the model and the seed.
+pub trait SpatialModel: Sync {
+    /// Each parameter's prior or fixed value, in the notation that specifies them.
+    fn assumptions(&self) -> Vec<String>;
+
+    /// Whatever about the specification is legal but likely to be regretted.
+    fn warnings(&self) -> Vec<String>;
+
+    /// Refuses data that says nothing about the parameters, such as a constant response.
+    fn check_informative(&self) -> Result<()>;
+
+    /// The full log density, with every covariance parameter fixed. Coefficients that are not fixed take
+    /// their generalised least-squares values.
+    fn log_likelihood(&self) -> Result<f64>;
+
+    /// Times the likelihood, on the current thread pool.
+    fn cost(&self) -> Result<Cost>;
+
+    /// Searches the posterior. Gives up soon after `cancelled` returns true.
+    fn pilot(&self, seed: u64, cancelled: &(dyn Fn() -> bool + Sync)) -> Result<Vec<f64>>;
+
+    /// The posterior's sampler.
+    fn sampler(&self, pilot: &[f64], options: SamplerOptions) -> Result<Box<dyn Sample + '_>>;
+
+    /// Predicts from `count` evenly thinned posterior draws, or by default from as many as suit the data's size.
+    fn predictor(&self, pilot: &[f64], draws: &Draws, count: Option<usize>) -> Result<Box<dyn Predictor + '_>>;
+}
+
+/// Predicts at new sites. The result at one site does not depend on which others are asked for.
+pub trait Predictor: Sync {
+    /// How many sites to pass at a time, for bounded memory at little loss of speed.
+    fn batch_size(&self) -> usize;
+
+    /// The posterior predictive distribution at each site.
+    fn predict(&self, inputs: &Inputs, target: Target) -> Result<Vec<Predictive>>;
+}

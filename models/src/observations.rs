@@ -1,0 +1,119 @@
+//! The data, as models take it.
+
+use fieldwalk_spatial::Sites;
+
+use crate::error::{Result, refuse};
+
+/// All that is known at some sites apart from the response.
+#[derive(Clone, Debug)]
+pub struct Inputs {
+    pub(crate) sites: Sites,
+    pub(crate) axis_names: Vec<String>,
+    pub(crate) covariate_names: Vec<String>,
+    pub(crate) covariates: Vec<Vec<f64>>,
+    weights: Option<Vec<f64>>,
+    error_sd: Option<Vec<f64>>,
+}
+
+impl Inputs {
+    /// Sites with no covariates, not even an intercept, and equal noise.
+    pub fn new(sites: Sites) -> Self {
+        let axis_names = ["x", "y", "z"].map(String::from).to_vec();
+        Self { sites, axis_names, covariate_names: vec![], covariates: vec![], weights: None, error_sd: None }
+    }
+
+    /// Names the coordinates, for labelling a range along each.
+    pub fn with_axis_names(self, axis_names: Vec<String>) -> Self {
+        Self { axis_names, ..self }
+    }
+
+    /// Adds a column of the design matrix.
+    pub fn with_covariate(mut self, name: &str, values: Vec<f64>) -> Self {
+        self.covariate_names.push(name.to_owned());
+        self.covariates.push(values);
+        self
+    }
+
+    /// Sets relative precisions: the noise variance is nugget / weight + error^2.
+    pub fn with_weights(self, weights: Vec<f64>) -> Self {
+        Self { weights: Some(weights), ..self }
+    }
+
+    /// Sets the standard deviations of known measurement errors.
+    pub fn with_error_sd(self, error_sd: Vec<f64>) -> Self {
+        Self { error_sd: Some(error_sd), ..self }
+    }
+
+    pub(crate) fn len(&self) -> usize {
+        self.sites.len()
+    }
+
+    pub(crate) fn noise(&self, site: usize) -> Noise {
+        Noise {
+            per_nugget: self.weights.as_ref().map_or(1.0, |weights| weights[site].recip()),
+            known: self.error_sd.as_ref().map_or(0.0, |error_sd| error_sd[site].powi(2)),
+        }
+    }
+
+    pub(crate) fn check(&self) -> Result<()> {
+        if self.sites.is_empty() || self.len() >= u32::MAX as usize {
+            refuse!("there must be between 1 and {} sites", u32::MAX - 1);
+        }
+        if !self.sites.points().as_flattened().iter().all(|x| x.abs() < 1e100) {
+            refuse!("a coordinate is not finite, or is beyond 1e100; rescale it");
+        }
+        for (name, values) in self.covariate_names.iter().zip(&self.covariates) {
+            self.check_column(name, values, |x| x.abs() < 1e100, "below 1e100 in size")?;
+        }
+        if let Some(weights) = &self.weights {
+            self.check_column("the weights", weights, |x| (1e-100..1e100).contains(&x), "between 1e-100 and 1e100")?;
+        }
+        if let Some(error_sd) = &self.error_sd {
+            self.check_column("the errors", error_sd, |x| (0.0..1e100).contains(&x), "between 0 and 1e100")?;
+        }
+        Ok(())
+    }
+
+    fn check_column(&self, name: &str, values: &[f64], valid: fn(f64) -> bool, rule: &str) -> Result<()> {
+        if values.len() != self.len() {
+            refuse!("there are {} values of {name} for {} sites", values.len(), self.len());
+        }
+        match values.iter().find(|value| !valid(**value)) {
+            Some(value) => refuse!("{value:e} occurs in {name}, and values must be {rule}; correct or rescale them"),
+            None => Ok(()),
+        }
+    }
+}
+
+/// One observation's noise variance, as a function of the nugget.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub(crate) struct Noise {
+    pub(crate) per_nugget: f64,
+    pub(crate) known: f64,
+}
+
+impl Noise {
+    #[inline(always)]
+    pub(crate) fn variance(self, nugget: f64) -> f64 {
+        nugget * self.per_nugget + self.known
+    }
+}
+
+/// Inputs with their responses.
+#[derive(Clone, Debug)]
+pub struct Observations {
+    pub(crate) inputs: Inputs,
+    pub(crate) response: Vec<f64>,
+}
+
+impl Observations {
+    /// One response for each site.
+    pub fn new(inputs: Inputs, response: Vec<f64>) -> Self {
+        Self { inputs, response }
+    }
+
+    pub(crate) fn check(&self) -> Result<()> {
+        self.inputs.check()?;
+        self.inputs.check_column("the response", &self.response, |x| x.abs() < 1e100, "below 1e100 in size")
+    }
+}

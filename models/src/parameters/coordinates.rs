@@ -1,0 +1,208 @@
+//! Unconstrained coordinates for the free parameters, with the Jacobians that keep their priors exact.
+//!
+//! Dense data pins down variance / range^(2 smoothness) far better than either, so a variance's coordinate is
+//! the log of that. If the whole covariance matrix can be rescaled, the first such coordinate is held at zero:
+//! the values then have an arbitrary overall scale, which is sampled apart and needs no factorization.
+
+use super::{Assumption, Kind, Parameter, Parameters, TermLayout, rotation};
+use crate::covariance_spec::Family;
+
+/// log(1 + e^x).
+fn softplus(x: f64) -> f64 {
+    x.max(0.0) + (-x.abs()).exp().ln_1p()
+}
+
+/// A map from the real line onto an interval of positive numbers.
+#[derive(Clone, Copy)]
+struct Link {
+    low: f64,
+    high: f64,
+    /// The image of zero, if the interval is unbounded.
+    unit: f64,
+}
+
+impl Link {
+    /// The value, and log(d value / dx).
+    fn value(self, x: f64) -> (f64, f64) {
+        let (log_value, log_slope) = match (self.low > 0.0, self.high.is_finite()) {
+            (false, false) => (self.unit.ln() + x, 0.0),
+            (false, true) => (self.high.ln() - softplus(-x), -softplus(x)),
+            (true, false) => (self.low.ln() + softplus(x), -softplus(-x)),
+            (true, true) => {
+                let width = (self.high / self.low).ln();
+                (self.low.ln() + width * (-softplus(-x)).exp(), width.ln() - softplus(x) - softplus(-x))
+            }
+        };
+        (log_value.exp(), log_value + log_slope)
+    }
+
+    /// The inverse. A value outside the interval is moved well inside.
+    fn coordinate(self, value: f64) -> f64 {
+        let logit = |share: f64| match share {
+            ..=0.0 => -2.0,
+            1.0.. => 2.0,
+            _ => (share / (1.0 - share)).ln(),
+        };
+        match (self.low > 0.0, self.high.is_finite()) {
+            (false, false) => (value / self.unit).ln(),
+            (false, true) => logit(value / self.high),
+            (true, false) => -logit(self.low / value),
+            (true, true) => logit((value / self.low).ln() / (self.high / self.low).ln()),
+        }
+    }
+}
+
+pub(crate) struct Coordinates {
+    pub(crate) parameters: Parameters,
+    /// Whether the overall scale is left out.
+    pub(crate) scale_free: bool,
+}
+
+impl Coordinates {
+    /// Known measurement errors do not scale with the rest.
+    pub(crate) fn new(parameters: Parameters, has_known_errors: bool) -> Self {
+        let scales = |one: &Parameter| !one.kind.is_amplitude() || one.assumption.fixed().is_none_or(|value| value == 0.0);
+        Self { scale_free: !has_known_errors && parameters.list.iter().all(scales), parameters }
+    }
+
+    /// The places of the parameters that have a coordinate. A rotation shares those of its ranges and angles.
+    fn places(&self) -> impl Iterator<Item = usize> + '_ {
+        let list = &self.parameters.list;
+        (usize::from(self.scale_free)..list.len()).filter(|&place| list[place].is_free())
+    }
+
+    pub(crate) fn size(&self) -> usize {
+        self.places().count()
+    }
+
+    /// The places of a term's ranges and then its angles, with the number of ranges, if its rotation is sampled.
+    fn rotation(&self, term: &TermLayout) -> Option<(std::ops::Range<usize>, usize)> {
+        let (ranges, angles) = (self.parameters.places(term, Kind::Range), self.parameters.places(term, Kind::Angle));
+        (!angles.is_empty() && self.parameters.list[angles.start].is_free()).then(|| (ranges.start..angles.end, ranges.len()))
+    }
+
+    /// `values` need only hold the shapes, not the amplitudes.
+    fn link(&self, place: usize, values: &[f64]) -> Link {
+        let (parameters, parameter) = (&self.parameters, &self.parameters.list[place]);
+        let (low, high) = if self.scale_free && parameter.kind.is_amplitude() { (0.0, f64::INFINITY) } else { parameter.support() };
+        let mut unit = parameter.unit;
+        if let Some(term) = parameters.terms.iter().find(|term| term.places.start == place) {
+            let smoothness = match term.spec.family {
+                Family::Matern(fixed) => fixed.unwrap_or_else(|| values[parameters.places(term, Kind::Smoothness).start]),
+                Family::Gaussian => 1.0,
+                _ => 0.5,
+            };
+            // Below the sites' spacing the range stops mattering, and so does the ridge.
+            unit *= (1.0 + (parameters.mean_range(term, values) / parameters.scales.spacing).powi(2)).powf(smoothness.min(2.5));
+        }
+        Link { low, high, unit: if unit.is_normal() { unit } else { parameter.unit } }
+    }
+
+    /// The values at a position, with the log prior density of the position. If the scale is left out, so are
+    /// the amplitudes' priors: see [`Self::log_scale_prior`]. `None` outside the support.
+    pub(crate) fn decode(&self, position: &[f64]) -> Option<(Vec<f64>, f64)> {
+        let (parameters, list) = (&self.parameters, &self.parameters.list);
+        let mut raw = vec![0.0; list.len()];
+        self.places().zip(position).for_each(|(place, x)| raw[place] = *x);
+        let mut values: Vec<f64> = list.iter().map(|one| one.assumption.fixed().unwrap_or(f64::NAN)).collect();
+        let mut log_density = 0.0;
+        for (places, size) in parameters.terms.iter().filter_map(|term| self.rotation(term)) {
+            // A density on the matrix S: rotations are uniform, and the ranges' own priors gain the factor
+            // |log(range_i / range_j)| for each pair.
+            let (log_ranges, angles) = rotation::from_matrix(&raw[places.clone()], size)?;
+            for (place, log_range) in places.clone().zip(log_ranges) {
+                values[place] = list[place].unit * log_range.exp();
+                log_density += parameters.log_prior(place, values[place]) + values[place].ln();
+            }
+            values[places.start + size..places.end].copy_from_slice(&angles);
+        }
+        for amplitudes in [false, true] {
+            for place in (0..list.len()).filter(|&place| list[place].kind.is_amplitude() == amplitudes) {
+                if values[place].is_nan() {
+                    let (value, log_slope) = self.link(place, &values).value(raw[place]);
+                    value.is_normal().then_some(())?;
+                    values[place] = value;
+                    if !(amplitudes && self.scale_free) {
+                        log_density += parameters.log_prior(place, value) + log_slope;
+                    }
+                }
+            }
+        }
+        log_density.is_finite().then_some((values, log_density))
+    }
+
+    /// The position that has these values, up to the overall scale if that is left out.
+    pub(crate) fn encode(&self, values: &[f64]) -> Vec<f64> {
+        let list = &self.parameters.list;
+        let mut raw: Vec<f64> = (0..list.len()).map(|place| self.link(place, values).coordinate(values[place])).collect();
+        for (places, size) in self.parameters.terms.iter().filter_map(|term| self.rotation(term)) {
+            let (ranges, angles) = values[places.clone()].split_at(size);
+            let log_ranges: Vec<f64> = ranges.iter().map(|range| (range / list[places.start].unit).ln()).collect();
+            raw[places].copy_from_slice(&rotation::to_matrix(&log_ranges, angles));
+        }
+        let shift = |place: usize| if self.scale_free && list[place].kind.is_amplitude() { raw[0] } else { 0.0 };
+        self.places().map(|place| raw[place] - shift(place)).collect()
+    }
+
+    fn free_amplitudes(&self) -> impl Iterator<Item = (usize, &Parameter)> {
+        self.parameters.list.iter().enumerate().filter(|(_, one)| one.kind.is_amplitude() && one.is_free())
+    }
+
+    /// The rest of the log prior density, when the amplitudes are multiplied by e^`log_scale`.
+    pub(crate) fn log_scale_prior(&self, values: &[f64], log_scale: f64) -> f64 {
+        let scale = log_scale.exp();
+        let density = |(place, _)| self.parameters.log_prior(place, scale * values[place]) + values[place].ln() + log_scale;
+        self.free_amplitudes().map(density).sum()
+    }
+
+    /// The interval of log scales that the amplitudes' priors allow.
+    pub(crate) fn log_scale_support(&self, values: &[f64]) -> (f64, f64) {
+        self.free_amplitudes().fold((f64::NEG_INFINITY, f64::INFINITY), |(low, high), (place, one)| {
+            let support = one.support();
+            (low.max((support.0 / values[place]).ln()), high.min((support.1 / values[place]).ln()))
+        })
+    }
+
+    /// The values with their amplitudes multiplied by e^`log_scale`.
+    pub(crate) fn rescaled(&self, values: &[f64], log_scale: f64) -> Vec<f64> {
+        let mut values = values.to_vec();
+        self.free_amplitudes().for_each(|(place, _)| values[place] *= log_scale.exp());
+        values
+    }
+
+    /// Positions to search from: what the priors favour, and short and long ranges with little and much noise.
+    /// In a sum, each way of dealing short and long ranges to the terms is a group of its own.
+    pub(crate) fn starts(&self) -> Vec<Vec<Vec<f64>>> {
+        let (parameters, terms) = (&self.parameters, self.parameters.terms.len());
+        let favoured = |one: &Parameter| match one.assumption {
+            Assumption::Fixed(value) => Some(value),
+            Assumption::Prior(_) if one.kind == Kind::Angle => Some(0.0),
+            Assumption::Prior(prior) => prior.typical(),
+            Assumption::DecayPrior(prior) => prior.typical().map(f64::recip),
+        };
+        let favoured: Vec<f64> = parameters.list.iter().map(|one| favoured(one).unwrap_or(one.unit)).collect();
+        // Ranges run from twice the spacing (length 0) to a third of the extent (length 1).
+        let shortest = (20.0 / (parameters.scales.count as f64).powf((parameters.scales.dimensions as f64).recip())).min(0.5);
+        let start = |lengths: &[f64], noise: f64| {
+            let value = |(place, one): (usize, &Parameter)| {
+                let term = parameters.terms.iter().position(|term| term.places.contains(&place));
+                match (one.kind, term) {
+                    _ if !one.is_free() => favoured[place],
+                    (Kind::Range | Kind::TimeRange, Some(term)) => one.unit * shortest * (3.0 / shortest).powf(lengths[term]),
+                    (Kind::Variance, _) => one.unit * (1.0 - noise) / terms as f64,
+                    (Kind::Nugget, _) => one.unit * noise,
+                    _ => favoured[place],
+                }
+            };
+            self.encode(&Vec::from_iter(parameters.list.iter().enumerate().map(value)))
+        };
+        let group = |order: &Vec<usize>| {
+            let ladder = |offset: f64| Vec::from_iter(order.iter().map(|&rank| (rank as f64 + offset) / terms as f64));
+            let grid = [0.0, 0.5, 1.0].into_iter().flat_map(|offset| [0.02, 0.4].map(|noise| start(&ladder(offset), noise)));
+            let mut starts: Vec<Vec<f64>> = grid.collect();
+            starts.extend(order.is_sorted().then(|| self.encode(&favoured)));
+            starts
+        };
+        parameters.distinct_orders().iter().map(group).collect()
+    }
+}

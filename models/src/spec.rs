@@ -1,0 +1,71 @@
+//! The description of a model.
+
+use crate::covariance_spec::{CovarianceSpec, SpaceTime};
+use crate::error::{Result, refuse};
+use crate::marginal::{Approximation, MarginalModel};
+use crate::model::SpatialModel;
+use crate::observations::{Inputs, Observations};
+use crate::prior::Prior;
+use crate::{exact, nngp};
+
+/// Which model, with its own settings.
+#[derive(Clone, Debug, Default, PartialEq)]
+#[non_exhaustive]
+pub enum Method {
+    /// The dense Gaussian process.
+    #[default]
+    Exact,
+    /// The nearest-neighbour Gaussian process, in max-min order.
+    Nngp {
+        /// Earlier points that each point conditions on.
+        neighbors: usize,
+    },
+}
+
+impl Method {
+    /// Up to this many observations a converged exact run takes seconds.
+    pub const LARGEST_DEFAULT_EXACT: usize = 1000;
+    /// The usual number of neighbours.
+    pub const DEFAULT_NEIGHBORS: usize = 15;
+
+    fn approximation(&self, inputs: &Inputs) -> Result<Box<dyn Approximation>> {
+        match *self {
+            Self::Exact => Ok(Box::new(exact::Exact::new(inputs.len())?)),
+            Self::Nngp { neighbors: 0 } => refuse!("nngp needs at least one neighbour; the usual number is 15"),
+            // Conditioning on all earlier points is the chain rule, which one dense factorization does faster.
+            Self::Nngp { neighbors } if neighbors >= inputs.len() - 1 => Self::Exact.approximation(inputs),
+            Self::Nngp { neighbors } => Ok(Box::new(nngp::Nngp::new(neighbors)?)),
+        }
+    }
+}
+
+/// A model, apart from its data. Start from the default and set what you need.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct ModelSpec {
+    /// The model.
+    pub method: Method,
+    /// The field's covariance.
+    pub covariance: CovarianceSpec,
+    /// How time enters, if the sites have times.
+    pub space_time: SpaceTime,
+    /// Priors by name: `range`, `decay`, `beta[dist]`, `variance[2]`. Later entries win. The rest get defaults
+    /// that are scaled to the data.
+    pub priors: Vec<(String, Prior)>,
+    /// Fixed values by name: one for each element, or one for all.
+    pub fixed: Vec<(String, Vec<f64>)>,
+}
+
+impl ModelSpec {
+    /// Checks the model against its data. This is quick: neighbours and the like are found on first use.
+    pub fn build(&self, observations: &Observations) -> Result<Box<dyn SpatialModel>> {
+        observations.check()?;
+        Ok(Box::new(MarginalModel::new(self, self.method.approximation(&observations.inputs)?, observations)?))
+    }
+
+    /// Draws a response at each site. Every covariance parameter must be fixed; coefficients that are not are zero.
+    pub fn simulate(&self, inputs: &Inputs, seed: u64) -> Result<Vec<f64>> {
+        inputs.check()?;
+        crate::marginal::simulate(self, self.method.approximation(inputs)?.as_ref(), inputs, seed)
+    }
+}

@@ -1,0 +1,125 @@
+//! One chain: its state, its tuning, and the rows that it makes.
+
+use fieldwalk_chains::{ChainKey, Checkpoint, Phase, SAMPLE_STATS, Schema, Variable};
+
+use super::settings::Settings;
+use crate::error::{Error, Result};
+use crate::model::Model;
+use crate::stream::{Purpose, stream};
+use crate::tape::Tape;
+use crate::update::{Sweep, Update, WarmupStage};
+
+const STATISTICS: [(&str, &str); 3] = [
+    ("acceptance", "mean acceptance probability since the last draw"),
+    ("evaluations", "densities evaluated since the last draw"),
+    ("failures", "evaluations that failed numerically, and were rejected, since the last draw"),
+];
+
+/// The model's variables, then each update's statistics.
+pub(super) fn schema(model: &impl Model) -> Schema {
+    let mut variables = model.variables();
+    for (update, _) in &model.sweep().updates {
+        variables.extend(STATISTICS.map(|(name, description)| {
+            Variable::new(&format!("{update}_{name}")).in_group(SAMPLE_STATS).described(description)
+        }));
+    }
+    Schema(variables)
+}
+
+/// What all chains of a run share.
+pub(super) struct Plan<'a, M> {
+    pub(super) model: &'a M,
+    pub(super) settings: &'a Settings,
+    pub(super) warmup: usize,
+    pub(super) width: usize,
+}
+
+impl<M> Plan<'_, M> {
+    pub(super) fn sweeps_for(&self, draws: usize) -> usize {
+        self.warmup.saturating_add(draws.saturating_mul(self.settings.thin))
+    }
+
+    pub(super) fn draws_after(&self, sweeps: usize) -> usize {
+        sweeps.saturating_sub(self.warmup) / self.settings.thin
+    }
+}
+
+pub(super) struct RunningChain<'a, M: Model> {
+    plan: &'a Plan<'a, M>,
+    key: ChainKey,
+    state: M::State,
+    sweep: Sweep<'a, M::State>,
+    /// Each update's statistics since the last draw.
+    totals: Vec<f64>,
+    pub(super) sweeps: usize,
+}
+
+impl<'a, M: Model> RunningChain<'a, M> {
+    pub(super) fn new(plan: &'a Plan<'a, M>, key: ChainKey, checkpoint: Option<&Checkpoint>) -> Result<Self> {
+        let mut sweep = plan.model.sweep();
+        let statistics = STATISTICS.len() * sweep.updates.len();
+        let Some(checkpoint) = checkpoint else {
+            let start = ChainKey { id: key.id / plan.settings.superchain_size, ..key };
+            let state = plan.model.initial_state(&mut stream(start, 0, Purpose::Start))?;
+            return Ok(Self { plan, key, state, sweep, totals: vec![0.0; statistics], sweeps: 0 });
+        };
+        let mut tape = Tape::new(&checkpoint.values);
+        let state = plan.model.restore(&mut tape)?;
+        sweep.restore(&mut tape)?;
+        let totals = tape.take(statistics)?.to_vec();
+        tape.finish()?;
+        Ok(Self { plan, key, state, sweep, totals, sweeps: checkpoint.iteration as usize })
+    }
+
+    pub(super) fn checkpoint(&self, seconds: f64) -> Checkpoint {
+        let mut values = Vec::new();
+        self.plan.model.save(&self.state, &mut values);
+        self.sweep.save(&mut values);
+        values.extend(&self.totals);
+        Checkpoint { iteration: self.sweeps as u64, seconds, values }
+    }
+
+    /// Sweeps until it has made `goal` sweeps, and returns the new rows of each phase.
+    pub(super) fn advance(&mut self, goal: usize) -> Result<[Vec<f64>; 2]> {
+        let Plan { model, settings, warmup, width } = *self.plan;
+        let mut rows = [Vec::new(), Vec::new()];
+        while self.sweeps < goal {
+            let (phase, thin) =
+                if self.sweeps < warmup { (Phase::Warmup, 1) } else { (Phase::Sampling, settings.thin) };
+            self.sweep_once(phase, thin)?;
+            if !self.sweeps.saturating_sub(warmup).is_multiple_of(thin) {
+                continue;
+            }
+            if phase == Phase::Sampling || settings.save_warmup {
+                let rows = &mut rows[phase as usize];
+                let start = rows.len();
+                model.report(&self.state, rows)?;
+                rows.extend(&self.totals);
+                if rows.len() - start != width {
+                    return Err(Error::Model(
+                        "the model reports other numbers than its variables declare".into(),
+                    ));
+                }
+            }
+            self.totals.fill(0.0);
+        }
+        Ok(rows)
+    }
+
+    fn sweep_once(&mut self, phase: Phase, thin: usize) -> Result<()> {
+        let stage = WarmupStage { done: self.sweeps, total: self.plan.warmup };
+        let totals = self.totals.chunks_mut(STATISTICS.len());
+        for (place, ((_, update), totals)) in self.sweep.updates.iter_mut().zip(totals).enumerate() {
+            let rng = &mut stream(self.key, self.sweeps as u64, Purpose::Update(place));
+            let step = match phase {
+                Phase::Warmup => update.warm_up(&mut self.state, rng, stage),
+                Phase::Sampling => update.step(&mut self.state, rng),
+            }?;
+            totals[0] += step.acceptance / thin as f64;
+            totals[1] += f64::from(step.evaluations);
+            totals[2] += f64::from(step.failures);
+        }
+        self.sweeps += 1;
+        Ok(())
+    }
+}

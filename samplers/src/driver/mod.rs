@@ -1,0 +1,116 @@
+//! Runs chains in parallel, in short rounds that keep them level.
+//!
+//! Between rounds, one thread stores the draws, checkpoints, and decides whether to stop. The clock sets the
+//! length of a round, which has no effect on any draw.
+
+mod chain;
+mod settings;
+mod stopping;
+
+use std::ops::ControlFlow;
+use std::time::{Duration, Instant};
+
+use chain::{Plan, RunningChain};
+use fieldwalk_chains::{Phase, Schema, Sink};
+use rayon::prelude::*;
+pub use settings::{Ending, Length, Progress, Settings};
+use stopping::StoppingRule;
+
+use crate::error::{Error, Result};
+use crate::model::Model;
+
+const ROUND: Duration = Duration::from_millis(250);
+/// The most numbers that a chain holds before they go to the sink.
+const BUFFERED_VALUES: usize = 1 << 18;
+
+/// Sampling, for every [`Model`]. Unlike `Model`, it can be a trait object.
+pub trait Sample {
+    /// The variables of a draw: the model's, then each update's statistics.
+    fn schema(&self) -> Schema;
+
+    /// Runs the chains on the current thread pool, carrying on from whatever `sink` already holds. `watch`
+    /// is called a few times a second, and may stop the run. However it ends, it ends on a checkpoint.
+    fn sample_watched(
+        &self,
+        settings: &Settings,
+        sink: &mut dyn Sink,
+        watch: &mut dyn FnMut(Progress<'_>) -> ControlFlow<()>,
+    ) -> Result<Ending>;
+
+    /// [`Self::sample_watched`] with nobody watching.
+    fn sample(&self, settings: &Settings, sink: &mut dyn Sink) -> Result<Ending> {
+        self.sample_watched(settings, sink, &mut |_| ControlFlow::Continue(()))
+    }
+}
+
+impl<M: Model> Sample for M {
+    fn schema(&self) -> Schema {
+        chain::schema(self)
+    }
+
+    fn sample_watched(
+        &self,
+        settings: &Settings,
+        sink: &mut dyn Sink,
+        watch: &mut dyn FnMut(Progress<'_>) -> ControlFlow<()>,
+    ) -> Result<Ending> {
+        let (began, schema) = (Instant::now(), self.schema());
+        if settings.chains.is_empty()
+            || settings.thin == 0
+            || settings.superchain_size == 0
+            || schema.width() == 0
+        {
+            return Err(Error::Model(
+                "chains, thinning, superchain size and variables must each be at least 1".into(),
+            ));
+        }
+        let warmup = settings.warmup.unwrap_or_else(|| self.warmup());
+        let plan = Plan { model: self, settings, warmup, width: schema.width() };
+        let saved = sink.begin(&schema, &settings.chains)?;
+        let spent = saved.iter().flatten().map(|saved| saved.checkpoint.seconds).fold(0.0, f64::max);
+        let starts = settings.chains.par_iter().zip(&saved);
+        let mut chains = starts
+            .map(|(&key, saved)| RunningChain::new(&plan, key, saved.as_ref().map(|saved| &saved.checkpoint)))
+            .collect::<Result<Vec<_>>>()?;
+        let earlier_rows =
+            saved.into_iter().map(|saved| saved.map(|saved| saved.posterior).unwrap_or_default());
+        let mut rule = StoppingRule::new(settings.length, &schema, earlier_rows.collect());
+
+        let longest_round = (BUFFERED_VALUES / plan.width).max(1).saturating_mul(settings.thin);
+        let (mut round, mut last_checkpoint) = (1, Instant::now());
+        loop {
+            let sweeps = chains.iter().map(|chain| chain.sweeps).min().unwrap_or(0);
+            let draws = plan.draws_after(sweeps);
+            let decision = if sweeps < warmup { None } else { rule.decide(draws) };
+            let expected_sweeps = plan.sweeps_for(rule.expected_draws());
+            let wish = watch(Progress { sweeps, expected_sweeps, draws, verdict: rule.verdict.as_ref() });
+            let ending = decision.or(wish.is_break().then_some(Ending::Stopped));
+            if ending.is_some() || last_checkpoint.elapsed() >= settings.checkpoint_every {
+                let seconds = spent + (settings.preparation + began.elapsed()).as_secs_f64();
+                for (index, chain) in chains.iter().enumerate() {
+                    sink.checkpoint(index, &chain.checkpoint(seconds))?;
+                }
+                last_checkpoint = Instant::now();
+            }
+            if let Some(ending) = ending {
+                return Ok(ending);
+            }
+
+            let (goal, round_began) =
+                ((sweeps + round).min(plan.sweeps_for(rule.next_check)), Instant::now());
+            let made: Vec<_> =
+                chains.par_iter_mut().with_max_len(1).map(|chain| chain.advance(goal)).collect();
+            let pace = ROUND
+                .min(settings.checkpoint_every)
+                .div_duration_f64(round_began.elapsed().max(ROUND / 100_000));
+            round = ((pace * (goal - sweeps) as f64) as usize).clamp(1, longest_round.min(4 * round));
+            for (index, rows) in made.into_iter().enumerate() {
+                let rows = rows?;
+                for (phase, rows) in Phase::ALL.into_iter().zip(&rows).filter(|(_, rows)| !rows.is_empty()) {
+                    sink.draws(index, phase, rows)?;
+                }
+                rule.observe(index, &rows[Phase::Sampling as usize]);
+            }
+        }
+    }
+}

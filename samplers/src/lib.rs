@@ -1,0 +1,32 @@
+//! Markov chain updates, and a driver that runs them reproducibly. Nothing here knows about space.
+//!
+//! A [`Model`] has a state and a [`Sweep`] of [`Update`]s. [`Gibbs`] wraps an exact draw; [`Metropolis`]
+//! and [`Slice`] wrap a [`Block`], one conditional or collapsed density. [`Sample::sample`] runs the chains
+//! into any `fieldwalk_chains::Sink`. `examples/eight_schools.rs` shows it all on one page.
+
+mod adapt;
+mod block;
+mod driver;
+mod ellipsoid;
+mod error;
+mod gibbs;
+pub mod invariance;
+mod metropolis;
+mod model;
+mod pilot;
+mod slice;
+mod stream;
+mod tape;
+mod update;
+
+pub use block::{Block, Rejection};
+pub use driver::{Ending, Length, Progress, Sample, Settings};
+pub use error::{Error, Result};
+pub use gibbs::Gibbs;
+pub use metropolis::Metropolis;
+pub use model::Model;
+pub use pilot::Pilot;
+pub use slice::Slice;
+pub use stream::{Purpose, Stream, normals, stream};
+pub use tape::Tape;
+pub use update::{Step, Sweep, Update, WarmupStage};

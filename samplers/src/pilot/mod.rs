@@ -1,0 +1,121 @@
+//! A search before sampling, for a density that is dear to evaluate and has few coordinates.
+//!
+//! [`Pilot::search`] finds the modes and their curvature. [`Pilot::refine`] then fits a surrogate to the log
+//! density itself, which tells far more per evaluation than draws do. A proposal is a run of cheap reversible
+//! steps on the surrogate, and one exact accept step corrects it (Liu's surrogate transition method).
+
+mod modes;
+mod refine;
+mod residual;
+
+use rand::RngExt;
+
+use crate::ellipsoid::{Ellipsoid, Students, log_add};
+use crate::error::Result;
+use crate::stream::{Stream, accepts};
+use crate::tape::Tape;
+use residual::Residual;
+
+/// The surrogate's share of heavy tails, which cover what the search did not see.
+const DEFENSIVE_SHARE: f64 = 0.02;
+const COVER_FREEDOM: f64 = 6.0;
+/// Chains start this many times wider than the posterior.
+const DISPERSION: f64 = 2.5;
+
+/// What a search found out about a density. Chains may share it: it only shapes their starts and proposals.
+#[derive(Clone, Debug)]
+pub struct Pilot {
+    /// The normal approximation at each mode, largest first.
+    modes: Students,
+    /// The log of the mass that those approximations hold.
+    log_mass: f64,
+    /// A heavy-tailed fit to the density's moments around each mode.
+    cover: Students,
+    /// The moments of the whole density.
+    shape: Ellipsoid,
+    residual: Residual,
+    /// Cheap steps in one proposal.
+    steps: usize,
+    acceptance: f64,
+}
+
+impl Pilot {
+    /// The mode with the most mass.
+    pub fn mode(&self) -> &[f64] {
+        &self.modes.parts[0].1.centre
+    }
+
+    /// Every mode that has a share of the mass worth sampling.
+    pub fn modes(&self) -> Vec<Vec<f64>> {
+        self.modes.parts.iter().map(|(_, mode)| mode.centre.clone()).collect()
+    }
+
+    /// The share of the surrogate's proposals that [`Self::refine`] expects to be accepted; zero before it.
+    pub fn acceptance(&self) -> f64 {
+        self.acceptance
+    }
+
+    /// A draw that is much wider than the density, around any of its modes with equal chance.
+    pub fn dispersed_start(&self, rng: &mut Stream) -> Vec<f64> {
+        let shape = &self.cover.parts[rng.random_range(0..self.cover.parts.len())].1;
+        shape.scatter(&shape.centre, DISPERSION, rng)
+    }
+
+    pub(crate) fn shape(&self) -> &Ellipsoid {
+        &self.shape
+    }
+
+    /// The surrogate, on the scale of the log density less `log_mass`.
+    fn log_surrogate(&self, position: &[f64]) -> f64 {
+        log_add(self.residual.log_density(position), DEFENSIVE_SHARE.ln() + self.cover.log_density(position))
+    }
+
+    /// One step that is reversible for the surrogate, from a position with its surrogate density.
+    fn cheap_step(&self, (position, density): &mut (Vec<f64>, f64), rng: &mut Stream) {
+        let (proposed, correction) = if rng.random() {
+            let proposed = self.cover.draw(rng);
+            let correction = self.cover.log_density(position) - self.cover.log_density(&proposed);
+            (proposed, correction)
+        } else {
+            let shape = &self.cover.parts[rng.random_range(0..self.cover.parts.len())].1;
+            let spread = if rng.random() { 2.4 } else { 0.8 } / (position.len() as f64).sqrt();
+            (shape.scatter(position, spread, rng), 0.0)
+        };
+        let proposed_density = self.log_surrogate(&proposed);
+        if accepts(proposed_density - *density + correction, rng) {
+            (*position, *density) = (proposed, proposed_density);
+        }
+    }
+
+    /// A proposal, with log q(current | proposed) - log q(proposed | current).
+    pub(crate) fn propose(&self, current: &[f64], rng: &mut Stream) -> (Vec<f64>, f64) {
+        let before = self.log_surrogate(current);
+        let mut walker = (current.to_vec(), before);
+        for _ in 0..self.steps {
+            self.cheap_step(&mut walker, rng);
+        }
+        (walker.0, before - walker.1)
+    }
+
+    /// Pushes all that it holds.
+    pub fn save(&self, values: &mut Vec<f64>) {
+        values.extend([self.log_mass, self.steps as f64, self.acceptance]);
+        self.modes.save(values);
+        self.cover.save(values);
+        self.shape.save(values);
+        self.residual.save(values);
+    }
+
+    /// Takes back what `save` pushed, for a density of `size` coordinates.
+    pub fn restore(size: usize, tape: &mut Tape<'_>) -> Result<Self> {
+        Ok(Self {
+            log_mass: tape.number()?,
+            steps: tape.number()? as usize,
+            acceptance: tape.number()?,
+            modes: Students::restore(size, tape)?,
+            cover: Students::restore(size, tape)?,
+            shape: Ellipsoid::restore(size, tape)?,
+            residual: Residual::restore(size, tape)?,
+        })
+    }
+}

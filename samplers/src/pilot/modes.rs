@@ -1,0 +1,56 @@
+//! Finding a density's modes.
+
+use std::f64::consts::TAU;
+
+use fieldwalk_numerics::optimise::maximise;
+use rayon::prelude::*;
+
+use super::residual::{NEARLY_NORMAL, Residual};
+use super::{COVER_FREEDOM, Pilot};
+use crate::ellipsoid::{Ellipsoid, Students, log_add};
+
+/// A mode is dropped if its log mass is this far below the largest.
+const NEGLIGIBLE: f64 = 9.0;
+/// The surrogate takes care of the rest.
+const TOLERANCE: f64 = 0.02;
+
+impl Pilot {
+    /// Climbs `density` from each of `starts`. It is a log density, minus infinity outside its support. `None`
+    /// if it is finite at no start.
+    pub fn search(density: &(impl Fn(&[f64]) -> f64 + Sync), starts: &[Vec<f64>]) -> Option<Self> {
+        let mut peaks: Vec<_> = starts.par_iter().map(|start| maximise(density, start, TOLERANCE)).collect();
+        peaks.retain(|peak| peak.value.is_finite());
+        peaks.sort_by(|a, b| b.value.total_cmp(&a.value));
+
+        let mut modes: Vec<(f64, Ellipsoid)> = Vec::new();
+        for peak in peaks {
+            let size = peak.position.len();
+            let fallback = Ellipsoid { centre: peak.position.clone(), ..Ellipsoid::unit(size) };
+            let shape = Ellipsoid::new(peak.position, peak.covariance).unwrap_or(fallback);
+            let apart = |other: &Ellipsoid| {
+                other.squared_radius(&shape.centre).min(shape.squared_radius(&other.centre))
+            };
+            if modes.iter().all(|(_, other)| apart(other) > 4.0) {
+                modes.push((
+                    peak.value + 0.5 * (size as f64 * TAU.ln() + shape.factor.log_determinant()),
+                    shape,
+                ));
+            }
+        }
+        modes.sort_by(|a, b| b.0.total_cmp(&a.0));
+        let largest = modes.first()?.0;
+        modes.retain(|(log_mass, _)| *log_mass >= largest - NEGLIGIBLE);
+        let log_mass = modes.iter().map(|mode| mode.0).reduce(log_add)?;
+        let parts: Vec<_> = modes.into_iter().map(|(mass, shape)| ((mass - log_mass).exp(), shape)).collect();
+        let modes = Students::new(parts.clone(), NEARLY_NORMAL);
+        Some(Self {
+            shape: parts[0].1.clone(),
+            cover: Students::new(parts, COVER_FREEDOM),
+            residual: Residual::none(modes.clone()),
+            modes,
+            log_mass,
+            steps: 10,
+            acceptance: 0.0,
+        })
+    }
+}
