@@ -129,7 +129,9 @@ impl CovarianceSpec {
     pub(crate) fn check(&self, sites: &Sites, space_time: SpaceTime) -> Result<()> {
         for term in &self.terms {
             if term.anisotropy != Anisotropy::None && sites.geometry() == Geometry::Sphere {
-                refuse!("axes and rotated have no meaning on the sphere; remove them from \"{self}\", or project the data");
+                refuse!(
+                    "axes and rotated have no meaning on the sphere; remove them from \"{self}\", or project the data"
+                );
             }
             if term.anisotropy == Anisotropy::Rotated && sites.space_axes() == 1 {
                 refuse!("rotated needs two or three coordinates; remove it from \"{self}\"");
@@ -140,7 +142,9 @@ impl CovarianceSpec {
                         "spherical is not a valid covariance above three dimensions, and time makes a fourth here; \
                          use another family, or the separable space-time form"
                     ),
-                    SpaceTime::Gneiting => refuse!("spherical is not valid in Gneiting's form; use another family"),
+                    SpaceTime::Gneiting => {
+                        refuse!("spherical is not valid in Gneiting's form; use another family")
+                    }
                     _ => {}
                 }
             }
@@ -157,7 +161,9 @@ mod tests {
     fn notation_comes_back_in_its_standard_form() {
         let spec: CovarianceSpec = " matern( rotated,1.50 )+exponential(axes) + matern()".parse().unwrap();
         assert_eq!(spec.to_string(), "matern(1.5, rotated) + exponential(axes) + matern");
-        for text in ["", "matern +", "matern(0)", "matern(1,2)", "gaussian(2)", "cauchy(axes,rotated)", "matern(1"] {
+        for text in
+            ["", "matern +", "matern(0)", "matern(1,2)", "gaussian(2)", "cauchy(axes,rotated)", "matern(1"]
+        {
             assert!(text.parse::<CovarianceSpec>().is_err(), "{text}");
         }
     }

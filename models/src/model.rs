@@ -82,7 +82,12 @@ pub trait SpatialModel: Sync {
     fn sampler(&self, pilot: &[f64], options: SamplerOptions) -> Result<Box<dyn Sample + '_>>;
 
     /// Predicts from `count` evenly thinned posterior draws, or by default from as many as suit the data's size.
-    fn predictor(&self, pilot: &[f64], draws: &Draws, count: Option<usize>) -> Result<Box<dyn Predictor + '_>>;
+    fn predictor(
+        &self,
+        pilot: &[f64],
+        draws: &Draws,
+        count: Option<usize>,
+    ) -> Result<Box<dyn Predictor + '_>>;
 }
 
 /// Predicts at new sites. The result at one site does not depend on which others are asked for.

@@ -66,7 +66,12 @@ impl Inputs {
             self.check_column(name, values, |x| x.abs() < 1e100, "below 1e100 in size")?;
         }
         if let Some(weights) = &self.weights {
-            self.check_column("the weights", weights, |x| (1e-100..1e100).contains(&x), "between 1e-100 and 1e100")?;
+            self.check_column(
+                "the weights",
+                weights,
+                |x| (1e-100..1e100).contains(&x),
+                "between 1e-100 and 1e100",
+            )?;
         }
         if let Some(error_sd) = &self.error_sd {
             self.check_column("the errors", error_sd, |x| (0.0..1e100).contains(&x), "between 0 and 1e100")?;
@@ -79,7 +84,9 @@ impl Inputs {
             refuse!("there are {} values of {name} for {} sites", values.len(), self.len());
         }
         match values.iter().find(|value| !valid(**value)) {
-            Some(value) => refuse!("{value:e} occurs in {name}, and values must be {rule}; correct or rescale them"),
+            Some(value) => {
+                refuse!("{value:e} occurs in {name}, and values must be {rule}; correct or rescale them")
+            }
             None => Ok(()),
         }
     }

@@ -46,7 +46,10 @@ impl FromStr for Prior {
 
     fn from_str(text: &str) -> Result<Self> {
         let call = split_call(text).and_then(|(name, arguments)| {
-            Some((name, arguments.iter().map(|argument| argument.parse().ok()).collect::<Option<Vec<f64>>>()?))
+            Some((
+                name,
+                arguments.iter().map(|argument| argument.parse().ok()).collect::<Option<Vec<f64>>>()?,
+            ))
         });
         let prior = match call.as_ref().map(|(name, arguments)| (*name, &arguments[..])) {
             Some(("flat", [])) => Self::Flat,
@@ -72,7 +75,11 @@ impl fmt::Display for Prior {
             None => value.to_string(),
         };
         let arguments: Vec<String> = arguments.iter().map(show).collect();
-        if arguments.is_empty() { write!(out, "{name}") } else { write!(out, "{name}({})", arguments.join(",")) }
+        if arguments.is_empty() {
+            write!(out, "{name}")
+        } else {
+            write!(out, "{name}({})", arguments.join(","))
+        }
     }
 }
 
@@ -94,7 +101,9 @@ impl Prior {
         let (valid, rule) = match self {
             _ if !self.parts().1.iter().all(|value| value.is_finite()) => (false, "finite numbers"),
             Self::Flat => (true, ""),
-            Self::Normal(_, sd) | Self::LogNormal(_, sd) | Self::HalfNormal(sd) => (sd > 0.0, "a positive spread"),
+            Self::Normal(_, sd) | Self::LogNormal(_, sd) | Self::HalfNormal(sd) => {
+                (sd > 0.0, "a positive spread")
+            }
             Self::Gamma(a, b) | Self::InverseGamma(a, b) => (a > 0.0 && b > 0.0, "two positive numbers"),
             Self::Uniform(a, b) => (a < b, "its lower end first, and below the upper"),
             Self::PenalisedComplexity(value, p) => {
@@ -114,7 +123,9 @@ impl Prior {
             Self::LogNormal(mu, sigma) => normal(x.ln() - mu, sigma) - x.ln(),
             Self::HalfNormal(sd) => normal(x, sd) + LN_2,
             Self::Gamma(shape, rate) => shape * (rate * x).ln() - rate * x - x.ln() - ln_gamma(shape),
-            Self::InverseGamma(shape, scale) => shape * (scale / x).ln() - scale / x - x.ln() - ln_gamma(shape),
+            Self::InverseGamma(shape, scale) => {
+                shape * (scale / x).ln() - scale / x - x.ln() - ln_gamma(shape)
+            }
             // The slack forgives rounding in coordinates that were built to stay inside.
             Self::Uniform(a, b) if x >= a - 1e-12 * a.abs() && x <= b + 1e-12 * b.abs() => -(b - a).ln(),
             Self::Uniform(..) => f64::NEG_INFINITY,
@@ -175,7 +186,16 @@ mod tests {
 
     #[test]
     fn malformed_priors_are_refused() {
-        for text in ["", "cauchy(0,1)", "normal(1)", "normal(0,-1)", "uniform(2,1)", "pc(1,1)", "gamma(1,nan)", "flat("] {
+        for text in [
+            "",
+            "cauchy(0,1)",
+            "normal(1)",
+            "normal(0,-1)",
+            "uniform(2,1)",
+            "pc(1,1)",
+            "gamma(1,nan)",
+            "flat(",
+        ] {
             assert!(text.parse::<Prior>().is_err(), "{text}");
         }
     }

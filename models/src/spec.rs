@@ -28,10 +28,12 @@ impl Method {
     /// The usual number of neighbours.
     pub const DEFAULT_NEIGHBORS: usize = 15;
 
-    fn approximation(&self, inputs: &Inputs) -> Result<Box<dyn Approximation>> {
+    pub(crate) fn approximation(&self, inputs: &Inputs) -> Result<Box<dyn Approximation>> {
         match *self {
             Self::Exact => Ok(Box::new(exact::Exact::new(inputs.len())?)),
-            Self::Nngp { neighbors: 0 } => refuse!("nngp needs at least one neighbour; the usual number is 15"),
+            Self::Nngp { neighbors: 0 } => {
+                refuse!("nngp needs at least one neighbour; the usual number is 15")
+            }
             // Conditioning on all earlier points is the chain rule, which one dense factorization does faster.
             Self::Nngp { neighbors } if neighbors >= inputs.len() - 1 => Self::Exact.approximation(inputs),
             Self::Nngp { neighbors } => Ok(Box::new(nngp::Nngp::new(neighbors)?)),
@@ -60,7 +62,11 @@ impl ModelSpec {
     /// Checks the model against its data. This is quick: neighbours and the like are found on first use.
     pub fn build(&self, observations: &Observations) -> Result<Box<dyn SpatialModel>> {
         observations.check()?;
-        Ok(Box::new(MarginalModel::new(self, self.method.approximation(&observations.inputs)?, observations)?))
+        Ok(Box::new(MarginalModel::new(
+            self,
+            self.method.approximation(&observations.inputs)?,
+            observations,
+        )?))
     }
 
     /// Draws a response at each site. Every covariance parameter must be fixed; coefficients that are not are zero.

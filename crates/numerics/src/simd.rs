@@ -77,21 +77,18 @@ impl InstructionSet {
 
 /// Eight numbers in registers.
 #[derive(Clone, Copy)]
-pub struct Lanes<S> {
+pub struct Lanes<S: Simd> {
     simd: S,
-    /// The numbers.
-    pub pack: Pack,
+    /// Only as many as hold eight numbers are used; the compiler drops the rest.
+    registers: [S::f64s; LANES],
 }
 
 /// Applies a register operation to as many registers as make up a pack.
 macro_rules! each_register {
     ($operation:ident, $first:expr $(, $rest:expr)*) => {{
         let mut result = $first;
-        let simd = result.simd;
-        let registers: &mut [S::f64s] = cast_slice_mut(&mut result.pack.0);
-        for _at in 0..LANES / S::F64_LANES {
-            registers[_at] =
-                simd.$operation(registers[_at] $(, cast_slice::<f64, S::f64s>(&$rest.pack.0)[_at])*);
+        for at in 0..LANES / S::F64_LANES {
+            result.registers[at] = result.simd.$operation(result.registers[at] $(, $rest.registers[at])*);
         }
         result
     }};
@@ -117,13 +114,27 @@ impl<S: Simd> Lanes<S> {
     /// Loads a pack.
     #[inline(always)]
     pub fn new(simd: S, pack: Pack) -> Self {
-        Self { simd, pack }
+        let mut lanes = Self::splat(simd, 0.0);
+        for at in 0..LANES / S::F64_LANES {
+            lanes.registers[at] = cast_slice::<f64, S::f64s>(&pack.0)[at];
+        }
+        lanes
+    }
+
+    /// The numbers, to store.
+    #[inline(always)]
+    pub fn pack(self) -> Pack {
+        let mut pack = Pack::ZERO;
+        for at in 0..LANES / S::F64_LANES {
+            cast_slice_mut::<f64, S::f64s>(&mut pack.0)[at] = self.registers[at];
+        }
+        pack
     }
 
     /// The same value in every lane.
     #[inline(always)]
     pub fn splat(simd: S, value: f64) -> Self {
-        Self::new(simd, Pack::splat(value))
+        Self { simd, registers: [simd.splat_f64s(value); LANES] }
     }
 
     /// `value` in every lane, on the same instruction set as `self`.
@@ -166,7 +177,29 @@ impl<S: Simd> Lanes<S> {
     /// clear of slow subnormal numbers.
     #[inline(always)]
     pub fn exp2(self) -> Self {
-        // Chebyshev fit of (2^r - 1) / r on [-1/2, 1/2].
+        let (power, fraction) = self.split_exponent();
+        power.times_exp2(fraction)
+    }
+
+    /// The first half of [`Self::exp2`]: 2^k and x - k, for the whole number k nearest to x.
+    #[inline(always)]
+    pub fn split_exponent(self) -> (Self, Self) {
+        // Adding this rounds to a whole number and leaves it, biased as an exponent, in the low bits.
+        let shifter = self.constant(6_755_399_441_055_744.0 + 1023.0);
+        let x = self.max(self.constant(-200.0));
+        let rounded = x + shifter;
+        let mut power = rounded.pack();
+        for lane in &mut power.0 {
+            *lane = f64::from_bits(lane.to_bits() << 52);
+        }
+        (Self::new(self.simd, power), x - (rounded - shifter))
+    }
+
+    /// The second half: `self` * 2^`fraction`, for a fraction between -1/2 and 1/2.
+    #[inline(always)]
+    #[allow(clippy::approx_constant, reason = "a fitted coefficient, near ln 2 but not it")]
+    pub fn times_exp2(self, fraction: Self) -> Self {
+        // Chebyshev fit of (2^r - 1) / r.
         const SERIES: [f64; 10] = [
             0.693_147_180_559_946_2,
             0.240_226_506_959_100_75,
@@ -179,14 +212,6 @@ impl<S: Simd> Lanes<S> {
             1.020_590_541_376_559_5e-7,
             7.070_977_866_508_138e-9,
         ];
-        // Adding this rounds to a whole number and leaves it, biased as an exponent, in the low bits.
-        let shifter = self.constant(6_755_399_441_055_744.0 + 1023.0);
-        let x = self.max(self.constant(-200.0));
-        let mut power = x + shifter;
-        let fraction = x - (power - shifter);
-        for lane in &mut power.pack.0 {
-            *lane = f64::from_bits(lane.to_bits() << 52);
-        }
         // Even and odd powers apart: two short dependency chains in place of one long one.
         let square = fraction * fraction;
         let (mut even, mut odd) = (self.constant(SERIES[8]), self.constant(SERIES[9]));
@@ -194,7 +219,7 @@ impl<S: Simd> Lanes<S> {
             even = even.mul_add(square, self.constant(SERIES[2 * pair]));
             odd = odd.mul_add(square, self.constant(SERIES[2 * pair + 1]));
         }
-        odd.mul_add(fraction, even).mul_add(fraction * power, power)
+        odd.mul_add(fraction, even).mul_add(fraction * self, self)
     }
 
     /// log2(x) for positive normal x, to 1e-15 times the larger of one and the result.
@@ -202,14 +227,14 @@ impl<S: Simd> Lanes<S> {
     pub fn log2(self) -> Self {
         const TWO_TO_52: f64 = 4_503_599_627_370_496.0;
         // x = 2^exponent * mantissa, with the mantissa between sqrt(1/2) and sqrt(2).
-        let (mut exponent, mut mantissa) = (self, self);
+        let (mut exponent, mut mantissa) = (Pack::ZERO, self.pack());
         for lane in 0..LANES {
-            let bits = self.pack.0[lane].to_bits();
+            let bits = mantissa.0[lane].to_bits();
             let biased = bits.wrapping_add(1f64.to_bits() - std::f64::consts::FRAC_1_SQRT_2.to_bits()) >> 52;
-            exponent.pack.0[lane] = f64::from_bits(TWO_TO_52.to_bits() | biased);
-            mantissa.pack.0[lane] =
-                f64::from_bits(bits.wrapping_sub(biased << 52).wrapping_add(1f64.to_bits()));
+            exponent.0[lane] = f64::from_bits(TWO_TO_52.to_bits() | biased);
+            mantissa.0[lane] = f64::from_bits(bits.wrapping_sub(biased << 52).wrapping_add(1f64.to_bits()));
         }
+        let (exponent, mantissa) = (Self::new(self.simd, exponent), Self::new(self.simd, mantissa));
         // ln m = 2 atanh((m - 1) / (m + 1)).
         let ratio = (mantissa - self.constant(1.0)) / (mantissa + self.constant(1.0));
         let mut series = self.constant(0.0);
@@ -218,12 +243,6 @@ impl<S: Simd> Lanes<S> {
             series = series.mul_add(ratio * ratio, self.constant(coefficient));
         }
         series.mul_add(ratio, exponent - self.constant(TWO_TO_52 + 1023.0))
-    }
-
-    /// e^-x.
-    #[inline(always)]
-    pub fn exp_of_minus(self) -> Self {
-        (self * self.constant(-std::f64::consts::LOG2_E)).exp2()
     }
 }
 
@@ -237,7 +256,7 @@ mod tests {
         type Output = Pack;
         #[inline(always)]
         fn with_simd<S: Simd>(self, simd: S) -> Pack {
-            Lanes::new(simd, self.0).exp2().pack
+            Lanes::new(simd, self.0).exp2().pack()
         }
     }
 
@@ -247,7 +266,7 @@ mod tests {
         type Output = Pack;
         #[inline(always)]
         fn with_simd<S: Simd>(self, simd: S) -> Pack {
-            Lanes::new(simd, self.0).log2().pack
+            Lanes::new(simd, self.0).log2().pack()
         }
     }
 

@@ -1,8 +1,9 @@
 //! Correlation as a function of the unitless distance u.
 
+use std::f64::consts::LOG2_E;
 use std::sync::Arc;
 
-use fieldwalk_numerics::simd::{Lanes, Pack, Simd};
+use fieldwalk_numerics::simd::{Lanes, Pack, Simd, Task};
 
 use crate::matern::MaternTable;
 
@@ -27,12 +28,30 @@ pub enum Correlation {
 
 /// Replaces each pack by an expression of it. A macro, because a closure might not be inlined.
 macro_rules! replace_each {
-    ($simd:ident, $values:ident, |$x:ident| $result:expr) => {
+    ($simd:ident, $values:ident, |$square:ident| $result:expr) => {
         for value in $values.iter_mut() {
-            let $x = Lanes::new($simd, *value);
-            *value = $result.pack;
+            let $square = Lanes::new($simd, *value);
+            *value = $result.pack();
         }
     };
+}
+
+/// Replaces each u^2 by an expression of u, times exp(-u). The root, the split of the exponent and the series are
+/// each a long chain, so a turn of the loop does one of them for each of three packs.
+macro_rules! replace_with_decay {
+    ($simd:ident, $values:ident, |$u:ident| $factor:expr) => {{
+        let (count, zero) = ($values.len(), Lanes::splat($simd, 0.0));
+        let (mut $u, mut power, mut fraction) = (zero, zero, zero);
+        for at in 0..if count > 0 { count + 2 } else { 0 } {
+            let root = Lanes::new($simd, $values[at.min(count - 1)]).sqrt();
+            let finished = power.times_exp2(fraction);
+            if at >= 2 {
+                $values[at - 2] = finished.pack();
+            }
+            (power, fraction) = ($u * zero.constant(-LOG2_E)).split_exponent();
+            (power, $u) = (power * $factor, root);
+        }
+    }};
 }
 
 impl Correlation {
@@ -61,14 +80,15 @@ impl Correlation {
         }
     }
 
-    /// Whether [`Self::apply`] wants u rather than u^2.
-    pub(crate) fn takes_root(&self) -> bool {
-        !matches!(self, Self::Matern(_) | Self::Gaussian)
+    /// Replaces each u^2 by `variance` times its correlation.
+    /// It is dispatched on its own, so that its loops are compiled once and not at every call.
+    #[inline(never)]
+    pub(crate) fn apply<S: Simd>(&self, simd: S, variance: f64, values: &mut [Pack]) {
+        simd.vectorize(Apply(self, variance, values));
     }
 
-    /// Replaces distances, as [`Self::takes_root`] describes them, by `variance` times their correlation.
     #[inline(always)]
-    pub(crate) fn apply<S: Simd>(&self, simd: S, variance: f64, values: &mut [Pack]) {
+    fn apply_inline<S: Simd>(&self, simd: S, variance: f64, values: &mut [Pack]) {
         let [one, half, third, scale] = [
             Lanes::splat(simd, 1.0),
             Lanes::splat(simd, 0.5),
@@ -78,25 +98,40 @@ impl Correlation {
         // The exponential has a floor, so the polynomial beside it needs a ceiling.
         let far = Lanes::splat(simd, 1000.0);
         match self {
-            Self::Exponential => replace_each!(simd, values, |u| scale * u.exp_of_minus()),
+            Self::Exponential => replace_with_decay!(simd, values, |u| scale),
             Self::MaternThreeHalves => {
-                replace_each!(simd, values, |u| u.min(far).mul_add(scale, scale) * u.exp_of_minus());
+                replace_with_decay!(simd, values, |u| u.min(far).mul_add(scale, scale))
             }
-            Self::MaternFiveHalves => replace_each!(simd, values, |u| {
+            Self::MaternFiveHalves => replace_with_decay!(simd, values, |u| {
                 let u = u.min(far);
-                (u.mul_add(third, one) * u).mul_add(scale, scale) * u.exp_of_minus()
+                (u.mul_add(third, one) * u).mul_add(scale, scale)
             }),
             Self::Matern(table) => {
                 for value in values.iter_mut().flat_map(|pack| &mut pack.0) {
                     *value = variance * table.at_squared(*value);
                 }
             }
-            Self::Gaussian => replace_each!(simd, values, |square| scale * (half * square).exp_of_minus()),
-            Self::Cauchy => replace_each!(simd, values, |u| scale / ((one + u) * (one + u) * (one + u))),
-            Self::Spherical => replace_each!(simd, values, |u| {
-                let u = u.min(one);
+            Self::Gaussian => {
+                replace_each!(simd, values, |square| scale * (square * one.constant(-0.5 * LOG2_E)).exp2())
+            }
+            Self::Cauchy => replace_each!(simd, values, |square| {
+                let base = one + square.sqrt();
+                scale / (base * base * base)
+            }),
+            Self::Spherical => replace_each!(simd, values, |square| {
+                let u = square.sqrt().min(one);
                 scale * (one - u) * (one - u) * u.mul_add(half, one)
             }),
         }
+    }
+}
+
+struct Apply<'a>(&'a Correlation, f64, &'a mut [Pack]);
+
+impl Task for Apply<'_> {
+    type Output = ();
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, simd: S) {
+        self.0.apply_inline(simd, self.1, self.2);
     }
 }

@@ -5,7 +5,7 @@ use fieldwalk_numerics::simd::{InstructionSet, LANES, Lanes, Pack, Simd, Task};
 
 use crate::correlation::Correlation;
 use crate::geometry::{Metric, Point};
-use crate::pairs::{PackedPoint, Pairs, Scratch, ToPoint, pack_points};
+use crate::pairs::{PackedPoint, Pairs, Scratch, ToPoint, Within, pack_points};
 
 /// variance * correlation(u), with u = |metric h|, and a factor for time if that is not in the metric.
 #[derive(Clone, Debug)]
@@ -39,19 +39,18 @@ pub enum Time {
 }
 
 #[inline(always)]
-fn distances<S: Simd>(
+fn squared_distances<S: Simd>(
     simd: S,
     pairs: &impl Pairs,
     metric: &Metric,
-    root: bool,
     mapped: &mut Vec<PackedPoint>,
     out: &mut [Pack],
 ) {
     match metric.rows.len() {
-        1 => pairs.distances::<S, 1>(simd, metric, root, mapped, out),
-        2 => pairs.distances::<S, 2>(simd, metric, root, mapped, out),
-        3 => pairs.distances::<S, 3>(simd, metric, root, mapped, out),
-        _ => pairs.distances::<S, 4>(simd, metric, root, mapped, out),
+        1 => pairs.squared_distances::<S, 1>(simd, metric, mapped, out),
+        2 => pairs.squared_distances::<S, 2>(simd, metric, mapped, out),
+        3 => pairs.squared_distances::<S, 3>(simd, metric, mapped, out),
+        _ => pairs.squared_distances::<S, 4>(simd, metric, mapped, out),
     }
 }
 
@@ -79,19 +78,18 @@ impl Term {
         factors: &mut Vec<Pack>,
         out: &mut [Pack],
     ) {
-        let root = self.correlation.takes_root();
-        distances(simd, pairs, &self.metric, root, mapped, out);
+        squared_distances(simd, pairs, &self.metric, mapped, out);
         let Some(time) = &self.time else { return self.correlation.apply(simd, self.variance, out) };
         factors.resize(out.len(), Pack::ZERO);
         match time {
             Time::Separable(metric) => {
-                pairs.distances::<S, 1>(simd, metric, root, mapped, factors);
+                pairs.squared_distances::<S, 1>(simd, metric, mapped, factors);
                 self.correlation.apply(simd, 1.0, factors);
             }
             Time::Gneiting { metric, power, interaction, exponent } => {
-                pairs.distances::<S, 1>(simd, metric, false, mapped, factors);
+                pairs.squared_distances::<S, 1>(simd, metric, mapped, factors);
                 let (one, tiny) = (Lanes::splat(simd, 1.0), Lanes::splat(simd, 1e-300));
-                let shrink = one.constant(if root { -0.5 * interaction } else { -interaction });
+                let shrink = one.constant(-interaction);
                 for (distance, factor) in out.iter_mut().zip(factors.iter_mut()) {
                     let square = Lanes::new(simd, *factor);
                     let zero_at_zero = (square * one.constant(1e300)).min(one);
@@ -99,14 +97,14 @@ impl Term {
                         .exp2()
                         .mul_add(zero_at_zero, one)
                         .log2();
-                    *distance = (Lanes::new(simd, *distance) * (log_psi * shrink).exp2()).pack;
-                    *factor = (log_psi * one.constant(-exponent)).exp2().pack;
+                    *distance = (Lanes::new(simd, *distance) * (log_psi * shrink).exp2()).pack();
+                    *factor = (log_psi * one.constant(-exponent)).exp2().pack();
                 }
             }
         }
         self.correlation.apply(simd, self.variance, out);
         for (value, factor) in out.iter_mut().zip(factors.iter()) {
-            *value = (Lanes::new(simd, *value) * Lanes::new(simd, *factor)).pack;
+            *value = (Lanes::new(simd, *value) * Lanes::new(simd, *factor)).pack();
         }
     }
 }
@@ -146,7 +144,7 @@ impl Covariance {
 
     /// Writes the value for each of `pairs`.
     #[inline(always)]
-    pub fn fill<S: Simd>(&self, simd: S, pairs: &impl Pairs, scratch: &mut Scratch, out: &mut [Pack]) {
+    fn fill<S: Simd>(&self, simd: S, pairs: &impl Pairs, scratch: &mut Scratch, out: &mut [Pack]) {
         for (index, term) in self.terms.iter().enumerate() {
             if index > 0 {
                 scratch.term.resize(out.len(), Pack::ZERO);
@@ -155,13 +153,14 @@ impl Covariance {
             term.fill(simd, pairs, &mut scratch.mapped, &mut scratch.time, target);
             if index > 0 {
                 for (sum, value) in out.iter_mut().zip(&scratch.term) {
-                    *sum = (Lanes::new(simd, *sum) + Lanes::new(simd, *value)).pack;
+                    *sum = (Lanes::new(simd, *sum) + Lanes::new(simd, *value)).pack();
                 }
             }
         }
     }
 
     /// Writes the value between each of `points` and `other`.
+    #[inline(never)]
     pub fn fill_column(
         &self,
         points: &[PackedPoint],
@@ -169,7 +168,13 @@ impl Covariance {
         scratch: &mut Scratch,
         out: &mut [Pack],
     ) {
-        self.instructions.run(Column { covariance: self, pairs: ToPoint(points, other), scratch, out });
+        self.instructions.run(Fill { covariance: self, pairs: ToPoint(points, other), scratch, out });
+    }
+
+    /// Writes the values within each lane's own list of points, for the pairs (1, 0), (2, 0), (2, 1), ...
+    #[inline(never)]
+    pub fn fill_triangle(&self, points: &[PackedPoint], scratch: &mut Scratch, out: &mut [Pack]) {
+        self.instructions.run(Fill { covariance: self, pairs: Within(points), scratch, out });
     }
 
     /// The matrix of values between `rows` and `columns`.
@@ -196,14 +201,14 @@ impl Covariance {
     }
 }
 
-struct Column<'a> {
+struct Fill<'a, P> {
     covariance: &'a Covariance,
-    pairs: ToPoint<'a>,
+    pairs: P,
     scratch: &'a mut Scratch,
     out: &'a mut [Pack],
 }
 
-impl Task for Column<'_> {
+impl<P: Pairs> Task for Fill<'_, P> {
     type Output = ();
     #[inline(always)]
     fn with_simd<S: Simd>(self, simd: S) {

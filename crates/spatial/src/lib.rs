@@ -14,4 +14,4 @@ pub use geometry::{EARTH_RADIUS_KM, Geometry, MOST_AXES, Metric, Point, Sites, b
 pub use kd_tree::{KdTree, Neighbour, SearchSpace};
 pub use matern::LARGEST_SMOOTHNESS;
 pub use ordering::max_min_ranks;
-pub use pairs::{PackedPoint, Pairs, Scratch, ToPoint, Within, pack_points};
+pub use pairs::{PackedPoint, Scratch, pack_points};

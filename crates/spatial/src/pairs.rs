@@ -15,7 +15,7 @@ pub fn pack_points(points: &[Point]) -> Vec<PackedPoint> {
     points.chunks(LANES).map(pack).collect()
 }
 
-/// Working memory for [`crate::Covariance::fill`], to reuse from call to call.
+/// Working memory for filling in covariances, to reuse from call to call.
 #[derive(Default)]
 pub struct Scratch {
     pub(crate) mapped: Vec<PackedPoint>,
@@ -24,23 +24,22 @@ pub struct Scratch {
 }
 
 /// Pairs of points.
-pub trait Pairs {
-    /// Writes the distance of each pair under `metric`, which has `ROWS` rows; its square unless `root`.
-    fn distances<S: Simd, const ROWS: usize>(
+pub(crate) trait Pairs {
+    /// Writes the squared distance of each pair under `metric`, which has `ROWS` rows.
+    fn squared_distances<S: Simd, const ROWS: usize>(
         &self,
         simd: S,
         metric: &Metric,
-        root: bool,
         mapped: &mut Vec<PackedPoint>,
         out: &mut [Pack],
     );
 }
 
 /// All pairs (i, j) with j < i within each lane's own list of points, row by row: (1, 0), (2, 0), (2, 1), ...
-pub struct Within<'a>(pub &'a [PackedPoint]);
+pub(crate) struct Within<'a>(pub(crate) &'a [PackedPoint]);
 
 /// Each of some packed points with one other point.
-pub struct ToPoint<'a>(pub &'a [PackedPoint], pub &'a Point);
+pub(crate) struct ToPoint<'a>(pub(crate) &'a [PackedPoint], pub(crate) &'a Point);
 
 /// A (point - origin). Subtracting first keeps full precision under large offsets, as in UTM metres.
 #[inline(always)]
@@ -54,30 +53,29 @@ fn map_lag<S: Simd, const ROWS: usize>(
     for axis in 0..MOST_AXES {
         let lag = Lanes::new(simd, point[axis]) - Lanes::new(simd, origin[axis]);
         for row in 0..ROWS {
-            mapped[row] = lag.mul_add(lag.constant(rows[row][axis]), Lanes::new(simd, mapped[row])).pack;
+            mapped[row] = lag.mul_add(lag.constant(rows[row][axis]), Lanes::new(simd, mapped[row])).pack();
         }
     }
     mapped
 }
 
 #[inline(always)]
-fn distance<S: Simd, const ROWS: usize>(simd: S, a: &PackedPoint, b: &PackedPoint, root: bool) -> Pack {
+fn squared_distance<S: Simd, const ROWS: usize>(simd: S, a: &PackedPoint, b: &PackedPoint) -> Pack {
     let first = Lanes::new(simd, a[0]) - Lanes::new(simd, b[0]);
     let mut sum = first * first;
     for axis in 1..ROWS {
         let lag = Lanes::new(simd, a[axis]) - Lanes::new(simd, b[axis]);
         sum = lag.mul_add(lag, sum);
     }
-    if root { sum.sqrt().pack } else { sum.pack }
+    sum.pack()
 }
 
 impl Pairs for Within<'_> {
     #[inline(always)]
-    fn distances<S: Simd, const ROWS: usize>(
+    fn squared_distances<S: Simd, const ROWS: usize>(
         &self,
         simd: S,
         metric: &Metric,
-        root: bool,
         mapped: &mut Vec<PackedPoint>,
         mut out: &mut [Pack],
     ) {
@@ -90,7 +88,7 @@ impl Pairs for Within<'_> {
             let (row, rest) = out.split_at_mut(i);
             let anchor = mapped[i];
             for (out, other) in row.iter_mut().zip(&mapped[..i]) {
-                *out = distance::<S, ROWS>(simd, &anchor, other, root);
+                *out = squared_distance::<S, ROWS>(simd, &anchor, other);
             }
             out = rest;
         }
@@ -99,18 +97,17 @@ impl Pairs for Within<'_> {
 
 impl Pairs for ToPoint<'_> {
     #[inline(always)]
-    fn distances<S: Simd, const ROWS: usize>(
+    fn squared_distances<S: Simd, const ROWS: usize>(
         &self,
         simd: S,
         metric: &Metric,
-        root: bool,
         _: &mut Vec<PackedPoint>,
         out: &mut [Pack],
     ) {
         let (origin, rows) = (self.1.map(Pack::splat), &metric.rows[..ROWS]);
         for (out, point) in out.iter_mut().zip(self.0) {
             let lag = map_lag::<S, ROWS>(simd, rows, point, &origin);
-            *out = distance::<S, ROWS>(simd, &lag, &[Pack::ZERO; MOST_AXES], root);
+            *out = squared_distance::<S, ROWS>(simd, &lag, &[Pack::ZERO; MOST_AXES]);
         }
     }
 }

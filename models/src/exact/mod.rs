@@ -61,8 +61,13 @@ impl Structure for Dense {
     fn precision(&self, process: &Process, residuals: &[f64]) -> Option<Precision> {
         let cholesky = self.0.cholesky(process)?;
         let inverse = cholesky.inverse_lower();
-        let square = |column: usize| dot(&inverse.col_as_slice(column)[column..], &inverse.col_as_slice(column)[column..]);
-        Some(Precision { diagonal: (0..self.0.len()).map(square).collect(), times_residuals: cholesky.solve(residuals) })
+        let square = |column: usize| {
+            dot(&inverse.col_as_slice(column)[column..], &inverse.col_as_slice(column)[column..])
+        };
+        Some(Precision {
+            diagonal: (0..self.0.len()).map(square).collect(),
+            times_residuals: cholesky.solve(residuals),
+        })
     }
 
     fn simulate(&self, process: &Process, rng: &mut Stream) -> Option<Vec<f64>> {
@@ -78,11 +83,31 @@ impl Structure for Dense {
                 let predictions = product(columns.transpose(), cross.as_ref());
                 let left = |target| process.covariance.variance() - cross.col(target).squared_norm_l2();
                 Kriged {
-                    predictions: (0..targets.len()).flat_map(|target| predictions.col_as_slice(target)).copied().collect(),
+                    predictions: (0..targets.len())
+                        .flat_map(|target| predictions.col_as_slice(target))
+                        .copied()
+                        .collect(),
                     variances: (0..targets.len()).map(left).collect(),
                 }
             };
             Some(targets.par_chunks(TARGETS_TOGETHER).map(krige).collect::<Vec<_>>().into_iter().collect())
         })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use fieldwalk_spatial::Correlation;
+
+    use super::*;
+    use crate::testing::*;
+
+    #[test]
+    fn matches_plain_algebra() {
+        let (observed, process) = (rows(37, 2, true), process(Correlation::matern(0.8), 2));
+        let (dense, expected) = (Dense(observed.clone()), plain_covariance(&process, &observed));
+        assert_has_covariance(&dense, &process, &observed, &expected);
+        assert_krigs_exactly(&dense, &process, &observed, &rows(300, 2, false).points);
+        assert_draws_have_covariance(&expected, |rng| dense.simulate(&process, rng).unwrap());
     }
 }

@@ -42,9 +42,14 @@ pub(crate) struct MarginalModel {
 }
 
 impl MarginalModel {
-    pub(crate) fn new(spec: &ModelSpec, approximation: Box<dyn Approximation>, observations: &Observations) -> Result<Self> {
+    pub(crate) fn new(
+        spec: &ModelSpec,
+        approximation: Box<dyn Approximation>,
+        observations: &Observations,
+    ) -> Result<Self> {
         let (inputs, response) = (&observations.inputs, &observations.response);
-        let (regression, columns) = Regression::new(observations, coefficient_assumptions(spec, &inputs.covariate_names)?)?;
+        let (regression, columns) =
+            Regression::new(observations, coefficient_assumptions(spec, &inputs.covariate_names)?)?;
         let parameters = Parameters::new(spec, inputs, Scales::new(inputs, &columns[regression.size()]))?;
         let rows = Rows::new(inputs, &columns);
         check_repeats(&parameters, &rows)?;
@@ -65,7 +70,8 @@ impl MarginalModel {
     fn structure(&self, metric: &Metric) -> Arc<dyn Structure> {
         let cache = || self.layout.lock().unwrap_or_else(PoisonError::into_inner);
         let kept = cache().take().filter(|(known, _)| known == metric);
-        let layout = kept.unwrap_or_else(|| (metric.clone(), self.approximation.lay_out(self.rows.clone(), metric)));
+        let layout =
+            kept.unwrap_or_else(|| (metric.clone(), self.approximation.lay_out(self.rows.clone(), metric)));
         cache().insert(layout).1.clone()
     }
 
@@ -92,7 +98,11 @@ impl SpatialModel for MarginalModel {
         let Regression { names, assumptions, .. } = &self.regression;
         let mut lines: Vec<String> = match assumptions.first() {
             Some(first) if assumptions.iter().all(|other| other == first) => vec![first.describe("beta")],
-            _ => names.iter().zip(assumptions).map(|(name, one)| one.describe(&format!("beta[{name}]"))).collect(),
+            _ => names
+                .iter()
+                .zip(assumptions)
+                .map(|(name, one)| one.describe(&format!("beta[{name}]")))
+                .collect(),
         };
         lines.extend(self.parameters().list.iter().map(|one| one.assumption.describe(&one.name())));
         lines
@@ -108,16 +118,25 @@ impl SpatialModel for MarginalModel {
         let (count, coefficients) = (self.rows.len(), self.regression.size());
         let free = self.parameters().reported_places().count();
         if free + coefficients == 0 {
-            refuse!("every parameter is fixed, so there is nothing to fit; free one, or evaluate the log-likelihood");
+            refuse!(
+                "every parameter is fixed, so there is nothing to fit; free one, or evaluate the log-likelihood"
+            );
         }
         if free > 0 && count < coefficients + 2 {
-            refuse!("{count} observations are too few for {coefficients} coefficients and a covariance; it takes {}", coefficients + 2);
+            refuse!(
+                "{count} observations are too few for {coefficients} coefficients and a covariance; it takes {}",
+                coefficients + 2
+            );
         }
         if free > 0 && self.constant_response {
-            refuse!("the response is constant, so there is no variation to model; check that it is the right column");
+            refuse!(
+                "the response is constant, so there is no variation to model; check that it is the right column"
+            );
         }
         if free > 0 && self.regression.fits_exactly {
-            refuse!("the terms reproduce the response exactly, leaving nothing for a field; is it among them?");
+            refuse!(
+                "the terms reproduce the response exactly, leaving nothing for a field; is it among them?"
+            );
         }
         self.parameters().check_identified()
     }
@@ -142,7 +161,8 @@ impl SpatialModel for MarginalModel {
             setup_seconds: setup.as_secs_f64(),
             evaluation_seconds: began.elapsed().as_secs_f64() / evaluations as f64,
             pilot_evaluations: self.coordinates.starts().len() * 7 * size * (size + 3) + 40 * size,
-            bytes: self.rows.len() * 8 * (7 + self.rows.width) + self.approximation.bytes(&self.rows, threads),
+            bytes: self.rows.len() * 8 * (7 + self.rows.width)
+                + self.approximation.bytes(&self.rows, threads),
         })
     }
 
@@ -155,14 +175,25 @@ impl SpatialModel for MarginalModel {
         Ok(Box::new(sampler::Posterior::new(self, self.read_findings(pilot)?, options)?))
     }
 
-    fn predictor(&self, pilot: &[f64], draws: &Draws, count: Option<usize>) -> Result<Box<dyn Predictor + '_>> {
+    fn predictor(
+        &self,
+        pilot: &[f64],
+        draws: &Draws,
+        count: Option<usize>,
+    ) -> Result<Box<dyn Predictor + '_>> {
         Ok(Box::new(predict::MarginalPredictor::new(self, &self.read_findings(pilot)?.metric, draws, count)?))
     }
 }
 
-pub(crate) fn simulate(spec: &ModelSpec, approximation: &dyn Approximation, inputs: &Inputs, seed: u64) -> Result<Vec<f64>> {
+pub(crate) fn simulate(
+    spec: &ModelSpec,
+    approximation: &dyn Approximation,
+    inputs: &Inputs,
+    seed: u64,
+) -> Result<Vec<f64>> {
     let trend = fixed_trend(&coefficient_assumptions(spec, &inputs.covariate_names)?, inputs);
-    let (parameters, rows) = (Parameters::new(spec, inputs, Scales::new(inputs, &[]))?, Rows::new(inputs, &[]));
+    let (parameters, rows) =
+        (Parameters::new(spec, inputs, Scales::new(inputs, &[]))?, Rows::new(inputs, &[]));
     let values = parameters.fixed_values()?;
     check_repeats(&parameters, &rows)?;
     let structure = approximation.lay_out(Arc::new(rows), &parameters.search_metric(&values));

@@ -29,10 +29,19 @@ pub(super) struct MarginalPredictor<'a> {
 }
 
 impl<'a> MarginalPredictor<'a> {
-    pub(super) fn new(model: &'a MarginalModel, metric: &Metric, draws: &Draws, count: Option<usize>) -> Result<Self> {
+    pub(super) fn new(
+        model: &'a MarginalModel,
+        metric: &Metric,
+        draws: &Draws,
+        count: Option<usize>,
+    ) -> Result<Self> {
         let (parameters, total) = (model.parameters(), draws.total());
         // The parameters' share of the predictive variance falls as 1 / n, so large data needs few draws.
-        let suited = if parameters.reported_places().count() == 0 { 1 } else { (200_000 / model.rows.len()).clamp(24, 1000) };
+        let suited = if parameters.reported_places().count() == 0 {
+            1
+        } else {
+            (200_000 / model.rows.len()).clamp(12, 1000)
+        };
         let count = count.unwrap_or(suited).min(total);
         if count == 0 {
             refuse!("there are no draws to predict from; let the run go on first");
@@ -62,7 +71,10 @@ impl Predictor for MarginalPredictor<'_> {
     fn predict(&self, inputs: &Inputs, target: Target) -> Result<Vec<Predictive>> {
         inputs.check()?;
         if inputs.covariate_names != self.model.regression.names {
-            refuse!("the new sites need the fit's covariates, in order: {}", self.model.regression.names.join(", "));
+            refuse!(
+                "the new sites need the fit's covariates, in order: {}",
+                self.model.regression.names.join(", ")
+            );
         }
         let (projected, size) = (self.model.regression.project(inputs), self.model.regression.size());
         let kriging = self.structure.kriging(inputs.sites.points(), &self.typical);
@@ -72,14 +84,18 @@ impl Predictor for MarginalPredictor<'_> {
             let mut novel = vec![0.0; size];
             let component = |(site, ((row, trend), predictions)): (usize, (&(Vec<f64>, f64), &[f64]))| {
                 (0..size).for_each(|column| novel[column] = row[column] - predictions[column]);
-                let noise = if target == Target::Field { 0.0 } else { inputs.noise(site).variance(process.nugget) };
+                let noise =
+                    if target == Target::Field { 0.0 } else { inputs.noise(site).variance(process.nugget) };
                 let variance = kriged.variances[site].max(0.0) + coefficients.variance_along(&novel) + noise;
                 (trend + predictions[size] + dot(&novel, &coefficients.mean), variance.sqrt())
             };
-            Some(Vec::from_iter(projected.iter().zip(kriged.predictions.chunks(size + 1)).enumerate().map(component)))
+            Some(Vec::from_iter(
+                projected.iter().zip(kriged.predictions.chunks(size + 1)).enumerate().map(component),
+            ))
         };
         let by_draw = self.draws.par_iter().map(under).collect::<Option<Vec<_>>>().ok_or(Error::Singular)?;
-        let mixture = |site: usize| Predictive::new(by_draw.iter().map(|components| components[site]).collect());
+        let mixture =
+            |site: usize| Predictive::new(by_draw.iter().map(|components| components[site]).collect());
         Ok((0..inputs.len()).into_par_iter().map(mixture).collect())
     }
 }

@@ -60,11 +60,19 @@ pub(super) fn fixed_trend(assumptions: &[Assumption], inputs: &Inputs) -> Vec<f6
 
 impl Regression {
     /// Also returns the columns of Q, then the residuals.
-    pub(super) fn new(observations: &Observations, assumptions: Vec<Assumption>) -> Result<(Self, Vec<Vec<f64>>)> {
+    pub(super) fn new(
+        observations: &Observations,
+        assumptions: Vec<Assumption>,
+    ) -> Result<(Self, Vec<Vec<f64>>)> {
         let (inputs, names) = (&observations.inputs, &observations.inputs.covariate_names);
-        let free: Vec<usize> = (0..names.len()).filter(|&place| assumptions[place].fixed().is_none()).collect();
+        let free: Vec<usize> =
+            (0..names.len()).filter(|&place| assumptions[place].fixed().is_none()).collect();
         if free.len() > inputs.len() {
-            refuse!("{} observations cannot determine {} coefficients; use fewer terms", inputs.len(), free.len());
+            refuse!(
+                "{} observations cannot determine {} coefficients; use fewer terms",
+                inputs.len(),
+                free.len()
+            );
         }
         let (mut basis, mut rows) = (Vec::new(), Vec::<Vec<f64>>::new());
         for &place in &free {
@@ -73,12 +81,19 @@ impl Regression {
             let (whole, left) = (length(&inputs.covariates[place]), length(&column));
             if left <= COLLINEAR * whole {
                 let weights = Cholesky::from_lower(rows.len(), |i, j| rows[i][j]).solve_upper(&row);
-                let matters = |&(&other, weight): &(&usize, f64)| weight.abs() * length(&inputs.covariates[other]) > 1e-7 * whole;
-                let others: Vec<&str> = free.iter().zip(weights).filter(matters).map(|(&other, _)| &*names[other]).collect();
+                let matters = |&(&other, weight): &(&usize, f64)| {
+                    weight.abs() * length(&inputs.covariates[other]) > 1e-7 * whole
+                };
+                let others: Vec<&str> =
+                    free.iter().zip(weights).filter(matters).map(|(&other, _)| &*names[other]).collect();
                 if others.is_empty() {
                     refuse!("the term {} is zero in every row; remove it from the formula", names[place]);
                 }
-                refuse!("the term {} is collinear with {}; remove one of them from the formula", names[place], others.join(", "));
+                refuse!(
+                    "the term {} is collinear with {}; remove one of them from the formula",
+                    names[place],
+                    others.join(", ")
+                );
             }
             basis.push(column.iter().map(|value| value / left).collect());
             row.push(left);
@@ -89,7 +104,8 @@ impl Regression {
         let triangle = Cholesky::from_lower(rows.len(), |i, j| rows[i][j]);
         let constraint = |(at, &place): (usize, &usize)| {
             let Assumption::Prior(Prior::Normal(mean, sd)) = assumptions[place] else { return None };
-            let row = triangle.whiten(&Vec::from_iter((0..free.len()).map(|other| f64::from(other == at) / sd)));
+            let row =
+                triangle.whiten(&Vec::from_iter((0..free.len()).map(|other| f64::from(other == at) / sd)));
             let target = mean / sd - dot(&row, &least_squares);
             Some((row, target))
         };
@@ -107,7 +123,10 @@ impl Regression {
 
     /// The entries of `all`, which has one for each coefficient, that belong to free ones.
     pub(super) fn free<T>(&self, all: impl IntoIterator<Item = T>) -> impl Iterator<Item = T> {
-        all.into_iter().zip(&self.assumptions).filter(|(_, assumption)| assumption.fixed().is_none()).map(|(entry, _)| entry)
+        all.into_iter()
+            .zip(&self.assumptions)
+            .filter(|(_, assumption)| assumption.fixed().is_none())
+            .map(|(entry, _)| entry)
     }
 
     /// The free part of beta.
@@ -126,7 +145,9 @@ impl Regression {
     /// For each new site: its row of Q, and its trend at g = 0.
     pub(super) fn project(&self, inputs: &Inputs) -> Vec<(Vec<f64>, f64)> {
         let project = |(site, fixed): (usize, f64)| {
-            let row = self.triangle.whiten(&Vec::from_iter(self.free(&inputs.covariates).map(|column| column[site])));
+            let row = self
+                .triangle
+                .whiten(&Vec::from_iter(self.free(&inputs.covariates).map(|column| column[site])));
             let trend = fixed + dot(&row, &self.least_squares);
             (row, trend)
         };
@@ -141,9 +162,12 @@ impl Regression {
         // The estimates of the constrained coefficients have covariance scale * W + I. Diagonalising W makes
         // each further scale cost O(p).
         let rows: Vec<Vec<f64>> = self.constraints.iter().map(|(row, _)| information.whiten(row)).collect();
-        let (spreads, axes) = symmetric_eigen(&Mat::from_fn(rows.len(), rows.len(), |i, j| dot(&rows[i], &rows[j])))?;
-        let misses: Vec<f64> = self.constraints.iter().map(|(row, target)| dot(row, &estimate) - target).collect();
-        let conflict = |(axis, spread): (usize, f64)| (spread.max(0.0), dot(axes.col_as_slice(axis), &misses).powi(2));
+        let (spreads, axes) =
+            symmetric_eigen(&Mat::from_fn(rows.len(), rows.len(), |i, j| dot(&rows[i], &rows[j])))?;
+        let misses: Vec<f64> =
+            self.constraints.iter().map(|(row, target)| dot(row, &estimate) - target).collect();
+        let conflict =
+            |(axis, spread): (usize, f64)| (spread.max(0.0), dot(axes.col_as_slice(axis), &misses).powi(2));
         let collapsed = Collapsed {
             count: self.count as f64,
             log_determinant: factor.log_determinant,
@@ -154,7 +178,8 @@ impl Regression {
             estimate,
             gram,
         };
-        (collapsed.log_determinant.is_finite() && collapsed.gram[(size, size)].is_finite()).then_some(collapsed)
+        (collapsed.log_determinant.is_finite() && collapsed.gram[(size, size)].is_finite())
+            .then_some(collapsed)
     }
 
     /// The distribution of g when the covariance matrix is e^`log_scale` times the one that was factored.
@@ -200,7 +225,8 @@ impl Collapsed {
     /// The log likelihood with g integrated out under its prior, up to a constant.
     pub(super) fn log_marginal(&self, log_scale: f64) -> f64 {
         let scale = log_scale.exp();
-        let conflict = |(spread, square): &(f64, f64)| (scale * spread).ln_1p() + square / (1.0 + scale * spread);
+        let conflict =
+            |(spread, square): &(f64, f64)| (scale * spread).ln_1p() + square / (1.0 + scale * spread);
         -0.5 * (self.log_determinant
             + self.log_information
             + self.freedom() * log_scale

@@ -5,7 +5,9 @@ use std::sync::Arc;
 
 use fieldwalk_chains::{Dimension, LOG_LIKELIHOOD, SAMPLE_STATS, Variable};
 use fieldwalk_numerics::dense::{dot, moved};
-use fieldwalk_samplers::{Block, Error, Metropolis, Model, Pilot, Rejection, Result, Slice, Step, Stream, Sweep, Tape, Update};
+use fieldwalk_samplers::{
+    Block, Error, Metropolis, Model, Pilot, Rejection, Result, Slice, Step, Stream, Sweep, Tape, Update,
+};
 use rand::RngExt;
 
 use super::MarginalModel;
@@ -37,9 +39,16 @@ fn singular() -> Error {
 
 impl<'a> Posterior<'a> {
     pub(super) fn new(model: &'a MarginalModel, findings: Findings, options: SamplerOptions) -> Result<Self> {
-        let (mut reference, _) = model.coordinates.decode(findings.pilot.mode()).ok_or(Error::BadCheckpoint)?;
+        let (mut reference, _) =
+            model.coordinates.decode(findings.pilot.mode()).ok_or(Error::BadCheckpoint)?;
         model.parameters().standardise(&mut reference, None);
-        Ok(Self { model, structure: model.structure(&findings.metric), pilot: findings.pilot, reference, options })
+        Ok(Self {
+            model,
+            structure: model.structure(&findings.metric),
+            pilot: findings.pilot,
+            reference,
+            options,
+        })
     }
 
     fn log_scale(&self, state: &State) -> f64 {
@@ -49,8 +58,12 @@ impl<'a> Posterior<'a> {
     /// log p(y_i | the other y, parameters) for each observation.
     fn leave_one_out(&self, values: &[f64], offsets: &[f64], row: &mut Vec<f64>) -> Result<()> {
         let rows = &self.model.rows;
-        let residuals: Vec<f64> = (0..rows.len()).map(|i| rows.row(i)[offsets.len()] - dot(rows.row(i), offsets)).collect();
-        let precision = self.structure.precision(&self.model.parameters().process(values), &residuals).ok_or_else(singular)?;
+        let residuals: Vec<f64> =
+            (0..rows.len()).map(|i| rows.row(i)[offsets.len()] - dot(rows.row(i), offsets)).collect();
+        let precision = self
+            .structure
+            .precision(&self.model.parameters().process(values), &residuals)
+            .ok_or_else(singular)?;
         let density = |(own, pull): (&f64, &f64)| 0.5 * ((own / TAU).ln() - pull * pull / own);
         row.extend(precision.diagonal.iter().zip(&precision.times_residuals).map(density));
         Ok(())
@@ -92,7 +105,9 @@ struct Scale<'a>(&'a MarginalModel);
 impl Update<State> for Scale<'_> {
     fn step(&self, state: &mut State, rng: &mut Stream) -> Result<Step> {
         let proposed = rng.random();
-        let ratio = (self.0.at_quantile(&state.at, proposed).1 - self.0.at_quantile(&state.at, state.quantile).1).exp();
+        let ratio = (self.0.at_quantile(&state.at, proposed).1
+            - self.0.at_quantile(&state.at, state.quantile).1)
+            .exp();
         if rng.random::<f64>() < ratio {
             state.quantile = proposed;
         }
@@ -119,10 +134,13 @@ impl Model for Posterior<'_> {
         let beta = Variable::new("beta").over(Dimension::named("coef", regression.free(&regression.names)));
         let mut variables: Vec<Variable> = (regression.size() > 0).then_some(beta).into_iter().collect();
         variables.extend(self.model.parameters().variables());
-        variables.push(Variable::new("lp").in_group(SAMPLE_STATS).described("log likelihood plus log prior density"));
+        variables.push(
+            Variable::new("lp").in_group(SAMPLE_STATS).described("log likelihood plus log prior density"),
+        );
         if self.options.log_likelihood {
             let pointwise = Variable::new("y").over(Dimension::indexed("observation", self.model.rows.len()));
-            variables.push(pointwise.in_group(LOG_LIKELIHOOD).described("log p(y_i | the other y, parameters)"));
+            variables
+                .push(pointwise.in_group(LOG_LIKELIHOOD).described("log p(y_i | the other y, parameters)"));
         }
         variables
     }
@@ -132,7 +150,8 @@ impl Model for Posterior<'_> {
         for failures in 0..60 {
             let (mode, pull) = (self.pilot.mode(), (f64::from(failures - 20) / 39.0).max(0.0));
             let start = self.pilot.dispersed_start(rng);
-            let position = if pull < 1.0 { moved(&start, pull, &moved(mode, -1.0, &start)) } else { mode.to_vec() };
+            let position =
+                if pull < 1.0 { moved(&start, pull, &moved(mode, -1.0, &start)) } else { mode.to_vec() };
             if let Ok(at) = self.model.evaluate(&*self.structure, &position) {
                 let offsets = at.collapsed.estimate.clone();
                 return Ok(State { at, quantile: if rng.random() { 0.01 } else { 0.99 }, offsets });
@@ -167,12 +186,16 @@ impl Model for Posterior<'_> {
     }
 
     fn report(&self, state: &State, row: &mut Vec<f64>) -> Result<()> {
-        let (parameters, regression, log_scale) = (self.model.parameters(), &self.model.regression, self.log_scale(state));
+        let (parameters, regression, log_scale) =
+            (self.model.parameters(), &self.model.regression, self.log_scale(state));
         let mut values = self.model.coordinates.rescaled(&state.at.values, log_scale);
         parameters.standardise(&mut values, Some(&self.reference));
         let coefficients = regression.coefficients(&state.offsets);
         let log_prior = regression.log_prior(&coefficients)
-            + parameters.reported_places().map(|place| parameters.log_prior(place, values[place])).sum::<f64>();
+            + parameters
+                .reported_places()
+                .map(|place| parameters.log_prior(place, values[place]))
+                .sum::<f64>();
         row.extend(coefficients.into_iter().chain(parameters.reported_places().map(|place| values[place])));
         row.push(state.at.collapsed.log_likelihood(&state.offsets, log_scale) + log_prior);
         if self.options.log_likelihood {

@@ -39,16 +39,28 @@ impl Piece {
 impl ScaleGrid {
     /// Fits to `density`, a log density on `support`, which has a peak near `guess` or uphill from it, and
     /// falls off over about `spread`.
-    pub(super) fn new(density: impl Fn(f64) -> f64, support: (f64, f64), (guess, spread): (f64, f64)) -> Option<Self> {
+    pub(super) fn new(
+        density: impl Fn(f64) -> f64,
+        support: (f64, f64),
+        (guess, spread): (f64, f64),
+    ) -> Option<Self> {
         (support.0 < support.1 && guess.is_finite()).then_some(())?;
         let (mode, peak) = climb(&density, support, guess, spread)?;
-        let [low, high] = [support.0, support.1].map(|edge| reach(&density, mode, edge, spread, peak - DEPTH));
+        let [low, high] =
+            [support.0, support.1].map(|edge| reach(&density, mode, edge, spread, peak - DEPTH));
         let step = (high - low) / SEGMENTS as f64;
         let node = |k: usize| low + step * k as f64;
         let heights: Vec<f64> = (0..=SEGMENTS).map(|k| density(node(k)).max(peak - 4.0 * DEPTH)).collect();
         let peak = heights.iter().copied().fold(peak, f64::max);
 
-        let piece = |start, direction, length, height, slope| Piece { start, direction, length, height, slope, cumulative: 0.0 };
+        let piece = |start, direction, length, height, slope| Piece {
+            start,
+            direction,
+            length,
+            height,
+            slope,
+            cumulative: 0.0,
+        };
         let inner = heights.windows(2).enumerate().map(|(k, ends)| {
             let rise = ends[1] - ends[0];
             piece(node(k), 1.0, step, ends[0], if rise.abs() < 1e-9 { 1e-9 } else { rise } / step)
@@ -63,15 +75,22 @@ impl ScaleGrid {
             piece.cumulative = total;
         }
         pieces.iter_mut().for_each(|piece| piece.cumulative /= total);
-        let trapezoids: f64 = heights.windows(2).map(|ends| (ends[0] - peak).exp() + (ends[1] - peak).exp()).sum();
+        let trapezoids: f64 =
+            heights.windows(2).map(|ends| (ends[0] - peak).exp() + (ends[1] - peak).exp()).sum();
         let log_integral = peak + (0.5 * step * trapezoids).ln();
-        (total.is_normal() && log_integral.is_finite()).then(|| Self { pieces, log_total: peak + total.ln(), log_integral })
+        (total.is_normal() && log_integral.is_finite()).then(|| Self {
+            pieces,
+            log_total: peak + total.ln(),
+            log_integral,
+        })
     }
 
     /// The quantile t at `probability` in [0, 1), with log q(t).
     pub(super) fn quantile(&self, probability: f64) -> (f64, f64) {
-        let index = self.pieces.partition_point(|piece| piece.cumulative <= probability).min(self.pieces.len() - 1);
-        let (piece, before) = (&self.pieces[index], index.checked_sub(1).map_or(0.0, |before| self.pieces[before].cumulative));
+        let index =
+            self.pieces.partition_point(|piece| piece.cumulative <= probability).min(self.pieces.len() - 1);
+        let (piece, before) =
+            (&self.pieces[index], index.checked_sub(1).map_or(0.0, |before| self.pieces[before].cumulative));
         let share = (probability - before) / (piece.cumulative - before);
         let share = if piece.direction > 0.0 { share } else { 1.0 - share };
         let rise = (share * (piece.slope * piece.length).exp_m1()).ln_1p();
@@ -80,7 +99,12 @@ impl ScaleGrid {
 }
 
 /// A place within a tenth of a unit of log density of a peak, and the value there.
-fn climb(density: &impl Fn(f64) -> f64, (low, high): (f64, f64), guess: f64, spread: f64) -> Option<(f64, f64)> {
+fn climb(
+    density: &impl Fn(f64) -> f64,
+    (low, high): (f64, f64),
+    guess: f64,
+    spread: f64,
+) -> Option<(f64, f64)> {
     let at = |t: f64| (t.clamp(low, high), density(t.clamp(low, high)));
     let (mut best, mut step) = (at(guess), spread);
     for _ in 0..200 {
@@ -99,7 +123,9 @@ fn climb(density: &impl Fn(f64) -> f64, (low, high): (f64, f64), guess: f64, spr
 
 /// About where the density falls to `floor` on the way from `mode` to `edge`, or the edge if it does not.
 fn reach(density: &impl Fn(f64) -> f64, mode: f64, edge: f64, spread: f64, floor: f64) -> f64 {
-    let at = |distance: f64| if distance >= (edge - mode).abs() { edge } else { mode + distance.copysign(edge - mode) };
+    let at = |distance: f64| {
+        if distance >= (edge - mode).abs() { edge } else { mode + distance.copysign(edge - mode) }
+    };
     let (mut inside, mut outside) = (0.0, 6.0 * spread);
     while density(at(outside)) > floor {
         if at(outside) == edge || outside > 500.0 {
@@ -125,9 +151,11 @@ mod tests {
     fn the_stated_density_is_that_of_the_quantiles_and_close_to_the_target() {
         let unbounded = (f64::NEG_INFINITY, f64::INFINITY);
         // e^t is gamma with shape 3, whole and cut off; the guesses are poor on purpose.
-        for (support, guess, mass) in
-            [(unbounded, (1.0, 0.6), 2.0), (unbounded, (9.0, 1e-3), 2.0), ((2.0, 2.5), (-4.0, 5.0), 0.043_226)]
-        {
+        for (support, guess, mass) in [
+            (unbounded, (1.0, 0.6), 2.0),
+            (unbounded, (9.0, 1e-3), 2.0),
+            ((2.0, 2.5), (-4.0, 5.0), 0.043_226),
+        ] {
             let density = |t: f64| 3.0 * t - t.exp();
             let grid = ScaleGrid::new(density, support, guess).unwrap();
             assert!((grid.log_integral - f64::ln(mass)).abs() < 0.01, "{}", grid.log_integral.exp());
@@ -135,7 +163,10 @@ mod tests {
                 let (t, log_q) = grid.quantile(probability);
                 let nudge = 1e-5 * f64::min(probability, 1.0 - probability);
                 let slope = (grid.quantile(probability + nudge).0 - t) / nudge;
-                assert!((slope.ln() + log_q).abs() < 0.1 || support != unbounded && probability < 1e-6, "{probability}");
+                assert!(
+                    (slope.ln() + log_q).abs() < 0.1 || support != unbounded && probability < 1e-6,
+                    "{probability}"
+                );
                 assert!(t >= support.0 && t <= support.1);
                 assert!(density(t) - log_q - f64::ln(mass) < 0.1, "{probability}");
             }

@@ -72,7 +72,11 @@ impl MarginalModel {
         let collapsed = self.collapse(structure, &values).ok_or(Failed)?;
         let mut at = Evaluated { position: position.to_vec(), values, log_prior, collapsed, grid: None };
         if self.coordinates.scale_free {
-            let grid = ScaleGrid::new(|log_scale| self.log_posterior(&at, log_scale), support, at.collapsed.likely_log_scale());
+            let grid = ScaleGrid::new(
+                |log_scale| self.log_posterior(&at, log_scale),
+                support,
+                at.collapsed.likely_log_scale(),
+            );
             at.grid = Some(grid.ok_or(Failed)?);
         }
         Ok(at)
@@ -80,7 +84,11 @@ impl MarginalModel {
 
     /// The density of the position and the log scale, with the coefficients integrated out.
     fn log_posterior(&self, at: &Evaluated, log_scale: f64) -> f64 {
-        let rest = if self.coordinates.scale_free { self.coordinates.log_scale_prior(&at.values, log_scale) } else { 0.0 };
+        let rest = if self.coordinates.scale_free {
+            self.coordinates.log_scale_prior(&at.values, log_scale)
+        } else {
+            0.0
+        };
         at.log_prior + rest + at.collapsed.log_marginal(log_scale)
     }
 
@@ -92,8 +100,14 @@ impl MarginalModel {
 
     /// The density of the position alone, by quadrature over the scale. Only proposals rest on it.
     fn log_marginal_posterior(&self, structure: &dyn Structure, position: &[f64]) -> f64 {
-        let integral = |at: Evaluated| at.grid.as_ref().map_or_else(|| self.log_posterior(&at, 0.0), |grid| grid.log_integral);
-        self.evaluate(structure, position).map(integral).ok().filter(|value| value.is_finite()).unwrap_or(f64::NEG_INFINITY)
+        let integral = |at: Evaluated| {
+            at.grid.as_ref().map_or_else(|| self.log_posterior(&at, 0.0), |grid| grid.log_integral)
+        };
+        self.evaluate(structure, position)
+            .map(integral)
+            .ok()
+            .filter(|value| value.is_finite())
+            .unwrap_or(f64::NEG_INFINITY)
     }
 
     /// Plausible values, before any likelihood has been seen.
@@ -127,7 +141,8 @@ impl MarginalModel {
     /// The most promising few of each group of starts.
     pub(super) fn best_starts(&self, density: &(impl Fn(&[f64]) -> f64 + Sync)) -> Vec<Vec<f64>> {
         let best_of = |group: Vec<Vec<f64>>| {
-            let mut ranked: Vec<(f64, Vec<f64>)> = group.into_par_iter().map(|start| (density(&start), start)).collect();
+            let mut ranked: Vec<(f64, Vec<f64>)> =
+                group.into_par_iter().map(|start| (density(&start), start)).collect();
             ranked.retain(|(value, _)| value.is_finite());
             ranked.sort_by(|a, b| b.0.total_cmp(&a.0));
             ranked.into_iter().take(if self.rows.len() <= SMALL { 3 } else { 1 }).map(|(_, start)| start)
@@ -164,6 +179,7 @@ fn stretch(from: &Metric, to: &Metric) -> Option<f64> {
     let square = Mat::from_fn(size, size, |i, j| from.rows().iter().map(|row| row[i] * row[j]).sum());
     let factor = Cholesky::new(square)?;
     let images: Vec<Vec<f64>> = to.rows().iter().map(|row| factor.whiten(&row[..size])).collect();
-    let (squares, _) = symmetric_eigen(&Mat::from_fn(size, size, |i, j| images.iter().map(|row| row[i] * row[j]).sum()))?;
+    let (squares, _) =
+        symmetric_eigen(&Mat::from_fn(size, size, |i, j| images.iter().map(|row| row[i] * row[j]).sum()))?;
     Some((squares[size - 1] / squares[0]).sqrt())
 }

@@ -24,7 +24,9 @@ impl Rows {
         Self {
             points: inputs.sites.points().to_vec(),
             noise: (0..inputs.len()).map(|site| inputs.noise(site)).collect(),
-            values: (0..inputs.len()).flat_map(|site| columns.iter().map(move |column| column[site])).collect(),
+            values: (0..inputs.len())
+                .flat_map(|site| columns.iter().map(move |column| column[site]))
+                .collect(),
             width: columns.len(),
         }
     }

@@ -4,13 +4,14 @@ use fieldwalk_numerics::dense::{Mat, SMALLEST_PIVOT};
 use fieldwalk_numerics::simd::{LANES, Lanes, Pack, Simd, Task};
 use fieldwalk_spatial::Point;
 
-use super::kernel::Batch;
+use super::kernel::{Batch, Records};
 use crate::marginal::{Factor, Rows};
 use crate::observations::Noise;
 use crate::parameters::Process;
 
 pub(super) struct Chunk {
-    rows: Rows,
+    records: Records,
+    width: usize,
     /// Where its rows came from. New points have no entry, and come last.
     origins: Vec<u32>,
     /// Points in a neighbourhood, its own included.
@@ -34,17 +35,30 @@ impl Chunk {
         used.sort_unstable();
         used.dedup();
         let count = neighbourhoods.len() / size;
-        let local = |hood: usize, member: usize| used.partition_point(|&row| row < neighbourhoods[hood.min(count - 1) * size + member]) as u32;
-        let batch = |first: usize| (0..size).map(move |member| std::array::from_fn(|lane| local(first + lane, member)));
+        let local = |hood: usize, member: usize| {
+            used.partition_point(|&row| row < neighbourhoods[hood.min(count - 1) * size + member]) as u32
+        };
+        let batch = |first: usize| {
+            (0..size).map(move |member| std::array::from_fn(|lane| local(first + lane, member)))
+        };
         let members = (0..count).step_by(LANES).flat_map(batch).collect();
         let (origins, new) = used.split_at(used.partition_point(|&row| (row as usize) < rows.len()));
         let mut own_rows = rows.subset(origins);
         own_rows.points.extend(new.iter().map(|&row| targets[row as usize - rows.len()]));
         own_rows.noise.resize(used.len(), Noise::default());
-        Self { rows: own_rows, origins: origins.to_vec(), size, members, count }
+        own_rows.values.resize(used.len() * rows.width, 0.0);
+        Self {
+            records: Records::new(&own_rows),
+            width: rows.width,
+            origins: origins.to_vec(),
+            size,
+            members,
+            count,
+        }
     }
 
     pub(super) fn factor(&self, process: &Process) -> Option<Factor> {
+        self.records.warm();
         process.covariance.instructions().run(Accumulate(self, process))
     }
 
@@ -61,11 +75,11 @@ impl Task for Accumulate<'_> {
     #[inline(always)]
     fn with_simd<S: Simd>(self, simd: S) -> Option<Factor> {
         let Self(chunk, process) = self;
-        let width = chunk.rows.width;
+        let width = chunk.width;
         let mut batch = Batch::new(chunk.size, width);
         let (mut log2_determinant, mut gram) = (Lanes::splat(simd, 0.0), vec![Pack::ZERO; width * width]);
         for (index, members) in chunk.members.chunks(chunk.size).enumerate() {
-            let variances = batch.factor(simd, &chunk.rows, members, process)?;
+            let variances = batch.factor(simd, &chunk.records, members, process)?;
             let mut counted = Pack::ZERO;
             for (lane, before) in batch.own_variances().0.into_iter().enumerate() {
                 if variances.0[lane] <= SMALLEST_PIVOT * before {
@@ -79,12 +93,14 @@ impl Task for Accumulate<'_> {
             for i in 0..width {
                 let weighted = Lanes::new(simd, batch.innovation(i)) * precision;
                 for (j, sum) in gram[i * width..][..=i].iter_mut().enumerate() {
-                    *sum = weighted.mul_add(Lanes::new(simd, batch.innovation(j)), Lanes::new(simd, *sum)).pack;
+                    *sum = weighted
+                        .mul_add(Lanes::new(simd, batch.innovation(j)), Lanes::new(simd, *sum))
+                        .pack();
                 }
             }
         }
         Some(Factor {
-            log_determinant: std::f64::consts::LN_2 * log2_determinant.pack.0.iter().sum::<f64>(),
+            log_determinant: std::f64::consts::LN_2 * log2_determinant.pack().0.iter().sum::<f64>(),
             gram: Mat::from_fn(width, width, |i, j| gram[i * width + j].0.iter().sum()),
         })
     }
@@ -101,7 +117,7 @@ impl<'a> Task for Condition<'a, '_> {
         let (mut batch, batches) = (Batch::new(chunk.size, 0), chunk.count.div_ceil(LANES));
         let (mut weights, mut variances) = (vec![Pack::ZERO; batches * (chunk.size - 1)], Vec::new());
         for (members, weights) in chunk.members.chunks(chunk.size).zip(weights.chunks_mut(chunk.size - 1)) {
-            variances.push(batch.factor(simd, &chunk.rows, members, process)?);
+            variances.push(batch.factor(simd, &chunk.records, members, process)?);
             batch.weights(simd, weights);
         }
         Some(Conditionals { chunk, weights, variances })
@@ -114,7 +130,8 @@ impl Conditionals<'_> {
     }
 
     fn origin(&self, hood: usize, member: usize) -> usize {
-        self.chunk.origins[self.chunk.members[hood / LANES * self.chunk.size + member][hood % LANES] as usize] as usize
+        self.chunk.origins[self.chunk.members[hood / LANES * self.chunk.size + member][hood % LANES] as usize]
+            as usize
     }
 
     /// The row of a neighbourhood's own point, which must be an observed one.

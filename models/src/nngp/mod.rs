@@ -1,6 +1,6 @@
 //! The nearest-neighbour Gaussian process (Vecchia 1988; Datta and others 2016), in its response form.
 //!
-//! In max-min order, each observation conditions on its m nearest earlier ones, noise included. The first
+//! In max-min order, each observation conditions on m nearby earlier ones, noise included. The first
 //! m + 1 condition on all earlier ones, so they form one dense block, the *head*.
 
 mod chunk;
@@ -35,27 +35,34 @@ impl Nngp {
     /// For more than `neighbors` + 1 rows.
     pub(crate) fn new(neighbors: usize) -> Result<Self> {
         if neighbors > MOST_NEIGHBORS {
-            refuse!("{neighbors} neighbours would be far slower than the exact model; use up to {MOST_NEIGHBORS}, usually 15 to 30");
+            refuse!(
+                "{neighbors} neighbours would be far slower than the exact model; use up to {MOST_NEIGHBORS}, usually 15 to 30"
+            );
         }
         Ok(Self { neighbors })
     }
 
     fn neighbourhoods(&self, rows: Arc<Rows>, metric: &Metric) -> Neighbourhoods {
         let (space, neighbors) = (SearchSpace::new(&rows.points, metric.clone()), self.neighbors);
-        let mut tree = KdTree::new(rows.points.iter().map(|point| space.place(point)));
+        let placed: Vec<Point> = rows.points.iter().map(|point| space.place(point)).collect();
+        let mut tree = KdTree::new(placed.iter().copied());
         let ranks = max_min_ranks(&tree);
         tree.set_ranks(&ranks);
-        let (head_rows, rest): (Vec<u32>, Vec<u32>) = tree.spatial_order().partition(|&row| ranks[row as usize] as usize <= neighbors);
+        let (head_rows, rest): (Vec<u32>, Vec<u32>) =
+            tree.spatial_order().partition(|&row| ranks[row as usize] as usize <= neighbors);
         let chunk = |own_rows: &[u32]| {
             let (mut found, mut members) = (Vec::new(), Vec::with_capacity(own_rows.len() * (neighbors + 1)));
             for &row in own_rows {
-                tree.nearest(&space.place(&rows.points[row as usize]), neighbors, ranks[row as usize], &mut found);
-                members.extend(found.iter().map(|neighbour| neighbour.index).chain([row]));
+                let (point, rank) = (&placed[row as usize], ranks[row as usize]);
+                tree.nearest(point, selection::CANDIDATES * neighbors, rank, &mut found);
+                members.extend(selection::for_observation(&found, &placed, point, neighbors));
+                members.push(row);
             }
             Chunk::new(&rows, &[], &members, neighbors + 1)
         };
         // Large chunks share more of their neighbours; small data needs small ones to use the threads.
-        let chunks = rest.par_chunks((rest.len() / 64).next_power_of_two().clamp(256, 2048)).map(chunk).collect();
+        let chunks =
+            rest.par_chunks((rest.len() / 64).next_power_of_two().clamp(256, 2048)).map(chunk).collect();
         let head = Dense(Arc::new(rows.subset(&head_rows)));
         Neighbourhoods { rows, neighbors, space, tree, ranks, head, head_rows, chunks }
     }
@@ -68,7 +75,8 @@ impl Approximation for Nngp {
 
     fn bytes(&self, rows: &Rows, threads: usize) -> usize {
         // The tree and ranks, the members, and the chunks' copies of rows, a third of them shared.
-        rows.len() * (60 + 4 * (self.neighbors + 1) + (52 + 8 * rows.width) * 4 / 3) + threads * 64 * self.neighbors.pow(2)
+        rows.len() * (60 + 4 * (self.neighbors + 1) + (52 + 8 * rows.width) * 4 / 3)
+            + threads * 64 * self.neighbors.pow(2)
     }
 }
 
@@ -104,8 +112,11 @@ impl Structure for Neighbourhoods {
 
     /// Q = sum over points of b b' / variance, where b is 1 at the point and minus the weights at its neighbours.
     fn precision(&self, process: &Process, residuals: &[f64]) -> Option<Precision> {
-        let head = self.head.precision(process, &Vec::from_iter(self.head_rows.iter().map(|&row| residuals[row as usize])))?;
-        let (mut diagonal, mut times_residuals) = (self.beyond_head(&head.diagonal), self.beyond_head(&head.times_residuals));
+        let head = self
+            .head
+            .precision(process, &Vec::from_iter(self.head_rows.iter().map(|&row| residuals[row as usize])))?;
+        let (mut diagonal, mut times_residuals) =
+            (self.beyond_head(&head.diagonal), self.beyond_head(&head.times_residuals));
         for some_chunks in self.chunks.chunks(64) {
             for chunk in Self::conditionals(some_chunks, process)? {
                 for hood in 0..chunk.len() {
@@ -131,7 +142,8 @@ impl Structure for Neighbourhoods {
         let rest = &order[self.head_rows.len()..];
         for (&(index, hood), noise) in rest.iter().zip(normals(rest.len(), rng)) {
             let chunk = &chunks[index];
-            values[chunk.own_row(hood)] = chunk.mean(hood, &values) + chunk.variance(hood).max(0.0).sqrt() * noise;
+            values[chunk.own_row(hood)] =
+                chunk.mean(hood, &values) + chunk.variance(hood).max(0.0).sqrt() * noise;
         }
         Some(values)
     }
@@ -141,7 +153,14 @@ impl Structure for Neighbourhoods {
         let chunk = |targets: &[Point]| {
             let mut members = Vec::with_capacity(targets.len() * (count + 1));
             for (target, row) in targets.iter().zip(rows.len() as u32..) {
-                members.extend(selection::select(&self.tree, rows, typical, target, &self.space.place(target), count));
+                members.extend(selection::for_new_point(
+                    &self.tree,
+                    rows,
+                    typical,
+                    target,
+                    &self.space.place(target),
+                    count,
+                ));
                 members.push(row);
             }
             Chunk::new(rows, targets, &members, count + 1)
@@ -150,7 +169,9 @@ impl Structure for Neighbourhoods {
         Box::new(move |process, columns| {
             let krige = |chunk: &Chunk| {
                 let chunk = &chunk.conditionals(process)?;
-                let means = |hood| (0..columns.ncols()).map(move |column| chunk.mean(hood, columns.col_as_slice(column)));
+                let means = |hood| {
+                    (0..columns.ncols()).map(move |column| chunk.mean(hood, columns.col_as_slice(column)))
+                };
                 Some(Kriged {
                     predictions: (0..chunk.len()).flat_map(means).collect(),
                     variances: (0..chunk.len()).map(|hood| chunk.variance(hood)).collect(),

@@ -1,19 +1,63 @@
-//! Choosing the observations that a new point is predicted from.
+//! Choosing the points that a point conditions on.
 //!
-//! In a gap the nearest observations huddle on one side and repeat each other. So candidates come from every
-//! level of the max-min ordering, and are taken greedily by how far each lowers the prediction's variance.
+//! The nearest points often huddle on one side and repeat each other: along a satellite track, or at the edge of a
+//! gap. So more candidates are found than are needed, and taken greedily by how far each lowers the point's
+//! conditional variance.
 
 use fieldwalk_numerics::simd::{LANES, Lanes, Pack, Simd, Task};
-use fieldwalk_spatial::{KdTree, Point, Scratch, ToPoint, pack_points};
+use fieldwalk_spatial::{
+    Correlation, Covariance, KdTree, Metric, Neighbour, Point, Scratch, Term, pack_points,
+};
 
 use crate::marginal::Rows;
 use crate::parameters::Process;
 
-/// Candidates from each coarser level, which has a third as many points as the one before.
+/// Candidates for each neighbour of an observation.
+pub(super) const CANDIDATES: usize = 4;
+/// Candidates for a new point from each coarser level of the ordering, which has a third as many points.
 const PER_LEVEL: usize = 24;
 
-/// `count` rows, at most all of them, for the point `target`, which lies at `placed` in the tree's space.
-pub(super) fn select(tree: &KdTree, rows: &Rows, process: &Process, target: &Point, placed: &Point, count: usize) -> Vec<u32> {
+/// `count` of an observation's `nearest` earlier ones, which `placed` puts in the search space like `target`.
+///
+/// The likelihood must be one function of the parameters, so the choice rests on geometry alone. It assumes an
+/// exponential covariance with a range of three times the distance to neighbour number `count`, and a 4% nugget.
+pub(super) fn for_observation(
+    nearest: &[Neighbour],
+    placed: &[Point],
+    target: &Point,
+    count: usize,
+) -> Vec<u32> {
+    let candidates: Vec<u32> = nearest.iter().map(|neighbour| neighbour.index).collect();
+    if candidates.len() == count {
+        return candidates;
+    }
+    let points: Vec<Point> = candidates.iter().map(|&row| placed[row as usize]).collect();
+    let axes = (1..target.len())
+        .rev()
+        .find(|&axis| points.iter().any(|point| point[axis] != target[axis]))
+        .unwrap_or(0)
+        + 1;
+    let metric = Metric::isotropic(axes, 3.0 * nearest[count - 1].squared_distance.sqrt().max(1.0));
+    let covariance = Covariance::new(vec![Term {
+        variance: 1.0,
+        correlation: Correlation::Exponential,
+        metric,
+        time: None,
+    }]);
+    let greedy =
+        Greedy { covariance: &covariance, target, points: &points, noise: &vec![0.04; points.len()], count };
+    greedy.choose(&candidates)
+}
+
+/// `count` rows, at most all of them, for the new point `target`, which lies at `placed` in the tree's space.
+pub(super) fn for_new_point(
+    tree: &KdTree,
+    rows: &Rows,
+    process: &Process,
+    target: &Point,
+    placed: &Point,
+    count: usize,
+) -> Vec<u32> {
     let (mut found, mut candidates) = (Vec::new(), Vec::new());
     let (mut wanted, mut level) = (count + count / 2, rows.len());
     loop {
@@ -26,64 +70,73 @@ pub(super) fn select(tree: &KdTree, rows: &Rows, process: &Process, target: &Poi
     }
     candidates.sort_unstable();
     candidates.dedup();
-    process.covariance.instructions().run(Greedy { rows, process, target, candidates: &candidates, count })
+    let candidate =
+        |&row: &u32| (rows.points[row as usize], rows.noise[row as usize].variance(process.nugget));
+    let (points, noise): (Vec<Point>, Vec<f64>) = candidates.iter().map(candidate).unzip();
+    Greedy { covariance: &process.covariance, target, points: &points, noise: &noise, count }
+        .choose(&candidates)
 }
 
 /// A Cholesky factorization of the candidates' covariance, pivoted on the gain for the target.
 struct Greedy<'a> {
-    rows: &'a Rows,
-    process: &'a Process,
+    covariance: &'a Covariance,
     target: &'a Point,
-    candidates: &'a [u32],
+    points: &'a [Point],
+    noise: &'a [f64],
     count: usize,
 }
 
+impl Greedy<'_> {
+    fn choose(self, candidates: &[u32]) -> Vec<u32> {
+        self.covariance.instructions().run(self).into_iter().map(|at| candidates[at]).collect()
+    }
+}
+
 impl Task for Greedy<'_> {
-    type Output = Vec<u32>;
+    type Output = Vec<usize>;
 
     #[inline(always)]
-    fn with_simd<S: Simd>(self, simd: S) -> Vec<u32> {
-        let Self { rows, process, target, candidates, count } = self;
-        let points: Vec<Point> = candidates.iter().map(|&row| rows.points[row as usize]).collect();
-        let (packed, covariance, scratch) = (pack_points(&points), &process.covariance, &mut Scratch::default());
+    fn with_simd<S: Simd>(self, simd: S) -> Vec<usize> {
+        let Self { covariance, target, points, noise, count } = self;
+        let (packed, scratch) = (pack_points(points), &mut Scratch::default());
         let packs = packed.len();
         // Given the points chosen so far: each candidate's covariance with the target, and its variance.
-        let (mut shared, mut variances) = (vec![Pack::ZERO; packs], vec![Pack::ZERO; packs]);
-        covariance.fill(simd, &ToPoint(&packed, target), scratch, &mut shared);
-        for (at, &row) in candidates.iter().enumerate() {
-            variances[at / LANES].0[at % LANES] = covariance.variance() + rows.noise[row as usize].variance(process.nugget);
-        }
+        let (mut shared, mut variances) =
+            (vec![Pack::ZERO; packs], vec![Pack::splat(covariance.variance()); packs]);
+        covariance.fill_column(&packed, target, scratch, &mut shared);
+        noise.iter().enumerate().for_each(|(at, noise)| variances[at / LANES].0[at % LANES] += noise);
         let floor = Lanes::splat(simd, 1e-12 * covariance.variance());
         let (mut columns, mut gains) = (vec![Pack::ZERO; count * packs], vec![Pack::ZERO; packs]);
         let mut taken = Vec::with_capacity(count);
         for step in 0..count {
             for pack in 0..packs {
                 let shared = Lanes::new(simd, shared[pack]);
-                gains[pack] = (shared * shared / Lanes::new(simd, variances[pack]).max(floor)).pack;
+                gains[pack] = (shared * shared / Lanes::new(simd, variances[pack]).max(floor)).pack();
             }
             taken.iter().for_each(|at: &usize| gains[at / LANES].0[at % LANES] = -1.0);
-            let best = first_largest(&Pack::flatten(&gains)[..candidates.len()]);
+            let best = first_largest(&Pack::flatten(&gains)[..points.len()]);
             taken.push(best);
 
             let (earlier, rest) = columns.split_at_mut(step * packs);
             let column = &mut rest[..packs];
-            covariance.fill(simd, &ToPoint(&packed, &points[best]), scratch, column);
+            covariance.fill_column(&packed, &points[best], scratch, column);
             for earlier in earlier.chunks_exact(packs) {
                 let weight = Lanes::splat(simd, Pack::flatten(earlier)[best]);
                 for (entry, earlier) in column.iter_mut().zip(earlier) {
-                    *entry = Lanes::new(simd, *entry).minus_product(weight, Lanes::new(simd, *earlier)).pack;
+                    *entry =
+                        Lanes::new(simd, *entry).minus_product(weight, Lanes::new(simd, *earlier)).pack();
                 }
             }
-            let inverse = Pack::flatten(&variances)[best].max(floor.pack.0[0]).sqrt().recip();
+            let inverse = Pack::flatten(&variances)[best].max(floor.pack().0[0]).sqrt().recip();
             let explained = Lanes::splat(simd, Pack::flatten(&shared)[best] * inverse);
             for pack in 0..packs {
                 let entry = Lanes::new(simd, column[pack]) * Lanes::splat(simd, inverse);
-                column[pack] = entry.pack;
-                shared[pack] = Lanes::new(simd, shared[pack]).minus_product(entry, explained).pack;
-                variances[pack] = Lanes::new(simd, variances[pack]).minus_product(entry, entry).pack;
+                column[pack] = entry.pack();
+                shared[pack] = Lanes::new(simd, shared[pack]).minus_product(entry, explained).pack();
+                variances[pack] = Lanes::new(simd, variances[pack]).minus_product(entry, entry).pack();
             }
         }
-        taken.into_iter().map(|at| candidates[at]).collect()
+        taken
     }
 }
 

@@ -39,10 +39,16 @@ fn split_name(text: &str) -> (&str, Option<String>) {
 /// One fixed value for each of `count` elements.
 fn spread(name: &str, values: &[f64], elements: &[String]) -> Result<Vec<f64>> {
     match values {
-        _ if !values.iter().all(|value| value.is_finite()) => refuse!("{name} must be fixed at a finite number"),
+        _ if !values.iter().all(|value| value.is_finite()) => {
+            refuse!("{name} must be fixed at a finite number")
+        }
         [value] => Ok(vec![*value; elements.len()]),
         _ if values.len() == elements.len() => Ok(values.to_vec()),
-        _ => refuse!("{name} is fixed at {} values; give one for each of {}", values.len(), elements.join(", ")),
+        _ => refuse!(
+            "{name} is fixed at {} values; give one for each of {}",
+            values.len(),
+            elements.join(", ")
+        ),
     }
 }
 
@@ -51,10 +57,14 @@ pub(crate) fn coefficient_assumptions(spec: &ModelSpec, names: &[String]) -> Res
     let full_name = |place: usize| element_name("beta", &names[place..=place]);
     let select = |text: &str| -> Result<Vec<usize>> {
         let ("beta", inside) = split_name(text) else { return Ok(Vec::new()) };
-        let matches = |&place: &usize| inside.as_ref().is_none_or(|inside| names[place].replace(' ', "") == *inside);
+        let matches =
+            |&place: &usize| inside.as_ref().is_none_or(|inside| names[place].replace(' ', "") == *inside);
         match Vec::from_iter((0..names.len()).filter(matches)) {
             places if places.is_empty() => {
-                refuse!("the model has no {text}; its coefficients are: {}", Vec::from_iter((0..names.len()).map(full_name)).join(", "))
+                refuse!(
+                    "the model has no {text}; its coefficients are: {}",
+                    Vec::from_iter((0..names.len()).map(full_name)).join(", ")
+                )
             }
             places => Ok(places),
         }
@@ -63,14 +73,18 @@ pub(crate) fn coefficient_assumptions(spec: &ModelSpec, names: &[String]) -> Res
     for (name, prior) in &spec.priors {
         for place in select(name)? {
             if !matches!(prior, Prior::Flat | Prior::Normal(..)) {
-                refuse!("{name} is integrated out, so its prior must be flat or normal(mean,sd), not {prior}");
+                refuse!(
+                    "{name} is integrated out, so its prior must be flat or normal(mean,sd), not {prior}"
+                );
             }
             assumptions[place] = Assumption::Prior(*prior);
         }
     }
     for (name, values) in spec.fixed.iter().filter(|(name, _)| split_name(name).0 == "beta") {
         let places = select(name)?;
-        for (&place, value) in places.iter().zip(spread(name, values, &Vec::from_iter(places.iter().copied().map(full_name)))?) {
+        for (&place, value) in
+            places.iter().zip(spread(name, values, &Vec::from_iter(places.iter().copied().map(full_name)))?)
+        {
             assumptions[place] = Assumption::Fixed(value);
         }
     }
@@ -83,7 +97,9 @@ impl Parameter {
         let (low, high) = match self.assumption {
             Assumption::Prior(Prior::Uniform(a, b)) => (a.max(0.0), b),
             Assumption::DecayPrior(Prior::Uniform(_, b)) if b <= 0.0 => (0.0, 0.0),
-            Assumption::DecayPrior(Prior::Uniform(a, b)) => (b.recip(), if a > 0.0 { a.recip() } else { f64::INFINITY }),
+            Assumption::DecayPrior(Prior::Uniform(a, b)) => {
+                (b.recip(), if a > 0.0 { a.recip() } else { f64::INFINITY })
+            }
             _ => (0.0, f64::INFINITY),
         };
         (low, high.min(self.kind.largest()))
@@ -99,7 +115,11 @@ impl Parameter {
         );
         match self.assumption {
             _ if self.kind == Kind::Angle => Ok(()),
-            Assumption::Fixed(value) if value.is_finite() && value <= largest && (value > 0.0 || value == 0.0 && may_be_zero) => Ok(()),
+            Assumption::Fixed(value)
+                if value.is_finite() && value <= largest && (value > 0.0 || value == 0.0 && may_be_zero) =>
+            {
+                Ok(())
+            }
             Assumption::Fixed(value) => refuse!("{name} is fixed at {value}, but must be {rule}"),
             _ if self.support().0 >= self.support().1 => refuse!(
                 "the prior {} excludes every start, since the parameter must be {rule}; widen the prior",
@@ -115,13 +135,18 @@ impl Parameters {
     fn select(&self, text: &str) -> Result<(Vec<usize>, bool)> {
         let (name, inside) = split_name(text);
         let matches = |one: &Parameter| {
-            let labelled = |inside: &String| (1..=one.labels.len()).any(|k| one.labels[..k].join(",").replace(' ', "") == *inside);
+            let labelled = |inside: &String| {
+                (1..=one.labels.len()).any(|k| one.labels[..k].join(",").replace(' ', "") == *inside)
+            };
             one.kind.name() == name.replacen("decay", "range", 1) && inside.as_ref().is_none_or(labelled)
         };
         let places: Vec<usize> = (0..self.list.len()).filter(|&place| matches(&self.list[place])).collect();
         if places.is_empty() && name != "beta" {
             let names: Vec<String> = self.list.iter().map(Parameter::name).collect();
-            refuse!("the model has no parameter `{text}`; it has beta, {}, and decay for 1 / range", names.join(", "));
+            refuse!(
+                "the model has no parameter `{text}`; it has beta, {}, and decay for 1 / range",
+                names.join(", ")
+            );
         }
         Ok((places, name.contains("decay")))
     }
@@ -139,7 +164,8 @@ impl Parameters {
                 if matches!(prior, Prior::PenalisedComplexity(..)) && !takes_pc {
                     refuse!("pc priors are for variances, nuggets and ranges; give {name} another");
                 }
-                self.list[place].assumption = if decay { Assumption::DecayPrior(*prior) } else { Assumption::Prior(*prior) };
+                self.list[place].assumption =
+                    if decay { Assumption::DecayPrior(*prior) } else { Assumption::Prior(*prior) };
             }
         }
         for (name, values) in spec.fixed.iter().filter(|(name, _)| split_name(name).0 != "beta") {
@@ -156,8 +182,10 @@ impl Parameters {
     /// A sampled rotation decides which range is the major one, so the ranges must be interchangeable.
     fn check_rotations(&self) -> Result<()> {
         for term in &self.terms {
-            let (ranges, angles) = (&self.list[self.places(term, Kind::Range)], &self.list[self.places(term, Kind::Angle)]);
-            let interchangeable = ranges.iter().all(|range| range.is_free() && range.assumption == ranges[0].assumption);
+            let (ranges, angles) =
+                (&self.list[self.places(term, Kind::Range)], &self.list[self.places(term, Kind::Angle)]);
+            let interchangeable =
+                ranges.iter().all(|range| range.is_free() && range.assumption == ranges[0].assumption);
             if let Some(angle) = angles.iter().find(|angle| angle.is_free())
                 && !(interchangeable && angles.iter().all(Parameter::is_free))
             {
@@ -174,7 +202,10 @@ impl Parameters {
     /// Refuses a free parameter that the data has no scale for.
     pub(crate) fn check_identified(&self) -> Result<()> {
         match self.list.iter().find(|one| one.is_free() && !one.unit.is_normal()) {
-            Some(one) => refuse!("the data does not vary in a way that could show {}; check its columns, or fix it", one.name()),
+            Some(one) => refuse!(
+                "the data does not vary in a way that could show {}; check its columns, or fix it",
+                one.name()
+            ),
             None => Ok(()),
         }
     }

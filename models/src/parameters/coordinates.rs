@@ -61,7 +61,9 @@ pub(crate) struct Coordinates {
 impl Coordinates {
     /// Known measurement errors do not scale with the rest.
     pub(crate) fn new(parameters: Parameters, has_known_errors: bool) -> Self {
-        let scales = |one: &Parameter| !one.kind.is_amplitude() || one.assumption.fixed().is_none_or(|value| value == 0.0);
+        let scales = |one: &Parameter| {
+            !one.kind.is_amplitude() || one.assumption.fixed().is_none_or(|value| value == 0.0)
+        };
         Self { scale_free: !has_known_errors && parameters.list.iter().all(scales), parameters }
     }
 
@@ -77,23 +79,32 @@ impl Coordinates {
 
     /// The places of a term's ranges and then its angles, with the number of ranges, if its rotation is sampled.
     fn rotation(&self, term: &TermLayout) -> Option<(std::ops::Range<usize>, usize)> {
-        let (ranges, angles) = (self.parameters.places(term, Kind::Range), self.parameters.places(term, Kind::Angle));
-        (!angles.is_empty() && self.parameters.list[angles.start].is_free()).then(|| (ranges.start..angles.end, ranges.len()))
+        let (ranges, angles) =
+            (self.parameters.places(term, Kind::Range), self.parameters.places(term, Kind::Angle));
+        (!angles.is_empty() && self.parameters.list[angles.start].is_free())
+            .then(|| (ranges.start..angles.end, ranges.len()))
     }
 
     /// `values` need only hold the shapes, not the amplitudes.
     fn link(&self, place: usize, values: &[f64]) -> Link {
         let (parameters, parameter) = (&self.parameters, &self.parameters.list[place]);
-        let (low, high) = if self.scale_free && parameter.kind.is_amplitude() { (0.0, f64::INFINITY) } else { parameter.support() };
+        let (low, high) = if self.scale_free && parameter.kind.is_amplitude() {
+            (0.0, f64::INFINITY)
+        } else {
+            parameter.support()
+        };
         let mut unit = parameter.unit;
         if let Some(term) = parameters.terms.iter().find(|term| term.places.start == place) {
             let smoothness = match term.spec.family {
-                Family::Matern(fixed) => fixed.unwrap_or_else(|| values[parameters.places(term, Kind::Smoothness).start]),
+                Family::Matern(fixed) => {
+                    fixed.unwrap_or_else(|| values[parameters.places(term, Kind::Smoothness).start])
+                }
                 Family::Gaussian => 1.0,
                 _ => 0.5,
             };
             // Below the sites' spacing the range stops mattering, and so does the ridge.
-            unit *= (1.0 + (parameters.mean_range(term, values) / parameters.scales.spacing).powi(2)).powf(smoothness.min(2.5));
+            unit *= (1.0 + (parameters.mean_range(term, values) / parameters.scales.spacing).powi(2))
+                .powf(smoothness.min(2.5));
         }
         Link { low, high, unit: if unit.is_normal() { unit } else { parameter.unit } }
     }
@@ -104,7 +115,8 @@ impl Coordinates {
         let (parameters, list) = (&self.parameters, &self.parameters.list);
         let mut raw = vec![0.0; list.len()];
         self.places().zip(position).for_each(|(place, x)| raw[place] = *x);
-        let mut values: Vec<f64> = list.iter().map(|one| one.assumption.fixed().unwrap_or(f64::NAN)).collect();
+        let mut values: Vec<f64> =
+            list.iter().map(|one| one.assumption.fixed().unwrap_or(f64::NAN)).collect();
         let mut log_density = 0.0;
         for (places, size) in parameters.terms.iter().filter_map(|term| self.rotation(term)) {
             // A density on the matrix S: rotations are uniform, and the ranges' own priors gain the factor
@@ -134,13 +146,16 @@ impl Coordinates {
     /// The position that has these values, up to the overall scale if that is left out.
     pub(crate) fn encode(&self, values: &[f64]) -> Vec<f64> {
         let list = &self.parameters.list;
-        let mut raw: Vec<f64> = (0..list.len()).map(|place| self.link(place, values).coordinate(values[place])).collect();
+        let mut raw: Vec<f64> =
+            (0..list.len()).map(|place| self.link(place, values).coordinate(values[place])).collect();
         for (places, size) in self.parameters.terms.iter().filter_map(|term| self.rotation(term)) {
             let (ranges, angles) = values[places.clone()].split_at(size);
-            let log_ranges: Vec<f64> = ranges.iter().map(|range| (range / list[places.start].unit).ln()).collect();
+            let log_ranges: Vec<f64> =
+                ranges.iter().map(|range| (range / list[places.start].unit).ln()).collect();
             raw[places].copy_from_slice(&rotation::to_matrix(&log_ranges, angles));
         }
-        let shift = |place: usize| if self.scale_free && list[place].kind.is_amplitude() { raw[0] } else { 0.0 };
+        let shift =
+            |place: usize| if self.scale_free && list[place].kind.is_amplitude() { raw[0] } else { 0.0 };
         self.places().map(|place| raw[place] - shift(place)).collect()
     }
 
@@ -151,7 +166,9 @@ impl Coordinates {
     /// The rest of the log prior density, when the amplitudes are multiplied by e^`log_scale`.
     pub(crate) fn log_scale_prior(&self, values: &[f64], log_scale: f64) -> f64 {
         let scale = log_scale.exp();
-        let density = |(place, _)| self.parameters.log_prior(place, scale * values[place]) + values[place].ln() + log_scale;
+        let density = |(place, _)| {
+            self.parameters.log_prior(place, scale * values[place]) + values[place].ln() + log_scale
+        };
         self.free_amplitudes().map(density).sum()
     }
 
@@ -180,15 +197,20 @@ impl Coordinates {
             Assumption::Prior(prior) => prior.typical(),
             Assumption::DecayPrior(prior) => prior.typical().map(f64::recip),
         };
-        let favoured: Vec<f64> = parameters.list.iter().map(|one| favoured(one).unwrap_or(one.unit)).collect();
+        let favoured: Vec<f64> =
+            parameters.list.iter().map(|one| favoured(one).unwrap_or(one.unit)).collect();
         // Ranges run from twice the spacing (length 0) to a third of the extent (length 1).
-        let shortest = (20.0 / (parameters.scales.count as f64).powf((parameters.scales.dimensions as f64).recip())).min(0.5);
+        let shortest = (20.0
+            / (parameters.scales.count as f64).powf((parameters.scales.dimensions as f64).recip()))
+        .min(0.5);
         let start = |lengths: &[f64], noise: f64| {
             let value = |(place, one): (usize, &Parameter)| {
                 let term = parameters.terms.iter().position(|term| term.places.contains(&place));
                 match (one.kind, term) {
                     _ if !one.is_free() => favoured[place],
-                    (Kind::Range | Kind::TimeRange, Some(term)) => one.unit * shortest * (3.0 / shortest).powf(lengths[term]),
+                    (Kind::Range | Kind::TimeRange, Some(term)) => {
+                        one.unit * shortest * (3.0 / shortest).powf(lengths[term])
+                    }
                     (Kind::Variance, _) => one.unit * (1.0 - noise) / terms as f64,
                     (Kind::Nugget, _) => one.unit * noise,
                     _ => favoured[place],
@@ -197,8 +219,11 @@ impl Coordinates {
             self.encode(&Vec::from_iter(parameters.list.iter().enumerate().map(value)))
         };
         let group = |order: &Vec<usize>| {
-            let ladder = |offset: f64| Vec::from_iter(order.iter().map(|&rank| (rank as f64 + offset) / terms as f64));
-            let grid = [0.0, 0.5, 1.0].into_iter().flat_map(|offset| [0.02, 0.4].map(|noise| start(&ladder(offset), noise)));
+            let ladder =
+                |offset: f64| Vec::from_iter(order.iter().map(|&rank| (rank as f64 + offset) / terms as f64));
+            let grid = [0.0, 0.5, 1.0]
+                .into_iter()
+                .flat_map(|offset| [0.02, 0.4].map(|noise| start(&ladder(offset), noise)));
             let mut starts: Vec<Vec<f64>> = grid.collect();
             starts.extend(order.is_sorted().then(|| self.encode(&favoured)));
             starts

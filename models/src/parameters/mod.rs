@@ -46,7 +46,8 @@ impl Kind {
     ];
 
     fn name(self) -> &'static str {
-        ["variance", "range", "angle", "smoothness", "time_range", "time_power", "interaction", "nugget"][self as usize]
+        ["variance", "range", "angle", "smoothness", "time_range", "time_power", "interaction", "nugget"]
+            [self as usize]
     }
 
     /// Whether it multiplies part of the covariance matrix.
@@ -130,7 +131,9 @@ impl Parameters {
                 Family::Cauchy => Some(Correlation::Cauchy),
                 Family::Spherical => Some(Correlation::Spherical),
                 Family::Matern(smoothness) => {
-                    let fixed = || parameters.list[parameters.places(term, Kind::Smoothness).start].assumption.fixed();
+                    let fixed = || {
+                        parameters.list[parameters.places(term, Kind::Smoothness).start].assumption.fixed()
+                    };
                     smoothness.or_else(fixed).map(Correlation::matern)
                 }
             };
@@ -204,13 +207,17 @@ impl Parameters {
             Assumption::Prior(_) if *kind == Kind::Angle => 0.0,
             Assumption::Prior(prior) if kind.is_amplitude() => prior.log_density(value, 0.5),
             Assumption::Prior(prior) => prior.log_density(value, -half_dimensions),
-            Assumption::DecayPrior(prior) => prior.log_density(value.recip(), half_dimensions) - 2.0 * value.ln(),
+            Assumption::DecayPrior(prior) => {
+                prior.log_density(value.recip(), half_dimensions) - 2.0 * value.ln()
+            }
         }
     }
 
     /// Whether any free range has the improper flat prior.
     pub(crate) fn has_flat_range(&self) -> bool {
-        let flat = |one: &Parameter| matches!(one.assumption, Assumption::Prior(Prior::Flat) | Assumption::DecayPrior(Prior::Flat));
+        let flat = |one: &Parameter| {
+            matches!(one.assumption, Assumption::Prior(Prior::Flat) | Assumption::DecayPrior(Prior::Flat))
+        };
         self.list.iter().any(|one| matches!(one.kind, Kind::Range | Kind::TimeRange) && flat(one))
     }
 
@@ -232,7 +239,8 @@ impl Parameters {
                 exponent: (0.5 * axes as f64).max(1.0),
             }),
         };
-        let correlation = term.correlation.clone().unwrap_or_else(|| Correlation::matern(value(Kind::Smoothness)));
+        let correlation =
+            term.correlation.clone().unwrap_or_else(|| Correlation::matern(value(Kind::Smoothness)));
         Term { variance: value(Kind::Variance), correlation, metric: Metric::new(rows), time }
     }
 
@@ -241,7 +249,9 @@ impl Parameters {
         let (axes, ranges) = (self.scales.space_axes, &values[self.places(term, Kind::Range)]);
         let frame = rotation::frame(&values[self.places(term, Kind::Angle)]);
         let space = (0..axes).map(|axis| frame[axis].map(|x| x / ranges[axis.min(ranges.len() - 1)]));
-        space.chain(values[self.places(term, Kind::TimeRange)].iter().map(|range| Metric::row(axes, *range))).collect()
+        space
+            .chain(values[self.places(term, Kind::TimeRange)].iter().map(|range| Metric::row(axes, *range)))
+            .collect()
     }
 
     /// The geometric mean of a term's ranges.
@@ -259,7 +269,8 @@ impl Parameters {
     pub(crate) fn search_metric(&self, values: &[f64]) -> Metric {
         let variation = |term: &&TermLayout| {
             let plain = self.term(term, values);
-            plain.variance * (1.0 - plain.correlation.at(2.0 * self.scales.spacing / self.mean_range(term, values)))
+            plain.variance
+                * (1.0 - plain.correlation.at(2.0 * self.scales.spacing / self.mean_range(term, values)))
         };
         match self.terms.iter().max_by(|a, b| variation(a).total_cmp(&variation(b))) {
             Some(term) if !self.is_isotropic() => Metric::new(self.metric_rows(term, values)),

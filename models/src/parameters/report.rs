@@ -21,9 +21,11 @@ impl Parameters {
     pub(crate) fn variables(&self) -> Vec<Variable> {
         let mut variables: Vec<Variable> = Vec::new();
         for kind in Kind::ALL {
-            let labels: Vec<&[String]> = self.free_of_kind(kind).map(|place| &self.list[place].labels[..]).collect();
+            let labels: Vec<&[String]> =
+                self.free_of_kind(kind).map(|place| &self.list[place].labels[..]).collect();
             if !labels.is_empty() {
-                let known: Vec<&Dimension> = variables.iter().flat_map(|variable| &variable.dimensions).collect();
+                let known: Vec<&Dimension> =
+                    variables.iter().flat_map(|variable| &variable.dimensions).collect();
                 let dimensions = self.dimensions(kind, &labels, &known);
                 variables.push(dimensions.into_iter().fold(Variable::new(kind.name()), Variable::over));
             }
@@ -51,7 +53,10 @@ impl Parameters {
         if full && !clashes {
             return grid;
         }
-        vec![Dimension::named(&format!("{}_element", kind.name()), labels.iter().map(|labels| labels.join(", ")))]
+        vec![Dimension::named(
+            &format!("{}_element", kind.name()),
+            labels.iter().map(|labels| labels.join(", ")),
+        )]
     }
 
     /// Whether swapping two terms' values leaves the posterior as it is.
@@ -63,10 +68,15 @@ impl Parameters {
     /// The ways to rank the terms that differ by more than a swap of exchangeable ones.
     pub(super) fn distinct_orders(&self) -> Vec<Vec<usize>> {
         let count = self.terms.len();
-        let digits = |code: usize| Vec::from_iter((0..count as u32).rev().map(|digit| code / count.pow(digit) % count));
+        let digits = |code: usize| {
+            Vec::from_iter((0..count as u32).rev().map(|digit| code / count.pow(digit) % count))
+        };
         let fits = |ranks: &Vec<usize>| {
             (0..count).all(|b| {
-                (0..b).all(|a| ranks[a] < ranks[b] || ranks[a] > ranks[b] && !self.exchangeable(&self.terms[a], &self.terms[b]))
+                (0..b).all(|a| {
+                    ranks[a] < ranks[b]
+                        || ranks[a] > ranks[b] && !self.exchangeable(&self.terms[a], &self.terms[b])
+                })
             })
         };
         (0..count.pow(count as u32)).map(digits).filter(fits).take(MOST_ORDERS).collect()
@@ -84,7 +94,8 @@ impl Parameters {
         }
         for angles in self.terms.iter().map(|term| self.places(term, Kind::Angle)) {
             if self.list[angles.clone()].iter().any(Parameter::is_free) {
-                let reference = reference.map_or(&[0.0; 3][..angles.len()], |reference| &reference[angles.clone()]);
+                let reference =
+                    reference.map_or(&[0.0; 3][..angles.len()], |reference| &reference[angles.clone()]);
                 rotation::align(&mut values[angles], reference);
             }
         }
@@ -92,8 +103,17 @@ impl Parameters {
 
     /// The value vector of one stored draw, counted over all chains.
     pub(crate) fn read(&self, draws: &Draws, draw: usize) -> Result<Vec<f64>> {
-        let value = |one: &Parameter| match one.assumption.fixed().or_else(|| Some(draws.named(&one.name())?[draw])) {
-            Some(value) if value.is_finite() && (one.kind == Kind::Angle || (0.0..=one.kind.largest()).contains(&value)) => Ok(value),
+        let value = |one: &Parameter| match one
+            .assumption
+            .fixed()
+            .or_else(|| Some(draws.named(&one.name())?[draw]))
+        {
+            Some(value)
+                if value.is_finite()
+                    && (one.kind == Kind::Angle || (0.0..=one.kind.largest()).contains(&value)) =>
+            {
+                Ok(value)
+            }
             _ => refuse!("the run has no valid draws of {}; use the file that the fit wrote", one.name()),
         };
         self.list.iter().map(value).collect()

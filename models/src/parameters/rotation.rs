@@ -9,7 +9,8 @@ use fieldwalk_spatial::Point;
 
 /// The directions of the major, middle (or, in the plane, minor) and last axis. Missing angles are zero.
 pub(super) fn frame(angles: &[f64]) -> [Point; 3] {
-    let [(sy, cy), (sp, cp), (sr, cr)] = [0, 1, 2].map(|k| angles.get(k).map_or((0.0, 1.0), |a| a.to_radians().sin_cos()));
+    let [(sy, cy), (sp, cp), (sr, cr)] =
+        [0, 1, 2].map(|k| angles.get(k).map_or((0.0, 1.0), |a| a.to_radians().sin_cos()));
     [
         [cy * cp, sy * cp, -sp, 0.0],
         [cy * sp * sr - sy * cr, sy * sp * sr + cy * cr, cp * sr, 0.0],
@@ -29,7 +30,8 @@ fn angles_of(major: &Point, second: &Point, count: usize) -> Vec<f64> {
 /// The lower triangle of S, row by row.
 pub(super) fn to_matrix(log_ranges: &[f64], angles: &[f64]) -> Vec<f64> {
     let frame = frame(angles);
-    let entry = |i: usize, j: usize| log_ranges.iter().zip(&frame).map(|(log, axis)| log * axis[i] * axis[j]).sum();
+    let entry =
+        |i: usize, j: usize| log_ranges.iter().zip(&frame).map(|(log, axis)| log * axis[i] * axis[j]).sum();
     (0..log_ranges.len()).flat_map(|i| (0..=i).map(move |j| entry(i, j))).collect()
 }
 
@@ -47,7 +49,9 @@ pub(super) fn from_matrix(lower: &[f64], size: usize) -> Option<(Vec<f64>, Vec<f
 pub(super) fn align(angles: &mut [f64], reference: &[f64]) {
     let (own, theirs) = (frame(angles), frame(reference));
     let [major, second] = [0, 1].map(|k| own[k].map(|x| x * dot(&own[k], &theirs[k]).signum()));
-    for ((angle, respelt), centre) in angles.iter_mut().zip(angles_of(&major, &second, reference.len())).zip(reference) {
+    for ((angle, respelt), centre) in
+        angles.iter_mut().zip(angles_of(&major, &second, reference.len())).zip(reference)
+    {
         *angle = centre + (respelt - centre + 180.0).rem_euclid(360.0) - 180.0;
     }
 }
@@ -58,10 +62,13 @@ mod tests {
 
     #[test]
     fn angles_and_ranges_come_back_from_the_matrix() {
-        for (log_ranges, angles) in
-            [(vec![1.0, -0.5], vec![93.0]), (vec![0.3, 0.2], vec![-30.0]), (vec![2.0, 0.5, -1.0], vec![170.0, -40.0, 95.0])]
-        {
-            let (found_ranges, mut found) = from_matrix(&to_matrix(&log_ranges, &angles), log_ranges.len()).unwrap();
+        for (log_ranges, angles) in [
+            (vec![1.0, -0.5], vec![93.0]),
+            (vec![0.3, 0.2], vec![-30.0]),
+            (vec![2.0, 0.5, -1.0], vec![170.0, -40.0, 95.0]),
+        ] {
+            let (found_ranges, mut found) =
+                from_matrix(&to_matrix(&log_ranges, &angles), log_ranges.len()).unwrap();
             align(&mut found, &Vec::from_iter(angles.iter().map(|angle| angle - 12.0)));
             for (found, given) in found.iter().chain(&found_ranges).zip(angles.iter().chain(&log_ranges)) {
                 assert!((found - given).abs() < 1e-9, "{found} for {given}");

@@ -38,6 +38,10 @@ impl Predictive {
         self.components.iter().map(|&(mean, sd)| of(mean, sd)).sum::<f64>() / self.components.len() as f64
     }
 
+    fn narrowest(&self) -> f64 {
+        self.components.iter().fold(f64::INFINITY, |least, (_, sd)| least.min(*sd))
+    }
+
     /// The smallest and largest of mean + z sd over the components.
     fn span(&self, z: f64) -> (f64, f64) {
         let ends = self.components.iter().map(|(mean, sd)| mean + z * sd);
@@ -63,7 +67,14 @@ impl Predictive {
             let (above, edge, v) = (normal_below(m / sd), sd * normal_density(m / sd), sd * sd);
             let second = (m * m + v) * above + m * edge;
             let fourth = (m.powi(4) + 6.0 * m * m * v + 3.0 * v * v) * above + (m * m + 5.0 * v) * m * edge;
-            (second, if above == 1.0 { 4.0 * m * m * v + 2.0 * v * v } else { (fourth - second * second).max(0.0) })
+            (
+                second,
+                if above == 1.0 {
+                    4.0 * m * m * v + 2.0 * v * v
+                } else {
+                    (fourth - second * second).max(0.0)
+                },
+            )
         })
     }
 
@@ -87,6 +98,7 @@ impl Predictive {
         let (z, (mean, sd)) = (Normal::standard().inverse_cdf(probability), self.moments());
         let (mut low, mut high) = self.span(z);
         let mut x = (mean + z * sd).clamp(low, high);
+        let narrowest = self.narrowest();
         // Newton's method, falling back on bisection when it leaves the bracket.
         for _ in 0..100 {
             let excess = 1.0 - probability - self.probability_above(x);
@@ -94,7 +106,7 @@ impl Predictive {
             let step = excess / self.average(|mean, sd| normal_density((x - mean) / sd) / sd);
             let inside = (low..=high).contains(&(x - step));
             x = if inside { x - step } else { 0.5 * (low + high) };
-            if inside && step.abs() < 1e-6 * sd || high - low <= 1e-12 * sd {
+            if inside && step.abs() < 1e-6 * narrowest || high - low <= 1e-12 * sd {
                 break;
             }
         }
@@ -109,7 +121,7 @@ impl Predictive {
     /// E|X - X'| / 2, which is the integral of F (1 - F). The trapezoid rule is exact to rounding for so smooth
     /// an integrand, and cheaper than the sum over pairs when there are many components.
     fn half_mean_difference(&self) -> f64 {
-        let step = 0.5 * self.components.iter().fold(f64::INFINITY, |least, (_, sd)| least.min(*sd));
+        let step = 0.5 * self.narrowest();
         let (low, high) = (self.span(-7.5).0, self.span(7.5).1);
         let nodes = (high - low) / step;
         if nodes > self.components.len() as f64 {
@@ -129,7 +141,9 @@ mod tests {
     use super::*;
 
     fn mixture(count: usize) -> Predictive {
-        Predictive::new((0..count).map(|k| (0.5 + (k as f64).sin(), 1.0 + 0.4 * (k as f64 * 0.7).cos())).collect())
+        Predictive::new(
+            (0..count).map(|k| (0.5 + (k as f64).sin(), 1.0 + 0.4 * (k as f64 * 0.7).cos())).collect(),
+        )
     }
 
     /// The integral of `of(x)` over (-15, 15), by the midpoint rule.
@@ -139,9 +153,15 @@ mod tests {
 
     #[test]
     fn quantiles_invert_the_distribution_function() {
-        for predictive in [mixture(1), mixture(30), Predictive::new(vec![(0.0, 0.01), (50.0, 0.01), (51.0, 9.0)])] {
+        for predictive in
+            [mixture(1), mixture(30), Predictive::new(vec![(0.0, 0.01), (50.0, 0.01), (51.0, 9.0)])]
+        {
             for probability in [0.025, 0.5, 0.975] {
-                assert!((predictive.probability_above(predictive.quantile(probability)) + probability - 1.0).abs() < 1e-7);
+                assert!(
+                    (predictive.probability_above(predictive.quantile(probability)) + probability - 1.0)
+                        .abs()
+                        < 1e-7
+                );
             }
         }
         assert_eq!(Predictive::new(vec![(3.0, 0.0); 4]).quantile(0.025), 3.0);
@@ -152,7 +172,10 @@ mod tests {
         for predictive in [mixture(3), mixture(200)] {
             let plain = integral(|x| (f64::from(x < 1.0) - predictive.probability_above(x)).powi(2));
             assert!((predictive.crps(1.0) - plain).abs() < 1e-6);
-            assert!((predictive.half_mean_difference() - predictive.half_mean_difference_by_pairs()).abs() < 1e-11);
+            assert!(
+                (predictive.half_mean_difference() - predictive.half_mean_difference_by_pairs()).abs()
+                    < 1e-11
+            );
         }
     }
 

@@ -18,9 +18,16 @@ impl Scores {
     /// Scores more sites.
     pub fn add(&mut self, predictions: &[Predictive], observed: &[f64]) {
         let score = |(predictive, &value): (&Predictive, &f64)| {
-            let (error, lower, upper) = (value - predictive.moments().0, predictive.quantile(0.025), predictive.quantile(0.975));
+            let (error, lower, upper) =
+                (value - predictive.moments().0, predictive.quantile(0.025), predictive.quantile(0.975));
             let miss = (lower - value).max(value - upper).max(0.0);
-            [error.abs(), error * error, predictive.crps(value), upper - lower + 40.0 * miss, f64::from(miss == 0.0)]
+            [
+                error.abs(),
+                error * error,
+                predictive.crps(value),
+                upper - lower + 40.0 * miss,
+                f64::from(miss == 0.0),
+            ]
         };
         for scores in predictions.par_iter().zip(observed).map(score).collect::<Vec<_>>() {
             self.count += 1;

@@ -7,6 +7,7 @@
 mod modes;
 mod refine;
 mod residual;
+mod warp;
 
 use rand::RngExt;
 
@@ -15,6 +16,7 @@ use crate::error::Result;
 use crate::stream::{Stream, accepts};
 use crate::tape::Tape;
 use residual::Residual;
+use warp::Warp;
 
 /// The surrogate's share of heavy tails, which cover what the search did not see.
 const DEFENSIVE_SHARE: f64 = 0.02;
@@ -29,10 +31,12 @@ pub struct Pilot {
     modes: Students,
     /// The log of the mass that those approximations hold.
     log_mass: f64,
-    /// A heavy-tailed fit to the density's moments around each mode.
-    cover: Students,
     /// The moments of the whole density.
     shape: Ellipsoid,
+    /// `cover` and `residual` describe the density's image under this. It is the identity if there are several modes.
+    warp: Warp,
+    /// A heavy-tailed fit to the moments around each mode.
+    cover: Students,
     residual: Residual,
     /// Cheap steps in one proposal.
     steps: usize,
@@ -57,7 +61,10 @@ impl Pilot {
 
     /// A draw that is much wider than the density, around any of its modes with equal chance.
     pub fn dispersed_start(&self, rng: &mut Stream) -> Vec<f64> {
-        let shape = &self.cover.parts[rng.random_range(0..self.cover.parts.len())].1;
+        let shape = match &self.cover.parts[..] {
+            [_] => &self.shape,
+            parts => &parts[rng.random_range(0..parts.len())].1,
+        };
         shape.scatter(&shape.centre, DISPERSION, rng)
     }
 
@@ -65,12 +72,12 @@ impl Pilot {
         &self.shape
     }
 
-    /// The surrogate, on the scale of the log density less `log_mass`.
+    /// The surrogate at a warped position, on the scale of the log density less `log_mass`.
     fn log_surrogate(&self, position: &[f64]) -> f64 {
         log_add(self.residual.log_density(position), DEFENSIVE_SHARE.ln() + self.cover.log_density(position))
     }
 
-    /// One step that is reversible for the surrogate, from a position with its surrogate density.
+    /// One step that is reversible for the surrogate, from a warped position with its surrogate density.
     fn cheap_step(&self, (position, density): &mut (Vec<f64>, f64), rng: &mut Stream) {
         let (proposed, correction) = if rng.random() {
             let proposed = self.cover.draw(rng);
@@ -89,12 +96,15 @@ impl Pilot {
 
     /// A proposal, with log q(current | proposed) - log q(proposed | current).
     pub(crate) fn propose(&self, current: &[f64], rng: &mut Stream) -> (Vec<f64>, f64) {
-        let before = self.log_surrogate(current);
-        let mut walker = (current.to_vec(), before);
+        let (image, log_jacobian) = self.warp.forward(current);
+        let before = self.log_surrogate(&image);
+        let mut walker = (image, before);
         for _ in 0..self.steps {
             self.cheap_step(&mut walker, rng);
         }
-        (walker.0, before - walker.1)
+        let proposed = self.warp.inverse(&walker.0);
+        let after = walker.1 + self.warp.forward(&proposed).1;
+        (proposed, before + log_jacobian - after)
     }
 
     /// Pushes all that it holds.
@@ -103,6 +113,7 @@ impl Pilot {
         self.modes.save(values);
         self.cover.save(values);
         self.shape.save(values);
+        self.warp.save(values);
         self.residual.save(values);
     }
 
@@ -115,6 +126,7 @@ impl Pilot {
             modes: Students::restore(size, tape)?,
             cover: Students::restore(size, tape)?,
             shape: Ellipsoid::restore(size, tape)?,
+            warp: Warp::restore(size, tape)?,
             residual: Residual::restore(size, tape)?,
         })
     }

@@ -6,6 +6,7 @@ use fieldwalk_numerics::optimise::maximise;
 use rayon::prelude::*;
 
 use super::residual::{NEARLY_NORMAL, Residual};
+use super::warp::Warp;
 use super::{COVER_FREEDOM, Pilot};
 use crate::ellipsoid::{Ellipsoid, Students, log_add};
 
@@ -45,6 +46,7 @@ impl Pilot {
         let modes = Students::new(parts.clone(), NEARLY_NORMAL);
         Some(Self {
             shape: parts[0].1.clone(),
+            warp: Warp::identity(&parts[0].1),
             cover: Students::new(parts, COVER_FREEDOM),
             residual: Residual::none(modes.clone()),
             modes,

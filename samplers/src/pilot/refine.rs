@@ -6,9 +6,9 @@ use fieldwalk_numerics::dense::moved;
 use rayon::prelude::*;
 
 use super::residual::{Evaluated, Residual, relevant_depth};
-use super::{COVER_FREEDOM, Pilot};
+use super::{COVER_FREEDOM, DEFENSIVE_SHARE, Pilot};
 use crate::adapt::Moments;
-use crate::ellipsoid::Students;
+use crate::ellipsoid::{Ellipsoid, Students};
 use crate::stream::Stream;
 
 const MOST_ROUNDS: usize = 12;
@@ -32,13 +32,13 @@ impl Pilot {
                 .map(|position| Evaluated { value: density(&position) - log_mass, position })
                 .collect()
         };
-        let mut known = evaluate(self.modes.parts.iter().map(|(_, mode)| mode.centre.clone()).collect());
+        let mut known = evaluate(self.modes());
         let half_batch = 4 * size.max(2);
         let mut run = self.survey(rng);
         for round in 0..MOST_ROUNDS {
-            let batch = evaluate(self.next_batch(&run, half_batch));
+            let batch = evaluate(self.next_batch(&run, half_batch, round));
             let errors: Vec<f64> =
-                batch.iter().map(|at| at.value - self.log_surrogate(&at.position)).collect();
+                self.warped(&batch).iter().map(|at| at.value - self.log_surrogate(&at.position)).collect();
             self.acceptance = expected_acceptance(&errors[..half_batch]);
             let typical = median(&errors[..half_batch]);
             let floor = known[0].value - 0.7 * relevant_depth(size);
@@ -46,8 +46,13 @@ impl Pilot {
                 |(at, error): (&Evaluated, &f64)| at.value > floor && error - typical > TOLERABLE_SHORTFALL;
             let good = self.acceptance > GOOD_ACCEPTANCE && !batch.iter().zip(&errors).any(falls_short);
             known.extend(batch);
-            if let Some(residual) = Residual::fit(&known, &self.shape, [&self.modes, &self.cover]) {
-                self.residual = residual;
+
+            let mut refitted = self.clone();
+            let metric = refitted.reshape(&run, round > 0);
+            if let Some(residual) =
+                Residual::fit(&refitted.warped(&known), &metric, [&refitted.modes, &refitted.cover])
+            {
+                *self = Self { residual, ..refitted };
             }
             run = self.survey(rng);
             if good && round > 0 {
@@ -56,29 +61,58 @@ impl Pilot {
         }
     }
 
-    /// A long run on the surrogate, which sets the moments and the number of steps in a proposal.
+    fn warped(&self, known: &[Evaluated]) -> Vec<Evaluated> {
+        let image = |at: &Evaluated| {
+            let (position, log_jacobian) = self.warp.forward(&at.position);
+            Evaluated { position, value: at.value - log_jacobian }
+        };
+        known.iter().map(image).collect()
+    }
+
+    /// A long run on the surrogate, which sets the shape and the number of steps in a proposal. Returns its
+    /// draws, unwarped, without those that only the defensive tails explain.
     fn survey(&mut self, rng: &mut Stream) -> Vec<Vec<f64>> {
         let size = self.shape.size();
         let mut walker = (self.mode().to_vec(), self.log_surrogate(self.mode()));
         let step = |_| {
             self.cheap_step(&mut walker, rng);
-            walker.0.clone()
+            walker.clone()
         };
-        let run: Vec<Vec<f64>> = (0..1500 * (size + 1)).map(step).collect();
+        let run: Vec<(Vec<f64>, f64)> = (0..1500 * (size + 1)).map(step).collect();
 
         let mut draws = Draws::new(vec![0], run.len());
-        draws.add(vec![String::new(); size], |coordinate, _, draw| run[draw][coordinate]);
+        draws.add(vec![String::new(); size], |coordinate, _, draw| run[draw].0[coordinate]);
         let effective = Verdict::new(&draws, Criteria::default()).smallest_ess().map_or(1.0, |(_, ess)| ess);
         self.steps = ((2.0 * run.len() as f64 / effective) as usize).clamp(10, 500);
 
-        let (mut whole, mut parts) = (Moments::new(size), vec![Moments::new(size); self.cover.parts.len()]);
-        for position in &run {
-            whole.add(position);
-            parts[self.cover.owner(position)].add(position);
-        }
-        let caution = (self.steps * size) as f64;
-        if let Some(shape) = whole.shrunk_towards(&self.shape, caution) {
+        let explained = |(image, density): &&(Vec<f64>, f64)| {
+            *density > (2.0 * DEFENSIVE_SHARE).ln() + self.cover.log_density(image)
+        };
+        let mut run: Vec<Vec<f64>> =
+            run.iter().filter(explained).map(|(image, _)| self.warp.inverse(image)).collect();
+        run.push(self.mode().to_vec());
+        let mut whole = Moments::new(size);
+        run.iter().for_each(|position| whole.add(position));
+        if let Some(shape) = whole.shrunk_towards(&self.shape, self.caution()) {
             self.shape = shape;
+        }
+        run
+    }
+
+    /// The draws that an earlier estimate of the moments counts for.
+    fn caution(&self) -> f64 {
+        (self.steps * self.shape.size()) as f64
+    }
+
+    /// Fits the warp and the cover to a run, and returns the moments of the whole warped run.
+    fn reshape(&mut self, run: &[Vec<f64>], bend: bool) -> Ellipsoid {
+        let (size, caution) = (self.shape.size(), self.caution());
+        if bend && self.cover.parts.len() == 1 {
+            self.warp.fit(run);
+        }
+        let mut parts = vec![Moments::new(size); self.cover.parts.len()];
+        for (image, _) in run.iter().map(|position| self.warp.forward(position)) {
+            parts[self.cover.owner(&image)].add(&image);
         }
         let total = run.len() as f64 + caution * parts.len() as f64;
         let refitted = parts.iter().zip(&self.cover.parts).map(|(moments, (_, old))| {
@@ -88,17 +122,27 @@ impl Pilot {
             )
         });
         self.cover = Students::new(refitted.collect(), COVER_FREEDOM);
-        run
+        if let [(_, only)] = &self.cover.parts[..] { only.clone() } else { self.shape.clone() }
     }
 
-    /// `half` draws of the surrogate, then `half` more that are stretched.
-    fn next_batch(&self, run: &[Vec<f64>], half: usize) -> Vec<Vec<f64>> {
+    /// `half` draws of the surrogate, then `half` that probe its tails: stretched draws, and the run's farthest
+    /// reach along each coordinate, pushed a little farther.
+    fn next_batch(&self, run: &[Vec<f64>], half: usize, round: usize) -> Vec<Vec<f64>> {
         let pick = |place: usize| &run[(place + 1) * (run.len() - 1) / (2 * half)];
-        let stretch = |position: &Vec<f64>| {
-            let centre = &self.cover.parts[self.cover.owner(position)].1.centre;
-            moved(centre, STRETCH, &moved(position, -1.0, centre))
+        let stretch = |position: &[f64], factor: f64| {
+            let image = self.warp.forward(position).0;
+            let centre = &self.cover.parts[self.cover.owner(&image)].1.centre;
+            self.warp.inverse(&moved(centre, factor, &moved(&image, -1.0, centre)))
         };
-        (0..half).map(|i| pick(2 * i).clone()).chain((0..half).map(|i| stretch(pick(2 * i + 1)))).collect()
+        let farthest = |side: usize| {
+            let reach =
+                |position: &Vec<f64>| if side % 2 == 0 { position[side / 2] } else { -position[side / 2] };
+            run.iter().max_by(|a, b| reach(a).total_cmp(&reach(b))).map(|position| stretch(position, 1.2))
+        };
+        let mut batch: Vec<Vec<f64>> = (0..half).map(|i| pick(2 * i).clone()).collect();
+        batch.extend((0..if round > 0 { 2 * self.shape.size() } else { 0 }).filter_map(farthest));
+        batch.extend((0..2 * half - batch.len()).map(|i| stretch(pick(2 * i + 1), STRETCH)));
+        batch
     }
 }
 

@@ -38,7 +38,7 @@ pub struct Arguments {
     /// Add the probability of exceeding this value, on the output's scale. Repeatable
     #[arg(long, value_name = "VALUE", value_delimiter = ',', allow_hyphen_values = true)]
     exceed: Vec<f64>,
-    /// Evenly thinned posterior draws to average over [default: 200,000 / observations, from 24 to 1,000]
+    /// Evenly thinned posterior draws to average over [default: 200,000 / observations, from 12 to 1,000]
     #[arg(long, value_name = "N", value_parser = count(1, MOST_SWEEPS))]
     posterior_draws: Option<usize>,
     #[command(flatten)]

@@ -1,0 +1,63 @@
+"""Running a command and measuring it, for the benchmarks."""
+
+import csv
+import io
+import json
+import os
+import subprocess
+import tempfile
+import time
+from dataclasses import dataclass
+from pathlib import Path
+
+import h5py
+
+BINARY = os.environ.get("FIELDWALK", str(Path(__file__).parents[1] / "target/release/fieldwalk"))
+ONE_THREAD = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
+
+
+@dataclass
+class Measured:
+    output: str
+    seconds: float
+    wall_seconds: float
+    megabytes: float
+
+
+def measure(*command: object) -> Measured:
+    """Runs a command to its end. `seconds` is CPU time, and `megabytes` peak resident memory (on Linux)."""
+    with tempfile.TemporaryFile("w+") as output, tempfile.TemporaryFile("w+") as errors:
+        began = time.monotonic()
+        child = subprocess.Popen(list(map(str, command)), stdout=output, stderr=errors, env=os.environ | ONE_THREAD)
+        _, status, usage = os.wait4(child.pid, 0)
+        child.returncode = os.waitstatus_to_exitcode(status)
+        output.seek(0)
+        errors.seek(0)
+        if child.returncode != 0:
+            raise RuntimeError(f"{command[0]} failed\n{errors.read()}")
+        seconds = usage.ru_utime + usage.ru_stime
+        return Measured(output.read(), seconds, time.monotonic() - began, usage.ru_maxrss * 1024 / 1e6)
+
+
+def fieldwalk(*arguments: object, threads: int = 1) -> Measured:
+    return measure(BINARY, *arguments, "--threads", threads)
+
+
+def smallest_ess(run: Path) -> float:
+    """The worst variable's bulk or tail effective sample size."""
+    variables = json.loads(fieldwalk("summary", run, "--json").output)["variables"]
+    return float(min(min(variable["ess_bulk"], variable["ess_tail"]) for variable in variables))
+
+
+def evaluations(run: Path) -> float:
+    """Factorizations after warm-up."""
+    with h5py.File(run) as file:
+        return float(file["sample_stats/covariance_evaluations"][:].sum())
+
+
+def column(table: str, name: str) -> list[float]:
+    return [float(row[name]) for row in csv.DictReader(io.StringIO(table))]
+
+
+def markdown(header: list[str], rows: list[list[str]]) -> str:
+    return "\n".join("| " + " | ".join(cells) + " |" for cells in [header, ["---"] * len(header), *rows])

@@ -1,0 +1,106 @@
+binary <- function() {
+  named <- getOption("fieldwalk.binary", Sys.getenv("FIELDWALK", "fieldwalk"))
+  found <- Sys.which(named)
+  if (!nzchar(found)) {
+    stop("cannot find the command `", named, "`; put it on the PATH, or set options(fieldwalk.binary =)", call. = FALSE)
+  }
+  found
+}
+
+exact_text <- function(values) {
+  if (!is.numeric(values)) {
+    return(as.character(values))
+  }
+  short <- sprintf("%.15g", values)
+  ifelse(is.finite(values) & suppressWarnings(as.numeric(short)) != values, sprintf("%.17g", values), short)
+}
+
+# Named arguments as flags: TRUE is a bare flag, and prior and fix take named lists.
+as_flags <- function(arguments) {
+  if (length(arguments) > 0L && (is.null(names(arguments)) || !all(nzchar(names(arguments))))) {
+    stop("further arguments must be named, as in chains = 2", call. = FALSE)
+  }
+  joined <- function(values) paste(exact_text(values), collapse = ",")
+  flag <- function(name, value) {
+    name <- paste0("--", gsub("_", "-", name, fixed = TRUE))
+    if (is.null(value) || is.logical(value)) {
+      return(if (isTRUE(value)) name)
+    }
+    if (!name %in% c("--prior", "--fix")) {
+      return(paste0(name, "=", joined(value)))
+    }
+    keys <- if (is.null(names(value))) "" else ifelse(nzchar(names(value)), paste0(names(value), "="), "")
+    paste0(name, "=", keys, vapply(value, joined, character(1)))
+  }
+  unlist(Map(flag, names(arguments), arguments), use.names = FALSE)
+}
+
+# Runs the command, and passes on what it says as R's messages, warnings and errors.
+run_command <- function(arguments, quiet) {
+  log <- tempfile()
+  on.exit(unlink(log))
+  status <- system2(binary(), shQuote(arguments), stdout = FALSE, stderr = log)
+  lines <- readLines(log, warn = FALSE, encoding = "UTF-8")
+  if (!status %in% c(0L, 3L)) {
+    first <- c(grep("^error: ", lines), 1L)[[1]]
+    stop(sub("^error: ", "", paste(lines[seq_along(lines) >= first], collapse = "\n")), call. = FALSE)
+  }
+  warned <- startsWith(lines, "warning: ")
+  if (!quiet && !all(warned)) message(paste(lines[!warned], collapse = "\n"))
+  for (line in lines[warned]) warning(sub("^warning: ", "", line), call. = FALSE)
+}
+
+write_table <- function(data, columns) {
+  data <- as.data.frame(data)
+  data <- data[intersect(names(data), columns)]
+  as_cells <- function(column) {
+    if (inherits(column, "POSIXt")) format(as.POSIXct(column), "%Y-%m-%d %H:%M:%OS6", tz = "UTC") else exact_text(column)
+  }
+  data[] <- lapply(data, as_cells)
+  path <- tempfile(fileext = ".csv")
+  utils::write.csv(data, path, row.names = FALSE, fileEncoding = "UTF-8")
+  path
+}
+
+# An R factor stays a factor even if its levels look like numbers.
+keep_factors <- function(term, data) {
+  if (is.name(term) && is.factor(data[[as.character(term)]])) {
+    numeric_level <- !is.na(suppressWarnings(as.numeric(levels(data[[as.character(term)]]))))
+    return(if (any(numeric_level)) call("factor", term) else term)
+  }
+  if (is.call(term) && as.character(term[[1]])[[1]] %in% c("+", "-", "*", ":", "/", "^", "(")) {
+    term[-1] <- lapply(as.list(term)[-1], keep_factors, data = data)
+  }
+  term
+}
+
+fit <- function(formula, data, coords, ..., output = tempfile(fileext = ".nc"), quiet = FALSE) {
+  formula <- stats::as.formula(formula)
+  if ("." %in% all.vars(formula)) formula <- stats::formula(stats::terms(formula, data = data))
+  formula[[length(formula)]] <- keep_factors(formula[[length(formula)]], data)
+  if (inherits(coords, "formula")) coords <- all.vars(coords)
+  flags <- list(formula = paste(deparse(formula, width.cutoff = 500L), collapse = " "), coords = coords, ...)
+  names(flags) <- gsub("-", "_", names(flags), fixed = TRUE)
+  columns <- c(all.vars(formula), coords, unlist(flags[c("time", "weights", "error_sd")], use.names = FALSE))
+  table <- write_table(data, columns)
+  on.exit(unlink(table))
+  run_command(c("fit", table, as_flags(c(flags, output = path.expand(output)))), quiet)
+  structure(list(path = normalizePath(output), columns = columns), class = "fieldwalk_fit")
+}
+
+predict.fieldwalk_fit <- function(object, newdata, ..., quiet = FALSE) {
+  files <- c(write_table(newdata, object$columns), tempfile(fileext = ".csv"))
+  on.exit(unlink(files))
+  run_command(c("predict", run_path(object), as_flags(list(at = files[[1]], output = files[[2]], ...))), quiet)
+  utils::read.csv(files[[2]], check.names = FALSE, encoding = "UTF-8")
+}
+
+summary.fieldwalk_fit <- function(object, ...) {
+  posterior::summarise_draws(read_fieldwalk(object), ...)
+}
+
+print.fieldwalk_fit <- function(x, ...) {
+  cat("A fieldwalk run in", x$path, "\n")
+  print(summary(x), ...)
+  invisible(x)
+}

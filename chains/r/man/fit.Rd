@@ -1,0 +1,33 @@
+\name{fit}
+\alias{fit}
+\alias{predict.fieldwalk_fit}
+\title{Fit and Predict with the fieldwalk Command}
+\description{
+Writes the data to a temporary file and calls the command, which is found through
+\code{options(fieldwalk.binary =)}, the environment variable \env{FIELDWALK}, or the \env{PATH}.
+}
+\usage{
+fit(formula, data, coords, ..., output = tempfile(fileext = ".nc"), quiet = FALSE)
+\method{predict}{fieldwalk_fit}(object, newdata, ..., quiet = FALSE)
+}
+\arguments{
+\item{formula}{The response and its trend. Factors get treatment coding with sorted levels.}
+\item{data, newdata}{A data frame.}
+\item{coords}{The coordinate columns, as names or as a one-sided formula.}
+\item{...}{Any flag of the command, with \code{_} for \code{-}: \code{chains = 2}, \code{log_likelihood = TRUE},
+\code{prior = list(range = "uniform(1,5)")}, \code{fix = list(nugget = 0)}, \code{back_transform = TRUE}.}
+\item{output}{Where to keep the run file.}
+\item{quiet}{Whether to drop the command's notes. Its warnings become R's either way.}
+\item{object}{The result of \code{fit}.}
+}
+\value{
+\code{fit} gives a \code{fieldwalk_fit}, which \code{summary}, \code{\link{read_fieldwalk}},
+\code{posterior::as_draws}, \code{coda::as.mcmc.list} and \code{loo::loo} take. \code{predict} gives a data frame
+with a row for each row of \code{newdata}: the coordinates, \code{mean}, \code{sd}, \code{q2.5} and \code{q97.5}.
+}
+\examples{
+if (nzchar(Sys.which("fieldwalk"))) {
+  hills <- data.frame(x = 1:40, height = sin(1:40 / 5) + cos((1:40)^2) / 10)
+  predict(fit(height ~ 1, hills, coords = "x"), data.frame(x = 41:43))
+}
+}

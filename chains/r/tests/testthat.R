@@ -1,0 +1,4 @@
+library(testthat)
+library(fieldwalk)
+
+test_check("fieldwalk")

@@ -1,0 +1,196 @@
+//! Geweke's joint test of each model's sweep, under each sampler.
+
+use fieldwalk_numerics::dense::dot;
+use fieldwalk_samplers::invariance::{Drift, joint_test};
+use fieldwalk_samplers::{Model, Stream, Update, WarmupStage, normals};
+use fieldwalk_spatial::{Geometry, Sites};
+use rand::RngExt;
+use rand_distr::{Exp1, Gamma};
+
+use super::sampler::{Posterior, State};
+use super::search::Findings;
+use super::*;
+use crate::model::SamplerKind::{Auto, Metropolis, Slice};
+use crate::parameters::{Assumption, Kind};
+use crate::prior::Prior;
+use crate::spec::Method;
+use crate::testing::{rng, uniforms};
+
+const SITES: usize = 12;
+const SWEEPS: usize = 4;
+/// With about 200 statistics in all, a sound sampler passes with probability 0.99.
+const LIMIT: f64 = 4.0;
+
+struct Case {
+    spec: ModelSpec,
+    inputs: Inputs,
+}
+
+fn case(method: Method, covariance: &str, priors: &[(&str, &str)]) -> Case {
+    let rng = &mut rng(3);
+    let sites = Sites::new(Geometry::Plane, &[uniforms(SITES, rng), uniforms(SITES, rng)]);
+    let inputs =
+        Inputs::new(sites).with_covariate("one", vec![1.0; SITES]).with_covariate("z", normals(SITES, rng));
+    let priors = [("beta", "normal(1,2)"), ("beta[z]", "normal(-1,0.3)")].iter().chain(priors);
+    let priors = priors.map(|(name, prior)| (name.to_string(), prior.parse().unwrap())).collect();
+    Case {
+        spec: ModelSpec { method, covariance: covariance.parse().unwrap(), priors, ..ModelSpec::default() },
+        inputs,
+    }
+}
+
+/// A draw by the textbook recipe, sharing no code with the densities.
+fn draw(prior: Prior, is_range: bool, rng: &mut Stream) -> f64 {
+    match prior {
+        Prior::Normal(mean, sd) => mean + sd * normals(1, rng)[0],
+        Prior::LogNormal(mu, sigma) => (mu + sigma * normals(1, rng)[0]).exp(),
+        Prior::HalfNormal(sd) => sd * normals(1, rng)[0].abs(),
+        Prior::Gamma(shape, rate) => rng.sample(Gamma::new(shape, 1.0).unwrap()) / rate,
+        Prior::InverseGamma(shape, scale) => scale / rng.sample(Gamma::new(shape, 1.0).unwrap()),
+        Prior::Uniform(low, high) => rng.random_range(low..high),
+        Prior::PenalisedComplexity(value, probability) => {
+            let ratio = rng.sample::<f64, _>(Exp1) / -probability.ln();
+            if is_range { value / ratio } else { value * ratio * ratio }
+        }
+        Prior::Flat => unreachable!("the joint test needs proper priors"),
+    }
+}
+
+fn draw_values(parameters: &Parameters, rng: &mut Stream) -> Vec<f64> {
+    loop {
+        let value = |one: &crate::parameters::Parameter| match one.assumption {
+            Assumption::Fixed(value) => value,
+            Assumption::Prior(prior) => draw(prior, one.kind == Kind::Range, rng),
+            Assumption::DecayPrior(prior) => draw(prior, false, rng).recip(),
+        };
+        let values: Vec<f64> = parameters.list.iter().map(value).collect();
+        // A rotated term's ranges repel each other; this accepts in proportion to that factor.
+        let angle = parameters.list.iter().position(|one| one.kind == Kind::Angle);
+        if angle.is_none_or(|at| 8.0 * rng.random::<f64>() < (values[at - 1] / values[at - 2]).ln().abs()) {
+            return values;
+        }
+    }
+}
+
+impl Case {
+    fn model(&self, spec: &ModelSpec, response: Vec<f64>) -> MarginalModel {
+        let approximation = spec.method.approximation(&self.inputs).unwrap();
+        MarginalModel::new(spec, approximation, &Observations::new(self.inputs.clone(), response)).unwrap()
+    }
+
+    /// Each sampler's test quantities in turn. Data comes from the case's own priors; `sampled` is what the sampler believes.
+    fn drifts(&self, sampled: &ModelSpec, replications: u64) -> Vec<Drift> {
+        let template = self.model(&self.spec, normals(SITES, &mut rng(4)));
+        // One layout for all replications, so that they share one likelihood.
+        let metric = Metric::isotropic(2 + usize::from(self.inputs.sites.has_time()), 1.0);
+        let structure = template.structure(&metric);
+        joint_test(11, replications, |rng| {
+            let values = draw_values(template.parameters(), rng);
+            let beta =
+                [draw(Prior::Normal(1.0, 2.0), false, rng), draw(Prior::Normal(-1.0, 0.3), false, rng)];
+            let mut response = structure.simulate(&template.parameters().process(&values), rng).unwrap();
+            (0..SITES).for_each(|site| response[site] += beta[0] + beta[1] * self.inputs.covariates[1][site]);
+
+            let model = self.model(sampled, response);
+            let pilot = model.search(1, &|| false).unwrap().pilot;
+            let [mut before, mut after] = [Vec::new(), Vec::new()];
+            for kind in [Auto, Metropolis, Slice] {
+                let findings = Findings { metric: metric.clone(), pilot: pilot.clone() };
+                let posterior =
+                    Posterior::new(&model, findings, SamplerOptions { kind, log_likelihood: false }).unwrap();
+                let (mut sweep, mut tuner) = (posterior.sweep(), posterior.initial_state(rng).unwrap());
+                for done in 0..10 {
+                    sweep.warm_up(&mut tuner, rng, WarmupStage { done, total: 10 }).unwrap();
+                }
+                let mut state = state_at(&model, &posterior, &values, beta);
+                before.extend(quantities(&model, &posterior, &state));
+                for _ in 0..SWEEPS {
+                    sweep.step(&mut state, rng).unwrap();
+                }
+                after.extend(quantities(&model, &posterior, &state));
+            }
+            [before, after]
+        })
+    }
+
+    fn assert_invariant(&self, replications: u64) {
+        let drifts = self.drifts(&self.spec, replications);
+        assert!(drifts.iter().all(|drift| drift.z.abs() < LIMIT && drift.moved > 0.4), "{drifts:?}");
+    }
+}
+
+fn state_at(model: &MarginalModel, posterior: &Posterior<'_>, values: &[f64], beta: [f64; 2]) -> State {
+    let at = model.evaluate(&*posterior.structure, &model.coordinates.encode(values)).unwrap();
+    let (log_scale, mut low, mut high) = ((values[0] / at.values[0]).ln(), 0.0, 1.0);
+    for _ in 0..50 {
+        let middle = 0.5 * (low + high);
+        *if model.at_quantile(&at, middle).0 < log_scale { &mut low } else { &mut high } = middle;
+    }
+    // The coefficients are affine in the offsets.
+    let [origin, first, second] =
+        [[0.0, 0.0], [1.0, 0.0], [0.0, 1.0]].map(|offsets| model.regression.coefficients(&offsets));
+    let slope = (beta[1] - origin[1]) / (second[1] - origin[1]);
+    let offsets =
+        vec![(beta[0] - origin[0] - slope * (second[0] - origin[0])) / (first[0] - origin[0]), slope];
+    State { at, quantile: low.max(1e-15), offsets }
+}
+
+/// What the run file would hold, on scales with light tails, then a spread and the log likelihood.
+fn quantities(model: &MarginalModel, posterior: &Posterior<'_>, state: &State) -> Vec<f64> {
+    let mut row = Vec::new();
+    posterior.report(state, &mut row).unwrap();
+    for (value, place) in row[2..].iter_mut().zip(model.parameters().reported_places()) {
+        *value = if model.parameters().list[place].kind == Kind::Angle {
+            value.to_radians().cos().abs()
+        } else {
+            value.ln()
+        };
+    }
+    let log_scale = model.at_quantile(&state.at, state.quantile).0;
+    row.extend([
+        dot(&state.offsets, &state.offsets).ln(),
+        state.at.collapsed.log_likelihood(&state.offsets, log_scale),
+    ]);
+    row
+}
+
+const CONJUGATE: [(&str, &str); 3] =
+    [("variance", "inv_gamma(3,2)"), ("nugget", "inv_gamma(3,0.5)"), ("decay", "uniform(1,12)")];
+
+#[test]
+fn the_exact_sweep_is_invariant() {
+    case(Method::Exact, "exponential", &CONJUGATE).assert_invariant(400);
+}
+
+#[test]
+fn the_nngp_sweep_is_invariant_with_bounded_amplitudes() {
+    let priors = [("variance", "uniform(0.5,2)"), ("nugget", "uniform(0,0.6)"), ("range", "pc(0.1,0.1)")];
+    case(Method::Nngp { neighbors: 3 }, "matern(1.5)", &priors).assert_invariant(400);
+}
+
+#[test]
+fn the_sweep_is_invariant_with_known_errors_and_weights() {
+    let priors = [("variance", "half_normal(2)"), ("nugget", "pc(0.5,0.1)"), ("range", "gamma(3,10)")];
+    let mut case = case(Method::Nngp { neighbors: 4 }, "spherical", &priors);
+    let spread = |offset: f64| uniforms(SITES, &mut rng(8)).iter().map(|u| offset + 0.4 * u).collect();
+    case.inputs = case.inputs.with_error_sd(spread(0.0)).with_weights(spread(0.8));
+    case.assert_invariant(250);
+}
+
+#[test]
+fn the_sweep_is_invariant_with_a_rotation() {
+    let priors = [("variance", "gamma(3,2)"), ("range", "lognormal(-1.2,0.7)")];
+    let mut case = case(Method::Exact, "exponential(rotated)", &priors);
+    case.spec.fixed.push(("nugget".into(), vec![0.0]));
+    case.assert_invariant(250);
+}
+
+#[test]
+fn the_test_catches_a_missing_jacobian() {
+    // Leaving out the Jacobian of a log divides the density by the value, which adds one to this shape.
+    let sound = case(Method::Exact, "exponential", &CONJUGATE);
+    let mut planted = sound.spec.clone();
+    planted.priors.push(("nugget".into(), Prior::InverseGamma(4.0, 0.5)));
+    let drifts = sound.drifts(&planted, 400);
+    assert!(drifts.iter().any(|drift| drift.z.abs() > LIMIT), "{drifts:?}");
+}

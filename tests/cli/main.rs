@@ -1,0 +1,9 @@
+//! End-to-end tests of the binary.
+
+mod bad_input;
+mod durability;
+mod fitting;
+mod fixtures;
+mod reference;
+mod studies;
+mod support;
