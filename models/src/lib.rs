@@ -29,6 +29,7 @@ mod observations;
 mod parameters;
 mod predictive;
 mod prior;
+mod sfsa;
 mod spec;
 #[cfg(test)]
 mod testing;
@@ -36,10 +37,11 @@ mod testing;
 pub use covariance_spec::{CovarianceSpec, SpaceTime};
 pub use error::{Error, Result};
 pub use fieldwalk_spatial::{Geometry, Sites};
-pub use model::{Cost, Predictor, SamplerKind, SamplerOptions, SpatialModel, Target};
+pub use model::{Cost, Estimate, Predictor, SamplerKind, SamplerOptions, SpatialModel, Target};
 pub use observations::{Inputs, Observations};
 pub use predictive::{Predictive, Scores};
 pub use prior::Prior;
+pub use sfsa::{BlockOrder, Blocks, Knots, SfsaSettings};
 pub use spec::{Method, ModelSpec};
 
 /// The instruction set that the kernels use on this CPU, such as `AVX2`.

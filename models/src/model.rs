@@ -1,6 +1,6 @@
 //! What every spatial model can do.
 
-use fieldwalk_chains::Draws;
+use fieldwalk_chains::{Draws, Variable};
 use fieldwalk_samplers::Sample;
 
 use crate::error::Result;
@@ -54,6 +54,24 @@ pub struct Cost {
     pub bytes: usize,
 }
 
+/// A point estimate.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Estimate {
+    /// The full log density there.
+    pub log_likelihood: f64,
+    /// Whether the search ended at a maximum.
+    pub converged: bool,
+    /// The free parameters, as a posterior would name them.
+    pub variables: Vec<Variable>,
+    /// Their numbers, in order.
+    pub values: Vec<f64>,
+    /// From the observed information. `None` at the edge of a parameter's range, or where the likelihood is flat.
+    pub standard_errors: Vec<Option<f64>>,
+    /// What [`SpatialModel::predictor`] takes in place of a pilot.
+    pub pilot: Vec<f64>,
+}
+
 /// A model with its data.
 ///
 /// A *pilot* is what the search before sampling found, as plain numbers to store with the run. It depends
@@ -71,6 +89,9 @@ pub trait SpatialModel: Sync {
     /// The full log density, with every covariance parameter fixed. Coefficients that are not fixed take
     /// their generalised least-squares values.
     fn log_likelihood(&self) -> Result<f64>;
+
+    /// Maximises the likelihood. Priors play no part, except that a uniform one bounds a range or a shape.
+    fn maximum_likelihood(&self) -> Result<Estimate>;
 
     /// Times the likelihood, on the current thread pool.
     fn cost(&self) -> Result<Cost>;
@@ -90,11 +111,21 @@ pub trait SpatialModel: Sync {
     ) -> Result<Box<dyn Predictor + '_>>;
 }
 
-/// Predicts at new sites. The result at one site does not depend on which others are asked for.
+/// Predicts at new sites. The distribution at one site does not depend on which others are asked for.
 pub trait Predictor: Sync {
     /// How many sites to pass at a time, for bounded memory at little loss of speed.
     fn batch_size(&self) -> usize;
 
     /// The posterior predictive distribution at each site.
     fn predict(&self, inputs: &Inputs, target: Target) -> Result<Vec<Predictive>>;
+
+    /// Passes `count` joint draws at all the sites to `take`, one after another, until it returns false.
+    fn simulate(
+        &self,
+        inputs: &Inputs,
+        target: Target,
+        count: usize,
+        seed: u64,
+        take: &mut dyn FnMut(&[f64]) -> bool,
+    ) -> Result<()>;
 }

@@ -6,6 +6,7 @@ use crate::marginal::{Approximation, MarginalModel};
 use crate::model::SpatialModel;
 use crate::observations::{Inputs, Observations};
 use crate::prior::Prior;
+use crate::sfsa::{Sfsa, SfsaSettings};
 use crate::{exact, nngp};
 
 /// Which model, with its own settings.
@@ -20,6 +21,8 @@ pub enum Method {
         /// Earlier points that each point conditions on.
         neighbors: usize,
     },
+    /// The smoothed full-scale approximation.
+    Sfsa(SfsaSettings),
 }
 
 impl Method {
@@ -37,6 +40,13 @@ impl Method {
             // Conditioning on all earlier points is the chain rule, which one dense factorization does faster.
             Self::Nngp { neighbors } if neighbors >= inputs.len() - 1 => Self::Exact.approximation(inputs),
             Self::Nngp { neighbors } => Ok(Box::new(nngp::Nngp::new(neighbors)?)),
+            Self::Sfsa(ref settings) => match settings.check(&inputs.sites)? {
+                true => Self::Exact.approximation(inputs),
+                false if settings.is_nngp(&inputs.sites) => {
+                    Self::Nngp { neighbors: settings.neighbors }.approximation(inputs)
+                }
+                false => Ok(Box::new(Sfsa { settings: settings.clone(), sites: inputs.sites.clone() })),
+            },
         }
     }
 }

@@ -119,11 +119,11 @@ pub(crate) fn assert_has_covariance(
 /// Checks that simulated values, whitened by the expected covariance, are uncorrelated with unit variance.
 pub(crate) fn assert_draws_have_covariance(
     expected: &Mat<f64>,
-    mut draw: impl FnMut(&mut Stream) -> Vec<f64>,
+    draw: impl FnOnce(usize, &mut Stream) -> Vec<Vec<f64>>,
 ) {
     const DRAWS: usize = 3000;
     let (cholesky, rng) = (Cholesky::new(expected.clone()).unwrap(), &mut rng(5));
-    let whitened: Vec<Vec<f64>> = (0..DRAWS).map(|_| cholesky.whiten(&draw(rng))).collect();
+    let whitened: Vec<Vec<f64>> = draw(DRAWS, rng).iter().map(|draw| cholesky.whiten(draw)).collect();
     for (i, j) in (0..expected.nrows()).flat_map(|i| (0..=i).map(move |j| (i, j))) {
         let (mean, truth) =
             (whitened.iter().map(|draw| draw[i] * draw[j]).sum::<f64>() / DRAWS as f64, f64::from(i == j));

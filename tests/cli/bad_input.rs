@@ -8,7 +8,7 @@ fn bad_data() {
     for (rows, flags, words) in [
         ("1,2,3\n2,3,high\n3,1,4\n", "--formula v~1", &["bad.csv, row 2", "`v`", "high"][..]),
         ("1,2,3\n2,3,0\n3,1,4\n", "--formula log(v)~1", &["row 2", "log(v)", "is 0"]),
-        ("1,2,3\n2,3,3\n3,1,3\n", "--formula v~1", &["v in bad.csv", "constant"]),
+        ("1,2,3\n2,3,3\n3,1,3\n", "--formula v~1", &["bad.csv (response v)", "constant"]),
         (
             "1,2,3\n2,3,5\n3,1,4\n5,5,1\n",
             "--formula v~x+I(2*x+1)",

@@ -77,7 +77,9 @@ def test_pointwise_densities_equal_brute_force_conditioning(fitted):
     run, meuse = az.from_netcdf(fitted / "run.nc"), pd.read_csv(fitted / "meuse.csv")
     draw = run.posterior.isel(chain=2, draw=17)
     distance = np.hypot(*(np.subtract.outer(meuse[axis].values, meuse[axis].values) for axis in "xy"))
-    covariance = float(draw["variance"]) * np.exp(-distance / float(draw["range"])) + float(draw["nugget"]) * np.eye(155)
+    covariance = float(draw["variance"]) * np.exp(-distance / float(draw["range"])) + float(draw["nugget"]) * np.eye(
+        155
+    )
     residual = np.log(meuse["zinc"].values) - draw["beta"].values @ [np.ones(155), np.sqrt(meuse["dist"])]
     for row in range(0, 155, 11):
         rest = np.arange(155) != row

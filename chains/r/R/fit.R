@@ -54,7 +54,8 @@ write_table <- function(data, columns) {
   data <- as.data.frame(data)
   data <- data[intersect(names(data), columns)]
   as_cells <- function(column) {
-    if (inherits(column, "POSIXt")) format(as.POSIXct(column), "%Y-%m-%d %H:%M:%OS6", tz = "UTC") else exact_text(column)
+    if (inherits(column, "POSIXt")) column <- format(as.POSIXct(column), "%Y-%m-%d %H:%M:%OS6", tz = "UTC")
+    exact_text(column)
   }
   data[] <- lapply(data, as_cells)
   path <- tempfile(fileext = ".csv")

@@ -4,7 +4,9 @@ use std::path::Path;
 
 use fieldwalk_chains::{Array, Dimension, Header, Labels, Variable};
 use fieldwalk_data::{Design, Formula, Frame, Table};
-use fieldwalk_models::{Error, Geometry, Inputs, Observations, Sites, SpatialModel};
+use fieldwalk_models::{
+    Error, Geometry, Inputs, Knots, Method, ModelSpec, Observations, Sites, SpatialModel,
+};
 use serde::{Deserialize, Serialize};
 
 use crate::console::Console;
@@ -34,6 +36,8 @@ pub struct Dataset {
     error_sd: Option<Vec<f64>>,
     /// Each row's place in its table.
     pub rows: Vec<usize>,
+    /// The coordinates and any times of knots from a file.
+    pub knots: Option<Vec<Vec<f64>>>,
     /// Empty at new points.
     pub response: Vec<f64>,
 }
@@ -162,12 +166,25 @@ impl<'a> Reader<'a> {
         let times = self.flags.time.as_ref().map(times).transpose()?;
         let (design, (weights, error_sd)) =
             (self.encoding.terms.matrix(&self.formula, table, &rows)?, self.noise(table, &rows)?);
-        Ok(Dataset { coordinates, times, design, weights, error_sd, rows, response: Vec::new() })
+        Ok(Dataset { coordinates, times, design, weights, error_sd, rows, ..Dataset::default() })
     }
 
     /// Inputs and response.
     pub fn observations(&self, table: &Table, rows: Vec<usize>) -> Result<Dataset> {
         Ok(Dataset { response: self.formula.response(table, &rows)?, ..self.inputs(table, rows)? })
+    }
+
+    /// The columns of `--knots-file`, read as the data's are.
+    pub fn knots(&self) -> Result<Option<Vec<Vec<f64>>>> {
+        let Some(path) = &self.flags.knots_file else { return Ok(None) };
+        let table = Table::read(Path::new(path), &self.place_columns())?;
+        let places =
+            Reader { formula: Formula::parse("~ 0")?, flags: self.flags, encoding: self.encoding.clone() };
+        let knots = places.inputs(&table, table.complete_rows(&self.place_columns())?)?;
+        if knots.len() < table.rows() {
+            refuse!("{path} has knots with missing coordinates; complete or remove them");
+        }
+        Ok(Some(knots.coordinates.into_iter().chain(knots.times).collect()))
     }
 
     /// Reads a table of observations, and learns from it.
@@ -178,7 +195,7 @@ impl<'a> Reader<'a> {
         let table = Table::read(path, &self.all_columns())?;
         let rows = complete_rows(&table, &self.all_columns(), console)?;
         self.learn(&table, &rows)?;
-        let dataset = self.observations(&table, rows)?;
+        let dataset = Dataset { knots: self.knots()?, ..self.observations(&table, rows)? };
         if self.flags.geometry.is_none() && looks_like_degrees(&self.flags.coords, &dataset.coordinates) {
             console.warn(format_args!(
                 "{} look like longitude and latitude, but are treated as a plane; choose with --geometry sphere or \
@@ -233,16 +250,19 @@ fn looks_like_degrees(names: &[String], coordinates: &[Vec<f64>]) -> bool {
             .is_some_and(|(lon, lat)| within(lon, 720.0) && within(lat, 90.0))
 }
 
+fn sites(flags: &ModelFlags, coordinates: &[Vec<f64>], times: Option<&Vec<f64>>) -> Sites {
+    times
+        .into_iter()
+        .fold(Sites::new(flags.parsed_geometry(), coordinates), |sites, times| sites.at_times(times))
+}
+
 impl Dataset {
     pub fn len(&self) -> usize {
         self.rows.len()
     }
 
     pub fn to_inputs(&self, flags: &ModelFlags) -> Inputs {
-        let mut sites = Sites::new(flags.parsed_geometry(), &self.coordinates);
-        if let Some(times) = &self.times {
-            sites = sites.at_times(times);
-        }
+        let sites = sites(flags, &self.coordinates, self.times.as_ref());
         let mut inputs = Inputs::new(sites).with_axis_names(flags.coords.clone());
         for (name, column) in self.design.names.iter().zip(&self.design.columns) {
             inputs = inputs.with_covariate(name, column.clone());
@@ -263,19 +283,30 @@ impl Dataset {
         }
     }
 
+    /// The flags' model, with any knots from a file.
+    pub fn spec(&self, flags: &ModelFlags) -> Result<ModelSpec> {
+        let mut spec = flags.spec()?;
+        if let (Method::Sfsa(settings), Some(columns)) = (&mut spec.method, &self.knots) {
+            let (coordinates, times) = columns.split_at(flags.coords.len());
+            settings.knots = Knots::Given(sites(flags, coordinates, times.first()));
+        }
+        Ok(spec)
+    }
+
     pub fn build(&self, flags: &ModelFlags) -> Result<Box<dyn SpatialModel>> {
         let observations = Observations::new(self.to_inputs(flags), self.response.clone());
-        flags.spec()?.build(&observations).map_err(|error| self.explain(error))
+        self.spec(flags)?.build(&observations).map_err(|error| self.explain(error))
     }
 
     /// Puts all that a run needs of the data into its header.
     pub fn store(&self, reader: &Reader<'_>, header: &mut Header) {
-        let column = |name: &str| {
-            Variable::new(name).over(Dimension::indexed("observation", self.len())).in_group("constant_data")
+        let along = |dimension: &str, count: usize, name: &str| {
+            Variable::new(name).over(Dimension::indexed(dimension, count)).in_group("constant_data")
         };
-        let matrix = |name: &str, dimension: &str, labels: &[String], columns: &[Vec<f64>]| Array {
-            variable: column(name).over(Dimension::named(dimension, labels)),
-            values: (0..self.len()).flat_map(|row| columns.iter().map(move |column| column[row])).collect(),
+        let column = |name: &str| along("observation", self.len(), name);
+        let matrix = |rows: Variable, dimension: &str, labels: &[String], columns: &[Vec<f64>]| Array {
+            values: (0..rows.size()).flat_map(|row| columns.iter().map(move |column| column[row])).collect(),
+            variable: rows.over(Dimension::named(dimension, labels)),
         };
         let response = column("y")
             .in_group("observed_data")
@@ -283,16 +314,24 @@ impl Dataset {
         let row = column("row").described("the row in the data file, counted from 1 below the header");
         header.constants = vec![
             Array { variable: response, values: self.response.clone() },
-            matrix("coordinates", "axis", &reader.flags.coords, &self.coordinates),
+            matrix(column("coordinates"), "axis", &reader.flags.coords, &self.coordinates),
             Array { variable: row, values: self.rows.iter().map(|&row| row as f64 + 1.0).collect() },
         ];
         if !self.design.names.is_empty() {
-            header.constants.push(matrix("design", "coef", &self.design.names, &self.design.columns));
+            header.constants.push(matrix(column("design"), "coef", &self.design.names, &self.design.columns));
         }
         for (name, values) in
             [("time", &self.times), ("weights", &self.weights), ("error_sd", &self.error_sd)]
         {
             header.constants.extend(values.clone().map(|values| Array { variable: column(name), values }));
+        }
+        if let Some(knots) = &self.knots {
+            header.constants.push(matrix(
+                along("knot", knots[0].len(), "knots"),
+                "knot_axis",
+                &reader.place_columns(),
+                knots,
+            ));
         }
         let encoding = serde_json::to_string(&reader.encoding).expect("an encoding is valid JSON");
         header.attributes.insert(ENCODING.to_owned(), encoding);
@@ -314,6 +353,7 @@ impl Dataset {
         Ok(Self {
             coordinates: coordinates.columns,
             times: values("time"),
+            knots: frame("knots").map(|frame| frame.columns),
             design: frame("design").unwrap_or_default(),
             weights: values("weights"),
             error_sd: values("error_sd"),

@@ -6,19 +6,12 @@ use std::time::Duration;
 use clap::Parser;
 use fieldwalk_chains::ChainKey;
 use fieldwalk_chains::diagnostics::Criteria;
-use fieldwalk_data::Formula;
-use fieldwalk_models::{
-    CovarianceSpec, Geometry, Method, ModelSpec, Prior, SamplerKind, SamplerOptions, SpaceTime,
-};
+use fieldwalk_models::{SamplerKind, SamplerOptions};
 use fieldwalk_samplers::{Length, Settings};
 use serde::Serialize;
 
-use crate::console::Console;
 use crate::failure::{Failure, Result, refuse};
-use crate::flags::{
-    ChainFlags, CriteriaFlags, GeometryName, LengthFlags, ModelFlags, ModelName, SamplerName, SpaceTimeName,
-    spelling,
-};
+use crate::flags::{ChainFlags, CriteriaFlags, LengthFlags, ModelFlags, SamplerName};
 
 pub const DEFAULT_SEED: u64 = 1;
 
@@ -118,111 +111,5 @@ impl Description {
 impl CriteriaFlags {
     pub fn or(&self, otherwise: Criteria) -> Criteria {
         Criteria { ess: self.ess.unwrap_or(otherwise.ess), rhat: self.rhat.unwrap_or(otherwise.rhat) }
-    }
-}
-
-fn assignment<'a>(flag: &str, text: &'a str, example: &str) -> Result<(&'a str, &'a str)> {
-    match text.rsplit_once('=') {
-        Some((name, value)) => Ok((name.trim(), value.trim())),
-        None => refuse!("--{flag} \"{text}\" needs a name and `=`, as in --{flag} \"{example}\""),
-    }
-}
-
-impl ModelFlags {
-    pub fn parsed_formula(&self) -> Result<Formula> {
-        match &self.formula {
-            Some(text) => Ok(Formula::parse(text)?),
-            None => {
-                refuse!("--formula is missing; name the response and its trend, as in --formula \"y ~ 1\"")
-            }
-        }
-    }
-
-    pub fn parsed_geometry(&self) -> Geometry {
-        if self.geometry == Some(GeometryName::Sphere) { Geometry::Sphere } else { Geometry::Plane }
-    }
-
-    /// Refuses what is wrong whatever the data.
-    pub fn check(&mut self) -> Result<()> {
-        self.coords.iter_mut().for_each(|name| *name = name.trim().to_owned());
-        if !(1..=3).contains(&self.coords.len()) {
-            refuse!("--coords needs one to three columns, as in --coords x,y; it has {}", self.coords.len());
-        }
-        if self.geometry == Some(GeometryName::Sphere) && self.coords.len() != 2 {
-            refuse!("--geometry sphere needs two --coords: longitude, then latitude");
-        }
-        let axes: Vec<&String> = self.coords.iter().chain(&self.time).collect();
-        if let Some(at) = (1..axes.len()).find(|&at| axes[..at].contains(&axes[at])) {
-            refuse!("`{}` is given twice among --coords and --time; name each column once", axes[at]);
-        }
-        if self.space_time.is_some() && self.time.is_none() {
-            refuse!("--space-time needs a time column; name it with --time");
-        }
-        self.spec().map(drop)
-    }
-
-    /// Writes in the defaults for `count` points, with the exact model up to `largest_exact`.
-    pub fn resolve(&mut self, count: usize, largest_exact: usize, console: Console) -> Result<()> {
-        let by_size = if count <= largest_exact && self.neighbors.is_none() {
-            ModelName::Exact
-        } else {
-            ModelName::Nngp
-        };
-        match *self.model.get_or_insert(by_size) {
-            ModelName::Nngp => drop(self.neighbors.get_or_insert(Method::DEFAULT_NEIGHBORS)),
-            ModelName::Exact if self.neighbors.take().is_some() => {
-                console.note("--model exact has no use for --neighbors")
-            }
-            ModelName::Exact => {}
-        }
-        self.geometry.get_or_insert(GeometryName::Plane);
-        if self.time.is_some() {
-            self.space_time.get_or_insert(SpaceTimeName::Metric);
-        }
-        self.cov = Some(self.spec()?.covariance.to_string());
-        Ok(())
-    }
-
-    pub fn spec(&self) -> Result<ModelSpec> {
-        let mut spec = ModelSpec::default();
-        spec.method = match self.model {
-            None | Some(ModelName::Exact) => Method::Exact,
-            Some(ModelName::Nngp) => {
-                Method::Nngp { neighbors: self.neighbors.unwrap_or(Method::DEFAULT_NEIGHBORS) }
-            }
-        };
-        if let Some(text) = &self.cov {
-            spec.covariance =
-                text.parse::<CovarianceSpec>().map_err(|error| Failure::from(error).about("--cov"))?;
-        }
-        spec.space_time = match self.space_time {
-            None | Some(SpaceTimeName::Metric) => SpaceTime::Metric,
-            Some(SpaceTimeName::Separable) => SpaceTime::Separable,
-            Some(SpaceTimeName::Gneiting) => SpaceTime::Gneiting,
-        };
-        for text in &self.prior {
-            let (name, prior) = assignment("prior", text, "range=uniform(1,5)")?;
-            let prior = prior
-                .parse::<Prior>()
-                .map_err(|error| Failure::from(error).about(format_args!("--prior {name}")))?;
-            spec.priors.push((name.to_owned(), prior));
-        }
-        for text in &self.fix {
-            let (name, values) = assignment("fix", text, "nugget=0.1")?;
-            let Ok(values) = values.split(',').map(|value| value.trim().parse()).collect() else {
-                refuse!("--fix {name}: \"{values}\" is not a number, or numbers with commas between");
-            };
-            spec.fixed.push((name.to_owned(), values));
-        }
-        Ok(spec)
-    }
-
-    /// The resolved model in a few words.
-    pub fn headline(&self) -> String {
-        let mut words = self.model.map(spelling).unwrap_or_default();
-        words.extend(self.neighbors.map(|count| format!(" with {count} neighbours")));
-        words += &format!(", {} covariance", self.cov.as_deref().unwrap_or_default());
-        words.extend(self.space_time.map(|form| format!(", {} in time", spelling(form))));
-        words + if self.geometry == Some(GeometryName::Sphere) { ", on the sphere (km)" } else { "" }
     }
 }

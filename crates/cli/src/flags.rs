@@ -43,6 +43,33 @@ fn is_false(flag: &bool) -> bool {
 pub enum ModelName {
     Exact,
     Nngp,
+    Sfsa,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, ValueEnum)]
+#[serde(rename_all = "lowercase")]
+pub enum KnotDesign {
+    Grid,
+    Kmeans,
+    Random,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, ValueEnum)]
+#[serde(rename_all = "lowercase")]
+pub enum BlockDesign {
+    Grid,
+    Clustered,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, ValueEnum)]
+#[serde(rename_all = "kebab-case")]
+pub enum OrderName {
+    Sorted,
+    Random,
+    #[value(alias = "max-min")]
+    Maxmin,
+    #[value(alias = "centre-out")]
+    CenterOut,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, ValueEnum)]
@@ -114,9 +141,27 @@ pub struct ModelFlags {
     #[arg(long, value_name = "NAME=VALUE")]
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub fix: Vec<String>,
-    /// nngp: earlier points that each point conditions on [default: 15]
+    /// nngp: earlier points that each point conditions on [default: 15]. sfsa: earlier blocks [default: 5]
     #[arg(long, alias = "neighbours", value_name = "M", value_parser = count(0, u32::MAX.into()))]
     pub neighbors: Option<usize>,
+    /// sfsa: the number of knots, 0 for none [default: 8]
+    #[arg(long, value_name = "M", value_parser = count(0, u32::MAX.into()))]
+    pub knots: Option<usize>,
+    /// sfsa: where the knots go [default: kmeans]
+    #[arg(long, value_name = "DESIGN")]
+    pub knot_design: Option<KnotDesign>,
+    /// sfsa: a table of knots, with the data's coordinate and time columns
+    #[arg(long, value_name = "FILE", conflicts_with_all = ["knots", "knot_design"])]
+    pub knots_file: Option<String>,
+    /// sfsa: the number of blocks [default: one for 12 points]
+    #[arg(long, value_name = "K", value_parser = count(1, u32::MAX.into()))]
+    pub blocks: Option<usize>,
+    /// sfsa: equal cells, or compact clusters with equally many points [default: clustered]
+    #[arg(long, value_name = "DESIGN")]
+    pub block_design: Option<BlockDesign>,
+    /// sfsa: the order of the blocks [default: sorted, or maxmin for one-point blocks]
+    #[arg(long)]
+    pub order: Option<OrderName>,
 }
 
 /// The thresholds of convergence.

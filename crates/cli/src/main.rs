@@ -7,16 +7,19 @@ mod dataset;
 mod description;
 mod failure;
 mod flags;
+mod model_spec;
 mod output;
 mod places;
+mod point_estimate;
 mod posterior_table;
 mod session;
+mod simulations;
 mod stored;
 
 use std::process::ExitCode;
 
 use clap::{Parser, Subcommand};
-use commands::{export, fit, loglik, merge, predict, resume, score, simulate, study, summary};
+use commands::{estimate, export, fit, loglik, merge, predict, resume, score, simulate, study, summary};
 use failure::{Result, Status};
 
 /// Bayesian spatial and space-time models by MCMC: one command, nothing to tune.
@@ -42,6 +45,7 @@ enum Command {
     Predict(predict::Arguments),
     Score(score::Arguments),
     Loglik(loglik::Arguments),
+    Estimate(estimate::Arguments),
     Simulate(simulate::Arguments),
     Export(export::Arguments),
     Merge(merge::Arguments),
@@ -62,6 +66,7 @@ fn run() -> Result<Status> {
             Command::Predict(arguments) => predict::run(&arguments),
             Command::Score(arguments) => score::run(&arguments),
             Command::Loglik(arguments) => loglik::run(arguments),
+            Command::Estimate(arguments) => estimate::run(arguments),
             Command::Simulate(arguments) => simulate::run(arguments),
             Command::Export(arguments) => export::run(&arguments),
             Command::Merge(arguments) => merge::run(&arguments),

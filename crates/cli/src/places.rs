@@ -99,27 +99,19 @@ impl Grid {
 pub enum Places {
     File(PathBuf, Vec<String>),
     /// From a pipe, which can only be read once.
-    Held(Vec<Table>),
+    Held(Table),
     Grid(Grid),
 }
 
 impl Places {
     pub fn from_file(path: PathBuf, columns: Vec<String>) -> Result<Self> {
-        let (rereadable, file) = (path.is_file(), Self::File(path, columns));
-        if rereadable {
-            return Ok(file);
-        }
-        let mut held = Vec::new();
-        file.for_each(4096, |table| {
-            held.push(table.clone());
-            Ok(())
-        })?;
-        Ok(Self::Held(held))
+        Ok(if path.is_file() { Self::File(path, columns) } else { Self::Held(Table::read(&path, &columns)?) })
     }
 
+    /// Visits tables of at most `batch` rows, or one of all if they are held anyway.
     pub fn for_each(&self, batch: usize, mut visit: impl FnMut(&Table) -> Result<()>) -> Result<()> {
         match self {
-            Self::Held(tables) => tables.iter().try_for_each(visit),
+            Self::Held(table) => visit(table),
             Self::Grid(grid) => (0..grid.cells())
                 .step_by(batch)
                 .try_for_each(|first| visit(&grid.table(first..grid.cells().min(first + batch)))),

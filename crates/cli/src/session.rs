@@ -76,7 +76,7 @@ impl Session {
         let model = dataset.build(&description.model)?;
         let source = description.data.clone().unwrap_or_default();
         model.check_informative().map_err(|error| {
-            Failure::from(error).about(format_args!("{response} in {}", source.display()))
+            Failure::from(error).about(format_args!("{} (response {response})", source.display()))
         })?;
         model.warnings().iter().for_each(|warning| console.warn(warning));
         header.attributes.insert(CONFIG.into(), description.to_toml());

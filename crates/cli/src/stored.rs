@@ -2,6 +2,7 @@
 
 use std::path::Path;
 
+use fieldwalk_chains::diagnostics::Verdict;
 use fieldwalk_chains::{Draws, Header, Journal, JournalReader, POSTERIOR, RunFile, Source};
 use fieldwalk_models::{Predictor, SpatialModel};
 
@@ -10,6 +11,7 @@ use crate::dataset::Dataset;
 use crate::description::Description;
 use crate::failure::{Failure, Result, refuse};
 use crate::output::resume_command;
+use crate::point_estimate::is_estimate;
 
 /// Root attributes.
 pub const CONFIG: &str = "config";
@@ -91,7 +93,9 @@ impl Fitted {
             return Err(Failure::input("there are no draws to predict from; let the run go on first"));
         };
         let predictor = self.model.predictor(pilot, &draws, draws_used)?;
-        if !fieldwalk_chains::diagnostics::Verdict::new(&draws, self.description.criteria()).converged() {
+        if !is_estimate(self.source.header())
+            && !Verdict::new(&draws, self.description.criteria()).converged()
+        {
             console.warn(
                 "the run has not converged, so its predictions are provisional; see `fieldwalk summary`",
             );

@@ -3,6 +3,10 @@
 use faer::dyn_stack::{MemBuffer, MemStack};
 use faer::linalg::cholesky::llt::factor::{cholesky_in_place, cholesky_in_place_scratch};
 use faer::linalg::matmul::matmul;
+use faer::linalg::matmul::triangular::{
+    self,
+    BlockStructure::{Rectangular, TriangularLower},
+};
 use faer::linalg::triangular_inverse::invert_lower_triangular;
 use faer::linalg::triangular_solve::{solve_lower_triangular_in_place, solve_upper_triangular_in_place};
 use faer::{Accum, Par, Side};
@@ -133,6 +137,38 @@ pub fn product(a: MatRef<'_, f64>, b: MatRef<'_, f64>) -> Mat<f64> {
     let mut result = Mat::zeros(a.nrows(), b.ncols());
     matmul(result.as_mut(), Accum::Replace, a, b, 1.0, Par::Seq);
     result
+}
+
+/// L B, for a lower-triangular L.
+pub fn lower_product(lower: &Mat<f64>, b: MatRef<'_, f64>) -> Mat<f64> {
+    let mut result = Mat::zeros(lower.nrows(), b.ncols());
+    triangular::matmul(
+        result.as_mut(),
+        Rectangular,
+        Accum::Replace,
+        lower.as_ref(),
+        TriangularLower,
+        b,
+        Rectangular,
+        1.0,
+        Par::Seq,
+    );
+    result
+}
+
+/// Adds `weight` B'B to the lower triangle of `target`.
+pub fn add_inner_products(target: &mut Mat<f64>, weight: f64, b: MatRef<'_, f64>) {
+    triangular::matmul(
+        target.as_mut(),
+        TriangularLower,
+        Accum::Add,
+        b.transpose(),
+        Rectangular,
+        b,
+        Rectangular,
+        weight,
+        Par::Seq,
+    );
 }
 
 /// Eigenvalues, ascending, and eigenvectors in columns, of the symmetric matrix whose lower triangle is given.

@@ -87,7 +87,7 @@ pub struct Lanes<S: Simd> {
 macro_rules! each_register {
     ($operation:ident, $first:expr $(, $rest:expr)*) => {{
         let mut result = $first;
-        for at in 0..LANES / S::F64_LANES {
+        for at in 0..Lanes::<S>::REGISTERS {
             result.registers[at] = result.simd.$operation(result.registers[at] $(, $rest.registers[at])*);
         }
         result
@@ -111,11 +111,13 @@ operator!(Mul, mul, mul_f64s);
 operator!(Div, div, div_f64s);
 
 impl<S: Simd> Lanes<S> {
+    const REGISTERS: usize = LANES / S::F64_LANES;
+
     /// Loads a pack.
     #[inline(always)]
     pub fn new(simd: S, pack: Pack) -> Self {
         let mut lanes = Self::splat(simd, 0.0);
-        for at in 0..LANES / S::F64_LANES {
+        for at in 0..Self::REGISTERS {
             lanes.registers[at] = cast_slice::<f64, S::f64s>(&pack.0)[at];
         }
         lanes
@@ -125,7 +127,7 @@ impl<S: Simd> Lanes<S> {
     #[inline(always)]
     pub fn pack(self) -> Pack {
         let mut pack = Pack::ZERO;
-        for at in 0..LANES / S::F64_LANES {
+        for at in 0..Self::REGISTERS {
             cast_slice_mut::<f64, S::f64s>(&mut pack.0)[at] = self.registers[at];
         }
         pack

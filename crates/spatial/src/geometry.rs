@@ -21,7 +21,7 @@ pub enum Geometry {
 }
 
 /// Locations, embedded so that distance is Euclidean.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq)]
 pub struct Sites {
     geometry: Geometry,
     space_axes: usize,
@@ -104,7 +104,7 @@ impl Sites {
     }
 }
 
-fn on_sphere(longitude: f64, latitude: f64) -> Point {
+pub(crate) fn on_sphere(longitude: f64, latitude: f64) -> Point {
     // Reducing first makes 20 and 380 degrees the same point exactly.
     let (sin_lon, cos_lon) = longitude.rem_euclid(360.0).to_radians().sin_cos();
     let (sin_lat, cos_lat) = latitude.to_radians().sin_cos();

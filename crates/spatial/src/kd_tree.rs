@@ -131,6 +131,13 @@ impl KdTree {
         }
     }
 
+    /// The index of the point nearest to `query`, whatever its rank.
+    pub fn nearest_one(&self, query: &Point) -> u32 {
+        let mut found = Vec::with_capacity(1);
+        self.nearest(query, 1, u32::MAX, &mut found);
+        found.first().map_or(0, |neighbour| neighbour.index)
+    }
+
     pub(crate) fn root(&self) -> Branch {
         Branch { node: 1, entries: 0..self.entries.len() }
     }

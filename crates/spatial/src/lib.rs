@@ -7,6 +7,7 @@ mod kd_tree;
 mod matern;
 mod ordering;
 mod pairs;
+mod partition;
 
 pub use correlation::Correlation;
 pub use covariance::{Covariance, Term, Time};
@@ -15,3 +16,4 @@ pub use kd_tree::{KdTree, Neighbour, SearchSpace};
 pub use matern::LARGEST_SMOOTHNESS;
 pub use ordering::max_min_ranks;
 pub use pairs::{PackedPoint, Scratch, pack_points};
+pub use partition::{RegularGrid, balanced_clusters, centroid, k_means, project};

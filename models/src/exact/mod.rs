@@ -70,8 +70,9 @@ impl Structure for Dense {
         })
     }
 
-    fn simulate(&self, process: &Process, rng: &mut Stream) -> Option<Vec<f64>> {
-        Some(self.0.cholesky(process)?.colour(&normals(self.0.len(), rng)))
+    fn simulate(&self, process: &Process, count: usize, rng: &mut Stream) -> Option<Vec<Vec<f64>>> {
+        let cholesky = self.0.cholesky(process)?;
+        Some((0..count).map(|_| cholesky.colour(&normals(self.0.len(), rng))).collect())
     }
 
     fn kriging<'a>(&'a self, targets: &'a [Point], _: &Process) -> Kriging<'a> {
@@ -108,6 +109,6 @@ mod tests {
         let (dense, expected) = (Dense(observed.clone()), plain_covariance(&process, &observed));
         assert_has_covariance(&dense, &process, &observed, &expected);
         assert_krigs_exactly(&dense, &process, &observed, &rows(300, 2, false).points);
-        assert_draws_have_covariance(&expected, |rng| dense.simulate(&process, rng).unwrap());
+        assert_draws_have_covariance(&expected, |count, rng| dense.simulate(&process, count, rng).unwrap());
     }
 }

@@ -88,7 +88,8 @@ impl Case {
             let values = draw_values(template.parameters(), rng);
             let beta =
                 [draw(Prior::Normal(1.0, 2.0), false, rng), draw(Prior::Normal(-1.0, 0.3), false, rng)];
-            let mut response = structure.simulate(&template.parameters().process(&values), rng).unwrap();
+            let mut response =
+                structure.simulate(&template.parameters().process(&values), 1, rng).unwrap().remove(0);
             (0..SITES).for_each(|site| response[site] += beta[0] + beta[1] * self.inputs.covariates[1][site]);
 
             let model = self.model(sampled, response);
@@ -183,6 +184,23 @@ fn the_sweep_is_invariant_with_a_rotation() {
     let mut case = case(Method::Exact, "exponential(rotated)", &priors);
     case.spec.fixed.push(("nugget".into(), vec![0.0]));
     case.assert_invariant(250);
+}
+
+#[test]
+fn the_sfsa_sweep_is_invariant_for_a_sum_in_space_and_time() {
+    use crate::{BlockOrder, Blocks, Knots, SfsaSettings};
+    let settings = SfsaSettings {
+        knots: Knots::Grid(2),
+        blocks: Blocks::Clustered(3),
+        order: BlockOrder::Sorted,
+        neighbors: 1,
+    };
+    let priors =
+        [("variance", "gamma(3,4)"), ("range", "lognormal(-1.2,0.6)"), ("nugget", "inv_gamma(3,0.5)")];
+    let mut case = case(Method::Sfsa(settings), "exponential + exponential", &priors);
+    case.inputs.sites = case.inputs.sites.at_times(&uniforms(SITES, &mut rng(9)));
+    case.spec.fixed.push(("time_range".into(), vec![0.5]));
+    case.assert_invariant(150);
 }
 
 #[test]

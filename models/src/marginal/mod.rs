@@ -4,8 +4,10 @@
 //! coefficients are integrated out, and the overall scale nearly so. That leaves a few coordinates, at one
 //! factorization for each proposal. The scale and the coefficients are then drawn at no further cost.
 
+mod estimate;
 #[cfg(test)]
 mod invariance;
+mod joint;
 mod predict;
 mod regression;
 mod sampler;
@@ -17,16 +19,16 @@ use std::collections::HashMap;
 use std::sync::{Arc, Mutex, PoisonError};
 use std::time::Instant;
 
-use fieldwalk_chains::{ChainKey, Draws};
+use fieldwalk_chains::{ChainKey, Dimension, Draws, Variable};
 use fieldwalk_numerics::dense::moved;
-use fieldwalk_samplers::{Purpose, Sample, stream};
+use fieldwalk_samplers::{Purpose, Sample, Tape, stream};
 use fieldwalk_spatial::Metric;
 use rayon::prelude::*;
 use regression::{Collapsed, Regression, fixed_trend};
 pub(crate) use structure::{Approximation, Factor, Kriged, Kriging, Precision, Rows, Structure};
 
 use crate::error::{Error, Result, refuse};
-use crate::model::{Cost, Predictor, SamplerOptions, SpatialModel};
+use crate::model::{Cost, Estimate, Predictor, SamplerOptions, SpatialModel};
 use crate::observations::{Inputs, Observations};
 use crate::parameters::{Coordinates, Parameters, Scales, coefficient_assumptions};
 use crate::spec::ModelSpec;
@@ -65,6 +67,17 @@ impl MarginalModel {
 
     fn parameters(&self) -> &Parameters {
         &self.coordinates.parameters
+    }
+
+    /// The free coefficients and covariance parameters.
+    fn variables(&self) -> Vec<Variable> {
+        let beta = Variable::new("beta")
+            .over(Dimension::named("coef", self.regression.free(&self.regression.names)));
+        (self.regression.size() > 0)
+            .then_some(beta)
+            .into_iter()
+            .chain(self.parameters().variables())
+            .collect()
     }
 
     fn structure(&self, metric: &Metric) -> Arc<dyn Structure> {
@@ -148,6 +161,11 @@ impl SpatialModel for MarginalModel {
         Ok(collapsed.log_likelihood(&collapsed.estimate, 0.0))
     }
 
+    fn maximum_likelihood(&self) -> Result<Estimate> {
+        self.check_informative()?;
+        self.maximise()
+    }
+
     fn cost(&self) -> Result<Cost> {
         let (values, threads, began) = (self.first_values()?, rayon::current_num_threads(), Instant::now());
         let structure = self.structure(&self.parameters().search_metric(&values));
@@ -160,7 +178,7 @@ impl SpatialModel for MarginalModel {
         Ok(Cost {
             setup_seconds: setup.as_secs_f64(),
             evaluation_seconds: began.elapsed().as_secs_f64() / evaluations as f64,
-            pilot_evaluations: self.coordinates.starts().len() * 7 * size * (size + 3) + 40 * size,
+            pilot_evaluations: self.coordinates.starts(false).len() * 7 * size * (size + 3) + 40 * size,
             bytes: self.rows.len() * 8 * (7 + self.rows.width)
                 + self.approximation.bytes(&self.rows, threads),
         })
@@ -181,7 +199,12 @@ impl SpatialModel for MarginalModel {
         draws: &Draws,
         count: Option<usize>,
     ) -> Result<Box<dyn Predictor + '_>> {
-        Ok(Box::new(predict::MarginalPredictor::new(self, &self.read_findings(pilot)?.metric, draws, count)?))
+        Ok(Box::new(predict::MarginalPredictor::new(
+            self,
+            search::read_metric(&mut Tape::new(pilot))?,
+            draws,
+            count,
+        )?))
     }
 }
 
@@ -198,5 +221,9 @@ pub(crate) fn simulate(
     check_repeats(&parameters, &rows)?;
     let structure = approximation.lay_out(Arc::new(rows), &parameters.search_metric(&values));
     let rng = &mut stream(ChainKey { seed, id: 0 }, 0, Purpose::Simulation);
-    Ok(moved(&trend, 1.0, &structure.simulate(&parameters.process(&values), rng).ok_or(Error::Singular)?))
+    Ok(moved(
+        &trend,
+        1.0,
+        &structure.simulate(&parameters.process(&values), 1, rng).ok_or(Error::Singular)?[0],
+    ))
 }

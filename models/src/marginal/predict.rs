@@ -20,18 +20,19 @@ use crate::predictive::Predictive;
 const BATCH_COMPONENTS: usize = 1 << 21;
 
 pub(super) struct MarginalPredictor<'a> {
-    model: &'a MarginalModel,
-    structure: Arc<dyn Structure>,
+    pub(super) model: &'a MarginalModel,
+    pub(super) metric: Metric,
+    pub(super) structure: Arc<dyn Structure>,
     columns: Mat<f64>,
     /// At the draws' medians.
-    typical: Process,
-    draws: Vec<(Process, Conditional)>,
+    pub(super) typical: Process,
+    pub(super) draws: Vec<(Process, Conditional)>,
 }
 
 impl<'a> MarginalPredictor<'a> {
     pub(super) fn new(
         model: &'a MarginalModel,
-        metric: &Metric,
+        metric: Metric,
         draws: &Draws,
         count: Option<usize>,
     ) -> Result<Self> {
@@ -53,45 +54,59 @@ impl<'a> MarginalPredictor<'a> {
             *values.select_nth_unstable_by(count / 2, f64::total_cmp).1
         };
         let typical = parameters.process(&Vec::from_iter((0..parameters.list.len()).map(median)));
-        let structure = model.structure(metric);
+        let structure = model.structure(&metric);
         let prepare = |values: &Vec<f64>| {
             let conditional = model.regression.conditional(&model.collapse(&*structure, values)?, 0.0)?;
             Some((parameters.process(values), conditional))
         };
         let draws = chosen.par_iter().map(prepare).collect::<Option<_>>().ok_or(Error::Singular)?;
-        Ok(Self { model, structure, columns: model.rows.columns(), typical, draws })
+        Ok(Self { model, metric, structure, columns: model.rows.columns(), typical, draws })
+    }
+
+    /// Checks new sites, and gives each one's row of the regression basis and its least-squares trend.
+    pub(super) fn project(&self, inputs: &Inputs) -> Result<Vec<(Vec<f64>, f64)>> {
+        let regression = &self.model.regression;
+        inputs.check()?;
+        if inputs.covariate_names != regression.names {
+            refuse!("the new sites need the fit's covariates, in order: {}", regression.names.join(", "));
+        }
+        Ok(regression.project(inputs))
     }
 }
 
 impl Predictor for MarginalPredictor<'_> {
     fn batch_size(&self) -> usize {
-        (BATCH_COMPONENTS / self.draws.len()).clamp(256, 16_384)
+        (BATCH_COMPONENTS / self.draws.len()).clamp(256, 65_536)
+    }
+
+    fn simulate(
+        &self,
+        inputs: &Inputs,
+        target: Target,
+        count: usize,
+        seed: u64,
+        take: &mut dyn FnMut(&[f64]) -> bool,
+    ) -> Result<()> {
+        self.simulate_jointly(inputs, target, (count, seed), take)
     }
 
     fn predict(&self, inputs: &Inputs, target: Target) -> Result<Vec<Predictive>> {
-        inputs.check()?;
-        if inputs.covariate_names != self.model.regression.names {
-            refuse!(
-                "the new sites need the fit's covariates, in order: {}",
-                self.model.regression.names.join(", ")
-            );
-        }
-        let (projected, size) = (self.model.regression.project(inputs), self.model.regression.size());
+        let (projected, size) = (self.project(inputs)?, self.model.regression.size());
         let kriging = self.structure.kriging(inputs.sites.points(), &self.typical);
         let under = |(process, coefficients): &(Process, Conditional)| {
             let kriged = kriging(process, &self.columns)?;
             // The part of the site's covariates that its neighbours' do not account for.
             let mut novel = vec![0.0; size];
-            let component = |(site, ((row, trend), predictions)): (usize, (&(Vec<f64>, f64), &[f64]))| {
+            let component = |site: usize| {
+                let ((row, trend), predictions) =
+                    (&projected[site], &kriged.predictions[site * (size + 1)..]);
                 (0..size).for_each(|column| novel[column] = row[column] - predictions[column]);
                 let noise =
                     if target == Target::Field { 0.0 } else { inputs.noise(site).variance(process.nugget) };
                 let variance = kriged.variances[site].max(0.0) + coefficients.variance_along(&novel) + noise;
                 (trend + predictions[size] + dot(&novel, &coefficients.mean), variance.sqrt())
             };
-            Some(Vec::from_iter(
-                projected.iter().zip(kriged.predictions.chunks(size + 1)).enumerate().map(component),
-            ))
+            Some(Vec::from_iter((0..inputs.len()).map(component)))
         };
         let by_draw = self.draws.par_iter().map(under).collect::<Option<Vec<_>>>().ok_or(Error::Singular)?;
         let mixture =

@@ -134,6 +134,15 @@ impl Regression {
         self.triangle.solve_upper(&moved(&self.least_squares, 1.0, offsets))
     }
 
+    /// Of the free coefficients' generalised least-squares estimates.
+    pub(super) fn standard_errors(&self, collapsed: &Collapsed, log_scale: f64) -> impl Iterator<Item = f64> {
+        (0..self.size()).map(move |at| {
+            let row =
+                self.triangle.whiten(&Vec::from_iter((0..self.size()).map(|other| f64::from(other == at))));
+            length(&collapsed.information.whiten(&row)) * (0.5 * log_scale).exp()
+        })
+    }
+
     pub(super) fn log_prior(&self, coefficients: &[f64]) -> f64 {
         let density = |(assumption, value): (&Assumption, &f64)| match assumption {
             Assumption::Prior(prior) => prior.log_density(*value, 1.0),
@@ -220,6 +229,11 @@ impl Collapsed {
     /// The log scale that the data favours, and its standard deviation.
     pub(super) fn likely_log_scale(&self) -> (f64, f64) {
         ((self.residual_square / self.freedom()).ln(), (2.0 / self.freedom()).sqrt())
+    }
+
+    /// The log scale that maximises the likelihood.
+    pub(super) fn best_log_scale(&self) -> f64 {
+        (self.residual_square / self.count).ln()
     }
 
     /// The log likelihood with g integrated out under its prior, up to a constant.

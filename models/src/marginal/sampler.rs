@@ -4,7 +4,7 @@ use std::f64::consts::TAU;
 use std::sync::Arc;
 
 use fieldwalk_chains::{Dimension, LOG_LIKELIHOOD, SAMPLE_STATS, Variable};
-use fieldwalk_numerics::dense::{dot, moved};
+use fieldwalk_numerics::dense::moved;
 use fieldwalk_samplers::{
     Block, Error, Metropolis, Model, Pilot, Rejection, Result, Slice, Step, Stream, Sweep, Tape, Update,
 };
@@ -58,8 +58,7 @@ impl<'a> Posterior<'a> {
     /// log p(y_i | the other y, parameters) for each observation.
     fn leave_one_out(&self, values: &[f64], offsets: &[f64], row: &mut Vec<f64>) -> Result<()> {
         let rows = &self.model.rows;
-        let residuals: Vec<f64> =
-            (0..rows.len()).map(|i| rows.row(i)[offsets.len()] - dot(rows.row(i), offsets)).collect();
+        let residuals: Vec<f64> = (0..rows.len()).map(|i| rows.residual(i, offsets)).collect();
         let precision = self
             .structure
             .precision(&self.model.parameters().process(values), &residuals)
@@ -130,10 +129,7 @@ impl Model for Posterior<'_> {
     type State = State;
 
     fn variables(&self) -> Vec<Variable> {
-        let regression = &self.model.regression;
-        let beta = Variable::new("beta").over(Dimension::named("coef", regression.free(&regression.names)));
-        let mut variables: Vec<Variable> = (regression.size() > 0).then_some(beta).into_iter().collect();
-        variables.extend(self.model.parameters().variables());
+        let mut variables = self.model.variables();
         variables.push(
             Variable::new("lp").in_group(SAMPLE_STATS).described("log likelihood plus log prior density"),
         );

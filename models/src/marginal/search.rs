@@ -26,10 +26,21 @@ pub(super) struct Findings {
 
 impl Findings {
     pub(super) fn to_numbers(&self) -> Vec<f64> {
-        let mut numbers = vec![self.metric.rows().len() as f64];
-        numbers.extend(self.metric.rows().as_flattened());
+        let mut numbers = metric_numbers(&self.metric);
         self.pilot.save(&mut numbers);
         numbers
+    }
+}
+
+/// How a stored pilot starts, and all of it that prediction needs.
+pub(super) fn metric_numbers(metric: &Metric) -> Vec<f64> {
+    [&[metric.rows().len() as f64], metric.rows().as_flattened()].concat()
+}
+
+pub(super) fn read_metric(tape: &mut Tape<'_>) -> Result<Metric> {
+    match tape.count()? {
+        rows @ 1..=MOST_AXES => Ok(Metric::new(tape.take(rows * MOST_AXES)?.as_chunks().0.to_vec())),
+        _ => Err(fieldwalk_samplers::Error::BadCheckpoint.into()),
     }
 }
 
@@ -48,11 +59,7 @@ pub(super) struct Evaluated {
 impl MarginalModel {
     pub(super) fn read_findings(&self, numbers: &[f64]) -> Result<Findings> {
         let mut tape = Tape::new(numbers);
-        let rows = tape.count()?;
-        if !(1..=MOST_AXES).contains(&rows) {
-            return Err(fieldwalk_samplers::Error::BadCheckpoint.into());
-        }
-        let metric = Metric::new(tape.take(rows * MOST_AXES)?.as_chunks().0.to_vec());
+        let metric = read_metric(&mut tape)?;
         let pilot = Pilot::restore(self.coordinates.size(), &mut tape)?;
         tape.finish()?;
         Ok(Findings { metric, pilot })
@@ -112,7 +119,8 @@ impl MarginalModel {
 
     /// Plausible values, before any likelihood has been seen.
     pub(super) fn first_values(&self) -> Result<Vec<f64>> {
-        match self.coordinates.starts()[0].iter().rev().find_map(|start| self.coordinates.decode(start)) {
+        match self.coordinates.starts(false)[0].iter().rev().find_map(|start| self.coordinates.decode(start))
+        {
             Some((values, _)) => Ok(values),
             None => refuse!("the priors exclude every start; widen them, and check their units"),
         }
@@ -147,7 +155,7 @@ impl MarginalModel {
             ranked.sort_by(|a, b| b.0.total_cmp(&a.0));
             ranked.into_iter().take(if self.rows.len() <= SMALL { 3 } else { 1 }).map(|(_, start)| start)
         };
-        self.coordinates.starts().into_iter().flat_map(best_of).collect()
+        self.coordinates.starts(self.rows.len() <= SMALL).into_iter().flat_map(best_of).collect()
     }
 
     pub(super) fn search(&self, seed: u64, cancelled: &(dyn Fn() -> bool + Sync)) -> Result<Findings> {

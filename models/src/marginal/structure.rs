@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use fieldwalk_numerics::dense::{Cholesky, Mat, product};
+use fieldwalk_numerics::dense::{Cholesky, Mat, dot, product};
 use fieldwalk_samplers::Stream;
 use fieldwalk_spatial::{Metric, Point};
 
@@ -37,6 +37,11 @@ impl Rows {
 
     pub(crate) fn row(&self, row: usize) -> &[f64] {
         &self.values[row * self.width..][..self.width]
+    }
+
+    /// The last column less the others times `offsets`.
+    pub(crate) fn residual(&self, row: usize, offsets: &[f64]) -> f64 {
+        self.row(row)[offsets.len()] - dot(self.row(row), offsets)
     }
 
     pub(crate) fn subset(&self, rows: &[u32]) -> Self {
@@ -122,8 +127,8 @@ pub(crate) trait Structure: Send + Sync {
 
     fn precision(&self, process: &Process, residuals: &[f64]) -> Option<Precision>;
 
-    /// A draw from N(0, C).
-    fn simulate(&self, process: &Process, rng: &mut Stream) -> Option<Vec<f64>>;
+    /// `count` draws from N(0, C).
+    fn simulate(&self, process: &Process, count: usize, rng: &mut Stream) -> Option<Vec<Vec<f64>>>;
 
     /// Prepares to predict `targets` under processes like `typical`.
     fn kriging<'a>(&'a self, targets: &'a [Point], typical: &Process) -> Kriging<'a>;

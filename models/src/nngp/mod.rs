@@ -28,7 +28,9 @@ const PREDICTION_NEIGHBORS: usize = 47;
 const TARGETS_IN_CHUNK: usize = 256;
 
 pub(crate) struct Nngp {
-    neighbors: usize,
+    pub(crate) neighbors: usize,
+    /// The nearest earlier points that the neighbours are chosen from.
+    pub(crate) candidates: usize,
 }
 
 impl Nngp {
@@ -39,7 +41,7 @@ impl Nngp {
                 "{neighbors} neighbours would be far slower than the exact model; use up to {MOST_NEIGHBORS}, usually 15 to 30"
             );
         }
-        Ok(Self { neighbors })
+        Ok(Self { neighbors, candidates: selection::CANDIDATES * neighbors })
     }
 
     fn neighbourhoods(&self, rows: Arc<Rows>, metric: &Metric) -> Neighbourhoods {
@@ -54,7 +56,7 @@ impl Nngp {
             let (mut found, mut members) = (Vec::new(), Vec::with_capacity(own_rows.len() * (neighbors + 1)));
             for &row in own_rows {
                 let (point, rank) = (&placed[row as usize], ranks[row as usize]);
-                tree.nearest(point, selection::CANDIDATES * neighbors, rank, &mut found);
+                tree.nearest(point, self.candidates, rank, &mut found);
                 members.extend(selection::for_observation(&found, &placed, point, neighbors));
                 members.push(row);
             }
@@ -132,20 +134,24 @@ impl Structure for Neighbourhoods {
         Some(Precision { diagonal, times_residuals })
     }
 
-    fn simulate(&self, process: &Process, rng: &mut Stream) -> Option<Vec<f64>> {
-        let mut values = self.beyond_head(&self.head.simulate(process, rng)?);
+    fn simulate(&self, process: &Process, count: usize, rng: &mut Stream) -> Option<Vec<Vec<f64>>> {
+        let heads = self.head.simulate(process, count, rng)?;
         let chunks = Self::conditionals(&self.chunks, process)?;
         let mut order = vec![(0, 0); self.rows.len()];
         for (index, chunk) in chunks.iter().enumerate() {
             (0..chunk.len()).for_each(|hood| order[self.ranks[chunk.own_row(hood)] as usize] = (index, hood));
         }
         let rest = &order[self.head_rows.len()..];
-        for (&(index, hood), noise) in rest.iter().zip(normals(rest.len(), rng)) {
-            let chunk = &chunks[index];
-            values[chunk.own_row(hood)] =
-                chunk.mean(hood, &values) + chunk.variance(hood).max(0.0).sqrt() * noise;
-        }
-        Some(values)
+        let complete = |head: &Vec<f64>| {
+            let mut values = self.beyond_head(head);
+            for (&(index, hood), noise) in rest.iter().zip(normals(rest.len(), rng)) {
+                let chunk = &chunks[index];
+                values[chunk.own_row(hood)] =
+                    chunk.mean(hood, &values) + chunk.variance(hood).max(0.0).sqrt() * noise;
+            }
+            values
+        };
+        Some(heads.iter().map(complete).collect())
     }
 
     fn kriging<'a>(&'a self, targets: &'a [Point], typical: &Process) -> Kriging<'a> {

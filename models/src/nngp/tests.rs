@@ -63,7 +63,9 @@ fn more_neighbours_come_closer_to_the_exact_model() {
 fn simulation_has_the_implied_covariance() {
     let (rows, process) = (rows(25, 2, true), process(Correlation::Exponential, 2));
     let model = lay_out(&rows, 2, 2);
-    assert_draws_have_covariance(&implied(&model, &process), |rng| model.simulate(&process, rng).unwrap());
+    assert_draws_have_covariance(&implied(&model, &process), |count, rng| {
+        model.simulate(&process, count, rng).unwrap()
+    });
 }
 
 #[test]

@@ -190,7 +190,7 @@ impl Parameters {
                 && !(interchangeable && angles.iter().all(Parameter::is_free))
             {
                 refuse!(
-                    "{} can only be sampled along with all its term's angles and ranges, under one prior for the \
+                    "{} can only be free along with all its term's angles and ranges, under one prior for the \
                      ranges; fix the angle too, or free the rest",
                     angle.name()
                 );
@@ -203,7 +203,7 @@ impl Parameters {
     pub(crate) fn check_identified(&self) -> Result<()> {
         match self.list.iter().find(|one| one.is_free() && !one.unit.is_normal()) {
             Some(one) => refuse!(
-                "the data does not vary in a way that could show {}; check its columns, or fix it",
+                "the coordinates or times do not vary, so nothing shows {}; check those columns, or fix it",
                 one.name()
             ),
             None => Ok(()),

@@ -188,8 +188,9 @@ impl Coordinates {
     }
 
     /// Positions to search from: what the priors favour, and short and long ranges with little and much noise.
-    /// In a sum, each way of dealing short and long ranges to the terms is a group of its own.
-    pub(crate) fn starts(&self) -> Vec<Vec<Vec<f64>>> {
+    /// In a sum, each way of dealing short and long ranges to the terms is a group of its own. So, if
+    /// `thorough`, is each of four directions of strong anisotropy, since sparse data has modes along chance alignments.
+    pub(crate) fn starts(&self, thorough: bool) -> Vec<Vec<Vec<f64>>> {
         let (parameters, terms) = (&self.parameters, self.parameters.terms.len());
         let favoured = |one: &Parameter| match one.assumption {
             Assumption::Fixed(value) => Some(value),
@@ -203,7 +204,7 @@ impl Coordinates {
         let shortest = (20.0
             / (parameters.scales.count as f64).powf((parameters.scales.dimensions as f64).recip()))
         .min(0.5);
-        let start = |lengths: &[f64], noise: f64| {
+        let start = |lengths: &[f64], noise: f64, direction: Option<f64>| {
             let value = |(place, one): (usize, &Parameter)| {
                 let term = parameters.terms.iter().position(|term| term.places.contains(&place));
                 match (one.kind, term) {
@@ -216,18 +217,31 @@ impl Coordinates {
                     _ => favoured[place],
                 }
             };
-            self.encode(&Vec::from_iter(parameters.list.iter().enumerate().map(value)))
+            let mut values = Vec::from_iter(parameters.list.iter().enumerate().map(value));
+            for ((places, size), angle) in
+                parameters.terms.iter().filter_map(|term| self.rotation(term).zip(direction))
+            {
+                values[places.start] *= 2.5;
+                values[places.start + size - 1] /= 2.5;
+                values[places.start + size] = angle;
+            }
+            self.encode(&values)
         };
-        let group = |order: &Vec<usize>| {
+        let group = |order: &Vec<usize>, direction: Option<f64>| {
             let ladder =
                 |offset: f64| Vec::from_iter(order.iter().map(|&rank| (rank as f64 + offset) / terms as f64));
             let grid = [0.0, 0.5, 1.0]
                 .into_iter()
-                .flat_map(|offset| [0.02, 0.4].map(|noise| start(&ladder(offset), noise)));
+                .flat_map(|offset| [0.02, 0.4].map(|noise| start(&ladder(offset), noise, direction)));
             let mut starts: Vec<Vec<f64>> = grid.collect();
-            starts.extend(order.is_sorted().then(|| self.encode(&favoured)));
+            starts.extend((order.is_sorted() && direction.is_none()).then(|| self.encode(&favoured)));
             starts
         };
-        parameters.distinct_orders().iter().map(group).collect()
+        let turns = thorough && parameters.terms.iter().any(|term| self.rotation(term).is_some());
+        let directions = [None, Some(-67.5), Some(-22.5), Some(22.5), Some(67.5)]
+            .into_iter()
+            .take(if turns { 5 } else { 1 });
+        let orders = parameters.distinct_orders();
+        directions.flat_map(|direction| orders.iter().map(move |order| group(order, direction))).collect()
     }
 }

@@ -55,7 +55,7 @@ impl Kind {
         matches!(self, Self::Variance | Self::Nugget)
     }
 
-    fn largest(self) -> f64 {
+    pub(crate) fn largest(self) -> f64 {
         match self {
             Self::Smoothness => fieldwalk_spatial::LARGEST_SMOOTHNESS,
             Self::TimePower | Self::Interaction => 1.0,

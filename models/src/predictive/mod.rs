@@ -7,6 +7,9 @@ use std::f64::consts::{FRAC_1_SQRT_2, TAU};
 pub use scores::Scores;
 use statrs::distribution::{ContinuousCDF, Normal};
 
+/// The width that stands in for none, as of a noiseless prediction at an observed site. Its square is zero.
+const POINT_MASS: f64 = 1e-170;
+
 fn normal_density(z: f64) -> f64 {
     (-0.5 * z * z).exp() / TAU.sqrt()
 }
@@ -29,8 +32,7 @@ pub struct Predictive {
 
 impl Predictive {
     pub(crate) fn new(mut components: Vec<(f64, f64)>) -> Self {
-        // A noiseless prediction at an observed site is a point mass, which a tiny width stands in for.
-        components.iter_mut().for_each(|(_, sd)| *sd = sd.max(1e-150));
+        components.iter_mut().for_each(|(_, sd)| *sd = sd.max(POINT_MASS));
         Self { components }
     }
 
@@ -132,7 +134,8 @@ impl Predictive {
     }
 
     fn half_mean_difference_by_pairs(&self) -> f64 {
-        0.5 * self.average(|a, s| self.average(|b, t| mean_absolute(a - b, (s * s + t * t).sqrt())))
+        0.5 * self
+            .average(|a, s| self.average(|b, t| mean_absolute(a - b, (s * s + t * t).sqrt().max(POINT_MASS))))
     }
 }
 

@@ -135,8 +135,9 @@ impl Pilot {
             self.warp.inverse(&moved(centre, factor, &moved(&image, -1.0, centre)))
         };
         let farthest = |side: usize| {
-            let reach =
-                |position: &Vec<f64>| if side % 2 == 0 { position[side / 2] } else { -position[side / 2] };
+            let reach = |position: &Vec<f64>| {
+                if side.is_multiple_of(2) { position[side / 2] } else { -position[side / 2] }
+            };
             run.iter().max_by(|a, b| reach(a).total_cmp(&reach(b))).map(|position| stretch(position, 1.2))
         };
         let mut batch: Vec<Vec<f64>> = (0..half).map(|i| pick(2 * i).clone()).collect();

@@ -13,6 +13,7 @@ use crate::description::Description;
 use crate::failure::{Result, Status, refuse};
 use crate::flags::LengthFlags;
 use crate::output::{OutputFlags, print, resume_command};
+use crate::point_estimate::require_chains;
 use crate::posterior_table::table;
 use crate::stored::{self, CONFIG};
 
@@ -32,12 +33,12 @@ pub struct Arguments {
 fn essentials(description: &Description) -> Result<Table> {
     let mut essential = Description { data: None, length: LengthFlags::default(), ..description.clone() };
     (essential.chains.chains, essential.chains.chain_id, essential.chains.seed) = (None, None, None);
-    // The formula shows in the data, which is compared whole. Only the order within one parameter matters.
+    // The formula and any knots show in the data, which is compared whole. Only the order within one parameter matters.
     let (mut spec, model) = (description.model.spec()?, &mut essential.model);
     let parameter = |name: &str| name.split('[').next().unwrap_or_default().replace("decay", "range");
     spec.priors.sort_by_key(|(name, _)| parameter(name));
     spec.fixed.sort_by_key(|(name, _)| parameter(name));
-    model.formula = None;
+    (model.formula, model.knots_file) = (None, None);
     model.prior = spec.priors.iter().map(|(name, prior)| format!("{name}={prior}")).collect();
     model.fix = spec.fixed.iter().map(|(name, values)| format!("{name}={values:?}")).collect();
     Ok(Table::try_from(essential).unwrap_or_default())
@@ -49,6 +50,7 @@ pub fn run(arguments: &Arguments) -> Result<Status> {
     let (mut runs, mut descriptions) = (Vec::new(), Vec::new());
     for path in &arguments.runs {
         let run = stored::open(path, Console::QUIET)?;
+        require_chains(path, run.header())?;
         if Journal::exists(path) || !stored::is_finished(run.header()) {
             refuse!(
                 "{} is unfinished; wait for it, or carry on with `{}`",

@@ -1,5 +1,6 @@
 //! One file for each subcommand.
 
+pub mod estimate;
 pub mod export;
 pub mod fit;
 pub mod loglik;

@@ -1,6 +1,7 @@
 //! `fieldwalk predict`.
 
 use std::io::Write;
+use std::ops::Range;
 use std::path::PathBuf;
 
 use clap::{Args, ValueEnum};
@@ -11,10 +12,14 @@ use rayon::prelude::*;
 use crate::console::Console;
 use crate::dataset::Reader;
 use crate::failure::{Result, Status, refuse};
-use crate::flags::{MOST_SWEEPS, count};
+use crate::flags::{MOST_SWEEPS, count, identifier};
 use crate::output::OutputFlags;
 use crate::places::{Grid, PlaceFlags, Places};
+use crate::simulations::Simulations;
 use crate::stored::Fitted;
+
+/// The most output numbers in memory at once.
+const FIGURES_HELD: usize = 1 << 23;
 
 #[derive(Clone, Copy, PartialEq, ValueEnum)]
 enum TargetName {
@@ -38,6 +43,12 @@ pub struct Arguments {
     /// Add the probability of exceeding this value, on the output's scale. Repeatable
     #[arg(long, value_name = "VALUE", value_delimiter = ',', allow_hyphen_values = true)]
     exceed: Vec<f64>,
+    /// Add this many conditional simulations, which keep the dependence between points, as draw_1, draw_2, ...
+    #[arg(long, value_name = "N", value_parser = count(1, 1_000_000))]
+    draws: Option<usize>,
+    /// The seed of the simulations [default: the run's]
+    #[arg(long, requires = "draws", value_parser = identifier())]
+    seed: Option<u64>,
     /// Evenly thinned posterior draws to average over [default: 200,000 / observations, from 12 to 1,000]
     #[arg(long, value_name = "N", value_parser = count(1, MOST_SWEEPS))]
     posterior_draws: Option<usize>,
@@ -119,10 +130,10 @@ impl Scale {
     }
 }
 
-/// Writes a table's rows: the `echoed` cells as they came, then `figures` for those of `rows` and NA for the rest.
+/// Writes a span of a table's rows: the `echoed` cells as they came, then `figures` for those of `rows` and NA for the rest.
 fn write_rows(
     out: &mut TableWriter<impl Write>,
-    table: &Table,
+    (table, span): (&Table, Range<usize>),
     echoed: &[String],
     rows: &[usize],
     figures: &[Vec<f64>],
@@ -130,7 +141,7 @@ fn write_rows(
 ) -> Result<()> {
     let columns = echoed.iter().map(|name| Ok(table.column(name)?)).collect::<Result<Vec<_>>>()?;
     let (mut predicted, missing) = (rows.iter().zip(figures).peekable(), vec![f64::NAN; width]);
-    for row in 0..table.rows() {
+    for row in span {
         columns.iter().try_for_each(|column| out.text(column.cell(row).unwrap_or("NA")))?;
         let figures = predicted.next_if(|(at, _)| **at == row).map_or(&missing, |(_, figures)| figures);
         figures.iter().try_for_each(|value| out.number(*value))?;
@@ -178,27 +189,51 @@ pub fn run(arguments: &Arguments) -> Result<Status> {
         ));
     }
 
-    let mut meter = console.meter("preparing");
+    let preparing = console.meter("preparing");
     let predictor = fitted.predictor(arguments.posterior_draws, console)?;
+    drop(preparing);
+    let (mut simulations, draws) = (None, arguments.draws.unwrap_or(0));
+    if draws > 0 && complete > 0 {
+        places.for_each(total, |table| {
+            let inputs = reader.inputs(table, table.complete_rows(&needed)?)?.to_inputs(reader.flags);
+            let (seed, meter) =
+                (arguments.seed.unwrap_or(fitted.description.seed()), console.meter("simulating"));
+            simulations =
+                Some(Simulations::draw(&*predictor, (&inputs, target), (draws, seed), output.0, meter)?);
+            Ok(())
+        })?;
+    }
+
     let mut names = Vec::from(["mean", "sd", "q2.5", "q97.5"].map(String::from));
     names.extend(arguments.exceed.iter().map(|value| format!("p_exceed_{value}")));
-    let (echoed, mut done) = (reader.place_columns(), 0);
+    names.extend((1..=draws).map(|draw| format!("draw_{draw}")));
+    let batch = predictor.batch_size().min((FIGURES_HELD / names.len()).max(1));
+    let (echoed, mut meter, mut done, mut predicted) =
+        (reader.place_columns(), console.meter("predicting"), 0, 0);
     output.write(|out| {
         let mut out = TableWriter::new(out, echoed.iter().chain(&names))?;
-        places.for_each(predictor.batch_size(), |table| {
-            meter.update(done, total, &format!("{done} of {total} points"));
-            done += table.rows();
-            let points = reader.inputs(table, table.complete_rows(&needed)?)?;
-            let predictions = if points.len() > 0 {
-                predictor.predict(&points.to_inputs(reader.flags), target)?
-            } else {
-                vec![]
-            };
-            let figures: Vec<_> = predictions
-                .par_iter()
-                .map(|predictive| scale.figures(predictive, &arguments.exceed))
-                .collect();
-            write_rows(&mut out, table, &echoed, &points.rows, &figures, names.len())
+        places.for_each(batch, |table| {
+            let complete = table.complete_rows(&needed)?;
+            for span in (0..table.rows()).step_by(batch).map(|first| first..table.rows().min(first + batch)) {
+                meter.update(done, total, &format!("{done} of {total} points"));
+                let points = reader
+                    .inputs(table, complete.iter().copied().filter(|row| span.contains(row)).collect())?;
+                let predictions = if points.len() > 0 {
+                    predictor.predict(&points.to_inputs(reader.flags), target)?
+                } else {
+                    vec![]
+                };
+                let mut figures: Vec<_> =
+                    predictions.par_iter().map(|one| scale.figures(one, &arguments.exceed)).collect();
+                if let Some(simulations) = &mut simulations {
+                    simulations.read(predicted..predicted + points.len(), |at, value| {
+                        figures[at].push(scale.value(value))
+                    })?;
+                }
+                (done, predicted) = (done + span.len(), predicted + points.len());
+                write_rows(&mut out, (table, span), &echoed, &points.rows, &figures, names.len())?;
+            }
+            Ok(())
         })?;
         Ok(out.finish()?)
     })?;

@@ -12,6 +12,7 @@ use crate::description::Description;
 use crate::failure::{Result, Status, refuse};
 use crate::flags::{CriteriaFlags, LengthFlags};
 use crate::output::lock;
+use crate::point_estimate::require_chains;
 use crate::session::{Outcome, Session};
 use crate::stored;
 
@@ -40,6 +41,7 @@ pub fn run(arguments: &Arguments) -> Result<Status> {
 
 /// The run's description with the new length, and whether that leaves anything to do.
 fn amended(path: &Path, run: &dyn Source, asked: &LengthFlags) -> Result<(Description, bool)> {
+    require_chains(path, run.header())?;
     let before = stored::description(path, run.header())?;
     let mut description = before.clone();
     let length = &mut description.length;

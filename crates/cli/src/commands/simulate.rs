@@ -122,13 +122,16 @@ pub fn run(mut arguments: Arguments) -> Result<Status> {
     columns.extend(reader.noise_columns().into_iter().filter(|name| !reader.input_columns().contains(name)));
     let rows = complete_rows(&table, &columns, console)?;
     reader.learn(&table, &rows)?;
-    let (points, mut flags) = (reader.inputs(&table, rows)?, arguments.model.clone());
+    let (mut points, mut flags) = (reader.inputs(&table, rows)?, arguments.model.clone());
+    points.knots = reader.knots()?;
     flags.resolve(points.len(), LARGEST_EXACT, console)?;
     if flags.model == Some(ModelName::Nngp) {
         flags.neighbors = arguments.model.neighbors.or(Some(NEIGHBORS));
     }
-    let values =
-        flags.spec()?.simulate(&points.to_inputs(&flags), seed).map_err(|error| points.explain(error))?;
+    let values = points
+        .spec(&flags)?
+        .simulate(&points.to_inputs(&flags), seed)
+        .map_err(|error| points.explain(error))?;
     console.say(format_args!("Model: {}; {} points", flags.headline(), points.len()));
     output.write(|out| {
         let mut out = TableWriter::new(out, columns.iter().map(String::as_str).chain(["value"]))?;

@@ -11,6 +11,7 @@ use crate::console::Console;
 use crate::failure::{Result, Status, refuse};
 use crate::flags::{CriteriaFlags, count};
 use crate::output::{print, print_json};
+use crate::point_estimate::{PointEstimate, is_estimate};
 use crate::posterior_table::{Nested, table};
 use crate::stored;
 
@@ -35,7 +36,12 @@ pub fn run(arguments: &Arguments) -> Result<Status> {
     let described = |run: &dyn Source| stored::description(path, run.header()).ok();
     let (draws, description) = match stored::open_journal(path, console)? {
         Some(journal) => (Draws::of(&journal, POSTERIOR)?, described(&journal)),
-        None => (read_draws(path, POSTERIOR)?, RunFile::open(path).ok().and_then(|run| described(&run))),
+        None => match RunFile::open(path).ok() {
+            Some(run) if is_estimate(run.header()) => {
+                return PointEstimate::of(&run)?.print(arguments.json).map(|()| Status::Done);
+            }
+            run => (read_draws(path, POSTERIOR)?, run.and_then(|run| described(&run))),
+        },
     };
     let (description, chains) = (description.unwrap_or_default(), draws.chain_labels().len());
     let criteria = arguments.criteria.or(description.criteria());

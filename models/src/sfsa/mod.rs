@@ -1,0 +1,354 @@
+//! The smoothed full-scale approximation (Zhang, Sang and Huang 2019), in its response form.
+//!
+//! The covariance is a predictive process on m knots, plus a residual process in which each block depends on
+//! earlier ones only through its q nearest (their Theorem 1). With the predictive process written V'w, and the
+//! residual's precision as B'B, Woodbury's identity needs only the sum over blocks of (B [V' Z])' (B [V' Z]).
+//! No n x m matrix is ever formed. A = I + V B'B V' is the posterior precision of w.
+
+mod design;
+mod local;
+#[cfg(test)]
+mod tests;
+
+use std::sync::Arc;
+
+use design::Block;
+pub use design::{BlockOrder, Blocks, Knots};
+use fieldwalk_numerics::dense::{Cholesky, Mat, add_inner_products, dot, product};
+use fieldwalk_numerics::reduce::tree_sum;
+use fieldwalk_samplers::{Stream, normals};
+use fieldwalk_spatial::{KdTree, Metric, Point, SearchSpace, Sites};
+use local::{Basis, Local};
+use rayon::prelude::*;
+
+use crate::error::{Result, refuse};
+use crate::marginal::{Approximation, Factor, Kriged, Kriging, Precision, Rows, Structure};
+use crate::parameters::Process;
+
+/// With these limits a thread needs about 2 GB at most.
+const MOST_KNOTS: usize = 5000;
+const MOST_MEMBERS: usize = 12_000;
+const TARGETS_TOGETHER: usize = 256;
+
+/// The settings of the approximation.
+#[derive(Clone, Debug, PartialEq)]
+pub struct SfsaSettings {
+    /// With none, it is the block-conditional likelihood.
+    pub knots: Knots,
+    /// With one, it is exact.
+    pub blocks: Blocks,
+    /// The blocks' order.
+    pub order: BlockOrder,
+    /// Earlier blocks that each conditions on. With none, it is FSA-Block.
+    pub neighbors: usize,
+}
+
+impl SfsaSettings {
+    /// The default number of knots, where there are enough sites.
+    pub const KNOTS: usize = 8;
+    /// The default number of sites in a block.
+    pub const BLOCK_SIZE: usize = 12;
+    /// The default number of neighbouring blocks.
+    pub const NEIGHBORS: usize = 5;
+
+    /// Refuses sizes that cannot work, and says whether every block conditions on all earlier ones.
+    pub(crate) fn check(&self, sites: &Sites) -> Result<bool> {
+        let (count, knots, blocks) = (sites.len(), self.knots.count(), self.blocks.count());
+        if knots > count.min(MOST_KNOTS) {
+            refuse!("{knots} knots are too many for {count} points; use 0 to {}", count.min(MOST_KNOTS));
+        }
+        if !(1..=count).contains(&blocks) {
+            refuse!("{blocks} blocks cannot be cut from {count} points; use 1 to {count}");
+        }
+        if let Knots::Given(given) = &self.knots {
+            let shape = |sites: &Sites| (sites.geometry(), sites.space_axes(), sites.has_time());
+            if shape(given) != shape(sites) {
+                refuse!("the knots need the same coordinates as the data");
+            }
+        }
+        let mut sizes: Vec<usize> = match self.blocks {
+            Blocks::Grid(_) => self.blocks.cut(sites, &[]).iter().map(Vec::len).collect(),
+            Blocks::Clustered(_) => vec![count.div_ceil(blocks); blocks],
+        };
+        sizes.sort_unstable_by(|a, b| b.cmp(a));
+        // Prediction conditions on the most: a block, and its neighbours on both sides.
+        let members =
+            sizes.iter().take(self.neighbors.saturating_mul(2).saturating_add(1)).sum::<usize>().min(count);
+        if members > MOST_MEMBERS {
+            let neighbors = self.neighbors.min(10);
+            refuse!(
+                "a block with its neighbours would hold up to {members} points, a matrix of {:.1} GB, and the limit is \
+                 {MOST_MEMBERS}; with {neighbors} neighbours use at least {} clustered blocks, and for speed about {}",
+                8e-9 * (members as f64).powi(2),
+                count.div_ceil(MOST_MEMBERS / (2 * neighbors + 1)),
+                count.div_ceil(Self::BLOCK_SIZE)
+            );
+        }
+        Ok(self.neighbors >= sizes.len() - 1)
+    }
+
+    /// Whether this is one point to a block in max-min order with no knots, for which nngp has a kernel.
+    pub(crate) fn is_nngp(&self, sites: &Sites) -> bool {
+        self.knots.count() == 0
+            && self.blocks == Blocks::Clustered(sites.len())
+            && self.order == BlockOrder::MaxMin
+            && self.neighbors > 0
+    }
+}
+
+pub(crate) struct Sfsa {
+    pub(crate) settings: SfsaSettings,
+    pub(crate) sites: Sites,
+}
+
+impl Sfsa {
+    fn layout(&self, rows: Arc<Rows>, metric: &Metric) -> Layout {
+        let SfsaSettings { knots, blocks, order, neighbors } = &self.settings;
+        let space = SearchSpace::new(&rows.points, metric.clone());
+        let placed: Vec<Point> = rows.points.iter().map(|point| space.place(point)).collect();
+        let blocks = design::link(blocks.cut(&self.sites, &placed), &placed, *order, *neighbors);
+        Layout { knots: knots.place(&self.sites, &placed), columns: rows.columns(), rows, space, blocks }
+    }
+}
+
+impl Approximation for Sfsa {
+    fn lay_out(&self, rows: Arc<Rows>, metric: &Metric) -> Arc<dyn Structure> {
+        Arc::new(self.layout(rows, metric))
+    }
+
+    fn bytes(&self, rows: &Rows, threads: usize) -> usize {
+        let SfsaSettings { knots, blocks, neighbors, .. } = &self.settings;
+        let members = (rows.len() / blocks.count() * (neighbors + 1)).min(rows.len());
+        rows.len() * (70 + 8 * rows.width)
+            + threads * 8 * ((members + knots.count()).pow(2) + 8 * knots.count().pow(2))
+    }
+}
+
+struct Layout {
+    rows: Arc<Rows>,
+    columns: Mat<f64>,
+    space: SearchSpace,
+    knots: Vec<Point>,
+    /// In order.
+    blocks: Vec<Block>,
+}
+
+/// What the data says about w.
+struct Weights {
+    /// Of A.
+    precision: Cholesky,
+    /// L_A^-1 V B'B Z.
+    whitened: Mat<f64>,
+    factor: Factor,
+}
+
+impl Weights {
+    /// The posterior mean of w, given each column.
+    fn means(&self) -> Mat<f64> {
+        let columns: Vec<Vec<f64>> = (0..self.whitened.ncols())
+            .map(|at| self.precision.solve_upper(self.whitened.col_as_slice(at)))
+            .collect();
+        Mat::from_fn(self.precision.size(), columns.len(), |knot, column| columns[column][knot])
+    }
+}
+
+impl Layout {
+    fn rows_of<'a>(&self, blocks: impl IntoIterator<Item = &'a usize>) -> Vec<u32> {
+        blocks.into_iter().flat_map(|&block| &self.blocks[block].rows).copied().collect()
+    }
+
+    /// A block's parents' rows, then its own.
+    fn members(&self, block: usize) -> Vec<u32> {
+        self.rows_of(self.blocks[block].parents.iter().chain([&block]))
+    }
+
+    fn weights(&self, basis: &Basis, process: &Process, columns: &Mat<f64>) -> Option<Weights> {
+        let (knots, width) = (basis.size(), columns.ncols());
+        // Blocks go in runs, so that small ones share the cost of a sum.
+        let run = (256 * self.blocks.len() / self.rows.len()).max(1);
+        let term = |chunk: usize| {
+            let mut sum = Factor { log_determinant: 0.0, gram: Mat::zeros(knots + width, knots + width) };
+            for block in chunk * run..self.blocks.len().min((chunk + 1) * run) {
+                let local = Local::new(&self.rows, &self.members(block), basis, process, columns)?;
+                let (size, own) = (local.points.len(), self.blocks[block].rows.len());
+                sum.log_determinant +=
+                    (size - own..size).map(|row| 2.0 * local.factor.entry(row, row).ln()).sum::<f64>();
+                add_inner_products(&mut sum.gram, 1.0, local.whitened.subrows(size - own, own));
+            }
+            Some(sum)
+        };
+        let sum = tree_sum(0..self.blocks.len().div_ceil(run), &term, &Factor::add)?;
+        let precision =
+            Cholesky::new(Mat::from_fn(knots, knots, |i, j| sum.gram[(i, j)] + f64::from(i == j)))?;
+        let mut whitened = sum.gram.submatrix(knots, 0, width, knots).transpose().to_owned();
+        precision.whiten_columns(whitened.as_mut());
+        let mut gram = sum.gram.submatrix(knots, knots, width, width).to_owned();
+        add_inner_products(&mut gram, -1.0, whitened.as_ref());
+        let factor = Factor { log_determinant: sum.log_determinant + precision.log_determinant(), gram };
+        Some(Weights { precision, whitened, factor })
+    }
+
+    /// Predicts targets of one block (Proposition 1, with the block's followers among the conditioning blocks).
+    fn krige(
+        &self,
+        block: usize,
+        targets: &[Point],
+        given: (&Basis, &Weights, &Mat<f64>),
+        process: &Process,
+        columns: &Mat<f64>,
+    ) -> Option<Kriged> {
+        let ((basis, weights, means), Block { parents, followers, .. }) = (given, &self.blocks[block]);
+        let local = Local::new(
+            &self.rows,
+            &self.rows_of(parents.iter().chain([&block]).chain(followers)),
+            basis,
+            process,
+            columns,
+        )?;
+        let (knots, width) = (basis.size(), columns.ncols());
+        let some = |targets: &[Point]| {
+            let loadings = basis.at(targets, process);
+            let mut shared = process.covariance.cross(&local.points, targets)
+                - product(local.loadings.transpose(), loadings.as_ref());
+            local.factor.whiten_columns(shared.as_mut());
+            let explained = product(local.whitened.transpose(), shared.as_ref());
+            let mut novel = &loadings - explained.subrows(0, knots);
+            let predictions = explained.subrows(knots, width) + product(means.transpose(), novel.as_ref());
+            weights.precision.whiten_columns(novel.as_mut());
+            let square = |matrix: &Mat<f64>, target: usize| {
+                dot(matrix.col_as_slice(target), matrix.col_as_slice(target))
+            };
+            let variance = |at| {
+                process.covariance.variance() - square(&loadings, at) - square(&shared, at)
+                    + square(&novel, at)
+            };
+            Kriged {
+                predictions: (0..targets.len())
+                    .flat_map(|target| predictions.col_as_slice(target))
+                    .copied()
+                    .collect(),
+                variances: (0..targets.len()).map(variance).collect(),
+            }
+        };
+        Some(targets.chunks(TARGETS_TOGETHER).map(some).collect())
+    }
+
+    /// Each target's block: that of the observation nearest to it.
+    fn blocks_of(&self, targets: &[Point]) -> Vec<usize> {
+        let mut owners = vec![0; self.rows.len()];
+        for (index, block) in self.blocks.iter().enumerate() {
+            block.rows.iter().for_each(|&row| owners[row as usize] = index);
+        }
+        let tree = KdTree::new(self.rows.points.iter().map(|point| self.space.place(point)));
+        targets
+            .par_iter()
+            .map(|target| owners[tree.nearest_one(&self.space.place(target)) as usize])
+            .collect()
+    }
+}
+
+impl Structure for Layout {
+    fn factor(&self, process: &Process) -> Option<Factor> {
+        Some(self.weights(&Basis::new(&self.knots, process), process, &self.columns)?.factor)
+    }
+
+    /// Q = B'B - (V B'B)' A^-1 (V B'B). A block's columns of V B'B come from it and the blocks that condition on it.
+    fn precision(&self, process: &Process, residuals: &[f64]) -> Option<Precision> {
+        let (basis, column) =
+            (Basis::new(&self.knots, process), Mat::from_fn(residuals.len(), 1, |row, _| residuals[row]));
+        let (weights, knots) = (self.weights(&basis, process, &column)?, basis.size());
+        let (means, mut users) =
+            (weights.means(), Vec::from_iter((0..self.blocks.len()).map(|block| vec![block])));
+        for (index, block) in self.blocks.iter().enumerate() {
+            block.parents.iter().for_each(|&parent| users[parent].push(index));
+        }
+        let of_block = |(block, users): (&Block, &Vec<usize>)| {
+            let (mut diagonal, mut pulled) =
+                (vec![0.0; block.rows.len()], Mat::<f64>::zeros(knots + 1, block.rows.len()));
+            for &user in users {
+                let (members, own) = (self.members(user), self.blocks[user].rows.len());
+                let (local, first) =
+                    (Local::new(&self.rows, &members, &basis, process, &column)?, members.len() - own);
+                let inverse = local.factor.inverse_lower();
+                let part = inverse.submatrix(
+                    first,
+                    members.iter().position(|&row| row == block.rows[0])?,
+                    own,
+                    block.rows.len(),
+                );
+                diagonal.iter_mut().enumerate().for_each(|(at, sum)| *sum += part.col(at).squared_norm_l2());
+                pulled += product(local.whitened.subrows(first, own).transpose(), part);
+            }
+            let finish = |(at, diagonal): (usize, f64)| {
+                let (loadings, residual) = pulled.col_as_slice(at).split_at(knots);
+                let whitened = weights.precision.whiten(loadings);
+                (
+                    block.rows[at] as usize,
+                    diagonal - dot(&whitened, &whitened),
+                    residual[0] - dot(loadings, means.col_as_slice(0)),
+                )
+            };
+            Some(Vec::from_iter(diagonal.into_iter().enumerate().map(finish)))
+        };
+        let mut result =
+            Precision { diagonal: vec![0.0; residuals.len()], times_residuals: vec![0.0; residuals.len()] };
+        for (row, diagonal, pull) in
+            self.blocks.par_iter().zip(&users).map(of_block).collect::<Option<Vec<_>>>()?.concat()
+        {
+            (result.diagonal[row], result.times_residuals[row]) = (diagonal, pull);
+        }
+        Some(result)
+    }
+
+    fn simulate(&self, process: &Process, count: usize, rng: &mut Stream) -> Option<Vec<Vec<f64>>> {
+        let (basis, none) = (Basis::new(&self.knots, process), Mat::zeros(self.rows.len(), 0));
+        let mut draws: Vec<_> =
+            (0..count).map(|_| (normals(basis.size(), rng), vec![0.0; self.rows.len()])).collect();
+        for (index, block) in self.blocks.iter().enumerate() {
+            let members = self.members(index);
+            let (local, first) =
+                (Local::new(&self.rows, &members, &basis, process, &none)?, members.len() - block.rows.len());
+            for (weights, values) in &mut draws {
+                let smooth: Vec<f64> =
+                    (0..members.len()).map(|at| dot(local.loadings.col_as_slice(at), weights)).collect();
+                let residuals: Vec<f64> =
+                    members.iter().zip(&smooth).map(|(&row, smooth)| values[row as usize] - smooth).collect();
+                let innovations =
+                    [&local.factor.whiten(&residuals)[..first], &normals(block.rows.len(), rng)].concat();
+                let drawn = local.factor.colour(&innovations);
+                (first..members.len()).for_each(|at| values[members[at] as usize] = smooth[at] + drawn[at]);
+            }
+        }
+        Some(draws.into_iter().map(|(_, values)| values).collect())
+    }
+
+    fn kriging<'a>(&'a self, targets: &'a [Point], _: &Process) -> Kriging<'a> {
+        let (owners, mut order) = (self.blocks_of(targets), Vec::from_iter(0..targets.len()));
+        order.sort_by_key(|&target| owners[target]);
+        Box::new(move |process, columns| {
+            let (basis, width) = (Basis::new(&self.knots, process), columns.ncols());
+            let weights = self.weights(&basis, process, columns)?;
+            let given = (&basis, &weights, &weights.means());
+            let krige = |some: &[usize]| {
+                self.krige(
+                    owners[some[0]],
+                    &Vec::from_iter(some.iter().map(|&target| targets[target])),
+                    given,
+                    process,
+                    columns,
+                )
+            };
+            let parts =
+                order.par_chunk_by(|&a, &b| owners[a] == owners[b]).map(krige).collect::<Option<Vec<_>>>()?;
+            let sorted: Kriged = parts.into_iter().collect();
+            let mut kriged =
+                Kriged { predictions: vec![0.0; width * targets.len()], variances: vec![0.0; targets.len()] };
+            for (at, &target) in order.iter().enumerate() {
+                kriged.variances[target] = sorted.variances[at];
+                kriged.predictions[target * width..][..width]
+                    .copy_from_slice(&sorted.predictions[at * width..][..width]);
+            }
+            Some(kriged)
+        })
+    }
+}
