@@ -52,7 +52,8 @@ def smallest_ess(run: Path) -> float:
 def evaluations(run: Path) -> float:
     """Factorizations after warm-up."""
     with h5py.File(run) as file:
-        return float(file["sample_stats/covariance_evaluations"][:].sum())
+        statistics = file["sample_stats"]
+        return float(sum(statistics[name][:].sum() for name in statistics if name.endswith("_evaluations")))
 
 
 def column(table: str, name: str) -> list[float]:

@@ -1,6 +1,7 @@
 """The experiments of Zhang, Sang and Huang (2019), sections 6.1 and 6.2, with AIRS CO2 in place of their ozone.
 
 Usage: python benches/sfsa_paper.py boundaries
+       python benches/sfsa_paper.py rate DATA_FOLDER
        python benches/sfsa_paper.py airs DATA_FOLDER [--points N] [--repeats R]
 """
 
@@ -79,9 +80,28 @@ def airs(scratch: Path, folder: Path, points: int, repeats: int) -> str:
     return markdown(["Held out", "Model", "MSPE", "CRPS", "CPU seconds", "Seconds"], rows)
 
 
+def rate(scratch: Path, folder: Path) -> str:
+    """One likelihood at the paper's settings, with equal blocks, against one dense Cholesky factorization."""
+    data, dense, knots, blocks = pd.read_csv(folder / "airs_co2.csv.gz"), 6000, 225, 576
+    model = ["--formula", "co2 ~ 1", "--coords", "lon,lat", "--geometry", "sphere"]
+    model += ["--fix=variance=8", "--fix=range=1000", "--fix=nugget=8"]
+    own = OZONE_POINTS / blocks
+    both = 2 * own
+    # The loadings, the residual covariance, its factor, the whitening, and the block's share of the sum.
+    block = knots**2 * both + both**2 * knots + both**3 / 3 + both**2 * (knots + 2) + own * (knots + 2) ** 2
+    sfsa = ["--cov=matern(1)", f"--knots={knots}", "--knot-design=grid", f"--blocks={blocks}", "--neighbors=1"]
+    cases = [("Dense Cholesky", dense, ["--model=exact"], dense**3 / 3), ("SFSA", OZONE_POINTS, sfsa, blocks * block)]
+    rows = []
+    for name, points, flags, work in cases:
+        data.iloc[:points].to_csv(scratch / "data.csv", index=False)
+        seconds = fieldwalk("loglik", scratch / "data.csv", *model, *flags).seconds
+        rows.append([name, f"{work / 1e9:.0f}", f"{seconds:.2f}", f"{work / 1e9 / seconds:.1f}"])
+    return markdown(["Likelihood", "GFLOP", "CPU seconds", "GFLOP/s"], rows)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("experiment", choices=["boundaries", "airs"])
+    parser.add_argument("experiment", choices=["boundaries", "rate", "airs"])
     parser.add_argument("folder", type=Path, nargs="?", default=Path())
     parser.add_argument("--points", type=int, default=OZONE_POINTS)
     parser.add_argument("--repeats", type=int, default=3)
@@ -89,6 +109,8 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as scratch:
         if arguments.experiment == "boundaries":
             print(boundaries(Path(scratch)))
+        elif arguments.experiment == "rate":
+            print(rate(Path(scratch), arguments.folder))
         else:
             print(airs(Path(scratch), arguments.folder, arguments.points, arguments.repeats))
 

@@ -125,6 +125,11 @@ impl fmt::Display for CovarianceSpec {
 }
 
 impl CovarianceSpec {
+    /// The neighbours that nngp needs. Those that serve a sum's shortest term say too little about its longer ones.
+    pub fn default_neighbors(&self) -> usize {
+        if self.terms.len() > 1 { 30 } else { 15 }
+    }
+
     /// Refuses forms that are not valid covariances, or have no meaning, on these sites.
     pub(crate) fn check(&self, sites: &Sites, space_time: SpaceTime) -> Result<()> {
         for term in &self.terms {

@@ -28,8 +28,6 @@ pub enum Method {
 impl Method {
     /// Up to this many observations a converged exact run takes seconds.
     pub const LARGEST_DEFAULT_EXACT: usize = 1000;
-    /// The usual number of neighbours.
-    pub const DEFAULT_NEIGHBORS: usize = 15;
 
     pub(crate) fn approximation(&self, inputs: &Inputs) -> Result<Box<dyn Approximation>> {
         match *self {

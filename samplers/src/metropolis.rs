@@ -137,8 +137,8 @@ impl<B: Block> Update<B::State> for Metropolis<'_, B> {
             tuning.log_step += 2.0 * (step.acceptance - target) / (tuning.walks + 10.0).powf(0.6);
         }
         if stage.done + 1 == stage.total && tuning.jumps > 0.0 {
-            // One accepted jump is worth several accepted steps of the walk.
-            tuning.jump_share = (0.3 + tuning.jumps_accepted / tuning.jumps).min(0.95);
+            // The worse the jumps fit, the likelier a region that only the walk can leave.
+            tuning.jump_share = (0.3 + 0.7 * tuning.jumps_accepted / tuning.jumps).min(0.95);
         }
         if self.learner.learn(&self.block.position(state), stage) {
             self.tuning = Tuning::fresh(self.tuning.jump_share);

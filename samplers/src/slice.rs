@@ -21,6 +21,7 @@ const MOST_WIDTHS: u32 = 32;
 pub struct Slice<B> {
     block: B,
     rotates: bool,
+    one_at_a_time: bool,
     learner: ShapeLearner,
     /// Each is one width long.
     directions: Vec<Vec<f64>>,
@@ -39,11 +40,19 @@ impl<B: Block> Slice<B> {
 
     /// Starts the warm-up from the shape that a pilot found.
     pub fn shaped_by(self, pilot: &Pilot) -> Self {
-        Self::new(ShapeLearner::informed(pilot.shape().clone()), self.block, self.rotates)
+        Self {
+            one_at_a_time: self.one_at_a_time,
+            ..Self::new(ShapeLearner::informed(pilot.shape().clone()), self.block, self.rotates)
+        }
+    }
+
+    /// Moves along only one direction in each step, picked at random.
+    pub fn one_at_a_time(self) -> Self {
+        Self { one_at_a_time: true, ..self }
     }
 
     fn new(learner: ShapeLearner, block: B, rotates: bool) -> Self {
-        let mut slice = Self { block, rotates, learner, directions: Vec::new() };
+        let mut slice = Self { block, rotates, one_at_a_time: false, learner, directions: Vec::new() };
         slice.set_directions();
         slice
     }
@@ -93,7 +102,8 @@ impl<B: Block> Slice<B> {
 impl<B: Block> Update<B::State> for Slice<B> {
     fn step(&self, state: &mut B::State, rng: &mut Stream) -> Result<Step> {
         let mut step = Step::new(1.0, 0);
-        for direction in &self.directions {
+        let chosen = self.one_at_a_time.then(|| rng.random_range(0..self.directions.len()));
+        for direction in chosen.map_or(&self.directions[..], |at| &self.directions[at..=at]) {
             self.along(direction, state, rng, &mut step);
         }
         Ok(step)

@@ -117,13 +117,41 @@ fn stopping_after_every_few_rounds_changes_neither_the_draws_nor_the_end() {
     assert_eq!(Draws::of(&trace, POSTERIOR).unwrap(), draws(&settings));
 }
 
+/// The pair's starts, with no moves.
+struct Still;
+
+impl Model for Still {
+    type State = Vec<f64>;
+
+    fn variables(&self) -> Vec<Variable> {
+        Pair.variables()
+    }
+
+    fn initial_state(&self, rng: &mut Stream) -> Result<Vec<f64>> {
+        Pair.initial_state(rng)
+    }
+
+    fn sweep(&self) -> Sweep<'_, Vec<f64>> {
+        Sweep::default()
+    }
+
+    fn report(&self, state: &Vec<f64>, row: &mut Vec<f64>) -> Result<()> {
+        Pair.report(state, row)
+    }
+
+    fn save(&self, _: &Vec<f64>, _: &mut Vec<f64>) {}
+
+    fn restore(&self, tape: &mut Tape<'_>) -> Result<Vec<f64>> {
+        Pair.restore(tape)
+    }
+}
+
 #[test]
 fn a_superchain_shares_its_start_but_not_its_moves() {
-    let [first, apart] = [2, 1].map(|size| {
-        draws(&settings(|settings| {
-            (settings.length, settings.warmup, settings.superchain_size) = (Length::Draws(1), Some(0), size)
-        }))
-    });
-    assert_eq!(first.series(0)[0], apart.series(0)[0]);
-    assert!(first.series(0)[1] != first.series(0)[0] && first.series(0)[1] != apart.series(0)[1]);
+    let settings = settings(|settings| (settings.length, settings.superchain_size) = (Length::Draws(1), 2));
+    let mut trace = Trace::default();
+    Still.sample(&settings, &mut trace).unwrap();
+    let (starts, moved) = (Draws::of(&trace, POSTERIOR).unwrap(), draws(&settings));
+    assert!(starts.series(0)[0] == starts.series(0)[1] && starts.series(0)[1] != starts.series(0)[2]);
+    assert_ne!(moved.series(0)[0], moved.series(0)[1]);
 }

@@ -140,6 +140,7 @@ fn metropolis_updates_are_invariant() {
 fn slice_updates_are_invariant() {
     assert_invariant(|| Slice::coordinates(JOINT));
     assert_invariant(|| Slice::principal_axes(JOINT));
+    assert_invariant(|| Slice::principal_axes(JOINT).one_at_a_time());
 }
 
 #[test]

@@ -5,7 +5,8 @@ use crate::support::*;
 #[test]
 fn format_1_opens_whole_and_carries_on() {
     let scratch = Scratch::with("tests/fixtures/format-1");
-    for (name, held) in [("finished", 12), ("killed", 12)] {
+    let held = 12;
+    for name in ["finished", "killed", "sum"] {
         let stored = scratch.read(&format!("{name}.csv"));
         assert_eq!(scratch.ok(&format!("export {name}.nc")).out, stored);
         assert_eq!(scratch.json(&format!("summary {name}.nc"))["draws"], held);

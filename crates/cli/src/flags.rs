@@ -141,7 +141,7 @@ pub struct ModelFlags {
     #[arg(long, value_name = "NAME=VALUE")]
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub fix: Vec<String>,
-    /// nngp: earlier points that each point conditions on [default: 15]. sfsa: earlier blocks [default: 5]
+    /// nngp: earlier points that each point conditions on [default: 15, or 30 for a sum]. sfsa: earlier blocks [default: 5]
     #[arg(long, alias = "neighbours", value_name = "M", value_parser = count(0, u32::MAX.into()))]
     pub neighbors: Option<usize>,
     /// sfsa: the number of knots, 0 for none [default: 8]

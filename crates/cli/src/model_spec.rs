@@ -77,7 +77,9 @@ impl ModelFlags {
                 console.note("--model exact has no use for --neighbors")
             }
             ModelName::Exact => {}
-            ModelName::Nngp => self.neighbors = self.neighbors.or(Some(Method::DEFAULT_NEIGHBORS)),
+            ModelName::Nngp => {
+                self.neighbors = self.neighbors.or(Some(self.spec()?.covariance.default_neighbors()))
+            }
             ModelName::Sfsa => self.resolve_sfsa(count),
         }
         self.geometry.get_or_insert(GeometryName::Plane);
@@ -125,17 +127,17 @@ impl ModelFlags {
 
     pub fn spec(&self) -> Result<ModelSpec> {
         let mut spec = ModelSpec::default();
-        spec.method = match self.model {
-            None | Some(ModelName::Exact) => Method::Exact,
-            Some(ModelName::Sfsa) => Method::Sfsa(self.sfsa_settings()),
-            Some(ModelName::Nngp) => {
-                Method::Nngp { neighbors: self.neighbors.unwrap_or(Method::DEFAULT_NEIGHBORS) }
-            }
-        };
         if let Some(text) = &self.cov {
             spec.covariance =
                 text.parse::<CovarianceSpec>().map_err(|error| Failure::from(error).about("--cov"))?;
         }
+        spec.method = match self.model {
+            None | Some(ModelName::Exact) => Method::Exact,
+            Some(ModelName::Sfsa) => Method::Sfsa(self.sfsa_settings()),
+            Some(ModelName::Nngp) => {
+                Method::Nngp { neighbors: self.neighbors.unwrap_or(spec.covariance.default_neighbors()) }
+            }
+        };
         spec.space_time = match self.space_time {
             None | Some(SpaceTimeName::Metric) => SpaceTime::Metric,
             Some(SpaceTimeName::Separable) => SpaceTime::Separable,

@@ -132,6 +132,11 @@ impl Covariance {
         self.instructions
     }
 
+    /// Whether there are several terms.
+    pub fn is_sum(&self) -> bool {
+        self.terms.len() > 1
+    }
+
     /// The value at lag zero.
     pub fn variance(&self) -> f64 {
         self.terms.iter().map(|term| term.variance).sum()

@@ -11,7 +11,7 @@ use fieldwalk_samplers::{
 use rand::RngExt;
 
 use super::MarginalModel;
-use super::search::{Evaluated, Findings};
+use super::search::{Evaluated, Findings, SMALL};
 use super::structure::Structure;
 use crate::model::{SamplerKind, SamplerOptions};
 
@@ -49,6 +49,14 @@ impl<'a> Posterior<'a> {
             reference,
             options,
         })
+    }
+
+    /// Whether the posterior is likely to have arms that the surrogate missed, in which its jumps would stick. Little
+    /// data gives such shapes, and also makes the slice steps that follow them affordable.
+    fn is_awkward(&self) -> bool {
+        let acceptance = self.pilot.acceptance();
+        acceptance < 0.4
+            || self.model.rows.len() <= SMALL && (self.model.coordinates.size() > 2 || acceptance < 0.85)
     }
 
     fn log_scale(&self, state: &State) -> f64 {
@@ -160,6 +168,9 @@ impl Model for Posterior<'_> {
         let (sweep, block, pilot) = (Sweep::default(), Shape(self), &self.pilot);
         let mut sweep = match self.options.kind {
             _ if block.size() == 0 => sweep,
+            SamplerKind::Auto if self.is_awkward() => sweep
+                .then("covariance", Metropolis::guided(block, pilot))
+                .then("tails", Slice::principal_axes(Shape(self)).one_at_a_time().shaped_by(pilot)),
             SamplerKind::Auto => sweep.then("covariance", Metropolis::guided(block, pilot)),
             SamplerKind::Metropolis => sweep.then("covariance", Metropolis::fitted(block).shaped_by(pilot)),
             SamplerKind::Slice => sweep.then("covariance", Slice::principal_axes(block).shaped_by(pilot)),

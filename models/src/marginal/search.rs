@@ -13,7 +13,7 @@ use super::structure::Structure;
 use crate::error::{Error, Result, refuse};
 
 /// Up to this many observations, a posterior may well have several modes, and looking for them is cheap.
-const SMALL: usize = 500;
+pub(super) const SMALL: usize = 500;
 /// Neighbours are chosen again while that would stretch some direction by more than this, against another.
 const TOLERABLE_STRETCH: f64 = 1.25;
 const MOST_LAYOUTS: usize = 4;

@@ -16,11 +16,14 @@ use crate::parameters::Process;
 pub(super) const CANDIDATES: usize = 4;
 /// Candidates for a new point from each coarser level of the ordering, which has a third as many points.
 const PER_LEVEL: usize = 24;
+/// The tree measures nearness by one term, so the points that matter to the others lie farther down its lists.
+const PER_LEVEL_IN_SUM: usize = 160;
 
 /// `count` of an observation's `nearest` earlier ones, which `placed` puts in the search space like `target`.
 ///
-/// The likelihood must be one function of the parameters, so the choice rests on geometry alone. It assumes an
-/// exponential covariance with a range of three times the distance to neighbour number `count`, and a 4% nugget.
+/// Four fifths are simply the nearest, which a smooth field cannot do without. The likelihood must be one function
+/// of the parameters, so the rest are chosen on geometry alone: under an exponential covariance with a range of three
+/// times the distance to neighbour number `count`, and a 4% nugget.
 pub(super) fn for_observation(
     nearest: &[Neighbour],
     placed: &[Point],
@@ -28,8 +31,8 @@ pub(super) fn for_observation(
     count: usize,
 ) -> Vec<u32> {
     let candidates: Vec<u32> = nearest.iter().map(|neighbour| neighbour.index).collect();
-    if candidates.len() == count {
-        return candidates;
+    if candidates.len() == count || count < 5 {
+        return candidates[..count].to_vec();
     }
     let points: Vec<Point> = candidates.iter().map(|&row| placed[row as usize]).collect();
     let axes = (1..target.len())
@@ -44,8 +47,14 @@ pub(super) fn for_observation(
         metric,
         time: None,
     }]);
-    let greedy =
-        Greedy { covariance: &covariance, target, points: &points, noise: &vec![0.04; points.len()], count };
+    let greedy = Greedy {
+        covariance: &covariance,
+        target,
+        points: &points,
+        noise: &vec![0.04; points.len()],
+        count,
+        sure: count - count / 5,
+    };
     greedy.choose(&candidates)
 }
 
@@ -66,14 +75,14 @@ pub(super) fn for_new_point(
         if level <= wanted {
             break;
         }
-        (wanted, level) = (PER_LEVEL, level / 3);
+        (wanted, level) = (if process.covariance.is_sum() { PER_LEVEL_IN_SUM } else { PER_LEVEL }, level / 3);
     }
     candidates.sort_unstable();
     candidates.dedup();
     let candidate =
         |&row: &u32| (rows.points[row as usize], rows.noise[row as usize].variance(process.nugget));
     let (points, noise): (Vec<Point>, Vec<f64>) = candidates.iter().map(candidate).unzip();
-    Greedy { covariance: &process.covariance, target, points: &points, noise: &noise, count }
+    Greedy { covariance: &process.covariance, target, points: &points, noise: &noise, count, sure: 0 }
         .choose(&candidates)
 }
 
@@ -84,6 +93,8 @@ struct Greedy<'a> {
     points: &'a [Point],
     noise: &'a [f64],
     count: usize,
+    /// The first so many candidates are taken whatever their gain.
+    sure: usize,
 }
 
 impl Greedy<'_> {
@@ -97,7 +108,7 @@ impl Task for Greedy<'_> {
 
     #[inline(always)]
     fn with_simd<S: Simd>(self, simd: S) -> Vec<usize> {
-        let Self { covariance, target, points, noise, count } = self;
+        let Self { covariance, target, points, noise, count, sure } = self;
         let (packed, scratch) = (pack_points(points), &mut Scratch::default());
         let packs = packed.len();
         // Given the points chosen so far: each candidate's covariance with the target, and its variance.
@@ -114,7 +125,7 @@ impl Task for Greedy<'_> {
                 gains[pack] = (shared * shared / Lanes::new(simd, variances[pack]).max(floor)).pack();
             }
             taken.iter().for_each(|at: &usize| gains[at / LANES].0[at % LANES] = -1.0);
-            let best = first_largest(&Pack::flatten(&gains)[..points.len()]);
+            let best = if step < sure { step } else { first_largest(&Pack::flatten(&gains)[..points.len()]) };
             taken.push(best);
 
             let (earlier, rest) = columns.split_at_mut(step * packs);

@@ -109,12 +109,22 @@ impl Coordinates {
         Link { low, high, unit: if unit.is_normal() { unit } else { parameter.unit } }
     }
 
+    /// The nugget's coordinate is measured from this, so that one term fading away moves no coordinate but its own.
+    fn log_field_total(&self, raw: &[f64]) -> f64 {
+        let terms = self.parameters.terms.iter().filter(|_| self.scale_free);
+        terms
+            .map(|term| raw[term.places.start] - raw[0])
+            .reduce(|total, next| total + softplus(next - total))
+            .unwrap_or(0.0)
+    }
+
     /// The values at a position, with the log prior density of the position. If the scale is left out, so are
     /// the amplitudes' priors: see [`Self::log_scale_prior`]. `None` outside the support.
     pub(crate) fn decode(&self, position: &[f64]) -> Option<(Vec<f64>, f64)> {
         let (parameters, list) = (&self.parameters, &self.parameters.list);
         let mut raw = vec![0.0; list.len()];
         self.places().zip(position).for_each(|(place, x)| raw[place] = *x);
+        raw[list.len() - 1] += self.log_field_total(&raw);
         let mut values: Vec<f64> =
             list.iter().map(|one| one.assumption.fixed().unwrap_or(f64::NAN)).collect();
         let mut log_density = 0.0;
@@ -154,6 +164,7 @@ impl Coordinates {
                 ranges.iter().map(|range| (range / list[places.start].unit).ln()).collect();
             raw[places].copy_from_slice(&rotation::to_matrix(&log_ranges, angles));
         }
+        raw[list.len() - 1] -= self.log_field_total(&raw);
         let shift =
             |place: usize| if self.scale_free && list[place].kind.is_amplitude() { raw[0] } else { 0.0 };
         self.places().map(|place| raw[place] - shift(place)).collect()

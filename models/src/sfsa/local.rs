@@ -6,8 +6,10 @@ use fieldwalk_spatial::Point;
 use crate::marginal::Rows;
 use crate::parameters::Process;
 
-/// A knot with less than this share of its variance left by earlier ones adds only rounding error.
+/// A knot with less than this share of its variance left by the others adds only rounding error.
 const REDUNDANT: f64 = 1e-9;
+/// Above this share, the order of the knots does not matter to the factorization's accuracy.
+const SAFE: f64 = 1e-5;
 
 /// The predictive process as V'w with w standard normal, where V = L^-1 C(knots, sites) and C(knots) = L L'.
 pub(super) struct Basis {
@@ -18,24 +20,26 @@ pub(super) struct Basis {
 
 impl Basis {
     pub(super) fn new(knots: &[Point], process: &Process) -> Self {
-        let (matrix, floor) = (process.covariance.lower(knots), REDUNDANT * process.covariance.variance());
-        if let Some(factor) = Cholesky::new(matrix.clone())
-            .filter(|factor| (0..knots.len()).all(|i| factor.entry(i, i).powi(2) > floor))
-        {
+        let (matrix, variance) = (process.covariance.cross(knots, knots), process.covariance.variance());
+        let safe = |factor: &Cholesky| (0..knots.len()).all(|i| factor.entry(i, i).powi(2) > SAFE * variance);
+        if let Some(factor) = Cholesky::new(matrix.clone()).filter(safe) {
             return Self { knots: knots.to_vec(), whitener: factor.inverse_lower() };
         }
-        // Smooth covariances make close knots redundant. Leaving those out changes the process by less than jitter would.
+        // Smooth covariances make close knots redundant. Pivoting finds them, and they are left out.
+        let mut waiting: Vec<(usize, Vec<f64>, f64)> =
+            (0..knots.len()).map(|knot| (knot, Vec::new(), variance)).collect();
         let mut kept: Vec<(usize, Vec<f64>)> = Vec::new();
-        for knot in 0..knots.len() {
-            let mut row = Vec::with_capacity(kept.len() + 1);
-            for (earlier, theirs) in &kept {
-                row.push((matrix[(knot, *earlier)] - dot(&row, theirs)) / theirs[row.len()]);
+        while let Some(best) = (0..waiting.len()).max_by(|&a, &b| waiting[a].2.total_cmp(&waiting[b].2))
+            && waiting[best].2 > REDUNDANT * variance
+        {
+            let (pivot, mut row, left) = waiting.swap_remove(best);
+            for (knot, theirs, their_left) in &mut waiting {
+                let entry = (matrix[(*knot, pivot)] - dot(theirs, &row)) / left.sqrt();
+                theirs.push(entry);
+                *their_left -= entry * entry;
             }
-            let left = matrix[(knot, knot)] - dot(&row, &row);
-            if left > floor {
-                row.push(left.sqrt());
-                kept.push((knot, row));
-            }
+            row.push(left.sqrt());
+            kept.push((pivot, row));
         }
         let factor = Cholesky::from_lower(kept.len(), |i, j| kept[i].1[j]);
         Self { knots: kept.iter().map(|(knot, _)| knots[*knot]).collect(), whitener: factor.inverse_lower() }

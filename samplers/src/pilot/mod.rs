@@ -18,8 +18,6 @@ use crate::tape::Tape;
 use residual::Residual;
 use warp::Warp;
 
-/// The surrogate's share of heavy tails, which cover what the search did not see.
-const DEFENSIVE_SHARE: f64 = 0.02;
 const COVER_FREEDOM: f64 = 6.0;
 /// Chains start this many times wider than the posterior.
 const DISPERSION: f64 = 2.5;
@@ -72,9 +70,14 @@ impl Pilot {
         &self.shape
     }
 
+    /// The surrogate's heavy tails, which cover what the search did not see. A worse fit gets more of them.
+    fn log_defence(&self, position: &[f64]) -> f64 {
+        (0.4 * (0.97 - self.acceptance)).clamp(0.02, 0.2).ln() + self.cover.log_density(position)
+    }
+
     /// The surrogate at a warped position, on the scale of the log density less `log_mass`.
     fn log_surrogate(&self, position: &[f64]) -> f64 {
-        log_add(self.residual.log_density(position), DEFENSIVE_SHARE.ln() + self.cover.log_density(position))
+        log_add(self.residual.log_density(position), self.log_defence(position))
     }
 
     /// One step that is reversible for the surrogate, from a warped position with its surrogate density.

@@ -6,7 +6,7 @@ use fieldwalk_numerics::dense::moved;
 use rayon::prelude::*;
 
 use super::residual::{Evaluated, Residual, relevant_depth};
-use super::{COVER_FREEDOM, DEFENSIVE_SHARE, Pilot};
+use super::{COVER_FREEDOM, Pilot};
 use crate::adapt::Moments;
 use crate::ellipsoid::{Ellipsoid, Students};
 use crate::stream::Stream;
@@ -85,9 +85,8 @@ impl Pilot {
         let effective = Verdict::new(&draws, Criteria::default()).smallest_ess().map_or(1.0, |(_, ess)| ess);
         self.steps = ((2.0 * run.len() as f64 / effective) as usize).clamp(10, 500);
 
-        let explained = |(image, density): &&(Vec<f64>, f64)| {
-            *density > (2.0 * DEFENSIVE_SHARE).ln() + self.cover.log_density(image)
-        };
+        let explained =
+            |(image, density): &&(Vec<f64>, f64)| *density > std::f64::consts::LN_2 + self.log_defence(image);
         let mut run: Vec<Vec<f64>> =
             run.iter().filter(explained).map(|(image, _)| self.warp.inverse(image)).collect();
         run.push(self.mode().to_vec());

@@ -58,7 +58,8 @@ fn amended(path: &Path, run: &dyn Source, asked: &LengthFlags) -> Result<(Descri
         );
     }
     let unchanged = *length == before.length || asked.draws == Some(held) && !asked.until_converged;
-    length.max_time = asked.max_time.or(length.max_time);
+    // Asking for a number of draws lifts an earlier time limit.
+    length.max_time = asked.max_time.or(length.max_time.filter(|_| asked.draws.is_none()));
     length.checkpoint_every = asked.checkpoint_every.or(length.checkpoint_every);
     description.resolve_run()?;
     Ok((description, !(unchanged && stored::is_finished(run.header()))))

@@ -31,6 +31,8 @@ impl Plan {
             Value::Table(table) => Ok(config::normalised(table, folder)),
             _ => refuse!("[grid] and each [[case]] must be tables of keys"),
         };
+        // A fit's config may be the start of a study's, but these are the study's own to decide.
+        shared.retain(|key, _| !["output", "force", "threads"].contains(&key));
         let grid = shared.remove("grid").map_or(Ok(Table::new()), table)?;
         let cases = match shared.remove("case") {
             Some(Value::Array(cases)) if !cases.is_empty() => {
