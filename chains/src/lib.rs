@@ -7,12 +7,14 @@
 pub mod diagnostics;
 mod draws;
 mod error;
+mod fingerprint;
 mod journal;
 mod merge;
 mod replace;
 mod run;
 mod run_file;
 mod schema;
+mod thinned;
 mod trace;
 
 pub use draws::Draws;
@@ -20,8 +22,8 @@ pub use error::{Error, Result};
 pub use journal::{Journal, JournalReader, JournalWriter};
 pub use merge::Merged;
 pub use replace::replace_file;
-pub use run::{Chain, ChainKey, Checkpoint, Header, Phase, Saved, Sink, Source};
-pub use run_file::{RunFile, read_draws, write_run_file};
+pub use run::{Chain, ChainKey, Checkpoint, Header, Phase, Saved, Sink, Source, ThinnedVisitor};
+pub use run_file::{RunFile, read_draws, write_run_file, write_run_file_with};
 pub use schema::{Array, Dimension, LOG_LIKELIHOOD, Labels, POSTERIOR, SAMPLE_STATS, Schema, Variable};
 pub use trace::Trace;
 

@@ -1,7 +1,7 @@
 //! Several runs seen as one.
 
 use crate::error::{Error, Result};
-use crate::run::{Chain, Header, Phase, Source};
+use crate::run::{Chain, Checkpoint, Header, Phase, Source, ThinnedVisitor};
 use crate::schema::Schema;
 
 /// The chains of several runs of one model on one data set, in order of seed and id.
@@ -83,5 +83,15 @@ impl Source for Merged<'_> {
     fn read(&self, chain: usize, phase: Phase, visit: &mut dyn FnMut(&[f64]) -> Result<()>) -> Result<()> {
         let (run, chain) = self.origins[chain];
         run.read(chain, phase, visit)
+    }
+
+    fn read_thinned(&self, chain: usize, visit: &mut ThinnedVisitor<'_>) -> Result<()> {
+        let (run, chain) = self.origins[chain];
+        run.read_thinned(chain, visit)
+    }
+
+    fn last_checkpoint(&self, chain: usize) -> Result<Option<Checkpoint>> {
+        let (run, chain) = self.origins[chain];
+        run.last_checkpoint(chain)
     }
 }

@@ -1,10 +1,12 @@
 //! What a run consists of, and the two ends that draws flow between.
 
+use std::borrow::Cow;
 use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
-use crate::error::Result;
+use crate::error::{Error, Result};
+use crate::fingerprint::Fingerprint;
 use crate::schema::{Array, POSTERIOR, Schema};
 
 /// Which random streams a chain uses.
@@ -41,6 +43,13 @@ pub struct Checkpoint {
     pub values: Vec<f64>,
 }
 
+impl Checkpoint {
+    /// Whether it has over 2^14 values. Those are stored apart, and read only by [`Source::last_checkpoint`].
+    pub fn is_large(&self) -> bool {
+        self.values.len() > 1 << 14
+    }
+}
+
 /// What is known about a run apart from its draws.
 #[derive(Clone, Debug, Default, PartialEq)]
 #[non_exhaustive]
@@ -66,19 +75,50 @@ impl Header {
 pub struct Chain {
     /// Which chain it is.
     pub key: ChainKey,
-    /// The point just after its last stored draw, if that was saved.
+    /// The point just after its last stored draw, if that was saved. The values of a large one are left on
+    /// disk, and are empty here: [`Source::last_checkpoint`] reads them.
     pub checkpoint: Option<Checkpoint>,
     pub(crate) counts: [usize; 2],
+    pub(crate) thinned: usize,
+    /// The checkpoint's values, if they are left on disk.
+    pub(crate) on_disk: Option<Fingerprint>,
 }
 
 impl Chain {
     pub(crate) fn empty(key: ChainKey) -> Self {
-        Self { key, checkpoint: None, counts: [0; 2] }
+        Self { key, checkpoint: None, counts: [0; 2], thinned: 0, on_disk: None }
     }
 
     /// The draws stored of a phase.
     pub fn count(&self, phase: Phase) -> usize {
         self.counts[phase as usize]
+    }
+
+    /// The thinned draws stored.
+    pub fn thinned_count(&self) -> usize {
+        self.thinned
+    }
+
+    pub(crate) fn add_draws(&mut self, phase: Phase, count: usize) {
+        self.counts[phase as usize] += count;
+        (self.checkpoint, self.on_disk) = (None, None);
+    }
+
+    pub(crate) fn add_thinned(&mut self) {
+        self.thinned += 1;
+        (self.checkpoint, self.on_disk) = (None, None);
+    }
+
+    /// Carrying on from a checkpoint that lacks a thinned draw would misnumber all later ones.
+    pub(crate) fn check_thinned_count(&self, schema: &Schema) -> Result<()> {
+        let due = schema.thinned_due(self.count(Phase::Sampling));
+        if self.thinned != due {
+            return Err(Error::Mismatch(format!(
+                "chain {} has {} thinned draws at a checkpoint where it should have {due}",
+                self.key.id, self.thinned
+            )));
+        }
+        Ok(())
     }
 }
 
@@ -100,9 +140,18 @@ pub trait Sink {
     /// Appends whole rows to a chain.
     fn draws(&mut self, chain: usize, phase: Phase, rows: &[f64]) -> Result<()>;
 
+    /// Appends one thinned draw to a chain, just before or after the rows that it goes with. By default it is
+    /// refused rather than lost.
+    fn thinned(&mut self, _chain: usize, _values: &[f32]) -> Result<()> {
+        Err(Error::Mismatch("this sink cannot take thinned variables".into()))
+    }
+
     /// Marks the point after a chain's last draw.
     fn checkpoint(&mut self, chain: usize, checkpoint: &Checkpoint) -> Result<()>;
 }
+
+/// Takes the number of a draw, from 0 after warm-up, and the numbers of all thinned variables there.
+pub type ThinnedVisitor<'a> = dyn FnMut(usize, &[f32]) -> Result<()> + 'a;
 
 /// A stored run.
 pub trait Source {
@@ -117,6 +166,22 @@ pub trait Source {
 
     /// Passes a chain's draws to `visit`, some whole rows at a time, in bounded memory.
     fn read(&self, chain: usize, phase: Phase, visit: &mut dyn FnMut(&[f64]) -> Result<()>) -> Result<()>;
+
+    /// Passes a chain's thinned draws to `visit`, one at a time.
+    fn read_thinned(&self, chain: usize, _visit: &mut ThinnedVisitor<'_>) -> Result<()> {
+        match self.chains()[chain].thinned {
+            0 => Ok(()),
+            _ => Err(Error::Mismatch("this source cannot read thinned variables".into())),
+        }
+    }
+
+    /// A chain's last sound checkpoint, with its values however many. In a journal, draws may follow it.
+    fn last_checkpoint(&self, chain: usize) -> Result<Option<Checkpoint>> {
+        match &self.chains()[chain] {
+            Chain { on_disk: None, checkpoint, .. } => Ok(checkpoint.clone()),
+            _ => Err(Error::Mismatch("this source cannot read large checkpoints".into())),
+        }
+    }
 
     /// The draws that every chain has.
     fn common_count(&self, phase: Phase) -> usize {
@@ -147,11 +212,31 @@ pub(crate) fn group_rows(source: &dyn Source, chain: usize, group: &str) -> Resu
     Ok(kept)
 }
 
-/// Where each of a source's chains can carry on.
-pub(crate) fn saved_chains(source: &dyn Source) -> Result<Vec<Option<Saved>>> {
-    let saved = |(index, chain): (usize, &Chain)| match chain.checkpoint.clone() {
+/// The checkpoint just after a chain's last draw, with its values. An earlier one does not stand in for it.
+pub(crate) fn final_checkpoint(source: &dyn Source, index: usize) -> Result<Option<Cow<'_, Checkpoint>>> {
+    let chain = &source.chains()[index];
+    let (Some(listed), Some(values)) = (&chain.checkpoint, chain.on_disk) else {
+        return Ok(chain.checkpoint.as_ref().map(Cow::Borrowed));
+    };
+    match source.last_checkpoint(index)? {
+        Some(found) if found.iteration == listed.iteration && Fingerprint::of(&found.values) == values => {
+            Ok(Some(Cow::Owned(found)))
+        }
+        _ => Err(Error::Mismatch(format!(
+            "the last checkpoint of chain {} is missing or damaged; resume the run from the one before",
+            chain.key.id
+        ))),
+    }
+}
+
+/// Where each of a source's chains can carry on, given their checkpoints.
+pub(crate) fn saved_chains(
+    source: &dyn Source,
+    checkpoints: impl IntoIterator<Item = Option<Checkpoint>>,
+) -> Result<Vec<Option<Saved>>> {
+    let saved = |(index, checkpoint)| match checkpoint {
         Some(checkpoint) => Ok(Some(Saved { checkpoint, posterior: group_rows(source, index, POSTERIOR)? })),
         None => Ok(None),
     };
-    source.chains().iter().enumerate().map(saved).collect()
+    checkpoints.into_iter().enumerate().map(saved).collect()
 }

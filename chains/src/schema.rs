@@ -21,6 +21,19 @@ pub enum Labels {
     Names(Vec<String>),
 }
 
+/// The coordinates of evenly spaced places.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+struct Spacing {
+    origin: f64,
+    step: f64,
+}
+
+impl Spacing {
+    fn at(self, place: usize) -> f64 {
+        self.origin + place as f64 * self.step
+    }
+}
+
 /// A named axis. Within a group, one name means one dimension.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
@@ -29,17 +42,35 @@ pub struct Dimension {
     pub name: String,
     /// Its places.
     pub labels: Labels,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    spacing: Option<Spacing>,
 }
 
 impl Dimension {
     /// A dimension with numbered places.
     pub fn indexed(name: &str, count: usize) -> Self {
-        Self { name: name.to_owned(), labels: Labels::Indices(count) }
+        Self { name: name.to_owned(), labels: Labels::Indices(count), spacing: None }
     }
 
     /// A dimension with named places.
     pub fn named(name: &str, labels: impl IntoIterator<Item = impl Into<String>>) -> Self {
-        Self { name: name.to_owned(), labels: Labels::Names(labels.into_iter().map(Into::into).collect()) }
+        let labels = Labels::Names(labels.into_iter().map(Into::into).collect());
+        Self { name: name.to_owned(), labels, spacing: None }
+    }
+
+    /// A dimension whose places have the coordinates `origin`, `origin + step`, and so on.
+    ///
+    /// # Panics
+    ///
+    /// If `origin` or `step` is not finite, since JSON could not hold it.
+    pub fn regular(name: &str, count: usize, origin: f64, step: f64) -> Self {
+        assert!(origin.is_finite() && step.is_finite(), "the origin and step of `{name}` must be finite");
+        Self { spacing: Some(Spacing { origin, step }), ..Self::indexed(name, count) }
+    }
+
+    /// The coordinate of each place, if the dimension is [regular](Self::regular).
+    pub fn coordinates(&self) -> Option<Vec<f64>> {
+        self.spacing.map(|spacing| (0..self.size()).map(|place| spacing.at(place)).collect())
     }
 
     /// The number of places.
@@ -51,9 +82,10 @@ impl Dimension {
     }
 
     fn label(&self, place: usize) -> String {
-        match &self.labels {
-            Labels::Indices(_) => place.to_string(),
-            Labels::Names(names) => names[place].clone(),
+        match (&self.labels, self.spacing) {
+            (_, Some(spacing)) => spacing.at(place).to_string(),
+            (Labels::Indices(_), None) => place.to_string(),
+            (Labels::Names(names), None) => names[place].clone(),
         }
     }
 }
@@ -71,12 +103,20 @@ pub struct Variable {
     /// What it is, for readers of the file.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub description: Option<String>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    every: Option<usize>,
 }
 
 impl Variable {
     /// One number in the [`POSTERIOR`] group.
     pub fn new(name: &str) -> Self {
-        Self { group: POSTERIOR.to_owned(), name: name.to_owned(), dimensions: Vec::new(), description: None }
+        Self {
+            group: POSTERIOR.to_owned(),
+            name: name.to_owned(),
+            dimensions: Vec::new(),
+            description: None,
+            every: None,
+        }
     }
 
     /// Adds a dimension.
@@ -93,6 +133,17 @@ impl Variable {
     /// Says what it is.
     pub fn described(self, description: &str) -> Self {
         Self { description: Some(description.to_owned()), ..self }
+    }
+
+    /// Thins it: it leaves the row, and is stored in single precision for draws `k` - 1, 2`k` - 1, and so on
+    /// after warm-up. Thinned variables share one `k`, and share no group with the others.
+    pub fn every(self, k: usize) -> Self {
+        Self { every: Some(k), ..self }
+    }
+
+    /// The `k` of [`Self::every`], if it is thinned.
+    pub fn thinned_every(&self) -> Option<usize> {
+        self.every
     }
 
     /// How many numbers it holds.
@@ -132,7 +183,8 @@ pub struct Array {
     pub values: Vec<f64>,
 }
 
-/// The variables of a draw. A draw is one row: all their numbers, in order.
+/// The variables of a draw. A draw is one row: all their numbers, in order. Thinned variables are left out
+/// of it, and make up a thinned draw in the same way.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(transparent)]
 pub struct Schema(pub Vec<Variable>);
@@ -140,16 +192,12 @@ pub struct Schema(pub Vec<Variable>);
 impl Schema {
     /// The numbers in a row.
     pub fn width(&self) -> usize {
-        self.0.iter().map(Variable::size).sum()
+        self.columns().map(|(_, range)| range.len()).sum()
     }
 
     /// Each variable with its part of a row.
     pub fn columns(&self) -> impl Iterator<Item = (&Variable, Range<usize>)> {
-        self.0.iter().scan(0, |start, variable| {
-            let range = *start..*start + variable.size();
-            *start = range.end;
-            Some((variable, range))
-        })
+        side_by_side(self.0.iter().filter(|variable| variable.every.is_none()))
     }
 
     /// The places in a row of one group's numbers.
@@ -159,6 +207,29 @@ impl Schema {
 
     /// The names of one group's numbers.
     pub fn names_of(&self, group: &str) -> Vec<String> {
-        self.0.iter().filter(|variable| variable.group == group).flat_map(Variable::element_names).collect()
+        let variables = self.columns().map(|(variable, _)| variable);
+        variables.filter(|variable| variable.group == group).flat_map(Variable::element_names).collect()
     }
+}
+
+/// Each variable with its part of a row that holds just these.
+pub(crate) fn side_by_side<'a>(
+    variables: impl Iterator<Item = &'a Variable>,
+) -> impl Iterator<Item = (&'a Variable, Range<usize>)> {
+    variables.scan(0, |start, variable| {
+        let range = *start..*start + variable.size();
+        *start = range.end;
+        Some((variable, range))
+    })
+}
+
+/// The name of a dimension of `variable` that means something else in another variable of its group.
+pub(crate) fn clash<'a>(variable: &'a Variable, others: &[&Variable]) -> Option<&'a str> {
+    let theirs =
+        || others.iter().filter(|other| other.group == variable.group).flat_map(|other| &other.dimensions);
+    let clashes = |ours: &&Dimension| {
+        ["chain", "draw"].contains(&ours.name.as_str())
+            || theirs().any(|theirs| theirs.name == ours.name && theirs != *ours)
+    };
+    variable.dimensions.iter().find(clashes).map(|dimension| dimension.name.as_str())
 }

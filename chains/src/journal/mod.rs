@@ -3,8 +3,11 @@
 //! An HDF5 file does not survive a kill while it is open for writing, so draws go here first and the run
 //! file is built from them. Where a journal exists it is newer than the run file beside it.
 
+mod chain_writer;
+mod log;
 mod reader;
 mod record;
+mod side_file;
 mod writer;
 
 use std::fs::{self, File, TryLockError};
@@ -30,6 +33,9 @@ const VALUES: Kind = *b"VALS";
 const PILOT: Kind = *b"PILO";
 const LAYOUT: Kind = *b"LAYO";
 const CHECKPOINT: Kind = *b"CHEK";
+/// A checkpoint whose values are in a side file.
+const LARGE_CHECKPOINT: Kind = *b"SIDE";
+const THINNED: Kind = *b"THIN";
 /// Rows of each phase.
 const ROWS: [Kind; 2] = [*b"WARM", *b"DRAW"];
 
@@ -98,7 +104,8 @@ impl Journal {
         remove(&self.folder.join(RUN_LOG))?;
         for entry in fs::read_dir(&self.folder).map_err(|cause| Error::read(&self.folder, cause))?.flatten() {
             let name = entry.file_name().to_string_lossy().into_owned();
-            if name.starts_with(RUN_LOG) || name.starts_with("chain-") && name.ends_with(".log") {
+            let is_log = name.starts_with(RUN_LOG) || name.starts_with("chain-") && name.ends_with(".log");
+            if is_log || side_file::parse_name(&name).is_some() {
                 remove(&entry.path())?;
             }
         }

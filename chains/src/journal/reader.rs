@@ -1,51 +1,38 @@
 //! Reading a journal, which another process may be appending to.
 
-use std::fs::File;
-use std::io::ErrorKind;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
-use super::record::{Records, from_bytes};
+use super::log::Log;
+use super::record::{Kind, from_bytes, singles_from_bytes};
+use super::side_file::{self, KEPT, SideFile};
 use super::{
-    ATTRIBUTES, CHECKPOINT, CONSTANTS, Journal, LAYOUT, Layout, PILOT, ROWS, RUN_LOG, VALUES, chain_log,
+    ATTRIBUTES, CHECKPOINT, CONSTANTS, Journal, LARGE_CHECKPOINT, LAYOUT, Layout, PILOT, ROWS, RUN_LOG,
+    THINNED, VALUES, chain_log,
 };
 use crate::error::{Error, Result};
-use crate::run::{Chain, Checkpoint, Header, Phase, Source};
+use crate::fingerprint::Fingerprint;
+use crate::run::{Chain, Checkpoint, Header, Phase, Source, ThinnedVisitor};
 use crate::schema::{Array, Schema, Variable};
 
-/// One file of a journal. It stays open, so it can be read even after its writer has finished and removed it.
-pub(super) struct Log {
-    pub(super) path: PathBuf,
-    file: Option<File>,
-    size: u64,
-    /// Where its sound records end.
-    pub(super) end: u64,
+/// A chain as of one of its checkpoints.
+struct Mark {
+    chain: Chain,
+    /// The log's bytes up to there.
+    end: u64,
+    /// The checkpoints before it.
+    number: usize,
+    side_file: Option<SideFile>,
 }
 
-impl Log {
-    fn open(path: PathBuf) -> Result<Self> {
-        match File::open(&path).and_then(|file| Ok((file.metadata()?.len(), file))) {
-            Ok((size, file)) => Ok(Self { path, file: Some(file), size, end: 0 }),
-            Err(cause) if cause.kind() == ErrorKind::NotFound => {
-                Ok(Self { path, file: None, size: 0, end: 0 })
-            }
-            Err(cause) => Err(Error::read(&path, cause)),
-        }
-    }
-
-    fn records(&self, size: u64) -> Result<Option<Records<'_>>> {
-        self.file.as_ref().map(|file| Records::new(&self.path, file, size)).transpose()
-    }
-}
-
-/// What a journal held when it was opened, with every checksum verified.
+/// What a journal held when it was opened, with every checksum in its logs verified.
 pub struct JournalReader {
     header: Header,
     schema: Schema,
     chains: Vec<Chain>,
     pub(super) run_log: Log,
-    logs: Vec<Log>,
-    /// Each chain as of its last checkpoint, and the bytes up to there.
-    checkpointed: Vec<(Chain, u64)>,
+    pub(super) logs: Vec<Log>,
+    /// Each chain's last checkpoints, in order.
+    marks: Vec<Vec<Mark>>,
 }
 
 impl JournalReader {
@@ -61,43 +48,52 @@ impl JournalReader {
         run_log.end = end;
         let (schema, keys) =
             layout.or(unrecorded).map(|layout| (layout.variables, layout.chains)).unwrap_or_default();
-        let mut reader = Self { header, schema, chains: vec![], run_log, logs: vec![], checkpointed: vec![] };
+        let mut reader = Self { header, schema, chains: vec![], run_log, logs: vec![], marks: vec![] };
         for (index, key) in keys.into_iter().enumerate() {
-            reader.scan(Log::open(chain_log(folder, index))?, Chain::empty(key))?;
+            reader.scan(folder, index, Chain::empty(key))?;
         }
         Ok(reader)
     }
 
-    fn scan(&mut self, mut log: Log, mut chain: Chain) -> Result<()> {
-        let row_bytes = 8 * self.schema.width();
-        let (mut checkpointed, mut end) = ((chain.clone(), 0), 0);
+    fn scan(&mut self, folder: &Path, index: usize, mut chain: Chain) -> Result<()> {
+        let mut log = Log::open(chain_log(folder, index))?;
+        let (row_bytes, thinned_bytes) = (8 * self.schema.width(), 4 * self.schema.thinned_width());
+        let (mut marks, mut checkpoints, mut end) = (Vec::new(), 0, 0);
         if let Some(mut records) = log.records(log.size)? {
             while let Some((kind, payload)) = records.next()? {
                 if let Some(phase) = ROWS.iter().position(|rows| *rows == kind)
                     && row_bytes > 0
                     && payload.len().is_multiple_of(row_bytes)
                 {
-                    chain.counts[phase] += payload.len() / row_bytes;
-                    chain.checkpoint = None;
-                } else if let (CHECKPOINT, [iteration, seconds, values @ ..]) =
-                    (kind, &from_bytes(&payload)[..])
-                {
-                    chain.checkpoint = Some(Checkpoint {
-                        iteration: *iteration as u64,
-                        seconds: *seconds,
-                        values: values.to_vec(),
+                    chain.add_draws(Phase::ALL[phase], payload.len() / row_bytes);
+                } else if kind == THINNED && thinned_bytes > 0 && payload.len() == thinned_bytes {
+                    chain.add_thinned();
+                } else if let Some((checkpoint, on_disk)) = parse_checkpoint(kind, &payload) {
+                    (chain.checkpoint, chain.on_disk) = (Some(checkpoint), on_disk);
+                    if marks.len() == KEPT {
+                        marks.remove(0);
+                    }
+                    marks.push(Mark {
+                        chain: chain.clone(),
+                        end: records.end,
+                        number: checkpoints,
+                        side_file: None,
                     });
-                    checkpointed = (chain.clone(), records.end);
+                    checkpoints += 1;
                 } else {
                     return Err(records.damaged("a record does not belong to this run"));
                 }
             }
             end = records.end;
         }
-        log.end = end;
+        for mark in &mut marks {
+            let open = |values| SideFile::open(side_file::path(folder, index, mark.number), values);
+            mark.side_file = mark.chain.on_disk.map(open);
+        }
+        (log.end, log.checkpoints) = (end, checkpoints);
         self.chains.push(chain);
         self.logs.push(log);
-        self.checkpointed.push(checkpointed);
+        self.marks.push(marks);
         Ok(())
     }
 
@@ -107,14 +103,50 @@ impl JournalReader {
         logs.filter(|log| log.size > log.end).map(|log| (log.path.as_path(), log.size - log.end))
     }
 
-    /// Forgets the draws after each chain's last checkpoint, and returns the chains' files.
-    pub(super) fn roll_back(&mut self) -> &[Log] {
-        for ((chain, log), (then, end)) in self.chains.iter_mut().zip(&mut self.logs).zip(&self.checkpointed)
-        {
-            (*chain, log.end) = (then.clone(), *end);
+    /// A chain's last checkpoint whose values are sound. Having only unsound ones is an error, since starting
+    /// afresh would throw away every draw.
+    fn last_sound(&self, chain: usize) -> Result<Option<(&Mark, Checkpoint)>> {
+        for mark in self.marks[chain].iter().rev() {
+            let Some(mut checkpoint) = mark.chain.checkpoint.clone() else { continue };
+            if let Some(side_file) = &mark.side_file {
+                let Some(values) = side_file.read()? else { continue };
+                checkpoint.values = values;
+            }
+            return Ok(Some((mark, checkpoint)));
         }
-        &self.logs
+        if self.marks[chain].is_empty() {
+            return Ok(None);
+        }
+        let cause = format!(
+            "its last checkpoints, chain-{chain}.*.state, are missing or damaged; restore them from a backup, or \
+             move this log away: its chain is then sampled again"
+        );
+        Err(Error::read(&self.logs[chain].path, cause))
     }
+
+    /// Forgets all that follows a chain's last sound checkpoint, and returns that.
+    pub(super) fn roll_back(&mut self, chain: usize) -> Result<Option<Checkpoint>> {
+        let (then, end, checkpoints, checkpoint) = match self.last_sound(chain)? {
+            Some((mark, checkpoint)) => (mark.chain.clone(), mark.end, mark.number + 1, Some(checkpoint)),
+            None => (Chain::empty(self.chains[chain].key), 0, 0, None),
+        };
+        (self.chains[chain], self.logs[chain].end, self.logs[chain].checkpoints) = (then, end, checkpoints);
+        Ok(checkpoint)
+    }
+}
+
+/// The checkpoint of a record, and what its side file should hold if it has one.
+fn parse_checkpoint(kind: Kind, payload: &[u8]) -> Option<(Checkpoint, Option<Fingerprint>)> {
+    let numbers = from_bytes(payload);
+    let (&[iteration, seconds], rest) = numbers.split_first_chunk()?;
+    let (values, on_disk) = match (kind, rest) {
+        (CHECKPOINT, values) => (values.to_vec(), None),
+        (LARGE_CHECKPOINT, &[length, checksum]) => {
+            (Vec::new(), Some(Fingerprint { length: length as usize, checksum: checksum as u32 }))
+        }
+        _ => return None,
+    };
+    Some((Checkpoint { iteration: iteration as u64, seconds, values }, on_disk))
 }
 
 fn read_run_log(log: &Log) -> Result<(Header, Option<Layout>, u64)> {
@@ -163,16 +195,18 @@ impl Source for JournalReader {
     }
 
     fn read(&self, chain: usize, phase: Phase, visit: &mut dyn FnMut(&[f64]) -> Result<()>) -> Result<()> {
-        let log = &self.logs[chain];
-        let Some(mut records) = log.records(log.end)? else { return Ok(()) };
-        while let Some((kind, payload)) = records.next()? {
-            if kind == ROWS[phase as usize] {
-                visit(&from_bytes(&payload))?;
-            }
-        }
-        if records.end < log.end {
-            return Err(Error::read(&log.path, "it changed while it was being read; try again"));
-        }
-        Ok(())
+        self.logs[chain].read(ROWS[phase as usize], |payload| visit(&from_bytes(&payload)))
+    }
+
+    fn read_thinned(&self, chain: usize, visit: &mut ThinnedVisitor<'_>) -> Result<()> {
+        let mut place = 0;
+        self.logs[chain].read(THINNED, |payload| {
+            place += 1;
+            visit(self.schema.draw_of_thinned(place - 1), &singles_from_bytes(&payload))
+        })
+    }
+
+    fn last_checkpoint(&self, chain: usize) -> Result<Option<Checkpoint>> {
+        Ok(self.last_sound(chain)?.map(|(_, checkpoint)| checkpoint))
     }
 }

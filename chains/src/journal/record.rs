@@ -23,6 +23,14 @@ pub(super) fn from_bytes(bytes: &[u8]) -> Vec<f64> {
     bytes.as_chunks().0.iter().map(|&bytes| f64::from_le_bytes(bytes)).collect()
 }
 
+pub(super) fn singles_to_bytes(values: &[f32]) -> Vec<u8> {
+    Vec::from_iter(values.iter().map(|value| value.to_le_bytes())).into_flattened()
+}
+
+pub(super) fn singles_from_bytes(bytes: &[u8]) -> Vec<f32> {
+    bytes.as_chunks().0.iter().map(|&bytes| f32::from_le_bytes(bytes)).collect()
+}
+
 fn preamble() -> Vec<u8> {
     [MAGIC.as_slice(), &FORMAT.to_le_bytes()].concat()
 }
@@ -116,6 +124,11 @@ impl<'a> Records<'a> {
 
     /// The next record. `None` at the end, or at a torn tail: bad bytes that no sound frame follows.
     pub(super) fn next(&mut self) -> Result<Option<(Kind, Vec<u8>)>> {
+        self.next_wanted(|_| true)
+    }
+
+    /// As [`Self::next`], but a record that is not wanted comes with no payload, which is neither read nor checked.
+    pub(super) fn next_wanted(&mut self, wanted: impl Fn(Kind) -> bool) -> Result<Option<(Kind, Vec<u8>)>> {
         self.start = self.end;
         if self.end == 0 || self.size - self.end < FRAME as u64 {
             return Ok(None);
@@ -125,6 +138,12 @@ impl<'a> Records<'a> {
         if let Some(frame) = frame.first_chunk().and_then(Frame::parse) {
             if frame.length > self.size - after_frame {
                 return Ok(None);
+            }
+            if !wanted(frame.kind) {
+                let skipped = self.reader.seek_relative(frame.length.cast_signed());
+                skipped.map_err(|cause| Error::read(self.path, cause))?;
+                self.end = after_frame + frame.length;
+                return Ok(Some((frame.kind, Vec::new())));
             }
             let payload = self.bytes(frame.length)?;
             if crc32fast::hash(&payload) == frame.checksum {

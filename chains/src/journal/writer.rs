@@ -5,24 +5,20 @@ use std::path::Path;
 
 use serde::Serialize;
 
+use super::chain_writer::ChainWriter;
+use super::log::Log;
 use super::reader::JournalReader;
 use super::record::{Appender, Kind, to_bytes};
-use super::{
-    ATTRIBUTES, CHECKPOINT, CONSTANTS, Journal, LAYOUT, Layout, PILOT, ROWS, RUN_LOG, VALUES, chain_log,
-};
+use super::{ATTRIBUTES, CONSTANTS, Journal, LAYOUT, Layout, PILOT, RUN_LOG, VALUES, side_file};
 use crate::error::{Error, Result};
 use crate::replace::{replace_file, sync_folder_of};
-use crate::run::{ChainKey, Checkpoint, Header, Phase, Saved, Sink, Source, saved_chains};
+use crate::run::{
+    Chain, ChainKey, Checkpoint, Header, Phase, Saved, Sink, Source, final_checkpoint, saved_chains,
+};
 use crate::schema::Schema;
 
 fn append_json(log: &mut Appender, kind: Kind, value: &impl Serialize) -> Result<()> {
     log.append(kind, &serde_json::to_vec(value).expect("names and whole numbers are valid JSON"))
-}
-
-fn append_checkpoint(log: &mut Appender, checkpoint: &Checkpoint) -> Result<()> {
-    let values = [&[checkpoint.iteration as f64, checkpoint.seconds], &checkpoint.values[..]].concat();
-    log.append(CHECKPOINT, &to_bytes(&values))?;
-    log.sync()
 }
 
 impl Journal {
@@ -35,12 +31,13 @@ impl Journal {
     /// Fills the journal from a stored run, so that it can be carried on.
     pub fn start_from(&self, run: &dyn Source) -> Result<()> {
         self.clear()?;
-        for (index, chain) in run.chains().iter().enumerate() {
-            let mut log = Appender::open(&chain_log(&self.folder, index), 0)?;
+        for index in 0..run.chains().len() {
+            let mut log = ChainWriter::open(&self.folder, index, 0, 0)?;
             for phase in Phase::ALL {
-                run.read(index, phase, &mut |rows| log.append(ROWS[phase as usize], &to_bytes(rows)))?;
+                run.read(index, phase, &mut |rows| log.draws(phase, rows))?;
             }
-            chain.checkpoint.iter().try_for_each(|checkpoint| append_checkpoint(&mut log, checkpoint))?;
+            run.read_thinned(index, &mut |_, values| log.thinned(values))?;
+            final_checkpoint(run, index)?.iter().try_for_each(|checkpoint| log.checkpoint(checkpoint))?;
         }
         let chains = run.chains().iter().map(|chain| chain.key).collect();
         self.write_run_log(run.header(), Some(Layout { variables: run.schema().clone(), chains }))
@@ -64,7 +61,14 @@ impl Journal {
     pub fn writer(&self) -> Result<JournalWriter<'_>> {
         let held = JournalReader::open_folder(&self.folder, None)?;
         let run_log = Appender::open(&held.run_log.path, held.run_log.end)?;
-        Ok(JournalWriter { journal: self, run_log, has_layout: !held.chains().is_empty(), logs: Vec::new() })
+        Ok(JournalWriter {
+            journal: self,
+            run_log,
+            has_layout: !held.chains().is_empty(),
+            schema: Schema::default(),
+            chains: Vec::new(),
+            logs: Vec::new(),
+        })
     }
 }
 
@@ -73,7 +77,10 @@ pub struct JournalWriter<'a> {
     journal: &'a Journal,
     run_log: Appender,
     has_layout: bool,
-    logs: Vec<Appender>,
+    schema: Schema,
+    /// Only their counts are kept up.
+    chains: Vec<Chain>,
+    logs: Vec<ChainWriter<'a>>,
 }
 
 impl JournalWriter<'_> {
@@ -92,6 +99,7 @@ impl JournalWriter<'_> {
 
 impl Sink for JournalWriter<'_> {
     fn begin(&mut self, schema: &Schema, keys: &[ChainKey]) -> Result<Vec<Option<Saved>>> {
+        schema.check_thinned()?;
         let folder = &self.journal.folder;
         let layout = || Layout { variables: schema.clone(), chains: keys.to_vec() };
         let mut held = JournalReader::open_folder(folder, Some(layout()))?;
@@ -101,21 +109,35 @@ impl Sink for JournalWriter<'_> {
                 folder.display()
             )));
         }
+        // Before anything is changed, since a chain may have no sound checkpoint.
+        let checkpoints = (0..keys.len()).map(|chain| held.roll_back(chain)).collect::<Result<Vec<_>>>()?;
         if !std::mem::replace(&mut self.has_layout, true) {
             append_json(&mut self.run_log, LAYOUT, &layout())?;
             self.run_log.sync()?;
         }
-        self.logs =
-            held.roll_back().iter().map(|log| Appender::open(&log.path, log.end)).collect::<Result<_>>()?;
+        let open = |(index, log): (usize, &Log)| ChainWriter::open(folder, index, log.end, log.checkpoints);
+        self.logs = held.logs.iter().enumerate().map(open).collect::<Result<_>>()?;
+        side_file::remove_strays(folder, &Vec::from_iter(held.logs.iter().map(|log| log.checkpoints)));
         sync_folder_of(&folder.join(RUN_LOG));
-        saved_chains(&held)
+        (self.schema, self.chains) = (schema.clone(), held.chains().to_vec());
+        saved_chains(&held, checkpoints)
     }
 
     fn draws(&mut self, chain: usize, phase: Phase, rows: &[f64]) -> Result<()> {
-        self.logs[chain].append(ROWS[phase as usize], &to_bytes(rows))
+        self.logs[chain].draws(phase, rows)?;
+        self.chains[chain].add_draws(phase, rows.len().checked_div(self.schema.width()).unwrap_or(0));
+        Ok(())
+    }
+
+    fn thinned(&mut self, chain: usize, values: &[f32]) -> Result<()> {
+        self.schema.check_thinned_draw(values)?;
+        self.logs[chain].thinned(values)?;
+        self.chains[chain].add_thinned();
+        Ok(())
     }
 
     fn checkpoint(&mut self, chain: usize, checkpoint: &Checkpoint) -> Result<()> {
-        append_checkpoint(&mut self.logs[chain], checkpoint)
+        self.chains[chain].check_thinned_count(&self.schema)?;
+        self.logs[chain].checkpoint(checkpoint)
     }
 }

@@ -1,7 +1,11 @@
 //! The run file: NetCDF-4 in ArviZ's InferenceData layout. Only this module touches the HDF5 library.
 
+mod datasets;
+mod extras;
 mod foreign;
 mod reader;
+mod resume;
+mod thinned;
 mod writer;
 
 use std::fs::File;
@@ -11,7 +15,7 @@ pub use foreign::read_draws;
 pub use reader::RunFile;
 use rust_hdf5::H5File;
 use serde::{Deserialize, Serialize};
-pub use writer::write_run_file;
+pub use writer::{write_run_file, write_run_file_with};
 
 use crate::FORMAT;
 use crate::error::{Error, Result};
@@ -20,10 +24,12 @@ use crate::schema::{Schema, Variable};
 
 const FORMAT_ATTRIBUTE: &str = "fieldwalk_format";
 const SECONDS_ATTRIBUTE: &str = "sampling_time";
-const RESUME: &str = "resume";
+pub(crate) const RESUME: &str = "resume";
 const INDEX_ATTRIBUTE: &str = "index";
 /// Draws are moved in pieces of about this many numbers.
 const PIECE: usize = 1 << 19;
+
+type Hdf5<T> = rust_hdf5::Result<T>;
 
 /// What the file holds and where, as JSON on the `resume` group.
 #[derive(Serialize, Deserialize)]
@@ -35,6 +41,11 @@ struct Index {
     counts: [usize; 2],
     pilot_length: Option<usize>,
     chains: Vec<IndexedChain>,
+    /// Thinned draws in each chain.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    thinned_count: Option<usize>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    extras: Vec<Variable>,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -43,6 +54,9 @@ struct IndexedChain {
     key: ChainKey,
     /// The iteration and the number of values.
     checkpoint: Option<(u64, usize)>,
+    /// That of a large checkpoint's values, which are read only on request.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    checksum: Option<u32>,
 }
 
 fn group_name(variable: &Variable, phase: Phase) -> String {

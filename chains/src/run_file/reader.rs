@@ -4,15 +4,12 @@ use std::path::{Path, PathBuf};
 
 use rust_hdf5::{H5Dataset, H5File};
 
+use super::resume::state_variable;
 use super::{INDEX_ATTRIBUTE, Index, PIECE, RESUME, SECONDS_ATTRIBUTE, group_name, open, shape, slab};
 use crate::error::{Error, Result};
-use crate::run::{Chain, Checkpoint, Header, Phase, Source};
-use crate::schema::{Array, Dimension, Schema, Variable};
-
-/// The pilot's numbers, then each checkpoint's.
-pub(super) fn state_variable(length: usize) -> Variable {
-    Variable::new("state").over(Dimension::indexed("state_value", length)).in_group(RESUME)
-}
+use crate::fingerprint::Fingerprint;
+use crate::run::{Chain, Checkpoint, Header, Phase, Source, ThinnedVisitor};
+use crate::schema::{Array, Schema, Variable};
 
 /// An open run file.
 pub struct RunFile {
@@ -21,25 +18,32 @@ pub struct RunFile {
     header: Header,
     schema: Schema,
     chains: Vec<Chain>,
+    extras: Vec<Variable>,
+    state: Variable,
+    /// Where each chain's checkpoint starts in the state.
+    starts: Vec<usize>,
 }
 
 impl RunFile {
-    /// Opens the file and reads all but its draws.
+    /// Opens the file and reads all but its draws, large checkpoints and extra arrays.
     pub fn open(path: &Path) -> Result<Self> {
         let (file, ours) = open(path)?;
         if !ours {
             return Err(Error::read(path, "fieldwalk did not write it; give the file that `fit -o` wrote"));
         }
+        let index = file.root_group().group(RESUME).and_then(|group| group.attr_string(INDEX_ATTRIBUTE));
+        let index: Index = serde_json::from_str(&index.map_err(|cause| altered(path, cause))?)
+            .map_err(|cause| altered(path, cause))?;
         let mut run = Self {
             path: path.to_owned(),
             file,
             header: Header::default(),
-            schema: Schema::default(),
+            state: state_variable(&index),
+            schema: index.variables,
             chains: vec![],
+            extras: index.extras,
+            starts: vec![],
         };
-        let index = run.file.root_group().group(RESUME).and_then(|group| group.attr_string(INDEX_ATTRIBUTE));
-        let index: Index = serde_json::from_str(&index.map_err(|cause| run.altered(cause))?)
-            .map_err(|cause| run.altered(cause))?;
         for name in index.attributes {
             let text = run.file.attr_string(&name).map_err(|cause| run.altered(cause))?;
             run.header.attributes.insert(name, text);
@@ -47,31 +51,49 @@ impl RunFile {
         for variable in index.constants {
             run.header.constants.push(Array { values: run.constant(&variable)?, variable });
         }
-        let checkpoint_lengths =
-            index.chains.iter().flat_map(|chain| chain.checkpoint).map(|(_, length)| length);
-        let length = checkpoint_lengths.chain(index.pilot_length).fold(0, usize::saturating_add);
-        let mut state = run.constant(&state_variable(length))?.into_iter();
-        let mut take = |length| state.by_ref().take(length).collect();
-        run.header.pilot = index.pilot_length.map(&mut take);
+        let state = run.dataset(RESUME, &[], &run.state)?;
+        run.header.pilot = index.pilot_length.map(|length| run.part(&state, 0, length)).transpose()?;
         let seconds = run.file.attr(SECONDS_ATTRIBUTE).and_then(|seconds| seconds.read_numeric_as::<f64>());
         let seconds = seconds.map_err(|cause| run.altered(cause))?.into_iter().sum();
-        for chain in index.chains {
-            let checkpoint = chain.checkpoint.map(|(iteration, length)| Checkpoint {
-                iteration,
-                seconds,
-                values: take(length),
-            });
-            run.chains.push(Chain { key: chain.key, checkpoint, counts: index.counts });
+        let (counts, thinned) = (index.counts, index.thinned_count.unwrap_or(0));
+        let mut start = index.pilot_length.unwrap_or(0);
+        for indexed in index.chains {
+            let mut chain = Chain { counts, thinned, ..Chain::empty(indexed.key) };
+            run.starts.push(start);
+            if let Some((iteration, length)) = indexed.checkpoint {
+                chain.on_disk = indexed.checksum.map(|checksum| Fingerprint { length, checksum });
+                let values =
+                    if chain.on_disk.is_some() { Vec::new() } else { run.part(&state, start, length)? };
+                chain.checkpoint = Some(Checkpoint { iteration, seconds, values });
+                start = start.saturating_add(length);
+            }
+            run.chains.push(chain);
         }
-        run.schema = index.variables;
         Ok(run)
     }
 
+    /// The arrays that [`crate::write_run_file_with`] added.
+    pub fn extras(&self) -> &[Variable] {
+        &self.extras
+    }
+
+    /// Reads one of the [`Self::extras`], if the file has it.
+    pub fn read_extra(&self, group: &str, name: &str) -> Result<Option<Array>> {
+        let variable = self.extras.iter().find(|variable| variable.group == group && variable.name == name);
+        variable
+            .map(|variable| Ok(Array { variable: variable.clone(), values: self.constant(variable)? }))
+            .transpose()
+    }
+
     fn altered(&self, cause: impl std::fmt::Display) -> Error {
-        Error::read(
-            &self.path,
-            format!("it is damaged, or another program changed it ({cause}); use the original"),
-        )
+        altered(&self.path, cause)
+    }
+
+    fn part(&self, state: &H5Dataset, start: usize, length: usize) -> Result<Vec<f64>> {
+        if length == 0 {
+            return Ok(Vec::new());
+        }
+        state.read_slice(&[start as u64], &[length as u64]).map_err(|cause| self.altered(cause))
     }
 
     fn dataset(&self, group: &str, leading: &[usize], variable: &Variable) -> Result<H5Dataset> {
@@ -93,6 +115,10 @@ impl RunFile {
     }
 }
 
+fn altered(path: &Path, cause: impl std::fmt::Display) -> Error {
+    Error::read(path, format!("it is damaged, or another program changed it ({cause}); use the original"))
+}
+
 impl Source for RunFile {
     fn header(&self) -> &Header {
         &self.header
@@ -112,8 +138,8 @@ impl Source for RunFile {
             return Ok(());
         }
         let open =
-            |variable| self.dataset(&group_name(variable, phase), &[self.chains.len(), total], variable);
-        let datasets = self.schema.0.iter().map(open).collect::<Result<Vec<_>>>()?;
+            |(variable, _)| self.dataset(&group_name(variable, phase), &[self.chains.len(), total], variable);
+        let datasets = self.schema.columns().map(open).collect::<Result<Vec<_>>>()?;
         let step = (PIECE / width).max(1);
         for first in (0..total).step_by(step) {
             let count = step.min(total - first);
@@ -131,5 +157,39 @@ impl Source for RunFile {
             visit(&rows)?;
         }
         Ok(())
+    }
+
+    fn read_thinned(&self, chain: usize, visit: &mut ThinnedVisitor<'_>) -> Result<()> {
+        let total = self.chains[chain].thinned;
+        if total == 0 {
+            return Ok(());
+        }
+        let open = |(variable, _): (&Variable, _)| {
+            self.dataset(&variable.group, &[self.chains.len(), total], variable)
+        };
+        let datasets = self.schema.thinned_columns().map(open).collect::<Result<Vec<_>>>()?;
+        let mut values = vec![0.0; self.schema.thinned_width()];
+        for place in 0..total {
+            for ((variable, columns), dataset) in self.schema.thinned_columns().zip(&datasets) {
+                let (start, extent) = slab(variable, chain, place, 1);
+                let read = dataset.read_slice_into::<f32>(&mut values[columns], &start, &extent);
+                read.map_err(|cause| self.altered(cause))?;
+            }
+            visit(self.schema.draw_of_thinned(place), &values)?;
+        }
+        Ok(())
+    }
+
+    fn last_checkpoint(&self, chain: usize) -> Result<Option<Checkpoint>> {
+        let Chain { key, checkpoint, on_disk, .. } = &self.chains[chain];
+        let (Some(checkpoint), Some(expected)) = (checkpoint, *on_disk) else {
+            return Ok(checkpoint.clone());
+        };
+        let values =
+            self.part(&self.dataset(RESUME, &[], &self.state)?, self.starts[chain], expected.length)?;
+        if Fingerprint::of(&values) != expected {
+            return Err(self.altered(format!("the checkpoint of chain {} fails its checksum", key.id)));
+        }
+        Ok(Some(Checkpoint { values, ..*checkpoint }))
     }
 }
