@@ -12,7 +12,7 @@ pub trait Model: Sync {
     /// One point of a chain, with any caches.
     type State: Send;
 
-    /// What [`Self::report`] writes.
+    /// What [`Self::report`] and [`Self::report_thinned`] write.
     fn variables(&self) -> Vec<Variable>;
 
     /// A start that is more dispersed than the posterior. Without that, R-hat means nothing.
@@ -26,8 +26,14 @@ pub trait Model: Sync {
         1000
     }
 
-    /// Pushes the numbers of each variable, in order.
+    /// Pushes the numbers of each variable that is not thinned, in order.
     fn report(&self, state: &Self::State, row: &mut Vec<f64>) -> Result<()>;
+
+    /// Pushes the numbers of each variable marked with [`Variable::every`], in order. It is called only for the
+    /// draws that store them.
+    fn report_thinned(&self, _state: &Self::State, _row: &mut Vec<f64>) -> Result<()> {
+        Ok(())
+    }
 
     /// Pushes the state's raw coordinates. A transformed value would not come back bit for bit.
     fn save(&self, state: &Self::State, values: &mut Vec<f64>);

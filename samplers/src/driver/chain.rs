@@ -32,6 +32,8 @@ pub(super) struct Plan<'a, M> {
     pub(super) settings: &'a Settings,
     pub(super) warmup: usize,
     pub(super) width: usize,
+    pub(super) thinned_every: Option<usize>,
+    pub(super) thinned_width: usize,
 }
 
 impl<M> Plan<'_, M> {
@@ -42,6 +44,21 @@ impl<M> Plan<'_, M> {
     pub(super) fn draws_after(&self, sweeps: usize) -> usize {
         sweeps.saturating_sub(self.warmup) / self.settings.thin
     }
+
+    /// How far a chain can go from `sweeps` before it holds more than `room` thinned numbers, or one thinned draw.
+    pub(super) fn thinned_limit(&self, sweeps: usize, room: usize) -> usize {
+        let Some(every) = self.thinned_every else { return usize::MAX };
+        let thinned = self.draws_after(sweeps) / every + (room / self.thinned_width).max(1);
+        self.sweeps_for(thinned.saturating_mul(every))
+    }
+}
+
+/// What a chain made in a round.
+#[derive(Default)]
+pub(super) struct Made {
+    /// The rows of each phase.
+    pub(super) rows: [Vec<f64>; 2],
+    pub(super) thinned: Vec<Vec<f32>>,
 }
 
 pub(super) struct RunningChain<'a, M: Model> {
@@ -79,10 +96,10 @@ impl<'a, M: Model> RunningChain<'a, M> {
         Checkpoint { iteration: self.sweeps as u64, seconds, values }
     }
 
-    /// Sweeps until it has made `goal` sweeps, and returns the new rows of each phase.
-    pub(super) fn advance(&mut self, goal: usize) -> Result<[Vec<f64>; 2]> {
-        let Plan { model, settings, warmup, width } = *self.plan;
-        let mut rows = [Vec::new(), Vec::new()];
+    /// Sweeps until it has made `goal` sweeps.
+    pub(super) fn advance(&mut self, goal: usize) -> Result<Made> {
+        let Plan { model, settings, warmup, width, thinned_every, .. } = *self.plan;
+        let mut made = Made::default();
         while self.sweeps < goal {
             let (phase, thin) =
                 if self.sweeps < warmup { (Phase::Warmup, 1) } else { (Phase::Sampling, settings.thin) };
@@ -91,7 +108,7 @@ impl<'a, M: Model> RunningChain<'a, M> {
                 continue;
             }
             if phase == Phase::Sampling || settings.save_warmup {
-                let rows = &mut rows[phase as usize];
+                let rows = &mut made.rows[phase as usize];
                 let start = rows.len();
                 model.report(&self.state, rows)?;
                 rows.extend(&self.totals);
@@ -101,9 +118,24 @@ impl<'a, M: Model> RunningChain<'a, M> {
                     ));
                 }
             }
+            let draws = self.plan.draws_after(self.sweeps);
+            if phase == Phase::Sampling && thinned_every.is_some_and(|every| draws.is_multiple_of(every)) {
+                made.thinned.push(self.thinned_draw()?);
+            }
             self.totals.fill(0.0);
         }
-        Ok(rows)
+        Ok(made)
+    }
+
+    fn thinned_draw(&self) -> Result<Vec<f32>> {
+        let mut row = Vec::with_capacity(self.plan.thinned_width);
+        self.plan.model.report_thinned(&self.state, &mut row)?;
+        if row.len() != self.plan.thinned_width {
+            return Err(Error::Model(
+                "the model reports other numbers than its thinned variables declare".into(),
+            ));
+        }
+        Ok(row.iter().map(|&value| value as f32).collect())
     }
 
     fn sweep_once(&mut self, phase: Phase, thin: usize) -> Result<()> {

@@ -6,15 +6,17 @@
 mod chain;
 mod settings;
 mod stopping;
+mod timer;
 
 use std::ops::ControlFlow;
 use std::time::{Duration, Instant};
 
-use chain::{Plan, RunningChain};
+use chain::{Made, Plan, RunningChain};
 use fieldwalk_chains::{Phase, Schema, Sink};
 use rayon::prelude::*;
 pub use settings::{Ending, Length, Progress, Settings};
 use stopping::StoppingRule;
+use timer::CheckpointTimer;
 
 use crate::error::{Error, Result};
 use crate::model::Model;
@@ -64,20 +66,31 @@ impl<M: Model> Sample for M {
                 "chains, thinning, superchain size and variables must each be at least 1".into(),
             ));
         }
+        schema.check_thinned().map_err(|why| Error::Model(why.to_string()))?;
         let warmup = settings.warmup.unwrap_or_else(|| self.warmup());
-        let plan = Plan { model: self, settings, warmup, width: schema.width() };
+        let plan = Plan {
+            model: self,
+            settings,
+            warmup,
+            width: schema.width(),
+            thinned_every: schema.thinned_every(),
+            thinned_width: schema.thinned_width(),
+        };
         let saved = sink.begin(&schema, &settings.chains)?;
         let spent = saved.iter().flatten().map(|saved| saved.checkpoint.seconds).fold(0.0, f64::max);
-        let starts = settings.chains.par_iter().zip(&saved);
+        let (checkpoints, earlier_rows): (Vec<_>, Vec<_>) = saved
+            .into_iter()
+            .map(|saved| saved.map_or((None, Vec::new()), |saved| (Some(saved.checkpoint), saved.posterior)))
+            .unzip();
+        // Each checkpoint is freed as soon as its chain is restored.
+        let starts = settings.chains.par_iter().zip(checkpoints);
         let mut chains = starts
-            .map(|(&key, saved)| RunningChain::new(&plan, key, saved.as_ref().map(|saved| &saved.checkpoint)))
+            .map(|(&key, checkpoint)| RunningChain::new(&plan, key, checkpoint.as_ref()))
             .collect::<Result<Vec<_>>>()?;
-        let earlier_rows =
-            saved.into_iter().map(|saved| saved.map(|saved| saved.posterior).unwrap_or_default());
-        let mut rule = StoppingRule::new(settings.length, &schema, earlier_rows.collect());
+        let mut rule = StoppingRule::new(settings.length, &schema, earlier_rows);
 
         let longest_round = (BUFFERED_VALUES / plan.width).max(1).saturating_mul(settings.thin);
-        let (mut round, mut last_checkpoint) = (1, Instant::now());
+        let (mut round, mut timer) = (1, CheckpointTimer::new(settings.checkpoint_every));
         loop {
             let sweeps = chains.iter().map(|chain| chain.sweeps).min().unwrap_or(0);
             let draws = plan.draws_after(sweeps);
@@ -85,27 +98,32 @@ impl<M: Model> Sample for M {
             let expected_sweeps = plan.sweeps_for(rule.expected_draws());
             let wish = watch(Progress { sweeps, expected_sweeps, draws, verdict: rule.verdict.as_ref() });
             let ending = decision.or(wish.is_break().then_some(Ending::Stopped));
-            if ending.is_some() || last_checkpoint.elapsed() >= settings.checkpoint_every {
+            if ending.is_some() || timer.is_due() {
                 let seconds = spent + (settings.preparation + began.elapsed()).as_secs_f64();
+                let (saving_began, mut large) = (Instant::now(), false);
                 for (index, chain) in chains.iter().enumerate() {
-                    sink.checkpoint(index, &chain.checkpoint(seconds))?;
+                    let checkpoint = chain.checkpoint(seconds);
+                    large |= checkpoint.is_large();
+                    sink.checkpoint(index, &checkpoint)?;
                 }
-                last_checkpoint = Instant::now();
+                timer.restart(saving_began.elapsed(), large);
             }
             if let Some(ending) = ending {
                 return Ok(ending);
             }
 
-            let (goal, round_began) =
-                ((sweeps + round).min(plan.sweeps_for(rule.next_check)), Instant::now());
+            let limit = plan.sweeps_for(rule.next_check).min(plan.thinned_limit(sweeps, BUFFERED_VALUES));
+            let (goal, round_began) = ((sweeps + round).min(limit), Instant::now());
             let made: Vec<_> =
                 chains.par_iter_mut().with_max_len(1).map(|chain| chain.advance(goal)).collect();
             let pace = ROUND
                 .min(settings.checkpoint_every)
                 .div_duration_f64(round_began.elapsed().max(ROUND / 100_000));
             round = ((pace * (goal - sweeps) as f64) as usize).clamp(1, longest_round.min(4 * round));
-            for (index, rows) in made.into_iter().enumerate() {
-                let rows = rows?;
+            for (index, made) in made.into_iter().enumerate() {
+                let Made { rows, thinned } = made?;
+                // These go first, so that a reader never finds a draw without its thinned variables.
+                thinned.into_iter().try_for_each(|values| sink.thinned(index, &values))?;
                 for (phase, rows) in Phase::ALL.into_iter().zip(&rows).filter(|(_, rows)| !rows.is_empty()) {
                     sink.draws(index, phase, rows)?;
                 }

@@ -36,7 +36,7 @@ pub struct Settings {
     pub thin: usize,
     /// Whether to keep the warm-up's draws, unthinned.
     pub save_warmup: bool,
-    /// The time between checkpoints.
+    /// The time between checkpoints. It is stretched for large ones, so that they take about 2% of the time.
     pub checkpoint_every: Duration,
     /// Time that went into this run just before sampling, to count in its checkpoints.
     pub preparation: Duration,
