@@ -135,8 +135,13 @@ pub fn moved(start: &[f64], weight: f64, direction: &[f64]) -> Vec<f64> {
 /// A B.
 pub fn product(a: MatRef<'_, f64>, b: MatRef<'_, f64>) -> Mat<f64> {
     let mut result = Mat::zeros(a.nrows(), b.ncols());
-    matmul(result.as_mut(), Accum::Replace, a, b, 1.0, Par::Seq);
+    set_product(result.as_mut(), a, b);
     result
+}
+
+/// Writes A B.
+pub fn set_product(target: MatMut<'_, f64>, a: MatRef<'_, f64>, b: MatRef<'_, f64>) {
+    matmul(target, Accum::Replace, a, b, 1.0, Par::Seq);
 }
 
 /// L B, for a lower-triangular L.

@@ -3,6 +3,8 @@
 //! Every result here is independent of the number of threads.
 
 pub mod dense;
+pub mod fft;
+pub mod iterative;
 pub mod optimise;
 pub mod reduce;
 pub mod simd;

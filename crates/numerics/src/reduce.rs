@@ -17,3 +17,13 @@ pub fn tree_sum<T: Send>(
         rayon::join(|| tree_sum(chunks.start..middle, term, add), || tree_sum(middle..chunks.end, term, add));
     Some(add(left?, right?))
 }
+
+/// a'b for long vectors, in eight running sums so that no addition waits for the last.
+pub fn long_dot(a: &[f64], b: &[f64]) -> f64 {
+    let ((a, a_rest), (b, b_rest)) = (a.as_chunks::<8>(), b[..a.len()].as_chunks::<8>());
+    let mut sums = [0.0; 8];
+    for (a, b) in a.iter().zip(b) {
+        (0..8).for_each(|lane| sums[lane] += a[lane] * b[lane]);
+    }
+    sums.iter().sum::<f64>() + crate::dense::dot(a_rest, b_rest)
+}
