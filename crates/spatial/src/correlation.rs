@@ -56,13 +56,24 @@ macro_rules! replace_with_decay {
 
 impl Correlation {
     /// The Matérn, for a smoothness above zero and up to [`crate::LARGEST_SMOOTHNESS`]. Without a closed
-    /// form this builds a table in about a millisecond: clone the result where the smoothness is fixed.
+    /// form its first use in bulk builds a table, in about a millisecond: clone it where the smoothness is fixed.
     pub fn matern(smoothness: f64) -> Self {
         match smoothness {
             0.5 => Self::Exponential,
             1.5 => Self::MaternThreeHalves,
             2.5 => Self::MaternFiveHalves,
             _ => Self::Matern(Arc::new(MaternTable::new(smoothness))),
+        }
+    }
+
+    /// The smoothness, of a Matérn.
+    pub fn smoothness(&self) -> Option<f64> {
+        match self {
+            Self::Exponential => Some(0.5),
+            Self::MaternThreeHalves => Some(1.5),
+            Self::MaternFiveHalves => Some(2.5),
+            Self::Matern(table) => Some(table.smoothness),
+            Self::Gaussian | Self::Cauchy | Self::Spherical => None,
         }
     }
 
@@ -107,8 +118,9 @@ impl Correlation {
                 (u.mul_add(third, one) * u).mul_add(scale, scale)
             }),
             Self::Matern(table) => {
+                let segments = table.segments();
                 for value in values.iter_mut().flat_map(|pack| &mut pack.0) {
-                    *value = variance * table.at_squared(*value);
+                    *value = variance * table.at_squared(segments, *value);
                 }
             }
             Self::Gaussian => {

@@ -21,7 +21,7 @@ pub struct Term {
 }
 
 /// A space-time form. Its own metric gives the time lag w.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq)]
 pub enum Time {
     /// correlation(u) correlation(w).
     Separable(Metric),
@@ -55,6 +55,12 @@ fn squared_distances<S: Simd>(
 }
 
 impl Term {
+    /// Whether the two differ at most in their variances.
+    pub fn has_shape_of(&self, other: &Self) -> bool {
+        let shape = |term: &Self| (std::mem::discriminant(&term.correlation), term.correlation.smoothness());
+        shape(self) == shape(other) && self.metric == other.metric && self.time == other.time
+    }
+
     fn between(&self, a: &Point, b: &Point) -> f64 {
         let length = |metric: &Metric| metric.squared_distance(a, b).sqrt();
         let (u, correlation) = (length(&self.metric), &self.correlation);
@@ -130,6 +136,11 @@ impl Covariance {
     /// The instructions that kernels built on this covariance should run with.
     pub fn instructions(&self) -> InstructionSet {
         self.instructions
+    }
+
+    /// The terms.
+    pub fn terms(&self) -> &[Term] {
+        &self.terms
     }
 
     /// Whether there are several terms.

@@ -67,6 +67,11 @@ impl Sites {
         Self { has_time: true, ..self }
     }
 
+    /// The sites with these indices, in this order.
+    pub fn subset(&self, indices: &[usize]) -> Self {
+        Self { points: indices.iter().map(|&index| self.points[index]).collect(), ..*self }
+    }
+
     /// What the coordinates meant.
     pub fn geometry(&self) -> Geometry {
         self.geometry

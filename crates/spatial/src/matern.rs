@@ -1,6 +1,7 @@
 //! The Matérn correlation rho_v(u) = 2^(1-v) / Gamma(v) u^v K_v(u), directly and from a table.
 
 use std::f64::consts::{LN_2, PI};
+use std::sync::OnceLock;
 
 use statrs::function::gamma::ln_gamma;
 
@@ -56,30 +57,39 @@ impl Matern {
 #[derive(Debug)]
 pub struct MaternTable {
     pub(crate) direct: Matern,
-    segments: Vec<[f64; COEFFICIENTS]>,
+    pub(crate) smoothness: f64,
+    /// Built on first use, since a spectrum needs none.
+    segments: OnceLock<Vec<[f64; COEFFICIENTS]>>,
 }
 
 impl MaternTable {
     pub(crate) fn new(smoothness: f64) -> Self {
-        let direct = Matern::new(smoothness);
+        Self { direct: Matern::new(smoothness), smoothness, segments: OnceLock::new() }
+    }
+
+    pub(crate) fn segments(&self) -> &[[f64; COEFFICIENTS]] {
+        self.segments.get_or_init(|| self.tabulate())
+    }
+
+    fn tabulate(&self) -> Vec<[f64; COEFFICIENTS]> {
         let nodes: [f64; COEFFICIENTS] =
             std::array::from_fn(|k| 0.5 - 0.5 * (PI * (k as f64 + 0.5) / COEFFICIENTS as f64).cos());
         let edge = |segment: usize| f64::from_bits((FIRST_SEGMENT + segment as u64) << OFFSET_BITS);
         let mut segments = Vec::new();
         loop {
             let (start, end) = (edge(segments.len()), edge(segments.len() + 1));
-            let values = nodes.map(|node| direct.at((start + node * (end - start)).sqrt()));
+            let values = nodes.map(|node| self.direct.at((start + node * (end - start)).sqrt()));
             if values[0] < 1e-18 {
-                return Self { direct, segments };
+                return segments;
             }
             segments.push(interpolate(&nodes, values));
         }
     }
 
     #[inline(always)]
-    pub(crate) fn at_squared(&self, squared: f64) -> f64 {
+    pub(crate) fn at_squared(&self, segments: &[[f64; COEFFICIENTS]], squared: f64) -> f64 {
         let bits = squared.to_bits();
-        let Some(c) = self.segments.get((bits >> OFFSET_BITS).wrapping_sub(FIRST_SEGMENT) as usize) else {
+        let Some(c) = segments.get((bits >> OFFSET_BITS).wrapping_sub(FIRST_SEGMENT) as usize) else {
             return if bits >> OFFSET_BITS < FIRST_SEGMENT { self.direct.at(squared.sqrt()) } else { 0.0 };
         };
         let x = f64::from_bits(1f64.to_bits() | (bits << (SEGMENT_BITS + 12) >> 12)) - 1.0;
@@ -131,11 +141,11 @@ mod tests {
             let table = MaternTable::new(smoothness);
             for step in 0..4000 {
                 let u = (-22.0 + 0.007_31 * step as f64).exp();
-                let error = table.at_squared(u * u) - table.direct.at(u);
+                let error = table.at_squared(table.segments(), u * u) - table.direct.at(u);
                 assert!(error.abs() < 1e-12, "smoothness {smoothness}, u {u}: {error}");
             }
-            assert_eq!(table.at_squared(0.0), 1.0);
-            assert_eq!(table.at_squared(f64::INFINITY), 0.0);
+            assert_eq!(table.at_squared(table.segments(), 0.0), 1.0);
+            assert_eq!(table.at_squared(table.segments(), f64::INFINITY), 0.0);
         }
     }
 }
