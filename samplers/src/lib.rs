@@ -1,8 +1,8 @@
 //! Markov chain updates, and a driver that runs them reproducibly. Nothing here knows about space.
 //!
-//! A [`Model`] has a state and a [`Sweep`] of [`Update`]s. [`Gibbs`] wraps an exact draw; [`Metropolis`]
-//! and [`Slice`] wrap a [`Block`], one conditional or collapsed density. [`Sample::sample`] runs the chains
-//! into any `fieldwalk_chains::Sink`. `examples/eight_schools.rs` shows it all on one page.
+//! A [`Model`] has a state and a [`Sweep`] of [`Update`]s. [`Gibbs`] wraps an exact draw; [`Metropolis`],
+//! [`Slice`] and [`Hmc`] wrap a [`Block`], one conditional or collapsed density. [`Sample::sample`] runs the
+//! chains into any `fieldwalk_chains::Sink`. `examples/eight_schools.rs` shows it all on one page.
 
 mod adapt;
 mod block;
@@ -10,6 +10,7 @@ mod driver;
 mod ellipsoid;
 mod error;
 mod gibbs;
+mod hmc;
 pub mod invariance;
 mod metropolis;
 mod model;
@@ -23,6 +24,7 @@ pub use block::{Block, Rejection};
 pub use driver::{Ending, Length, Progress, Sample, Settings};
 pub use error::{Error, Result};
 pub use gibbs::Gibbs;
+pub use hmc::{Differentiable, Hmc};
 pub use metropolis::Metropolis;
 pub use model::Model;
 pub use pilot::Pilot;

@@ -5,8 +5,8 @@
 use fieldwalk_chains::ChainKey;
 use fieldwalk_samplers::invariance::{Drift, joint_test};
 use fieldwalk_samplers::{
-    Block, Gibbs, Metropolis, Pilot, Purpose, Rejection, Slice, Stream, Sweep, Update, WarmupStage, normals,
-    stream,
+    Block, Differentiable, Gibbs, Hmc, Metropolis, Pilot, Purpose, Rejection, Slice, Stream, Sweep, Update,
+    WarmupStage, normals, stream,
 };
 use rand::RngExt;
 use rand_distr::Gamma;
@@ -62,6 +62,18 @@ impl Block for Joint {
 
     fn commit(&self, state: &mut State, position: Vec<f64>) {
         state.position = position;
+    }
+}
+
+impl Differentiable for Joint {
+    fn gradient(&self, state: &State, candidate: Option<&Vec<f64>>) -> Result<Vec<f64>, Rejection> {
+        let (p, data) = (candidate.unwrap_or(&state.position), &state.data);
+        let (rate, pull) = (p[1].exp(), p[0] - 2.0 * p[1]);
+        let of_rate: f64 = data.iter().map(|y| 0.5 * (1.0 - rate * (y - p[0]).powi(2))).sum();
+        Ok(vec![
+            data.iter().map(|y| rate * (y - p[0])).sum::<f64>() - pull,
+            1.0 + self.jacobian - rate + 2.0 * pull + of_rate,
+        ])
     }
 }
 
@@ -141,6 +153,13 @@ fn slice_updates_are_invariant() {
     assert_invariant(|| Slice::coordinates(JOINT));
     assert_invariant(|| Slice::principal_axes(JOINT));
     assert_invariant(|| Slice::principal_axes(JOINT).one_at_a_time());
+}
+
+#[test]
+fn hamiltonian_updates_are_invariant() {
+    assert_invariant(|| Hmc::new(JOINT));
+    let pilot = pilot(&[-0.5, 2.0, 0.3, 1.0]);
+    assert_invariant(|| Hmc::new(JOINT).shaped_by(&pilot).overrelaxed(0.4));
 }
 
 #[test]

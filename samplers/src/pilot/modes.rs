@@ -2,6 +2,7 @@
 
 use std::f64::consts::TAU;
 
+use fieldwalk_numerics::dense::Mat;
 use fieldwalk_numerics::optimise::maximise;
 use rayon::prelude::*;
 
@@ -43,8 +44,18 @@ impl Pilot {
         modes.retain(|(log_mass, _)| *log_mass >= largest - NEGLIGIBLE);
         let log_mass = modes.iter().map(|mode| mode.0).reduce(log_add)?;
         let parts: Vec<_> = modes.into_iter().map(|(mass, shape)| ((mass - log_mass).exp(), shape)).collect();
+        Some(Self::of_modes(parts, log_mass))
+    }
+
+    /// A pilot that knows only a normal approximation, found some other way. `None` unless the covariance is
+    /// positive definite.
+    pub fn normal(centre: Vec<f64>, covariance: Mat<f64>) -> Option<Self> {
+        Some(Self::of_modes(vec![(1.0, Ellipsoid::new(centre, covariance)?)], 0.0))
+    }
+
+    fn of_modes(parts: Vec<(f64, Ellipsoid)>, log_mass: f64) -> Self {
         let modes = Students::new(parts.clone(), NEARLY_NORMAL);
-        Some(Self {
+        Self {
             shape: parts[0].1.clone(),
             warp: Warp::identity(&parts[0].1),
             cover: Students::new(parts, COVER_FREEDOM),
@@ -53,6 +64,6 @@ impl Pilot {
             log_mass,
             steps: 10,
             acceptance: 0.0,
-        })
+        }
     }
 }
