@@ -19,6 +19,12 @@ pub enum Error {
          covariance"
     )]
     Singular,
+    /// An iterative solve did not reach its tolerance, so its result would have been biased.
+    #[error(
+        "the solver did not converge, since the covariance matrix is nearly singular; keep the nugget from zero with a \
+         prior such as inv_gamma or with --fix, or use a rougher covariance"
+    )]
+    NotSolved,
     /// The caller asked to stop.
     #[error("cancelled")]
     Cancelled,

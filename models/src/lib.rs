@@ -22,6 +22,7 @@
 mod covariance_spec;
 mod error;
 mod exact;
+mod formulation;
 mod marginal;
 mod model;
 mod nngp;
@@ -29,8 +30,10 @@ mod observations;
 mod parameters;
 mod predictive;
 mod prior;
+mod regression;
 mod sfsa;
 mod spec;
+mod spectral;
 #[cfg(test)]
 mod testing;
 
@@ -43,6 +46,7 @@ pub use predictive::{Predictive, Scores};
 pub use prior::Prior;
 pub use sfsa::{BlockOrder, Blocks, Knots, SfsaSettings};
 pub use spec::{Method, ModelSpec};
+pub use spectral::SpectralSettings;
 
 /// The instruction set that the kernels use on this CPU, such as `AVX2`.
 pub fn instruction_set() -> &'static str {

@@ -1,9 +1,9 @@
 //! What every spatial model can do.
 
-use fieldwalk_chains::{Draws, Variable};
+use fieldwalk_chains::{Array, Draws, Source, Variable};
 use fieldwalk_samplers::Sample;
 
-use crate::error::Result;
+use crate::error::{Result, refuse};
 use crate::observations::Inputs;
 use crate::predictive::Predictive;
 
@@ -18,6 +18,8 @@ pub enum SamplerKind {
     Metropolis,
     /// Slice sampling along the warm-up's principal axes.
     Slice,
+    /// The paper's own sweep, of a lattice model. It is cheap, but barely moves across a gap.
+    Gibbs,
 }
 
 /// How to sample, and what to report.
@@ -28,6 +30,8 @@ pub struct SamplerOptions {
     pub kind: SamplerKind,
     /// Whether each draw reports log p(y_i | the other y, parameters) for every observation.
     pub log_likelihood: bool,
+    /// The draws between stored fields, of a lattice model; zero stores none. By default it suits the lattice.
+    pub field_thin: Option<usize>,
 }
 
 /// What is predicted.
@@ -86,6 +90,14 @@ pub trait SpatialModel: Sync {
     /// Refuses data that says nothing about the parameters, such as a constant response.
     fn check_informative(&self) -> Result<()>;
 
+    /// Refuses a sampler that the model does not have, or that cannot work on it.
+    fn check_sampler(&self, options: SamplerOptions) -> Result<()> {
+        if options.kind == SamplerKind::Gibbs {
+            refuse!("only the lattice models have a Gibbs sweep; use the sampler auto, mh or slice");
+        }
+        Ok(())
+    }
+
     /// The full log density, with every covariance parameter fixed. Coefficients that are not fixed take
     /// their generalised least-squares values.
     fn log_likelihood(&self) -> Result<f64>;
@@ -99,8 +111,23 @@ pub trait SpatialModel: Sync {
     /// Searches the posterior. Gives up soon after `cancelled` returns true.
     fn pilot(&self, seed: u64, cancelled: &(dyn Fn() -> bool + Sync)) -> Result<Vec<f64>>;
 
+    /// What the search chose on the user's behalf.
+    fn notes(&self, _pilot: &[f64]) -> Result<Vec<String>> {
+        Ok(Vec::new())
+    }
+
     /// The posterior's sampler.
     fn sampler(&self, pilot: &[f64], options: SamplerOptions) -> Result<Box<dyn Sample + '_>>;
+
+    /// Warnings about choices that the posterior draws have proved wrong.
+    fn review(&self, _pilot: &[f64], _draws: &Draws) -> Result<Vec<String>> {
+        Ok(Vec::new())
+    }
+
+    /// Maps of the field from all of a run's chains, to store beside it.
+    fn summaries(&self, _pilot: &[f64], _run: &dyn Source) -> Result<Vec<Array>> {
+        Ok(Vec::new())
+    }
 
     /// Predicts from `count` evenly thinned posterior draws, or by default from as many as suit the data's size.
     fn predictor(
@@ -109,6 +136,17 @@ pub trait SpatialModel: Sync {
         draws: &Draws,
         count: Option<usize>,
     ) -> Result<Box<dyn Predictor + '_>>;
+
+    /// [`Self::predictor`], from what the chains of `run` kept of the field if that saves drawing it again.
+    fn predictor_of_run(
+        &self,
+        pilot: &[f64],
+        _run: &dyn Source,
+        draws: &Draws,
+        count: Option<usize>,
+    ) -> Result<Box<dyn Predictor + '_>> {
+        self.predictor(pilot, draws, count)
+    }
 }
 
 /// Predicts at new sites. The distribution at one site does not depend on which others are asked for.

@@ -48,6 +48,23 @@ impl Inputs {
         self.sites.len()
     }
 
+    /// These rows, in this order.
+    pub(crate) fn subset(&self, rows: &[usize]) -> Self {
+        let pick = |values: &Vec<f64>| Vec::from_iter(rows.iter().map(|&row| values[row]));
+        Self {
+            sites: self.sites.subset(rows),
+            axis_names: self.axis_names.clone(),
+            covariate_names: self.covariate_names.clone(),
+            covariates: self.covariates.iter().map(pick).collect(),
+            weights: self.weights.as_ref().map(pick),
+            error_sd: self.error_sd.as_ref().map(pick),
+        }
+    }
+
+    pub(crate) fn without_covariates(self) -> Self {
+        Self { covariate_names: Vec::new(), covariates: Vec::new(), ..self }
+    }
+
     pub(crate) fn noise(&self, site: usize) -> Noise {
         Noise {
             per_nugget: self.weights.as_ref().map_or(1.0, |weights| weights[site].recip()),

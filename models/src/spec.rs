@@ -7,6 +7,7 @@ use crate::model::SpatialModel;
 use crate::observations::{Inputs, Observations};
 use crate::prior::Prior;
 use crate::sfsa::{Sfsa, SfsaSettings};
+use crate::spectral::{self, Spectral, SpectralSettings};
 use crate::{exact, nngp};
 
 /// Which model, with its own settings.
@@ -23,6 +24,8 @@ pub enum Method {
     },
     /// The smoothed full-scale approximation.
     Sfsa(SfsaSettings),
+    /// The functional Gaussian process: a stationary field on a lattice, by FFT.
+    Spectral(SpectralSettings),
 }
 
 impl Method {
@@ -32,6 +35,7 @@ impl Method {
     pub(crate) fn approximation(&self, inputs: &Inputs) -> Result<Box<dyn Approximation>> {
         match *self {
             Self::Exact => Ok(Box::new(exact::Exact::new(inputs.len())?)),
+            Self::Spectral(_) => refuse!("the spectral model has no marginal likelihood to factor"),
             Self::Nngp { neighbors: 0 } => {
                 refuse!("nngp needs at least one neighbour; the usual number is 15")
             }
@@ -70,6 +74,9 @@ impl ModelSpec {
     /// Checks the model against its data. This is quick: neighbours and the like are found on first use.
     pub fn build(&self, observations: &Observations) -> Result<Box<dyn SpatialModel>> {
         observations.check()?;
+        if let Method::Spectral(settings) = &self.method {
+            return Ok(Box::new(Spectral::new(self, settings, observations)?));
+        }
         Ok(Box::new(MarginalModel::new(
             self,
             self.method.approximation(&observations.inputs)?,
@@ -80,6 +87,9 @@ impl ModelSpec {
     /// Draws a response at each site. Every covariance parameter must be fixed; coefficients that are not are zero.
     pub fn simulate(&self, inputs: &Inputs, seed: u64) -> Result<Vec<f64>> {
         inputs.check()?;
+        if let Method::Spectral(settings) = &self.method {
+            return spectral::simulate(self, settings, inputs, seed);
+        }
         crate::marginal::simulate(self, self.method.approximation(inputs)?.as_ref(), inputs, seed)
     }
 }

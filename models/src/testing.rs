@@ -7,10 +7,12 @@ use fieldwalk_numerics::dense::{Cholesky, Mat, dot, product};
 use fieldwalk_samplers::{Purpose, Stream, normals, stream};
 use fieldwalk_spatial::{Correlation, Covariance, Geometry, Metric, Point, Sites, Term};
 use rand::RngExt;
+use rand_distr::{Exp1, Gamma};
 
 use crate::marginal::{Rows, Structure};
 use crate::observations::Inputs;
-use crate::parameters::Process;
+use crate::parameters::{Assumption, Kind, Parameter, Parameters, Process};
+use crate::prior::Prior;
 
 pub(crate) fn rng(seed: u64) -> Stream {
     stream(ChainKey { seed, id: 0 }, 0, Purpose::Simulation)
@@ -18,6 +20,39 @@ pub(crate) fn rng(seed: u64) -> Stream {
 
 pub(crate) fn uniforms(count: usize, rng: &mut Stream) -> Vec<f64> {
     (0..count).map(|_| rng.random()).collect()
+}
+
+/// A draw by the textbook recipe, sharing no code with the densities.
+pub(crate) fn draw(prior: Prior, is_range: bool, rng: &mut Stream) -> f64 {
+    match prior {
+        Prior::Normal(mean, sd) => mean + sd * normals(1, rng)[0],
+        Prior::LogNormal(mu, sigma) => (mu + sigma * normals(1, rng)[0]).exp(),
+        Prior::HalfNormal(sd) => sd * normals(1, rng)[0].abs(),
+        Prior::Gamma(shape, rate) => rng.sample(Gamma::new(shape, 1.0).unwrap()) / rate,
+        Prior::InverseGamma(shape, scale) => scale / rng.sample(Gamma::new(shape, 1.0).unwrap()),
+        Prior::Uniform(low, high) => rng.random_range(low..high),
+        Prior::PenalisedComplexity(value, probability) => {
+            let ratio = rng.sample::<f64, _>(Exp1) / -probability.ln();
+            if is_range { value / ratio } else { value * ratio * ratio }
+        }
+        Prior::Flat => unreachable!("the joint test needs proper priors"),
+    }
+}
+
+pub(crate) fn draw_values(parameters: &Parameters, rng: &mut Stream) -> Vec<f64> {
+    loop {
+        let value = |one: &Parameter| match one.assumption {
+            Assumption::Fixed(value) => value,
+            Assumption::Prior(prior) => draw(prior, one.kind == Kind::Range, rng),
+            Assumption::DecayPrior(prior) => draw(prior, false, rng).recip(),
+        };
+        let values: Vec<f64> = parameters.list.iter().map(value).collect();
+        // A rotated term's ranges repel each other; this accepts in proportion to that factor.
+        let angle = parameters.list.iter().position(|one| one.kind == Kind::Angle);
+        if angle.is_none_or(|at| 8.0 * rng.random::<f64>() < (values[at - 1] / values[at - 2]).ln().abs()) {
+            return values;
+        }
+    }
 }
 
 /// Three columns at random sites, the last two of which coincide. If `uneven`, the noise differs between rows.

@@ -58,6 +58,11 @@ pub struct Meter {
 }
 
 impl Meter {
+    /// Takes the bar off the screen while `write` prints.
+    pub fn pause(&self, write: impl FnOnce()) {
+        self.bar.suspend(write);
+    }
+
     pub fn update(&mut self, done: usize, total: usize, label: &str) {
         let (began, first) = *self.start.get_or_insert_with(|| {
             self.bar.set_style(

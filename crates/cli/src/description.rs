@@ -99,10 +99,12 @@ impl Description {
     pub fn sampler_options(&self) -> SamplerOptions {
         let mut options = SamplerOptions::default();
         options.log_likelihood = self.chains.log_likelihood;
+        options.field_thin = self.chains.field_thin;
         options.kind = match self.chains.sampler {
             None | Some(SamplerName::Auto) => SamplerKind::Auto,
             Some(SamplerName::Mh) => SamplerKind::Metropolis,
             Some(SamplerName::Slice) => SamplerKind::Slice,
+            Some(SamplerName::Gibbs) => SamplerKind::Gibbs,
         };
         options
     }

@@ -71,6 +71,7 @@ impl From<fieldwalk_models::Error> for Failure {
     fn from(error: fieldwalk_models::Error) -> Self {
         match error {
             fieldwalk_models::Error::Sampler(error) => error.into(),
+            fieldwalk_models::Error::NotSolved => Self::run(error),
             error => Self::input(error),
         }
     }

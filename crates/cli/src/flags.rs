@@ -1,5 +1,7 @@
 //! The flags that describe a model and a run. Each is also a TOML key.
 
+use std::fmt::{self, Display, Formatter};
+
 use clap::builder::RangedU64ValueParser;
 use clap::{Args, ValueEnum};
 use serde::Serialize;
@@ -34,6 +36,38 @@ fn above(text: &str, bound: f64) -> Result<f64, String> {
         .ok_or(format!("give a number above {bound}"))
 }
 
+const MOST_CELLS: usize = 1 << 31;
+
+/// Sizes along each axis, written as 500x300.
+#[derive(Clone, Debug, PartialEq)]
+pub struct GridSize(pub Vec<usize>);
+
+impl Display for GridSize {
+    fn fmt(&self, out: &mut Formatter<'_>) -> fmt::Result {
+        write!(out, "{}", Vec::from_iter(self.0.iter().map(usize::to_string)).join("x"))
+    }
+}
+
+impl Serialize for GridSize {
+    fn serialize<S: serde::Serializer>(&self, out: S) -> Result<S::Ok, S::Error> {
+        out.collect_str(self)
+    }
+}
+
+pub fn grid_size(text: &str) -> Result<GridSize, String> {
+    let sizes: Option<Vec<usize>> = text.split(['x', 'X']).map(|size| size.trim().parse().ok()).collect();
+    match sizes.map(|sizes| (sizes.iter().try_fold(1usize, |cells, size| cells.checked_mul(*size)), sizes)) {
+        Some((Some(1..=MOST_CELLS), sizes)) => Ok(GridSize(sizes)),
+        _ => Err(format!(
+            "write the points along each coordinate, as in 500x300, from 1 to {MOST_CELLS} in all"
+        )),
+    }
+}
+
+fn share(text: &str) -> Result<f64, String> {
+    text.parse().ok().filter(|value| (0.0..1e9).contains(value)).ok_or("give a number from 0 up".into())
+}
+
 fn is_false(flag: &bool) -> bool {
     !flag
 }
@@ -44,6 +78,7 @@ pub enum ModelName {
     Exact,
     Nngp,
     Sfsa,
+    Spectral,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, ValueEnum)]
@@ -93,6 +128,7 @@ pub enum SamplerName {
     Auto,
     Mh,
     Slice,
+    Gibbs,
 }
 
 /// What users type for a choice.
@@ -162,6 +198,16 @@ pub struct ModelFlags {
     /// sfsa: the order of the blocks [default: sorted, or maxmin for one-point blocks]
     #[arg(long)]
     pub order: Option<OrderName>,
+    /// spectral: the nodes along each coordinate, then time [default: detected from the data]
+    #[arg(long, value_name = "AxB[xC]", value_parser = grid_size)]
+    pub lattice: Option<GridSize>,
+    /// spectral: the share of each axis's length added to keep opposite edges apart; 0 for periodic data [default:
+    /// enough for the range]
+    #[arg(long, value_name = "F", value_parser = share, allow_negative_numbers = true)]
+    pub padding: Option<f64>,
+    /// spectral: drop frequencies whose density is below F times the nugget [default: 0, which keeps all]
+    #[arg(long, value_name = "F", value_parser = share, allow_negative_numbers = true)]
+    pub truncate: Option<f64>,
 }
 
 /// The thresholds of convergence.
@@ -193,7 +239,8 @@ pub struct LengthFlags {
     /// Stop sampling this long after the command starts, as in 90, 10m or 2h
     #[arg(long, value_name = "TIME", value_parser = seconds)]
     pub max_time: Option<f64>,
-    /// The time between checkpoints; fractions of a second work [default: 2]
+    /// The time between checkpoints; fractions of a second work. Large ones are spaced further, to take
+    /// 2% of the time [default: 2]
     #[arg(long, value_name = "TIME", value_parser = seconds)]
     pub checkpoint_every: Option<f64>,
 }
@@ -211,7 +258,7 @@ pub struct ChainFlags {
     /// The same seed gives the same draws at any thread count [default: 1]
     #[arg(long, value_parser = identifier())]
     pub seed: Option<u64>,
-    /// All give the same posterior; auto is the fastest [default: auto]
+    /// All give the same posterior; auto is the fastest, and gibbs is the spectral paper's [default: auto]
     #[arg(long)]
     pub sampler: Option<SamplerName>,
     /// Warm-up sweeps in each chain [default: what the sampler needs]
@@ -227,6 +274,9 @@ pub struct ChainFlags {
     #[arg(long)]
     #[serde(skip_serializing_if = "is_false")]
     pub log_likelihood: bool,
+    /// spectral: store the whole field at every Nth draw, or at none for 0 [default: 10 to 100, by the lattice's size]
+    #[arg(long, value_name = "N", value_parser = count(0, MOST_SWEEPS))]
+    pub field_thin: Option<usize>,
     /// Store the warm-up's draws too
     #[arg(long)]
     #[serde(skip_serializing_if = "is_false")]

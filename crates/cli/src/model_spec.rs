@@ -3,6 +3,7 @@
 use fieldwalk_data::Formula;
 use fieldwalk_models::{
     BlockOrder, Blocks, CovarianceSpec, Geometry, Knots, Method, ModelSpec, Prior, SfsaSettings, SpaceTime,
+    SpectralSettings,
 };
 
 use crate::console::Console;
@@ -58,8 +59,10 @@ impl ModelFlags {
             || self.knot_design.is_some()
             || self.block_design.is_some()
             || self.order.is_some();
+        let has_lattice_flags = self.lattice.is_some() || self.padding.or(self.truncate).is_some();
         let model = *self.model.get_or_insert(match self.neighbors {
             _ if has_sfsa_flags => ModelName::Sfsa,
+            None if has_lattice_flags => ModelName::Spectral,
             None if count <= largest_exact => ModelName::Exact,
             _ => ModelName::Nngp,
         });
@@ -72,11 +75,19 @@ impl ModelFlags {
             (self.knots, self.knot_design, self.knots_file, self.blocks, self.block_design, self.order) =
                 Default::default();
         }
+        if has_lattice_flags && model != ModelName::Spectral {
+            console.note(format_args!(
+                "--model {} has no use for a lattice, padding or truncation",
+                spelling(model)
+            ));
+            (self.lattice, self.padding, self.truncate) = Default::default();
+        }
         match model {
-            ModelName::Exact if self.neighbors.take().is_some() => {
-                console.note("--model exact has no use for --neighbors")
+            ModelName::Exact | ModelName::Spectral => {
+                if self.neighbors.take().is_some() {
+                    console.note(format_args!("--model {} has no use for --neighbors", spelling(model)));
+                }
             }
-            ModelName::Exact => {}
             ModelName::Nngp => {
                 self.neighbors = self.neighbors.or(Some(self.spec()?.covariance.default_neighbors()))
             }
@@ -125,6 +136,13 @@ impl ModelFlags {
         }
     }
 
+    fn spectral_settings(&self) -> SpectralSettings {
+        let mut settings = SpectralSettings::default();
+        settings.lattice = self.lattice.clone().map(|size| size.0);
+        (settings.padding, settings.truncate) = (self.padding, self.truncate.unwrap_or(0.0));
+        settings
+    }
+
     pub fn spec(&self) -> Result<ModelSpec> {
         let mut spec = ModelSpec::default();
         if let Some(text) = &self.cov {
@@ -134,6 +152,7 @@ impl ModelFlags {
         spec.method = match self.model {
             None | Some(ModelName::Exact) => Method::Exact,
             Some(ModelName::Sfsa) => Method::Sfsa(self.sfsa_settings()),
+            Some(ModelName::Spectral) => Method::Spectral(self.spectral_settings()),
             Some(ModelName::Nngp) => {
                 Method::Nngp { neighbors: self.neighbors.unwrap_or(spec.covariance.default_neighbors()) }
             }
@@ -166,6 +185,9 @@ impl ModelFlags {
         words.extend(self.neighbors.map(|count| format!(" with {count} neighbours")));
         words.extend(self.blocks.map(|count| format!(", {count} blocks")));
         words.extend(self.knots.map(|count| format!(", {count} knots")));
+        words.extend(
+            self.truncate.filter(|share| *share > 0.0).map(|share| format!(", truncated at {share} nuggets")),
+        );
         words += &format!(", {} covariance", self.cov.as_deref().unwrap_or_default());
         words.extend(self.space_time.map(|form| format!(", {} in time", spelling(form))));
         words + if self.geometry == Some(GeometryName::Sphere) { ", on the sphere (km)" } else { "" }

@@ -6,21 +6,7 @@ use clap::Args;
 use fieldwalk_data::{Table, TableReader};
 
 use crate::failure::{Result, refuse};
-
-const MOST_CELLS: usize = 1 << 31;
-
-#[derive(Clone, Debug)]
-pub struct GridSize(pub Vec<usize>);
-
-fn grid_size(text: &str) -> std::result::Result<GridSize, String> {
-    let sizes: Option<Vec<usize>> = text.split(['x', 'X']).map(|size| size.trim().parse().ok()).collect();
-    match sizes.map(|sizes| (sizes.iter().try_fold(1usize, |cells, size| cells.checked_mul(*size)), sizes)) {
-        Some((Some(1..=MOST_CELLS), sizes)) => Ok(GridSize(sizes)),
-        _ => Err(format!(
-            "write the points along each coordinate, as in 500x300, from 1 to {MOST_CELLS} in all"
-        )),
-    }
-}
+use crate::flags::{GridSize, grid_size};
 
 #[derive(Args, Clone, Debug)]
 #[command(next_help_heading = "Where")]

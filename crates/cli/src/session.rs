@@ -7,7 +7,7 @@ use std::sync::{Arc, LazyLock};
 use std::time::Instant;
 
 use fieldwalk_chains::diagnostics::Verdict;
-use fieldwalk_chains::{ChainKey, Draws, Header, Journal, JournalReader, POSTERIOR, Source, write_run_file};
+use fieldwalk_chains::{ChainKey, Draws, Header, Journal, JournalReader, POSTERIOR, Source};
 use fieldwalk_models::{Method, SpatialModel};
 use fieldwalk_samplers::{Ending, Progress};
 use signal_hook::consts::{SIGINT, SIGTERM};
@@ -18,7 +18,7 @@ use crate::description::Description;
 use crate::failure::{Failure, Result, Status};
 use crate::output::{print, resume_command};
 use crate::posterior_table::{Nested, table};
-use crate::stored::{CONFIG, FINISHED, PRIORS, STATUS};
+use crate::stored::{self, CONFIG, FINISHED, PRIORS, STATUS};
 
 /// Set by Ctrl-C and SIGTERM, once it has been touched. A second Ctrl-C ends the process at once.
 static INTERRUPTED: LazyLock<Arc<AtomicBool>> = LazyLock::new(|| {
@@ -78,6 +78,7 @@ impl Session {
         model.check_informative().map_err(|error| {
             Failure::from(error).about(format_args!("{} (response {response})", source.display()))
         })?;
+        model.check_sampler(description.sampler_options())?;
         model.warnings().iter().for_each(|warning| console.warn(warning));
         header.attributes.insert(CONFIG.into(), description.to_toml());
         header.attributes.insert(PRIORS.into(), model.assumptions().join("\n"));
@@ -142,6 +143,8 @@ impl Session {
                     .and_then(|pilot| Ok(writer.set_pilot(&pilot).map(|()| pilot)?))?,
             },
         };
+        let notes = model.notes(&pilot)?;
+        meter.pause(|| notes.iter().for_each(|note| console.note(note)));
         let (sampler, mut settings) =
             (model.sampler(&pilot, description.sampler_options())?, description.settings());
         if !chains.is_empty() {
@@ -155,16 +158,18 @@ impl Session {
             if out_of_time || interrupted() { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
         })?;
         drop((meter, sampler));
-        drop(model);
         if ending != Ending::Stopped {
             attributes.insert(STATUS.into(), FINISHED.into());
             writer.set_attributes(&attributes)?;
         }
         let interrupted = ending == Ending::Stopped && interrupted();
         let run = JournalReader::open(path)?;
-        write_run_file(path, &run)?;
+        stored::write(path, &run, &*model)?;
         let draws = Draws::of(&run, POSTERIOR)?;
         warn_of_failures(&run, console)?;
+        if draws.total() > 0 {
+            model.review(&pilot, &draws)?.iter().for_each(|warning| console.warn(warning));
+        }
         // An interrupted run is about to be resumed, which is quickest from its journal.
         if !interrupted {
             journal.clear()?;

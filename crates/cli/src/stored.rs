@@ -3,7 +3,9 @@
 use std::path::Path;
 
 use fieldwalk_chains::diagnostics::Verdict;
-use fieldwalk_chains::{Draws, Header, Journal, JournalReader, POSTERIOR, RunFile, Source};
+use fieldwalk_chains::{
+    Draws, Header, Journal, JournalReader, POSTERIOR, RunFile, Source, write_run_file_with,
+};
 use fieldwalk_models::{Predictor, SpatialModel};
 
 use crate::console::Console;
@@ -70,6 +72,12 @@ pub fn is_finished(header: &Header) -> bool {
     header.attributes.get(STATUS).is_some_and(|status| status == FINISHED)
 }
 
+/// Writes the run file, with the model's summaries of its field.
+pub fn write(path: &Path, run: &dyn Source, model: &dyn SpatialModel) -> Result<()> {
+    let summaries = run.header().pilot.as_ref().map(|pilot| model.summaries(pilot, run)).transpose()?;
+    Ok(write_run_file_with(path, run, &summaries.unwrap_or_default())?)
+}
+
 /// A run with its model rebuilt, ready to predict.
 pub struct Fitted {
     pub source: Box<dyn Source>,
@@ -92,7 +100,7 @@ impl Fitted {
         let Some(pilot) = &self.source.header().pilot else {
             return Err(Failure::input("there are no draws to predict from; let the run go on first"));
         };
-        let predictor = self.model.predictor(pilot, &draws, draws_used)?;
+        let predictor = self.model.predictor_of_run(pilot, &*self.source, &draws, draws_used)?;
         if !is_estimate(self.source.header())
             && !Verdict::new(&draws, self.description.criteria()).converged()
         {

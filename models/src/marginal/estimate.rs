@@ -5,12 +5,12 @@ use fieldwalk_numerics::optimise::{Maximum, maximise};
 use rayon::prelude::*;
 
 use super::MarginalModel;
-use super::regression::Collapsed;
 use super::search::metric_numbers;
 use super::structure::Structure;
 use crate::error::{Error, Result};
 use crate::model::Estimate;
 use crate::parameters::Kind;
+use crate::regression::Collapsed;
 
 const TOLERANCE: f64 = 1e-5;
 
@@ -83,7 +83,7 @@ impl MarginalModel {
         Ok(Estimate {
             log_likelihood: best.log_likelihood(),
             converged: peak.converged,
-            variables: self.variables(),
+            variables: self.formulation().variables(),
             values,
             standard_errors,
             pilot: metric_numbers(&metric),

@@ -2,19 +2,17 @@
 
 use fieldwalk_numerics::dense::dot;
 use fieldwalk_samplers::invariance::{Drift, joint_test};
-use fieldwalk_samplers::{Model, Stream, Update, WarmupStage, normals};
+use fieldwalk_samplers::{Model, Update, WarmupStage, normals};
 use fieldwalk_spatial::{Geometry, Sites};
-use rand::RngExt;
-use rand_distr::{Exp1, Gamma};
 
 use super::sampler::{Posterior, State};
 use super::search::Findings;
 use super::*;
 use crate::model::SamplerKind::{Auto, Metropolis, Slice};
-use crate::parameters::{Assumption, Kind};
+use crate::parameters::Kind;
 use crate::prior::Prior;
 use crate::spec::Method;
-use crate::testing::{rng, uniforms};
+use crate::testing::{draw, draw_values, rng, uniforms};
 
 const SITES: usize = 12;
 const SWEEPS: usize = 4;
@@ -36,39 +34,6 @@ fn case(method: Method, covariance: &str, priors: &[(&str, &str)]) -> Case {
     Case {
         spec: ModelSpec { method, covariance: covariance.parse().unwrap(), priors, ..ModelSpec::default() },
         inputs,
-    }
-}
-
-/// A draw by the textbook recipe, sharing no code with the densities.
-fn draw(prior: Prior, is_range: bool, rng: &mut Stream) -> f64 {
-    match prior {
-        Prior::Normal(mean, sd) => mean + sd * normals(1, rng)[0],
-        Prior::LogNormal(mu, sigma) => (mu + sigma * normals(1, rng)[0]).exp(),
-        Prior::HalfNormal(sd) => sd * normals(1, rng)[0].abs(),
-        Prior::Gamma(shape, rate) => rng.sample(Gamma::new(shape, 1.0).unwrap()) / rate,
-        Prior::InverseGamma(shape, scale) => scale / rng.sample(Gamma::new(shape, 1.0).unwrap()),
-        Prior::Uniform(low, high) => rng.random_range(low..high),
-        Prior::PenalisedComplexity(value, probability) => {
-            let ratio = rng.sample::<f64, _>(Exp1) / -probability.ln();
-            if is_range { value / ratio } else { value * ratio * ratio }
-        }
-        Prior::Flat => unreachable!("the joint test needs proper priors"),
-    }
-}
-
-fn draw_values(parameters: &Parameters, rng: &mut Stream) -> Vec<f64> {
-    loop {
-        let value = |one: &crate::parameters::Parameter| match one.assumption {
-            Assumption::Fixed(value) => value,
-            Assumption::Prior(prior) => draw(prior, one.kind == Kind::Range, rng),
-            Assumption::DecayPrior(prior) => draw(prior, false, rng).recip(),
-        };
-        let values: Vec<f64> = parameters.list.iter().map(value).collect();
-        // A rotated term's ranges repel each other; this accepts in proportion to that factor.
-        let angle = parameters.list.iter().position(|one| one.kind == Kind::Angle);
-        if angle.is_none_or(|at| 8.0 * rng.random::<f64>() < (values[at - 1] / values[at - 2]).ln().abs()) {
-            return values;
-        }
     }
 }
 
@@ -98,7 +63,7 @@ impl Case {
             for kind in [Auto, Metropolis, Slice] {
                 let findings = Findings { metric: metric.clone(), pilot: pilot.clone() };
                 let posterior =
-                    Posterior::new(&model, findings, SamplerOptions { kind, log_likelihood: false }).unwrap();
+                    Posterior::new(&model, findings, SamplerOptions { kind, ..Default::default() }).unwrap();
                 let (mut sweep, mut tuner) = (posterior.sweep(), posterior.initial_state(rng).unwrap());
                 for done in 0..10 {
                     sweep.warm_up(&mut tuner, rng, WarmupStage { done, total: 10 }).unwrap();

@@ -34,7 +34,7 @@ impl MarginalPredictor<'_> {
         (count, seed): (usize, u64),
         take: &mut dyn FnMut(&[f64]) -> bool,
     ) -> Result<()> {
-        let (rows, projected) = (&self.model.rows, self.project(inputs)?);
+        let (rows, projected) = (&self.model.rows, self.model.regression.project(inputs)?);
         let points = [&rows.points[..], inputs.sites.points()].concat();
         let (observed, total) = (rows.len(), points.len());
         let all = Arc::new(Rows {

@@ -9,7 +9,6 @@ mod estimate;
 mod invariance;
 mod joint;
 mod predict;
-mod regression;
 mod sampler;
 mod scale;
 mod search;
@@ -19,18 +18,21 @@ use std::collections::HashMap;
 use std::sync::{Arc, Mutex, PoisonError};
 use std::time::Instant;
 
-use fieldwalk_chains::{ChainKey, Dimension, Draws, Variable};
+use fieldwalk_chains::{ChainKey, Draws};
 use fieldwalk_numerics::dense::moved;
 use fieldwalk_samplers::{Purpose, Sample, Tape, stream};
 use fieldwalk_spatial::Metric;
+pub(crate) use predict::MarginalPredictor;
 use rayon::prelude::*;
-use regression::{Collapsed, Regression, fixed_trend};
+pub(crate) use search::rough_mode;
 pub(crate) use structure::{Approximation, Factor, Kriged, Kriging, Precision, Rows, Structure};
 
-use crate::error::{Error, Result, refuse};
+use crate::error::{Error, Result};
+use crate::formulation::Formulation;
 use crate::model::{Cost, Estimate, Predictor, SamplerOptions, SpatialModel};
 use crate::observations::{Inputs, Observations};
 use crate::parameters::{Coordinates, Parameters, Scales, coefficient_assumptions};
+use crate::regression::{Collapsed, Regression, fixed_trend};
 use crate::spec::ModelSpec;
 
 pub(crate) struct MarginalModel {
@@ -38,7 +40,6 @@ pub(crate) struct MarginalModel {
     rows: Arc<Rows>,
     regression: Regression,
     coordinates: Coordinates,
-    constant_response: bool,
     /// The last layout, with the metric that it was made for.
     layout: Mutex<Option<(Metric, Arc<dyn Structure>)>>,
 }
@@ -49,7 +50,7 @@ impl MarginalModel {
         approximation: Box<dyn Approximation>,
         observations: &Observations,
     ) -> Result<Self> {
-        let (inputs, response) = (&observations.inputs, &observations.response);
+        let inputs = &observations.inputs;
         let (regression, columns) =
             Regression::new(observations, coefficient_assumptions(spec, &inputs.covariate_names)?)?;
         let parameters = Parameters::new(spec, inputs, Scales::new(inputs, &columns[regression.size()]))?;
@@ -57,7 +58,6 @@ impl MarginalModel {
         check_repeats(&parameters, &rows)?;
         Ok(Self {
             coordinates: Coordinates::new(parameters, rows.noise.iter().any(|noise| noise.known > 0.0)),
-            constant_response: response.iter().all(|value| *value == response[0]),
             rows: Arc::new(rows),
             approximation,
             regression,
@@ -69,15 +69,8 @@ impl MarginalModel {
         &self.coordinates.parameters
     }
 
-    /// The free coefficients and covariance parameters.
-    fn variables(&self) -> Vec<Variable> {
-        let beta = Variable::new("beta")
-            .over(Dimension::named("coef", self.regression.free(&self.regression.names)));
-        (self.regression.size() > 0)
-            .then_some(beta)
-            .into_iter()
-            .chain(self.parameters().variables())
-            .collect()
+    fn formulation(&self) -> Formulation<'_> {
+        Formulation { regression: &self.regression, parameters: self.parameters() }
     }
 
     fn structure(&self, metric: &Metric) -> Arc<dyn Structure> {
@@ -108,50 +101,15 @@ fn check_repeats(parameters: &Parameters, rows: &Rows) -> Result<()> {
 
 impl SpatialModel for MarginalModel {
     fn assumptions(&self) -> Vec<String> {
-        let Regression { names, assumptions, .. } = &self.regression;
-        let mut lines: Vec<String> = match assumptions.first() {
-            Some(first) if assumptions.iter().all(|other| other == first) => vec![first.describe("beta")],
-            _ => names
-                .iter()
-                .zip(assumptions)
-                .map(|(name, one)| one.describe(&format!("beta[{name}]")))
-                .collect(),
-        };
-        lines.extend(self.parameters().list.iter().map(|one| one.assumption.describe(&one.name())));
-        lines
+        self.formulation().assumptions()
     }
 
     fn warnings(&self) -> Vec<String> {
-        let flat = "a flat prior on a range or decay usually makes the posterior improper, and its draws \
-                    meaningless; use uniform(a,b), or the default";
-        self.parameters().has_flat_range().then(|| flat.to_owned()).into_iter().collect()
+        self.formulation().warnings()
     }
 
     fn check_informative(&self) -> Result<()> {
-        let (count, coefficients) = (self.rows.len(), self.regression.size());
-        let free = self.parameters().reported_places().count();
-        if free + coefficients == 0 {
-            refuse!(
-                "every parameter is fixed, so there is nothing to fit; free one, or evaluate the log-likelihood"
-            );
-        }
-        if free > 0 && count < coefficients + 2 {
-            refuse!(
-                "{count} observations are too few for {coefficients} coefficients and a covariance; it takes {}",
-                coefficients + 2
-            );
-        }
-        if free > 0 && self.constant_response {
-            refuse!(
-                "the response is constant, so there is no variation to model; check that it is the right column"
-            );
-        }
-        if free > 0 && self.regression.fits_exactly {
-            refuse!(
-                "the terms reproduce the response exactly, leaving nothing for a field; is it among them?"
-            );
-        }
-        self.parameters().check_identified()
+        self.formulation().check_informative()
     }
 
     fn log_likelihood(&self) -> Result<f64> {
@@ -190,6 +148,7 @@ impl SpatialModel for MarginalModel {
     }
 
     fn sampler(&self, pilot: &[f64], options: SamplerOptions) -> Result<Box<dyn Sample + '_>> {
+        self.check_sampler(options)?;
         Ok(Box::new(sampler::Posterior::new(self, self.read_findings(pilot)?, options)?))
     }
 
@@ -199,12 +158,7 @@ impl SpatialModel for MarginalModel {
         draws: &Draws,
         count: Option<usize>,
     ) -> Result<Box<dyn Predictor + '_>> {
-        Ok(Box::new(predict::MarginalPredictor::new(
-            self,
-            search::read_metric(&mut Tape::new(pilot))?,
-            draws,
-            count,
-        )?))
+        Ok(Box::new(MarginalPredictor::new(self, search::read_metric(&mut Tape::new(pilot))?, draws, count)?))
     }
 }
 

@@ -8,18 +8,19 @@ use fieldwalk_spatial::Metric;
 use rayon::prelude::*;
 
 use super::MarginalModel;
-use super::regression::Conditional;
 use super::structure::Structure;
-use crate::error::{Error, Result, refuse};
+use crate::error::{Error, Result};
+use crate::formulation::thinned;
 use crate::model::{Predictor, Target};
 use crate::observations::Inputs;
 use crate::parameters::Process;
 use crate::predictive::Predictive;
+use crate::regression::Conditional;
 
 /// Components held at once, over all sites of a batch.
 const BATCH_COMPONENTS: usize = 1 << 21;
 
-pub(super) struct MarginalPredictor<'a> {
+pub(crate) struct MarginalPredictor<'a> {
     pub(super) model: &'a MarginalModel,
     pub(super) metric: Metric,
     pub(super) structure: Arc<dyn Structure>,
@@ -30,30 +31,21 @@ pub(super) struct MarginalPredictor<'a> {
 }
 
 impl<'a> MarginalPredictor<'a> {
-    pub(super) fn new(
+    pub(crate) fn new(
         model: &'a MarginalModel,
         metric: Metric,
         draws: &Draws,
         count: Option<usize>,
     ) -> Result<Self> {
-        let (parameters, total) = (model.parameters(), draws.total());
+        let parameters = model.parameters();
         // The parameters' share of the predictive variance falls as 1 / n, so large data needs few draws.
         let suited = if parameters.reported_places().count() == 0 {
             1
         } else {
             (200_000 / model.rows.len()).clamp(12, 1000)
         };
-        let count = count.unwrap_or(suited).min(total);
-        if count == 0 {
-            refuse!("there are no draws to predict from; let the run go on first");
-        }
-        let chosen = (0..count).map(|k| parameters.read(draws, (2 * k + 1) * total / (2 * count)));
-        let chosen = chosen.collect::<Result<Vec<_>>>()?;
-        let median = |place: usize| {
-            let mut values: Vec<f64> = chosen.iter().map(|values| values[place]).collect();
-            *values.select_nth_unstable_by(count / 2, f64::total_cmp).1
-        };
-        let typical = parameters.process(&Vec::from_iter((0..parameters.list.len()).map(median)));
+        let (chosen, medians) = thinned(parameters, draws, count.unwrap_or(suited))?;
+        let typical = parameters.process(&medians);
         let structure = model.structure(&metric);
         let prepare = |values: &Vec<f64>| {
             let conditional = model.regression.conditional(&model.collapse(&*structure, values)?, 0.0)?;
@@ -61,16 +53,6 @@ impl<'a> MarginalPredictor<'a> {
         };
         let draws = chosen.par_iter().map(prepare).collect::<Option<_>>().ok_or(Error::Singular)?;
         Ok(Self { model, metric, structure, columns: model.rows.columns(), typical, draws })
-    }
-
-    /// Checks new sites, and gives each one's row of the regression basis and its least-squares trend.
-    pub(super) fn project(&self, inputs: &Inputs) -> Result<Vec<(Vec<f64>, f64)>> {
-        let regression = &self.model.regression;
-        inputs.check()?;
-        if inputs.covariate_names != regression.names {
-            refuse!("the new sites need the fit's covariates, in order: {}", regression.names.join(", "));
-        }
-        Ok(regression.project(inputs))
     }
 }
 
@@ -91,7 +73,7 @@ impl Predictor for MarginalPredictor<'_> {
     }
 
     fn predict(&self, inputs: &Inputs, target: Target) -> Result<Vec<Predictive>> {
-        let (projected, size) = (self.project(inputs)?, self.model.regression.size());
+        let (projected, size) = (self.model.regression.project(inputs)?, self.model.regression.size());
         let kriging = self.structure.kriging(inputs.sites.points(), &self.typical);
         let under = |(process, coefficients): &(Process, Conditional)| {
             let kriged = kriging(process, &self.columns)?;

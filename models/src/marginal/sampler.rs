@@ -137,7 +137,7 @@ impl Model for Posterior<'_> {
     type State = State;
 
     fn variables(&self) -> Vec<Variable> {
-        let mut variables = self.model.variables();
+        let mut variables = self.model.formulation().variables();
         variables.push(
             Variable::new("lp").in_group(SAMPLE_STATS).described("log likelihood plus log prior density"),
         );
@@ -171,7 +171,9 @@ impl Model for Posterior<'_> {
             SamplerKind::Auto if self.is_awkward() => sweep
                 .then("covariance", Metropolis::guided(block, pilot))
                 .then("tails", Slice::principal_axes(Shape(self)).one_at_a_time().shaped_by(pilot)),
-            SamplerKind::Auto => sweep.then("covariance", Metropolis::guided(block, pilot)),
+            SamplerKind::Auto | SamplerKind::Gibbs => {
+                sweep.then("covariance", Metropolis::guided(block, pilot))
+            }
             SamplerKind::Metropolis => sweep.then("covariance", Metropolis::fitted(block).shaped_by(pilot)),
             SamplerKind::Slice => sweep.then("covariance", Slice::principal_axes(block).shaped_by(pilot)),
         };
@@ -193,17 +195,10 @@ impl Model for Posterior<'_> {
     }
 
     fn report(&self, state: &State, row: &mut Vec<f64>) -> Result<()> {
-        let (parameters, regression, log_scale) =
-            (self.model.parameters(), &self.model.regression, self.log_scale(state));
+        let log_scale = self.log_scale(state);
         let mut values = self.model.coordinates.rescaled(&state.at.values, log_scale);
-        parameters.standardise(&mut values, Some(&self.reference));
-        let coefficients = regression.coefficients(&state.offsets);
-        let log_prior = regression.log_prior(&coefficients)
-            + parameters
-                .reported_places()
-                .map(|place| parameters.log_prior(place, values[place]))
-                .sum::<f64>();
-        row.extend(coefficients.into_iter().chain(parameters.reported_places().map(|place| values[place])));
+        self.model.parameters().standardise(&mut values, Some(&self.reference));
+        let log_prior = self.model.formulation().report(&state.offsets, &values, row);
         row.push(state.at.collapsed.log_likelihood(&state.offsets, log_scale) + log_prior);
         if self.options.log_likelihood {
             self.leave_one_out(&values, &state.offsets, row)?;

@@ -7,16 +7,20 @@ use fieldwalk_spatial::{MOST_AXES, Metric};
 use rayon::prelude::*;
 
 use super::MarginalModel;
-use super::regression::Collapsed;
 use super::scale::ScaleGrid;
 use super::structure::Structure;
 use crate::error::{Error, Result, refuse};
+use crate::observations::Observations;
+use crate::parameters::{Coordinates, Parameters};
+use crate::regression::Collapsed;
+use crate::spec::{Method, ModelSpec};
 
 /// Up to this many observations, a posterior may well have several modes, and looking for them is cheap.
 pub(super) const SMALL: usize = 500;
 /// Neighbours are chosen again while that would stretch some direction by more than this, against another.
 const TOLERABLE_STRETCH: f64 = 1.25;
 const MOST_LAYOUTS: usize = 4;
+const ROUGH_NEIGHBORS: usize = 15;
 
 pub(super) struct Findings {
     /// It does not depend on the seed, so runs with different seeds sample one posterior.
@@ -158,12 +162,20 @@ impl MarginalModel {
         self.coordinates.starts(self.rows.len() <= SMALL).into_iter().flat_map(best_of).collect()
     }
 
-    pub(super) fn search(&self, seed: u64, cancelled: &(dyn Fn() -> bool + Sync)) -> Result<Findings> {
-        let density = |structure: &dyn Structure, position: &[f64]| {
+    /// What the search climbs, until it is cancelled.
+    fn objective<'a>(
+        &'a self,
+        structure: &'a dyn Structure,
+        cancelled: &'a (dyn Fn() -> bool + Sync),
+    ) -> impl Fn(&[f64]) -> f64 + Sync {
+        move |position| {
             if cancelled() { f64::NEG_INFINITY } else { self.log_marginal_posterior(structure, position) }
-        };
-        let (metric, mut pilot) = self.climb_and_lay_out(|structure, earlier: Option<&Pilot>| {
-            let density = |position: &[f64]| density(structure, position);
+        }
+    }
+
+    fn find_modes(&self, cancelled: &(dyn Fn() -> bool + Sync)) -> Result<(Metric, Pilot)> {
+        self.climb_and_lay_out(|structure, earlier: Option<&Pilot>| {
+            let density = self.objective(structure, cancelled);
             let starts = earlier.map_or_else(|| self.best_starts(&density), Pilot::modes);
             match Pilot::search(&density, &starts) {
                 _ if cancelled() => Err(Error::Cancelled),
@@ -173,12 +185,36 @@ impl MarginalModel {
                      widen the priors, or free the nugget"
                 ),
             }
-        })?;
+        })
+    }
+
+    pub(super) fn search(&self, seed: u64, cancelled: &(dyn Fn() -> bool + Sync)) -> Result<Findings> {
+        let (metric, mut pilot) = self.find_modes(cancelled)?;
         let structure = self.structure(&metric);
         let rng = &mut stream(ChainKey { seed, id: 0 }, 0, Purpose::Pilot);
-        pilot.refine(&|position: &[f64]| density(&*structure, position), rng);
+        pilot.refine(&self.objective(&*structure, cancelled), rng);
         if cancelled() { Err(Error::Cancelled) } else { Ok(Findings { metric, pilot }) }
     }
+}
+
+/// The posterior mode under nngp, as a start for other models: in their `parameters`' coordinates, scale included.
+pub(crate) fn rough_mode(
+    spec: &ModelSpec,
+    observations: &Observations,
+    parameters: &Parameters,
+    cancelled: &(dyn Fn() -> bool + Sync),
+) -> Result<Vec<f64>> {
+    let approximation = Method::Nngp { neighbors: ROUGH_NEIGHBORS }.approximation(&observations.inputs)?;
+    let plain = ModelSpec {
+        covariance: spec.covariance.clone(),
+        space_time: spec.space_time,
+        ..ModelSpec::default()
+    };
+    let model = MarginalModel {
+        coordinates: Coordinates::new(parameters.clone(), true),
+        ..MarginalModel::new(&plain, approximation, observations)?
+    };
+    Ok(model.find_modes(cancelled)?.1.mode().to_vec())
 }
 
 /// The largest factor by which going from one metric to the other lengthens one direction against another.

@@ -4,11 +4,12 @@ use std::path::PathBuf;
 
 use clap::Args;
 use fieldwalk_chains::diagnostics::Verdict;
-use fieldwalk_chains::{Draws, Journal, Merged, POSTERIOR, Source, write_run_file};
+use fieldwalk_chains::{Draws, Journal, Merged, POSTERIOR, Source};
 use toml::Table;
 
 use crate::config::typed;
 use crate::console::Console;
+use crate::dataset::Dataset;
 use crate::description::Description;
 use crate::failure::{Result, Status, refuse};
 use crate::flags::LengthFlags;
@@ -79,7 +80,8 @@ pub fn run(arguments: &Arguments) -> Result<Status> {
     (description.chains.chains, description.chains.chain_id) = (Some(merged.chains().len()), None);
     (description.length.draws, description.length.until_converged) = (Some(draws.per_chain()), false);
     merged.set_attribute(CONFIG, description.to_toml());
-    write_run_file(path, &merged)?;
+    let dataset = Dataset::from_header(merged.header(), &description.model)?;
+    stored::write(path, &merged, &*dataset.build(&description.model)?)?;
     journal.clear()?;
     let verdict = Verdict::new(&draws, description.criteria());
     print(table(&verdict, &draws, None))?;

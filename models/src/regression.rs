@@ -8,8 +8,8 @@ use std::f64::consts::TAU;
 use fieldwalk_numerics::dense::{Cholesky, Mat, add_scaled, dot, moved, symmetric_eigen};
 use fieldwalk_samplers::{Stream, normals};
 
-use super::structure::Factor;
 use crate::error::{Result, refuse};
+use crate::marginal::Factor;
 use crate::observations::{Inputs, Observations};
 use crate::parameters::Assumption;
 use crate::prior::Prior;
@@ -18,17 +18,18 @@ use crate::prior::Prior;
 const COLLINEAR: f64 = 1e-11;
 
 pub(crate) struct Regression {
-    pub(super) names: Vec<String>,
-    pub(super) assumptions: Vec<Assumption>,
+    pub(crate) names: Vec<String>,
+    pub(crate) assumptions: Vec<Assumption>,
     /// R', as a lower triangle.
     triangle: Cholesky,
     /// R b.
     least_squares: Vec<f64>,
     /// Each normal prior, as a row a and a target t with a'g - t standard normal.
-    constraints: Vec<(Vec<f64>, f64)>,
-    count: usize,
+    pub(crate) constraints: Vec<(Vec<f64>, f64)>,
+    pub(crate) count: usize,
+    pub(crate) constant_response: bool,
     /// Whether the covariates leave nothing of the response.
-    pub(super) fits_exactly: bool,
+    pub(crate) fits_exactly: bool,
 }
 
 /// Removes `column`'s projection on the orthonormal `basis`, and returns its coefficients.
@@ -50,7 +51,7 @@ fn length(column: &[f64]) -> f64 {
 }
 
 /// The part of the trend that fixed coefficients give.
-pub(super) fn fixed_trend(assumptions: &[Assumption], inputs: &Inputs) -> Vec<f64> {
+pub(crate) fn fixed_trend(assumptions: &[Assumption], inputs: &Inputs) -> Vec<f64> {
     let mut trend = vec![0.0; inputs.len()];
     for (assumption, column) in assumptions.iter().zip(&inputs.covariates) {
         add_scaled(&mut trend, assumption.fixed().unwrap_or(0.0), column);
@@ -60,7 +61,7 @@ pub(super) fn fixed_trend(assumptions: &[Assumption], inputs: &Inputs) -> Vec<f6
 
 impl Regression {
     /// Also returns the columns of Q, then the residuals.
-    pub(super) fn new(
+    pub(crate) fn new(
         observations: &Observations,
         assumptions: Vec<Assumption>,
     ) -> Result<(Self, Vec<Vec<f64>>)> {
@@ -113,16 +114,29 @@ impl Regression {
         let fits_exactly = length(&residuals) <= 1e-13 * length(&observations.response);
         basis.push(residuals);
         let (names, count) = (names.clone(), inputs.len());
-        Ok((Self { names, assumptions, triangle, least_squares, constraints, count, fits_exactly }, basis))
+        let constant_response = observations.response.iter().all(|value| *value == observations.response[0]);
+        Ok((
+            Self {
+                names,
+                assumptions,
+                triangle,
+                least_squares,
+                constraints,
+                count,
+                constant_response,
+                fits_exactly,
+            },
+            basis,
+        ))
     }
 
     /// The number of free coefficients.
-    pub(super) fn size(&self) -> usize {
+    pub(crate) fn size(&self) -> usize {
         self.least_squares.len()
     }
 
     /// The entries of `all`, which has one for each coefficient, that belong to free ones.
-    pub(super) fn free<T>(&self, all: impl IntoIterator<Item = T>) -> impl Iterator<Item = T> {
+    pub(crate) fn free<T>(&self, all: impl IntoIterator<Item = T>) -> impl Iterator<Item = T> {
         all.into_iter()
             .zip(&self.assumptions)
             .filter(|(_, assumption)| assumption.fixed().is_none())
@@ -130,12 +144,12 @@ impl Regression {
     }
 
     /// The free part of beta.
-    pub(super) fn coefficients(&self, offsets: &[f64]) -> Vec<f64> {
+    pub(crate) fn coefficients(&self, offsets: &[f64]) -> Vec<f64> {
         self.triangle.solve_upper(&moved(&self.least_squares, 1.0, offsets))
     }
 
     /// Of the free coefficients' generalised least-squares estimates.
-    pub(super) fn standard_errors(&self, collapsed: &Collapsed, log_scale: f64) -> impl Iterator<Item = f64> {
+    pub(crate) fn standard_errors(&self, collapsed: &Collapsed, log_scale: f64) -> impl Iterator<Item = f64> {
         (0..self.size()).map(move |at| {
             let row =
                 self.triangle.whiten(&Vec::from_iter((0..self.size()).map(|other| f64::from(other == at))));
@@ -143,7 +157,7 @@ impl Regression {
         })
     }
 
-    pub(super) fn log_prior(&self, coefficients: &[f64]) -> f64 {
+    pub(crate) fn log_prior(&self, coefficients: &[f64]) -> f64 {
         let density = |(assumption, value): (&Assumption, &f64)| match assumption {
             Assumption::Prior(prior) => prior.log_density(*value, 1.0),
             _ => 0.0,
@@ -151,8 +165,12 @@ impl Regression {
         self.free(&self.assumptions).zip(coefficients).map(density).sum()
     }
 
-    /// For each new site: its row of Q, and its trend at g = 0.
-    pub(super) fn project(&self, inputs: &Inputs) -> Vec<(Vec<f64>, f64)> {
+    /// Checks new sites, and gives each one's row of Q, and its trend at g = 0.
+    pub(crate) fn project(&self, inputs: &Inputs) -> Result<Vec<(Vec<f64>, f64)>> {
+        inputs.check()?;
+        if inputs.covariate_names != self.names {
+            refuse!("the new sites need the fit's covariates, in order: {}", self.names.join(", "));
+        }
         let project = |(site, fixed): (usize, f64)| {
             let row = self
                 .triangle
@@ -160,10 +178,10 @@ impl Regression {
             let trend = fixed + dot(&row, &self.least_squares);
             (row, trend)
         };
-        fixed_trend(&self.assumptions, inputs).into_iter().enumerate().map(project).collect()
+        Ok(fixed_trend(&self.assumptions, inputs).into_iter().enumerate().map(project).collect())
     }
 
-    pub(super) fn collapse(&self, factor: Factor) -> Option<Collapsed> {
+    pub(crate) fn collapse(&self, factor: Factor) -> Option<Collapsed> {
         let (size, gram) = (self.size(), factor.gram);
         let information = Cholesky::new(gram.submatrix(0, 0, size, size).to_owned())?;
         let whitened = information.whiten(&Vec::from_iter((0..size).map(|column| gram[(size, column)])));
@@ -192,7 +210,7 @@ impl Regression {
     }
 
     /// The distribution of g when the covariance matrix is e^`log_scale` times the one that was factored.
-    pub(super) fn conditional(&self, collapsed: &Collapsed, log_scale: f64) -> Option<Conditional> {
+    pub(crate) fn conditional(&self, collapsed: &Collapsed, log_scale: f64) -> Option<Conditional> {
         let (size, shrink) = (self.size(), (-log_scale).exp());
         let mut precision = Mat::from_fn(size, size, |i, j| shrink * collapsed.gram[(i, j)]);
         let mut shift: Vec<f64> = (0..size).map(|column| shrink * collapsed.gram[(size, column)]).collect();
@@ -215,7 +233,7 @@ pub(crate) struct Collapsed {
     information: Cholesky,
     log_information: f64,
     /// The generalised least-squares value of g.
-    pub(super) estimate: Vec<f64>,
+    pub(crate) estimate: Vec<f64>,
     residual_square: f64,
     /// Along each eigenvector of W: the eigenvalue, and the squared distance from estimate to prior mean.
     conflicts: Vec<(f64, f64)>,
@@ -227,17 +245,17 @@ impl Collapsed {
     }
 
     /// The log scale that the data favours, and its standard deviation.
-    pub(super) fn likely_log_scale(&self) -> (f64, f64) {
+    pub(crate) fn likely_log_scale(&self) -> (f64, f64) {
         ((self.residual_square / self.freedom()).ln(), (2.0 / self.freedom()).sqrt())
     }
 
     /// The log scale that maximises the likelihood.
-    pub(super) fn best_log_scale(&self) -> f64 {
+    pub(crate) fn best_log_scale(&self) -> f64 {
         (self.residual_square / self.count).ln()
     }
 
     /// The log likelihood with g integrated out under its prior, up to a constant.
-    pub(super) fn log_marginal(&self, log_scale: f64) -> f64 {
+    pub(crate) fn log_marginal(&self, log_scale: f64) -> f64 {
         let scale = log_scale.exp();
         let conflict =
             |(spread, square): &(f64, f64)| (scale * spread).ln_1p() + square / (1.0 + scale * spread);
@@ -249,7 +267,7 @@ impl Collapsed {
     }
 
     /// The full log likelihood at g = `offsets`.
-    pub(super) fn log_likelihood(&self, offsets: &[f64], log_scale: f64) -> f64 {
+    pub(crate) fn log_likelihood(&self, offsets: &[f64], log_scale: f64) -> f64 {
         let miss = moved(offsets, -1.0, &self.estimate);
         let along = |j: usize| (j..miss.len()).map(|i| self.information.entry(i, j) * miss[i]).sum::<f64>();
         let square = self.residual_square + (0..miss.len()).map(|j| along(j).powi(2)).sum::<f64>();
@@ -258,18 +276,18 @@ impl Collapsed {
 }
 
 /// A normal distribution of g.
-pub(super) struct Conditional {
-    pub(super) mean: Vec<f64>,
+pub(crate) struct Conditional {
+    pub(crate) mean: Vec<f64>,
     precision: Cholesky,
 }
 
 impl Conditional {
-    pub(super) fn draw(&self, rng: &mut Stream) -> Vec<f64> {
+    pub(crate) fn draw(&self, rng: &mut Stream) -> Vec<f64> {
         moved(&self.mean, 1.0, &self.precision.solve_upper(&normals(self.mean.len(), rng)))
     }
 
     /// The variance of row'g.
-    pub(super) fn variance_along(&self, row: &[f64]) -> f64 {
+    pub(crate) fn variance_along(&self, row: &[f64]) -> f64 {
         let whitened = self.precision.whiten(row);
         dot(&whitened, &whitened)
     }

@@ -1,0 +1,245 @@
+//! The functional Gaussian process (Duan, Wang and Szczesniak): a stationary field on a lattice, inside a torus.
+//!
+//! On a torus the covariance matrix is diagonal in the Fourier basis, so a product with it is two FFTs. Cells
+//! without data, and the padding that keeps opposite edges apart, are latent.
+
+#[cfg(test)]
+mod cases;
+mod conditional;
+mod embedding;
+mod gibbs;
+#[cfg(test)]
+mod invariance;
+mod likelihood;
+mod moments;
+mod noise;
+mod padding;
+mod preconditioner;
+mod predict;
+mod sampler;
+mod search;
+mod settings;
+mod solver;
+#[cfg(test)]
+mod tests;
+mod vecchia;
+mod white;
+
+use std::sync::OnceLock;
+use std::time::Instant;
+
+use embedding::Embedding;
+use fieldwalk_chains::{Array, ChainKey, Draws, Source};
+use fieldwalk_numerics::dense::moved;
+use fieldwalk_numerics::fft::{RealFft, Shape};
+use fieldwalk_samplers::{Purpose, Sample, stream};
+use fieldwalk_spatial::Lattice;
+use moments::Moments;
+use predict::SpectralPredictor;
+pub use settings::SpectralSettings;
+
+use crate::error::{Error, Result, refuse};
+use crate::formulation::{Formulation, thinned};
+use crate::marginal::MarginalModel;
+use crate::model::{Cost, Estimate, Predictor, SamplerKind, SamplerOptions, SpatialModel};
+use crate::observations::{Inputs, Observations};
+use crate::parameters::{Coordinates, Parameters, Scales, coefficient_assumptions};
+use crate::regression::{Regression, fixed_trend};
+use crate::spec::ModelSpec;
+
+pub(crate) struct Spectral {
+    spec: ModelSpec,
+    settings: SpectralSettings,
+    observations: Observations,
+    regression: Regression,
+    /// Those of Q, then the residuals, as in `regression.rs`.
+    columns: Vec<Vec<f64>>,
+    coordinates: Coordinates,
+    /// As found now. A stored run keeps its own, in its pilot.
+    lattice: Lattice,
+    /// Predicts beyond the lattice, where the torus would wrap around.
+    beyond: OnceLock<MarginalModel>,
+}
+
+impl Spectral {
+    pub(crate) fn new(
+        spec: &ModelSpec,
+        settings: &SpectralSettings,
+        observations: &Observations,
+    ) -> Result<Self> {
+        let inputs = &observations.inputs;
+        let (regression, columns) =
+            Regression::new(observations, coefficient_assumptions(spec, &inputs.covariate_names)?)?;
+        let parameters = Parameters::new(spec, inputs, Scales::new(inputs, &columns[regression.size()]))?;
+        let lattice = settings.lattice_for(spec, &inputs.sites)?;
+        noise::check_repeats(&parameters, inputs, &lattice)?;
+        Ok(Self {
+            spec: spec.clone(),
+            settings: settings.clone(),
+            observations: observations.clone(),
+            regression,
+            columns,
+            // The latent state holds the overall scale as tightly as anything else, so it stays a coordinate.
+            coordinates: Coordinates::new(parameters, true),
+            lattice,
+            beyond: OnceLock::new(),
+        })
+    }
+
+    fn parameters(&self) -> &Parameters {
+        &self.coordinates.parameters
+    }
+
+    fn formulation(&self) -> Formulation<'_> {
+        Formulation { regression: &self.regression, parameters: self.parameters() }
+    }
+
+    fn inputs(&self) -> &Inputs {
+        &self.observations.inputs
+    }
+
+    fn basis(&self) -> &[Vec<f64>] {
+        &self.columns[..self.regression.size()]
+    }
+
+    fn residuals(&self) -> &[f64] {
+        &self.columns[self.regression.size()]
+    }
+
+    fn embed(&self, lattice: Lattice, torus: Shape) -> Embedding {
+        Embedding::new(&self.spec, self.inputs(), (lattice, torus), self.settings.truncate)
+    }
+
+    fn moments_of(&self, lattice: &Lattice, run: &dyn Source) -> Result<Moments> {
+        Moments::of_run(run, lattice.cells(), self.regression.size())
+    }
+}
+
+impl SpatialModel for Spectral {
+    fn assumptions(&self) -> Vec<String> {
+        self.formulation().assumptions()
+    }
+
+    fn warnings(&self) -> Vec<String> {
+        self.formulation().warnings()
+    }
+
+    fn check_informative(&self) -> Result<()> {
+        self.formulation().check_informative()
+    }
+
+    fn check_sampler(&self, options: SamplerOptions) -> Result<()> {
+        let exact = self.parameters().nugget().assumption.fixed() == Some(0.0)
+            && (0..self.inputs().len()).any(|site| self.inputs().noise(site).known == 0.0);
+        if exact && options.kind == SamplerKind::Gibbs {
+            refuse!("the Gibbs sweep cannot move without noise; free the nugget, or use the default sampler");
+        }
+        if exact && options.log_likelihood && !noise::Noises::new(self.inputs(), &self.lattice).is_plain() {
+            refuse!(
+                "an observation without noise has no density given the field; free the nugget, or do without the log-likelihood"
+            );
+        }
+        Ok(())
+    }
+
+    fn log_likelihood(&self) -> Result<f64> {
+        self.exact_log_likelihood()
+    }
+
+    fn maximum_likelihood(&self) -> Result<Estimate> {
+        refuse!(
+            "the spectral model is sampled without its determinant, so it has no point estimate; fit it, or estimate \
+             with nngp, whose parameters mean the same"
+        )
+    }
+
+    fn cost(&self) -> Result<Cost> {
+        /// A joint draw, in products with the covariance matrix.
+        const PRODUCTS: f64 = 30.0;
+        let torus = padding::by_share(&self.lattice, self.settings.padding.unwrap_or(0.25))?;
+        let (fft, shape) = (RealFft::new(torus), self.lattice.shape());
+        let (mut values, gains) = (vec![1.0; self.lattice.cells()], vec![1.0; fft.frequencies()]);
+        let (began, mut products, mut work) = (Instant::now(), 0.0, Vec::new());
+        while products == 0.0 || began.elapsed().as_secs_f64() < 0.1 {
+            fft.filter(&mut values, shape, &gains, &mut work);
+            products += 1.0;
+        }
+        let solves = if noise::Noises::new(self.inputs(), &self.lattice).is_plain() { 1.0 } else { 4.0 };
+        let (count, width) = (self.inputs().len(), self.regression.size());
+        Ok(Cost {
+            setup_seconds: 0.0,
+            evaluation_seconds: solves * PRODUCTS * began.elapsed().as_secs_f64() / products,
+            pilot_evaluations: 40,
+            bytes: count * (200 + 16 * width)
+                + 40 * (3 + width) * self.lattice.cells()
+                + rayon::current_num_threads().min(4) * 48 * (fft.cells() + count),
+        })
+    }
+
+    fn pilot(&self, _seed: u64, cancelled: &(dyn Fn() -> bool + Sync)) -> Result<Vec<f64>> {
+        self.check_informative()?;
+        Ok(self.search(cancelled)?.to_numbers())
+    }
+
+    fn notes(&self, pilot: &[f64]) -> Result<Vec<String>> {
+        let findings = self.read_findings(pilot)?;
+        Ok(vec![self.embed(findings.lattice, findings.torus).describe()])
+    }
+
+    fn sampler(&self, pilot: &[f64], options: SamplerOptions) -> Result<Box<dyn Sample + '_>> {
+        self.check_sampler(options)?;
+        Ok(Box::new(sampler::Posterior::new(self, self.read_findings(pilot)?, options)?))
+    }
+
+    fn review(&self, pilot: &[f64], draws: &Draws) -> Result<Vec<String>> {
+        let (findings, (_, medians)) = (self.read_findings(pilot)?, thinned(self.parameters(), draws, 200)?);
+        let covariance = self.parameters().process(&medians).covariance;
+        Ok(padding::review(&findings.lattice, findings.torus, &covariance, self.inputs())
+            .into_iter()
+            .collect())
+    }
+
+    fn summaries(&self, pilot: &[f64], run: &dyn Source) -> Result<Vec<Array>> {
+        let lattice = self.read_findings(pilot)?.lattice;
+        Ok(self.moments_of(&lattice, run)?.summaries(&lattice, self.inputs()))
+    }
+
+    fn predictor(
+        &self,
+        pilot: &[f64],
+        draws: &Draws,
+        count: Option<usize>,
+    ) -> Result<Box<dyn Predictor + '_>> {
+        Ok(Box::new(SpectralPredictor::new(self, self.read_findings(pilot)?, draws, count, None)?))
+    }
+
+    fn predictor_of_run(
+        &self,
+        pilot: &[f64],
+        run: &dyn Source,
+        draws: &Draws,
+        count: Option<usize>,
+    ) -> Result<Box<dyn Predictor + '_>> {
+        let findings = self.read_findings(pilot)?;
+        let stored = count.is_none().then(|| self.moments_of(&findings.lattice, run)).transpose()?;
+        Ok(Box::new(SpectralPredictor::new(self, findings, draws, count, stored)?))
+    }
+}
+
+pub(crate) fn simulate(
+    spec: &ModelSpec,
+    settings: &SpectralSettings,
+    inputs: &Inputs,
+    seed: u64,
+) -> Result<Vec<f64>> {
+    let trend = fixed_trend(&coefficient_assumptions(spec, &inputs.covariate_names)?, inputs);
+    let parameters = Parameters::new(spec, inputs, Scales::new(inputs, &[]))?;
+    let (process, lattice) =
+        (parameters.process(&parameters.fixed_values()?), settings.lattice_for(spec, &inputs.sites)?);
+    let torus =
+        padding::choose(&lattice, settings.padding, &process.covariance, inputs, padding::FOR_KNOWN_RANGE)?;
+    let embedding = Embedding::new(spec, inputs, (lattice, torus), settings.truncate);
+    let spectrum = embedding.spectrum(process, None).ok_or(Error::Singular)?;
+    let rng = &mut stream(ChainKey { seed, id: 0 }, 0, Purpose::Simulation);
+    Ok(moved(&trend, 1.0, &embedding.imagine(&spectrum, rng).1))
+}

@@ -1,0 +1,112 @@
+//! Running sums of the field and the coefficients, from which come the field's summaries and predictions.
+
+use fieldwalk_chains::{Array, Dimension, Source, Variable};
+use fieldwalk_numerics::dense::add_scaled;
+use fieldwalk_samplers::Tape;
+use fieldwalk_spatial::Lattice;
+
+use crate::error::Result;
+use crate::observations::Inputs;
+
+/// The groups of a run file.
+const SUMMARIES: &str = "field";
+pub(super) const DRAWS: &str = "field_draws";
+
+#[derive(Clone, Debug)]
+pub(super) struct Moments {
+    cells: usize,
+    coefficients: usize,
+    /// The count, g, g g', and over the lattice f, f^2 and f g. A chain's checkpoint starts with these.
+    pub(super) sums: Vec<f64>,
+}
+
+impl Moments {
+    pub(super) fn new(cells: usize, coefficients: usize) -> Self {
+        Self {
+            cells,
+            coefficients,
+            sums: vec![0.0; 1 + coefficients * (1 + coefficients) + cells * (2 + coefficients)],
+        }
+    }
+
+    /// Of all chains together, as far as their last checkpoints.
+    pub(super) fn of_run(run: &dyn Source, cells: usize, coefficients: usize) -> Result<Self> {
+        let mut total = Self::new(cells, coefficients);
+        for chain in 0..run.chains().len() {
+            if let Some(checkpoint) = run.last_checkpoint(chain).map_err(fieldwalk_samplers::Error::from)? {
+                total.add_saved(&mut Tape::new(&checkpoint.values))?;
+            }
+        }
+        Ok(total)
+    }
+
+    pub(super) fn add_saved(&mut self, tape: &mut Tape<'_>) -> fieldwalk_samplers::Result<()> {
+        let saved = tape.take(self.sums.len())?;
+        add_scaled(&mut self.sums, 1.0, saved);
+        Ok(())
+    }
+
+    pub(super) fn count(&self) -> f64 {
+        self.sums[0]
+    }
+
+    fn head(&self) -> usize {
+        1 + self.coefficients * (1 + self.coefficients)
+    }
+
+    pub(super) fn add(&mut self, field: &[f64], offsets: &[f64]) {
+        let head = self.head();
+        let (head, arrays) = self.sums.split_at_mut(head);
+        let products = offsets.iter().flat_map(|a| offsets.iter().map(move |b| a * b));
+        let terms = [1.0].into_iter().chain(offsets.iter().copied()).chain(products);
+        head.iter_mut().zip(terms).for_each(|(sum, term)| *sum += term);
+        for (at, sums) in arrays.chunks_mut(self.cells).enumerate() {
+            match at {
+                0 => add_scaled(sums, 1.0, field),
+                1 => sums.iter_mut().zip(field).for_each(|(sum, value)| *sum += value * value),
+                _ => add_scaled(sums, offsets[at - 2], field),
+            }
+        }
+    }
+
+    /// The mean and variance of row'g plus the field at a cell. An empty row leaves the field alone.
+    pub(super) fn at(&self, cell: usize, row: &[f64]) -> (f64, f64) {
+        let (size, array) = (self.coefficients, |at: usize| self.sums[self.head() + at * self.cells + cell]);
+        let (mut sum, mut squares) = (array(0), array(1));
+        for (j, weight) in row.iter().enumerate() {
+            let products = &self.sums[1 + size * (1 + j)..][..size];
+            sum += weight * self.sums[1 + j];
+            squares +=
+                weight * (2.0 * array(2 + j) + row.iter().zip(products).map(|(a, b)| a * b).sum::<f64>());
+        }
+        let mean = sum / self.count();
+        (mean, (squares / self.count() - mean * mean).max(0.0))
+    }
+
+    /// Nothing, before the first draw.
+    pub(super) fn summaries(&self, lattice: &Lattice, inputs: &Inputs) -> Vec<Array> {
+        let array = |name: &str, description: &str, pick: fn((f64, f64)) -> f64| {
+            let variable = over_lattice(name, lattice, inputs).in_group(SUMMARIES).described(description);
+            Array { variable, values: (0..self.cells).map(|cell| pick(self.at(cell, &[]))).collect() }
+        };
+        if self.count() == 0.0 {
+            return Vec::new();
+        }
+        vec![
+            array("mean", "posterior mean of the field, without trend or noise", |(mean, _)| mean),
+            array("sd", "posterior standard deviation of the field", |(_, variance)| variance.sqrt()),
+        ]
+    }
+}
+
+/// A variable with the lattice's axes, the slowest first. They have fixed names, since a column's may be any text.
+pub(super) fn over_lattice(name: &str, lattice: &Lattice, inputs: &Inputs) -> Variable {
+    let names = ["x", "y", "z"]
+        .into_iter()
+        .take(inputs.sites.space_axes())
+        .chain(inputs.sites.has_time().then_some("time"));
+    let axes = names
+        .zip(lattice.axes)
+        .map(|(name, axis)| Dimension::regular(name, axis.count, axis.origin, axis.step));
+    Vec::from_iter(axes).into_iter().rev().fold(Variable::new(name), Variable::over)
+}

@@ -1,0 +1,109 @@
+//! What separates an observation from the field at its cell.
+//!
+//! Beside the nugget and any known error, a point that lies d from its node has the variance 2 (C(0) - C(d)), by
+//! which the field differs between the two. That is the paper's misaligned model (8), with no further parameter.
+
+use std::collections::HashMap;
+
+use fieldwalk_numerics::simd::Pack;
+use fieldwalk_spatial::{Lattice, PackedPoint, Scratch, pack_points};
+
+use crate::error::{Error, Result};
+use crate::observations::{Inputs, Noise};
+use crate::parameters::{Parameters, Process};
+
+/// A number for each observation.
+#[derive(Clone, Debug)]
+pub(super) enum PerObservation {
+    Equal(f64),
+    Each(Vec<f64>),
+}
+
+impl PerObservation {
+    #[inline]
+    pub(super) fn at(&self, row: usize) -> f64 {
+        match self {
+            Self::Equal(value) => *value,
+            Self::Each(values) => values[row],
+        }
+    }
+}
+
+/// The observations' cells and noise.
+pub(super) struct Noises {
+    pub(super) cells: Vec<u32>,
+    /// One for each observation, or one for all.
+    parts: Vec<Noise>,
+    /// From each node to its observation; empty if all are zero.
+    offsets: Vec<PackedPoint>,
+    pub(super) misaligned: usize,
+    /// Cells with an observation.
+    pub(super) occupied: usize,
+}
+
+impl Noises {
+    pub(super) fn new(inputs: &Inputs, lattice: &Lattice) -> Self {
+        let nearest = || inputs.sites.points().iter().map(|point| lattice.nearest(point));
+        let (mut cells, mut misaligned, mut taken) =
+            (Vec::with_capacity(inputs.len()), 0, vec![false; lattice.cells()]);
+        for (cell, offset) in nearest() {
+            cells.push(cell as u32);
+            misaligned += usize::from(offset != [0.0; 4]);
+            taken[cell] = true;
+        }
+        let occupied = taken.iter().filter(|taken| **taken).count();
+        let is_plain = misaligned == 0
+            && occupied == inputs.len()
+            && (0..inputs.len()).all(|row| inputs.noise(row) == inputs.noise(0));
+        Self {
+            parts: (0..if is_plain { 1 } else { inputs.len() }).map(|row| inputs.noise(row)).collect(),
+            offsets: if misaligned > 0 {
+                pack_points(&Vec::from_iter(nearest().map(|found| found.1)))
+            } else {
+                vec![]
+            },
+            cells,
+            misaligned,
+            occupied,
+        }
+    }
+
+    /// Whether each observation has a node to itself, and all have the same noise. The noise is then as stationary
+    /// as the field.
+    pub(super) fn is_plain(&self) -> bool {
+        self.parts.len() == 1 && self.misaligned == 0
+    }
+
+    pub(super) fn variances(&self, process: &Process) -> PerObservation {
+        if self.is_plain() {
+            return PerObservation::Equal(self.parts[0].variance(process.nugget));
+        }
+        let mut variances = Vec::from_iter(self.parts.iter().map(|part| part.variance(process.nugget)));
+        let (covariance, mut shared) = (&process.covariance, vec![Pack::ZERO; self.offsets.len()]);
+        covariance.fill_column(&self.offsets, &[0.0; 4], &mut Scratch::default(), &mut shared);
+        let whole = covariance.variance();
+        variances
+            .iter_mut()
+            .zip(Pack::flatten(&shared))
+            .for_each(|(sum, shared)| *sum += 2.0 * (whole - shared).max(0.0));
+        PerObservation::Each(variances)
+    }
+}
+
+/// Without noise, two observations at one node make the covariance matrix singular.
+pub(super) fn check_repeats(parameters: &Parameters, inputs: &Inputs, lattice: &Lattice) -> Result<()> {
+    if parameters.nugget().assumption.fixed() == Some(0.0) {
+        let mut seen = HashMap::new();
+        for (row, (cell, offset)) in
+            inputs.sites.points().iter().map(|point| lattice.nearest(point)).enumerate()
+        {
+            if inputs.noise(row).known == 0.0
+                && offset == [0.0; 4]
+                && let Some(first) = seen.insert(cell, row)
+            {
+                return Err(Error::RepeatedSite(first, row));
+            }
+        }
+    }
+    Ok(())
+}

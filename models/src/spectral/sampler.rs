@@ -1,0 +1,383 @@
+//! The sweep: the covariance parameters given a latent state, then the field, the coefficients and that state.
+
+use std::f64::consts::TAU;
+
+use fieldwalk_chains::{ChainKey, Dimension, LOG_LIKELIHOOD, SAMPLE_STATS, Variable};
+use fieldwalk_numerics::dense::{dot, moved};
+use fieldwalk_numerics::fft::Complex;
+use fieldwalk_samplers::{
+    Block, Differentiable, Error, Hmc, Metropolis, Model, Pilot, Purpose, Rejection, Result, Slice, Step,
+    Stream, Sweep, Tape, Update, WarmupStage, stream,
+};
+use rand::RngExt;
+
+use super::Spectral;
+use super::conditional::{Conditional, Evaluated, Given};
+use super::gibbs::{Completed, Extension};
+use super::moments::{self, Moments, over_lattice};
+use super::search::Findings;
+use crate::model::{SamplerKind, SamplerOptions};
+
+/// Up to this many observations, the posterior may be far from normal.
+const SMALL: usize = 2000;
+
+/// All of a state that follows the parameters.
+#[derive(Clone, Debug)]
+pub(super) struct Latent {
+    /// On the lattice.
+    pub(super) field: Vec<f64>,
+    /// The coefficients, as g of `regression.rs`.
+    pub(super) offsets: Vec<f64>,
+    pub(super) given: Given,
+    /// The joint sampler keeps it only for the pointwise likelihood.
+    pub(super) completed: Completed,
+    iterations: usize,
+}
+
+#[derive(Clone, Debug)]
+pub(super) struct State {
+    pub(super) at: Evaluated,
+    pub(super) latent: Latent,
+    /// The key of the last joint draw, from which a checkpoint repeats it.
+    key: u64,
+    moments: Moments,
+}
+
+/// The field on the lattice, from the field on the torus.
+fn crop(conditional: &Conditional<'_>, values: &[f64]) -> Vec<f64> {
+    let (embedding, mut field) = (&conditional.solver.embedding, Vec::new());
+    field.reserve_exact(embedding.lattice.cells());
+    embedding.row_starts().for_each(|start| field.extend(&values[start..][..embedding.lattice.shape()[0]]));
+    field
+}
+
+/// Draws all that is latent at once, given the parameters. Z is left out if `places` is empty.
+pub(super) fn redraw(
+    conditional: &Conditional<'_>,
+    at: &Evaluated,
+    places: &[u32],
+    rng: &mut Stream,
+) -> crate::Result<Latent> {
+    let (solver, embedding) = (&conditional.solver, &conditional.solver.embedding);
+    let (draw, fft) = (solver.draw(&at.spectrum, at.solved.as_ref(), rng)?, embedding.fft());
+    let (field, completed) = if places.is_empty() {
+        (fft.inverse(draw.transform, embedding.lattice.shape()), Completed::default())
+    } else {
+        let values = fft.inverse(draw.transform, fft.shape());
+        (
+            crop(conditional, &values),
+            Completed::draw(solver, (&at.spectrum, &draw.offsets), (values, places), rng),
+        )
+    };
+    let given = match at.solved {
+        Some(_) => {
+            let probe = draw.solution.weights;
+            Given::Probe { power: embedding.frequencies.power(&embedding.transform(&probe)), probe }
+        }
+        None => completed.given(embedding),
+    };
+    Ok(Latent { field, offsets: draw.offsets, given, completed, iterations: draw.solution.iterations })
+}
+
+pub(super) struct Posterior<'a> {
+    model: &'a Spectral,
+    pub(super) conditional: Conditional<'a>,
+    /// Only the Gibbs sweep has one.
+    extension: Option<Extension>,
+    /// The observations' cells of the torus; empty if Z is never needed.
+    pub(super) places: Vec<u32>,
+    pilot: Pilot,
+    /// The values at the centre, near which angles are reported.
+    reference: Vec<f64>,
+    options: SamplerOptions,
+}
+
+fn failure(error: crate::Error) -> Error {
+    Error::Model(error.to_string())
+}
+
+impl<'a> Posterior<'a> {
+    pub(super) fn new(
+        model: &'a Spectral,
+        findings: Findings,
+        options: SamplerOptions,
+    ) -> crate::Result<Self> {
+        let (solver, centre) = (model.solver(&findings)?, findings.pilot.mode());
+        let (embedding, is_plain) = (&solver.embedding, solver.embedding.noises.is_plain());
+        // With no cell missing, the paper's sweep has nothing to be slow about, and it needs no solve.
+        let is_gibbs = options.kind == SamplerKind::Gibbs || is_plain && embedding.missing_share() == 0.0;
+        let with_probe = !is_gibbs && Conditional::needs_probe(embedding);
+        let places = if !with_probe || is_plain && options.log_likelihood {
+            embedding.torus_cells()
+        } else {
+            Vec::new()
+        };
+        let conditional = Conditional::new(solver, centre, with_probe)?;
+        let at = conditional.evaluate(centre, None).map_err(|_| crate::Error::Singular)?;
+        let extension =
+            is_gibbs.then(|| Extension::new(&conditional.solver, &at.spectrum, &places)).transpose()?;
+        let mut reference = at.values;
+        model.parameters().standardise(&mut reference, None);
+        Ok(Self { model, conditional, extension, places, pilot: findings.pilot, reference, options })
+    }
+
+    fn joint_draw(&self, at: &Evaluated, key: u64) -> Result<Latent> {
+        let rng = &mut stream(ChainKey { seed: key, id: 0 }, 0, Purpose::Simulation);
+        let mut latent = redraw(&self.conditional, at, &self.places, rng).map_err(failure)?;
+        if self.extension.is_none() && !self.options.log_likelihood {
+            latent.completed = Completed::default();
+        }
+        Ok(latent)
+    }
+
+    pub(super) fn state_at(&self, at: Evaluated, rng: &mut Stream) -> Result<State> {
+        let key = new_key(rng);
+        Ok(State { latent: self.joint_draw(&at, key)?, at, key, moments: self.no_moments() })
+    }
+
+    fn no_moments(&self) -> Moments {
+        Moments::new(self.conditional.solver.embedding.lattice.cells(), self.model.regression.size())
+    }
+
+    fn gibbs_draw(&self, extension: &Extension, state: &mut State, rng: &mut Stream) -> crate::Result<()> {
+        let (solver, spectrum) = (&self.conditional.solver, &state.at.spectrum);
+        let (Latent { field, offsets, given, completed, .. }, embedding) =
+            (&mut state.latent, &solver.embedding);
+        let transform = extension.draw_field(solver, spectrum, (completed, offsets), rng)?;
+        let values = embedding.fft().inverse(transform, embedding.fft().shape());
+        if embedding.noises.is_plain() && embedding.missing_share() == 0.0 {
+            *field = values;
+        } else {
+            *field = crop(&self.conditional, &values);
+            *completed = Completed::draw(solver, (spectrum, offsets), (values, &self.places), rng);
+        }
+        *given = completed.given(embedding);
+        Ok(())
+    }
+
+    /// The draws between stored fields, if any are stored. By default a run's fields take some tens of megabytes.
+    fn field_thin(&self) -> Option<usize> {
+        let usual = (self.conditional.solver.embedding.lattice.cells() / 30_000).clamp(1, 10) * 10;
+        let slow = if self.options.kind == SamplerKind::Gibbs { 10 } else { 1 };
+        Some(self.options.field_thin.unwrap_or(usual * slow)).filter(|thin| *thin > 0)
+    }
+
+    fn pointwise(&self, State { at, latent, .. }: &State, row: &mut Vec<f64>) {
+        let (solver, spectrum) = (&self.conditional.solver, &at.spectrum);
+        let (embedding, fft) = (&solver.embedding, solver.embedding.fft());
+        let density = |precision: f64, pull: f64| 0.5 * ((precision / TAU).ln() - pull * pull / precision);
+        if embedding.noises.is_plain() {
+            let gains = Vec::from_iter(
+                spectrum.eigenvalues.iter().map(|value| (value + spectrum.noise.at(0)).recip()),
+            );
+            let (precision, mut pulls) = (
+                dot(&gains, &embedding.multiplicities) / fft.cells() as f64,
+                latent.completed.transform.clone(),
+            );
+            embedding.amplify(&mut pulls, &gains);
+            let pulls = fft.inverse(pulls, embedding.lattice.shape());
+            row.extend(embedding.cells().map(|cell| density(precision, pulls[cell])));
+        } else {
+            for (at, (residual, cell)) in
+                solver.residuals(&latent.offsets).iter().zip(embedding.cells()).enumerate()
+            {
+                let precision = spectrum.noise.at(at).recip();
+                row.push(density(precision, precision * (residual - latent.field[cell])));
+            }
+        }
+    }
+}
+
+/// A key that a checkpoint's numbers hold exactly.
+fn new_key(rng: &mut Stream) -> u64 {
+    rng.random_range(0..1 << 52)
+}
+
+/// The covariance parameters.
+struct Shape<'a>(&'a Conditional<'a>);
+
+impl Block for Shape<'_> {
+    type State = State;
+    type Candidate = Evaluated;
+
+    fn size(&self) -> usize {
+        self.0.solver.model.coordinates.size()
+    }
+
+    fn position(&self, state: &State) -> Vec<f64> {
+        state.at.position.clone()
+    }
+
+    fn log_density(&self, state: &State) -> f64 {
+        self.0.log_density(&state.at, &state.latent.given)
+    }
+
+    fn evaluate(&self, state: &State, position: &[f64]) -> std::result::Result<(f64, Evaluated), Rejection> {
+        let at = self.0.evaluate(position, Some(&state.at))?;
+        Ok((self.0.log_density(&at, &state.latent.given), at))
+    }
+
+    fn commit(&self, state: &mut State, at: Evaluated) {
+        state.at = at;
+    }
+}
+
+impl Differentiable for Shape<'_> {
+    fn gradient(&self, state: &State, at: Option<&Evaluated>) -> std::result::Result<Vec<f64>, Rejection> {
+        self.0.gradient(at.unwrap_or(&state.at), &state.latent.given).ok_or(Rejection::Failed)
+    }
+}
+
+/// Redraws all that is latent. Its evaluations are the solver's iterations.
+struct Field<'a>(&'a Posterior<'a>);
+
+impl Field<'_> {
+    fn draw(&self, state: &mut State, rng: &mut Stream) -> Result<Step> {
+        if let Some(extension) = &self.0.extension {
+            return self.0.gibbs_draw(extension, state, rng).map(|()| Step::new(1.0, 0)).map_err(failure);
+        }
+        state.key = new_key(rng);
+        state.latent = self.0.joint_draw(&state.at, state.key)?;
+        Ok(Step::new(1.0, state.latent.iterations as u32))
+    }
+}
+
+impl Update<State> for Field<'_> {
+    fn step(&self, state: &mut State, rng: &mut Stream) -> Result<Step> {
+        let step = self.draw(state, rng)?;
+        state.moments.add(&state.latent.field, &state.latent.offsets);
+        Ok(step)
+    }
+
+    fn warm_up(&mut self, state: &mut State, rng: &mut Stream, _: WarmupStage) -> Result<Step> {
+        self.draw(state, rng)
+    }
+}
+
+impl Model for Posterior<'_> {
+    type State = State;
+
+    fn variables(&self) -> Vec<Variable> {
+        let (embedding, mut variables) =
+            (&self.conditional.solver.embedding, self.model.formulation().variables());
+        let lp = "log prior plus log density of the data and the sampler's latent state, up to a constant";
+        variables.push(Variable::new("lp").in_group(SAMPLE_STATS).described(lp));
+        if self.options.log_likelihood {
+            let meaning = match embedding.noises.is_plain() {
+                true => "log p(y_i | the other y, the draw's values in missing cells, parameters)",
+                false => "log p(y_i | the draw's field, parameters)",
+            };
+            let pointwise = Variable::new("y").over(Dimension::indexed("observation", embedding.len()));
+            variables.push(pointwise.in_group(LOG_LIKELIHOOD).described(meaning));
+        }
+        variables.extend(self.field_thin().map(|thin| {
+            let field = over_lattice("field", &embedding.lattice, self.model.inputs());
+            field.in_group(moments::DRAWS).described("the field, without trend or noise").every(thin)
+        }));
+        variables
+    }
+
+    fn initial_state(&self, rng: &mut Stream) -> Result<State> {
+        // The pilot's shape is the conditional's, which is narrower than the posterior by this factor.
+        let missing = if Conditional::needs_probe(&self.conditional.solver.embedding) {
+            0.5
+        } else {
+            self.conditional.missing_information()
+        };
+        let (centre, widening, mut error) =
+            (self.pilot.mode(), (1.0 - missing).sqrt().recip(), failure(crate::Error::Singular));
+        // Only a start with no density is pulled in, and only as far as it must be.
+        for failures in 0..30 {
+            let reach = widening * (f64::from(29 - failures) / 20.0).min(1.0);
+            let position = moved(centre, reach, &moved(&self.pilot.dispersed_start(rng), -1.0, centre));
+            match self.conditional.evaluate(&position, None).map(|at| self.state_at(at, rng)) {
+                Ok(Ok(state)) if self.conditional.log_density(&state.at, &state.latent.given).is_finite() => {
+                    return Ok(state);
+                }
+                Ok(Err(unsolved)) => error = unsolved,
+                _ => {}
+            }
+        }
+        Err(error)
+    }
+
+    fn sweep(&self) -> Sweep<'_, State> {
+        let (sweep, block, pilot) = (Sweep::default(), || Shape(&self.conditional), &self.pilot);
+        let walk = || Metropolis::random_walk(block()).shaped_by(pilot);
+        let slice = || Slice::principal_axes(block()).shaped_by(pilot);
+        let leap = || Hmc::new(block()).shaped_by(pilot).overrelaxed(self.conditional.missing_information());
+        match self.options.kind {
+            _ if block().size() == 0 => sweep,
+            SamplerKind::Gibbs => sweep.then("covariance", walk()),
+            // Steps are cheap beside the draw that follows them.
+            SamplerKind::Metropolis => {
+                sweep.then("covariance", (0..10).fold(Sweep::default(), |steps, _| steps.then("", walk())))
+            }
+            SamplerKind::Slice => sweep.then("covariance", slice()),
+            SamplerKind::Auto if self.model.inputs().len() <= SMALL => {
+                sweep.then("covariance", leap()).then("tails", slice().one_at_a_time())
+            }
+            SamplerKind::Auto => sweep.then("covariance", leap()),
+        }
+        .then("field", Field(self))
+    }
+
+    fn warmup(&self) -> usize {
+        let memory = (1.0 - self.conditional.missing_information()).recip().min(6.0);
+        match self.options.kind {
+            SamplerKind::Gibbs => 1000,
+            _ if self.model.coordinates.size() == 0 => 0,
+            SamplerKind::Auto if self.model.inputs().len() > SMALL => 20 + (10.0 * memory) as usize,
+            _ => 150,
+        }
+    }
+
+    fn report(&self, state: &State, row: &mut Vec<f64>) -> Result<()> {
+        let mut values = state.at.values.clone();
+        self.model.parameters().standardise(&mut values, Some(&self.reference));
+        let log_prior = self.model.formulation().report(&state.latent.offsets, &values, row);
+        row.push(log_prior + self.conditional.log_likelihood(&state.at, &state.latent.given));
+        if self.options.log_likelihood {
+            self.pointwise(state, row);
+        }
+        Ok(())
+    }
+
+    fn report_thinned(&self, state: &State, row: &mut Vec<f64>) -> Result<()> {
+        row.extend(&state.latent.field);
+        Ok(())
+    }
+
+    fn save(&self, State { at, latent, key, moments }: &State, values: &mut Vec<f64>) {
+        values.extend(&moments.sums);
+        values.extend(at.position.iter().chain([&(*key as f64)]));
+        if self.extension.is_some() {
+            values.extend(latent.offsets.iter().chain(&latent.completed.residuals));
+            values.extend(latent.completed.transform.iter().flat_map(|value| [value.re, value.im]));
+        }
+    }
+
+    fn restore(&self, tape: &mut Tape<'_>) -> Result<State> {
+        let (embedding, mut moments) = (&self.conditional.solver.embedding, self.no_moments());
+        moments.add_saved(tape)?;
+        let at = self.conditional.evaluate(tape.take(self.model.coordinates.size())?, None);
+        let (at, key) = (at.map_err(|_| Error::BadCheckpoint)?, tape.number()? as u64);
+        if self.extension.is_none() {
+            return Ok(State { latent: self.joint_draw(&at, key)?, at, key, moments });
+        }
+        let offsets = tape.take(self.model.regression.size())?.to_vec();
+        let residuals = tape.take(if embedding.noises.is_plain() { 0 } else { embedding.len() })?.to_vec();
+        let pairs = tape.take(2 * embedding.fft().frequencies())?.chunks(2);
+        let completed =
+            Completed { transform: pairs.map(|pair| Complex::new(pair[0], pair[1])).collect(), residuals };
+        // The next sweep draws the field before anything reads it.
+        let latent = Latent {
+            field: Vec::new(),
+            offsets,
+            given: completed.given(embedding),
+            completed,
+            iterations: 0,
+        };
+        Ok(State { at, latent, key, moments })
+    }
+}

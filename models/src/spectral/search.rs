@@ -1,0 +1,171 @@
+//! The pilot search: a rough mode from nngp on part of the data, the padding that it asks for, and then the mode and
+//! curvature of the parameters given a latent state. None of it depends on the seed.
+
+use fieldwalk_chains::ChainKey;
+use fieldwalk_numerics::dense::{Cholesky, dot, moved};
+use fieldwalk_numerics::fft::Shape;
+use fieldwalk_numerics::optimise::maximise;
+use fieldwalk_samplers::{Pilot, Purpose, Stream, Tape, stream};
+use fieldwalk_spatial::{Axis, Lattice};
+use rand::RngExt;
+
+use super::conditional::Conditional;
+use super::preconditioner::Approach;
+use super::sampler::redraw;
+use super::settings::MOST_CELLS;
+use super::solver::Solver;
+use super::{Spectral, padding};
+use crate::error::{Error, Result};
+use crate::marginal::rough_mode;
+use crate::observations::Observations;
+
+/// The observations that the rough mode rests on.
+const SUBSET: usize = 16_000;
+/// With no more iterations than this, the circulant preconditioner is not worth beating.
+const FEW_ITERATIONS: usize = 10;
+const MOST_ROUNDS: usize = 15;
+
+pub(super) struct Findings {
+    pub(super) lattice: Lattice,
+    pub(super) torus: Shape,
+    pub(super) approach: Approach,
+    /// Its centre is near the posterior's. Its shape is that of the conditional.
+    pub(super) pilot: Pilot,
+}
+
+impl Findings {
+    pub(super) fn to_numbers(&self) -> Vec<f64> {
+        let mut numbers = vec![f64::from(self.approach == Approach::Neighbors)];
+        for (axis, size) in self.lattice.axes.iter().zip(self.torus) {
+            numbers.extend([axis.origin, axis.step, axis.count as f64, axis.tolerance, size as f64]);
+        }
+        self.pilot.save(&mut numbers);
+        numbers
+    }
+}
+
+fn fixed_stream(purpose: u64) -> Stream {
+    stream(ChainKey { seed: 0, id: 0 }, purpose, Purpose::Pilot)
+}
+
+impl Spectral {
+    pub(super) fn read_findings(&self, numbers: &[f64]) -> Result<Findings> {
+        let mut tape = Tape::new(numbers);
+        let approach = if tape.number()? == 1.0 { Approach::Neighbors } else { Approach::Circulant };
+        let rows: &[[f64; 5]] = tape.take(15)?.as_chunks().0;
+        let is_sound = |&[origin, step, count, _, size]: &[f64; 5]| {
+            origin.is_finite() && step > 0.0 && (1.0..=size).contains(&count)
+        };
+        if !rows.iter().all(is_sound) || rows.iter().map(|row| row[4]).product::<f64>() > 2.0 * MOST_CELLS {
+            return Err(fieldwalk_samplers::Error::BadCheckpoint.into());
+        }
+        let axis = |[origin, step, count, tolerance, _]: [f64; 5]| Axis {
+            origin,
+            step,
+            count: count as usize,
+            tolerance,
+        };
+        let pilot = Pilot::restore(self.coordinates.size(), &mut tape)?;
+        tape.finish()?;
+        Ok(Findings {
+            lattice: Lattice { axes: std::array::from_fn(|at| axis(rows[at])) },
+            torus: std::array::from_fn(|at| rows[at][4] as usize),
+            approach,
+            pilot,
+        })
+    }
+
+    pub(super) fn values_at(&self, position: &[f64]) -> Result<Vec<f64>> {
+        Ok(self.coordinates.decode(position).ok_or(fieldwalk_samplers::Error::BadCheckpoint)?.0)
+    }
+
+    pub(super) fn solver(&self, findings: &Findings) -> Result<Solver<'_>> {
+        let embedding = self.embed(findings.lattice, findings.torus);
+        Solver::new(self, embedding, &self.values_at(findings.pilot.mode())?, findings.approach)
+    }
+
+    /// Residuals in small patches, which show the nugget and the smoothness, and at random, which show the range.
+    fn subset(&self) -> Observations {
+        const PATCH: usize = 6;
+        let (inputs, rng) = (self.inputs(), &mut fixed_stream(0));
+        let share = if inputs.len() > SUBSET { 0.5 * SUBSET as f64 / inputs.len() as f64 } else { 1.0 };
+        let patches = Lattice {
+            axes: self.lattice.axes.map(|axis| Axis { count: axis.count.div_ceil(PATCH), ..axis }),
+        };
+        let taken = Vec::from_iter((0..patches.cells()).map(|_| rng.random_bool(share)));
+        let is_kept = |row: &usize| {
+            let place = self.lattice.place(self.lattice.nearest(&inputs.sites.points()[*row]).0);
+            rng.random_bool(share) || taken[patches.cell(place.map(|at| at / PATCH))]
+        };
+        let rows = Vec::from_iter((0..inputs.len()).filter(is_kept));
+        let inputs = inputs.subset(&rows).without_covariates().with_covariate("level", vec![1.0; rows.len()]);
+        Observations::new(inputs, rows.iter().map(|&row| self.residuals()[row]).collect())
+    }
+
+    /// The solver whose preconditioner needs fewer iterations. The two cost about the same for each.
+    pub(super) fn best_solver(&self, torus: Shape, values: &[f64]) -> Result<(Solver<'_>, Approach)> {
+        let trial = |approach: Approach, most: Option<usize>| -> Result<(Solver<'_>, Approach, usize)> {
+            let mut solver = Solver::new(self, self.embed(self.lattice, torus), values, approach)?;
+            let spectrum =
+                solver.embedding.spectrum(self.parameters().process(values), None).ok_or(Error::Singular)?;
+            let usual = solver.most_iterations;
+            solver.most_iterations = most.unwrap_or(usual);
+            let iterations = solver.draw(&spectrum, None, &mut fixed_stream(1))?.solution.iterations;
+            solver.most_iterations = usual;
+            Ok((solver, approach, iterations))
+        };
+        let found = trial(Approach::Circulant, Some(FEW_ITERATIONS)).or_else(|_| {
+            match trial(Approach::Neighbors, None) {
+                Ok(sparse) if sparse.2 <= FEW_ITERATIONS => Ok(sparse),
+                Ok(sparse) => trial(Approach::Circulant, Some(sparse.2)).or(Ok(sparse)),
+                Err(_) => trial(Approach::Circulant, None),
+            }
+        });
+        found.map(|(solver, approach, _)| (solver, approach))
+    }
+
+    pub(super) fn search(&self, cancelled: &(dyn Fn() -> bool + Sync)) -> Result<Findings> {
+        let mut centre = rough_mode(&self.spec, &self.subset(), self.parameters(), cancelled)?;
+        let values = self.values_at(&centre)?;
+        let covariance = self.parameters().process(&values).covariance;
+        let torus = padding::choose(
+            &self.lattice,
+            self.settings.padding,
+            &covariance,
+            self.inputs(),
+            padding::FOR_ESTIMATED_RANGE,
+        )?;
+        let (solver, approach) = self.best_solver(torus, &values)?;
+        let with_probe = Conditional::needs_probe(&solver.embedding);
+        let conditional = Conditional::new(solver, &centre, with_probe)?;
+
+        // Stochastic EM, with steps lengthened for the information that the latent state holds back.
+        let (missing, size) = (conditional.missing_information(), centre.len() as f64);
+        let (places, mut round) = (conditional.solver.embedding.torus_cells(), 0);
+        loop {
+            round += 1;
+            let at = conditional.evaluate(&centre, None).map_err(|_| Error::Singular)?;
+            let given = redraw(&conditional, &at, &places, &mut fixed_stream(1 + round as u64))?.given;
+            let density = |position: &[f64]| {
+                let found = (!cancelled()).then(|| conditional.evaluate(position, Some(&at)).ok()).flatten();
+                found
+                    .map(|at| conditional.log_density(&at, &given))
+                    .filter(|value| value.is_finite())
+                    .unwrap_or(f64::NEG_INFINITY)
+            };
+            let peak = maximise(&density, &centre, 0.05);
+            if cancelled() {
+                return Err(Error::Cancelled);
+            }
+            let (step, shape) =
+                (moved(&peak.position, -1.0, &centre), Cholesky::new(peak.covariance.clone()));
+            let standard = shape.ok_or(Error::Singular)?.whiten(&step);
+            if dot(&standard, &standard) < 2.0 * missing * size + 1.0 || round == MOST_ROUNDS {
+                let pilot = Pilot::normal(centre, peak.covariance).ok_or(Error::Singular)?;
+                return Ok(Findings { lattice: self.lattice, torus, approach, pilot });
+            }
+            let longer = moved(&centre, (1.0 - missing).recip().min(1.8), &step);
+            centre = if density(&longer) > density(&centre) { longer } else { peak.position };
+        }
+    }
+}

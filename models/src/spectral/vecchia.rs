@@ -1,0 +1,146 @@
+//! A sparse approximation to the precision of the cells that have data: each given a few earlier ones, in max-min
+//! order. It only preconditions, so its error costs iterations and never accuracy.
+
+use fieldwalk_numerics::fft::{Shape, cells_of};
+use fieldwalk_spatial::{KdTree, Lattice, Metric, Neighbour, Point, max_min_ranks, squared_distance};
+use rayon::prelude::*;
+
+use super::embedding::Embedding;
+
+const NEIGHBORS: usize = 16;
+
+/// One cell's whitened error: `scale` (value - the weighted values of its neighbours).
+#[derive(Clone, Copy)]
+struct Row {
+    cell: u32,
+    scale: f32,
+    /// Spare places name the cell itself, with weight zero.
+    neighbors: [u32; NEIGHBORS],
+    weights: [f32; NEIGHBORS],
+}
+
+pub(super) struct Vecchia {
+    rows: Vec<Row>,
+    /// The scales are relative to this precision, which keeps them within single precision in any units.
+    unit: f64,
+}
+
+/// Finds earlier cells, also across the torus's seams.
+struct Search<'a> {
+    lattice: &'a Lattice,
+    torus: Shape,
+    metric: &'a Metric,
+    tree: KdTree,
+    ranks: Vec<u32>,
+}
+
+fn position(lattice: &Lattice, metric: &Metric, place: [f64; 3]) -> Point {
+    metric.apply(&std::array::from_fn(
+        |axis| if axis < 3 { place[axis] * lattice.axes[axis].step } else { 0.0 },
+    ))
+}
+
+impl Search<'_> {
+    fn earlier(&self, index: usize, place: Shape, found: &mut Vec<Neighbour>) {
+        let (shape, at) = (self.lattice.shape(), |place| position(self.lattice, self.metric, place));
+        self.tree.nearest(&at(place.map(|x| x as f64)), NEIGHBORS, self.ranks[index], found);
+        let mut more = Vec::new();
+        for wraps in cells_of(shape.map(|count| count.min(2))).skip(1) {
+            let turn = |axis: usize| if 2 * place[axis] < shape[axis] { 1.0 } else { -1.0 } * (wraps[axis] * self.torus[axis]) as f64;
+            let image: [f64; 3] = std::array::from_fn(|axis| place[axis] as f64 + turn(axis));
+            let edge = std::array::from_fn(|axis| image[axis].clamp(0.0, (shape[axis] - 1) as f64));
+            if found
+                .get(NEIGHBORS - 1)
+                .is_some_and(|last| last.squared_distance > squared_distance(&at(image), &at(edge)))
+            {
+                self.tree.nearest(&at(image), NEIGHBORS, self.ranks[index], &mut more);
+                more.retain(|new| found.iter().all(|old| old.index != new.index));
+                found.append(&mut more);
+                found.sort_by(|a, b| a.squared_distance.total_cmp(&b.squared_distance));
+                found.truncate(NEIGHBORS);
+            }
+        }
+    }
+}
+
+/// Regresses the last of `size` variables on the others, by Cholesky's method in place. Returns its variance given them.
+fn regress(matrix: &mut [[f64; NEIGHBORS + 1]; NEIGHBORS + 1], size: usize, weights: &mut [f32]) -> f64 {
+    for i in 0..size {
+        // Rounding must not take a pivot to zero.
+        let floor = 1e-13 * matrix[i][i];
+        for j in 0..=i {
+            let left = matrix[i][j] - (0..j).map(|k| matrix[i][k] * matrix[j][k]).sum::<f64>();
+            matrix[i][j] = if j < i { left / matrix[j][j] } else { left.max(floor).sqrt() };
+        }
+    }
+    let (last, mut solved) = (size - 1, matrix[size - 1]);
+    for i in (0..last).rev() {
+        solved[i] = (solved[i] - (i + 1..last).map(|k| matrix[k][i] * solved[k]).sum::<f64>()) / matrix[i][i];
+        weights[i] = solved[i] as f32;
+    }
+    matrix[last][last].powi(2)
+}
+
+impl Vecchia {
+    /// `noise` gives a cell's own variance, or `None` if it has no data. Nearness is judged by `metric`.
+    pub(super) fn new(
+        embedding: &Embedding,
+        eigenvalues: &[f64],
+        noise: impl Fn(usize) -> Option<f64> + Sync,
+        metric: &Metric,
+    ) -> Self {
+        let (lattice, torus) = (&embedding.lattice, embedding.fft().shape());
+        let cells =
+            Vec::from_iter((0..lattice.cells() as u32).filter(|&cell| noise(cell as usize).is_some()));
+        let place = |index: usize| lattice.place(cells[index] as usize);
+        let mut tree = KdTree::new(
+            (0..cells.len()).map(|index| position(lattice, metric, place(index).map(|x| x as f64))),
+        );
+        let ranks = max_min_ranks(&tree);
+        tree.set_ranks(&ranks);
+        let (search, table) =
+            (Search { lattice, torus, metric, tree, ranks }, embedding.frequencies.covariances(eigenvalues));
+        let between = |a: Shape, b: Shape| {
+            let lag = |axis: usize| {
+                if a[axis] < b[axis] { a[axis] + torus[axis] - b[axis] } else { a[axis] - b[axis] }
+            };
+            table[lag(0) + torus[0] * (lag(1) + torus[1] * lag(2))]
+        };
+        let whole = table[0] + noise(cells[0] as usize).unwrap_or(0.0);
+        let row = |found: &mut Vec<Neighbour>, index: usize| {
+            search.earlier(index, place(index), found);
+            let mut members = [cells[index]; NEIGHBORS + 1];
+            found
+                .iter()
+                .zip(&mut members)
+                .for_each(|(neighbor, member)| *member = cells[neighbor.index as usize]);
+            let (places, size) = (members.map(|cell| lattice.place(cell as usize)), found.len() + 1);
+            let (mut matrix, mut weights) = ([[0.0; NEIGHBORS + 1]; NEIGHBORS + 1], [0.0; NEIGHBORS]);
+            for i in 0..size {
+                (0..i).for_each(|j| matrix[i][j] = between(places[i], places[j]));
+                matrix[i][i] = table[0] + noise(members[i] as usize).unwrap_or(0.0);
+            }
+            let scale = (whole / regress(&mut matrix, size, &mut weights)).sqrt() as f32;
+            Row { cell: cells[index], scale, neighbors: std::array::from_fn(|at| members[at]), weights }
+        };
+        Self { rows: (0..cells.len()).into_par_iter().map_init(Vec::new, row).collect(), unit: whole.recip() }
+    }
+
+    /// Writes the precision times `values`. Both are arrays over the lattice.
+    pub(super) fn apply(&self, values: &[f64], result: &mut Vec<f64>) {
+        result.clear();
+        result.resize(values.len(), 0.0);
+        for row in &self.rows {
+            let (weights, mut sums) = (row.weights.map(f64::from), [0.0; 4]);
+            for at in 0..NEIGHBORS {
+                sums[at % 4] += weights[at] * values[row.neighbors[at] as usize];
+            }
+            let error = values[row.cell as usize] - ((sums[0] + sums[1]) + (sums[2] + sums[3]));
+            let pull = error * self.unit * f64::from(row.scale).powi(2);
+            result[row.cell as usize] += pull;
+            for at in 0..NEIGHBORS {
+                result[row.neighbors[at] as usize] -= weights[at] * pull;
+            }
+        }
+    }
+}
