@@ -2,6 +2,8 @@
 
 use std::f64::consts::LN_2;
 
+use fieldwalk_numerics::dense::moved;
+use fieldwalk_numerics::optimise::{Maximum, maximise};
 use fieldwalk_numerics::reduce::{long_dot, tree_sum};
 use fieldwalk_numerics::simd::{InstructionSet, LANES, Lanes, Pack, Simd, Task};
 use fieldwalk_samplers::Rejection::{self, Failed, OutsideSupport};
@@ -105,6 +107,25 @@ impl<'a> Conditional<'a> {
 
     pub(super) fn log_density(&self, at: &Evaluated, given: &Given) -> f64 {
         at.log_prior + self.log_likelihood(at, given)
+    }
+
+    /// A step of stochastic EM: the peak given the latent state, and where to go next. That is past the peak, for the
+    /// information that the latent state holds back.
+    pub(super) fn climb(
+        &self,
+        at: &Evaluated,
+        given: &Given,
+        cancelled: &(dyn Fn() -> bool + Sync),
+    ) -> (Maximum, Vec<f64>) {
+        let density = |position: &[f64]| {
+            let found = (!cancelled()).then(|| self.evaluate(position, Some(at)).ok()).flatten();
+            found.map(|at| self.log_density(&at, given)).filter(|value| value.is_finite()).unwrap_or(f64::NEG_INFINITY)
+        };
+        let peak = maximise(&density, &at.position, 0.05);
+        let stretch = (1.0 - self.missing_information()).recip().min(1.8);
+        let longer = moved(&at.position, stretch, &moved(&peak.position, -1.0, &at.position));
+        let next = if density(&longer) > self.log_density(at, given) { longer } else { peak.position.clone() };
+        (peak, next)
     }
 
     /// The log likelihood's slopes along each eigenvalue and each noise variance.

@@ -20,6 +20,9 @@ use crate::model::{SamplerKind, SamplerOptions};
 
 /// Up to this many observations, the posterior may be far from normal.
 const SMALL: usize = 2000;
+/// A slope of ten standard deviations for each coordinate, which no start has if the posterior is near normal.
+const STEEP: f64 = 100.0;
+const MOST_CLIMBS: usize = 60;
 
 /// All of a state that follows the parameters.
 #[derive(Clone, Debug)]
@@ -249,8 +252,22 @@ impl Update<State> for Field<'_> {
         Ok(step)
     }
 
-    fn warm_up(&mut self, state: &mut State, rng: &mut Stream, _: WarmupStage) -> Result<Step> {
-        self.draw(state, rng)
+    fn warm_up(&mut self, state: &mut State, rng: &mut Stream, stage: WarmupStage) -> Result<Step> {
+        let mut step = self.draw(state, rng)?;
+        // A start may lie far up the wall where a nugget or a term stops being negligible. No step size suits both
+        // that and the posterior, so it climbs down first.
+        let conditional = &self.0.conditional;
+        for _ in 0..if stage.done == 0 && self.0.options.kind != SamplerKind::Gibbs { MOST_CLIMBS } else { 0 } {
+            let gradient = conditional.gradient(&state.at, &state.latent.given);
+            if gradient.is_none_or(|slopes| self.0.pilot.steepness(&slopes) <= STEEP * slopes.len() as f64) {
+                break;
+            }
+            let next = conditional.climb(&state.at, &state.latent.given, &|| false).1;
+            let Ok(at) = conditional.evaluate(&next, Some(&state.at)) else { break };
+            state.at = at;
+            step = self.draw(state, rng)?;
+        }
+        Ok(step)
     }
 }
 

@@ -4,7 +4,6 @@
 use fieldwalk_chains::ChainKey;
 use fieldwalk_numerics::dense::{Cholesky, dot, moved};
 use fieldwalk_numerics::fft::Shape;
-use fieldwalk_numerics::optimise::maximise;
 use fieldwalk_samplers::{Pilot, Purpose, Stream, Tape, stream};
 use fieldwalk_spatial::{Axis, Lattice};
 use rand::RngExt;
@@ -139,21 +138,13 @@ impl Spectral {
         let with_probe = Conditional::needs_probe(&solver.embedding);
         let conditional = Conditional::new(solver, &centre, with_probe)?;
 
-        // Stochastic EM, with steps lengthened for the information that the latent state holds back.
         let (missing, size) = (conditional.missing_information(), centre.len() as f64);
         let (places, mut round) = (conditional.solver.embedding.torus_cells(), 0);
         loop {
             round += 1;
             let at = conditional.evaluate(&centre, None).map_err(|_| Error::Singular)?;
             let given = redraw(&conditional, &at, &places, &mut fixed_stream(1 + round as u64))?.given;
-            let density = |position: &[f64]| {
-                let found = (!cancelled()).then(|| conditional.evaluate(position, Some(&at)).ok()).flatten();
-                found
-                    .map(|at| conditional.log_density(&at, &given))
-                    .filter(|value| value.is_finite())
-                    .unwrap_or(f64::NEG_INFINITY)
-            };
-            let peak = maximise(&density, &centre, 0.05);
+            let (peak, next) = conditional.climb(&at, &given, cancelled);
             if cancelled() {
                 return Err(Error::Cancelled);
             }
@@ -164,8 +155,7 @@ impl Spectral {
                 let pilot = Pilot::normal(centre, peak.covariance).ok_or(Error::Singular)?;
                 return Ok(Findings { lattice: self.lattice, torus, approach, pilot });
             }
-            let longer = moved(&centre, (1.0 - missing).recip().min(1.8), &step);
-            centre = if density(&longer) > density(&centre) { longer } else { peak.position };
+            centre = next;
         }
     }
 }

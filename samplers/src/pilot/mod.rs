@@ -9,6 +9,7 @@ mod refine;
 mod residual;
 mod warp;
 
+use fieldwalk_numerics::dense::dot;
 use rand::RngExt;
 
 use crate::ellipsoid::{Ellipsoid, Students, log_add};
@@ -64,6 +65,13 @@ impl Pilot {
             parts => &parts[rng.random_range(0..parts.len())].1,
         };
         shape.scatter(&shape.centre, DISPERSION, rng)
+    }
+
+    /// The squared length of a gradient of the log density, in standard deviations. Near the mode it averages one for
+    /// each coordinate.
+    pub fn steepness(&self, gradient: &[f64]) -> f64 {
+        let covariance = self.shape.covariance();
+        gradient.iter().enumerate().map(|(at, slope)| slope * dot(covariance.col_as_slice(at), gradient)).sum()
     }
 
     pub(crate) fn shape(&self) -> &Ellipsoid {
