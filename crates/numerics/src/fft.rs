@@ -3,6 +3,7 @@
 //! A spectrum keeps the frequencies 0 to n / 2 of the first axis, and all of the others. A *window* is the corner
 //! of the torus that holds an array's non-zero values, or the values that are wanted: lines outside it are skipped.
 
+use std::ops::Range;
 use std::sync::Arc;
 
 use rayon::prelude::*;
@@ -16,8 +17,10 @@ pub type Shape = [usize; 3];
 
 /// Numbers that are worth a task of their own.
 const TASK: usize = 1 << 15;
-/// Lines that are gathered and transformed together, so that whole cache lines are read.
-const STRIP: usize = 8;
+/// Lines that are gathered and transformed together, so that memory is read in long runs.
+const STRIP: usize = 64;
+/// Rows that are copied together, so that their cache misses overlap.
+const TILE: usize = 4;
 
 /// The smallest size, from `least` up, that transforms quickly.
 pub fn fast_size(least: usize) -> usize {
@@ -188,7 +191,7 @@ impl Outer {
             }
             return;
         }
-        let width = (TASK / self.size()).max(4 * STRIP).next_multiple_of(STRIP);
+        let width = (TASK / self.size()).max(STRIP).next_multiple_of(STRIP);
         let mut groups: Vec<Vec<&mut [Complex]>> =
             (0..stride.div_ceil(width)).map(|_| Vec::with_capacity(self.size())).collect();
         for row in rows.chunks_mut(stride) {
@@ -213,31 +216,58 @@ impl Outer {
         for first in (0..width).step_by(STRIP) {
             let count = STRIP.min(width - first);
             let lines = &mut strip[..count * size];
-            for (at, row) in rows[..read].iter().enumerate() {
-                for (line, value) in row[first..first + count].iter().enumerate() {
-                    lines[line * size + at] = *value;
-                }
+            let span = first..first + count;
+            let (tiles, rest) = rows[..read].as_chunks::<TILE>();
+            tiles.iter().enumerate().for_each(|(at, tile)| gather(tile, &span, lines, at * TILE));
+            for (at, row) in rest.as_chunks::<1>().0.iter().enumerate() {
+                gather(row, &span, lines, tiles.len() * TILE + at);
             }
             lines.chunks_mut(size).for_each(|line| line[read..].fill(Complex::ZERO));
             if !matches!(pass, Pass::Inverse) {
                 self.forward.process_with_scratch(lines, &mut scratch);
             }
             if let Pass::Filter(gains) = pass {
-                for (at, gains) in gains[offset + first..].chunks(stride).enumerate() {
-                    for (line, gain) in gains[..count].iter().enumerate() {
-                        lines[line * size + at] *= gain;
+                let gains = |at: usize| &gains[at * stride + offset + first..][..count];
+                for at in (0..size).step_by(TILE) {
+                    let tile: [&[f64]; TILE] = std::array::from_fn(|row| gains((at + row).min(size - 1)));
+                    for (column, line) in lines.chunks_exact_mut(size).enumerate() {
+                        line[at..].iter_mut().zip(tile).for_each(|(value, gains)| *value *= gains[column]);
                     }
                 }
             }
             if !matches!(pass, Pass::Forward) {
                 self.inverse.process_with_scratch(lines, &mut scratch);
             }
-            for (at, row) in rows[..written].iter_mut().enumerate() {
-                for (line, value) in row[first..first + count].iter_mut().enumerate() {
-                    *value = lines[line * size + at];
-                }
+            let (tiles, rest) = rows[..written].as_chunks_mut::<TILE>();
+            let done = tiles.len() * TILE;
+            tiles.iter_mut().enumerate().for_each(|(at, tile)| scatter(tile, &span, lines, at * TILE));
+            for (at, row) in rest.as_chunks_mut::<1>().0.iter_mut().enumerate() {
+                scatter(row, &span, lines, done + at);
             }
         }
+    }
+}
+
+/// Copies the columns `span` of some rows into `lines`, from the place `at` of each.
+#[inline(always)]
+fn gather<const N: usize>(rows: &[&mut [Complex]; N], span: &Range<usize>, lines: &mut [Complex], at: usize) {
+    let rows = rows.each_ref().map(|row| &row[span.clone()]);
+    for (column, line) in (0..span.len()).zip(lines.chunks_exact_mut(lines.len() / span.len())) {
+        line[at..at + N].copy_from_slice(&rows.map(|row| row[column]));
+    }
+}
+
+/// The reverse of [`gather`].
+#[inline(always)]
+fn scatter<const N: usize>(
+    rows: &mut [&mut [Complex]; N],
+    span: &Range<usize>,
+    lines: &[Complex],
+    at: usize,
+) {
+    let mut rows = rows.each_mut().map(|row| &mut row[span.clone()]);
+    for (column, line) in (0..span.len()).zip(lines.chunks_exact(lines.len() / span.len())) {
+        rows.iter_mut().zip(&line[at..at + N]).for_each(|(row, value)| row[column] = *value);
     }
 }
 
