@@ -119,12 +119,16 @@ impl<'a> Conditional<'a> {
     ) -> (Maximum, Vec<f64>) {
         let density = |position: &[f64]| {
             let found = (!cancelled()).then(|| self.evaluate(position, Some(at)).ok()).flatten();
-            found.map(|at| self.log_density(&at, given)).filter(|value| value.is_finite()).unwrap_or(f64::NEG_INFINITY)
+            found
+                .map(|at| self.log_density(&at, given))
+                .filter(|value| value.is_finite())
+                .unwrap_or(f64::NEG_INFINITY)
         };
         let peak = maximise(&density, &at.position, 0.05);
         let stretch = (1.0 - self.missing_information()).recip().min(1.8);
         let longer = moved(&at.position, stretch, &moved(&peak.position, -1.0, &at.position));
-        let next = if density(&longer) > self.log_density(at, given) { longer } else { peak.position.clone() };
+        let next =
+            if density(&longer) > self.log_density(at, given) { longer } else { peak.position.clone() };
         (peak, next)
     }
 

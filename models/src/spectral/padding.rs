@@ -14,20 +14,21 @@ pub(super) struct Rule {
     /// were the ranges this many times as long.
     margin: f64,
     /// The widest gap, in lengths of the axis.
-    widest: usize,
+    widest: f64,
     cells: usize,
 }
 
 /// Little data leaves the range uncertain, and makes generous padding cheap.
 pub(super) const FOR_ESTIMATED_RANGE: &[Rule] = &[
-    Rule { correlation: 0.01, margin: 1.5, widest: 8, cells: 1 << 14 },
-    Rule { correlation: 0.01, margin: 1.0, widest: 3, cells: 1 << 16 },
-    Rule { correlation: 0.05, margin: 1.0, widest: 1, cells: usize::MAX },
+    Rule { correlation: 0.01, margin: 1.5, widest: 8.0, cells: 1 << 14 },
+    Rule { correlation: 0.01, margin: 1.0, widest: 3.0, cells: 1 << 16 },
+    Rule { correlation: 0.05, margin: 1.0, widest: 1.0, cells: 1 << 21 },
+    Rule { correlation: 0.05, margin: 1.0, widest: 0.25, cells: usize::MAX },
 ];
 pub(super) const FOR_KNOWN_RANGE: &[Rule] = &[
-    Rule { correlation: 1e-4, margin: 1.0, widest: 64, cells: 1 << 22 },
-    Rule { correlation: 0.01, margin: 1.0, widest: 4, cells: 1 << 24 },
-    Rule { correlation: 0.01, margin: 1.0, widest: 1, cells: usize::MAX },
+    Rule { correlation: 1e-4, margin: 1.0, widest: 64.0, cells: 1 << 22 },
+    Rule { correlation: 0.01, margin: 1.0, widest: 4.0, cells: 1 << 24 },
+    Rule { correlation: 0.01, margin: 1.0, widest: 1.0, cells: usize::MAX },
 ];
 /// A posterior has outgrown its padding above this correlation.
 const OUTGROWN: f64 = 0.15;
@@ -93,7 +94,7 @@ pub(super) fn choose(
     let (rule, laxer) = (&rules[0], &rules[1..]);
     let torus = padded(lattice, |axis| {
         let across = |steps| correlation(lattice, covariance, inputs, axis, steps);
-        gap(rule, rule.widest * lattice.axes[axis].count, across) as f64
+        gap(rule, (rule.widest * lattice.axes[axis].count as f64).ceil() as usize, across) as f64
     });
     match torus {
         Ok(torus) if torus.iter().product::<usize>() <= rule.cells => Ok(torus),

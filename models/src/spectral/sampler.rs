@@ -257,7 +257,8 @@ impl Update<State> for Field<'_> {
         // A start may lie far up the wall where a nugget or a term stops being negligible. No step size suits both
         // that and the posterior, so it climbs down first.
         let conditional = &self.0.conditional;
-        for _ in 0..if stage.done == 0 && self.0.options.kind != SamplerKind::Gibbs { MOST_CLIMBS } else { 0 } {
+        for _ in 0..if stage.done == 0 && self.0.options.kind != SamplerKind::Gibbs { MOST_CLIMBS } else { 0 }
+        {
             let gradient = conditional.gradient(&state.at, &state.latent.given);
             if gradient.is_none_or(|slopes| self.0.pilot.steepness(&slopes) <= STEEP * slopes.len() as f64) {
                 break;
