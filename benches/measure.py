@@ -5,7 +5,6 @@ import io
 import json
 import os
 import subprocess
-import tempfile
 import time
 from dataclasses import dataclass
 from pathlib import Path
@@ -25,18 +24,15 @@ class Measured:
 
 
 def measure(*command: object) -> Measured:
-    """Runs a command to its end. `seconds` is CPU time, and `megabytes` peak resident memory (on Linux)."""
-    with tempfile.TemporaryFile("w+") as output, tempfile.TemporaryFile("w+") as errors:
-        began = time.monotonic()
-        child = subprocess.Popen(list(map(str, command)), stdout=output, stderr=errors, env=os.environ | ONE_THREAD)
-        _, status, usage = os.wait4(child.pid, 0)
-        child.returncode = os.waitstatus_to_exitcode(status)
-        output.seek(0)
-        errors.seek(0)
-        if child.returncode != 0:
-            raise RuntimeError(f"{command[0]} failed\n{errors.read()}")
-        seconds = usage.ru_utime + usage.ru_stime
-        return Measured(output.read(), seconds, time.monotonic() - began, usage.ru_maxrss * 1024 / 1e6)
+    """Runs a command to its end under GNU time. `seconds` is CPU time, and `megabytes` peak resident memory."""
+    # A child's own peak starts from its parent's, so this process must not be the parent.
+    timed = ["time", "--format", "%U %S %M", *map(str, command)]
+    began = time.monotonic()
+    child = subprocess.run(timed, capture_output=True, text=True, env=os.environ | ONE_THREAD, check=False)
+    if child.returncode != 0:
+        raise RuntimeError(f"{command[0]} failed\n{child.stderr}")
+    user, system, kibibytes = map(float, child.stderr.split()[-3:])
+    return Measured(child.stdout, user + system, time.monotonic() - began, kibibytes * 1024 / 1e6)
 
 
 def fieldwalk(*arguments: object, threads: int = 1) -> Measured:

@@ -5,6 +5,7 @@ mod covariances;
 mod durability;
 mod fitting;
 mod fixtures;
+mod lattices;
 mod reference;
 mod studies;
 mod support;

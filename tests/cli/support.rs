@@ -54,6 +54,15 @@ impl Scratch {
         fs::read_to_string(self.path(name)).unwrap()
     }
 
+    /// Splits the rows of `all.csv`, counted from 0, between `test.csv` and `train.csv`.
+    pub fn hold_out(&self, is_held: impl Fn(usize) -> bool) {
+        let table = self.read("all.csv");
+        for (name, side) in [("test.csv", true), ("train.csv", false)] {
+            let lines = table.lines().enumerate().filter(|(at, _)| *at == 0 || is_held(at - 1) == side);
+            self.write(name, lines.map(|(_, line)| format!("{line}\n")).collect::<String>());
+        }
+    }
+
     pub fn listing(&self) -> Vec<PathBuf> {
         let mut names: Vec<PathBuf> =
             fs::read_dir(self.0.path()).unwrap().map(|entry| entry.unwrap().path()).collect();

@@ -71,7 +71,11 @@ impl Pilot {
     /// each coordinate.
     pub fn steepness(&self, gradient: &[f64]) -> f64 {
         let covariance = self.shape.covariance();
-        gradient.iter().enumerate().map(|(at, slope)| slope * dot(covariance.col_as_slice(at), gradient)).sum()
+        gradient
+            .iter()
+            .enumerate()
+            .map(|(at, slope)| slope * dot(covariance.col_as_slice(at), gradient))
+            .sum()
     }
 
     pub(crate) fn shape(&self) -> &Ellipsoid {

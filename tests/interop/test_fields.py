@@ -1,0 +1,31 @@
+"""The maps of a lattice model land in their places, in ArviZ and in R."""
+
+import io
+
+import arviz as az
+import numpy as np
+import pandas as pd
+import pytest
+
+TRUTH = ["--fix=variance=1", "--fix=range=9", "--fix=nugget=0.001"]
+
+
+def test_the_field_follows_the_data_on_its_own_axes(folder):
+    grid = ["--grid", "30x20", "--bounds", "100,158,-7,12"]
+    data = pd.read_csv(io.StringIO(folder.fieldwalk("simulate", *grid, *TRUTH))).sample(frac=0.8, random_state=1)
+    data.to_csv(folder / "image.csv", index=False)
+    flags = ["--model", "spectral", "--fix=nugget=0.001", "--draws", 50, "--field-thin", 5]
+    folder.fieldwalk("fit", "image.csv", "--formula", "value ~ 0", "--coords", "x,y", *flags, "-o", "run.nc")
+    run = az.from_netcdf(folder / "run.nc")
+    draws = run.field_draws["field"]
+    assert draws.dims == ("chain", "draw", "y", "x") and list(draws["draw"]) == list(range(4, 50, 5))
+    at = {axis: data[axis].to_xarray() for axis in "xy"}
+    for field in [run.field["mean"], draws.mean(["chain", "draw"])]:
+        np.testing.assert_allclose(field.sel(at, method="nearest"), data["value"], atol=0.05)
+    assert run.field["sd"].sel(at, method="nearest").max() < 0.05 < run.field["sd"].max()
+
+    in_r = folder.r('cat(ncdf4::ncvar_get(ncdf4::nc_open("run.nc"), "field/mean")[3, 2])')
+    assert float(in_r) == pytest.approx(float(run.field["mean"][1, 2]), rel=1e-5)
+    assert folder.r('cat(dim(fieldwalk::read_fieldwalk("run.nc")))') == "50 4 2"
+    folder.fieldwalk("export", "run.nc", "--format", "stan-csv", "-o", "chains")
+    assert az.from_cmdstan(str(folder / "chains/chain-*.csv")).posterior.sizes["draw"] == 50
