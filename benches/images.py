@@ -51,7 +51,7 @@ FIT_HEADER = ["Seconds", "MB", "R-hat", "ESS"]
 def fit(run: Path, *arguments: object) -> list[str]:
     """Fits on two threads. Returns the cells under `FIT_HEADER`, with the worst variable's diagnostics."""
     measured = fieldwalk("fit", *arguments, "-o", run, "--force", "--seed", 1, threads=2)
-    variables = [variable for variable in summary(run).values() if variable["rhat"] is not None]
+    variables = [variable for variable in summary(run).values() if variable["rhat"] is not None and variable.get("judged", True)]
     rhat = max(variable["rhat"] for variable in variables)
     ess = min(min(variable["ess_bulk"], variable["ess_tail"]) for variable in variables)
     return [f"{measured.wall_seconds:.1f}", f"{measured.megabytes:.0f}", f"{rhat:.3f}", f"{ess:.0f}"]

@@ -13,12 +13,13 @@ pub struct Draws {
     per_chain: usize,
     /// Variable by variable, then chain by chain.
     values: Vec<f64>,
+    labelled: Vec<String>,
 }
 
 impl Draws {
     /// No variables yet.
     pub fn new(chain_labels: Vec<u64>, per_chain: usize) -> Self {
-        Self { names: Vec::new(), chain_labels, per_chain, values: Vec::new() }
+        Self { names: Vec::new(), chain_labels, per_chain, values: Vec::new(), labelled: Vec::new() }
     }
 
     /// One group of a stored run, up to the length of its shortest chain.
@@ -27,7 +28,17 @@ impl Draws {
         let chains = (0..source.chains().len()).map(|chain| group_rows(source, chain, group));
         let chains = chains.collect::<Result<Vec<_>>>()?;
         draws.add_rows(source.schema().names_of(group), &chains);
-        Ok(draws)
+        Ok(draws.with_labelled(source.schema().labelled_names()))
+    }
+
+    /// Names the variables that convergence is not judged on; see [`crate::Variable::labelled`].
+    pub fn with_labelled(self, labelled: Vec<String>) -> Self {
+        Self { labelled, ..self }
+    }
+
+    /// Whether convergence is judged on the variable at this place.
+    pub fn is_judged(&self, variable: usize) -> bool {
+        !self.labelled.contains(&self.names[variable])
     }
 
     /// Adds variables from each chain's rows, which hold one number for each of `names`.

@@ -105,6 +105,8 @@ pub struct Variable {
     pub description: Option<String>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     every: Option<usize>,
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    labelled: bool,
 }
 
 impl Variable {
@@ -116,6 +118,7 @@ impl Variable {
             dimensions: Vec::new(),
             description: None,
             every: None,
+            labelled: false,
         }
     }
 
@@ -139,6 +142,12 @@ impl Variable {
     /// after warm-up. Thinned variables share one `k`, and share no group with the others.
     pub fn every(self, k: usize) -> Self {
         Self { every: Some(k), ..self }
+    }
+
+    /// Marks it as depending on how a mixture's components are labelled. It is summarised, but convergence is not
+    /// judged on it, since chains that agree on everything observable may differ there.
+    pub fn labelled(self) -> Self {
+        Self { labelled: true, ..self }
     }
 
     /// The `k` of [`Self::every`], if it is thinned.
@@ -203,6 +212,11 @@ impl Schema {
     /// The places in a row of one group's numbers.
     pub fn places_of(&self, group: &str) -> Vec<usize> {
         self.columns().filter(|(variable, _)| variable.group == group).flat_map(|(_, range)| range).collect()
+    }
+
+    /// The names of the numbers that are [labelled](Variable::labelled).
+    pub fn labelled_names(&self) -> Vec<String> {
+        self.0.iter().filter(|variable| variable.labelled).flat_map(Variable::element_names).collect()
     }
 
     /// The names of one group's numbers.

@@ -1,26 +1,24 @@
 //! Hamiltonian Monte Carlo, with a step size and a mass matrix that are tuned in warm-up.
-//!
-//! The mass is the covariance of the gradient. That is the block's mean curvature given the rest of the state,
-//! which the covariance of the draws is not.
 
 use std::f64::consts::{FRAC_PI_2, PI};
 
-use fieldwalk_numerics::dense::{Cholesky, add_scaled, dot};
+use fieldwalk_numerics::dense::{add_scaled, dot};
 use rand::RngExt;
 
-use crate::adapt::ShapeLearner;
 use crate::block::{Block, Rejection};
-use crate::ellipsoid::Ellipsoid;
 use crate::error::Result;
+use crate::mass::Mass;
 use crate::pilot::Pilot;
 use crate::stream::{Stream, accepts, normals};
 use crate::tape::Tape;
 use crate::update::{Step, Update, WarmupStage};
 
-const TARGET_ACCEPTANCE: f64 = 0.88;
-const MOST_LEAPS: f64 = 48.0;
 /// A trajectory's time is this share of the longest, or more.
 const SHORTEST_SHARE: f64 = 0.7;
+/// A trajectory has diverged if its energy has risen by this much.
+const DIVERGENT: f64 = 100.0;
+/// Up to this many coordinates, a dense mass can be learnt in a short warm-up.
+const MOST_DENSE: usize = 50;
 
 /// A block with a gradient. An inexact gradient costs speed and never correctness, if it depends on the position alone.
 pub trait Differentiable: Block {
@@ -30,38 +28,60 @@ pub trait Differentiable: Block {
         state: &Self::State,
         candidate: Option<&Self::Candidate>,
     ) -> std::result::Result<Vec<f64>, Rejection>;
+
+    /// [`Block::evaluate`] at the next point of a trajectory. An iterative method may start from the `last`.
+    fn evaluate_next(
+        &self,
+        state: &Self::State,
+        position: &[f64],
+        _last: Option<Self::Candidate>,
+    ) -> std::result::Result<(f64, Self::Candidate), Rejection> {
+        self.evaluate(state, position)
+    }
 }
 
 /// A Hamiltonian update of a block, at one evaluation and one gradient for each leapfrog step.
 pub struct Hmc<B> {
     block: B,
-    /// Its shape is the mass matrix.
-    learner: ShapeLearner,
-    /// The longest trajectory. A normal density takes the time pi / 2 to be forgotten.
+    mass: Mass,
+    /// The longest trajectory.
     time: f64,
+    most_leaps: usize,
     log_step: f64,
-    /// Moves since the mass last changed.
-    moves: f64,
 }
 
 impl<B: Differentiable> Hmc<B> {
-    /// Starts the warm-up from a unit mass.
+    /// Starts the warm-up from a unit mass, which is dense for up to 50 coordinates and otherwise diagonal.
     pub fn new(block: B) -> Self {
-        let time = FRAC_PI_2 / (0.5 + 0.5 * SHORTEST_SHARE);
+        let size = block.size();
+        let mass = Mass::guessed(&vec![1.0; size], if size <= MOST_DENSE { size } else { 0 });
         Self {
-            learner: ShapeLearner::uninformed(block.size()),
             block,
-            time,
+            mass: mass.expect("ones are positive"),
+            time: 0.0,
+            most_leaps: 0,
             log_step: 0.7f64.ln(),
-            moves: 0.0,
         }
+        .lasting(FRAC_PI_2, 48)
     }
 
     /// Starts the warm-up from the shape that a pilot found.
-    pub fn shaped_by(mut self, pilot: &Pilot) -> Self {
-        let mass = Ellipsoid::new(vec![0.0; self.block.size()], pilot.shape().factor.inverse());
-        self.learner = mass.map_or(self.learner, ShapeLearner::informed);
-        self
+    pub fn shaped_by(self, pilot: &Pilot) -> Self {
+        Self { mass: Mass::measured(pilot.shape().factor.inverse()).unwrap_or(self.mass), ..self }
+    }
+
+    /// Starts the warm-up from a guess at the curvature of each leading coordinate. Their mass is dense, and that of
+    /// the rest diagonal.
+    pub fn led_by(self, curvatures: &[f64]) -> Self {
+        let mut masses = curvatures.to_vec();
+        masses.resize(self.block.size(), 1.0);
+        let mass = Mass::guessed(&masses, curvatures.len().min(masses.len())).unwrap_or(self.mass);
+        Self { mass, log_step: -0.25 * (masses.len() as f64).ln_1p(), ..self }
+    }
+
+    /// Sets a trajectory's mean time, and caps its steps. A normal density is forgotten in the default time, pi / 2.
+    pub fn lasting(self, time: f64, most_leaps: usize) -> Self {
+        Self { time: time / (0.5 + 0.5 * SHORTEST_SHARE), most_leaps: most_leaps.max(1), ..self }
     }
 
     /// For a block whose exact draws would have this autocorrelation, because the rest of the state follows it.
@@ -71,14 +91,10 @@ impl<B: Differentiable> Hmc<B> {
         Self { time: (cancelling / (0.5 + 0.5 * SHORTEST_SHARE)).min(PI), ..self }
     }
 
-    fn mass(&self) -> &Cholesky {
-        &self.learner.shape.factor
-    }
-
     /// The gradient where the mass is one. It is capped, so that a start far up a steep wall comes down it, where the
     /// full force would throw every trajectory away.
     fn force(&self, state: &B::State, candidate: Option<&B::Candidate>) -> Option<Vec<f64>> {
-        let force = self.mass().whiten(&self.block.gradient(state, candidate).ok()?);
+        let force = self.mass.whiten(&self.block.gradient(state, candidate).ok()?);
         let (size, cap) = (dot(&force, &force).sqrt(), 6.0 + 2.0 * (force.len() as f64).sqrt());
         size.is_finite().then(|| force.iter().map(|part| part * (cap / size).min(1.0)).collect())
     }
@@ -93,19 +109,19 @@ impl<B: Differentiable> Hmc<B> {
         let time = self.time * rng.random_range(SHORTEST_SHARE..1.0);
         // An occasional short step gets out of places that are narrower than the rest.
         let longest = self.log_step.exp() * if rng.random::<f64>() < 0.1 { 0.4 } else { 1.0 };
-        let leaps = (time / longest).ceil().min(MOST_LEAPS);
+        let leaps = (time / longest).ceil().min(self.most_leaps as f64);
         let length = (time / leaps).min(longest);
 
         let (mut position, mut momentum) = (self.block.position(state), normals(first_force.len(), rng));
         let before = self.block.log_density(state) - 0.5 * dot(&momentum, &momentum);
-        let (mut force, mut end) = (first_force.clone(), None);
+        let (mut force, mut end) = (first_force.clone(), None::<(f64, B::Candidate)>);
         for _ in 0..leaps as usize {
             add_scaled(&mut momentum, 0.5 * length, &force);
-            add_scaled(&mut position, length, &self.mass().solve_upper(&momentum));
-            drop(end.take());
-            end = step.evaluate(&self.block, state, &position);
+            add_scaled(&mut position, length, &self.mass.velocity(&momentum));
+            end = step.count(self.block.evaluate_next(state, &position, end.map(|(_, last)| last)));
             let Some(next) = end.as_ref().and_then(|(_, candidate)| self.force(state, Some(candidate)))
             else {
+                step.divergences += 1;
                 return (step, Some(first_force));
             };
             force = next;
@@ -113,6 +129,7 @@ impl<B: Differentiable> Hmc<B> {
         }
         if let Some((density, candidate)) = end {
             let log_ratio = density - 0.5 * dot(&momentum, &momentum) - before;
+            step.divergences += u32::from(log_ratio.is_nan() || log_ratio < -DIVERGENT);
             step.acceptance = if log_ratio.is_nan() { 0.0 } else { log_ratio.exp().min(1.0) };
             if accepts(log_ratio, rng) {
                 self.block.commit(state, candidate);
@@ -129,24 +146,26 @@ impl<B: Differentiable> Update<B::State> for Hmc<B> {
 
     fn warm_up(&mut self, state: &mut B::State, rng: &mut Stream, stage: WarmupStage) -> Result<Step> {
         let (step, force) = self.make_move(state, rng);
-        self.moves += 1.0;
-        self.log_step += 2.0 * (step.acceptance - TARGET_ACCEPTANCE) / (self.moves + 10.0).powf(0.6);
+        // A small block's steps are cheap beside the rest of a sweep, so it can afford to be accepted more often.
+        let target = if self.mass.has_diagonal() { 0.8 } else { 0.88 };
+        self.log_step += 2.0 * (step.acceptance - target) / (stage.done as f64 + 10.0).powf(0.6);
         // Beyond this a leapfrog is inaccurate even on a normal density.
         self.log_step = self.log_step.min(0.0);
-        let gradient = force.map(|force| self.mass().colour(&force));
-        if gradient.is_some_and(|gradient| self.learner.learn(&gradient, stage)) {
-            self.moves = self.moves.min(30.0);
-        }
+        force.iter().for_each(|force| self.mass.learn(force, stage));
         Ok(step)
     }
 
+    fn can_diverge(&self) -> bool {
+        true
+    }
+
     fn save(&self, values: &mut Vec<f64>) {
-        values.extend([self.log_step, self.moves]);
-        self.learner.save(values);
+        values.push(self.log_step);
+        self.mass.save(values);
     }
 
     fn restore(&mut self, tape: &mut Tape<'_>) -> Result<()> {
-        (self.log_step, self.moves) = (tape.number()?, tape.number()?);
-        self.learner.restore(tape)
+        self.log_step = tape.number()?;
+        self.mass.restore(tape)
     }
 }

@@ -12,6 +12,7 @@ mod error;
 mod gibbs;
 mod hmc;
 pub mod invariance;
+mod mass;
 mod metropolis;
 mod model;
 mod pilot;

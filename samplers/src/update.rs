@@ -15,12 +15,14 @@ pub struct Step {
     pub evaluations: u32,
     /// Evaluations that ended in [`Rejection::Failed`].
     pub failures: u32,
+    /// Hamiltonian trajectories that broke down, and were rejected.
+    pub divergences: u32,
 }
 
 impl Step {
     /// A move that was accepted with this probability, after so many evaluations.
     pub fn new(acceptance: f64, evaluations: u32) -> Self {
-        Self { acceptance, evaluations, failures: 0 }
+        Self { acceptance, evaluations, ..Self::default() }
     }
 
     /// Evaluates a block, and counts it.
@@ -30,8 +32,13 @@ impl Step {
         state: &B::State,
         position: &[f64],
     ) -> Option<(f64, B::Candidate)> {
+        self.count(block.evaluate(state, position))
+    }
+
+    /// Counts an evaluation.
+    pub(crate) fn count<C>(&mut self, outcome: std::result::Result<(f64, C), Rejection>) -> Option<(f64, C)> {
         self.evaluations += 1;
-        match block.evaluate(state, position) {
+        match outcome {
             Ok((density, candidate)) if density < f64::INFINITY => Some((density, candidate)),
             Err(Rejection::OutsideSupport) => None,
             Ok(_) | Err(Rejection::Failed) => {
@@ -59,6 +66,11 @@ pub trait Update<State>: Send {
     /// Moves the state, and may tune.
     fn warm_up(&mut self, state: &mut State, rng: &mut Stream, _stage: WarmupStage) -> Result<Step> {
         self.step(state, rng)
+    }
+
+    /// Whether its [`Step::divergences`] are worth storing.
+    fn can_diverge(&self) -> bool {
+        false
     }
 
     /// Pushes all that `warm_up` changes.
@@ -99,6 +111,10 @@ impl<State> Update<State> for Sweep<'_, State> {
         combine(self.updates.iter_mut().map(|(_, update)| update.warm_up(state, rng, stage)))
     }
 
+    fn can_diverge(&self) -> bool {
+        self.updates.iter().any(|(_, update)| update.can_diverge())
+    }
+
     fn save(&self, values: &mut Vec<f64>) {
         self.updates.iter().for_each(|(_, update)| update.save(values));
     }
@@ -115,6 +131,7 @@ fn combine(steps: impl ExactSizeIterator<Item = Result<Step>>) -> Result<Step> {
         total.acceptance += step.acceptance / count;
         total.evaluations += step.evaluations;
         total.failures += step.failures;
+        total.divergences += step.divergences;
     }
     Ok(total)
 }

@@ -37,6 +37,7 @@ pub enum Concern {
     Stuck { variable: String, chain: u64 },
     Disagreement { variable: String, rhat: f64, chain: Option<u64> },
     FewEffectiveDraws { variable: String, ess: f64 },
+    SeparateModes { variable: String },
 }
 
 impl fmt::Display for Concern {
@@ -73,6 +74,11 @@ impl fmt::Display for Concern {
                 out,
                 "the chains drift or differ on {variable} (R-hat {rhat:.3}), and no single one is to blame; draw more"
             ),
+            Self::SeparateModes { variable } => write!(
+                out,
+                "the chains sit in different modes: each has settled, on its own value of {variable}. Results pool \
+                 them with equal weight, which more draws may not mend; try fewer components, or tighter priors"
+            ),
             Self::FewEffectiveDraws { variable, ess } => {
                 write!(out, "{variable} has only {:.0} effective draws; draw more", ess.floor())
             }
@@ -88,33 +94,43 @@ pub struct Verdict {
     pub summaries: Vec<Summary>,
     /// Empty if the run has converged.
     pub concerns: Vec<Concern>,
+    is_judged: Vec<bool>,
 }
 
 impl Verdict {
     /// Judges draws.
     pub fn new(draws: &Draws, criteria: Criteria) -> Self {
-        let mut verdict = Self { summaries: summarise(draws), concerns: shape_concerns(draws) };
+        let is_judged = (0..draws.names().len()).map(|at| draws.is_judged(at)).collect();
+        let mut verdict = Self { summaries: summarise(draws), concerns: shape_concerns(draws), is_judged };
         if draws.per_chain() >= FEWEST_DRAWS {
             verdict.concerns.extend(value_concerns(draws));
         }
-        let rhats =
-            verdict.summaries.iter().enumerate().filter_map(|(at, summary)| Some((at, summary.split_rhat?)));
+        let rhats = verdict.judged().filter_map(|(at, summary)| Some((at, summary.split_rhat?)));
         if let Some((at, rhat)) =
             rhats.max_by(|a, b| a.1.total_cmp(&b.1)).filter(|worst| worst.1 > criteria.rhat)
         {
             let (variable, chain) = (draws.names()[at].clone(), odd_chain_out(draws, at, rhat));
-            verdict.concerns.push(Concern::Disagreement { variable, rhat, chain });
+            let is_mixture = verdict.is_judged.contains(&false);
+            verdict.concerns.push(match is_mixture && rhat > 1.1 && have_settled_apart(draws, at) {
+                true => Concern::SeparateModes { variable },
+                false => Concern::Disagreement { variable, rhat, chain },
+            });
         }
         if let Some((variable, ess)) = verdict.smallest_ess().filter(|worst| worst.1 < criteria.ess) {
             verdict.concerns.push(Concern::FewEffectiveDraws { variable: variable.to_owned(), ess });
         }
         // Whatever else leaves a figure undefined must not pass unseen.
         let undefined =
-            verdict.summaries.iter().find(|one| one.split_rhat.and(one.ess_bulk).and(one.ess_tail).is_none());
-        if let (true, Some(summary)) = (verdict.concerns.is_empty(), undefined) {
+            verdict.judged().find(|(_, one)| one.split_rhat.and(one.ess_bulk).and(one.ess_tail).is_none());
+        if let (true, Some((_, summary))) = (verdict.concerns.is_empty(), undefined) {
             verdict.concerns.push(Concern::Constant { variable: summary.name.clone() });
         }
         verdict
+    }
+
+    /// The summaries that it rests on, with their places.
+    pub fn judged(&self) -> impl Iterator<Item = (usize, &Summary)> {
+        self.summaries.iter().enumerate().filter(|(at, _)| self.is_judged.get(*at) != Some(&false))
     }
 
     /// Whether nothing speaks against it.
@@ -124,16 +140,14 @@ impl Verdict {
 
     /// The variable with the smallest bulk or tail effective sample size, and that size.
     pub fn smallest_ess(&self) -> Option<(&str, f64)> {
-        let sizes = self
-            .summaries
-            .iter()
-            .filter_map(|one| Some((one.name.as_str(), one.ess_bulk?.min(one.ess_tail?))));
+        let sizes =
+            self.judged().filter_map(|(_, one)| Some((one.name.as_str(), one.ess_bulk?.min(one.ess_tail?))));
         sizes.min_by(|a, b| a.1.total_cmp(&b.1))
     }
 
     /// The largest R-hat.
     pub fn largest_rhat(&self) -> Option<f64> {
-        self.summaries.iter().filter_map(|summary| summary.rhat).max_by(f64::total_cmp)
+        self.judged().filter_map(|(_, summary)| summary.rhat).max_by(f64::total_cmp)
     }
 }
 
@@ -147,7 +161,11 @@ fn shape_concerns(draws: &Draws) -> Vec<Concern> {
 }
 
 fn value_concerns(draws: &Draws) -> impl Iterator<Item = Concern> {
-    let variables = || draws.names().iter().enumerate().map(|(at, name)| (name.clone(), draws.series(at)));
+    let variables = || {
+        (0..draws.names().len())
+            .filter(|&at| draws.is_judged(at))
+            .map(|at| (draws.names()[at].clone(), draws.series(at)))
+    };
     let not_finite = variables().find(|(_, series)| !series.iter().all(|value| value.is_finite()));
     let constant = variables().find(|(_, series)| is_constant(series));
     let stuck = variables().filter(|(_, series)| !is_constant(series)).find_map(|(variable, series)| {
@@ -156,6 +174,16 @@ fn value_concerns(draws: &Draws) -> impl Iterator<Item = Concern> {
     });
     let not_finite = not_finite.map(|(variable, _)| Concern::NotFinite { variable });
     [not_finite, constant.map(|(variable, _)| Concern::Constant { variable }), stuck].into_iter().flatten()
+}
+
+/// Whether the chains' means differ far more than the two halves of each chain do.
+fn have_settled_apart(draws: &Draws, variable: usize) -> bool {
+    let mean = |values: &[f64]| values.iter().sum::<f64>() / values.len() as f64;
+    let (series, half) = (draws.series(variable), draws.per_chain() / 2);
+    let (centre, chains) = (mean(series), || series.chunks(draws.per_chain()));
+    let between: f64 = chains().map(|chain| (mean(chain) - centre).powi(2)).sum();
+    let within: f64 = chains().map(|chain| (mean(chain) - mean(&chain[..half])).powi(2)).sum();
+    draws.per_chain() >= SHORTEST_CHAIN && between > 10.0 * within
 }
 
 /// The chain without which most of R-hat's excess over one goes away.

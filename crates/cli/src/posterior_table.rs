@@ -59,7 +59,7 @@ pub fn table(verdict: &Verdict, draws: &Draws, nested: Option<&Nested>) -> Strin
     let mut rows = vec![Vec::from_iter(header.into_iter().chain(nested.map(|_| "nested")).map(String::from))];
     for (at, summary) in verdict.summaries.iter().enumerate() {
         let Summary { mean, sd, lower, median, upper, mcse_mean, ess_bulk, ess_tail, rhat, .. } = *summary;
-        let mut row = vec![summary.name.clone()];
+        let mut row = vec![summary.name.clone() + if draws.is_judged(at) { "" } else { " *" }];
         row.extend([mean, sd, lower, median, upper, mcse_mean].map(|value| rounded(value, sd)));
         row.extend([fixed(ess_bulk.map(f64::floor), 0), fixed(ess_tail.map(f64::floor), 0), fixed(rhat, 3)]);
         row.extend(nested.map(|nested| fixed(nested.rhats[at], 3)));
@@ -76,5 +76,9 @@ pub fn table(verdict: &Verdict, draws: &Draws, nested: Option<&Nested>) -> Strin
         }
         _ => format!("Not converged after {size}: do not rely on these figures yet.\n"),
     };
-    format!("{}\n{sentence}{}", aligned(&rows, 1), nested.map(Nested::sentence).unwrap_or_default())
+    let footnote = match verdict.judged().count() < verdict.summaries.len() {
+        true => "* Depends on how the components are labelled, so convergence is not judged on it.\n",
+        false => "",
+    };
+    format!("{}{footnote}\n{sentence}{}", aligned(&rows, 1), nested.map(Nested::sentence).unwrap_or_default())
 }

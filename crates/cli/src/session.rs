@@ -194,7 +194,9 @@ fn stage(progress: Progress<'_>) -> String {
 fn warn_of_failures(run: &dyn Source, console: Console) -> Result<()> {
     let statistics = Draws::of(run, fieldwalk_chains::SAMPLE_STATS)?;
     let total = |suffix: &str| -> f64 {
-        let named = statistics.names().iter().enumerate().filter(|(_, name)| name.ends_with(suffix));
+        // A field's evaluations are a solver's iterations, and no proposals.
+        let is_counted = |name: &str| name.ends_with(suffix) && !name.starts_with("field_");
+        let named = statistics.names().iter().enumerate().filter(|(_, name)| is_counted(name));
         named.flat_map(|(at, _)| statistics.series(at)).sum()
     };
     let (failures, evaluations) = (total("_failures"), total("_evaluations"));
@@ -202,6 +204,17 @@ fn warn_of_failures(run: &dyn Source, console: Console) -> Result<()> {
         console.warn(format_args!(
             "{failures} of {evaluations} proposals had a numerically singular covariance and were rejected, which may cut \
              off the posterior; keep the nugget from zero with a prior such as inv_gamma, or use a rougher covariance"
+        ));
+    }
+    let (divergences, draws) = (total("_divergences"), statistics.total());
+    if divergences > 0.01 * draws as f64 {
+        console.warn(format_args!(
+            "{divergences} Hamiltonian trajectories diverged in {draws} draws, so the chains may visit the posterior's \
+             narrow parts too seldom; try a longer --warmup, tighter priors or a simpler model"
+        ));
+    } else if divergences > 0.0 {
+        console.note(format_args!(
+            "{divergences} Hamiltonian trajectories diverged in {draws} draws, and were rejected"
         ));
     }
     Ok(())

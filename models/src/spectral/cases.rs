@@ -12,21 +12,21 @@ use crate::spec::{Method, ModelSpec};
 use crate::testing::{rng, select, uniforms};
 
 #[derive(Clone)]
-pub(super) struct Case {
-    pub(super) spec: ModelSpec,
-    pub(super) settings: SpectralSettings,
-    pub(super) inputs: Inputs,
+pub(crate) struct Case {
+    pub(crate) spec: ModelSpec,
+    pub(crate) settings: SpectralSettings,
+    pub(crate) inputs: Inputs,
 }
 
 /// Unit steps, without the cells whose numbers are in `gaps`.
-pub(super) fn nodes(shape: &[usize], gaps: &[usize]) -> Vec<Vec<f64>> {
+pub(crate) fn nodes(shape: &[usize], gaps: &[usize]) -> Vec<Vec<f64>> {
     let whole: Shape = std::array::from_fn(|axis| shape.get(axis).copied().unwrap_or(1));
     let kept = || cells_of(whole).enumerate().filter(|(cell, _)| !gaps.contains(cell));
     (0..shape.len()).map(|axis| kept().map(|(_, place)| place[axis] as f64).collect()).collect()
 }
 
 impl Case {
-    pub(super) fn new(sites: Sites, covariance: &str, padding: f64) -> Self {
+    pub(crate) fn new(sites: Sites, covariance: &str, padding: f64) -> Self {
         let count = sites.len();
         let inputs = Inputs::new(sites)
             .with_covariate("one", vec![1.0; count])
@@ -48,12 +48,12 @@ impl Case {
         Self { spec, settings, inputs }
     }
 
-    pub(super) fn on(shape: &[usize], gaps: &[usize], covariance: &str, padding: f64) -> Self {
+    pub(crate) fn on(shape: &[usize], gaps: &[usize], covariance: &str, padding: f64) -> Self {
         Self::new(Sites::new(Geometry::Plane, &nodes(shape, gaps)), covariance, padding)
     }
 
     /// Gaps, repeats, points off their nodes, weights and known errors.
-    pub(super) fn untidy(covariance: &str) -> Self {
+    pub(crate) fn untidy(covariance: &str) -> Self {
         let mut columns = nodes(&[4, 3], &[5, 6]);
         columns[0].extend([0.0, 0.0, 2.3, 2.8]);
         columns[1].extend([1.0, 1.0, 0.2, 1.6]);
@@ -64,7 +64,7 @@ impl Case {
         case
     }
 
-    pub(super) fn in_time(covariance: &str) -> Self {
+    pub(crate) fn in_time(covariance: &str) -> Self {
         let mut columns = nodes(&[3, 2, 3], &[4, 7, 10]);
         let times = columns.pop().unwrap();
         let mut case = Self::new(Sites::new(Geometry::Plane, &columns).at_times(&times), covariance, 0.3);
@@ -72,24 +72,24 @@ impl Case {
         case
     }
 
-    pub(super) fn model_of(&self, response: Vec<f64>) -> Spectral {
+    pub(crate) fn model_of(&self, response: Vec<f64>) -> Spectral {
         Spectral::new(&self.spec, &self.settings, &Observations::new(self.inputs.clone(), response)).unwrap()
     }
 
     /// With noise for a response.
-    pub(super) fn model(&self) -> Spectral {
+    pub(crate) fn model(&self) -> Spectral {
         self.model_of(normals(self.inputs.len(), &mut rng(4)))
     }
 }
 
 impl Spectral {
-    pub(super) fn plain_embedding(&self) -> Embedding {
+    pub(crate) fn plain_embedding(&self) -> Embedding {
         self.embed(self.lattice, padding::by_share(&self.lattice, self.settings.padding.unwrap()).unwrap())
     }
 }
 
 /// The field's covariance matrix on the lattice, and the observations'.
-pub(super) fn dense(embedding: &Embedding, spectrum: &Spectrum) -> (Mat<f64>, Mat<f64>) {
+pub(crate) fn dense(embedding: &Embedding, spectrum: &Spectrum) -> (Mat<f64>, Mat<f64>) {
     let (table, torus) = (embedding.frequencies.covariances(&spectrum.eigenvalues), embedding.fft().shape());
     let between = |a: usize, b: usize| {
         let (a, b) = (embedding.lattice.place(a), embedding.lattice.place(b));
@@ -104,7 +104,7 @@ pub(super) fn dense(embedding: &Embedding, spectrum: &Spectrum) -> (Mat<f64>, Ma
 }
 
 /// Without its constant.
-pub(super) fn log_normal(covariance: &Mat<f64>, values: &[f64]) -> f64 {
+pub(crate) fn log_normal(covariance: &Mat<f64>, values: &[f64]) -> f64 {
     let factor = Cholesky::new(covariance.clone()).unwrap();
     -0.5 * (factor.log_determinant() + factor.whiten(values).iter().map(|value| value * value).sum::<f64>())
 }

@@ -16,37 +16,37 @@ use crate::observations::Inputs;
 use crate::parameters::Process;
 use crate::spec::ModelSpec;
 
-pub(super) struct Embedding {
-    pub(super) lattice: Lattice,
-    pub(super) frequencies: Frequencies,
+pub(crate) struct Embedding {
+    pub(crate) lattice: Lattice,
+    pub(crate) frequencies: Frequencies,
     /// How many of the torus's frequencies each distinct one stands for.
-    pub(super) multiplicities: Vec<f64>,
-    pub(super) noises: Noises,
-    pub(super) truncate: f64,
+    pub(crate) multiplicities: Vec<f64>,
+    pub(crate) noises: Noises,
+    pub(crate) truncate: f64,
     axes: usize,
 }
 
 /// A process, as the torus sees it.
 #[derive(Clone, Debug)]
-pub(super) struct Spectrum {
-    pub(super) process: Process,
+pub(crate) struct Spectrum {
+    pub(crate) process: Process,
     /// Each term's eigenvalues at unit variance.
-    pub(super) terms: Vec<Arc<Vec<f64>>>,
+    pub(crate) terms: Vec<Arc<Vec<f64>>>,
     /// Of K, at the distinct frequencies.
-    pub(super) eigenvalues: Vec<f64>,
+    pub(crate) eigenvalues: Vec<f64>,
     /// The diagonal of D.
-    pub(super) noise: PerObservation,
+    pub(crate) noise: PerObservation,
 }
 
 impl Spectrum {
     /// The place of a term that differs from this one at most in its variance.
-    pub(super) fn place_of(&self, term: &Term) -> Option<usize> {
+    pub(crate) fn place_of(&self, term: &Term) -> Option<usize> {
         self.process.covariance.terms().iter().position(|own| own.has_shape_of(term))
     }
 }
 
 impl Embedding {
-    pub(super) fn new(
+    pub(crate) fn new(
         spec: &ModelSpec,
         inputs: &Inputs,
         (lattice, torus): (Lattice, Shape),
@@ -67,26 +67,26 @@ impl Embedding {
         }
     }
 
-    pub(super) fn fft(&self) -> &RealFft {
+    pub(crate) fn fft(&self) -> &RealFft {
         self.frequencies.fft()
     }
 
     /// The number of observations.
-    pub(super) fn len(&self) -> usize {
+    pub(crate) fn len(&self) -> usize {
         self.noises.cells.len()
     }
 
     /// Each observation's cell of the lattice.
-    pub(super) fn cells(&self) -> impl Iterator<Item = usize> + '_ {
+    pub(crate) fn cells(&self) -> impl Iterator<Item = usize> + '_ {
         self.noises.cells.iter().map(|&cell| cell as usize)
     }
 
     /// The share of the torus that has no data.
-    pub(super) fn missing_share(&self) -> f64 {
+    pub(crate) fn missing_share(&self) -> f64 {
         1.0 - self.noises.occupied as f64 / self.fft().cells() as f64
     }
 
-    pub(super) fn describe(&self) -> String {
+    pub(crate) fn describe(&self) -> String {
         let sizes =
             |shape: Shape| Vec::from_iter(shape[..self.axes].iter().map(usize::to_string)).join(" x ");
         let Noises { occupied, misaligned, .. } = self.noises;
@@ -100,13 +100,15 @@ impl Embedding {
             text += &format!("; {} observations share a cell with an earlier one", self.len() - occupied);
         }
         if misaligned > 0 {
-            text += &format!("; {misaligned} lie off their nodes, and are given more noise for it");
+            let treatment =
+                if self.noises.offsets.is_empty() { "moved to them" } else { "given more noise for it" };
+            text += &format!("; {misaligned} lie off their nodes, and are {treatment}");
         }
         text
     }
 
     /// Terms whose shapes are as in `earlier` are not computed again.
-    pub(super) fn spectrum(&self, process: Process, earlier: Option<&Spectrum>) -> Option<Spectrum> {
+    pub(crate) fn spectrum(&self, process: Process, earlier: Option<&Spectrum>) -> Option<Spectrum> {
         let (mut terms, mut eigenvalues) = (Vec::new(), vec![0.0; self.frequencies.count()]);
         for term in process.covariance.terms() {
             let known = earlier.and_then(|earlier| Some(earlier.terms[earlier.place_of(term)?].clone()));
@@ -124,40 +126,40 @@ impl Embedding {
     }
 
     /// Writes A'x.
-    pub(super) fn scatter(&self, values: &[f64], grid: &mut Vec<f64>) {
+    pub(crate) fn scatter(&self, values: &[f64], grid: &mut Vec<f64>) {
         grid.clear();
         grid.resize(self.lattice.cells(), 0.0);
         self.cells().zip(values).for_each(|(cell, value)| grid[cell] += value);
     }
 
     /// The transform of A'x.
-    pub(super) fn transform(&self, values: &[f64]) -> Vec<Complex> {
+    pub(crate) fn transform(&self, values: &[f64]) -> Vec<Complex> {
         let mut grid = Vec::new();
         self.scatter(values, &mut grid);
         self.fft().forward(&grid, self.lattice.shape())
     }
 
     /// Multiplies each frequency by the gain of its distinct one.
-    pub(super) fn amplify(&self, transform: &mut [Complex], gains: &[f64]) {
+    pub(crate) fn amplify(&self, transform: &mut [Complex], gains: &[f64]) {
         for (row, start) in transform.chunks_mut(self.fft().width()).zip(self.frequencies.rows()) {
             row.iter_mut().zip(&gains[start..]).for_each(|(value, gain)| *value *= gain);
         }
     }
 
     /// Where each row of the lattice starts in the torus.
-    pub(super) fn row_starts(&self) -> impl Iterator<Item = usize> {
+    pub(crate) fn row_starts(&self) -> impl Iterator<Item = usize> {
         let ([_, second, third], torus) = (self.lattice.shape(), self.fft().shape());
         cells_of([1, second, third]).map(move |[_, j, k]| torus[0] * (j + torus[1] * k))
     }
 
     /// Each observation's cell of the torus.
-    pub(super) fn torus_cells(&self) -> Vec<u32> {
+    pub(crate) fn torus_cells(&self) -> Vec<u32> {
         let (starts, width) = (Vec::from_iter(self.row_starts()), self.lattice.shape()[0] as u32);
         self.noises.cells.iter().map(|cell| starts[(cell / width) as usize] as u32 + cell % width).collect()
     }
 
     /// A draw from the prior: the field's transform, and the observations.
-    pub(super) fn imagine(&self, spectrum: &Spectrum, rng: &mut Stream) -> (Vec<Complex>, Vec<f64>) {
+    pub(crate) fn imagine(&self, spectrum: &Spectrum, rng: &mut Stream) -> (Vec<Complex>, Vec<f64>) {
         let mut transform = vec![Complex::ZERO; self.fft().frequencies()];
         add_field(&mut transform, &self.frequencies, &spectrum.eigenvalues, rng);
         let field = self.fft().inverse(transform.clone(), self.lattice.shape());
@@ -167,7 +169,7 @@ impl Embedding {
     }
 
     /// The transform of K A'x.
-    pub(super) fn krige(&self, spectrum: &Spectrum, weights: &[f64]) -> Vec<Complex> {
+    pub(crate) fn krige(&self, spectrum: &Spectrum, weights: &[f64]) -> Vec<Complex> {
         let mut transform = self.transform(weights);
         self.amplify(&mut transform, &spectrum.eigenvalues);
         transform

@@ -17,16 +17,16 @@ use crate::error::{Error, Result};
 use crate::marginal::Factor;
 
 /// The noise, split into its shared part and E.
-pub(super) struct Split<'a> {
+pub(crate) struct Split<'a> {
     embedding: &'a Embedding,
     noise: &'a PerObservation,
-    pub(super) shared: f64,
+    pub(crate) shared: f64,
     /// For each cell, the share of the white noise's variance that its observations leave: 1 - shared W.
-    left: Vec<f64>,
+    pub(crate) left: Vec<f64>,
 }
 
 impl<'a> Split<'a> {
-    pub(super) fn new(embedding: &'a Embedding, spectrum: &'a Spectrum) -> Self {
+    pub(crate) fn new(embedding: &'a Embedding, spectrum: &'a Spectrum) -> Self {
         let (noise, mut totals) = (&spectrum.noise, Vec::new());
         embedding
             .scatter(&Vec::from_iter((0..embedding.len()).map(|row| noise.at(row).recip())), &mut totals);
@@ -35,7 +35,7 @@ impl<'a> Split<'a> {
     }
 
     /// A'D^-1 x.
-    fn pull(&self, values: &[f64]) -> Vec<f64> {
+    pub(crate) fn pull(&self, values: &[f64]) -> Vec<f64> {
         let mut sums = Vec::new();
         let scaled = values.iter().enumerate().map(|(row, value)| value / self.noise.at(row));
         self.embedding.scatter(&Vec::from_iter(scaled), &mut sums);
@@ -51,7 +51,7 @@ impl<'a> Split<'a> {
         self.embedding.cells().enumerate().map(entry).collect()
     }
 
-    pub(super) fn log_density(&self, residuals: &[f64]) -> f64 {
+    pub(crate) fn log_density(&self, residuals: &[f64]) -> f64 {
         let log_determinant = (0..residuals.len()).map(|row| self.noise.at(row).ln()).sum::<f64>()
             + self.left.iter().filter(|left| **left < 1.0).map(|left| left.ln()).sum::<f64>();
         -0.5 * (log_determinant + long_dot(residuals, &self.divide(residuals)))
@@ -60,22 +60,22 @@ impl<'a> Split<'a> {
 
 /// What the sweep keeps beside the parameters.
 #[derive(Clone, Debug, Default)]
-pub(super) struct Completed {
+pub(crate) struct Completed {
     /// Of Z.
-    pub(super) transform: Vec<Complex>,
+    pub(crate) transform: Vec<Complex>,
     /// y - X g - A Z; empty if the noise is plain, which makes it zero.
-    pub(super) residuals: Vec<f64>,
+    pub(crate) residuals: Vec<f64>,
 }
 
 impl Completed {
     /// Z given the field on the whole torus, whose array it takes over. `places` are the observations' cells there.
-    pub(super) fn draw(
+    pub(crate) fn draw(
         solver: &Solver<'_>,
         (spectrum, offsets): (&Spectrum, &[f64]),
         (mut values, places): (Vec<f64>, &[u32]),
         rng: &mut Stream,
     ) -> Self {
-        let (embedding, mut residuals) = (&solver.embedding, solver.residuals(offsets));
+        let (embedding, mut residuals) = (&solver.embedding, solver.model.detrended(offsets));
         let places = || places.iter().map(|&place| place as usize);
         if let PerObservation::Equal(noise) = spectrum.noise {
             let mut is_missing = vec![true; values.len()];
@@ -110,7 +110,7 @@ impl Completed {
 }
 
 /// The covariates, extended over the torus. Holding Z + X g fixed, and not Z, lets the coefficients move.
-pub(super) struct Extension {
+pub(crate) struct Extension {
     transforms: Vec<Vec<Complex>>,
     /// Each covariate less its extension, at the observations; empty if the noise is plain.
     departures: Vec<Vec<f64>>,
@@ -118,7 +118,7 @@ pub(super) struct Extension {
 
 impl Extension {
     /// Any extension gives the same posterior. The kriged one is the smoothest, so the coefficients move most freely.
-    pub(super) fn new(solver: &Solver<'_>, spectrum: &Spectrum, places: &[u32]) -> Result<Self> {
+    pub(crate) fn new(solver: &Solver<'_>, spectrum: &Spectrum, places: &[u32]) -> Result<Self> {
         let (embedding, mut extension) =
             (&solver.embedding, Self { transforms: Vec::new(), departures: Vec::new() });
         let (fft, places) = (embedding.fft(), || places.iter().map(|&place| place as usize));
@@ -138,7 +138,7 @@ impl Extension {
     }
 
     /// Redraws the coefficients, and then the field given Z, whose transform it returns.
-    pub(super) fn draw_field(
+    pub(crate) fn draw_field(
         &self,
         solver: &Solver<'_>,
         spectrum: &Spectrum,

@@ -4,33 +4,33 @@
 //! without data, and the padding that keeps opposite edges apart, are latent.
 
 #[cfg(test)]
-mod cases;
+pub(crate) mod cases;
 mod conditional;
-mod embedding;
-mod gibbs;
+pub(crate) mod embedding;
+pub(crate) mod gibbs;
 #[cfg(test)]
 mod invariance;
 mod likelihood;
-mod moments;
-mod noise;
-mod padding;
-mod preconditioner;
-mod predict;
+pub(crate) mod moments;
+pub(crate) mod noise;
+pub(crate) mod padding;
+pub(crate) mod preconditioner;
+pub(crate) mod predict;
 mod sampler;
-mod search;
+pub(crate) mod search;
 mod settings;
-mod solver;
+pub(crate) mod solver;
 #[cfg(test)]
 mod tests;
-mod vecchia;
-mod white;
+pub(crate) mod vecchia;
+pub(crate) mod white;
 
 use std::sync::OnceLock;
 use std::time::Instant;
 
 use embedding::Embedding;
 use fieldwalk_chains::{Array, ChainKey, Draws, Source};
-use fieldwalk_numerics::dense::moved;
+use fieldwalk_numerics::dense::{add_scaled, moved};
 use fieldwalk_numerics::fft::{RealFft, Shape};
 use fieldwalk_samplers::{Purpose, Sample, stream};
 use fieldwalk_spatial::Lattice;
@@ -51,12 +51,12 @@ pub(crate) struct Spectral {
     spec: ModelSpec,
     settings: SpectralSettings,
     observations: Observations,
-    regression: Regression,
+    pub(crate) regression: Regression,
     /// Those of Q, then the residuals, as in `regression.rs`.
     columns: Vec<Vec<f64>>,
-    coordinates: Coordinates,
+    pub(crate) coordinates: Coordinates,
     /// As found now. A stored run keeps its own, in its pilot.
-    lattice: Lattice,
+    pub(crate) lattice: Lattice,
     /// Predicts beyond the lattice, where the torus would wrap around.
     beyond: OnceLock<MarginalModel>,
 }
@@ -86,27 +86,37 @@ impl Spectral {
         })
     }
 
-    fn parameters(&self) -> &Parameters {
+    pub(crate) fn parameters(&self) -> &Parameters {
         &self.coordinates.parameters
     }
 
-    fn formulation(&self) -> Formulation<'_> {
+    pub(crate) fn formulation(&self) -> Formulation<'_> {
         Formulation { regression: &self.regression, parameters: self.parameters() }
     }
 
-    fn inputs(&self) -> &Inputs {
+    pub(crate) fn inputs(&self) -> &Inputs {
         &self.observations.inputs
     }
 
-    fn basis(&self) -> &[Vec<f64>] {
+    pub(crate) fn basis(&self) -> &[Vec<f64>] {
         &self.columns[..self.regression.size()]
     }
 
-    fn residuals(&self) -> &[f64] {
+    pub(crate) fn residuals(&self) -> &[f64] {
         &self.columns[self.regression.size()]
     }
 
-    fn embed(&self, lattice: Lattice, torus: Shape) -> Embedding {
+    /// y - X g, at the observations.
+    pub(crate) fn detrended(&self, offsets: &[f64]) -> Vec<f64> {
+        let mut residuals = self.residuals().to_vec();
+        self.basis()
+            .iter()
+            .zip(offsets)
+            .for_each(|(column, offset)| add_scaled(&mut residuals, -offset, column));
+        residuals
+    }
+
+    pub(crate) fn embed(&self, lattice: Lattice, torus: Shape) -> Embedding {
         Embedding::new(&self.spec, self.inputs(), (lattice, torus), self.settings.truncate)
     }
 

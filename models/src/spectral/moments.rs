@@ -10,18 +10,18 @@ use crate::observations::Inputs;
 
 /// The groups of a run file.
 const SUMMARIES: &str = "field";
-pub(super) const DRAWS: &str = "field_draws";
+pub(crate) const DRAWS: &str = "field_draws";
 
 #[derive(Clone, Debug)]
-pub(super) struct Moments {
+pub(crate) struct Moments {
     cells: usize,
     coefficients: usize,
     /// The count, g, g g', and over the lattice f, f^2 and f g. A chain's checkpoint starts with these.
-    pub(super) sums: Vec<f64>,
+    pub(crate) sums: Vec<f64>,
 }
 
 impl Moments {
-    pub(super) fn new(cells: usize, coefficients: usize) -> Self {
+    pub(crate) fn new(cells: usize, coefficients: usize) -> Self {
         Self {
             cells,
             coefficients,
@@ -30,7 +30,7 @@ impl Moments {
     }
 
     /// Of all chains together, as far as their last checkpoints.
-    pub(super) fn of_run(run: &dyn Source, cells: usize, coefficients: usize) -> Result<Self> {
+    pub(crate) fn of_run(run: &dyn Source, cells: usize, coefficients: usize) -> Result<Self> {
         let mut total = Self::new(cells, coefficients);
         for chain in 0..run.chains().len() {
             if let Some(checkpoint) = run.last_checkpoint(chain).map_err(fieldwalk_samplers::Error::from)? {
@@ -40,13 +40,13 @@ impl Moments {
         Ok(total)
     }
 
-    pub(super) fn add_saved(&mut self, tape: &mut Tape<'_>) -> fieldwalk_samplers::Result<()> {
+    pub(crate) fn add_saved(&mut self, tape: &mut Tape<'_>) -> fieldwalk_samplers::Result<()> {
         let saved = tape.take(self.sums.len())?;
         add_scaled(&mut self.sums, 1.0, saved);
         Ok(())
     }
 
-    pub(super) fn count(&self) -> f64 {
+    pub(crate) fn count(&self) -> f64 {
         self.sums[0]
     }
 
@@ -54,7 +54,7 @@ impl Moments {
         1 + self.coefficients * (1 + self.coefficients)
     }
 
-    pub(super) fn add(&mut self, field: &[f64], offsets: &[f64]) {
+    pub(crate) fn add(&mut self, field: &[f64], offsets: &[f64]) {
         let head = self.head();
         let (head, arrays) = self.sums.split_at_mut(head);
         let products = offsets.iter().flat_map(|a| offsets.iter().map(move |b| a * b));
@@ -70,7 +70,7 @@ impl Moments {
     }
 
     /// The mean and variance of row'g plus the field at a cell. An empty row leaves the field alone.
-    pub(super) fn at(&self, cell: usize, row: &[f64]) -> (f64, f64) {
+    pub(crate) fn at(&self, cell: usize, row: &[f64]) -> (f64, f64) {
         let (size, array) = (self.coefficients, |at: usize| self.sums[self.head() + at * self.cells + cell]);
         let (mut sum, mut squares) = (array(0), array(1));
         for (j, weight) in row.iter().enumerate() {
@@ -84,7 +84,7 @@ impl Moments {
     }
 
     /// Nothing, before the first draw.
-    pub(super) fn summaries(&self, lattice: &Lattice, inputs: &Inputs) -> Vec<Array> {
+    pub(crate) fn summaries(&self, lattice: &Lattice, inputs: &Inputs) -> Vec<Array> {
         let array = |name: &str, description: &str, pick: fn((f64, f64)) -> f64| {
             let variable = over_lattice(name, lattice, inputs).in_group(SUMMARIES).described(description);
             Array { variable, values: (0..self.cells).map(|cell| pick(self.at(cell, &[]))).collect() }
@@ -100,7 +100,7 @@ impl Moments {
 }
 
 /// A variable with the lattice's axes, the slowest first. They have fixed names, since a column's may be any text.
-pub(super) fn over_lattice(name: &str, lattice: &Lattice, inputs: &Inputs) -> Variable {
+pub(crate) fn over_lattice(name: &str, lattice: &Lattice, inputs: &Inputs) -> Variable {
     let names = ["x", "y", "z"]
         .into_iter()
         .take(inputs.sites.space_axes())

@@ -14,14 +14,14 @@ use crate::parameters::{Parameters, Process};
 
 /// A number for each observation.
 #[derive(Clone, Debug)]
-pub(super) enum PerObservation {
+pub(crate) enum PerObservation {
     Equal(f64),
     Each(Vec<f64>),
 }
 
 impl PerObservation {
     #[inline]
-    pub(super) fn at(&self, row: usize) -> f64 {
+    pub(crate) fn at(&self, row: usize) -> f64 {
         match self {
             Self::Equal(value) => *value,
             Self::Each(values) => values[row],
@@ -30,19 +30,19 @@ impl PerObservation {
 }
 
 /// The observations' cells and noise.
-pub(super) struct Noises {
-    pub(super) cells: Vec<u32>,
+pub(crate) struct Noises {
+    pub(crate) cells: Vec<u32>,
     /// One for each observation, or one for all.
     parts: Vec<Noise>,
     /// From each node to its observation; empty if all are zero.
-    offsets: Vec<PackedPoint>,
-    pub(super) misaligned: usize,
+    pub(crate) offsets: Vec<PackedPoint>,
+    pub(crate) misaligned: usize,
     /// Cells with an observation.
-    pub(super) occupied: usize,
+    pub(crate) occupied: usize,
 }
 
 impl Noises {
-    pub(super) fn new(inputs: &Inputs, lattice: &Lattice) -> Self {
+    pub(crate) fn new(inputs: &Inputs, lattice: &Lattice) -> Self {
         let nearest = || inputs.sites.points().iter().map(|point| lattice.nearest(point));
         let (mut cells, mut misaligned, mut taken) =
             (Vec::with_capacity(inputs.len()), 0, vec![false; lattice.cells()]);
@@ -70,11 +70,11 @@ impl Noises {
 
     /// Whether each observation has a node to itself, and all have the same noise. The noise is then as stationary
     /// as the field.
-    pub(super) fn is_plain(&self) -> bool {
+    pub(crate) fn is_plain(&self) -> bool {
         self.parts.len() == 1 && self.misaligned == 0
     }
 
-    pub(super) fn variances(&self, process: &Process) -> PerObservation {
+    pub(crate) fn variances(&self, process: &Process) -> PerObservation {
         if self.is_plain() {
             return PerObservation::Equal(self.parts[0].variance(process.nugget));
         }
@@ -91,7 +91,7 @@ impl Noises {
 }
 
 /// Without noise, two observations at one node make the covariance matrix singular.
-pub(super) fn check_repeats(parameters: &Parameters, inputs: &Inputs, lattice: &Lattice) -> Result<()> {
+pub(crate) fn check_repeats(parameters: &Parameters, inputs: &Inputs, lattice: &Lattice) -> Result<()> {
     if parameters.nugget().assumption.fixed() == Some(0.0) {
         let mut seen = HashMap::new();
         for (row, (cell, offset)) in

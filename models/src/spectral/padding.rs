@@ -8,7 +8,7 @@ use crate::error::{Result, refuse};
 use crate::observations::Inputs;
 
 /// A way to pad. The first in a list whose torus has no more than `cells` is taken.
-pub(super) struct Rule {
+pub(crate) struct Rule {
     /// What may be left of the correlation across the gap,
     correlation: f64,
     /// were the ranges this many times as long.
@@ -19,13 +19,13 @@ pub(super) struct Rule {
 }
 
 /// Little data leaves the range uncertain, and makes generous padding cheap.
-pub(super) const FOR_ESTIMATED_RANGE: &[Rule] = &[
+pub(crate) const FOR_ESTIMATED_RANGE: &[Rule] = &[
     Rule { correlation: 0.01, margin: 1.5, widest: 8.0, cells: 1 << 14 },
     Rule { correlation: 0.01, margin: 1.0, widest: 3.0, cells: 1 << 16 },
     Rule { correlation: 0.05, margin: 1.0, widest: 1.0, cells: 1 << 21 },
     Rule { correlation: 0.05, margin: 1.0, widest: 0.25, cells: usize::MAX },
 ];
-pub(super) const FOR_KNOWN_RANGE: &[Rule] = &[
+pub(crate) const FOR_KNOWN_RANGE: &[Rule] = &[
     Rule { correlation: 1e-4, margin: 1.0, widest: 64.0, cells: 1 << 22 },
     Rule { correlation: 0.01, margin: 1.0, widest: 4.0, cells: 1 << 24 },
     Rule { correlation: 0.01, margin: 1.0, widest: 1.0, cells: usize::MAX },
@@ -74,14 +74,14 @@ fn padded(lattice: &Lattice, gap: impl Fn(usize) -> f64) -> Result<Shape> {
 }
 
 /// At least this share of each axis is added. Zero leaves the lattice as it is, whatever its size.
-pub(super) fn by_share(lattice: &Lattice, share: f64) -> Result<Shape> {
+pub(crate) fn by_share(lattice: &Lattice, share: f64) -> Result<Shape> {
     if share == 0.0 {
         return Ok(lattice.shape());
     }
     padded(lattice, |axis| (share * lattice.axes[axis].count as f64 - 1e-9).ceil())
 }
 
-pub(super) fn choose(
+pub(crate) fn choose(
     lattice: &Lattice,
     share: Option<f64>,
     covariance: &Covariance,
@@ -104,7 +104,7 @@ pub(super) fn choose(
 }
 
 /// A warning, if opposite edges correlate under the posterior's covariance.
-pub(super) fn review(
+pub(crate) fn review(
     lattice: &Lattice,
     torus: Shape,
     covariance: &Covariance,

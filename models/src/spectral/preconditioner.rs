@@ -7,11 +7,12 @@ use fieldwalk_numerics::fft::Complex;
 use fieldwalk_spatial::Metric;
 
 use super::embedding::{Embedding, Spectrum};
-use super::vecchia::Vecchia;
+use super::noise::PerObservation;
+use super::vecchia::{Neighborhoods, Vecchia};
 
 /// How V is approximated.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Approach {
+pub(crate) enum Approach {
     /// As if no cell were missing: exact on a complete torus, and good where noise dominates.
     Circulant,
     /// By near neighbours, which gaps do not trouble.
@@ -23,7 +24,7 @@ enum OnCells {
     Sparse(Vecchia),
 }
 
-pub(super) struct Preconditioner {
+pub(crate) struct Preconditioner {
     on_cells: OnCells,
     /// Each observation's precision and its share of its cell's; empty if none shares a cell.
     shares: Vec<(f64, f64)>,
@@ -31,44 +32,59 @@ pub(super) struct Preconditioner {
 
 /// Arrays that are reused from one iteration to the next.
 #[derive(Default)]
-pub(super) struct Workspace {
-    pub(super) grid: Vec<f64>,
+pub(crate) struct Workspace {
+    pub(crate) grid: Vec<f64>,
     result: Vec<f64>,
-    pub(super) transform: Vec<Complex>,
+    pub(crate) transform: Vec<Complex>,
+}
+
+/// A preconditioner's shares, and each cell's W. The noise is kept above the rounding error of `variance`.
+fn pool(embedding: &Embedding, noise: &PerObservation, variance: f64) -> (Vec<(f64, f64)>, Vec<f64>) {
+    let precisions =
+        Vec::from_iter((0..embedding.len()).map(|row| noise.at(row).max(1e-14 * variance).recip()));
+    let (mut totals, is_shared) = (Vec::new(), embedding.noises.occupied < embedding.len());
+    embedding.scatter(&precisions, &mut totals);
+    let share = |(cell, precision): (usize, f64)| (precision, precision / totals[cell]);
+    (embedding.cells().zip(precisions).filter(|_| is_shared).map(share).collect(), totals)
 }
 
 impl Preconditioner {
-    pub(super) fn new(
+    pub(crate) fn new(
         embedding: &Embedding,
         spectrum: &Spectrum,
         approach: Approach,
         metric: &Metric,
     ) -> Self {
-        let floor = 1e-14 * spectrum.process.covariance.variance();
-        let precisions =
-            Vec::from_iter((0..embedding.len()).map(|row| spectrum.noise.at(row).max(floor).recip()));
-        let mut totals = Vec::new();
-        embedding.scatter(&precisions, &mut totals);
-        let share = |(cell, precision): (usize, f64)| (precision, precision / totals[cell]);
-        let is_shared = embedding.noises.occupied < embedding.len();
-        let shares = embedding.cells().zip(precisions).filter(|_| is_shared).map(share).collect();
-        let noise = |cell: usize| (totals[cell] > 0.0).then(|| totals[cell].recip());
-        let on_cells = match approach {
-            Approach::Neighbors => {
-                OnCells::Sparse(Vecchia::new(embedding, &spectrum.eigenvalues, noise, metric))
-            }
-            Approach::Circulant => {
-                let typical =
-                    (0..totals.len()).filter_map(noise).sum::<f64>() / embedding.noises.occupied as f64;
-                let gains =
-                    Vec::from_iter(spectrum.eigenvalues.iter().map(|value| (value + typical).recip()));
-                OnCells::Gains(embedding.frequencies.unfold(&gains))
-            }
-        };
-        Self { on_cells, shares }
+        let (frequencies, noise) = (&embedding.frequencies, &spectrum.noise);
+        if approach == Approach::Neighbors {
+            let table = frequencies.covariances(&spectrum.eigenvalues);
+            return Self::sparse(
+                embedding,
+                &Neighborhoods::new(embedding, metric),
+                |_, lag| table[lag],
+                noise,
+            );
+        }
+        let (shares, totals) = pool(embedding, noise, spectrum.process.covariance.variance());
+        let variances = totals.iter().filter(|total| **total > 0.0).map(|total| total.recip());
+        let typical = variances.sum::<f64>() / embedding.noises.occupied as f64;
+        let gains = Vec::from_iter(spectrum.eigenvalues.iter().map(|value| (value + typical).recip()));
+        Self { on_cells: OnCells::Gains(frequencies.unfold(&gains)), shares }
     }
 
-    pub(super) fn apply(&self, embedding: &Embedding, values: &[f64], out: &mut [f64], work: &mut Workspace) {
+    /// For any `covariance` that [`Vecchia::new`] takes.
+    pub(crate) fn sparse(
+        embedding: &Embedding,
+        neighborhoods: &Neighborhoods,
+        covariance: impl Fn([usize; 2], usize) -> f64 + Sync,
+        noise: &PerObservation,
+    ) -> Self {
+        let (shares, totals) = pool(embedding, noise, covariance([0; 2], 0));
+        let vecchia = Vecchia::new(embedding, neighborhoods, covariance, |cell| totals[cell].recip());
+        Self { on_cells: OnCells::Sparse(vecchia), shares }
+    }
+
+    pub(crate) fn apply(&self, embedding: &Embedding, values: &[f64], out: &mut [f64], work: &mut Workspace) {
         if self.shares.is_empty() {
             embedding.scatter(values, &mut work.grid);
         } else {

@@ -77,7 +77,7 @@ impl Stencil {
     }
 }
 
-pub(super) struct SpectralPredictor<'a> {
+pub(crate) struct SpectralPredictor<'a> {
     model: &'a Spectral,
     findings: Findings,
     draws: Draws,
@@ -97,7 +97,7 @@ fn once<T>(cell: &OnceLock<T>, make: impl FnOnce() -> Result<T>) -> Result<&T> {
 }
 
 impl<'a> SpectralPredictor<'a> {
-    pub(super) fn new(
+    pub(crate) fn new(
         model: &'a Spectral,
         findings: Findings,
         draws: &Draws,

@@ -182,7 +182,7 @@ impl<'a> Posterior<'a> {
             row.extend(embedding.cells().map(|cell| density(precision, pulls[cell])));
         } else {
             for (at, (residual, cell)) in
-                solver.residuals(&latent.offsets).iter().zip(embedding.cells()).enumerate()
+                solver.model.detrended(&latent.offsets).iter().zip(embedding.cells()).enumerate()
             {
                 let precision = spectrum.noise.at(at).recip();
                 row.push(density(precision, precision * (residual - latent.field[cell])));

@@ -24,16 +24,16 @@ const SUBSET: usize = 16_000;
 const FEW_ITERATIONS: usize = 10;
 const MOST_ROUNDS: usize = 15;
 
-pub(super) struct Findings {
-    pub(super) lattice: Lattice,
-    pub(super) torus: Shape,
-    pub(super) approach: Approach,
+pub(crate) struct Findings {
+    pub(crate) lattice: Lattice,
+    pub(crate) torus: Shape,
+    pub(crate) approach: Approach,
     /// Its centre is near the posterior's. Its shape is that of the conditional.
-    pub(super) pilot: Pilot,
+    pub(crate) pilot: Pilot,
 }
 
 impl Findings {
-    pub(super) fn to_numbers(&self) -> Vec<f64> {
+    pub(crate) fn to_numbers(&self) -> Vec<f64> {
         let mut numbers = vec![f64::from(self.approach == Approach::Neighbors)];
         for (axis, size) in self.lattice.axes.iter().zip(self.torus) {
             numbers.extend([axis.origin, axis.step, axis.count as f64, axis.tolerance, size as f64]);
@@ -48,7 +48,7 @@ fn fixed_stream(purpose: u64) -> Stream {
 }
 
 impl Spectral {
-    pub(super) fn read_findings(&self, numbers: &[f64]) -> Result<Findings> {
+    pub(crate) fn read_findings(&self, numbers: &[f64]) -> Result<Findings> {
         let mut tape = Tape::new(numbers);
         let approach = if tape.number()? == 1.0 { Approach::Neighbors } else { Approach::Circulant };
         let rows: &[[f64; 5]] = tape.take(15)?.as_chunks().0;
@@ -74,11 +74,11 @@ impl Spectral {
         })
     }
 
-    pub(super) fn values_at(&self, position: &[f64]) -> Result<Vec<f64>> {
+    pub(crate) fn values_at(&self, position: &[f64]) -> Result<Vec<f64>> {
         Ok(self.coordinates.decode(position).ok_or(fieldwalk_samplers::Error::BadCheckpoint)?.0)
     }
 
-    pub(super) fn solver(&self, findings: &Findings) -> Result<Solver<'_>> {
+    pub(crate) fn solver(&self, findings: &Findings) -> Result<Solver<'_>> {
         let embedding = self.embed(findings.lattice, findings.torus);
         Solver::new(self, embedding, &self.values_at(findings.pilot.mode())?, findings.approach)
     }
@@ -101,8 +101,12 @@ impl Spectral {
         Observations::new(inputs, rows.iter().map(|&row| self.residuals()[row]).collect())
     }
 
+    pub(crate) fn rough_mode(&self, cancelled: &(dyn Fn() -> bool + Sync)) -> Result<Vec<f64>> {
+        rough_mode(&self.spec, &self.subset(), self.parameters(), cancelled)
+    }
+
     /// The solver whose preconditioner needs fewer iterations. The two cost about the same for each.
-    pub(super) fn best_solver(&self, torus: Shape, values: &[f64]) -> Result<(Solver<'_>, Approach)> {
+    pub(crate) fn best_solver(&self, torus: Shape, values: &[f64]) -> Result<(Solver<'_>, Approach)> {
         let trial = |approach: Approach, most: Option<usize>| -> Result<(Solver<'_>, Approach, usize)> {
             let mut solver = Solver::new(self, self.embed(self.lattice, torus), values, approach)?;
             let spectrum =
@@ -123,8 +127,8 @@ impl Spectral {
         found.map(|(solver, approach, _)| (solver, approach))
     }
 
-    pub(super) fn search(&self, cancelled: &(dyn Fn() -> bool + Sync)) -> Result<Findings> {
-        let mut centre = rough_mode(&self.spec, &self.subset(), self.parameters(), cancelled)?;
+    pub(crate) fn search(&self, cancelled: &(dyn Fn() -> bool + Sync)) -> Result<Findings> {
+        let mut centre = self.rough_mode(cancelled)?;
         let values = self.values_at(&centre)?;
         let covariance = self.parameters().process(&values).covariance;
         let torus = padding::choose(

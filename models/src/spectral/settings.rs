@@ -7,7 +7,7 @@ use crate::error::{Result, refuse};
 use crate::spec::ModelSpec;
 
 /// One field on a torus of this size takes 2 GB, and a chain holds several.
-pub(super) const MOST_CELLS: f64 = (1u64 << 28) as f64;
+pub(crate) const MOST_CELLS: f64 = (1u64 << 28) as f64;
 
 /// How the spectral model lays its lattice out. Start from the default and set what you need.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -22,7 +22,7 @@ pub struct SpectralSettings {
 }
 
 impl SpectralSettings {
-    pub(super) fn lattice_for(&self, spec: &ModelSpec, sites: &Sites) -> Result<Lattice> {
+    pub(crate) fn lattice_for(&self, spec: &ModelSpec, sites: &Sites) -> Result<Lattice> {
         let (space, axes) = (sites.space_axes(), sites.space_axes() + usize::from(sites.has_time()));
         if sites.geometry() != Geometry::Plane {
             refuse!(

@@ -3,6 +3,8 @@
 //! Keeping the iterates orthogonal to X integrates the coefficients out at the cost of one solve, however many they
 //! are. A normal prior on a coefficient is one more observation, with unit noise and no field.
 
+use std::sync::Arc;
+
 use fieldwalk_numerics::dense::{Cholesky, Mat, add_scaled, dot};
 use fieldwalk_numerics::fft::Complex;
 use fieldwalk_numerics::iterative::{LinearSystem, conjugate_gradients};
@@ -12,6 +14,7 @@ use fieldwalk_spatial::Metric;
 
 use super::Spectral;
 use super::embedding::{Embedding, Spectrum};
+use super::noise::PerObservation;
 use super::preconditioner::{Approach, Preconditioner, Workspace};
 use crate::error::{Error, Result};
 
@@ -21,40 +24,41 @@ const TOLERANCE: (f64, f64) = (1e-8, 1e-3);
 const MOST_ITERATIONS: usize = 5000;
 
 #[derive(Clone, Debug)]
-pub(super) struct Solution {
+pub(crate) struct Solution {
     /// a, for the observations and then the priors.
-    pub(super) weights: Vec<f64>,
+    pub(crate) weights: Vec<f64>,
     /// g.
-    pub(super) offsets: Vec<f64>,
+    pub(crate) offsets: Vec<f64>,
     /// (y - X g)' S^-1 (y - X g), with an error of second order.
-    pub(super) square: f64,
-    pub(super) iterations: usize,
+    pub(crate) square: f64,
+    pub(crate) iterations: usize,
 }
 
 /// The field and the coefficients, drawn together given the data.
-pub(super) struct Draw {
+pub(crate) struct Draw {
     /// Of the field on the torus.
-    pub(super) transform: Vec<Complex>,
-    pub(super) offsets: Vec<f64>,
+    pub(crate) transform: Vec<Complex>,
+    pub(crate) offsets: Vec<f64>,
     /// The solve that it took.
-    pub(super) solution: Solution,
+    pub(crate) solution: Solution,
 }
 
-pub(super) struct Solver<'a> {
-    pub(super) model: &'a Spectral,
-    pub(super) embedding: Embedding,
+pub(crate) struct Solver<'a> {
+    pub(crate) model: &'a Spectral,
+    pub(crate) embedding: Arc<Embedding>,
     preconditioner: Preconditioner,
     /// M X, and the factor of X'M X.
     projector: (Vec<Vec<f64>>, Cholesky),
-    pub(super) tolerance: f64,
-    pub(super) most_iterations: usize,
+    pub(crate) tolerance: f64,
+    pub(crate) most_iterations: usize,
 }
 
 /// One solve's matrix and scratch space.
-pub(super) struct System<'a> {
+pub(crate) struct System<'a> {
     solver: &'a Solver<'a>,
-    spectrum: &'a Spectrum,
-    gains: Vec<f64>,
+    /// Multiplies the workspace's grid by the field's covariance matrix.
+    filter: Box<dyn Fn(&mut Workspace) + 'a>,
+    noise: &'a PerObservation,
     /// The coefficients so far; `None` if they are left out.
     offsets: Option<Vec<f64>>,
     work: Workspace,
@@ -62,11 +66,11 @@ pub(super) struct System<'a> {
 
 impl LinearSystem for System<'_> {
     fn multiply(&mut self, x: &[f64], product: &mut [f64]) {
-        let (embedding, Workspace { grid, transform, .. }) = (&self.solver.embedding, &mut self.work);
-        embedding.scatter(x, grid);
-        embedding.fft().filter(grid, embedding.lattice.shape(), &self.gains, transform);
+        let embedding = &self.solver.embedding;
+        embedding.scatter(x, &mut self.work.grid);
+        (self.filter)(&mut self.work);
         for (row, (product, cell)) in product.iter_mut().zip(embedding.cells()).enumerate() {
-            *product = grid[cell] + self.spectrum.noise.at(row) * x[row];
+            *product = self.work.grid[cell] + self.noise.at(row) * x[row];
         }
         product[embedding.len()..].copy_from_slice(&x[embedding.len()..]);
     }
@@ -89,17 +93,25 @@ impl LinearSystem for System<'_> {
 
 impl<'a> Solver<'a> {
     /// Its preconditioner suits parameters near `values`.
-    pub(super) fn new(
+    pub(crate) fn new(
         model: &'a Spectral,
         embedding: Embedding,
         values: &[f64],
         approach: Approach,
     ) -> Result<Self> {
-        let (parameters, constraints) = (model.parameters(), &model.regression.constraints);
+        let parameters = model.parameters();
         let spectrum = embedding.spectrum(parameters.process(values), None).ok_or(Error::Singular)?;
         let metric: Metric = parameters.search_metric(values);
         let preconditioner = Preconditioner::new(&embedding, &spectrum, approach, &metric);
-        let (basis, count) = (model.basis(), embedding.len());
+        Self::preconditioned(model, Arc::new(embedding), preconditioner)
+    }
+
+    pub(crate) fn preconditioned(
+        model: &'a Spectral,
+        embedding: Arc<Embedding>,
+        preconditioner: Preconditioner,
+    ) -> Result<Self> {
+        let (basis, count, constraints) = (model.basis(), embedding.len(), &model.regression.constraints);
         let image = |(at, column): (usize, &Vec<f64>)| {
             let mut image = vec![0.0; count];
             preconditioner.apply(&embedding, column, &mut image, &mut Workspace::default());
@@ -122,9 +134,21 @@ impl<'a> Solver<'a> {
     }
 
     /// S alone, without the coefficients.
-    pub(super) fn system(&'a self, spectrum: &'a Spectrum) -> System<'a> {
-        let gains = self.embedding.frequencies.unfold(&spectrum.eigenvalues);
-        System { solver: self, spectrum, gains, offsets: None, work: Workspace::default() }
+    pub(crate) fn system(&'a self, spectrum: &'a Spectrum) -> System<'a> {
+        let (embedding, gains) = (&self.embedding, self.embedding.frequencies.unfold(&spectrum.eigenvalues));
+        let filter = move |Workspace { grid, transform, .. }: &mut Workspace| {
+            embedding.fft().filter(grid, embedding.lattice.shape(), &gains, transform);
+        };
+        self.system_of(filter, &spectrum.noise)
+    }
+
+    /// The same for any covariance, which `filter` applies to the workspace's grid.
+    pub(crate) fn system_of(
+        &'a self,
+        filter: impl Fn(&mut Workspace) + 'a,
+        noise: &'a PerObservation,
+    ) -> System<'a> {
+        System { solver: self, filter: Box::new(filter), noise, offsets: None, work: Workspace::default() }
     }
 
     /// y: the least-squares residuals, then the priors' targets.
@@ -151,12 +175,12 @@ impl<'a> Solver<'a> {
         Ok(Solution { weights, offsets: system.offsets.unwrap_or_default(), square, iterations })
     }
 
-    fn with_trend(&'a self, spectrum: &'a Spectrum) -> System<'a> {
-        System { offsets: Some(vec![0.0; self.model.regression.size()]), ..self.system(spectrum) }
+    fn with_trend(&self, system: System<'a>) -> System<'a> {
+        System { offsets: Some(vec![0.0; self.model.regression.size()]), ..system }
     }
 
     /// S^-1 `column`.
-    pub(super) fn invert(&self, spectrum: &Spectrum, column: &[f64]) -> Result<Vec<f64>> {
+    pub(crate) fn invert(&self, spectrum: &Spectrum, column: &[f64]) -> Result<Vec<f64>> {
         // The tolerance is for columns of the size of the data.
         let (mut system, mut image) = (self.system(spectrum), vec![0.0; column.len()]);
         system.precondition(&mut column.to_vec(), &mut image);
@@ -165,46 +189,49 @@ impl<'a> Solver<'a> {
         Ok(solution.weights.iter().map(|weight| weight * scale).collect())
     }
 
-    /// Kriges the data, from the weights at other parameters if there are any.
-    pub(super) fn solve_data(&self, spectrum: &Spectrum, start: Option<&[f64]>) -> Result<Solution> {
-        let mut solution = self.run(self.with_trend(spectrum), self.data(), start)?;
+    pub(crate) fn solve_data(&self, spectrum: &Spectrum, start: Option<&[f64]>) -> Result<Solution> {
+        self.krige_data(self.system(spectrum), start)
+    }
+
+    /// Starts from the weights at other parameters, if there are any.
+    pub(crate) fn krige_data(&self, system: System<'a>, start: Option<&[f64]>) -> Result<Solution> {
+        let mut solution = self.run(self.with_trend(system), self.data(), start)?;
         solution.square += long_dot(&solution.weights, &self.data());
         Ok(solution)
     }
 
-    /// Matheron's rule: a draw from the prior, plus the kriged difference between the data and that draw's own. If
-    /// the data has been `solved`, the draw's solution is that of the prior draw alone, and so has the precision S.
-    pub(super) fn draw(
+    pub(crate) fn draw(
         &self,
         spectrum: &Spectrum,
         solved: Option<&Solution>,
         rng: &mut Stream,
     ) -> Result<Draw> {
-        let (mut transform, mut imagined) = self.embedding.imagine(spectrum, rng);
+        let krige = |weights: &[f64]| self.embedding.krige(spectrum, weights);
+        self.condition(self.system(spectrum), self.embedding.imagine(spectrum, rng), krige, solved, rng)
+    }
+
+    /// Matheron's rule: a draw from the prior, plus the kriged difference between the data and that draw's own. If
+    /// the data has been `solved`, the draw's solution is that of the prior draw alone, and so has the precision S.
+    pub(crate) fn condition(
+        &self,
+        system: System<'a>,
+        (mut transform, mut imagined): (Vec<Complex>, Vec<f64>),
+        krige: impl FnOnce(&[f64]) -> Vec<Complex>,
+        solved: Option<&Solution>,
+        rng: &mut Stream,
+    ) -> Result<Draw> {
         imagined.extend(normals(self.model.regression.constraints.len(), rng));
         // The prior is symmetric, so the draw may be subtracted: field = kriged(data + imagined) - imagined field.
         if solved.is_none() {
             add_scaled(&mut imagined, 1.0, &self.data());
         }
-        let solution = self.run(self.with_trend(spectrum), imagined, None)?;
+        let solution = self.run(self.with_trend(system), imagined, None)?;
         let (mut weights, mut offsets) = (solution.weights.clone(), solution.offsets.clone());
         if let Some(solved) = solved {
             add_scaled(&mut weights, 1.0, &solved.weights);
             add_scaled(&mut offsets, 1.0, &solved.offsets);
         }
-        let kriged = self.embedding.krige(spectrum, &weights);
-        transform.iter_mut().zip(kriged).for_each(|(value, kriged)| *value = kriged - *value);
+        transform.iter_mut().zip(krige(&weights)).for_each(|(value, kriged)| *value = kriged - *value);
         Ok(Draw { transform, offsets, solution })
-    }
-
-    /// y - X g, at the observations.
-    pub(super) fn residuals(&self, offsets: &[f64]) -> Vec<f64> {
-        let mut residuals = self.model.residuals().to_vec();
-        self.model
-            .basis()
-            .iter()
-            .zip(offsets)
-            .for_each(|(column, offset)| add_scaled(&mut residuals, -offset, column));
-        residuals
     }
 }

@@ -187,7 +187,7 @@ fn on_a_complete_torus_the_pointwise_likelihood_leaves_one_out() {
     posterior.report(&state, &mut row).unwrap();
     let solver = &posterior.conditional.solver;
     let (observed, left) =
-        (dense(&solver.embedding, &state.at.spectrum).1, solver.residuals(&state.latent.offsets));
+        (dense(&solver.embedding, &state.at.spectrum).1, solver.model.detrended(&state.latent.offsets));
     for (out, found) in row[row.len() - left.len()..].iter().enumerate() {
         let others = Vec::from_iter((0..left.len()).filter(|&other| other != out));
         let rest = log_normal(

@@ -19,7 +19,7 @@ struct Row {
     weights: [f32; NEIGHBORS],
 }
 
-pub(super) struct Vecchia {
+pub(crate) struct Vecchia {
     rows: Vec<Row>,
     /// The scales are relative to this precision, which keeps them within single precision in any units.
     unit: f64,
@@ -81,53 +81,68 @@ fn regress(matrix: &mut [[f64; NEIGHBORS + 1]; NEIGHBORS + 1], size: usize, weig
     matrix[last][last].powi(2)
 }
 
-impl Vecchia {
-    /// `noise` gives a cell's own variance, or `None` if it has no data. Nearness is judged by `metric`.
-    pub(super) fn new(
-        embedding: &Embedding,
-        eigenvalues: &[f64],
-        noise: impl Fn(usize) -> Option<f64> + Sync,
-        metric: &Metric,
-    ) -> Self {
+/// For each cell with data, its neighbours and then itself, as often as fills the array.
+pub(crate) struct Neighborhoods(Vec<[u32; NEIGHBORS + 1]>);
+
+impl Neighborhoods {
+    /// Nearness is judged by `metric`.
+    pub(crate) fn new(embedding: &Embedding, metric: &Metric) -> Self {
         let (lattice, torus) = (&embedding.lattice, embedding.fft().shape());
-        let cells =
-            Vec::from_iter((0..lattice.cells() as u32).filter(|&cell| noise(cell as usize).is_some()));
+        let mut cells = embedding.noises.cells.clone();
+        cells.sort_unstable();
+        cells.dedup();
         let place = |index: usize| lattice.place(cells[index] as usize);
         let mut tree = KdTree::new(
             (0..cells.len()).map(|index| position(lattice, metric, place(index).map(|x| x as f64))),
         );
         let ranks = max_min_ranks(&tree);
         tree.set_ranks(&ranks);
-        let (search, table) =
-            (Search { lattice, torus, metric, tree, ranks }, embedding.frequencies.covariances(eigenvalues));
-        let between = |a: Shape, b: Shape| {
-            let lag = |axis: usize| {
+        let search = Search { lattice, torus, metric, tree, ranks };
+        let members = |found: &mut Vec<Neighbour>, index: usize| {
+            search.earlier(index, place(index), found);
+            std::array::from_fn(|at| cells[found.get(at).map_or(index, |neighbor| neighbor.index as usize)])
+        };
+        Self((0..cells.len()).into_par_iter().map_init(Vec::new, members).collect())
+    }
+}
+
+impl Vecchia {
+    /// `covariance` takes two cells of the lattice, and their lag's cell of the torus. `noise` takes one cell.
+    pub(crate) fn new(
+        embedding: &Embedding,
+        Neighborhoods(neighborhoods): &Neighborhoods,
+        covariance: impl Fn([usize; 2], usize) -> f64 + Sync,
+        noise: impl Fn(usize) -> f64 + Sync,
+    ) -> Self {
+        let (lattice, torus) = (&embedding.lattice, embedding.fft().shape());
+        let lag = |a: Shape, b: Shape| {
+            let along = |axis: usize| {
                 if a[axis] < b[axis] { a[axis] + torus[axis] - b[axis] } else { a[axis] - b[axis] }
             };
-            table[lag(0) + torus[0] * (lag(1) + torus[1] * lag(2))]
+            along(0) + torus[0] * (along(1) + torus[1] * along(2))
         };
-        let whole = table[0] + noise(cells[0] as usize).unwrap_or(0.0);
-        let row = |found: &mut Vec<Neighbour>, index: usize| {
-            search.earlier(index, place(index), found);
-            let mut members = [cells[index]; NEIGHBORS + 1];
-            found
-                .iter()
-                .zip(&mut members)
-                .for_each(|(neighbor, member)| *member = cells[neighbor.index as usize]);
-            let (places, size) = (members.map(|cell| lattice.place(cell as usize)), found.len() + 1);
+        let variance = |cell: usize| covariance([cell; 2], 0) + noise(cell);
+        let whole = variance(neighborhoods[0][NEIGHBORS] as usize);
+        let row = |members: &[u32; NEIGHBORS + 1]| {
+            let (cell, cells) = (members[NEIGHBORS], members.map(|cell| cell as usize));
+            let (places, size) = (
+                cells.map(|cell| lattice.place(cell)),
+                1 + members.iter().filter(|other| **other != cell).count(),
+            );
             let (mut matrix, mut weights) = ([[0.0; NEIGHBORS + 1]; NEIGHBORS + 1], [0.0; NEIGHBORS]);
             for i in 0..size {
-                (0..i).for_each(|j| matrix[i][j] = between(places[i], places[j]));
-                matrix[i][i] = table[0] + noise(members[i] as usize).unwrap_or(0.0);
+                (0..i)
+                    .for_each(|j| matrix[i][j] = covariance([cells[i], cells[j]], lag(places[i], places[j])));
+                matrix[i][i] = variance(cells[i]);
             }
             let scale = (whole / regress(&mut matrix, size, &mut weights)).sqrt() as f32;
-            Row { cell: cells[index], scale, neighbors: std::array::from_fn(|at| members[at]), weights }
+            Row { cell, scale, neighbors: std::array::from_fn(|at| members[at]), weights }
         };
-        Self { rows: (0..cells.len()).into_par_iter().map_init(Vec::new, row).collect(), unit: whole.recip() }
+        Self { rows: neighborhoods.par_iter().with_min_len(256).map(row).collect(), unit: whole.recip() }
     }
 
     /// Writes the precision times `values`. Both are arrays over the lattice.
-    pub(super) fn apply(&self, values: &[f64], result: &mut Vec<f64>) {
+    pub(crate) fn apply(&self, values: &[f64], result: &mut Vec<f64>) {
         result.clear();
         result.resize(values.len(), 0.0);
         for row in &self.rows {

@@ -15,21 +15,31 @@ fn generators(count: usize, rng: &mut Stream) -> Vec<Xoshiro256PlusPlus> {
     (0..count).map(|_| Xoshiro256PlusPlus::from_seed(rng.random())).collect()
 }
 
-/// Adds normal noise to each value, with the standard deviation `spread(place)`.
-pub(super) fn add_noise(values: &mut [f64], spread: impl Fn(usize) -> f64 + Sync, rng: &mut Stream) {
+/// Passes each value to `draw`, with its place and a generator.
+pub(crate) fn draw_each<T: Send>(
+    values: &mut [T],
+    draw: impl Fn(usize, &mut T, &mut Xoshiro256PlusPlus) + Sync,
+    rng: &mut Stream,
+) {
     let generators = generators(values.len().div_ceil(CHUNK), rng);
     values.par_chunks_mut(CHUNK).zip(generators).enumerate().for_each(|(chunk, (values, mut rng))| {
-        for (at, value) in values.iter_mut().enumerate() {
-            let spread = spread(chunk * CHUNK + at);
-            if spread > 0.0 {
-                *value += spread * rng.sample::<f64, _>(StandardNormal);
-            }
-        }
+        values.iter_mut().enumerate().for_each(|(at, value)| draw(chunk * CHUNK + at, value, &mut rng));
     });
 }
 
+/// Adds normal noise to each value, with the standard deviation `spread(place)`.
+pub(crate) fn add_noise(values: &mut [f64], spread: impl Fn(usize) -> f64 + Sync, rng: &mut Stream) {
+    let add = |place: usize, value: &mut f64, rng: &mut Xoshiro256PlusPlus| {
+        let spread = spread(place);
+        if spread > 0.0 {
+            *value += spread * rng.sample::<f64, _>(StandardNormal);
+        }
+    };
+    draw_each(values, add, rng);
+}
+
 /// Adds the transform of a stationary field with these eigenvalues, without making the field.
-pub(super) fn add_field(
+pub(crate) fn add_field(
     transform: &mut [Complex],
     frequencies: &Frequencies,
     eigenvalues: &[f64],

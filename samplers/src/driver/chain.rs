@@ -9,18 +9,23 @@ use crate::stream::{Purpose, stream};
 use crate::tape::Tape;
 use crate::update::{Sweep, Update, WarmupStage};
 
-const STATISTICS: [(&str, &str); 3] = [
+const STATISTICS: [(&str, &str); 4] = [
     ("acceptance", "mean acceptance probability since the last draw"),
     ("evaluations", "densities evaluated since the last draw"),
     ("failures", "evaluations that failed numerically, and were rejected, since the last draw"),
+    ("divergences", "trajectories that broke down, and were rejected, since the last draw"),
 ];
+
+fn statistics<State>(update: &dyn Update<State>) -> &'static [(&'static str, &'static str)] {
+    &STATISTICS[..3 + usize::from(update.can_diverge())]
+}
 
 /// The model's variables, then each update's statistics.
 pub(super) fn schema(model: &impl Model) -> Schema {
     let mut variables = model.variables();
-    for (update, _) in &model.sweep().updates {
-        variables.extend(STATISTICS.map(|(name, description)| {
-            Variable::new(&format!("{update}_{name}")).in_group(SAMPLE_STATS).described(description)
+    for (label, update) in &model.sweep().updates {
+        variables.extend(statistics(&**update).iter().map(|(name, description)| {
+            Variable::new(&format!("{label}_{name}")).in_group(SAMPLE_STATS).described(description)
         }));
     }
     Schema(variables)
@@ -74,7 +79,7 @@ pub(super) struct RunningChain<'a, M: Model> {
 impl<'a, M: Model> RunningChain<'a, M> {
     pub(super) fn new(plan: &'a Plan<'a, M>, key: ChainKey, checkpoint: Option<&Checkpoint>) -> Result<Self> {
         let mut sweep = plan.model.sweep();
-        let statistics = STATISTICS.len() * sweep.updates.len();
+        let statistics = sweep.updates.iter().map(|(_, update)| statistics(&**update).len()).sum();
         let Some(checkpoint) = checkpoint else {
             let start = ChainKey { id: key.id / plan.settings.superchain_size, ..key };
             let state = plan.model.initial_state(&mut stream(start, 0, Purpose::Start))?;
@@ -140,16 +145,21 @@ impl<'a, M: Model> RunningChain<'a, M> {
 
     fn sweep_once(&mut self, phase: Phase, thin: usize) -> Result<()> {
         let stage = WarmupStage { done: self.sweeps, total: self.plan.warmup };
-        let totals = self.totals.chunks_mut(STATISTICS.len());
-        for (place, ((_, update), totals)) in self.sweep.updates.iter_mut().zip(totals).enumerate() {
+        let mut totals = self.totals.iter_mut();
+        for (place, (_, update)) in self.sweep.updates.iter_mut().enumerate() {
             let rng = &mut stream(self.key, self.sweeps as u64, Purpose::Update(place));
             let step = match phase {
                 Phase::Warmup => update.warm_up(&mut self.state, rng, stage),
                 Phase::Sampling => update.step(&mut self.state, rng),
             }?;
-            totals[0] += step.acceptance / thin as f64;
-            totals[1] += f64::from(step.evaluations);
-            totals[2] += f64::from(step.failures);
+            let figures = [
+                step.acceptance / thin as f64,
+                step.evaluations.into(),
+                step.failures.into(),
+                step.divergences.into(),
+            ];
+            let kept = &figures[..statistics(&**update).len()];
+            kept.iter().zip(&mut totals).for_each(|(figure, total)| *total += figure);
         }
         self.sweeps += 1;
         Ok(())

@@ -8,6 +8,7 @@ use super::settings::{Ending, Length};
 pub(super) struct StoppingRule {
     length: Length,
     names: Vec<String>,
+    labelled: Vec<String>,
     places: Vec<usize>,
     width: usize,
     /// Each chain's posterior rows, if the rule needs them.
@@ -27,7 +28,16 @@ impl StoppingRule {
             }
         };
         let (names, places) = (schema.names_of(POSTERIOR), schema.places_of(POSTERIOR));
-        Self { length, names, places, width: schema.width(), rows, next_check, verdict: None }
+        Self {
+            length,
+            names,
+            labelled: schema.labelled_names(),
+            places,
+            width: schema.width(),
+            rows,
+            next_check,
+            verdict: None,
+        }
     }
 
     pub(super) fn observe(&mut self, chain: usize, rows: &[f64]) {
@@ -41,7 +51,8 @@ impl StoppingRule {
     pub(super) fn decide(&mut self, draws: usize) -> Option<Ending> {
         while draws >= self.next_check {
             let Length::UntilConverged { criteria, cap } = self.length else { return Some(Ending::Finished) };
-            let mut sofar = Draws::new((0..self.rows.len() as u64).collect(), self.next_check);
+            let mut sofar = Draws::new((0..self.rows.len() as u64).collect(), self.next_check)
+                .with_labelled(self.labelled.clone());
             sofar.add_rows(self.names.clone(), &self.rows);
             let verdict = self.verdict.insert(Verdict::new(&sofar, criteria));
             // More draws cannot mend having one chain. A run can be past a check only if its criteria changed.

@@ -40,7 +40,10 @@ pub fn run(arguments: &Arguments) -> Result<Status> {
             Some(run) if is_estimate(run.header()) => {
                 return PointEstimate::of(&run)?.print(arguments.json).map(|()| Status::Done);
             }
-            run => (read_draws(path, POSTERIOR)?, run.and_then(|run| described(&run))),
+            run => {
+                let labelled = run.as_ref().map(|run| run.schema().labelled_names()).unwrap_or_default();
+                (read_draws(path, POSTERIOR)?.with_labelled(labelled), run.and_then(|run| described(&run)))
+            }
         },
     };
     let (description, chains) = (description.unwrap_or_default(), draws.chain_labels().len());
@@ -56,6 +59,9 @@ pub fn run(arguments: &Arguments) -> Result<Status> {
         let mut variables = json!(verdict.summaries);
         for (at, rhat) in nested.iter().flat_map(|nested| nested.rhats.iter().enumerate()) {
             variables[at]["rhat_nested"] = json!(rhat);
+        }
+        for at in (0..draws.names().len()).filter(|&at| !draws.is_judged(at)) {
+            variables[at]["judged"] = json!(false);
         }
         let warnings: Vec<String> = verdict.concerns.iter().map(ToString::to_string).collect();
         let (converged, draws) = (verdict.converged(), draws.per_chain());

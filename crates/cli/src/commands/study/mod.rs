@@ -132,8 +132,9 @@ fn run_cell(keys: &Table, folder: &Path, afresh: bool) -> Result<Option<Figures>
     let run = stored::open(&path, console)?;
     let draws = Draws::of(&*run, POSTERIOR)?;
     let verdict = Verdict::new(&draws, stored::description(&path, run.header())?.criteria());
-    let least =
-        |ess: fn(&Summary) -> Option<f64>| verdict.summaries.iter().filter_map(ess).min_by(f64::total_cmp);
+    let least = |ess: fn(&Summary) -> Option<f64>| {
+        verdict.judged().filter_map(|(_, one)| ess(one)).min_by(f64::total_cmp)
+    };
     let scores =
         test.map(|test| score::scores(&Fitted::open(&path, console)?, &test, None, console)).transpose()?;
     Ok(Some(Figures {
