@@ -38,20 +38,25 @@ def hold_out(image: pd.DataFrame, scratch: Path, seed: int = 1) -> tuple[Path, P
 
 
 def summary(run: Path) -> dict[str, Any]:
-    return {variable["name"]: variable for variable in json.loads(fieldwalk("summary", run, "--json").output)["variables"]}
+    return {
+        variable["name"]: variable for variable in json.loads(fieldwalk("summary", run, "--json").output)["variables"]
+    }
 
 
 def scores(run: Path, test: Path) -> dict[str, float]:
     return dict(json.loads(fieldwalk("score", run, "--on", test, "--json", threads=2).output))
 
 
+SCORES = ["rmse", "crps", "coverage"]
 FIT_HEADER = ["Seconds", "MB", "R-hat", "ESS"]
 
 
 def fit(run: Path, *arguments: object) -> list[str]:
     """Fits on two threads. Returns the cells under `FIT_HEADER`, with the worst variable's diagnostics."""
     measured = fieldwalk("fit", *arguments, "-o", run, "--force", "--seed", 1, threads=2)
-    variables = [variable for variable in summary(run).values() if variable["rhat"] is not None and variable.get("judged", True)]
+    variables = [
+        variable for variable in summary(run).values() if variable["rhat"] is not None and variable.get("judged", True)
+    ]
     rhat = max(variable["rhat"] for variable in variables)
     ess = min(min(variable["ess_bulk"], variable["ess_tail"]) for variable in variables)
     return [f"{measured.wall_seconds:.1f}", f"{measured.megabytes:.0f}", f"{rhat:.3f}", f"{ess:.0f}"]

@@ -1,11 +1,14 @@
 """Running a command and measuring it, for the benchmarks."""
 
+import argparse
 import csv
 import io
 import json
 import os
 import subprocess
+import tempfile
 import time
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -58,3 +61,13 @@ def column(table: str, name: str) -> list[float]:
 
 def markdown(header: list[str], rows: list[list[str]]) -> str:
     return "\n".join("| " + " | ".join(cells) + " |" for cells in [header, ["---"] * len(header), *rows])
+
+
+def run_experiment(usage: str, experiments: dict[str, Callable[[Path, Path], str]]) -> None:
+    """Prints the table of the one that the command line names. Each takes a scratch folder and the data folder."""
+    parser = argparse.ArgumentParser(description=usage, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("experiment", choices=experiments)
+    parser.add_argument("folder", nargs="?", type=Path, default=Path())
+    arguments = parser.parse_args()
+    with tempfile.TemporaryDirectory() as scratch:
+        print(experiments[arguments.experiment](Path(scratch), arguments.folder))

@@ -4,17 +4,13 @@ Usage: python benches/spectral.py table1|sweep|complete
        python benches/spectral.py satellite|images|pacific DATA_FOLDER
 """
 
-import argparse
-import tempfile
-from collections.abc import Callable
 from pathlib import Path
 
-from images import FIT_HEADER, fit, hold_out, olinda, satellite, scores, summary
-from measure import fieldwalk, markdown, measure, smallest_ess
+from images import FIT_HEADER, SCORES, fit, hold_out, olinda, satellite, scores, summary
+from measure import fieldwalk, markdown, measure, run_experiment, smallest_ess
 
 SPECTRAL = ["--model", "spectral"]
 SIMULATED = ["--formula", "value ~ 1", "--coords", "x,y"]
-SCORES = ["rmse", "crps", "coverage"]
 
 
 def table1(scratch: Path, _folder: Path) -> str:
@@ -27,7 +23,9 @@ def table1(scratch: Path, _folder: Path) -> str:
         fieldwalk("simulate", "--random", 2500, "--bounds", "0,100,0,100", *truth, "-o", data, "--force")
         for name, flags in models.items():
             cells, found = fit(run, data, *SIMULATED, "--cov", family, *flags), summary(run)
-            estimates = [f"{found[key]['mean']:.2f} ({found[key]['sd']:.2f})" for key in ["range", "variance", "nugget"]]
+            estimates = [
+                f"{found[key]['mean']:.2f} ({found[key]['sd']:.2f})" for key in ["range", "variance", "nugget"]
+            ]
             rows.append([family, name, *estimates, *cells])
     return markdown(["Covariance", "Model", "Range (5)", "Variance (100)", "Nugget (1)", *FIT_HEADER], rows)
 
@@ -47,7 +45,16 @@ def sweep(scratch: Path, _folder: Path) -> str:
         data.write_text("".join(line for at, line in enumerate(lines) if at == 0 or hash((at, side)) % 5))
         bare = measure("cargo", "run", "-q", "--release", "--example", "fft_speed", side, side)
         for sampler, sweeps in [("gibbs", 3e8 / side**2), ("auto", 3e7 / side**2)]:
-            flags = [*SIMULATED, *SPECTRAL, "--padding=0", "--sampler", sampler, "--chains=1", "--warmup=10", "--seed=1"]
+            flags = [
+                *SIMULATED,
+                *SPECTRAL,
+                "--padding=0",
+                "--sampler",
+                sampler,
+                "--chains=1",
+                "--warmup=10",
+                "--seed=1",
+            ]
             short, long = (
                 fieldwalk("fit", data, *flags, "--draws", 10 + extra, "-o", scratch / "run.nc", "--force")
                 for extra in [0, int(sweeps)]
@@ -94,18 +101,7 @@ def pacific(scratch: Path, folder: Path) -> str:
     return markdown(FIT_HEADER, [fit(scratch / "run.nc", folder / "pacific_sst.csv.gz", *model)])
 
 
-def main() -> None:
-    experiments: dict[str, Callable[[Path, Path], str]] = {
-        "satellite": heaton,
-        **{run.__name__: run for run in [table1, sweep, complete, images, pacific]},
-    }
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("experiment", choices=experiments)
-    parser.add_argument("folder", nargs="?", type=Path, default=Path())
-    arguments = parser.parse_args()
-    with tempfile.TemporaryDirectory() as scratch:
-        print(experiments[arguments.experiment](Path(scratch), arguments.folder))
-
-
 if __name__ == "__main__":
-    main()
+    run_experiment(
+        __doc__, {"satellite": heaton} | {run.__name__: run for run in [table1, sweep, complete, images, pacific]}
+    )

@@ -67,3 +67,16 @@ fn nested_rhat_matches_a_worked_example_and_sees_remembered_starts() {
     );
     assert_eq!((nested_rhat(&worked, 3)[0], nested_rhat(&worked, 4)[0]), (None, None));
 }
+
+#[test]
+fn labelled_variables_are_not_judged_and_settled_chains_are_called_separate_modes() {
+    let concerns = |free: &(dyn Fn(usize, usize) -> f64 + Sync)| {
+        let mut draws = draws(4, 500, |chain, draw| noise(chain, draw) + free(chain, draw));
+        draws.add(vec!["switched".into()], |_, chain, draw| noise(chain, draw) + 5.0 * chain as f64);
+        Verdict::new(&draws.with_labelled(vec!["switched".into()]), Criteria::default()).concerns
+    };
+    assert_eq!(concerns(&|_, _| 0.0), []);
+    assert_eq!(concerns(&|chain, _| (chain / 2) as f64)[0], Concern::SeparateModes { variable: "x".into() });
+    let drifting = concerns(&|chain, draw| (chain * draw) as f64 / 500.0);
+    assert!(matches!(drifting[0], Concern::Disagreement { .. }), "{drifting:?}");
+}

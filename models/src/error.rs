@@ -33,6 +33,11 @@ pub enum Error {
     Sampler(#[from] fieldwalk_samplers::Error),
 }
 
+/// An error as a sweep passes it to the driver.
+pub(crate) fn failure(error: Error) -> fieldwalk_samplers::Error {
+    fieldwalk_samplers::Error::Model(error.to_string())
+}
+
 /// Returns an [`Error::Input`] with a formatted message.
 macro_rules! refuse {
     ($($message:tt)*) => {

@@ -20,6 +20,8 @@ pub enum SamplerKind {
     Slice,
     /// The paper's own sweep, of a lattice model. It is cheap, but barely moves across a gap.
     Gibbs,
+    /// Hamiltonian Monte Carlo, of a lattice model.
+    Hmc,
 }
 
 /// How to sample, and what to report.
@@ -92,8 +94,10 @@ pub trait SpatialModel: Sync {
 
     /// Refuses a sampler that the model does not have, or that cannot work on it.
     fn check_sampler(&self, options: SamplerOptions) -> Result<()> {
-        if options.kind == SamplerKind::Gibbs {
-            refuse!("only the lattice models have a Gibbs sweep; use the sampler auto, mh or slice");
+        if matches!(options.kind, SamplerKind::Gibbs | SamplerKind::Hmc) {
+            refuse!(
+                "only the lattice models have a Gibbs sweep or gradients; use the sampler auto, mh or slice"
+            );
         }
         Ok(())
     }
@@ -137,13 +141,15 @@ pub trait SpatialModel: Sync {
         count: Option<usize>,
     ) -> Result<Box<dyn Predictor + '_>>;
 
-    /// [`Self::predictor`], from what the chains of `run` kept of the field if that saves drawing it again.
+    /// [`Self::predictor`], from what the chains of `run` kept of the field if that saves drawing it again. It can
+    /// make as many joint draws as `simulations`.
     fn predictor_of_run(
         &self,
         pilot: &[f64],
         _run: &dyn Source,
         draws: &Draws,
         count: Option<usize>,
+        _simulations: usize,
     ) -> Result<Box<dyn Predictor + '_>> {
         self.predictor(pilot, draws, count)
     }
@@ -156,6 +162,16 @@ pub trait Predictor: Sync {
 
     /// The posterior predictive distribution at each site.
     fn predict(&self, inputs: &Inputs, target: Target) -> Result<Vec<Predictive>>;
+
+    /// The names of what [`Self::local`] gives; none if the covariance is the same everywhere.
+    fn local_names(&self) -> Vec<String> {
+        Vec::new()
+    }
+
+    /// What the covariance is like at each site. NaN where the model does not say.
+    fn local(&self, inputs: &Inputs) -> Vec<Vec<f64>> {
+        vec![Vec::new(); inputs.len()]
+    }
 
     /// Passes `count` joint draws at all the sites to `take`, one after another, until it returns false.
     fn simulate(

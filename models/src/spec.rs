@@ -3,6 +3,7 @@
 use crate::covariance_spec::{CovarianceSpec, SpaceTime};
 use crate::error::{Result, refuse};
 use crate::marginal::{Approximation, MarginalModel};
+use crate::mixture::{self, Mixture, MixtureSettings};
 use crate::model::SpatialModel;
 use crate::observations::{Inputs, Observations};
 use crate::prior::Prior;
@@ -26,6 +27,8 @@ pub enum Method {
     Sfsa(SfsaSettings),
     /// The functional Gaussian process: a stationary field on a lattice, by FFT.
     Spectral(SpectralSettings),
+    /// Its non-stationary form: spectral components with weights that vary in space.
+    Mixture(MixtureSettings),
 }
 
 impl Method {
@@ -35,7 +38,9 @@ impl Method {
     pub(crate) fn approximation(&self, inputs: &Inputs) -> Result<Box<dyn Approximation>> {
         match *self {
             Self::Exact => Ok(Box::new(exact::Exact::new(inputs.len())?)),
-            Self::Spectral(_) => refuse!("the spectral model has no marginal likelihood to factor"),
+            Self::Spectral(_) | Self::Mixture(_) => {
+                refuse!("the lattice models have no marginal likelihood to factor")
+            }
             Self::Nngp { neighbors: 0 } => {
                 refuse!("nngp needs at least one neighbour; the usual number is 15")
             }
@@ -74,22 +79,22 @@ impl ModelSpec {
     /// Checks the model against its data. This is quick: neighbours and the like are found on first use.
     pub fn build(&self, observations: &Observations) -> Result<Box<dyn SpatialModel>> {
         observations.check()?;
-        if let Method::Spectral(settings) = &self.method {
-            return Ok(Box::new(Spectral::new(self, settings, observations)?));
-        }
-        Ok(Box::new(MarginalModel::new(
-            self,
-            self.method.approximation(&observations.inputs)?,
-            observations,
-        )?))
+        Ok(match &self.method {
+            Method::Spectral(settings) => Box::new(Spectral::new(self, settings, observations)?),
+            Method::Mixture(settings) => Box::new(Mixture::new(self, settings, observations)?),
+            method => {
+                Box::new(MarginalModel::new(self, method.approximation(&observations.inputs)?, observations)?)
+            }
+        })
     }
 
     /// Draws a response at each site. Every covariance parameter must be fixed; coefficients that are not are zero.
     pub fn simulate(&self, inputs: &Inputs, seed: u64) -> Result<Vec<f64>> {
         inputs.check()?;
-        if let Method::Spectral(settings) = &self.method {
-            return spectral::simulate(self, settings, inputs, seed);
+        match &self.method {
+            Method::Spectral(settings) => spectral::simulate(self, settings, inputs, seed),
+            Method::Mixture(settings) => mixture::simulate(self, settings, inputs, seed),
+            method => crate::marginal::simulate(self, method.approximation(inputs)?.as_ref(), inputs, seed),
         }
-        crate::marginal::simulate(self, self.method.approximation(inputs)?.as_ref(), inputs, seed)
     }
 }

@@ -70,12 +70,12 @@ impl<B: Differentiable> Hmc<B> {
         Self { mass: Mass::measured(pilot.shape().factor.inverse()).unwrap_or(self.mass), ..self }
     }
 
-    /// Starts the warm-up from a guess at the curvature of each leading coordinate. Their mass is dense, and that of
-    /// the rest diagonal.
-    pub fn led_by(self, curvatures: &[f64]) -> Self {
+    /// Starts the warm-up from a guess at each coordinate's curvature, or one where the list ends. The mass of the
+    /// first `dense` is dense, and that of the rest diagonal.
+    pub fn with_curvatures(self, curvatures: &[f64], dense: usize) -> Self {
         let mut masses = curvatures.to_vec();
         masses.resize(self.block.size(), 1.0);
-        let mass = Mass::guessed(&masses, curvatures.len().min(masses.len())).unwrap_or(self.mass);
+        let mass = Mass::guessed(&masses, dense.min(masses.len())).unwrap_or(self.mass);
         Self { mass, log_step: -0.25 * (masses.len() as f64).ln_1p(), ..self }
     }
 

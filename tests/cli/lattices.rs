@@ -1,9 +1,5 @@
 //! The spectral model, from the command line.
 
-use std::time::{Duration, Instant};
-
-use fieldwalk_chains::{Journal, RunFile};
-
 use crate::support::*;
 
 const TRUTH: &str = "--fix variance=1 --fix range=2 --fix nugget=0.1 --fix beta=3";
@@ -88,34 +84,7 @@ fn runs_are_the_same_however_they_are_killed_split_or_threaded() {
     for flags in ["--log-likelihood", "--sampler gibbs --warmup 50", "--lattice 70x70 --warmup 5"] {
         let scratch = Scratch::new();
         image(&scratch, "--model spectral", 80);
-        let fit = format!("{FIT} --model spectral --chains 2 --field-thin 4 --checkpoint-every 0.01 {flags}");
-        let began = Instant::now();
-        scratch.ok(&format!("{fit} --draws 24 --threads 1 -o whole.nc"));
-        let length = began.elapsed();
-        let mut child = scratch.command(&format!("{fit} --draws 17 --threads 1 -o run.nc")).spawn().unwrap();
-        while !Journal::exists(&scratch.path("run.nc")) && child.try_wait().unwrap().is_none() {
-            std::thread::sleep(Duration::from_micros(200));
-        }
-        std::thread::sleep(length / 2);
-        child.kill().unwrap();
-        child.wait().unwrap();
-        scratch.ok("resume run.nc");
-        scratch.ok("resume run.nc --draws 24 --threads 3");
-        let job = fit.replace("--chains 2", "--draws 24");
-        (0..2).for_each(|id| drop(scratch.ok(&format!("{job} --chain-id {id} -o {id}.nc"))));
-        scratch.ok("merge 0.nc 1.nc -o merged.nc");
-
-        let maps = |name: &str| {
-            let run = RunFile::open(&scratch.path(name)).unwrap();
-            Vec::from_iter(run.extras().iter().map(|map| run.read_extra(map).unwrap()))
-        };
-        assert_eq!(maps("whole.nc").len(), 2);
-        for name in ["run.nc", "merged.nc"] {
-            assert!(
-                scratch.bits(name) == scratch.bits("whole.nc") && maps(name) == maps("whole.nc"),
-                "{flags}: {name}"
-            );
-        }
+        scratch.assert_runs_repeat(&format!("{FIT} --model spectral --field-thin 4 {flags}"), 2);
     }
 }
 
@@ -148,7 +117,7 @@ fn what_has_no_lattice_or_no_spectrum_is_refused() {
     let fit = format!("{FIT} -o run.nc");
     scratch.refuses(&format!("{fit} --model spectral --geometry sphere"), &["nngp"]);
     scratch.refuses(&format!("{fit} --lattice 8"), &["each of the 2 axes"]);
-    scratch.refuses(&format!("{fit} --lattice 100000x100000"), &["limit"]);
+    scratch.refuses(&format!("{fit} --lattice 30000x30000"), &["limit"]);
     scratch.refuses(&format!("{fit} --padding 1e9"), &["--padding"]);
     scratch.refuses(&format!("{fit} --truncate=-1"), &["truncat"]);
     scratch.refuses(&format!("{fit} --model nngp --sampler gibbs"), &["lattice models"]);

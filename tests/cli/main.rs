@@ -6,6 +6,7 @@ mod durability;
 mod fitting;
 mod fixtures;
 mod lattices;
+mod mixtures;
 mod reference;
 mod studies;
 mod support;

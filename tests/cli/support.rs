@@ -3,8 +3,9 @@
 use std::fs;
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
+use std::time::{Duration, Instant};
 
-use fieldwalk_chains::{Phase, RunFile, Source};
+use fieldwalk_chains::{Journal, Phase, RunFile, Source};
 use serde_json::Value;
 use tempfile::TempDir;
 
@@ -108,6 +109,39 @@ impl Scratch {
         assert_eq!(ran.status, Some(2), "{line}\n{}", ran.err);
         assert!(words.iter().all(|word| ran.err.contains(word)), "{line}\n{}", ran.err);
         assert_eq!((self.listing(), ran.out.as_str()), (before, ""), "{line}");
+    }
+
+    /// Checks that a run that is killed, extended and given other threads, or split into jobs, has the draws and the
+    /// `map_count` maps of an unbroken one.
+    #[track_caller]
+    pub fn assert_runs_repeat(&self, model: &str, map_count: usize) {
+        let (fit, began) = (format!("{model} --checkpoint-every 0.01"), Instant::now());
+        self.ok(&format!("{fit} --chains 2 --draws 24 --threads 1 -o whole.nc"));
+        let length = began.elapsed();
+        let mut child =
+            self.command(&format!("{fit} --chains 2 --draws 17 --threads 1 -o run.nc")).spawn().unwrap();
+        while !Journal::exists(&self.path("run.nc")) && child.try_wait().unwrap().is_none() {
+            std::thread::sleep(Duration::from_micros(200));
+        }
+        std::thread::sleep(length / 2);
+        child.kill().unwrap();
+        child.wait().unwrap();
+        self.ok("resume run.nc");
+        self.ok("resume run.nc --draws 24 --threads 3");
+        (0..2).for_each(|id| drop(self.ok(&format!("{fit} --draws 24 --chain-id {id} -o {id}.nc"))));
+        self.ok("merge 0.nc 1.nc -o merged.nc");
+
+        let maps = |name: &str| {
+            let run = RunFile::open(&self.path(name)).unwrap();
+            Vec::from_iter(run.extras().iter().map(|map| run.read_extra(&map.group, &map.name).unwrap()))
+        };
+        assert_eq!(maps("whole.nc").len(), map_count);
+        for name in ["run.nc", "merged.nc"] {
+            assert!(
+                self.bits(name) == self.bits("whole.nc") && maps(name) == maps("whole.nc"),
+                "{model}: {name}"
+            );
+        }
     }
 
     /// The bits of every stored draw, chain by chain.

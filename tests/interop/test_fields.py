@@ -29,3 +29,17 @@ def test_the_field_follows_the_data_on_its_own_axes(folder):
     assert folder.r('cat(dim(fieldwalk::read_fieldwalk("run.nc")))') == "50 4 2"
     folder.fieldwalk("export", "run.nc", "--format", "stan-csv", "-o", "chains")
     assert az.from_cmdstan(str(folder / "chains/chain-*.csv")).posterior.sizes["draw"] == 50
+
+
+def test_a_mixtures_maps_and_components_open(folder):
+    folder.fieldwalk("simulate", "--grid", "14x10", "--bounds", "1,40,1,30", *TRUTH, "-o", "image.csv")
+    flags = ["--components", 2, "--warmup", 10, "--draws", 10, "--field-thin", 5, "--log-likelihood"]
+    folder.fieldwalk("fit", "image.csv", "--formula", "value ~ 1", "--coords", "x,y", *flags, "-o", "run.nc")
+    run = az.from_netcdf(folder / "run.nc")
+    assert run.posterior["range"].dims == ("chain", "draw", "component")
+    assert (run.posterior["range"].diff("component") >= 0).all()
+    for weights in [run.field["weight"], run.field_draws["weight"]]:
+        assert weights.dims[-3:] == ("component", "y", "x")
+        np.testing.assert_allclose(weights.sum("component"), 1, rtol=1e-6)
+    np.testing.assert_array_equal(run.field["likeliest"], run.field["weight"].argmax("component") + 1)
+    assert folder.r('cat("range[2]" %in% dimnames(fieldwalk::read_fieldwalk("run.nc"))[[3]])') == "TRUE"

@@ -11,9 +11,12 @@ use fieldwalk_samplers::{Length, Settings};
 use serde::Serialize;
 
 use crate::failure::{Failure, Result, refuse};
-use crate::flags::{ChainFlags, CriteriaFlags, LengthFlags, ModelFlags, SamplerName};
+use crate::flags::{ChainFlags, CriteriaFlags, LengthFlags, MixingName, ModelFlags, ModelName, SamplerName};
 
 pub const DEFAULT_SEED: u64 = 1;
+/// A mixture's sweeps are dear, and chains in different modes would never meet the criteria. So its cap is this many
+/// draws over the number of observations, within these bounds.
+const MIXTURE_CAP: (usize, usize, usize) = (3_000_000, 200, 5000);
 
 #[derive(Parser, Clone, Debug, Default, PartialEq, Serialize)]
 pub struct Description {
@@ -63,6 +66,11 @@ impl Description {
         }
         chains.seed.get_or_insert(DEFAULT_SEED);
         chains.sampler.get_or_insert(SamplerName::Auto);
+        let is_mixture =
+            self.model.model.map_or(self.model.components.is_some(), |model| model == ModelName::Mixture);
+        if is_mixture && chains.sampler == Some(SamplerName::Gibbs) {
+            self.model.mixing.get_or_insert(MixingName::Labels);
+        }
         chains.thin.get_or_insert(1);
         let Criteria { ess, rhat } = length.criteria.or(Criteria::default());
         length.criteria = CriteriaFlags { ess: Some(ess), rhat: Some(rhat) };
@@ -77,15 +85,18 @@ impl Description {
         self.chains.seed.unwrap_or(DEFAULT_SEED)
     }
 
-    pub fn settings(&self) -> Settings {
+    pub fn settings(&self, observations: usize) -> Settings {
         let (chains, length) = (&self.chains, &self.length);
         let mut settings = Settings::new(self.seed(), chains.chains.unwrap_or(4) as u64);
         settings.chains.iter_mut().for_each(|ChainKey { id, .. }| *id += chains.chain_id.unwrap_or(0));
+        let is_dear =
+            self.model.model == Some(ModelName::Mixture) && chains.sampler != Some(SamplerName::Gibbs);
+        let (work, least, most) = MIXTURE_CAP;
+        let usual_cap =
+            if is_dear { (work / observations.max(1)).clamp(least, most) } else { Settings::DRAW_CAP };
         settings.length = match length.draws {
             Some(draws) if !length.until_converged => Length::Draws(draws),
-            cap => {
-                Length::UntilConverged { criteria: self.criteria(), cap: cap.unwrap_or(Settings::DRAW_CAP) }
-            }
+            cap => Length::UntilConverged { criteria: self.criteria(), cap: cap.unwrap_or(usual_cap) },
         };
         settings.superchain_size = chains.superchain_size.unwrap_or(1) as u64;
         settings.warmup = chains.warmup;
@@ -105,6 +116,7 @@ impl Description {
             Some(SamplerName::Mh) => SamplerKind::Metropolis,
             Some(SamplerName::Slice) => SamplerKind::Slice,
             Some(SamplerName::Gibbs) => SamplerKind::Gibbs,
+            Some(SamplerName::Hmc) => SamplerKind::Hmc,
         };
         options
     }

@@ -4,6 +4,7 @@ use std::fmt::{self, Display, Formatter};
 
 use clap::builder::RangedU64ValueParser;
 use clap::{Args, ValueEnum};
+use fieldwalk_models::MixtureSettings;
 use serde::Serialize;
 
 /// A whole number in a range.
@@ -79,6 +80,14 @@ pub enum ModelName {
     Nngp,
     Sfsa,
     Spectral,
+    Mixture,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, ValueEnum)]
+#[serde(rename_all = "lowercase")]
+pub enum MixingName {
+    Labels,
+    Blend,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, ValueEnum)]
@@ -129,6 +138,7 @@ pub enum SamplerName {
     Mh,
     Slice,
     Gibbs,
+    Hmc,
 }
 
 /// What users type for a choice.
@@ -198,16 +208,22 @@ pub struct ModelFlags {
     /// sfsa: the order of the blocks [default: sorted, or maxmin for one-point blocks]
     #[arg(long)]
     pub order: Option<OrderName>,
-    /// spectral: the nodes along each coordinate, then time [default: detected from the data]
+    /// spectral, mixture: the nodes along each coordinate, then time [default: detected from the data]
     #[arg(long, value_name = "AxB[xC]", value_parser = grid_size)]
     pub lattice: Option<GridSize>,
-    /// spectral: the share of each axis's length added to keep opposite edges apart; 0 for periodic data [default:
+    /// spectral, mixture: the share of each axis's length added to keep opposite edges apart; 0 for periodic data [default:
     /// enough for the range]
     #[arg(long, value_name = "F", value_parser = share, allow_negative_numbers = true)]
     pub padding: Option<f64>,
-    /// spectral: drop frequencies whose density is below F times the nugget [default: 0, which keeps all]
+    /// spectral, mixture: drop frequencies whose density is below F times the nugget [default: 0, which keeps all]
     #[arg(long, value_name = "F", value_parser = share, allow_negative_numbers = true)]
     pub truncate: Option<f64>,
+    /// mixture: the most components that it may use [default: 3]
+    #[arg(long, value_name = "K", value_parser = count(1, MixtureSettings::MOST_COMPONENTS as u64))]
+    pub components: Option<usize>,
+    /// mixture: each cell takes one component, or their weighted mean [default: blend, or labels under --sampler gibbs]
+    #[arg(long)]
+    pub mixing: Option<MixingName>,
 }
 
 /// The thresholds of convergence.
@@ -226,7 +242,7 @@ pub struct CriteriaFlags {
 #[serde(rename_all = "kebab-case")]
 #[command(next_help_heading = "Length")]
 pub struct LengthFlags {
-    /// Draws in each chain; with --until-converged, the cap [default: until converged, up to 20,000]
+    /// Draws in each chain; with --until-converged, the cap [default: until converged, up to 20,000, or fewer for a mixture]
     #[arg(long, value_name = "N", value_parser = count(1, MOST_SWEEPS))]
     pub draws: Option<usize>,
     /// Exit with status 3 if the cap or --max-time comes before convergence
@@ -258,7 +274,7 @@ pub struct ChainFlags {
     /// The same seed gives the same draws at any thread count [default: 1]
     #[arg(long, value_parser = identifier())]
     pub seed: Option<u64>,
-    /// All give the same posterior; auto is the fastest, and gibbs is the spectral paper's [default: auto]
+    /// All give the same posterior; auto is the fastest. gibbs and hmc are for spectral and mixture [default: auto]
     #[arg(long)]
     pub sampler: Option<SamplerName>,
     /// Warm-up sweeps in each chain [default: what the sampler needs]
@@ -274,7 +290,7 @@ pub struct ChainFlags {
     #[arg(long)]
     #[serde(skip_serializing_if = "is_false")]
     pub log_likelihood: bool,
-    /// spectral: store the whole field at every Nth draw, or at none for 0 [default: 10 to 100, by the lattice's size]
+    /// spectral, mixture: store the whole field at every Nth draw, or at none for 0 [default: 10 to 100, by the lattice's size]
     #[arg(long, value_name = "N", value_parser = count(0, MOST_SWEEPS))]
     pub field_thin: Option<usize>,
     /// Store the warm-up's draws too

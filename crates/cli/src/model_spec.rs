@@ -2,14 +2,15 @@
 
 use fieldwalk_data::Formula;
 use fieldwalk_models::{
-    BlockOrder, Blocks, CovarianceSpec, Geometry, Knots, Method, ModelSpec, Prior, SfsaSettings, SpaceTime,
-    SpectralSettings,
+    BlockOrder, Blocks, CovarianceSpec, Geometry, Knots, Method, Mixing, MixtureSettings, ModelSpec, Prior,
+    SfsaSettings, SpaceTime, SpectralSettings,
 };
 
 use crate::console::Console;
 use crate::failure::{Failure, Result, refuse};
 use crate::flags::{
-    BlockDesign, GeometryName, KnotDesign, ModelFlags, ModelName, OrderName, SpaceTimeName, spelling,
+    BlockDesign, GeometryName, KnotDesign, MixingName, ModelFlags, ModelName, OrderName, SpaceTimeName,
+    spelling,
 };
 
 fn assignment<'a>(flag: &str, text: &'a str, example: &str) -> Result<(&'a str, &'a str)> {
@@ -60,8 +61,10 @@ impl ModelFlags {
             || self.block_design.is_some()
             || self.order.is_some();
         let has_lattice_flags = self.lattice.is_some() || self.padding.or(self.truncate).is_some();
+        let has_mixture_flags = self.components.is_some() || self.mixing.is_some();
         let model = *self.model.get_or_insert(match self.neighbors {
             _ if has_sfsa_flags => ModelName::Sfsa,
+            None if has_mixture_flags => ModelName::Mixture,
             None if has_lattice_flags => ModelName::Spectral,
             None if count <= largest_exact => ModelName::Exact,
             _ => ModelName::Nngp,
@@ -75,7 +78,15 @@ impl ModelFlags {
             (self.knots, self.knot_design, self.knots_file, self.blocks, self.block_design, self.order) =
                 Default::default();
         }
-        if has_lattice_flags && model != ModelName::Spectral {
+        if has_mixture_flags && model != ModelName::Mixture {
+            console
+                .note(format_args!("--model {} has no use for components or their mixing", spelling(model)));
+            (self.components, self.mixing) = Default::default();
+        } else if model == ModelName::Mixture {
+            self.components.get_or_insert(MixtureSettings::default().components);
+            self.mixing.get_or_insert(MixingName::Blend);
+        }
+        if has_lattice_flags && !matches!(model, ModelName::Spectral | ModelName::Mixture) {
             console.note(format_args!(
                 "--model {} has no use for a lattice, padding or truncation",
                 spelling(model)
@@ -83,7 +94,7 @@ impl ModelFlags {
             (self.lattice, self.padding, self.truncate) = Default::default();
         }
         match model {
-            ModelName::Exact | ModelName::Spectral => {
+            ModelName::Exact | ModelName::Spectral | ModelName::Mixture => {
                 if self.neighbors.take().is_some() {
                     console.note(format_args!("--model {} has no use for --neighbors", spelling(model)));
                 }
@@ -143,6 +154,15 @@ impl ModelFlags {
         settings
     }
 
+    fn mixture_settings(&self) -> MixtureSettings {
+        let mut settings = MixtureSettings::default();
+        (settings.spectral, settings.components) =
+            (self.spectral_settings(), self.components.unwrap_or(settings.components));
+        settings.mixing =
+            if self.mixing == Some(MixingName::Labels) { Mixing::Labels } else { Mixing::Blend };
+        settings
+    }
+
     pub fn spec(&self) -> Result<ModelSpec> {
         let mut spec = ModelSpec::default();
         if let Some(text) = &self.cov {
@@ -153,6 +173,7 @@ impl ModelFlags {
             None | Some(ModelName::Exact) => Method::Exact,
             Some(ModelName::Sfsa) => Method::Sfsa(self.sfsa_settings()),
             Some(ModelName::Spectral) => Method::Spectral(self.spectral_settings()),
+            Some(ModelName::Mixture) => Method::Mixture(self.mixture_settings()),
             Some(ModelName::Nngp) => {
                 Method::Nngp { neighbors: self.neighbors.unwrap_or(spec.covariance.default_neighbors()) }
             }
@@ -183,6 +204,8 @@ impl ModelFlags {
     pub fn headline(&self) -> String {
         let mut words = self.model.map(spelling).unwrap_or_default();
         words.extend(self.neighbors.map(|count| format!(" with {count} neighbours")));
+        words.extend(self.components.map(|count| format!(" of up to {count} components")));
+        words.extend(self.mixing.map(|mixing| format!(", mixed by {}", spelling(mixing))));
         words.extend(self.blocks.map(|count| format!(", {count} blocks")));
         words.extend(self.knots.map(|count| format!(", {count} knots")));
         words.extend(

@@ -9,7 +9,7 @@ use std::time::Instant;
 use fieldwalk_chains::diagnostics::Verdict;
 use fieldwalk_chains::{ChainKey, Draws, Header, Journal, JournalReader, POSTERIOR, Source};
 use fieldwalk_models::{Method, SpatialModel};
-use fieldwalk_samplers::{Ending, Progress};
+use fieldwalk_samplers::{Ending, Progress, Settings};
 use signal_hook::consts::{SIGINT, SIGTERM};
 
 use crate::console::{Console, duration};
@@ -89,6 +89,10 @@ impl Session {
         self.header.constant("y").map_or(0, |response| response.values.len())
     }
 
+    pub fn settings(&self) -> Settings {
+        self.description.settings(self.observations())
+    }
+
     /// The model and its priors.
     pub fn introduction(&self) -> String {
         format!(
@@ -126,6 +130,7 @@ impl Session {
     }
 
     fn sample_and_write(self, path: &Path, journal: &Journal) -> Result<Outcome> {
+        let mut settings = self.settings();
         let Self { description, model, header, chains, began, console } = self;
         let Header { mut attributes, pilot, .. } = header;
         let mut writer = journal.writer()?;
@@ -145,8 +150,7 @@ impl Session {
         };
         let notes = model.notes(&pilot)?;
         meter.pause(|| notes.iter().for_each(|note| console.note(note)));
-        let (sampler, mut settings) =
-            (model.sampler(&pilot, description.sampler_options())?, description.settings());
+        let sampler = model.sampler(&pilot, description.sampler_options())?;
         if !chains.is_empty() {
             settings.chains = chains;
         }

@@ -95,12 +95,17 @@ impl Fitted {
         Ok(Self { model: dataset.build(&description.model)?, source, description, dataset })
     }
 
-    pub fn predictor(&self, draws_used: Option<usize>, console: Console) -> Result<Box<dyn Predictor + '_>> {
+    pub fn predictor(
+        &self,
+        draws_used: Option<usize>,
+        simulations: usize,
+        console: Console,
+    ) -> Result<Box<dyn Predictor + '_>> {
         let draws = Draws::of(&*self.source, POSTERIOR)?;
         let Some(pilot) = &self.source.header().pilot else {
             return Err(Failure::input("there are no draws to predict from; let the run go on first"));
         };
-        let predictor = self.model.predictor_of_run(pilot, &*self.source, &draws, draws_used)?;
+        let predictor = self.model.predictor_of_run(pilot, &*self.source, &draws, draws_used, simulations)?;
         if !is_estimate(self.source.header())
             && !Verdict::new(&draws, self.description.criteria()).converged()
         {

@@ -171,7 +171,7 @@ impl Model for Posterior<'_> {
             SamplerKind::Auto if self.is_awkward() => sweep
                 .then("covariance", Metropolis::guided(block, pilot))
                 .then("tails", Slice::principal_axes(Shape(self)).one_at_a_time().shaped_by(pilot)),
-            SamplerKind::Auto | SamplerKind::Gibbs => {
+            SamplerKind::Auto | SamplerKind::Gibbs | SamplerKind::Hmc => {
                 sweep.then("covariance", Metropolis::guided(block, pilot))
             }
             SamplerKind::Metropolis => sweep.then("covariance", Metropolis::fitted(block).shaped_by(pilot)),

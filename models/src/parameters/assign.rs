@@ -29,7 +29,7 @@ impl Assumption {
 }
 
 /// `name[inside]` as its name and, if it has brackets, what is in them without spaces.
-fn split_name(text: &str) -> (&str, Option<String>) {
+pub(crate) fn split_name(text: &str) -> (&str, Option<String>) {
     match text.trim().strip_suffix(']').and_then(|text| text.split_once('[')) {
         Some((name, inside)) => (name.trim(), Some(inside.replace(' ', ""))),
         None => (text.trim(), None),

@@ -56,6 +56,7 @@ pub(crate) struct Coordinates {
     pub(crate) parameters: Parameters,
     /// Whether the overall scale is left out.
     pub(crate) scale_free: bool,
+    follows_ridge: bool,
 }
 
 impl Coordinates {
@@ -64,7 +65,16 @@ impl Coordinates {
         let scales = |one: &Parameter| {
             !one.kind.is_amplitude() || one.assumption.fixed().is_none_or(|value| value == 0.0)
         };
-        Self { scale_free: !has_known_errors && parameters.list.iter().all(scales), parameters }
+        Self {
+            scale_free: !has_known_errors && parameters.list.iter().all(scales),
+            parameters,
+            follows_ridge: true,
+        }
+    }
+
+    /// For a field that is seen only dimly, so that its variance and range have no ridge.
+    pub(crate) fn without_ridge(parameters: Parameters) -> Self {
+        Self { parameters, scale_free: false, follows_ridge: false }
     }
 
     /// The places of the parameters that have a coordinate. A rotation shares those of its ranges and angles.
@@ -94,7 +104,9 @@ impl Coordinates {
             parameter.support()
         };
         let mut unit = parameter.unit;
-        if let Some(term) = parameters.terms.iter().find(|term| term.places.start == place) {
+        if let Some(term) =
+            parameters.terms.iter().find(|term| self.follows_ridge && term.places.start == place)
+        {
             let smoothness = match term.spec.family {
                 Family::Matern(fixed) => {
                     fixed.unwrap_or_else(|| values[parameters.places(term, Kind::Smoothness).start])

@@ -10,7 +10,7 @@ mod scales;
 
 use std::ops::Range;
 
-pub(crate) use assign::{Assumption, coefficient_assumptions};
+pub(crate) use assign::{Assumption, coefficient_assumptions, split_name};
 pub(crate) use coordinates::Coordinates;
 use fieldwalk_spatial::{Correlation, Covariance, Metric, Point, Term, Time};
 pub(crate) use scales::Scales;
@@ -45,7 +45,7 @@ impl Kind {
         Self::Nugget,
     ];
 
-    fn name(self) -> &'static str {
+    pub(crate) fn name(self) -> &'static str {
         ["variance", "range", "angle", "smoothness", "time_range", "time_power", "interaction", "nugget"]
             [self as usize]
     }
@@ -258,6 +258,22 @@ impl Parameters {
     fn mean_range(&self, term: &TermLayout, values: &[f64]) -> f64 {
         let ranges = &values[self.places(term, Kind::Range)];
         (ranges.iter().map(|range| range.ln()).sum::<f64>() / ranges.len() as f64).exp()
+    }
+
+    /// The geometric mean of all ranges in space, with each term weighted by its variance.
+    pub(crate) fn typical_range(&self, values: &[f64]) -> f64 {
+        let variance = |term: &TermLayout| values[term.places.start];
+        let sum: f64 =
+            self.terms.iter().map(|term| variance(term) * self.mean_range(term, values).ln()).sum();
+        (sum / self.terms.iter().map(variance).sum::<f64>()).exp()
+    }
+
+    /// The values with each free one of a kind multiplied by `factor`.
+    pub(crate) fn scaled(&self, values: &[f64], kind: Kind, factor: f64) -> Vec<f64> {
+        let scale = |(one, value): (&Parameter, &f64)| {
+            if one.kind == kind && one.is_free() { factor * value } else { *value }
+        };
+        self.list.iter().zip(values).map(scale).collect()
     }
 
     /// Whether nearness is the same at all parameter values.

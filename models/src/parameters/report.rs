@@ -103,19 +103,26 @@ impl Parameters {
 
     /// The value vector of one stored draw, counted over all chains.
     pub(crate) fn read(&self, draws: &Draws, draw: usize) -> Result<Vec<f64>> {
-        let value = |one: &Parameter| match one
-            .assumption
-            .fixed()
-            .or_else(|| Some(draws.named(&one.name())?[draw]))
-        {
-            Some(value)
-                if value.is_finite()
-                    && (one.kind == Kind::Angle || (0.0..=one.kind.largest()).contains(&value)) =>
-            {
-                Ok(value)
-            }
-            _ => refuse!("the run has no valid draws of {}; use the file that the fit wrote", one.name()),
-        };
+        self.read_as(draws, draw, Parameter::name)
+    }
+
+    /// The same, where the parameters are stored under other names.
+    pub(crate) fn read_as(
+        &self,
+        draws: &Draws,
+        draw: usize,
+        name: impl Fn(&Parameter) -> String,
+    ) -> Result<Vec<f64>> {
+        let value =
+            |one: &Parameter| match one.assumption.fixed().or_else(|| Some(draws.named(&name(one))?[draw])) {
+                Some(value)
+                    if value.is_finite()
+                        && (one.kind == Kind::Angle || (0.0..=one.kind.largest()).contains(&value)) =>
+                {
+                    Ok(value)
+                }
+                _ => refuse!("the run has no valid draws of {}; use the file that the fit wrote", name(one)),
+            };
         self.list.iter().map(value).collect()
     }
 }

@@ -12,8 +12,8 @@ pub(crate) struct Scales {
     /// Of the space itself: two for the sphere.
     pub(super) dimensions: usize,
     pub(super) count: usize,
-    extents: Point,
-    diameter: f64,
+    pub(crate) extents: Point,
+    pub(crate) diameter: f64,
     /// Half the distance between neighbours, were the sites evenly spread.
     pub(super) spacing: f64,
     /// The mean square of the least-squares residuals.

@@ -7,15 +7,13 @@ use fieldwalk_numerics::optimise::{Maximum, maximise};
 use fieldwalk_numerics::reduce::{long_dot, tree_sum};
 use fieldwalk_numerics::simd::{InstructionSet, LANES, Lanes, Pack, Simd, Task};
 use fieldwalk_samplers::Rejection::{self, Failed, OutsideSupport};
-use fieldwalk_spatial::Term;
 
 use super::embedding::{Embedding, Spectrum};
 use super::gibbs::Split;
+use super::gradient::pull_back;
 use super::noise::PerObservation;
 use super::solver::{Solution, Solver};
 
-/// The step of the differences that carry a gradient from the eigenvalues to the coordinates.
-const NUDGE: f64 = 1e-6;
 const FREQUENCIES_TOGETHER: usize = 1 << 15;
 
 /// What the parameters are conditioned on. Each `power` is a periodogram.
@@ -159,43 +157,9 @@ impl<'a> Conditional<'a> {
         }
     }
 
-    /// The slopes are exact. Only the smooth map from coordinates to eigenvalues is differenced, term by term, and with
-    /// the truncated frequencies held as they are.
     pub(super) fn gradient(&self, at: &Evaluated, given: &Given) -> Option<Vec<f64>> {
-        let (Solver { model, embedding, .. }, spectrum) = (&self.solver, &at.spectrum);
-        let (mut of_field, of_noise) = self.slopes(at, given)?;
-        if embedding.truncate > 0.0 {
-            of_field
-                .iter_mut()
-                .zip(&spectrum.eigenvalues)
-                .filter(|(_, value)| **value == 0.0)
-                .for_each(|(slope, _)| *slope = 0.0);
-        }
-        let known = Vec::from_iter(spectrum.terms.iter().map(|term| long_dot(term, &of_field)));
-        let of_term = |term: &Term| match spectrum.place_of(term) {
-            Some(place) => Some(term.variance * known[place]),
-            None => Some(term.variance * long_dot(&embedding.frequencies.eigenvalues(term)?, &of_field)),
-        };
-        let of_terms = |terms: &[Term]| terms.iter().map(of_term).sum::<Option<f64>>();
-        let before = of_terms(spectrum.process.covariance.terms())?;
-        let along = |axis: usize| {
-            let mut position = at.position.clone();
-            position[axis] += NUDGE;
-            let (values, log_prior) = model.coordinates.decode(&position)?;
-            let process = model.parameters().process(&values);
-            let noise = match (embedding.noises.variances(&process), &of_noise) {
-                (PerObservation::Equal(new), PerObservation::Equal(slope)) => {
-                    (new - spectrum.noise.at(0)) * slope * embedding.len() as f64
-                }
-                (new, _) => (0..embedding.len())
-                    .map(|row| (new.at(row) - spectrum.noise.at(row)) * of_noise.at(row))
-                    .sum(),
-            };
-            Some(
-                (log_prior - at.log_prior + (of_terms(process.covariance.terms())? - before) + noise) / NUDGE,
-            )
-        };
-        (0..at.position.len()).map(along).collect()
+        let (Solver { model, embedding, .. }, (of_field, of_noise)) = (&self.solver, self.slopes(at, given)?);
+        pull_back(embedding, (&model.coordinates, &at.position), &at.spectrum, of_field, Some(&of_noise))
     }
 }
 

@@ -22,7 +22,7 @@ pub(crate) struct Split<'a> {
     noise: &'a PerObservation,
     pub(crate) shared: f64,
     /// For each cell, the share of the white noise's variance that its observations leave: 1 - shared W.
-    pub(crate) left: Vec<f64>,
+    left: Vec<f64>,
 }
 
 impl<'a> Split<'a> {
@@ -35,7 +35,7 @@ impl<'a> Split<'a> {
     }
 
     /// A'D^-1 x.
-    pub(crate) fn pull(&self, values: &[f64]) -> Vec<f64> {
+    fn pull(&self, values: &[f64]) -> Vec<f64> {
         let mut sums = Vec::new();
         let scaled = values.iter().enumerate().map(|(row, value)| value / self.noise.at(row));
         self.embedding.scatter(&Vec::from_iter(scaled), &mut sums);
@@ -58,9 +58,40 @@ impl<'a> Split<'a> {
     }
 }
 
+/// Adds the shared noise to `values` on the torus, given the `residuals` in the cells that it `sees`, and takes the
+/// result from those.
+pub(crate) fn complete(
+    embedding: &Embedding,
+    spectrum: &Spectrum,
+    residuals: &mut [f64],
+    (values, places): (&mut [f64], &[u32]),
+    sees: impl Fn(usize) -> bool,
+    rng: &mut Stream,
+) {
+    let rows = || places.iter().map(|&place| place as usize).zip(embedding.cells()).enumerate();
+    let seen = || rows().filter(|(_, (_, cell))| sees(*cell));
+    if let PerObservation::Equal(noise) = spectrum.noise {
+        let mut is_missing = vec![true; values.len()];
+        for (row, (place, _)) in seen() {
+            (values[place], is_missing[place]) = (std::mem::take(&mut residuals[row]), false);
+        }
+        return add_noise(values, |place| f64::from(is_missing[place]) * noise.sqrt(), rng);
+    }
+    let (split, mut left) = (Split::new(embedding, spectrum), vec![1.0; values.len()]);
+    let pulls = split.pull(&Vec::from_iter(rows().map(|(row, (place, _))| residuals[row] - values[place])));
+    for (_, (place, cell)) in seen() {
+        if left[place] == 1.0 {
+            values[place] += split.shared * pulls[cell];
+            left[place] = split.left[cell].min(1.0 - f64::EPSILON);
+        }
+    }
+    add_noise(values, |place| (split.shared * left[place]).sqrt(), rng);
+    seen().for_each(|(row, (place, _))| residuals[row] -= values[place]);
+}
+
 /// What the sweep keeps beside the parameters.
 #[derive(Clone, Debug, Default)]
-pub(crate) struct Completed {
+pub(super) struct Completed {
     /// Of Z.
     pub(crate) transform: Vec<Complex>,
     /// y - X g - A Z; empty if the noise is plain, which makes it zero.
@@ -75,26 +106,11 @@ impl Completed {
         (mut values, places): (Vec<f64>, &[u32]),
         rng: &mut Stream,
     ) -> Self {
-        let (embedding, mut residuals) = (&solver.embedding, solver.model.detrended(offsets));
-        let places = || places.iter().map(|&place| place as usize);
-        if let PerObservation::Equal(noise) = spectrum.noise {
-            let mut is_missing = vec![true; values.len()];
-            for (place, residual) in places().zip(std::mem::take(&mut residuals)) {
-                (values[place], is_missing[place]) = (residual, false);
-            }
-            add_noise(&mut values, |place| f64::from(is_missing[place]) * noise.sqrt(), rng);
-        } else {
-            let (split, mut left) = (Split::new(embedding, spectrum), vec![1.0; values.len()]);
-            let pulls =
-                split.pull(&Vec::from_iter(places().zip(&residuals).map(|(place, y)| y - values[place])));
-            for (place, cell) in places().zip(embedding.cells()) {
-                if left[place] == 1.0 {
-                    values[place] += split.shared * pulls[cell];
-                    left[place] = split.left[cell].min(1.0 - f64::EPSILON);
-                }
-            }
-            add_noise(&mut values, |place| (split.shared * left[place]).sqrt(), rng);
-            residuals.iter_mut().zip(places()).for_each(|(residual, place)| *residual -= values[place]);
+        let embedding = &solver.embedding;
+        let mut residuals = solver.model.detrended(offsets);
+        complete(embedding, spectrum, &mut residuals, (&mut values, places), |_| true, rng);
+        if embedding.noises.is_plain() {
+            residuals = Vec::new();
         }
         Self { transform: embedding.fft().forward(&values, embedding.fft().shape()), residuals }
     }
@@ -110,7 +126,7 @@ impl Completed {
 }
 
 /// The covariates, extended over the torus. Holding Z + X g fixed, and not Z, lets the coefficients move.
-pub(crate) struct Extension {
+pub(super) struct Extension {
     transforms: Vec<Vec<Complex>>,
     /// Each covariate less its extension, at the observations; empty if the noise is plain.
     departures: Vec<Vec<f64>>,

@@ -8,6 +8,7 @@ pub(crate) mod cases;
 mod conditional;
 pub(crate) mod embedding;
 pub(crate) mod gibbs;
+pub(crate) mod gradient;
 #[cfg(test)]
 mod invariance;
 mod likelihood;
@@ -229,6 +230,7 @@ impl SpatialModel for Spectral {
         run: &dyn Source,
         draws: &Draws,
         count: Option<usize>,
+        _simulations: usize,
     ) -> Result<Box<dyn Predictor + '_>> {
         let findings = self.read_findings(pilot)?;
         let stored = count.is_none().then(|| self.moments_of(&findings.lattice, run)).transpose()?;

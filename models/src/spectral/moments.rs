@@ -6,10 +6,11 @@ use fieldwalk_samplers::Tape;
 use fieldwalk_spatial::Lattice;
 
 use crate::error::Result;
+use crate::model::{SamplerKind, SamplerOptions};
 use crate::observations::Inputs;
 
 /// The groups of a run file.
-const SUMMARIES: &str = "field";
+pub(crate) const SUMMARIES: &str = "field";
 pub(crate) const DRAWS: &str = "field_draws";
 
 #[derive(Clone, Debug)]
@@ -32,11 +33,7 @@ impl Moments {
     /// Of all chains together, as far as their last checkpoints.
     pub(crate) fn of_run(run: &dyn Source, cells: usize, coefficients: usize) -> Result<Self> {
         let mut total = Self::new(cells, coefficients);
-        for chain in 0..run.chains().len() {
-            if let Some(checkpoint) = run.last_checkpoint(chain).map_err(fieldwalk_samplers::Error::from)? {
-                total.add_saved(&mut Tape::new(&checkpoint.values))?;
-            }
-        }
+        each_checkpoint(run, |tape| total.add_saved(tape))?;
         Ok(total)
     }
 
@@ -97,6 +94,26 @@ impl Moments {
             array("sd", "posterior standard deviation of the field", |(_, variance)| variance.sqrt()),
         ]
     }
+}
+
+/// Passes each chain's last checkpoint to `visit`.
+pub(crate) fn each_checkpoint(
+    run: &dyn Source,
+    mut visit: impl FnMut(&mut Tape<'_>) -> fieldwalk_samplers::Result<()>,
+) -> Result<()> {
+    for chain in 0..run.chains().len() {
+        if let Some(checkpoint) = run.last_checkpoint(chain).map_err(fieldwalk_samplers::Error::from)? {
+            visit(&mut Tape::new(&checkpoint.values))?;
+        }
+    }
+    Ok(())
+}
+
+/// The draws between stored fields, if any are stored. By default a run's fields take some tens of megabytes.
+pub(crate) fn field_thin(lattice: &Lattice, options: SamplerOptions) -> Option<usize> {
+    let usual = (lattice.cells() / 30_000).clamp(1, 10) * 10;
+    let slow = if options.kind == SamplerKind::Gibbs { 10 } else { 1 };
+    Some(options.field_thin.unwrap_or(usual * slow)).filter(|thin| *thin > 0)
 }
 
 /// A variable with the lattice's axes, the slowest first. They have fixed names, since a column's may be any text.

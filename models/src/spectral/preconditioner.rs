@@ -84,6 +84,15 @@ impl Preconditioner {
         Self { on_cells: OnCells::Sparse(vecchia), shares }
     }
 
+    /// Of the observations' covariance matrix, if near neighbours approximate it.
+    pub(crate) fn log_determinant(&self) -> Option<f64> {
+        let OnCells::Sparse(vecchia) = &self.on_cells else { return None };
+        // Each cell adds log W, which its observations hold in proportion to their shares.
+        let within =
+            self.shares.iter().map(|(precision, share)| share * (precision / share).ln() - precision.ln());
+        Some(vecchia.log_determinant() + within.sum::<f64>())
+    }
+
     pub(crate) fn apply(&self, embedding: &Embedding, values: &[f64], out: &mut [f64], work: &mut Workspace) {
         if self.shares.is_empty() {
             embedding.scatter(values, &mut work.grid);

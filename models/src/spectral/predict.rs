@@ -12,7 +12,6 @@ use rayon::prelude::*;
 use super::Spectral;
 use super::moments::Moments;
 use super::search::Findings;
-use super::solver::Solver;
 use crate::error::{Error, Result};
 use crate::formulation::thinned;
 use crate::marginal::{MarginalModel, MarginalPredictor};
@@ -43,7 +42,7 @@ impl Stencil {
     fn new(lattice: &Lattice, covariance: &Covariance, point: &Point) -> Option<Self> {
         let positions: [f64; 3] = std::array::from_fn(|axis| lattice.axes[axis].position(point[axis]));
         let shape = lattice.shape();
-        (0..3).all(|axis| (-0.5..=shape[axis] as f64 - 0.5).contains(&positions[axis])).then_some(())?;
+        lattice.covers(point).then_some(())?;
         let inside: [f64; 3] =
             std::array::from_fn(|axis| positions[axis].clamp(0.0, (shape[axis] - 1) as f64));
         let (mut nodes, mut lags) = (Vec::new(), Vec::<Point>::new());
@@ -96,6 +95,30 @@ fn once<T>(cell: &OnceLock<T>, make: impl FnOnce() -> Result<T>) -> Result<&T> {
     }
 }
 
+/// Makes `count` things on all threads, and passes them to `take` in order.
+fn each_draw<T: Send>(
+    (count, seed): (usize, u64),
+    make: impl Fn(usize, &mut Stream) -> Result<T> + Sync,
+    mut take: impl FnMut(T) -> Result<()>,
+) -> Result<()> {
+    let together = 2 * rayon::current_num_threads();
+    for first in (0..count).step_by(together) {
+        let one = |index: usize| {
+            make(index, &mut stream(ChainKey { seed, id: 2 }, index as u64, Purpose::Simulation))
+        };
+        let made: Vec<_> = (first..count.min(first + together)).into_par_iter().map(one).collect();
+        made.into_iter().try_for_each(|made| take(made?))?;
+    }
+    Ok(())
+}
+
+/// A posterior draw of the field on the lattice, with what goes with it.
+pub(crate) struct Realisation {
+    pub(crate) field: Vec<f64>,
+    pub(crate) offsets: Vec<f64>,
+    pub(crate) nugget: f64,
+}
+
 impl<'a> SpectralPredictor<'a> {
     pub(crate) fn new(
         model: &'a Spectral,
@@ -117,36 +140,15 @@ impl<'a> SpectralPredictor<'a> {
         self.model.parameters().process(&self.chosen[(2 * index + 1) * self.chosen.len() / (2 * count)])
     }
 
-    /// Makes `count` things on all threads, and passes them to `take` in order.
-    fn each_draw<T: Send>(
-        &self,
-        (count, seed): (usize, u64),
-        make: impl Fn(&Solver<'_>, Process, &mut Stream) -> Result<T> + Sync,
-        mut take: impl FnMut(T) -> Result<()>,
-    ) -> Result<()> {
-        let (solver, together) = (self.model.solver(&self.findings)?, 2 * rayon::current_num_threads());
-        for first in (0..count).step_by(together) {
-            let one = |index: usize| {
-                make(
-                    &solver,
-                    self.process(index, count),
-                    &mut stream(ChainKey { seed, id: 2 }, index as u64, Purpose::Simulation),
-                )
-            };
-            let made: Vec<_> = (first..count.min(first + together)).into_par_iter().map(one).collect();
-            made.into_iter().try_for_each(|made| take(made?))?;
-        }
-        Ok(())
-    }
-
     /// Each draw counts with its mirror image in the kriging mean, so the mean has no simulation error.
     fn fresh_moments(&self) -> Result<Moments> {
         let count =
             ((1 << 24) / self.findings.torus.iter().product::<usize>()).clamp(ENOUGH_DRAWS as usize, 2000);
         let mut moments = Moments::new(self.findings.lattice.cells(), self.model.regression.size());
-        let pair = |solver: &Solver<'_>, process: Process, rng: &mut Stream| {
+        let solver = self.model.solver(&self.findings)?;
+        let pair = |index: usize, rng: &mut Stream| {
             let (embedding, shape) = (&solver.embedding, self.findings.lattice.shape());
-            let spectrum = embedding.spectrum(process, None).ok_or(Error::Singular)?;
+            let spectrum = embedding.spectrum(self.process(index, count), None).ok_or(Error::Singular)?;
             let solved = solver.solve_data(&spectrum, None)?;
             let draw = solver.draw(&spectrum, Some(&solved), rng)?;
             let (mean, field) = (
@@ -156,7 +158,7 @@ impl<'a> SpectralPredictor<'a> {
             let mirror = |values: &[f64], mean: &[f64]| moved(mean, 1.0, &moved(mean, -1.0, values));
             Ok([(mirror(&field, &mean), mirror(&draw.offsets, &solved.offsets)), (field, draw.offsets)])
         };
-        self.each_draw((count, 0), pair, |pair| {
+        each_draw((count, 0), pair, |pair| {
             pair.iter().for_each(|(field, offsets)| moments.add(field, offsets));
             Ok(())
         })?;
@@ -176,6 +178,37 @@ impl<'a> SpectralPredictor<'a> {
                 None,
             )
         })
+    }
+
+    /// Predicts from these moments, however few draws they rest on.
+    pub(crate) fn with_moments(self, moments: Moments) -> Self {
+        Self { moments: moments.into(), ..self }
+    }
+
+    /// [`Predictor::simulate`], from the fields that `realise` draws.
+    pub(crate) fn simulate_from(
+        &self,
+        realise: impl Fn(usize, &mut Stream) -> Result<Realisation> + Sync,
+        (inputs, target): (&Inputs, Target),
+        (count, seed): (usize, u64),
+        take: &mut dyn FnMut(&[f64]) -> bool,
+    ) -> Result<()> {
+        let projected = self.model.regression.project(inputs)?;
+        // Joint draws must all come from one model.
+        let Some(stencils) = self.stencils(inputs).into_iter().collect::<Option<Vec<_>>>() else {
+            return self.beyond()?.simulate(inputs, target, count, seed, take);
+        };
+        let simulation = |index: usize, rng: &mut Stream| {
+            let Realisation { field, offsets, nugget } = realise(index, rng)?;
+            let value = |(site, normal): (usize, f64)| {
+                let (Stencil { nodes, error, .. }, (row, trend)) = (&stencils[site], &projected[site]);
+                let noise = if target == Target::Field { 0.0 } else { inputs.noise(site).variance(nugget) };
+                let field: f64 = nodes.iter().map(|(cell, weight)| weight * field[*cell]).sum();
+                trend + dot(row, &offsets) + field + (error + noise).sqrt() * normal
+            };
+            Ok(Vec::from_iter(normals(inputs.len(), rng).into_iter().enumerate().map(value)))
+        };
+        each_draw((count, seed), simulation, |values| take(&values).then_some(()).ok_or(Error::Cancelled))
     }
 
     fn stencils(&self, inputs: &Inputs) -> Vec<Option<Stencil>> {
@@ -206,13 +239,15 @@ impl Predictor for SpectralPredictor<'_> {
         let moments = once(&self.moments, || self.fresh_moments())?;
         let nugget =
             self.chosen.iter().map(|values| values[values.len() - 1]).sum::<f64>() / self.chosen.len() as f64;
-        let at = |(site, (stencil, (row, trend))): (usize, (&Option<Stencil>, &(Vec<f64>, f64)))| {
-            let Some(stencil) = stencil else { return beyond.next() };
+        let at = |site: usize| {
+            let (Some(stencil), (row, trend)) = (&stencils[site], &projected[site]) else {
+                return beyond.next();
+            };
             let (mean, variance) = stencil.moments(moments, row);
             let noise = if target == Target::Field { 0.0 } else { inputs.noise(site).variance(nugget) };
             Some(Predictive::new(vec![(trend + mean, (variance + noise).sqrt())]))
         };
-        Ok(stencils.iter().zip(&projected).enumerate().filter_map(at).collect())
+        Ok((0..inputs.len()).filter_map(at).collect())
     }
 
     fn simulate(
@@ -223,26 +258,14 @@ impl Predictor for SpectralPredictor<'_> {
         seed: u64,
         take: &mut dyn FnMut(&[f64]) -> bool,
     ) -> Result<()> {
-        let projected = self.model.regression.project(inputs)?;
-        // Joint draws must all come from one model.
-        let Some(stencils) = self.stencils(inputs).into_iter().collect::<Option<Vec<_>>>() else {
-            return self.beyond()?.simulate(inputs, target, count, seed, take);
-        };
-        let simulation = |solver: &Solver<'_>, process: Process, rng: &mut Stream| {
-            let (nugget, spectrum) =
-                (process.nugget, solver.embedding.spectrum(process, None).ok_or(Error::Singular)?);
+        let solver = self.model.solver(&self.findings)?;
+        let realise = |index: usize, rng: &mut Stream| {
+            let spectrum =
+                solver.embedding.spectrum(self.process(index, count), None).ok_or(Error::Singular)?;
             let draw = solver.draw(&spectrum, None, rng)?;
             let field = solver.embedding.fft().inverse(draw.transform, self.findings.lattice.shape());
-            let value = |(site, normal): (usize, f64)| {
-                let (Stencil { nodes, error, .. }, (row, trend)) = (&stencils[site], &projected[site]);
-                let noise = if target == Target::Field { 0.0 } else { inputs.noise(site).variance(nugget) };
-                let field: f64 = nodes.iter().map(|(cell, weight)| weight * field[*cell]).sum();
-                trend + dot(row, &draw.offsets) + field + (error + noise).sqrt() * normal
-            };
-            Ok(Vec::from_iter(normals(inputs.len(), rng).into_iter().enumerate().map(value)))
+            Ok(Realisation { field, offsets: draw.offsets, nugget: spectrum.process.nugget })
         };
-        self.each_draw((count, seed), simulation, |values| {
-            take(&values).then_some(()).ok_or(Error::Cancelled)
-        })
+        self.simulate_from(realise, (inputs, target), (count, seed), take)
     }
 }

@@ -2,20 +2,21 @@
 
 use std::f64::consts::TAU;
 
-use fieldwalk_chains::{ChainKey, Dimension, LOG_LIKELIHOOD, SAMPLE_STATS, Variable};
+use fieldwalk_chains::{Dimension, LOG_LIKELIHOOD, SAMPLE_STATS, Variable};
 use fieldwalk_numerics::dense::{dot, moved};
 use fieldwalk_numerics::fft::Complex;
 use fieldwalk_samplers::{
-    Block, Differentiable, Error, Hmc, Metropolis, Model, Pilot, Purpose, Rejection, Result, Slice, Step,
-    Stream, Sweep, Tape, Update, WarmupStage, stream,
+    Block, Differentiable, Error, Hmc, Metropolis, Model, Pilot, Rejection, Result, Slice, Step, Stream,
+    Sweep, Tape, Update, WarmupStage,
 };
-use rand::RngExt;
 
 use super::Spectral;
 use super::conditional::{Conditional, Evaluated, Given};
 use super::gibbs::{Completed, Extension};
 use super::moments::{self, Moments, over_lattice};
 use super::search::Findings;
+use super::white::{keyed, new_key};
+use crate::error::failure;
 use crate::model::{SamplerKind, SamplerOptions};
 
 /// Up to this many observations, the posterior may be far from normal.
@@ -95,10 +96,6 @@ pub(super) struct Posterior<'a> {
     options: SamplerOptions,
 }
 
-fn failure(error: crate::Error) -> Error {
-    Error::Model(error.to_string())
-}
-
 impl<'a> Posterior<'a> {
     pub(super) fn new(
         model: &'a Spectral,
@@ -125,8 +122,7 @@ impl<'a> Posterior<'a> {
     }
 
     fn joint_draw(&self, at: &Evaluated, key: u64) -> Result<Latent> {
-        let rng = &mut stream(ChainKey { seed: key, id: 0 }, 0, Purpose::Simulation);
-        let mut latent = redraw(&self.conditional, at, &self.places, rng).map_err(failure)?;
+        let mut latent = redraw(&self.conditional, at, &self.places, &mut keyed(key)).map_err(failure)?;
         if self.extension.is_none() && !self.options.log_likelihood {
             latent.completed = Completed::default();
         }
@@ -158,13 +154,6 @@ impl<'a> Posterior<'a> {
         Ok(())
     }
 
-    /// The draws between stored fields, if any are stored. By default a run's fields take some tens of megabytes.
-    fn field_thin(&self) -> Option<usize> {
-        let usual = (self.conditional.solver.embedding.lattice.cells() / 30_000).clamp(1, 10) * 10;
-        let slow = if self.options.kind == SamplerKind::Gibbs { 10 } else { 1 };
-        Some(self.options.field_thin.unwrap_or(usual * slow)).filter(|thin| *thin > 0)
-    }
-
     fn pointwise(&self, State { at, latent, .. }: &State, row: &mut Vec<f64>) {
         let (solver, spectrum) = (&self.conditional.solver, &at.spectrum);
         let (embedding, fft) = (&solver.embedding, solver.embedding.fft());
@@ -189,11 +178,6 @@ impl<'a> Posterior<'a> {
             }
         }
     }
-}
-
-/// A key that a checkpoint's numbers hold exactly.
-fn new_key(rng: &mut Stream) -> u64 {
-    rng.random_range(0..1 << 52)
 }
 
 /// The covariance parameters.
@@ -288,7 +272,7 @@ impl Model for Posterior<'_> {
             let pointwise = Variable::new("y").over(Dimension::indexed("observation", embedding.len()));
             variables.push(pointwise.in_group(LOG_LIKELIHOOD).described(meaning));
         }
-        variables.extend(self.field_thin().map(|thin| {
+        variables.extend(moments::field_thin(&embedding.lattice, self.options).map(|thin| {
             let field = over_lattice("field", &embedding.lattice, self.model.inputs());
             field.in_group(moments::DRAWS).described("the field, without trend or noise").every(thin)
         }));
@@ -335,7 +319,7 @@ impl Model for Posterior<'_> {
             SamplerKind::Auto if self.model.inputs().len() <= SMALL => {
                 sweep.then("covariance", leap()).then("tails", slice().one_at_a_time())
             }
-            SamplerKind::Auto => sweep.then("covariance", leap()),
+            SamplerKind::Auto | SamplerKind::Hmc => sweep.then("covariance", leap()),
         }
         .then("field", Field(self))
     }
@@ -345,7 +329,9 @@ impl Model for Posterior<'_> {
         match self.options.kind {
             SamplerKind::Gibbs => 1000,
             _ if self.model.coordinates.size() == 0 => 0,
-            SamplerKind::Auto if self.model.inputs().len() > SMALL => 20 + (10.0 * memory) as usize,
+            SamplerKind::Auto | SamplerKind::Hmc if self.model.inputs().len() > SMALL => {
+                20 + (10.0 * memory) as usize
+            }
             _ => 150,
         }
     }

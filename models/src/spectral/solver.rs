@@ -46,7 +46,7 @@ pub(crate) struct Draw {
 pub(crate) struct Solver<'a> {
     pub(crate) model: &'a Spectral,
     pub(crate) embedding: Arc<Embedding>,
-    preconditioner: Preconditioner,
+    pub(crate) preconditioner: Preconditioner,
     /// M X, and the factor of X'M X.
     projector: (Vec<Vec<f64>>, Cholesky),
     pub(crate) tolerance: f64,

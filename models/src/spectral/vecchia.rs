@@ -141,6 +141,11 @@ impl Vecchia {
         Self { rows: neighborhoods.par_iter().with_min_len(256).map(row).collect(), unit: whole.recip() }
     }
 
+    /// Of the covariance matrix that it stands for.
+    pub(crate) fn log_determinant(&self) -> f64 {
+        -self.rows.iter().map(|row| (self.unit * f64::from(row.scale).powi(2)).ln()).sum::<f64>()
+    }
+
     /// Writes the precision times `values`. Both are arrays over the lattice.
     pub(crate) fn apply(&self, values: &[f64], result: &mut Vec<f64>) {
         result.clear();

@@ -50,15 +50,15 @@ pub fn run(arguments: Arguments) -> Result<Status> {
         console.note(format_args!(
             "--log-likelihood takes {} of disk for {} draws a chain, and twice that while the file is written",
             bytes(pointwise),
-            likely_draws(&description)
+            likely_draws(&session)
         ));
     }
     session.start(path, &journal)?.report(path, &description)
 }
 
 /// Draws in each chain: as asked, or what a default run usually needs.
-fn likely_draws(description: &Description) -> usize {
-    let settings = description.settings();
+fn likely_draws(session: &Session) -> usize {
+    let (description, settings) = (&session.description, session.settings());
     match settings.length {
         Length::Draws(draws) => draws,
         Length::UntilConverged { criteria, cap } => {
@@ -70,33 +70,33 @@ fn likely_draws(description: &Description) -> usize {
     }
 }
 
-fn total_draws(description: &Description) -> f64 {
-    (likely_draws(description) * description.settings().chains.len()) as f64
+fn total_draws(session: &Session) -> f64 {
+    (likely_draws(session) * session.settings().chains.len()) as f64
 }
 
 fn pointwise_bytes(session: &Session) -> f64 {
     let stored = if session.description.chains.log_likelihood { session.observations() } else { 0 };
-    8.0 * stored as f64 * total_draws(&session.description)
+    8.0 * stored as f64 * total_draws(session)
 }
 
 fn dry_run(session: &Session) -> Result<Status> {
     let (description, cost) = (&session.description, session.model.cost()?);
-    let settings = description.settings();
+    let settings = session.settings();
     let warmup = (settings.warmup.unwrap_or(50) * settings.chains.len()) as f64;
     let per_sweep = if description.chains.sampler == Some(SamplerName::Slice) { 10.0 } else { 1.0 };
     let pointwise = if description.chains.log_likelihood { 2.0 } else { 0.0 };
     let evaluations = cost.pilot_evaluations as f64
         + per_sweep * warmup
-        + total_draws(description) * (per_sweep * settings.thin as f64 + pointwise);
+        + total_draws(session) * (per_sweep * settings.thin as f64 + pointwise);
     let data: f64 = session.header.constants.iter().map(|array| 8.0 * array.values.len() as f64).sum();
     print(format_args!(
         "{}\n\n{}\nFor about {} draws a chain:\n  time    {}\n  memory  {}\n  disk    {}\n",
         session.introduction(),
         description.to_toml(),
-        likely_draws(description),
+        likely_draws(session),
         duration(cost.setup_seconds + evaluations * cost.evaluation_seconds),
         bytes(1e7 + 2.0 * data + cost.bytes as f64),
-        bytes(3e4 + data + 150.0 * total_draws(description) + pointwise_bytes(session))
+        bytes(3e4 + data + 150.0 * total_draws(session) + pointwise_bytes(session))
     ))?;
     Ok(Status::Done)
 }

@@ -43,6 +43,9 @@ pub struct Arguments {
     /// Add the probability of exceeding this value, on the output's scale. Repeatable
     #[arg(long, value_name = "VALUE", value_delimiter = ',', allow_hyphen_values = true)]
     exceed: Vec<f64>,
+    /// mixture: add the local range and variance, the likeliest component and each one's weight
+    #[arg(long)]
+    local: bool,
     /// Add this many conditional simulations, which keep the dependence between points, as draw_1, draw_2, ...
     #[arg(long, value_name = "N", value_parser = count(1, 1_000_000))]
     draws: Option<usize>,
@@ -190,8 +193,13 @@ pub fn run(arguments: &Arguments) -> Result<Status> {
     }
 
     let preparing = console.meter("preparing");
-    let predictor = fitted.predictor(arguments.posterior_draws, console)?;
+    let predictor = fitted.predictor(arguments.posterior_draws, arguments.draws.unwrap_or(0), console)?;
     drop(preparing);
+    if arguments.local && predictor.local_names().is_empty() {
+        refuse!(
+            "--local needs a covariance that varies from place to place; fit with --model mixture, or leave the flag out"
+        );
+    }
     let (mut simulations, draws) = (None, arguments.draws.unwrap_or(0));
     if draws > 0 && complete > 0 {
         places.for_each(total, |table| {
@@ -206,6 +214,7 @@ pub fn run(arguments: &Arguments) -> Result<Status> {
 
     let mut names = Vec::from(["mean", "sd", "q2.5", "q97.5"].map(String::from));
     names.extend(arguments.exceed.iter().map(|value| format!("p_exceed_{value}")));
+    names.extend(predictor.local_names().into_iter().filter(|_| arguments.local));
     names.extend((1..=draws).map(|draw| format!("draw_{draw}")));
     let batch = predictor.batch_size().min((FIGURES_HELD / names.len()).max(1));
     let (echoed, mut meter, mut done, mut predicted) =
@@ -225,6 +234,10 @@ pub fn run(arguments: &Arguments) -> Result<Status> {
                 };
                 let mut figures: Vec<_> =
                     predictions.par_iter().map(|one| scale.figures(one, &arguments.exceed)).collect();
+                if arguments.local && points.len() > 0 {
+                    let local = predictor.local(&points.to_inputs(reader.flags));
+                    figures.iter_mut().zip(local).for_each(|(figures, local)| figures.extend(local));
+                }
                 if let Some(simulations) = &mut simulations {
                     simulations.read(predicted..predicted + points.len(), |at, value| {
                         figures[at].push(scale.value(value))

@@ -48,7 +48,7 @@ pub fn scores(
     reader.observations(&table, rows.clone())?;
     reader.note_medians(&table, console);
     let mut meter = console.meter("preparing");
-    let (predictor, mut scores) = (fitted.predictor(posterior_draws, console)?, Scores::default());
+    let (predictor, mut scores) = (fitted.predictor(posterior_draws, 0, console)?, Scores::default());
     for batch in rows.chunks(predictor.batch_size()) {
         meter.update(scores.count(), rows.len(), &format!("{} of {} points", scores.count(), rows.len()));
         let points = reader.observations(&table, batch.to_vec())?;

@@ -122,6 +122,14 @@ impl Lattice {
         [cell % first, cell / first % second, cell / (first * second)]
     }
 
+    /// Whether a point lies no more than half a step outside it.
+    pub fn covers(&self, point: &Point) -> bool {
+        self.axes
+            .iter()
+            .zip(point)
+            .all(|(axis, x)| (-0.5..=axis.count as f64 - 0.5).contains(&axis.position(*x)))
+    }
+
     /// The nearest cell, and the lag from its node to the point.
     pub fn nearest(&self, point: &Point) -> (usize, Point) {
         let (mut place, mut offset) = ([0; 3], [0.0; 4]);

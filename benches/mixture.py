@@ -1,0 +1,78 @@
+"""The mixture's speed and accuracy, and Table 2 of Duan, Wang and Szczesniak.
+
+Usage: python benches/mixture.py table2|defaults|coast DATA_FOLDER
+       python benches/mixture.py sweep
+"""
+
+import io
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from images import FIT_HEADER, SCORES, fit, hold_out, satellite, scores
+from measure import fieldwalk, markdown, run_experiment
+
+IMAGE = ["--formula", "z ~ 1", "--coords", "x,y"]
+MIXTURE = ["--model", "mixture"]
+
+
+def score_cells(run: Path, test: Path) -> list[str]:
+    found = scores(run, test)
+    return [f"{found[key]:.3f}" for key in SCORES]
+
+
+def table2(scratch: Path, folder: Path) -> str:
+    run, test, rows = scratch / "run.nc", folder / "nonstationary_test.csv", []
+    truth = pd.read_csv(test)
+    for flags in [MIXTURE, ["--model", "spectral"]]:
+        cells = fit(run, folder / "nonstationary_train.csv", *IMAGE, "--cov", "gaussian", *flags)
+        local = ["--local"] if flags == MIXTURE else []
+        found = pd.read_csv(io.StringIO(fieldwalk("predict", run, "--at", test, *local).output))
+        deviation = f"{(found['mean'] - truth['z']).abs().median():.3f}"
+        follows = f"{np.corrcoef(np.log(found['local_range']), np.log(truth['true_range']))[0, 1]:.3f}" if local else ""
+        rows.append([flags[1], *cells, *score_cells(run, test), deviation, follows])
+    return markdown(["Model", *FIT_HEADER, *SCORES, "Median error", "Correlation of log ranges"], rows)
+
+
+def defaults(scratch: Path, folder: Path) -> str:
+    """Two of five folds of the western half of the test bed's training data. The test file is not read."""
+    data, rows = pd.read_csv(folder / "nonstationary_train.csv").query("x <= 50"), []
+    run, train, held = scratch / "run.nc", scratch / "train.csv", scratch / "held.csv"
+    folds = np.random.default_rng(1).integers(5, size=len(data))
+    for mixing in ["blend", "labels"]:
+        found = []
+        for fold in range(2):
+            data[folds != fold].to_csv(train, index=False)
+            data[folds == fold].to_csv(held, index=False)
+            fit(run, train, *IMAGE, "--cov=gaussian", *MIXTURE, "--mixing", mixing, "--chains=2", "--draws=60")
+            found.append(scores(run, held))
+        rows.append([mixing, *(f"{np.mean([one[key] for one in found]):.3f}" for key in SCORES)])
+    return markdown(["Mixing", *SCORES], rows)
+
+
+def coast(scratch: Path, folder: Path) -> str:
+    """The satellite image's north-western 200 x 125 cells."""
+    train, test = hold_out(satellite(folder).query("x < 200 and y >= 175"), scratch)
+    run, rows = scratch / "run.nc", []
+    for flags in [[*MIXTURE, "--max-time", "15m"], ["--model", "spectral"]]:
+        rows.append([flags[1], *fit(run, train, *IMAGE, "--cov", "matern(1.5)", *flags), *score_cells(run, test)])
+    return markdown(["Model", *FIT_HEADER, *SCORES], rows)
+
+
+def sweep(scratch: Path, _folder: Path) -> str:
+    """The paper's 134 x 109 x 92 cells, a fifth missing. A sweep's time is the difference between two runs."""
+    data, extra = scratch / "data.csv", 40
+    truth = ["--model=spectral", "--padding=0", "--fix=variance=1", "--fix=range=0.02", "--fix=nugget=0.1"]
+    fieldwalk("simulate", *truth, "--grid", "134x109x92", "--coords", "x,y,t", "-o", data, threads=2)
+    pd.read_csv(data).sample(1_075_000, random_state=1).to_csv(data, index=False)
+    model = ["--formula", "value ~ 1", "--coords", "x,y", "--time", "t", *MIXTURE, "--components=3", "--sampler=gibbs"]
+    short, long = (
+        fieldwalk("fit", data, *model, "--chains=1", "--warmup=5", "--draws", n, "-o", scratch / f"{n}.nc", threads=2)
+        for n in [5, 5 + extra]
+    )
+    each = (long.wall_seconds - short.wall_seconds) / extra
+    return markdown(["Seconds a sweep", "MB"], [[f"{each:.2f}", f"{long.megabytes:.0f}"]])
+
+
+if __name__ == "__main__":
+    run_experiment(__doc__, {run.__name__: run for run in [table2, defaults, coast, sweep]})
