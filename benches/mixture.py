@@ -1,6 +1,6 @@
 """The mixture's speed and accuracy, and Table 2 of Duan, Wang and Szczesniak.
 
-Usage: python benches/mixture.py table2|defaults|coast DATA_FOLDER
+Usage: python benches/mixture.py table2|defaults|temperature DATA_FOLDER
        python benches/mixture.py sweep
 """
 
@@ -50,11 +50,11 @@ def defaults(scratch: Path, folder: Path) -> str:
     return markdown(["Mixing", *SCORES], rows)
 
 
-def coast(scratch: Path, folder: Path) -> str:
+def temperature(scratch: Path, folder: Path) -> str:
     """The satellite image's north-western 200 x 125 cells."""
     train, test = hold_out(satellite(folder).query("x < 200 and y >= 175"), scratch)
     run, rows = scratch / "run.nc", []
-    for flags in [[*MIXTURE, "--max-time", "15m"], ["--model", "spectral"]]:
+    for flags in [[*MIXTURE, "--max-time", "19m"], ["--model", "spectral"]]:
         rows.append([flags[1], *fit(run, train, *IMAGE, "--cov", "matern(1.5)", *flags), *score_cells(run, test)])
     return markdown(["Model", *FIT_HEADER, *SCORES], rows)
 
@@ -75,4 +75,4 @@ def sweep(scratch: Path, _folder: Path) -> str:
 
 
 if __name__ == "__main__":
-    run_experiment(__doc__, {run.__name__: run for run in [table2, defaults, coast, sweep]})
+    run_experiment(__doc__, {run.__name__: run for run in [table2, defaults, temperature, sweep]})

@@ -6,6 +6,9 @@ use crate::error::{Result, refuse};
 use crate::parameters::Parameters;
 use crate::regression::Regression;
 
+pub(crate) const FLAT_RANGE: &str = "a flat prior on a range or decay usually makes the posterior improper, and its draws \
+                                     meaningless; use uniform(a,b), or the default";
+
 #[derive(Clone, Copy)]
 pub(crate) struct Formulation<'a> {
     pub(crate) regression: &'a Regression,
@@ -15,9 +18,7 @@ pub(crate) struct Formulation<'a> {
 impl Formulation<'_> {
     /// The free coefficients and covariance parameters.
     pub(crate) fn variables(self) -> Vec<Variable> {
-        let beta = Variable::new("beta")
-            .over(Dimension::named("coef", self.regression.free(&self.regression.names)));
-        (self.regression.size() > 0).then_some(beta).into_iter().chain(self.parameters.variables()).collect()
+        self.regression.variable().into_iter().chain(self.parameters.variables()).collect()
     }
 
     /// Pushes the numbers of [`Self::variables`], and returns their log prior density.
@@ -31,28 +32,43 @@ impl Formulation<'_> {
     }
 
     pub(crate) fn assumptions(self) -> Vec<String> {
-        let Regression { names, assumptions, .. } = self.regression;
-        let mut lines: Vec<String> = match assumptions.first() {
+        let mut lines = self.regression.describe();
+        lines.extend(self.parameters.list.iter().map(|one| one.assumption.describe(&one.name())));
+        lines
+    }
+
+    pub(crate) fn warnings(self) -> Vec<String> {
+        self.parameters.has_flat_range().then(|| FLAT_RANGE.to_owned()).into_iter().collect()
+    }
+
+    pub(crate) fn check_informative(self) -> Result<()> {
+        self.regression.check_informative(self.parameters.reported_places().count())?;
+        self.parameters.check_identified()
+    }
+}
+
+impl Regression {
+    /// The free coefficients, if there are any.
+    pub(crate) fn variable(&self) -> Option<Variable> {
+        (self.size() > 0)
+            .then(|| Variable::new("beta").over(Dimension::named("coef", self.free(&self.names))))
+    }
+
+    pub(crate) fn describe(&self) -> Vec<String> {
+        let Self { names, assumptions, .. } = self;
+        match assumptions.first() {
             Some(first) if assumptions.iter().all(|other| other == first) => vec![first.describe("beta")],
             _ => names
                 .iter()
                 .zip(assumptions)
                 .map(|(name, one)| one.describe(&format!("beta[{name}]")))
                 .collect(),
-        };
-        lines.extend(self.parameters.list.iter().map(|one| one.assumption.describe(&one.name())));
-        lines
+        }
     }
 
-    pub(crate) fn warnings(self) -> Vec<String> {
-        let flat = "a flat prior on a range or decay usually makes the posterior improper, and its draws \
-                    meaningless; use uniform(a,b), or the default";
-        self.parameters.has_flat_range().then(|| flat.to_owned()).into_iter().collect()
-    }
-
-    pub(crate) fn check_informative(self) -> Result<()> {
-        let (count, coefficients) = (self.regression.count, self.regression.size());
-        let free = self.parameters.reported_places().count();
+    /// Beside so many free covariance parameters.
+    pub(crate) fn check_informative(&self, free: usize) -> Result<()> {
+        let (count, coefficients) = (self.count, self.size());
         if free + coefficients == 0 {
             refuse!(
                 "every parameter is fixed, so there is nothing to fit; free one, or evaluate the log-likelihood"
@@ -64,18 +80,32 @@ impl Formulation<'_> {
                 coefficients + 2
             );
         }
-        if free > 0 && self.regression.constant_response {
+        if free > 0 && self.constant_response {
             refuse!(
                 "the response is constant, so there is no variation to model; check that it is the right column"
             );
         }
-        if free > 0 && self.regression.fits_exactly {
+        if free > 0 && self.fits_exactly {
             refuse!(
                 "the terms reproduce the response exactly, leaving nothing for a field; is it among them?"
             );
         }
-        self.parameters.check_identified()
+        Ok(())
     }
+}
+
+/// How many draws to predict from. The `free` parameters' share of the predictive variance falls as 1 / n.
+pub(crate) fn suited_draws(observations: usize, free: usize) -> usize {
+    if free == 0 { 1 } else { (200_000 / observations).clamp(12, 1000) }
+}
+
+/// Up to `count` evenly thinned draws, counted over all chains.
+pub(crate) fn thinned_places(draws: &Draws, count: usize) -> Result<impl Iterator<Item = usize>> {
+    let (total, count) = (draws.total(), count.min(draws.total()));
+    if count == 0 {
+        refuse!("there are no draws to predict from; let the run go on first");
+    }
+    Ok((0..count).map(move |k| (2 * k + 1) * total / (2 * count)))
 }
 
 /// The value vectors of up to `count` evenly thinned draws, and their medians.
@@ -84,15 +114,11 @@ pub(crate) fn thinned(
     draws: &Draws,
     count: usize,
 ) -> Result<(Vec<Vec<f64>>, Vec<f64>)> {
-    let (total, count) = (draws.total(), count.min(draws.total()));
-    if count == 0 {
-        refuse!("there are no draws to predict from; let the run go on first");
-    }
-    let chosen = (0..count).map(|k| parameters.read(draws, (2 * k + 1) * total / (2 * count)));
-    let chosen = chosen.collect::<Result<Vec<_>>>()?;
+    let chosen =
+        thinned_places(draws, count)?.map(|draw| parameters.read(draws, draw)).collect::<Result<Vec<_>>>()?;
     let median = |place: usize| {
         let mut values: Vec<f64> = chosen.iter().map(|values| values[place]).collect();
-        *values.select_nth_unstable_by(count / 2, f64::total_cmp).1
+        *values.select_nth_unstable_by(chosen.len() / 2, f64::total_cmp).1
     };
     let medians = (0..parameters.list.len()).map(median).collect();
     Ok((chosen, medians))

@@ -32,7 +32,7 @@ pub struct SamplerOptions {
     pub kind: SamplerKind,
     /// Whether each draw reports log p(y_i | the other y, parameters) for every observation.
     pub log_likelihood: bool,
-    /// The draws between stored fields, of a lattice model; zero stores none. By default it suits the lattice.
+    /// The draws between stored fields, of a model that stores them; zero stores none. By default it suits the model.
     pub field_thin: Option<usize>,
 }
 
@@ -60,6 +60,24 @@ pub struct Cost {
     pub bytes: usize,
 }
 
+/// How a point estimate is found.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Estimator {
+    /// [`SpatialModel::maximum_likelihood`].
+    #[default]
+    MaximumLikelihood,
+    /// The EM algorithm, for an unstructured covariance of the basis functions' weights.
+    Em,
+    /// The binned method of moments for that covariance, in a model without a lattice.
+    Moments {
+        /// The bins in all, empty ones included. By default they suit the basis.
+        bins: Option<usize>,
+        /// Whether bins count for more if they are fuller and vary less.
+        weighted: bool,
+    },
+}
+
 /// A point estimate.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
@@ -76,6 +94,10 @@ pub struct Estimate {
     pub standard_errors: Vec<Option<f64>>,
     /// What [`SpatialModel::predictor`] takes in place of a pilot.
     pub pilot: Vec<f64>,
+    /// Whatever else the model has to store with it.
+    pub arrays: Vec<Array>,
+    /// Why it, or predictions from it, may mislead.
+    pub warnings: Vec<String>,
 }
 
 /// A model with its data.
@@ -96,7 +118,7 @@ pub trait SpatialModel: Sync {
     fn check_sampler(&self, options: SamplerOptions) -> Result<()> {
         if matches!(options.kind, SamplerKind::Gibbs | SamplerKind::Hmc) {
             refuse!(
-                "only the lattice models have a Gibbs sweep or gradients; use the sampler auto, mh or slice"
+                "only the lattice models spectral and mixture have a Gibbs sweep or gradients; use the sampler auto, mh or slice"
             );
         }
         Ok(())
@@ -108,6 +130,14 @@ pub trait SpatialModel: Sync {
 
     /// Maximises the likelihood. Priors play no part, except that a uniform one bounds a range or a shape.
     fn maximum_likelihood(&self) -> Result<Estimate>;
+
+    /// A point estimate by any method that the model has.
+    fn estimate(&self, estimator: Estimator) -> Result<Estimate> {
+        if estimator != Estimator::MaximumLikelihood {
+            refuse!("only fused and frk have EM or moments; use --method ml, or one of those models");
+        }
+        self.maximum_likelihood()
+    }
 
     /// Times the likelihood, on the current thread pool.
     fn cost(&self) -> Result<Cost>;

@@ -1,6 +1,6 @@
 //! The data, as models take it.
 
-use fieldwalk_spatial::Sites;
+use fieldwalk_spatial::{Geometry, Sites};
 
 use crate::error::{Result, refuse};
 
@@ -11,15 +11,24 @@ pub struct Inputs {
     pub(crate) axis_names: Vec<String>,
     pub(crate) covariate_names: Vec<String>,
     pub(crate) covariates: Vec<Vec<f64>>,
-    weights: Option<Vec<f64>>,
-    error_sd: Option<Vec<f64>>,
+    pub(crate) weights: Option<Vec<f64>>,
+    pub(crate) error_sd: Option<Vec<f64>>,
+    pub(crate) footprints: Option<Vec<[f64; 4]>>,
 }
 
 impl Inputs {
     /// Sites with no covariates, not even an intercept, and equal noise.
     pub fn new(sites: Sites) -> Self {
         let axis_names = ["x", "y", "z"].map(String::from).to_vec();
-        Self { sites, axis_names, covariate_names: vec![], covariates: vec![], weights: None, error_sd: None }
+        Self {
+            sites,
+            axis_names,
+            covariate_names: vec![],
+            covariates: vec![],
+            weights: None,
+            error_sd: None,
+            footprints: None,
+        }
     }
 
     /// Names the coordinates, for labelling a range along each.
@@ -44,6 +53,12 @@ impl Inputs {
         Self { error_sd: Some(error_sd), ..self }
     }
 
+    /// Makes each value the field's mean over a box, given as its lowest and highest first coordinate, and then
+    /// second (zeros on a line). On the sphere a box runs east from its first longitude, over any date line.
+    pub fn with_footprints(self, footprints: Vec<[f64; 4]>) -> Self {
+        Self { footprints: Some(footprints), ..self }
+    }
+
     pub(crate) fn len(&self) -> usize {
         self.sites.len()
     }
@@ -58,6 +73,7 @@ impl Inputs {
             covariates: self.covariates.iter().map(pick).collect(),
             weights: self.weights.as_ref().map(pick),
             error_sd: self.error_sd.as_ref().map(pick),
+            footprints: self.footprints.as_ref().map(|all| rows.iter().map(|&row| all[row]).collect()),
         }
     }
 
@@ -89,6 +105,17 @@ impl Inputs {
                 |x| (1e-100..1e100).contains(&x),
                 "between 1e-100 and 1e100",
             )?;
+        }
+        let is_box = |sides @ &[west, east, south, north]: &[f64; 4]| {
+            sides.iter().all(|x| x.abs() < 1e100)
+                && south <= north
+                && match self.sites.geometry() {
+                    Geometry::Sphere => south >= -90.0 && north <= 90.0 && east - west <= 360.0,
+                    _ => west <= east && (self.sites.space_axes() > 1 || south == 0.0 && north == 0.0),
+                }
+        };
+        if self.footprints.as_ref().is_some_and(|all| all.len() != self.len() || !all.iter().all(is_box)) {
+            refuse!("each site needs one footprint, with each coordinate's lowest value before its highest");
         }
         if let Some(error_sd) = &self.error_sd {
             self.check_column("the errors", error_sd, |x| (0.0..1e100).contains(&x), "between 0 and 1e100")?;

@@ -286,6 +286,10 @@ impl Conditional {
         moved(&self.mean, 1.0, &self.precision.solve_upper(&normals(self.mean.len(), rng)))
     }
 
+    pub(crate) fn covariance(&self) -> Mat<f64> {
+        self.precision.inverse()
+    }
+
     /// The variance of row'g.
     pub(crate) fn variance_along(&self, row: &[f64]) -> f64 {
         let whitened = self.precision.whiten(row);

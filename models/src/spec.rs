@@ -2,6 +2,7 @@
 
 use crate::covariance_spec::{CovarianceSpec, SpaceTime};
 use crate::error::{Result, refuse};
+use crate::fused::{self, Fused, FusedSettings};
 use crate::marginal::{Approximation, MarginalModel};
 use crate::mixture::{self, Mixture, MixtureSettings};
 use crate::model::SpatialModel;
@@ -29,6 +30,8 @@ pub enum Method {
     Spectral(SpectralSettings),
     /// Its non-stationary form: spectral components with weights that vary in space.
     Mixture(MixtureSettings),
+    /// Basis functions, with or without a conditional autoregressive lattice. It has no use for a covariance function.
+    Fused(FusedSettings),
 }
 
 impl Method {
@@ -38,8 +41,8 @@ impl Method {
     pub(crate) fn approximation(&self, inputs: &Inputs) -> Result<Box<dyn Approximation>> {
         match *self {
             Self::Exact => Ok(Box::new(exact::Exact::new(inputs.len())?)),
-            Self::Spectral(_) | Self::Mixture(_) => {
-                refuse!("the lattice models have no marginal likelihood to factor")
+            Self::Spectral(_) | Self::Mixture(_) | Self::Fused(_) => {
+                refuse!("only exact, nngp and sfsa factor a covariance function's matrix")
             }
             Self::Nngp { neighbors: 0 } => {
                 refuse!("nngp needs at least one neighbour; the usual number is 15")
@@ -76,12 +79,21 @@ pub struct ModelSpec {
 }
 
 impl ModelSpec {
+    fn check_support(&self, inputs: &Inputs) -> Result<()> {
+        if inputs.footprints.is_some() && !matches!(self.method, Method::Fused(_)) {
+            refuse!("only fused and frk take footprints; use one of those models, or leave --area out");
+        }
+        Ok(())
+    }
+
     /// Checks the model against its data. This is quick: neighbours and the like are found on first use.
     pub fn build(&self, observations: &Observations) -> Result<Box<dyn SpatialModel>> {
         observations.check()?;
+        self.check_support(&observations.inputs)?;
         Ok(match &self.method {
             Method::Spectral(settings) => Box::new(Spectral::new(self, settings, observations)?),
             Method::Mixture(settings) => Box::new(Mixture::new(self, settings, observations)?),
+            Method::Fused(settings) => Box::new(Fused::new(self, settings, observations)?),
             method => {
                 Box::new(MarginalModel::new(self, method.approximation(&observations.inputs)?, observations)?)
             }
@@ -91,9 +103,11 @@ impl ModelSpec {
     /// Draws a response at each site. Every covariance parameter must be fixed; coefficients that are not are zero.
     pub fn simulate(&self, inputs: &Inputs, seed: u64) -> Result<Vec<f64>> {
         inputs.check()?;
+        self.check_support(inputs)?;
         match &self.method {
             Method::Spectral(settings) => spectral::simulate(self, settings, inputs, seed),
             Method::Mixture(settings) => mixture::simulate(self, settings, inputs, seed),
+            Method::Fused(settings) => fused::simulate(self, settings, inputs, seed),
             method => crate::marginal::simulate(self, method.approximation(inputs)?.as_ref(), inputs, seed),
         }
     }

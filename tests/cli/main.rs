@@ -5,6 +5,7 @@ mod covariances;
 mod durability;
 mod fitting;
 mod fixtures;
+mod fused;
 mod lattices;
 mod mixtures;
 mod reference;

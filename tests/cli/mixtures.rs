@@ -121,7 +121,6 @@ fn what_a_mixture_cannot_do_is_refused() {
     scratch.refuses(&format!("{fit} --sampler slice"), &["auto"]);
     scratch.refuses(&format!("{fit} --fix nugget=0"), &["nugget"]);
     scratch.refuses(&format!("{fit} --fix range[4]=1"), &["from 1 to 3"]);
-    scratch.refuses(&format!("{FIT} --model nngp --components 2 -o run.nc"), &["--components"]);
     scratch.refuses(&fit.replacen("fit", "estimate", 1), &["no point estimate"]);
     scratch.refuses("simulate --model mixture --grid 9x9 --fix variance=1 --fix range=1", &["weight_range"]);
 }

@@ -11,7 +11,7 @@ use toml::{Table, Value};
 use crate::failure::{Failure, Result, refuse};
 
 /// Keys whose values are paths, which are relative to the file that holds them.
-const PATH_KEYS: [&str; 5] = ["data", "output", "at", "test", "knots-file"];
+const PATH_KEYS: [&str; 8] = ["data", "output", "at", "test", "knots-file", "mask", "cells", "adjacency"];
 
 /// Reads a TOML file, with `_` in keys as `-` and paths made relative to the working folder.
 pub fn read(path: &Path) -> Result<Table> {

@@ -4,7 +4,7 @@ use std::fmt::{self, Display, Formatter};
 
 use clap::builder::RangedU64ValueParser;
 use clap::{Args, ValueEnum};
-use fieldwalk_models::MixtureSettings;
+use fieldwalk_models::{CarSettings, MixtureSettings};
 use serde::Serialize;
 
 /// A whole number in a range.
@@ -81,6 +81,8 @@ pub enum ModelName {
     Sfsa,
     Spectral,
     Mixture,
+    Fused,
+    Frk,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, ValueEnum)]
@@ -88,6 +90,13 @@ pub enum ModelName {
 pub enum MixingName {
     Labels,
     Blend,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, ValueEnum)]
+#[serde(rename_all = "kebab-case")]
+pub enum BasisCovarianceName {
+    Structured,
+    InverseWishart,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, ValueEnum)]
@@ -199,7 +208,8 @@ pub struct ModelFlags {
     /// sfsa: a table of knots, with the data's coordinate and time columns
     #[arg(long, value_name = "FILE", conflicts_with_all = ["knots", "knot_design"])]
     pub knots_file: Option<String>,
-    /// sfsa: the number of blocks [default: one for 12 points]
+    /// sfsa: the number of blocks [default: one for 12 points]. fused: independent parts of the lattice, each
+    /// with its own parameters [default: 1]
     #[arg(long, value_name = "K", value_parser = count(1, u32::MAX.into()))]
     pub blocks: Option<usize>,
     /// sfsa: equal cells, or compact clusters with equally many points [default: clustered]
@@ -208,11 +218,12 @@ pub struct ModelFlags {
     /// sfsa: the order of the blocks [default: sorted, or maxmin for one-point blocks]
     #[arg(long)]
     pub order: Option<OrderName>,
-    /// spectral, mixture: the nodes along each coordinate, then time [default: detected from the data]
+    /// spectral, mixture, fused: the nodes along each coordinate, then time; on the sphere only their product counts
+    /// [default: detected from the data]
     #[arg(long, value_name = "AxB[xC]", value_parser = grid_size)]
     pub lattice: Option<GridSize>,
     /// spectral, mixture: the share of each axis's length added to keep opposite edges apart; 0 for periodic data [default:
-    /// enough for the range]
+    /// enough for the range]. fused: the margin around the data [default: 0.2 if it is scattered]
     #[arg(long, value_name = "F", value_parser = share, allow_negative_numbers = true)]
     pub padding: Option<f64>,
     /// spectral, mixture: drop frequencies whose density is below F times the nugget [default: 0, which keeps all]
@@ -224,6 +235,32 @@ pub struct ModelFlags {
     /// mixture: each cell takes one component, or their weighted mean [default: blend, or labels under --sampler gibbs]
     #[arg(long)]
     pub mixing: Option<MixingName>,
+    /// fused, frk: levels of the bisquare basis; 0 leaves the lattice alone [default: 3, or fewer for small data]
+    #[arg(long, value_name = "R", value_parser = count(0, 9))]
+    pub resolutions: Option<usize>,
+    /// fused, frk: the basis functions at each level, as in 16,64,225
+    #[arg(long, value_name = "N,N,..", value_delimiter = ',', conflicts_with = "resolutions", value_parser = count(1, 1 << 20))]
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub basis: Vec<usize>,
+    /// fused, frk: the prior of the basis weights' covariance matrix [default: structured]
+    #[arg(long, value_name = "FORM")]
+    pub basis_covariance: Option<BasisCovarianceName>,
+    /// fused, frk: columns with each observation's footprint, over which it is a mean; two on a line
+    #[arg(long, value_name = "XMIN,XMAX,YMIN,YMAX", value_delimiter = ',')]
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub area: Vec<String>,
+    /// fused: keep only the cells with data, and those in these GeoJSON polygons or at this table's points
+    #[arg(long, value_name = "FILE")]
+    pub mask: Option<String>,
+    /// fused: a table with the centre of each of your own cells; a point is in the nearest one's
+    #[arg(long, value_name = "FILE", requires = "adjacency", conflicts_with_all = ["mask", "lattice", "padding"])]
+    pub cells: Option<String>,
+    /// fused: a table of neighbours, whose columns `from` and `to` are rows of --cells, counted from 1
+    #[arg(long, value_name = "FILE", requires = "cells")]
+    pub adjacency: Option<String>,
+    /// fused: cells within this many steps are neighbours [default: 1]
+    #[arg(long, alias = "neighbour-order", value_name = "N", value_parser = count(1, CarSettings::HIGHEST_ORDER as u64))]
+    pub neighbor_order: Option<usize>,
 }
 
 /// The thresholds of convergence.
@@ -290,7 +327,7 @@ pub struct ChainFlags {
     #[arg(long)]
     #[serde(skip_serializing_if = "is_false")]
     pub log_likelihood: bool,
-    /// spectral, mixture: store the whole field at every Nth draw, or at none for 0 [default: 10 to 100, by the lattice's size]
+    /// spectral, mixture, fused, frk: store the whole field at every Nth draw, or at none for 0 [default: 10 to 100]
     #[arg(long, value_name = "N", value_parser = count(0, MOST_SWEEPS))]
     pub field_thin: Option<usize>,
     /// Store the warm-up's draws too

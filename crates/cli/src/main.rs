@@ -1,6 +1,7 @@
 //! The `fieldwalk` command.
 
 mod commands;
+mod companions;
 mod config;
 mod console;
 mod dataset;
@@ -12,6 +13,9 @@ mod output;
 mod places;
 mod point_estimate;
 mod posterior_table;
+mod reader;
+mod regions;
+mod scale;
 mod session;
 mod simulations;
 mod stored;

@@ -2,15 +2,15 @@
 
 use fieldwalk_data::Formula;
 use fieldwalk_models::{
-    BlockOrder, Blocks, CovarianceSpec, Geometry, Knots, Method, Mixing, MixtureSettings, ModelSpec, Prior,
-    SfsaSettings, SpaceTime, SpectralSettings,
+    BasisCovariance, BasisSize, BlockOrder, Blocks, CarSettings, CovarianceSpec, FusedSettings, Geometry,
+    Knots, Method, Mixing, MixtureSettings, ModelSpec, Prior, SfsaSettings, SpaceTime, SpectralSettings,
 };
 
 use crate::console::Console;
 use crate::failure::{Failure, Result, refuse};
 use crate::flags::{
-    BlockDesign, GeometryName, KnotDesign, MixingName, ModelFlags, ModelName, OrderName, SpaceTimeName,
-    spelling,
+    BasisCovarianceName, BlockDesign, GeometryName, KnotDesign, MixingName, ModelFlags, ModelName, OrderName,
+    SpaceTimeName, spelling,
 };
 
 fn assignment<'a>(flag: &str, text: &'a str, example: &str) -> Result<(&'a str, &'a str)> {
@@ -47,57 +47,89 @@ impl ModelFlags {
         if let Some(at) = (1..axes.len()).find(|&at| axes[..at].contains(&axes[at])) {
             refuse!("`{}` is given twice among --coords and --time; name each column once", axes[at]);
         }
+        self.area.iter_mut().for_each(|name| *name = name.trim().to_owned());
+        if !self.area.is_empty() && self.area.len() != 2 * self.coords.len() {
+            refuse!(
+                "--area needs two columns for each of the {} --coords, as in --area xmin,xmax,ymin,ymax",
+                self.coords.len()
+            );
+        }
         if self.space_time.is_some() && self.time.is_none() {
             refuse!("--space-time needs a time column; name it with --time");
         }
         self.spec().map(drop)
     }
 
-    /// Writes in the defaults for `count` points, with the exact model up to `largest_exact`.
-    pub fn resolve(&mut self, count: usize, largest_exact: usize, console: Console) -> Result<()> {
-        let has_sfsa_flags = self.knots.or(self.blocks).is_some()
+    /// The model that the flags hint at, or else the one for `count` points.
+    fn implied_model(&self, count: usize, largest_exact: usize) -> ModelName {
+        match self.neighbors {
+            _ if self.has_basis_flags() || self.has_cell_flags() || !self.area.is_empty() => ModelName::Fused,
+            _ if self.has_knot_flags() || self.blocks.is_some() => ModelName::Sfsa,
+            None if self.components.is_some() || self.mixing.is_some() => ModelName::Mixture,
+            None if self.lattice.is_some() || self.padding.or(self.truncate).is_some() => ModelName::Spectral,
+            None if count <= largest_exact => ModelName::Exact,
+            _ => ModelName::Nngp,
+        }
+    }
+
+    fn has_knot_flags(&self) -> bool {
+        self.knots.is_some()
             || self.knots_file.is_some()
             || self.knot_design.is_some()
             || self.block_design.is_some()
-            || self.order.is_some();
-        let has_lattice_flags = self.lattice.is_some() || self.padding.or(self.truncate).is_some();
-        let has_mixture_flags = self.components.is_some() || self.mixing.is_some();
-        let model = *self.model.get_or_insert(match self.neighbors {
-            _ if has_sfsa_flags => ModelName::Sfsa,
-            None if has_mixture_flags => ModelName::Mixture,
-            None if has_lattice_flags => ModelName::Spectral,
-            None if count <= largest_exact => ModelName::Exact,
-            _ => ModelName::Nngp,
+            || self.order.is_some()
+    }
+
+    fn has_basis_flags(&self) -> bool {
+        self.resolutions.is_some() || !self.basis.is_empty() || self.basis_covariance.is_some()
+    }
+
+    fn has_cell_flags(&self) -> bool {
+        self.mask.is_some() || self.cells.is_some() || self.neighbor_order.is_some()
+    }
+
+    /// Only with a note, so that one config or study can serve several models.
+    fn drop_unused(&mut self, model: ModelName, console: Console) {
+        use ModelName::{Exact, Frk, Fused, Mixture, Nngp, Sfsa, Spectral};
+        let mut drop = |users: &[ModelName], what: &str, clear: fn(&mut Self)| {
+            let before = self.clone();
+            if !users.contains(&model) {
+                clear(self);
+            }
+            if *self != before {
+                console.note(format_args!("--model {} has no use for {what}", spelling(model)));
+            }
+        };
+        drop(&[Sfsa], "knots, or the design and order of blocks", |own| {
+            (own.knots, own.knot_design, own.knots_file, own.block_design, own.order) = Default::default();
         });
-        // Only a note, so that one config or study can serve several models.
-        if has_sfsa_flags && model != ModelName::Sfsa {
-            console.note(format_args!(
-                "--model {} has no use for knots, blocks or their order",
-                spelling(model)
-            ));
-            (self.knots, self.knot_design, self.knots_file, self.blocks, self.block_design, self.order) =
-                Default::default();
-        }
-        if has_mixture_flags && model != ModelName::Mixture {
-            console
-                .note(format_args!("--model {} has no use for components or their mixing", spelling(model)));
-            (self.components, self.mixing) = Default::default();
-        } else if model == ModelName::Mixture {
-            self.components.get_or_insert(MixtureSettings::default().components);
-            self.mixing.get_or_insert(MixingName::Blend);
-        }
-        if has_lattice_flags && !matches!(model, ModelName::Spectral | ModelName::Mixture) {
-            console.note(format_args!(
-                "--model {} has no use for a lattice, padding or truncation",
-                spelling(model)
-            ));
-            (self.lattice, self.padding, self.truncate) = Default::default();
-        }
+        drop(&[Sfsa, Fused], "--blocks", |own| own.blocks = None);
+        drop(&[Mixture], "components or their mixing", |own| {
+            (own.components, own.mixing) = Default::default()
+        });
+        drop(&[Spectral, Mixture, Fused], "a lattice or its padding", |own| {
+            (own.lattice, own.padding) = Default::default()
+        });
+        drop(&[Spectral, Mixture], "--truncate", |own| own.truncate = None);
+        drop(&[Nngp, Sfsa], "--neighbors", |own| own.neighbors = None);
+        drop(&[Fused, Frk], "a basis", |own| {
+            (own.resolutions, own.basis, own.basis_covariance) = Default::default()
+        });
+        drop(&[Fused], "a mask, cells or their neighbours", |own| {
+            (own.mask, own.cells, own.adjacency, own.neighbor_order) = Default::default();
+        });
+        drop(&[Exact, Nngp, Sfsa, Spectral, Mixture], "--cov", |own| own.cov = None);
+    }
+
+    /// Writes in the defaults for `count` points, with the exact model up to `largest_exact`.
+    pub fn resolve(&mut self, count: usize, largest_exact: usize, console: Console) -> Result<()> {
+        let model = *self.model.get_or_insert(self.implied_model(count, largest_exact));
+        self.drop_unused(model, console);
         match model {
-            ModelName::Exact | ModelName::Spectral | ModelName::Mixture => {
-                if self.neighbors.take().is_some() {
-                    console.note(format_args!("--model {} has no use for --neighbors", spelling(model)));
-                }
+            ModelName::Exact | ModelName::Spectral | ModelName::Fused | ModelName::Frk => {}
+            ModelName::Mixture => {
+                self.components.get_or_insert(MixtureSettings::default().components);
+                self.mixing.get_or_insert(MixingName::Blend);
             }
             ModelName::Nngp => {
                 self.neighbors = self.neighbors.or(Some(self.spec()?.covariance.default_neighbors()))
@@ -108,7 +140,9 @@ impl ModelFlags {
         if self.time.is_some() {
             self.space_time.get_or_insert(SpaceTimeName::Metric);
         }
-        self.cov = Some(self.spec()?.covariance.to_string());
+        if !matches!(model, ModelName::Fused | ModelName::Frk) {
+            self.cov = Some(self.spec()?.covariance.to_string());
+        }
         Ok(())
     }
 
@@ -163,6 +197,24 @@ impl ModelFlags {
         settings
     }
 
+    /// Without any mask or cells from a file, which belong to the data.
+    fn fused_settings(&self) -> FusedSettings {
+        let (mut settings, mut car) = (FusedSettings::default(), CarSettings::default());
+        (car.lattice, car.padding) = (self.lattice.clone().map(|size| size.0), self.padding);
+        (car.order, car.blocks) =
+            (self.neighbor_order.unwrap_or(car.order), self.blocks.unwrap_or(car.blocks));
+        settings.car = (self.model == Some(ModelName::Fused)).then_some(car);
+        settings.basis = match self.resolutions {
+            Some(levels) => BasisSize::Resolutions(levels),
+            None if self.basis.is_empty() => BasisSize::Suited,
+            None => BasisSize::Counts(self.basis.clone()),
+        };
+        if self.basis_covariance == Some(BasisCovarianceName::InverseWishart) {
+            settings.basis_covariance = BasisCovariance::InverseWishart;
+        }
+        settings
+    }
+
     pub fn spec(&self) -> Result<ModelSpec> {
         let mut spec = ModelSpec::default();
         if let Some(text) = &self.cov {
@@ -174,6 +226,7 @@ impl ModelFlags {
             Some(ModelName::Sfsa) => Method::Sfsa(self.sfsa_settings()),
             Some(ModelName::Spectral) => Method::Spectral(self.spectral_settings()),
             Some(ModelName::Mixture) => Method::Mixture(self.mixture_settings()),
+            Some(ModelName::Fused | ModelName::Frk) => Method::Fused(self.fused_settings()),
             Some(ModelName::Nngp) => {
                 Method::Nngp { neighbors: self.neighbors.unwrap_or(spec.covariance.default_neighbors()) }
             }
@@ -211,7 +264,9 @@ impl ModelFlags {
         words.extend(
             self.truncate.filter(|share| *share > 0.0).map(|share| format!(", truncated at {share} nuggets")),
         );
-        words += &format!(", {} covariance", self.cov.as_deref().unwrap_or_default());
+        words.extend(self.cov.iter().map(|cov| format!(", {cov} covariance")));
+        words.extend(self.basis_covariance.map(|form| format!(", {} basis covariance", spelling(form))));
+        words.extend(self.area.first().map(|_| ", on footprints"));
         words.extend(self.space_time.map(|form| format!(", {} in time", spelling(form))));
         words + if self.geometry == Some(GeometryName::Sphere) { ", on the sphere (km)" } else { "" }
     }

@@ -28,6 +28,8 @@ pub fn require_chains(path: &Path, header: &Header) -> Result<()> {
 
 pub struct PointEstimate {
     log_likelihood: f64,
+    /// Whether its method gives standard errors beyond those of beta.
+    has_errors: bool,
     /// Name, value and standard error, which is NaN where it has no meaning.
     parameters: Vec<(String, f64, f64)>,
 }
@@ -45,11 +47,12 @@ impl PointEstimate {
             .iter()
             .map(|name| (name.clone(), only(&values, name), only(&errors, name)))
             .collect();
-        Ok(Self { log_likelihood: only(&statistics?, LOGLIK), parameters })
+        let has_errors = run.header().attributes.get(METHOD).is_none_or(|method| method != "moments");
+        Ok(Self { has_errors, log_likelihood: only(&statistics?, LOGLIK), parameters })
     }
 
     pub fn print(&self, as_json: bool) -> Result<()> {
-        for (name, ..) in self.parameters.iter().filter(|parameter| parameter.2.is_nan()) {
+        for (name, ..) in self.parameters.iter().filter(|parameter| self.has_errors && parameter.2.is_nan()) {
             Console::LOUD.warn(format_args!(
                 "{name} is at the edge of its range, or not determined, so it has no standard error"
             ));

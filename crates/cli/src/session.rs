@@ -13,11 +13,11 @@ use fieldwalk_samplers::{Ending, Progress, Settings};
 use signal_hook::consts::{SIGINT, SIGTERM};
 
 use crate::console::{Console, duration};
-use crate::dataset::Reader;
 use crate::description::Description;
 use crate::failure::{Failure, Result, Status};
 use crate::output::{print, resume_command};
 use crate::posterior_table::{Nested, table};
+use crate::reader::Reader;
 use crate::stored::{self, CONFIG, FINISHED, PRIORS, STATUS};
 
 /// Set by Ctrl-C and SIGTERM, once it has been touched. A second Ctrl-C ends the process at once.

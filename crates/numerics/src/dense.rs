@@ -115,6 +115,34 @@ impl Cholesky {
     }
 }
 
+/// Takes the first `count` steps of Cholesky's method on a lower triangle, in place. The rest becomes the Schur complement.
+pub(crate) fn eliminate_leading(matrix: MatMut<'_, f64>, count: usize) -> Option<()> {
+    let (mut corner, _, mut below, rest) = matrix.split_at_mut(count, count);
+    let mut buffer = MemBuffer::new(cholesky_in_place_scratch::<f64>(count, Par::Seq, Default::default()));
+    cholesky_in_place(
+        corner.as_mut(),
+        Default::default(),
+        Par::Seq,
+        MemStack::new(&mut buffer),
+        Default::default(),
+    )
+    .ok()?;
+    solve_lower_triangular_in_place(corner.as_ref(), below.as_mut().transpose_mut(), Par::Seq);
+    let below = below.as_ref();
+    triangular::matmul(
+        rest,
+        TriangularLower,
+        Accum::Add,
+        below,
+        Rectangular,
+        below.transpose(),
+        Rectangular,
+        -1.0,
+        Par::Seq,
+    );
+    Some(())
+}
+
 /// a'b.
 pub fn dot(a: &[f64], b: &[f64]) -> f64 {
     a.iter().zip(b).map(|(a, b)| a * b).sum()

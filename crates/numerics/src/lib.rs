@@ -5,6 +5,8 @@
 pub mod dense;
 pub mod fft;
 pub mod iterative;
+pub mod lists;
 pub mod optimise;
 pub mod reduce;
 pub mod simd;
+pub mod sparse;

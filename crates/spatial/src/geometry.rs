@@ -20,6 +20,18 @@ pub enum Geometry {
     Sphere,
 }
 
+impl Geometry {
+    /// The point with two coordinates.
+    pub fn embed(self, [x, y]: [f64; 2]) -> Point {
+        if self == Self::Sphere { on_sphere(x, y) } else { [x, y, 0.0, 0.0] }
+    }
+
+    /// The inverse of [`Self::embed`], with longitudes from -180 to 180.
+    pub fn coordinates(self, &[x, y, z, _]: &Point) -> [f64; 2] {
+        if self == Self::Sphere { [y.atan2(x), z.atan2(x.hypot(y))].map(f64::to_degrees) } else { [x, y] }
+    }
+}
+
 /// Locations, embedded so that distance is Euclidean.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Sites {

@@ -87,6 +87,8 @@ impl MarginalModel {
             values,
             standard_errors,
             pilot: metric_numbers(&metric),
+            arrays: Vec::new(),
+            warnings: Vec::new(),
         })
     }
 }

@@ -10,7 +10,7 @@ use rayon::prelude::*;
 use super::MarginalModel;
 use super::structure::Structure;
 use crate::error::{Error, Result};
-use crate::formulation::thinned;
+use crate::formulation::{suited_draws, thinned};
 use crate::model::{Predictor, Target};
 use crate::observations::Inputs;
 use crate::parameters::Process;
@@ -38,12 +38,7 @@ impl<'a> MarginalPredictor<'a> {
         count: Option<usize>,
     ) -> Result<Self> {
         let parameters = model.parameters();
-        // The parameters' share of the predictive variance falls as 1 / n, so large data needs few draws.
-        let suited = if parameters.reported_places().count() == 0 {
-            1
-        } else {
-            (200_000 / model.rows.len()).clamp(12, 1000)
-        };
+        let suited = suited_draws(model.rows.len(), parameters.reported_places().count());
         let (chosen, medians) = thinned(parameters, draws, count.unwrap_or(suited))?;
         let typical = parameters.process(&medians);
         let structure = model.structure(&metric);

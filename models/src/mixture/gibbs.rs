@@ -20,14 +20,14 @@ use rand_distr::StandardNormal;
 
 use super::labels::{self, Evidence};
 use super::mixed::add_amplified;
-use super::posterior::{Engine, Point, State};
+use super::posterior::{Drawn, Engine, Point, State};
 use super::stage::{Component, Scene, Stage};
 use super::truncated::normal_above;
 use crate::error::{Error, Result};
 use crate::marginal::Factor;
 use crate::spectral::gibbs::{Split, complete};
 use crate::spectral::vecchia::Neighborhoods;
-use crate::spectral::white::{add_field, draw_each};
+use crate::spectral::white::{add_field, draw_each, keyed, new_key};
 
 /// The label of a cell whose L is free.
 const UNSEEN: u8 = u8::MAX;
@@ -66,21 +66,18 @@ impl<'a> Paper<'a> {
         Self { places: stage.embedding.torus_cells(), stage, metric }
     }
 
-    pub(super) fn point(
-        scene: Scene,
-        (white, drawn): (Vec<Complex>, super::posterior::Drawn),
-    ) -> Point<Latent> {
+    pub(super) fn point(scene: Scene, (white, drawn): (Vec<Complex>, Drawn)) -> Point<Latent> {
         Point { scene, drawn, latent: Latent { white, ..Latent::default() } }
     }
 
     /// L = height + a standard normal is positive at the stick's own label, and negative at later ones.
-    fn complete_sticks(&self, Point { scene, drawn, latent }: &mut Point<Latent>, rng: &mut Stream) {
+    fn complete_sticks(&self, scene: &Scene, drawn: &Drawn, rng: &mut Stream) -> Vec<Vec<f64>> {
         let (Stage { embedding, band, .. }, torus) = (&self.stage, self.stage.embedding.fft());
         let mut seen = vec![(UNSEEN, 0u32); torus.cells()];
         for (place, cell) in self.places.iter().zip(embedding.cells()) {
             seen[*place as usize] = (drawn.labels[cell], cell as u32);
         }
-        let mut errors = vec![0.0; torus.cells()];
+        let (mut errors, mut estimates) = (vec![0.0; torus.cells()], Vec::new());
         for (index, stick) in scene.sticks.iter().enumerate() {
             let draw = |place: usize, error: &mut f64, rng: &mut Xoshiro256PlusPlus| {
                 *error = match seen[place] {
@@ -96,14 +93,13 @@ impl<'a> Paper<'a> {
             let coefficients =
                 band.variances(&stick.values).into_iter().zip(standard).map(|(m, z)| z * band.scale(m));
             let sums = band.analyse(embedding, &errors, torus.shape());
-            latent
-                .estimates
-                .push(coefficients.zip(sums).map(|(c, sum)| c + sum / torus.cells() as f64).collect());
+            estimates.push(coefficients.zip(sums).map(|(c, sum)| c + sum / torus.cells() as f64).collect());
         }
+        estimates
     }
 
     /// Z is its component's field plus white noise, which the data pins down where that component has the label.
-    fn complete_components(&self, Point { scene, drawn, latent }: &mut Point<Latent>, rng: &mut Stream) {
+    fn complete_components(&self, scene: &Scene, drawn: &Drawn, latent: &mut Latent, rng: &mut Stream) {
         let (embedding, spectrum) = (&self.stage.embedding, &scene.components[0].spectrum);
         let (mut residuals, fft) = (self.stage.model.base.detrended(&drawn.offsets), embedding.fft());
         residuals
@@ -204,8 +200,12 @@ impl Engine for Paper<'_> {
 
     fn moves(&self) -> Sweep<'_, State<Latent>> {
         let completion = |state: &mut State<Latent>, rng: &mut Stream| {
-            self.complete_sticks(&mut state.point, rng);
-            self.complete_components(&mut state.point, rng);
+            let (Point { scene, drawn, latent }, other) = (&mut state.point, &mut keyed(new_key(rng)));
+            latent.estimates = rayon::join(
+                || self.complete_components(scene, drawn, latent, rng),
+                || self.complete_sticks(scene, drawn, other),
+            )
+            .1;
         };
         let mut sweep = Sweep::default().then("completion", fieldwalk_samplers::Gibbs(completion));
         for (name, parts, is_stick) in
@@ -230,13 +230,17 @@ impl Engine for Paper<'_> {
         let (stage, latent, mut position) =
             (&self.stage, std::mem::take(&mut point.latent), point.scene.position.clone());
         self.draw_sticks(&mut position, &latent.estimates, rng).ok_or(Error::Singular)?;
-        let (noise, mut white, mut precisions) = self.pool(&point.scene.components, &latent);
-        drop(latent);
-        stage.embedding.amplify(&mut white, &precisions);
-        precisions.iter_mut().for_each(|precision| *precision *= noise);
-        add_field(&mut white, &stage.embedding.frequencies, &precisions, rng);
         (point.scene.sticks, point.scene.weights) = (Vec::new(), Vec::new());
-        point.scene = stage.scene(&position, &point.scene.components).map_err(|_| Error::Singular)?;
+        let draw_white = || {
+            let (noise, mut white, mut precisions) = self.pool(&point.scene.components, &latent);
+            drop(latent);
+            stage.embedding.amplify(&mut white, &precisions);
+            precisions.iter_mut().for_each(|precision| *precision *= noise);
+            add_field(&mut white, &stage.embedding.frequencies, &precisions, rng);
+            white
+        };
+        let (white, scene) = rayon::join(draw_white, || stage.scene(&position, &point.scene.components));
+        point.scene = scene.map_err(|_| Error::Singular)?;
         point.drawn =
             labels::relabel(stage, &point.scene, (&white, std::mem::take(&mut point.drawn.offsets)), rng);
         point.drawn.offsets =

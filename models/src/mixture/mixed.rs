@@ -32,12 +32,11 @@ pub(super) fn add_amplified(
     transform: &[Complex],
     gains: &[f64],
 ) {
-    let width = embedding.fft().width();
-    for ((sum, row), start) in
-        sum.chunks_mut(width).zip(transform.chunks(width)).zip(embedding.frequencies.rows())
-    {
+    let (width, starts) = (embedding.fft().width(), Vec::from_iter(embedding.frequencies.rows()));
+    let rows = sum.par_chunks_mut(width).zip(transform.par_chunks(width)).zip(starts);
+    rows.with_min_len((1 << 16) / width + 1).for_each(|((sum, row), start)| {
         sum.iter_mut().zip(row).zip(&gains[start..]).for_each(|((sum, value), gain)| *sum += value * gain);
-    }
+    });
 }
 
 /// Adds `scale` times the folded cross-periodogram of two transforms.

@@ -37,7 +37,7 @@ pub(crate) fn split_name(text: &str) -> (&str, Option<String>) {
 }
 
 /// One fixed value for each of `count` elements.
-fn spread(name: &str, values: &[f64], elements: &[String]) -> Result<Vec<f64>> {
+pub(crate) fn spread(name: &str, values: &[f64], elements: &[String]) -> Result<Vec<f64>> {
     match values {
         _ if !values.iter().all(|value| value.is_finite()) => {
             refuse!("{name} must be fixed at a finite number")

@@ -4,53 +4,8 @@
 //! the log of that. If the whole covariance matrix can be rescaled, the first such coordinate is held at zero:
 //! the values then have an arbitrary overall scale, which is sampled apart and needs no factorization.
 
-use super::{Assumption, Kind, Parameter, Parameters, TermLayout, rotation};
+use super::{Assumption, Kind, Link, Parameter, Parameters, TermLayout, rotation, softplus};
 use crate::covariance_spec::Family;
-
-/// log(1 + e^x).
-fn softplus(x: f64) -> f64 {
-    x.max(0.0) + (-x.abs()).exp().ln_1p()
-}
-
-/// A map from the real line onto an interval of positive numbers.
-#[derive(Clone, Copy)]
-struct Link {
-    low: f64,
-    high: f64,
-    /// The image of zero, if the interval is unbounded.
-    unit: f64,
-}
-
-impl Link {
-    /// The value, and log(d value / dx).
-    fn value(self, x: f64) -> (f64, f64) {
-        let (log_value, log_slope) = match (self.low > 0.0, self.high.is_finite()) {
-            (false, false) => (self.unit.ln() + x, 0.0),
-            (false, true) => (self.high.ln() - softplus(-x), -softplus(x)),
-            (true, false) => (self.low.ln() + softplus(x), -softplus(-x)),
-            (true, true) => {
-                let width = (self.high / self.low).ln();
-                (self.low.ln() + width * (-softplus(-x)).exp(), width.ln() - softplus(x) - softplus(-x))
-            }
-        };
-        (log_value.exp(), log_value + log_slope)
-    }
-
-    /// The inverse. A value outside the interval is moved well inside.
-    fn coordinate(self, value: f64) -> f64 {
-        let logit = |share: f64| match share {
-            ..=0.0 => -2.0,
-            1.0.. => 2.0,
-            _ => (share / (1.0 - share)).ln(),
-        };
-        match (self.low > 0.0, self.high.is_finite()) {
-            (false, false) => (value / self.unit).ln(),
-            (false, true) => logit(value / self.high),
-            (true, false) => -logit(self.low / value),
-            (true, true) => logit((value / self.low).ln() / (self.high / self.low).ln()),
-        }
-    }
-}
 
 pub(crate) struct Coordinates {
     pub(crate) parameters: Parameters,

@@ -4,15 +4,17 @@
 
 mod assign;
 mod coordinates;
+mod link;
 mod report;
 mod rotation;
 mod scales;
 
 use std::ops::Range;
 
-pub(crate) use assign::{Assumption, coefficient_assumptions, split_name};
+pub(crate) use assign::{Assumption, coefficient_assumptions, split_name, spread};
 pub(crate) use coordinates::Coordinates;
 use fieldwalk_spatial::{Correlation, Covariance, Metric, Point, Term, Time};
+pub(crate) use link::{Link, softplus};
 pub(crate) use scales::Scales;
 
 use crate::covariance_spec::{Anisotropy, Family, SpaceTime, TermSpec};

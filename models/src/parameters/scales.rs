@@ -42,7 +42,7 @@ impl Scales {
     }
 
     /// `axis` is given for a range along one coordinate.
-    pub(super) fn unit_and_prior(&self, kind: Kind, axis: Option<usize>) -> (f64, Prior) {
+    pub(crate) fn unit_and_prior(&self, kind: Kind, axis: Option<usize>) -> (f64, Prior) {
         // 95% of the prior lies between 1/200 of the extent and twice it.
         let range = |extent: f64| (0.1 * extent, Prior::LogNormal((0.1 * extent).ln(), 1.5));
         match kind {

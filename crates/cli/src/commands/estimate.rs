@@ -5,13 +5,14 @@ use std::time::Instant;
 
 use clap::{Args, ValueEnum};
 use fieldwalk_chains::{
-    ChainKey, Checkpoint, Phase, SAMPLE_STATS, Schema, Sink, Trace, Variable, write_run_file,
+    ChainKey, Checkpoint, Phase, SAMPLE_STATS, Schema, Sink, Trace, Variable, write_run_file_with,
 };
+use fieldwalk_models::Estimator;
 
 use crate::console::Console;
 use crate::description::Description;
-use crate::failure::{Result, Status};
-use crate::flags::{ModelFlags, spelling};
+use crate::failure::{Result, Status, refuse};
+use crate::flags::{ModelFlags, count, spelling};
 use crate::output::OutputFlags;
 use crate::point_estimate::{LOGLIK, METHOD, PointEstimate, STANDARD_ERROR};
 use crate::session::Session;
@@ -21,6 +22,10 @@ use crate::stored::{FINISHED, PRIORS, STATUS};
 enum MethodName {
     /// Maximum likelihood
     Ml,
+    /// fused, frk: the EM algorithm, with an unstructured covariance for the basis
+    Em,
+    /// frk: the binned method of moments, with the same
+    Moments,
 }
 
 #[derive(Args)]
@@ -37,6 +42,12 @@ pub struct Arguments {
     /// How to estimate
     #[arg(long, default_value = "ml")]
     method: MethodName,
+    /// moments: the bins in all [default: 8 for each basis function, or fewer to keep 10 observations in each]
+    #[arg(long, value_name = "N", value_parser = count(2, 1_000_000))]
+    bins: Option<usize>,
+    /// moments: count all bins alike, not by how full they are and how little they vary
+    #[arg(long)]
+    unweighted: bool,
     /// Print JSON
     #[arg(long)]
     json: bool,
@@ -48,17 +59,27 @@ pub struct Arguments {
 
 pub fn run(mut arguments: Arguments) -> Result<Status> {
     let (console, began) = (Console::LOUD, Instant::now());
+    let estimator = match arguments.method {
+        MethodName::Moments => Estimator::Moments { bins: arguments.bins, weighted: !arguments.unweighted },
+        _ if arguments.bins.is_some() || arguments.unweighted => {
+            refuse!("--bins and --unweighted need --method moments")
+        }
+        MethodName::Ml => Estimator::MaximumLikelihood,
+        MethodName::Em => Estimator::Em,
+    };
     let inputs: Vec<_> = arguments.data.iter().chain(&arguments.config).map(PathBuf::as_path).collect();
     let claim = arguments.output.output.as_ref().map(|_| arguments.output.claim_run(&inputs)).transpose()?;
     if !std::mem::take(&mut arguments.model.prior).is_empty() {
-        console.note("maximum likelihood has no use for priors, and leaves them out");
+        console.note("a point estimate has no use for priors, and leaves them out");
     }
     let description = Description { data: arguments.data, model: arguments.model, ..Description::default() };
     let Session { description, model, mut header, .. } = Session::prepare(description, console)?;
     console.say(format_args!("Model: {}", description.model.headline()));
-    let meter = console.meter("maximising the likelihood");
-    let estimate = model.maximum_likelihood()?;
+    let meter = console.meter("estimating");
+    let estimate = model.estimate(estimator)?;
     drop(meter);
+    model.notes(&estimate.pilot)?.iter().for_each(|note| console.note(note));
+    estimate.warnings.iter().for_each(|warning| console.warn(warning));
     if !estimate.converged {
         console.warn("the search stopped short of a maximum; try a simpler covariance, or `fit`, whose priors steady it");
     }
@@ -87,7 +108,7 @@ pub fn run(mut arguments: Arguments) -> Result<Status> {
         &Checkpoint { iteration: 0, seconds: began.elapsed().as_secs_f64(), values: Vec::new() },
     )?;
     if let Some((path, journal)) = claim {
-        write_run_file(path, &trace)?;
+        write_run_file_with(path, &trace, &estimate.arrays)?;
         journal.clear()?;
     }
     PointEstimate::of(&trace)?.print(arguments.json)?;

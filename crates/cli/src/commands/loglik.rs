@@ -7,10 +7,10 @@ use fieldwalk_models::Method;
 use serde_json::json;
 
 use crate::console::Console;
-use crate::dataset::Reader;
 use crate::failure::{Failure, Result, Status};
 use crate::flags::ModelFlags;
 use crate::output::{print, print_json};
+use crate::reader::Reader;
 
 #[derive(Args)]
 #[command(about = "The full log-likelihood at fixed parameters; beta, unless fixed, is at its GLS value")]

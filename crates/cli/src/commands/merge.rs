@@ -34,12 +34,12 @@ pub struct Arguments {
 fn essentials(description: &Description) -> Result<Table> {
     let mut essential = Description { data: None, length: LengthFlags::default(), ..description.clone() };
     (essential.chains.chains, essential.chains.chain_id, essential.chains.seed) = (None, None, None);
-    // The formula and any knots show in the data, which is compared whole. Only the order within one parameter matters.
+    // The formula and the other files show in the data, which is compared whole. Only the order within one parameter matters.
     let (mut spec, model) = (description.model.spec()?, &mut essential.model);
     let parameter = |name: &str| name.split('[').next().unwrap_or_default().replace("decay", "range");
     spec.priors.sort_by_key(|(name, _)| parameter(name));
     spec.fixed.sort_by_key(|(name, _)| parameter(name));
-    (model.formula, model.knots_file) = (None, None);
+    (model.formula, model.knots_file, model.mask, model.cells, model.adjacency) = Default::default();
     model.prior = spec.priors.iter().map(|(name, prior)| format!("{name}={prior}")).collect();
     model.fix = spec.fixed.iter().map(|(name, values)| format!("{name}={values:?}")).collect();
     Ok(Table::try_from(essential).unwrap_or_default())

@@ -2,19 +2,21 @@
 
 use std::io::Write;
 use std::ops::Range;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
-use clap::{Args, ValueEnum};
+use clap::{ArgGroup, Args, ValueEnum};
 use fieldwalk_data::{Inverse, Table, TableWriter};
-use fieldwalk_models::{Predictive, Target};
+use fieldwalk_models::Target;
 use rayon::prelude::*;
 
 use crate::console::Console;
-use crate::dataset::Reader;
 use crate::failure::{Result, Status, refuse};
 use crate::flags::{MOST_SWEEPS, count, identifier};
-use crate::output::OutputFlags;
+use crate::output::{OutputFlags, TableOutput};
 use crate::places::{Grid, PlaceFlags, Places};
+use crate::reader::Reader;
+use crate::regions::RegionFlags;
+use crate::scale::Scale;
 use crate::simulations::Simulations;
 use crate::stored::Fitted;
 
@@ -28,15 +30,19 @@ enum TargetName {
 }
 
 #[derive(Args)]
-#[command(about = "Predict at new points: the posterior predictive mean, sd and 95% interval, as CSV")]
+#[command(
+    about = "Predict at new points or over regions: the posterior predictive mean, sd and 95% interval, as CSV"
+)]
 #[command(after_help = "Examples:\n  fieldwalk predict meuse.nc --at meuse_grid.csv -o zinc.csv\n  \
-    fieldwalk predict run.nc --grid 500x300 --back-transform --exceed 500 -o map.csv")]
+    fieldwalk predict run.nc --grid 500x300 --back-transform --exceed 500 -o map.csv\n  \
+    fieldwalk predict run.nc --over counties.geojson -o averages.csv")]
+#[command(group = ArgGroup::new("simulated").args(["draws", "over"]).multiple(true))]
 pub struct Arguments {
     /// A run file
     run: PathBuf,
-    /// A new observation with its noise, or the trend and field without
-    #[arg(long, default_value = "observation")]
-    target: TargetName,
+    /// A new observation with its noise, or the trend and field without [default: observation, or field with --over]
+    #[arg(long)]
+    target: Option<TargetName>,
     /// Undo the formula's log or square root
     #[arg(long)]
     back_transform: bool,
@@ -50,33 +56,48 @@ pub struct Arguments {
     #[arg(long, value_name = "N", value_parser = count(1, 1_000_000))]
     draws: Option<usize>,
     /// The seed of the simulations [default: the run's]
-    #[arg(long, requires = "draws", value_parser = identifier())]
+    #[arg(long, requires = "simulated", value_parser = identifier())]
     seed: Option<u64>,
     /// Evenly thinned posterior draws to average over [default: 200,000 / observations, from 12 to 1,000]
     #[arg(long, value_name = "N", value_parser = count(1, MOST_SWEEPS))]
     posterior_draws: Option<usize>,
     #[command(flatten)]
     places: PlaceFlags,
-    /// The time of a --grid, for a space-time model
-    #[arg(long, value_name = "TIME", requires = "grid", allow_hyphen_values = true)]
+    /// The time of a --grid or of --over, for a space-time model
+    #[arg(long, value_name = "TIME", conflicts_with = "at", allow_hyphen_values = true)]
     at_time: Option<String>,
     #[command(flatten)]
+    regions: RegionFlags,
+    #[command(flatten)]
     output: OutputFlags,
+}
+
+/// The time column and its value, for points that have only coordinates.
+fn time_of_made_points(
+    arguments: &Arguments,
+    reader: &Reader<'_>,
+    what: &str,
+) -> Result<Option<(String, String)>> {
+    if let Some(name) = reader.input_columns().get(reader.place_columns().len()) {
+        refuse!(
+            "the formula needs `{name}`, which {what} does not have; give the points with their covariates in --at FILE"
+        );
+    }
+    if reader.flags.time.is_some() != arguments.at_time.is_some() {
+        refuse!("{what} needs --at-time exactly if the model was fitted with --time");
+    }
+    Ok(reader.flags.time.clone().zip(arguments.at_time.clone()))
 }
 
 fn places(arguments: &Arguments, fitted: &Fitted, reader: &Reader<'_>) -> Result<Places> {
     let (flags, model) = (&arguments.places, &fitted.description.model);
     let Some(size) = &flags.grid else {
         let Some(path) = flags.at.clone() else {
-            refuse!("say where to predict: --at FILE, or --grid 500x300")
+            refuse!("say where to predict: --at FILE, --grid 500x300, or --over regions.geojson")
         };
-        return Places::from_file(path, [reader.input_columns(), reader.noise_columns()].concat());
+        return Places::from_file(path, [reader.input_columns(), reader.optional_columns()].concat());
     };
-    if let Some(name) = reader.input_columns().get(reader.place_columns().len()) {
-        refuse!(
-            "the formula needs `{name}`, which a --grid does not have; give the points with their covariates in --at FILE"
-        );
-    }
+    let constant = time_of_made_points(arguments, reader, "a --grid")?;
     let span = |values: &Vec<f64>| {
         values.iter().fold((f64::MAX, f64::MIN), |(low, high), x| (low.min(*x), high.max(*x)))
     };
@@ -85,52 +106,8 @@ fn places(arguments: &Arguments, fitted: &Fitted, reader: &Reader<'_>) -> Result
         model.coords.clone(),
         flags.bounds_or(fitted.dataset.coordinates.iter().map(span).collect())?,
     )?;
-    if model.time.is_some() != arguments.at_time.is_some() {
-        refuse!("a --grid needs --at-time exactly if the model was fitted with --time");
-    }
-    grid.constant = model.time.clone().zip(arguments.at_time.clone());
+    grid.constant = constant;
     Ok(Places::Grid(grid))
-}
-
-/// The output's scale.
-struct Scale(Inverse);
-
-impl Scale {
-    fn value(&self, modelled: f64) -> f64 {
-        match self.0 {
-            Inverse::Identity => modelled,
-            Inverse::Exponential { rate, shift } => (rate * modelled).exp() - shift,
-            Inverse::Square { shift } => modelled.max(0.0).powi(2) - shift,
-        }
-    }
-
-    /// The modelled value above which the output exceeds `value`.
-    fn threshold(&self, value: f64) -> f64 {
-        match self.0 {
-            Inverse::Identity => value,
-            Inverse::Exponential { shift, .. } | Inverse::Square { shift } if value + shift < 0.0 => {
-                f64::NEG_INFINITY
-            }
-            Inverse::Exponential { rate, shift } => (value + shift).ln() / rate,
-            Inverse::Square { shift } => (value + shift).sqrt(),
-        }
-    }
-
-    fn figures(&self, predictive: &Predictive, thresholds: &[f64]) -> Vec<f64> {
-        let ((mean, sd), shift) = match self.0 {
-            Inverse::Identity => (predictive.moments(), 0.0),
-            Inverse::Exponential { rate, shift } => (predictive.moments_of_exponential(rate), shift),
-            Inverse::Square { shift } => (predictive.moments_of_square(), shift),
-        };
-        let mut figures = vec![
-            mean - shift,
-            sd,
-            self.value(predictive.quantile(0.025)),
-            self.value(predictive.quantile(0.975)),
-        ];
-        figures.extend(thresholds.iter().map(|value| predictive.probability_above(self.threshold(*value))));
-        figures
-    }
 }
 
 /// Writes a span of a table's rows: the `echoed` cells as they came, then `figures` for those of `rows` and NA for the rest.
@@ -153,11 +130,57 @@ fn write_rows(
     Ok(())
 }
 
+fn figure_names(arguments: &Arguments, local: Vec<String>) -> Vec<String> {
+    let mut names = Vec::from(["mean", "sd", "q2.5", "q97.5"].map(String::from));
+    names.extend(arguments.exceed.iter().map(|value| format!("p_exceed_{value}")));
+    names.extend(local.into_iter().filter(|_| arguments.local));
+    names.extend((1..=arguments.draws.unwrap_or(0)).map(|draw| format!("draw_{draw}")));
+    names
+}
+
+fn over_regions(
+    arguments: &Arguments,
+    path: &Path,
+    (fitted, reader): (&Fitted, &Reader<'_>),
+    wanted: (Target, &Scale),
+    output: TableOutput<'_>,
+) -> Result<Status> {
+    let (at, shown) = (arguments.places.at.as_deref(), arguments.draws.unwrap_or(0));
+    let time = if at.is_none() { time_of_made_points(arguments, reader, "--over")? } else { None };
+    let (regions, count) =
+        (arguments.regions.read(path, reader, at, time)?, arguments.regions.draws().max(shown));
+    let predictor = fitted.predictor(arguments.posterior_draws, count, Console::LOUD)?;
+    let averages = regions.posterior(
+        (&*predictor, reader),
+        wanted,
+        (count, arguments.seed.unwrap_or(fitted.description.seed())),
+    )?;
+    output.write(|out| {
+        let mut out = TableWriter::new(
+            out,
+            ["region".to_owned()].into_iter().chain(figure_names(arguments, Vec::new())),
+        )?;
+        for (name, average) in regions.names.iter().zip(&averages) {
+            out.text(name)?;
+            average.figures(&arguments.exceed, shown).into_iter().try_for_each(|value| out.number(value))?;
+            out.end_row()?;
+        }
+        Ok(out.finish()?)
+    })?;
+    Ok(Status::Done)
+}
+
 pub fn run(arguments: &Arguments) -> Result<Status> {
     let console = Console::LOUD;
-    let output = arguments
-        .output
-        .table(&Vec::from_iter(arguments.places.at.iter().chain([&arguments.run]).map(PathBuf::as_path)))?;
+    let output = arguments.output.table(&Vec::from_iter(
+        arguments
+            .places
+            .at
+            .iter()
+            .chain(&arguments.regions.over)
+            .chain([&arguments.run])
+            .map(PathBuf::as_path),
+    ))?;
     let fitted = Fitted::open(&arguments.run, console)?;
     let reader = Reader::of_run(&fitted.description.model, fitted.source.header())?;
     let Some(scale) =
@@ -172,14 +195,20 @@ pub fn run(arguments: &Arguments) -> Result<Status> {
     if arguments.exceed.iter().any(|value| !value.is_finite()) {
         refuse!("--exceed needs a finite number");
     }
-    let target = if arguments.target == TargetName::Field { Target::Field } else { Target::Observation };
+    let target = match (arguments.target, &arguments.regions.over) {
+        (Some(TargetName::Field), _) | (None, Some(_)) => Target::Field,
+        _ => Target::Observation,
+    };
+    if let Some(path) = &arguments.regions.over {
+        return over_regions(arguments, path, (&fitted, &reader), (target, &scale), output);
+    }
     let (places, needed) = (places(arguments, &fitted, &reader)?, reader.input_columns());
 
     // A first pass finds any bad row before the work starts.
     let (mut total, mut complete) = (0, 0);
     places.for_each(1 << 16, |table| {
-        if total == 0 && target == Target::Observation {
-            reader.note_medians(table, console);
+        if total == 0 {
+            reader.note_stand_ins(table, target == Target::Observation, console);
         }
         total += table.rows();
         complete += reader.inputs(table, table.complete_rows(&needed)?)?.len();
@@ -212,10 +241,7 @@ pub fn run(arguments: &Arguments) -> Result<Status> {
         })?;
     }
 
-    let mut names = Vec::from(["mean", "sd", "q2.5", "q97.5"].map(String::from));
-    names.extend(arguments.exceed.iter().map(|value| format!("p_exceed_{value}")));
-    names.extend(predictor.local_names().into_iter().filter(|_| arguments.local));
-    names.extend((1..=draws).map(|draw| format!("draw_{draw}")));
+    let names = figure_names(arguments, predictor.local_names());
     let batch = predictor.batch_size().min((FIGURES_HELD / names.len()).max(1));
     let (echoed, mut meter, mut done, mut predicted) =
         (reader.place_columns(), console.meter("predicting"), 0, 0);

@@ -8,11 +8,11 @@ use fieldwalk_models::{Scores, Target};
 use serde_json::json;
 
 use crate::console::{Console, aligned};
-use crate::dataset::{Reader, complete_rows};
 use crate::failure::{Result, Status};
 use crate::flags::{MOST_SWEEPS, count};
 use crate::output::{print, print_json};
 use crate::posterior_table::rounded;
+use crate::reader::{Reader, complete_rows};
 use crate::stored::Fitted;
 
 #[derive(Args)]
@@ -46,7 +46,7 @@ pub fn scores(
         console,
     )?;
     reader.observations(&table, rows.clone())?;
-    reader.note_medians(&table, console);
+    reader.note_stand_ins(&table, true, console);
     let mut meter = console.meter("preparing");
     let (predictor, mut scores) = (fitted.predictor(posterior_draws, 0, console)?, Scores::default());
     for batch in rows.chunks(predictor.batch_size()) {

@@ -9,13 +9,14 @@ use fieldwalk_models::Geometry;
 use fieldwalk_samplers::{Purpose, stream};
 use rand::RngExt;
 
+use crate::companions::Companions;
 use crate::console::Console;
-use crate::dataset::{Reader, complete_rows};
 use crate::description::DEFAULT_SEED;
 use crate::failure::{Result, Status, refuse};
 use crate::flags::{ModelFlags, ModelName, count, identifier};
 use crate::output::OutputFlags;
 use crate::places::{Grid, PlaceFlags};
+use crate::reader::{Reader, complete_rows};
 
 /// A simulation needs only one factorization, so it can afford more than a fit does.
 const LARGEST_EXACT: usize = 4000;
@@ -49,7 +50,7 @@ pub struct Arguments {
 
 fn points(arguments: &Arguments, reader: &Reader<'_>, seed: u64) -> Result<Table> {
     if let Some(path) = &arguments.places.at {
-        return Ok(Table::read(path, &[reader.input_columns(), reader.noise_columns()].concat())?);
+        return Ok(Table::read(path, &[reader.input_columns(), reader.optional_columns()].concat())?);
     }
     let (names, sphere) = (reader.place_columns(), arguments.model.parsed_geometry() == Geometry::Sphere);
     let mut bounds = vec![(0.0, 1.0); names.len()];
@@ -119,11 +120,12 @@ pub fn run(mut arguments: Arguments) -> Result<Status> {
     let output = arguments.output.table(&Vec::from_iter(arguments.places.at.as_deref()))?;
     let mut reader = Reader::new(&arguments.model)?;
     let (table, mut columns) = (points(&arguments, &reader, seed)?, reader.input_columns());
-    columns.extend(reader.noise_columns().into_iter().filter(|name| !reader.input_columns().contains(name)));
+    columns
+        .extend(reader.optional_columns().into_iter().filter(|name| !reader.input_columns().contains(name)));
     let rows = complete_rows(&table, &columns, console)?;
     reader.learn(&table, &rows)?;
     let (mut points, mut flags) = (reader.inputs(&table, rows)?, arguments.model.clone());
-    points.knots = reader.knots()?;
+    points.companions = Companions::read(&reader)?;
     flags.resolve(points.len(), LARGEST_EXACT, console)?;
     if flags.model == Some(ModelName::Nngp) {
         flags.neighbors = arguments.model.neighbors.or(Some(NEIGHBORS));

@@ -149,7 +149,7 @@ fn sorted(sites: &Sites, axis: usize) -> Vec<f64> {
 }
 
 /// The median distance from a site to the nearest other, along these axes.
-fn usual_spacing(sites: &Sites, axes: &[usize]) -> f64 {
+pub fn usual_spacing(sites: &Sites, axes: &[usize]) -> f64 {
     if axes.is_empty() {
         return f64::INFINITY;
     }

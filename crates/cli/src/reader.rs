@@ -1,0 +1,270 @@
+//! From a table's cells to a model's numbers.
+
+use std::path::Path;
+
+use fieldwalk_chains::Header;
+use fieldwalk_data::{Design, Formula, Table};
+use fieldwalk_models::Geometry;
+use serde::{Deserialize, Serialize};
+
+use crate::companions::Companions;
+use crate::console::Console;
+use crate::dataset::Dataset;
+use crate::failure::{Failure, Result, refuse};
+use crate::flags::ModelFlags;
+
+pub const ENCODING: &str = "encoding";
+
+/// What was learnt from the training table about how to read others.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub struct Encoding {
+    terms: Design,
+    /// Whether times are dates.
+    pub dates: bool,
+    /// The training medians, for new points that lack these columns.
+    weight: Option<f64>,
+    error_sd: Option<f64>,
+}
+
+/// Reads tables for one model.
+pub struct Reader<'a> {
+    pub flags: &'a ModelFlags,
+    pub formula: Formula,
+    pub encoding: Encoding,
+}
+
+fn median(mut values: Vec<f64>) -> f64 {
+    values.sort_by(f64::total_cmp);
+    0.5 * (values[(values.len() - 1) / 2] + values[values.len() / 2])
+}
+
+impl<'a> Reader<'a> {
+    /// Before it has learnt anything.
+    pub fn new(flags: &'a ModelFlags) -> Result<Self> {
+        Ok(Self { flags, formula: flags.parsed_formula()?, encoding: Encoding::default() })
+    }
+
+    /// As it was when a run was fitted.
+    pub fn of_run(flags: &'a ModelFlags, header: &Header) -> Result<Self> {
+        let encoding = serde_json::from_str(header.attributes.get(ENCODING).map_or("", String::as_str));
+        Ok(Self {
+            encoding: encoding
+                .map_err(|cause| Failure::input(format!("its encoding is damaged: {cause}")))?,
+            ..Self::new(flags)?
+        })
+    }
+
+    /// The coordinates, then the time.
+    pub fn place_columns(&self) -> Vec<String> {
+        self.flags.coords.iter().chain(&self.flags.time).cloned().collect()
+    }
+
+    /// The columns without which a point cannot be predicted.
+    pub fn input_columns(&self) -> Vec<String> {
+        let mut names = self.place_columns();
+        names.extend(
+            self.formula.covariate_columns().into_iter().filter(|name| !self.place_columns().contains(name)),
+        );
+        names
+    }
+
+    fn noise_columns(&self) -> Vec<String> {
+        let error_column = self.flags.error_sd.iter().filter(|text| text.parse::<f64>().is_err());
+        self.flags.weights.iter().chain(error_column).cloned().collect()
+    }
+
+    /// The columns that new points may lack.
+    pub fn optional_columns(&self) -> Vec<String> {
+        [self.noise_columns(), self.flags.area.clone()].concat()
+    }
+
+    /// Every column that the model can use.
+    pub fn all_columns(&self) -> Vec<String> {
+        [self.formula.response_columns(), self.input_columns(), self.optional_columns()].concat()
+    }
+
+    /// Learns levels, scalings and medians from `rows`.
+    pub fn learn(&mut self, table: &Table, rows: &[usize]) -> Result<()> {
+        self.encoding.terms = Design::learn(&self.formula, table, rows)?;
+        self.encoding.dates =
+            self.flags.time.as_ref().map_or(Ok(false), |name| table.holds_dates(name, rows))?;
+        let (weights, error_sd) = self.noise(table, rows)?;
+        (self.encoding.weight, self.encoding.error_sd) = (weights.map(median), error_sd.map(median));
+        Ok(())
+    }
+
+    #[allow(clippy::type_complexity, reason = "the weights and the errors")]
+    fn noise(&self, table: &Table, rows: &[usize]) -> Result<(Option<Vec<f64>>, Option<Vec<f64>>)> {
+        let column = |name: &String, fallback: Option<f64>, valid: fn(f64) -> bool, rule: &str| {
+            let mut values = match (table.column(name), fallback) {
+                (Err(_), Some(median)) => vec![median; rows.len()],
+                _ => table.numbers(name, rows)?,
+            };
+            values
+                .iter_mut()
+                .filter(|value| value.is_nan())
+                .for_each(|value| *value = fallback.unwrap_or(f64::NAN));
+            match values.iter().position(|value| !valid(*value)) {
+                Some(at) => refuse!(
+                    "{}: `{name}` is {}, but {rule}; correct or remove the row",
+                    table.locate(rows[at]),
+                    values[at]
+                ),
+                None => Ok(values),
+            }
+        };
+        let weights =
+            |name| column(name, self.encoding.weight, |weight| weight > 0.0, "--weights must be above 0");
+        let error_sd = |text: &String| match text.parse::<f64>() {
+            Ok(sd) if sd >= 0.0 && sd.is_finite() => Ok(vec![sd; rows.len()]),
+            Ok(_) => refuse!(
+                "--error-sd {text} is not a standard deviation; give a column, or a number of at least 0"
+            ),
+            Err(_) => column(text, self.encoding.error_sd, |sd| sd >= 0.0, "--error-sd cannot be negative"),
+        };
+        Ok((
+            self.flags.weights.as_ref().map(weights).transpose()?,
+            self.flags.error_sd.as_ref().map(error_sd).transpose()?,
+        ))
+    }
+
+    /// A row that lacks any side is a point, and so are all if the table has none of the columns.
+    fn footprints(
+        &self,
+        table: &Table,
+        rows: &[usize],
+        coordinates: &[Vec<f64>],
+    ) -> Result<Option<Vec<Vec<f64>>>> {
+        let (names, is_sphere) = (&self.flags.area, self.flags.parsed_geometry() == Geometry::Sphere);
+        if names.iter().all(|name| table.column(name).is_err()) {
+            return Ok(None);
+        }
+        let mut sides =
+            names.iter().map(|name| Ok(table.numbers(name, rows)?)).collect::<Result<Vec<_>>>()?;
+        for (at, &row) in rows.iter().enumerate() {
+            if sides.iter().any(|side| side[at].is_nan()) {
+                sides
+                    .iter_mut()
+                    .enumerate()
+                    .for_each(|(side, values)| values[at] = coordinates[side / 2][at]);
+            }
+            for (axis, pair) in sides.chunks(2).enumerate() {
+                let (low, high) = (pair[0][at], pair[1][at]);
+                let (is_sound, rule) = match (is_sphere, axis) {
+                    (true, 0) => (high - low <= 360.0, "at most 360 degrees apart"),
+                    (true, _) => (-90.0 <= low && low <= high && high <= 90.0, "rising latitudes"),
+                    _ => (low <= high, "in rising order"),
+                };
+                if !is_sound {
+                    refuse!(
+                        "{}: `{}` is {low} and `{}` is {high}, but they must be {rule}; --area takes XMIN,XMAX,YMIN,YMAX",
+                        table.locate(row),
+                        names[2 * axis],
+                        names[2 * axis + 1]
+                    );
+                }
+            }
+        }
+        Ok(Some(sides))
+    }
+
+    /// All but the response, for `rows`, which are complete in [`Self::input_columns`].
+    pub fn inputs(&self, table: &Table, rows: Vec<usize>) -> Result<Dataset> {
+        let coordinates = self
+            .flags
+            .coords
+            .iter()
+            .map(|name| Ok(table.numbers(name, &rows)?))
+            .collect::<Result<Vec<_>>>()?;
+        if self.flags.parsed_geometry() == Geometry::Sphere {
+            for (axis, name, limit) in [(1, "latitude", 90.0), (0, "longitude", 720.0)] {
+                if let Some(at) = coordinates[axis].iter().position(|degrees| degrees.abs() > limit) {
+                    refuse!(
+                        "{}: the {name} `{}` is {}, beyond {limit} degrees; --geometry sphere takes --coords \
+                         LONGITUDE,LATITUDE in that order, and projected coordinates belong on the plane",
+                        table.locate(rows[at]),
+                        self.flags.coords[axis],
+                        coordinates[axis][at]
+                    );
+                }
+            }
+        }
+        let times = |name: &String| {
+            if self.encoding.dates { table.dates(name, &rows) } else { table.numbers(name, &rows) }
+        };
+        let times = self.flags.time.as_ref().map(times).transpose()?;
+        let (design, (weights, error_sd)) =
+            (self.encoding.terms.matrix(&self.formula, table, &rows)?, self.noise(table, &rows)?);
+        let footprints = self.footprints(table, &rows, &coordinates)?;
+        Ok(Dataset { footprints, coordinates, times, design, weights, error_sd, rows, ..Dataset::default() })
+    }
+
+    /// Inputs and response.
+    pub fn observations(&self, table: &Table, rows: Vec<usize>) -> Result<Dataset> {
+        Ok(Dataset { response: self.formula.response(table, &rows)?, ..self.inputs(table, rows)? })
+    }
+
+    /// Reads a table of observations, and learns from it.
+    pub fn training(&mut self, path: Option<&Path>, console: Console) -> Result<Dataset> {
+        let Some(path) = path else {
+            refuse!("no data file is given; name a CSV file, as in `fieldwalk fit data.csv ...`")
+        };
+        let table = Table::read(path, &self.all_columns())?;
+        let rows = complete_rows(&table, &self.all_columns(), console)?;
+        self.learn(&table, &rows)?;
+        let dataset = Dataset { companions: Companions::read(self)?, ..self.observations(&table, rows)? };
+        if self.flags.geometry.is_none() && looks_like_degrees(&self.flags.coords, &dataset.coordinates) {
+            console.warn(format_args!(
+                "{} look like longitude and latitude, but are treated as a plane; choose with --geometry sphere or \
+                 --geometry plane",
+                self.flags.coords.join(" and ")
+            ));
+        }
+        Ok(dataset)
+    }
+
+    /// Says what new points get for the optional columns that they lack.
+    pub fn note_stand_ins(&self, table: &Table, has_noise: bool, console: Console) {
+        let lack =
+            |names: &[String]| table.complete_rows(names).map_or(true, |rows| rows.len() < table.rows());
+        for name in self.noise_columns().iter().filter(|name| has_noise && lack(std::slice::from_ref(name))) {
+            console.note(format_args!("new points without `{name}` get its median in the training data"));
+        }
+        if lack(&self.flags.area) {
+            console.note("new rows without the --area columns are points, not footprints");
+        }
+    }
+}
+
+/// The rows with no missing value in `names`, with a note that counts the rest.
+pub fn complete_rows(table: &Table, names: &[String], console: Console) -> Result<Vec<usize>> {
+    let rows = table.complete_rows(names)?;
+    if rows.len() < table.rows() {
+        let gappy = |name: &&String| {
+            table.complete_rows(std::slice::from_ref(name)).is_ok_and(|rows| rows.len() < table.rows())
+        };
+        let columns = Vec::from_iter(names.iter().filter(gappy).map(|name| format!("`{name}`"))).join(" or ");
+        if rows.is_empty() {
+            refuse!(
+                "{}: every row has a missing value in {columns}; fill them in, or leave the column out",
+                table.source()
+            );
+        }
+        let dropped = table.rows() - rows.len();
+        console.note(format_args!(
+            "dropped {dropped} of {} rows, for missing values in {columns}",
+            table.rows()
+        ));
+    }
+    Ok(rows)
+}
+
+fn looks_like_degrees(names: &[String], coordinates: &[Vec<f64>]) -> bool {
+    let named = |part: &str| names.iter().position(|name| name.to_lowercase().contains(part));
+    let within = |axis: usize, limit: f64| coordinates[axis].iter().all(|degrees| degrees.abs() <= limit);
+    names.len() == 2
+        && named("lon")
+            .or(named("lng"))
+            .zip(named("lat"))
+            .is_some_and(|(lon, lat)| within(lon, 720.0) && within(lat, 90.0))
+}

@@ -1,0 +1,168 @@
+//! One block's conditional autoregression. Its precision is (I - dependence H / top) / variance, where H marks the
+//! neighbours and `top` is its largest eigenvalue. So the paper's gamma is dependence / top.
+
+use std::f64::consts::PI;
+use std::ops::Range;
+use std::sync::OnceLock;
+
+use fieldwalk_numerics::dense::dot;
+use fieldwalk_numerics::lists::Lists;
+use fieldwalk_numerics::sparse::{Elimination, Entries};
+use rayon::prelude::*;
+
+use crate::error::{Error, Result};
+
+/// The log determinant is tabulated in u = atanh(dependence), from minus this to this, in panels of unit width. It is
+/// analytic within pi / 2 of that line, so this many Chebyshev nodes leave about 1e-10 for each cell.
+const PANELS_EACH_WAY: usize = 12;
+const NODES: usize = 12;
+
+enum Determinant {
+    /// On a rectangle each eigenvalue of H is a sum of one from each axis.
+    Closed([Vec<f64>; 2]),
+    /// Each node is factored when it is first needed.
+    Table(Elimination, Vec<OnceLock<Option<f64>>>),
+}
+
+pub(super) struct Car {
+    pub(super) cells: Range<usize>,
+    pub(super) links: Lists<u32>,
+    pub(super) top: f64,
+    determinant: Determinant,
+}
+
+/// I - `gamma` H, with a border of one column if that is not empty.
+struct Plain<'a> {
+    links: &'a Lists<u32>,
+    gamma: f64,
+    border: &'a [f64],
+}
+
+impl Entries for Plain<'_> {
+    fn row(&self, node: usize, mut add: impl FnMut(usize, f64)) {
+        add(node, 1.0);
+        self.links.get(node).iter().for_each(|&other| add(other as usize, -self.gamma));
+        self.border.get(node).into_iter().for_each(|value| add(self.links.count(), *value));
+    }
+}
+
+fn analyse(links: &Lists<u32>, positions: &[[f32; 3]]) -> Elimination {
+    Elimination::new(positions, 1, &Plain { links, gamma: 0.0, border: &vec![0.0; links.count()] })
+}
+
+/// Noda's inverse iteration, whose shifts fall to the largest eigenvalue from above, and quadratically.
+fn largest_eigenvalue(links: &Lists<u32>, elimination: &Elimination) -> f64 {
+    let degrees = (0..links.count()).map(|cell| links.get(cell).len());
+    let (mut bound, mut vector) = (degrees.max().unwrap_or(0) as f64, vec![1.0; links.count()]);
+    for _ in 0..40 {
+        let image = Vec::from_iter(
+            (0..vector.len()).map(|cell| links.get(cell).iter().map(|&other| vector[other as usize]).sum()),
+        );
+        let is_open = bound - dot(&vector, &image) / dot(&vector, &vector) > 1e-11 * bound;
+        let plain = Plain { links, gamma: bound.recip(), border: &vector };
+        let Some((_, factor)) = is_open.then(|| elimination.factor(&plain)).flatten() else { break };
+        let next = factor.draw(&[-1.0], None);
+        bound *= 1.0 - vector.iter().zip(&next).map(|(old, new)| old / new).fold(1.0, f64::min).max(0.0);
+        let largest = next.iter().copied().fold(0.0, f64::max);
+        vector = next.iter().map(|value| (value / largest).max(1e-200)).collect();
+    }
+    bound
+}
+
+impl Car {
+    /// `rectangle` has the sides of a full first-order lattice.
+    pub(super) fn new(
+        cells: Range<usize>,
+        links: Lists<u32>,
+        rectangle: Option<[usize; 2]>,
+        positions: impl FnOnce() -> Vec<[f32; 3]>,
+    ) -> Result<Self> {
+        let (top, determinant) = match rectangle {
+            Some(sides) => {
+                let axes = sides.map(|side| {
+                    Vec::from_iter((1..=side).map(|k| 2.0 * (PI * k as f64 / (side + 1) as f64).cos()))
+                });
+                (axes[0][0] + axes[1][0], Determinant::Closed(axes))
+            }
+            None => {
+                let (elimination, nodes) =
+                    (analyse(&links, &positions()), vec![OnceLock::new(); 2 * PANELS_EACH_WAY * NODES]);
+                (largest_eigenvalue(&links, &elimination), Determinant::Table(elimination, nodes))
+            }
+        };
+        // It is at least one wherever there is a link.
+        top.is_finite().then(|| Self { cells, links, top: top.max(1.0), determinant }).ok_or(Error::Singular)
+    }
+
+    fn plain(&self, dependence: f64) -> Plain<'_> {
+        Plain { links: &self.links, gamma: dependence / self.top, border: &[] }
+    }
+
+    /// log |I - gamma H|.
+    pub(super) fn log_determinant(&self, dependence: f64) -> Option<f64> {
+        match &self.determinant {
+            Determinant::Table(elimination, _) => elimination.log_determinant(&self.plain(dependence)),
+            Determinant::Closed(axes) => {
+                let (gamma, [short, long]) =
+                    (dependence / self.top, if axes[0].len() < axes[1].len() { [0, 1] } else { [1, 0] });
+                // Eight factors cannot underflow, and share a logarithm.
+                let along = |own: &f64| {
+                    let product = |some: &[f64]| {
+                        some.iter().map(|other| 1.0 - gamma * (own + other)).product::<f64>().ln()
+                    };
+                    axes[long].chunks(8).map(product).sum::<f64>()
+                };
+                Some(axes[short].iter().map(along).sum::<f64>()).filter(|sum| sum.is_finite())
+            }
+        }
+    }
+
+    /// The same, with no factorization once the table has its panel.
+    pub(super) fn tabulated_log_determinant(&self, dependence: f64) -> Option<f64> {
+        let place = dependence.atanh() + PANELS_EACH_WAY as f64;
+        let (Determinant::Table(_, nodes), true) =
+            (&self.determinant, (0.0..2.0 * PANELS_EACH_WAY as f64).contains(&place))
+        else {
+            return self.log_determinant(dependence);
+        };
+        let angle = |node: usize| PI * (node as f64 + 0.5) / NODES as f64;
+        // Threads may wait for a node, which is safe only because its factorization takes no part in the pool.
+        let height = |node: usize| {
+            let u = place.floor() - PANELS_EACH_WAY as f64 + 0.5 + 0.5 * angle(node).cos();
+            *nodes[place as usize * NODES + node].get_or_init(|| self.log_determinant(u.tanh()))
+        };
+        let is_ready = nodes[place as usize * NODES..][..NODES].iter().all(|node| node.get().is_some());
+        let heights: Vec<f64> = (0..NODES)
+            .into_par_iter()
+            .with_min_len(if is_ready { NODES } else { 1 })
+            .map(height)
+            .collect::<Option<_>>()?;
+        let own = (2.0 * place.fract() - 1.0).acos();
+        let term = |degree: usize| {
+            let sum: f64 = heights
+                .iter()
+                .enumerate()
+                .map(|(node, height)| height * (degree as f64 * angle(node)).cos())
+                .sum();
+            sum * (degree as f64 * own).cos() * if degree == 0 { 1.0 } else { 2.0 }
+        };
+        Some((0..NODES).map(term).sum::<f64>() / NODES as f64)
+    }
+
+    /// The mean of the diagonal of (I - gamma H)^-1, which is 1 - gamma d log |I - gamma H| / d gamma / cells.
+    pub(super) fn inflation(&self, dependence: f64) -> Option<f64> {
+        let step = 1e-3 * (1.0 - dependence.abs());
+        let rise = self.log_determinant(dependence + step)? - self.log_determinant(dependence - step)?;
+        Some(1.0 - dependence * rise / (2.0 * step * self.cells.len() as f64))
+    }
+
+    /// Turns standard normal numbers into a draw with the variance parameter one.
+    pub(super) fn draw(
+        &self,
+        dependence: f64,
+        positions: &[[f32; 3]],
+        normals: Vec<f64>,
+    ) -> Option<Vec<f64>> {
+        Some(analyse(&self.links, positions).factor(&self.plain(dependence))?.1.draw(&[0.0], Some(normals)))
+    }
+}

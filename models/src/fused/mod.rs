@@ -1,0 +1,250 @@
+//! The fused Gaussian process of Ma and Kang: y = X beta + S weights + A lattice + noise.
+//!
+//! S holds bisquare functions at several resolutions, whose weights have the covariance K. A picks each observation's
+//! cells of a lattice with a conditional autoregressive prior. Without the lattice it is fixed rank kriging.
+
+mod basis;
+mod car;
+#[cfg(test)]
+mod cases;
+mod cells;
+mod conditional;
+mod domain;
+mod estimate;
+mod footprint;
+#[cfg(test)]
+mod invariance;
+mod layout;
+mod moments;
+mod parameters;
+mod predict;
+mod sampler;
+mod search;
+mod settings;
+mod system;
+#[cfg(test)]
+mod tests;
+mod tiling;
+mod weights;
+
+use std::time::Instant;
+
+use conditional::Effects;
+use fieldwalk_chains::{Array, ChainKey, Draws, Source};
+use fieldwalk_numerics::dense::Cholesky;
+use fieldwalk_samplers::{Purpose, Sample, normals, stream};
+use fieldwalk_spatial::Sites;
+use layout::{Design, Layout};
+use parameters::Parameters;
+pub use settings::{BasisCovariance, BasisSize, CarSettings, CellChoice, FusedSettings};
+use system::System;
+
+use crate::error::{Error, Result, refuse};
+use crate::model::{Cost, Estimate, Estimator, Predictor, SamplerOptions, SpatialModel};
+use crate::observations::{Inputs, Observations};
+use crate::parameters::{Scales, coefficient_assumptions};
+use crate::regression::{Regression, fixed_trend};
+use crate::spec::ModelSpec;
+use crate::spectral::moments::SUMMARIES;
+
+pub(crate) struct Fused {
+    sites: Sites,
+    axis_names: Vec<String>,
+    regression: Regression,
+    layout: Layout,
+    design: Design,
+    parameters: Parameters,
+    is_wishart: bool,
+}
+
+impl Fused {
+    pub(crate) fn new(
+        spec: &ModelSpec,
+        settings: &FusedSettings,
+        observations: &Observations,
+    ) -> Result<Self> {
+        let inputs = &observations.inputs;
+        let (regression, columns) =
+            Regression::new(observations, coefficient_assumptions(spec, &inputs.covariate_names)?)?;
+        let layout = Layout::new(settings, inputs)?;
+        let is_wishart =
+            settings.basis_covariance == BasisCovariance::InverseWishart && layout.basis.len() > 0;
+        let parameters =
+            Parameters::new(spec, &layout, &Scales::new(inputs, &columns[regression.size()]), is_wishart)?;
+        let design = layout.design(inputs, columns.len(), |row, column| columns[column][row])?;
+        if parameters.list[0].assumption.fixed() == Some(0.0)
+            && design.noise.iter().any(|noise| noise.known == 0.0)
+        {
+            refuse!(
+                "fused and frk need noise in every observation; free the nugget, or give an --error-sd above 0"
+            );
+        }
+        Ok(Self {
+            sites: inputs.sites.clone(),
+            axis_names: inputs.axis_names.clone(),
+            regression,
+            layout,
+            design,
+            parameters,
+            is_wishart,
+        })
+    }
+
+    /// The columns of [S X y].
+    fn border(&self) -> usize {
+        self.layout.basis.len() + self.regression.size() + 1
+    }
+
+    fn arrays(&self) -> Vec<Array> {
+        self.layout.arrays(SUMMARIES, &self.axis_names)
+    }
+}
+
+fn refuse_wishart(is_wishart: bool) -> Result<()> {
+    if is_wishart {
+        refuse!("the inverse-Wishart is a prior, which only `fit` uses; leave --basis-covariance out");
+    }
+    Ok(())
+}
+
+impl SpatialModel for Fused {
+    fn assumptions(&self) -> Vec<String> {
+        [self.regression.describe(), self.parameters.assumptions()].concat()
+    }
+
+    fn warnings(&self) -> Vec<String> {
+        let is_flat = |one: &parameters::Parameter| {
+            one.kind == parameters::Kind::Range
+                && one.assumption == crate::parameters::Assumption::Prior(crate::Prior::Flat)
+        };
+        Vec::from_iter(
+            self.parameters.list.iter().any(is_flat).then(|| crate::formulation::FLAT_RANGE.to_owned()),
+        )
+    }
+
+    fn check_informative(&self) -> Result<()> {
+        self.regression.check_informative(self.parameters.size())
+    }
+
+    fn log_likelihood(&self) -> Result<f64> {
+        refuse_wishart(self.is_wishart)?;
+        let (values, mut system) = (self.parameters.fixed_values()?, System::new(self, None));
+        system.tabulates = false;
+        Ok(system.evaluate(values, None, None).ok_or(Error::Singular)?.log_likelihood())
+    }
+
+    fn maximum_likelihood(&self) -> Result<Estimate> {
+        self.estimate(Estimator::MaximumLikelihood)
+    }
+
+    fn estimate(&self, estimator: Estimator) -> Result<Estimate> {
+        self.check_informative()?;
+        refuse_wishart(self.is_wishart)?;
+        match estimator {
+            Estimator::Em if self.layout.basis.len() > 0 => Ok(self.run_em()?.0),
+            Estimator::MaximumLikelihood | Estimator::Em => self.maximise(),
+            Estimator::Moments { .. } if self.layout.cells.is_some() => {
+                refuse!("the method of moments has no lattice; use --model frk, or --method em")
+            }
+            Estimator::Moments { bins, weighted } => self.match_moments(bins, weighted),
+        }
+    }
+
+    fn cost(&self) -> Result<Cost> {
+        /// A sweep's evaluations of K alone.
+        const CHEAP: f64 = 7.0;
+        let (began, mut system, values) =
+            (Instant::now(), System::new(self, None), self.parameters.guess(0.3, 0.1));
+        system.tabulates = false;
+        let setup_seconds = began.elapsed().as_secs_f64();
+        let at = system.evaluate(values, None, None).ok_or(Error::Singular)?;
+        let (dear, began) = (began.elapsed().as_secs_f64() - setup_seconds, Instant::now());
+        system.evaluate(
+            at.values
+                .iter()
+                .enumerate()
+                .map(|(place, x)| x * if place < self.parameters.of_basis().start { 1.0 } else { 1.1 })
+                .collect(),
+            None,
+            Some(&at),
+        );
+        let (cheap, threads) = (began.elapsed().as_secs_f64(), rayon::current_num_threads().min(4));
+        let fronts = system
+            .patches
+            .iter()
+            .map(|patch| patch.elimination.sizes())
+            .map(|(factor, front)| factor + 3 * front)
+            .sum::<usize>();
+        let terms = self.design.border.items().len() + 2 * self.design.cells.items().len();
+        Ok(Cost {
+            setup_seconds: 2.0 * setup_seconds,
+            evaluation_seconds: dear * if self.layout.blocks().len() > 1 { 2.0 } else { 1.0 }
+                + CHEAP * cheap / threads as f64,
+            pilot_evaluations: 300,
+            bytes: 16 * terms
+                + 100 * self.layout.cell_count()
+                + 8 * threads * (fronts + 12 * self.border().pow(2)),
+        })
+    }
+
+    fn pilot(&self, seed: u64, cancelled: &(dyn Fn() -> bool + Sync)) -> Result<Vec<f64>> {
+        self.check_informative()?;
+        search::Space::new(self).search(seed, cancelled)
+    }
+
+    fn notes(&self, _pilot: &[f64]) -> Result<Vec<String>> {
+        Ok(self.layout.notes())
+    }
+
+    fn sampler(&self, pilot: &[f64], options: SamplerOptions) -> Result<Box<dyn Sample + '_>> {
+        self.check_sampler(options)?;
+        Ok(Box::new(sampler::Posterior::new(self, pilot, options)?))
+    }
+
+    fn summaries(&self, _pilot: &[f64], _run: &dyn Source) -> Result<Vec<Array>> {
+        Ok(self.arrays())
+    }
+
+    fn predictor(
+        &self,
+        pilot: &[f64],
+        draws: &Draws,
+        count: Option<usize>,
+    ) -> Result<Box<dyn Predictor + '_>> {
+        Ok(Box::new(predict::FusedPredictor::new(self, pilot, draws, count)?))
+    }
+}
+
+pub(crate) fn simulate(
+    spec: &ModelSpec,
+    settings: &FusedSettings,
+    inputs: &Inputs,
+    seed: u64,
+) -> Result<Vec<f64>> {
+    refuse_wishart(settings.basis_covariance == BasisCovariance::InverseWishart)?;
+    let (trend, layout) = (
+        fixed_trend(&coefficient_assumptions(spec, &inputs.covariate_names)?, inputs),
+        Layout::new(settings, inputs)?,
+    );
+    let parameters = Parameters::new(spec, &layout, &Scales::new(inputs, &[]), false)?;
+    let (values, rng) =
+        (parameters.fixed_values()?, &mut stream(ChainKey { seed, id: 0 }, 0, Purpose::Simulation));
+    let root = Cholesky::new(weights::structured(&layout.basis, &values[parameters.of_basis()]))
+        .ok_or(Error::Singular)?;
+    let mut effects = Effects { border: root.colour(&normals(root.size(), rng)), lattice: Vec::new() };
+    if let Some(cells) = &layout.cells {
+        for (block, &[variance, dependence]) in cells.blocks.iter().zip(values[1..].as_chunks().0) {
+            let drawn = block.draw(
+                dependence,
+                &cells.positions(block.cells.clone()),
+                normals(block.cells.len(), rng),
+            );
+            effects.lattice.extend(drawn.ok_or(Error::Singular)?.iter().map(|value| variance.sqrt() * value));
+        }
+    }
+    let design = layout.design(inputs, 0, |_, _| 0.0)?;
+    let value = |(row, normal): (usize, f64)| {
+        trend[row] + effects.at(&design, row) + design.noise[row].variance(values[0]).sqrt() * normal
+    };
+    Ok(normals(inputs.len(), rng).into_iter().enumerate().map(value).collect())
+}

@@ -1,0 +1,158 @@
+//! The binned method of moments for fixed rank kriging, with K kept positive definite.
+//!
+//! With the binned basis Z = Q R, K = R^-1 Q'(binned covariance - binned noise) Q R^-T. Whether that is positive definite
+//! does not depend on R, so the cutting planes are found without it, where the matrices are well conditioned.
+
+use std::sync::Arc;
+
+use fieldwalk_numerics::dense::{Cholesky, Mat, dot, product, symmetric_eigen};
+use fieldwalk_spatial::RegularGrid;
+
+use super::Fused;
+use super::system::System;
+use super::weights::WeightPrior;
+use crate::error::{Error, Result, refuse};
+use crate::model::Estimate;
+
+/// The cuts approach the largest noise that K allows from above, so each goes this share further.
+pub(super) const MARGIN: f64 = 1e-3;
+/// By default there are this many bins for each basis function, if each can hold the second number of observations.
+const BINS_PER_FUNCTION: usize = 8;
+const OBSERVATIONS_PER_BIN: usize = 10;
+/// A binned function with less than this share of its square outside the earlier ones' span repeats them.
+const DEFICIENT: f64 = 1e-10;
+/// A function whose binned values have a smaller sum of squares than this is left out, with next to no variance. Its
+/// entries of K would be noise divided by that sum, and would swamp predictions in the gap that it mostly covers.
+const SCARCELY_SEEN: f64 = 0.1;
+/// A nugget that is cut below this share earns a warning.
+const NOTABLE_CUT: f64 = 0.8;
+/// The least that a variance may be, as a share of the residuals' mean square.
+const LEAST_SHARE: f64 = 1e-6;
+
+/// The means over a bin, each times the root of its weight, or its weight if it is a square.
+struct Bin {
+    weight: f64,
+    basis: Vec<f64>,
+    residual: f64,
+    /// The residuals' mean square less their mean's.
+    spread: f64,
+    per_nugget: f64,
+    known: f64,
+}
+
+/// The largest scale up to one, within the margin, at which `total` - scale `noise` is positive definite, and its factor.
+pub(super) fn cut(total: &Mat<f64>, noise: &Mat<f64>) -> Option<(f64, Cholesky)> {
+    let mut scale = 1.0;
+    for _ in 0..100 {
+        let left = total - scale * noise;
+        if let Some(factor) = Cholesky::new(left.clone()) {
+            return Some((scale, factor));
+        }
+        let axes = symmetric_eigen(&left)?.1;
+        let along = |matrix: &Mat<f64>| {
+            dot(axes.col_as_slice(0), product(matrix.as_ref(), axes.subcols(0, 1)).col_as_slice(0))
+        };
+        scale = (1.0 - MARGIN) * (along(total) / along(noise)).min(scale);
+        (scale > 0.0).then_some(())?;
+    }
+    None
+}
+
+impl Fused {
+    /// `None` if it shows no variance.
+    fn bin(&self, rows: &[u32], is_weighted: bool) -> Option<Bin> {
+        let (count, mut sums) = (rows.len() as f64, vec![0.0; self.border()]);
+        let terms = |row: &u32| self.design.border.get(*row as usize);
+        rows.iter().flat_map(terms).for_each(|&(column, value)| sums[column as usize] += value / count);
+        let (mean, residual) =
+            (|of: &dyn Fn(&u32) -> f64| rows.iter().map(of).sum::<f64>() / count, sums[sums.len() - 1]);
+        let spread = mean(&|row| (terms(row)[terms(row).len() - 1].1 - residual).powi(2));
+        let weight = if is_weighted { (0.5 * count).sqrt() / (spread + residual * residual) } else { 1.0 };
+        (spread > 1e-20 * residual * residual).then(|| Bin {
+            weight,
+            basis: sums[..self.layout.basis.len()].iter().map(|sum| weight.sqrt() * sum).collect(),
+            residual: weight.sqrt() * residual,
+            spread: weight * spread,
+            per_nugget: weight * mean(&|row| self.design.noise[*row as usize].per_nugget),
+            known: weight * mean(&|row| self.design.noise[*row as usize].known),
+        })
+    }
+
+    pub(super) fn match_moments(&self, bins: Option<usize>, is_weighted: bool) -> Result<Estimate> {
+        let (all, count) = (self.layout.basis.len(), self.sites.len());
+        let asked =
+            bins.unwrap_or((BINS_PER_FUNCTION * all).min(count / OBSERVATIONS_PER_BIN)).clamp(1, count);
+        let groups = RegularGrid::new(&self.sites, asked).groups(self.sites.points());
+        let bins = Vec::from_iter(groups.iter().filter_map(|rows| self.bin(rows, is_weighted)));
+        let is_seen = |&function: &usize| {
+            bins.iter().map(|bin| bin.basis[function].powi(2) / bin.weight).sum::<f64>() > SCARCELY_SEEN
+        };
+        let seen = Vec::from_iter((0..all).filter(is_seen));
+        let (size, mut axes) =
+            (seen.len(), Mat::from_fn(seen.len(), bins.len(), |at, bin| bins[bin].basis[seen[at]]));
+        let square = product(axes.as_ref(), axes.transpose());
+        let is_full = |factor: &Cholesky| {
+            (0..size).all(|at| factor.entry(at, at).powi(2) > DEFICIENT * square[(at, at)])
+        };
+        let Some(triangle) =
+            Cholesky::new(square.clone()).filter(|factor| bins.len() > all && size > 0 && is_full(factor))
+        else {
+            refuse!(
+                "the {} bins with varied data cannot tell the {all} basis functions apart; lower --resolutions or \
+                 --basis, change --bins, or use --method em",
+                bins.len()
+            );
+        };
+        triangle.whiten_columns(axes.as_mut());
+
+        // Q' diag(of each bin) Q, and the inner product of two matrices' parts outside the span of Q, as in (11).
+        let projected = |of: &dyn Fn(&Bin) -> f64| {
+            let each = Vec::from_iter(bins.iter().map(of));
+            product(
+                Mat::from_fn(size, bins.len(), |i, bin| axes[(i, bin)] * each[bin]).as_ref(),
+                axes.transpose(),
+            )
+        };
+        let (means, per_nugget) =
+            (Mat::from_fn(bins.len(), 1, |bin, _| bins[bin].residual), projected(&|bin| bin.per_nugget));
+        let outside = |diagonal: &dyn Fn(&Bin) -> f64, inside: &Mat<f64>| {
+            bins.iter().map(|bin| diagonal(bin) * bin.per_nugget).sum::<f64>()
+                - (0..size)
+                    .map(|column| dot(inside.col_as_slice(column), per_nugget.col_as_slice(column)))
+                    .sum::<f64>()
+        };
+        let (means, known) = (product(axes.as_ref(), means.as_ref()), projected(&|bin| bin.known));
+        let total = projected(&|bin| bin.spread) + product(means.as_ref(), means.transpose());
+        let fitted = outside(&|bin| bin.spread + bin.residual * bin.residual - bin.known, &(&total - &known))
+            / outside(&|bin| bin.per_nugget, &per_nugget);
+
+        let (mut values, is_fixed) =
+            (self.parameters.guess(LEAST_SHARE, 0.0), self.parameters.coordinates_of(0..1).is_empty());
+        let nugget = if is_fixed { values[0] } else { fitted.max(values[0]) };
+        let (scale, middle) = cut(&total, &(known + nugget * &per_nugget)).ok_or(Error::Singular)?;
+        values[0] = if is_fixed { nugget } else { scale * nugget };
+        let mut root = Mat::from_fn(size, size, |i, j| triangle.entry(j, i));
+        middle.whiten_columns(root.as_mut());
+        let (precision, least) = (
+            product(root.transpose(), root.as_ref()),
+            LEAST_SHARE * self.parameters.list[self.parameters.of_basis().start].unit,
+        );
+        let entry = |i: usize, j: usize| match (seen.binary_search(&i), seen.binary_search(&j)) {
+            (Ok(i), Ok(j)) => precision[(i, j)],
+            _ => f64::from(i == j) / least,
+        };
+        let log_determinant =
+            middle.log_determinant() - triangle.log_determinant() + (all - size) as f64 * least.ln();
+        let prior = WeightPrior { precision: Mat::from_fn(all, all, entry), log_determinant };
+        let at =
+            System::new(self, None).evaluate(values, Some(Arc::new(prior)), None).ok_or(Error::Singular)?;
+        let shrunk = (scale < NOTABLE_CUT && !is_fixed).then(|| {
+            format!(
+                "to keep K positive definite, the nugget was cut to {:.1}% of its least-squares value, so prediction \
+                 intervals will be too narrow; for those, use --method em or `fit`",
+                100.0 * scale
+            )
+        });
+        Ok(Estimate { warnings: Vec::from_iter(shrunk), ..self.estimate_at(&at, false, Vec::new(), true) })
+    }
+}

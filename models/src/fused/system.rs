@@ -1,0 +1,219 @@
+//! The likelihood. With W the noise's precision and T = [S X y], the matrix [[Q + A'W A, A'W T], [T'W A, T'W T]] leaves
+//! T'D T as its Schur complement, for D = (A Q^-1 A' + W^-1)^-1. What follows, K included, is of the basis's size.
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use fieldwalk_numerics::dense::Mat;
+use fieldwalk_numerics::reduce::tree_sum;
+use fieldwalk_numerics::sparse::{Elimination, Entries, Reduced};
+use rayon::prelude::*;
+
+use super::Fused;
+use super::cells::Cells;
+use super::layout::Design;
+use super::parameters::Parameters;
+use super::weights::{WeightPrior, Weights};
+use crate::marginal::Factor;
+use crate::regression::Collapsed;
+
+const ROWS_TOGETHER: usize = 1 << 15;
+
+/// Blocks that are factored together: one, or all if any footprint lies across a border.
+pub(super) struct Patch {
+    blocks: Range<usize>,
+    pub(super) cells: Range<usize>,
+    pub(super) elimination: Elimination,
+}
+
+/// A patch's rows of the matrix.
+pub(super) struct Matrix<'a> {
+    lattice: &'a Cells,
+    cells: Range<usize>,
+    designs: Vec<&'a Design>,
+    values: &'a [f64],
+}
+
+impl Entries for Matrix<'_> {
+    fn row(&self, node: usize, mut add: impl FnMut(usize, f64)) {
+        let (first, count) = (self.cells.start, self.cells.len());
+        let index = self.lattice.block_of(first + node);
+        let (block, own) =
+            (&self.lattice.blocks[index], &self.values[Parameters::of_blocks(index..index + 1)]);
+        let (shift, link) = (block.cells.start - first, -own[1] / (block.top * own[0]));
+        add(node, own[0].recip());
+        block.links.get(node - shift).iter().for_each(|&other| add(shift + other as usize, link));
+        for design in &self.designs {
+            for &(row, share) in design.rows.get(first + node) {
+                let weight = share / design.noise[row as usize].variance(self.values[0]);
+                design
+                    .cells
+                    .get(row as usize)
+                    .iter()
+                    .for_each(|&(cell, share)| add(cell as usize - first, weight * share));
+                design
+                    .border
+                    .get(row as usize)
+                    .iter()
+                    .for_each(|&(column, value)| add(count + column as usize, weight * value));
+            }
+        }
+    }
+}
+
+/// The likelihood at some values, with its parts, which later evaluations keep as far as they still hold.
+#[derive(Clone)]
+pub(super) struct Evaluated {
+    pub(super) values: Vec<f64>,
+    /// log |W^-1| and T'W T.
+    products: Arc<Factor>,
+    /// Their log determinants are less log |Q|.
+    patches: Vec<Arc<Reduced>>,
+    pub(super) reduced: Arc<Factor>,
+    pub(super) prior: Arc<WeightPrior>,
+    pub(super) collapsed: Collapsed,
+}
+
+impl Evaluated {
+    /// At the coefficients' generalised least-squares values.
+    pub(super) fn log_likelihood(&self) -> f64 {
+        self.collapsed.log_likelihood(&self.collapsed.estimate, 0.0)
+    }
+}
+
+pub(super) struct System<'a> {
+    pub(super) model: &'a Fused,
+    pub(super) patches: Vec<Patch>,
+    /// If the nugget only rescales the noise: a nugget, and the products there.
+    scalable: Option<(f64, Factor)>,
+    /// Whether log |Q| may come from its table, which pays from a dozen evaluations on.
+    pub(super) tabulates: bool,
+}
+
+impl<'a> System<'a> {
+    /// Its selected inverses also serve the rows of `targets`.
+    pub(super) fn new(model: &'a Fused, targets: Option<&Design>) -> Self {
+        let (designs, values) =
+            (Vec::from_iter([&model.design].into_iter().chain(targets)), model.parameters.guess(1.0, 1.0));
+        let patches = model.layout.cells.iter().flat_map(|lattice| {
+            let straddles = |design: &&Design| {
+                let block = |term: &(u32, f64)| lattice.block_of(term.0 as usize);
+                (0..design.noise.len())
+                    .map(|row| design.cells.get(row))
+                    .any(|cells| cells.first().map(block) != cells.last().map(block))
+            };
+            let together = if designs.iter().any(straddles) { lattice.blocks.len() } else { 1 };
+            let patch = |first: usize| {
+                let cells = lattice.blocks[first].cells.start..lattice.blocks[first + together - 1].cells.end;
+                let matrix =
+                    Matrix { lattice, cells: cells.clone(), designs: designs.clone(), values: &values };
+                let elimination =
+                    Elimination::new(&lattice.positions(cells.clone()), model.border(), &matrix);
+                Patch { blocks: first..first + together, cells, elimination }
+            };
+            (0..lattice.blocks.len()).into_par_iter().step_by(together).map(patch).collect::<Vec<_>>()
+        });
+        let mut system = Self { model, patches: patches.collect(), scalable: None, tabulates: true };
+        let noise = &model.design.noise;
+        if model.parameters.coordinates_of(0..1).is_empty()
+            || noise.iter().all(|one| one.known == 0.0)
+            || noise.iter().all(|one| *one == noise[0])
+        {
+            system.scalable = Some((values[0], system.products(values[0])));
+        }
+        system
+    }
+
+    pub(super) fn matrix<'s>(&'s self, patch: &Patch, values: &'s [f64]) -> Option<Matrix<'s>> {
+        Some(Matrix {
+            lattice: self.model.layout.cells.as_ref()?,
+            cells: patch.cells.clone(),
+            designs: vec![&self.model.design],
+            values,
+        })
+    }
+
+    pub(super) fn products(&self, nugget: f64) -> Factor {
+        let (Design { border, noise, .. }, size) = (&self.model.design, self.model.border());
+        if let Some((usual, Factor { log_determinant, gram })) = &self.scalable {
+            let ratio = noise[0].variance(nugget) / noise[0].variance(*usual);
+            return Factor {
+                log_determinant: log_determinant + noise.len() as f64 * ratio.ln(),
+                gram: gram / ratio,
+            };
+        }
+        let part = |chunk: usize| {
+            let mut sum = Factor { log_determinant: 0.0, gram: Mat::zeros(size, size) };
+            for (row, noise) in noise.iter().enumerate().skip(chunk * ROWS_TOGETHER).take(ROWS_TOGETHER) {
+                let (terms, precision) = (border.get(row), noise.variance(nugget).recip());
+                sum.log_determinant -= precision.ln();
+                for (at, &(j, value)) in terms.iter().enumerate() {
+                    let (column, weight) = (sum.gram.col_as_slice_mut(j as usize), value * precision);
+                    terms[at..].iter().for_each(|&(i, other)| column[i as usize] += weight * other);
+                }
+            }
+            Some(sum)
+        };
+        tree_sum(0..noise.len().div_ceil(ROWS_TOGETHER), &part, &Factor::add).expect("every part has a sum")
+    }
+
+    fn reduce(&self, patch: &Patch, values: &[f64]) -> Option<Reduced> {
+        let mut reduced = patch.elimination.reduce(&self.matrix(patch, values)?)?;
+        let own = values[Parameters::of_blocks(patch.blocks.clone())].as_chunks().0;
+        for (block, &[variance, dependence]) in
+            self.model.layout.blocks()[patch.blocks.clone()].iter().zip(own)
+        {
+            let plain = if self.tabulates {
+                block.tabulated_log_determinant(dependence)
+            } else {
+                block.log_determinant(dependence)
+            };
+            reduced.log_determinant += block.cells.len() as f64 * variance.ln() - plain?;
+        }
+        Some(reduced)
+    }
+
+    /// K is `prior` if that is given, or else `earlier`'s if its values are the same, or else structured.
+    pub(super) fn evaluate(
+        &self,
+        values: Vec<f64>,
+        prior: Option<Arc<WeightPrior>>,
+        earlier: Option<&Evaluated>,
+    ) -> Option<Evaluated> {
+        let Fused { layout, parameters, regression, .. } = self.model;
+        let unchanged =
+            |places: Range<usize>| earlier.filter(|earlier| earlier.values[places.clone()] == values[places]);
+        let products = unchanged(0..1)
+            .map_or_else(|| Arc::new(self.products(values[0])), |earlier| earlier.products.clone());
+        let patch = |(index, patch): (usize, &Patch)| match unchanged(0..1)
+            .and(unchanged(Parameters::of_blocks(patch.blocks.clone())))
+        {
+            Some(earlier) => Some(earlier.patches[index].clone()),
+            None => self.reduce(patch, &values).map(Arc::new),
+        };
+        let (patches, reduced) = match unchanged(0..parameters.of_basis().start) {
+            Some(earlier) => (earlier.patches.clone(), earlier.reduced.clone()),
+            None => {
+                let patches: Vec<_> =
+                    self.patches.par_iter().enumerate().map(patch).collect::<Option<_>>()?;
+                let reduced = Arc::new(sum(Factor::clone(&products), patches.iter().map(Arc::as_ref)));
+                (patches, reduced)
+            }
+        };
+        let prior = match prior.or_else(|| Some(unchanged(parameters.of_basis())?.prior.clone())) {
+            Some(prior) => prior,
+            None => Arc::new(WeightPrior::structured(&layout.basis, &values[parameters.of_basis()])?),
+        };
+        let collapsed = regression.collapse(Weights::new(&reduced, &prior)?.1)?;
+        Some(Evaluated { values, products, patches, reduced, prior, collapsed })
+    }
+}
+
+/// The Schur complement, from the products and what each patch leaves.
+pub(super) fn sum<'r>(mut products: Factor, patches: impl Iterator<Item = &'r Reduced>) -> Factor {
+    for patch in patches {
+        products.log_determinant += patch.log_determinant;
+        patch.add_to(&mut products.gram);
+    }
+    products
+}
