@@ -26,7 +26,7 @@ def estimate(run: Path, *arguments: object) -> float:
 
 
 def scenario(scratch: Path, covariance: Callable[[Floats], Floats], generator: np.random.Generator) -> list[float]:
-    """One run's squared errors: kriging with the truth, the paper's lattice, our default one, and the exponential."""
+    """One run's squared errors: kriging with the truth, the paper's lattice both ways, ours, and the exponential."""
     run, train, test, cells, pairs = (scratch / name for name in ["run.nc", "a.csv", "b.csv", "cells.csv", "pairs.csv"])
     x = generator.uniform(0, 100, 450)
     lags = np.abs(x[:, None] - x)
@@ -37,7 +37,8 @@ def scenario(scratch: Path, covariance: Callable[[Floats], Floats], generator: n
     pd.DataFrame(np.argwhere(np.tril(lags <= 0.3, -1)) + 1, columns=["from", "to"]).to_csv(pairs, index=False)
     kriged = matrix[:45, 45:] @ np.linalg.solve(matrix[45:, 45:], data["z"][45:])
     errors, em = [float(np.mean((kriged - data["z"][:45]) ** 2))], [*FUSED, "--basis=2,4,8", "--method=em"]
-    for flags in [[*em, "--cells", cells, "--adjacency", pairs], em, ["--model=exact"]]:
+    own = [*em, "--cells", str(cells), "--adjacency", str(pairs)]
+    for flags in [own, [*own, "--neighbor-weights=mean"], em, ["--model=exact"]]:
         estimate(run, train, "--formula", "z ~ 0", "--coords=x", "--error-sd=2", "--fix=nugget=0", *flags)
         errors.append(scores(run, test)["rmse"] ** 2)
     return errors
@@ -53,7 +54,9 @@ def scenarios(scratch: Path, _folder: Path) -> str:
     for name, covariance in truths.items():
         means = np.mean([scenario(scratch, covariance, generator) for _ in range(50)], axis=0)
         rows.append([name, *(f"{mean:.2f} ({means[0] / mean:.0%})" for mean in means)])
-    return markdown(["Truth", "True covariance", "The paper's lattice", "Default lattice", "Exponential"], rows)
+    return markdown(
+        ["Truth", "True covariance", "The paper's lattice", "With means", "Default lattice", "Exponential"], rows
+    )
 
 
 def likelihood(scratch: Path, _folder: Path) -> str:

@@ -193,6 +193,11 @@ pub trait Predictor: Sync {
     /// The posterior predictive distribution at each site.
     fn predict(&self, inputs: &Inputs, target: Target) -> Result<Vec<Predictive>>;
 
+    /// How many of the sites lie where the model lacks part of its field, so that it is too sure of itself.
+    fn count_unsupported(&self, _inputs: &Inputs) -> usize {
+        0
+    }
+
     /// The names of what [`Self::local`] gives; none if the covariance is the same everywhere.
     fn local_names(&self) -> Vec<String> {
         Vec::new()

@@ -221,9 +221,26 @@ fn a_regions_average_is_that_of_joint_draws_at_its_points() {
 }
 
 #[test]
+fn doubtful_estimates_and_far_points_are_warned_of() {
+    let scratch = Scratch::new();
+    for flags in ["--coords xs,ys", "--coords lon,lat --geometry sphere"] {
+        let ran = scratch.ok(&format!("estimate {RAINFALL} {flags} --method moments"));
+        assert!(ran.err.contains("intervals will be too narrow"), "{}", ran.err);
+    }
+    scratch.ok(&format!("estimate {MEUSE} --model fused -o fit.nc"));
+    scratch.write("at.csv", "x,y,dist\n180,331,0.1\n177,331,0.1\n");
+    assert!(scratch.ok("predict fit.nc --at at.csv").err.contains("1 of 2 points lie beyond"));
+    scratch.refuses(
+        &format!("loglik {MEUSE} --model fused {}", TRUTH.replace("nugget=0.1", "nugget=1e-14")),
+        &["larger nugget"],
+    );
+}
+
+#[test]
 fn what_they_cannot_do_is_refused() {
     let scratch = Scratch::new();
     image(&scratch, 8);
+    scratch.write("far.csv", "x,y\n50,50\n");
     for (flags, remedy) in [
         ("--model frk --resolutions 0", "--model fused"),
         ("--model fused --fix nugget=0", "--error-sd"),
@@ -237,7 +254,9 @@ fn what_they_cannot_do_is_refused() {
         ("--area x,y", "two columns for each"),
         ("--model nngp --area x,x,y,y", "only fused and frk"),
         ("--model fused --method moments", "--model frk"),
-        ("--model frk --method moments --bins 4", "--bins"),
+        ("--model frk --method moments --basis 16 --bins 4", "--bins"),
+        ("--model frk --method em --fix range=1", "--method ml"),
+        ("--mask far.csv", "data's coordinates"),
         ("--model frk --bins 40", "--method moments"),
         ("--model exact --method em", "--method ml"),
         ("--basis-covariance inverse-wishart", "only `fit`"),

@@ -43,3 +43,28 @@ def test_a_mixtures_maps_and_components_open(folder):
         np.testing.assert_allclose(weights.sum("component"), 1, rtol=1e-6)
     np.testing.assert_array_equal(run.field["likeliest"], run.field["weight"].argmax("component") + 1)
     assert folder.r('cat("range[2]" %in% dimnames(fieldwalk::read_fieldwalk("run.nc"))[[3]])') == "TRUE"
+
+
+def test_a_fused_runs_parts_add_up_to_its_predictions(folder):
+    folder.fieldwalk("simulate", "--grid", "14x10", "--bounds", "1,40,1,28", *TRUTH, "-o", "image.csv")
+    flags = [
+        "--basis",
+        "4,9",
+        "--blocks",
+        2,
+        "--fix=nugget=0.0001",
+        "--draws",
+        20,
+        "--field-thin",
+        2,
+        "--log-likelihood",
+    ]
+    folder.fieldwalk("fit", "image.csv", "--formula", "value ~ 0", "--coords", "x,y", *flags, "-o", "run.nc")
+    run, data = az.from_netcdf(folder / "run.nc"), pd.read_csv(folder / "image.csv").set_index(["x", "y"])
+    assert run.posterior["variance"].dims[-1] == "resolution" and run.posterior["lattice_variance"].dims[-1] == "block"
+    parts, draws = run.field, run.field_draws.mean(["chain", "draw"])
+    squares = ((parts["cell_centre"] - parts["basis_centre"]) ** 2).sum("axis") / parts["basis_radius"] ** 2
+    field = draws["lattice_effect"] + ((1 - squares).clip(0) ** 2 * draws["basis_weight"]).sum("basis")
+    cells = [tuple(centre) for centre in parts["cell_centre"].values.round()]
+    np.testing.assert_allclose(field, data.rename(index=round).loc[cells, "value"], atol=0.01)
+    assert folder.r('cat("range[2]" %in% dimnames(fieldwalk::read_fieldwalk("run.nc"))[[3]])') == "TRUE"

@@ -101,6 +101,13 @@ pub enum BasisCovarianceName {
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, ValueEnum)]
 #[serde(rename_all = "lowercase")]
+pub enum NeighborWeights {
+    Sum,
+    Mean,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, ValueEnum)]
+#[serde(rename_all = "lowercase")]
 pub enum KnotDesign {
     Grid,
     Kmeans,
@@ -261,6 +268,10 @@ pub struct ModelFlags {
     /// fused: cells within this many steps are neighbours [default: 1]
     #[arg(long, alias = "neighbour-order", value_name = "N", value_parser = count(1, CarSettings::HIGHEST_ORDER as u64))]
     pub neighbor_order: Option<usize>,
+    /// fused: whether a cell follows its neighbours' sum, as in the paper, or their mean, which suits uneven --cells
+    /// [default: sum]
+    #[arg(long, alias = "neighbour-weights", value_name = "FORM")]
+    pub neighbor_weights: Option<NeighborWeights>,
 }
 
 /// The thresholds of convergence.

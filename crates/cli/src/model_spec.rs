@@ -9,8 +9,8 @@ use fieldwalk_models::{
 use crate::console::Console;
 use crate::failure::{Failure, Result, refuse};
 use crate::flags::{
-    BasisCovarianceName, BlockDesign, GeometryName, KnotDesign, MixingName, ModelFlags, ModelName, OrderName,
-    SpaceTimeName, spelling,
+    BasisCovarianceName, BlockDesign, GeometryName, KnotDesign, MixingName, ModelFlags, ModelName,
+    NeighborWeights, OrderName, SpaceTimeName, spelling,
 };
 
 fn assignment<'a>(flag: &str, text: &'a str, example: &str) -> Result<(&'a str, &'a str)> {
@@ -85,7 +85,10 @@ impl ModelFlags {
     }
 
     fn has_cell_flags(&self) -> bool {
-        self.mask.is_some() || self.cells.is_some() || self.neighbor_order.is_some()
+        self.mask.is_some()
+            || self.cells.is_some()
+            || self.neighbor_order.is_some()
+            || self.neighbor_weights.is_some()
     }
 
     /// Only with a note, so that one config or study can serve several models.
@@ -116,7 +119,8 @@ impl ModelFlags {
             (own.resolutions, own.basis, own.basis_covariance) = Default::default()
         });
         drop(&[Fused], "a mask, cells or their neighbours", |own| {
-            (own.mask, own.cells, own.adjacency, own.neighbor_order) = Default::default();
+            (own.mask, own.cells, own.adjacency, own.neighbor_order, own.neighbor_weights) =
+                Default::default();
         });
         drop(&[Exact, Nngp, Sfsa, Spectral, Mixture], "--cov", |own| own.cov = None);
     }
@@ -203,6 +207,7 @@ impl ModelFlags {
         (car.lattice, car.padding) = (self.lattice.clone().map(|size| size.0), self.padding);
         (car.order, car.blocks) =
             (self.neighbor_order.unwrap_or(car.order), self.blocks.unwrap_or(car.blocks));
+        car.averages = self.neighbor_weights == Some(NeighborWeights::Mean);
         settings.car = (self.model == Some(ModelName::Fused)).then_some(car);
         settings.basis = match self.resolutions {
             Some(levels) => BasisSize::Resolutions(levels),

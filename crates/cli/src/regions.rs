@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 
 use clap::Args;
 use fieldwalk_data::{Table, read_features};
-use fieldwalk_models::{Inputs, Predictor, Region, Target};
+use fieldwalk_models::{Geometry, Inputs, Predictor, Region, Target};
 use rayon::prelude::*;
 
 use crate::console::Console;
@@ -12,6 +12,7 @@ use crate::failure::{Result, refuse};
 use crate::flags::count;
 use crate::reader::{Reader, complete_rows};
 use crate::scale::Scale;
+use crate::stored::warn_of_unsupported;
 
 const POINTS: usize = 400;
 const DRAWS: usize = 400;
@@ -73,6 +74,17 @@ impl RegionFlags {
         let features = read_features(path, self.region_name.as_deref())?;
         let (names, regions): (Vec<_>, Vec<_>) =
             features.into_iter().map(|one| (one.name, Region { polygons: one.polygons })).unzip();
+        let goes_round = |region: &Region| {
+            let mut edges = region.polygons.iter().flatten().flat_map(|ring| ring.windows(2));
+            edges.any(|edge| (180.001..359.999).contains(&(edge[1][0] - edge[0][0]).abs()))
+        };
+        if let Some(at) = regions.iter().position(goes_round).filter(|_| geometry == Geometry::Sphere) {
+            Console::LOUD.warn(format_args!(
+                "region {} has an edge of over 180 degrees, which is taken the long way round; to cross the date line, \
+                 split it there, or write longitudes above 180",
+                names[at]
+            ));
+        }
         let (table, rows, members): (_, _, Vec<Vec<_>>) = match at {
             Some(at) => {
                 let table = Table::read(at, &[reader.input_columns(), reader.optional_columns()].concat())?;
@@ -154,7 +166,10 @@ impl Regions {
         for batch in self.rows.chunks(predictor.batch_size()) {
             means.extend(predictor.predict(&inputs(batch)?, target)?.iter().map(|one| scale.moments(one).0));
         }
-        predictor.simulate(&inputs(&self.rows)?, target, count, seed, &mut |values| {
+        let all = inputs(&self.rows)?;
+        meter
+            .pause(|| warn_of_unsupported(predictor.count_unsupported(&all), self.rows.len(), Console::LOUD));
+        predictor.simulate(&all, target, count, seed, &mut |values| {
             draws.push(self.averages(&Vec::from_iter(values.iter().map(|value| scale.value(*value)))));
             meter.update(draws.len(), count, &format!("{} of {count} joint draws", draws.len()));
             true

@@ -15,6 +15,7 @@ use signal_hook::consts::{SIGINT, SIGTERM};
 use crate::console::{Console, duration};
 use crate::description::Description;
 use crate::failure::{Failure, Result, Status};
+use crate::flags::ModelFlags;
 use crate::output::{print, resume_command};
 use crate::posterior_table::{Nested, table};
 use crate::reader::Reader;
@@ -63,7 +64,16 @@ pub struct Outcome {
 
 impl Session {
     /// Reads and checks the data of a new run.
-    pub fn prepare(mut description: Description, console: Console) -> Result<Self> {
+    pub fn prepare(description: Description, console: Console) -> Result<Self> {
+        Self::prepare_with(description, console, |_, _| ())
+    }
+
+    /// The same, where `adjust` may first set defaults of its own, given the number of observations.
+    pub fn prepare_with(
+        mut description: Description,
+        console: Console,
+        adjust: impl FnOnce(&mut ModelFlags, usize),
+    ) -> Result<Self> {
         let began = Instant::now();
         description.model.check()?;
         description.resolve_run()?;
@@ -72,6 +82,7 @@ impl Session {
         let dataset = reader.training(description.data.as_deref(), console)?;
         dataset.store(&reader, &mut header);
         let response = reader.formula.response_name().unwrap_or_default();
+        adjust(&mut description.model, dataset.len());
         description.model.resolve(dataset.len(), Method::LARGEST_DEFAULT_EXACT, console)?;
         let model = dataset.build(&description.model)?;
         let source = description.data.clone().unwrap_or_default();

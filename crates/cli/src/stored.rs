@@ -78,6 +78,16 @@ pub fn write(path: &Path, run: &dyn Source, model: &dyn SpatialModel) -> Result<
     Ok(write_run_file_with(path, run, &summaries.unwrap_or_default())?)
 }
 
+/// Of `total` new points, `count` lie where the model lacks part of its field.
+pub fn warn_of_unsupported(count: usize, total: usize, console: Console) {
+    if count > 0 {
+        console.warn(format_args!(
+            "{count} of {total} points lie beyond the basis or the lattice, so their intervals are too narrow; \
+             to reach that far from the data, use --model nngp"
+        ));
+    }
+}
+
 /// A run with its model rebuilt, ready to predict.
 pub struct Fitted {
     pub source: Box<dyn Source>,

@@ -1,5 +1,7 @@
 //! Regions made of polygons with holes. Edges are straight in the coordinates, also if those are degrees.
 
+use std::collections::BTreeMap;
+
 use crate::geometry::Geometry;
 
 /// A polygon's outline, and then its holes.
@@ -43,6 +45,46 @@ fn flat_area(rings: &Rings) -> f64 {
         .max(0.0)
 }
 
+/// A point and the area of a polygon's part in each cell of a grid, which has up to `most` cells a side.
+fn pieces(rings: &Rings, step: f64, most: usize) -> Vec<([f64; 2], f64)> {
+    /// Slabs end at up to this many vertices' heights, so that no thin arm falls between their middles.
+    const MOST_SLABS: usize = 2000;
+    let spans = [0, 1].map(|axis| span(rings, axis));
+    let counts = spans.map(|[low, high]| ((high - low) / step).round().clamp(1.0, most as f64));
+    let edge = |axis: usize, at: usize| {
+        spans[axis][0] + (spans[axis][1] - spans[axis][0]) * at as f64 / counts[axis]
+    };
+    let place = |axis: usize, x: f64| {
+        ((x - spans[axis][0]) / (spans[axis][1] - spans[axis][0]) * counts[axis]) as usize
+    };
+    let vertices = rings.iter().flatten().step_by(rings.iter().flatten().count().div_ceil(MOST_SLABS));
+    let mut heights = Vec::from_iter(
+        vertices.map(|vertex| vertex[1]).chain((0..=counts[1] as usize).map(|at| edge(1, at))),
+    );
+    heights.sort_by(f64::total_cmp);
+    let mut cells = BTreeMap::<[usize; 2], Vec<([f64; 2], f64)>>::new();
+    for (y, height) in heights.windows(2).map(|pair| (0.5 * (pair[0] + pair[1]), pair[1] - pair[0])) {
+        for [low, high] in stretches(rings, y) {
+            for column in place(0, low)..=place(0, high) {
+                let (left, right) = (low.max(edge(0, column)), high.min(edge(0, column + 1)));
+                if right - left > 1e-9 * (high - low) && height > 1e-12 * (spans[1][1] - spans[1][0]) {
+                    cells
+                        .entry([place(1, y), column])
+                        .or_default()
+                        .push(([0.5 * (left + right), y], (right - left) * height));
+                }
+            }
+        }
+    }
+    let whole = |parts: Vec<([f64; 2], f64)>| {
+        let area: f64 = parts.iter().map(|part| part.1).sum();
+        let [x, y] = [0, 1].map(|axis| parts.iter().map(|(point, own)| point[axis] * own / area).sum());
+        let is_inside = stretches(rings, y).iter().any(|[low, high]| (*low..*high).contains(&x));
+        (if is_inside { [x, y] } else { parts[parts.len() / 2].0 }, area)
+    };
+    cells.into_values().map(whole).collect()
+}
+
 impl Region {
     /// The lowest and highest corner of the box around it.
     pub fn corners(&self) -> [[f64; 2]; 2] {
@@ -69,26 +111,13 @@ impl Region {
     /// or too thin to get any. There are none if the region has no area.
     pub fn cover(&self, geometry: Geometry, count: usize) -> Vec<([f64; 2], f64)> {
         let step = (self.polygons.iter().map(flat_area).sum::<f64>() / count as f64).sqrt();
-        let pieces = |[low, high]: [f64; 2]| {
-            let pieces = ((high - low) / step).round().clamp(1.0, count as f64);
-            (0..pieces as usize)
-                .map(move |at| (low + (high - low) * (at as f64 + 0.5) / pieces, (high - low) / pieces))
-        };
-        let mut points = Vec::new();
-        for rings in self.polygons.iter().filter(|rings| flat_area(rings) > 0.0) {
-            let mut own = Vec::new();
-            for (y, height) in pieces(span(rings, 1)) {
-                own.extend(
-                    stretches(rings, y)
-                        .into_iter()
-                        .flat_map(pieces)
-                        .map(|(x, width)| ([x, y], width * height)),
-                );
-            }
-            let scale = flat_area(rings) / own.iter().map(|(_, area)| area).sum::<f64>();
-            let narrowing = |y: f64| if geometry == Geometry::Sphere { y.to_radians().cos() } else { 1.0 };
-            points.extend(own.into_iter().map(|(point, area)| (point, area * scale * narrowing(point[1]))));
-        }
+        let narrowing = |y: f64| if geometry == Geometry::Sphere { y.to_radians().cos() } else { 1.0 };
+        let pieces = self
+            .polygons
+            .iter()
+            .filter(|rings| flat_area(rings) > 0.0)
+            .flat_map(|rings| pieces(rings, step, count));
+        let mut points = Vec::from_iter(pieces.map(|(point, area)| (point, area * narrowing(point[1]))));
         points.retain(|(_, area)| *area > 0.0);
         let total: f64 = points.iter().map(|(_, area)| area).sum();
         points.into_iter().map(|(point, area)| (point, area / total)).collect()
@@ -115,6 +144,18 @@ mod tests {
                 && !contains([3.0, 3.0])
                 && !contains([11.0, 3.0])
         );
+    }
+
+    #[test]
+    fn thin_arms_count_whichever_way_they_run() {
+        let outline =
+            vec![[0.0, 0.0], [2000.0, 0.0], [2000.0, 1.0], [1.0, 1.0], [1.0, 2000.0], [0.0, 2000.0]];
+        let points = Region { polygons: vec![vec![outline]] }.cover(Geometry::Plane, 400);
+        for axis in 0..2 {
+            assert!(
+                (points.iter().map(|(point, share)| point[axis] * share).sum::<f64>() - 500.4).abs() < 0.1
+            );
+        }
     }
 
     #[test]

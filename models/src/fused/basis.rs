@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use fieldwalk_numerics::fft::{Shape, cells_of};
 use fieldwalk_numerics::lists::Lists;
-use fieldwalk_spatial::{Point, bounds, squared_distance};
+use fieldwalk_spatial::{Geometry, Point, bounds, squared_distance};
 
 use super::domain::Domain;
 use super::settings::BasisSize;
@@ -36,17 +36,33 @@ pub(super) struct Basis {
     reaching: Lists<u32>,
 }
 
+fn usual_count(is_sphere: bool, level: usize) -> usize {
+    if is_sphere { 30 * 3usize.pow(level as u32) + 2 } else { 16 << (2 * level) }
+}
+
+/// Up to three of the usual resolutions, with no more than `most` functions.
+fn usual_counts(is_sphere: bool, most: usize) -> Vec<usize> {
+    let counts = |levels: usize| Vec::from_iter((0..levels).map(|level| usual_count(is_sphere, level)));
+    (0..=3).rev().map(counts).find(|counts| counts.iter().sum::<usize>() <= most).unwrap_or_default()
+}
+
+impl BasisSize {
+    /// Counts that the method of moments can tell apart with so many observations: one function for 30 of them.
+    pub fn counts_for_moments(geometry: Geometry, observations: usize) -> Vec<usize> {
+        let most = (observations / 30).max(1);
+        Some(usual_counts(geometry == Geometry::Sphere, most))
+            .filter(|counts| !counts.is_empty())
+            .unwrap_or(vec![most])
+    }
+}
+
 fn counts(size: &BasisSize, domain: Domain, observations: usize) -> Result<Vec<usize>> {
-    let usual = |level: usize| match domain {
-        Domain::Flat { .. } => 16 << (2 * level.min(9)),
-        Domain::Cap { .. } => 30 * 3usize.pow(level.min(9) as u32) + 2,
-    };
+    let is_sphere = matches!(domain, Domain::Cap { .. });
     let counts: Vec<usize> = match size {
-        BasisSize::Suited => {
-            let fits = |levels: &usize| 2 * (0..*levels).map(usual).sum::<usize>() <= observations;
-            (0..(2..=3).rfind(fits).unwrap_or(1)).map(usual).collect()
+        BasisSize::Suited => usual_counts(is_sphere, usual_count(is_sphere, 0).max(observations / 2)),
+        BasisSize::Resolutions(levels) => {
+            (0..*levels.min(&9)).map(|level| usual_count(is_sphere, level)).collect()
         }
-        BasisSize::Resolutions(levels) => (0..*levels.min(&9)).map(usual).collect(),
         BasisSize::Counts(counts) => counts.clone(),
     };
     if counts.contains(&0) || counts.iter().map(|count| *count as f64).sum::<f64>() > MOST_FUNCTIONS as f64 {

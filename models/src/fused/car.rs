@@ -1,5 +1,6 @@
 //! One block's conditional autoregression. Its precision is (I - dependence H / top) / variance, where H marks the
 //! neighbours and `top` is its largest eigenvalue. So the paper's gamma is dependence / top.
+//! If cells follow their neighbours' mean, I is replaced by the numbers of neighbours, and `top` is one.
 
 use std::f64::consts::PI;
 use std::ops::Range;
@@ -9,8 +10,6 @@ use fieldwalk_numerics::dense::dot;
 use fieldwalk_numerics::lists::Lists;
 use fieldwalk_numerics::sparse::{Elimination, Entries};
 use rayon::prelude::*;
-
-use crate::error::{Error, Result};
 
 /// The log determinant is tabulated in u = atanh(dependence), from minus this to this, in panels of unit width. It is
 /// analytic within pi / 2 of that line, so this many Chebyshev nodes leave about 1e-10 for each cell.
@@ -28,26 +27,40 @@ pub(super) struct Car {
     pub(super) cells: Range<usize>,
     pub(super) links: Lists<u32>,
     pub(super) top: f64,
+    pub(super) averages: bool,
     determinant: Determinant,
 }
 
-/// I - `gamma` H, with a border of one column if that is not empty.
+/// The precision at variance one, plus `ridge` I, with a border of one column if that is not empty.
 struct Plain<'a> {
     links: &'a Lists<u32>,
     gamma: f64,
+    averages: bool,
+    ridge: f64,
     border: &'a [f64],
+}
+
+fn diagonal(links: &Lists<u32>, averages: bool, cell: usize) -> f64 {
+    if averages { links.get(cell).len().max(1) as f64 } else { 1.0 }
+}
+
+impl<'a> Plain<'a> {
+    /// I - `gamma` H.
+    fn new(links: &'a Lists<u32>, gamma: f64, border: &'a [f64]) -> Self {
+        Self { links, gamma, averages: false, ridge: 0.0, border }
+    }
 }
 
 impl Entries for Plain<'_> {
     fn row(&self, node: usize, mut add: impl FnMut(usize, f64)) {
-        add(node, 1.0);
+        add(node, diagonal(self.links, self.averages, node) + self.ridge);
         self.links.get(node).iter().for_each(|&other| add(other as usize, -self.gamma));
         self.border.get(node).into_iter().for_each(|value| add(self.links.count(), *value));
     }
 }
 
 fn analyse(links: &Lists<u32>, positions: &[[f32; 3]]) -> Elimination {
-    Elimination::new(positions, 1, &Plain { links, gamma: 0.0, border: &vec![0.0; links.count()] })
+    Elimination::new(positions, 1, &Plain::new(links, 0.0, &vec![0.0; links.count()]))
 }
 
 /// Noda's inverse iteration, whose shifts fall to the largest eigenvalue from above, and quadratically.
@@ -59,7 +72,7 @@ fn largest_eigenvalue(links: &Lists<u32>, elimination: &Elimination) -> f64 {
             (0..vector.len()).map(|cell| links.get(cell).iter().map(|&other| vector[other as usize]).sum()),
         );
         let is_open = bound - dot(&vector, &image) / dot(&vector, &vector) > 1e-11 * bound;
-        let plain = Plain { links, gamma: bound.recip(), border: &vector };
+        let plain = Plain::new(links, bound.recip(), &vector);
         let Some((_, factor)) = is_open.then(|| elimination.factor(&plain)).flatten() else { break };
         let next = factor.draw(&[-1.0], None);
         bound *= 1.0 - vector.iter().zip(&next).map(|(old, new)| old / new).fold(1.0, f64::min).max(0.0);
@@ -73,11 +86,11 @@ impl Car {
     /// `rectangle` has the sides of a full first-order lattice.
     pub(super) fn new(
         cells: Range<usize>,
-        links: Lists<u32>,
+        (links, averages): (Lists<u32>, bool),
         rectangle: Option<[usize; 2]>,
         positions: impl FnOnce() -> Vec<[f32; 3]>,
-    ) -> Result<Self> {
-        let (top, determinant) = match rectangle {
+    ) -> Self {
+        let (top, determinant) = match rectangle.filter(|_| !averages) {
             Some(sides) => {
                 let axes = sides.map(|side| {
                     Vec::from_iter((1..=side).map(|k| 2.0 * (PI * k as f64 / (side + 1) as f64).cos()))
@@ -87,15 +100,23 @@ impl Car {
             None => {
                 let (elimination, nodes) =
                     (analyse(&links, &positions()), vec![OnceLock::new(); 2 * PANELS_EACH_WAY * NODES]);
-                (largest_eigenvalue(&links, &elimination), Determinant::Table(elimination, nodes))
+                (
+                    if averages { 1.0 } else { largest_eigenvalue(&links, &elimination) },
+                    Determinant::Table(elimination, nodes),
+                )
             }
         };
         // It is at least one wherever there is a link.
-        top.is_finite().then(|| Self { cells, links, top: top.max(1.0), determinant }).ok_or(Error::Singular)
+        Self { cells, links, top: top.max(1.0), averages, determinant }
+    }
+
+    /// A cell's entry of the precision, at variance one.
+    pub(super) fn diagonal(&self, cell: usize) -> f64 {
+        diagonal(&self.links, self.averages, cell)
     }
 
     fn plain(&self, dependence: f64) -> Plain<'_> {
-        Plain { links: &self.links, gamma: dependence / self.top, border: &[] }
+        Plain { averages: self.averages, ..Plain::new(&self.links, dependence / self.top, &[]) }
     }
 
     /// log |I - gamma H|.
@@ -149,11 +170,18 @@ impl Car {
         Some((0..NODES).map(term).sum::<f64>() / NODES as f64)
     }
 
-    /// The mean of the diagonal of (I - gamma H)^-1, which is 1 - gamma d log |I - gamma H| / d gamma / cells.
+    /// A cell's mean variance at variance one, which is the slope of the log determinant along a ridge, for each cell.
     pub(super) fn inflation(&self, dependence: f64) -> Option<f64> {
-        let step = 1e-3 * (1.0 - dependence.abs());
-        let rise = self.log_determinant(dependence + step)? - self.log_determinant(dependence - step)?;
-        Some(1.0 - dependence * rise / (2.0 * step * self.cells.len() as f64))
+        let (step, count) = (1e-3 * (1.0 - dependence.abs()), self.cells.len() as f64);
+        let with = |ridge: f64| match &self.determinant {
+            Determinant::Table(elimination, _) => {
+                elimination.log_determinant(&Plain { ridge, ..self.plain(dependence) })
+            }
+            Determinant::Closed(_) => {
+                Some(count * ridge.ln_1p() + self.log_determinant(dependence / (1.0 + ridge))?)
+            }
+        };
+        Some((with(step)? - with(-step)?) / (2.0 * step * count))
     }
 
     /// Turns standard normal numbers into a draw with the variance parameter one.

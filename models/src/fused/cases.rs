@@ -119,8 +119,14 @@ impl Fused {
             let (count, start) = (block.cells.len(), functions.len() + block.cells.start);
             let links =
                 Mat::from_fn(count, count, |i, j| f64::from(block.links.get(i).contains(&(j as u32))));
-            let gamma = own[1] / symmetric_eigen(&links).unwrap().0[count - 1].max(1.0);
-            let precision = (Mat::<f64>::identity(count, count) - gamma * &links) / own[0];
+            let top =
+                if block.averages { 1.0 } else { symmetric_eigen(&links).unwrap().0[count - 1].max(1.0) };
+            let own_part = |i: usize| {
+                if block.averages { links.col_as_slice(i).iter().sum::<f64>().max(1.0) } else { 1.0 }
+            };
+            let precision = Mat::from_fn(count, count, |i, j| {
+                (f64::from(i == j) * own_part(i) - own[1] / top * links[(i, j)]) / own[0]
+            });
             prior.submatrix_mut(start, start, count, count).copy_from(inverse(&precision));
         }
         prior

@@ -35,6 +35,10 @@ impl Cells {
                     .collect()
             }
         };
+        keys.par_sort();
+        if !occupied.iter().any(|key| keys.binary_search(key).is_ok()) {
+            refuse!("the mask holds none of the data's cells; check that it is in the data's coordinates");
+        }
         keys.extend(occupied);
         keys.par_sort();
         keys.dedup();
@@ -59,7 +63,9 @@ impl Cells {
             start = span.end;
             let rectangle = cells.rectangle(&cells.keys[span.clone()]).filter(|_| settings.order == 1);
             let links = cells.links(span.clone(), settings.order);
-            cells.blocks.push(Car::new(span.clone(), links, rectangle, || cells.positions(span))?);
+            cells.blocks.push(Car::new(span.clone(), (links, settings.averages), rectangle, || {
+                cells.positions(span)
+            }));
         }
         Ok(cells)
     }

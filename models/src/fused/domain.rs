@@ -70,7 +70,14 @@ impl Domain {
 
     /// The side of each of so many equal cells.
     pub(super) fn step_for(self, cells: f64) -> f64 {
-        (self.measure() / cells).powf((self.dimensions() as f64).recip())
+        match self {
+            // A strip may be narrower than one cell.
+            Self::Flat { low, high, .. } => {
+                let [width, height] = [0, 1].map(|axis| high[axis] - low[axis]);
+                (width * height / cells).sqrt().max(width.max(height) / cells)
+            }
+            Self::Cap { .. } => (self.measure() / cells).sqrt(),
+        }
     }
 
     /// Whether a point of the sphere is in the cap, or within `margin` km of it.

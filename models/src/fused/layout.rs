@@ -20,6 +20,8 @@ use crate::observations::{Inputs, Noise};
 const MOST_FOOTPRINT_CELLS: f64 = 1024.0;
 /// Cells that nobody asked for lie no more than this many across a footprint.
 const CELLS_ACROSS: f64 = 16.0;
+/// A resolution's functions add up to about 2 within the data, and to 0.6 at the corners of its box.
+const FADED: f64 = 0.5;
 
 pub(super) struct Layout {
     geometry: Geometry,
@@ -133,7 +135,8 @@ impl Layout {
         }
         let domain = Domain::around(sites, points.chain(mask_points(car, sites.geometry())));
         let widest = (0..inputs.len()).flat_map(|row| extents(inputs, row)).fold(0.0, f64::max);
-        let tiling = car.map(|car| Tiling::new(car, sites, domain, widest / CELLS_ACROSS)).transpose()?;
+        let tiling =
+            car.map(|car| Tiling::new(car, sites, [own, domain], widest / CELLS_ACROSS)).transpose()?;
         tiling.iter().try_for_each(|tiling| check_footprints(inputs, tiling))?;
 
         let quadrature = Quadrature::new(tiling.as_ref(), &basis.spacings);
@@ -201,6 +204,16 @@ impl Layout {
             (0..inputs.len()).map(|row| inputs.noise(row)).collect(),
         );
         Ok(Design { cells, rows, border, noise })
+    }
+
+    /// Whether the lattice holds a point, and every resolution has functions about it.
+    pub(super) fn supports(&self, point: &Point) -> bool {
+        let mut sums = vec![0.0; self.basis.spacings.len()];
+        self.basis
+            .at(point)
+            .for_each(|(at, value)| sums[self.basis.functions[at as usize].resolution] += value);
+        sums.iter().all(|sum| *sum >= FADED)
+            && self.cells.as_ref().is_none_or(|cells| cells.locate(point).is_some())
     }
 
     pub(super) fn notes(&self) -> Vec<String> {

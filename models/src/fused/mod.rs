@@ -140,6 +140,13 @@ impl SpatialModel for Fused {
     fn estimate(&self, estimator: Estimator) -> Result<Estimate> {
         self.check_informative()?;
         refuse_wishart(self.is_wishart)?;
+        let is_k_fixed =
+            self.parameters.of_basis().any(|place| self.parameters.list[place].assumption.fixed().is_some());
+        if is_k_fixed && estimator != Estimator::MaximumLikelihood {
+            refuse!(
+                "EM and moments leave K unstructured, so it has no variance or range to fix; use --method ml"
+            );
+        }
         match estimator {
             Estimator::Em if self.layout.basis.len() > 0 => Ok(self.run_em()?.0),
             Estimator::MaximumLikelihood | Estimator::Em => self.maximise(),

@@ -24,8 +24,11 @@ const DEFICIENT: f64 = 1e-10;
 /// A function whose binned values have a smaller sum of squares than this is left out, with next to no variance. Its
 /// entries of K would be noise divided by that sum, and would swamp predictions in the gap that it mostly covers.
 const SCARCELY_SEEN: f64 = 0.1;
-/// A nugget that is cut below this share earns a warning.
-const NOTABLE_CUT: f64 = 0.8;
+/// In a bin's weight, its mean square is pooled with this many observations of the overall one. Or else a small bin
+/// whose residuals happen to be tiny would outweigh all others.
+pub(super) const POOLED_OBSERVATIONS: f64 = 10.0;
+/// Data that varies this many times more than the estimate allows earns a warning.
+const NOTABLE_EXCESS: f64 = 1.25;
 /// The least that a variance may be, as a share of the residuals' mean square.
 const LEAST_SHARE: f64 = 1e-6;
 
@@ -67,7 +70,10 @@ impl Fused {
         let (mean, residual) =
             (|of: &dyn Fn(&u32) -> f64| rows.iter().map(of).sum::<f64>() / count, sums[sums.len() - 1]);
         let spread = mean(&|row| (terms(row)[terms(row).len() - 1].1 - residual).powi(2));
-        let weight = if is_weighted { (0.5 * count).sqrt() / (spread + residual * residual) } else { 1.0 };
+        let pooled = self.parameters.list[self.parameters.of_basis().start].unit;
+        let square = (count * (spread + residual * residual) + POOLED_OBSERVATIONS * pooled)
+            / (count + POOLED_OBSERVATIONS);
+        let weight = if is_weighted { (0.5 * count).sqrt() / square } else { 1.0 };
         (spread > 1e-20 * residual * residual).then(|| Bin {
             weight,
             basis: sums[..self.layout.basis.len()].iter().map(|sum| weight.sqrt() * sum).collect(),
@@ -146,11 +152,11 @@ impl Fused {
         let prior = WeightPrior { precision: Mat::from_fn(all, all, entry), log_determinant };
         let at =
             System::new(self, None).evaluate(values, Some(Arc::new(prior)), None).ok_or(Error::Singular)?;
-        let shrunk = (scale < NOTABLE_CUT && !is_fixed).then(|| {
+        let excess = at.collapsed.best_log_scale().exp();
+        let shrunk = (excess > NOTABLE_EXCESS).then(|| {
             format!(
-                "to keep K positive definite, the nugget was cut to {:.1}% of its least-squares value, so prediction \
-                 intervals will be too narrow; for those, use --method em or `fit`",
-                100.0 * scale
+                "the data varies {excess:.1} times more than this estimate allows, so prediction intervals will be too \
+                 narrow; for those, use --method em or `fit`"
             )
         });
         Ok(Estimate { warnings: Vec::from_iter(shrunk), ..self.estimate_at(&at, false, Vec::new(), true) })

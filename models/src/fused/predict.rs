@@ -99,6 +99,10 @@ impl Predictor for FusedPredictor<'_> {
         (BATCH_COMPONENTS / self.draws.len()).clamp(256, LARGEST_BATCH)
     }
 
+    fn count_unsupported(&self, inputs: &Inputs) -> usize {
+        inputs.sites.points().par_iter().filter(|point| !self.model.layout.supports(point)).count()
+    }
+
     fn predict(&self, inputs: &Inputs, target: Target) -> Result<Vec<Predictive>> {
         let targets = self.targets(inputs, target)?;
         let (design, system) = (&targets.design, System::new(self.model, Some(&targets.design)));

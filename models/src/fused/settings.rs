@@ -53,13 +53,15 @@ pub struct CarSettings {
     pub cells: CellChoice,
     /// Cells within this many steps of each other are neighbours.
     pub order: usize,
+    /// Whether a cell follows its neighbours' mean and not, as in the paper, their sum. That suits uneven numbers of them.
+    pub averages: bool,
     /// The independent parts that it is cut into, each with its own parameters.
     pub blocks: usize,
 }
 
 impl Default for CarSettings {
     fn default() -> Self {
-        Self { lattice: None, padding: None, cells: CellChoice::All, order: 1, blocks: 1 }
+        Self { lattice: None, padding: None, cells: CellChoice::All, order: 1, averages: false, blocks: 1 }
     }
 }
 

@@ -18,6 +18,8 @@ use crate::marginal::Factor;
 use crate::regression::Collapsed;
 
 const ROWS_TOGETHER: usize = 1 << 15;
+/// The Schur complement loses the digits by which the noise is below the data's variance, so it must not be below this share.
+const LEAST_NOISE: f64 = 1e-10;
 
 /// Blocks that are factored together: one, or all if any footprint lies across a border.
 pub(super) struct Patch {
@@ -41,7 +43,7 @@ impl Entries for Matrix<'_> {
         let (block, own) =
             (&self.lattice.blocks[index], &self.values[Parameters::of_blocks(index..index + 1)]);
         let (shift, link) = (block.cells.start - first, -own[1] / (block.top * own[0]));
-        add(node, own[0].recip());
+        add(node, block.diagonal(node - shift) / own[0]);
         block.links.get(node - shift).iter().for_each(|&other| add(shift + other as usize, link));
         for design in &self.designs {
             for &(row, share) in design.rows.get(first + node) {
@@ -86,6 +88,7 @@ pub(super) struct System<'a> {
     pub(super) patches: Vec<Patch>,
     /// If the nugget only rescales the noise: a nugget, and the products there.
     scalable: Option<(f64, Factor)>,
+    least_nugget: f64,
     /// Whether log |Q| may come from its table, which pays from a dozen evaluations on.
     pub(super) tabulates: bool,
 }
@@ -113,7 +116,15 @@ impl<'a> System<'a> {
             };
             (0..lattice.blocks.len()).into_par_iter().step_by(together).map(patch).collect::<Vec<_>>()
         });
-        let mut system = Self { model, patches: patches.collect(), scalable: None, tabulates: true };
+        let floor = LEAST_NOISE * model.parameters.list[1].unit;
+        let least_nugget = model
+            .design
+            .noise
+            .iter()
+            .map(|noise| (floor - noise.known) / noise.per_nugget)
+            .fold(0.0, f64::max);
+        let mut system =
+            Self { model, least_nugget, patches: patches.collect(), scalable: None, tabulates: true };
         let noise = &model.design.noise;
         if model.parameters.coordinates_of(0..1).is_empty()
             || noise.iter().all(|one| one.known == 0.0)
@@ -181,6 +192,7 @@ impl<'a> System<'a> {
         earlier: Option<&Evaluated>,
     ) -> Option<Evaluated> {
         let Fused { layout, parameters, regression, .. } = self.model;
+        (values[0] >= self.least_nugget).then_some(())?;
         let unchanged =
             |places: Range<usize>| earlier.filter(|earlier| earlier.values[places.clone()] == values[places]);
         let products = unchanged(0..1)

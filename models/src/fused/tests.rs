@@ -6,7 +6,7 @@ use fieldwalk_samplers::{Model, normals};
 use fieldwalk_spatial::{Geometry, Region, Sites, squared_distance};
 
 use super::cases::{Case, scatter};
-use super::moments::{MARGIN, cut};
+use super::moments::{MARGIN, POOLED_OBSERVATIONS, cut};
 use super::sampler::{Posterior, State};
 use super::system::System;
 use super::weights::draw_inverse_wishart;
@@ -35,6 +35,8 @@ fn cases() -> Vec<(usize, Case)> {
                 .with_car(|car| (car.order, car.cells) = (2, CellChoice::Within(triangle))),
         ),
         (2, case(2, 0.0, &[4], &[1, 1], 1).with_own_cells()),
+        (2, case(2, 0.0, &[4], &[1, 1], 2).with_own_cells().with_car(|car| car.averages = true)),
+        (2, case(2, 0.0, &[], &[7, 8], 1).with_car(|car| car.averages = true)),
         (3, case(3, 0.0, &[12, 32], &[100], 1)),
         (3, case(3, 0.1, &[12], &[100], 2)),
     ]
@@ -319,8 +321,11 @@ fn plain_moments(model: &Fused, weighted: bool) -> (f64, impl Fn(f64) -> Mat<f64
     };
     let residual = |row: usize| model.design.border.get(row).last().unwrap().1;
     let square = |bin: usize| mean(bin, &|row| residual(row).powi(2));
+    let overall = (0..rows.nrows()).map(|row| residual(row).powi(2)).sum::<f64>() / rows.nrows() as f64;
+    let pooled =
+        |bin: usize| overall + (square(bin) - overall) / (1.0 + POOLED_OBSERVATIONS / bins[bin].len() as f64);
     let root = |bin: usize| {
-        if weighted { ((0.5 * bins[bin].len() as f64).sqrt() / square(bin)).sqrt() } else { 1.0 }
+        if weighted { ((0.5 * bins[bin].len() as f64).sqrt() / pooled(bin)).sqrt() } else { 1.0 }
     };
     let basis =
         Mat::from_fn(64, rows.ncols(), |bin, column| root(bin) * mean(bin, &|row| rows[(row, column)]));

@@ -57,11 +57,11 @@ fn extended(mut lattice: Lattice, domain: Domain) -> Result<Lattice> {
 }
 
 impl Tiling {
-    /// Cells that nobody asked for are at least `least_step` wide.
+    /// The second domain covers any mask too. Cells that nobody asked for are at least `least_step` wide.
     pub(super) fn new(
         settings: &CarSettings,
         sites: &Sites,
-        domain: Domain,
+        [of_data, domain]: [Domain; 2],
         least_step: f64,
     ) -> Result<Self> {
         if let CellChoice::Given(centres, pairs) = &settings.cells {
@@ -74,9 +74,11 @@ impl Tiling {
                 && sites.points().iter().all(|point| lattice.nearest(point).1 == [0.0; 4])
         };
         let (own, step) = match &settings.lattice {
-            Some(counts) if counts.contains(&0) || is_flat && counts.len() != sites.space_axes() => {
+            Some(counts)
+                if counts.iter().any(|count| *count < 2) || is_flat && counts.len() != sites.space_axes() =>
+            {
                 refuse!(
-                    "--lattice needs a size of at least 1 for each of the {} coordinates",
+                    "--lattice needs a size of at least 2 for each of the {} coordinates",
                     sites.space_axes()
                 )
             }
@@ -95,8 +97,9 @@ impl Tiling {
             return extended(lattice, domain).map(Self::Flat);
         }
         let step = step.unwrap_or_else(|| {
-            let most = (CELLS_PER_SITE * count).min(AFFORDABLE_CELLS.max(0.5 * count));
-            spacing_of(sites).min(domain.step_for(count)).max(domain.step_for(most)).max(least_step)
+            let wanted =
+                spacing_of(sites).min(of_data.step_for(count)).max(of_data.step_for(CELLS_PER_SITE * count));
+            wanted.max(domain.step_for(AFFORDABLE_CELLS.max(0.5 * count))).max(least_step)
         });
         match domain {
             Domain::Flat { axes, low, .. } => {

@@ -110,7 +110,10 @@ impl SpatialModel for Mixture {
     }
 
     fn check_informative(&self) -> Result<()> {
-        self.base.check_informative()
+        // The sticks' heights are free even if every parameter is fixed.
+        let free = self.components.end() + self.sticks.each.len();
+        self.base.regression.check_informative(free)?;
+        self.base.parameters().check_identified()
     }
 
     fn check_sampler(&self, options: SamplerOptions) -> Result<()> {

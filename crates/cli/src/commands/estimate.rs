@@ -7,12 +7,12 @@ use clap::{Args, ValueEnum};
 use fieldwalk_chains::{
     ChainKey, Checkpoint, Phase, SAMPLE_STATS, Schema, Sink, Trace, Variable, write_run_file_with,
 };
-use fieldwalk_models::Estimator;
+use fieldwalk_models::{BasisSize, Estimator};
 
 use crate::console::Console;
 use crate::description::Description;
 use crate::failure::{Result, Status, refuse};
-use crate::flags::{ModelFlags, count, spelling};
+use crate::flags::{ModelFlags, ModelName, count, spelling};
 use crate::output::OutputFlags;
 use crate::point_estimate::{LOGLIK, METHOD, PointEstimate, STANDARD_ERROR};
 use crate::session::Session;
@@ -73,7 +73,16 @@ pub fn run(mut arguments: Arguments) -> Result<Status> {
         console.note("a point estimate has no use for priors, and leaves them out");
     }
     let description = Description { data: arguments.data, model: arguments.model, ..Description::default() };
-    let Session { description, model, mut header, .. } = Session::prepare(description, console)?;
+    let Session { description, model, mut header, .. } =
+        Session::prepare_with(description, console, |flags, count| {
+            if matches!(estimator, Estimator::Moments { .. })
+                && flags.resolutions.is_none()
+                && flags.basis.is_empty()
+            {
+                flags.model.get_or_insert(ModelName::Frk);
+                flags.basis = BasisSize::counts_for_moments(flags.parsed_geometry(), count);
+            }
+        })?;
     console.say(format_args!("Model: {}", description.model.headline()));
     let meter = console.meter("estimating");
     let estimate = model.estimate(estimator)?;

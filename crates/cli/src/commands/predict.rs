@@ -18,7 +18,7 @@ use crate::reader::Reader;
 use crate::regions::RegionFlags;
 use crate::scale::Scale;
 use crate::simulations::Simulations;
-use crate::stored::Fitted;
+use crate::stored::{Fitted, warn_of_unsupported};
 
 /// The most output numbers in memory at once.
 const FIGURES_HELD: usize = 1 << 23;
@@ -245,6 +245,7 @@ pub fn run(arguments: &Arguments) -> Result<Status> {
     let batch = predictor.batch_size().min((FIGURES_HELD / names.len()).max(1));
     let (echoed, mut meter, mut done, mut predicted) =
         (reader.place_columns(), console.meter("predicting"), 0, 0);
+    let mut unsupported = 0;
     output.write(|out| {
         let mut out = TableWriter::new(out, echoed.iter().chain(&names))?;
         places.for_each(batch, |table| {
@@ -253,15 +254,13 @@ pub fn run(arguments: &Arguments) -> Result<Status> {
                 meter.update(done, total, &format!("{done} of {total} points"));
                 let points = reader
                     .inputs(table, complete.iter().copied().filter(|row| span.contains(row)).collect())?;
-                let predictions = if points.len() > 0 {
-                    predictor.predict(&points.to_inputs(reader.flags), target)?
-                } else {
-                    vec![]
-                };
+                let inputs = points.to_inputs(reader.flags);
+                let predictions = if points.len() > 0 { predictor.predict(&inputs, target)? } else { vec![] };
+                unsupported += predictor.count_unsupported(&inputs);
                 let mut figures: Vec<_> =
                     predictions.par_iter().map(|one| scale.figures(one, &arguments.exceed)).collect();
                 if arguments.local && points.len() > 0 {
-                    let local = predictor.local(&points.to_inputs(reader.flags));
+                    let local = predictor.local(&inputs);
                     figures.iter_mut().zip(local).for_each(|(figures, local)| figures.extend(local));
                 }
                 if let Some(simulations) = &mut simulations {
@@ -276,5 +275,7 @@ pub fn run(arguments: &Arguments) -> Result<Status> {
         })?;
         Ok(out.finish()?)
     })?;
+    drop(meter);
+    warn_of_unsupported(unsupported, complete, console);
     Ok(Status::Done)
 }

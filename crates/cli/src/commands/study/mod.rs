@@ -59,7 +59,8 @@ pub fn run(arguments: &Arguments) -> Result<Status> {
             && !interrupted()
         {
             let result = isolated(|| run_cell(&plan.cells[cell], folder, arguments.output.force));
-            let label = format!("cell {} of {} ({})", cell + 1, slots.len(), plan.settings(cell).join(", "));
+            let settings = Vec::from_iter(plan.settings(cell).into_iter().filter(|value| !value.is_empty()));
+            let label = format!("cell {} of {} ({})", cell + 1, slots.len(), settings.join(", "));
             match &result {
                 Some(Err(failure)) => console.warn(format_args!("{label} failed: {}", failure.message)),
                 Some(Ok(_)) => console.say(format_args!("{label} is done")),
