@@ -139,6 +139,12 @@ pub trait SpatialModel: Sync {
         self.maximum_likelihood()
     }
 
+    /// The bytes that sampling this many chains is expected to take on the current thread pool, or with none, a point
+    /// estimate. It allocates next to nothing.
+    fn memory(&self, _chains: usize) -> usize {
+        0
+    }
+
     /// Times the likelihood, on the current thread pool.
     fn cost(&self) -> Result<Cost>;
 

@@ -3,11 +3,13 @@
 mod bad_input;
 mod covariances;
 mod durability;
+mod files;
 mod fitting;
 mod fixtures;
 mod fused;
 mod lattices;
 mod mixtures;
+mod notations;
 mod reference;
 mod studies;
 mod support;

@@ -20,9 +20,12 @@ class Folder:
     def __truediv__(self, name):
         return self.path / name
 
-    def run(self, *command, status=0):
+    def attempt(self, *command):
         environment = os.environ | {"PATH": f"{ROOT / 'target/release'}{os.pathsep}{os.environ['PATH']}"}
-        done = subprocess.run(list(map(str, command)), cwd=self.path, env=environment, capture_output=True, text=True)
+        return subprocess.run(list(map(str, command)), cwd=self.path, env=environment, capture_output=True, text=True)
+
+    def run(self, *command, status=0):
+        done = self.attempt(*command)
         assert done.returncode == status, done.stderr
         return done.stdout if status == 0 else done.stderr
 

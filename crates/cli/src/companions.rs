@@ -44,8 +44,13 @@ fn complete(path: &str, names: &[String]) -> Result<(Table, Vec<usize>)> {
 fn points(reader: &Reader<'_>, path: &str) -> Result<Frame> {
     let (names, flags) = (reader.place_columns(), &ModelFlags { area: Vec::new(), ..reader.flags.clone() });
     let (table, rows) = complete(path, &names)?;
-    let points = Reader { formula: Formula::parse("~ 0")?, flags, encoding: reader.encoding.clone() }
-        .inputs(&table, rows)?;
+    let points = Reader {
+        formula: Formula::parse("~ 0")?,
+        flags,
+        encoding: reader.encoding.clone(),
+        table: Default::default(),
+    }
+    .inputs(&table, rows)?;
     Ok(Frame { names, columns: points.coordinates.into_iter().chain(points.times).collect() })
 }
 

@@ -25,7 +25,7 @@ pub fn read(path: &Path) -> Result<Table> {
 pub fn normalised(table: Table, folder: &Path) -> Table {
     fn relocate(value: &mut Value, folder: &Path) {
         match value {
-            Value::String(path) => *path = folder.join(&*path).to_string_lossy().into_owned(),
+            Value::String(path) if path != "-" => *path = folder.join(&*path).to_string_lossy().into_owned(),
             Value::Array(paths) => paths.iter_mut().for_each(|path| relocate(path, folder)),
             _ => {}
         }
@@ -81,7 +81,9 @@ fn flags(command: &Command, table: &Table) -> Result<Vec<OsString>> {
         check_key(command, key)?;
         let Some(argument) = find(command, key) else { continue };
         match (argument.get_long(), argument.get_action(), value) {
-            (None, ..) if typed(value).starts_with('-') => flags.push(format!("./{}", typed(value))),
+            (None, ..) if typed(value).starts_with('-') && typed(value) != "-" => {
+                flags.push(format!("./{}", typed(value)))
+            }
             (None, ..) => flags.push(typed(value)),
             (Some(long), ArgAction::SetTrue, Value::Boolean(on)) => {
                 flags.extend(on.then(|| format!("--{long}")))
@@ -144,4 +146,41 @@ pub fn parse_with_config<T: Parser>(mut arguments: Vec<OsString>) -> Result<T> {
     let after_name = arguments.iter().position(|argument| argument == name).map_or(1, |place| place + 1);
     arguments.splice(after_name..after_name, extra);
     T::try_parse_from(arguments).map_err(|error| complaint(&error).about(path.display()))
+}
+
+#[cfg(test)]
+mod tests {
+    use rand::seq::IndexedRandom;
+    use rand::{RngExt, SeedableRng};
+    use rand_chacha::ChaCha8Rng;
+
+    use super::*;
+    use crate::description::Description;
+
+    /// Any keys with any values are refused, or give a description that a run file would give back.
+    #[test]
+    fn a_config_that_is_taken_comes_back_from_its_stored_form() {
+        let command = <Description as clap::CommandFactory>::command();
+        let keys = Vec::from_iter(command.get_arguments().map(|argument| argument.get_id().as_str()));
+        let values = r#"0|1|3|-9999|2.5|1e300|nan|true|false|""|"-"|"--x"|"a b"|"x,y"|"é\"'\n"|"10m"|"4x5"|"nngp"|"comma"|"sphere"|[]|["a", "b"]|[1, 2]|[["a"]]|{ range = 2 }|{ beta = [1, -2] }|2024-01-31"#;
+        let (values, mut taken) = (Vec::from_iter(values.split('|')), 0);
+        for seed in 0..3000 {
+            let rng = &mut ChaCha8Rng::seed_from_u64(seed);
+            let lines = (0..rng.random_range(1..4))
+                .map(|_| format!("{} = {}\n", keys.choose(rng).unwrap(), values.choose(rng).unwrap()));
+            let text = String::from_iter(lines);
+            let parsed =
+                text.parse().ok().map(|table| parse_table::<Description>(&normalised(table, Path::new(""))));
+            if let Some(Ok(description)) = parsed {
+                assert_eq!(
+                    Description::from_toml(&description.to_toml()).ok().as_ref(),
+                    Some(&description),
+                    "{text}"
+                );
+                let _ = description.clone().model.check();
+                taken += 1;
+            }
+        }
+        assert!(taken > 100, "{taken}");
+    }
 }

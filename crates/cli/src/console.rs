@@ -4,6 +4,7 @@ use std::fmt::Display;
 use std::io::{self, IsTerminal, Write};
 use std::time::{Duration, Instant};
 
+use fieldwalk_data::Remark;
 use indicatif::{ProgressBar, ProgressStyle};
 
 /// Off a terminal, progress is a plain line this often.
@@ -32,6 +33,15 @@ impl Console {
 
     pub fn warn(self, message: impl Display) {
         self.say(format_args!("warning: {message}"));
+    }
+
+    pub fn relay(self, remarks: &[Remark]) {
+        for remark in remarks {
+            match remark {
+                Remark::Note(text) => self.note(text),
+                Remark::Warning(text) => self.warn(text),
+            }
+        }
     }
 
     /// Starts as a spinner with `label`, and becomes a bar once it has a length.

@@ -20,7 +20,7 @@ const MIXTURE_CAP: (usize, usize, usize) = (3_000_000, 200, 5000);
 
 #[derive(Parser, Clone, Debug, Default, PartialEq, Serialize)]
 pub struct Description {
-    /// A table of observations: CSV, gzipped or not
+    /// The observations: CSV, Parquet, Excel, GeoJSON points, NetCDF or GeoTIFF; - is the standard input
     #[serde(serialize_with = "lossy_path")]
     pub data: Option<PathBuf>,
     #[command(flatten)]

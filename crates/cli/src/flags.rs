@@ -7,6 +7,8 @@ use clap::{Args, ValueEnum};
 use fieldwalk_models::{CarSettings, MixtureSettings};
 use serde::Serialize;
 
+use crate::table_flags::TableFlags;
+
 /// A whole number in a range.
 pub fn count(least: u64, most: u64) -> RangedU64ValueParser<usize> {
     RangedU64ValueParser::new().range(least..=most)
@@ -169,7 +171,7 @@ pub struct ModelFlags {
     /// The response and the trend in R's notation, as in "log(zinc) ~ sqrt(dist) + factor(soil)"
     #[arg(long)]
     pub formula: Option<String>,
-    /// One to three coordinate columns
+    /// One to three coordinate columns [default: a raster's axes and time, or the points of GeoJSON]
     #[arg(long, value_name = "X,Y", value_delimiter = ',')]
     pub coords: Vec<String>,
     /// A column of times: numbers, or dates such as 2024-01-31 (then counted in days)
@@ -272,6 +274,9 @@ pub struct ModelFlags {
     /// [default: sum]
     #[arg(long, alias = "neighbour-weights", value_name = "FORM")]
     pub neighbor_weights: Option<NeighborWeights>,
+    #[command(flatten)]
+    #[serde(flatten)]
+    pub table: TableFlags,
 }
 
 /// The thresholds of convergence.

@@ -4,10 +4,14 @@ mod commands;
 mod companions;
 mod config;
 mod console;
+mod coordinates;
 mod dataset;
 mod description;
 mod failure;
 mod flags;
+mod forecast;
+mod map_output;
+mod memory;
 mod model_spec;
 mod output;
 mod places;
@@ -19,6 +23,7 @@ mod scale;
 mod session;
 mod simulations;
 mod stored;
+mod table_flags;
 
 use std::process::ExitCode;
 
@@ -39,6 +44,9 @@ struct Cli {
     /// Threads to use; they never change a result [default: every CPU that the process may use]
     #[arg(long, global = true, value_name = "N", value_parser = flags::count(1, 4096))]
     threads: Option<usize>,
+    /// The memory that may be used, as in 16G; work that needs more is refused [default: what the machine and its cgroup allow]
+    #[arg(long, global = true, value_name = "SIZE", value_parser = memory::size)]
+    memory: Option<f64>,
 }
 
 #[derive(Subcommand)]
@@ -58,6 +66,7 @@ enum Command {
 
 fn run() -> Result<Status> {
     let cli: Cli = config::parse_with_config(std::env::args_os().collect())?;
+    cli.memory.into_iter().for_each(memory::allow);
     let pool = rayon::ThreadPoolBuilder::new().num_threads(cli.threads.unwrap_or(0)).build();
     // A file size limit should fail the write, as a full disk does, and not kill the process.
     #[cfg(unix)]

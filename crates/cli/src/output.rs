@@ -59,6 +59,14 @@ impl OutputFlags {
         Ok((path, journal))
     }
 
+    /// Checks, before any work, that a file can be written, and that nothing would be lost by it.
+    pub fn check_writable(&self, path: &Path, inputs: &[&Path]) -> Result<()> {
+        self.check_replaceable(path, inputs)?;
+        let mut probe = path.as_os_str().to_owned();
+        probe.push(".partial");
+        File::create(&probe).and_then(|_| fs::remove_file(&probe)).map_err(|cause| unwritable(path, cause))
+    }
+
     /// Checks, before any work, that a table can be written.
     pub fn table(&self, inputs: &[&Path]) -> Result<TableOutput<'_>> {
         let path =
@@ -66,14 +74,9 @@ impl OutputFlags {
         if let Some(path) = path {
             let extension = path.extension().unwrap_or_default().to_string_lossy().to_lowercase();
             if ["nc", "tif", "tiff", "parquet", "xlsx"].contains(&extension.as_str()) {
-                refuse!("{}: this command writes CSV; end the name in .csv or .csv.gz", path.display());
+                refuse!("{}: this result is written as CSV; end the name in .csv or .csv.gz", path.display());
             }
-            self.check_replaceable(path, inputs)?;
-            let mut probe = path.as_os_str().to_owned();
-            probe.push(".partial");
-            File::create(&probe)
-                .and_then(|_| fs::remove_file(&probe))
-                .map_err(|cause| unwritable(path, cause))?;
+            self.check_writable(path, inputs)?;
         }
         Ok(TableOutput(path))
     }

@@ -1,9 +1,9 @@
 //! New points, from a file or on a grid, a batch at a time.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use clap::Args;
-use fieldwalk_data::{Table, TableReader};
+use fieldwalk_data::{Input, Request, Table};
 
 use crate::failure::{Result, refuse};
 use crate::flags::{GridSize, grid_size};
@@ -11,7 +11,7 @@ use crate::flags::{GridSize, grid_size};
 #[derive(Args, Clone, Debug)]
 #[command(next_help_heading = "Where")]
 pub struct PlaceFlags {
-    /// A table with the coordinates and covariates of each point
+    /// A table with the coordinates and covariates of each point, or a raster for all its cells
     #[arg(long, value_name = "FILE", conflicts_with_all = ["grid", "bounds"])]
     pub at: Option<PathBuf>,
     /// An even grid with this many points along each coordinate, the first running fastest
@@ -83,26 +83,39 @@ impl Grid {
 
 /// Points that can be gone through more than once, in bounded memory where possible.
 pub enum Places {
-    File(PathBuf, Vec<String>),
-    /// From a pipe, which can only be read once.
+    Text(Input, Box<Request>),
     Held(Table),
     Grid(Grid),
 }
 
 impl Places {
-    pub fn from_file(path: PathBuf, columns: Vec<String>) -> Result<Self> {
-        Ok(if path.is_file() { Self::File(path, columns) } else { Self::Held(Table::read(&path, &columns)?) })
+    /// The rows that are looked at for the order of day and month.
+    const DATED_ROWS: usize = 1 << 18;
+
+    pub fn from_file(path: &Path, mut request: Request) -> Result<Self> {
+        let input = Input::open(path)?;
+        if !input.is_text() {
+            let mut table = input.table(&request)?;
+            request.time.and_then(|name| table.settle_date_order(&name));
+            return Ok(Self::Held(table));
+        }
+        if let Some(name) = &request.time {
+            request.date_order = input.batches(&request)?.rows(Self::DATED_ROWS)?.settle_date_order(name);
+        }
+        Ok(Self::Text(input, Box::new(request)))
     }
 
-    /// Visits tables of at most `batch` rows, or one of all if they are held anyway.
+    /// Visits tables of at most `batch` rows.
     pub fn for_each(&self, batch: usize, mut visit: impl FnMut(&Table) -> Result<()>) -> Result<()> {
         match self {
-            Self::Held(table) => visit(table),
+            Self::Held(table) => (0..table.rows())
+                .step_by(batch)
+                .try_for_each(|first| visit(&table.slice(first..table.rows().min(first + batch)))),
             Self::Grid(grid) => (0..grid.cells())
                 .step_by(batch)
                 .try_for_each(|first| visit(&grid.table(first..grid.cells().min(first + batch)))),
-            Self::File(path, columns) => {
-                let mut reader = TableReader::open(path, columns)?;
+            Self::Text(input, request) => {
+                let mut reader = input.batches(request)?;
                 loop {
                     match reader.rows(batch)? {
                         table if table.rows() == 0 => return Ok(()),

@@ -1,17 +1,20 @@
 //! From a table's cells to a model's numbers.
 
+use std::collections::BTreeMap;
 use std::path::Path;
 
 use fieldwalk_chains::Header;
-use fieldwalk_data::{Design, Formula, Table};
+use fieldwalk_data::{Calendar, Crs, Design, Formula, Input, Request, Table};
 use fieldwalk_models::Geometry;
 use serde::{Deserialize, Serialize};
 
 use crate::companions::Companions;
 use crate::console::Console;
+use crate::coordinates;
 use crate::dataset::Dataset;
 use crate::failure::{Failure, Result, refuse};
 use crate::flags::ModelFlags;
+use crate::table_flags::TableFlags;
 
 pub const ENCODING: &str = "encoding";
 
@@ -24,6 +27,14 @@ pub struct Encoding {
     /// The training medians, for new points that lack these columns.
     weight: Option<f64>,
     error_sd: Option<f64>,
+    /// That of the dates, unless it is ours.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub calendar: Option<Calendar>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub crs: Option<Crs>,
+    /// By column.
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    pub units: BTreeMap<String, String>,
 }
 
 /// Reads tables for one model.
@@ -31,6 +42,7 @@ pub struct Reader<'a> {
     pub flags: &'a ModelFlags,
     pub formula: Formula,
     pub encoding: Encoding,
+    pub table: TableFlags,
 }
 
 fn median(mut values: Vec<f64>) -> f64 {
@@ -41,15 +53,21 @@ fn median(mut values: Vec<f64>) -> f64 {
 impl<'a> Reader<'a> {
     /// Before it has learnt anything.
     pub fn new(flags: &'a ModelFlags) -> Result<Self> {
-        Ok(Self { flags, formula: flags.parsed_formula()?, encoding: Encoding::default() })
+        Ok(Self {
+            flags,
+            formula: flags.parsed_formula()?,
+            encoding: Encoding::default(),
+            table: flags.table.clone(),
+        })
     }
 
-    /// As it was when a run was fitted.
-    pub fn of_run(flags: &'a ModelFlags, header: &Header) -> Result<Self> {
+    /// As it was when a run was fitted, for new files with these settings.
+    pub fn of_run(flags: &'a ModelFlags, header: &Header, table: &TableFlags) -> Result<Self> {
         let encoding = serde_json::from_str(header.attributes.get(ENCODING).map_or("", String::as_str));
         Ok(Self {
             encoding: encoding
                 .map_err(|cause| Failure::input(format!("its encoding is damaged: {cause}")))?,
+            table: table.after(&flags.table),
             ..Self::new(flags)?
         })
     }
@@ -83,11 +101,60 @@ impl<'a> Reader<'a> {
         [self.formula.response_columns(), self.input_columns(), self.optional_columns()].concat()
     }
 
+    /// Those that say where to predict, and how.
+    pub fn new_point_columns(&self) -> Vec<String> {
+        [self.input_columns(), self.optional_columns()].concat()
+    }
+
+    pub fn request(&self, columns: Vec<String>) -> Request {
+        let (coordinates, time) = (self.flags.coords.clone(), self.flags.time.clone());
+        Request {
+            coordinates,
+            time,
+            response: self.formula.response_columns(),
+            ..self.table.request(columns)
+        }
+    }
+
+    /// Reads a whole file of new data.
+    pub fn read(&self, path: &Path, columns: Vec<String>, console: Console) -> Result<Table> {
+        let table = Input::open(path)?.table(&self.request(columns))?;
+        self.review(&table, console);
+        Ok(table)
+    }
+
+    /// Passes on what reading a table turned up, with any doubts about its numbers.
+    pub fn review(&self, table: &Table, console: Console) {
+        console.relay(table.remarks());
+        table.likely_sentinels(&self.all_columns()).iter().for_each(|warning| console.warn(warning));
+        let codes = [table.crs(), self.encoding.crs.as_ref()].map(|crs| crs.and_then(Crs::code));
+        if let [Some(new), Some(fitted)] = codes
+            && new != fitted
+        {
+            console.warn(format_args!(
+                "{} is in EPSG:{new}, and the data was in EPSG:{fitted}; reproject it first",
+                table.source()
+            ));
+        }
+    }
+
+    /// The response's, unless the formula transforms it.
+    pub fn response_units(&self, is_back_transformed: bool) -> Option<&String> {
+        let is_plain =
+            is_back_transformed || self.formula.inverse() == Some(fieldwalk_data::Inverse::Identity);
+        self.encoding.units.get(self.formula.response_columns().first()?).filter(|_| is_plain)
+    }
+
     /// Learns levels, scalings and medians from `rows`.
     pub fn learn(&mut self, table: &Table, rows: &[usize]) -> Result<()> {
         self.encoding.terms = Design::learn(&self.formula, table, rows)?;
         self.encoding.dates =
             self.flags.time.as_ref().map_or(Ok(false), |name| table.holds_dates(name, rows))?;
+        let calendar = self.flags.time.as_ref().map(|name| table.calendar(name)).transpose()?;
+        self.encoding.calendar = calendar.filter(|calendar| *calendar != Calendar::default());
+        self.encoding.crs = table.crs().cloned();
+        let units = |name: String| Some((name.clone(), table.column(&name).ok()?.units()?.to_owned()));
+        self.encoding.units = self.all_columns().into_iter().filter_map(units).collect();
         let (weights, error_sd) = self.noise(table, rows)?;
         (self.encoding.weight, self.encoding.error_sd) = (weights.map(median), error_sd.map(median));
         Ok(())
@@ -190,7 +257,11 @@ impl<'a> Reader<'a> {
             }
         }
         let times = |name: &String| {
-            if self.encoding.dates { table.dates(name, &rows) } else { table.numbers(name, &rows) }
+            if self.encoding.dates {
+                table.dates_in(self.encoding.calendar.unwrap_or_default(), name, &rows)
+            } else {
+                table.numbers(name, &rows)
+            }
         };
         let times = self.flags.time.as_ref().map(times).transpose()?;
         let (design, (weights, error_sd)) =
@@ -204,22 +275,12 @@ impl<'a> Reader<'a> {
         Ok(Dataset { response: self.formula.response(table, &rows)?, ..self.inputs(table, rows)? })
     }
 
-    /// Reads a table of observations, and learns from it.
-    pub fn training(&mut self, path: Option<&Path>, console: Console) -> Result<Dataset> {
-        let Some(path) = path else {
-            refuse!("no data file is given; name a CSV file, as in `fieldwalk fit data.csv ...`")
-        };
-        let table = Table::read(path, &self.all_columns())?;
-        let rows = complete_rows(&table, &self.all_columns(), console)?;
-        self.learn(&table, &rows)?;
-        let dataset = Dataset { companions: Companions::read(self)?, ..self.observations(&table, rows)? };
-        if self.flags.geometry.is_none() && looks_like_degrees(&self.flags.coords, &dataset.coordinates) {
-            console.warn(format_args!(
-                "{} look like longitude and latitude, but are treated as a plane; choose with --geometry sphere or \
-                 --geometry plane",
-                self.flags.coords.join(" and ")
-            ));
-        }
+    /// Learns from some rows of a table of observations, and takes their numbers.
+    pub fn training(&mut self, table: &Table, rows: Vec<usize>, console: Console) -> Result<Dataset> {
+        self.learn(table, &rows)?;
+        self.encoding.terms.warnings().iter().for_each(|warning| console.warn(warning));
+        let dataset = Dataset { companions: Companions::read(self)?, ..self.observations(table, rows)? };
+        coordinates::review(self.flags, &dataset, console);
         Ok(dataset)
     }
 
@@ -259,12 +320,32 @@ pub fn complete_rows(table: &Table, names: &[String], console: Console) -> Resul
     Ok(rows)
 }
 
-fn looks_like_degrees(names: &[String], coordinates: &[Vec<f64>]) -> bool {
-    let named = |part: &str| names.iter().position(|name| name.to_lowercase().contains(part));
-    let within = |axis: usize, limit: f64| coordinates[axis].iter().all(|degrees| degrees.abs() <= limit);
-    names.len() == 2
-        && named("lon")
-            .or(named("lng"))
-            .zip(named("lat"))
-            .is_some_and(|(lon, lat)| within(lon, 720.0) && within(lat, 90.0))
+impl ModelFlags {
+    /// Reads the observations and their complete rows, having taken any axes that the flags leave to the file, and checked the flags.
+    pub fn read_data(&mut self, path: Option<&Path>, console: Console) -> Result<(Table, Vec<usize>)> {
+        let Some(path) = path else {
+            refuse!("no data file is given; name a table or a raster, as in `fieldwalk fit data.csv ...`")
+        };
+        let reader = Reader::new(self)?;
+        let (request, input) =
+            (Request { is_training: true, ..reader.request(reader.all_columns()) }, Input::open(path)?);
+        if self.coords.is_empty()
+            && let Some(axes) = input.implied_axes(&request, self.parsed_geometry() == Geometry::Sphere)?
+        {
+            let time = axes.time.iter().map(|name| format!(" --time {name}"));
+            console.note(format_args!(
+                "the file gives --coords {}{}",
+                axes.coordinates.join(","),
+                String::from_iter(time)
+            ));
+            console.relay(&axes.remarks);
+            (self.coords, self.time) = (axes.coordinates, axes.time.or(self.time.take()));
+        }
+        self.check()?;
+        let reader = Reader::new(self)?;
+        let table = input.table(&Request { is_training: true, ..reader.request(reader.all_columns()) })?;
+        reader.review(&table, console);
+        let rows = complete_rows(&table, &reader.all_columns(), console)?;
+        Ok((table, rows))
+    }
 }

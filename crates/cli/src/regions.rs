@@ -87,7 +87,7 @@ impl RegionFlags {
         }
         let (table, rows, members): (_, _, Vec<Vec<_>>) = match at {
             Some(at) => {
-                let table = Table::read(at, &[reader.input_columns(), reader.optional_columns()].concat())?;
+                let table = reader.read(at, reader.new_point_columns(), Console::LOUD)?;
                 let rows = complete_rows(&table, &reader.input_columns(), Console::LOUD)?;
                 let [xs, ys] = [table.numbers(&coords[0], &rows)?, table.numbers(&coords[1], &rows)?];
                 let inside = |region: &Region| {

@@ -75,11 +75,12 @@ impl Session {
         adjust: impl FnOnce(&mut ModelFlags, usize),
     ) -> Result<Self> {
         let began = Instant::now();
-        description.model.check()?;
         description.resolve_run()?;
+        let (table, rows) = description.model.read_data(description.data.as_deref(), console)?;
         let mut header = Header::default();
         let mut reader = Reader::new(&description.model)?;
-        let dataset = reader.training(description.data.as_deref(), console)?;
+        let dataset = reader.training(&table, rows, console)?;
+        drop(table);
         dataset.store(&reader, &mut header);
         let response = reader.formula.response_name().unwrap_or_default();
         adjust(&mut description.model, dataset.len());
@@ -117,6 +118,7 @@ impl Session {
 
     /// Starts the journal, and samples.
     pub fn start(self, path: &Path, journal: &Journal) -> Result<Outcome> {
+        self.require_memory(self.settings().chains.len())?;
         interrupted();
         journal.start(&self.header)?;
         let outcome = self.carry_on(path, journal);

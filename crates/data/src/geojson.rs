@@ -1,10 +1,19 @@
-//! Polygons from GeoJSON (RFC 7946). Coordinates are taken as they stand, in whatever system the data uses.
+//! Polygons and points from GeoJSON (RFC 7946). Coordinates are taken as they stand, in whatever system the data uses.
 
 use std::path::Path;
 
 use serde_json::Value;
 
-use crate::error::{Error, Result, refuse};
+use crate::error::{Result, refuse};
+use crate::input::Input;
+use crate::limits::check_size;
+use crate::names::{find, folded, stand_in};
+use crate::raster::Crs;
+use crate::request::Request;
+use crate::table::{Cells, Column, Table};
+
+/// JSON in memory, in multiples of what the same bytes of numbers would take.
+const SWELLING: f64 = 4.0;
 
 type Polygon = Vec<Vec<[f64; 2]>>;
 
@@ -47,17 +56,28 @@ fn text(value: &Value) -> Option<String> {
     (!value.is_null()).then(|| value.as_str().map_or_else(|| value.to_string(), str::to_owned))
 }
 
+fn parse(input: &Input) -> Result<Value> {
+    let bytes = std::fs::read(&input.path).map_err(|cause| input.damaged(cause))?;
+    match serde_json::from_slice(bytes.strip_prefix("\u{feff}".as_bytes()).unwrap_or(&bytes)) {
+        Ok(whole) => Ok(whole),
+        Err(cause) => refuse!("{} is not GeoJSON ({cause}); export it as GeoJSON", input.name),
+    }
+}
+
+fn features(whole: &Value) -> &[Value] {
+    whole["features"].as_array().map_or(std::slice::from_ref(whole), Vec::as_slice)
+}
+
+fn geometry(feature: &Value) -> &Value {
+    if feature["type"] == "Feature" { &feature["geometry"] } else { feature }
+}
+
 /// Reads a FeatureCollection, a Feature or a bare geometry. Features are named by `property`, or else by a property
 /// called name, their id, or their number from 1.
 pub fn read_features(path: &Path, property: Option<&str>) -> Result<Vec<Feature>> {
-    let shown = path.display();
-    let bytes = std::fs::read(path).map_err(|cause| Error(format!("cannot read {shown}: {cause}")))?;
-    let whole: Value =
-        match serde_json::from_slice(bytes.strip_prefix("\u{feff}".as_bytes()).unwrap_or(&bytes)) {
-            Ok(whole) => whole,
-            Err(cause) => refuse!("{shown} is not GeoJSON ({cause}); export the regions as GeoJSON"),
-        };
-    let features = whole["features"].as_array().map_or(std::slice::from_ref(&whole), Vec::as_slice);
+    let input = Input::open(path)?;
+    let (shown, whole) = (&input.name, parse(&input)?);
+    let features = features(&whole);
     if features.is_empty() {
         refuse!("{shown} has no features; give one or more polygons");
     }
@@ -73,7 +93,7 @@ pub fn read_features(path: &Path, property: Option<&str>) -> Result<Vec<Feature>
                 .find(|(key, _)| key.eq_ignore_ascii_case("name"))
                 .and_then(|(_, value)| text(value)),
         };
-        match polygons(if feature["type"] == "Feature" { &feature["geometry"] } else { feature }) {
+        match polygons(geometry(feature)) {
             Ok(polygons) => Ok(Feature {
                 name: name.or_else(|| text(&feature["id"])).unwrap_or(number.to_string()),
                 polygons,
@@ -82,4 +102,84 @@ pub fn read_features(path: &Path, property: Option<&str>) -> Result<Vec<Feature>
         }
     };
     features.iter().zip(1..).map(feature).collect()
+}
+
+/// The RFC has only degrees, but QGIS and GDAL name any other system as the earlier specification did.
+fn crs(whole: &Value) -> Option<Crs> {
+    whole["crs"]["properties"]["name"].as_str().map_or(Some(Crs::degrees()), Crs::parse)
+}
+
+/// A point's position, which is null if it has no geometry.
+fn position(feature: &Value) -> Option<&Value> {
+    let geometry = geometry(feature);
+    match (geometry["type"].as_str(), &geometry["coordinates"]) {
+        (Some("MultiPoint"), Value::Array(points)) if points.len() == 1 => Some(&points[0]),
+        (kind, position) => (kind == Some("Point") || geometry.is_null()).then_some(position),
+    }
+}
+
+fn property_names(features: &[Value]) -> Vec<String> {
+    let keys = features
+        .iter()
+        .filter_map(|feature| feature["properties"].as_object())
+        .flat_map(|properties| properties.keys());
+    std::collections::BTreeSet::from_iter(keys).into_iter().cloned().collect()
+}
+
+/// Positions beyond the globe's are projected, whatever the file says.
+fn has_degrees(whole: &Value) -> bool {
+    let is_beyond = |position: &Value| {
+        (0..2).any(|axis| position[axis].as_f64().is_some_and(|value| value.abs() > 360.0))
+    };
+    crs(whole).is_some_and(|crs| crs.is_geographic())
+        && !features(whole).iter().filter_map(position).any(is_beyond)
+}
+
+/// Names for a geometry's coordinates that no other column has.
+pub(crate) fn unused_point_names(header: &[String], has_degrees: bool) -> [&'static str; 2] {
+    let pairs = [["lon", "lat"], ["longitude", "latitude"], ["x", "y"], ["easting", "northing"]];
+    let is_free = |pair: &[&str; 2]| !header.iter().any(|name| pair.contains(&folded(name).as_str()));
+    pairs.into_iter().skip(if has_degrees { 0 } else { 2 }).find(is_free).unwrap_or(["point_x", "point_y"])
+}
+
+/// What the coordinates of a file's points are called.
+pub(crate) fn point_names(input: &Input) -> Result<[&'static str; 2]> {
+    let whole = parse(input)?;
+    Ok(unused_point_names(&property_names(features(&whole)), has_degrees(&whole)))
+}
+
+/// A row for each feature, with its properties and its point's coordinates.
+pub(crate) fn read_points(input: &Input, request: &Request) -> Result<Table> {
+    let bytes = std::fs::metadata(&input.path).map_or(0.0, |file| file.len() as f64);
+    check_size(&input.name, bytes / 150.0, SWELLING * bytes, request, "save it as CSV or Parquet")?;
+    let whole = parse(input)?;
+    let (features, has_degrees) = (features(&whole), has_degrees(&whole));
+    if let Some(at) = features.iter().position(|feature| position(feature).is_none()) {
+        let kind = geometry(&features[at])["type"].as_str().unwrap_or("geometry with no type");
+        refuse!(
+            "{}: feature {} is a {kind}; data must be points, so export their centroids",
+            input.name,
+            at + 1
+        );
+    }
+    let (mut header, mut columns) = (property_names(features), Vec::new());
+    for name in request.distinct_columns() {
+        let cell = |value: &Value| match value {
+            Value::Bool(value) => if *value { "TRUE" } else { "FALSE" }.to_owned(),
+            value => text(value).unwrap_or_default(),
+        };
+        let cells = match (find(&input.name, &header, name, request)?, stand_in(name, request, has_degrees)) {
+            (Some(place), _) => Cells::Text(
+                features.iter().map(|feature| cell(&feature["properties"][&header[place]])).collect(),
+            ),
+            (_, Some(axis)) => Cells::Text(
+                features.iter().filter_map(position).map(|position| cell(&position[axis])).collect(),
+            ),
+            _ => continue,
+        };
+        columns.push(Column::new(name, cells));
+    }
+    header.extend(unused_point_names(&header, has_degrees).map(String::from));
+    let crs = crs(&whole).filter(|crs| crs.is_geographic() == has_degrees);
+    Table { crs, ..Table::empty(&input.name, header, features.len(), request) }.with_typed(columns, request)
 }

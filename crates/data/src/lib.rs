@@ -1,15 +1,30 @@
-//! Tables in and out, R's formula notation, design matrices, and polygons.
+//! Tables and rasters in and out, R's formula notation, design matrices, and polygons.
 
+mod calendar;
 mod design;
 mod error;
 mod formula;
 mod geojson;
+mod input;
+mod limits;
+mod names;
 mod output;
+mod parquet;
+mod raster;
+mod request;
 mod table;
+mod text;
+mod workbook;
 
+pub use calendar::{Calendar, DateOrder};
 pub use design::{Design, Frame};
 pub use error::{Error, Result};
 pub use formula::{Formula, Inverse};
 pub use geojson::{Feature, read_features};
+pub use input::{ImpliedAxes, Input};
+pub use names::{is_latitude, is_longitude, nearest_name};
 pub use output::TableWriter;
-pub use table::{Column, Table, TableReader, nearest_name};
+pub use raster::{Axis, Crs, Layer, Raster};
+pub use request::{Decimal, Request};
+pub use table::{Column, Remark, Table};
+pub use text::TableReader;

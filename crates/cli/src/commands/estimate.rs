@@ -34,7 +34,7 @@ enum MethodName {
     after_help = "Example:\n  fieldwalk estimate meuse.csv --formula \"log(zinc) ~ sqrt(dist)\" --coords x,y -o fit.nc"
 )]
 pub struct Arguments {
-    /// A table of observations: CSV, gzipped or not
+    /// The observations: CSV, Parquet, Excel, GeoJSON points, NetCDF or GeoTIFF; - is the standard input
     data: Option<PathBuf>,
     /// A TOML file with any of these flags as keys; flags win
     #[arg(long, value_name = "FILE")]
@@ -73,16 +73,17 @@ pub fn run(mut arguments: Arguments) -> Result<Status> {
         console.note("a point estimate has no use for priors, and leaves them out");
     }
     let description = Description { data: arguments.data, model: arguments.model, ..Description::default() };
-    let Session { description, model, mut header, .. } =
-        Session::prepare_with(description, console, |flags, count| {
-            if matches!(estimator, Estimator::Moments { .. })
-                && flags.resolutions.is_none()
-                && flags.basis.is_empty()
-            {
-                flags.model.get_or_insert(ModelName::Frk);
-                flags.basis = BasisSize::counts_for_moments(flags.parsed_geometry(), count);
-            }
-        })?;
+    let session = Session::prepare_with(description, console, |flags, count| {
+        if matches!(estimator, Estimator::Moments { .. })
+            && flags.resolutions.is_none()
+            && flags.basis.is_empty()
+        {
+            flags.model.get_or_insert(ModelName::Frk);
+            flags.basis = BasisSize::counts_for_moments(flags.parsed_geometry(), count);
+        }
+    })?;
+    session.require_memory(0)?;
+    let Session { description, model, mut header, .. } = session;
     console.say(format_args!("Model: {}", description.model.headline()));
     let meter = console.meter("estimating");
     let estimate = model.estimate(estimator)?;

@@ -3,12 +3,10 @@
 use std::path::PathBuf;
 
 use clap::Args;
-use fieldwalk_samplers::Length;
 
 use crate::console::{Console, bytes, duration};
 use crate::description::Description;
 use crate::failure::{Result, Status};
-use crate::flags::SamplerName;
 use crate::output::{OutputFlags, print};
 use crate::session::Session;
 
@@ -21,6 +19,7 @@ const NOTABLE_BYTES: f64 = 1e6;
 )]
 #[command(long_about = None, after_help = "Examples:\n  \
     fieldwalk fit meuse.csv --formula \"log(zinc) ~ sqrt(dist)\" --coords x,y -o meuse.nc\n  \
+    fieldwalk fit image.nc --formula \"height ~ 1\" --model spectral -o image_run.nc\n  \
     fieldwalk fit --config model.toml --seed 2")]
 pub struct Arguments {
     /// A TOML file with any of these flags as keys; flags win
@@ -45,58 +44,30 @@ pub fn run(arguments: Arguments) -> Result<Status> {
     let (path, journal) = arguments.output.claim_run(&inputs)?;
     let session = Session::prepare(arguments.description, console)?;
     console.say(session.introduction());
-    let (description, pointwise) = (session.description.clone(), pointwise_bytes(&session));
+    let (description, pointwise) = (session.description.clone(), session.pointwise_bytes());
     if pointwise > NOTABLE_BYTES {
         console.note(format_args!(
             "--log-likelihood takes {} of disk for {} draws a chain, and twice that while the file is written",
             bytes(pointwise),
-            likely_draws(&session)
+            session.likely_draws()
         ));
     }
     session.start(path, &journal)?.report(path, &description)
 }
 
-/// Draws in each chain: as asked, or what a default run usually needs.
-fn likely_draws(session: &Session) -> usize {
-    let (description, settings) = (&session.description, session.settings());
-    match settings.length {
-        Length::Draws(draws) => draws,
-        Length::UntilConverged { criteria, cap } => {
-            let per_effective_draw =
-                if description.chains.sampler == Some(SamplerName::Mh) { 8.0 } else { 2.5 };
-            ((per_effective_draw * criteria.ess / settings.chains.len() as f64) as usize)
-                .clamp(100.min(cap), cap)
-        }
-    }
-}
-
-fn total_draws(session: &Session) -> f64 {
-    (likely_draws(session) * session.settings().chains.len()) as f64
-}
-
-fn pointwise_bytes(session: &Session) -> f64 {
-    let stored = if session.description.chains.log_likelihood { session.observations() } else { 0 };
-    8.0 * stored as f64 * total_draws(session)
-}
-
 fn dry_run(session: &Session) -> Result<Status> {
-    let (description, cost) = (&session.description, session.model.cost()?);
-    let settings = session.settings();
-    let warmup = (settings.warmup.unwrap_or(50) * settings.chains.len()) as f64;
-    let per_sweep = if description.chains.sampler == Some(SamplerName::Slice) { 10.0 } else { 1.0 };
-    let pointwise = if description.chains.log_likelihood { 2.0 } else { 0.0 };
-    let evaluations = cost.pilot_evaluations as f64
-        + per_sweep * warmup
-        + total_draws(session) * (per_sweep * settings.thin as f64 + pointwise);
-    let data: f64 = session.header.constants.iter().map(|array| 8.0 * array.values.len() as f64).sum();
+    let chains = session.settings().chains.len();
+    // Timing a model takes much of its memory.
+    let fits = session.require_memory(chains);
     print(format_args!(
         "{}\n\n{}\nFor about {} draws a chain:\n  time    {}\n  memory  {}\n  disk    {}\n",
         session.introduction(),
-        description.to_toml(),
-        likely_draws(session),
-        duration(cost.setup_seconds + evaluations * cost.evaluation_seconds),
-        bytes(1e7 + 2.0 * data + cost.bytes as f64),
-        bytes(3e4 + data + 150.0 * total_draws(session) + pointwise_bytes(session))
+        session.description.to_toml(),
+        session.likely_draws(),
+        if fits.is_ok() { duration(session.seconds()?) } else { "unknown".to_owned() },
+        bytes(session.memory_bytes(chains)),
+        bytes(session.disk_bytes())
     ))?;
+    fits.unwrap_or_else(|failure| session.console.warn(failure.message));
     Ok(Status::Done)
 }

@@ -19,7 +19,7 @@ use crate::reader::Reader;
     --fix variance=0.15 --fix range=0.3 --fix nugget=0.05"
 )]
 pub struct Arguments {
-    /// A table of observations: CSV, gzipped or not
+    /// The observations: CSV, Parquet, Excel, GeoJSON points, NetCDF or GeoTIFF; - is the standard input
     data: Option<PathBuf>,
     /// A TOML file with any of these flags as keys; flags win
     #[arg(long, value_name = "FILE")]
@@ -33,11 +33,15 @@ pub struct Arguments {
 
 pub fn run(mut arguments: Arguments) -> Result<Status> {
     let (flags, console) = (&mut arguments.model, Console::LOUD);
-    flags.check()?;
-    let dataset = Reader::new(flags)?.training(arguments.data.as_deref(), console)?;
+    let (table, rows) = flags.read_data(arguments.data.as_deref(), console)?;
+    let dataset = Reader::new(flags)?.training(&table, rows, console)?;
+    drop(table);
     flags.resolve(dataset.len(), Method::LARGEST_DEFAULT_EXACT, console)?;
-    let value =
-        dataset.build(flags)?.log_likelihood().map_err(|error| Failure::from(error).about("--fix"))?;
+    let model = dataset.build(flags)?;
+    crate::memory::require(model.memory(0) as f64, |share| {
+        format!("try --model nngp, or {:.0}% of the data", 100.0 * share)
+    })?;
+    let value = model.log_likelihood().map_err(|error| Failure::from(error).about("--fix"))?;
     console.say(format_args!("Model: {}; {} observations", flags.headline(), dataset.len()));
     if arguments.json { print_json(&json!({"loglik": value})) } else { print(format_args!("{value}\n")) }?;
     Ok(Status::Done)

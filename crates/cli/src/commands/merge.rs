@@ -40,6 +40,7 @@ fn essentials(description: &Description) -> Result<Table> {
     spec.priors.sort_by_key(|(name, _)| parameter(name));
     spec.fixed.sort_by_key(|(name, _)| parameter(name));
     (model.formula, model.knots_file, model.mask, model.cells, model.adjacency) = Default::default();
+    model.table = Default::default();
     model.prior = spec.priors.iter().map(|(name, prior)| format!("{name}={prior}")).collect();
     model.fix = spec.fixed.iter().map(|(name, values)| format!("{name}={values:?}")).collect();
     Ok(Table::try_from(essential).unwrap_or_default())

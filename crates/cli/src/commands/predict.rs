@@ -1,17 +1,18 @@
 //! `fieldwalk predict`.
 
 use std::io::Write;
-use std::ops::Range;
 use std::path::{Path, PathBuf};
 
 use clap::{ArgGroup, Args, ValueEnum};
-use fieldwalk_data::{Inverse, Table, TableWriter};
-use fieldwalk_models::Target;
+use fieldwalk_data::{Crs, Inverse, Layer, Table, TableWriter};
+use fieldwalk_models::{Predictor, Target};
 use rayon::prelude::*;
 
 use crate::console::Console;
+use crate::coordinates::{Reach, span};
 use crate::failure::{Result, Status, refuse};
 use crate::flags::{MOST_SWEEPS, count, identifier};
+use crate::map_output::{self, Map, MapFormat, Survey};
 use crate::output::{OutputFlags, TableOutput};
 use crate::places::{Grid, PlaceFlags, Places};
 use crate::reader::Reader;
@@ -19,6 +20,7 @@ use crate::regions::RegionFlags;
 use crate::scale::Scale;
 use crate::simulations::Simulations;
 use crate::stored::{Fitted, warn_of_unsupported};
+use crate::table_flags::TableFlags;
 
 /// The most output numbers in memory at once.
 const FIGURES_HELD: usize = 1 << 23;
@@ -31,10 +33,11 @@ enum TargetName {
 
 #[derive(Args)]
 #[command(
-    about = "Predict at new points or over regions: the posterior predictive mean, sd and 95% interval, as CSV"
+    about = "Predict at new points or over regions: the posterior predictive mean, sd and 95% interval, as CSV, NetCDF or GeoTIFF"
 )]
 #[command(after_help = "Examples:\n  fieldwalk predict meuse.nc --at meuse_grid.csv -o zinc.csv\n  \
     fieldwalk predict run.nc --grid 500x300 --back-transform --exceed 500 -o map.csv\n  \
+    fieldwalk predict image_run.nc --at image.nc -o filled.tif\n  \
     fieldwalk predict run.nc --over counties.geojson -o averages.csv")]
 #[command(group = ArgGroup::new("simulated").args(["draws", "over"]).multiple(true))]
 pub struct Arguments {
@@ -69,7 +72,12 @@ pub struct Arguments {
     #[command(flatten)]
     regions: RegionFlags,
     #[command(flatten)]
+    table: TableFlags,
+    #[command(flatten)]
     output: OutputFlags,
+    /// Labels a .nc or .tif with this coordinate system, as in EPSG:28992 [default: that of --at, or of the data]
+    #[arg(long, value_name = "EPSG:CODE", value_parser = map_output::crs)]
+    crs: Option<Crs>,
 }
 
 /// The time column and its value, for points that have only coordinates.
@@ -92,28 +100,25 @@ fn time_of_made_points(
 fn places(arguments: &Arguments, fitted: &Fitted, reader: &Reader<'_>) -> Result<Places> {
     let (flags, model) = (&arguments.places, &fitted.description.model);
     let Some(size) = &flags.grid else {
-        let Some(path) = flags.at.clone() else {
+        let Some(path) = &flags.at else {
             refuse!("say where to predict: --at FILE, --grid 500x300, or --over regions.geojson")
         };
-        return Places::from_file(path, [reader.input_columns(), reader.optional_columns()].concat());
+        return Places::from_file(path, reader.request(reader.new_point_columns()));
     };
     let constant = time_of_made_points(arguments, reader, "a --grid")?;
-    let span = |values: &Vec<f64>| {
-        values.iter().fold((f64::MAX, f64::MIN), |(low, high), x| (low.min(*x), high.max(*x)))
-    };
     let mut grid = Grid::new(
         size,
         model.coords.clone(),
-        flags.bounds_or(fitted.dataset.coordinates.iter().map(span).collect())?,
+        flags.bounds_or(fitted.dataset.coordinates.iter().map(|values| span(values)).collect())?,
     )?;
     grid.constant = constant;
     Ok(Places::Grid(grid))
 }
 
-/// Writes a span of a table's rows: the `echoed` cells as they came, then `figures` for those of `rows` and NA for the rest.
+/// Writes a table's rows: the `echoed` cells as they came, then `figures` for those of `rows` and NA for the rest.
 fn write_rows(
     out: &mut TableWriter<impl Write>,
-    (table, span): (&Table, Range<usize>),
+    table: &Table,
     echoed: &[String],
     rows: &[usize],
     figures: &[Vec<f64>],
@@ -121,8 +126,8 @@ fn write_rows(
 ) -> Result<()> {
     let columns = echoed.iter().map(|name| Ok(table.column(name)?)).collect::<Result<Vec<_>>>()?;
     let (mut predicted, missing) = (rows.iter().zip(figures).peekable(), vec![f64::NAN; width]);
-    for row in span {
-        columns.iter().try_for_each(|column| out.text(column.cell(row).unwrap_or("NA")))?;
+    for row in 0..table.rows() {
+        columns.iter().try_for_each(|column| out.text(column.plain_cell(row).as_deref().unwrap_or("NA")))?;
         let figures = predicted.next_if(|(at, _)| **at == row).map_or(&missing, |(_, figures)| figures);
         figures.iter().try_for_each(|value| out.number(*value))?;
         out.end_row()?;
@@ -170,19 +175,119 @@ fn over_regions(
     Ok(Status::Done)
 }
 
+/// Goes through the points before the work starts, to find any bad row. Returns how many there are, and how many are complete.
+fn inspect(
+    places: &Places,
+    (fitted, reader): (&Fitted, &Reader<'_>),
+    target: Target,
+    mut survey: Option<&mut Survey>,
+) -> Result<(usize, usize)> {
+    let (console, mut reach, mut total, mut complete) =
+        (Console::LOUD, Reach::new(reader.flags, &fitted.dataset), 0, 0);
+    places.for_each(1 << 16, |table| {
+        if total == 0 {
+            reader.review(table, console);
+            reader.note_stand_ins(table, target == Target::Observation, console);
+        } else {
+            console.relay(table.remarks());
+        }
+        let points = reader.inputs(table, table.complete_rows(&reader.input_columns())?)?;
+        (total, complete) = (total + table.rows(), complete + points.len());
+        reach.add(&points);
+        survey.as_mut().map_or(Ok(()), |survey| survey.add(table))
+    })?;
+    if complete < total {
+        console.note(format_args!(
+            "{} of {total} rows lack a coordinate or covariate, and get NA",
+            total - complete
+        ));
+    }
+    reach.warn(console);
+    Ok((total, complete))
+}
+
+/// Works out the figures of points, a batch at a time.
+struct Job<'a> {
+    arguments: &'a Arguments,
+    reader: &'a Reader<'a>,
+    predictor: &'a dyn Predictor,
+    target: Target,
+    scale: Scale,
+    simulations: Option<Simulations>,
+    batch: usize,
+    total: usize,
+}
+
+impl Job<'_> {
+    /// Passes each batch's table to `take`, with its complete rows and their figures.
+    fn run(
+        mut self,
+        places: &Places,
+        mut take: impl FnMut(&Table, &[usize], &[Vec<f64>]) -> Result<()>,
+    ) -> Result<()> {
+        let Self { arguments, reader, predictor, total, ref scale, .. } = self;
+        let (mut meter, mut done, mut predicted, mut unsupported) =
+            (Console::LOUD.meter("predicting"), 0, 0, 0);
+        places.for_each(self.batch, |table| {
+            meter.update(done, total, &format!("{done} of {total} points"));
+            let points = reader.inputs(table, table.complete_rows(&reader.input_columns())?)?;
+            let inputs = points.to_inputs(reader.flags);
+            let predictions =
+                if points.len() > 0 { predictor.predict(&inputs, self.target)? } else { vec![] };
+            unsupported += predictor.count_unsupported(&inputs);
+            let mut figures: Vec<_> =
+                predictions.par_iter().map(|one| scale.figures(one, &arguments.exceed)).collect();
+            if arguments.local && points.len() > 0 {
+                figures
+                    .iter_mut()
+                    .zip(predictor.local(&inputs))
+                    .for_each(|(figures, local)| figures.extend(local));
+            }
+            if let Some(simulations) = &mut self.simulations {
+                simulations.read(predicted..predicted + points.len(), |at, value| {
+                    figures[at].push(scale.value(value))
+                })?;
+            }
+            (done, predicted) = (done + table.rows(), predicted + points.len());
+            take(table, &points.rows, &figures)
+        })?;
+        drop(meter);
+        warn_of_unsupported(unsupported, predicted, Console::LOUD);
+        Ok(())
+    }
+}
+
+/// With no values yet.
+fn layers(names: Vec<String>, units: Option<&String>) -> Vec<Layer> {
+    let has_units = |name: &str| ["mean", "sd", "q", "draw_"].iter().any(|start| name.starts_with(start));
+    names
+        .into_iter()
+        .map(|name| Layer { units: units.filter(|_| has_units(&name)).cloned(), name, values: Vec::new() })
+        .collect()
+}
+
 pub fn run(arguments: &Arguments) -> Result<Status> {
-    let console = Console::LOUD;
-    let output = arguments.output.table(&Vec::from_iter(
-        arguments
-            .places
-            .at
-            .iter()
-            .chain(&arguments.regions.over)
-            .chain([&arguments.run])
-            .map(PathBuf::as_path),
-    ))?;
+    let (console, over) = (Console::LOUD, arguments.regions.over.as_deref());
+    let inputs = Vec::from_iter(
+        arguments.places.at.as_deref().into_iter().chain(over).chain([arguments.run.as_path()]),
+    );
+    let map = arguments
+        .output
+        .output
+        .as_deref()
+        .filter(|_| over.is_none())
+        .and_then(|path| Some((path, MapFormat::of(path)?)));
+    let output = match map {
+        Some((path, _)) => {
+            arguments.output.check_writable(path, &inputs).map(|()| TableOutput(Some(path)))?
+        }
+        None if arguments.crs.is_some() => {
+            refuse!("--crs labels a raster; give -o a name that ends in .nc or .tif")
+        }
+        None => arguments.output.table(&inputs)?,
+    };
     let fitted = Fitted::open(&arguments.run, console)?;
-    let reader = Reader::of_run(&fitted.description.model, fitted.source.header())?;
+    let reader = Reader::of_run(&fitted.description.model, fitted.source.header(), &arguments.table)?;
     let Some(scale) =
         (if arguments.back_transform { reader.formula.inverse() } else { Some(Inverse::Identity) })
             .map(Scale)
@@ -203,23 +308,8 @@ pub fn run(arguments: &Arguments) -> Result<Status> {
         return over_regions(arguments, path, (&fitted, &reader), (target, &scale), output);
     }
     let (places, needed) = (places(arguments, &fitted, &reader)?, reader.input_columns());
-
-    // A first pass finds any bad row before the work starts.
-    let (mut total, mut complete) = (0, 0);
-    places.for_each(1 << 16, |table| {
-        if total == 0 {
-            reader.note_stand_ins(table, target == Target::Observation, console);
-        }
-        total += table.rows();
-        complete += reader.inputs(table, table.complete_rows(&needed)?)?.len();
-        Ok(())
-    })?;
-    if complete < total {
-        console.note(format_args!(
-            "{} of {total} rows lack a coordinate or covariate, and get NA",
-            total - complete
-        ));
-    }
+    let mut survey = map.map(|_| Survey::new(&reader));
+    let (total, complete) = inspect(&places, (&fitted, &reader), target, survey.as_mut())?;
 
     let preparing = console.meter("preparing");
     let predictor = fitted.predictor(arguments.posterior_draws, arguments.draws.unwrap_or(0), console)?;
@@ -229,6 +319,12 @@ pub fn run(arguments: &Arguments) -> Result<Status> {
             "--local needs a covariance that varies from place to place; fit with --model mixture, or leave the flag out"
         );
     }
+    let names = figure_names(arguments, predictor.local_names());
+    let layers = layers(names.clone(), reader.response_units(arguments.back_transform));
+    let map = map
+        .zip(survey)
+        .map(|(map, survey)| Map::new(map, survey, layers, arguments.crs.as_ref(), &reader))
+        .transpose()?;
     let (mut simulations, draws) = (None, arguments.draws.unwrap_or(0));
     if draws > 0 && complete > 0 {
         places.for_each(total, |table| {
@@ -241,41 +337,25 @@ pub fn run(arguments: &Arguments) -> Result<Status> {
         })?;
     }
 
-    let names = figure_names(arguments, predictor.local_names());
     let batch = predictor.batch_size().min((FIGURES_HELD / names.len()).max(1));
-    let (echoed, mut meter, mut done, mut predicted) =
-        (reader.place_columns(), console.meter("predicting"), 0, 0);
-    let mut unsupported = 0;
+    let job =
+        Job { arguments, reader: &reader, predictor: &*predictor, target, scale, simulations, batch, total };
+    if let Some(mut map) = map {
+        let mut first = 0;
+        job.run(&places, |table, rows, figures| {
+            rows.iter().zip(figures).for_each(|(row, figures)| map.set(first + row, figures));
+            first += table.rows();
+            Ok(())
+        })?;
+        return map.write().map(|()| Status::Done);
+    }
+    let echoed = reader.place_columns();
     output.write(|out| {
         let mut out = TableWriter::new(out, echoed.iter().chain(&names))?;
-        places.for_each(batch, |table| {
-            let complete = table.complete_rows(&needed)?;
-            for span in (0..table.rows()).step_by(batch).map(|first| first..table.rows().min(first + batch)) {
-                meter.update(done, total, &format!("{done} of {total} points"));
-                let points = reader
-                    .inputs(table, complete.iter().copied().filter(|row| span.contains(row)).collect())?;
-                let inputs = points.to_inputs(reader.flags);
-                let predictions = if points.len() > 0 { predictor.predict(&inputs, target)? } else { vec![] };
-                unsupported += predictor.count_unsupported(&inputs);
-                let mut figures: Vec<_> =
-                    predictions.par_iter().map(|one| scale.figures(one, &arguments.exceed)).collect();
-                if arguments.local && points.len() > 0 {
-                    let local = predictor.local(&inputs);
-                    figures.iter_mut().zip(local).for_each(|(figures, local)| figures.extend(local));
-                }
-                if let Some(simulations) = &mut simulations {
-                    simulations.read(predicted..predicted + points.len(), |at, value| {
-                        figures[at].push(scale.value(value))
-                    })?;
-                }
-                (done, predicted) = (done + span.len(), predicted + points.len());
-                write_rows(&mut out, (table, span), &echoed, &points.rows, &figures, names.len())?;
-            }
-            Ok(())
+        job.run(&places, |table, rows, figures| {
+            write_rows(&mut out, table, &echoed, rows, figures, names.len())
         })?;
         Ok(out.finish()?)
     })?;
-    drop(meter);
-    warn_of_unsupported(unsupported, complete, console);
     Ok(Status::Done)
 }

@@ -94,6 +94,7 @@ pub fn resume(path: &Path, asked: &LengthFlags, console: Console) -> Result<Opti
         began,
         console,
     };
+    session.require_memory(session.settings().chains.len())?;
     crate::session::interrupted();
     console.say(format_args!(
         "Resuming {} from {} draws a chain.",

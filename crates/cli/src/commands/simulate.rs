@@ -50,7 +50,7 @@ pub struct Arguments {
 
 fn points(arguments: &Arguments, reader: &Reader<'_>, seed: u64) -> Result<Table> {
     if let Some(path) = &arguments.places.at {
-        return Ok(Table::read(path, &[reader.input_columns(), reader.optional_columns()].concat())?);
+        return reader.read(path, reader.new_point_columns(), Console::LOUD);
     }
     let (names, sphere) = (reader.place_columns(), arguments.model.parsed_geometry() == Geometry::Sphere);
     let mut bounds = vec![(0.0, 1.0); names.len()];
@@ -139,7 +139,9 @@ pub fn run(mut arguments: Arguments) -> Result<Status> {
         let mut out = TableWriter::new(out, columns.iter().map(String::as_str).chain(["value"]))?;
         let columns = columns.iter().map(|name| Ok(table.column(name)?)).collect::<Result<Vec<_>>>()?;
         for (&row, value) in points.rows.iter().zip(values) {
-            columns.iter().try_for_each(|column| out.text(column.cell(row).unwrap_or("NA")))?;
+            columns
+                .iter()
+                .try_for_each(|column| out.text(column.plain_cell(row).as_deref().unwrap_or("NA")))?;
             out.number(value)?;
             out.end_row()?;
         }

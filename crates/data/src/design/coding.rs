@@ -3,11 +3,13 @@
 use std::collections::{BTreeSet, HashMap};
 
 use serde::{Deserialize, Serialize};
+use unicode_normalization::UnicodeNormalization;
 
 use crate::error::{Result, refuse};
 use crate::formula::Expression;
 use crate::formula::arithmetic::evaluate;
-use crate::table::Table;
+use crate::names::{excerpt, folded, listed};
+use crate::table::{Cells, Table};
 
 const MOST_LEVELS: usize = 1000;
 const HIGHEST_DEGREE: f64 = 25.0;
@@ -64,7 +66,11 @@ fn respelt(label: &str) -> Option<String> {
 fn is_text(variable: &Expression, table: &Table, rows: &[usize]) -> Result<bool> {
     let Expression::Name(name) = variable else { return Ok(false) };
     let column = table.column(name)?;
-    let numeric = |cell: &str| cell.parse::<f64>().is_ok() || cell.replace(',', "").parse::<f64>().is_ok();
+    if matches!(column.cells, Cells::Numbers(_)) {
+        return Ok(false);
+    }
+    let numeric =
+        |cell: &str| column.notation.parse(cell).is_some() || cell.replace(',', "").parse::<f64>().is_ok();
     Ok(2 * rows.iter().filter(|&&row| column.cell(row).is_some_and(numeric)).count() < rows.len())
 }
 
@@ -86,6 +92,14 @@ impl Coding {
             None if !is_text(variable, table, rows)? => Ok(Self::Number),
             _ => factor(variable, table, labels(variable, table, rows)?),
         }
+    }
+
+    /// Two levels of a factor that differ only in case, spaces or a closing full stop.
+    pub(super) fn near_twins(&self) -> Option<[&str; 2]> {
+        let Self::Factor { levels } = self else { return None };
+        let mut seen = HashMap::new();
+        let key = |level: &str| folded(level).trim_end_matches('.').replace(' ', "");
+        levels.iter().find_map(|level| Some([seen.insert(key(level), level.as_str())?, level]))
     }
 
     /// What follows the variable's name in each column's name. A factor has a column for every level.
@@ -132,7 +146,9 @@ impl Coding {
 
 fn factor(variable: &Expression, table: &Table, labels: Vec<String>) -> Result<Coding> {
     let distinct: BTreeSet<String> = labels.into_iter().collect();
-    let mut levels: Vec<String> = distinct.into_iter().collect();
+    // An accent is the same whether it is stored with its letter or after it.
+    let mut levels =
+        Vec::from_iter(BTreeSet::from_iter(distinct.iter().map(|label| label.nfc().collect::<String>())));
     if let Some(numbers) = levels.iter().map(|level| respelt(level)).collect::<Option<Vec<String>>>() {
         levels = numbers;
         levels.sort_by(|a, b| a.parse::<f64>().unwrap_or(0.0).total_cmp(&b.parse().unwrap_or(0.0)));
@@ -161,13 +177,20 @@ fn indicators(
     rows: &[usize],
 ) -> Result<Vec<Vec<f64>>> {
     let places: HashMap<&str, usize> = levels.iter().map(String::as_str).zip(0..).collect();
+    let column =
+        if let Expression::Name(name) = subject(variable) { Some(table.column(name)?) } else { None };
     let mut columns = vec![vec![0.0; rows.len()]; levels.len()];
     for (at, label) in labels(variable, table, rows)?.iter().enumerate() {
-        let Some(&level) = places.get(label.as_str()).or_else(|| places.get(respelt(label)?.as_str())) else {
+        let as_number = || {
+            places.get(respelt(&column.map_or(Some(label.into()), |it| it.plain_cell(rows[at]))?)?.as_str())
+        };
+        let composed = || levels.iter().position(|level| level.nfc().eq(label.nfc()));
+        let Some(level) = places.get(label.as_str()).or_else(as_number).copied().or_else(composed) else {
             refuse!(
-                "{}: {variable} has the level \"{label}\", which the fit never saw; use one of: {}",
+                "{}: {variable} has the level \"{}\", which the fit never saw; use one of: {}",
                 table.locate(rows[at]),
-                levels[..levels.len().min(30)].join(", ")
+                excerpt(label),
+                listed(levels)
             );
         };
         columns[level][at] = 1.0;

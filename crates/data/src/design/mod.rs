@@ -10,6 +10,7 @@ use serde::{Deserialize, Serialize};
 use crate::error::{Result, refuse};
 use crate::formula::arithmetic::evaluate;
 use crate::formula::{Formula, Term};
+use crate::names::excerpt;
 use crate::table::Table;
 
 const MOST_COLUMNS: usize = 2000;
@@ -49,6 +50,18 @@ impl Design {
         let codings =
             used.map(|(_, variable)| Ok((variable.to_string(), Coding::learn(variable, table, rows)?)));
         codings.collect::<Result<_>>().map(Self)
+    }
+
+    /// A warning for each factor with two levels that are probably one.
+    pub fn warnings(&self) -> Vec<String> {
+        let warning = |(variable, coding): (&String, &Coding)| {
+            let [first, second] = coding.near_twins()?.map(excerpt);
+            Some(format!(
+                "{variable} has the levels \"{first}\" and \"{second}\", which differ only in case, spaces or a full stop, and \
+                 are kept apart; if they are one, spell them alike"
+            ))
+        };
+        self.0.iter().filter_map(warning).collect()
     }
 
     /// The design matrix for `rows`, which have no missing cells.

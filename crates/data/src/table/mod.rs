@@ -1,107 +1,120 @@
-//! The columns of a table that a model needs.
+//! The columns of a table that a model needs, whatever file they came from.
 
-mod reader;
-mod times;
+mod column;
+mod dates;
+mod notation;
+mod sentinels;
 
+use std::ops::Range;
 use std::path::Path;
+use std::sync::Arc;
 
-pub use reader::TableReader;
+pub use column::Column;
+pub(crate) use column::{Cells, Texts};
+pub(crate) use notation::{Evidence, Missing, Notation};
 
+use crate::calendar::DateOrder;
 use crate::error::{Error, Result, refuse};
+use crate::input::Input;
+use crate::names::{excerpt, listed, nearest_name};
+use crate::raster::{Crs, Raster};
+use crate::request::Request;
 
-/// "Na" and "Nan" are names of things, so case matters.
-const MISSING: [&str; 10] = ["NA", "na", "NaN", "nan", "NAN", "n/a", "N/A", "#N/A", "null", "NULL"];
-
-/// One column's cells, as text.
-#[derive(Clone, Debug, Default)]
-pub struct Column {
-    name: String,
-    text: String,
-    ends: Vec<usize>,
-}
-
-impl Column {
-    /// The cell in `row`, unless it is missing.
-    pub fn cell(&self, row: usize) -> Option<&str> {
-        let cell = &self.text[row.checked_sub(1).map_or(0, |before| self.ends[before])..self.ends[row]];
-        (!cell.is_empty()).then_some(cell)
-    }
-
-    fn push(&mut self, cell: &str) {
-        self.text.push_str(if MISSING.contains(&cell) { "" } else { cell });
-        self.ends.push(self.text.len());
-    }
+/// What the user should know of how a file was read.
+#[derive(Clone, Debug, PartialEq)]
+pub enum Remark {
+    /// A choice that was made for them.
+    Note(String),
+    /// Something that may be wrong.
+    Warning(String),
 }
 
 /// Some columns of a table.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Default)]
 pub struct Table {
-    source: String,
-    header: Vec<String>,
-    columns: Vec<Column>,
-    /// Each row's line in the file; empty for a table made in memory.
-    lines: Vec<u64>,
+    pub(crate) source: String,
+    pub(crate) header: Vec<String>,
+    pub(crate) columns: Vec<Column>,
+    /// The file's row and its line, wherever a row is not on the line after the last.
+    pub(crate) lines: Vec<(usize, u64)>,
     /// Rows of the file that came before these.
-    rows_before: usize,
-    rows: usize,
+    pub(crate) rows_before: usize,
+    pub(crate) rows: usize,
+    pub(crate) date_order: Option<DateOrder>,
+    pub(crate) remarks: Vec<Remark>,
+    pub(crate) raster: Option<Arc<Raster>>,
+    pub(crate) crs: Option<Crs>,
 }
 
 impl Table {
     /// Reads those of the `wanted` columns that the file has.
     pub fn read(path: &Path, wanted: &[String]) -> Result<Self> {
-        TableReader::open(path, wanted)?.rows(usize::MAX)
+        Input::open(path)?.table(&Request::of(wanted))
     }
 
-    fn push(&mut self, record: &csv::ByteRecord, places: &[usize]) -> Result<()> {
-        let (row, width) = (self.rows, self.header.len());
-        if record.len() < width || record.iter().skip(width).any(|cell| !cell.trim_ascii().is_empty()) {
-            refuse!(
-                "{}: {} fields, but the header has {width}; the header must be the first line, and text that holds \
-                 the separator must be quoted",
-                self.locate(row),
-                record.len()
-            );
-        }
-        for (column, &place) in places.iter().enumerate() {
-            match std::str::from_utf8(&record[place]) {
-                Ok(cell) if !cell.contains('\0') => self.columns[column].push(cell.trim()),
-                _ => refuse!(
-                    "{}: `{}` is not UTF-8 text; save the file as UTF-8",
-                    self.locate(row),
-                    self.header[place]
-                ),
-            }
-        }
-        self.rows += 1;
-        Ok(())
+    /// With no columns yet.
+    pub(crate) fn empty(source: &str, header: Vec<String>, rows: usize, request: &Request) -> Self {
+        Self { source: source.to_owned(), header, rows, date_order: request.date_order, ..Self::default() }
     }
 
     /// A table of numbers, in columns of one length.
     pub fn from_numbers(source: &str, names: &[String], values: &[Vec<f64>]) -> Self {
-        let column = |(name, values): (&String, &Vec<f64>)| {
-            let mut column = Column { name: name.clone(), ..Column::default() };
-            values.iter().for_each(|value| column.push(&value.to_string()));
-            column
-        };
-        let (columns, rows) =
-            (names.iter().zip(values).map(column).collect(), values.first().map_or(0, Vec::len));
-        Self {
-            source: source.to_owned(),
-            header: names.to_vec(),
-            columns,
-            lines: Vec::new(),
-            rows_before: 0,
-            rows,
-        }
+        let columns =
+            names.iter().zip(values).map(|(name, values)| Column::new(name, Cells::Numbers(values.clone())));
+        let rows = values.first().map_or(0, Vec::len);
+        Self { columns: columns.collect(), ..Self::empty(source, names.to_vec(), rows, &Request::default()) }
     }
 
     /// Adds a column with the same cell in every row.
     pub fn with_constant(mut self, name: &str, cell: &str) -> Self {
-        let mut column = Column { name: name.to_owned(), ..Column::default() };
-        (0..self.rows).for_each(|_| column.push(cell));
         self.header.push(name.to_owned());
-        self.columns.push(column);
+        self.columns.push(Column::new(name, Cells::Text((0..self.rows).map(|_| cell).collect())));
         self
+    }
+
+    /// Adds the columns of a format with types, in which text may still hold numbers or stand for missing.
+    pub(crate) fn with_typed(mut self, mut columns: Vec<Column>, request: &Request) -> Result<Self> {
+        let evidence = |column: &Column| {
+            let mut evidence = Evidence::default();
+            if let Cells::Text(texts) = &column.cells {
+                for row in 0..self.rows.min(10_000) {
+                    evidence
+                        .add(texts.get(row).trim(), || format!("{}: `{}`", self.locate(row), column.name));
+                }
+            }
+            evidence
+        };
+        let notations = Evidence::weigh(&Vec::from_iter(columns.iter().map(evidence)), 0, request)?;
+        let missing = Missing::new(request);
+        for (column, notation) in columns.iter_mut().zip(notations) {
+            match &mut column.cells {
+                Cells::Numbers(values) => values.iter_mut().for_each(|value| *value = missing.masked(*value)),
+                Cells::Text(texts) => {
+                    let cells = (0..self.rows).map(|row| texts.get(row).trim());
+                    *texts =
+                        cells.map(|cell| if missing.has_text(cell, notation) { "" } else { cell }).collect();
+                    column.notation = notation;
+                }
+            }
+        }
+        self.columns.extend(columns);
+        Ok(self)
+    }
+
+    /// Some of its rows.
+    pub fn slice(&self, rows: Range<usize>) -> Self {
+        Self {
+            source: self.source.clone(),
+            header: self.header.clone(),
+            columns: self.columns.iter().map(|column| column.slice(rows.clone())).collect(),
+            lines: self.lines.clone(),
+            rows_before: self.rows_before + rows.start,
+            rows: rows.len(),
+            date_order: self.date_order,
+            remarks: if rows.start == 0 { self.remarks.clone() } else { Vec::new() },
+            raster: self.raster.clone(),
+            crs: self.crs.clone(),
+        }
     }
 
     /// What messages call the table.
@@ -114,63 +127,74 @@ impl Table {
         self.rows
     }
 
+    /// What reading these rows turned up.
+    pub fn remarks(&self) -> &[Remark] {
+        &self.remarks
+    }
+
+    /// The raster whose cells the file's rows are, in order.
+    pub fn raster(&self) -> Option<&Raster> {
+        self.raster.as_deref()
+    }
+
+    /// The coordinate system, if the file gives one.
+    pub fn crs(&self) -> Option<&Crs> {
+        self.crs.as_ref()
+    }
+
     /// A row's place, for messages.
     pub fn locate(&self, row: usize) -> String {
-        match self.lines.get(row) {
-            Some(line) => format!("{}, row {} (line {line})", self.source, self.rows_before + row + 1),
-            None => format!("{}, row {}", self.source, self.rows_before + row + 1),
+        let row = self.rows_before + row;
+        match (&self.raster, self.lines[..self.lines.partition_point(|known| known.0 <= row)].last()) {
+            (Some(raster), _) => format!("{}, cell {}", self.source, raster.locate(row)),
+            (_, Some((first, line))) => {
+                format!("{}, row {} (line {})", self.source, row + 1, line + (row - first) as u64)
+            }
+            _ => format!("{}, row {}", self.source, row + 1),
         }
     }
 
     /// The column with this name.
     pub fn column(&self, name: &str) -> Result<&Column> {
-        self.columns.iter().find(|column| column.name == name).ok_or_else(|| {
-            let advice = match nearest_name(name, self.header.iter().map(String::as_str)) {
-                Some(near) => format!("did you mean `{near}`? Its"),
-                None => "its".to_owned(),
-            };
-            let shown: Vec<String> =
-                self.header.iter().take(30).map(|name| name.chars().take(60).collect()).collect();
-            Error(format!(
-                "{} has no column `{name}`; {advice} columns are: {}",
-                self.source,
-                shown.join(", ")
-            ))
-        })
+        self.columns.iter().find(|column| column.name == name).ok_or_else(|| self.lacks(name))
+    }
+
+    pub(crate) fn lacks(&self, name: &str) -> Error {
+        let names = || self.header.iter().map(|name| name.trim()).filter(|name| !name.is_empty());
+        let advice = nearest_name(name, names())
+            .map_or("its".to_owned(), |near| format!("did you mean `{near}`? Its"));
+        Error(format!("{} has no column `{name}`; {advice} columns are: {}", self.source, listed(names())))
     }
 
     /// The rows in which none of these columns is missing.
     pub fn complete_rows(&self, names: &[String]) -> Result<Vec<usize>> {
         let columns = names.iter().map(|name| self.column(name)).collect::<Result<Vec<_>>>()?;
-        Ok((0..self.rows).filter(|&row| columns.iter().all(|column| column.cell(row).is_some())).collect())
+        Ok((0..self.rows).filter(|&row| !columns.iter().any(|column| column.is_missing(row))).collect())
     }
 
     /// A column's finite numbers in the given rows, with NaN where they are missing.
     pub fn numbers(&self, name: &str, rows: &[usize]) -> Result<Vec<f64>> {
         let column = self.column(name)?;
-        let number = |&row: &usize| match column.cell(row).map(|cell| (cell, cell.parse::<f64>())) {
-            None => Ok(f64::NAN),
-            Some((_, Ok(value))) if value.is_finite() => Ok(value),
-            Some((cell, _)) => {
-                let remedy = match cell.replace(',', ".").parse::<f64>() {
-                    Ok(value) if value.is_finite() => "write it with a decimal point and no commas",
-                    _ => "correct it, or leave the cell empty to drop the row",
-                };
-                refuse!(
-                    "{}: `{name}` holds \"{cell}\", which is not a finite number; {remedy}",
-                    self.locate(row)
-                )
+        let mut values = Vec::with_capacity(rows.len());
+        for &row in rows {
+            let number = column.number(row);
+            if let Some(value) = number.filter(|value| !value.is_infinite()) {
+                values.push(value);
+                continue;
             }
-        };
-        rows.iter().map(number).collect()
+            let cell = column.cell(row).unwrap_or_default();
+            let remedy = match number.is_none() && Notation::is_numeric(cell) {
+                true => {
+                    "use one decimal mark throughout, and name it with --decimal point or --decimal comma"
+                }
+                false => "correct it, or if it means missing, name it with --na",
+            };
+            refuse!(
+                "{}: `{name}` holds \"{}\", which is not a finite number; {remedy}",
+                self.locate(row),
+                excerpt(cell)
+            );
+        }
+        Ok(values)
     }
-}
-
-/// The candidate that `name` is most likely a misspelling of.
-pub fn nearest_name<'a>(name: &str, candidates: impl IntoIterator<Item = &'a str>) -> Option<&'a str> {
-    let distance = |other: &str| strsim::damerau_levenshtein(&name.to_lowercase(), &other.to_lowercase());
-    let near = candidates.into_iter().filter(|other| other.len() < 200).map(|other| (distance(other), other));
-    near.filter(|(distance, _)| *distance <= (name.len() / 2).min(2))
-        .min_by_key(|near| near.0)
-        .map(|near| near.1)
 }

@@ -136,8 +136,11 @@ fn run_cell(keys: &Table, folder: &Path, afresh: bool) -> Result<Option<Figures>
     let least = |ess: fn(&Summary) -> Option<f64>| {
         verdict.judged().filter_map(|(_, one)| ess(one)).min_by(f64::total_cmp)
     };
-    let scores =
-        test.map(|test| score::scores(&Fitted::open(&path, console)?, &test, None, console)).transpose()?;
+    let scores = test
+        .map(|test| {
+            score::scores(&Fitted::open(&path, console)?, (&test, &Default::default()), None, console)
+        })
+        .transpose()?;
     Ok(Some(Figures {
         file,
         converged: verdict.converged(),

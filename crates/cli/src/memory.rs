@@ -1,0 +1,70 @@
+//! How much memory the process may use, so that work which cannot fit is refused before it starts.
+
+use std::sync::OnceLock;
+
+use sysinfo::{ProcessRefreshKind, ProcessesToUpdate, System};
+
+use crate::console::bytes;
+use crate::failure::{Result, refuse};
+
+static ALLOWED: OnceLock<f64> = OnceLock::new();
+
+pub fn size(text: &str) -> std::result::Result<f64, String> {
+    let text = text.trim().to_uppercase();
+    let units = [("K", 1e3), ("M", 1e6), ("G", 1e9), ("T", 1e12)];
+    let parsed = units.iter().find_map(|(unit, size)| {
+        Some(text.trim_end_matches('B').strip_suffix(unit)?.trim().parse::<f64>().ok()? * size)
+    });
+    parsed.filter(|bytes| *bytes > 0.0).ok_or("write a size such as 500M or 16G".into())
+}
+
+/// Takes the user's word for it.
+pub fn allow(bytes: f64) {
+    ALLOWED.get_or_init(|| bytes);
+}
+
+/// That of `ulimit -v`, on Linux.
+fn address_space() -> Option<u64> {
+    let limits = std::fs::read_to_string("/proc/self/limits").ok()?;
+    limits
+        .lines()
+        .find_map(|line| line.strip_prefix("Max address space"))?
+        .split_whitespace()
+        .next()?
+        .parse()
+        .ok()
+}
+
+/// The machine's memory, and the limit of the process's cgroup.
+fn machine_and_cgroup() -> Option<[Option<u64>; 2]> {
+    let (mut system, own) = (System::new().ok()?, sysinfo::get_current_pid().ok()?);
+    system.refresh_memory();
+    let _ = system.refresh_processes_specifics(
+        ProcessesToUpdate::Some(&[own]),
+        false,
+        ProcessRefreshKind::nothing().without_tasks(),
+    );
+    let cgroup = system.process(own).and_then(|process| process.cgroup_limits());
+    Some([Some(system.total_memory()), cgroup.map(|limits| limits.total_memory)])
+}
+
+/// The least of what the machine, the process's cgroup and its resource limit allow.
+pub fn allowed() -> f64 {
+    *ALLOWED.get_or_init(|| {
+        let limits = machine_and_cgroup().into_iter().flatten().chain([address_space()]);
+        limits.flatten().filter(|bytes| *bytes > 0).min().map_or(f64::INFINITY, |bytes| bytes as f64)
+    })
+}
+
+/// `what_would_fit` is given the share of the `needed` bytes that there is.
+pub fn require(needed: f64, what_would_fit: impl FnOnce(f64) -> String) -> Result<()> {
+    if needed > allowed() {
+        refuse!(
+            "this needs about {} of memory, and {} may be used; {}. If there is more, say so with --memory",
+            bytes(needed),
+            bytes(allowed()),
+            what_would_fit(allowed() / needed)
+        );
+    }
+    Ok(())
+}

@@ -1,0 +1,248 @@
+//! Dates in the usual spellings and in the CF conventions' calendars, as days since 1970-01-01.
+
+use serde::{Deserialize, Serialize};
+
+const MICROSECONDS_A_DAY: i64 = 86_400_000_000;
+const MONTHS: [&str; 12] = [
+    "january",
+    "february",
+    "march",
+    "april",
+    "may",
+    "june",
+    "july",
+    "august",
+    "september",
+    "october",
+    "november",
+    "december",
+];
+
+/// How long months and years are. Climate models use the last three.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Calendar {
+    /// Ours, carried back before 1582.
+    #[default]
+    Gregorian,
+    /// Every fourth year is a leap year.
+    Julian,
+    /// No year is.
+    NoLeap,
+    /// Every year is.
+    AllLeap,
+    /// Twelve months of 30 days.
+    Days360,
+}
+
+/// What 01/02/2024 means.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum DateOrder {
+    /// The first of February.
+    DayFirst,
+    /// The second of January.
+    MonthFirst,
+}
+
+/// A date and time as written, which need not exist.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct Moment {
+    pub(crate) date: [i64; 3],
+    /// Since that day's midnight in UTC.
+    microseconds: i64,
+}
+
+impl Calendar {
+    /// By its name in the CF conventions.
+    pub(crate) fn named(name: &str) -> Option<Self> {
+        Some(match name {
+            "standard" | "gregorian" | "proleptic_gregorian" | "utc" | "tai" => Self::Gregorian,
+            "julian" => Self::Julian,
+            "noleap" | "365_day" => Self::NoLeap,
+            "all_leap" | "366_day" => Self::AllLeap,
+            "360_day" => Self::Days360,
+            _ => return None,
+        })
+    }
+
+    /// Its name in the CF conventions.
+    pub fn name(self) -> &'static str {
+        ["proleptic_gregorian", "julian", "noleap", "all_leap", "360_day"][self as usize]
+    }
+
+    /// Days from the start of year 0.
+    fn year_start(self, year: i64) -> i64 {
+        let multiples = |of: i64| (year + of - 1).div_euclid(of);
+        match self {
+            Self::Gregorian => 365 * year + multiples(4) - multiples(100) + multiples(400),
+            Self::Julian => 365 * year + multiples(4),
+            Self::NoLeap => 365 * year,
+            Self::AllLeap => 366 * year,
+            Self::Days360 => 360 * year,
+        }
+    }
+
+    fn month_lengths(self, year: i64) -> [i64; 12] {
+        match self.year_start(year + 1) - self.year_start(year) {
+            360 => [30; 12],
+            days => [31, days - 337, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31],
+        }
+    }
+
+    /// `None` if the calendar has no such day.
+    pub(crate) fn days(self, Moment { date: [year, month, day], microseconds }: Moment) -> Option<f64> {
+        let lengths = self.month_lengths(year);
+        let (own, before) = lengths.get(..usize::try_from(month).ok()?)?.split_last()?;
+        let days = self.year_start(year) - self.year_start(1970) + before.iter().sum::<i64>() + day - 1;
+        (1..=*own)
+            .contains(&day)
+            .then(|| (days * MICROSECONDS_A_DAY + microseconds) as f64 / MICROSECONDS_A_DAY as f64)
+    }
+
+    /// As in 2024-01-31 or 2024-01-31 13:45:00, to the millisecond.
+    pub fn spell(self, days: f64) -> String {
+        let milliseconds = (days.clamp(-1e10, 1e10) * 86_400e3).round() as i64;
+        let (whole, time) = (
+            milliseconds.div_euclid(86_400_000) + self.year_start(1970),
+            milliseconds.rem_euclid(86_400_000),
+        );
+        let guess = whole * 400 / self.year_start(400);
+        let year = (guess - 2..guess + 2).rfind(|&year| self.year_start(year) <= whole).unwrap_or(guess);
+        let (mut month, mut day, lengths) = (0, whole - self.year_start(year), self.month_lengths(year));
+        while day >= lengths[month] {
+            (day, month) = (day - lengths[month], month + 1);
+        }
+        let date = format!("{year:04}-{:02}-{:02}", month + 1, day + 1);
+        let clock = format!("{:02}:{:02}:{:02}", time / 3_600_000, time / 60_000 % 60, time / 1000 % 60);
+        match (time, time % 1000) {
+            (0, _) => date,
+            (_, 0) => format!("{date} {clock}"),
+            (_, part) => format!("{date} {clock}.{part:03}"),
+        }
+    }
+}
+
+fn whole_number(text: &str, most_digits: usize) -> Option<i64> {
+    (text.len() <= most_digits && text.bytes().all(|byte| byte.is_ascii_digit()))
+        .then(|| text.parse().ok())?
+}
+
+/// Microseconds in `+01:30`, `+0130` or `-6`.
+fn offset(zone: &str) -> Option<i64> {
+    let (sign, digits) = zone.split_at_checked(1)?;
+    let unmarked = || digits.split_at_checked(if digits.len() > 2 { digits.len() - 2 } else { digits.len() });
+    let (hours, minutes) = digits.split_once(':').or_else(unmarked)?;
+    let minutes =
+        60 * whole_number(hours, 2)? + if minutes.is_empty() { 0 } else { whole_number(minutes, 2)? };
+    Some(60_000_000 * if sign == "-" { -minutes } else { minutes })
+}
+
+/// Microseconds from midnight in UTC, of a time in lower case.
+fn time_of_day(text: &str) -> Option<i64> {
+    let (text, zone) = text.split_at(text.find(['+', '-']).unwrap_or(text.len()));
+    let (clock, half) = text.split_at(text.find(char::is_alphabetic).unwrap_or(text.len()));
+    let mut parts = clock.trim().splitn(3, ':');
+    let (hours, minutes) = (whole_number(parts.next()?, 2)?, whole_number(parts.next().unwrap_or("0"), 2)?);
+    let seconds = parts.next().unwrap_or("0");
+    let (seconds, fraction) = seconds.split_once(['.', ',']).unwrap_or((seconds, ""));
+    let (seconds, fraction) =
+        (whole_number(seconds, 2)?, whole_number(format!("{fraction:0<6}").get(..6)?, 6)?);
+    let hours = match half.trim() {
+        "" if hours < 24 || [hours, minutes, seconds] == [24, 0, 0] => hours,
+        "am" if hours <= 12 => hours % 12,
+        "pm" if hours <= 12 => hours % 12 + 12,
+        _ => return None,
+    };
+    let local = ((hours * 60 + minutes) * 60 + seconds) * 1_000_000 + fraction;
+    (minutes < 60 && seconds <= 60).then_some(local - if zone.is_empty() { 0 } else { offset(zone)? })
+}
+
+impl Moment {
+    /// Years have four digits. `order` is for dates of numbers alone that end in the year, and have no points.
+    pub(crate) fn parse(text: &str, order: DateOrder) -> Option<Self> {
+        let text = text.to_ascii_lowercase();
+        let text = text.trim_end_matches("utc").trim_end_matches("gmt").trim_end().trim_end_matches('z');
+        let clock = text
+            .find(':')
+            .map(|colon| text[..colon].trim_end_matches(|letter: char| letter.is_ascii_digit()).len());
+        let (date, time) = text.split_at(clock.unwrap_or(text.len()));
+        let date = date.strip_suffix('t').unwrap_or(date);
+        let words = Vec::from_iter(date.split(['-', '/', '.', ' ', ',']).filter(|word| !word.is_empty()));
+        let named = |word: &str| MONTHS.iter().position(|month| word.len() >= 3 && month.starts_with(word));
+        let (year, month, day) = match words[..] {
+            [year, month] if year.len() == 4 && named(year).is_none() && !date.contains(['.', ',']) => {
+                (year, month, "1")
+            }
+            [month, year] if named(month).is_some() => (year, month, "1"),
+            [month, day, year] if named(month).is_some() => (year, month, day),
+            [year, month, day] if year.len() == 4 => (year, month, day),
+            [day, month, year]
+                if named(month).is_some() || date.contains('.') || order == DateOrder::DayFirst =>
+            {
+                (year, month, day)
+            }
+            [month, day, year] => (year, month, day),
+            _ => return None,
+        };
+        let month = named(month).map(|place| place as i64 + 1).or_else(|| whole_number(month, 2))?;
+        let date = [whole_number(year, 4).filter(|_| year.len() == 4)?, month, whole_number(day, 2)?];
+        Some(Self { date, microseconds: if time.is_empty() { 0 } else { time_of_day(time)? } })
+    }
+
+    /// The origin in CF time units, where any part may be short: `1-1-1 0:0`.
+    pub(crate) fn origin(text: &str) -> Option<Self> {
+        let text = text.trim().to_ascii_lowercase();
+        let text = text.trim_end_matches("utc").trim_end_matches("gmt").trim_end().trim_end_matches('z');
+        let (date, time) = text.split_once([' ', 't']).unwrap_or((text, "0"));
+        let mut parts = date.splitn(3, '-').map(|part| whole_number(part, 4));
+        let date = [parts.next()??, parts.next().unwrap_or(Some(1))?, parts.next().unwrap_or(Some(1))?];
+        Some(Self { date, microseconds: time_of_day(time.trim())? })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn days(text: &str) -> Option<f64> {
+        Calendar::Gregorian.days(Moment::parse(text, DateOrder::MonthFirst)?)
+    }
+
+    #[test]
+    fn the_usual_spellings_give_the_same_day() {
+        let spellings = "2000-03-01|2000/3/1|2000-03|2000-03-01T00:00:00Z|2000-03-01 02:00:00+02:00|2000-03-01 00:00 UTC|\
+            1.3.2000|3/1/2000 12:00 AM|1 Mar 2000|01-MAR-2000|March 1, 2000|Mar 2000|2000-02-29 18:30:00-0530|2000-02-29 24:00";
+        for text in spellings.split('|') {
+            assert_eq!(days(text), Some(11_017.0), "{text}");
+        }
+        assert_eq!(days("1969-12-31 6:00:00.000 pm"), Some(-0.25));
+        assert_eq!(days("July 2000"), days("2000-07-01"));
+        for text in [
+            "13/02/2024",
+            "01-02-03",
+            "2023-02-29",
+            "soon",
+            "2024",
+            "2024.5",
+            "2024-00-10",
+            "2024-01-01 10:00 CET",
+        ] {
+            assert_eq!(days(text), None, "{text}");
+        }
+    }
+
+    #[test]
+    fn days_agree_with_chrono_and_come_back_in_every_calendar() {
+        for whole in (-700_000..900_000).step_by(97) {
+            let date = chrono::DateTime::from_timestamp(whole * 86_400, 0).unwrap().date_naive();
+            assert_eq!(Calendar::Gregorian.spell(whole as f64), date.to_string());
+            for calendar in ["standard", "julian", "noleap", "all_leap", "360_day"]
+                .map(|name| Calendar::named(name).unwrap())
+            {
+                let moment =
+                    Moment::parse(&calendar.spell(whole as f64 + 0.25), DateOrder::DayFirst).unwrap();
+                assert!((calendar.days(moment).unwrap() - whole as f64 - 0.25).abs() < 1e-9);
+            }
+        }
+    }
+}

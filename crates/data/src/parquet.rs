@@ -1,0 +1,232 @@
+//! Parquet's flat columns, and GeoParquet's points.
+
+use std::fs::File;
+
+use chrono::DateTime;
+use parquet::basic::{ConvertedType, LogicalType, TimeUnit};
+use parquet::column::reader::{ColumnReader, ColumnReaderImpl};
+use parquet::data_type::DataType;
+use parquet::errors::{ParquetError, Result as Parquet};
+use parquet::file::reader::{FileReader, SerializedFileReader};
+use parquet::schema::types::ColumnDescriptor;
+use serde_json::Value;
+
+use crate::error::{Result, refuse};
+use crate::geojson::unused_point_names;
+use crate::input::Input;
+use crate::limits::check_size;
+use crate::names::{find, stand_in};
+use crate::raster::Crs;
+use crate::request::Request;
+use crate::table::{Cells, Column, Table, Texts};
+
+const BATCH: usize = 1 << 16;
+
+enum Cell {
+    Number(f64),
+    Text(String),
+}
+
+struct Source {
+    file: SerializedFileReader<File>,
+    header: Vec<String>,
+    /// GeoParquet's main column, and its coordinate system.
+    geometry: Option<(usize, Option<Crs>)>,
+}
+
+impl Source {
+    fn open(input: &Input) -> Result<Self> {
+        let file = SerializedFileReader::new(input.file()?).map_err(|cause| input.damaged(cause))?;
+        let metadata = file.metadata().file_metadata();
+        let header =
+            Vec::from_iter(metadata.schema_descr().columns().iter().map(|column| column.path().string()));
+        let geometry = || {
+            let entry = metadata.key_value_metadata()?.iter().find(|entry| entry.key == "geo")?;
+            let geo: Value = serde_json::from_str(entry.value.as_ref()?).ok()?;
+            let name = geo["primary_column"].as_str()?;
+            let crs = match geo["columns"][name].get("crs") {
+                Some(crs) if crs["id"]["code"] != "CRS84" => Crs::parse(&format!(
+                    "{}:{}",
+                    crs["id"]["authority"].as_str().unwrap_or(""),
+                    crs["id"]["code"]
+                )),
+                _ => Some(Crs::degrees()),
+            };
+            Some((header.iter().position(|other| other == name)?, crs))
+        };
+        let geometry = geometry();
+        Ok(Self { file, header, geometry })
+    }
+
+    fn has_degrees(&self) -> bool {
+        self.geometry.as_ref().is_some_and(|(_, crs)| crs.as_ref().is_some_and(Crs::is_geographic))
+    }
+
+    /// With `axis`, that coordinate of a column of points.
+    fn cells(&self, place: usize, axis: Option<usize>) -> Parquet<Cells> {
+        let (schema, mut cells) =
+            (self.file.metadata().file_metadata().schema_descr().column(place), Cells::Numbers(Vec::new()));
+        if schema.max_rep_level() > 0 {
+            return Err(ParquetError::General(format!("`{}` holds lists", schema.path().string())));
+        }
+        let (cells_so_far, defined) = (&mut cells, schema.max_def_level());
+        let bytes = |bytes: &[u8]| match axis {
+            Some(axis) => point_coordinate(bytes, axis).map(Cell::Number),
+            None => from_bytes(&schema, bytes),
+        };
+        for group in 0..self.file.num_row_groups() {
+            match self.file.get_row_group(group)?.get_column_reader(place)? {
+                ColumnReader::BoolColumnReader(reader) => append(reader, defined, cells_so_far, &|value| {
+                    Some(Cell::Text(if *value { "TRUE" } else { "FALSE" }.into()))
+                }),
+                ColumnReader::Int32ColumnReader(reader) => {
+                    append(reader, defined, cells_so_far, &|value| from_integer(&schema, (*value).into()))
+                }
+                ColumnReader::Int64ColumnReader(reader) => {
+                    append(reader, defined, cells_so_far, &|value| from_integer(&schema, (*value).into()))
+                }
+                ColumnReader::Int96ColumnReader(reader) => {
+                    append(reader, defined, cells_so_far, &|value| timestamp(value.to_micros().into()))
+                }
+                ColumnReader::FloatColumnReader(reader) => {
+                    append(reader, defined, cells_so_far, &|value| Some(Cell::Number((*value).into())))
+                }
+                ColumnReader::DoubleColumnReader(reader) => {
+                    append(reader, defined, cells_so_far, &|value| Some(Cell::Number(*value)))
+                }
+                ColumnReader::ByteArrayColumnReader(reader) => {
+                    append(reader, defined, cells_so_far, &|value| bytes(value.data()))
+                }
+                ColumnReader::FixedLenByteArrayColumnReader(reader) => {
+                    append(reader, defined, cells_so_far, &|value| bytes(value.data()))
+                }
+            }
+            .map_err(|cause| ParquetError::General(format!("`{}`: {cause}", schema.path().string())))?;
+        }
+        Ok(cells)
+    }
+}
+
+/// Reads one row group's part of a column. A value's definition level is `defined` unless it is null.
+fn append<T: DataType>(
+    mut reader: ColumnReaderImpl<T>,
+    defined: i16,
+    cells: &mut Cells,
+    convert: &dyn Fn(&T::T) -> Option<Cell>,
+) -> Parquet<()> {
+    loop {
+        let (mut levels, mut values) = (Vec::new(), Vec::new());
+        let (rows, ..) = reader.read_records(BATCH, Some(&mut levels), None, &mut values)?;
+        if rows == 0 {
+            return Ok(());
+        }
+        let mut values = values.iter();
+        // A column that cannot be null has no levels.
+        levels.resize(rows, defined);
+        for level in levels {
+            let value = if level == defined { values.next() } else { None };
+            let unusable =
+                || ParquetError::General("a value is not a number, text, a date or a point".into());
+            match (&mut *cells, value.map(|value| convert(value).ok_or_else(unusable)).transpose()?) {
+                (Cells::Numbers(numbers), Some(Cell::Number(value))) => numbers.push(value),
+                (Cells::Numbers(numbers), None) => numbers.push(f64::NAN),
+                // A column has one type, so the rows before its first text were null.
+                (Cells::Numbers(nulls), Some(Cell::Text(text))) => {
+                    *cells = Cells::Text(Texts::from_iter(nulls.iter().map(|_| "").chain([&*text])))
+                }
+                (Cells::Text(texts), Some(Cell::Text(text))) => texts.push(&text),
+                (Cells::Text(texts), _) => texts.push(""),
+            }
+        }
+    }
+}
+
+fn timestamp(microseconds: i128) -> Option<Cell> {
+    let moment = DateTime::from_timestamp_micros(microseconds.try_into().ok()?)?.naive_utc().to_string();
+    Some(Cell::Text(moment.trim_end_matches(" 00:00:00").to_owned()))
+}
+
+fn from_integer(schema: &ColumnDescriptor, value: i128) -> Option<Cell> {
+    match (schema.logical_type_ref(), schema.converted_type()) {
+        (Some(LogicalType::Timestamp(kind)), _) if kind.unit == TimeUnit::NANOS => {
+            timestamp(value.div_euclid(1000))
+        }
+        (Some(LogicalType::Timestamp(kind)), _) if kind.unit == TimeUnit::MICROS => timestamp(value),
+        (Some(LogicalType::Timestamp(_)), _) | (_, ConvertedType::TIMESTAMP_MILLIS) => {
+            timestamp(value * 1000)
+        }
+        (_, ConvertedType::TIMESTAMP_MICROS) => timestamp(value),
+        (_, ConvertedType::DATE) => timestamp(value * 86_400_000_000),
+        // Through text, to round once, as a CSV of it would be.
+        (_, ConvertedType::DECIMAL) => {
+            format!("{value}e{}", -schema.type_scale()).parse().ok().map(Cell::Number)
+        }
+        (_, ConvertedType::UINT_32) => Some(Cell::Number(f64::from(value as u32))),
+        (_, ConvertedType::UINT_64) => Some(Cell::Number(value as u64 as f64)),
+        _ => Some(Cell::Number(value as f64)),
+    }
+}
+
+fn from_bytes(schema: &ColumnDescriptor, bytes: &[u8]) -> Option<Cell> {
+    if schema.converted_type() == ConvertedType::DECIMAL {
+        // Two's complement, with the highest byte first.
+        let sign = if bytes.first()? & 0x80 == 0 { 0 } else { -1 };
+        return from_integer(
+            schema,
+            bytes
+                .iter()
+                .try_fold(sign, |value: i128, byte| Some(value.checked_mul(256)? + i128::from(*byte)))?,
+        );
+    }
+    let is_text = schema.logical_type_ref() != Some(&LogicalType::Float16);
+    str::from_utf8(bytes).ok().filter(|_| is_text).map(|text| Cell::Text(text.to_owned()))
+}
+
+/// Of a point in well-known binary: the byte order, the type, then the coordinates.
+fn point_coordinate(bytes: &[u8], axis: usize) -> Option<f64> {
+    let (kind, value) =
+        (bytes.get(1..5)?.try_into().ok()?, bytes.get(5 + 8 * axis..13 + 8 * axis)?.try_into().ok()?);
+    let (kind, value) = match bytes[0] {
+        0 => (u32::from_be_bytes(kind), f64::from_be_bytes(value)),
+        _ => (u32::from_le_bytes(kind), f64::from_le_bytes(value)),
+    };
+    [1, 1001, 2001, 3001].contains(&kind).then_some(value)
+}
+
+/// What the coordinates of a GeoParquet file's points are called.
+pub(crate) fn point_names(input: &Input) -> Result<Option<[&'static str; 2]>> {
+    let source = Source::open(input)?;
+    Ok(source.geometry.as_ref().map(|_| unused_point_names(&source.header, source.has_degrees())))
+}
+
+pub(crate) fn read(input: &Input, request: &Request) -> Result<Table> {
+    let (source, mut columns) = (Source::open(input)?, Vec::new());
+    let rows = source.file.metadata().file_metadata().num_rows().max(0) as f64;
+    check_size(
+        &input.name,
+        rows,
+        8.0 * rows * request.distinct_columns().count() as f64,
+        request,
+        "use fewer rows, or more memory",
+    )?;
+    for name in request.distinct_columns() {
+        let geometry = source.geometry.as_ref().zip(stand_in(name, request, source.has_degrees()));
+        let named = find(&input.name, &source.header, name, request)?.map(|place| (place, None));
+        let Some((place, axis)) = named.or(geometry.map(|(geometry, axis)| (geometry.0, Some(axis)))) else {
+            continue;
+        };
+        let column = Column::new(name, source.cells(place, axis).map_err(|cause| input.damaged(cause))?);
+        if column.len() != rows as usize {
+            refuse!(
+                "{} is damaged: `{name}` does not have its {rows} rows; write the file again",
+                input.name
+            );
+        }
+        columns.push(column);
+    }
+    let table = Table {
+        crs: source.geometry.and_then(|geometry| geometry.1),
+        ..Table::empty(&input.name, source.header, rows as usize, request)
+    };
+    table.with_typed(columns, request)
+}

@@ -1,0 +1,247 @@
+//! GeoTIFF as a table with a row for each pixel, at its centre, and a column for each band.
+
+mod tags;
+mod write;
+
+use std::sync::Arc;
+
+use tiff_reader::{ExtraSample, Ifd, OpenOptions, TiffFile};
+
+use super::{Coordinate, Crs, Raster, Role};
+use crate::error::{Result, refuse};
+use crate::input::Input;
+use crate::limits::check_size;
+use crate::names::{find, folded, stand_in};
+use crate::request::Request;
+use crate::table::{Cells, Column, Missing, Remark, Table};
+
+const SUBFILE_TYPE: u16 = 254;
+/// The subfile type of a mask at full resolution.
+const MASK: u32 = 4;
+
+fn open(input: &Input) -> Result<TiffFile> {
+    let options = OpenOptions { decode_output_bytes: 1 << 34, ..OpenOptions::default() };
+    TiffFile::open_with_options(&input.path, options).map_err(|cause| input.damaged(cause))
+}
+
+fn names_in(crs: Option<&Crs>) -> [&'static str; 2] {
+    if crs.is_some_and(Crs::is_geographic) { ["lon", "lat"] } else { ["x", "y"] }
+}
+
+pub(crate) fn axis_names(input: &Input) -> Result<[&'static str; 2]> {
+    let keys = tags::read_keys(open(input)?.ifd(0).map_err(|cause| input.damaged(cause))?);
+    Ok(names_in(Crs::of_keys(keys).as_ref()))
+}
+
+/// A band's stored numbers.
+fn samples(input: &Input, file: &TiffFile, image: &Ifd, band: usize) -> Result<Vec<f64>> {
+    fn widened<const N: usize, T: Into<f64>>(bytes: &[u8], convert: fn([u8; N]) -> T) -> Vec<f64> {
+        bytes.as_chunks().0.iter().map(|sample| convert(*sample).into()).collect()
+    }
+    let bytes = file.read_band_bytes_from_ifd(image, band).map_err(|cause| input.damaged(cause))?;
+    let format = image.sample_format().map_err(|cause| input.damaged(cause))?;
+    Ok(
+        match (format.first().unwrap_or(&1), bytes.len() / (image.width() as usize * image.height() as usize))
+        {
+            (1, 1) => widened(&bytes, u8::from_ne_bytes),
+            (1, 2) => widened(&bytes, u16::from_ne_bytes),
+            (1, 4) => widened(&bytes, u32::from_ne_bytes),
+            (1, 8) => widened(&bytes, |sample| u64::from_ne_bytes(sample) as f64),
+            (2, 1) => widened(&bytes, i8::from_ne_bytes),
+            (2, 2) => widened(&bytes, i16::from_ne_bytes),
+            (2, 4) => widened(&bytes, i32::from_ne_bytes),
+            (2, 8) => widened(&bytes, |sample| i64::from_ne_bytes(sample) as f64),
+            (3, 4) => widened(&bytes, f32::from_ne_bytes),
+            (3, 8) => widened(&bytes, f64::from_ne_bytes),
+            _ => refuse!("{} has complex or half-precision pixels; convert it to Float32", input.name),
+        },
+    )
+}
+
+/// GDAL leaves out strips and tiles that hold only no-data, and the decoder reads them as zeros.
+fn mask_absent_blocks(image: &Ifd, band: usize, values: &mut [f64]) {
+    let sizes = image.tile_byte_counts().or(image.strip_byte_counts()).unwrap_or_default();
+    if !sizes.contains(&0) {
+        return;
+    }
+    let [width, height, block_width, block_height] = [
+        image.width(),
+        image.height(),
+        image.tile_width().unwrap_or(image.width()),
+        image.tile_height().unwrap_or(image.rows_per_strip()),
+    ]
+    .map(|length| length.max(1) as usize);
+    let across = width.div_ceil(block_width);
+    let first =
+        if image.planar_configuration() == 2 { band * across * height.div_ceil(block_height) } else { 0 };
+    for (pixel, value) in values.iter_mut().enumerate() {
+        if sizes.get(first + pixel / width / block_height * across + pixel % width / block_width) == Some(&0)
+        {
+            *value = f64::NAN;
+        }
+    }
+}
+
+/// The file's mask or alpha band, which is zero where there is no data.
+fn mask(input: &Input, file: &TiffFile, image: &Ifd) -> Result<Option<Vec<f64>>> {
+    let is_mask = |other: &&Ifd| {
+        other.tag(SUBFILE_TYPE).and_then(|tag| tag.value.as_u32()) == Some(MASK)
+            && (other.width(), other.height()) == (image.width(), image.height())
+    };
+    let extra = image.extra_samples().unwrap_or_default();
+    let alpha = extra
+        .iter()
+        .position(|kind| matches!(kind, ExtraSample::AssociatedAlpha | ExtraSample::UnassociatedAlpha));
+    let alpha = alpha.map(|place| (image, usize::from(image.samples_per_pixel()) - extra.len() + place));
+    file.ifds()
+        .iter()
+        .find(is_mask)
+        .map(|mask| (mask, 0))
+        .or(alpha)
+        .map(|(image, band)| samples(input, file, image, band))
+        .transpose()
+}
+
+/// From the six lines of a `.tfw` beside the file, which place the first pixel's centre.
+fn world_file(input: &Input) -> Option<[f64; 6]> {
+    let text = ["tfw", "TFW", "wld"]
+        .iter()
+        .find_map(|ending| std::fs::read_to_string(input.path.with_extension(ending)).ok())?;
+    let numbers: Vec<f64> = text.split_whitespace().map(|word| word.parse().ok()).collect::<Option<_>>()?;
+    let [x_column, y_column, x_row, y_row, x, y] = numbers[..].try_into().ok()?;
+    Some([x - 0.5 * (x_column + x_row), x_column, x_row, y - 0.5 * (y_column + y_row), y_column, y_row])
+}
+
+/// A rotated image's coordinates vary along both of its dimensions.
+fn raster(width: usize, height: usize, transform: [f64; 6], crs: Option<&Crs>) -> Raster {
+    let (names, is_rotated) = (names_in(crs), transform[2] != 0.0 || transform[4] != 0.0);
+    let coordinate = |axis: usize| {
+        let at = |column: usize, row: usize| {
+            transform[3 * axis]
+                + transform[3 * axis + 1] * (column as f64 + 0.5)
+                + transform[3 * axis + 2] * (row as f64 + 0.5)
+        };
+        let (dimensions, values) = match axis {
+            _ if is_rotated => {
+                (vec![0, 1], (0..width * height).map(|pixel| at(pixel % width, pixel / width)).collect())
+            }
+            0 => (vec![1], (0..width).map(|column| at(column, 0)).collect()),
+            _ => (vec![0], (0..height).map(|row| at(0, row)).collect()),
+        };
+        let attributes = Crs::axis_attributes(crs, axis);
+        Coordinate {
+            name: names[axis].to_owned(),
+            role: [Role::East, Role::North][axis],
+            dimensions,
+            values,
+            is_single_precision: false,
+            attributes,
+        }
+    };
+    let [across, down] = if is_rotated { ["column", "row"] } else { names }.map(String::from);
+    Raster {
+        dimensions: vec![(down, height), (across, width)],
+        coordinates: vec![coordinate(0), coordinate(1)],
+        transform: Some(transform),
+    }
+}
+
+/// From 0, for `band2`, `band_2` or `b2`.
+fn numbered_band(name: &str) -> Option<usize> {
+    let name = folded(name);
+    name.strip_prefix("band")
+        .or(name.strip_prefix('b'))?
+        .trim_start_matches(['_', ' '])
+        .parse::<usize>()
+        .ok()?
+        .checked_sub(1)
+}
+
+pub(crate) fn read(input: &Input, request: &Request) -> Result<Table> {
+    let file = open(input)?;
+    let image = file.ifd(0).map_err(|cause| input.damaged(cause))?;
+    let (width, height, bands) =
+        (image.width() as usize, image.height() as usize, usize::from(image.samples_per_pixel()));
+    let (cells, keys) = (width as f64 * height as f64, tags::read_keys(image));
+    check_size(
+        &input.name,
+        cells,
+        8.0 * cells * request.distinct_columns().count() as f64,
+        request,
+        "crop it, or make it coarser",
+    )?;
+    let Ok(transform) = tags::read_transform(image, &keys) else {
+        refuse!("{} is placed by ground control points; warp it to a regular grid first", input.name)
+    };
+    let (transform, crs) = (transform.or_else(|| world_file(input)), Crs::of_keys(keys));
+    let metadata = roxmltree::Document::parse(tags::text(image, tags::GDAL_METADATA)).ok();
+    let item = |band: usize, role: &str| tags::band_item(metadata.as_ref(), band, role);
+    let names = Vec::from_iter(
+        (0..bands).map(|band| item(band, "description").unwrap_or(format!("band{}", band + 1))),
+    );
+    let mut table = Table::empty(
+        &input.name,
+        [&names_in(crs.as_ref()).map(String::from), &names[..]].concat(),
+        width * height,
+        request,
+    );
+    if table.rows == 0 {
+        return Ok(table);
+    }
+    if transform.is_none() {
+        table.remarks.push(Remark::Warning(format!(
+            "{} is not georeferenced, so x and y count pixels from its top left",
+            input.name
+        )));
+    }
+    let raster = raster(width, height, transform.unwrap_or([0.0, 1.0, 0.0, 0.0, 0.0, 1.0]), crs.as_ref());
+    let (mask, no_data) = (mask(input, &file, image)?, tags::text(image, tags::GDAL_NO_DATA).trim());
+    let missing = Missing::new(&Request {
+        missing: [&request.missing[..], &[no_data.to_owned()]].concat(),
+        ..Request::default()
+    });
+    let band_column = |name: &str, band: usize| {
+        let mut values = samples(input, &file, image, band)?;
+        if !no_data.is_empty() {
+            mask_absent_blocks(image, band, &mut values);
+        }
+        let number =
+            |role: &str, default: f64| item(band, role).and_then(|text| text.parse().ok()).unwrap_or(default);
+        let (scale, offset) = (number("scale", 1.0), number("offset", 0.0));
+        for (pixel, value) in values.iter_mut().enumerate() {
+            *value = if mask.as_ref().is_some_and(|mask| mask[pixel] == 0.0) {
+                f64::NAN
+            } else {
+                missing.masked(*value) * scale + offset
+            };
+        }
+        let mut column = Column::new(name, Cells::Numbers(values));
+        column.units = item(band, "unittype");
+        Ok(column)
+    };
+    // A lone band answers to any name of the response.
+    let mut unmatched = Vec::new();
+    for name in request.distinct_columns() {
+        let band =
+            find(&input.name, &names, name, request)?.or(numbered_band(name).filter(|band| *band < bands));
+        let axis = stand_in(name, request, crs.as_ref().is_none_or(Crs::is_geographic))
+            .and_then(|axis| raster.coordinates.get(axis));
+        match (band, axis) {
+            (Some(band), _) => table.columns.push(band_column(name, band)?),
+            (_, Some(axis)) => table.columns.push(Column::new(
+                name,
+                Cells::Numbers(raster.spread(axis.values.clone(), &axis.dimensions)),
+            )),
+            _ => unmatched.push(name),
+        }
+    }
+    if let ([name], [only]) = (&unmatched[..], &request.response[..])
+        && *name == only
+        && bands == 1
+        && numbered_band(name).is_none()
+    {
+        table.remarks.push(Remark::Note(format!("{}: `{name}` is taken to be its one band", input.name)));
+        table.columns.push(band_column(name, 0)?);
+    }
+    Ok(Table { crs, raster: Some(Arc::new(raster)), ..table })
+}

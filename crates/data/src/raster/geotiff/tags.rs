@@ -1,0 +1,131 @@
+//! The tags that make a TIFF a GeoTIFF (OGC 19-008r4), and those that GDAL adds.
+
+use tiff_reader::{Ifd, Tag, TagValue};
+
+use crate::raster::crs::{Key, Keys, RASTER_TYPE};
+
+const PIXEL_SCALE: u16 = 33550;
+const TIE_POINTS: u16 = 33922;
+const TRANSFORMATION: u16 = 34264;
+const KEY_DIRECTORY: u16 = 34735;
+const KEY_DOUBLES: u16 = 34736;
+const KEY_TEXT: u16 = 34737;
+pub(super) const GDAL_METADATA: u16 = 42112;
+pub(super) const GDAL_NO_DATA: u16 = 42113;
+
+fn doubles(image: &Ifd, code: u16) -> Vec<f64> {
+    image.tag(code).and_then(|tag| tag.value.as_f64_vec()).unwrap_or_default()
+}
+
+pub(super) fn text(image: &Ifd, code: u16) -> &str {
+    image.tag(code).and_then(|tag| tag.value.as_str()).unwrap_or_default()
+}
+
+/// After a header, each entry of the directory is a key, the tag that holds its values, their count and their place.
+pub(super) fn read_keys(image: &Ifd) -> Keys {
+    let (numbers, text) = (doubles(image, KEY_DOUBLES), text(image, KEY_TEXT));
+    let entry = |&[key, tag, count, place]: &[u16; 4]| {
+        let span = usize::from(place)..usize::from(place) + usize::from(count);
+        let value = match tag {
+            0 => Key::Short(place),
+            KEY_DOUBLES => Key::Doubles(
+                numbers.get(span).filter(|all| all.iter().all(|value| value.is_finite()))?.to_vec(),
+            ),
+            KEY_TEXT => Key::Text(text.get(span)?.strip_suffix('|')?.to_owned()),
+            _ => return None,
+        };
+        Some((key, value))
+    };
+    let directory = image.tag(KEY_DIRECTORY).and_then(|tag| tag.value.as_u16_slice()).unwrap_or_default();
+    directory.as_chunks().0.iter().skip(1).filter_map(entry).collect()
+}
+
+/// Where a pixel is a point, the tags place its centre, and not its corner.
+fn shifted([x, x_column, x_row, y, y_column, y_row]: [f64; 6], keys: &Keys, by: f64) -> [f64; 6] {
+    let by = if keys.get(&RASTER_TYPE) == Some(&Key::Short(2)) { by } else { 0.0 };
+    [x + by * (x_column + x_row), x_column, x_row, y + by * (y_column + y_row), y_column, y_row]
+}
+
+/// `Err` for ground control points, which need warping. Like GDAL, it takes a scale's rows to run south whatever its sign.
+pub(super) fn read_transform(image: &Ifd, keys: &Keys) -> Result<Option<[f64; 6]>, ()> {
+    let transform = match (
+        &doubles(image, PIXEL_SCALE)[..],
+        &doubles(image, TIE_POINTS)[..],
+        &doubles(image, TRANSFORMATION)[..],
+    ) {
+        (&[width, height, ..], &[column, row, _, x, y, ..], _) => {
+            [x - column * width, width, 0.0, y + row * height.abs(), 0.0, -height.abs()]
+        }
+        (.., &[x_column, x_row, _, x, y_column, y_row, _, y, ..]) => [x, x_column, x_row, y, y_column, y_row],
+        (_, [], _) => return Ok(None),
+        _ => return Err(()),
+    };
+    Ok(Some(shifted(transform, keys, -0.5)))
+}
+
+pub(super) fn placing(transform: [f64; 6], keys: &Keys) -> Vec<Tag> {
+    let numbers = |code, values: &[f64]| Tag::new(code, TagValue::Double(values.to_vec()));
+    let mut tags = match shifted(transform, keys, 0.5) {
+        [x, width, 0.0, y, 0.0, height] if width > 0.0 && height < 0.0 => {
+            vec![
+                numbers(PIXEL_SCALE, &[width, -height, 0.0]),
+                numbers(TIE_POINTS, &[0.0, 0.0, 0.0, x, y, 0.0]),
+            ]
+        }
+        [x, x_column, x_row, y, y_column, y_row] => {
+            let rows = [[x_column, x_row, 0.0, x], [y_column, y_row, 0.0, y], [0.0; 4], [0.0, 0.0, 0.0, 1.0]];
+            vec![numbers(TRANSFORMATION, rows.as_flattened())]
+        }
+    };
+    let (mut directory, mut doubles, mut text) =
+        (vec![1, 1, 0, keys.len() as u16], Vec::new(), String::new());
+    for (&key, value) in keys {
+        match value {
+            Key::Short(value) => directory.extend([key, 0, 1, *value]),
+            Key::Doubles(values) => {
+                directory.extend([key, KEY_DOUBLES, values.len() as u16, doubles.len() as u16]);
+                doubles.extend(values);
+            }
+            Key::Text(own) => {
+                directory.extend([key, KEY_TEXT, (own.len() + 1) as u16, text.len() as u16]);
+                text.extend([own, "|"]);
+            }
+        }
+    }
+    tags.extend((!keys.is_empty()).then(|| Tag::new(KEY_DIRECTORY, TagValue::Short(directory))));
+    tags.extend((!doubles.is_empty()).then(|| numbers(KEY_DOUBLES, &doubles)));
+    tags.extend((!text.is_empty()).then(|| Tag::new(KEY_TEXT, TagValue::Ascii(text))));
+    tags
+}
+
+/// A band's `scale`, `offset`, `description` or `unittype`, from GDAL's XML.
+pub(super) fn band_item(
+    metadata: Option<&roxmltree::Document<'_>>,
+    band: usize,
+    role: &str,
+) -> Option<String> {
+    let is_it = |item: &roxmltree::Node<'_, '_>| {
+        item.attribute("role") == Some(role) && item.attribute("sample") == Some(&band.to_string())
+    };
+    Some(metadata?.descendants().find(is_it)?.text()?.trim().to_owned())
+}
+
+/// GDAL's XML for each band's description and units.
+pub(super) fn band_metadata(bands: &[(String, Option<&str>)]) -> Tag {
+    let item = |band: usize, role: &str, text: &str| {
+        let text = text
+            .replace('&', "&amp;")
+            .replace('<', "&lt;")
+            .replace('>', "&gt;")
+            .replace(char::is_control, " ");
+        format!("<Item name=\"{}\" sample=\"{band}\" role=\"{role}\">{text}</Item>", role.to_uppercase())
+    };
+    let items = bands.iter().enumerate().map(|(band, (description, units))| {
+        item(band, "description", description)
+            + &units.map(|units| item(band, "unittype", units)).unwrap_or_default()
+    });
+    Tag::new(
+        GDAL_METADATA,
+        TagValue::Ascii(format!("<GDALMetadata>{}</GDALMetadata>", String::from_iter(items))),
+    )
+}

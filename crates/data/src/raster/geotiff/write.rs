@@ -1,0 +1,145 @@
+//! Writing layers as the bands of a GeoTIFF.
+
+use std::fs::File;
+use std::io::{self, BufWriter, Write};
+use std::path::Path;
+
+use tiff_core::{Compression, PlanarConfiguration, Predictor, Tag, TagValue};
+use tiff_writer::{ImageBuilder, TiffWriter, WriteOptions};
+
+use super::tags;
+use crate::error::{Result, refuse};
+use crate::raster::netcdf::TimeUnits;
+use crate::raster::{Attribute, Crs, Layer, Raster, Role, step};
+
+const STRIP_PIXELS: usize = 1 << 15;
+
+/// How a raster's cells make images, which have north up unless they came from one.
+struct Picture {
+    /// The dimensions across and down, and whether each is drawn backwards.
+    axes: [(usize, bool); 2],
+    transform: [f64; 6],
+}
+
+impl Raster {
+    fn picture(&self) -> Option<Picture> {
+        if let Some(transform) = self.transform {
+            return Some(Picture { axes: [(1, false), (0, false)], transform });
+        }
+        let find = |role: Role, from_last: usize| {
+            let is_marked = |own: usize| self.axis_of(own).is_some_and(|axis| axis.role == role);
+            let has_roles = self.coordinates.iter().any(|one| [Role::East, Role::North].contains(&one.role));
+            let own = if has_roles {
+                (0..self.dimensions.len()).find(|&own| is_marked(own))?
+            } else {
+                self.dimensions.len().checked_sub(from_last)?
+            };
+            let values = &self.axis_of(own)?.values;
+            Some((own, step(values)?, values[0], values[values.len() - 1]))
+        };
+        let ((across, width, first_x, last_x), (down, height, first_y, last_y)) =
+            (find(Role::East, 1)?, find(Role::North, 2)?);
+        let (west, north) =
+            (first_x.min(last_x) - 0.5 * width.abs(), first_y.max(last_y) + 0.5 * height.abs());
+        Some(Picture {
+            axes: [(across, width < 0.0), (down, height > 0.0)],
+            transform: [west, width.abs(), 0.0, north, 0.0, -height.abs()],
+        })
+    }
+
+    /// The first cell of each image: one for each step of the other dimensions.
+    fn planes(&self, picture: &Picture) -> Vec<usize> {
+        let others = (0..self.dimensions.len()).filter(|own| picture.axes.iter().all(|axis| axis.0 != *own));
+        others.fold(vec![0], |starts, own| {
+            starts
+                .iter()
+                .flat_map(|start| {
+                    (0..self.dimensions[own].1).map(move |index| start + index * self.stride(own))
+                })
+                .collect()
+        })
+    }
+
+    /// As in ` time=2024-01-31 level=850`.
+    fn plane_label(&self, picture: &Picture, cell: usize) -> String {
+        let label = |own: usize| {
+            let (index, axis) = (self.index(cell, own), self.axis_of(own));
+            let text = |name: &str| {
+                if let Attribute::Text(text) = axis?.attributes.get(name)? {
+                    Some(text.as_str())
+                } else {
+                    None
+                }
+            };
+            let value = axis.map_or(index as f64, |axis| axis.values[index]);
+            let dates = text("units")
+                .and_then(|units| TimeUnits::parse(units, text("calendar").unwrap_or("standard")));
+            format!(
+                " {}={}",
+                self.dimensions[own].0,
+                dates.map_or(value.to_string(), |units| units.calendar.spell(units.days(value)))
+            )
+        };
+        (0..self.dimensions.len())
+            .filter(|&own| self.dimensions[own].1 > 1 && picture.axes.iter().all(|axis| axis.0 != own))
+            .map(label)
+            .collect()
+    }
+
+    /// Refuses layers that a GeoTIFF could not hold.
+    pub fn check_geotiff(&self, layers: &[Layer]) -> Result<()> {
+        match self.picture() {
+            None => refuse!(
+                "a GeoTIFF needs two evenly spaced axes of two or more steps, which these points lack; write .nc or .csv"
+            ),
+            Some(picture) if self.planes(&picture).len() * layers.len() > usize::from(u16::MAX) => {
+                refuse!("a GeoTIFF holds at most {} bands; write .nc", u16::MAX)
+            }
+            Some(_) => Ok(()),
+        }
+    }
+
+    /// Writes a band for each layer, or for each step of a layer in turn, once [`Self::check_geotiff`] has passed.
+    pub fn write_geotiff(&self, path: &Path, layers: &[Layer], crs: Option<&Crs>) -> io::Result<()> {
+        let picture = self.picture().ok_or(io::ErrorKind::InvalidInput)?;
+        let (planes, [width, height]) =
+            (self.planes(&picture), picture.axes.map(|axis| self.dimensions[axis.0].1));
+        let bands =
+            Vec::from_iter(layers.iter().flat_map(|layer| planes.iter().map(move |&start| (layer, start))));
+        let labels = bands.iter().map(|(layer, start)| {
+            (layer.name.clone() + &self.plane_label(&picture, *start), layer.units.as_deref())
+        });
+        let mut tags = tags::placing(picture.transform, &crs.and_then(Crs::keys).unwrap_or_default());
+        tags.extend([
+            tags::band_metadata(&Vec::from_iter(labels)),
+            Tag::new(tags::GDAL_NO_DATA, TagValue::Ascii("nan".to_owned())),
+        ]);
+        let strip_rows = (STRIP_PIXELS / width).clamp(1, height);
+        let image = ImageBuilder::new(width as u32, height as u32)
+            .samples_per_pixel(bands.len() as u16)
+            .sample_type::<f64>()
+            .planar_configuration(PlanarConfiguration::Planar)
+            .compression(Compression::Deflate)
+            .predictor(Predictor::FloatingPoint)
+            .strips(strip_rows as u32);
+        let mut writer = TiffWriter::new(BufWriter::new(File::create(path)?), WriteOptions::auto())
+            .map_err(io::Error::other)?;
+        let image =
+            writer.add_image(tags.into_iter().fold(image, ImageBuilder::tag)).map_err(io::Error::other)?;
+        let [columns, rows] = picture.axes.map(|(own, is_backwards)| {
+            let size = self.dimensions[own].1;
+            Vec::from_iter(
+                (0..size).map(|index| self.stride(own) * if is_backwards { size - 1 - index } else { index }),
+            )
+        });
+        for (strip, ((layer, start), rows)) in
+            bands.iter().flat_map(|band| rows.chunks(strip_rows).map(move |rows| (band, rows))).enumerate()
+        {
+            let pixels = rows
+                .iter()
+                .flat_map(|row| columns.iter().map(move |column| layer.values[start + row + column]));
+            writer.write_block(&image, strip, &Vec::from_iter(pixels)).map_err(io::Error::other)?;
+        }
+        writer.finish().map_err(io::Error::other)?.flush()
+    }
+}

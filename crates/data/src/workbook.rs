@@ -1,0 +1,110 @@
+//! Excel and OpenDocument workbooks. A sheet is written out as CSV, so that its titles, units and gaps are read alike.
+
+use std::fs::File;
+use std::io::{BufReader, Cursor};
+use std::sync::Arc;
+
+use calamine::{Data, Range, Reader, SheetType, SheetVisible, Sheets};
+
+use crate::error::{Error, Result, refuse};
+use crate::input::Input;
+use crate::limits::MOST_SHEET_BYTES;
+use crate::names::{folded, listed};
+use crate::request::Request;
+use crate::table::Table;
+use crate::text::{TableReader, read_all};
+
+type Workbook = Sheets<BufReader<File>>;
+
+/// Line breaks become spaces, so that a line's number is its row's.
+fn field(cell: &Data) -> String {
+    match cell {
+        Data::String(text) if text.contains([',', '"']) => format!("\"{}\"", text.replace('"', "\"\"")),
+        Data::Bool(value) => if *value { "TRUE" } else { "FALSE" }.to_owned(),
+        Data::DateTime(moment) if moment.is_datetime() => {
+            moment.as_datetime().map_or(cell.to_string(), |it| it.to_string())
+        }
+        other => other.to_string(),
+    }
+    .replace(['\r', '\n'], " ")
+}
+
+/// Rows keep their numbers.
+fn as_csv(input: &Input, sheet: &Range<Data>) -> Result<Arc<[u8]>> {
+    let mut text = "\n".repeat(sheet.start().map_or(0, |(row, _)| row as usize));
+    for row in sheet.rows() {
+        row.iter().for_each(|cell| text.extend([&field(cell), ","]));
+        text.push('\n');
+        if text.len() > MOST_SHEET_BYTES {
+            refuse!(
+                "{} has a sheet past the limit of {} GB; save it as CSV",
+                input.name,
+                MOST_SHEET_BYTES / 1_000_000_000
+            );
+        }
+    }
+    Ok(text.into_bytes().into())
+}
+
+/// The named sheet, or else the visible ones.
+fn candidates(input: &Input, workbook: &Workbook, request: &Request) -> Result<Vec<String>> {
+    let sheets =
+        Vec::from_iter(workbook.sheets_metadata().iter().filter(|sheet| sheet.typ == SheetType::WorkSheet));
+    let Some(wanted) = &request.sheet else {
+        return Ok(sheets
+            .iter()
+            .filter(|sheet| sheet.visible == SheetVisible::Visible)
+            .map(|sheet| sheet.name.clone())
+            .collect());
+    };
+    let numbered = || sheets.get(wanted.parse::<usize>().ok()?.checked_sub(1)?);
+    match sheets.iter().find(|sheet| folded(&sheet.name) == folded(wanted)).or_else(numbered) {
+        Some(sheet) => Ok(vec![sheet.name.clone()]),
+        None => refuse!(
+            "{} has no sheet `{wanted}`; give --sheet one of: {}",
+            input.name,
+            listed(sheets.iter().map(|sheet| &sheet.name))
+        ),
+    }
+}
+
+fn open(input: &Input) -> Result<Workbook> {
+    let file = || input.file().map(BufReader::new);
+    let opened = (Reader::new(file()?).map(Sheets::Xlsx).ok())
+        .or_else(|| Reader::new(file().ok()?).map(Sheets::Xls).ok())
+        .or_else(|| Reader::new(file().ok()?).map(Sheets::Xlsb).ok())
+        .or_else(|| Reader::new(file().ok()?).map(Sheets::Ods).ok());
+    opened.ok_or_else(|| {
+        Error(format!(
+            "{} is not a whole workbook without a password; if it is a zip archive, unpack it",
+            input.name
+        ))
+    })
+}
+
+/// Without `--sheet`, reads the one sheet that has the most of the wanted columns.
+pub(crate) fn read(input: &Input, request: &Request) -> Result<Table> {
+    let (mut workbook, mut sheets) = (open(input)?, Vec::new());
+    let request = &Request { separator: Some(b','), encoding: None, ..request.clone() };
+    let reader = |sheet: &str, text: &Arc<[u8]>| {
+        TableReader::with(&format!("{} (sheet {sheet})", input.name), Cursor::new(text.clone()), request)
+    };
+    for sheet in candidates(input, &workbook, request)? {
+        let text = as_csv(input, &workbook.worksheet_range(&sheet).map_err(|cause| input.damaged(cause))?)?;
+        // An error about the wanted columns shows that the sheet has them.
+        let found =
+            reader(&sheet, &text).map_or(request.distinct_columns().count(), |reader| reader.found_columns());
+        sheets.extend(text.iter().any(|byte| !b",\n".contains(byte)).then_some((found, sheet, text)));
+    }
+    let most = sheets.iter().map(|sheet| sheet.0).max();
+    sheets.retain(|sheet| Some(sheet.0) == most);
+    match &sheets[..] {
+        [] => refuse!("{} has no sheet with data; add some, or name another with --sheet", input.name),
+        [(_, sheet, text)] | [(0, sheet, text), ..] => read_all(|| reader(sheet, text)),
+        _ => refuse!(
+            "{} has these columns on several sheets; give --sheet one of: {}",
+            input.name,
+            listed(sheets.iter().map(|sheet| &sheet.1))
+        ),
+    }
+}
