@@ -3,7 +3,7 @@
 use fieldwalk_chains::{Dimension, Draws, Variable};
 
 use crate::error::{Result, refuse};
-use crate::parameters::Parameters;
+use crate::parameters::{Assumption, Parameters};
 use crate::regression::Regression;
 
 pub(crate) const FLAT_RANGE: &str = "a flat prior on a range or decay usually makes the posterior improper, and its draws \
@@ -31,6 +31,11 @@ impl Formulation<'_> {
         log_prior
     }
 
+    pub(crate) fn log_prior(self, name: &str, value: f64) -> Option<f64> {
+        let own = || self.parameters.log_prior_of(|one| one.name() == name, value);
+        self.regression.log_prior_of(name, value).or_else(own)
+    }
+
     pub(crate) fn assumptions(self) -> Vec<String> {
         let mut lines = self.regression.describe();
         lines.extend(self.parameters.list.iter().map(|one| one.assumption.describe(&one.name())));
@@ -52,6 +57,27 @@ impl Regression {
     pub(crate) fn variable(&self) -> Option<Variable> {
         (self.size() > 0)
             .then(|| Variable::new("beta").over(Dimension::named("coef", self.free(&self.names))))
+    }
+
+    pub(crate) fn log_prior_of(&self, name: &str, value: f64) -> Option<f64> {
+        match self.assumptions[self.names.iter().position(|term| name == format!("beta[{term}]"))?] {
+            Assumption::Prior(prior) => Some(prior.log_density(value, 1.0)),
+            _ => None,
+        }
+    }
+
+    /// g in some stored draws, counted over all chains.
+    pub(crate) fn read_offsets(
+        &self,
+        draws: &Draws,
+        places: impl Iterator<Item = usize>,
+    ) -> Result<Vec<Vec<f64>>> {
+        let series: Option<Vec<&[f64]>> =
+            self.free(&self.names).map(|term| draws.named(&format!("beta[{term}]"))).collect();
+        let Some(series) = series else {
+            refuse!("the run has no draws of beta; use the file that the fit wrote")
+        };
+        Ok(places.map(|draw| self.offsets(&Vec::from_iter(series.iter().map(|own| own[draw])))).collect())
     }
 
     pub(crate) fn describe(&self) -> Vec<String> {

@@ -19,11 +19,14 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
+mod checks;
 mod covariance_spec;
 mod error;
 mod exact;
+mod folds;
 mod formulation;
 mod fused;
+mod least_squares;
 mod marginal;
 mod mixture;
 mod model;
@@ -39,10 +42,13 @@ mod spectral;
 #[cfg(test)]
 mod testing;
 
+pub use checks::{Checks, Inspection, Inspector, LeftOut, VariogramBin};
 pub use covariance_spec::{CovarianceSpec, SpaceTime};
 pub use error::{Error, Result};
 pub use fieldwalk_spatial::{Geometry, Region, Rings, Sites};
+pub use folds::Split;
 pub use fused::{BasisCovariance, BasisSize, CarSettings, CellChoice, FusedSettings};
+pub use least_squares::{Absorbed, LeastSquares};
 pub use mixture::{Mixing, MixtureSettings};
 pub use model::{Cost, Estimate, Estimator, Predictor, SamplerKind, SamplerOptions, SpatialModel, Target};
 pub use observations::{Inputs, Observations};

@@ -3,6 +3,7 @@
 use fieldwalk_chains::{Array, Draws, Source, Variable};
 use fieldwalk_samplers::Sample;
 
+use crate::checks::Inspector;
 use crate::error::{Result, refuse};
 use crate::observations::Inputs;
 use crate::predictive::Predictive;
@@ -58,6 +59,11 @@ pub struct Cost {
     pub pilot_evaluations: usize,
     /// Bytes of memory.
     pub bytes: usize,
+}
+
+impl Cost {
+    /// What [`Self::bytes`] is for.
+    pub(crate) const CHAINS: usize = 4;
 }
 
 /// How a point estimate is found.
@@ -167,6 +173,23 @@ pub trait SpatialModel: Sync {
     /// Maps of the field from all of a run's chains, to store beside it.
     fn summaries(&self, _pilot: &[f64], _run: &dyn Source) -> Result<Vec<Array>> {
         Ok(Vec::new())
+    }
+
+    /// The log prior density of a posterior variable's element, such as `range`, up to a constant. `None` if it has no
+    /// prior of its own.
+    fn log_prior(&self, _name: &str, _value: f64) -> Option<f64> {
+        None
+    }
+
+    /// What [`crate::Checks`] needs under each of `count` evenly thinned draws, of which there must be so many.
+    fn inspector(
+        &self,
+        _pilot: &[f64],
+        _run: &dyn Source,
+        _draws: &Draws,
+        _count: usize,
+    ) -> Result<Inspector<'_>> {
+        refuse!("this model has no checks of its own; use cross-validation")
     }
 
     /// Predicts from `count` evenly thinned posterior draws, or by default from as many as suit the data's size.

@@ -148,13 +148,23 @@ impl Regression {
         self.triangle.solve_upper(&moved(&self.least_squares, 1.0, offsets))
     }
 
+    /// The row of R^-1 that takes g to one free coefficient.
+    pub(crate) fn coefficient_row(&self, at: usize) -> Vec<f64> {
+        self.triangle.whiten(&Vec::from_iter((0..self.size()).map(|other| f64::from(other == at))))
+    }
+
     /// Of the free coefficients' generalised least-squares estimates.
     pub(crate) fn standard_errors(&self, collapsed: &Collapsed, log_scale: f64) -> impl Iterator<Item = f64> {
         (0..self.size()).map(move |at| {
-            let row =
-                self.triangle.whiten(&Vec::from_iter((0..self.size()).map(|other| f64::from(other == at))));
-            length(&collapsed.information.whiten(&row)) * (0.5 * log_scale).exp()
+            length(&collapsed.information.whiten(&self.coefficient_row(at))) * (0.5 * log_scale).exp()
         })
+    }
+
+    /// The inverse of [`Self::coefficients`].
+    pub(crate) fn offsets(&self, coefficients: &[f64]) -> Vec<f64> {
+        let along =
+            |j: usize| (j..self.size()).map(|i| self.triangle.entry(i, j) * coefficients[i]).sum::<f64>();
+        (0..self.size()).map(|j| along(j) - self.least_squares[j]).collect()
     }
 
     pub(crate) fn log_prior(&self, coefficients: &[f64]) -> f64 {

@@ -152,7 +152,7 @@ PROJECTIONS = [
     "+proj=utm +zone=25 +south +ellps=GRS80",
     "+proj=lcc +lat_1=25 +lat_2=60 +lat_0=42.5 +lon_0=-100 +x_0=7000 +ellps=WGS84",
     "+proj=aea +lat_1=29.5 +lat_2=45.5 +lat_0=23 +lon_0=-91 +y_0=300 +ellps=GRS80",
-    "+proj=laea +lat_0=50 +lon_0=12 +x_0=1000 +R=6371000",
+    "+proj=laea +lat_0=50 +lon_0=12 +x_0=1000 +ellps=GRS80",
     "+proj=stere +lat_0=-90 +lat_ts=-68 +lon_0=20 +ellps=WGS84",
     "+proj=sinu +lon_0=10 +R=6371007.181",
     "+proj=merc +lat_ts=20 +lon_0=10 +ellps=WGS84",

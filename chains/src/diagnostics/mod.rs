@@ -4,10 +4,12 @@
 //! conventions. Where a figure has no meaning it is `None`, and the run does not count as converged.
 
 mod ess;
+mod loo;
 mod ranks;
 mod rhat;
 mod verdict;
 
+pub use loo::{Elpd, Pointwise};
 use rayon::prelude::*;
 use serde::Serialize;
 pub use verdict::{Concern, Criteria, Verdict};

@@ -11,7 +11,8 @@ use toml::{Table, Value};
 use crate::failure::{Failure, Result, refuse};
 
 /// Keys whose values are paths, which are relative to the file that holds them.
-const PATH_KEYS: [&str; 8] = ["data", "output", "at", "test", "knots-file", "mask", "cells", "adjacency"];
+const PATH_KEYS: [&str; 9] =
+    ["data", "output", "keep", "at", "test", "knots-file", "mask", "cells", "adjacency"];
 
 /// Reads a TOML file, with `_` in keys as `-` and paths made relative to the working folder.
 pub fn read(path: &Path) -> Result<Table> {
@@ -75,7 +76,7 @@ pub fn check_key(command: &Command, key: &str) -> Result<()> {
 }
 
 /// The flags that say what `table` says.
-fn flags(command: &Command, table: &Table) -> Result<Vec<OsString>> {
+pub fn flags(command: &Command, table: &Table) -> Result<Vec<OsString>> {
     let mut flags = Vec::new();
     for (key, value) in table {
         check_key(command, key)?;
@@ -132,6 +133,8 @@ pub fn parse_with_config<T: Parser>(mut arguments: Vec<OsString>) -> Result<T> {
     let mut table = read(path)?;
     table.retain(|key, _| match find(own, key) {
         Some(_) if ["prior", "fix"].contains(&key) => true,
+        // A fit's run file is not the folder of its cross-validation.
+        Some(_) if key == "output" && name == "cv" => false,
         Some(argument) => given.value_source(argument.get_id().as_str()) != Some(ValueSource::CommandLine),
         None => find(fit, key).is_none(),
     });

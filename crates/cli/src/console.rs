@@ -117,10 +117,15 @@ pub fn bytes(count: f64) -> String {
 }
 
 /// Text as one word of a POSIX shell command.
-pub fn shell_word(text: &str) -> String {
-    let text = if text.starts_with('-') { format!("./{text}") } else { text.to_owned() };
-    let plain = text.chars().all(|letter| letter.is_ascii_alphanumeric() || "_-./".contains(letter));
-    if plain { text } else { format!("'{}'", text.replace('\'', "'\\''")) }
+pub fn shell_quoted(text: &str) -> String {
+    let plain = !text.is_empty()
+        && text.chars().all(|letter| letter.is_ascii_alphanumeric() || "_-./".contains(letter));
+    if plain { text.to_owned() } else { format!("'{}'", text.replace('\'', "'\\''")) }
+}
+
+/// The same for a path, which must not look like a flag.
+pub fn shell_word(path: &str) -> String {
+    shell_quoted(&if path.starts_with('-') { format!("./{path}") } else { path.to_owned() })
 }
 
 /// Rows as aligned text: the first `text_columns` to the left, the rest to the right.

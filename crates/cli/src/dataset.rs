@@ -52,6 +52,10 @@ impl Dataset {
         self.error_sd.iter().cloned().fold(inputs, Inputs::with_error_sd)
     }
 
+    pub fn to_observations(&self, flags: &ModelFlags) -> Observations {
+        Observations::new(self.to_inputs(flags), self.response.clone())
+    }
+
     /// Words a model's error in terms of the table's rows.
     pub fn explain(&self, error: Error) -> Failure {
         match error {
@@ -72,8 +76,7 @@ impl Dataset {
     }
 
     pub fn build(&self, flags: &ModelFlags) -> Result<Box<dyn SpatialModel>> {
-        let observations = Observations::new(self.to_inputs(flags), self.response.clone());
-        self.spec(flags)?.build(&observations).map_err(|error| self.explain(error))
+        self.spec(flags)?.build(&self.to_observations(flags)).map_err(|error| self.explain(error))
     }
 
     /// Puts all that a run needs of the data into its header.

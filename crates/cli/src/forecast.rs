@@ -8,7 +8,7 @@ use crate::memory;
 use crate::session::Session;
 
 /// The program itself, with its threads and buffers.
-const FIXED_BYTES: f64 = 1.2e7;
+const FIXED_BYTES: f64 = 1.5e7;
 
 impl Session {
     /// Draws in each chain: as asked, or what a default run usually needs.
@@ -17,8 +17,7 @@ impl Session {
         let per_effective_draw = match (description.chains.sampler, description.model.model) {
             (_, Some(ModelName::Mixture)) | (Some(SamplerName::Gibbs), _) => f64::INFINITY,
             (Some(SamplerName::Mh), _) => 8.0,
-            (_, Some(ModelName::Fused | ModelName::Spectral)) => 4.0,
-            _ => 2.5,
+            _ => 2.0,
         };
         match settings.length {
             Length::Draws(draws) => draws,
@@ -54,7 +53,12 @@ impl Session {
     /// Times the model, which takes a few of its evaluations.
     pub fn seconds(&self) -> Result<f64> {
         let (chains, settings, cost) = (&self.description.chains, self.settings(), self.model.cost()?);
-        let warmup = (settings.warmup.unwrap_or(50) * settings.chains.len()) as f64;
+        let usual_warmup = match (chains.sampler, self.description.model.model) {
+            (Some(SamplerName::Mh), _) => 300,
+            (_, Some(ModelName::Mixture)) | (Some(SamplerName::Slice), _) => 150,
+            _ => 50,
+        };
+        let warmup = (settings.warmup.unwrap_or(usual_warmup) * settings.chains.len()) as f64;
         let per_sweep = if chains.sampler == Some(SamplerName::Slice) { 10.0 } else { 1.0 };
         let per_draw = per_sweep * settings.thin as f64 + if chains.log_likelihood { 2.0 } else { 0.0 };
         let evaluations = cost.pilot_evaluations as f64 + per_sweep * warmup + self.total_draws() * per_draw;

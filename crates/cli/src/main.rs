@@ -1,5 +1,6 @@
 //! The `fieldwalk` command.
 
+mod batch;
 mod commands;
 mod companions;
 mod config;
@@ -20,6 +21,7 @@ mod posterior_table;
 mod reader;
 mod regions;
 mod scale;
+mod scoring;
 mod session;
 mod simulations;
 mod stored;
@@ -28,7 +30,10 @@ mod table_flags;
 use std::process::ExitCode;
 
 use clap::{Parser, Subcommand};
-use commands::{estimate, export, fit, loglik, merge, predict, resume, score, simulate, study, summary};
+use commands::{
+    compare, cv, estimate, export, fit, loglik, merge, predict, report, resume, score, simulate, study,
+    summary,
+};
 use failure::{Result, Status};
 
 /// Bayesian spatial and space-time models by MCMC: one command, nothing to tune.
@@ -56,6 +61,9 @@ enum Command {
     Summary(summary::Arguments),
     Predict(predict::Arguments),
     Score(score::Arguments),
+    Report(report::Arguments),
+    Cv(cv::Arguments),
+    Compare(compare::Arguments),
     Loglik(loglik::Arguments),
     Estimate(estimate::Arguments),
     Simulate(simulate::Arguments),
@@ -78,6 +86,9 @@ fn run() -> Result<Status> {
             Command::Summary(arguments) => summary::run(&arguments),
             Command::Predict(arguments) => predict::run(&arguments),
             Command::Score(arguments) => score::run(&arguments),
+            Command::Report(arguments) => report::run(&arguments),
+            Command::Cv(arguments) => cv::run(&arguments),
+            Command::Compare(arguments) => compare::run(&arguments),
             Command::Loglik(arguments) => loglik::run(arguments),
             Command::Estimate(arguments) => estimate::run(arguments),
             Command::Simulate(arguments) => simulate::run(arguments),

@@ -54,7 +54,11 @@ impl Nested {
     }
 }
 
-pub fn table(verdict: &Verdict, draws: &Draws, nested: Option<&Nested>) -> String {
+pub const LABELLED: &str =
+    "* Depends on how the components are labelled, so convergence is not judged on it.\n";
+
+/// A header, and a row for each variable.
+pub fn rows(verdict: &Verdict, draws: &Draws, nested: Option<&Nested>) -> Vec<Vec<String>> {
     let header = ["", "mean", "sd", "2.5%", "50%", "97.5%", "mcse", "ess_bulk", "ess_tail", "rhat"];
     let mut rows = vec![Vec::from_iter(header.into_iter().chain(nested.map(|_| "nested")).map(String::from))];
     for (at, summary) in verdict.summaries.iter().enumerate() {
@@ -65,7 +69,11 @@ pub fn table(verdict: &Verdict, draws: &Draws, nested: Option<&Nested>) -> Strin
         row.extend(nested.map(|nested| fixed(nested.rhats[at], 3)));
         rows.push(row);
     }
-    let chains = draws.chain_labels().len();
+    rows
+}
+
+pub fn table(verdict: &Verdict, draws: &Draws, nested: Option<&Nested>) -> String {
+    let (rows, chains) = (rows(verdict, draws, nested), draws.chain_labels().len());
     let size = format!("{chains} chain{} of {} draws", if chains == 1 { "" } else { "s" }, draws.per_chain());
     let sentence = match (verdict.converged(), verdict.largest_rhat(), verdict.smallest_ess()) {
         (true, Some(rhat), Some((_, ess))) => {
@@ -76,9 +84,6 @@ pub fn table(verdict: &Verdict, draws: &Draws, nested: Option<&Nested>) -> Strin
         }
         _ => format!("Not converged after {size}: do not rely on these figures yet.\n"),
     };
-    let footnote = match verdict.judged().count() < verdict.summaries.len() {
-        true => "* Depends on how the components are labelled, so convergence is not judged on it.\n",
-        false => "",
-    };
+    let footnote = if verdict.judged().count() < verdict.summaries.len() { LABELLED } else { "" };
     format!("{}{footnote}\n{sentence}{}", aligned(&rows, 1), nested.map(Nested::sentence).unwrap_or_default())
 }

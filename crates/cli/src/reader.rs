@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::path::Path;
 
 use fieldwalk_chains::Header;
-use fieldwalk_data::{Calendar, Crs, Design, Formula, Input, Request, Table};
+use fieldwalk_data::{Calendar, Crs, Design, Formula, Frame, Input, Request, Table};
 use fieldwalk_models::Geometry;
 use serde::{Deserialize, Serialize};
 
@@ -235,6 +235,15 @@ impl<'a> Reader<'a> {
         Ok(Some(sides))
     }
 
+    pub fn design(&self, table: &Table, rows: &[usize]) -> Result<Frame> {
+        Ok(self.encoding.terms.matrix(&self.formula, table, rows)?)
+    }
+
+    /// Those of `rows` whose factors have only levels that the fit saw.
+    pub fn rows_with_known_levels(&self, table: &Table, rows: &[usize]) -> Result<Vec<usize>> {
+        Ok(self.encoding.terms.rows_with_known_levels(&self.formula, table, rows)?)
+    }
+
     /// All but the response, for `rows`, which are complete in [`Self::input_columns`].
     pub fn inputs(&self, table: &Table, rows: Vec<usize>) -> Result<Dataset> {
         let coordinates = self
@@ -264,8 +273,7 @@ impl<'a> Reader<'a> {
             }
         };
         let times = self.flags.time.as_ref().map(times).transpose()?;
-        let (design, (weights, error_sd)) =
-            (self.encoding.terms.matrix(&self.formula, table, &rows)?, self.noise(table, &rows)?);
+        let (design, (weights, error_sd)) = (self.design(table, &rows)?, self.noise(table, &rows)?);
         let footprints = self.footprints(table, &rows, &coordinates)?;
         Ok(Dataset { footprints, coordinates, times, design, weights, error_sd, rows, ..Dataset::default() })
     }

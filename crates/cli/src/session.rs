@@ -1,5 +1,6 @@
 //! One stretch of work on a run: from its journal, through the sampler, to its file.
 
+use std::borrow::Borrow;
 use std::ops::ControlFlow;
 use std::path::Path;
 use std::sync::atomic::{AtomicBool, Ordering};
@@ -8,6 +9,7 @@ use std::time::Instant;
 
 use fieldwalk_chains::diagnostics::Verdict;
 use fieldwalk_chains::{ChainKey, Draws, Header, Journal, JournalReader, POSTERIOR, Source};
+use fieldwalk_data::Table;
 use fieldwalk_models::{Method, SpatialModel};
 use fieldwalk_samplers::{Ending, Progress, Settings};
 use signal_hook::consts::{SIGINT, SIGTERM};
@@ -77,9 +79,20 @@ impl Session {
         let began = Instant::now();
         description.resolve_run()?;
         let (table, rows) = description.model.read_data(description.data.as_deref(), console)?;
-        let mut header = Header::default();
-        let mut reader = Reader::new(&description.model)?;
-        let dataset = reader.training(&table, rows, console)?;
+        Ok(Self { began, ..Self::of_rows(description, table, rows, console, adjust)? })
+    }
+
+    /// The same for some rows of a table that the description's flags have read. An owned table is freed early.
+    pub fn of_rows(
+        mut description: Description,
+        table: impl Borrow<Table>,
+        rows: Vec<usize>,
+        console: Console,
+        adjust: impl FnOnce(&mut ModelFlags, usize),
+    ) -> Result<Self> {
+        let (began, mut header, mut reader) =
+            (Instant::now(), Header::default(), Reader::new(&description.model)?);
+        let dataset = reader.training(table.borrow(), rows, console)?;
         drop(table);
         dataset.store(&reader, &mut header);
         let response = reader.formula.response_name().unwrap_or_default();

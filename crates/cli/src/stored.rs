@@ -93,7 +93,7 @@ pub struct Fitted {
     pub source: Box<dyn Source>,
     pub description: Description,
     pub dataset: Dataset,
-    model: Box<dyn SpatialModel>,
+    pub model: Box<dyn SpatialModel>,
 }
 
 impl Fitted {

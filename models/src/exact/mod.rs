@@ -41,7 +41,9 @@ impl Approximation for Exact {
     }
 
     fn bytes(&self, rows: &Rows, threads: usize) -> usize {
-        8 * rows.len() * rows.len() * threads
+        // Allocators hand back only large blocks at once, and keep a few smaller ones for each thread.
+        let matrix = 8 * rows.len() * rows.len();
+        threads * if matrix < 1 << 25 { 5 * matrix / 2 } else { matrix }
     }
 }
 

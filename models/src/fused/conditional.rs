@@ -8,6 +8,7 @@ use rayon::prelude::*;
 use super::layout::Design;
 use super::system::{System, sum};
 use super::weights::{WeightPrior, Weights};
+use crate::marginal::Precision;
 use crate::regression::Conditional;
 
 pub(super) struct Fields<'a> {
@@ -63,6 +64,18 @@ impl<'a> Fields<'a> {
                 .collect(),
             border,
         }
+    }
+
+    /// Of the observations given g, from the field's mean and variance at each given all of them.
+    pub(super) fn precision(&self, offsets: &[f64], nugget: f64) -> Precision {
+        let (design, effects) = (&self.system.model.design, self.effects(offsets, None));
+        let own = |(row, variance): (usize, f64)| {
+            let noise = design.noise[row].variance(nugget);
+            ((noise - variance) / (noise * noise), -effects.at(design, row) / noise)
+        };
+        let variances = self.variances(design, &Mat::zeros(offsets.len(), offsets.len()));
+        let (diagonal, times_residuals) = variances.into_iter().enumerate().map(own).unzip();
+        Precision { diagonal, times_residuals }
     }
 
     /// Of each row of the observations or of the system's targets, where g has this covariance.

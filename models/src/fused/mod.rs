@@ -29,17 +29,19 @@ mod weights;
 
 use std::time::Instant;
 
-use conditional::Effects;
+use conditional::{Effects, Fields};
 use fieldwalk_chains::{Array, ChainKey, Draws, Source};
 use fieldwalk_numerics::dense::Cholesky;
-use fieldwalk_samplers::{Purpose, Sample, normals, stream};
+use fieldwalk_samplers::{Purpose, Sample, Stream, normals, stream};
 use fieldwalk_spatial::Sites;
 use layout::{Design, Layout};
 use parameters::Parameters;
 pub use settings::{BasisCovariance, BasisSize, CarSettings, CellChoice, FusedSettings};
 use system::System;
 
+use crate::checks::{Inspection, Inspector};
 use crate::error::{Error, Result, refuse};
+use crate::formulation::thinned_places;
 use crate::model::{Cost, Estimate, Estimator, Predictor, SamplerOptions, SpatialModel};
 use crate::observations::{Inputs, Observations};
 use crate::parameters::{Scales, coefficient_assumptions};
@@ -176,22 +178,23 @@ impl SpatialModel for Fused {
             Some(&at),
         );
         let (cheap, threads) = (began.elapsed().as_secs_f64(), rayon::current_num_threads().min(4));
-        let fronts = system
-            .patches
-            .iter()
-            .map(|patch| patch.elimination.sizes())
-            .map(|(factor, front)| factor + 3 * front)
-            .sum::<usize>();
-        let terms = self.design.border.items().len() + 2 * self.design.cells.items().len();
         Ok(Cost {
             setup_seconds: 2.0 * setup_seconds,
             evaluation_seconds: dear * if self.layout.blocks().len() > 1 { 2.0 } else { 1.0 }
                 + CHEAP * cheap / threads as f64,
             pilot_evaluations: 300,
-            bytes: 16 * terms
-                + 100 * self.layout.cell_count()
-                + 8 * threads * (fronts + 12 * self.border().pow(2)),
+            bytes: self.memory(Cost::CHAINS),
         })
+    }
+
+    fn memory(&self, chains: usize) -> usize {
+        let (terms, threads) = (
+            self.design.border.items().len() + 2 * self.design.cells.items().len(),
+            rayon::current_num_threads(),
+        );
+        // Each evaluation under way, and each chain's current point, holds some dense matrices over the basis.
+        let dense = 8 * self.border().pow(2) * (10 * threads.min(chains + 1) + 6 * chains);
+        16 * terms + dense + self.layout.cell_count() * (350 + 200 * threads.min(chains.max(2)))
     }
 
     fn pilot(&self, seed: u64, cancelled: &(dyn Fn() -> bool + Sync)) -> Result<Vec<f64>> {
@@ -210,6 +213,37 @@ impl SpatialModel for Fused {
 
     fn summaries(&self, _pilot: &[f64], _run: &dyn Source) -> Result<Vec<Array>> {
         Ok(self.arrays())
+    }
+
+    fn log_prior(&self, name: &str, value: f64) -> Option<f64> {
+        self.regression.log_prior_of(name, value).or_else(|| self.parameters.log_prior_of(name, value))
+    }
+
+    fn inspector(
+        &self,
+        _pilot: &[f64],
+        _run: &dyn Source,
+        draws: &Draws,
+        count: usize,
+    ) -> Result<Inspector<'_>> {
+        let Self { layout, parameters, design, .. } = self;
+        let chosen = thinned_places(draws, count)?
+            .map(|draw| parameters.read(draws, draw, parameters.list.len()))
+            .collect::<Result<Vec<_>>>()?;
+        let (offsets, system) =
+            (self.regression.read_offsets(draws, thinned_places(draws, count)?)?, System::new(self, None));
+        let no_trend = vec![0.0; self.sites.len()];
+        let inspect = move |index: usize, replicates: usize, rng: &mut Stream| {
+            let values = &chosen[index];
+            let prior = weights::WeightPrior::structured(&layout.basis, &values[parameters.of_basis()])?;
+            Some(Inspection {
+                precision: Fields::new(&system, values, &prior)?.precision(&offsets[index], values[0]),
+                replicates: (0..replicates)
+                    .map(|_| imagine(layout, parameters, (design, &no_trend), values, rng))
+                    .collect::<Option<_>>()?,
+            })
+        };
+        Ok(Box::new(move |index, replicates, rng| inspect(index, replicates, rng).ok_or(Error::Singular)))
     }
 
     fn predictor(
@@ -236,22 +270,37 @@ pub(crate) fn simulate(
     let parameters = Parameters::new(spec, &layout, &Scales::new(inputs, &[]), false)?;
     let (values, rng) =
         (parameters.fixed_values()?, &mut stream(ChainKey { seed, id: 0 }, 0, Purpose::Simulation));
-    let root = Cholesky::new(weights::structured(&layout.basis, &values[parameters.of_basis()]))
-        .ok_or(Error::Singular)?;
+    let design = layout.design(inputs, 0, |_, _| 0.0)?;
+    imagine(&layout, &parameters, (&design, &trend), &values, rng).ok_or(Error::Singular)
+}
+
+/// A draw from the prior of the rows of `design`, about `trend`.
+fn imagine(
+    layout: &Layout,
+    parameters: &Parameters,
+    (design, trend): (&Design, &[f64]),
+    values: &[f64],
+    rng: &mut Stream,
+) -> Option<Vec<f64>> {
+    let root = Cholesky::new(weights::structured(&layout.basis, &values[parameters.of_basis()]))?;
     let mut effects = Effects { border: root.colour(&normals(root.size(), rng)), lattice: Vec::new() };
+    // Any columns of covariates play no part.
+    effects.border.resize(
+        design.border.items().iter().map(|term| term.0 as usize + 1).max().unwrap_or(0).max(root.size()),
+        0.0,
+    );
     if let Some(cells) = &layout.cells {
         for (block, &[variance, dependence]) in cells.blocks.iter().zip(values[1..].as_chunks().0) {
             let drawn = block.draw(
                 dependence,
                 &cells.positions(block.cells.clone()),
                 normals(block.cells.len(), rng),
-            );
-            effects.lattice.extend(drawn.ok_or(Error::Singular)?.iter().map(|value| variance.sqrt() * value));
+            )?;
+            effects.lattice.extend(drawn.iter().map(|value| variance.sqrt() * value));
         }
     }
-    let design = layout.design(inputs, 0, |_, _| 0.0)?;
     let value = |(row, normal): (usize, f64)| {
-        trend[row] + effects.at(&design, row) + design.noise[row].variance(values[0]).sqrt() * normal
+        trend[row] + effects.at(design, row) + design.noise[row].variance(values[0]).sqrt() * normal
     };
-    Ok(normals(inputs.len(), rng).into_iter().enumerate().map(value).collect())
+    Some(normals(trend.len(), rng).into_iter().enumerate().map(value).collect())
 }

@@ -210,6 +210,13 @@ impl Parameters {
         }
     }
 
+    /// Of one parameter, by its reported name.
+    pub(super) fn log_prior_of(&self, name: &str, value: f64) -> Option<f64> {
+        let place = self.list.iter().position(|one| one.is_free() && one.name() == name)?;
+        let (low, high) = self.list[place].support();
+        Some(if low < value && value < high { self.log_prior_at(place, value) } else { f64::NEG_INFINITY })
+    }
+
     pub(super) fn log_prior(&self, values: &[f64]) -> f64 {
         values.iter().enumerate().map(|(place, value)| self.log_prior_at(place, *value)).sum()
     }

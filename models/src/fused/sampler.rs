@@ -1,16 +1,13 @@
 //! The sweep: each group of parameters with all fields integrated out, and then the rest by composition.
 
-use std::f64::consts::TAU;
-
 use fieldwalk_chains::{Dimension, LOG_LIKELIHOOD, SAMPLE_STATS, Variable};
-use fieldwalk_numerics::dense::{Mat, moved};
+use fieldwalk_numerics::dense::moved;
 use fieldwalk_samplers::{
     Block, Error, Metropolis, Model, Pilot, Rejection, Result, Slice, Step, Stream, Sweep, Tape, Update,
 };
 
 use super::Fused;
 use super::conditional::Fields;
-use super::parameters::Kind;
 use super::search::{Point, Space};
 use super::weights::{draw_inverse_wishart, structured};
 use crate::error::failure;
@@ -62,10 +59,6 @@ impl<'a> Posterior<'a> {
         Fields::new(&self.space.system, &state.point.at.values, &state.point.at.prior).ok_or_else(singular)
     }
 
-    fn is_wishart(&self) -> bool {
-        self.model().parameters.list.iter().any(|one| one.kind == Kind::Scale)
-    }
-
     fn update<'s>(&'s self, steps: Sweep<'s, State>, (group, pilot): &'s (usize, Pilot)) -> Sweep<'s, State> {
         let block = || Group(&self.space, *group);
         let (guided, slice) =
@@ -86,17 +79,8 @@ impl<'a> Posterior<'a> {
         }
     }
 
-    /// log p(y_i | the other y, parameters), from the field's mean and variance there given all y.
     fn leave_one_out(&self, state: &State, row: &mut Vec<f64>) -> Result<()> {
-        let (fields, design, count) = (self.fields(state)?, &self.model().design, state.offsets.len());
-        let effects = fields.effects(&state.offsets, None);
-        for (at, variance) in fields.variances(design, &Mat::zeros(count, count)).into_iter().enumerate() {
-            let noise = design.noise[at].variance(state.point.at.values[0]);
-            row.push(
-                -0.5 * ((TAU * noise * noise / (noise - variance)).ln()
-                    + effects.at(design, at).powi(2) / (noise - variance)),
-            );
-        }
+        row.extend(self.fields(state)?.precision(&state.offsets, state.point.at.values[0]).log_densities());
         Ok(())
     }
 }
@@ -162,7 +146,7 @@ impl Model for Posterior<'_> {
             Variable::new("lattice_effect").over(Dimension::indexed("cell", layout.cell_count())),
             Variable::new("basis_covariance")
                 .over(Dimension::indexed("basis", size))
-                .over(Dimension::indexed("other_basis", if self.is_wishart() { size } else { 0 })),
+                .over(Dimension::indexed("other_basis", if self.model().is_wishart { size } else { 0 })),
         ];
         variables.extend(
             fields
@@ -229,7 +213,7 @@ impl Model for Posterior<'_> {
         let effects = self.fields(state)?.effects(&state.offsets, Some(rng));
         let weights = &effects.border[..layout.basis.len()];
         row.extend(weights.iter().chain(&effects.lattice));
-        if self.is_wishart() {
+        if self.model().is_wishart {
             let own = &state.point.at.values[parameters.of_basis()];
             let matrix =
                 draw_inverse_wishart(&structured(&layout.basis, &own[..own.len() - 1]), weights, rng)

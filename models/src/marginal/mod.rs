@@ -18,7 +18,7 @@ use std::collections::HashMap;
 use std::sync::{Arc, Mutex, PoisonError};
 use std::time::Instant;
 
-use fieldwalk_chains::{ChainKey, Draws};
+use fieldwalk_chains::{ChainKey, Draws, Source};
 use fieldwalk_numerics::dense::moved;
 use fieldwalk_samplers::{Purpose, Sample, Tape, stream};
 use fieldwalk_spatial::Metric;
@@ -27,8 +27,9 @@ use rayon::prelude::*;
 pub(crate) use search::rough_mode;
 pub(crate) use structure::{Approximation, Factor, Kriged, Kriging, Precision, Rows, Structure};
 
+use crate::checks::{Inspection, Inspector};
 use crate::error::{Error, Result};
-use crate::formulation::Formulation;
+use crate::formulation::{Formulation, thinned, thinned_places};
 use crate::model::{Cost, Estimate, Predictor, SamplerOptions, SpatialModel};
 use crate::observations::{Inputs, Observations};
 use crate::parameters::{Coordinates, Parameters, Scales, coefficient_assumptions};
@@ -137,9 +138,13 @@ impl SpatialModel for MarginalModel {
             setup_seconds: setup.as_secs_f64(),
             evaluation_seconds: began.elapsed().as_secs_f64() / evaluations as f64,
             pilot_evaluations: self.coordinates.starts(false).len() * 7 * size * (size + 3) + 40 * size,
-            bytes: self.rows.len() * 8 * (7 + self.rows.width)
-                + self.approximation.bytes(&self.rows, threads),
+            bytes: self.memory(Cost::CHAINS),
         })
+    }
+
+    fn memory(&self, chains: usize) -> usize {
+        let threads = if chains == 0 { 1 } else { rayon::current_num_threads() };
+        self.rows.len() * 8 * (7 + self.rows.width) + self.approximation.bytes(&self.rows, threads)
     }
 
     fn pilot(&self, seed: u64, cancelled: &(dyn Fn() -> bool + Sync)) -> Result<Vec<f64>> {
@@ -150,6 +155,32 @@ impl SpatialModel for MarginalModel {
     fn sampler(&self, pilot: &[f64], options: SamplerOptions) -> Result<Box<dyn Sample + '_>> {
         self.check_sampler(options)?;
         Ok(Box::new(sampler::Posterior::new(self, self.read_findings(pilot)?, options)?))
+    }
+
+    fn log_prior(&self, name: &str, value: f64) -> Option<f64> {
+        self.formulation().log_prior(name, value)
+    }
+
+    fn inspector(
+        &self,
+        pilot: &[f64],
+        _run: &dyn Source,
+        draws: &Draws,
+        count: usize,
+    ) -> Result<Inspector<'_>> {
+        let (structure, (chosen, _)) = (
+            self.structure(&search::read_metric(&mut Tape::new(pilot))?),
+            thinned(self.parameters(), draws, count)?,
+        );
+        let offsets = self.regression.read_offsets(draws, thinned_places(draws, count)?)?;
+        Ok(Box::new(move |index, replicates, rng| {
+            let process = self.parameters().process(&chosen[index]);
+            let residuals =
+                Vec::from_iter((0..self.rows.len()).map(|row| self.rows.residual(row, &offsets[index])));
+            let both =
+                structure.precision(&process, &residuals).zip(structure.simulate(&process, replicates, rng));
+            both.map(|(precision, replicates)| Inspection { precision, replicates }).ok_or(Error::Singular)
+        }))
     }
 
     fn predictor(

@@ -1,6 +1,5 @@
 //! The engine's sweep: the covariance's shape, then its scale, then the coefficients.
 
-use std::f64::consts::TAU;
 use std::sync::Arc;
 
 use fieldwalk_chains::{Dimension, LOG_LIKELIHOOD, SAMPLE_STATS, Variable};
@@ -71,8 +70,7 @@ impl<'a> Posterior<'a> {
             .structure
             .precision(&self.model.parameters().process(values), &residuals)
             .ok_or_else(singular)?;
-        let density = |(own, pull): (&f64, &f64)| 0.5 * ((own / TAU).ln() - pull * pull / own);
-        row.extend(precision.diagonal.iter().zip(&precision.times_residuals).map(density));
+        row.extend(precision.log_densities());
         Ok(())
     }
 }

@@ -100,6 +100,15 @@ pub(crate) struct Precision {
     pub(crate) times_residuals: Vec<f64>,
 }
 
+impl Precision {
+    /// log p(y_i | the other y) for each observation.
+    pub(crate) fn log_densities(&self) -> impl Iterator<Item = f64> {
+        let density =
+            |(own, pull): (&f64, &f64)| 0.5 * ((own / std::f64::consts::TAU).ln() - pull * pull / own);
+        self.diagonal.iter().zip(&self.times_residuals).map(density)
+    }
+}
+
 /// The field at new points, given zero-mean observations.
 pub(crate) struct Kriged {
     /// What each of the observed columns predicts, point by point.

@@ -101,6 +101,10 @@ impl<'a> Mixed<'a> {
 
     /// With a preconditioner for this very covariance.
     pub(super) fn solver<'m>(self, model: &'m Spectral, neighborhoods: &Neighborhoods) -> Result<Solver<'m>> {
+        Solver::preconditioned(model, self.embedding.clone(), self.preconditioner(neighborhoods))
+    }
+
+    pub(super) fn preconditioner(self, neighborhoods: &Neighborhoods) -> Preconditioner {
         let (embedding, count) = (self.embedding, self.components.len());
         let pairs = Vec::from_iter((0..count).flat_map(|k| (0..=k).map(move |l| (k, l))));
         let table = |&(k, l): &(usize, usize)| {
@@ -118,12 +122,7 @@ impl<'a> Mixed<'a> {
             };
             pairs.iter().zip(&tables).map(term).sum()
         };
-        let noise = &self.components[0].spectrum.noise;
-        Solver::preconditioned(
-            model,
-            embedding.clone(),
-            Preconditioner::sparse(embedding, neighborhoods, covariance, noise),
-        )
+        Preconditioner::sparse(embedding, neighborhoods, covariance, &self.components[0].spectrum.noise)
     }
 
     pub(super) fn system(self, solver: &'a Solver<'a>) -> System<'a> {

@@ -34,6 +34,7 @@ use posterior::Posterior;
 pub use settings::{Mixing, MixtureSettings};
 use stage::Stage;
 
+use crate::checks::Inspector;
 use crate::error::{Error, Result, refuse};
 use crate::model::{Cost, Estimate, Predictor, SamplerKind, SamplerOptions, SpatialModel};
 use crate::observations::{Inputs, Observations};
@@ -152,13 +153,16 @@ impl SpatialModel for Mixture {
         /// A trajectory's solves, in those of a stationary draw.
         const SOLVES: f64 = 10.0;
         let (cost, count) = (self.base.cost()?, self.settings.components);
-        let chains = 4 * self.base.lattice.cells() * (250 + 80 * count);
         Ok(Cost {
             evaluation_seconds: SOLVES * count as f64 * cost.evaluation_seconds,
-            pilot_evaluations: 400,
-            bytes: cost.bytes + chains,
+            pilot_evaluations: 5,
+            bytes: self.memory(Cost::CHAINS),
             ..cost
         })
+    }
+
+    fn memory(&self, chains: usize) -> usize {
+        self.base.memory(chains) + chains * self.base.lattice.cells() * (250 + 80 * self.settings.components)
     }
 
     /// Only the stationary model's rough mode: chains that start apart must find the rest themselves.
@@ -229,6 +233,23 @@ impl SpatialModel for Mixture {
             .into_iter()
             .chain(maps.arrays(self, &lattice))
             .collect())
+    }
+
+    fn log_prior(&self, name: &str, value: f64) -> Option<f64> {
+        if name.starts_with("beta") || name == "nugget" {
+            return self.base.log_prior(name, value);
+        }
+        self.components.log_prior_of(name, value).or_else(|| self.sticks.log_prior_of(name, value))
+    }
+
+    fn inspector(
+        &self,
+        pilot: &[f64],
+        run: &dyn Source,
+        draws: &Draws,
+        count: usize,
+    ) -> Result<Inspector<'_>> {
+        predict::inspector(self, self.base.read_findings(pilot)?, (run, draws), count)
     }
 
     fn predictor(&self, _: &[f64], _: &Draws, _: Option<usize>) -> Result<Box<dyn Predictor + '_>> {

@@ -247,6 +247,14 @@ impl Parts {
         self.each.iter().zip(values).map(own).sum()
     }
 
+    /// Of one part's parameter, by its reported name.
+    pub(super) fn log_prior_of(&self, name: &str, value: f64) -> Option<f64> {
+        let own = |(index, part): (usize, &Coordinates)| {
+            part.parameters.log_prior_of(|one| self.role.name(one, Some(index)) == name, value)
+        };
+        self.each.iter().enumerate().find_map(own)
+    }
+
     /// Each part's values in one stored draw, counted over all chains.
     pub(super) fn read(&self, draws: &Draws, draw: usize) -> Result<Vec<Vec<f64>>> {
         let part = |(index, part): (usize, &Coordinates)| {

@@ -9,7 +9,8 @@ use fieldwalk_spatial::{Lattice, Metric};
 use super::Mixture;
 use super::maps::{Maps, Tally};
 use super::mixed::Mixed;
-use super::stage::Stage;
+use super::stage::{Component, Stage};
+use crate::checks::{Inspection, Inspector};
 use crate::error::{Error, Result, refuse};
 use crate::model::{Predictor, Target};
 use crate::observations::Inputs;
@@ -23,8 +24,47 @@ const MOST_WEIGHTS: usize = 1 << 26;
 
 /// One stored draw: each component's values, and their weights one after another.
 struct Stored {
+    /// Counted over all chains.
+    draw: usize,
     values: Vec<Vec<f64>>,
     weights: Vec<f32>,
+}
+
+impl Stored {
+    fn unpacked(&self, stage: &Stage<'_>) -> Result<(Vec<Component>, Vec<Vec<f64>>)> {
+        let decoded = self.values.iter().map(|values| (values.clone(), 0.0)).collect();
+        let widened = |weights: &[f32]| weights.iter().map(|weight| f64::from(*weight)).collect();
+        let weights = self.weights.chunks(stage.embedding.lattice.cells()).map(widened).collect();
+        Ok((stage.components_of(decoded, &[]).ok_or(Error::Singular)?, weights))
+    }
+}
+
+/// Checks under the stored draws, whose weights the replicates keep.
+pub(super) fn inspector<'a>(
+    model: &'a Mixture,
+    findings: Findings,
+    run: (&dyn Source, &Draws),
+    count: usize,
+) -> Result<Inspector<'a>> {
+    let (base, stored) = (&model.base, stored_draws(model, &findings.lattice, run, count)?);
+    let offsets = base.regression.read_offsets(run.1, stored.iter().map(|one| one.draw))?;
+    let stage = Stage::new(model, findings.lattice, findings.torus);
+    let neighborhoods = Neighborhoods::new(
+        &stage.embedding,
+        &base.parameters().search_metric(&base.values_at(findings.pilot.mode())?),
+    );
+    Ok(Box::new(move |index, replicates, rng| {
+        let (index, embedding) = (index % stored.len(), &stage.embedding);
+        let (components, weights) = stored[index].unpacked(&stage)?;
+        let mixed = Mixed { embedding, components: &components, weights: &weights };
+        Ok(Inspection {
+            precision: mixed
+                .preconditioner(&neighborhoods)
+                .precision(embedding, &base.detrended(&offsets[index]))
+                .ok_or(Error::Singular)?,
+            replicates: (0..replicates).map(|_| mixed.imagine(rng).1).collect(),
+        })
+    }))
 }
 
 pub(super) struct MixturePredictor<'a> {
@@ -47,7 +87,7 @@ fn stored_draws(
     let count = wanted.min(total).min((MOST_WEIGHTS / (lattice.cells() * model.settings.components)).max(1));
     if wanted > 0 && count == 0 {
         refuse!(
-            "joint draws need the stored weights, and the run has none; draw more, or fit with a smaller --field-thin above 0"
+            "joint draws and checks need the stored weights, and the run has none; draw more, or fit with a smaller --field-thin above 0"
         );
     }
     let mut found = Vec::new();
@@ -63,7 +103,7 @@ fn stored_draws(
     }
     found
         .into_iter()
-        .map(|(draw, weights)| Ok(Stored { values: model.components.read(draws, draw)?, weights }))
+        .map(|(draw, weights)| Ok(Stored { draw, values: model.components.read(draws, draw)?, weights }))
         .collect()
 }
 
@@ -138,11 +178,7 @@ impl Predictor for MixturePredictor<'_> {
         let (Stage { model, embedding, .. }, neighborhoods) =
             (&self.stage, Neighborhoods::new(&self.stage.embedding, &self.metric));
         let realise = |index: usize, rng: &mut Stream| {
-            let Stored { values, weights } = &self.stored[index % self.stored.len()];
-            let decoded = values.iter().map(|values| (values.clone(), 0.0)).collect();
-            let components = self.stage.components_of(decoded, &[]).ok_or(Error::Singular)?;
-            let widened = |weights: &[f32]| weights.iter().map(|weight| f64::from(*weight)).collect();
-            let weights = Vec::from_iter(weights.chunks(embedding.lattice.cells()).map(widened));
+            let (components, weights) = self.stored[index % self.stored.len()].unpacked(&self.stage)?;
             let mixed = Mixed { embedding, components: &components, weights: &weights };
             let draw = mixed.draw(&mixed.solver(&model.base, &neighborhoods)?, None, rng)?;
             Ok(Realisation {

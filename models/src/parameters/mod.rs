@@ -215,6 +215,14 @@ impl Parameters {
         }
     }
 
+    /// The same for the parameter that is wanted, at any value.
+    pub(crate) fn log_prior_of(&self, is_wanted: impl Fn(&Parameter) -> bool, value: f64) -> Option<f64> {
+        let place = self.list.iter().position(|one| one.is_free() && is_wanted(one))?;
+        let kind = self.list[place].kind;
+        let is_possible = kind == Kind::Angle || value > 0.0 && value <= kind.largest();
+        Some(if is_possible { self.log_prior(place, value) } else { f64::NEG_INFINITY })
+    }
+
     /// Whether any free range has the improper flat prior.
     pub(crate) fn has_flat_range(&self) -> bool {
         let flat = |one: &Parameter| {

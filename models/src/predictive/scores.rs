@@ -35,6 +35,12 @@ impl Scores {
         }
     }
 
+    /// Adds the sites of other scores.
+    pub fn include(&mut self, other: &Self) {
+        self.count += other.count;
+        self.sums = std::array::from_fn(|at| self.sums[at] + other.sums[at]);
+    }
+
     /// The sites scored.
     pub fn count(&self) -> usize {
         self.count

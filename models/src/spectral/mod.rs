@@ -9,6 +9,7 @@ mod conditional;
 pub(crate) mod embedding;
 pub(crate) mod gibbs;
 pub(crate) mod gradient;
+mod inspect;
 #[cfg(test)]
 mod invariance;
 mod likelihood;
@@ -39,6 +40,7 @@ use moments::Moments;
 use predict::SpectralPredictor;
 pub use settings::SpectralSettings;
 
+use crate::checks::Inspector;
 use crate::error::{Error, Result, refuse};
 use crate::formulation::{Formulation, thinned};
 use crate::marginal::MarginalModel;
@@ -166,7 +168,7 @@ impl SpatialModel for Spectral {
 
     fn cost(&self) -> Result<Cost> {
         /// A joint draw, in products with the covariance matrix.
-        const PRODUCTS: f64 = 30.0;
+        const PRODUCTS: f64 = 20.0;
         let torus = padding::by_share(&self.lattice, self.settings.padding.unwrap_or(0.25))?;
         let (fft, shape) = (RealFft::new(torus), self.lattice.shape());
         let (mut values, gains) = (vec![1.0; self.lattice.cells()], vec![1.0; fft.frequencies()]);
@@ -176,15 +178,21 @@ impl SpatialModel for Spectral {
             products += 1.0;
         }
         let solves = if noise::Noises::new(self.inputs(), &self.lattice).is_plain() { 1.0 } else { 4.0 };
-        let (count, width) = (self.inputs().len(), self.regression.size());
         Ok(Cost {
             setup_seconds: 0.0,
             evaluation_seconds: solves * PRODUCTS * began.elapsed().as_secs_f64() / products,
             pilot_evaluations: 40,
-            bytes: count * (200 + 16 * width)
-                + 40 * (3 + width) * self.lattice.cells()
-                + rayon::current_num_threads().min(4) * 48 * (fft.cells() + count),
+            bytes: self.memory(Cost::CHAINS),
         })
+    }
+
+    fn memory(&self, chains: usize) -> usize {
+        let (count, width, cells) = (self.inputs().len(), self.regression.size(), self.lattice.cells());
+        let torus = padding::by_share(&self.lattice, self.settings.padding.unwrap_or(0.25))
+            .map_or(cells, |torus| torus.iter().product());
+        count * (200 + 16 * width)
+            + 10 * chains * (3 + width) * cells
+            + rayon::current_num_threads().min(chains.max(1)) * 48 * (torus + count)
     }
 
     fn pilot(&self, _seed: u64, cancelled: &(dyn Fn() -> bool + Sync)) -> Result<Vec<f64>> {
@@ -213,6 +221,20 @@ impl SpatialModel for Spectral {
     fn summaries(&self, pilot: &[f64], run: &dyn Source) -> Result<Vec<Array>> {
         let lattice = self.read_findings(pilot)?.lattice;
         Ok(self.moments_of(&lattice, run)?.summaries(&lattice, self.inputs()))
+    }
+
+    fn log_prior(&self, name: &str, value: f64) -> Option<f64> {
+        self.formulation().log_prior(name, value)
+    }
+
+    fn inspector(
+        &self,
+        pilot: &[f64],
+        _run: &dyn Source,
+        draws: &Draws,
+        count: usize,
+    ) -> Result<Inspector<'_>> {
+        self.inspect(pilot, draws, count)
     }
 
     fn predictor(

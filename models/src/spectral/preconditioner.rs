@@ -9,6 +9,7 @@ use fieldwalk_spatial::Metric;
 use super::embedding::{Embedding, Spectrum};
 use super::noise::PerObservation;
 use super::vecchia::{Neighborhoods, Vecchia};
+use crate::marginal::Precision;
 
 /// How V is approximated.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -91,6 +92,19 @@ impl Preconditioner {
         let within =
             self.shares.iter().map(|(precision, share)| share * (precision / share).ln() - precision.ln());
         Some(vecchia.log_determinant() + within.sum::<f64>())
+    }
+
+    /// Of the observations, if near neighbours approximate it.
+    pub(crate) fn precision(&self, embedding: &Embedding, residuals: &[f64]) -> Option<Precision> {
+        let OnCells::Sparse(vecchia) = &self.on_cells else { return None };
+        let (of_cells, mut times_residuals) =
+            (vecchia.diagonal(embedding.lattice.cells()), vec![0.0; residuals.len()]);
+        self.apply(embedding, residuals, &mut times_residuals, &mut Workspace::default());
+        let own = |(row, cell): (usize, usize)| {
+            let (precision, share) = self.shares.get(row).copied().unwrap_or((0.0, 1.0));
+            precision * (1.0 - share) + share * share * of_cells[cell]
+        };
+        Some(Precision { diagonal: embedding.cells().enumerate().map(own).collect(), times_residuals })
     }
 
     pub(crate) fn apply(&self, embedding: &Embedding, values: &[f64], out: &mut [f64], work: &mut Workspace) {

@@ -1,5 +1,5 @@
 //! A sparse approximation to the precision of the cells that have data: each given a few earlier ones, in max-min
-//! order. It only preconditions, so its error costs iterations and never accuracy.
+//! order. In a fit it only preconditions, so its error costs iterations and never accuracy. A report's checks use it too.
 
 use fieldwalk_numerics::fft::{Shape, cells_of};
 use fieldwalk_spatial::{KdTree, Lattice, Metric, Neighbour, Point, max_min_ranks, squared_distance};
@@ -144,6 +144,20 @@ impl Vecchia {
     /// Of the covariance matrix that it stands for.
     pub(crate) fn log_determinant(&self) -> f64 {
         -self.rows.iter().map(|row| (self.unit * f64::from(row.scale).powi(2)).ln()).sum::<f64>()
+    }
+
+    /// The precision's diagonal, over the lattice's `cells`.
+    pub(crate) fn diagonal(&self, cells: usize) -> Vec<f64> {
+        let mut diagonal = vec![0.0; cells];
+        for row in &self.rows {
+            let own = self.unit * f64::from(row.scale).powi(2);
+            diagonal[row.cell as usize] += own;
+            row.neighbors
+                .iter()
+                .zip(row.weights)
+                .for_each(|(&cell, weight)| diagonal[cell as usize] += own * f64::from(weight).powi(2));
+        }
+        diagonal
     }
 
     /// Writes the precision times `values`. Both are arrays over the lattice.

@@ -1,11 +1,14 @@
 //! One file for each subcommand.
 
+pub mod compare;
+pub mod cv;
 pub mod estimate;
 pub mod export;
 pub mod fit;
 pub mod loglik;
 pub mod merge;
 pub mod predict;
+pub mod report;
 pub mod resume;
 pub mod score;
 pub mod simulate;

@@ -3,8 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use clap::Args;
-use fieldwalk_models::{Scores, Target};
-use serde_json::json;
+use fieldwalk_models::Scores;
 
 use crate::console::{Console, aligned};
 use crate::coordinates::Reach;
@@ -13,11 +12,14 @@ use crate::flags::{MOST_SWEEPS, count};
 use crate::output::{print, print_json};
 use crate::posterior_table::rounded;
 use crate::reader::{Reader, complete_rows};
+use crate::scoring::Scored;
 use crate::stored::Fitted;
 use crate::table_flags::TableFlags;
 
 #[derive(Args)]
-#[command(about = "Score a run's predictions of held-out observations, on the modelled scale")]
+#[command(
+    about = "Score a run's predictions of held-out observations, on the modelled scale, beside plain least squares"
+)]
 #[command(after_help = "Example:\n  fieldwalk score run.nc --on test.csv")]
 pub struct Arguments {
     /// A run file
@@ -40,7 +42,7 @@ pub fn scores(
     (test, flags): (&Path, &TableFlags),
     posterior_draws: Option<usize>,
     console: Console,
-) -> Result<Scores> {
+) -> Result<Scored> {
     let reader = Reader::of_run(&fitted.description.model, fitted.source.header(), flags)?;
     let table = reader.read(test, reader.all_columns(), console)?;
     let rows = complete_rows(
@@ -52,34 +54,24 @@ pub fn scores(
     reach.add(&reader.observations(&table, rows.clone())?);
     reach.warn(console);
     reader.note_stand_ins(&table, true, console);
-    let mut meter = console.meter("preparing");
-    let (predictor, mut scores) = (fitted.predictor(posterior_draws, 0, console)?, Scores::default());
-    for batch in rows.chunks(predictor.batch_size()) {
-        meter.update(scores.count(), rows.len(), &format!("{} of {} points", scores.count(), rows.len()));
-        let points = reader.observations(&table, batch.to_vec())?;
-        scores
-            .add(&predictor.predict(&points.to_inputs(reader.flags), Target::Observation)?, &points.response);
-    }
-    Ok(scores)
+    Scored::new((fitted, &reader), (&table, &rows), posterior_draws, console, |_, _, _| ())
 }
 
 pub fn run(arguments: &Arguments) -> Result<Status> {
     let fitted = Fitted::open(&arguments.run, Console::LOUD)?;
-    let scores =
+    let scored =
         scores(&fitted, (&arguments.on, &arguments.table), arguments.posterior_draws, Console::LOUD)?;
-    let named = || Scores::NAMES.into_iter().map(String::from).zip(scores.means());
     if arguments.json {
-        print_json(
-            &named()
-                .map(|(name, value)| (name, json!(value)))
-                .chain([("n".into(), json!(scores.count()))])
-                .collect(),
-        )?;
+        print_json(&scored.to_json())?;
     } else {
-        let mut rows: Vec<_> =
-            named().map(|(name, value)| vec![name, rounded(Some(value), Some(0.1 * value))]).collect();
-        rows.push(vec!["n".into(), scores.count().to_string()]);
-        print(aligned(&rows, 2))?;
+        let shown = |value: f64| rounded(Some(value), Some(0.1 * value));
+        let row = |at: usize| {
+            let plain = format!("(least squares {})", shown(scored.least_squares.means()[at]));
+            vec![Scores::NAMES[at].to_owned(), shown(scored.model.means()[at]), plain]
+        };
+        let count = vec!["n".into(), scored.model.count().to_string(), String::new()];
+        print(aligned(&Vec::from_iter((0..Scores::NAMES.len()).map(row).chain([count])), 3))?;
     }
+    scored.warn_if_beaten(Console::LOUD);
     Ok(Status::Done)
 }

@@ -94,6 +94,22 @@ impl Coding {
         }
     }
 
+    /// All of `rows`, or for a factor those at one of its levels.
+    pub(super) fn known_rows(
+        &self,
+        variable: &Expression,
+        table: &Table,
+        rows: Vec<usize>,
+    ) -> Result<Vec<usize>> {
+        let Self::Factor { levels } = self else { return Ok(rows) };
+        Ok(level_places(levels, variable, table, &rows)?
+            .iter()
+            .zip(rows)
+            .filter(|(place, _)| place.is_ok())
+            .map(|(_, row)| row)
+            .collect())
+    }
+
     /// Two levels of a factor that differ only in case, spaces or a closing full stop.
     pub(super) fn near_twins(&self) -> Option<[&str; 2]> {
         let Self::Factor { levels } = self else { return None };
@@ -170,30 +186,44 @@ fn factor(variable: &Expression, table: &Table, labels: Vec<String>) -> Result<C
     }
 }
 
+/// Each row's place among the levels, or else its label.
+fn level_places(
+    levels: &[String],
+    variable: &Expression,
+    table: &Table,
+    rows: &[usize],
+) -> Result<Vec<std::result::Result<usize, String>>> {
+    let places: HashMap<&str, usize> = levels.iter().map(String::as_str).zip(0..).collect();
+    let column =
+        if let Expression::Name(name) = subject(variable) { Some(table.column(name)?) } else { None };
+    let place = |(label, &row): (String, &usize)| {
+        let as_number = || {
+            places
+                .get(respelt(&column.map_or(Some(label.as_str().into()), |it| it.plain_cell(row))?)?.as_str())
+        };
+        let composed = || levels.iter().position(|level| level.nfc().eq(label.nfc()));
+        places.get(label.as_str()).or_else(as_number).copied().or_else(composed).ok_or(label)
+    };
+    Ok(labels(variable, table, rows)?.into_iter().zip(rows).map(place).collect())
+}
+
 fn indicators(
     levels: &[String],
     variable: &Expression,
     table: &Table,
     rows: &[usize],
 ) -> Result<Vec<Vec<f64>>> {
-    let places: HashMap<&str, usize> = levels.iter().map(String::as_str).zip(0..).collect();
-    let column =
-        if let Expression::Name(name) = subject(variable) { Some(table.column(name)?) } else { None };
     let mut columns = vec![vec![0.0; rows.len()]; levels.len()];
-    for (at, label) in labels(variable, table, rows)?.iter().enumerate() {
-        let as_number = || {
-            places.get(respelt(&column.map_or(Some(label.into()), |it| it.plain_cell(rows[at]))?)?.as_str())
-        };
-        let composed = || levels.iter().position(|level| level.nfc().eq(label.nfc()));
-        let Some(level) = places.get(label.as_str()).or_else(as_number).copied().or_else(composed) else {
-            refuse!(
+    for (at, place) in level_places(levels, variable, table, rows)?.into_iter().enumerate() {
+        match place {
+            Ok(level) => columns[level][at] = 1.0,
+            Err(label) => refuse!(
                 "{}: {variable} has the level \"{}\", which the fit never saw; use one of: {}",
                 table.locate(rows[at]),
-                excerpt(label),
+                excerpt(&label),
                 listed(levels)
-            );
-        };
-        columns[level][at] = 1.0;
+            ),
+        }
     }
     Ok(columns)
 }

@@ -64,6 +64,20 @@ impl Design {
         self.0.iter().filter_map(warning).collect()
     }
 
+    /// Those of `rows` in which every factor has a level that was learnt.
+    pub fn rows_with_known_levels(
+        &self,
+        formula: &Formula,
+        table: &Table,
+        rows: &[usize],
+    ) -> Result<Vec<usize>> {
+        let mut coded = formula
+            .variables
+            .iter()
+            .filter_map(|variable| Some((variable, self.0.get(&variable.to_string())?)));
+        coded.try_fold(rows.to_vec(), |rows, (variable, coding)| coding.known_rows(variable, table, rows))
+    }
+
     /// The design matrix for `rows`, which have no missing cells.
     pub fn matrix(&self, formula: &Formula, table: &Table, rows: &[usize]) -> Result<Frame> {
         let ones = |name: &str| Frame { names: vec![name.to_owned()], columns: vec![vec![1.0; rows.len()]] };

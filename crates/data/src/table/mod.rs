@@ -122,6 +122,11 @@ impl Table {
         &self.source
     }
 
+    /// The names of all the file's columns.
+    pub fn header(&self) -> &[String] {
+        &self.header
+    }
+
     /// The number of rows.
     pub fn rows(&self) -> usize {
         self.rows

@@ -4,24 +4,22 @@ mod plan;
 mod results;
 
 use std::path::{Path, PathBuf};
-use std::sync::OnceLock;
-use std::sync::atomic::{AtomicUsize, Ordering};
 
 use clap::Args;
 use fieldwalk_chains::diagnostics::{Summary, Verdict};
-use fieldwalk_chains::{Draws, Journal, POSTERIOR};
+use fieldwalk_chains::{Draws, POSTERIOR};
 use plan::{Plan, TEST};
-use results::{CellResult, Figures};
+use results::Figures;
 use toml::Table;
 
-use super::{resume, score};
+use super::score;
+use crate::batch::side_by_side;
 use crate::config;
 use crate::console::Console;
 use crate::description::Description;
 use crate::failure::{Failure, Result, Status, refuse};
-use crate::flags::LengthFlags;
 use crate::output::{OutputFlags, TableOutput, lock, print, unwritable};
-use crate::session::{Session, interrupted};
+use crate::session::Session;
 use crate::stored::{self, Fitted};
 
 #[derive(Args)]
@@ -52,26 +50,16 @@ pub fn run(arguments: &Arguments) -> Result<Status> {
     let _sole_owner = lock(&runs.join("study"))?;
 
     // One thread a cell, so that the cells' times compare.
-    let (next, slots) = (AtomicUsize::new(0), Vec::from_iter(plan.cells.iter().map(|_| OnceLock::new())));
-    let work = || {
-        while let cell = next.fetch_add(1, Ordering::Relaxed)
-            && cell < slots.len()
-            && !interrupted()
-        {
-            let result = isolated(|| run_cell(&plan.cells[cell], folder, arguments.output.force));
-            let settings = Vec::from_iter(plan.settings(cell).into_iter().filter(|value| !value.is_empty()));
-            let label = format!("cell {} of {} ({})", cell + 1, slots.len(), settings.join(", "));
-            match &result {
-                Some(Err(failure)) => console.warn(format_args!("{label} failed: {}", failure.message)),
-                Some(Ok(_)) => console.say(format_args!("{label} is done")),
-                None => {}
-            }
-            slots[cell].get_or_init(|| result);
+    let announce = |cell: usize, result: &Result<Figures>| {
+        let settings = Vec::from_iter(plan.settings(cell).into_iter().filter(|value| !value.is_empty()));
+        let label = format!("cell {} of {} ({})", cell + 1, plan.cells.len(), settings.join(", "));
+        match result {
+            Err(failure) => console.warn(format_args!("{label} failed: {}", failure.message)),
+            Ok(_) => console.say(format_args!("{label} is done")),
         }
     };
-    let workers = rayon::current_num_threads();
-    std::thread::scope(|scope| (0..workers).for_each(|_| drop(scope.spawn(work))));
-    let results: Vec<CellResult> = slots.into_iter().map(|slot| slot.into_inner().flatten()).collect();
+    let job = |cell: usize| run_cell(&plan.cells[cell], folder, arguments.output.force);
+    let results = side_by_side((plan.cells.len(), rayon::current_num_threads()), |_| 1, job, announce);
 
     TableOutput(Some(&table)).write(|out| results::write_csv(out, &plan, &results))?;
     print(results::ranked_table(&plan, &results))?;
@@ -87,13 +75,6 @@ pub fn run(arguments: &Arguments) -> Result<Status> {
     }
 }
 
-/// Runs `cell` on one thread, and keeps even a panic from ending the study.
-fn isolated(cell: impl FnOnce() -> Result<Option<Figures>> + Send + std::panic::UnwindSafe) -> CellResult {
-    let pool = rayon::ThreadPoolBuilder::new().num_threads(1).build().map_err(Failure::run);
-    let crashed = |_| Err(Failure::run("fieldwalk crashed; please report this"));
-    pool.and_then(|pool| pool.install(|| std::panic::catch_unwind(cell).unwrap_or_else(crashed))).transpose()
-}
-
 /// Fits a cell, or carries it on, or finds it done. `None` if it was interrupted.
 fn run_cell(keys: &Table, folder: &Path, afresh: bool) -> Result<Option<Figures>> {
     let (console, mut keys) = (Console::QUIET, keys.clone());
@@ -101,33 +82,15 @@ fn run_cell(keys: &Table, folder: &Path, afresh: bool) -> Result<Option<Figures>
     let session = Session::prepare(config::parse_table::<Description>(&keys)?, console)?;
 
     // Named by what it is, so that finished cells survive edits to the grid and a move of the folder.
-    let mut identity = crc32fast::Hasher::new();
     let mut typed: Vec<String> = keys
         .iter()
         .filter(|(key, _)| *key != "data")
         .map(|(key, value)| format!("{key}={value}\n"))
         .collect();
     typed.sort();
-    identity.update(typed.concat().as_bytes());
-    let mut data = crc32fast::Hasher::new();
-    session
-        .header
-        .constants
-        .iter()
-        .flat_map(|array| &array.values)
-        .for_each(|value| data.update(&value.to_le_bytes()));
-    let file = format!("runs/{:08x}{:08x}.nc", identity.finalize(), data.finalize());
+    let file = format!("runs/{}.nc", session.identity(&typed.concat()));
     let path = folder.join(&file);
-
-    let outcome = if afresh || !(path.exists() || Journal::exists(&path)) {
-        Some(session.start(&path, &lock(&path)?)?)
-    } else if Journal::exists(&path) {
-        drop(session);
-        resume::resume(&path, &LengthFlags::default(), console)?.map(|(outcome, _)| outcome)
-    } else {
-        None
-    };
-    if outcome.is_some_and(|outcome| outcome.interrupted) {
+    if !session.complete(&path, afresh)? {
         return Ok(None);
     }
     let run = stored::open(&path, console)?;
@@ -149,6 +112,6 @@ fn run_cell(keys: &Table, folder: &Path, afresh: bool) -> Result<Option<Figures>
         ess_bulk: least(|summary| summary.ess_bulk),
         ess_tail: least(|summary| summary.ess_tail),
         seconds: run.seconds(),
-        scores: scores.map(|scores| scores.means()),
+        scores: scores.map(|scores| scores.model.means()),
     }))
 }

@@ -1,5 +1,6 @@
 //! A NetCDF file's variables, and the part of each that is asked for.
 
+use std::io::Read;
 use std::ops::Range;
 
 use netcdf_reader::{
@@ -22,6 +23,8 @@ pub(super) struct File<'a> {
     pub(super) request: &'a Request,
     file: NcFile,
     pub(super) variables: Vec<Variable>,
+    /// Why some of the metadata was passed over, if it was.
+    pub(super) skipped: Option<String>,
     /// By dimension.
     selections: Vec<(String, Range<u64>)>,
 }
@@ -40,15 +43,41 @@ fn collect(group: &NcGroup, prefix: &str, variables: &mut Vec<Variable>) {
     group.groups.iter().for_each(|inner| collect(inner, &format!("{prefix}{}/", inner.name), variables));
 }
 
+/// An HDF5 superblock gives the file's length, as its third address. The reader would pass over lost attributes.
+fn is_cut_short(input: &Input) -> Option<bool> {
+    let (mut file, mut start) = (input.file().ok()?, [0; 52]);
+    file.read_exact(&mut start).ok().filter(|()| start.starts_with(b"\x89HDF"))?;
+    let (address_size, first) =
+        if start[8] < 2 { (start[13], 24 + 4 * usize::from(start[8])) } else { (start[9], 12) };
+    Some(
+        address_size == 8
+            && u64::from_le_bytes(start[first + 16..first + 24].try_into().ok()?)
+                > file.metadata().ok()?.len(),
+    )
+}
+
 impl<'a> File<'a> {
     pub(super) fn open(input: &'a Input, request: &'a Request) -> Result<Self> {
-        let options = NcOpenOptions { metadata_mode: NcMetadataMode::Lossy, ..NcOpenOptions::default() };
-        let (file, mut variables) = (
-            NcFile::open_with_options(&input.path, options).map_err(|cause| input.damaged(cause))?,
-            Vec::new(),
-        );
-        collect(file.root_group().map_err(|cause| input.damaged(cause))?, "", &mut variables);
-        let mut file = Self { input, request, file, variables, selections: Vec::new() };
+        if is_cut_short(input).unwrap_or(false) {
+            refuse!("{} is shorter than its header says; copy or download it again", input.name);
+        }
+        let open = |metadata_mode| {
+            let (file, mut variables) = (
+                NcFile::open_with_options(
+                    &input.path,
+                    NcOpenOptions { metadata_mode, ..NcOpenOptions::default() },
+                )?,
+                Vec::new(),
+            );
+            collect(file.root_group()?, "", &mut variables);
+            Ok::<_, netcdf_reader::Error>((file, variables))
+        };
+        let (opened, skipped) = match open(NcMetadataMode::Strict) {
+            Err(cause) => (open(NcMetadataMode::Lossy), Some(cause.to_string())),
+            whole => (whole, None),
+        };
+        let (file, variables) = opened.map_err(|cause| input.damaged(cause))?;
+        let mut file = Self { input, request, file, variables, skipped, selections: Vec::new() };
         for selection in &request.selections {
             file.selections.extend(file.select(selection)?);
         }

@@ -298,6 +298,13 @@ pub(crate) fn read(input: &Input, request: &Request) -> Result<Table> {
     if table.rows == 0 {
         return Ok(table);
     }
+    if let Some(cause) = &file.skipped {
+        let text = format!(
+            "{}: part of its metadata is passed over ({cause}); check the values against another reader",
+            input.name
+        );
+        table.remarks.push(Remark::Warning(text));
+    }
     let raster = frame.raster()?;
     for name in request.distinct_columns() {
         table.columns.extend(frame.column(name, &raster)?);

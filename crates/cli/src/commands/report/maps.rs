@@ -1,0 +1,349 @@
+//! A run's maps: the data, the posterior's mean and sd, the residuals, and any local covariance.
+
+use fieldwalk_data::{Frame as Columns, Table};
+use fieldwalk_models::{Checks, Geometry, Predictor, Target};
+use fieldwalk_report::checks::profile;
+use fieldwalk_report::map::{Colouring, Frame, Ramp, Surface};
+use fieldwalk_report::{Figure, Page};
+
+use super::labels::Labels;
+use crate::console::Console;
+use crate::coordinates::span;
+use crate::dataset::Dataset;
+use crate::failure::{Failure, Result, refuse};
+use crate::flags::ModelName;
+use crate::stored::Fitted;
+
+const STEPS: usize = 6;
+const MOST_STEPS: usize = 48;
+/// An axis with more distinct values than this is continuous, and a step shows the data within a window.
+const MOST_DISTINCT: usize = 2000;
+/// The posterior draws to krige from, and the pixels that can be afforded in one map and in all.
+const KRIGED: (Option<usize>, usize, usize) = (Some(12), 16_000, 48_000);
+/// The same for a lattice, whose stored moments are only looked up.
+const LOOKED_UP: (Option<usize>, usize, usize) = (None, 160_000, 300_000);
+/// The pixels of all steps' data.
+const DATA_PIXELS: usize = 400_000;
+const CURVE_POINTS: usize = 400;
+const RESIDUAL: &str = "leave-one-out error (standard deviations)";
+
+/// A time, or else a value of the third coordinate, with the observations that are shown there.
+struct Step {
+    value: f64,
+    label: String,
+    members: Vec<usize>,
+}
+
+pub struct Atlas<'a> {
+    fitted: &'a Fitted,
+    labels: &'a Labels<'a>,
+    /// The name of what the steps are of.
+    stepped: Option<&'a String>,
+    steps: Vec<Step>,
+}
+
+/// The layers at one step: the mean, the sd, then any local figures. Each has a value for every place.
+type Layers = Vec<Vec<f64>>;
+
+fn steps(values: &[f64], asked: Vec<f64>, spell: impl Fn(f64) -> String) -> Vec<Step> {
+    let mut distinct = values.to_vec();
+    distinct.sort_unstable_by(f64::total_cmp);
+    distinct.dedup();
+    let (count, (low, high)) = (distinct.len().min(STEPS), span(values));
+    let is_continuous = distinct.len() > MOST_DISTINCT || 10 * distinct.len() > values.len();
+    let reach = if is_continuous { 0.5 * (high - low) / count as f64 } else { 0.0 };
+    let usual = (0..count).map(|step| distinct[(2 * step + 1) * distinct.len() / (2 * count)]);
+    let step = |value: f64| {
+        let nearest = distinct.iter().map(|own| (own - value).abs()).fold(f64::INFINITY, f64::min);
+        let members = Vec::from_iter(
+            (0..values.len()).filter(|&row| (values[row] - value).abs() <= reach.max(nearest)),
+        );
+        let (first, last) = span(&Vec::from_iter(members.iter().map(|&row| values[row])));
+        let window = if (first, last) == (value, value) {
+            String::new()
+        } else {
+            format!(", with data from {} to {}", spell(first), spell(last))
+        };
+        Step { value, label: spell(value) + &window, members }
+    };
+    if asked.is_empty() { usual.map(step).collect() } else { asked.into_iter().map(step).collect() }
+}
+
+impl<'a> Atlas<'a> {
+    pub fn new(fitted: &'a Fitted, labels: &'a Labels<'a>, times: &[String]) -> Result<Self> {
+        let (data, flags, encoding) = (&fitted.dataset, labels.reader.flags, &labels.reader.encoding);
+        if !times.is_empty() && flags.time.is_none() || times.len() > MOST_STEPS {
+            refuse!("--at-time takes up to {MOST_STEPS} times, of a model that was fitted with --time");
+        }
+        let calendar = encoding.dates.then(|| encoding.calendar.unwrap_or_default());
+        let parse = |text: &String| {
+            let table =
+                Table::from_numbers("--at-time", &["row".into()], &[vec![0.0]]).with_constant("time", text);
+            let values = calendar.map_or_else(
+                || table.numbers("time", &[0]),
+                |calendar| table.dates_in(calendar, "time", &[0]),
+            );
+            values.map_err(Failure::from).map(|values| values[0])
+        };
+        let asked = times.iter().map(parse).collect::<Result<_>>()?;
+        let spell = |value: f64| match calendar {
+            Some(calendar) => calendar.spell(value),
+            None if value.abs() >= 1e4 => format!("{value:.0}"),
+            None => (value as f32).to_string(),
+        };
+        let whole =
+            || vec![Step { value: f64::NAN, label: String::new(), members: (0..data.len()).collect() }];
+        let steps = data
+            .times
+            .as_ref()
+            .or(data.coordinates.get(2))
+            .map_or_else(whole, |values| steps(values, asked, spell));
+        Ok(Self { fitted, labels, stepped: flags.time.as_ref().or(flags.coords.get(2)), steps })
+    }
+
+    /// Whether the formula needs more than a place and a time that is a number.
+    fn has_covariates(&self) -> bool {
+        let reader = self.labels.reader;
+        let has_dated_terms = reader.encoding.dates
+            && reader.flags.time.iter().any(|time| reader.formula.covariate_columns().contains(time));
+        reader.input_columns().len() > reader.place_columns().len() || has_dated_terms
+    }
+
+    /// Points at one step. With both a time and a third coordinate, that is at its median.
+    fn points(&self, places: &[[f64; 2]], step: &Step) -> Dataset {
+        let (data, reader, count) = (&self.fitted.dataset, self.labels.reader, places.len());
+        let third = |values: &Vec<f64>| {
+            if data.times.is_some() {
+                fieldwalk_report::quantiles(values.iter().copied(), [0.5])[0]
+            } else {
+                step.value
+            }
+        };
+        let flat =
+            (0..data.coordinates.len().min(2)).map(|axis| places.iter().map(|place| place[axis]).collect());
+        let coordinates =
+            Vec::from_iter(flat.chain(data.coordinates.get(2).map(|values| vec![third(values); count])));
+        let (times, rows) = (data.times.as_ref().map(|_| vec![step.value; count]), Vec::from_iter(0..count));
+        let table = Table::from_numbers(
+            "the map",
+            &reader.place_columns(),
+            &Vec::from_iter(coordinates.iter().chain(&times).cloned()),
+        );
+        let at_means = || {
+            let columns = data
+                .design
+                .columns
+                .iter()
+                .map(|column| vec![column.iter().sum::<f64>() / column.len() as f64; count]);
+            Columns { names: data.design.names.clone(), columns: columns.collect() }
+        };
+        let design =
+            reader.design(&table, &rows).ok().filter(|_| !self.has_covariates()).unwrap_or_else(at_means);
+        Dataset { coordinates, times, design, rows, ..Dataset::default() }
+    }
+
+    /// NaN where there is no place.
+    fn layers(&self, predictor: &dyn Predictor, places: &[Option<[f64; 2]>], step: &Step) -> Result<Layers> {
+        let mut layers = vec![vec![f64::NAN; places.len()]; 2 + predictor.local_names().len()];
+        let present =
+            Vec::from_iter(places.iter().enumerate().filter_map(|(pixel, place)| Some((pixel, (*place)?))));
+        for batch in present.chunks(predictor.batch_size()) {
+            let inputs = self
+                .points(&Vec::from_iter(batch.iter().map(|own| own.1)), step)
+                .to_inputs(self.labels.reader.flags);
+            for (((pixel, _), one), local) in
+                batch.iter().zip(predictor.predict(&inputs, Target::Field)?).zip(predictor.local(&inputs))
+            {
+                let figures = <[f64; 2]>::from(one.moments()).into_iter().chain(local);
+                layers.iter_mut().zip(figures).for_each(|(layer, figure)| layer[*pixel] = figure);
+            }
+        }
+        Ok(layers)
+    }
+
+    /// A figure's title and name at one step.
+    fn titled(&self, [title, name]: [&str; 2], step: &Step) -> [String; 2] {
+        let (when, name) = (step.label.split(',').next().unwrap_or_default(), format!("map-{name}"));
+        self.stepped.map_or([title.to_owned(), name.clone()], |axis| {
+            [format!("{title}, {axis} {when}"), format!("{name}-{when}")]
+        })
+    }
+
+    /// The step's observations, each with its one or two coordinates and its value.
+    fn marks(&self, step: &Step, values: &[f64]) -> Vec<[f64; 3]> {
+        let axes = &self.fitted.dataset.coordinates;
+        step.members
+            .iter()
+            .map(|&row| [axes[0][row], axes.get(1).map_or(values[row], |axis| axis[row]), values[row]])
+            .collect()
+    }
+
+    fn profiles(&self, predictor: &dyn Predictor, residuals: Option<&[f64]>) -> Result<Vec<Vec<Figure>>> {
+        let (data, x_label) = (&self.fitted.dataset, self.labels.coordinate(0));
+        let (low, high) = span(&data.coordinates[0]);
+        let places = Vec::from_iter(
+            (0..CURVE_POINTS)
+                .map(|at| Some([low + (high - low) * at as f64 / (CURVE_POINTS - 1) as f64, 0.0])),
+        );
+        let figures = |step: &Step| {
+            let layers = self.layers(predictor, &places, step)?;
+            let draw = |names: [&str; 2],
+                        y_label: &str,
+                        values: Option<&[f64]>,
+                        curve: Option<(&[f64], &[f64])>| {
+                let points = Vec::from_iter(
+                    values.into_iter().flat_map(|values| self.marks(step, values)).map(|[x, y, _]| [x, y]),
+                );
+                let entries = curve
+                    .into_iter()
+                    .flat_map(|(means, sds)| places.iter().flatten().zip(means.iter().zip(sds)));
+                let [title, name] = self.titled(names, step);
+                profile(
+                    &title,
+                    &name,
+                    [&x_label, y_label],
+                    &points,
+                    &Vec::from_iter(entries.map(|(place, (mean, sd))| [place[0], *mean, *sd])),
+                )
+            };
+            let (response, none) = (self.labels.response(), vec![0.0; places.len()]);
+            let mut figures = vec![
+                draw(
+                    ["Data, posterior mean and 95% band", "mean"],
+                    &response,
+                    Some(&data.response),
+                    Some((&layers[0], &layers[1])),
+                ),
+                draw(["Posterior standard deviation", "sd"], &response, None, Some((&layers[1], &none))),
+            ];
+            figures.extend(
+                residuals.map(|values| draw(["Residuals", "residuals"], RESIDUAL, Some(values), None)),
+            );
+            for (name, layer) in
+                predictor.local_names().iter().zip(&layers[2..]).filter(|(name, _)| *name != "likeliest")
+            {
+                figures.push(draw([name, name], &self.labels.parameter(name), None, Some((layer, &none))));
+            }
+            Ok(figures)
+        };
+        self.steps.iter().map(figures).collect()
+    }
+
+    fn maps(
+        &self,
+        frame: &Frame,
+        predictor: &dyn Predictor,
+        pixels: usize,
+        residuals: Option<&[f64]>,
+    ) -> Result<Vec<Vec<Figure>>> {
+        let (grid, response, label) =
+            (frame.grid(pixels), &self.fitted.dataset.response, self.labels.response());
+        let places = frame.centres(grid);
+        let all = self
+            .steps
+            .iter()
+            .map(|step| self.layers(predictor, &places, step))
+            .collect::<Result<Vec<_>>>()?;
+        let layer = |at: usize| all.iter().flat_map(move |layers| layers[at].iter().copied());
+        let of_data = Colouring::new(Ramp::Value, &label, response.iter().copied());
+        let (mean_title, of_mean) = match self.has_covariates() {
+            true => ("Posterior mean at average covariates", Colouring::new(Ramp::Value, &label, layer(0))),
+            false => ("Posterior mean", of_data.clone()),
+        };
+        let mut surfaces = vec![
+            (0, [mean_title.to_owned(), "mean".into()], of_mean),
+            (
+                1,
+                ["Posterior standard deviation".into(), "sd".into()],
+                Colouring::new(Ramp::Spread, &format!("sd of {label}"), layer(1)),
+            ),
+        ];
+        for (name, at) in predictor.local_names().into_iter().zip(2..).filter(|(name, _)| name != "likeliest")
+        {
+            let (title, colouring) = match name.strip_prefix("weight_") {
+                Some(number) => (
+                    format!("Weight of component {number}"),
+                    Colouring::new(Ramp::Value, "posterior mean weight", [0.0, 1.0]),
+                ),
+                None => (
+                    name.replace("local_", "Local "),
+                    Colouring::by_ratios(Ramp::Value, &self.labels.parameter(&name), layer(at)),
+                ),
+            };
+            surfaces.push((at, [title, name], colouring));
+        }
+        let figures = |(step, layers): (&Step, &Layers)| {
+            let points = |names: [&str; 2], colouring: &Colouring, values: &[f64]| {
+                let [title, name] = self.titled(names, step);
+                frame.points(
+                    [&title, &name],
+                    colouring,
+                    &self.marks(step, values),
+                    DATA_PIXELS / self.steps.len().max(2),
+                )
+            };
+            let mut figures = vec![points(["Data", "data"], &of_data, response)];
+            for (at, [title, name], colouring) in &surfaces {
+                let [title, name] = self.titled([title, name], step);
+                figures.push(frame.surface([&title, &name], colouring, grid[0], &layers[*at]));
+            }
+            if let Some(values) = residuals {
+                figures.insert(
+                    3,
+                    points(
+                        ["Residuals", "residuals"],
+                        &Colouring::new(Ramp::Signed, RESIDUAL, values.iter().copied()),
+                        values,
+                    ),
+                );
+            }
+            figures
+        };
+        Ok(self.steps.iter().zip(&all).map(figures).collect())
+    }
+
+    pub fn show(&self, page: &mut Page, checks: Option<&Checks>) -> Result<()> {
+        let (data, flags) = (&self.fitted.dataset, self.labels.reader.flags);
+        let (draws, each, total) = if matches!(flags.model, Some(ModelName::Spectral | ModelName::Mixture)) {
+            LOOKED_UP
+        } else {
+            KRIGED
+        };
+        let predictor = self.fitted.predictor(draws, 0, Console::QUIET)?;
+        let residuals =
+            checks.map(|checks| Vec::from_iter(checks.left_out.iter().map(|one| one.error / one.sd)));
+        let mut caption = vec![
+            "The mean and standard deviation are of the trend and the field, without noise, on the modelled scale.",
+        ];
+        caption.extend(self.has_covariates().then_some(
+            "Covariates are held at their averages, so the mean shows what they leave unexplained.",
+        ));
+        caption.push("A pattern in the residuals, or in their size, is something that the model misses.");
+        let figures = if let [xs, ys, ..] = &data.coordinates[..] {
+            let flat = if self.labels.has_degrees { Surface::Degrees } else { Surface::Plane };
+            let surface = if flags.parsed_geometry() == Geometry::Sphere { Surface::Sphere } else { flat };
+            let frame =
+                Frame::new(surface, [xs, ys], [&self.labels.coordinate(0), &self.labels.coordinate(1)]);
+            caption.push(frame.caption());
+            caption.extend(
+                (data.times.is_some() && data.coordinates.len() > 2)
+                    .then_some("The posterior is at the third coordinate's median."),
+            );
+            self.maps(
+                &frame,
+                &*predictor,
+                each.min(total / self.steps.len()).max(2000),
+                residuals.as_deref(),
+            )?
+        } else {
+            self.profiles(&*predictor, residuals.as_deref())?
+        };
+        page.section("Maps");
+        page.paragraph(&caption.join(" "));
+        page.steps(
+            self.stepped.map_or("", String::as_str),
+            self.steps.iter().map(|step| step.label.clone()).zip(figures).collect(),
+        );
+        Ok(())
+    }
+}

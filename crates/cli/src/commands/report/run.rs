@@ -1,0 +1,193 @@
+//! The page of one run.
+
+use std::path::Path;
+
+use clap::CommandFactory;
+use fieldwalk_chains::diagnostics::Verdict;
+use fieldwalk_chains::{Draws, POSTERIOR};
+use fieldwalk_models::{Checks, LeastSquares};
+use fieldwalk_report::chains::{Quantity, accumulation};
+use fieldwalk_report::{Page, Standing, checks};
+
+use super::labels::Labels;
+use super::maps::Atlas;
+use super::verdict::Judgement;
+use crate::config;
+use crate::console::{Console, duration, shell_quoted, shell_word};
+use crate::description::Description;
+use crate::failure::{Failure, Result, refuse};
+use crate::point_estimate::require_chains;
+use crate::posterior_table::{LABELLED, rows};
+use crate::reader::Reader;
+use crate::stored::Fitted;
+
+/// The most variables that get figures, and the most pairs of them.
+const VARIABLES: usize = 12;
+const PAIRS: usize = 12;
+
+/// The command whose flags are the run's resolved ones.
+fn command(path: &Path, description: &Description) -> Result<String> {
+    let keys = description.to_toml().parse().map_err(Failure::input)?;
+    let word = |flag: std::ffi::OsString| match flag
+        .to_string_lossy()
+        .split_once('=')
+        .filter(|(name, _)| name.starts_with("--"))
+    {
+        Some((name, value)) => format!("{name}={}", shell_quoted(value)),
+        None => shell_quoted(&flag.to_string_lossy()),
+    };
+    let flags = Vec::from_iter(config::flags(&Description::command(), &keys)?.into_iter().map(word));
+    Ok(format!("fieldwalk fit {} -o {}", flags.join(" "), shell_word(&path.to_string_lossy())))
+}
+
+/// The places of those that mix worst, half and half with the first of each name.
+fn chosen(draws: &Draws, verdict: &Verdict) -> Vec<usize> {
+    let (names, mut places) = (draws.names(), Vec::from_iter(0..draws.names().len()));
+    let size = |place: usize| verdict.summaries[place].ess_bulk.unwrap_or(0.0);
+    places.sort_by(|&a, &b| draws.is_judged(b).cmp(&draws.is_judged(a)).then(size(a).total_cmp(&size(b))));
+    let stem = |place: usize| names[place].split('[').next();
+    let earlier = |place: usize| (0..place).filter(|&other| stem(other) == stem(place)).count();
+    let worst = places.len().min(VARIABLES / 3);
+    places[worst..].sort_by_cached_key(|&place| earlier(place));
+    places.truncate(VARIABLES);
+    places.sort_unstable();
+    places
+}
+
+fn describe_model(
+    page: &mut Page,
+    path: &Path,
+    fitted: &Fitted,
+    (draws, verdict): (&Draws, &Verdict),
+) -> Result<()> {
+    let flags = &fitted.description.model;
+    page.section("The model");
+    page.paragraph(&format!(
+        "{}, with the formula {}. It has {} observations at {}. Sampling took {}.",
+        flags.headline(),
+        flags.formula.as_deref().unwrap_or_default(),
+        fitted.dataset.len(),
+        Vec::from_iter(flags.coords.iter().chain(&flags.time).map(String::as_str)).join(", "),
+        duration(fitted.source.seconds())
+    ));
+    page.part("Priors");
+    page.code(&fitted.model.assumptions().join("\n"));
+    page.part("To reproduce the run");
+    page.code(&command(path, &fitted.description)?);
+    page.section("The posterior");
+    page.table(&rows(verdict, draws, None), 1);
+    if verdict.judged().count() < verdict.summaries.len() {
+        page.paragraph(LABELLED);
+    }
+    Ok(())
+}
+
+fn show_checks(page: &mut Page, fitted: &Fitted, labels: &Labels<'_>, own: &Checks) {
+    page.section("Checks against the data");
+    page.paragraph(
+        "Each observation is predicted from all the others. If the model is calibrated, the curve follows the diagonal and the \
+         histogram is flat. A hump means intervals that are too wide, and high ends mean errors that it does not expect.",
+    );
+    let points = Vec::from_iter(
+        own.left_out.iter().zip(&fitted.dataset.response).map(|(one, value)| [value - one.error, *value]),
+    );
+    let calibration = checks::calibration(&Vec::from_iter(own.left_out.iter().map(|one| one.probability)));
+    page.panels(calibration.into_iter().chain([checks::predictions(&points, &labels.response())]));
+    if own.variogram.is_empty() {
+        return page.paragraph("There are too few pairs of places for a variogram.");
+    }
+    let outside =
+        own.variogram.iter().filter(|bin| !(bin.band[0]..=bin.band[2]).contains(&bin.observed)).count();
+    page.paragraph(&format!(
+        "The variogram is of least-squares residuals{}. Its band is that of {} data sets drawn from the posterior at the same sites \
+         and treated alike. The data leaves it at {outside} of {} distances; neighbouring distances stray together.",
+        if fitted.dataset.times.is_some() { ", over the pairs that are nearest in time" } else { "" },
+        own.replicates,
+        own.variogram.len()
+    ));
+    let bins = Vec::from_iter(own.variogram.iter().map(|bin| (bin.distance, bin.observed, bin.band)));
+    page.panels([checks::variogram(&bins, &labels.distance("distance"), &labels.variance("semivariance"))]);
+}
+
+fn show_chains(page: &mut Page, fitted: &Fitted, labels: &Labels<'_>, (draws, verdict): (&Draws, &Verdict)) {
+    let quantity = |place: usize| Quantity { draws, place, label: labels.parameter(&draws.names()[place]) };
+    let shown = Vec::from_iter(chosen(draws, verdict).into_iter().map(quantity));
+    page.section("Priors and posteriors");
+    if shown.len() < draws.names().len() {
+        page.paragraph(&format!(
+            "Figures show {} of the {} variables: those that mix worst, and some of each kind.",
+            shown.len(),
+            draws.names().len()
+        ));
+    }
+    page.paragraph("Each prior is scaled to the posterior's area within its figure. Where it is nearly level, the data decide.");
+    page.panels(
+        shown
+            .iter()
+            .map(|one| one.posterior(|value| fitted.model.log_prior(&draws.names()[one.place], value))),
+    );
+    let mut pairs = Vec::from_iter(shown.iter().enumerate().flat_map(|(at, own)| {
+        shown[..at].iter().map(move |other| (own.correlation(other).abs(), own, other))
+    }));
+    if !pairs.is_empty() {
+        pairs.sort_by(|a, b| b.0.total_cmp(&a.0));
+        page.part("Pairs");
+        page.paragraph("The most correlated come first. A narrow ridge, as between variance and range, means that the data fix only a combination.");
+        page.panels(pairs.iter().take(PAIRS).map(|(_, own, other)| own.against(other)));
+    }
+    page.section("The chains");
+    page.paragraph("Chains that mix overlap in their traces, have level ranks, and lose their autocorrelation within a few draws.");
+    page.panels(accumulation(draws, fitted.description.criteria()));
+    page.panels(shown.iter().flat_map(|one| [one.trace(), one.ranks(), one.autocorrelation()]));
+}
+
+pub fn page(path: &Path, times: &[String]) -> Result<Page> {
+    let (console, fitted) = (Console::LOUD, Fitted::open(path, Console::LOUD)?);
+    let (source, flags) = (&*fitted.source, &fitted.description.model);
+    require_chains(path, source.header())?;
+    let (reader, draws) =
+        (Reader::of_run(flags, source.header(), &Default::default())?, Draws::of(source, POSTERIOR)?);
+    let Some(pilot) = source.header().pilot.as_ref().filter(|_| draws.total() > 0) else {
+        refuse!("{} has no draws yet; let the run go on first", path.display())
+    };
+    let (labels, verdict) =
+        (Labels::new(&reader, &fitted.dataset), Verdict::new(&draws, fitted.description.criteria()));
+    let (atlas, meter) = (Atlas::new(&fitted, &labels, times)?, console.meter("checking the fit"));
+    let observations = fitted.dataset.to_observations(flags);
+    let checks = Checks::new(&*fitted.model, &observations, source, &draws);
+
+    let mut judgement = Judgement::default();
+    judgement.convergence(path, &draws, &verdict);
+    match &checks {
+        Ok(checks) => judgement.calibration(checks, &fitted.dataset.rows),
+        Err(error) => judgement.unchecked(&error.to_string()),
+    }
+    LeastSquares::new(&observations)
+        .iter()
+        .for_each(|plain| judgement.absorption(&plain.absorbed(&verdict.summaries)));
+    fitted
+        .model
+        .warnings()
+        .iter()
+        .chain(&fitted.model.review(pilot, &draws)?)
+        .for_each(|warning| judgement.model_warning(warning));
+    judgement.close(path);
+
+    let mut page = Page::new(
+        flags.formula.as_deref().unwrap_or_default(),
+        &format!("fieldwalk's report on {}", path.display()),
+    );
+    page.section("Verdict");
+    judgement.findings.iter().for_each(|finding| page.finding(finding));
+    page.part("What to do next");
+    page.list(&judgement.steps);
+    describe_model(&mut page, path, &fitted, (&draws, &verdict))?;
+    atlas.show(&mut page, checks.as_ref().ok())?;
+    checks.iter().for_each(|checks| show_checks(&mut page, &fitted, &labels, checks));
+    show_chains(&mut page, &fitted, &labels, (&draws, &verdict));
+    drop(meter);
+    for finding in judgement.findings.iter().filter(|finding| finding.standing != Standing::Good) {
+        console.warn(format_args!("{} {}", finding.headline, finding.detail));
+    }
+    Ok(page)
+}

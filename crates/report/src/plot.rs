@@ -1,0 +1,254 @@
+//! One panel with two axes, as SVG that stands alone. It is drawn at a phone's width, so its text is legible there.
+
+use crate::colour::{GUIDE, INK};
+use crate::escaped;
+use crate::scale::Scale;
+
+pub(crate) const WIDTH: f64 = 360.0;
+pub(crate) const HEIGHT: f64 = 160.0;
+/// A generous mean, for text that cannot be measured.
+const LETTER: f64 = 6.6;
+pub(crate) const LINE: f64 = 15.0;
+
+/// A finished panel.
+#[derive(Clone, Debug)]
+pub struct Figure {
+    /// What to call its file, before that is made safe.
+    pub name: String,
+    /// A whole SVG document, without the XML declaration.
+    pub svg: String,
+}
+
+/// `anchor` is start, middle or end.
+pub(crate) fn text(at: [f64; 2], anchor: &str, content: &str) -> String {
+    format!(r#"<text x="{:.1}" y="{:.1}" text-anchor="{anchor}">{}</text>"#, at[0], at[1], escaped(content))
+}
+
+/// Broken at spaces into at most `most` lines that fit `width`.
+pub(crate) fn wrapped(content: &str, width: f64, most: usize) -> Vec<String> {
+    let (room, mut rest, mut lines) =
+        ((width / LETTER).max(4.0) as usize, Vec::from_iter(content.chars()), Vec::new());
+    while rest.len() > room && lines.len() + 1 < most {
+        let end =
+            rest[..=room].iter().rposition(|letter| *letter == ' ').filter(|end| *end > 0).unwrap_or(room);
+        lines.push(String::from_iter(rest.drain(..end)).trim().to_owned());
+    }
+    let kept = if rest.len() > room + 1 { room - 1 } else { rest.len() };
+    lines.push(String::from_iter(rest[..kept].iter().chain(rest.get(kept).map(|_| &'…'))).trim().to_owned());
+    lines
+}
+
+pub(crate) struct Plot {
+    title: String,
+    pub(crate) x: Scale,
+    pub(crate) y: Scale,
+    /// Of the area within the axes, in whose own units `marks` are drawn.
+    pub(crate) size: [f64; 2],
+    left: f64,
+    pub(crate) marks: String,
+    /// Each entry's colour, whether it is dashed, and its label.
+    legend: Vec<(String, bool, String)>,
+    /// Whether each axis has ticks and a label.
+    pub(crate) is_marked: [bool; 2],
+    /// Drawn below the axes from its own origin, with its height.
+    pub(crate) footer: (String, f64),
+}
+
+impl Plot {
+    pub(crate) fn new(title: &str, x: Scale, y: Scale) -> Self {
+        Self::of_height(title, x, y, HEIGHT)
+    }
+
+    pub(crate) fn of_height(title: &str, x: Scale, y: Scale, height: f64) -> Self {
+        let longest = y.ticks(6).iter().map(|tick| tick.1.chars().count()).max().unwrap_or(0).max(4);
+        let left = 14.0 + LINE * wrapped(&y.label, height + 40.0, 2).len() as f64 + LETTER * longest as f64;
+        let (marks, legend, footer) = Default::default();
+        Self {
+            title: title.to_owned(),
+            x,
+            y,
+            size: [WIDTH - left - 18.0, height],
+            left,
+            marks,
+            legend,
+            is_marked: [true; 2],
+            footer,
+        }
+    }
+
+    /// Takes the whole width, for a plot whose y axis has no ticks.
+    pub(crate) fn without_y_axis(self) -> Self {
+        Self { left: 18.0, size: [WIDTH - 36.0, self.size[1]], is_marked: [self.is_marked[0], false], ..self }
+    }
+
+    /// Shrinks or stretches the area so that its height is `ratio` times its width.
+    pub(crate) fn with_aspect(mut self, ratio: f64) -> Self {
+        let width = self.size[0].min(340.0 / ratio);
+        self.left += 0.5 * (self.size[0] - width);
+        Self { size: [width, width * ratio], ..self }
+    }
+
+    pub(crate) fn place(&self, [x, y]: [f64; 2]) -> [f64; 2] {
+        [self.x.share(x) * self.size[0], (1.0 - self.y.share(y)) * self.size[1]].map(|at| at.clamp(-1e4, 1e4))
+    }
+
+    /// A point that is not finite breaks the path.
+    fn path(&self, points: impl IntoIterator<Item = [f64; 2]>) -> String {
+        let (mut path, mut is_joined) = (String::new(), false);
+        for [x, y] in points.into_iter().map(|point| self.place(point)) {
+            let is_drawn = !(x + y).is_nan();
+            path.extend(is_drawn.then(|| format!("{}{x:.1} {y:.1}", if is_joined { 'L' } else { 'M' })));
+            is_joined = is_drawn;
+        }
+        path
+    }
+
+    /// `style` holds further attributes.
+    pub(crate) fn stroke(&mut self, points: impl IntoIterator<Item = [f64; 2]>, colour: &str, style: &str) {
+        self.marks += &format!(
+            r#"<path d="{}" fill="none" stroke="{colour}" stroke-linejoin="round" {style}/>"#,
+            self.path(points)
+        );
+    }
+
+    pub(crate) fn line(&mut self, points: impl IntoIterator<Item = [f64; 2]>, colour: &str) {
+        self.stroke(points, colour, r#"stroke-width="1.6""#);
+    }
+
+    pub(crate) fn dashes(&mut self, points: impl IntoIterator<Item = [f64; 2]>, colour: &str) {
+        self.stroke(points, colour, r#"stroke-width="1.3" stroke-dasharray="5 3""#);
+    }
+
+    pub(crate) fn level(&mut self, y: f64) {
+        self.dashes([[self.x.low, y], [self.x.high, y]], GUIDE);
+    }
+
+    pub(crate) fn polygon(&mut self, points: impl IntoIterator<Item = [f64; 2]>, colour: &str) {
+        self.marks += &format!(r#"<path d="{}" fill="{colour}" fill-opacity="0.25"/>"#, self.path(points));
+    }
+
+    /// Each entry is x, and the lowest and highest y.
+    pub(crate) fn band(&mut self, entries: &[[f64; 3]], colour: &str) {
+        self.polygon(
+            entries
+                .iter()
+                .map(|[x, low, _]| [*x, *low])
+                .chain(entries.iter().rev().map(|[x, _, high]| [*x, *high])),
+            colour,
+        );
+    }
+
+    pub(crate) fn dots(
+        &mut self,
+        points: impl IntoIterator<Item = [f64; 2]>,
+        colour: &str,
+        diameter: f64,
+        opacity: f64,
+    ) {
+        let path = self.path(points).replace('L', "h0M");
+        let style = format!(r#"stroke-width="{diameter}" stroke-opacity="{opacity}" stroke-linecap="round""#);
+        self.marks.extend(
+            (!path.is_empty())
+                .then(|| format!(r#"<path d="{path}h0" fill="none" stroke="{colour}" {style}/>"#)),
+        );
+    }
+
+    /// Bars over the whole x axis.
+    pub(crate) fn steps(&self, heights: &[f64]) -> Vec<[f64; 2]> {
+        let edge = |at: usize| self.x.value(at as f64 / heights.len() as f64);
+        heights
+            .iter()
+            .enumerate()
+            .flat_map(|(at, height)| [[edge(at), *height], [edge(at + 1), *height]])
+            .collect()
+    }
+
+    pub(crate) fn histogram(&mut self, heights: &[f64], colour: &str) {
+        let outline = [&[[self.x.low, 0.0]], &self.steps(heights)[..], &[[self.x.high, 0.0]]].concat();
+        self.polygon(outline.clone(), colour);
+        self.stroke(outline, colour, "");
+    }
+
+    pub(crate) fn key(&mut self, colour: &str, is_dashed: bool, label: &str) {
+        self.legend.push((colour.to_owned(), is_dashed, label.to_owned()));
+    }
+
+    /// As many as leave room between their labels.
+    pub(crate) fn ticks_across(scale: &Scale, width: f64) -> Vec<(f64, String)> {
+        let longest = scale.ticks(7).iter().map(|tick| tick.1.chars().count()).max().unwrap_or(1);
+        scale.ticks(((width / (LETTER * longest as f64 + 14.0)) as usize).min(7))
+    }
+
+    /// The title and the legend, and the height that they take.
+    fn heading(&self) -> (String, f64) {
+        let (lines, mut svg) = (wrapped(&self.title, WIDTH - 40.0, 2), String::new());
+        let (mut x, mut y) = (f64::INFINITY, LINE * lines.len() as f64);
+        for (colour, is_dashed, label) in &self.legend {
+            let width = 28.0 + LETTER * label.chars().count() as f64;
+            (x, y) = if x + width > WIDTH { (8.0, y + LINE) } else { (x, y) };
+            let dashes = if *is_dashed {
+                r#" stroke-width="1.5" stroke-dasharray="5 3""#
+            } else {
+                r#" stroke-width="3""#
+            };
+            svg += &format!(
+                r#"<path d="M{x:.1} {}h14" stroke="{colour}"{dashes}/>{}"#,
+                y - 4.0,
+                text([x + 18.0, y], "start", label)
+            );
+            x += width;
+        }
+        let title =
+            lines.iter().enumerate().map(|(at, line)| text([8.0, LINE * (at + 1) as f64], "start", line));
+        (format!(r#"<g font-weight="bold">{}</g>{svg}"#, String::from_iter(title)), y + 11.0)
+    }
+
+    /// From the area's own origin, with the height that they take below it.
+    fn axes(&self) -> (String, f64) {
+        let ([width, height], mut svg, mut below) = (self.size, String::new(), 6.0);
+        let mut ticks = String::new();
+        if self.is_marked[0] {
+            for (value, label) in Self::ticks_across(&self.x, width) {
+                let x = self.x.share(value) * width;
+                ticks += &format!("M{x:.1} {height:.1}v4");
+                svg += &text([x, height + 17.0], "middle", &label);
+            }
+            below = 18.0;
+            for line in wrapped(&self.x.label, WIDTH - 60.0, 2) {
+                below += LINE;
+                svg += &text([0.5 * width, height + below], "middle", &line);
+            }
+            below += 8.0;
+        }
+        if self.is_marked[1] {
+            for (value, label) in self.y.ticks(((height / 26.0) as usize).min(6)) {
+                let y = (1.0 - self.y.share(value)) * height;
+                ticks += &format!("M0 {y:.1}h-4");
+                svg += &text([-7.0, y + 4.0], "end", &label);
+            }
+            let longest = self.y.ticks(6).iter().map(|tick| tick.1.chars().count()).max().unwrap_or(0).max(4);
+            let lines = wrapped(&self.y.label, height.max(HEIGHT) + 40.0, 2);
+            let offset = |at: usize| -14.0 - LETTER * longest as f64 - LINE * (lines.len() - 1 - at) as f64;
+            let label =
+                lines.iter().enumerate().map(|(at, line)| text([-0.5 * height, offset(at)], "middle", line));
+            svg += &format!(r#"<g transform="rotate(-90)">{}</g>"#, String::from_iter(label));
+        }
+        (
+            format!(
+                r#"<path d="M0 0H{width:.1}V{height:.1}H0Z{ticks}" fill="none" stroke="{GUIDE}" stroke-width="0.8"/>{svg}"#
+            ),
+            below,
+        )
+    }
+
+    pub(crate) fn finish(self, name: &str) -> Figure {
+        let ((heading, top), (axes, below), [width, height]) = (self.heading(), self.axes(), self.size);
+        let (Self { left, marks, footer: (footer, footer_height), .. }, title) =
+            (&self, escaped(&self.title));
+        let (bottom, whole) = (top + height + below, (top + height + below + footer_height).ceil());
+        let svg = format!(
+            r##"<svg xmlns="http://www.w3.org/2000/svg" xmlns:xlink="http://www.w3.org/1999/xlink" viewBox="0 0 {WIDTH} {whole}" width="{WIDTH}" height="{whole}" role="img" font-family="Helvetica, Arial, sans-serif" font-size="12" fill="{INK}"><title>{title}</title><rect width="100%" height="100%" fill="#fff"/>{heading}<g transform="translate({left:.1} {top:.1})"><svg class="marks" width="{width:.1}" height="{height:.1}">{marks}</svg>{axes}</g><g transform="translate(0 {bottom:.1})">{footer}</g></svg>"##
+        );
+        Figure { name: name.to_owned(), svg }
+    }
+}

@@ -1,0 +1,106 @@
+//! What a fit's own data says of it: leave-one-out predictions, and the variogram beside replicated data.
+
+mod variogram;
+
+use fieldwalk_chains::{ChainKey, Draws, Source};
+use fieldwalk_samplers::{Purpose, Stream, stream};
+use rayon::prelude::*;
+pub use variogram::VariogramBin;
+
+use crate::error::{Result, refuse};
+use crate::least_squares::LeastSquares;
+use crate::marginal::Precision;
+use crate::model::SpatialModel;
+use crate::observations::Observations;
+use crate::predictive::normal_below;
+
+/// The fewest and the most posterior draws to look under. Between them, large data gets fewer.
+const DRAWS: (usize, usize) = (10, 25);
+/// Likewise for replicates in all.
+const REPLICATES: (usize, usize) = (40, 200);
+
+/// The data, seen under one posterior draw.
+pub struct Inspection {
+    pub(crate) precision: Precision,
+    /// New data without the trend, at the same sites.
+    pub(crate) replicates: Vec<Vec<f64>>,
+}
+
+/// Takes a draw's index among those that were asked for, and the number of replicates to make.
+pub type Inspector<'a> = Box<dyn Fn(usize, usize, &mut Stream) -> Result<Inspection> + Sync + 'a>;
+
+/// An observation, predicted from all the others.
+#[derive(Clone, Copy, Debug, Default)]
+#[non_exhaustive]
+pub struct LeftOut {
+    /// The observation less the predictive mean.
+    pub error: f64,
+    /// The predictive standard deviation.
+    pub sd: f64,
+    /// The predictive probability of a lower value, which is uniform if the model is calibrated.
+    pub probability: f64,
+}
+
+/// Checks of a fit against its own data. The posterior is not refitted without each observation, which matters only
+/// where there are few.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Checks {
+    /// One for each observation.
+    pub left_out: Vec<LeftOut>,
+    /// Of the least-squares residuals, from the shortest distance.
+    pub variogram: Vec<VariogramBin>,
+    /// The data sets that the variogram's band rests on.
+    pub replicates: usize,
+}
+
+impl Checks {
+    /// Checks the `draws` of `run`, which `model` made from `observations`.
+    pub fn new(
+        model: &dyn SpatialModel,
+        observations: &Observations,
+        run: &dyn Source,
+        draws: &Draws,
+    ) -> Result<Self> {
+        let size = observations.response.len();
+        let count = (200_000 / size).clamp(DRAWS.0, DRAWS.1).min(draws.total());
+        let Some(pilot) = run.header().pilot.as_ref().filter(|_| count > 0) else {
+            refuse!("there are no draws to check; let the run go on first")
+        };
+        let each = (2_000_000 / size).clamp(REPLICATES.0, REPLICATES.1).div_ceil(count);
+        let (inspect, trend) = (model.inspector(pilot, run, draws, count)?, LeastSquares::new(observations)?);
+        let pairs = variogram::Pairs::new(&observations.inputs.sites);
+        let under = |index: usize| {
+            let Inspection { precision, replicates } = inspect(
+                index,
+                each,
+                &mut stream(ChainKey { seed: 0, id: 3 }, index as u64, Purpose::Simulation),
+            )?;
+            Ok((
+                precision,
+                Vec::from_iter(
+                    replicates.into_iter().map(|values| pairs.semivariances(&trend.detrended(values))),
+                ),
+            ))
+        };
+        // Until the end, `sd` holds the mean of the variance plus the squared error.
+        let (mut left_out, mut replicated) = (vec![LeftOut::default(); size], Vec::new());
+        for together in Vec::from_iter(0..count).chunks(rayon::current_num_threads().min(8)) {
+            for (precision, semivariances) in
+                together.par_iter().map(|&index| under(index)).collect::<Result<Vec<_>>>()?
+            {
+                for ((sums, own), pull) in
+                    left_out.iter_mut().zip(precision.diagonal).zip(precision.times_residuals)
+                {
+                    sums.error += pull / own / count as f64;
+                    sums.sd += (own.recip() + (pull / own).powi(2)) / count as f64;
+                    sums.probability += normal_below(pull / own.sqrt()) / count as f64;
+                }
+                replicated.extend(semivariances);
+            }
+        }
+        left_out.iter_mut().for_each(|one| one.sd = (one.sd - one.error.powi(2)).sqrt());
+        let observed = pairs.semivariances(&trend.detrended(observations.response.clone()));
+        Ok(Self { left_out, variogram: pairs.bins(&observed, &replicated), replicates: replicated.len() })
+    }
+}

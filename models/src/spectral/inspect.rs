@@ -1,0 +1,33 @@
+//! Leave-one-out predictions from the sparse approximation to the precision, and replicates from the torus.
+
+use fieldwalk_chains::Draws;
+
+use super::Spectral;
+use super::preconditioner::Preconditioner;
+use super::vecchia::Neighborhoods;
+use crate::checks::{Inspection, Inspector};
+use crate::error::{Error, Result};
+use crate::formulation::{thinned, thinned_places};
+
+impl Spectral {
+    pub(super) fn inspect(&self, pilot: &[f64], draws: &Draws, count: usize) -> Result<Inspector<'_>> {
+        let (findings, (chosen, medians)) =
+            (self.read_findings(pilot)?, thinned(self.parameters(), draws, count)?);
+        let offsets = self.regression.read_offsets(draws, thinned_places(draws, count)?)?;
+        let embedding = self.embed(findings.lattice, findings.torus);
+        let neighborhoods = Neighborhoods::new(&embedding, &self.parameters().search_metric(&medians));
+        Ok(Box::new(move |index, replicates, rng| {
+            let spectrum =
+                embedding.spectrum(self.parameters().process(&chosen[index]), None).ok_or(Error::Singular)?;
+            let table = embedding.frequencies.covariances(&spectrum.eigenvalues);
+            let sparse =
+                Preconditioner::sparse(&embedding, &neighborhoods, |_, lag| table[lag], &spectrum.noise);
+            Ok(Inspection {
+                precision: sparse
+                    .precision(&embedding, &self.detrended(&offsets[index]))
+                    .ok_or(Error::Singular)?,
+                replicates: (0..replicates).map(|_| embedding.imagine(&spectrum, rng).1).collect(),
+            })
+        }))
+    }
+}
