@@ -1,7 +1,7 @@
 """Reading speed beside pandas, and `fit --dry-run` beside the run that it describes.
 
-    python benches/inputs.py csv        (after `cargo build --release --example read_table -p fieldwalk-data`)
-    python benches/inputs.py estimates DATA_FOLDER
+python benches/inputs.py csv        (after `cargo build --release --example read_table -p fieldwalk-data`)
+python benches/inputs.py estimates DATA_FOLDER
 """
 
 import re

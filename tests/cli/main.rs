@@ -1,7 +1,9 @@
 //! End-to-end tests of the binary.
 
 mod bad_input;
+mod checks;
 mod covariances;
+mod cross_validation;
 mod durability;
 mod files;
 mod fitting;

@@ -122,7 +122,9 @@ def test_netcdf_time_levels_and_covariates(folder, units, calendar, first):
         file.createGroup("ground").createVariable("height", "f8", ("lon", "lat"))[:] = heights
     flags = ["--formula", "wind ~ height", "--select", "level=500", "--fix=time_range=2"]
     dates = cftime.num2date(times, units, calendar)
-    lat, days, lon = np.meshgrid(LAT[0], cftime.date2num(dates, "days since 1970-01-01", calendar), LON[0], indexing="ij")
+    lat, days, lon = np.meshgrid(
+        LAT[0], cftime.date2num(dates, "days since 1970-01-01", calendar), LON[0], indexing="ij"
+    )
     np.testing.assert_allclose(fitted(folder, "in.nc", *flags), in_order(lon, lat, days, wind[:, :, 1]), rtol=1e-9)
 
     predict_both(folder, "--at", "in.nc")

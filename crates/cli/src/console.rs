@@ -119,7 +119,7 @@ pub fn bytes(count: f64) -> String {
 /// Text as one word of a POSIX shell command.
 pub fn shell_quoted(text: &str) -> String {
     let plain = !text.is_empty()
-        && text.chars().all(|letter| letter.is_ascii_alphanumeric() || "_-./".contains(letter));
+        && text.chars().all(|letter| letter.is_ascii_alphanumeric() || "_-./,".contains(letter));
     if plain { text.to_owned() } else { format!("'{}'", text.replace('\'', "'\\''")) }
 }
 

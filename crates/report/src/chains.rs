@@ -4,7 +4,7 @@ use fieldwalk_chains::Draws;
 use fieldwalk_chains::diagnostics::{Criteria, Verdict};
 
 use crate::colour::{GUIDE, INK, SERIES};
-use crate::plot::{Figure, Plot};
+use crate::plot::{Figure, Mark, Plot};
 use crate::scale::{Scale, quantiles};
 
 /// The most points in one figure.
@@ -12,8 +12,8 @@ const POINTS: usize = 1600;
 /// More chains than this are still drawn, but not named.
 const NAMED_CHAINS: usize = SERIES.len();
 const LAGS: usize = 30;
-/// A positive variable that spans more than this ratio gets a logarithmic axis.
-const WIDE: f64 = 50.0;
+/// A positive variable that spans more than this ratio may get a logarithmic axis.
+const WIDE: f64 = 10.0;
 
 /// One scalar variable of a run.
 pub struct Quantity<'a> {
@@ -44,12 +44,13 @@ impl Quantity<'_> {
         self.draws.series(self.place)
     }
 
+    /// Logarithmic if that brings the median nearer to the middle.
     fn scale(&self) -> Scale {
-        Scale::log_if_wide(
-            &self.label,
-            self.series().iter().copied(),
-            if self.name().starts_with("beta") { f64::INFINITY } else { WIDE },
-        )
+        let [least, median, most] = quantiles(self.series().iter().copied(), [0.0, 0.5, 1.0]);
+        let scales =
+            [Scale::around(&self.label, [least, most]), Scale::log_if_wide(&self.label, [least, most], WIDE)];
+        let [plain, log] = scales.each_ref().map(|scale| (scale.share(median) - 0.5).abs());
+        scales[usize::from(log < plain && !self.name().starts_with("beta"))].clone()
     }
 
     /// Has `draw` add each chain's part of `values` in its colour.
@@ -66,7 +67,7 @@ impl Quantity<'_> {
         {
             draw(&mut plot, own, colour);
             if labels.len() <= NAMED_CHAINS {
-                plot.key(colour, false, &format!("chain {label}"));
+                plot.key(colour, Mark::Line, &format!("chain {label}"));
             }
         }
         plot.finish(&format!("{kind}-{}", self.name()))
@@ -164,10 +165,10 @@ impl Quantity<'_> {
             Scale::from_zero(label, tops.map(|top| top / width)),
         );
         plot.histogram(&Vec::from_iter(heights.iter().map(|height| height / width)), SERIES[0]);
-        plot.key(SERIES[0], false, "posterior");
+        plot.key(SERIES[0], Mark::Line, "posterior");
         if let Some(prior) = prior {
             plot.dashes(nodes.iter().zip(prior).map(|(value, density)| [*value, density / width]), INK);
-            plot.key(INK, true, "prior, rescaled");
+            plot.key(INK, Mark::Dashes, "prior, rescaled");
         }
         plot.finish(&format!("posterior-{}", self.name()))
     }
@@ -226,9 +227,9 @@ pub fn accumulation(draws: &Draws, criteria: Criteria) -> Vec<Figure> {
         for (&(at, label), colour) in series.iter().zip(SERIES) {
             plot.line(curve(at), colour);
             plot.dots(curve(at), colour, 4.0, 1.0);
-            plot.key(colour, false, label);
+            plot.key(colour, Mark::Line, label);
         }
-        plot.key(GUIDE, true, "threshold");
+        plot.key(GUIDE, Mark::Dashes, "threshold");
         curve(series[0].0).any(|point| point[1].is_finite()).then(|| plot.finish(name))
     };
     let rhats = Scale::around("largest R-hat", curve(1).map(|point| point[1]).chain([1.0, criteria.rhat]));

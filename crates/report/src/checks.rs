@@ -2,7 +2,7 @@
 
 use crate::chains::binned;
 use crate::colour::{GUIDE, INK, SERIES};
-use crate::plot::{Figure, Plot};
+use crate::plot::{Figure, Mark, Plot};
 use crate::scale::Scale;
 
 /// The most points in a scatter plot.
@@ -21,8 +21,8 @@ pub fn variogram(bins: &[(f64, f64, [f64; 3])], distance_label: &str, value_labe
     );
     plot.line(bins.iter().map(|(distance, _, band)| [*distance, band[1]]), SERIES[0]);
     plot.dots(bins.iter().map(|(distance, observed, _)| [*distance, *observed]), INK, 5.0, 1.0);
-    plot.key(INK, false, "data");
-    plot.key(SERIES[0], false, "replicates: median and 95%");
+    plot.key(INK, Mark::Dot, "data");
+    plot.key(SERIES[0], Mark::Line, "replicates: median and 95%");
     plot.finish("variogram")
 }
 
@@ -36,10 +36,8 @@ pub fn coverage(probabilities: &[f64], level: f64) -> f64 {
 pub fn calibration(probabilities: &[f64]) -> [Figure; 2] {
     let count = probabilities.len() as f64;
     let levels = || (0..=40).map(|step| f64::from(step) / 40.0);
-    let (x, y) = (
-        Scale::new("level of the central interval", 0.0, 1.0),
-        Scale::new("share of observations inside", 0.0, 1.0),
-    );
+    let (x, y) =
+        (Scale::new("level of the central interval", 0.0, 1.0), Scale::new("share inside", 0.0, 1.0));
     let mut curve = Plot::new("Leave-one-out calibration", x, y);
     let chance = |level: f64| 1.96 * (level * (1.0 - level) / count).sqrt();
     curve.band(
@@ -48,8 +46,8 @@ pub fn calibration(probabilities: &[f64]) -> [Figure; 2] {
     );
     curve.dashes([[0.0, 0.0], [1.0, 1.0]], GUIDE);
     curve.line(levels().map(|level| [level, coverage(probabilities, level)]), SERIES[0]);
-    curve.key(SERIES[0], false, "this fit");
-    curve.key(GUIDE, true, "calibrated, with 95% of chance");
+    curve.key(SERIES[0], Mark::Line, "this fit");
+    curve.key(GUIDE, Mark::Dashes, "calibrated, with a 95% band");
 
     let heights = binned(probabilities.iter().copied(), if count < 1000.0 { 10 } else { 20 });
     let (x, y) = (
@@ -59,7 +57,7 @@ pub fn calibration(probabilities: &[f64]) -> [Figure; 2] {
     let mut histogram = Plot::new("Leave-one-out probabilities", x, y);
     histogram.histogram(&heights, SERIES[0]);
     histogram.level(1.0);
-    histogram.key(GUIDE, true, "calibrated");
+    histogram.key(GUIDE, Mark::Dashes, "calibrated");
     [curve.finish("calibration"), histogram.finish("probabilities")]
 }
 
@@ -76,7 +74,7 @@ pub fn predictions(points: &[[f64; 2]], label: &str) -> Figure {
         Plot::new(&format!("Leave-one-out predictions{title}"), scale("predicted"), scale("observed"));
     plot.dashes([[plot.x.low; 2], [plot.x.high; 2]], GUIDE);
     plot.dots(shown, SERIES[0], 2.8, 0.6);
-    plot.key(GUIDE, true, "equal");
+    plot.key(GUIDE, Mark::Dashes, "equal");
     plot.finish("predictions")
 }
 

@@ -136,6 +136,11 @@ impl Page {
         self.grid("panels", figures.into_iter().collect());
     }
 
+    /// Adds larger ones.
+    pub fn plates(&mut self, figures: impl IntoIterator<Item = Figure>) {
+        self.grid("maps", figures.into_iter().collect());
+    }
+
     /// Adds sets of large figures, with a menu under `label` if there are several. A page has one such menu.
     pub fn steps(&mut self, label: &str, steps: Vec<(String, Vec<Figure>)>) {
         let has_menu = steps.len() > 1;

@@ -5,9 +5,10 @@ use crate::escaped;
 use crate::scale::Scale;
 
 pub(crate) const WIDTH: f64 = 360.0;
-pub(crate) const HEIGHT: f64 = 160.0;
+pub(crate) const HEIGHT: f64 = 180.0;
 /// A generous mean, for text that cannot be measured.
 const LETTER: f64 = 6.6;
+const DIGIT: f64 = 7.7;
 pub(crate) const LINE: f64 = 15.0;
 
 /// A finished panel.
@@ -38,6 +39,14 @@ pub(crate) fn wrapped(content: &str, width: f64, most: usize) -> Vec<String> {
     lines
 }
 
+/// In a legend.
+#[derive(Clone, Copy)]
+pub(crate) enum Mark {
+    Line,
+    Dashes,
+    Dot,
+}
+
 pub(crate) struct Plot {
     title: String,
     pub(crate) x: Scale,
@@ -46,8 +55,8 @@ pub(crate) struct Plot {
     pub(crate) size: [f64; 2],
     left: f64,
     pub(crate) marks: String,
-    /// Each entry's colour, whether it is dashed, and its label.
-    legend: Vec<(String, bool, String)>,
+    /// Each entry's colour, mark and label.
+    legend: Vec<(String, Mark, String)>,
     /// Whether each axis has ticks and a label.
     pub(crate) is_marked: [bool; 2],
     /// Drawn below the axes from its own origin, with its height.
@@ -60,8 +69,8 @@ impl Plot {
     }
 
     pub(crate) fn of_height(title: &str, x: Scale, y: Scale, height: f64) -> Self {
-        let longest = y.ticks(6).iter().map(|tick| tick.1.chars().count()).max().unwrap_or(0).max(4);
-        let left = 14.0 + LINE * wrapped(&y.label, height + 40.0, 2).len() as f64 + LETTER * longest as f64;
+        let longest = y.ticks(6).iter().map(|tick| tick.1.chars().count()).max().unwrap_or(0).max(3);
+        let left = 14.0 + LINE * wrapped(&y.label, HEIGHT + 10.0, 3).len() as f64 + DIGIT * longest as f64;
         let (marks, legend, footer) = Default::default();
         Self {
             title: title.to_owned(),
@@ -169,33 +178,30 @@ impl Plot {
         self.stroke(outline, colour, "");
     }
 
-    pub(crate) fn key(&mut self, colour: &str, is_dashed: bool, label: &str) {
-        self.legend.push((colour.to_owned(), is_dashed, label.to_owned()));
+    pub(crate) fn key(&mut self, colour: &str, mark: Mark, label: &str) {
+        self.legend.push((colour.to_owned(), mark, label.to_owned()));
     }
 
     /// As many as leave room between their labels.
     pub(crate) fn ticks_across(scale: &Scale, width: f64) -> Vec<(f64, String)> {
         let longest = scale.ticks(7).iter().map(|tick| tick.1.chars().count()).max().unwrap_or(1);
-        scale.ticks(((width / (LETTER * longest as f64 + 14.0)) as usize).min(7))
+        scale.ticks(((width / (DIGIT * longest as f64 + 12.0)) as usize).min(7))
     }
 
     /// The title and the legend, and the height that they take.
     fn heading(&self) -> (String, f64) {
         let (lines, mut svg) = (wrapped(&self.title, WIDTH - 40.0, 2), String::new());
         let (mut x, mut y) = (f64::INFINITY, LINE * lines.len() as f64);
-        for (colour, is_dashed, label) in &self.legend {
+        for (colour, mark, label) in &self.legend {
             let width = 28.0 + LETTER * label.chars().count() as f64;
             (x, y) = if x + width > WIDTH { (8.0, y + LINE) } else { (x, y) };
-            let dashes = if *is_dashed {
-                r#" stroke-width="1.5" stroke-dasharray="5 3""#
-            } else {
-                r#" stroke-width="3""#
+            let shape = match mark {
+                Mark::Line => r#"h14" stroke-width="3""#,
+                Mark::Dashes => r#"h14" stroke-width="1.5" stroke-dasharray="5 3""#,
+                Mark::Dot => r#"m8 0h0" stroke-width="7" stroke-linecap="round""#,
             };
-            svg += &format!(
-                r#"<path d="M{x:.1} {}h14" stroke="{colour}"{dashes}/>{}"#,
-                y - 4.0,
-                text([x + 18.0, y], "start", label)
-            );
+            svg += &format!(r#"<path stroke="{colour}" d="M{x:.1} {}{shape}/>"#, y - 4.0);
+            svg += &text([x + 18.0, y], "start", label);
             x += width;
         }
         let title =
@@ -226,9 +232,9 @@ impl Plot {
                 ticks += &format!("M0 {y:.1}h-4");
                 svg += &text([-7.0, y + 4.0], "end", &label);
             }
-            let longest = self.y.ticks(6).iter().map(|tick| tick.1.chars().count()).max().unwrap_or(0).max(4);
-            let lines = wrapped(&self.y.label, height.max(HEIGHT) + 40.0, 2);
-            let offset = |at: usize| -14.0 - LETTER * longest as f64 - LINE * (lines.len() - 1 - at) as f64;
+            let longest = self.y.ticks(6).iter().map(|tick| tick.1.chars().count()).max().unwrap_or(0).max(3);
+            let lines = wrapped(&self.y.label, HEIGHT + 10.0, 3);
+            let offset = |at: usize| -14.0 - DIGIT * longest as f64 - LINE * (lines.len() - 1 - at) as f64;
             let label =
                 lines.iter().enumerate().map(|(at, line)| text([-0.5 * height, offset(at)], "middle", line));
             svg += &format!(r#"<g transform="rotate(-90)">{}</g>"#, String::from_iter(label));

@@ -1,7 +1,7 @@
 //! A study's settings side by side.
 
 use crate::colour::{GUIDE, SERIES};
-use crate::plot::{Figure, LINE, Plot, WIDTH, text, wrapped};
+use crate::plot::{Figure, LINE, Mark, Plot, WIDTH, text, wrapped};
 use crate::scale::Scale;
 
 /// One combination of settings, with a value for each seed and whether that run converged.
@@ -35,9 +35,9 @@ pub fn ranking([title, name, label]: [&str; 3], entries: &[Entry], target: Optio
         }
         depth += LINE;
     }
-    plot.key(SERIES[0], false, "converged");
+    plot.key(SERIES[0], Mark::Dot, "converged");
     if values().any(|value| !value.1) {
-        plot.key(SERIES[1], false, "not converged (hollow)");
+        plot.key(SERIES[1], Mark::Dot, "not converged (hollow)");
     }
     Some(plot.finish(name))
 }

@@ -5,7 +5,8 @@ use crate::colour::GUIDE;
 use crate::plot::{Plot, text};
 use crate::scale::quantiles;
 
-const STEPS: [f64; 14] = [0.001, 0.005, 0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1.0, 2.0, 5.0, 10.0, 30.0, 60.0];
+const STEPS: [f64; 15] =
+    [0.001, 0.005, 0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1.0, 2.0, 5.0, 10.0, 20.0, 30.0, 60.0];
 
 fn label(degrees: f64, axis: usize) -> String {
     let degrees = ((degrees + 180.0).rem_euclid(360.0) * 1e3).round() / 1e3 - 180.0;
@@ -46,10 +47,16 @@ pub(super) fn draw(plot: &mut Plot, projection: Projection) {
         {
             plot.stroke(line(degrees), GUIDE, r#"stroke-width="0.4""#);
             let is_clear = |&[x, y]: &[f64; 2]| {
-                x > [18.0, 2.0][axis]
-                    && x < plot.size[0] - 20.0
-                    && y > 10.0
-                    && y < plot.size[1] - [3.0, 18.0][axis]
+                {
+                    // Meridians are named along the bottom, and parallels down the left.
+                    let [width, height] = plot.size;
+                    let (across, down) = [
+                        (18.0..width - 20.0, 0.65 * height..height - 3.0),
+                        (2.0..0.4 * width, 10.0..height - 18.0),
+                    ][axis]
+                        .clone();
+                    across.contains(&x) && down.contains(&y)
+                }
             };
             let candidates = if is_globe && axis == 0 { vec![point(degrees, -38.0)] } else { line(degrees) };
             if let Some([x, y]) = candidates

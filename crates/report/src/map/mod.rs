@@ -15,7 +15,7 @@ const MOST_DOTS: usize = 2000;
 /// A frame is stretched rather than drawn thinner than this.
 const THINNEST: f64 = 8.0;
 /// Behind points, so that pale ones show.
-const BACKGROUND: &str = "#d9d9d9";
+const BACKGROUND: &str = "#c4c4c4";
 
 /// What two coordinates are.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -38,11 +38,14 @@ pub struct Colouring {
 }
 
 impl Colouring {
-    /// Over all but the extreme hundredths of `values`, or for [`Ramp::Signed`] three either side of zero.
+    /// Values over all but their extremes, spreads from zero, and signed errors to three either side of it.
     pub fn new(ramp: Ramp, label: &str, values: impl IntoIterator<Item = f64>) -> Self {
-        let [least, low, high, most] = quantiles(values, [0.0, 0.005, 0.995, 1.0]);
-        let scale =
-            if ramp == Ramp::Signed { Scale::new(label, -3.0, 3.0) } else { Scale::new(label, low, high) };
+        let [least, low, high, most] = quantiles(values, [0.0, 0.002, 0.998, 1.0]);
+        let scale = match ramp {
+            Ramp::Value => Scale::new(label, low, high),
+            Ramp::Spread => Scale::new(label, 0.0, most),
+            Ramp::Signed => Scale::new(label, -3.0, 3.0),
+        };
         Self { ramp, overflows: [least < scale.low, most > scale.high], scale }
     }
 
@@ -200,8 +203,8 @@ impl Frame {
         self.finish(plot, name)
     }
 
-    /// Each point is two coordinates and a value. Many are averaged within at most `budget` pixels: signed values as
-    /// their sum over the root of their count, which keeps standardised errors on their scale.
+    /// Each point is two coordinates and a value. Many are averaged within at most `budget` pixels. Of signed errors a
+    /// pixel shows only the first, since those of neighbours cancel.
     pub fn points(
         &self,
         [title, name]: [&str; 2],
@@ -210,7 +213,14 @@ impl Frame {
         budget: usize,
     ) -> Figure {
         let mut plot = self.plot(title, colouring);
-        plot.marks += &format!(r#"<rect width="100%" height="100%" fill="{BACKGROUND}"/>"#);
+        let shape = match self.projection {
+            Projection::Mollweide(_) => {
+                let ([x, y], [right, top]) = (plot.place([0.0; 2]), plot.place(Projection::GLOBE));
+                format!(r#"ellipse cx="{x:.1}" cy="{y:.1}" rx="{:.1}" ry="{:.1}""#, right - x, y - top)
+            }
+            _ => format!(r#"rect width="{:.1}" height="{:.1}""#, plot.size[0], plot.size[1]),
+        };
+        plot.marks += &format!(r#"<{shape} fill="{BACKGROUND}"/>"#);
         let placed = Vec::from_iter(
             points.iter().map(|&[x, y, value]| (plot.place(self.projection.forward([x, y])), value)),
         );
@@ -234,14 +244,15 @@ impl Frame {
             let [column, row] = [(0, across), (1, down)]
                 .map(|(axis, count)| ((at[axis] / plot.size[axis] * count as f64) as usize).min(count - 1));
             let (sum, count) = &mut sums[row * across + column];
-            (*sum, *count) = (*sum + value, *count + 1.0);
+            if *count == 0.0 || colouring.ramp != Ramp::Signed {
+                (*sum, *count) = (*sum + value, *count + 1.0);
+            }
         }
-        let power = if colouring.ramp == Ramp::Signed { 0.5 } else { 1.0 };
         Self::paint(
             &mut plot,
             colouring,
             across,
-            &Vec::from_iter(sums.iter().map(|(sum, count): &(f64, f64)| sum / count.powf(power))),
+            &Vec::from_iter(sums.iter().map(|(sum, count)| sum / count)),
         );
         self.finish(plot, name)
     }

@@ -1,6 +1,6 @@
 //! Names with their units. Where a file gave none, a unit is named after its column.
 
-use fieldwalk_data::{Crs, Inverse};
+use fieldwalk_data::Crs;
 use fieldwalk_models::Geometry;
 
 use crate::coordinates::degree_axes;
@@ -36,12 +36,7 @@ impl<'a> Labels<'a> {
     }
 
     fn response_units(&self) -> String {
-        let is_plain = self.reader.formula.inverse() == Some(Inverse::Identity);
-        self.reader.response_units(false).cloned().unwrap_or(format!(
-            "{}{}",
-            if is_plain { "units of " } else { "" },
-            self.response_name()
-        ))
+        self.reader.response_units(false).cloned().unwrap_or(self.response_name())
     }
 
     fn coordinate_units(&self, axis: usize) -> Option<String> {
@@ -65,7 +60,15 @@ impl<'a> Labels<'a> {
     }
 
     pub fn variance(&self, name: &str) -> String {
-        with(name, Some(format!("{}, squared", self.response_units())))
+        let units = self.response_units();
+        with(
+            name,
+            Some(if units.contains([' ', '/', '*', '-']) {
+                format!("({units})²")
+            } else {
+                format!("{units}²")
+            }),
+        )
     }
 
     pub fn parameter(&self, name: &str) -> String {

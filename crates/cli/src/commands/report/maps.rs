@@ -25,7 +25,7 @@ const LOOKED_UP: (Option<usize>, usize, usize) = (None, 160_000, 300_000);
 /// The pixels of all steps' data.
 const DATA_PIXELS: usize = 400_000;
 const CURVE_POINTS: usize = 400;
-const RESIDUAL: &str = "leave-one-out error (standard deviations)";
+const RESIDUAL: &str = "leave-one-out error / its sd";
 
 /// A time, or else a value of the third coordinate, with the observations that are shown there.
 struct Step {
@@ -245,19 +245,10 @@ impl<'a> Atlas<'a> {
             .map(|step| self.layers(predictor, &places, step))
             .collect::<Result<Vec<_>>>()?;
         let layer = |at: usize| all.iter().flat_map(move |layers| layers[at].iter().copied());
-        let of_data = Colouring::new(Ramp::Value, &label, response.iter().copied());
-        let (mean_title, of_mean) = match self.has_covariates() {
-            true => ("Posterior mean at average covariates", Colouring::new(Ramp::Value, &label, layer(0))),
-            false => ("Posterior mean", of_data.clone()),
-        };
-        let mut surfaces = vec![
-            (0, [mean_title.to_owned(), "mean".into()], of_mean),
-            (
-                1,
-                ["Posterior standard deviation".into(), "sd".into()],
-                Colouring::new(Ramp::Spread, &format!("sd of {label}"), layer(1)),
-            ),
-        ];
+        let mean_title =
+            if self.has_covariates() { "Posterior mean at average covariates" } else { "Posterior mean" };
+        let of_sd = Colouring::new(Ramp::Spread, &format!("sd of {label}"), layer(1));
+        let mut surfaces = vec![(1, ["Posterior standard deviation".into(), "sd".into()], of_sd)];
         for (name, at) in predictor.local_names().into_iter().zip(2..).filter(|(name, _)| name != "likeliest")
         {
             let (title, colouring) = match name.strip_prefix("weight_") {
@@ -282,7 +273,21 @@ impl<'a> Atlas<'a> {
                     DATA_PIXELS / self.steps.len().max(2),
                 )
             };
-            let mut figures = vec![points(["Data", "data"], &of_data, response)];
+            // The data and the mean share a scale where they are of the same thing.
+            let (data, means) = (step.members.iter().map(|&row| response[row]), layers[0].iter().copied());
+            let [of_data, of_mean] = match self.has_covariates() {
+                true => {
+                    [Colouring::new(Ramp::Value, &label, data), Colouring::new(Ramp::Value, &label, means)]
+                }
+                false => {
+                    [(); 2].map(|()| Colouring::new(Ramp::Value, &label, data.clone().chain(means.clone())))
+                }
+            };
+            let [title, name] = self.titled([mean_title, "mean"], step);
+            let mut figures = vec![
+                points(["Data", "data"], &of_data, response),
+                frame.surface([&title, &name], &of_mean, grid[0], &layers[0]),
+            ];
             for (at, [title, name], colouring) in &surfaces {
                 let [title, name] = self.titled([title, name], step);
                 figures.push(frame.surface([&title, &name], colouring, grid[0], &layers[*at]));
@@ -324,6 +329,10 @@ impl<'a> Atlas<'a> {
             let surface = if flags.parsed_geometry() == Geometry::Sphere { Surface::Sphere } else { flat };
             let frame =
                 Frame::new(surface, [xs, ys], [&self.labels.coordinate(0), &self.labels.coordinate(1)]);
+            caption.extend(
+                (self.steps.len() > 1)
+                    .then_some("The data and the mean have a scale of their own at each step."),
+            );
             caption.push(frame.caption());
             caption.extend(
                 (data.times.is_some() && data.coordinates.len() > 2)

@@ -11,7 +11,7 @@ use fieldwalk_report::{Page, Standing, checks};
 
 use super::labels::Labels;
 use super::maps::Atlas;
-use super::verdict::Judgement;
+use super::verdict::{Judgement, strays};
 use crate::config;
 use crate::console::{Console, duration, shell_quoted, shell_word};
 use crate::description::Description;
@@ -24,10 +24,14 @@ use crate::stored::Fitted;
 /// The most variables that get figures, and the most pairs of them.
 const VARIABLES: usize = 12;
 const PAIRS: usize = 12;
+const COMMAND_WIDTH: usize = 80;
 
 /// The command whose flags are the run's resolved ones.
 fn command(path: &Path, description: &Description) -> Result<String> {
-    let keys = description.to_toml().parse().map_err(Failure::input)?;
+    let mut keys: toml::Table = description.to_toml().parse().map_err(Failure::input)?;
+    for (_, list) in keys.iter_mut().filter(|(key, _)| ["coords", "area", "basis"].contains(&key.as_str())) {
+        *list = config::typed(list).into();
+    }
     let word = |flag: std::ffi::OsString| match flag
         .to_string_lossy()
         .split_once('=')
@@ -36,8 +40,15 @@ fn command(path: &Path, description: &Description) -> Result<String> {
         Some((name, value)) => format!("{name}={}", shell_quoted(value)),
         None => shell_quoted(&flag.to_string_lossy()),
     };
-    let flags = Vec::from_iter(config::flags(&Description::command(), &keys)?.into_iter().map(word));
-    Ok(format!("fieldwalk fit {} -o {}", flags.join(" "), shell_word(&path.to_string_lossy())))
+    let words = config::flags(&Description::command(), &keys)?.into_iter().map(word);
+    let mut lines = vec!["fieldwalk fit".to_owned()];
+    for word in words.chain([format!("-o {}", shell_word(&path.to_string_lossy()))]) {
+        match lines.last_mut() {
+            Some(line) if line.len() + word.len() < COMMAND_WIDTH => *line += &format!(" {word}"),
+            _ => lines.push(word),
+        }
+    }
+    Ok(lines.join(" \\\n  "))
 }
 
 /// The places of those that mix worst, half and half with the first of each name.
@@ -63,7 +74,7 @@ fn describe_model(
     let flags = &fitted.description.model;
     page.section("The model");
     page.paragraph(&format!(
-        "{}, with the formula {}. It has {} observations at {}. Sampling took {}.",
+        "The model is {}, with the formula {}. It has {} observations at {}. Sampling took {}.",
         flags.headline(),
         flags.formula.as_deref().unwrap_or_default(),
         fitted.dataset.len(),
@@ -96,17 +107,16 @@ fn show_checks(page: &mut Page, fitted: &Fitted, labels: &Labels<'_>, own: &Chec
     if own.variogram.is_empty() {
         return page.paragraph("There are too few pairs of places for a variogram.");
     }
-    let outside =
-        own.variogram.iter().filter(|bin| !(bin.band[0]..=bin.band[2]).contains(&bin.observed)).count();
     page.paragraph(&format!(
         "The variogram is of least-squares residuals{}. Its band is that of {} data sets drawn from the posterior at the same sites \
-         and treated alike. The data leaves it at {outside} of {} distances; neighbouring distances stray together.",
+         and treated alike. The data leaves it at {} of {} distances; neighbouring distances stray together.",
         if fitted.dataset.times.is_some() { ", over the pairs that are nearest in time" } else { "" },
         own.replicates,
+        strays(own),
         own.variogram.len()
     ));
     let bins = Vec::from_iter(own.variogram.iter().map(|bin| (bin.distance, bin.observed, bin.band)));
-    page.panels([checks::variogram(&bins, &labels.distance("distance"), &labels.variance("semivariance"))]);
+    page.plates([checks::variogram(&bins, &labels.distance("distance"), &labels.variance("semivariance"))]);
 }
 
 fn show_chains(page: &mut Page, fitted: &Fitted, labels: &Labels<'_>, (draws, verdict): (&Draws, &Verdict)) {
@@ -159,7 +169,10 @@ pub fn page(path: &Path, times: &[String]) -> Result<Page> {
     let mut judgement = Judgement::default();
     judgement.convergence(path, &draws, &verdict);
     match &checks {
-        Ok(checks) => judgement.calibration(checks, &fitted.dataset.rows),
+        Ok(checks) => {
+            judgement.calibration(checks, &fitted.dataset.rows);
+            judgement.variogram(checks);
+        }
         Err(error) => judgement.unchecked(&error.to_string()),
     }
     LeastSquares::new(&observations)

@@ -136,7 +136,7 @@ pub fn page(folder: &Path) -> Result<Page> {
         detail: detail.to_owned(),
     });
     for (column, more_is_better, claim, unit) in [
-        (SPEED, true, "The fastest", "effective draws per second"),
+        (SPEED, true, "The fastest", "rate of effective draws per second"),
         ("crps", false, "The best on the test data", "CRPS"),
     ] {
         if let Some(best) = results
@@ -145,9 +145,8 @@ pub fn page(folder: &Path) -> Result<Page> {
             .filter(|best| best.values.iter().all(|value| value.1))
         {
             let detail = format!(
-                "It has {} {unit}, over {} run(s).",
-                rounded(Some(mean(best)), Some(mean(best))),
-                best.values.len()
+                "Its {unit} is {}, averaged over its seeds.",
+                rounded(Some(mean(best)), Some(mean(best)))
             );
             page.finding(&Finding {
                 standing: Standing::Good,
@@ -194,7 +193,7 @@ pub fn page(folder: &Path) -> Result<Page> {
             (column == "coverage").then_some(0.95),
         )
     };
-    page.panels(MEASURES.into_iter().filter_map(figure));
+    page.plates(MEASURES.into_iter().filter_map(figure));
     page.section("Every run");
     page.table(&results.rows(), results.varied.len() + 2);
     Ok(page)

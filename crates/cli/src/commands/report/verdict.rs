@@ -31,6 +31,11 @@ fn sentence(clause: &str) -> String {
     format!("{}{rest}.", first.to_uppercase())
 }
 
+/// The distances at which the data's variogram is outside its band.
+pub fn strays(checks: &Checks) -> usize {
+    checks.variogram.iter().filter(|bin| !(bin.band[0]..=bin.band[2]).contains(&bin.observed)).count()
+}
+
 impl Judgement {
     fn find(&mut self, standing: Standing, headline: &str, detail: String) {
         self.findings.push(Finding { standing, headline: headline.to_owned(), detail });
@@ -81,9 +86,11 @@ impl Judgement {
                 "It is not well calibrated: errors are mostly smaller than it says, and sometimes far larger.",
                 HEAVY_TAILS,
             ),
-            (-1.0, _) | (_, -1.0) => {
-                ("It is not calibrated: its intervals are too narrow.", OTHER_COVARIANCE)
-            }
+            (-1.0, 0.0 | 1.0) => (
+                "It is not well calibrated: its errors are not shaped like a normal distribution.",
+                HEAVY_TAILS,
+            ),
+            (_, -1.0) => ("It is not calibrated: its intervals are too narrow.", OTHER_COVARIANCE),
             _ => ("It is not calibrated: its intervals are too wide.", OTHER_COVARIANCE),
         };
         self.find(Standing::Doubtful, headline, detail);
@@ -102,6 +109,18 @@ impl Judgement {
                 errors().count(),
                 row + 1
             ));
+        }
+    }
+
+    pub fn variogram(&mut self, checks: &Checks) {
+        if 2 * strays(checks) > checks.variogram.len() {
+            let detail = format!(
+                "The data's variogram leaves the posterior's band at {} of {} distances, so intervals further from the data may be off.",
+                strays(checks),
+                checks.variogram.len()
+            );
+            self.find(Standing::Doubtful, "The covariance does not fit at every distance.", detail);
+            self.steps.push("Try a sum of a short and a long covariance, as in `--cov \"exponential + exponential\"`, or a trend in the formula.".to_owned());
         }
     }
 

@@ -1,0 +1,114 @@
+"""Each model's report in a real browser: no errors, no requests, every figure drawn, and users' text still text."""
+
+import shutil
+from xml.etree import ElementTree
+
+import h5py
+import numpy as np
+import pandas as pd
+import pytest
+from conftest import MEUSE
+from playwright.sync_api import sync_playwright
+
+PHONE = {"width": 375, "height": 700}
+HOSTILE = "</svg><img src=x onerror=alert(1)>&'\"$(touch pwned)"
+KINDS = "trace ranks autocorrelation posterior pair rhat ess variogram calibration map-mean map-sd map-residuals"
+FAULTS = """() => [...document.querySelectorAll('figure')].filter(figure => figure.offsetParent).flatMap(figure => {
+    const frame = figure.getBoundingClientRect(), marks = figure.querySelector('.marks').getBBox();
+    const isCut = box => box.left < frame.left - 1 || box.right > frame.right + 1
+        || box.top < frame.top - 1 || box.bottom > frame.bottom + 1;
+    const cut = [...figure.querySelectorAll('text')].filter(text => isCut(text.getBoundingClientRect()));
+    const isDrawn = marks.width > 20 && marks.height > 0
+        && !/NaN|inf\\b/.test(figure.innerHTML.replace(/"data:.*?"/g, ''));
+    return [...cut.map(text => `${figure.id} cuts ${text.textContent}`), ...(isDrawn ? [] : [`${figure.id} is blank`])];
+})"""
+DECODE = """() => Promise.all([...document.querySelectorAll('image')].map(
+    image => Object.assign(new Image(), {src: image.href.baseVal}).decode()))"""
+
+
+@pytest.fixture(scope="module")
+def browser():
+    quiet = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--no-first-run"]
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=shutil.which("chromium"), args=quiet)
+
+
+def opened(browser, folder, source, *flags):
+    folder.fieldwalk("report", source, *flags, "-o", "report.html", "--force")
+    page, events = browser.new_page(viewport=PHONE), []
+    for event in ["console", "pageerror", "dialog", "request"]:
+        page.on(event, events.append)
+    page.goto((folder / "report.html").as_uri())
+    page.evaluate(DECODE)
+    assert page.evaluate(FAULTS) == []
+    assert page.evaluate("document.documentElement.scrollWidth") <= PHONE["width"]
+    assert [event for event in events if not getattr(event, "url", "").startswith("data:")] == events[:1]
+    assert page.locator("h2").first.text_content() == "Verdict"
+    return page
+
+
+def names(page):
+    return page.locator("figure").evaluate_all("figures => figures.map(figure => figure.id)")
+
+
+@pytest.mark.parametrize(
+    ("model", "where", "flags"),
+    [
+        ("exact", ["--random=80", "--coords=x"], []),
+        ("nngp", ["--random=2500", "--coords=lon,lat", "--geometry=sphere"], []),
+        ("sfsa", ["--random=200", "--coords=x,y,z"], []),
+        ("spectral", ["--grid=16x12", "--coords=x,y"], []),
+        ("mixture", ["--grid=12x12", "--coords=x,y"], ["--field-thin=2", "--padding=0.5"]),
+        ("fused", ["--random=150", "--coords=x,y"], []),
+        ("frk", ["--random=300", "--coords=lon,lat", "--geometry=sphere", "--bounds=150,220,40,85"], []),
+    ],
+)
+def test_each_model(browser, folder, model, where, flags):
+    reach = 2000 if "--geometry=sphere" in where else 0.2
+    folder.fieldwalk("simulate", *where, "--fix=variance=1", f"--fix=range={reach}", "--fix=nugget=0.1", "-o", "d.csv")
+    flags = [*where[1:3], *flags, "--model", model, "--chains=2", "--draws=12", "--warmup=5"]
+    folder.fieldwalk("fit", "d.csv", "--formula", "value ~ 1", *flags, "-o", "run.nc")
+    page = opened(browser, folder, "run.nc", "--figures", "figures")
+    kinds = KINDS.split() + (["map-local-range", "map-weight-3"] if model == "mixture" else [])
+    assert [kind for kind in kinds if not any(name.startswith(kind) for name in names(page))] == []
+    assert "has not converged" in page.locator(".finding").first.text_content()
+    assert sorted(path.stem for path in (folder / "figures").iterdir()) == sorted(names(page))
+    for path in (folder / "figures").iterdir():
+        ElementTree.parse(path)
+
+
+def test_the_menu_chooses_a_time(browser, folder):
+    table = pd.read_csv(folder / "meuse.csv")
+    table.assign(day=[f"2024-01-0{1 + row % 3}" for row in table.index]).to_csv(folder / "meuse.csv")
+    folder.fieldwalk("fit", *MEUSE, "--time", "day", "--draws", 10, "-o", "run.nc")
+    page = opened(browser, folder, "run.nc")
+    page.select_option("select", "2024-01-03")
+    assert page.locator("[id^=map-mean]:visible").get_attribute("id") == "map-mean-2024-01-03"
+    assert page.evaluate(FAULTS) == []
+    assert "map-sd-2024-01-09" in names(opened(browser, folder, "run.nc", "--at-time", "9 Jan 2024"))
+
+
+def test_text_stays_text_and_the_command_reproduces_the_run(browser, folder):
+    table = pd.read_csv(folder / "meuse.csv").rename(columns={"zinc": HOSTILE})
+    table.assign(soil=np.where(table.ffreq > 1, HOSTILE, "!")).to_csv(folder / "<b>'.csv")
+    formula = f"log(`{HOSTILE}`) ~ soil"
+    folder.fieldwalk(
+        "fit", "<b>'.csv", "--formula", formula, "--coords", "x,y", "--prior=range=gamma(2,4)", "-o", "r.nc"
+    )
+    page = opened(browser, folder, "r.nc")
+    assert page.locator("h1").text_content() == formula and page.locator("img, b").count() == 0
+    assert "has converged" in page.locator(".finding").first.text_content()
+    (folder / "r.nc").rename(folder / "first.nc")
+    folder.run("sh", "-c", page.locator("pre").last.text_content())
+    with h5py.File(folder / "first.nc") as first, h5py.File(folder / "r.nc") as second:
+        np.testing.assert_array_equal(first["posterior/range"], second["posterior/range"])
+    assert not (folder / "pwned").exists()
+
+
+def test_a_study(browser, folder):
+    study = "data = 'meuse.csv'\ntest = 'meuse.csv'\ncoords = 'x,y'\ndraws = 20\nformula = 'log(zinc) ~ dist'\n[grid]\n"
+    (folder / "s.toml").write_text(study + "model = ['exact', 'nngp']\nseed = [1, 2]\ncov = ['matern(1.5)', '<i>']\n")
+    folder.fieldwalk("study", "s.toml", "-o", "study")
+    page = opened(browser, folder, "study")
+    assert names(page) == ["ess-per-second", "crps", "rmse", "coverage"]
+    assert page.locator("tr").count() == 9 and page.locator("i").count() == 0
