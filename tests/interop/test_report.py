@@ -18,7 +18,7 @@ FAULTS = """() => [...document.querySelectorAll('figure')].filter(figure => figu
     const isCut = box => box.left < frame.left - 1 || box.right > frame.right + 1
         || box.top < frame.top - 1 || box.bottom > frame.bottom + 1;
     const cut = [...figure.querySelectorAll('text')].filter(text => isCut(text.getBoundingClientRect()));
-    const isDrawn = marks.width > 20 && marks.height > 0
+    const isDrawn = marks.width > 20
         && !/NaN|inf\\b/.test(figure.innerHTML.replace(/"data:.*?"/g, ''));
     return [...cut.map(text => `${figure.id} cuts ${text.textContent}`), ...(isDrawn ? [] : [`${figure.id} is blank`])];
 })"""

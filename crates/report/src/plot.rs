@@ -25,18 +25,32 @@ pub(crate) fn text(at: [f64; 2], anchor: &str, content: &str) -> String {
     format!(r#"<text x="{:.1}" y="{:.1}" text-anchor="{anchor}">{}</text>"#, at[0], at[1], escaped(content))
 }
 
+fn letter_width(letter: char) -> f64 {
+    match letter {
+        'i' | 'j' | 'l' | 'f' | 't' | 'r' | ' ' | '(' | ')' | '[' | ']' | '.' | ',' | '-' => 4.4,
+        'a'..='z' | '0'..='9' | '_' if !"mw".contains(letter) => 7.4,
+        ..'\u{2000}' => 10.0,
+        _ => 13.0,
+    }
+}
+
 /// Broken at spaces into at most `most` lines that fit `width`.
 pub(crate) fn wrapped(content: &str, width: f64, most: usize) -> Vec<String> {
-    let (room, mut rest, mut lines) =
-        ((width / LETTER).max(4.0) as usize, Vec::from_iter(content.chars()), Vec::new());
-    while rest.len() > room && lines.len() + 1 < most {
-        let end =
-            rest[..=room].iter().rposition(|letter| *letter == ' ').filter(|end| *end > 0).unwrap_or(room);
+    let (mut rest, mut lines) = (Vec::from_iter(content.chars()), Vec::new());
+    loop {
+        let ends = rest.iter().scan(0.0, |end, letter| {
+            *end += letter_width(*letter);
+            Some(*end)
+        });
+        let room = ends.take_while(|end| *end <= width).count();
+        if room == rest.len() || lines.len() + 1 == most {
+            let cut = (room < rest.len()).then_some('…');
+            lines.push(String::from_iter(rest[..room - usize::from(cut.is_some())].iter().chain(&cut)).trim().to_owned());
+            return lines;
+        }
+        let end = rest[..=room].iter().rposition(|letter| *letter == ' ').filter(|end| *end > 0).unwrap_or(room);
         lines.push(String::from_iter(rest.drain(..end)).trim().to_owned());
     }
-    let kept = if rest.len() > room + 1 { room - 1 } else { rest.len() };
-    lines.push(String::from_iter(rest[..kept].iter().chain(rest.get(kept).map(|_| &'…'))).trim().to_owned());
-    lines
 }
 
 /// In a legend.
@@ -190,7 +204,7 @@ impl Plot {
 
     /// The title and the legend, and the height that they take.
     fn heading(&self) -> (String, f64) {
-        let (lines, mut svg) = (wrapped(&self.title, WIDTH - 40.0, 2), String::new());
+        let (lines, mut svg) = (wrapped(&self.title, WIDTH - 55.0, 2), String::new());
         let (mut x, mut y) = (f64::INFINITY, LINE * lines.len() as f64);
         for (colour, mark, label) in &self.legend {
             let width = 28.0 + LETTER * label.chars().count() as f64;
@@ -220,7 +234,7 @@ impl Plot {
                 svg += &text([x, height + 17.0], "middle", &label);
             }
             below = 18.0;
-            for line in wrapped(&self.x.label, WIDTH - 60.0, 2) {
+            for line in wrapped(&self.x.label, width.max(200.0) + 20.0, 2) {
                 below += LINE;
                 svg += &text([0.5 * width, height + below], "middle", &line);
             }

@@ -21,6 +21,8 @@ type Merit = (usize, bool, bool, bool, Reverse<u64>);
 pub(super) struct Dialect {
     pub(super) separator: u8,
     pub(super) header: Vec<String>,
+    /// The wanted names in it.
+    pub(super) found: usize,
     /// The header's first byte, and the lines before it.
     pub(super) start: (usize, u64),
     pub(super) has_row_names: bool,
@@ -58,8 +60,8 @@ fn line_starts(text: &[u8]) -> impl Iterator<Item = usize> {
     std::iter::once(0).chain(ends.map(|at| at + 1))
 }
 
-/// The line and separator that give the most wanted names, over rows of their width.
-fn find_header(text: &[u8], request: &Request) -> Option<(u8, (usize, u64))> {
+/// The most wanted names in any line, with its separator and start. Of equals, it takes one over rows of its width.
+fn find_header(text: &[u8], request: &Request) -> Option<(usize, u8, (usize, u64))> {
     let wanted = Vec::from_iter(request.distinct_columns().map(|name| folded(name)));
     let mut best: Option<(Merit, _)> = None;
     for (start, lines) in line_starts(text).take(DEEPEST_HEADER).zip(0..) {
@@ -74,8 +76,7 @@ fn find_header(text: &[u8], request: &Request) -> Option<(u8, (usize, u64))> {
             let fits =
                 |row: Record| row.len() >= first.filled().min(header.len()) && row.filled() <= header.len();
             let rows = Vec::from_iter(records.filter(|row| !row.is_hashed).take(WITNESSES));
-            let is_even = rows.iter().all(|row| row.filled() == header.len() + 1 && first.filled() > 1)
-                || rows.into_iter().all(fits);
+            let is_even = rows.iter().all(|row| row.len() == header.len() + 1 && first.filled() > 1) || rows.into_iter().all(fits);
             let merit = (found, is_even, first.filled() > 1, !first.is_hashed, Reverse(lines));
             if best.as_ref().is_none_or(|(most, _)| merit > *most) {
                 best = Some((merit, (separator, (start, lines))));
@@ -85,19 +86,23 @@ fn find_header(text: &[u8], request: &Request) -> Option<(u8, (usize, u64))> {
             break;
         }
     }
-    best.map(|(_, place)| place)
+    best.map(|(merit, (separator, start))| (merit.0, separator, start))
+}
+
+fn named_width(header: &[String]) -> usize {
+    header.iter().rposition(|name| !name.trim().is_empty()).map_or(0, |last| last + 1)
 }
 
 /// R's `write.table` leaves its row names without a heading. An unquoted decimal comma also adds a field.
-fn has_row_names(rows: &[&Record], width: usize, separator: u8) -> bool {
+fn has_row_names(rows: &[&Record], header: &[String], separator: u8) -> bool {
     let names = Vec::from_iter(rows.iter().map(|row| row.text(0)));
     let numbers: Option<Vec<u64>> = names.iter().map(|name| name.parse().ok()).collect();
     let are_names = rows.iter().all(|row| row.starts_quoted)
         || (separator != b',' || rows.iter().any(|row| row.bytes.contains(&b'.')))
             && numbers
                 .map_or(!names.iter().any(|name| Notation::is_numeric(name)), |numbers| numbers.is_sorted());
-    rows.iter().all(|row| row.len() > width && row.filled() <= width + 1)
-        && 2 * rows.iter().filter(|row| row.filled() > width).count() > rows.len()
+    rows.iter().all(|row| row.len() > header.len() && row.filled() <= named_width(header) + 1)
+        && rows.iter().any(|row| row.filled() > named_width(header))
         && are_names
         && std::collections::HashSet::<&String>::from_iter(&names).len() == names.len()
 }
@@ -115,19 +120,19 @@ fn holds_units(first: &Record, next: &Record) -> bool {
 impl Dialect {
     /// From whole lines. `None` if all are blank.
     pub(super) fn detect(text: &[u8], request: &Request) -> Option<Self> {
-        let (separator, start) = find_header(text, request)?;
+        let (found, separator, start) = find_header(text, request)?;
         let mut records = records(&text[start.0..], separator, start.1);
         let mut header = names(&records.next()?, separator, request);
         let mut rows = Vec::from_iter(records);
         let plain = Vec::from_iter(rows.iter().filter(|row| !row.is_hashed));
-        let has_row_names = has_row_names(&plain, header.len(), separator);
+        let has_row_names = has_row_names(&plain, &header, separator);
         if has_row_names {
             header.insert(0, String::new());
         }
         let hashes_are_data =
             2 * plain.iter().filter(|row| Notation::is_numeric(&row.text(0))).count() <= plain.len();
         let mut dialect =
-            Self { separator, header, start, has_row_names, hashes_are_data, units: None, rows: Vec::new() };
+            Self { separator, header, found, start, has_row_names, hashes_are_data, units: None, rows: Vec::new() };
         rows.retain(|row| !dialect.is_comment(row));
         if rows.len() >= 2 && holds_units(&rows[0], &rows[1]) {
             dialect.units = Some(rows.remove(0));
@@ -137,7 +142,7 @@ impl Dialect {
 
     /// The fields that a row must have: those up to the last with a name.
     pub(super) fn named_width(&self) -> usize {
-        self.header.iter().rposition(|name| !name.trim().is_empty()).map_or(0, |last| last + 1)
+        named_width(&self.header)
     }
 
     /// Whether a line has the width of a row, and a number.
