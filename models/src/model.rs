@@ -1,7 +1,9 @@
 //! What every spatial model can do.
 
+use std::sync::Arc;
+
 use fieldwalk_chains::{Array, Draws, Source, Variable};
-use fieldwalk_samplers::Sample;
+use fieldwalk_samplers::{Helpers, Sample};
 
 use crate::checks::Inspector;
 use crate::error::{Result, refuse};
@@ -157,6 +159,22 @@ pub trait SpatialModel: Sync {
     /// Searches the posterior. Gives up soon after `cancelled` returns true.
     fn pilot(&self, seed: u64, cancelled: &(dyn Fn() -> bool + Sync)) -> Result<Vec<f64>>;
 
+    /// Splits its likelihood with the same model in other processes, and changes no bit of it. From then on the team's
+    /// leader can only search and sample, without pointwise densities, and the others can only [`Self::help`].
+    fn share(&mut self, _helpers: Arc<Helpers>) -> Result<()> {
+        refuse!(
+            "only the likelihoods of nngp, sfsa and fused with --blocks can be split; use one of those, or one rank a chain"
+        )
+    }
+
+    /// Frees whatever a shared model no longer needs, now that the search is over.
+    fn settle(&mut self, _pilot: &[f64]) -> Result<()> {
+        Ok(())
+    }
+
+    /// Works out its share of the likelihood for the leader, until that dismisses it.
+    fn help(&self) {}
+
     /// What the search chose on the user's behalf.
     fn notes(&self, _pilot: &[f64]) -> Result<Vec<String>> {
         Ok(Vec::new())
@@ -212,6 +230,15 @@ pub trait SpatialModel: Sync {
     ) -> Result<Box<dyn Predictor + '_>> {
         self.predictor(pilot, draws, count)
     }
+}
+
+pub(crate) fn check_whole(is_whole: bool, options: SamplerOptions) -> Result<()> {
+    if options.log_likelihood && !is_whole {
+        refuse!(
+            "pointwise densities need every observation in one process; do without them, or do not share the model"
+        );
+    }
+    Ok(())
 }
 
 /// Predicts at new sites. The distribution at one site does not depend on which others are asked for.

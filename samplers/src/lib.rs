@@ -19,6 +19,7 @@ mod pilot;
 mod slice;
 mod stream;
 mod tape;
+mod team;
 mod update;
 
 pub use block::{Block, Rejection};
@@ -32,4 +33,5 @@ pub use pilot::Pilot;
 pub use slice::Slice;
 pub use stream::{Purpose, Stream, normals, stream};
 pub use tape::Tape;
+pub use team::{Helpers, Team, Wire};
 pub use update::{Step, Sweep, Update, WarmupStage};

@@ -6,7 +6,9 @@ use std::sync::OnceLock;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
 use fieldwalk_chains::Journal;
+use fieldwalk_samplers::Team;
 
+use crate::cluster::{resume_elsewhere, world};
 use crate::commands::resume::resume;
 use crate::console::Console;
 use crate::failure::{Failure, Result};
@@ -14,31 +16,46 @@ use crate::flags::LengthFlags;
 use crate::output::lock;
 use crate::session::{Session, interrupted};
 
-/// Does `count` jobs, `workers` at a time, each on as many threads as `threads` gives for its place. Even a panic ends
-/// only its own job. A job that was interrupted, or never began, gives `None`.
+/// Does `work` on a thread pool of its own, and keeps even a panic from ending the rest.
+pub fn isolated<T: Send>(threads: usize, work: impl FnOnce() -> Result<T> + Send) -> Result<T> {
+    let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build().map_err(Failure::run)?;
+    let crashed = |_| Err(Failure::run("fieldwalk crashed; please report this"));
+    pool.install(|| std::panic::catch_unwind(AssertUnwindSafe(work)).unwrap_or_else(crashed))
+}
+
+/// Where a job's run is sampled: on a rank, with at most so many threads.
+#[derive(Clone, Copy)]
+pub struct Seat {
+    rank: usize,
+    threads: usize,
+}
+
+impl Seat {
+    pub const HERE: Self = Self { rank: 0, threads: 1 };
+}
+
+/// Does `count` jobs, `workers` at a time on this rank and one on each other. `threads` gives those of the job at a
+/// place, and the most that another rank may use. A job that was interrupted, or never began, gives `None`.
 pub fn side_by_side<T: Send + Sync>(
     (count, workers): (usize, usize),
-    threads: impl Fn(usize) -> usize + Sync,
-    job: impl Fn(usize) -> Result<Option<T>> + Sync,
+    threads: impl Fn(usize) -> [usize; 2] + Sync,
+    job: impl Fn(usize, Seat) -> Result<Option<T>> + Sync,
     announce: impl Fn(usize, &Result<T>) + Sync,
 ) -> Vec<Option<Result<T>>> {
     let (next, slots) = (AtomicUsize::new(0), Vec::from_iter((0..count).map(|_| OnceLock::new())));
-    let work = || {
+    let work = |rank: usize| {
         while let place = next.fetch_add(1, Ordering::Relaxed)
             && place < count
             && !interrupted()
         {
-            let pool =
-                rayon::ThreadPoolBuilder::new().num_threads(threads(place)).build().map_err(Failure::run);
-            let crashed = |_| Err(Failure::run("fieldwalk crashed; please report this"));
-            let isolated =
-                || std::panic::catch_unwind(AssertUnwindSafe(|| job(place))).unwrap_or_else(crashed);
-            let result = pool.and_then(|pool| pool.install(isolated)).transpose();
+            let [here, elsewhere] = threads(place);
+            let result = isolated(here, || job(place, Seat { rank, threads: elsewhere })).transpose();
             result.iter().for_each(|result| announce(place, result));
             slots[place].get_or_init(|| result);
         }
     };
-    std::thread::scope(|scope| (0..workers).for_each(|_| drop(scope.spawn(work))));
+    let ranks = std::iter::repeat_n(0, workers).chain(1..world().map_or(1, Team::size));
+    std::thread::scope(|scope| ranks.for_each(|rank| drop(scope.spawn(move || work(rank)))));
     slots.into_iter().map(|slot| slot.into_inner().flatten()).collect()
 }
 
@@ -55,12 +72,20 @@ impl Session {
     }
 
     /// Fits it, or carries it on, or finds it done. False if it was interrupted.
-    pub fn complete(self, path: &Path, afresh: bool) -> Result<bool> {
-        let outcome = if afresh || !(path.exists() || Journal::exists(path)) {
+    pub fn complete(self, path: &Path, afresh: bool, seat: Seat) -> Result<bool> {
+        let is_new = afresh || !(path.exists() || Journal::exists(path));
+        if let Some(world) = world().filter(|_| seat.rank > 0 && (is_new || Journal::exists(path))) {
+            if is_new {
+                lock(path)?.start(&self.header)?;
+            }
+            drop(self);
+            return resume_elsewhere(world, seat.rank, path, seat.threads);
+        }
+        let outcome = if is_new {
             Some(self.start(path, &lock(path)?)?)
         } else if Journal::exists(path) {
             drop(self);
-            resume(path, &LengthFlags::default(), Console::QUIET)?.map(|(outcome, _)| outcome)
+            resume(path, &LengthFlags::default(), None, Console::QUIET)?.map(|(outcome, _)| outcome)
         } else {
             None
         };

@@ -279,6 +279,15 @@ pub struct ModelFlags {
     pub table: TableFlags,
 }
 
+/// Like `--threads`, it changes no draw, so a run does not store it.
+#[derive(Args, Clone, Copy)]
+#[command(next_help_heading = "Cluster")]
+pub struct RankFlags {
+    /// Under mpirun, split each likelihood over this many ranks; for nngp, sfsa, and fused with --blocks
+    #[arg(long, value_name = "N", default_value = "1", value_parser = count(1, 1 << 20))]
+    pub ranks_per_chain: usize,
+}
+
 /// The thresholds of convergence.
 #[derive(Args, Clone, Debug, Default, PartialEq, Serialize)]
 pub struct CriteriaFlags {

@@ -1,6 +1,7 @@
 //! The `fieldwalk` command.
 
 mod batch;
+mod cluster;
 mod commands;
 mod companions;
 mod config;
@@ -24,12 +25,14 @@ mod scale;
 mod scoring;
 mod session;
 mod simulations;
+mod slurm;
 mod stored;
 mod table_flags;
 
 use std::process::ExitCode;
 
 use clap::{Parser, Subcommand};
+use cluster::Intent;
 use commands::{
     compare, cv, estimate, export, fit, loglik, merge, predict, report, resume, score, simulate, study,
     summary,
@@ -46,7 +49,7 @@ use failure::{Result, Status};
 struct Cli {
     #[command(subcommand)]
     command: Command,
-    /// Threads to use; they never change a result [default: every CPU that the process may use]
+    /// Threads to use; they never change a result [default: the CPUs that the process or its job was given]
     #[arg(long, global = true, value_name = "N", value_parser = flags::count(1, 4096))]
     threads: Option<usize>,
     /// The memory that may be used, as in 16G; work that needs more is refused [default: what the machine and its cgroup allow]
@@ -72,16 +75,40 @@ enum Command {
     Study(study::Arguments),
 }
 
+impl Command {
+    fn intent(&self) -> Intent<'_> {
+        let writes = match self {
+            Self::Fit(arguments) => return arguments.intent(),
+            Self::Study(arguments) => return arguments.intent(),
+            Self::Cv(arguments) => Some(arguments.keep.as_deref().unwrap_or(".fieldwalk-cv".as_ref())),
+            Self::Resume(arguments) => Some(arguments.run.as_path()),
+            Self::Predict(predict::Arguments { output, .. })
+            | Self::Report(report::Arguments { output, .. })
+            | Self::Compare(compare::Arguments { output, .. })
+            | Self::Estimate(estimate::Arguments { output, .. })
+            | Self::Simulate(simulate::Arguments { output, .. })
+            | Self::Export(export::Arguments { output, .. })
+            | Self::Merge(merge::Arguments { output, .. }) => output.output.as_deref(),
+            Self::Summary(_) | Self::Score(_) | Self::Loglik(_) => None,
+        };
+        Intent { is_own_part: false, writes }
+    }
+}
+
 fn run() -> Result<Status> {
     let cli: Cli = config::parse_with_config(std::env::args_os().collect())?;
     cli.memory.into_iter().for_each(memory::allow);
-    let pool = rayon::ThreadPoolBuilder::new().num_threads(cli.threads.unwrap_or(0)).build();
+    let _sole_writer = cluster::join(&cli.command.intent())?;
+    let pool = rayon::ThreadPoolBuilder::new()
+        .num_threads(cli.threads.unwrap_or_else(cluster::default_threads))
+        .build();
     // A file size limit should fail the write, as a full disk does, and not kill the process.
     #[cfg(unix)]
     let _ = signal_hook::flag::register(signal_hook::consts::SIGXFSZ, std::sync::Arc::default());
     pool.map_err(|cause| failure::Failure::run(format!("cannot start threads: {cause}; lower --threads")))?
         .install(|| match cli.command {
-            Command::Fit(arguments) => fit::run(arguments),
+            _ if let Some(world) = cluster::world().filter(|_| cluster::is_worker()) => cluster::serve(world),
+            Command::Fit(arguments) => fit::run(arguments, cli.threads),
             Command::Resume(arguments) => resume::run(&arguments),
             Command::Summary(arguments) => summary::run(&arguments),
             Command::Predict(arguments) => predict::run(&arguments),
@@ -105,5 +132,6 @@ fn main() -> ExitCode {
         }
         failure.status
     });
+    cluster::leave(status);
     ExitCode::from(status as u8)
 }

@@ -14,7 +14,9 @@ use fieldwalk_models::{Method, SpatialModel};
 use fieldwalk_samplers::{Ending, Progress, Settings};
 use signal_hook::consts::{SIGINT, SIGTERM};
 
+use crate::cluster::Spread;
 use crate::console::{Console, duration};
+use crate::dataset::Dataset;
 use crate::description::Description;
 use crate::failure::{Failure, Result, Status};
 use crate::flags::ModelFlags;
@@ -23,7 +25,7 @@ use crate::posterior_table::{Nested, table};
 use crate::reader::Reader;
 use crate::stored::{self, CONFIG, FINISHED, PRIORS, STATUS};
 
-/// Set by Ctrl-C and SIGTERM, once it has been touched. A second Ctrl-C ends the process at once.
+/// Set by Ctrl-C, SIGTERM and a scheduler's SIGUSR1, once it has been touched. A second Ctrl-C ends the process at once.
 static INTERRUPTED: LazyLock<Arc<AtomicBool>> = LazyLock::new(|| {
     let (flag, impatient) = (Arc::new(AtomicBool::new(false)), Arc::new(AtomicBool::new(false)));
     // Without the handlers a signal kills the process, which the journal survives too. Only a person gets to be
@@ -36,6 +38,8 @@ static INTERRUPTED: LazyLock<Arc<AtomicBool>> = LazyLock::new(|| {
         );
         let _ = signal_hook::flag::register(SIGINT, impatient);
     }
+    #[cfg(unix)]
+    let _ = signal_hook::flag::register(signal_hook::consts::SIGUSR1, flag.clone());
     for signal in [SIGINT, SIGTERM] {
         let _ = signal_hook::flag::register(signal, flag.clone());
     }
@@ -54,6 +58,8 @@ pub struct Session {
     pub chains: Vec<ChainKey>,
     pub began: Instant,
     pub console: Console,
+    /// Its place among the ranks, if the run is spread over several.
+    pub spread: Option<Spread>,
 }
 
 /// How a session ended.
@@ -107,7 +113,7 @@ impl Session {
         model.warnings().iter().for_each(|warning| console.warn(warning));
         header.attributes.insert(CONFIG.into(), description.to_toml());
         header.attributes.insert(PRIORS.into(), model.assumptions().join("\n"));
-        Ok(Self { description, model, header, chains: Vec::new(), began, console })
+        Ok(Self { description, model, header, chains: Vec::new(), began, console, spread: None })
     }
 
     pub fn observations(&self) -> usize {
@@ -116,6 +122,22 @@ impl Session {
 
     pub fn settings(&self) -> Settings {
         self.description.settings(self.observations())
+    }
+
+    pub fn chain_count(&self) -> usize {
+        if self.chains.is_empty() { self.settings().chains.len() } else { self.chains.len() }
+    }
+
+    /// Spreads the run over all ranks, if there are several.
+    pub fn spread(mut self, ranks_per_chain: usize) -> Result<Self> {
+        let spread = Spread::plan(&mut self, ranks_per_chain)?;
+        Ok(Self { spread, ..self })
+    }
+
+    /// Refuses a run whose chains on this rank would not fit in memory.
+    pub fn require_memory_to_sample(&self) -> Result<()> {
+        let runners = self.spread.as_ref().and_then(Spread::runners).map_or(1, |team| team.size());
+        self.require_memory(self.chain_count().div_ceil(runners))
     }
 
     /// The model and its priors.
@@ -131,7 +153,7 @@ impl Session {
 
     /// Starts the journal, and samples.
     pub fn start(self, path: &Path, journal: &Journal) -> Result<Outcome> {
-        self.require_memory(self.settings().chains.len())?;
+        self.require_memory_to_sample()?;
         interrupted();
         journal.start(&self.header)?;
         let outcome = self.carry_on(path, journal);
@@ -157,23 +179,27 @@ impl Session {
 
     fn sample_and_write(self, path: &Path, journal: &Journal) -> Result<Outcome> {
         let mut settings = self.settings();
-        let Self { description, model, header, chains, began, console } = self;
-        let Header { mut attributes, pilot, .. } = header;
+        let Self { description, mut model, header, chains, began, console, spread } = self;
+        let Header { mut attributes, pilot, constants, .. } = header;
         let mut writer = journal.writer()?;
         attributes.extend([(CONFIG.into(), description.to_toml()), (STATUS.into(), "unfinished".into())]);
         writer.set_attributes(&attributes)?;
-        let mut meter = console.meter("searching the posterior");
-        let pilot = match pilot {
-            Some(pilot) => pilot,
-            None => match model.pilot(description.seed(), &interrupted) {
-                Err(fieldwalk_models::Error::Cancelled) => {
-                    return Ok(Outcome { ending: Ending::Stopped, interrupted: true, draws: None });
-                }
-                found => found
-                    .map_err(Failure::from)
-                    .and_then(|pilot| Ok(writer.set_pilot(&pilot).map(|()| pilot)?))?,
-            },
+        spread.iter().try_for_each(|spread| spread.muster(&description, &constants))?;
+        drop(constants);
+        let (mut meter, is_new) = (console.meter("searching the posterior"), pilot.is_none());
+        let found = pilot.map_or_else(|| model.pilot(description.seed(), &interrupted), Ok);
+        spread.iter().for_each(|spread| spread.pass_pilot(found.as_deref().ok()));
+        let pilot = match found {
+            Err(fieldwalk_models::Error::Cancelled) => {
+                return Ok(Outcome { ending: Ending::Stopped, interrupted: true, draws: None });
+            }
+            found => found?,
         };
+        if is_new {
+            writer.set_pilot(&pilot)?;
+        }
+        model.settle(&pilot)?;
+        settings.team = spread.as_ref().and_then(Spread::runners);
         let notes = model.notes(&pilot)?;
         meter.pause(|| notes.iter().for_each(|note| console.note(note)));
         let sampler = model.sampler(&pilot, description.sampler_options())?;
@@ -188,12 +214,17 @@ impl Session {
             if out_of_time || interrupted() { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
         })?;
         drop((meter, sampler));
+        spread.iter().for_each(Spread::finish);
         if ending != Ending::Stopped {
             attributes.insert(STATUS.into(), FINISHED.into());
             writer.set_attributes(&attributes)?;
         }
         let interrupted = ending == Ending::Stopped && interrupted();
         let run = JournalReader::open(path)?;
+        if spread.is_some_and(|spread| spread.is_shared()) {
+            drop(model);
+            model = Dataset::from_header(run.header(), &description.model)?.build(&description.model)?;
+        }
         stored::write(path, &run, &*model)?;
         let draws = Draws::of(&run, POSTERIOR)?;
         warn_of_failures(&run, console)?;

@@ -110,6 +110,12 @@ impl Car {
         Self { cells, links, top: top.max(1.0), averages, determinant }
     }
 
+    /// For a block that another process factors.
+    pub(super) fn forget_links(&mut self) {
+        (self.links, self.determinant) =
+            (Lists::build(0, |_, _| ()), Determinant::Closed(Default::default()));
+    }
+
     /// A cell's entry of the precision, at variance one.
     pub(super) fn diagonal(&self, cell: usize) -> f64 {
         diagonal(&self.links, self.averages, cell)

@@ -14,6 +14,8 @@ pub(super) struct Cells {
     /// In order, each with its cell's number.
     numbers: Vec<(Key, u32)>,
     keys: Vec<Key>,
+    /// The number of the first of `keys`, which is above zero once the earlier ones are freed.
+    first: usize,
     pub(super) blocks: Vec<Car>,
 }
 
@@ -57,7 +59,7 @@ impl Cells {
         let mut numbers = Vec::from_iter(keys.iter().map(|key| (*key, 0)));
         groups.iter().flatten().zip(0..).for_each(|(&at, number)| numbers[at as usize].1 = number);
         let keys = groups.iter().flatten().map(|&at| keys[at as usize]).collect();
-        let (mut cells, mut start) = (Self { tiling, numbers, keys, blocks: Vec::new() }, 0);
+        let (mut cells, mut start) = (Self { tiling, numbers, keys, first: 0, blocks: Vec::new() }, 0);
         for group in groups {
             let span = start..start + group.len();
             start = span.end;
@@ -112,7 +114,18 @@ impl Cells {
     }
 
     pub(super) fn len(&self) -> usize {
-        self.keys.len()
+        self.blocks.last().map_or(0, |last| last.cells.end)
+    }
+
+    /// Frees all but what factoring some blocks takes.
+    pub(super) fn keep_only(&mut self, blocks: &std::ops::Range<usize>) {
+        let cells = self.blocks[blocks.start].cells.start..self.blocks[blocks.end - 1].cells.end;
+        (self.numbers, self.first, self.keys) = (Vec::new(), cells.start, self.keys[cells].to_vec());
+        self.blocks
+            .iter_mut()
+            .enumerate()
+            .filter(|(at, _)| !blocks.contains(at))
+            .for_each(|(_, block)| block.forget_links());
     }
 
     pub(super) fn locate(&self, point: &Point) -> Option<usize> {
@@ -128,6 +141,9 @@ impl Cells {
     }
 
     pub(super) fn positions(&self, span: std::ops::Range<usize>) -> Vec<[f32; 3]> {
-        self.keys[span].iter().map(|key| self.tiling.position(*key)).collect()
+        self.keys[span.start - self.first..span.end - self.first]
+            .iter()
+            .map(|key| self.tiling.position(*key))
+            .collect()
     }
 }

@@ -21,18 +21,20 @@ mod predict;
 mod sampler;
 mod search;
 mod settings;
+mod shared;
 mod system;
 #[cfg(test)]
 mod tests;
 mod tiling;
 mod weights;
 
+use std::sync::Arc;
 use std::time::Instant;
 
 use conditional::{Effects, Fields};
 use fieldwalk_chains::{Array, ChainKey, Draws, Source};
 use fieldwalk_numerics::dense::Cholesky;
-use fieldwalk_samplers::{Purpose, Sample, Stream, normals, stream};
+use fieldwalk_samplers::{Helpers, Purpose, Sample, Stream, normals, stream};
 use fieldwalk_spatial::Sites;
 use layout::{Design, Layout};
 use parameters::Parameters;
@@ -57,6 +59,8 @@ pub(crate) struct Fused {
     design: Design,
     parameters: Parameters,
     is_wishart: bool,
+    /// If it is one of several processes, in which case `design` has only the rows in its own blocks.
+    share: Option<shared::Share>,
 }
 
 impl Fused {
@@ -89,6 +93,7 @@ impl Fused {
             design,
             parameters,
             is_wishart,
+            share: None,
         })
     }
 
@@ -202,12 +207,21 @@ impl SpatialModel for Fused {
         search::Space::new(self).search(seed, cancelled)
     }
 
+    fn share(&mut self, helpers: Arc<Helpers>) -> Result<()> {
+        self.keep_share(helpers)
+    }
+
+    fn help(&self) {
+        self.share.iter().for_each(|share| share.serve(&System::new(self, None)));
+    }
+
     fn notes(&self, _pilot: &[f64]) -> Result<Vec<String>> {
         Ok(self.layout.notes())
     }
 
     fn sampler(&self, pilot: &[f64], options: SamplerOptions) -> Result<Box<dyn Sample + '_>> {
         self.check_sampler(options)?;
+        crate::model::check_whole(self.share.is_none(), options)?;
         Ok(Box::new(sampler::Posterior::new(self, pilot, options)?))
     }
 

@@ -63,7 +63,7 @@ impl<'a> Posterior<'a> {
         let block = || Group(&self.space, *group);
         let (guided, slice) =
             (|| Metropolis::guided(block(), pilot), || Slice::principal_axes(block()).shaped_by(pilot));
-        let is_awkward = self.model().design.noise.len() <= SMALL || pilot.acceptance() < 0.4;
+        let is_awkward = self.model().regression.count <= SMALL || pilot.acceptance() < 0.4;
         match self.options.kind {
             SamplerKind::Metropolis => steps.then("", Metropolis::fitted(block()).shaped_by(pilot)),
             SamplerKind::Slice => steps.then("", slice()),
@@ -210,7 +210,12 @@ impl Model for Posterior<'_> {
 
     fn report_thinned(&self, state: &State, row: &mut Vec<f64>) -> Result<()> {
         let (Fused { layout, parameters, .. }, rng) = (self.model(), &mut keyed(state.key));
-        let effects = self.fields(state)?.effects(&state.offsets, Some(rng));
+        let effects = match &self.model().share {
+            Some(share) => share
+                .effects(&self.space.system, &state.point.at, &state.offsets, (state.key, rng))
+                .ok_or_else(singular)?,
+            None => self.fields(state)?.effects(&state.offsets, Some(rng)),
+        };
         let weights = &effects.border[..layout.basis.len()];
         row.extend(weights.iter().chain(&effects.lattice));
         if self.model().is_wishart {

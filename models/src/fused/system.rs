@@ -15,9 +15,10 @@ use super::layout::Design;
 use super::parameters::Parameters;
 use super::weights::{WeightPrior, Weights};
 use crate::marginal::Factor;
+use crate::observations::Noise;
 use crate::regression::Collapsed;
 
-const ROWS_TOGETHER: usize = 1 << 15;
+pub(super) const ROWS_TOGETHER: usize = 1 << 15;
 /// The Schur complement loses the digits by which the noise is below the data's variance, so it must not be below this share.
 const LEAST_NOISE: f64 = 1e-10;
 
@@ -83,12 +84,67 @@ impl Evaluated {
     }
 }
 
+/// What the observations' noise allows.
+#[derive(Clone)]
+pub(super) struct Noisiness {
+    /// If the nugget only rescales the noise: one observation's, a nugget, and the products there.
+    pub(super) scalable: Option<(Noise, f64, Factor)>,
+    least_nugget: f64,
+}
+
+impl Noisiness {
+    pub(super) fn new(model: &Fused) -> Self {
+        let (noise, floor) = (&model.design.noise, LEAST_NOISE * model.parameters.list[1].unit);
+        let is_scalable = model.parameters.coordinates_of(0..1).is_empty()
+            || noise.iter().all(|one| one.known == 0.0)
+            || noise.iter().all(|one| *one == noise[0]);
+        let nugget = model.parameters.guess(1.0, 1.0)[0];
+        Self {
+            scalable: is_scalable
+                .then(|| (noise[0], nugget, model.design.all_products(model.border(), nugget))),
+            least_nugget: noise
+                .iter()
+                .map(|noise| (floor - noise.known) / noise.per_nugget)
+                .fold(0.0, f64::max),
+        }
+    }
+}
+
+impl Design {
+    /// Whether any footprint lies in two blocks.
+    pub(super) fn straddles(&self, lattice: &Cells) -> bool {
+        let block = |term: &(u32, f64)| lattice.block_of(term.0 as usize);
+        (0..self.noise.len())
+            .map(|row| self.cells.get(row))
+            .any(|cells| cells.first().map(block) != cells.last().map(block))
+    }
+
+    /// log |W^-1| and T'W T over one chunk of the rows, where T has `size` columns.
+    pub(super) fn products(&self, chunk: usize, size: usize, nugget: f64) -> Factor {
+        let mut sum = Factor { log_determinant: 0.0, gram: Mat::zeros(size, size) };
+        for (row, noise) in self.noise.iter().enumerate().skip(chunk * ROWS_TOGETHER).take(ROWS_TOGETHER) {
+            let (terms, precision) = (self.border.get(row), noise.variance(nugget).recip());
+            sum.log_determinant -= precision.ln();
+            for (at, &(j, value)) in terms.iter().enumerate() {
+                let (column, weight) = (sum.gram.col_as_slice_mut(j as usize), value * precision);
+                terms[at..].iter().for_each(|&(i, other)| column[i as usize] += weight * other);
+            }
+        }
+        sum
+    }
+
+    fn all_products(&self, size: usize, nugget: f64) -> Factor {
+        let part = |chunk: usize| Some(self.products(chunk, size, nugget));
+        tree_sum(0..self.noise.len().div_ceil(ROWS_TOGETHER), &part, &Factor::add)
+            .expect("every part has a sum")
+    }
+}
+
 pub(super) struct System<'a> {
     pub(super) model: &'a Fused,
+    /// Of a shared model, only its own.
     pub(super) patches: Vec<Patch>,
-    /// If the nugget only rescales the noise: a nugget, and the products there.
-    scalable: Option<(f64, Factor)>,
-    least_nugget: f64,
+    noisiness: Noisiness,
     /// Whether log |Q| may come from its table, which pays from a dozen evaluations on.
     pub(super) tabulates: bool,
 }
@@ -99,13 +155,8 @@ impl<'a> System<'a> {
         let (designs, values) =
             (Vec::from_iter([&model.design].into_iter().chain(targets)), model.parameters.guess(1.0, 1.0));
         let patches = model.layout.cells.iter().flat_map(|lattice| {
-            let straddles = |design: &&Design| {
-                let block = |term: &(u32, f64)| lattice.block_of(term.0 as usize);
-                (0..design.noise.len())
-                    .map(|row| design.cells.get(row))
-                    .any(|cells| cells.first().map(block) != cells.last().map(block))
-            };
-            let together = if designs.iter().any(straddles) { lattice.blocks.len() } else { 1 };
+            let together =
+                if designs.iter().any(|design| design.straddles(lattice)) { lattice.blocks.len() } else { 1 };
             let patch = |first: usize| {
                 let cells = lattice.blocks[first].cells.start..lattice.blocks[first + together - 1].cells.end;
                 let matrix =
@@ -114,25 +165,12 @@ impl<'a> System<'a> {
                     Elimination::new(&lattice.positions(cells.clone()), model.border(), &matrix);
                 Patch { blocks: first..first + together, cells, elimination }
             };
-            (0..lattice.blocks.len()).into_par_iter().step_by(together).map(patch).collect::<Vec<_>>()
+            let own = model.share.as_ref().map_or(0..lattice.blocks.len(), |share| share.blocks.clone());
+            own.into_par_iter().step_by(together).map(patch).collect::<Vec<_>>()
         });
-        let floor = LEAST_NOISE * model.parameters.list[1].unit;
-        let least_nugget = model
-            .design
-            .noise
-            .iter()
-            .map(|noise| (floor - noise.known) / noise.per_nugget)
-            .fold(0.0, f64::max);
-        let mut system =
-            Self { model, least_nugget, patches: patches.collect(), scalable: None, tabulates: true };
-        let noise = &model.design.noise;
-        if model.parameters.coordinates_of(0..1).is_empty()
-            || noise.iter().all(|one| one.known == 0.0)
-            || noise.iter().all(|one| *one == noise[0])
-        {
-            system.scalable = Some((values[0], system.products(values[0])));
-        }
-        system
+        let noisiness =
+            model.share.as_ref().map_or_else(|| Noisiness::new(model), |share| share.noisiness.clone());
+        Self { model, noisiness, patches: patches.collect(), tabulates: true }
     }
 
     pub(super) fn matrix<'s>(&'s self, patch: &Patch, values: &'s [f64]) -> Option<Matrix<'s>> {
@@ -145,30 +183,44 @@ impl<'a> System<'a> {
     }
 
     pub(super) fn products(&self, nugget: f64) -> Factor {
-        let (Design { border, noise, .. }, size) = (&self.model.design, self.model.border());
-        if let Some((usual, Factor { log_determinant, gram })) = &self.scalable {
-            let ratio = noise[0].variance(nugget) / noise[0].variance(*usual);
+        let Fused { design, regression, share, .. } = self.model;
+        if let Some((noise, usual, Factor { log_determinant, gram })) = &self.noisiness.scalable {
+            let ratio = noise.variance(nugget) / noise.variance(*usual);
             return Factor {
-                log_determinant: log_determinant + noise.len() as f64 * ratio.ln(),
+                log_determinant: log_determinant + regression.count as f64 * ratio.ln(),
                 gram: gram / ratio,
             };
         }
-        let part = |chunk: usize| {
-            let mut sum = Factor { log_determinant: 0.0, gram: Mat::zeros(size, size) };
-            for (row, noise) in noise.iter().enumerate().skip(chunk * ROWS_TOGETHER).take(ROWS_TOGETHER) {
-                let (terms, precision) = (border.get(row), noise.variance(nugget).recip());
-                sum.log_determinant -= precision.ln();
-                for (at, &(j, value)) in terms.iter().enumerate() {
-                    let (column, weight) = (sum.gram.col_as_slice_mut(j as usize), value * precision);
-                    terms[at..].iter().for_each(|&(i, other)| column[i as usize] += weight * other);
-                }
-            }
-            Some(sum)
-        };
-        tree_sum(0..noise.len().div_ceil(ROWS_TOGETHER), &part, &Factor::add).expect("every part has a sum")
+        match share {
+            Some(share) => share.products(self, nugget).expect("every part has a sum"),
+            None => design.all_products(self.model.border(), nugget),
+        }
     }
 
-    fn reduce(&self, patch: &Patch, values: &[f64]) -> Option<Reduced> {
+    /// What each patch leaves: from `earlier` if its values are the same.
+    fn reduce_changed(&self, values: &[f64], earlier: Option<&Evaluated>) -> Option<Vec<Arc<Reduced>>> {
+        let share = self.model.share.as_ref();
+        let spans: Vec<Range<usize>> = match share {
+            Some(_) => (0..self.model.layout.blocks().len()).map(|block| block..block + 1).collect(),
+            None => self.patches.iter().map(|patch| patch.blocks.clone()).collect(),
+        };
+        let kept = |index: usize| {
+            let places = Parameters::of_blocks(spans[index].clone());
+            let earlier = earlier.filter(|earlier| {
+                earlier.values[0] == values[0] && earlier.values[places.clone()] == values[places]
+            });
+            earlier.map(|earlier| earlier.patches[index].clone())
+        };
+        let changed = Vec::from_iter((0..spans.len()).filter(|&index| kept(index).is_none()));
+        let mut fresh = match share {
+            Some(share) => share.reduced(self, values, &changed),
+            None => changed.par_iter().map(|&index| self.reduce(&self.patches[index], values)).collect(),
+        }?
+        .into_iter();
+        (0..spans.len()).map(|index| kept(index).or_else(|| fresh.next().map(Arc::new))).collect()
+    }
+
+    pub(super) fn reduce(&self, patch: &Patch, values: &[f64]) -> Option<Reduced> {
         let mut reduced = patch.elimination.reduce(&self.matrix(patch, values)?)?;
         let own = values[Parameters::of_blocks(patch.blocks.clone())].as_chunks().0;
         for (block, &[variance, dependence]) in
@@ -192,22 +244,15 @@ impl<'a> System<'a> {
         earlier: Option<&Evaluated>,
     ) -> Option<Evaluated> {
         let Fused { layout, parameters, regression, .. } = self.model;
-        (values[0] >= self.least_nugget).then_some(())?;
+        (values[0] >= self.noisiness.least_nugget).then_some(())?;
         let unchanged =
             |places: Range<usize>| earlier.filter(|earlier| earlier.values[places.clone()] == values[places]);
         let products = unchanged(0..1)
             .map_or_else(|| Arc::new(self.products(values[0])), |earlier| earlier.products.clone());
-        let patch = |(index, patch): (usize, &Patch)| match unchanged(0..1)
-            .and(unchanged(Parameters::of_blocks(patch.blocks.clone())))
-        {
-            Some(earlier) => Some(earlier.patches[index].clone()),
-            None => self.reduce(patch, &values).map(Arc::new),
-        };
         let (patches, reduced) = match unchanged(0..parameters.of_basis().start) {
             Some(earlier) => (earlier.patches.clone(), earlier.reduced.clone()),
             None => {
-                let patches: Vec<_> =
-                    self.patches.par_iter().enumerate().map(patch).collect::<Option<_>>()?;
+                let patches = self.reduce_changed(&values, earlier)?;
                 let reduced = Arc::new(sum(Factor::clone(&products), patches.iter().map(Arc::as_ref)));
                 (patches, reduced)
             }

@@ -6,7 +6,7 @@ use rayon::prelude::*;
 
 use super::MarginalModel;
 use super::search::metric_numbers;
-use super::structure::Structure;
+use super::structure::Factoring;
 use crate::error::{Error, Result};
 use crate::model::Estimate;
 use crate::parameters::Kind;
@@ -28,7 +28,7 @@ impl Profile {
 }
 
 impl MarginalModel {
-    fn profile(&self, structure: &dyn Structure, position: &[f64]) -> Option<Profile> {
+    fn profile(&self, structure: &dyn Factoring, position: &[f64]) -> Option<Profile> {
         let (values, _) = self.coordinates.decode(position)?;
         let collapsed = self.collapse(structure, &values)?;
         let log_scale = if self.coordinates.scale_free { collapsed.best_log_scale() } else { 0.0 };
@@ -48,7 +48,7 @@ impl MarginalModel {
             let peak = peaks.into_iter().max_by(|a, b| a.value.total_cmp(&b.value)).ok_or(Error::Singular)?;
             Ok((peak.clone(), peak.position))
         })?;
-        let (structure, parameters) = (self.structure(&metric), self.parameters());
+        let (structure, parameters) = (self.factoring(&metric), self.parameters());
         let mut best = self.profile(&*structure, &peak.position).ok_or(Error::Singular)?;
         parameters.standardise(&mut best.values, None);
 

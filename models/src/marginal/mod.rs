@@ -12,6 +12,7 @@ mod predict;
 mod sampler;
 mod scale;
 mod search;
+pub(crate) mod shared;
 mod structure;
 
 use std::collections::HashMap;
@@ -20,15 +21,17 @@ use std::time::Instant;
 
 use fieldwalk_chains::{ChainKey, Draws, Source};
 use fieldwalk_numerics::dense::moved;
-use fieldwalk_samplers::{Purpose, Sample, Tape, stream};
+use fieldwalk_samplers::{Helpers, Purpose, Sample, Tape, stream};
 use fieldwalk_spatial::Metric;
 pub(crate) use predict::MarginalPredictor;
 use rayon::prelude::*;
 pub(crate) use search::rough_mode;
-pub(crate) use structure::{Approximation, Factor, Kriged, Kriging, Precision, Rows, Structure};
+use shared::Shared;
+use structure::Factoring;
+pub(crate) use structure::{Approximation, Factor, Kriged, Kriging, Precision, Rows, Sharing, Structure};
 
 use crate::checks::{Inspection, Inspector};
-use crate::error::{Error, Result};
+use crate::error::{Error, Result, refuse};
 use crate::formulation::{Formulation, thinned, thinned_places};
 use crate::model::{Cost, Estimate, Predictor, SamplerOptions, SpatialModel};
 use crate::observations::{Inputs, Observations};
@@ -43,6 +46,9 @@ pub(crate) struct MarginalModel {
     coordinates: Coordinates,
     /// The last layout, with the metric that it was made for.
     layout: Mutex<Option<(Metric, Arc<dyn Structure>)>>,
+    /// If the likelihood is shared: with whom, and the last of its own terms.
+    helpers: Option<Arc<Helpers>>,
+    shared: Mutex<Option<Arc<Shared>>>,
 }
 
 impl MarginalModel {
@@ -63,6 +69,8 @@ impl MarginalModel {
             approximation,
             regression,
             layout: Mutex::new(None),
+            helpers: None,
+            shared: Mutex::new(None),
         })
     }
 
@@ -82,8 +90,30 @@ impl MarginalModel {
         cache().insert(layout).1.clone()
     }
 
-    fn collapse(&self, structure: &dyn Structure, values: &[f64]) -> Option<Collapsed> {
-        self.regression.collapse(structure.factor(&self.parameters().process(values))?)
+    fn shared(&self, metric: &Metric) -> Option<Arc<Shared>> {
+        let (helpers, sharing) = (self.helpers.clone()?, self.approximation.sharing()?);
+        let cache = || self.shared.lock().unwrap_or_else(PoisonError::into_inner);
+        let kept = cache().take().filter(|known| known.metric == *metric);
+        let lay_out = || {
+            Arc::new(Shared {
+                terms: sharing.own_terms(self.rows.clone(), metric, &helpers),
+                helpers,
+                metric: metric.clone(),
+            })
+        };
+        let shared = kept.unwrap_or_else(lay_out);
+        Some(cache().insert(shared).clone())
+    }
+
+    fn factoring(&self, metric: &Metric) -> Arc<dyn Factoring> {
+        match self.shared(metric) {
+            Some(shared) => shared,
+            None => self.structure(metric),
+        }
+    }
+
+    fn collapse(&self, factoring: &dyn Factoring, values: &[f64]) -> Option<Collapsed> {
+        self.regression.collapse(factoring.factor_at(self.parameters(), values)?)
     }
 }
 
@@ -152,8 +182,37 @@ impl SpatialModel for MarginalModel {
         Ok(self.search(seed, cancelled)?.to_numbers())
     }
 
+    fn share(&mut self, helpers: Arc<Helpers>) -> Result<()> {
+        if self.approximation.sharing().is_none() {
+            refuse!("the exact likelihood cannot be split; use --model nngp or sfsa, or one rank a chain");
+        }
+        self.helpers = Some(helpers);
+        Ok(())
+    }
+
+    fn settle(&mut self, pilot: &[f64]) -> Result<()> {
+        if self.shared(&search::read_metric(&mut Tape::new(pilot))?).is_some() {
+            self.rows = Arc::default();
+            self.approximation.forget_sites();
+        }
+        Ok(())
+    }
+
+    fn help(&self) {
+        let answer = |request: &[f64]| {
+            let mut tape = Tape::new(request);
+            let shared = self.shared(&search::read_metric(&mut tape).ok()?)?;
+            let process = self.parameters().process(tape.take(self.parameters().list.len()).ok()?);
+            Some(shared::answer(&shared.helpers, shared.terms.total(), |subtrees| {
+                shared.terms.sums(&process, subtrees)
+            }))
+        };
+        self.helpers.iter().for_each(|helpers| helpers.serve(|request| answer(request).unwrap_or_default()));
+    }
+
     fn sampler(&self, pilot: &[f64], options: SamplerOptions) -> Result<Box<dyn Sample + '_>> {
         self.check_sampler(options)?;
+        crate::model::check_whole(self.helpers.is_none(), options)?;
         Ok(Box::new(sampler::Posterior::new(self, self.read_findings(pilot)?, options)?))
     }
 

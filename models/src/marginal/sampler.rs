@@ -11,7 +11,7 @@ use rand::RngExt;
 
 use super::MarginalModel;
 use super::search::{Evaluated, Findings, SMALL};
-use super::structure::Structure;
+use super::structure::{Factoring, Structure};
 use crate::model::{SamplerKind, SamplerOptions};
 
 #[derive(Clone, Debug)]
@@ -25,7 +25,9 @@ pub(super) struct State {
 
 pub(super) struct Posterior<'a> {
     model: &'a MarginalModel,
-    pub(super) structure: Arc<dyn Structure>,
+    pub(super) structure: Arc<dyn Factoring>,
+    /// The same on one process, if pointwise densities are wanted.
+    whole: Option<Arc<dyn Structure>>,
     pilot: Pilot,
     /// The values at the mode, near which angles are reported.
     reference: Vec<f64>,
@@ -43,7 +45,8 @@ impl<'a> Posterior<'a> {
         model.parameters().standardise(&mut reference, None);
         Ok(Self {
             model,
-            structure: model.structure(&findings.metric),
+            structure: model.factoring(&findings.metric),
+            whole: options.log_likelihood.then(|| model.structure(&findings.metric)),
             pilot: findings.pilot,
             reference,
             options,
@@ -55,7 +58,8 @@ impl<'a> Posterior<'a> {
     fn is_awkward(&self) -> bool {
         let acceptance = self.pilot.acceptance();
         acceptance < 0.4
-            || self.model.rows.len() <= SMALL && (self.model.coordinates.size() > 2 || acceptance < 0.85)
+            || self.model.regression.count <= SMALL
+                && (self.model.coordinates.size() > 2 || acceptance < 0.85)
     }
 
     fn log_scale(&self, state: &State) -> f64 {
@@ -63,13 +67,17 @@ impl<'a> Posterior<'a> {
     }
 
     /// log p(y_i | the other y, parameters) for each observation.
-    fn leave_one_out(&self, values: &[f64], offsets: &[f64], row: &mut Vec<f64>) -> Result<()> {
+    fn leave_one_out(
+        &self,
+        whole: &dyn Structure,
+        values: &[f64],
+        offsets: &[f64],
+        row: &mut Vec<f64>,
+    ) -> Result<()> {
         let rows = &self.model.rows;
         let residuals: Vec<f64> = (0..rows.len()).map(|i| rows.residual(i, offsets)).collect();
-        let precision = self
-            .structure
-            .precision(&self.model.parameters().process(values), &residuals)
-            .ok_or_else(singular)?;
+        let precision =
+            whole.precision(&self.model.parameters().process(values), &residuals).ok_or_else(singular)?;
         row.extend(precision.log_densities());
         Ok(())
     }
@@ -198,8 +206,8 @@ impl Model for Posterior<'_> {
         self.model.parameters().standardise(&mut values, Some(&self.reference));
         let log_prior = self.model.formulation().report(&state.offsets, &values, row);
         row.push(state.at.collapsed.log_likelihood(&state.offsets, log_scale) + log_prior);
-        if self.options.log_likelihood {
-            self.leave_one_out(&values, &state.offsets, row)?;
+        if let Some(whole) = &self.whole {
+            self.leave_one_out(&**whole, &values, &state.offsets, row)?;
         }
         Ok(())
     }

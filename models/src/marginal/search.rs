@@ -8,7 +8,7 @@ use rayon::prelude::*;
 
 use super::MarginalModel;
 use super::scale::ScaleGrid;
-use super::structure::Structure;
+use super::structure::Factoring;
 use crate::error::{Error, Result, refuse};
 use crate::observations::Observations;
 use crate::parameters::{Coordinates, Parameters};
@@ -71,7 +71,7 @@ impl MarginalModel {
 
     pub(super) fn evaluate(
         &self,
-        structure: &dyn Structure,
+        structure: &dyn Factoring,
         position: &[f64],
     ) -> std::result::Result<Evaluated, fieldwalk_samplers::Rejection> {
         use fieldwalk_samplers::Rejection::{Failed, OutsideSupport};
@@ -110,7 +110,7 @@ impl MarginalModel {
     }
 
     /// The density of the position alone, by quadrature over the scale. Only proposals rest on it.
-    fn log_marginal_posterior(&self, structure: &dyn Structure, position: &[f64]) -> f64 {
+    fn log_marginal_posterior(&self, structure: &dyn Factoring, position: &[f64]) -> f64 {
         let integral = |at: Evaluated| {
             at.grid.as_ref().map_or_else(|| self.log_posterior(&at, 0.0), |grid| grid.log_integral)
         };
@@ -134,10 +134,10 @@ impl MarginalModel {
     /// that settles. Returns the metric and the modes, as `climb` gives them, with the best one's position.
     pub(super) fn climb_and_lay_out<T>(
         &self,
-        mut climb: impl FnMut(&dyn Structure, Option<&T>) -> Result<(T, Vec<f64>)>,
+        mut climb: impl FnMut(&dyn Factoring, Option<&T>) -> Result<(T, Vec<f64>)>,
     ) -> Result<(Metric, T)> {
         let mut metric = self.parameters().search_metric(&self.first_values()?);
-        let (mut found, mut best) = climb(&*self.structure(&metric), None)?;
+        let (mut found, mut best) = climb(&*self.factoring(&metric), None)?;
         for _ in 1..if self.approximation.uses_metric() { MOST_LAYOUTS } else { 1 } {
             let Some((values, _)) = self.coordinates.decode(&best) else { break };
             let better = self.parameters().search_metric(&values);
@@ -145,7 +145,7 @@ impl MarginalModel {
                 break;
             }
             metric = better;
-            (found, best) = climb(&*self.structure(&metric), Some(&found))?;
+            (found, best) = climb(&*self.factoring(&metric), Some(&found))?;
         }
         Ok((metric, found))
     }
@@ -165,7 +165,7 @@ impl MarginalModel {
     /// What the search climbs, until it is cancelled.
     fn objective<'a>(
         &'a self,
-        structure: &'a dyn Structure,
+        structure: &'a dyn Factoring,
         cancelled: &'a (dyn Fn() -> bool + Sync),
     ) -> impl Fn(&[f64]) -> f64 + Sync {
         move |position| {
@@ -190,7 +190,7 @@ impl MarginalModel {
 
     pub(super) fn search(&self, seed: u64, cancelled: &(dyn Fn() -> bool + Sync)) -> Result<Findings> {
         let (metric, mut pilot) = self.find_modes(cancelled)?;
-        let structure = self.structure(&metric);
+        let structure = self.factoring(&metric);
         let rng = &mut stream(ChainKey { seed, id: 0 }, 0, Purpose::Pilot);
         pilot.refine(&self.objective(&*structure, cancelled), rng);
         if cancelled() { Err(Error::Cancelled) } else { Ok(Findings { metric, pilot }) }

@@ -3,11 +3,12 @@
 use std::sync::Arc;
 
 use fieldwalk_numerics::dense::{Cholesky, Mat, dot, product};
-use fieldwalk_samplers::Stream;
+use fieldwalk_samplers::{Helpers, Stream, Tape};
 use fieldwalk_spatial::{Metric, Point};
 
+use super::shared::Terms;
 use crate::observations::{Inputs, Noise};
-use crate::parameters::Process;
+use crate::parameters::{Parameters, Process};
 
 /// Observations as the likelihood sees them.
 #[derive(Clone, Debug, Default)]
@@ -87,6 +88,22 @@ impl Factor {
         Self { log_determinant, gram: product(whitened.transpose(), whitened.as_ref()) }
     }
 
+    pub(crate) fn to_numbers(&self) -> impl Iterator<Item = f64> {
+        let size = self.gram.ncols();
+        let lower = (0..size).flat_map(|column| self.gram.col_as_slice(column)[column..].iter().copied());
+        [self.log_determinant, size as f64].into_iter().chain(lower)
+    }
+
+    /// The inverse.
+    pub(crate) fn read(tape: &mut Tape<'_>) -> Option<Self> {
+        let (log_determinant, size) = (tape.number().ok()?, tape.count().ok()?);
+        let mut gram = Mat::zeros(size, size);
+        for column in 0..size {
+            gram.col_as_slice_mut(column)[column..].copy_from_slice(tape.take(size - column).ok()?);
+        }
+        Some(Self { log_determinant, gram })
+    }
+
     /// The factor of two independent sets of rows together.
     pub(crate) fn add(self, other: Self) -> Self {
         Self { log_determinant: self.log_determinant + other.log_determinant, gram: self.gram + other.gram }
@@ -130,8 +147,19 @@ impl FromIterator<Kriged> for Kriged {
 /// Predicts fixed new points, under any process and from any columns of values at the observed ones.
 pub(crate) type Kriging<'a> = Box<dyn Fn(&Process, &Mat<f64>) -> Option<Kriged> + Sync + 'a>;
 
+/// All that searching and sampling need of a covariance matrix, which may be spread over processes.
+pub(crate) trait Factoring: Send + Sync {
+    fn factor_at(&self, parameters: &Parameters, values: &[f64]) -> Option<Factor>;
+}
+
+impl<S: Structure> Factoring for S {
+    fn factor_at(&self, parameters: &Parameters, values: &[f64]) -> Option<Factor> {
+        self.factor(&parameters.process(values))
+    }
+}
+
 /// A model's covariance matrix for fixed rows. `None` always means a failed factorization.
-pub(crate) trait Structure: Send + Sync {
+pub(crate) trait Structure: Factoring {
     fn factor(&self, process: &Process) -> Option<Factor>;
 
     fn precision(&self, process: &Process, residuals: &[f64]) -> Option<Precision>;
@@ -148,6 +176,14 @@ pub(crate) trait Approximation: Send + Sync {
     /// Orders the rows and finds their neighbours, or whatever the model needs, with nearness judged by `metric`.
     fn lay_out(&self, rows: Arc<Rows>, metric: &Metric) -> Arc<dyn Structure>;
 
+    /// Itself, if its likelihood can be split between processes.
+    fn sharing(&self) -> Option<&dyn Sharing> {
+        None
+    }
+
+    /// Frees any copy of the sites, after the last layout.
+    fn forget_sites(&mut self) {}
+
     /// Whether the layout depends on the metric.
     fn uses_metric(&self) -> bool {
         true
@@ -155,4 +191,10 @@ pub(crate) trait Approximation: Send + Sync {
 
     /// The bytes that the layout and the evaluations of `threads` threads take.
     fn bytes(&self, rows: &Rows, threads: usize) -> usize;
+}
+
+/// A model whose likelihood is a sum of self-contained terms.
+pub(crate) trait Sharing {
+    /// This process's run of the terms of [`Approximation::lay_out`].
+    fn own_terms(&self, rows: Arc<Rows>, metric: &Metric, helpers: &Helpers) -> Box<dyn Terms>;
 }

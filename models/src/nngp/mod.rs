@@ -9,17 +9,19 @@ mod selection;
 #[cfg(test)]
 mod tests;
 
+use std::ops::Range;
 use std::sync::Arc;
 
 use chunk::{Chunk, Conditionals};
 use fieldwalk_numerics::reduce::tree_sum;
-use fieldwalk_samplers::{Stream, normals};
+use fieldwalk_samplers::{Helpers, Stream, normals};
 use fieldwalk_spatial::{KdTree, Metric, Point, SearchSpace, max_min_ranks};
 use rayon::prelude::*;
 
 use crate::error::{Result, refuse};
 use crate::exact::Dense;
-use crate::marginal::{Approximation, Factor, Kriged, Kriging, Precision, Rows, Structure};
+use crate::marginal::shared::{Terms, run_of};
+use crate::marginal::{Approximation, Factor, Kriged, Kriging, Precision, Rows, Sharing, Structure};
 use crate::parameters::Process;
 
 const MOST_NEIGHBORS: usize = 1000;
@@ -45,6 +47,16 @@ impl Nngp {
     }
 
     fn neighbourhoods(&self, rows: Arc<Rows>, metric: &Metric) -> Neighbourhoods {
+        self.some_neighbourhoods(rows, metric, |total| 0..total).0
+    }
+
+    /// With only the chunks that `pick` takes of their total, which is returned too.
+    fn some_neighbourhoods(
+        &self,
+        rows: Arc<Rows>,
+        metric: &Metric,
+        pick: impl Fn(usize) -> Range<usize>,
+    ) -> (Neighbourhoods, usize) {
         let (space, neighbors) = (SearchSpace::new(&rows.points, metric.clone()), self.neighbors);
         let placed: Vec<Point> = rows.points.iter().map(|point| space.place(point)).collect();
         let mut tree = KdTree::new(placed.iter().copied());
@@ -63,16 +75,53 @@ impl Nngp {
             Chunk::new(&rows, &[], &members, neighbors + 1)
         };
         // Large chunks share more of their neighbours; small data needs small ones to use the threads.
-        let chunks =
-            rest.par_chunks((rest.len() / 64).next_power_of_two().clamp(256, 2048)).map(chunk).collect();
-        let head = Dense(Arc::new(rows.subset(&head_rows)));
-        Neighbourhoods { rows, neighbors, space, tree, ranks, head, head_rows, chunks }
+        let all = Vec::from_iter(rest.chunks((rest.len() / 64).next_power_of_two().clamp(256, 2048)));
+        let (chunks, head) = (
+            all[pick(all.len())].par_iter().copied().map(chunk).collect(),
+            Dense(Arc::new(rows.subset(&head_rows))),
+        );
+        (Neighbourhoods { rows, neighbors, space, tree, ranks, head, head_rows, chunks }, all.len())
+    }
+}
+
+/// The chunks that one of several processes holds.
+struct OwnChunks {
+    head: Dense,
+    chunks: Vec<Chunk>,
+    first: usize,
+    total: usize,
+}
+
+impl Sharing for Nngp {
+    fn own_terms(&self, rows: Arc<Rows>, metric: &Metric, helpers: &Helpers) -> Box<dyn Terms> {
+        let own = |total| run_of(helpers, helpers.team().place(), total);
+        let (Neighbourhoods { head, chunks, .. }, total) = self.some_neighbourhoods(rows, metric, own);
+        Box::new(OwnChunks { head, chunks, first: own(total).start, total })
+    }
+}
+
+impl Terms for OwnChunks {
+    fn total(&self) -> usize {
+        self.total
+    }
+
+    fn sums(&self, process: &Process, subtrees: &[Range<usize>]) -> Option<Vec<Factor>> {
+        let term = |chunk: usize| self.chunks[chunk - self.first].factor(process);
+        subtrees.iter().map(|subtree| tree_sum(subtree.clone(), &term, &Factor::add)).collect()
+    }
+
+    fn finish(&self, process: &Process, sum: Factor) -> Option<Factor> {
+        Some(self.head.factor(process)?.add(sum))
     }
 }
 
 impl Approximation for Nngp {
     fn lay_out(&self, rows: Arc<Rows>, metric: &Metric) -> Arc<dyn Structure> {
         Arc::new(self.neighbourhoods(rows, metric))
+    }
+
+    fn sharing(&self) -> Option<&dyn Sharing> {
+        Some(self)
     }
 
     fn bytes(&self, rows: &Rows, threads: usize) -> usize {

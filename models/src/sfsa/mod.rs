@@ -7,6 +7,7 @@
 
 mod design;
 mod local;
+mod shared;
 #[cfg(test)]
 mod tests;
 
@@ -16,13 +17,14 @@ use design::Block;
 pub use design::{BlockOrder, Blocks, Knots};
 use fieldwalk_numerics::dense::{Cholesky, Mat, add_inner_products, dot, product};
 use fieldwalk_numerics::reduce::tree_sum;
-use fieldwalk_samplers::{Stream, normals};
+use fieldwalk_samplers::{Helpers, Stream, normals};
 use fieldwalk_spatial::{KdTree, Metric, Point, SearchSpace, Sites};
 use local::{Basis, Local};
 use rayon::prelude::*;
 
 use crate::error::{Result, refuse};
-use crate::marginal::{Approximation, Factor, Kriged, Kriging, Precision, Rows, Structure};
+use crate::marginal::shared::Terms;
+use crate::marginal::{Approximation, Factor, Kriged, Kriging, Precision, Rows, Sharing, Structure};
 use crate::parameters::Process;
 
 /// With these limits a thread needs about 2 GB at most.
@@ -116,11 +118,25 @@ impl Approximation for Sfsa {
         Arc::new(self.layout(rows, metric))
     }
 
+    fn sharing(&self) -> Option<&dyn Sharing> {
+        Some(self)
+    }
+
+    fn forget_sites(&mut self) {
+        self.sites = self.sites.subset(&[]);
+    }
+
     fn bytes(&self, rows: &Rows, threads: usize) -> usize {
         let SfsaSettings { knots, blocks, neighbors, .. } = &self.settings;
         let members = (rows.len() / blocks.count() * (neighbors + 1)).min(rows.len());
         rows.len() * (70 + 8 * rows.width)
             + threads * 8 * ((members + knots.count()).pow(2) + 8 * knots.count().pow(2))
+    }
+}
+
+impl Sharing for Sfsa {
+    fn own_terms(&self, rows: Arc<Rows>, metric: &Metric, helpers: &Helpers) -> Box<dyn Terms> {
+        Box::new(shared::OwnBlocks::new(&self.layout(rows, metric), helpers))
     }
 }
 
@@ -142,7 +158,38 @@ struct Weights {
     factor: Factor,
 }
 
+/// The products of [V' Z], whitened block by block.
+fn sum_of_blocks(
+    (rows, columns): (&Rows, &Mat<f64>),
+    basis: &Basis,
+    process: &Process,
+    blocks: impl Iterator<Item = (Vec<u32>, usize)>,
+) -> Option<Factor> {
+    let width = basis.size() + columns.ncols();
+    let mut sum = Factor { log_determinant: 0.0, gram: Mat::zeros(width, width) };
+    for (members, own) in blocks {
+        let (local, size) = (Local::new(rows, &members, basis, process, columns)?, members.len());
+        sum.log_determinant +=
+            (size - own..size).map(|row| 2.0 * local.factor.entry(row, row).ln()).sum::<f64>();
+        add_inner_products(&mut sum.gram, 1.0, local.whitened.subrows(size - own, own));
+    }
+    Some(sum)
+}
+
 impl Weights {
+    /// From the sum over all blocks, whose last `width` columns are Z's.
+    fn new(sum: &Factor, width: usize) -> Option<Self> {
+        let knots = sum.gram.ncols() - width;
+        let precision =
+            Cholesky::new(Mat::from_fn(knots, knots, |i, j| sum.gram[(i, j)] + f64::from(i == j)))?;
+        let mut whitened = sum.gram.submatrix(knots, 0, width, knots).transpose().to_owned();
+        precision.whiten_columns(whitened.as_mut());
+        let mut gram = sum.gram.submatrix(knots, knots, width, width).to_owned();
+        add_inner_products(&mut gram, -1.0, whitened.as_ref());
+        let factor = Factor { log_determinant: sum.log_determinant + precision.log_determinant(), gram };
+        Some(Self { precision, whitened, factor })
+    }
+
     /// The posterior mean of w, given each column.
     fn means(&self) -> Mat<f64> {
         let columns: Vec<Vec<f64>> = (0..self.whitened.ncols())
@@ -162,30 +209,25 @@ impl Layout {
         self.rows_of(self.blocks[block].parents.iter().chain([&block]))
     }
 
+    /// Blocks go in runs, so that small ones share the cost of a sum.
+    fn blocks_in_a_term(&self) -> usize {
+        (256 * self.blocks.len() / self.rows.len()).max(1)
+    }
+
+    fn term_count(&self) -> usize {
+        self.blocks.len().div_ceil(self.blocks_in_a_term())
+    }
+
+    /// Each one's members, and how many of them are its own.
+    fn blocks_of_term(&self, term: usize) -> impl Iterator<Item = (Vec<u32>, usize)> {
+        let blocks = (term * self.blocks_in_a_term()..self.blocks.len()).take(self.blocks_in_a_term());
+        blocks.map(|block| (self.members(block), self.blocks[block].rows.len()))
+    }
+
     fn weights(&self, basis: &Basis, process: &Process, columns: &Mat<f64>) -> Option<Weights> {
-        let (knots, width) = (basis.size(), columns.ncols());
-        // Blocks go in runs, so that small ones share the cost of a sum.
-        let run = (256 * self.blocks.len() / self.rows.len()).max(1);
-        let term = |chunk: usize| {
-            let mut sum = Factor { log_determinant: 0.0, gram: Mat::zeros(knots + width, knots + width) };
-            for block in chunk * run..self.blocks.len().min((chunk + 1) * run) {
-                let local = Local::new(&self.rows, &self.members(block), basis, process, columns)?;
-                let (size, own) = (local.points.len(), self.blocks[block].rows.len());
-                sum.log_determinant +=
-                    (size - own..size).map(|row| 2.0 * local.factor.entry(row, row).ln()).sum::<f64>();
-                add_inner_products(&mut sum.gram, 1.0, local.whitened.subrows(size - own, own));
-            }
-            Some(sum)
-        };
-        let sum = tree_sum(0..self.blocks.len().div_ceil(run), &term, &Factor::add)?;
-        let precision =
-            Cholesky::new(Mat::from_fn(knots, knots, |i, j| sum.gram[(i, j)] + f64::from(i == j)))?;
-        let mut whitened = sum.gram.submatrix(knots, 0, width, knots).transpose().to_owned();
-        precision.whiten_columns(whitened.as_mut());
-        let mut gram = sum.gram.submatrix(knots, knots, width, width).to_owned();
-        add_inner_products(&mut gram, -1.0, whitened.as_ref());
-        let factor = Factor { log_determinant: sum.log_determinant + precision.log_determinant(), gram };
-        Some(Weights { precision, whitened, factor })
+        let term =
+            |term: usize| sum_of_blocks((&self.rows, columns), basis, process, self.blocks_of_term(term));
+        Weights::new(&tree_sum(0..self.term_count(), &term, &Factor::add)?, columns.ncols())
     }
 
     /// Predicts targets of one block (Proposition 1, with the block's followers among the conditioning blocks).

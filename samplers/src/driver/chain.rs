@@ -73,7 +73,7 @@ pub(super) struct RunningChain<'a, M: Model> {
     sweep: Sweep<'a, M::State>,
     /// Each update's statistics since the last draw.
     totals: Vec<f64>,
-    pub(super) sweeps: usize,
+    sweeps: usize,
 }
 
 impl<'a, M: Model> RunningChain<'a, M> {

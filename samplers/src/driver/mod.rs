@@ -4,6 +4,7 @@
 //! length of a round, which has no effect on any draw.
 
 mod chain;
+mod crew;
 mod settings;
 mod stopping;
 mod timer;
@@ -11,9 +12,9 @@ mod timer;
 use std::ops::ControlFlow;
 use std::time::{Duration, Instant};
 
-use chain::{Made, Plan, RunningChain};
+use chain::{Made, Plan};
+use crew::Crew;
 use fieldwalk_chains::{Phase, Schema, Sink};
-use rayon::prelude::*;
 pub use settings::{Ending, Length, Progress, Settings};
 use stopping::StoppingRule;
 use timer::CheckpointTimer;
@@ -76,23 +77,22 @@ impl<M: Model> Sample for M {
             thinned_every: schema.thinned_every(),
             thinned_width: schema.thinned_width(),
         };
+        if let Some(team) = settings.team.as_ref().filter(|team| team.place() > 0) {
+            return crew::follow(&plan, team).map(|()| Ending::Stopped);
+        }
         let saved = sink.begin(&schema, &settings.chains)?;
         let spent = saved.iter().flatten().map(|saved| saved.checkpoint.seconds).fold(0.0, f64::max);
         let (checkpoints, earlier_rows): (Vec<_>, Vec<_>) = saved
             .into_iter()
             .map(|saved| saved.map_or((None, Vec::new()), |saved| (Some(saved.checkpoint), saved.posterior)))
             .unzip();
-        // Each checkpoint is freed as soon as its chain is restored.
-        let starts = settings.chains.par_iter().zip(checkpoints);
-        let mut chains = starts
-            .map(|(&key, checkpoint)| RunningChain::new(&plan, key, checkpoint.as_ref()))
-            .collect::<Result<Vec<_>>>()?;
+        let mut crew = Crew::new(&plan, checkpoints)?;
         let mut rule = StoppingRule::new(settings.length, &schema, earlier_rows);
 
         let longest_round = (BUFFERED_VALUES / plan.width).max(1).saturating_mul(settings.thin);
         let (mut round, mut timer) = (1, CheckpointTimer::new(settings.checkpoint_every));
         loop {
-            let sweeps = chains.iter().map(|chain| chain.sweeps).min().unwrap_or(0);
+            let sweeps = crew.sweeps();
             let draws = plan.draws_after(sweeps);
             let decision = if sweeps < warmup { None } else { rule.decide(draws) };
             let expected_sweeps = plan.sweeps_for(rule.expected_draws());
@@ -101,21 +101,20 @@ impl<M: Model> Sample for M {
             if ending.is_some() || timer.is_due() {
                 let seconds = spent + (settings.preparation + began.elapsed()).as_secs_f64();
                 let (saving_began, mut large) = (Instant::now(), false);
-                for (index, chain) in chains.iter().enumerate() {
-                    let checkpoint = chain.checkpoint(seconds);
+                for (index, checkpoint) in crew.checkpoints(seconds).enumerate() {
                     large |= checkpoint.is_large();
                     sink.checkpoint(index, &checkpoint)?;
                 }
                 timer.restart(saving_began.elapsed(), large);
             }
             if let Some(ending) = ending {
+                crew.dismiss();
                 return Ok(ending);
             }
 
             let limit = plan.sweeps_for(rule.next_check).min(plan.thinned_limit(sweeps, BUFFERED_VALUES));
             let (goal, round_began) = ((sweeps + round).min(limit), Instant::now());
-            let made: Vec<_> =
-                chains.par_iter_mut().with_max_len(1).map(|chain| chain.advance(goal)).collect();
+            let made = crew.advance(goal);
             let pace = ROUND
                 .min(settings.checkpoint_every)
                 .div_duration_f64(round_began.elapsed().max(ROUND / 100_000));

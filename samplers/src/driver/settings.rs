@@ -5,6 +5,8 @@ use std::time::Duration;
 use fieldwalk_chains::ChainKey;
 use fieldwalk_chains::diagnostics::{Criteria, Verdict};
 
+use crate::team::Team;
+
 /// When to stop.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Length {
@@ -40,6 +42,9 @@ pub struct Settings {
     pub checkpoint_every: Duration,
     /// Time that went into this run just before sampling, to count in its checkpoints.
     pub preparation: Duration,
+    /// Processes to spread the chains over, each of which samples with the same model and settings. Only the leader's
+    /// sink and watcher are used. After an error in any of them, all must be ended.
+    pub team: Option<Team>,
 }
 
 impl Settings {
@@ -57,6 +62,7 @@ impl Settings {
             save_warmup: false,
             checkpoint_every: Duration::from_secs(2),
             preparation: Duration::ZERO,
+            team: None,
         }
     }
 }

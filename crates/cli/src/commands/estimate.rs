@@ -54,7 +54,7 @@ pub struct Arguments {
     #[command(flatten)]
     model: ModelFlags,
     #[command(flatten)]
-    output: OutputFlags,
+    pub output: OutputFlags,
 }
 
 pub fn run(mut arguments: Arguments) -> Result<Status> {

@@ -32,7 +32,7 @@ pub struct Arguments {
     #[arg(long, default_value = "csv")]
     format: Format,
     #[command(flatten)]
-    output: OutputFlags,
+    pub output: OutputFlags,
 }
 
 pub fn run(arguments: &Arguments) -> Result<Status> {

@@ -27,7 +27,7 @@ pub struct Arguments {
     #[arg(required = true)]
     runs: Vec<PathBuf>,
     #[command(flatten)]
-    output: OutputFlags,
+    pub output: OutputFlags,
 }
 
 /// The keys on which runs must agree, in a spelling that can be compared.

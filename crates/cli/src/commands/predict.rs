@@ -74,7 +74,7 @@ pub struct Arguments {
     #[command(flatten)]
     table: TableFlags,
     #[command(flatten)]
-    output: OutputFlags,
+    pub output: OutputFlags,
     /// Labels a .nc or .tif with this coordinate system, as in EPSG:28992 [default: that of --at, or of the data]
     #[arg(long, value_name = "EPSG:CODE", value_parser = map_output::crs)]
     crs: Option<Crs>,

@@ -10,7 +10,7 @@ use crate::console::Console;
 use crate::dataset::Dataset;
 use crate::description::Description;
 use crate::failure::{Result, Status, refuse};
-use crate::flags::{CriteriaFlags, LengthFlags};
+use crate::flags::{CriteriaFlags, LengthFlags, RankFlags};
 use crate::output::lock;
 use crate::point_estimate::require_chains;
 use crate::session::{Outcome, Session};
@@ -23,14 +23,16 @@ use crate::stored;
 #[command(after_help = "Examples:\n  fieldwalk resume run.nc\n  fieldwalk resume run.nc --draws 2000")]
 pub struct Arguments {
     /// The run file that `fit -o` named, even if only its journal exists yet
-    run: PathBuf,
+    pub run: PathBuf,
     #[command(flatten)]
     length: LengthFlags,
+    #[command(flatten)]
+    ranks: RankFlags,
 }
 
 pub fn run(arguments: &Arguments) -> Result<Status> {
     let path = &arguments.run;
-    match resume(path, &arguments.length, Console::LOUD)? {
+    match resume(path, &arguments.length, Some(arguments.ranks), Console::LOUD)? {
         Some((outcome, description)) => outcome.report(path, &description),
         None => {
             Console::LOUD.note(format_args!("{} is finished; to extend it, give --draws", path.display()));
@@ -65,8 +67,13 @@ fn amended(path: &Path, run: &dyn Source, asked: &LengthFlags) -> Result<(Descri
     Ok((description, !(unchanged && stored::is_finished(run.header()))))
 }
 
-/// Carries a run on. `None` if it is finished, and was left untouched.
-pub fn resume(path: &Path, asked: &LengthFlags, console: Console) -> Result<Option<(Outcome, Description)>> {
+/// Carries a run on, with `ranks` over all there are. `None` if it is finished, and was left untouched.
+pub fn resume(
+    path: &Path,
+    asked: &LengthFlags,
+    ranks: Option<RankFlags>,
+    console: Console,
+) -> Result<Option<(Outcome, Description)>> {
     let began = Instant::now();
     // Without locking, so that a finished run in a read-only folder is no error.
     if !Journal::folder_of(path).exists() && !amended(path, &RunFile::open(path)?, asked)?.1 {
@@ -93,8 +100,10 @@ pub fn resume(path: &Path, asked: &LengthFlags, console: Console) -> Result<Opti
         chains: run.chains().iter().map(|chain| chain.key).collect(),
         began,
         console,
+        spread: None,
     };
-    session.require_memory(session.settings().chains.len())?;
+    let session = if let Some(ranks) = ranks { session.spread(ranks.ranks_per_chain)? } else { session };
+    session.require_memory_to_sample()?;
     crate::session::interrupted();
     console.say(format_args!(
         "Resuming {} from {} draws a chain.",

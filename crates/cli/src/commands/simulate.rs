@@ -45,7 +45,7 @@ pub struct Arguments {
     #[command(flatten)]
     model: ModelFlags,
     #[command(flatten)]
-    output: OutputFlags,
+    pub output: OutputFlags,
 }
 
 fn points(arguments: &Arguments, reader: &Reader<'_>, seed: u64) -> Result<Table> {

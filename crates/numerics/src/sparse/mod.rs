@@ -42,6 +42,16 @@ pub struct Reduced {
 }
 
 impl Reduced {
+    /// The border's columns that it touches, and what it adds to their lower triangle.
+    pub fn parts(&self) -> (&[usize], &Mat<f64>) {
+        (&self.columns, &self.update)
+    }
+
+    /// The inverse of [`Self::parts`].
+    pub fn from_parts(log_determinant: f64, columns: Vec<usize>, update: Mat<f64>) -> Self {
+        Self { log_determinant, columns, update }
+    }
+
     /// Turns the lower triangle of C into that of the Schur complement.
     pub fn add_to(&self, corner: &mut Mat<f64>) {
         for (j, &column) in self.columns.iter().enumerate() {

@@ -11,7 +11,7 @@ use fieldwalk_data::Table;
 use fieldwalk_models::Split;
 use results::Fold;
 
-use crate::batch::side_by_side;
+use crate::batch::{Seat, side_by_side};
 use crate::console::Console;
 use crate::dataset::{Dataset, sites};
 use crate::description::Description;
@@ -55,7 +55,7 @@ pub struct Arguments {
     split_blocks: Option<usize>,
     /// Keep each fold's run, and predictions.csv, in this folder
     #[arg(short = 'o', long, value_name = "DIR", alias = "output")]
-    keep: Option<PathBuf>,
+    pub keep: Option<PathBuf>,
     /// Fit the folds again, even if they are finished
     #[arg(long)]
     force: bool,
@@ -131,7 +131,7 @@ impl Plan {
     }
 
     /// Levels, scalings, priors and lattices all come from the other folds' rows alone. `None` if it was interrupted.
-    fn run_fold(&self, fold: usize, folder: &Path, afresh: bool) -> Result<Option<Fold>> {
+    fn run_fold(&self, fold: usize, folder: &Path, afresh: bool, seat: Seat) -> Result<Option<Fold>> {
         let (console, table) = (Console::QUIET, &self.table);
         let session = Session::of_rows(
             self.description.clone(),
@@ -142,7 +142,7 @@ impl Plan {
         )?;
         let path =
             folder.join(format!("fold-{}-{}.nc", fold + 1, session.identity(&settings(&self.description))));
-        if !session.complete(&path, afresh)? {
+        if !session.complete(&path, afresh, seat)? {
             return Ok(None);
         }
         let fitted = Fitted::open(&path, console)?;
@@ -186,10 +186,11 @@ pub fn run(arguments: &Arguments) -> Result<Status> {
 
     // The last folds take the threads that the others no longer need.
     let threads = rayon::current_num_threads();
-    let workers = threads.min(plan.count).min((memory::allowed() / plan.bytes) as usize).max(1);
-    let share = |fold: usize| threads / workers.min(plan.count - fold / workers * workers);
-    let job = |fold: usize| {
-        plan.run_fold(fold, &runs, arguments.force)
+    let own_folds = plan.count.div_ceil(crate::cluster::world().map_or(1, |world| world.size()));
+    let workers = threads.min(own_folds).min((memory::allowed() / plan.bytes) as usize).max(1);
+    let share = |fold: usize| [threads / workers.min(plan.count - fold / workers * workers), usize::MAX];
+    let job = |fold: usize, seat: Seat| {
+        plan.run_fold(fold, &runs, arguments.force, seat)
             .map_err(|failure| failure.about(format_args!("fold {}", fold + 1)))
     };
     let announce = |fold: usize, result: &Result<Fold>| {

@@ -13,13 +13,16 @@ use results::Figures;
 use toml::Table;
 
 use super::score;
-use crate::batch::side_by_side;
+use crate::batch::{Seat, isolated, side_by_side};
+use crate::cluster::Intent;
 use crate::config;
 use crate::console::Console;
 use crate::description::Description;
 use crate::failure::{Failure, Result, Status, refuse};
+use crate::flags::count;
 use crate::output::{OutputFlags, TableOutput, lock, print, unwritable};
 use crate::session::Session;
+use crate::slurm::{Job, JobKind, Scripts, SlurmFlags, word};
 use crate::stored::{self, Fitted};
 
 #[derive(Args)]
@@ -34,6 +37,43 @@ pub struct Arguments {
     study: PathBuf,
     #[command(flatten)]
     output: OutputFlags,
+    #[command(flatten)]
+    slurm: SlurmFlags,
+    /// Fit only this cell, counted from 1, as one job of several; a last run without the flag gathers them
+    #[arg(long, value_name = "N", conflicts_with = "slurm", value_parser = count(1, 1 << 20))]
+    cell: Option<usize>,
+}
+
+impl Arguments {
+    pub fn intent(&self) -> Intent<'_> {
+        Intent { is_own_part: self.cell.is_some(), writes: self.output.output.as_deref() }
+    }
+}
+
+fn write_scripts(arguments: &Arguments, kind: JobKind, plan: &Plan, folder: &Path) -> Result<()> {
+    let (scripts, cells) = (Scripts::beside(folder, arguments.output.force)?, plan.cells.len());
+    let bytes =
+        |keys: &Table| session_of(keys).map(|(session, _)| session.memory_bytes(session.chain_count()));
+    let all = Vec::from_iter(plan.cells.iter().map(bytes));
+    let Some(most) = all.iter().flatten().copied().reduce(f64::max) else {
+        return all.into_iter().try_for_each(|bytes| bytes.map(drop));
+    };
+    let study = format!("set -- \"$fieldwalk\" study {} -o {}", word(&arguments.study)?, word(folder)?);
+    let jobs = match kind {
+        JobKind::Mpi => vec![Job::mpi(arguments.slurm.tasks.unwrap_or(cells), &study)],
+        JobKind::Array => vec![
+            Job::array(
+                "cells",
+                1,
+                cells,
+                &arguments.slurm,
+                format!("{study} --cell \"$SLURM_ARRAY_TASK_ID\""),
+            ),
+            Job::single("gather", study),
+        ],
+    };
+    // A study goes on past a cell that fails.
+    scripts.write(&[], &jobs, "afterany", (1, most))
 }
 
 pub fn run(arguments: &Arguments) -> Result<Status> {
@@ -46,7 +86,18 @@ pub fn run(arguments: &Arguments) -> Result<Status> {
             table.display()
         );
     }
+    if let Some(kind) = arguments.slurm.slurm {
+        return write_scripts(arguments, kind, &plan, folder).map(|()| Status::Done);
+    }
+    if arguments.cell.is_some_and(|cell| cell > plan.cells.len()) {
+        refuse!("{} has {} cells; give --cell one of them", arguments.study.display(), plan.cells.len());
+    }
     std::fs::create_dir_all(&runs).map_err(|cause| unwritable(folder, cause))?;
+    if let Some(cell) = arguments.cell {
+        let figures =
+            isolated(1, || run_cell(&plan.cells[cell - 1], folder, arguments.output.force, Seat::HERE))?;
+        return Ok(figures.map_or(Status::Interrupted, |_| Status::Done));
+    }
     let _sole_owner = lock(&runs.join("study"))?;
 
     // One thread a cell, so that the cells' times compare.
@@ -58,8 +109,8 @@ pub fn run(arguments: &Arguments) -> Result<Status> {
             Ok(_) => console.say(format_args!("{label} is done")),
         }
     };
-    let job = |cell: usize| run_cell(&plan.cells[cell], folder, arguments.output.force);
-    let results = side_by_side((plan.cells.len(), rayon::current_num_threads()), |_| 1, job, announce);
+    let job = |cell: usize, seat: Seat| run_cell(&plan.cells[cell], folder, arguments.output.force, seat);
+    let results = side_by_side((plan.cells.len(), rayon::current_num_threads()), |_| [1; 2], job, announce);
 
     TableOutput(Some(&table)).write(|out| results::write_csv(out, &plan, &results))?;
     print(results::ranked_table(&plan, &results))?;
@@ -75,22 +126,27 @@ pub fn run(arguments: &Arguments) -> Result<Status> {
     }
 }
 
-/// Fits a cell, or carries it on, or finds it done. `None` if it was interrupted.
-fn run_cell(keys: &Table, folder: &Path, afresh: bool) -> Result<Option<Figures>> {
-    let (console, mut keys) = (Console::QUIET, keys.clone());
+/// A cell's fit, and its table to score on.
+fn session_of(keys: &Table) -> Result<(Session, Option<PathBuf>)> {
+    let mut keys = keys.clone();
     let test = keys.remove(TEST).map(|path| PathBuf::from(config::typed(&path)));
-    let session = Session::prepare(config::parse_table::<Description>(&keys)?, console)?;
+    Ok((Session::prepare(config::parse_table::<Description>(&keys)?, Console::QUIET)?, test))
+}
+
+/// Fits a cell, or carries it on, or finds it done. `None` if it was interrupted.
+fn run_cell(keys: &Table, folder: &Path, afresh: bool, seat: Seat) -> Result<Option<Figures>> {
+    let (console, (session, test)) = (Console::QUIET, session_of(keys)?);
 
     // Named by what it is, so that finished cells survive edits to the grid and a move of the folder.
     let mut typed: Vec<String> = keys
         .iter()
-        .filter(|(key, _)| *key != "data")
+        .filter(|(key, _)| *key != "data" && *key != TEST)
         .map(|(key, value)| format!("{key}={value}\n"))
         .collect();
     typed.sort();
     let file = format!("runs/{}.nc", session.identity(&typed.concat()));
     let path = folder.join(&file);
-    if !session.complete(&path, afresh)? {
+    if !session.complete(&path, afresh, seat)? {
         return Ok(None);
     }
     let run = stored::open(&path, console)?;

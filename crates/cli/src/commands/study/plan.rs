@@ -32,7 +32,7 @@ impl Plan {
             _ => refuse!("[grid] and each [[case]] must be tables of keys"),
         };
         // A fit's config may be the start of a study's, but these are the study's own to decide.
-        shared.retain(|key, _| !["output", "force", "threads", "memory"].contains(&key));
+        shared.retain(|key, _| !["output", "force", "threads", "memory", "ranks-per-chain"].contains(&key));
         let grid = shared.remove("grid").map_or(Ok(Table::new()), table)?;
         let cases = match shared.remove("case") {
             Some(Value::Array(cases)) if !cases.is_empty() => {

@@ -1,14 +1,19 @@
 //! `fieldwalk fit`.
 
+mod scripts;
+
 use std::path::PathBuf;
 
 use clap::Args;
 
+use crate::cluster::Intent;
 use crate::console::{Console, bytes, duration};
 use crate::description::Description;
 use crate::failure::{Result, Status};
+use crate::flags::RankFlags;
 use crate::output::{OutputFlags, print};
 use crate::session::Session;
+use crate::slurm::SlurmFlags;
 
 /// The storage of pointwise densities is announced above this many bytes.
 const NOTABLE_BYTES: f64 = 1e6;
@@ -32,17 +37,33 @@ pub struct Arguments {
     description: Description,
     #[command(flatten)]
     output: OutputFlags,
+    #[command(flatten)]
+    ranks: RankFlags,
+    #[command(flatten)]
+    slurm: SlurmFlags,
 }
 
-pub fn run(arguments: Arguments) -> Result<Status> {
+impl Arguments {
+    pub fn intent(&self) -> Intent<'_> {
+        let is_own_part = self.description.chains.chain_id.is_some() && self.ranks.ranks_per_chain == 1;
+        Intent { is_own_part, writes: self.output.output.as_deref() }
+    }
+}
+
+/// `threads` is what `--threads` said.
+pub fn run(arguments: Arguments, threads: Option<usize>) -> Result<Status> {
     let console = Console::LOUD;
     if arguments.dry_run {
         return dry_run(&Session::prepare(arguments.description, console)?);
     }
+    if let Some(kind) = arguments.slurm.slurm {
+        return scripts::write(&arguments, kind, threads.unwrap_or(1)).map(|()| Status::Done);
+    }
     let inputs: Vec<_> =
         arguments.description.data.iter().chain(&arguments.config).map(PathBuf::as_path).collect();
     let (path, journal) = arguments.output.claim_run(&inputs)?;
-    let session = Session::prepare(arguments.description, console)?;
+    let session =
+        Session::prepare(arguments.description, console)?.spread(arguments.ranks.ranks_per_chain)?;
     console.say(session.introduction());
     let (description, pointwise) = (session.description.clone(), session.pointwise_bytes());
     if pointwise > NOTABLE_BYTES {

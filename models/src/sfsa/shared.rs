@@ -1,0 +1,65 @@
+//! The blocks that one of several processes holds.
+
+use std::ops::Range;
+
+use fieldwalk_numerics::dense::Mat;
+use fieldwalk_numerics::reduce::tree_sum;
+use fieldwalk_samplers::Helpers;
+use fieldwalk_spatial::Point;
+
+use super::local::Basis;
+use super::{Layout, Weights, sum_of_blocks};
+use crate::marginal::shared::{Terms, run_of};
+use crate::marginal::{Factor, Rows};
+use crate::parameters::Process;
+
+pub(super) struct OwnBlocks {
+    rows: Rows,
+    columns: Mat<f64>,
+    knots: Vec<Point>,
+    /// For each of its terms, each block's members among `rows`, and how many of them are the block's own.
+    terms: Vec<Vec<(Vec<u32>, usize)>>,
+    first: usize,
+    total: usize,
+}
+
+impl OwnBlocks {
+    pub(super) fn new(layout: &Layout, helpers: &Helpers) -> Self {
+        let (total, run) =
+            (layout.term_count(), run_of(helpers, helpers.team().place(), layout.term_count()));
+        let mut terms = Vec::from_iter(run.clone().map(|term| Vec::from_iter(layout.blocks_of_term(term))));
+        let mut used = Vec::from_iter(terms.iter().flatten().flat_map(|block| &block.0).copied());
+        used.sort_unstable();
+        used.dedup();
+        terms
+            .iter_mut()
+            .flatten()
+            .flat_map(|block| &mut block.0)
+            .for_each(|row| *row = used.partition_point(|other| other < row) as u32);
+        let rows = layout.rows.subset(&used);
+        Self { columns: rows.columns(), rows, knots: layout.knots.clone(), terms, first: run.start, total }
+    }
+}
+
+impl Terms for OwnBlocks {
+    fn total(&self) -> usize {
+        self.total
+    }
+
+    fn sums(&self, process: &Process, subtrees: &[Range<usize>]) -> Option<Vec<Factor>> {
+        let basis = Basis::new(&self.knots, process);
+        let term = |term: usize| {
+            sum_of_blocks(
+                (&self.rows, &self.columns),
+                &basis,
+                process,
+                self.terms[term - self.first].iter().cloned(),
+            )
+        };
+        subtrees.iter().map(|subtree| tree_sum(subtree.clone(), &term, &Factor::add)).collect()
+    }
+
+    fn finish(&self, _: &Process, sum: Factor) -> Option<Factor> {
+        Some(Weights::new(&sum, self.columns.ncols())?.factor)
+    }
+}
