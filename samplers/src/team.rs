@@ -76,13 +76,16 @@ impl Team {
     }
 }
 
+/// One from each member but the leader.
+type Answers = Vec<Vec<f64>>;
+
 /// A team that shares one sum. Only the leader asks for it, from any number of threads; the others answer in turn.
 #[derive(Debug)]
 pub struct Helpers {
     team: Team,
     asked: Mutex<u64>,
     /// The number of requests whose answers have come in, and those answers that wait for their threads.
-    answered: Mutex<(u64, HashMap<u64, Vec<Vec<f64>>>)>,
+    answered: Mutex<(u64, HashMap<u64, Answers>)>,
 }
 
 fn locked<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {

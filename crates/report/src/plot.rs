@@ -45,10 +45,15 @@ pub(crate) fn wrapped(content: &str, width: f64, most: usize) -> Vec<String> {
         let room = ends.take_while(|end| *end <= width).count();
         if room == rest.len() || lines.len() + 1 == most {
             let cut = (room < rest.len()).then_some('…');
-            lines.push(String::from_iter(rest[..room - usize::from(cut.is_some())].iter().chain(&cut)).trim().to_owned());
+            lines.push(
+                String::from_iter(rest[..room - usize::from(cut.is_some())].iter().chain(&cut))
+                    .trim()
+                    .to_owned(),
+            );
             return lines;
         }
-        let end = rest[..=room].iter().rposition(|letter| *letter == ' ').filter(|end| *end > 0).unwrap_or(room);
+        let end =
+            rest[..=room].iter().rposition(|letter| *letter == ' ').filter(|end| *end > 0).unwrap_or(room);
         lines.push(String::from_iter(rest.drain(..end)).trim().to_owned());
     }
 }

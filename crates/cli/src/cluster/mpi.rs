@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 use fieldwalk_samplers::{Team, Wire};
 use mpi::environment::Universe;
 use mpi::topology::SimpleCommunicator;
-use mpi::traits::{Communicator, Destination, Source};
+use mpi::traits::{Communicator, Destination, MatchedReceiveVec, Source};
 
 use crate::failure::{Failure, Result};
 
@@ -45,11 +45,7 @@ impl Wire for Mpi {
         loop {
             let poll = |world: SimpleCommunicator| {
                 Some(
-                    world
-                        .process_at_rank(from as i32)
-                        .immediate_matched_probe()?
-                        .0
-                        .matched_receive_vec::<u8>(),
+                    world.process_at_rank(from as i32).immediate_matched_probe()?.matched_receive_vec::<u8>(),
                 )
             };
             match with_world(poll) {

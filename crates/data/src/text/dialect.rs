@@ -76,7 +76,8 @@ fn find_header(text: &[u8], request: &Request) -> Option<(usize, u8, (usize, u64
             let fits =
                 |row: Record| row.len() >= first.filled().min(header.len()) && row.filled() <= header.len();
             let rows = Vec::from_iter(records.filter(|row| !row.is_hashed).take(WITNESSES));
-            let is_even = rows.iter().all(|row| row.len() == header.len() + 1 && first.filled() > 1) || rows.into_iter().all(fits);
+            let is_even = rows.iter().all(|row| row.len() == header.len() + 1 && first.filled() > 1)
+                || rows.into_iter().all(fits);
             let merit = (found, is_even, first.filled() > 1, !first.is_hashed, Reverse(lines));
             if best.as_ref().is_none_or(|(most, _)| merit > *most) {
                 best = Some((merit, (separator, (start, lines))));
@@ -131,8 +132,16 @@ impl Dialect {
         }
         let hashes_are_data =
             2 * plain.iter().filter(|row| Notation::is_numeric(&row.text(0))).count() <= plain.len();
-        let mut dialect =
-            Self { separator, header, found, start, has_row_names, hashes_are_data, units: None, rows: Vec::new() };
+        let mut dialect = Self {
+            separator,
+            header,
+            found,
+            start,
+            has_row_names,
+            hashes_are_data,
+            units: None,
+            rows: Vec::new(),
+        };
         rows.retain(|row| !dialect.is_comment(row));
         if rows.len() >= 2 && holds_units(&rows[0], &rows[1]) {
             dialect.units = Some(rows.remove(0));

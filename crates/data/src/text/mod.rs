@@ -77,9 +77,13 @@ impl TableReader {
         let dialect = Dialect::detect(&sample, request);
         // A fault in the first line may be why no header was found.
         if dialect.as_ref().is_none_or(|dialect| dialect.found == 0) {
-            Records::new(&sample[..], b',', 0).advance(&mut Record::default()).map_err(|cause| unreadable(source, &cause))?;
+            Records::new(&sample[..], b',', 0)
+                .advance(&mut Record::default())
+                .map_err(|cause| unreadable(source, &cause))?;
         }
-        let Some(dialect) = dialect else { refuse!("{source} is empty; it needs a header line and rows of data") };
+        let Some(dialect) = dialect else {
+            refuse!("{source} is empty; it needs a header line and rows of data")
+        };
         let text: Box<dyn Read> = Box::new(Cursor::new(sample.split_off(dialect.start.0)).chain(rest));
         let mut reader = Self {
             records: Records::new(

@@ -81,13 +81,14 @@ fn dry_run(session: &Session) -> Result<Status> {
     // Timing a model takes much of its memory.
     let fits = session.require_memory(chains);
     print(format_args!(
-        "{}\n\n{}\nFor about {} draws a chain:\n  time    {}\n  memory  {}\n  disk    {}\n",
+        "{}\n\n{}\nFor about {} draws a chain:\n  time    {}\n  memory  {}\n  disk    {}\n  threads {}\n",
         session.introduction(),
         session.description.to_toml(),
         session.likely_draws(),
         if fits.is_ok() { duration(session.seconds()?) } else { "unknown".to_owned() },
         bytes(session.memory_bytes(chains)),
-        bytes(session.disk_bytes())
+        bytes(session.disk_bytes()),
+        rayon::current_num_threads()
     ))?;
     fits.unwrap_or_else(|failure| session.console.warn(failure.message));
     Ok(Status::Done)
