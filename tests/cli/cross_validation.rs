@@ -31,9 +31,9 @@ fn a_fold_is_a_fit_to_the_other_rows_and_nothing_of_its_own_reaches_it() {
     let first = listing(&scratch, "kept/folds")[0].to_string_lossy().into_owned();
     assert_eq!(scratch.bits(&first), scratch.bits("train.nc"));
 
-    let rmses = Vec::from_iter((0..3).map(|fold| scores["folds"][fold]["rmse"].as_f64().unwrap()));
-    let spread = rmses.iter().map(|rmse| (rmse - rmses.iter().sum::<f64>() / 3.0).powi(2)).sum::<f64>();
-    assert!((scores["standard_errors"]["rmse"].as_f64().unwrap() - (spread / 6.0).sqrt()).abs() < 1e-12);
+    let maes = Vec::from_iter((0..3).map(|fold| scores["folds"][fold]["mae"].as_f64().unwrap()));
+    let spread = maes.iter().map(|mae| (mae - maes.iter().sum::<f64>() / 3.0).powi(2)).sum::<f64>();
+    assert!((scores["standard_errors"]["mae"].as_f64().unwrap() - (spread / 6.0).sqrt()).abs() < 1e-12);
 }
 
 #[test]
@@ -68,6 +68,12 @@ fn rare_levels_are_left_unscored_and_bad_splits_are_refused() {
     assert!(ran.err.contains("only their own fold has") && ran.out.contains("least squares"), "{}", ran.err);
     scratch.refuses(&format!("cv {MEUSE} --folds 200"), &["--folds"]);
     scratch.refuses(&format!("cv {MEUSE} --split-blocks 3"), &["--split-blocks"]);
+    let rows = (0..40).map(|at| format!("{at},{},{}\n", u8::from(at < 3), at * at % 7));
+    scratch.write("local.csv", format!("x,road,v\n{}", String::from_iter(rows)));
+    scratch.refuses(
+        "cv local.csv --formula v~road --coords x --split-blocks 5",
+        &["without the rows of fold", "road"],
+    );
 }
 
 /// The response follows a smooth covariate, and not that covariate's fine noise.

@@ -157,3 +157,21 @@ fn a_torn_tail_is_noted_and_damage_is_refused() {
     scratch.ok(&format!("{FIT} --draws {draws} -o whole.nc"));
     assert!(scratch.bits("run.nc") == scratch.bits("whole.nc"));
 }
+
+#[cfg(unix)]
+#[test]
+fn a_journal_that_cannot_be_read_back_is_kept() {
+    let scratch = Scratch::new();
+    let line = format!("ulimit -n 30; exec \"$0\" fit {MEUSE} --chains 20 --draws 4 --warmup 2 -o run.nc");
+    let mut shell = std::process::Command::new("sh");
+    let ran = Ran::from(
+        shell
+            .args(["-c", &line, env!("CARGO_BIN_EXE_fieldwalk")])
+            .current_dir(scratch.path(""))
+            .output()
+            .unwrap(),
+    );
+    assert!(ran.status == Some(1) && ran.err.contains("fieldwalk resume"), "{}", ran.err);
+    scratch.ok("resume run.nc");
+    assert_eq!(scratch.bits("run.nc").len(), 20);
+}

@@ -127,6 +127,11 @@ def test_copies_without_mpi_do_not_write_over_each_other(folder):
     assert sorted(path.name for path in folder.path.glob("run*")) == ["run0.nc", "run1.nc"]
 
 
+def test_ranks_with_different_commands_are_refused(folder):
+    own = f'{WITH_MPI} fit --config meuse.toml -o "run$OMPI_COMM_WORLD_RANK.nc"'
+    assert "different commands" in folder.run("timeout", 60, "mpirun", "-n", 2, "sh", "-c", own, status=2)
+
+
 @pytest.fixture(scope="module")
 def cluster(tmp_path_factory):
     with slurm.running(tmp_path_factory.mktemp("slurm")):

@@ -160,6 +160,8 @@ PROJECTIONS = [
     "+proj=merc +lat_ts=20 +lon_0=10 +ellps=WGS84",
     "+proj=cea +lat_ts=31 +lon_0=10 +ellps=WGS84",
     "+proj=aeqd +lat_0=20 +lon_0=10 +ellps=WGS84",
+    "+proj=ortho +lat_0=20 +lon_0=10 +ellps=WGS84",
+    "+proj=stere +lat_0=50 +lon_0=10 +k=0.99 +ellps=WGS84",
 ]
 
 
@@ -221,6 +223,32 @@ def test_geotiff_mask(folder):
         expected = in_order(*centres(image), image.read(1, masked=True))
     assert len(expected) < 80
     np.testing.assert_array_equal(fitted(folder, "in.tif", "--formula", "band1 ~ 1"), expected)
+
+
+def test_geotiff_in_feet_with_files_beside_it(folder):
+    crs = "+proj=lcc +lat_1=33 +lat_2=45 +lat_0=30 +lon_0=-100 +x_0=600000 +ellps=GRS80 +units=us-ft"
+    with (
+        rasterio.Env(GDAL_TIFF_INTERNAL_MASK=False),
+        geotiff(folder / "in.tif", noise(1, 9, 9).round(), crs=crs) as image,
+    ):
+        image.write_mask(noise(9, 9) < 15)
+    notes = '<PAMRasterBand band="1"><NoDataValue>3</NoDataValue><Scale>2</Scale></PAMRasterBand>'
+    (folder / "in.tif.aux.xml").write_text(f"<PAMDataset>{notes}</PAMDataset>")
+    with rasterio.open(folder / "in.tif") as image:
+        expected = in_order(*centres(image), np.ma.masked_equal(image.read(1, masked=True), 3) * image.scales[0])
+    np.testing.assert_allclose(fitted(folder, "in.tif", "--formula", "v ~ 1"), expected)
+    predict_both(folder, "--at", "in.tif")
+    assert_placed(folder, ["x", "y"], crs)
+
+
+def test_longitudes_are_selected_in_any_turn_and_not_across_the_seam(folder):
+    with netcdf(folder / "in.nc", {"lat": LAT, "lon": (np.arange(0, 360, 40), LON[1])}) as file:
+        file.createVariable("v", "f8", ("lat", "lon"))[:] = noise(6, 9)
+    assert set(fitted(folder, "in.nc", "--formula=v~1", "--select=lon=-130..-70")[:, 0]) == {240, 280}
+    for across in ["290..70", "-70..70"]:
+        assert "unbroken" in folder.fieldwalk(
+            "fit", "in.nc", "--formula=v~1", f"--select=lon={across}", *FIXED, status=2
+        )
 
 
 def test_a_table_on_a_grid_becomes_a_map(folder):

@@ -93,6 +93,11 @@ def test_workbook(folder, meuse, clean):
     assert "(line 7): `zinc`" in folder.fieldwalk("loglik", "t.xlsx", *PLACED, "--sheet", 3, status=2)
 
 
+def test_a_workbook_with_numbers_beside_text_with_decimal_commas(folder, meuse, clean):
+    meuse.assign(om=meuse["om"].map(lambda value: str(value).replace(".", ","))).to_excel(folder / "t.xlsx")
+    assert folder.fieldwalk("loglik", "t.xlsx", *PLACED, "--decimal", "comma") == clean
+
+
 def test_predictions_are_the_same_from_any_format(folder, meuse, clean):
     folder.fieldwalk("fit", "clean.csv", *PLACED, "--draws", 5, "-o", "run.nc")
     meuse.to_parquet(folder / "a")

@@ -2,10 +2,10 @@
 
 use std::panic::AssertUnwindSafe;
 use std::path::Path;
-use std::sync::OnceLock;
 use std::sync::atomic::{AtomicUsize, Ordering};
+use std::sync::{Condvar, Mutex, OnceLock, PoisonError};
 
-use fieldwalk_chains::Journal;
+use fieldwalk_chains::{Journal, RunFile, Source};
 use fieldwalk_samplers::Team;
 
 use crate::cluster::{resume_elsewhere, world};
@@ -15,12 +15,26 @@ use crate::failure::{Failure, Result};
 use crate::flags::LengthFlags;
 use crate::output::lock;
 use crate::session::{Session, interrupted};
+use crate::stored::is_finished;
 
 /// Does `work` on a thread pool of its own, and keeps even a panic from ending the rest.
 pub fn isolated<T: Send>(threads: usize, work: impl FnOnce() -> Result<T> + Send) -> Result<T> {
     let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build().map_err(Failure::run)?;
     let crashed = |_| Err(Failure::run("fieldwalk crashed; please report this"));
     pool.install(|| std::panic::catch_unwind(AssertUnwindSafe(work)).unwrap_or_else(crashed))
+}
+
+/// Other ranks' jobs are prepared and scored on this one. They take turns, or its memory would grow with the ranks.
+static DESK: (Mutex<bool>, Condvar) = (Mutex::new(false), Condvar::new());
+
+fn take_desk() {
+    let is_taken = DESK.0.lock().unwrap_or_else(PoisonError::into_inner);
+    *DESK.1.wait_while(is_taken, |is_taken| *is_taken).unwrap_or_else(PoisonError::into_inner) = true;
+}
+
+fn leave_desk() {
+    *DESK.0.lock().unwrap_or_else(PoisonError::into_inner) = false;
+    DESK.1.notify_one();
 }
 
 /// Where a job's run is sampled: on a rank, with at most so many threads.
@@ -49,7 +63,9 @@ pub fn side_by_side<T: Send + Sync>(
             && !interrupted()
         {
             let [here, elsewhere] = threads(place);
+            (rank > 0).then(take_desk);
             let result = isolated(here, || job(place, Seat { rank, threads: elsewhere })).transpose();
+            (rank > 0).then(leave_desk);
             result.iter().for_each(|result| announce(place, result));
             slots[place].get_or_init(|| result);
         }
@@ -72,23 +88,36 @@ impl Session {
     }
 
     /// Fits it, or carries it on, or finds it done. False if it was interrupted.
-    pub fn complete(self, path: &Path, afresh: bool, seat: Seat) -> Result<bool> {
-        let is_new = afresh || !(path.exists() || Journal::exists(path));
-        if let Some(world) = world().filter(|_| seat.rank > 0 && (is_new || Journal::exists(path))) {
+    pub fn complete(self, path: &Path, earlier: Earlier, seat: Seat) -> Result<bool> {
+        let is_new = earlier == Earlier::Replaced || !(path.exists() || Journal::exists(path));
+        let is_cut_short = || RunFile::open(path).is_ok_and(|run| !is_finished(run.header()));
+        if !(is_new || Journal::exists(path) || earlier == Earlier::Extended && is_cut_short()) {
+            return Ok(true);
+        }
+        if let Some(world) = world().filter(|_| seat.rank > 0) {
             if is_new {
                 lock(path)?.start(&self.header)?;
             }
             drop(self);
-            return resume_elsewhere(world, seat.rank, path, seat.threads);
+            leave_desk();
+            let is_done = resume_elsewhere(world, seat.rank, path, seat.threads);
+            take_desk();
+            return is_done;
         }
-        let outcome = if is_new {
-            Some(self.start(path, &lock(path)?)?)
-        } else if Journal::exists(path) {
-            drop(self);
-            resume(path, &LengthFlags::default(), None, Console::QUIET)?.map(|(outcome, _)| outcome)
-        } else {
-            None
-        };
-        Ok(outcome.is_none_or(|outcome| !outcome.interrupted))
+        if is_new {
+            return Ok(!self.start(path, &lock(path)?)?.interrupted);
+        }
+        drop(self);
+        Ok(resume(path, &LengthFlags::default(), None, Console::QUIET)?
+            .is_none_or(|(outcome, _)| !outcome.interrupted))
     }
+}
+
+/// What becomes of a run file that is there already.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Earlier {
+    Replaced,
+    Kept,
+    /// If `--max-time` ended it, it gets as long again.
+    Extended,
 }

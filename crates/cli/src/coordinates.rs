@@ -78,8 +78,11 @@ pub fn review(flags: &ModelFlags, dataset: &Dataset, console: Console) {
             names.join(" and ")
         ));
     }
+    // A year and a month, with any day after them.
     let is_packed_date = |time: &f64| {
-        time.fract() == 0.0 && (1.8e7..2.2e7).contains(time) && (101.0..=1231.0).contains(&(time % 1e4))
+        let is_month =
+            |month: f64| (180_001.0..220_000.0).contains(&month) && (1.0..13.0).contains(&(month % 100.0));
+        time.fract() == 0.0 && [1.0, 1e2].iter().any(|rest| is_month(time / rest))
     };
     if let Some((name, _)) =
         flags.time.as_ref().zip(dataset.times.as_ref()).filter(|(_, times)| times.iter().all(is_packed_date))

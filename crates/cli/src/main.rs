@@ -81,9 +81,9 @@ impl Command {
             Self::Fit(arguments) => return arguments.intent(),
             Self::Study(arguments) => return arguments.intent(),
             Self::Cv(arguments) => Some(arguments.keep.as_deref().unwrap_or(".fieldwalk-cv".as_ref())),
+            Self::Report(arguments) => arguments.output.output.as_deref().or(arguments.figures.as_deref()),
             Self::Resume(arguments) => Some(arguments.run.as_path()),
             Self::Predict(predict::Arguments { output, .. })
-            | Self::Report(report::Arguments { output, .. })
             | Self::Compare(compare::Arguments { output, .. })
             | Self::Estimate(estimate::Arguments { output, .. })
             | Self::Simulate(simulate::Arguments { output, .. })

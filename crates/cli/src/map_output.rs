@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use fieldwalk_chains::replace_file;
-use fieldwalk_data::{Axis, Crs, Layer, Raster, Table, is_latitude, is_longitude};
+use fieldwalk_data::{Axis, Crs, Layer, Raster, Table, map_axis};
 use fieldwalk_models::Geometry;
 
 use crate::console::Console;
@@ -42,7 +42,7 @@ pub struct Survey {
 impl Survey {
     pub fn new(reader: &Reader<'_>) -> Self {
         let coords = &reader.flags.coords;
-        let is_north_first = matches!(&coords[..], [first, second, ..] if is_latitude(first) && is_longitude(second) || [first, second] == ["y", "x"])
+        let is_north_first = matches!(&coords[..], [first, second, ..] if [map_axis(first), map_axis(second)] == [Some(1), Some(0)])
             && reader.flags.parsed_geometry() == Geometry::Plane;
         let axis = |(place, name): (usize, String)| Axis {
             direction: (place < coords.len().min(2)).then_some(place ^ usize::from(is_north_first)),
@@ -98,6 +98,18 @@ impl<'a> Map<'a> {
         reader: &Reader<'_>,
     ) -> Result<Self> {
         let on_sphere = (reader.flags.parsed_geometry() == Geometry::Sphere).then(Crs::degrees);
+        if let Some(given) = given {
+            let own = survey.crs.as_ref().or(reader.encoding.crs.as_ref());
+            if own.is_some_and(|own| own.code() != given.code()) {
+                Console::LOUD.warn(
+                    "--crs replaces the coordinate system that the input gave, and nothing is reprojected",
+                );
+            } else if format == MapFormat::GeoTiff && !given.is_writable(true) {
+                Console::LOUD.warn(
+                    "--crs is a code that fieldwalk does not know; check that the map opens in its place",
+                );
+            }
+        }
         let crs = given.cloned().or(survey.crs).or(reader.encoding.crs.clone()).or(on_sphere);
         let (raster, cells) = match (survey.raster, Raster::under(&survey.axes, crs.as_ref())) {
             (Some(raster), _) => (raster, None),
@@ -117,7 +129,7 @@ impl<'a> Map<'a> {
         match &crs {
             None => Console::LOUD.note("the data has no known coordinate system; to give the map one, add --crs EPSG:CODE"),
             Some(crs) if !crs.is_writable(format == MapFormat::NetCdf) => Console::LOUD.warn(
-                "the coordinate system cannot be put in this format; write the input's own format, or name it with --crs EPSG:CODE",
+                "the coordinate system cannot be put in this format; write the other one, or name the system with --crs EPSG:CODE",
             ),
             Some(_) => {}
         }

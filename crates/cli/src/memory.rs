@@ -13,7 +13,7 @@ pub fn size(text: &str) -> std::result::Result<f64, String> {
     let text = text.trim().to_uppercase();
     let units = [("K", 1e3), ("M", 1e6), ("G", 1e9), ("T", 1e12)];
     let parsed = units.iter().find_map(|(unit, size)| {
-        Some(text.trim_end_matches('B').strip_suffix(unit)?.trim().parse::<f64>().ok()? * size)
+        Some(text.trim_end_matches(['I', 'B']).strip_suffix(unit)?.trim().parse::<f64>().ok()? * size)
     });
     parsed.filter(|bytes| *bytes > 0.0).ok_or("write a size such as 500M or 16G".into())
 }

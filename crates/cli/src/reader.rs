@@ -112,6 +112,7 @@ impl<'a> Reader<'a> {
             coordinates,
             time,
             response: self.formula.response_columns(),
+            covariates: self.formula.covariate_columns(),
             ..self.table.request(columns)
         }
     }
@@ -127,6 +128,19 @@ impl<'a> Reader<'a> {
     pub fn review(&self, table: &Table, console: Console) {
         console.relay(table.remarks());
         table.likely_sentinels(&self.all_columns()).iter().for_each(|warning| console.warn(warning));
+        for (name, fitted) in &self.encoding.units {
+            let is_same = |new: &&str| {
+                new.eq_ignore_ascii_case(fitted)
+                    || [*new, fitted]
+                        .iter()
+                        .all(|units| self.flags.coords.contains(name) && units.starts_with("degree"))
+            };
+            if let Some(new) =
+                table.column(name).ok().and_then(|column| column.units()).filter(|new| !is_same(new))
+            {
+                console.warn(format_args!("{}: `{name}` is in {new}, and was in {fitted} in the data; if those differ, convert it first", table.source()));
+            }
+        }
         let codes = [table.crs(), self.encoding.crs.as_ref()].map(|crs| crs.and_then(Crs::code));
         if let [Some(new), Some(fitted)] = codes
             && new != fitted

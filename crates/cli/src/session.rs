@@ -156,12 +156,7 @@ impl Session {
         self.require_memory_to_sample()?;
         interrupted();
         journal.start(&self.header)?;
-        let outcome = self.carry_on(path, journal);
-        // The search found the input wanting, so there is nothing to resume.
-        if outcome.as_ref().is_err_and(|failure| failure.status == Status::BadInput) {
-            journal.clear()?;
-        }
-        outcome
+        self.carry_on(path, journal)
     }
 
     /// Samples from wherever the journal has come to, and writes the run file.
@@ -190,10 +185,19 @@ impl Session {
         let found = pilot.map_or_else(|| model.pilot(description.seed(), &interrupted), Ok);
         spread.iter().for_each(|spread| spread.pass_pilot(found.as_deref().ok()));
         let pilot = match found {
+            Ok(pilot) => pilot,
             Err(fieldwalk_models::Error::Cancelled) => {
                 return Ok(Outcome { ending: Ending::Stopped, interrupted: true, draws: None });
             }
-            found => found?,
+            Err(error) => {
+                let failure = Failure::from(error);
+                drop(writer);
+                // The search found the input wanting, so there is nothing to resume.
+                if failure.status == Status::BadInput {
+                    journal.clear()?;
+                }
+                return Err(failure);
+            }
         };
         if is_new {
             writer.set_pilot(&pilot)?;
@@ -220,12 +224,13 @@ impl Session {
             writer.set_attributes(&attributes)?;
         }
         let interrupted = ending == Ending::Stopped && interrupted();
-        let run = JournalReader::open(path)?;
+        // The input was sound, so a journal that cannot be read back now is a failure, and is kept.
+        let run = JournalReader::open(path).map_err(Failure::run)?;
         if spread.is_some_and(|spread| spread.is_shared()) {
             drop(model);
             model = Dataset::from_header(run.header(), &description.model)?.build(&description.model)?;
         }
-        stored::write(path, &run, &*model)?;
+        stored::write(path, &run, &*model).map_err(|failure| Failure::run(failure.message))?;
         let draws = Draws::of(&run, POSTERIOR)?;
         warn_of_failures(&run, console)?;
         if draws.total() > 0 {

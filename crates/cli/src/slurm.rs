@@ -23,10 +23,11 @@ running=$!
 trap 'warned=1; kill -USR1 "$running"' USR1
 # A signal ends a wait, so wait until the command itself has ended.
 while wait "$running"; status=$?; kill -0 "$running" 2>/dev/null; do :; done
-if [ -n "$warned" ] && [ "$status" != 0 ]; then
+# The count stops a job that cannot reach a checkpoint in its time from running for ever.
+if [ -n "$warned" ] && [ "$status" != 0 ] && [ "${SLURM_RESTART_COUNT:-0}" -lt "${FIELDWALK_REQUEUES:-20}" ]; then
   scontrol requeue "$SLURM_JOB_ID"
   # Slurm ends the job. Ending first, as a failure, could cancel the jobs that depend on it.
-  sleep "${FIELDWALK_REQUEUE_WAIT:-60}"
+  sleep 60
 fi
 exit "$status"
 "#;

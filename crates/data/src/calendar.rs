@@ -99,6 +99,20 @@ impl Calendar {
             .then(|| (days * MICROSECONDS_A_DAY + microseconds) as f64 / MICROSECONDS_A_DAY as f64)
     }
 
+    /// The start and end of the year, month or day that `text` names, or a moment twice.
+    pub(crate) fn period(self, text: &str) -> Option<(f64, f64)> {
+        let is_year = whole_number(text, 4).is_some();
+        let moment = if is_year { Moment::origin(text) } else { Moment::parse(text, DateOrder::DayFirst) }?;
+        let (start, [year, month, _]) = (self.days(moment)?, moment.date);
+        let length = match text.split(['-', '/', ' ']).count() {
+            _ if text.contains(':') => 0,
+            _ if is_year => self.year_start(year + 1) - self.year_start(year),
+            2 => self.month_lengths(year)[month as usize - 1],
+            _ => 1,
+        };
+        Some((start, start + length as f64))
+    }
+
     /// As in 2024-01-31 or 2024-01-31 13:45:00, to the millisecond.
     pub fn spell(self, days: f64) -> String {
         let milliseconds = (days.clamp(-1e10, 1e10) * 86_400e3).round() as i64;
@@ -157,28 +171,51 @@ fn time_of_day(text: &str) -> Option<i64> {
     (minutes < 60 && seconds <= 60).then_some(local - if zone.is_empty() { 0 } else { offset(zone)? })
 }
 
+/// A date and any time, in lower case, without a mark of UTC.
+fn date_and_time(text: &str) -> (String, String) {
+    let text = text.trim().to_ascii_lowercase();
+    let text = text.trim_end_matches("utc").trim_end_matches("gmt").trim_end().trim_end_matches('z');
+    let is_digit = |letter: char| letter.is_ascii_digit();
+    let marked = text
+        .match_indices(['t', '_'])
+        .map(|(at, _)| at)
+        .find(|&at| text[..at].ends_with(is_digit) && text[at + 1..].starts_with(is_digit));
+    let clock = || text.find(':').map(|colon| text[..colon].trim_end_matches(is_digit).len());
+    let (date, time) = text.split_at(marked.or_else(clock).unwrap_or(text.len()));
+    let time = time.trim_start_matches(['t', '_']);
+    // The basic forms of ISO 8601 have no separators, and 04Jan2024 needs none.
+    let time = if matches!(time.len(), 4 | 6) && time.chars().all(is_digit) {
+        format!("{}:{}:{:0>1}", &time[..2], &time[2..4], &time[4..])
+    } else {
+        time.to_owned()
+    };
+    let mut spaced = String::new();
+    for (at, letter) in date.trim().char_indices() {
+        let is_compact = date.trim().len() == 8 && date.trim().chars().all(is_digit) && [4, 6].contains(&at);
+        let is_new_word = spaced.ends_with(|last: char| {
+            last.is_ascii_alphanumeric()
+                && letter.is_ascii_alphanumeric()
+                && is_digit(last) != is_digit(letter)
+        });
+        spaced.extend((is_compact || is_new_word).then_some('-').into_iter().chain([letter]));
+    }
+    (spaced, time)
+}
+
 impl Moment {
-    /// Years have four digits. `order` is for dates of numbers alone that end in the year, and have no points.
+    /// Years have four digits. `order` is for dates of numbers alone that end in the year.
     pub(crate) fn parse(text: &str, order: DateOrder) -> Option<Self> {
-        let text = text.to_ascii_lowercase();
-        let text = text.trim_end_matches("utc").trim_end_matches("gmt").trim_end().trim_end_matches('z');
-        let clock = text
-            .find(':')
-            .map(|colon| text[..colon].trim_end_matches(|letter: char| letter.is_ascii_digit()).len());
-        let (date, time) = text.split_at(clock.unwrap_or(text.len()));
-        let date = date.strip_suffix('t').unwrap_or(date);
+        let (date, time) = &date_and_time(text);
         let words = Vec::from_iter(date.split(['-', '/', '.', ' ', ',']).filter(|word| !word.is_empty()));
         let named = |word: &str| MONTHS.iter().position(|month| word.len() >= 3 && month.starts_with(word));
         let (year, month, day) = match words[..] {
             [year, month] if year.len() == 4 && named(year).is_none() && !date.contains(['.', ',']) => {
                 (year, month, "1")
             }
-            [month, year] if named(month).is_some() => (year, month, "1"),
+            [month, year] if named(month).is_some() || date.contains('/') => (year, month, "1"),
             [month, day, year] if named(month).is_some() => (year, month, day),
             [year, month, day] if year.len() == 4 => (year, month, day),
-            [day, month, year]
-                if named(month).is_some() || date.contains('.') || order == DateOrder::DayFirst =>
-            {
+            [day, month, year] if named(month).is_some() || order == DateOrder::DayFirst => {
                 (year, month, day)
             }
             [month, day, year] => (year, month, day),
@@ -191,12 +228,17 @@ impl Moment {
 
     /// The origin in CF time units, where any part may be short: `1-1-1 0:0`.
     pub(crate) fn origin(text: &str) -> Option<Self> {
-        let text = text.trim().to_ascii_lowercase();
-        let text = text.trim_end_matches("utc").trim_end_matches("gmt").trim_end().trim_end_matches('z');
-        let (date, time) = text.split_once([' ', 't']).unwrap_or((text, "0"));
-        let mut parts = date.splitn(3, '-').map(|part| whole_number(part, 4));
-        let date = [parts.next()??, parts.next().unwrap_or(Some(1))?, parts.next().unwrap_or(Some(1))?];
-        Some(Self { date, microseconds: time_of_day(time.trim())? })
+        let (date, time) = date_and_time(text);
+        let (date, time) = date.split_once(' ').filter(|_| time.is_empty()).unwrap_or((&date, &time));
+        // UDUNITS lets the offset go without its sign.
+        let time =
+            if time.contains(['+', '-']) { time.to_owned() } else { time.trim().replacen(' ', "+", 1) };
+        let mut parts = date.splitn(3, ['-', '/']).map(|part| whole_number(part, 4));
+        let mut short = || {
+            let date = [parts.next()??, parts.next().unwrap_or(Some(1))?, parts.next().unwrap_or(Some(1))?];
+            Some(Self { date, microseconds: if time.is_empty() { 0 } else { time_of_day(&time)? } })
+        };
+        short().or_else(|| Self::parse(text, DateOrder::DayFirst))
     }
 }
 
@@ -211,7 +253,7 @@ mod tests {
     #[test]
     fn the_usual_spellings_give_the_same_day() {
         let spellings = "2000-03-01|2000/3/1|2000-03|2000-03-01T00:00:00Z|2000-03-01 02:00:00+02:00|2000-03-01 00:00 UTC|\
-            1.3.2000|3/1/2000 12:00 AM|1 Mar 2000|01-MAR-2000|March 1, 2000|Mar 2000|2000-02-29 18:30:00-0530|2000-02-29 24:00";
+            3.1.2000|20000301T000000|2000-03-01T00|01Mar2000|03/2000|3/1/2000 12:00 AM|1 Mar 2000|01-MAR-2000|March 1, 2000|Mar 2000|2000-02-29 18:30:00-0530|2000-02-29 24:00";
         for text in spellings.split('|') {
             assert_eq!(days(text), Some(11_017.0), "{text}");
         }
@@ -229,6 +271,28 @@ mod tests {
         ] {
             assert_eq!(days(text), None, "{text}");
         }
+    }
+
+    #[test]
+    fn origins_and_periods() {
+        for text in [
+            "2000-3-1",
+            "2000/03/01",
+            "20000301",
+            "2000-03-01_00:00:00",
+            "2000-03-01 0",
+            "2000-03-01 01:00:00 1:00",
+            "01-Mar-2000",
+        ] {
+            assert_eq!(
+                Moment::origin(text).and_then(|origin| Calendar::Gregorian.days(origin)),
+                Some(11_017.0),
+                "{text}"
+            );
+        }
+        let lengths = ["2000", "2000-02", "2000-02-03", "2000-02-03 04:00"]
+            .map(|text| Calendar::Gregorian.period(text).map(|(start, end)| end - start));
+        assert_eq!(lengths, [366.0, 29.0, 1.0, 0.0].map(Some));
     }
 
     #[test]

@@ -22,7 +22,7 @@ pub use error::{Error, Result};
 pub use formula::{Formula, Inverse};
 pub use geojson::{Feature, read_features};
 pub use input::{ImpliedAxes, Input};
-pub use names::{is_latitude, is_longitude, nearest_name};
+pub use names::{is_latitude, is_longitude, map_axis, nearest_name};
 pub use output::TableWriter;
 pub use raster::{Axis, Crs, Layer, Raster};
 pub use request::{Decimal, Request};

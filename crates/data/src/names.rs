@@ -58,7 +58,7 @@ pub fn is_latitude(name: &str) -> bool {
 }
 
 /// 0 for a name that says east, and 1 for one that says north.
-pub(crate) fn map_axis(name: &str) -> Option<usize> {
+pub fn map_axis(name: &str) -> Option<usize> {
     let is_east = is_longitude(name) || has_word(name, &["easting", "x", "east"]);
     let is_north = is_latitude(name) || has_word(name, &["northing", "y", "north"]);
     (is_east != is_north).then_some(usize::from(is_north))
@@ -70,7 +70,10 @@ pub(crate) fn stand_in(name: &str, request: &Request, has_degrees: bool) -> Opti
     let place = request.coordinates.iter().position(|other| other == name);
     let named = map_axis(name)
         .filter(|_| place.is_some() || ["x", "y", "lon", "lat", "longitude", "latitude"].contains(&name));
-    named.or(place).filter(|_| has_degrees || !(is_longitude(name) || is_latitude(name)))
+    // A name that says nothing may be a slip, unless a fit has it already.
+    named
+        .or(place.filter(|place| !request.is_training || *place == 2 && name == "z"))
+        .filter(|_| has_degrees || !(is_longitude(name) || is_latitude(name)))
 }
 
 /// The candidate that `name` is most likely a misspelling of.

@@ -22,6 +22,8 @@ pub struct Request {
     pub time: Option<String>,
     /// The response's columns. A raster's cells are theirs, even if they are not to be read.
     pub response: Vec<String>,
+    /// The other columns that the formula needs.
+    pub covariates: Vec<String>,
     /// Whether a model is to be fitted to the table. Numbers then lose their spelling, which takes more room than they do.
     pub is_training: bool,
     /// Further spellings or numbers that mean missing.

@@ -10,15 +10,19 @@ use crate::error::{Error, Result, refuse};
 use crate::input::Input;
 use crate::limits::MOST_SHEET_BYTES;
 use crate::names::{folded, listed};
-use crate::request::Request;
+use crate::request::{Decimal, Request};
 use crate::table::Table;
 use crate::text::{TableReader, read_all};
 
 type Workbook = Sheets<BufReader<File>>;
 
 /// Line breaks become spaces, so that a line's number is its row's.
-fn field(cell: &Data) -> String {
+fn field(cell: &Data, request: &Request) -> String {
     match cell {
+        // A true number must come out as itself, whichever mark the text cells have.
+        Data::Float(value) if request.decimal == Some(Decimal::Comma) => {
+            format!("\"{value}\"").replace('.', ",")
+        }
         Data::String(text) if text.contains([',', '"']) => format!("\"{}\"", text.replace('"', "\"\"")),
         Data::Bool(value) => if *value { "TRUE" } else { "FALSE" }.to_owned(),
         Data::DateTime(moment) if moment.is_datetime() => {
@@ -30,10 +34,10 @@ fn field(cell: &Data) -> String {
 }
 
 /// Rows keep their numbers.
-fn as_csv(input: &Input, sheet: &Range<Data>) -> Result<Arc<[u8]>> {
+fn as_csv(input: &Input, sheet: &Range<Data>, request: &Request) -> Result<Arc<[u8]>> {
     let mut text = "\n".repeat(sheet.start().map_or(0, |(row, _)| row as usize));
     for row in sheet.rows() {
-        row.iter().for_each(|cell| text.extend([&field(cell), ","]));
+        row.iter().for_each(|cell| text.extend([&field(cell, request), ","]));
         text.push('\n');
         if text.len() > MOST_SHEET_BYTES {
             refuse!(
@@ -90,7 +94,8 @@ pub(crate) fn read(input: &Input, request: &Request) -> Result<Table> {
         TableReader::with(&format!("{} (sheet {sheet})", input.name), Cursor::new(text.clone()), request)
     };
     for sheet in candidates(input, &workbook, request)? {
-        let text = as_csv(input, &workbook.worksheet_range(&sheet).map_err(|cause| input.damaged(cause))?)?;
+        let text =
+            as_csv(input, &workbook.worksheet_range(&sheet).map_err(|cause| input.damaged(cause))?, request)?;
         // An error about the wanted columns shows that the sheet has them.
         let found =
             reader(&sheet, &text).map_or(request.distinct_columns().count(), |reader| reader.found_columns());

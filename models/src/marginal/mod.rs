@@ -184,7 +184,9 @@ impl SpatialModel for MarginalModel {
 
     fn share(&mut self, helpers: Arc<Helpers>) -> Result<()> {
         if self.approximation.sharing().is_none() {
-            refuse!("the exact likelihood cannot be split; use --model nngp or sfsa, or one rank a chain");
+            refuse!(
+                "an exact likelihood cannot be split, and on few points nngp and sfsa are exact too; use one rank a chain"
+            );
         }
         self.helpers = Some(helpers);
         Ok(())

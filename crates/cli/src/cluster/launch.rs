@@ -54,16 +54,22 @@ pub fn default_threads() -> usize {
         system.refresh_cpu_list(CpuRefreshKind::nothing());
         Some(system.cpus().len()).filter(|count| *count > 0)
     };
-    let neighbours =
-        number("OMPI_COMM_WORLD_LOCAL_SIZE").or(number("MPI_LOCALNRANKS")).filter(|count| *count > 1);
-    let shared = neighbours.and_then(|count| Some(number("SLURM_CPUS_ON_NODE").or_else(machine)? / count));
-    let given = number("SLURM_CPUS_PER_TASK").or(shared).or_else(|| {
-        let nodes = number("SLURM_STEP_NUM_NODES").unwrap_or(1).max(1);
-        Some(
-            number("SLURM_CPUS_ON_NODE")?
-                / number("SLURM_STEP_NUM_TASKS").unwrap_or(1).div_ceil(nodes).max(1),
-        )
-    });
     let allowed = std::thread::available_parallelism().map_or(1, usize::from);
+    // A bound rank's own CPUs are only part of those that the ranks share.
+    let pool = || if number("OMPI_MCA_orte_bound_at_launch") == Some(1) { machine() } else { Some(allowed) };
+    let of_the_step =
+        || Some(number("SLURM_STEP_NUM_TASKS")?.div_ceil(number("SLURM_STEP_NUM_NODES").unwrap_or(1).max(1)));
+    let sharers = number("OMPI_COMM_WORLD_LOCAL_SIZE")
+        .or(number("MPI_LOCALNRANKS"))
+        .or_else(of_the_step)
+        .unwrap_or(1)
+        .max(1);
+    let given = [
+        number("SLURM_CPUS_PER_TASK"),
+        number("SLURM_CPUS_ON_NODE").or_else(pool).map(|cpus| cpus / sharers),
+    ]
+    .into_iter()
+    .flatten()
+    .min();
     if number("RAYON_NUM_THREADS").is_some() { 0 } else { given.unwrap_or(allowed).clamp(1, allowed) }
 }

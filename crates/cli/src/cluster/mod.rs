@@ -44,6 +44,22 @@ pub struct Intent<'a> {
     pub writes: Option<&'a Path>,
 }
 
+/// Only the first rank's command is carried out, so any other would be lost.
+#[cfg(feature = "mpi")]
+fn check_same_command(world: &Team) -> Result<()> {
+    let own = format!("{:?}", Vec::from_iter(std::env::args_os().skip(1))).into_bytes();
+    if world.place() > 0 {
+        world.send_bytes(0, &own);
+        return Ok(());
+    }
+    if (1..world.size()).filter(|&rank| world.receive_bytes(rank) != own).count() > 0 {
+        refuse!(
+            "the MPI ranks were given different commands; give all the same, or for separate runs set FIELDWALK_INDEPENDENT=1"
+        );
+    }
+    Ok(())
+}
+
 /// Joins the other ranks, if a launcher started several. A copy that goes on alone gets a lock on its output.
 pub fn join(intent: &Intent<'_>) -> Result<Option<Journal>> {
     let Some(launch) = Launch::detect().filter(|_| !intent.is_own_part) else { return Ok(None) };
@@ -56,8 +72,7 @@ pub fn join(intent: &Intent<'_>) -> Result<Option<Journal>> {
                 launch.size
             );
         }
-        WORLD.get_or_init(|| team);
-        return Ok(None);
+        return check_same_command(WORLD.get_or_init(|| team)).map(|()| None);
     }
     let said = format!(
         "this is task {} of {}, but this fieldwalk was built without MPI",

@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 
 use clap::Args;
 use fieldwalk_chains::diagnostics::{Elpd, Pointwise, Verdict};
-use fieldwalk_chains::{Draws, LOG_LIKELIHOOD, POSTERIOR, Source};
+use fieldwalk_chains::{Draws, LOG_LIKELIHOOD, POSTERIOR, Phase, Source};
 use fieldwalk_data::TableWriter;
 use serde_json::{Value, json};
 
@@ -16,6 +16,9 @@ use crate::flags::ModelName;
 use crate::output::{OutputFlags, print, print_json};
 use crate::point_estimate::require_chains;
 use crate::{memory, stored};
+
+/// With fewer, no Pareto k would count as reliable.
+const FEWEST_DRAWS: usize = 11;
 
 #[derive(Args)]
 #[command(about = "Rank runs on the same data by leave-one-out cross-validation (PSIS-LOO) and WAIC")]
@@ -93,6 +96,11 @@ impl<'a> Opened<'a> {
         if self.source.schema().names_of(LOG_LIKELIHOOD).is_empty() {
             refuse!(
                 "{name} has no pointwise log-likelihood; fit it with --log-likelihood, or compare by `fieldwalk cv`"
+            );
+        }
+        if self.source.common_count(Phase::Sampling) * self.source.chains().len() < FEWEST_DRAWS {
+            refuse!(
+                "{name} has under {FEWEST_DRAWS} draws, which is too few to compare; extend it with `fieldwalk resume --draws`"
             );
         }
         let held = (0.25 * memory::allowed()).min(2e9) as usize;
@@ -202,6 +210,9 @@ fn tables(runs: &[Assessed<'_>]) -> String {
             (second.figures(runs, CRITERIA[0].1), [&runs[0], second].map(|run| run.path.display()));
         // Below 4 the standard error is itself unreliable (Sivula, Magnusson and Vehtari 2020).
         match behind > 4.0 && behind > 2.0 * error {
+            _ if runs[..2].iter().any(|run| 20 * run.unreliable() > run.points.len()) => {
+                "\nToo many observations are unreliable to rank the runs.\n".into()
+            }
             true => format!("\n{first} predicts an observation from the others best, by more than chance.\n"),
             false => {
                 format!("\n{first} and {second} predict an observation from the others about equally well.\n")

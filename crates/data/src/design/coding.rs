@@ -5,6 +5,7 @@ use std::collections::{BTreeSet, HashMap};
 use serde::{Deserialize, Serialize};
 use unicode_normalization::UnicodeNormalization;
 
+use crate::calendar::{DateOrder, Moment};
 use crate::error::{Result, refuse};
 use crate::formula::Expression;
 use crate::formula::arithmetic::evaluate;
@@ -108,6 +109,11 @@ impl Coding {
             .filter(|(place, _)| place.is_ok())
             .map(|(_, row)| row)
             .collect())
+    }
+
+    /// Whether it is a factor of dates.
+    pub(super) fn is_dated(&self) -> bool {
+        matches!(self, Self::Factor { levels } if levels.iter().all(|level| respelt(level).is_none() && Moment::parse(level, DateOrder::DayFirst).is_some()))
     }
 
     /// Two levels of a factor that differ only in case, spaces or a closing full stop.

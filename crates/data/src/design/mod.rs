@@ -52,7 +52,7 @@ impl Design {
         codings.collect::<Result<_>>().map(Self)
     }
 
-    /// A warning for each factor with two levels that are probably one.
+    /// A warning for each factor with two levels that are probably one, or that may be meant as a trend.
     pub fn warnings(&self) -> Vec<String> {
         let warning = |(variable, coding): (&String, &Coding)| {
             let [first, second] = coding.near_twins()?.map(excerpt);
@@ -61,7 +61,10 @@ impl Design {
                  are kept apart; if they are one, spell them alike"
             ))
         };
-        self.0.iter().filter_map(warning).collect()
+        let dated =
+            self.0.iter().filter(|(variable, coding)| coding.is_dated() && !variable.contains("factor("));
+        let dated = dated.map(|(variable, _)| format!("{variable} holds dates, and each gets a coefficient; for a trend in time, add a column of numbers"));
+        self.0.iter().filter_map(warning).chain(dated).collect()
     }
 
     /// Those of `rows` in which every factor has a level that was learnt.

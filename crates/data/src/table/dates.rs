@@ -13,7 +13,10 @@ fn shown_order(column: &Column, rows: usize) -> std::result::Result<Option<DateO
         match (date(DateOrder::DayFirst), date(DateOrder::MonthFirst)) {
             (Some(_), None) => return Ok(Some(DateOrder::DayFirst)),
             (None, Some(_)) => return Ok(Some(DateOrder::MonthFirst)),
-            (a, b) if a != b => doubtful = doubtful.or(Some(row)),
+            // With points, the day is first wherever they are used.
+            (a, b) if a != b && !cell.get(..3).is_some_and(|start| start.contains('.')) => {
+                doubtful = doubtful.or(Some(row))
+            }
             _ => {}
         }
     }
@@ -76,7 +79,7 @@ impl Table {
                 calendar.name()
             ),
             None => refuse!(
-                "{}: `{name}` holds \"{}\", which is not a date; write the year in full, as in 2024-01-31 or \
+                "{}: `{name}` holds \"{}\", which is not a date; write it with its year in full, as in 2024-01-31 or \
                  2024-01-31 13:45:00",
                 self.locate(row),
                 excerpt(cell(row))

@@ -97,6 +97,8 @@ impl Notation {
 pub(crate) struct Evidence {
     has_point: bool,
     has_comma: bool,
+    /// Whole numbers from 100 to 999, and doubtful cells that are as large even if they have decimals.
+    has_hundreds: [bool; 2],
     /// A cell such as 1,234 or 1.234, and its place.
     doubtful: Option<(String, String)>,
 }
@@ -106,8 +108,11 @@ impl Evidence {
         match (Notation::POINT.parse(cell), Notation::COMMA.parse(cell)) {
             (Some(_), None) => self.has_point = true,
             (None, Some(_)) => self.has_comma = true,
-            (Some(a), Some(b)) if a != b && self.doubtful.is_none() => {
-                self.doubtful = Some((cell.to_owned(), place()))
+            (Some(a), Some(b)) => {
+                self.has_hundreds[usize::from(a != b)] |= (100.0..1000.0).contains(&a.abs().min(b.abs()));
+                if a != b && self.doubtful.is_none() {
+                    self.doubtful = Some((cell.to_owned(), place()));
+                }
             }
             _ => {}
         }
@@ -122,17 +127,19 @@ impl Evidence {
             _ if request.decimal.is_some() => Ok(Notation(request.decimal)),
             _ if column.has_comma => Ok(Notation::COMMA),
             None => Ok(if has_comma && !has_point { Notation::COMMA } else { Notation(None) }),
-            Some((cell, _)) if cell.contains('.') && !has_comma => Ok(Notation::POINT),
-            Some((cell, _)) if cell.contains(',') && !has_point && (has_comma || separator == b';') => {
-                Ok(Notation::COMMA)
+            Some((cell, place)) => {
+                // 987 beside 1.034 suggests thousands.
+                let is_grouped = separator == b';' && column.has_hundreds == [true, false];
+                match (cell.contains('.'), has_point, has_comma) {
+                    (true, _, false) if !is_grouped => Ok(Notation::POINT),
+                    (false, false, _) if has_comma || separator == b';' && !is_grouped => Ok(Notation::COMMA),
+                    (false, true, false) if separator == b',' => Ok(Notation::POINT),
+                    _ => refuse!(
+                        "{place} holds \"{cell}\", which may have decimals or thousands; say which mark is the decimal one, with \
+                         --decimal point or --decimal comma"
+                    ),
+                }
             }
-            Some((cell, _)) if cell.contains(',') && has_point && !has_comma && separator == b',' => {
-                Ok(Notation::POINT)
-            }
-            Some((cell, place)) => refuse!(
-                "{place} holds \"{cell}\", which may have decimals or thousands; say which mark is the decimal one, with \
-                 --decimal point or --decimal comma"
-            ),
         };
         columns.iter().map(decide).collect()
     }

@@ -6,8 +6,11 @@ use super::Table;
 fn is_customary(value: f64) -> bool {
     let digits = (value.abs() as f32).to_string().replace('.', "");
     let is_nines = digits.bytes().all(|digit| digit == b'9') && (value <= -9.0 || value >= 99.0);
+    let is_round = value <= -1e6 && digits.trim_end_matches('0') == "1";
     is_nines
-        || [-32768.0, -32767.0, 32767.0, 65535.0, -2_147_483_648.0].contains(&value)
+        || is_round
+        || [-999.25, -8888.0, -7777.0, -32768.0, -32767.0, 32767.0, 65535.0, -2_147_483_648.0]
+            .contains(&value)
         || value.abs() >= 9.9e19
 }
 

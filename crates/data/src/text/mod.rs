@@ -33,7 +33,9 @@ pub struct TableReader {
     next: Table,
     /// Of its columns in the file.
     places: Vec<usize>,
+    /// Whether each of these has been remarked on.
     has_code_page: bool,
+    has_swallowed: bool,
 }
 
 /// The rows that were asked for, unless a column that was taken for numbers has text.
@@ -96,6 +98,7 @@ impl TableReader {
             next: Table::empty(source, dialect.header.clone(), 0, request),
             places: Vec::new(),
             has_code_page: false,
+            has_swallowed: false,
             request: request.clone(),
             dialect,
         };
@@ -199,6 +202,14 @@ impl TableReader {
             }
             if self.record.len() < named_width || self.record.filled() > self.dialect.header.len() {
                 return Err(self.ragged(&table));
+            }
+            if self.record.swallows_rows(self.dialect.separator)
+                && !std::mem::replace(&mut self.has_swallowed, true)
+            {
+                table.remarks.push(Remark::Warning(format!(
+                    "{}: a quoted field runs on over lines that look like rows, which are not read as rows; if its quotes are stray ones, remove them",
+                    table.locate(table.rows)
+                )));
             }
             if let Some(name) = self.push_row(&mut table) {
                 return Ok(Batch::TextIn(name));

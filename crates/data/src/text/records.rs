@@ -29,6 +29,7 @@ pub(super) struct Record {
     pub(super) starts_quoted: bool,
     /// Whether it starts with `#`, as a comment does.
     pub(super) is_hashed: bool,
+    has_line_breaks: bool,
 }
 
 impl Record {
@@ -43,6 +44,15 @@ impl Record {
 
     pub(super) fn text(&self, place: usize) -> String {
         decoded(self.field(place)).trim().to_owned()
+    }
+
+    /// Whether a line within quotes has the separators of a whole row, as between two ditto marks.
+    pub(super) fn swallows_rows(&self, separator: u8) -> bool {
+        let later_lines = |place: usize| self.field(place).split(|byte| *byte == b'\n').skip(1);
+        self.has_line_breaks
+            && (0..self.len())
+                .flat_map(later_lines)
+                .any(|line| memchr::memchr_iter(separator, line).count() + 1 == self.len())
     }
 
     /// The fields up to the last that is not blank.
@@ -103,6 +113,7 @@ impl<R: BufRead> Records<R> {
         loop {
             record.bytes.clear();
             record.fields.clear();
+            record.has_line_breaks = false;
             if !self.read_line(&mut record.bytes)? {
                 return Ok(false);
             }
@@ -172,7 +183,7 @@ impl<R: BufRead> Records<R> {
                 (Some(_), _) => return Ok(end + 1),
                 _ if record.is_hashed => return Ok(end),
                 _ => {
-                    at = end;
+                    (at, record.has_line_breaks) = (end, true);
                     line.push(b'\n');
                     if !self.read_line(line)? {
                         return Err(io::Error::other(format!(

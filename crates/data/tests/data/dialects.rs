@@ -176,6 +176,7 @@ fn doubts_name_the_cause_and_the_flag_that_settles_them() {
     for (text, expected) in [
         ("x\ty\n1,234\t1\n", "--decimal"),
         ("x;y\n1.234;1,5\n", "--decimal"),
+        ("x;y\n1.034;1\n987;2\n", "--decimal"),
         ("x,y\n1,2,5\n2,3,5\n", "3 fields"),
         ("x,y\n#DIV/0!,2\n", "#DIV/0!"),
         ("x,y\n1,\"2\n3,4\n", "line 2 is never closed"),
@@ -199,6 +200,12 @@ fn doubts_name_the_cause_and_the_flag_that_settles_them() {
     };
     assert!(day("x\n01/02/1970\n", None).unwrap_err().to_string().contains("--date-order"));
     assert_eq!(day("x\n01/02/1970\n", Some(DateOrder::MonthFirst)).unwrap(), [1.0]);
+    assert_eq!(
+        [None, Some(DateOrder::MonthFirst)].map(|order| day("x\n01.02.1970\n", order).unwrap()[0]),
+        [31.0, 1.0]
+    );
+    let dittos = training(b"x,y,note\n1,2,\"\n3,4,\"\n5,6,a\n", &request()).unwrap();
+    assert!(format!("{:?}", dittos.remarks()).contains("look like rows"));
     assert_eq!(day("x\n01/02/1970\n13/02/1970\n", None).unwrap(), [31.0]);
 }
 

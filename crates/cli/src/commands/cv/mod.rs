@@ -11,11 +11,11 @@ use fieldwalk_data::Table;
 use fieldwalk_models::Split;
 use results::Fold;
 
-use crate::batch::{Seat, side_by_side};
+use crate::batch::{Earlier, Seat, side_by_side};
 use crate::console::Console;
 use crate::dataset::{Dataset, sites};
 use crate::description::Description;
-use crate::failure::{Result, Status, refuse};
+use crate::failure::{Failure, Result, Status, refuse};
 use crate::flags::count;
 use crate::memory;
 use crate::output::{TableOutput, lock, unwritable};
@@ -100,6 +100,8 @@ impl Plan {
         };
         description.resolve_run()?;
         let (table, rows) = description.model.read_data(description.data.as_deref(), console)?;
+        let split =
+            if let Split::Blocks(blocks) = split { Split::Blocks(blocks.min(rows.len())) } else { split };
         // All the data is only checked, and its size picks the model that `fit` would.
         let whole = Session::of_rows(description.clone(), &table, rows.clone(), console, |_, _| ())?;
         description.model.model = whole.description.model.model;
@@ -118,7 +120,31 @@ impl Plan {
             whole.memory_bytes(whole.settings().chains.len()),
             whole.identity(&format!("{}{count}{split:?}", settings(&description))),
         );
-        Ok(Self { description, table, rows, folds, count, split, bytes, identity })
+        drop(whole);
+        let plan = Self { description, table, rows, folds, count, split, bytes, identity };
+        (0..count).try_for_each(|fold| plan.session(fold).map(drop)).map(|()| plan)
+    }
+
+    /// Levels, scalings, priors and lattices all come from the other folds' rows alone.
+    fn session(&self, fold: usize) -> Result<Session> {
+        Session::of_rows(
+            self.description.clone(),
+            &self.table,
+            self.rows_where(fold, false),
+            Console::QUIET,
+            |_, _| (),
+        )
+        .map_err(|failure| {
+            let context = format!("without the rows of fold {}", fold + 1);
+            Failure {
+                message: format!(
+                    "{}. Or try more --folds or --split-blocks, or another --seed",
+                    failure.message
+                ),
+                ..failure
+            }
+            .about(context)
+        })
     }
 
     fn rows_where(&self, fold: usize, is_held: bool) -> Vec<usize> {
@@ -130,19 +156,13 @@ impl Plan {
             .collect()
     }
 
-    /// Levels, scalings, priors and lattices all come from the other folds' rows alone. `None` if it was interrupted.
+    /// `None` if it was interrupted.
     fn run_fold(&self, fold: usize, folder: &Path, afresh: bool, seat: Seat) -> Result<Option<Fold>> {
         let (console, table) = (Console::QUIET, &self.table);
-        let session = Session::of_rows(
-            self.description.clone(),
-            table,
-            self.rows_where(fold, false),
-            console,
-            |_, _| (),
-        )?;
+        let session = self.session(fold)?;
         let path =
             folder.join(format!("fold-{}-{}.nc", fold + 1, session.identity(&settings(&self.description))));
-        if !session.complete(&path, afresh, seat)? {
+        if !session.complete(&path, if afresh { Earlier::Replaced } else { Earlier::Extended }, seat)? {
             return Ok(None);
         }
         let fitted = Fitted::open(&path, console)?;
@@ -161,7 +181,13 @@ impl Plan {
             })?;
         let converged =
             Verdict::new(&Draws::of(&*fitted.source, POSTERIOR)?, fitted.description.criteria()).converged();
-        Ok(Some(Fold { scored, converged, unseen: held.len() - rows.len(), predictions }))
+        Ok(Some(Fold {
+            scored,
+            converged,
+            is_cut_short: !crate::stored::is_finished(fitted.source.header()),
+            unseen: held.len() - rows.len(),
+            predictions,
+        }))
     }
 }
 
@@ -204,12 +230,13 @@ pub fn run(arguments: &Arguments) -> Result<Status> {
         return Ok(Status::Interrupted);
     };
     drop(sole_owner);
-    if arguments.keep.is_none()
-        && folds.as_ref().err().is_none_or(|failure| failure.status == Status::BadInput)
-    {
+    let folds = folds
+        .inspect_err(|_| console.note(format_args!("finished folds are kept in {}", folder.display())))?;
+    if folds.iter().any(|fold| fold.is_cut_short) {
+        console.note("--max-time ended some folds; run the same command again to give each as long again");
+    } else if arguments.keep.is_none() {
         std::fs::remove_dir_all(&folder)?;
     }
-    let folds = folds?;
     if arguments.keep.is_some() {
         TableOutput(Some(&table)).write(|out| results::write_predictions(out, &folds))?;
     }

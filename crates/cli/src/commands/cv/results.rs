@@ -12,9 +12,14 @@ use crate::output::{print, print_json};
 use crate::posterior_table::rounded;
 use crate::scoring::{Scored, named};
 
+/// Its place among [`Scores::NAMES`].
+const RMSE: usize = 1;
+
 pub struct Fold {
     pub scored: Scored,
     pub converged: bool,
+    /// By `--max-time`.
+    pub is_cut_short: bool,
     /// Held-out rows with a factor's level that the other folds lack.
     pub unseen: usize,
     /// Each scored row, with its observation, mean, sd and interval.
@@ -39,20 +44,33 @@ pub fn write_predictions(out: &mut dyn Write, folds: &[Fold]) -> Result<()> {
     Ok(out.finish()?)
 }
 
-/// From the spread between folds, since errors at nearby points are not independent.
-fn standard_errors(folds: &[Fold], of: fn(&Scored) -> [f64; 5]) -> [f64; 5] {
-    let all = Vec::from_iter(
-        folds.iter().filter(|fold| fold.scored.model.count() > 0).map(|fold| of(&fold.scored)),
-    );
-    let count = all.len() as f64;
-    std::array::from_fn(|score| {
-        let mean = all.iter().map(|own| own[score]).sum::<f64>() / count;
-        (all.iter().map(|own| (own[score] - mean).powi(2)).sum::<f64>() / (count * (count - 1.0))).sqrt()
-    })
+/// The model's scores, those of least squares, and their difference.
+fn columns(scored: &Scored, of: impl Fn(&Scores, usize) -> [f64; 5]) -> [[f64; 5]; 3] {
+    let (own, plain) = (of(&scored.model, 0), of(&scored.least_squares, 1));
+    [own, plain, std::array::from_fn(|score| own[score] - plain[score])]
 }
 
-fn difference(scored: &Scored) -> [f64; 5] {
-    std::array::from_fn(|score| scored.model.means()[score] - scored.least_squares.means()[score])
+/// From the spread between folds, since errors at nearby points are not independent.
+fn standard_errors(folds: &[Fold], pooled: &[[f64; 5]; 3]) -> [[f64; 5]; 3] {
+    // The pooled RMSE is the root of a mean, and moves by half of that mean's relative change.
+    let linearised = |scores: &Scores, column: usize| {
+        let mut means = scores.means();
+        means[RMSE] *= 0.5 * means[RMSE] / pooled[column][RMSE];
+        means
+    };
+    let all = Vec::from_iter(
+        folds
+            .iter()
+            .filter(|fold| fold.scored.model.count() > 0)
+            .map(|fold| columns(&fold.scored, linearised)),
+    );
+    let count = all.len() as f64;
+    let error = |column: usize, score: usize| {
+        let mean = all.iter().map(|own| own[column][score]).sum::<f64>() / count;
+        (all.iter().map(|own| (own[column][score] - mean).powi(2)).sum::<f64>() / (count * (count - 1.0)))
+            .sqrt()
+    };
+    std::array::from_fn(|column| std::array::from_fn(|score| error(column, score)))
 }
 
 pub fn report(folds: &[Fold], split: Split, as_json: bool) -> Result<()> {
@@ -66,9 +84,8 @@ pub fn report(folds: &[Fold], split: Split, as_json: bool) -> Result<()> {
             "every held-out row has a factor's level that the other folds lack; drop that factor, or use --split random"
         );
     }
-    let columns: [fn(&Scored) -> [f64; 5]; 3] =
-        [|own| own.model.means(), |own| own.least_squares.means(), difference];
-    let errors = columns.map(|of| standard_errors(folds, of));
+    let means = columns(&pooled, |scores, _| scores.means());
+    let errors = standard_errors(folds, &means);
     let (unseen, short) = (
         folds.iter().map(|fold| fold.unseen).sum::<usize>(),
         folds.iter().filter(|fold| !fold.converged).count(),
@@ -87,8 +104,7 @@ pub fn report(folds: &[Fold], split: Split, as_json: bool) -> Result<()> {
         let mut rows =
             vec![Vec::from(["", "model", "se", "least squares", "se", "difference", "se"].map(String::from))];
         for (score, name) in Scores::NAMES.into_iter().enumerate() {
-            let figures =
-                columns.iter().zip(&errors).flat_map(|(of, errors)| [of(&pooled)[score], errors[score]]);
+            let figures = means.iter().zip(&errors).flat_map(|(means, errors)| [means[score], errors[score]]);
             let spread = Some(0.1 * pooled.model.means()[score]);
             rows.push(
                 [name.to_owned()]

@@ -35,11 +35,12 @@ pub fn write(arguments: &Arguments, kind: JobKind, threads: usize) -> Result<()>
     if kind == JobKind::Array
         && (description.length.draws.is_none()
             || description.length.until_converged
+            || description.length.max_time.is_some()
             || ranks > 1
             || description.chains.chain_id.is_some())
     {
         refuse!(
-            "--slurm array needs --draws, and no --until-converged, --ranks-per-chain or --chain-id; for those use --slurm mpi"
+            "--slurm array needs --draws, and no --until-converged, --max-time, --ranks-per-chain or --chain-id; for those use --slurm mpi"
         );
     }
     if Journal::exists(path) || kind == JobKind::Mpi && path.exists() {

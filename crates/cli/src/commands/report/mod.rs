@@ -29,7 +29,7 @@ pub struct Arguments {
     at_time: Vec<String>,
     /// Also save each figure in this folder, as SVG
     #[arg(long, value_name = "DIR")]
-    figures: Option<PathBuf>,
+    pub figures: Option<PathBuf>,
     #[command(flatten)]
     pub output: OutputFlags,
 }

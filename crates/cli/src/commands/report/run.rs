@@ -19,7 +19,7 @@ use crate::failure::{Failure, Result, refuse};
 use crate::point_estimate::require_chains;
 use crate::posterior_table::{LABELLED, rows};
 use crate::reader::Reader;
-use crate::stored::Fitted;
+use crate::stored::{Fitted, is_finished};
 
 /// The most variables that get figures, and the most pairs of them.
 const VARIABLES: usize = 12;
@@ -49,6 +49,32 @@ fn command(path: &Path, description: &Description) -> Result<String> {
         }
     }
     Ok(lines.join(" \\\n  "))
+}
+
+/// One command, or for a run that was merged from other chains than one would give, one for each and the merge.
+fn commands(path: &Path, fitted: &Fitted, draws: usize) -> Result<String> {
+    let (mut description, keys) =
+        (fitted.description.clone(), Vec::from_iter(fitted.source.chains().iter().map(|chain| chain.key)));
+    if description.length.max_time.take().is_some() && !is_finished(fitted.source.header()) {
+        (description.length.draws, description.length.until_converged) = (Some(draws), false);
+    }
+    if description.settings(0).chains == keys {
+        return command(path, &description);
+    }
+    (description.length.draws, description.length.until_converged) = (Some(draws), false);
+    let (mut lines, names) =
+        (Vec::new(), Vec::from_iter((0..keys.len()).map(|place| format!("chain{place}.nc"))));
+    for (key, name) in keys.iter().zip(&names) {
+        (description.chains.chains, description.chains.seed, description.chains.chain_id) =
+            (None, Some(key.seed), Some(key.id));
+        lines.push(command(Path::new(name), &description)?);
+    }
+    Ok(format!(
+        "{}\nfieldwalk merge {} -o {}",
+        lines.join("\n"),
+        names.join(" "),
+        shell_word(&path.to_string_lossy())
+    ))
 }
 
 /// The places of those that mix worst, half and half with the first of each name.
@@ -84,7 +110,7 @@ fn describe_model(
     page.part("Priors");
     page.code(&fitted.model.assumptions().join("\n"));
     page.part("To reproduce the run");
-    page.code(&command(path, &fitted.description)?);
+    page.code(&commands(path, fitted, draws.per_chain())?);
     page.section("The posterior");
     page.table(&rows(verdict, draws, None), 1);
     if verdict.judged().count() < verdict.summaries.len() {
@@ -170,7 +196,8 @@ pub fn page(path: &Path, times: &[String]) -> Result<Page> {
     judgement.convergence(path, &draws, &verdict);
     match &checks {
         Ok(checks) => {
-            judgement.calibration(checks, &fitted.dataset.rows);
+            judgement.calibration(checks);
+            judgement.outliers(checks, &fitted.dataset.rows);
             judgement.variogram(checks);
         }
         Err(error) => judgement.unchecked(&error.to_string()),

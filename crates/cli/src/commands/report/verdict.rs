@@ -67,13 +67,12 @@ impl Judgement {
         });
     }
 
-    /// `rows` are the observations' in their file.
-    pub fn calibration(&mut self, checks: &Checks, rows: &[usize]) {
+    pub fn calibration(&mut self, checks: &Checks) {
         let probabilities = Vec::from_iter(checks.left_out.iter().map(|one| one.probability));
         let [(half, half_off), (most, most_off)] = SLACK.map(|(level, slack)| {
             let (share, allowed) = (
                 coverage(&probabilities, level),
-                slack + 2.0 * (level * (1.0 - level) / rows.len() as f64).sqrt(),
+                slack + 2.0 * (level * (1.0 - level) / probabilities.len() as f64).sqrt(),
             );
             (100.0 * share, if (share - level).abs() > allowed { (share - level).signum() } else { 0.0 })
         });
@@ -95,6 +94,10 @@ impl Judgement {
         };
         self.find(Standing::Doubtful, headline, detail);
         self.steps.push(step.to_owned());
+    }
+
+    /// `rows` are the observations' in their file.
+    pub fn outliers(&mut self, checks: &Checks, rows: &[usize]) {
         let errors = || {
             checks
                 .left_out
@@ -105,9 +108,9 @@ impl Judgement {
         };
         if let Some((size, row)) = errors().max_by(|a, b| a.0.total_cmp(&b.0)) {
             self.steps.push(format!(
-                "Check the {} observations that are over {WILD} standard deviations from their predictions. The worst is row {}, at {size:.0}.",
-                errors().count(),
-                row + 1
+                "Check row {}, which is {size:.0} standard deviations from its prediction. Rows beyond {WILD}: {}.",
+                row + 1,
+                errors().count()
             ));
         }
     }

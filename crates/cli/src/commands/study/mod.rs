@@ -13,7 +13,7 @@ use results::Figures;
 use toml::Table;
 
 use super::score;
-use crate::batch::{Seat, isolated, side_by_side};
+use crate::batch::{Earlier, Seat, isolated, side_by_side};
 use crate::cluster::Intent;
 use crate::config;
 use crate::console::Console;
@@ -58,7 +58,11 @@ fn write_scripts(arguments: &Arguments, kind: JobKind, plan: &Plan, folder: &Pat
     let Some(most) = all.iter().flatten().copied().reduce(f64::max) else {
         return all.into_iter().try_for_each(|bytes| bytes.map(drop));
     };
-    let study = format!("set -- \"$fieldwalk\" study {} -o {}", word(&arguments.study)?, word(folder)?);
+    let study = format!(
+        "set -- \"$fieldwalk\" study {} -o {}",
+        word(&scripts.folder.join("study.toml"))?,
+        word(folder)?
+    );
     let jobs = match kind {
         JobKind::Mpi => vec![Job::mpi(arguments.slurm.tasks.unwrap_or(cells), &study)],
         JobKind::Array => vec![
@@ -72,8 +76,19 @@ fn write_scripts(arguments: &Arguments, kind: JobKind, plan: &Plan, folder: &Pat
             Job::single("gather", study),
         ],
     };
+    if folder.join("runs").exists() {
+        Console::LOUD.note(format_args!(
+            "the jobs will reuse the finished cells in {}; to start over, move it away",
+            folder.display()
+        ));
+    }
     // A study goes on past a cell that fails.
-    scripts.write(&[], &jobs, "afterany", (1, most))
+    scripts.write(
+        &[("study.toml", Plan::read(&std::path::absolute(&arguments.study)?)?.to_toml())],
+        &jobs,
+        "afterany",
+        (1, most),
+    )
 }
 
 pub fn run(arguments: &Arguments) -> Result<Status> {
@@ -146,7 +161,7 @@ fn run_cell(keys: &Table, folder: &Path, afresh: bool, seat: Seat) -> Result<Opt
     typed.sort();
     let file = format!("runs/{}.nc", session.identity(&typed.concat()));
     let path = folder.join(&file);
-    if !session.complete(&path, afresh, seat)? {
+    if !session.complete(&path, if afresh { Earlier::Replaced } else { Earlier::Kept }, seat)? {
         return Ok(None);
     }
     let run = stored::open(&path, console)?;

@@ -75,6 +75,21 @@ impl Plan {
         Ok(Self { varied, cells })
     }
 
+    /// A study file with a case for each cell.
+    pub fn to_toml(&self) -> String {
+        let part = |cell: &Table, is_varied: bool| {
+            Table::from_iter(
+                cell.clone().into_iter().filter(|(key, _)| self.varied.contains(key) == is_varied),
+            )
+        };
+        let mut keys = part(&self.cells[0], false);
+        keys.insert(
+            "case".into(),
+            Value::Array(self.cells.iter().map(|cell| part(cell, true).into()).collect()),
+        );
+        keys.to_string()
+    }
+
     /// A cell's values of the varied keys.
     pub fn settings(&self, cell: usize) -> Vec<String> {
         self.varied

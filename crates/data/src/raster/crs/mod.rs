@@ -18,12 +18,12 @@ const LINEAR_UNITS: u16 = 3076;
 const USER_DEFINED: u16 = 32767;
 /// How GDAL and ArcGIS keep well-known text in a citation.
 const CITED_TEXT: &str = "ESRI PE String = ";
-/// EPSG's code for each unit, with its names in NetCDF and in well-known text.
-const UNITS: [(u16, &str, &str); 4] = [
-    (9001, "m", "metre"),
-    (9036, "km", "kilometre"),
-    (9002, "ft", "foot"),
-    (9003, "US_survey_foot", "US survey foot"),
+/// EPSG's code for each unit, its names in NetCDF and in well-known text, and its metres.
+const UNITS: [(u16, &str, &str, f64); 4] = [
+    (9001, "m", "metre", 1.0),
+    (9036, "km", "kilometre", 1e3),
+    (9002, "ft", "foot", 0.3048),
+    (9003, "US_survey_foot", "US survey foot", 1200.0 / 3937.0),
 ];
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -194,11 +194,17 @@ impl Crs {
             _ if self.is_geographic() => texts([("grid_mapping_name", "latitude_longitude")]),
             _ => Attributes::new(),
         };
-        attributes
-            .extend(self.wkt().into_iter().flat_map(|wkt| texts([("crs_wkt", wkt), ("spatial_ref", wkt)])));
+        let unit = self.unit();
+        let wkt =
+            self.wkt().map(String::from).or_else(|| projections::wkt_of(&attributes, (unit.2, unit.3)))?;
+        attributes.extend(texts([("crs_wkt", &wkt), ("spatial_ref", &wkt)]));
         attributes
             .extend(self.code().into_iter().flat_map(|code| texts([("epsg_code", &format!("EPSG:{code}"))])));
-        (!attributes.is_empty()).then_some(attributes)
+        Some(attributes)
+    }
+
+    fn unit(&self) -> (u16, &'static str, &'static str, f64) {
+        UNITS.into_iter().find(|unit| Some(unit.1) == self.units()).unwrap_or(UNITS[0])
     }
 
     /// As GeoTIFF's keys, if it can be put so.
@@ -218,7 +224,7 @@ impl Crs {
             }
             (_, Some(code)) => Some(shorts([(MODEL_TYPE, 1), (PROJECTED_CODE, code)])),
             (Described::GridMapping(attributes, _), _) => {
-                let unit = UNITS.iter().find(|unit| Some(unit.1) == self.units()).map_or(9001, |unit| unit.0);
+                let unit = self.unit().0;
                 // Only the text names the datum.
                 self.wkt()
                     .filter(|_| unit != 9036)

@@ -170,3 +170,50 @@ pub(super) fn mapping_of(keys: &Keys, is_geographic: bool) -> Option<Attributes>
     }
     Some(attributes)
 }
+
+/// GDAL and PROJ trust well-known text over the CF attributes, which they read with offsets in metres whatever the unit.
+pub(super) fn wkt_of(mapping: &Attributes, (unit, metres): (&str, f64)) -> Option<String> {
+    let (name, first) =
+        (text(mapping, "grid_mapping_name")?, |name: &str| numbers(mapping, name).first().copied());
+    let (major, has_parallel) = (first("semi_major_axis")?, first(PARALLEL.0).is_some());
+    let from_minor = || {
+        first("semi_minor_axis").filter(|minor| *minor < major).map_or(0.0, |minor| major / (major - minor))
+    };
+    let shift =
+        Vec::from_iter(numbers(mapping, "towgs84").iter().chain(&[0.0; 4]).take(7).map(f64::to_string));
+    let geographic = format!(
+        r#"GEOGCS["unknown",DATUM["{}",SPHEROID["unknown",{major},{}]{}],PRIMEM["Greenwich",0],UNIT["degree",0.0174532925199433]]"#,
+        text(mapping, "horizontal_datum_name").unwrap_or("unknown"),
+        first("inverse_flattening").unwrap_or_else(from_minor),
+        if shift.len() == 7 { format!(",TOWGS84[{}]", shift.join(",")) } else { String::new() }
+    );
+    let (origin, centre) =
+        (["central_meridian", "latitude_of_origin"], ["longitude_of_center", "latitude_of_center"]);
+    let (method, [longitude, latitude]) = match name {
+        "latitude_longitude" => return Some(geographic),
+        "mercator" => (if has_parallel { "Mercator_2SP" } else { "Mercator_1SP" }, origin),
+        "lambert_conformal_conic" => ("Lambert_Conformal_Conic_2SP", origin),
+        "lambert_cylindrical_equal_area" => ("Cylindrical_Equal_Area", origin),
+        "albers_conical_equal_area" => ("Albers_Conic_Equal_Area", centre),
+        "lambert_azimuthal_equal_area" | "azimuthal_equidistant" | "sinusoidal" => (name, centre),
+        _ => (name, origin),
+    };
+    let true_latitude = first(PARALLEL.0).filter(|_| name == "polar_stereographic");
+    let parameters = [
+        (longitude, first(MERIDIAN.0).or(first(LONGITUDE.0)).or(first(POLE_MERIDIAN.0))),
+        (latitude, true_latitude.or(first(LATITUDE.0))),
+        ("standard_parallel_1", first(PARALLEL.0).filter(|_| true_latitude.is_none())),
+        ("standard_parallel_2", numbers(mapping, PARALLEL.0).get(1).copied()),
+        ("scale_factor", first(SCALE.0).or(first("scale_factor_at_central_meridian"))),
+        ("false_easting", first("false_easting")),
+        ("false_northing", first("false_northing")),
+    ];
+    let parameters = String::from_iter(
+        parameters
+            .into_iter()
+            .filter_map(|(name, value)| Some(format!(r#",PARAMETER["{name}",{}]"#, value?))),
+    );
+    Some(format!(
+        r#"PROJCS["unknown",{geographic},PROJECTION["{method}"]{parameters},UNIT["{unit}",{metres}]]"#
+    ))
+}

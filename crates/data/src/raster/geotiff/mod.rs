@@ -3,6 +3,7 @@
 mod tags;
 mod write;
 
+use std::path::Path;
 use std::sync::Arc;
 
 use tiff_reader::{ExtraSample, Ifd, OpenOptions, TiffFile};
@@ -19,9 +20,9 @@ const SUBFILE_TYPE: u16 = 254;
 /// The subfile type of a mask at full resolution.
 const MASK: u32 = 4;
 
-fn open(input: &Input) -> Result<TiffFile> {
+fn open(input: &Input, path: &Path) -> Result<TiffFile> {
     let options = OpenOptions { decode_output_bytes: 1 << 34, ..OpenOptions::default() };
-    TiffFile::open_with_options(&input.path, options).map_err(|cause| input.damaged(cause))
+    TiffFile::open_with_options(path, options).map_err(|cause| input.damaged(cause))
 }
 
 fn names_in(crs: Option<&Crs>) -> [&'static str; 2] {
@@ -29,7 +30,7 @@ fn names_in(crs: Option<&Crs>) -> [&'static str; 2] {
 }
 
 pub(crate) fn axis_names(input: &Input) -> Result<[&'static str; 2]> {
-    let keys = tags::read_keys(open(input)?.ifd(0).map_err(|cause| input.damaged(cause))?);
+    let keys = tags::read_keys(open(input, &input.path)?.ifd(0).map_err(|cause| input.damaged(cause))?);
     Ok(names_in(Crs::of_keys(keys).as_ref()))
 }
 
@@ -82,8 +83,12 @@ fn mask_absent_blocks(image: &Ifd, band: usize, values: &mut [f64]) {
     }
 }
 
-/// The file's mask or alpha band, which is zero where there is no data.
+/// The file's mask, the one beside it, or its alpha band, which is zero where there is no data.
 fn mask(input: &Input, file: &TiffFile, image: &Ifd) -> Result<Option<Vec<f64>>> {
+    if let Some(path) = Some(input.path.with_added_extension("msk")).filter(|path| path.is_file()) {
+        let beside = open(input, &path)?;
+        return samples(input, &beside, beside.ifd(0).map_err(|cause| input.damaged(cause))?, 0).map(Some);
+    }
     let is_mask = |other: &&Ifd| {
         other.tag(SUBFILE_TYPE).and_then(|tag| tag.value.as_u32()) == Some(MASK)
             && (other.width(), other.height()) == (image.width(), image.height())
@@ -158,7 +163,7 @@ fn numbered_band(name: &str) -> Option<usize> {
 }
 
 pub(crate) fn read(input: &Input, request: &Request) -> Result<Table> {
-    let file = open(input)?;
+    let file = open(input, &input.path)?;
     let image = file.ifd(0).map_err(|cause| input.damaged(cause))?;
     let (width, height, bands) =
         (image.width() as usize, image.height() as usize, usize::from(image.samples_per_pixel()));
@@ -175,7 +180,12 @@ pub(crate) fn read(input: &Input, request: &Request) -> Result<Table> {
     };
     let (transform, crs) = (transform.or_else(|| world_file(input)), Crs::of_keys(keys));
     let metadata = roxmltree::Document::parse(tags::text(image, tags::GDAL_METADATA)).ok();
-    let item = |band: usize, role: &str| tags::band_item(metadata.as_ref(), band, role);
+    let notes = std::fs::read_to_string(input.path.with_added_extension("aux.xml")).unwrap_or_default();
+    let notes = roxmltree::Document::parse(&notes).ok();
+    let item = |band: usize, role: &str| {
+        tags::noted_item(notes.as_ref(), band, role)
+            .or_else(|| tags::band_item(metadata.as_ref(), band, role))
+    };
     let names = Vec::from_iter(
         (0..bands).map(|band| item(band, "description").unwrap_or(format!("band{}", band + 1))),
     );
@@ -195,12 +205,20 @@ pub(crate) fn read(input: &Input, request: &Request) -> Result<Table> {
         )));
     }
     let raster = raster(width, height, transform.unwrap_or([0.0, 1.0, 0.0, 0.0, 0.0, 1.0]), crs.as_ref());
-    let (mask, no_data) = (mask(input, &file, image)?, tags::text(image, tags::GDAL_NO_DATA).trim());
-    let missing = Missing::new(&Request {
-        missing: [&request.missing[..], &[no_data.to_owned()]].concat(),
-        ..Request::default()
-    });
+    let mask = mask(input, &file, image)?;
     let band_column = |name: &str, band: usize| {
+        let no_data =
+            item(band, "nodatavalue").unwrap_or(tags::text(image, tags::GDAL_NO_DATA).trim().to_owned());
+        // The lowest and highest floats are often written with too few digits.
+        let extreme =
+            no_data.parse().ok().filter(|value: &f64| (value.abs() / f64::from(f32::MAX) - 1.0).abs() < 1e-5);
+        let codes = request
+            .missing
+            .iter()
+            .cloned()
+            .chain([no_data.clone()])
+            .chain(extreme.map(|value| f64::from(f32::MAX).copysign(value).to_string()));
+        let missing = Missing::new(&Request { missing: codes.collect(), ..Request::default() });
         let mut values = samples(input, &file, image, band)?;
         if !no_data.is_empty() {
             mask_absent_blocks(image, band, &mut values);
@@ -219,7 +237,7 @@ pub(crate) fn read(input: &Input, request: &Request) -> Result<Table> {
         column.units = item(band, "unittype");
         Ok(column)
     };
-    // A lone band answers to any name of the response.
+    // A lone band answers to the one name that the formula still lacks.
     let mut unmatched = Vec::new();
     for name in request.distinct_columns() {
         let band =
@@ -235,12 +253,11 @@ pub(crate) fn read(input: &Input, request: &Request) -> Result<Table> {
             _ => unmatched.push(name),
         }
     }
-    if let ([name], [only]) = (&unmatched[..], &request.response[..])
-        && *name == only
-        && bands == 1
-        && numbered_band(name).is_none()
+    unmatched.retain(|name| request.response.contains(name) || request.covariates.contains(name));
+    if let ([name], 1, None) = (&unmatched[..], bands, unmatched.first().and_then(|name| numbered_band(name)))
     {
-        table.remarks.push(Remark::Note(format!("{}: `{name}` is taken to be its one band", input.name)));
+        let remark = if request.response.contains(name) { Remark::Note } else { Remark::Warning };
+        table.remarks.push(remark(format!("{}: `{name}` is taken to be its one band", input.name)));
         table.columns.push(band_column(name, 0)?);
     }
     Ok(Table { crs, raster: Some(Arc::new(raster)), ..table })

@@ -110,6 +110,20 @@ pub(super) fn band_item(
     Some(metadata?.descendants().find(is_it)?.text()?.trim().to_owned())
 }
 
+/// The same, or `nodatavalue`, from the `.aux.xml` in which GDAL keeps later changes.
+pub(super) fn noted_item(notes: Option<&roxmltree::Document<'_>>, band: usize, role: &str) -> Option<String> {
+    let own = notes?.descendants().find(|node| {
+        node.has_tag_name("PAMRasterBand") && node.attribute("band") == Some(&(band + 1).to_string())
+    })?;
+    Some(
+        own.children()
+            .find(|item| item.tag_name().name().eq_ignore_ascii_case(role))?
+            .text()?
+            .trim()
+            .to_owned(),
+    )
+}
+
 /// GDAL's XML for each band's description and units.
 pub(super) fn band_metadata(bands: &[(String, Option<&str>)]) -> Tag {
     let item = |band: usize, role: &str, text: &str| {

@@ -8,7 +8,6 @@ use netcdf_reader::{
 };
 
 use super::variable::Variable;
-use crate::calendar::{DateOrder, Moment};
 use crate::error::{Result, refuse};
 use crate::input::Input;
 use crate::limits::check_size;
@@ -148,7 +147,16 @@ impl<'a> File<'a> {
             ),
         };
         let mut values = array
-            .map_err(|cause| self.input.damaged(format_args!("`{name}`: {cause}")))?
+            .map_err(|cause| {
+                self.input.damaged(format_args!(
+                    "`{name}`: {cause}{}",
+                    if cause.to_string().contains("filter") {
+                        " (of compressions only deflate is read, which `nccopy -d1` gives)"
+                    } else {
+                        ""
+                    }
+                ))
+            })?
             .into_raw_vec_and_offset()
             .0;
         if values.len() != count as usize {
@@ -204,11 +212,11 @@ impl<'a> File<'a> {
             axis.and_then(Variable::time_units),
         );
         units.iter().for_each(|units| values.iter_mut().for_each(|value| *value = units.days(*value)));
-        // A date without a time stands for its whole day.
         let bounds = |text: &str| match &units {
-            Some(units) => Moment::parse(text.trim(), DateOrder::DayFirst)
-                .and_then(|moment| units.calendar.days(moment))
-                .map(|days| (days - 1e-6, days + if text.contains(':') { 1e-6 } else { 1.0 - 1e-6 })),
+            Some(units) => units
+                .calendar
+                .period(text.trim())
+                .map(|(start, end)| (start - 1e-6, if end > start { end - 1e-6 } else { end + 1e-6 })),
             None => text
                 .trim()
                 .parse()
@@ -216,11 +224,17 @@ impl<'a> File<'a> {
                 .map(|value: f64| (value - 1e-7 * value.abs(), value + 1e-7 * value.abs())),
         };
         let (low, high) = range.split_once("..").unwrap_or((range, range));
-        let bounds = bounds(low).zip(bounds(high)).map(|(a, b)| a.0.min(b.0)..=a.1.max(b.1));
-        let picked = Vec::from_iter(
-            (0..values.len())
-                .filter(|&at| bounds.as_ref().is_some_and(|bounds| bounds.contains(&values[at]))),
-        );
+        let (bounds, is_longitude) =
+            (bounds(low).zip(bounds(high)), axis.is_some_and(|axis| axis.degrees() == Some(0)));
+        // Longitudes run east from the first to the second, in whichever turn the file has them.
+        let holds = |value: f64| match bounds {
+            Some(((west, _), (_, east))) if is_longitude => {
+                east - west >= 360.0 || (value - west).rem_euclid(360.0) <= (east - west).rem_euclid(360.0)
+            }
+            Some((a, b)) => (a.0.min(b.0)..=a.1.max(b.1)).contains(&value),
+            None => false,
+        };
+        let picked = Vec::from_iter((0..values.len()).filter(|&at| holds(values[at])));
         match picked.first().zip(picked.last()) {
             Some((first, last)) if last - first + 1 == picked.len() => {
                 Ok(Some((dimension.name.clone(), *first as u64..*last as u64 + 1)))

@@ -190,6 +190,15 @@ impl<'a> Frame<'a> {
             false => self.file.values(variable, &Missing::new(self.file.request))?,
         };
         let time_units = variable.time_units();
+        if let Some(units) =
+            variable.text("units").filter(|units| time_units.is_none() && units.contains(" since "))
+            && !["month", "year"].iter().any(|unit| units.to_lowercase().starts_with(unit))
+        {
+            refuse!(
+                "{}: `{name}` is in \"{units}\" or a calendar that is not CF's; write its units as in \"days since 2024-01-31\"",
+                self.file.input.name
+            );
+        }
         time_units.iter().for_each(|units| values.iter_mut().for_each(|value| *value = units.days(*value)));
         let mut column = Column::new(
             name,
@@ -266,6 +275,12 @@ pub(crate) fn implied_axes(input: &Input, request: &Request, prefers_degrees: bo
     };
     let rest = frame.unplaced(&Vec::from_iter(axes.coordinates.iter().chain(&axes.time).cloned()))?;
     let names = listed(rest.iter().map(|dimension| &dimension.name));
+    if axes.coordinates.is_empty() && rest.is_empty() {
+        refuse!(
+            "{} has no axes of space for the response, as in a ragged series; name its --coords, or save it as a table",
+            input.name
+        );
+    }
     if axes.coordinates.len() + rest.len() > if prefers_degrees { 2 } else { 3 } {
         refuse!(
             "{} has too many dimensions for coordinates ({names}); pick one value of each with --select NAME=VALUE",
