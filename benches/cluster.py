@@ -50,6 +50,7 @@ def on_ranks(scratch: Path, _: Path) -> str:
         fieldwalk("simulate", "--random", size, *fixed, "--neighbors=10", "-o", data, "--force", threads=2)
         # One free range needs a factorization for each draw, and little search.
         flags = ["--formula=value~1", "--coords=x,y", fixed[0], fixed[2], "--chains=1", "--draws=1", "--warmup=0"]
+        flags.append("--always-factor")
         fieldwalk("fit", data, *flags, "-o", first, "--force", threads=2)
         for ranks, threads in SHAPES:
             run = Path(shutil.copy(first, scratch / f"{size}-{ranks}-{threads}.nc"))

@@ -1,87 +1,165 @@
-"""Runs fieldwalk and whichever peers are installed on the same data, one after another, and prints the ratios.
+"""Each model beside its peers, its kernel against the machine's limits, and its growth with size, as one table.
 
-Usage: python benches/compare.py DATA_FOLDER [--iterations N] [--only canopy|rainfall]
+Usage: python benches/compare.py DATA_FOLDER --keep FOLDER [--only TEXT]
 
-Everything runs on one thread, and times are CPU seconds. docs/performance.md says where the data comes from.
+It takes about 90 minutes. Everything runs on one thread, one after another, and times are CPU seconds. Peers that are
+not installed are left out. Results collect in FOLDER, so that the same command carries on after an interruption.
 """
 
 import argparse
 import json
 import sys
-import tempfile
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
-from measure import Measured, evaluations, fieldwalk, markdown, measure, smallest_ess
+import numpy as np
+import pandas as pd
+from measure import BINARY, fieldwalk, markdown, measure, smallest_ess
 
+Figures = dict[str, Any]
 PEERS = Path(__file__).parent / "peers"
-RAINFALL_PRIORS = ["variance=inv_gamma(2,0.5)", "nugget=inv_gamma(2,0.02)", "decay=uniform(0.5,30)"]
+RAINFALL_PRIORS = (
+    "--prior=variance=inv_gamma(2,0.5)",
+    "--prior=nugget=inv_gamma(2,0.02)",
+    "--prior=decay=uniform(0.5,30)",
+)
+ITERATIONS = {"spNNGP": 600, "spBayes": 2000}
+SHORT_RUN = ("--chains=2", "--draws=50")
 
 
-def peer(name: str, *command: object) -> dict[str, Any] | None:
-    """A peer script's JSON with its peak memory, or None if the peer cannot run here."""
-    try:
-        run = measure(*command)
-    except (OSError, RuntimeError) as error:
-        print(f"skipping {name}: {str(error).strip().splitlines()[-1]}", file=sys.stderr)
-        return None
-    return {**json.loads(run.output.strip().splitlines()[-1]), "megabytes": run.megabytes}
+@dataclass
+class Data:
+    """`{}` in the file's name stands for train and test. Without it, a tenth is held out at random."""
+
+    file: str
+    columns: tuple[str, str, str]
+    trend: str
+    flags: tuple[str, ...] = ()
 
 
-def row(what: str, ours: float, name: str = "", theirs: float | None = None) -> list[str]:
-    if theirs is None:
-        return [what, f"{ours:.4g}", "", "", ""]
-    return [what, f"{ours:.4g}", name, f"{theirs:.4g}", f"{ours / theirs:.4g}"]
+DATA = {
+    "Rainfall": Data("rainfall.csv", ("xs", "ys", "log(precip)"), "elevation", RAINFALL_PRIORS),
+    "Canopy": Data("canopy_{}.csv.gz", ("x", "y", "height"), "cover"),
+    "Satellite": Data("heaton_satellite_{}.csv.gz", ("lon", "lat", "temp"), "x + y"),
+    "Non-stationary": Data("nonstationary_{}.csv", ("x", "y", "z"), "1"),
+    "Argo": Data("argo2016.csv.gz", ("lon", "lat", "temp100"), "1", ("--geometry=sphere",)),
+}
+# Each model's smallest simulated size, and its data with the peers there.
+MODELS = {
+    "exact": (30, [("Rainfall", ["spBayes"])]),
+    "nngp": (100_000, [("Canopy", ["spNNGP", "GPBoost", "GpGp"]), ("Satellite", ["GPBoost", "GpGp"])]),
+    "sfsa": (2000, [("Canopy", ["GPBoost"])]),
+    "spectral": (1000, [("Satellite", ["GPBoost", "GpGp"])]),
+    "mixture": (36, [("Non-stationary", ["GPBoost"])]),
+    "fused": (100, [("Argo", ["FRK"])]),
+    "frk": (10_000, [("Argo", ["FRK"])]),
+}
 
 
-def sampling_rows(data: str, run: Path, fit: Measured, name: str, chain: dict[str, Any] | None) -> list[list[str]]:
-    ess = smallest_ess(run)
-    rate = chain["ess"] / chain["seconds"] if chain else None
-    if chain:
-        print(f"{name}: bulk ESS {chain['ess']:.1f} in {chain['seconds']:.0f} CPU seconds", file=sys.stderr)
-    return [
-        row(f"{data}: effective draws per factorization", ess / evaluations(run)),
-        row(f"{data}: effective draws per CPU second", ess / fit.seconds, name, rate),
-        row(f"{data}: peak memory, MB", fit.megabytes, name, chain["megabytes"] if chain else None),
-    ]
+@dataclass
+class Bench:
+    source: Path
+    keep: Path
+    only: str
+
+    def figures(self, name: str, find: Callable[[], Figures]) -> Figures:
+        path = self.keep / f"{name}.json"
+        if not path.exists() and self.only in name:
+            try:
+                path.write_text(json.dumps(find()))
+                print(name, path.read_text(), file=sys.stderr)
+            except (OSError, RuntimeError) as error:
+                print(f"skipping {name}: {error}", file=sys.stderr)
+        return dict(json.loads(path.read_text())) if path.exists() else {}
+
+    def tables(self, name: str) -> list[Path]:
+        data, paths = DATA[name], [self.keep / f"{name}-{part}.csv" for part in ("train", "test")]
+        for path, part in zip(paths, ("train", "test"), strict=True):
+            frame = pd.read_csv(self.source / data.file.format(part))
+            if "{}" not in data.file:
+                frame = frame[(np.random.default_rng(1).random(len(frame)) < 0.1) == (part == "test")]
+            x, y, value = (frame.eval(column) for column in data.columns)
+            x = (x + 180) % 360 - 180 if "--geometry=sphere" in data.flags else x
+            frame.assign(x=x, y=y, value=value).to_csv(path, index=False)
+        return paths
+
+    def peer(self, peer: str, name: str) -> Figures:
+        arguments = [*self.tables(name), f"value ~ {DATA[name].trend}"]
+        if peer == "GPBoost":
+            run = measure(sys.executable, PEERS / "gpboost_fit.py", *arguments)
+        else:
+            run = measure("Rscript", PEERS / "packages.R", peer, *arguments, ITERATIONS.get(peer, 0))
+        return dict(json.loads(run.output.strip().splitlines()[-1]))
+
+    def fit(self, model: str, table: Path, trend: str, *flags: str) -> Figures:
+        # The mixture does not converge, so its default run would only reach its cap.
+        flags += SHORT_RUN if model == "mixture" else ()
+        run, formula = self.keep / "run.nc", f"--formula=value ~ {trend}"
+        fit = fieldwalk("fit", table, formula, "--coords=x,y", "--model", model, *flags, "-o", run, "--force")
+        converged = json.loads(fieldwalk("summary", run, "--json").output)["converged"]
+        return {"seconds": fit.seconds, "megabytes": fit.megabytes, "ess": smallest_ess(run), "converged": converged}
+
+    def ours(self, model: str, name: str) -> Figures:
+        train, test = self.tables(name)
+        figures = self.fit(model, train, DATA[name].trend, *DATA[name].flags)
+        scores = fieldwalk("score", self.keep / "run.nc", "--on", test, "--json")
+        return figures | {"rmse": json.loads(scores.output)["rmse"]}
+
+    def simulated(self, model: str, size: int) -> Figures:
+        """An exponential field on the unit square, or on a lattice four fifths of one."""
+        table, side = self.keep / "simulated.csv", round(size**0.5)
+        on_lattice = model in ("spectral", "mixture")
+        where = ["--grid", f"{side}x{side}"] if on_lattice else ["--random", size]
+        fixed = ["--fix=variance=1", "--fix=range=0.05", "--fix=nugget=0.1"]
+        fieldwalk("simulate", *where, *fixed, "-o", table, "--force")
+        if on_lattice:
+            pd.read_csv(table).sample(frac=0.8, random_state=1).to_csv(table, index=False)
+        return self.fit(model, table, "1")
 
 
-def canopy(folder: Path, scratch: Path, iterations: int) -> list[list[str]]:
-    train, test, run = folder / "canopy_train.csv.gz", folder / "canopy_test.csv.gz", scratch / "canopy.nc"
-    fit = fieldwalk("fit", train, "--formula", "height ~ cover", "--coords", "x,y", "-o", run)
-    predict = fieldwalk("predict", run, "--at", test, "-o", scratch / "canopy.csv")
-    scores = json.loads(fieldwalk("score", run, "--on", test, "--json").output)
-    point = peer("GPBoost", sys.executable, PEERS / "gpboost_canopy.py", train, test) or {}
-    chain = peer("spNNGP", "Rscript", PEERS / "mcmc.R", "spNNGP", train, iterations)
-    return [
-        *sampling_rows("Canopy", run, fit, "spNNGP", chain),
-        row("Canopy: converged run against a point estimate, s", fit.seconds, "GPBoost", point.get("fit")),
-        row("Canopy: predicting the test points, s", predict.seconds, "GPBoost", point.get("predict")),
-        row("Canopy: test RMSE", scores["rmse"], "GPBoost", point.get("rmse")),
-        row("Canopy: test CRPS", scores["crps"], "GPBoost", point.get("crps")),
-    ]
+def seconds(figures: Figures) -> str:
+    return f"{figures['seconds']:.{0 if figures['seconds'] >= 20 else 1}f}" + "*" * (figures.get("converged") is False)
 
 
-def rainfall(folder: Path, scratch: Path, iterations: int) -> list[list[str]]:
-    data, run = folder / "rainfall.csv", scratch / "rainfall.nc"
-    model = ["--formula", "log(precip) ~ elevation", "--coords", "xs,ys", "--model", "exact"]
-    fit = fieldwalk("fit", data, *model, *(f"--prior={prior}" for prior in RAINFALL_PRIORS), "-o", run)
-    chain = peer("spBayes", "Rscript", PEERS / "mcmc.R", "spBayes", data, iterations)
-    return sampling_rows("Rainfall, exact", run, fit, "spBayes", chain)
+def beside(ours: Figures, theirs: Figures) -> list[str]:
+    """Against a sampler, in effective draws per second; against a point estimate, in time."""
+    if not ours or not theirs:
+        return [""] * 3
+    gain, measured = theirs["seconds"] / ours["seconds"], ""
+    if theirs.get("ess"):
+        gain, measured = gain * ours["ess"] / theirs["ess"], f" (ESS {ours['ess']:.0f}, {theirs['ess']:.0f})"
+    speed = f"{float(f'{gain:.2g}'):,g}{measured}"
+    return [f"{seconds(ours)}, {seconds(theirs)}", speed, f"{ours['rmse']:.3g}, {theirs['rmse']:.3g}"]
+
+
+def rows(bench: Bench, model: str) -> list[list[str]]:
+    (smallest, cases), found = MODELS[model], []
+    for name, peers in cases:
+        ours = bench.figures(f"ours-{model}-{name}", partial(bench.ours, model, name))
+        for peer in peers:
+            theirs = bench.figures(f"peer-{peer}-{name}", partial(bench.peer, peer, name))
+            found.append([f"`{model}`", name, peer, *beside(ours, theirs), *[""] * 5])
+    kernels = bench.figures("kernels", lambda: json.loads(measure(Path(BINARY).parent / "examples/kernels").output))
+    sizes = [smallest * factor for factor in (1, 10, 100)]
+    runs = [bench.figures(f"size-{model}-{size}", partial(bench.simulated, model, size)) for size in sizes]
+    growth = [f"{seconds(run)} s, {run['megabytes']:,.0f} MB" if run else "" for run in runs]
+    found[0][-5:] = [kernels.get(model, ""), f"{smallest:,}", *growth]
+    return found
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("folder", type=Path)
-    parser.add_argument("--iterations", type=int, default=2000, help="of each MCMC peer")
-    parser.add_argument("--only", choices=["canopy", "rainfall"])
+    parser.add_argument("--keep", type=Path, required=True)
+    parser.add_argument("--only", default="", help="run only the results whose names hold this, as in nngp or peer")
     arguments = parser.parse_args()
-    rows = []
-    with tempfile.TemporaryDirectory() as scratch:
-        for case in (canopy, rainfall):
-            if arguments.only in (None, case.__name__):
-                rows += case(arguments.folder, Path(scratch), arguments.iterations)
-    print(markdown(["Measure", "fieldwalk", "Peer", "Peer's figure", "Ratio"], rows))
+    arguments.keep.mkdir(parents=True, exist_ok=True)
+    bench = Bench(arguments.folder, arguments.keep, arguments.only)
+    header = ["Model", "Data", "Peer", "Seconds", "Speed", "RMSE", "Kernel", "n", "At n", "10 n", "100 n"]
+    print(markdown(header, [row for model in MODELS for row in rows(bench, model)]))
 
 
 if __name__ == "__main__":

@@ -4,6 +4,8 @@
 //! memory, and a [`Journal`] is both, on disk and safe against a kill. [`write_run_file`] turns any source
 //! into an ArviZ InferenceData file, which [`RunFile`] reads back. This crate knows no model.
 
+#![cfg_attr(not(test), deny(unused_crate_dependencies))]
+
 pub mod diagnostics;
 mod draws;
 mod error;

@@ -59,6 +59,8 @@ pub struct Cost {
     pub evaluation_seconds: f64,
     /// Evaluations in the pilot search, roughly.
     pub pilot_evaluations: usize,
+    /// The share of the chains' evaluations that take that time. The rest are interpolated.
+    pub factored_share: f64,
     /// Bytes of memory.
     pub bytes: usize,
 }

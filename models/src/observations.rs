@@ -43,6 +43,12 @@ impl Inputs {
         self
     }
 
+    /// Adds a column of ones, named `(Intercept)`.
+    pub fn with_intercept(self) -> Self {
+        let ones = vec![1.0; self.len()];
+        self.with_covariate("(Intercept)", ones)
+    }
+
     /// Sets relative precisions: the noise variance is nugget / weight + error^2.
     pub fn with_weights(self, weights: Vec<f64>) -> Self {
         Self { weights: Some(weights), ..self }

@@ -9,7 +9,7 @@ use fieldwalk_numerics::dense::{Cholesky, Mat, add_scaled, dot, moved, symmetric
 use fieldwalk_samplers::{Stream, normals};
 
 use crate::error::{Result, refuse};
-use crate::marginal::Factor;
+use crate::factor::Factor;
 use crate::observations::{Inputs, Observations};
 use crate::parameters::Assumption;
 use crate::prior::Prior;
@@ -257,6 +257,11 @@ impl Collapsed {
     /// The log scale that the data favours, and its standard deviation.
     pub(crate) fn likely_log_scale(&self) -> (f64, f64) {
         ((self.residual_square / self.freedom()).ln(), (2.0 / self.freedom()).sqrt())
+    }
+
+    /// y' C^-1 y.
+    pub(crate) fn response_square(&self) -> f64 {
+        self.gram[(self.estimate.len(), self.estimate.len())]
     }
 
     /// The log scale that maximises the likelihood.

@@ -76,6 +76,9 @@ pub struct ModelSpec {
     pub priors: Vec<(String, Prior)>,
     /// Fixed values by name: one for each element, or one for all.
     pub fixed: Vec<(String, Vec<f64>)>,
+    /// Whether exact, nngp and sfsa factor the covariance matrix for every proposal, even where they could interpolate
+    /// the log likelihood to 10⁻⁶.
+    pub always_factor: bool,
 }
 
 impl ModelSpec {

@@ -4,6 +4,8 @@
 //! [`Slice`] and [`Hmc`] wrap a [`Block`], one conditional or collapsed density. [`Sample::sample`] runs the
 //! chains into any `fieldwalk_chains::Sink`. `examples/eight_schools.rs` shows it all on one page.
 
+#![cfg_attr(not(test), deny(unused_crate_dependencies))]
+
 mod adapt;
 mod block;
 mod driver;

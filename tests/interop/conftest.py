@@ -7,6 +7,15 @@ import pytest
 
 ROOT = Path(__file__).parents[2]
 MEUSE = ["meuse.csv", "--formula", "log(zinc) ~ sqrt(dist)", "--coords", "x,y"]
+ON_LOOPBACK = {
+    "OMPI_ALLOW_RUN_AS_ROOT": "1",
+    "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1",
+    "OMPI_MCA_rmaps_base_oversubscribe": "1",
+    "OMPI_MCA_pml": "ob1",
+    "OMPI_MCA_btl": "self,tcp",
+    "OMPI_MCA_btl_tcp_if_include": "127.0.0.0/8",
+    "OMPI_MCA_oob_tcp_if_include": "127.0.0.0/8",
+}
 
 
 class Folder:
@@ -34,6 +43,12 @@ class Folder:
 
     def r(self, code):
         return self.run("Rscript", "-e", code)
+
+
+@pytest.fixture
+def on_loopback(monkeypatch):
+    for name, value in ON_LOOPBACK.items():
+        monkeypatch.setenv(name, value)
 
 
 @pytest.fixture

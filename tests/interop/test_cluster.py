@@ -15,21 +15,7 @@ from slurm import ask, wait_for
 
 WITH_MPI = ROOT / "target/mpi/fieldwalk"
 RAINFALL = ["rainfall.csv", "--formula", "log(precip) ~ elevation", "--coords", "xs,ys"]
-ON_LOOPBACK = {
-    "OMPI_ALLOW_RUN_AS_ROOT": "1",
-    "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1",
-    "OMPI_MCA_rmaps_base_oversubscribe": "1",
-    "OMPI_MCA_pml": "ob1",
-    "OMPI_MCA_btl": "self,tcp",
-    "OMPI_MCA_btl_tcp_if_include": "127.0.0.0/8",
-    "OMPI_MCA_oob_tcp_if_include": "127.0.0.0/8",
-}
-
-
-@pytest.fixture(autouse=True)
-def on_loopback(monkeypatch):
-    for name, value in ON_LOOPBACK.items():
-        monkeypatch.setenv(name, value)
+pytestmark = pytest.mark.usefixtures("on_loopback")
 
 
 def ranks(count, *arguments):

@@ -11,7 +11,7 @@ use fieldwalk_samplers::{Length, Settings};
 use serde::Serialize;
 
 use crate::failure::{Failure, Result, refuse};
-use crate::flags::{ChainFlags, CriteriaFlags, LengthFlags, MixingName, ModelFlags, ModelName, SamplerName};
+use crate::flags::{ChainFlags, CriteriaFlags, LengthFlags, MixingName, ModelFlags, SamplerName};
 
 pub const DEFAULT_SEED: u64 = 1;
 /// A mixture's sweeps are dear, and chains in different modes would never meet the criteria. So its cap is this many
@@ -66,9 +66,7 @@ impl Description {
         }
         chains.seed.get_or_insert(DEFAULT_SEED);
         chains.sampler.get_or_insert(SamplerName::Auto);
-        let is_mixture =
-            self.model.model.map_or(self.model.components.is_some(), |model| model == ModelName::Mixture);
-        if is_mixture && chains.sampler == Some(SamplerName::Gibbs) {
+        if self.model.is_mixture() && chains.sampler == Some(SamplerName::Gibbs) {
             self.model.mixing.get_or_insert(MixingName::Labels);
         }
         chains.thin.get_or_insert(1);
@@ -89,8 +87,7 @@ impl Description {
         let (chains, length) = (&self.chains, &self.length);
         let mut settings = Settings::new(self.seed(), chains.chains.unwrap_or(4) as u64);
         settings.chains.iter_mut().for_each(|ChainKey { id, .. }| *id += chains.chain_id.unwrap_or(0));
-        let is_dear =
-            self.model.model == Some(ModelName::Mixture) && chains.sampler != Some(SamplerName::Gibbs);
+        let is_dear = self.model.is_mixture() && chains.sampler != Some(SamplerName::Gibbs);
         let (work, least, most) = MIXTURE_CAP;
         let usual_cap =
             if is_dear { (work / observations.max(1)).clamp(least, most) } else { Settings::DRAW_CAP };

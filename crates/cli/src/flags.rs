@@ -208,6 +208,11 @@ pub struct ModelFlags {
     /// nngp: earlier points that each point conditions on [default: 15, or 30 for a sum]. sfsa: earlier blocks [default: 5]
     #[arg(long, alias = "neighbours", value_name = "M", value_parser = count(0, u32::MAX.into()))]
     pub neighbors: Option<usize>,
+    /// exact, nngp, sfsa: factor the covariance matrix for every proposal, even where the log likelihood could be
+    /// interpolated to 1e-6
+    #[arg(long)]
+    #[serde(skip_serializing_if = "is_false")]
+    pub always_factor: bool,
     /// sfsa: the number of knots, 0 for none [default: 8]
     #[arg(long, value_name = "M", value_parser = count(0, u32::MAX.into()))]
     pub knots: Option<usize>,

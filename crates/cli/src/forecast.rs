@@ -59,7 +59,8 @@ impl Session {
             _ => 50,
         };
         let warmup = (settings.warmup.unwrap_or(usual_warmup) * settings.chains.len()) as f64;
-        let per_sweep = if chains.sampler == Some(SamplerName::Slice) { 10.0 } else { 1.0 };
+        let per_sweep =
+            cost.factored_share * if chains.sampler == Some(SamplerName::Slice) { 10.0 } else { 1.0 };
         let per_draw = per_sweep * settings.thin as f64 + if chains.log_likelihood { 2.0 } else { 0.0 };
         let evaluations = cost.pilot_evaluations as f64 + per_sweep * warmup + self.total_draws() * per_draw;
         let whole = cost.setup_seconds + evaluations * cost.evaluation_seconds;

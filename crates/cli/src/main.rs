@@ -1,5 +1,7 @@
 //! The `fieldwalk` command.
 
+#![cfg_attr(not(test), deny(unused_crate_dependencies))]
+
 mod batch;
 mod cluster;
 mod commands;
@@ -31,11 +33,11 @@ mod table_flags;
 
 use std::process::ExitCode;
 
-use clap::{Parser, Subcommand};
+use clap::{CommandFactory, Parser, Subcommand};
 use cluster::Intent;
 use commands::{
-    compare, cv, estimate, export, fit, loglik, merge, predict, report, resume, score, simulate, study,
-    summary,
+    compare, cv, estimate, export, fit, loglik, manual, merge, predict, report, resume, score, simulate,
+    study, summary,
 };
 use failure::{Result, Status};
 
@@ -73,6 +75,8 @@ enum Command {
     Export(export::Arguments),
     Merge(merge::Arguments),
     Study(study::Arguments),
+    Completions(manual::Completions),
+    Man(manual::Man),
 }
 
 impl Command {
@@ -89,7 +93,8 @@ impl Command {
             | Self::Simulate(simulate::Arguments { output, .. })
             | Self::Export(export::Arguments { output, .. })
             | Self::Merge(merge::Arguments { output, .. }) => output.output.as_deref(),
-            Self::Summary(_) | Self::Score(_) | Self::Loglik(_) => None,
+            Self::Man(arguments) => arguments.output.as_deref(),
+            Self::Summary(_) | Self::Score(_) | Self::Loglik(_) | Self::Completions(_) => None,
         };
         Intent { is_own_part: false, writes }
     }
@@ -122,6 +127,8 @@ fn run() -> Result<Status> {
             Command::Export(arguments) => export::run(&arguments),
             Command::Merge(arguments) => merge::run(&arguments),
             Command::Study(arguments) => study::run(&arguments),
+            Command::Completions(arguments) => manual::completions(&arguments, Cli::command()),
+            Command::Man(arguments) => manual::man(&arguments, Cli::command()),
         })
 }
 

@@ -60,6 +60,11 @@ impl ModelFlags {
         self.spec().map(drop)
     }
 
+    /// Whether the model is a mixture, which does not depend on the data.
+    pub fn is_mixture(&self) -> bool {
+        self.model.unwrap_or_else(|| self.implied_model(0, 0)) == ModelName::Mixture
+    }
+
     /// The model that the flags hint at, or else the one for `count` points.
     fn implied_model(&self, count: usize, largest_exact: usize) -> ModelName {
         match self.neighbors {
@@ -115,6 +120,7 @@ impl ModelFlags {
         });
         drop(&[Spectral, Mixture], "--truncate", |own| own.truncate = None);
         drop(&[Nngp, Sfsa], "--neighbors", |own| own.neighbors = None);
+        drop(&[Exact, Nngp, Sfsa], "--always-factor", |own| own.always_factor = false);
         drop(&[Fused, Frk], "a basis", |own| {
             (own.resolutions, own.basis, own.basis_covariance) = Default::default()
         });
@@ -222,6 +228,7 @@ impl ModelFlags {
 
     pub fn spec(&self) -> Result<ModelSpec> {
         let mut spec = ModelSpec::default();
+        spec.always_factor = self.always_factor;
         if let Some(text) = &self.cov {
             spec.covariance =
                 text.parse::<CovarianceSpec>().map_err(|error| Failure::from(error).about("--cov"))?;

@@ -1,5 +1,7 @@
 //! Tables and rasters in and out, R's formula notation, design matrices, and polygons.
 
+#![cfg_attr(not(test), deny(unused_crate_dependencies))]
+
 mod calendar;
 mod design;
 mod error;

@@ -5,7 +5,7 @@ use faer::linalg::cholesky::llt::factor::{cholesky_in_place, cholesky_in_place_s
 use faer::linalg::matmul::matmul;
 use faer::linalg::matmul::triangular::{
     self,
-    BlockStructure::{Rectangular, TriangularLower},
+    BlockStructure::{Rectangular, TriangularLower, TriangularUpper},
 };
 use faer::linalg::triangular_inverse::invert_lower_triangular;
 use faer::linalg::triangular_solve::{solve_lower_triangular_in_place, solve_upper_triangular_in_place};
@@ -74,8 +74,23 @@ impl Cholesky {
 
     /// A^-1.
     pub fn inverse(&self) -> Mat<f64> {
-        let inverse = self.inverse_lower();
-        product(inverse.transpose(), inverse.as_ref())
+        let (root, mut inverse) = (self.inverse_lower(), Mat::zeros(self.size(), self.size()));
+        let (left, right) = (root.transpose(), root.as_ref());
+        triangular::matmul(
+            inverse.as_mut(),
+            TriangularLower,
+            Accum::Replace,
+            left,
+            TriangularUpper,
+            right,
+            TriangularLower,
+            1.0,
+            Par::Seq,
+        );
+        for column in 1..self.size() {
+            (0..column).for_each(|row| inverse[(row, column)] = inverse[(column, row)]);
+        }
+        inverse
     }
 
     /// L^-1 x.

@@ -2,8 +2,11 @@
 //!
 //! Every result here is independent of the number of threads.
 
+#![cfg_attr(not(test), deny(unused_crate_dependencies))]
+
 pub mod dense;
 pub mod fft;
+pub mod interpolate;
 pub mod iterative;
 pub mod lists;
 pub mod optimise;

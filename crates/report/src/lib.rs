@@ -1,5 +1,7 @@
 //! Figures as SVG, and one page that holds them. Nothing here knows a model or touches a file.
 
+#![cfg_attr(not(test), deny(unused_crate_dependencies))]
+
 pub mod chains;
 pub mod checks;
 mod colour;

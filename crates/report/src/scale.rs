@@ -130,7 +130,7 @@ mod tests {
         assert_eq!(labels(Scale::new("", -0.25, 0.61)), "\u{2212}0.2 0 0.2 0.4 0.6");
         assert_eq!(labels(Scale::new("", 9_120_100.0, 9_121_900.0)), "9120500 9121000 9121500");
         assert_eq!(labels(Scale::new("", 1e-7, 2.1e-7)), "1.0e\u{2212}7 1.5e\u{2212}7 2.0e\u{2212}7");
-        assert_eq!(labels(Scale::log_if_wide("", [0.02, 700.0], 30.0)), "0.1 1 10 100");
+        assert_eq!(labels(Scale::log_if_wide("", [0.02, 700.0], 30.0)), "0.1 1 10 100 1000");
         assert_eq!(labels(Scale::around("", [f64::NAN])), "0 0.2 0.4 0.6 0.8 1.0");
     }
 }

@@ -1,5 +1,7 @@
 //! Geometry, covariance functions and their spectra, lattices, regions, orderings and neighbour search.
 
+#![cfg_attr(not(test), deny(unused_crate_dependencies))]
+
 mod correlation;
 mod covariance;
 mod cube;

@@ -8,8 +8,8 @@ use rayon::prelude::*;
 pub use variogram::VariogramBin;
 
 use crate::error::{Result, refuse};
+use crate::factor::Precision;
 use crate::least_squares::LeastSquares;
-use crate::marginal::Precision;
 use crate::model::SpatialModel;
 use crate::observations::Observations;
 use crate::predictive::normal_below;

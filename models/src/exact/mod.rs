@@ -8,7 +8,8 @@ use fieldwalk_spatial::{Metric, Point};
 use rayon::prelude::*;
 
 use crate::error::{Result, refuse};
-use crate::marginal::{Approximation, Factor, Kriged, Kriging, Precision, Rows, Structure};
+use crate::factor::{Factor, Precision};
+use crate::marginal::{Approximation, Kriged, Kriging, Rows, Structure};
 use crate::parameters::Process;
 
 /// Here one matrix takes 3.2 GB, and one factorization about a minute.

@@ -8,7 +8,7 @@ use rayon::prelude::*;
 use super::layout::Design;
 use super::system::{System, sum};
 use super::weights::{WeightPrior, Weights};
-use crate::marginal::Precision;
+use crate::factor::Precision;
 use crate::regression::Conditional;
 
 pub(super) struct Fields<'a> {

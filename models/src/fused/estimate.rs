@@ -17,7 +17,7 @@ use super::system::{Evaluated, System};
 use super::weights::{WeightPrior, Weights};
 use crate::error::{Error, Result};
 use crate::model::Estimate;
-use crate::spectral::moments::SUMMARIES;
+use crate::sampling::SUMMARIES;
 
 const TOLERANCE: f64 = 0.01;
 /// The EM ends with a cycle that gains less than this for each basis function, which fitting noise would gain too.

@@ -48,8 +48,8 @@ use crate::model::{Cost, Estimate, Estimator, Predictor, SamplerOptions, Spatial
 use crate::observations::{Inputs, Observations};
 use crate::parameters::{Scales, coefficient_assumptions};
 use crate::regression::{Regression, fixed_trend};
+use crate::sampling::SUMMARIES;
 use crate::spec::ModelSpec;
-use crate::spectral::moments::SUMMARIES;
 
 pub(crate) struct Fused {
     sites: Sites,
@@ -165,8 +165,8 @@ impl SpatialModel for Fused {
     }
 
     fn cost(&self) -> Result<Cost> {
-        /// A sweep's evaluations of K alone.
-        const CHEAP: f64 = 7.0;
+        // A sweep's evaluations of K alone.
+        let count = 1.0 + 6.0 * sampler::basis_rounds(self) as f64;
         let (began, mut system, values) =
             (Instant::now(), System::new(self, None), self.parameters.guess(0.3, 0.1));
         system.tabulates = false;
@@ -186,8 +186,9 @@ impl SpatialModel for Fused {
         Ok(Cost {
             setup_seconds: 2.0 * setup_seconds,
             evaluation_seconds: dear * if self.layout.blocks().len() > 1 { 2.0 } else { 1.0 }
-                + CHEAP * cheap / threads as f64,
+                + count * cheap / threads as f64,
             pilot_evaluations: 300,
+            factored_share: 1.0,
             bytes: self.memory(Cost::CHAINS),
         })
     }

@@ -14,7 +14,7 @@ use super::parameters::Parameters;
 use super::system::System;
 use super::weights::WeightPrior;
 use crate::error::{Error, Result};
-use crate::formulation::{suited_draws, thinned_places};
+use crate::formulation::{evenly_spaced, suited_draws, thinned_places};
 use crate::model::{Predictor, Target};
 use crate::observations::Inputs;
 use crate::predictive::Predictive;
@@ -139,7 +139,7 @@ impl Predictor for FusedPredictor<'_> {
         take: &mut dyn FnMut(&[f64]) -> bool,
     ) -> Result<()> {
         let (targets, system) = (self.targets(inputs, target)?, System::new(self.model, None));
-        let source = |simulation: &usize| (2 * simulation + 1) * self.draws.len() / (2 * count);
+        let source = |simulation: &usize| evenly_spaced(*simulation, count, self.draws.len());
         for simulations in Vec::from_iter(0..count).chunk_by(|a, b| source(a) == source(b)) {
             let values = &self.draws[source(&simulations[0])];
             let (fields, own) = self

@@ -1,7 +1,6 @@
 //! The sweep: each group of parameters with all fields integrated out, and then the rest by composition.
 
-use fieldwalk_chains::{Dimension, LOG_LIKELIHOOD, SAMPLE_STATS, Variable};
-use fieldwalk_numerics::dense::moved;
+use fieldwalk_chains::{Dimension, Variable};
 use fieldwalk_samplers::{
     Block, Error, Metropolis, Model, Pilot, Rejection, Result, Slice, Step, Stream, Sweep, Tape, Update,
 };
@@ -10,16 +9,21 @@ use super::Fused;
 use super::conditional::Fields;
 use super::search::{Point, Space};
 use super::weights::{draw_inverse_wishart, structured};
-use crate::error::failure;
 use crate::model::{SamplerKind, SamplerOptions};
-use crate::spectral::moments::DRAWS;
-use crate::spectral::white::{keyed, new_key};
+use crate::sampling::{
+    DRAWS, MARGINAL, density_variables, keyed, new_key, singular, start_from, start_reaches,
+};
 
 const FIELD_THIN: usize = 50;
 /// Up to this many observations a posterior may have long arms, and slice steps along them are cheap.
 const SMALL: usize = 2000;
 /// Beside a lattice with more cells than this, further moves of K cost little.
 const LARGE_LATTICE: usize = 20_000;
+
+/// How often a sweep repeats its moves of K.
+pub(super) fn basis_rounds(model: &Fused) -> usize {
+    if model.layout.cell_count() > LARGE_LATTICE { 3 } else { 1 }
+}
 
 pub(super) struct State {
     pub(super) point: Point,
@@ -33,10 +37,6 @@ pub(super) struct Posterior<'a> {
     pub(super) space: Space<'a>,
     pilots: Vec<(usize, Pilot)>,
     options: SamplerOptions,
-}
-
-fn singular() -> Error {
-    failure(crate::Error::Singular)
 }
 
 impl<'a> Posterior<'a> {
@@ -68,12 +68,10 @@ impl<'a> Posterior<'a> {
             SamplerKind::Metropolis => steps.then("", Metropolis::fitted(block()).shaped_by(pilot)),
             SamplerKind::Slice => steps.then("", slice()),
             // K's moves are cheap, and its posterior is seldom near normal.
-            _ if group + 1 == self.space.groups.len() => {
-                let rounds = if self.model().layout.cell_count() > LARGE_LATTICE { 3 } else { 1 };
-                (0..rounds).fold(steps.then("", guided()), |steps, _| {
+            _ if group + 1 == self.space.groups.len() => (0..basis_rounds(self.model()))
+                .fold(steps.then("", guided()), |steps, _| {
                     steps.then("", slice().one_at_a_time()).then("", guided())
-                })
-            }
+                }),
             _ if is_awkward => steps.then("", guided()).then("", slice().one_at_a_time()),
             _ => steps.then("", guided()),
         }
@@ -132,14 +130,7 @@ impl Model for Posterior<'_> {
         let mut variables = Vec::from_iter(
             regression.variable().into_iter().chain(parameters.variables(0..parameters.list.len())),
         );
-        variables.push(
-            Variable::new("lp").in_group(SAMPLE_STATS).described("log likelihood plus log prior density"),
-        );
-        if self.options.log_likelihood {
-            let pointwise = Variable::new("y").over(Dimension::indexed("observation", design.noise.len()));
-            variables
-                .push(pointwise.in_group(LOG_LIKELIHOOD).described("log p(y_i | the other y, parameters)"));
-        }
+        variables.extend(density_variables(MARGINAL, design.noise.len(), self.options));
         let (thin, size) = (self.options.field_thin.unwrap_or(FIELD_THIN), layout.basis.len());
         let fields = [
             Variable::new("basis_weight").over(Dimension::indexed("basis", size)),
@@ -158,12 +149,8 @@ impl Model for Posterior<'_> {
     }
 
     fn initial_state(&self, rng: &mut Stream) -> Result<State> {
-        // Only a start with no density is pulled in, and only as far as it must be.
-        for failures in 0..60 {
-            let own = |(_, pilot): &(usize, Pilot)| {
-                let start = pilot.dispersed_start(rng);
-                moved(&start, (f64::from(failures - 20) / 39.0).max(0.0), &moved(pilot.mode(), -1.0, &start))
-            };
+        for reach in start_reaches() {
+            let own = |(_, pilot): &(usize, Pilot)| start_from(pilot, reach, rng);
             if let Ok(point) = self.space.point(self.pilots.iter().flat_map(own).collect(), None) {
                 return Ok(State { offsets: point.at.collapsed.estimate.clone(), point, key: 0 });
             }

@@ -17,9 +17,9 @@ use super::layout::Design;
 use super::system::{Evaluated, Noisiness, ROWS_TOGETHER, System};
 use super::weights::Weights;
 use crate::error::{Result, refuse};
-use crate::marginal::Factor;
-use crate::marginal::shared::{answer, run_of, shared_sum};
-use crate::spectral::white::keyed;
+use crate::factor::Factor;
+use crate::sampling::keyed;
+use crate::shared_sum::{answer, run_of, shared_sum};
 
 /// What a request asks for: its first number.
 const PRODUCTS: f64 = 0.0;

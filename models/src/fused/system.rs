@@ -14,7 +14,7 @@ use super::cells::Cells;
 use super::layout::Design;
 use super::parameters::Parameters;
 use super::weights::{WeightPrior, Weights};
-use crate::marginal::Factor;
+use crate::factor::Factor;
 use crate::observations::Noise;
 use crate::regression::Collapsed;
 

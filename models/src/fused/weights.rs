@@ -2,12 +2,12 @@
 
 use fieldwalk_numerics::dense::{Cholesky, Mat, add_scaled, product};
 use fieldwalk_samplers::{Stream, normals};
-use fieldwalk_spatial::squared_distance;
+use fieldwalk_spatial::{Correlation, Covariance, Metric, Term};
 use rand::RngExt;
 use rand_distr::ChiSquared;
 
 use super::basis::Basis;
-use crate::marginal::Factor;
+use crate::factor::Factor;
 
 /// K, by its inverse.
 #[derive(Clone, Debug)]
@@ -20,16 +20,10 @@ pub(super) struct WeightPrior {
 fn structured_parts(basis: &Basis, values: &[f64]) -> impl Iterator<Item = (usize, Mat<f64>)> {
     let (pairs, scale) = values.as_chunks::<2>();
     basis.spans().zip(pairs).map(move |(span, [variance, range])| {
-        let (functions, variance) =
-            (&basis.functions[span.clone()], variance * scale.first().unwrap_or(&1.0));
-        let entry = |i: usize, j: usize| match i >= j {
-            true => {
-                variance
-                    * (-squared_distance(&functions[i].centre, &functions[j].centre).sqrt() / range).exp()
-            }
-            false => 0.0,
-        };
-        (span.start, Mat::from_fn(span.len(), span.len(), entry))
+        let centres = Vec::from_iter(basis.functions[span.clone()].iter().map(|function| function.centre));
+        let (variance, metric) = (variance * scale.first().unwrap_or(&1.0), Metric::isotropic(3, *range));
+        let term = Term { variance, correlation: Correlation::Exponential, metric, time: None };
+        (span.start, Covariance::new(vec![term]).lower(&centres))
     })
 }
 

@@ -36,7 +36,7 @@ impl MarginalModel {
     }
 
     pub(super) fn maximise(&self) -> Result<Estimate> {
-        let (metric, peak) = self.climb_and_lay_out(|structure, earlier: Option<&Maximum>| {
+        let (metric, peak) = self.climb_and_lay_out(false, |structure, earlier: Option<&Maximum>| {
             let finite = |profile: Profile| Some(profile.log_likelihood()).filter(|value| value.is_finite());
             let density = |position: &[f64]| {
                 self.profile(structure, position).and_then(finite).unwrap_or(f64::NEG_INFINITY)

@@ -61,7 +61,7 @@ impl Case {
             let pilot = model.search(1, &|| false).unwrap().pilot;
             let [mut before, mut after] = [Vec::new(), Vec::new()];
             for kind in [Auto, Metropolis, Slice] {
-                let findings = Findings { metric: metric.clone(), pilot: pilot.clone() };
+                let findings = Findings { metric: metric.clone(), pilot: pilot.clone(), table: None };
                 let posterior =
                     Posterior::new(&model, findings, SamplerOptions { kind, ..Default::default() }).unwrap();
                 let (mut sweep, mut tuner) = (posterior.sweep(), posterior.initial_state(rng).unwrap());
@@ -86,7 +86,7 @@ impl Case {
 }
 
 fn state_at(model: &MarginalModel, posterior: &Posterior<'_>, values: &[f64], beta: [f64; 2]) -> State {
-    let at = model.evaluate(&*posterior.structure, &model.coordinates.encode(values)).unwrap();
+    let at = posterior.evaluate(&model.coordinates.encode(values)).unwrap();
     let (log_scale, mut low, mut high) = ((values[0] / at.values[0]).ln(), 0.0, 1.0);
     for _ in 0..50 {
         let middle = 0.5 * (low + high);

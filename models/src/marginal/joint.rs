@@ -11,6 +11,7 @@ use super::predict::MarginalPredictor;
 use super::structure::{Approximation, Rows};
 use crate::error::{Error, Result};
 use crate::exact::Exact;
+use crate::formulation::evenly_spaced;
 use crate::model::Target;
 use crate::nngp::Nngp;
 use crate::observations::{Inputs, Noise};
@@ -49,8 +50,7 @@ impl MarginalPredictor<'_> {
         };
         let kriging = self.structure.kriging(inputs.sites.points(), &self.typical);
 
-        let (source, mut first) =
-            (|simulation: usize| (2 * simulation + 1) * self.draws.len() / (2 * count), 0);
+        let (source, mut first) = (|simulation: usize| evenly_spaced(simulation, count, self.draws.len()), 0);
         while first < count {
             let most = (VALUES_TOGETHER / total).clamp(1, DRAWS_TOGETHER);
             let together =

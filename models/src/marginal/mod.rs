@@ -8,12 +8,14 @@ mod estimate;
 #[cfg(test)]
 mod invariance;
 mod joint;
+mod patches;
 mod predict;
 mod sampler;
 mod scale;
 mod search;
 pub(crate) mod shared;
 mod structure;
+mod table;
 
 use std::collections::HashMap;
 use std::sync::{Arc, Mutex, PoisonError};
@@ -28,7 +30,7 @@ use rayon::prelude::*;
 pub(crate) use search::rough_mode;
 use shared::Shared;
 use structure::Factoring;
-pub(crate) use structure::{Approximation, Factor, Kriged, Kriging, Precision, Rows, Sharing, Structure};
+pub(crate) use structure::{Approximation, Kriged, Kriging, Rows, Sharing, Structure};
 
 use crate::checks::{Inspection, Inspector};
 use crate::error::{Error, Result, refuse};
@@ -44,6 +46,7 @@ pub(crate) struct MarginalModel {
     rows: Arc<Rows>,
     regression: Regression,
     coordinates: Coordinates,
+    always_factor: bool,
     /// The last layout, with the metric that it was made for.
     layout: Mutex<Option<(Metric, Arc<dyn Structure>)>>,
     /// If the likelihood is shared: with whom, and the last of its own terms.
@@ -68,6 +71,7 @@ impl MarginalModel {
             rows: Arc::new(rows),
             approximation,
             regression,
+            always_factor: spec.always_factor,
             layout: Mutex::new(None),
             helpers: None,
             shared: Mutex::new(None),
@@ -164,10 +168,14 @@ impl SpatialModel for MarginalModel {
             evaluations += threads.min(4);
         }
         let size = self.coordinates.size();
+        let search = self.coordinates.starts(false).len() * 7 * size * (size + 3) + 40 * size;
+        // With four coordinates a table seldom succeeds.
+        let table = self.table_budget().filter(|_| size < 4);
         Ok(Cost {
             setup_seconds: setup.as_secs_f64(),
             evaluation_seconds: began.elapsed().as_secs_f64() / evaluations as f64,
-            pilot_evaluations: self.coordinates.starts(false).len() * 7 * size * (size + 3) + 40 * size,
+            pilot_evaluations: search + table.map_or(0, |budget| budget / 4),
+            factored_share: if table.is_some() { 0.02 } else { 1.0 },
             bytes: self.memory(Cost::CHAINS),
         })
     }
@@ -205,11 +213,19 @@ impl SpatialModel for MarginalModel {
             let mut tape = Tape::new(request);
             let shared = self.shared(&search::read_metric(&mut tape).ok()?)?;
             let process = self.parameters().process(tape.take(self.parameters().list.len()).ok()?);
-            Some(shared::answer(&shared.helpers, shared.terms.total(), |subtrees| {
+            Some(crate::shared_sum::answer(&shared.helpers, shared.terms.total(), |subtrees| {
                 shared.terms.sums(&process, subtrees)
             }))
         };
         self.helpers.iter().for_each(|helpers| helpers.serve(|request| answer(request).unwrap_or_default()));
+    }
+
+    fn notes(&self, pilot: &[f64]) -> Result<Vec<String>> {
+        let mut tape = Tape::new(pilot);
+        search::read_metric(&mut tape)?;
+        // An estimate has only the metric.
+        let table = if tape.is_empty() { None } else { self.read_findings(pilot)?.table };
+        Ok(Vec::from_iter(table.map(|table| self.describe_table(&table))))
     }
 
     fn sampler(&self, pilot: &[f64], options: SamplerOptions) -> Result<Box<dyn Sample + '_>> {

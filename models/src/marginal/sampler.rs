@@ -2,8 +2,7 @@
 
 use std::sync::Arc;
 
-use fieldwalk_chains::{Dimension, LOG_LIKELIHOOD, SAMPLE_STATS, Variable};
-use fieldwalk_numerics::dense::moved;
+use fieldwalk_chains::Variable;
 use fieldwalk_samplers::{
     Block, Error, Metropolis, Model, Pilot, Rejection, Result, Slice, Step, Stream, Sweep, Tape, Update,
 };
@@ -12,7 +11,9 @@ use rand::RngExt;
 use super::MarginalModel;
 use super::search::{Evaluated, Findings, SMALL};
 use super::structure::{Factoring, Structure};
+use super::table::FactorTable;
 use crate::model::{SamplerKind, SamplerOptions};
+use crate::sampling::{MARGINAL, density_variables, singular, start_from, start_reaches};
 
 #[derive(Clone, Debug)]
 pub(super) struct State {
@@ -25,17 +26,14 @@ pub(super) struct State {
 
 pub(super) struct Posterior<'a> {
     model: &'a MarginalModel,
-    pub(super) structure: Arc<dyn Factoring>,
+    structure: Arc<dyn Factoring>,
     /// The same on one process, if pointwise densities are wanted.
     whole: Option<Arc<dyn Structure>>,
     pilot: Pilot,
+    table: Option<FactorTable>,
     /// The values at the mode, near which angles are reported.
     reference: Vec<f64>,
     options: SamplerOptions,
-}
-
-fn singular() -> Error {
-    Error::Model(crate::Error::Singular.to_string())
 }
 
 impl<'a> Posterior<'a> {
@@ -43,14 +41,20 @@ impl<'a> Posterior<'a> {
         let (mut reference, _) =
             model.coordinates.decode(findings.pilot.mode()).ok_or(Error::BadCheckpoint)?;
         model.parameters().standardise(&mut reference, None);
+        let structure = model.factoring(&findings.metric);
         Ok(Self {
             model,
-            structure: model.factoring(&findings.metric),
+            table: findings.table.filter(|table| model.confirms(&*structure, table)),
+            structure,
             whole: options.log_likelihood.then(|| model.structure(&findings.metric)),
             pilot: findings.pilot,
             reference,
             options,
         })
+    }
+
+    pub(super) fn evaluate(&self, position: &[f64]) -> std::result::Result<Evaluated, Rejection> {
+        self.model.evaluate_with(&*self.structure, self.table.as_ref(), position)
     }
 
     /// Whether the posterior is likely to have arms that the surrogate missed, in which its jumps would stick. Little
@@ -103,7 +107,7 @@ impl Block for Shape<'_> {
     }
 
     fn evaluate(&self, state: &State, position: &[f64]) -> std::result::Result<(f64, Evaluated), Rejection> {
-        let at = self.0.model.evaluate(&*self.0.structure, position)?;
+        let at = self.0.evaluate(position)?;
         Ok((self.0.model.at_quantile(&at, state.quantile).1, at))
     }
 
@@ -144,25 +148,13 @@ impl Model for Posterior<'_> {
 
     fn variables(&self) -> Vec<Variable> {
         let mut variables = self.model.formulation().variables();
-        variables.push(
-            Variable::new("lp").in_group(SAMPLE_STATS).described("log likelihood plus log prior density"),
-        );
-        if self.options.log_likelihood {
-            let pointwise = Variable::new("y").over(Dimension::indexed("observation", self.model.rows.len()));
-            variables
-                .push(pointwise.in_group(LOG_LIKELIHOOD).described("log p(y_i | the other y, parameters)"));
-        }
+        variables.extend(density_variables(MARGINAL, self.model.rows.len(), self.options));
         variables
     }
 
     fn initial_state(&self, rng: &mut Stream) -> Result<State> {
-        // Only a start with no density is pulled in, and only as far as it must be.
-        for failures in 0..60 {
-            let (mode, pull) = (self.pilot.mode(), (f64::from(failures - 20) / 39.0).max(0.0));
-            let start = self.pilot.dispersed_start(rng);
-            let position =
-                if pull < 1.0 { moved(&start, pull, &moved(mode, -1.0, &start)) } else { mode.to_vec() };
-            if let Ok(at) = self.model.evaluate(&*self.structure, &position) {
+        for reach in start_reaches() {
+            if let Ok(at) = self.evaluate(&start_from(&self.pilot, reach, rng)) {
                 let offsets = at.collapsed.estimate.clone();
                 return Ok(State { at, quantile: if rng.random() { 0.01 } else { 0.99 }, offsets });
             }
@@ -217,7 +209,7 @@ impl Model for Posterior<'_> {
     }
 
     fn restore(&self, tape: &mut Tape<'_>) -> Result<State> {
-        let at = self.model.evaluate(&*self.structure, tape.take(self.model.coordinates.size())?);
+        let at = self.evaluate(tape.take(self.model.coordinates.size())?);
         let at = at.map_err(|_| Error::BadCheckpoint)?;
         Ok(State { at, quantile: tape.number()?, offsets: tape.take(self.model.regression.size())?.to_vec() })
     }

@@ -2,6 +2,7 @@
 
 use fieldwalk_chains::ChainKey;
 use fieldwalk_numerics::dense::{Cholesky, Mat, symmetric_eigen};
+use fieldwalk_samplers::Rejection::{self, Failed, OutsideSupport};
 use fieldwalk_samplers::{Pilot, Purpose, Tape, stream};
 use fieldwalk_spatial::{MOST_AXES, Metric};
 use rayon::prelude::*;
@@ -9,6 +10,7 @@ use rayon::prelude::*;
 use super::MarginalModel;
 use super::scale::ScaleGrid;
 use super::structure::Factoring;
+use super::table::FactorTable;
 use crate::error::{Error, Result, refuse};
 use crate::observations::Observations;
 use crate::parameters::{Coordinates, Parameters};
@@ -20,18 +22,22 @@ pub(super) const SMALL: usize = 500;
 /// Neighbours are chosen again while that would stretch some direction by more than this, against another.
 const TOLERABLE_STRETCH: f64 = 1.25;
 const MOST_LAYOUTS: usize = 4;
+/// A standard deviation of the coordinates, which are logs.
+const NARROW: f64 = 0.15;
 const ROUGH_NEIGHBORS: usize = 15;
 
 pub(super) struct Findings {
     /// It does not depend on the seed, so runs with different seeds sample one posterior.
     pub(super) metric: Metric,
     pub(super) pilot: Pilot,
+    pub(super) table: Option<FactorTable>,
 }
 
 impl Findings {
     pub(super) fn to_numbers(&self) -> Vec<f64> {
         let mut numbers = metric_numbers(&self.metric);
         self.pilot.save(&mut numbers);
+        self.table.iter().for_each(|table| table.save(&mut numbers));
         numbers
     }
 }
@@ -65,22 +71,36 @@ impl MarginalModel {
         let mut tape = Tape::new(numbers);
         let metric = read_metric(&mut tape)?;
         let pilot = Pilot::restore(self.coordinates.size(), &mut tape)?;
+        let (size, width) = (self.coordinates.size(), self.regression.size() + 1);
+        let table = (!tape.is_empty()).then(|| FactorTable::restore(size, width, &mut tape)).transpose()?;
         tape.finish()?;
-        Ok(Findings { metric, pilot })
+        Ok(Findings { metric, pilot, table })
     }
 
     pub(super) fn evaluate(
         &self,
         structure: &dyn Factoring,
         position: &[f64],
-    ) -> std::result::Result<Evaluated, fieldwalk_samplers::Rejection> {
-        use fieldwalk_samplers::Rejection::{Failed, OutsideSupport};
+    ) -> std::result::Result<Evaluated, Rejection> {
+        self.evaluate_with(structure, None, position)
+    }
+
+    /// The same, from the table where there is one.
+    pub(super) fn evaluate_with(
+        &self,
+        structure: &dyn Factoring,
+        table: Option<&FactorTable>,
+        position: &[f64],
+    ) -> std::result::Result<Evaluated, Rejection> {
         let (values, log_prior) = self.coordinates.decode(position).ok_or(OutsideSupport)?;
         let support = self.coordinates.log_scale_support(&values);
         if self.coordinates.scale_free && support.0 >= support.1 {
             return Err(OutsideSupport);
         }
-        let collapsed = self.collapse(structure, &values).ok_or(Failed)?;
+        let factor = table
+            .and_then(|table| table.at(position))
+            .or_else(|| structure.factor_at(self.parameters(), &values));
+        let collapsed = factor.and_then(|factor| self.regression.collapse(factor)).ok_or(Failed)?;
         let mut at = Evaluated { position: position.to_vec(), values, log_prior, collapsed, grid: None };
         if self.coordinates.scale_free {
             let grid = ScaleGrid::new(
@@ -109,18 +129,6 @@ impl MarginalModel {
         (log_scale, self.log_posterior(at, log_scale) - log_proposal)
     }
 
-    /// The density of the position alone, by quadrature over the scale. Only proposals rest on it.
-    fn log_marginal_posterior(&self, structure: &dyn Factoring, position: &[f64]) -> f64 {
-        let integral = |at: Evaluated| {
-            at.grid.as_ref().map_or_else(|| self.log_posterior(&at, 0.0), |grid| grid.log_integral)
-        };
-        self.evaluate(structure, position)
-            .map(integral)
-            .ok()
-            .filter(|value| value.is_finite())
-            .unwrap_or(f64::NEG_INFINITY)
-    }
-
     /// Plausible values, before any likelihood has been seen.
     pub(super) fn first_values(&self) -> Result<Vec<f64>> {
         match self.coordinates.starts(false)[0].iter().rev().find_map(|start| self.coordinates.decode(start))
@@ -132,18 +140,29 @@ impl MarginalModel {
 
     /// Climbs `density` from each group of starts, and chooses neighbours in the metric of the best mode until
     /// that settles. Returns the metric and the modes, as `climb` gives them, with the best one's position.
+    /// Only a posterior may start `from_patches`: a likelihood that they lead to a parameter's edge is too flat to climb back.
     pub(super) fn climb_and_lay_out<T>(
         &self,
+        from_patches: bool,
         mut climb: impl FnMut(&dyn Factoring, Option<&T>) -> Result<(T, Vec<f64>)>,
     ) -> Result<(Metric, T)> {
         let mut metric = self.parameters().search_metric(&self.first_values()?);
-        let (mut found, mut best) = climb(&*self.factoring(&metric), None)?;
-        for _ in 1..if self.approximation.uses_metric() { MOST_LAYOUTS } else { 1 } {
-            let Some((values, _)) = self.coordinates.decode(&best) else { break };
-            let better = self.parameters().search_metric(&values);
-            if stretch(&metric, &better).is_none_or(|stretch| stretch < TOLERABLE_STRETCH) {
-                break;
-            }
+        let better_metric = |metric: &Metric, position: &[f64]| {
+            let better = self.parameters().search_metric(&self.coordinates.decode(position)?.0);
+            (self.approximation.uses_metric() && stretch(metric, &better)? >= TOLERABLE_STRETCH)
+                .then_some(better)
+        };
+        let rough = from_patches
+            .then(|| self.patches(&metric))
+            .flatten()
+            .and_then(|patches| climb(&patches, None).ok());
+        metric = rough.as_ref().and_then(|(_, best)| better_metric(&metric, best)).unwrap_or(metric);
+        // What suits the patches may be singular on the whole.
+        let is_sound = |(_, best): &(T, Vec<f64>)| self.evaluate(&*self.factoring(&metric), best).is_ok();
+        let rough = rough.filter(is_sound).map(|(found, _)| found);
+        let (mut found, mut best) = climb(&*self.factoring(&metric), rough.as_ref())?;
+        for _ in 1..MOST_LAYOUTS {
+            let Some(better) = better_metric(&metric, &best) else { break };
             metric = better;
             (found, best) = climb(&*self.factoring(&metric), Some(&found))?;
         }
@@ -162,20 +181,26 @@ impl MarginalModel {
         self.coordinates.starts(self.rows.len() <= SMALL).into_iter().flat_map(best_of).collect()
     }
 
-    /// What the search climbs, until it is cancelled.
+    /// What the search climbs, until it is cancelled: the density of the position alone, by quadrature over the scale.
+    /// Only proposals rest on it.
     fn objective<'a>(
         &'a self,
         structure: &'a dyn Factoring,
+        table: Option<&'a FactorTable>,
         cancelled: &'a (dyn Fn() -> bool + Sync),
     ) -> impl Fn(&[f64]) -> f64 + Sync {
         move |position| {
-            if cancelled() { f64::NEG_INFINITY } else { self.log_marginal_posterior(structure, position) }
+            let at = (!cancelled()).then(|| self.evaluate_with(structure, table, position).ok()).flatten();
+            let integral = at.map(|at| {
+                at.grid.as_ref().map_or_else(|| self.log_posterior(&at, 0.0), |grid| grid.log_integral)
+            });
+            integral.filter(|value| value.is_finite()).unwrap_or(f64::NEG_INFINITY)
         }
     }
 
     fn find_modes(&self, cancelled: &(dyn Fn() -> bool + Sync)) -> Result<(Metric, Pilot)> {
-        self.climb_and_lay_out(|structure, earlier: Option<&Pilot>| {
-            let density = self.objective(structure, cancelled);
+        self.climb_and_lay_out(true, |structure, earlier: Option<&Pilot>| {
+            let density = self.objective(structure, None, cancelled);
             let starts = earlier.map_or_else(|| self.best_starts(&density), Pilot::modes);
             match Pilot::search(&density, &starts) {
                 _ if cancelled() => Err(Error::Cancelled),
@@ -191,9 +216,13 @@ impl MarginalModel {
     pub(super) fn search(&self, seed: u64, cancelled: &(dyn Fn() -> bool + Sync)) -> Result<Findings> {
         let (metric, mut pilot) = self.find_modes(cancelled)?;
         let structure = self.factoring(&metric);
-        let rng = &mut stream(ChainKey { seed, id: 0 }, 0, Purpose::Pilot);
-        pilot.refine(&self.objective(&*structure, cancelled), rng);
-        if cancelled() { Err(Error::Cancelled) } else { Ok(Findings { metric, pilot }) }
+        let [rng, own_rng] = &mut [0, 1].map(|id| stream(ChainKey { seed, id }, 0, Purpose::Pilot));
+        // A narrow posterior is nearly normal, so its curvature can place the table, which then serves the surrogate.
+        let is_narrow = pilot.spreads().iter().all(|spread| *spread < NARROW);
+        let early = is_narrow.then(|| self.tabulate(&*structure, &pilot, cancelled, own_rng)).flatten();
+        pilot.refine(&self.objective(&*structure, early.as_ref(), cancelled), rng);
+        let table = if is_narrow { early } else { self.tabulate(&*structure, &pilot, cancelled, own_rng) };
+        if cancelled() { Err(Error::Cancelled) } else { Ok(Findings { metric, pilot, table }) }
     }
 }
 

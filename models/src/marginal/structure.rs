@@ -2,11 +2,12 @@
 
 use std::sync::Arc;
 
-use fieldwalk_numerics::dense::{Cholesky, Mat, dot, product};
-use fieldwalk_samplers::{Helpers, Stream, Tape};
+use fieldwalk_numerics::dense::{Cholesky, Mat, dot};
+use fieldwalk_samplers::{Helpers, Stream};
 use fieldwalk_spatial::{Metric, Point};
 
 use super::shared::Terms;
+use crate::factor::{Factor, Precision};
 use crate::observations::{Inputs, Noise};
 use crate::parameters::{Parameters, Process};
 
@@ -71,58 +72,6 @@ impl Rows {
 
     pub(crate) fn cholesky(&self, process: &Process) -> Option<Cholesky> {
         Cholesky::new(self.covariance(process))
-    }
-}
-
-/// All that the likelihood needs of a covariance matrix C.
-#[derive(Clone, Debug)]
-pub(crate) struct Factor {
-    pub(crate) log_determinant: f64,
-    /// Z' C^-1 Z; only the lower triangle is read.
-    pub(crate) gram: Mat<f64>,
-}
-
-impl Factor {
-    /// From L^-1 Z.
-    pub(crate) fn from_whitened(log_determinant: f64, whitened: &Mat<f64>) -> Self {
-        Self { log_determinant, gram: product(whitened.transpose(), whitened.as_ref()) }
-    }
-
-    pub(crate) fn to_numbers(&self) -> impl Iterator<Item = f64> {
-        let size = self.gram.ncols();
-        let lower = (0..size).flat_map(|column| self.gram.col_as_slice(column)[column..].iter().copied());
-        [self.log_determinant, size as f64].into_iter().chain(lower)
-    }
-
-    /// The inverse.
-    pub(crate) fn read(tape: &mut Tape<'_>) -> Option<Self> {
-        let (log_determinant, size) = (tape.number().ok()?, tape.count().ok()?);
-        let mut gram = Mat::zeros(size, size);
-        for column in 0..size {
-            gram.col_as_slice_mut(column)[column..].copy_from_slice(tape.take(size - column).ok()?);
-        }
-        Some(Self { log_determinant, gram })
-    }
-
-    /// The factor of two independent sets of rows together.
-    pub(crate) fn add(self, other: Self) -> Self {
-        Self { log_determinant: self.log_determinant + other.log_determinant, gram: self.gram + other.gram }
-    }
-}
-
-/// With Q = C^-1 and residuals r, an observation given the others has variance 1 / Q_ii, and lies (Q r)_i / Q_ii
-/// above its mean.
-pub(crate) struct Precision {
-    pub(crate) diagonal: Vec<f64>,
-    pub(crate) times_residuals: Vec<f64>,
-}
-
-impl Precision {
-    /// log p(y_i | the other y) for each observation.
-    pub(crate) fn log_densities(&self) -> impl Iterator<Item = f64> {
-        let density =
-            |(own, pull): (&f64, &f64)| 0.5 * ((own / std::f64::consts::TAU).ln() - pull * pull / own);
-        self.diagonal.iter().zip(&self.times_residuals).map(density)
     }
 }
 

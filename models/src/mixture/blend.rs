@@ -14,9 +14,9 @@ use super::mixed::Mixed;
 use super::posterior::{Drawn, Engine, Point, State};
 use super::stage::{Scene, Stage};
 use crate::error::{Error, Result};
+use crate::sampling::{keyed, new_key};
 use crate::spectral::solver::{Solution, Solver};
 use crate::spectral::vecchia::Neighborhoods;
-use crate::spectral::white::{keyed, new_key};
 
 /// Warm-up starts as if there were this many observations, and has them all after this share of it.
 const FIRST_OBSERVATIONS: f64 = 100.0;

@@ -24,10 +24,11 @@ use super::posterior::{Drawn, Engine, Point, State};
 use super::stage::{Component, Scene, Stage};
 use super::truncated::normal_above;
 use crate::error::{Error, Result};
-use crate::marginal::Factor;
+use crate::factor::Factor;
+use crate::sampling::{keyed, new_key};
 use crate::spectral::gibbs::{Split, complete};
 use crate::spectral::vecchia::Neighborhoods;
-use crate::spectral::white::{add_field, draw_each, keyed, new_key};
+use crate::spectral::white::{add_field, draw_each};
 
 /// The label of a cell whose L is free.
 const UNSEEN: u8 = u8::MAX;

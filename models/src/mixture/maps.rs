@@ -10,7 +10,8 @@ use super::Mixture;
 use super::labels::heaviest;
 use super::local::Local;
 use crate::error::Result;
-use crate::spectral::moments::{Moments, SUMMARIES, over_lattice};
+use crate::sampling::SUMMARIES;
+use crate::spectral::moments::{Moments, over_lattice};
 
 /// A chain's checkpoint starts with these sums.
 pub(super) struct Tally {

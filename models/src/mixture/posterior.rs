@@ -2,7 +2,7 @@
 
 use std::f64::consts::TAU;
 
-use fieldwalk_chains::{Dimension, LOG_LIKELIHOOD, SAMPLE_STATS, Variable};
+use fieldwalk_chains::{Dimension, Variable};
 use fieldwalk_samplers::{Error, Model, Result, Step, Stream, Sweep, Tape, Update, WarmupStage};
 
 use super::labels::indicators;
@@ -12,6 +12,7 @@ use super::stage::{Scene, Stage};
 use super::{IN_USE, LAST_SHARE, Mixing};
 use crate::error::failure;
 use crate::model::SamplerOptions;
+use crate::sampling::{DRAWS, GIVEN_FIELD, density_variables};
 use crate::spectral::embedding::Embedding;
 use crate::spectral::moments::{self, over_lattice};
 
@@ -187,17 +188,11 @@ impl<E: Engine> Model for Posterior<E> {
             variables.push(self.site_variable("local_field", "the field, without trend or noise,"));
         }
         let lp = "log prior of the parameters plus log_density, up to a constant";
-        variables.push(Variable::new("lp").in_group(SAMPLE_STATS).described(lp));
-        if self.options.log_likelihood {
-            let pointwise = Variable::new("y").over(Dimension::indexed("observation", embedding.len()));
-            variables.push(
-                pointwise.in_group(LOG_LIKELIHOOD).described("log p(y_i | the draw's field, parameters)"),
-            );
-        }
+        variables.extend(density_variables([lp, GIVEN_FIELD], embedding.len(), self.options));
         if let Some(thin) = moments::field_thin(&embedding.lattice, self.options) {
             let stored = |name: &str, meaning: &str| {
                 over_lattice(name, &embedding.lattice, model.base.inputs())
-                    .in_group(moments::DRAWS)
+                    .in_group(DRAWS)
                     .described(meaning)
                     .every(thin)
             };

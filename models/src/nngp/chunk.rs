@@ -5,7 +5,8 @@ use fieldwalk_numerics::simd::{LANES, Lanes, Pack, Simd, Task};
 use fieldwalk_spatial::Point;
 
 use super::kernel::{Batch, Records};
-use crate::marginal::{Factor, Rows};
+use crate::factor::Factor;
+use crate::marginal::Rows;
 use crate::observations::Noise;
 use crate::parameters::Process;
 

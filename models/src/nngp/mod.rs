@@ -20,9 +20,11 @@ use rayon::prelude::*;
 
 use crate::error::{Result, refuse};
 use crate::exact::Dense;
-use crate::marginal::shared::{Terms, run_of};
-use crate::marginal::{Approximation, Factor, Kriged, Kriging, Precision, Rows, Sharing, Structure};
+use crate::factor::{Factor, Precision};
+use crate::marginal::shared::Terms;
+use crate::marginal::{Approximation, Kriged, Kriging, Rows, Sharing, Structure};
 use crate::parameters::Process;
+use crate::shared_sum::run_of;
 
 const MOST_NEIGHBORS: usize = 1000;
 /// A new point conditions on at least this many observations.

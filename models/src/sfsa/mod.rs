@@ -23,8 +23,9 @@ use local::{Basis, Local};
 use rayon::prelude::*;
 
 use crate::error::{Result, refuse};
+use crate::factor::{Factor, Precision};
 use crate::marginal::shared::Terms;
-use crate::marginal::{Approximation, Factor, Kriged, Kriging, Precision, Rows, Sharing, Structure};
+use crate::marginal::{Approximation, Kriged, Kriging, Rows, Sharing, Structure};
 use crate::parameters::Process;
 
 /// With these limits a thread needs about 2 GB at most.

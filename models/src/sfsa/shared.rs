@@ -9,9 +9,11 @@ use fieldwalk_spatial::Point;
 
 use super::local::Basis;
 use super::{Layout, Weights, sum_of_blocks};
-use crate::marginal::shared::{Terms, run_of};
-use crate::marginal::{Factor, Rows};
+use crate::factor::Factor;
+use crate::marginal::Rows;
+use crate::marginal::shared::Terms;
 use crate::parameters::Process;
+use crate::shared_sum::run_of;
 
 pub(super) struct OwnBlocks {
     rows: Rows,

@@ -14,7 +14,7 @@ use super::noise::PerObservation;
 use super::solver::Solver;
 use super::white::{add_field, add_noise};
 use crate::error::{Error, Result};
-use crate::marginal::Factor;
+use crate::factor::Factor;
 
 /// The noise, split into its shared part and E.
 pub(crate) struct Split<'a> {

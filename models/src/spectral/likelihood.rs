@@ -10,7 +10,7 @@ use super::embedding::Spectrum;
 use super::solver::{Solver, System};
 use super::{Spectral, padding};
 use crate::error::{Error, Result, refuse};
-use crate::marginal::Factor;
+use crate::factor::Factor;
 
 /// Observations times cells, at which the determinant takes a minute or so.
 const MOST_WORK: f64 = 3e8;

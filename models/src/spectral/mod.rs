@@ -182,6 +182,7 @@ impl SpatialModel for Spectral {
             setup_seconds: 0.0,
             evaluation_seconds: solves * PRODUCTS * began.elapsed().as_secs_f64() / products,
             pilot_evaluations: 40,
+            factored_share: 1.0,
             bytes: self.memory(Cost::CHAINS),
         })
     }

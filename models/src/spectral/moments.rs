@@ -8,10 +8,7 @@ use fieldwalk_spatial::Lattice;
 use crate::error::Result;
 use crate::model::{SamplerKind, SamplerOptions};
 use crate::observations::Inputs;
-
-/// The groups of a run file.
-pub(crate) const SUMMARIES: &str = "field";
-pub(crate) const DRAWS: &str = "field_draws";
+use crate::sampling::SUMMARIES;
 
 #[derive(Clone, Debug)]
 pub(crate) struct Moments {

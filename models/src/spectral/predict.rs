@@ -13,7 +13,7 @@ use super::Spectral;
 use super::moments::Moments;
 use super::search::Findings;
 use crate::error::{Error, Result};
-use crate::formulation::thinned;
+use crate::formulation::{evenly_spaced, thinned};
 use crate::marginal::{MarginalModel, MarginalPredictor};
 use crate::model::{Predictor, Target};
 use crate::observations::Inputs;
@@ -137,7 +137,7 @@ impl<'a> SpectralPredictor<'a> {
 
     /// The process of the `index`th of `count` evenly spread draws.
     fn process(&self, index: usize, count: usize) -> Process {
-        self.model.parameters().process(&self.chosen[(2 * index + 1) * self.chosen.len() / (2 * count)])
+        self.model.parameters().process(&self.chosen[evenly_spaced(index, count, self.chosen.len())])
     }
 
     /// Each draw counts with its mirror image in the kriging mean, so the mean has no simulation error.

@@ -2,8 +2,8 @@
 
 use std::f64::consts::TAU;
 
-use fieldwalk_chains::{Dimension, LOG_LIKELIHOOD, SAMPLE_STATS, Variable};
-use fieldwalk_numerics::dense::{dot, moved};
+use fieldwalk_chains::Variable;
+use fieldwalk_numerics::dense::dot;
 use fieldwalk_numerics::fft::Complex;
 use fieldwalk_samplers::{
     Block, Differentiable, Error, Hmc, Metropolis, Model, Pilot, Rejection, Result, Slice, Step, Stream,
@@ -15,9 +15,11 @@ use super::conditional::{Conditional, Evaluated, Given};
 use super::gibbs::{Completed, Extension};
 use super::moments::{self, Moments, over_lattice};
 use super::search::Findings;
-use super::white::{keyed, new_key};
 use crate::error::failure;
 use crate::model::{SamplerKind, SamplerOptions};
+use crate::sampling::{
+    DRAWS, GIVEN_FIELD, density_variables, keyed, new_key, singular, start_from, start_reaches,
+};
 
 /// Up to this many observations, the posterior may be far from normal.
 const SMALL: usize = 2000;
@@ -263,18 +265,14 @@ impl Model for Posterior<'_> {
         let (embedding, mut variables) =
             (&self.conditional.solver.embedding, self.model.formulation().variables());
         let lp = "log prior plus log density of the data and the sampler's latent state, up to a constant";
-        variables.push(Variable::new("lp").in_group(SAMPLE_STATS).described(lp));
-        if self.options.log_likelihood {
-            let meaning = match embedding.noises.is_plain() {
-                true => "log p(y_i | the other y, the draw's values in missing cells, parameters)",
-                false => "log p(y_i | the draw's field, parameters)",
-            };
-            let pointwise = Variable::new("y").over(Dimension::indexed("observation", embedding.len()));
-            variables.push(pointwise.in_group(LOG_LIKELIHOOD).described(meaning));
-        }
+        let pointwise = match embedding.noises.is_plain() {
+            true => "log p(y_i | the other y, the draw's values in missing cells, parameters)",
+            false => GIVEN_FIELD,
+        };
+        variables.extend(density_variables([lp, pointwise], embedding.len(), self.options));
         variables.extend(moments::field_thin(&embedding.lattice, self.options).map(|thin| {
             let field = over_lattice("field", &embedding.lattice, self.model.inputs());
-            field.in_group(moments::DRAWS).described("the field, without trend or noise").every(thin)
+            field.in_group(DRAWS).described("the field, without trend or noise").every(thin)
         }));
         variables
     }
@@ -286,12 +284,9 @@ impl Model for Posterior<'_> {
         } else {
             self.conditional.missing_information()
         };
-        let (centre, widening, mut error) =
-            (self.pilot.mode(), (1.0 - missing).sqrt().recip(), failure(crate::Error::Singular));
-        // Only a start with no density is pulled in, and only as far as it must be.
-        for failures in 0..30 {
-            let reach = widening * (f64::from(29 - failures) / 20.0).min(1.0);
-            let position = moved(centre, reach, &moved(&self.pilot.dispersed_start(rng), -1.0, centre));
+        let (widening, mut error) = ((1.0 - missing).sqrt().recip(), singular());
+        for reach in start_reaches() {
+            let position = start_from(&self.pilot, widening * reach, rng);
             match self.conditional.evaluate(&position, None).map(|at| self.state_at(at, rng)) {
                 Ok(Ok(state)) if self.conditional.log_density(&state.at, &state.latent.given).is_finite() => {
                     return Ok(state);

@@ -1,8 +1,7 @@
 //! White noise by the million, on all threads and the same at any number of them.
 
-use fieldwalk_chains::ChainKey;
 use fieldwalk_numerics::fft::Complex;
-use fieldwalk_samplers::{Purpose, Stream, stream};
+use fieldwalk_samplers::Stream;
 use fieldwalk_spatial::Frequencies;
 use rand::rngs::Xoshiro256PlusPlus;
 use rand::{RngExt, SeedableRng};
@@ -74,14 +73,4 @@ pub(crate) fn add_field(
             transform[mirror * width + column] += part.conj();
         }
     }
-}
-
-/// A key that a checkpoint's numbers hold exactly.
-pub(crate) fn new_key(rng: &mut Stream) -> u64 {
-    rng.random_range(0..1 << 52)
-}
-
-/// The stream of a draw that a checkpoint repeats, and need not store.
-pub(crate) fn keyed(key: u64) -> Stream {
-    stream(ChainKey { seed: key, id: 0 }, 0, Purpose::Simulation)
 }

@@ -53,6 +53,12 @@ impl Pilot {
         self.modes.parts.iter().map(|(_, mode)| mode.centre.clone()).collect()
     }
 
+    /// Each coordinate's standard deviation, as far as it is known.
+    pub fn spreads(&self) -> Vec<f64> {
+        let covariance = self.shape.covariance();
+        (0..self.shape.size()).map(|at| covariance[(at, at)].sqrt()).collect()
+    }
+
     /// The share of the surrogate's proposals that [`Self::refine`] expects to be accepted; zero before it.
     pub fn acceptance(&self) -> f64 {
         self.acceptance

@@ -61,6 +61,11 @@ impl Pilot {
         }
     }
 
+    /// Some thousands of correlated draws of the surrogate without its heavy tails, which show where the density lies.
+    pub fn outline(&self, rng: &mut Stream) -> Vec<Vec<f64>> {
+        self.clone().survey(rng)
+    }
+
     fn warped(&self, known: &[Evaluated]) -> Vec<Evaluated> {
         let image = |at: &Evaluated| {
             let (position, log_jacobian) = self.warp.forward(&at.position);

@@ -6,6 +6,7 @@ pub mod estimate;
 pub mod export;
 pub mod fit;
 pub mod loglik;
+pub mod manual;
 pub mod merge;
 pub mod predict;
 pub mod report;

@@ -1,0 +1,64 @@
+//! What every model makes of a covariance matrix.
+
+use fieldwalk_numerics::dense::{Mat, product};
+use fieldwalk_samplers::Tape;
+
+/// All that the likelihood needs of a covariance matrix C.
+#[derive(Clone, Debug)]
+pub(crate) struct Factor {
+    pub(crate) log_determinant: f64,
+    /// Z' C^-1 Z; only the lower triangle is read.
+    pub(crate) gram: Mat<f64>,
+}
+
+impl Factor {
+    /// From L^-1 Z.
+    pub(crate) fn from_whitened(log_determinant: f64, whitened: &Mat<f64>) -> Self {
+        Self { log_determinant, gram: product(whitened.transpose(), whitened.as_ref()) }
+    }
+
+    pub(crate) fn to_numbers(&self) -> impl Iterator<Item = f64> {
+        [self.gram.ncols() as f64].into_iter().chain(self.entries())
+    }
+
+    /// The log determinant, then the lower triangle.
+    pub(crate) fn entries(&self) -> impl Iterator<Item = f64> {
+        let lower = (0..self.gram.ncols()).flat_map(|column| &self.gram.col_as_slice(column)[column..]);
+        [self.log_determinant].into_iter().chain(lower.copied())
+    }
+
+    /// The inverse of [`Self::to_numbers`].
+    pub(crate) fn read(tape: &mut Tape<'_>) -> Option<Self> {
+        Self::from_entries(tape.count().ok()?, tape)
+    }
+
+    /// The inverse of [`Self::entries`], for `size` columns.
+    pub(crate) fn from_entries(size: usize, tape: &mut Tape<'_>) -> Option<Self> {
+        let (log_determinant, mut gram) = (tape.number().ok()?, Mat::zeros(size, size));
+        for column in 0..size {
+            gram.col_as_slice_mut(column)[column..].copy_from_slice(tape.take(size - column).ok()?);
+        }
+        Some(Self { log_determinant, gram })
+    }
+
+    /// The factor of two independent sets of rows together.
+    pub(crate) fn add(self, other: Self) -> Self {
+        Self { log_determinant: self.log_determinant + other.log_determinant, gram: self.gram + other.gram }
+    }
+}
+
+/// With Q = C^-1 and residuals r, an observation given the others has variance 1 / Q_ii, and lies (Q r)_i / Q_ii
+/// above its mean.
+pub(crate) struct Precision {
+    pub(crate) diagonal: Vec<f64>,
+    pub(crate) times_residuals: Vec<f64>,
+}
+
+impl Precision {
+    /// log p(y_i | the other y) for each observation.
+    pub(crate) fn log_densities(&self) -> impl Iterator<Item = f64> {
+        let density =
+            |(own, pull): (&f64, &f64)| 0.5 * ((own / std::f64::consts::TAU).ln() - pull * pull / own);
+        self.diagonal.iter().zip(&self.times_residuals).map(density)
+    }
+}
