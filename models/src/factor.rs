@@ -57,8 +57,11 @@ pub(crate) struct Precision {
 impl Precision {
     /// log p(y_i | the other y) for each observation.
     pub(crate) fn log_densities(&self) -> impl Iterator<Item = f64> {
-        let density =
-            |(own, pull): (&f64, &f64)| 0.5 * ((own / std::f64::consts::TAU).ln() - pull * pull / own);
-        self.diagonal.iter().zip(&self.times_residuals).map(density)
+        self.diagonal.iter().zip(&self.times_residuals).map(|(own, pull)| log_density_given_rest(*own, *pull))
     }
+}
+
+/// Of one observation, from its Q_ii and (Q r)_i.
+pub(crate) fn log_density_given_rest(precision: f64, pull: f64) -> f64 {
+    0.5 * ((precision / std::f64::consts::TAU).ln() - pull * pull / precision)
 }

@@ -1,7 +1,6 @@
 //! Dealing observations into the folds of a cross-validation. Only their sites and the seed decide.
 
-use fieldwalk_chains::ChainKey;
-use fieldwalk_samplers::{Purpose, stream};
+use crate::streams;
 use fieldwalk_spatial::{Point, Sites, balanced_clusters};
 use rand::seq::SliceRandom;
 
@@ -19,7 +18,7 @@ impl Split {
     /// Each site's fold, from 0 and below `folds`. Under blocks, observations at one place share theirs, and a fold
     /// is empty if there are fewer places than folds.
     pub fn folds(self, sites: &Sites, folds: usize, seed: u64) -> Vec<usize> {
-        let rng = &mut stream(ChainKey { seed, id: 5 }, 0, Purpose::Simulation);
+        let rng = &mut streams::folds(seed);
         let mut dealt = |count: usize| {
             let mut own = Vec::from_iter((0..count).map(|at| at % folds.max(1)));
             own.shuffle(rng);

@@ -44,8 +44,10 @@ mod sfsa;
 mod shared_sum;
 mod spec;
 mod spectral;
+mod streams;
 #[cfg(test)]
 mod testing;
+mod thinning;
 
 pub use checks::{Checks, Inspection, Inspector, LeftOut, VariogramBin};
 pub use covariance_spec::{CovarianceSpec, SpaceTime};

@@ -49,6 +49,13 @@ pub enum Target {
     Field,
 }
 
+impl Target {
+    /// The variance that it has at a site beyond that of the trend and the field.
+    pub(crate) fn noise(self, inputs: &Inputs, site: usize, nugget: f64) -> f64 {
+        if self == Self::Field { 0.0 } else { inputs.noise(site).variance(nugget) }
+    }
+}
+
 /// What a run is expected to take.
 #[derive(Clone, Copy, Debug)]
 #[non_exhaustive]
@@ -266,7 +273,8 @@ pub trait Predictor: Sync {
         vec![Vec::new(); inputs.len()]
     }
 
-    /// Passes `count` joint draws at all the sites to `take`, one after another, until it returns false.
+    /// Passes `count` joint draws at all the sites to `take`, one after another, until it returns false. After that the
+    /// result may be [`crate::Error::Cancelled`].
     fn simulate(
         &self,
         inputs: &Inputs,

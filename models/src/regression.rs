@@ -13,6 +13,7 @@ use crate::factor::Factor;
 use crate::observations::{Inputs, Observations};
 use crate::parameters::Assumption;
 use crate::prior::Prior;
+use fieldwalk_spatial::Geometry;
 
 /// A column with less than this share of its length outside the others' span is collinear with them.
 const COLLINEAR: f64 = 1e-11;
@@ -27,6 +28,8 @@ pub(crate) struct Regression {
     /// Each normal prior, as a row a and a target t with a'g - t standard normal.
     pub(crate) constraints: Vec<(Vec<f64>, f64)>,
     pub(crate) count: usize,
+    /// What new sites must share with the observed ones.
+    space: (Geometry, usize, bool),
     pub(crate) constant_response: bool,
     /// Whether the covariates leave nothing of the response.
     pub(crate) fits_exactly: bool,
@@ -44,6 +47,10 @@ fn orthogonalise(column: &mut [f64], basis: &[Vec<f64>]) -> Vec<f64> {
         }
     }
     coefficients
+}
+
+fn space_of(inputs: &Inputs) -> (Geometry, usize, bool) {
+    (inputs.sites.geometry(), inputs.sites.space_axes(), inputs.sites.has_time())
 }
 
 fn length(column: &[f64]) -> f64 {
@@ -123,6 +130,7 @@ impl Regression {
                 least_squares,
                 constraints,
                 count,
+                space: space_of(inputs),
                 constant_response,
                 fits_exactly,
             },
@@ -178,6 +186,11 @@ impl Regression {
     /// Checks new sites, and gives each one's row of Q, and its trend at g = 0.
     pub(crate) fn project(&self, inputs: &Inputs) -> Result<Vec<(Vec<f64>, f64)>> {
         inputs.check()?;
+        if space_of(inputs) != self.space {
+            refuse!(
+                "the new sites need the fit's geometry and number of coordinates, and times only if it has them"
+            );
+        }
         if inputs.covariate_names != self.names {
             refuse!("the new sites need the fit's covariates, in order: {}", self.names.join(", "));
         }

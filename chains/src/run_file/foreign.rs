@@ -12,6 +12,12 @@ use crate::schema::{Dimension, Variable};
 
 /// Reads the numeric variables of one group that have `chain` and `draw` dimensions.
 pub fn read_draws(path: &Path, group: &str) -> Result<Draws> {
+    // The NetCDF reader can panic on a damaged file.
+    std::panic::catch_unwind(|| read_unguarded(path, group))
+        .unwrap_or_else(|_| Err(Error::read(path, "it is malformed; the file may be damaged")))
+}
+
+fn read_unguarded(path: &Path, group: &str) -> Result<Draws> {
     super::open(path)?;
     let failed = |cause: netcdf_reader::Error| Error::read(path, format!("{cause}; the file may be damaged"));
     let missing =

@@ -9,12 +9,10 @@ use fieldwalk_chains::{Journal, RunFile, Source};
 use fieldwalk_samplers::Team;
 
 use crate::cluster::{resume_elsewhere, world};
-use crate::commands::resume::resume;
-use crate::console::Console;
 use crate::failure::{Failure, Result};
-use crate::flags::LengthFlags;
 use crate::output::lock;
-use crate::session::{Session, interrupted};
+use crate::session::Session;
+use crate::signals::interrupted;
 use crate::stored::is_finished;
 
 /// Does `work` on a thread pool of its own, and keeps even a panic from ending the rest.
@@ -108,8 +106,7 @@ impl Session {
             return Ok(!self.start(path, &lock(path)?)?.interrupted);
         }
         drop(self);
-        Ok(resume(path, &LengthFlags::default(), None, Console::QUIET)?
-            .is_none_or(|(outcome, _)| !outcome.interrupted))
+        crate::resuming::finish(path)
     }
 }
 

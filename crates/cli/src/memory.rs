@@ -1,6 +1,6 @@
 //! How much memory the process may use, so that work which cannot fit is refused before it starts.
 
-use std::sync::OnceLock;
+use std::sync::{Condvar, Mutex, OnceLock, PoisonError};
 
 use sysinfo::{ProcessRefreshKind, ProcessesToUpdate, System};
 
@@ -8,6 +8,7 @@ use crate::console::bytes;
 use crate::failure::{Result, refuse};
 
 static ALLOWED: OnceLock<f64> = OnceLock::new();
+static RESERVED: (Mutex<usize>, Condvar) = (Mutex::new(0), Condvar::new());
 
 pub fn size(text: &str) -> std::result::Result<f64, String> {
     let text = text.trim().to_uppercase();
@@ -67,4 +68,23 @@ pub fn require(needed: f64, what_would_fit: impl FnOnce(f64) -> String) -> Resul
         );
     }
     Ok(())
+}
+
+/// A share of the memory, for one of several jobs that run side by side.
+pub struct Reservation(usize);
+
+/// Waits until so many bytes fit beside the other reservations, or there are none.
+pub fn reserve(bytes: f64) -> Reservation {
+    let (bytes, (held, freed)) = (bytes as usize, &RESERVED);
+    let is_crowded = |held: &mut usize| *held > 0 && held.saturating_add(bytes) as f64 > allowed();
+    let held = held.lock().unwrap_or_else(PoisonError::into_inner);
+    *freed.wait_while(held, is_crowded).unwrap_or_else(PoisonError::into_inner) += bytes;
+    Reservation(bytes)
+}
+
+impl Drop for Reservation {
+    fn drop(&mut self) {
+        *RESERVED.0.lock().unwrap_or_else(PoisonError::into_inner) -= self.0;
+        RESERVED.1.notify_all();
+    }
 }

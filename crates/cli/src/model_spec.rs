@@ -60,6 +60,10 @@ impl ModelFlags {
         self.spec().map(drop)
     }
 
+    pub fn is_lattice_model(&self) -> bool {
+        matches!(self.model, Some(ModelName::Spectral | ModelName::Mixture))
+    }
+
     /// Whether the model is a mixture, which does not depend on the data.
     pub fn is_mixture(&self) -> bool {
         self.model.unwrap_or_else(|| self.implied_model(0, 0)) == ModelName::Mixture

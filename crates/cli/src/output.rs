@@ -68,7 +68,7 @@ impl OutputFlags {
     }
 
     /// Checks, before any work, that a table can be written.
-    pub fn table(&self, inputs: &[&Path]) -> Result<TableOutput<'_>> {
+    pub fn table(&self, inputs: &[&Path]) -> Result<TextOutput<'_>> {
         let path =
             self.output.as_deref().filter(|path| !["-", "/dev/stdout"].iter().any(|name| path == name));
         if let Some(path) = path {
@@ -78,7 +78,7 @@ impl OutputFlags {
             }
             self.check_writable(path, inputs)?;
         }
-        Ok(TableOutput(path))
+        Ok(TextOutput(path))
     }
 }
 
@@ -103,10 +103,15 @@ pub fn resume_command(run: &Path) -> String {
     format!("fieldwalk resume {}", crate::console::shell_word(&run.to_string_lossy()))
 }
 
-/// A text file, gzipped if its name says so, or standard output.
-pub struct TableOutput<'a>(pub Option<&'a Path>);
+/// The command that doubles a run of so many draws a chain.
+pub fn extend_command(run: &Path, draws: usize) -> String {
+    format!("{} --draws {}", resume_command(run), (2 * draws).max(200))
+}
 
-impl TableOutput<'_> {
+/// A text file, gzipped if its name says so, or standard output.
+pub struct TextOutput<'a>(pub Option<&'a Path>);
+
+impl TextOutput<'_> {
     pub fn write(self, fill: impl FnOnce(&mut dyn Write) -> Result<()>) -> Result<()> {
         let Some(path) = self.0 else { return fill(&mut io::stdout()) };
         replace_file(path, |partial| {

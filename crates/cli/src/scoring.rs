@@ -1,13 +1,17 @@
 //! A model's scores on held-out observations, beside those of plain least squares.
 
+use std::path::Path;
+
 use fieldwalk_data::Table;
 use fieldwalk_models::{LeastSquares, Predictive, Scores, Target};
 use serde_json::{Map, Value, json};
 
 use crate::console::Console;
+use crate::coordinates::Reach;
 use crate::failure::Result;
-use crate::reader::Reader;
+use crate::reader::{Reader, complete_rows};
 use crate::stored::Fitted;
+use crate::table_flags::TableFlags;
 
 #[derive(Clone, Default)]
 pub struct Scored {
@@ -49,6 +53,27 @@ impl Scored {
             }
         }
         Ok(scored)
+    }
+
+    /// Scores the complete rows of a file.
+    pub fn of_file(
+        fitted: &Fitted,
+        (test, flags): (&Path, &TableFlags),
+        posterior_draws: Option<usize>,
+        console: Console,
+    ) -> Result<Self> {
+        let reader = Reader::of_run(&fitted.description.model, fitted.source.header(), flags)?;
+        let table = reader.read(test, reader.all_columns(), console)?;
+        let rows = complete_rows(
+            &table,
+            &[reader.formula.response_columns(), reader.input_columns()].concat(),
+            console,
+        )?;
+        let mut reach = Reach::new(reader.flags, &fitted.dataset);
+        reach.add(&reader.observations(&table, rows.clone())?);
+        reach.warn(console);
+        reader.note_stand_ins(&table, true, console);
+        Self::new((fitted, &reader), (&table, &rows), posterior_draws, console, |_, _, _| ())
     }
 
     pub fn to_json(&self) -> Value {

@@ -3,16 +3,12 @@
 use std::borrow::Borrow;
 use std::ops::ControlFlow;
 use std::path::Path;
-use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::{Arc, LazyLock};
 use std::time::Instant;
 
-use fieldwalk_chains::diagnostics::Verdict;
 use fieldwalk_chains::{ChainKey, Draws, Header, Journal, JournalReader, POSTERIOR, Source};
 use fieldwalk_data::Table;
 use fieldwalk_models::{Method, SpatialModel};
 use fieldwalk_samplers::{Ending, Progress, Settings};
-use signal_hook::consts::{SIGINT, SIGTERM};
 
 use crate::cluster::Spread;
 use crate::console::{Console, duration};
@@ -20,35 +16,11 @@ use crate::dataset::Dataset;
 use crate::description::Description;
 use crate::failure::{Failure, Result, Status};
 use crate::flags::ModelFlags;
-use crate::output::{print, resume_command};
-use crate::posterior_table::{Nested, table};
+use crate::outcome::{Outcome, warn_of_failures};
+use crate::output::resume_command;
 use crate::reader::Reader;
+use crate::signals::{self, interrupted};
 use crate::stored::{self, CONFIG, FINISHED, PRIORS, STATUS};
-
-/// Set by Ctrl-C, SIGTERM and a scheduler's SIGUSR1, once it has been touched. A second Ctrl-C ends the process at once.
-static INTERRUPTED: LazyLock<Arc<AtomicBool>> = LazyLock::new(|| {
-    let (flag, impatient) = (Arc::new(AtomicBool::new(false)), Arc::new(AtomicBool::new(false)));
-    // Without the handlers a signal kills the process, which the journal survives too. Only a person gets to be
-    // impatient: `timeout` and schedulers may deliver one signal twice.
-    if std::io::IsTerminal::is_terminal(&std::io::stderr()) {
-        let _ = signal_hook::flag::register_conditional_shutdown(
-            SIGINT,
-            Status::Interrupted as i32,
-            impatient.clone(),
-        );
-        let _ = signal_hook::flag::register(SIGINT, impatient);
-    }
-    #[cfg(unix)]
-    let _ = signal_hook::flag::register(signal_hook::consts::SIGUSR1, flag.clone());
-    for signal in [SIGINT, SIGTERM] {
-        let _ = signal_hook::flag::register(signal, flag.clone());
-    }
-    flag
-});
-
-pub fn interrupted() -> bool {
-    INTERRUPTED.load(Ordering::Relaxed)
-}
 
 pub struct Session {
     pub description: Description,
@@ -60,14 +32,6 @@ pub struct Session {
     pub console: Console,
     /// Its place among the ranks, if the run is spread over several.
     pub spread: Option<Spread>,
-}
-
-/// How a session ended.
-pub struct Outcome {
-    pub ending: Ending,
-    pub interrupted: bool,
-    /// `None` if it was interrupted before there were any chains.
-    pub draws: Option<Draws>,
 }
 
 impl Session {
@@ -154,7 +118,7 @@ impl Session {
     /// Starts the journal, and samples.
     pub fn start(self, path: &Path, journal: &Journal) -> Result<Outcome> {
         self.require_memory_to_sample()?;
-        interrupted();
+        signals::listen();
         journal.start(&self.header)?;
         self.carry_on(path, journal)
     }
@@ -253,76 +217,5 @@ fn stage(progress: Progress<'_>) -> String {
         (0, _) => "warming up".into(),
         (draws, None) => format!("{draws} draws a chain"),
         (draws, Some((rhat, (_, ess)))) => format!("{draws} draws a chain (R-hat {rhat:.3}, ESS {ess:.0})"),
-    }
-}
-
-/// Failed factorizations are rejected, so many of them mean that part of the posterior is cut off.
-fn warn_of_failures(run: &dyn Source, console: Console) -> Result<()> {
-    let statistics = Draws::of(run, fieldwalk_chains::SAMPLE_STATS)?;
-    let total = |suffix: &str| -> f64 {
-        // A field's evaluations are a solver's iterations, and no proposals.
-        let is_counted = |name: &str| name.ends_with(suffix) && !name.starts_with("field_");
-        let named = statistics.names().iter().enumerate().filter(|(_, name)| is_counted(name));
-        named.flat_map(|(at, _)| statistics.series(at)).sum()
-    };
-    let (failures, evaluations) = (total("_failures"), total("_evaluations"));
-    if failures > 0.01 * evaluations {
-        console.warn(format_args!(
-            "{failures} of {evaluations} proposals had a numerically singular covariance and were rejected, which may cut \
-             off the posterior; keep the nugget from zero with a prior such as inv_gamma, or use a rougher covariance"
-        ));
-    }
-    let (divergences, draws) = (total("_divergences"), statistics.total());
-    if divergences > 0.01 * draws as f64 {
-        console.warn(format_args!(
-            "{divergences} Hamiltonian trajectories diverged in {draws} draws, so the chains may visit the posterior's \
-             narrow parts too seldom; try a longer --warmup, tighter priors or a simpler model"
-        ));
-    } else if divergences > 0.0 {
-        console.note(format_args!(
-            "{divergences} Hamiltonian trajectories diverged in {draws} draws, and were rejected"
-        ));
-    }
-    Ok(())
-}
-
-impl Outcome {
-    /// Prints the posterior and what to do next.
-    pub fn report(&self, path: &Path, description: &Description) -> Result<Status> {
-        let (console, resume) = (Console::LOUD, resume_command(path));
-        let Some(draws) = self.draws.as_ref().filter(|_| !self.interrupted) else {
-            let count = self.draws.as_ref().map_or(0, Draws::per_chain);
-            console.say(format_args!("Interrupted at {count} draws a chain. Carry on with:\n  {resume}"));
-            return Ok(Status::Interrupted);
-        };
-        let (criteria, flags) = (description.criteria(), &description.chains);
-        let verdict = Verdict::new(draws, criteria);
-        let nested = flags
-            .superchain_size
-            .filter(|_| flags.chain_id.is_none())
-            .map(|size| Nested::new(draws, size, criteria.rhat));
-        print(table(&verdict, draws, nested.as_ref()))?;
-        verdict.concerns.iter().for_each(|concern| console.warn(concern));
-        match self.ending {
-            Ending::Stopped => {
-                console.warn(format_args!("--max-time ended the run; carry on with `{resume}`"))
-            }
-            _ if verdict.converged() => {}
-            _ if flags.chain_id.is_some() => {
-                console.note("judge these draws with the other jobs', after `fieldwalk merge`")
-            }
-            ending => {
-                let cap = if ending == Ending::Capped { " at its cap" } else { "" };
-                let more = (2 * draws.per_chain()).max(200);
-                console.warn(format_args!(
-                    "the run has not converged{cap}; extend it with `{resume} --draws {more}`"
-                ));
-            }
-        }
-        Ok(if description.length.until_converged && !verdict.converged() {
-            Status::NotConverged
-        } else {
-            Status::Done
-        })
     }
 }

@@ -8,7 +8,7 @@ use crate::cluster::{BUILD_WITH_MPI, HAS_MPI};
 use crate::console::{Console, shell_quoted};
 use crate::failure::{Result, refuse};
 use crate::flags::count;
-use crate::output::{TableOutput, print, unwritable};
+use crate::output::{TextOutput, print, unwritable};
 
 /// Slurm warns this many seconds before the time limit.
 const WARNING_SECONDS: usize = 300;
@@ -160,7 +160,7 @@ impl Scripts {
         let command = format!("bash {}\n", word(&self.folder.join("submit.sh"))?);
         std::fs::create_dir_all(&self.folder).map_err(|cause| unwritable(&self.folder, cause))?;
         for (name, text) in texts {
-            TableOutput(Some(&self.folder.join(name))).write(|out| Ok(out.write_all(text.as_bytes())?))?;
+            TextOutput(Some(&self.folder.join(name))).write(|out| Ok(out.write_all(text.as_bytes())?))?;
         }
         Console::LOUD.say(format_args!(
             "Wrote the scripts in {}. Submit them, with any options of sbatch, by:",

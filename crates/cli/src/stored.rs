@@ -88,6 +88,10 @@ pub fn warn_of_unsupported(count: usize, total: usize, console: Console) {
     }
 }
 
+pub fn dataset(path: &Path, header: &Header, description: &Description) -> Result<Dataset> {
+    Dataset::from_header(header, &description.model).map_err(|failure| failure.about(path.display()))
+}
+
 /// A run with its model rebuilt, ready to predict.
 pub struct Fitted {
     pub source: Box<dyn Source>,
@@ -100,8 +104,7 @@ impl Fitted {
     pub fn open(path: &Path, console: Console) -> Result<Self> {
         let source = open(path, console)?;
         let description = description(path, source.header())?;
-        let dataset = Dataset::from_header(source.header(), &description.model)
-            .map_err(|failure| failure.about(path.display()))?;
+        let dataset = dataset(path, source.header(), &description)?;
         Ok(Self { model: dataset.build(&description.model)?, source, description, dataset })
     }
 

@@ -2,8 +2,8 @@
 
 mod variogram;
 
-use fieldwalk_chains::{ChainKey, Draws, Source};
-use fieldwalk_samplers::{Purpose, Stream, stream};
+use fieldwalk_chains::{Draws, Source};
+use fieldwalk_samplers::Stream;
 use rayon::prelude::*;
 pub use variogram::VariogramBin;
 
@@ -13,6 +13,7 @@ use crate::least_squares::LeastSquares;
 use crate::model::SpatialModel;
 use crate::observations::Observations;
 use crate::predictive::normal_below;
+use crate::streams;
 
 /// The fewest and the most posterior draws to look under. Between them, large data gets fewer.
 const DRAWS: (usize, usize) = (10, 25);
@@ -71,11 +72,7 @@ impl Checks {
         let (inspect, trend) = (model.inspector(pilot, run, draws, count)?, LeastSquares::new(observations)?);
         let pairs = variogram::Pairs::new(&observations.inputs.sites);
         let under = |index: usize| {
-            let Inspection { precision, replicates } = inspect(
-                index,
-                each,
-                &mut stream(ChainKey { seed: 0, id: 3 }, index as u64, Purpose::Simulation),
-            )?;
+            let Inspection { precision, replicates } = inspect(index, each, &mut streams::replicates(index))?;
             Ok((
                 precision,
                 Vec::from_iter(

@@ -1,7 +1,6 @@
 //! Empirical variograms, over a sample of pairs that has near and far ones alike.
 
-use fieldwalk_chains::ChainKey;
-use fieldwalk_samplers::{Purpose, stream};
+use crate::streams;
 use fieldwalk_spatial::{KdTree, Sites, squared_distance};
 use rand::RngExt;
 
@@ -30,7 +29,7 @@ pub(super) struct Pairs(Vec<(f64, Vec<[u32; 2]>)>);
 
 /// All pairs of few sites. Of many, each pair is some steps apart in a spatial order, uniformly in their logarithm.
 fn sample(order: &[u32], count: usize) -> Vec<[u32; 2]> {
-    let (size, rng) = (order.len(), &mut stream(ChainKey { seed: 0, id: 4 }, 0, Purpose::Simulation));
+    let (size, rng) = (order.len(), &mut streams::pairs());
     if size * (size - 1) / 2 <= count {
         return (0..size as u32).flat_map(|first| (0..first).map(move |second| [first, second])).collect();
     }

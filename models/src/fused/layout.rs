@@ -42,6 +42,20 @@ pub(super) struct Design {
     pub(super) noise: Vec<Noise>,
 }
 
+impl Design {
+    pub(super) fn new(
+        cells: Lists<(u32, f64)>,
+        cell_count: usize,
+        border: Lists<(u32, f64)>,
+        noise: Vec<Noise>,
+    ) -> Self {
+        let pairs = (0..noise.len()).flat_map(|row| {
+            cells.get(row).iter().map(move |&(cell, share)| (cell as usize, (row as u32, share)))
+        });
+        Self { rows: Lists::gather(cell_count, pairs), cells, border, noise }
+    }
+}
+
 fn check(settings: &FusedSettings, sites: &Sites) -> Result<()> {
     if sites.has_time() || sites.geometry() == Geometry::Plane && sites.space_axes() > 2 {
         refuse!(
@@ -196,14 +210,12 @@ impl Layout {
             }
             terms.extend((0..count).map(|column| ((self.basis.len() + column) as u32, last(row, column))));
         });
-        let pairs = (0..inputs.len()).flat_map(|row| {
-            cells.get(row).iter().map(move |&(cell, share)| (cell as usize, (row as u32, share)))
-        });
-        let (rows, noise) = (
-            Lists::gather(self.cell_count(), pairs),
+        Ok(Design::new(
+            cells,
+            self.cell_count(),
+            border,
             (0..inputs.len()).map(|row| inputs.noise(row)).collect(),
-        );
-        Ok(Design { cells, rows, border, noise })
+        ))
     }
 
     /// Whether the lattice holds a point, and every resolution has functions about it.

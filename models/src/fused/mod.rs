@@ -32,9 +32,9 @@ use std::sync::Arc;
 use std::time::Instant;
 
 use conditional::{Effects, Fields};
-use fieldwalk_chains::{Array, ChainKey, Draws, Source};
+use fieldwalk_chains::{Array, Draws, Source};
 use fieldwalk_numerics::dense::Cholesky;
-use fieldwalk_samplers::{Helpers, Purpose, Sample, Stream, normals, stream};
+use fieldwalk_samplers::{Helpers, Sample, Stream, normals};
 use fieldwalk_spatial::Sites;
 use layout::{Design, Layout};
 use parameters::Parameters;
@@ -43,13 +43,14 @@ use system::System;
 
 use crate::checks::{Inspection, Inspector};
 use crate::error::{Error, Result, refuse};
-use crate::formulation::thinned_places;
 use crate::model::{Cost, Estimate, Estimator, Predictor, SamplerOptions, SpatialModel};
 use crate::observations::{Inputs, Observations};
 use crate::parameters::{Scales, coefficient_assumptions};
 use crate::regression::{Regression, fixed_trend};
 use crate::sampling::SUMMARIES;
 use crate::spec::ModelSpec;
+use crate::streams;
+use crate::thinning::thinned_places;
 
 pub(crate) struct Fused {
     sites: Sites,
@@ -283,8 +284,7 @@ pub(crate) fn simulate(
         Layout::new(settings, inputs)?,
     );
     let parameters = Parameters::new(spec, &layout, &Scales::new(inputs, &[]), false)?;
-    let (values, rng) =
-        (parameters.fixed_values()?, &mut stream(ChainKey { seed, id: 0 }, 0, Purpose::Simulation));
+    let (values, rng) = (parameters.fixed_values()?, &mut streams::data(seed));
     let design = layout.design(inputs, 0, |_, _| 0.0)?;
     imagine(&layout, &parameters, (&design, &trend), &values, rng).ok_or(Error::Singular)
 }

@@ -2,8 +2,8 @@
 
 use std::sync::Arc;
 
-use fieldwalk_chains::{ChainKey, Draws};
-use fieldwalk_samplers::{Purpose, normals, stream};
+use fieldwalk_chains::Draws;
+use fieldwalk_samplers::normals;
 use rayon::prelude::*;
 
 use super::Fused;
@@ -14,10 +14,11 @@ use super::parameters::Parameters;
 use super::system::System;
 use super::weights::WeightPrior;
 use crate::error::{Error, Result};
-use crate::formulation::{evenly_spaced, suited_draws, thinned_places};
 use crate::model::{Predictor, Target};
 use crate::observations::Inputs;
 use crate::predictive::Predictive;
+use crate::streams;
+use crate::thinning::{evenly_spaced, suited_draws, thinned_places};
 
 /// Components held at once. Each batch factors the lattice anew for every draw.
 const BATCH_COMPONENTS: usize = 1 << 23;
@@ -88,8 +89,7 @@ impl<'a> FusedPredictor<'a> {
                     / layout.cell_count() as f64;
             }
         }
-        let noise =
-            |row: usize| if *target == Target::Field { 0.0 } else { inputs.noise(row).variance(values[0]) };
+        let noise = |row: usize| target.noise(inputs, row, values[0]);
         Some(rows.map(|row| noise(row) + of_a_cell * beyond(row)).collect())
     }
 }
@@ -147,7 +147,7 @@ impl Predictor for FusedPredictor<'_> {
                 .zip(self.own_variances(&targets, values))
                 .ok_or(Error::Singular)?;
             for &simulation in simulations {
-                let rng = &mut stream(ChainKey { seed, id: 2 }, simulation as u64, Purpose::Simulation);
+                let rng = &mut streams::joint_draw(seed, simulation);
                 let effects = fields.effects(&fields.coefficients.draw(rng), Some(rng));
                 let value = |(row, normal): (usize, f64)| {
                     targets.trends[row] + effects.at(&targets.design, row) + own[row].sqrt() * normal

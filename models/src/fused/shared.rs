@@ -41,11 +41,8 @@ impl Design {
         let pick = |lists: &Lists<(u32, f64)>| {
             Lists::build(rows.len(), |at, terms| terms.extend(lists.get(rows[at])))
         };
-        let (cells, noise) = (pick(&self.cells), rows.iter().map(|&row| self.noise[row]).collect());
-        let pairs = (0..rows.len()).flat_map(|row| {
-            cells.get(row).iter().map(move |&(cell, share)| (cell as usize, (row as u32, share)))
-        });
-        Self { rows: Lists::gather(self.rows.count(), pairs), border: pick(&self.border), cells, noise }
+        let noise = rows.iter().map(|&row| self.noise[row]).collect();
+        Self::new(pick(&self.cells), self.rows.count(), pick(&self.border), noise)
     }
 }
 

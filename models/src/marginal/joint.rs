@@ -3,19 +3,19 @@
 
 use std::sync::Arc;
 
-use fieldwalk_chains::ChainKey;
 use fieldwalk_numerics::dense::{Mat, dot};
-use fieldwalk_samplers::{Purpose, normals, stream};
+use fieldwalk_samplers::normals;
 
 use super::predict::MarginalPredictor;
 use super::structure::{Approximation, Rows};
 use crate::error::{Error, Result};
 use crate::exact::Exact;
-use crate::formulation::evenly_spaced;
 use crate::model::Target;
 use crate::nngp::Nngp;
 use crate::observations::{Inputs, Noise};
 use crate::parameters::Process;
+use crate::streams;
+use crate::thinning::evenly_spaced;
 
 /// The fresh field is exact up to this many sites in all, and nngp beyond.
 const LARGEST_EXACT: usize = 1000;
@@ -55,10 +55,8 @@ impl MarginalPredictor<'_> {
             let most = (VALUES_TOGETHER / total).clamp(1, DRAWS_TOGETHER);
             let together =
                 (first..count).take(most).take_while(|&other| source(other) == source(first)).count();
-            let ((process, coefficients), rng) = (
-                &self.draws[source(first)],
-                &mut stream(ChainKey { seed, id: 2 }, first as u64, Purpose::Simulation),
-            );
+            let ((process, coefficients), rng) =
+                (&self.draws[source(first)], &mut streams::joint_draw(seed, first));
             let (variance, least) = (
                 process.covariance.variance(),
                 rows.noise.iter().map(|noise| noise.variance(process.nugget)),
@@ -77,11 +75,7 @@ impl MarginalPredictor<'_> {
             let kriged = kriging(process, &differences).ok_or(Error::Singular)?;
             for (draw, (field, offsets)) in fields.iter().zip(&offsets).enumerate() {
                 let value = |(site, ((row, trend), noise)): (usize, (&(Vec<f64>, f64), f64))| {
-                    let spread = if target == Target::Field {
-                        0.0
-                    } else {
-                        inputs.noise(site).variance(process.nugget).sqrt()
-                    };
+                    let spread = target.noise(inputs, site, process.nugget).sqrt();
                     trend
                         + dot(row, offsets)
                         + field[observed + site]

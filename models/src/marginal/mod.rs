@@ -4,6 +4,7 @@
 //! coefficients are integrated out, and the overall scale nearly so. That leaves a few coordinates, at one
 //! factorization for each proposal. The scale and the coefficients are then drawn at no further cost.
 
+mod density;
 mod estimate;
 #[cfg(test)]
 mod invariance;
@@ -21,9 +22,9 @@ use std::collections::HashMap;
 use std::sync::{Arc, Mutex, PoisonError};
 use std::time::Instant;
 
-use fieldwalk_chains::{ChainKey, Draws, Source};
+use fieldwalk_chains::{Draws, Source};
 use fieldwalk_numerics::dense::moved;
-use fieldwalk_samplers::{Helpers, Purpose, Sample, Tape, stream};
+use fieldwalk_samplers::{Helpers, Sample, Tape};
 use fieldwalk_spatial::Metric;
 pub(crate) use predict::MarginalPredictor;
 use rayon::prelude::*;
@@ -34,12 +35,14 @@ pub(crate) use structure::{Approximation, Kriged, Kriging, Rows, Sharing, Struct
 
 use crate::checks::{Inspection, Inspector};
 use crate::error::{Error, Result, refuse};
-use crate::formulation::{Formulation, thinned, thinned_places};
+use crate::formulation::Formulation;
 use crate::model::{Cost, Estimate, Predictor, SamplerOptions, SpatialModel};
 use crate::observations::{Inputs, Observations};
 use crate::parameters::{Coordinates, Parameters, Scales, coefficient_assumptions};
 use crate::regression::{Collapsed, Regression, fixed_trend};
 use crate::spec::ModelSpec;
+use crate::streams;
+use crate::thinning::{thinned, thinned_places};
 
 pub(crate) struct MarginalModel {
     approximation: Box<dyn Approximation>,
@@ -282,7 +285,7 @@ pub(crate) fn simulate(
     let values = parameters.fixed_values()?;
     check_repeats(&parameters, &rows)?;
     let structure = approximation.lay_out(Arc::new(rows), &parameters.search_metric(&values));
-    let rng = &mut stream(ChainKey { seed, id: 0 }, 0, Purpose::Simulation);
+    let rng = &mut streams::data(seed);
     Ok(moved(
         &trend,
         1.0,

@@ -10,12 +10,12 @@ use rayon::prelude::*;
 use super::MarginalModel;
 use super::structure::Structure;
 use crate::error::{Error, Result};
-use crate::formulation::{suited_draws, thinned};
 use crate::model::{Predictor, Target};
 use crate::observations::Inputs;
 use crate::parameters::Process;
 use crate::predictive::Predictive;
 use crate::regression::Conditional;
+use crate::thinning::{suited_draws, thinned};
 
 /// Components held at once, over all sites of a batch.
 const BATCH_COMPONENTS: usize = 1 << 21;
@@ -78,8 +78,7 @@ impl Predictor for MarginalPredictor<'_> {
                 let ((row, trend), predictions) =
                     (&projected[site], &kriged.predictions[site * (size + 1)..]);
                 (0..size).for_each(|column| novel[column] = row[column] - predictions[column]);
-                let noise =
-                    if target == Target::Field { 0.0 } else { inputs.noise(site).variance(process.nugget) };
+                let noise = target.noise(inputs, site, process.nugget);
                 let variance = kriged.variances[site].max(0.0) + coefficients.variance_along(&novel) + noise;
                 (trend + predictions[size] + dot(&novel, &coefficients.mean), variance.sqrt())
             };

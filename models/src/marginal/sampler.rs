@@ -9,7 +9,8 @@ use fieldwalk_samplers::{
 use rand::RngExt;
 
 use super::MarginalModel;
-use super::search::{Evaluated, Findings, SMALL};
+use super::density::Evaluated;
+use super::search::{Findings, SMALL};
 use super::structure::{Factoring, Structure};
 use super::table::FactorTable;
 use crate::model::{SamplerKind, SamplerOptions};

@@ -2,19 +2,16 @@
 
 use fieldwalk_chains::ChainKey;
 use fieldwalk_numerics::dense::{Cholesky, Mat, symmetric_eigen};
-use fieldwalk_samplers::Rejection::{self, Failed, OutsideSupport};
 use fieldwalk_samplers::{Pilot, Purpose, Tape, stream};
 use fieldwalk_spatial::{MOST_AXES, Metric};
 use rayon::prelude::*;
 
 use super::MarginalModel;
-use super::scale::ScaleGrid;
 use super::structure::Factoring;
 use super::table::FactorTable;
 use crate::error::{Error, Result, refuse};
 use crate::observations::Observations;
 use crate::parameters::{Coordinates, Parameters};
-use crate::regression::Collapsed;
 use crate::spec::{Method, ModelSpec};
 
 /// Up to this many observations, a posterior may well have several modes, and looking for them is cheap.
@@ -54,18 +51,6 @@ pub(super) fn read_metric(tape: &mut Tape<'_>) -> Result<Metric> {
     }
 }
 
-/// The posterior at one position, as a function of the overall scale.
-#[derive(Clone, Debug)]
-pub(super) struct Evaluated {
-    pub(super) position: Vec<f64>,
-    /// At log scale zero.
-    pub(super) values: Vec<f64>,
-    log_prior: f64,
-    pub(super) collapsed: Collapsed,
-    /// `None` if the scale is among the coordinates.
-    grid: Option<ScaleGrid>,
-}
-
 impl MarginalModel {
     pub(super) fn read_findings(&self, numbers: &[f64]) -> Result<Findings> {
         let mut tape = Tape::new(numbers);
@@ -75,58 +60,6 @@ impl MarginalModel {
         let table = (!tape.is_empty()).then(|| FactorTable::restore(size, width, &mut tape)).transpose()?;
         tape.finish()?;
         Ok(Findings { metric, pilot, table })
-    }
-
-    pub(super) fn evaluate(
-        &self,
-        structure: &dyn Factoring,
-        position: &[f64],
-    ) -> std::result::Result<Evaluated, Rejection> {
-        self.evaluate_with(structure, None, position)
-    }
-
-    /// The same, from the table where there is one.
-    pub(super) fn evaluate_with(
-        &self,
-        structure: &dyn Factoring,
-        table: Option<&FactorTable>,
-        position: &[f64],
-    ) -> std::result::Result<Evaluated, Rejection> {
-        let (values, log_prior) = self.coordinates.decode(position).ok_or(OutsideSupport)?;
-        let support = self.coordinates.log_scale_support(&values);
-        if self.coordinates.scale_free && support.0 >= support.1 {
-            return Err(OutsideSupport);
-        }
-        let factor = table
-            .and_then(|table| table.at(position))
-            .or_else(|| structure.factor_at(self.parameters(), &values));
-        let collapsed = factor.and_then(|factor| self.regression.collapse(factor)).ok_or(Failed)?;
-        let mut at = Evaluated { position: position.to_vec(), values, log_prior, collapsed, grid: None };
-        if self.coordinates.scale_free {
-            let grid = ScaleGrid::new(
-                |log_scale| self.log_posterior(&at, log_scale),
-                support,
-                at.collapsed.likely_log_scale(),
-            );
-            at.grid = Some(grid.ok_or(Failed)?);
-        }
-        Ok(at)
-    }
-
-    /// The density of the position and the log scale, with the coefficients integrated out.
-    fn log_posterior(&self, at: &Evaluated, log_scale: f64) -> f64 {
-        let rest = if self.coordinates.scale_free {
-            self.coordinates.log_scale_prior(&at.values, log_scale)
-        } else {
-            0.0
-        };
-        at.log_prior + rest + at.collapsed.log_marginal(log_scale)
-    }
-
-    /// The log scale at a quantile, and the log density of the position and that quantile.
-    pub(super) fn at_quantile(&self, at: &Evaluated, quantile: f64) -> (f64, f64) {
-        let (log_scale, log_proposal) = at.grid.as_ref().map_or((0.0, 0.0), |grid| grid.quantile(quantile));
-        (log_scale, self.log_posterior(at, log_scale) - log_proposal)
     }
 
     /// Plausible values, before any likelihood has been seen.
@@ -181,8 +114,7 @@ impl MarginalModel {
         self.coordinates.starts(self.rows.len() <= SMALL).into_iter().flat_map(best_of).collect()
     }
 
-    /// What the search climbs, until it is cancelled: the density of the position alone, by quadrature over the scale.
-    /// Only proposals rest on it.
+    /// What the search climbs, until it is cancelled.
     fn objective<'a>(
         &'a self,
         structure: &'a dyn Factoring,
@@ -191,10 +123,7 @@ impl MarginalModel {
     ) -> impl Fn(&[f64]) -> f64 + Sync {
         move |position| {
             let at = (!cancelled()).then(|| self.evaluate_with(structure, table, position).ok()).flatten();
-            let integral = at.map(|at| {
-                at.grid.as_ref().map_or_else(|| self.log_posterior(&at, 0.0), |grid| grid.log_integral)
-            });
-            integral.filter(|value| value.is_finite()).unwrap_or(f64::NEG_INFINITY)
+            at.map(|at| self.log_integral(&at)).filter(|value| value.is_finite()).unwrap_or(f64::NEG_INFINITY)
         }
     }
 

@@ -9,7 +9,8 @@ use fieldwalk_numerics::interpolate::{Goal, Interpolant};
 use fieldwalk_samplers::{Error, Pilot, Result, Stream, Tape};
 
 use super::MarginalModel;
-use super::search::{Evaluated, SMALL};
+use super::density::Evaluated;
+use super::search::SMALL;
 use super::structure::Factoring;
 use crate::factor::Factor;
 

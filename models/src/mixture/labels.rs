@@ -13,6 +13,7 @@ use super::mixed::Mixed;
 use super::posterior::{Drawn, Point};
 use super::stage::{Scene, Stage};
 use crate::error::Result;
+use crate::spectral::embedding::save_transform;
 use crate::spectral::vecchia::Neighborhoods;
 use crate::spectral::white::draw_each;
 
@@ -153,11 +154,10 @@ pub(super) fn heaviest(weights: &[Vec<f64>]) -> Vec<u8> {
 /// Pushes the coefficients and the transform of Y.
 pub(super) fn save<L>(point: &Point<L>, white: &[Complex], values: &mut Vec<f64>) {
     values.extend(&point.drawn.offsets);
-    values.extend(white.iter().flat_map(|value| [value.re, value.im]));
+    save_transform(white, values);
 }
 
 pub(super) fn restore(stage: &Stage<'_>, tape: &mut Tape<'_>) -> Result<(Vec<Complex>, Drawn)> {
     let offsets = tape.take(stage.model.base.regression.size())?.to_vec();
-    let pairs = tape.take(2 * stage.embedding.fft().frequencies())?.chunks(2);
-    Ok((pairs.map(|pair| Complex::new(pair[0], pair[1])).collect(), Drawn { offsets, ..Drawn::default() }))
+    Ok((stage.embedding.read_transform(tape)?, Drawn { offsets, ..Drawn::default() }))
 }

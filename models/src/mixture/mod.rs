@@ -24,10 +24,10 @@ mod summed;
 mod tests;
 mod truncated;
 
-use fieldwalk_chains::{Array, ChainKey, Draws, Source};
+use fieldwalk_chains::{Array, Draws, Source};
 use fieldwalk_numerics::dense::{Mat, moved};
 use fieldwalk_numerics::fft::Shape;
-use fieldwalk_samplers::{Pilot, Purpose, Sample, stream};
+use fieldwalk_samplers::{Pilot, Sample};
 use maps::Tally;
 use parts::Parts;
 use posterior::Posterior;
@@ -45,6 +45,7 @@ use crate::spectral::preconditioner::Approach;
 use crate::spectral::search::Findings;
 use crate::spectral::vecchia::Neighborhoods;
 use crate::spectral::{Spectral, padding};
+use crate::streams;
 
 /// A component is in use if its mean weight over the observations is this much.
 const IN_USE: f64 = 0.05;
@@ -118,10 +119,7 @@ impl SpatialModel for Mixture {
     }
 
     fn check_sampler(&self, options: SamplerOptions) -> Result<()> {
-        let inputs = self.base.inputs();
-        if self.base.parameters().nugget().assumption.fixed() == Some(0.0)
-            && (0..inputs.len()).any(|site| inputs.noise(site).known == 0.0)
-        {
+        if self.base.lacks_noise() {
             refuse!("the mixture cannot be sampled without noise; free the nugget, or fix it above 0");
         }
         match options.kind {
@@ -300,10 +298,7 @@ pub(crate) fn simulate(
         let own = model.torus(&part.parameters.fixed_values()?, padding::FOR_KNOWN_RANGE)?;
         torus = std::array::from_fn(|axis| torus[axis].max(own[axis]));
     }
-    let (stage, rng) = (
-        Stage::new(&model, model.base.lattice, torus),
-        &mut stream(ChainKey { seed, id: 0 }, 0, Purpose::Simulation),
-    );
+    let (stage, rng) = (Stage::new(&model, model.base.lattice, torus), &mut streams::data(seed));
     let start = stage.dispersed_start(&model.base.parameters().fixed_values()?, rng);
     let scene = start.and_then(|position| stage.scene(&position, &[]).ok()).ok_or(Error::Singular)?;
     let weights = match settings.mixing {

@@ -18,6 +18,7 @@ use crate::predictive::Predictive;
 use crate::spectral::predict::{Realisation, SpectralPredictor};
 use crate::spectral::search::Findings;
 use crate::spectral::vecchia::Neighborhoods;
+use crate::thinning::evenly_spaced;
 
 /// The most stored weights that are held for joint draws.
 const MOST_WEIGHTS: usize = 1 << 26;
@@ -94,7 +95,7 @@ fn stored_draws(
     for chain in (0..run.chains().len()).filter(|_| count > 0) {
         let mut places = chain * each..(chain + 1) * each;
         let mut keep = |draw: usize, values: &[f32]| {
-            if places.next().is_some_and(|place| place == (2 * found.len() + 1) * total / (2 * count)) {
+            if places.next().is_some_and(|place| place == evenly_spaced(found.len(), count, total)) {
                 found.push((chain * draws.per_chain() + draw, values[lattice.cells()..].to_vec()));
             }
             Ok(())

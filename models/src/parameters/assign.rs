@@ -36,7 +36,7 @@ pub(crate) fn split_name(text: &str) -> (&str, Option<String>) {
     }
 }
 
-/// One fixed value for each of `count` elements.
+/// One fixed value for each of the `elements`.
 pub(crate) fn spread(name: &str, values: &[f64], elements: &[String]) -> Result<Vec<f64>> {
     match values {
         _ if !values.iter().all(|value| value.is_finite()) => {

@@ -15,13 +15,13 @@ pub(crate) struct Coordinates {
 }
 
 impl Coordinates {
-    /// Known measurement errors do not scale with the rest.
-    pub(crate) fn new(parameters: Parameters, has_known_errors: bool) -> Self {
+    /// With `keeps_scale` the overall scale stays a coordinate, as it must beside known measurement errors.
+    pub(crate) fn new(parameters: Parameters, keeps_scale: bool) -> Self {
         let scales = |one: &Parameter| {
             !one.kind.is_amplitude() || one.assumption.fixed().is_none_or(|value| value == 0.0)
         };
         Self {
-            scale_free: !has_known_errors && parameters.list.iter().all(scales),
+            scale_free: !keeps_scale && parameters.list.iter().all(scales),
             parameters,
             follows_ridge: true,
         }

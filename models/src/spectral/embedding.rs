@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use fieldwalk_numerics::dense::add_scaled;
 use fieldwalk_numerics::fft::{Complex, RealFft, Shape, cells_of};
-use fieldwalk_samplers::Stream;
+use fieldwalk_samplers::{Stream, Tape};
 use fieldwalk_spatial::{Frequencies, Lattice, Term};
 
 use super::noise::{Noises, PerObservation};
@@ -79,6 +79,20 @@ impl Embedding {
     /// Each observation's cell of the lattice.
     pub(crate) fn cells(&self) -> impl Iterator<Item = usize> + '_ {
         self.noises.cells.iter().map(|&cell| cell as usize)
+    }
+
+    /// Whether each cell of the torus has one observation, and all have the same noise.
+    pub(crate) fn is_complete(&self) -> bool {
+        self.noises.is_plain() && self.missing_share() == 0.0
+    }
+
+    /// Takes back a transform that [`save_transform`] pushed.
+    pub(crate) fn read_transform(&self, tape: &mut Tape<'_>) -> fieldwalk_samplers::Result<Vec<Complex>> {
+        Ok(tape
+            .take(2 * self.fft().frequencies())?
+            .chunks(2)
+            .map(|pair| Complex::new(pair[0], pair[1]))
+            .collect())
     }
 
     /// The share of the torus that has no data.
@@ -174,4 +188,8 @@ impl Embedding {
         self.amplify(&mut transform, &spectrum.eigenvalues);
         transform
     }
+}
+
+pub(crate) fn save_transform(transform: &[Complex], values: &mut Vec<f64>) {
+    values.extend(transform.iter().flat_map(|value| [value.re, value.im]));
 }

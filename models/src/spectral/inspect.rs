@@ -7,7 +7,7 @@ use super::preconditioner::Preconditioner;
 use super::vecchia::Neighborhoods;
 use crate::checks::{Inspection, Inspector};
 use crate::error::{Error, Result};
-use crate::formulation::{thinned, thinned_places};
+use crate::thinning::{thinned, thinned_places};
 
 impl Spectral {
     pub(super) fn inspect(&self, pilot: &[f64], draws: &Draws, count: usize) -> Result<Inspector<'_>> {

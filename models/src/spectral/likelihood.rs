@@ -32,7 +32,7 @@ impl LinearSystem for Leading<'_> {
 
 fn log_determinant(solver: &Solver<'_>, spectrum: &Spectrum) -> Result<f64> {
     let (embedding, count) = (&solver.embedding, solver.embedding.len());
-    if embedding.noises.is_plain() && embedding.missing_share() == 0.0 {
+    if embedding.is_complete() {
         let no_power = vec![0.0; spectrum.eigenvalues.len()];
         return Ok(-2.0 * whittle(embedding, &spectrum.eigenvalues, spectrum.noise.at(0), &no_power));
     }
@@ -60,7 +60,7 @@ impl Spectral {
             padding::FOR_ESTIMATED_RANGE,
         )?;
         let embedding = self.embed(self.lattice, torus);
-        let is_complete = embedding.noises.is_plain() && embedding.missing_share() == 0.0;
+        let is_complete = embedding.is_complete();
         if !is_complete && count as f64 * embedding.fft().cells() as f64 > MOST_WORK {
             refuse!(
                 "with gaps, padding or unequal noise the spectral likelihood takes a solve for each of the {count} \

@@ -31,10 +31,10 @@ use std::sync::OnceLock;
 use std::time::Instant;
 
 use embedding::Embedding;
-use fieldwalk_chains::{Array, ChainKey, Draws, Source};
+use fieldwalk_chains::{Array, Draws, Source};
 use fieldwalk_numerics::dense::{add_scaled, moved};
 use fieldwalk_numerics::fft::{RealFft, Shape};
-use fieldwalk_samplers::{Purpose, Sample, stream};
+use fieldwalk_samplers::Sample;
 use fieldwalk_spatial::Lattice;
 use moments::Moments;
 use predict::SpectralPredictor;
@@ -42,13 +42,15 @@ pub use settings::SpectralSettings;
 
 use crate::checks::Inspector;
 use crate::error::{Error, Result, refuse};
-use crate::formulation::{Formulation, thinned};
+use crate::formulation::Formulation;
 use crate::marginal::MarginalModel;
 use crate::model::{Cost, Estimate, Predictor, SamplerKind, SamplerOptions, SpatialModel};
 use crate::observations::{Inputs, Observations};
 use crate::parameters::{Coordinates, Parameters, Scales, coefficient_assumptions};
 use crate::regression::{Regression, fixed_trend};
 use crate::spec::ModelSpec;
+use crate::streams;
+use crate::thinning::thinned;
 
 pub(crate) struct Spectral {
     spec: ModelSpec,
@@ -101,6 +103,12 @@ impl Spectral {
         &self.observations.inputs
     }
 
+    /// Whether any observation has no noise at all.
+    pub(crate) fn lacks_noise(&self) -> bool {
+        self.parameters().nugget().assumption.fixed() == Some(0.0)
+            && (0..self.inputs().len()).any(|site| self.inputs().noise(site).known == 0.0)
+    }
+
     pub(crate) fn basis(&self) -> &[Vec<f64>] {
         &self.columns[..self.regression.size()]
     }
@@ -142,12 +150,13 @@ impl SpatialModel for Spectral {
     }
 
     fn check_sampler(&self, options: SamplerOptions) -> Result<()> {
-        let exact = self.parameters().nugget().assumption.fixed() == Some(0.0)
-            && (0..self.inputs().len()).any(|site| self.inputs().noise(site).known == 0.0);
-        if exact && options.kind == SamplerKind::Gibbs {
+        if self.lacks_noise() && options.kind == SamplerKind::Gibbs {
             refuse!("the Gibbs sweep cannot move without noise; free the nugget, or use the default sampler");
         }
-        if exact && options.log_likelihood && !noise::Noises::new(self.inputs(), &self.lattice).is_plain() {
+        if self.lacks_noise()
+            && options.log_likelihood
+            && !noise::Noises::new(self.inputs(), &self.lattice).is_plain()
+        {
             refuse!(
                 "an observation without noise has no density given the field; free the nugget, or do without the log-likelihood"
             );
@@ -275,6 +284,6 @@ pub(crate) fn simulate(
         padding::choose(&lattice, settings.padding, &process.covariance, inputs, padding::FOR_KNOWN_RANGE)?;
     let embedding = Embedding::new(spec, inputs, (lattice, torus), settings.truncate);
     let spectrum = embedding.spectrum(process, None).ok_or(Error::Singular)?;
-    let rng = &mut stream(ChainKey { seed, id: 0 }, 0, Purpose::Simulation);
+    let rng = &mut streams::data(seed);
     Ok(moved(&trend, 1.0, &embedding.imagine(&spectrum, rng).1))
 }

@@ -2,10 +2,10 @@
 
 use std::sync::OnceLock;
 
-use fieldwalk_chains::{ChainKey, Draws};
+use fieldwalk_chains::Draws;
 use fieldwalk_numerics::dense::{dot, moved};
 use fieldwalk_numerics::fft::cells_of;
-use fieldwalk_samplers::{Purpose, Stream, normals, stream};
+use fieldwalk_samplers::{Stream, normals};
 use fieldwalk_spatial::{Covariance, Lattice, Point};
 use rayon::prelude::*;
 
@@ -13,13 +13,14 @@ use super::Spectral;
 use super::moments::Moments;
 use super::search::Findings;
 use crate::error::{Error, Result};
-use crate::formulation::{evenly_spaced, thinned};
 use crate::marginal::{MarginalModel, MarginalPredictor};
 use crate::model::{Predictor, Target};
 use crate::observations::Inputs;
 use crate::parameters::Process;
 use crate::predictive::Predictive;
 use crate::spec::Method;
+use crate::streams;
+use crate::thinning::{evenly_spaced, thinned};
 
 /// Stored moments are used if they rest on this many draws. Up to the second number of cells, fresh ones are cheap,
 /// and better, since their means are exact.
@@ -103,9 +104,7 @@ fn each_draw<T: Send>(
 ) -> Result<()> {
     let together = 2 * rayon::current_num_threads();
     for first in (0..count).step_by(together) {
-        let one = |index: usize| {
-            make(index, &mut stream(ChainKey { seed, id: 2 }, index as u64, Purpose::Simulation))
-        };
+        let one = |index: usize| make(index, &mut streams::joint_draw(seed, index));
         let made: Vec<_> = (first..count.min(first + together)).into_par_iter().map(one).collect();
         made.into_iter().try_for_each(|made| take(made?))?;
     }
@@ -202,7 +201,7 @@ impl<'a> SpectralPredictor<'a> {
             let Realisation { field, offsets, nugget } = realise(index, rng)?;
             let value = |(site, normal): (usize, f64)| {
                 let (Stencil { nodes, error, .. }, (row, trend)) = (&stencils[site], &projected[site]);
-                let noise = if target == Target::Field { 0.0 } else { inputs.noise(site).variance(nugget) };
+                let noise = target.noise(inputs, site, nugget);
                 let field: f64 = nodes.iter().map(|(cell, weight)| weight * field[*cell]).sum();
                 trend + dot(row, &offsets) + field + (error + noise).sqrt() * normal
             };
@@ -244,7 +243,7 @@ impl Predictor for SpectralPredictor<'_> {
                 return beyond.next();
             };
             let (mean, variance) = stencil.moments(moments, row);
-            let noise = if target == Target::Field { 0.0 } else { inputs.noise(site).variance(nugget) };
+            let noise = target.noise(inputs, site, nugget);
             Some(Predictive::new(vec![(trend + mean, (variance + noise).sqrt())]))
         };
         Ok((0..inputs.len()).filter_map(at).collect())

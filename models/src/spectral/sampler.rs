@@ -1,10 +1,7 @@
 //! The sweep: the covariance parameters given a latent state, then the field, the coefficients and that state.
 
-use std::f64::consts::TAU;
-
 use fieldwalk_chains::Variable;
 use fieldwalk_numerics::dense::dot;
-use fieldwalk_numerics::fft::Complex;
 use fieldwalk_samplers::{
     Block, Differentiable, Error, Hmc, Metropolis, Model, Pilot, Rejection, Result, Slice, Step, Stream,
     Sweep, Tape, Update, WarmupStage,
@@ -12,6 +9,7 @@ use fieldwalk_samplers::{
 
 use super::Spectral;
 use super::conditional::{Conditional, Evaluated, Given};
+use super::embedding::save_transform;
 use super::gibbs::{Completed, Extension};
 use super::moments::{self, Moments, over_lattice};
 use super::search::Findings;
@@ -146,7 +144,7 @@ impl<'a> Posterior<'a> {
             (&mut state.latent, &solver.embedding);
         let transform = extension.draw_field(solver, spectrum, (completed, offsets), rng)?;
         let values = embedding.fft().inverse(transform, embedding.fft().shape());
-        if embedding.noises.is_plain() && embedding.missing_share() == 0.0 {
+        if embedding.is_complete() {
             *field = values;
         } else {
             *field = crop(&self.conditional, &values);
@@ -159,7 +157,7 @@ impl<'a> Posterior<'a> {
     fn pointwise(&self, State { at, latent, .. }: &State, row: &mut Vec<f64>) {
         let (solver, spectrum) = (&self.conditional.solver, &at.spectrum);
         let (embedding, fft) = (&solver.embedding, solver.embedding.fft());
-        let density = |precision: f64, pull: f64| 0.5 * ((precision / TAU).ln() - pull * pull / precision);
+        let density = crate::factor::log_density_given_rest;
         if embedding.noises.is_plain() {
             let gains = Vec::from_iter(
                 spectrum.eigenvalues.iter().map(|value| (value + spectrum.noise.at(0)).recip()),
@@ -352,7 +350,7 @@ impl Model for Posterior<'_> {
         values.extend(at.position.iter().chain([&(*key as f64)]));
         if self.extension.is_some() {
             values.extend(latent.offsets.iter().chain(&latent.completed.residuals));
-            values.extend(latent.completed.transform.iter().flat_map(|value| [value.re, value.im]));
+            save_transform(&latent.completed.transform, values);
         }
     }
 
@@ -366,9 +364,7 @@ impl Model for Posterior<'_> {
         }
         let offsets = tape.take(self.model.regression.size())?.to_vec();
         let residuals = tape.take(if embedding.noises.is_plain() { 0 } else { embedding.len() })?.to_vec();
-        let pairs = tape.take(2 * embedding.fft().frequencies())?.chunks(2);
-        let completed =
-            Completed { transform: pairs.map(|pair| Complex::new(pair[0], pair[1])).collect(), residuals };
+        let completed = Completed { transform: embedding.read_transform(tape)?, residuals };
         // The next sweep draws the field before anything reads it.
         let latent = Latent {
             field: Vec::new(),

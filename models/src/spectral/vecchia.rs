@@ -1,5 +1,6 @@
 //! A sparse approximation to the precision of the cells that have data: each given a few earlier ones, in max-min
-//! order. In a fit it only preconditions, so its error costs iterations and never accuracy. A report's checks use it too.
+//! order. In a fit it only preconditions, so its error costs iterations and never accuracy. A blend's reported
+//! `log_density` and a report's checks use it too.
 
 use fieldwalk_numerics::fft::{Shape, cells_of};
 use fieldwalk_spatial::{KdTree, Lattice, Metric, Neighbour, Point, max_min_ranks, squared_distance};

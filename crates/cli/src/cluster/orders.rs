@@ -7,10 +7,7 @@ use fieldwalk_samplers::Team;
 use serde::{Deserialize, Serialize};
 
 use super::spread;
-use crate::commands::resume::resume;
-use crate::console::Console;
 use crate::failure::{Failure, Result, Status};
-use crate::flags::LengthFlags;
 
 #[derive(Serialize, Deserialize)]
 pub(super) enum Order {
@@ -36,16 +33,13 @@ pub fn resume_elsewhere(world: &Team, rank: usize, path: &Path, threads: usize) 
 }
 
 fn finish(path: &Path, threads: usize) -> Result<bool> {
-    let outcome = crate::batch::isolated(threads.min(rayon::current_num_threads()), || {
-        resume(path, &LengthFlags::default(), None, Console::QUIET)
-    })?;
-    Ok(outcome.is_none_or(|(outcome, _)| !outcome.interrupted))
+    crate::batch::isolated(threads.min(rayon::current_num_threads()), || crate::resuming::finish(path))
 }
 
 /// Works for the first rank until it is done.
 pub fn serve(world: &Team) -> Result<Status> {
     // Signals reach every rank, and the first decides what comes of them.
-    crate::session::interrupted();
+    crate::signals::listen();
     while let bytes = world.receive_bytes(0)
         && !bytes.is_empty()
     {

@@ -12,7 +12,6 @@ use crate::console::{Console, aligned};
 use crate::dataset::Dataset;
 use crate::description::Description;
 use crate::failure::{Failure, Result, Status, refuse};
-use crate::flags::ModelName;
 use crate::output::{OutputFlags, print, print_json};
 use crate::point_estimate::require_chains;
 use crate::{memory, stored};
@@ -50,8 +49,7 @@ impl<'a> Opened<'a> {
         let source = stored::open(path, Console::LOUD)?;
         require_chains(path, source.header())?;
         let description = stored::description(path, source.header())?;
-        let dataset = Dataset::from_header(source.header(), &description.model)
-            .map_err(|failure| failure.about(path.display()))?;
+        let dataset = stored::dataset(path, source.header(), &description)?;
         Ok(Self { path, source, description, dataset })
     }
 
@@ -119,8 +117,7 @@ impl<'a> Opened<'a> {
             points,
         };
         if assessed.unreliable() > 0 {
-            let is_latent =
-                matches!(self.description.model.model, Some(ModelName::Spectral | ModelName::Mixture));
+            let is_latent = self.description.model.is_lattice_model();
             console.warn(format_args!(
                 "{name}: {} of {} observations have a Pareto k above {:.2}{}, so its figures are unreliable; draw more, or use \
                  `fieldwalk cv`",

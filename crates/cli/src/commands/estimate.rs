@@ -74,12 +74,11 @@ pub fn run(mut arguments: Arguments) -> Result<Status> {
     }
     let description = Description { data: arguments.data, model: arguments.model, ..Description::default() };
     let session = Session::prepare_with(description, console, |flags, count| {
-        if matches!(estimator, Estimator::Moments { .. })
-            && flags.resolutions.is_none()
-            && flags.basis.is_empty()
-        {
+        if matches!(estimator, Estimator::Moments { .. }) {
             flags.model.get_or_insert(ModelName::Frk);
-            flags.basis = BasisSize::counts_for_moments(flags.parsed_geometry(), count);
+            if flags.resolutions.is_none() && flags.basis.is_empty() {
+                flags.basis = BasisSize::counts_for_moments(flags.parsed_geometry(), count);
+            }
         }
     })?;
     session.require_memory(0)?;

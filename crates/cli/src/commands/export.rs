@@ -10,7 +10,7 @@ use fieldwalk_data::TableWriter;
 
 use crate::console::Console;
 use crate::failure::{Result, Status, refuse};
-use crate::output::{OutputFlags, TableOutput, unwritable};
+use crate::output::{OutputFlags, TextOutput, unwritable};
 use crate::stored;
 
 #[derive(Clone, Copy, ValueEnum)]
@@ -84,7 +84,7 @@ fn write_folder(run: &dyn Source, folder: &Path, force: bool) -> Result<()> {
     let new: Vec<PathBuf> =
         (1..=run.chains().len()).map(|number| folder.join(format!("chain-{number:0digits$}.csv"))).collect();
     for (chain, path) in new.iter().enumerate() {
-        TableOutput(Some(path)).write(|out| write_stan_chain(out, run, chain))?;
+        TextOutput(Some(path)).write(|out| write_stan_chain(out, run, chain))?;
     }
     Ok(old.iter().filter(|path| !new.contains(path)).try_for_each(fs::remove_file)?)
 }

@@ -13,7 +13,7 @@ use crate::coordinates::{Reach, span};
 use crate::failure::{Result, Status, refuse};
 use crate::flags::{MOST_SWEEPS, count, identifier};
 use crate::map_output::{self, Map, MapFormat, Survey};
-use crate::output::{OutputFlags, TableOutput};
+use crate::output::{OutputFlags, TextOutput};
 use crate::places::{Grid, PlaceFlags, Places};
 use crate::reader::Reader;
 use crate::regions::RegionFlags;
@@ -148,7 +148,7 @@ fn over_regions(
     path: &Path,
     (fitted, reader): (&Fitted, &Reader<'_>),
     wanted: (Target, &Scale),
-    output: TableOutput<'_>,
+    output: TextOutput<'_>,
 ) -> Result<Status> {
     let (at, shown) = (arguments.places.at.as_deref(), arguments.draws.unwrap_or(0));
     let time = if at.is_none() { time_of_made_points(arguments, reader, "--over")? } else { None };
@@ -278,9 +278,7 @@ pub fn run(arguments: &Arguments) -> Result<Status> {
         .filter(|_| over.is_none())
         .and_then(|path| Some((path, MapFormat::of(path)?)));
     let output = match map {
-        Some((path, _)) => {
-            arguments.output.check_writable(path, &inputs).map(|()| TableOutput(Some(path)))?
-        }
+        Some((path, _)) => arguments.output.check_writable(path, &inputs).map(|()| TextOutput(Some(path)))?,
         None if arguments.crs.is_some() => {
             refuse!("--crs labels a raster; give -o a name that ends in .nc or .tif")
         }

@@ -1,17 +1,15 @@
 //! `fieldwalk score`.
 
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use clap::Args;
 use fieldwalk_models::Scores;
 
 use crate::console::{Console, aligned};
-use crate::coordinates::Reach;
 use crate::failure::{Result, Status};
 use crate::flags::{MOST_SWEEPS, count};
 use crate::output::{print, print_json};
 use crate::posterior_table::rounded;
-use crate::reader::{Reader, complete_rows};
 use crate::scoring::Scored;
 use crate::stored::Fitted;
 use crate::table_flags::TableFlags;
@@ -37,30 +35,14 @@ pub struct Arguments {
     table: TableFlags,
 }
 
-pub fn scores(
-    fitted: &Fitted,
-    (test, flags): (&Path, &TableFlags),
-    posterior_draws: Option<usize>,
-    console: Console,
-) -> Result<Scored> {
-    let reader = Reader::of_run(&fitted.description.model, fitted.source.header(), flags)?;
-    let table = reader.read(test, reader.all_columns(), console)?;
-    let rows = complete_rows(
-        &table,
-        &[reader.formula.response_columns(), reader.input_columns()].concat(),
-        console,
-    )?;
-    let mut reach = Reach::new(reader.flags, &fitted.dataset);
-    reach.add(&reader.observations(&table, rows.clone())?);
-    reach.warn(console);
-    reader.note_stand_ins(&table, true, console);
-    Scored::new((fitted, &reader), (&table, &rows), posterior_draws, console, |_, _, _| ())
-}
-
 pub fn run(arguments: &Arguments) -> Result<Status> {
     let fitted = Fitted::open(&arguments.run, Console::LOUD)?;
-    let scored =
-        scores(&fitted, (&arguments.on, &arguments.table), arguments.posterior_draws, Console::LOUD)?;
+    let scored = Scored::of_file(
+        &fitted,
+        (&arguments.on, &arguments.table),
+        arguments.posterior_draws,
+        Console::LOUD,
+    )?;
     if arguments.json {
         print_json(&scored.to_json())?;
     } else {

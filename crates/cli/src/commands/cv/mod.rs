@@ -18,7 +18,7 @@ use crate::description::Description;
 use crate::failure::{Failure, Result, Status, refuse};
 use crate::flags::count;
 use crate::memory;
-use crate::output::{TableOutput, lock, unwritable};
+use crate::output::{TextOutput, lock, unwritable};
 use crate::reader::Reader;
 use crate::scale::Scale;
 use crate::scoring::Scored;
@@ -238,7 +238,7 @@ pub fn run(arguments: &Arguments) -> Result<Status> {
         std::fs::remove_dir_all(&folder)?;
     }
     if arguments.keep.is_some() {
-        TableOutput(Some(&table)).write(|out| results::write_predictions(out, &folds))?;
+        TextOutput(Some(&table)).write(|out| results::write_predictions(out, &folds))?;
     }
     results::report(&folds, plan.split, arguments.json)?;
     let is_short = plan.description.length.until_converged && folds.iter().any(|fold| !fold.converged);

@@ -11,7 +11,6 @@ use crate::console::Console;
 use crate::coordinates::span;
 use crate::dataset::Dataset;
 use crate::failure::{Failure, Result, refuse};
-use crate::flags::ModelName;
 use crate::stored::Fitted;
 
 const STEPS: usize = 6;
@@ -309,11 +308,7 @@ impl<'a> Atlas<'a> {
 
     pub fn show(&self, page: &mut Page, checks: Option<&Checks>) -> Result<()> {
         let (data, flags) = (&self.fitted.dataset, self.labels.reader.flags);
-        let (draws, each, total) = if matches!(flags.model, Some(ModelName::Spectral | ModelName::Mixture)) {
-            LOOKED_UP
-        } else {
-            KRIGED
-        };
+        let (draws, each, total) = if flags.is_lattice_model() { LOOKED_UP } else { KRIGED };
         let predictor = self.fitted.predictor(draws, 0, Console::QUIET)?;
         let residuals =
             checks.map(|checks| Vec::from_iter(checks.left_out.iter().map(|one| one.error / one.sd)));

@@ -13,7 +13,7 @@ use fieldwalk_report::Page;
 
 use crate::console::Console;
 use crate::failure::{Result, Status, refuse};
-use crate::output::{OutputFlags, TableOutput, unwritable};
+use crate::output::{OutputFlags, TextOutput, unwritable};
 
 #[derive(Args)]
 #[command(
@@ -38,7 +38,7 @@ fn save_figures(page: &Page, folder: &Path) -> Result<()> {
     std::fs::create_dir_all(folder).map_err(|cause| unwritable(folder, cause))?;
     for figure in page.figures() {
         let path = folder.join(format!("{}.svg", figure.name));
-        TableOutput(Some(&path))
+        TextOutput(Some(&path))
             .write(|out| Ok(writeln!(out, "<?xml version=\"1.0\" encoding=\"UTF-8\"?>\n{}", figure.svg)?))?;
     }
     Ok(())
@@ -76,7 +76,7 @@ pub fn run(arguments: &Arguments) -> Result<Status> {
         console.say(format_args!("Wrote {} figures in {}.", page.figures().len(), folder.display()));
     }
     if let Some(path) = path {
-        TableOutput(Some(path).filter(|path| *path != "-"))
+        TextOutput(Some(path).filter(|path| *path != "-"))
             .write(|out| Ok(out.write_all(page.html().as_bytes())?))?;
         console.say(format_args!("Wrote {}.", path.display()));
     }

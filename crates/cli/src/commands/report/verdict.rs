@@ -9,7 +9,7 @@ use fieldwalk_report::checks::coverage;
 use fieldwalk_report::{Finding, Standing};
 
 use crate::console::shell_word;
-use crate::output::resume_command;
+use crate::output::extend_command;
 use crate::posterior_table::rounded;
 
 /// How far the 50% and 95% intervals' coverage may be off beyond chance, without mattering in practice.
@@ -62,7 +62,7 @@ impl Judgement {
         self.steps.push(match draws.chain_labels().len() {
             1 => "Fit it again with `--chains 4`, or merge it with other jobs' chains.".to_owned(),
             _ => {
-                format!("Draw more: `{} --draws {}`", resume_command(path), (2 * draws.per_chain()).max(200))
+                format!("Draw more: `{}`", extend_command(path, draws.per_chain()))
             }
         });
     }

@@ -12,7 +12,6 @@ use plan::{Plan, TEST};
 use results::Figures;
 use toml::Table;
 
-use super::score;
 use crate::batch::{Earlier, Seat, isolated, side_by_side};
 use crate::cluster::Intent;
 use crate::config;
@@ -20,7 +19,8 @@ use crate::console::Console;
 use crate::description::Description;
 use crate::failure::{Failure, Result, Status, refuse};
 use crate::flags::count;
-use crate::output::{OutputFlags, TableOutput, lock, print, unwritable};
+use crate::output::{OutputFlags, TextOutput, lock, print, unwritable};
+use crate::scoring::Scored;
 use crate::session::Session;
 use crate::slurm::{Job, JobKind, Scripts, SlurmFlags, word};
 use crate::stored::{self, Fitted};
@@ -127,7 +127,7 @@ pub fn run(arguments: &Arguments) -> Result<Status> {
     let job = |cell: usize, seat: Seat| run_cell(&plan.cells[cell], folder, arguments.output.force, seat);
     let results = side_by_side((plan.cells.len(), rayon::current_num_threads()), |_| [1; 2], job, announce);
 
-    TableOutput(Some(&table)).write(|out| results::write_csv(out, &plan, &results))?;
+    TextOutput(Some(&table)).write(|out| results::write_csv(out, &plan, &results))?;
     print(results::ranked_table(&plan, &results))?;
     console.say(format_args!("Wrote {}.", table.display()));
     if results.iter().any(Option::is_none) {
@@ -161,6 +161,10 @@ fn run_cell(keys: &Table, folder: &Path, afresh: bool, seat: Seat) -> Result<Opt
     typed.sort();
     let file = format!("runs/{}.nc", session.identity(&typed.concat()));
     let path = folder.join(&file);
+    // Ranks have a cell each, and memory of their own.
+    let _room = crate::cluster::world()
+        .is_none()
+        .then(|| crate::memory::reserve(session.memory_bytes(session.chain_count())));
     if !session.complete(&path, if afresh { Earlier::Replaced } else { Earlier::Kept }, seat)? {
         return Ok(None);
     }
@@ -172,7 +176,7 @@ fn run_cell(keys: &Table, folder: &Path, afresh: bool, seat: Seat) -> Result<Opt
     };
     let scores = test
         .map(|test| {
-            score::scores(&Fitted::open(&path, console)?, (&test, &Default::default()), None, console)
+            Scored::of_file(&Fitted::open(&path, console)?, (&test, &Default::default()), None, console)
         })
         .transpose()?;
     Ok(Some(Figures {
