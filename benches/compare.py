@@ -8,6 +8,7 @@ not installed are left out. Results collect in FOLDER, so that the same command 
 
 import argparse
 import json
+import re
 import sys
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -26,7 +27,8 @@ RAINFALL_PRIORS = (
     "--prior=nugget=inv_gamma(2,0.02)",
     "--prior=decay=uniform(0.5,30)",
 )
-ITERATIONS = {"spNNGP": 600, "spBayes": 2000}
+ITERATIONS = {"spNNGP": 400, "spBayes": 2000}
+UNITS = {"s": 1.0, "min": 60.0, "h": 3600.0, "kB": 1e-3, "MB": 1.0, "GB": 1e3}
 SHORT_RUN = ("--chains=2", "--draws=50")
 
 
@@ -50,13 +52,19 @@ DATA = {
 # Each model's smallest simulated size, and its data with the peers there.
 MODELS = {
     "exact": (30, [("Rainfall", ["spBayes"])]),
-    "nngp": (100_000, [("Canopy", ["spNNGP", "GPBoost", "GpGp"]), ("Satellite", ["GPBoost", "GpGp"])]),
+    "nngp": (100_000, [("Canopy", ["spNNGP", "GPBoost"]), ("Satellite", ["GPBoost", "GpGp"])]),
     "sfsa": (2000, [("Canopy", ["GPBoost"])]),
     "spectral": (1000, [("Satellite", ["GPBoost", "GpGp"])]),
     "mixture": (36, [("Non-stationary", ["GPBoost"])]),
     "fused": (100, [("Argo", ["FRK"])]),
     "frk": (10_000, [("Argo", ["FRK"])]),
 }
+
+
+def fit_command(model: str, table: Path, trend: str) -> list[object]:
+    # The mixture does not converge, so its default run would only reach its cap.
+    length = SHORT_RUN if model == "mixture" else ()
+    return ["fit", table, f"--formula=value ~ {trend}", "--coords=x,y", "--model", model, *length]
 
 
 @dataclass
@@ -78,6 +86,8 @@ class Bench:
     def tables(self, name: str) -> list[Path]:
         data, paths = DATA[name], [self.keep / f"{name}-{part}.csv" for part in ("train", "test")]
         for path, part in zip(paths, ("train", "test"), strict=True):
+            if path.exists():
+                continue
             frame = pd.read_csv(self.source / data.file.format(part))
             if "{}" not in data.file:
                 frame = frame[(np.random.default_rng(1).random(len(frame)) < 0.1) == (part == "test")]
@@ -94,17 +104,19 @@ class Bench:
             run = measure("Rscript", PEERS / "packages.R", peer, *arguments, ITERATIONS.get(peer, 0))
         return dict(json.loads(run.output.strip().splitlines()[-1]))
 
-    def fit(self, model: str, table: Path, trend: str, *flags: str) -> Figures:
-        # The mixture does not converge, so its default run would only reach its cap.
-        flags += SHORT_RUN if model == "mixture" else ()
-        run, formula = self.keep / "run.nc", f"--formula=value ~ {trend}"
-        fit = fieldwalk("fit", table, formula, "--coords=x,y", "--model", model, *flags, "-o", run, "--force")
+    def fit(self, command: list[object]) -> Figures:
+        run = self.keep / "run.nc"
+        fit = fieldwalk(*command, "-o", run, "--force")
         converged = json.loads(fieldwalk("summary", run, "--json").output)["converged"]
         return {"seconds": fit.seconds, "megabytes": fit.megabytes, "ess": smallest_ess(run), "converged": converged}
 
     def ours(self, model: str, name: str) -> Figures:
         train, test = self.tables(name)
-        figures = self.fit(model, train, DATA[name].trend, *DATA[name].flags)
+        command = [*fit_command(model, train, DATA[name].trend), *DATA[name].flags]
+        guesses = re.findall(
+            r"^  (time|memory) +([\d.]+) (\w+)$", fieldwalk(*command, "--dry-run").output, re.MULTILINE
+        )
+        figures = self.fit(command) | {f"{what} guessed": float(value) * UNITS[unit] for what, value, unit in guesses}
         scores = fieldwalk("score", self.keep / "run.nc", "--on", test, "--json")
         return figures | {"rmse": json.loads(scores.output)["rmse"]}
 
@@ -117,7 +129,7 @@ class Bench:
         fieldwalk("simulate", *where, *fixed, "-o", table, "--force")
         if on_lattice:
             pd.read_csv(table).sample(frac=0.8, random_state=1).to_csv(table, index=False)
-        return self.fit(model, table, "1")
+        return self.fit(fit_command(model, table, "1"))
 
 
 def seconds(figures: Figures) -> str:
@@ -150,6 +162,18 @@ def rows(bench: Bench, model: str) -> list[list[str]]:
     return found
 
 
+def forecasts(bench: Bench) -> str:
+    """What --dry-run said of those runs, over what they took."""
+    names = [(model, name) for model, (_, cases) in MODELS.items() for name, _ in cases]
+    runs = {
+        model: bench.figures(f"ours-{model}-{name}", partial(bench.ours, model, name)) for model, name in names[::-1]
+    }
+    runs = {model: runs[model] for model in MODELS if runs[model]}
+    pairs = [("time", "seconds"), ("memory", "megabytes")]
+    ratios = [[what, *(f"{run[f'{what} guessed'] / run[key]:.2f}" for run in runs.values())] for what, key in pairs]
+    return markdown(["Estimated over measured", *(f"`{model}`" for model in runs)], ratios)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("folder", type=Path)
@@ -160,6 +184,7 @@ def main() -> None:
     bench = Bench(arguments.folder, arguments.keep, arguments.only)
     header = ["Model", "Data", "Peer", "Seconds", "Speed", "RMSE", "Kernel", "n", "At n", "10 n", "100 n"]
     print(markdown(header, [row for model in MODELS for row in rows(bench, model)]))
+    print(f"\n{forecasts(bench)}")
 
 
 if __name__ == "__main__":

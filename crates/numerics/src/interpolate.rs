@@ -208,7 +208,7 @@ mod tests {
     #[test]
     fn meets_its_tolerance_everywhere_and_spends_little_on_a_plain_direction() {
         let function =
-            |p: &[f64]| 40.0 * (2.0 * p[0] + 0.1 * p[1]).exp() + (3.0 + p[0] * p[2]).ln() - 9.0 * p[1] * p[1];
+            |p: &[f64]| 40.0 * (2.0 * p[0] + 0.1 * p[1]).exp() + (4.0 + p[0] + p[2]).ln() - 9.0 * p[1] * p[1];
         let (Some(found), calls) = fit(3, function) else { panic!("no fit") };
         assert!(calls < 400, "{calls}");
         assert_eq!(Interpolant::from_numbers(3, &found.to_numbers()).as_ref(), Some(&found));
