@@ -10,7 +10,9 @@ trend <- stats::as.formula(arguments[[4]])
 iterations <- as.integer(arguments[[5]])
 sites <- function(data) cbind(data$x, data$y)
 design <- function(data) stats::model.matrix(trend, data)
-on_globe <- function(data) sp::SpatialPointsDataFrame(sites(data), data["value"], proj4string = sp::CRS("+proj=longlat"))
+on_globe <- function(data) {
+  sp::SpatialPointsDataFrame(sites(data), data["value"], proj4string = sp::CRS("+proj=longlat"))
+}
 # The samplers predict by drawing, so their means need many draws.
 spacing <- max(1, iterations %/% 100)
 
@@ -43,7 +45,8 @@ peers <- list(
     },
     draws = function(fit) fit$p.theta.samples,
     means = function(fit) {
-      rowMeans(spBayes::spPredict(fit, sites(test), design(test), thin = spacing, verbose = FALSE)$p.y.predictive.samples)
+      drawn <- spBayes::spPredict(fit, sites(test), design(test), thin = spacing, verbose = FALSE)
+      rowMeans(drawn$p.y.predictive.samples)
     }
   ),
   GpGp = list(
