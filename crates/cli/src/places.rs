@@ -70,10 +70,12 @@ impl Grid {
         let column = |axis: usize| {
             let (stride, size, (low, high)) =
                 (self.sizes[..axis].iter().product::<usize>(), self.sizes[axis], self.bounds[axis]);
-            let share = move |cell: usize| {
-                if size > 1 { (cell / stride % size) as f64 / (size - 1) as f64 } else { 0.5 }
+            // Dividing last keeps whole steps whole.
+            let offset = move |cell: usize| match size {
+                1 => 0.5 * (high - low),
+                _ => (high - low) * (cell / stride % size) as f64 / (size - 1) as f64,
             };
-            cells.clone().map(|cell| (low + (high - low) * share(cell)).min(high)).collect()
+            cells.clone().map(|cell| (low + offset(cell)).min(high)).collect()
         };
         let table =
             Table::from_numbers("the grid", &self.names, &Vec::from_iter((0..self.names.len()).map(column)));
