@@ -2,7 +2,7 @@
 
 Usage: python benches/compare.py DATA_FOLDER --keep FOLDER [--only TEXT]
 
-It takes about 90 minutes. Everything runs on one thread, one after another, and times are CPU seconds. Peers that are
+It takes about two hours. Everything runs on one thread, one after another, and times are CPU seconds. Peers that are
 not installed are left out. Results collect in FOLDER, so that the same command carries on after an interruption.
 """
 
@@ -40,14 +40,15 @@ class Data:
     columns: tuple[str, str, str]
     trend: str
     flags: tuple[str, ...] = ()
+    kept: str = "x == x"
 
 
 DATA = {
     "Rainfall": Data("rainfall.csv", ("xs", "ys", "log(precip)"), "elevation", RAINFALL_PRIORS),
     "Canopy": Data("canopy_{}.csv.gz", ("x", "y", "height"), "cover"),
     "Satellite": Data("heaton_satellite_{}.csv.gz", ("lon", "lat", "temp"), "x + y"),
-    "Non-stationary": Data("nonstationary_{}.csv", ("x", "y", "z"), "1"),
-    "Argo": Data("argo2016.csv.gz", ("lon", "lat", "temp100"), "1", ("--geometry=sphere",)),
+    "Non-stationary": Data("nonstationary_{}.csv", ("x", "y", "z"), "1", kept="x % 3 < 1 and y % 3 < 1"),
+    "Argo": Data("argo2016.csv.gz", ("lon", "lat", "temp100"), "1", ("--geometry=sphere",), kept="index % 4 == 0"),
 }
 # Each model's smallest simulated size, and its data with the peers there.
 MODELS = {
@@ -93,7 +94,7 @@ class Bench:
                 frame = frame[(np.random.default_rng(1).random(len(frame)) < 0.1) == (part == "test")]
             x, y, value = (frame.eval(column) for column in data.columns)
             x = (x + 180) % 360 - 180 if "--geometry=sphere" in data.flags else x
-            frame.assign(x=x, y=y, value=value).to_csv(path, index=False)
+            frame.assign(x=x, y=y, value=value).query(data.kept).to_csv(path, index=False)
         return paths
 
     def peer(self, peer: str, name: str) -> Figures:

@@ -42,9 +42,9 @@ impl Approximation for Exact {
     }
 
     fn bytes(&self, rows: &Rows, threads: usize) -> usize {
-        // Allocators hand back only large blocks at once, and keep a few smaller ones for each thread.
+        // Allocators hand back only large blocks at once, and keep a few smaller ones.
         let matrix = 8 * rows.len() * rows.len();
-        threads * if matrix < 1 << 25 { 5 * matrix / 2 } else { matrix }
+        matrix * (threads + if matrix < 1 << 25 { 4 } else { 0 })
     }
 }
 

@@ -172,6 +172,7 @@ impl SpatialModel for MarginalModel {
         }
         let size = self.coordinates.size();
         let search = self.coordinates.starts(false).len() * 7 * size * (size + 3) + 40 * size;
+        let search = if self.has_patches() { search / 3 } else { search };
         // With four coordinates a table seldom succeeds.
         let table = self.table_budget().filter(|_| size < 4);
         Ok(Cost {

@@ -30,11 +30,14 @@ impl Factoring for Patches {
 }
 
 impl MarginalModel {
-    /// `None` for little data, and for a sum of covariances, between whose modes only all the data can choose.
+    /// Not for little data, nor for a sum of covariances, between whose modes only all the data can choose.
+    pub(super) fn has_patches(&self) -> bool {
+        self.rows.len() >= FEWEST_ROWS
+            && self.first_values().is_ok_and(|values| !self.parameters().process(&values).covariance.is_sum())
+    }
+
     pub(super) fn patches(&self, metric: &Metric) -> Option<Patches> {
-        (self.rows.len() >= FEWEST_ROWS
-            && !self.parameters().process(&self.first_values().ok()?).covariance.is_sum())
-        .then_some(())?;
+        self.has_patches().then_some(())?;
         let order = Vec::from_iter(
             KdTree::new(self.rows.points.iter().map(|point| metric.apply(point))).spatial_order(),
         );
