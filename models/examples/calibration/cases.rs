@@ -124,7 +124,7 @@ pub fn all() -> Vec<Case> {
         case("spectral", Method::Spectral(padded()), lattice(), &plain, &on_lattice),
         // The mixture's hmc is its auto.
         case("mixture, blend", mixture(Mixing::Blend), lattice(), &parts, &[(Auto, 5)]),
-        case("mixture, labels", mixture(Mixing::Labels), lattice(), &parts, &[(Auto, 10), (Gibbs, 100)]),
+        case("mixture, labels", mixture(Mixing::Labels), lattice(), &parts, &[(Auto, 10), (Gibbs, 300)]),
         case("fused", fused(true), scattered(30), &[basis, cells].concat(), &usual),
         case("frk", fused(false), scattered(30), &basis, &usual),
         // Leaving out the Jacobian of a log divides the density by the value, which adds one to this shape.

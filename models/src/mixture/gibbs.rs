@@ -18,6 +18,7 @@ use rand::RngExt;
 use rand::rngs::Xoshiro256PlusPlus;
 use rand_distr::StandardNormal;
 
+use super::exchange::exchange_last_two;
 use super::labels::{self, Evidence};
 use super::mixed::add_amplified;
 use super::posterior::{Drawn, Engine, Point, State};
@@ -231,6 +232,7 @@ impl Engine for Paper<'_> {
         let (stage, latent, mut position) =
             (&self.stage, std::mem::take(&mut point.latent), point.scene.position.clone());
         self.draw_sticks(&mut position, &latent.estimates, rng).ok_or(Error::Singular)?;
+        exchange_last_two(stage, &point.scene.components, &mut position, rng);
         (point.scene.sticks, point.scene.weights) = (Vec::new(), Vec::new());
         let draw_white = || {
             let (noise, mut white, mut precisions) = self.pool(&point.scene.components, &latent);

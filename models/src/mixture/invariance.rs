@@ -170,6 +170,16 @@ fn every_sweep_is_invariant_in_space_and_time_with_truncation() {
 }
 
 #[test]
+fn exchanging_components_with_different_priors_is_invariant() {
+    for count in [2, 3] {
+        let mut trial = Trial::new(gappy(), count, Mixing::Labels);
+        trial.case.spec.priors.push((format!("range[{count}]"), Prior::LogNormal(0.7, 0.4)));
+        let drifts = drifts(&trial, &trial, Gibbs, 500);
+        assert!(drifts.iter().all(|drift| drift.z.abs() < LIMIT && drift.moved > 0.4), "{drifts:?}");
+    }
+}
+
+#[test]
 fn the_test_catches_a_missing_jacobian_in_every_sweep() {
     for (mixing, kind) in SAMPLERS {
         let trial = Trial::new(gappy(), 2, mixing);

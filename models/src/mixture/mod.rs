@@ -6,6 +6,7 @@
 mod blend;
 #[cfg(test)]
 mod cases;
+mod exchange;
 mod gibbs;
 #[cfg(test)]
 mod invariance;

@@ -198,6 +198,11 @@ impl Parts {
         self.by_place().all(|all| all.iter().all(|one| one.assumption == all[0].assumption))
     }
 
+    /// Whether two parts fix the same parameters at the same values.
+    pub(super) fn fix_alike(&self, first: usize, second: usize) -> bool {
+        self.by_place().all(|all| all[first].assumption.fixed() == all[second].assumption.fixed())
+    }
+
     pub(super) fn assumptions(&self) -> Vec<String> {
         let lines = |all: Vec<&Parameter>| {
             let line = |one: &Parameter, index| one.assumption.describe(&self.role.name(one, index));
