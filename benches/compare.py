@@ -27,7 +27,7 @@ RAINFALL_PRIORS = (
     "--prior=nugget=inv_gamma(2,0.02)",
     "--prior=decay=uniform(0.5,30)",
 )
-ITERATIONS = {"spNNGP": 400, "spBayes": 2000}
+ITERATIONS = {"spNNGP": 1000, "spBayes": 4000}
 UNITS = {"s": 1.0, "min": 60.0, "h": 3600.0, "kB": 1e-3, "MB": 1.0, "GB": 1e3}
 SHORT_RUN = ("--chains=2", "--draws=50")
 
@@ -40,15 +40,15 @@ class Data:
     columns: tuple[str, str, str]
     trend: str
     flags: tuple[str, ...] = ()
-    kept: str = "x == x"
+    covariance: str = "exponential"
 
 
 DATA = {
     "Rainfall": Data("rainfall.csv", ("xs", "ys", "log(precip)"), "elevation", RAINFALL_PRIORS),
     "Canopy": Data("canopy_{}.csv.gz", ("x", "y", "height"), "cover"),
     "Satellite": Data("heaton_satellite_{}.csv.gz", ("lon", "lat", "temp"), "x + y"),
-    "Non-stationary": Data("nonstationary_{}.csv", ("x", "y", "z"), "1", kept="x % 3 < 1 and y % 3 < 1"),
-    "Argo": Data("argo2016.csv.gz", ("lon", "lat", "temp100"), "1", ("--geometry=sphere",), kept="index % 4 == 0"),
+    "Non-stationary": Data("nonstationary_{}.csv", ("x", "y", "z"), "1", covariance="gaussian"),
+    "Argo": Data("argo2016.csv.gz", ("lon", "lat", "temp100"), "1", ("--geometry=sphere",)),
 }
 # Each model's smallest simulated size, and its data with the peers there.
 MODELS = {
@@ -94,13 +94,13 @@ class Bench:
                 frame = frame[(np.random.default_rng(1).random(len(frame)) < 0.1) == (part == "test")]
             x, y, value = (frame.eval(column) for column in data.columns)
             x = (x + 180) % 360 - 180 if "--geometry=sphere" in data.flags else x
-            frame.assign(x=x, y=y, value=value).query(data.kept).to_csv(path, index=False)
+            frame.assign(x=x, y=y, value=value).to_csv(path, index=False)
         return paths
 
     def peer(self, peer: str, name: str) -> Figures:
         arguments = [*self.tables(name), f"value ~ {DATA[name].trend}"]
         if peer == "GPBoost":
-            run = measure(sys.executable, PEERS / "gpboost_fit.py", *arguments)
+            run = measure(sys.executable, PEERS / "gpboost_fit.py", *arguments, DATA[name].covariance)
         else:
             run = measure("Rscript", PEERS / "packages.R", peer, *arguments, ITERATIONS.get(peer, 0))
         return dict(json.loads(run.output.strip().splitlines()[-1]))
@@ -113,7 +113,9 @@ class Bench:
 
     def ours(self, model: str, name: str) -> Figures:
         train, test = self.tables(name)
-        command = [*fit_command(model, train, DATA[name].trend), *DATA[name].flags]
+        data = DATA[name]
+        command = [*fit_command(model, train, data.trend), *data.flags]
+        command += [] if data.covariance == "exponential" else [f"--cov={data.covariance}"]
         guesses = re.findall(
             r"^  (time|memory) +([\d.]+) (\w+)$", fieldwalk(*command, "--dry-run").output, re.MULTILINE
         )

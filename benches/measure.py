@@ -45,7 +45,9 @@ def fieldwalk(*arguments: object, threads: int = 1) -> Measured:
 def smallest_ess(run: Path) -> float:
     """The worst variable's bulk or tail effective sample size."""
     variables = json.loads(fieldwalk("summary", run, "--json").output)["variables"]
-    return float(min(min(variable["ess_bulk"], variable["ess_tail"]) for variable in variables))
+    sizes = [variable[kind] for variable in variables for kind in ("ess_bulk", "ess_tail")]
+    # A constant has none.
+    return float(min(size for size in sizes if size is not None))
 
 
 def evaluations(run: Path) -> float:

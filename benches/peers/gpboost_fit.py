@@ -1,4 +1,4 @@
-"""GPBoost's point estimate and prediction: TRAIN TEST "value ~ a + b". Prints CPU seconds and the RMSE as JSON."""
+"""GPBoost's estimate and prediction: TRAIN TEST "value ~ a + b" COVARIANCE. Prints CPU seconds and RMSE as JSON."""
 
 import json
 import sys
@@ -19,7 +19,7 @@ def load(path: str) -> tuple[Any, Any, Any]:
 def main() -> None:
     (sites, design, values), (new_sites, new_design, held_out) = map(load, sys.argv[1:3])
     began = time.process_time()
-    model = gpboost.GPModel(gp_coords=sites, cov_function="exponential", gp_approx="vecchia", num_neighbors=15)
+    model = gpboost.GPModel(gp_coords=sites, cov_function=sys.argv[4], gp_approx="vecchia", num_neighbors=15)
     model.fit(y=values, X=design)
     seconds = time.process_time() - began
     miss = held_out - model.predict(gp_coords_pred=new_sites, X_pred=new_design)["mu"]
