@@ -16,7 +16,7 @@ import numpy as np
 import pandas as pd
 from measure import BINARY, fieldwalk, markdown
 
-MODELS = ["exact", "nngp", "sfsa", "spectral", "fused", "frk"]
+MODELS = ["exact", "nngp", "sfsa", "spectral", "mixture", "fused", "frk"]
 # Two medians from 400 effective draws differ by 0.023 of the 95% interval's width, as a standard deviation.
 LARGEST_GAP = 0.1
 
