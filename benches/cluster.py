@@ -14,7 +14,7 @@ from pathlib import Path
 from measure import BINARY, fieldwalk, markdown, run_experiment
 
 SIZES = [250_000, 1_000_000]
-DRAWS = 16
+DRAWS = 100
 SHAPES = [(1, 1), (1, 2), (2, 1)]
 
 

@@ -11,7 +11,8 @@ iterations <- as.integer(arguments[[5]])
 sites <- function(data) cbind(data$x, data$y)
 design <- function(data) stats::model.matrix(trend, data)
 on_globe <- function(data) {
-  sp::SpatialPointsDataFrame(sites(data), data["value"], proj4string = sp::CRS("+proj=longlat +ellps=sphere"))
+  places <- cbind(lon = data$x, lat = data$y)
+  sp::SpatialPointsDataFrame(places, data["value"], proj4string = sp::CRS("+proj=longlat +ellps=sphere"))
 }
 # The samplers predict by drawing, so their means need many draws.
 spacing <- max(1, iterations %/% 100)

@@ -24,6 +24,20 @@ pub fn allow(bytes: f64) {
     ALLOWED.get_or_init(|| bytes);
 }
 
+/// Hands freed memory back to the system. glibc keeps it otherwise, which doubles the size of a rank that has dropped
+/// the others' shares.
+pub fn return_freed() {
+    #[cfg(all(target_os = "linux", target_env = "gnu"))]
+    {
+        // SAFETY: this is the signature in malloc.h. The function locks the heaps and releases only free pages.
+        #[allow(unsafe_code)]
+        unsafe extern "C" {
+            safe fn malloc_trim(pad: usize) -> std::ffi::c_int;
+        }
+        malloc_trim(0);
+    }
+}
+
 /// That of `ulimit -v`, on Linux.
 fn address_space() -> Option<u64> {
     let limits = std::fs::read_to_string("/proc/self/limits").ok()?;

@@ -16,6 +16,7 @@ use crate::dataset::Dataset;
 use crate::description::Description;
 use crate::failure::{Failure, Result, Status};
 use crate::flags::ModelFlags;
+use crate::memory;
 use crate::outcome::{Outcome, warn_of_failures};
 use crate::output::resume_command;
 use crate::reader::Reader;
@@ -167,6 +168,7 @@ impl Session {
             writer.set_pilot(&pilot)?;
         }
         model.settle(&pilot)?;
+        memory::return_freed();
         settings.team = spread.as_ref().and_then(Spread::runners);
         let notes = model.notes(&pilot)?;
         meter.pause(|| notes.iter().for_each(|note| console.note(note)));

@@ -13,6 +13,7 @@ use super::{BUILD_WITH_MPI, HAS_MPI, IS_ENGAGED, world};
 use crate::dataset::Dataset;
 use crate::description::Description;
 use crate::failure::{Failure, Result, refuse};
+use crate::memory;
 use crate::session::Session;
 
 /// One rank's place in a run.
@@ -160,6 +161,7 @@ pub(super) fn take_part(
         return Ok(());
     }
     model.settle(&pilot)?;
+    memory::return_freed();
     settings.team = spread.runners();
     if settings.team.is_some() {
         model.sampler(&pilot, description.sampler_options())?.sample(&settings, &mut Trace::default())?;
