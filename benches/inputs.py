@@ -20,7 +20,7 @@ def reading(scratch: Path, _: Path) -> str:
         path.write_text("x,y,z,value\n" + 100 * block)
         ours = measure(Path(BINARY).parent / "examples/read_table", path, "x", "y", "z", "value")
         theirs = measure(sys.executable, "-c", PANDAS, path)
-        figures = [f"{ours.wall_seconds:.1f} s", f"{float(theirs.output):.1f} s"]
+        figures = [f"{float(run.output.split()[0]):.1f} s" for run in (ours, theirs)]
         rows.append([label, *figures, f"{ours.megabytes:.0f} MB", f"{theirs.megabytes:.0f} MB"])
     return markdown(["Numbers", "fieldwalk", "pandas", "fieldwalk's peak", "pandas' peak"], rows)
 

@@ -2,6 +2,7 @@
 
 mod decoding;
 mod dialect;
+mod plain;
 mod records;
 
 use std::borrow::Cow;
@@ -11,6 +12,7 @@ use std::path::Path;
 
 pub(crate) use decoding::GZIP;
 use dialect::Dialect;
+use plain::PlainRow;
 use records::{Record, Records, decoded};
 
 use crate::error::{Error, Result, refuse};
@@ -191,6 +193,8 @@ impl TableReader {
         let (units_line, mut line, mut commented) =
             (self.dialect.units.as_ref().map(|units| units.line), 0, Vec::new());
         let named_width = self.dialect.named_width();
+        let mut plain =
+            PlainRow::new(self.dialect.separator, self.dialect.header.len(), &self.places, &table.columns);
         while table.rows < limit && self.advance()? {
             if self.dialect.is_comment(&self.record) || Some(self.record.line) == units_line {
                 commented
@@ -213,6 +217,9 @@ impl TableReader {
             }
             if let Some(name) = self.push_row(&mut table) {
                 return Ok(Batch::TextIn(name));
+            }
+            if let Some(plain) = &mut plain {
+                line += self.push_plain_rows(plain, &mut table, limit)? as u64;
             }
             if table.rows.is_multiple_of(CHECKED_ROWS) {
                 let bytes = table.columns.iter().map(Column::bytes).sum::<usize>();
@@ -249,6 +256,21 @@ impl TableReader {
             self.dialect.header.len(),
             excerpt(&self.record.text(0))
         ))
+    }
+
+    /// Adds the plain rows that follow, as far as the next check of memory, and returns their number.
+    fn push_plain_rows(&mut self, plain: &mut PlainRow, table: &mut Table, limit: usize) -> Result<usize> {
+        // After a record of several lines, the next row's line has to be noted.
+        if self.record.has_line_breaks {
+            return Ok(0);
+        }
+        let most = table.rows.next_multiple_of(CHECKED_ROWS).min(limit) - table.rows;
+        let taken = self
+            .records
+            .take_lines(most, |text| plain.push(text, &mut table.columns, &self.missing))
+            .map_err(|cause| unreadable(&table.source, &cause))?;
+        table.rows += taken;
+        Ok(taken)
     }
 
     /// Returns the name of a column of numbers that has text in this row.

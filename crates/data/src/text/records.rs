@@ -29,7 +29,7 @@ pub(super) struct Record {
     pub(super) starts_quoted: bool,
     /// Whether it starts with `#`, as a comment does.
     pub(super) is_hashed: bool,
-    has_line_breaks: bool,
+    pub(super) has_line_breaks: bool,
 }
 
 impl Record {
@@ -106,6 +106,26 @@ impl<R: BufRead> Records<R> {
                 return Ok(true);
             }
         }
+    }
+
+    /// Offers `take` up to `most` lines that are already buffered, each with the text after it. It answers with the place
+    /// of the line's end, or declines. Returns the number taken.
+    pub(super) fn take_lines(
+        &mut self,
+        most: usize,
+        mut take: impl FnMut(&[u8]) -> Option<usize>,
+    ) -> io::Result<usize> {
+        let (buffer, mut used, mut taken) = (self.input.fill_buf()?, 0, 0);
+        while taken < most {
+            let start = used + usize::from(self.after_return && buffer.get(used) == Some(&b'\n'));
+            let Some(length) = take(&buffer[start..]) else { break };
+            self.after_return = buffer[start + length] == b'\r';
+            (used, taken) = (start + length + 1, taken + 1);
+        }
+        self.input.consume(used);
+        self.bytes += used as u64;
+        self.lines += taken as u64;
+        Ok(taken)
     }
 
     /// Moves to the next record that is not blank. False at the end.

@@ -3,7 +3,7 @@
 use std::io::{Cursor, Write};
 
 use fieldwalk_data::{DateOrder, Decimal, Input, Request, Result, Table, TableReader};
-use rand::seq::IndexedRandom;
+use rand::seq::{IndexedRandom, SliceRandom};
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
@@ -118,6 +118,42 @@ fn any_mixture_of_habits_gives_the_clean_cells() {
                 );
             }
         }
+    }
+}
+
+/// Training data takes the one-pass route for plain rows. Streamed text never does.
+#[test]
+fn plain_rows_are_read_as_any_other() {
+    let odd =
+        ["", "NA", "nan", "-9", " 2", "2 ", "\"3\"", "1e", "+.5E1", "1.5.2", "#", "\"a\nb\"", "4\n", "5\n#"];
+    let request = Request { missing: vec!["-9".into()], ..request() };
+    for seed in 0..cases(300) {
+        let rng = &mut ChaCha8Rng::seed_from_u64(seed);
+        let (separator, end) =
+            (*[",", ";", "\t", "|"].choose(rng).unwrap(), *["\n", "\r\n", "\r"].choose(rng).unwrap());
+        let mut header = ["x", "y", "other", "another"];
+        header.shuffle(rng);
+        // Some tables outrun the reader's buffer.
+        let (rows, mut text) = (if seed % 30 == 0 { 40_000 } else { 40 }, header.join(separator) + "\n");
+        for row in 0..rows {
+            let cells = header.map(|_| match row > 20 && rng.random_bool(1.0 / f64::from(rows)) {
+                true => odd.choose(rng).unwrap().to_string(),
+                false => format!("{:.4}", rng.random_range(-99.0..99.0)),
+            });
+            text += &(cells.join(separator) + "\n");
+        }
+        let bytes = text.replace('\n', end).into_bytes();
+        let streamed = TableReader::with("t", Cursor::new(bytes.clone()), &request)
+            .and_then(|mut reader| reader.rows(usize::MAX));
+        let without_source = |text: String| text.split_once(", row").map(|parts| parts.1.to_owned());
+        let [fast, slow] = [training(&bytes, &request), streamed].map(|table| {
+            let read = table.and_then(|table| {
+                let places = Vec::from_iter((0..table.rows()).map(|row| without_source(table.locate(row))));
+                Ok(format!("{:?}", (numbers(&table, "x")?, numbers(&table, "y")?, places)))
+            });
+            read.map_err(|error| without_source(error.to_string()))
+        });
+        assert!(fast == slow, "seed {seed}");
     }
 }
 
