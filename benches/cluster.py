@@ -15,7 +15,7 @@ from measure import BINARY, fieldwalk, markdown, run_experiment
 
 SIZES = [250_000, 1_000_000]
 DRAWS = 100
-SHAPES = [(1, 1), (1, 2), (2, 1)]
+SHAPES = [(1, 1), (1, 2), (2, 1), (4, 1)]
 
 
 def megabytes(processes: list[str], field: str) -> float:
@@ -27,7 +27,7 @@ def megabytes(processes: list[str], field: str) -> float:
 def watch(run: Path, ranks: int, threads: int) -> list[str]:
     """Extends a run, and times its draws by the growth of its journal."""
     flags = ["--draws=1000", "--checkpoint-every=0.001", f"--ranks-per-chain={ranks}", f"--threads={threads}"]
-    command = ["mpirun", "--bind-to", "none", "-n", str(ranks), BINARY, "resume", str(run), *flags]
+    command = ["mpirun", "--oversubscribe", "--bind-to", "none", "-n", str(ranks), BINARY, "resume", str(run), *flags]
     began, log = time.monotonic(), run.with_name(f"{run.name}.journal") / "chain-0.log"
     job = subprocess.Popen(command, stderr=subprocess.DEVNULL)
     moments: list[float] = []

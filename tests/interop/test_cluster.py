@@ -138,6 +138,8 @@ def test_slurm_jobs_checkpoint_on_the_warning_and_requeue(folder, cluster, kind)
     (folder / name).mkdir()
     pd.read_csv(folder / "rainfall.csv").rename(columns={"precip": column}).to_csv(folder / name / "d.csv")
     flags = [f"{name}/d.csv", "--formula", f"log(`{column}`) ~ 1", "--coords=xs,ys", "--chains=2", "--draws=1500"]
+    # An interpolated likelihood would finish before the signal came.
+    flags.append("--always-factor")
     submit = folder.run(WITH_MPI, "fit", *flags, "--slurm", kind, "-o", f"{name}/run.nc")
     job = folder.run("bash", "-c", submit).split("\n")[0].split()[-1]
     scripts = folder / name / "run.nc.slurm"
