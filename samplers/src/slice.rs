@@ -22,8 +22,9 @@ pub struct Slice<B> {
     block: B,
     rotates: bool,
     one_at_a_time: bool,
+    also_along: Option<usize>,
     learner: ShapeLearner,
-    /// Each is one width long.
+    /// One for each axis, then that of `also_along`. Each is one width long.
     directions: Vec<Vec<f64>>,
 }
 
@@ -40,10 +41,7 @@ impl<B: Block> Slice<B> {
 
     /// Starts the warm-up from the shape that a pilot found.
     pub fn shaped_by(self, pilot: &Pilot) -> Self {
-        Self {
-            one_at_a_time: self.one_at_a_time,
-            ..Self::new(ShapeLearner::informed(pilot.shape().clone()), self.block, self.rotates)
-        }
+        Self { learner: ShapeLearner::informed(pilot.shape().clone()), ..self }.with_directions()
     }
 
     /// Moves along only one direction in each step, picked at random.
@@ -51,21 +49,36 @@ impl<B: Block> Slice<B> {
         Self { one_at_a_time: true, ..self }
     }
 
+    /// Ends each step with a move of this coordinate alone, for a long tail in which the others stay put.
+    /// It panics if the block has no such coordinate.
+    pub fn also_along(self, coordinate: Option<usize>) -> Self {
+        assert!(coordinate.is_none_or(|at| at < self.block.size()), "the block has no such coordinate");
+        Self { also_along: coordinate, ..self }.with_directions()
+    }
+
     fn new(learner: ShapeLearner, block: B, rotates: bool) -> Self {
-        let mut slice = Self { block, rotates, one_at_a_time: false, learner, directions: Vec::new() };
-        slice.set_directions();
-        slice
+        Self { block, rotates, one_at_a_time: false, also_along: None, learner, directions: Vec::new() }
+            .with_directions()
+    }
+
+    fn with_directions(mut self) -> Self {
+        self.set_directions();
+        self
     }
 
     fn set_directions(&mut self) {
         let (size, covariance) = (self.block.size(), self.learner.shape.covariance());
         let axes = self.rotates.then(|| symmetric_eigen(&covariance)).flatten();
-        let entry = |axis: usize, i: usize| match &axes {
-            Some((variances, axes)) => variances[axis].abs().sqrt() * axes[(i, axis)],
-            None if i == axis => covariance[(i, i)].sqrt(),
-            None => 0.0,
+        let straight = |axis: usize| {
+            Vec::from_iter((0..size).map(|i| if i == axis { WIDTH * covariance[(i, i)].sqrt() } else { 0.0 }))
         };
-        self.directions = (0..size).map(|axis| (0..size).map(|i| WIDTH * entry(axis, i)).collect()).collect();
+        let direction = |axis: usize| match &axes {
+            Some((variances, axes)) => {
+                (0..size).map(|i| WIDTH * (variances[axis].abs().sqrt() * axes[(i, axis)])).collect()
+            }
+            None => straight(axis),
+        };
+        self.directions = (0..size).map(direction).chain(self.also_along.map(straight)).collect();
     }
 
     fn along(&self, direction: &[f64], state: &mut B::State, rng: &mut Stream, step: &mut Step) {
@@ -102,8 +115,9 @@ impl<B: Block> Slice<B> {
 impl<B: Block> Update<B::State> for Slice<B> {
     fn step(&self, state: &mut B::State, rng: &mut Stream) -> Result<Step> {
         let mut step = Step::new(1.0, 0);
-        let chosen = self.one_at_a_time.then(|| rng.random_range(0..self.directions.len()));
-        for direction in chosen.map_or(&self.directions[..], |at| &self.directions[at..=at]) {
+        let (axes, further) = self.directions.split_at(self.block.size());
+        let chosen = self.one_at_a_time.then(|| rng.random_range(0..axes.len()));
+        for direction in chosen.map_or(axes, |at| &axes[at..=at]).iter().chain(further) {
             self.along(direction, state, rng, &mut step);
         }
         Ok(step)

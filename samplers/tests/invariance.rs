@@ -153,6 +153,7 @@ fn slice_updates_are_invariant() {
     assert_invariant(|| Slice::coordinates(JOINT));
     assert_invariant(|| Slice::principal_axes(JOINT));
     assert_invariant(|| Slice::principal_axes(JOINT).one_at_a_time());
+    assert_invariant(|| Slice::principal_axes(JOINT).one_at_a_time().also_along(Some(1)));
 }
 
 #[test]

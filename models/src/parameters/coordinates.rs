@@ -42,6 +42,11 @@ impl Coordinates {
         self.places().count()
     }
 
+    /// The nugget's coordinate, unless it is fixed.
+    pub(crate) fn of_nugget(&self) -> Option<usize> {
+        self.places().position(|place| place + 1 == self.parameters.list.len())
+    }
+
     /// The places of a term's ranges and then its angles, with the number of ranges, if its rotation is sampled.
     fn rotation(&self, term: &TermLayout) -> Option<(std::ops::Range<usize>, usize)> {
         let (ranges, angles) =

@@ -310,7 +310,9 @@ impl Model for Posterior<'_> {
             }
             SamplerKind::Slice => sweep.then("covariance", slice()),
             SamplerKind::Auto if self.model.inputs().len() <= SMALL => {
-                sweep.then("covariance", leap()).then("tails", slice().one_at_a_time())
+                // A nugget near zero has a long tail, which the principal axes run across.
+                let tails = slice().one_at_a_time().also_along(self.model.coordinates.of_nugget());
+                sweep.then("covariance", leap()).then("tails", tails)
             }
             SamplerKind::Auto | SamplerKind::Hmc => sweep.then("covariance", leap()),
         }
