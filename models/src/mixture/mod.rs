@@ -150,13 +150,13 @@ impl SpatialModel for Mixture {
 
     fn cost(&self) -> Result<Cost> {
         /// A trajectory's solves, in those of a stationary draw.
-        const SOLVES: f64 = 10.0;
-        let (cost, count) = (self.base.cost()?, self.settings.components);
+        const SOLVES: f64 = 20.0;
         Ok(Cost {
-            evaluation_seconds: SOLVES * count as f64 * cost.evaluation_seconds,
+            setup_seconds: 0.0,
+            evaluation_seconds: SOLVES * self.settings.components as f64 * self.base.joint_draw_seconds()?,
             pilot_evaluations: 5,
+            factored_share: 1.0,
             bytes: self.memory(Cost::CHAINS),
-            ..cost
         })
     }
 

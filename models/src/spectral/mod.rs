@@ -131,6 +131,22 @@ impl Spectral {
         Embedding::new(&self.spec, self.inputs(), (lattice, torus), self.settings.truncate)
     }
 
+    /// Roughly: the padding and the solver's iterations are not known before the pilot search.
+    pub(crate) fn joint_draw_seconds(&self) -> Result<f64> {
+        /// A joint draw, in products with the covariance matrix.
+        const PRODUCTS: f64 = 30.0;
+        let torus = padding::by_share(&self.lattice, self.settings.padding.unwrap_or(0.25))?;
+        let (fft, shape) = (RealFft::new(torus), self.lattice.shape());
+        let (mut values, gains) = (vec![1.0; self.lattice.cells()], vec![1.0; fft.frequencies()]);
+        let (began, mut products, mut work) = (Instant::now(), 0.0, Vec::new());
+        while products == 0.0 || began.elapsed().as_secs_f64() < 0.1 {
+            fft.filter(&mut values, shape, &gains, &mut work);
+            products += 1.0;
+        }
+        let solves = if noise::Noises::new(self.inputs(), &self.lattice).is_plain() { 1.0 } else { 4.0 };
+        Ok(solves * PRODUCTS * began.elapsed().as_secs_f64() / products)
+    }
+
     fn moments_of(&self, lattice: &Lattice, run: &dyn Source) -> Result<Moments> {
         Moments::of_run(run, lattice.cells(), self.regression.size())
     }
@@ -176,20 +192,14 @@ impl SpatialModel for Spectral {
     }
 
     fn cost(&self) -> Result<Cost> {
-        /// A joint draw, in products with the covariance matrix.
-        const PRODUCTS: f64 = 20.0;
-        let torus = padding::by_share(&self.lattice, self.settings.padding.unwrap_or(0.25))?;
-        let (fft, shape) = (RealFft::new(torus), self.lattice.shape());
-        let (mut values, gains) = (vec![1.0; self.lattice.cells()], vec![1.0; fft.frequencies()]);
-        let (began, mut products, mut work) = (Instant::now(), 0.0, Vec::new());
-        while products == 0.0 || began.elapsed().as_secs_f64() < 0.1 {
-            fft.filter(&mut values, shape, &gains, &mut work);
-            products += 1.0;
-        }
-        let solves = if noise::Noises::new(self.inputs(), &self.lattice).is_plain() { 1.0 } else { 4.0 };
+        /// A sweep without a solve, as a share of a joint draw.
+        const GIBBS_SHARE: f64 = 0.08;
+        let is_complete = self.settings.padding == Some(0.0)
+            && self.inputs().len() == self.lattice.cells()
+            && noise::Noises::new(self.inputs(), &self.lattice).is_plain();
         Ok(Cost {
             setup_seconds: 0.0,
-            evaluation_seconds: solves * PRODUCTS * began.elapsed().as_secs_f64() / products,
+            evaluation_seconds: self.joint_draw_seconds()? * if is_complete { GIBBS_SHARE } else { 1.0 },
             pilot_evaluations: 40,
             factored_share: 1.0,
             bytes: self.memory(Cost::CHAINS),
