@@ -1,5 +1,6 @@
 """Runs the code blocks of the README and the manual, each page in a folder of its own, and the examples in --help."""
 
+import json
 import os
 import re
 import sys
@@ -45,6 +46,13 @@ def test_the_benchmarks_named_exist_with_their_experiments(folder):
         assert experiment in (ROOT / script).read_text(), (script, experiment)
     modules = ", ".join(path.stem for path in (ROOT / "benches").glob("*.py"))
     folder.run(sys.executable, "-c", f"import sys; sys.path.insert(0, {str(ROOT / 'benches')!r}); import {modules}")
+
+
+def test_the_comparison_runs_on_the_example_data(folder):
+    script = ROOT / "benches/compare.py"
+    table = folder.run(sys.executable, script, ROOT / "examples", "--keep", "results", "--only", "ours-exact")
+    assert "| Estimated over measured | `exact` |" in table
+    assert json.loads((folder / "results/ours-exact-Rainfall.json").read_text())["converged"]
 
 
 def test_every_command_has_an_example_of_real_flags_a_man_page_and_completions(folder):
