@@ -44,7 +44,7 @@ impl Coordinates {
 
     /// The nugget's coordinate, unless it is fixed.
     pub(crate) fn of_nugget(&self) -> Option<usize> {
-        self.places().position(|place| place + 1 == self.parameters.list.len())
+        self.places().position(|place| place == self.parameters.nugget_place())
     }
 
     /// The places of a term's ranges and then its angles, with the number of ranges, if its rotation is sampled.
@@ -96,7 +96,7 @@ impl Coordinates {
         let (parameters, list) = (&self.parameters, &self.parameters.list);
         let mut raw = vec![0.0; list.len()];
         self.places().zip(position).for_each(|(place, x)| raw[place] = *x);
-        raw[list.len() - 1] += self.log_field_total(&raw);
+        raw[self.parameters.nugget_place()] += self.log_field_total(&raw);
         let mut values: Vec<f64> =
             list.iter().map(|one| one.assumption.fixed().unwrap_or(f64::NAN)).collect();
         let mut log_density = 0.0;
@@ -136,7 +136,7 @@ impl Coordinates {
                 ranges.iter().map(|range| (range / list[places.start].unit).ln()).collect();
             raw[places].copy_from_slice(&rotation::to_matrix(&log_ranges, angles));
         }
-        raw[list.len() - 1] -= self.log_field_total(&raw);
+        raw[self.parameters.nugget_place()] -= self.log_field_total(&raw);
         let shift =
             |place: usize| if self.scale_free && list[place].kind.is_amplitude() { raw[0] } else { 0.0 };
         self.places().map(|place| raw[place] - shift(place)).collect()

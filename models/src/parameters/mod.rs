@@ -188,8 +188,12 @@ impl Parameters {
         places.next().map_or(0..0, |first| first..first + 1 + places.count())
     }
 
+    fn nugget_place(&self) -> usize {
+        self.list.len() - 1
+    }
+
     pub(crate) fn nugget(&self) -> &Parameter {
-        &self.list[self.list.len() - 1]
+        &self.list[self.nugget_place()]
     }
 
     pub(crate) fn fixed_values(&self) -> Result<Vec<f64>> {

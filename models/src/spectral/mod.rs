@@ -109,6 +109,11 @@ impl Spectral {
             && (0..self.inputs().len()).any(|site| self.inputs().noise(site).known == 0.0)
     }
 
+    /// Whether the observations lie on nodes, one to a cell, with equal noise.
+    fn has_plain_noise(&self) -> bool {
+        noise::Noises::new(self.inputs(), &self.lattice).is_plain()
+    }
+
     pub(crate) fn basis(&self) -> &[Vec<f64>] {
         &self.columns[..self.regression.size()]
     }
@@ -143,7 +148,7 @@ impl Spectral {
             fft.filter(&mut values, shape, &gains, &mut work);
             products += 1.0;
         }
-        let solves = if noise::Noises::new(self.inputs(), &self.lattice).is_plain() { 1.0 } else { 4.0 };
+        let solves = if self.has_plain_noise() { 1.0 } else { 4.0 };
         Ok(solves * PRODUCTS * began.elapsed().as_secs_f64() / products)
     }
 
@@ -169,10 +174,7 @@ impl SpatialModel for Spectral {
         if self.lacks_noise() && options.kind == SamplerKind::Gibbs {
             refuse!("the Gibbs sweep cannot move without noise; free the nugget, or use the default sampler");
         }
-        if self.lacks_noise()
-            && options.log_likelihood
-            && !noise::Noises::new(self.inputs(), &self.lattice).is_plain()
-        {
+        if self.lacks_noise() && options.log_likelihood && !self.has_plain_noise() {
             refuse!(
                 "an observation without noise has no density given the field; free the nugget, or do without the log-likelihood"
             );
@@ -196,7 +198,7 @@ impl SpatialModel for Spectral {
         const GIBBS_SHARE: f64 = 0.08;
         let is_complete = self.settings.padding == Some(0.0)
             && self.inputs().len() == self.lattice.cells()
-            && noise::Noises::new(self.inputs(), &self.lattice).is_plain();
+            && self.has_plain_noise();
         Ok(Cost {
             setup_seconds: 0.0,
             evaluation_seconds: self.joint_draw_seconds()? * if is_complete { GIBBS_SHARE } else { 1.0 },

@@ -105,7 +105,7 @@ impl<'a> Posterior<'a> {
         let (solver, centre) = (model.solver(&findings)?, findings.pilot.mode());
         let (embedding, is_plain) = (&solver.embedding, solver.embedding.noises.is_plain());
         // With no cell missing, the paper's sweep has nothing to be slow about, and it needs no solve.
-        let is_gibbs = options.kind == SamplerKind::Gibbs || is_plain && embedding.missing_share() == 0.0;
+        let is_gibbs = options.kind == SamplerKind::Gibbs || embedding.is_complete();
         let with_probe = !is_gibbs && Conditional::needs_probe(embedding);
         let places = if !with_probe || is_plain && options.log_likelihood {
             embedding.torus_cells()
