@@ -45,7 +45,7 @@ class DataSet:
 
 def correlation(family: str, distance: Array) -> Array:
     """At distances in units of the range."""
-    return np.exp(-distance if family == "exponential" else -distance * distance)
+    return np.exp(-distance if family == "exponential" else -0.5 * distance * distance)
 
 
 def log_uniform(random: Random, low: float, high: float) -> float:
