@@ -1,5 +1,7 @@
 //! The description of a model.
 
+use fieldwalk_spatial::{Point, Sites};
+
 use crate::covariance_spec::{CovarianceSpec, SpaceTime};
 use crate::error::{Result, refuse};
 use crate::fused::{self, Fused, FusedSettings};
@@ -7,6 +9,7 @@ use crate::marginal::{Approximation, MarginalModel};
 use crate::mixture::{self, Mixture, MixtureSettings};
 use crate::model::SpatialModel;
 use crate::observations::{Inputs, Observations};
+use crate::parameters::Process;
 use crate::prior::Prior;
 use crate::sfsa::{Sfsa, SfsaSettings};
 use crate::spectral::{self, Spectral, SpectralSettings};
@@ -38,25 +41,54 @@ impl Method {
     /// Up to this many observations a converged exact run takes seconds.
     pub const LARGEST_DEFAULT_EXACT: usize = 1000;
 
-    pub(crate) fn approximation(&self, inputs: &Inputs) -> Result<Box<dyn Approximation>> {
+    /// Refuses settings that make no sense for `count` rows.
+    pub(crate) fn check(&self, count: usize) -> Result<()> {
         match *self {
-            Self::Exact => Ok(Box::new(exact::Exact::new(inputs.len())?)),
-            Self::Spectral(_) | Self::Mixture(_) | Self::Fused(_) => {
-                refuse!("only exact, nngp and sfsa factor a covariance function's matrix")
-            }
             Self::Nngp { neighbors: 0 } => {
                 refuse!("nngp needs at least one neighbour; the usual number is 15")
             }
+            Self::Nngp { neighbors } if neighbors < count - 1 => nngp::check_neighbors(neighbors),
+            Self::Sfsa(ref settings) => settings.check_counts(count),
+            _ => Ok(()),
+        }
+    }
+
+    /// The same with its neighbours doubled so many `times`, for this many `sites`.
+    pub(crate) fn doubled(&self, times: usize, sites: usize) -> Self {
+        match self {
+            Self::Nngp { neighbors } => Self::Nngp { neighbors: neighbors.saturating_mul(1 << times) },
+            Self::Sfsa(settings) => Self::Sfsa(settings.doubled(times, sites)),
+            other => other.clone(),
+        }
+    }
+
+    /// For these `points`, in the `space` of some sites. nngp chooses its neighbours under the `guide`.
+    pub(crate) fn approximation(
+        &self,
+        space: &Sites,
+        points: &[Point],
+        guide: Option<Process>,
+    ) -> Result<Box<dyn Approximation>> {
+        let exact = || Ok(Box::new(exact::Exact::new(points.len())?) as Box<dyn Approximation>);
+        match *self {
+            Self::Exact => exact(),
+            Self::Spectral(_) | Self::Mixture(_) | Self::Fused(_) => {
+                refuse!("only exact, nngp and sfsa factor a covariance function's matrix")
+            }
             // Conditioning on all earlier points is the chain rule, which one dense factorization does faster.
-            Self::Nngp { neighbors } if neighbors >= inputs.len() - 1 => Self::Exact.approximation(inputs),
-            Self::Nngp { neighbors } => Ok(Box::new(nngp::Nngp::new(neighbors)?)),
-            Self::Sfsa(ref settings) => match settings.check(&inputs.sites)? {
-                true => Self::Exact.approximation(inputs),
-                false if settings.is_nngp(&inputs.sites) => {
-                    Self::Nngp { neighbors: settings.neighbors }.approximation(inputs)
+            Self::Nngp { neighbors } if neighbors >= points.len() - 1 => exact(),
+            Self::Nngp { neighbors } => Ok(Box::new(nngp::Nngp::new(neighbors).guided(guide, space))),
+            Self::Sfsa(ref settings) => {
+                let sites = space.with_points(points.to_vec());
+                match settings.check(&sites)? {
+                    true => exact(),
+                    false if settings.is_nngp(&sites) => {
+                        nngp::check_neighbors(settings.neighbors)?;
+                        Self::Nngp { neighbors: settings.neighbors }.approximation(space, points, guide)
+                    }
+                    false => Ok(Box::new(Sfsa { settings: settings.clone(), space: space.clone() })),
                 }
-                false => Ok(Box::new(Sfsa { settings: settings.clone(), sites: inputs.sites.clone() })),
-            },
+            }
         }
     }
 }
@@ -97,9 +129,7 @@ impl ModelSpec {
             Method::Spectral(settings) => Box::new(Spectral::new(self, settings, observations)?),
             Method::Mixture(settings) => Box::new(Mixture::new(self, settings, observations)?),
             Method::Fused(settings) => Box::new(Fused::new(self, settings, observations)?),
-            method => {
-                Box::new(MarginalModel::new(self, method.approximation(&observations.inputs)?, observations)?)
-            }
+            method => Box::new(MarginalModel::new(self, method, observations)?),
         })
     }
 
@@ -111,7 +141,7 @@ impl ModelSpec {
             Method::Spectral(settings) => spectral::simulate(self, settings, inputs, seed),
             Method::Mixture(settings) => mixture::simulate(self, settings, inputs, seed),
             Method::Fused(settings) => fused::simulate(self, settings, inputs, seed),
-            method => crate::marginal::simulate(self, method.approximation(inputs)?.as_ref(), inputs, seed),
+            _ => crate::marginal::simulate(self, inputs, seed),
         }
     }
 }

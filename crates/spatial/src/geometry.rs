@@ -84,6 +84,11 @@ impl Sites {
         Self { points: indices.iter().map(|&index| self.points[index]).collect(), ..*self }
     }
 
+    /// Other sites of the same kind, from points that are already embedded.
+    pub fn with_points(&self, points: Vec<Point>) -> Self {
+        Self { points, ..*self }
+    }
+
     /// What the coordinates meant.
     pub fn geometry(&self) -> Geometry {
         self.geometry

@@ -13,6 +13,7 @@ mod ordering;
 mod pairs;
 mod partition;
 mod region;
+mod repeats;
 mod spectrum;
 
 pub use correlation::Correlation;
@@ -26,4 +27,5 @@ pub use ordering::max_min_ranks;
 pub use pairs::{PackedPoint, Scratch, pack_points};
 pub use partition::{RegularGrid, balanced_clusters, centroid, k_means, project};
 pub use region::{Region, Rings};
+pub use repeats::{Groups, count_places};
 pub use spectrum::Frequencies;

@@ -9,11 +9,11 @@ use rayon::prelude::*;
 
 use crate::error::{Result, refuse};
 use crate::factor::{Factor, Precision};
-use crate::marginal::{Approximation, Kriged, Kriging, Rows, Structure};
+use crate::marginal::{Approximation, Arrangement, Kriged, Kriging, Rows, Structure};
 use crate::parameters::Process;
 
 /// Here one matrix takes 3.2 GB, and one factorization about a minute.
-const MOST_OBSERVATIONS: usize = 20_000;
+const MOST_SITES: usize = 20_000;
 /// New points that share one triangular solve.
 const TARGETS_TOGETHER: usize = 256;
 
@@ -21,11 +21,11 @@ pub(crate) struct Exact;
 
 impl Exact {
     pub(crate) fn new(count: usize) -> Result<Self> {
-        if count > MOST_OBSERVATIONS {
+        if count > MOST_SITES {
             let gigabytes = 8e-9 * (count * count) as f64;
             refuse!(
                 "the exact model would need {gigabytes:.0} GB for each matrix of {count} points; it takes up to \
-                 {MOST_OBSERVATIONS}, so use nngp with a few dozen neighbours at most"
+                 {MOST_SITES}, so use nngp with a few dozen neighbours at most"
             );
         }
         Ok(Self)
@@ -33,12 +33,12 @@ impl Exact {
 }
 
 impl Approximation for Exact {
-    fn lay_out(&self, rows: Arc<Rows>, _: &Metric) -> Arc<dyn Structure> {
+    fn lay_out(&self, rows: Arc<Rows>, _: &Metric) -> Arc<dyn Arrangement> {
         Arc::new(Dense(rows))
     }
 
-    fn uses_metric(&self) -> bool {
-        false
+    fn is_exact(&self) -> bool {
+        true
     }
 
     fn bytes(&self, rows: &Rows, threads: usize) -> usize {
@@ -53,6 +53,12 @@ pub(crate) struct Dense(pub(crate) Arc<Rows>);
 fn whitened(cholesky: &Cholesky, mut columns: Mat<f64>) -> Mat<f64> {
     cholesky.whiten_columns(columns.as_mut());
     columns
+}
+
+impl Arrangement for Dense {
+    fn with_rows(&self, rows: Arc<Rows>) -> Arc<dyn Arrangement> {
+        Arc::new(Self(rows))
+    }
 }
 
 impl Structure for Dense {

@@ -5,7 +5,6 @@ use fieldwalk_numerics::optimise::{Maximum, maximise};
 use rayon::prelude::*;
 
 use super::MarginalModel;
-use super::search::metric_numbers;
 use super::structure::Factoring;
 use crate::error::{Error, Result};
 use crate::model::Estimate;
@@ -36,7 +35,7 @@ impl MarginalModel {
     }
 
     pub(super) fn maximise(&self) -> Result<Estimate> {
-        let (metric, peak) = self.climb_and_lay_out(false, |structure, earlier: Option<&Maximum>| {
+        let (plan, peak) = self.climb_and_lay_out(false, |structure, earlier: Option<&Maximum>| {
             let finite = |profile: Profile| Some(profile.log_likelihood()).filter(|value| value.is_finite());
             let density = |position: &[f64]| {
                 self.profile(structure, position).and_then(finite).unwrap_or(f64::NEG_INFINITY)
@@ -48,7 +47,7 @@ impl MarginalModel {
             let peak = peaks.into_iter().max_by(|a, b| a.value.total_cmp(&b.value)).ok_or(Error::Singular)?;
             Ok((peak.clone(), peak.position))
         })?;
-        let (structure, parameters) = (self.factoring(&metric), self.parameters());
+        let (structure, parameters) = (self.factoring(&plan)?, self.parameters());
         let mut best = self.profile(&*structure, &peak.position).ok_or(Error::Singular)?;
         parameters.standardise(&mut best.values, None);
 
@@ -65,7 +64,7 @@ impl MarginalModel {
         let error = |place: usize| {
             let (kind, value) = (parameters.list[place].kind, best.values[place]);
             let of_scale = if self.coordinates.scale_free && kind.is_amplitude() {
-                2.0 / self.rows.len() as f64
+                2.0 / self.rows().len() as f64
             } else {
                 0.0
             };
@@ -86,7 +85,7 @@ impl MarginalModel {
             variables: self.formulation().variables(),
             values,
             standard_errors,
-            pilot: metric_numbers(&metric),
+            pilot: plan.to_numbers(),
             arrays: Vec::new(),
             warnings: Vec::new(),
         })

@@ -39,16 +39,15 @@ fn case(method: Method, covariance: &str, priors: &[(&str, &str)]) -> Case {
 
 impl Case {
     fn model(&self, spec: &ModelSpec, response: Vec<f64>) -> MarginalModel {
-        let approximation = spec.method.approximation(&self.inputs).unwrap();
-        MarginalModel::new(spec, approximation, &Observations::new(self.inputs.clone(), response)).unwrap()
+        MarginalModel::new(spec, &spec.method, &Observations::new(self.inputs.clone(), response)).unwrap()
     }
 
     /// Each sampler's test quantities in turn. Data comes from the case's own priors; `sampled` is what the sampler believes.
     fn drifts(&self, sampled: &ModelSpec, replications: u64) -> Vec<Drift> {
         let template = self.model(&self.spec, normals(SITES, &mut rng(4)));
         // One layout for all replications, so that they share one likelihood.
-        let metric = Metric::isotropic(2 + usize::from(self.inputs.sites.has_time()), 1.0);
-        let structure = template.structure(&metric);
+        let plan = template.plan_at(&template.first_values().unwrap());
+        let structure = template.structure(&plan).unwrap();
         joint_test(11, replications, |rng| {
             let values = draw_values(template.parameters(), rng);
             let beta =
@@ -61,7 +60,7 @@ impl Case {
             let pilot = model.search(1, &|| false).unwrap().pilot;
             let [mut before, mut after] = [Vec::new(), Vec::new()];
             for kind in [Auto, Metropolis, Slice] {
-                let findings = Findings { metric: metric.clone(), pilot: pilot.clone(), table: None };
+                let findings = Findings { plan: plan.clone(), pilot: pilot.clone(), table: None };
                 let posterior =
                     Posterior::new(&model, findings, SamplerOptions { kind, ..Default::default() }).unwrap();
                 let (mut sweep, mut tuner) = (posterior.sweep(), posterior.initial_state(rng).unwrap());

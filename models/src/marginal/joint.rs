@@ -35,24 +35,29 @@ impl MarginalPredictor<'_> {
         (count, seed): (usize, u64),
         take: &mut dyn FnMut(&[f64]) -> bool,
     ) -> Result<()> {
-        let (rows, projected) = (&self.model.rows, self.model.regression.project(inputs)?);
-        let points = [&rows.points[..], inputs.sites.points()].concat();
-        let (observed, total) = (rows.len(), points.len());
+        let (readings, projected) =
+            (self.model.readings.under(self.plan.rules), self.model.regression.project(inputs)?);
+        let (rows, site_of) = (&readings.rows, readings.site_of_each_row());
+        let points = [&readings.sites().points[..], inputs.sites.points()].concat();
+        let (observed, sites, total) = (rows.len(), readings.sites().len(), points.len());
         let all = Arc::new(Rows {
             points,
             noise: vec![Noise { per_nugget: 1.0, known: 0.0 }; total],
             ..Rows::default()
         });
         let fresh = if total <= LARGEST_EXACT {
-            Exact.lay_out(all, &self.metric)
+            Exact.lay_out(all, &self.plan.metric)
         } else {
-            Nngp::new(NEIGHBORS)?.lay_out(all, &self.metric)
+            let covariance = self.typical.covariance.clone();
+            let smooth = Process { nugget: ROUGHENING.1 * covariance.variance(), covariance };
+            let guide = self.plan.guide.is_some().then_some(smooth);
+            Nngp::new(NEIGHBORS).guided(guide, &self.model.scheme.space).lay_out(all, &self.plan.metric)
         };
         let kriging = self.structure.kriging(inputs.sites.points(), &self.typical);
 
         let (source, mut first) = (|simulation: usize| evenly_spaced(simulation, count, self.draws.len()), 0);
         while first < count {
-            let most = (VALUES_TOGETHER / total).clamp(1, DRAWS_TOGETHER);
+            let most = (VALUES_TOGETHER / (observed + inputs.len())).clamp(1, DRAWS_TOGETHER);
             let together =
                 (first..count).take(most).take_while(|&other| source(other) == source(first)).count();
             let ((process, coefficients), rng) =
@@ -68,7 +73,7 @@ impl MarginalPredictor<'_> {
             let offsets: Vec<Vec<f64>> = fields.iter().map(|_| coefficients.draw(rng)).collect();
             let noise = normals(observed * together, rng);
             let differences = Mat::from_fn(observed, together, |row, draw| {
-                let imagined = fields[draw][row]
+                let imagined = fields[draw][site_of[row] as usize]
                     + noise[draw * observed + row] * rows.noise[row].variance(process.nugget).sqrt();
                 rows.residual(row, &offsets[draw]) - imagined
             });
@@ -78,7 +83,7 @@ impl MarginalPredictor<'_> {
                     let spread = target.noise(inputs, site, process.nugget).sqrt();
                     trend
                         + dot(row, offsets)
-                        + field[observed + site]
+                        + field[sites + site]
                         + kriged.predictions[site * together + draw]
                         + spread * noise
                 };

@@ -10,9 +10,13 @@ mod estimate;
 mod invariance;
 mod joint;
 mod patches;
+mod plan;
+mod pooled;
+mod pooling;
 mod predict;
 mod sampler;
 mod scale;
+mod scheme;
 mod search;
 pub(crate) mod shared;
 mod structure;
@@ -25,13 +29,17 @@ use std::time::Instant;
 use fieldwalk_chains::{Draws, Source};
 use fieldwalk_numerics::dense::moved;
 use fieldwalk_samplers::{Helpers, Sample, Tape};
-use fieldwalk_spatial::Metric;
+pub(crate) use plan::Plan;
+use plan::{Detail, Rules};
 pub(crate) use predict::MarginalPredictor;
 use rayon::prelude::*;
+use scheme::{Readings, Scheme};
 pub(crate) use search::rough_mode;
 use shared::Shared;
 use structure::Factoring;
-pub(crate) use structure::{Approximation, Kriged, Kriging, Rows, Sharing, Structure};
+pub(crate) use structure::{
+    Approximation, Arrangement, Case, Kriged, Kriging, KrigingFromRows, Rows, Sharing, Structure,
+};
 
 use crate::checks::{Inspection, Inspector};
 use crate::error::{Error, Result, refuse};
@@ -40,39 +48,37 @@ use crate::model::{Cost, Estimate, Predictor, SamplerOptions, SpatialModel};
 use crate::observations::{Inputs, Observations};
 use crate::parameters::{Coordinates, Parameters, Scales, coefficient_assumptions};
 use crate::regression::{Collapsed, Regression, fixed_trend};
-use crate::spec::ModelSpec;
+use crate::spec::{Method, ModelSpec};
 use crate::streams;
 use crate::thinning::{thinned, thinned_places};
 
 pub(crate) struct MarginalModel {
-    approximation: Box<dyn Approximation>,
-    rows: Arc<Rows>,
+    scheme: Scheme,
+    readings: Readings,
     regression: Regression,
     coordinates: Coordinates,
     always_factor: bool,
-    /// The last layout, with the metric that it was made for.
-    layout: Mutex<Option<(Metric, Arc<dyn Structure>)>>,
+    /// The last layout, with the plan that it was made for.
+    layout: Mutex<Option<(Plan, Arc<dyn Structure>)>>,
     /// If the likelihood is shared: with whom, and the last of its own terms.
     helpers: Option<Arc<Helpers>>,
     shared: Mutex<Option<Arc<Shared>>>,
 }
 
 impl MarginalModel {
-    pub(crate) fn new(
-        spec: &ModelSpec,
-        approximation: Box<dyn Approximation>,
-        observations: &Observations,
-    ) -> Result<Self> {
+    pub(crate) fn new(spec: &ModelSpec, method: &Method, observations: &Observations) -> Result<Self> {
         let inputs = &observations.inputs;
         let (regression, columns) =
             Regression::new(observations, coefficient_assumptions(spec, &inputs.covariate_names)?)?;
         let parameters = Parameters::new(spec, inputs, Scales::new(inputs, &columns[regression.size()]))?;
         let rows = Rows::new(inputs, &columns);
         check_repeats(&parameters, &rows)?;
+        let has_known_errors = rows.noise.iter().any(|noise| noise.known > 0.0);
+        let readings = Readings::new(rows, &parameters);
         Ok(Self {
-            coordinates: Coordinates::new(parameters, rows.noise.iter().any(|noise| noise.known > 0.0)),
-            rows: Arc::new(rows),
-            approximation,
+            scheme: Scheme::new(method, &inputs.sites, &readings)?,
+            coordinates: Coordinates::new(parameters, has_known_errors),
+            readings,
             regression,
             always_factor: spec.always_factor,
             layout: Mutex::new(None),
@@ -89,34 +95,59 @@ impl MarginalModel {
         Formulation { regression: &self.regression, parameters: self.parameters() }
     }
 
-    fn structure(&self, metric: &Metric) -> Arc<dyn Structure> {
-        let cache = || self.layout.lock().unwrap_or_else(PoisonError::into_inner);
-        let kept = cache().take().filter(|(known, _)| known == metric);
-        let layout =
-            kept.unwrap_or_else(|| (metric.clone(), self.approximation.lay_out(self.rows.clone(), metric)));
-        cache().insert(layout).1.clone()
+    fn rows(&self) -> &Rows {
+        &self.readings.rows
     }
 
-    fn shared(&self, metric: &Metric) -> Option<Arc<Shared>> {
-        let (helpers, sharing) = (self.helpers.clone()?, self.approximation.sharing()?);
-        let cache = || self.shared.lock().unwrap_or_else(PoisonError::into_inner);
-        let kept = cache().take().filter(|known| known.metric == *metric);
-        let lay_out = || {
-            Arc::new(Shared {
-                terms: sharing.own_terms(self.rows.clone(), metric, &helpers),
-                helpers,
-                metric: metric.clone(),
-            })
+    fn site_count(&self) -> usize {
+        self.readings.sites().len()
+    }
+
+    fn plan_at(&self, values: &[f64]) -> Plan {
+        self.scheme.plan_at(self.parameters(), values)
+    }
+
+    fn read_plan(&self, tape: &mut Tape<'_>) -> Result<Plan> {
+        Plan::read(tape, self.parameters().list.len())
+    }
+
+    fn follow(&self, plan: &Plan) -> Result<(Readings, Box<dyn Approximation>)> {
+        self.scheme.follow(plan, &self.readings, self.parameters())
+    }
+
+    fn structure(&self, plan: &Plan) -> Result<Arc<dyn Structure>> {
+        let cache = || self.layout.lock().unwrap_or_else(PoisonError::into_inner);
+        let kept = cache().take().filter(|(known, _)| known == plan);
+        let structure = match kept {
+            Some((_, structure)) => structure,
+            None => {
+                let (readings, approximation) = self.follow(plan)?;
+                readings.lay_out(&*approximation, &plan.metric)
+            }
         };
-        let shared = kept.unwrap_or_else(lay_out);
+        *cache() = Some((plan.clone(), structure.clone()));
+        Ok(structure)
+    }
+
+    /// `None` without helpers, or where the plan is exact, which leaves them idle.
+    fn shared(&self, plan: &Plan) -> Option<Arc<Shared>> {
+        let helpers = self.helpers.clone()?;
+        let cache = || self.shared.lock().unwrap_or_else(PoisonError::into_inner);
+        let kept = cache().take().filter(|known| known.plan == *plan);
+        let lay_out = || {
+            let (readings, approximation) = self.follow(plan).ok()?;
+            let terms = readings.own_terms(&*approximation, &plan.metric, &helpers)?;
+            Some(Arc::new(Shared { terms, helpers, plan: plan.clone() }))
+        };
+        let shared = kept.or_else(lay_out)?;
         Some(cache().insert(shared).clone())
     }
 
-    fn factoring(&self, metric: &Metric) -> Arc<dyn Factoring> {
-        match self.shared(metric) {
+    fn factoring(&self, plan: &Plan) -> Result<Arc<dyn Factoring>> {
+        Ok(match self.shared(plan) {
             Some(shared) => shared,
-            None => self.structure(metric),
-        }
+            None => self.structure(plan)?,
+        })
     }
 
     fn collapse(&self, factoring: &dyn Factoring, values: &[f64]) -> Option<Collapsed> {
@@ -152,7 +183,7 @@ impl SpatialModel for MarginalModel {
 
     fn log_likelihood(&self) -> Result<f64> {
         let values = self.parameters().fixed_values()?;
-        let structure = self.structure(&self.parameters().search_metric(&values));
+        let structure = self.structure(&self.plan_at(&values))?;
         let collapsed = self.collapse(&*structure, &values).ok_or(Error::Singular)?;
         Ok(collapsed.log_likelihood(&collapsed.estimate, 0.0))
     }
@@ -164,7 +195,7 @@ impl SpatialModel for MarginalModel {
 
     fn cost(&self) -> Result<Cost> {
         let (values, threads, began) = (self.first_values()?, rayon::current_num_threads(), Instant::now());
-        let structure = self.structure(&self.parameters().search_metric(&values));
+        let structure = self.structure(&self.plan_at(&values))?;
         let (setup, began, mut evaluations) = (began.elapsed(), Instant::now(), 0);
         while evaluations == 0 || began.elapsed().as_secs_f64() < 0.1 {
             (0..threads.min(4)).into_par_iter().for_each(|_| drop(self.collapse(&*structure, &values)));
@@ -186,7 +217,8 @@ impl SpatialModel for MarginalModel {
 
     fn memory(&self, chains: usize) -> usize {
         let threads = if chains == 0 { 1 } else { rayon::current_num_threads() };
-        self.rows.len() * 8 * (7 + self.rows.width) + self.approximation.bytes(&self.rows, threads)
+        let approximation = self.scheme.approximation(&self.readings, Detail::Doubled(0), None);
+        self.readings.bytes() + approximation.map_or(0, |model| model.bytes(self.readings.sites(), threads))
     }
 
     fn pilot(&self, seed: u64, cancelled: &(dyn Fn() -> bool + Sync)) -> Result<Vec<f64>> {
@@ -195,7 +227,9 @@ impl SpatialModel for MarginalModel {
     }
 
     fn share(&mut self, helpers: Arc<Helpers>) -> Result<()> {
-        if self.approximation.sharing().is_none() {
+        let on_every_row =
+            self.scheme.approximation(&self.readings.under(Rules::First), Detail::Doubled(0), None);
+        if !on_every_row.is_ok_and(|approximation| approximation.sharing().is_some()) {
             refuse!(
                 "an exact likelihood cannot be split, and on few points nngp and sfsa are exact too; use one rank a chain"
             );
@@ -205,9 +239,8 @@ impl SpatialModel for MarginalModel {
     }
 
     fn settle(&mut self, pilot: &[f64]) -> Result<()> {
-        if self.shared(&search::read_metric(&mut Tape::new(pilot))?).is_some() {
-            self.rows = Arc::default();
-            self.approximation.forget_sites();
+        if self.shared(&self.read_plan(&mut Tape::new(pilot))?).is_some() {
+            self.readings = Readings::default();
         }
         Ok(())
     }
@@ -215,7 +248,7 @@ impl SpatialModel for MarginalModel {
     fn help(&self) {
         let answer = |request: &[f64]| {
             let mut tape = Tape::new(request);
-            let shared = self.shared(&search::read_metric(&mut tape).ok()?)?;
+            let shared = self.shared(&self.read_plan(&mut tape).ok()?)?;
             let process = self.parameters().process(tape.take(self.parameters().list.len()).ok()?);
             Some(crate::shared_sum::answer(&shared.helpers, shared.terms.total(), |subtrees| {
                 shared.terms.sums(&process, subtrees)
@@ -226,8 +259,8 @@ impl SpatialModel for MarginalModel {
 
     fn notes(&self, pilot: &[f64]) -> Result<Vec<String>> {
         let mut tape = Tape::new(pilot);
-        search::read_metric(&mut tape)?;
-        // An estimate has only the metric.
+        self.read_plan(&mut tape)?;
+        // An estimate has only the plan.
         let table = if tape.is_empty() { None } else { self.read_findings(pilot)?.table };
         Ok(Vec::from_iter(table.map(|table| self.describe_table(&table))))
     }
@@ -250,14 +283,14 @@ impl SpatialModel for MarginalModel {
         count: usize,
     ) -> Result<Inspector<'_>> {
         let (structure, (chosen, _)) = (
-            self.structure(&search::read_metric(&mut Tape::new(pilot))?),
+            self.structure(&self.read_plan(&mut Tape::new(pilot))?)?,
             thinned(self.parameters(), draws, count)?,
         );
         let offsets = self.regression.read_offsets(draws, thinned_places(draws, count)?)?;
         Ok(Box::new(move |index, replicates, rng| {
             let process = self.parameters().process(&chosen[index]);
             let residuals =
-                Vec::from_iter((0..self.rows.len()).map(|row| self.rows.residual(row, &offsets[index])));
+                Vec::from_iter((0..self.rows().len()).map(|row| self.rows().residual(row, &offsets[index])));
             let both =
                 structure.precision(&process, &residuals).zip(structure.simulate(&process, replicates, rng));
             both.map(|(precision, replicates)| Inspection { precision, replicates }).ok_or(Error::Singular)
@@ -270,22 +303,20 @@ impl SpatialModel for MarginalModel {
         draws: &Draws,
         count: Option<usize>,
     ) -> Result<Box<dyn Predictor + '_>> {
-        Ok(Box::new(MarginalPredictor::new(self, search::read_metric(&mut Tape::new(pilot))?, draws, count)?))
+        Ok(Box::new(MarginalPredictor::new(self, self.read_plan(&mut Tape::new(pilot))?, draws, count)?))
     }
 }
 
-pub(crate) fn simulate(
-    spec: &ModelSpec,
-    approximation: &dyn Approximation,
-    inputs: &Inputs,
-    seed: u64,
-) -> Result<Vec<f64>> {
+pub(crate) fn simulate(spec: &ModelSpec, inputs: &Inputs, seed: u64) -> Result<Vec<f64>> {
     let trend = fixed_trend(&coefficient_assumptions(spec, &inputs.covariate_names)?, inputs);
     let (parameters, rows) =
         (Parameters::new(spec, inputs, Scales::new(inputs, &[]))?, Rows::new(inputs, &[]));
     let values = parameters.fixed_values()?;
     check_repeats(&parameters, &rows)?;
-    let structure = approximation.lay_out(Arc::new(rows), &parameters.search_metric(&values));
+    let readings = Readings::new(rows, &parameters);
+    let scheme = Scheme::new(&spec.method, &inputs.sites, &readings)?;
+    let plan = scheme.plan_at(&parameters, &values);
+    let structure = readings.lay_out(&*scheme.follow(&plan, &readings, &parameters)?.1, &plan.metric);
     let rng = &mut streams::data(seed);
     Ok(moved(
         &trend,

@@ -2,10 +2,12 @@
 
 use std::sync::Arc;
 
-use fieldwalk_spatial::{KdTree, Metric};
+use fieldwalk_spatial::KdTree;
 
 use super::MarginalModel;
-use super::structure::{Approximation, Factoring, Structure};
+use super::plan::Plan;
+use super::scheme::Readings;
+use super::structure::{Factoring, Structure};
 use crate::factor::Factor;
 use crate::nngp::Nngp;
 use crate::parameters::Parameters;
@@ -13,7 +15,7 @@ use crate::parameters::Parameters;
 /// Whole patches keep the close pairs that tell the nugget from the field, which a random sample would lose.
 const PATCH_SIZE: usize = 128;
 const ONE_IN: usize = 16;
-const FEWEST_ROWS: usize = 20_000;
+const FEWEST_SITES: usize = 20_000;
 const NEIGHBORS: usize = 15;
 
 /// The likelihood of some patches of the data, raised to the power that makes up for the rest.
@@ -32,19 +34,21 @@ impl Factoring for Patches {
 impl MarginalModel {
     /// Not for little data, nor for a sum of covariances, between whose modes only all the data can choose.
     pub(super) fn has_patches(&self) -> bool {
-        self.rows.len() >= FEWEST_ROWS
+        self.site_count() >= FEWEST_SITES
             && self.first_values().is_ok_and(|values| !self.parameters().process(&values).covariance.is_sum())
     }
 
-    pub(super) fn patches(&self, metric: &Metric) -> Option<Patches> {
+    pub(super) fn patches(&self, plan: &Plan) -> Option<Patches> {
         self.has_patches().then_some(())?;
-        let order = Vec::from_iter(
-            KdTree::new(self.rows.points.iter().map(|point| metric.apply(point))).spatial_order(),
-        );
+        let placed = self.readings.sites().points.iter().map(|point| plan.metric.apply(point));
+        let order = Vec::from_iter(KdTree::new(placed).spatial_order());
         let kept = Vec::from_iter(order.chunks(PATCH_SIZE).step_by(ONE_IN).flatten().copied());
+        let readings = Readings::new(self.readings.at_sites(&kept), self.parameters());
+        let guide = plan.guide.as_ref().map(|values| self.parameters().process(values));
         Some(Patches {
-            structure: Nngp::new(NEIGHBORS).ok()?.lay_out(Arc::new(self.rows.subset(&kept)), metric),
-            power: order.len() as f64 / kept.len() as f64,
+            structure: readings
+                .lay_out(&Nngp::new(NEIGHBORS).guided(guide, &self.scheme.space), &plan.metric),
+            power: self.rows().len() as f64 / readings.rows.len() as f64,
         })
     }
 }

@@ -4,10 +4,10 @@ use std::sync::Arc;
 
 use fieldwalk_chains::Draws;
 use fieldwalk_numerics::dense::{Mat, dot};
-use fieldwalk_spatial::Metric;
 use rayon::prelude::*;
 
 use super::MarginalModel;
+use super::plan::Plan;
 use super::structure::Structure;
 use crate::error::{Error, Result};
 use crate::model::{Predictor, Target};
@@ -22,7 +22,7 @@ const BATCH_COMPONENTS: usize = 1 << 21;
 
 pub(crate) struct MarginalPredictor<'a> {
     pub(super) model: &'a MarginalModel,
-    pub(super) metric: Metric,
+    pub(super) plan: Plan,
     pub(super) structure: Arc<dyn Structure>,
     columns: Mat<f64>,
     /// At the draws' medians.
@@ -33,21 +33,21 @@ pub(crate) struct MarginalPredictor<'a> {
 impl<'a> MarginalPredictor<'a> {
     pub(crate) fn new(
         model: &'a MarginalModel,
-        metric: Metric,
+        plan: Plan,
         draws: &Draws,
         count: Option<usize>,
     ) -> Result<Self> {
         let parameters = model.parameters();
-        let suited = suited_draws(model.rows.len(), parameters.reported_places().count());
+        let suited = suited_draws(model.rows().len(), parameters.reported_places().count());
         let (chosen, medians) = thinned(parameters, draws, count.unwrap_or(suited))?;
         let typical = parameters.process(&medians);
-        let structure = model.structure(&metric);
+        let structure = model.structure(&plan)?;
         let prepare = |values: &Vec<f64>| {
             let conditional = model.regression.conditional(&model.collapse(&*structure, values)?, 0.0)?;
             Some((parameters.process(values), conditional))
         };
         let draws = chosen.par_iter().map(prepare).collect::<Option<_>>().ok_or(Error::Singular)?;
-        Ok(Self { model, metric, structure, columns: model.rows.columns(), typical, draws })
+        Ok(Self { model, plan, structure, columns: model.rows().columns(), typical, draws })
     }
 }
 

@@ -38,16 +38,20 @@ pub(super) struct Posterior<'a> {
 }
 
 impl<'a> Posterior<'a> {
-    pub(super) fn new(model: &'a MarginalModel, findings: Findings, options: SamplerOptions) -> Result<Self> {
+    pub(super) fn new(
+        model: &'a MarginalModel,
+        findings: Findings,
+        options: SamplerOptions,
+    ) -> crate::Result<Self> {
         let (mut reference, _) =
             model.coordinates.decode(findings.pilot.mode()).ok_or(Error::BadCheckpoint)?;
         model.parameters().standardise(&mut reference, None);
-        let structure = model.factoring(&findings.metric);
+        let structure = model.factoring(&findings.plan)?;
         Ok(Self {
             model,
             table: findings.table.filter(|table| model.confirms(&*structure, table)),
             structure,
-            whole: options.log_likelihood.then(|| model.structure(&findings.metric)),
+            whole: options.log_likelihood.then(|| model.structure(&findings.plan)).transpose()?,
             pilot: findings.pilot,
             reference,
             options,
@@ -79,7 +83,7 @@ impl<'a> Posterior<'a> {
         offsets: &[f64],
         row: &mut Vec<f64>,
     ) -> Result<()> {
-        let rows = &self.model.rows;
+        let rows = self.model.rows();
         let residuals: Vec<f64> = (0..rows.len()).map(|i| rows.residual(i, offsets)).collect();
         let precision =
             whole.precision(&self.model.parameters().process(values), &residuals).ok_or_else(singular)?;
@@ -149,7 +153,7 @@ impl Model for Posterior<'_> {
 
     fn variables(&self) -> Vec<Variable> {
         let mut variables = self.model.formulation().variables();
-        variables.extend(density_variables(MARGINAL, self.model.rows.len(), self.options));
+        variables.extend(density_variables(MARGINAL, self.model.rows().len(), self.options));
         variables
     }
 

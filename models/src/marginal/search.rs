@@ -3,10 +3,11 @@
 use fieldwalk_chains::ChainKey;
 use fieldwalk_numerics::dense::{Cholesky, Mat, symmetric_eigen};
 use fieldwalk_samplers::{Pilot, Purpose, Tape, stream};
-use fieldwalk_spatial::{MOST_AXES, Metric};
+use fieldwalk_spatial::Metric;
 use rayon::prelude::*;
 
 use super::MarginalModel;
+use super::plan::Plan;
 use super::structure::Factoring;
 use super::table::FactorTable;
 use crate::error::{Error, Result, refuse};
@@ -24,42 +25,29 @@ const NARROW: f64 = 0.15;
 const ROUGH_NEIGHBORS: usize = 15;
 
 pub(super) struct Findings {
-    /// It does not depend on the seed, so runs with different seeds sample one posterior.
-    pub(super) metric: Metric,
+    pub(super) plan: Plan,
     pub(super) pilot: Pilot,
     pub(super) table: Option<FactorTable>,
 }
 
 impl Findings {
     pub(super) fn to_numbers(&self) -> Vec<f64> {
-        let mut numbers = metric_numbers(&self.metric);
+        let mut numbers = self.plan.to_numbers();
         self.pilot.save(&mut numbers);
         self.table.iter().for_each(|table| table.save(&mut numbers));
         numbers
     }
 }
 
-/// How a stored pilot starts, and all of it that prediction needs.
-pub(super) fn metric_numbers(metric: &Metric) -> Vec<f64> {
-    [&[metric.rows().len() as f64], metric.rows().as_flattened()].concat()
-}
-
-pub(super) fn read_metric(tape: &mut Tape<'_>) -> Result<Metric> {
-    match tape.count()? {
-        rows @ 1..=MOST_AXES => Ok(Metric::new(tape.take(rows * MOST_AXES)?.as_chunks().0.to_vec())),
-        _ => Err(fieldwalk_samplers::Error::BadCheckpoint.into()),
-    }
-}
-
 impl MarginalModel {
     pub(super) fn read_findings(&self, numbers: &[f64]) -> Result<Findings> {
         let mut tape = Tape::new(numbers);
-        let metric = read_metric(&mut tape)?;
+        let plan = self.read_plan(&mut tape)?;
         let pilot = Pilot::restore(self.coordinates.size(), &mut tape)?;
         let (size, width) = (self.coordinates.size(), self.regression.size() + 1);
         let table = (!tape.is_empty()).then(|| FactorTable::restore(size, width, &mut tape)).transpose()?;
         tape.finish()?;
-        Ok(Findings { metric, pilot, table })
+        Ok(Findings { plan, pilot, table })
     }
 
     /// Plausible values, before any likelihood has been seen.
@@ -72,34 +60,37 @@ impl MarginalModel {
     }
 
     /// Climbs `density` from each group of starts, and chooses neighbours in the metric of the best mode until
-    /// that settles. Returns the metric and the modes, as `climb` gives them, with the best one's position.
+    /// that settles. Returns the plan and the modes, as `climb` gives them, with the best one's position.
     /// Only a posterior may start `from_patches`: a likelihood that they lead to a parameter's edge is too flat to climb back.
     pub(super) fn climb_and_lay_out<T>(
         &self,
         from_patches: bool,
         mut climb: impl FnMut(&dyn Factoring, Option<&T>) -> Result<(T, Vec<f64>)>,
-    ) -> Result<(Metric, T)> {
-        let mut metric = self.parameters().search_metric(&self.first_values()?);
-        let better_metric = |metric: &Metric, position: &[f64]| {
-            let better = self.parameters().search_metric(&self.coordinates.decode(position)?.0);
-            (self.approximation.uses_metric() && stretch(metric, &better)? >= TOLERABLE_STRETCH)
+    ) -> Result<(Plan, T)> {
+        let mut plan = self.plan_at(&self.first_values()?);
+        let is_exact = self.follow(&plan)?.1.is_exact();
+        // The first guide is a guess, so it is always replaced.
+        let better_plan = |plan: &Plan, position: &[f64], is_first: bool| {
+            let better = self.plan_at(&self.coordinates.decode(position)?.0);
+            let is_stale = is_first && plan.guide.is_some();
+            (!is_exact && (is_stale || stretch(&plan.metric, &better.metric)? >= TOLERABLE_STRETCH))
                 .then_some(better)
         };
-        let rough = from_patches
-            .then(|| self.patches(&metric))
-            .flatten()
-            .and_then(|patches| climb(&patches, None).ok());
-        metric = rough.as_ref().and_then(|(_, best)| better_metric(&metric, best)).unwrap_or(metric);
-        // What suits the patches may be singular on the whole.
-        let is_sound = |(_, best): &(T, Vec<f64>)| self.evaluate(&*self.factoring(&metric), best).is_ok();
-        let rough = rough.filter(is_sound).map(|(found, _)| found);
-        let (mut found, mut best) = climb(&*self.factoring(&metric), rough.as_ref())?;
-        for _ in 1..MOST_LAYOUTS {
-            let Some(better) = better_metric(&metric, &best) else { break };
-            metric = better;
-            (found, best) = climb(&*self.factoring(&metric), Some(&found))?;
+        let patches = from_patches.then(|| self.patches(&plan)).flatten();
+        let rough = patches.and_then(|patches| climb(&patches, None).ok());
+        plan = rough.as_ref().and_then(|(_, best)| better_plan(&plan, best, true)).unwrap_or(plan);
+        let (mut found, mut best) = {
+            let structure = self.factoring(&plan)?;
+            // What suits the patches may be singular on the whole.
+            let sound = rough.as_ref().filter(|(_, best)| self.evaluate(&*structure, best).is_ok());
+            climb(&*structure, sound.map(|(found, _)| found))?
+        };
+        for layout in 1..MOST_LAYOUTS {
+            let Some(better) = better_plan(&plan, &best, layout == 1 && rough.is_none()) else { break };
+            plan = better;
+            (found, best) = climb(&*self.factoring(&plan)?, Some(&found))?;
         }
-        Ok((metric, found))
+        Ok((plan, found))
     }
 
     /// The most promising few of each group of starts.
@@ -109,9 +100,9 @@ impl MarginalModel {
                 group.into_par_iter().map(|start| (density(&start), start)).collect();
             ranked.retain(|(value, _)| value.is_finite());
             ranked.sort_by(|a, b| b.0.total_cmp(&a.0));
-            ranked.into_iter().take(if self.rows.len() <= SMALL { 3 } else { 1 }).map(|(_, start)| start)
+            ranked.into_iter().take(if self.site_count() <= SMALL { 3 } else { 1 }).map(|(_, start)| start)
         };
-        self.coordinates.starts(self.rows.len() <= SMALL).into_iter().flat_map(best_of).collect()
+        self.coordinates.starts(self.site_count() <= SMALL).into_iter().flat_map(best_of).collect()
     }
 
     /// What the search climbs, until it is cancelled.
@@ -127,7 +118,7 @@ impl MarginalModel {
         }
     }
 
-    fn find_modes(&self, cancelled: &(dyn Fn() -> bool + Sync)) -> Result<(Metric, Pilot)> {
+    fn find_modes(&self, cancelled: &(dyn Fn() -> bool + Sync)) -> Result<(Plan, Pilot)> {
         self.climb_and_lay_out(true, |structure, earlier: Option<&Pilot>| {
             let density = self.objective(structure, None, cancelled);
             let starts = earlier.map_or_else(|| self.best_starts(&density), Pilot::modes);
@@ -143,15 +134,15 @@ impl MarginalModel {
     }
 
     pub(super) fn search(&self, seed: u64, cancelled: &(dyn Fn() -> bool + Sync)) -> Result<Findings> {
-        let (metric, mut pilot) = self.find_modes(cancelled)?;
-        let structure = self.factoring(&metric);
+        let (plan, mut pilot) = self.find_modes(cancelled)?;
+        let structure = self.factoring(&plan)?;
         let [rng, own_rng] = &mut [0, 1].map(|id| stream(ChainKey { seed, id }, 0, Purpose::Pilot));
         // A narrow posterior is nearly normal, so its curvature can place the table, which then serves the surrogate.
         let is_narrow = pilot.spreads().iter().all(|spread| *spread < NARROW);
         let early = is_narrow.then(|| self.tabulate(&*structure, &pilot, cancelled, own_rng)).flatten();
         pilot.refine(&self.objective(&*structure, early.as_ref(), cancelled), rng);
         let table = if is_narrow { early } else { self.tabulate(&*structure, &pilot, cancelled, own_rng) };
-        if cancelled() { Err(Error::Cancelled) } else { Ok(Findings { metric, pilot, table }) }
+        if cancelled() { Err(Error::Cancelled) } else { Ok(Findings { plan, pilot, table }) }
     }
 }
 
@@ -162,7 +153,6 @@ pub(crate) fn rough_mode(
     parameters: &Parameters,
     cancelled: &(dyn Fn() -> bool + Sync),
 ) -> Result<Vec<f64>> {
-    let approximation = Method::Nngp { neighbors: ROUGH_NEIGHBORS }.approximation(&observations.inputs)?;
     let plain = ModelSpec {
         covariance: spec.covariance.clone(),
         space_time: spec.space_time,
@@ -170,7 +160,7 @@ pub(crate) fn rough_mode(
     };
     let model = MarginalModel {
         coordinates: Coordinates::new(parameters.clone(), true),
-        ..MarginalModel::new(&plain, approximation, observations)?
+        ..MarginalModel::new(&plain, &Method::Nngp { neighbors: ROUGH_NEIGHBORS }, observations)?
     };
     Ok(model.find_modes(cancelled)?.1.mode().to_vec())
 }

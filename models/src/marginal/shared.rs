@@ -4,10 +4,9 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use fieldwalk_samplers::Helpers;
-use fieldwalk_spatial::Metric;
 
-use super::search::metric_numbers;
-use super::structure::Factoring;
+use super::plan::Plan;
+use super::structure::{Factoring, Rows};
 use crate::factor::Factor;
 use crate::parameters::{Parameters, Process};
 use crate::shared_sum::shared_sum;
@@ -24,17 +23,21 @@ pub(crate) trait Terms: Send + Sync {
     fn finish(&self, process: &Process, sum: Factor) -> Option<Factor>;
 }
 
+/// Terms whose neighbours can serve other values and noise at the same points.
+pub(crate) trait OwnTerms: Terms {
+    fn with_rows(&self, rows: &Rows) -> Box<dyn Terms>;
+}
+
 pub(super) struct Shared {
     pub(super) helpers: Arc<Helpers>,
-    pub(super) metric: Metric,
+    pub(super) plan: Plan,
     pub(super) terms: Box<dyn Terms>,
 }
 
 impl Factoring for Shared {
-    /// A request is the layout's metric, then the values.
+    /// A request is the layout's plan, then the values.
     fn factor_at(&self, parameters: &Parameters, values: &[f64]) -> Option<Factor> {
-        let (process, request) =
-            (parameters.process(values), [&metric_numbers(&self.metric), values].concat());
+        let (process, request) = (parameters.process(values), [&self.plan.to_numbers(), values].concat());
         let sum = shared_sum(&self.helpers, &request, self.terms.total(), |subtrees| {
             self.terms.sums(&process, subtrees)
         })?;

@@ -5,8 +5,9 @@ use std::sync::Arc;
 use fieldwalk_numerics::dense::{Cholesky, Mat, dot};
 use fieldwalk_samplers::{Helpers, Stream};
 use fieldwalk_spatial::{Metric, Point};
+use rayon::prelude::*;
 
-use super::shared::Terms;
+use super::shared::OwnTerms;
 use crate::factor::{Factor, Precision};
 use crate::observations::{Inputs, Noise};
 use crate::parameters::{Parameters, Process};
@@ -120,22 +121,51 @@ pub(crate) trait Structure: Factoring {
     fn kriging<'a>(&'a self, targets: &'a [Point], typical: &Process) -> Kriging<'a>;
 }
 
+/// [`Kriging`], from other rows at the same points.
+pub(crate) type KrigingFromRows<'a> =
+    Box<dyn Fn(Arc<Rows>, &Process, &Mat<f64>) -> Option<Kriged> + Sync + 'a>;
+
+/// A structure whose order and neighbours can serve other values and noise at the same points.
+pub(crate) trait Arrangement: Structure {
+    fn with_rows(&self, rows: Arc<Rows>) -> Arc<dyn Arrangement>;
+
+    fn kriging_from_other_rows<'a>(&'a self, targets: &'a [Point], typical: &Process) -> KrigingFromRows<'a> {
+        let typical = typical.clone();
+        Box::new(move |rows, process, columns| {
+            self.with_rows(rows).kriging(targets, &typical)(process, columns)
+        })
+    }
+}
+
+/// A process, with other rows at the same points if it needs them.
+pub(crate) struct Case {
+    pub(crate) process: Process,
+    pub(crate) rows: Option<Arc<Rows>>,
+}
+
 /// A model, before it has seen its rows.
 pub(crate) trait Approximation: Send + Sync {
     /// Orders the rows and finds their neighbours, or whatever the model needs, with nearness judged by `metric`.
-    fn lay_out(&self, rows: Arc<Rows>, metric: &Metric) -> Arc<dyn Structure>;
+    fn lay_out(&self, rows: Arc<Rows>, metric: &Metric) -> Arc<dyn Arrangement>;
+
+    /// The factor in each case, from a layout that is not kept.
+    fn factor_each(&self, rows: Arc<Rows>, metric: &Metric, cases: &[Case]) -> Option<Vec<Factor>> {
+        let layout = self.lay_out(rows, metric);
+        let factor = |case: &Case| match case.rows.clone() {
+            Some(rows) => layout.with_rows(rows).factor(&case.process),
+            None => layout.factor(&case.process),
+        };
+        cases.par_iter().map(factor).collect()
+    }
 
     /// Itself, if its likelihood can be split between processes.
     fn sharing(&self) -> Option<&dyn Sharing> {
         None
     }
 
-    /// Frees any copy of the sites, after the last layout.
-    fn forget_sites(&mut self) {}
-
-    /// Whether the layout depends on the metric.
-    fn uses_metric(&self) -> bool {
-        true
+    /// Whether it approximates nothing, and so has no use for a metric.
+    fn is_exact(&self) -> bool {
+        false
     }
 
     /// The bytes that the layout and the evaluations of `threads` threads take.
@@ -145,5 +175,5 @@ pub(crate) trait Approximation: Send + Sync {
 /// A model whose likelihood is a sum of self-contained terms.
 pub(crate) trait Sharing {
     /// This process's run of the terms of [`Approximation::lay_out`].
-    fn own_terms(&self, rows: Arc<Rows>, metric: &Metric, helpers: &Helpers) -> Box<dyn Terms>;
+    fn own_terms(&self, rows: Arc<Rows>, metric: &Metric, helpers: &Helpers) -> Box<dyn OwnTerms>;
 }

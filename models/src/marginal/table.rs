@@ -206,12 +206,7 @@ mod tests {
         };
         let response = truth.simulate(&inputs, 1).unwrap();
         let inputs = adjust(&mut spec, inputs);
-        MarginalModel::new(
-            &spec,
-            spec.method.approximation(&inputs).unwrap(),
-            &Observations::new(inputs, response),
-        )
-        .unwrap()
+        MarginalModel::new(&spec, &spec.method, &Observations::new(inputs, response)).unwrap()
     }
 
     fn run(model: &MarginalModel, pilot: &[f64]) -> Vec<f64> {
@@ -253,7 +248,7 @@ mod tests {
     fn the_log_density_is_within_the_tolerance_throughout_the_box() {
         let (model, rng) = (model("exponential", 0.3, |_, inputs| inputs), &mut rng(7));
         let findings = model.search(1, &|| false).unwrap();
-        let (table, structure) = (findings.table.unwrap(), model.factoring(&findings.metric));
+        let (table, structure) = (findings.table.unwrap(), model.factoring(&findings.plan).unwrap());
         for _ in 0..300 {
             let position = table.frame.position(&moved(&[-1.0; 2], 2.0, &uniforms(2, rng)));
             let both = [

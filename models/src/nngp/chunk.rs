@@ -1,5 +1,7 @@
 //! A self-contained, spatially compact share of the neighbourhoods, with its own copy of the rows they use.
 
+use std::sync::Arc;
+
 use fieldwalk_numerics::dense::{Mat, SMALLEST_PIVOT};
 use fieldwalk_numerics::simd::{LANES, Lanes, Pack, Simd, Task};
 use fieldwalk_spatial::Point;
@@ -14,11 +16,12 @@ pub(super) struct Chunk {
     records: Records,
     width: usize,
     /// Where its rows came from. New points have no entry, and come last.
-    origins: Vec<u32>,
+    origins: Arc<[u32]>,
+    new_points: Vec<Point>,
     /// Points in a neighbourhood, its own included.
     size: usize,
     /// For each batch, `size` members in each lane. Spare lanes repeat the last neighbourhood.
-    members: Vec<[u32; LANES]>,
+    members: Arc<[[u32; LANES]]>,
     count: usize,
 }
 
@@ -44,17 +47,19 @@ impl Chunk {
         };
         let members = (0..count).step_by(LANES).flat_map(batch).collect();
         let (origins, new) = used.split_at(used.partition_point(|&row| (row as usize) < rows.len()));
-        let mut own_rows = rows.subset(origins);
-        own_rows.points.extend(new.iter().map(|&row| targets[row as usize - rows.len()]));
-        own_rows.noise.resize(used.len(), Noise::default());
-        own_rows.values.resize(used.len() * rows.width, 0.0);
+        let new_points = Vec::from_iter(new.iter().map(|&row| targets[row as usize - rows.len()]));
+        let records = records(rows, origins, &new_points);
+        Self { records, width: rows.width, origins: origins.into(), new_points, size, members, count }
+    }
+
+    /// The same neighbourhoods, among other rows at the same points.
+    pub(super) fn with_rows(&self, rows: &Rows) -> Self {
         Self {
-            records: Records::new(&own_rows),
-            width: rows.width,
-            origins: origins.to_vec(),
-            size,
-            members,
-            count,
+            records: records(rows, &self.origins, &self.new_points),
+            origins: self.origins.clone(),
+            new_points: self.new_points.clone(),
+            members: self.members.clone(),
+            ..*self
         }
     }
 
@@ -66,6 +71,14 @@ impl Chunk {
     pub(super) fn conditionals(&self, process: &Process) -> Option<Conditionals<'_>> {
         process.covariance.instructions().run(Condition(self, process))
     }
+}
+
+fn records(rows: &Rows, origins: &[u32], new_points: &[Point]) -> Records {
+    let mut own_rows = rows.subset(origins);
+    own_rows.points.extend(new_points);
+    own_rows.noise.resize(own_rows.len(), Noise::default());
+    own_rows.values.resize(own_rows.len() * rows.width, 0.0);
+    Records::new(&own_rows)
 }
 
 struct Accumulate<'a>(&'a Chunk, &'a Process);

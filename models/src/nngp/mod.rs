@@ -5,7 +5,10 @@
 
 mod chunk;
 mod kernel;
+mod search;
 mod selection;
+mod shared;
+mod stations;
 #[cfg(test)]
 mod tests;
 
@@ -13,113 +16,134 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use chunk::{Chunk, Conditionals};
+use fieldwalk_numerics::dense::Mat;
 use fieldwalk_numerics::reduce::tree_sum;
-use fieldwalk_samplers::{Helpers, Stream, normals};
-use fieldwalk_spatial::{KdTree, Metric, Point, SearchSpace, max_min_ranks};
+use fieldwalk_samplers::{Stream, normals};
+use fieldwalk_spatial::{Metric, Point, Sites};
 use rayon::prelude::*;
+use search::{Guide, Search};
 
 use crate::error::{Result, refuse};
 use crate::exact::Dense;
 use crate::factor::{Factor, Precision};
-use crate::marginal::shared::Terms;
-use crate::marginal::{Approximation, Kriged, Kriging, Rows, Sharing, Structure};
+use crate::marginal::{
+    Approximation, Arrangement, Case, Kriged, Kriging, KrigingFromRows, Rows, Sharing, Structure,
+};
 use crate::parameters::Process;
-use crate::shared_sum::run_of;
 
 const MOST_NEIGHBORS: usize = 1000;
 /// A new point conditions on at least this many observations.
 const PREDICTION_NEIGHBORS: usize = 47;
 const TARGETS_IN_CHUNK: usize = 256;
 
+pub(crate) fn check_neighbors(neighbors: usize) -> Result<()> {
+    if neighbors > MOST_NEIGHBORS {
+        refuse!(
+            "{neighbors} neighbours would be far slower than the exact model; use up to {MOST_NEIGHBORS}, usually 15 to 30"
+        );
+    }
+    Ok(())
+}
+
 pub(crate) struct Nngp {
     pub(crate) neighbors: usize,
-    /// The nearest earlier points that the neighbours are chosen from.
+    /// Without a guide: the nearest earlier points that the neighbours are chosen from.
     pub(crate) candidates: usize,
+    pub(crate) guide: Option<Guide>,
+}
+
+/// The rows in order, before their neighbours are found.
+struct Ordered<'a> {
+    model: &'a Nngp,
+    rows: &'a Rows,
+    search: Search,
+    placed: Vec<Point>,
+    head_rows: Vec<u32>,
+    /// The others, with neighbours in space close together.
+    rest: Vec<u32>,
+}
+
+impl Ordered<'_> {
+    /// Large chunks share more of their neighbours; small data needs small ones to use the threads.
+    fn chunk_size(&self) -> usize {
+        (self.rest.len() / 64).next_power_of_two().clamp(256, 2048)
+    }
+
+    fn chunk_count(&self) -> usize {
+        self.rest.len().div_ceil(self.chunk_size())
+    }
+
+    fn chunk(&self, chunk: usize) -> Chunk {
+        let Nngp { neighbors, candidates, ref guide } = *self.model;
+        let mut members = Vec::with_capacity(self.chunk_size() * (neighbors + 1));
+        for &row in self.rest[chunk * self.chunk_size()..].iter().take(self.chunk_size()) {
+            members.extend(match guide {
+                Some(guide) => self.search.guided(self.rows, row as usize, neighbors, guide),
+                None => self.search.by_geometry(&self.placed, row as usize, neighbors, candidates),
+            });
+            members.push(row);
+        }
+        Chunk::new(self.rows, &[], &members, neighbors + 1)
+    }
+
+    fn chunks(&self, chunks: Range<usize>) -> Vec<Chunk> {
+        chunks.into_par_iter().map(|chunk| self.chunk(chunk)).collect()
+    }
+}
+
+fn head(rows: &Rows, head_rows: &[u32]) -> Dense {
+    Dense(Arc::new(rows.subset(head_rows)))
 }
 
 impl Nngp {
     /// For more than `neighbors` + 1 rows.
-    pub(crate) fn new(neighbors: usize) -> Result<Self> {
-        if neighbors > MOST_NEIGHBORS {
-            refuse!(
-                "{neighbors} neighbours would be far slower than the exact model; use up to {MOST_NEIGHBORS}, usually 15 to 30"
-            );
-        }
-        Ok(Self { neighbors, candidates: selection::CANDIDATES * neighbors })
+    pub(crate) fn new(neighbors: usize) -> Self {
+        Self { neighbors, candidates: selection::CANDIDATES * neighbors, guide: None }
+    }
+
+    /// With neighbours chosen under `process`, for rows in this `space`.
+    pub(crate) fn guided(self, process: Option<Process>, space: &Sites) -> Self {
+        let time_axis = space.has_time().then(|| space.space_axes());
+        Self { guide: process.map(|process| Guide { process, time_axis }), ..self }
+    }
+
+    fn order<'a>(&'a self, rows: &'a Rows, metric: &Metric) -> Ordered<'a> {
+        let (search, placed) = Search::new(rows, metric, self.guide.as_ref());
+        let is_in_head = |&row: &u32| search.ranks[row as usize] as usize <= self.neighbors;
+        let (head_rows, rest) = search.tree.spatial_order().partition(is_in_head);
+        Ordered { model: self, rows, search, placed, head_rows, rest }
     }
 
     fn neighbourhoods(&self, rows: Arc<Rows>, metric: &Metric) -> Neighbourhoods {
-        self.some_neighbourhoods(rows, metric, |total| 0..total).0
-    }
-
-    /// With only the chunks that `pick` takes of their total, which is returned too.
-    fn some_neighbourhoods(
-        &self,
-        rows: Arc<Rows>,
-        metric: &Metric,
-        pick: impl Fn(usize) -> Range<usize>,
-    ) -> (Neighbourhoods, usize) {
-        let (space, neighbors) = (SearchSpace::new(&rows.points, metric.clone()), self.neighbors);
-        let placed: Vec<Point> = rows.points.iter().map(|point| space.place(point)).collect();
-        let mut tree = KdTree::new(placed.iter().copied());
-        let ranks = max_min_ranks(&tree);
-        tree.set_ranks(&ranks);
-        let (head_rows, rest): (Vec<u32>, Vec<u32>) =
-            tree.spatial_order().partition(|&row| ranks[row as usize] as usize <= neighbors);
-        let chunk = |own_rows: &[u32]| {
-            let (mut found, mut members) = (Vec::new(), Vec::with_capacity(own_rows.len() * (neighbors + 1)));
-            for &row in own_rows {
-                let (point, rank) = (&placed[row as usize], ranks[row as usize]);
-                tree.nearest(point, self.candidates, rank, &mut found);
-                members.extend(selection::for_observation(&found, &placed, point, neighbors));
-                members.push(row);
-            }
-            Chunk::new(&rows, &[], &members, neighbors + 1)
-        };
-        // Large chunks share more of their neighbours; small data needs small ones to use the threads.
-        let all = Vec::from_iter(rest.chunks((rest.len() / 64).next_power_of_two().clamp(256, 2048)));
-        let (chunks, head) = (
-            all[pick(all.len())].par_iter().copied().map(chunk).collect(),
-            Dense(Arc::new(rows.subset(&head_rows))),
-        );
-        (Neighbourhoods { rows, neighbors, space, tree, ranks, head, head_rows, chunks }, all.len())
-    }
-}
-
-/// The chunks that one of several processes holds.
-struct OwnChunks {
-    head: Dense,
-    chunks: Vec<Chunk>,
-    first: usize,
-    total: usize,
-}
-
-impl Sharing for Nngp {
-    fn own_terms(&self, rows: Arc<Rows>, metric: &Metric, helpers: &Helpers) -> Box<dyn Terms> {
-        let own = |total| run_of(helpers, helpers.team().place(), total);
-        let (Neighbourhoods { head, chunks, .. }, total) = self.some_neighbourhoods(rows, metric, own);
-        Box::new(OwnChunks { head, chunks, first: own(total).start, total })
-    }
-}
-
-impl Terms for OwnChunks {
-    fn total(&self) -> usize {
-        self.total
-    }
-
-    fn sums(&self, process: &Process, subtrees: &[Range<usize>]) -> Option<Vec<Factor>> {
-        let term = |chunk: usize| self.chunks[chunk - self.first].factor(process);
-        subtrees.iter().map(|subtree| tree_sum(subtree.clone(), &term, &Factor::add)).collect()
-    }
-
-    fn finish(&self, process: &Process, sum: Factor) -> Option<Factor> {
-        Some(self.head.factor(process)?.add(sum))
+        let ordered = self.order(&rows, metric);
+        let chunks = ordered.chunks(0..ordered.chunk_count());
+        let Ordered { search, head_rows, .. } = ordered;
+        let (search, head) = (Arc::new(search), head(&rows, &head_rows));
+        Neighbourhoods { rows, neighbors: self.neighbors, search, head, head_rows, chunks }
     }
 }
 
 impl Approximation for Nngp {
-    fn lay_out(&self, rows: Arc<Rows>, metric: &Metric) -> Arc<dyn Structure> {
+    fn lay_out(&self, rows: Arc<Rows>, metric: &Metric) -> Arc<dyn Arrangement> {
         Arc::new(self.neighbourhoods(rows, metric))
+    }
+
+    /// Each chunk is dropped as soon as it has served.
+    fn factor_each(&self, rows: Arc<Rows>, metric: &Metric, cases: &[Case]) -> Option<Vec<Factor>> {
+        let ordered = self.order(&rows, metric);
+        let of_chunk = |chunk: usize| {
+            let chunk = ordered.chunk(chunk);
+            let factor = |case: &Case| match &case.rows {
+                Some(rows) => chunk.with_rows(rows).factor(&case.process),
+                None => chunk.factor(&case.process),
+            };
+            cases.iter().map(factor).collect::<Option<Vec<_>>>()
+        };
+        let add = |a: Vec<Factor>, b: Vec<Factor>| a.into_iter().zip(b).map(|(a, b)| a.add(b)).collect();
+        let of_head =
+            |case: &Case| head(case.rows.as_ref().unwrap_or(&rows), &ordered.head_rows).factor(&case.process);
+        let rest = tree_sum(0..ordered.chunk_count(), &of_chunk, &add)?;
+        Some(add(cases.iter().map(of_head).collect::<Option<_>>()?, rest))
     }
 
     fn sharing(&self) -> Option<&dyn Sharing> {
@@ -136,9 +160,7 @@ impl Approximation for Nngp {
 struct Neighbourhoods {
     rows: Arc<Rows>,
     neighbors: usize,
-    space: SearchSpace,
-    tree: KdTree,
-    ranks: Vec<u32>,
+    search: Arc<Search>,
     head: Dense,
     head_rows: Vec<u32>,
     chunks: Vec<Chunk>,
@@ -147,6 +169,20 @@ struct Neighbourhoods {
 impl Neighbourhoods {
     fn conditionals<'a>(chunks: &'a [Chunk], process: &Process) -> Option<Vec<Conditionals<'a>>> {
         chunks.par_iter().map(|chunk| chunk.conditionals(process)).collect()
+    }
+
+    /// The neighbourhoods of new points.
+    fn around(&self, targets: &[Point], typical: &Process) -> Vec<Chunk> {
+        let (rows, count) = (&*self.rows, self.neighbors.max(PREDICTION_NEIGHBORS).min(self.rows.len()));
+        let chunk = |targets: &[Point]| {
+            let mut members = Vec::with_capacity(targets.len() * (count + 1));
+            for (target, row) in targets.iter().zip(rows.len() as u32..) {
+                members.extend(self.search.for_new_point(rows, typical, target, count));
+                members.push(row);
+            }
+            Chunk::new(rows, targets, &members, count + 1)
+        };
+        targets.par_chunks(TARGETS_IN_CHUNK).map(chunk).collect()
     }
 
     /// Spreads a value for each row of the head over all rows, with zero for the rest.
@@ -190,7 +226,8 @@ impl Structure for Neighbourhoods {
         let chunks = Self::conditionals(&self.chunks, process)?;
         let mut order = vec![(0, 0); self.rows.len()];
         for (index, chunk) in chunks.iter().enumerate() {
-            (0..chunk.len()).for_each(|hood| order[self.ranks[chunk.own_row(hood)] as usize] = (index, hood));
+            (0..chunk.len())
+                .for_each(|hood| order[self.search.ranks[chunk.own_row(hood)] as usize] = (index, hood));
         }
         let rest = &order[self.head_rows.len()..];
         let complete = |head: &Vec<f64>| {
@@ -206,35 +243,42 @@ impl Structure for Neighbourhoods {
     }
 
     fn kriging<'a>(&'a self, targets: &'a [Point], typical: &Process) -> Kriging<'a> {
-        let (rows, count) = (&*self.rows, self.neighbors.max(PREDICTION_NEIGHBORS).min(self.rows.len()));
-        let chunk = |targets: &[Point]| {
-            let mut members = Vec::with_capacity(targets.len() * (count + 1));
-            for (target, row) in targets.iter().zip(rows.len() as u32..) {
-                members.extend(selection::for_new_point(
-                    &self.tree,
-                    rows,
-                    typical,
-                    target,
-                    &self.space.place(target),
-                    count,
-                ));
-                members.push(row);
-            }
-            Chunk::new(rows, targets, &members, count + 1)
-        };
-        let chunks: Vec<Chunk> = targets.par_chunks(TARGETS_IN_CHUNK).map(chunk).collect();
-        Box::new(move |process, columns| {
-            let krige = |chunk: &Chunk| {
-                let chunk = &chunk.conditionals(process)?;
-                let means = |hood| {
-                    (0..columns.ncols()).map(move |column| chunk.mean(hood, columns.col_as_slice(column)))
-                };
-                Some(Kriged {
-                    predictions: (0..chunk.len()).flat_map(means).collect(),
-                    variances: (0..chunk.len()).map(|hood| chunk.variance(hood)).collect(),
-                })
-            };
-            Some(chunks.par_iter().map(krige).collect::<Option<Vec<_>>>()?.into_iter().collect())
+        let chunks = self.around(targets, typical);
+        Box::new(move |process, columns| krige(&chunks, process, columns))
+    }
+}
+
+impl Arrangement for Neighbourhoods {
+    fn with_rows(&self, rows: Arc<Rows>) -> Arc<dyn Arrangement> {
+        Arc::new(Self {
+            neighbors: self.neighbors,
+            search: self.search.clone(),
+            head: head(&rows, &self.head_rows),
+            head_rows: self.head_rows.clone(),
+            chunks: refilled(&self.chunks, &rows),
+            rows,
         })
     }
+
+    fn kriging_from_other_rows<'a>(&'a self, targets: &'a [Point], typical: &Process) -> KrigingFromRows<'a> {
+        let chunks = self.around(targets, typical);
+        Box::new(move |rows, process, columns| krige(&refilled(&chunks, &rows), process, columns))
+    }
+}
+
+fn refilled(chunks: &[Chunk], rows: &Rows) -> Vec<Chunk> {
+    chunks.par_iter().map(|chunk| chunk.with_rows(rows)).collect()
+}
+
+fn krige(chunks: &[Chunk], process: &Process, columns: &Mat<f64>) -> Option<Kriged> {
+    let of_chunk = |chunk: &Chunk| {
+        let chunk = &chunk.conditionals(process)?;
+        let means =
+            |hood| (0..columns.ncols()).map(move |column| chunk.mean(hood, columns.col_as_slice(column)));
+        Some(Kriged {
+            predictions: (0..chunk.len()).flat_map(means).collect(),
+            variances: (0..chunk.len()).map(|hood| chunk.variance(hood)).collect(),
+        })
+    };
+    Some(chunks.par_iter().map(of_chunk).collect::<Option<Vec<_>>>()?.into_iter().collect())
 }

@@ -5,31 +5,20 @@
 //! conditional variance.
 
 use fieldwalk_numerics::simd::{LANES, Lanes, Pack, Simd, Task};
-use fieldwalk_spatial::{
-    Correlation, Covariance, KdTree, Metric, Neighbour, Point, Scratch, Term, pack_points,
-};
+use fieldwalk_spatial::{Correlation, Covariance, Metric, Neighbour, Point, Scratch, Term, pack_points};
 
 use crate::marginal::Rows;
 use crate::parameters::Process;
 
 /// Candidates for each neighbour of an observation.
 pub(super) const CANDIDATES: usize = 4;
-/// Candidates for a new point from each coarser level of the ordering, which has a third as many points.
-const PER_LEVEL: usize = 24;
-/// The tree measures nearness by one term, so the points that matter to the others lie farther down its lists.
-const PER_LEVEL_IN_SUM: usize = 160;
 
 /// `count` of an observation's `nearest` earlier ones, which `placed` puts in the search space like `target`.
 ///
-/// Four fifths are simply the nearest, which a smooth field cannot do without. The likelihood must be one function
-/// of the parameters, so the rest are chosen on geometry alone: under an exponential covariance with a range of three
+/// Four fifths are simply the nearest, which a smooth field cannot do without. The rest are
+/// chosen under an exponential covariance with a range of three
 /// times the distance to neighbour number `count`, and a 4% nugget.
-pub(super) fn for_observation(
-    nearest: &[Neighbour],
-    placed: &[Point],
-    target: &Point,
-    count: usize,
-) -> Vec<u32> {
+pub(super) fn by_geometry(nearest: &[Neighbour], placed: &[Point], target: &Point, count: usize) -> Vec<u32> {
     let candidates: Vec<u32> = nearest.iter().map(|neighbour| neighbour.index).collect();
     if candidates.len() == count || count < 5 {
         return candidates[..count].to_vec();
@@ -58,25 +47,14 @@ pub(super) fn for_observation(
     greedy.choose(&candidates)
 }
 
-/// `count` rows, at most all of them, for the new point `target`, which lies at `placed` in the tree's space.
-pub(super) fn for_new_point(
-    tree: &KdTree,
+/// The `count` of the `candidates` that tell most about `target` under `process`.
+pub(super) fn by_gain(
     rows: &Rows,
+    mut candidates: Vec<u32>,
     process: &Process,
     target: &Point,
-    placed: &Point,
     count: usize,
 ) -> Vec<u32> {
-    let (mut found, mut candidates) = (Vec::new(), Vec::new());
-    let (mut wanted, mut level) = (count + count / 2, rows.len());
-    loop {
-        tree.nearest(placed, wanted, level as u32, &mut found);
-        candidates.extend(found.iter().map(|neighbour| neighbour.index));
-        if level <= wanted {
-            break;
-        }
-        (wanted, level) = (if process.covariance.is_sum() { PER_LEVEL_IN_SUM } else { PER_LEVEL }, level / 3);
-    }
     candidates.sort_unstable();
     candidates.dedup();
     let candidate =

@@ -8,7 +8,7 @@ use super::*;
 use crate::testing::*;
 
 fn lay_out(rows: &Arc<Rows>, axes: usize, neighbors: usize) -> Neighbourhoods {
-    Nngp::new(neighbors).unwrap().neighbourhoods(rows.clone(), &Metric::isotropic(axes, 1.0))
+    Nngp::new(neighbors).neighbourhoods(rows.clone(), &Metric::isotropic(axes, 1.0))
 }
 
 /// The dense covariance matrix that the neighbourhoods imply.
@@ -18,7 +18,7 @@ fn implied(model: &Neighbourhoods, process: &Process) -> Mat<f64> {
         for hood in 0..chunk.len() {
             let (own, parents) =
                 (chunk.own_row(hood), Vec::from_iter(chunk.neighbours(hood).map(|(row, _)| row)));
-            assert!(parents.iter().all(|&parent| model.ranks[parent] < model.ranks[own]));
+            assert!(parents.iter().all(|&parent| model.search.ranks[parent] < model.search.ranks[own]));
             groups.push((vec![own], parents));
         }
     }
@@ -87,4 +87,56 @@ fn kriging_is_exact_when_every_row_is_a_neighbour_and_close_otherwise() {
 fn a_singular_neighbourhood_fails_rather_than_being_jittered() {
     let (rows, process) = (rows(50, 2, false), process(Correlation::Exponential, 2));
     assert!(lay_out(&rows, 2, 5).factor(&Process { nugget: 0.0, ..process }).is_none());
+}
+
+/// Stations in the unit square, each read on most of some days.
+fn stations(count: usize, days: usize) -> (Arc<Rows>, Sites) {
+    let (places, rng) = (rows(count + 1, 2, false), &mut rng(3));
+    let kept = Vec::from_iter((0..count * days).zip(uniforms(count * days, rng)).filter(|kept| kept.1 < 0.9));
+    let column = |axis: usize| kept.iter().map(|(at, _)| places.points[at % count][axis]).collect();
+    let sites = Sites::new(crate::Geometry::Plane, &[column(0), column(1)])
+        .at_times(&Vec::from_iter(kept.iter().map(|(at, _)| (at / count) as f64)));
+    let columns = [vec![1.0; kept.len()], normals(kept.len(), rng)];
+    (Arc::new(Rows::new(&crate::Inputs::new(sites.clone()), &columns)), sites)
+}
+
+/// A separable process, and its metric.
+fn separable(range: f64, time_range: f64) -> (Process, Metric) {
+    use fieldwalk_spatial::{Covariance, Term, Time};
+    let (space, time) = (Metric::isotropic(2, range), Metric::new(vec![Metric::row(2, time_range)]));
+    let both = Metric::new([space.rows(), time.rows()].concat());
+    let time = Some(Time::Separable(time));
+    let term = Term { variance: 1.0, correlation: Correlation::Exponential, metric: space, time };
+    (Process { covariance: Covariance::new(vec![term]), nugget: 0.1 }, both)
+}
+
+#[test]
+fn guided_neighbours_match_dense_algebra() {
+    let ((rows, sites), (process, metric)) = (stations(9, 12), separable(0.5, 3.0));
+    let model = Nngp::new(7).guided(Some(process.clone()), &sites).neighbourhoods(rows.clone(), &metric);
+    assert_has_covariance(&model, &process, &rows, &implied(&model, &process));
+}
+
+/// Whether a reading's nearest are its own day's or its own station's.
+#[test]
+fn a_guide_halves_the_divergence_at_stations() {
+    let (rows, sites) = stations(25, 40);
+    for (range, time_range) in [(2.0, 2.0), (0.5, 100.0)] {
+        let (process, metric) = separable(range, time_range);
+        let exact = Dense(rows.clone()).factor(&process).unwrap().log_determinant;
+        let excess = |guide: Option<Process>| {
+            let model = Nngp::new(15).guided(guide, &sites).neighbourhoods(rows.clone(), &metric);
+            model.factor(&process).unwrap().log_determinant - exact
+        };
+        let (guided, plain) = (excess(Some(process.clone())), excess(None));
+        assert!(guided < 0.5 * plain, "{guided} against {plain}");
+    }
+}
+
+#[test]
+fn factors_that_keep_no_layout_are_the_layouts() {
+    let (rows, process) = (rows(700, 2, true), process(Correlation::Exponential, 2));
+    let cases = [Case { process: process.clone(), rows: None }];
+    let streamed = Nngp::new(9).factor_each(rows.clone(), &Metric::isotropic(2, 1.0), &cases).unwrap();
+    assert!(streamed[0].entries().eq(lay_out(&rows, 2, 9).factor(&process).unwrap().entries()));
 }

@@ -25,15 +25,16 @@ use rayon::prelude::*;
 pub use settings::SfsaSettings;
 
 use crate::factor::{Factor, Precision};
-use crate::marginal::shared::Terms;
-use crate::marginal::{Approximation, Kriged, Kriging, Rows, Sharing, Structure};
+use crate::marginal::shared::OwnTerms;
+use crate::marginal::{Approximation, Arrangement, Kriged, Kriging, Rows, Sharing, Structure};
 use crate::parameters::Process;
 
 const TARGETS_TOGETHER: usize = 256;
 
 pub(crate) struct Sfsa {
     pub(crate) settings: SfsaSettings,
-    pub(crate) sites: Sites,
+    /// Sites of the rows' kind, which need hold no points.
+    pub(crate) space: Sites,
 }
 
 impl Sfsa {
@@ -41,13 +42,14 @@ impl Sfsa {
         let SfsaSettings { knots, blocks, order, neighbors } = &self.settings;
         let space = SearchSpace::new(&rows.points, metric.clone());
         let placed: Vec<Point> = rows.points.iter().map(|point| space.place(point)).collect();
-        let blocks = design::link(blocks.cut(&self.sites, &placed), &placed, *order, *neighbors);
-        Layout { knots: knots.place(&self.sites, &placed), columns: rows.columns(), rows, space, blocks }
+        let sites = self.space.with_points(rows.points.clone());
+        let blocks = design::link(blocks.cut(&sites, &placed), &placed, *order, *neighbors).into();
+        Layout { knots: knots.place(&sites, &placed), columns: rows.columns(), rows, space, blocks }
     }
 }
 
 impl Approximation for Sfsa {
-    fn lay_out(&self, rows: Arc<Rows>, metric: &Metric) -> Arc<dyn Structure> {
+    fn lay_out(&self, rows: Arc<Rows>, metric: &Metric) -> Arc<dyn Arrangement> {
         Arc::new(self.layout(rows, metric))
     }
 
@@ -55,20 +57,15 @@ impl Approximation for Sfsa {
         Some(self)
     }
 
-    fn forget_sites(&mut self) {
-        self.sites = self.sites.subset(&[]);
-    }
-
     fn bytes(&self, rows: &Rows, threads: usize) -> usize {
-        let SfsaSettings { knots, blocks, neighbors, .. } = &self.settings;
-        let members = (rows.len() / blocks.count() * (neighbors + 1)).min(rows.len());
+        let (knots, members) = (&self.settings.knots, self.settings.members(rows.len()));
         rows.len() * (70 + 8 * rows.width)
             + threads * 8 * ((members + knots.count()).pow(2) + 8 * knots.count().pow(2))
     }
 }
 
 impl Sharing for Sfsa {
-    fn own_terms(&self, rows: Arc<Rows>, metric: &Metric, helpers: &Helpers) -> Box<dyn Terms> {
+    fn own_terms(&self, rows: Arc<Rows>, metric: &Metric, helpers: &Helpers) -> Box<dyn OwnTerms> {
         Box::new(shared::OwnBlocks::new(&self.layout(rows, metric), helpers))
     }
 }
@@ -79,7 +76,14 @@ struct Layout {
     space: SearchSpace,
     knots: Vec<Point>,
     /// In order.
-    blocks: Vec<Block>,
+    blocks: Arc<[Block]>,
+}
+
+impl Arrangement for Layout {
+    fn with_rows(&self, rows: Arc<Rows>) -> Arc<dyn Arrangement> {
+        let (space, knots, blocks) = (self.space.clone(), self.knots.clone(), self.blocks.clone());
+        Arc::new(Self { columns: rows.columns(), rows, space, knots, blocks })
+    }
 }
 
 /// What the data says about w.

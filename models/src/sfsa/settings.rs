@@ -30,15 +30,42 @@ impl SfsaSettings {
     /// The default number of neighbouring blocks.
     pub const NEIGHBORS: usize = 5;
 
-    /// Refuses sizes that cannot work, and says whether every block conditions on all earlier ones.
-    pub(crate) fn check(&self, sites: &Sites) -> Result<bool> {
-        let (count, knots, blocks) = (sites.len(), self.knots.count(), self.blocks.count());
+    /// Refuses more knots or blocks than `count` rows allow.
+    pub(crate) fn check_counts(&self, count: usize) -> Result<()> {
+        let (knots, blocks) = (self.knots.count(), self.blocks.count());
         if knots > count.min(MOST_KNOTS) {
             refuse!("{knots} knots are too many for {count} points; use 0 to {}", count.min(MOST_KNOTS));
         }
         if !(1..=count).contains(&blocks) {
             refuse!("{blocks} blocks cannot be cut from {count} points; use 1 to {count}");
         }
+        Ok(())
+    }
+
+    /// With the neighbours doubled so many `times`, and no more knots or blocks than there are `sites`.
+    pub(crate) fn doubled(&self, times: usize, sites: usize) -> Self {
+        let knots = match self.knots {
+            Knots::KMeans(count) => Knots::KMeans(count.min(sites)),
+            Knots::Random(count) => Knots::Random(count.min(sites)),
+            _ => self.knots.clone(),
+        };
+        let blocks = match self.blocks {
+            Blocks::Clustered(count) => Blocks::Clustered(count.min(sites)),
+            grid => grid,
+        };
+        let neighbors =
+            if times == 0 { self.neighbors } else { self.neighbors.max(1).saturating_mul(1 << times) };
+        Self { knots, blocks, order: self.order, neighbors }
+    }
+
+    /// The typical number of points in a block and its neighbours, among so many `sites`.
+    pub(crate) fn members(&self, sites: usize) -> usize {
+        (sites / self.blocks.count()).max(1).saturating_mul(self.neighbors.saturating_add(1)).min(sites)
+    }
+
+    /// Refuses sizes that cannot work, and says whether every block conditions on all earlier ones.
+    pub(crate) fn check(&self, sites: &Sites) -> Result<bool> {
+        let (count, blocks) = (sites.len(), self.blocks.count());
         if let Knots::Given(given) = &self.knots {
             let shape = |sites: &Sites| (sites.geometry(), sites.space_axes(), sites.has_time());
             if shape(given) != shape(sites) {

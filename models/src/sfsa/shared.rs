@@ -1,6 +1,7 @@
 //! The blocks that one of several processes holds.
 
 use std::ops::Range;
+use std::sync::Arc;
 
 use fieldwalk_numerics::dense::Mat;
 use fieldwalk_numerics::reduce::tree_sum;
@@ -11,16 +12,18 @@ use super::local::Basis;
 use super::{Layout, Weights, sum_of_blocks};
 use crate::factor::Factor;
 use crate::marginal::Rows;
-use crate::marginal::shared::Terms;
+use crate::marginal::shared::{OwnTerms, Terms};
 use crate::parameters::Process;
 use crate::shared_sum::run_of;
 
 pub(super) struct OwnBlocks {
     rows: Rows,
+    /// Where its rows came from.
+    used: Arc<[u32]>,
     columns: Mat<f64>,
     knots: Vec<Point>,
     /// For each of its terms, each block's members among `rows`, and how many of them are the block's own.
-    terms: Vec<Vec<(Vec<u32>, usize)>>,
+    terms: Arc<[Vec<(Vec<u32>, usize)>]>,
     first: usize,
     total: usize,
 }
@@ -39,7 +42,16 @@ impl OwnBlocks {
             .flat_map(|block| &mut block.0)
             .for_each(|row| *row = used.partition_point(|other| other < row) as u32);
         let rows = layout.rows.subset(&used);
-        Self { columns: rows.columns(), rows, knots: layout.knots.clone(), terms, first: run.start, total }
+        let (used, knots, terms) = (used.into(), layout.knots.clone(), terms.into());
+        Self { columns: rows.columns(), rows, used, knots, terms, first: run.start, total }
+    }
+}
+
+impl OwnTerms for OwnBlocks {
+    fn with_rows(&self, rows: &Rows) -> Box<dyn Terms> {
+        let rows = rows.subset(&self.used);
+        let (used, knots, terms) = (self.used.clone(), self.knots.clone(), self.terms.clone());
+        Box::new(Self { columns: rows.columns(), rows, used, knots, terms, ..*self })
     }
 }
 

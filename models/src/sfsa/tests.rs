@@ -13,7 +13,7 @@ fn layout(rows: &Arc<Rows>, knots: Knots, blocks: Blocks, order: BlockOrder, nei
         Geometry::Plane,
         &[0, 1].map(|axis| rows.points.iter().map(|point| point[axis]).collect()),
     );
-    Sfsa { settings: SfsaSettings { knots, blocks, order, neighbors }, sites }
+    Sfsa { settings: SfsaSettings { knots, blocks, order, neighbors }, space: sites }
         .layout(rows.clone(), &Metric::isotropic(2, 1.0))
 }
 
@@ -99,7 +99,7 @@ fn one_point_blocks_without_knots_are_nngp_on_the_nearest_points() {
     );
     let ours =
         layout(&rows, Knots::Grid(0), Blocks::Clustered(69), BlockOrder::MaxMin, 5).factor(&process).unwrap();
-    let theirs = Nngp { neighbors: 5, candidates: 5 }
+    let theirs = Nngp { candidates: 5, ..Nngp::new(5) }
         .lay_out(rows, &Metric::isotropic(2, 1.0))
         .factor(&process)
         .unwrap();

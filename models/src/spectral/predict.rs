@@ -13,7 +13,7 @@ use super::Spectral;
 use super::moments::Moments;
 use super::search::Findings;
 use crate::error::{Error, Result};
-use crate::marginal::{MarginalModel, MarginalPredictor};
+use crate::marginal::{MarginalModel, MarginalPredictor, Plan};
 use crate::model::{Predictor, Target};
 use crate::observations::Inputs;
 use crate::parameters::Process;
@@ -166,13 +166,12 @@ impl<'a> SpectralPredictor<'a> {
 
     fn beyond(&self) -> Result<&MarginalPredictor<'a>> {
         let Spectral { spec, observations, beyond, .. } = self.model;
-        let approximation =
-            || Method::Nngp { neighbors: NEIGHBORS_BEYOND }.approximation(&observations.inputs);
-        let model = once(beyond, || MarginalModel::new(spec, approximation()?, observations))?;
+        let method = Method::Nngp { neighbors: NEIGHBORS_BEYOND };
+        let model = once(beyond, || MarginalModel::new(spec, &method, observations))?;
         once(&self.beyond, || {
             MarginalPredictor::new(
                 model,
-                self.model.parameters().search_metric(&self.medians),
+                Plan::new(self.model.parameters().search_metric(&self.medians)),
                 &self.draws,
                 None,
             )

@@ -1,0 +1,167 @@
+//! From the method that was asked for and a plan, to a structure on the rows.
+
+use std::sync::Arc;
+
+use fieldwalk_samplers::Helpers;
+use fieldwalk_spatial::{Metric, Sites};
+
+use super::plan::{Detail, Plan, Rules};
+use super::pooled::{Pooled, PooledTerms};
+use super::pooling::Pooling;
+use super::shared::Terms;
+use super::structure::{Approximation, Case, Rows, Structure};
+use crate::error::Result;
+use crate::factor::Factor;
+use crate::parameters::{Parameters, Process};
+use crate::spec::Method;
+
+/// The exact model on s sites costs about as much as nngp on s^3 / this many rows.
+const ROWS_PER_CUBED_SITE: usize = 3375;
+
+/// Rows, with their pooling if any share a site.
+#[derive(Clone, Default)]
+pub(super) struct Readings {
+    pub(super) rows: Arc<Rows>,
+    pub(super) pooling: Option<Arc<Pooling>>,
+}
+
+impl Readings {
+    pub(super) fn new(rows: Rows, parameters: &Parameters) -> Self {
+        let (rows, no_nugget) = (Arc::new(rows), parameters.nugget().assumption.fixed() == Some(0.0));
+        Self { pooling: Pooling::new(&rows, no_nugget).map(Arc::new), rows }
+    }
+
+    pub(super) fn under(&self, rules: Rules) -> Self {
+        Self { rows: self.rows.clone(), pooling: self.pooling.clone().filter(|_| rules == Rules::Second) }
+    }
+
+    /// One row for each site.
+    pub(super) fn sites(&self) -> &Arc<Rows> {
+        self.pooling.as_ref().map_or(&self.rows, |pooling| &pooling.means)
+    }
+
+    pub(super) fn bytes(&self) -> usize {
+        let pooled = self.pooling.as_ref().map_or(0, |pooling| pooling.means.len());
+        (self.rows.len() + pooled) * 8 * (7 + self.rows.width)
+    }
+
+    pub(super) fn site_of_each_row(&self) -> Vec<u32> {
+        let mut sites = Vec::from_iter(0..self.rows.len() as u32);
+        for (members, site) in self.pooling.iter().flat_map(|pooling| pooling.sites.iter()).zip(0..) {
+            members.iter().for_each(|&row| sites[row as usize] = site);
+        }
+        sites
+    }
+
+    /// The rows at some of the sites.
+    pub(super) fn at_sites(&self, sites: &[u32]) -> Rows {
+        let Some(pooling) = &self.pooling else { return self.rows.subset(sites) };
+        let members = sites.iter().flat_map(|&site| pooling.sites.members(site as usize));
+        self.rows.subset(&Vec::from_iter(members.copied()))
+    }
+
+    /// Whether the sites are so few that the exact model costs no more than the rows would have under nngp.
+    pub(super) fn has_few_sites(&self) -> bool {
+        let sites = self.sites().len();
+        self.pooling.is_some()
+            && sites <= Method::LARGEST_DEFAULT_EXACT
+            && sites.pow(3) <= ROWS_PER_CUBED_SITE * self.rows.len()
+    }
+
+    pub(super) fn lay_out(&self, approximation: &dyn Approximation, metric: &Metric) -> Arc<dyn Structure> {
+        let of_means = approximation.lay_out(self.sites().clone(), metric);
+        match self.pooling.clone() {
+            Some(pooling) => Arc::new(Pooled { pooling, of_means }),
+            None => of_means,
+        }
+    }
+
+    /// The factor under each process, from a layout that is not kept.
+    pub(super) fn factor_each(
+        &self,
+        approximation: &dyn Approximation,
+        metric: &Metric,
+        processes: Vec<Process>,
+    ) -> Option<Vec<Factor>> {
+        let (mut cases, mut scatters) = (Vec::new(), Vec::new());
+        for process in processes {
+            let mut rows = None;
+            if let Some(pooling) = &self.pooling {
+                let split = pooling.split(&process)?;
+                rows = split.means;
+                scatters.push(split.scatter);
+            }
+            cases.push(Case { process, rows });
+        }
+        let (factors, mut scatters) =
+            (approximation.factor_each(self.sites().clone(), metric, &cases)?, scatters.into_iter());
+        Some(
+            factors.into_iter().map(|factor| scatters.next().into_iter().fold(factor, Factor::add)).collect(),
+        )
+    }
+
+    /// `None` if the likelihood cannot be split.
+    pub(super) fn own_terms(
+        &self,
+        approximation: &dyn Approximation,
+        metric: &Metric,
+        helpers: &Helpers,
+    ) -> Option<Box<dyn Terms>> {
+        let of_means = approximation.sharing()?.own_terms(self.sites().clone(), metric, helpers);
+        Some(match self.pooling.clone() {
+            Some(pooling) => Box::new(PooledTerms { pooling, of_means }),
+            None => of_means,
+        })
+    }
+}
+
+/// The method that was asked for.
+pub(super) struct Scheme {
+    pub(super) method: Method,
+    /// No sites, but their geometry and axes.
+    pub(super) space: Sites,
+}
+
+impl Scheme {
+    /// Refuses settings that cannot work on these readings, which are at `sites`.
+    pub(super) fn new(method: &Method, sites: &Sites, readings: &Readings) -> Result<Self> {
+        let scheme = Self { method: method.clone(), space: sites.subset(&[]) };
+        method.check(sites.len())?;
+        scheme.approximation(readings, Detail::Doubled(0), None)?;
+        Ok(scheme)
+    }
+
+    /// The method as it was asked for, laid out to suit these `values`. In space alone, geometry picks neighbours
+    /// nearly as well as a guide does, and the layout then needs no second pass.
+    pub(super) fn plan_at(&self, parameters: &Parameters, values: &[f64]) -> Plan {
+        let guide = self.space.has_time().then(|| values.to_vec());
+        Plan { guide, ..Plan::new(parameters.search_metric(values)) }
+    }
+
+    pub(super) fn approximation(
+        &self,
+        readings: &Readings,
+        detail: Detail,
+        guide: Option<Process>,
+    ) -> Result<Box<dyn Approximation>> {
+        let points = &readings.sites().points;
+        let method = match detail {
+            Detail::Doubled(times) if !readings.has_few_sites() => self.method.doubled(times, points.len()),
+            _ => Method::Exact,
+        };
+        method.approximation(&self.space, points, guide)
+    }
+
+    /// The approximation of a plan, with the readings as its rules have them.
+    pub(super) fn follow(
+        &self,
+        plan: &Plan,
+        readings: &Readings,
+        parameters: &Parameters,
+    ) -> Result<(Readings, Box<dyn Approximation>)> {
+        let readings = readings.under(plan.rules);
+        let guide = plan.guide.as_ref().map(|values| parameters.process(values));
+        let approximation = self.approximation(&readings, plan.detail, guide)?;
+        Ok((readings, approximation))
+    }
+}
