@@ -30,4 +30,4 @@ pub use schema::{Array, Dimension, LOG_LIKELIHOOD, Labels, POSTERIOR, SAMPLE_STA
 pub use trace::Trace;
 
 /// The version of the run file and journal formats that this library writes, and the newest it reads.
-pub const FORMAT: u32 = 1;
+pub const FORMAT: u32 = 2;

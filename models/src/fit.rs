@@ -4,10 +4,12 @@ use fieldwalk_chains::diagnostics::{Criteria, Verdict};
 use fieldwalk_chains::{Draws, POSTERIOR, Trace};
 use fieldwalk_samplers::{Error, Length, Settings};
 
+use crate::caution::{ApproximationCheck, Caution};
 use crate::error::Result;
 use crate::model::{SamplerOptions, SpatialModel, Target};
 use crate::observations::{Inputs, Observations};
 use crate::predictive::Predictive;
+use crate::screening::Repeat;
 use crate::spec::ModelSpec;
 
 /// A model with its chains, from [`ModelSpec::fit`].
@@ -17,11 +19,12 @@ pub struct Fit {
     trace: Trace,
     draws: Draws,
     criteria: Criteria,
+    of_data: Vec<Caution>,
 }
 
 impl ModelSpec {
     /// Samples four chains until they converge or have 20,000 draws each; [`Fit::verdict`] says which. A mixture
-    /// seldom converges, so give it a length with [`Self::fit_with`].
+    /// seldom converges, so give it a length with [`Self::fit_with`]. The [`Self::improper_repeats`] are left out.
     pub fn fit(&self, observations: &Observations, seed: u64) -> Result<Fit> {
         self.fit_with(observations, SamplerOptions::default(), &Settings::new(seed, 4))
     }
@@ -51,7 +54,13 @@ impl ModelSpec {
         options: SamplerOptions,
         settings: &Settings,
     ) -> Result<Fit> {
+        let repeats = self.improper_repeats(observations);
+        let kept = Repeat::others(&repeats, observations.response.len());
+        let clean = (!repeats.is_empty()).then(|| observations.subset(&kept));
+        let mut of_data = Vec::from_iter(clean.iter().map(|_| Repeat::caution(&repeats, &|row| row + 1)));
+        let observations = clean.as_ref().unwrap_or(observations);
         let (model, mut trace) = (self.build(observations)?, Trace::default());
+        of_data.extend(self.screen(observations, &|row| kept[row] + 1));
         model.check_sampler(options)?;
         let pilot = model.pilot(settings.chains.first().map_or(0, |chain| chain.seed), &|| false)?;
         model.sampler(&pilot, options)?.sample(settings, &mut trace)?;
@@ -59,7 +68,14 @@ impl ModelSpec {
             Length::UntilConverged { criteria, .. } => criteria,
             Length::Draws(_) => Criteria::default(),
         };
-        Ok(Fit { draws: Draws::of(&trace, POSTERIOR).map_err(Error::from)?, model, pilot, trace, criteria })
+        Ok(Fit {
+            draws: Draws::of(&trace, POSTERIOR).map_err(Error::from)?,
+            model,
+            pilot,
+            trace,
+            criteria,
+            of_data,
+        })
     }
 }
 
@@ -77,6 +93,16 @@ impl Fit {
     /// What about the model is likely to be regretted, or has been proved wrong by the draws.
     pub fn warnings(&self) -> Result<Vec<String>> {
         Ok([self.model.warnings(), self.model.review(&self.pilot, &self.draws)?].concat())
+    }
+
+    /// Doubts about the answer that [`Self::verdict`] cannot raise. They count rows from one.
+    pub fn cautions(&self) -> Result<Vec<Caution>> {
+        Ok([self.of_data.clone(), self.model.cautions(&self.pilot, Some(&self.draws))?].concat())
+    }
+
+    /// How far the model's approximation shifts the answer, if it has one that it checks.
+    pub fn approximation_check(&self) -> Result<Option<ApproximationCheck>> {
+        self.model.approximation_check(&self.pilot)
     }
 
     /// All that the chains stored, with their statistics.

@@ -20,6 +20,7 @@
 
 #![cfg_attr(not(test), deny(unused_crate_dependencies))]
 
+mod caution;
 mod checks;
 mod covariance_spec;
 mod error;
@@ -40,6 +41,7 @@ mod predictive;
 mod prior;
 mod regression;
 mod sampling;
+mod screening;
 mod sfsa;
 mod shared_sum;
 mod spec;
@@ -49,6 +51,7 @@ mod streams;
 mod testing;
 mod thinning;
 
+pub use caution::{ApproximationCheck, Caution};
 pub use checks::{Checks, Inspection, Inspector, LeftOut, VariogramBin};
 pub use covariance_spec::{CovarianceSpec, SpaceTime};
 pub use error::{Error, Result};
@@ -62,6 +65,7 @@ pub use model::{Cost, Estimate, Estimator, Predictor, SamplerKind, SamplerOption
 pub use observations::{Inputs, Observations};
 pub use predictive::{Predictive, Scores};
 pub use prior::Prior;
+pub use screening::Repeat;
 pub use sfsa::{BlockOrder, Blocks, Knots, SfsaSettings};
 pub use spec::{Method, ModelSpec};
 pub use spectral::SpectralSettings;

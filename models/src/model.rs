@@ -5,6 +5,7 @@ use std::sync::Arc;
 use fieldwalk_chains::{Array, Draws, Source, Variable};
 use fieldwalk_samplers::{Helpers, Sample};
 
+use crate::caution::{ApproximationCheck, Caution};
 use crate::checks::Inspector;
 use crate::error::{Result, refuse};
 use crate::observations::Inputs;
@@ -186,6 +187,21 @@ pub trait SpatialModel: Sync {
 
     /// What the search chose on the user's behalf.
     fn notes(&self, _pilot: &[f64]) -> Result<Vec<String>> {
+        Ok(Vec::new())
+    }
+
+    /// The rules that made the pilot's likelihood, by name, where the model has a choice of them.
+    fn rules(&self, _pilot: &[f64]) -> Result<Vec<(String, String)>> {
+        Ok(Vec::new())
+    }
+
+    /// How far the search found the model's approximation to shift the answer. `None` if it made no such check.
+    fn approximation_check(&self, _pilot: &[f64]) -> Result<Option<ApproximationCheck>> {
+        Ok(None)
+    }
+
+    /// Doubts that the search left, about a run's `draws` or, without any, about an estimate.
+    fn cautions(&self, _pilot: &[f64], _draws: Option<&Draws>) -> Result<Vec<Caution>> {
         Ok(Vec::new())
     }
 

@@ -169,6 +169,11 @@ impl Observations {
         Self { inputs, response }
     }
 
+    /// The rows with these indices, in this order.
+    pub(crate) fn subset(&self, rows: &[usize]) -> Self {
+        Self::new(self.inputs.subset(rows), rows.iter().map(|&row| self.response[row]).collect())
+    }
+
     pub(crate) fn check(&self) -> Result<()> {
         self.inputs.check()?;
         self.inputs.check_column("the response", &self.response, |x| x.abs() < 1e100, "below 1e100 in size")

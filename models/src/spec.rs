@@ -62,6 +62,24 @@ impl Method {
         }
     }
 
+    /// Of a point under nngp, or of a block under sfsa.
+    pub(crate) fn neighbors(&self) -> usize {
+        match self {
+            Self::Nngp { neighbors } => *neighbors,
+            Self::Sfsa(settings) => settings.neighbors,
+            _ => 0,
+        }
+    }
+
+    /// Of exact, nngp or sfsa.
+    pub(crate) fn describe(&self) -> String {
+        match self {
+            Self::Nngp { neighbors } => format!("nngp with {neighbors} neighbours"),
+            Self::Sfsa(settings) => format!("sfsa with {} neighbouring blocks", settings.neighbors),
+            _ => "the exact model".to_owned(),
+        }
+    }
+
     /// For these `points`, in the `space` of some sites. nngp chooses its neighbours under the `guide`.
     pub(crate) fn approximation(
         &self,
@@ -111,6 +129,9 @@ pub struct ModelSpec {
     /// Whether exact, nngp and sfsa factor the covariance matrix for every proposal, even where they could interpolate
     /// the log likelihood to 10⁻⁶.
     pub always_factor: bool,
+    /// Whether nngp and sfsa may take more neighbours, or become exact, where their approximation shifts a posterior mean
+    /// by more than [`crate::ApproximationCheck::TOLERATED`].
+    pub refine: bool,
 }
 
 impl ModelSpec {

@@ -36,7 +36,7 @@ def test_every_reader_sees_named_dimensions(fitted):
     run = az.from_netcdf(fitted / "run.nc")
     assert run.posterior["beta"].dims == ("chain", "draw", "coef")
     assert list(run.posterior["coef"].values) == ["(Intercept)", "sqrt(dist)"]
-    assert run.attrs["fieldwalk_format"] == 1 and run.attrs["inference_library"] == "fieldwalk"
+    assert run.attrs["fieldwalk_format"] == 2 and run.attrs["inference_library"] == "fieldwalk"
     assert run.warmup_posterior.sizes["draw"] == 300 and "lp" in run.sample_stats
     with h5py.File(fitted / "run.nc") as file:
         assert [axis[0].name for axis in file["constant_data/coordinates"].dims][1] == "/constant_data/axis"

@@ -1,4 +1,4 @@
-newest_format <- 1L
+newest_format <- 2L
 
 run_path <- function(run) {
   path <- if (inherits(run, "fieldwalk_fit")) run$path else run

@@ -41,6 +41,11 @@ impl JournalReader {
         Self::open_folder(&Journal::folder_of(run), None)
     }
 
+    /// Sets a root attribute, for this reader only.
+    pub fn set_attribute(&mut self, name: &str, text: String) {
+        self.header.attributes.insert(name.to_owned(), text);
+    }
+
     /// `unrecorded` stands in for the layout where the journal has none.
     pub(super) fn open_folder(folder: &Path, unrecorded: Option<Layout>) -> Result<Self> {
         let mut run_log = Log::open(folder.join(RUN_LOG))?;

@@ -107,15 +107,12 @@ impl<'a> Records<'a> {
         let mut records = Self { path, reader: BufReader::new(file), size, start: 0, end: 0 };
         records.reader.rewind().map_err(|cause| Error::read(path, cause))?;
         let found = records.bytes(size.min(PREAMBLE))?;
-        if found == preamble() {
+        let version = found.strip_prefix(MAGIC).and_then(|rest| rest.try_into().ok()).map(u32::from_le_bytes);
+        // Every format so far frames its records alike.
+        if version.is_some_and(|version| (1..=FORMAT).contains(&version)) {
             records.end = PREAMBLE;
-        } else if let Some(Ok(version)) = found.strip_prefix(MAGIC).map(<[u8; 4]>::try_from)
-            && u32::from_le_bytes(version) > FORMAT
-        {
-            return Err(Error::NewerFormat {
-                path: path.to_owned(),
-                found: u32::from_le_bytes(version).into(),
-            });
+        } else if let Some(version) = version.filter(|version| *version > FORMAT) {
+            return Err(Error::NewerFormat { path: path.to_owned(), found: version.into() });
         } else if !preamble().starts_with(&found) && records.frame_follows(0)? {
             return Err(records.damaged("it does not start as a journal does"));
         }

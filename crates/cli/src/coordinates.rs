@@ -36,6 +36,11 @@ fn straddles_the_seam(longitudes: &[f64]) -> bool {
 }
 
 pub fn review(flags: &ModelFlags, dataset: &Dataset, console: Console) {
+    doubts(flags, dataset).iter().for_each(|doubt| console.warn(doubt));
+}
+
+pub fn doubts(flags: &ModelFlags, dataset: &Dataset) -> Vec<String> {
+    let mut doubts = Vec::new();
     let (names, coordinates, is_sphere) =
         (&flags.coords, &dataset.coordinates, flags.parsed_geometry() == Geometry::Sphere);
     let degrees = degree_axes(names, coordinates);
@@ -48,10 +53,10 @@ pub fn review(flags: &ModelFlags, dataset: &Dataset, console: Console) {
                 && is_within(north, 360.0)
         };
         if is_mislabelled((first, second), (xs, ys)) || is_mislabelled((second, first), (ys, xs)) {
-            console.warn(format_args!("`{first}` and `{second}` look swapped, since the latitude goes beyond 90 degrees; check the columns' names"));
+            doubts.push(format!("`{first}` and `{second}` look swapped, since the latitude goes beyond 90 degrees; check the columns' names"));
         } else if degrees == Some((1, 0)) {
             let harm = if is_sphere { "every distance is wrong" } else { "maps come out transposed" };
-            console.warn(format_args!(
+            doubts.push(format!(
                 "--coords {first},{second} look swapped, so that {harm}; give the longitude first"
             ));
         }
@@ -65,7 +70,7 @@ pub fn review(flags: &ModelFlags, dataset: &Dataset, console: Console) {
             } else {
                 "the meridian where 360 meets 0, its date line"
             };
-            console.warn(format_args!(
+            doubts.push(format!(
                 "`{}` straddles {seam}, and on a plane the two sides are 360 degrees apart; use --geometry sphere, or add 360 to \
                  the low longitudes",
                 names[axis]
@@ -73,7 +78,7 @@ pub fn review(flags: &ModelFlags, dataset: &Dataset, console: Console) {
         }
     }
     if flags.geometry.is_none() && names.len() == 2 && degrees.is_some() {
-        console.warn(format_args!(
+        doubts.push(format!(
             "{} look like longitude and latitude, but are treated as a plane; choose with --geometry sphere or --geometry plane",
             names.join(" and ")
         ));
@@ -87,108 +92,9 @@ pub fn review(flags: &ModelFlags, dataset: &Dataset, console: Console) {
     if let Some((name, _)) =
         flags.time.as_ref().zip(dataset.times.as_ref()).filter(|(_, times)| times.iter().all(is_packed_date))
     {
-        console.warn(format_args!(
+        doubts.push(format!(
             "`{name}` looks like dates such as 20240131, but is read as numbers; write them as 2024-01-31"
         ));
     }
-}
-
-/// Counts the new points that are further from the data's bounding box than the box is wide.
-pub struct Reach {
-    is_sphere: bool,
-    bounds: Vec<(f64, f64)>,
-    time_bounds: Option<(f64, f64)>,
-    total: usize,
-    far: usize,
-    far_in_time: usize,
-    /// The first far point.
-    example: Option<Vec<f64>>,
-}
-
-impl Reach {
-    /// Times further than this many spans of the data's are far. Forecasts may well go beyond one.
-    const TIME_SPANS: f64 = 5.0;
-
-    pub fn new(flags: &ModelFlags, data: &Dataset) -> Self {
-        let (is_sphere, time_bounds) =
-            (flags.parsed_geometry() == Geometry::Sphere, data.times.as_deref().map(span));
-        let bounds = vec![(f64::MAX, f64::MIN); if is_sphere { 3 } else { flags.coords.len() }];
-        let mut reach =
-            Self { is_sphere, bounds, time_bounds, total: 0, far: 0, far_in_time: 0, example: None };
-        for row in 0..data.len() {
-            let position = reach.position(|axis| data.coordinates[axis][row]);
-            reach
-                .bounds
-                .iter_mut()
-                .zip(position)
-                .for_each(|(bounds, x)| *bounds = (bounds.0.min(x), bounds.1.max(x)));
-        }
-        reach
-    }
-
-    fn position(&self, coordinate: impl Fn(usize) -> f64) -> [f64; 3] {
-        if !self.is_sphere {
-            return std::array::from_fn(|axis| if axis < self.bounds.len() { coordinate(axis) } else { 0.0 });
-        }
-        let [lon, lat] = [0, 1].map(|axis| coordinate(axis).to_radians());
-        [lat.cos() * lon.cos(), lat.cos() * lon.sin(), lat.sin()]
-    }
-
-    fn is_far(&self, coordinate: impl Fn(usize) -> f64) -> bool {
-        let outside = self
-            .bounds
-            .iter()
-            .zip(self.position(coordinate))
-            .map(|((low, high), x)| (low - x).max(x - high).max(0.0).powi(2));
-        outside.sum::<f64>() > self.bounds.iter().map(|(low, high)| (high - low).powi(2)).sum()
-    }
-
-    pub fn add(&mut self, points: &Dataset) {
-        self.total += points.len();
-        for row in 0..points.len() {
-            if self.is_far(|axis| points.coordinates[axis][row]) {
-                self.far += 1;
-                self.example.get_or_insert_with(|| points.coordinates.iter().map(|axis| axis[row]).collect());
-            }
-        }
-        if let Some(((low, high), times)) = self.time_bounds.zip(points.times.as_ref()) {
-            self.far_in_time += times
-                .iter()
-                .filter(|time| (low - *time).max(*time - high) > Self::TIME_SPANS * (high - low))
-                .count();
-        }
-    }
-
-    /// The change that would bring a far point in.
-    fn likely_cause(&self, point: &[f64]) -> &'static str {
-        let turned = |by: f64| !self.is_far(|axis| point[axis] + if axis == 0 { by } else { 0.0 });
-        match () {
-            () if point.len() == 2 && !self.is_far(|axis| point[1 - axis]) => {
-                "they would fit with their coordinates swapped"
-            }
-            () if [1e3, 1e-3].iter().any(|scale| !self.is_far(|axis| scale * point[axis])) => {
-                "their units look 1,000 times off, as metres and km are"
-            }
-            () if turned(360.0) || turned(-360.0) => "their longitudes look 360 degrees off",
-            () => "check that they have the data's units and coordinate system",
-        }
-    }
-
-    pub fn warn(&self, console: Console) {
-        if let Some(point) = &self.example {
-            console.warn(format_args!(
-                "{} of {} points lie far outside the data, as at ({}), and get little more than the trend; {}",
-                self.far,
-                self.total,
-                Vec::from_iter(point.iter().map(f64::to_string)).join(", "),
-                self.likely_cause(point)
-            ));
-        }
-        if self.far_in_time > 0 {
-            console.warn(format_args!(
-                "{} of {} points lie far outside the data's times; check their units and origin",
-                self.far_in_time, self.total
-            ));
-        }
-    }
+    doubts
 }

@@ -37,6 +37,11 @@ impl Dataset {
         self.rows.len()
     }
 
+    /// The different places and times.
+    pub fn count_sites(&self, flags: &ModelFlags) -> usize {
+        sites(flags, &self.coordinates, self.times.as_ref()).count_places()
+    }
+
     pub fn to_inputs(&self, flags: &ModelFlags) -> Inputs {
         let sites = sites(flags, &self.coordinates, self.times.as_ref());
         let mut inputs = Inputs::new(sites).with_axis_names(flags.coords.clone());

@@ -213,6 +213,11 @@ pub struct ModelFlags {
     #[arg(long)]
     #[serde(skip_serializing_if = "is_false")]
     pub always_factor: bool,
+    /// nngp, sfsa: take more neighbours, or the exact model, if the approximation shifts a mean by over 0.25 standard
+    /// deviations [default: on, unless you give --model or --neighbors]
+    #[arg(long)]
+    #[serde(skip_serializing_if = "is_false")]
+    pub refine: bool,
     /// sfsa: the number of knots, 0 for none [default: 8]
     #[arg(long, value_name = "M", value_parser = count(0, u32::MAX.into()))]
     pub knots: Option<usize>,

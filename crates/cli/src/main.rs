@@ -3,6 +3,7 @@
 #![cfg_attr(not(test), deny(unused_crate_dependencies))]
 
 mod batch;
+mod cautions;
 mod cluster;
 mod commands;
 mod companions;
@@ -22,11 +23,13 @@ mod output;
 mod places;
 mod point_estimate;
 mod posterior_table;
+mod reach;
 mod reader;
 mod regions;
 mod resuming;
 mod scale;
 mod scoring;
+mod screening;
 mod session;
 mod signals;
 mod simulations;

@@ -7,6 +7,7 @@ use fieldwalk_models::{
 };
 
 use crate::console::Console;
+use crate::dataset::Dataset;
 use crate::failure::{Failure, Result, refuse};
 use crate::flags::{
     BasisCovarianceName, BlockDesign, GeometryName, KnotDesign, MixingName, ModelFlags, ModelName,
@@ -124,6 +125,7 @@ impl ModelFlags {
         });
         drop(&[Spectral, Mixture], "--truncate", |own| own.truncate = None);
         drop(&[Nngp, Sfsa], "--neighbors", |own| own.neighbors = None);
+        drop(&[Nngp, Sfsa], "--refine", |own| own.refine = false);
         drop(&[Exact, Nngp, Sfsa], "--always-factor", |own| own.always_factor = false);
         drop(&[Fused, Frk], "a basis", |own| {
             (own.resolutions, own.basis, own.basis_covariance) = Default::default()
@@ -135,9 +137,11 @@ impl ModelFlags {
         drop(&[Exact, Nngp, Sfsa, Spectral, Mixture], "--cov", |own| own.cov = None);
     }
 
-    /// Writes in the defaults for `count` points, with the exact model up to `largest_exact`.
-    pub fn resolve(&mut self, count: usize, largest_exact: usize, console: Console) -> Result<()> {
-        let model = *self.model.get_or_insert(self.implied_model(count, largest_exact));
+    /// Writes in the defaults for some `points`, with the exact model up to `largest_exact` of them.
+    pub fn resolve(&mut self, points: &Dataset, largest_exact: usize, console: Console) -> Result<()> {
+        let is_left_to_us = self.model.is_none() && self.neighbors.is_none();
+        let model = *self.model.get_or_insert(self.implied_model(points.len(), largest_exact));
+        self.refine |= is_left_to_us && model == ModelName::Nngp;
         self.drop_unused(model, console);
         match model {
             ModelName::Exact | ModelName::Spectral | ModelName::Fused | ModelName::Frk => {}
@@ -148,7 +152,7 @@ impl ModelFlags {
             ModelName::Nngp => {
                 self.neighbors = self.neighbors.or(Some(self.spec()?.covariance.default_neighbors()))
             }
-            ModelName::Sfsa => self.resolve_sfsa(count),
+            ModelName::Sfsa => self.resolve_sfsa(points.count_sites(self)),
         }
         self.geometry.get_or_insert(GeometryName::Plane);
         if self.time.is_some() {
@@ -232,7 +236,7 @@ impl ModelFlags {
 
     pub fn spec(&self) -> Result<ModelSpec> {
         let mut spec = ModelSpec::default();
-        spec.always_factor = self.always_factor;
+        (spec.always_factor, spec.refine) = (self.always_factor, self.refine);
         if let Some(text) = &self.cov {
             spec.covariance =
                 text.parse::<CovarianceSpec>().map_err(|error| Failure::from(error).about("--cov"))?;

@@ -1,12 +1,13 @@
 //! What is said when sampling ends.
 
+use crate::cautions::{Cautions, Origin};
 use crate::console::Console;
 use crate::description::Description;
 use crate::failure::{Result, Status};
 use crate::output::{print, resume_command};
 use crate::posterior_table::{Nested, table};
+use fieldwalk_chains::Draws;
 use fieldwalk_chains::diagnostics::Verdict;
-use fieldwalk_chains::{Draws, Source};
 use fieldwalk_samplers::Ending;
 use std::path::Path;
 
@@ -16,36 +17,7 @@ pub struct Outcome {
     pub interrupted: bool,
     /// `None` if it was interrupted before there were any chains.
     pub draws: Option<Draws>,
-}
-
-/// Failed factorizations are rejected, so many of them mean that part of the posterior is cut off.
-pub fn warn_of_failures(run: &dyn Source, console: Console) -> Result<()> {
-    let statistics = Draws::of(run, fieldwalk_chains::SAMPLE_STATS)?;
-    let total = |suffix: &str| -> f64 {
-        // A field's evaluations are a solver's iterations, and no proposals.
-        let is_counted = |name: &str| name.ends_with(suffix) && !name.starts_with("field_");
-        let named = statistics.names().iter().enumerate().filter(|(_, name)| is_counted(name));
-        named.flat_map(|(at, _)| statistics.series(at)).sum()
-    };
-    let (failures, evaluations) = (total("_failures"), total("_evaluations"));
-    if failures > 0.01 * evaluations {
-        console.warn(format_args!(
-            "{failures} of {evaluations} proposals had a numerically singular covariance and were rejected, which may cut \
-             off the posterior; keep the nugget from zero with a prior such as inv_gamma, or use a rougher covariance"
-        ));
-    }
-    let (divergences, draws) = (total("_divergences"), statistics.total());
-    if divergences > 0.01 * draws as f64 {
-        console.warn(format_args!(
-            "{divergences} Hamiltonian trajectories diverged in {draws} draws, so the chains may visit the posterior's \
-             narrow parts too seldom; try a longer --warmup, tighter priors or a simpler model"
-        ));
-    } else if divergences > 0.0 {
-        console.note(format_args!(
-            "{divergences} Hamiltonian trajectories diverged in {draws} draws, and were rejected"
-        ));
-    }
-    Ok(())
+    pub cautions: Cautions,
 }
 
 impl Outcome {
@@ -63,7 +35,9 @@ impl Outcome {
             .superchain_size
             .filter(|_| flags.chain_id.is_none())
             .map(|size| Nested::new(draws, size, criteria.rhat));
-        print(table(&verdict, draws, nested.as_ref()))?;
+        print(table(&verdict, draws, nested.as_ref(), &self.cautions))?;
+        // Those of the data were said before sampling.
+        self.cautions.warn(console, true, |doubt| doubt.origin != Origin::Data);
         verdict.concerns.iter().for_each(|concern| console.warn(concern));
         match self.ending {
             Ending::Stopped => {

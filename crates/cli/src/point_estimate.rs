@@ -5,6 +5,7 @@ use std::path::Path;
 use fieldwalk_chains::{Draws, Header, POSTERIOR, SAMPLE_STATS, Source};
 use serde_json::{Value, json};
 
+use crate::cautions::Cautions;
 use crate::console::{Console, aligned};
 use crate::failure::{Result, refuse};
 use crate::output::{print, print_json};
@@ -51,7 +52,7 @@ impl PointEstimate {
         Ok(Self { has_errors, log_likelihood: only(&statistics?, LOGLIK), parameters })
     }
 
-    pub fn print(&self, as_json: bool) -> Result<()> {
+    pub fn print(&self, as_json: bool, cautions: &Cautions) -> Result<()> {
         for (name, ..) in self.parameters.iter().filter(|parameter| self.has_errors && parameter.2.is_nan()) {
             Console::LOUD.warn(format_args!(
                 "{name} is at the edge of its range, or not determined, so it has no standard error"
@@ -61,9 +62,9 @@ impl PointEstimate {
             let map = |of: fn(&(String, f64, f64)) -> f64| {
                 Value::from_iter(self.parameters.iter().map(|one| (one.0.clone(), of(one))))
             };
-            return print_json(
-                &json!({LOGLIK: self.log_likelihood, "parameters": map(|one| one.1), "standard_errors": map(|one| one.2)}),
-            );
+            let mut keys = json!({LOGLIK: self.log_likelihood, "parameters": map(|one| one.1), "standard_errors": map(|one| one.2)});
+            cautions.add_keys(&mut keys);
+            return print_json(&keys);
         }
         let mut rows = vec![Vec::from(["", "estimate", "std. error"].map(String::from))];
         for (name, value, error) in &self.parameters {
@@ -73,6 +74,11 @@ impl PointEstimate {
                 rounded(Some(*error), Some(*error)),
             ]);
         }
-        print(format_args!("{}\nLog-likelihood: {:.4}\n", aligned(&rows, 1), self.log_likelihood))
+        print(format_args!(
+            "{}\nLog-likelihood: {:.4}\n{}",
+            aligned(&rows, 1),
+            self.log_likelihood,
+            cautions.lines()
+        ))
     }
 }

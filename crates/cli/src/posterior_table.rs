@@ -3,6 +3,7 @@
 use fieldwalk_chains::Draws;
 use fieldwalk_chains::diagnostics::{Summary, Verdict, nested_rhat};
 
+use crate::cautions::Cautions;
 use crate::console::aligned;
 
 /// `value` with the digits that a quantity with this `spread` deserves.
@@ -72,18 +73,23 @@ pub fn rows(verdict: &Verdict, draws: &Draws, nested: Option<&Nested>) -> Vec<Ve
     rows
 }
 
-pub fn table(verdict: &Verdict, draws: &Draws, nested: Option<&Nested>) -> String {
+pub fn table(verdict: &Verdict, draws: &Draws, nested: Option<&Nested>, cautions: &Cautions) -> String {
     let (rows, chains) = (rows(verdict, draws, nested), draws.chain_labels().len());
     let size = format!("{chains} chain{} of {} draws", if chains == 1 { "" } else { "s" }, draws.per_chain());
     let sentence = match (verdict.converged(), verdict.largest_rhat(), verdict.smallest_ess()) {
         (true, Some(rhat), Some((_, ess))) => {
+            let opening = match cautions.grave().next() {
+                Some(_) => "The answer is in doubt, though the chains agree",
+                None => "Converged",
+            };
             format!(
-                "Converged: {size}, with R-hat at most {rhat:.3} and at least {:.0} effective draws.\n",
+                "{opening}: {size}, with R-hat at most {rhat:.3} and at least {:.0} effective draws.\n",
                 ess.floor()
             )
         }
         _ => format!("Not converged after {size}: do not rely on these figures yet.\n"),
     };
     let footnote = if verdict.judged().count() < verdict.summaries.len() { LABELLED } else { "" };
-    format!("{}{footnote}\n{sentence}{}", aligned(&rows, 1), nested.map(Nested::sentence).unwrap_or_default())
+    let nested = nested.map(Nested::sentence).unwrap_or_default();
+    format!("{}{footnote}\n{sentence}{nested}{}", aligned(&rows, 1), cautions.lines())
 }

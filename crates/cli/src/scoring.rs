@@ -7,8 +7,8 @@ use fieldwalk_models::{LeastSquares, Predictive, Scores, Target};
 use serde_json::{Map, Value, json};
 
 use crate::console::Console;
-use crate::coordinates::Reach;
 use crate::failure::Result;
+use crate::reach::Reach;
 use crate::reader::{Reader, complete_rows};
 use crate::stored::Fitted;
 use crate::table_flags::TableFlags;

@@ -7,9 +7,10 @@ use std::time::Instant;
 
 use fieldwalk_chains::{ChainKey, Draws, Header, Journal, JournalReader, POSTERIOR, Source};
 use fieldwalk_data::Table;
-use fieldwalk_models::{Method, SpatialModel};
+use fieldwalk_models::{Caution, Method, SpatialModel};
 use fieldwalk_samplers::{Ending, Progress, Settings};
 
+use crate::cautions::{self, Cautions, Origin, Rejections};
 use crate::cluster::Spread;
 use crate::console::{Console, duration};
 use crate::dataset::Dataset;
@@ -17,9 +18,9 @@ use crate::description::Description;
 use crate::failure::{Failure, Result, Status};
 use crate::flags::ModelFlags;
 use crate::memory;
-use crate::outcome::{Outcome, warn_of_failures};
+use crate::outcome::Outcome;
 use crate::output::resume_command;
-use crate::reader::Reader;
+use crate::screening;
 use crate::signals::{self, interrupted};
 use crate::stored::{self, CONFIG, FINISHED, PRIORS, STATUS};
 
@@ -61,21 +62,27 @@ impl Session {
         console: Console,
         adjust: impl FnOnce(&mut ModelFlags, usize),
     ) -> Result<Self> {
-        let (began, mut header, mut reader) =
-            (Instant::now(), Header::default(), Reader::new(&description.model)?);
-        let dataset = reader.training(table.borrow(), rows, console)?;
+        let (began, mut header, mut cautions) = (Instant::now(), Header::default(), Cautions::default());
+        let (reader, dataset, repeats) =
+            screening::read_once_each(&description.model, table.borrow(), rows, console)?;
         drop(table);
         dataset.store(&reader, &mut header);
+        cautions.add(Origin::Data, screening::doubts_of_coordinates(&description.model, &dataset));
         let response = reader.formula.response_name().unwrap_or_default();
         adjust(&mut description.model, dataset.len());
-        description.model.resolve(dataset.len(), Method::LARGEST_DEFAULT_EXACT, console)?;
+        description.model.resolve(&dataset, Method::LARGEST_DEFAULT_EXACT, console)?;
         let model = dataset.build(&description.model)?;
         let source = description.data.clone().unwrap_or_default();
         model.check_informative().map_err(|error| {
             Failure::from(error).about(format_args!("{} (response {response})", source.display()))
         })?;
         model.check_sampler(description.sampler_options())?;
-        model.warnings().iter().for_each(|warning| console.warn(warning));
+        let mut doubts = Vec::from_iter(repeats);
+        doubts.extend(screening::screen(&description.model, &dataset)?);
+        doubts.extend(model.warnings().into_iter().map(Caution::mild));
+        doubts.iter().for_each(|doubt| console.warn(&doubt.text));
+        cautions.add(Origin::Data, doubts);
+        header.attributes.extend(cautions.attributes());
         header.attributes.insert(CONFIG.into(), description.to_toml());
         header.attributes.insert(PRIORS.into(), model.assumptions().join("\n"));
         Ok(Self { description, model, header, chains: Vec::new(), began, console, spread: None })
@@ -152,7 +159,12 @@ impl Session {
         let pilot = match found {
             Ok(pilot) => pilot,
             Err(fieldwalk_models::Error::Cancelled) => {
-                return Ok(Outcome { ending: Ending::Stopped, interrupted: true, draws: None });
+                return Ok(Outcome {
+                    ending: Ending::Stopped,
+                    interrupted: true,
+                    draws: None,
+                    cautions: Cautions::default(),
+                });
             }
             Err(error) => {
                 let failure = Failure::from(error);
@@ -167,6 +179,10 @@ impl Session {
         if is_new {
             writer.set_pilot(&pilot)?;
         }
+        let mut cautions = Cautions::stored(&attributes);
+        cautions.review(&*model, &pilot, None)?;
+        attributes.extend(cautions.attributes().into_iter().chain([cautions::rules(&*model, &pilot)?]));
+        writer.set_attributes(&attributes)?;
         model.settle(&pilot)?;
         memory::return_freed();
         settings.team = spread.as_ref().and_then(Spread::runners);
@@ -191,23 +207,22 @@ impl Session {
         }
         let interrupted = ending == Ending::Stopped && interrupted();
         // The input was sound, so a journal that cannot be read back now is a failure, and is kept.
-        let run = JournalReader::open(path).map_err(Failure::run)?;
+        let mut run = JournalReader::open(path).map_err(Failure::run)?;
         if spread.is_some_and(|spread| spread.is_shared()) {
             drop(model);
             model = Dataset::from_header(run.header(), &description.model)?.build(&description.model)?;
         }
-        stored::write(path, &run, &*model).map_err(|failure| Failure::run(failure.message))?;
         let draws = Draws::of(&run, POSTERIOR)?;
-        warn_of_failures(&run, console)?;
-        if draws.total() > 0 {
-            model.review(&pilot, &draws)?.iter().for_each(|warning| console.warn(warning));
-        }
+        let cautions = Cautions::reviewed(&run, &*model, Some(&draws))?;
+        cautions.attributes().into_iter().for_each(|(name, text)| run.set_attribute(&name, text));
+        stored::write(path, &run, &*model).map_err(|failure| Failure::run(failure.message))?;
+        Rejections::of(&run)?.note(console);
         // An interrupted run is about to be resumed, which is quickest from its journal.
         if !interrupted {
             journal.clear()?;
         }
         console.say(format_args!("Wrote {} in {}.", path.display(), duration(began.elapsed().as_secs_f64())));
-        Ok(Outcome { ending, interrupted, draws: Some(draws) })
+        Ok(Outcome { ending, interrupted, draws: Some(draws), cautions })
     }
 }
 

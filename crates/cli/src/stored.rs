@@ -6,8 +6,9 @@ use fieldwalk_chains::diagnostics::Verdict;
 use fieldwalk_chains::{
     Draws, Header, Journal, JournalReader, POSTERIOR, RunFile, Source, write_run_file_with,
 };
-use fieldwalk_models::{Predictor, SpatialModel};
+use fieldwalk_models::{Caution, Predictor, SpatialModel};
 
+use crate::cautions::{Cautions, Origin, lacks_cautions};
 use crate::console::Console;
 use crate::dataset::Dataset;
 use crate::description::Description;
@@ -92,6 +93,18 @@ pub fn dataset(path: &Path, header: &Header, description: &Description) -> Resul
     Dataset::from_header(header, &description.model).map_err(|failure| failure.about(path.display()))
 }
 
+/// The doubts about a run's `draws`, or about an estimate. A file that holds none has its model rebuilt to find them.
+pub fn cautions(path: &Path, run: &dyn Source, draws: Option<&Draws>) -> Result<Cautions> {
+    let rebuilt = || {
+        let description = description(path, run.header())?;
+        dataset(path, run.header(), &description)?.build(&description.model)
+    };
+    match lacks_cautions(run.header()).then(rebuilt) {
+        Some(Ok(model)) => Cautions::reviewed(run, &*model, draws),
+        _ => Cautions::of(run),
+    }
+}
+
 /// A run with its model rebuilt, ready to predict.
 pub struct Fitted {
     pub source: Box<dyn Source>,
@@ -106,6 +119,18 @@ impl Fitted {
         let description = description(path, source.header())?;
         let dataset = dataset(path, source.header(), &description)?;
         Ok(Self { model: dataset.build(&description.model)?, source, description, dataset })
+    }
+
+    pub fn cautions(&self, draws: &Draws) -> Result<Cautions> {
+        let (run, header) = (&*self.source, self.source.header());
+        if lacks_cautions(header) || !is_finished(header) {
+            let mut cautions =
+                Cautions::reviewed(run, &*self.model, Some(draws).filter(|_| !is_estimate(header)))?;
+            let of_priors = self.model.warnings().into_iter().filter(|_| lacks_cautions(header));
+            cautions.add(Origin::Data, of_priors.map(Caution::mild));
+            return Ok(cautions);
+        }
+        Cautions::of(run)
     }
 
     pub fn predictor(
@@ -125,6 +150,9 @@ impl Fitted {
             console.warn(
                 "the run has not converged, so its predictions are provisional; see `fieldwalk summary`",
             );
+        }
+        for doubt in self.cautions(&draws)?.grave() {
+            console.warn(format_args!("the run's answer is in doubt, and so are its predictions: {doubt}"));
         }
         Ok(predictor)
     }

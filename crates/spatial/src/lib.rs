@@ -27,5 +27,5 @@ pub use ordering::max_min_ranks;
 pub use pairs::{PackedPoint, Scratch, pack_points};
 pub use partition::{RegularGrid, balanced_clusters, centroid, k_means, project};
 pub use region::{Region, Rings};
-pub use repeats::{Groups, count_places};
+pub use repeats::Groups;
 pub use spectrum::Frequencies;

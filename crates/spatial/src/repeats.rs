@@ -2,7 +2,7 @@
 
 use rayon::prelude::*;
 
-use crate::geometry::Point;
+use crate::geometry::{Point, Sites};
 
 /// Points grouped by their exact place. Groups, and the points in each, are in order of first appearance.
 #[derive(Clone, Debug)]
@@ -47,9 +47,12 @@ impl Groups {
     }
 }
 
-/// The number of different places among `points`.
-pub fn count_places(points: &[Point]) -> usize {
-    first_at_each_place(points, |_| true).iter().zip(0..).filter(|&(&first, index)| first == index).count()
+impl Sites {
+    /// The number of different points.
+    pub fn count_places(&self) -> usize {
+        let firsts = first_at_each_place(self.points(), |_| true);
+        firsts.iter().zip(0..).filter(|&(&first, index)| first == index).count()
+    }
 }
 
 /// For each point, the index of the first that is at its place. Sorting short hashes takes a tenth of the memory of a
@@ -90,7 +93,10 @@ mod tests {
         let points = [2.0, 0.0, 2.0, 5.0, -0.0, 2.0].map(|x| [x, 1.0, 0.0, 0.0]);
         let groups = Groups::of_repeated(&points).unwrap();
         assert_eq!(Vec::from_iter(groups.iter()), [&[0, 2, 5][..], &[1, 4], &[3]]);
-        assert_eq!(count_places(&points), 3);
+        assert_eq!(
+            Sites::new(crate::Geometry::Plane, &[points.map(|point| point[0]).to_vec()]).count_places(),
+            3
+        );
         let without_first = Groups::of_repeated_among(&points, |index| index > 0).unwrap();
         assert_eq!(Vec::from_iter(without_first.iter()), [&[0][..], &[1, 4], &[2, 5], &[3]]);
     }

@@ -60,7 +60,12 @@ impl Case {
             let pilot = model.search(1, &|| false).unwrap().pilot;
             let [mut before, mut after] = [Vec::new(), Vec::new()];
             for kind in [Auto, Metropolis, Slice] {
-                let findings = Findings { plan: plan.clone(), pilot: pilot.clone(), table: None };
+                let findings = Findings {
+                    plan: plan.clone(),
+                    assessment: Default::default(),
+                    pilot: pilot.clone(),
+                    table: None,
+                };
                 let posterior =
                     Posterior::new(&model, findings, SamplerOptions { kind, ..Default::default() }).unwrap();
                 let (mut sweep, mut tuner) = (posterior.sweep(), posterior.initial_state(rng).unwrap());

@@ -6,6 +6,7 @@
 
 mod density;
 mod estimate;
+mod goal;
 #[cfg(test)]
 mod invariance;
 mod joint;
@@ -14,18 +15,23 @@ mod plan;
 mod pooled;
 mod pooling;
 mod predict;
+mod refinement;
+mod review;
 mod sampler;
 mod scale;
 mod scheme;
 mod search;
 pub(crate) mod shared;
+mod shifts;
 mod structure;
+mod survey;
 mod table;
 
 use std::collections::HashMap;
 use std::sync::{Arc, Mutex, PoisonError};
 use std::time::Instant;
 
+pub(crate) use estimate::rough_maximum;
 use fieldwalk_chains::{Draws, Source};
 use fieldwalk_numerics::dense::moved;
 use fieldwalk_samplers::{Helpers, Sample, Tape};
@@ -41,8 +47,10 @@ pub(crate) use structure::{
     Approximation, Arrangement, Case, Kriged, Kriging, KrigingFromRows, Rows, Sharing, Structure,
 };
 
+use crate::caution::{ApproximationCheck, Caution};
 use crate::checks::{Inspection, Inspector};
 use crate::error::{Error, Result, refuse};
+use crate::factor::Factor;
 use crate::formulation::Formulation;
 use crate::model::{Cost, Estimate, Predictor, SamplerOptions, SpatialModel};
 use crate::observations::{Inputs, Observations};
@@ -58,6 +66,8 @@ pub(crate) struct MarginalModel {
     regression: Regression,
     coordinates: Coordinates,
     always_factor: bool,
+    refines: bool,
+    has_known_errors: bool,
     /// The last layout, with the plan that it was made for.
     layout: Mutex<Option<(Plan, Arc<dyn Structure>)>>,
     /// If the likelihood is shared: with whom, and the last of its own terms.
@@ -81,6 +91,8 @@ impl MarginalModel {
             readings,
             regression,
             always_factor: spec.always_factor,
+            refines: spec.refine,
+            has_known_errors,
             layout: Mutex::new(None),
             helpers: None,
             shared: Mutex::new(None),
@@ -100,7 +112,7 @@ impl MarginalModel {
     }
 
     fn site_count(&self) -> usize {
-        self.readings.sites().len()
+        self.readings.site_count
     }
 
     fn plan_at(&self, values: &[f64]) -> Plan {
@@ -148,6 +160,16 @@ impl MarginalModel {
             Some(shared) => shared,
             None => self.structure(plan)?,
         })
+    }
+
+    /// The factor at each of some `values`, under a plan that is needed for nothing else. `None` if one is singular.
+    fn factor_each(&self, plan: &Plan, values: &[Vec<f64>]) -> Result<Option<Vec<Factor>>> {
+        if let Some(shared) = self.shared(plan) {
+            return Ok(values.iter().map(|values| shared.factor_at(self.parameters(), values)).collect());
+        }
+        let (readings, approximation) = self.follow(plan)?;
+        let processes = values.iter().map(|values| self.parameters().process(values)).collect();
+        Ok(readings.factor_each(&*approximation, &plan.metric, processes))
     }
 
     fn collapse(&self, factoring: &dyn Factoring, values: &[f64]) -> Option<Collapsed> {
@@ -240,7 +262,7 @@ impl SpatialModel for MarginalModel {
 
     fn settle(&mut self, pilot: &[f64]) -> Result<()> {
         if self.shared(&self.read_plan(&mut Tape::new(pilot))?).is_some() {
-            self.readings = Readings::default();
+            self.readings.forget_rows();
         }
         Ok(())
     }
@@ -258,11 +280,30 @@ impl SpatialModel for MarginalModel {
     }
 
     fn notes(&self, pilot: &[f64]) -> Result<Vec<String>> {
-        let mut tape = Tape::new(pilot);
-        self.read_plan(&mut tape)?;
-        // An estimate has only the plan.
-        let table = if tape.is_empty() { None } else { self.read_findings(pilot)?.table };
-        Ok(Vec::from_iter(table.map(|table| self.describe_table(&table))))
+        let (plan, assessment, rest) = self.read_head(pilot)?;
+        let table = if rest.is_empty() { None } else { self.read_findings(pilot)?.table };
+        let mut notes = self.describe_plan(&plan, &assessment);
+        notes.extend(table.map(|table| self.describe_table(&table)));
+        Ok(notes)
+    }
+
+    fn rules(&self, pilot: &[f64]) -> Result<Vec<(String, String)>> {
+        Ok(self.rules_of(&self.read_head(pilot)?.0))
+    }
+
+    fn approximation_check(&self, pilot: &[f64]) -> Result<Option<ApproximationCheck>> {
+        let (plan, assessment, _) = self.read_head(pilot)?;
+        Ok(self.check_of(&plan, &assessment))
+    }
+
+    fn cautions(&self, pilot: &[f64], draws: Option<&Draws>) -> Result<Vec<Caution>> {
+        let (plan, assessment, rest) = self.read_head(pilot)?;
+        let mut cautions = Vec::from_iter(self.doubt_approximation(&plan, &assessment));
+        if let Some(draws) = draws.filter(|draws| draws.total() > 0 && !rest.is_empty()) {
+            cautions.extend(self.doubt_vanishing_nugget(draws)?);
+            cautions.extend(self.doubt_modes(&self.read_findings(pilot)?.pilot, draws)?);
+        }
+        Ok(cautions)
     }
 
     fn sampler(&self, pilot: &[f64], options: SamplerOptions) -> Result<Box<dyn Sample + '_>> {

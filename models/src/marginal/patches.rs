@@ -34,8 +34,7 @@ impl Factoring for Patches {
 impl MarginalModel {
     /// Not for little data, nor for a sum of covariances, between whose modes only all the data can choose.
     pub(super) fn has_patches(&self) -> bool {
-        self.site_count() >= FEWEST_SITES
-            && self.first_values().is_ok_and(|values| !self.parameters().process(&values).covariance.is_sum())
+        self.site_count() >= FEWEST_SITES && !self.parameters().is_sum()
     }
 
     pub(super) fn patches(&self, plan: &Plan) -> Option<Patches> {

@@ -3,7 +3,7 @@
 use fieldwalk_samplers::Tape;
 use fieldwalk_spatial::{MOST_AXES, Metric};
 
-use crate::error::Result;
+use crate::error::{Error, Result};
 
 /// What a plan under the second rules starts with. One under the first starts with its metric's number of rows.
 const SECOND_RULES: f64 = -2.0;
@@ -33,6 +33,27 @@ pub(crate) enum Detail {
     /// The neighbours that were asked for, doubled so many times.
     Doubled(usize),
     Exact,
+    /// nngp with many neighbours, whatever was asked for.
+    Pointwise,
+}
+
+impl Detail {
+    pub(super) fn to_number(self) -> f64 {
+        match self {
+            Self::Pointwise => -2.0,
+            Self::Exact => -1.0,
+            Self::Doubled(times) => times as f64,
+        }
+    }
+
+    pub(super) fn from_number(number: f64) -> Result<Self> {
+        let mut all = (0..=MOST_DOUBLINGS).map(Self::Doubled).chain([Self::Exact, Self::Pointwise]);
+        all.find(|detail| detail.to_number() == number).ok_or_else(damaged)
+    }
+}
+
+fn damaged() -> Error {
+    fieldwalk_samplers::Error::BadCheckpoint.into()
 }
 
 impl Plan {
@@ -46,26 +67,17 @@ impl Plan {
         if self.rules == Rules::First {
             return metric;
         }
-        let detail = match self.detail {
-            Detail::Exact => 0.0,
-            Detail::Doubled(times) => (times + 1) as f64,
-        };
         let guide = self.guide.as_deref().unwrap_or_default();
-        [&[SECOND_RULES, detail, guide.len() as f64], guide, &metric].concat()
+        [&[SECOND_RULES, self.detail.to_number(), guide.len() as f64], guide, &metric].concat()
     }
 
     /// For a model with this many `parameters`.
     pub(crate) fn read(tape: &mut Tape<'_>, parameters: usize) -> Result<Self> {
-        let damaged = || fieldwalk_samplers::Error::BadCheckpoint.into();
         let first = tape.number()?;
         if first != SECOND_RULES {
             return Ok(Self { rules: Rules::First, ..Self::new(read_metric(first, tape)?) });
         }
-        let detail = match tape.count()? {
-            0 => Detail::Exact,
-            level @ 1..=MOST_DOUBLINGS => Detail::Doubled(level - 1),
-            _ => return Err(damaged()),
-        };
+        let detail = Detail::from_number(tape.number()?)?;
         let guide = match tape.count()? {
             0 => None,
             count if count == parameters => Some(tape.take(count)?.to_vec()),
@@ -78,6 +90,6 @@ impl Plan {
 fn read_metric(rows: f64, tape: &mut Tape<'_>) -> Result<Metric> {
     match (1..=MOST_AXES).find(|&count| count as f64 == rows) {
         Some(rows) => Ok(Metric::new(tape.take(rows * MOST_AXES)?.as_chunks().0.to_vec())),
-        None => Err(fieldwalk_samplers::Error::BadCheckpoint.into()),
+        None => Err(damaged()),
     }
 }

@@ -18,9 +18,19 @@ use crate::spec::Method;
 /// The exact model on s sites costs about as much as nngp on s^3 / this many rows.
 const ROWS_PER_CUBED_SITE: usize = 3375;
 
+/// Checking s sites exactly costs about as much as with m neighbours where s^2 is this many m^3.
+const SQUARED_SITES_PER_CUBED_NEIGHBOR: f64 = 42.0;
+const MOST_SITES_CHECKED_EXACTLY: usize = 5000;
+/// Larger blocks are too dear to double, and are checked against nngp with many neighbours.
+const MOST_MEMBERS_CHECKED: usize = 600;
+const POINTWISE_NEIGHBORS: usize = 60;
+
 /// Rows, with their pooling if any share a site.
-#[derive(Clone, Default)]
+#[derive(Clone)]
 pub(super) struct Readings {
+    /// These outlast the rows, which a process that shares the likelihood frees.
+    pub(super) row_count: usize,
+    pub(super) site_count: usize,
     pub(super) rows: Arc<Rows>,
     pub(super) pooling: Option<Arc<Pooling>>,
 }
@@ -28,11 +38,20 @@ pub(super) struct Readings {
 impl Readings {
     pub(super) fn new(rows: Rows, parameters: &Parameters) -> Self {
         let (rows, no_nugget) = (Arc::new(rows), parameters.nugget().assumption.fixed() == Some(0.0));
-        Self { pooling: Pooling::new(&rows, no_nugget).map(Arc::new), rows }
+        let pooling = Pooling::new(&rows, no_nugget).map(Arc::new);
+        let site_count = pooling.as_ref().map_or(rows.len(), |pooling| pooling.sites.count());
+        Self { row_count: rows.len(), site_count, rows, pooling }
+    }
+
+    pub(super) fn forget_rows(&mut self) {
+        (self.rows, self.pooling) = (Arc::default(), None);
     }
 
     pub(super) fn under(&self, rules: Rules) -> Self {
-        Self { rows: self.rows.clone(), pooling: self.pooling.clone().filter(|_| rules == Rules::Second) }
+        match rules {
+            Rules::First => Self { site_count: self.row_count, pooling: None, ..self.clone() },
+            Rules::Second => self.clone(),
+        }
     }
 
     /// One row for each site.
@@ -62,10 +81,10 @@ impl Readings {
 
     /// Whether the sites are so few that the exact model costs no more than the rows would have under nngp.
     pub(super) fn has_few_sites(&self) -> bool {
-        let sites = self.sites().len();
-        self.pooling.is_some()
+        let sites = self.site_count;
+        sites < self.row_count
             && sites <= Method::LARGEST_DEFAULT_EXACT
-            && sites.pow(3) <= ROWS_PER_CUBED_SITE * self.rows.len()
+            && sites.pow(3) <= ROWS_PER_CUBED_SITE * self.row_count
     }
 
     pub(super) fn lay_out(&self, approximation: &dyn Approximation, metric: &Metric) -> Arc<dyn Structure> {
@@ -144,12 +163,33 @@ impl Scheme {
         detail: Detail,
         guide: Option<Process>,
     ) -> Result<Box<dyn Approximation>> {
-        let points = &readings.sites().points;
-        let method = match detail {
-            Detail::Doubled(times) if !readings.has_few_sites() => self.method.doubled(times, points.len()),
-            _ => Method::Exact,
+        self.method(readings, detail).approximation(&self.space, &readings.sites().points, guide)
+    }
+
+    pub(super) fn method(&self, readings: &Readings, detail: Detail) -> Method {
+        match detail {
+            _ if readings.has_few_sites() => Method::Exact,
+            Detail::Doubled(times) => self.method.doubled(times, readings.site_count),
+            Detail::Exact => Method::Exact,
+            Detail::Pointwise => Method::Nngp { neighbors: POINTWISE_NEIGHBORS },
+        }
+    }
+
+    /// What to check a `detail` against: twice the neighbours, or whatever is better and cheaper on so many `sites`.
+    pub(super) fn reference(&self, detail: Detail, sites: usize) -> Detail {
+        let Detail::Doubled(times) = detail else { return Detail::Exact };
+        let (like_neighbors, doubled) = match self.method.doubled(times + 1, sites) {
+            Method::Sfsa(settings)
+                if settings.members(sites) > MOST_MEMBERS_CHECKED || settings.is_uneven() =>
+            {
+                (POINTWISE_NEIGHBORS, Detail::Pointwise)
+            }
+            Method::Sfsa(settings) => (settings.members(sites) / 2, Detail::Doubled(times + 1)),
+            method => (method.neighbors(), Detail::Doubled(times + 1)),
         };
-        method.approximation(&self.space, points, guide)
+        let is_cheaper =
+            (sites as f64).powi(2) <= SQUARED_SITES_PER_CUBED_NEIGHBOR * (like_neighbors as f64).powi(3);
+        if is_cheaper && sites <= MOST_SITES_CHECKED_EXACTLY { Detail::Exact } else { doubled }
     }
 
     /// The approximation of a plan, with the readings as its rules have them.

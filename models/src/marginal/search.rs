@@ -2,12 +2,14 @@
 
 use fieldwalk_chains::ChainKey;
 use fieldwalk_numerics::dense::{Cholesky, Mat, symmetric_eigen};
-use fieldwalk_samplers::{Pilot, Purpose, Tape, stream};
+use fieldwalk_samplers::{Pilot, Purpose, stream};
 use fieldwalk_spatial::Metric;
 use rayon::prelude::*;
 
 use super::MarginalModel;
+use super::goal::{Goal, MarginalPosterior};
 use super::plan::Plan;
+use super::refinement::Assessment;
 use super::structure::Factoring;
 use super::table::FactorTable;
 use crate::error::{Error, Result, refuse};
@@ -19,13 +21,14 @@ use crate::spec::{Method, ModelSpec};
 pub(super) const SMALL: usize = 500;
 /// Neighbours are chosen again while that would stretch some direction by more than this, against another.
 const TOLERABLE_STRETCH: f64 = 1.25;
-const MOST_LAYOUTS: usize = 4;
+const MOST_NEW_LAYOUTS: usize = 3;
 /// A standard deviation of the coordinates, which are logs.
 const NARROW: f64 = 0.15;
 const ROUGH_NEIGHBORS: usize = 15;
 
 pub(super) struct Findings {
     pub(super) plan: Plan,
+    pub(super) assessment: Assessment,
     pub(super) pilot: Pilot,
     pub(super) table: Option<FactorTable>,
 }
@@ -33,6 +36,7 @@ pub(super) struct Findings {
 impl Findings {
     pub(super) fn to_numbers(&self) -> Vec<f64> {
         let mut numbers = self.plan.to_numbers();
+        self.assessment.save(&mut numbers);
         self.pilot.save(&mut numbers);
         self.table.iter().for_each(|table| table.save(&mut numbers));
         numbers
@@ -41,13 +45,12 @@ impl Findings {
 
 impl MarginalModel {
     pub(super) fn read_findings(&self, numbers: &[f64]) -> Result<Findings> {
-        let mut tape = Tape::new(numbers);
-        let plan = self.read_plan(&mut tape)?;
+        let (plan, assessment, mut tape) = self.read_head(numbers)?;
         let pilot = Pilot::restore(self.coordinates.size(), &mut tape)?;
         let (size, width) = (self.coordinates.size(), self.regression.size() + 1);
         let table = (!tape.is_empty()).then(|| FactorTable::restore(size, width, &mut tape)).transpose()?;
         tape.finish()?;
-        Ok(Findings { plan, pilot, table })
+        Ok(Findings { plan, assessment, pilot, table })
     }
 
     /// Plausible values, before any likelihood has been seen.
@@ -59,42 +62,85 @@ impl MarginalModel {
         }
     }
 
-    /// Climbs `density` from each group of starts, and chooses neighbours in the metric of the best mode until
-    /// that settles. Returns the plan and the modes, as `climb` gives them, with the best one's position.
-    /// Only a posterior may start `from_patches`: a likelihood that they lead to a parameter's edge is too flat to climb back.
-    pub(super) fn climb_and_lay_out<T>(
-        &self,
-        from_patches: bool,
-        mut climb: impl FnMut(&dyn Factoring, Option<&T>) -> Result<(T, Vec<f64>)>,
-    ) -> Result<(Plan, T)> {
-        let mut plan = self.plan_at(&self.first_values()?);
-        let is_exact = self.follow(&plan)?.1.is_exact();
-        // The first guide is a guess, so it is always replaced.
-        let better_plan = |plan: &Plan, position: &[f64], is_first: bool| {
-            let better = self.plan_at(&self.coordinates.decode(position)?.0);
-            let is_stale = is_first && plan.guide.is_some();
-            (!is_exact && (is_stale || stretch(&plan.metric, &better.metric)? >= TOLERABLE_STRETCH))
-                .then_some(better)
-        };
-        let patches = from_patches.then(|| self.patches(&plan)).flatten();
-        let rough = patches.and_then(|patches| climb(&patches, None).ok());
-        plan = rough.as_ref().and_then(|(_, best)| better_plan(&plan, best, true)).unwrap_or(plan);
-        let (mut found, mut best) = {
+    /// Climbs from the most promising starts, and then from wherever a survey of the scales finds another mode.
+    pub(super) fn find_modes<G: Goal>(&self, goal: &G) -> Result<(Plan, G::Found)> {
+        let (plan, found) = self.first_climb(goal)?;
+        let (mut starts, patches) = (G::modes(&found), self.patches(&plan));
+        let rivals = {
             let structure = self.factoring(&plan)?;
-            // What suits the patches may be singular on the whole.
-            let sound = rough.as_ref().filter(|(_, best)| self.evaluate(&*structure, best).is_ok());
-            climb(&*structure, sound.map(|(found, _)| found))?
+            let surveyed = patches.as_ref().map_or(&*structure, |patches| patches);
+            self.survey(&|position| goal.log_density(surveyed, position), &starts[0])
         };
-        for layout in 1..MOST_LAYOUTS {
-            let Some(better) = better_plan(&plan, &best, layout == 1 && rough.is_none()) else { break };
+        if rivals.is_empty() {
+            return Ok((plan, found));
+        }
+        starts.extend(rivals);
+        let found = goal.climb(&*self.factoring(&plan)?, &starts)?;
+        self.settle_layout(goal, plan, found)
+    }
+
+    pub(super) fn first_climb<G: Goal>(&self, goal: &G) -> Result<(Plan, G::Found)> {
+        let afresh = |structure: &dyn Factoring| {
+            goal.climb(structure, &self.best_starts(&|position| goal.log_density(structure, position)))
+        };
+        let guess = self.plan_at(&self.first_values()?);
+        let on_patches = G::STARTS_ON_PATCHES.then(|| self.patches(&guess)).flatten();
+        let rough = on_patches.and_then(|patches| afresh(&patches).ok()).map(|found| G::modes(&found));
+        let plan =
+            rough.as_ref().and_then(|modes| self.better_plan(&guess, &modes[0], true)).unwrap_or(guess);
+        let structure = self.factoring(&plan)?;
+        // What suits the patches may be singular on the whole.
+        if let Some(modes) = rough.filter(|modes| self.evaluate(&*structure, &modes[0]).is_ok()) {
+            let found = goal.climb(&*structure, &modes)?;
+            drop(structure);
+            return self.settle_layout(goal, plan, found);
+        }
+        let found = afresh(&*structure)?;
+        drop(structure);
+        match self.better_plan(&plan, &G::modes(&found)[0], true) {
+            Some(better) => self.climb_again(goal, better, &found),
+            None => Ok((plan, found)),
+        }
+    }
+
+    /// From the modes that were `found` under another plan.
+    pub(super) fn climb_again<G: Goal>(
+        &self,
+        goal: &G,
+        plan: Plan,
+        found: &G::Found,
+    ) -> Result<(Plan, G::Found)> {
+        let found = goal.climb(&*self.factoring(&plan)?, &G::modes(found))?;
+        self.settle_layout(goal, plan, found)
+    }
+
+    /// Chooses neighbours in the metric of the best mode, until that stays put.
+    fn settle_layout<G: Goal>(
+        &self,
+        goal: &G,
+        mut plan: Plan,
+        mut found: G::Found,
+    ) -> Result<(Plan, G::Found)> {
+        for _ in 0..MOST_NEW_LAYOUTS {
+            let Some(better) = self.better_plan(&plan, &G::modes(&found)[0], false) else { break };
             plan = better;
-            (found, best) = climb(&*self.factoring(&plan)?, Some(&found))?;
+            found = goal.climb(&*self.factoring(&plan)?, &G::modes(&found))?;
         }
         Ok((plan, found))
     }
 
+    /// The plan that suits a `mode`, if it is worth a new layout. A guide that `is_guess` always is.
+    fn better_plan(&self, plan: &Plan, mode: &[f64], is_guess: bool) -> Option<Plan> {
+        let (values, _) = self.coordinates.decode(mode)?;
+        let metric = self.parameters().search_metric(&values);
+        let is_stale =
+            is_guess && plan.guide.is_some() || stretch(&plan.metric, &metric)? >= TOLERABLE_STRETCH;
+        let better = Plan { metric, guide: plan.guide.as_ref().map(|_| values), ..plan.clone() };
+        (is_stale && !self.follow(plan).ok()?.1.is_exact()).then_some(better)
+    }
+
     /// The most promising few of each group of starts.
-    pub(super) fn best_starts(&self, density: &(impl Fn(&[f64]) -> f64 + Sync)) -> Vec<Vec<f64>> {
+    fn best_starts(&self, density: &(impl Fn(&[f64]) -> f64 + Sync)) -> Vec<Vec<f64>> {
         let best_of = |group: Vec<Vec<f64>>| {
             let mut ranked: Vec<(f64, Vec<f64>)> =
                 group.into_par_iter().map(|start| (density(&start), start)).collect();
@@ -105,44 +151,18 @@ impl MarginalModel {
         self.coordinates.starts(self.site_count() <= SMALL).into_iter().flat_map(best_of).collect()
     }
 
-    /// What the search climbs, until it is cancelled.
-    fn objective<'a>(
-        &'a self,
-        structure: &'a dyn Factoring,
-        table: Option<&'a FactorTable>,
-        cancelled: &'a (dyn Fn() -> bool + Sync),
-    ) -> impl Fn(&[f64]) -> f64 + Sync {
-        move |position| {
-            let at = (!cancelled()).then(|| self.evaluate_with(structure, table, position).ok()).flatten();
-            at.map(|at| self.log_integral(&at)).filter(|value| value.is_finite()).unwrap_or(f64::NEG_INFINITY)
-        }
-    }
-
-    fn find_modes(&self, cancelled: &(dyn Fn() -> bool + Sync)) -> Result<(Plan, Pilot)> {
-        self.climb_and_lay_out(true, |structure, earlier: Option<&Pilot>| {
-            let density = self.objective(structure, None, cancelled);
-            let starts = earlier.map_or_else(|| self.best_starts(&density), Pilot::modes);
-            match Pilot::search(&density, &starts) {
-                _ if cancelled() => Err(Error::Cancelled),
-                Some(pilot) => Ok((pilot.clone(), pilot.mode().to_vec())),
-                None => refuse!(
-                    "the priors and fixed values exclude every start, or make the covariance matrix singular at each; \
-                     widen the priors, or free the nugget"
-                ),
-            }
-        })
-    }
-
     pub(super) fn search(&self, seed: u64, cancelled: &(dyn Fn() -> bool + Sync)) -> Result<Findings> {
-        let (plan, mut pilot) = self.find_modes(cancelled)?;
+        let goal = MarginalPosterior { model: self, table: None, cancelled };
+        let (plan, mut pilot, assessment) = self.check_and_refine(&goal, self.find_modes(&goal)?)?;
         let structure = self.factoring(&plan)?;
         let [rng, own_rng] = &mut [0, 1].map(|id| stream(ChainKey { seed, id }, 0, Purpose::Pilot));
         // A narrow posterior is nearly normal, so its curvature can place the table, which then serves the surrogate.
         let is_narrow = pilot.spreads().iter().all(|spread| *spread < NARROW);
         let early = is_narrow.then(|| self.tabulate(&*structure, &pilot, cancelled, own_rng)).flatten();
-        pilot.refine(&self.objective(&*structure, early.as_ref(), cancelled), rng);
+        let goal = MarginalPosterior { table: early.as_ref(), ..goal };
+        pilot.refine(&|position| goal.log_density(&*structure, position), rng);
         let table = if is_narrow { early } else { self.tabulate(&*structure, &pilot, cancelled, own_rng) };
-        if cancelled() { Err(Error::Cancelled) } else { Ok(Findings { plan, pilot, table }) }
+        if cancelled() { Err(Error::Cancelled) } else { Ok(Findings { plan, assessment, pilot, table }) }
     }
 }
 
@@ -162,7 +182,7 @@ pub(crate) fn rough_mode(
         coordinates: Coordinates::new(parameters.clone(), true),
         ..MarginalModel::new(&plain, &Method::Nngp { neighbors: ROUGH_NEIGHBORS }, observations)?
     };
-    Ok(model.find_modes(cancelled)?.1.mode().to_vec())
+    Ok(model.find_modes(&MarginalPosterior { model: &model, table: None, cancelled })?.1.mode().to_vec())
 }
 
 /// The largest factor by which going from one metric to the other lengthens one direction against another.

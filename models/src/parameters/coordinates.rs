@@ -47,6 +47,12 @@ impl Coordinates {
         self.places().position(|place| place == self.parameters.nugget_place())
     }
 
+    /// The coordinates of the nugget and the variances.
+    pub(crate) fn of_amplitudes(&self) -> Vec<usize> {
+        let is_amplitude = |place: usize| self.parameters.list[place].kind.is_amplitude();
+        self.places().enumerate().filter(|&(_, place)| is_amplitude(place)).map(|(at, _)| at).collect()
+    }
+
     /// The places of a term's ranges and then its angles, with the number of ranges, if its rotation is sampled.
     fn rotation(&self, term: &TermLayout) -> Option<(std::ops::Range<usize>, usize)> {
         let (ranges, angles) =

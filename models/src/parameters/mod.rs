@@ -4,6 +4,7 @@
 
 mod assign;
 mod coordinates;
+mod ladders;
 mod link;
 mod report;
 mod rotation;
@@ -14,6 +15,7 @@ use std::ops::Range;
 pub(crate) use assign::{Assumption, coefficient_assumptions, split_name, spread};
 pub(crate) use coordinates::Coordinates;
 use fieldwalk_spatial::{Correlation, Covariance, Metric, Point, Term, Time};
+pub(crate) use ladders::Ladder;
 pub(crate) use link::{Link, softplus};
 pub(crate) use scales::Scales;
 
@@ -279,7 +281,7 @@ impl Parameters {
         let variance = |term: &TermLayout| values[term.places.start];
         let sum: f64 =
             self.terms.iter().map(|term| variance(term) * self.mean_range(term, values).ln()).sum();
-        (sum / self.terms.iter().map(variance).sum::<f64>()).exp()
+        (sum / self.total_variance(values)).exp()
     }
 
     /// The values with each free one of a kind multiplied by `factor`.
@@ -288,6 +290,14 @@ impl Parameters {
             if one.kind == kind && one.is_free() { factor * value } else { *value }
         };
         self.list.iter().zip(values).map(scale).collect()
+    }
+
+    pub(crate) fn total_variance(&self, values: &[f64]) -> f64 {
+        self.terms.iter().map(|term| values[term.places.start]).sum()
+    }
+
+    pub(crate) fn is_sum(&self) -> bool {
+        self.terms.len() > 1
     }
 
     /// Whether nearness is the same at all parameter values.

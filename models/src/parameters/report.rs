@@ -14,6 +14,16 @@ impl Parameters {
         Kind::ALL.into_iter().flat_map(|kind| self.free_of_kind(kind))
     }
 
+    /// The free ranges, to two figures.
+    pub(crate) fn describe_ranges(&self, values: &[f64]) -> String {
+        let describe = |place: usize| {
+            let rounded: f64 = format!("{:.1e}", values[place]).parse().unwrap_or(values[place]);
+            format!("{} {rounded}", self.list[place].name())
+        };
+        let places = self.free_of_kind(Kind::Range).chain(self.free_of_kind(Kind::TimeRange));
+        Vec::from_iter(places.map(describe)).join(", ")
+    }
+
     fn free_of_kind(&self, kind: Kind) -> impl Iterator<Item = usize> + '_ {
         (0..self.list.len()).filter(move |&place| self.list[place].kind == kind && self.list[place].is_free())
     }

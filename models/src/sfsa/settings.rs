@@ -63,6 +63,11 @@ impl SfsaSettings {
         (sites / self.blocks.count()).max(1).saturating_mul(self.neighbors.saturating_add(1)).min(sites)
     }
 
+    /// Whether some blocks may be far larger than others.
+    pub(crate) fn is_uneven(&self) -> bool {
+        matches!(self.blocks, Blocks::Grid(_))
+    }
+
     /// Refuses sizes that cannot work, and says whether every block conditions on all earlier ones.
     pub(crate) fn check(&self, sites: &Sites) -> Result<bool> {
         let (count, blocks) = (sites.len(), self.blocks.count());

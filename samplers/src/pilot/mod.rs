@@ -9,7 +9,7 @@ mod refine;
 mod residual;
 mod warp;
 
-use fieldwalk_numerics::dense::dot;
+use fieldwalk_numerics::dense::{Mat, dot};
 use rand::RngExt;
 
 use crate::ellipsoid::{Ellipsoid, Students, log_add};
@@ -51,6 +51,16 @@ impl Pilot {
     /// Every mode that has a share of the mass worth sampling.
     pub fn modes(&self) -> Vec<Vec<f64>> {
         self.modes.parts.iter().map(|(_, mode)| mode.centre.clone()).collect()
+    }
+
+    /// Each of [`Self::modes`]' share of the mass, by Laplace's approximation.
+    pub fn shares(&self) -> Vec<f64> {
+        self.modes.parts.iter().map(|(share, _)| *share).collect()
+    }
+
+    /// The covariance that the curvature at [`Self::mode`] implies.
+    pub fn covariance_at_mode(&self) -> Mat<f64> {
+        self.modes.parts[0].1.covariance()
     }
 
     /// Each coordinate's standard deviation, as far as it is known.

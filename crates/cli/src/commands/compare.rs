@@ -110,6 +110,9 @@ impl<'a> Opened<'a> {
                 "{name} has not converged, so its figures are provisional; see `fieldwalk summary`"
             ));
         }
+        for doubt in stored::cautions(self.path, &*self.source, Some(&draws))?.grave() {
+            console.warn(format_args!("the answer of {name} is in doubt: {doubt}"));
+        }
         let assessed = Assessed {
             path: self.path,
             reliable_k: Pointwise::reliable_k(draws.total()),

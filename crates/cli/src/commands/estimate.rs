@@ -7,8 +7,9 @@ use clap::{Args, ValueEnum};
 use fieldwalk_chains::{
     ChainKey, Checkpoint, Phase, SAMPLE_STATS, Schema, Sink, Trace, Variable, write_run_file_with,
 };
-use fieldwalk_models::{BasisSize, Estimator};
+use fieldwalk_models::{BasisSize, Caution, Estimator};
 
+use crate::cautions::{self, Cautions, Origin};
 use crate::console::Console;
 use crate::description::Description;
 use crate::failure::{Result, Status, refuse};
@@ -88,10 +89,14 @@ pub fn run(mut arguments: Arguments) -> Result<Status> {
     let estimate = model.estimate(estimator)?;
     drop(meter);
     model.notes(&estimate.pilot)?.iter().for_each(|note| console.note(note));
-    estimate.warnings.iter().for_each(|warning| console.warn(warning));
-    if !estimate.converged {
-        console.warn("the search stopped short of a maximum; try a simpler covariance, or `fit`, whose priors steady it");
-    }
+    let mut cautions = Cautions::stored(&header.attributes);
+    cautions.review(&*model, &estimate.pilot, None)?;
+    let stopped_short = (!estimate.converged)
+        .then(|| "the search stopped short of a maximum; try a simpler covariance, or `fit`, whose priors steady it".to_owned());
+    cautions.add(Origin::Model, estimate.warnings.into_iter().chain(stopped_short).map(Caution::mild));
+    header
+        .attributes
+        .extend(cautions.attributes().into_iter().chain([cautions::rules(&*model, &estimate.pilot)?]));
 
     // One chain of one draw, so that whatever reads a run reads this too.
     header.pilot = Some(estimate.pilot);
@@ -120,6 +125,7 @@ pub fn run(mut arguments: Arguments) -> Result<Status> {
         write_run_file_with(path, &trace, &estimate.arrays)?;
         journal.clear()?;
     }
-    PointEstimate::of(&trace)?.print(arguments.json)?;
+    PointEstimate::of(&trace)?.print(arguments.json, &cautions)?;
+    cautions.warn(console, !arguments.json, |doubt| doubt.origin != Origin::Data);
     Ok(Status::Done)
 }

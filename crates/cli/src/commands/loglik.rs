@@ -36,7 +36,7 @@ pub fn run(mut arguments: Arguments) -> Result<Status> {
     let (table, rows) = flags.read_data(arguments.data.as_deref(), console)?;
     let dataset = Reader::new(flags)?.training(&table, rows, console)?;
     drop(table);
-    flags.resolve(dataset.len(), Method::LARGEST_DEFAULT_EXACT, console)?;
+    flags.resolve(&dataset, Method::LARGEST_DEFAULT_EXACT, console)?;
     let model = dataset.build(flags)?;
     crate::memory::require(model.memory(0) as f64, |share| {
         format!("try --model nngp, or {:.0}% of the data", 100.0 * share)

@@ -5,8 +5,10 @@ use std::path::PathBuf;
 use clap::Args;
 use fieldwalk_chains::diagnostics::Verdict;
 use fieldwalk_chains::{Draws, Journal, Merged, POSTERIOR, Source};
+use fieldwalk_models::SpatialModel;
 use toml::Table;
 
+use crate::cautions::{self, Cautions};
 use crate::config::typed;
 use crate::console::Console;
 use crate::dataset::Dataset;
@@ -40,10 +42,30 @@ fn essentials(description: &Description) -> Result<Table> {
     spec.priors.sort_by_key(|(name, _)| parameter(name));
     spec.fixed.sort_by_key(|(name, _)| parameter(name));
     (model.formula, model.knots_file, model.mask, model.cells, model.adjacency) = Default::default();
-    model.table = Default::default();
+    // What refining chose is compared in the pilots.
+    (model.table, model.refine) = Default::default();
     model.prior = spec.priors.iter().map(|(name, prior)| format!("{name}={prior}")).collect();
     model.fix = spec.fixed.iter().map(|(name, values)| format!("{name}={values:?}")).collect();
     Ok(Table::try_from(essential).unwrap_or_default())
+}
+
+/// The same flags give another approximation in a file of another format.
+fn require_one_likelihood(runs: &[(String, Box<dyn Source>)], model: &dyn SpatialModel) -> Result<()> {
+    let rules = |run: &dyn Source| run.header().pilot.as_ref().map(|pilot| model.rules(pilot)).transpose();
+    let first = rules(&*runs[0].1)?.unwrap_or_default();
+    for (name, run) in runs {
+        let other = rules(&**run)?.unwrap_or_default();
+        if let Some(((rule, ours), (_, theirs))) =
+            first.iter().zip(&other).find(|(ours, theirs)| ours != theirs)
+        {
+            refuse!(
+                "{} and {name} sample different approximations ({rule}: {ours} in one, {theirs} in the other); \
+                 fit both with this version and the same flags",
+                runs[0].0
+            );
+        }
+    }
+    Ok(())
 }
 
 pub fn run(arguments: &Arguments) -> Result<Status> {
@@ -82,10 +104,16 @@ pub fn run(arguments: &Arguments) -> Result<Status> {
     (description.length.draws, description.length.until_converged) = (Some(draws.per_chain()), false);
     merged.set_attribute(CONFIG, description.to_toml());
     let dataset = Dataset::from_header(merged.header(), &description.model)?;
-    stored::write(path, &merged, &*dataset.build(&description.model)?)?;
+    let model = dataset.build(&description.model)?;
+    require_one_likelihood(&runs, &*model)?;
+    let cautions = Cautions::reviewed(&merged, &*model, Some(&draws))?;
+    let rules = merged.header().pilot.as_ref().map(|pilot| cautions::rules(&*model, pilot)).transpose()?;
+    cautions.attributes().into_iter().chain(rules).for_each(|(name, text)| merged.set_attribute(&name, text));
+    stored::write(path, &merged, &*model)?;
     journal.clear()?;
     let verdict = Verdict::new(&draws, description.criteria());
-    print(table(&verdict, &draws, None))?;
+    print(table(&verdict, &draws, None, &cautions))?;
+    cautions.warn(Console::LOUD, true, |_| true);
     verdict.concerns.iter().for_each(|concern| Console::LOUD.warn(concern));
     Ok(Status::Done)
 }

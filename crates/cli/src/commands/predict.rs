@@ -9,12 +9,13 @@ use fieldwalk_models::{Predictor, Target};
 use rayon::prelude::*;
 
 use crate::console::Console;
-use crate::coordinates::{Reach, span};
+use crate::coordinates::span;
 use crate::failure::{Result, Status, refuse};
 use crate::flags::{MOST_SWEEPS, count, identifier};
 use crate::map_output::{self, Map, MapFormat, Survey};
 use crate::output::{OutputFlags, TextOutput};
 use crate::places::{Grid, PlaceFlags, Places};
+use crate::reach::Reach;
 use crate::reader::Reader;
 use crate::regions::RegionFlags;
 use crate::scale::Scale;

@@ -126,7 +126,7 @@ pub fn run(mut arguments: Arguments) -> Result<Status> {
     reader.learn(&table, &rows)?;
     let (mut points, mut flags) = (reader.inputs(&table, rows)?, arguments.model.clone());
     points.companions = Companions::read(&reader)?;
-    flags.resolve(points.len(), LARGEST_EXACT, console)?;
+    flags.resolve(&points, LARGEST_EXACT, console)?;
     if flags.model == Some(ModelName::Nngp) {
         flags.neighbors = arguments.model.neighbors.or(Some(NEIGHBORS));
     }

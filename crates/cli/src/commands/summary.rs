@@ -33,19 +33,24 @@ pub struct Arguments {
 
 pub fn run(arguments: &Arguments) -> Result<Status> {
     let (path, console) = (&arguments.run, Console::LOUD);
-    let described = |run: &dyn Source| stored::description(path, run.header()).ok();
-    let (draws, description) = match stored::open_journal(path, console)? {
-        Some(journal) => (Draws::of(&journal, POSTERIOR)?, described(&journal)),
+    let (draws, run): (Draws, Option<Box<dyn Source>>) = match stored::open_journal(path, console)? {
+        Some(journal) => (Draws::of(&journal, POSTERIOR)?, Some(Box::new(journal))),
         None => match RunFile::open(path).ok() {
             Some(run) if is_estimate(run.header()) => {
-                return PointEstimate::of(&run)?.print(arguments.json).map(|()| Status::Done);
+                let cautions = stored::cautions(path, &run, None)?;
+                PointEstimate::of(&run)?.print(arguments.json, &cautions)?;
+                cautions.warn(console, !arguments.json, |_| true);
+                return Ok(Status::Done);
             }
             run => {
                 let labelled = run.as_ref().map(|run| run.schema().labelled_names()).unwrap_or_default();
-                (read_draws(path, POSTERIOR)?.with_labelled(labelled), run.and_then(|run| described(&run)))
+                (read_draws(path, POSTERIOR)?.with_labelled(labelled), run.map(|run| Box::new(run) as _))
             }
         },
     };
+    let description = run.as_ref().and_then(|run| stored::description(path, run.header()).ok());
+    let cautions =
+        run.map(|run| stored::cautions(path, &*run, Some(&draws))).transpose()?.unwrap_or_default();
     let (description, chains) = (description.unwrap_or_default(), draws.chain_labels().len());
     let criteria = arguments.criteria.or(description.criteria());
     let divides = |size: &usize| chains % size == 0 && chains >= 2 * size;
@@ -65,12 +70,13 @@ pub fn run(arguments: &Arguments) -> Result<Status> {
         }
         let warnings: Vec<String> = verdict.concerns.iter().map(ToString::to_string).collect();
         let (converged, draws) = (verdict.converged(), draws.per_chain());
-        print_json(
-            &json!({"converged": converged, "chains": chains, "draws": draws, "warnings": warnings, "variables": variables}),
-        )?;
+        let mut keys = json!({"converged": converged, "chains": chains, "draws": draws, "warnings": warnings, "variables": variables});
+        cautions.add_keys(&mut keys);
+        print_json(&keys)?;
     } else {
-        print(table(&verdict, &draws, nested.as_ref()))?;
+        print(table(&verdict, &draws, nested.as_ref(), &cautions))?;
     }
+    cautions.warn(console, !arguments.json, |_| true);
     verdict.concerns.iter().for_each(|concern| console.warn(concern));
     Ok(Status::Done)
 }

@@ -82,7 +82,7 @@ struct Plan {
 /// The flags that decide the draws. The data's own numbers stand for its path.
 fn settings(description: &Description) -> String {
     let mut essential = Description { data: None, ..description.clone() };
-    essential.length.checkpoint_every = None;
+    (essential.length.checkpoint_every, essential.model.refine) = (None, false);
     essential.to_toml()
 }
 
@@ -103,9 +103,11 @@ impl Plan {
         let split =
             if let Split::Blocks(blocks) = split { Split::Blocks(blocks.min(rows.len())) } else { split };
         // All the data is only checked, and its size picks the model that `fit` would.
-        let whole = Session::of_rows(description.clone(), &table, rows.clone(), console, |_, _| ())?;
+        let whole = Session::of_rows(description.clone(), &table, rows, console, |_, _| ())?;
         description.model.model = whole.description.model.model;
-        let Dataset { coordinates, times, .. } = Dataset::from_header(&whole.header, &description.model)?;
+        description.model.refine = whole.description.model.refine;
+        let Dataset { coordinates, times, rows, .. } =
+            Dataset::from_header(&whole.header, &description.model)?;
         let folds =
             split.folds(&sites(&description.model, &coordinates, times.as_ref()), count, description.seed());
         if (0..count).any(|fold| !folds.contains(&fold)) {
@@ -179,11 +181,14 @@ impl Plan {
                     ));
                 }
             })?;
-        let converged =
-            Verdict::new(&Draws::of(&*fitted.source, POSTERIOR)?, fitted.description.criteria()).converged();
+        let draws = Draws::of(&*fitted.source, POSTERIOR)?;
+        let converged = Verdict::new(&draws, fitted.description.criteria()).converged();
+        let doubts =
+            fitted.cautions(&draws)?.grave().map(|doubt| format!("fold {}: {doubt}", fold + 1)).collect();
         Ok(Some(Fold {
             scored,
             converged,
+            doubts,
             is_cut_short: !crate::stored::is_finished(fitted.source.header()),
             unseen: held.len() - rows.len(),
             predictions,

@@ -18,6 +18,8 @@ const RMSE: usize = 1;
 pub struct Fold {
     pub scored: Scored,
     pub converged: bool,
+    /// Its grave cautions.
+    pub doubts: Vec<String>,
     /// By `--max-time`.
     pub is_cut_short: bool,
     /// Held-out rows with a factor's level that the other folds lack.
@@ -98,6 +100,7 @@ pub fn report(folds: &[Fold], split: Split, as_json: bool) -> Result<()> {
         }
         keys["split"] = json!(if split == Split::Random { "random" } else { "blocks" });
         keys["converged"] = json!(short == 0);
+        keys["cautions"] = folds.iter().flat_map(|fold| fold.doubts.clone()).collect();
         keys["folds"] = folds.iter().map(|fold| fold.scored.to_json()).collect();
         print_json(&keys)?;
     } else {
@@ -136,6 +139,7 @@ pub fn report(folds: &[Fold], split: Split, as_json: bool) -> Result<()> {
             folds.len()
         ));
     }
+    folds.iter().flat_map(|fold| &fold.doubts).for_each(|doubt| console.warn(doubt));
     pooled.warn_if_beaten(console);
     Ok(())
 }

@@ -183,9 +183,9 @@ pub fn page(path: &Path, times: &[String]) -> Result<Page> {
     require_chains(path, source.header())?;
     let (reader, draws) =
         (Reader::of_run(flags, source.header(), &Default::default())?, Draws::of(source, POSTERIOR)?);
-    let Some(pilot) = source.header().pilot.as_ref().filter(|_| draws.total() > 0) else {
-        refuse!("{} has no draws yet; let the run go on first", path.display())
-    };
+    if source.header().pilot.is_none() || draws.total() == 0 {
+        refuse!("{} has no draws yet; let the run go on first", path.display());
+    }
     let (labels, verdict) =
         (Labels::new(&reader, &fitted.dataset), Verdict::new(&draws, fitted.description.criteria()));
     let (atlas, meter) = (Atlas::new(&fitted, &labels, times)?, console.meter("checking the fit"));
@@ -193,7 +193,9 @@ pub fn page(path: &Path, times: &[String]) -> Result<Page> {
     let checks = Checks::new(&*fitted.model, &observations, source, &draws);
 
     let mut judgement = Judgement::default();
-    judgement.convergence(path, &draws, &verdict);
+    let cautions = fitted.cautions(&draws)?;
+    judgement.convergence(path, &draws, &verdict, &cautions);
+    judgement.approximation(&cautions);
     match &checks {
         Ok(checks) => {
             judgement.calibration(checks);
@@ -205,12 +207,7 @@ pub fn page(path: &Path, times: &[String]) -> Result<Page> {
     LeastSquares::new(&observations)
         .iter()
         .for_each(|plain| judgement.absorption(&plain.absorbed(&verdict.summaries)));
-    fitted
-        .model
-        .warnings()
-        .iter()
-        .chain(&fitted.model.review(pilot, &draws)?)
-        .for_each(|warning| judgement.model_warning(warning));
+    judgement.mild_cautions(&cautions);
     judgement.close(path);
 
     let mut page = Page::new(

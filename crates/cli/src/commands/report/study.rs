@@ -135,6 +135,13 @@ pub fn page(folder: &Path) -> Result<Page> {
         headline: format!("{converged} of {total} runs have converged."),
         detail: detail.to_owned(),
     });
+    for cell in (0..total).filter(|&cell| !results.text("cautions", cell).is_empty()) {
+        page.finding(&Finding {
+            standing: Standing::Doubtful,
+            headline: format!("The answer of {} is in doubt.", results.label(cell)),
+            detail: format!("{}.", results.text("cautions", cell)),
+        });
+    }
     for (column, more_is_better, claim, unit) in [
         (SPEED, true, "The fastest", "rate of effective draws per second"),
         ("crps", false, "The best on the test data", "CRPS"),

@@ -4,10 +4,11 @@ use std::path::Path;
 
 use fieldwalk_chains::Draws;
 use fieldwalk_chains::diagnostics::Verdict;
-use fieldwalk_models::{Absorbed, Checks};
+use fieldwalk_models::{Absorbed, ApproximationCheck, Checks};
 use fieldwalk_report::checks::coverage;
 use fieldwalk_report::{Finding, Standing};
 
+use crate::cautions::{Cautions, Origin};
 use crate::console::shell_word;
 use crate::output::extend_command;
 use crate::posterior_table::rounded;
@@ -26,7 +27,9 @@ pub struct Judgement {
 
 fn sentence(clause: &str) -> String {
     // A clause may start with a variable's name, whose case matters.
-    let is_word = ["the ", "a ", "one ", "chain ", "there "].iter().any(|word| clause.starts_with(word));
+    let is_word = ["the ", "a ", "one ", "chain ", "there ", "this ", "row ", "rows ", "readings ", "in "]
+        .iter()
+        .any(|word| clause.starts_with(word));
     let (first, rest) = clause.split_at(usize::from(is_word));
     format!("{}{rest}.", first.to_uppercase())
 }
@@ -41,7 +44,10 @@ impl Judgement {
         self.findings.push(Finding { standing, headline: headline.to_owned(), detail });
     }
 
-    pub fn convergence(&mut self, path: &Path, draws: &Draws, verdict: &Verdict) {
+    pub fn convergence(&mut self, path: &Path, draws: &Draws, verdict: &Verdict, cautions: &Cautions) {
+        for doubt in cautions.grave() {
+            self.find(Standing::Bad, "The answer is in doubt.", sentence(doubt));
+        }
         let size = format!("{} chains of {} draws", draws.chain_labels().len(), draws.per_chain());
         if let (true, Some(rhat), Some((_, ess))) =
             (verdict.converged(), verdict.largest_rhat(), verdict.smallest_ess())
@@ -50,7 +56,12 @@ impl Judgement {
                 "{size} agree, with R-hat at most {rhat:.3} and at least {:.0} effective draws of each variable.",
                 ess.floor()
             );
-            return self.find(Standing::Good, "The run has converged.", detail);
+            return match cautions.grave().next() {
+                Some(_) => {
+                    self.find(Standing::Doubtful, "The chains agree, which does not settle that.", detail)
+                }
+                None => self.find(Standing::Good, "The run has converged.", detail),
+            };
         }
         let concerns =
             Vec::from_iter(verdict.concerns.iter().map(|concern| sentence(&concern.to_string()))).join(" ");
@@ -143,8 +154,29 @@ impl Judgement {
         }
     }
 
-    pub fn model_warning(&mut self, warning: &str) {
-        self.find(Standing::Doubtful, "The model may not suit the data.", sentence(warning));
+    /// Of a shift that is too small for a caution.
+    pub fn approximation(&mut self, cautions: &Cautions) {
+        let Some((shifts, (_, shift))) =
+            cautions.approximation.as_ref().and_then(|all| Some((all, all.worst()?)))
+        else {
+            return;
+        };
+        let detail = shifts.sentence().unwrap_or_default();
+        if shift <= ApproximationCheck::TOLERATED {
+            self.find(Standing::Good, "The approximation is close.", detail);
+        } else if shift <= ApproximationCheck::GRAVE {
+            self.find(Standing::Doubtful, "The approximation moves the answer a little.", detail);
+        }
+    }
+
+    pub fn mild_cautions(&mut self, cautions: &Cautions) {
+        for doubt in cautions.doubts.iter().filter(|doubt| !doubt.grave) {
+            let headline = match doubt.origin {
+                Origin::Chains => "The chains may have missed part of the posterior.",
+                Origin::Data | Origin::Model => "The model may not suit the data.",
+            };
+            self.find(Standing::Doubtful, headline, sentence(&doubt.text));
+        }
     }
 
     pub fn close(&mut self, path: &Path) {

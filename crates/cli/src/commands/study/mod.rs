@@ -182,6 +182,7 @@ fn run_cell(keys: &Table, folder: &Path, afresh: bool, seat: Seat) -> Result<Opt
     Ok(Some(Figures {
         file,
         converged: verdict.converged(),
+        doubts: stored::cautions(&path, &*run, Some(&draws))?.grave().map(str::to_owned).collect(),
         draws: draws.per_chain(),
         rhat: verdict.largest_rhat(),
         ess_bulk: least(|summary| summary.ess_bulk),

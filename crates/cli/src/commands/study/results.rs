@@ -14,6 +14,8 @@ use crate::posterior_table::{fixed, rounded};
 pub struct Figures {
     pub file: String,
     pub converged: bool,
+    /// Its grave cautions.
+    pub doubts: Vec<String>,
     pub draws: usize,
     pub rhat: Option<f64>,
     pub ess_bulk: Option<f64>,
@@ -53,7 +55,7 @@ pub fn write_csv(out: &mut dyn Write, plan: &Plan, results: &[CellResult]) -> Re
     let own = ["status", "draws", "rhat", "ess_bulk", "ess_tail", "seconds", "ess_per_second"];
     let setting =
         |key: &String| if own.contains(&key.as_str()) { format!("set_{key}") } else { key.replace('-', "_") };
-    let rest = own.into_iter().chain(Scores::NAMES).chain(["file", "error"]).map(String::from);
+    let rest = own.into_iter().chain(Scores::NAMES).chain(["file", "error", "cautions"]).map(String::from);
     let mut out = TableWriter::new(
         out,
         ["cell".to_owned()].into_iter().chain(plan.varied.iter().map(setting)).chain(rest),
@@ -78,6 +80,7 @@ pub fn write_csv(out: &mut dyn Write, plan: &Plan, results: &[CellResult]) -> Re
             .try_for_each(|value| out.number(value))?;
         out.text(figures.map_or("", |figures| &figures.file))?;
         out.text(if let Some(Err(failure)) = result { &failure.message } else { "" })?;
+        out.text(&figures.map(|figures| figures.doubts.join(". ")).unwrap_or_default())?;
         out.end_row()?;
     }
     Ok(out.finish()?)
@@ -98,7 +101,9 @@ pub fn ranked_table(plan: &Plan, results: &[CellResult]) -> String {
     for (rank, &cell) in order.iter().enumerate() {
         let of = |figure: fn(&Figures) -> Option<f64>| figures(&results[cell]).and_then(figure);
         let mut row = vec![(rank + 1).to_string()];
-        row.extend(plan.settings(cell).into_iter().chain([status(&results[cell]).to_owned()]));
+        let is_in_doubt = figures(&results[cell]).is_some_and(|it| it.converged && !it.doubts.is_empty());
+        let status = if is_in_doubt { "in doubt" } else { status(&results[cell]) };
+        row.extend(plan.settings(cell).into_iter().chain([status.to_owned()]));
         row.extend([
             fixed(of(|it| it.rhat), 3),
             fixed(of(Figures::ess), 0),

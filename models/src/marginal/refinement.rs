@@ -1,0 +1,127 @@
+//! Checking an approximation before sampling, and refining it within a budget.
+
+use fieldwalk_samplers::Tape;
+
+use super::MarginalModel;
+use super::goal::Goal;
+use super::plan::{Detail, Plan, Rules};
+use super::shifts::Probe;
+use crate::caution::ApproximationCheck;
+use crate::error::Result;
+
+/// Twice the neighbours share about half of an error, so from this shift on the exact model is asked too.
+const SUSPECT: f64 = 0.5 * ApproximationCheck::TOLERATED;
+/// More neighbours seldom remove such a shift.
+const HOPELESS: f64 = 2.0;
+/// The most sites for the exact model,
+pub(super) const EXACT_BUDGET: usize = 3000;
+/// and for one, two and three doublings of the neighbours.
+const DOUBLING_BUDGETS: [usize; 3] = [usize::MAX, 100_000, 10_000];
+
+/// What the check found. It is stored after the plan.
+#[derive(Clone, Debug, Default)]
+pub(super) struct Assessment {
+    /// If the plan was refined: the variable that moved most before, and by how much.
+    pub(super) refined_for: Option<(usize, f64)>,
+    /// What the plan was compared with, unless it is exact.
+    pub(super) reference: Option<Detail>,
+    /// For each variable; none if the reference was singular.
+    pub(super) shifts: Vec<f64>,
+}
+
+impl Assessment {
+    pub(super) fn worst(&self) -> Option<(usize, f64)> {
+        self.shifts.iter().map(|shift| shift.abs()).enumerate().max_by(|a, b| a.1.total_cmp(&b.1))
+    }
+
+    fn largest(&self) -> f64 {
+        self.worst().map_or(0.0, |(_, shift)| shift)
+    }
+
+    pub(super) fn save(&self, numbers: &mut Vec<f64>) {
+        let refined_for = self.refined_for.iter().flat_map(|&(variable, shift)| [variable as f64, shift]);
+        let reference = self.reference.map(Detail::to_number);
+        for part in [Vec::from_iter(refined_for), Vec::from_iter(reference), self.shifts.clone()] {
+            numbers.push(part.len() as f64);
+            numbers.extend(part);
+        }
+    }
+
+    /// What follows a `plan`.
+    pub(super) fn read(plan: &Plan, tape: &mut Tape<'_>) -> Result<Self> {
+        if plan.rules == Rules::First {
+            return Ok(Self::default());
+        }
+        let mut part = || tape.count().and_then(|count| tape.take(count)).map(<[f64]>::to_vec);
+        let (refined_for, reference, shifts) = (part()?, part()?, part()?);
+        Ok(Self {
+            refined_for: refined_for.first_chunk().map(|&[variable, shift]| (variable as usize, shift)),
+            reference: reference.first().copied().map(Detail::from_number).transpose()?,
+            shifts,
+        })
+    }
+}
+
+impl MarginalModel {
+    /// Checks a plan around the modes that were `found` under it. If the model may, it refines the plan until that passes.
+    pub(super) fn check_and_refine<G: Goal>(
+        &self,
+        goal: &G,
+        (mut plan, mut found): (Plan, G::Found),
+    ) -> Result<(Plan, G::Found, Assessment)> {
+        let mut refined_for = None;
+        loop {
+            let assessment = Assessment { refined_for, ..self.assess(goal, &plan, &found)? };
+            let Some(detail) = self.finer_detail(plan.detail, assessment.largest()) else {
+                return Ok((plan, found, assessment));
+            };
+            refined_for = refined_for.or(assessment.worst());
+            let finer = self.guided_plan(&plan, detail, &G::modes(&found)[0]);
+            match self.climb_again(goal, finer, &found) {
+                Ok(refined) => (plan, found) = refined,
+                // A smooth field with no noise can be singular under more neighbours.
+                Err(_) => return goal.check_cancelled().map(|()| (plan, found, assessment)),
+            }
+        }
+    }
+
+    fn guided_plan(&self, plan: &Plan, detail: Detail, mode: &[f64]) -> Plan {
+        Plan { detail, guide: self.coordinates.decode(mode).map(|(values, _)| values), ..plan.clone() }
+    }
+
+    fn assess<G: Goal>(&self, goal: &G, plan: &Plan, found: &G::Found) -> Result<Assessment> {
+        if self.follow(plan)?.1.is_exact() {
+            return Ok(Assessment::default());
+        }
+        let (probe, mode) = (Probe::new(self, goal, &*self.factoring(plan)?, found), &G::modes(found)[0]);
+        let against = |detail: Detail| -> Result<Assessment> {
+            let finer = self.guided_plan(plan, detail, mode);
+            let shifts = probe.as_ref().map(|probe| probe.shifts(&finer)).transpose()?.flatten();
+            Ok(Assessment { refined_for: None, reference: Some(detail), shifts: shifts.unwrap_or_default() })
+        };
+        let can_be_exact = self.site_count() <= EXACT_BUDGET;
+        let is_refined = plan.detail != Detail::Doubled(0);
+        let first = against(match self.scheme.reference(plan.detail, self.site_count()) {
+            _ if can_be_exact && is_refined => Detail::Exact,
+            reference => reference,
+        })?;
+        let is_open = first.largest() > SUSPECT && self.finer_detail(plan.detail, first.largest()).is_none();
+        if is_open && can_be_exact && first.reference != Some(Detail::Exact) {
+            return against(Detail::Exact).map(|exact| if exact.shifts.is_empty() { first } else { exact });
+        }
+        Ok(first)
+    }
+
+    /// The next to try, if this `shift` calls for it and the budget allows.
+    fn finer_detail(&self, detail: Detail, shift: f64) -> Option<Detail> {
+        let Detail::Doubled(times) = detail else { return None };
+        (self.refines && shift > ApproximationCheck::TOLERATED).then_some(())?;
+        let sites = self.site_count();
+        let prefers_exact =
+            shift > HOPELESS || times > 0 || self.scheme.reference(detail, sites) == Detail::Exact;
+        if sites <= EXACT_BUDGET && prefers_exact {
+            return Some(Detail::Exact);
+        }
+        (sites <= *DOUBLING_BUDGETS.get(times)?).then_some(Detail::Doubled(times + 1))
+    }
+}

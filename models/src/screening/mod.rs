@@ -1,0 +1,73 @@
+//! Looking the data over for ordinary slips, before any fit.
+
+mod anisotropy;
+mod repeats;
+mod strays;
+
+pub use repeats::Repeat;
+
+use crate::caution::Caution;
+use crate::observations::Observations;
+use crate::spec::ModelSpec;
+
+/// Whole numbers are taken for counts if the least is at most this, and the median at most `LARGEST_MEDIAN_COUNT`.
+const LARGEST_LEAST_COUNT: f64 = 3.0;
+const LARGEST_MEDIAN_COUNT: f64 = 100.0;
+const FEWEST_FOR_COUNTS: usize = 10;
+
+impl ModelSpec {
+    /// Doubts that this model suits the observations. Messages give each one's `row_number`.
+    pub fn screen(&self, observations: &Observations, row_number: &dyn Fn(usize) -> usize) -> Vec<Caution> {
+        if observations.check().is_err() {
+            return Vec::new();
+        }
+        let mut cautions = Vec::from_iter(repeats::doubt_ties(self, observations, row_number));
+        cautions.extend(strays::doubt_strays(&observations.inputs.sites, row_number));
+        cautions.extend(doubt_response(&observations.response));
+        cautions.extend(anisotropy::doubt_isotropy(self, observations));
+        cautions
+    }
+}
+
+fn doubt_response(response: &[f64]) -> Option<Caution> {
+    if response.len() < FEWEST_FOR_COUNTS || response.iter().any(|value| *value < 0.0 || value.fract() != 0.0)
+    {
+        return None;
+    }
+    let at_most = |limit: f64| response.iter().filter(|value| **value <= limit).count();
+    let text = if at_most(1.0) == response.len() {
+        "the response is 0 or 1, but the model is Gaussian, so predictions may leave that range and their intervals \
+         will be wrong. Take its mean as a rough probability only"
+    } else if at_most(LARGEST_LEAST_COUNT) > 0 && 2 * at_most(LARGEST_MEDIAN_COUNT) > response.len() {
+        "the response looks like counts, but the model is Gaussian, with one variance for small and large ones, and \
+         may predict below zero. A square root, as in sqrt(count) ~ 1, evens the variance"
+    } else {
+        return None;
+    };
+    Some(Caution::mild(text.to_owned()))
+}
+
+/// "7", "7 and 9", or the first few and the number of the rest.
+fn listed(items: impl ExactSizeIterator<Item = String>) -> String {
+    const SHOWN: usize = 6;
+    let (count, mut shown) = (items.len(), Vec::from_iter(items.take(SHOWN)));
+    let last = if count > SHOWN { Some(format!("{} more", count - SHOWN)) } else { shown.pop() };
+    let last = last.unwrap_or_default();
+    if shown.is_empty() { last } else { format!("{} and {last}", shown.join(", ")) }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn counts_and_presences_are_told_from_rounded_measurements() {
+        let doubt = |value: fn(f64) -> f64| {
+            doubt_response(&Vec::from_iter((0..50).map(f64::from).map(value))).map(|caution| caution.text)
+        };
+        assert!(doubt(|at| at % 2.0).unwrap().contains("0 or 1"));
+        assert!(doubt(|at| at % 9.0).unwrap().contains("counts"));
+        assert_eq!([doubt(|at| 113.0 + at), doubt(|at| 40.0 * at), doubt(|at| at - 9.0)], [None, None, None]);
+        assert_eq!(doubt(|at| 0.5 * at), None);
+    }
+}
