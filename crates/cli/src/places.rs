@@ -7,6 +7,7 @@ use fieldwalk_data::{Input, Request, Table};
 
 use crate::failure::{Result, refuse};
 use crate::flags::{GridSize, grid_size};
+use crate::reader::Reader;
 
 #[derive(Args, Clone, Debug)]
 #[command(next_help_heading = "Where")]
@@ -94,10 +95,10 @@ impl Places {
     /// The rows that are looked at for the order of day and month.
     const DATED_ROWS: usize = 1 << 18;
 
-    pub fn from_file(path: &Path, mut request: Request) -> Result<Self> {
-        let input = Input::open(path)?;
+    pub fn from_file(path: &Path, reader: &Reader<'_>) -> Result<Self> {
+        let (input, mut request) = (Input::open(path)?, reader.request(reader.new_point_columns()));
         if !input.is_text() {
-            let mut table = input.table(&request)?;
+            let mut table = reader.table_of(&input, &request)?;
             request.time.and_then(|name| table.settle_date_order(&name));
             return Ok(Self::Held(table));
         }

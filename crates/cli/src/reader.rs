@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::path::Path;
 
 use fieldwalk_chains::Header;
-use fieldwalk_data::{Calendar, Crs, Design, Formula, Frame, Input, Request, Table};
+use fieldwalk_data::{Calendar, Crs, Design, Formula, Frame, Input, Request, Table, is_censored};
 use fieldwalk_models::Geometry;
 use serde::{Deserialize, Serialize};
 
@@ -35,6 +35,21 @@ pub struct Encoding {
     /// By column.
     #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
     pub units: BTreeMap<String, String>,
+    /// Whether the formula's `pi` is a column and not the constant.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pi_is_column: bool,
+    /// Whether the term that repeats the response is left out.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    response_term_is_dropped: bool,
+}
+
+impl Encoding {
+    /// The flags' formula, as the fit read it.
+    fn formula(&self, flags: &ModelFlags) -> Result<Formula> {
+        let formula = flags.parsed_formula()?;
+        let formula = formula.with_column_pi().filter(|_| self.pi_is_column).unwrap_or(formula);
+        Ok(formula.without_response_term().filter(|_| self.response_term_is_dropped).unwrap_or(formula))
+    }
 }
 
 /// Reads tables for one model.
@@ -53,23 +68,41 @@ fn median(mut values: Vec<f64>) -> f64 {
 impl<'a> Reader<'a> {
     /// Before it has learnt anything.
     pub fn new(flags: &'a ModelFlags) -> Result<Self> {
-        Ok(Self {
-            flags,
-            formula: flags.parsed_formula()?,
-            encoding: Encoding::default(),
-            table: flags.table.clone(),
-        })
+        let written = flags.parsed_formula()?;
+        let encoding = Encoding {
+            pi_is_column: written.needs_column_pi(),
+            response_term_is_dropped: written.without_response_term().is_some(),
+            ..Encoding::default()
+        };
+        Ok(Self { flags, formula: encoding.formula(flags)?, encoding, table: flags.table.clone() })
     }
 
     /// As it was when a run was fitted, for new files with these settings.
     pub fn of_run(flags: &'a ModelFlags, header: &Header, table: &TableFlags) -> Result<Self> {
-        let encoding = serde_json::from_str(header.attributes.get(ENCODING).map_or("", String::as_str));
-        Ok(Self {
-            encoding: encoding
-                .map_err(|cause| Failure::input(format!("its encoding is damaged: {cause}")))?,
-            table: table.after(&flags.table),
-            ..Self::new(flags)?
-        })
+        let encoding: Encoding =
+            serde_json::from_str(header.attributes.get(ENCODING).map_or("", String::as_str))
+                .map_err(|cause| Failure::input(format!("its encoding is damaged: {cause}")))?;
+        Ok(Self { flags, formula: encoding.formula(flags)?, encoding, table: table.after(&flags.table) })
+    }
+
+    /// Lets a training table's column `pi` win over the constant, and says whether that changed the formula.
+    fn adopt_pi(&mut self, table: &Table) -> bool {
+        let Some(formula) = self.formula.with_column_pi().filter(|_| table.has_heading("pi")) else {
+            return false;
+        };
+        (self.formula, self.encoding.pi_is_column) = (formula, true);
+        true
+    }
+
+    /// The training table that `read` gives, which is read again if its header changes what the formula needs.
+    pub fn first_table(&mut self, console: Console, read: impl Fn(&Self) -> Result<Table>) -> Result<Table> {
+        let table = read(self)?;
+        if !self.adopt_pi(&table) {
+            return Ok(table);
+        }
+        console.note(format_args!("`pi` is the column of {}, not the constant 3.14159", table.source()));
+        drop(table);
+        read(self)
     }
 
     /// The coordinates, then the time.
@@ -117,9 +150,22 @@ impl<'a> Reader<'a> {
         }
     }
 
+    fn training_request(&self) -> Request {
+        Request { is_training: true, ..self.request(self.all_columns()) }
+    }
+
+    /// A whole table, in which a string such as "NA" is missing unless it is a factor's level.
+    pub fn table_of(&self, input: &Input, request: &Request) -> Result<Table> {
+        let places = self.place_columns();
+        Ok(input.table(request)?.without_na_strings(|column, label| {
+            !places.iter().any(|place| place == column)
+                && self.encoding.terms.admits_level(&self.formula, column, label)
+        }))
+    }
+
     /// Reads a whole file of new data.
     pub fn read(&self, path: &Path, columns: Vec<String>, console: Console) -> Result<Table> {
-        let table = Input::open(path)?.table(&self.request(columns))?;
+        let table = self.table_of(&Input::open(path)?, &self.request(columns))?;
         self.review(&table, console);
         Ok(table)
     }
@@ -159,9 +205,18 @@ impl<'a> Reader<'a> {
         self.encoding.units.get(self.formula.response_columns().first()?).filter(|_| is_plain)
     }
 
-    /// Learns levels, scalings and medians from `rows`.
+    /// Those that no fit can use. They leave out the complete rows that a fold holds back.
+    fn incomplete_rows(&self, table: &Table) -> Result<Vec<usize>> {
+        let names = Vec::from_iter(self.all_columns().into_iter().filter(|name| table.column(name).is_ok()));
+        let mut complete = table.complete_rows(&names)?.into_iter().peekable();
+        Ok((0..table.rows()).filter(|row| complete.next_if_eq(row).is_none()).collect())
+    }
+
+    /// Learns levels, scalings and medians from `rows`. As in R, scalings also count the table's incomplete rows.
     pub fn learn(&mut self, table: &Table, rows: &[usize]) -> Result<()> {
-        self.encoding.terms = Design::learn(&self.formula, table, rows)?;
+        self.adopt_pi(table);
+        let incomplete = if rows.len() < table.rows() { self.incomplete_rows(table)? } else { Vec::new() };
+        self.encoding.terms = Design::learn_with_incomplete(&self.formula, table, rows, &incomplete)?;
         self.encoding.dates =
             self.flags.time.as_ref().map_or(Ok(false), |name| table.holds_dates(name, rows))?;
         let calendar = self.flags.time.as_ref().map(|name| table.calendar(name)).transpose()?;
@@ -306,6 +361,40 @@ impl<'a> Reader<'a> {
         Ok(dataset)
     }
 
+    /// Doubts about a response that the model is also given, or whose censored values are left out.
+    fn review_response(&self, table: &Table, console: Console) -> Result<()> {
+        let (columns, name) =
+            (self.formula.response_columns(), self.formula.response_name().unwrap_or_default());
+        let is_among =
+            |others: Vec<String>| !columns.is_empty() && columns.iter().all(|own| others.contains(own));
+        if is_among(self.place_columns()) {
+            if table.raster().is_some() || table.crs().is_some() {
+                refuse!(
+                    "{}: the response {name} is one of its coordinates; name a measured value, among: {}",
+                    table.source(),
+                    table.header().join(", ")
+                );
+            }
+            console.warn(format_args!("the response {name} is also in --coords or --time; check both names"));
+        }
+        if self.encoding.response_term_is_dropped {
+            console.warn(format_args!(
+                "the response {name} is also on the right of the formula, and is dropped from there"
+            ));
+        }
+        if is_among(self.formula.covariate_columns()) {
+            console.warn(format_args!(
+                "a term on the right of the formula is computed from the response {name}, so the fit will look better than it is; remove that term"
+            ));
+        }
+        for text in self.table.na.iter().filter(|text| is_censored(text)) {
+            console.warn(format_args!(
+                "--na \"{text}\" looks like a censored value, and leaving such rows out biases the fit; if it is one, put a number in its place"
+            ));
+        }
+        Ok(())
+    }
+
     /// Says what new points get for the optional columns that they lack.
     pub fn note_stand_ins(&self, table: &Table, has_noise: bool, console: Console) {
         let lack =
@@ -348,9 +437,7 @@ impl ModelFlags {
         let Some(path) = path else {
             refuse!("no data file is given; name a table or a raster, as in `fieldwalk fit data.csv ...`")
         };
-        let reader = Reader::new(self)?;
-        let (request, input) =
-            (Request { is_training: true, ..reader.request(reader.all_columns()) }, Input::open(path)?);
+        let (request, input) = (Reader::new(self)?.training_request(), Input::open(path)?);
         if self.coords.is_empty()
             && let Some(axes) = input.implied_axes(&request, self.parsed_geometry() == Geometry::Sphere)?
         {
@@ -364,8 +451,10 @@ impl ModelFlags {
             (self.coords, self.time) = (axes.coordinates, axes.time.or(self.time.take()));
         }
         self.check()?;
-        let reader = Reader::new(self)?;
-        let table = input.table(&Request { is_training: true, ..reader.request(reader.all_columns()) })?;
+        let mut reader = Reader::new(self)?;
+        let table =
+            reader.first_table(console, |reader| reader.table_of(&input, &reader.training_request()))?;
+        reader.review_response(&table, console)?;
         reader.review(&table, console);
         let rows = complete_rows(&table, &reader.all_columns(), console)?;
         Ok((table, rows))

@@ -7,10 +7,10 @@ use serde_json::Value;
 use crate::error::{Result, refuse};
 use crate::input::Input;
 use crate::limits::check_size;
-use crate::names::{find, folded, stand_in};
+use crate::names::{find, stand_in, unused_point_names};
 use crate::raster::Crs;
 use crate::request::Request;
-use crate::table::{Cells, Column, Table};
+use crate::table::{Cells, Column, Declared, Table};
 
 /// JSON in memory, in multiples of what the same bytes of numbers would take.
 const SWELLING: f64 = 4.0;
@@ -135,17 +135,10 @@ fn has_degrees(whole: &Value) -> bool {
         && !features(whole).iter().filter_map(position).any(is_beyond)
 }
 
-/// Names for a geometry's coordinates that no other column has.
-pub(crate) fn unused_point_names(header: &[String], has_degrees: bool) -> [&'static str; 2] {
-    let pairs = [["lon", "lat"], ["longitude", "latitude"], ["x", "y"], ["easting", "northing"]];
-    let is_free = |pair: &[&str; 2]| !header.iter().any(|name| pair.contains(&folded(name).as_str()));
-    pairs.into_iter().skip(if has_degrees { 0 } else { 2 }).find(is_free).unwrap_or(["point_x", "point_y"])
-}
-
 /// What the coordinates of a file's points are called.
-pub(crate) fn point_names(input: &Input) -> Result<[&'static str; 2]> {
+pub(crate) fn point_names(input: &Input, request: &Request) -> Result<[&'static str; 2]> {
     let whole = parse(input)?;
-    Ok(unused_point_names(&property_names(features(&whole)), has_degrees(&whole)))
+    Ok(unused_point_names(&property_names(features(&whole)), request, has_degrees(&whole)))
 }
 
 /// A row for each feature, with its properties and its point's coordinates.
@@ -168,18 +161,23 @@ pub(crate) fn read_points(input: &Input, request: &Request) -> Result<Table> {
             Value::Bool(value) => if *value { "TRUE" } else { "FALSE" }.to_owned(),
             value => text(value).unwrap_or_default(),
         };
-        let cells = match (find(&input.name, &header, name, request)?, stand_in(name, request, has_degrees)) {
-            (Some(place), _) => Cells::Text(
-                features.iter().map(|feature| cell(&feature["properties"][&header[place]])).collect(),
-            ),
-            (_, Some(axis)) => Cells::Text(
-                features.iter().filter_map(position).map(|position| cell(&position[axis])).collect(),
-            ),
-            _ => continue,
-        };
-        columns.push(Column::new(name, cells));
+        let values: Vec<&Value> =
+            match (find(&input.name, &header, name, request)?, stand_in(name, request, has_degrees)) {
+                (Some(place), _) => {
+                    features.iter().map(|feature| &feature["properties"][&header[place]]).collect()
+                }
+                (_, Some(axis)) => {
+                    features.iter().filter_map(position).map(|position| &position[axis]).collect()
+                }
+                _ => continue,
+            };
+        // Among numbers, a string is a word for missing or a slip.
+        let declared =
+            if values.iter().any(|value| value.is_number()) { Declared::Nothing } else { Declared::Strings };
+        columns
+            .push(Column::new(name, Cells::Text(values.into_iter().map(cell).collect())).declared(declared));
     }
-    header.extend(unused_point_names(&header, has_degrees).map(String::from));
+    header.extend(unused_point_names(&header, request, has_degrees).map(String::from));
     let crs = crs(&whole).filter(|crs| crs.is_geographic() == has_degrees);
     Table { crs, ..Table::empty(&input.name, header, features.len(), request) }.with_typed(columns, request)
 }

@@ -167,10 +167,10 @@ impl Input {
         };
         let find = || match self.format {
             Format::Text | Format::Workbook => Ok(None),
-            Format::Parquet => Ok(parquet::point_names(self)?.map(pair)),
-            Format::GeoJson => geojson::point_names(self).map(pair).map(Some),
+            Format::Parquet => Ok(parquet::point_names(self, request)?.map(pair)),
+            Format::GeoJson => geojson::point_names(self, request).map(pair).map(Some),
             Format::NetCdf => netcdf::implied_axes(self, request, prefers_degrees).map(Some),
-            Format::GeoTiff => geotiff::axis_names(self).map(pair).map(Some),
+            Format::GeoTiff => geotiff::axis_names(self, request).map(pair).map(Some),
         };
         guarded(find).map_err(|cause| self.damaged(cause))?
     }

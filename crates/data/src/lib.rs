@@ -28,5 +28,5 @@ pub use names::{is_latitude, is_longitude, map_axis, nearest_name};
 pub use output::TableWriter;
 pub use raster::{Axis, Crs, Layer, Raster};
 pub use request::{Decimal, Request};
-pub use table::{Column, Remark, Table};
+pub use table::{Column, Remark, Table, is_censored};
 pub use text::TableReader;

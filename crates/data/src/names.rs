@@ -65,15 +65,31 @@ pub fn map_axis(name: &str) -> Option<usize> {
 }
 
 /// The axis of a map, from 0 for east, that stands in for a coordinate which the file does not name. Projected axes
-/// never stand in for degrees.
+/// never stand in for degrees, and no axis does for the response.
 pub(crate) fn stand_in(name: &str, request: &Request, has_degrees: bool) -> Option<usize> {
     let place = request.coordinates.iter().position(|other| other == name);
+    if place.is_none() && request.response == [name] {
+        return None;
+    }
     let named = map_axis(name)
         .filter(|_| place.is_some() || ["x", "y", "lon", "lat", "longitude", "latitude"].contains(&name));
     // A name that says nothing may be a slip, unless a fit has it already.
     named
         .or(place.filter(|place| !request.is_training || *place == 2 && name == "z"))
         .filter(|_| has_degrees || !(is_longitude(name) || is_latitude(name)))
+}
+
+/// Names for a geometry's or an image's coordinates that neither another column nor the response has.
+pub(crate) fn unused_point_names(
+    header: &[String],
+    request: &Request,
+    has_degrees: bool,
+) -> [&'static str; 2] {
+    let pairs = [["lon", "lat"], ["longitude", "latitude"], ["x", "y"], ["easting", "northing"]];
+    let response = request.response.iter().filter(|_| request.response.len() == 1);
+    let taken = Vec::from_iter(header.iter().chain(response).map(|name| folded(name)));
+    let is_free = |pair: &[&str; 2]| !taken.iter().any(|name| pair.contains(&name.as_str()));
+    pairs.into_iter().skip(if has_degrees { 0 } else { 2 }).find(is_free).unwrap_or(["point_x", "point_y"])
 }
 
 /// The candidate that `name` is most likely a misspelling of.

@@ -3,6 +3,7 @@
 use std::fs::File;
 
 use chrono::DateTime;
+use half::f16;
 use parquet::basic::{ConvertedType, LogicalType, TimeUnit};
 use parquet::column::reader::{ColumnReader, ColumnReaderImpl};
 use parquet::data_type::DataType;
@@ -12,13 +13,12 @@ use parquet::schema::types::ColumnDescriptor;
 use serde_json::Value;
 
 use crate::error::{Result, refuse};
-use crate::geojson::unused_point_names;
 use crate::input::Input;
 use crate::limits::check_size;
-use crate::names::{find, stand_in};
+use crate::names::{find, stand_in, unused_point_names};
 use crate::raster::Crs;
 use crate::request::Request;
-use crate::table::{Cells, Column, Table, Texts};
+use crate::table::{Cells, Column, Declared, Table, Texts};
 
 const BATCH: usize = 1 << 16;
 
@@ -32,6 +32,8 @@ struct Source {
     header: Vec<String>,
     /// GeoParquet's main column, and its coordinate system.
     geometry: Option<(usize, Option<Crs>)>,
+    /// The columns that pandas had as categories, which Parquet has no type for.
+    categorical: Vec<String>,
 }
 
 impl Source {
@@ -40,9 +42,17 @@ impl Source {
         let metadata = file.metadata().file_metadata();
         let header =
             Vec::from_iter(metadata.schema_descr().columns().iter().map(|column| column.path().string()));
+        let json = |key: &str| -> Option<Value> {
+            let entry = metadata.key_value_metadata()?.iter().find(|entry| entry.key == key)?;
+            serde_json::from_str(entry.value.as_ref()?).ok()
+        };
+        let pandas = json("pandas").unwrap_or_default();
+        let categorical = (pandas["columns"].as_array().into_iter().flatten())
+            .filter(|column| column["pandas_type"] == "categorical")
+            .filter_map(|column| Some(column["field_name"].as_str()?.to_owned()))
+            .collect();
         let geometry = || {
-            let entry = metadata.key_value_metadata()?.iter().find(|entry| entry.key == "geo")?;
-            let geo: Value = serde_json::from_str(entry.value.as_ref()?).ok()?;
+            let geo = json("geo")?;
             let name = geo["primary_column"].as_str()?;
             let crs = match geo["columns"][name].get("crs") {
                 Some(crs) if crs["id"]["code"] != "CRS84" => Crs::parse(&format!(
@@ -55,7 +65,7 @@ impl Source {
             Some((header.iter().position(|other| other == name)?, crs))
         };
         let geometry = geometry();
-        Ok(Self { file, header, geometry })
+        Ok(Self { file, header, geometry, categorical })
     }
 
     fn has_degrees(&self) -> bool {
@@ -178,8 +188,10 @@ fn from_bytes(schema: &ColumnDescriptor, bytes: &[u8]) -> Option<Cell> {
                 .try_fold(sign, |value: i128, byte| Some(value.checked_mul(256)? + i128::from(*byte)))?,
         );
     }
-    let is_text = schema.logical_type_ref() != Some(&LogicalType::Float16);
-    str::from_utf8(bytes).ok().filter(|_| is_text).map(|text| Cell::Text(text.to_owned()))
+    if schema.logical_type_ref() == Some(&LogicalType::Float16) {
+        return Some(Cell::Number(f16::from_le_bytes(bytes.try_into().ok()?).into()));
+    }
+    str::from_utf8(bytes).ok().map(|text| Cell::Text(text.to_owned()))
 }
 
 /// Of a point in well-known binary: the byte order, the type, then the coordinates.
@@ -194,9 +206,9 @@ fn point_coordinate(bytes: &[u8], axis: usize) -> Option<f64> {
 }
 
 /// What the coordinates of a GeoParquet file's points are called.
-pub(crate) fn point_names(input: &Input) -> Result<Option<[&'static str; 2]>> {
+pub(crate) fn point_names(input: &Input, request: &Request) -> Result<Option<[&'static str; 2]>> {
     let source = Source::open(input)?;
-    Ok(source.geometry.as_ref().map(|_| unused_point_names(&source.header, source.has_degrees())))
+    Ok(source.geometry.as_ref().map(|_| unused_point_names(&source.header, request, source.has_degrees())))
 }
 
 pub(crate) fn read(input: &Input, request: &Request) -> Result<Table> {
@@ -215,7 +227,13 @@ pub(crate) fn read(input: &Input, request: &Request) -> Result<Table> {
         let Some((place, axis)) = named.or(geometry.map(|(geometry, axis)| (geometry.0, Some(axis)))) else {
             continue;
         };
-        let column = Column::new(name, source.cells(place, axis).map_err(|cause| input.damaged(cause))?);
+        let cells = source.cells(place, axis).map_err(|cause| input.damaged(cause))?;
+        let declared = match cells {
+            Cells::Text(_) => Declared::Strings,
+            _ if source.categorical.contains(&source.header[place]) => Declared::Codes,
+            _ => Declared::Nothing,
+        };
+        let column = Column::new(name, cells).declared(declared);
         if column.len() != rows as usize {
             refuse!(
                 "{} is damaged: `{name}` does not have its {rows} rows; write the file again",

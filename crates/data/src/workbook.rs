@@ -9,9 +9,9 @@ use calamine::{Data, Range, Reader, SheetType, SheetVisible, Sheets};
 use crate::error::{Error, Result, refuse};
 use crate::input::Input;
 use crate::limits::MOST_SHEET_BYTES;
-use crate::names::{folded, listed};
+use crate::names::{find, folded, listed};
 use crate::request::{Decimal, Request};
-use crate::table::Table;
+use crate::table::{Declared, Table};
 use crate::text::{TableReader, read_all};
 
 type Workbook = Sheets<BufReader<File>>;
@@ -48,6 +48,31 @@ fn as_csv(input: &Input, sheet: &Range<Data>, request: &Request) -> Result<Arc<[
         }
     }
     Ok(text.into_bytes().into())
+}
+
+/// For each column, the last line on which a cell is stored as a number, or 0.
+fn last_numbers(sheet: &Range<Data>) -> Vec<u64> {
+    let (top, mut lines) = (sheet.start().map_or(0, |(row, _)| u64::from(row)), vec![0; sheet.width()]);
+    for (row, place, _) in
+        sheet.used_cells().filter(|(.., cell)| matches!(cell, Data::Float(_) | Data::Int(_)))
+    {
+        lines[place] = top + row as u64 + 1;
+    }
+    lines
+}
+
+/// Whole numbers that are all stored as text are codes. Fractions in text are what an import in the wrong locale leaves.
+fn declare_codes(mut table: Table, last_numbers: &[u64], request: &Request) -> Result<Table> {
+    let first_line = table.lines.first().map_or(0, |(_, line)| *line);
+    for column in &mut table.columns {
+        let place = find(&table.source, &table.header, &column.name, request)?;
+        let is_text = place.and_then(|place| last_numbers.get(place)).is_some_and(|line| *line < first_line);
+        let mut numbers = (0..table.rows).filter_map(|row| column.number(row));
+        if is_text && numbers.all(|value| value.is_nan() || value.fract() == 0.0) {
+            column.declared = Declared::Codes;
+        }
+    }
+    Ok(table)
 }
 
 /// The named sheet, or else the visible ones.
@@ -94,18 +119,24 @@ pub(crate) fn read(input: &Input, request: &Request) -> Result<Table> {
         TableReader::with(&format!("{} (sheet {sheet})", input.name), Cursor::new(text.clone()), request)
     };
     for sheet in candidates(input, &workbook, request)? {
-        let text =
-            as_csv(input, &workbook.worksheet_range(&sheet).map_err(|cause| input.damaged(cause))?, request)?;
+        let cells = workbook.worksheet_range(&sheet).map_err(|cause| input.damaged(cause))?;
+        let text = as_csv(input, &cells, request)?;
         // An error about the wanted columns shows that the sheet has them.
         let found =
             reader(&sheet, &text).map_or(request.distinct_columns().count(), |reader| reader.found_columns());
-        sheets.extend(text.iter().any(|byte| !b",\n".contains(byte)).then_some((found, sheet, text)));
+        sheets.extend(
+            text.iter()
+                .any(|byte| !b",\n".contains(byte))
+                .then(|| (found, sheet, text, last_numbers(&cells))),
+        );
     }
     let most = sheets.iter().map(|sheet| sheet.0).max();
     sheets.retain(|sheet| Some(sheet.0) == most);
     match &sheets[..] {
         [] => refuse!("{} has no sheet with data; add some, or name another with --sheet", input.name),
-        [(_, sheet, text)] | [(0, sheet, text), ..] => read_all(|| reader(sheet, text)),
+        [(_, sheet, text, numbers)] | [(0, sheet, text, numbers), ..] => {
+            declare_codes(read_all(|| reader(sheet, text))?, numbers, request)
+        }
         _ => refuse!(
             "{} has these columns on several sheets; give --sheet one of: {}",
             input.name,

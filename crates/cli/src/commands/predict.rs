@@ -103,7 +103,7 @@ fn places(arguments: &Arguments, fitted: &Fitted, reader: &Reader<'_>) -> Result
         let Some(path) = &flags.at else {
             refuse!("say where to predict: --at FILE, --grid 500x300, or --over regions.geojson")
         };
-        return Places::from_file(path, reader.request(reader.new_point_columns()));
+        return Places::from_file(path, reader);
     };
     let constant = time_of_made_points(arguments, reader, "a --grid")?;
     let mut grid = Grid::new(

@@ -119,7 +119,8 @@ pub fn run(mut arguments: Arguments) -> Result<Status> {
     flags.check()?;
     let output = arguments.output.table(&Vec::from_iter(arguments.places.at.as_deref()))?;
     let mut reader = Reader::new(&arguments.model)?;
-    let (table, mut columns) = (points(&arguments, &reader, seed)?, reader.input_columns());
+    let table = reader.first_table(console, |reader| points(&arguments, reader, seed))?;
+    let mut columns = reader.input_columns();
     columns
         .extend(reader.optional_columns().into_iter().filter(|name| !reader.input_columns().contains(name)));
     let rows = complete_rows(&table, &columns, console)?;

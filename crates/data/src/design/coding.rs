@@ -3,16 +3,17 @@
 use std::collections::{BTreeSet, HashMap};
 
 use serde::{Deserialize, Serialize};
-use unicode_normalization::UnicodeNormalization;
 
+use super::factor::{self, indicators, is_categorical, level_places, respelt};
 use crate::calendar::{DateOrder, Moment};
 use crate::error::{Result, refuse};
 use crate::formula::Expression;
 use crate::formula::arithmetic::evaluate;
-use crate::names::{excerpt, folded, listed};
-use crate::table::{Cells, Table};
+use crate::names::folded;
+use crate::table::{Table, is_censored};
 
-const MOST_LEVELS: usize = 1000;
+/// Whole numbers with more levels than this are more likely measurements than codes.
+const MOST_CODES: usize = 20;
 const HIGHEST_DEGREE: f64 = 25.0;
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -50,48 +51,53 @@ fn subject(variable: &Expression) -> &Expression {
     learning_call(variable).map_or(variable, |call| call.1)
 }
 
-/// A factor's label in each row. Numbers are respelt, so that 1 and 1.0 are one level.
-fn labels(variable: &Expression, table: &Table, rows: &[usize]) -> Result<Vec<String>> {
-    let Expression::Name(name) = subject(variable) else {
-        return Ok(evaluate(subject(variable), table, rows)?.iter().map(f64::to_string).collect());
-    };
-    let column = table.column(name)?;
-    Ok(rows.iter().map(|&row| column.cell(row).unwrap_or_default().to_owned()).collect())
+/// The values in `rows`, then in those of `incomplete` that have one.
+fn scaled_values(x: &Expression, table: &Table, rows: &[usize], incomplete: &[usize]) -> Result<Vec<f64>> {
+    let (mut values, names) = (evaluate(x, table, rows)?, x.names());
+    let columns = names.iter().map(|name| table.column(name)).collect::<Result<Vec<_>>>()?;
+    let is_filled = |row: &usize| !columns.iter().any(|column| column.is_missing(*row));
+    let filled = Vec::from_iter(incomplete.iter().copied().filter(is_filled));
+    // A fault in a row that is not fitted is no reason to stop.
+    let sound = |_| filled.iter().flat_map(|&row| evaluate(x, table, &[row]).unwrap_or_default()).collect();
+    values.extend(evaluate(x, table, &filled).unwrap_or_else(sound));
+    Ok(values)
 }
 
-fn respelt(label: &str) -> Option<String> {
-    label.parse::<f64>().ok().filter(|value| value.is_finite()).map(|value| (value + 0.0).to_string())
-}
-
-/// Whether a bare column is text. One that is mostly numbers is not: its text is a slip, to be reported.
-fn is_text(variable: &Expression, table: &Table, rows: &[usize]) -> Result<bool> {
-    let Expression::Name(name) = variable else { return Ok(false) };
-    let column = table.column(name)?;
-    if matches!(column.cells, Cells::Numbers(_)) {
-        return Ok(false);
+/// The column whose cells would be a variable's levels, if it were a factor.
+pub(super) fn level_column(variable: &Expression) -> Option<&str> {
+    let is_scaled = learning_call(variable).is_some_and(|call| !call.0.ends_with("factor"));
+    match subject(variable) {
+        Expression::Name(name) if !is_scaled => Some(name),
+        _ => None,
     }
-    let numeric =
-        |cell: &str| column.notation.parse(cell).is_some() || cell.replace(',', "").parse::<f64>().is_ok();
-    Ok(2 * rows.iter().filter(|&&row| column.cell(row).is_some_and(numeric)).count() < rows.len())
 }
 
 impl Coding {
-    pub(super) fn learn(variable: &Expression, table: &Table, rows: &[usize]) -> Result<Self> {
+    /// Scalings also count the `incomplete` rows.
+    pub(super) fn learn(
+        variable: &Expression,
+        table: &Table,
+        rows: &[usize],
+        incomplete: &[usize],
+    ) -> Result<Self> {
         match learning_call(variable) {
-            Some(("poly", x, options)) => polynomial(variable, options, &evaluate(x, table, rows)?),
+            Some(("poly", x, options)) => {
+                polynomial(variable, options, &scaled_values(x, table, rows, incomplete)?, rows.len())
+            }
             Some(("scale", x, _)) => {
-                let (x, count) = (evaluate(x, table, rows)?, rows.len() as f64);
+                let x = scaled_values(x, table, rows, incomplete)?;
+                let count = x.len() as f64;
                 let mean = x.iter().sum::<f64>() / count;
                 let sd = (x.iter().map(|x| (x - mean).powi(2)).sum::<f64>() / (count - 1.0)).sqrt();
-                if x.iter().all(|value| *value == x[0]) || !sd.is_finite() {
+                if x[..rows.len()].iter().all(|value| *value == x[0]) || !sd.is_finite() {
                     refuse!(
                         "{variable} has no value, because its column is constant; remove it from the formula"
                     );
                 }
                 Ok(Self::Scaled { mean, sd })
             }
-            None if !is_text(variable, table, rows)? => Ok(Self::Number),
-            _ => factor(variable, table, labels(variable, table, rows)?),
+            None if !is_categorical(variable, table, rows)? => Ok(Self::Number),
+            _ => Ok(Self::Factor { levels: factor::levels(variable, subject(variable), table, rows)? }),
         }
     }
 
@@ -103,7 +109,7 @@ impl Coding {
         rows: Vec<usize>,
     ) -> Result<Vec<usize>> {
         let Self::Factor { levels } = self else { return Ok(rows) };
-        Ok(level_places(levels, variable, table, &rows)?
+        Ok(level_places(levels, subject(variable), table, &rows)?
             .iter()
             .zip(rows)
             .filter(|(place, _)| place.is_ok())
@@ -114,6 +120,16 @@ impl Coding {
     /// Whether it is a factor of dates.
     pub(super) fn is_dated(&self) -> bool {
         matches!(self, Self::Factor { levels } if levels.iter().all(|level| respelt(level).is_none() && Moment::parse(level, DateOrder::DayFirst).is_some()))
+    }
+
+    /// The levels of a factor, if most are numbers that seem to be measurements.
+    pub(super) fn measured_levels(&self) -> Option<&[String]> {
+        let Self::Factor { levels } = self else { return None };
+        let numbers = Vec::from_iter(levels.iter().filter_map(|level| respelt(&level.replace(',', "."))));
+        let are_codes = levels.len() <= MOST_CODES
+            && !numbers.iter().any(|number| number.contains('.'))
+            && !levels.iter().any(|level| is_censored(level));
+        (2 * numbers.len() > levels.len() && !are_codes).then_some(levels)
     }
 
     /// Two levels of a factor that differ only in case, spaces or a closing full stop.
@@ -161,77 +177,9 @@ impl Coding {
                 }
                 columns.split_off(2)
             }
-            Self::Factor { levels } => indicators(levels, variable, table, rows)?,
+            Self::Factor { levels } => indicators(levels, variable, subject(variable), table, rows)?,
         })
     }
-}
-
-fn factor(variable: &Expression, table: &Table, labels: Vec<String>) -> Result<Coding> {
-    let distinct: BTreeSet<String> = labels.into_iter().collect();
-    // An accent is the same whether it is stored with its letter or after it.
-    let mut levels =
-        Vec::from_iter(BTreeSet::from_iter(distinct.iter().map(|label| label.nfc().collect::<String>())));
-    if let Some(numbers) = levels.iter().map(|level| respelt(level)).collect::<Option<Vec<String>>>() {
-        levels = numbers;
-        levels.sort_by(|a, b| a.parse::<f64>().unwrap_or(0.0).total_cmp(&b.parse().unwrap_or(0.0)));
-        levels.dedup();
-    }
-    match levels.len() {
-        1 => refuse!(
-            "{}: {variable} has only the level \"{}\"; remove it from the formula",
-            table.source(),
-            levels[0]
-        ),
-        count if count > MOST_LEVELS => refuse!(
-            "{}: {variable} is a factor with {count} levels, such as \"{}\", and the limit is {MOST_LEVELS}; group \
-             its levels or remove it",
-            table.source(),
-            levels[0]
-        ),
-        _ => Ok(Coding::Factor { levels }),
-    }
-}
-
-/// Each row's place among the levels, or else its label.
-fn level_places(
-    levels: &[String],
-    variable: &Expression,
-    table: &Table,
-    rows: &[usize],
-) -> Result<Vec<std::result::Result<usize, String>>> {
-    let places: HashMap<&str, usize> = levels.iter().map(String::as_str).zip(0..).collect();
-    let column =
-        if let Expression::Name(name) = subject(variable) { Some(table.column(name)?) } else { None };
-    let place = |(label, &row): (String, &usize)| {
-        let as_number = || {
-            places
-                .get(respelt(&column.map_or(Some(label.as_str().into()), |it| it.plain_cell(row))?)?.as_str())
-        };
-        let composed = || levels.iter().position(|level| level.nfc().eq(label.nfc()));
-        places.get(label.as_str()).or_else(as_number).copied().or_else(composed).ok_or(label)
-    };
-    Ok(labels(variable, table, rows)?.into_iter().zip(rows).map(place).collect())
-}
-
-fn indicators(
-    levels: &[String],
-    variable: &Expression,
-    table: &Table,
-    rows: &[usize],
-) -> Result<Vec<Vec<f64>>> {
-    let mut columns = vec![vec![0.0; rows.len()]; levels.len()];
-    for (at, place) in level_places(levels, variable, table, rows)?.into_iter().enumerate() {
-        match place {
-            Ok(level) => columns[level][at] = 1.0,
-            Err(label) => refuse!(
-                "{}: {variable} has the level \"{}\", which the fit never saw; use one of: {}",
-                table.locate(rows[at]),
-                excerpt(&label),
-                listed(levels)
-            ),
-        }
-    }
-    Ok(columns)
 }
 
 fn next_degree(x: &[f64], columns: &[Vec<f64>], centre: f64, norm: f64) -> impl Iterator<Item = f64> {
@@ -239,7 +187,8 @@ fn next_degree(x: &[f64], columns: &[Vec<f64>], centre: f64, norm: f64) -> impl 
     (0..x.len()).map(move |i| (x[i] - centre) * last[i] - norm * before[i])
 }
 
-fn polynomial(variable: &Expression, options: &[Expression], x: &[f64]) -> Result<Coding> {
+/// The first `fitted` of `x` are those of the training rows.
+fn polynomial(variable: &Expression, options: &[Expression], x: &[f64], fitted: usize) -> Result<Coding> {
     let (mut degree, mut raw) = (1.0, false);
     for option in options {
         let (key, value) = match option {
@@ -260,7 +209,7 @@ fn polynomial(variable: &Expression, options: &[Expression], x: &[f64]) -> Resul
         }
     }
     let degree = degree as usize;
-    if x.iter().map(|x| x.to_bits()).collect::<BTreeSet<_>>().len() <= degree {
+    if x[..fitted].iter().map(|x| x.to_bits()).collect::<BTreeSet<_>>().len() <= degree {
         refuse!("{variable} needs more than {degree} distinct values; lower the degree");
     }
     if raw {

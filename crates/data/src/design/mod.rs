@@ -1,16 +1,17 @@
 //! Design matrices, with R's column names and treatment contrasts.
 
 mod coding;
+mod factor;
 
 use std::collections::BTreeMap;
 
-use coding::Coding;
+use coding::{Coding, level_column};
 use serde::{Deserialize, Serialize};
 
 use crate::error::{Result, refuse};
 use crate::formula::arithmetic::evaluate;
 use crate::formula::{Formula, Term};
-use crate::names::excerpt;
+use crate::names::{excerpt, listed};
 use crate::table::Table;
 
 const MOST_COLUMNS: usize = 2000;
@@ -42,14 +43,36 @@ impl Formula {
 impl Design {
     /// Learns from training rows, which have no missing cells.
     pub fn learn(formula: &Formula, table: &Table, rows: &[usize]) -> Result<Self> {
+        Self::learn_with_incomplete(formula, table, rows, &[])
+    }
+
+    /// The same, where `scale` and `poly` also count the values in `incomplete` rows, as R does before it drops them.
+    pub fn learn_with_incomplete(
+        formula: &Formula,
+        table: &Table,
+        rows: &[usize],
+        incomplete: &[usize],
+    ) -> Result<Self> {
         let used = formula
             .variables
             .iter()
             .enumerate()
             .filter(|(at, _)| formula.terms.iter().any(|term| term.contains(at)));
-        let codings =
-            used.map(|(_, variable)| Ok((variable.to_string(), Coding::learn(variable, table, rows)?)));
+        let codings = used.map(|(_, variable)| {
+            Ok((variable.to_string(), Coding::learn(variable, table, rows, incomplete)?))
+        });
         codings.collect::<Result<_>>().map(Self)
+    }
+
+    /// Whether `label` is a level of a factor of this column or, with nothing learnt yet, could become one.
+    pub fn admits_level(&self, formula: &Formula, column: &str, label: &str) -> bool {
+        let mut used = formula.terms.iter().flatten().map(|&at| &formula.variables[at]);
+        used.any(|variable| {
+            level_column(variable) == Some(column)
+                && self.0.get(&variable.to_string()).is_none_or(
+                    |coding| matches!(coding, Coding::Factor { levels } if levels.iter().any(|level| level == label)),
+                )
+        })
     }
 
     /// A warning for each factor with two levels that are probably one, or that may be meant as a trend.
@@ -61,10 +84,19 @@ impl Design {
                  are kept apart; if they are one, spell them alike"
             ))
         };
-        let dated =
-            self.0.iter().filter(|(variable, coding)| coding.is_dated() && !variable.contains("factor("));
+        let bare = || self.0.iter().filter(|(variable, _)| !variable.contains("factor("));
+        let measured = bare().filter_map(|(variable, coding)| {
+            let levels = coding.measured_levels()?;
+            Some(format!(
+                "{variable} holds text or categories, so each of its {} values, such as {}, gets a coefficient; for a slope \
+                 write I({variable}), and to keep the factor, factor({variable})",
+                levels.len(),
+                listed(levels.iter().take(3))
+            ))
+        });
+        let dated = bare().filter(|(_, coding)| coding.is_dated());
         let dated = dated.map(|(variable, _)| format!("{variable} holds dates, and each gets a coefficient; for a trend in time, add a column of numbers"));
-        self.0.iter().filter_map(warning).chain(dated).collect()
+        self.0.iter().filter_map(warning).chain(measured).chain(dated).collect()
     }
 
     /// Those of `rows` in which every factor has a level that was learnt.

@@ -25,7 +25,7 @@ pub(crate) fn evaluate(expression: &Expression, table: &Table, rows: &[usize]) -
     let inner = |expression| evaluate(expression, table, rows);
     let values: Vec<f64> = match expression {
         Expression::Number(value) => vec![*value; rows.len()],
-        Expression::Name(name) if name == "pi" => vec![std::f64::consts::PI; rows.len()],
+        Expression::Pi => vec![std::f64::consts::PI; rows.len()],
         Expression::Name(name) => return table.numbers(name, rows),
         Expression::Parenthesised(expression) => return inner(expression),
         Expression::Negative(expression) => inner(expression)?.iter().map(|value| -value).collect(),
@@ -55,15 +55,13 @@ pub(crate) fn evaluate(expression: &Expression, table: &Table, rows: &[usize]) -
         Expression::Keyword(..) => refuse!("the formula has the unknown argument `{expression}`; remove it"),
     };
     if let Some(at) = values.iter().position(|value| !value.is_finite()) {
-        let mut names = Vec::new();
-        expression.collect_names(&mut names);
         let cell = |name: &String| {
             Ok(format!(" where `{name}` is {}", table.column(name)?.cell(rows[at]).unwrap_or("NA")))
         };
         refuse!(
             "{}: {expression} has no finite value{}; correct or remove the row, or change the formula, as in log(x + 1)",
             table.locate(rows[at]),
-            names.iter().map(cell).collect::<Result<Vec<_>>>()?.join(" and")
+            expression.names().iter().map(cell).collect::<Result<Vec<_>>>()?.join(" and")
         );
     }
     Ok(values)

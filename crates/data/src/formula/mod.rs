@@ -42,7 +42,8 @@ pub enum Inverse {
 }
 
 impl Formula {
-    /// Parses `response ~ terms`, or `~ terms`.
+    /// Parses `response ~ terms`, or `~ terms`, as written. To read it as R would, see [`Self::with_column_pi`] and
+    /// [`Self::without_response_term`].
     pub fn parse(text: &str) -> Result<Self> {
         let parsed = syntax::parse(text).and_then(|(response, right)| {
             let mut formula = Self { response, intercept: true, variables: Vec::new(), terms: Vec::new() };
@@ -53,6 +54,31 @@ impl Formula {
         parsed.map_err(|why| Error(format!("cannot read the formula \"{text}\": {why}")))
     }
 
+    /// The same with `pi` as a column and not the constant, or `None` if it has no such constant.
+    pub fn with_column_pi(&self) -> Option<Self> {
+        let response = self.response.as_ref().map(Expression::with_column_pi);
+        let variables = Vec::from_iter(self.variables.iter().map(Expression::with_column_pi));
+        (response != self.response || variables != self.variables).then(|| Self {
+            response,
+            variables,
+            ..self.clone()
+        })
+    }
+
+    /// Whether `pi` stands where a constant makes no sense, as in `pi ~ x` or `y ~ log(pi)`.
+    pub fn needs_column_pi(&self) -> bool {
+        let is_only_pi = |part: &Expression| part.names().is_empty() && part.with_column_pi() != *part;
+        self.response.iter().chain(self.terms.iter().flatten().map(|&at| &self.variables[at])).any(is_only_pi)
+    }
+
+    /// The same without the term that repeats its response, or `None` if it has no such term.
+    pub fn without_response_term(&self) -> Option<Self> {
+        let variable = self.variables.iter().position(|variable| Some(variable) == self.response.as_ref())?;
+        let mut formula = self.clone();
+        formula.terms.remove(self.terms.iter().position(|term| *term == [variable])?);
+        Some(formula)
+    }
+
     /// The response as written, if there is one.
     pub fn response_name(&self) -> Option<String> {
         self.response.as_ref().map(Expression::to_string)
@@ -60,9 +86,7 @@ impl Formula {
 
     /// The columns on the left.
     pub fn response_columns(&self) -> Vec<String> {
-        let mut names = Vec::new();
-        self.response.iter().for_each(|response| response.collect_names(&mut names));
-        names
+        self.response.as_ref().map(Expression::names).unwrap_or_default()
     }
 
     /// The columns on the right.
@@ -107,7 +131,7 @@ impl Formula {
             Expression::Number(_) | Expression::Keyword(..) => {
                 return Err(format!("{expression} is not a term; put arithmetic inside I(...)"));
             }
-            Expression::Name(_) | Expression::Call(..) => {
+            Expression::Name(_) | Expression::Pi | Expression::Call(..) => {
                 if !self.variables.contains(expression) {
                     self.variables.push(expression.clone());
                 }

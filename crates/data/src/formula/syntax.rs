@@ -4,11 +4,14 @@ use std::fmt;
 
 /// Deeper than any real formula, and far from overflowing the stack.
 const DEEPEST: usize = 200;
+pub(super) const PI: &str = "pi";
 
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) enum Expression {
     Number(f64),
     Name(String),
+    /// `pi`, until it is known to be a column.
+    Pi,
     Call(String, Vec<Expression>),
     /// `name = value`, in a call.
     Keyword(String, Box<Expression>),
@@ -26,6 +29,7 @@ impl fmt::Display for Expression {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
             Self::Number(value) => write!(out, "{value}"),
+            Self::Pi => write!(out, "{PI}"),
             Self::Name(name)
                 if name.chars().all(continues_name) && !name.starts_with(|c: char| c.is_ascii_digit()) =>
             {
@@ -54,12 +58,38 @@ impl Expression {
     /// Adds the columns that it mentions and `names` lacks.
     pub(crate) fn collect_names(&self, names: &mut Vec<String>) {
         match self {
-            Self::Name(name) if !names.contains(name) && name != "pi" => names.push(name.clone()),
-            Self::Name(_) | Self::Number(_) | Self::Keyword(..) => {}
+            Self::Name(name) if !names.contains(name) => names.push(name.clone()),
+            Self::Name(_) | Self::Pi | Self::Number(_) | Self::Keyword(..) => {}
             Self::Call(_, arguments) => arguments.iter().for_each(|argument| argument.collect_names(names)),
             Self::Negative(inner) | Self::Parenthesised(inner) => inner.collect_names(names),
             Self::Binary(_, left, right) => [left, right].iter().for_each(|side| side.collect_names(names)),
         }
+    }
+
+    /// The columns that it mentions.
+    pub(crate) fn names(&self) -> Vec<String> {
+        let mut names = Vec::new();
+        self.collect_names(&mut names);
+        names
+    }
+
+    /// The same with `pi` as a column.
+    pub(super) fn with_column_pi(&self) -> Self {
+        let boxed = |inner: &Self| Box::new(inner.with_column_pi());
+        match self {
+            Self::Pi => Self::Name(PI.to_owned()),
+            Self::Name(_) | Self::Number(_) | Self::Keyword(..) => self.clone(),
+            Self::Call(name, arguments) => {
+                Self::Call(name.clone(), arguments.iter().map(Self::with_column_pi).collect())
+            }
+            Self::Negative(inner) => Self::Negative(boxed(inner)),
+            Self::Parenthesised(inner) => Self::Parenthesised(boxed(inner)),
+            Self::Binary(operator, left, right) => Self::Binary(*operator, boxed(left), boxed(right)),
+        }
+    }
+
+    fn named(name: String) -> Self {
+        if name == PI { Self::Pi } else { Self::Name(name) }
     }
 }
 
@@ -150,7 +180,7 @@ impl<'a> Parser<'a> {
         if self.eat('`') {
             let name = self.take(self.rest.find('`').unwrap_or(self.rest.len()));
             self.expect('`', "a closing backquote")?;
-            return Ok(Expression::Name(name.to_owned()));
+            return Ok(Expression::named(name.to_owned()));
         }
         if self.rest.strip_prefix('.').unwrap_or(self.rest).starts_with(|c: char| c.is_ascii_digit()) {
             return self.number();
@@ -160,7 +190,7 @@ impl<'a> Parser<'a> {
             "" => Err(self.expected("a column, a number or `(`")),
             "." => Err("`.` is not supported; list the columns".to_owned()),
             _ if self.eat('(') => Ok(Expression::Call(name, self.arguments(depth)?)),
-            _ => Ok(Expression::Name(name)),
+            _ => Ok(Expression::named(name)),
         }
     }
 

@@ -40,11 +40,24 @@ pub(crate) enum Cells {
     Text(Texts),
 }
 
+/// What a file says of a column's type.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub(crate) enum Declared {
+    /// Numbers, or nothing: its cells decide.
+    #[default]
+    Nothing,
+    /// Strings, which stand for themselves even if they spell a number or NA.
+    Strings,
+    /// Numbers that stand for categories.
+    Codes,
+}
+
 /// One column of a table.
 #[derive(Clone, Debug)]
 pub struct Column {
     pub(crate) name: String,
     pub(crate) cells: Cells,
+    pub(crate) declared: Declared,
     pub(crate) notation: Notation,
     /// If its numbers are days since 1970-01-01.
     pub(crate) calendar: Option<Calendar>,
@@ -57,8 +70,12 @@ pub struct Column {
 
 impl Column {
     pub(crate) fn new(name: &str, cells: Cells) -> Self {
-        let (spelt, date_order, notation) = Default::default();
-        Self { name: name.to_owned(), cells, notation, calendar: None, units: None, spelt, date_order }
+        let (declared, notation, calendar, units, spelt, date_order) = Default::default();
+        Self { name: name.to_owned(), cells, declared, notation, calendar, units, spelt, date_order }
+    }
+
+    pub(crate) fn declared(self, declared: Declared) -> Self {
+        Self { declared, ..self }
     }
 
     /// The cell in `row`, unless it is missing.
@@ -131,6 +148,7 @@ impl Column {
             Cells::Text(texts) => Cells::Text(rows.map(|row| texts.get(row)).collect()),
         };
         Self {
+            declared: self.declared,
             notation: self.notation,
             calendar: self.calendar,
             units: self.units.clone(),

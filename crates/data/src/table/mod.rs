@@ -1,5 +1,6 @@
 //! The columns of a table that a model needs, whatever file they came from.
 
+mod censoring;
 mod column;
 mod dates;
 mod notation;
@@ -9,8 +10,9 @@ use std::ops::Range;
 use std::path::Path;
 use std::sync::Arc;
 
+pub use censoring::is_censored;
 pub use column::Column;
-pub(crate) use column::{Cells, Texts};
+pub(crate) use column::{Cells, Declared, Texts};
 pub(crate) use notation::{Evidence, Missing, Notation};
 
 use crate::calendar::DateOrder;
@@ -72,7 +74,7 @@ impl Table {
         self
     }
 
-    /// Adds the columns of a format with types, in which text may still hold numbers or stand for missing.
+    /// Adds the columns of a format with types, in which text may still hold numbers.
     pub(crate) fn with_typed(mut self, mut columns: Vec<Column>, request: &Request) -> Result<Self> {
         let evidence = |column: &Column| {
             let mut evidence = Evidence::default();
@@ -90,15 +92,30 @@ impl Table {
             match &mut column.cells {
                 Cells::Numbers(values) => values.iter_mut().for_each(|value| *value = missing.masked(*value)),
                 Cells::Text(texts) => {
+                    let is_missing = |cell: &str| match column.declared {
+                        Declared::Strings => missing.is_named(cell, notation),
+                        _ => missing.has_text(cell, notation),
+                    };
                     let cells = (0..self.rows).map(|row| texts.get(row).trim());
-                    *texts =
-                        cells.map(|cell| if missing.has_text(cell, notation) { "" } else { cell }).collect();
+                    *texts = cells.map(|cell| if is_missing(cell) { "" } else { cell }).collect();
                     column.notation = notation;
                 }
             }
         }
         self.columns.extend(columns);
         Ok(self)
+    }
+
+    /// Formats with nulls of their own keep strings such as "NA". This makes them missing, unless `is_level` says that
+    /// a column, its first argument, has a use for one.
+    pub fn without_na_strings(mut self, is_level: impl Fn(&str, &str) -> bool) -> Self {
+        for column in self.columns.iter_mut().filter(|column| column.declared == Declared::Strings) {
+            let Cells::Text(texts) = &mut column.cells else { continue };
+            let is_missing = |cell: &str| Missing::is_customary(cell) && !is_level(&column.name, cell);
+            let cells = (0..self.rows).map(|row| texts.get(row));
+            *texts = cells.map(|cell| if is_missing(cell) { "" } else { cell }).collect();
+        }
+        self
     }
 
     /// Some of its rows.
@@ -164,6 +181,12 @@ impl Table {
         self.columns.iter().find(|column| column.name == name).ok_or_else(|| self.lacks(name))
     }
 
+    /// Whether the file has a column, read or not, that is spelt just so. A raster's may be in any group.
+    pub fn has_heading(&self, name: &str) -> bool {
+        let is_in_group = |path: &str| self.raster.is_some() && path.rsplit('/').next() == Some(name);
+        self.header.iter().any(|heading| heading.trim() == name || is_in_group(heading))
+    }
+
     pub(crate) fn lacks(&self, name: &str) -> Error {
         let names = || self.header.iter().map(|name| name.trim()).filter(|name| !name.is_empty());
         let advice = nearest_name(name, names())
@@ -188,6 +211,14 @@ impl Table {
                 continue;
             }
             let cell = column.cell(row).unwrap_or_default();
+            if is_censored(cell) {
+                refuse!(
+                    "{}: `{name}` holds \"{}\", {}",
+                    self.locate(row),
+                    excerpt(cell),
+                    censoring::advice(cell)
+                );
+            }
             let remedy = match number.is_none() && Notation::is_numeric(cell) {
                 true => {
                     "use one decimal mark throughout, and name it with --decimal point or --decimal comma"

@@ -26,8 +26,17 @@ impl Missing {
     }
 
     pub(crate) fn has_text(&self, cell: &str, notation: Notation) -> bool {
+        Self::is_customary(cell) || self.is_named(cell, notation)
+    }
+
+    /// Whether it is a word that formats without nulls have for missing.
+    pub(crate) fn is_customary(cell: &str) -> bool {
         MISSING.contains(&cell)
-            || self.spellings.iter().any(|spelling| spelling == cell)
+    }
+
+    /// Whether the request names it.
+    pub(crate) fn is_named(&self, cell: &str, notation: Notation) -> bool {
+        self.spellings.iter().any(|spelling| spelling == cell)
             || !self.numbers.is_empty()
                 && notation.parse(cell).is_some_and(|value| self.numbers.contains(&value))
     }

@@ -1,24 +1,23 @@
 //! GeoTIFF as a table with a row for each pixel, at its centre, and a column for each band.
 
+mod bands;
 mod tags;
 mod write;
 
 use std::path::Path;
 use std::sync::Arc;
 
-use tiff_reader::{ExtraSample, Ifd, OpenOptions, TiffFile};
+use bands::{Band, Mask};
+use half::f16;
+use tiff_reader::{Ifd, OpenOptions, TiffFile};
 
 use super::{Coordinate, Crs, Raster, Role};
 use crate::error::{Result, refuse};
 use crate::input::Input;
 use crate::limits::check_size;
-use crate::names::{find, folded, stand_in};
+use crate::names::{find, folded, stand_in, unused_point_names};
 use crate::request::Request;
 use crate::table::{Cells, Column, Missing, Remark, Table};
-
-const SUBFILE_TYPE: u16 = 254;
-/// The subfile type of a mask at full resolution.
-const MASK: u32 = 4;
 
 fn open(input: &Input, path: &Path) -> Result<TiffFile> {
     let options = OpenOptions { decode_output_bytes: 1 << 34, ..OpenOptions::default() };
@@ -29,9 +28,16 @@ fn names_in(crs: Option<&Crs>) -> [&'static str; 2] {
     if crs.is_some_and(Crs::is_geographic) { ["lon", "lat"] } else { ["x", "y"] }
 }
 
-pub(crate) fn axis_names(input: &Input) -> Result<[&'static str; 2]> {
-    let keys = tags::read_keys(open(input, &input.path)?.ifd(0).map_err(|cause| input.damaged(cause))?);
-    Ok(names_in(Crs::of_keys(keys).as_ref()))
+fn band_names(bands: &[Band]) -> Vec<String> {
+    bands.iter().map(|band| band.name.clone()).collect()
+}
+
+/// What the image's coordinates are called.
+pub(crate) fn axis_names(input: &Input, request: &Request) -> Result<[&'static str; 2]> {
+    let file = open(input, &input.path)?;
+    let image = file.ifd(0).map_err(|cause| input.damaged(cause))?;
+    let has_degrees = Crs::of_keys(tags::read_keys(image)).is_some_and(|crs| crs.is_geographic());
+    Ok(unused_point_names(&band_names(&bands::describe(input, image)), request, has_degrees))
 }
 
 /// A band's stored numbers.
@@ -52,9 +58,10 @@ fn samples(input: &Input, file: &TiffFile, image: &Ifd, band: usize) -> Result<V
             (2, 2) => widened(&bytes, i16::from_ne_bytes),
             (2, 4) => widened(&bytes, i32::from_ne_bytes),
             (2, 8) => widened(&bytes, |sample| i64::from_ne_bytes(sample) as f64),
+            (3, 2) => widened(&bytes, f16::from_ne_bytes),
             (3, 4) => widened(&bytes, f32::from_ne_bytes),
             (3, 8) => widened(&bytes, f64::from_ne_bytes),
-            _ => refuse!("{} has complex or half-precision pixels; convert it to Float32", input.name),
+            _ => refuse!("{} has complex pixels; convert it to Float32", input.name),
         },
     )
 }
@@ -81,30 +88,6 @@ fn mask_absent_blocks(image: &Ifd, band: usize, values: &mut [f64]) {
             *value = f64::NAN;
         }
     }
-}
-
-/// The file's mask, the one beside it, or its alpha band, which is zero where there is no data.
-fn mask(input: &Input, file: &TiffFile, image: &Ifd) -> Result<Option<Vec<f64>>> {
-    if let Some(path) = Some(input.path.with_added_extension("msk")).filter(|path| path.is_file()) {
-        let beside = open(input, &path)?;
-        return samples(input, &beside, beside.ifd(0).map_err(|cause| input.damaged(cause))?, 0).map(Some);
-    }
-    let is_mask = |other: &&Ifd| {
-        other.tag(SUBFILE_TYPE).and_then(|tag| tag.value.as_u32()) == Some(MASK)
-            && (other.width(), other.height()) == (image.width(), image.height())
-    };
-    let extra = image.extra_samples().unwrap_or_default();
-    let alpha = extra
-        .iter()
-        .position(|kind| matches!(kind, ExtraSample::AssociatedAlpha | ExtraSample::UnassociatedAlpha));
-    let alpha = alpha.map(|place| (image, usize::from(image.samples_per_pixel()) - extra.len() + place));
-    file.ifds()
-        .iter()
-        .find(is_mask)
-        .map(|mask| (mask, 0))
-        .or(alpha)
-        .map(|(image, band)| samples(input, file, image, band))
-        .transpose()
 }
 
 /// From the six lines of a `.tfw` beside the file, which place the first pixel's centre.
@@ -179,22 +162,11 @@ pub(crate) fn read(input: &Input, request: &Request) -> Result<Table> {
         refuse!("{} is placed by ground control points; warp it to a regular grid first", input.name)
     };
     let (transform, crs) = (transform.or_else(|| world_file(input)), Crs::of_keys(keys));
-    let metadata = roxmltree::Document::parse(tags::text(image, tags::GDAL_METADATA)).ok();
-    let notes = std::fs::read_to_string(input.path.with_added_extension("aux.xml")).unwrap_or_default();
-    let notes = roxmltree::Document::parse(&notes).ok();
-    let item = |band: usize, role: &str| {
-        tags::noted_item(notes.as_ref(), band, role)
-            .or_else(|| tags::band_item(metadata.as_ref(), band, role))
-    };
-    let names = Vec::from_iter(
-        (0..bands).map(|band| item(band, "description").unwrap_or(format!("band{}", band + 1))),
-    );
-    let mut table = Table::empty(
-        &input.name,
-        [&names_in(crs.as_ref()).map(String::from), &names[..]].concat(),
-        width * height,
-        request,
-    );
+    let described = bands::describe(input, image);
+    let names = band_names(&described);
+    let axes = unused_point_names(&names, request, crs.as_ref().is_some_and(Crs::is_geographic));
+    let mut table =
+        Table::empty(&input.name, [&axes.map(String::from), &names[..]].concat(), width * height, request);
     if table.rows == 0 {
         return Ok(table);
     }
@@ -205,10 +177,9 @@ pub(crate) fn read(input: &Input, request: &Request) -> Result<Table> {
         )));
     }
     let raster = raster(width, height, transform.unwrap_or([0.0, 1.0, 0.0, 0.0, 0.0, 1.0]), crs.as_ref());
-    let mask = mask(input, &file, image)?;
-    let band_column = |name: &str, band: usize| {
-        let no_data =
-            item(band, "nodatavalue").unwrap_or(tags::text(image, tags::GDAL_NO_DATA).trim().to_owned());
+    let mask = Mask::read(input, &file, image)?;
+    let add_band = |table: &mut Table, name: &str, band: usize| {
+        let Band { no_data, scale, offset, units, .. } = &described[band];
         // The lowest and highest floats are often written with too few digits.
         let extreme =
             no_data.parse().ok().filter(|value: &f64| (value.abs() / f64::from(f32::MAX) - 1.0).abs() < 1e-5);
@@ -223,19 +194,19 @@ pub(crate) fn read(input: &Input, request: &Request) -> Result<Table> {
         if !no_data.is_empty() {
             mask_absent_blocks(image, band, &mut values);
         }
-        let number =
-            |role: &str, default: f64| item(band, role).and_then(|text| text.parse().ok()).unwrap_or(default);
-        let (scale, offset) = (number("scale", 1.0), number("offset", 0.0));
-        for (pixel, value) in values.iter_mut().enumerate() {
-            *value = if mask.as_ref().is_some_and(|mask| mask[pixel] == 0.0) {
-                f64::NAN
-            } else {
-                missing.masked(*value) * scale + offset
-            };
+        values.iter_mut().for_each(|value| *value = missing.masked(*value) * scale + offset);
+        let transparent = mask.apply(band, no_data, &mut values);
+        if transparent > 0 {
+            table.remarks.push(Remark::Warning(format!(
+                "{}: `{name}` has {transparent} transparent pixels that count as data, as in GDAL, where alpha masks only \
+                 grey or RGB bytes and shorts with no no-data value; to leave them out, set them to no-data",
+                input.name
+            )));
         }
         let mut column = Column::new(name, Cells::Numbers(values));
-        column.units = item(band, "unittype");
-        Ok(column)
+        column.units = units.clone();
+        table.columns.push(column);
+        Ok(())
     };
     // A lone band answers to the one name that the formula still lacks.
     let mut unmatched = Vec::new();
@@ -245,7 +216,7 @@ pub(crate) fn read(input: &Input, request: &Request) -> Result<Table> {
         let axis = stand_in(name, request, crs.as_ref().is_none_or(Crs::is_geographic))
             .and_then(|axis| raster.coordinates.get(axis));
         match (band, axis) {
-            (Some(band), _) => table.columns.push(band_column(name, band)?),
+            (Some(band), _) => add_band(&mut table, name, band)?,
             (_, Some(axis)) => table.columns.push(Column::new(
                 name,
                 Cells::Numbers(raster.spread(axis.values.clone(), &axis.dimensions)),
@@ -258,7 +229,7 @@ pub(crate) fn read(input: &Input, request: &Request) -> Result<Table> {
     {
         let remark = if request.response.contains(name) { Remark::Note } else { Remark::Warning };
         table.remarks.push(remark(format!("{}: `{name}` is taken to be its one band", input.name)));
-        table.columns.push(band_column(name, 0)?);
+        add_band(&mut table, name, 0)?;
     }
     Ok(Table { crs, raster: Some(Arc::new(raster)), ..table })
 }
