@@ -104,7 +104,7 @@ impl Calendar {
         let is_year = whole_number(text, 4).is_some();
         let moment = if is_year { Moment::origin(text) } else { Moment::parse(text, DateOrder::DayFirst) }?;
         let (start, [year, month, _]) = (self.days(moment)?, moment.date);
-        let length = match text.split(['-', '/', ' ']).count() {
+        let length = match text.trim_start_matches('-').split(['-', '/', ' ']).count() {
             _ if text.contains(':') => 0,
             _ if is_year => self.year_start(year + 1) - self.year_start(year),
             2 => self.month_lengths(year)[month as usize - 1],
@@ -126,7 +126,8 @@ impl Calendar {
         while day >= lengths[month] {
             (day, month) = (day - lengths[month], month + 1);
         }
-        let date = format!("{year:04}-{:02}-{:02}", month + 1, day + 1);
+        let date =
+            format!("{}{:04}-{:02}-{:02}", if year < 0 { "-" } else { "" }, year.abs(), month + 1, day + 1);
         let clock = format!("{:02}:{:02}:{:02}", time / 3_600_000, time / 60_000 % 60, time / 1000 % 60);
         match (time, time % 1000) {
             (0, _) => date,
@@ -203,8 +204,20 @@ fn date_and_time(text: &str) -> (String, String) {
 }
 
 impl Moment {
+    /// Reads what follows any minus sign, which belongs to a year that comes first.
+    fn signed(text: &str, read: impl Fn(&str) -> Option<Self>) -> Option<Self> {
+        let Some(rest) = text.trim_start().strip_prefix(['-', '\u{2212}']) else { return read(text) };
+        let Self { date: [year, month, day], microseconds } = read(rest)?;
+        let first = whole_number(rest.split(|letter: char| !letter.is_ascii_digit()).next()?, 5)?;
+        (first == year).then_some(Self { date: [-year, month, day], microseconds })
+    }
+
     /// Years have four digits. `order` is for dates of numbers alone that end in the year.
     pub(crate) fn parse(text: &str, order: DateOrder) -> Option<Self> {
+        Self::signed(text, |text| Self::parse_unsigned(text, order))
+    }
+
+    fn parse_unsigned(text: &str, order: DateOrder) -> Option<Self> {
         let (date, time) = &date_and_time(text);
         let words = Vec::from_iter(date.split(['-', '/', '.', ' ', ',']).filter(|word| !word.is_empty()));
         let named = |word: &str| MONTHS.iter().position(|month| word.len() >= 3 && month.starts_with(word));
@@ -228,12 +241,16 @@ impl Moment {
 
     /// The origin in CF time units, where any part may be short: `1-1-1 0:0`.
     pub(crate) fn origin(text: &str) -> Option<Self> {
+        Self::signed(text, Self::unsigned_origin)
+    }
+
+    fn unsigned_origin(text: &str) -> Option<Self> {
         let (date, time) = date_and_time(text);
         let (date, time) = date.split_once(' ').filter(|_| time.is_empty()).unwrap_or((&date, &time));
         // UDUNITS lets the offset go without its sign.
         let time =
             if time.contains(['+', '-']) { time.to_owned() } else { time.trim().replacen(' ', "+", 1) };
-        let mut parts = date.splitn(3, ['-', '/']).map(|part| whole_number(part, 4));
+        let mut parts = date.splitn(3, ['-', '/']).map(|part| whole_number(part, 5));
         let mut short = || {
             let date = [parts.next()??, parts.next().unwrap_or(Some(1))?, parts.next().unwrap_or(Some(1))?];
             Some(Self { date, microseconds: if time.is_empty() { 0 } else { time_of_day(&time)? } })
@@ -271,6 +288,14 @@ mod tests {
         ] {
             assert_eq!(days(text), None, "{text}");
         }
+    }
+
+    #[test]
+    fn years_keep_their_sign() {
+        assert_eq!(days("-4713-11-24 12:00"), Some(-2_440_587.5));
+        assert_eq!(Calendar::Gregorian.spell(-2_440_587.5), "-4713-11-24 12:00:00");
+        assert_eq!(Calendar::Gregorian.spell(days("-0044-03-15").unwrap()), "-0044-03-15");
+        assert_eq!(days("-03/15/2024"), None);
     }
 
     #[test]

@@ -13,7 +13,8 @@ use std::path::Path;
 pub(crate) use decoding::GZIP;
 use dialect::Dialect;
 use plain::PlainRow;
-use records::{Record, Records, decoded};
+pub(crate) use records::decoded;
+use records::{Record, Records};
 
 use crate::error::{Error, Result, refuse};
 use crate::limits::check_size;

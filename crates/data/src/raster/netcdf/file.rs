@@ -1,31 +1,37 @@
 //! A NetCDF file's variables, and the part of each that is asked for.
 
+use std::cell::RefCell;
 use std::io::Read;
 use std::ops::Range;
 
 use netcdf_reader::{
-    NcDimension, NcFile, NcGroup, NcMetadataMode, NcOpenOptions, NcSliceInfo, NcSliceInfoElem,
+    NcDimension, NcFile, NcGroup, NcMetadataMode, NcOpenOptions, NcSliceInfo, NcSliceInfoElem, NcType,
 };
 
 use super::variable::Variable;
-use crate::error::{Result, refuse};
+use crate::error::{Error, Result, refuse};
 use crate::input::Input;
 use crate::limits::check_size;
-use crate::names::{find, listed};
+use crate::names::listed;
 use crate::request::Request;
-use crate::table::Missing;
+use crate::table::{Missing, Remark};
+use crate::text::decoded;
 
 pub(super) const REMEDY: &str = "take a part with --select NAME=LOW..HIGH";
+/// About what a short string takes in memory.
+const STRING_BYTES: f64 = 56.0;
 
 pub(super) struct File<'a> {
     pub(super) input: &'a Input,
     pub(super) request: &'a Request,
     file: NcFile,
+    /// The nearest to `home` first.
     pub(super) variables: Vec<Variable>,
-    /// Why some of the metadata was passed over, if it was.
-    pub(super) skipped: Option<String>,
-    /// By dimension.
-    selections: Vec<(String, Range<u64>)>,
+    /// The group that the request is about, if it names a variable.
+    pub(super) home: Option<String>,
+    /// What reading has turned up so far.
+    pub(super) remarks: RefCell<Vec<Remark>>,
+    selections: Vec<(NcDimension, Range<u64>)>,
 }
 
 fn collect(group: &NcGroup, prefix: &str, variables: &mut Vec<Variable>) {
@@ -40,6 +46,15 @@ fn collect(group: &NcGroup, prefix: &str, variables: &mut Vec<Variable>) {
     };
     variables.extend(group.variables.iter().map(variable));
     group.groups.iter().for_each(|inner| collect(inner, &format!("{prefix}{}/", inner.name), variables));
+}
+
+/// The last dimension of an array of characters runs along its strings, unless numbers lie along it too.
+fn drop_string_lengths(variables: &mut [Variable]) {
+    let numeric = variables.iter().filter(|one| one.is_numeric());
+    let of_cells = Vec::from_iter(numeric.flat_map(|one| one.stored.dimensions.clone()));
+    for one in variables.iter_mut().filter(|one| one.stored.dtype == NcType::Char) {
+        one.stored.dimensions.pop_if(|last| !of_cells.contains(last));
+    }
 }
 
 /// An HDF5 superblock gives the file's length, as its third address. The reader would pass over lost attributes.
@@ -75,49 +90,26 @@ impl<'a> File<'a> {
             Err(cause) => (open(NcMetadataMode::Lossy), Some(cause.to_string())),
             whole => (whole, None),
         };
-        let (file, variables) = opened.map_err(|cause| input.damaged(cause))?;
-        let mut file = Self { input, request, file, variables, skipped, selections: Vec::new() };
+        let (file, mut variables) = opened.map_err(|cause| input.damaged(cause))?;
+        drop_string_lengths(&mut variables);
+        let remarks = RefCell::new(Vec::from_iter(skipped.map(|cause| {
+            Remark::Warning(format!(
+                "{}: part of its metadata is passed over ({cause}); check the values against another reader",
+                input.name
+            ))
+        })));
+        let mut file = Self { input, request, file, variables, home: None, remarks, selections: Vec::new() };
+        file.settle_home();
         for selection in &request.selections {
             file.selections.extend(file.select(selection)?);
         }
         Ok(file)
     }
 
-    /// By path, or by a name that no other group's variable has.
-    pub(super) fn named(&self, name: &str) -> Result<Option<&Variable>> {
-        let among = |key: fn(&Variable) -> &str| {
-            find(
-                &self.input.name,
-                &Vec::from_iter(self.variables.iter().map(|one| key(one).to_owned())),
-                name,
-                self.request,
-            )
-        };
-        let paths = || listed(self.variables.iter().filter(|one| one.name() == name).map(|one| &one.path));
-        match (among(|one| &one.path)?, among(Variable::name)) {
-            (Some(place), _) | (_, Ok(Some(place))) => Ok(Some(&self.variables[place])),
-            (_, Ok(None)) => Ok(None),
-            _ => refuse!(
-                "{} has `{name}` in several groups; name one in backquotes: {}",
-                self.input.name,
-                paths()
-            ),
-        }
-    }
-
-    pub(super) fn axis_of(&self, dimension: &NcDimension) -> Option<&Variable> {
-        self.variables.iter().find(|one| {
-            one.is_axis()
-                && one.is_numeric()
-                && one.name() == dimension.name
-                && one.stored.dimensions[0].size == dimension.size
-        })
-    }
-
     pub(super) fn window(&self, dimension: &NcDimension) -> Range<u64> {
         self.selections
             .iter()
-            .find(|(name, _)| *name == dimension.name)
+            .find(|(own, _)| (&own.name, own.size) == (&dimension.name, dimension.size))
             .map_or(0..dimension.size, |(_, window)| window.clone())
     }
 
@@ -132,7 +124,11 @@ impl<'a> File<'a> {
         let count: f64 = dimensions.iter().map(|dimension| self.size(dimension) as f64).product();
         check_size(&self.input.name, count, 8.0 * count, self.request, REMEDY)?;
         if !variable.is_numeric() {
-            refuse!("{}: `{name}` does not hold numbers; use another variable", self.input.name);
+            refuse!("{}: `{name}` holds neither numbers nor text; use another variable", self.input.name);
+        }
+        let is_enumeration = matches!(variable.stored.dtype, NcType::Enum { .. });
+        if is_enumeration {
+            self.check_whole_size(variable)?;
         }
         let slice = |dimension| NcSliceInfoElem::Slice {
             start: self.window(dimension).start,
@@ -140,30 +136,91 @@ impl<'a> File<'a> {
             step: 1,
         };
         let array = match dimensions.iter().all(|dimension| self.size(dimension) as u64 == dimension.size) {
+            _ if is_enumeration => self.file.read_variable_user_defined_with(name, |cell| {
+                Ok(cell.enum_value()?.value.as_i128().map_or(f64::NAN, |code| code as f64))
+            }),
             true => self.file.read_variable_as_f64(name),
             false => self.file.read_variable_slice_as_f64(
                 name,
                 &NcSliceInfo { selections: dimensions.iter().map(slice).collect() },
             ),
         };
-        let mut values = array
-            .map_err(|cause| {
-                self.input.damaged(format_args!(
-                    "`{name}`: {cause}{}",
-                    if cause.to_string().contains("filter") {
-                        " (of compressions only deflate is read, which `nccopy -d1` gives)"
-                    } else {
-                        ""
-                    }
-                ))
-            })?
-            .into_raw_vec_and_offset()
-            .0;
-        if values.len() != count as usize {
-            return Err(self.input.damaged(format_args!("`{name}` does not fill its dimensions")));
+        let mut values =
+            array.map_err(|cause| self.unreadable(variable, &cause))?.into_raw_vec_and_offset().0;
+        if let NcType::Enum { members, .. } = &variable.stored.dtype {
+            let is_member =
+                |code: f64| members.iter().any(|member| member.value.as_i128() == Some(code as i128));
+            values = self.selected(variable, values)?;
+            values.iter_mut().filter(|code| !is_member(**code)).for_each(|code| *code = f64::NAN);
         }
-        variable.unpack(&mut values, missing);
+        if values.len() != count as usize {
+            return Err(self.unfilled(variable));
+        }
+        if variable.unpack(&mut values, missing) {
+            self.remarks.borrow_mut().push(Remark::Warning(format!(
+                "{}: `{name}` is packed, and its valid range is in floats, which may be in either units; it is read in \
+                 those that keep more cells, so check the values, or store the range in the variable's own type",
+                self.input.name
+            )));
+        }
         Ok(values)
+    }
+
+    /// A variable's strings, which are empty where they are missing.
+    pub(super) fn strings(&self, variable: &Variable) -> Result<Vec<String>> {
+        let (name, count) = (&variable.path, self.check_whole_size(variable)?);
+        let strings = match variable.stored.dtype {
+            NcType::Char => self.file.read_variable_raw_bytes(name).map(|bytes| {
+                let string = |padded: &[u8]| {
+                    decoded(padded.split(|byte| *byte == 0).next().unwrap_or_default()).into_owned()
+                };
+                bytes.chunks((bytes.len() / count.max(1)).max(1)).map(string).collect()
+            }),
+            _ => self.file.read_variable_as_strings(name),
+        };
+        let mut strings =
+            self.selected(variable, strings.map_err(|cause| self.unreadable(variable, &cause))?)?;
+        let (fill, code) = (variable.text("_FillValue").unwrap_or_default(), variable.text("missing_value"));
+        // The fill of characters is one character, repeated.
+        let is_missing = |text: &str| text.split(&fill).all(str::is_empty) || Some(text) == code.as_deref();
+        strings.iter_mut().filter(|text| is_missing(text.trim())).for_each(String::clear);
+        Ok(strings)
+    }
+
+    /// The cells of a variable that has to be read whole.
+    fn check_whole_size(&self, variable: &Variable) -> Result<usize> {
+        let count: f64 = variable.stored.dimensions.iter().map(|dimension| dimension.size as f64).product();
+        let bytes = if variable.is_text() { STRING_BYTES } else { 8.0 };
+        check_size(&self.input.name, count, bytes * count, self.request, "cut the file down first")?;
+        Ok(count as usize)
+    }
+
+    /// Of all a variable's cells, those that are asked for.
+    fn selected<T>(&self, variable: &Variable, mut cells: Vec<T>) -> Result<Vec<T>> {
+        if cells.len() != self.check_whole_size(variable)? {
+            return Err(self.unfilled(variable));
+        }
+        let windows =
+            Vec::from_iter(variable.stored.dimensions.iter().map(|own| (own.size, self.window(own))));
+        let step = |rest: u64, (size, window): &(u64, Range<u64>)| {
+            window.contains(&(rest % size)).then_some(rest / size)
+        };
+        let mut places = 0..;
+        cells
+            .retain(|_| places.next().and_then(|place| windows.iter().rev().try_fold(place, step)).is_some());
+        Ok(cells)
+    }
+
+    fn unfilled(&self, variable: &Variable) -> Error {
+        self.input.damaged(format_args!("`{}` does not fill its dimensions", variable.path))
+    }
+
+    fn unreadable(&self, variable: &Variable, cause: &netcdf_reader::Error) -> Error {
+        let advice = match cause.to_string().contains("filter") {
+            true => " (of compressions only deflate is read, which `nccopy -d1` gives)",
+            false => "",
+        };
+        self.input.damaged(format_args!("`{}`: {cause}{advice}", variable.path))
     }
 
     /// An axis in single precision reads as the decimals that were meant, 0.1 and not 0.10000000149.
@@ -178,12 +235,17 @@ impl<'a> File<'a> {
     }
 
     /// The indices that `NAME=VALUE` or `NAME=LOW..HIGH` picks. New data need not have the dimension.
-    fn select(&self, selection: &str) -> Result<Option<(String, Range<u64>)>> {
+    fn select(&self, selection: &str) -> Result<Option<(NcDimension, Range<u64>)>> {
         let Some((name, range)) = selection.split_once('=').map(|(name, range)| (name.trim(), range)) else {
             refuse!("--select \"{selection}\" needs a dimension and a value, as in level=850 or lat=30..60")
         };
         let dimensions = || self.variables.iter().flat_map(|one| &one.stored.dimensions);
-        let Some(dimension) = dimensions().find(|dimension| dimension.name.eq_ignore_ascii_case(name)) else {
+        let is_named = |dimension: &&NcDimension| {
+            dimension.name.eq_ignore_ascii_case(name)
+                || name.contains('/')
+                    && self.axis_of(dimension).is_some_and(|axis| axis.path == name.trim_start_matches('/'))
+        };
+        let Some(dimension) = dimensions().find(is_named) else {
             let names = std::collections::BTreeSet::from_iter(dimensions().map(|dimension| &dimension.name));
             return if self.request.is_training {
                 refuse!(
@@ -195,7 +257,7 @@ impl<'a> File<'a> {
                 Ok(None)
             };
         };
-        if self.selections.iter().any(|(other, _)| *other == dimension.name) {
+        if self.selections.iter().any(|(other, _)| other.name == dimension.name) {
             refuse!("--select names `{name}` twice; give it one value, or LOW..HIGH");
         }
         check_size(
@@ -237,7 +299,7 @@ impl<'a> File<'a> {
         let picked = Vec::from_iter((0..values.len()).filter(|&at| holds(values[at])));
         match picked.first().zip(picked.last()) {
             Some((first, last)) if last - first + 1 == picked.len() => {
-                Ok(Some((dimension.name.clone(), *first as u64..*last as u64 + 1)))
+                Ok(Some((dimension.clone(), *first as u64..*last as u64 + 1)))
             }
             _ => refuse!(
                 "--select {selection} picks no unbroken part of {}; its `{name}` has {} values, which start: {}",

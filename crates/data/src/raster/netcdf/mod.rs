@@ -1,6 +1,9 @@
 //! NetCDF 3 and 4 as a table with a row for each cell. Any variable over the cells' dimensions is a column.
 
 mod file;
+mod groups;
+mod packing;
+mod time;
 mod variable;
 mod write;
 
@@ -8,7 +11,7 @@ use std::sync::Arc;
 
 use file::{File, REMEDY};
 use netcdf_reader::NcDimension;
-pub(super) use variable::TimeUnits;
+pub(super) use time::TimeUnits;
 use variable::Variable;
 
 use super::{Coordinate, Crs, Raster, Role};
@@ -17,7 +20,7 @@ use crate::input::{ImpliedAxes, Input};
 use crate::limits::check_size;
 use crate::names::{is_latitude, is_longitude, listed, stand_in};
 use crate::request::Request;
-use crate::table::{Cells, Column, Missing, Remark, Table};
+use crate::table::{Cells, Column, Declared, Missing, Remark, Table};
 
 /// The cells that a request is about.
 struct Frame<'a> {
@@ -48,10 +51,16 @@ impl<'a> Frame<'a> {
                 .copied()
         };
         let (columns, all) = (named(&file.request.columns)?, Vec::from_iter(&file.variables));
+        let is_on_their_grid = |one: &Variable| {
+            let theirs = || columns.iter().flat_map(|column| &column.stored.dimensions);
+            let clashes =
+                |own: &NcDimension| theirs().any(|other| other.name == own.name && other.size != own.size);
+            !one.stored.dimensions.iter().any(clashes) && file.foreign_axis(one).is_none()
+        };
         let largest = || {
             all.iter()
                 .rev()
-                .filter(|one| !one.is_axis())
+                .filter(|one| !one.is_axis() && is_on_their_grid(one))
                 .max_by_key(|one| one.stored.num_elements().ok())
                 .copied()
         };
@@ -85,8 +94,10 @@ impl<'a> Frame<'a> {
     fn coordinates(&self) -> Vec<&'a Variable> {
         let mut found =
             Vec::from_iter(self.dimensions.iter().filter_map(|dimension| self.file.axis_of(dimension)));
-        let fitting =
-            || self.file.variables.iter().filter(|one| one.is_numeric() && self.places(one).is_some());
+        let fits = |one: &&Variable| {
+            one.is_numeric() && self.places(one).is_some() && self.file.foreign_axis(one).is_none()
+        };
+        let fitting = || self.file.variables.iter().filter(fits);
         let named = fitting().filter(|one| self.main.is_some_and(|main| main.is_placed_by(one)));
         for one in
             named.chain(fitting().filter(|one| one.degrees().is_some() && !one.stored.dimensions.is_empty()))
@@ -161,7 +172,10 @@ impl<'a> Frame<'a> {
         let first = asked.or(self.coordinate(Role::East, false));
         // The attribute may go on to list each mapping's coordinates, after a colon.
         let name = self.main.and_then(|main| main.text("grid_mapping")).unwrap_or_default();
-        let mapping = self.file.variables.iter().find(|one| name.split(':').next() == Some(one.name()));
+        let is_mapping = |one: &&Variable| {
+            self.main.zip(name.split(':').next()).is_some_and(|(main, name)| main.refers_to(name, one))
+        };
+        let mapping = self.file.variables.iter().find(is_mapping);
         let crs = mapping.map(|mapping| {
             Crs::of_mapping(mapping.attributes(), first.and_then(|first| first.text("units")))
         });
@@ -185,6 +199,13 @@ impl<'a> Frame<'a> {
                 .position(|own| own.name == name)
                 .map(|place| Column::new(name, Cells::Numbers(index(place)))));
         };
+        let places = self.places(variable).unwrap_or_default();
+        if variable.is_text() {
+            let strings = self.file.strings(variable)?;
+            let picks = raster.spread((0..strings.len()).map(|at| at as f64).collect(), &places);
+            let cells = Cells::Text(picks.iter().map(|at| &strings[*at as usize]).collect());
+            return Ok(Some(Column::new(name, cells).declared(Declared::Strings)));
+        }
         let mut values = match variable.is_axis() {
             true => self.file.coordinate_values(variable)?,
             false => self.file.values(variable, &Missing::new(self.file.request))?,
@@ -200,13 +221,26 @@ impl<'a> Frame<'a> {
             );
         }
         time_units.iter().for_each(|units| values.iter_mut().for_each(|value| *value = units.days(*value)));
-        let mut column = Column::new(
-            name,
-            Cells::Numbers(raster.spread(values, &self.places(variable).unwrap_or_default())),
-        );
+        let declared = if variable.holds_codes() { Declared::Codes } else { Declared::Nothing };
+        let mut column = Column::new(name, Cells::Numbers(raster.spread(values, &places))).declared(declared);
         column.units = if time_units.is_some() { Some("days".to_owned()) } else { variable.text("units") };
         column.calendar = time_units.map(|units| units.calendar);
         Ok(Some(column))
+    }
+
+    /// Groups may have dimensions of one name and size that lie in different places.
+    fn check_one_place(&self) -> Result<()> {
+        for name in self.file.request.distinct_columns() {
+            if let Some([own, used]) = self.file.named(name)?.and_then(|one| self.file.foreign_axis(one)) {
+                refuse!(
+                    "{}: `{name}` lies along `{}`, and the cells along `{}`, which has other values; use variables on one grid",
+                    self.file.input.name,
+                    own.path,
+                    used.path
+                );
+            }
+        }
+        Ok(())
     }
 
     /// Every row would otherwise be repeated along the stranger's dimensions.
@@ -302,6 +336,7 @@ pub(crate) fn read(input: &Input, request: &Request) -> Result<Table> {
     let file = File::open(input, request)?;
     let frame = Frame::new(&file)?;
     frame.check_one_grid()?;
+    frame.check_one_place()?;
     let cells: f64 = frame.dimensions.iter().map(|dimension| file.size(dimension) as f64).product();
     check_size(&input.name, cells, 8.0 * cells * request.distinct_columns().count() as f64, request, REMEDY)?;
     let mut table = Table::empty(
@@ -313,17 +348,15 @@ pub(crate) fn read(input: &Input, request: &Request) -> Result<Table> {
     if table.rows == 0 {
         return Ok(table);
     }
-    if let Some(cause) = &file.skipped {
-        let text = format!(
-            "{}: part of its metadata is passed over ({cause}); check the values against another reader",
-            input.name
-        );
-        table.remarks.push(Remark::Warning(text));
-    }
     let raster = frame.raster()?;
+    let mut texts = Vec::new();
     for name in request.distinct_columns() {
-        table.columns.extend(frame.column(name, &raster)?);
+        match frame.column(name, &raster)? {
+            Some(column) if column.declared == Declared::Strings => texts.push(column),
+            column => table.columns.extend(column),
+        }
     }
+    table.remarks = file.remarks.take();
     let unplaced =
         frame.unplaced(&Vec::from_iter(request.coordinates.iter().chain(&request.time).cloned()))?;
     if let Some(dimension) = unplaced.first().filter(|_| request.is_training) {
@@ -333,5 +366,5 @@ pub(crate) fn read(input: &Input, request: &Request) -> Result<Table> {
             input.name, dimension.name
         )));
     }
-    Ok(Table { crs: frame.crs()?, raster: Some(Arc::new(raster)), ..table })
+    Table { crs: frame.crs()?, raster: Some(Arc::new(raster)), ..table }.with_typed(texts, request)
 }

@@ -2,10 +2,10 @@
 
 use netcdf_reader::{NcType, NcVariable};
 
-use crate::calendar::{Calendar, Moment};
+use super::TimeUnits;
+use super::groups::resolve;
 use crate::names::{is_latitude, is_longitude, map_axis};
 use crate::raster::{Attribute, Attributes, Role};
-use crate::table::Missing;
 
 /// Attributes that no longer hold for unpacked values, or that point at other variables.
 const DROPPED: [&str; 12] = [
@@ -27,42 +27,8 @@ const DROPPED: [&str; 12] = [
 #[derive(Clone)]
 pub(super) struct Variable {
     pub(super) path: String,
+    /// An array of characters is without the dimension that runs along its strings.
     pub(super) stored: NcVariable,
-}
-
-/// Days since 1970-01-01 are `origin` + value / `per_day`.
-pub(crate) struct TimeUnits {
-    pub(crate) calendar: Calendar,
-    origin: f64,
-    per_day: f64,
-}
-
-impl TimeUnits {
-    /// `None` unless they count days or parts of them from a date. Months have no fixed length, so they stay numbers.
-    pub(crate) fn parse(units: &str, calendar: &str) -> Option<Self> {
-        let (units, name) = (units.to_lowercase(), calendar.trim().to_lowercase());
-        let ((unit, origin), calendar) = (units.split_once(" since ")?, Calendar::named(&name)?);
-        let per_day = match unit.trim() {
-            "days" | "day" | "d" => 1.0,
-            "hours" | "hour" | "hrs" | "hr" | "h" => 24.0,
-            "minutes" | "minute" | "mins" | "min" => 1440.0,
-            "seconds" | "second" | "secs" | "sec" | "s" => 86_400.0,
-            "milliseconds" | "millisecond" | "ms" => 86_400e3,
-            "microseconds" | "microsecond" | "us" => 86_400e6,
-            "nanoseconds" | "nanosecond" | "ns" => 86_400e9,
-            "months" | "month" if calendar == Calendar::Days360 => 1.0 / 30.0,
-            _ => return None,
-        };
-        let origin = Moment::origin(origin)?;
-        // The standard calendar is Julian before October 1582, and the Julian 1970 began 13 days after ours.
-        let is_julian = ["standard", "gregorian"].contains(&name.as_str()) && origin.date < [1582, 10, 15];
-        let origin = if is_julian { Calendar::Julian.days(origin)? + 13.0 } else { calendar.days(origin)? };
-        Some(Self { calendar, origin, per_day })
-    }
-
-    pub(crate) fn days(&self, value: f64) -> f64 {
-        self.origin + value / self.per_day
-    }
 }
 
 impl Variable {
@@ -75,7 +41,7 @@ impl Variable {
     }
 
     /// Some files write numbers as text.
-    fn numbers(&self, attribute: &str) -> Vec<f64> {
+    pub(super) fn numbers(&self, attribute: &str) -> Vec<f64> {
         let parsed = || {
             self.text(attribute)?
                 .split([',', ' '])
@@ -86,11 +52,20 @@ impl Variable {
         parsed().or_else(|| self.stored.attribute(attribute)?.value.as_f64_vec()).unwrap_or_default()
     }
 
+    /// The path of its group, which is empty for the root.
+    pub(super) fn group(&self) -> &str {
+        self.path.rsplit_once('/').map_or("", |(group, _)| group)
+    }
+
+    /// Whether a name or a path in one of its attributes may mean `other`.
+    pub(super) fn refers_to(&self, reference: &str, other: &Self) -> bool {
+        reference == other.name() || reference.contains('/') && resolve(self.group(), reference) == other.path
+    }
+
     /// Whether its `coordinates` attribute names `other`.
     pub(super) fn is_placed_by(&self, other: &Self) -> bool {
-        self.text("coordinates").is_some_and(|names| {
-            names.split_whitespace().any(|name| name.rsplit('/').next() == Some(other.name()))
-        })
+        self.text("coordinates")
+            .is_some_and(|names| names.split_whitespace().any(|name| self.refers_to(name, other)))
     }
 
     /// Whether it is the coordinate variable of a dimension.
@@ -99,7 +74,22 @@ impl Variable {
     }
 
     pub(super) fn is_numeric(&self) -> bool {
-        self.stored.dtype.is_primitive() && !matches!(self.stored.dtype, NcType::Char | NcType::String)
+        self.number_type().is_primitive() && !self.is_text()
+    }
+
+    pub(super) fn is_text(&self) -> bool {
+        matches!(self.stored.dtype, NcType::Char | NcType::String)
+    }
+
+    /// Its own, or that of an enumeration's codes.
+    pub(super) fn number_type(&self) -> &NcType {
+        if let NcType::Enum { base, .. } = &self.stored.dtype { base } else { &self.stored.dtype }
+    }
+
+    /// Whether its numbers stand for categories: an enumeration, or flags that exclude each other (CF 3.5).
+    pub(super) fn holds_codes(&self) -> bool {
+        let has = |attribute| self.stored.attribute(attribute).is_some();
+        matches!(self.stored.dtype, NcType::Enum { .. }) || has("flag_values") && has("flag_meanings")
     }
 
     pub(super) fn is_single_precision(&self) -> bool {
@@ -157,61 +147,5 @@ impl Variable {
             .filter(|name| !name.starts_with('_') && !DROPPED.contains(&name.as_str()))
             .filter_map(entry)
             .collect()
-    }
-
-    /// What the library writes in cells that were never set. Bytes have none.
-    fn default_fill(&self) -> Option<f64> {
-        Some(match self.stored.dtype {
-            NcType::Short => -32_767.0,
-            NcType::UShort => 65_535.0,
-            NcType::Int => -2_147_483_647.0,
-            NcType::UInt => 4_294_967_295.0,
-            NcType::Int64 => i64::MIN as f64,
-            NcType::UInt64 => u64::MAX as f64,
-            NcType::Float | NcType::Double => 9.969_209_968_386_869e36,
-            _ => return None,
-        })
-    }
-
-    /// Masks stored values, then scales them (CF 2.5.1 and 8.1).
-    pub(super) fn unpack(&self, values: &mut [f64], also_missing: &Missing) {
-        let is_float = matches!(self.stored.dtype, NcType::Float | NcType::Double);
-        let is_unsigned =
-            !is_float && self.text("_Unsigned").is_some_and(|flag| flag.eq_ignore_ascii_case("true"));
-        let modulus = 256f64.powi(self.stored.dtype.size().unwrap_or(0) as i32);
-        let as_stored = |value: f64| match self.stored.dtype {
-            NcType::Float => f64::from(value as f32),
-            _ if is_unsigned && value < 0.0 => value + modulus,
-            _ => value,
-        };
-        let fill = self.numbers("_FillValue").first().copied().or(self.default_fill());
-        let codes = Vec::from_iter(fill.into_iter().chain(self.numbers("missing_value")).map(as_stored));
-        let first = |name: &str, default: f64| self.numbers(name).first().copied().unwrap_or(default);
-        let (scale, offset) = (first("scale_factor", 1.0), first("add_offset", 0.0));
-        let (low, high) = match self.numbers("valid_range")[..] {
-            [low, high] => (low, high),
-            _ => (first("valid_min", f64::NAN), first("valid_max", f64::NAN)),
-        };
-        // NCEP's files bound packed integers by floats, which are in the unpacked units.
-        let has_floats = |name: &&str| {
-            use netcdf_reader::NcAttrValue::{Doubles, Floats};
-            self.stored.attribute(name).is_some_and(|bound| matches!(bound.value, Floats(_) | Doubles(_)))
-        };
-        let bounds_unpacked = !is_float && ["valid_range", "valid_min", "valid_max"].iter().any(has_floats);
-        let (low, high) = if bounds_unpacked {
-            (low - 0.5 * scale.abs(), high + 0.5 * scale.abs())
-        } else {
-            (as_stored(low), as_stored(high))
-        };
-        for value in values {
-            let stored = also_missing.masked(as_stored(*value));
-            let unpacked = stored * scale + offset;
-            let bounded = if bounds_unpacked { unpacked } else { stored };
-            *value = if codes.contains(&stored) || bounded < low || bounded > high {
-                f64::NAN
-            } else {
-                also_missing.masked(unpacked)
-            };
-        }
     }
 }
