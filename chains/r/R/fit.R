@@ -7,14 +7,6 @@ binary <- function() {
   found
 }
 
-exact_text <- function(values) {
-  if (!is.numeric(values)) {
-    return(as.character(values))
-  }
-  short <- sprintf("%.15g", values)
-  ifelse(is.finite(values) & suppressWarnings(as.numeric(short)) != values, sprintf("%.17g", values), short)
-}
-
 # Named arguments as flags: TRUE is a bare flag, and prior and fix take named lists.
 as_flags <- function(arguments) {
   if (length(arguments) > 0L && (is.null(names(arguments)) || !all(nzchar(names(arguments))))) {
@@ -50,24 +42,16 @@ run_command <- function(arguments, quiet) {
   for (line in lines[warned]) warning(sub("^warning: ", "", line), call. = FALSE)
 }
 
-write_table <- function(data, columns) {
-  data <- as.data.frame(data)
-  data <- data[intersect(names(data), columns)]
-  as_cells <- function(column) {
-    if (inherits(column, "POSIXt")) column <- format(as.POSIXct(column), "%Y-%m-%d %H:%M:%OS6", tz = "UTC")
-    exact_text(column)
-  }
-  data[] <- lapply(data, as_cells)
-  path <- tempfile(fileext = ".csv")
-  utils::write.csv(data, path, row.names = FALSE, fileEncoding = "UTF-8")
-  path
-}
-
-# An R factor stays a factor even if its levels look like numbers.
+# An R factor or a character column stays a factor even if its levels look like numbers.
 keep_factors <- function(term, data) {
-  if (is.name(term) && is.factor(data[[as.character(term)]])) {
-    numeric_level <- !is.na(suppressWarnings(as.numeric(levels(data[[as.character(term)]]))))
-    return(if (any(numeric_level)) call("factor", term) else term)
+  if (is.name(term)) {
+    column <- data[[as.character(term)]]
+    is_coded <- if (is.factor(column)) {
+      any(!is.na(as_number(levels(column))))
+    } else {
+      is.character(column) && all(is.na(column) | !is.na(as_number(column)))
+    }
+    return(if (is_coded) call("factor", term) else term)
   }
   if (is.call(term) && as.character(term[[1]])[[1]] %in% c("+", "-", "*", ":", "/", "^", "(")) {
     term[-1] <- lapply(as.list(term)[-1], keep_factors, data = data)

@@ -11,7 +11,7 @@ fit(formula, data, coords, ..., output = tempfile(fileext = ".nc"), quiet = FALS
 \method{predict}{fieldwalk_fit}(object, newdata, ..., quiet = FALSE)
 }
 \arguments{
-\item{formula}{The response and its trend. Factors get treatment coding with sorted levels.}
+\item{formula}{The response and its trend. Factors and character columns get treatment coding with sorted levels.}
 \item{data, newdata}{A data frame.}
 \item{coords}{The coordinate columns, as names or as a one-sided formula.}
 \item{...}{Any flag of the command, with \code{_} for \code{-}: \code{chains = 2}, \code{log_likelihood = TRUE},

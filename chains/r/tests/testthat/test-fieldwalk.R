@@ -1,5 +1,9 @@
 small <- system.file("extdata", "small.nc", package = "fieldwalk")
 
+need_command <- function() {
+  testthat::skip_if(!nzchar(Sys.which(Sys.getenv("FIELDWALK", "fieldwalk"))), "the command is not installed")
+}
+
 test_that("draws keep their names and their chains", {
   draws <- read_fieldwalk(small)
   expect_equal(posterior::variables(draws), c("beta[(Intercept)]", "beta[x]", "variance", "range", "nugget"))
@@ -11,7 +15,7 @@ test_that("draws keep their names and their chains", {
 })
 
 test_that("fit and predict pass text as text, and errors as errors", {
-  skip_if(!nzchar(Sys.which(Sys.getenv("FIELDWALK", "fieldwalk"))), "the command is not installed")
+  need_command()
   data <- data.frame(x = 1:30, group = factor(rep(c(1, 5, 7), 10)))
   data[["it's $(v)"]] <- sin(data$x / 4) + cos(data$x^2) / 5
   model <- fit(`it's $(v)` ~ group, data, ~x, fix = list(range = 3), prior = c(nugget = "gamma(2,20)"), quiet = TRUE)
@@ -20,4 +24,21 @@ test_that("fit and predict pass text as text, and errors as errors", {
   expect_equal(is.na(predict(model, new, target = "field", quiet = TRUE)$sd), c(FALSE, TRUE, FALSE))
   expect_error(predict(model, data.frame(x = 1, group = 2)), "never saw")
   expect_error(fit(x ~ 1, data, "x", chains = 0), "--chains")
+})
+
+test_that("each string of a character column is a level", {
+  need_command()
+  cases <- list(
+    list(c("1", "2", "10"), c("factor(g)2", "factor(g)10")),
+    list(c("1", "2", "other"), c("g2", "gother")),
+    list(c("DE", "NA", "a \"b\" \\"), c("gNA", "ga \"b\" \\")),
+    list(c("1.1", "1.10", "2"), c("factor(g)1.10", "factor(g)2"))
+  )
+  for (case in cases) {
+    data <- data.frame(x = 1:31, g = c(rep(case[[1]], 10), NA), v = c(rep(c(0, 10, 20), 10) + cos((1:30)^2) / 10, 0))
+    fixed <- list(range = 3, variance = 0.01, nugget = 0.01)
+    expect_message(model <- fit(v ~ g, data, "x", fix = fixed, draws = 400), "dropped 1 of 31")
+    expect_equal(posterior::variables(posterior::as_draws(model))[2:3], paste0("beta[", case[[2]], "]"))
+    expect_equal(round(predict(model, data[c(1:3, 31), ], quiet = TRUE)$mean), c(0, 10, 20, NA))
+  }
 })
