@@ -12,6 +12,7 @@ mod fused;
 mod lattices;
 mod mixtures;
 mod notations;
+mod reading;
 mod reference;
 mod studies;
 mod support;
