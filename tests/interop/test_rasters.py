@@ -12,6 +12,7 @@ import pyproj
 import pytest
 import rasterio
 import xarray as xr
+from rasterio.enums import ColorInterp
 from rasterio.transform import Affine
 
 FIXED = ["--fix=variance=1", "--fix=range=3", "--fix=nugget=0.01", "--draws", 4, "--force", "-o", "run.nc"]
@@ -112,6 +113,7 @@ def test_netcdf_packing_and_masks(folder, kind):
         ("seconds since 1981-01-01T06:00:00Z", "proleptic_gregorian", 1e9),
         ("days since 1850-1-1", "360_day", 57),
         ("days since 2000-02-28 12:00 +02:00", "noleap", 0),
+        ("common_years since 1-1-1", "noleap", 1999),
     ],
 )
 def test_netcdf_time_levels_and_covariates(folder, units, calendar, first):
@@ -283,3 +285,164 @@ def test_damaged_files_are_refused_or_read_and_never_crash(folder):
             changed.tofile(folder / "bad")
             done = folder.attempt("fieldwalk", "loglik", *flags)
             assert done.returncode in (0, 2) and "panicked" not in done.stderr, done.stderr
+
+
+@pytest.mark.filterwarnings("ignore::cftime.CFWarning")
+@pytest.mark.parametrize(
+    ("units", "calendar", "first", "date"),
+    [
+        ("days since -4713-11-24 12:00:00", "proleptic_gregorian", 2_451_544.5, "2000-01-01"),
+        ("days since -4713-01-01 12:00:00", "standard", 2_451_544.5, "2000-01-01"),
+        ("days since -4713-01-01T12:00:00Z", "julian", 2_451_557.5, "2000-01-01"),
+        ("days since -1-1-1", "noleap", 365 * 2001, "2000-01-01"),
+        ("weeks since 2000-01-01", "standard", 3, "2000-01-22"),
+        ("msec since 2000-01-01", "standard", 864e5, "2000-01-02"),
+        ("microsecs since 2000-01-01", "standard", 864e8, "2000-01-02"),
+    ],
+)
+def test_netcdf_origins_and_units_of_time(folder, units, calendar, first, date):
+    times = ([first, 2 * first], {"units": units, "calendar": calendar})
+    with netcdf(folder / "in.nc", {"time": times, "lat": LAT, "lon": LON}) as file:
+        file.createVariable("v", "f8", ("time", "lat", "lon"))[:] = noise(2, 6, 9)
+    if not units.startswith("weeks"):
+        assert cftime.num2date(first, units, calendar).isoformat() == f"{date}T00:00:00"
+    found = fitted(folder, "in.nc", "--formula=v~1", "--fix=time_range=2")[:, 2].min()
+    assert found == cftime.date2num(cftime.datetime.strptime(date, "%Y-%m-%d", calendar), "days since 1970-01-01")
+
+
+@pytest.mark.parametrize(
+    ("stored", "values", "attributes", "kept"),
+    [
+        ("i2", [-5, 0, 700, 10_000, 10_001, 9], {"scale_factor": 0.01, "valid_range": [0.0, 1e4]}, [1, 2, 3, 5]),
+        ("u2", [7499, 7500, 15_000, 16_000, 9, 9], {"scale_factor": 0.02, "valid_min": np.float32(7500)}, [1, 2, 3]),
+        ("u1", [3, 100, 254, 254, 254, 254], {"scale_factor": 0.1, "valid_range": [0.0, 100.0]}, [0, 1]),
+        # NCEP's ranges are in the unpacked units.
+        ("i2", [-30_000, -25_000, -9, -20_000, -21_000, 9], {"valid_range": [-25.0, 125.0]}, [0, 1, 3, 4]),
+        ("i2", [-30_000, -25_000, -9, -20_000, -21_000, 9], {"valid_range": [10.5, 125.0]}, [1, 3, 4]),
+    ],
+)
+def test_netcdf_valid_ranges_in_floats(folder, stored, values, attributes, kept):
+    attributes = (
+        attributes if "scale_factor" in attributes else attributes | {"scale_factor": 0.01, "add_offset": 302.66}
+    )
+    with netcdf(folder / "in.nc", {"lat": LAT, "lon": LON}) as file:
+        file.createVariable("v", stored, ("lon", "lat"))[:] = np.tile(values, (9, 1))
+        file["v"].setncatts(attributes)
+    expected = np.take(values, kept) * attributes["scale_factor"] + attributes.get("add_offset", 0)
+    np.testing.assert_allclose(np.unique(fitted(folder, "in.nc", "--formula=v~1")[:, 2]), np.unique(expected))
+
+
+@pytest.mark.parametrize("first_rows", [6, 8])
+@pytest.mark.parametrize("other", ["europe", "/"])
+def test_netcdf_groups_have_their_own_coordinates(folder, first_rows, other):
+    south = LAT[0] - 60
+    with netCDF4.Dataset(folder / "in.nc", "w") as file:
+        for name, lat in [(other, 50.0 + np.arange(first_rows)), ("africa", south)]:
+            group = file if name == "/" else file.createGroup(name)
+            for axis, values in [("lat", lat), ("lon", LON[0] - lat[0])]:
+                group.createDimension(axis, len(values))
+                group.createVariable(axis, "f8", axis)[:] = values
+            for variable in ["v", "w" if name == "africa" else "far"]:
+                group.createVariable(variable, "f8", ("lat", "lon"))[:] = (
+                    noise(len(lat), 9) + (variable != "v") * lat[:, None]
+                )
+    lon, lat = np.meshgrid(LON[0] - south[0], south)
+    formula = "--formula=`africa/v` ~ 1"
+    for selection in ["lat=-3..0", "africa/lat=-3..0"]:
+        found = fitted(folder, "in.nc", formula, "--select", selection)
+        np.testing.assert_array_equal(found, in_order(lon[1:4], lat[1:4], noise(6, 9)[1:4]))
+    for flags in [[formula], ["--formula=`africa/v` ~ w", "--coords=lon,lat"], [formula, "--coords=lon,lat"]]:
+        np.testing.assert_array_equal(fitted(folder, "in.nc", *flags), in_order(lon, lat, noise(6, 9)))
+        predict_both(folder, "--at", "in.nc")
+        with xr.open_dataset(folder / "out.nc") as out, rasterio.open(folder / "out.tif") as image:
+            np.testing.assert_array_equal(out["lat"], south)
+            np.testing.assert_allclose(centres(image), [lon, lat])
+    assert_placed(folder, ["lon", "lat"], "EPSG:4326")
+    assert "one grid" in folder.fieldwalk("fit", "in.nc", "--formula=`africa/v` ~ far", *FIXED, status=2)
+
+
+def test_netcdf_coordinates_by_path(folder):
+    lon, lat, values = noise(3, 5, 7)
+    with netCDF4.Dataset(folder / "in.nc", "w") as file:
+        cells = [file.createDimension(name, size) for name, size in [("scan", 5), ("pixel", 7)]]
+        arrays = {"a/lon": lat, "a/lat": lon, "b/lon": lon, "b/lat": lat, "data/v": values}
+        for path, array in arrays.items():
+            file.createVariable(path, "f8", cells)[:] = array
+        file["data/v"].coordinates = "/b/lon ../b/lat"
+    np.testing.assert_array_equal(fitted(folder, "in.nc", "--formula=v~1"), in_order(lon, lat, values))
+
+
+@pytest.mark.parametrize("terms", ["enumerated", "factor(enumerated)", "flagged", "strings", "characters", "letters"])
+def test_netcdf_categories(folder, terms):
+    codes = np.arange(9) % 3
+    words = np.array(["ash", "beech", "cedar"])[codes]
+    with netcdf(folder / "in.nc", {"lat": LAT, "lon": LON}) as file:
+        file.createVariable("v", "f8", ("lat", "lon"))[:] = noise(6, 9)
+        kind = file.createEnumType("u1", "tree", {"ash": 0, "beech": 1, "cedar": 2, "unknown": 9})
+        file.createVariable("enumerated", kind, ("lon", "lat"), fill_value=9)[:8] = np.tile(codes[:8, None], 6)
+        file.createVariable("flagged", "i2", "lon")[:8] = codes[:8]
+        file["flagged"].setncatts({"flag_values": np.int16([0, 1, 2]), "flag_meanings": "ash beech cedar"})
+        file.createVariable("strings", str, "lon")[:8] = words[:8]
+        file.createVariable("letters", "S1", "lon")[:8] = words[:8].astype("S1")
+        length = file.createDimension("length", 5)
+        file.createVariable("characters", "S1", ("lon", length))[:8] = words[:8].astype("S5").view("S1").reshape(8, 5)
+    fitted(folder, "in.nc", f"--formula=v ~ 0 + {terms}", "--select=lon=200.5..210")
+    with h5py.File(folder / "run.nc") as run:
+        np.testing.assert_array_equal(run["constant_data/design"], np.tile(np.eye(3)[codes[1:8]], (6, 1)))
+
+
+@pytest.mark.parametrize(("crs", "response"), [("EPSG:32633", "y"), ("EPSG:32633", "x"), ("EPSG:4326", "lat")])
+@pytest.mark.parametrize("is_described", [False, True])
+def test_an_axis_is_never_the_response(folder, crs, response, is_described):
+    with geotiff(folder / "in.tif", noise(1, 5, 7), Affine(1, 0, 10, 0, -1, 50), crs=crs) as image:
+        image.descriptions = [response if is_described else None]
+        expected = in_order(*centres(image), noise(5, 7))
+    np.testing.assert_array_equal(fitted(folder, "in.tif", f"--formula={response}~1"), expected)
+    folder.fieldwalk("predict", "run.nc", "--at", "in.tif", "-o", "out.tif")
+    with rasterio.open(folder / "out.tif") as image:
+        assert np.abs(image.read(1) - noise(5, 7)).max() < 2
+    coords = "--coords=lon,lat" if response == "lat" else "--coords=x,y"
+    assert "one of its coordinates" in folder.fieldwalk("loglik", "in.tif", f"--formula={response}~1", coords, status=2)
+
+
+@pytest.mark.filterwarnings("ignore::rasterio.errors.NodataShadowWarning")
+@pytest.mark.parametrize(
+    ("count", "dtype", "nodata"),
+    [
+        (4, "uint8", 7),
+        (4, "uint8", None),
+        (2, "uint16", 7),
+        (2, "uint16", None),
+        (2, "float32", None),
+        (3, "uint8", None),
+    ],
+)
+def test_geotiff_alpha_masks_as_in_gdal(folder, count, dtype, nodata):
+    bands = noise(count, 9, 11).astype(dtype)
+    bands[-1] = np.where(bands[-1] > 5, 255, 0)
+    with rasterio.open(folder / "in.tif", "w", "GTiff", 11, 9, count, None, NORTH_UP, dtype, nodata) as image:
+        colours = [ColorInterp.red, ColorInterp.green, ColorInterp.blue] if count == 4 else image.colorinterp[:-1]
+        image.colorinterp = [*colours, ColorInterp.alpha]
+        image.write(bands)
+    with rasterio.open(folder / "in.tif") as image:
+        for band in [1, count]:
+            expected = in_order(*centres(image), image.read(band, masked=True))
+            np.testing.assert_array_equal(fitted(folder, "in.tif", f"--formula=band{band}~1"), expected)
+        is_passed_over = image.read_masks(1)[bands[-1] == 0].any()
+    assert (
+        "transparent" in folder.attempt("fieldwalk", "fit", "in.tif", "--formula=b1~1", *FIXED).stderr
+    ) == is_passed_over
+
+
+def test_a_covariate_that_an_axis_answers_to_gets_a_warning(folder):
+    geotiff(folder / "in.tif", noise(1, 5, 7)).close()
+    pd.DataFrame(noise(20, 4), columns=["e", "n", "y", "v"]).to_csv(folder / "in.csv")
+    fitted(folder, "in.csv", "--formula=v~y", "--coords=e,n")
+    assert (
+        "`y` is taken to be one of its axes" in folder.attempt("fieldwalk", "predict", "run.nc", "--at=in.tif").stderr
+    )
+
+
+def test_geotiff_in_half_precision_is_refused_by_name(folder):
+    geotiff(folder / "in.tif", noise(1, 5, 7).astype("float32"), nbits=16).close()
+    assert "convert it to Float32" in folder.fieldwalk("fit", "in.tif", "--formula=v~1", *FIXED, status=2)

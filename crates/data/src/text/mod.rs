@@ -13,8 +13,7 @@ use std::path::Path;
 pub(crate) use decoding::GZIP;
 use dialect::Dialect;
 use plain::PlainRow;
-pub(crate) use records::decoded;
-use records::{Record, Records};
+use records::{Record, Records, decoded};
 
 use crate::error::{Error, Result, refuse};
 use crate::limits::check_size;

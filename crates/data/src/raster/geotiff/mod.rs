@@ -8,7 +8,6 @@ use std::path::Path;
 use std::sync::Arc;
 
 use bands::{Band, Mask};
-use half::f16;
 use tiff_reader::{Ifd, OpenOptions, TiffFile};
 
 use super::{Coordinate, Crs, Raster, Role};
@@ -45,8 +44,11 @@ fn samples(input: &Input, file: &TiffFile, image: &Ifd, band: usize) -> Result<V
     fn widened<const N: usize, T: Into<f64>>(bytes: &[u8], convert: fn([u8; N]) -> T) -> Vec<f64> {
         bytes.as_chunks().0.iter().map(|sample| convert(*sample).into()).collect()
     }
-    let bytes = file.read_band_bytes_from_ifd(image, band).map_err(|cause| input.damaged(cause))?;
     let format = image.sample_format().map_err(|cause| input.damaged(cause))?;
+    if format.contains(&3) && image.bits_per_sample().is_ok_and(|bits| bits.contains(&16)) {
+        refuse!("{} has half-precision pixels; convert it to Float32", input.name);
+    }
+    let bytes = file.read_band_bytes_from_ifd(image, band).map_err(|cause| input.damaged(cause))?;
     Ok(
         match (format.first().unwrap_or(&1), bytes.len() / (image.width() as usize * image.height() as usize))
         {
@@ -58,7 +60,6 @@ fn samples(input: &Input, file: &TiffFile, image: &Ifd, band: usize) -> Result<V
             (2, 2) => widened(&bytes, i16::from_ne_bytes),
             (2, 4) => widened(&bytes, i32::from_ne_bytes),
             (2, 8) => widened(&bytes, |sample| i64::from_ne_bytes(sample) as f64),
-            (3, 2) => widened(&bytes, f16::from_ne_bytes),
             (3, 4) => widened(&bytes, f32::from_ne_bytes),
             (3, 8) => widened(&bytes, f64::from_ne_bytes),
             _ => refuse!("{} has complex pixels; convert it to Float32", input.name),
@@ -217,10 +218,16 @@ pub(crate) fn read(input: &Input, request: &Request) -> Result<Table> {
             .and_then(|axis| raster.coordinates.get(axis));
         match (band, axis) {
             (Some(band), _) => add_band(&mut table, name, band)?,
-            (_, Some(axis)) => table.columns.push(Column::new(
-                name,
-                Cells::Numbers(raster.spread(axis.values.clone(), &axis.dimensions)),
-            )),
+            (_, Some(axis)) => {
+                if request.covariates.contains(name) && !request.coordinates.contains(name) {
+                    table.remarks.push(Remark::Warning(format!(
+                        "{}: `{name}` is taken to be one of its axes; if it is a band, give the band that description",
+                        input.name
+                    )));
+                }
+                let values = raster.spread(axis.values.clone(), &axis.dimensions);
+                table.columns.push(Column::new(name, Cells::Numbers(values)));
+            }
             _ => unmatched.push(name),
         }
     }

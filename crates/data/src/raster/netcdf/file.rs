@@ -15,7 +15,6 @@ use crate::limits::check_size;
 use crate::names::listed;
 use crate::request::Request;
 use crate::table::{Missing, Remark};
-use crate::text::decoded;
 
 pub(super) const REMEDY: &str = "take a part with --select NAME=LOW..HIGH";
 /// About what a short string takes in memory.
@@ -168,18 +167,20 @@ impl<'a> File<'a> {
 
     /// A variable's strings, which are empty where they are missing.
     pub(super) fn strings(&self, variable: &Variable) -> Result<Vec<String>> {
-        let (name, count) = (&variable.path, self.check_whole_size(variable)?);
-        let strings = match variable.stored.dtype {
-            NcType::Char => self.file.read_variable_raw_bytes(name).map(|bytes| {
-                let string = |padded: &[u8]| {
-                    decoded(padded.split(|byte| *byte == 0).next().unwrap_or_default()).into_owned()
-                };
-                bytes.chunks((bytes.len() / count.max(1)).max(1)).map(string).collect()
-            }),
-            _ => self.file.read_variable_as_strings(name),
-        };
-        let mut strings =
-            self.selected(variable, strings.map_err(|cause| self.unreadable(variable, &cause))?)?;
+        let count = self.check_whole_size(variable)?;
+        let mut strings = self
+            .file
+            .read_variable_as_strings(&variable.path)
+            .map_err(|cause| self.unreadable(variable, &cause))?;
+        // The reader joins characters along their last dimension even where each is a cell of its own.
+        if variable.stored.dtype == NcType::Char && (1..count).contains(&strings.len()) {
+            let width = count / strings.len();
+            let letters =
+                strings.iter().flat_map(|text| text.chars().chain(std::iter::repeat('\0')).take(width));
+            strings = letters.map(String::from).collect();
+        }
+        let mut strings = self.selected(variable, strings)?;
+        strings.iter_mut().for_each(|text| text.truncate(text.find('\0').unwrap_or(text.len())));
         let (fill, code) = (variable.text("_FillValue").unwrap_or_default(), variable.text("missing_value"));
         // The fill of characters is one character, repeated.
         let is_missing = |text: &str| text.split(&fill).all(str::is_empty) || Some(text) == code.as_deref();
