@@ -50,7 +50,8 @@ fn pi_stays_the_constant_if_the_training_data_has_no_such_column() {
     let scratch = Scratch::new();
     scratch.write("upper.csv", table("PI", measured));
     scratch.write("lower.csv", table("pi", measured));
-    scratch.ok(&format!("fit upper.csv --formula 'v ~ I(a*pi)' {FIXED} --draws 5 -o run.nc"));
+    let said = scratch.ok(&format!("fit upper.csv --formula 'v ~ I(a*pi)' {FIXED} --draws 5 -o run.nc")).err;
+    assert!(said.contains("write `PI`"), "{said}");
     assert_eq!(design(&scratch, "run.nc")[..4], [1.0, 0.0, 1.0, std::f64::consts::PI]);
     let [upper, lower] =
         ["upper", "lower"].map(|name| scratch.ok(&format!("predict run.nc --at {name}.csv")).out);
@@ -82,7 +83,9 @@ fn the_response_is_dropped_from_the_right_side() {
 #[test]
 fn runs_of_format_1_keep_their_own_reading() {
     let scratch = Scratch::with("tests/fixtures/format-1-reading");
-    for (name, new) in [("pi", "new.csv"), ("response", "new.csv"), ("strings", "new.geojson")] {
+    for (name, new) in
+        [("pi", "new.csv"), ("response", "new.csv"), ("strings", "new.geojson"), ("origin", "julian_days.nc")]
+    {
         let (found, expected) = (
             scratch.ok(&format!("predict {name}.nc --at {new}")).out,
             scratch.read(&format!("{name}-predicted.csv")),

@@ -308,6 +308,7 @@ def test_netcdf_origins_and_units_of_time(folder, units, calendar, first, date):
         assert cftime.num2date(first, units, calendar).isoformat() == f"{date}T00:00:00"
     found = fitted(folder, "in.nc", "--formula=v~1", "--fix=time_range=2")[:, 2].min()
     assert found == cftime.date2num(cftime.datetime.strptime(date, "%Y-%m-%d", calendar), "days since 1970-01-01")
+    assert folder.fieldwalk("predict", "run.nc", "--at", "in.nc").splitlines()[1].split(",")[2] == date
 
 
 @pytest.mark.parametrize(

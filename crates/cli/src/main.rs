@@ -14,6 +14,7 @@ mod description;
 mod failure;
 mod flags;
 mod forecast;
+mod formula_review;
 mod map_output;
 mod memory;
 mod model_spec;

@@ -96,7 +96,7 @@ impl Places {
     const DATED_ROWS: usize = 1 << 18;
 
     pub fn from_file(path: &Path, reader: &Reader<'_>) -> Result<Self> {
-        let (input, mut request) = (Input::open(path)?, reader.request(reader.new_point_columns()));
+        let (input, mut request) = (reader.open(path)?, reader.request(reader.new_point_columns()));
         if !input.is_text() {
             let mut table = reader.table_of(&input, &request)?;
             request.time.and_then(|name| table.settle_date_order(&name));

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::path::Path;
 
 use fieldwalk_chains::Header;
-use fieldwalk_data::{Calendar, Crs, Design, Formula, Frame, Input, Request, Table, is_censored};
+use fieldwalk_data::{Calendar, Crs, Design, Formula, Frame, Input, Request, Table};
 use fieldwalk_models::Geometry;
 use serde::{Deserialize, Serialize};
 
@@ -41,6 +41,9 @@ pub struct Encoding {
     /// Whether the term that repeats the response is left out.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     response_term_is_dropped: bool,
+    /// Whether the origin of dates kept a minus sign before its year.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    origin_is_signed: bool,
 }
 
 impl Encoding {
@@ -154,6 +157,15 @@ impl<'a> Reader<'a> {
         Request { is_training: true, ..self.request(self.all_columns()) }
     }
 
+    /// Opens new data, whose times are to be counted as the fit's were.
+    pub fn open(&self, path: &Path) -> Result<Input> {
+        let Encoding { dates, units, origin_is_signed, .. } = &self.encoding;
+        // Dates have units only if they were counted from an origin.
+        let had_origin = *dates && self.flags.time.iter().any(|time| units.contains_key(time));
+        let input = Input::open(path)?;
+        Ok(if had_origin && !origin_is_signed { input.with_unsigned_origins() } else { input })
+    }
+
     /// A whole table, in which a string such as "NA" is missing unless it is a factor's level.
     pub fn table_of(&self, input: &Input, request: &Request) -> Result<Table> {
         let places = self.place_columns();
@@ -165,7 +177,7 @@ impl<'a> Reader<'a> {
 
     /// Reads a whole file of new data.
     pub fn read(&self, path: &Path, columns: Vec<String>, console: Console) -> Result<Table> {
-        let table = self.table_of(&Input::open(path)?, &self.request(columns))?;
+        let table = self.table_of(&self.open(path)?, &self.request(columns))?;
         self.review(&table, console);
         Ok(table)
     }
@@ -219,6 +231,7 @@ impl<'a> Reader<'a> {
         self.encoding.terms = Design::learn_with_incomplete(&self.formula, table, rows, &incomplete)?;
         self.encoding.dates =
             self.flags.time.as_ref().map_or(Ok(false), |name| table.holds_dates(name, rows))?;
+        self.encoding.origin_is_signed = self.encoding.dates;
         let calendar = self.flags.time.as_ref().map(|name| table.calendar(name)).transpose()?;
         self.encoding.calendar = calendar.filter(|calendar| *calendar != Calendar::default());
         self.encoding.crs = table.crs().cloned();
@@ -361,40 +374,6 @@ impl<'a> Reader<'a> {
         Ok(dataset)
     }
 
-    /// Doubts about a response that the model is also given, or whose censored values are left out.
-    fn review_response(&self, table: &Table, console: Console) -> Result<()> {
-        let (columns, name) =
-            (self.formula.response_columns(), self.formula.response_name().unwrap_or_default());
-        let is_among =
-            |others: Vec<String>| !columns.is_empty() && columns.iter().all(|own| others.contains(own));
-        if is_among(self.place_columns()) {
-            if table.raster().is_some() || table.crs().is_some() {
-                refuse!(
-                    "{}: the response {name} is one of its coordinates; name a measured value, among: {}",
-                    table.source(),
-                    table.header().join(", ")
-                );
-            }
-            console.warn(format_args!("the response {name} is also in --coords or --time; check both names"));
-        }
-        if self.encoding.response_term_is_dropped {
-            console.warn(format_args!(
-                "the response {name} is also on the right of the formula, and is dropped from there"
-            ));
-        }
-        if is_among(self.formula.covariate_columns()) {
-            console.warn(format_args!(
-                "a term on the right of the formula is computed from the response {name}, so the fit will look better than it is; remove that term"
-            ));
-        }
-        for text in self.table.na.iter().filter(|text| is_censored(text)) {
-            console.warn(format_args!(
-                "--na \"{text}\" looks like a censored value, and leaving such rows out biases the fit; if it is one, put a number in its place"
-            ));
-        }
-        Ok(())
-    }
-
     /// Says what new points get for the optional columns that they lack.
     pub fn note_stand_ins(&self, table: &Table, has_noise: bool, console: Console) {
         let lack =
@@ -454,7 +433,7 @@ impl ModelFlags {
         let mut reader = Reader::new(self)?;
         let table =
             reader.first_table(console, |reader| reader.table_of(&input, &reader.training_request()))?;
-        reader.review_response(&table, console)?;
+        reader.review_formula(&table, console)?;
         reader.review(&table, console);
         let rows = complete_rows(&table, &reader.all_columns(), console)?;
         Ok((table, rows))

@@ -53,6 +53,7 @@ pub struct Input {
     pub(crate) name: String,
     pub(crate) path: PathBuf,
     format: Format,
+    pub(crate) has_unsigned_origins: bool,
     /// Holds what came down a pipe, or out of gzip.
     _copy: Option<TempPath>,
 }
@@ -109,7 +110,18 @@ impl Input {
         if is_packed && format != Format::Text {
             copy = Some(temporary_copy(&name, MultiGzDecoder::new(raw()?))?);
         }
-        Ok(Self { path: copy.as_deref().unwrap_or(path).to_owned(), name, format, _copy: copy })
+        Ok(Self {
+            path: copy.as_deref().unwrap_or(path).to_owned(),
+            name,
+            format,
+            has_unsigned_origins: false,
+            _copy: copy,
+        })
+    }
+
+    /// Ignores a minus sign before the year that NetCDF times count from, to match times that were stored so.
+    pub fn with_unsigned_origins(self) -> Self {
+        Self { has_unsigned_origins: true, ..self }
     }
 
     pub(crate) fn file(&self) -> Result<File> {

@@ -8,6 +8,7 @@ use netcdf_reader::{
     NcDimension, NcFile, NcGroup, NcMetadataMode, NcOpenOptions, NcSliceInfo, NcSliceInfoElem, NcType,
 };
 
+use super::TimeUnits;
 use super::variable::Variable;
 use crate::error::{Error, Result, refuse};
 use crate::input::Input;
@@ -224,6 +225,13 @@ impl<'a> File<'a> {
         self.input.damaged(format_args!("`{}`: {cause}{advice}", variable.path))
     }
 
+    pub(super) fn time_units(&self, variable: &Variable) -> Option<TimeUnits> {
+        let units = variable.text("units")?;
+        let units =
+            if self.input.has_unsigned_origins { units.replace(" since -", " since ") } else { units };
+        TimeUnits::parse(&units, &variable.text("calendar").unwrap_or("standard".into()))
+    }
+
     /// An axis in single precision reads as the decimals that were meant, 0.1 and not 0.10000000149.
     pub(super) fn coordinate_values(&self, variable: &Variable) -> Result<Vec<f64>> {
         let mut values = self.values(variable, &Missing::new(&Request::default()))?;
@@ -272,7 +280,7 @@ impl<'a> File<'a> {
             (self.axis_of(dimension), || Ok((0..dimension.size).map(|index| index as f64).collect()));
         let (mut values, units) = (
             axis.map_or_else(indices, |axis| self.coordinate_values(axis))?,
-            axis.and_then(Variable::time_units),
+            axis.and_then(|axis| self.time_units(axis)),
         );
         units.iter().for_each(|units| values.iter_mut().for_each(|value| *value = units.days(*value)));
         let bounds = |text: &str| match &units {

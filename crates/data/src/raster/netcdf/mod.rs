@@ -210,7 +210,7 @@ impl<'a> Frame<'a> {
             true => self.file.coordinate_values(variable)?,
             false => self.file.values(variable, &Missing::new(self.file.request))?,
         };
-        let time_units = variable.time_units();
+        let time_units = self.file.time_units(variable);
         if let Some(units) =
             variable.text("units").filter(|units| time_units.is_none() && units.contains(" since "))
             && !["month", "year"].iter().any(|unit| units.to_lowercase().starts_with(unit))

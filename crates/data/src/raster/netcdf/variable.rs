@@ -2,7 +2,6 @@
 
 use netcdf_reader::{NcType, NcVariable};
 
-use super::TimeUnits;
 use super::groups::resolve;
 use crate::names::{is_latitude, is_longitude, map_axis};
 use crate::raster::{Attribute, Attributes, Role};
@@ -124,10 +123,6 @@ impl Variable {
             _ if self.name().eq_ignore_ascii_case("time") => Role::Time,
             _ => self.degrees().or_else(by_name).map_or(Role::Other, |axis| [Role::East, Role::North][axis]),
         }
-    }
-
-    pub(super) fn time_units(&self) -> Option<TimeUnits> {
-        TimeUnits::parse(&self.text("units")?, &self.text("calendar").unwrap_or("standard".into()))
     }
 
     /// Those worth carrying to another file.
