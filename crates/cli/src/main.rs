@@ -15,6 +15,7 @@ mod description;
 mod failure;
 mod flags;
 mod forecast;
+mod formula_review;
 mod map_output;
 mod memory;
 mod model_spec;
