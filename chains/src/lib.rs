@@ -16,6 +16,7 @@ mod replace;
 mod run;
 mod run_file;
 mod schema;
+mod sync;
 mod thinned;
 mod trace;
 

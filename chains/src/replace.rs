@@ -4,18 +4,13 @@ use std::fs::{self, File};
 use std::path::{Path, PathBuf};
 
 use crate::error::Error;
+use crate::sync::{sync_all, sync_folder_of};
 
 /// `path` with `suffix` added to its name.
 pub(crate) fn with_suffix(path: &Path, suffix: &str) -> PathBuf {
     let mut name = path.as_os_str().to_owned();
     name.push(suffix);
     name.into()
-}
-
-/// Makes a change to the folder that holds `path` survive a power cut, where the system can.
-pub(crate) fn sync_folder_of(path: &Path) {
-    let folder = path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
-    let _ = File::open(folder).and_then(|folder| folder.sync_all());
 }
 
 /// Has `write` make a file beside `path`, and renames it into place once it is safely on disk. If anything
@@ -26,7 +21,7 @@ pub fn replace_file<E: From<Error>>(
 ) -> Result<(), E> {
     let partial = with_suffix(path, ".partial");
     let result = write(&partial).and_then(|()| {
-        let synced = File::options().write(true).open(&partial).and_then(|file| file.sync_all());
+        let synced = File::options().write(true).open(&partial).and_then(|file| sync_all(&file));
         Ok(synced.and_then(|()| fs::rename(&partial, path)).map_err(|cause| Error::write(path, cause))?)
     });
     match result {

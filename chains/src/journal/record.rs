@@ -6,6 +6,7 @@ use std::path::{Path, PathBuf};
 
 use crate::FORMAT;
 use crate::error::{Error, Result};
+use crate::sync::sync_data;
 
 const MAGIC: &[u8; 12] = b"fieldwalk-j\n";
 const PREAMBLE: u64 = 16;
@@ -69,7 +70,7 @@ impl Appender {
     }
 
     pub(super) fn sync(&self) -> Result<()> {
-        self.file.sync_data().map_err(|cause| Error::write(&self.path, cause))
+        sync_data(&self.file).map_err(|cause| Error::write(&self.path, cause))
     }
 }
 

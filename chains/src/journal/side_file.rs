@@ -11,7 +11,7 @@ use std::sync::{Mutex, PoisonError};
 use super::record::{from_bytes, to_bytes};
 use crate::error::{Error, Result};
 use crate::fingerprint::{BLOCK, Fingerprint};
-use crate::replace::sync_folder_of;
+use crate::sync::{sync_all, sync_folder_of};
 
 /// The checkpoints of a chain that can be carried on from.
 pub(super) const KEPT: usize = 2;
@@ -34,7 +34,7 @@ pub(super) fn write(path: &Path, values: &[f64]) -> Result<Fingerprint> {
             checksum.update(&bytes);
             file.write_all(&bytes)?;
         }
-        file.sync_all()
+        sync_all(&file)
     });
     if let Err(cause) = written {
         let _ = fs::remove_file(path);

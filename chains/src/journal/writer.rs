@@ -11,7 +11,8 @@ use super::reader::JournalReader;
 use super::record::{Appender, Kind, to_bytes};
 use super::{ATTRIBUTES, CONSTANTS, Journal, LAYOUT, Layout, PILOT, RUN_LOG, VALUES, side_file};
 use crate::error::{Error, Result};
-use crate::replace::{replace_file, sync_folder_of};
+use crate::replace::replace_file;
+use crate::sync::sync_folder_of;
 use crate::run::{
     Chain, ChainKey, Checkpoint, Header, Phase, Saved, Sink, Source, final_checkpoint, saved_chains,
 };

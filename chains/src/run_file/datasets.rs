@@ -25,9 +25,10 @@ impl Writer {
         Ok(Self { file: options.create(path)?, groups: HashMap::new(), scales: HashMap::new() })
     }
 
+    /// Leaves the sync to `replace_file`, since the library's own fails on a file system that has none.
     pub(super) fn close(self) -> Hdf5<()> {
         drop((self.scales, self.groups));
-        self.file.close()
+        self.file.close_no_sync()
     }
 
     pub(super) fn constant(&mut self, variable: &Variable, values: &[f64]) -> Hdf5<()> {

@@ -48,7 +48,8 @@ impl Raster {
                 H5File::options().libver(LibverBound::V18).track_order(true).no_locking().create(path)?;
             file.set_attr_typed("Conventions", DatatypeMessage::fixed_string(6), b"CF-1.8".to_vec())?;
             self.fill(&file, layers, crs)?;
-            file.close()
+            // The library's sync fails on a file system that has none, so that is left to the caller.
+            file.close_no_sync()
         };
         write().map_err(io::Error::other)
     }
