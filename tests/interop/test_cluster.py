@@ -143,22 +143,28 @@ def test_slurm_jobs_checkpoint_on_the_warning_and_requeue(folder, cluster, kind)
     submit = folder.run(WITH_MPI, "fit", *flags, "--slurm", kind, "-o", f"{name}/run.nc")
     job = folder.run("bash", "-c", submit).split("\n")[0].split()[-1]
     scripts = folder / name / "run.nc.slurm"
-    wait_for(lambda: sampled(scripts / "chain-0.nc" if kind == "array" else folder / name / "run.nc"))
-    first = f"{job}_0" if kind == "array" else job
-    ask("scancel", "--batch", "--signal=USR1", first)
-    wait_for(lambda: ask("squeue", "-h", "-j", first, "-o", "%T") == "PENDING")
+    wait_for(lambda: sampled(scripts / "chain-1.nc" if kind == "array" else folder / name / "run.nc"))
+    # An array's last task is the one that has the whole array's id.
+    warned = f"{job}_1" if kind == "array" else job
+    assert ask("squeue", "-h", "-j", warned, "-o", "%A") == job
+    ask("scancel", "--batch", "--signal=USR1", warned)
+    wait_for(lambda: ask("squeue", "-h", "-j", warned, "-o", "%T") == "PENDING")
     folder.fieldwalk("fit", *flags, "-o", "one.nc")
     wait_for(lambda: not ask("squeue", "-h"))
     logs = "".join(path.read_text() for path in scripts.glob("slurm-*.out"))
     assert "Interrupted at" in logs and "Resuming" in logs, logs
+    if kind == "array":
+        assert "Restarts=0" in ask("scontrol", "show", "job", f"{job}_0")
     assert contents(folder / name / "run.nc") == contents(folder / "one.nc")
     assert not list(folder.path.rglob("pwned"))
 
 
 @pytest.mark.parametrize("kind", ["array", "mpi"])
 def test_slurm_studies(folder, cluster, kind):
+    """The cluster's MaxArraySize leaves two tasks for the three cells."""
     (folder / "s.toml").write_text(STUDY)
     folder.run("bash", "-c", folder.run(WITH_MPI, "study", "s.toml", "--slurm", kind, "-o", "many"))
     folder.fieldwalk("study", "s.toml", "-o", "one")
     wait_for(lambda: not ask("squeue", "-h"))
+    assert len(list(folder.path.glob("many.slurm/slurm-*_*.out"))) == (2 if kind == "array" else 0)
     assert_same_study(folder / "one", folder / "many")

@@ -16,20 +16,58 @@ const WARNING_SECONDS: usize = 300;
 const MEMORY_MARGIN: f64 = 2.0;
 const LEAST_MEGABYTES: f64 = 500.0;
 
-/// Runs its arguments, passes the warning on, and has the job queued again if that stopped them.
-const RUN_AND_REQUEUE: &str = r#"warned=
-"$@" &
-running=$!
-trap 'warned=1; kill -USR1 "$running"' USR1
-# A signal ends a wait, so wait until the command itself has ended.
-while wait "$running"; status=$?; kill -0 "$running" 2>/dev/null; do :; done
-# The count stops a job that cannot reach a checkpoint in its time from running for ever.
-if [ -n "$warned" ] && [ "$status" != 0 ] && [ "${SLURM_RESTART_COUNT:-0}" -lt "${FIELDWALK_REQUEUES:-20}" ]; then
-  scontrol requeue "$SLURM_JOB_ID"
-  # Slurm ends the job. Ending first, as a failure, could cancel the jobs that depend on it.
-  sleep 60
+/// By default Slurm's MaxArraySize is 1,001, and an array's indices must be below it.
+const LARGEST_ARRAY: usize = 1000;
+
+/// Defines `supervise`, which runs its arguments, passes the warning on, and has the job queued again if that stopped them.
+const SUPERVISE: &str = r#"warned= running=
+trap 'warned=1; kill -USR1 "$running" 2>/dev/null' USR1
+# One task of an array has the whole array's id as its SLURM_JOB_ID.
+this_job=$SLURM_JOB_ID
+[ -z "$SLURM_ARRAY_JOB_ID" ] || this_job=${SLURM_ARRAY_JOB_ID}_$SLURM_ARRAY_TASK_ID
+
+supervise() {
+  local status=130
+  if [ -z "$warned" ]; then
+    "$@" &
+    running=$!
+    # A signal ends a wait, so wait until the command itself has ended.
+    while wait "$running"; status=$?; kill -0 "$running" 2>/dev/null; do :; done
+    running=
+  fi
+  if [ -z "$warned" ] || [ "$status" = 0 ]; then
+    return "$status"
+  fi
+  # The count stops a job that cannot reach a checkpoint in its time from running for ever.
+  if [ "${SLURM_RESTART_COUNT:-0}" -lt "${FIELDWALK_REQUEUES:-20}" ]; then
+    # Slurm ends the job. Ending first, as a failure, could cancel the jobs that depend on it.
+    scontrol requeue "$this_job" && sleep 60
+  fi
+  exit "$status"
+}
+"#;
+
+const SUBMIT: &str = r#"#!/bin/bash
+# Any arguments go to sbatch, as in --time=4:00:00 --partition=short.
+set -e
+cd "$(dirname "$0")"
+"#;
+
+/// Lowers `$size` to what the cluster allows an array that counts from `$first`.
+const LIMIT_SIZE: &str = r#"if ! [[ $size =~ ^[1-9][0-9]{0,8}$ ]]; then
+  echo "error: FIELDWALK_ARRAY_SIZE must be a whole number from 1 up" >&2
+  exit 2
 fi
-exit "$status"
+config=$(scontrol show config 2>/dev/null) || true
+[[ $config =~ MaxArraySize\ *=\ *([0-9]+) ]] && indices=$((BASH_REMATCH[1] - first)) || indices=$size
+[[ $config =~ max_array_tasks=([0-9]+) ]] && tasks=${BASH_REMATCH[1]} || tasks=$size
+for most in "$parts" "$indices" "$tasks"; do
+  [ "$size" -le "$most" ] || size=$most
+done
+if [ "$size" -lt 1 ]; then
+  echo "error: this cluster's MaxArraySize allows no arrays; write the scripts with --slurm mpi" >&2
+  exit 2
+fi
 "#;
 
 #[derive(Clone, Copy, PartialEq, ValueEnum)]
@@ -59,19 +97,31 @@ pub fn word(path: &Path) -> Result<String> {
     }
 }
 
+/// The chains or cells of an array. Where they outnumber its tasks, each task does several in turn.
+struct Parts {
+    first: usize,
+    count: usize,
+    /// As in `%8`, or empty.
+    throttle: String,
+}
+
+enum Shape {
+    Tasks(usize),
+    Array(Parts),
+}
+
 /// A script's part: the lines that set its arguments, in which `$fieldwalk` starts the program.
 pub struct Job {
-    pub name: &'static str,
-    /// Further options of sbatch, all ours.
-    pub shape: String,
-    pub lines: String,
+    name: &'static str,
+    shape: Shape,
+    lines: String,
 }
 
 impl Job {
-    /// With SLURM_ARRAY_TASK_ID from `first`.
+    /// The lines are run for each `$part`, counted from `first`.
     pub fn array(name: &'static str, first: usize, count: usize, flags: &SlurmFlags, lines: String) -> Self {
         let throttle = flags.tasks.map(|most| format!("%{most}")).unwrap_or_default();
-        Self { name, shape: format!("--array={first}-{}{throttle}", first + count - 1), lines }
+        Self { name, shape: Shape::Array(Parts { first, count, throttle }), lines }
     }
 
     pub fn mpi(tasks: usize, lines: &str) -> Self {
@@ -82,26 +132,59 @@ impl Job {
         }
         // Unquoted on purpose: the launcher is several words.
         let lines = format!("{lines}\nset -- ${{FIELDWALK_LAUNCHER:-mpirun --bind-to none}} \"$@\"");
-        Self { name: "job", shape: format!("--ntasks={tasks}"), lines }
+        Self { name: "job", shape: Shape::Tasks(tasks), lines }
     }
 
     pub fn single(name: &'static str, lines: String) -> Self {
-        Self { name, shape: "--ntasks=1".to_owned(), lines }
+        Self { name, shape: Shape::Tasks(1), lines }
+    }
+
+    /// The option of sbatch that gives it its shape, and the lines that do its work.
+    fn option_and_work(&self) -> (String, String) {
+        let work = format!("{}\nsupervise \"$@\"", self.lines);
+        match &self.shape {
+            Shape::Tasks(tasks) => (format!("--ntasks={tasks}"), work),
+            Shape::Array(Parts { first, count, throttle }) => {
+                let (size, end) = (LARGEST_ARRAY.min(*count), first + count);
+                let work = format!(
+                    "# The argument is the number of tasks, which share the work in turn.\n\
+                     size=${{1:-{size}}} failure=0\n\
+                     for ((part = SLURM_ARRAY_TASK_ID; part < {end}; part += size)); do\n\
+                     {work} || failure=$?\n\
+                     done\n\
+                     exit \"$failure\""
+                );
+                (format!("--array={first}-{}{throttle}", first + size - 1), work)
+            }
+        }
     }
 
     fn script(&self, threads: usize, bytes: f64) -> Result<String> {
         let megabytes = ((MEMORY_MARGIN * bytes / 1e6).max(LEAST_MEGABYTES) / threads as f64).ceil();
+        let (shape, work) = self.option_and_work();
         let options = format!(
-            "--job-name=fieldwalk-{} {} --cpus-per-task={threads} --mem-per-cpu={megabytes}M --signal=B:USR1@{WARNING_SECONDS} \
-             --requeue --open-mode=append",
-            self.name, self.shape
+            "--job-name=fieldwalk-{} {shape} --cpus-per-task={threads} --mem-per-cpu={megabytes}M \
+             --signal=B:USR1@{WARNING_SECONDS} --requeue --open-mode=append",
+            self.name
         );
         let header = String::from_iter(options.split(' ').map(|option| format!("#SBATCH {option}\n")));
-        Ok(format!(
-            "#!/bin/bash\n{header}\nfieldwalk={}\n{}\n\n{RUN_AND_REQUEUE}",
-            word(&std::env::current_exe()?)?,
-            self.lines
-        ))
+        let program = word(&std::env::current_exe()?)?;
+        Ok(format!("#!/bin/bash\n{header}\n{SUPERVISE}\nfieldwalk={program}\n{work}\n"))
+    }
+
+    /// The lines of `submit.sh` that submit it with these further `options`, and leave its id in `$job`.
+    fn submission(&self, options: &str) -> String {
+        let name = self.name;
+        let submit = match &self.shape {
+            Shape::Tasks(_) => format!("job=$(sbatch --parsable{options} \"$@\" {name}.sbatch)"),
+            Shape::Array(Parts { first, count, throttle }) => format!(
+                "first={first} parts={count} size=${{FIELDWALK_ARRAY_SIZE:-{LARGEST_ARRAY}}}\n\
+                 {LIMIT_SIZE}\
+                 array=$first-$((first + size - 1)){throttle}\n\
+                 job=$(sbatch --parsable{options} --array=\"$array\" \"$@\" {name}.sbatch \"$size\")"
+            ),
+        };
+        format!("{submit}\necho \"Submitted {name} as job $job\"\n")
     }
 }
 
@@ -142,7 +225,7 @@ impl Scripts {
         dependency: &str,
         (threads, bytes): (usize, f64),
     ) -> Result<()> {
-        let mut submit = "#!/bin/bash\n# Any arguments go to sbatch, as in --time=4:00:00 --partition=short.\nset -e\ncd \"$(dirname \"$0\")\"\n".to_owned();
+        let mut submit = SUBMIT.to_owned();
         let mut texts = Vec::from_iter(files.iter().map(|(name, text)| ((*name).to_owned(), text.clone())));
         for (place, job) in jobs.iter().enumerate() {
             let waits = if place > 0 {
@@ -150,10 +233,7 @@ impl Scripts {
             } else {
                 String::new()
             };
-            submit += &format!(
-                "job=$(sbatch --parsable{waits} \"$@\" {0}.sbatch)\necho \"Submitted {0} as job $job\"\n",
-                job.name
-            );
+            submit += &job.submission(&waits);
             texts.push((format!("{}.sbatch", job.name), job.script(threads, bytes)?));
         }
         texts.push(("submit.sh".to_owned(), submit));

@@ -66,9 +66,9 @@ pub fn write(arguments: &Arguments, kind: JobKind, threads: usize) -> Result<()>
         description.chains.chains = None;
         let (stem, force) =
             (word(&scripts.folder.join("chain-"))?, if output.force { " --force" } else { "" });
-        let lines = fit_or_resume(&model, " --chain-id \"$SLURM_ARRAY_TASK_ID\"", "")?;
+        let lines = fit_or_resume(&model, " --chain-id \"$part\"", "")?;
         vec![
-            Job::array("chains", 0, chains, slurm, format!("run={stem}\"$SLURM_ARRAY_TASK_ID\".nc\n{lines}")),
+            Job::array("chains", 0, chains, slurm, format!("run={stem}\"$part\".nc\n{lines}")),
             Job::single(
                 "merge",
                 format!(

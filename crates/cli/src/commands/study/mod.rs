@@ -71,7 +71,7 @@ fn write_scripts(arguments: &Arguments, kind: JobKind, plan: &Plan, folder: &Pat
                 1,
                 cells,
                 &arguments.slurm,
-                format!("{study} --cell \"$SLURM_ARRAY_TASK_ID\""),
+                format!("{study} --cell \"$part\""),
             ),
             Job::single("gather", study),
         ],
