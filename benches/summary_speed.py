@@ -16,7 +16,7 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as scratch:
         path = Path(scratch) / "wide.nc"
         draws = np.random.default_rng(1).normal(size=(4, 1000, 10_000))
-        az.from_dict(posterior={"x": draws}).to_netcdf(str(path), compress=False)
+        az.convert_to_dataset({"x": draws}).to_netcdf(path, group="posterior", engine="h5netcdf")
         ours, began = fieldwalk("summary", path, "--json").seconds, time.process_time()
         az.summary(az.from_netcdf(path))
         theirs = time.process_time() - began

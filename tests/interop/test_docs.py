@@ -21,7 +21,11 @@ CARGO = {
 CARGO_LINE = re.compile(f"^({'|'.join(map(re.escape, CARGO))})(?= |$)", re.MULTILINE)
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if BLOCK.search(page.read_text())], ids=lambda page: page.name)
+def case(page):
+    return pytest.param(page, id=page.name, marks=[pytest.mark.arviz] if "import arviz" in page.read_text() else [])
+
+
+@pytest.mark.parametrize("page", [case(page) for page in PAGES if BLOCK.search(page.read_text())])
 @pytest.mark.usefixtures("on_loopback")
 def test_page(folder, page):
     for language, code in BLOCK.findall(page.read_text()):

@@ -6,7 +6,9 @@ import arviz as az
 import numpy as np
 import pandas as pd
 import pytest
+from either_arviz import read_stan_csv
 
+pytestmark = pytest.mark.arviz
 TRUTH = ["--fix=variance=1", "--fix=range=9", "--fix=nugget=0.001"]
 
 
@@ -28,7 +30,7 @@ def test_the_field_follows_the_data_on_its_own_axes(folder):
     assert float(in_r) == pytest.approx(float(run.field["mean"][1, 2]), rel=1e-5)
     assert folder.r('cat(dim(fieldwalk::read_fieldwalk("run.nc")))') == "50 4 2"
     folder.fieldwalk("export", "run.nc", "--format", "stan-csv", "-o", "chains")
-    assert az.from_cmdstan(str(folder / "chains/chain-*.csv")).posterior.sizes["draw"] == 50
+    assert dict(read_stan_csv(folder / "chains").sizes) == {"chain": 4, "draw": 50}
 
 
 def test_a_mixtures_maps_and_components_open(folder):

@@ -9,11 +9,14 @@ import numpy as np
 import pandas as pd
 import pytest
 from conftest import MEUSE
+from either_arviz import IS_0X, elpd_loo, from_posterior, posterior_of, read_stan_csv
 from scipy import stats
+
+pytestmark = pytest.mark.arviz
 
 
 def assert_same_as_arviz(folder, name):
-    posterior = az.from_netcdf(folder / name).posterior
+    posterior = posterior_of(folder / name)
     ours = json.loads(folder.fieldwalk("summary", name, "--json"))["variables"]
     assert sorted(row["name"] for row in ours) == sorted(az.summary(posterior, kind="stats").index)
     order = list(dict.fromkeys(row["name"].split("[")[0] for row in ours))
@@ -25,7 +28,7 @@ def assert_same_as_arviz(folder, name):
         "q2.5": posterior.quantile(0.025, pooled),
         "rhat": az.rhat(posterior),
         "ess_bulk": az.ess(posterior, method="bulk"),
-        "ess_tail": az.ess(posterior, method="tail"),
+        "ess_tail": az.ess(posterior, method="tail", prob=(0.05, 0.95)),
         "mcse_mean": az.mcse(posterior, method="mean"),
     }.items():
         expected = np.concatenate([theirs[variable].values.ravel() for variable in order])
@@ -58,14 +61,14 @@ def test_diagnostics_of_a_foreign_file_equal_arviz(folder, engine, chains, draws
         "single": noise[..., 1, 0].astype(np.float32),
         "flag": noise[..., 1, 1] > 0.2,
     }
-    data = az.from_dict(posterior, coords={"side": ["left", "right"]}, dims={"matrix": ["side", "k"]})
+    data = from_posterior(posterior, coords={"side": ["left", "right"]}, dims={"matrix": ["side", "k"]})
     data.to_netcdf(folder / "foreign.nc", engine=engine)
     assert_same_as_arviz(folder, "foreign.nc")
 
 
 def test_undefined_figures_are_null(folder):
     noise = np.random.default_rng(1).normal(size=(4, 500))
-    az.from_dict({"fine": noise, "fixed": 0 * noise, "broken": np.where(noise > 3, np.nan, noise)}).to_netcdf(
+    from_posterior({"fine": noise, "fixed": 0 * noise, "broken": np.where(noise > 3, np.nan, noise)}).to_netcdf(
         folder / "odd.nc"
     )
     summary = json.loads(folder.fieldwalk("summary", "odd.nc", "--json"))
@@ -87,10 +90,20 @@ def test_pointwise_densities_equal_brute_force_conditioning(fitted):
         spread = np.sqrt(covariance[row, row] - weights @ covariance[row, rest])
         expected = stats.norm.logpdf(residual[row], weights @ residual[rest], spread)
         assert float(run.log_likelihood["y"][2, 17, row]) == pytest.approx(expected, abs=1e-9)
-    assert np.isfinite(az.loo(run).elpd_loo)
+    assert np.isfinite(elpd_loo(run))
 
 
 def test_stan_csv_gives_the_same_draws(fitted):
+    fitted.fieldwalk("export", "run.nc", "--format", "stan-csv", "-o", "chains")
+    exported, run = read_stan_csv(fitted / "chains"), az.from_netcdf(fitted / "run.nc")
+    np.testing.assert_allclose(exported["lp__"], run.sample_stats["lp"], rtol=1e-12)
+    for name, ours, tolerance in [("beta", run.posterior["beta"], 1e-12), ("log_lik", run.log_likelihood["y"], 1e-9)]:
+        elements = [exported[f"{name}.{index + 1}"] for index in range(ours.shape[-1])]
+        np.testing.assert_allclose(np.stack(elements, axis=-1), ours, rtol=tolerance)
+
+
+@pytest.mark.skipif(not IS_0X, reason="only ArviZ 0.x reads CmdStan's files")
+def test_stan_csv_passes_for_cmdstans_own(fitted):
     fitted.fieldwalk("export", "run.nc", "--format", "stan-csv", "-o", "stan")
     exported = az.from_cmdstan(sorted(map(str, (fitted / "stan").iterdir())), log_likelihood="log_lik")
     run = az.from_netcdf(fitted / "run.nc")

@@ -7,6 +7,7 @@ import arviz as az
 import numpy as np
 import pandas as pd
 import pytest
+from either_arviz import elpd_loo
 
 
 def table(text):
@@ -29,9 +30,10 @@ def test_posterior_gives_the_same_summary(fitted, draws):
     np.testing.assert_allclose(theirs[["ess_bulk", "ess_tail"]], ours[["ess_bulk", "ess_tail"]], rtol=0.02)
 
 
+@pytest.mark.arviz
 def test_loo_agrees_with_arviz_and_hdf5r_opens_the_file(fitted):
     elpd = fitted.r('cat(fieldwalk::loo_fieldwalk("run.nc")$estimates["elpd_loo", "Estimate"])')
-    assert float(elpd) == pytest.approx(az.loo(az.from_netcdf(fitted / "run.nc")).elpd_loo, rel=1e-3)
+    assert float(elpd) == pytest.approx(elpd_loo(az.from_netcdf(fitted / "run.nc")), rel=1e-3)
     assert fitted.r('cat(hdf5r::H5File$new("run.nc", "r")[["posterior/beta"]]$dims)') == "2 301 4"
 
 

@@ -17,7 +17,7 @@ use crate::stored;
 enum Format {
     /// One table, for posterior::as_draws_df or pandas
     Csv,
-    /// A folder with a file for each chain, for arviz.from_cmdstan or coda
+    /// A folder with a file for each chain, in CmdStan's layout, for coda or pandas
     StanCsv,
 }
 
