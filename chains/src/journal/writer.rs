@@ -12,11 +12,11 @@ use super::record::{Appender, Kind, to_bytes};
 use super::{ATTRIBUTES, CONSTANTS, Journal, LAYOUT, Layout, PILOT, RUN_LOG, VALUES, side_file};
 use crate::error::{Error, Result};
 use crate::replace::replace_file;
-use crate::sync::sync_folder_of;
 use crate::run::{
     Chain, ChainKey, Checkpoint, Header, Phase, Saved, Sink, Source, final_checkpoint, saved_chains,
 };
 use crate::schema::Schema;
+use crate::sync::sync_folder_of;
 
 fn append_json(log: &mut Appender, kind: Kind, value: &impl Serialize) -> Result<()> {
     log.append(kind, &serde_json::to_vec(value).expect("names and whole numbers are valid JSON"))

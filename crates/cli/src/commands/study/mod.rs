@@ -66,13 +66,7 @@ fn write_scripts(arguments: &Arguments, kind: JobKind, plan: &Plan, folder: &Pat
     let jobs = match kind {
         JobKind::Mpi => vec![Job::mpi(arguments.slurm.tasks.unwrap_or(cells), &study)],
         JobKind::Array => vec![
-            Job::array(
-                "cells",
-                1,
-                cells,
-                &arguments.slurm,
-                format!("{study} --cell \"$part\""),
-            ),
+            Job::array("cells", 1, cells, &arguments.slurm, format!("{study} --cell \"$part\"")),
             Job::single("gather", study),
         ],
     };
