@@ -35,6 +35,7 @@ mod mixture;
 mod model;
 mod nngp;
 mod observations;
+mod outline;
 mod parameters;
 mod predictive;
 mod prior;

@@ -165,6 +165,11 @@ pub trait SpatialModel: Sync {
     /// Times the likelihood, on the current thread pool.
     fn cost(&self) -> Result<Cost>;
 
+    /// [`Self::cost`] with no seconds, if the rest is known without timing anything.
+    fn untimed_cost(&self) -> Option<Cost> {
+        None
+    }
+
     /// Searches the posterior. Gives up soon after `cancelled` returns true.
     fn pilot(&self, seed: u64, cancelled: &(dyn Fn() -> bool + Sync)) -> Result<Vec<f64>>;
 

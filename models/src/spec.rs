@@ -103,6 +103,18 @@ impl ModelSpec {
         })
     }
 
+    /// The cells, padding included, of the lattice that [`Self::simulate`] would draw on, or none if the model has no
+    /// lattice. It lays nothing out.
+    pub fn simulated_cells(&self, inputs: &Inputs) -> Result<usize> {
+        inputs.check()?;
+        match &self.method {
+            Method::Spectral(settings) => spectral::simulated_cells(self, settings, inputs),
+            Method::Mixture(settings) => mixture::simulated_cells(self, settings, inputs),
+            Method::Fused(settings) => fused::rough_cells(settings, inputs),
+            _ => Ok(0),
+        }
+    }
+
     /// Draws a response at each site. Every covariance parameter must be fixed; coefficients that are not are zero.
     pub fn simulate(&self, inputs: &Inputs, seed: u64) -> Result<Vec<f64>> {
         inputs.check()?;

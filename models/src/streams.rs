@@ -30,3 +30,8 @@ pub(crate) fn pairs() -> Stream {
 pub(crate) fn folds(seed: u64) -> Stream {
     numbered(5, seed, 0)
 }
+
+/// For the rows and columns of a model's miniature.
+pub(crate) fn miniature(index: usize) -> Stream {
+    numbered(16, 0, index)
+}

@@ -2,15 +2,28 @@
 
 use fieldwalk_samplers::Length;
 
+use crate::console::Console;
+use crate::dataset::Dataset;
+use crate::description::Description;
 use crate::failure::Result;
-use crate::flags::{ModelName, SamplerName};
+use crate::flags::{ModelFlags, ModelName, SamplerName};
 use crate::memory;
 use crate::session::Session;
 
-/// The program itself, with its threads and buffers.
-const FIXED_BYTES: f64 = 1.5e7;
-
 impl Session {
+    /// Reads and checks the data of a run that is only to be forecast, and lays no model out at its full size.
+    pub fn outline(mut description: Description, console: Console) -> Result<Self> {
+        let outline = |dataset: &Dataset, flags: &ModelFlags| {
+            dataset
+                .spec(flags)?
+                .outline(&dataset.to_observations(flags))
+                .map_err(|error| dataset.explain(error))
+        };
+        description.resolve_run()?;
+        let (table, rows) = description.model.read_data(description.data.as_deref(), console)?;
+        Self::built_by(outline, description, table, rows, console, |_, _| ())
+    }
+
     /// Draws in each chain: as asked, or what a default run usually needs.
     pub fn likely_draws(&self) -> usize {
         let (description, settings) = (&self.description, self.settings());
@@ -47,7 +60,7 @@ impl Session {
 
     /// With no chains, that of a point estimate.
     pub fn memory_bytes(&self, chains: usize) -> f64 {
-        FIXED_BYTES + 2.0 * self.data_bytes() + self.model.memory(chains) as f64
+        memory::PROGRAM_BYTES + 2.0 * self.data_bytes() + self.model.memory(chains) as f64
     }
 
     /// Times the model, which takes a few of its evaluations.

@@ -107,6 +107,15 @@ impl Places {
         Ok(Self::Text(input, Box::new(request)))
     }
 
+    /// Unless they must be read to be counted.
+    pub fn count(&self) -> Option<usize> {
+        match self {
+            Self::Held(table) => Some(table.rows()),
+            Self::Grid(grid) => Some(grid.cells()),
+            Self::Text(..) => None,
+        }
+    }
+
     /// Visits tables of at most `batch` rows.
     pub fn for_each(&self, batch: usize, mut visit: impl FnMut(&Table) -> Result<()>) -> Result<()> {
         match self {

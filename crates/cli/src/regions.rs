@@ -10,6 +10,7 @@ use rayon::prelude::*;
 use crate::console::Console;
 use crate::failure::{Result, refuse};
 use crate::flags::count;
+use crate::memory::Prediction;
 use crate::reader::{Reader, complete_rows};
 use crate::scale::Scale;
 use crate::stored::warn_of_unsupported;
@@ -61,8 +62,8 @@ impl RegionFlags {
         &self,
         path: &Path,
         reader: &Reader<'_>,
-        at: Option<&Path>,
-        time: Option<(String, String)>,
+        (at, time): (Option<&Path>, Option<(String, String)>),
+        mut need: Prediction<'_>,
     ) -> Result<Regions> {
         let (coords, geometry) = (&reader.flags.coords, reader.flags.parsed_geometry());
         if coords.len() != 2 {
@@ -85,10 +86,12 @@ impl RegionFlags {
                 names[at]
             ));
         }
+        (need.regions, need.held_columns) = (regions.len(), reader.input_columns().len());
         let (table, rows, members): (_, _, Vec<Vec<_>>) = match at {
             Some(at) => {
                 let table = reader.read(at, reader.new_point_columns(), Console::LOUD)?;
                 let rows = complete_rows(&table, &reader.input_columns(), Console::LOUD)?;
+                need.require(rows.len())?;
                 let [xs, ys] = [table.numbers(&coords[0], &rows)?, table.numbers(&coords[1], &rows)?];
                 let inside = |region: &Region| {
                     let contains = region.membership(geometry);
@@ -107,6 +110,7 @@ impl RegionFlags {
                         regions.len()
                     );
                 }
+                need.require(each * regions.len())?;
                 let (covers, mut points) =
                     (Vec::from_iter(regions.iter().map(|region| region.cover(geometry, each))), 0..);
                 let columns =
@@ -139,7 +143,8 @@ impl RegionFlags {
                 names.len()
             )),
         }
-        reader.inputs(&table, rows.clone())?;
+        need.add(&reader.inputs(&table, rows.clone())?);
+        need.require(rows.len())?;
         Ok(Regions { names, members, table, rows })
     }
 }

@@ -9,6 +9,7 @@ use serde_json::{Map, Value, json};
 use crate::console::Console;
 use crate::coordinates::Reach;
 use crate::failure::Result;
+use crate::memory::Prediction;
 use crate::reader::{Reader, complete_rows};
 use crate::stored::Fitted;
 use crate::table_flags::TableFlags;
@@ -69,8 +70,15 @@ impl Scored {
             &[reader.formula.response_columns(), reader.input_columns()].concat(),
             console,
         )?;
-        let mut reach = Reach::new(reader.flags, &fitted.dataset);
-        reach.add(&reader.observations(&table, rows.clone())?);
+        let (mut reach, mut need) =
+            (Reach::new(reader.flags, &fitted.dataset), Prediction::new(fitted, posterior_draws));
+        need.held_columns = reader.all_columns().len() + 1;
+        for batch in rows.chunks(1 << 16) {
+            let points = reader.observations(&table, batch.to_vec())?;
+            reach.add(&points);
+            need.add(&points);
+        }
+        need.require(rows.len())?;
         reach.warn(console);
         reader.note_stand_ins(&table, true, console);
         Self::new((fitted, &reader), (&table, &rows), posterior_draws, console, |_, _, _| ())

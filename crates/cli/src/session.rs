@@ -55,6 +55,18 @@ impl Session {
 
     /// The same for some rows of a table that the description's flags have read. An owned table is freed early.
     pub fn of_rows(
+        description: Description,
+        table: impl Borrow<Table>,
+        rows: Vec<usize>,
+        console: Console,
+        adjust: impl FnOnce(&mut ModelFlags, usize),
+    ) -> Result<Self> {
+        Self::built_by(Dataset::build, description, table, rows, console, adjust)
+    }
+
+    /// The same, with the model that `build` makes.
+    pub fn built_by(
+        build: fn(&Dataset, &ModelFlags) -> Result<Box<dyn SpatialModel>>,
         mut description: Description,
         table: impl Borrow<Table>,
         rows: Vec<usize>,
@@ -69,7 +81,7 @@ impl Session {
         let response = reader.formula.response_name().unwrap_or_default();
         adjust(&mut description.model, dataset.len());
         description.model.resolve(dataset.len(), Method::LARGEST_DEFAULT_EXACT, console)?;
-        let model = dataset.build(&description.model)?;
+        let model = build(&dataset, &description.model)?;
         let source = description.data.clone().unwrap_or_default();
         model.check_informative().map_err(|error| {
             Failure::from(error).about(format_args!("{} (response {response})", source.display()))

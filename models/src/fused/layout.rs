@@ -15,6 +15,7 @@ use super::settings::{CarSettings, CellChoice, FusedSettings};
 use super::tiling::Tiling;
 use crate::error::{Result, refuse};
 use crate::observations::{Inputs, Noise};
+use crate::outline::noise_columns;
 
 /// A footprint links all its cells to each other, so its cost is the cube of their number.
 const MOST_FOOTPRINT_CELLS: f64 = 1024.0;
@@ -120,9 +121,14 @@ fn merge(terms: &mut Vec<(u32, f64)>) {
     });
 }
 
+/// About how many cells each row lies in.
+pub(super) fn footprint_cells(inputs: &Inputs, tiling: &Tiling) -> impl Iterator<Item = f64> {
+    (0..inputs.len())
+        .map(|row| extents(inputs, row).iter().map(|extent| extent / tiling.step() + 1.0).product())
+}
+
 fn check_footprints(inputs: &Inputs, tiling: &Tiling) -> Result<()> {
-    let cells = |row: usize| extents(inputs, row).iter().map(|extent| extent / tiling.step() + 1.0).product();
-    let most = (0..inputs.len()).map(cells).fold(0.0, f64::max);
+    let most = footprint_cells(inputs, tiling).fold(0.0, f64::max);
     if most > MOST_FOOTPRINT_CELLS {
         refuse!(
             "a footprint covers about {most:.0} cells, and the limit is {MOST_FOOTPRINT_CELLS}; fit with a coarser \
@@ -132,9 +138,17 @@ fn check_footprints(inputs: &Inputs, tiling: &Tiling) -> Result<()> {
     Ok(())
 }
 
-impl Layout {
+/// All the functions and cells that there might be, which take no memory yet.
+pub(super) struct Frame {
+    /// Of the data.
+    pub(super) domain: Domain,
+    basis: Basis,
+    pub(super) tiling: Option<Tiling>,
+}
+
+impl Frame {
     pub(super) fn new(settings: &FusedSettings, inputs: &Inputs) -> Result<Self> {
-        let (sites, car, rows) = (&inputs.sites, settings.car.as_ref(), || (0..inputs.len()).into_par_iter());
+        let (sites, car) = (&inputs.sites, settings.car.as_ref());
         check(settings, sites)?;
         let points = sites.points().iter().copied().chain(outlines(inputs));
         let own = Domain::around(sites, points.clone());
@@ -152,11 +166,21 @@ impl Layout {
         let tiling =
             car.map(|car| Tiling::new(car, sites, [own, domain], widest / CELLS_ACROSS)).transpose()?;
         tiling.iter().try_for_each(|tiling| check_footprints(inputs, tiling))?;
+        Ok(Self { domain: own, basis, tiling })
+    }
+}
 
+impl Layout {
+    pub(super) fn new(settings: &FusedSettings, inputs: &Inputs) -> Result<Self> {
+        Self::in_frame(Frame::new(settings, inputs)?, settings.car.as_ref(), inputs)
+    }
+
+    pub(super) fn in_frame(frame: Frame, car: Option<&CarSettings>, inputs: &Inputs) -> Result<Self> {
+        let (Frame { domain, basis, tiling }, sites) = (frame, &inputs.sites);
         let quadrature = Quadrature::new(tiling.as_ref(), &basis.spacings);
         let has_data = Vec::from_iter((0..basis.len()).map(|_| AtomicBool::new(false)));
         let mark = |flag: &AtomicBool| flag.load(Relaxed) || flag.swap(true, Relaxed);
-        rows().for_each(|row| {
+        (0..inputs.len()).into_par_iter().for_each(|row| {
             quadrature.visit(inputs, row, |point, _| {
                 basis.at(point).for_each(|(at, _)| _ = mark(&has_data[at as usize]))
             });
@@ -172,7 +196,7 @@ impl Layout {
             tiling.zip(car).map(|(tiling, car)| Cells::new(tiling, car, sites, occupied.items().to_vec()));
         let basis = basis.keeping(|at| has_data[at].load(Relaxed));
         let (geometry, dropped) = (sites.geometry(), has_data.len() - basis.len());
-        Ok(Self { geometry, dimensions: own.dimensions(), basis, cells: cells.transpose()?, dropped })
+        Ok(Self { geometry, dimensions: domain.dimensions(), basis, cells: cells.transpose()?, dropped })
     }
 
     pub(super) fn cell_count(&self) -> usize {
@@ -216,6 +240,12 @@ impl Layout {
             border,
             (0..inputs.len()).map(|row| inputs.noise(row)).collect(),
         ))
+    }
+
+    /// With `count` columns of noise after the basis's.
+    pub(super) fn imagined_design(&self, inputs: &Inputs, count: usize) -> Result<Design> {
+        let columns = noise_columns(count, inputs.len());
+        self.design(inputs, count, |row, column| columns[column][row])
     }
 
     /// Whether the lattice holds a point, and every resolution has functions about it.

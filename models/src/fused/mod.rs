@@ -15,6 +15,7 @@ mod footprint;
 #[cfg(test)]
 mod invariance;
 mod layout;
+mod miniature;
 mod moments;
 mod parameters;
 mod predict;
@@ -22,6 +23,7 @@ mod sampler;
 mod search;
 mod settings;
 mod shared;
+mod size;
 mod system;
 #[cfg(test)]
 mod tests;
@@ -29,7 +31,6 @@ mod tiling;
 mod weights;
 
 use std::sync::Arc;
-use std::time::Instant;
 
 use conditional::{Effects, Fields};
 use fieldwalk_chains::{Array, Draws, Source};
@@ -37,6 +38,7 @@ use fieldwalk_numerics::dense::Cholesky;
 use fieldwalk_samplers::{Helpers, Sample, Stream, normals};
 use fieldwalk_spatial::Sites;
 use layout::{Design, Layout};
+pub(crate) use miniature::{Miniature, rough_cells};
 use parameters::Parameters;
 pub use settings::{BasisCovariance, BasisSize, CarSettings, CellChoice, FusedSettings};
 use system::System;
@@ -64,30 +66,50 @@ pub(crate) struct Fused {
     share: Option<shared::Share>,
 }
 
+/// Which rows the design has.
+enum Rows<'a> {
+    All,
+    /// Those of a miniature, with made-up columns.
+    Only(&'a Inputs),
+}
+
 impl Fused {
     pub(crate) fn new(
         spec: &ModelSpec,
         settings: &FusedSettings,
         observations: &Observations,
     ) -> Result<Self> {
+        Self::on(Layout::new(settings, &observations.inputs)?, (spec, settings), observations, Rows::All)
+    }
+
+    fn on(
+        layout: Layout,
+        (spec, settings): (&ModelSpec, &FusedSettings),
+        observations: &Observations,
+        rows: Rows<'_>,
+    ) -> Result<Self> {
         let inputs = &observations.inputs;
         let (regression, columns) =
             Regression::new(observations, coefficient_assumptions(spec, &inputs.covariate_names)?)?;
-        let layout = Layout::new(settings, inputs)?;
         let is_wishart =
             settings.basis_covariance == BasisCovariance::InverseWishart && layout.basis.len() > 0;
         let parameters =
             Parameters::new(spec, &layout, &Scales::new(inputs, &columns[regression.size()]), is_wishart)?;
-        let design = layout.design(inputs, columns.len(), |row, column| columns[column][row])?;
+        let (design, sites) = match rows {
+            Rows::All => {
+                (layout.design(inputs, columns.len(), |row, column| columns[column][row])?, &inputs.sites)
+            }
+            Rows::Only(some) => (layout.imagined_design(some, columns.len())?, &some.sites),
+        };
         if parameters.list[0].assumption.fixed() == Some(0.0)
-            && design.noise.iter().any(|noise| noise.known == 0.0)
+            && (0..inputs.len()).any(|row| inputs.noise(row).known == 0.0)
         {
             refuse!(
                 "fused and frk need noise in every observation; free the nugget, or give an --error-sd above 0"
             );
         }
         Ok(Self {
-            sites: inputs.sites.clone(),
+            sites: sites.clone(),
             axis_names: inputs.axis_names.clone(),
             regression,
             layout,
@@ -166,42 +188,11 @@ impl SpatialModel for Fused {
     }
 
     fn cost(&self) -> Result<Cost> {
-        // A sweep's evaluations of K alone.
-        let count = 1.0 + 6.0 * sampler::basis_rounds(self) as f64;
-        let (began, mut system, values) =
-            (Instant::now(), System::new(self, None), self.parameters.guess(0.3, 0.1));
-        system.tabulates = false;
-        let setup_seconds = began.elapsed().as_secs_f64();
-        let at = system.evaluate(values, None, None).ok_or(Error::Singular)?;
-        let (dear, began) = (began.elapsed().as_secs_f64() - setup_seconds, Instant::now());
-        system.evaluate(
-            at.values
-                .iter()
-                .enumerate()
-                .map(|(place, x)| x * if place < self.parameters.of_basis().start { 1.0 } else { 1.1 })
-                .collect(),
-            None,
-            Some(&at),
-        );
-        let (cheap, threads) = (began.elapsed().as_secs_f64(), rayon::current_num_threads().min(4));
-        Ok(Cost {
-            setup_seconds: 2.0 * setup_seconds,
-            evaluation_seconds: dear * if self.layout.blocks().len() > 1 { 2.0 } else { 1.0 }
-                + count * cheap / threads as f64,
-            pilot_evaluations: 300,
-            factored_share: 1.0,
-            bytes: self.memory(Cost::CHAINS),
-        })
+        Ok(self.size().cost(self.timings()?))
     }
 
     fn memory(&self, chains: usize) -> usize {
-        let (terms, threads) = (
-            self.design.border.items().len() + 2 * self.design.cells.items().len(),
-            rayon::current_num_threads(),
-        );
-        // Each evaluation under way, and each chain's current point, holds some dense matrices over the basis.
-        let dense = 8 * self.border().pow(2) * (10 * threads.min(chains + 1) + 6 * chains);
-        16 * terms + dense + self.layout.cell_count() * (350 + 200 * threads.min(chains.max(2)))
+        self.size().bytes(chains)
     }
 
     fn pilot(&self, seed: u64, cancelled: &(dyn Fn() -> bool + Sync)) -> Result<Vec<f64>> {

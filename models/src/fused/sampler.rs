@@ -21,8 +21,8 @@ const SMALL: usize = 2000;
 const LARGE_LATTICE: usize = 20_000;
 
 /// How often a sweep repeats its moves of K.
-pub(super) fn basis_rounds(model: &Fused) -> usize {
-    if model.layout.cell_count() > LARGE_LATTICE { 3 } else { 1 }
+pub(super) fn basis_rounds(cells: usize) -> usize {
+    if cells > LARGE_LATTICE { 3 } else { 1 }
 }
 
 pub(super) struct State {
@@ -68,7 +68,7 @@ impl<'a> Posterior<'a> {
             SamplerKind::Metropolis => steps.then("", Metropolis::fitted(block()).shaped_by(pilot)),
             SamplerKind::Slice => steps.then("", slice()),
             // K's moves are cheap, and its posterior is seldom near normal.
-            _ if group + 1 == self.space.groups.len() => (0..basis_rounds(self.model()))
+            _ if group + 1 == self.space.groups.len() => (0..basis_rounds(self.model().layout.cell_count()))
                 .fold(steps.then("", guided()), |steps, _| {
                     steps.then("", slice().one_at_a_time()).then("", guided())
                 }),

@@ -101,6 +101,10 @@ impl Tiling {
                 spacing_of(sites).min(of_data.step_for(count)).max(of_data.step_for(CELLS_PER_SITE * count));
             wanted.max(domain.step_for(AFFORDABLE_CELLS.max(0.5 * count))).max(least_step)
         });
+        Self::even(domain, step)
+    }
+
+    fn even(domain: Domain, step: f64) -> Result<Self> {
         match domain {
             Domain::Flat { axes, low, .. } => {
                 let axis = |at: usize| {
@@ -129,6 +133,35 @@ impl Tiling {
             ),
             step: spacing_of(centres),
         })
+    }
+
+    /// Its cells; on the sphere, roughly.
+    pub(super) fn count(&self) -> f64 {
+        match self {
+            Self::Flat(lattice) => lattice.cells() as f64,
+            Self::Sphere(cube, domain) => domain.measure() / cube.step().powi(2),
+            Self::Given { centres, .. } => centres.len() as f64,
+        }
+    }
+
+    /// Over the same ground with about `most` cells, which must be dozens at least. Given cells make way for a lattice
+    /// over the data's domain.
+    pub(super) fn coarsened(self, most: f64, of_data: Domain) -> Result<Self> {
+        const STRETCH: f64 = 1.1;
+        match self {
+            Self::Flat(mut lattice) => {
+                while lattice.cells() as f64 > most {
+                    for axis in lattice.axes.iter_mut().filter(|axis| axis.count > 2) {
+                        let count = ((axis.count as f64 / STRETCH) as usize).max(2);
+                        axis.step *= (axis.count - 1) as f64 / (count - 1) as f64;
+                        axis.count = count;
+                    }
+                }
+                Ok(Self::Flat(lattice))
+            }
+            Self::Sphere(_, domain) => Self::even(domain, domain.step_for(most)),
+            Self::Given { .. } => Self::even(of_data, of_data.step_for(most)),
+        }
     }
 
     /// A cell's narrowest width, roughly.

@@ -170,14 +170,20 @@ impl SpatialModel for MarginalModel {
             (0..threads.min(4)).into_par_iter().for_each(|_| drop(self.collapse(&*structure, &values)));
             evaluations += threads.min(4);
         }
+        let evaluation_seconds = began.elapsed().as_secs_f64() / evaluations as f64;
+        let untimed = self.untimed_cost().expect("this model counts its evaluations");
+        Ok(Cost { setup_seconds: setup.as_secs_f64(), evaluation_seconds, ..untimed })
+    }
+
+    fn untimed_cost(&self) -> Option<Cost> {
         let size = self.coordinates.size();
         let search = self.coordinates.starts(false).len() * 7 * size * (size + 3) + 40 * size;
         let search = if self.has_patches() { search / 3 } else { search };
         // With four coordinates a table seldom succeeds.
         let table = self.table_budget().filter(|_| size < 4);
-        Ok(Cost {
-            setup_seconds: setup.as_secs_f64(),
-            evaluation_seconds: began.elapsed().as_secs_f64() / evaluations as f64,
+        Some(Cost {
+            setup_seconds: 0.0,
+            evaluation_seconds: 0.0,
             pilot_evaluations: search + table.map_or(0, |budget| budget / 4),
             factored_share: if table.is_some() { 0.02 } else { 1.0 },
             bytes: self.memory(Cost::CHAINS),

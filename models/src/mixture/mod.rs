@@ -273,14 +273,8 @@ impl SpatialModel for Mixture {
 }
 
 /// The weights are drawn from their prior.
-pub(crate) fn simulate(
-    spec: &ModelSpec,
-    settings: &MixtureSettings,
-    inputs: &Inputs,
-    seed: u64,
-) -> Result<Vec<f64>> {
-    let trend =
-        fixed_trend(&crate::parameters::coefficient_assumptions(spec, &inputs.covariate_names)?, inputs);
+/// The model without a trend, and the torus that its fixed parameters need.
+fn without_data(spec: &ModelSpec, settings: &MixtureSettings, inputs: &Inputs) -> Result<(Mixture, Shape)> {
     let mut plain = spec.clone();
     plain.priors.retain(|(name, _)| !name.trim_start().starts_with("beta"));
     plain.fixed.retain(|(name, _)| !name.trim_start().starts_with("beta"));
@@ -299,6 +293,26 @@ pub(crate) fn simulate(
         let own = model.torus(&part.parameters.fixed_values()?, padding::FOR_KNOWN_RANGE)?;
         torus = std::array::from_fn(|axis| torus[axis].max(own[axis]));
     }
+    Ok((model, torus))
+}
+
+pub(crate) fn simulated_cells(
+    spec: &ModelSpec,
+    settings: &MixtureSettings,
+    inputs: &Inputs,
+) -> Result<usize> {
+    Ok(without_data(spec, settings, inputs)?.1.iter().product())
+}
+
+pub(crate) fn simulate(
+    spec: &ModelSpec,
+    settings: &MixtureSettings,
+    inputs: &Inputs,
+    seed: u64,
+) -> Result<Vec<f64>> {
+    let trend =
+        fixed_trend(&crate::parameters::coefficient_assumptions(spec, &inputs.covariate_names)?, inputs);
+    let (model, torus) = without_data(spec, settings, inputs)?;
     let (stage, rng) = (Stage::new(&model, model.base.lattice, torus), &mut streams::data(seed));
     let start = stage.dispersed_start(&model.base.parameters().fixed_values()?, rng);
     let scene = start.and_then(|position| stage.scene(&position, &[]).ok()).ok_or(Error::Singular)?;

@@ -55,7 +55,7 @@ fn shuffled(count: usize) -> Vec<u32> {
 }
 
 impl Knots {
-    pub(super) fn count(&self) -> usize {
+    pub(crate) fn count(&self) -> usize {
         match self {
             Self::Grid(count) | Self::KMeans(count) | Self::Random(count) => *count,
             Self::Given(sites) => sites.len(),

@@ -33,7 +33,7 @@ use std::time::Instant;
 use embedding::Embedding;
 use fieldwalk_chains::{Array, Draws, Source};
 use fieldwalk_numerics::dense::{add_scaled, moved};
-use fieldwalk_numerics::fft::{RealFft, Shape};
+use fieldwalk_numerics::fft::{RealFft, Shape, fast_size};
 use fieldwalk_samplers::Sample;
 use fieldwalk_spatial::Lattice;
 use moments::Moments;
@@ -46,7 +46,7 @@ use crate::formulation::Formulation;
 use crate::marginal::MarginalModel;
 use crate::model::{Cost, Estimate, Predictor, SamplerKind, SamplerOptions, SpatialModel};
 use crate::observations::{Inputs, Observations};
-use crate::parameters::{Coordinates, Parameters, Scales, coefficient_assumptions};
+use crate::parameters::{Coordinates, Parameters, Process, Scales, coefficient_assumptions};
 use crate::regression::{Regression, fixed_trend};
 use crate::spec::ModelSpec;
 use crate::streams;
@@ -141,20 +141,36 @@ impl Spectral {
         /// A joint draw, in products with the covariance matrix.
         const PRODUCTS: f64 = 30.0;
         let torus = padding::by_share(&self.lattice, self.settings.padding.unwrap_or(0.25))?;
-        let (fft, shape) = (RealFft::new(torus), self.lattice.shape());
-        let (mut values, gains) = (vec![1.0; self.lattice.cells()], vec![1.0; fft.frequencies()]);
+        let (small, shape) = miniature_torus(torus, self.lattice.shape());
+        let fft = RealFft::new(small);
+        let (mut values, gains) = (vec![1.0; shape.iter().product()], vec![1.0; fft.frequencies()]);
         let (began, mut products, mut work) = (Instant::now(), 0.0, Vec::new());
         while products == 0.0 || began.elapsed().as_secs_f64() < 0.1 {
             fft.filter(&mut values, shape, &gains, &mut work);
             products += 1.0;
         }
+        let seconds = began.elapsed().as_secs_f64() / products;
         let solves = if self.has_plain_noise() { 1.0 } else { 4.0 };
-        Ok(solves * PRODUCTS * began.elapsed().as_secs_f64() / products)
+        let operations = |torus: Shape| {
+            let cells = torus.iter().product::<usize>() as f64;
+            cells * cells.ln().max(1.0)
+        };
+        Ok(solves * PRODUCTS * seconds * operations(torus) / operations(small))
     }
 
     fn moments_of(&self, lattice: &Lattice, run: &dyn Source) -> Result<Moments> {
         Moments::of_run(run, lattice.cells(), self.regression.size())
     }
+}
+
+/// A torus that is quick to time, yet too large for the caches, with its share of the lattice.
+fn miniature_torus(mut torus: Shape, mut lattice: Shape) -> (Shape, Shape) {
+    while torus.iter().product::<usize>() > 1 << 22 {
+        let longest = (0..3).max_by_key(|&axis| torus[axis]).unwrap_or(0);
+        (torus[longest], lattice[longest]) =
+            (fast_size(torus[longest].div_ceil(2)), lattice[longest].div_ceil(2));
+    }
+    (torus, lattice)
 }
 
 impl SpatialModel for Spectral {
@@ -282,6 +298,28 @@ impl SpatialModel for Spectral {
     }
 }
 
+/// The fixed parameters' process, with the lattice and the torus that it needs.
+fn without_data(
+    spec: &ModelSpec,
+    settings: &SpectralSettings,
+    inputs: &Inputs,
+) -> Result<(Process, Lattice, Shape)> {
+    let parameters = Parameters::new(spec, inputs, Scales::new(inputs, &[]))?;
+    let (process, lattice) =
+        (parameters.process(&parameters.fixed_values()?), settings.lattice_for(spec, &inputs.sites)?);
+    let torus =
+        padding::choose(&lattice, settings.padding, &process.covariance, inputs, padding::FOR_KNOWN_RANGE)?;
+    Ok((process, lattice, torus))
+}
+
+pub(crate) fn simulated_cells(
+    spec: &ModelSpec,
+    settings: &SpectralSettings,
+    inputs: &Inputs,
+) -> Result<usize> {
+    Ok(without_data(spec, settings, inputs)?.2.iter().product())
+}
+
 pub(crate) fn simulate(
     spec: &ModelSpec,
     settings: &SpectralSettings,
@@ -289,11 +327,7 @@ pub(crate) fn simulate(
     seed: u64,
 ) -> Result<Vec<f64>> {
     let trend = fixed_trend(&coefficient_assumptions(spec, &inputs.covariate_names)?, inputs);
-    let parameters = Parameters::new(spec, inputs, Scales::new(inputs, &[]))?;
-    let (process, lattice) =
-        (parameters.process(&parameters.fixed_values()?), settings.lattice_for(spec, &inputs.sites)?);
-    let torus =
-        padding::choose(&lattice, settings.padding, &process.covariance, inputs, padding::FOR_KNOWN_RANGE)?;
+    let (process, lattice, torus) = without_data(spec, settings, inputs)?;
     let embedding = Embedding::new(spec, inputs, (lattice, torus), settings.truncate);
     let spectrum = embedding.spectrum(process, None).ok_or(Error::Singular)?;
     let rng = &mut streams::data(seed);

@@ -13,6 +13,7 @@ use crate::coordinates::{Reach, span};
 use crate::failure::{Result, Status, refuse};
 use crate::flags::{MOST_SWEEPS, count, identifier};
 use crate::map_output::{self, Map, MapFormat, Survey};
+use crate::memory::{FIGURES_HELD, Prediction};
 use crate::output::{OutputFlags, TextOutput};
 use crate::places::{Grid, PlaceFlags, Places};
 use crate::reader::Reader;
@@ -21,9 +22,6 @@ use crate::scale::Scale;
 use crate::simulations::Simulations;
 use crate::stored::{Fitted, warn_of_unsupported};
 use crate::table_flags::TableFlags;
-
-/// The most output numbers in memory at once.
-const FIGURES_HELD: usize = 1 << 23;
 
 #[derive(Clone, Copy, PartialEq, ValueEnum)]
 enum TargetName {
@@ -152,8 +150,10 @@ fn over_regions(
 ) -> Result<Status> {
     let (at, shown) = (arguments.places.at.as_deref(), arguments.draws.unwrap_or(0));
     let time = if at.is_none() { time_of_made_points(arguments, reader, "--over")? } else { None };
-    let (regions, count) =
-        (arguments.regions.read(path, reader, at, time)?, arguments.regions.draws().max(shown));
+    let count = arguments.regions.draws().max(shown);
+    let mut need = Prediction::new(fitted, arguments.posterior_draws);
+    need.joint_draws = count;
+    let regions = arguments.regions.read(path, reader, (at, time), need)?;
     let predictor = fitted.predictor(arguments.posterior_draws, count, Console::LOUD)?;
     let averages = regions.posterior(
         (&*predictor, reader),
@@ -175,15 +175,19 @@ fn over_regions(
     Ok(Status::Done)
 }
 
-/// Goes through the points before the work starts, to find any bad row. Returns how many there are, and how many are complete.
+/// Goes through the points before the work starts, to find any bad row or lack of memory. Returns how many there are, and how many are complete.
 fn inspect(
     places: &Places,
     (fitted, reader): (&Fitted, &Reader<'_>),
     target: Target,
     mut survey: Option<&mut Survey>,
+    mut need: Prediction<'_>,
 ) -> Result<(usize, usize)> {
     let (console, mut reach, mut total, mut complete) =
         (Console::LOUD, Reach::new(reader.flags, &fitted.dataset), 0, 0);
+    if let Some(count) = places.count() {
+        need.require(count)?;
+    }
     places.for_each(1 << 16, |table| {
         if total == 0 {
             reader.review(table, console);
@@ -194,8 +198,11 @@ fn inspect(
         let points = reader.inputs(table, table.complete_rows(&reader.input_columns())?)?;
         (total, complete) = (total + table.rows(), complete + points.len());
         reach.add(&points);
-        survey.as_mut().map_or(Ok(()), |survey| survey.add(table))
+        need.add(&points);
+        // A survey grows with the points, and too many are only counted, for the error's sake.
+        survey.as_mut().filter(|_| need.fits(total)).map_or(Ok(()), |survey| survey.add(table))
     })?;
+    need.require(total)?;
     if complete < total {
         console.note(format_args!(
             "{} of {total} rows lack a coordinate or covariate, and get NA",
@@ -307,7 +314,12 @@ pub fn run(arguments: &Arguments) -> Result<Status> {
     }
     let (places, needed) = (places(arguments, &fitted, &reader)?, reader.input_columns());
     let mut survey = map.map(|_| Survey::new(&reader));
-    let (total, complete) = inspect(&places, (&fitted, &reader), target, survey.as_mut())?;
+    let mut need = Prediction::new(&fitted, arguments.posterior_draws);
+    let local = fitted.description.model.components.map_or(0, |components| components + 3);
+    need.figures = figure_names(arguments, vec![String::new(); local]).len();
+    (need.joint_draws, need.is_map) = (arguments.draws.unwrap_or(0), map.is_some());
+    need.held_columns = if matches!(places, Places::Held(_)) { needed.len() } else { 0 };
+    let (total, complete) = inspect(&places, (&fitted, &reader), target, survey.as_mut(), need)?;
 
     let preparing = console.meter("preparing");
     let predictor = fitted.predictor(arguments.posterior_draws, arguments.draws.unwrap_or(0), console)?;

@@ -14,6 +14,7 @@ use crate::console::Console;
 use crate::description::DEFAULT_SEED;
 use crate::failure::{Result, Status, refuse};
 use crate::flags::{ModelFlags, ModelName, count, identifier};
+use crate::memory::Simulation;
 use crate::output::OutputFlags;
 use crate::places::{Grid, PlaceFlags};
 use crate::reader::{Reader, complete_rows};
@@ -48,6 +49,16 @@ pub struct Arguments {
     pub output: OutputFlags,
 }
 
+/// The flags with their defaults for so many points.
+fn resolved(given: &ModelFlags, points: usize, console: Console) -> Result<ModelFlags> {
+    let mut flags = given.clone();
+    flags.resolve(points, LARGEST_EXACT, console)?;
+    if flags.model == Some(ModelName::Nngp) {
+        flags.neighbors = given.neighbors.or(Some(NEIGHBORS));
+    }
+    Ok(flags)
+}
+
 fn points(arguments: &Arguments, reader: &Reader<'_>, seed: u64) -> Result<Table> {
     if let Some(path) = &arguments.places.at {
         return reader.read(path, reader.new_point_columns(), Console::LOUD);
@@ -69,14 +80,19 @@ fn points(arguments: &Arguments, reader: &Reader<'_>, seed: u64) -> Result<Table
         }
     }
     let bounds = arguments.places.bounds_or(bounds)?;
+    let require_memory = |points: usize| {
+        let flags = &resolved(&arguments.model, points, Console::QUIET)?;
+        Simulation { flags, columns: bounds.len() + 1, cells: 0 }.require(points)
+    };
     match (&arguments.places.grid, arguments.random) {
-        (Some(size), _) => match Grid::new(size, names, bounds)? {
+        (Some(size), _) => match Grid::new(size, names, bounds.clone())? {
             grid if grid.cells() > MOST_POINTS => {
                 refuse!("--grid has more than {MOST_POINTS} points; make it coarser")
             }
-            grid => Ok(grid.table(0..grid.cells())),
+            grid => require_memory(grid.cells()).map(|()| grid.table(0..grid.cells())),
         },
         (_, Some(count)) => {
+            require_memory(count)?;
             let rng = &mut stream(ChainKey { seed, id: 1 }, 0, Purpose::Simulation);
             let column = |(axis, &(low, high)): (usize, &(f64, f64))| {
                 let between = |low: f64, high: f64, share: f64| low + (high - low) * share;
@@ -124,16 +140,14 @@ pub fn run(mut arguments: Arguments) -> Result<Status> {
         .extend(reader.optional_columns().into_iter().filter(|name| !reader.input_columns().contains(name)));
     let rows = complete_rows(&table, &columns, console)?;
     reader.learn(&table, &rows)?;
-    let (mut points, mut flags) = (reader.inputs(&table, rows)?, arguments.model.clone());
+    let flags = resolved(&arguments.model, rows.len(), console)?;
+    let mut points = reader.inputs(&table, rows)?;
     points.companions = Companions::read(&reader)?;
-    flags.resolve(points.len(), LARGEST_EXACT, console)?;
-    if flags.model == Some(ModelName::Nngp) {
-        flags.neighbors = arguments.model.neighbors.or(Some(NEIGHBORS));
-    }
-    let values = points
-        .spec(&flags)?
-        .simulate(&points.to_inputs(&flags), seed)
-        .map_err(|error| points.explain(error))?;
+    let (spec, inputs) = (points.spec(&flags)?, points.to_inputs(&flags));
+    let cells = spec.simulated_cells(&inputs).map_err(|error| points.explain(error))?;
+    Simulation { flags: &flags, columns: columns.len() + points.design.names.len(), cells }
+        .require(points.len())?;
+    let values = spec.simulate(&inputs, seed).map_err(|error| points.explain(error))?;
     console.say(format_args!("Model: {}; {} points", flags.headline(), points.len()));
     output.write(|out| {
         let mut out = TableWriter::new(out, columns.iter().map(String::as_str).chain(["value"]))?;

@@ -54,7 +54,7 @@ impl Arguments {
 pub fn run(arguments: Arguments, threads: Option<usize>) -> Result<Status> {
     let console = Console::LOUD;
     if arguments.dry_run {
-        return dry_run(&Session::prepare(arguments.description, console)?);
+        return dry_run(&Session::outline(arguments.description, console)?);
     }
     if let Some(kind) = arguments.slurm.slurm {
         return scripts::write(&arguments, kind, threads.unwrap_or(1)).map(|()| Status::Done);
@@ -78,18 +78,16 @@ pub fn run(arguments: Arguments, threads: Option<usize>) -> Result<Status> {
 
 fn dry_run(session: &Session) -> Result<Status> {
     let chains = session.settings().chains.len();
-    // Timing a model takes much of its memory.
-    let fits = session.require_memory(chains);
     print(format_args!(
         "{}\n\n{}\nFor about {} draws a chain:\n  time    {}\n  memory  {}\n  disk    {}\n  threads {}\n",
         session.introduction(),
         session.description.to_toml(),
         session.likely_draws(),
-        if fits.is_ok() { duration(session.seconds()?) } else { "unknown".to_owned() },
+        duration(session.seconds()?),
         bytes(session.memory_bytes(chains)),
         bytes(session.disk_bytes()),
         rayon::current_num_threads()
     ))?;
-    fits.unwrap_or_else(|failure| session.console.warn(failure.message));
+    session.require_memory(chains).unwrap_or_else(|failure| session.console.warn(failure.message));
     Ok(Status::Done)
 }

@@ -1,11 +1,20 @@
 //! How much memory the process may use, so that work which cannot fit is refused before it starts.
 
+mod prediction;
+mod simulation;
+
 use std::sync::{Condvar, Mutex, OnceLock, PoisonError};
 
+pub use prediction::{FIGURES_HELD, Prediction};
+pub use simulation::Simulation;
 use sysinfo::{ProcessRefreshKind, ProcessesToUpdate, System};
 
 use crate::console::bytes;
 use crate::failure::{Result, refuse};
+use crate::flags::ModelFlags;
+
+/// The program itself, with its threads and buffers.
+pub const PROGRAM_BYTES: f64 = 1.5e7;
 
 static ALLOWED: OnceLock<f64> = OnceLock::new();
 static RESERVED: (Mutex<usize>, Condvar) = (Mutex::new(0), Condvar::new());
@@ -82,6 +91,22 @@ pub fn require(needed: f64, what_would_fit: impl FnOnce(f64) -> String) -> Resul
         );
     }
     Ok(())
+}
+
+/// The most points, below `count`, whose `bytes` are allowed. It is rounded down to two digits.
+fn most_that_fit(count: usize, bytes: impl Fn(usize) -> f64) -> usize {
+    let (mut fitting, mut excessive) = (0, count);
+    while fitting + 1 < excessive {
+        let middle = fitting.midpoint(excessive);
+        if bytes(middle) <= allowed() { fitting = middle } else { excessive = middle }
+    }
+    fitting - fitting % 10usize.pow(fitting.max(10).ilog10() - 1)
+}
+
+/// Bytes a point of its weights on the basis functions and the cells of fused or frk.
+fn basis_bytes(flags: &ModelFlags) -> f64 {
+    let levels = if flags.basis.is_empty() { flags.resolutions.unwrap_or(3) } else { flags.basis.len() };
+    100.0 + 220.0 * levels as f64
 }
 
 /// A share of the memory, for one of several jobs that run side by side.

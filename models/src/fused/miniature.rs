@@ -1,0 +1,137 @@
+//! The model on some of its rows, a coarser lattice and a thinner basis, to be timed in its place.
+
+use fieldwalk_spatial::Point;
+use rayon::prelude::*;
+
+use super::layout::{Frame, Layout, footprint_cells};
+use super::settings::{CarSettings, CellChoice, FusedSettings};
+use super::size::{Size, Timings};
+use super::tiling::Tiling;
+use super::{Fused, Rows};
+use crate::error::Result;
+use crate::model::{Cost, SpatialModel};
+use crate::observations::{Inputs, Observations};
+use crate::outline::{Outline, some_places};
+use crate::spec::ModelSpec;
+
+const MOST_POINTS: usize = 50_000;
+const MOST_FOOTPRINTS: usize = 2000;
+/// Where each cell is linked to its nearest only.
+const MOST_CELLS: f64 = 100_000.0;
+const MOST_FUNCTIONS: usize = 700;
+
+pub(crate) struct Miniature {
+    /// It has the whole model's priors and checks.
+    model: Fused,
+    whole: Size,
+    order: usize,
+}
+
+/// How many different cells hold the points.
+fn cells_holding<'a>(tiling: &Tiling, points: impl Iterator<Item = &'a Point>) -> usize {
+    let mut keys = Vec::from_iter(points.map(|point| tiling.key(point)));
+    keys.par_sort_unstable();
+    keys.dedup();
+    keys.len()
+}
+
+/// The cells before any polygons mask them.
+fn unmasked_cells(tiling: &Tiling, car: &CarSettings, inputs: &Inputs) -> f64 {
+    match &car.cells {
+        CellChoice::Holding(mask) => {
+            cells_holding(tiling, mask.points().iter().chain(inputs.sites.points())) as f64
+        }
+        _ => tiling.count(),
+    }
+}
+
+/// The cells of the model's lattice, roughly and without laying it out. A mask of polygons may leave fewer.
+pub(crate) fn rough_cells(settings: &FusedSettings, inputs: &Inputs) -> Result<usize> {
+    let tiling = Frame::new(settings, inputs)?.tiling;
+    Ok(tiling.zip(settings.car.as_ref()).map_or(0.0, |(tiling, car)| unmasked_cells(&tiling, car, inputs))
+        as usize)
+}
+
+impl Miniature {
+    pub(crate) fn new(
+        spec: &ModelSpec,
+        settings: &FusedSettings,
+        observations: &Observations,
+    ) -> Result<Self> {
+        let (inputs, mut car) = (&observations.inputs, settings.car.clone());
+        let most_rows = if inputs.footprints.is_some() { MOST_FOOTPRINTS } else { MOST_POINTS };
+        let (mut frame, some) =
+            (Frame::new(settings, inputs)?, inputs.subset(&some_places(inputs.len(), most_rows)));
+        let order = car.as_ref().map_or(1, |car| car.order);
+        // The cells of a row, and the cells that one of the miniature's stands for.
+        let (mut covered, mut each) = (0.0, 1.0);
+        if let Some((car, mut tiling)) = car.as_mut().zip(frame.tiling.take()) {
+            covered = footprint_cells(&some, &tiling).sum::<f64>() / some.len() as f64;
+            let most = MOST_CELLS / covered.sqrt().max(order as f64).powf(1.5);
+            let (cells, most) = (unmasked_cells(&tiling, car, inputs), most.max(16.0 * car.blocks as f64));
+            if cells > most {
+                if !matches!(car.cells, CellChoice::Within(_)) {
+                    car.cells = CellChoice::All;
+                }
+                tiling = tiling.coarsened(most, frame.domain)?;
+                each = cells / tiling.count();
+            }
+            frame.tiling = Some(tiling);
+        }
+        let layout = Layout::in_frame(frame, car.as_ref(), &some)?;
+        let mut model = Fused::on(layout, (spec, settings), observations, Rows::Only(&some))?;
+
+        let (small, share) = (model.size(), inputs.len() as f64 / some.len() as f64);
+        let whole = Size {
+            rows: inputs.len(),
+            cells: (each * small.cells as f64) as usize,
+            border_terms: (share * small.border_terms as f64) as usize,
+            cell_terms: (covered * inputs.len() as f64) as usize,
+            ..small
+        };
+        let stride = model.layout.basis.len().div_ceil(MOST_FUNCTIONS);
+        if stride > 1 {
+            let firsts = Vec::from_iter(model.layout.basis.spans().map(|span| span.start));
+            model.layout.basis = model.layout.basis.keeping(|at| at % stride == 0 || firsts.contains(&at));
+            model.design = model.layout.imagined_design(&some, model.regression.size() + 1)?;
+        }
+        Ok(Self { model, whole, order })
+    }
+
+    /// The work of eliminating the lattice, in floating-point operations.
+    fn lattice_work(&self, size: Size) -> f64 {
+        /// The work of gathering an entry, and of a cell's part in the small fronts.
+        const GATHERING: f64 = 30.0;
+        const CELL: f64 = 8000.0;
+        let [rows, cells, border] = [size.rows, size.cells, size.border].map(|count| count as f64);
+        let (covered, terms) = (size.cell_terms as f64 / rows, size.border_terms as f64 / rows);
+        // Nested dissection: separators are as wide as the links are long, and run across a block.
+        let width = covered.sqrt().max(self.order as f64);
+        let across =
+            if self.model.layout.dimensions > 1 { (cells / size.blocks.max(1) as f64).sqrt() } else { 1.0 };
+        let separators = 20.0 * width.powi(3) * across + 10.0 * width * width * border;
+        cells * (CELL * width + separators)
+            + GATHERING * (rows * covered * (covered + terms) + border * border)
+    }
+}
+
+impl Outline for Miniature {
+    fn described(&self) -> &dyn SpatialModel {
+        &self.model
+    }
+
+    fn memory(&self, chains: usize) -> usize {
+        self.whole.bytes(chains)
+    }
+
+    fn cost(&self) -> Result<Cost> {
+        let (Timings { setup, dear, cheap }, small) = (self.model.timings()?, self.model.size());
+        let ratio = |work: &dyn Fn(Size) -> f64| work(self.whole) / work(small);
+        let whole_cheap = cheap * ratio(&|size| (size.border as f64).powi(3));
+        Ok(self.whole.cost(Timings {
+            setup: setup * ratio(&|size| (size.rows + size.cells) as f64),
+            dear: whole_cheap + (dear - cheap).max(0.0) * ratio(&|size| self.lattice_work(size)),
+            cheap: whole_cheap,
+        }))
+    }
+}

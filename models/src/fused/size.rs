@@ -1,0 +1,76 @@
+//! What a model's memory and time go by.
+
+use std::time::Instant;
+
+use super::system::System;
+use super::{Fused, sampler};
+use crate::error::{Error, Result};
+use crate::model::Cost;
+
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Size {
+    pub(super) rows: usize,
+    /// The columns of [S X y].
+    pub(super) border: usize,
+    pub(super) cells: usize,
+    pub(super) blocks: usize,
+    /// The entries of all rows that are not zero, in the border and on the lattice.
+    pub(super) border_terms: usize,
+    pub(super) cell_terms: usize,
+}
+
+/// In seconds.
+pub(super) struct Timings {
+    pub(super) setup: f64,
+    /// An evaluation of everything, and one of K alone.
+    pub(super) dear: f64,
+    pub(super) cheap: f64,
+}
+
+impl Size {
+    pub(super) fn bytes(self, chains: usize) -> usize {
+        let (terms, threads) = (self.border_terms + 2 * self.cell_terms, rayon::current_num_threads());
+        // Each evaluation under way, and each chain's current point, holds some dense matrices over the basis.
+        let dense = 8 * self.border.pow(2) * (10 * threads.min(chains + 1) + 6 * chains);
+        16 * terms + dense + self.cells * (350 + 200 * threads.min(chains.max(2)))
+    }
+
+    pub(super) fn cost(self, Timings { setup, dear, cheap }: Timings) -> Cost {
+        // A sweep's evaluations of K alone.
+        let count = 1.0 + 6.0 * sampler::basis_rounds(self.cells) as f64;
+        Cost {
+            setup_seconds: 2.0 * setup,
+            evaluation_seconds: dear * if self.blocks > 1 { 2.0 } else { 1.0 }
+                + count * cheap / rayon::current_num_threads().min(4) as f64,
+            pilot_evaluations: 300,
+            factored_share: 1.0,
+            bytes: self.bytes(Cost::CHAINS),
+        }
+    }
+}
+
+impl Fused {
+    pub(super) fn size(&self) -> Size {
+        Size {
+            rows: self.design.noise.len(),
+            border: self.border(),
+            cells: self.layout.cell_count(),
+            blocks: self.layout.blocks().len(),
+            border_terms: self.design.border.items().len(),
+            cell_terms: self.design.cells.items().len(),
+        }
+    }
+
+    pub(super) fn timings(&self) -> Result<Timings> {
+        let (began, mut system, values) =
+            (Instant::now(), System::new(self, None), self.parameters.guess(0.3, 0.1));
+        system.tabulates = false;
+        let setup = began.elapsed().as_secs_f64();
+        let at = system.evaluate(values, None, None).ok_or(Error::Singular)?;
+        let (dear, began) = (began.elapsed().as_secs_f64() - setup, Instant::now());
+        let mut moved = at.values.clone();
+        moved[self.parameters.of_basis()].iter_mut().for_each(|value| *value *= 1.1);
+        system.evaluate(moved, None, Some(&at));
+        Ok(Timings { setup, dear, cheap: began.elapsed().as_secs_f64() })
+    }
+}
