@@ -10,6 +10,7 @@ mod fitting;
 mod fixtures;
 mod fused;
 mod lattices;
+mod memory;
 mod mixtures;
 mod notations;
 mod reference;

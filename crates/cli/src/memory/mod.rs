@@ -106,7 +106,7 @@ fn most_that_fit(count: usize, bytes: impl Fn(usize) -> f64) -> usize {
 /// Bytes a point of its weights on the basis functions and the cells of fused or frk.
 fn basis_bytes(flags: &ModelFlags) -> f64 {
     let levels = if flags.basis.is_empty() { flags.resolutions.unwrap_or(3) } else { flags.basis.len() };
-    100.0 + 220.0 * levels as f64
+    60.0 + 190.0 * levels as f64
 }
 
 /// A share of the memory, for one of several jobs that run side by side.

@@ -161,7 +161,7 @@ impl<'a> Prediction<'a> {
             } else if self.is_map {
                 "a raster is held whole, so use a coarser --grid or fewer rows of --at, or write CSV"
             } else {
-                "split --at into parts, or save it as CSV, which is read in batches"
+                "the table is held whole, so split it into parts"
             };
             format!("about {most} of the {points} points would fit; {remedy}")
         })

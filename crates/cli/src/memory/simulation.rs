@@ -19,10 +19,10 @@ impl Simulation<'_> {
         let (flags, cells) = (self.flags, self.cells as f64);
         cells
             * match flags.model {
-                Some(ModelName::Mixture) => 30.0 + 30.0 * flags.components.unwrap_or(1) as f64,
+                Some(ModelName::Mixture) => 30.0 + 19.0 * flags.components.unwrap_or(1) as f64,
                 // A sparse factor fills in with the logarithm of the cells, and the square of the links' reach.
                 Some(ModelName::Fused) => {
-                    200.0 + 30.0 * cells.max(1.0).log2() * (flags.neighbor_order.unwrap_or(1) as f64).powi(2)
+                    200.0 + 25.0 * cells.max(1.0).log2() * (flags.neighbor_order.unwrap_or(1) as f64).powi(2)
                 }
                 _ => 30.0,
             }
@@ -33,17 +33,17 @@ impl Simulation<'_> {
         let (points, neighbors) = (points as f64, flags.neighbors.unwrap_or(0) as f64);
         let model = match flags.model.unwrap_or(ModelName::Nngp) {
             ModelName::Exact => 8.0 * points * points,
-            ModelName::Nngp => points * (300.0 + 12.0 * neighbors.min(points)),
+            ModelName::Nngp => points * (200.0 + 13.0 * neighbors.min(points)),
             ModelName::Sfsa => {
                 let members = (points / flags.blocks.unwrap_or(1) as f64 * (neighbors + 1.0)).min(points);
                 let knots = flags.knots.unwrap_or(0) as f64;
-                150.0 * points + 8.0 * ((members + knots).powi(2) + 3.0 * knots * knots)
+                165.0 * points + 8.0 * ((members + knots).powi(2) + 3.0 * knots * knots)
             }
-            ModelName::Spectral => 60.0 * points,
-            ModelName::Mixture => 200.0 * points,
+            ModelName::Spectral => 0.0,
+            ModelName::Mixture => 80.0 * points,
             ModelName::Fused | ModelName::Frk => points * basis_bytes(flags),
         };
-        PROGRAM_BYTES + points * (56.0 + 24.0 * self.columns as f64) + model
+        PROGRAM_BYTES + points * (40.0 + 24.0 * self.columns as f64) + model
     }
 
     /// Refuses so many points if they would not fit in memory.
