@@ -7,10 +7,9 @@
 
 import json
 import re
-import subprocess
 from pathlib import Path
 
-from measure import BINARY, fieldwalk, markdown, run_experiment
+from measure import fieldwalk, markdown, run_experiment
 
 THREADS = 2
 FIELD = ["--fix=variance=1", "--fix=range=0.05", "--fix=nugget=0.1"]
@@ -30,14 +29,20 @@ RUNS = {
     "fused": "many --model=fused --lattice=300x300",
     "frk": "many --model=frk",
 }
+# Runs whose own model takes most of the memory.
+LARGE_RUNS = {
+    "blocks": "many --model=sfsa --blocks=8 --neighbors=1",
+    "order": "many --model=fused --lattice=200x200 --neighbor-order=3",
+}
 PREDICTIONS = [
-    *(f"predict {model}.nc --grid=700x700 --draws=2 --posterior-draws=2 -o out.csv" for model in RUNS),
-    *(f"predict {model}.nc --grid=250x250 -o out.csv" for model in RUNS),
+    *(f"predict {model}.nc --grid=500x500 --draws=2 --posterior-draws=2 -o out.csv" for model in RUNS),
+    *(f"predict {model}.nc --grid=150x150 -o out.csv" for model in RUNS),
+    *(f"predict {model}.nc --grid=20x20 --draws=2" for model in LARGE_RUNS),
     "predict spectral.nc --grid=500x500 --bounds=0,2,0,2 --draws=2 -o out.csv",
     "predict spectral.nc --grid=2000x2000 -o out.nc",
     "predict spectral.nc --grid=2000x2000 -o out.tif",
     "predict spectral.nc --grid=300x300 --draws=200 -o out.nc",
-    "predict nngp.nc --over=square.geojson --region-points=300000 --region-draws=20 --posterior-draws=2 -o out.csv",
+    "predict nngp.nc --over=square.geojson --region-points=200000 --region-draws=4 --posterior-draws=2 -o out.csv",
     "score spectral.nc --on=large.csv",
 ]
 SIMULATIONS = [
@@ -68,20 +73,19 @@ DRY_RUNS = [
 ]
 
 
-def estimated_megabytes(*command: object) -> float:
-    """What the guard asks for. It learns more as it goes, so it is given what it asked for until that is enough."""
-    allowed = 1.0
-    while True:
-        line = [BINARY, *map(str, command), f"--threads={THREADS}", f"--memory={1.05 * allowed}M"]
-        asked = re.search(r"needs about ([\d.]+) (\w+)", subprocess.run(line, capture_output=True, text=True).stderr)
-        if not asked:
-            return allowed
-        allowed = max(float(asked[1]) * UNITS[asked[2]], 1.01 * allowed)
-
-
 def compared(name: str, *command: object) -> list[str]:
-    estimated, measured = estimated_megabytes(*command), fieldwalk(*command, threads=THREADS).megabytes
-    return [f"`{name}`", f"{estimated:,.0f}", f"{measured:,.0f}", f"{estimated / measured:.2f}"]
+    """The guards learn more as they go, so the command is given what they ask for until that is enough."""
+    estimated = 1.0
+    while True:
+        try:
+            measured = fieldwalk(*command, f"--memory={1.05 * estimated}M", threads=THREADS).megabytes
+        except RuntimeError as refusal:
+            if "memory" not in str(refusal):
+                raise
+            asked = re.search(r"needs about ([\d.]+) (\w+)", str(refusal))
+            estimated = max(float(asked[1]) * UNITS[asked[2]] if asked else 0, 1.05 * estimated)
+        else:
+            return [f"`{name}`", f"{estimated:,.0f}", f"{measured:,.0f}", f"{estimated / measured:.2f}"]
 
 
 def predict(scratch: Path, _: Path) -> str:
@@ -89,9 +93,9 @@ def predict(scratch: Path, _: Path) -> str:
     for name, where in tables.items():
         model = "spectral" if "grid" in where else "nngp"
         fieldwalk("simulate", where, *FIELD, f"--model={model}", "-o", scratch / f"{name}.csv")
-    for model, line in RUNS.items():
-        table, *flags = line.split()
-        short = ["--formula=value~1", "--coords=x,y", "--chains=1", "--warmup=10", "--draws=120"]
+    for model, line in (RUNS | LARGE_RUNS).items():
+        table, *flags = line.split() + FIELD * (model in LARGE_RUNS)
+        short = ["--formula=value~1", "--coords=x,y", "--chains=1", "--warmup=10", "--draws=120" if model == "spectral" else "--draws=20"]
         fieldwalk("fit", scratch / f"{table}.csv", *flags, *short, "-o", scratch / f"{model}.nc", threads=THREADS)
     square = {"type": "Polygon", "coordinates": [[[0, 0], [1, 0], [1, 1], [0, 1], [0, 0]]]}
     (scratch / "square.geojson").write_text(json.dumps({"type": "Feature", "properties": {}, "geometry": square}))

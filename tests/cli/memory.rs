@@ -62,7 +62,7 @@ fn what_is_held_whole_is_refused_and_what_streams_is_not() {
     fit(&scratch, "spectral");
     scratch.refuses("predict run.nc --grid 40000x40000 --memory 4G -o map.tif", &["raster", "write CSV"]);
     scratch.ok(&format!("simulate --model spectral --grid 400x400 {FIELD} -o points.csv"));
-    let predict = "predict run.nc --at points.csv --memory 28M --threads 1";
+    let predict = "predict run.nc --at points.csv --memory 45M --threads 1";
     scratch.refuses(&format!("{predict} -o map.nc"), &["of the 160000 points", "write CSV"]);
     scratch.refuses(&format!("{predict} --draws 1 -o map.csv"), &["of the 160000 points", "--draws"]);
     scratch.ok(&format!("{predict} -o map.csv"));

@@ -14,6 +14,8 @@ pub(super) struct Size {
     pub(super) border: usize,
     pub(super) cells: usize,
     pub(super) blocks: usize,
+    /// The neighbours of a cell, on average.
+    pub(super) links: f64,
     /// The entries of all rows that are not zero, in the border and on the lattice.
     pub(super) border_terms: usize,
     pub(super) cell_terms: usize,
@@ -32,7 +34,9 @@ impl Size {
         let (terms, threads) = (self.border_terms + 2 * self.cell_terms, rayon::current_num_threads());
         // Each evaluation under way, and each chain's current point, holds some dense matrices over the basis.
         let dense = 8 * self.border.pow(2) * (10 * threads.min(chains + 1) + 6 * chains);
-        16 * terms + dense + self.cells * (350 + 200 * threads.min(chains.max(2)))
+        // The factor fills in with the links, of which a first-order lattice has four a cell.
+        let cells = (self.cells as f64 * (self.links / 4.0).max(1.0)) as usize;
+        16 * terms + dense + cells * (350 + 200 * threads.min(chains.max(2)))
     }
 
     pub(super) fn cost(self, Timings { setup, dear, cheap }: Timings) -> Cost {
@@ -51,7 +55,9 @@ impl Size {
 
 impl Fused {
     pub(super) fn size(&self) -> Size {
+        let links: usize = self.layout.blocks().iter().map(|block| block.links.items().len()).sum();
         Size {
+            links: links as f64 / self.layout.cell_count().max(1) as f64,
             rows: self.design.noise.len(),
             border: self.border(),
             cells: self.layout.cell_count(),

@@ -15,11 +15,14 @@ pub const FIGURES_HELD: usize = 1 << 23;
 /// Bytes a point of a joint draw under a covariance function: a fresh field's neighbours and their weights.
 const FRESH_FIELD: f64 = 720.0;
 /// Bytes a new point of its neighbours among the observations, and their weights.
-const KRIGING: f64 = 260.0;
+const KRIGING: f64 = 280.0;
 /// The neighbours that those bytes are for.
-const KRIGING_NEIGHBORS: f64 = 47.0;
+const KRIGING_NEIGHBORS: usize = 47;
 /// Bytes a point of its place on a lattice.
 const STENCIL: f64 = 180.0;
+
+/// Bytes a point, in a small batch, of what the reader, the writer and the allocator keep.
+const BUFFERS: f64 = 700.0;
 
 /// What is asked of a run, at any number of points.
 pub struct Prediction<'a> {
@@ -79,7 +82,15 @@ impl<'a> Prediction<'a> {
     fn run_bytes(&self) -> f64 {
         let Fitted { source, model, .. } = self.fitted;
         let numbers: usize = source.header().constants.iter().map(|array| array.values.len()).sum();
-        PROGRAM_BYTES + 24.0 * numbers as f64 + model.memory(1) as f64
+        PROGRAM_BYTES + 24.0 * numbers as f64 + model.memory(1) as f64 + self.block_bytes()
+    }
+
+    /// Each thread of sfsa predicts from a block with its neighbours on both sides, where fitting takes one side.
+    fn block_bytes(&self) -> f64 {
+        let (flags, rows) = (&self.fitted.description.model, self.fitted.dataset.len() as f64);
+        let Some((blocks, neighbors)) = flags.blocks.zip(flags.neighbors) else { return 0.0 };
+        let members = (rows / blocks as f64 * (2.0 * neighbors as f64 + 1.0)).min(rows);
+        12.0 * members * members * rayon::current_num_threads() as f64
     }
 
     /// The posterior draws that each point's distribution is a mixture of.
@@ -93,10 +104,10 @@ impl<'a> Prediction<'a> {
     /// Bytes a point of its coordinates, its covariates, and the model's terms for it.
     fn point_bytes(&self) -> f64 {
         let (flags, data) = (&self.fitted.description.model, &self.fitted.dataset);
-        let neighbors = flags.neighbors.map_or(1.0, |count| (count as f64 / KRIGING_NEIGHBORS).max(1.0));
+        let further = flags.neighbors.unwrap_or(0).saturating_sub(KRIGING_NEIGHBORS) as f64;
         let terms = match self.model() {
             ModelName::Exact | ModelName::Sfsa => 0.0,
-            ModelName::Nngp => KRIGING * neighbors,
+            ModelName::Nngp => KRIGING + 16.0 * further,
             ModelName::Spectral | ModelName::Mixture => STENCIL,
             ModelName::Fused | ModelName::Frk => basis_bytes(flags),
         };
@@ -112,7 +123,8 @@ impl<'a> Prediction<'a> {
             _ => (draws, (2_097_152.0 / draws).clamp(256.0, 65_536.0)),
         };
         let batch = points.min(batch).min((FIGURES_HELD / self.figures.max(1)).max(1) as f64);
-        batch * (self.point_bytes() + 34.0 * components + 16.0 * self.figures as f64)
+        batch * (self.point_bytes() + 40.0 * components + 16.0 * self.figures as f64)
+            + BUFFERS * batch.min(16_384.0)
     }
 
     /// A joint draw holds all the points at once.
@@ -136,7 +148,7 @@ impl<'a> Prediction<'a> {
     }
 
     fn bytes(&self, points: usize) -> f64 {
-        let map = if self.is_map { self.figures + self.spans.len() + 3 } else { 0 };
+        let map = if self.is_map { self.figures + self.spans.len() + 6 } else { 0 };
         let (points, held) = (points as f64, 8.0 * (map + self.held_columns) as f64);
         self.run_bytes() + points * held + self.batch_bytes(points).max(self.joint_bytes(points))
     }
@@ -154,10 +166,10 @@ impl<'a> Prediction<'a> {
             let most = most_that_fit(points, |points| self.bytes(points));
             let remedy = if self.regions > 0 {
                 "give --over fewer regions, or lower --region-points or --region-draws"
-            } else if !self.fits_in_batches(points) {
-                "lower --posterior-draws"
-            } else if self.joint_draws > 0 {
+            } else if self.run_bytes() + self.joint_bytes(points as f64) > super::allowed() {
                 "--draws holds them all at once, so use a coarser --grid or fewer rows of --at, or leave --draws out"
+            } else if !self.fits_in_batches(points) {
+                "lower --posterior-draws, or take fewer points at a time"
             } else if self.is_map {
                 "a raster is held whole, so use a coarser --grid or fewer rows of --at, or write CSV"
             } else {
