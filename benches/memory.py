@@ -1,8 +1,8 @@
 """The estimates of memory and time, against what the work takes.
 
-    python benches/memory.py predict    the memory guard of predict and score, against measured peaks
-    python benches/memory.py simulate   the same for simulate
-    python benches/memory.py dry-run    what --dry-run itself takes at the models' limits
+python benches/memory.py predict    the memory guard of predict and score, against measured peaks
+python benches/memory.py simulate   the same for simulate
+python benches/memory.py dry-run    what --dry-run itself takes at the models' limits
 """
 
 import json
@@ -95,7 +95,13 @@ def predict(scratch: Path, _: Path) -> str:
         fieldwalk("simulate", where, *FIELD, f"--model={model}", "-o", scratch / f"{name}.csv")
     for model, line in (RUNS | LARGE_RUNS).items():
         table, *flags = line.split() + FIELD * (model in LARGE_RUNS)
-        short = ["--formula=value~1", "--coords=x,y", "--chains=1", "--warmup=10", "--draws=120" if model == "spectral" else "--draws=20"]
+        short = [
+            "--formula=value~1",
+            "--coords=x,y",
+            "--chains=1",
+            "--warmup=10",
+            "--draws=120" if model == "spectral" else "--draws=20",
+        ]
         fieldwalk("fit", scratch / f"{table}.csv", *flags, *short, "-o", scratch / f"{model}.nc", threads=THREADS)
     square = {"type": "Polygon", "coordinates": [[[0, 0], [1, 0], [1, 1], [0, 1], [0, 0]]]}
     (scratch / "square.geojson").write_text(json.dumps({"type": "Feature", "properties": {}, "geometry": square}))

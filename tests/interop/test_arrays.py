@@ -1,4 +1,4 @@
-"""Array scripts under stand-ins for sbatch, scontrol and fieldwalk, at sizes that a real Slurm would take too long over."""
+"""Array scripts under stand-ins for sbatch, scontrol and fieldwalk, at sizes too slow for a real Slurm."""
 
 import re
 import shlex

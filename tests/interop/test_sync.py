@@ -19,7 +19,16 @@ int fdatasync(int file) { return answer("FDATASYNC_ERROR"); }
 """
 FIT = ["fit", *MEUSE, "--draws=20"]
 # Its checkpoints are large enough to have files of their own.
-LATTICE = [*FIT, "--model=spectral", "--lattice=90x90", "--padding=0.2", "--chains=1", "--draws=2", "--warmup=2"]
+LATTICE = [
+    "fit",
+    *MEUSE,
+    "--model=spectral",
+    "--lattice=90x90",
+    "--padding=0.2",
+    "--chains=1",
+    "--draws=2",
+    "--warmup=2",
+]
 
 
 @pytest.fixture(scope="module")
