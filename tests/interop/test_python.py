@@ -16,11 +16,11 @@ pytestmark = pytest.mark.arviz
 
 
 def assert_same_as_arviz(folder, name):
-    posterior = posterior_of(folder / name)
+    # ArviZ 1.x cannot summarise booleans.
+    posterior = posterior_of(folder / name).astype(float)
     ours = json.loads(folder.fieldwalk("summary", name, "--json"))["variables"]
     assert sorted(row["name"] for row in ours) == sorted(az.summary(posterior, kind="stats").index)
     order = list(dict.fromkeys(row["name"].split("[")[0] for row in ours))
-    posterior = posterior.astype(float)
     pooled = ["chain", "draw"]
     for key, theirs in {
         "mean": posterior.mean(pooled),
