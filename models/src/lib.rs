@@ -36,6 +36,7 @@ mod mixture;
 mod model;
 mod nngp;
 mod observations;
+mod outline;
 mod parameters;
 mod predictive;
 mod prior;

@@ -8,8 +8,8 @@ use crate::fused::{self, Fused, FusedSettings};
 use crate::marginal::{Approximation, MarginalModel};
 use crate::mixture::{self, Mixture, MixtureSettings};
 use crate::model::SpatialModel;
+use crate::nngp::Choice;
 use crate::observations::{Inputs, Observations};
-use crate::parameters::Process;
 use crate::prior::Prior;
 use crate::sfsa::{Sfsa, SfsaSettings};
 use crate::spectral::{self, Spectral, SpectralSettings};
@@ -40,6 +40,16 @@ pub enum Method {
 impl Method {
     /// Up to this many observations a converged exact run takes seconds.
     pub const LARGEST_DEFAULT_EXACT: usize = 1000;
+
+    /// Up to this many sites, an approximation that may refine itself may become exact.
+    pub const LARGEST_REFINED_EXACT: usize = 3000;
+
+    /// Whether `rows` lie at so few `sites` that the exact model costs no more than nngp would on them all.
+    pub(crate) fn pools_to_exact(rows: usize, sites: usize) -> bool {
+        /// The exact model on s sites costs about as much as nngp on s^3 / this many rows.
+        const ROWS_PER_CUBED_SITE: usize = 3375;
+        sites < rows && sites <= Self::LARGEST_DEFAULT_EXACT && sites.pow(3) <= ROWS_PER_CUBED_SITE * rows
+    }
 
     /// Refuses settings that make no sense for `count` rows.
     pub(crate) fn check(&self, count: usize) -> Result<()> {
@@ -80,12 +90,12 @@ impl Method {
         }
     }
 
-    /// For these `points`, in the `space` of some sites. nngp chooses its neighbours under the `guide`.
+    /// For these `points`, in the `space` of some sites.
     pub(crate) fn approximation(
         &self,
         space: &Sites,
         points: &[Point],
-        guide: Option<Process>,
+        choice: Choice,
     ) -> Result<Box<dyn Approximation>> {
         let exact = || Ok(Box::new(exact::Exact::new(points.len())?) as Box<dyn Approximation>);
         match *self {
@@ -95,14 +105,14 @@ impl Method {
             }
             // Conditioning on all earlier points is the chain rule, which one dense factorization does faster.
             Self::Nngp { neighbors } if neighbors >= points.len() - 1 => exact(),
-            Self::Nngp { neighbors } => Ok(Box::new(nngp::Nngp::new(neighbors).guided(guide, space))),
+            Self::Nngp { neighbors } => Ok(Box::new(nngp::Nngp { neighbors, choice })),
             Self::Sfsa(ref settings) => {
                 let sites = space.with_points(points.to_vec());
                 match settings.check(&sites)? {
                     true => exact(),
                     false if settings.is_nngp(&sites) => {
                         nngp::check_neighbors(settings.neighbors)?;
-                        Self::Nngp { neighbors: settings.neighbors }.approximation(space, points, guide)
+                        Self::Nngp { neighbors: settings.neighbors }.approximation(space, points, choice)
                     }
                     false => Ok(Box::new(Sfsa { settings: settings.clone(), space: space.clone() })),
                 }
@@ -152,6 +162,18 @@ impl ModelSpec {
             Method::Fused(settings) => Box::new(Fused::new(self, settings, observations)?),
             method => Box::new(MarginalModel::new(self, method, observations)?),
         })
+    }
+
+    /// The cells, padding included, of the lattice that [`Self::simulate`] would draw on, or none if the model has no
+    /// lattice. It lays nothing out.
+    pub fn simulated_cells(&self, inputs: &Inputs) -> Result<usize> {
+        inputs.check()?;
+        match &self.method {
+            Method::Spectral(settings) => spectral::simulated_cells(self, settings, inputs),
+            Method::Mixture(settings) => mixture::simulated_cells(self, settings, inputs),
+            Method::Fused(settings) => fused::rough_cells(settings, inputs),
+            _ => Ok(0),
+        }
     }
 
     /// Draws a response at each site. Every covariance parameter must be fixed; coefficients that are not are zero.

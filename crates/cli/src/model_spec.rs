@@ -137,11 +137,19 @@ impl ModelFlags {
         drop(&[Exact, Nngp, Sfsa, Spectral, Mixture], "--cov", |own| own.cov = None);
     }
 
-    /// Writes in the defaults for some `points`, with the exact model up to `largest_exact` of them.
-    pub fn resolve(&mut self, points: &Dataset, largest_exact: usize, console: Console) -> Result<()> {
+    /// Writes in the defaults for fitting some data.
+    pub fn resolve_for(&mut self, data: &Dataset, console: Console) -> Result<()> {
         let is_left_to_us = self.model.is_none() && self.neighbors.is_none();
-        let model = *self.model.get_or_insert(self.implied_model(points.len(), largest_exact));
+        let model = *self.model.get_or_insert(self.implied_model(data.len(), Method::LARGEST_DEFAULT_EXACT));
         self.refine |= is_left_to_us && model == ModelName::Nngp;
+        // Blocks hold sites, however many rows each of those has.
+        let count = if model == ModelName::Sfsa { data.count_sites(self) } else { data.len() };
+        self.resolve(count, Method::LARGEST_DEFAULT_EXACT, console)
+    }
+
+    /// Writes in the defaults for `count` points, with the exact model up to `largest_exact`.
+    pub fn resolve(&mut self, count: usize, largest_exact: usize, console: Console) -> Result<()> {
+        let model = *self.model.get_or_insert(self.implied_model(count, largest_exact));
         self.drop_unused(model, console);
         match model {
             ModelName::Exact | ModelName::Spectral | ModelName::Fused | ModelName::Frk => {}
@@ -152,7 +160,7 @@ impl ModelFlags {
             ModelName::Nngp => {
                 self.neighbors = self.neighbors.or(Some(self.spec()?.covariance.default_neighbors()))
             }
-            ModelName::Sfsa => self.resolve_sfsa(points.count_sites(self)),
+            ModelName::Sfsa => self.resolve_sfsa(count),
         }
         self.geometry.get_or_insert(GeometryName::Plane);
         if self.time.is_some() {

@@ -45,7 +45,7 @@ impl ProfileLikelihood<'_> {
     /// Whether the likelihood dips between two peaks of different ranges.
     fn are_apart(&self, structure: &dyn Factoring, higher: &Maximum, lower: &Maximum) -> bool {
         let range = |peak: &Maximum| {
-            let values = self.model.coordinates.decode(&peak.position).map(|(values, _)| values);
+            let values = self.model.values_at(&peak.position);
             values.map_or(f64::NAN, |values| self.model.parameters().typical_range(&values))
         };
         let between = moved(&higher.position, 0.5, &moved(&lower.position, -1.0, &higher.position));

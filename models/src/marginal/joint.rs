@@ -11,7 +11,7 @@ use super::structure::{Approximation, Rows};
 use crate::error::{Error, Result};
 use crate::exact::Exact;
 use crate::model::Target;
-use crate::nngp::Nngp;
+use crate::nngp::{Choice, Nngp};
 use crate::observations::{Inputs, Noise};
 use crate::parameters::Process;
 use crate::streams;
@@ -51,7 +51,8 @@ impl MarginalPredictor<'_> {
             let covariance = self.typical.covariance.clone();
             let smooth = Process { nugget: ROUGHENING.1 * covariance.variance(), covariance };
             let guide = self.plan.guide.is_some().then_some(smooth);
-            Nngp::new(NEIGHBORS).guided(guide, &self.model.scheme.space).lay_out(all, &self.plan.metric)
+            Nngp { neighbors: NEIGHBORS, choice: Choice::under(guide, &self.model.scheme.space) }
+                .lay_out(all, &self.plan.metric)
         };
         let kriging = self.structure.kriging(inputs.sites.points(), &self.typical);
 

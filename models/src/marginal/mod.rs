@@ -60,6 +60,12 @@ use crate::spec::{Method, ModelSpec};
 use crate::streams;
 use crate::thinning::{thinned, thinned_places};
 
+/// Evaluations in the survey of one ladder, and as many as it takes to lay out the check's reference.
+const SURVEY: usize = 30;
+const CHECK: usize = 15;
+/// For each site, of the check's own tree and order.
+const CHECK_BYTES: usize = 90;
+
 pub(crate) struct MarginalModel {
     scheme: Scheme,
     readings: Readings,
@@ -113,6 +119,14 @@ impl MarginalModel {
 
     fn site_count(&self) -> usize {
         self.readings.site_count
+    }
+
+    fn approximates(&self) -> bool {
+        self.scheme.method(&self.readings, Detail::Doubled(0)) != Method::Exact
+    }
+
+    fn values_at(&self, position: &[f64]) -> Option<Vec<f64>> {
+        self.coordinates.decode(position).map(|(values, _)| values)
     }
 
     fn plan_at(&self, values: &[f64]) -> Plan {
@@ -223,14 +237,22 @@ impl SpatialModel for MarginalModel {
             (0..threads.min(4)).into_par_iter().for_each(|_| drop(self.collapse(&*structure, &values)));
             evaluations += threads.min(4);
         }
+        let evaluation_seconds = began.elapsed().as_secs_f64() / evaluations as f64;
+        let untimed = self.untimed_cost().expect("this model counts its evaluations");
+        Ok(Cost { setup_seconds: setup.as_secs_f64(), evaluation_seconds, ..untimed })
+    }
+
+    fn untimed_cost(&self) -> Option<Cost> {
         let size = self.coordinates.size();
         let search = self.coordinates.starts(false).len() * 7 * size * (size + 3) + 40 * size;
+        let search = search + SURVEY * self.parameters().ladder_count();
         let search = if self.has_patches() { search / 3 } else { search };
+        let search = search + if self.approximates() { CHECK + 8 * size } else { 0 };
         // With four coordinates a table seldom succeeds.
         let table = self.table_budget().filter(|_| size < 4);
-        Ok(Cost {
-            setup_seconds: setup.as_secs_f64(),
-            evaluation_seconds: began.elapsed().as_secs_f64() / evaluations as f64,
+        Some(Cost {
+            setup_seconds: 0.0,
+            evaluation_seconds: 0.0,
             pilot_evaluations: search + table.map_or(0, |budget| budget / 4),
             factored_share: if table.is_some() { 0.02 } else { 1.0 },
             bytes: self.memory(Cost::CHAINS),
@@ -240,7 +262,10 @@ impl SpatialModel for MarginalModel {
     fn memory(&self, chains: usize) -> usize {
         let threads = if chains == 0 { 1 } else { rayon::current_num_threads() };
         let approximation = self.scheme.approximation(&self.readings, Detail::Doubled(0), None);
-        self.readings.bytes() + approximation.map_or(0, |model| model.bytes(self.readings.sites(), threads))
+        let check = if self.approximates() { CHECK_BYTES * self.site_count() } else { 0 };
+        self.readings.bytes()
+            + check
+            + approximation.map_or(0, |model| model.bytes(self.readings.sites(), threads))
     }
 
     fn pilot(&self, seed: u64, cancelled: &(dyn Fn() -> bool + Sync)) -> Result<Vec<f64>> {

@@ -9,7 +9,7 @@ use super::plan::Plan;
 use super::scheme::Readings;
 use super::structure::{Factoring, Structure};
 use crate::factor::Factor;
-use crate::nngp::Nngp;
+use crate::nngp::{Choice, Nngp};
 use crate::parameters::Parameters;
 
 /// Whole patches keep the close pairs that tell the nugget from the field, which a random sample would lose.
@@ -44,9 +44,9 @@ impl MarginalModel {
         let kept = Vec::from_iter(order.chunks(PATCH_SIZE).step_by(ONE_IN).flatten().copied());
         let readings = Readings::new(self.readings.at_sites(&kept), self.parameters());
         let guide = plan.guide.as_ref().map(|values| self.parameters().process(values));
+        let model = Nngp { neighbors: NEIGHBORS, choice: Choice::under(guide, &self.scheme.space) };
         Some(Patches {
-            structure: readings
-                .lay_out(&Nngp::new(NEIGHBORS).guided(guide, &self.scheme.space), &plan.metric),
+            structure: readings.lay_out(&model, &plan.metric),
             power: self.rows().len() as f64 / readings.rows.len() as f64,
         })
     }

@@ -8,15 +8,15 @@ use super::plan::{Detail, Plan, Rules};
 use super::shifts::Probe;
 use crate::caution::ApproximationCheck;
 use crate::error::Result;
+use crate::spec::Method;
 
-/// Twice the neighbours share about half of an error, so from this shift on the exact model is asked too.
+/// Twice the neighbours share part of an error, so small data with such a shift is checked against four times as many.
 const SUSPECT: f64 = 0.5 * ApproximationCheck::TOLERATED;
 /// More neighbours seldom remove such a shift.
 const HOPELESS: f64 = 2.0;
-/// The most sites for the exact model,
-pub(super) const EXACT_BUDGET: usize = 3000;
-/// and for one, two and three doublings of the neighbours.
-const DOUBLING_BUDGETS: [usize; 3] = [usize::MAX, 100_000, 10_000];
+/// The most sites for one, two and three doublings of the neighbours. At the last two, as at the most for the exact
+/// model, a run takes about half a minute of CPU time.
+const DOUBLING_BUDGETS: [usize; 3] = [usize::MAX, 30_000, 5000];
 
 /// What the check found. It is stored after the plan.
 #[derive(Clone, Debug, Default)]
@@ -72,11 +72,11 @@ impl MarginalModel {
         let mut refined_for = None;
         loop {
             let assessment = Assessment { refined_for, ..self.assess(goal, &plan, &found)? };
-            let Some(detail) = self.finer_detail(plan.detail, assessment.largest()) else {
+            let Some(detail) = self.next_detail(plan.detail, assessment.largest()) else {
                 return Ok((plan, found, assessment));
             };
             refined_for = refined_for.or(assessment.worst());
-            let finer = self.guided_plan(&plan, detail, &G::modes(&found)[0]);
+            let finer = Plan { detail, guide: self.values_at(&G::modes(&found)[0]), ..plan.clone() };
             match self.climb_again(goal, finer, &found) {
                 Ok(refined) => (plan, found) = refined,
                 // A smooth field with no noise can be singular under more neighbours.
@@ -85,43 +85,45 @@ impl MarginalModel {
         }
     }
 
-    fn guided_plan(&self, plan: &Plan, detail: Detail, mode: &[f64]) -> Plan {
-        Plan { detail, guide: self.coordinates.decode(mode).map(|(values, _)| values), ..plan.clone() }
-    }
-
     fn assess<G: Goal>(&self, goal: &G, plan: &Plan, found: &G::Found) -> Result<Assessment> {
         if self.follow(plan)?.1.is_exact() {
             return Ok(Assessment::default());
         }
-        let (probe, mode) = (Probe::new(self, goal, &*self.factoring(plan)?, found), &G::modes(found)[0]);
+        let probe = Probe::new(self, goal, &*self.factoring(plan)?, found);
+        // In space alone, a reference needs no guide.
+        let guide = self.values_at(&G::modes(found)[0]).filter(|_| self.scheme.space.has_time());
         let against = |detail: Detail| -> Result<Assessment> {
-            let finer = self.guided_plan(plan, detail, mode);
+            let finer = Plan { detail, guide: guide.clone(), ..plan.clone() };
             let shifts = probe.as_ref().map(|probe| probe.shifts(&finer)).transpose()?.flatten();
             Ok(Assessment { refined_for: None, reference: Some(detail), shifts: shifts.unwrap_or_default() })
         };
-        let can_be_exact = self.site_count() <= EXACT_BUDGET;
-        let is_refined = plan.detail != Detail::Doubled(0);
-        let first = against(match self.scheme.reference(plan.detail, self.site_count()) {
-            _ if can_be_exact && is_refined => Detail::Exact,
-            reference => reference,
-        })?;
-        let is_open = first.largest() > SUSPECT && self.finer_detail(plan.detail, first.largest()).is_none();
-        if is_open && can_be_exact && first.reference != Some(Detail::Exact) {
-            return against(Detail::Exact).map(|exact| if exact.shifts.is_empty() { first } else { exact });
+        if self.can_be_exact() && plan.detail != Detail::Doubled(0) {
+            return against(Detail::Exact);
         }
-        Ok(first)
+        let reference = self.scheme.finer(plan.detail, self.site_count());
+        let first = against(reference)?;
+        let is_open = first.largest() > SUSPECT && self.next_detail(plan.detail, first.largest()).is_none();
+        if !is_open || !self.can_be_exact() || reference == Detail::Exact {
+            return Ok(first);
+        }
+        let second = against(self.scheme.finer(reference, self.site_count()))?;
+        Ok(if second.shifts.is_empty() { first } else { second })
+    }
+
+    fn can_be_exact(&self) -> bool {
+        self.site_count() <= Method::LARGEST_REFINED_EXACT
     }
 
     /// The next to try, if this `shift` calls for it and the budget allows.
-    fn finer_detail(&self, detail: Detail, shift: f64) -> Option<Detail> {
+    fn next_detail(&self, detail: Detail, shift: f64) -> Option<Detail> {
         let Detail::Doubled(times) = detail else { return None };
         (self.refines && shift > ApproximationCheck::TOLERATED).then_some(())?;
-        let sites = self.site_count();
-        let prefers_exact =
-            shift > HOPELESS || times > 0 || self.scheme.reference(detail, sites) == Detail::Exact;
-        if sites <= EXACT_BUDGET && prefers_exact {
+        let is_exact_cheaper = self.scheme.finer(detail, self.site_count()) == Detail::Exact;
+        if self.can_be_exact()
+            && (shift > HOPELESS || is_exact_cheaper || times + 1 >= DOUBLING_BUDGETS.len())
+        {
             return Some(Detail::Exact);
         }
-        (sites <= *DOUBLING_BUDGETS.get(times)?).then_some(Detail::Doubled(times + 1))
+        (self.site_count() <= *DOUBLING_BUDGETS.get(times)?).then_some(Detail::Doubled(times + 1))
     }
 }

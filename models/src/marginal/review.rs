@@ -141,8 +141,7 @@ impl MarginalModel {
 
     /// The ranges at a position, in words.
     pub(super) fn describe_ranges(&self, position: &[f64]) -> String {
-        let values = self.coordinates.decode(position).map(|(values, _)| values);
-        values.map_or_else(String::new, |values| self.parameters().describe_ranges(&values))
+        self.values_at(position).map_or_else(String::new, |values| self.parameters().describe_ranges(&values))
     }
 
     pub(super) fn doubt_modes(&self, pilot: &Pilot, draws: &Draws) -> Result<Option<Caution>> {

@@ -12,14 +12,12 @@ use super::shared::Terms;
 use super::structure::{Approximation, Case, Rows, Structure};
 use crate::error::Result;
 use crate::factor::Factor;
+use crate::nngp::Choice;
 use crate::parameters::{Parameters, Process};
 use crate::spec::Method;
 
-/// The exact model on s sites costs about as much as nngp on s^3 / this many rows.
-const ROWS_PER_CUBED_SITE: usize = 3375;
-
-/// Checking s sites exactly costs about as much as with m neighbours where s^2 is this many m^3.
-const SQUARED_SITES_PER_CUBED_NEIGHBOR: f64 = 42.0;
+/// The exact model on s sites is worth its cost, in place of m neighbours, up to where s^2 is this many m^3.
+const SQUARED_SITES_PER_CUBED_NEIGHBOR: f64 = 8.0;
 const MOST_SITES_CHECKED_EXACTLY: usize = 5000;
 /// Larger blocks are too dear to double, and are checked against nngp with many neighbours.
 const MOST_MEMBERS_CHECKED: usize = 600;
@@ -79,12 +77,8 @@ impl Readings {
         self.rows.subset(&Vec::from_iter(members.copied()))
     }
 
-    /// Whether the sites are so few that the exact model costs no more than the rows would have under nngp.
     pub(super) fn has_few_sites(&self) -> bool {
-        let sites = self.site_count;
-        sites < self.row_count
-            && sites <= Method::LARGEST_DEFAULT_EXACT
-            && sites.pow(3) <= ROWS_PER_CUBED_SITE * self.row_count
+        Method::pools_to_exact(self.row_count, self.site_count)
     }
 
     pub(super) fn lay_out(&self, approximation: &dyn Approximation, metric: &Metric) -> Arc<dyn Structure> {
@@ -163,7 +157,10 @@ impl Scheme {
         detail: Detail,
         guide: Option<Process>,
     ) -> Result<Box<dyn Approximation>> {
-        self.method(readings, detail).approximation(&self.space, &readings.sites().points, guide)
+        // Only a check has more neighbours than were asked for, and no guide.
+        let is_check = guide.is_none() && detail != Detail::Doubled(0);
+        let choice = if is_check { Choice::Spread } else { Choice::under(guide, &self.space) };
+        self.method(readings, detail).approximation(&self.space, &readings.sites().points, choice)
     }
 
     pub(super) fn method(&self, readings: &Readings, detail: Detail) -> Method {
@@ -175,8 +172,8 @@ impl Scheme {
         }
     }
 
-    /// What to check a `detail` against: twice the neighbours, or whatever is better and cheaper on so many `sites`.
-    pub(super) fn reference(&self, detail: Detail, sites: usize) -> Detail {
+    /// Twice the neighbours of a `detail`, or whatever is better and cheaper on so many `sites`.
+    pub(super) fn finer(&self, detail: Detail, sites: usize) -> Detail {
         let Detail::Doubled(times) = detail else { return Detail::Exact };
         let (like_neighbors, doubled) = match self.method.doubled(times + 1, sites) {
             Method::Sfsa(settings)

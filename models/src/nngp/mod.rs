@@ -19,9 +19,10 @@ use chunk::{Chunk, Conditionals};
 use fieldwalk_numerics::dense::Mat;
 use fieldwalk_numerics::reduce::tree_sum;
 use fieldwalk_samplers::{Stream, normals};
-use fieldwalk_spatial::{Metric, Point, Sites};
+use fieldwalk_spatial::{Metric, Point};
 use rayon::prelude::*;
-use search::{Guide, Search};
+pub(crate) use search::Choice;
+use search::Search;
 
 use crate::error::{Result, refuse};
 use crate::exact::Dense;
@@ -45,11 +46,10 @@ pub(crate) fn check_neighbors(neighbors: usize) -> Result<()> {
     Ok(())
 }
 
+/// For more than `neighbors` + 1 rows.
 pub(crate) struct Nngp {
     pub(crate) neighbors: usize,
-    /// Without a guide: the nearest earlier points that the neighbours are chosen from.
-    pub(crate) candidates: usize,
-    pub(crate) guide: Option<Guide>,
+    pub(crate) choice: Choice,
 }
 
 /// The rows in order, before their neighbours are found.
@@ -74,13 +74,10 @@ impl Ordered<'_> {
     }
 
     fn chunk(&self, chunk: usize) -> Chunk {
-        let Nngp { neighbors, candidates, ref guide } = *self.model;
+        let Nngp { neighbors, ref choice } = *self.model;
         let mut members = Vec::with_capacity(self.chunk_size() * (neighbors + 1));
         for &row in self.rest[chunk * self.chunk_size()..].iter().take(self.chunk_size()) {
-            members.extend(match guide {
-                Some(guide) => self.search.guided(self.rows, row as usize, neighbors, guide),
-                None => self.search.by_geometry(&self.placed, row as usize, neighbors, candidates),
-            });
+            members.extend(self.search.for_row(self.rows, &self.placed, row as usize, neighbors, choice));
             members.push(row);
         }
         Chunk::new(self.rows, &[], &members, neighbors + 1)
@@ -96,19 +93,13 @@ fn head(rows: &Rows, head_rows: &[u32]) -> Dense {
 }
 
 impl Nngp {
-    /// For more than `neighbors` + 1 rows.
+    #[cfg(test)]
     pub(crate) fn new(neighbors: usize) -> Self {
-        Self { neighbors, candidates: selection::CANDIDATES * neighbors, guide: None }
-    }
-
-    /// With neighbours chosen under `process`, for rows in this `space`.
-    pub(crate) fn guided(self, process: Option<Process>, space: &Sites) -> Self {
-        let time_axis = space.has_time().then(|| space.space_axes());
-        Self { guide: process.map(|process| Guide { process, time_axis }), ..self }
+        Self { neighbors, choice: Choice::Geometric(selection::CANDIDATES) }
     }
 
     fn order<'a>(&'a self, rows: &'a Rows, metric: &Metric) -> Ordered<'a> {
-        let (search, placed) = Search::new(rows, metric, self.guide.as_ref());
+        let (search, placed) = Search::new(rows, metric, &self.choice);
         let is_in_head = |&row: &u32| search.ranks[row as usize] as usize <= self.neighbors;
         let (head_rows, rest) = search.tree.spatial_order().partition(is_in_head);
         Ordered { model: self, rows, search, placed, head_rows, rest }

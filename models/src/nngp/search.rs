@@ -1,6 +1,6 @@
 //! The order of the rows, and each one's neighbours.
 
-use fieldwalk_spatial::{KdTree, Metric, Point, SearchSpace, max_min_ranks};
+use fieldwalk_spatial::{KdTree, Metric, Point, SearchSpace, Sites, max_min_ranks};
 
 use super::selection;
 use super::stations::Stations;
@@ -13,11 +13,32 @@ const PER_LEVEL: usize = 24;
 const PER_LEVEL_IN_SUM: usize = 160;
 /// An observation's coarser levels each have this many times fewer points.
 const COARSENING: usize = 8;
+/// A spread choice takes a tenth of its neighbours from each of so many of them.
+const SPREAD_LEVELS: usize = 2;
 
-/// A likely process, under which neighbours are chosen.
+/// How an observation's neighbours are chosen among the earlier ones.
+pub(crate) enum Choice {
+    /// From so many times as many of the nearest, by geometry alone.
+    Geometric(usize),
+    /// The nearest, and a few from coarser levels. It is five times quicker than the others, and nearly as good.
+    Spread,
+    /// By what they tell under a likely process.
+    Guided(Guide),
+}
+
 pub(crate) struct Guide {
-    pub(super) process: Process,
-    pub(super) time_axis: Option<usize>,
+    process: Process,
+    time_axis: Option<usize>,
+}
+
+impl Choice {
+    /// Guided by any `process`, for rows in this `space`.
+    pub(crate) fn under(process: Option<Process>, space: &Sites) -> Self {
+        let time_axis = space.has_time().then(|| space.space_axes());
+        process.map_or(Self::Geometric(selection::CANDIDATES), |process| {
+            Self::Guided(Guide { process, time_axis })
+        })
+    }
 }
 
 pub(super) struct Search {
@@ -29,31 +50,57 @@ pub(super) struct Search {
 
 impl Search {
     /// Also returns the rows' points in the search space.
-    pub(super) fn new(rows: &Rows, metric: &Metric, guide: Option<&Guide>) -> (Self, Vec<Point>) {
+    pub(super) fn new(rows: &Rows, metric: &Metric, choice: &Choice) -> (Self, Vec<Point>) {
         let space = SearchSpace::new(&rows.points, metric.clone());
         let placed: Vec<Point> = rows.points.iter().map(|point| space.place(point)).collect();
-        let stations = guide.and_then(|guide| Stations::find(&rows.points, guide.time_axis?, &space));
+        let stations = match choice {
+            Choice::Guided(Guide { time_axis: Some(axis), .. }) => {
+                Stations::find(&rows.points, *axis, &space)
+            }
+            _ => None,
+        };
         let mut tree = KdTree::new(placed.iter().copied());
         let ranks = stations.as_ref().map_or_else(|| max_min_ranks(&tree), Stations::row_ranks);
         tree.set_ranks(&ranks);
         (Self { space, tree, ranks, stations }, placed)
     }
 
-    /// `count` of a row's nearest earlier `candidates`, by geometry alone.
-    pub(super) fn by_geometry(
+    /// `count` earlier rows for a `row` beyond the first `count` + 1. `placed` is as [`Self::new`] gave it.
+    pub(super) fn for_row(
         &self,
+        rows: &Rows,
         placed: &[Point],
         row: usize,
         count: usize,
-        candidates: usize,
+        choice: &Choice,
     ) -> Vec<u32> {
-        let mut found = Vec::with_capacity(candidates + 1);
-        self.tree.nearest(&placed[row], candidates, self.ranks[row], &mut found);
-        selection::by_geometry(&found, placed, &placed[row], count)
+        match choice {
+            Choice::Geometric(times) => {
+                let mut found = Vec::with_capacity(times * count + 1);
+                self.tree.nearest(&placed[row], times * count, self.ranks[row], &mut found);
+                selection::by_geometry(&found, placed, &placed[row], count)
+            }
+            Choice::Spread => self.spread(&placed[row], self.ranks[row] as usize, count),
+            Choice::Guided(guide) => self.guided(rows, row, count, guide),
+        }
+    }
+
+    fn spread(&self, placed: &Point, rank: usize, count: usize) -> Vec<u32> {
+        let (per_level, mut level) = (count / 10, rank);
+        let mut chosen = self.nearest(placed, count - SPREAD_LEVELS * per_level, rank);
+        for _ in 0..SPREAD_LEVELS {
+            level /= COARSENING;
+            let taken = chosen.iter().filter(|&&row| (self.ranks[row as usize] as usize) < level).count();
+            let mut coarse = self.nearest(placed, taken + per_level, level);
+            coarse.retain(|row| !chosen.contains(row));
+            chosen.extend(coarse.into_iter().take(per_level));
+        }
+        // Early rows have no coarser levels.
+        if chosen.len() < count { self.nearest(placed, count, rank) } else { chosen }
     }
 
     /// The `count` earlier rows that tell most about a row under the `guide`, from a wide pool.
-    pub(super) fn guided(&self, rows: &Rows, row: usize, count: usize, guide: &Guide) -> Vec<u32> {
+    fn guided(&self, rows: &Rows, row: usize, count: usize, guide: &Guide) -> Vec<u32> {
         let (point, rank) = (&rows.points[row], self.ranks[row]);
         let placed = self.space.place(point);
         let mut candidates = self.nearest(&placed, 2 * count, rank as usize);

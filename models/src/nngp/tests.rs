@@ -2,7 +2,7 @@
 
 use fieldwalk_numerics::dense::Mat;
 use fieldwalk_numerics::simd::InstructionSet;
-use fieldwalk_spatial::Correlation;
+use fieldwalk_spatial::{Correlation, Sites};
 
 use super::*;
 use crate::testing::*;
@@ -113,7 +113,8 @@ fn separable(range: f64, time_range: f64) -> (Process, Metric) {
 #[test]
 fn guided_neighbours_match_dense_algebra() {
     let ((rows, sites), (process, metric)) = (stations(9, 12), separable(0.5, 3.0));
-    let model = Nngp::new(7).guided(Some(process.clone()), &sites).neighbourhoods(rows.clone(), &metric);
+    let model = Nngp { neighbors: 7, choice: Choice::under(Some(process.clone()), &sites) }
+        .neighbourhoods(rows.clone(), &metric);
     assert_has_covariance(&model, &process, &rows, &implied(&model, &process));
 }
 
@@ -125,7 +126,8 @@ fn a_guide_halves_the_divergence_at_stations() {
         let (process, metric) = separable(range, time_range);
         let exact = Dense(rows.clone()).factor(&process).unwrap().log_determinant;
         let excess = |guide: Option<Process>| {
-            let model = Nngp::new(15).guided(guide, &sites).neighbourhoods(rows.clone(), &metric);
+            let model = Nngp { neighbors: 15, choice: Choice::under(guide, &sites) }
+                .neighbourhoods(rows.clone(), &metric);
             model.factor(&process).unwrap().log_determinant - exact
         };
         let (guided, plain) = (excess(Some(process.clone())), excess(None));
@@ -139,4 +141,22 @@ fn factors_that_keep_no_layout_are_the_layouts() {
     let cases = [Case { process: process.clone(), rows: None }];
     let streamed = Nngp::new(9).factor_each(rows.clone(), &Metric::isotropic(2, 1.0), &cases).unwrap();
     assert!(streamed[0].entries().eq(lay_out(&rows, 2, 9).factor(&process).unwrap().entries()));
+}
+
+/// Readings in tight clusters say far less about the mean than their nearest neighbours suggest.
+#[test]
+fn a_spread_choice_sees_beyond_a_cluster() {
+    let mut clustered = Rows::clone(&rows(600, 2, false));
+    let scattered = clustered.points.clone();
+    for (row, point) in clustered.points.iter_mut().enumerate() {
+        *point = std::array::from_fn(|axis| scattered[row % 10][axis] + 0.02 * point[axis]);
+    }
+    let (rows, process) = (Arc::new(clustered), process(Correlation::Exponential, 2));
+    let information = |structure: &dyn Structure| structure.factor(&process).unwrap().gram[(0, 0)];
+    let [nearest, spread] = [Choice::Geometric(1), Choice::Spread].map(|choice| {
+        Nngp { neighbors: 30, choice }.neighbourhoods(rows.clone(), &Metric::isotropic(2, 1.0))
+    });
+    let error = |model: &Neighbourhoods| (information(model) - information(&Dense(rows.clone()))).abs();
+    assert!(error(&spread) < error(&nearest), "{} against {}", error(&spread), error(&nearest));
+    assert_has_covariance(&spread, &process, &rows, &implied(&spread, &process));
 }

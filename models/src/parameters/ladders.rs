@@ -44,6 +44,11 @@ impl Parameters {
         self.terms.iter().flat_map(|term| self.ladders_of(term, values)).collect()
     }
 
+    /// At most.
+    pub(crate) fn ladder_count(&self) -> usize {
+        self.terms.len() * if self.space_time.is_some() { 3 } else { 1 }
+    }
+
     fn ladders_of(&self, term: &TermLayout, values: &[f64]) -> Vec<Ladder> {
         let free = |kind| Vec::from_iter(self.places(term, kind).filter(|&place| self.list[place].is_free()));
         let (in_space, in_time) = (free(Kind::Range), free(Kind::TimeRange));

@@ -3,7 +3,7 @@
 use fieldwalk_spatial::{Correlation, Geometry};
 
 use super::*;
-use crate::nngp::Nngp;
+use crate::nngp::{Choice, Nngp};
 use crate::testing::*;
 
 const COUNT: usize = 70;
@@ -99,7 +99,7 @@ fn one_point_blocks_without_knots_are_nngp_on_the_nearest_points() {
     );
     let ours =
         layout(&rows, Knots::Grid(0), Blocks::Clustered(69), BlockOrder::MaxMin, 5).factor(&process).unwrap();
-    let theirs = Nngp { candidates: 5, ..Nngp::new(5) }
+    let theirs = Nngp { neighbors: 5, choice: Choice::Geometric(1) }
         .lay_out(rows, &Metric::isotropic(2, 1.0))
         .factor(&process)
         .unwrap();
