@@ -8,6 +8,7 @@ import argparse
 import json
 import subprocess
 import tempfile
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -26,6 +27,7 @@ class Outcome:
     # The largest error of a mean, in standard deviations, and the variable that has it.
     error: float
     variable: str
+    likelihood: str = ""
 
     def is_silently_wrong(self) -> bool:
         return self.converged and not self.cautioned and self.error > WRONG
@@ -38,11 +40,11 @@ def reference(number: int, data: DataSet, cache: Path) -> dict[str, list[float]]
     return dict(json.loads(path.read_text()))
 
 
-def judge(number: int, cache: Path) -> Outcome:
+def judge(number: int, cache: Path, flags: Sequence[str] = ()) -> Outcome:
     kind, data = draw(number)
     with tempfile.TemporaryDirectory() as scratch:
         table, run = Path(scratch, "data.csv"), Path(scratch, "run.nc")
-        fit = [BINARY, "fit", str(table), *data.write(table), "--seed", "1", "-o", str(run)]
+        fit = [BINARY, "fit", str(table), *data.write(table), *flags, "--seed", "1", "-o", str(run)]
         subprocess.run(fit, capture_output=True, check=False)
         if not run.exists():
             return Outcome(kind, converged=False, cautioned=False, error=0.0, variable="no run")
@@ -50,7 +52,8 @@ def judge(number: int, cache: Path) -> Outcome:
     summary, exact = json.loads(shown.stdout), reference(number, data, cache)
     means = {variable["name"]: variable["mean"] for variable in summary["variables"]}
     error, variable = max((abs(means[name] - mean) / sd, name) for name, (mean, sd) in exact.items())
-    return Outcome(kind, summary["converged"], bool(summary.get("cautions")), error, variable)
+    used = (summary.get("approximation") or {}).get("used", "exact")
+    return Outcome(kind, summary["converged"], bool(summary.get("cautions")), error, variable, used)
 
 
 def counts(name: str, outcomes: list[Outcome]) -> list[str]:

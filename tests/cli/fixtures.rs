@@ -43,3 +43,30 @@ fn format_1_with_fields_opens_whole_and_carries_on() {
     }
     assert_predicts_as_stored(&scratch, "em", 1e-6);
 }
+
+/// Its rows were neither pooled nor guided, and they must not be now.
+#[test]
+fn format_1_keeps_its_neighbours_at_repeated_sites() {
+    let scratch = Scratch::with("tests/fixtures/format-1-sites");
+    for name in ["visits", "blocks", "series"] {
+        assert_opens_whole_and_carries_on(&scratch, name, 1e-6);
+        let (summary, resumed) =
+            (scratch.ok(&format!("summary {name}.nc")), scratch.ok(&format!("export {name}.nc")));
+        assert_eq!(summary.out.contains("Fit it again"), name != "series");
+        let (got, expected) =
+            (column(&resumed.out, "range"), column(&scratch.read(&format!("{name}-resumed.csv")), "range"));
+        assert!(
+            got.iter().zip(expected).all(|(got, expected)| (got / expected - 1.0).abs() < 1e-6),
+            "{name}"
+        );
+    }
+}
+
+#[test]
+fn format_2_opens_whole_and_carries_on() {
+    let scratch = Scratch::with("tests/fixtures/format-2");
+    for name in ["visits", "blocks", "series", "killed"] {
+        assert_opens_whole_and_carries_on(&scratch, name, 1e-6);
+        assert!(scratch.json(&format!("summary {name}.nc"))["approximation"]["shifts"].is_object());
+    }
+}

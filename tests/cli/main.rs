@@ -1,6 +1,8 @@
 //! End-to-end tests of the binary.
 
+mod awkward;
 mod bad_input;
+mod cautions;
 mod checks;
 mod covariances;
 mod cross_validation;

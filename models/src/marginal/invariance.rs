@@ -148,6 +148,25 @@ fn the_sweep_is_invariant_with_known_errors_and_weights() {
 }
 
 #[test]
+fn the_sweep_is_invariant_with_pooled_readings() {
+    let mut case = case(Method::Exact, "exponential", &CONJUGATE);
+    let errors = uniforms(SITES, &mut rng(8)).iter().map(|u| 0.4 * u).collect();
+    case.inputs.sites = case.inputs.sites.subset(&[0, 1, 2, 3, 4, 0, 0, 1, 5, 0, 4, 6]);
+    case.inputs = case.inputs.with_error_sd(errors);
+    case.assert_invariant(200);
+}
+
+#[test]
+fn the_nngp_sweep_is_invariant_at_stations_through_time() {
+    let mut case = case(Method::Nngp { neighbors: 3 }, "exponential", &CONJUGATE);
+    let times = Vec::from_iter((0..SITES).map(|row| (row / 3) as f64));
+    case.inputs.sites =
+        case.inputs.sites.subset(&Vec::from_iter((0..SITES).map(|row| row % 3))).at_times(&times);
+    case.spec.fixed.push(("time_range".into(), vec![2.0]));
+    case.assert_invariant(200);
+}
+
+#[test]
 fn the_sweep_is_invariant_with_a_rotation() {
     let priors = [("variance", "gamma(3,2)"), ("range", "lognormal(-1.2,0.7)")];
     let mut case = case(Method::Exact, "exponential(rotated)", &priors);

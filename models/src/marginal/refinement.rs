@@ -10,8 +10,10 @@ use crate::caution::ApproximationCheck;
 use crate::error::Result;
 use crate::spec::Method;
 
-/// Twice the neighbours share part of an error, so small data with such a shift is checked against four times as many.
-const SUSPECT: f64 = 0.5 * ApproximationCheck::TOLERATED;
+/// Twice the neighbours share part of an error, so small data with such a shift gets a second look:
+const SUSPECT: f64 = 0.1;
+/// against the exact model up to this many sites, and beyond them against four times the neighbours.
+const MOST_SITES_LOOKED_AT_EXACTLY: usize = 2000;
 /// More neighbours seldom remove such a shift.
 const HOPELESS: f64 = 2.0;
 /// The most sites for one, two and three doublings of the neighbours. At the last two, as at the most for the exact
@@ -106,7 +108,10 @@ impl MarginalModel {
         if !is_open || !self.can_be_exact() || reference == Detail::Exact {
             return Ok(first);
         }
-        let second = against(self.scheme.finer(reference, self.site_count()))?;
+        let second = against(match self.site_count() {
+            ..=MOST_SITES_LOOKED_AT_EXACTLY => Detail::Exact,
+            sites => self.scheme.finer(reference, sites),
+        })?;
         Ok(if second.shifts.is_empty() { first } else { second })
     }
 

@@ -112,14 +112,16 @@ impl Replicates {
     fn chance_ties(&self, response: &[f64]) -> f64 {
         let mut values = response.to_vec();
         values.sort_unstable_by(f64::total_cmp);
-        let mut steps =
-            Vec::from_iter(values.windows(2).map(|pair| pair[1] - pair[0]).filter(|step| *step > 0.0));
-        let alone = values.chunk_by(|a, b| a == b).filter(|equal| equal.len() == 1).count();
+        let runs = || values.chunk_by(|a, b| a == b);
+        // Where most values are unique, the gaps between them are far wider than the rounding.
+        let is_sparse = 2 * runs().filter(|equal| equal.len() == 1).count() > values.len();
+        let levels =
+            Vec::from_iter(runs().filter(|equal| is_sparse || equal.len() > 1).map(|equal| equal[0]));
+        let mut steps = Vec::from_iter(levels.windows(2).map(|pair| pair[1] - pair[0]));
         if steps.is_empty() || self.differing.is_empty() {
             return 0.0;
         }
-        // Where most values are unique, the gaps between them are far wider than the rounding.
-        let at = if 2 * alone > values.len() { 0 } else { steps.len() / 2 };
+        let at = if is_sparse { 0 } else { steps.len() / 2 };
         let step = *steps.select_nth_unstable_by(at, f64::total_cmp).1;
         let mut lags = Vec::from_iter(
             self.differing.iter().map(|&(row, first)| (response[row] - response[first]).abs()),

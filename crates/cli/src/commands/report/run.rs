@@ -219,7 +219,14 @@ pub fn page(path: &Path, times: &[String]) -> Result<Page> {
     page.part("What to do next");
     page.list(&judgement.steps);
     describe_model(&mut page, path, &fitted, (&draws, &verdict))?;
-    atlas.show(&mut page, checks.as_ref().ok())?;
+    match atlas.show(&mut page, checks.as_ref().ok()) {
+        // Draws at the edge of a singular matrix may fail again, and the verdict matters most there.
+        Err(failure) if cautions.grave().next().is_some() => {
+            page.section("Maps");
+            page.paragraph(&format!("There are none, since {}.", failure.message));
+        }
+        shown => shown?,
+    }
     checks.iter().for_each(|checks| show_checks(&mut page, &fitted, &labels, checks));
     show_chains(&mut page, &fitted, &labels, (&draws, &verdict));
     drop(meter);
