@@ -65,6 +65,18 @@ def test_ranks_give_the_draws_of_one_process(folder, flags, shapes):
         assert contents(folder / "many.nc") == contents(folder / "one.nc")
 
 
+@pytest.mark.parametrize("model", [["--model=sfsa"], ["--neighbors=2", "--refine"]])
+def test_ranks_share_pooled_readings_and_a_refined_plan(folder, model):
+    stations = pd.read_csv(folder / "rainfall.csv").head(1100)
+    random = np.random.default_rng(1)
+    visits = pd.concat(
+        [stations, stations.head(200).assign(precip=lambda some: some.precip * random.uniform(1, 2, 200))]
+    )
+    visits.assign(error=random.uniform(0.01, 0.1, len(visits))).to_csv(folder / "visits.csv", index=False)
+    flags = ["visits.csv", *RAINFALL[1:], "--error-sd=error", "--fix=range=0.5", *model, *SHORT]
+    test_ranks_give_the_draws_of_one_process(folder, flags, [(3, 3)])
+
+
 def test_a_killed_rank_ends_the_job_and_any_number_of_ranks_carries_on(folder):
     flags = [*RAINFALL, "--checkpoint-every=0.02"]
     folder.fieldwalk("fit", *flags, "--draws=400", "-o", "one.nc")
