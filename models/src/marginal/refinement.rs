@@ -10,9 +10,9 @@ use crate::caution::ApproximationCheck;
 use crate::error::Result;
 use crate::spec::Method;
 
-/// Twice the neighbours share part of an error, so small data with such a shift gets a second look:
+/// Twice the neighbours share part of an error, so small data with such a shift is held to four times as many.
 const SUSPECT: f64 = 0.1;
-/// against the exact model up to this many sites, and beyond them against four times the neighbours.
+/// In space and time even those may share it, so up to this many sites the second look is exact.
 const MOST_SITES_LOOKED_AT_EXACTLY: usize = 2000;
 /// More neighbours seldom remove such a shift.
 const HOPELESS: f64 = 2.0;
@@ -109,7 +109,7 @@ impl MarginalModel {
             return Ok(first);
         }
         let second = against(match self.site_count() {
-            ..=MOST_SITES_LOOKED_AT_EXACTLY => Detail::Exact,
+            ..=MOST_SITES_LOOKED_AT_EXACTLY if self.scheme.space.has_time() => Detail::Exact,
             sites => self.scheme.finer(reference, sites),
         })?;
         Ok(if second.shifts.is_empty() { first } else { second })
