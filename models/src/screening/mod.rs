@@ -1,6 +1,7 @@
 //! Looking the data over for ordinary slips, before any fit.
 
 mod anisotropy;
+mod near_copies;
 mod repeats;
 mod strays;
 
@@ -21,7 +22,9 @@ impl ModelSpec {
         if observations.check().is_err() {
             return Vec::new();
         }
-        let mut cautions = Vec::from_iter(repeats::doubt_ties(self, observations, row_number));
+        let near_copies = || near_copies::doubt_near_copies(observations, row_number);
+        let ties = || repeats::doubt_ties(self, observations, row_number).or_else(near_copies);
+        let mut cautions = Vec::from_iter(self.has_free_nugget().then(ties).flatten());
         cautions.extend(strays::doubt_strays(&observations.inputs.sites, row_number));
         cautions.extend(doubt_response(&observations.response));
         cautions.extend(anisotropy::doubt_isotropy(self, observations));
@@ -35,9 +38,9 @@ fn doubt_response(response: &[f64]) -> Option<Caution> {
         return None;
     }
     let at_most = |limit: f64| response.iter().filter(|value| **value <= limit).count();
-    let text = if at_most(1.0) == response.len() {
-        "the response is 0 or 1, but the model is Gaussian, so predictions may leave that range and their intervals \
-         will be wrong. Take its mean as a rough probability only"
+    let text = if at_most(1.0) == response.len() || at_most(0.0) == 0 && at_most(2.0) == response.len() {
+        "the response has two values, like 0 or 1, but the model is Gaussian, so predictions may leave that range and \
+         their intervals will be wrong. Take its mean as a rough probability only"
     } else if at_most(LARGEST_LEAST_COUNT) > 0 && 2 * at_most(LARGEST_MEDIAN_COUNT) > response.len() {
         "the response looks like counts, but the model is Gaussian, with one variance for small and large ones, and \
          may predict below zero. A square root, as in sqrt(count) ~ 1, evens the variance"
@@ -50,9 +53,9 @@ fn doubt_response(response: &[f64]) -> Option<Caution> {
 /// "7", "7 and 9", or the first few and the number of the rest.
 fn listed(items: impl ExactSizeIterator<Item = String>) -> String {
     const SHOWN: usize = 6;
-    let (count, mut shown) = (items.len(), Vec::from_iter(items.take(SHOWN)));
-    let last = if count > SHOWN { Some(format!("{} more", count - SHOWN)) } else { shown.pop() };
-    let last = last.unwrap_or_default();
+    let (count, mut shown) = (items.len(), Vec::from_iter(items.take(SHOWN + 1)));
+    let last = shown.pop().unwrap_or_default();
+    let last = if count > SHOWN + 1 { format!("{} more", count - SHOWN) } else { last };
     if shown.is_empty() { last } else { format!("{} and {last}", shown.join(", ")) }
 }
 

@@ -142,7 +142,7 @@ impl ModelSpec {
         improper.map_or_else(Vec::new, |all| all.repeats)
     }
 
-    fn has_free_nugget(&self) -> bool {
+    pub(super) fn has_free_nugget(&self) -> bool {
         self.fixed.iter().all(|(name, _)| name != "nugget")
     }
 
@@ -158,13 +158,13 @@ impl ModelSpec {
     }
 }
 
-/// Of ties that remain in the data.
+/// Of ties that remain in the data, under a free nugget.
 pub(super) fn doubt_ties(
     spec: &ModelSpec,
     observations: &Observations,
     row_number: &dyn Fn(usize) -> usize,
 ) -> Option<Caution> {
-    let replicates = spec.has_free_nugget().then(|| Replicates::of(observations))??;
+    let replicates = Replicates::of(observations)?;
     if spec.lets_nugget_vanish()
         && replicates.noiseless_freedom(observations).is_some_and(|freedom| freedom > 0)
     {

@@ -16,14 +16,16 @@ use crate::marginal::shared::{OwnTerms, Terms};
 use crate::parameters::Process;
 use crate::shared_sum::run_of;
 
+/// Each block's members among the process's rows, and how many of them are the block's own.
+type Term = Vec<(Vec<u32>, usize)>;
+
 pub(super) struct OwnBlocks {
     rows: Rows,
     /// Where its rows came from.
     used: Arc<[u32]>,
     columns: Mat<f64>,
     knots: Vec<Point>,
-    /// For each of its terms, each block's members among `rows`, and how many of them are the block's own.
-    terms: Arc<[Vec<(Vec<u32>, usize)>]>,
+    terms: Arc<[Term]>,
     first: usize,
     total: usize,
 }
