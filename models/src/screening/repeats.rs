@@ -113,7 +113,7 @@ impl Replicates {
         let mut values = response.to_vec();
         values.sort_unstable_by(f64::total_cmp);
         let runs = || values.chunk_by(|a, b| a == b);
-        // Where most values are unique, the gaps between them are far wider than the rounding.
+        // Where most values are unique, only the narrowest gaps between them show the rounding.
         let is_sparse = 2 * runs().filter(|equal| equal.len() == 1).count() > values.len();
         let levels =
             Vec::from_iter(runs().filter(|equal| is_sparse || equal.len() > 1).map(|equal| equal[0]));
@@ -121,7 +121,7 @@ impl Replicates {
         if steps.is_empty() || self.differing.is_empty() {
             return 0.0;
         }
-        let at = if is_sparse { 0 } else { steps.len() / 2 };
+        let at = steps.len() / if is_sparse { 10 } else { 2 };
         let step = *steps.select_nth_unstable_by(at, f64::total_cmp).1;
         let mut lags = Vec::from_iter(
             self.differing.iter().map(|&(row, first)| (response[row] - response[first]).abs()),
