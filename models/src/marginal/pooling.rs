@@ -26,16 +26,17 @@ pub(crate) struct Pooling {
     pub(super) sites: Groups,
     /// One row for each site. Unless the pooling is steady, its values and noise only serve to choose neighbours.
     pub(super) means: Arc<Rows>,
-    steady: Option<Steady>,
+    weights: Weights,
     /// The least of each part of the noise, among the rows that share a site.
     least_noise: Noise,
 }
 
-/// Where the noise of every pooled row is a multiple of one row's, the weights do not depend on the nugget.
-struct Steady {
-    noise: Noise,
-    /// At a nugget of one.
-    scatter: Factor,
+enum Weights {
+    /// The noise of every pooled row is a multiple of this one, so the weights do not depend on the nugget. The scatter
+    /// is at a nugget of one.
+    Steady { noise: Noise, scatter: Factor },
+    /// Every evaluation reads every row, so here is a copy with each site's rows side by side.
+    Varying { rows: Rows, sites: Groups },
 }
 
 /// The two parts under one process.
@@ -49,7 +50,10 @@ impl Pooling {
     /// `None` if no rows share a site. With `no_nugget`, rows without a known error would have infinite weights, so
     /// they stay apart.
     pub(crate) fn new(rows: &Arc<Rows>, no_nugget: bool) -> Option<Self> {
-        let sites = Groups::of_repeated_among(&rows.points, |row| !no_nugget || rows.noise[row].known > 0.0)?;
+        let group = |rows: &Rows| {
+            Groups::of_repeated_among(&rows.points, |row| !no_nugget || rows.noise[row].known > 0.0)
+        };
+        let sites = group(rows)?;
         let pooled = || sites.iter().filter(|members| members.len() > 1).flatten();
         let noises = || pooled().map(|&row| rows.noise[row as usize]);
         let first = noises().next()?;
@@ -61,12 +65,17 @@ impl Pooling {
         });
         let (mut means, scatter) = split(rows, &sites, 1.0);
         means.noise = sites.iter().map(|members| noise_of_mean(rows, members)).collect();
-        let steady = is_steady.then_some(Steady { noise: first, scatter });
-        Some(Self { rows: rows.clone(), sites, means: Arc::new(means), steady, least_noise })
+        let weights = if is_steady {
+            Weights::Steady { noise: first, scatter }
+        } else {
+            let rows = rows.subset(&Vec::from_iter(sites.iter().flatten().copied()));
+            Weights::Varying { sites: group(&rows)?, rows }
+        };
+        Some(Self { rows: rows.clone(), sites, means: Arc::new(means), weights, least_noise })
     }
 
     pub(super) fn is_steady(&self) -> bool {
-        self.steady.is_some()
+        matches!(self.weights, Weights::Steady { .. })
     }
 
     /// `None` where the rows' own covariance matrix is singular to working precision.
@@ -74,9 +83,12 @@ impl Pooling {
         if self.least_noise.variance(process.nugget) <= SMALLEST_PIVOT * process.covariance.variance() {
             return None;
         }
-        let Some(Steady { noise, scatter }) = &self.steady else {
-            let (means, scatter) = split(&self.rows, &self.sites, process.nugget);
-            return Some(Split { means: Some(Arc::new(means)), scatter });
+        let (noise, scatter) = match &self.weights {
+            Weights::Steady { noise, scatter } => (noise, scatter),
+            Weights::Varying { rows, sites } => {
+                let (means, scatter) = split(rows, sites, process.nugget);
+                return Some(Split { means: Some(Arc::new(means)), scatter });
+            }
         };
         let ratio = noise.variance(process.nugget) / noise.variance(1.0);
         let freedom = (self.rows.len() - self.sites.count()) as f64;

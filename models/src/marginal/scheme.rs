@@ -58,7 +58,8 @@ impl Readings {
     }
 
     pub(super) fn bytes(&self) -> usize {
-        let pooled = self.pooling.as_ref().map_or(0, |pooling| pooling.means.len());
+        let copied = |pooling: &Pooling| if pooling.is_steady() { 0 } else { self.rows.len() };
+        let pooled = self.pooling.as_ref().map_or(0, |pooling| pooling.means.len() + copied(pooling));
         (self.rows.len() + pooled) * 8 * (7 + self.rows.width)
     }
 
