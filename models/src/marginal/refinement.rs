@@ -16,8 +16,8 @@ const SUSPECT: f64 = 0.1;
 const MOST_SITES_LOOKED_AT_EXACTLY: usize = 2000;
 /// More neighbours seldom remove such a shift.
 const HOPELESS: f64 = 2.0;
-/// The most sites for one, two and three doublings of the neighbours. At the last two, as at the most for the exact
-/// model, a run takes about half a minute of CPU time.
+/// The most sites for one, two and three doublings of the neighbours. The last two are set so that a
+/// factorization costs about as much as the exact model's at its own limit.
 const DOUBLING_BUDGETS: [usize; 3] = [usize::MAX, 30_000, 5000];
 
 /// What the check found. It is stored after the plan.
