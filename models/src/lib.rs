@@ -16,60 +16,60 @@
 //! ```
 //!
 //! [`ModelSpec::build`] gives the steps apart, as a [`SpatialModel`]: to sample into a journal, to estimate, or to draw
-//! jointly. Nothing here touches a file or a terminal.
+//! jointly. Nothing here touches a file or a terminal; the crate `fieldwalk` does that.
+//!
+//! A model of your own is a [`ModelKind`], a [`ModelBuilder`] and a [`FieldModel`], and goes in a [`Catalogue`]. It may be
+//! made of a [`Family`], some [`Term`]s and a table of [`parameters`].
 
 #![cfg_attr(not(test), deny(unused_crate_dependencies))]
 
-mod caution;
+mod catalogue;
 mod checks;
-mod covariance_spec;
-mod error;
+mod core;
+mod covariance;
+mod engines;
 mod exact;
-mod factor;
-mod fit;
-mod folds;
-mod formulation;
+mod facade;
+mod families;
 mod fused;
-mod least_squares;
-mod marginal;
 mod mixture;
-mod model;
 mod nngp;
-mod observations;
-mod outline;
-mod parameters;
-mod predictive;
-mod prior;
-mod regression;
-mod sampling;
+pub mod parameters;
 mod screening;
 mod sfsa;
-mod shared_sum;
-mod spec;
+mod specification;
 mod spectral;
-mod streams;
+mod structures;
+mod terms;
 #[cfg(test)]
 mod testing;
-mod thinning;
 
-pub use caution::{ApproximationCheck, Caution};
-pub use checks::{Checks, Inspection, Inspector, LeftOut, VariogramBin};
-pub use covariance_spec::{CovarianceSpec, SpaceTime};
-pub use error::{Error, Result};
+pub use catalogue::Catalogue;
+pub use checks::{Absorbed, Checks, LeastSquares, LeftOut, Split, VariogramBin};
+pub use facade::{Fit, Method, ModelSpec, SpatialModel};
+pub use families::{Condition, Derivatives, Family, FamilyMixture, Gaussian, LatentDraw};
 pub use fieldwalk_spatial::{Geometry, Region, Rings, Sites};
-pub use fit::Fit;
-pub use folds::Split;
 pub use fused::{BasisCovariance, BasisSize, CarSettings, CellChoice, FusedSettings};
-pub use least_squares::{Absorbed, LeastSquares};
 pub use mixture::{Mixing, MixtureSettings};
-pub use model::{Cost, Estimate, Estimator, Predictor, SamplerKind, SamplerOptions, SpatialModel, Target};
-pub use observations::{Inputs, Observations};
-pub use predictive::{Predictive, Scores};
-pub use prior::Prior;
 pub use screening::Repeat;
 pub use sfsa::{BlockOrder, Blocks, Knots, SfsaSettings};
-pub use spec::{Method, ModelSpec};
+pub use specification::Specification;
 pub use spectral::SpectralSettings;
+pub use terms::{PrecisionRoot, SparseRows, Term};
+
+pub use crate::core::caution::{ApproximationCheck, Caution};
+pub use crate::core::covariance_spec::{CovarianceSpec, SpaceTime};
+pub use crate::core::error::{Error, Result};
+pub use crate::core::observations::{Inputs, Observations};
+pub use crate::core::predictive::{Predictive, PredictiveDistribution, Scores};
+pub use crate::core::prior::Prior;
+pub use crate::core::{
+    Attachment, Attachments, Cancelled, Character, Choice, Cost, Demands, Estimable, Estimate, Estimator,
+    FieldMaps, FieldModel, FieldSpec, FileKind, Forecast, Inspectable, Inspection, Inspector, Likelihood,
+    ModelBuilder, ModelKind, ModelUse, NumberRule, Occasion, Outline, Pace, PilotRecord, PredictionLoad,
+    PredictionMemory, PredictionRequest, Predictor, Reviewable, Sampled, SamplerKind, SamplerOptions,
+    Setting, SettingKind, SettingValue, SettingValues, Shareable, Simulator, Target,
+};
 
 #[cfg(doctest)]
 #[doc = include_str!("../extending.md")]

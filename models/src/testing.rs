@@ -9,10 +9,11 @@ use fieldwalk_spatial::{Correlation, Covariance, Geometry, Metric, Point, Sites,
 use rand::RngExt;
 use rand_distr::{Exp1, Gamma};
 
-use crate::marginal::{Rows, Structure};
-use crate::observations::Inputs;
-use crate::parameters::{Assumption, Kind, Parameter, Parameters, Process};
-use crate::prior::Prior;
+use crate::core::observations::Inputs;
+use crate::core::prior::Prior;
+use crate::covariance::{CovarianceParameters, Process};
+use crate::parameters::{Assumption, Kind, Parameter};
+use crate::structures::{Rows, Structure};
 
 pub(crate) fn rng(seed: u64) -> Stream {
     stream(ChainKey { seed, id: 0 }, 0, Purpose::Simulation)
@@ -39,16 +40,16 @@ pub(crate) fn draw(prior: Prior, is_range: bool, rng: &mut Stream) -> f64 {
     }
 }
 
-pub(crate) fn draw_values(parameters: &Parameters, rng: &mut Stream) -> Vec<f64> {
+pub(crate) fn draw_values(parameters: &CovarianceParameters, rng: &mut Stream) -> Vec<f64> {
     loop {
         let value = |one: &Parameter| match one.assumption {
             Assumption::Fixed(value) => value,
-            Assumption::Prior(prior) => draw(prior, one.kind == Kind::Range, rng),
+            Assumption::Prior(prior) => draw(prior, one.kind == Kind::RANGE, rng),
             Assumption::DecayPrior(prior) => draw(prior, false, rng).recip(),
         };
-        let values: Vec<f64> = parameters.list.iter().map(value).collect();
+        let values: Vec<f64> = parameters.table.list.iter().map(value).collect();
         // A rotated term's ranges repel each other; this accepts in proportion to that factor.
-        let angle = parameters.list.iter().position(|one| one.kind == Kind::Angle);
+        let angle = parameters.table.list.iter().position(|one| one.kind == Kind::ANGLE);
         if angle.is_none_or(|at| 8.0 * rng.random::<f64>() < (values[at - 1] / values[at - 2]).ln().abs()) {
             return values;
         }

@@ -1,34 +1,25 @@
 //! What a fit's own data says of it: leave-one-out predictions, and the variogram beside replicated data.
 
+mod folds;
+mod least_squares;
 mod variogram;
 
 use fieldwalk_chains::{Draws, Source};
-use fieldwalk_samplers::Stream;
+pub use folds::Split;
+pub use least_squares::{Absorbed, LeastSquares};
 use rayon::prelude::*;
 pub use variogram::VariogramBin;
 
-use crate::error::{Result, refuse};
-use crate::factor::Precision;
-use crate::least_squares::LeastSquares;
-use crate::model::SpatialModel;
-use crate::observations::Observations;
-use crate::predictive::normal_below;
-use crate::streams;
+use crate::core::error::{Result, refuse};
+use crate::core::observations::Observations;
+use crate::core::predictive::normal_below;
+use crate::core::streams;
+use crate::core::{FieldModel, Inspection, Inspector, PilotRecord, Sampled};
 
 /// The fewest and the most posterior draws to look under. Between them, large data gets fewer.
 const DRAWS: (usize, usize) = (10, 25);
 /// Likewise for replicates in all.
 const REPLICATES: (usize, usize) = (40, 200);
-
-/// The data, seen under one posterior draw.
-pub struct Inspection {
-    pub(crate) precision: Precision,
-    /// New data without the trend, at the same sites.
-    pub(crate) replicates: Vec<Vec<f64>>,
-}
-
-/// Takes a draw's index among those that were asked for, and the number of replicates to make.
-pub type Inspector<'a> = Box<dyn Fn(usize, usize, &mut Stream) -> Result<Inspection> + Sync + 'a>;
 
 /// An observation, predicted from all the others.
 #[derive(Clone, Copy, Debug, Default)]
@@ -57,19 +48,31 @@ pub struct Checks {
 
 impl Checks {
     /// Checks the `draws` of `run`, which `model` made from `observations`.
-    pub fn new(
-        model: &dyn SpatialModel,
+    pub fn of(
+        model: &dyn FieldModel,
         observations: &Observations,
         run: &dyn Source,
         draws: &Draws,
     ) -> Result<Self> {
+        Self::under(observations, run, draws, |pilot, count| {
+            model.inspectable()?.inspector(Sampled { pilot, draws, run: Some(run) }, count)
+        })
+    }
+
+    /// The same, by whatever makes an `inspector` from the run's pilot and a count of draws.
+    pub(crate) fn under<'a>(
+        observations: &Observations,
+        run: &dyn Source,
+        draws: &Draws,
+        inspector: impl FnOnce(&PilotRecord, usize) -> Result<Inspector<'a>>,
+    ) -> Result<Self> {
         let size = observations.response.len();
         let count = (200_000 / size).clamp(DRAWS.0, DRAWS.1).min(draws.total());
-        let Some(pilot) = run.header().pilot.as_ref().filter(|_| count > 0) else {
+        let Some(pilot) = PilotRecord::of_run(run).filter(|_| count > 0) else {
             refuse!("there are no draws to check; let the run go on first")
         };
         let each = (2_000_000 / size).clamp(REPLICATES.0, REPLICATES.1).div_ceil(count);
-        let (inspect, trend) = (model.inspector(pilot, run, draws, count)?, LeastSquares::new(observations)?);
+        let (inspect, trend) = (inspector(&pilot, count)?, LeastSquares::new(observations)?);
         let pairs = variogram::Pairs::new(&observations.inputs.sites);
         let under = |index: usize| {
             let Inspection { precision, replicates } = inspect(index, each, &mut streams::replicates(index))?;

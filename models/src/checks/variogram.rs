@@ -1,6 +1,6 @@
 //! Empirical variograms, over a sample of pairs that has near and far ones alike.
 
-use crate::streams;
+use crate::core::streams;
 use fieldwalk_spatial::{KdTree, Sites, squared_distance};
 use rand::RngExt;
 

@@ -1,123 +1,23 @@
-//! The dense Gaussian process: one Cholesky factorization of the whole covariance matrix.
+//! The dense Gaussian process: the marginal engine on the whole covariance matrix.
 
 use std::sync::Arc;
 
-use fieldwalk_numerics::dense::{Cholesky, Mat, dot, product};
-use fieldwalk_samplers::{Stream, normals};
-use fieldwalk_spatial::{Metric, Point};
-use rayon::prelude::*;
+use crate::core::error::Result;
+use crate::core::{Attachments, ModelBuilder, ModelKind, Setting, SettingValues};
+use crate::engines::marginal::{DenseForm, Marginal};
 
-use crate::error::{Result, refuse};
-use crate::factor::{Factor, Precision};
-use crate::marginal::{Approximation, Arrangement, Kriged, Kriging, Rows, Structure};
-use crate::parameters::Process;
+pub(crate) struct ExactKind;
 
-/// Here one matrix takes 3.2 GB, and one factorization about a minute.
-const MOST_SITES: usize = 20_000;
-/// New points that share one triangular solve.
-const TARGETS_TOGETHER: usize = 256;
-
-pub(crate) struct Exact;
-
-impl Exact {
-    pub(crate) fn new(count: usize) -> Result<Self> {
-        if count > MOST_SITES {
-            let gigabytes = 8e-9 * (count * count) as f64;
-            refuse!(
-                "the exact model would need {gigabytes:.0} GB for each matrix of {count} points; it takes up to \
-                 {MOST_SITES}, so use nngp with a few dozen neighbours at most"
-            );
-        }
-        Ok(Self)
-    }
-}
-
-impl Approximation for Exact {
-    fn lay_out(&self, rows: Arc<Rows>, _: &Metric) -> Arc<dyn Arrangement> {
-        Arc::new(Dense(rows))
+impl ModelKind for ExactKind {
+    fn name(&self) -> &'static str {
+        "exact"
     }
 
-    fn is_exact(&self) -> bool {
-        true
+    fn settings(&self) -> Vec<Setting> {
+        vec![Marginal::always_factor_setting()]
     }
 
-    fn bytes(&self, rows: &Rows, threads: usize) -> usize {
-        // Allocators hand back only large blocks at once, and keep a few smaller ones.
-        let matrix = 8 * rows.len() * rows.len();
-        matrix * (threads + if matrix < 1 << 25 { 4 } else { 0 })
-    }
-}
-
-pub(crate) struct Dense(pub(crate) Arc<Rows>);
-
-fn whitened(cholesky: &Cholesky, mut columns: Mat<f64>) -> Mat<f64> {
-    cholesky.whiten_columns(columns.as_mut());
-    columns
-}
-
-impl Arrangement for Dense {
-    fn with_rows(&self, rows: Arc<Rows>) -> Arc<dyn Arrangement> {
-        Arc::new(Self(rows))
-    }
-}
-
-impl Structure for Dense {
-    fn factor(&self, process: &Process) -> Option<Factor> {
-        let cholesky = self.0.cholesky(process)?;
-        Some(Factor::from_whitened(cholesky.log_determinant(), &whitened(&cholesky, self.0.columns())))
-    }
-
-    fn precision(&self, process: &Process, residuals: &[f64]) -> Option<Precision> {
-        let cholesky = self.0.cholesky(process)?;
-        let inverse = cholesky.inverse_lower();
-        let square = |column: usize| {
-            dot(&inverse.col_as_slice(column)[column..], &inverse.col_as_slice(column)[column..])
-        };
-        Some(Precision {
-            diagonal: (0..self.0.len()).map(square).collect(),
-            times_residuals: cholesky.solve(residuals),
-        })
-    }
-
-    fn simulate(&self, process: &Process, count: usize, rng: &mut Stream) -> Option<Vec<Vec<f64>>> {
-        let cholesky = self.0.cholesky(process)?;
-        Some((0..count).map(|_| cholesky.colour(&normals(self.0.len(), rng))).collect())
-    }
-
-    fn kriging<'a>(&'a self, targets: &'a [Point], _: &Process) -> Kriging<'a> {
-        Box::new(move |process, columns| {
-            let cholesky = self.0.cholesky(process)?;
-            let columns = whitened(&cholesky, columns.clone());
-            let krige = |targets: &[Point]| {
-                let cross = whitened(&cholesky, process.covariance.cross(&self.0.points, targets));
-                let predictions = product(columns.transpose(), cross.as_ref());
-                let left = |target| process.covariance.variance() - cross.col(target).squared_norm_l2();
-                Kriged {
-                    predictions: (0..targets.len())
-                        .flat_map(|target| predictions.col_as_slice(target))
-                        .copied()
-                        .collect(),
-                    variances: (0..targets.len()).map(left).collect(),
-                }
-            };
-            Some(targets.par_chunks(TARGETS_TOGETHER).map(krige).collect::<Vec<_>>().into_iter().collect())
-        })
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use fieldwalk_spatial::Correlation;
-
-    use super::*;
-    use crate::testing::*;
-
-    #[test]
-    fn matches_plain_algebra() {
-        let (observed, process) = (rows(37, 2, true), process(Correlation::matern(0.8), 2));
-        let (dense, expected) = (Dense(observed.clone()), plain_covariance(&process, &observed));
-        assert_has_covariance(&dense, &process, &observed, &expected);
-        assert_krigs_exactly(&dense, &process, &observed, &rows(300, 2, false).points);
-        assert_draws_have_covariance(&expected, |count, rng| dense.simulate(&process, count, rng).unwrap());
+    fn builder(&self, values: &SettingValues, _: &Attachments) -> Result<Arc<dyn ModelBuilder>> {
+        Ok(Marginal::with_settings(DenseForm, values))
     }
 }

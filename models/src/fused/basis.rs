@@ -8,7 +8,7 @@ use fieldwalk_spatial::{Geometry, Point, bounds, squared_distance};
 
 use super::domain::Domain;
 use super::settings::BasisSize;
-use crate::error::{Result, refuse};
+use crate::core::error::{Result, refuse};
 
 /// A radius, in distances between neighbouring centres (Cressie and Johannesson 2008).
 const APERTURE: f64 = 1.5;

@@ -1,5 +1,5 @@
 //! One block's conditional autoregression. Its precision is (I - dependence H / top) / variance, where H marks the
-//! neighbours and `top` is its largest eigenvalue. So the paper's gamma is dependence / top.
+//! neighbours and `top` is its largest eigenvalue. So Ma and Kang's gamma is dependence / top.
 //! If cells follow their neighbours' mean, I is replaced by the numbers of neighbours, and `top` is one.
 
 use std::f64::consts::PI;

@@ -6,13 +6,13 @@ use fieldwalk_spatial::{Geometry, Sites, squared_distance};
 
 use super::layout::Design;
 use super::{BasisSize, CarSettings, CellChoice, Fused, FusedSettings};
-use crate::observations::{Inputs, Observations};
-use crate::spec::ModelSpec;
+use crate::core::FieldSpec;
+use crate::core::observations::{Inputs, Observations};
 use crate::testing::{inverse, rng, uniforms};
 
 #[derive(Clone)]
 pub(super) struct Case {
-    pub(super) spec: ModelSpec,
+    pub(super) spec: FieldSpec,
     pub(super) settings: FusedSettings,
     pub(super) inputs: Inputs,
 }
@@ -56,9 +56,9 @@ impl Case {
             (if lattice.is_empty() { "nugget" } else { "lattice_variance" }, "gamma(3,4)"),
             (if basis.is_empty() { "nugget" } else { "variance" }, "pc(4,0.1)"),
         ];
-        let spec = ModelSpec {
+        let spec = FieldSpec {
             priors: priors.map(|(name, prior)| (name.to_owned(), prior.parse().unwrap())).to_vec(),
-            ..ModelSpec::default()
+            ..FieldSpec::default()
         };
         Self {
             spec,
@@ -102,7 +102,7 @@ impl Case {
 }
 
 impl Fused {
-    /// The covariance of the weights and the cells, from the paper's formulas.
+    /// The covariance of the weights and the cells, from Ma and Kang's formulas.
     pub(super) fn dense_prior(&self, values: &[f64]) -> Mat<f64> {
         let (functions, own) = (&self.layout.basis.functions, &values[self.parameters.of_basis()]);
         let size = functions.len() + self.layout.cell_count();

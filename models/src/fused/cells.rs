@@ -7,7 +7,7 @@ use rayon::prelude::*;
 use super::car::Car;
 use super::settings::{CarSettings, CellChoice};
 use super::tiling::{Key, Tiling};
-use crate::error::{Result, refuse};
+use crate::core::error::{Result, refuse};
 
 pub(super) struct Cells {
     pub(super) tiling: Tiling,

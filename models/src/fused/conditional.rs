@@ -8,8 +8,8 @@ use rayon::prelude::*;
 use super::layout::Design;
 use super::system::{System, sum};
 use super::weights::{WeightPrior, Weights};
-use crate::factor::Precision;
-use crate::regression::Conditional;
+use crate::core::factor::Precision;
+use crate::engines::regression::Conditional;
 
 pub(super) struct Fields<'a> {
     system: &'a System<'a>,
@@ -52,11 +52,12 @@ impl<'a> Fields<'a> {
     }
 
     /// The mean given g, or with `rng` a draw.
-    pub(super) fn effects(&self, offsets: &[f64], mut rng: Option<&mut Stream>) -> Effects {
+    pub(super) fn effects(&self, rotated_beta: &[f64], mut rng: Option<&mut Stream>) -> Effects {
         let mut noise =
             |count: usize| rng.as_mut().map_or_else(|| vec![0.0; count], |rng| normals(count, rng));
         let border =
-            [&self.weights.given(offsets, noise(self.weights.precision.size())), offsets, &[-1.0]].concat();
+            [&self.weights.given(rotated_beta, noise(self.weights.precision.size())), rotated_beta, &[-1.0]]
+                .concat();
         let patches = self.system.patches.iter().zip(&self.factors);
         Effects {
             lattice: patches
@@ -67,13 +68,13 @@ impl<'a> Fields<'a> {
     }
 
     /// Of the observations given g, from the field's mean and variance at each given all of them.
-    pub(super) fn precision(&self, offsets: &[f64], nugget: f64) -> Precision {
-        let (design, effects) = (&self.system.model.design, self.effects(offsets, None));
+    pub(super) fn precision(&self, rotated_beta: &[f64], nugget: f64) -> Precision {
+        let (design, effects) = (&self.system.model.design, self.effects(rotated_beta, None));
         let own = |(row, variance): (usize, f64)| {
             let noise = design.noise[row].variance(nugget);
             ((noise - variance) / (noise * noise), -effects.at(design, row) / noise)
         };
-        let variances = self.variances(design, &Mat::zeros(offsets.len(), offsets.len()));
+        let variances = self.variances(design, &Mat::zeros(rotated_beta.len(), rotated_beta.len()));
         let (diagonal, times_residuals) = variances.into_iter().enumerate().map(own).unzip();
         Precision { diagonal, times_residuals }
     }

@@ -1,4 +1,4 @@
-//! Point estimates: maximum likelihood under the structured K, and the paper's EM for an unstructured one.
+//! Point estimates: maximum likelihood under the structured K, and Ma and Kang's EM for an unstructured one.
 //!
 //! The EM is of the kind that maximises the likelihood itself over all else between its steps for K (ECME), with those
 //! steps extrapolated (SQUAREM). One field makes the likelihood rise for ever towards a K of rank one, under which
@@ -8,16 +8,16 @@ use std::sync::Arc;
 
 use fieldwalk_chains::{Array, Dimension, Variable};
 use fieldwalk_numerics::dense::{Mat, moved, symmetric_eigen};
-use fieldwalk_samplers::Tape;
 
 use super::Fused;
-use super::parameters::Kind;
+use super::parameters::DEPENDENCE;
 use super::search::{Peak, Point, STRUCTURED, Space};
 use super::system::{Evaluated, System};
 use super::weights::{WeightPrior, Weights};
-use crate::error::{Error, Result};
-use crate::model::Estimate;
-use crate::sampling::SUMMARIES;
+use crate::core::Estimate;
+use crate::core::PilotRecord;
+use crate::core::error::{Error, Result};
+use crate::engines::sampling::SUMMARIES;
 
 const TOLERANCE: f64 = 0.01;
 /// The EM ends with a cycle that gains less than this for each basis function, which fitting noise would gain too.
@@ -26,8 +26,8 @@ const MOST_CYCLES: usize = 50;
 /// How a stored pilot starts if log |K| and K^-1 follow.
 const UNSTRUCTURED: f64 = 1.0;
 
-pub(super) fn read_prior(pilot: &[f64], size: usize) -> Result<Option<WeightPrior>> {
-    let mut tape = Tape::new(pilot);
+pub(super) fn read_prior(pilot: &PilotRecord, size: usize) -> Result<Option<WeightPrior>> {
+    let mut tape = pilot.tape();
     if tape.number()? != UNSTRUCTURED {
         return Ok(None);
     }
@@ -123,6 +123,7 @@ impl Fused {
                 );
                 let there = self
                     .parameters
+                    .table
                     .decode(&space.unsheared(&position, 1.0))
                     .map_or(vec![f64::NAN; values.len()], |found| found.0);
                 squares
@@ -132,8 +133,8 @@ impl Fused {
             }
         }
         // At the edge of its range, or where the likelihood is flat, curvature says nothing.
-        let room = |place: usize| match self.parameters.list[place].kind {
-            Kind::Dependence => values[place].abs().min(1.0 - values[place].abs()),
+        let room = |place: usize| match self.parameters.table.list[place].kind {
+            DEPENDENCE => values[place].abs().min(1.0 - values[place].abs()),
             _ => values[place],
         };
         squares
@@ -151,7 +152,8 @@ impl Fused {
         converged: bool,
     ) -> Estimate {
         let (Self { regression, parameters, .. }, size) = (self, self.layout.basis.len());
-        let places = || 0..if is_structured { parameters.list.len() } else { parameters.of_basis().start };
+        let places =
+            || 0..if is_structured { parameters.table.list.len() } else { parameters.of_basis().start };
         let mut estimate = Estimate {
             log_likelihood: at.log_likelihood(),
             converged,

@@ -3,7 +3,7 @@
 use fieldwalk_spatial::{EARTH_RADIUS_KM, Geometry, Point};
 
 use super::tiling::Tiling;
-use crate::observations::Inputs;
+use crate::core::observations::Inputs;
 
 /// Pieces across a cell that is no rectangle in the coordinates, and between two basis functions' centres.
 const PIECES: f64 = 3.0;

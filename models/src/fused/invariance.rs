@@ -4,13 +4,14 @@ use fieldwalk_numerics::dense::{Cholesky, dot, moved};
 use fieldwalk_samplers::invariance::{Drift, joint_test};
 use fieldwalk_samplers::{Model, Update, WarmupStage, normals};
 
+use super::BasisCovariance;
 use super::cases::{Case, scatter};
 use super::sampler::{Posterior, State};
-use super::{BasisCovariance, parameters::Kind};
-use crate::model::SamplerKind::{self, Auto, Metropolis, Slice};
-use crate::model::{SamplerOptions, SpatialModel};
+use crate::core::SamplerKind::{self, Auto, Metropolis, Slice};
+use crate::core::prior::Prior;
+use crate::core::{FieldModel, SamplerOptions};
 use crate::parameters::Assumption;
-use crate::prior::Prior;
+use crate::parameters::Kind;
 use crate::spectral::cases::log_normal;
 use crate::testing::draw;
 
@@ -20,7 +21,7 @@ const SWEEPS: usize = 6;
 
 /// Data comes from `case`; `sampled` is what the sampler believes. One pilot, of other data, guides all replications.
 fn drifts(case: &Case, sampled: &Case, kind: SamplerKind, replications: u64) -> Vec<Drift> {
-    let (truth, pilot) = (case.model(), sampled.model().pilot(1, &|| false).unwrap());
+    let (truth, pilot) = (case.model(), sampled.model().search(1, &|| false).unwrap());
     let rows = truth.dense_rows(&truth.design);
     let trend =
         |beta: &[f64]| Vec::from_iter(case.inputs.covariates[1].iter().map(|u| beta[0] + beta[1] * u));
@@ -31,8 +32,8 @@ fn drifts(case: &Case, sampled: &Case, kind: SamplerKind, replications: u64) -> 
         )
     };
     joint_test(17, replications, |rng| {
-        let values = Vec::from_iter(truth.parameters.list.iter().map(|one| match one.assumption {
-            Assumption::Prior(prior) => draw(prior, one.kind == Kind::Range, rng),
+        let values = Vec::from_iter(truth.parameters.table.list.iter().map(|one| match one.assumption {
+            Assumption::Prior(prior) => draw(prior, one.kind == Kind::RANGE, rng),
             fixed => fixed.fixed().unwrap(),
         }));
         let beta = [Prior::Normal(1.0, 2.0), Prior::Normal(-1.0, 0.3)].map(|prior| draw(prior, false, rng));
@@ -64,11 +65,12 @@ fn drifts(case: &Case, sampled: &Case, kind: SamplerKind, replications: u64) -> 
         let (mut sweep, mut tuner, space) =
             (posterior.sweep(), posterior.initial_state(rng).unwrap(), &posterior.space);
         sweep.warm_up(&mut tuner, rng, WarmupStage { done: 0, total: 1 }).unwrap();
-        let point = space.point(space.unsheared(&model.parameters.encode(&values), -1.0), None).unwrap();
+        let point =
+            space.point(space.unsheared(&model.parameters.table.encode(&values), -1.0), None).unwrap();
         let (mut state, mut stored) = (State { point, ..tuner }, Vec::new());
         (0..SWEEPS).for_each(|_| _ = sweep.step(&mut state, rng).unwrap());
         posterior.report_thinned(&state, &mut stored).unwrap();
-        let coefficients = model.regression.coefficients(&state.offsets);
+        let coefficients = model.regression.coefficients(&state.rotated_beta);
         [
             quantities(&values, &beta, &effects),
             quantities(&state.point.at.values, &coefficients, &stored[..rows.ncols()]),

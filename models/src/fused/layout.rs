@@ -13,9 +13,9 @@ use super::domain::Domain;
 use super::footprint::{Quadrature, extents, outlines};
 use super::settings::{CarSettings, CellChoice, FusedSettings};
 use super::tiling::Tiling;
-use crate::error::{Result, refuse};
-use crate::observations::{Inputs, Noise};
-use crate::outline::noise_columns;
+use crate::core::error::{Result, refuse};
+use crate::core::observations::{Inputs, Noise};
+use crate::engines::subsample::noise_columns;
 
 /// A footprint links all its cells to each other, so its cost is the cube of their number.
 const MOST_FOOTPRINT_CELLS: f64 = 1024.0;
@@ -139,14 +139,14 @@ fn check_footprints(inputs: &Inputs, tiling: &Tiling) -> Result<()> {
 }
 
 /// All the functions and cells that there might be, which take no memory yet.
-pub(super) struct Frame {
+pub(super) struct Groundwork {
     /// Of the data.
     pub(super) domain: Domain,
     basis: Basis,
     pub(super) tiling: Option<Tiling>,
 }
 
-impl Frame {
+impl Groundwork {
     pub(super) fn new(settings: &FusedSettings, inputs: &Inputs) -> Result<Self> {
         let (sites, car) = (&inputs.sites, settings.car.as_ref());
         check(settings, sites)?;
@@ -172,11 +172,15 @@ impl Frame {
 
 impl Layout {
     pub(super) fn new(settings: &FusedSettings, inputs: &Inputs) -> Result<Self> {
-        Self::in_frame(Frame::new(settings, inputs)?, settings.car.as_ref(), inputs)
+        Self::on_groundwork(Groundwork::new(settings, inputs)?, settings.car.as_ref(), inputs)
     }
 
-    pub(super) fn in_frame(frame: Frame, car: Option<&CarSettings>, inputs: &Inputs) -> Result<Self> {
-        let (Frame { domain, basis, tiling }, sites) = (frame, &inputs.sites);
+    pub(super) fn on_groundwork(
+        groundwork: Groundwork,
+        car: Option<&CarSettings>,
+        inputs: &Inputs,
+    ) -> Result<Self> {
+        let (Groundwork { domain, basis, tiling }, sites) = (groundwork, &inputs.sites);
         let quadrature = Quadrature::new(tiling.as_ref(), &basis.spacings);
         let has_data = Vec::from_iter((0..basis.len()).map(|_| AtomicBool::new(false)));
         let mark = |flag: &AtomicBool| flag.load(Relaxed) || flag.swap(true, Relaxed);
@@ -243,7 +247,7 @@ impl Layout {
     }
 
     /// With `count` columns of noise after the basis's.
-    pub(super) fn imagined_design(&self, inputs: &Inputs, count: usize) -> Result<Design> {
+    pub(super) fn synthetic_design(&self, inputs: &Inputs, count: usize) -> Result<Design> {
         let columns = noise_columns(count, inputs.len());
         self.design(inputs, count, |row, column| columns[column][row])
     }

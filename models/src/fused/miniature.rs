@@ -3,16 +3,16 @@
 use fieldwalk_spatial::Point;
 use rayon::prelude::*;
 
-use super::layout::{Frame, Layout, footprint_cells};
+use super::layout::{Groundwork, Layout, footprint_cells};
 use super::settings::{CarSettings, CellChoice, FusedSettings};
 use super::size::{Size, Timings};
 use super::tiling::Tiling;
 use super::{Fused, Rows};
-use crate::error::Result;
-use crate::model::{Cost, SpatialModel};
-use crate::observations::{Inputs, Observations};
-use crate::outline::{Outline, some_places};
-use crate::spec::ModelSpec;
+use crate::core::FieldSpec;
+use crate::core::error::Result;
+use crate::core::observations::{Inputs, Observations};
+use crate::core::{Cost, Forecast, Outline};
+use crate::engines::subsample::some_places;
 
 const MOST_POINTS: usize = 50_000;
 const MOST_FOOTPRINTS: usize = 2000;
@@ -47,25 +47,25 @@ fn unmasked_cells(tiling: &Tiling, car: &CarSettings, inputs: &Inputs) -> f64 {
 
 /// The cells of the model's lattice, roughly and without laying it out. A mask of polygons may leave fewer.
 pub(crate) fn rough_cells(settings: &FusedSettings, inputs: &Inputs) -> Result<usize> {
-    let tiling = Frame::new(settings, inputs)?.tiling;
+    let tiling = Groundwork::new(settings, inputs)?.tiling;
     Ok(tiling.zip(settings.car.as_ref()).map_or(0.0, |(tiling, car)| unmasked_cells(&tiling, car, inputs))
         as usize)
 }
 
 impl Miniature {
     pub(crate) fn new(
-        spec: &ModelSpec,
+        spec: &FieldSpec,
         settings: &FusedSettings,
         observations: &Observations,
     ) -> Result<Self> {
         let (inputs, mut car) = (&observations.inputs, settings.car.clone());
         let most_rows = if inputs.footprints.is_some() { MOST_FOOTPRINTS } else { MOST_POINTS };
-        let (mut frame, some) =
-            (Frame::new(settings, inputs)?, inputs.subset(&some_places(inputs.len(), most_rows)));
+        let (mut groundwork, some) =
+            (Groundwork::new(settings, inputs)?, inputs.subset(&some_places(inputs.len(), most_rows)));
         let order = car.as_ref().map_or(1, |car| car.order);
         // The cells of a row, and the cells that one of the miniature's stands for.
         let (mut covered, mut each) = (0.0, 1.0);
-        if let Some((car, mut tiling)) = car.as_mut().zip(frame.tiling.take()) {
+        if let Some((car, mut tiling)) = car.as_mut().zip(groundwork.tiling.take()) {
             covered = footprint_cells(&some, &tiling).sum::<f64>() / some.len() as f64;
             let most = MOST_CELLS / covered.sqrt().max(order as f64).powf(1.5);
             let (cells, most) = (unmasked_cells(&tiling, car, inputs), most.max(16.0 * car.blocks as f64));
@@ -73,12 +73,12 @@ impl Miniature {
                 if !matches!(car.cells, CellChoice::Within(_)) {
                     car.cells = CellChoice::All;
                 }
-                tiling = tiling.coarsened(most, frame.domain)?;
+                tiling = tiling.coarsened(most, groundwork.domain)?;
                 each = cells / tiling.count();
             }
-            frame.tiling = Some(tiling);
+            groundwork.tiling = Some(tiling);
         }
-        let layout = Layout::in_frame(frame, car.as_ref(), &some)?;
+        let layout = Layout::on_groundwork(groundwork, car.as_ref(), &some)?;
         let mut model = Fused::on(layout, (spec, settings), observations, Rows::Only(&some))?;
 
         let (small, share) = (model.size(), inputs.len() as f64 / some.len() as f64);
@@ -93,7 +93,7 @@ impl Miniature {
         if stride > 1 {
             let firsts = Vec::from_iter(model.layout.basis.spans().map(|span| span.start));
             model.layout.basis = model.layout.basis.keeping(|at| at % stride == 0 || firsts.contains(&at));
-            model.design = model.layout.imagined_design(&some, model.regression.size() + 1)?;
+            model.design = model.layout.synthetic_design(&some, model.regression.size() + 1)?;
         }
         Ok(Self { model, whole, order })
     }
@@ -116,22 +116,36 @@ impl Miniature {
 }
 
 impl Outline for Miniature {
-    fn described(&self) -> &dyn SpatialModel {
-        &self.model
+    fn assumptions(&self) -> Vec<String> {
+        self.model.assumptions()
     }
 
+    fn warnings(&self) -> Vec<String> {
+        self.model.warnings()
+    }
+
+    fn check_informative(&self) -> Result<()> {
+        self.model.check_informative()
+    }
+
+    fn forecast(&self) -> Option<&dyn Forecast> {
+        Some(self)
+    }
+}
+
+impl Forecast for Miniature {
     fn memory(&self, chains: usize) -> usize {
         self.whole.bytes(chains)
     }
 
     fn cost(&self) -> Result<Cost> {
-        let (Timings { setup, dear, cheap }, small) = (self.model.timings()?, self.model.size());
+        let (Timings { setup, whole, weights }, small) = (self.model.timings()?, self.model.size());
         let ratio = |work: &dyn Fn(Size) -> f64| work(self.whole) / work(small);
-        let whole_cheap = cheap * ratio(&|size| (size.border as f64).powi(3));
+        let all_weights = weights * ratio(&|size| (size.border as f64).powi(3));
         Ok(self.whole.cost(Timings {
             setup: setup * ratio(&|size| (size.rows + size.cells) as f64),
-            dear: whole_cheap + (dear - cheap).max(0.0) * ratio(&|size| self.lattice_work(size)),
-            cheap: whole_cheap,
+            whole: all_weights + (whole - weights).max(0.0) * ratio(&|size| self.lattice_work(size)),
+            weights: all_weights,
         }))
     }
 }

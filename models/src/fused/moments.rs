@@ -11,8 +11,8 @@ use fieldwalk_spatial::RegularGrid;
 use super::Fused;
 use super::system::System;
 use super::weights::WeightPrior;
-use crate::error::{Error, Result, refuse};
-use crate::model::Estimate;
+use crate::core::Estimate;
+use crate::core::error::{Error, Result, refuse};
 
 /// The cuts approach the largest noise that K allows from above, so each goes this share further.
 pub(super) const MARGIN: f64 = 1e-3;
@@ -70,7 +70,7 @@ impl Fused {
         let (mean, residual) =
             (|of: &dyn Fn(&u32) -> f64| rows.iter().map(of).sum::<f64>() / count, sums[sums.len() - 1]);
         let spread = mean(&|row| (terms(row)[terms(row).len() - 1].1 - residual).powi(2));
-        let pooled = self.parameters.list[self.parameters.of_basis().start].unit;
+        let pooled = self.parameters.table.list[self.parameters.of_basis().start].unit;
         let square = (count * (spread + residual * residual) + POOLED_OBSERVATIONS * pooled)
             / (count + POOLED_OBSERVATIONS);
         let weight = if is_weighted { (0.5 * count).sqrt() / square } else { 1.0 };
@@ -141,7 +141,7 @@ impl Fused {
         middle.whiten_columns(root.as_mut());
         let (precision, least) = (
             product(root.transpose(), root.as_ref()),
-            LEAST_SHARE * self.parameters.list[self.parameters.of_basis().start].unit,
+            LEAST_SHARE * self.parameters.table.list[self.parameters.of_basis().start].unit,
         );
         let entry = |i: usize, j: usize| match (seen.binary_search(&i), seen.binary_search(&j)) {
             (Ok(i), Ok(j)) => precision[(i, j)],

@@ -13,12 +13,13 @@ use super::layout::Design;
 use super::parameters::Parameters;
 use super::system::System;
 use super::weights::WeightPrior;
-use crate::error::{Error, Result};
-use crate::model::{Predictor, Target};
-use crate::observations::Inputs;
-use crate::predictive::Predictive;
-use crate::streams;
-use crate::thinning::{evenly_spaced, suited_draws, thinned_places};
+use crate::core::PilotRecord;
+use crate::core::error::{Error, Result};
+use crate::core::observations::Inputs;
+use crate::core::predictive::Predictive;
+use crate::core::streams;
+use crate::core::{Predictor, Target};
+use crate::engines::thinning::{evenly_spaced, suited_draws, thinned_places};
 
 /// Components held at once. Each batch factors the lattice anew for every draw.
 const BATCH_COMPONENTS: usize = 1 << 23;
@@ -42,10 +43,15 @@ struct Targets<'a> {
 }
 
 impl<'a> FusedPredictor<'a> {
-    pub(super) fn new(model: &'a Fused, pilot: &[f64], draws: &Draws, count: Option<usize>) -> Result<Self> {
+    pub(super) fn new(
+        model: &'a Fused,
+        pilot: &PilotRecord,
+        draws: &Draws,
+        count: Option<usize>,
+    ) -> Result<Self> {
         let (parameters, prior) = (&model.parameters, read_prior(pilot, model.layout.basis.len())?);
-        let end = if prior.is_some() { parameters.of_basis().start } else { parameters.list.len() };
-        let count = count.unwrap_or(suited_draws(model.design.noise.len(), parameters.size()));
+        let end = if prior.is_some() { parameters.of_basis().start } else { parameters.table.list.len() };
+        let count = count.unwrap_or(suited_draws(model.design.noise.len(), parameters.table.free_count()));
         let draws = thinned_places(draws, count)?
             .map(|draw| parameters.read(draws, draw, end))
             .collect::<Result<_>>()?;
@@ -126,7 +132,7 @@ impl Predictor for FusedPredictor<'_> {
             .ok_or(Error::Singular)?;
         Ok((0..inputs.len())
             .into_par_iter()
-            .map(|row| Predictive::new(by_draw.iter().map(|all| all[row]).collect()))
+            .map(|row| Predictive::normal_mixture(by_draw.iter().map(|all| all[row]).collect()))
             .collect())
     }
 

@@ -9,8 +9,9 @@ use super::Fused;
 use super::conditional::Fields;
 use super::search::{Point, Space};
 use super::weights::{draw_inverse_wishart, structured};
-use crate::model::{SamplerKind, SamplerOptions};
-use crate::sampling::{
+use crate::core::PilotRecord;
+use crate::core::{SamplerKind, SamplerOptions};
+use crate::engines::sampling::{
     DRAWS, MARGINAL, density_variables, keyed, new_key, singular, start_from, start_reaches,
 };
 
@@ -28,7 +29,7 @@ pub(super) fn basis_rounds(cells: usize) -> usize {
 pub(super) struct State {
     pub(super) point: Point,
     /// The coefficients, as g of `regression.rs`.
-    pub(super) offsets: Vec<f64>,
+    pub(super) rotated_beta: Vec<f64>,
     /// From which the fields are drawn, if this draw stores them.
     pub(super) key: u64,
 }
@@ -40,7 +41,11 @@ pub(super) struct Posterior<'a> {
 }
 
 impl<'a> Posterior<'a> {
-    pub(super) fn new(model: &'a Fused, pilot: &[f64], options: SamplerOptions) -> crate::Result<Self> {
+    pub(super) fn new(
+        model: &'a Fused,
+        pilot: &PilotRecord,
+        options: SamplerOptions,
+    ) -> crate::core::error::Result<Self> {
         let mut space = Space::new(model);
         Ok(Self { pilots: space.restore(pilot)?, space, options })
     }
@@ -78,7 +83,9 @@ impl<'a> Posterior<'a> {
     }
 
     fn leave_one_out(&self, state: &State, row: &mut Vec<f64>) -> Result<()> {
-        row.extend(self.fields(state)?.precision(&state.offsets, state.point.at.values[0]).log_densities());
+        row.extend(
+            self.fields(state)?.precision(&state.rotated_beta, state.point.at.values[0]).log_densities(),
+        );
         Ok(())
     }
 }
@@ -115,7 +122,7 @@ struct Composition<'a>(&'a Fused);
 
 impl Update<State> for Composition<'_> {
     fn step(&self, state: &mut State, rng: &mut Stream) -> Result<Step> {
-        state.offsets =
+        state.rotated_beta =
             self.0.regression.conditional(&state.point.at.collapsed, 0.0).ok_or_else(singular)?.draw(rng);
         state.key = new_key(rng);
         Ok(Step::new(1.0, 0))
@@ -128,7 +135,7 @@ impl Model for Posterior<'_> {
     fn variables(&self) -> Vec<Variable> {
         let Fused { regression, parameters, layout, design, .. } = self.model();
         let mut variables = Vec::from_iter(
-            regression.variable().into_iter().chain(parameters.variables(0..parameters.list.len())),
+            regression.variable().into_iter().chain(parameters.variables(0..parameters.table.list.len())),
         );
         variables.extend(density_variables(MARGINAL, design.noise.len(), self.options));
         let (thin, size) = (self.options.field_thin.unwrap_or(FIELD_THIN), layout.basis.len());
@@ -152,7 +159,7 @@ impl Model for Posterior<'_> {
         for reach in start_reaches() {
             let own = |(_, pilot): &(usize, Pilot)| start_from(pilot, reach, rng);
             if let Ok(point) = self.space.point(self.pilots.iter().flat_map(own).collect(), None) {
-                return Ok(State { offsets: point.at.collapsed.estimate.clone(), point, key: 0 });
+                return Ok(State { rotated_beta: point.at.collapsed.estimate.clone(), point, key: 0 });
             }
         }
         Err(singular())
@@ -184,14 +191,14 @@ impl Model for Posterior<'_> {
 
     fn report(&self, state: &State, row: &mut Vec<f64>) -> Result<()> {
         let (Fused { regression, parameters, .. }, at) = (self.model(), &state.point.at);
-        let coefficients = regression.coefficients(&state.offsets);
-        let log_prior = regression.log_prior(&coefficients) + parameters.log_prior(&at.values);
+        let coefficients = regression.coefficients(&state.rotated_beta);
+        let log_prior = regression.log_prior(&coefficients) + parameters.table.log_prior(&at.values);
         row.extend(
             coefficients
                 .into_iter()
                 .chain(parameters.reported(0..at.values.len()).map(|place| at.values[place])),
         );
-        row.push(at.collapsed.log_likelihood(&state.offsets, 0.0) + log_prior);
+        row.push(at.collapsed.log_likelihood(&state.rotated_beta, 0.0) + log_prior);
         if self.options.log_likelihood { self.leave_one_out(state, row) } else { Ok(()) }
     }
 
@@ -199,9 +206,9 @@ impl Model for Posterior<'_> {
         let (Fused { layout, parameters, .. }, rng) = (self.model(), &mut keyed(state.key));
         let effects = match &self.model().share {
             Some(share) => share
-                .effects(&self.space.system, &state.point.at, &state.offsets, (state.key, rng))
+                .effects(&self.space.system, &state.point.at, &state.rotated_beta, (state.key, rng))
                 .ok_or_else(singular)?,
-            None => self.fields(state)?.effects(&state.offsets, Some(rng)),
+            None => self.fields(state)?.effects(&state.rotated_beta, Some(rng)),
         };
         let weights = &effects.border[..layout.basis.len()];
         row.extend(weights.iter().chain(&effects.lattice));
@@ -216,15 +223,15 @@ impl Model for Posterior<'_> {
     }
 
     fn save(&self, state: &State, values: &mut Vec<f64>) {
-        values.extend(state.point.position.iter().chain(&state.offsets).chain([&(state.key as f64)]));
+        values.extend(state.point.position.iter().chain(&state.rotated_beta).chain([&(state.key as f64)]));
     }
 
     fn restore(&self, tape: &mut Tape<'_>) -> Result<State> {
-        let position = tape.take(self.model().parameters.size())?.to_vec();
+        let position = tape.take(self.model().parameters.table.free_count())?.to_vec();
         let point = self.space.point(position, None).map_err(|_| Error::BadCheckpoint)?;
         Ok(State {
             point,
-            offsets: tape.take(self.model().regression.size())?.to_vec(),
+            rotated_beta: tape.take(self.model().regression.size())?.to_vec(),
             key: tape.number()? as u64,
         })
     }

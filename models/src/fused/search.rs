@@ -10,13 +10,14 @@ use fieldwalk_chains::ChainKey;
 use fieldwalk_numerics::dense::{Mat, add_scaled, dot, moved};
 use fieldwalk_numerics::optimise::maximise;
 use fieldwalk_samplers::Rejection::{self, Failed, OutsideSupport};
-use fieldwalk_samplers::{Pilot, Purpose, Tape, stream};
+use fieldwalk_samplers::{Pilot, Purpose, stream};
 use rayon::prelude::*;
 
 use super::Fused;
 use super::parameters::Parameters;
 use super::system::{Evaluated, System};
-use crate::error::{Error, Result, refuse};
+use crate::core::PilotRecord;
+use crate::core::error::{Error, Result, refuse};
 
 const MOST_ROUNDS: usize = 25;
 /// A steeper slope is an accident of a flat conditional.
@@ -65,7 +66,7 @@ impl<'a> Space<'a> {
         let groups = Vec::from_iter(groups.map(|places| parameters.coordinates_of(places)));
         Self {
             system: System::new(model, None),
-            slopes: vec![vec![0.0; parameters.size()]; groups[0].len()],
+            slopes: vec![vec![0.0; parameters.table.free_count()]; groups[0].len()],
             groups,
         }
     }
@@ -82,8 +83,13 @@ impl<'a> Space<'a> {
         position: Vec<f64>,
         earlier: Option<&Point>,
     ) -> std::result::Result<Point, Rejection> {
-        let (values, log_prior) =
-            self.system.model.parameters.decode(&self.unsheared(&position, 1.0)).ok_or(OutsideSupport)?;
+        let (values, log_prior) = self
+            .system
+            .model
+            .parameters
+            .table
+            .decode(&self.unsheared(&position, 1.0))
+            .ok_or(OutsideSupport)?;
         let at = self.system.evaluate(values, None, earlier.map(|earlier| &earlier.at)).ok_or(Failed)?;
         Ok(Point { position, log_prior, at })
     }
@@ -174,7 +180,7 @@ impl<'a> Space<'a> {
     pub(super) fn climb(&mut self, goal: Goal<'_>, tolerance: f64) -> Result<Peak> {
         let parameters = &self.system.model.parameters;
         let start = |(noise, roughness)| {
-            self.point(parameters.encode(&parameters.guess(noise, roughness)), None).ok()
+            self.point(parameters.table.encode(&parameters.guess(noise, roughness)), None).ok()
         };
         let starts: Vec<Point> =
             [(0.02, 0.02), (0.02, 0.2), (0.3, 0.02), (0.7, 0.1)].into_par_iter().filter_map(start).collect();
@@ -223,8 +229,8 @@ impl<'a> Space<'a> {
     }
 
     /// Takes back the slopes, and returns each group that has coordinates with its surrogate.
-    pub(super) fn restore(&mut self, numbers: &[f64]) -> Result<Vec<(usize, Pilot)>> {
-        let mut tape = Tape::new(numbers);
+    pub(super) fn restore(&mut self, record: &PilotRecord) -> Result<Vec<(usize, Pilot)>> {
+        let mut tape = record.tape();
         tape.number()?;
         for slopes in &mut self.slopes {
             *slopes = tape.take(slopes.len())?.to_vec();

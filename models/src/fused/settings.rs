@@ -53,7 +53,7 @@ pub struct CarSettings {
     pub cells: CellChoice,
     /// Cells within this many steps of each other are neighbours.
     pub order: usize,
-    /// Whether a cell follows its neighbours' mean and not, as in the paper, their sum. That suits uneven numbers of them.
+    /// Whether a cell follows its neighbours' mean and not, as in Ma and Kang, their sum. That suits uneven numbers of them.
     pub averages: bool,
     /// The independent parts that it is cut into, each with its own parameters.
     pub blocks: usize,

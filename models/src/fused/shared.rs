@@ -16,10 +16,10 @@ use super::conditional::Effects;
 use super::layout::Design;
 use super::system::{Evaluated, Noisiness, ROWS_TOGETHER, System};
 use super::weights::Weights;
-use crate::error::{Result, refuse};
-use crate::factor::Factor;
-use crate::sampling::keyed;
-use crate::shared_sum::{answer, run_of, shared_sum};
+use crate::core::error::{Result, refuse};
+use crate::core::factor::Factor;
+use crate::engines::sampling::keyed;
+use crate::structures::shared_sum::{answer, run_of, shared_sum};
 
 /// What a request asks for: its first number.
 const PRODUCTS: f64 = 0.0;
@@ -171,11 +171,12 @@ impl Share {
         &self,
         system: &System<'_>,
         at: &Evaluated,
-        offsets: &[f64],
+        rotated_beta: &[f64],
         (key, rng): (u64, &mut fieldwalk_samplers::Stream),
     ) -> Option<Effects> {
         let (layout, weights) = (&system.model.layout, Weights::new(&at.reduced, &at.prior)?.0);
-        let border = [&weights.given(offsets, normals(layout.basis.len(), rng)), offsets, &[-1.0]].concat();
+        let border =
+            [&weights.given(rotated_beta, normals(layout.basis.len(), rng)), rotated_beta, &[-1.0]].concat();
         layout.blocks().iter().for_each(|block| drop(normals(block.cells.len(), rng)));
         let request = [&[DRAW], &at.values[..], &[key as f64], &border].concat();
         let (own, answers) = self.helpers.ask(&request, || self.own_draw(system, &at.values, key, &border));
@@ -191,7 +192,7 @@ impl Share {
                     self.own_products(system, nugget, subtrees)
                 });
             }
-            let (values, rest) = request[1..].split_at(system.model.parameters.list.len());
+            let (values, rest) = request[1..].split_at(system.model.parameters.table.list.len());
             if request[0] == DRAW {
                 return self.own_draw(system, values, rest[0] as u64, &rest[1..]).unwrap_or_default();
             }

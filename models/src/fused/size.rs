@@ -4,8 +4,8 @@ use std::time::Instant;
 
 use super::system::System;
 use super::{Fused, sampler};
-use crate::error::{Error, Result};
-use crate::model::Cost;
+use crate::core::Cost;
+use crate::core::error::{Error, Result};
 
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Size {
@@ -25,8 +25,8 @@ pub(super) struct Size {
 pub(super) struct Timings {
     pub(super) setup: f64,
     /// An evaluation of everything, and one of K alone.
-    pub(super) dear: f64,
-    pub(super) cheap: f64,
+    pub(super) whole: f64,
+    pub(super) weights: f64,
 }
 
 impl Size {
@@ -39,13 +39,13 @@ impl Size {
         16 * terms + dense + cells * (350 + 200 * threads.min(chains.max(2)))
     }
 
-    pub(super) fn cost(self, Timings { setup, dear, cheap }: Timings) -> Cost {
+    pub(super) fn cost(self, Timings { setup, whole, weights }: Timings) -> Cost {
         // A sweep's evaluations of K alone.
         let count = 1.0 + 6.0 * sampler::basis_rounds(self.cells) as f64;
         Cost {
             setup_seconds: 2.0 * setup,
-            evaluation_seconds: dear * if self.blocks > 1 { 2.0 } else { 1.0 }
-                + count * cheap / rayon::current_num_threads().min(4) as f64,
+            evaluation_seconds: whole * if self.blocks > 1 { 2.0 } else { 1.0 }
+                + count * weights / rayon::current_num_threads().min(4) as f64,
             pilot_evaluations: 300,
             factored_share: 1.0,
             bytes: self.bytes(Cost::CHAINS),
@@ -73,10 +73,10 @@ impl Fused {
         system.tabulates = false;
         let setup = began.elapsed().as_secs_f64();
         let at = system.evaluate(values, None, None).ok_or(Error::Singular)?;
-        let (dear, began) = (began.elapsed().as_secs_f64() - setup, Instant::now());
+        let (whole, began) = (began.elapsed().as_secs_f64() - setup, Instant::now());
         let mut moved = at.values.clone();
         moved[self.parameters.of_basis()].iter_mut().for_each(|value| *value *= 1.1);
         system.evaluate(moved, None, Some(&at));
-        Ok(Timings { setup, dear, cheap: began.elapsed().as_secs_f64() })
+        Ok(Timings { setup, whole, weights: began.elapsed().as_secs_f64() })
     }
 }

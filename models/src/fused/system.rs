@@ -14,9 +14,9 @@ use super::cells::Cells;
 use super::layout::Design;
 use super::parameters::Parameters;
 use super::weights::{WeightPrior, Weights};
-use crate::factor::Factor;
-use crate::observations::Noise;
-use crate::regression::Collapsed;
+use crate::core::factor::Factor;
+use crate::core::observations::Noise;
+use crate::engines::regression::Collapsed;
 
 pub(super) const ROWS_TOGETHER: usize = 1 << 15;
 /// The Schur complement loses the digits by which the noise is below the data's variance, so it must not be below this share.
@@ -94,7 +94,7 @@ pub(super) struct Noisiness {
 
 impl Noisiness {
     pub(super) fn new(model: &Fused) -> Self {
-        let (noise, floor) = (&model.design.noise, LEAST_NOISE * model.parameters.list[1].unit);
+        let (noise, floor) = (&model.design.noise, LEAST_NOISE * model.parameters.table.list[1].unit);
         let is_scalable = model.parameters.coordinates_of(0..1).is_empty()
             || noise.iter().all(|one| one.known == 0.0)
             || noise.iter().all(|one| *one == noise[0]);

@@ -11,8 +11,8 @@ use super::sampler::{Posterior, State};
 use super::system::System;
 use super::weights::draw_inverse_wishart;
 use super::{CellChoice, Fused};
-use crate::model::{Estimator, SamplerOptions, SpatialModel, Target};
-use crate::observations::Inputs;
+use crate::core::observations::Inputs;
+use crate::core::{Estimable, Estimator, FieldModel, PilotRecord, Sampled, SamplerOptions, Target};
 use crate::spectral::cases::log_normal;
 use crate::testing::{assert_close, assert_draws_have_covariance, inverse, rng, uniforms};
 
@@ -45,7 +45,10 @@ fn cases() -> Vec<(usize, Case)> {
 fn some_values(model: &Fused) -> Vec<f64> {
     model
         .parameters
-        .decode(&Vec::from_iter(normals(model.parameters.size(), &mut rng(2)).iter().map(|z| z + 0.5)))
+        .table
+        .decode(&Vec::from_iter(
+            normals(model.parameters.table.free_count(), &mut rng(2)).iter().map(|z| z + 0.5),
+        ))
         .unwrap()
         .0
 }
@@ -66,22 +69,22 @@ fn trend(inputs: &Inputs, beta: &[f64]) -> Vec<f64> {
 fn likelihoods_and_left_out_densities_equal_dense_algebra() {
     for (_, case) in cases() {
         let (model, response) = (case.model(), normals(70, &mut rng(4)));
-        let (values, offsets) = (some_values(&model), vec![0.3, -0.8]);
+        let (values, rotated_beta) = (some_values(&model), vec![0.3, -0.8]);
         let covariance = model.dense_covariance(&model.dense_prior(&values), values[0]);
         let residuals =
-            moved(&response, -1.0, &trend(&case.inputs, &model.regression.coefficients(&offsets)));
+            moved(&response, -1.0, &trend(&case.inputs, &model.regression.coefficients(&rotated_beta)));
         for tabulates in [false, true] {
             let mut system = System::new(&model, None);
             system.tabulates = tabulates;
             let at = system.evaluate(values.clone(), None, None).unwrap();
             let expected = log_normal(&covariance, &residuals) - 35.0 * std::f64::consts::TAU.ln();
-            assert_close(at.collapsed.log_likelihood(&offsets, 0.0), expected, "log likelihood");
+            assert_close(at.collapsed.log_likelihood(&rotated_beta, 0.0), expected, "log likelihood");
         }
 
         let options = SamplerOptions { log_likelihood: true, ..SamplerOptions::default() };
         let (posterior, mut row) = (Posterior::unguided(&model, options), Vec::new());
-        let point = posterior.space.point(model.parameters.encode(&values), None).unwrap();
-        posterior.report(&State { point, offsets, key: 0 }, &mut row).unwrap();
+        let point = posterior.space.point(model.parameters.table.encode(&values), None).unwrap();
+        posterior.report(&State { point, rotated_beta, key: 0 }, &mut row).unwrap();
         let precision = inverse(&covariance);
         for (at, got) in row[row.len() - 70..].iter().enumerate() {
             let (own, pull) = (precision[(at, at)], dot(precision.col_as_slice(at), &residuals));
@@ -123,7 +126,12 @@ fn predictions_and_joint_draws_equal_dense_algebra() {
                 .map(|(at, mean)| mean + dot(weights.col_as_slice(at), &residuals)),
         );
 
-        let predictor = model.predictor(&[0.0], &fixed_at(&model, &values), None).unwrap();
+        let predictor = model
+            .predictor(
+                Sampled { pilot: &PilotRecord::new(vec![0.0]), draws: &fixed_at(&model, &values), run: None },
+                Default::default(),
+            )
+            .unwrap();
         let of_a_cell = (model.layout.basis.len()..prior.nrows())
             .map(|at| prior[(at, at)] / model.layout.cell_count() as f64)
             .sum::<f64>();
@@ -159,10 +167,11 @@ fn simulated_data_has_the_models_covariance() {
     ];
     case.spec.fixed = fixed.map(|(name, value)| (name.to_owned(), vec![value])).to_vec();
     let model = case.model();
-    let expected = model.dense_covariance(&model.dense_prior(&model.parameters.fixed_values().unwrap()), 0.2);
+    let expected =
+        model.dense_covariance(&model.dense_prior(&model.parameters.table.fixed_values().unwrap()), 0.2);
     assert_draws_have_covariance(&expected, |count, _| {
         (0..count as u64)
-            .map(|seed| super::simulate(&case.spec, &case.settings, &case.inputs, seed).unwrap())
+            .map(|seed| super::simulation::simulate(&case.spec, &case.settings, &case.inputs, seed).unwrap())
             .collect()
     });
 }
@@ -310,7 +319,7 @@ fn the_cuts_end_just_below_the_smallest_generalised_eigenvalue() {
     }
 }
 
-/// The paper's (10), (11) and (13), with matrices of the bins' size. Returns the nugget, and K as a function of it.
+/// Equations (10), (11) and (13) of the method that `moments.rs` cites, with matrices of the bins' size. Returns the nugget, and K as a function of it.
 fn plain_moments(model: &Fused, weighted: bool) -> (f64, impl Fn(f64) -> Mat<f64>) {
     let (bins, rows) = (
         fieldwalk_spatial::RegularGrid::new(&model.sites, 64).groups(model.sites.points()),

@@ -9,7 +9,7 @@ use fieldwalk_spatial::{Axis, Cube, EARTH_RADIUS_KM, KdTree, Lattice, Point, Sit
 
 use super::domain::Domain;
 use super::settings::{CarSettings, CellChoice};
-use crate::error::{Result, refuse};
+use crate::core::error::{Result, refuse};
 
 const MOST_CELLS: f64 = (1u64 << 25) as f64;
 const PADDING: f64 = 0.2;

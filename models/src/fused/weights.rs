@@ -7,7 +7,7 @@ use rand::RngExt;
 use rand_distr::ChiSquared;
 
 use super::basis::Basis;
-use crate::factor::Factor;
+use crate::core::factor::Factor;
 
 /// K, by its inverse.
 #[derive(Clone, Debug)]
@@ -96,15 +96,15 @@ impl Weights {
     }
 
     /// Their mean, or a draw if `noise` is standard normal and not zero.
-    pub(super) fn given(&self, offsets: &[f64], mut noise: Vec<f64>) -> Vec<f64> {
-        for (column, offset) in offsets.iter().chain(&[-1.0]).enumerate() {
+    pub(super) fn given(&self, rotated_beta: &[f64], mut noise: Vec<f64>) -> Vec<f64> {
+        for (column, offset) in rotated_beta.iter().chain(&[-1.0]).enumerate() {
             add_scaled(&mut noise, -offset, self.whitened.col_as_slice(column));
         }
         self.precision.solve_upper(&noise)
     }
 
-    pub(super) fn mean(&self, offsets: &[f64]) -> Vec<f64> {
-        self.given(offsets, vec![0.0; self.precision.size()])
+    pub(super) fn mean(&self, rotated_beta: &[f64]) -> Vec<f64> {
+        self.given(rotated_beta, vec![0.0; self.precision.size()])
     }
 
     /// Of the weights, g and a constant together, where g has this covariance.

@@ -13,8 +13,8 @@ use fieldwalk_samplers::{
 use super::mixed::Mixed;
 use super::posterior::{Drawn, Engine, Point, State};
 use super::stage::{Scene, Stage};
-use crate::error::{Error, Result};
-use crate::sampling::{keyed, new_key};
+use crate::core::error::{Error, Result};
+use crate::engines::sampling::{keyed, new_key};
 use crate::spectral::solver::{Solution, Solver};
 use crate::spectral::vecchia::Neighborhoods;
 
@@ -86,7 +86,7 @@ impl<'a> Blend<'a> {
         let log_determinant = solver.preconditioner.log_determinant().ok_or(Error::Singular)?;
         let drawn = Drawn {
             field: mixed.field(&draw.transform),
-            offsets: draw.offsets,
+            rotated_beta: draw.rotated_beta,
             labels: Vec::new(),
             log_density: -0.5 * (solved.square + log_determinant + count * TAU.ln()),
             iterations: draw.solution.iterations,

@@ -6,7 +6,7 @@ use fieldwalk_samplers::{Stream, normals};
 
 use super::stage::{Component, Scene, Stage};
 use super::{Mixing, Mixture, MixtureSettings};
-use crate::observations::Observations;
+use crate::core::observations::Observations;
 use crate::spectral::cases::Case;
 use crate::spectral::padding;
 use crate::spectral::vecchia::Neighborhoods;

@@ -1,7 +1,7 @@
 //! A move between two labellings of one mixture.
 //!
 //! The last two components, exchanged, give the same likelihood once the stick between them changes sign. Where their
-//! priors differ, those are two modes of different weight, which the paper's sweep takes thousands of steps to cross.
+//! priors differ, those are two modes of different weight, which the Gibbs sweep takes thousands of steps to cross.
 
 use fieldwalk_samplers::Stream;
 use rand::RngExt;

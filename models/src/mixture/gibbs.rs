@@ -1,4 +1,4 @@
-//! The paper's sweep (its section 3.3), corrected.
+//! The sweep of Duan, Wang and Szczesniak (section 3.3), corrected.
 //!
 //! | Its steps | Here |
 //! |---|---|
@@ -24,9 +24,9 @@ use super::mixed::add_amplified;
 use super::posterior::{Drawn, Engine, Point, State};
 use super::stage::{Component, Scene, Stage};
 use super::truncated::normal_above;
-use crate::error::{Error, Result};
-use crate::factor::Factor;
-use crate::sampling::{keyed, new_key};
+use crate::core::error::{Error, Result};
+use crate::core::factor::Factor;
+use crate::engines::sampling::{keyed, new_key};
 use crate::spectral::gibbs::{Split, complete};
 use crate::spectral::vecchia::Neighborhoods;
 use crate::spectral::white::{add_field, draw_each};
@@ -34,7 +34,7 @@ use crate::spectral::white::{add_field, draw_each};
 /// The label of a cell whose L is free.
 const UNSEEN: u8 = u8::MAX;
 
-pub(super) struct Paper<'a> {
+pub(super) struct GibbsSweep<'a> {
     stage: Stage<'a>,
     /// The observations' cells of the torus.
     places: Vec<u32>,
@@ -63,7 +63,7 @@ impl Latent {
     }
 }
 
-impl<'a> Paper<'a> {
+impl<'a> GibbsSweep<'a> {
     pub(super) fn new(stage: Stage<'a>, metric: fieldwalk_spatial::Metric) -> Self {
         Self { places: stage.embedding.torus_cells(), stage, metric }
     }
@@ -103,7 +103,7 @@ impl<'a> Paper<'a> {
     /// Z is its component's field plus white noise, which the data pins down where that component has the label.
     fn complete_components(&self, scene: &Scene, drawn: &Drawn, latent: &mut Latent, rng: &mut Stream) {
         let (embedding, spectrum) = (&self.stage.embedding, &scene.components[0].spectrum);
-        let (mut residuals, fft) = (self.stage.model.base.detrended(&drawn.offsets), embedding.fft());
+        let (mut residuals, fft) = (self.stage.model.base.detrended(&drawn.rotated_beta), embedding.fft());
         residuals
             .iter_mut()
             .zip(embedding.cells())
@@ -182,7 +182,7 @@ impl<'a> Paper<'a> {
     }
 }
 
-impl Engine for Paper<'_> {
+impl Engine for GibbsSweep<'_> {
     type Latent = Latent;
 
     fn stage(&self) -> &Stage<'_> {
@@ -244,9 +244,13 @@ impl Engine for Paper<'_> {
         };
         let (white, scene) = rayon::join(draw_white, || stage.scene(&position, &point.scene.components));
         point.scene = scene.map_err(|_| Error::Singular)?;
-        point.drawn =
-            labels::relabel(stage, &point.scene, (&white, std::mem::take(&mut point.drawn.offsets)), rng);
-        point.drawn.offsets =
+        point.drawn = labels::relabel(
+            stage,
+            &point.scene,
+            (&white, std::mem::take(&mut point.drawn.rotated_beta)),
+            rng,
+        );
+        point.drawn.rotated_beta =
             self.draw_offsets(&point.scene, &point.drawn.field, rng).ok_or(Error::Singular)?;
         point.latent.white = white;
         Ok(())
@@ -277,7 +281,7 @@ impl Engine for Paper<'_> {
 
 /// The parameters of one stick or one component.
 struct Part<'s, 'a> {
-    paper: &'s Paper<'a>,
+    paper: &'s GibbsSweep<'a>,
     stick: Option<usize>,
     span: std::ops::Range<usize>,
 }

@@ -7,13 +7,13 @@ use fieldwalk_samplers::{Model, Stream, Update, WarmupStage, normals};
 use super::Mixing;
 use super::blend::Blend;
 use super::cases::Trial;
-use super::gibbs::Paper;
+use super::gibbs::GibbsSweep;
 use super::labels::{draw_from_prior, indicators, redraw_field};
 use super::posterior::{Engine, Point, Posterior};
 use super::stage::Scene;
 use super::summed::Summed;
-use crate::model::SamplerKind::{self, Auto, Gibbs};
-use crate::prior::Prior;
+use crate::core::SamplerKind::{self, Auto, Gibbs};
+use crate::core::prior::Prior;
 use crate::spectral::cases::{Case, log_normal};
 use crate::testing::draw;
 
@@ -115,8 +115,8 @@ fn drifts(trial: &Trial, sampled: &Trial, kind: SamplerKind, replications: u64) 
                 rng,
             ),
             (_, Gibbs) => {
-                let paper = Paper::new(stage, fieldwalk_spatial::Metric::isotropic(3, 1.0));
-                run(paper, 40, |_, rng| Paper::point(start.clone(), latent(rng)), rng)
+                let paper = GibbsSweep::new(stage, fieldwalk_spatial::Metric::isotropic(3, 1.0));
+                run(paper, 40, |_, rng| GibbsSweep::point(start.clone(), latent(rng)), rng)
             }
             _ => run(
                 Summed { stage, neighborhoods },
@@ -125,7 +125,7 @@ fn drifts(trial: &Trial, sampled: &Trial, kind: SamplerKind, replications: u64) 
                 rng,
             ),
         };
-        let coefficients = model.base.regression.coefficients(&drawn.offsets);
+        let coefficients = model.base.regression.coefficients(&drawn.rotated_beta);
         [
             quantities(&scene, &labels, &beta, &field),
             quantities(&moved, &drawn.labels, &coefficients, &drawn.field),

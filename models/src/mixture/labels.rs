@@ -12,7 +12,7 @@ use super::MixtureSettings;
 use super::mixed::Mixed;
 use super::posterior::{Drawn, Point};
 use super::stage::{Scene, Stage};
-use crate::error::Result;
+use crate::core::error::Result;
 use crate::spectral::embedding::save_transform;
 use crate::spectral::vecchia::Neighborhoods;
 use crate::spectral::white::draw_each;
@@ -118,12 +118,12 @@ pub(super) fn indicators(labels: &[u8], count: usize) -> Vec<Vec<f64>> {
 pub(super) fn relabel(
     stage: &Stage<'_>,
     scene: &Scene,
-    (white, offsets): (&[Complex], Vec<f64>),
+    (white, rotated_beta): (&[Complex], Vec<f64>),
     rng: &mut Stream,
 ) -> Drawn {
-    let evidence = Evidence::new(stage, scene, white, &stage.model.base.detrended(&offsets));
+    let evidence = Evidence::new(stage, scene, white, &stage.model.base.detrended(&rotated_beta));
     let (labels, log_density) = evidence.draw(rng);
-    Drawn { field: evidence.field(&labels), offsets, labels, log_density, iterations: 0 }
+    Drawn { field: evidence.field(&labels), rotated_beta, labels, log_density, iterations: 0 }
 }
 
 /// Draws Y and the coefficients together given the labels, and then new labels.
@@ -136,7 +136,7 @@ pub(super) fn redraw_field(
     let weights = indicators(labels, scene.components.len());
     let mixed = Mixed { embedding: &stage.embedding, components: &scene.components, weights: &weights };
     let draw = mixed.draw(&mixed.solver(&stage.model.base, neighborhoods)?, None, rng)?;
-    let drawn = relabel(stage, scene, (&draw.transform, draw.offsets), rng);
+    let drawn = relabel(stage, scene, (&draw.transform, draw.rotated_beta), rng);
     Ok((draw.transform, Drawn { iterations: draw.solution.iterations, ..drawn }))
 }
 
@@ -153,11 +153,11 @@ pub(super) fn heaviest(weights: &[Vec<f64>]) -> Vec<u8> {
 
 /// Pushes the coefficients and the transform of Y.
 pub(super) fn save<L>(point: &Point<L>, white: &[Complex], values: &mut Vec<f64>) {
-    values.extend(&point.drawn.offsets);
+    values.extend(&point.drawn.rotated_beta);
     save_transform(white, values);
 }
 
 pub(super) fn restore(stage: &Stage<'_>, tape: &mut Tape<'_>) -> Result<(Vec<Complex>, Drawn)> {
-    let offsets = tape.take(stage.model.base.regression.size())?.to_vec();
-    Ok((stage.embedding.read_transform(tape)?, Drawn { offsets, ..Drawn::default() }))
+    let rotated_beta = tape.take(stage.model.base.regression.size())?.to_vec();
+    Ok((stage.embedding.read_transform(tape)?, Drawn { rotated_beta, ..Drawn::default() }))
 }

@@ -9,8 +9,8 @@ use rayon::prelude::*;
 use super::Mixture;
 use super::labels::heaviest;
 use super::local::Local;
-use crate::error::Result;
-use crate::sampling::SUMMARIES;
+use crate::core::error::Result;
+use crate::engines::sampling::SUMMARIES;
 use crate::spectral::moments::{Moments, over_lattice};
 
 /// A chain's checkpoint starts with these sums.

@@ -9,7 +9,7 @@ use fieldwalk_samplers::Stream;
 use rayon::prelude::*;
 
 use super::stage::{Component, Slopes};
-use crate::error::Result;
+use crate::core::error::Result;
 use crate::spectral::Spectral;
 use crate::spectral::embedding::Embedding;
 use crate::spectral::preconditioner::{Preconditioner, Workspace};
@@ -131,7 +131,7 @@ impl<'a> Mixed<'a> {
     }
 
     /// A draw from the prior: the transform of Y, and the observations.
-    pub(super) fn imagine(self, rng: &mut Stream) -> (Vec<Complex>, Vec<f64>) {
+    pub(super) fn draw_from_prior(self, rng: &mut Stream) -> (Vec<Complex>, Vec<f64>) {
         let (embedding, mut white) =
             (self.embedding, vec![Complex::ZERO; self.embedding.fft().frequencies()]);
         add_field(&mut white, &embedding.frequencies, &vec![1.0; embedding.frequencies.count()], rng);
@@ -153,6 +153,6 @@ impl<'a> Mixed<'a> {
             self.embedding.scatter(weights, &mut grid);
             self.gather(&grid, drop)
         };
-        solver.condition(self.system(solver), self.imagine(rng), krige, solved, rng)
+        solver.condition(self.system(solver), self.draw_from_prior(rng), krige, solved, rng)
     }
 }

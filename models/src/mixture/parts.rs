@@ -7,11 +7,12 @@ use std::ops::Range;
 
 use fieldwalk_chains::{Dimension, Draws, Variable};
 
-use crate::error::{Result, refuse};
-use crate::observations::Inputs;
-use crate::parameters::{Assumption, Coordinates, Kind, Parameter, Parameters, Scales, split_name};
-use crate::prior::Prior;
-use crate::spec::ModelSpec;
+use crate::core::FieldSpec;
+use crate::core::error::{Result, refuse};
+use crate::core::observations::Inputs;
+use crate::core::prior::Prior;
+use crate::covariance::{Coordinates, CovarianceParameters, Scales};
+use crate::parameters::{Assumption, Kind, Parameter, split_name};
 
 /// Components or sticks.
 #[derive(Clone, Copy, PartialEq)]
@@ -52,9 +53,9 @@ impl Role {
     /// Adds to `own` what `spec` assumes of the `index`th of `count` parts.
     fn take_assumptions(
         self,
-        spec: &ModelSpec,
+        spec: &FieldSpec,
         (index, count): (usize, usize),
-        own: &mut ModelSpec,
+        own: &mut FieldSpec,
     ) -> Result<()> {
         for (name, prior) in &spec.priors {
             own.priors.extend(self.own_name(name, index, count)?.map(|(name, _)| (name, *prior)));
@@ -94,8 +95,8 @@ impl Role {
 }
 
 /// The stationary model of one of `count` components.
-pub(super) fn component_spec(spec: &ModelSpec, index: usize, count: usize) -> Result<ModelSpec> {
-    let mut own = ModelSpec { priors: Vec::new(), fixed: Vec::new(), ..spec.clone() };
+pub(super) fn component_spec(spec: &FieldSpec, index: usize, count: usize) -> Result<FieldSpec> {
+    let mut own = FieldSpec { priors: Vec::new(), fixed: Vec::new(), ..spec.clone() };
     Role::Component.take_assumptions(spec, (index, count), &mut own)?;
     Ok(own)
 }
@@ -107,7 +108,7 @@ pub(super) struct Parts {
     /// Their places in a position.
     pub(super) spans: Vec<Range<usize>>,
     /// The parameters that are free in any part, without the nugget.
-    reported: Option<Parameters>,
+    reported: Option<CovarianceParameters>,
 }
 
 impl Parts {
@@ -118,9 +119,9 @@ impl Parts {
         };
         let reported = each.first().map(|first| {
             let mut reported = first.parameters.clone();
-            for (place, one) in reported.list.iter_mut().enumerate() {
-                let is_free =
-                    one.kind != Kind::Nugget && each.iter().any(|part| part.parameters.list[place].is_free());
+            for (place, one) in reported.table.list.iter_mut().enumerate() {
+                let is_free = one.kind != Kind::NUGGET
+                    && each.iter().any(|part| part.parameters.table.list[place].is_free());
                 one.assumption =
                     if is_free { Assumption::Prior(Prior::Flat) } else { Assumption::Fixed(0.0) };
             }
@@ -130,14 +131,14 @@ impl Parts {
     }
 
     pub(super) fn components(
-        spec: &ModelSpec,
+        spec: &FieldSpec,
         count: usize,
         inputs: &Inputs,
         scales: &Scales,
     ) -> Result<Self> {
         let part = |index: usize| {
             Ok(Coordinates::new(
-                Parameters::new(&component_spec(spec, index, count)?, inputs, scales.clone())?,
+                CovarianceParameters::new(&component_spec(spec, index, count)?, inputs, scales.clone())?,
                 true,
             ))
         };
@@ -145,7 +146,7 @@ impl Parts {
     }
 
     /// One fewer than the components, whose coordinates they follow.
-    pub(super) fn sticks(spec: &ModelSpec, components: &Self, inputs: &Inputs) -> Result<Self> {
+    pub(super) fn sticks(spec: &FieldSpec, components: &Self, inputs: &Inputs) -> Result<Self> {
         let (count, scales) = (components.each.len() - 1, Scales::new(inputs, &vec![1.0; inputs.len()]));
         let names = spec.priors.iter().map(|(name, _)| name).chain(spec.fixed.iter().map(|(name, _)| name));
         for name in names.filter(|name| name.trim_start().starts_with(Role::Stick.prefix())) {
@@ -167,9 +168,9 @@ impl Parts {
             priors.push(("time_range".into(), range(2.0 * scales.extents[inputs.sites.space_axes()])));
         }
         let part = |index: usize| {
-            let mut own = ModelSpec { priors: priors.clone(), ..ModelSpec::default() };
+            let mut own = FieldSpec { priors: priors.clone(), ..FieldSpec::default() };
             Role::Stick.take_assumptions(spec, (index, count), &mut own)?;
-            match Parameters::new(&own, inputs, scales.clone()) {
+            match CovarianceParameters::new(&own, inputs, scales.clone()) {
                 Ok(parameters) => Ok(Coordinates::without_ridge(parameters)),
                 Err(error) => refuse!("of the weights, {error}"),
             }
@@ -189,8 +190,8 @@ impl Parts {
 
     /// Each place but the nugget's, with what each part has there.
     fn by_place(&self) -> impl Iterator<Item = Vec<&Parameter>> {
-        let places = 0..self.each.first().map_or(0, |first| first.parameters.list.len() - 1);
-        places.map(|place| self.each.iter().map(|part| &part.parameters.list[place]).collect())
+        let places = 0..self.each.first().map_or(0, |first| first.parameters.table.list.len() - 1);
+        places.map(|place| self.each.iter().map(|part| &part.parameters.table.list[place]).collect())
     }
 
     /// Whether all have the same priors and fixed values.
@@ -232,14 +233,14 @@ impl Parts {
             variable.dimensions.insert(0, self.dimension());
             variable
         };
-        self.reported.iter().flat_map(Parameters::variables).map(numbered).collect()
+        self.reported.iter().flat_map(CovarianceParameters::variables).map(numbered).collect()
     }
 
     /// Pushes the numbers of [`Self::variables`], from each part's values.
     pub(super) fn report(&self, values: &[Vec<f64>], row: &mut Vec<f64>) {
         let Some(reported) = &self.reported else { return };
         let places = Vec::from_iter(reported.reported_places());
-        for places in places.chunk_by(|&a, &b| reported.list[a].kind == reported.list[b].kind) {
+        for places in places.chunk_by(|&a, &b| reported.table.list[a].kind == reported.table.list[b].kind) {
             row.extend(values.iter().flat_map(|values| places.iter().map(|&place| values[place])));
         }
     }
@@ -247,7 +248,10 @@ impl Parts {
     /// Of each part's values.
     pub(super) fn log_prior<'a>(&self, values: impl Iterator<Item = &'a Vec<f64>>) -> f64 {
         let own = |(Coordinates { parameters, .. }, values): (&Coordinates, &Vec<f64>)| {
-            parameters.reported_places().map(|place| parameters.log_prior(place, values[place])).sum::<f64>()
+            parameters
+                .reported_places()
+                .map(|place| parameters.table.log_prior_at(place, values[place]))
+                .sum::<f64>()
         };
         self.each.iter().zip(values).map(own).sum()
     }
@@ -255,7 +259,7 @@ impl Parts {
     /// Of one part's parameter, by its reported name.
     pub(super) fn log_prior_of(&self, name: &str, value: f64) -> Option<f64> {
         let own = |(index, part): (usize, &Coordinates)| {
-            part.parameters.log_prior_of(|one| self.role.name(one, Some(index)) == name, value)
+            part.parameters.table.log_prior_where(|one| self.role.name(one, Some(index)) == name, value)
         };
         self.each.iter().enumerate().find_map(own)
     }
@@ -264,9 +268,9 @@ impl Parts {
     pub(super) fn read(&self, draws: &Draws, draw: usize) -> Result<Vec<Vec<f64>>> {
         let part = |(index, part): (usize, &Coordinates)| {
             let name = |one: &Parameter| {
-                if one.kind == Kind::Nugget { one.name() } else { self.role.name(one, Some(index)) }
+                if one.kind == Kind::NUGGET { one.name() } else { self.role.name(one, Some(index)) }
             };
-            part.parameters.read_as(draws, draw, name)
+            part.parameters.table.read_as(draws, draw, name)
         };
         self.each.iter().enumerate().map(part).collect()
     }

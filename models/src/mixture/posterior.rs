@@ -10,9 +10,9 @@ use super::local::{Gauge, Local};
 use super::maps::Tally;
 use super::stage::{Scene, Stage};
 use super::{IN_USE, LAST_SHARE, Mixing};
-use crate::error::failure;
-use crate::model::SamplerOptions;
-use crate::sampling::{DRAWS, GIVEN_FIELD, density_variables};
+use crate::core::SamplerOptions;
+use crate::core::error::failure;
+use crate::engines::sampling::{DRAWS, GIVEN_FIELD, density_variables};
 use crate::spectral::embedding::Embedding;
 use crate::spectral::moments::{self, over_lattice};
 
@@ -25,7 +25,7 @@ pub(super) struct Drawn {
     /// On the lattice.
     pub(super) field: Vec<f64>,
     /// The coefficients, as g of `regression.rs`.
-    pub(super) offsets: Vec<f64>,
+    pub(super) rotated_beta: Vec<f64>,
     /// Empty in a blend.
     pub(super) labels: Vec<u8>,
     /// Of the data, by a measure that does not depend on how the components are labelled.
@@ -51,13 +51,13 @@ pub(super) trait Engine: Sync {
     type Latent: Send;
 
     fn stage(&self) -> &Stage<'_>;
-    fn start(&self, scene: Scene, rng: &mut Stream) -> crate::Result<Point<Self::Latent>>;
+    fn start(&self, scene: Scene, rng: &mut Stream) -> crate::core::error::Result<Point<Self::Latent>>;
     fn moves(&self) -> Sweep<'_, State<Self::Latent>>;
-    fn redraw(&self, point: &mut Point<Self::Latent>, rng: &mut Stream) -> crate::Result<()>;
+    fn redraw(&self, point: &mut Point<Self::Latent>, rng: &mut Stream) -> crate::core::error::Result<()>;
     fn warmup(&self) -> usize;
     /// Pushes what the next sweep needs beside the position.
     fn save(&self, point: &Point<Self::Latent>, values: &mut Vec<f64>);
-    fn restore(&self, scene: Scene, tape: &mut Tape<'_>) -> crate::Result<Point<Self::Latent>>;
+    fn restore(&self, scene: Scene, tape: &mut Tape<'_>) -> crate::core::error::Result<Point<Self::Latent>>;
 }
 
 pub(super) struct Posterior<E> {
@@ -159,7 +159,7 @@ impl<E: Engine> Update<State<E::Latent>> for Field<'_, E> {
     fn step(&self, State { point, tally }: &mut State<E::Latent>, rng: &mut Stream) -> Result<Step> {
         let step = self.draw(point, rng)?;
         let (local, order) = self.0.survey(&point.scene);
-        tally.moments.add(&point.drawn.field, &point.drawn.offsets);
+        tally.moments.add(&point.drawn.field, &point.drawn.rotated_beta);
         tally.add(order.iter().map(|&index| &point.scene.weights[index]), &local);
         Ok(step)
     }
@@ -205,7 +205,7 @@ impl<E: Engine> Model for Posterior<E> {
     }
 
     fn initial_state(&self, rng: &mut Stream) -> Result<Self::State> {
-        let (stage, mut error) = (self.engine.stage(), crate::Error::Singular);
+        let (stage, mut error) = (self.engine.stage(), crate::core::error::Error::Singular);
         for _ in 0..10 {
             let scene =
                 stage.dispersed_start(&self.centre, rng).and_then(|start| stage.scene(&start, &[]).ok());
@@ -230,7 +230,7 @@ impl<E: Engine> Model for Posterior<E> {
         let (Stage { model, embedding, .. }, Point { scene, drawn, .. }) =
             (self.engine.stage(), &state.point);
         let (coefficients, (local, order)) =
-            (model.base.regression.coefficients(&drawn.offsets), self.survey(scene));
+            (model.base.regression.coefficients(&drawn.rotated_beta), self.survey(scene));
         row.extend(&coefficients);
         row.extend(
             model.base.parameters().nugget().is_free().then_some(scene.components[0].spectrum.process.nugget),
@@ -258,7 +258,7 @@ impl<E: Engine> Model for Posterior<E> {
         row.push(log_prior + model.base.regression.log_prior(&coefficients) + drawn.log_density);
         if self.options.log_likelihood {
             for (at, (residual, cell)) in
-                model.base.detrended(&drawn.offsets).iter().zip(embedding.cells()).enumerate()
+                model.base.detrended(&drawn.rotated_beta).iter().zip(embedding.cells()).enumerate()
             {
                 let noise = scene.noise().at(at);
                 row.push(-0.5 * ((TAU * noise).ln() + (residual - drawn.field[cell]).powi(2) / noise));

@@ -10,15 +10,15 @@ use super::Mixture;
 use super::maps::{Maps, Tally};
 use super::mixed::Mixed;
 use super::stage::{Component, Stage};
-use crate::checks::{Inspection, Inspector};
-use crate::error::{Error, Result, refuse};
-use crate::model::{Predictor, Target};
-use crate::observations::Inputs;
-use crate::predictive::Predictive;
+use crate::core::error::{Error, Result, refuse};
+use crate::core::observations::Inputs;
+use crate::core::predictive::Predictive;
+use crate::core::{Inspection, Inspector};
+use crate::core::{Predictor, Target};
+use crate::engines::thinning::evenly_spaced;
 use crate::spectral::predict::{Realisation, SpectralPredictor};
 use crate::spectral::search::Findings;
 use crate::spectral::vecchia::Neighborhoods;
-use crate::thinning::evenly_spaced;
 
 /// The most stored weights that are held for joint draws.
 const MOST_WEIGHTS: usize = 1 << 26;
@@ -48,7 +48,7 @@ pub(super) fn inspector<'a>(
     count: usize,
 ) -> Result<Inspector<'a>> {
     let (base, stored) = (&model.base, stored_draws(model, &findings.lattice, run, count)?);
-    let offsets = base.regression.read_offsets(run.1, stored.iter().map(|one| one.draw))?;
+    let rotated_beta = base.regression.read_rotated_beta(run.1, stored.iter().map(|one| one.draw))?;
     let stage = Stage::new(model, findings.lattice, findings.torus);
     let neighborhoods = Neighborhoods::new(
         &stage.embedding,
@@ -61,9 +61,9 @@ pub(super) fn inspector<'a>(
         Ok(Inspection {
             precision: mixed
                 .preconditioner(&neighborhoods)
-                .precision(embedding, &base.detrended(&offsets[index]))
+                .precision(embedding, &base.detrended(&rotated_beta[index]))
                 .ok_or(Error::Singular)?,
-            replicates: (0..replicates).map(|_| mixed.imagine(rng).1).collect(),
+            replicates: (0..replicates).map(|_| mixed.draw_from_prior(rng).1).collect(),
         })
     }))
 }
@@ -124,7 +124,7 @@ impl<'a> MixturePredictor<'a> {
             *nugget = nuggets.iter().sum::<f64>() / nuggets.len() as f64;
         }
         let mut centre = Draws::new(vec![0], 1);
-        centre.add_rows(parameters.list.iter().map(|one| one.name()).collect(), &[&values]);
+        centre.add_rows(parameters.table.list.iter().map(|one| one.name()).collect(), &[&values]);
         Ok(Self {
             stage: Stage::new(model, lattice, findings.torus),
             stationary: SpectralPredictor::new(&model.base, findings, &centre, None, None)?
@@ -184,7 +184,7 @@ impl Predictor for MixturePredictor<'_> {
             let draw = mixed.draw(&mixed.solver(&model.base, &neighborhoods)?, None, rng)?;
             Ok(Realisation {
                 field: mixed.field(&draw.transform),
-                offsets: draw.offsets,
+                rotated_beta: draw.rotated_beta,
                 nugget: components[0].spectrum.process.nugget,
             })
         };

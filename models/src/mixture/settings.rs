@@ -1,13 +1,13 @@
 //! The mixture's own settings.
 
-use crate::error::{Result, refuse};
+use crate::core::error::{Result, refuse};
 use crate::spectral::SpectralSettings;
 
 /// How the components make one field.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Mixing {
-    /// Each cell takes one component, with its weight as the probability. This is the paper's model.
+    /// Each cell takes one component, with its weight as the probability. This is the model of Duan, Wang and Szczesniak.
     Labels,
     /// Each cell takes the weighted mean of the components, so the field has no jumps.
     #[default]

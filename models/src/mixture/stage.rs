@@ -13,7 +13,8 @@ use rand::seq::SliceRandom;
 
 use super::Mixture;
 use super::sticks::{self, Band, Stick};
-use crate::parameters::{Coordinates, Kind, Process};
+use crate::covariance::{Coordinates, Process};
+use crate::parameters::Kind;
 use crate::spectral::embedding::{Embedding, Spectrum};
 use crate::spectral::gradient::pull_back;
 use crate::spectral::noise::PerObservation;
@@ -73,7 +74,7 @@ impl<'a> Stage<'a> {
     pub(super) fn new(model: &'a Mixture, lattice: Lattice, torus: Shape) -> Self {
         let mut embedding = model.base.embed(lattice, torus);
         // How far the field varies within a cell is itself local, so points are simply moved to their nodes.
-        embedding.noises.offsets.clear();
+        embedding.noises.rotated_beta.clear();
         let band = Band::new(&embedding, model.base.inputs().sites.space_axes());
         Self { model, embedding: Arc::new(embedding), band }
     }
@@ -188,7 +189,7 @@ impl<'a> Stage<'a> {
         for (part, rung) in components.each.iter().zip(rungs) {
             position.extend(part.encode(&part.parameters.scaled(
                 values,
-                Kind::Range,
+                Kind::RANGE,
                 SPREAD.powf(1.5 * rung),
             )));
         }

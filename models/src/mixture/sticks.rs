@@ -11,7 +11,7 @@ use fieldwalk_numerics::fft::{Complex, Shape, cells_of};
 use fieldwalk_samplers::{Stream, normals};
 use rayon::prelude::*;
 
-use crate::parameters::Coordinates;
+use crate::covariance::Coordinates;
 use crate::spectral::embedding::Embedding;
 use crate::spectral::gradient::with_prior;
 

@@ -13,7 +13,7 @@ use super::labels::{self, Evidence};
 use super::mixed::{add_amplified, add_cross_power};
 use super::posterior::{Engine, Point, State};
 use super::stage::{Scene, Slopes, Stage};
-use crate::error::Result;
+use crate::core::error::Result;
 use crate::spectral::vecchia::Neighborhoods;
 
 pub(super) struct Summed<'a> {
@@ -50,8 +50,13 @@ impl Summed<'_> {
     }
 
     /// The log likelihood, with its slopes at fixed Y, and the transform of its gradient along Y.
-    fn likelihood(&self, scene: &Scene, white: &[Complex], offsets: &[f64]) -> (f64, Slopes, Vec<Complex>) {
-        let (embedding, residuals) = (&self.stage.embedding, self.stage.model.base.detrended(offsets));
+    fn likelihood(
+        &self,
+        scene: &Scene,
+        white: &[Complex],
+        rotated_beta: &[f64],
+    ) -> (f64, Slopes, Vec<Complex>) {
+        let (embedding, residuals) = (&self.stage.embedding, self.stage.model.base.detrended(rotated_beta));
         let (evidence, mut slopes) =
             (Evidence::new(&self.stage, scene, white, &residuals), self.stage.no_slopes());
         let (mut total, mut ratios) = (evidence.peak, Default::default());
@@ -76,9 +81,9 @@ impl Summed<'_> {
         (total, slopes, of_white)
     }
 
-    fn assess(&self, scene: &Scene, white: Vec<Complex>, offsets: &[f64], scaling: &Scaling) -> Latent {
+    fn assess(&self, scene: &Scene, white: Vec<Complex>, rotated_beta: &[f64], scaling: &Scaling) -> Latent {
         let (embedding, Scaling { scales, noise, rate }) = (&self.stage.embedding, scaling);
-        let (log_likelihood, mut slopes, mut of_white) = self.likelihood(scene, &white, offsets);
+        let (log_likelihood, mut slopes, mut of_white) = self.likelihood(scene, &white, rotated_beta);
         of_white.iter_mut().zip(&white).for_each(|(slope, value)| *slope -= value);
         let mut of_log_scales = embedding.multiplicities.clone();
         add_cross_power(embedding, &mut of_log_scales, 1.0, [&of_white, &white]);
@@ -110,7 +115,7 @@ impl Summed<'_> {
         scene: Scene,
         (white, drawn): (Vec<Complex>, super::posterior::Drawn),
     ) -> Point<Latent> {
-        Point { latent: self.assess(&scene, white, &drawn.offsets, &self.scaling(&scene)), scene, drawn }
+        Point { latent: self.assess(&scene, white, &drawn.rotated_beta, &self.scaling(&scene)), scene, drawn }
     }
 }
 
@@ -143,7 +148,8 @@ impl Engine for Summed<'_> {
     fn redraw(&self, point: &mut Point<Latent>, rng: &mut Stream) -> Result<()> {
         let (stage, scene) = (&self.stage, point.scene.clone());
         let labels =
-            labels::relabel(stage, &scene, (&point.latent.white, point.drawn.offsets.clone()), rng).labels;
+            labels::relabel(stage, &scene, (&point.latent.white, point.drawn.rotated_beta.clone()), rng)
+                .labels;
         let drawn = labels::redraw_field(stage, (&scene, &labels), &self.neighborhoods, rng)?;
         *point = self.point(scene, drawn);
         Ok(())
@@ -196,7 +202,7 @@ impl Block for Joint<'_, '_> {
         let (scaling, mut white) =
             (self.0.scaling(&scene), stage.embedding.fft().forward(scaled, stage.embedding.fft().shape()));
         stage.embedding.amplify(&mut white, &scaling.scales);
-        let latent = self.0.assess(&scene, white, &point.drawn.offsets, &scaling);
+        let latent = self.0.assess(&scene, white, &point.drawn.rotated_beta, &scaling);
         Ok((latent.log_density, (scene, latent)))
     }
 

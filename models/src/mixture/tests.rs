@@ -10,8 +10,8 @@ use super::mixed::Mixed;
 use super::posterior::{Engine, Posterior};
 use super::summed::{Joint, Summed};
 use super::{Mixing, Mixture};
-use crate::model::SpatialModel;
-use crate::observations::Observations;
+use crate::core::Outline;
+use crate::core::observations::Observations;
 use crate::spectral::cases::Case;
 use crate::testing::{assert_close, assert_draws_have_covariance, rng};
 
@@ -105,7 +105,7 @@ fn solves_determinants_and_prior_draws_equal_dense_algebra() {
         // With so few cells, each has all earlier ones as neighbours.
         assert!((solver.preconditioner.log_determinant().unwrap() - factor.log_determinant()).abs() < 1e-4);
         assert_draws_have_covariance(&observed, |count, rng| {
-            (0..count).map(|_| mixed.imagine(rng).1).collect()
+            (0..count).map(|_| mixed.draw_from_prior(rng).1).collect()
         });
     }
 }
@@ -168,7 +168,8 @@ fn the_corrected_step_7_has_the_joint_normal_density() {
         values.chunks(cells).map(|own| fft.forward(own, fft.shape())).collect(),
         dot(&values, &values),
     );
-    let paper = super::gibbs::Paper::new(model.plain_stage(), fieldwalk_spatial::Metric::isotropic(3, 1.0));
+    let paper =
+        super::gibbs::GibbsSweep::new(model.plain_stage(), fieldwalk_spatial::Metric::isotropic(3, 1.0));
     let log_prior: f64 = scene.components.iter().map(|one| one.log_prior).sum();
     assert_close(
         paper.log_density(&scene.components, &latent) - log_prior,

@@ -1,275 +1,53 @@
-//! The nearest-neighbour Gaussian process (Vecchia 1988; Datta and others 2016), in its response form.
-//!
-//! In max-min order, each observation conditions on m nearby earlier ones, noise included. The first
-//! m + 1 condition on all earlier ones, so they form one dense block, the *head*.
+//! The nearest-neighbour Gaussian process: the marginal engine on `structures/neighbors`.
 
-mod chunk;
-mod kernel;
-mod search;
-mod selection;
-mod shared;
-mod stations;
-#[cfg(test)]
-mod tests;
-
-use std::ops::Range;
 use std::sync::Arc;
 
-use chunk::{Chunk, Conditionals};
-use fieldwalk_numerics::dense::Mat;
-use fieldwalk_numerics::reduce::tree_sum;
-use fieldwalk_samplers::{Stream, normals};
-use fieldwalk_spatial::{Metric, Point};
-use rayon::prelude::*;
-pub(crate) use search::Choice;
-use search::Search;
-
-use crate::error::{Result, refuse};
-use crate::exact::Dense;
-use crate::factor::{Factor, Precision};
-use crate::marginal::{
-    Approximation, Arrangement, Case, Kriged, Kriging, KrigingFromRows, Rows, Sharing, Structure,
+use crate::core::covariance_spec::CovarianceSpec;
+use crate::core::error::Result;
+use crate::core::{
+    Attachments, ModelBuilder, ModelKind, ModelUse, Occasion, Setting, SettingKind, SettingValues,
 };
-use crate::parameters::Process;
+use crate::engines::marginal::{Marginal, NeighborForm};
 
-const MOST_NEIGHBORS: usize = 1000;
-/// A new point conditions on at least this many observations.
-const PREDICTION_NEIGHBORS: usize = 47;
-const TARGETS_IN_CHUNK: usize = 256;
+/// A simulation needs only one factorization, so it can afford more than a fit does.
+const SIMULATION_NEIGHBORS: usize = 30;
 
-pub(crate) fn check_neighbors(neighbors: usize) -> Result<()> {
-    if neighbors > MOST_NEIGHBORS {
-        refuse!(
-            "{neighbors} neighbours would be far slower than the exact model; use up to {MOST_NEIGHBORS}, usually 15 to 30"
-        );
-    }
-    Ok(())
-}
+pub(crate) struct NngpKind;
 
-/// For more than `neighbors` + 1 rows.
-pub(crate) struct Nngp {
-    pub(crate) neighbors: usize,
-    pub(crate) choice: Choice,
-}
-
-/// The rows in order, before their neighbours are found.
-struct Ordered<'a> {
-    model: &'a Nngp,
-    rows: &'a Rows,
-    search: Search,
-    placed: Vec<Point>,
-    head_rows: Vec<u32>,
-    /// The others, with neighbours in space close together.
-    rest: Vec<u32>,
-}
-
-impl Ordered<'_> {
-    /// Large chunks share more of their neighbours; small data needs small ones to use the threads.
-    fn chunk_size(&self) -> usize {
-        (self.rest.len() / 64).next_power_of_two().clamp(256, 2048)
+impl ModelKind for NngpKind {
+    fn name(&self) -> &'static str {
+        "nngp"
     }
 
-    fn chunk_count(&self) -> usize {
-        self.rest.len().div_ceil(self.chunk_size())
+    fn settings(&self) -> Vec<Setting> {
+        let help = "earlier points that each point conditions on [default: 15, or 30 for a sum]";
+        let neighbors = Setting::new("neighbors", "M", SettingKind::Count(0, u32::MAX.into()), help);
+        vec![
+            neighbors.also_spelt(&["neighbours"]),
+            Marginal::always_factor_setting(),
+            Marginal::refine_setting(),
+        ]
     }
 
-    fn chunk(&self, chunk: usize) -> Chunk {
-        let Nngp { neighbors, ref choice } = *self.model;
-        let mut members = Vec::with_capacity(self.chunk_size() * (neighbors + 1));
-        for &row in self.rest[chunk * self.chunk_size()..].iter().take(self.chunk_size()) {
-            members.extend(self.search.for_row(self.rows, &self.placed, row as usize, neighbors, choice));
-            members.push(row);
+    fn resolve(&self, values: &mut SettingValues, occasion: &Occasion<'_>) {
+        if occasion.purpose == ModelUse::Simulation {
+            return values.set_default("neighbors", SIMULATION_NEIGHBORS);
         }
-        Chunk::new(self.rows, &[], &members, neighbors + 1)
-    }
-
-    fn chunks(&self, chunks: Range<usize>) -> Vec<Chunk> {
-        chunks.into_par_iter().map(|chunk| self.chunk(chunk)).collect()
-    }
-}
-
-fn head(rows: &Rows, head_rows: &[u32]) -> Dense {
-    Dense(Arc::new(rows.subset(head_rows)))
-}
-
-impl Nngp {
-    #[cfg(test)]
-    pub(crate) fn new(neighbors: usize) -> Self {
-        Self { neighbors, choice: Choice::Geometric(selection::CANDIDATES) }
-    }
-
-    fn order<'a>(&'a self, rows: &'a Rows, metric: &Metric) -> Ordered<'a> {
-        let (search, placed) = Search::new(rows, metric, &self.choice);
-        let is_in_head = |&row: &u32| search.ranks[row as usize] as usize <= self.neighbors;
-        let (head_rows, rest) = search.tree.spatial_order().partition(is_in_head);
-        Ordered { model: self, rows, search, placed, head_rows, rest }
-    }
-
-    fn neighbourhoods(&self, rows: Arc<Rows>, metric: &Metric) -> Neighbourhoods {
-        let ordered = self.order(&rows, metric);
-        let chunks = ordered.chunks(0..ordered.chunk_count());
-        let Ordered { search, head_rows, .. } = ordered;
-        let (search, head) = (Arc::new(search), head(&rows, &head_rows));
-        Neighbourhoods { rows, neighbors: self.neighbors, search, head, head_rows, chunks }
-    }
-}
-
-impl Approximation for Nngp {
-    fn lay_out(&self, rows: Arc<Rows>, metric: &Metric) -> Arc<dyn Arrangement> {
-        Arc::new(self.neighbourhoods(rows, metric))
-    }
-
-    /// Each chunk is dropped as soon as it has served.
-    fn factor_each(&self, rows: Arc<Rows>, metric: &Metric, cases: &[Case]) -> Option<Vec<Factor>> {
-        let ordered = self.order(&rows, metric);
-        let of_chunk = |chunk: usize| {
-            let chunk = ordered.chunk(chunk);
-            let factor = |case: &Case| match &case.rows {
-                Some(rows) => chunk.with_rows(rows).factor(&case.process),
-                None => chunk.factor(&case.process),
-            };
-            cases.iter().map(factor).collect::<Option<Vec<_>>>()
-        };
-        let add = |a: Vec<Factor>, b: Vec<Factor>| a.into_iter().zip(b).map(|(a, b)| a.add(b)).collect();
-        let of_head =
-            |case: &Case| head(case.rows.as_ref().unwrap_or(&rows), &ordered.head_rows).factor(&case.process);
-        let rest = tree_sum(0..ordered.chunk_count(), &of_chunk, &add)?;
-        Some(add(cases.iter().map(of_head).collect::<Option<_>>()?, rest))
-    }
-
-    fn sharing(&self) -> Option<&dyn Sharing> {
-        Some(self)
-    }
-
-    fn bytes(&self, rows: &Rows, threads: usize) -> usize {
-        // The tree and ranks, the members, and the chunks' copies of rows, a third of them shared.
-        rows.len() * (60 + 4 * (self.neighbors + 1) + (52 + 8 * rows.width) * 4 / 3)
-            + threads * 64 * self.neighbors.pow(2)
-    }
-}
-
-struct Neighbourhoods {
-    rows: Arc<Rows>,
-    neighbors: usize,
-    search: Arc<Search>,
-    head: Dense,
-    head_rows: Vec<u32>,
-    chunks: Vec<Chunk>,
-}
-
-impl Neighbourhoods {
-    fn conditionals<'a>(chunks: &'a [Chunk], process: &Process) -> Option<Vec<Conditionals<'a>>> {
-        chunks.par_iter().map(|chunk| chunk.conditionals(process)).collect()
-    }
-
-    /// The neighbourhoods of new points.
-    fn around(&self, targets: &[Point], typical: &Process) -> Vec<Chunk> {
-        let (rows, count) = (&*self.rows, self.neighbors.max(PREDICTION_NEIGHBORS).min(self.rows.len()));
-        let chunk = |targets: &[Point]| {
-            let mut members = Vec::with_capacity(targets.len() * (count + 1));
-            for (target, row) in targets.iter().zip(rows.len() as u32..) {
-                members.extend(self.search.for_new_point(rows, typical, target, count));
-                members.push(row);
-            }
-            Chunk::new(rows, targets, &members, count + 1)
-        };
-        targets.par_chunks(TARGETS_IN_CHUNK).map(chunk).collect()
-    }
-
-    /// Spreads a value for each row of the head over all rows, with zero for the rest.
-    fn beyond_head(&self, values: &[f64]) -> Vec<f64> {
-        let mut all = vec![0.0; self.rows.len()];
-        self.head_rows.iter().zip(values).for_each(|(&row, value)| all[row as usize] = *value);
-        all
-    }
-}
-
-impl Structure for Neighbourhoods {
-    fn factor(&self, process: &Process) -> Option<Factor> {
-        let rest = tree_sum(0..self.chunks.len(), &|chunk| self.chunks[chunk].factor(process), &Factor::add)?;
-        Some(self.head.factor(process)?.add(rest))
-    }
-
-    /// Q = sum over points of b b' / variance, where b is 1 at the point and minus the weights at its neighbours.
-    fn precision(&self, process: &Process, residuals: &[f64]) -> Option<Precision> {
-        let head = self
-            .head
-            .precision(process, &Vec::from_iter(self.head_rows.iter().map(|&row| residuals[row as usize])))?;
-        let (mut diagonal, mut times_residuals) =
-            (self.beyond_head(&head.diagonal), self.beyond_head(&head.times_residuals));
-        for some_chunks in self.chunks.chunks(64) {
-            for chunk in Self::conditionals(some_chunks, process)? {
-                for hood in 0..chunk.len() {
-                    let (own, precision) = (chunk.own_row(hood), chunk.variance(hood).recip());
-                    let innovation = residuals[own] - chunk.mean(hood, residuals);
-                    for (row, weight) in chunk.neighbours(hood).chain([(own, -1.0)]) {
-                        diagonal[row] += precision * weight * weight;
-                        times_residuals[row] -= precision * weight * innovation;
-                    }
-                }
-            }
+        if !occasion.is_named && !values.has_any(&["neighbors"]) {
+            values.set("refine", true);
         }
-        Some(Precision { diagonal, times_residuals })
+        values.set_default("neighbors", occasion.covariance.default_neighbors());
     }
 
-    fn simulate(&self, process: &Process, count: usize, rng: &mut Stream) -> Option<Vec<Vec<f64>>> {
-        let heads = self.head.simulate(process, count, rng)?;
-        let chunks = Self::conditionals(&self.chunks, process)?;
-        let mut order = vec![(0, 0); self.rows.len()];
-        for (index, chunk) in chunks.iter().enumerate() {
-            (0..chunk.len())
-                .for_each(|hood| order[self.search.ranks[chunk.own_row(hood)] as usize] = (index, hood));
-        }
-        let rest = &order[self.head_rows.len()..];
-        let complete = |head: &Vec<f64>| {
-            let mut values = self.beyond_head(head);
-            for (&(index, hood), noise) in rest.iter().zip(normals(rest.len(), rng)) {
-                let chunk = &chunks[index];
-                values[chunk.own_row(hood)] =
-                    chunk.mean(hood, &values) + chunk.variance(hood).max(0.0).sqrt() * noise;
-            }
-            values
-        };
-        Some(heads.iter().map(complete).collect())
+    fn headline(&self, values: &SettingValues) -> String {
+        format!("nngp with {} neighbours", neighbors(values))
     }
 
-    fn kriging<'a>(&'a self, targets: &'a [Point], typical: &Process) -> Kriging<'a> {
-        let chunks = self.around(targets, typical);
-        Box::new(move |process, columns| krige(&chunks, process, columns))
+    fn builder(&self, values: &SettingValues, _: &Attachments) -> Result<Arc<dyn ModelBuilder>> {
+        Ok(Marginal::with_settings(NeighborForm(neighbors(values)), values))
     }
 }
 
-impl Arrangement for Neighbourhoods {
-    fn with_rows(&self, rows: Arc<Rows>) -> Arc<dyn Arrangement> {
-        Arc::new(Self {
-            neighbors: self.neighbors,
-            search: self.search.clone(),
-            head: head(&rows, &self.head_rows),
-            head_rows: self.head_rows.clone(),
-            chunks: refilled(&self.chunks, &rows),
-            rows,
-        })
-    }
-
-    fn kriging_from_other_rows<'a>(&'a self, targets: &'a [Point], typical: &Process) -> KrigingFromRows<'a> {
-        let chunks = self.around(targets, typical);
-        Box::new(move |rows, process, columns| krige(&refilled(&chunks, &rows), process, columns))
-    }
-}
-
-fn refilled(chunks: &[Chunk], rows: &Rows) -> Vec<Chunk> {
-    chunks.par_iter().map(|chunk| chunk.with_rows(rows)).collect()
-}
-
-fn krige(chunks: &[Chunk], process: &Process, columns: &Mat<f64>) -> Option<Kriged> {
-    let of_chunk = |chunk: &Chunk| {
-        let chunk = &chunk.conditionals(process)?;
-        let means =
-            |hood| (0..columns.ncols()).map(move |column| chunk.mean(hood, columns.col_as_slice(column)));
-        Some(Kriged {
-            predictions: (0..chunk.len()).flat_map(means).collect(),
-            variances: (0..chunk.len()).map(|hood| chunk.variance(hood)).collect(),
-        })
-    };
-    Some(chunks.par_iter().map(of_chunk).collect::<Option<Vec<_>>>()?.into_iter().collect())
+fn neighbors(values: &SettingValues) -> usize {
+    values.count("neighbors").unwrap_or(CovarianceSpec::default().default_neighbors())
 }

@@ -5,14 +5,14 @@
 
 use fieldwalk_spatial::{Geometry, Point};
 
-use crate::caution::Caution;
-use crate::covariance_spec::{Anisotropy, CovarianceSpec};
-use crate::marginal::rough_maximum;
-use crate::observations::Observations;
+use crate::core::FieldSpec;
+use crate::core::caution::Caution;
+use crate::core::covariance_spec::{Anisotropy, CovarianceSpec};
+use crate::core::observations::Observations;
+use crate::core::prior::Prior;
+use crate::engines::marginal::rough_maximum;
+use crate::engines::regression::Regression;
 use crate::parameters::Assumption;
-use crate::prior::Prior;
-use crate::regression::Regression;
-use crate::spec::{Method, ModelSpec};
 
 const FEWEST_ROWS: usize = 60;
 /// Runs of nearby rows show the short lags, and single rows between them the long ones.
@@ -23,17 +23,17 @@ const SINGLES: usize = 240;
 const LEAST_GAIN: f64 = 10.0;
 const LEAST_RATIO: f64 = 3.0;
 
-pub(super) fn doubt_isotropy(spec: &ModelSpec, observations: &Observations) -> Option<Caution> {
+pub(super) fn doubt_isotropy(spec: &FieldSpec, observations: &Observations) -> Option<Caution> {
     let sites = &observations.inputs.sites;
-    let has_isotropic_covariance = !matches!(spec.method, Method::Fused(_))
-        && spec.covariance.terms.iter().all(|term| term.anisotropy == Anisotropy::None);
+    let has_isotropic_covariance =
+        spec.covariance.terms.iter().all(|term| term.anisotropy == Anisotropy::None);
     let has_directions = sites.geometry() == Geometry::Plane && sites.space_axes() > 1;
     (has_isotropic_covariance && has_directions && sites.len() >= FEWEST_ROWS).then_some(())?;
 
     let option = if sites.space_axes() == 2 { "rotated" } else { "axes" };
     let sample = sample_of_residuals(observations)?;
     let fit = |covariance: CovarianceSpec| {
-        rough_maximum(&ModelSpec { covariance, space_time: spec.space_time, ..ModelSpec::default() }, &sample)
+        rough_maximum(&FieldSpec { covariance, space_time: spec.space_time, ..FieldSpec::default() }, &sample)
     };
     let directed = format!("exponential({option})").parse().ok()?;
     let (plain, directed) = rayon::join(|| fit(CovarianceSpec::default()), || fit(directed));

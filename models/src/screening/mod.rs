@@ -6,30 +6,38 @@ mod repeats;
 mod strays;
 
 pub use repeats::Repeat;
+pub(crate) use repeats::improper_repeats;
 
-use crate::caution::Caution;
-use crate::observations::Observations;
-use crate::spec::ModelSpec;
+use crate::core::caution::Caution;
+use crate::core::observations::Observations;
+use crate::core::{Character, FieldSpec};
 
 /// Whole numbers are taken for counts if the least is at most this, and the median at most `LARGEST_MEDIAN_COUNT`.
 const LARGEST_LEAST_COUNT: f64 = 3.0;
 const LARGEST_MEDIAN_COUNT: f64 = 100.0;
 const FEWEST_FOR_COUNTS: usize = 10;
 
-impl ModelSpec {
-    /// Doubts that this model suits the observations. Messages give each one's `row_number`.
-    pub fn screen(&self, observations: &Observations, row_number: &dyn Fn(usize) -> usize) -> Vec<Caution> {
-        if observations.check().is_err() {
-            return Vec::new();
-        }
-        let near_copies = || near_copies::doubt_near_copies(observations, row_number);
-        let ties = || repeats::doubt_ties(self, observations, row_number).or_else(near_copies);
-        let mut cautions = Vec::from_iter(self.has_free_nugget().then(ties).flatten());
-        cautions.extend(strays::doubt_strays(&observations.inputs.sites, row_number));
-        cautions.extend(doubt_response(&observations.response));
-        cautions.extend(anisotropy::doubt_isotropy(self, observations));
-        cautions
+/// Doubts that a model suits the observations. Messages give each one's `row_number`.
+pub(crate) fn screen(
+    character: Character,
+    field: &FieldSpec,
+    observations: &Observations,
+    row_number: &dyn Fn(usize) -> usize,
+) -> Vec<Caution> {
+    if observations.check().is_err() {
+        return Vec::new();
     }
+    let near_copies = || near_copies::doubt_near_copies(observations, row_number);
+    let ties = || repeats::doubt_ties(character, field, observations, row_number).or_else(near_copies);
+    let mut cautions = Vec::from_iter(repeats::has_free_nugget(character, field).then(ties).flatten());
+    cautions.extend(strays::doubt_strays(&observations.inputs.sites, row_number));
+    if character.is_gaussian {
+        cautions.extend(doubt_response(&observations.response));
+    }
+    if character.has_covariance_function {
+        cautions.extend(anisotropy::doubt_isotropy(field, observations));
+    }
+    cautions
 }
 
 fn doubt_response(response: &[f64]) -> Option<Caution> {

@@ -5,8 +5,8 @@
 use fieldwalk_spatial::{Groups, Point, Sites};
 
 use super::listed;
-use crate::caution::Caution;
-use crate::observations::Observations;
+use crate::core::caution::Caution;
+use crate::core::observations::Observations;
 
 /// Sites are as good as one within this share of the mean spacing.
 const CLOSE: f64 = 1e-3;

@@ -7,10 +7,10 @@ use fieldwalk_numerics::dense::{add_scaled, dot};
 use fieldwalk_spatial::Groups;
 
 use super::listed;
-use crate::caution::Caution;
-use crate::observations::Observations;
-use crate::prior::Prior;
-use crate::spec::{Method, ModelSpec};
+use crate::core::caution::Caution;
+use crate::core::observations::Observations;
+use crate::core::prior::Prior;
+use crate::core::{Character, FieldSpec};
 
 /// What is left of a column after others are taken out is rounding, below this share of its length.
 const ROUNDING: f64 = 1e-10;
@@ -131,41 +131,41 @@ impl Replicates {
     }
 }
 
-impl ModelSpec {
-    /// The observations to leave out because they repeat earlier ones, if they would make the posterior improper.
-    /// Replicates that tie among others that differ are not among them.
-    pub fn improper_repeats(&self, observations: &Observations) -> Vec<Repeat> {
-        let is_at_risk = self.lets_nugget_vanish() && observations.check().is_ok();
-        let replicates = is_at_risk.then(|| Replicates::of(observations)).flatten();
-        let improper =
-            replicates.filter(|all| !all.repeats.is_empty() && all.noiseless_freedom(observations).is_some());
-        improper.map_or_else(Vec::new, |all| all.repeats)
-    }
+/// The observations that repeat earlier ones, if they would make the posterior improper.
+pub(crate) fn improper_repeats(
+    character: Character,
+    field: &FieldSpec,
+    observations: &Observations,
+) -> Vec<Repeat> {
+    let is_at_risk = lets_nugget_vanish(character, field) && observations.check().is_ok();
+    let replicates = is_at_risk.then(|| Replicates::of(observations)).flatten();
+    let improper =
+        replicates.filter(|all| !all.repeats.is_empty() && all.noiseless_freedom(observations).is_some());
+    improper.map_or_else(Vec::new, |all| all.repeats)
+}
 
-    pub(super) fn has_free_nugget(&self) -> bool {
-        self.fixed.iter().all(|(name, _)| name != "nugget")
-    }
+pub(super) fn has_free_nugget(character: Character, field: &FieldSpec) -> bool {
+    character.is_gaussian && field.fixed.iter().all(|(name, _)| name != "nugget")
+}
 
-    fn lets_nugget_vanish(&self) -> bool {
-        let is_kept_off_zero = match self.priors.iter().rfind(|(name, _)| name == "nugget") {
-            Some((_, Prior::InverseGamma(..) | Prior::LogNormal(..))) => true,
-            Some((_, Prior::Uniform(low, _))) => *low > 0.0,
-            _ => false,
-        };
-        // A few basis functions cannot pass through every observation.
-        let is_low_rank = matches!(&self.method, Method::Fused(settings) if settings.car.is_none());
-        self.has_free_nugget() && !is_kept_off_zero && !is_low_rank
-    }
+fn lets_nugget_vanish(character: Character, field: &FieldSpec) -> bool {
+    let is_kept_off_zero = match field.priors.iter().rfind(|(name, _)| name == "nugget") {
+        Some((_, Prior::InverseGamma(..) | Prior::LogNormal(..))) => true,
+        Some((_, Prior::Uniform(low, _))) => *low > 0.0,
+        _ => false,
+    };
+    has_free_nugget(character, field) && !is_kept_off_zero && !character.is_low_rank
 }
 
 /// Of ties that remain in the data, under a free nugget.
 pub(super) fn doubt_ties(
-    spec: &ModelSpec,
+    character: Character,
+    field: &FieldSpec,
     observations: &Observations,
     row_number: &dyn Fn(usize) -> usize,
 ) -> Option<Caution> {
     let replicates = Replicates::of(observations)?;
-    if spec.lets_nugget_vanish()
+    if lets_nugget_vanish(character, field)
         && replicates.noiseless_freedom(observations).is_some_and(|freedom| freedom > 0)
     {
         let (row, first) = replicates
@@ -199,7 +199,7 @@ mod tests {
 
     use super::*;
     use crate::testing::*;
-    use crate::{Geometry, Inputs, Sites};
+    use crate::{Geometry, Inputs, ModelSpec, Sites};
 
     /// Rows of a site, a covariate and a response, after twenty that are all different.
     fn with(more: &[[f64; 3]]) -> Observations {
@@ -239,7 +239,9 @@ mod tests {
     #[test]
     fn equal_readings_with_other_covariates_are_a_grave_doubt() {
         let observations = with(&[[0.0, 2.0, 0.0], [0.0, 3.0, 0.0]]);
-        assert!(doubt_ties(&ModelSpec::default(), &observations, &|row| row).unwrap().grave);
+        assert!(
+            doubt_ties(Character::default(), &FieldSpec::default(), &observations, &|row| row).unwrap().grave
+        );
     }
 
     #[test]
@@ -248,7 +250,8 @@ mod tests {
             let noise = normals(600, &mut rng(2));
             let reading = |at: usize| [30.0 + (at / visits) as f64, 0.0, (noise[at] / step).round() * step];
             doubt_ties(
-                &ModelSpec::default(),
+                Character::default(),
+                &FieldSpec::default(),
                 &with(&Vec::from_iter((0..600).chain(0..pasted).map(reading))),
                 &|row| row,
             )

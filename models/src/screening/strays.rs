@@ -5,7 +5,7 @@ use std::ops::Range;
 use fieldwalk_spatial::{EARTH_RADIUS_KM, Geometry, Groups, Point, Sites, squared_distance};
 
 use super::listed;
-use crate::caution::Caution;
+use crate::core::caution::Caution;
 
 /// Strays lie this many times farther from the middle than any other place: among few places, and among `MANY_PLACES`.
 const GAPS: [f64; 2] = [4.0, 2.5];

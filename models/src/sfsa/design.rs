@@ -95,7 +95,7 @@ impl Blocks {
 
 pub(super) struct Block {
     pub(super) rows: Vec<u32>,
-    /// The nearest earlier blocks, N(k) in the paper.
+    /// The nearest earlier blocks, N(k) in Zhang, Sang and Huang (2019).
     pub(super) parents: Vec<usize>,
     /// As many of the nearest later ones, which only prediction uses.
     pub(super) followers: Vec<usize>,

@@ -3,8 +3,8 @@
 use fieldwalk_numerics::dense::{Cholesky, Mat, add_inner_products, dot, lower_product};
 use fieldwalk_spatial::Point;
 
-use crate::marginal::Rows;
-use crate::parameters::Process;
+use crate::covariance::Process;
+use crate::structures::Rows;
 
 /// A knot with less than this share of its variance left by the others adds only rounding error.
 const REDUNDANT: f64 = 1e-9;

@@ -6,6 +6,8 @@
 //! No n x m matrix is ever formed. A = I + V B'B V' is the posterior precision of w.
 
 mod design;
+mod form;
+mod kind;
 mod local;
 mod settings;
 mod shared;
@@ -20,14 +22,15 @@ use fieldwalk_numerics::dense::{Cholesky, Mat, add_inner_products, dot, product}
 use fieldwalk_numerics::reduce::tree_sum;
 use fieldwalk_samplers::{Helpers, Stream, normals};
 use fieldwalk_spatial::{KdTree, Metric, Point, SearchSpace, Sites};
+pub(crate) use kind::SfsaKind;
 use local::{Basis, Local};
 use rayon::prelude::*;
 pub use settings::SfsaSettings;
 
-use crate::factor::{Factor, Precision};
-use crate::marginal::shared::OwnTerms;
-use crate::marginal::{Approximation, Arrangement, Kriged, Kriging, Rows, Sharing, Structure};
-use crate::parameters::Process;
+use crate::core::factor::{Factor, Precision};
+use crate::covariance::Process;
+use crate::structures::OwnTerms;
+use crate::structures::{Approximation, Arrangement, Kriged, Kriging, Rows, Sharing, Structure};
 
 const TARGETS_TOGETHER: usize = 256;
 

@@ -3,7 +3,7 @@
 use fieldwalk_spatial::Sites;
 
 use super::design::{BlockOrder, Blocks, Knots};
-use crate::error::{Result, refuse};
+use crate::core::error::{Result, refuse};
 
 /// With these limits a thread needs about 2 GB at most.
 const MOST_KNOTS: usize = 5000;
@@ -42,34 +42,13 @@ impl SfsaSettings {
         Ok(())
     }
 
-    /// With the neighbours doubled so many `times`, and no more knots or blocks than there are `sites`.
-    pub(crate) fn doubled(&self, times: usize, sites: usize) -> Self {
-        let knots = match self.knots {
-            Knots::KMeans(count) => Knots::KMeans(count.min(sites)),
-            Knots::Random(count) => Knots::Random(count.min(sites)),
-            _ => self.knots.clone(),
-        };
-        let blocks = match self.blocks {
-            Blocks::Clustered(count) => Blocks::Clustered(count.min(sites)),
-            grid => grid,
-        };
-        let neighbors =
-            if times == 0 { self.neighbors } else { self.neighbors.max(1).saturating_mul(1 << times) };
-        Self { knots, blocks, order: self.order, neighbors }
-    }
-
     /// The typical number of points in a block and its neighbours, among so many `sites`.
     pub(crate) fn members(&self, sites: usize) -> usize {
         (sites / self.blocks.count()).max(1).saturating_mul(self.neighbors.saturating_add(1)).min(sites)
     }
 
-    /// Whether some blocks may be far larger than others.
-    pub(crate) fn is_uneven(&self) -> bool {
-        matches!(self.blocks, Blocks::Grid(_))
-    }
-
     /// Refuses sizes that cannot work, and says whether every block conditions on all earlier ones.
-    pub(crate) fn check(&self, sites: &Sites) -> Result<bool> {
+    pub(crate) fn check_sizes(&self, sites: &Sites) -> Result<bool> {
         let (count, blocks) = (sites.len(), self.blocks.count());
         if let Knots::Given(given) = &self.knots {
             let shape = |sites: &Sites| (sites.geometry(), sites.space_axes(), sites.has_time());

@@ -10,11 +10,11 @@ use fieldwalk_spatial::Point;
 
 use super::local::Basis;
 use super::{Layout, Weights, sum_of_blocks};
-use crate::factor::Factor;
-use crate::marginal::Rows;
-use crate::marginal::shared::{OwnTerms, Terms};
-use crate::parameters::Process;
-use crate::shared_sum::run_of;
+use crate::core::factor::Factor;
+use crate::covariance::Process;
+use crate::structures::Rows;
+use crate::structures::shared_sum::run_of;
+use crate::structures::{OwnTerms, Terms};
 
 /// Each block's members among the process's rows, and how many of them are the block's own.
 type Term = Vec<(Vec<u32>, usize)>;

@@ -3,7 +3,7 @@
 use fieldwalk_spatial::{Correlation, Geometry};
 
 use super::*;
-use crate::nngp::{Choice, Nngp};
+use crate::structures::neighbors::{Choice, Nngp};
 use crate::testing::*;
 
 const COUNT: usize = 70;

@@ -7,13 +7,13 @@ use fieldwalk_spatial::{Geometry, Sites};
 
 use super::embedding::{Embedding, Spectrum};
 use super::{Spectral, SpectralSettings, padding};
-use crate::observations::{Inputs, Observations};
-use crate::spec::{Method, ModelSpec};
+use crate::core::FieldSpec;
+use crate::core::observations::{Inputs, Observations};
 use crate::testing::{rng, select, uniforms};
 
 #[derive(Clone)]
 pub(crate) struct Case {
-    pub(crate) spec: ModelSpec,
+    pub(crate) spec: FieldSpec,
     pub(crate) settings: SpectralSettings,
     pub(crate) inputs: Inputs,
 }
@@ -39,11 +39,10 @@ impl Case {
             ("range", "lognormal(0.2,0.5)"),
         ];
         let settings = SpectralSettings { padding: Some(padding), ..SpectralSettings::default() };
-        let spec = ModelSpec {
-            method: Method::Spectral(settings.clone()),
+        let spec = FieldSpec {
             covariance: covariance.parse().unwrap(),
             priors: priors.map(|(name, prior)| (name.to_owned(), prior.parse().unwrap())).to_vec(),
-            ..ModelSpec::default()
+            ..FieldSpec::default()
         };
         Self { spec, settings, inputs }
     }

@@ -54,10 +54,14 @@ impl<'a> Conditional<'a> {
         !embedding.noises.is_plain() || embedding.missing_share() > Self::SPARSE
     }
 
-    pub(super) fn new(solver: Solver<'a>, centre: &[f64], with_probe: bool) -> crate::Result<Self> {
+    pub(super) fn new(
+        solver: Solver<'a>,
+        centre: &[f64],
+        with_probe: bool,
+    ) -> crate::core::error::Result<Self> {
         let mut conditional = Self { solver, reference: None };
         if with_probe {
-            let at = conditional.evaluate(centre, None).map_err(|_| crate::Error::Singular)?;
+            let at = conditional.evaluate(centre, None).map_err(|_| crate::core::error::Error::Singular)?;
             conditional.reference = Some(conditional.solver.solve_data(&at.spectrum, None)?.weights);
         }
         Ok(conditional)

@@ -11,10 +11,10 @@ use fieldwalk_spatial::{Frequencies, Lattice, Term};
 
 use super::noise::{Noises, PerObservation};
 use super::white::{add_field, add_noise};
-use crate::covariance_spec::Anisotropy;
-use crate::observations::Inputs;
-use crate::parameters::Process;
-use crate::spec::ModelSpec;
+use crate::core::FieldSpec;
+use crate::core::covariance_spec::Anisotropy;
+use crate::core::observations::Inputs;
+use crate::covariance::Process;
 
 pub(crate) struct Embedding {
     pub(crate) lattice: Lattice,
@@ -47,7 +47,7 @@ impl Spectrum {
 
 impl Embedding {
     pub(crate) fn new(
-        spec: &ModelSpec,
+        spec: &FieldSpec,
         inputs: &Inputs,
         (lattice, torus): (Lattice, Shape),
         truncate: f64,
@@ -115,7 +115,7 @@ impl Embedding {
         }
         if misaligned > 0 {
             let treatment =
-                if self.noises.offsets.is_empty() { "moved to them" } else { "given more noise for it" };
+                if self.noises.rotated_beta.is_empty() { "moved to them" } else { "given more noise for it" };
             text += &format!("; {misaligned} lie off their nodes, and are {treatment}");
         }
         text
@@ -173,7 +173,7 @@ impl Embedding {
     }
 
     /// A draw from the prior: the field's transform, and the observations.
-    pub(crate) fn imagine(&self, spectrum: &Spectrum, rng: &mut Stream) -> (Vec<Complex>, Vec<f64>) {
+    pub(crate) fn draw_from_prior(&self, spectrum: &Spectrum, rng: &mut Stream) -> (Vec<Complex>, Vec<f64>) {
         let mut transform = vec![Complex::ZERO; self.fft().frequencies()];
         add_field(&mut transform, &self.frequencies, &spectrum.eigenvalues, rng);
         let field = self.fft().inverse(transform.clone(), self.lattice.shape());

@@ -1,4 +1,4 @@
-//! The paper's sweep (6), between the field and the completed lattice Z = field + white noise.
+//! Sweep (6) of Duan, Wang and Szczesniak, between the field and the completed lattice Z = field + white noise.
 //!
 //! The white noise is the part of the observations' noise that every cell can share: all of it if that is plain.
 //! What is left has the covariance E = D - shared A A', so the posterior is that of the joint sampler.
@@ -13,8 +13,8 @@ use super::embedding::{Embedding, Spectrum};
 use super::noise::PerObservation;
 use super::solver::Solver;
 use super::white::{add_field, add_noise};
-use crate::error::{Error, Result};
-use crate::factor::Factor;
+use crate::core::error::{Error, Result};
+use crate::core::factor::Factor;
 
 /// The noise, split into its shared part and E.
 pub(crate) struct Split<'a> {
@@ -102,12 +102,12 @@ impl Completed {
     /// Z given the field on the whole torus, whose array it takes over. `places` are the observations' cells there.
     pub(crate) fn draw(
         solver: &Solver<'_>,
-        (spectrum, offsets): (&Spectrum, &[f64]),
+        (spectrum, rotated_beta): (&Spectrum, &[f64]),
         (mut values, places): (Vec<f64>, &[u32]),
         rng: &mut Stream,
     ) -> Self {
         let embedding = &solver.embedding;
-        let mut residuals = solver.model.detrended(offsets);
+        let mut residuals = solver.model.detrended(rotated_beta);
         complete(embedding, spectrum, &mut residuals, (&mut values, places), |_| true, rng);
         if embedding.noises.is_plain() {
             residuals = Vec::new();
@@ -158,10 +158,10 @@ impl Extension {
         &self,
         solver: &Solver<'_>,
         spectrum: &Spectrum,
-        (completed, offsets): (&mut Completed, &mut Vec<f64>),
+        (completed, rotated_beta): (&mut Completed, &mut Vec<f64>),
         rng: &mut Stream,
     ) -> Result<Vec<Complex>> {
-        let (embedding, regression, size) = (&solver.embedding, &solver.model.regression, offsets.len());
+        let (embedding, regression, size) = (&solver.embedding, &solver.model.regression, rotated_beta.len());
         let split = (!embedding.noises.is_plain()).then(|| Split::new(embedding, spectrum));
         let white = split.as_ref().map_or(spectrum.noise.at(0), |split| split.shared);
         let precisions = Vec::from_iter(spectrum.eigenvalues.iter().map(|value| (value + white).recip()));
@@ -181,15 +181,16 @@ impl Extension {
             }
         }
         for j in 0..size {
-            gram[(size, j)] += dot(&Vec::from_iter((0..size).map(|i| gram[(i.max(j), i.min(j))])), offsets);
+            gram[(size, j)] +=
+                dot(&Vec::from_iter((0..size).map(|i| gram[(i.max(j), i.min(j))])), rotated_beta);
         }
         let collapsed = regression.collapse(Factor { log_determinant: 0.0, gram });
         let drawn =
             collapsed.and_then(|found| regression.conditional(&found, 0.0)).ok_or(Error::Singular)?.draw(rng);
-        for ((own, new), old) in self.transforms.iter().zip(&drawn).zip(&*offsets) {
+        for ((own, new), old) in self.transforms.iter().zip(&drawn).zip(&*rotated_beta) {
             completed.transform.iter_mut().zip(own).for_each(|(value, own)| *value -= own * (new - old));
         }
-        *offsets = drawn;
+        *rotated_beta = drawn;
 
         let mut shares = Vec::from_iter(
             spectrum.eigenvalues.iter().zip(precisions).map(|(value, precision)| value * precision),

@@ -8,7 +8,7 @@ use fieldwalk_spatial::Term;
 
 use super::embedding::{Embedding, Spectrum};
 use super::noise::PerObservation;
-use crate::parameters::Coordinates;
+use crate::covariance::Coordinates;
 
 const NUDGE: f64 = 1e-6;
 

@@ -5,15 +5,15 @@ use fieldwalk_chains::Draws;
 use super::Spectral;
 use super::preconditioner::Preconditioner;
 use super::vecchia::Neighborhoods;
-use crate::checks::{Inspection, Inspector};
-use crate::error::{Error, Result};
-use crate::thinning::{thinned, thinned_places};
+use crate::core::error::{Error, Result};
+use crate::core::{Inspection, Inspector, PilotRecord};
+use crate::engines::thinning::{thinned, thinned_places};
 
 impl Spectral {
-    pub(super) fn inspect(&self, pilot: &[f64], draws: &Draws, count: usize) -> Result<Inspector<'_>> {
+    pub(super) fn inspect(&self, pilot: &PilotRecord, draws: &Draws, count: usize) -> Result<Inspector<'_>> {
         let (findings, (chosen, medians)) =
             (self.read_findings(pilot)?, thinned(self.parameters(), draws, count)?);
-        let offsets = self.regression.read_offsets(draws, thinned_places(draws, count)?)?;
+        let rotated_beta = self.regression.read_rotated_beta(draws, thinned_places(draws, count)?)?;
         let embedding = self.embed(findings.lattice, findings.torus);
         let neighborhoods = Neighborhoods::new(&embedding, &self.parameters().search_metric(&medians));
         Ok(Box::new(move |index, replicates, rng| {
@@ -24,9 +24,9 @@ impl Spectral {
                 Preconditioner::sparse(&embedding, &neighborhoods, |_, lag| table[lag], &spectrum.noise);
             Ok(Inspection {
                 precision: sparse
-                    .precision(&embedding, &self.detrended(&offsets[index]))
+                    .precision(&embedding, &self.detrended(&rotated_beta[index]))
                     .ok_or(Error::Singular)?,
-                replicates: (0..replicates).map(|_| embedding.imagine(&spectrum, rng).1).collect(),
+                replicates: (0..replicates).map(|_| embedding.draw_from_prior(&spectrum, rng).1).collect(),
             })
         }))
     }

@@ -6,9 +6,9 @@ use fieldwalk_samplers::{Model, Update, WarmupStage, normals};
 
 use super::cases::{Case, dense, log_normal};
 use super::sampler::Posterior;
-use crate::model::SamplerKind::{self, Auto, Gibbs, Metropolis, Slice};
-use crate::model::SamplerOptions;
-use crate::prior::Prior;
+use crate::core::SamplerKind::{self, Auto, Gibbs, Metropolis, Slice};
+use crate::core::SamplerOptions;
+use crate::core::prior::Prior;
 use crate::testing::{draw, draw_values};
 
 const SWEEPS: usize = 6;
@@ -46,7 +46,7 @@ fn drifts(case: &Case, sampled: &Case, kinds: &[SamplerKind], replications: u64)
         };
 
         let model = sampled.model_of(response.clone());
-        let pilot = model.search(&|| false).unwrap().to_numbers();
+        let pilot = crate::PilotRecord::new(model.find_pilot(&|| false).unwrap().to_numbers());
         let [mut before, mut after] = [Vec::new(), Vec::new()];
         for &kind in kinds {
             let options = SamplerOptions { kind, ..Default::default() };
@@ -60,7 +60,7 @@ fn drifts(case: &Case, sampled: &Case, kinds: &[SamplerKind], replications: u64)
             for _ in 0..if kind == Gibbs { 5 * SWEEPS } else { SWEEPS } {
                 sweep.step(&mut state, rng).unwrap();
             }
-            let drawn = model.regression.coefficients(&state.latent.offsets);
+            let drawn = model.regression.coefficients(&state.latent.rotated_beta);
             before.extend(quantities(&values, &beta, &field));
             after.extend(quantities(&state.at.values, &drawn, &state.latent.field));
         }

@@ -1,4 +1,4 @@
-//! The exact likelihood at fixed parameters. Sampling never needs it, and with gaps it is dear.
+//! The exact likelihood at fixed parameters. Sampling never needs it, and with gaps it is slow.
 
 use fieldwalk_numerics::dense::Mat;
 use fieldwalk_numerics::iterative::{LinearSystem, conjugate_gradients};
@@ -9,8 +9,8 @@ use super::conditional::whittle;
 use super::embedding::Spectrum;
 use super::solver::{Solver, System};
 use super::{Spectral, padding};
-use crate::error::{Error, Result, refuse};
-use crate::factor::Factor;
+use crate::core::error::{Error, Result, refuse};
+use crate::core::factor::Factor;
 
 /// Observations times cells, at which the determinant takes a minute or so.
 const MOST_WORK: f64 = 3e8;
@@ -50,7 +50,7 @@ fn log_determinant(solver: &Solver<'_>, spectrum: &Spectrum) -> Result<f64> {
 
 impl Spectral {
     pub(super) fn exact_log_likelihood(&self) -> Result<f64> {
-        let values = self.parameters().fixed_values()?;
+        let values = self.parameters().table.fixed_values()?;
         let (process, count) = (self.parameters().process(&values), self.inputs().len());
         let torus = padding::choose(
             &self.lattice,

@@ -5,10 +5,10 @@ use fieldwalk_numerics::dense::add_scaled;
 use fieldwalk_samplers::Tape;
 use fieldwalk_spatial::Lattice;
 
-use crate::error::Result;
-use crate::model::{SamplerKind, SamplerOptions};
-use crate::observations::Inputs;
-use crate::sampling::SUMMARIES;
+use crate::core::error::Result;
+use crate::core::observations::Inputs;
+use crate::core::{SamplerKind, SamplerOptions};
+use crate::engines::sampling::SUMMARIES;
 
 #[derive(Clone, Debug)]
 pub(crate) struct Moments {
@@ -48,17 +48,17 @@ impl Moments {
         1 + self.coefficients * (1 + self.coefficients)
     }
 
-    pub(crate) fn add(&mut self, field: &[f64], offsets: &[f64]) {
+    pub(crate) fn add(&mut self, field: &[f64], rotated_beta: &[f64]) {
         let head = self.head();
         let (head, arrays) = self.sums.split_at_mut(head);
-        let products = offsets.iter().flat_map(|a| offsets.iter().map(move |b| a * b));
-        let terms = [1.0].into_iter().chain(offsets.iter().copied()).chain(products);
+        let products = rotated_beta.iter().flat_map(|a| rotated_beta.iter().map(move |b| a * b));
+        let terms = [1.0].into_iter().chain(rotated_beta.iter().copied()).chain(products);
         head.iter_mut().zip(terms).for_each(|(sum, term)| *sum += term);
         for (at, sums) in arrays.chunks_mut(self.cells).enumerate() {
             match at {
                 0 => add_scaled(sums, 1.0, field),
                 1 => sums.iter_mut().zip(field).for_each(|(sum, value)| *sum += value * value),
-                _ => add_scaled(sums, offsets[at - 2], field),
+                _ => add_scaled(sums, rotated_beta[at - 2], field),
             }
         }
     }

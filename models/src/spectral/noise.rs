@@ -1,16 +1,16 @@
 //! What separates an observation from the field at its cell.
 //!
 //! Beside the nugget and any known error, a point that lies d from its node has the variance 2 (C(0) - C(d)), by
-//! which the field differs between the two. That is the paper's misaligned model (8), with no further parameter.
+//! which the field differs between the two. That is the misaligned model (8) of Duan, Wang and Szczesniak, with no further parameter.
 
 use std::collections::HashMap;
 
 use fieldwalk_numerics::simd::Pack;
 use fieldwalk_spatial::{Lattice, PackedPoint, Scratch, pack_points};
 
-use crate::error::{Error, Result};
-use crate::observations::{Inputs, Noise};
-use crate::parameters::{Parameters, Process};
+use crate::core::error::{Error, Result};
+use crate::core::observations::{Inputs, Noise};
+use crate::covariance::{CovarianceParameters, Process};
 
 /// A number for each observation.
 #[derive(Clone, Debug)]
@@ -35,7 +35,7 @@ pub(crate) struct Noises {
     /// One for each observation, or one for all.
     parts: Vec<Noise>,
     /// From each node to its observation; empty if all are zero.
-    pub(crate) offsets: Vec<PackedPoint>,
+    pub(crate) rotated_beta: Vec<PackedPoint>,
     pub(crate) misaligned: usize,
     /// Cells with an observation.
     pub(crate) occupied: usize,
@@ -57,7 +57,7 @@ impl Noises {
             && (0..inputs.len()).all(|row| inputs.noise(row) == inputs.noise(0));
         Self {
             parts: (0..if is_plain { 1 } else { inputs.len() }).map(|row| inputs.noise(row)).collect(),
-            offsets: if misaligned > 0 {
+            rotated_beta: if misaligned > 0 {
                 pack_points(&Vec::from_iter(nearest().map(|found| found.1)))
             } else {
                 vec![]
@@ -79,8 +79,8 @@ impl Noises {
             return PerObservation::Equal(self.parts[0].variance(process.nugget));
         }
         let mut variances = Vec::from_iter(self.parts.iter().map(|part| part.variance(process.nugget)));
-        let (covariance, mut shared) = (&process.covariance, vec![Pack::ZERO; self.offsets.len()]);
-        covariance.fill_column(&self.offsets, &[0.0; 4], &mut Scratch::default(), &mut shared);
+        let (covariance, mut shared) = (&process.covariance, vec![Pack::ZERO; self.rotated_beta.len()]);
+        covariance.fill_column(&self.rotated_beta, &[0.0; 4], &mut Scratch::default(), &mut shared);
         let whole = covariance.variance();
         variances
             .iter_mut()
@@ -91,7 +91,11 @@ impl Noises {
 }
 
 /// Without noise, two observations at one node make the covariance matrix singular.
-pub(crate) fn check_repeats(parameters: &Parameters, inputs: &Inputs, lattice: &Lattice) -> Result<()> {
+pub(crate) fn check_repeats(
+    parameters: &CovarianceParameters,
+    inputs: &Inputs,
+    lattice: &Lattice,
+) -> Result<()> {
     if parameters.nugget().assumption.fixed() == Some(0.0) {
         let mut seen = HashMap::new();
         for (row, (cell, offset)) in

@@ -4,8 +4,8 @@ use fieldwalk_numerics::fft::{Shape, fast_size};
 use fieldwalk_spatial::{Covariance, Lattice, Point};
 
 use super::settings::MOST_CELLS;
-use crate::error::{Result, refuse};
-use crate::observations::Inputs;
+use crate::core::error::{Result, refuse};
+use crate::core::observations::Inputs;
 
 /// A way to pad. The first in a list whose torus has no more than `cells` is taken.
 pub(crate) struct Rule {

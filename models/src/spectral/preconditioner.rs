@@ -9,7 +9,7 @@ use fieldwalk_spatial::Metric;
 use super::embedding::{Embedding, Spectrum};
 use super::noise::PerObservation;
 use super::vecchia::{Neighborhoods, Vecchia};
-use crate::factor::Precision;
+use crate::core::factor::Precision;
 
 /// How V is approximated.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

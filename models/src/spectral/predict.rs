@@ -1,6 +1,6 @@
 //! Prediction from the field's posterior moments. Between nodes it interpolates, and beyond the lattice it is nngp's.
 
-use std::sync::OnceLock;
+use std::sync::{Arc, OnceLock};
 
 use fieldwalk_chains::Draws;
 use fieldwalk_numerics::dense::{dot, moved};
@@ -12,15 +12,14 @@ use rayon::prelude::*;
 use super::Spectral;
 use super::moments::Moments;
 use super::search::Findings;
-use crate::error::{Error, Result};
-use crate::marginal::{MarginalModel, MarginalPredictor, Plan};
-use crate::model::{Predictor, Target};
-use crate::observations::Inputs;
-use crate::parameters::Process;
-use crate::predictive::Predictive;
-use crate::spec::Method;
-use crate::streams;
-use crate::thinning::{evenly_spaced, thinned};
+use crate::core::error::{Error, Result};
+use crate::core::observations::Inputs;
+use crate::core::predictive::Predictive;
+use crate::core::streams;
+use crate::core::{Predictor, Target};
+use crate::covariance::Process;
+use crate::engines::marginal::{MarginalModel, MarginalPredictor, NeighborForm, Plan};
+use crate::engines::thinning::{evenly_spaced, thinned};
 
 /// Stored moments are used if they rest on this many draws. Up to the second number of cells, fresh ones are cheap,
 /// and better, since their means are exact.
@@ -114,7 +113,7 @@ fn each_draw<T: Send>(
 /// A posterior draw of the field on the lattice, with what goes with it.
 pub(crate) struct Realisation {
     pub(crate) field: Vec<f64>,
-    pub(crate) offsets: Vec<f64>,
+    pub(crate) rotated_beta: Vec<f64>,
     pub(crate) nugget: f64,
 }
 
@@ -155,10 +154,13 @@ impl<'a> SpectralPredictor<'a> {
                 embedding.fft().inverse(draw.transform, shape),
             );
             let mirror = |values: &[f64], mean: &[f64]| moved(mean, 1.0, &moved(mean, -1.0, values));
-            Ok([(mirror(&field, &mean), mirror(&draw.offsets, &solved.offsets)), (field, draw.offsets)])
+            Ok([
+                (mirror(&field, &mean), mirror(&draw.rotated_beta, &solved.rotated_beta)),
+                (field, draw.rotated_beta),
+            ])
         };
         each_draw((count, 0), pair, |pair| {
-            pair.iter().for_each(|(field, offsets)| moments.add(field, offsets));
+            pair.iter().for_each(|(field, rotated_beta)| moments.add(field, rotated_beta));
             Ok(())
         })?;
         Ok(moments)
@@ -166,8 +168,8 @@ impl<'a> SpectralPredictor<'a> {
 
     fn beyond(&self) -> Result<&MarginalPredictor<'a>> {
         let Spectral { spec, observations, beyond, .. } = self.model;
-        let method = Method::Nngp { neighbors: NEIGHBORS_BEYOND };
-        let model = once(beyond, || MarginalModel::new(spec, &method, observations))?;
+        let form = Arc::new(NeighborForm(NEIGHBORS_BEYOND));
+        let model = once(beyond, || MarginalModel::new(spec, form, observations))?;
         once(&self.beyond, || {
             MarginalPredictor::new(
                 model,
@@ -197,12 +199,12 @@ impl<'a> SpectralPredictor<'a> {
             return self.beyond()?.simulate(inputs, target, count, seed, take);
         };
         let simulation = |index: usize, rng: &mut Stream| {
-            let Realisation { field, offsets, nugget } = realise(index, rng)?;
+            let Realisation { field, rotated_beta, nugget } = realise(index, rng)?;
             let value = |(site, normal): (usize, f64)| {
                 let (Stencil { nodes, error, .. }, (row, trend)) = (&stencils[site], &projected[site]);
                 let noise = target.noise(inputs, site, nugget);
                 let field: f64 = nodes.iter().map(|(cell, weight)| weight * field[*cell]).sum();
-                trend + dot(row, &offsets) + field + (error + noise).sqrt() * normal
+                trend + dot(row, &rotated_beta) + field + (error + noise).sqrt() * normal
             };
             Ok(Vec::from_iter(normals(inputs.len(), rng).into_iter().enumerate().map(value)))
         };
@@ -243,7 +245,7 @@ impl Predictor for SpectralPredictor<'_> {
             };
             let (mean, variance) = stencil.moments(moments, row);
             let noise = target.noise(inputs, site, nugget);
-            Some(Predictive::new(vec![(trend + mean, (variance + noise).sqrt())]))
+            Some(Predictive::normal_mixture(vec![(trend + mean, (variance + noise).sqrt())]))
         };
         Ok((0..inputs.len()).filter_map(at).collect())
     }
@@ -262,7 +264,7 @@ impl Predictor for SpectralPredictor<'_> {
                 solver.embedding.spectrum(self.process(index, count), None).ok_or(Error::Singular)?;
             let draw = solver.draw(&spectrum, None, rng)?;
             let field = solver.embedding.fft().inverse(draw.transform, self.findings.lattice.shape());
-            Ok(Realisation { field, offsets: draw.offsets, nugget: spectrum.process.nugget })
+            Ok(Realisation { field, rotated_beta: draw.rotated_beta, nugget: spectrum.process.nugget })
         };
         self.simulate_from(realise, (inputs, target), (count, seed), take)
     }

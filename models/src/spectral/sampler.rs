@@ -13,9 +13,9 @@ use super::embedding::save_transform;
 use super::gibbs::{Completed, Extension};
 use super::moments::{self, Moments, over_lattice};
 use super::search::Findings;
-use crate::error::failure;
-use crate::model::{SamplerKind, SamplerOptions};
-use crate::sampling::{
+use crate::core::error::failure;
+use crate::core::{SamplerKind, SamplerOptions};
+use crate::engines::sampling::{
     DRAWS, GIVEN_FIELD, density_variables, keyed, new_key, singular, start_from, start_reaches,
 };
 
@@ -31,7 +31,7 @@ pub(super) struct Latent {
     /// On the lattice.
     pub(super) field: Vec<f64>,
     /// The coefficients, as g of `regression.rs`.
-    pub(super) offsets: Vec<f64>,
+    pub(super) rotated_beta: Vec<f64>,
     pub(super) given: Given,
     /// The joint sampler keeps it only for the pointwise likelihood.
     pub(super) completed: Completed,
@@ -61,7 +61,7 @@ pub(super) fn redraw(
     at: &Evaluated,
     places: &[u32],
     rng: &mut Stream,
-) -> crate::Result<Latent> {
+) -> crate::core::error::Result<Latent> {
     let (solver, embedding) = (&conditional.solver, &conditional.solver.embedding);
     let (draw, fft) = (solver.draw(&at.spectrum, at.solved.as_ref(), rng)?, embedding.fft());
     let (field, completed) = if places.is_empty() {
@@ -70,7 +70,7 @@ pub(super) fn redraw(
         let values = fft.inverse(draw.transform, fft.shape());
         (
             crop(conditional, &values),
-            Completed::draw(solver, (&at.spectrum, &draw.offsets), (values, places), rng),
+            Completed::draw(solver, (&at.spectrum, &draw.rotated_beta), (values, places), rng),
         )
     };
     let given = match at.solved {
@@ -80,7 +80,13 @@ pub(super) fn redraw(
         }
         None => completed.given(embedding),
     };
-    Ok(Latent { field, offsets: draw.offsets, given, completed, iterations: draw.solution.iterations })
+    Ok(Latent {
+        field,
+        rotated_beta: draw.rotated_beta,
+        given,
+        completed,
+        iterations: draw.solution.iterations,
+    })
 }
 
 pub(super) struct Posterior<'a> {
@@ -101,10 +107,10 @@ impl<'a> Posterior<'a> {
         model: &'a Spectral,
         findings: Findings,
         options: SamplerOptions,
-    ) -> crate::Result<Self> {
+    ) -> crate::core::error::Result<Self> {
         let (solver, centre) = (model.solver(&findings)?, findings.pilot.mode());
         let (embedding, is_plain) = (&solver.embedding, solver.embedding.noises.is_plain());
-        // With no cell missing, the paper's sweep has nothing to be slow about, and it needs no solve.
+        // With no cell missing, the Gibbs sweep has nothing to be slow about, and it needs no solve.
         let is_gibbs = options.kind == SamplerKind::Gibbs || embedding.is_complete();
         let with_probe = !is_gibbs && Conditional::needs_probe(embedding);
         let places = if !with_probe || is_plain && options.log_likelihood {
@@ -113,7 +119,7 @@ impl<'a> Posterior<'a> {
             Vec::new()
         };
         let conditional = Conditional::new(solver, centre, with_probe)?;
-        let at = conditional.evaluate(centre, None).map_err(|_| crate::Error::Singular)?;
+        let at = conditional.evaluate(centre, None).map_err(|_| crate::core::error::Error::Singular)?;
         let extension =
             is_gibbs.then(|| Extension::new(&conditional.solver, &at.spectrum, &places)).transpose()?;
         let mut reference = at.values;
@@ -138,17 +144,22 @@ impl<'a> Posterior<'a> {
         Moments::new(self.conditional.solver.embedding.lattice.cells(), self.model.regression.size())
     }
 
-    fn gibbs_draw(&self, extension: &Extension, state: &mut State, rng: &mut Stream) -> crate::Result<()> {
+    fn gibbs_draw(
+        &self,
+        extension: &Extension,
+        state: &mut State,
+        rng: &mut Stream,
+    ) -> crate::core::error::Result<()> {
         let (solver, spectrum) = (&self.conditional.solver, &state.at.spectrum);
-        let (Latent { field, offsets, given, completed, .. }, embedding) =
+        let (Latent { field, rotated_beta, given, completed, .. }, embedding) =
             (&mut state.latent, &solver.embedding);
-        let transform = extension.draw_field(solver, spectrum, (completed, offsets), rng)?;
+        let transform = extension.draw_field(solver, spectrum, (completed, rotated_beta), rng)?;
         let values = embedding.fft().inverse(transform, embedding.fft().shape());
         if embedding.is_complete() {
             *field = values;
         } else {
             *field = crop(&self.conditional, &values);
-            *completed = Completed::draw(solver, (spectrum, offsets), (values, &self.places), rng);
+            *completed = Completed::draw(solver, (spectrum, rotated_beta), (values, &self.places), rng);
         }
         *given = completed.given(embedding);
         Ok(())
@@ -157,7 +168,7 @@ impl<'a> Posterior<'a> {
     fn pointwise(&self, State { at, latent, .. }: &State, row: &mut Vec<f64>) {
         let (solver, spectrum) = (&self.conditional.solver, &at.spectrum);
         let (embedding, fft) = (&solver.embedding, solver.embedding.fft());
-        let density = crate::factor::log_density_given_rest;
+        let density = crate::core::factor::log_density_given_rest;
         if embedding.noises.is_plain() {
             let gains = Vec::from_iter(
                 spectrum.eigenvalues.iter().map(|value| (value + spectrum.noise.at(0)).recip()),
@@ -171,7 +182,7 @@ impl<'a> Posterior<'a> {
             row.extend(embedding.cells().map(|cell| density(precision, pulls[cell])));
         } else {
             for (at, (residual, cell)) in
-                solver.model.detrended(&latent.offsets).iter().zip(embedding.cells()).enumerate()
+                solver.model.detrended(&latent.rotated_beta).iter().zip(embedding.cells()).enumerate()
             {
                 let precision = spectrum.noise.at(at).recip();
                 row.push(density(precision, precision * (residual - latent.field[cell])));
@@ -232,7 +243,7 @@ impl Field<'_> {
 impl Update<State> for Field<'_> {
     fn step(&self, state: &mut State, rng: &mut Stream) -> Result<Step> {
         let step = self.draw(state, rng)?;
-        state.moments.add(&state.latent.field, &state.latent.offsets);
+        state.moments.add(&state.latent.field, &state.latent.rotated_beta);
         Ok(step)
     }
 
@@ -334,7 +345,7 @@ impl Model for Posterior<'_> {
     fn report(&self, state: &State, row: &mut Vec<f64>) -> Result<()> {
         let mut values = state.at.values.clone();
         self.model.parameters().standardise(&mut values, Some(&self.reference));
-        let log_prior = self.model.formulation().report(&state.latent.offsets, &values, row);
+        let log_prior = self.model.formulation().report(&state.latent.rotated_beta, &values, row);
         row.push(log_prior + self.conditional.log_likelihood(&state.at, &state.latent.given));
         if self.options.log_likelihood {
             self.pointwise(state, row);
@@ -351,7 +362,7 @@ impl Model for Posterior<'_> {
         values.extend(&moments.sums);
         values.extend(at.position.iter().chain([&(*key as f64)]));
         if self.extension.is_some() {
-            values.extend(latent.offsets.iter().chain(&latent.completed.residuals));
+            values.extend(latent.rotated_beta.iter().chain(&latent.completed.residuals));
             save_transform(&latent.completed.transform, values);
         }
     }
@@ -364,13 +375,13 @@ impl Model for Posterior<'_> {
         if self.extension.is_none() {
             return Ok(State { latent: self.joint_draw(&at, key)?, at, key, moments });
         }
-        let offsets = tape.take(self.model.regression.size())?.to_vec();
+        let rotated_beta = tape.take(self.model.regression.size())?.to_vec();
         let residuals = tape.take(if embedding.noises.is_plain() { 0 } else { embedding.len() })?.to_vec();
         let completed = Completed { transform: embedding.read_transform(tape)?, residuals };
         // The next sweep draws the field before anything reads it.
         let latent = Latent {
             field: Vec::new(),
-            offsets,
+            rotated_beta,
             given: completed.given(embedding),
             completed,
             iterations: 0,

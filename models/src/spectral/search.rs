@@ -4,7 +4,7 @@
 use fieldwalk_chains::ChainKey;
 use fieldwalk_numerics::dense::{Cholesky, dot, moved};
 use fieldwalk_numerics::fft::Shape;
-use fieldwalk_samplers::{Pilot, Purpose, Stream, Tape, stream};
+use fieldwalk_samplers::{Pilot, Purpose, Stream, stream};
 use fieldwalk_spatial::{Axis, Lattice};
 use rand::RngExt;
 
@@ -14,9 +14,10 @@ use super::sampler::redraw;
 use super::settings::MOST_CELLS;
 use super::solver::Solver;
 use super::{Spectral, padding};
-use crate::error::{Error, Result};
-use crate::marginal::rough_mode;
-use crate::observations::Observations;
+use crate::core::PilotRecord;
+use crate::core::error::{Error, Result};
+use crate::core::observations::Observations;
+use crate::engines::marginal::rough_mode;
 
 /// The observations that the rough mode rests on.
 const SUBSET: usize = 16_000;
@@ -48,8 +49,8 @@ fn fixed_stream(purpose: u64) -> Stream {
 }
 
 impl Spectral {
-    pub(crate) fn read_findings(&self, numbers: &[f64]) -> Result<Findings> {
-        let mut tape = Tape::new(numbers);
+    pub(crate) fn read_findings(&self, record: &PilotRecord) -> Result<Findings> {
+        let mut tape = record.tape();
         let approach = if tape.number()? == 1.0 { Approach::Neighbors } else { Approach::Circulant };
         let rows: &[[f64; 5]] = tape.take(15)?.as_chunks().0;
         let is_sound = |&[origin, step, count, _, size]: &[f64; 5]| {
@@ -127,7 +128,7 @@ impl Spectral {
         found.map(|(solver, approach, _)| (solver, approach))
     }
 
-    pub(crate) fn search(&self, cancelled: &(dyn Fn() -> bool + Sync)) -> Result<Findings> {
+    pub(crate) fn find_pilot(&self, cancelled: &(dyn Fn() -> bool + Sync)) -> Result<Findings> {
         let mut centre = self.rough_mode(cancelled)?;
         let values = self.values_at(&centre)?;
         let covariance = self.parameters().process(&values).covariance;

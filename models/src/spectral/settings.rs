@@ -2,9 +2,9 @@
 
 use fieldwalk_spatial::{Geometry, Lattice, Sites};
 
-use crate::covariance_spec::{Family, SpaceTime};
-use crate::error::{Result, refuse};
-use crate::spec::ModelSpec;
+use crate::core::FieldSpec;
+use crate::core::covariance_spec::{Kernel, SpaceTime};
+use crate::core::error::{Result, refuse};
 
 /// One field on a torus of this size takes 2 GB, and a chain holds several.
 pub(crate) const MOST_CELLS: f64 = (1u64 << 28) as f64;
@@ -22,7 +22,7 @@ pub struct SpectralSettings {
 }
 
 impl SpectralSettings {
-    pub(crate) fn lattice_for(&self, spec: &ModelSpec, sites: &Sites) -> Result<Lattice> {
+    pub(crate) fn lattice_for(&self, spec: &FieldSpec, sites: &Sites) -> Result<Lattice> {
         let (space, axes) = (sites.space_axes(), sites.space_axes() + usize::from(sites.has_time()));
         if sites.geometry() != Geometry::Plane {
             refuse!(
@@ -59,7 +59,7 @@ impl SpectralSettings {
         }
         let in_metric = if spec.space_time == SpaceTime::Metric { axes } else { space };
         if lattice.shape()[..in_metric].iter().filter(|&&count| count > 1).count() == 3
-            && spec.covariance.terms.iter().any(|term| term.family == Family::Cauchy)
+            && spec.covariance.terms.iter().any(|term| term.kernel == Kernel::Cauchy)
         {
             refuse!(
                 "cauchy decays too slowly to have a spectrum in three dimensions; use another family, nngp, or with \

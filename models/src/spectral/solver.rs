@@ -16,7 +16,7 @@ use super::Spectral;
 use super::embedding::{Embedding, Spectrum};
 use super::noise::PerObservation;
 use super::preconditioner::{Approach, Preconditioner, Workspace};
-use crate::error::{Error, Result};
+use crate::core::error::{Error, Result};
 
 /// A solve ends when its squared error, in standard deviations and summed over all directions, is below this for each
 /// observation (a relative error of 1e-4) and below the second number in all.
@@ -28,7 +28,7 @@ pub(crate) struct Solution {
     /// a, for the observations and then the priors.
     pub(crate) weights: Vec<f64>,
     /// g.
-    pub(crate) offsets: Vec<f64>,
+    pub(crate) rotated_beta: Vec<f64>,
     /// (y - X g)' S^-1 (y - X g), with an error of second order.
     pub(crate) square: f64,
     pub(crate) iterations: usize,
@@ -38,7 +38,7 @@ pub(crate) struct Solution {
 pub(crate) struct Draw {
     /// Of the field on the torus.
     pub(crate) transform: Vec<Complex>,
-    pub(crate) offsets: Vec<f64>,
+    pub(crate) rotated_beta: Vec<f64>,
     /// The solve that it took.
     pub(crate) solution: Solution,
 }
@@ -60,7 +60,7 @@ pub(crate) struct System<'a> {
     filter: Box<dyn Fn(&mut Workspace) + 'a>,
     noise: &'a PerObservation,
     /// The coefficients so far; `None` if they are left out.
-    offsets: Option<Vec<f64>>,
+    rotated_beta: Option<Vec<f64>>,
     work: Workspace,
 }
 
@@ -78,13 +78,13 @@ impl LinearSystem for System<'_> {
     fn precondition(&mut self, residual: &mut [f64], result: &mut [f64]) {
         let Solver { model, embedding, preconditioner, projector: (images, factor), .. } = self.solver;
         let count = embedding.len();
-        if let Some(offsets) = &mut self.offsets {
+        if let Some(rotated_beta) = &mut self.rotated_beta {
             let fit = factor.solve(&Vec::from_iter(images.iter().map(|image| long_dot(image, residual))));
             model.basis().iter().zip(&fit).for_each(|(column, fit)| add_scaled(residual, -fit, column));
             for (left, (row, _)) in residual[count..].iter_mut().zip(&model.regression.constraints) {
                 *left -= dot(row, &fit);
             }
-            add_scaled(offsets, 1.0, &fit);
+            add_scaled(rotated_beta, 1.0, &fit);
         }
         preconditioner.apply(embedding, &residual[..count], &mut result[..count], &mut self.work);
         result[count..].copy_from_slice(&residual[count..]);
@@ -148,7 +148,13 @@ impl<'a> Solver<'a> {
         filter: impl Fn(&mut Workspace) + 'a,
         noise: &'a PerObservation,
     ) -> System<'a> {
-        System { solver: self, filter: Box::new(filter), noise, offsets: None, work: Workspace::default() }
+        System {
+            solver: self,
+            filter: Box::new(filter),
+            noise,
+            rotated_beta: None,
+            work: Workspace::default(),
+        }
     }
 
     /// y: the least-squares residuals, then the priors' targets.
@@ -172,11 +178,11 @@ impl<'a> Solver<'a> {
         )
         .ok_or(Error::NotSolved)?;
         let square = long_dot(&weights, &residual);
-        Ok(Solution { weights, offsets: system.offsets.unwrap_or_default(), square, iterations })
+        Ok(Solution { weights, rotated_beta: system.rotated_beta.unwrap_or_default(), square, iterations })
     }
 
     fn with_trend(&self, system: System<'a>) -> System<'a> {
-        System { offsets: Some(vec![0.0; self.model.regression.size()]), ..system }
+        System { rotated_beta: Some(vec![0.0; self.model.regression.size()]), ..system }
     }
 
     /// S^-1 `column`.
@@ -207,7 +213,13 @@ impl<'a> Solver<'a> {
         rng: &mut Stream,
     ) -> Result<Draw> {
         let krige = |weights: &[f64]| self.embedding.krige(spectrum, weights);
-        self.condition(self.system(spectrum), self.embedding.imagine(spectrum, rng), krige, solved, rng)
+        self.condition(
+            self.system(spectrum),
+            self.embedding.draw_from_prior(spectrum, rng),
+            krige,
+            solved,
+            rng,
+        )
     }
 
     /// Matheron's rule: a draw from the prior, plus the kriged difference between the data and that draw's own. If
@@ -215,23 +227,23 @@ impl<'a> Solver<'a> {
     pub(crate) fn condition(
         &self,
         system: System<'a>,
-        (mut transform, mut imagined): (Vec<Complex>, Vec<f64>),
+        (mut transform, mut simulated): (Vec<Complex>, Vec<f64>),
         krige: impl FnOnce(&[f64]) -> Vec<Complex>,
         solved: Option<&Solution>,
         rng: &mut Stream,
     ) -> Result<Draw> {
-        imagined.extend(normals(self.model.regression.constraints.len(), rng));
-        // The prior is symmetric, so the draw may be subtracted: field = kriged(data + imagined) - imagined field.
+        simulated.extend(normals(self.model.regression.constraints.len(), rng));
+        // The prior is symmetric, so the draw may be subtracted: field = kriged(data + simulated) - simulated field.
         if solved.is_none() {
-            add_scaled(&mut imagined, 1.0, &self.data());
+            add_scaled(&mut simulated, 1.0, &self.data());
         }
-        let solution = self.run(self.with_trend(system), imagined, None)?;
-        let (mut weights, mut offsets) = (solution.weights.clone(), solution.offsets.clone());
+        let solution = self.run(self.with_trend(system), simulated, None)?;
+        let (mut weights, mut rotated_beta) = (solution.weights.clone(), solution.rotated_beta.clone());
         if let Some(solved) = solved {
             add_scaled(&mut weights, 1.0, &solved.weights);
-            add_scaled(&mut offsets, 1.0, &solved.offsets);
+            add_scaled(&mut rotated_beta, 1.0, &solved.rotated_beta);
         }
         transform.iter_mut().zip(krige(&weights)).for_each(|(value, kriged)| *value = kriged - *value);
-        Ok(Draw { transform, offsets, solution })
+        Ok(Draw { transform, rotated_beta, solution })
     }
 }

@@ -12,8 +12,9 @@ use super::preconditioner::Approach;
 use super::sampler::{Posterior, redraw};
 use super::solver::Solver;
 use super::*;
-use crate::covariance_spec::SpaceTime;
+use crate::core::covariance_spec::SpaceTime;
 use crate::testing::*;
+use crate::{Error, Likelihood, SamplerOptions};
 
 fn cases() -> Vec<Case> {
     let mut separable = Case::in_time("exponential");
@@ -77,7 +78,7 @@ fn a_solve_is_within_its_tolerance_of_dense_kriging() {
         let ((mean, covariance), embedding) =
             (dense_posterior(&model, &solver, &spectrum), &solver.embedding);
         let solved = solver.solve_data(&spectrum, None).unwrap();
-        let mut found = model.regression.coefficients(&solved.offsets);
+        let mut found = model.regression.coefficients(&solved.rotated_beta);
         found.extend(
             embedding.fft().inverse(embedding.krige(&spectrum, &solved.weights), model.lattice.shape()),
         );
@@ -98,7 +99,7 @@ fn joint_draws_have_the_dense_posterior() {
         assert_draws_have_covariance(&covariance, |count, rng| {
             let one = |_| {
                 let draw = solver.draw(&spectrum, solved.as_ref(), rng).unwrap();
-                let mut values = model.regression.coefficients(&draw.offsets);
+                let mut values = model.regression.coefficients(&draw.rotated_beta);
                 values.extend(solver.embedding.fft().inverse(draw.transform, model.lattice.shape()));
                 moved(&values, -1.0, &mean)
             };
@@ -182,12 +183,12 @@ fn the_log_likelihood_is_the_dense_one() {
 fn on_a_complete_torus_the_pointwise_likelihood_leaves_one_out() {
     let model = cases()[1].model();
     let options = SamplerOptions { log_likelihood: true, ..Default::default() };
-    let posterior = Posterior::new(&model, model.search(&|| false).unwrap(), options).unwrap();
+    let posterior = Posterior::new(&model, model.find_pilot(&|| false).unwrap(), options).unwrap();
     let (state, mut row) = (posterior.initial_state(&mut rng(1)).unwrap(), Vec::new());
     posterior.report(&state, &mut row).unwrap();
     let solver = &posterior.conditional.solver;
     let (observed, left) =
-        (dense(&solver.embedding, &state.at.spectrum).1, solver.model.detrended(&state.latent.offsets));
+        (dense(&solver.embedding, &state.at.spectrum).1, solver.model.detrended(&state.latent.rotated_beta));
     for (out, found) in row[row.len() - left.len()..].iter().enumerate() {
         let others = Vec::from_iter((0..left.len()).filter(|&other| other != out));
         let rest = log_normal(
@@ -204,7 +205,7 @@ fn simulated_data_has_the_dense_covariance() {
         let model = case.model();
         let (Solver { embedding, .. }, spectrum) = solver_of(&model, Approach::Circulant);
         assert_draws_have_covariance(&dense(&embedding, &spectrum).1, |count, rng| {
-            (0..count).map(|_| embedding.imagine(&spectrum, rng).1).collect()
+            (0..count).map(|_| embedding.draw_from_prior(&spectrum, rng).1).collect()
         });
     }
 }

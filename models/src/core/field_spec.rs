@@ -1,0 +1,30 @@
+//! What a user says of any model's field.
+
+use super::covariance_spec::{CovarianceSpec, SpaceTime};
+use super::prior::Prior;
+
+/// The covariance, and what is assumed of the parameters. Start from the default and set what you need.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct FieldSpec {
+    /// The field's covariance.
+    pub covariance: CovarianceSpec,
+    /// How time enters, if the sites have times.
+    pub space_time: SpaceTime,
+    /// Priors by name: `range`, `decay`, `beta[dist]`, `variance[2]`. Later entries win. The rest get defaults
+    /// that are scaled to the data.
+    pub priors: Vec<(String, Prior)>,
+    /// Fixed values by name: one for each element, or one for all.
+    pub fixed: Vec<(String, Vec<f64>)>,
+}
+
+impl FieldSpec {
+    /// The same with nothing assumed of `beta`, for data with other covariates or none.
+    pub(crate) fn without_trend(&self) -> Self {
+        let is_of_trend = |name: &str| name.trim_start().starts_with("beta");
+        let mut plain = self.clone();
+        plain.priors.retain(|(name, _)| !is_of_trend(name));
+        plain.fixed.retain(|(name, _)| !is_of_trend(name));
+        plain
+    }
+}

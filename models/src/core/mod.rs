@@ -1,0 +1,38 @@
+//! What every model is made of, and what it offers. Nothing here knows any model.
+
+mod builder;
+mod capabilities;
+pub(crate) mod caution;
+pub(crate) mod covariance_spec;
+mod demands;
+pub(crate) mod error;
+mod estimate;
+pub(crate) mod factor;
+mod field_spec;
+mod inspection;
+mod kind;
+mod model;
+pub(crate) mod observations;
+mod pilot;
+pub(crate) mod predictive;
+mod predictor;
+pub(crate) mod prior;
+mod sampler;
+mod setting;
+mod setting_values;
+pub(crate) mod streams;
+
+pub(crate) use builder::FEWER_POINTS;
+pub use builder::{Character, ModelBuilder, Simulator};
+pub use capabilities::{Estimable, FieldMaps, Forecast, Inspectable, Likelihood, Reviewable, Shareable};
+pub use demands::{Cost, Demands, Pace, PredictionLoad, PredictionMemory};
+pub use estimate::{Estimate, Estimator};
+pub use field_spec::FieldSpec;
+pub use inspection::{Inspection, Inspector};
+pub use kind::{Attachment, Attachments, ModelKind, ModelUse, Occasion};
+pub use model::{FieldModel, Outline};
+pub use pilot::{Cancelled, PilotRecord, Sampled};
+pub use predictor::{PredictionRequest, Predictor, Target};
+pub use sampler::{SamplerKind, SamplerOptions};
+pub use setting::{Choice, FileKind, NumberRule, Setting, SettingKind, SettingValue};
+pub use setting_values::SettingValues;

@@ -1,0 +1,217 @@
+//! The data, as models take it.
+
+use fieldwalk_spatial::{Geometry, Sites};
+
+use crate::core::error::{Result, refuse};
+
+/// All that is known at some sites apart from the response.
+#[derive(Clone, Debug)]
+pub struct Inputs {
+    pub(crate) sites: Sites,
+    pub(crate) axis_names: Vec<String>,
+    pub(crate) covariate_names: Vec<String>,
+    pub(crate) covariates: Vec<Vec<f64>>,
+    pub(crate) weights: Option<Vec<f64>>,
+    pub(crate) error_sd: Option<Vec<f64>>,
+    pub(crate) footprints: Option<Vec<[f64; 4]>>,
+}
+
+impl Inputs {
+    /// Sites with no covariates, not even an intercept, and equal noise.
+    pub fn new(sites: Sites) -> Self {
+        let axis_names = ["x", "y", "z"].map(String::from).to_vec();
+        Self {
+            sites,
+            axis_names,
+            covariate_names: vec![],
+            covariates: vec![],
+            weights: None,
+            error_sd: None,
+            footprints: None,
+        }
+    }
+
+    /// Names the coordinates, for labelling a range along each.
+    pub fn with_axis_names(self, axis_names: Vec<String>) -> Self {
+        Self { axis_names, ..self }
+    }
+
+    /// Adds a column of the design matrix.
+    pub fn with_covariate(mut self, name: &str, values: Vec<f64>) -> Self {
+        self.covariate_names.push(name.to_owned());
+        self.covariates.push(values);
+        self
+    }
+
+    /// Adds a column of ones, named `(Intercept)`.
+    pub fn with_intercept(self) -> Self {
+        let ones = vec![1.0; self.len()];
+        self.with_covariate("(Intercept)", ones)
+    }
+
+    /// Sets relative precisions: the noise variance is nugget / weight + error^2.
+    pub fn with_weights(self, weights: Vec<f64>) -> Self {
+        Self { weights: Some(weights), ..self }
+    }
+
+    /// Sets the standard deviations of known measurement errors.
+    pub fn with_error_sd(self, error_sd: Vec<f64>) -> Self {
+        Self { error_sd: Some(error_sd), ..self }
+    }
+
+    /// Makes each value the field's mean over a box, given as its lowest and highest first coordinate, and then
+    /// second (zeros on a line). On the sphere a box runs east from its first longitude, over any date line.
+    pub fn with_footprints(self, footprints: Vec<[f64; 4]>) -> Self {
+        Self { footprints: Some(footprints), ..self }
+    }
+
+    /// The number of sites.
+    pub fn len(&self) -> usize {
+        self.sites.len()
+    }
+
+    /// Whether there are none.
+    pub fn is_empty(&self) -> bool {
+        self.sites.is_empty()
+    }
+
+    /// Their places and times.
+    pub fn sites(&self) -> &Sites {
+        &self.sites
+    }
+
+    /// The names of the design matrix's columns.
+    pub fn covariate_names(&self) -> &[String] {
+        &self.covariate_names
+    }
+
+    /// Those columns.
+    pub fn covariates(&self) -> &[Vec<f64>] {
+        &self.covariates
+    }
+
+    /// The variance of a site's noise under a `nugget`, with its weight and known error.
+    pub fn noise_variance(&self, site: usize, nugget: f64) -> f64 {
+        self.noise(site).variance(nugget)
+    }
+
+    /// These rows, in this order.
+    pub(crate) fn subset(&self, rows: &[usize]) -> Self {
+        let pick = |values: &Vec<f64>| Vec::from_iter(rows.iter().map(|&row| values[row]));
+        Self {
+            sites: self.sites.subset(rows),
+            axis_names: self.axis_names.clone(),
+            covariate_names: self.covariate_names.clone(),
+            covariates: self.covariates.iter().map(pick).collect(),
+            weights: self.weights.as_ref().map(pick),
+            error_sd: self.error_sd.as_ref().map(pick),
+            footprints: self.footprints.as_ref().map(|all| rows.iter().map(|&row| all[row]).collect()),
+        }
+    }
+
+    pub(crate) fn without_covariates(self) -> Self {
+        Self { covariate_names: Vec::new(), covariates: Vec::new(), ..self }
+    }
+
+    pub(crate) fn noise(&self, site: usize) -> Noise {
+        Noise {
+            per_nugget: self.weights.as_ref().map_or(1.0, |weights| weights[site].recip()),
+            known: self.error_sd.as_ref().map_or(0.0, |error_sd| error_sd[site].powi(2)),
+        }
+    }
+
+    pub(crate) fn check(&self) -> Result<()> {
+        if self.sites.is_empty() || self.len() >= u32::MAX as usize {
+            refuse!("there must be between 1 and {} sites", u32::MAX - 1);
+        }
+        if !self.sites.points().as_flattened().iter().all(|x| x.abs() < 1e100) {
+            refuse!("a coordinate is not finite, or is beyond 1e100; rescale it");
+        }
+        for (name, values) in self.covariate_names.iter().zip(&self.covariates) {
+            self.check_column(name, values, |x| x.abs() < 1e100, "below 1e100 in size")?;
+        }
+        if let Some(weights) = &self.weights {
+            self.check_column(
+                "the weights",
+                weights,
+                |x| (1e-100..1e100).contains(&x),
+                "between 1e-100 and 1e100",
+            )?;
+        }
+        let is_box = |sides @ &[west, east, south, north]: &[f64; 4]| {
+            sides.iter().all(|x| x.abs() < 1e100)
+                && south <= north
+                && match self.sites.geometry() {
+                    Geometry::Sphere => south >= -90.0 && north <= 90.0 && east - west <= 360.0,
+                    _ => west <= east && (self.sites.space_axes() > 1 || south == 0.0 && north == 0.0),
+                }
+        };
+        if self.footprints.as_ref().is_some_and(|all| all.len() != self.len() || !all.iter().all(is_box)) {
+            refuse!("each site needs one footprint, with each coordinate's lowest value before its highest");
+        }
+        if let Some(error_sd) = &self.error_sd {
+            self.check_column("the errors", error_sd, |x| (0.0..1e100).contains(&x), "between 0 and 1e100")?;
+        }
+        Ok(())
+    }
+
+    fn check_column(&self, name: &str, values: &[f64], valid: fn(f64) -> bool, rule: &str) -> Result<()> {
+        if values.len() != self.len() {
+            refuse!("there are {} values of {name} for {} sites", values.len(), self.len());
+        }
+        match values.iter().find(|value| !valid(**value)) {
+            Some(value) => {
+                refuse!("{value:e} occurs in {name}, and values must be {rule}; correct or rescale them")
+            }
+            None => Ok(()),
+        }
+    }
+}
+
+/// One observation's noise variance, as a function of the nugget.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub(crate) struct Noise {
+    pub(crate) per_nugget: f64,
+    pub(crate) known: f64,
+}
+
+impl Noise {
+    #[inline(always)]
+    pub(crate) fn variance(self, nugget: f64) -> f64 {
+        nugget * self.per_nugget + self.known
+    }
+}
+
+/// Inputs with their responses.
+#[derive(Clone, Debug)]
+pub struct Observations {
+    pub(crate) inputs: Inputs,
+    pub(crate) response: Vec<f64>,
+}
+
+impl Observations {
+    /// One response for each site.
+    pub fn new(inputs: Inputs, response: Vec<f64>) -> Self {
+        Self { inputs, response }
+    }
+
+    /// All but the response.
+    pub fn inputs(&self) -> &Inputs {
+        &self.inputs
+    }
+
+    /// At each site.
+    pub fn response(&self) -> &[f64] {
+        &self.response
+    }
+
+    /// The rows with these indices, in this order.
+    pub(crate) fn subset(&self, rows: &[usize]) -> Self {
+        Self::new(self.inputs.subset(rows), rows.iter().map(|&row| self.response[row]).collect())
+    }
+
+    pub(crate) fn check(&self) -> Result<()> {
+        self.inputs.check()?;
+        self.inputs.check_column("the response", &self.response, |x| x.abs() < 1e100, "below 1e100 in size")
+    }
+}

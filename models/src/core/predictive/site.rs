@@ -1,0 +1,66 @@
+//! What a predictor gives for one site.
+
+use std::sync::Arc;
+
+use super::distribution::PredictiveDistribution;
+use super::normal_mixture::NormalMixture;
+
+/// The posterior predictive distribution at one site.
+#[derive(Clone, Debug)]
+pub struct Predictive(Shape);
+
+/// Maps hold millions of the first, so it is spared a second allocation.
+#[derive(Clone, Debug)]
+enum Shape {
+    Normals(NormalMixture),
+    Other(Arc<dyn PredictiveDistribution>),
+}
+
+impl Predictive {
+    /// An equal mixture of normal distributions, each a mean and a standard deviation: one for each posterior draw.
+    pub fn normal_mixture(components: Vec<(f64, f64)>) -> Self {
+        Self(Shape::Normals(NormalMixture::new(components)))
+    }
+
+    /// Any other distribution.
+    pub fn of(distribution: impl PredictiveDistribution + 'static) -> Self {
+        Self(Shape::Other(Arc::new(distribution)))
+    }
+
+    fn distribution(&self) -> &dyn PredictiveDistribution {
+        match &self.0 {
+            Shape::Normals(mixture) => mixture,
+            Shape::Other(distribution) => &**distribution,
+        }
+    }
+
+    /// The mean and the standard deviation.
+    pub fn moments(&self) -> (f64, f64) {
+        self.distribution().moments()
+    }
+
+    /// Those of exp(`rate` X).
+    pub fn moments_of_exponential(&self, rate: f64) -> (f64, f64) {
+        self.distribution().moments_of_exponential(rate)
+    }
+
+    /// Those of max(X, 0)^2.
+    pub fn moments_of_square(&self) -> (f64, f64) {
+        self.distribution().moments_of_square()
+    }
+
+    /// P(X > `value`).
+    pub fn probability_above(&self, value: f64) -> f64 {
+        self.distribution().probability_above(value)
+    }
+
+    /// The quantile at a probability strictly between 0 and 1.
+    pub fn quantile(&self, probability: f64) -> f64 {
+        self.distribution().quantile(probability)
+    }
+
+    /// The continuous ranked probability score, E|X - y| - E|X - X'| / 2.
+    pub fn crps(&self, observed: f64) -> f64 {
+        self.distribution().crps(observed)
+    }
+}

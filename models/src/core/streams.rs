@@ -1,0 +1,37 @@
+//! The random streams outside the chains. Each use has an id of its own, so that one seed never ties two of them together.
+//! The command takes id 1, for random sites.
+
+use fieldwalk_chains::ChainKey;
+use fieldwalk_samplers::{Purpose, Stream, stream};
+
+fn numbered(id: u64, seed: u64, index: usize) -> Stream {
+    stream(ChainKey { seed, id }, index as u64, Purpose::Simulation)
+}
+
+/// For simulated observations.
+pub(crate) fn data(seed: u64) -> Stream {
+    numbered(0, seed, 0)
+}
+
+pub(crate) fn joint_draw(seed: u64, index: usize) -> Stream {
+    numbered(2, seed, index)
+}
+
+/// For the replicates of one posterior draw, in a check.
+pub(crate) fn replicates(draw: usize) -> Stream {
+    numbered(3, 0, draw)
+}
+
+/// For the variogram's pairs of sites.
+pub(crate) fn pairs() -> Stream {
+    numbered(4, 0, 0)
+}
+
+pub(crate) fn folds(seed: u64) -> Stream {
+    numbered(5, seed, 0)
+}
+
+/// For the rows and columns of a model's miniature.
+pub(crate) fn miniature(index: usize) -> Stream {
+    numbered(16, 0, index)
+}

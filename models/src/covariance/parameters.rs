@@ -1,0 +1,229 @@
+//! A covariance's parameters, and the process that their values give.
+//!
+//! A value vector has them term by term, then the nugget.
+
+use std::ops::Range;
+
+use fieldwalk_spatial::{Correlation, Covariance, Metric, Point, Term, Time};
+
+use super::rotation;
+use super::scales::Scales;
+use crate::core::FieldSpec;
+use crate::core::covariance_spec::{Anisotropy, Kernel, SpaceTime, TermSpec};
+use crate::core::error::{Result, refuse};
+use crate::core::observations::Inputs;
+use crate::parameters::{Kind, Parameter, ParameterTable};
+
+/// A term of the covariance, with its parameters' places in a value vector. Its variance comes first.
+#[derive(Clone, Debug)]
+pub(super) struct TermLayout {
+    pub(super) spec: TermSpec,
+    pub(super) places: Range<usize>,
+    /// Built once if the shape is fixed, since a Matérn needs a table.
+    correlation: Option<Correlation>,
+}
+
+/// The field's covariance and the nugget: all that the observations' covariance matrix needs.
+#[derive(Clone, Debug)]
+pub(crate) struct Process {
+    pub(crate) covariance: Covariance,
+    pub(crate) nugget: f64,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct CovarianceParameters {
+    pub(crate) table: ParameterTable,
+    pub(super) terms: Vec<TermLayout>,
+    pub(super) space_time: Option<SpaceTime>,
+    pub(super) scales: Scales,
+}
+
+impl CovarianceParameters {
+    pub(crate) fn new(spec: &FieldSpec, inputs: &Inputs, scales: Scales) -> Result<Self> {
+        spec.covariance.check(&inputs.sites, spec.space_time)?;
+        let space_time = inputs.sites.has_time().then_some(spec.space_time);
+        let table = ParameterTable::new(scales.dimensions);
+        let mut parameters = Self { table, terms: Vec::new(), space_time, scales };
+        for (index, term) in spec.covariance.terms.iter().enumerate() {
+            let label = (spec.covariance.terms.len() > 1).then(|| (index + 1).to_string());
+            parameters.add_term(*term, label, &inputs.axis_names);
+        }
+        parameters.add(Kind::NUGGET, Vec::new(), None);
+        parameters.table.assign(spec)?;
+        parameters.check_rotations()?;
+        for index in 0..parameters.terms.len() {
+            let term = &parameters.terms[index];
+            parameters.terms[index].correlation = match term.spec.kernel {
+                Kernel::Exponential => Some(Correlation::Exponential),
+                Kernel::Gaussian => Some(Correlation::Gaussian),
+                Kernel::Cauchy => Some(Correlation::Cauchy),
+                Kernel::Spherical => Some(Correlation::Spherical),
+                Kernel::Matern(smoothness) => {
+                    let fixed = || {
+                        parameters.table.list[parameters.places(term, Kind::SMOOTHNESS).start]
+                            .assumption
+                            .fixed()
+                    };
+                    smoothness.or_else(fixed).map(Correlation::matern)
+                }
+            };
+        }
+        Ok(parameters)
+    }
+
+    fn add_term(&mut self, spec: TermSpec, label: Option<String>, axis_names: &[String]) {
+        let (start, axes) = (self.table.list.len(), self.scales.space_axes);
+        let labels = |own: Option<&str>| label.clone().into_iter().chain(own.map(str::to_owned)).collect();
+        self.add(Kind::VARIANCE, labels(None), None);
+        match spec.anisotropy {
+            Anisotropy::None => self.add(Kind::RANGE, labels(None), None),
+            Anisotropy::Axes => {
+                for (axis, name) in axis_names.iter().enumerate().take(axes) {
+                    self.add(Kind::RANGE, labels(Some(name)), Some(axis));
+                }
+            }
+            Anisotropy::Rotated => {
+                let (ranges, angles): (&[_], &[_]) = match axes {
+                    2 => (&["major", "minor"], &[None]),
+                    _ => (&["major", "middle", "minor"], &[Some("yaw"), Some("pitch"), Some("roll")]),
+                };
+                ranges.iter().for_each(|name| self.add(Kind::RANGE, labels(Some(name)), None));
+                angles.iter().for_each(|name| self.add(Kind::ANGLE, labels(*name), None));
+            }
+        }
+        let gneiting = self.space_time == Some(SpaceTime::Gneiting);
+        for (kind, present) in [
+            (Kind::SMOOTHNESS, spec.kernel == Kernel::Matern(None)),
+            (Kind::TIME_RANGE, self.space_time.is_some()),
+            (Kind::TIME_POWER, gneiting),
+            (Kind::INTERACTION, gneiting),
+        ] {
+            if present {
+                self.add(kind, labels(None), None);
+            }
+        }
+        self.terms.push(TermLayout { spec, places: start..self.table.list.len(), correlation: None });
+    }
+
+    fn add(&mut self, kind: Kind, labels: Vec<String>, axis: Option<usize>) {
+        let (unit, prior) = self.scales.unit_and_prior(kind, axis);
+        self.table.push(Parameter::new(kind, prior, unit).labelled(labels));
+    }
+
+    /// A sampled rotation decides which range is the major one, so the ranges must be interchangeable.
+    fn check_rotations(&self) -> Result<()> {
+        for term in &self.terms {
+            let (ranges, angles) = (
+                &self.table.list[self.places(term, Kind::RANGE)],
+                &self.table.list[self.places(term, Kind::ANGLE)],
+            );
+            let interchangeable =
+                ranges.iter().all(|range| range.is_free() && range.assumption == ranges[0].assumption);
+            if let Some(angle) = angles.iter().find(|angle| angle.is_free())
+                && !(interchangeable && angles.iter().all(Parameter::is_free))
+            {
+                refuse!(
+                    "{} can only be free along with all its term's angles and ranges, under one prior for the \
+                     ranges; fix the angle too, or free the rest",
+                    angle.name()
+                );
+            }
+        }
+        Ok(())
+    }
+
+    /// The places of a term's parameters of one kind; empty if it has none.
+    pub(super) fn places(&self, term: &TermLayout, kind: Kind) -> Range<usize> {
+        let mut places = term.places.clone().filter(|&place| self.table.list[place].kind == kind);
+        places.next().map_or(0..0, |first| first..first + 1 + places.count())
+    }
+
+    pub(super) fn nugget_place(&self) -> usize {
+        self.table.list.len() - 1
+    }
+
+    pub(crate) fn nugget(&self) -> &Parameter {
+        &self.table.list[self.nugget_place()]
+    }
+
+    pub(crate) fn process(&self, values: &[f64]) -> Process {
+        let terms = self.terms.iter().map(|term| self.term(term, values)).collect();
+        Process { covariance: Covariance::new(terms), nugget: values[values.len() - 1] }
+    }
+
+    fn term(&self, term: &TermLayout, values: &[f64]) -> Term {
+        let value = |kind| values[self.places(term, kind).start];
+        let (axes, mut rows) = (self.scales.space_axes, self.metric_rows(term, values));
+        let time = match self.space_time {
+            None | Some(SpaceTime::Metric) => None,
+            Some(SpaceTime::Separable) => Some(Time::Separable(Metric::new(rows.split_off(axes)))),
+            Some(SpaceTime::Gneiting) => Some(Time::Gneiting {
+                metric: Metric::new(rows.split_off(axes)),
+                power: value(Kind::TIME_POWER),
+                interaction: value(Kind::INTERACTION),
+                exponent: (0.5 * axes as f64).max(1.0),
+            }),
+        };
+        let correlation =
+            term.correlation.clone().unwrap_or_else(|| Correlation::matern(value(Kind::SMOOTHNESS)));
+        Term { variance: value(Kind::VARIANCE), correlation, metric: Metric::new(rows), time }
+    }
+
+    /// A row for each axis of space, then one for time.
+    pub(super) fn metric_rows(&self, term: &TermLayout, values: &[f64]) -> Vec<Point> {
+        let (axes, ranges) = (self.scales.space_axes, &values[self.places(term, Kind::RANGE)]);
+        let frame = rotation::frame(&values[self.places(term, Kind::ANGLE)]);
+        let space = (0..axes).map(|axis| frame[axis].map(|x| x / ranges[axis.min(ranges.len() - 1)]));
+        space
+            .chain(values[self.places(term, Kind::TIME_RANGE)].iter().map(|range| Metric::row(axes, *range)))
+            .collect()
+    }
+
+    /// The geometric mean of a term's ranges.
+    pub(super) fn mean_range(&self, term: &TermLayout, values: &[f64]) -> f64 {
+        let ranges = &values[self.places(term, Kind::RANGE)];
+        (ranges.iter().map(|range| range.ln()).sum::<f64>() / ranges.len() as f64).exp()
+    }
+
+    /// The geometric mean of all ranges in space, with each term weighted by its variance.
+    pub(crate) fn typical_range(&self, values: &[f64]) -> f64 {
+        let variance = |term: &TermLayout| values[term.places.start];
+        let sum: f64 =
+            self.terms.iter().map(|term| variance(term) * self.mean_range(term, values).ln()).sum();
+        (sum / self.total_variance(values)).exp()
+    }
+
+    /// The values with each free one of a kind multiplied by `factor`.
+    pub(crate) fn scaled(&self, values: &[f64], kind: Kind, factor: f64) -> Vec<f64> {
+        let scale = |(one, value): (&Parameter, &f64)| {
+            if one.kind == kind && one.is_free() { factor * value } else { *value }
+        };
+        self.table.list.iter().zip(values).map(scale).collect()
+    }
+
+    pub(crate) fn total_variance(&self, values: &[f64]) -> f64 {
+        self.terms.iter().map(|term| values[term.places.start]).sum()
+    }
+
+    pub(crate) fn is_sum(&self) -> bool {
+        self.terms.len() > 1
+    }
+
+    /// Whether nearness is the same at all parameter values.
+    pub(crate) fn is_isotropic(&self) -> bool {
+        self.space_time.is_none() && self.terms.iter().all(|term| term.spec.anisotropy == Anisotropy::None)
+    }
+
+    /// The metric to choose neighbours in: that of the term that varies most between close sites.
+    pub(crate) fn search_metric(&self, values: &[f64]) -> Metric {
+        let variation = |term: &&TermLayout| {
+            let plain = self.term(term, values);
+            plain.variance
+                * (1.0 - plain.correlation.at(2.0 * self.scales.spacing / self.mean_range(term, values)))
+        };
+        match self.terms.iter().max_by(|a, b| variation(a).total_cmp(&variation(b))) {
+            Some(term) if !self.is_isotropic() => Metric::new(self.metric_rows(term, values)),
+            _ => Metric::isotropic(self.scales.space_axes, 1.0),
+        }
+    }
+}

@@ -1,0 +1,167 @@
+//! Conditional simulation, by Matheron's rule: draw the field afresh at old and new sites together, then add the
+//! kriged difference between the real observations and that field's own.
+
+use std::sync::Arc;
+
+use fieldwalk_numerics::dense::{Mat, dot};
+use fieldwalk_samplers::normals;
+
+use super::predict::MarginalPredictor;
+use crate::core::Target;
+use crate::core::error::{Error, Result};
+use crate::core::observations::{Inputs, Noise};
+use crate::core::streams;
+use crate::covariance::Process;
+use crate::engines::thinning::evenly_spaced;
+use crate::structures::dense::Exact;
+use crate::structures::neighbors::{Choice, Nngp};
+use crate::structures::{Approximation, Rows};
+
+/// The fresh field is exact up to this many sites in all, and nngp beyond.
+const LARGEST_EXACT: usize = 1000;
+const NEIGHBORS: usize = 31;
+/// A noiseless field at close or repeated sites is singular, so the fresh one has a thousandth of the observations'
+/// noise, within these shares of its variance.
+const ROUGHENING: (f64, f64) = (1e-12, 1e-9);
+/// Simulations that share a posterior draw are made together, up to this many numbers or draws.
+const VALUES_TOGETHER: usize = 1 << 22;
+const DRAWS_TOGETHER: usize = 256;
+
+impl MarginalPredictor<'_> {
+    pub(super) fn simulate_jointly(
+        &self,
+        inputs: &Inputs,
+        target: Target,
+        (count, seed): (usize, u64),
+        take: &mut dyn FnMut(&[f64]) -> bool,
+    ) -> Result<()> {
+        let (readings, projected) =
+            (self.model.readings.under(self.plan.rules), self.model.regression.project(inputs)?);
+        let (rows, site_of) = (&readings.rows, readings.site_of_each_row());
+        let points = [&readings.sites().points[..], inputs.sites.points()].concat();
+        let (observed, sites, total) = (rows.len(), readings.sites().len(), points.len());
+        let all = Arc::new(Rows {
+            points,
+            noise: vec![Noise { per_nugget: 1.0, known: 0.0 }; total],
+            ..Rows::default()
+        });
+        let fresh = if total <= LARGEST_EXACT {
+            Exact.lay_out(all, &self.plan.metric)
+        } else {
+            let covariance = self.typical.covariance.clone();
+            let smooth = Process { nugget: ROUGHENING.1 * covariance.variance(), covariance };
+            let guide = self.plan.guide.is_some().then_some(smooth);
+            Nngp { neighbors: NEIGHBORS, choice: Choice::under(guide, &self.model.scheme.space) }
+                .lay_out(all, &self.plan.metric)
+        };
+        let kriging = self.structure.kriging(inputs.sites.points(), &self.typical);
+
+        let (source, mut first) = (|simulation: usize| evenly_spaced(simulation, count, self.draws.len()), 0);
+        while first < count {
+            let most = (VALUES_TOGETHER / (observed + inputs.len())).clamp(1, DRAWS_TOGETHER);
+            let together =
+                (first..count).take(most).take_while(|&other| source(other) == source(first)).count();
+            let ((process, coefficients), rng) =
+                (&self.draws[source(first)], &mut streams::joint_draw(seed, first));
+            let (variance, least) = (
+                process.covariance.variance(),
+                rows.noise.iter().map(|noise| noise.variance(process.nugget)),
+            );
+            let nugget = (1e-3 * least.fold(f64::INFINITY, f64::min))
+                .clamp(ROUGHENING.0 * variance, ROUGHENING.1 * variance);
+            let smooth = Process { covariance: process.covariance.clone(), nugget };
+            let fields = fresh.simulate(&smooth, together, rng).ok_or(Error::Singular)?;
+            let rotated_beta: Vec<Vec<f64>> = fields.iter().map(|_| coefficients.draw(rng)).collect();
+            let noise = normals(observed * together, rng);
+            let differences = Mat::from_fn(observed, together, |row, draw| {
+                let simulated = fields[draw][site_of[row] as usize]
+                    + noise[draw * observed + row] * rows.noise[row].variance(process.nugget).sqrt();
+                rows.residual(row, &rotated_beta[draw]) - simulated
+            });
+            let kriged = kriging(process, &differences).ok_or(Error::Singular)?;
+            for (draw, (field, rotated_beta)) in fields.iter().zip(&rotated_beta).enumerate() {
+                let value = |(site, ((row, trend), noise)): (usize, (&(Vec<f64>, f64), f64))| {
+                    let spread = target.noise(inputs, site, process.nugget).sqrt();
+                    trend
+                        + dot(row, rotated_beta)
+                        + field[sites + site]
+                        + kriged.predictions[site * together + draw]
+                        + spread * noise
+                };
+                if !take(&Vec::from_iter(
+                    projected.iter().zip(normals(inputs.len(), rng)).enumerate().map(value),
+                )) {
+                    return Err(Error::Cancelled);
+                }
+            }
+            first += together;
+        }
+        Ok(())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use fieldwalk_chains::Draws;
+    use fieldwalk_numerics::dense::product;
+    use fieldwalk_spatial::Correlation;
+
+    use super::*;
+    use crate::testing::*;
+    use crate::{BlockOrder, Blocks, Geometry, Knots, Method, ModelSpec, Observations, SfsaSettings, Sites};
+
+    /// Against the exact conditional, with an N(0, 4) intercept folded into the covariance.
+    #[test]
+    fn simulations_have_the_dense_conditional_mean_and_covariance() {
+        const SITES: usize = 40;
+        let settings = SfsaSettings {
+            knots: Knots::Grid(9),
+            blocks: Blocks::Clustered(4),
+            order: BlockOrder::Sorted,
+            neighbors: 2,
+        };
+        // Many new points take the fresh field past the exact size.
+        for (method, new) in
+            [(Method::Exact, 12), (Method::Nngp { neighbors: 10 }, 1000), (Method::Sfsa(settings), 12)]
+        {
+            let (rng, process) = (&mut rng(1), process(Correlation::Exponential, 2));
+            let inputs = |count, width: f64, rng: &mut _| {
+                let columns = [(); 2].map(|()| uniforms(count, rng).iter().map(|u| width * u).collect());
+                Inputs::new(Sites::new(Geometry::Plane, &columns)).with_covariate("one", vec![1.0; count])
+            };
+            let (old, new, response) = (inputs(SITES, 1.0, rng), inputs(new, 0.4, rng), normals(SITES, rng));
+            let fixed = [("variance", 1.3), ("range", 0.25), ("nugget", 0.07)]
+                .map(|(name, value)| (name.into(), vec![value]))
+                .to_vec();
+            let spec = ModelSpec {
+                method,
+                fixed,
+                priors: vec![("beta".into(), crate::core::prior::Prior::Normal(0.0, 2.0))],
+                ..ModelSpec::default()
+            };
+            let model = spec.build(&Observations::new(old.clone(), response.clone())).unwrap();
+            let predictor =
+                model.predictor(&model.pilot(1, &|| false).unwrap(), &Draws::new(vec![0], 1), None).unwrap();
+
+            let (observed, watched) = (old.sites.points(), &new.sites.points()[..12]);
+            let covariance = |a: &[_], b: &[_], noise: f64| {
+                plain_cross(&process, a, b)
+                    + Mat::from_fn(a.len(), b.len(), |i, j| 4.0 + noise * f64::from(i == j))
+            };
+            let cross = covariance(observed, watched, 0.0);
+            let weights = product(inverse(&covariance(observed, observed, 0.07)).as_ref(), cross.as_ref());
+            let expected = covariance(watched, watched, 0.07) - product(weights.transpose(), cross.as_ref());
+            assert_draws_have_covariance(&expected, |count, _| {
+                let mut errors = Vec::new();
+                let mut keep = |values: &[f64]| {
+                    errors.push(
+                        (0..12).map(|at| values[at] - dot(weights.col_as_slice(at), &response)).collect(),
+                    );
+                    true
+                };
+                predictor.simulate(&new, Target::Observation, count, 1, &mut keep).unwrap();
+                errors
+            });
+        }
+    }
+}

@@ -1,0 +1,43 @@
+//! The marginal-likelihood engine.
+//!
+//! A structure turns covariance parameters into log |C| and [X y]' C^-1 [X y]. The field and the
+//! coefficients are integrated out, and the overall scale nearly so. That leaves a few coordinates, at one
+//! factorization for each proposal. The scale and the coefficients are then drawn at no further cost.
+
+mod builder;
+mod capabilities;
+mod density;
+mod estimate;
+mod forecast;
+mod form;
+mod goal;
+#[cfg(test)]
+mod invariance;
+mod joint;
+mod miniature;
+mod model;
+mod patches;
+mod plan;
+mod pooled;
+mod pooling;
+mod predict;
+mod refinement;
+mod review;
+mod sampler;
+mod scale;
+mod scheme;
+mod search;
+mod shared;
+mod shifts;
+mod survey;
+mod table;
+
+pub(crate) use builder::Marginal;
+pub(crate) use estimate::rough_maximum;
+pub(crate) use form::{
+    DenseForm, Form, LARGEST_DEFAULT_EXACT, LARGEST_REFINED_EXACT, NeighborForm, Workload,
+};
+pub(crate) use model::MarginalModel;
+pub(crate) use plan::Plan;
+pub(crate) use predict::MarginalPredictor;
+pub(crate) use search::rough_mode;

@@ -1,0 +1,53 @@
+//! A cheap stand-in for a large likelihood, on which the search makes its long first steps.
+
+use std::sync::Arc;
+
+use fieldwalk_spatial::KdTree;
+
+use super::MarginalModel;
+use super::plan::Plan;
+use super::scheme::Readings;
+use crate::core::factor::Factor;
+use crate::covariance::CovarianceParameters;
+use crate::structures::neighbors::{Choice, Nngp};
+use crate::structures::{Factoring, Structure};
+
+/// Whole patches keep the close pairs that tell the nugget from the field, which a random sample would lose.
+const PATCH_SIZE: usize = 128;
+const ONE_IN: usize = 16;
+const FEWEST_SITES: usize = 20_000;
+const NEIGHBORS: usize = 15;
+
+/// The likelihood of some patches of the data, raised to the power that makes up for the rest.
+pub(super) struct Patches {
+    structure: Arc<dyn Structure>,
+    power: f64,
+}
+
+impl Factoring for Patches {
+    fn factor_at(&self, parameters: &CovarianceParameters, values: &[f64]) -> Option<Factor> {
+        let Factor { log_determinant, gram } = self.structure.factor_at(parameters, values)?;
+        Some(Factor { log_determinant: self.power * log_determinant, gram: gram * self.power })
+    }
+}
+
+impl MarginalModel {
+    /// Not for little data, nor for a sum of covariances, between whose modes only all the data can choose.
+    pub(super) fn has_patches(&self) -> bool {
+        self.site_count() >= FEWEST_SITES && !self.parameters().is_sum()
+    }
+
+    pub(super) fn patches(&self, plan: &Plan) -> Option<Patches> {
+        self.has_patches().then_some(())?;
+        let placed = self.readings.sites().points.iter().map(|point| plan.metric.apply(point));
+        let order = Vec::from_iter(KdTree::new(placed).spatial_order());
+        let kept = Vec::from_iter(order.chunks(PATCH_SIZE).step_by(ONE_IN).flatten().copied());
+        let readings = Readings::new(self.readings.at_sites(&kept), self.parameters());
+        let guide = plan.guide.as_ref().map(|values| self.parameters().process(values));
+        let model = Nngp { neighbors: NEIGHBORS, choice: Choice::under(guide, &self.scheme.space) };
+        Some(Patches {
+            structure: readings.lay_out(&model, &plan.metric),
+            power: self.rows().len() as f64 / readings.rows.len() as f64,
+        })
+    }
+}

@@ -1,0 +1,208 @@
+//! The covariance matrix of rows that share sites, from a structure for the sites' means.
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use fieldwalk_numerics::dense::Mat;
+use fieldwalk_samplers::{Stream, normals};
+use fieldwalk_spatial::Point;
+
+use super::pooling::{Pooling, Split};
+use crate::core::factor::{Factor, Precision};
+use crate::covariance::Process;
+use crate::structures::{Arrangement, Kriging, Rows, Structure};
+use crate::structures::{OwnTerms, Terms};
+
+pub(super) struct Pooled {
+    pub(super) pooling: Arc<Pooling>,
+    pub(super) of_means: Arc<dyn Arrangement>,
+}
+
+impl Pooled {
+    fn means_of(&self, split: &Split) -> Arc<dyn Arrangement> {
+        split.means.clone().map_or_else(|| self.of_means.clone(), |means| self.of_means.with_rows(means))
+    }
+
+    fn noise(&self, row: usize, process: &Process) -> f64 {
+        self.pooling.rows.noise[row].variance(process.nugget)
+    }
+
+    fn average_columns(&self, columns: &Mat<f64>, nugget: f64) -> Mat<f64> {
+        let average = |column: usize| self.pooling.average(columns.col_as_slice(column), nugget);
+        let means = Vec::from_iter((0..columns.ncols()).map(average));
+        Mat::from_fn(self.pooling.sites.count(), means.len(), |site, column| means[column][site])
+    }
+}
+
+impl Structure for Pooled {
+    fn factor(&self, process: &Process) -> Option<Factor> {
+        let split = self.pooling.split(process)?;
+        Some(self.means_of(&split).factor(process)?.add(split.scatter))
+    }
+
+    /// With a row's precision w and share a, and the means' Q: its diagonal entry is w (1 - a) + a^2 Q_ss, and its
+    /// entry of the product is w (r - mean) + a (Q mean)_s.
+    fn precision(&self, process: &Process, residuals: &[f64]) -> Option<Precision> {
+        let means = self.pooling.average(residuals, process.nugget);
+        let of_means = self.means_of(&self.pooling.split(process)?).precision(process, &means)?;
+        let (mut diagonal, mut times_residuals) = (vec![0.0; residuals.len()], vec![0.0; residuals.len()]);
+        for (site, members) in self.pooling.sites.iter().enumerate() {
+            for (row, share) in self.pooling.shares(site, process.nugget) {
+                let own = if members.len() > 1 { self.noise(row, process).recip() } else { 0.0 };
+                diagonal[row] = own * (1.0 - share) + share * share * of_means.diagonal[site];
+                times_residuals[row] =
+                    own * (residuals[row] - means[site]) + share * of_means.times_residuals[site];
+            }
+        }
+        Some(Precision { diagonal, times_residuals })
+    }
+
+    /// Fresh noise, with its mean at each site replaced by a simulated one.
+    fn simulate(&self, process: &Process, count: usize, rng: &mut Stream) -> Option<Vec<Vec<f64>>> {
+        let simulated = self.means_of(&self.pooling.split(process)?).simulate(process, count, rng)?;
+        let scatter = |means: Vec<f64>| {
+            let mut values = normals(self.pooling.rows.len(), rng);
+            values.iter_mut().enumerate().for_each(|(row, value)| *value *= self.noise(row, process).sqrt());
+            let own_means = self.pooling.average(&values, process.nugget);
+            for (site, members) in self.pooling.sites.iter().enumerate() {
+                members.iter().for_each(|&row| values[row as usize] += means[site] - own_means[site]);
+            }
+            values
+        };
+        Some(simulated.into_iter().map(scatter).collect())
+    }
+
+    fn kriging<'a>(&'a self, targets: &'a [Point], typical: &Process) -> Kriging<'a> {
+        if self.pooling.is_steady() {
+            let kriging = self.of_means.kriging(targets, typical);
+            return Box::new(move |process, columns| {
+                kriging(process, &self.average_columns(columns, process.nugget))
+            });
+        }
+        let kriging = self.of_means.kriging_from_other_rows(targets, typical);
+        Box::new(move |process, columns| {
+            let means: Arc<Rows> = self.pooling.split(process)?.means?;
+            kriging(means, process, &self.average_columns(columns, process.nugget))
+        })
+    }
+}
+
+/// One process's terms for the means. The scatter is added once, at the end.
+pub(super) struct PooledTerms {
+    pub(super) pooling: Arc<Pooling>,
+    pub(super) of_means: Box<dyn OwnTerms>,
+}
+
+impl Terms for PooledTerms {
+    fn total(&self) -> usize {
+        self.of_means.total()
+    }
+
+    fn sums(&self, process: &Process, subtrees: &[Range<usize>]) -> Option<Vec<Factor>> {
+        match self.pooling.split(process)?.means {
+            Some(means) => self.of_means.with_rows(&means).sums(process, subtrees),
+            None => self.of_means.sums(process, subtrees),
+        }
+    }
+
+    fn finish(&self, process: &Process, sum: Factor) -> Option<Factor> {
+        let Split { means, scatter } = self.pooling.split(process)?;
+        let of_means = match means {
+            Some(means) => self.of_means.with_rows(&means).finish(process, sum),
+            None => self.of_means.finish(process, sum),
+        };
+        Some(of_means?.add(scatter))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use fieldwalk_spatial::{Correlation, Metric};
+
+    use super::*;
+    use crate::core::observations::Noise;
+    use crate::sfsa::Sfsa;
+    use crate::structures::Approximation;
+    use crate::structures::dense::Exact;
+    use crate::structures::neighbors::Nngp;
+    use crate::testing::*;
+    use crate::{BlockOrder, Blocks, Geometry, Knots, SfsaSettings, Sites};
+
+    const SITES: usize = 24;
+
+    /// Sites with one to several rows each, in mixed order, under each kind of noise.
+    fn visits() -> [Arc<Rows>; 4] {
+        let mut rows = Rows::clone(&rows(64, 2, true));
+        (SITES..rows.len()).for_each(|row| rows.points[row] = rows.points[row * row % 17]);
+        let with = |noise: fn(Noise) -> Noise| {
+            Arc::new(Rows { noise: rows.noise.iter().copied().map(noise).collect(), ..rows.clone() })
+        };
+        [
+            with(|_| Noise { per_nugget: 1.0, known: 0.0 }),
+            with(|noise| Noise { known: 0.0, ..noise }),
+            with(|_| Noise { per_nugget: 1.0, known: 0.3 }),
+            with(|noise| noise),
+        ]
+    }
+
+    fn pooled(rows: &Arc<Rows>, approximation: &dyn Approximation) -> Pooled {
+        let pooling = Arc::new(Pooling::new(rows, false).unwrap());
+        Pooled { of_means: approximation.lay_out(pooling.means.clone(), &Metric::isotropic(2, 1.0)), pooling }
+    }
+
+    #[test]
+    fn pooling_is_exact_under_every_kind_of_noise() {
+        let (process, targets) = (process(Correlation::Exponential, 2), rows(9, 2, false));
+        for (rows, is_steady) in visits().iter().zip([true, true, true, false]) {
+            let (pooled, expected) = (pooled(rows, &Exact), plain_covariance(&process, rows));
+            assert_eq!((pooled.pooling.sites.count(), pooled.pooling.is_steady()), (SITES, is_steady));
+            assert_has_covariance(&pooled, &process, rows, &expected);
+            assert_krigs_exactly(&pooled, &process, rows, &targets.points);
+            assert_draws_have_covariance(&expected, |count, rng| {
+                pooled.simulate(&process, count, rng).unwrap()
+            });
+        }
+    }
+
+    /// The reference lays the approximation out afresh on the means at the process's own nugget.
+    #[test]
+    fn an_approximation_follows_the_means_as_the_nugget_changes() {
+        let (process, targets) = (process(Correlation::Exponential, 2), rows(9, 2, false));
+        let settings = SfsaSettings {
+            knots: Knots::Grid(4),
+            blocks: Blocks::Clustered(6),
+            order: BlockOrder::MaxMin,
+            neighbors: 2,
+        };
+        let sfsa = Sfsa { settings, space: Sites::new(Geometry::Plane, &[Vec::new(), Vec::new()]) };
+        let [.., rows] = visits();
+        for approximation in [&Nngp::new(6) as &dyn Approximation, &sfsa] {
+            let pooled = pooled(&rows, approximation);
+            let Split { means, scatter } = pooled.pooling.split(&process).unwrap();
+            let means = means.unwrap();
+            let afresh = approximation.lay_out(means.clone(), &Metric::isotropic(2, 1.0));
+            let expected = afresh.factor(&process).unwrap().add(scatter);
+            for (got, expected) in pooled.factor(&process).unwrap().entries().zip(expected.entries()) {
+                assert_close(got, expected, "factor");
+            }
+            let got = pooled.kriging(&targets.points, &process)(&process, &rows.columns()).unwrap();
+            let expected = afresh.kriging(&targets.points, &process)(&process, &means.columns()).unwrap();
+            for (got, expected) in got.predictions.iter().zip(expected.predictions) {
+                assert_close(*got, expected, "prediction");
+            }
+        }
+    }
+
+    #[test]
+    fn a_reading_without_any_noise_stays_apart() {
+        let [.., rows] = visits();
+        let mut rows = Rows::clone(&rows);
+        rows.noise[1].known = 0.0;
+        let (rows, process) =
+            (Arc::new(rows), Process { nugget: 0.0, ..process(Correlation::Exponential, 2) });
+        let pooling = Arc::new(Pooling::new(&rows, true).unwrap());
+        let pooled =
+            Pooled { of_means: Exact.lay_out(pooling.means.clone(), &Metric::isotropic(2, 1.0)), pooling };
+        assert_has_covariance(&pooled, &process, &rows, &plain_covariance(&process, &rows));
+    }
+}

@@ -1,0 +1,293 @@
+//! The likelihood's factor as a polynomial, over the box that holds the posterior.
+//!
+//! log |C| and Z' C^-1 Z are smooth in the few coordinates, and much data leaves the posterior narrow. So some dozens of
+//! factorizations give them to nearly their rounding error, and a chain needs no more until it leaves the box. Where
+//! that accuracy is not reached and confirmed, there is no table.
+
+use fieldwalk_numerics::dense::{Mat, add_scaled, dot, moved, symmetric_eigen};
+use fieldwalk_numerics::interpolate::{Goal, Interpolant};
+use fieldwalk_samplers::{Error, Pilot, Result, Stream, Tape};
+
+use super::MarginalModel;
+use super::density::Evaluated;
+use super::search::SMALL;
+use crate::core::factor::Factor;
+use crate::structures::Factoring;
+
+/// The largest error in the log likelihood. It grows beyond ten million observations, as rounding does.
+const TOLERANCE: f64 = 1e-6;
+const TOLERANCE_PER_OBSERVATION: f64 = 1e-13;
+/// The most factorizations, for one to four coordinates. A run without a table makes a thousand or more.
+const BUDGETS: [usize; 4] = [50, 300, 600, 700];
+/// With more columns in Z, the table would be larger than it is worth storing.
+const WIDEST: usize = 100;
+/// Along each axis, the box is this much wider than all but this share of the posterior at either end.
+const MARGIN: f64 = 1.2;
+const TAIL: f64 = 0.002;
+/// Errors are measured under this many draws of the coefficients, spread this many times wider than their posterior.
+const PROBES: usize = 12;
+const PROBE_SPREAD: f64 = 3.0;
+
+/// A box whose edges are the posterior's principal axes.
+#[derive(Clone, Debug)]
+struct Frame {
+    centre: Vec<f64>,
+    /// From the centre to the middle of a face. They are orthogonal.
+    arms: Vec<Vec<f64>>,
+}
+
+impl Frame {
+    fn around(draws: &[Vec<f64>]) -> Option<Self> {
+        let (size, mut centre) = (draws[0].len(), vec![0.0; draws[0].len()]);
+        draws.iter().for_each(|draw| add_scaled(&mut centre, (draws.len() as f64).recip(), draw));
+        let lags = Vec::from_iter(draws.iter().map(|draw| moved(draw, -1.0, &centre)));
+        let (_, axes) =
+            symmetric_eigen(&Mat::from_fn(size, size, |i, j| lags.iter().map(|lag| lag[i] * lag[j]).sum()))?;
+        let mut arms = Vec::new();
+        for axis in (0..size).map(|axis| axes.col_as_slice(axis)) {
+            let mut along = Vec::from_iter(lags.iter().map(|lag| dot(lag, axis)));
+            along.sort_by(f64::total_cmp);
+            let cut = (TAIL * along.len() as f64) as usize;
+            let (low, high) = (along[cut], along[along.len() - 1 - cut]);
+            (low < high).then_some(())?;
+            add_scaled(&mut centre, 0.5 * MARGIN * (low + high), axis);
+            arms.push(axis.iter().map(|x| 0.5 * MARGIN * (high - low) * x).collect());
+        }
+        Some(Self { centre, arms })
+    }
+
+    fn position(&self, point: &[f64]) -> Vec<f64> {
+        self.arms.iter().zip(point).fold(self.centre.clone(), |sum, (arm, x)| moved(&sum, *x, arm))
+    }
+
+    /// The inverse, or `None` outside the box.
+    fn point(&self, position: &[f64]) -> Option<Vec<f64>> {
+        let lag = moved(position, -1.0, &self.centre);
+        self.arms.iter().map(|arm| Some(dot(&lag, arm) / dot(arm, arm)).filter(|x| x.abs() <= 1.0)).collect()
+    }
+}
+
+#[derive(Clone, Debug)]
+pub(super) struct FactorTable {
+    frame: Frame,
+    interpolant: Interpolant,
+    /// The columns of Z.
+    width: usize,
+}
+
+impl FactorTable {
+    /// `None` outside its box.
+    pub(super) fn at(&self, position: &[f64]) -> Option<Factor> {
+        Factor::from_entries(self.width, &mut Tape::new(&self.interpolant.at(&self.frame.point(position)?)))
+    }
+
+    pub(super) fn save(&self, numbers: &mut Vec<f64>) {
+        let polynomial = self.interpolant.to_numbers();
+        numbers.extend(self.frame.centre.iter().chain(self.frame.arms.iter().flatten()));
+        numbers.extend([polynomial.len() as f64].into_iter().chain(polynomial));
+    }
+
+    /// For `size` coordinates.
+    pub(super) fn restore(size: usize, width: usize, tape: &mut Tape<'_>) -> Result<Self> {
+        let mut vector = || tape.take(size).map(<[f64]>::to_vec);
+        let frame = Frame { centre: vector()?, arms: (0..size).map(|_| vector()).collect::<Result<_>>()? };
+        let count = tape.count()?;
+        let interpolant = Interpolant::from_numbers(size, tape.take(count)?)
+            .filter(|found| found.outputs() == 1 + width * (width + 1) / 2);
+        Ok(Self { frame, interpolant: interpolant.ok_or(Error::BadCheckpoint)?, width })
+    }
+}
+
+impl MarginalModel {
+    /// The factorizations that a table may take, if one is tried.
+    pub(super) fn table_budget(&self) -> Option<usize> {
+        let suits = !self.always_factor && self.regression.count > SMALL && self.regression.size() < WIDEST;
+        BUDGETS.get(self.coordinates.size().checked_sub(1)?).copied().filter(|_| suits)
+    }
+
+    fn tolerance(&self) -> f64 {
+        TOLERANCE.max(TOLERANCE_PER_OBSERVATION * self.regression.count as f64)
+    }
+
+    pub(super) fn tabulate(
+        &self,
+        structure: &dyn Factoring,
+        pilot: &Pilot,
+        cancelled: &(dyn Fn() -> bool + Sync),
+        rng: &mut Stream,
+    ) -> Option<FactorTable> {
+        let budget = self.table_budget().filter(|_| pilot.modes().len() == 1)?;
+        let (frame, at) = (Frame::around(&pilot.outline(rng))?, self.evaluate(structure, pilot.mode()).ok()?);
+        let (probes, square) = (self.probes(&at, rng)?, at.collapsed.response_square());
+        let function = |point: &[f64]| {
+            let (values, _) = self.coordinates.decode(&frame.position(point)).filter(|_| !cancelled())?;
+            Some(structure.factor_at(self.parameters(), &values)?.entries().collect())
+        };
+        // Unlike `max`, this keeps a NaN.
+        let worse = |a: f64, b: f64| if a > b || a.is_nan() { a } else { b };
+        let norm = |errors: &[f64], entries: &[f64]| {
+            // A free scale follows y' C^-1 y, the last entry.
+            let shrink = if self.coordinates.scale_free { square / entries[entries.len() - 1] } else { 1.0 };
+            let error = |probe: &Vec<f64>| probe[0] * errors[0] + shrink * dot(&probe[1..], &errors[1..]);
+            probes.iter().map(|probe| error(probe).abs()).fold(0.0, worse)
+        };
+        let goal = Goal { norm: &norm, tolerance: self.tolerance(), budget };
+        let interpolant = Interpolant::fit(self.coordinates.size(), &function, &goal)?;
+        Some(FactorTable { frame, interpolant, width: self.regression.size() + 1 })
+    }
+
+    /// The log likelihood is -(log |C| + v'(Z' C^-1 Z)v / scale) / 2 with v = (-g, 1), so it is linear in a factor's entries.
+    /// These are its slopes, for coefficients and scales from the posterior's far tails.
+    fn probes(&self, at: &Evaluated, rng: &mut Stream) -> Option<Vec<Vec<f64>>> {
+        let probe = |index: usize| {
+            let (log_scale, _) =
+                self.at_quantile(at, if index.is_multiple_of(2) { 1e-4 } else { 1.0 - 1e-4 });
+            let given = self.regression.conditional(&at.collapsed, log_scale)?;
+            let mut v = moved(&given.mean, PROBE_SPREAD, &moved(&given.draw(rng), -1.0, &given.mean));
+            v.push(-1.0);
+            let slope =
+                |i: usize, j: usize| v[i] * v[j] * (-log_scale).exp() * if i == j { 0.5 } else { 1.0 };
+            Some(
+                Factor { log_determinant: 0.5, gram: Mat::from_fn(v.len(), v.len(), slope) }
+                    .entries()
+                    .collect(),
+            )
+        };
+        (0..PROBES).map(probe).collect()
+    }
+
+    /// Whether a stored table still gives this likelihood, at a point where all its terms count. Damage to the rest of a
+    /// pilot only spoils proposals, but here it would change the posterior.
+    pub(super) fn confirms(&self, structure: &dyn Factoring, table: &FactorTable) -> bool {
+        let position = table.frame.position(&vec![0.3141; table.frame.arms.len()]);
+        let density = |table| {
+            self.evaluate_with(structure, table, &position)
+                .map_or(f64::NAN, |at| self.at_quantile(&at, 0.5).1)
+        };
+        table.at(&position).is_some()
+            && (density(Some(table)) - density(None)).abs() < 10.0 * self.tolerance()
+    }
+
+    pub(super) fn describe_table(&self, table: &FactorTable) -> String {
+        format!(
+            "the likelihood is interpolated from {} factorizations, and checked to {:.0e} in its log",
+            table.interpolant.terms(),
+            self.tolerance()
+        )
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use fieldwalk_chains::{Draws, POSTERIOR, SAMPLE_STATS, Trace};
+    use fieldwalk_samplers::{Length, Settings};
+
+    use std::sync::Arc;
+
+    use super::super::{Marginal, NeighborForm};
+    use super::*;
+    use crate::testing::{rng, uniforms};
+    use crate::{FieldModel, FieldSpec, Geometry, Inputs, Observations, PilotRecord, SamplerOptions, Sites};
+
+    const COUNT: usize = 2000;
+
+    fn model(
+        covariance: &str,
+        nugget: f64,
+        adjust: impl Fn(&mut FieldSpec, Inputs) -> Inputs,
+    ) -> MarginalModel {
+        let rng = &mut rng(2);
+        let inputs = Inputs::new(Sites::new(Geometry::Plane, &[uniforms(COUNT, rng), uniforms(COUNT, rng)]))
+            .with_intercept()
+            .with_covariate("z", uniforms(COUNT, rng));
+        let covariance = covariance.parse().unwrap();
+        let mut spec = FieldSpec { covariance, ..FieldSpec::default() };
+        let fixed = [("variance", 2.0), ("range", 0.05), ("nugget", nugget)];
+        let truth = FieldSpec {
+            fixed: fixed.map(|(name, value)| (name.into(), vec![value])).to_vec(),
+            ..spec.clone()
+        };
+        let response = Marginal::with_settings(NeighborForm(6), &Default::default())
+            .simulator()
+            .unwrap()
+            .simulate(&truth, &inputs, 1)
+            .unwrap();
+        let inputs = adjust(&mut spec, inputs);
+        MarginalModel::new(&spec, Arc::new(NeighborForm(6)), &Observations::new(inputs, response)).unwrap()
+    }
+
+    fn run(model: &MarginalModel, pilot: &[f64]) -> Vec<f64> {
+        let (mut settings, mut trace) = (Settings::new(5, 2), Trace::default());
+        settings.length = Length::Draws(150);
+        model
+            .sampler(&PilotRecord::new(pilot.to_vec()), SamplerOptions::default())
+            .unwrap()
+            .sample(&settings, &mut trace)
+            .unwrap();
+        let [draws, statistics] = [POSTERIOR, SAMPLE_STATS].map(|group| Draws::of(&trace, group).unwrap());
+        (0..draws.names().len())
+            .flat_map(|at| draws.series(at))
+            .chain(statistics.named("lp").unwrap())
+            .copied()
+            .collect()
+    }
+
+    /// The chains make the same moves with and without the table, so they can have no other posterior.
+    #[test]
+    fn chains_are_those_that_factor_every_time() {
+        let conflicting_prior = |spec: &mut FieldSpec, inputs| {
+            spec.priors.push(("beta[z]".into(), crate::core::prior::Prior::Normal(3.0, 0.02)));
+            inputs
+        };
+        for model in [
+            model("exponential", 0.3, |_, inputs| inputs),
+            model("exponential", 0.0, |_, inputs| inputs),
+            model("matern(1.5)", 0.3, conflicting_prior),
+            model("exponential", 0.5, |_, inputs| inputs.with_error_sd(vec![0.2; COUNT])),
+        ] {
+            let mut findings = model.find_pilot(1, &|| false).unwrap();
+            let quick = run(&model, &findings.to_numbers());
+            assert!(findings.table.take().is_some());
+            let plain = run(&model, &findings.to_numbers());
+            assert_ne!(quick, plain);
+            let worst = quick.iter().zip(&plain).map(|(a, b)| (a - b).abs()).fold(0.0, f64::max);
+            assert!(worst < 1e-5, "{worst}");
+        }
+    }
+
+    #[test]
+    fn the_log_density_is_within_the_tolerance_throughout_the_box() {
+        let (model, rng) = (model("exponential", 0.3, |_, inputs| inputs), &mut rng(7));
+        let findings = model.find_pilot(1, &|| false).unwrap();
+        let (table, structure) = (findings.table.unwrap(), model.factoring(&findings.plan).unwrap());
+        for _ in 0..300 {
+            let position = table.frame.position(&moved(&[-1.0; 2], 2.0, &uniforms(2, rng)));
+            let both = [
+                model.evaluate_with(&*structure, Some(&table), &position),
+                model.evaluate(&*structure, &position),
+            ];
+            let [quick, plain] = both.map(|at| model.at_quantile(&at.unwrap(), 0.01).1);
+            assert!((quick - plain).abs() < TOLERANCE, "{quick} {plain}");
+        }
+        assert!(table.at(&table.frame.position(&[0.0, 1.001])).is_none());
+    }
+
+    #[test]
+    fn a_damaged_table_is_set_aside() {
+        let model = model("exponential", 0.3, |_, inputs| inputs);
+        let mut findings = model.find_pilot(1, &|| false).unwrap();
+        let sound = findings.to_numbers();
+        findings.table = None;
+        let plain = run(&model, &findings.to_numbers());
+        for value in [f64::NAN, 1e6] {
+            assert_eq!(run(&model, &[&sound[..sound.len() - 1], &[value]].concat()), plain);
+        }
+    }
+
+    #[test]
+    fn a_covariance_with_a_kink_gets_no_table() {
+        assert!(
+            model("spherical", 0.3, |_, inputs| inputs).find_pilot(1, &|| false).unwrap().table.is_none()
+        );
+    }
+}

@@ -1,0 +1,9 @@
+//! What turns a covariance structure and a trend into a posterior, and the parts that all such engines share.
+
+pub(crate) mod formulation;
+pub(crate) mod lattice;
+pub(crate) mod marginal;
+pub(crate) mod regression;
+pub(crate) mod sampling;
+pub(crate) mod subsample;
+pub(crate) mod thinning;

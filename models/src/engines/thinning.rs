@@ -1,0 +1,41 @@
+//! Picking the draws to predict from.
+
+use crate::core::error::{Result, refuse};
+use crate::covariance::CovarianceParameters;
+use fieldwalk_chains::Draws;
+
+/// How many draws to predict from. The `free` parameters' share of the predictive variance falls as 1 / n.
+pub(crate) fn suited_draws(observations: usize, free: usize) -> usize {
+    if free == 0 { 1 } else { (200_000 / observations).clamp(12, 1000) }
+}
+
+/// The place of number `index` of `count` picks among `total`: the middle of its equal share.
+pub(crate) fn evenly_spaced(index: usize, count: usize, total: usize) -> usize {
+    (2 * index + 1) * total / (2 * count)
+}
+
+/// Up to `count` evenly thinned draws, counted over all chains.
+pub(crate) fn thinned_places(draws: &Draws, count: usize) -> Result<impl Iterator<Item = usize>> {
+    let (total, count) = (draws.total(), count.min(draws.total()));
+    if count == 0 {
+        refuse!("there are no draws to predict from; let the run go on first");
+    }
+    Ok((0..count).map(move |k| evenly_spaced(k, count, total)))
+}
+
+/// The value vectors of up to `count` evenly thinned draws, and their medians.
+pub(crate) fn thinned(
+    parameters: &CovarianceParameters,
+    draws: &Draws,
+    count: usize,
+) -> Result<(Vec<Vec<f64>>, Vec<f64>)> {
+    let chosen = thinned_places(draws, count)?
+        .map(|draw| parameters.table.read(draws, draw))
+        .collect::<Result<Vec<_>>>()?;
+    let median = |place: usize| {
+        let mut values: Vec<f64> = chosen.iter().map(|values| values[place]).collect();
+        *values.select_nth_unstable_by(chosen.len() / 2, f64::total_cmp).1
+    };
+    let medians = (0..parameters.table.list.len()).map(median).collect();
+    Ok((chosen, medians))
+}

@@ -1,0 +1,13 @@
+//! Covariance matrices that can be factored, simulated from and kriged with. Any engine may build on them.
+
+pub(crate) mod dense;
+pub(crate) mod neighbors;
+mod rows;
+pub(crate) mod shared_sum;
+mod structure;
+
+pub(crate) use rows::Rows;
+pub(crate) use structure::{
+    Approximation, Arrangement, Case, Factoring, Kriged, Kriging, KrigingFromRows, OwnTerms, Sharing,
+    Structure, Terms,
+};

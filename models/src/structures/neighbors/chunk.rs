@@ -1,0 +1,171 @@
+//! A self-contained, spatially compact share of the neighbourhoods, with its own copy of the rows they use.
+
+use std::sync::Arc;
+
+use fieldwalk_numerics::dense::{Mat, SMALLEST_PIVOT};
+use fieldwalk_numerics::simd::{LANES, Lanes, Pack, Simd, Task};
+use fieldwalk_spatial::Point;
+
+use super::kernel::{Batch, Records};
+use crate::core::factor::Factor;
+use crate::core::observations::Noise;
+use crate::covariance::Process;
+use crate::structures::Rows;
+
+pub(super) struct Chunk {
+    records: Records,
+    width: usize,
+    /// Where its rows came from. New points have no entry, and come last.
+    origins: Arc<[u32]>,
+    new_points: Vec<Point>,
+    /// Points in a neighbourhood, its own included.
+    size: usize,
+    /// For each batch, `size` members in each lane. Spare lanes repeat the last neighbourhood.
+    members: Arc<[[u32; LANES]]>,
+    count: usize,
+}
+
+/// Each neighbourhood's own point given the others.
+pub(super) struct Conditionals<'a> {
+    chunk: &'a Chunk,
+    weights: Vec<Pack>,
+    variances: Vec<Pack>,
+}
+
+impl Chunk {
+    /// From neighbourhoods of `size` rows each, own point last. Row `rows.len() + k` stands for `targets[k]`.
+    pub(super) fn new(rows: &Rows, targets: &[Point], neighbourhoods: &[u32], size: usize) -> Self {
+        let mut used = neighbourhoods.to_vec();
+        used.sort_unstable();
+        used.dedup();
+        let count = neighbourhoods.len() / size;
+        let local = |hood: usize, member: usize| {
+            used.partition_point(|&row| row < neighbourhoods[hood.min(count - 1) * size + member]) as u32
+        };
+        let batch = |first: usize| {
+            (0..size).map(move |member| std::array::from_fn(|lane| local(first + lane, member)))
+        };
+        let members = (0..count).step_by(LANES).flat_map(batch).collect();
+        let (origins, new) = used.split_at(used.partition_point(|&row| (row as usize) < rows.len()));
+        let new_points = Vec::from_iter(new.iter().map(|&row| targets[row as usize - rows.len()]));
+        let records = records(rows, origins, &new_points);
+        Self { records, width: rows.width, origins: origins.into(), new_points, size, members, count }
+    }
+
+    /// The same neighbourhoods, among other rows at the same points.
+    pub(super) fn with_rows(&self, rows: &Rows) -> Self {
+        Self {
+            records: records(rows, &self.origins, &self.new_points),
+            origins: self.origins.clone(),
+            new_points: self.new_points.clone(),
+            members: self.members.clone(),
+            ..*self
+        }
+    }
+
+    pub(super) fn factor(&self, process: &Process) -> Option<Factor> {
+        self.records.warm();
+        process.covariance.instructions().run(Accumulate(self, process))
+    }
+
+    pub(super) fn conditionals(&self, process: &Process) -> Option<Conditionals<'_>> {
+        process.covariance.instructions().run(Condition(self, process))
+    }
+}
+
+fn records(rows: &Rows, origins: &[u32], new_points: &[Point]) -> Records {
+    let mut own_rows = rows.subset(origins);
+    own_rows.points.extend(new_points);
+    own_rows.noise.resize(own_rows.len(), Noise::default());
+    own_rows.values.resize(own_rows.len() * rows.width, 0.0);
+    Records::new(&own_rows)
+}
+
+struct Accumulate<'a>(&'a Chunk, &'a Process);
+
+impl Task for Accumulate<'_> {
+    type Output = Option<Factor>;
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, simd: S) -> Option<Factor> {
+        let Self(chunk, process) = self;
+        let width = chunk.width;
+        let mut batch = Batch::new(chunk.size, width);
+        let (mut log2_determinant, mut gram) = (Lanes::splat(simd, 0.0), vec![Pack::ZERO; width * width]);
+        for (index, members) in chunk.members.chunks(chunk.size).enumerate() {
+            let variances = batch.factor(simd, &chunk.records, members, process)?;
+            let mut counted = Pack::ZERO;
+            for (lane, before) in batch.own_variances().0.into_iter().enumerate() {
+                if variances.0[lane] <= SMALLEST_PIVOT * before {
+                    return None;
+                }
+                counted.0[lane] = f64::from(index * LANES + lane < chunk.count);
+            }
+            let (counted, variances) = (Lanes::new(simd, counted), Lanes::new(simd, variances));
+            log2_determinant = variances.log2().mul_add(counted, log2_determinant);
+            let precision = counted / variances;
+            for i in 0..width {
+                let weighted = Lanes::new(simd, batch.innovation(i)) * precision;
+                for (j, sum) in gram[i * width..][..=i].iter_mut().enumerate() {
+                    *sum = weighted
+                        .mul_add(Lanes::new(simd, batch.innovation(j)), Lanes::new(simd, *sum))
+                        .pack();
+                }
+            }
+        }
+        Some(Factor {
+            log_determinant: std::f64::consts::LN_2 * log2_determinant.pack().0.iter().sum::<f64>(),
+            gram: Mat::from_fn(width, width, |i, j| gram[i * width + j].0.iter().sum()),
+        })
+    }
+}
+
+struct Condition<'a, 'b>(&'a Chunk, &'b Process);
+
+impl<'a> Task for Condition<'a, '_> {
+    type Output = Option<Conditionals<'a>>;
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, simd: S) -> Self::Output {
+        let Self(chunk, process) = self;
+        let (mut batch, batches) = (Batch::new(chunk.size, 0), chunk.count.div_ceil(LANES));
+        let (mut weights, mut variances) = (vec![Pack::ZERO; batches * (chunk.size - 1)], Vec::new());
+        for (members, weights) in chunk.members.chunks(chunk.size).zip(weights.chunks_mut(chunk.size - 1)) {
+            variances.push(batch.factor(simd, &chunk.records, members, process)?);
+            batch.weights(simd, weights);
+        }
+        Some(Conditionals { chunk, weights, variances })
+    }
+}
+
+impl Conditionals<'_> {
+    pub(super) fn len(&self) -> usize {
+        self.chunk.count
+    }
+
+    fn origin(&self, hood: usize, member: usize) -> usize {
+        self.chunk.origins[self.chunk.members[hood / LANES * self.chunk.size + member][hood % LANES] as usize]
+            as usize
+    }
+
+    /// The row of a neighbourhood's own point, which must be an observed one.
+    pub(super) fn own_row(&self, hood: usize) -> usize {
+        self.origin(hood, self.chunk.size - 1)
+    }
+
+    pub(super) fn variance(&self, hood: usize) -> f64 {
+        self.variances[hood / LANES].0[hood % LANES]
+    }
+
+    /// Each conditioning point's row and weight.
+    pub(super) fn neighbours(&self, hood: usize) -> impl Iterator<Item = (usize, f64)> + '_ {
+        let count = self.chunk.size - 1;
+        let weights = self.weights[hood / LANES * count..][..count].iter().enumerate();
+        weights.map(move |(member, weights)| (self.origin(hood, member), weights.0[hood % LANES]))
+    }
+
+    /// The conditional mean, given a value for each row.
+    pub(super) fn mean(&self, hood: usize, values: &[f64]) -> f64 {
+        self.neighbours(hood).map(|(row, weight)| weight * values[row]).sum()
+    }
+}

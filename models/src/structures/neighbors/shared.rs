@@ -1,0 +1,57 @@
+//! The chunks that one of several processes holds.
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use fieldwalk_numerics::reduce::tree_sum;
+use fieldwalk_samplers::Helpers;
+use fieldwalk_spatial::Metric;
+
+use super::chunk::Chunk;
+use super::{Nngp, head, refilled};
+use crate::core::factor::Factor;
+use crate::covariance::Process;
+use crate::structures::dense::Dense;
+use crate::structures::shared_sum::run_of;
+use crate::structures::{OwnTerms, Terms};
+use crate::structures::{Rows, Sharing, Structure};
+
+struct OwnChunks {
+    head: Dense,
+    head_rows: Vec<u32>,
+    chunks: Vec<Chunk>,
+    first: usize,
+    total: usize,
+}
+
+impl Sharing for Nngp {
+    fn own_terms(&self, rows: Arc<Rows>, metric: &Metric, helpers: &Helpers) -> Box<dyn OwnTerms> {
+        let ordered = self.order(&rows, metric);
+        let total = ordered.chunk_count();
+        let own = run_of(helpers, helpers.team().place(), total);
+        let (first, chunks, head_rows) = (own.start, ordered.chunks(own), ordered.head_rows);
+        Box::new(OwnChunks { head: head(&rows, &head_rows), head_rows, chunks, first, total })
+    }
+}
+
+impl Terms for OwnChunks {
+    fn total(&self) -> usize {
+        self.total
+    }
+
+    fn sums(&self, process: &Process, subtrees: &[Range<usize>]) -> Option<Vec<Factor>> {
+        let term = |chunk: usize| self.chunks[chunk - self.first].factor(process);
+        subtrees.iter().map(|subtree| tree_sum(subtree.clone(), &term, &Factor::add)).collect()
+    }
+
+    fn finish(&self, process: &Process, sum: Factor) -> Option<Factor> {
+        Some(self.head.factor(process)?.add(sum))
+    }
+}
+
+impl OwnTerms for OwnChunks {
+    fn with_rows(&self, rows: &Rows) -> Box<dyn Terms> {
+        let (head, chunks) = (head(rows, &self.head_rows), refilled(&self.chunks, rows));
+        Box::new(Self { head, head_rows: self.head_rows.clone(), chunks, ..*self })
+    }
+}
