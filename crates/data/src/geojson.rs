@@ -4,8 +4,8 @@ use std::path::Path;
 
 use serde_json::Value;
 
+use crate::data_file::DataFile;
 use crate::error::{Result, refuse};
-use crate::input::Input;
 use crate::limits::check_size;
 use crate::names::{find, stand_in, unused_point_names};
 use crate::raster::Crs;
@@ -56,7 +56,7 @@ fn text(value: &Value) -> Option<String> {
     (!value.is_null()).then(|| value.as_str().map_or_else(|| value.to_string(), str::to_owned))
 }
 
-fn parse(input: &Input) -> Result<Value> {
+fn parse(input: &DataFile) -> Result<Value> {
     let bytes = std::fs::read(&input.path).map_err(|cause| input.damaged(cause))?;
     match serde_json::from_slice(bytes.strip_prefix("\u{feff}".as_bytes()).unwrap_or(&bytes)) {
         Ok(whole) => Ok(whole),
@@ -75,7 +75,7 @@ fn geometry(feature: &Value) -> &Value {
 /// Reads a FeatureCollection, a Feature or a bare geometry. Features are named by `property`, or else by a property
 /// called name, their id, or their number from 1.
 pub fn read_features(path: &Path, property: Option<&str>) -> Result<Vec<Feature>> {
-    let input = Input::open(path)?;
+    let input = DataFile::open(path)?;
     let (shown, whole) = (&input.name, parse(&input)?);
     let features = features(&whole);
     if features.is_empty() {
@@ -136,13 +136,13 @@ fn has_degrees(whole: &Value) -> bool {
 }
 
 /// What the coordinates of a file's points are called.
-pub(crate) fn point_names(input: &Input, request: &Request) -> Result<[&'static str; 2]> {
+pub(crate) fn point_names(input: &DataFile, request: &Request) -> Result<[&'static str; 2]> {
     let whole = parse(input)?;
     Ok(unused_point_names(&property_names(features(&whole)), request, has_degrees(&whole)))
 }
 
 /// A row for each feature, with its properties and its point's coordinates.
-pub(crate) fn read_points(input: &Input, request: &Request) -> Result<Table> {
+pub(crate) fn read_points(input: &DataFile, request: &Request) -> Result<Table> {
     let bytes = std::fs::metadata(&input.path).map_or(0.0, |file| file.len() as f64);
     check_size(&input.name, bytes / 150.0, SWELLING * bytes, request, "save it as CSV or Parquet")?;
     let whole = parse(input)?;

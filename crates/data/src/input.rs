@@ -1,160 +1,58 @@
-//! A file of any format that holds data, told by its content and not its name.
+//! Reading a file of any format: each goes to its own reader.
 
-use std::fs::File;
-use std::io::{self, BufReader, Read};
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
-use flate2::bufread::MultiGzDecoder;
-use tempfile::{NamedTempFile, TempPath};
-
-use crate::error::{Error, Result, guarded, refuse};
-use crate::limits::MOST_BYTES;
-use crate::raster::{geotiff, netcdf};
+use crate::data_file::{DataFile, Format};
+use crate::error::{Result, guarded, refuse};
+use crate::implied_axes::ImpliedAxes;
 use crate::request::Request;
-use crate::table::{Remark, Table};
-use crate::text::{self, GZIP, TableReader};
-use crate::{geojson, parquet, workbook};
-
-#[derive(Clone, Copy, PartialEq)]
-enum Format {
-    Text,
-    Workbook,
-    Parquet,
-    GeoJson,
-    NetCdf,
-    GeoTiff,
-}
-
-/// Formats that are known only to be refused by name.
-const FOREIGN: [(&[u8], &str); 8] = [
-    (b"\xfd7zXZ", "packed with xz; unpack it"),
-    (b"\x28\xb5\x2f\xfd", "packed with zstd; unpack it"),
-    (b"BZh91AY", "packed with bzip2; unpack it"),
-    (b"SQLite format 3", "a GeoPackage or a database; export it as CSV or GeoJSON"),
-    (b"\0\0\x27\x0a", "a shapefile; export it as CSV or GeoJSON"),
-    (b"\x0e\x03\x13\x01", "HDF4; convert it to NetCDF"),
-    (b"GRIB\0", "GRIB; convert it to NetCDF"),
-    (b"\xff\xfe\0\0", "UTF-32 text; save it as UTF-8"),
-];
-
-/// The columns that a file gives as its points' place and time.
-#[derive(Clone, Debug, Default)]
-pub struct ImpliedAxes {
-    /// East, north, and any third.
-    pub coordinates: Vec<String>,
-    /// Only if it varies.
-    pub time: Option<String>,
-    /// What is doubtful about them.
-    pub remarks: Vec<Remark>,
-}
+use crate::table::Table;
+use crate::text::{self, TableReader};
+use crate::{geojson, geotiff, netcdf, parquet, workbook};
 
 /// An open source of data, which can be read more than once.
 pub struct Input {
-    pub(crate) name: String,
-    pub(crate) path: PathBuf,
-    format: Format,
-    pub(crate) has_unsigned_origins: bool,
-    /// Holds what came down a pipe, or out of gzip.
-    _copy: Option<TempPath>,
+    file: DataFile,
 }
 
-fn format_of(name: &str, start: &[u8]) -> Result<Format> {
-    let is = |marks: &[&[u8]]| marks.iter().any(|mark| start.starts_with(mark));
-    if let Some((_, what)) = FOREIGN.iter().find(|(mark, _)| is(&[mark])) {
-        refuse!("{name} is {what}");
+impl Table {
+    /// Reads those of the `wanted` columns that the file has.
+    pub fn read(path: &Path, wanted: &[String]) -> Result<Self> {
+        Input::open(path)?.table(&Request::of(wanted))
     }
-    let text = start.strip_prefix("\u{feff}".as_bytes()).unwrap_or(start).trim_ascii_start();
-    Ok(match () {
-        () if is(&[b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF\r\n"]) => Format::NetCdf,
-        () if is(&[b"II*\0", b"MM\0*", b"II+\0", b"MM\0+"]) => Format::GeoTiff,
-        () if is(&[b"PK\x03\x04", b"\xd0\xcf\x11\xe0"]) => Format::Workbook,
-        () if is(&[b"PAR1\x15", b"PARE\x15"]) => Format::Parquet,
-        () if text.strip_prefix(b"{").is_some_and(|rest| rest.trim_ascii_start().starts_with(b"\"")) => {
-            Format::GeoJson
-        }
-        () => Format::Text,
-    })
-}
-
-fn temporary_copy(name: &str, content: impl Read) -> Result<TempPath> {
-    let failed = |cause| {
-        Error(format!("cannot copy {name} to a temporary file: {cause}; check it, and the room in TMPDIR"))
-    };
-    let mut copy = NamedTempFile::new().map_err(failed)?;
-    if io::copy(&mut content.take(MOST_BYTES + 1), &mut copy).map_err(failed)? > MOST_BYTES {
-        refuse!("{name} is past the limit of {} GB; use a part of it", MOST_BYTES / 1_000_000_000);
-    }
-    Ok(copy.into_temp_path())
 }
 
 impl Input {
     /// Opens a file, a pipe, or for `-` the standard input.
     pub fn open(path: &Path) -> Result<Self> {
-        let name = if path == "-" { "the standard input".to_owned() } else { path.display().to_string() };
-        let unopened = |cause: io::Error| Error::unopened(&name, &cause);
-        let mut copy = match () {
-            () if path == "-" => Some(temporary_copy(&name, io::stdin().lock())?),
-            () if path.is_file() || path.is_dir() => None,
-            () => Some(temporary_copy(&name, File::open(path).map_err(unopened)?)?),
-        };
-        let stored = copy.as_deref().unwrap_or(path).to_owned();
-        let (raw, mut start) = (|| File::open(&stored).map(BufReader::new).map_err(unopened), Vec::new());
-        raw()?.take(256).read_to_end(&mut start).map_err(unopened)?;
-        let is_packed = start.starts_with(GZIP);
-        if is_packed {
-            start.clear();
-            // A fault shows again when the table is read.
-            let _ = MultiGzDecoder::new(raw()?).take(256).read_to_end(&mut start);
-        }
-        let format = format_of(&name, &start)?;
-        if is_packed && format != Format::Text {
-            copy = Some(temporary_copy(&name, MultiGzDecoder::new(raw()?))?);
-        }
-        Ok(Self {
-            path: copy.as_deref().unwrap_or(path).to_owned(),
-            name,
-            format,
-            has_unsigned_origins: false,
-            _copy: copy,
-        })
+        Ok(Self { file: DataFile::open(path)? })
     }
 
     /// Ignores a minus sign before the year that NetCDF times count from, to match times that were stored so.
-    pub fn with_unsigned_origins(self) -> Self {
-        Self { has_unsigned_origins: true, ..self }
-    }
-
-    pub(crate) fn file(&self) -> Result<File> {
-        File::open(&self.path).map_err(|cause| Error::unopened(&self.name, &cause))
-    }
-
-    /// An error of a format's library.
-    pub(crate) fn damaged(&self, cause: impl std::fmt::Display) -> Error {
-        Error(format!(
-            "cannot read {}: {cause}; if the file is whole, save it again in a plainer form",
-            self.name
-        ))
+    pub fn with_unsigned_origins(mut self) -> Self {
+        self.file.has_unsigned_origins = true;
+        self
     }
 
     /// Whether it is text, which [`Self::batches`] reads in bounded memory.
     pub fn is_text(&self) -> bool {
-        self.format == Format::Text
+        self.file.format == Format::Text
     }
 
     /// Reads text some rows at a time.
     pub fn batches(&self, request: &Request) -> Result<TableReader> {
-        TableReader::with(&self.name, self.file()?, request)
+        TableReader::with(&self.file.name, self.file.reopen()?, request)
     }
 
     /// Reads all its rows or cells.
     pub fn table(&self, request: &Request) -> Result<Table> {
-        if request.is_training && !request.selections.is_empty() && self.format != Format::NetCdf {
+        if request.is_training && !request.selections.is_empty() && self.file.format != Format::NetCdf {
             refuse!(
                 "--select picks from NetCDF dimensions, and {} is not NetCDF; leave the flag out",
-                self.name
+                self.file.name
             );
         }
-        let read = match self.format {
+        let read = match self.file.format {
             Format::Text => return text::read_all(|| self.batches(request)),
             Format::Workbook => workbook::read,
             Format::Parquet => parquet::read,
@@ -162,9 +60,9 @@ impl Input {
             Format::NetCdf => netcdf::read,
             Format::GeoTiff => geotiff::read,
         };
-        match guarded(|| read(self, request)).map_err(|cause| self.damaged(cause))?? {
+        match guarded(|| read(&self.file, request)).map_err(|cause| self.file.damaged(cause))?? {
             table if table.rows() == 0 => {
-                refuse!("{} has no rows or cells; give a file with data", self.name)
+                refuse!("{} has no rows or cells; give a file with data", self.file.name)
             }
             table => Ok(table),
         }
@@ -177,13 +75,13 @@ impl Input {
             coordinates: names.map(String::from).to_vec(),
             ..ImpliedAxes::default()
         };
-        let find = || match self.format {
+        let find = || match self.file.format {
             Format::Text | Format::Workbook => Ok(None),
-            Format::Parquet => Ok(parquet::point_names(self, request)?.map(pair)),
-            Format::GeoJson => geojson::point_names(self, request).map(pair).map(Some),
-            Format::NetCdf => netcdf::implied_axes(self, request, prefers_degrees).map(Some),
-            Format::GeoTiff => geotiff::axis_names(self, request).map(pair).map(Some),
+            Format::Parquet => Ok(parquet::point_names(&self.file, request)?.map(pair)),
+            Format::GeoJson => geojson::point_names(&self.file, request).map(pair).map(Some),
+            Format::NetCdf => netcdf::implied_axes(&self.file, request, prefers_degrees).map(Some),
+            Format::GeoTiff => geotiff::axis_names(&self.file, request).map(pair).map(Some),
         };
-        guarded(find).map_err(|cause| self.damaged(cause))?
+        guarded(find).map_err(|cause| self.file.damaged(cause))?
     }
 }

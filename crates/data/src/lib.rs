@@ -3,13 +3,17 @@
 #![cfg_attr(not(test), deny(unused_crate_dependencies))]
 
 mod calendar;
+mod data_file;
 mod design;
 mod error;
 mod formula;
 mod geojson;
+mod geotiff;
+mod implied_axes;
 mod input;
 mod limits;
 mod names;
+mod netcdf;
 mod output;
 mod parquet;
 mod raster;
@@ -23,7 +27,8 @@ pub use design::{Design, Frame};
 pub use error::{Error, Result};
 pub use formula::{Formula, Inverse};
 pub use geojson::{Feature, read_features};
-pub use input::{ImpliedAxes, Input};
+pub use implied_axes::ImpliedAxes;
+pub use input::Input;
 pub use names::{is_latitude, is_longitude, map_axis, nearest_name};
 pub use output::TableWriter;
 pub use raster::{Axis, Crs, Layer, Raster};

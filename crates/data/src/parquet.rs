@@ -12,8 +12,8 @@ use parquet::file::reader::{FileReader, SerializedFileReader};
 use parquet::schema::types::ColumnDescriptor;
 use serde_json::Value;
 
+use crate::data_file::DataFile;
 use crate::error::{Result, refuse};
-use crate::input::Input;
 use crate::limits::check_size;
 use crate::names::{find, stand_in, unused_point_names};
 use crate::raster::Crs;
@@ -37,8 +37,8 @@ struct Source {
 }
 
 impl Source {
-    fn open(input: &Input) -> Result<Self> {
-        let file = SerializedFileReader::new(input.file()?).map_err(|cause| input.damaged(cause))?;
+    fn open(input: &DataFile) -> Result<Self> {
+        let file = SerializedFileReader::new(input.reopen()?).map_err(|cause| input.damaged(cause))?;
         let metadata = file.metadata().file_metadata();
         let header =
             Vec::from_iter(metadata.schema_descr().columns().iter().map(|column| column.path().string()));
@@ -206,12 +206,12 @@ fn point_coordinate(bytes: &[u8], axis: usize) -> Option<f64> {
 }
 
 /// What the coordinates of a GeoParquet file's points are called.
-pub(crate) fn point_names(input: &Input, request: &Request) -> Result<Option<[&'static str; 2]>> {
+pub(crate) fn point_names(input: &DataFile, request: &Request) -> Result<Option<[&'static str; 2]>> {
     let source = Source::open(input)?;
     Ok(source.geometry.as_ref().map(|_| unused_point_names(&source.header, request, source.has_degrees())))
 }
 
-pub(crate) fn read(input: &Input, request: &Request) -> Result<Table> {
+pub(crate) fn read(input: &DataFile, request: &Request) -> Result<Table> {
     let (source, mut columns) = (Source::open(input)?, Vec::new());
     let rows = source.file.metadata().file_metadata().num_rows().max(0) as f64;
     check_size(

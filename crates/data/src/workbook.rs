@@ -6,8 +6,8 @@ use std::sync::Arc;
 
 use calamine::{Data, Range, Reader, SheetType, SheetVisible, Sheets};
 
+use crate::data_file::DataFile;
 use crate::error::{Error, Result, refuse};
-use crate::input::Input;
 use crate::limits::MOST_SHEET_BYTES;
 use crate::names::{find, folded, listed};
 use crate::request::{Decimal, Request};
@@ -34,7 +34,7 @@ fn field(cell: &Data, request: &Request) -> String {
 }
 
 /// Rows keep their numbers.
-fn as_csv(input: &Input, sheet: &Range<Data>, request: &Request) -> Result<Arc<[u8]>> {
+fn as_csv(input: &DataFile, sheet: &Range<Data>, request: &Request) -> Result<Arc<[u8]>> {
     let mut text = "\n".repeat(sheet.start().map_or(0, |(row, _)| row as usize));
     for row in sheet.rows() {
         row.iter().for_each(|cell| text.extend([&field(cell, request), ","]));
@@ -76,7 +76,7 @@ fn declare_codes(mut table: Table, last_numbers: &[u64], request: &Request) -> R
 }
 
 /// The named sheet, or else the visible ones.
-fn candidates(input: &Input, workbook: &Workbook, request: &Request) -> Result<Vec<String>> {
+fn candidates(input: &DataFile, workbook: &Workbook, request: &Request) -> Result<Vec<String>> {
     let sheets =
         Vec::from_iter(workbook.sheets_metadata().iter().filter(|sheet| sheet.typ == SheetType::WorkSheet));
     let Some(wanted) = &request.sheet else {
@@ -97,8 +97,8 @@ fn candidates(input: &Input, workbook: &Workbook, request: &Request) -> Result<V
     }
 }
 
-fn open(input: &Input) -> Result<Workbook> {
-    let file = || input.file().map(BufReader::new);
+fn open(input: &DataFile) -> Result<Workbook> {
+    let file = || input.reopen().map(BufReader::new);
     let opened = (Reader::new(file()?).map(Sheets::Xlsx).ok())
         .or_else(|| Reader::new(file().ok()?).map(Sheets::Xls).ok())
         .or_else(|| Reader::new(file().ok()?).map(Sheets::Xlsb).ok())
@@ -112,7 +112,7 @@ fn open(input: &Input) -> Result<Workbook> {
 }
 
 /// Without `--sheet`, reads the one sheet that has the most of the wanted columns.
-pub(crate) fn read(input: &Input, request: &Request) -> Result<Table> {
+pub(crate) fn read(input: &DataFile, request: &Request) -> Result<Table> {
     let (mut workbook, mut sheets) = (open(input)?, Vec::new());
     let request = &Request { separator: Some(b','), encoding: None, ..request.clone() };
     let reader = |sheet: &str, text: &Arc<[u8]>| {

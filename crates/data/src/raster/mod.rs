@@ -1,13 +1,11 @@
 //! Rasters: cells along named dimensions, with the coordinates that place them.
 
+mod attribute;
 mod crs;
-pub(crate) mod geotiff;
-pub(crate) mod netcdf;
 
-use std::collections::BTreeMap;
-
+pub(crate) use attribute::{Attribute, Attributes, texts};
 pub use crs::Crs;
-use serde::{Deserialize, Serialize};
+pub(crate) use crs::{Key, Keys, RASTER_TYPE};
 
 use crate::calendar::Calendar;
 
@@ -15,19 +13,6 @@ use crate::calendar::Calendar;
 const UNEVEN: f64 = 0.02;
 /// A lattice that points leave emptier than this is an accident of rounding.
 const MOST_CELLS_PER_POINT: usize = 100;
-
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-#[serde(untagged)]
-pub(crate) enum Attribute {
-    Text(String),
-    Numbers(Vec<f64>),
-}
-
-pub(crate) type Attributes = BTreeMap<String, Attribute>;
-
-fn texts<const N: usize>(entries: [(&str, &str); N]) -> Attributes {
-    entries.into_iter().map(|(name, text)| (name.to_owned(), Attribute::Text(text.to_owned()))).collect()
-}
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum Role {
@@ -40,22 +25,22 @@ pub(crate) enum Role {
 /// A variable that places cells, as its file stores it.
 #[derive(Clone, Debug)]
 pub(crate) struct Coordinate {
-    name: String,
-    role: Role,
+    pub(crate) name: String,
+    pub(crate) role: Role,
     /// Places in [`Raster::dimensions`]. A swath's longitudes have two.
-    dimensions: Vec<usize>,
-    values: Vec<f64>,
-    is_single_precision: bool,
-    attributes: Attributes,
+    pub(crate) dimensions: Vec<usize>,
+    pub(crate) values: Vec<f64>,
+    pub(crate) is_single_precision: bool,
+    pub(crate) attributes: Attributes,
 }
 
 /// Where some cells lie. They are numbered with the last dimension running fastest.
 #[derive(Clone, Debug, Default)]
 pub struct Raster {
-    dimensions: Vec<(String, usize)>,
-    coordinates: Vec<Coordinate>,
+    pub(crate) dimensions: Vec<(String, usize)>,
+    pub(crate) coordinates: Vec<Coordinate>,
     /// GDAL's transform from a corner's column and row: x = t0 + t1 column + t2 row, y = t3 + t4 column + t5 row.
-    transform: Option<[f64; 6]>,
+    pub(crate) transform: Option<[f64; 6]>,
 }
 
 /// One figure for every cell, with NaN where there is none.
@@ -113,7 +98,7 @@ impl Axis {
 }
 
 /// The step between values that are evenly spaced.
-fn step(values: &[f64]) -> Option<f64> {
+pub(crate) fn step(values: &[f64]) -> Option<f64> {
     let step = (values.last()? - values[0]) / (values.len() - 1) as f64;
     let is_on_node =
         |(node, value): (usize, &f64)| (value - values[0] - step * node as f64).abs() <= UNEVEN * step.abs();
@@ -160,11 +145,11 @@ impl Raster {
         self.dimensions.iter().map(|dimension| dimension.1).product()
     }
 
-    fn stride(&self, dimension: usize) -> usize {
+    pub(crate) fn stride(&self, dimension: usize) -> usize {
         self.dimensions[dimension + 1..].iter().map(|dimension| dimension.1).product()
     }
 
-    fn index(&self, cell: usize, dimension: usize) -> usize {
+    pub(crate) fn index(&self, cell: usize, dimension: usize) -> usize {
         cell / self.stride(dimension) % self.dimensions[dimension].1
     }
 
@@ -177,7 +162,7 @@ impl Raster {
     }
 
     /// A value for every cell, from an array over some of the dimensions in any order.
-    fn spread(&self, values: Vec<f64>, dimensions: &[usize]) -> Vec<f64> {
+    pub(crate) fn spread(&self, values: Vec<f64>, dimensions: &[usize]) -> Vec<f64> {
         if dimensions.iter().copied().eq(0..self.dimensions.len()) {
             return values;
         }
@@ -188,7 +173,7 @@ impl Raster {
     }
 
     /// The coordinate that a dimension is named after.
-    fn axis_of(&self, dimension: usize) -> Option<&Coordinate> {
+    pub(crate) fn axis_of(&self, dimension: usize) -> Option<&Coordinate> {
         self.coordinates
             .iter()
             .find(|one| one.dimensions == [dimension] && one.name == self.dimensions[dimension].0)

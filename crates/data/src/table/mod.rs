@@ -7,7 +7,6 @@ mod notation;
 mod sentinels;
 
 use std::ops::Range;
-use std::path::Path;
 use std::sync::Arc;
 
 pub use censoring::is_censored;
@@ -17,7 +16,6 @@ pub(crate) use notation::{Evidence, Missing, Notation};
 
 use crate::calendar::DateOrder;
 use crate::error::{Error, Result, refuse};
-use crate::input::Input;
 use crate::names::{excerpt, listed, nearest_name};
 use crate::raster::{Crs, Raster};
 use crate::request::Request;
@@ -49,11 +47,6 @@ pub struct Table {
 }
 
 impl Table {
-    /// Reads those of the `wanted` columns that the file has.
-    pub fn read(path: &Path, wanted: &[String]) -> Result<Self> {
-        Input::open(path)?.table(&Request::of(wanted))
-    }
-
     /// With no columns yet.
     pub(crate) fn empty(source: &str, header: Vec<String>, rows: usize, request: &Request) -> Self {
         Self { source: source.to_owned(), header, rows, date_order: request.date_order, ..Self::default() }

@@ -6,11 +6,11 @@ use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
-use super::{Attribute, Attributes, texts};
+use super::attribute::{Attribute, Attributes, texts};
 
 /// GeoTIFF's keys, by OGC 19-008r4.
-pub(super) const MODEL_TYPE: u16 = 1024;
-pub(super) const RASTER_TYPE: u16 = 1025;
+const MODEL_TYPE: u16 = 1024;
+pub(crate) const RASTER_TYPE: u16 = 1025;
 const GEOGRAPHIC_CODE: u16 = 2048;
 const PROJECTED_CODE: u16 = 3072;
 const PROJECTED_CITATION: u16 = 3073;
@@ -28,13 +28,13 @@ const UNITS: [(u16, &str, &str, f64); 4] = [
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
-pub(super) enum Key {
+pub(crate) enum Key {
     Short(u16),
     Doubles(Vec<f64>),
     Text(String),
 }
 
-pub(super) type Keys = BTreeMap<u16, Key>;
+pub(crate) type Keys = BTreeMap<u16, Key>;
 
 fn short(keys: &Keys, key: u16) -> Option<u16> {
     if let Some(Key::Short(value)) = keys.get(&key) { Some(*value) } else { None }
@@ -91,11 +91,11 @@ impl Crs {
         Some(Self(Described::Epsg(code)))
     }
 
-    pub(super) fn of_keys(keys: Keys) -> Option<Self> {
+    pub(crate) fn of_keys(keys: Keys) -> Option<Self> {
         keys.keys().any(|key| *key >= GEOGRAPHIC_CODE).then_some(Self(Described::GeoKeys(keys)))
     }
 
-    pub(super) fn of_mapping(attributes: Attributes, units: Option<String>) -> Self {
+    pub(crate) fn of_mapping(attributes: Attributes, units: Option<String>) -> Self {
         Self(Described::GridMapping(attributes, units))
     }
 
@@ -165,7 +165,7 @@ impl Crs {
     }
 
     /// Those of the CF conventions for the axis that runs east (0) or north (1).
-    pub(super) fn axis_attributes(crs: Option<&Self>, axis: usize) -> Attributes {
+    pub(crate) fn axis_attributes(crs: Option<&Self>, axis: usize) -> Attributes {
         let mut attributes = texts([("axis", ["X", "Y"][axis])]);
         match crs {
             Some(crs) if crs.is_geographic() => attributes.extend(texts([
@@ -185,7 +185,7 @@ impl Crs {
     }
 
     /// As the attributes of a CF grid mapping, if it can be put so.
-    pub(super) fn mapping(&self) -> Option<Attributes> {
+    pub(crate) fn mapping(&self) -> Option<Attributes> {
         let mut attributes = match &self.0 {
             Described::GridMapping(attributes, _) => return Some(attributes.clone()),
             Described::GeoKeys(keys) if self.wkt().is_none() => {
@@ -208,7 +208,7 @@ impl Crs {
     }
 
     /// As GeoTIFF's keys, if it can be put so.
-    pub(super) fn keys(&self) -> Option<Keys> {
+    pub(crate) fn keys(&self) -> Option<Keys> {
         let shorts =
             |pairs: [(u16, u16); 2]| Keys::from_iter(pairs.map(|(key, value)| (key, Key::Short(value))));
         let cited = |wkt| {

@@ -4,7 +4,7 @@ use super::{
     GEOGRAPHIC_CODE, Key, Keys, LINEAR_UNITS, MODEL_TYPE, PROJECTED_CODE, USER_DEFINED, definition, short,
     text,
 };
-use crate::raster::{Attribute, Attributes, texts};
+use crate::raster::attribute::{Attribute, Attributes, texts};
 
 const DATUM: u16 = 2050;
 const ANGULAR_UNITS: u16 = 2054;

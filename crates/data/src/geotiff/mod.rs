@@ -10,15 +10,15 @@ use std::sync::Arc;
 use bands::{Band, Mask};
 use tiff_reader::{Ifd, OpenOptions, TiffFile};
 
-use super::{Coordinate, Crs, Raster, Role};
+use crate::data_file::DataFile;
 use crate::error::{Result, refuse};
-use crate::input::Input;
 use crate::limits::check_size;
 use crate::names::{find, folded, stand_in, unused_point_names};
+use crate::raster::{Coordinate, Crs, Raster, Role};
 use crate::request::Request;
 use crate::table::{Cells, Column, Missing, Remark, Table};
 
-fn open(input: &Input, path: &Path) -> Result<TiffFile> {
+fn open(input: &DataFile, path: &Path) -> Result<TiffFile> {
     let options = OpenOptions { decode_output_bytes: 1 << 34, ..OpenOptions::default() };
     TiffFile::open_with_options(path, options).map_err(|cause| input.damaged(cause))
 }
@@ -32,7 +32,7 @@ fn band_names(bands: &[Band]) -> Vec<String> {
 }
 
 /// What the image's coordinates are called.
-pub(crate) fn axis_names(input: &Input, request: &Request) -> Result<[&'static str; 2]> {
+pub(crate) fn axis_names(input: &DataFile, request: &Request) -> Result<[&'static str; 2]> {
     let file = open(input, &input.path)?;
     let image = file.ifd(0).map_err(|cause| input.damaged(cause))?;
     let has_degrees = Crs::of_keys(tags::read_keys(image)).is_some_and(|crs| crs.is_geographic());
@@ -40,7 +40,7 @@ pub(crate) fn axis_names(input: &Input, request: &Request) -> Result<[&'static s
 }
 
 /// A band's stored numbers.
-fn samples(input: &Input, file: &TiffFile, image: &Ifd, band: usize) -> Result<Vec<f64>> {
+fn samples(input: &DataFile, file: &TiffFile, image: &Ifd, band: usize) -> Result<Vec<f64>> {
     fn widened<const N: usize, T: Into<f64>>(bytes: &[u8], convert: fn([u8; N]) -> T) -> Vec<f64> {
         bytes.as_chunks().0.iter().map(|sample| convert(*sample).into()).collect()
     }
@@ -92,7 +92,7 @@ fn mask_absent_blocks(image: &Ifd, band: usize, values: &mut [f64]) {
 }
 
 /// From the six lines of a `.tfw` beside the file, which place the first pixel's centre.
-fn world_file(input: &Input) -> Option<[f64; 6]> {
+fn world_file(input: &DataFile) -> Option<[f64; 6]> {
     let text = ["tfw", "TFW", "wld"]
         .iter()
         .find_map(|ending| std::fs::read_to_string(input.path.with_extension(ending)).ok())?;
@@ -146,7 +146,7 @@ fn numbered_band(name: &str) -> Option<usize> {
         .checked_sub(1)
 }
 
-pub(crate) fn read(input: &Input, request: &Request) -> Result<Table> {
+pub(crate) fn read(input: &DataFile, request: &Request) -> Result<Table> {
     let file = open(input, &input.path)?;
     let image = file.ifd(0).map_err(|cause| input.damaged(cause))?;
     let (width, height, bands) =

@@ -14,11 +14,12 @@ use netcdf_reader::NcDimension;
 pub(super) use time::TimeUnits;
 use variable::Variable;
 
-use super::{Coordinate, Crs, Raster, Role};
+use crate::data_file::DataFile;
 use crate::error::{Result, refuse};
-use crate::input::{ImpliedAxes, Input};
+use crate::implied_axes::ImpliedAxes;
 use crate::limits::check_size;
 use crate::names::{is_latitude, is_longitude, listed, stand_in};
+use crate::raster::{Coordinate, Crs, Raster, Role};
 use crate::request::Request;
 use crate::table::{Cells, Column, Declared, Missing, Remark, Table};
 
@@ -285,7 +286,11 @@ impl<'a> Frame<'a> {
     }
 }
 
-pub(crate) fn implied_axes(input: &Input, request: &Request, prefers_degrees: bool) -> Result<ImpliedAxes> {
+pub(crate) fn implied_axes(
+    input: &DataFile,
+    request: &Request,
+    prefers_degrees: bool,
+) -> Result<ImpliedAxes> {
     let file = File::open(input, request)?;
     let frame = Frame::new(&file)?;
     let name = |role| frame.coordinate(role, prefers_degrees).map(|one| one.path.clone());
@@ -332,7 +337,7 @@ pub(crate) fn implied_axes(input: &Input, request: &Request, prefers_degrees: bo
     Ok(axes)
 }
 
-pub(crate) fn read(input: &Input, request: &Request) -> Result<Table> {
+pub(crate) fn read(input: &DataFile, request: &Request) -> Result<Table> {
     let file = File::open(input, request)?;
     let frame = Frame::new(&file)?;
     frame.check_one_grid()?;

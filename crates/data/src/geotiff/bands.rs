@@ -3,8 +3,8 @@
 use tiff_reader::{ExtraSample, Ifd, TiffFile};
 
 use super::{open, samples, tags};
+use crate::data_file::DataFile;
 use crate::error::Result;
-use crate::input::Input;
 
 const SUBFILE_TYPE: u16 = 254;
 /// The subfile type of a mask at full resolution.
@@ -19,7 +19,7 @@ pub(super) struct Band {
     pub(super) units: Option<String>,
 }
 
-pub(super) fn describe(input: &Input, image: &Ifd) -> Vec<Band> {
+pub(super) fn describe(input: &DataFile, image: &Ifd) -> Vec<Band> {
     let metadata = roxmltree::Document::parse(tags::text(image, tags::GDAL_METADATA)).ok();
     let notes = std::fs::read_to_string(input.path.with_added_extension("aux.xml")).unwrap_or_default();
     let notes = roxmltree::Document::parse(&notes).ok();
@@ -55,7 +55,7 @@ pub(super) enum Mask {
 }
 
 impl Mask {
-    pub(super) fn read(input: &Input, file: &TiffFile, image: &Ifd) -> Result<Self> {
+    pub(super) fn read(input: &DataFile, file: &TiffFile, image: &Ifd) -> Result<Self> {
         if let Some(path) = Some(input.path.with_added_extension("msk")).filter(|path| path.is_file()) {
             let beside = open(input, &path)?;
             return samples(input, &beside, beside.ifd(0).map_err(|cause| input.damaged(cause))?, 0)

@@ -10,8 +10,8 @@ use netcdf_reader::{
 
 use super::TimeUnits;
 use super::variable::Variable;
+use crate::data_file::DataFile;
 use crate::error::{Error, Result, refuse};
-use crate::input::Input;
 use crate::limits::check_size;
 use crate::names::listed;
 use crate::request::Request;
@@ -22,7 +22,7 @@ pub(super) const REMEDY: &str = "take a part with --select NAME=LOW..HIGH";
 const STRING_BYTES: f64 = 56.0;
 
 pub(super) struct File<'a> {
-    pub(super) input: &'a Input,
+    pub(super) input: &'a DataFile,
     pub(super) request: &'a Request,
     file: NcFile,
     /// The nearest to `home` first.
@@ -58,8 +58,8 @@ fn drop_string_lengths(variables: &mut [Variable]) {
 }
 
 /// An HDF5 superblock gives the file's length, as its third address. The reader would pass over lost attributes.
-fn is_cut_short(input: &Input) -> Option<bool> {
-    let (mut file, mut start) = (input.file().ok()?, [0; 52]);
+fn is_cut_short(input: &DataFile) -> Option<bool> {
+    let (mut file, mut start) = (input.reopen().ok()?, [0; 52]);
     file.read_exact(&mut start).ok().filter(|()| start.starts_with(b"\x89HDF"))?;
     let (address_size, first) =
         if start[8] < 2 { (start[13], 24 + 4 * usize::from(start[8])) } else { (start[9], 12) };
@@ -71,7 +71,7 @@ fn is_cut_short(input: &Input) -> Option<bool> {
 }
 
 impl<'a> File<'a> {
-    pub(super) fn open(input: &'a Input, request: &'a Request) -> Result<Self> {
+    pub(super) fn open(input: &'a DataFile, request: &'a Request) -> Result<Self> {
         if is_cut_short(input).unwrap_or(false) {
             refuse!("{} is shorter than its header says; copy or download it again", input.name);
         }

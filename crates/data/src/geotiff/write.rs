@@ -9,7 +9,7 @@ use tiff_writer::{ImageBuilder, TiffWriter, WriteOptions};
 
 use super::tags;
 use crate::error::{Result, refuse};
-use crate::raster::netcdf::TimeUnits;
+use crate::netcdf::TimeUnits;
 use crate::raster::{Attribute, Crs, Layer, Raster, Role, step};
 
 const STRIP_PIXELS: usize = 1 << 15;

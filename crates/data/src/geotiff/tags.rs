@@ -2,7 +2,7 @@
 
 use tiff_reader::{Ifd, Tag, TagValue};
 
-use crate::raster::crs::{Key, Keys, RASTER_TYPE};
+use crate::raster::{Key, Keys, RASTER_TYPE};
 
 const PIXEL_SCALE: u16 = 33550;
 const TIE_POINTS: u16 = 33922;
