@@ -46,14 +46,14 @@ impl Moments {
 
 /// The current estimate of a block's shape.
 #[derive(Clone, Debug)]
-pub(crate) struct ShapeLearner {
+pub(crate) struct CovarianceAdaptation {
     pub(crate) shape: Ellipsoid,
     /// Whether the first shape came from a pilot search, and so deserves some weight.
     informed: bool,
     window: Moments,
 }
 
-impl ShapeLearner {
+impl CovarianceAdaptation {
     pub(crate) fn uninformed(size: usize) -> Self {
         Self { informed: false, ..Self::informed(Ellipsoid::unit(size)) }
     }

@@ -11,7 +11,7 @@ pub enum Rejection {
 
 /// One conditional or collapsed density of a model, in unconstrained coordinates, Jacobian included.
 ///
-/// A candidate carries whatever was dear to compute, and `commit` moves it into the state. So a proposal
+/// A candidate carries whatever was expensive to compute, and `commit` moves it into the state. So a proposal
 /// costs one evaluation, and the current point none.
 pub trait Block: Send {
     /// The model's state.

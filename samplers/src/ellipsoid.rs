@@ -41,13 +41,13 @@ impl Ellipsoid {
     }
 
     /// The squared Mahalanobis distance from the centre.
-    pub(crate) fn squared_radius(&self, position: &[f64]) -> f64 {
+    pub(crate) fn squared_mahalanobis(&self, position: &[f64]) -> f64 {
         let standard = self.standardise(position);
         dot(&standard, &standard)
     }
 
     /// A normal draw around `from`, with `spread` times this shape's standard deviations.
-    pub(crate) fn scatter(&self, from: &[f64], spread: f64, rng: &mut Stream) -> Vec<f64> {
+    pub(crate) fn draw_around(&self, from: &[f64], spread: f64, rng: &mut Stream) -> Vec<f64> {
         moved(from, spread, &self.factor.colour(&normals(self.size(), rng)))
     }
 
@@ -64,75 +64,76 @@ impl Ellipsoid {
 
 /// A mixture of multivariate t distributions with one number of degrees of freedom.
 #[derive(Clone, Debug)]
-pub(crate) struct Students {
-    pub(crate) parts: Vec<(f64, Ellipsoid)>,
-    freedom: f64,
-    /// Each part's log weight plus its log normalising constant.
+pub(crate) struct StudentMixture {
+    pub(crate) components: Vec<(f64, Ellipsoid)>,
+    degrees_of_freedom: f64,
+    /// Each component's log weight plus its log normalising constant.
     constants: Vec<f64>,
 }
 
-impl Students {
+impl StudentMixture {
     /// From weights that sum to one, and scale matrices.
-    pub(crate) fn new(parts: Vec<(f64, Ellipsoid)>, freedom: f64) -> Self {
+    pub(crate) fn new(components: Vec<(f64, Ellipsoid)>, degrees_of_freedom: f64) -> Self {
         let constant = |(weight, shape): &(f64, Ellipsoid)| {
             let size = shape.size() as f64;
-            weight.ln() + ln_gamma(0.5 * (freedom + size))
-                - ln_gamma(0.5 * freedom)
-                - 0.5 * (size * (freedom * PI).ln() + shape.factor.log_determinant())
+            weight.ln() + ln_gamma(0.5 * (degrees_of_freedom + size))
+                - ln_gamma(0.5 * degrees_of_freedom)
+                - 0.5 * (size * (degrees_of_freedom * PI).ln() + shape.factor.log_determinant())
         };
-        Self { constants: parts.iter().map(constant).collect(), parts, freedom }
+        Self { constants: components.iter().map(constant).collect(), components, degrees_of_freedom }
     }
 
-    fn part_densities<'a>(&'a self, position: &'a [f64]) -> impl Iterator<Item = f64> + 'a {
-        let power = 0.5 * (self.freedom + position.len() as f64);
-        self.parts.iter().zip(&self.constants).map(move |((_, shape), constant)| {
-            constant - power * (shape.squared_radius(position) / self.freedom).ln_1p()
+    fn component_log_densities<'a>(&'a self, position: &'a [f64]) -> impl Iterator<Item = f64> + 'a {
+        let power = 0.5 * (self.degrees_of_freedom + position.len() as f64);
+        self.components.iter().zip(&self.constants).map(move |((_, shape), constant)| {
+            constant - power * (shape.squared_mahalanobis(position) / self.degrees_of_freedom).ln_1p()
         })
     }
 
     pub(crate) fn log_density(&self, position: &[f64]) -> f64 {
-        self.part_densities(position).reduce(log_add).unwrap_or(f64::NEG_INFINITY)
+        self.component_log_densities(position).reduce(log_add_exp).unwrap_or(f64::NEG_INFINITY)
     }
 
-    /// The part that most likely drew `position`.
-    pub(crate) fn owner(&self, position: &[f64]) -> usize {
-        self.part_densities(position)
+    /// The component that most likely drew `position`.
+    pub(crate) fn likeliest_component(&self, position: &[f64]) -> usize {
+        self.component_log_densities(position)
             .enumerate()
             .max_by(|a, b| a.1.total_cmp(&b.1))
-            .map_or(0, |(part, _)| part)
+            .map_or(0, |(component, _)| component)
     }
 
     pub(crate) fn draw(&self, rng: &mut Stream) -> Vec<f64> {
         let mut left: f64 = rng.random();
-        let chosen = self.parts.iter().position(|(weight, _)| {
+        let chosen = self.components.iter().position(|(weight, _)| {
             left -= weight;
             left < 0.0
         });
-        let shape = &self.parts[chosen.unwrap_or(0)].1;
-        let chi_squared = ChiSquared::new(self.freedom).expect("the degrees of freedom are positive");
-        let spread = (self.freedom / rng.sample(chi_squared)).sqrt();
-        shape.scatter(&shape.centre, spread, rng)
+        let shape = &self.components[chosen.unwrap_or(0)].1;
+        let chi_squared =
+            ChiSquared::new(self.degrees_of_freedom).expect("the degrees of freedom are positive");
+        let spread = (self.degrees_of_freedom / rng.sample(chi_squared)).sqrt();
+        shape.draw_around(&shape.centre, spread, rng)
     }
 
     pub(crate) fn save(&self, values: &mut Vec<f64>) {
-        values.extend([self.freedom, self.parts.len() as f64]);
-        for (weight, shape) in &self.parts {
+        values.extend([self.degrees_of_freedom, self.components.len() as f64]);
+        for (weight, shape) in &self.components {
             values.push(*weight);
             shape.save(values);
         }
     }
 
     pub(crate) fn restore(size: usize, tape: &mut Tape<'_>) -> Result<Self> {
-        let (freedom, count) = (tape.number()?, tape.count()?);
-        if count == 0 || !(freedom > 0.0 && freedom.is_finite()) {
+        let (degrees_of_freedom, count) = (tape.number()?, tape.count()?);
+        if count == 0 || !(degrees_of_freedom > 0.0 && degrees_of_freedom.is_finite()) {
             return Err(crate::Error::BadCheckpoint);
         }
-        let parts = (0..count).map(|_| Ok((tape.number()?, Ellipsoid::restore(size, tape)?)));
-        Ok(Self::new(parts.collect::<Result<_>>()?, freedom))
+        let components = (0..count).map(|_| Ok((tape.number()?, Ellipsoid::restore(size, tape)?)));
+        Ok(Self::new(components.collect::<Result<_>>()?, degrees_of_freedom))
     }
 }
 
 /// log(exp(a) + exp(b)).
-pub(crate) fn log_add(a: f64, b: f64) -> f64 {
+pub(crate) fn log_add_exp(a: f64, b: f64) -> f64 {
     if a == b { a + std::f64::consts::LN_2 } else { a.max(b) + (-(a - b).abs()).exp().ln_1p() }
 }

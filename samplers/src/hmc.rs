@@ -7,7 +7,7 @@ use rand::RngExt;
 
 use crate::block::{Block, Rejection};
 use crate::error::Result;
-use crate::mass::Mass;
+use crate::mass::MassMatrix;
 use crate::pilot::Pilot;
 use crate::stream::{Stream, accepts, normals};
 use crate::tape::Tape;
@@ -43,10 +43,10 @@ pub trait Differentiable: Block {
 /// A Hamiltonian update of a block, at one evaluation and one gradient for each leapfrog step.
 pub struct Hmc<B> {
     block: B,
-    mass: Mass,
+    mass: MassMatrix,
     /// The longest trajectory.
     time: f64,
-    most_leaps: usize,
+    most_leapfrog_steps: usize,
     log_step: f64,
 }
 
@@ -54,12 +54,12 @@ impl<B: Differentiable> Hmc<B> {
     /// Starts the warm-up from a unit mass, which is dense for up to 50 coordinates and otherwise diagonal.
     pub fn new(block: B) -> Self {
         let size = block.size();
-        let mass = Mass::guessed(&vec![1.0; size], if size <= MOST_DENSE { size } else { 0 });
+        let mass = MassMatrix::guessed(&vec![1.0; size], if size <= MOST_DENSE { size } else { 0 });
         Self {
             block,
             mass: mass.expect("ones are positive"),
             time: 0.0,
-            most_leaps: 0,
+            most_leapfrog_steps: 0,
             log_step: 0.7f64.ln(),
         }
         .lasting(FRAC_PI_2, 48)
@@ -67,7 +67,7 @@ impl<B: Differentiable> Hmc<B> {
 
     /// Starts the warm-up from the shape that a pilot found.
     pub fn shaped_by(self, pilot: &Pilot) -> Self {
-        Self { mass: Mass::measured(pilot.shape().factor.inverse()).unwrap_or(self.mass), ..self }
+        Self { mass: MassMatrix::measured(pilot.shape().factor.inverse()).unwrap_or(self.mass), ..self }
     }
 
     /// Starts the warm-up from a guess at each coordinate's curvature, or one where the list ends. The mass of the
@@ -75,13 +75,17 @@ impl<B: Differentiable> Hmc<B> {
     pub fn with_curvatures(self, curvatures: &[f64], dense: usize) -> Self {
         let mut masses = curvatures.to_vec();
         masses.resize(self.block.size(), 1.0);
-        let mass = Mass::guessed(&masses, dense.min(masses.len())).unwrap_or(self.mass);
+        let mass = MassMatrix::guessed(&masses, dense.min(masses.len())).unwrap_or(self.mass);
         Self { mass, log_step: -0.25 * (masses.len() as f64).ln_1p(), ..self }
     }
 
     /// Sets a trajectory's mean time, and caps its steps. A normal density is forgotten in the default time, pi / 2.
-    pub fn lasting(self, time: f64, most_leaps: usize) -> Self {
-        Self { time: time / (0.5 + 0.5 * SHORTEST_SHARE), most_leaps: most_leaps.max(1), ..self }
+    pub fn lasting(self, time: f64, most_leapfrog_steps: usize) -> Self {
+        Self {
+            time: time / (0.5 + 0.5 * SHORTEST_SHARE),
+            most_leapfrog_steps: most_leapfrog_steps.max(1),
+            ..self
+        }
     }
 
     /// For a block whose exact draws would have this autocorrelation, because the rest of the state follows it.
@@ -109,13 +113,13 @@ impl<B: Differentiable> Hmc<B> {
         let time = self.time * rng.random_range(SHORTEST_SHARE..1.0);
         // An occasional short step gets out of places that are narrower than the rest.
         let longest = self.log_step.exp() * if rng.random::<f64>() < 0.1 { 0.4 } else { 1.0 };
-        let leaps = (time / longest).ceil().min(self.most_leaps as f64);
-        let length = (time / leaps).min(longest);
+        let leapfrog_steps = (time / longest).ceil().min(self.most_leapfrog_steps as f64);
+        let length = (time / leapfrog_steps).min(longest);
 
         let (mut position, mut momentum) = (self.block.position(state), normals(first_force.len(), rng));
         let before = self.block.log_density(state) - 0.5 * dot(&momentum, &momentum);
         let (mut force, mut end) = (first_force.clone(), None::<(f64, B::Candidate)>);
-        for _ in 0..leaps as usize {
+        for _ in 0..leapfrog_steps as usize {
             add_scaled(&mut momentum, 0.5 * length, &force);
             add_scaled(&mut position, length, &self.mass.velocity(&momentum));
             end = step.count(self.block.evaluate_next(state, &position, end.map(|(_, last)| last)));

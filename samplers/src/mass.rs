@@ -12,7 +12,7 @@ use crate::update::WarmupStage;
 /// The gradients that a guess remembers while the chain is still finding the posterior.
 const SHORT_MEMORY: f64 = 10.0;
 
-pub(crate) struct Mass {
+pub(crate) struct MassMatrix {
     dense: Mat<f64>,
     factor: Cholesky,
     /// The square roots of the diagonal part.
@@ -22,7 +22,7 @@ pub(crate) struct Mass {
     is_guess: bool,
 }
 
-impl Mass {
+impl MassMatrix {
     /// `None` unless the `dense` first masses are positive.
     pub(crate) fn guessed(masses: &[f64], dense: usize) -> Option<Self> {
         let matrix = Mat::from_fn(dense, dense, |i, j| if i == j { masses[i] } else { 0.0 });

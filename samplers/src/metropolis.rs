@@ -5,9 +5,9 @@
 
 use rand::RngExt;
 
-use crate::adapt::ShapeLearner;
+use crate::adapt::CovarianceAdaptation;
 use crate::block::Block;
-use crate::ellipsoid::Students;
+use crate::ellipsoid::StudentMixture;
 use crate::error::Result;
 use crate::pilot::Pilot;
 use crate::stream::{Stream, accepts};
@@ -15,12 +15,12 @@ use crate::tape::Tape;
 use crate::update::{Step, Update, WarmupStage};
 
 /// Heavy tails keep an independence sampler from sticking where the fit is too narrow.
-const JUMP_FREEDOM: f64 = 5.0;
+const JUMP_DEGREES_OF_FREEDOM: f64 = 5.0;
 
 enum Jump<'a> {
     None,
     /// Independent draws from a t distribution with the learnt shape.
-    Fitted(Students),
+    Fitted(StudentMixture),
     /// Many cheap steps on a pilot's surrogate density, accepted or rejected as one.
     Surrogate(&'a Pilot),
 }
@@ -46,7 +46,7 @@ impl Tuning {
 pub struct Metropolis<'a, B> {
     block: B,
     jump: Jump<'a>,
-    learner: ShapeLearner,
+    adaptation: CovarianceAdaptation,
     tuning: Tuning,
 }
 
@@ -54,7 +54,7 @@ impl<'a, B: Block> Metropolis<'a, B> {
     /// A normal random walk whose covariance and step are learnt in warm-up.
     pub fn random_walk(block: B) -> Self {
         Self {
-            learner: ShapeLearner::uninformed(block.size()),
+            adaptation: CovarianceAdaptation::uninformed(block.size()),
             block,
             jump: Jump::None,
             tuning: Tuning::fresh(0.0),
@@ -64,7 +64,7 @@ impl<'a, B: Block> Metropolis<'a, B> {
     /// The random walk, mixed with independent proposals from a t distribution fitted to the warm-up draws.
     pub fn fitted(block: B) -> Self {
         let walk = Self::random_walk(block);
-        Self { jump: fit(&walk.learner), tuning: Tuning::fresh(0.5), ..walk }
+        Self { jump: fit(&walk.adaptation), tuning: Tuning::fresh(0.5), ..walk }
     }
 
     /// The random walk, mixed with proposals from the pilot's surrogate of this block's density.
@@ -75,14 +75,14 @@ impl<'a, B: Block> Metropolis<'a, B> {
 
     /// Starts the warm-up from the shape that a pilot found.
     pub fn shaped_by(mut self, pilot: &Pilot) -> Self {
-        self.learner = ShapeLearner::informed(pilot.shape().clone());
+        self.adaptation = CovarianceAdaptation::informed(pilot.shape().clone());
         self.refit();
         self
     }
 
     fn refit(&mut self) {
         if let Jump::Fitted(_) = self.jump {
-            self.jump = fit(&self.learner);
+            self.jump = fit(&self.adaptation);
         }
     }
 
@@ -92,15 +92,15 @@ impl<'a, B: Block> Metropolis<'a, B> {
         let jumps = rng.random::<f64>() < self.tuning.jump_share;
         // The second number is log q(current | proposed) - log q(proposed | current).
         let (proposed, correction) = match &self.jump {
-            Jump::Fitted(students) if jumps => {
-                let proposed = students.draw(rng);
-                let correction = students.log_density(&current) - students.log_density(&proposed);
+            Jump::Fitted(proposal) if jumps => {
+                let proposed = proposal.draw(rng);
+                let correction = proposal.log_density(&current) - proposal.log_density(&proposed);
                 (proposed, correction)
             }
             Jump::Surrogate(pilot) if jumps => pilot.propose(&current, rng),
             _ => {
                 let spread = self.tuning.log_step.exp() * 2.38 / (current.len() as f64).sqrt();
-                (self.learner.shape.scatter(&current, spread, rng), 0.0)
+                (self.adaptation.shape.draw_around(&current, spread, rng), 0.0)
             }
         };
         let mut step = Step::default();
@@ -115,8 +115,8 @@ impl<'a, B: Block> Metropolis<'a, B> {
     }
 }
 
-fn fit<'a>(learner: &ShapeLearner) -> Jump<'a> {
-    Jump::Fitted(Students::new(vec![(1.0, learner.shape.clone())], JUMP_FREEDOM))
+fn fit<'a>(adaptation: &CovarianceAdaptation) -> Jump<'a> {
+    Jump::Fitted(StudentMixture::new(vec![(1.0, adaptation.shape.clone())], JUMP_DEGREES_OF_FREEDOM))
 }
 
 impl<B: Block> Update<B::State> for Metropolis<'_, B> {
@@ -140,7 +140,7 @@ impl<B: Block> Update<B::State> for Metropolis<'_, B> {
             // The worse the jumps fit, the likelier a region that only the walk can leave.
             tuning.jump_share = (0.3 + 0.7 * tuning.jumps_accepted / tuning.jumps).min(0.95);
         }
-        if self.learner.learn(&self.block.position(state), stage) {
+        if self.adaptation.learn(&self.block.position(state), stage) {
             self.tuning = Tuning::fresh(self.tuning.jump_share);
             self.refit();
         }
@@ -150,7 +150,7 @@ impl<B: Block> Update<B::State> for Metropolis<'_, B> {
     fn save(&self, values: &mut Vec<f64>) {
         let Tuning { log_step, jump_share, walks, jumps, jumps_accepted } = self.tuning;
         values.extend([log_step, jump_share, walks, jumps, jumps_accepted]);
-        self.learner.save(values);
+        self.adaptation.save(values);
     }
 
     fn restore(&mut self, tape: &mut Tape<'_>) -> Result<()> {
@@ -158,7 +158,7 @@ impl<B: Block> Update<B::State> for Metropolis<'_, B> {
         for value in [log_step, jump_share, walks, jumps, jumps_accepted] {
             *value = tape.number()?;
         }
-        self.learner.restore(tape)?;
+        self.adaptation.restore(tape)?;
         self.refit();
         Ok(())
     }

@@ -4,7 +4,7 @@ use fieldwalk_numerics::dense::{moved, symmetric_eigen};
 use rand::RngExt;
 use rand_distr::Exp1;
 
-use crate::adapt::ShapeLearner;
+use crate::adapt::CovarianceAdaptation;
 use crate::block::Block;
 use crate::error::Result;
 use crate::pilot::Pilot;
@@ -23,7 +23,7 @@ pub struct Slice<B> {
     rotates: bool,
     one_at_a_time: bool,
     also_along: Option<usize>,
-    learner: ShapeLearner,
+    adaptation: CovarianceAdaptation,
     /// One for each axis, then that of `also_along`. Each is one width long.
     directions: Vec<Vec<f64>>,
 }
@@ -31,17 +31,17 @@ pub struct Slice<B> {
 impl<B: Block> Slice<B> {
     /// Along each coordinate, with widths learnt in warm-up.
     pub fn coordinates(block: B) -> Self {
-        Self::new(ShapeLearner::uninformed(block.size()), block, false)
+        Self::new(CovarianceAdaptation::uninformed(block.size()), block, false)
     }
 
     /// Along the principal axes of the warm-up draws, which suits correlated coordinates.
     pub fn principal_axes(block: B) -> Self {
-        Self::new(ShapeLearner::uninformed(block.size()), block, true)
+        Self::new(CovarianceAdaptation::uninformed(block.size()), block, true)
     }
 
     /// Starts the warm-up from the shape that a pilot found.
     pub fn shaped_by(self, pilot: &Pilot) -> Self {
-        Self { learner: ShapeLearner::informed(pilot.shape().clone()), ..self }.with_directions()
+        Self { adaptation: CovarianceAdaptation::informed(pilot.shape().clone()), ..self }.with_directions()
     }
 
     /// Moves along only one direction in each step, picked at random.
@@ -56,8 +56,8 @@ impl<B: Block> Slice<B> {
         Self { also_along: coordinate, ..self }.with_directions()
     }
 
-    fn new(learner: ShapeLearner, block: B, rotates: bool) -> Self {
-        Self { block, rotates, one_at_a_time: false, also_along: None, learner, directions: Vec::new() }
+    fn new(adaptation: CovarianceAdaptation, block: B, rotates: bool) -> Self {
+        Self { block, rotates, one_at_a_time: false, also_along: None, adaptation, directions: Vec::new() }
             .with_directions()
     }
 
@@ -67,7 +67,7 @@ impl<B: Block> Slice<B> {
     }
 
     fn set_directions(&mut self) {
-        let (size, covariance) = (self.block.size(), self.learner.shape.covariance());
+        let (size, covariance) = (self.block.size(), self.adaptation.shape.covariance());
         let axes = self.rotates.then(|| symmetric_eigen(&covariance)).flatten();
         let straight = |axis: usize| {
             Vec::from_iter((0..size).map(|i| if i == axis { WIDTH * covariance[(i, i)].sqrt() } else { 0.0 }))
@@ -125,18 +125,18 @@ impl<B: Block> Update<B::State> for Slice<B> {
 
     fn warm_up(&mut self, state: &mut B::State, rng: &mut Stream, stage: WarmupStage) -> Result<Step> {
         let step = self.step(state, rng)?;
-        if self.learner.learn(&self.block.position(state), stage) {
+        if self.adaptation.learn(&self.block.position(state), stage) {
             self.set_directions();
         }
         Ok(step)
     }
 
     fn save(&self, values: &mut Vec<f64>) {
-        self.learner.save(values);
+        self.adaptation.save(values);
     }
 
     fn restore(&mut self, tape: &mut Tape<'_>) -> Result<()> {
-        self.learner.restore(tape)?;
+        self.adaptation.restore(tape)?;
         self.set_directions();
         Ok(())
     }

@@ -55,7 +55,7 @@ fn lagged_sums(centred: &[f64], length: usize) -> Vec<f64> {
 }
 
 /// For two or more chains of `length` draws, at least two.
-pub(super) fn effective_size(series: &[f64], length: usize) -> f64 {
+pub(super) fn effective_sample_size(series: &[f64], length: usize) -> f64 {
     let total = series.len() as f64;
     if is_constant(series) {
         return total;

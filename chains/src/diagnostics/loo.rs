@@ -1,6 +1,6 @@
 //! Leave-one-out cross-validation by Pareto-smoothed importance sampling, and WAIC (Vehtari, Gelman and Gabry 2017).
 //!
-//! Where the papers leave a choice, this makes ArviZ's: the tail's length, and variances that divide by n.
+//! Where those authors leave a choice, this makes ArviZ's: the tail's length, and variances that divide by n.
 
 use rayon::prelude::*;
 
@@ -49,14 +49,14 @@ impl FromIterator<f64> for Elpd {
     }
 }
 
-fn log_sum(logs: impl Iterator<Item = f64> + Clone) -> f64 {
+fn log_sum_exp(logs: impl Iterator<Item = f64> + Clone) -> f64 {
     let largest = logs.clone().fold(f64::NEG_INFINITY, f64::max);
     largest + logs.map(|log| (log - largest).exp()).sum::<f64>().ln()
 }
 
 /// The shape and scale of a generalised Pareto distribution for ascending excesses, by Zhang and Stephens (2009):
 /// theta = -shape / scale is averaged over a grid, weighted by its profile likelihood.
-fn fit_pareto(excesses: &[f64]) -> (f64, f64) {
+fn fit_generalised_pareto(excesses: &[f64]) -> (f64, f64) {
     let (count, quartile) = (excesses.len() as f64, excesses[(excesses.len() + 2) / 4 - 1]);
     let shape_at = |theta: f64| excesses.iter().map(|excess| (-theta * excess).ln_1p()).sum::<f64>() / count;
     let nodes = 30 + excesses.len().isqrt();
@@ -67,10 +67,10 @@ fn fit_pareto(excesses: &[f64]) -> (f64, f64) {
         (theta, count * ((-theta / shape).ln() - shape - 1.0))
     };
     let grid = Vec::from_iter((0..nodes).map(node));
-    let total = log_sum(grid.iter().map(|node| node.1));
+    let total = log_sum_exp(grid.iter().map(|node| node.1));
     let theta: f64 = grid.iter().map(|(theta, log_weight)| theta * (log_weight - total).exp()).sum();
     let shape = shape_at(theta);
-    // Ten imagined excesses pull the shape towards one half.
+    // A prior that is worth ten excesses shrinks the shape towards one half.
     ((count * shape + 5.0) / (count + 10.0), -shape / theta)
 }
 
@@ -88,8 +88,9 @@ impl Pointwise {
         let first = log_ratios.partition_point(|ratio| *ratio <= threshold);
         let (tail, mut pareto_k) = (&mut log_ratios[first..], f64::INFINITY);
         if tail.len() >= SHORTEST_TAIL {
-            let (shape, scale) =
-                fit_pareto(&Vec::from_iter(tail.iter().map(|ratio| ratio.exp() - threshold.exp())));
+            let (shape, scale) = fit_generalised_pareto(&Vec::from_iter(
+                tail.iter().map(|ratio| ratio.exp() - threshold.exp()),
+            ));
             let length = tail.len() as f64;
             for (rank, ratio) in tail.iter_mut().enumerate().filter(|_| shape.is_finite()) {
                 let exponential = -(-(rank as f64 + 0.5) / length).ln_1p();
@@ -99,9 +100,9 @@ impl Pointwise {
             }
             pareto_k = if shape.is_finite() { shape } else { pareto_k };
         }
-        let within_sample = log_sum(densities.iter().copied()) - count.ln();
-        let loo = log_sum(log_ratios.iter().zip(&densities).map(|(ratio, density)| ratio + density))
-            - log_sum(log_ratios.iter().copied());
+        let within_sample = log_sum_exp(densities.iter().copied()) - count.ln();
+        let loo = log_sum_exp(log_ratios.iter().zip(&densities).map(|(ratio, density)| ratio + density))
+            - log_sum_exp(log_ratios.iter().copied());
         Self { loo, waic: within_sample - variance(log_densities), within_sample, pareto_k }
     }
 

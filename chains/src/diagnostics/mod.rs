@@ -15,7 +15,7 @@ use serde::Serialize;
 pub use verdict::{Concern, Criteria, Verdict};
 
 use crate::draws::Draws;
-use ess::effective_size;
+use ess::effective_sample_size;
 use ranks::{NormalScores, quantile, sorted};
 
 /// Splitting needs two draws in each half.
@@ -96,11 +96,14 @@ fn summarise_series(series: &[f64], per_chain: usize, scores: &NormalScores) -> 
     let (bulk, folded) = scores.bulk_and_folded(resorted.as_ref().unwrap_or(&order));
     let below = |probability| {
         let threshold = quantile(probability);
-        effective_size(&Vec::from_iter(halves.iter().map(|&value| f64::from(value <= threshold))), half)
+        effective_sample_size(
+            &Vec::from_iter(halves.iter().map(|&value| f64::from(value <= threshold))),
+            half,
+        )
     };
-    summary.ess_bulk = finite(effective_size(&bulk, half));
+    summary.ess_bulk = finite(effective_sample_size(&bulk, half));
     summary.ess_tail = finite(below(0.05).min(below(0.95)));
-    summary.mcse_mean = finite((variance / effective_size(&halves, half)).sqrt());
+    summary.mcse_mean = finite((variance / effective_sample_size(&halves, half)).sqrt());
     summary.split_rhat = finite(rhat::basic(&bulk, half).max(rhat::basic(&folded, half)));
     summary.rhat = summary.split_rhat.filter(|_| series.len() > per_chain);
     summary

@@ -3,16 +3,16 @@
 use statrs::distribution::{ContinuousCDF, Normal};
 
 /// Values in ascending order, each with the place that it came from.
-pub(super) type Order = Vec<(f64, u32)>;
+pub(super) type OrderStatistics = Vec<(f64, u32)>;
 
-pub(super) fn sorted(values: &[f64]) -> Order {
-    let mut order: Order = values.iter().copied().zip(0..).collect();
+pub(super) fn sorted(values: &[f64]) -> OrderStatistics {
+    let mut order: OrderStatistics = values.iter().copied().zip(0..).collect();
     order.sort_unstable_by(|a, b| a.0.total_cmp(&b.0));
     order
 }
 
 /// R's type 7. The arithmetic is in SciPy's order, because rounding decides which side tied draws fall on.
-pub(super) fn quantile(order: &Order, probability: f64) -> f64 {
+pub(super) fn quantile(order: &OrderStatistics, probability: f64) -> f64 {
     let count = order.len() as f64;
     if order.len() == 1 {
         return order[0].0;
@@ -34,17 +34,17 @@ impl NormalScores {
     }
 
     /// The scores of an even number of values, and of their distances from the median, in the original order.
-    pub(super) fn bulk_and_folded(&self, order: &Order) -> (Vec<f64>, Vec<f64>) {
+    pub(super) fn bulk_and_folded(&self, order: &OrderStatistics) -> (Vec<f64>, Vec<f64>) {
         let (below, above) = order.split_at(order.len() / 2);
         let median = 0.5 * (below[below.len() - 1].0 + above[0].0);
-        let mut folded: Order =
+        let mut folded: OrderStatistics =
             below.iter().rev().chain(above).map(|&(value, place)| ((value - median).abs(), place)).collect();
         // Two ascending runs, which the stable sort merges in one pass.
         folded.sort_by(|a, b| a.0.total_cmp(&b.0));
         (self.of(order), self.of(&folded))
     }
 
-    fn of(&self, order: &Order) -> Vec<f64> {
+    fn of(&self, order: &OrderStatistics) -> Vec<f64> {
         let mut scores = vec![0.0; order.len()];
         let mut first = 0;
         for tied in order.chunk_by(|a, b| a.0 == b.0) {

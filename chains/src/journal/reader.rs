@@ -15,7 +15,7 @@ use crate::run::{Chain, Checkpoint, Header, Phase, Source, ThinnedVisitor};
 use crate::schema::{Array, Schema, Variable};
 
 /// A chain as of one of its checkpoints.
-struct Mark {
+struct CheckpointMark {
     chain: Chain,
     /// The log's bytes up to there.
     end: u64,
@@ -32,7 +32,7 @@ pub struct JournalReader {
     pub(super) run_log: Log,
     pub(super) logs: Vec<Log>,
     /// Each chain's last checkpoints, in order.
-    marks: Vec<Vec<Mark>>,
+    marks: Vec<Vec<CheckpointMark>>,
 }
 
 impl JournalReader {
@@ -78,7 +78,7 @@ impl JournalReader {
                     if marks.len() == KEPT {
                         marks.remove(0);
                     }
-                    marks.push(Mark {
+                    marks.push(CheckpointMark {
                         chain: chain.clone(),
                         end: records.end,
                         number: checkpoints,
@@ -110,7 +110,7 @@ impl JournalReader {
 
     /// A chain's last checkpoint whose values are sound. Having only unsound ones is an error, since starting
     /// afresh would throw away every draw.
-    fn last_sound(&self, chain: usize) -> Result<Option<(&Mark, Checkpoint)>> {
+    fn last_sound(&self, chain: usize) -> Result<Option<(&CheckpointMark, Checkpoint)>> {
         for mark in self.marks[chain].iter().rev() {
             let Some(mut checkpoint) = mark.chain.checkpoint.clone() else { continue };
             if let Some(side_file) = &mark.side_file {

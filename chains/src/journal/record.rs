@@ -11,7 +11,7 @@ use crate::sync::sync_data;
 const MAGIC: &[u8; 12] = b"fieldwalk-j\n";
 const PREAMBLE: u64 = 16;
 /// Kind (4 bytes), payload length (8), payload checksum (4), and the checksum of those (4).
-const FRAME: usize = 20;
+const HEADER_BYTES: usize = 20;
 
 /// Four letters that say what a record holds.
 pub(super) type Kind = [u8; 4];
@@ -61,11 +61,11 @@ impl Appender {
     }
 
     pub(super) fn append(&mut self, kind: Kind, payload: &[u8]) -> Result<()> {
-        let mut frame = kind.to_vec();
-        frame.extend((payload.len() as u64).to_le_bytes());
-        frame.extend(crc32fast::hash(payload).to_le_bytes());
-        frame.extend(crc32fast::hash(&frame).to_le_bytes());
-        let written = self.file.write_all(&frame).and_then(|()| self.file.write_all(payload));
+        let mut header = kind.to_vec();
+        header.extend((payload.len() as u64).to_le_bytes());
+        header.extend(crc32fast::hash(payload).to_le_bytes());
+        header.extend(crc32fast::hash(&header).to_le_bytes());
+        let written = self.file.write_all(&header).and_then(|()| self.file.write_all(payload));
         written.map_err(|cause| Error::write(&self.path, cause))
     }
 
@@ -74,14 +74,14 @@ impl Appender {
     }
 }
 
-struct Frame {
+struct RecordHeader {
     kind: Kind,
     length: u64,
     checksum: u32,
 }
 
-impl Frame {
-    fn parse(bytes: &[u8; FRAME]) -> Option<Self> {
+impl RecordHeader {
+    fn parse(bytes: &[u8; HEADER_BYTES]) -> Option<Self> {
         let word = |at: usize| u32::from_le_bytes([bytes[at], bytes[at + 1], bytes[at + 2], bytes[at + 3]]);
         let kind = word(0).to_le_bytes();
         (kind.iter().all(u8::is_ascii_uppercase) && crc32fast::hash(&bytes[..16]) == word(16)).then(|| Self {
@@ -109,18 +109,18 @@ impl<'a> Records<'a> {
         records.reader.rewind().map_err(|cause| Error::read(path, cause))?;
         let found = records.bytes(size.min(PREAMBLE))?;
         let version = found.strip_prefix(MAGIC).and_then(|rest| rest.try_into().ok()).map(u32::from_le_bytes);
-        // Every format so far frames its records alike.
+        // Every format so far has the same record headers.
         if version.is_some_and(|version| (1..=FORMAT).contains(&version)) {
             records.end = PREAMBLE;
         } else if let Some(version) = version.filter(|version| *version > FORMAT) {
             return Err(Error::NewerFormat { path: path.to_owned(), found: version.into() });
-        } else if !preamble().starts_with(&found) && records.frame_follows(0)? {
+        } else if !preamble().starts_with(&found) && records.header_follows(0)? {
             return Err(records.damaged("it does not start as a journal does"));
         }
         Ok(records)
     }
 
-    /// The next record. `None` at the end, or at a torn tail: bad bytes that no sound frame follows.
+    /// The next record. `None` at the end, or at a torn tail: bad bytes that no sound header follows.
     pub(super) fn next(&mut self) -> Result<Option<(Kind, Vec<u8>)>> {
         self.next_wanted(|_| true)
     }
@@ -128,28 +128,28 @@ impl<'a> Records<'a> {
     /// As [`Self::next`], but a record that is not wanted comes with no payload, which is neither read nor checked.
     pub(super) fn next_wanted(&mut self, wanted: impl Fn(Kind) -> bool) -> Result<Option<(Kind, Vec<u8>)>> {
         self.start = self.end;
-        if self.end == 0 || self.size - self.end < FRAME as u64 {
+        if self.end == 0 || self.size - self.end < HEADER_BYTES as u64 {
             return Ok(None);
         }
-        let frame = self.bytes(FRAME as u64)?;
-        let after_frame = self.end + FRAME as u64;
-        if let Some(frame) = frame.first_chunk().and_then(Frame::parse) {
-            if frame.length > self.size - after_frame {
+        let header = self.bytes(HEADER_BYTES as u64)?;
+        let payload_start = self.end + HEADER_BYTES as u64;
+        if let Some(header) = header.first_chunk().and_then(RecordHeader::parse) {
+            if header.length > self.size - payload_start {
                 return Ok(None);
             }
-            if !wanted(frame.kind) {
-                let skipped = self.reader.seek_relative(frame.length.cast_signed());
+            if !wanted(header.kind) {
+                let skipped = self.reader.seek_relative(header.length.cast_signed());
                 skipped.map_err(|cause| Error::read(self.path, cause))?;
-                self.end = after_frame + frame.length;
-                return Ok(Some((frame.kind, Vec::new())));
+                self.end = payload_start + header.length;
+                return Ok(Some((header.kind, Vec::new())));
             }
-            let payload = self.bytes(frame.length)?;
-            if crc32fast::hash(&payload) == frame.checksum {
-                self.end = after_frame + frame.length;
-                return Ok(Some((frame.kind, payload)));
+            let payload = self.bytes(header.length)?;
+            if crc32fast::hash(&payload) == header.checksum {
+                self.end = payload_start + header.length;
+                return Ok(Some((header.kind, payload)));
             }
         }
-        if self.frame_follows(self.start + 1)? { Err(self.damaged("a checksum fails")) } else { Ok(None) }
+        if self.header_follows(self.start + 1)? { Err(self.damaged("a checksum fails")) } else { Ok(None) }
     }
 
     /// Damage in the record last read.
@@ -166,12 +166,15 @@ impl<'a> Records<'a> {
         Ok(bytes)
     }
 
-    fn frame_follows(&mut self, mut offset: u64) -> Result<bool> {
+    fn header_follows(&mut self, mut offset: u64) -> Result<bool> {
         const STRIDE: u64 = 1 << 20;
         while offset < self.size {
             self.reader.seek(SeekFrom::Start(offset)).map_err(|cause| Error::read(self.path, cause))?;
-            let block = self.bytes((STRIDE + FRAME as u64).min(self.size - offset))?;
-            if block.windows(FRAME).any(|bytes| bytes.first_chunk().and_then(Frame::parse).is_some()) {
+            let block = self.bytes((STRIDE + HEADER_BYTES as u64).min(self.size - offset))?;
+            if block
+                .windows(HEADER_BYTES)
+                .any(|bytes| bytes.first_chunk().and_then(RecordHeader::parse).is_some())
+            {
                 return Ok(true);
             }
             offset += STRIDE;

@@ -27,7 +27,7 @@ enum Cell {
     Text(String),
 }
 
-struct Source {
+struct ParquetFile {
     file: SerializedFileReader<File>,
     header: Vec<String>,
     /// GeoParquet's main column, and its coordinate system.
@@ -36,7 +36,7 @@ struct Source {
     categorical: Vec<String>,
 }
 
-impl Source {
+impl ParquetFile {
     fn open(input: &DataFile) -> Result<Self> {
         let file = SerializedFileReader::new(input.reopen()?).map_err(|cause| input.damaged(cause))?;
         let metadata = file.metadata().file_metadata();
@@ -207,12 +207,12 @@ fn point_coordinate(bytes: &[u8], axis: usize) -> Option<f64> {
 
 /// What the coordinates of a GeoParquet file's points are called.
 pub(crate) fn point_names(input: &DataFile, request: &Request) -> Result<Option<[&'static str; 2]>> {
-    let source = Source::open(input)?;
+    let source = ParquetFile::open(input)?;
     Ok(source.geometry.as_ref().map(|_| unused_point_names(&source.header, request, source.has_degrees())))
 }
 
 pub(crate) fn read(input: &DataFile, request: &Request) -> Result<Table> {
-    let (source, mut columns) = (Source::open(input)?, Vec::new());
+    let (source, mut columns) = (ParquetFile::open(input)?, Vec::new());
     let rows = source.file.metadata().file_metadata().num_rows().max(0) as f64;
     check_size(
         &input.name,

@@ -1,4 +1,4 @@
-//! Polynomial interpolation of a smooth, dear function of a few variables, to a stated error.
+//! Polynomial interpolation of a smooth, expensive function of a few variables, to a stated error.
 //!
 //! It is Newton's form on Leja points, which are nested. Each term costs one evaluation, its coefficient is what the
 //! earlier terms miss there, and degrees rise only in the directions where those misses are large.
@@ -44,7 +44,7 @@ impl Interpolant {
         goal: &Goal<'_>,
     ) -> Option<Self> {
         let mut fit = Self { nodes: leja_points(), terms: Vec::new() };
-        let (checks, mut checked) = (spread_points(size, 4 * size + 2), None);
+        let (checks, mut checked) = (kronecker_points(size, 4 * size + 2), None);
         let (mut sizes, mut threshold) = (BTreeMap::new(), goal.tolerance / MARGIN);
         let (mut frontier, mut largest) = (vec![vec![0; size]], Vec::new());
         let evaluate =
@@ -60,20 +60,20 @@ impl Interpolant {
             let points: Vec<Vec<f64>> = frontier.iter().map(node).collect::<Option<_>>()?;
             let mut worst = 0.0f64;
             for ((degrees, point), values) in frontier.into_iter().zip(&points).zip(evaluate(&points)?) {
-                let miss = fit.miss(point, &values);
-                let norm = Some((goal.norm)(&miss, &values)).filter(|norm| norm.is_finite())?;
+                let residual = fit.residual(point, &values);
+                let norm = Some((goal.norm)(&residual, &values)).filter(|norm| norm.is_finite())?;
                 worst = worst.max(norm);
                 sizes.insert(degrees.clone(), norm);
-                fit.terms.push((degrees, miss));
+                fit.terms.push((degrees, residual));
             }
             largest.push(worst);
             frontier = successors(&sizes, threshold);
             if frontier.is_empty() {
                 checked = checked.or_else(|| evaluate(&checks));
                 let mut known = checks.iter().zip(checked.as_ref()?);
-                if known
-                    .all(|(point, values)| (goal.norm)(&fit.miss(point, values), values) <= goal.tolerance)
-                {
+                if known.all(|(point, values)| {
+                    (goal.norm)(&fit.residual(point, values), values) <= goal.tolerance
+                }) {
                     return Some(fit);
                 }
                 threshold /= 10.0;
@@ -83,7 +83,7 @@ impl Interpolant {
         None
     }
 
-    fn miss(&self, point: &[f64], values: &[f64]) -> Vec<f64> {
+    fn residual(&self, point: &[f64], values: &[f64]) -> Vec<f64> {
         if self.terms.is_empty() { values.to_vec() } else { moved(values, -1.0, &self.at(point)) }
     }
 
@@ -150,7 +150,7 @@ fn leja_points() -> Vec<f64> {
 }
 
 /// Points evenly spread through the box, by multiples of irrational steps.
-fn spread_points(size: usize, count: usize) -> Vec<Vec<f64>> {
+fn kronecker_points(size: usize, count: usize) -> Vec<Vec<f64>> {
     let step = |axis: usize| 2f64.powf((axis + 1) as f64 / (size + 1) as f64);
     let point = |at: usize| (0..size).map(|axis| 2.0 * (at as f64 * step(axis)).fract() - 1.0).collect();
     (1..=count).map(point).collect()
@@ -212,7 +212,7 @@ mod tests {
         let (Some(found), calls) = fit(3, function) else { panic!("no fit") };
         assert!(calls < 400, "{calls}");
         assert_eq!(Interpolant::from_numbers(3, &found.to_numbers()).as_ref(), Some(&found));
-        for point in spread_points(3, 3000) {
+        for point in kronecker_points(3, 3000) {
             let (got, wanted) = (found.at(&point), function(&point));
             assert!((got[0] - wanted).abs() < 1e-6 && (got[1] + 2.0 * wanted).abs() < 2e-6, "{point:?}");
         }

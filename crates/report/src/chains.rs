@@ -26,7 +26,7 @@ pub struct Quantity<'a> {
 }
 
 /// The counts of shares in equal bins from 0 to 1, as a density.
-pub(crate) fn binned(shares: impl Iterator<Item = f64>, bins: usize) -> Vec<f64> {
+pub(crate) fn histogram_density(shares: impl Iterator<Item = f64>, bins: usize) -> Vec<f64> {
     let (mut counts, mut total) = (vec![0.0; bins], 0.0);
     for share in shares {
         counts[((share * bins as f64) as usize).min(bins - 1)] += f64::from((0.0..=1.0).contains(&share));
@@ -99,7 +99,9 @@ impl Quantity<'_> {
         };
         let shares =
             Vec::from_iter(self.series().iter().map(|value| rank(value) as f64 / (2 * sorted.len()) as f64));
-        let heights = shares.chunks(self.draws.per_chain()).flat_map(|own| binned(own.iter().copied(), bins));
+        let heights = shares
+            .chunks(self.draws.per_chain())
+            .flat_map(|own| histogram_density(own.iter().copied(), bins));
         let y = Scale::from_zero("density", heights.chain([2.0]));
         let mut plot = Plot::new(
             &format!("Ranks of {}", self.name()),
@@ -108,7 +110,7 @@ impl Quantity<'_> {
         );
         plot.level(1.0);
         self.by_chain(plot, &shares, "ranks", |plot, own, colour| {
-            plot.line(plot.steps(&binned(own.iter().copied(), bins)), colour)
+            plot.line(plot.steps(&histogram_density(own.iter().copied(), bins)), colour)
         })
     }
 
@@ -140,7 +142,7 @@ impl Quantity<'_> {
             false => Scale::new(&self.label, if is_positive { low.max(0.0) } else { low }, high),
         };
         let bins = (1.3 * (self.draws.total() as f64).sqrt()).clamp(5.0, 50.0) as usize;
-        let heights = binned(self.series().iter().map(|value| x.share(*value)), bins);
+        let heights = histogram_density(self.series().iter().map(|value| x.share(*value)), bins);
         let nodes = Vec::from_iter((0..200).map(|node| x.value((f64::from(node) + 0.5) / 200.0)));
         let logs: Option<Vec<f64>> = nodes
             .iter()

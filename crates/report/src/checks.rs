@@ -1,6 +1,6 @@
 //! The fit beside its own data.
 
-use crate::chains::binned;
+use crate::chains::histogram_density;
 use crate::colour::{GUIDE, INK, SERIES};
 use crate::plot::{Figure, Mark, Plot};
 use crate::scale::Scale;
@@ -49,7 +49,7 @@ pub fn calibration(probabilities: &[f64]) -> [Figure; 2] {
     curve.key(SERIES[0], Mark::Line, "this fit");
     curve.key(GUIDE, Mark::Dashes, "calibrated, with a 95% band");
 
-    let heights = binned(probabilities.iter().copied(), if count < 1000.0 { 10 } else { 20 });
+    let heights = histogram_density(probabilities.iter().copied(), if count < 1000.0 { 10 } else { 20 });
     let (x, y) = (
         Scale::new("predictive probability of a lower value", 0.0, 1.0),
         Scale::from_zero("density", heights.iter().copied().chain([1.5])),

@@ -17,7 +17,7 @@ pub fn quantiles<const N: usize>(values: impl IntoIterator<Item = f64>, shares: 
 }
 
 /// A multiple of `step`, with the digits that it needs.
-fn spelt(value: f64, step: f64, largest: f64) -> String {
+fn tick_label(value: f64, step: f64, largest: f64) -> String {
     let (decimals, power) = (-(step.log10() + 1e-9).floor(), largest.log10().floor());
     let text = match () {
         () if value == 0.0 => "0".to_owned(),
@@ -99,7 +99,7 @@ impl Scale {
                 Vec::from_iter(
                     values
                         .filter(|value| (self.low..=self.high).contains(value))
-                        .map(|value| (value, spelt(value, value, value))),
+                        .map(|value| (value, tick_label(value, value, value))),
                 )
             };
             let mut choices = [within(&[1.0, 2.0, 5.0], 1), within(&[1.0, 3.0], 1)]
@@ -115,7 +115,7 @@ impl Scale {
         let values = (0..=count + 2).map(|at| (first + at as f64) * step + 0.0);
         values
             .filter(|value| *value <= self.high + 1e-9 * step)
-            .map(|value| (value, spelt(value, step, largest)))
+            .map(|value| (value, tick_label(value, step, largest)))
             .collect()
     }
 }

@@ -29,7 +29,7 @@ fn span(rings: &Rings, axis: usize) -> [f64; 2] {
 }
 
 /// By the shoelace formula, in the coordinates' own units.
-fn flat_area(rings: &Rings) -> f64 {
+fn shoelace_area(rings: &Rings) -> f64 {
     let area = |ring: &Vec<[f64; 2]>| {
         let terms = ring
             .iter()
@@ -110,12 +110,12 @@ impl Region {
     /// About `count` evenly spread points, each with the share of the area that it stands for. No polygon is too small
     /// or too thin to get any. There are none if the region has no area.
     pub fn cover(&self, geometry: Geometry, count: usize) -> Vec<([f64; 2], f64)> {
-        let step = (self.polygons.iter().map(flat_area).sum::<f64>() / count as f64).sqrt();
+        let step = (self.polygons.iter().map(shoelace_area).sum::<f64>() / count as f64).sqrt();
         let narrowing = |y: f64| if geometry == Geometry::Sphere { y.to_radians().cos() } else { 1.0 };
         let pieces = self
             .polygons
             .iter()
-            .filter(|rings| flat_area(rings) > 0.0)
+            .filter(|rings| shoelace_area(rings) > 0.0)
             .flat_map(|rings| pieces(rings, step, count));
         let mut points = Vec::from_iter(pieces.map(|(point, area)| (point, area * narrowing(point[1]))));
         points.retain(|(_, area)| *area > 0.0);

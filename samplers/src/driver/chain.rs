@@ -60,7 +60,7 @@ impl<M> Plan<'_, M> {
 
 /// What a chain made in a round.
 #[derive(Default)]
-pub(super) struct Made {
+pub(super) struct RoundOutput {
     /// The rows of each phase.
     pub(super) rows: [Vec<f64>; 2],
     pub(super) thinned: Vec<Vec<f32>>,
@@ -102,9 +102,9 @@ impl<'a, M: Model> RunningChain<'a, M> {
     }
 
     /// Sweeps until it has made `goal` sweeps.
-    pub(super) fn advance(&mut self, goal: usize) -> Result<Made> {
+    pub(super) fn advance(&mut self, goal: usize) -> Result<RoundOutput> {
         let Plan { model, settings, warmup, width, thinned_every, .. } = *self.plan;
-        let mut made = Made::default();
+        let mut output = RoundOutput::default();
         while self.sweeps < goal {
             let (phase, thin) =
                 if self.sweeps < warmup { (Phase::Warmup, 1) } else { (Phase::Sampling, settings.thin) };
@@ -113,7 +113,7 @@ impl<'a, M: Model> RunningChain<'a, M> {
                 continue;
             }
             if phase == Phase::Sampling || settings.save_warmup {
-                let rows = &mut made.rows[phase as usize];
+                let rows = &mut output.rows[phase as usize];
                 let start = rows.len();
                 model.report(&self.state, rows)?;
                 rows.extend(&self.totals);
@@ -125,11 +125,11 @@ impl<'a, M: Model> RunningChain<'a, M> {
             }
             let draws = self.plan.draws_after(self.sweeps);
             if phase == Phase::Sampling && thinned_every.is_some_and(|every| draws.is_multiple_of(every)) {
-                made.thinned.push(self.thinned_draw()?);
+                output.thinned.push(self.thinned_draw()?);
             }
             self.totals.fill(0.0);
         }
-        Ok(made)
+        Ok(output)
     }
 
     fn thinned_draw(&self) -> Result<Vec<f32>> {

@@ -4,7 +4,7 @@
 //! length of a round, which has no effect on any draw.
 
 mod chain;
-mod crew;
+mod pool;
 mod settings;
 mod stopping;
 mod timer;
@@ -12,9 +12,9 @@ mod timer;
 use std::ops::ControlFlow;
 use std::time::{Duration, Instant};
 
-use chain::{Made, Plan};
-use crew::Crew;
+use chain::{Plan, RoundOutput};
 use fieldwalk_chains::{Phase, Schema, Sink};
+use pool::ChainPool;
 pub use settings::{Ending, Length, Progress, Settings};
 use stopping::StoppingRule;
 use timer::CheckpointTimer;
@@ -78,7 +78,7 @@ impl<M: Model> Sample for M {
             thinned_width: schema.thinned_width(),
         };
         if let Some(team) = settings.team.as_ref().filter(|team| team.place() > 0) {
-            return crew::follow(&plan, team).map(|()| Ending::Stopped);
+            return pool::follow(&plan, team).map(|()| Ending::Stopped);
         }
         let saved = sink.begin(&schema, &settings.chains)?;
         let spent = saved.iter().flatten().map(|saved| saved.checkpoint.seconds).fold(0.0, f64::max);
@@ -86,13 +86,13 @@ impl<M: Model> Sample for M {
             .into_iter()
             .map(|saved| saved.map_or((None, Vec::new()), |saved| (Some(saved.checkpoint), saved.posterior)))
             .unzip();
-        let mut crew = Crew::new(&plan, checkpoints)?;
+        let mut pool = ChainPool::new(&plan, checkpoints)?;
         let mut rule = StoppingRule::new(settings.length, &schema, earlier_rows);
 
         let longest_round = (BUFFERED_VALUES / plan.width).max(1).saturating_mul(settings.thin);
         let (mut round, mut timer) = (1, CheckpointTimer::new(settings.checkpoint_every));
         loop {
-            let sweeps = crew.sweeps();
+            let sweeps = pool.sweeps();
             let draws = plan.draws_after(sweeps);
             let decision = if sweeps < warmup { None } else { rule.decide(draws) };
             let expected_sweeps = plan.sweeps_for(rule.expected_draws());
@@ -101,26 +101,26 @@ impl<M: Model> Sample for M {
             if ending.is_some() || timer.is_due() {
                 let seconds = spent + (settings.preparation + began.elapsed()).as_secs_f64();
                 let (saving_began, mut large) = (Instant::now(), false);
-                for (index, checkpoint) in crew.checkpoints(seconds).enumerate() {
+                for (index, checkpoint) in pool.checkpoints(seconds).enumerate() {
                     large |= checkpoint.is_large();
                     sink.checkpoint(index, &checkpoint)?;
                 }
                 timer.restart(saving_began.elapsed(), large);
             }
             if let Some(ending) = ending {
-                crew.dismiss();
+                pool.dismiss();
                 return Ok(ending);
             }
 
             let limit = plan.sweeps_for(rule.next_check).min(plan.thinned_limit(sweeps, BUFFERED_VALUES));
             let (goal, round_began) = ((sweeps + round).min(limit), Instant::now());
-            let made = crew.advance(goal);
+            let output = pool.advance(goal);
             let pace = ROUND
                 .min(settings.checkpoint_every)
                 .div_duration_f64(round_began.elapsed().max(ROUND / 100_000));
             round = ((pace * (goal - sweeps) as f64) as usize).clamp(1, longest_round.min(4 * round));
-            for (index, made) in made.into_iter().enumerate() {
-                let Made { rows, thinned } = made?;
+            for (index, output) in output.into_iter().enumerate() {
+                let RoundOutput { rows, thinned } = output?;
                 // These go first, so that a reader never finds a draw without its thinned variables.
                 thinned.into_iter().try_for_each(|values| sink.thinned(index, &values))?;
                 for (phase, rows) in Phase::ALL.into_iter().zip(&rows).filter(|(_, rows)| !rows.is_empty()) {

@@ -6,10 +6,10 @@ use fieldwalk_numerics::dense::Mat;
 use fieldwalk_numerics::optimise::maximise;
 use rayon::prelude::*;
 
-use super::residual::{NEARLY_NORMAL, Residual};
-use super::warp::Warp;
-use super::{COVER_FREEDOM, Pilot};
-use crate::ellipsoid::{Ellipsoid, Students, log_add};
+use super::emulator::{Emulator, NEARLY_NORMAL};
+use super::yeo_johnson::YeoJohnson;
+use super::{DEFENSIVE_DEGREES_OF_FREEDOM, Pilot};
+use crate::ellipsoid::{Ellipsoid, StudentMixture, log_add_exp};
 
 /// A mode is dropped if its log mass is this far below the largest.
 const NEGLIGIBLE: f64 = 9.0;
@@ -30,7 +30,7 @@ impl Pilot {
             let fallback = Ellipsoid { centre: peak.position.clone(), ..Ellipsoid::unit(size) };
             let shape = Ellipsoid::new(peak.position, peak.covariance).unwrap_or(fallback);
             let apart = |other: &Ellipsoid| {
-                other.squared_radius(&shape.centre).min(shape.squared_radius(&other.centre))
+                other.squared_mahalanobis(&shape.centre).min(shape.squared_mahalanobis(&other.centre))
             };
             if modes.iter().all(|(_, other)| apart(other) > 4.0) {
                 modes.push((
@@ -42,9 +42,10 @@ impl Pilot {
         modes.sort_by(|a, b| b.0.total_cmp(&a.0));
         let largest = modes.first()?.0;
         modes.retain(|(log_mass, _)| *log_mass >= largest - NEGLIGIBLE);
-        let log_mass = modes.iter().map(|mode| mode.0).reduce(log_add)?;
-        let parts: Vec<_> = modes.into_iter().map(|(mass, shape)| ((mass - log_mass).exp(), shape)).collect();
-        Some(Self::of_modes(parts, log_mass))
+        let log_mass = modes.iter().map(|mode| mode.0).reduce(log_add_exp)?;
+        let components: Vec<_> =
+            modes.into_iter().map(|(mass, shape)| ((mass - log_mass).exp(), shape)).collect();
+        Some(Self::of_modes(components, log_mass))
     }
 
     /// A pilot that knows only a normal approximation, found some other way. `None` unless the covariance is
@@ -53,13 +54,13 @@ impl Pilot {
         Some(Self::of_modes(vec![(1.0, Ellipsoid::new(centre, covariance)?)], 0.0))
     }
 
-    fn of_modes(parts: Vec<(f64, Ellipsoid)>, log_mass: f64) -> Self {
-        let modes = Students::new(parts.clone(), NEARLY_NORMAL);
+    fn of_modes(components: Vec<(f64, Ellipsoid)>, log_mass: f64) -> Self {
+        let modes = StudentMixture::new(components.clone(), NEARLY_NORMAL);
         Self {
-            shape: parts[0].1.clone(),
-            warp: Warp::identity(&parts[0].1),
-            cover: Students::new(parts, COVER_FREEDOM),
-            residual: Residual::none(modes.clone()),
+            shape: components[0].1.clone(),
+            warp: YeoJohnson::identity(&components[0].1),
+            defensive: StudentMixture::new(components, DEFENSIVE_DEGREES_OF_FREEDOM),
+            emulator: Emulator::none(modes.clone()),
             modes,
             log_mass,
             steps: 10,

@@ -5,10 +5,10 @@ use fieldwalk_chains::diagnostics::{Criteria, Verdict};
 use fieldwalk_numerics::dense::moved;
 use rayon::prelude::*;
 
-use super::residual::{Evaluated, Residual, relevant_depth};
-use super::{COVER_FREEDOM, Pilot};
+use super::emulator::{Emulator, Evaluated, relevant_depth};
+use super::{DEFENSIVE_DEGREES_OF_FREEDOM, Pilot};
 use crate::adapt::Moments;
-use crate::ellipsoid::{Ellipsoid, Students};
+use crate::ellipsoid::{Ellipsoid, StudentMixture};
 use crate::stream::Stream;
 
 const MOST_ROUNDS: usize = 12;
@@ -34,7 +34,7 @@ impl Pilot {
         };
         let mut known = evaluate(self.modes());
         let half_batch = 4 * size.max(2);
-        let mut run = self.survey(rng);
+        let mut run = self.run_surrogate(rng);
         for round in 0..MOST_ROUNDS {
             let batch = evaluate(self.next_batch(&run, half_batch, round));
             let errors: Vec<f64> =
@@ -49,12 +49,12 @@ impl Pilot {
 
             let mut refitted = self.clone();
             let metric = refitted.reshape(&run, round > 0);
-            if let Some(residual) =
-                Residual::fit(&refitted.warped(&known), &metric, [&refitted.modes, &refitted.cover])
+            if let Some(emulator) =
+                Emulator::fit(&refitted.warped(&known), &metric, [&refitted.modes, &refitted.defensive])
             {
-                *self = Self { residual, ..refitted };
+                *self = Self { emulator, ..refitted };
             }
-            run = self.survey(rng);
+            run = self.run_surrogate(rng);
             if good && round > 0 {
                 break;
             }
@@ -63,7 +63,7 @@ impl Pilot {
 
     /// Some thousands of correlated draws of the surrogate without its heavy tails, which show where the density lies.
     pub fn outline(&self, rng: &mut Stream) -> Vec<Vec<f64>> {
-        self.clone().survey(rng)
+        self.clone().run_surrogate(rng)
     }
 
     fn warped(&self, known: &[Evaluated]) -> Vec<Evaluated> {
@@ -76,11 +76,11 @@ impl Pilot {
 
     /// A long run on the surrogate, which sets the shape and the number of steps in a proposal. Returns its
     /// draws, unwarped, without those that only the defensive tails explain.
-    fn survey(&mut self, rng: &mut Stream) -> Vec<Vec<f64>> {
+    fn run_surrogate(&mut self, rng: &mut Stream) -> Vec<Vec<f64>> {
         let size = self.shape.size();
         let mut walker = (self.mode().to_vec(), self.log_surrogate(self.mode()));
         let step = |_| {
-            self.cheap_step(&mut walker, rng);
+            self.surrogate_step(&mut walker, rng);
             walker.clone()
         };
         let run: Vec<(Vec<f64>, f64)> = (0..1500 * (size + 1)).map(step).collect();
@@ -90,43 +90,44 @@ impl Pilot {
         let effective = Verdict::new(&draws, Criteria::default()).smallest_ess().map_or(1.0, |(_, ess)| ess);
         self.steps = ((2.0 * run.len() as f64 / effective) as usize).clamp(10, 500);
 
-        let explained =
-            |(image, density): &&(Vec<f64>, f64)| *density > std::f64::consts::LN_2 + self.log_defence(image);
+        let explained = |(image, density): &&(Vec<f64>, f64)| {
+            *density > std::f64::consts::LN_2 + self.log_defensive(image)
+        };
         let mut run: Vec<Vec<f64>> =
             run.iter().filter(explained).map(|(image, _)| self.warp.inverse(image)).collect();
         run.push(self.mode().to_vec());
         let mut whole = Moments::new(size);
         run.iter().for_each(|position| whole.add(position));
-        if let Some(shape) = whole.shrunk_towards(&self.shape, self.caution()) {
+        if let Some(shape) = whole.shrunk_towards(&self.shape, self.prior_sample_size()) {
             self.shape = shape;
         }
         run
     }
 
     /// The draws that an earlier estimate of the moments counts for.
-    fn caution(&self) -> f64 {
+    fn prior_sample_size(&self) -> f64 {
         (self.steps * self.shape.size()) as f64
     }
 
-    /// Fits the warp and the cover to a run, and returns the moments of the whole warped run.
+    /// Fits the warp and the defensive mixture to a run, and returns the moments of the whole warped run.
     fn reshape(&mut self, run: &[Vec<f64>], bend: bool) -> Ellipsoid {
-        let (size, caution) = (self.shape.size(), self.caution());
-        if bend && self.cover.parts.len() == 1 {
+        let (size, prior_sample_size) = (self.shape.size(), self.prior_sample_size());
+        if bend && self.defensive.components.len() == 1 {
             self.warp.fit(run);
         }
-        let mut parts = vec![Moments::new(size); self.cover.parts.len()];
+        let mut components = vec![Moments::new(size); self.defensive.components.len()];
         for (image, _) in run.iter().map(|position| self.warp.forward(position)) {
-            parts[self.cover.owner(&image)].add(&image);
+            components[self.defensive.likeliest_component(&image)].add(&image);
         }
-        let total = run.len() as f64 + caution * parts.len() as f64;
-        let refitted = parts.iter().zip(&self.cover.parts).map(|(moments, (_, old))| {
+        let total = run.len() as f64 + prior_sample_size * components.len() as f64;
+        let refitted = components.iter().zip(&self.defensive.components).map(|(moments, (_, old))| {
             (
-                (moments.count + caution) / total,
-                moments.shrunk_towards(old, caution).unwrap_or_else(|| old.clone()),
+                (moments.count + prior_sample_size) / total,
+                moments.shrunk_towards(old, prior_sample_size).unwrap_or_else(|| old.clone()),
             )
         });
-        self.cover = Students::new(refitted.collect(), COVER_FREEDOM);
-        if let [(_, only)] = &self.cover.parts[..] { only.clone() } else { self.shape.clone() }
+        self.defensive = StudentMixture::new(refitted.collect(), DEFENSIVE_DEGREES_OF_FREEDOM);
+        if let [(_, only)] = &self.defensive.components[..] { only.clone() } else { self.shape.clone() }
     }
 
     /// `half` draws of the surrogate, then `half` that probe its tails: stretched draws, and the run's farthest
@@ -135,7 +136,7 @@ impl Pilot {
         let pick = |place: usize| &run[(place + 1) * (run.len() - 1) / (2 * half)];
         let stretch = |position: &[f64], factor: f64| {
             let image = self.warp.forward(position).0;
-            let centre = &self.cover.parts[self.cover.owner(&image)].1.centre;
+            let centre = &self.defensive.components[self.defensive.likeliest_component(&image)].1.centre;
             self.warp.inverse(&moved(centre, factor, &moved(&image, -1.0, centre)))
         };
         let farthest = |side: usize| {

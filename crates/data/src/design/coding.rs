@@ -133,7 +133,7 @@ impl Coding {
     }
 
     /// Two levels of a factor that differ only in case, spaces or a closing full stop.
-    pub(super) fn near_twins(&self) -> Option<[&str; 2]> {
+    pub(super) fn near_duplicate_levels(&self) -> Option<[&str; 2]> {
         let Self::Factor { levels } = self else { return None };
         let mut seen = HashMap::new();
         let key = |level: &str| folded(level).trim_end_matches('.').replace(' ', "");

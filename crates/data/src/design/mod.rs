@@ -78,7 +78,7 @@ impl Design {
     /// A warning for each factor with two levels that are probably one, or that may be meant as a trend.
     pub fn warnings(&self) -> Vec<String> {
         let warning = |(variable, coding): (&String, &Coding)| {
-            let [first, second] = coding.near_twins()?.map(excerpt);
+            let [first, second] = coding.near_duplicate_levels()?.map(excerpt);
             Some(format!(
                 "{variable} has the levels \"{first}\" and \"{second}\", which differ only in case, spaces or a full stop, and \
                  are kept apart; if they are one, spell them alike"
@@ -143,7 +143,8 @@ impl Design {
                         "with {variable} the formula has more than {MOST_COLUMNS} coefficients; simplify it"
                     );
                 }
-                product = product.times(&names[first..], &coding.columns(variable, table, rows)?[first..]);
+                product =
+                    product.interaction(&names[first..], &coding.columns(variable, table, rows)?[first..]);
             }
             design.names.extend(product.names);
             design.columns.extend(product.columns);
@@ -162,7 +163,7 @@ impl Design {
 
 impl Frame {
     /// Every product of one of its columns with one of the others, its own running fastest.
-    fn times(&self, names: &[String], columns: &[Vec<f64>]) -> Self {
+    fn interaction(&self, names: &[String], columns: &[Vec<f64>]) -> Self {
         let mut product = Self::default();
         for (name, column) in names.iter().zip(columns) {
             for (own_name, own) in self.names.iter().zip(&self.columns) {

@@ -15,16 +15,16 @@ use crate::raster::{Attribute, Crs, Layer, Raster, Role, step};
 const STRIP_PIXELS: usize = 1 << 15;
 
 /// How a raster's cells make images, which have north up unless they came from one.
-struct Picture {
+struct ImageLayout {
     /// The dimensions across and down, and whether each is drawn backwards.
     axes: [(usize, bool); 2],
     transform: [f64; 6],
 }
 
 impl Raster {
-    fn picture(&self) -> Option<Picture> {
+    fn image_layout(&self) -> Option<ImageLayout> {
         if let Some(transform) = self.transform {
-            return Some(Picture { axes: [(1, false), (0, false)], transform });
+            return Some(ImageLayout { axes: [(1, false), (0, false)], transform });
         }
         let find = |role: Role, from_last: usize| {
             let is_marked = |own: usize| self.axis_of(own).is_some_and(|axis| axis.role == role);
@@ -41,15 +41,16 @@ impl Raster {
             (find(Role::East, 1)?, find(Role::North, 2)?);
         let (west, north) =
             (first_x.min(last_x) - 0.5 * width.abs(), first_y.max(last_y) + 0.5 * height.abs());
-        Some(Picture {
+        Some(ImageLayout {
             axes: [(across, width < 0.0), (down, height > 0.0)],
             transform: [west, width.abs(), 0.0, north, 0.0, -height.abs()],
         })
     }
 
     /// The first cell of each image: one for each step of the other dimensions.
-    fn planes(&self, picture: &Picture) -> Vec<usize> {
-        let others = (0..self.dimensions.len()).filter(|own| picture.axes.iter().all(|axis| axis.0 != *own));
+    fn planes(&self, image_layout: &ImageLayout) -> Vec<usize> {
+        let others =
+            (0..self.dimensions.len()).filter(|own| image_layout.axes.iter().all(|axis| axis.0 != *own));
         others.fold(vec![0], |starts, own| {
             starts
                 .iter()
@@ -61,7 +62,7 @@ impl Raster {
     }
 
     /// As in ` time=2024-01-31 level=850`.
-    fn plane_label(&self, picture: &Picture, cell: usize) -> String {
+    fn plane_label(&self, image_layout: &ImageLayout, cell: usize) -> String {
         let label = |own: usize| {
             let (index, axis) = (self.index(cell, own), self.axis_of(own));
             let text = |name: &str| {
@@ -81,18 +82,18 @@ impl Raster {
             )
         };
         (0..self.dimensions.len())
-            .filter(|&own| self.dimensions[own].1 > 1 && picture.axes.iter().all(|axis| axis.0 != own))
+            .filter(|&own| self.dimensions[own].1 > 1 && image_layout.axes.iter().all(|axis| axis.0 != own))
             .map(label)
             .collect()
     }
 
     /// Refuses layers that a GeoTIFF could not hold.
     pub fn check_geotiff(&self, layers: &[Layer]) -> Result<()> {
-        match self.picture() {
+        match self.image_layout() {
             None => refuse!(
                 "a GeoTIFF needs two evenly spaced axes of two or more steps, which these points lack; write .nc or .csv"
             ),
-            Some(picture) if self.planes(&picture).len() * layers.len() > usize::from(u16::MAX) => {
+            Some(image_layout) if self.planes(&image_layout).len() * layers.len() > usize::from(u16::MAX) => {
                 refuse!("a GeoTIFF holds at most {} bands; write .nc", u16::MAX)
             }
             Some(_) => Ok(()),
@@ -101,15 +102,15 @@ impl Raster {
 
     /// Writes a band for each layer, or for each step of a layer in turn, once [`Self::check_geotiff`] has passed.
     pub fn write_geotiff(&self, path: &Path, layers: &[Layer], crs: Option<&Crs>) -> io::Result<()> {
-        let picture = self.picture().ok_or(io::ErrorKind::InvalidInput)?;
+        let image_layout = self.image_layout().ok_or(io::ErrorKind::InvalidInput)?;
         let (planes, [width, height]) =
-            (self.planes(&picture), picture.axes.map(|axis| self.dimensions[axis.0].1));
+            (self.planes(&image_layout), image_layout.axes.map(|axis| self.dimensions[axis.0].1));
         let bands =
             Vec::from_iter(layers.iter().flat_map(|layer| planes.iter().map(move |&start| (layer, start))));
         let labels = bands.iter().map(|(layer, start)| {
-            (layer.name.clone() + &self.plane_label(&picture, *start), layer.units.as_deref())
+            (layer.name.clone() + &self.plane_label(&image_layout, *start), layer.units.as_deref())
         });
-        let mut tags = tags::placing(picture.transform, &crs.and_then(Crs::keys).unwrap_or_default());
+        let mut tags = tags::placing(image_layout.transform, &crs.and_then(Crs::keys).unwrap_or_default());
         tags.extend([
             tags::band_metadata(&Vec::from_iter(labels)),
             Tag::new(tags::GDAL_NO_DATA, TagValue::Ascii("nan".to_owned())),
@@ -126,7 +127,7 @@ impl Raster {
             .map_err(io::Error::other)?;
         let image =
             writer.add_image(tags.into_iter().fold(image, ImageBuilder::tag)).map_err(io::Error::other)?;
-        let [columns, rows] = picture.axes.map(|(own, is_backwards)| {
+        let [columns, rows] = image_layout.axes.map(|(own, is_backwards)| {
             let size = self.dimensions[own].1;
             Vec::from_iter(
                 (0..size).map(|index| self.stride(own) * if is_backwards { size - 1 - index } else { index }),

@@ -24,14 +24,14 @@ use crate::request::Request;
 use crate::table::{Cells, Column, Declared, Missing, Remark, Table};
 
 /// The cells that a request is about.
-struct Frame<'a> {
+struct CellGrid<'a> {
     file: &'a File<'a>,
     /// The variable that gives them, if any is named.
     main: Option<&'a Variable>,
     dimensions: Vec<NcDimension>,
 }
 
-impl<'a> Frame<'a> {
+impl<'a> CellGrid<'a> {
     /// Those of the response, or else of the widest column, or else of the file's widest variable.
     fn new(file: &'a File<'a>) -> Result<Self> {
         let named = |names: &[String]| -> Result<Vec<&Variable>> {
@@ -83,7 +83,7 @@ impl<'a> Frame<'a> {
         Ok(Self { file, main, dimensions })
     }
 
-    /// Its dimensions' places, if they are all the frame's.
+    /// Its dimensions' places, if they are all the grid's.
     fn places(&self, variable: &Variable) -> Option<Vec<usize>> {
         let place = |own: &NcDimension| {
             self.dimensions.iter().position(|known| (&known.name, known.size) == (&own.name, own.size))
@@ -292,12 +292,11 @@ pub(crate) fn implied_axes(
     prefers_degrees: bool,
 ) -> Result<ImpliedAxes> {
     let file = File::open(input, request)?;
-    let frame = Frame::new(&file)?;
-    let name = |role| frame.coordinate(role, prefers_degrees).map(|one| one.path.clone());
+    let grid = CellGrid::new(&file)?;
+    let name = |role| grid.coordinate(role, prefers_degrees).map(|one| one.path.clone());
     let varies = |one: &&Variable| one.stored.dimensions.iter().any(|dimension| file.size(dimension) > 1);
     let bare_time = || {
-        frame
-            .dimensions
+        grid.dimensions
             .iter()
             .find(|own| own.name.eq_ignore_ascii_case("time") && file.size(own) > 1)
             .map(|own| own.name.clone())
@@ -305,14 +304,14 @@ pub(crate) fn implied_axes(
     let time = request
         .time
         .clone()
-        .or(frame.coordinate(Role::Time, false).filter(varies).map(|one| one.path.clone()))
+        .or(grid.coordinate(Role::Time, false).filter(varies).map(|one| one.path.clone()))
         .or_else(bare_time);
     let mut axes = ImpliedAxes {
         coordinates: [Role::East, Role::North].into_iter().filter_map(name).collect(),
         time,
         remarks: Vec::new(),
     };
-    let rest = frame.unplaced(&Vec::from_iter(axes.coordinates.iter().chain(&axes.time).cloned()))?;
+    let rest = grid.unplaced(&Vec::from_iter(axes.coordinates.iter().chain(&axes.time).cloned()))?;
     let names = listed(rest.iter().map(|dimension| &dimension.name));
     if axes.coordinates.is_empty() && rest.is_empty() {
         refuse!(
@@ -339,10 +338,10 @@ pub(crate) fn implied_axes(
 
 pub(crate) fn read(input: &DataFile, request: &Request) -> Result<Table> {
     let file = File::open(input, request)?;
-    let frame = Frame::new(&file)?;
-    frame.check_one_grid()?;
-    frame.check_one_place()?;
-    let cells: f64 = frame.dimensions.iter().map(|dimension| file.size(dimension) as f64).product();
+    let grid = CellGrid::new(&file)?;
+    grid.check_one_grid()?;
+    grid.check_one_place()?;
+    let cells: f64 = grid.dimensions.iter().map(|dimension| file.size(dimension) as f64).product();
     check_size(&input.name, cells, 8.0 * cells * request.distinct_columns().count() as f64, request, REMEDY)?;
     let mut table = Table::empty(
         &input.name,
@@ -353,17 +352,17 @@ pub(crate) fn read(input: &DataFile, request: &Request) -> Result<Table> {
     if table.rows == 0 {
         return Ok(table);
     }
-    let raster = frame.raster()?;
+    let raster = grid.raster()?;
     let mut texts = Vec::new();
     for name in request.distinct_columns() {
-        match frame.column(name, &raster)? {
+        match grid.column(name, &raster)? {
             Some(column) if column.declared == Declared::Strings => texts.push(column),
             column => table.columns.extend(column),
         }
     }
     table.remarks = file.remarks.take();
     let unplaced =
-        frame.unplaced(&Vec::from_iter(request.coordinates.iter().chain(&request.time).cloned()))?;
+        grid.unplaced(&Vec::from_iter(request.coordinates.iter().chain(&request.time).cloned()))?;
     if let Some(dimension) = unplaced.first().filter(|_| request.is_training) {
         table.remarks.push(Remark::Warning(format!(
             "{}: no coordinate follows `{}`, so its steps count as repeats at one place; name it in --time or --coords, or \
@@ -371,5 +370,5 @@ pub(crate) fn read(input: &DataFile, request: &Request) -> Result<Table> {
             input.name, dimension.name
         )));
     }
-    Table { crs: frame.crs()?, raster: Some(Arc::new(raster)), ..table }.with_typed(texts, request)
+    Table { crs: grid.crs()?, raster: Some(Arc::new(raster)), ..table }.with_typed(texts, request)
 }

@@ -12,7 +12,7 @@ use std::sync::Arc;
 pub use censoring::is_censored;
 pub use column::Column;
 pub(crate) use column::{Cells, Declared, Texts};
-pub(crate) use notation::{Evidence, Missing, Notation};
+pub(crate) use notation::{DecimalEvidence, Missing, Notation};
 
 use crate::calendar::DateOrder;
 use crate::error::{Error, Result, refuse};
@@ -70,7 +70,7 @@ impl Table {
     /// Adds the columns of a format with types, in which text may still hold numbers.
     pub(crate) fn with_typed(mut self, mut columns: Vec<Column>, request: &Request) -> Result<Self> {
         let evidence = |column: &Column| {
-            let mut evidence = Evidence::default();
+            let mut evidence = DecimalEvidence::default();
             if let Cells::Text(texts) = &column.cells {
                 for row in 0..self.rows.min(10_000) {
                     evidence
@@ -79,7 +79,7 @@ impl Table {
             }
             evidence
         };
-        let notations = Evidence::weigh(&Vec::from_iter(columns.iter().map(evidence)), 0, request)?;
+        let notations = DecimalEvidence::weigh(&Vec::from_iter(columns.iter().map(evidence)), 0, request)?;
         let missing = Missing::new(request);
         for (column, notation) in columns.iter_mut().zip(notations) {
             match &mut column.cells {

@@ -103,7 +103,7 @@ impl Notation {
 
 /// What some of a column's cells say about its decimal mark.
 #[derive(Default)]
-pub(crate) struct Evidence {
+pub(crate) struct DecimalEvidence {
     has_point: bool,
     has_comma: bool,
     /// Whole numbers from 100 to 999, and doubtful cells that are as large even if they have decimals.
@@ -112,7 +112,7 @@ pub(crate) struct Evidence {
     doubtful: Option<(String, String)>,
 }
 
-impl Evidence {
+impl DecimalEvidence {
     pub(crate) fn add(&mut self, cell: &str, place: impl FnOnce() -> String) {
         match (Notation::POINT.parse(cell), Notation::COMMA.parse(cell)) {
             (Some(_), None) => self.has_point = true,

@@ -12,7 +12,7 @@ const SEPARATORS: [u8; 5] = *b",;\t| ";
 /// The header is looked for down to this line.
 const DEEPEST_HEADER: usize = 2000;
 /// The rows under a line that show whether it is their header.
-const WITNESSES: usize = 8;
+const ROWS_UNDER_HEADER: usize = 8;
 
 /// Of a line as the header: the wanted names in it, whether the rows under it fit, whether it has several fields,
 /// whether it is no comment, and how early it is.
@@ -75,7 +75,7 @@ fn find_header(text: &[u8], request: &Request) -> Option<(usize, u8, (usize, u64
             }
             let fits =
                 |row: Record| row.len() >= first.filled().min(header.len()) && row.filled() <= header.len();
-            let rows = Vec::from_iter(records.filter(|row| !row.is_hashed).take(WITNESSES));
+            let rows = Vec::from_iter(records.filter(|row| !row.is_hashed).take(ROWS_UNDER_HEADER));
             let is_even = rows.iter().all(|row| row.len() == header.len() + 1 && first.filled() > 1)
                 || rows.into_iter().all(fits);
             let merit = (found, is_even, first.filled() > 1, !first.is_hashed, Reverse(lines));

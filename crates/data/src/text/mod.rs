@@ -19,7 +19,7 @@ use crate::error::{Error, Result, refuse};
 use crate::limits::check_size;
 use crate::names::{excerpt, find};
 use crate::request::Request;
-use crate::table::{Cells, Column, Evidence, Missing, Remark, Table, Texts};
+use crate::table::{Cells, Column, DecimalEvidence, Missing, Remark, Table, Texts};
 
 /// Memory is checked after each such many rows.
 const CHECKED_ROWS: usize = 1 << 14;
@@ -115,7 +115,7 @@ impl TableReader {
         for name in self.request.distinct_columns() {
             let Some(place) = find(source, &self.dialect.header, name, &self.request)? else { continue };
             let (mut own, mut column) =
-                (Evidence::default(), Column::new(name, Cells::Text(Texts::default())));
+                (DecimalEvidence::default(), Column::new(name, Cells::Text(Texts::default())));
             for row in &self.dialect.rows {
                 own.add(&row.text(place), || format!("{source}, line {}: `{name}`", row.line));
             }
@@ -125,7 +125,7 @@ impl TableReader {
             self.places.push(place);
             self.next.columns.push(column);
         }
-        let notations = Evidence::weigh(&evidence, self.dialect.separator, &self.request)?;
+        let notations = DecimalEvidence::weigh(&evidence, self.dialect.separator, &self.request)?;
         self.next.columns.iter_mut().zip(notations).for_each(|(column, notation)| column.notation = notation);
         Ok(())
     }

@@ -17,15 +17,15 @@ pub(super) fn cosines(size: usize) -> Vec<f64> {
     (0..=size / 2).map(|k| (TAU * k as f64 / size as f64).cos()).collect()
 }
 
-/// The transform of exp(-j^2 / (2 `spread`^2)) over all whole j, at an axis's frequencies from `first` on.
-fn line(spread: f64, (size, cosines): (usize, &[f64]), first: usize, out: &mut [f64]) {
+/// The transform of exp(-j^2 / (2 `sd`^2)) over all whole j, at an axis's frequencies from `first` on.
+fn line(sd: f64, (size, cosines): (usize, &[f64]), first: usize, out: &mut [f64]) {
     if size == 1 {
         return out.fill(1.0);
     }
-    if spread < 0.8 {
+    if sd < 0.8 {
         // Few lags matter: 1 + 2 sum_j q^(j^2) cos(j w), by Clenshaw's recurrence.
         let terms = [6.0, 5.0, 4.0, 3.0, 2.0, 1.0].map(|lag: f64| {
-            let exponent = 0.5 * (lag / spread).powi(2);
+            let exponent = 0.5 * (lag / sd).powi(2);
             if exponent < VANISHES { 2.0 * (-exponent).exp() } else { 0.0 }
         });
         for (out, cosine) in out.iter_mut().zip(&cosines[first..]) {
@@ -36,7 +36,7 @@ fn line(spread: f64, (size, cosines): (usize, &[f64]), first: usize, out: &mut [
         return;
     }
     // Few aliases matter: the density at k, at size - k, and at size + k.
-    let (rate, height) = (0.5 * (spread * TAU / size as f64).powi(2), spread * TAU.sqrt());
+    let (rate, height) = (0.5 * (sd * TAU / size as f64).powi(2), sd * TAU.sqrt());
     let count = out.len();
     out.fill(0.0);
     let mut add = |start: usize, reversed: bool| {
@@ -68,18 +68,13 @@ pub(super) fn spectrum(
     let active = || (0..3).filter(|&axis| torus[axis] > 1);
     // A Gaussian much wider than the torus is a constant, and adds to the zero frequency alone.
     let is_flat = |part: &&Gaussian| {
-        active().all(|axis| 0.5 * (part.spread / lengths[axis] * TAU / torus[axis] as f64).powi(2) > VANISHES)
+        active().all(|axis| 0.5 * (part.sd / lengths[axis] * TAU / torus[axis] as f64).powi(2) > VANISHES)
     };
     let (flat, parts): (Vec<&Gaussian>, Vec<&Gaussian>) = parts.iter().partition(is_flat);
     let lines = |axis: usize, first: usize, count: usize| {
         let mut lines = Mat::zeros(count, parts.len());
         for (at, part) in parts.iter().enumerate() {
-            line(
-                part.spread / lengths[axis],
-                (torus[axis], &cosines[axis]),
-                first,
-                lines.col_as_slice_mut(at),
-            );
+            line(part.sd / lengths[axis], (torus[axis], &cosines[axis]), first, lines.col_as_slice_mut(at));
         }
         lines
     };
@@ -97,8 +92,7 @@ pub(super) fn spectrum(
         set_product(whole.subrows_mut(first, count), lines(0, first, count).as_ref(), weights.transpose());
     }
     for part in flat {
-        values[0] +=
-            part.weight * active().map(|axis| part.spread / lengths[axis] * TAU.sqrt()).product::<f64>();
+        values[0] += part.weight * active().map(|axis| part.sd / lengths[axis] * TAU.sqrt()).product::<f64>();
     }
     values
 }

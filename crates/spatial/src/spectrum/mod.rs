@@ -161,9 +161,13 @@ impl Frequencies {
             Some((parts, white)) => {
                 (self.distinct(&oblique::gaussians(&parts, &squares, &active, &self.fft)?), white)
             }
-            None => {
-                (self.distinct(&oblique::spherical(&oblique::Form::new(&squares, &active)?, &self.fft)?), 0.0)
-            }
+            None => (
+                self.distinct(&oblique::spherical(
+                    &oblique::QuadraticForm::new(&squares, &active)?,
+                    &self.fft,
+                )?),
+                0.0,
+            ),
         };
         values.iter_mut().for_each(|value| *value += white);
         Some(values)

@@ -17,12 +17,12 @@ const MOST_VISITS: f64 = 2000.0;
 
 /// A squared length h'F h as sum_a (scale_a (h_a + sum_(b > a) shear_ab h_b))^2.
 #[derive(Clone, Copy)]
-pub(super) struct Form {
+pub(super) struct QuadraticForm {
     scales: [f64; 3],
     shears: [[f64; 3]; 3],
 }
 
-impl Form {
+impl QuadraticForm {
     /// From F on the `active` axes. Along the others, only the lag zero is within any reach.
     pub(super) fn new(matrix: &Mat<f64>, active: &[usize]) -> Option<Self> {
         let factor = Cholesky::new(matrix.clone())?;
@@ -64,9 +64,9 @@ impl Form {
 
     /// Adds the periodic sum of a Gaussian to `table`, which keeps the first `width` places of each row.
     fn add_gaussian(&self, part: Gaussian, torus: Shape, width: usize, table: &mut [f64]) {
-        let (rate, step) = (0.5 / (part.spread * part.spread), self.scales[0]);
+        let (rate, step) = (0.5 / (part.sd * part.sd), self.scales[0]);
         let decay = (-2.0 * rate * step * step).exp();
-        self.lines(REACH * part.spread, torus, |row, (first, count), start, used| {
+        self.lines(REACH * part.sd, torus, |row, (first, count), start, used| {
             let (row, mut place) = (&mut table[row * width..][..width], wrap(first, torus[0]));
             let mut value = part.weight * (-rate * (used + start * start)).exp();
             let mut ratio = (-rate * step * (2.0 * start + step)).exp();
@@ -103,17 +103,18 @@ pub(super) fn gaussians(
     let (torus, factor) = (fft.shape(), Cholesky::new(squares.clone())?);
     let (inverse, unit) = (factor.inverse(), |a: usize| TAU / torus[active[a]] as f64);
     let dual = Mat::from_fn(active.len(), active.len(), |a, b| unit(a) * unit(b) * inverse[(a, b)]);
-    let (in_lags, in_frequencies) = (Form::new(squares, active)?, Form::new(&dual, active)?);
+    let (in_lags, in_frequencies) =
+        (QuadraticForm::new(squares, active)?, QuadraticForm::new(&dual, active)?);
     let (mut narrow, mut wide) = (vec![0.0; fft.cells()], vec![0.0; fft.frequencies()]);
     for part in parts {
-        let visits = [in_lags.visits(REACH * part.spread), in_frequencies.visits(REACH / part.spread)];
+        let visits = [in_lags.visits(REACH * part.sd), in_frequencies.visits(REACH / part.sd)];
         affordable(visits[0].min(visits[1]), fft)?;
         if visits[0] < visits[1] {
             in_lags.add_gaussian(*part, torus, torus[0], &mut narrow);
         } else {
-            let volume = (TAU.sqrt() * part.spread).powi(active.len() as i32)
-                * (-0.5 * factor.log_determinant()).exp();
-            let dual = Gaussian { weight: part.weight * volume, spread: part.spread.recip() };
+            let volume =
+                (TAU.sqrt() * part.sd).powi(active.len() as i32) * (-0.5 * factor.log_determinant()).exp();
+            let dual = Gaussian { weight: part.weight * volume, sd: part.sd.recip() };
             in_frequencies.add_gaussian(dual, torus, fft.width(), &mut wide);
         }
     }
@@ -121,7 +122,7 @@ pub(super) fn gaussians(
 }
 
 /// The whole half spectrum of the spherical correlation.
-pub(super) fn spherical(form: &Form, fft: &RealFft) -> Option<Vec<f64>> {
+pub(super) fn spherical(form: &QuadraticForm, fft: &RealFft) -> Option<Vec<f64>> {
     affordable(form.visits(1.0), fft)?;
     let (torus, mut table) = (fft.shape(), vec![0.0; fft.cells()]);
     form.lines(1.0, torus, |row, (first, count), start, used| {

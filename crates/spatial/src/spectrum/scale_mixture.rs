@@ -12,28 +12,28 @@ use crate::correlation::Correlation;
 
 const NEGLIGIBLE_WEIGHT: f64 = 1e-40;
 
-/// `weight` * exp(-u^2 / (2 `spread`^2)).
+/// `weight` * exp(-u^2 / (2 `sd`^2)).
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Gaussian {
     pub(super) weight: f64,
-    pub(super) spread: f64,
+    pub(super) sd: f64,
 }
 
 impl Gaussian {
     fn at(log_time: f64, weight: f64) -> Self {
-        Self { weight, spread: (2.0 * log_time.exp()).sqrt() }
+        Self { weight, sd: (2.0 * log_time.exp()).sqrt() }
     }
 }
 
 /// The Gaussians wider than `narrowest`, and the total weight of the rest. `None` for the spherical family.
 pub(super) fn gaussians(correlation: &Correlation, narrowest: f64) -> Option<(Vec<Gaussian>, f64)> {
     let mut all = match correlation {
-        Correlation::Gaussian => vec![Gaussian { weight: 1.0, spread: 1.0 }],
+        Correlation::Gaussian => vec![Gaussian { weight: 1.0, sd: 1.0 }],
         Correlation::Cauchy => CAUCHY.clone(),
         _ => matern(correlation.smoothness()?),
     };
-    let rest = all.iter().filter(|one| one.spread <= narrowest).map(|one| one.weight).sum();
-    all.retain(|one| one.spread > narrowest);
+    let rest = all.iter().filter(|one| one.sd <= narrowest).map(|one| one.weight).sum();
+    all.retain(|one| one.sd > narrowest);
     Some((all, rest))
 }
 
@@ -46,7 +46,7 @@ fn matern(smoothness: f64) -> Vec<Gaussian> {
         let weight = step * (smoothness * log_time - log_time.exp() - constant).exp();
         if log_time < -45.0 || weight < NEGLIGIBLE_WEIGHT && log_time < smoothness.ln() {
             // From here the weights fall geometrically.
-            nodes.push(Gaussian { weight: weight / -(-smoothness * step).exp_m1(), spread: 0.0 });
+            nodes.push(Gaussian { weight: weight / -(-smoothness * step).exp_m1(), sd: 0.0 });
             return nodes;
         }
         nodes.push(Gaussian::at(log_time, weight));
@@ -79,8 +79,7 @@ mod tests {
         for correlation in materns.iter().chain(&[Correlation::Cauchy, Correlation::Gaussian]) {
             let (parts, rest) = gaussians(correlation, 1e-4).unwrap();
             for u in [0.0, 0.001, 0.1, 0.7, 3.0, 20.0] {
-                let sum: f64 =
-                    parts.iter().map(|one| one.weight * (-0.5 * (u / one.spread).powi(2)).exp()).sum();
+                let sum: f64 = parts.iter().map(|one| one.weight * (-0.5 * (u / one.sd).powi(2)).exp()).sum();
                 let error = sum + rest * f64::from(u == 0.0) - correlation.at(u);
                 assert!(error.abs() < 1e-9, "{:?} at {u}: {error}", correlation.smoothness());
             }

@@ -3,7 +3,7 @@
 use fieldwalk_chains::{ChainKey, Checkpoint};
 use rayon::prelude::*;
 
-use super::chain::{Made, Plan, RunningChain};
+use super::chain::{Plan, RoundOutput, RunningChain};
 use crate::error::Result;
 use crate::model::Model;
 use crate::team::Team;
@@ -14,7 +14,7 @@ const CHECKPOINT: f64 = 2.0;
 
 type Start = (ChainKey, Option<Checkpoint>);
 
-pub(super) struct Crew<'a, M: Model> {
+pub(super) struct ChainPool<'a, M: Model> {
     team: Option<&'a Team>,
     own: Vec<RunningChain<'a, M>>,
     /// Those of every chain.
@@ -29,7 +29,7 @@ fn restored<'a, M: Model>(plan: &'a Plan<'a, M>, starts: Vec<Start>) -> Result<V
         .collect()
 }
 
-fn advanced<M: Model>(chains: &mut [RunningChain<'_, M>], goal: usize) -> Vec<Result<Made>> {
+fn advanced<M: Model>(chains: &mut [RunningChain<'_, M>], goal: usize) -> Vec<Result<RoundOutput>> {
     chains.par_iter_mut().with_max_len(1).map(|chain| chain.advance(goal)).collect()
 }
 
@@ -45,7 +45,7 @@ fn receive_checkpoint(team: &Team, from: usize) -> Option<Checkpoint> {
     Some(Checkpoint { iteration, seconds, values })
 }
 
-impl Made {
+impl RoundOutput {
     fn send(&self, team: &Team) {
         self.rows.iter().for_each(|rows| team.send(0, rows));
         team.send(0, &[self.thinned.len() as f64]);
@@ -65,7 +65,7 @@ impl Made {
     }
 }
 
-impl<'a, M: Model> Crew<'a, M> {
+impl<'a, M: Model> ChainPool<'a, M> {
     /// For the leader, or a process on its own.
     pub(super) fn new(plan: &'a Plan<'a, M>, checkpoints: Vec<Option<Checkpoint>>) -> Result<Self> {
         let (team, keys) = (plan.settings.team.as_ref(), &plan.settings.chains);
@@ -73,18 +73,18 @@ impl<'a, M: Model> Crew<'a, M> {
             .iter()
             .map(|saved| saved.as_ref().map_or(0, |saved| saved.iteration as usize))
             .collect();
-        let (mut crew, mut starts) = (Self { team, own: Vec::new(), sweeps }, Vec::new());
+        let (mut pool, mut starts) = (Self { team, own: Vec::new(), sweeps }, Vec::new());
         team.iter().for_each(|team| {
             team.announce(&Vec::from_iter(keys.iter().flat_map(|key| [key.seed, key.id].map(f64::from_bits))))
         });
         for (index, (&key, checkpoint)) in keys.iter().zip(checkpoints).enumerate() {
-            match crew.elsewhere(index) {
+            match pool.elsewhere(index) {
                 Some((team, member)) => send_checkpoint(team, member, checkpoint),
                 None => starts.push((key, checkpoint)),
             }
         }
-        crew.own = restored(plan, starts)?;
-        Ok(crew)
+        pool.own = restored(plan, starts)?;
+        Ok(pool)
     }
 
     fn elsewhere(&self, chain: usize) -> Option<(&'a Team, usize)> {
@@ -101,15 +101,15 @@ impl<'a, M: Model> Crew<'a, M> {
     }
 
     /// What each chain made on the way to `goal` sweeps.
-    pub(super) fn advance(&mut self, goal: usize) -> Vec<Result<Made>> {
+    pub(super) fn advance(&mut self, goal: usize) -> Vec<Result<RoundOutput>> {
         self.order(&[ADVANCE, goal as f64]);
         self.sweeps.iter_mut().for_each(|sweeps| *sweeps = goal.max(*sweeps));
         let mut own = advanced(&mut self.own, goal).into_iter();
-        let made = |chain| {
+        let output = |chain| {
             self.elsewhere(chain)
-                .map_or_else(|| own.next(), |(team, member)| Some(Ok(Made::receive(team, member))))
+                .map_or_else(|| own.next(), |(team, member)| Some(Ok(RoundOutput::receive(team, member))))
         };
-        (0..self.sweeps.len()).filter_map(made).collect()
+        (0..self.sweeps.len()).filter_map(output).collect()
     }
 
     /// Each chain's in turn, made only as it is taken.
@@ -141,7 +141,7 @@ pub(super) fn follow<M: Model>(plan: &Plan<'_, M>, team: &Team) -> Result<()> {
         match team.receive(0)[..] {
             [ADVANCE, goal] => advanced(&mut chains, goal as usize)
                 .into_iter()
-                .try_for_each(|made| made.map(|made| made.send(team)))?,
+                .try_for_each(|output| output.map(|output| output.send(team)))?,
             [CHECKPOINT, seconds] => {
                 chains.iter().for_each(|chain| send_checkpoint(team, 0, Some(chain.checkpoint(seconds))))
             }

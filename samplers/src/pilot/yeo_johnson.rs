@@ -42,9 +42,9 @@ impl Axis {
 }
 
 #[derive(Clone, Debug)]
-pub(super) struct Warp(Vec<Axis>);
+pub(super) struct YeoJohnson(Vec<Axis>);
 
-impl Warp {
+impl YeoJohnson {
     /// The identity, ready to bend around a mode.
     pub(super) fn identity(mode: &Ellipsoid) -> Self {
         let covariance = mode.covariance();

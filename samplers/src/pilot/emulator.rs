@@ -3,14 +3,14 @@
 use fieldwalk_numerics::dense::{Cholesky, Mat, dot};
 use rayon::prelude::*;
 
-use crate::ellipsoid::{Ellipsoid, Students};
+use crate::ellipsoid::{Ellipsoid, StudentMixture};
 use crate::error::Result;
 use crate::tape::Tape;
 
 /// Degrees of freedom at which a t distribution serves as a normal one.
 pub(super) const NEARLY_NORMAL: f64 = 300.0;
-const FREEDOMS: [f64; 3] = [6.0, 25.0, NEARLY_NORMAL];
-const LENGTHS: [f64; 4] = [1.5, 3.0, 6.0, 12.0];
+const DEGREES_OF_FREEDOM: [f64; 3] = [6.0, 25.0, NEARLY_NORMAL];
+const LENGTH_SCALES: [f64; 4] = [1.5, 3.0, 6.0, 12.0];
 const AMPLITUDES: [f64; 4] = [0.3, 2.0, 12.0, 70.0];
 
 /// A position with its log density.
@@ -31,8 +31,8 @@ fn kernel(squared_distance: f64, length: f64) -> f64 {
 }
 
 #[derive(Clone, Debug)]
-pub(super) struct Residual {
-    base: Students,
+pub(super) struct Emulator {
+    base: StudentMixture,
     /// Distances are measured after standardising by this.
     metric: Ellipsoid,
     length: f64,
@@ -43,15 +43,15 @@ pub(super) struct Residual {
     centres: Vec<f64>,
 }
 
-impl Residual {
+impl Emulator {
     /// The base alone.
-    pub(super) fn none(base: Students) -> Self {
-        let metric = base.parts[0].1.clone();
+    pub(super) fn none(base: StudentMixture) -> Self {
+        let metric = base.components[0].1.clone();
         Self { base, metric, length: 1.0, ceiling: f64::MAX, weights: Vec::new(), centres: Vec::new() }
     }
 
     /// Picks the base, among those with the given shapes, and the kernel by marginal likelihood.
-    pub(super) fn fit(known: &[Evaluated], metric: &Ellipsoid, shapes: [&Students; 2]) -> Option<Self> {
+    pub(super) fn fit(known: &[Evaluated], metric: &Ellipsoid, shapes: [&StudentMixture; 2]) -> Option<Self> {
         let (count, size) = (known.len(), metric.size());
         let standard: Vec<Vec<f64>> = known.iter().map(|at| metric.standardise(&at.position)).collect();
         let centres: Vec<f64> = (0..size).flat_map(|axis| standard.iter().map(move |at| at[axis])).collect();
@@ -62,18 +62,19 @@ impl Residual {
         let peak = known.iter().map(|at| at.value).fold(f64::MIN, f64::max);
         let depth = 1.5 * relevant_depth(size);
         let noise = |at: &Evaluated| 0.02 + 3.0 * ((peak - at.value) / depth).min(1.0).powi(3);
-        let misfit = |base: &Students, at: &Evaluated| match base.log_density(&at.position) {
+        let misfit = |base: &StudentMixture, at: &Evaluated| match base.log_density(&at.position) {
             guess if at.value > peak - depth => at.value - guess,
             guess => (peak - depth - guess).min(0.0),
         };
-        let bases = shapes
-            .iter()
-            .flat_map(|shape| FREEDOMS.map(|freedom| Students::new(shape.parts.clone(), freedom)));
-        let bases: Vec<(Vec<f64>, Students)> =
+        let bases = shapes.iter().flat_map(|shape| {
+            DEGREES_OF_FREEDOM
+                .map(|degrees_of_freedom| StudentMixture::new(shape.components.clone(), degrees_of_freedom))
+        });
+        let bases: Vec<(Vec<f64>, StudentMixture)> =
             bases.map(|base| (known.iter().map(|at| misfit(&base, at)).collect(), base)).collect();
 
         let kernels: Vec<(f64, f64)> =
-            LENGTHS.iter().flat_map(|&length| AMPLITUDES.map(|sd| (length, sd * sd))).collect();
+            LENGTH_SCALES.iter().flat_map(|&length| AMPLITUDES.map(|sd| (length, sd * sd))).collect();
         let best_with = |&(length, variance): &(f64, f64)| {
             let factor = Cholesky::new(Mat::from_fn(count, count, |i, j| {
                 variance * kernel(distances[j][i], length)
@@ -112,7 +113,7 @@ impl Residual {
     }
 
     pub(super) fn restore(size: usize, tape: &mut Tape<'_>) -> Result<Self> {
-        let (base, metric) = (Students::restore(size, tape)?, Ellipsoid::restore(size, tape)?);
+        let (base, metric) = (StudentMixture::restore(size, tape)?, Ellipsoid::restore(size, tape)?);
         let (length, ceiling, count) = (tape.number()?, tape.number()?, tape.count()?);
         let (weights, centres) = (tape.take(count)?.to_vec(), tape.take(count * size)?.to_vec());
         Ok(Self { base, metric, length, ceiling, weights, centres })
