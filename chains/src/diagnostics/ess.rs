@@ -2,6 +2,7 @@
 
 use realfft::RealFftPlanner;
 
+use super::series::Series;
 use super::{is_constant, mean_and_variance};
 
 /// Chains that mix end their sum within a few lags, where dot products beat an FFT.
@@ -54,15 +55,15 @@ fn lagged_sums(centred: &[f64], length: usize) -> Vec<f64> {
     padded
 }
 
-/// For two or more chains of `length` draws, at least two.
-pub(super) fn effective_sample_size(series: &[f64], length: usize) -> f64 {
-    let total = series.len() as f64;
-    if is_constant(series) {
+/// For two or more chains of at least two draws.
+pub(super) fn effective_sample_size(series: Series<'_>) -> f64 {
+    let length = series.per_chain;
+    let total = series.values.len() as f64;
+    if is_constant(series.values) {
         return total;
     }
-    let means: Vec<f64> =
-        series.chunks(length).map(|chain| chain.iter().sum::<f64>() / length as f64).collect();
-    let mut centred = series.to_vec();
+    let means: Vec<f64> = series.chains().map(|chain| chain.iter().sum::<f64>() / length as f64).collect();
+    let mut centred = series.values.to_vec();
     for (chain, mean) in centred.chunks_mut(length).zip(&means) {
         chain.iter_mut().for_each(|value| *value -= mean);
     }

@@ -7,6 +7,7 @@ mod ess;
 mod loo;
 mod ranks;
 mod rhat;
+mod series;
 mod verdict;
 
 pub use loo::{Elpd, Pointwise};
@@ -17,6 +18,7 @@ pub use verdict::{Concern, Criteria, Verdict};
 use crate::draws::Draws;
 use ess::effective_sample_size;
 use ranks::{NormalScores, quantile, sorted};
+use series::Series;
 
 /// Splitting needs two draws in each half.
 const FEWEST_DRAWS: usize = 4;
@@ -58,7 +60,7 @@ pub fn summarise(draws: &Draws) -> Vec<Summary> {
     let scores = NormalScores::new(2 * draws.chain_labels().len() * (draws.per_chain() / 2));
     let summary = |(variable, name): (usize, &String)| Summary {
         name: name.clone(),
-        ..summarise_series(draws.series(variable), draws.per_chain(), &scores)
+        ..summarise_series(Series::of(draws, variable), &scores)
     };
     draws.names().par_iter().enumerate().map(summary).collect()
 }
@@ -68,21 +70,22 @@ pub fn summarise(draws: &Draws) -> Vec<Summary> {
 pub fn nested_rhat(draws: &Draws, superchain_size: usize) -> Vec<Option<f64>> {
     let chains = draws.chain_labels().len();
     let fits = superchain_size > 0 && chains.is_multiple_of(superchain_size) && draws.per_chain() > 0;
-    let nested = |variable| finite(rhat::nested(draws.series(variable), draws.per_chain(), superchain_size));
+    let nested = |variable| finite(rhat::nested(Series::of(draws, variable), superchain_size));
     (0..draws.names().len()).map(|variable| if fits { nested(variable) } else { None }).collect()
 }
 
-fn summarise_series(series: &[f64], per_chain: usize, scores: &NormalScores) -> Summary {
-    if series.is_empty() || !series.iter().all(|value| value.is_finite()) {
+fn summarise_series(series: Series<'_>, scores: &NormalScores) -> Summary {
+    let Series { values, per_chain } = series;
+    if values.is_empty() || !values.iter().all(|value| value.is_finite()) {
         return Summary::default();
     }
-    let order = sorted(series);
+    let order = sorted(values);
     let quantile = |probability| quantile(&order, probability);
-    let constant = is_constant(series);
-    let (mean, variance) = if constant { (series[0], 0.0) } else { mean_and_variance(series) };
+    let constant = is_constant(values);
+    let (mean, variance) = if constant { (values[0], 0.0) } else { mean_and_variance(values) };
     let mut summary = Summary {
         mean: finite(mean),
-        sd: finite(variance.sqrt()).filter(|_| series.len() > 1),
+        sd: finite(variance.sqrt()).filter(|_| values.len() > 1),
         lower: Some(quantile(0.025)),
         median: Some(quantile(0.5)),
         upper: Some(quantile(0.975)),
@@ -91,32 +94,21 @@ fn summarise_series(series: &[f64], per_chain: usize, scores: &NormalScores) -> 
     if constant || per_chain < FEWEST_DRAWS {
         return summary;
     }
-    let (halves, half) = (split(series, per_chain), per_chain / 2);
-    let resorted = (halves.len() < series.len()).then(|| sorted(&halves));
+    let halves = series.halves();
+    let ess = |values: &[f64]| effective_sample_size(Series { values, per_chain: per_chain / 2 });
+    let rhat = |values: &[f64]| rhat::basic(Series { values, per_chain: per_chain / 2 });
+    let resorted = (halves.len() < values.len()).then(|| sorted(&halves));
     let (bulk, folded) = scores.bulk_and_folded(resorted.as_ref().unwrap_or(&order));
     let below = |probability| {
         let threshold = quantile(probability);
-        effective_sample_size(
-            &Vec::from_iter(halves.iter().map(|&value| f64::from(value <= threshold))),
-            half,
-        )
+        ess(&Vec::from_iter(halves.iter().map(|&value| f64::from(value <= threshold))))
     };
-    summary.ess_bulk = finite(effective_sample_size(&bulk, half));
+    summary.ess_bulk = finite(ess(&bulk));
     summary.ess_tail = finite(below(0.05).min(below(0.95)));
-    summary.mcse_mean = finite((variance / effective_sample_size(&halves, half)).sqrt());
-    summary.split_rhat = finite(rhat::basic(&bulk, half).max(rhat::basic(&folded, half)));
-    summary.rhat = summary.split_rhat.filter(|_| series.len() > per_chain);
+    summary.mcse_mean = finite((variance / ess(&halves)).sqrt());
+    summary.split_rhat = finite(rhat(&bulk).max(rhat(&folded)));
+    summary.rhat = summary.split_rhat.filter(|_| values.len() > per_chain);
     summary
-}
-
-/// Each chain's first and last half, as chains of their own. An odd middle draw is left out.
-fn split(series: &[f64], per_chain: usize) -> Vec<f64> {
-    let half = per_chain / 2;
-    series
-        .chunks(per_chain)
-        .flat_map(|chain| [&chain[..half], &chain[per_chain - half..]])
-        .collect::<Vec<_>>()
-        .concat()
 }
 
 fn mean_and_variance(values: &[f64]) -> (f64, f64) {

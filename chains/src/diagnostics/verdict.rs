@@ -3,6 +3,7 @@
 use std::fmt;
 
 use super::ranks::NormalScores;
+use super::series::Series;
 use super::{FEWEST_DRAWS, Summary, is_constant, summarise, summarise_series};
 use crate::draws::Draws;
 
@@ -202,7 +203,7 @@ fn outlying_chain(draws: &Draws, variable: usize, rhat: f64) -> Option<u64> {
     let scores = NormalScores::new(2 * (chains.len() - 1) * (length / 2));
     let without = |&(chain, _): &(usize, f64)| {
         let others = [&chains[..chain], &chains[chain + 1..]].concat().concat();
-        Some((chain, summarise_series(&others, length, &scores).rhat?))
+        Some((chain, summarise_series(Series { values: &others, per_chain: length }, &scores).rhat?))
     };
     let (chain, rest) =
         suspects.iter().take(MOST_SUSPECTS).filter_map(without).min_by(|a, b| a.1.total_cmp(&b.1))?;

@@ -14,7 +14,7 @@ use crate::data_file::DataFile;
 use crate::error::{Result, refuse};
 use crate::limits::check_size;
 use crate::names::{find, folded, stand_in, unused_point_names};
-use crate::raster::{Coordinate, Crs, Raster, Role};
+use crate::raster::{Affine, Coordinate, Crs, GeoTransform, Raster, Role};
 use crate::request::Request;
 use crate::table::{Cells, Column, Missing, Remark, Table};
 
@@ -92,24 +92,23 @@ fn mask_absent_blocks(image: &Ifd, band: usize, values: &mut [f64]) {
 }
 
 /// From the six lines of a `.tfw` beside the file, which place the first pixel's centre.
-fn world_file(input: &DataFile) -> Option<[f64; 6]> {
+fn world_file(input: &DataFile) -> Option<GeoTransform> {
     let text = ["tfw", "TFW", "wld"]
         .iter()
         .find_map(|ending| std::fs::read_to_string(input.path.with_extension(ending)).ok())?;
     let numbers: Vec<f64> = text.split_whitespace().map(|word| word.parse().ok()).collect::<Option<_>>()?;
     let [x_column, y_column, x_row, y_row, x, y] = numbers[..].try_into().ok()?;
-    Some([x - 0.5 * (x_column + x_row), x_column, x_row, y - 0.5 * (y_column + y_row), y_column, y_row])
+    let x = Affine { origin: x, per_column: x_column, per_row: x_row };
+    let y = Affine { origin: y, per_column: y_column, per_row: y_row };
+    Some(GeoTransform { x, y }.shifted(-0.5))
 }
 
 /// A rotated image's coordinates vary along both of its dimensions.
-fn raster(width: usize, height: usize, transform: [f64; 6], crs: Option<&Crs>) -> Raster {
-    let (names, is_rotated) = (names_in(crs), transform[2] != 0.0 || transform[4] != 0.0);
+fn raster(width: usize, height: usize, transform: GeoTransform, crs: Option<&Crs>) -> Raster {
+    let names = names_in(crs);
+    let is_rotated = transform.is_rotated();
     let coordinate = |axis: usize| {
-        let at = |column: usize, row: usize| {
-            transform[3 * axis]
-                + transform[3 * axis + 1] * (column as f64 + 0.5)
-                + transform[3 * axis + 2] * (row as f64 + 0.5)
-        };
+        let at = |column: usize, row: usize| [transform.x, transform.y][axis].at_centre(column, row);
         let (dimensions, values) = match axis {
             _ if is_rotated => {
                 (vec![0, 1], (0..width * height).map(|pixel| at(pixel % width, pixel / width)).collect())
@@ -177,7 +176,8 @@ pub(crate) fn read(input: &DataFile, request: &Request) -> Result<Table> {
             input.name
         )));
     }
-    let raster = raster(width, height, transform.unwrap_or([0.0, 1.0, 0.0, 0.0, 0.0, 1.0]), crs.as_ref());
+    let transform = transform.unwrap_or(GeoTransform::unrotated([0.0, 0.0], 1.0, 1.0));
+    let raster = raster(width, height, transform, crs.as_ref());
     let mask = Mask::read(input, &file, image)?;
     let add_band = |table: &mut Table, name: &str, band: usize| {
         let Band { no_data, scale, offset, units, .. } = &described[band];

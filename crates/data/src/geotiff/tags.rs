@@ -2,7 +2,7 @@
 
 use tiff_reader::{Ifd, Tag, TagValue};
 
-use crate::raster::{Key, Keys, RASTER_TYPE};
+use crate::raster::{Affine, GeoTransform, Key, Keys, RASTER_TYPE};
 
 const PIXEL_SCALE: u16 = 33550;
 const TIE_POINTS: u16 = 33922;
@@ -41,41 +41,43 @@ pub(super) fn read_keys(image: &Ifd) -> Keys {
 }
 
 /// Where a pixel is a point, the tags place its centre, and not its corner.
-fn shifted([x, x_column, x_row, y, y_column, y_row]: [f64; 6], keys: &Keys, by: f64) -> [f64; 6] {
+fn shifted(transform: GeoTransform, keys: &Keys, by: f64) -> GeoTransform {
     let by = if keys.get(&RASTER_TYPE) == Some(&Key::Short(2)) { by } else { 0.0 };
-    [x + by * (x_column + x_row), x_column, x_row, y + by * (y_column + y_row), y_column, y_row]
+    transform.shifted(by)
 }
 
 /// `Err` for ground control points, which need warping. Like GDAL, it takes a scale's rows to run south whatever its sign.
-pub(super) fn read_transform(image: &Ifd, keys: &Keys) -> Result<Option<[f64; 6]>, ()> {
+pub(super) fn read_transform(image: &Ifd, keys: &Keys) -> Result<Option<GeoTransform>, ()> {
     let transform = match (
         &doubles(image, PIXEL_SCALE)[..],
         &doubles(image, TIE_POINTS)[..],
         &doubles(image, TRANSFORMATION)[..],
     ) {
         (&[width, height, ..], &[column, row, _, x, y, ..], _) => {
-            [x - column * width, width, 0.0, y + row * height.abs(), 0.0, -height.abs()]
+            GeoTransform::unrotated([x - column * width, y + row * height.abs()], width, -height.abs())
         }
-        (.., &[x_column, x_row, _, x, y_column, y_row, _, y, ..]) => [x, x_column, x_row, y, y_column, y_row],
+        (.., &[x_column, x_row, _, x, y_column, y_row, _, y, ..]) => GeoTransform {
+            x: Affine { origin: x, per_column: x_column, per_row: x_row },
+            y: Affine { origin: y, per_column: y_column, per_row: y_row },
+        },
         (_, [], _) => return Ok(None),
         _ => return Err(()),
     };
     Ok(Some(shifted(transform, keys, -0.5)))
 }
 
-pub(super) fn placing(transform: [f64; 6], keys: &Keys) -> Vec<Tag> {
+pub(super) fn placing(transform: GeoTransform, keys: &Keys) -> Vec<Tag> {
     let numbers = |code, values: &[f64]| Tag::new(code, TagValue::Double(values.to_vec()));
-    let mut tags = match shifted(transform, keys, 0.5) {
-        [x, width, 0.0, y, 0.0, height] if width > 0.0 && height < 0.0 => {
-            vec![
-                numbers(PIXEL_SCALE, &[width, -height, 0.0]),
-                numbers(TIE_POINTS, &[0.0, 0.0, 0.0, x, y, 0.0]),
-            ]
-        }
-        [x, x_column, x_row, y, y_column, y_row] => {
-            let rows = [[x_column, x_row, 0.0, x], [y_column, y_row, 0.0, y], [0.0; 4], [0.0, 0.0, 0.0, 1.0]];
-            vec![numbers(TRANSFORMATION, rows.as_flattened())]
-        }
+    let transform = shifted(transform, keys, 0.5);
+    let GeoTransform { x, y } = transform;
+    let mut tags = if !transform.is_rotated() && x.per_column > 0.0 && y.per_row < 0.0 {
+        vec![
+            numbers(PIXEL_SCALE, &[x.per_column, -y.per_row, 0.0]),
+            numbers(TIE_POINTS, &[0.0, 0.0, 0.0, x.origin, y.origin, 0.0]),
+        ]
+    } else {
+        let row = |axis: Affine| [axis.per_column, axis.per_row, 0.0, axis.origin];
+        vec![numbers(TRANSFORMATION, [row(x), row(y), [0.0; 4], [0.0, 0.0, 0.0, 1.0]].as_flattened())]
     };
     let (mut directory, mut doubles, mut text) =
         (vec![1, 1, 0, keys.len() as u16], Vec::new(), String::new());

@@ -10,7 +10,7 @@ use tiff_writer::{ImageBuilder, TiffWriter, WriteOptions};
 use super::tags;
 use crate::error::{Result, refuse};
 use crate::netcdf::TimeUnits;
-use crate::raster::{Attribute, Crs, Layer, Raster, Role, step};
+use crate::raster::{Attribute, Crs, GeoTransform, Layer, Raster, Role, step};
 
 const STRIP_PIXELS: usize = 1 << 15;
 
@@ -18,7 +18,7 @@ const STRIP_PIXELS: usize = 1 << 15;
 struct ImageLayout {
     /// The dimensions across and down, and whether each is drawn backwards.
     axes: [(usize, bool); 2],
-    transform: [f64; 6],
+    transform: GeoTransform,
 }
 
 impl Raster {
@@ -43,7 +43,7 @@ impl Raster {
             (first_x.min(last_x) - 0.5 * width.abs(), first_y.max(last_y) + 0.5 * height.abs());
         Some(ImageLayout {
             axes: [(across, width < 0.0), (down, height > 0.0)],
-            transform: [west, width.abs(), 0.0, north, 0.0, -height.abs()],
+            transform: GeoTransform::unrotated([west, north], width.abs(), -height.abs()),
         })
     }
 

@@ -112,8 +112,9 @@ impl Raster {
         if let Some(mut mapping) =
             crs.and_then(Crs::mapping).filter(|_| others.iter().all(|one| one.name != MAPPING))
         {
-            let transform =
-                self.transform.map(|transform| transform.map(|value| value.to_string()).join(" "));
+            let transform = self
+                .transform
+                .map(|transform| transform.coefficients().map(|value| value.to_string()).join(" "));
             mapping.extend(transform.iter().flat_map(|transform| texts([("GeoTransform", transform)])));
             let dataset = file.new_dataset::<i32>().scalar().create(MAPPING)?;
             dataset.write_raw(&[0])?;

@@ -2,10 +2,12 @@
 
 mod attribute;
 mod crs;
+mod transform;
 
 pub(crate) use attribute::{Attribute, Attributes, texts};
 pub use crs::Crs;
 pub(crate) use crs::{Key, Keys, RASTER_TYPE};
+pub(crate) use transform::{Affine, GeoTransform};
 
 use crate::calendar::Calendar;
 
@@ -39,8 +41,8 @@ pub(crate) struct Coordinate {
 pub struct Raster {
     pub(crate) dimensions: Vec<(String, usize)>,
     pub(crate) coordinates: Vec<Coordinate>,
-    /// GDAL's transform from a corner's column and row: x = t0 + t1 column + t2 row, y = t3 + t4 column + t5 row.
-    pub(crate) transform: Option<[f64; 6]>,
+    /// That of the image which it came from.
+    pub(crate) transform: Option<GeoTransform>,
 }
 
 /// One figure for every cell, with NaN where there is none.

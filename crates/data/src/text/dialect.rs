@@ -14,9 +14,15 @@ const DEEPEST_HEADER: usize = 2000;
 /// The rows under a line that show whether it is their header.
 const ROWS_UNDER_HEADER: usize = 8;
 
-/// Of a line as the header: the wanted names in it, whether the rows under it fit, whether it has several fields,
-/// whether it is no comment, and how early it is.
-type Merit = (usize, bool, bool, bool, Reverse<u64>);
+/// How well a line would serve as the header. Earlier fields weigh more.
+#[derive(Clone, Copy, PartialEq, PartialOrd)]
+struct HeaderScore {
+    wanted_names: usize,
+    fits_the_rows: bool,
+    has_several_fields: bool,
+    is_no_comment: bool,
+    lines_before: Reverse<u64>,
+}
 
 pub(super) struct Dialect {
     pub(super) separator: u8,
@@ -63,14 +69,14 @@ fn line_starts(text: &[u8]) -> impl Iterator<Item = usize> {
 /// The most wanted names in any line, with its separator and start. Of equals, it takes one over rows of its width.
 fn find_header(text: &[u8], request: &Request) -> Option<(usize, u8, (usize, u64))> {
     let wanted = Vec::from_iter(request.distinct_columns().map(|name| folded(name)));
-    let mut best: Option<(Merit, _)> = None;
+    let mut best: Option<(HeaderScore, _)> = None;
     for (start, lines) in line_starts(text).take(DEEPEST_HEADER).zip(0..) {
         for &separator in request.separator.as_ref().map_or(&SEPARATORS[..], std::slice::from_ref) {
             let mut records = records(&text[start..], separator, lines);
             let Some(first) = records.next().filter(|first| first.line == lines + 1) else { continue };
             let header = Vec::from_iter(names(&first, separator, request).iter().map(|name| folded(name)));
             let found = wanted.iter().filter(|name| header.contains(name)).count();
-            if best.as_ref().is_some_and(|((most, ..), _)| found < *most) {
+            if best.as_ref().is_some_and(|(most, _)| found < most.wanted_names) {
                 continue;
             }
             let fits =
@@ -78,16 +84,25 @@ fn find_header(text: &[u8], request: &Request) -> Option<(usize, u8, (usize, u64
             let rows = Vec::from_iter(records.filter(|row| !row.is_hashed).take(ROWS_UNDER_HEADER));
             let is_even = rows.iter().all(|row| row.len() == header.len() + 1 && first.filled() > 1)
                 || rows.into_iter().all(fits);
-            let merit = (found, is_even, first.filled() > 1, !first.is_hashed, Reverse(lines));
-            if best.as_ref().is_none_or(|(most, _)| merit > *most) {
-                best = Some((merit, (separator, (start, lines))));
+            let score = HeaderScore {
+                wanted_names: found,
+                fits_the_rows: is_even,
+                has_several_fields: first.filled() > 1,
+                is_no_comment: !first.is_hashed,
+                lines_before: Reverse(lines),
+            };
+            if best.as_ref().is_none_or(|(most, _)| score > *most) {
+                best = Some((score, (separator, (start, lines))));
             }
         }
-        if best.as_ref().is_some_and(|(merit, _)| (merit.0, merit.1, merit.3) == (wanted.len(), true, true)) {
+        let is_perfect = |score: &HeaderScore| {
+            score.wanted_names == wanted.len() && score.fits_the_rows && score.is_no_comment
+        };
+        if best.as_ref().is_some_and(|(score, _)| is_perfect(score)) {
             break;
         }
     }
-    best.map(|(merit, (separator, start))| (merit.0, separator, start))
+    best.map(|(score, (separator, start))| (score.wanted_names, separator, start))
 }
 
 fn named_width(header: &[String]) -> usize {
