@@ -7,17 +7,15 @@ mod notation;
 mod sentinels;
 
 use std::ops::Range;
-use std::path::Path;
 use std::sync::Arc;
 
 pub use censoring::is_censored;
 pub use column::Column;
 pub(crate) use column::{Cells, Declared, Texts};
-pub(crate) use notation::{Evidence, Missing, Notation};
+pub(crate) use notation::{DecimalEvidence, Missing, Notation};
 
 use crate::calendar::DateOrder;
 use crate::error::{Error, Result, refuse};
-use crate::input::Input;
 use crate::names::{excerpt, listed, nearest_name};
 use crate::raster::{Crs, Raster};
 use crate::request::Request;
@@ -49,11 +47,6 @@ pub struct Table {
 }
 
 impl Table {
-    /// Reads those of the `wanted` columns that the file has.
-    pub fn read(path: &Path, wanted: &[String]) -> Result<Self> {
-        Input::open(path)?.table(&Request::of(wanted))
-    }
-
     /// With no columns yet.
     pub(crate) fn empty(source: &str, header: Vec<String>, rows: usize, request: &Request) -> Self {
         Self { source: source.to_owned(), header, rows, date_order: request.date_order, ..Self::default() }
@@ -77,7 +70,7 @@ impl Table {
     /// Adds the columns of a format with types, in which text may still hold numbers.
     pub(crate) fn with_typed(mut self, mut columns: Vec<Column>, request: &Request) -> Result<Self> {
         let evidence = |column: &Column| {
-            let mut evidence = Evidence::default();
+            let mut evidence = DecimalEvidence::default();
             if let Cells::Text(texts) = &column.cells {
                 for row in 0..self.rows.min(10_000) {
                     evidence
@@ -86,7 +79,7 @@ impl Table {
             }
             evidence
         };
-        let notations = Evidence::weigh(&Vec::from_iter(columns.iter().map(evidence)), 0, request)?;
+        let notations = DecimalEvidence::weigh(&Vec::from_iter(columns.iter().map(evidence)), 0, request)?;
         let missing = Missing::new(request);
         for (column, notation) in columns.iter_mut().zip(notations) {
             match &mut column.cells {
