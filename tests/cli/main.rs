@@ -17,5 +17,6 @@ mod mixtures;
 mod notations;
 mod reading;
 mod reference;
+mod same_draws;
 mod studies;
 mod support;
