@@ -17,6 +17,7 @@ mod mixtures;
 mod notations;
 mod reading;
 mod reference;
+mod released;
 mod same_draws;
 mod studies;
 mod support;
