@@ -18,6 +18,7 @@ mod notations;
 mod reading;
 mod reference;
 mod released;
+mod released_types;
 mod same_draws;
 mod studies;
 mod support;
