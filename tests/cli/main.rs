@@ -17,5 +17,8 @@ mod mixtures;
 mod notations;
 mod reading;
 mod reference;
+mod released;
+mod released_types;
+mod same_draws;
 mod studies;
 mod support;
