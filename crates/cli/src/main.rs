@@ -1,44 +1,17 @@
-//! The `fieldwalk` command.
+//! The `fieldwalk` command: flags, progress, printing and signals, over the library of the same name.
 
-#![cfg_attr(not(test), deny(unused_crate_dependencies))]
-
-mod batch;
-mod cautions;
 mod cluster;
 mod commands;
-mod companions;
 mod config;
 mod console;
-mod coordinates;
-mod dataset;
-mod description;
-mod failure;
 mod flags;
-mod forecast;
-mod formula_review;
-mod map_output;
-mod memory;
-mod model_spec;
-mod outcome;
 mod output;
-mod places;
-mod point_estimate;
-mod posterior_table;
-mod reach;
-mod reader;
-mod regions;
-mod resuming;
-mod scale;
-mod scoring;
-mod screening;
-mod session;
 mod signals;
-mod simulations;
-mod slurm;
-mod stored;
-mod table_flags;
+mod spec_flags;
+mod status;
 
 use std::process::ExitCode;
+use std::sync::Arc;
 
 use clap::{CommandFactory, Parser, Subcommand};
 use cluster::Intent;
@@ -46,7 +19,8 @@ use commands::{
     compare, cv, estimate, export, fit, loglik, manual, merge, predict, report, resume, score, simulate,
     study, summary,
 };
-use failure::{Result, Status};
+use fieldwalk::{AsFlags, Result, Session};
+use status::Status;
 
 /// Bayesian spatial and space-time models by MCMC: one command, nothing to tune.
 #[derive(Parser)]
@@ -62,7 +36,7 @@ struct Cli {
     #[arg(long, global = true, value_name = "N", value_parser = flags::count(1, 4096))]
     threads: Option<usize>,
     /// The memory that may be used, as in 16G; work that needs more is refused [default: what the machine and its cgroup allow]
-    #[arg(long, global = true, value_name = "SIZE", value_parser = memory::size)]
+    #[arg(long, global = true, value_name = "SIZE", value_parser = flags::memory_size)]
     memory: Option<f64>,
 }
 
@@ -107,44 +81,54 @@ impl Command {
     }
 }
 
+impl Cli {
+    fn session(&self) -> Session {
+        let threads = self.threads.unwrap_or_else(cluster::default_threads);
+        let session = Session::new().with_observer(Arc::new(console::Console)).with_threads(threads);
+        let session = self.memory.into_iter().fold(session, Session::with_memory);
+        cluster::ranks().cloned().into_iter().fold(session, Session::with_ranks)
+    }
+}
+
 fn run() -> Result<Status> {
     let cli: Cli = config::parse_with_config(std::env::args_os().collect())?;
-    cli.memory.into_iter().for_each(memory::allow);
     let _sole_writer = cluster::join(&cli.command.intent())?;
-    let pool = rayon::ThreadPoolBuilder::new()
-        .num_threads(cli.threads.unwrap_or_else(cluster::default_threads))
-        .build();
-    // A file size limit should fail the write, as a full disk does, and not kill the process.
-    #[cfg(unix)]
-    let _ = signal_hook::flag::register(signal_hook::consts::SIGXFSZ, std::sync::Arc::default());
-    pool.map_err(|cause| failure::Failure::run(format!("cannot start threads: {cause}; lower --threads")))?
-        .install(|| match cli.command {
-            _ if let Some(world) = cluster::world().filter(|_| cluster::is_worker()) => cluster::serve(world),
-            Command::Fit(arguments) => fit::run(arguments, cli.threads),
-            Command::Resume(arguments) => resume::run(&arguments),
-            Command::Summary(arguments) => summary::run(&arguments),
-            Command::Predict(arguments) => predict::run(&arguments),
-            Command::Score(arguments) => score::run(&arguments),
-            Command::Report(arguments) => report::run(&arguments),
-            Command::Cv(arguments) => cv::run(&arguments),
-            Command::Compare(arguments) => compare::run(&arguments),
-            Command::Loglik(arguments) => loglik::run(arguments),
-            Command::Estimate(arguments) => estimate::run(arguments),
-            Command::Simulate(arguments) => simulate::run(arguments),
-            Command::Export(arguments) => export::run(&arguments),
-            Command::Merge(arguments) => merge::run(&arguments),
-            Command::Study(arguments) => study::run(&arguments),
-            Command::Completions(arguments) => manual::completions(&arguments, Cli::command()),
-            Command::Man(arguments) => manual::man(&arguments, Cli::command()),
-        })
+    let session = cli.session();
+    signals::survive_size_limit();
+    if cluster::ranks().is_some_and(|ranks| ranks.is_worker()) {
+        // Signals reach every rank, and the first decides what comes of them.
+        signals::listen();
+        return session.serve().map(|()| Status::Done);
+    }
+    match cli.command {
+        Command::Fit(arguments) => fit::run(arguments, session, cli.threads),
+        Command::Resume(arguments) => resume::run(arguments, session),
+        Command::Summary(arguments) => summary::run(arguments, &session),
+        Command::Predict(arguments) => predict::run(arguments, &session),
+        Command::Score(arguments) => score::run(arguments, &session),
+        Command::Report(arguments) => report::run(arguments, &session),
+        Command::Cv(arguments) => cv::run(arguments, &session),
+        Command::Compare(arguments) => compare::run(arguments, &session),
+        Command::Loglik(arguments) => loglik::run(arguments, &session),
+        Command::Estimate(arguments) => estimate::run(arguments, &session),
+        Command::Simulate(arguments) => simulate::run(arguments, &session),
+        Command::Export(arguments) => export::run(arguments, &session),
+        Command::Merge(arguments) => merge::run(arguments, &session),
+        Command::Study(arguments) => study::run(arguments, &session),
+        Command::Completions(arguments) => manual::completions(&arguments, Cli::command()),
+        Command::Man(arguments) => manual::man(&arguments, Cli::command()),
+    }
 }
 
 fn main() -> ExitCode {
-    let status = run().unwrap_or_else(|failure| {
-        if failure.status != Status::Done {
-            console::Console::LOUD.say(format_args!("error: {}", failure.message));
+    let result = run();
+    console::clear();
+    let status = result.unwrap_or_else(|error| {
+        let status = Status::of(&error);
+        if !matches!(status, Status::Done | Status::Interrupted) {
+            console::say(format_args!("error: {}", error.message().spelt(&AsFlags)));
         }
-        failure.status
+        status
     });
     cluster::leave(status);
     ExitCode::from(status as u8)

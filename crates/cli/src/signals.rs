@@ -1,34 +1,36 @@
 //! Being asked to stop.
 
-use crate::failure::Status;
-use signal_hook::consts::{SIGINT, SIGTERM};
+use std::io::IsTerminal;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, LazyLock};
 
-/// Set by Ctrl-C, SIGTERM and a scheduler's SIGUSR1. A second Ctrl-C ends the process at once.
-static INTERRUPTED: LazyLock<Arc<AtomicBool>> = LazyLock::new(|| {
-    let (flag, impatient) = (Arc::new(AtomicBool::new(false)), Arc::new(AtomicBool::new(false)));
-    // Without the handlers a signal kills the process, which the journal survives too. Only a person gets to be
-    // impatient: `timeout` and schedulers may deliver one signal twice.
-    if std::io::IsTerminal::is_terminal(&std::io::stderr()) {
-        let _ = signal_hook::flag::register_conditional_shutdown(
-            SIGINT,
-            Status::Interrupted as i32,
-            impatient.clone(),
-        );
-        let _ = signal_hook::flag::register(SIGINT, impatient);
+use signal_hook::consts::{SIGINT, SIGTERM};
+use signal_hook::flag::{register, register_conditional_shutdown};
+
+use crate::status::Status;
+
+static INTERRUPTED: LazyLock<Arc<AtomicBool>> = LazyLock::new(Arc::default);
+
+/// From now on Ctrl-C, SIGTERM and a scheduler's SIGUSR1 ask to stop, and no longer kill. A second Ctrl-C ends the process
+/// at once. If a handler cannot be set, its signal kills the process, which the journal survives too.
+pub fn listen() {
+    // Only a person gets to be impatient: `timeout` and schedulers may deliver one signal twice.
+    if std::io::stderr().is_terminal() {
+        let impatient = Arc::new(AtomicBool::new(false));
+        let _ = register_conditional_shutdown(SIGINT, Status::Interrupted as i32, impatient.clone());
+        let _ = register(SIGINT, impatient);
     }
     #[cfg(unix)]
-    let _ = signal_hook::flag::register(signal_hook::consts::SIGUSR1, flag.clone());
+    let _ = register(signal_hook::consts::SIGUSR1, INTERRUPTED.clone());
     for signal in [SIGINT, SIGTERM] {
-        let _ = signal_hook::flag::register(signal, flag.clone());
+        let _ = register(signal, INTERRUPTED.clone());
     }
-    flag
-});
+}
 
-/// From now on a signal asks to stop, and no longer kills.
-pub fn listen() {
-    LazyLock::force(&INTERRUPTED);
+/// A file size limit should fail the write, as a full disk does, and not kill the process.
+pub fn survive_size_limit() {
+    #[cfg(unix)]
+    let _ = register(signal_hook::consts::SIGXFSZ, Arc::default());
 }
 
 pub fn interrupted() -> bool {

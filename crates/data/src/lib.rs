@@ -3,6 +3,7 @@
 #![cfg_attr(not(test), deny(unused_crate_dependencies))]
 
 mod calendar;
+mod columns;
 mod data_file;
 mod design;
 mod error;
@@ -23,6 +24,7 @@ mod text;
 mod workbook;
 
 pub use calendar::{Calendar, DateOrder};
+pub use columns::Columns;
 pub use design::{Design, Frame};
 pub use error::{Error, Result};
 pub use formula::{Formula, Inverse};

@@ -41,6 +41,11 @@ impl ApproximationCheck {
     /// A larger shift is a grave [`Caution`].
     pub const GRAVE: f64 = 0.5;
 
+    /// From its parts.
+    pub fn new(used: String, reference: String, shifts: Vec<(String, f64)>) -> Self {
+        Self { used, reference, shifts }
+    }
+
     /// The variable that moves most, and by how much in either direction.
     pub fn worst(&self) -> Option<(&str, f64)> {
         self.shifts

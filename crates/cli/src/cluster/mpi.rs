@@ -3,12 +3,11 @@
 use std::sync::{Arc, Mutex, PoisonError};
 use std::time::{Duration, Instant};
 
-use fieldwalk_samplers::{Team, Wire};
+use fieldwalk::samplers::{Team, Wire};
+use fieldwalk::{Error, ErrorKind, Result};
 use mpi::environment::Universe;
 use mpi::topology::SimpleCommunicator;
 use mpi::traits::{Communicator, Destination, MatchedReceiveVec, Source};
-
-use crate::failure::{Failure, Result};
 
 /// Messages up to this length are copied to a buffer, so that sending never waits.
 const SHORT: usize = 1 << 16;
@@ -65,7 +64,8 @@ impl Wire for Mpi {
 pub fn join() -> Result<Team> {
     let started = mpi::initialize_with_threading(mpi::Threading::Serialized);
     let Some((mut universe, _)) = started.filter(|(_, level)| *level >= mpi::Threading::Serialized) else {
-        return Err(Failure::run(
+        return Err(Error::new(
+            ErrorKind::Failed,
             "this MPI library cannot be called from threads; build fieldwalk against one that can",
         ));
     };

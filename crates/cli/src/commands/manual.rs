@@ -4,9 +4,10 @@ use std::path::PathBuf;
 
 use clap::{Args, Command};
 use clap_complete::Shell;
+use fieldwalk::{Error, Result};
 
-use crate::failure::{Failure, Result, Status};
 use crate::output::print;
+use crate::status::Status;
 
 #[derive(Args)]
 #[command(about = "Print a script that completes commands and flags in a shell")]
@@ -39,7 +40,7 @@ pub fn man(arguments: &Man, command: Command) -> Result<Status> {
         Some(folder) => std::fs::create_dir_all(folder)
             .and_then(|()| clap_mangen::generate_to(command, folder))
             .map_err(|cause| {
-                Failure::input(format!(
+                Error::input(format!(
                     "cannot write in {}: {cause}; give -o a folder that can be written",
                     folder.display()
                 ))

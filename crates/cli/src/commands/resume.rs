@@ -3,11 +3,12 @@
 use std::path::PathBuf;
 
 use clap::Args;
+use fieldwalk::{Result, Session};
 
-use crate::console::Console;
-use crate::failure::{Result, Status};
-use crate::flags::{LengthFlags, RankFlags};
-use crate::resuming::resume;
+use crate::flags::RankFlags;
+use crate::output::sample_and_print;
+use crate::spec_flags::{Length, SpecFlags};
+use crate::status::Status;
 
 #[derive(Args)]
 #[command(
@@ -18,18 +19,12 @@ pub struct Arguments {
     /// The run file that `fit -o` named, even if only its journal exists yet
     pub run: PathBuf,
     #[command(flatten)]
-    length: LengthFlags,
+    length: SpecFlags<Length>,
     #[command(flatten)]
     ranks: RankFlags,
 }
 
-pub fn run(arguments: &Arguments) -> Result<Status> {
-    let path = &arguments.run;
-    match resume(path, &arguments.length, Some(arguments.ranks), Console::LOUD)? {
-        Some((outcome, description)) => outcome.report(path, &description),
-        None => {
-            Console::LOUD.note(format_args!("{} is finished; to extend it, give --draws", path.display()));
-            Ok(Status::Done)
-        }
-    }
+pub fn run(arguments: Arguments, session: Session) -> Result<Status> {
+    let session = session.with_ranks_per_chain(arguments.ranks.ranks_per_chain);
+    sample_and_print(&arguments.run, || session.resume(&arguments.run, &arguments.length.spec.length))
 }

@@ -3,16 +3,13 @@
 use std::path::PathBuf;
 
 use clap::Args;
-use fieldwalk_models::Scores;
+use fieldwalk::{MOST_SWEEPS, Result, ScoreSettings, Session};
 
-use crate::console::{Console, aligned};
-use crate::failure::{Result, Status};
-use crate::flags::{MOST_SWEEPS, count};
-use crate::output::{print, print_json};
-use crate::posterior_table::rounded;
-use crate::scoring::Scored;
-use crate::stored::Fitted;
-use crate::table_flags::TableFlags;
+use crate::console::with_doubts_last;
+use crate::flags::count;
+use crate::output::print_result;
+use crate::spec_flags::{Reading, SpecFlags};
+use crate::status::Status;
 
 #[derive(Args)]
 #[command(
@@ -32,28 +29,16 @@ pub struct Arguments {
     #[arg(long, value_name = "N", value_parser = count(1, MOST_SWEEPS))]
     posterior_draws: Option<usize>,
     #[command(flatten)]
-    table: TableFlags,
+    table: SpecFlags<Reading>,
 }
 
-pub fn run(arguments: &Arguments) -> Result<Status> {
-    let fitted = Fitted::open(&arguments.run, Console::LOUD)?;
-    let scored = Scored::of_file(
-        &fitted,
-        (&arguments.on, &arguments.table),
-        arguments.posterior_draws,
-        Console::LOUD,
-    )?;
-    if arguments.json {
-        print_json(&scored.to_json())?;
-    } else {
-        let shown = |value: f64| rounded(Some(value), Some(0.1 * value));
-        let row = |at: usize| {
-            let plain = format!("(least squares {})", shown(scored.least_squares.means()[at]));
-            vec![Scores::NAMES[at].to_owned(), shown(scored.model.means()[at]), plain]
-        };
-        let count = vec!["n".into(), scored.model.count().to_string(), String::new()];
-        print(aligned(&Vec::from_iter((0..Scores::NAMES.len()).map(row).chain([count])), 3))?;
-    }
-    scored.warn_if_beaten(Console::LOUD);
+pub fn run(arguments: Arguments, session: &Session) -> Result<Status> {
+    let mut settings = ScoreSettings::default();
+    settings.posterior_draws = arguments.posterior_draws;
+    settings.reading = arguments.table.spec.model.reading;
+    with_doubts_last(false, || {
+        let scored = session.open(arguments.run)?.score(arguments.on, &settings)?;
+        print_result(arguments.json, scored.to_json(), &scored)
+    })?;
     Ok(Status::Done)
 }

@@ -1,0 +1,71 @@
+//! `fieldwalk cv`.
+
+use std::path::PathBuf;
+
+use clap::{Args, ValueEnum};
+use fieldwalk::{CvSettings, Result, Session};
+
+use crate::console::with_doubts_last;
+use crate::flags::count;
+use crate::output::{advise_repeating, print_result};
+use crate::signals;
+use crate::spec_flags::{Everything, SpecFlags};
+use crate::status::Status;
+
+#[derive(Clone, Copy, ValueEnum)]
+enum SplitName {
+    /// Single observations: how well it interpolates between near neighbours
+    Random,
+    /// Compact blocks of space: how well it predicts across gaps
+    Blocks,
+}
+
+#[derive(Args)]
+#[command(about = "Cross-validate a model, at random or in spatial blocks, beside plain least squares")]
+#[command(after_help = "Run the same command again to carry on after an interruption.\n\nExample:\n  \
+    fieldwalk cv meuse.csv --formula \"log(zinc) ~ sqrt(dist)\" --coords x,y --split blocks")]
+pub struct Arguments {
+    /// A TOML file with any of these flags as keys; flags win
+    #[arg(long, value_name = "FILE")]
+    config: Option<PathBuf>,
+    /// Each is held out in turn [default: 5]
+    #[arg(long, value_name = "K", value_parser = count(2, 10_000))]
+    folds: Option<usize>,
+    /// How observations are dealt into folds, by --seed [default: random, or blocks with --split-blocks]
+    #[arg(long)]
+    split: Option<SplitName>,
+    /// The blocks in all; fewer make wider gaps [default: 5 for each fold]
+    #[arg(long, value_name = "N", value_parser = count(2, u32::MAX.into()))]
+    split_blocks: Option<usize>,
+    /// Keep each fold's run, and predictions.csv, in this folder
+    #[arg(short = 'o', long, value_name = "DIR", alias = "output")]
+    pub keep: Option<PathBuf>,
+    /// Fit the folds again, even if they are finished
+    #[arg(long)]
+    force: bool,
+    /// Print JSON
+    #[arg(long)]
+    json: bool,
+    #[command(flatten)]
+    described: SpecFlags<Everything>,
+}
+
+pub fn run(arguments: Arguments, session: &Session) -> Result<Status> {
+    let spec = &arguments.described.spec;
+    let mut settings = CvSettings::default();
+    settings.folds = arguments.folds;
+    settings.split = arguments.split.map(|name| match name {
+        SplitName::Random => fieldwalk::SplitName::Random,
+        SplitName::Blocks => fieldwalk::SplitName::Blocks,
+    });
+    settings.split_blocks = arguments.split_blocks;
+    settings.keep = arguments.keep;
+    settings.force = arguments.force;
+    signals::listen();
+    advise_repeating(with_doubts_last(false, || {
+        let results = session.cross_validate(spec, &settings)?;
+        print_result(arguments.json, results.to_json(), &results)?;
+        let is_short = spec.length.until_converged && !results.converged();
+        Ok(if is_short { Status::NotConverged } else { Status::Done })
+    }))
+}

@@ -1,0 +1,110 @@
+//! Ranking runs on the same data by leave-one-out cross-validation.
+
+use fieldwalk_chains::diagnostics::Pointwise;
+use fieldwalk_chains::{LOG_LIKELIHOOD, Phase};
+
+use super::comparison::{Assessed, Comparison};
+use crate::messages::{Error, Result, Topic, refuse};
+use crate::run::Run;
+use crate::task::{Session, Task};
+
+/// With fewer, no Pareto k would count as reliable.
+const FEWEST_DRAWS: usize = 11;
+
+/// Its response's name and columns.
+fn response_of(run: &Run) -> Result<(String, Vec<String>)> {
+    let formula = run.spec()?.model.parsed_formula().ok();
+    let response =
+        formula.map(|formula| (formula.response_name().unwrap_or_default(), formula.response_columns()));
+    Ok(response.unwrap_or_default())
+}
+
+/// Densities compare only if they are of the same numbers.
+fn check_same_data(first: &Run, second: &Run) -> Result<()> {
+    let [a, b] = [first, second].map(Run::name);
+    let own = first.dataset()?;
+    let other = second.dataset()?;
+    let (response, columns) = response_of(first)?;
+    let (other_response, other_columns) = response_of(second)?;
+    if own.response != other.response && response != other_response {
+        let cause = if columns == other_columns {
+            "different transforms of the response"
+        } else {
+            "different responses"
+        };
+        refuse!(
+            "{a} and {b} model {cause}, {response} and {other_response}, whose densities do not compare; fit both to one"
+        );
+    }
+    if own.len() != other.len() {
+        refuse!(
+            "{a} and {b} have different data, with {} and {} observations; fit both to the same rows, having dropped any \
+                 that lack a covariate of either",
+            own.len(),
+            other.len()
+        );
+    }
+    let has_moved =
+        first.spec()?.model.coords == second.spec()?.model.coords && own.coordinates != other.coordinates;
+    if own.response != other.response || has_moved {
+        refuse!("{a} and {b} have different data, or the same in another order; fit both to one file");
+    }
+    Ok(())
+}
+
+fn assess(run: &Run, task: &Task) -> Result<Assessed> {
+    let name = run.name();
+    let source = run.source();
+    if source.schema().names_of(LOG_LIKELIHOOD).is_empty() {
+        refuse!(
+            "{name} has no pointwise log-likelihood; fit it with --log-likelihood, or compare by `fieldwalk cv`"
+        );
+    }
+    if source.common_count(Phase::Sampling) * source.chains().len() < FEWEST_DRAWS {
+        refuse!(
+            "{name} has under {FEWEST_DRAWS} draws, which is too few to compare; extend it with `fieldwalk resume --draws`"
+        );
+    }
+    let held = (0.25 * task.memory()).min(2e9) as usize;
+    let points = Pointwise::of_run(source, held).map_err(|error| Error::from(error).about(&name))?;
+    let summary = run.summarised()?;
+    if !summary.converged() {
+        let warning =
+            format!("{name} has not converged, so its figures are provisional; see `fieldwalk summary`");
+        task.warn(Topic::Scores, warning);
+    }
+    for doubt in summary.cautions.grave() {
+        task.warn(Topic::Scores, format_args!("the answer of {name} is in doubt: {doubt}"));
+    }
+    let reliable_k = Pointwise::reliable_k(summary.draws().total());
+    let assessed = Assessed { name: name.clone(), reliable_k, rows: run.dataset()?.rows.clone(), points };
+    if assessed.unreliable() > 0 {
+        let is_latent = run.builder()?.character().samples_lattice;
+        task.warn(Topic::Scores, format_args!(
+                "{name}: {} of {} observations have a Pareto k above {:.2}{}, so its figures are unreliable; draw more, or use \
+                 `fieldwalk cv`",
+                assessed.unreliable(),
+                assessed.points.len(),
+                assessed.reliable_k,
+                if is_latent { ", as is common where densities are given a latent field" } else { "" }
+            ));
+    }
+    Ok(assessed)
+}
+
+impl Session {
+    /// Ranks runs on the same data by PSIS-LOO and WAIC. They must have stored their pointwise log-likelihoods.
+    pub fn compare(&self, runs: &[Run]) -> Result<Comparison> {
+        let runs = runs.to_vec();
+        self.perform(move |task| {
+            let Some(first) = runs.first() else {
+                refuse!("there are no runs to compare; give at least one")
+            };
+            runs.iter()
+                .try_for_each(|run| run.require_chains().and(run.spec()).and(run.dataset()).map(drop))?;
+            runs.iter().try_for_each(|run| check_same_data(first, run))?;
+            let assessed = runs.iter().map(|run| task.check_cancelled().and_then(|()| assess(run, task)));
+            Ok(Comparison::new(assessed.collect::<Result<_>>()?, task.session()))
+        })
+    }
+}

@@ -1,0 +1,12 @@
+//! How well a model predicts: on held-out data, by cross-validation, and against other runs.
+
+mod compare;
+mod comparison;
+mod cross_validation;
+mod folds;
+mod score;
+
+pub use comparison::{ComparedRun, Comparison, Criterion};
+pub use cross_validation::{CrossValidation, Fold, HeldOut};
+pub use folds::{CvSettings, SplitName};
+pub use score::{ScoreSettings, Scored};

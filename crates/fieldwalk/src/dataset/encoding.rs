@@ -1,0 +1,49 @@
+//! What new data must follow.
+
+use std::collections::BTreeMap;
+
+use fieldwalk_data::{Calendar, Crs, Design, Formula};
+use serde::{Deserialize, Serialize};
+
+use crate::messages::Result;
+use crate::spec::ModelSettings;
+
+/// Its root attribute, in JSON.
+pub const ENCODING: &str = "encoding";
+
+/// What was learnt from the training table about how to read others.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub struct Encoding {
+    pub(super) terms: Design,
+    /// Whether times are dates.
+    pub dates: bool,
+    /// The training medians, for new points that lack these columns.
+    pub(super) weight: Option<f64>,
+    pub(super) error_sd: Option<f64>,
+    /// That of the dates, unless it is ours.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub calendar: Option<Calendar>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub crs: Option<Crs>,
+    /// By column.
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    pub units: BTreeMap<String, String>,
+    /// Whether the formula's `pi` is a column and not the constant.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub(super) pi_is_column: bool,
+    /// Whether the term that repeats the response is left out.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub(super) response_term_is_dropped: bool,
+    /// Whether the origin of dates kept a minus sign before its year.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub(super) origin_is_signed: bool,
+}
+
+impl Encoding {
+    /// The formula, as the fit read it.
+    pub(super) fn formula(&self, settings: &ModelSettings) -> Result<Formula> {
+        let formula = settings.parsed_formula()?;
+        let formula = formula.with_column_pi().filter(|_| self.pi_is_column).unwrap_or(formula);
+        Ok(formula.without_response_term().filter(|_| self.response_term_is_dropped).unwrap_or(formula))
+    }
+}

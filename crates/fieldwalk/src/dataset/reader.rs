@@ -1,0 +1,261 @@
+//! Which columns a model needs, and reading them.
+
+use std::sync::Arc;
+
+use fieldwalk_chains::Header;
+use fieldwalk_data::{Columns, Crs, Formula, Input, Request, Table};
+
+use super::encoding::{ENCODING, Encoding};
+use crate::messages::{Error, Result, Topic, refuse};
+use crate::spec::{Data, ModelSettings, ReadingSettings};
+use crate::task::Task;
+
+/// Data that is ready to be read.
+pub enum Opened {
+    File(Input),
+    Memory(Arc<Columns>),
+}
+
+impl Opened {
+    pub(super) fn new(data: &Data) -> Result<Self> {
+        Ok(match data {
+            Data::File(path) => Self::File(Input::open(path)?),
+            Data::Memory(columns) => Self::Memory(columns.clone()),
+        })
+    }
+
+    fn table(&self, request: &Request) -> Result<Table> {
+        Ok(match self {
+            Self::File(input) => input.table(request)?,
+            Self::Memory(columns) => columns.table(request)?,
+        })
+    }
+}
+
+/// Reads tables for one model.
+pub struct Reader<'a> {
+    pub settings: &'a ModelSettings,
+    pub formula: Formula,
+    pub encoding: Encoding,
+    pub reading: ReadingSettings,
+    /// The bytes that a table may take.
+    pub(super) memory: f64,
+}
+
+impl<'a> Reader<'a> {
+    /// Before it has learnt anything.
+    pub fn new(settings: &'a ModelSettings, task: &Task) -> Result<Self> {
+        let written = settings.parsed_formula()?;
+        let encoding = Encoding {
+            pi_is_column: written.needs_column_pi(),
+            response_term_is_dropped: written.without_response_term().is_some(),
+            ..Encoding::default()
+        };
+        Ok(Self {
+            settings,
+            formula: encoding.formula(settings)?,
+            encoding,
+            reading: settings.reading.clone(),
+            memory: task.memory(),
+        })
+    }
+
+    /// As it was when a run was fitted, for new files with these settings.
+    pub fn of_run(
+        settings: &'a ModelSettings,
+        header: &Header,
+        reading: &ReadingSettings,
+        task: &Task,
+    ) -> Result<Self> {
+        let encoding: Encoding =
+            serde_json::from_str(header.attributes.get(ENCODING).map_or("", String::as_str))
+                .map_err(|cause| Error::input(format!("its encoding is damaged: {cause}")))?;
+        Ok(Self {
+            settings,
+            formula: encoding.formula(settings)?,
+            encoding,
+            reading: reading.after(&settings.reading),
+            memory: task.memory(),
+        })
+    }
+
+    /// Lets a training table's column `pi` win over the constant, and says whether that changed the formula.
+    pub(super) fn adopt_pi(&mut self, table: &Table) -> bool {
+        let Some(formula) = self.formula.with_column_pi().filter(|_| table.has_heading("pi")) else {
+            return false;
+        };
+        (self.formula, self.encoding.pi_is_column) = (formula, true);
+        true
+    }
+
+    /// The training table that `read` gives, which is read again if its header changes what the formula needs.
+    pub fn first_table(&mut self, task: &Task, read: impl Fn(&Self) -> Result<Table>) -> Result<Table> {
+        let table = read(self)?;
+        if !self.adopt_pi(&table) {
+            return Ok(table);
+        }
+        task.note(
+            Topic::Reading,
+            format_args!("`pi` is the column of {}, not the constant 3.14159", table.source()),
+        );
+        drop(table);
+        read(self)
+    }
+
+    /// The coordinates, then the time.
+    pub fn place_columns(&self) -> Vec<String> {
+        self.settings.coords.iter().chain(&self.settings.time).cloned().collect()
+    }
+
+    /// The columns without which a point cannot be predicted.
+    pub fn input_columns(&self) -> Vec<String> {
+        let mut names = self.place_columns();
+        names.extend(
+            self.formula.covariate_columns().into_iter().filter(|name| !self.place_columns().contains(name)),
+        );
+        names
+    }
+
+    pub(super) fn noise_columns(&self) -> Vec<String> {
+        let error_column = self.settings.error_sd.iter().filter(|text| text.parse::<f64>().is_err());
+        self.settings.weights.iter().chain(error_column).cloned().collect()
+    }
+
+    /// The columns that new points may lack.
+    pub fn optional_columns(&self) -> Vec<String> {
+        [self.noise_columns(), self.settings.area.clone()].concat()
+    }
+
+    /// Every column that the model can use.
+    pub fn all_columns(&self) -> Vec<String> {
+        [self.formula.response_columns(), self.input_columns(), self.optional_columns()].concat()
+    }
+
+    /// Those that say where to predict, and how.
+    pub fn new_point_columns(&self) -> Vec<String> {
+        [self.input_columns(), self.optional_columns()].concat()
+    }
+
+    pub fn request(&self, columns: Vec<String>) -> Request {
+        let (coordinates, time) = (self.settings.coords.clone(), self.settings.time.clone());
+        Request {
+            coordinates,
+            time,
+            response: self.formula.response_columns(),
+            covariates: self.formula.covariate_columns(),
+            ..self.reading.request(columns, self.memory)
+        }
+    }
+
+    pub(super) fn training_request(&self) -> Request {
+        Request { is_training: true, ..self.request(self.all_columns()) }
+    }
+
+    /// Opens new data, whose times are to be counted as the fit's were.
+    pub fn open(&self, data: &Data) -> Result<Opened> {
+        let Encoding { dates, units, origin_is_signed, .. } = &self.encoding;
+        // Dates have units only if they were counted from an origin.
+        let had_origin = *dates && self.settings.time.iter().any(|time| units.contains_key(time));
+        Ok(match Opened::new(data)? {
+            Opened::File(input) if had_origin && !origin_is_signed => {
+                Opened::File(input.with_unsigned_origins())
+            }
+            opened => opened,
+        })
+    }
+
+    /// A whole table, in which a string such as "NA" is missing unless it is a factor's level.
+    pub fn table_of(&self, input: &Opened, request: &Request) -> Result<Table> {
+        let places = self.place_columns();
+        Ok(input.table(request)?.without_na_strings(|column, label| {
+            !places.iter().any(|place| place == column)
+                && self.encoding.terms.admits_level(&self.formula, column, label)
+        }))
+    }
+
+    /// Reads a whole table of new data.
+    pub fn read(&self, data: &Data, columns: Vec<String>, task: &Task) -> Result<Table> {
+        let table = self.table_of(&self.open(data)?, &self.request(columns))?;
+        self.review(&table, task);
+        Ok(table)
+    }
+
+    /// Passes on what reading a table turned up, with any doubts about its numbers.
+    pub fn review(&self, table: &Table, task: &Task) {
+        task.relay(table.remarks());
+        table
+            .likely_sentinels(&self.all_columns())
+            .iter()
+            .for_each(|warning| task.warn(Topic::Reading, warning));
+        for (name, fitted) in &self.encoding.units {
+            let is_same = |new: &&str| {
+                new.eq_ignore_ascii_case(fitted)
+                    || [*new, fitted]
+                        .iter()
+                        .all(|units| self.settings.coords.contains(name) && units.starts_with("degree"))
+            };
+            if let Some(new) =
+                table.column(name).ok().and_then(|column| column.units()).filter(|new| !is_same(new))
+            {
+                task.warn(Topic::Reading, format_args!("{}: `{name}` is in {new}, and was in {fitted} in the data; if those differ, convert it first", table.source()));
+            }
+        }
+        let codes = [table.crs(), self.encoding.crs.as_ref()].map(|crs| crs.and_then(Crs::code));
+        if let [Some(new), Some(fitted)] = codes
+            && new != fitted
+        {
+            task.warn(
+                Topic::Reading,
+                format_args!(
+                    "{} is in EPSG:{new}, and the data was in EPSG:{fitted}; reproject it first",
+                    table.source()
+                ),
+            );
+        }
+    }
+
+    /// The response's, unless the formula transforms it.
+    pub fn response_units(&self, is_back_transformed: bool) -> Option<&String> {
+        let is_plain =
+            is_back_transformed || self.formula.inverse() == Some(fieldwalk_data::Inverse::Identity);
+        self.encoding.units.get(self.formula.response_columns().first()?).filter(|_| is_plain)
+    }
+
+    /// Says what new points get for the optional columns that they lack.
+    pub fn note_stand_ins(&self, table: &Table, has_noise: bool, task: &Task) {
+        let lack =
+            |names: &[String]| table.complete_rows(names).map_or(true, |rows| rows.len() < table.rows());
+        for name in self.noise_columns().iter().filter(|name| has_noise && lack(std::slice::from_ref(name))) {
+            task.note(
+                Topic::Reading,
+                format_args!("new points without `{name}` get its median in the training data"),
+            );
+        }
+        if lack(&self.settings.area) {
+            task.note(Topic::Reading, "new rows without the --area columns are points, not footprints");
+        }
+    }
+}
+
+/// The rows with no missing value in `names`, with a note that counts the rest.
+pub fn complete_rows(table: &Table, names: &[String], task: &Task) -> Result<Vec<usize>> {
+    let rows = table.complete_rows(names)?;
+    if rows.len() < table.rows() {
+        let gappy = |name: &&String| {
+            table.complete_rows(std::slice::from_ref(name)).is_ok_and(|rows| rows.len() < table.rows())
+        };
+        let columns = Vec::from_iter(names.iter().filter(gappy).map(|name| format!("`{name}`"))).join(" or ");
+        if rows.is_empty() {
+            refuse!(
+                "{}: every row has a missing value in {columns}; fill them in, or leave the column out",
+                table.source()
+            );
+        }
+        let dropped = table.rows() - rows.len();
+        task.note(
+            Topic::Reading,
+            format_args!("dropped {dropped} of {} rows, for missing values in {columns}", table.rows()),
+        );
+    }
+    Ok(rows)
+}

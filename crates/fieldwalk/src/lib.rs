@@ -1,0 +1,62 @@
+//! MCMC for Bayesian spatial and space-time models. This library does all that the `fieldwalk` command does.
+//!
+//! ```
+//! use fieldwalk::{PredictSettings, RunSpec, Session};
+//!
+//! # let folder = tempfile::tempdir()?;
+//! # let file = folder.path().join("meuse.nc");
+//! let session = Session::new();
+//! let spec = RunSpec::new("examples/meuse.csv", "log(zinc) ~ sqrt(dist)", &["x", "y"]);
+//! session.fit(&spec)?.save(&file)?;
+//! let run = session.open(&file)?;
+//! assert!(run.summary()?.converged());
+//! let predictions = run.predict(&PredictSettings::at("examples/meuse_grid.csv"))?;
+//! assert!(predictions.column("sd").is_some_and(|sds| sds.iter().all(|sd| *sd > 0.0)));
+//! # Ok::<(), fieldwalk::Error>(())
+//! ```
+//!
+//! A [`RunSpec`] says what to fit. A [`Session`] fits, opens, merges, compares and cross-validates. A [`Run`] is
+//! summarised, resumed, predicted from, scored and reported. Nothing here prints, handles signals or exits: an
+//! [`Observer`] hears of progress and warnings, and may cancel.
+//!
+//! Without its default feature `cli`, the package is this library alone.
+
+#![deny(clippy::print_stdout, clippy::print_stderr, clippy::exit)]
+
+mod assess;
+mod cluster;
+mod dataset;
+mod messages;
+mod predict;
+mod report;
+mod run;
+mod spec;
+mod study;
+mod task;
+
+pub use assess::{
+    ComparedRun, Comparison, Criterion, CrossValidation, CvSettings, Fold, HeldOut, ScoreSettings, Scored,
+    SplitName,
+};
+pub use cluster::{JobKind, SlurmSettings};
+pub use fieldwalk_chains as chains;
+pub use fieldwalk_data::{Columns, Crs};
+pub use fieldwalk_models as models;
+pub use fieldwalk_models::{Estimator, Target};
+pub use fieldwalk_samplers as samplers;
+pub use messages::text::{duration, resume_command};
+pub use messages::{
+    AsFlags, AsKeys, Error, ErrorKind, Event, Message, Notice, Observer, Part, Progress, Result, Spelling,
+    Stage, Topic,
+};
+pub use predict::{PredictSettings, Predictions, SimulateSettings, Simulated};
+pub use report::{Report, ReportSettings};
+pub use run::{
+    EstimatedParameter, ExportFormat, Forecast, PointEstimate, Run, Summarised, Summary, SummarySettings,
+};
+pub use spec::{
+    ChainSettings, Data, DateOrderName, DecimalName, GeometryName, LengthSettings, MOST_SWEEPS,
+    ModelSettings, ReadingSettings, RunSpec, SamplerName, Section, SeparatorName, SpaceTimeName, config,
+};
+pub use study::{CellFigures, StudyResults};
+pub use task::{BUILD_WITH_MPI, HAS_MPI, Output, Ranks, Session};

@@ -1,0 +1,266 @@
+//! Predictions at points, a batch at a time.
+
+use std::io::Write;
+
+use fieldwalk_data::{Layer, Table, TableWriter};
+use fieldwalk_models::{Predictor, Target};
+use rayon::prelude::*;
+
+use super::map_output::{Extent, Map, MapFormat};
+use super::memory::{FIGURES_HELD, Need};
+use super::parked_draws::ParkedDraws;
+use super::places::{Grid, Places, bounds_or};
+use super::reach::Reach;
+use super::settings::Request;
+use super::table::Predictions;
+use crate::dataset::span;
+use crate::messages::{Result, Stage, Topic, refuse};
+use crate::task::Output;
+
+pub(super) enum Destination<'a> {
+    Memory(&'a mut Predictions),
+    Csv(&'a Output),
+    Map(&'a Output, MapFormat),
+}
+
+fn places(request: &Request<'_>) -> Result<Places> {
+    let Request { settings, fitted, reader, .. } = *request;
+    let Some(sizes) = &settings.grid else {
+        let Some(data) = &settings.at else {
+            refuse!("say where to predict: --at FILE, --grid 500x300, or --over regions.geojson")
+        };
+        return Places::of(data, reader);
+    };
+    let constant = request.time_of_made_points("a --grid")?;
+    let spans = fitted.dataset.coordinates.iter().map(|values| span(values)).collect();
+    let mut grid = Grid::new(sizes, reader.settings.coords.clone(), bounds_or(&settings.bounds, spans)?)?;
+    grid.constant = constant;
+    Ok(Places::Grid(grid))
+}
+
+/// How many points there are, and how many of those lack nothing.
+struct Census {
+    total: usize,
+    complete: usize,
+}
+
+/// Goes through the points before the work starts, to find any bad row or lack of memory.
+fn inspect(
+    request: &Request<'_>,
+    places: &Places,
+    mut extent: Option<&mut Extent>,
+    mut need: Need<'_>,
+) -> Result<Census> {
+    let Request { fitted, reader, task, target, .. } = *request;
+    let mut reach = Reach::new(reader.settings, fitted.dataset);
+    let mut total = 0;
+    let mut complete = 0;
+    places.count().into_iter().try_for_each(|count| need.require(count))?;
+    places.for_each(1 << 16, |table| {
+        task.check_cancelled()?;
+        if total == 0 {
+            reader.review(table, task);
+            reader.note_stand_ins(table, target == Target::Observation, task);
+        } else {
+            task.relay(table.remarks());
+        }
+        let points = reader.inputs(table, table.complete_rows(&reader.input_columns())?)?;
+        total += table.rows();
+        complete += points.len();
+        reach.add(&points);
+        need.add(&points);
+        // An extent grows with the points, and too many are only counted, for the error's sake.
+        extent.as_mut().filter(|_| need.fits(total)).map_or(Ok(()), |extent| extent.add(table))
+    })?;
+    need.require(total)?;
+    if let lacking @ 1.. = total - complete {
+        let note = format!("{lacking} of {total} rows lack a coordinate or covariate, and get NA");
+        task.note(Topic::Prediction, note);
+    }
+    reach.warn(task);
+    Ok(Census { total, complete })
+}
+
+/// Some of the points' table, with the figures of its complete rows.
+struct Batch<'a> {
+    table: &'a Table,
+    rows: &'a [usize],
+    figures: &'a [Vec<f64>],
+}
+
+impl Batch<'_> {
+    /// Every row's figures, which are `missing` if it is incomplete.
+    fn all_figures<'a>(&'a self, missing: &'a [f64]) -> impl Iterator<Item = &'a [f64]> {
+        let mut predicted = self.rows.iter().zip(self.figures).peekable();
+        (0..self.table.rows())
+            .map(move |row| predicted.next_if(|(at, _)| **at == row).map_or(missing, |(_, own)| own))
+    }
+
+    /// Each row has the `echoed` cells as they came, and then its figures.
+    fn write(&self, out: &mut TableWriter<impl Write>, echoed: &[String], missing: &[f64]) -> Result<()> {
+        let columns = echoed.iter().map(|name| Ok(self.table.column(name)?)).collect::<Result<Vec<_>>>()?;
+        for (row, figures) in self.all_figures(missing).enumerate() {
+            columns
+                .iter()
+                .try_for_each(|column| out.text(column.plain_cell(row).as_deref().unwrap_or("NA")))?;
+            figures.iter().try_for_each(|value| out.number(*value))?;
+            out.end_row()?;
+        }
+        Ok(())
+    }
+}
+
+/// Works out the figures of points.
+struct Job<'a> {
+    request: &'a Request<'a>,
+    places: &'a Places,
+    predictor: &'a dyn Predictor,
+    parked: Option<ParkedDraws>,
+    batch: usize,
+    total: usize,
+}
+
+impl Job<'_> {
+    fn run(mut self, mut take: impl FnMut(Batch<'_>) -> Result<()>) -> Result<()> {
+        let Self { request, predictor, total, .. } = self;
+        let Request { settings, reader, task, target, ref scale, .. } = *request;
+        let meter = task.meter(Stage::Predicting);
+        let mut done = 0;
+        let mut predicted = 0;
+        let mut unsupported = 0;
+        self.places.for_each(self.batch, |table| {
+            task.check_cancelled()?;
+            meter.count(done, total, "points");
+            let points = reader.inputs(table, table.complete_rows(&reader.input_columns())?)?;
+            let inputs = points.to_inputs(reader.settings);
+            let predictions =
+                if inputs.is_empty() { Vec::new() } else { predictor.predict(&inputs, target)? };
+            unsupported += predictor.count_unsupported(&inputs);
+            let mut figures: Vec<_> =
+                predictions.par_iter().map(|one| scale.figures(one, &settings.exceed)).collect();
+            if settings.local && !inputs.is_empty() {
+                figures
+                    .iter_mut()
+                    .zip(predictor.local(&inputs))
+                    .for_each(|(figures, local)| figures.extend(local));
+            }
+            if let Some(parked) = &mut self.parked {
+                parked.read(predicted..predicted + points.len(), |at, value| {
+                    figures[at].push(scale.value(value))
+                })?;
+            }
+            done += table.rows();
+            predicted += points.len();
+            take(Batch { table, rows: &points.rows, figures: &figures })
+        })?;
+        drop(meter);
+        request.warn_of_unsupported(unsupported, predicted);
+        task.check_cancelled()
+    }
+
+    fn fill_map(self, mut map: Map<'_>) -> Result<()> {
+        let task = self.request.task;
+        let mut first = 0;
+        self.run(|batch| {
+            batch.rows.iter().zip(batch.figures).for_each(|(row, figures)| map.set(first + row, figures));
+            first += batch.table.rows();
+            Ok(())
+        })?;
+        map.write(task)
+    }
+
+    fn write_csv(self, out: &mut dyn Write, names: &[String]) -> Result<()> {
+        let echoed = self.request.reader.place_columns();
+        let missing = vec![f64::NAN; names.len()];
+        let mut out = TableWriter::new(out, echoed.iter().chain(names))?;
+        self.run(|batch| batch.write(&mut out, &echoed, &missing))?;
+        Ok(out.finish()?)
+    }
+
+    fn collect(self, names: &[String]) -> Result<Predictions> {
+        let reader = self.request.reader;
+        let missing = vec![f64::NAN; names.len()];
+        let mut predictions = Predictions::new([&reader.place_columns()[..], names].concat());
+        self.run(|batch| {
+            let places = reader.places(batch.table)?;
+            for (row, figures) in batch.all_figures(&missing).enumerate() {
+                predictions.push(places.iter().map(|axis| axis[row]).chain(figures.iter().copied()));
+            }
+            Ok(())
+        })?;
+        Ok(predictions)
+    }
+}
+
+/// With no values yet.
+fn layers(names: Vec<String>, units: Option<&String>) -> Vec<Layer> {
+    let has_units = |name: &str| ["mean", "sd", "q", "draw_"].iter().any(|start| name.starts_with(start));
+    names
+        .into_iter()
+        .map(|name| Layer { units: units.filter(|_| has_units(&name)).cloned(), name, values: Vec::new() })
+        .collect()
+}
+
+/// The conditional simulations at all the points, if any are wanted.
+fn park_draws(
+    request: &Request<'_>,
+    predictor: &dyn Predictor,
+    places: &Places,
+    census: &Census,
+    output: Option<&Output>,
+) -> Result<Option<ParkedDraws>> {
+    let reader = request.reader;
+    let mut parked = None;
+    if request.shown_draws() > 0 && census.complete > 0 {
+        places.for_each(census.total, |table| {
+            let inputs = reader
+                .inputs(table, table.complete_rows(&reader.input_columns())?)?
+                .to_inputs(reader.settings);
+            parked = Some(ParkedDraws::draw(request, predictor, &inputs, output.and_then(Output::path))?);
+            Ok(())
+        })?;
+    }
+    Ok(parked)
+}
+
+pub(super) fn predict(request: &Request<'_>, destination: Destination<'_>) -> Result<()> {
+    let Request { settings, fitted, reader, task, .. } = *request;
+    let places = places(request)?;
+    let (output, format) = match destination {
+        Destination::Memory(_) => (None, None),
+        Destination::Csv(output) => (Some(output), None),
+        Destination::Map(output, format) => (Some(output), Some(format)),
+    };
+    let mut extent = format.map(|_| Extent::new(reader));
+    let mut need = Need::new(fitted, settings.posterior_draws, task);
+    need.figures = request.figure_names(vec![String::new(); need.of_model(0).local_figures]).len();
+    need.joint_draws = request.shown_draws();
+    need.is_output_held = !matches!(destination, Destination::Csv(_));
+    need.held_columns = if matches!(places, Places::Held(_)) { reader.input_columns().len() } else { 0 };
+    let census = inspect(request, &places, extent.as_mut(), need)?;
+
+    let preparing = task.meter(Stage::Preparing);
+    let predictor = &*request.predictor(request.shown_draws())?;
+    drop(preparing);
+    if settings.local && predictor.local_names().is_empty() {
+        refuse!(
+            "--local needs a covariance that varies from place to place; fit with --model mixture, or leave the flag out"
+        );
+    }
+    let names = request.figure_names(predictor.local_names());
+    let layers = layers(names.clone(), reader.response_units(settings.back_transform));
+    let map = output.zip(format).zip(extent);
+    let map = map
+        .map(|((output, format), extent)| Map::new(request, output, format, extent, layers))
+        .transpose()?;
+    let parked = park_draws(request, predictor, &places, &census, output)?;
+    let batch = predictor.batch_size().min((FIGURES_HELD / names.len()).max(1));
+    let job = Job { request, places: &places, predictor, parked, batch, total: census.total };
+    match (map, destination) {
+        (Some(map), _) => job.fill_map(map),
+        (_, Destination::Memory(predictions)) => job.collect(&names).map(|all| *predictions = all),
+        (_, Destination::Csv(output) | Destination::Map(output, _)) => {
+            output.write_text(task, |out| job.write_csv(out, &names))
+        }
+    }
+}

@@ -1,0 +1,294 @@
+//! A run's maps: the data, the posterior's mean and sd, the residuals, and any local covariance.
+
+use fieldwalk_data::{Frame as Columns, Table};
+use fieldwalk_models::{Checks, Geometry, PredictionRequest, Predictor, Target};
+use fieldwalk_report::checks::profile;
+use fieldwalk_report::map::{Colouring, Frame, Ramp, Surface};
+use fieldwalk_report::{Figure, Page};
+
+use super::labels::Labels;
+use super::steps::{Step, steps_of};
+use crate::dataset::{Dataset, span};
+use crate::messages::Result;
+use crate::run::Fitted;
+use crate::task::Task;
+
+/// The posterior draws to krige from, and the pixels that can be afforded in one map and in all.
+const KRIGED: (Option<usize>, usize, usize) = (Some(12), 16_000, 48_000);
+/// The same for a lattice, whose stored moments are only looked up.
+const LOOKED_UP: (Option<usize>, usize, usize) = (None, 160_000, 300_000);
+/// The pixels of all steps' data.
+const DATA_PIXELS: usize = 400_000;
+const CURVE_POINTS: usize = 400;
+const RESIDUAL: &str = "leave-one-out error / its sd";
+
+pub struct Atlas<'a> {
+    fitted: &'a Fitted<'a>,
+    labels: &'a Labels<'a>,
+    /// The name of what the steps are of.
+    stepped: Option<&'a String>,
+    steps: Vec<Step>,
+}
+
+/// The layers at one step: the mean, the sd, then any local figures. Each has a value for every place.
+type Layers = Vec<Vec<f64>>;
+
+impl<'a> Atlas<'a> {
+    pub fn new(fitted: &'a Fitted<'a>, labels: &'a Labels<'a>, times: &[String]) -> Result<Self> {
+        let settings = labels.reader.settings;
+        let steps = steps_of(fitted.dataset, labels.reader, times)?;
+        Ok(Self { fitted, labels, stepped: settings.time.as_ref().or(settings.coords.get(2)), steps })
+    }
+
+    /// Whether the formula needs more than a place and a time that is a number.
+    fn has_covariates(&self) -> bool {
+        let reader = self.labels.reader;
+        let has_dated_terms = reader.encoding.dates
+            && reader.settings.time.iter().any(|time| reader.formula.covariate_columns().contains(time));
+        reader.input_columns().len() > reader.place_columns().len() || has_dated_terms
+    }
+
+    /// Points at one step. With both a time and a third coordinate, that is at its median.
+    fn points(&self, places: &[[f64; 2]], step: &Step) -> Dataset {
+        let (data, reader, count) = (self.fitted.dataset, self.labels.reader, places.len());
+        let third = |values: &Vec<f64>| {
+            if data.times.is_some() {
+                fieldwalk_report::quantiles(values.iter().copied(), [0.5])[0]
+            } else {
+                step.value
+            }
+        };
+        let flat =
+            (0..data.coordinates.len().min(2)).map(|axis| places.iter().map(|place| place[axis]).collect());
+        let coordinates =
+            Vec::from_iter(flat.chain(data.coordinates.get(2).map(|values| vec![third(values); count])));
+        let (times, rows) = (data.times.as_ref().map(|_| vec![step.value; count]), Vec::from_iter(0..count));
+        let table = Table::from_numbers(
+            "the map",
+            &reader.place_columns(),
+            &Vec::from_iter(coordinates.iter().chain(&times).cloned()),
+        );
+        let at_means = || {
+            let columns = data
+                .design
+                .columns
+                .iter()
+                .map(|column| vec![column.iter().sum::<f64>() / column.len() as f64; count]);
+            Columns { names: data.design.names.clone(), columns: columns.collect() }
+        };
+        let design =
+            reader.design(&table, &rows).ok().filter(|_| !self.has_covariates()).unwrap_or_else(at_means);
+        Dataset { coordinates, times, design, rows, ..Dataset::default() }
+    }
+
+    /// NaN where there is no place.
+    fn layers(&self, predictor: &dyn Predictor, places: &[Option<[f64; 2]>], step: &Step) -> Result<Layers> {
+        let mut layers = vec![vec![f64::NAN; places.len()]; 2 + predictor.local_names().len()];
+        let present =
+            Vec::from_iter(places.iter().enumerate().filter_map(|(pixel, place)| Some((pixel, (*place)?))));
+        for batch in present.chunks(predictor.batch_size()) {
+            let inputs = self
+                .points(&Vec::from_iter(batch.iter().map(|own| own.1)), step)
+                .to_inputs(self.labels.reader.settings);
+            for (((pixel, _), one), local) in
+                batch.iter().zip(predictor.predict(&inputs, Target::Field)?).zip(predictor.local(&inputs))
+            {
+                let figures = <[f64; 2]>::from(one.moments()).into_iter().chain(local);
+                layers.iter_mut().zip(figures).for_each(|(layer, figure)| layer[*pixel] = figure);
+            }
+        }
+        Ok(layers)
+    }
+
+    /// A figure's title and name at one step.
+    fn titled(&self, [title, name]: [&str; 2], step: &Step) -> [String; 2] {
+        let (when, name) = (step.label.split(',').next().unwrap_or_default(), format!("map-{name}"));
+        self.stepped.map_or([title.to_owned(), name.clone()], |axis| {
+            [format!("{title}, {axis} {when}"), format!("{name}-{when}")]
+        })
+    }
+
+    /// The step's observations, each with its one or two coordinates and its value.
+    fn marks(&self, step: &Step, values: &[f64]) -> Vec<[f64; 3]> {
+        let axes = &self.fitted.dataset.coordinates;
+        step.members
+            .iter()
+            .map(|&row| [axes[0][row], axes.get(1).map_or(values[row], |axis| axis[row]), values[row]])
+            .collect()
+    }
+
+    fn profiles(&self, predictor: &dyn Predictor, residuals: Option<&[f64]>) -> Result<Vec<Vec<Figure>>> {
+        let (data, x_label) = (self.fitted.dataset, self.labels.coordinate(0));
+        let (low, high) = span(&data.coordinates[0]);
+        let places = Vec::from_iter(
+            (0..CURVE_POINTS)
+                .map(|at| Some([low + (high - low) * at as f64 / (CURVE_POINTS - 1) as f64, 0.0])),
+        );
+        let figures = |step: &Step| {
+            let layers = self.layers(predictor, &places, step)?;
+            let draw = |names: [&str; 2],
+                        y_label: &str,
+                        values: Option<&[f64]>,
+                        curve: Option<(&[f64], &[f64])>| {
+                let points = Vec::from_iter(
+                    values.into_iter().flat_map(|values| self.marks(step, values)).map(|[x, y, _]| [x, y]),
+                );
+                let entries = curve
+                    .into_iter()
+                    .flat_map(|(means, sds)| places.iter().flatten().zip(means.iter().zip(sds)));
+                let [title, name] = self.titled(names, step);
+                profile(
+                    &title,
+                    &name,
+                    [&x_label, y_label],
+                    &points,
+                    &Vec::from_iter(entries.map(|(place, (mean, sd))| [place[0], *mean, *sd])),
+                )
+            };
+            let (response, none) = (self.labels.response(), vec![0.0; places.len()]);
+            let mut figures = vec![
+                draw(
+                    ["Data, posterior mean and 95% band", "mean"],
+                    &response,
+                    Some(&data.response),
+                    Some((&layers[0], &layers[1])),
+                ),
+                draw(["Posterior standard deviation", "sd"], &response, None, Some((&layers[1], &none))),
+            ];
+            figures.extend(
+                residuals.map(|values| draw(["Residuals", "residuals"], RESIDUAL, Some(values), None)),
+            );
+            for (name, layer) in
+                predictor.local_names().iter().zip(&layers[2..]).filter(|(name, _)| *name != "likeliest")
+            {
+                figures.push(draw([name, name], &self.labels.parameter(name), None, Some((layer, &none))));
+            }
+            Ok(figures)
+        };
+        self.steps.iter().map(figures).collect()
+    }
+
+    fn maps(
+        &self,
+        frame: &Frame,
+        predictor: &dyn Predictor,
+        pixels: usize,
+        residuals: Option<&[f64]>,
+    ) -> Result<Vec<Vec<Figure>>> {
+        let (grid, response, label) =
+            (frame.grid(pixels), &self.fitted.dataset.response, self.labels.response());
+        let places = frame.centres(grid);
+        let all = self
+            .steps
+            .iter()
+            .map(|step| self.layers(predictor, &places, step))
+            .collect::<Result<Vec<_>>>()?;
+        let layer = |at: usize| all.iter().flat_map(move |layers| layers[at].iter().copied());
+        let mean_title =
+            if self.has_covariates() { "Posterior mean at average covariates" } else { "Posterior mean" };
+        let of_sd = Colouring::new(Ramp::Spread, &format!("sd of {label}"), layer(1));
+        let mut surfaces = vec![(1, ["Posterior standard deviation".into(), "sd".into()], of_sd)];
+        for (name, at) in predictor.local_names().into_iter().zip(2..).filter(|(name, _)| name != "likeliest")
+        {
+            let (title, colouring) = match name.strip_prefix("weight_") {
+                Some(number) => (
+                    format!("Weight of component {number}"),
+                    Colouring::new(Ramp::Value, "posterior mean weight", [0.0, 1.0]),
+                ),
+                None => (
+                    name.replace("local_", "Local "),
+                    Colouring::by_ratios(Ramp::Value, &self.labels.parameter(&name), layer(at)),
+                ),
+            };
+            surfaces.push((at, [title, name], colouring));
+        }
+        let figures = |(step, layers): (&Step, &Layers)| {
+            let points = |names: [&str; 2], colouring: &Colouring, values: &[f64]| {
+                let [title, name] = self.titled(names, step);
+                frame.points(
+                    [&title, &name],
+                    colouring,
+                    &self.marks(step, values),
+                    DATA_PIXELS / self.steps.len().max(2),
+                )
+            };
+            // The data and the mean share a scale where they are of the same thing.
+            let (data, means) = (step.members.iter().map(|&row| response[row]), layers[0].iter().copied());
+            let [of_data, of_mean] = match self.has_covariates() {
+                true => {
+                    [Colouring::new(Ramp::Value, &label, data), Colouring::new(Ramp::Value, &label, means)]
+                }
+                false => {
+                    [(); 2].map(|()| Colouring::new(Ramp::Value, &label, data.clone().chain(means.clone())))
+                }
+            };
+            let [title, name] = self.titled([mean_title, "mean"], step);
+            let mut figures = vec![
+                points(["Data", "data"], &of_data, response),
+                frame.surface([&title, &name], &of_mean, grid[0], &layers[0]),
+            ];
+            for (at, [title, name], colouring) in &surfaces {
+                let [title, name] = self.titled([title, name], step);
+                figures.push(frame.surface([&title, &name], colouring, grid[0], &layers[*at]));
+            }
+            if let Some(values) = residuals {
+                figures.insert(
+                    3,
+                    points(
+                        ["Residuals", "residuals"],
+                        &Colouring::new(Ramp::Signed, RESIDUAL, values.iter().copied()),
+                        values,
+                    ),
+                );
+            }
+            figures
+        };
+        Ok(self.steps.iter().zip(&all).map(figures).collect())
+    }
+
+    pub fn show(&self, page: &mut Page, checks: Option<&Checks>, task: &Task) -> Result<()> {
+        let (data, settings) = (self.fitted.dataset, self.labels.reader.settings);
+        let (draws, each, total) =
+            if self.fitted.builder.character().samples_lattice { LOOKED_UP } else { KRIGED };
+        let predictor = self.fitted.predictor(PredictionRequest::new(draws, 0), &task.quiet())?;
+        let residuals =
+            checks.map(|checks| Vec::from_iter(checks.left_out.iter().map(|one| one.error / one.sd)));
+        let mut caption = vec![
+            "The mean and standard deviation are of the trend and the field, without noise, on the modelled scale.",
+        ];
+        caption.extend(self.has_covariates().then_some(
+            "Covariates are held at their averages, so the mean shows what they leave unexplained.",
+        ));
+        caption.push("A pattern in the residuals, or in their size, is something that the model misses.");
+        let figures = if let [xs, ys, ..] = &data.coordinates[..] {
+            let flat = if self.labels.has_degrees { Surface::Degrees } else { Surface::Plane };
+            let surface = if settings.parsed_geometry() == Geometry::Sphere { Surface::Sphere } else { flat };
+            let frame =
+                Frame::new(surface, [xs, ys], [&self.labels.coordinate(0), &self.labels.coordinate(1)]);
+            caption.extend(
+                (self.steps.len() > 1)
+                    .then_some("The data and the mean have a scale of their own at each step."),
+            );
+            caption.push(frame.caption());
+            caption.extend(
+                (data.times.is_some() && data.coordinates.len() > 2)
+                    .then_some("The posterior is at the third coordinate's median."),
+            );
+            self.maps(
+                &frame,
+                &*predictor,
+                each.min(total / self.steps.len()).max(2000),
+                residuals.as_deref(),
+            )?
+        } else {
+            self.profiles(&*predictor, residuals.as_deref())?
+        };
+        page.section("Maps");
+        page.paragraph(&caption.join(" "));
+        page.steps(
+            self.stepped.map_or("", String::as_str),
+            self.steps.iter().map(|step| step.label.clone()).zip(figures).collect(),
+        );
+        Ok(())
+    }
+}

@@ -1,0 +1,71 @@
+//! The times, or the values of a third coordinate, at which a run is mapped.
+
+use fieldwalk_data::Table;
+
+use crate::dataset::{Dataset, Reader, span};
+use crate::messages::{Error, Result, refuse};
+
+const STEPS: usize = 6;
+const MOST_STEPS: usize = 48;
+/// An axis with more distinct values than this is continuous, and a step shows the data within a window.
+const MOST_DISTINCT: usize = 2000;
+
+/// A time, or else a value of the third coordinate, with the observations that are shown there.
+pub struct Step {
+    pub value: f64,
+    pub label: String,
+    pub members: Vec<usize>,
+}
+
+fn steps(values: &[f64], asked: Vec<f64>, spell: impl Fn(f64) -> String) -> Vec<Step> {
+    let mut distinct = values.to_vec();
+    distinct.sort_unstable_by(f64::total_cmp);
+    distinct.dedup();
+    let (count, (low, high)) = (distinct.len().min(STEPS), span(values));
+    let is_continuous = distinct.len() > MOST_DISTINCT || 10 * distinct.len() > values.len();
+    let reach = if is_continuous { 0.5 * (high - low) / count as f64 } else { 0.0 };
+    let usual = (0..count).map(|step| distinct[(2 * step + 1) * distinct.len() / (2 * count)]);
+    let step = |value: f64| {
+        let nearest = distinct.iter().map(|own| (own - value).abs()).fold(f64::INFINITY, f64::min);
+        let members = Vec::from_iter(
+            (0..values.len()).filter(|&row| (values[row] - value).abs() <= reach.max(nearest)),
+        );
+        let (first, last) = span(&Vec::from_iter(members.iter().map(|&row| values[row])));
+        let window = if (first, last) == (value, value) {
+            String::new()
+        } else {
+            format!(", with data from {} to {}", spell(first), spell(last))
+        };
+        Step { value, label: spell(value) + &window, members }
+    };
+    if asked.is_empty() { usual.map(step).collect() } else { asked.into_iter().map(step).collect() }
+}
+
+/// At the `times` that were asked for, or else evenly spread. Data in two dimensions has one.
+pub fn steps_of(data: &Dataset, reader: &Reader<'_>, times: &[String]) -> Result<Vec<Step>> {
+    let Reader { settings, encoding, .. } = reader;
+    if !times.is_empty() && settings.time.is_none() || times.len() > MOST_STEPS {
+        refuse!("--at-time takes up to {MOST_STEPS} times, of a model that was fitted with --time");
+    }
+    let calendar = encoding.dates.then(|| encoding.calendar.unwrap_or_default());
+    let parse = |text: &String| {
+        let table =
+            Table::from_numbers("--at-time", &["row".into()], &[vec![0.0]]).with_constant("time", text);
+        let values = calendar
+            .map_or_else(|| table.numbers("time", &[0]), |calendar| table.dates_in(calendar, "time", &[0]));
+        values.map_err(Error::from).map(|values| values[0])
+    };
+    let asked = times.iter().map(parse).collect::<Result<_>>()?;
+    let spell = |value: f64| match calendar {
+        Some(calendar) => calendar.spell(value),
+        None if value.abs() >= 1e4 => format!("{value:.0}"),
+        None => (value as f32).to_string(),
+    };
+    let whole = || vec![Step { value: f64::NAN, label: String::new(), members: (0..data.len()).collect() }];
+    let all = data
+        .times
+        .as_ref()
+        .or(data.coordinates.get(2))
+        .map_or_else(whole, |values| steps(values, asked, spell));
+    Ok(all)
+}

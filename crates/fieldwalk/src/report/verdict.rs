@@ -1,0 +1,197 @@
+//! What a run's report says first: has it converged, is it calibrated, and what to do next.
+
+use std::path::Path;
+
+use fieldwalk_chains::Draws;
+use fieldwalk_chains::diagnostics::Verdict;
+use fieldwalk_models::{Absorbed, ApproximationCheck, Checks};
+use fieldwalk_report::checks::coverage;
+use fieldwalk_report::{Finding, Standing};
+
+use crate::messages::text::{extend_command, rounded, shell_word};
+use crate::run::cautions::{Cautions, Origin, describe_check};
+
+/// How far the 50% and 95% intervals' coverage may be off beyond chance, without mattering in practice.
+const SLACK: [(f64, f64); 2] = [(0.5, 0.05), (0.95, 0.015)];
+/// A leave-one-out error of this many standard deviations is not normal in any data set.
+const WILD: f64 = 6.0;
+
+#[derive(Default)]
+pub struct Judgement {
+    pub findings: Vec<Finding>,
+    /// What to do next. Commands are in backquotes.
+    pub steps: Vec<String>,
+}
+
+fn sentence(clause: &str) -> String {
+    // A clause may start with a variable's name, whose case matters.
+    let is_word = ["the ", "a ", "one ", "chain ", "there ", "this ", "row ", "rows ", "readings ", "in "]
+        .iter()
+        .any(|word| clause.starts_with(word));
+    let (first, rest) = clause.split_at(usize::from(is_word));
+    format!("{}{rest}.", first.to_uppercase())
+}
+
+/// The distances at which the data's variogram is outside its band.
+pub fn strays(checks: &Checks) -> usize {
+    checks.variogram.iter().filter(|bin| !(bin.band[0]..=bin.band[2]).contains(&bin.observed)).count()
+}
+
+impl Judgement {
+    fn find(&mut self, standing: Standing, headline: &str, detail: String) {
+        self.findings.push(Finding { standing, headline: headline.to_owned(), detail });
+    }
+
+    pub fn convergence(&mut self, path: &Path, draws: &Draws, verdict: &Verdict, cautions: &Cautions) {
+        for doubt in cautions.grave() {
+            self.find(Standing::Bad, "The answer is in doubt.", sentence(doubt));
+        }
+        let size = format!("{} chains of {} draws", draws.chain_labels().len(), draws.per_chain());
+        if let (true, Some(rhat), Some((_, ess))) =
+            (verdict.converged(), verdict.largest_rhat(), verdict.smallest_ess())
+        {
+            let detail = format!(
+                "{size} agree, with R-hat at most {rhat:.3} and at least {:.0} effective draws of each variable.",
+                ess.floor()
+            );
+            return match cautions.grave().next() {
+                Some(_) => {
+                    self.find(Standing::Doubtful, "The chains agree, which does not settle that.", detail)
+                }
+                None => self.find(Standing::Good, "The run has converged.", detail),
+            };
+        }
+        let concerns =
+            Vec::from_iter(verdict.concerns.iter().map(|concern| sentence(&concern.to_string()))).join(" ");
+        self.find(
+            Standing::Bad,
+            "The run has not converged.",
+            format!("Do not rely on these figures yet. {concerns}"),
+        );
+        self.steps.push(match draws.chain_labels().len() {
+            1 => "Fit it again with `--chains 4`, or merge it with other jobs' chains.".to_owned(),
+            _ => {
+                format!("Draw more: `{}`", extend_command(Some(path), draws.per_chain()))
+            }
+        });
+    }
+
+    pub fn calibration(&mut self, checks: &Checks) {
+        let probabilities = Vec::from_iter(checks.left_out.iter().map(|one| one.probability));
+        let [(half, half_off), (most, most_off)] = SLACK.map(|(level, slack)| {
+            let (share, allowed) = (
+                coverage(&probabilities, level),
+                slack + 2.0 * (level * (1.0 - level) / probabilities.len() as f64).sqrt(),
+            );
+            (100.0 * share, if (share - level).abs() > allowed { (share - level).signum() } else { 0.0 })
+        });
+        let detail = format!(
+            "Of observations predicted from all the others, {most:.1}% fall in their 95% intervals, and {half:.1}% in their 50% intervals."
+        );
+        let (headline, step) = match (half_off, most_off) {
+            (0.0, 0.0) => return self.find(Standing::Good, "It is calibrated near the data.", detail),
+            (1.0, 0.0 | -1.0) => (
+                "It is not well calibrated: errors are mostly smaller than it says, and sometimes far larger.",
+                HEAVY_TAILS,
+            ),
+            (-1.0, 0.0 | 1.0) => (
+                "It is not well calibrated: its errors are not shaped like a normal distribution.",
+                HEAVY_TAILS,
+            ),
+            (_, -1.0) => ("It is not calibrated: its intervals are too narrow.", OTHER_COVARIANCE),
+            _ => ("It is not calibrated: its intervals are too wide.", OTHER_COVARIANCE),
+        };
+        self.find(Standing::Doubtful, headline, detail);
+        self.steps.push(step.to_owned());
+    }
+
+    /// `rows` are the observations' in their file.
+    pub fn outliers(&mut self, checks: &Checks, rows: &[usize]) {
+        let errors = || {
+            checks
+                .left_out
+                .iter()
+                .map(|one| (one.error / one.sd).abs())
+                .zip(rows)
+                .filter(|(size, _)| *size > WILD)
+        };
+        if let Some((size, row)) = errors().max_by(|a, b| a.0.total_cmp(&b.0)) {
+            self.steps.push(format!(
+                "Check row {}, which is {size:.0} standard deviations from its prediction. Rows beyond {WILD}: {}.",
+                row + 1,
+                errors().count()
+            ));
+        }
+    }
+
+    pub fn variogram(&mut self, checks: &Checks) {
+        if 2 * strays(checks) > checks.variogram.len() {
+            let detail = format!(
+                "The data's variogram leaves the posterior's band at {} of {} distances, so intervals further from the data may be off.",
+                strays(checks),
+                checks.variogram.len()
+            );
+            self.find(Standing::Doubtful, "The covariance does not fit at every distance.", detail);
+            self.steps.push("Try a sum of a short and a long covariance, as in `--cov \"exponential + exponential\"`, or a trend in the formula.".to_owned());
+        }
+    }
+
+    pub fn unchecked(&mut self, why: &str) {
+        self.find(Standing::Doubtful, "Its calibration could not be checked.", sentence(why));
+    }
+
+    pub fn absorption(&mut self, absorbed: &[Absorbed]) {
+        for Absorbed { term, least_squares, posterior, .. } in absorbed {
+            let [plain, own] = [least_squares, posterior]
+                .map(|value| rounded(Some(*value), Some(least_squares.abs() * 0.1)));
+            let detail = format!(
+                "Its coefficient is {own} here, and {plain} by plain least squares. The two vary together in space, so this fit \
+                 gives only the effect between near neighbours, and far from the data least squares may predict better."
+            );
+            self.find(Standing::Doubtful, &format!("The field has absorbed the effect of {term}."), detail);
+        }
+    }
+
+    /// Of a shift that is too small for a caution.
+    pub fn approximation(&mut self, cautions: &Cautions) {
+        let Some((shifts, (_, shift))) =
+            cautions.approximation.as_ref().and_then(|all| Some((all, all.worst()?)))
+        else {
+            return;
+        };
+        let detail = describe_check(shifts).unwrap_or_default();
+        if shift <= ApproximationCheck::TOLERATED {
+            self.find(Standing::Good, "The approximation is close.", detail);
+        } else if shift <= ApproximationCheck::GRAVE {
+            self.find(Standing::Doubtful, "The approximation moves the answer a little.", detail);
+        }
+    }
+
+    pub fn mild_cautions(&mut self, cautions: &Cautions) {
+        for doubt in cautions.doubts.iter().filter(|doubt| !doubt.grave) {
+            let headline = match doubt.origin {
+                Origin::Chains => "The chains may have missed part of the posterior.",
+                Origin::Data | Origin::Model => "The model may not suit the data.",
+            };
+            self.find(Standing::Doubtful, headline, sentence(&doubt.text));
+        }
+    }
+
+    pub fn close(&mut self, path: &Path) {
+        self.steps.push(
+            "Leaving one out flatters a spatial model, since near neighbours remain. To see how it predicts across gaps, and whether it \
+             beats least squares there, give the flags below to `fieldwalk cv --split blocks`."
+                .to_owned(),
+        );
+        if self.findings.iter().all(|finding| finding.standing != Standing::Bad) {
+            self.steps.push(format!(
+                "Predict: `fieldwalk predict {} --at POINTS.csv -o predictions.csv`",
+                shell_word(&path.to_string_lossy())
+            ));
+        }
+    }
+}
+
+const HEAVY_TAILS: &str = "The variance may differ from place to place, or there may be outliers: see the map of residuals. A transform of the \
+    response, `--weights`, or on a lattice `--model mixture` may help.";
+const OTHER_COVARIANCE: &str = "Try another covariance, such as `--cov matern`, and free any parameter that is fixed. Rank the fits with `fieldwalk compare`.";

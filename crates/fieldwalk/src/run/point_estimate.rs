@@ -1,0 +1,122 @@
+//! A point estimate, which is stored as a run of one draw with standard errors beside it.
+
+use std::fmt::{self, Display, Formatter};
+
+use fieldwalk_chains::{Draws, POSTERIOR, SAMPLE_STATS};
+use serde_json::{Value, json};
+
+use super::cautions::Cautions;
+use super::store::METHOD;
+use super::stored::Run;
+use crate::messages::text::{aligned, rounded};
+use crate::messages::{AsKeys, Notice, Result, Spelling, Topic, refuse};
+
+pub(super) const STANDARD_ERROR: &str = "standard_error";
+pub(super) const LOGLIK: &str = "loglik";
+/// The method that gives no standard errors beyond those of beta.
+pub(super) const MOMENTS: &str = "moments";
+
+/// One number of a [`PointEstimate`].
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct EstimatedParameter {
+    /// As a posterior would have it.
+    pub name: String,
+    /// The estimate.
+    pub value: f64,
+    /// `None` at the edge of its range, or where the likelihood is flat.
+    pub standard_error: Option<f64>,
+}
+
+/// What [`crate::Session::estimate`] found.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct PointEstimate {
+    /// The full log density there.
+    pub log_likelihood: f64,
+    /// The free ones.
+    pub parameters: Vec<EstimatedParameter>,
+    expects_errors: bool,
+    pub(super) cautions: Cautions,
+}
+
+impl Run {
+    /// Its figures, if it [`Self::is_estimate`].
+    pub fn point_estimate(&self) -> Result<PointEstimate> {
+        self.perform(|run, _| PointEstimate::of(run))
+    }
+}
+
+impl PointEstimate {
+    pub(super) fn of(run: &Run) -> Result<Self> {
+        if !run.is_estimate() {
+            refuse!("{} holds chains, not a point estimate; see `fieldwalk summary`", run.name());
+        }
+        let source = run.source();
+        let values = Draws::of(source, POSTERIOR)?;
+        let errors = Draws::of(source, STANDARD_ERROR)?;
+        let only = |draws: &Draws, name: &str| {
+            draws.named(name).and_then(<[f64]>::first).copied().unwrap_or(f64::NAN)
+        };
+        let parameter = |name: &String| EstimatedParameter {
+            name: name.clone(),
+            value: only(&values, name),
+            standard_error: Some(only(&errors, name)).filter(|error| !error.is_nan()),
+        };
+        Ok(Self {
+            log_likelihood: only(&Draws::of(source, SAMPLE_STATS)?, LOGLIK),
+            parameters: values.names().iter().map(parameter).collect(),
+            expects_errors: source.header().attributes.get(METHOD).is_none_or(|method| method != MOMENTS),
+            cautions: run.cautions(&values)?,
+        })
+    }
+
+    pub(super) fn missing_errors(&self) -> impl Iterator<Item = Notice> {
+        let lacking =
+            self.parameters.iter().filter(|one| self.expects_errors && one.standard_error.is_none());
+        lacking.map(|EstimatedParameter { name, .. }| {
+            let text =
+                format!("{name} is at the edge of its range, or not determined, so it has no standard error");
+            Notice::new(Topic::Model, text)
+        })
+    }
+
+    /// Of missing standard errors, and its cautions.
+    pub fn warnings(&self) -> Vec<Notice> {
+        self.missing_errors().chain(self.cautions.warnings()).collect()
+    }
+
+    /// What `estimate --json` prints.
+    pub fn to_json(&self) -> Value {
+        let by_name = |figure: fn(&EstimatedParameter) -> Option<f64>| {
+            Value::from_iter(self.parameters.iter().map(|one| (one.name.clone(), figure(one))))
+        };
+        let mut keys = json!({
+            LOGLIK: self.log_likelihood,
+            "parameters": by_name(|one| Some(one.value)),
+            "standard_errors": by_name(|one| one.standard_error),
+        });
+        self.cautions.add_keys(&mut keys);
+        keys
+    }
+
+    /// A table, and any grave cautions.
+    pub fn to_text(&self, spelling: &dyn Spelling) -> String {
+        let mut rows = vec![Vec::from(["", "estimate", "std. error"].map(String::from))];
+        for EstimatedParameter { name, value, standard_error: error } in &self.parameters {
+            rows.push(vec![name.clone(), rounded(Some(*value), *error), rounded(*error, *error)]);
+        }
+        format!(
+            "{}\nLog-likelihood: {:.4}\n{}",
+            aligned(&rows, 1),
+            self.log_likelihood,
+            self.cautions.lines(spelling)
+        )
+    }
+}
+
+impl Display for PointEstimate {
+    fn fmt(&self, out: &mut Formatter<'_>) -> fmt::Result {
+        out.write_str(&self.to_text(&AsKeys))
+    }
+}

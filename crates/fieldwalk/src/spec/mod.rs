@@ -1,0 +1,20 @@
+//! What to fit, as plain data. Every default is resolved here, or by the model that it belongs to.
+
+mod chains;
+pub mod config;
+mod data;
+mod keys;
+mod model;
+mod reading;
+mod run_spec;
+mod settings;
+
+pub(crate) use chains::DEFAULT_SEED;
+pub use chains::{ChainSettings, LengthSettings, SamplerName};
+pub use data::Data;
+pub(crate) use model::Size;
+pub use model::{GeometryName, ModelSettings, SpaceTimeName};
+pub use reading::{DateOrderName, DecimalName, ReadingSettings, SeparatorName};
+pub use run_spec::RunSpec;
+pub(crate) use settings::check_count;
+pub use settings::{MOST_SWEEPS, Section};
