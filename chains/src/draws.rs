@@ -51,13 +51,16 @@ impl Draws {
     pub fn add(&mut self, names: Vec<String>, value: impl Fn(usize, usize, usize) -> f64 + Sync) {
         // Neighbouring variables share cache lines in the usual row layout.
         const TOGETHER: usize = 8;
-        let (start, total, per_chain) = (self.values.len(), self.total(), self.per_chain);
+        let start = self.values.len();
+        let total = self.total();
+        let per_chain = self.per_chain;
         self.values.resize(start + names.len() * total, 0.0);
         self.names.extend(names);
         self.values[start..].par_chunks_mut((TOGETHER * total).max(1)).enumerate().for_each(
             |(block, values)| {
                 for at in 0..total {
-                    let (chain, draw) = (at / per_chain, at % per_chain);
+                    let chain = at / per_chain;
+                    let draw = at % per_chain;
                     for (variable, series) in values.chunks_mut(total).enumerate() {
                         series[at] = value(block * TOGETHER + variable, chain, draw);
                     }

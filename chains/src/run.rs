@@ -101,12 +101,14 @@ impl Chain {
 
     pub(crate) fn add_draws(&mut self, phase: Phase, count: usize) {
         self.counts[phase as usize] += count;
-        (self.checkpoint, self.on_disk) = (None, None);
+        self.checkpoint = None;
+        self.on_disk = None;
     }
 
     pub(crate) fn add_thinned(&mut self) {
         self.thinned += 1;
-        (self.checkpoint, self.on_disk) = (None, None);
+        self.checkpoint = None;
+        self.on_disk = None;
     }
 
     /// Carrying on from a checkpoint that lacks a thinned draw would misnumber all later ones.
@@ -203,7 +205,8 @@ pub trait Source {
 
 /// The numbers of one group, from each of a chain's draws after warm-up.
 pub(crate) fn group_rows(source: &dyn Source, chain: usize, group: &str) -> Result<Vec<f64>> {
-    let (places, width) = (source.schema().places_of(group), source.schema().width());
+    let places = source.schema().places_of(group);
+    let width = source.schema().width();
     let mut kept = Vec::new();
     source.read(chain, Phase::Sampling, &mut |rows| {
         kept.extend(rows.chunks(width).flat_map(|row| places.iter().map(|&place| row[place])));

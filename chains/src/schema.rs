@@ -164,7 +164,8 @@ impl Variable {
     pub fn places(&self, mut element: usize) -> Vec<usize> {
         let mut places = vec![0; self.dimensions.len()];
         for (place, dimension) in places.iter_mut().zip(&self.dimensions).rev() {
-            (*place, element) = (element % dimension.size(), element / dimension.size());
+            *place = element % dimension.size();
+            element /= dimension.size();
         }
         places
     }

@@ -63,7 +63,8 @@ impl Schema {
     }
 
     pub(crate) fn check_thinned_draw(&self, values: &[f32]) -> Result<()> {
-        let (found, width) = (values.len(), self.thinned_width());
+        let found = values.len();
+        let width = self.thinned_width();
         if found == 0 || found != width {
             return Err(Error::Mismatch(format!(
                 "a thinned draw has {found} numbers, and the thinned variables declare {width}"

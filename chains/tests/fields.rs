@@ -11,7 +11,8 @@ const EVERY: usize = 3;
 const LARGE: usize = (1 << 14) + 1;
 
 fn field(name: &str, group: &str) -> Variable {
-    let (y, x) = (Dimension::regular("y", 2, 10.0, -0.5), Dimension::regular("x", 3, 0.1, 0.25));
+    let y = Dimension::regular("y", 2, 10.0, -0.5);
+    let x = Dimension::regular("x", 3, 0.1, 0.25);
     Variable::new(name).in_group(group).over(y).over(x)
 }
 
@@ -161,7 +162,8 @@ fn a_run_goes_from_journal_to_file_and_back_and_on() {
 #[test]
 fn merging_keeps_each_chains_thinned_draws_and_checkpoint() {
     let (folder, run) = journal(1..3, 6);
-    let (reader, trace) = (JournalReader::open(&run).unwrap(), trace(0..1, 6));
+    let reader = JournalReader::open(&run).unwrap();
+    let trace = trace(0..1, 6);
     let merged = Merged::new(&[("later", &reader), ("first", &trace)]).unwrap();
     assert_whole(&merged, 0..3, 6);
     let path = folder.path().join("merged.nc");
@@ -201,9 +203,12 @@ fn only_two_side_files_are_kept() {
 
 #[test]
 fn a_kill_at_any_byte_between_checkpoints_resumes_to_the_same_files() {
-    let ((_early, before), (_late, run)) = (journal(0..1, 4), journal(0..1, 6));
-    let (earlier, whole) = (files(&before), files(&run));
-    let (log, side_file) = (&whole[2].1, &whole[1].1);
+    let (_early, before) = journal(0..1, 4);
+    let (_late, run) = journal(0..1, 6);
+    let earlier = files(&before);
+    let whole = files(&run);
+    let log = &whole[2].1;
+    let side_file = &whole[1].1;
     for cut in earlier[2].1.len()..=log.len() {
         // The oldest side file is still there, and the newest is whole only once its record is.
         fs::write(inside(&run, "chain-0.0.state"), &earlier[0].1).unwrap();
@@ -277,7 +282,8 @@ fn a_damaged_checkpoint_in_a_run_file_shows_only_when_it_is_read() {
 #[test]
 fn extra_arrays_are_written_but_are_no_part_of_the_run() {
     let folder = tempfile::tempdir().unwrap();
-    let (run, trace) = (folder.path().join("run.nc"), trace(0..2, 4));
+    let run = folder.path().join("run.nc");
+    let trace = trace(0..2, 4);
     let array = |variable| Array { variable, values: vec![0.1, 0.2, 0.3, 0.4, 0.5, f64::INFINITY] };
     let extras = [array(field("mean", "field").described("the mean")), array(field("sd", "field"))];
     write_run_file_with(&run, &trace, &extras).unwrap();

@@ -28,7 +28,8 @@ fn finish(run: &Path) -> Vec<u64> {
     let journal = Journal::lock(run).unwrap();
     let mut writer = journal.writer().unwrap();
     let saved = writer.begin(&schema(), &[KEY]).unwrap().remove(0);
-    let (size, mut ends) = (|| fs::metadata(log(run)).unwrap().len(), Vec::new());
+    let size = || fs::metadata(log(run)).unwrap().len();
+    let mut ends = Vec::new();
     for draw in saved.map_or(0, |saved| saved.checkpoint.iteration)..3 {
         writer.draws(0, Phase::Sampling, &[draw as f64, -1.0]).unwrap();
         ends.push(size());
@@ -120,7 +121,8 @@ fn a_second_owner_is_refused_and_an_empty_journal_leaves_nothing() {
 fn a_run_goes_from_journal_to_file_and_back_whole() {
     let folder = tempfile::tempdir().unwrap();
     let (run, _) = written(folder.path());
-    let (original, copy) = (JournalReader::open(&run).unwrap(), folder.path().join("copy.nc"));
+    let original = JournalReader::open(&run).unwrap();
+    let copy = folder.path().join("copy.nc");
     write_run_file(&run, &original).unwrap();
     Journal::lock(&copy).unwrap().start_from(&RunFile::open(&run).unwrap()).unwrap();
     let back = JournalReader::open(&copy).unwrap();

@@ -58,7 +58,8 @@ fn seconds<T>(mut work: impl FnMut() -> T) -> f64 {
 
 /// Of one likelihood, on a square of `side`² points that are moved off their nodes by `jitter`.
 fn evaluation(method: Method, side: usize, jitter: f64) -> Result<f64> {
-    let (count, rng) = (side * side, &mut stream(ChainKey { seed: 1, id: 0 }, 0, Purpose::Simulation));
+    let count = side * side;
+    let rng = &mut stream(ChainKey { seed: 1, id: 0 }, 0, Purpose::Simulation);
     let axis = |step: usize| {
         Vec::from_iter(
             normals(count, rng)
@@ -82,20 +83,26 @@ fn block(size: f64, more: f64) -> f64 {
 fn main() -> Result<()> {
     rayon::ThreadPoolBuilder::new().num_threads(1).build_global().expect("no pool exists yet");
     let peak = (2 * LANES * CHAINS * STEPS) as f64 / seconds(|| InstructionSet::best().run(Peak));
-    let (mut target, source) = (vec![1.0; 1 << 24], vec![1.0; 1 << 24]);
+    let mut target = vec![1.0; 1 << 24];
+    let source = vec![1.0; 1 << 24];
     let bandwidth = 24.0 * source.len() as f64 / seconds(|| add_scaled(black_box(&mut target), 0.5, &source));
     let share = |operations: f64, seconds: f64| format!("{:.0}%", 100.0 * operations / seconds / peak);
 
-    let (blocks, order) = (Blocks::Clustered(90_000 / 12), BlockOrder::Sorted);
+    let blocks = Blocks::Clustered(90_000 / 12);
+    let order = BlockOrder::Sorted;
     let sfsa = Method::Sfsa(SfsaSettings { knots: Knots::KMeans(8), blocks, order, neighbors: 5 });
     let mut lattice = FusedSettings::default();
-    (lattice.basis, lattice.car) = (BasisSize::Resolutions(0), Some(CarSettings::default()));
+    lattice.basis = BasisSize::Resolutions(0);
+    lattice.car = Some(CarSettings::default());
     let basis = Mat::from_fn(336, 336, |i, j| (-(i.abs_diff(j) as f64) / 50.0).exp());
     let fft = RealFft::new([1024, 1024, 1]);
-    let (mut field, gains, mut work) = (vec![1.0; fft.cells()], vec![1.0; fft.frequencies()], Vec::new());
+    let mut field = vec![1.0; fft.cells()];
+    let gains = vec![1.0; fft.frequencies()];
+    let mut work = Vec::new();
     let pair = seconds(|| fft.filter(black_box(&mut field), fft.shape(), &gains, &mut work));
     // A real transform takes 2.5 n log2 n. A pair reads and writes the field three times, and reads the gains.
-    let (cells, memory) = (fft.cells() as f64, 100.0 * 52.0 * fft.cells() as f64 / pair / bandwidth);
+    let cells = fft.cells() as f64;
+    let memory = 100.0 * 52.0 * fft.cells() as f64 / pair / bandwidth;
     let transforms = format!("{}, or {memory:.0}% of memory's", share(5.0 * cells * cells.log2(), pair));
     let figures = [
         ("limits", format!("{:.0} GFLOP/s, {:.0} GB/s", 1e-9 * peak, 1e-9 * bandwidth)),

@@ -122,7 +122,8 @@ pub(crate) fn assert_has_covariance(
     rows: &Rows,
     expected: &Mat<f64>,
 ) {
-    let (factor, columns) = (structure.factor(process).unwrap(), rows.columns());
+    let factor = structure.factor(process).unwrap();
+    let columns = rows.columns();
     assert_close(
         factor.log_determinant,
         Cholesky::new(expected.clone()).unwrap().log_determinant(),
@@ -158,11 +159,12 @@ pub(crate) fn assert_draws_have_covariance(
     draw: impl FnOnce(usize, &mut Stream) -> Vec<Vec<f64>>,
 ) {
     const DRAWS: usize = 3000;
-    let (cholesky, rng) = (Cholesky::new(expected.clone()).unwrap(), &mut rng(5));
+    let cholesky = Cholesky::new(expected.clone()).unwrap();
+    let rng = &mut rng(5);
     let whitened: Vec<Vec<f64>> = draw(DRAWS, rng).iter().map(|draw| cholesky.whiten(draw)).collect();
     for (i, j) in (0..expected.nrows()).flat_map(|i| (0..=i).map(move |j| (i, j))) {
-        let (mean, truth) =
-            (whitened.iter().map(|draw| draw[i] * draw[j]).sum::<f64>() / DRAWS as f64, f64::from(i == j));
+        let mean = whitened.iter().map(|draw| draw[i] * draw[j]).sum::<f64>() / DRAWS as f64;
+        let truth = f64::from(i == j);
         assert!(
             (mean - truth).abs() < 5.0 * ((1.0 + truth) / DRAWS as f64).sqrt(),
             "entry {i}, {j} is {mean}"

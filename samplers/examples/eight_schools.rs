@@ -63,7 +63,8 @@ impl Block for Hyperparameter {
 }
 
 fn draw_theta(state: &mut State, rng: &mut Stream) {
-    let (mu, tau_squared) = (state.hyper[MU], (2.0 * state.hyper[LOG_TAU]).exp());
+    let mu = state.hyper[MU];
+    let tau_squared = (2.0 * state.hyper[LOG_TAU]).exp();
     for (school, noise) in normals(8, rng).into_iter().enumerate() {
         let weight = tau_squared / (tau_squared + ERRORS[school].powi(2));
         state.theta[school] = mu + weight * (EFFECTS[school] - mu) + weight.sqrt() * ERRORS[school] * noise;

@@ -67,7 +67,8 @@ impl CovarianceAdaptation {
     /// The first 15% of warm-up is left for reaching the posterior, and the last 15% for tuning to the final shape.
     pub(crate) fn learn(&mut self, position: &[f64], stage: WarmupStage) -> bool {
         let buffer = stage.total * 15 / 100;
-        let (done, length) = ((stage.done + 1).saturating_sub(buffer), stage.total - 2 * buffer);
+        let done = (stage.done + 1).saturating_sub(buffer);
+        let length = stage.total - 2 * buffer;
         if done == 0 || done > length || length < FIRST_WINDOW {
             return false;
         }
@@ -97,7 +98,9 @@ impl CovarianceAdaptation {
     pub(crate) fn restore(&mut self, tape: &mut Tape<'_>) -> Result<()> {
         let size = self.shape.size();
         self.shape = Ellipsoid::restore(size, tape)?;
-        let (count, mean, scatter) = (tape.number()?, tape.take(size)?, tape.take(size * size)?);
+        let count = tape.number()?;
+        let mean = tape.take(size)?;
+        let scatter = tape.take(size * size)?;
         self.window = Moments { count, mean: mean.to_vec(), scatter: scatter.to_vec() };
         Ok(())
     }

@@ -31,7 +31,8 @@ impl Ellipsoid {
     }
 
     pub(crate) fn covariance(&self) -> Mat<f64> {
-        let (size, factor) = (self.size(), &self.factor);
+        let size = self.size();
+        let factor = &self.factor;
         Mat::from_fn(size, size, |i, j| (0..size).map(|k| factor.entry(i, k) * factor.entry(j, k)).sum())
     }
 
@@ -57,7 +58,8 @@ impl Ellipsoid {
     }
 
     pub(crate) fn restore(size: usize, tape: &mut Tape<'_>) -> Result<Self> {
-        let (centre, lower) = (tape.take(size)?.to_vec(), tape.take(size * (size + 1) / 2)?);
+        let centre = tape.take(size)?.to_vec();
+        let lower = tape.take(size * (size + 1) / 2)?;
         Ok(Self { centre, factor: Cholesky::from_lower(size, |i, j| lower[i * (i + 1) / 2 + j]) })
     }
 }
@@ -124,7 +126,8 @@ impl StudentMixture {
     }
 
     pub(crate) fn restore(size: usize, tape: &mut Tape<'_>) -> Result<Self> {
-        let (degrees_of_freedom, count) = (tape.number()?, tape.count()?);
+        let degrees_of_freedom = tape.number()?;
+        let count = tape.count()?;
         if count == 0 || !(degrees_of_freedom > 0.0 && degrees_of_freedom.is_finite()) {
             return Err(crate::Error::BadCheckpoint);
         }

@@ -99,7 +99,8 @@ impl<B: Differentiable> Hmc<B> {
     /// full force would throw every trajectory away.
     fn force(&self, state: &B::State, candidate: Option<&B::Candidate>) -> Option<Vec<f64>> {
         let force = self.mass.whiten(&self.block.gradient(state, candidate).ok()?);
-        let (size, cap) = (dot(&force, &force).sqrt(), 6.0 + 2.0 * (force.len() as f64).sqrt());
+        let size = dot(&force, &force).sqrt();
+        let cap = 6.0 + 2.0 * (force.len() as f64).sqrt();
         size.is_finite().then(|| force.iter().map(|part| part * (cap / size).min(1.0)).collect())
     }
 
@@ -116,9 +117,11 @@ impl<B: Differentiable> Hmc<B> {
         let leapfrog_steps = (time / longest).ceil().min(self.most_leapfrog_steps as f64);
         let length = (time / leapfrog_steps).min(longest);
 
-        let (mut position, mut momentum) = (self.block.position(state), normals(first_force.len(), rng));
+        let mut position = self.block.position(state);
+        let mut momentum = normals(first_force.len(), rng);
         let before = self.block.log_density(state) - 0.5 * dot(&momentum, &momentum);
-        let (mut force, mut end) = (first_force.clone(), None::<(f64, B::Candidate)>);
+        let mut force = first_force.clone();
+        let mut end = None::<(f64, B::Candidate)>;
         for _ in 0..leapfrog_steps as usize {
             add_scaled(&mut momentum, 0.5 * length, &force);
             add_scaled(&mut position, length, &self.mass.velocity(&momentum));

@@ -31,7 +31,8 @@ impl MassMatrix {
     }
 
     pub(crate) fn measured(dense: Mat<f64>) -> Option<Self> {
-        let (factor, count) = (Cholesky::new(dense.clone())?, 20.0 * dense.nrows() as f64);
+        let factor = Cholesky::new(dense.clone())?;
+        let count = 20.0 * dense.nrows() as f64;
         Some(Self { dense, factor, roots: Vec::new(), count, is_guess: false })
     }
 
@@ -79,7 +80,8 @@ impl MassMatrix {
         };
         let dense = Mat::from_fn(head.len(), head.len(), entry);
         if let Some(factor) = Cholesky::new(dense.clone()) {
-            (self.dense, self.factor) = (dense, factor);
+            self.dense = dense;
+            self.factor = factor;
         }
     }
 
@@ -91,8 +93,10 @@ impl MassMatrix {
 
     pub(crate) fn restore(&mut self, tape: &mut Tape<'_>) -> Result<()> {
         let size = self.factor.size();
-        let (count, dense) = (tape.number()?, tape.take(size * size)?);
-        (self.count, self.dense) = (count, Mat::from_fn(size, size, |i, j| dense[i + j * size]));
+        let count = tape.number()?;
+        let dense = tape.take(size * size)?;
+        self.count = count;
+        self.dense = Mat::from_fn(size, size, |i, j| dense[i + j * size]);
         self.factor = Cholesky::new(self.dense.clone()).ok_or(Error::BadCheckpoint)?;
         self.roots = tape.take(self.roots.len())?.to_vec();
         Ok(())

@@ -67,7 +67,8 @@ impl<B: Block> Slice<B> {
     }
 
     fn set_directions(&mut self) {
-        let (size, covariance) = (self.block.size(), self.adaptation.shape.covariance());
+        let size = self.block.size();
+        let covariance = self.adaptation.shape.covariance();
         let axes = self.rotates.then(|| symmetric_eigen(&covariance)).flatten();
         let straight = |axis: usize| {
             Vec::from_iter((0..size).map(|i| if i == axis { WIDTH * covariance[(i, i)].sqrt() } else { 0.0 }))

@@ -112,7 +112,8 @@ impl Helpers {
             *asked += 1;
             *asked
         };
-        let (own, mut answered) = (own(), locked(&self.answered));
+        let own = own();
+        let mut answered = locked(&self.answered);
         let (count, waiting) = &mut *answered;
         while *count < ticket {
             *count += 1;

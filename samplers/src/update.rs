@@ -125,7 +125,8 @@ impl<State> Update<State> for Sweep<'_, State> {
 }
 
 fn combine(steps: impl ExactSizeIterator<Item = Result<Step>>) -> Result<Step> {
-    let (count, mut total) = (steps.len() as f64, Step::default());
+    let count = steps.len() as f64;
+    let mut total = Step::default();
     for step in steps {
         let step = step?;
         total.acceptance += step.acceptance / count;

@@ -101,7 +101,9 @@ fn threads_do_not_change_the_draws() {
 fn thinning_and_other_chains_do_not_change_a_chain() {
     let whole = draws(&settings(|settings| settings.length = Length::Draws(30)));
     let thinned = draws(&settings(|settings| {
-        (settings.length, settings.thin, settings.save_warmup) = (Length::Draws(10), 3, true);
+        settings.length = Length::Draws(10);
+        settings.thin = 3;
+        settings.save_warmup = true;
         settings.chains.drain(..2);
     }));
     assert!(whole.series(0)[62..].iter().step_by(3).eq(thinned.series(0)));
@@ -109,7 +111,9 @@ fn thinning_and_other_chains_do_not_change_a_chain() {
 
 #[test]
 fn stopping_after_every_few_rounds_changes_neither_the_draws_nor_the_end() {
-    let (settings, mut trace, mut stops) = (settings(|settings| settings.thin = 2), Trace::default(), 0);
+    let settings = settings(|settings| settings.thin = 2);
+    let mut trace = Trace::default();
+    let mut stops = 0;
     loop {
         let mut rounds = 0..3;
         let mut watch = |_: fieldwalk_samplers::Progress<'_>| {
@@ -158,7 +162,8 @@ fn a_superchain_shares_its_start_but_not_its_moves() {
     let settings = settings(|settings| (settings.length, settings.superchain_size) = (Length::Draws(1), 2));
     let mut trace = Trace::default();
     Still.sample(&settings, &mut trace).unwrap();
-    let (starts, moved) = (Draws::of(&trace, POSTERIOR).unwrap(), draws(&settings));
+    let starts = Draws::of(&trace, POSTERIOR).unwrap();
+    let moved = draws(&settings);
     assert!(starts.series(0)[0] == starts.series(0)[1] && starts.series(0)[1] != starts.series(0)[2]);
     assert_ne!(moved.series(0)[0], moved.series(0)[1]);
 }
@@ -221,8 +226,11 @@ impl Model for Field {
 
 fn field_settings(draws: usize) -> Settings {
     settings(|settings| {
-        (settings.length, settings.warmup) = (Length::Draws(draws), Some(50));
-        (settings.thin, settings.save_warmup, settings.checkpoint_every) = (2, true, Duration::MAX);
+        settings.length = Length::Draws(draws);
+        settings.warmup = Some(50);
+        settings.thin = 2;
+        settings.save_warmup = true;
+        settings.checkpoint_every = Duration::MAX;
     })
 }
 
@@ -241,7 +249,9 @@ fn fields(run: &dyn Source) -> Vec<(usize, Vec<f32>)> {
 
 #[test]
 fn thinned_variables_are_reported_for_their_draws_only() {
-    let (model, settings, mut trace) = (Field::new(3), field_settings(10), Trace::default());
+    let model = Field::new(3);
+    let settings = field_settings(10);
+    let mut trace = Trace::default();
     model.sample(&settings, &mut trace).unwrap();
     let pair = draws(&settings);
     assert_eq!(Draws::of(&trace, POSTERIOR).unwrap(), pair);
@@ -300,13 +310,16 @@ impl Sink for Faulty<'_> {
 
 #[test]
 fn large_fields_are_held_one_a_chain_and_checkpointed_seldom() {
-    let (model, mut settings, mut trace) = (Field::new(1 << 18), field_settings(20), Trace::default());
+    let model = Field::new(1 << 18);
+    let mut settings = field_settings(20);
+    let mut trace = Trace::default();
     settings.checkpoint_every = Duration::ZERO;
     let mut sink = Faulty::new(&mut trace, &model, usize::MAX, Duration::from_millis(100));
     model.sample(&settings, &mut sink).unwrap();
     assert_eq!(sink.checkpoints, 2 * 3);
 
-    let (model, mut trace) = (Field::new(1 << 18), Trace::default());
+    let model = Field::new(1 << 18);
+    let mut trace = Trace::default();
     let mut sink = Faulty::new(&mut trace, &model, usize::MAX, Duration::ZERO);
     model.sample(&field_settings(20), &mut sink).unwrap();
     assert_eq!((sink.thinned, sink.most_held), (5 * 3, 3));
@@ -324,7 +337,9 @@ fn sample_journal(model: &Field, run: &Path, draws: usize, calls: usize) -> Resu
 fn a_run_that_is_resumed_from_its_file_and_killed_anywhere_equals_an_unbroken_one() {
     let folder = std::env::temp_dir().join(format!("fieldwalk-driver-{}", std::process::id()));
     fs::create_dir_all(&folder).unwrap();
-    let (model, run, mut unbroken) = (Field::new(20_000), folder.join("run.nc"), Trace::default());
+    let model = Field::new(20_000);
+    let run = folder.join("run.nc");
+    let mut unbroken = Trace::default();
     model.sample(&field_settings(17), &mut unbroken).unwrap();
     Journal::lock(&run).unwrap().start(&Header::default()).unwrap();
     sample_journal(&model, &run, 6, usize::MAX).unwrap();

@@ -67,8 +67,10 @@ impl Block for Joint {
 
 impl Differentiable for Joint {
     fn gradient(&self, state: &State, candidate: Option<&Vec<f64>>) -> Result<Vec<f64>, Rejection> {
-        let (p, data) = (candidate.unwrap_or(&state.position), &state.data);
-        let (rate, pull) = (p[1].exp(), p[0] - 2.0 * p[1]);
+        let p = candidate.unwrap_or(&state.position);
+        let data = &state.data;
+        let rate = p[1].exp();
+        let pull = p[0] - 2.0 * p[1];
         let of_rate: f64 = data.iter().map(|y| 0.5 * (1.0 - rate * (y - p[0]).powi(2))).sum();
         Ok(vec![
             data.iter().map(|y| rate * (y - p[0])).sum::<f64>() - pull,
@@ -90,7 +92,8 @@ fn draw_joint(rng: &mut Stream) -> State {
 }
 
 fn draw_mean(state: &mut State, rng: &mut Stream) {
-    let (rate, sum) = (state.position[1].exp(), state.data.iter().sum::<f64>());
+    let rate = state.position[1].exp();
+    let sum = state.data.iter().sum::<f64>();
     let precision = 1.0 + 4.0 * rate;
     state.position[0] =
         (2.0 * state.position[1] + rate * sum) / precision + normals(1, rng)[0] / precision.sqrt();
@@ -108,12 +111,15 @@ fn warm_up(update: &mut impl Update<State>, state: &mut State, total: usize, rng
 
 /// Tunes on one data set and then meets others, so every proposal is a poor fit, and must still be exact.
 fn drifts<U: Update<State>>(make: impl Fn() -> U + Sync) -> Vec<Drift> {
-    let (rng, mut tuned, mut tuning) = (&mut rng(), make(), Vec::new());
+    let rng = &mut rng();
+    let mut tuned = make();
+    let mut tuning = Vec::new();
     let mut state = draw_joint(rng);
     warm_up(&mut tuned, &mut state, 300, rng);
     tuned.save(&mut tuning);
     joint_test(1, 8000, |rng| {
-        let (mut update, mut state) = (make(), draw_joint(rng));
+        let mut update = make();
+        let mut state = draw_joint(rng);
         update.restore(&mut fieldwalk_samplers::Tape::new(&tuning)).unwrap();
         let quantities = |State { position: p, data }: &State| {
             vec![p[0], p[1], p[0] * p[0], p[1] * p[1], p[0] * p[1], log_likelihood(p, data)]
@@ -180,9 +186,10 @@ fn the_test_catches_a_missing_jacobian() {
 #[test]
 fn a_refined_surrogate_is_nearly_always_accepted() {
     let data = vec![-0.5, 2.0, 0.3, 1.0];
-    let (pilot, rng) = (pilot(&data), &mut rng());
-    let (mut update, mut state) =
-        (Metropolis::guided(JOINT, &pilot), State { position: pilot.dispersed_start(rng), data });
+    let pilot = pilot(&data);
+    let rng = &mut rng();
+    let mut update = Metropolis::guided(JOINT, &pilot);
+    let mut state = State { position: pilot.dispersed_start(rng), data };
     warm_up(&mut update, &mut state, 30, rng);
     let acceptance =
         (0..2000).map(|_| update.step(&mut state, rng).unwrap().acceptance).sum::<f64>() / 2000.0;

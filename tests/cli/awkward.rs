@@ -62,8 +62,8 @@ fn visits_with_weights_errors_and_their_own_covariates_are_pooled() {
         format!("{x},{y},{},{},{}\n", scatter(at, 3.3), 0.3 + scatter(at, 5.1), 0.5 * scatter(at, 7.7))
     };
     scratch.write("at.csv", format!("x,y,a,w,e\n{}", String::from_iter((0..4000).map(row))));
-    let (noise, truth) =
-        ("--coords x,y --weights w --error-sd e", "--fix variance=1 --fix range=0.1 --fix nugget=0.05");
+    let noise = "--coords x,y --weights w --error-sd e";
+    let truth = "--fix variance=1 --fix range=0.1 --fix nugget=0.05";
     scratch.ok(&format!("simulate --at at.csv --formula '~ a' {noise} {truth} --model exact -o visits.csv"));
     let data = format!("visits.csv --formula 'value ~ a' {noise}");
     let exact = scratch.json(&format!("estimate {data} --model exact -o exact.nc"));

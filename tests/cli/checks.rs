@@ -34,11 +34,13 @@ fn spec(method: Method, variance: f64) -> ModelSpec {
 fn checks(spec: &ModelSpec, response: &[f64]) -> Checks {
     let observations = Observations::new(inputs(rows()), response.to_vec());
     let model = spec.build(&observations).unwrap();
-    let (mut header, mut settings, mut options) =
-        (fieldwalk_chains::Header::default(), Settings::new(1, 1), SamplerOptions::default());
+    let mut header = fieldwalk_chains::Header::default();
+    let mut settings = Settings::new(1, 1);
+    let mut options = SamplerOptions::default();
     let pilot = header.pilot.insert(model.pilot(1, &|| false).unwrap()).clone();
-    (settings.length, settings.warmup, options.field_thin) =
-        (fieldwalk_samplers::Length::Draws(25), Some(10), Some(1));
+    settings.length = fieldwalk_samplers::Length::Draws(25);
+    settings.warmup = Some(10);
+    options.field_thin = Some(1);
     let mut trace = Trace::new(header);
     model.sampler(&pilot, options).unwrap().sample(&settings, &mut trace).unwrap();
     Checks::new(&*model, &observations, &trace, &Draws::of(&trace, POSTERIOR).unwrap()).unwrap()

@@ -13,7 +13,8 @@ fn loglik(scratch: &Scratch, line: &str) -> f64 {
 fn each_form_gives_its_formula() {
     let scratch = Scratch::new();
     scratch.write("two.csv", "x,y,t,day,v\n0,0,1,2024-02-28,1\n3,4,3,2024-03-01T00:00Z,-1\n");
-    let (along, across) = (1.5 * 3f64.sqrt() + 2.0, -1.5 + 2.0 * 3f64.sqrt());
+    let along = 1.5 * 3f64.sqrt() + 2.0;
+    let across = -1.5 + 2.0 * 3f64.sqrt();
     let psi = 1.0 + 0.5f64.powf(1.2);
     for (flags, correlation) in [
         ("--cov exponential(axes) --fix range=3,2", (-5f64.sqrt()).exp()),
@@ -49,7 +50,8 @@ fn an_angle_at_the_seam_and_twin_terms_still_converge() {
     scratch.ok("simulate --random 600 --cov exponential(rotated) --fix variance=1 --fix range=0.5,0.1 --fix angle=90 --fix nugget=0.02 -o a.csv");
     scratch.ok("fit a.csv --formula value~1 --coords x,y --model nngp --cov exponential(rotated) --until-converged -o a.nc");
     let summary = scratch.json("summary a.nc");
-    let (angle, sd) = (figure(&summary, "angle", "mean").abs(), figure(&summary, "angle", "sd"));
+    let angle = figure(&summary, "angle", "mean").abs();
+    let sd = figure(&summary, "angle", "sd");
     assert!(sd < 10.0 && (angle - 90.0).abs() < 4.0 * sd, "{summary}");
 
     scratch.ok(&format!("fit {MEUSE} --cov exponential+exponential --until-converged -o b.nc"));
@@ -98,8 +100,8 @@ fn the_estimate_is_the_maximum_and_predicts() {
     let scratch = Scratch::new();
     for model in ["exact", "nngp", "sfsa"] {
         let found = scratch.json(&format!("estimate {MEUSE} --model {model} -o {model}.nc"));
-        let (best, value) =
-            (found["loglik"].as_f64().unwrap(), |name: &str| found["parameters"][name].as_f64().unwrap());
+        let best = found["loglik"].as_f64().unwrap();
+        let value = |name: &str| found["parameters"][name].as_f64().unwrap();
         let at = |factors: [f64; 3]| {
             let fix = ["variance", "range", "nugget"]
                 .iter()
@@ -149,7 +151,10 @@ fn joint_draws_agree_with_the_marginals_and_with_each_other() {
             out.lines().nth(row).unwrap().split(',').skip(6).map(|cell| cell.parse().unwrap_or(f64::NAN)),
         )
     };
-    let (first, close, mean, sd) = (draws(1), draws(3), column(&out, "mean")[0], column(&out, "sd")[0]);
+    let first = draws(1);
+    let close = draws(3);
+    let mean = column(&out, "mean")[0];
+    let sd = column(&out, "sd")[0];
     assert!(first.len() == 2000 && draws(2).iter().all(|value| value.is_nan()));
     let spread =
         |lags: &mut dyn Iterator<Item = f64>| (lags.map(|lag| lag * lag).sum::<f64>() / 2000.0).sqrt();

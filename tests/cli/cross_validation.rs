@@ -17,7 +17,8 @@ fn a_fold_is_a_fit_to_the_other_rows_and_nothing_of_its_own_reaches_it() {
     let model = "--formula log(zinc)~poly(dist,2) --coords x,y --draws 30";
     let scores = scratch.json(&format!("cv meuse.csv {model} --folds 3 --split blocks -o kept"));
     let predictions = scratch.read("kept/predictions.csv");
-    let (folds, means) = (column(&predictions, "fold"), column(&predictions, "mean"));
+    let folds = column(&predictions, "fold");
+    let means = column(&predictions, "mean");
     let squares =
         column(&predictions, "observed").iter().zip(&means).map(|(y, mean)| (y - mean).powi(2)).sum::<f64>();
     assert!(
@@ -39,8 +40,8 @@ fn a_fold_is_a_fit_to_the_other_rows_and_nothing_of_its_own_reaches_it() {
 #[test]
 fn a_killed_cross_validation_carries_on_to_the_same_scores_and_leaves_nothing() {
     let scratch = Scratch::new();
-    let (line, before) =
-        (format!("cv {MEUSE} --draws 150 --checkpoint-every 0.01 --json"), scratch.listing());
+    let line = format!("cv {MEUSE} --draws 150 --checkpoint-every 0.01 --json");
+    let before = scratch.listing();
     let whole = scratch.ok(&line).out;
     assert_eq!(scratch.listing(), before);
     let mut child = scratch.command(&format!("{line} --threads 1")).spawn().unwrap();
@@ -81,7 +82,8 @@ fn rare_levels_are_left_unscored_and_bad_splits_are_refused() {
 fn an_absorbed_covariate_and_a_loss_to_least_squares_are_warned_of() {
     let scratch = Scratch::new();
     let row = |at: usize| {
-        let (x, wiggle) = (at as f64, |rate: f64| ((at * at) as f64 * rate).sin());
+        let x = at as f64;
+        let wiggle = |rate: f64| ((at * at) as f64 * rate).sin();
         format!(
             "{x},{},{}\n",
             (x / 9.0).sin() + 0.3 * wiggle(0.7),

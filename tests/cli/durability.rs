@@ -37,9 +37,12 @@ fn kills_at_seeded_moments_change_neither_the_draws_nor_the_end() {
         "--sampler mh --thin 2 --draws 150 --model nngp --log-likelihood",
         "--sampler slice --draws 30 --warmup 70",
     ] {
-        let (scratch, began) = (Scratch::new(), Instant::now());
+        let scratch = Scratch::new();
+        let began = Instant::now();
         scratch.ok(&format!("{FIT} {flags} -o whole.nc"));
-        let (length, data, run) = (began.elapsed(), scratch.read("meuse.csv"), scratch.path("run.nc"));
+        let length = began.elapsed();
+        let data = scratch.read("meuse.csv");
+        let run = scratch.path("run.nc");
         for trial in 0..7 {
             scratch.write("meuse.csv", &data);
             let mut child = scratch.command(&format!("{FIT} {flags} -o run.nc")).spawn().unwrap();
@@ -142,8 +145,8 @@ fn a_torn_tail_is_noted_and_damage_is_refused() {
     let mut child = scratch.command(&format!("{FIT} --draws 1000000 -o run.nc")).spawn().unwrap();
     wait_for(&mut child, || has_draws(&scratch, "run.nc"));
     kill(child);
-    let (log, held) =
-        ("run.nc.journal/chain-1.log", scratch.json("summary run.nc")["draws"].as_u64().unwrap());
+    let log = "run.nc.journal/chain-1.log";
+    let held = scratch.json("summary run.nc")["draws"].as_u64().unwrap();
     let whole = fs::read(scratch.path(log)).unwrap();
     for (at, byte, words) in [(60, !whole[60], ["chain-1.log", "damaged"]), (12, 9, ["version 9", "upgrade"])]
     {

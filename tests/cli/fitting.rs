@@ -70,8 +70,8 @@ fn a_fit_recovers_simulated_parameters_and_scores_as_calibrated() {
             "{name}: {summary}"
         );
     }
-    let (scores, predicted) =
-        (scratch.json("score run.nc --on test.csv"), scratch.ok("predict run.nc --at test.csv").out);
+    let scores = scratch.json("score run.nc --on test.csv");
+    let predicted = scratch.ok("predict run.nc --at test.csv").out;
     let errors = column(&predicted, "mean")
         .into_iter()
         .zip(column(&scratch.read("test.csv"), "value"))
@@ -88,8 +88,9 @@ fn prediction_keeps_rows_and_offers_other_targets_and_scales() {
     assert!(ran.err.contains("dropped 2 of 155 rows"), "{}", ran.err);
     scratch.write("new.csv", "om,ffreq,y,x\n5,1,331,179.5\nNA,2,331,179.5\n5,2,331.0,179.50\n");
     let predict = |flags: &str| scratch.ok(&format!("predict run.nc --at new.csv {flags}")).out;
-    let (plain, field, back) =
-        (predict(""), predict("--target field"), predict("--back-transform --exceed 0,300"));
+    let plain = predict("");
+    let field = predict("--target field");
+    let back = predict("--back-transform --exceed 0,300");
     assert!(
         plain.starts_with("x,y,mean,sd,q2.5,q97.5\n")
             && plain.contains("\n179.5,331,NA,NA,NA,NA\n179.50,331.0,"),

@@ -6,8 +6,8 @@ use crate::support::*;
 fn assert_predicts_as_stored(scratch: &Scratch, name: &str, tolerance: f64) {
     let predicted = scratch.ok(&format!("predict {name}.nc --at new.csv")).out;
     for figure in ["mean", "sd"] {
-        let (got, expected) =
-            (column(&predicted, figure), column(&scratch.read(&format!("{name}-predicted.csv")), figure));
+        let got = column(&predicted, figure);
+        let expected = column(&scratch.read(&format!("{name}-predicted.csv")), figure);
         assert!(
             got.len() == expected.len()
                 && got.iter().zip(expected).all(|(got, expected)| (got - expected).abs() < tolerance)
@@ -17,7 +17,8 @@ fn assert_predicts_as_stored(scratch: &Scratch, name: &str, tolerance: f64) {
 
 #[track_caller]
 fn assert_opens_whole_and_carries_on(scratch: &Scratch, name: &str, tolerance: f64) {
-    let (held, stored) = (12, scratch.read(&format!("{name}.csv")));
+    let held = 12;
+    let stored = scratch.read(&format!("{name}.csv"));
     assert_eq!(scratch.ok(&format!("export {name}.nc")).out, stored);
     assert_eq!(scratch.json(&format!("summary {name}.nc"))["draws"], held);
     assert_predicts_as_stored(scratch, name, tolerance);
@@ -50,11 +51,11 @@ fn format_1_keeps_its_neighbours_at_repeated_sites() {
     let scratch = Scratch::with("tests/fixtures/format-1-sites");
     for name in ["visits", "blocks", "series"] {
         assert_opens_whole_and_carries_on(&scratch, name, 1e-6);
-        let (summary, resumed) =
-            (scratch.ok(&format!("summary {name}.nc")), scratch.ok(&format!("export {name}.nc")));
+        let summary = scratch.ok(&format!("summary {name}.nc"));
+        let resumed = scratch.ok(&format!("export {name}.nc"));
         assert_eq!(summary.out.contains("Fit it again"), name != "series");
-        let (got, expected) =
-            (column(&resumed.out, "range"), column(&scratch.read(&format!("{name}-resumed.csv")), "range"));
+        let got = column(&resumed.out, "range");
+        let expected = column(&scratch.read(&format!("{name}-resumed.csv")), "range");
         assert!(
             got.iter().zip(expected).all(|(got, expected)| (got / expected - 1.0).abs() < 1e-6),
             "{name}"

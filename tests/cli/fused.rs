@@ -102,7 +102,8 @@ fn runs_are_the_same_however_they_are_killed_split_or_threaded() {
 fn footprints_on_the_globe_have_no_seam_and_predict_points() {
     let scratch = Scratch::new();
     let footprint = |at: usize| {
-        let (lon, lat) = ((at * 137 % 360) as f64 - 180.0, (at * 61 % 160) as f64 - 80.0);
+        let lon = (at * 137 % 360) as f64 - 180.0;
+        let lat = (at * 61 % 160) as f64 - 80.0;
         format!(
             "{lon},{lat},{},{},{},{}\n",
             (lon + 530.0) % 360.0 - 180.0,
@@ -122,7 +123,8 @@ fn footprints_on_the_globe_have_no_seam_and_predict_points() {
         "lon,lat,w,e,s,n\n180,5,170,190,-5,15\n180,5,170,-170,-5,15\n181,5,,,,\n-179,5,,,,\n",
     );
     let ran = scratch.ok("predict fit.nc --at at.csv --target field");
-    let (means, spreads) = (column(&ran.out, "mean"), column(&ran.out, "sd"));
+    let means = column(&ran.out, "mean");
+    let spreads = column(&ran.out, "sd");
     assert!(
         (means[0] - means[1]).abs() < 1e-9 && (means[2] - means[3]).abs() < 1e-9 && spreads[0] < spreads[2],
         "{}",

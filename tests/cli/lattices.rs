@@ -71,7 +71,8 @@ fn a_default_run_recovers_the_truth_and_fills_the_gaps() {
     assert!((stored["crps"].as_f64().unwrap() / fresh["crps"].as_f64().unwrap() - 1.0).abs() < 0.01);
 
     let table = scratch.ok("predict run.nc --at test.csv --draws 2").out;
-    let (means, spreads) = (column(&table, "mean"), column(&table, "sd"));
+    let means = column(&table, "mean");
+    let spreads = column(&table, "sd");
     let squares = column(&table, "draw_2")
         .into_iter()
         .enumerate()
@@ -96,7 +97,8 @@ fn lines_volumes_and_times_are_detected_from_rounded_coordinates() {
         ("7x6x5", "--coords x,y --time z --space-time separable", "lattice is 7 x 6 x 5,"),
         ("7x6x5", "--coords x,y --time z --space-time gneiting --error-sd 0.1", "lattice is 7 x 6 x 5,"),
     ] {
-        let (scratch, axes) = (Scratch::new(), &["x", "y", "z"][..grid.split('x').count()]);
+        let scratch = Scratch::new();
+        let axes = &["x", "y", "z"][..grid.split('x').count()];
         let truth = TRUTH.replace("range=2", "range=0.1");
         let table = scratch.ok(&format!("simulate {truth} --grid {grid} --coords {}", axes.join(","))).out;
         let round = |cell: &str| cell.parse().map_or(cell.to_owned(), |value: f64| format!("{value:.4}"));

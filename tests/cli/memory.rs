@@ -90,7 +90,8 @@ fn a_run_too_large_to_predict_from_is_refused() {
 
 #[test]
 fn simulations_that_cannot_fit_are_refused() {
-    let (scratch, weights) = (Scratch::new(), "--fix weight_range=0.2 --fix weight_variance=1");
+    let scratch = Scratch::new();
+    let weights = "--fix weight_range=0.2 --fix weight_variance=1";
     for (flags, remedy) in [
         ("--model exact --random 20000", "--model nngp"),
         ("--random 100000000", "--random"),

@@ -72,7 +72,8 @@ fn the_maps_find_the_rough_side_and_predictions_gain() {
 
     scratch.write("at.csv", "x,y\n10,20\n31,20\n90,20\n");
     let table = scratch.ok("predict run.nc --at at.csv --local").out;
-    let (ranges, weights) = (column(&table, "local_range"), column(&table, "weight_1"));
+    let ranges = column(&table, "local_range");
+    let weights = column(&table, "weight_1");
     assert!((0.8..1.25).contains(&ranges[0]) && (2.4..3.7).contains(&ranges[1]), "{table}");
     assert!(
         weights[0] > 0.5 && weights[1] < 0.1 && column(&table, "likeliest")[..2] == [1.0, 2.0],
@@ -81,7 +82,9 @@ fn the_maps_find_the_rough_side_and_predictions_gain() {
     assert!(ranges[2].is_nan() && column(&table, "sd")[2] > 0.5, "{table}");
 
     let table = scratch.ok("predict run.nc --at all.csv --draws 2").out;
-    let (means, spreads, draws) = (column(&table, "mean"), column(&table, "sd"), column(&table, "draw_2"));
+    let means = column(&table, "mean");
+    let spreads = column(&table, "sd");
+    let draws = column(&table, "draw_2");
     let squares = draws.iter().enumerate().map(|(at, x)| ((x - means[at]) / spreads[at]).powi(2));
     assert!((squares.sum::<f64>() / means.len() as f64 - 1.0).abs() < 0.2);
     scratch.refuses("predict spectral.nc --at at.csv --local", &["--local"]);

@@ -58,18 +58,20 @@ fn records(log: &[u8]) -> Vec<(usize, usize)> {
 fn a_mutated_journal_is_refused_or_read_and_never_crashes() {
     let scratch = Scratch::new();
     scratch.ok(&format!("fit {MEUSE} --chains 1 --draws 12 --warmup 2 --save-warmup -o run.nc"));
-    let (path, run) =
-        (scratch.path("copy.nc"), fieldwalk_chains::RunFile::open(&scratch.path("run.nc")).unwrap());
+    let path = scratch.path("copy.nc");
+    let run = fieldwalk_chains::RunFile::open(&scratch.path("run.nc")).unwrap();
     Journal::lock(&path).unwrap().start_from(&run).unwrap();
     let read = || JournalReader::open(&path).and_then(|run| Draws::of(&run, POSTERIOR));
-    let (whole, mut refused) = (read().unwrap(), 0);
+    let whole = read().unwrap();
+    let mut refused = 0;
     for seed in 0..3000 {
         let rng = &mut ChaCha8Rng::seed_from_u64(seed);
         let file = Journal::folder_of(&path).join(["run.log", "chain-0.log"].choose(rng).unwrap());
         let sound = fs::read(&file).unwrap();
-        let (&(at, length), is_mended) = (records(&sound).choose(rng).unwrap(), seed % 2 == 0);
-        let (mut frame, mut payload) =
-            (sound[at..at + 20].to_vec(), sound[at + 20..at + 20 + length].to_vec());
+        let &(at, length) = records(&sound).choose(rng).unwrap();
+        let is_mended = seed % 2 == 0;
+        let mut frame = sound[at..at + 20].to_vec();
+        let mut payload = sound[at + 20..at + 20 + length].to_vec();
         let start = rng.random_range(0..length);
         let piece: &[u8] =
             [&b""[..], b"0", b"99999999999", b"-1", b"[]", b"\xff\xff\xff\xff\xff\xff\xff\xff"]

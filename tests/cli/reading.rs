@@ -73,7 +73,8 @@ fn the_response_is_dropped_from_the_right_side() {
         (said, scratch.run("predict run.nc --at new.csv").out)
     };
     for (repeated, plain) in [("v ~ a + v", "v ~ a"), ("log(v + 1) ~ log(v+1) + a", "log(v + 1) ~ a")] {
-        let ((warned, own), (said, expected)) = (fit(repeated), fit(plain));
+        let (warned, own) = fit(repeated);
+        let (said, expected) = fit(plain);
         assert!(warned.contains("is dropped from there") && !said.contains("the response"), "{warned}");
         assert!(own == expected && own.lines().count() == 2, "{own}");
     }
@@ -86,11 +87,10 @@ fn runs_of_format_1_keep_their_own_reading() {
     for (name, new) in
         [("pi", "new.csv"), ("response", "new.csv"), ("strings", "new.geojson"), ("origin", "julian_days.nc")]
     {
-        let (found, expected) = (
-            scratch.ok(&format!("predict {name}.nc --at {new}")).out,
-            scratch.read(&format!("{name}-predicted.csv")),
-        );
-        let (found, expected) = (column(&found, "mean"), column(&expected, "mean"));
+        let found = scratch.ok(&format!("predict {name}.nc --at {new}")).out;
+        let expected = scratch.read(&format!("{name}-predicted.csv"));
+        let found = column(&found, "mean");
+        let expected = column(&expected, "mean");
         let is_same = |(a, b): (&f64, &f64)| (a - b).abs() < 1e-9 || a.is_nan() && b.is_nan();
         assert!(found.len() == 3 && found.iter().zip(&expected).all(is_same), "{found:?} {expected:?}");
     }

@@ -105,7 +105,8 @@ impl Scratch {
     /// Checks for status 2, a message with each of `words`, and no trace in the folder.
     #[track_caller]
     pub fn refuses(&self, line: &str, words: &[&str]) {
-        let (before, ran) = (self.listing(), self.run(line));
+        let before = self.listing();
+        let ran = self.run(line);
         assert_eq!(ran.status, Some(2), "{line}\n{}", ran.err);
         assert!(words.iter().all(|word| ran.err.contains(word)), "{line}\n{}", ran.err);
         assert_eq!((self.listing(), ran.out.as_str()), (before, ""), "{line}");
@@ -115,7 +116,8 @@ impl Scratch {
     /// `map_count` maps of an unbroken one.
     #[track_caller]
     pub fn assert_runs_repeat(&self, model: &str, map_count: usize) {
-        let (fit, began) = (format!("{model} --checkpoint-every 0.01"), Instant::now());
+        let fit = format!("{model} --checkpoint-every 0.01");
+        let began = Instant::now();
         self.ok(&format!("{fit} --chains 2 --draws 24 --threads 1 -o whole.nc"));
         let length = began.elapsed();
         let mut child =

@@ -17,7 +17,8 @@ struct Autocovariance {
 
 impl Autocovariance {
     fn at(&mut self, lag: usize) -> f64 {
-        let (centred, length) = (&self.centred, self.length);
+        let centred = &self.centred;
+        let length = self.length;
         let sum = if lag < DIRECT_LAGS {
             centred.chunks(length).map(|chain| dot(chain, &chain[lag..])).sum()
         } else {
@@ -29,7 +30,8 @@ impl Autocovariance {
 
 /// Over the length of `b`, with several running sums so that it vectorises.
 fn dot(a: &[f64], b: &[f64]) -> f64 {
-    let ((a_blocks, a_rest), (b_blocks, b_rest)) = (a[..b.len()].as_chunks::<8>(), b.as_chunks::<8>());
+    let (a_blocks, a_rest) = a[..b.len()].as_chunks::<8>();
+    let (b_blocks, b_rest) = b.as_chunks::<8>();
     let mut sums = [0.0; 8];
     for (a, b) in a_blocks.iter().zip(b_blocks) {
         sums = std::array::from_fn(|lane| sums[lane] + a[lane] * b[lane]);
@@ -40,8 +42,10 @@ fn dot(a: &[f64], b: &[f64]) -> f64 {
 fn lagged_sums(centred: &[f64], length: usize) -> Vec<f64> {
     let size = (2 * length).next_power_of_two();
     let mut planner = RealFftPlanner::<f64>::new();
-    let (forward, inverse) = (planner.plan_fft_forward(size), planner.plan_fft_inverse(size));
-    let (mut padded, mut spectrum) = (forward.make_input_vec(), forward.make_output_vec());
+    let forward = planner.plan_fft_forward(size);
+    let inverse = planner.plan_fft_inverse(size);
+    let mut padded = forward.make_input_vec();
+    let mut spectrum = forward.make_output_vec();
     let mut power = forward.make_output_vec();
     for chain in centred.chunks(length) {
         padded.fill(0.0);
@@ -69,17 +73,21 @@ pub(super) fn effective_sample_size(series: Series<'_>) -> f64 {
     }
     let mut autocovariance = Autocovariance { centred, length, all_lags: None };
     let biased = autocovariance.at(0);
-    let (within, pooled) =
-        (biased * length as f64 / (length as f64 - 1.0), biased + mean_and_variance(&means).1);
+    let within = biased * length as f64 / (length as f64 - 1.0);
+    let pooled = biased + mean_and_variance(&means).1;
     let mut correlation = |lag| 1.0 - (within - autocovariance.at(lag)) / pooled;
 
     // Add pairs of correlations while they stay positive, and never let a pair exceed the one before.
-    let (mut even, mut odd) = (1.0, correlation(1));
-    let (mut sum, mut ceiling, mut lag) = (0.0, f64::INFINITY, 2);
+    let mut even = 1.0;
+    let mut odd = correlation(1);
+    let mut sum = 0.0;
+    let mut ceiling = f64::INFINITY;
+    let mut lag = 2;
     while lag + 2 < length && even + odd > 0.0 {
         ceiling = ceiling.min(even + odd);
         sum += ceiling;
-        (even, odd) = (correlation(lag), correlation(lag + 1));
+        even = correlation(lag);
+        odd = correlation(lag + 1);
         lag += 2;
     }
     // The last even term steadies the estimate for antithetic chains.

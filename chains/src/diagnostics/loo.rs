@@ -57,7 +57,8 @@ fn log_sum_exp(logs: impl Iterator<Item = f64> + Clone) -> f64 {
 /// The shape and scale of a generalised Pareto distribution for ascending excesses, by Zhang and Stephens (2009):
 /// theta = -shape / scale is averaged over a grid, weighted by its profile likelihood.
 fn fit_generalised_pareto(excesses: &[f64]) -> (f64, f64) {
-    let (count, quartile) = (excesses.len() as f64, excesses[(excesses.len() + 2) / 4 - 1]);
+    let count = excesses.len() as f64;
+    let quartile = excesses[(excesses.len() + 2) / 4 - 1];
     let shape_at = |theta: f64| excesses.iter().map(|excess| (-theta * excess).ln_1p()).sum::<f64>() / count;
     let nodes = 30 + excesses.len().isqrt();
     let node = |at: usize| {
@@ -86,7 +87,8 @@ impl Pointwise {
         let longest = (0.2 * count).min(3.0 * (count / efficiency).sqrt()).ceil() as usize;
         let threshold = log_ratios[densities.len().saturating_sub(longest + 1)].max(f64::MIN_POSITIVE.ln());
         let first = log_ratios.partition_point(|ratio| *ratio <= threshold);
-        let (tail, mut pareto_k) = (&mut log_ratios[first..], f64::INFINITY);
+        let tail = &mut log_ratios[first..];
+        let mut pareto_k = f64::INFINITY;
         if tail.len() >= SHORTEST_TAIL {
             let (shape, scale) = fit_generalised_pareto(&Vec::from_iter(
                 tail.iter().map(|ratio| ratio.exp() - threshold.exp()),
@@ -114,8 +116,9 @@ impl Pointwise {
     /// For each observation of a run that stored its pointwise densities. It holds about `bytes` of them at once, and
     /// reads the run as often as that takes.
     pub fn of_run(run: &dyn Source, bytes: usize) -> Result<Vec<Self>> {
-        let (posterior, places, width) =
-            (Draws::of(run, POSTERIOR)?, run.schema().places_of(LOG_LIKELIHOOD), run.schema().width());
+        let posterior = Draws::of(run, POSTERIOR)?;
+        let places = run.schema().places_of(LOG_LIKELIHOOD);
+        let width = run.schema().width();
         let total = posterior.total();
         if total == 0 || places.is_empty() {
             return Err(Error::Mismatch("it has no draws of the pointwise log-likelihood".into()));
@@ -128,7 +131,8 @@ impl Pointwise {
             if has_sizes { sizes.sum::<f64>() / (posterior.names().len() * total) as f64 } else { 1.0 };
         let mut all = Vec::with_capacity(places.len());
         for places in places.chunks((bytes / (8 * total)).max(1)) {
-            let (mut values, mut draw) = (vec![0.0; places.len() * total], 0);
+            let mut values = vec![0.0; places.len() * total];
+            let mut draw = 0;
             for chain in 0..run.chains().len() {
                 run.read(chain, Phase::Sampling, &mut |rows| {
                     for row in rows.chunks(width).take((chain + 1) * posterior.per_chain() - draw) {

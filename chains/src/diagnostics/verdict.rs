@@ -110,7 +110,8 @@ impl Verdict {
         if let Some((at, rhat)) =
             rhats.max_by(|a, b| a.1.total_cmp(&b.1)).filter(|worst| worst.1 > criteria.rhat)
         {
-            let (variable, chain) = (draws.names()[at].clone(), outlying_chain(draws, at, rhat));
+            let variable = draws.names()[at].clone();
+            let chain = outlying_chain(draws, at, rhat);
             let is_mixture = verdict.is_judged.contains(&false);
             verdict.concerns.push(match is_mixture && rhat > 1.1 && are_in_separate_modes(draws, at) {
                 true => Concern::SeparateModes { variable },
@@ -180,8 +181,10 @@ fn value_concerns(draws: &Draws) -> impl Iterator<Item = Concern> {
 /// Whether the chains' means differ far more than the two halves of each chain do.
 fn are_in_separate_modes(draws: &Draws, variable: usize) -> bool {
     let mean = |values: &[f64]| values.iter().sum::<f64>() / values.len() as f64;
-    let (series, half) = (draws.series(variable), draws.per_chain() / 2);
-    let (centre, chains) = (mean(series), || series.chunks(draws.per_chain()));
+    let series = draws.series(variable);
+    let half = draws.per_chain() / 2;
+    let centre = mean(series);
+    let chains = || series.chunks(draws.per_chain());
     let between: f64 = chains().map(|chain| (mean(chain) - centre).powi(2)).sum();
     let within: f64 = chains().map(|chain| (mean(chain) - mean(&chain[..half])).powi(2)).sum();
     draws.per_chain() >= SHORTEST_CHAIN && between > 10.0 * within
@@ -190,7 +193,8 @@ fn are_in_separate_modes(draws: &Draws, variable: usize) -> bool {
 /// The chain without which most of R-hat's excess over one goes away.
 fn outlying_chain(draws: &Draws, variable: usize, rhat: f64) -> Option<u64> {
     const MOST_SUSPECTS: usize = 16;
-    let (length, series) = (draws.per_chain(), draws.series(variable));
+    let length = draws.per_chain();
+    let series = draws.series(variable);
     let chains: Vec<&[f64]> = series.chunks(length).collect();
     if chains.len() < 3 {
         return None;

@@ -62,8 +62,11 @@ impl JournalReader {
 
     fn scan(&mut self, folder: &Path, index: usize, mut chain: Chain) -> Result<()> {
         let mut log = Log::open(chain_log(folder, index))?;
-        let (row_bytes, thinned_bytes) = (8 * self.schema.width(), 4 * self.schema.thinned_width());
-        let (mut marks, mut checkpoints, mut end) = (Vec::new(), 0, 0);
+        let row_bytes = 8 * self.schema.width();
+        let thinned_bytes = 4 * self.schema.thinned_width();
+        let mut marks = Vec::new();
+        let mut checkpoints = 0;
+        let mut end = 0;
         if let Some(mut records) = log.records(log.size)? {
             while let Some((kind, payload)) = records.next()? {
                 if let Some(phase) = ROWS.iter().position(|rows| *rows == kind)
@@ -74,7 +77,8 @@ impl JournalReader {
                 } else if kind == THINNED && thinned_bytes > 0 && payload.len() == thinned_bytes {
                     chain.add_thinned();
                 } else if let Some((checkpoint, on_disk)) = parse_checkpoint(kind, &payload) {
-                    (chain.checkpoint, chain.on_disk) = (Some(checkpoint), on_disk);
+                    chain.checkpoint = Some(checkpoint);
+                    chain.on_disk = on_disk;
                     if marks.len() == KEPT {
                         marks.remove(0);
                     }
@@ -95,7 +99,8 @@ impl JournalReader {
             let open = |values| SideFile::open(side_file::path(folder, index, mark.number), values);
             mark.side_file = mark.chain.on_disk.map(open);
         }
-        (log.end, log.checkpoints) = (end, checkpoints);
+        log.end = end;
+        log.checkpoints = checkpoints;
         self.chains.push(chain);
         self.logs.push(log);
         self.marks.push(marks);
@@ -135,7 +140,9 @@ impl JournalReader {
             Some((mark, checkpoint)) => (mark.chain.clone(), mark.end, mark.number + 1, Some(checkpoint)),
             None => (Chain::empty(self.chains[chain].key), 0, 0, None),
         };
-        (self.chains[chain], self.logs[chain].end, self.logs[chain].checkpoints) = (then, end, checkpoints);
+        self.chains[chain] = then;
+        self.logs[chain].end = end;
+        self.logs[chain].checkpoints = checkpoints;
         Ok(checkpoint)
     }
 }
@@ -158,7 +165,8 @@ fn read_run_log(log: &Log) -> Result<(Header, Option<Layout>, u64)> {
     let Some(mut records) = log.records(log.size)? else {
         return Err(Error::read(&log.path, "it does not exist"));
     };
-    let (mut header, mut layout) = (Header::default(), None);
+    let mut header = Header::default();
+    let mut layout = None;
     let mut declared: Option<Vec<Variable>> = None;
     while let Some((kind, payload)) = records.next()? {
         let next_constant = declared.as_ref().and_then(|declared| declared.get(header.constants.len()));

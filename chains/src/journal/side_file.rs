@@ -87,7 +87,8 @@ impl SideFile {
             return Ok(None);
         }
         file.rewind()?;
-        let (mut values, mut found) = (Vec::with_capacity(length), crc32fast::Hasher::new());
+        let mut values = Vec::with_capacity(length);
+        let mut found = crc32fast::Hasher::new();
         let mut block = vec![0; 8 * BLOCK];
         while values.len() < length {
             let bytes = &mut block[..8 * BLOCK.min(length - values.len())];

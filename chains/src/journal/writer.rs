@@ -120,7 +120,8 @@ impl Sink for JournalWriter<'_> {
         self.logs = held.logs.iter().enumerate().map(open).collect::<Result<_>>()?;
         side_file::remove_strays(folder, &Vec::from_iter(held.logs.iter().map(|log| log.checkpoints)));
         sync_folder_of(&folder.join(RUN_LOG));
-        (self.schema, self.chains) = (schema.clone(), held.chains().to_vec());
+        self.schema = schema.clone();
+        self.chains = held.chains().to_vec();
         saved_chains(&held, checkpoints)
     }
 

@@ -27,7 +27,8 @@ fn read_unguarded(path: &Path, group: &str) -> Result<Draws> {
     let file = NcFile::open_with_options(path, options).map_err(failed)?;
     let mut draws = None;
     for stored in &file.group(group).map_err(|_| missing())?.variables {
-        let (name, axes) = (format!("{group}/{}", stored.name()), stored.dimensions());
+        let name = format!("{group}/{}", stored.name());
+        let axes = stored.dimensions();
         let place = |name: &str| axes.iter().position(|axis| axis.name == name);
         let (Some(chain_axis), Some(draw_axis)) = (place("chain"), place("draw")) else { continue };
         let sizes: Vec<usize> = axes.iter().map(|axis| axis.size as usize).collect();
@@ -61,7 +62,8 @@ fn read_unguarded(path: &Path, group: &str) -> Result<Draws> {
             variable.places(element).iter().zip(&own_axes).map(|(at, &axis)| at * stride(axis)).sum()
         };
         let offsets: Vec<usize> = (0..variable.size()).map(offset).collect();
-        let (chain_stride, draw_stride) = (stride(chain_axis), stride(draw_axis));
+        let chain_stride = stride(chain_axis);
+        let draw_stride = stride(draw_axis);
         draws.add(variable.element_names().collect(), |element, chain, draw| {
             values[offsets[element] + chain * chain_stride + draw * draw_stride]
         });

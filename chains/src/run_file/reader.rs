@@ -55,7 +55,8 @@ impl RunFile {
         run.header.pilot = index.pilot_length.map(|length| run.part(&state, 0, length)).transpose()?;
         let seconds = run.file.attr(SECONDS_ATTRIBUTE).and_then(|seconds| seconds.read_numeric_as::<f64>());
         let seconds = seconds.map_err(|cause| run.altered(cause))?.into_iter().sum();
-        let (counts, thinned) = (index.counts, index.thinned_count.unwrap_or(0));
+        let counts = index.counts;
+        let thinned = index.thinned_count.unwrap_or(0);
         let mut start = index.pilot_length.unwrap_or(0);
         for indexed in index.chains {
             let mut chain = Chain { counts, thinned, ..Chain::empty(indexed.key) };
@@ -133,7 +134,8 @@ impl Source for RunFile {
     }
 
     fn read(&self, chain: usize, phase: Phase, visit: &mut dyn FnMut(&[f64]) -> Result<()>) -> Result<()> {
-        let (total, width) = (self.chains[chain].count(phase), self.schema.width());
+        let total = self.chains[chain].count(phase);
+        let width = self.schema.width();
         if total == 0 || width == 0 {
             return Ok(());
         }

@@ -26,7 +26,8 @@ pub(super) fn write(writer: &mut Writer, path: &Path, run: &dyn Source, extras: 
     if index.chains.iter().any(|chain| chain.checksum.is_some()) {
         writer.unnumbered(RESUME, &variable.dimensions[0]).map_err(failed)?;
     }
-    let (state, mut end) = (writer.dataset(RESUME, &[], &variable).map_err(failed)?, 0);
+    let state = writer.dataset(RESUME, &[], &variable).map_err(failed)?;
+    let mut end = 0;
     append(&state, &mut end, run.header().pilot.as_deref().unwrap_or_default()).map_err(failed)?;
     for chain in (0..index.chains.len()).filter(|&chain| index.chains[chain].checkpoint.is_some()) {
         if let Some(checkpoint) = final_checkpoint(run, chain)? {
@@ -47,7 +48,8 @@ fn append(state: &H5Dataset, end: &mut u64, values: &[f64]) -> Hdf5<()> {
 
 fn index(run: &dyn Source, extras: &[Array]) -> Index {
     let header = run.header();
-    let (counts, thinned) = (Phase::ALL.map(|phase| run.common_count(phase)), thinned::common_count(run));
+    let counts = Phase::ALL.map(|phase| run.common_count(phase));
+    let thinned = thinned::common_count(run);
     let indexed = |chain: &Chain| {
         // A chain that is ahead of the others loses its checkpoint here, and is replayed on resuming.
         let level = (chain.counts, chain.thinned) == (counts, thinned);

@@ -16,7 +16,8 @@ pub(super) fn common_count(run: &dyn Source) -> usize {
 
 /// An empty dataset for each thinned variable. While there are no thinned draws, their groups are left out.
 pub(super) fn lay_out(writer: &mut Writer, run: &dyn Source, chains: &[i64]) -> Hdf5<Vec<H5Dataset>> {
-    let (schema, count) = (run.schema(), common_count(run));
+    let schema = run.schema();
+    let count = common_count(run);
     let draws: Vec<i64> = (0..count).map(|place| schema.draw_of_thinned(place) as i64).collect();
     let leading = [Dimension::indexed("chain", chains.len()), Dimension::indexed("draw", count)];
     let mut datasets = Vec::new();

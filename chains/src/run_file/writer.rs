@@ -74,7 +74,8 @@ type PieceVisitor<'a> = dyn FnMut(usize, Phase, usize, &[f64]) -> Result<()> + '
 fn for_each_piece(run: &dyn Source, visit: &mut PieceVisitor<'_>) -> Result<()> {
     let width = run.schema().width();
     for (chain, phase) in (0..run.chains().len()).flat_map(|chain| Phase::ALL.map(|phase| (chain, phase))) {
-        let (wanted, mut first) = (run.common_count(phase), 0);
+        let wanted = run.common_count(phase);
+        let mut first = 0;
         run.read(chain, phase, &mut |rows| {
             let count = (rows.len() / width).min(wanted - first);
             if count > 0 {

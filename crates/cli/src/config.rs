@@ -57,10 +57,8 @@ pub fn parse_with_config<T: Parser>(mut arguments: Vec<OsString>) -> Result<T> {
         .subcommand()
         .and_then(|(name, given)| Some((name, given, given.try_get_one::<PathBuf>("config").ok()??)));
     let Some((name, given, path)) = given else { return Ok(T::parse_from(arguments)) };
-    let (own, fit) = (
-        command.find_subcommand(name).unwrap_or(&command),
-        command.find_subcommand("fit").unwrap_or(&command),
-    );
+    let own = command.find_subcommand(name).unwrap_or(&command);
+    let fit = command.find_subcommand("fit").unwrap_or(&command);
 
     // Priors and fixed values add up, with the command line's last. Other commands take a fit's file as it is.
     let mut table = read(path, &Catalogue::default())?;

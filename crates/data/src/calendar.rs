@@ -103,7 +103,8 @@ impl Calendar {
     pub(crate) fn period(self, text: &str) -> Option<(f64, f64)> {
         let is_year = whole_number(text, 4).is_some();
         let moment = if is_year { Moment::origin(text) } else { Moment::parse(text, DateOrder::DayFirst) }?;
-        let (start, [year, month, _]) = (self.days(moment)?, moment.date);
+        let start = self.days(moment)?;
+        let [year, month, _] = moment.date;
         let length = match text.trim_start_matches('-').split(['-', '/', ' ']).count() {
             _ if text.contains(':') => 0,
             _ if is_year => self.year_start(year + 1) - self.year_start(year),
@@ -116,15 +117,16 @@ impl Calendar {
     /// As in 2024-01-31 or 2024-01-31 13:45:00, to the millisecond.
     pub fn spell(self, days: f64) -> String {
         let milliseconds = (days.clamp(-1e10, 1e10) * 86_400e3).round() as i64;
-        let (whole, time) = (
-            milliseconds.div_euclid(86_400_000) + self.year_start(1970),
-            milliseconds.rem_euclid(86_400_000),
-        );
+        let whole = milliseconds.div_euclid(86_400_000) + self.year_start(1970);
+        let time = milliseconds.rem_euclid(86_400_000);
         let guess = whole * 400 / self.year_start(400);
         let year = (guess - 2..guess + 2).rfind(|&year| self.year_start(year) <= whole).unwrap_or(guess);
-        let (mut month, mut day, lengths) = (0, whole - self.year_start(year), self.month_lengths(year));
+        let mut month = 0;
+        let mut day = whole - self.year_start(year);
+        let lengths = self.month_lengths(year);
         while day >= lengths[month] {
-            (day, month) = (day - lengths[month], month + 1);
+            day -= lengths[month];
+            month += 1;
         }
         let date =
             format!("{}{:04}-{:02}-{:02}", if year < 0 { "-" } else { "" }, year.abs(), month + 1, day + 1);
@@ -157,11 +159,12 @@ fn time_of_day(text: &str) -> Option<i64> {
     let (text, zone) = text.split_at(text.find(['+', '-']).unwrap_or(text.len()));
     let (clock, half) = text.split_at(text.find(char::is_alphabetic).unwrap_or(text.len()));
     let mut parts = clock.trim().splitn(3, ':');
-    let (hours, minutes) = (whole_number(parts.next()?, 2)?, whole_number(parts.next().unwrap_or("0"), 2)?);
+    let hours = whole_number(parts.next()?, 2)?;
+    let minutes = whole_number(parts.next().unwrap_or("0"), 2)?;
     let seconds = parts.next().unwrap_or("0");
     let (seconds, fraction) = seconds.split_once(['.', ',']).unwrap_or((seconds, ""));
-    let (seconds, fraction) =
-        (whole_number(seconds, 2)?, whole_number(format!("{fraction:0<6}").get(..6)?, 6)?);
+    let seconds = whole_number(seconds, 2)?;
+    let fraction = whole_number(format!("{fraction:0<6}").get(..6)?, 6)?;
     let hours = match half.trim() {
         "" if hours < 24 || [hours, minutes, seconds] == [24, 0, 0] => hours,
         "am" if hours <= 12 => hours % 12,

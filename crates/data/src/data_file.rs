@@ -83,7 +83,8 @@ impl DataFile {
             () => Some(temporary_copy(&name, File::open(path).map_err(unopened)?)?),
         };
         let stored = copy.as_deref().unwrap_or(path).to_owned();
-        let (raw, mut start) = (|| File::open(&stored).map(BufReader::new).map_err(unopened), Vec::new());
+        let raw = || File::open(&stored).map(BufReader::new).map_err(unopened);
+        let mut start = Vec::new();
         raw()?.take(256).read_to_end(&mut start).map_err(unopened)?;
         let is_packed = start.starts_with(GZIP);
         if is_packed {

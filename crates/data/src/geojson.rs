@@ -36,8 +36,8 @@ fn polygon(rings: &Value) -> Option<Polygon> {
 }
 
 fn polygons(geometry: &Value) -> std::result::Result<Vec<Polygon>, String> {
-    let (coordinates, malformed) =
-        (&geometry["coordinates"], || "has rings that are not lists of three or more [x, y]".to_owned());
+    let coordinates = &geometry["coordinates"];
+    let malformed = || "has rings that are not lists of three or more [x, y]".to_owned();
     match geometry["type"].as_str() {
         _ if geometry.is_null() => Ok(Vec::new()),
         Some("Polygon") => polygon(coordinates).map(|one| vec![one]).ok_or_else(malformed),
@@ -76,7 +76,8 @@ fn geometry(feature: &Value) -> &Value {
 /// called name, their id, or their number from 1.
 pub fn read_features(path: &Path, property: Option<&str>) -> Result<Vec<Feature>> {
     let input = DataFile::open(path)?;
-    let (shown, whole) = (&input.name, parse(&input)?);
+    let shown = &input.name;
+    let whole = parse(&input)?;
     let features = features(&whole);
     if features.is_empty() {
         refuse!("{shown} has no features; give one or more polygons");
@@ -146,7 +147,8 @@ pub(crate) fn read_points(input: &DataFile, request: &Request) -> Result<Table> 
     let bytes = std::fs::metadata(&input.path).map_or(0.0, |file| file.len() as f64);
     check_size(&input.name, bytes / 150.0, SWELLING * bytes, request, "save it as CSV or Parquet")?;
     let whole = parse(input)?;
-    let (features, has_degrees) = (features(&whole), has_degrees(&whole));
+    let features = features(&whole);
+    let has_degrees = has_degrees(&whole);
     if let Some(at) = features.iter().position(|feature| position(feature).is_none()) {
         let kind = geometry(&features[at])["type"].as_str().unwrap_or("geometry with no type");
         refuse!(
@@ -155,7 +157,8 @@ pub(crate) fn read_points(input: &DataFile, request: &Request) -> Result<Table> 
             at + 1
         );
     }
-    let (mut header, mut columns) = (property_names(features), Vec::new());
+    let mut header = property_names(features);
+    let mut columns = Vec::new();
     for name in request.distinct_columns() {
         let cell = |value: &Value| match value {
             Value::Bool(value) => if *value { "TRUE" } else { "FALSE" }.to_owned(),

@@ -25,7 +25,7 @@ mod workbook;
 
 pub use calendar::{Calendar, DateOrder};
 pub use columns::Columns;
-pub use design::{Design, Frame};
+pub use design::{Design, NamedColumns};
 pub use error::{Error, Result};
 pub use formula::{Formula, Inverse};
 pub use geojson::{Feature, read_features};

@@ -74,12 +74,13 @@ impl ParquetFile {
 
     /// With `axis`, that coordinate of a column of points.
     fn cells(&self, place: usize, axis: Option<usize>) -> Parquet<Cells> {
-        let (schema, mut cells) =
-            (self.file.metadata().file_metadata().schema_descr().column(place), Cells::Numbers(Vec::new()));
+        let schema = self.file.metadata().file_metadata().schema_descr().column(place);
+        let mut cells = Cells::Numbers(Vec::new());
         if schema.max_rep_level() > 0 {
             return Err(ParquetError::General(format!("`{}` holds lists", schema.path().string())));
         }
-        let (cells_so_far, defined) = (&mut cells, schema.max_def_level());
+        let cells_so_far = &mut cells;
+        let defined = schema.max_def_level();
         let bytes = |bytes: &[u8]| match axis {
             Some(axis) => point_coordinate(bytes, axis).map(Cell::Number),
             None => from_bytes(&schema, bytes),
@@ -125,7 +126,8 @@ fn append<T: DataType>(
     convert: &dyn Fn(&T::T) -> Option<Cell>,
 ) -> Parquet<()> {
     loop {
-        let (mut levels, mut values) = (Vec::new(), Vec::new());
+        let mut levels = Vec::new();
+        let mut values = Vec::new();
         let (rows, ..) = reader.read_records(BATCH, Some(&mut levels), None, &mut values)?;
         if rows == 0 {
             return Ok(());
@@ -196,8 +198,8 @@ fn from_bytes(schema: &ColumnDescriptor, bytes: &[u8]) -> Option<Cell> {
 
 /// Of a point in well-known binary: the byte order, the type, then the coordinates.
 fn point_coordinate(bytes: &[u8], axis: usize) -> Option<f64> {
-    let (kind, value) =
-        (bytes.get(1..5)?.try_into().ok()?, bytes.get(5 + 8 * axis..13 + 8 * axis)?.try_into().ok()?);
+    let kind = bytes.get(1..5)?.try_into().ok()?;
+    let value = bytes.get(5 + 8 * axis..13 + 8 * axis)?.try_into().ok()?;
     let (kind, value) = match bytes[0] {
         0 => (u32::from_be_bytes(kind), f64::from_be_bytes(value)),
         _ => (u32::from_le_bytes(kind), f64::from_le_bytes(value)),
@@ -212,7 +214,8 @@ pub(crate) fn point_names(input: &DataFile, request: &Request) -> Result<Option<
 }
 
 pub(crate) fn read(input: &DataFile, request: &Request) -> Result<Table> {
-    let (source, mut columns) = (ParquetFile::open(input)?, Vec::new());
+    let source = ParquetFile::open(input)?;
+    let mut columns = Vec::new();
     let rows = source.file.metadata().file_metadata().num_rows().max(0) as f64;
     check_size(
         &input.name,

@@ -52,7 +52,8 @@ fn as_csv(input: &DataFile, sheet: &Range<Data>, request: &Request) -> Result<Ar
 
 /// For each column, the last line on which a cell is stored as a number, or 0.
 fn last_numbers(sheet: &Range<Data>) -> Vec<u64> {
-    let (top, mut lines) = (sheet.start().map_or(0, |(row, _)| u64::from(row)), vec![0; sheet.width()]);
+    let top = sheet.start().map_or(0, |(row, _)| u64::from(row));
+    let mut lines = vec![0; sheet.width()];
     for (row, place, _) in
         sheet.used_cells().filter(|(.., cell)| matches!(cell, Data::Float(_) | Data::Int(_)))
     {
@@ -113,7 +114,8 @@ fn open(input: &DataFile) -> Result<Workbook> {
 
 /// Without `--sheet`, reads the one sheet that has the most of the wanted columns.
 pub(crate) fn read(input: &DataFile, request: &Request) -> Result<Table> {
-    let (mut workbook, mut sheets) = (open(input)?, Vec::new());
+    let mut workbook = open(input)?;
+    let mut sheets = Vec::new();
     let request = &Request { separator: Some(b','), encoding: None, ..request.clone() };
     let reader = |sheet: &str, text: &Arc<[u8]>| {
         TableReader::with(&format!("{} (sheet {sheet})", input.name), Cursor::new(text.clone()), request)

@@ -74,8 +74,10 @@ impl Cholesky {
 
     /// A^-1.
     pub fn inverse(&self) -> Mat<f64> {
-        let (root, mut inverse) = (self.inverse_lower(), Mat::zeros(self.size(), self.size()));
-        let (left, right) = (root.transpose(), root.as_ref());
+        let root = self.inverse_lower();
+        let mut inverse = Mat::zeros(self.size(), self.size());
+        let left = root.transpose();
+        let right = root.as_ref();
         triangular::matmul(
             inverse.as_mut(),
             TriangularLower,

@@ -61,7 +61,8 @@ pub struct RealFft {
 impl RealFft {
     /// Plans for any sizes; those of [`fast_size`] are the quickest.
     pub fn new(shape: Shape) -> Self {
-        let (mut real, mut complex) = (RealFftPlanner::new(), FftPlanner::new());
+        let mut real = RealFftPlanner::new();
+        let mut complex = FftPlanner::new();
         let [_, middle, last] = arranged(shape, shape).map(|size| size.max(1));
         let mut outer =
             |size| Outer { forward: complex.plan_fft_forward(size), inverse: complex.plan_fft_inverse(size) };
@@ -96,7 +97,8 @@ impl RealFft {
 
     /// The sum over cells of value * exp(-i frequency . cell), for `values` that fill `window`.
     pub fn forward(&self, values: &[f64], window: Shape) -> Vec<Complex> {
-        let (window, mut spectrum) = (arranged(self.shape, window), vec![Complex::ZERO; self.frequencies()]);
+        let window = arranged(self.shape, window);
+        let mut spectrum = vec![Complex::ZERO; self.frequencies()];
         self.forward_planes(values, window, &mut spectrum);
         self.last.run(Pass::Forward, &mut spectrum, self.plane(), [window[2], self.last.size()]);
         spectrum
@@ -104,7 +106,8 @@ impl RealFft {
 
     /// The inverse of [`Self::forward`], within `window`. Of a spectrum that no real array has, it gives the real part.
     pub fn inverse(&self, mut spectrum: Vec<Complex>, window: Shape) -> Vec<f64> {
-        let (window, mut values) = (arranged(self.shape, window), vec![0.0; window.iter().product()]);
+        let mut values = vec![0.0; window.iter().product()];
+        let window = arranged(self.shape, window);
         self.last.run(Pass::Inverse, &mut spectrum, self.plane(), [self.last.size(), window[2]]);
         self.inverse_planes(&mut spectrum, window, &mut values);
         values
@@ -129,11 +132,13 @@ impl RealFft {
     }
 
     fn forward_planes(&self, values: &[f64], window: Shape, spectrum: &mut [Complex]) {
-        let (area, plane, batch) = (window[0] * window[1], self.plane(), self.batch());
+        let area = window[0] * window[1];
+        let plane = self.plane();
+        let batch = self.batch();
         values.par_chunks(batch * area).zip(spectrum.par_chunks_mut(batch * plane)).for_each(
             |(values, out)| {
-                let (mut line, mut scratch) =
-                    (self.to_complex.make_input_vec(), self.to_complex.make_scratch_vec());
+                let mut line = self.to_complex.make_input_vec();
+                let mut scratch = self.to_complex.make_scratch_vec();
                 for (values, out) in values.chunks(area).zip(out.chunks_mut(plane)) {
                     for (values, out) in values.chunks(window[0]).zip(out.chunks_mut(self.width())) {
                         line[..window[0]].copy_from_slice(values);
@@ -149,12 +154,14 @@ impl RealFft {
     }
 
     fn inverse_planes(&self, spectrum: &mut [Complex], window: Shape, values: &mut [f64]) {
-        let (area, plane, batch) = (window[0] * window[1], self.plane(), self.batch());
+        let area = window[0] * window[1];
+        let plane = self.plane();
+        let batch = self.batch();
         let scale = (self.cells() as f64).recip();
         values.par_chunks_mut(batch * area).zip(spectrum.par_chunks_mut(batch * plane)).for_each(
             |(out, from)| {
-                let (mut line, mut scratch) =
-                    (self.to_real.make_output_vec(), self.to_real.make_scratch_vec());
+                let mut line = self.to_real.make_output_vec();
+                let mut scratch = self.to_real.make_scratch_vec();
                 for (out, from) in out.chunks_mut(area).zip(from.chunks_mut(plane)) {
                     self.middle.run(Pass::Inverse, from, self.width(), [self.middle.size(), window[1]]);
                     for (out, from) in out.chunks_mut(window[0]).zip(from.chunks_mut(self.width())) {
@@ -209,7 +216,8 @@ impl Outer {
         (offset, stride): (usize, usize),
         [read, written]: [usize; 2],
     ) {
-        let (size, width) = (self.size(), rows[0].len());
+        let size = self.size();
+        let width = rows[0].len();
         let mut strip = vec![Complex::ZERO; STRIP.min(width) * size];
         let needed = self.forward.get_inplace_scratch_len().max(self.inverse.get_inplace_scratch_len());
         let mut scratch = vec![Complex::ZERO; needed];
@@ -299,7 +307,8 @@ mod tests {
             let phase = |a: Shape, b: Shape| {
                 (0..3).map(|x| TAU * (a[x] * b[x]) as f64 / shape[x] as f64).sum::<f64>()
             };
-            let (spectrum, kept) = (fft.forward(&values, window), [fft.width(), shape[1], shape[2]]);
+            let spectrum = fft.forward(&values, window);
+            let kept = [fft.width(), shape[1], shape[2]];
             for (frequency, fast) in cells_of(kept).zip(&spectrum) {
                 let terms = cells_of(window).zip(&values);
                 let plain: Complex = terms.map(|(cell, x)| Complex::cis(-phase(frequency, cell)) * x).sum();

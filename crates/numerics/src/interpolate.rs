@@ -44,9 +44,12 @@ impl Interpolant {
         goal: &Goal<'_>,
     ) -> Option<Self> {
         let mut fit = Self { nodes: leja_points(), terms: Vec::new() };
-        let (checks, mut checked) = (kronecker_points(size, 4 * size + 2), None);
-        let (mut sizes, mut threshold) = (BTreeMap::new(), goal.tolerance / MARGIN);
-        let (mut frontier, mut largest) = (vec![vec![0; size]], Vec::new());
+        let checks = kronecker_points(size, 4 * size + 2);
+        let mut checked = None;
+        let mut sizes = BTreeMap::new();
+        let mut threshold = goal.tolerance / MARGIN;
+        let mut frontier = vec![vec![0; size]];
+        let mut largest = Vec::new();
         let evaluate =
             |points: &[Vec<f64>]| points.par_iter().map(|point| function(point)).collect::<Option<Vec<_>>>();
         while !frontier.is_empty() {
@@ -213,7 +216,8 @@ mod tests {
         assert!(calls < 400, "{calls}");
         assert_eq!(Interpolant::from_numbers(3, &found.to_numbers()).as_ref(), Some(&found));
         for point in kronecker_points(3, 3000) {
-            let (got, wanted) = (found.at(&point), function(&point));
+            let got = found.at(&point);
+            let wanted = function(&point);
             assert!((got[0] - wanted).abs() < 1e-6 && (got[1] + 2.0 * wanted).abs() < 2e-6, "{point:?}");
         }
     }

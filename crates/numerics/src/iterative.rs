@@ -20,7 +20,8 @@ pub fn conjugate_gradients(
     tolerance: f64,
     most: usize,
 ) -> Option<usize> {
-    let (mut direction, mut work) = (vec![0.0; solution.len()], vec![0.0; solution.len()]);
+    let mut direction = vec![0.0; solution.len()];
+    let mut work = vec![0.0; solution.len()];
     let mut earlier = f64::INFINITY;
     for iteration in 0..=most {
         system.precondition(residual, &mut work);

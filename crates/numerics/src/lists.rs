@@ -15,7 +15,8 @@ impl<T: Copy + Send> Lists<T> {
     pub fn build(count: usize, fill: impl Fn(usize, &mut Vec<T>) + Sync) -> Self {
         const TOGETHER: usize = 4096;
         let part = |first: usize| {
-            let (mut part, mut list) = (Self { ends: Vec::new(), items: Vec::new() }, Vec::new());
+            let mut part = Self { ends: Vec::new(), items: Vec::new() };
+            let mut list = Vec::new();
             for index in first..count.min(first + TOGETHER) {
                 fill(index, &mut list);
                 part.items.append(&mut list);
@@ -39,7 +40,8 @@ impl<T: Copy + Send> Lists<T> {
     where
         T: Default,
     {
-        let (mut ends, mut total) = (vec![0; count], 0);
+        let mut ends = vec![0; count];
+        let mut total = 0;
         pairs.clone().for_each(|(index, _)| ends[index] += 1);
         // Each end starts as its list's start, and moves on with every item.
         ends.iter_mut().for_each(|end| total += std::mem::replace(end, total));

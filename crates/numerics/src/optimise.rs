@@ -55,13 +55,15 @@ pub fn maximise(density: &(impl Fn(&[f64]) -> f64 + Sync), start: &[f64], tolera
 /// Moves `best` along `direction` if that gains anything, and returns the gain.
 fn line_search(density: &impl Fn(&[f64]) -> f64, best: &mut Maximum, direction: &[f64]) -> f64 {
     let longest = direction.iter().fold(0.0f64, |longest, step| longest.max(step.abs()));
-    let (origin, before) = (best.position.clone(), best.value);
+    let origin = best.position.clone();
+    let before = best.value;
     let mut improves = |length: f64| {
         let position = moved(&origin, length, direction);
         let value = density(&position);
         let better = value > best.value;
         if better {
-            (best.position, best.value) = (position, value);
+            best.position = position;
+            best.value = value;
         }
         better
     };

@@ -44,7 +44,8 @@ pub fn join_subtrees<T>(
 
 /// a'b for long vectors, in eight running sums so that no addition waits for the last.
 pub fn long_dot(a: &[f64], b: &[f64]) -> f64 {
-    let ((a, a_rest), (b, b_rest)) = (a.as_chunks::<8>(), b[..a.len()].as_chunks::<8>());
+    let (b, b_rest) = b[..a.len()].as_chunks::<8>();
+    let (a, a_rest) = a.as_chunks::<8>();
     let mut sums = [0.0; 8];
     for (a, b) in a.iter().zip(b) {
         (0..8).for_each(|lane| sums[lane] += a[lane] * b[lane]);
@@ -58,7 +59,8 @@ mod tests {
 
     #[test]
     fn any_split_into_runs_adds_in_the_same_tree() {
-        let (term, add) = (|chunk: usize| Some(chunk.to_string()), |a, b| format!("({a}+{b})"));
+        let term = |chunk: usize| Some(chunk.to_string());
+        let add = |a, b| format!("({a}+{b})");
         for (total, parts) in (1..40).flat_map(|total| (1..9).map(move |parts| (total, parts))) {
             let all = (0..parts)
                 .flat_map(|part| subtrees(0..total, &(part * total / parts..(part + 1) * total / parts)));

@@ -216,7 +216,8 @@ impl<S: Simd> Lanes<S> {
         ];
         // Even and odd powers apart: two short dependency chains in place of one long one.
         let square = fraction * fraction;
-        let (mut even, mut odd) = (self.constant(SERIES[8]), self.constant(SERIES[9]));
+        let mut even = self.constant(SERIES[8]);
+        let mut odd = self.constant(SERIES[9]);
         for pair in (0..4).rev() {
             even = even.mul_add(square, self.constant(SERIES[2 * pair]));
             odd = odd.mul_add(square, self.constant(SERIES[2 * pair + 1]));
@@ -229,14 +230,16 @@ impl<S: Simd> Lanes<S> {
     pub fn log2(self) -> Self {
         const TWO_TO_52: f64 = 4_503_599_627_370_496.0;
         // x = 2^exponent * mantissa, with the mantissa between sqrt(1/2) and sqrt(2).
-        let (mut exponent, mut mantissa) = (Pack::ZERO, self.pack());
+        let mut exponent = Pack::ZERO;
+        let mut mantissa = self.pack();
         for lane in 0..LANES {
             let bits = mantissa.0[lane].to_bits();
             let biased = bits.wrapping_add(1f64.to_bits() - std::f64::consts::FRAC_1_SQRT_2.to_bits()) >> 52;
             exponent.0[lane] = f64::from_bits(TWO_TO_52.to_bits() | biased);
             mantissa.0[lane] = f64::from_bits(bits.wrapping_sub(biased << 52).wrapping_add(1f64.to_bits()));
         }
-        let (exponent, mantissa) = (Self::new(self.simd, exponent), Self::new(self.simd, mantissa));
+        let exponent = Self::new(self.simd, exponent);
+        let mantissa = Self::new(self.simd, mantissa);
         // ln m = 2 atanh((m - 1) / (m + 1)).
         let ratio = (mantissa - self.constant(1.0)) / (mantissa + self.constant(1.0));
         let mut series = self.constant(0.0);

@@ -27,7 +27,8 @@ pub struct Quantity<'a> {
 
 /// The counts of shares in equal bins from 0 to 1, as a density.
 pub(crate) fn histogram_density(shares: impl Iterator<Item = f64>, bins: usize) -> Vec<f64> {
-    let (mut counts, mut total) = (vec![0.0; bins], 0.0);
+    let mut counts = vec![0.0; bins];
+    let mut total = 0.0;
     for share in shares {
         counts[((share * bins as f64) as usize).min(bins - 1)] += f64::from((0.0..=1.0).contains(&share));
         total += 1.0;
@@ -92,7 +93,8 @@ impl Quantity<'_> {
 
     /// Each chain's ranks among all the draws, which are uniform if the chains agree.
     pub fn ranks(&self) -> Figure {
-        let (mut sorted, bins) = (self.series().to_vec(), (self.draws.per_chain() / 20).clamp(4, 20));
+        let mut sorted = self.series().to_vec();
+        let bins = (self.draws.per_chain() / 20).clamp(4, 20);
         sorted.sort_by(f64::total_cmp);
         let rank = |value: &f64| {
             sorted.partition_point(|other| other < value) + sorted.partition_point(|other| other <= value)
@@ -117,7 +119,8 @@ impl Quantity<'_> {
     /// Each chain's, about its own mean.
     pub fn autocorrelation(&self) -> Figure {
         let lags = LAGS.min(self.draws.per_chain() / 2).max(1);
-        let (x, y) = (Scale::new("lag (draws)", 0.0, lags as f64), Scale::new("autocorrelation", -0.5, 1.0));
+        let x = Scale::new("lag (draws)", 0.0, lags as f64);
+        let y = Scale::new("autocorrelation", -0.5, 1.0);
         let mut plot = Plot::new(&format!("Autocorrelation of {}", self.name()), x, y);
         plot.level(0.0);
         self.by_chain(plot, self.series(), "autocorrelation", |plot, own, colour| {
@@ -130,8 +133,10 @@ impl Quantity<'_> {
 
     /// The posterior's histogram, under any prior scaled to the same area within the figure.
     pub fn posterior(&self, log_prior: impl Fn(f64) -> Option<f64>) -> Figure {
-        let ([low, high], whole) = (quantiles(self.series().iter().copied(), [0.002, 0.998]), self.scale());
-        let [low, high] = [whole.share(low), whole.share(high)];
+        let [low, high] = quantiles(self.series().iter().copied(), [0.002, 0.998]);
+        let whole = self.scale();
+        let low = whole.share(low);
+        let high = whole.share(high);
         let [low, high] =
             [low - 0.2 * (high - low), high + 0.2 * (high - low)].map(|share| whole.value(share));
         let is_positive = whole.share(0.0) < 0.1

@@ -36,8 +36,8 @@ pub fn coverage(probabilities: &[f64], level: f64) -> f64 {
 pub fn calibration(probabilities: &[f64]) -> [Figure; 2] {
     let count = probabilities.len() as f64;
     let levels = || (0..=40).map(|step| f64::from(step) / 40.0);
-    let (x, y) =
-        (Scale::new("level of the central interval", 0.0, 1.0), Scale::new("share inside", 0.0, 1.0));
+    let x = Scale::new("level of the central interval", 0.0, 1.0);
+    let y = Scale::new("share inside", 0.0, 1.0);
     let mut curve = Plot::new("Leave-one-out calibration", x, y);
     let chance = |level: f64| 1.96 * (level * (1.0 - level) / count).sqrt();
     curve.band(
@@ -50,10 +50,8 @@ pub fn calibration(probabilities: &[f64]) -> [Figure; 2] {
     curve.key(GUIDE, Mark::Dashes, "calibrated, with a 95% band");
 
     let heights = histogram_density(probabilities.iter().copied(), if count < 1000.0 { 10 } else { 20 });
-    let (x, y) = (
-        Scale::new("predictive probability of a lower value", 0.0, 1.0),
-        Scale::from_zero("density", heights.iter().copied().chain([1.5])),
-    );
+    let x = Scale::new("predictive probability of a lower value", 0.0, 1.0);
+    let y = Scale::from_zero("density", heights.iter().copied().chain([1.5]));
     let mut histogram = Plot::new("Leave-one-out probabilities", x, y);
     histogram.histogram(&heights, SERIES[0]);
     histogram.level(1.0);

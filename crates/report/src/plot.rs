@@ -36,7 +36,8 @@ fn letter_width(letter: char) -> f64 {
 
 /// Broken at spaces into at most `most` lines that fit `width`.
 pub(crate) fn wrapped(content: &str, width: f64, most: usize) -> Vec<String> {
-    let (mut rest, mut lines) = (Vec::from_iter(content.chars()), Vec::new());
+    let mut rest = Vec::from_iter(content.chars());
+    let mut lines = Vec::new();
     loop {
         let ends = rest.iter().scan(0.0, |end, letter| {
             *end += letter_width(*letter);
@@ -122,7 +123,8 @@ impl Plot {
 
     /// A point that is not finite breaks the path.
     fn path(&self, points: impl IntoIterator<Item = [f64; 2]>) -> String {
-        let (mut path, mut is_joined) = (String::new(), false);
+        let mut path = String::new();
+        let mut is_joined = false;
         for [x, y] in points.into_iter().map(|point| self.place(point)) {
             let is_drawn = !(x + y).is_nan();
             path.extend(is_drawn.then(|| format!("{}{x:.1} {y:.1}", if is_joined { 'L' } else { 'M' })));
@@ -209,8 +211,10 @@ impl Plot {
 
     /// The title and the legend, and the height that they take.
     fn heading(&self) -> (String, f64) {
-        let (lines, mut svg) = (wrapped(&self.title, WIDTH - 55.0, 2), String::new());
-        let (mut x, mut y) = (f64::INFINITY, LINE * lines.len() as f64);
+        let lines = wrapped(&self.title, WIDTH - 55.0, 2);
+        let mut svg = String::new();
+        let mut x = f64::INFINITY;
+        let mut y = LINE * lines.len() as f64;
         for (colour, mark, label) in &self.legend {
             let width = 28.0 + LETTER * label.chars().count() as f64;
             (x, y) = if x + width > WIDTH { (8.0, y + LINE) } else { (x, y) };
@@ -230,7 +234,9 @@ impl Plot {
 
     /// From the area's own origin, with the height that they take below it.
     fn axes(&self) -> (String, f64) {
-        let ([width, height], mut svg, mut below) = (self.size, String::new(), 6.0);
+        let [width, height] = self.size;
+        let mut svg = String::new();
+        let mut below = 6.0;
         let mut ticks = String::new();
         if self.is_marked[0] {
             for (value, label) in Self::ticks_across(&self.x, width) {
@@ -267,10 +273,13 @@ impl Plot {
     }
 
     pub(crate) fn finish(self, name: &str) -> Figure {
-        let ((heading, top), (axes, below), [width, height]) = (self.heading(), self.axes(), self.size);
-        let (Self { left, marks, footer: (footer, footer_height), .. }, title) =
-            (&self, escaped(&self.title));
-        let (bottom, whole) = (top + height + below, (top + height + below + footer_height).ceil());
+        let (heading, top) = self.heading();
+        let (axes, below) = self.axes();
+        let [width, height] = self.size;
+        let Self { left, marks, footer: (footer, footer_height), .. } = &self;
+        let title = escaped(&self.title);
+        let bottom = top + height + below;
+        let whole = (top + height + below + footer_height).ceil();
         let svg = format!(
             r##"<svg xmlns="http://www.w3.org/2000/svg" xmlns:xlink="http://www.w3.org/1999/xlink" viewBox="0 0 {WIDTH} {whole}" width="{WIDTH}" height="{whole}" role="img" font-family="Helvetica, Arial, sans-serif" font-size="12" fill="{INK}"><title>{title}</title><rect width="100%" height="100%" fill="#fff"/>{heading}<g transform="translate({left:.1} {top:.1})"><svg class="marks" width="{width:.1}" height="{height:.1}">{marks}</svg>{axes}</g><g transform="translate(0 {bottom:.1})">{footer}</g></svg>"##
         );

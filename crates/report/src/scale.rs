@@ -18,7 +18,8 @@ pub fn quantiles<const N: usize>(values: impl IntoIterator<Item = f64>, shares: 
 
 /// A multiple of `step`, with the digits that it needs.
 fn tick_label(value: f64, step: f64, largest: f64) -> String {
-    let (decimals, power) = (-(step.log10() + 1e-9).floor(), largest.log10().floor());
+    let decimals = -(step.log10() + 1e-9).floor();
+    let power = largest.log10().floor();
     let text = match () {
         () if value == 0.0 => "0".to_owned(),
         () if power < -4.0 || power >= 6.0 && power + decimals <= 2.0 => {
@@ -91,7 +92,8 @@ impl Scale {
     /// Round values, at most about `count`.
     pub(crate) fn ticks(&self, count: usize) -> Vec<(f64, String)> {
         if self.is_log {
-            let (first, last) = (self.low.log10().floor() as i32, self.high.log10().ceil() as i32);
+            let first = self.low.log10().floor() as i32;
+            let last = self.high.log10().ceil() as i32;
             let within = |digits: &[f64], stride: usize| {
                 let values = (first..=last)
                     .step_by(stride)
@@ -111,7 +113,8 @@ impl Scale {
         let power = 10f64.powf(least.log10().floor());
         let step =
             power * [1.0, 2.0, 5.0].into_iter().find(|digit| digit * power >= least * 0.999).unwrap_or(10.0);
-        let (first, largest) = ((self.low / step - 1e-9).ceil(), self.low.abs().max(self.high.abs()));
+        let first = (self.low / step - 1e-9).ceil();
+        let largest = self.low.abs().max(self.high.abs());
         let values = (0..=count + 2).map(|at| (first + at as f64) * step + 0.0);
         values
             .filter(|value| *value <= self.high + 1e-9 * step)

@@ -19,8 +19,8 @@ pub fn ranking([title, name, label]: [&str; 3], entries: &[Entry], target: Optio
     let labels = Vec::from_iter(entries.iter().map(|entry| wrapped(&entry.label, WIDTH - 44.0, 3)));
     let height = labels.iter().map(|lines| LINE * (lines.len() + 1) as f64).sum::<f64>() + 6.0;
     let x = Scale::log_if_wide(label, values().map(|value| value.0).chain(target), 8.0);
-    let (mut plot, mut depth) =
-        (Plot::of_height(title, x, Scale::new("", -height, 0.0), height).without_y_axis(), 0.0);
+    let mut plot = Plot::of_height(title, x, Scale::new("", -height, 0.0), height).without_y_axis();
+    let mut depth = 0.0;
     target.into_iter().for_each(|target| plot.dashes([[target, -height], [target, 0.0]], GUIDE));
     for (entry, lines) in entries.iter().zip(labels) {
         for line in lines {

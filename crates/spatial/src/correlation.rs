@@ -40,8 +40,11 @@ macro_rules! replace_each {
 /// each a long chain, so a turn of the loop does one of them for each of three packs.
 macro_rules! replace_with_decay {
     ($simd:ident, $values:ident, |$u:ident| $factor:expr) => {{
-        let (count, zero) = ($values.len(), Lanes::splat($simd, 0.0));
-        let (mut $u, mut power, mut fraction) = (zero, zero, zero);
+        let count = $values.len();
+        let zero = Lanes::splat($simd, 0.0);
+        let mut $u = zero;
+        let mut power = zero;
+        let mut fraction = zero;
         for at in 0..if count > 0 { count + 2 } else { 0 } {
             let root = Lanes::new($simd, $values[at.min(count - 1)]).sqrt();
             let finished = power.times_exp2(fraction);
@@ -49,7 +52,8 @@ macro_rules! replace_with_decay {
                 $values[at - 2] = finished.pack();
             }
             (power, fraction) = ($u * zero.constant(-LOG2_E)).split_exponent();
-            (power, $u) = (power * $factor, root);
+            power = power * $factor;
+            $u = root;
         }
     }};
 }
@@ -100,12 +104,10 @@ impl Correlation {
 
     #[inline(always)]
     fn apply_inline<S: Simd>(&self, simd: S, variance: f64, values: &mut [Pack]) {
-        let [one, half, third, scale] = [
-            Lanes::splat(simd, 1.0),
-            Lanes::splat(simd, 0.5),
-            Lanes::splat(simd, 1.0 / 3.0),
-            Lanes::splat(simd, variance),
-        ];
+        let one = Lanes::splat(simd, 1.0);
+        let half = Lanes::splat(simd, 0.5);
+        let third = Lanes::splat(simd, 1.0 / 3.0);
+        let scale = Lanes::splat(simd, variance);
         // The exponential has a floor, so the polynomial beside it needs a ceiling.
         let far = Lanes::splat(simd, 1000.0);
         match self {

@@ -63,7 +63,8 @@ impl Term {
 
     fn between(&self, a: &Point, b: &Point) -> f64 {
         let length = |metric: &Metric| metric.squared_distance(a, b).sqrt();
-        let (u, correlation) = (length(&self.metric), &self.correlation);
+        let u = length(&self.metric);
+        let correlation = &self.correlation;
         self.variance
             * match &self.time {
                 None => correlation.at(u),
@@ -94,7 +95,8 @@ impl Term {
             }
             Time::Gneiting { metric, power, interaction, exponent } => {
                 pairs.squared_distances::<S, 1>(simd, metric, mapped, factors);
-                let (one, tiny) = (Lanes::splat(simd, 1.0), Lanes::splat(simd, 1e-300));
+                let one = Lanes::splat(simd, 1.0);
+                let tiny = Lanes::splat(simd, 1e-300);
                 let shrink = one.constant(-interaction);
                 for (distance, factor) in out.iter_mut().zip(factors.iter_mut()) {
                     let square = Lanes::new(simd, *factor);
@@ -205,7 +207,8 @@ impl Covariance {
 
     fn matrix(&self, rows: &[Point], columns: &[Point], first_pack: impl Fn(usize) -> usize) -> Mat<f64> {
         let packed = pack_points(rows);
-        let (mut values, mut scratch) = (vec![Pack::ZERO; packed.len()], Scratch::default());
+        let mut values = vec![Pack::ZERO; packed.len()];
+        let mut scratch = Scratch::default();
         let mut matrix = Mat::zeros(rows.len(), columns.len());
         for (column, point) in columns.iter().enumerate() {
             let first = first_pack(column);
@@ -260,7 +263,8 @@ mod tests {
             ];
             for set in InstructionSet::available() {
                 let covariance = Covariance::new(terms.clone()).with_instructions(set);
-                let (cross, lower) = (covariance.cross(&points, &points), covariance.lower(&points));
+                let cross = covariance.cross(&points, &points);
+                let lower = covariance.lower(&points);
                 for (i, j) in (0..points.len()).flat_map(|i| (0..=i).map(move |j| (i, j))) {
                     let plain = covariance.between(&points[i], &points[j]);
                     for fast in [cross[(i, j)], cross[(j, i)], lower[(i, j)]] {

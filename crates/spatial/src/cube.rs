@@ -40,7 +40,8 @@ impl Cube {
 
     /// The cell in the direction of a point.
     pub fn cell(self, &[x, y, z, _]: &Point) -> CubeCell {
-        let (vector, side) = ([x, y, z], f64::from(self.side));
+        let vector = [x, y, z];
+        let side = f64::from(self.side);
         let [face, major, minor] = by_length(vector);
         let turn = vector[minor].atan2(vector[major].abs());
         let angle = vector[major].hypot(vector[minor]).atan2(vector[face].abs());
@@ -49,7 +50,8 @@ impl Cube {
         let nearest =
             |place: f64| 2 * ((0.5 * (place + 1.0) * side) as i32).clamp(0, self.side - 1) + 1 - self.side;
         let mut cell = [self.side * vector[face].signum() as i32; 3];
-        (cell[major], cell[minor]) = (nearest(along.copysign(vector[major])), nearest(across));
+        cell[major] = nearest(along.copysign(vector[major]));
+        cell[minor] = nearest(across);
         cell
     }
 
@@ -60,9 +62,11 @@ impl Cube {
         let share = PI / 12.0 * places[minor] / places[major].abs().max(f64::MIN_POSITIVE);
         let turn = share.sin().atan2(share.cos() - FRAC_1_SQRT_2);
         let drop = places[major].powi(2) * reach(turn);
-        let (sine, mut point) = ((drop * (2.0 - drop)).sqrt(), [0.0; 4]);
+        let sine = (drop * (2.0 - drop)).sqrt();
+        let mut point = [0.0; 4];
         point[face] = (1.0 - drop) * places[face];
-        (point[major], point[minor]) = ((sine * turn.cos()).copysign(places[major]), sine * turn.sin());
+        point[major] = (sine * turn.cos()).copysign(places[major]);
+        point[minor] = sine * turn.sin();
         point.map(|x| x * EARTH_RADIUS_KM)
     }
 
@@ -70,10 +74,12 @@ impl Cube {
     pub fn neighbors(self, cell: CubeCell) -> [CubeCell; 4] {
         let face = (0..3).position(|axis| cell[axis].abs() == self.side).unwrap_or(0);
         [(1, 1), (1, -1), (2, 1), (2, -1)].map(|(turn, sign)| {
-            let (axis, mut next) = ((face + turn) % 3, cell);
+            let axis = (face + turn) % 3;
+            let mut next = cell;
             next[axis] += 2 * sign;
             if next[axis].abs() > self.side {
-                (next[axis], next[face]) = (sign * self.side, cell[face] - cell[face].signum());
+                next[axis] = sign * self.side;
+                next[face] = cell[face] - cell[face].signum();
             }
             next
         })
@@ -90,7 +96,8 @@ mod tests {
     #[test]
     fn cells_have_equal_areas_and_four_close_neighbours() {
         for side in [2, 5, 8] {
-            let (cube, mut counts) = (Cube { side }, BTreeMap::new());
+            let cube = Cube { side };
+            let mut counts = BTreeMap::new();
             const POINTS: usize = 400_000;
             for at in (0..POINTS).map(|at| at as f64) {
                 let point = on_sphere(

@@ -135,7 +135,8 @@ pub(crate) fn on_sphere(longitude: f64, latitude: f64) -> Point {
 
 /// The lowest and highest corner of the box around `points`.
 pub fn bounds(points: impl Iterator<Item = Point>) -> (Point, Point) {
-    let (mut low, mut high) = ([f64::INFINITY; MOST_AXES], [f64::NEG_INFINITY; MOST_AXES]);
+    let mut low = [f64::INFINITY; MOST_AXES];
+    let mut high = [f64::NEG_INFINITY; MOST_AXES];
     for point in points {
         for axis in 0..MOST_AXES {
             low[axis] = low[axis].min(point[axis]);

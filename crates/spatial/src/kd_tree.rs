@@ -198,7 +198,8 @@ impl Search<'_> {
             let node = &tree.nodes[child.node];
             if node.first_rank < self.rank_limit { node.squared_distance(self.query) } else { f64::INFINITY }
         };
-        let (left, right) = ((gap(&left), left), (gap(&right), right));
+        let left = (gap(&left), left);
+        let right = (gap(&right), right);
         for (gap, child) in if left.0 <= right.0 { [left, right] } else { [right, left] } {
             if gap < self.reach {
                 self.visit(child);

@@ -43,7 +43,8 @@ impl Matern {
         let base = self.base;
         let (_, bessel, _, slope) = puruspe::besselik(base, u);
         let factor = (self.log_constant + base * u.ln()).exp();
-        let (mut this, mut next) = (factor * bessel, factor * (base * bessel - u * slope) / (2.0 * base));
+        let mut this = factor * bessel;
+        let mut next = factor * (base * bessel - u * slope) / (2.0 * base);
         // rho_(v+1) = rho_v + u^2 rho_(v-1) / (4 v (v - 1)) has only positive terms, and cannot overflow.
         for step in 0..self.steps {
             let lower = base + step as f64;
@@ -77,7 +78,8 @@ impl MaternTable {
         let edge = |segment: usize| f64::from_bits((FIRST_SEGMENT + segment as u64) << OFFSET_BITS);
         let mut segments = Vec::new();
         loop {
-            let (start, end) = (edge(segments.len()), edge(segments.len() + 1));
+            let start = edge(segments.len());
+            let end = edge(segments.len() + 1);
             let values = nodes.map(|node| self.direct.at((start + node * (end - start)).sqrt()));
             if values[0] < 1e-18 {
                 return segments;

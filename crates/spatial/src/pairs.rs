@@ -79,7 +79,8 @@ impl Pairs for Within<'_> {
         mapped: &mut Vec<PackedPoint>,
         mut out: &mut [Pack],
     ) {
-        let (points, rows) = (self.0, &metric.rows[..ROWS]);
+        let points = self.0;
+        let rows = &metric.rows[..ROWS];
         mapped.resize(points.len(), [Pack::ZERO; MOST_AXES]);
         for (mapped, point) in mapped.iter_mut().zip(points) {
             mapped[..ROWS].copy_from_slice(&map_lag::<S, ROWS>(simd, rows, point, &points[0])[..ROWS]);
@@ -104,7 +105,8 @@ impl Pairs for ToPoint<'_> {
         _: &mut Vec<PackedPoint>,
         out: &mut [Pack],
     ) {
-        let (origin, rows) = (self.1.map(Pack::splat), &metric.rows[..ROWS]);
+        let origin = self.1.map(Pack::splat);
+        let rows = &metric.rows[..ROWS];
         for (out, point) in out.iter_mut().zip(self.0) {
             let lag = map_lag::<S, ROWS>(simd, rows, point, &origin);
             *out = squared_distance::<S, ROWS>(simd, &lag, &[Pack::ZERO; MOST_AXES]);

@@ -107,12 +107,13 @@ impl RegularGrid {
 
     /// Follows `choose(axis, slabs, first cell, cells)` down to one cell, and returns its number.
     fn descend(&self, mut choose: impl FnMut(usize, usize, usize, usize) -> usize) -> usize {
-        let (mut first, mut cells) = (0, self.cells);
+        let mut first = 0;
+        let mut cells = self.cells;
         for axis in 0..self.lengths.len() {
             let slabs = self.slabs(axis, cells);
             let slab = choose(axis, slabs, first, cells);
-            (first, cells) =
-                (first + cells * slab / slabs, cells * (slab + 1) / slabs - cells * slab / slabs);
+            first += cells * slab / slabs;
+            cells = cells * (slab + 1) / slabs - cells * slab / slabs;
         }
         first
     }

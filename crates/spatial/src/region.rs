@@ -66,7 +66,8 @@ fn pieces(rings: &Rings, step: f64, most: usize) -> Vec<([f64; 2], f64)> {
     for (y, height) in heights.windows(2).map(|pair| (0.5 * (pair[0] + pair[1]), pair[1] - pair[0])) {
         for [low, high] in stretches(rings, y) {
             for column in place(0, low)..=place(0, high) {
-                let (left, right) = (low.max(edge(0, column)), high.min(edge(0, column + 1)));
+                let left = low.max(edge(0, column));
+                let right = high.min(edge(0, column + 1));
                 if right - left > 1e-9 * (high - low) && height > 1e-12 * (spans[1][1] - spans[1][0]) {
                     cells
                         .entry([place(1, y), column])
@@ -136,7 +137,8 @@ mod tests {
     fn holes_and_islands_count_by_their_areas() {
         let mainland = vec![rectangle([0.0, 10.0, 0.0, 10.0]), rectangle([1.0, 5.0, 2.0, 7.0])];
         let region = Region { polygons: vec![mainland, vec![rectangle([1000.0, 1000.1, 0.0, 0.1])]] };
-        let (points, contains) = (region.cover(Geometry::Plane, 400), region.membership(Geometry::Plane));
+        let points = region.cover(Geometry::Plane, 400);
+        let contains = region.membership(Geometry::Plane);
         let centre: f64 = points.iter().map(|(point, share)| point[0] * share).sum();
         assert!((centre - (500.0 - 60.0 + 10.0005) / 80.01).abs() < 0.03, "{centre}");
         assert!(

@@ -67,7 +67,8 @@ fn ranges_far_below_a_cell_and_beyond_the_torus_equal_their_sums() {
     for (scale, images) in [(30.0, 1), (0.15, 60)] {
         for (rows, oblique) in [(ALIGNED, 0), (ROTATED, 2)] {
             let rows = rows.map(|row| row.map(|x| x * scale));
-            let (term, torus) = (term(&Correlation::MaternThreeHalves, &rows[..2], None), [6, 5, 1]);
+            let term = term(&Correlation::MaternThreeHalves, &rows[..2], None);
+            let torus = [6, 5, 1];
             let summed = summed(&term, torus, [images; 3]);
             assert_agree(&implied(&term, torus, oblique, None), &summed, 1e-8 * summed[0], scale);
         }
@@ -83,7 +84,8 @@ fn a_long_line_equals_its_sum() {
 #[test]
 fn the_cauchy_sum_converges_to_its_spectrum() {
     // On a plane, the images beyond m add a constant / m, which two sums extrapolate away.
-    let (term, torus) = (term(&Correlation::Cauchy, &ROTATED[..2], None), [6, 5, 1]);
+    let term = term(&Correlation::Cauchy, &ROTATED[..2], None);
+    let torus = [6, 5, 1];
     let [near, far] = [100, 301].map(|images| summed(&term, torus, [images; 3]));
     let limit = Vec::from_iter(near.iter().zip(&far).map(|(near, far)| 1.5 * far - 0.5 * near));
     assert_agree(&implied(&term, torus, 2, None), &limit, 1e-5, "plane");

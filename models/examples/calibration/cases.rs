@@ -75,9 +75,11 @@ fn case(
 }
 
 fn fused(has_lattice: bool) -> Method {
-    let (mut settings, mut car) = (FusedSettings::default(), CarSettings::default());
+    let mut settings = FusedSettings::default();
+    let mut car = CarSettings::default();
     car.lattice = Some(vec![5, 5]);
-    (settings.basis, settings.car) = (BasisSize::Counts(vec![9]), has_lattice.then_some(car));
+    settings.basis = BasisSize::Counts(vec![9]);
+    settings.car = has_lattice.then_some(car);
     Method::Fused(settings)
 }
 
@@ -90,7 +92,9 @@ fn padded() -> SpectralSettings {
 
 fn mixture(mixing: Mixing) -> Method {
     let mut settings = MixtureSettings::default();
-    (settings.spectral, settings.components, settings.mixing) = (padded(), 2, mixing);
+    settings.spectral = padded();
+    settings.components = 2;
+    settings.mixing = mixing;
     Method::Mixture(settings)
 }
 

@@ -50,17 +50,22 @@ impl Case {
         let truth = Vec::from_iter(self.spec.priors.iter().map(|(_, prior)| cases::draw(*prior, rng)));
         let observations =
             Observations::new(self.inputs.clone(), self.fixed_at(&truth).simulate(&self.inputs, seed)?);
-        let (truth, mut believed) = (self.quantities(truth, &observations)?, self.spec.clone());
+        let truth = self.quantities(truth, &observations)?;
+        let mut believed = self.spec.clone();
         believed.priors.extend(self.planted.map(|(name, prior)| (name.to_owned(), prior)));
         let model = believed.build(&observations)?;
         let pilot = model.pilot(seed, &|| false)?;
         let rank = |&(kind, thin)| {
-            let (mut options, mut settings, mut trace) =
-                (SamplerOptions::default(), Settings::new(seed, 1), Trace::default());
-            (options.kind, options.field_thin) = (kind, Some(0));
-            (settings.length, settings.thin) = (Length::Draws(DRAWS), thin);
+            let mut options = SamplerOptions::default();
+            let mut settings = Settings::new(seed, 1);
+            let mut trace = Trace::default();
+            options.kind = kind;
+            options.field_thin = Some(0);
+            settings.length = Length::Draws(DRAWS);
+            settings.thin = thin;
             model.sampler(&pilot, options)?.sample(&settings, &mut trace)?;
-            let (draws, mut ranks) = (Draws::of(&trace, POSTERIOR)?, vec![0; truth.len()]);
+            let draws = Draws::of(&trace, POSTERIOR)?;
+            let mut ranks = vec![0; truth.len()];
             let series = |(name, _): &(String, _)| {
                 draws.named(name).ok_or(format!("{name} is not in {:?}", draws.names()))
             };
@@ -108,8 +113,8 @@ fn main() -> Result<ExitCode> {
     let mut arguments = std::env::args().skip(1);
     let replications =
         arguments.next().map_or(Ok(500), |text| text.parse::<std::num::NonZeroU64>().map(u64::from));
-    let (replications, wanted) =
-        (replications.map_err(|_| "give a number of replications, then any model")?, arguments.next());
+    let replications = replications.map_err(|_| "give a number of replications, then any model")?;
+    let wanted = arguments.next();
     let mut cases = cases::all();
     let tests = cases
         .iter()

@@ -30,7 +30,8 @@ impl Split {
         };
         let places: Vec<Point> = sites.points().iter().map(place).collect();
         let blocks = balanced_clusters(&places, count.clamp(1, places.len().max(1)));
-        let (mut fold_at, of_blocks) = (std::collections::HashMap::new(), dealt(blocks.len()));
+        let mut fold_at = std::collections::HashMap::new();
+        let of_blocks = dealt(blocks.len());
         let mut of_sites = vec![0; places.len()];
         for (members, fold) in blocks.iter().zip(of_blocks) {
             for &site in members {

@@ -71,7 +71,8 @@ impl LeastSquares {
 
     /// The terms whose effects a spatial model's field has absorbed, going by its posterior's summaries.
     pub fn absorbed(&self, posterior: &[Summary]) -> Vec<Absorbed> {
-        let (regression, freedom) = (&self.regression, (self.regression.count - self.basis.len()) as f64);
+        let regression = &self.regression;
+        let freedom = (self.regression.count - self.basis.len()) as f64;
         let absorbed = |(at, least_squares): (usize, f64)| {
             let term = regression.names[at].clone();
             let summary = posterior.iter().find(|summary| summary.name == format!("beta[{term}]"))?;

@@ -72,7 +72,8 @@ impl Checks {
             refuse!("there are no draws to check; let the run go on first")
         };
         let each = (2_000_000 / size).clamp(REPLICATES.0, REPLICATES.1).div_ceil(count);
-        let (inspect, trend) = (inspector(&pilot, count)?, LeastSquares::new(observations)?);
+        let inspect = inspector(&pilot, count)?;
+        let trend = LeastSquares::new(observations)?;
         let pairs = variogram::Pairs::new(&observations.inputs.sites);
         let under = |index: usize| {
             let Inspection { precision, replicates } = inspect(index, each, &mut streams::replicates(index))?;
@@ -84,7 +85,8 @@ impl Checks {
             ))
         };
         // Until the end, `sd` holds the mean of the variance plus the squared error.
-        let (mut left_out, mut replicated) = (vec![LeftOut::default(); size], Vec::new());
+        let mut left_out = vec![LeftOut::default(); size];
+        let mut replicated = Vec::new();
         for together in Vec::from_iter(0..count).chunks(rayon::current_num_threads().min(8)) {
             for (precision, semivariances) in
                 together.par_iter().map(|&index| under(index)).collect::<Result<Vec<_>>>()?

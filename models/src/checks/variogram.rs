@@ -29,7 +29,8 @@ pub(super) struct Pairs(Vec<(f64, Vec<[u32; 2]>)>);
 
 /// All pairs of few sites. Of many, each pair is some steps apart in a spatial order, uniformly in their logarithm.
 fn sample(order: &[u32], count: usize) -> Vec<[u32; 2]> {
-    let (size, rng) = (order.len(), &mut streams::pairs());
+    let size = order.len();
+    let rng = &mut streams::pairs();
     if size * (size - 1) / 2 <= count {
         return (0..size as u32).flat_map(|first| (0..first).map(move |second| [first, second])).collect();
     }
@@ -46,7 +47,8 @@ fn sample(order: &[u32], count: usize) -> Vec<[u32; 2]> {
 
 impl Pairs {
     pub(super) fn new(sites: &Sites) -> Self {
-        let (points, axes) = (sites.points(), sites.space_axes());
+        let points = sites.points();
+        let axes = sites.space_axes();
         let place = |site: u32| {
             std::array::from_fn(|axis| if axis < axes { points[site as usize][axis] } else { 0.0 })
         };

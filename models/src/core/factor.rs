@@ -34,7 +34,8 @@ impl Factor {
 
     /// The inverse of [`Self::entries`], for `size` columns.
     pub(crate) fn from_entries(size: usize, tape: &mut Tape<'_>) -> Option<Self> {
-        let (log_determinant, mut gram) = (tape.number().ok()?, Mat::zeros(size, size));
+        let log_determinant = tape.number().ok()?;
+        let mut gram = Mat::zeros(size, size);
         for column in 0..size {
             gram.col_as_slice_mut(column)[column..].copy_from_slice(tape.take(size - column).ok()?);
         }

@@ -156,7 +156,8 @@ mod tests {
 
     /// The integral of x^moment over (0, end), by the midpoint rule in log x.
     fn integral(text: &str, power: f64, moment: f64, end: f64) -> f64 {
-        let (prior, step): (Prior, f64) = (text.parse().unwrap(), 2e-4);
+        let prior: Prior = text.parse().unwrap();
+        let step: f64 = 2e-4;
         assert_eq!(prior.to_string(), text);
         let places = (0..400_000).map(|k| end * (-(f64::from(k) + 0.5) * step).exp());
         places.map(|x| prior.log_density(x, power).exp() * x.powf(moment + 1.0) * step).sum()

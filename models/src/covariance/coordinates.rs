@@ -57,15 +57,16 @@ impl Coordinates {
 
     /// The places of a term's ranges and then its angles, with the number of ranges, if its rotation is sampled.
     fn rotation(&self, term: &TermLayout) -> Option<(std::ops::Range<usize>, usize)> {
-        let (ranges, angles) =
-            (self.parameters.places(term, Kind::RANGE), self.parameters.places(term, Kind::ANGLE));
+        let ranges = self.parameters.places(term, Kind::RANGE);
+        let angles = self.parameters.places(term, Kind::ANGLE);
         (!angles.is_empty() && self.parameters.table.list[angles.start].is_free())
             .then(|| (ranges.start..angles.end, ranges.len()))
     }
 
     /// `values` need only hold the shapes, not the amplitudes.
     fn link(&self, place: usize, values: &[f64]) -> Link {
-        let (parameters, parameter) = (&self.parameters, &self.parameters.table.list[place]);
+        let parameters = &self.parameters;
+        let parameter = &self.parameters.table.list[place];
         let (low, high) = if self.scale_free && parameter.kind.is_amplitude() {
             (0.0, f64::INFINITY)
         } else {
@@ -101,7 +102,8 @@ impl Coordinates {
     /// The values at a position, with the log prior density of the position. If the scale is left out, so are
     /// the amplitudes' priors: see [`Self::log_scale_prior`]. `None` outside the support.
     pub(crate) fn decode(&self, position: &[f64]) -> Option<(Vec<f64>, f64)> {
-        let (parameters, list) = (&self.parameters, &self.parameters.table.list);
+        let parameters = &self.parameters;
+        let list = &self.parameters.table.list;
         let mut raw = vec![0.0; list.len()];
         self.places().zip(position).for_each(|(place, x)| raw[place] = *x);
         raw[self.parameters.nugget_place()] += self.log_field_total(&raw);
@@ -187,7 +189,8 @@ impl Coordinates {
     /// In a sum, each way of dealing short and long ranges to the terms is a group of its own. So, if
     /// `thorough`, is each of four directions of strong anisotropy, since sparse data has modes along chance alignments.
     pub(crate) fn starts(&self, thorough: bool) -> Vec<Vec<Vec<f64>>> {
-        let (parameters, terms) = (&self.parameters, self.parameters.terms.len());
+        let parameters = &self.parameters;
+        let terms = self.parameters.terms.len();
         let favoured = |one: &Parameter| match one.assumption {
             Assumption::Fixed(value) => Some(value),
             Assumption::Prior(_) if one.kind == Kind::ANGLE => Some(0.0),

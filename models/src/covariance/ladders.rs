@@ -53,7 +53,8 @@ impl CovarianceParameters {
     fn ladders_of(&self, term: &TermLayout, values: &[f64]) -> Vec<Ladder> {
         let free =
             |kind| Vec::from_iter(self.places(term, kind).filter(|&place| self.table.list[place].is_free()));
-        let (in_space, in_time) = (free(Kind::RANGE), free(Kind::TIME_RANGE));
+        let in_space = free(Kind::RANGE);
+        let in_time = free(Kind::TIME_RANGE);
         let rows = self.metric_rows(term, values);
         let (space_rows, time_rows) = rows.split_at(self.scales.space_axes);
         let has_both = !in_space.is_empty() && !in_time.is_empty();

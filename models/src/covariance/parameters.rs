@@ -72,7 +72,8 @@ impl CovarianceParameters {
     }
 
     fn add_term(&mut self, spec: TermSpec, label: Option<String>, axis_names: &[String]) {
-        let (start, axes) = (self.table.list.len(), self.scales.space_axes);
+        let start = self.table.list.len();
+        let axes = self.scales.space_axes;
         let labels = |own: Option<&str>| label.clone().into_iter().chain(own.map(str::to_owned)).collect();
         self.add(Kind::VARIANCE, labels(None), None);
         match spec.anisotropy {
@@ -113,10 +114,8 @@ impl CovarianceParameters {
     /// A sampled rotation decides which range is the major one, so the ranges must be interchangeable.
     fn check_rotations(&self) -> Result<()> {
         for term in &self.terms {
-            let (ranges, angles) = (
-                &self.table.list[self.places(term, Kind::RANGE)],
-                &self.table.list[self.places(term, Kind::ANGLE)],
-            );
+            let ranges = &self.table.list[self.places(term, Kind::RANGE)];
+            let angles = &self.table.list[self.places(term, Kind::ANGLE)];
             let interchangeable =
                 ranges.iter().all(|range| range.is_free() && range.assumption == ranges[0].assumption);
             if let Some(angle) = angles.iter().find(|angle| angle.is_free())
@@ -153,7 +152,8 @@ impl CovarianceParameters {
 
     fn term(&self, term: &TermLayout, values: &[f64]) -> Term {
         let value = |kind| values[self.places(term, kind).start];
-        let (axes, mut rows) = (self.scales.space_axes, self.metric_rows(term, values));
+        let axes = self.scales.space_axes;
+        let mut rows = self.metric_rows(term, values);
         let time = match self.space_time {
             None | Some(SpaceTime::Metric) => None,
             Some(SpaceTime::Separable) => Some(Time::Separable(Metric::new(rows.split_off(axes)))),
@@ -171,7 +171,8 @@ impl CovarianceParameters {
 
     /// A row for each axis of space, then one for time.
     pub(super) fn metric_rows(&self, term: &TermLayout, values: &[f64]) -> Vec<Point> {
-        let (axes, ranges) = (self.scales.space_axes, &values[self.places(term, Kind::RANGE)]);
+        let axes = self.scales.space_axes;
+        let ranges = &values[self.places(term, Kind::RANGE)];
         let frame = rotation::frame(&values[self.places(term, Kind::ANGLE)]);
         let space = (0..axes).map(|axis| frame[axis].map(|x| x / ranges[axis.min(ranges.len() - 1)]));
         space

@@ -47,7 +47,8 @@ pub(super) fn from_matrix(lower: &[f64], size: usize) -> Option<(Vec<f64>, Vec<f
 /// Respells `angles` as the equivalent ones nearest to `reference`. An axis has no sign, so a posterior that
 /// straddles 90 degrees would otherwise be cut in two.
 pub(super) fn align(angles: &mut [f64], reference: &[f64]) {
-    let (own, theirs) = (frame(angles), frame(reference));
+    let own = frame(angles);
+    let theirs = frame(reference);
     let [major, second] = [0, 1].map(|k| own[k].map(|x| x * dot(&own[k], &theirs[k]).signum()));
     for ((angle, respelt), centre) in
         angles.iter_mut().zip(angles_of(&major, &second, reference.len())).zip(reference)

@@ -24,8 +24,10 @@ pub(crate) struct Scales {
 
 impl Scales {
     pub(crate) fn new(inputs: &Inputs, residuals: &[f64]) -> Self {
-        let (sites, count) = (&inputs.sites, inputs.len());
-        let (space_axes, extents) = (sites.space_axes(), sites.extents());
+        let sites = &inputs.sites;
+        let count = inputs.len();
+        let space_axes = sites.space_axes();
+        let extents = sites.extents();
         let dimensions = if sites.geometry() == Geometry::Sphere { 2 } else { space_axes };
         let diameter = extents[..space_axes].iter().map(|x| x * x).sum::<f64>().sqrt();
         let squares = || residuals.iter().map(|residual| residual * residual / count as f64);

@@ -21,8 +21,8 @@ impl Formulation<'_> {
 
     /// Pushes the numbers of [`Self::variables`], and returns their log prior density.
     pub(crate) fn report(self, rotated_beta: &[f64], values: &[f64], row: &mut Vec<f64>) -> f64 {
-        let (coefficients, places) =
-            (self.regression.coefficients(rotated_beta), || self.parameters.reported_places());
+        let coefficients = self.regression.coefficients(rotated_beta);
+        let places = || self.parameters.reported_places();
         let log_prior = self.regression.log_prior(&coefficients)
             + places().map(|place| self.parameters.table.log_prior_at(place, values[place])).sum::<f64>();
         row.extend(coefficients.into_iter().chain(places().map(|place| values[place])));
@@ -94,7 +94,8 @@ impl Regression {
 
     /// Beside so many free covariance parameters.
     pub(crate) fn check_informative(&self, free: usize) -> Result<()> {
-        let (count, coefficients) = (self.count, self.size());
+        let count = self.count;
+        let coefficients = self.size();
         if free + coefficients == 0 {
             refuse!(
                 "every parameter is fixed, so there is nothing to fit; free one, or evaluate the log-likelihood"

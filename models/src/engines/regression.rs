@@ -72,7 +72,8 @@ impl Regression {
         observations: &Observations,
         assumptions: Vec<Assumption>,
     ) -> Result<(Self, Vec<Vec<f64>>)> {
-        let (inputs, names) = (&observations.inputs, &observations.inputs.covariate_names);
+        let inputs = &observations.inputs;
+        let names = &observations.inputs.covariate_names;
         let free: Vec<usize> =
             (0..names.len()).filter(|&place| assumptions[place].fixed().is_none()).collect();
         if free.len() > inputs.len() {
@@ -82,11 +83,13 @@ impl Regression {
                 free.len()
             );
         }
-        let (mut basis, mut rows) = (Vec::new(), Vec::<Vec<f64>>::new());
+        let mut basis = Vec::new();
+        let mut rows = Vec::<Vec<f64>>::new();
         for &place in &free {
             let mut column = inputs.covariates[place].clone();
             let mut row = orthogonalise(&mut column, &basis);
-            let (whole, left) = (length(&inputs.covariates[place]), length(&column));
+            let whole = length(&inputs.covariates[place]);
+            let left = length(&column);
             if left <= COLLINEAR * whole {
                 let weights = Cholesky::from_lower(rows.len(), |i, j| rows[i][j]).solve_upper(&row);
                 let matters = |&(&other, weight): &(&usize, f64)| {
@@ -120,7 +123,8 @@ impl Regression {
         let constraints = free.iter().enumerate().filter_map(constraint).collect();
         let fits_exactly = length(&residuals) <= 1e-13 * length(&observations.response);
         basis.push(residuals);
-        let (names, count) = (names.clone(), inputs.len());
+        let names = names.clone();
+        let count = inputs.len();
         let constant_response = observations.response.iter().all(|value| *value == observations.response[0]);
         Ok((
             Self {
@@ -205,7 +209,8 @@ impl Regression {
     }
 
     pub(crate) fn collapse(&self, factor: Factor) -> Option<Collapsed> {
-        let (size, gram) = (self.size(), factor.gram);
+        let size = self.size();
+        let gram = factor.gram;
         let information = Cholesky::new(gram.submatrix(0, 0, size, size).to_owned())?;
         let whitened = information.whiten(&Vec::from_iter((0..size).map(|column| gram[(size, column)])));
         let estimate = information.solve_upper(&whitened);
@@ -234,7 +239,8 @@ impl Regression {
 
     /// The distribution of g when the covariance matrix is e^`log_scale` times the one that was factored.
     pub(crate) fn conditional(&self, collapsed: &Collapsed, log_scale: f64) -> Option<Conditional> {
-        let (size, shrink) = (self.size(), (-log_scale).exp());
+        let size = self.size();
+        let shrink = (-log_scale).exp();
         let mut precision = Mat::from_fn(size, size, |i, j| shrink * collapsed.gram[(i, j)]);
         let mut shift: Vec<f64> = (0..size).map(|column| shrink * collapsed.gram[(size, column)]).collect();
         for (row, target) in &self.constraints {

@@ -16,7 +16,8 @@ pub(crate) fn evenly_spaced(index: usize, count: usize, total: usize) -> usize {
 
 /// Up to `count` evenly thinned draws, counted over all chains.
 pub(crate) fn thinned_places(draws: &Draws, count: usize) -> Result<impl Iterator<Item = usize>> {
-    let (total, count) = (draws.total(), count.min(draws.total()));
+    let total = draws.total();
+    let count = count.min(draws.total());
     if count == 0 {
         refuse!("there are no draws to predict from; let the run go on first");
     }

@@ -60,7 +60,8 @@ impl ModelSpec {
         let clean = (!repeats.is_empty()).then(|| observations.subset(&kept));
         let mut of_data = Vec::from_iter(clean.iter().map(|_| Repeat::caution(&repeats, &|row| row + 1)));
         let observations = clean.as_ref().unwrap_or(observations);
-        let (model, mut trace) = (self.build(observations)?, Trace::default());
+        let model = self.build(observations)?;
+        let mut trace = Trace::default();
         of_data.extend(self.screen(observations, &|row| kept[row] + 1));
         model.check_sampler(options)?;
         let pilot = model.pilot(settings.chains.first().map_or(0, |chain| chain.seed), &|| false)?;

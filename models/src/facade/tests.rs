@@ -22,7 +22,8 @@ fn an_outline_has_the_models_priors_and_memory_and_cannot_be_fitted() {
     for method in [Method::Nngp { neighbors: 3 }, fused(300)] {
         let fixed = vec![("beta[(Intercept)]".to_owned(), vec![0.5])];
         let spec = ModelSpec { method, fixed, ..ModelSpec::default() };
-        let (outline, model) = (spec.outline(&observations).unwrap(), spec.build(&observations).unwrap());
+        let outline = spec.outline(&observations).unwrap();
+        let model = spec.build(&observations).unwrap();
         assert_eq!(outline.assumptions(), model.assumptions());
         assert!((outline.memory(4) as f64 / model.memory(4) as f64 - 1.0).abs() < 0.01);
         let cost = outline.cost().unwrap();

@@ -76,7 +76,8 @@ fn counts(size: &BasisSize, domain: Domain, observations: usize) -> Result<Vec<u
 
 impl Basis {
     pub(super) fn new(size: &BasisSize, domain: Domain, observations: usize) -> Result<Self> {
-        let (mut functions, mut spacings) = (Vec::new(), Vec::new());
+        let mut functions = Vec::new();
+        let mut spacings = Vec::new();
         for (resolution, count) in counts(size, domain, observations)?.into_iter().enumerate() {
             let (centres, spacing) = domain.spread(count);
             functions.extend(centres.into_iter().map(|centre| Bisquare {

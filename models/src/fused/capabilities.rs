@@ -99,7 +99,8 @@ impl Forecast for Fused {
 impl Likelihood for Fused {
     fn log_likelihood(&self) -> Result<f64> {
         refuse_wishart(self.is_wishart)?;
-        let (values, mut system) = (self.parameters.table.fixed_values()?, System::new(self, None));
+        let values = self.parameters.table.fixed_values()?;
+        let mut system = System::new(self, None);
         system.tabulates = false;
         Ok(system.evaluate(values, None, None).ok_or(Error::Singular)?.log_likelihood())
     }
@@ -136,10 +137,8 @@ impl Inspectable for Fused {
         let chosen = thinned_places(draws, count)?
             .map(|draw| parameters.read(draws, draw, parameters.table.list.len()))
             .collect::<Result<Vec<_>>>()?;
-        let (rotated_beta, system) = (
-            self.regression.read_rotated_beta(draws, thinned_places(draws, count)?)?,
-            System::new(self, None),
-        );
+        let rotated_beta = self.regression.read_rotated_beta(draws, thinned_places(draws, count)?)?;
+        let system = System::new(self, None);
         let no_trend = vec![0.0; self.sites.len()];
         let inspect = move |index: usize, replicates: usize, rng: &mut Stream| {
             let values = &chosen[index];

@@ -66,7 +66,8 @@ fn analyse(links: &Lists<u32>, positions: &[[f32; 3]]) -> Elimination {
 /// Noda's inverse iteration, whose shifts fall to the largest eigenvalue from above, and quadratically.
 fn largest_eigenvalue(links: &Lists<u32>, elimination: &Elimination) -> f64 {
     let degrees = (0..links.count()).map(|cell| links.get(cell).len());
-    let (mut bound, mut vector) = (degrees.max().unwrap_or(0) as f64, vec![1.0; links.count()]);
+    let mut bound = degrees.max().unwrap_or(0) as f64;
+    let mut vector = vec![1.0; links.count()];
     for _ in 0..40 {
         let image = Vec::from_iter(
             (0..vector.len()).map(|cell| links.get(cell).iter().map(|&other| vector[other as usize]).sum()),
@@ -98,8 +99,8 @@ impl Car {
                 (axes[0][0] + axes[1][0], Determinant::Closed(axes))
             }
             None => {
-                let (elimination, nodes) =
-                    (analyse(&links, &positions()), vec![OnceLock::new(); 2 * PANELS_EACH_WAY * NODES]);
+                let elimination = analyse(&links, &positions());
+                let nodes = vec![OnceLock::new(); 2 * PANELS_EACH_WAY * NODES];
                 (
                     if averages { 1.0 } else { largest_eigenvalue(&links, &elimination) },
                     Determinant::Table(elimination, nodes),
@@ -112,8 +113,8 @@ impl Car {
 
     /// For a block that another process factors.
     pub(super) fn forget_links(&mut self) {
-        (self.links, self.determinant) =
-            (Lists::build(0, |_, _| ()), Determinant::Closed(Default::default()));
+        self.links = Lists::build(0, |_, _| ());
+        self.determinant = Determinant::Closed(Default::default());
     }
 
     /// A cell's entry of the precision, at variance one.
@@ -130,8 +131,8 @@ impl Car {
         match &self.determinant {
             Determinant::Table(elimination, _) => elimination.log_determinant(&self.plain(dependence)),
             Determinant::Closed(axes) => {
-                let (gamma, [short, long]) =
-                    (dependence / self.top, if axes[0].len() < axes[1].len() { [0, 1] } else { [1, 0] });
+                let gamma = dependence / self.top;
+                let [short, long] = if axes[0].len() < axes[1].len() { [0, 1] } else { [1, 0] };
                 // Eight factors cannot underflow, and share a logarithm.
                 let along = |own: &f64| {
                     let product = |some: &[f64]| {
@@ -178,7 +179,8 @@ impl Car {
 
     /// A cell's mean variance at variance one, which is the slope of the log determinant along a ridge, for each cell.
     pub(super) fn inflation(&self, dependence: f64) -> Option<f64> {
-        let (step, count) = (1e-3 * (1.0 - dependence.abs()), self.cells.len() as f64);
+        let step = 1e-3 * (1.0 - dependence.abs());
+        let count = self.cells.len() as f64;
         let with = |ridge: f64| match &self.determinant {
             Determinant::Table(elimination, _) => {
                 elimination.log_determinant(&Plain { ridge, ..self.plain(dependence) })

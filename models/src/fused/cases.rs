@@ -19,10 +19,9 @@ pub(super) struct Case {
 
 /// Random sites in the unit interval, in the unit square, or with three `axes` on the globe. Boxes are up to `width` of it.
 pub(super) fn scatter(axes: usize, count: usize, width: f64, seed: u64) -> Inputs {
-    let (rng, (geometry, scales)) = (
-        &mut rng(seed),
-        if axes == 3 { (Geometry::Sphere, [360.0, 60.0]) } else { (Geometry::Plane, [1.0; 2]) },
-    );
+    let rng = &mut rng(seed);
+    let (geometry, scales) =
+        if axes == 3 { (Geometry::Sphere, [360.0, 60.0]) } else { (Geometry::Plane, [1.0; 2]) };
     let columns = Vec::from_iter(
         scales.iter().take(axes).map(|scale| Vec::from_iter(uniforms(count, rng).iter().map(|u| u * scale))),
     );
@@ -77,7 +76,8 @@ impl Case {
     }
 
     pub(super) fn with_uneven_noise(self) -> Self {
-        let (count, rng) = (self.inputs.len(), &mut rng(3));
+        let count = self.inputs.len();
+        let rng = &mut rng(3);
         let weights = uniforms(count, rng).iter().map(|u| 0.5 + u).collect();
         Self { inputs: self.inputs.with_weights(weights).with_error_sd(uniforms(count, rng)), ..self }
     }
@@ -104,7 +104,8 @@ impl Case {
 impl Fused {
     /// The covariance of the weights and the cells, from Ma and Kang's formulas.
     pub(super) fn dense_prior(&self, values: &[f64]) -> Mat<f64> {
-        let (functions, own) = (&self.layout.basis.functions, &values[self.parameters.of_basis()]);
+        let functions = &self.layout.basis.functions;
+        let own = &values[self.parameters.of_basis()];
         let size = functions.len() + self.layout.cell_count();
         let mut prior = Mat::from_fn(size, size, |i, j| match functions.get(i).zip(functions.get(j)) {
             Some((a, b)) if a.resolution == b.resolution => {
@@ -116,7 +117,8 @@ impl Fused {
             _ => 0.0,
         });
         for (block, own) in self.layout.blocks().iter().zip(values[1..].chunks(2)) {
-            let (count, start) = (block.cells.len(), functions.len() + block.cells.start);
+            let count = block.cells.len();
+            let start = functions.len() + block.cells.start;
             let links =
                 Mat::from_fn(count, count, |i, j| f64::from(block.links.get(i).contains(&(j as u32))));
             let top =

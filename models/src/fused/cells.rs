@@ -31,7 +31,8 @@ impl Cells {
             CellChoice::All | CellChoice::Given(..) => tiling.keys(&sites.points()[0]),
             CellChoice::Holding(points) => points.points().iter().map(|point| tiling.key(point)).collect(),
             CellChoice::Within(region) => {
-                let (contains, all) = (region.membership(sites.geometry()), tiling.keys(&sites.points()[0]));
+                let contains = region.membership(sites.geometry());
+                let all = tiling.keys(&sites.points()[0]);
                 all.into_par_iter()
                     .filter(|key| contains(sites.geometry().coordinates(&tiling.centre(*key))))
                     .collect()
@@ -59,7 +60,8 @@ impl Cells {
         let mut numbers = Vec::from_iter(keys.iter().map(|key| (*key, 0)));
         groups.iter().flatten().zip(0..).for_each(|(&at, number)| numbers[at as usize].1 = number);
         let keys = groups.iter().flatten().map(|&at| keys[at as usize]).collect();
-        let (mut cells, mut start) = (Self { tiling, numbers, keys, first: 0, blocks: Vec::new() }, 0);
+        let mut cells = Self { tiling, numbers, keys, first: 0, blocks: Vec::new() };
+        let mut start = 0;
         for group in groups {
             let span = start..start + group.len();
             start = span.end;
@@ -120,7 +122,9 @@ impl Cells {
     /// Frees all but what factoring some blocks takes.
     pub(super) fn keep_only(&mut self, blocks: &std::ops::Range<usize>) {
         let cells = self.blocks[blocks.start].cells.start..self.blocks[blocks.end - 1].cells.end;
-        (self.numbers, self.first, self.keys) = (Vec::new(), cells.start, self.keys[cells].to_vec());
+        self.numbers = Vec::new();
+        self.first = cells.start;
+        self.keys = self.keys[cells].to_vec();
         self.blocks
             .iter_mut()
             .enumerate()

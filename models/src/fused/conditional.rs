@@ -69,7 +69,8 @@ impl<'a> Fields<'a> {
 
     /// Of the observations given g, from the field's mean and variance at each given all of them.
     pub(super) fn precision(&self, rotated_beta: &[f64], nugget: f64) -> Precision {
-        let (design, effects) = (&self.system.model.design, self.effects(rotated_beta, None));
+        let design = &self.system.model.design;
+        let effects = self.effects(rotated_beta, None);
         let own = |(row, variance): (usize, f64)| {
             let noise = design.noise[row].variance(nugget);
             ((noise - variance) / (noise * noise), -effects.at(design, row) / noise)

@@ -114,8 +114,8 @@ impl Domain {
                 let north = [(1, 2), (2, 0), (0, 1), (3, 3)].map(|(a, b)| up[a] * east[b] - up[b] * east[a]);
                 let centre = |at: usize| {
                     let drop = 2.0 * (0.5 * angle).sin().powi(2) * (at as f64 + 0.5) / total;
-                    let (sine, (y, x)) =
-                        ((drop * (2.0 - drop)).sqrt(), (TAU * at as f64 * (1.25f64.sqrt() - 0.5)).sin_cos());
+                    let sine = (drop * (2.0 - drop)).sqrt();
+                    let (y, x) = (TAU * at as f64 * (1.25f64.sqrt() - 0.5)).sin_cos();
                     std::array::from_fn(|axis| {
                         EARTH_RADIUS_KM
                             * ((1.0 - drop) * up[axis] + sine * (x * east[axis] + y * north[axis]))

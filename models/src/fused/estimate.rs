@@ -31,7 +31,8 @@ pub(super) fn read_prior(pilot: &PilotRecord, size: usize) -> Result<Option<Weig
     if tape.number()? != UNSTRUCTURED {
         return Ok(None);
     }
-    let (log_determinant, entries) = (tape.number()?, tape.take(size * size)?);
+    let log_determinant = tape.number()?;
+    let entries = tape.take(size * size)?;
     tape.finish()?;
     Ok(Some(WeightPrior {
         precision: Mat::from_fn(size, size, |i, j| entries[i + j * size]),
@@ -46,7 +47,8 @@ fn height(point: &Point) -> f64 {
 /// K's next value: the weights' second moment given the data.
 fn expected_square(at: &Evaluated) -> Option<Mat<f64>> {
     let weights = Weights::new(&at.reduced, &at.prior)?.0;
-    let (mean, covariance) = (weights.mean(&at.collapsed.estimate), weights.precision.inverse());
+    let mean = weights.mean(&at.collapsed.estimate);
+    let covariance = weights.precision.inverse();
     Some(Mat::from_fn(mean.len(), mean.len(), |i, j| covariance[(i, j)] + mean[i] * mean[j]))
 }
 
@@ -55,9 +57,12 @@ pub(super) fn accelerated_step(system: &System<'_>, at: &Evaluated) -> Option<Ev
     let under = |matrix: &Mat<f64>| {
         system.evaluate(at.values.clone(), Some(Arc::new(WeightPrior::new(matrix.clone())?)), Some(at))
     };
-    let (start, first) = (at.prior.covariance()?, expected_square(at)?);
+    let start = at.prior.covariance()?;
+    let first = expected_square(at)?;
     let second = expected_square(&under(&first)?)?;
-    let (plain, change, bend) = (under(&second)?, &first - &start, &second - &first - &first + &start);
+    let plain = under(&second)?;
+    let change = &first - &start;
+    let bend = &second - &first - &first + &start;
     let longest = change.norm_l2() / bend.norm_l2();
     let lengths = (0..4)
         .map(|halvings| 1.0 + (longest - 1.0) / f64::from(1 << halvings))
@@ -86,7 +91,8 @@ impl Fused {
         let mut space = Space::new(self);
         let mut peak = space.climb(&height, 1.0)?;
         space.straighten(&mut peak.point);
-        let (groups, mut heights) = (space.groups.len() - 1, vec![height(&peak.point)]);
+        let groups = space.groups.len() - 1;
+        let mut heights = vec![height(&peak.point)];
         for _ in 0..MOST_CYCLES {
             let before = height(&peak.point);
             peak.point.at = accelerated_step(&space.system, &peak.point.at).ok_or(Error::Singular)?;
@@ -111,7 +117,8 @@ impl Fused {
         Peak { point, covariances, .. }: &Peak,
         groups: usize,
     ) -> Vec<Option<f64>> {
-        let (values, mut squares) = (&point.at.values, vec![0.0; point.at.values.len()]);
+        let values = &point.at.values;
+        let mut squares = vec![0.0; point.at.values.len()];
         for (span, covariance) in space.groups.iter().zip(covariances).take(groups) {
             let (spreads, axes) =
                 symmetric_eigen(covariance).unwrap_or((vec![f64::NAN], Mat::zeros(span.len(), 1)));
@@ -151,7 +158,8 @@ impl Fused {
         errors: Vec<Option<f64>>,
         converged: bool,
     ) -> Estimate {
-        let (Self { regression, parameters, .. }, size) = (self, self.layout.basis.len());
+        let Self { regression, parameters, .. } = self;
+        let size = self.layout.basis.len();
         let places =
             || 0..if is_structured { parameters.table.list.len() } else { parameters.of_basis().start };
         let mut estimate = Estimate {

@@ -74,7 +74,8 @@ impl<'a> Quadrature<'a> {
         ends.push(high);
         let nodes = |pair: &[f64]| {
             let pieces = (unit * (pair[1] - pair[0]) / self.longest_piece).ceil().clamp(1.0, MOST_PIECES);
-            let (start, width) = (pair[0], (pair[1] - pair[0]) / pieces);
+            let start = pair[0];
+            let width = (pair[1] - pair[0]) / pieces;
             (0..pieces as usize).flat_map(move |at| {
                 [-1.0, 1.0].map(|side| (start + width * (at as f64 + 0.5 + side / 12f64.sqrt()), width))
             })

@@ -21,7 +21,8 @@ const SWEEPS: usize = 6;
 
 /// Data comes from `case`; `sampled` is what the sampler believes. One pilot, of other data, guides all replications.
 fn drifts(case: &Case, sampled: &Case, kind: SamplerKind, replications: u64) -> Vec<Drift> {
-    let (truth, pilot) = (case.model(), sampled.model().search(1, &|| false).unwrap());
+    let truth = case.model();
+    let pilot = sampled.model().search(1, &|| false).unwrap();
     let rows = truth.dense_rows(&truth.design);
     let trend =
         |beta: &[f64]| Vec::from_iter(case.inputs.covariates[1].iter().map(|u| beta[0] + beta[1] * u));
@@ -62,12 +63,14 @@ fn drifts(case: &Case, sampled: &Case, kind: SamplerKind, replications: u64) -> 
         let model = sampled.model_of(response.clone());
         let posterior =
             Posterior::new(&model, &pilot, SamplerOptions { kind, ..SamplerOptions::default() }).unwrap();
-        let (mut sweep, mut tuner, space) =
-            (posterior.sweep(), posterior.initial_state(rng).unwrap(), &posterior.space);
+        let mut sweep = posterior.sweep();
+        let mut tuner = posterior.initial_state(rng).unwrap();
+        let space = &posterior.space;
         sweep.warm_up(&mut tuner, rng, WarmupStage { done: 0, total: 1 }).unwrap();
         let point =
             space.point(space.unsheared(&model.parameters.table.encode(&values), -1.0), None).unwrap();
-        let (mut state, mut stored) = (State { point, ..tuner }, Vec::new());
+        let mut state = State { point, ..tuner };
+        let mut stored = Vec::new();
         (0..SWEEPS).for_each(|_| _ = sweep.step(&mut state, rng).unwrap());
         posterior.report_thinned(&state, &mut stored).unwrap();
         let coefficients = model.regression.coefficients(&state.rotated_beta);

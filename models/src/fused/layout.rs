@@ -148,7 +148,8 @@ pub(super) struct Groundwork {
 
 impl Groundwork {
     pub(super) fn new(settings: &FusedSettings, inputs: &Inputs) -> Result<Self> {
-        let (sites, car) = (&inputs.sites, settings.car.as_ref());
+        let sites = &inputs.sites;
+        let car = settings.car.as_ref();
         check(settings, sites)?;
         let points = sites.points().iter().copied().chain(outlines(inputs));
         let own = Domain::around(sites, points.clone());
@@ -180,7 +181,8 @@ impl Layout {
         car: Option<&CarSettings>,
         inputs: &Inputs,
     ) -> Result<Self> {
-        let (Groundwork { domain, basis, tiling }, sites) = (groundwork, &inputs.sites);
+        let Groundwork { domain, basis, tiling } = groundwork;
+        let sites = &inputs.sites;
         let quadrature = Quadrature::new(tiling.as_ref(), &basis.spacings);
         let has_data = Vec::from_iter((0..basis.len()).map(|_| AtomicBool::new(false)));
         let mark = |flag: &AtomicBool| flag.load(Relaxed) || flag.swap(true, Relaxed);
@@ -199,7 +201,8 @@ impl Layout {
         let cells =
             tiling.zip(car).map(|(tiling, car)| Cells::new(tiling, car, sites, occupied.items().to_vec()));
         let basis = basis.keeping(|at| has_data[at].load(Relaxed));
-        let (geometry, dropped) = (sites.geometry(), has_data.len() - basis.len());
+        let geometry = sites.geometry();
+        let dropped = has_data.len() - basis.len();
         Ok(Self { geometry, dimensions: domain.dimensions(), basis, cells: cells.transpose()?, dropped })
     }
 
@@ -271,10 +274,11 @@ impl Layout {
         };
         let basis = (self.basis.len() > 0).then(|| format!("the basis has {counts} functions{dropped}"));
         let lattice = self.cells.as_ref().map(|cells| {
-            let (step, top) = (cells.tiling.step(), cells.blocks[0].top);
+            let step = cells.tiling.step();
+            let top = cells.blocks[0].top;
             let width = format!("{step:.2e}").parse().unwrap_or(step);
             let gamma = if cells.blocks.len() == 1 {
-                format!("; the paper's gamma is lattice_dependence / {top:.6}")
+                format!("; Ma and Kang's gamma is lattice_dependence / {top:.6}")
             } else {
                 String::new()
             };
@@ -301,7 +305,8 @@ impl Layout {
                 values,
             }
         };
-        let (functions, mut arrays) = (|| self.basis.functions.iter(), Vec::new());
+        let functions = || self.basis.functions.iter();
+        let mut arrays = Vec::new();
         if self.basis.len() > 0 {
             arrays.push(centres("basis", functions().map(|one| one.centre).collect()));
             arrays.push(array(

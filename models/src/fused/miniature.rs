@@ -58,17 +58,20 @@ impl Miniature {
         settings: &FusedSettings,
         observations: &Observations,
     ) -> Result<Self> {
-        let (inputs, mut car) = (&observations.inputs, settings.car.clone());
+        let inputs = &observations.inputs;
+        let mut car = settings.car.clone();
         let most_rows = if inputs.footprints.is_some() { MOST_FOOTPRINTS } else { MOST_POINTS };
-        let (mut groundwork, some) =
-            (Groundwork::new(settings, inputs)?, inputs.subset(&some_places(inputs.len(), most_rows)));
+        let mut groundwork = Groundwork::new(settings, inputs)?;
+        let some = inputs.subset(&some_places(inputs.len(), most_rows));
         let order = car.as_ref().map_or(1, |car| car.order);
         // The cells of a row, and the cells that one of the miniature's stands for.
-        let (mut covered, mut each) = (0.0, 1.0);
+        let mut covered = 0.0;
+        let mut each = 1.0;
         if let Some((car, mut tiling)) = car.as_mut().zip(groundwork.tiling.take()) {
             covered = footprint_cells(&some, &tiling).sum::<f64>() / some.len() as f64;
             let most = MOST_CELLS / covered.sqrt().max(order as f64).powf(1.5);
-            let (cells, most) = (unmasked_cells(&tiling, car, inputs), most.max(16.0 * car.blocks as f64));
+            let cells = unmasked_cells(&tiling, car, inputs);
+            let most = most.max(16.0 * car.blocks as f64);
             if cells > most {
                 if !matches!(car.cells, CellChoice::Within(_)) {
                     car.cells = CellChoice::All;
@@ -81,7 +84,8 @@ impl Miniature {
         let layout = Layout::on_groundwork(groundwork, car.as_ref(), &some)?;
         let mut model = Fused::on(layout, (spec, settings), observations, Rows::Only(&some))?;
 
-        let (small, share) = (model.size(), inputs.len() as f64 / some.len() as f64);
+        let small = model.size();
+        let share = inputs.len() as f64 / some.len() as f64;
         let whole = Size {
             rows: inputs.len(),
             cells: (each * small.cells as f64) as usize,
@@ -104,7 +108,8 @@ impl Miniature {
         const GATHERING: f64 = 30.0;
         const CELL: f64 = 8000.0;
         let [rows, cells, border] = [size.rows, size.cells, size.border].map(|count| count as f64);
-        let (covered, terms) = (size.cell_terms as f64 / rows, size.border_terms as f64 / rows);
+        let covered = size.cell_terms as f64 / rows;
+        let terms = size.border_terms as f64 / rows;
         // Nested dissection: separators are as wide as the links are long, and run across a block.
         let width = covered.sqrt().max(self.order as f64);
         let across =
@@ -139,7 +144,8 @@ impl Forecast for Miniature {
     }
 
     fn cost(&self) -> Result<Cost> {
-        let (Timings { setup, whole, weights }, small) = (self.model.timings()?, self.model.size());
+        let Timings { setup, whole, weights } = self.model.timings()?;
+        let small = self.model.size();
         let ratio = |work: &dyn Fn(Size) -> f64| work(self.whole) / work(small);
         let all_weights = weights * ratio(&|size| (size.border as f64).powi(3));
         Ok(self.whole.cost(Timings {

@@ -64,11 +64,12 @@ pub(super) fn cut(total: &Mat<f64>, noise: &Mat<f64>) -> Option<(f64, Cholesky)>
 impl Fused {
     /// `None` if it shows no variance.
     fn bin(&self, rows: &[u32], is_weighted: bool) -> Option<Bin> {
-        let (count, mut sums) = (rows.len() as f64, vec![0.0; self.border()]);
+        let count = rows.len() as f64;
+        let mut sums = vec![0.0; self.border()];
         let terms = |row: &u32| self.design.border.get(*row as usize);
         rows.iter().flat_map(terms).for_each(|&(column, value)| sums[column as usize] += value / count);
-        let (mean, residual) =
-            (|of: &dyn Fn(&u32) -> f64| rows.iter().map(of).sum::<f64>() / count, sums[sums.len() - 1]);
+        let mean = |of: &dyn Fn(&u32) -> f64| rows.iter().map(of).sum::<f64>() / count;
+        let residual = sums[sums.len() - 1];
         let spread = mean(&|row| (terms(row)[terms(row).len() - 1].1 - residual).powi(2));
         let pooled = self.parameters.table.list[self.parameters.of_basis().start].unit;
         let square = (count * (spread + residual * residual) + POOLED_OBSERVATIONS * pooled)
@@ -85,7 +86,8 @@ impl Fused {
     }
 
     pub(super) fn match_moments(&self, bins: Option<usize>, is_weighted: bool) -> Result<Estimate> {
-        let (all, count) = (self.layout.basis.len(), self.sites.len());
+        let all = self.layout.basis.len();
+        let count = self.sites.len();
         let asked =
             bins.unwrap_or((BINS_PER_FUNCTION * all).min(count / OBSERVATIONS_PER_BIN)).clamp(1, count);
         let groups = RegularGrid::new(&self.sites, asked).groups(self.sites.points());
@@ -94,8 +96,8 @@ impl Fused {
             bins.iter().map(|bin| bin.basis[function].powi(2) / bin.weight).sum::<f64>() > SCARCELY_SEEN
         };
         let seen = Vec::from_iter((0..all).filter(is_seen));
-        let (size, mut axes) =
-            (seen.len(), Mat::from_fn(seen.len(), bins.len(), |at, bin| bins[bin].basis[seen[at]]));
+        let size = seen.len();
+        let mut axes = Mat::from_fn(seen.len(), bins.len(), |at, bin| bins[bin].basis[seen[at]]);
         let square = product(axes.as_ref(), axes.transpose());
         let is_full = |factor: &Cholesky| {
             (0..size).all(|at| factor.entry(at, at).powi(2) > DEFICIENT * square[(at, at)])
@@ -119,30 +121,29 @@ impl Fused {
                 axes.transpose(),
             )
         };
-        let (means, per_nugget) =
-            (Mat::from_fn(bins.len(), 1, |bin, _| bins[bin].residual), projected(&|bin| bin.per_nugget));
+        let means = Mat::from_fn(bins.len(), 1, |bin, _| bins[bin].residual);
+        let per_nugget = projected(&|bin| bin.per_nugget);
         let outside = |diagonal: &dyn Fn(&Bin) -> f64, inside: &Mat<f64>| {
             bins.iter().map(|bin| diagonal(bin) * bin.per_nugget).sum::<f64>()
                 - (0..size)
                     .map(|column| dot(inside.col_as_slice(column), per_nugget.col_as_slice(column)))
                     .sum::<f64>()
         };
-        let (means, known) = (product(axes.as_ref(), means.as_ref()), projected(&|bin| bin.known));
+        let means = product(axes.as_ref(), means.as_ref());
+        let known = projected(&|bin| bin.known);
         let total = projected(&|bin| bin.spread) + product(means.as_ref(), means.transpose());
         let fitted = outside(&|bin| bin.spread + bin.residual * bin.residual - bin.known, &(&total - &known))
             / outside(&|bin| bin.per_nugget, &per_nugget);
 
-        let (mut values, is_fixed) =
-            (self.parameters.guess(LEAST_SHARE, 0.0), self.parameters.coordinates_of(0..1).is_empty());
+        let mut values = self.parameters.guess(LEAST_SHARE, 0.0);
+        let is_fixed = self.parameters.coordinates_of(0..1).is_empty();
         let nugget = if is_fixed { values[0] } else { fitted.max(values[0]) };
         let (scale, middle) = cut(&total, &(known + nugget * &per_nugget)).ok_or(Error::Singular)?;
         values[0] = if is_fixed { nugget } else { scale * nugget };
         let mut root = Mat::from_fn(size, size, |i, j| triangle.entry(j, i));
         middle.whiten_columns(root.as_mut());
-        let (precision, least) = (
-            product(root.transpose(), root.as_ref()),
-            LEAST_SHARE * self.parameters.table.list[self.parameters.of_basis().start].unit,
-        );
+        let precision = product(root.transpose(), root.as_ref());
+        let least = LEAST_SHARE * self.parameters.table.list[self.parameters.of_basis().start].unit;
         let entry = |i: usize, j: usize| match (seen.binary_search(&i), seen.binary_search(&j)) {
             (Ok(i), Ok(j)) => precision[(i, j)],
             _ => f64::from(i == j) / least,

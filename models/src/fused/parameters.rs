@@ -118,7 +118,8 @@ impl Parameters {
     pub(super) fn variables(&self, places: Range<usize>) -> Vec<Variable> {
         let reported = Vec::from_iter(self.reported(places).map(|place| &self.table.list[place]));
         let variable = |some: &[&Parameter]| {
-            let (kind, variable) = (some[0].kind, Variable::new(some[0].kind.name()));
+            let kind = some[0].kind;
+            let variable = Variable::new(some[0].kind.name());
             let dimension = match kind {
                 _ if some[0].labels.is_empty() => return variable,
                 _ if some.len() < self.table.list.iter().filter(|one| one.kind == kind).count() => {

@@ -49,7 +49,8 @@ impl<'a> FusedPredictor<'a> {
         draws: &Draws,
         count: Option<usize>,
     ) -> Result<Self> {
-        let (parameters, prior) = (&model.parameters, read_prior(pilot, model.layout.basis.len())?);
+        let parameters = &model.parameters;
+        let prior = read_prior(pilot, model.layout.basis.len())?;
         let end = if prior.is_some() { parameters.of_basis().start } else { parameters.table.list.len() };
         let count = count.unwrap_or(suited_draws(model.design.noise.len(), parameters.table.free_count()));
         let draws = thinned_places(draws, count)?
@@ -84,7 +85,8 @@ impl<'a> FusedPredictor<'a> {
         Targets { design, inputs, target, .. }: &Targets<'_>,
         values: &[f64],
     ) -> Option<Vec<f64>> {
-        let (layout, rows) = (&self.model.layout, 0..inputs.len());
+        let layout = &self.model.layout;
+        let rows = 0..inputs.len();
         let beyond =
             |row: usize| (1.0 - design.cells.get(row).iter().map(|term| term.1).sum::<f64>()).powi(2);
         let mut of_a_cell = 0.0;
@@ -111,9 +113,11 @@ impl Predictor for FusedPredictor<'_> {
 
     fn predict(&self, inputs: &Inputs, target: Target) -> Result<Vec<Predictive>> {
         let targets = self.targets(inputs, target)?;
-        let (design, system) = (&targets.design, System::new(self.model, Some(&targets.design)));
+        let design = &targets.design;
+        let system = System::new(self.model, Some(&targets.design));
         let under = |values: &Vec<f64>| {
-            let (fields, own) = (self.fields(&system, values)?, self.own_variances(&targets, values)?);
+            let fields = self.fields(&system, values)?;
+            let own = self.own_variances(&targets, values)?;
             let effects = fields.effects(&fields.coefficients.mean, None);
             let variances = fields.variances(design, &fields.coefficients.covariance());
             let component = |row: usize| {
@@ -144,7 +148,8 @@ impl Predictor for FusedPredictor<'_> {
         seed: u64,
         take: &mut dyn FnMut(&[f64]) -> bool,
     ) -> Result<()> {
-        let (targets, system) = (self.targets(inputs, target)?, System::new(self.model, None));
+        let targets = self.targets(inputs, target)?;
+        let system = System::new(self.model, None);
         let source = |simulation: &usize| evenly_spaced(*simulation, count, self.draws.len());
         for simulations in Vec::from_iter(0..count).chunk_by(|a, b| source(a) == source(b)) {
             let values = &self.draws[source(&simulations[0])];

@@ -66,8 +66,8 @@ impl<'a> Posterior<'a> {
 
     fn update<'s>(&'s self, steps: Sweep<'s, State>, (group, pilot): &'s (usize, Pilot)) -> Sweep<'s, State> {
         let block = || Group(&self.space, *group);
-        let (guided, slice) =
-            (|| Metropolis::guided(block(), pilot), || Slice::principal_axes(block()).shaped_by(pilot));
+        let guided = || Metropolis::guided(block(), pilot);
+        let slice = || Slice::principal_axes(block()).shaped_by(pilot);
         let is_awkward = self.model().regression.count <= SMALL || pilot.acceptance() < 0.4;
         match self.options.kind {
             SamplerKind::Metropolis => steps.then("", Metropolis::fitted(block()).shaped_by(pilot)),
@@ -138,7 +138,8 @@ impl Model for Posterior<'_> {
             regression.variable().into_iter().chain(parameters.variables(0..parameters.table.list.len())),
         );
         variables.extend(density_variables(MARGINAL, design.noise.len(), self.options));
-        let (thin, size) = (self.options.field_thin.unwrap_or(FIELD_THIN), layout.basis.len());
+        let thin = self.options.field_thin.unwrap_or(FIELD_THIN);
+        let size = layout.basis.len();
         let fields = [
             Variable::new("basis_weight").over(Dimension::indexed("basis", size)),
             Variable::new("lattice_effect").over(Dimension::indexed("cell", layout.cell_count())),
@@ -190,7 +191,8 @@ impl Model for Posterior<'_> {
     }
 
     fn report(&self, state: &State, row: &mut Vec<f64>) -> Result<()> {
-        let (Fused { regression, parameters, .. }, at) = (self.model(), &state.point.at);
+        let Fused { regression, parameters, .. } = self.model();
+        let at = &state.point.at;
         let coefficients = regression.coefficients(&state.rotated_beta);
         let log_prior = regression.log_prior(&coefficients) + parameters.table.log_prior(&at.values);
         row.extend(
@@ -203,7 +205,8 @@ impl Model for Posterior<'_> {
     }
 
     fn report_thinned(&self, state: &State, row: &mut Vec<f64>) -> Result<()> {
-        let (Fused { layout, parameters, .. }, rng) = (self.model(), &mut keyed(state.key));
+        let Fused { layout, parameters, .. } = self.model();
+        let rng = &mut keyed(state.key);
         let effects = match &self.model().share {
             Some(share) => share
                 .effects(&self.space.system, &state.point.at, &state.rotated_beta, (state.key, rng))

@@ -59,7 +59,8 @@ pub(super) struct Peak {
 
 impl<'a> Space<'a> {
     pub(super) fn new(model: &'a Fused) -> Self {
-        let (parameters, blocks) = (&model.parameters, model.layout.blocks().len());
+        let parameters = &model.parameters;
+        let blocks = model.layout.blocks().len();
         let leader = 0..if blocks == 1 { parameters.of_basis().start } else { 1 };
         let others = (0..blocks).filter(|_| blocks > 1).map(|block| Parameters::of_blocks(block..block + 1));
         let groups = [leader].into_iter().chain(others).chain([parameters.of_basis()]);
@@ -138,18 +139,16 @@ impl<'a> Space<'a> {
     fn shear(&mut self, goal: Goal<'_>, peak: &mut Peak) -> Result<()> {
         let Peak { point, covariances, .. } = &*peak;
         let nudged = |from: &Point, group: usize, axis: usize, share: f64| {
-            let (mut own, step) = (
-                from.position[self.groups[group].clone()].to_vec(),
-                share * covariances[group][(axis, axis)].sqrt().min(0.5),
-            );
+            let mut own = from.position[self.groups[group].clone()].to_vec();
+            let step = share * covariances[group][(axis, axis)].sqrt().min(0.5);
             own[axis] += step;
             Some((self.moved(from, group, &own).ok()?, step))
         };
         let newton_steps = |from: &Point| {
             let own = |group: usize| {
                 let slope = |axis: usize| {
-                    let ((up, step), (down, _)) =
-                        (nudged(from, group, axis, 0.1)?, nudged(from, group, axis, -0.1)?);
+                    let (up, step) = nudged(from, group, axis, 0.1)?;
+                    let (down, _) = nudged(from, group, axis, -0.1)?;
                     Some((goal(&up) - goal(&down)) / (2.0 * step)).filter(|slope| slope.is_finite())
                 };
                 let gradient: Vec<f64> =
@@ -160,14 +159,16 @@ impl<'a> Space<'a> {
             };
             Some((1..self.groups.len()).map(own).collect::<Option<Vec<_>>>()?.concat())
         };
-        let (leading, here) = (self.groups[0].len(), newton_steps(point));
+        let leading = self.groups[0].len();
+        let here = newton_steps(point);
         let change = |axis: usize| {
             let (there, step) = nudged(point, 0, axis, 0.3)?;
             Some(Vec::from_iter(
                 moved(&newton_steps(&there)?, -1.0, here.as_ref()?).iter().map(|shift| shift / step),
             ))
         };
-        let (changes, own) = (Vec::from_iter((0..leading).map(change)), self.unsheared(&point.position, 1.0));
+        let changes = Vec::from_iter((0..leading).map(change));
+        let own = self.unsheared(&point.position, 1.0);
         for (slopes, change) in self.slopes.iter_mut().zip(changes) {
             let pairs = slopes[leading..].iter_mut().zip(change.into_iter().flatten());
             pairs.for_each(|(slope, change)| *slope = (*slope + change).clamp(-STEEPEST, STEEPEST));
@@ -191,7 +192,8 @@ impl<'a> Space<'a> {
         };
         let mut peak = Peak { point, covariances: vec![Mat::new(); self.groups.len()], converged: false };
         for round in 0..MOST_ROUNDS {
-            let (before, each) = (goal(&peak.point), if round == 0 { 1.0 } else { 0.1 * tolerance });
+            let before = goal(&peak.point);
+            let each = if round == 0 { 1.0 } else { 0.1 * tolerance };
             (1..self.groups.len()).rev().try_for_each(|group| self.ascend(goal, &mut peak, group, each))?;
             if round > 0 {
                 self.shear(goal, &mut peak)?;
@@ -215,8 +217,8 @@ impl<'a> Space<'a> {
     /// The slopes, and each group's surrogate given the others at the mode, as numbers to store.
     pub(super) fn search(mut self, seed: u64, cancelled: &(dyn Fn() -> bool + Sync)) -> Result<Vec<f64>> {
         let goal = |point: &Point| if cancelled() { f64::NEG_INFINITY } else { point.log_posterior() };
-        let (Peak { point, .. }, rng) =
-            (self.climb(&goal, 0.3)?, &mut stream(ChainKey { seed, id: 0 }, 0, Purpose::Pilot));
+        let Peak { point, .. } = self.climb(&goal, 0.3)?;
+        let rng = &mut stream(ChainKey { seed, id: 0 }, 0, Purpose::Pilot);
         let mut numbers = [vec![STRUCTURED], self.slopes.concat()].concat();
         for (group, span) in self.groups.iter().enumerate().filter(|(_, span)| !span.is_empty()) {
             let density = self.conditional(&goal, &point, group);

@@ -48,7 +48,9 @@ impl Design {
 
 impl Fused {
     pub(super) fn keep_share(&mut self, helpers: Arc<Helpers>) -> Result<()> {
-        let (team, count, noisiness) = (helpers.team(), self.design.noise.len(), Noisiness::new(self));
+        let team = helpers.team();
+        let count = self.design.noise.len();
+        let noisiness = Noisiness::new(self);
         let Some(lattice) = self.layout.cells.as_mut().filter(|lattice| lattice.blocks.len() >= team.size())
         else {
             refuse!(
@@ -96,9 +98,10 @@ fn reduced_numbers(reduced: &Reduced) -> impl Iterator<Item = f64> {
 }
 
 fn read_reduced(tape: &mut Tape<'_>) -> Option<Reduced> {
-    let (log_determinant, size) = (tape.number().ok()?, tape.count().ok()?);
-    let (columns, mut update) =
-        (tape.take(size).ok()?.iter().map(|column| *column as usize).collect(), Mat::zeros(size, size));
+    let log_determinant = tape.number().ok()?;
+    let size = tape.count().ok()?;
+    let columns = tape.take(size).ok()?.iter().map(|column| *column as usize).collect();
+    let mut update = Mat::zeros(size, size);
     for column in 0..size {
         update.col_as_slice_mut(column)[column..].copy_from_slice(tape.take(size - column).ok()?);
     }
@@ -151,7 +154,8 @@ impl Share {
 
     /// Its blocks' cells given the border, from the very normal numbers that one process would give them.
     fn own_draw(&self, system: &System<'_>, values: &[f64], key: u64, border: &[f64]) -> Option<Vec<f64>> {
-        let (layout, rng) = (&system.model.layout, &mut keyed(key));
+        let layout = &system.model.layout;
+        let rng = &mut keyed(key);
         let earlier = layout.blocks()[..self.blocks.start].iter().map(|block| block.cells.len());
         [layout.basis.len()].into_iter().chain(earlier).for_each(|count| drop(normals(count, rng)));
         let draw = |patch: &super::system::Patch| {
@@ -174,7 +178,8 @@ impl Share {
         rotated_beta: &[f64],
         (key, rng): (u64, &mut fieldwalk_samplers::Stream),
     ) -> Option<Effects> {
-        let (layout, weights) = (&system.model.layout, Weights::new(&at.reduced, &at.prior)?.0);
+        let layout = &system.model.layout;
+        let weights = Weights::new(&at.reduced, &at.prior)?.0;
         let border =
             [&weights.given(rotated_beta, normals(layout.basis.len(), rng)), rotated_beta, &[-1.0]].concat();
         layout.blocks().iter().for_each(|block| drop(normals(block.cells.len(), rng)));

@@ -22,12 +22,11 @@ pub(super) fn simulate(
     seed: u64,
 ) -> Result<Vec<f64>> {
     refuse_wishart(settings.basis_covariance == BasisCovariance::InverseWishart)?;
-    let (trend, layout) = (
-        fixed_trend(&coefficient_assumptions(spec, &inputs.covariate_names)?, inputs),
-        Layout::new(settings, inputs)?,
-    );
+    let trend = fixed_trend(&coefficient_assumptions(spec, &inputs.covariate_names)?, inputs);
+    let layout = Layout::new(settings, inputs)?;
     let parameters = Parameters::new(spec, &layout, &Scales::new(inputs, &[]), false)?;
-    let (values, rng) = (parameters.table.fixed_values()?, &mut streams::data(seed));
+    let values = parameters.table.fixed_values()?;
+    let rng = &mut streams::data(seed);
     let design = layout.design(inputs, 0, |_, _| 0.0)?;
     draw_from_prior(&layout, &parameters, (&design, &trend), &values, rng).ok_or(Error::Singular)
 }

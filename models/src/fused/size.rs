@@ -31,7 +31,8 @@ pub(super) struct Timings {
 
 impl Size {
     pub(super) fn bytes(self, chains: usize) -> usize {
-        let (terms, threads) = (self.border_terms + 2 * self.cell_terms, rayon::current_num_threads());
+        let terms = self.border_terms + 2 * self.cell_terms;
+        let threads = rayon::current_num_threads();
         // Each evaluation under way, and each chain's current point, holds some dense matrices over the basis.
         let dense = 8 * self.border.pow(2) * (10 * threads.min(chains + 1) + 6 * chains);
         // The factor fills in with the links, of which a first-order lattice has four a cell.
@@ -68,12 +69,14 @@ impl Fused {
     }
 
     pub(super) fn timings(&self) -> Result<Timings> {
-        let (began, mut system, values) =
-            (Instant::now(), System::new(self, None), self.parameters.guess(0.3, 0.1));
+        let began = Instant::now();
+        let mut system = System::new(self, None);
+        let values = self.parameters.guess(0.3, 0.1);
         system.tabulates = false;
         let setup = began.elapsed().as_secs_f64();
         let at = system.evaluate(values, None, None).ok_or(Error::Singular)?;
-        let (whole, began) = (began.elapsed().as_secs_f64() - setup, Instant::now());
+        let whole = began.elapsed().as_secs_f64() - setup;
+        let began = Instant::now();
         let mut moved = at.values.clone();
         moved[self.parameters.of_basis()].iter_mut().for_each(|value| *value *= 1.1);
         system.evaluate(moved, None, Some(&at));

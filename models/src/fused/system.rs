@@ -39,11 +39,13 @@ pub(super) struct Matrix<'a> {
 
 impl Entries for Matrix<'_> {
     fn row(&self, node: usize, mut add: impl FnMut(usize, f64)) {
-        let (first, count) = (self.cells.start, self.cells.len());
+        let first = self.cells.start;
+        let count = self.cells.len();
         let index = self.lattice.block_of(first + node);
-        let (block, own) =
-            (&self.lattice.blocks[index], &self.values[Parameters::of_blocks(index..index + 1)]);
-        let (shift, link) = (block.cells.start - first, -own[1] / (block.top * own[0]));
+        let block = &self.lattice.blocks[index];
+        let own = &self.values[Parameters::of_blocks(index..index + 1)];
+        let shift = block.cells.start - first;
+        let link = -own[1] / (block.top * own[0]);
         add(node, block.diagonal(node - shift) / own[0]);
         block.links.get(node - shift).iter().for_each(|&other| add(shift + other as usize, link));
         for design in &self.designs {
@@ -94,7 +96,8 @@ pub(super) struct Noisiness {
 
 impl Noisiness {
     pub(super) fn new(model: &Fused) -> Self {
-        let (noise, floor) = (&model.design.noise, LEAST_NOISE * model.parameters.table.list[1].unit);
+        let noise = &model.design.noise;
+        let floor = LEAST_NOISE * model.parameters.table.list[1].unit;
         let is_scalable = model.parameters.coordinates_of(0..1).is_empty()
             || noise.iter().all(|one| one.known == 0.0)
             || noise.iter().all(|one| *one == noise[0]);
@@ -123,10 +126,12 @@ impl Design {
     pub(super) fn products(&self, chunk: usize, size: usize, nugget: f64) -> Factor {
         let mut sum = Factor { log_determinant: 0.0, gram: Mat::zeros(size, size) };
         for (row, noise) in self.noise.iter().enumerate().skip(chunk * ROWS_TOGETHER).take(ROWS_TOGETHER) {
-            let (terms, precision) = (self.border.get(row), noise.variance(nugget).recip());
+            let terms = self.border.get(row);
+            let precision = noise.variance(nugget).recip();
             sum.log_determinant -= precision.ln();
             for (at, &(j, value)) in terms.iter().enumerate() {
-                let (column, weight) = (sum.gram.col_as_slice_mut(j as usize), value * precision);
+                let column = sum.gram.col_as_slice_mut(j as usize);
+                let weight = value * precision;
                 terms[at..].iter().for_each(|&(i, other)| column[i as usize] += weight * other);
             }
         }
@@ -152,8 +157,8 @@ pub(super) struct System<'a> {
 impl<'a> System<'a> {
     /// Its selected inverses also serve the rows of `targets`.
     pub(super) fn new(model: &'a Fused, targets: Option<&Design>) -> Self {
-        let (designs, values) =
-            (Vec::from_iter([&model.design].into_iter().chain(targets)), model.parameters.guess(1.0, 1.0));
+        let designs = Vec::from_iter([&model.design].into_iter().chain(targets));
+        let values = model.parameters.guess(1.0, 1.0);
         let patches = model.layout.cells.iter().flat_map(|lattice| {
             let together =
                 if designs.iter().any(|design| design.straddles(lattice)) { lattice.blocks.len() } else { 1 };

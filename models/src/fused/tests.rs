@@ -54,7 +54,8 @@ fn some_values(model: &Fused) -> Vec<f64> {
 }
 
 fn fixed_at(model: &Fused, values: &[f64]) -> Draws {
-    let (mut draws, places) = (Draws::new(vec![0], 1), || 0..values.len());
+    let mut draws = Draws::new(vec![0], 1);
+    let places = || 0..values.len();
     let names =
         fieldwalk_chains::Schema(model.parameters.variables(places())).names_of(fieldwalk_chains::POSTERIOR);
     draws.add_rows(names, &[Vec::from_iter(model.parameters.reported(places()).map(|place| values[place]))]);
@@ -68,8 +69,10 @@ fn trend(inputs: &Inputs, beta: &[f64]) -> Vec<f64> {
 #[test]
 fn likelihoods_and_left_out_densities_equal_dense_algebra() {
     for (_, case) in cases() {
-        let (model, response) = (case.model(), normals(70, &mut rng(4)));
-        let (values, rotated_beta) = (some_values(&model), vec![0.3, -0.8]);
+        let model = case.model();
+        let response = normals(70, &mut rng(4));
+        let values = some_values(&model);
+        let rotated_beta = vec![0.3, -0.8];
         let covariance = model.dense_covariance(&model.dense_prior(&values), values[0]);
         let residuals =
             moved(&response, -1.0, &trend(&case.inputs, &model.regression.coefficients(&rotated_beta)));
@@ -82,12 +85,14 @@ fn likelihoods_and_left_out_densities_equal_dense_algebra() {
         }
 
         let options = SamplerOptions { log_likelihood: true, ..SamplerOptions::default() };
-        let (posterior, mut row) = (Posterior::unguided(&model, options), Vec::new());
+        let posterior = Posterior::unguided(&model, options);
+        let mut row = Vec::new();
         let point = posterior.space.point(model.parameters.table.encode(&values), None).unwrap();
         posterior.report(&State { point, rotated_beta, key: 0 }, &mut row).unwrap();
         let precision = inverse(&covariance);
         for (at, got) in row[row.len() - 70..].iter().enumerate() {
-            let (own, pull) = (precision[(at, at)], dot(precision.col_as_slice(at), &residuals));
+            let own = precision[(at, at)];
+            let pull = dot(precision.col_as_slice(at), &residuals);
             assert_close(
                 *got,
                 0.5 * ((own / std::f64::consts::TAU).ln() - pull * pull / own),
@@ -100,10 +105,13 @@ fn likelihoods_and_left_out_densities_equal_dense_algebra() {
 #[test]
 fn predictions_and_joint_draws_equal_dense_algebra() {
     for ((axes, case), width) in cases().into_iter().flat_map(|case| [(case.clone(), 0.0), (case, 0.15)]) {
-        let (model, targets) = (case.model(), scatter(axes, 8, width, 5));
-        let (values, design) = (some_values(&model), model.layout.design(&targets, 0, |_, _| 0.0).unwrap());
-        let (prior, rows, new) =
-            (model.dense_prior(&values), model.dense_rows(&model.design), model.dense_rows(&design));
+        let model = case.model();
+        let targets = scatter(axes, 8, width, 5);
+        let values = some_values(&model);
+        let design = model.layout.design(&targets, 0, |_, _| 0.0).unwrap();
+        let prior = model.dense_prior(&values);
+        let rows = model.dense_rows(&model.design);
+        let new = model.dense_rows(&design);
         // The coefficients' prior adds to every covariance.
         let of_beta = |a: &Inputs, b: &Inputs| {
             Mat::from_fn(a.len(), b.len(), |i, j| 4.0 + 0.09 * a.covariates[1][i] * b.covariates[1][j])
@@ -181,19 +189,22 @@ fn a_row_is_the_mean_of_the_bisquares_and_the_cells_over_its_footprint() {
     const SIDE: usize = 150;
     for (axes, width) in [(1, 0.2), (2, 0.0), (2, 0.3), (3, 0.0), (3, 0.15)] {
         let case = Case::new(scatter(axes, 12, width, 1), &[6, 20], &[12, 12][..axes.min(2)], 1);
-        let (model, geometry) = (case.model(), case.inputs.sites.geometry());
-        let (rows, functions) = (model.dense_rows(&model.design), &model.layout.basis.functions);
+        let model = case.model();
+        let geometry = case.inputs.sites.geometry();
+        let rows = model.dense_rows(&model.design);
+        let functions = &model.layout.basis.functions;
         for row in 0..12 {
             let [x, y] = geometry.coordinates(&case.inputs.sites.points()[row]);
             let [west, east, south, north] =
                 case.inputs.footprints.as_ref().map_or([x, x, y, y], |all| all[row]);
-            let (mut sums, mut total) = (vec![0.0; rows.ncols()], 0.0);
+            let mut sums = vec![0.0; rows.ncols()];
+            let mut total = 0.0;
             for [x, y] in (0..SIDE * SIDE)
                 .map(|at| [at % SIDE, at / SIDE].map(|place| (place as f64 + 0.5) / SIDE as f64))
             {
                 let place = [west + x * (east - west), south + y * (north - south)];
-                let (point, weight) =
-                    (geometry.embed(place), if axes == 3 { place[1].to_radians().cos() } else { 1.0 });
+                let point = geometry.embed(place);
+                let weight = if axes == 3 { place[1].to_radians().cos() } else { 1.0 };
                 for (sum, one) in sums.iter_mut().zip(functions) {
                     *sum += weight
                         * (1.0 - squared_distance(&point, &one.centre) / one.radius.powi(2)).max(0.0).powi(2);
@@ -273,7 +284,8 @@ fn waves(inputs: &Inputs, noise: impl Fn(f64) -> f64) -> Vec<f64> {
 fn em_never_lowers_the_likelihood_and_ends_where_it_says() {
     for (lattice, blocks) in [(&[][..], 1), (&[12, 12], 1), (&[12, 12], 2)] {
         let case = Case::new(scatter(2, 250, 0.0, 1), &[4, 16], lattice, blocks);
-        let (response, size) = (waves(&case.inputs, |_| 0.3), 20);
+        let response = waves(&case.inputs, |_| 0.3);
+        let size = 20;
         let model = case.model_of(response.clone());
         let (estimate, heights) = model.run_em().unwrap();
         assert!(
@@ -284,7 +296,8 @@ fn em_never_lowers_the_likelihood_and_ends_where_it_says() {
         let mut values = some_values(&model);
         let places = model.parameters.reported(0..model.parameters.of_basis().start);
         places.zip(&estimate.values[2..]).for_each(|(place, value)| values[place] = *value);
-        let (mut prior, stored) = (model.dense_prior(&values), &estimate.arrays.last().unwrap().values);
+        let mut prior = model.dense_prior(&values);
+        let stored = &estimate.arrays.last().unwrap().values;
         prior
             .submatrix_mut(0, 0, size, size)
             .copy_from(Mat::from_fn(size, size, |i, j| stored[i + size * j]));
@@ -321,10 +334,8 @@ fn the_cuts_end_just_below_the_smallest_generalised_eigenvalue() {
 
 /// Equations (10), (11) and (13) of the method that `moments.rs` cites, with matrices of the bins' size. Returns the nugget, and K as a function of it.
 fn plain_moments(model: &Fused, weighted: bool) -> (f64, impl Fn(f64) -> Mat<f64>) {
-    let (bins, rows) = (
-        fieldwalk_spatial::RegularGrid::new(&model.sites, 64).groups(model.sites.points()),
-        model.dense_rows(&model.design),
-    );
+    let bins = fieldwalk_spatial::RegularGrid::new(&model.sites, 64).groups(model.sites.points());
+    let rows = model.dense_rows(&model.design);
     let mean = |bin: usize, of: &dyn Fn(usize) -> f64| {
         bins[bin].iter().map(|&row| of(row as usize)).sum::<f64>() / bins[bin].len() as f64
     };
@@ -360,11 +371,10 @@ fn moments_are_the_papers_and_positive_definite_where_its_plain_estimate_is_not(
             .with_weights(uniforms(3000, &mut rng(2)).iter().map(|u| 0.5 + u).collect());
         let case = Case::new(inputs, &[4, 9], &[], 1);
         let model = case.model_of(waves(&case.inputs, |x| 0.1 + x));
-        let (estimate, (plain, matrix_at)) = (
-            model.estimate(Estimator::Moments { bins: Some(64), weighted }).unwrap(),
-            plain_moments(&model, weighted),
-        );
-        let (nugget, stored) = (estimate.values[2], &estimate.arrays.last().unwrap().values);
+        let estimate = model.estimate(Estimator::Moments { bins: Some(64), weighted }).unwrap();
+        let (plain, matrix_at) = plain_moments(&model, weighted);
+        let nugget = estimate.values[2];
+        let stored = &estimate.arrays.last().unwrap().values;
         let least = |nugget: f64| symmetric_eigen(&matrix_at(nugget)).unwrap().0[0];
         assert!(least(plain) < 0.0 && least(nugget) > 0.0 && least(nugget * (1.0 + 2.0 * MARGIN)) < 0.0);
         assert!((Mat::from_fn(13, 13, |i, j| stored[i + 13 * j]) - matrix_at(nugget)).norm_max() < 1e-6);
@@ -378,8 +388,10 @@ fn moments_are_the_papers_and_positive_definite_where_its_plain_estimate_is_not(
 fn an_inverse_wishart_draw_and_the_scale_mixture_agree() {
     // Weights from the mixture and K given them have the joint distribution, so K^-1 is Wishart with the mean (r + 3) / 2 K0^-1.
     const DRAWS: usize = 20_000;
-    let (mean, rng) = (Mat::from_fn(3, 3, |i, j| 2.0 * 0.6f64.powi(i.abs_diff(j) as i32)), &mut rng(1));
-    let (root, mut sum) = (Cholesky::new(mean.clone()).unwrap(), Mat::<f64>::zeros(3, 3));
+    let mean = Mat::from_fn(3, 3, |i, j| 2.0 * 0.6f64.powi(i.abs_diff(j) as i32));
+    let rng = &mut rng(1);
+    let root = Cholesky::new(mean.clone()).unwrap();
+    let mut sum = Mat::<f64>::zeros(3, 3);
     for _ in 0..DRAWS {
         let scale = crate::testing::draw(super::parameters::WISHART_SCALE, false, rng).sqrt();
         let weights = moved(&[0.0; 3], scale, &root.colour(&normals(3, rng)));

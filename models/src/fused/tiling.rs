@@ -48,7 +48,8 @@ fn extended(mut lattice: Lattice, domain: Domain) -> Result<Lattice> {
         // A footprint that ends on a cell's edge, as rounded, needs no further cell.
         let [first, last] =
             [(low, 0.01), (high, -0.01)].map(|(corner, slack)| (axis.position(corner[at]) + slack).round());
-        let (first, last) = (first.min(0.0), last.max(axis.count as f64 - 1.0));
+        let first = first.min(0.0);
+        let last = last.max(axis.count as f64 - 1.0);
         cells *= last - first + 1.0;
         *axis =
             Axis { origin: axis.origin + first * axis.step, count: (last - first + 1.0) as usize, ..*axis };
@@ -67,7 +68,8 @@ impl Tiling {
         if let CellChoice::Given(centres, pairs) = &settings.cells {
             return Self::given(centres, pairs);
         }
-        let (count, is_flat) = (sites.len() as f64, matches!(domain, Domain::Flat { .. }));
+        let count = sites.len() as f64;
+        let is_flat = matches!(domain, Domain::Flat { .. });
         let is_own = |lattice: &Lattice| {
             lattice.axes[..sites.space_axes()].iter().all(|axis| axis.step >= least_step)
                 && lattice.cells() <= 16 * sites.len()
@@ -230,8 +232,9 @@ impl Tiling {
             Self::Flat(lattice) => cells_of(lattice.shape()).map(|place| place.map(|at| at as i32)).collect(),
             Self::Given { centres, .. } => (0..centres.len() as i32).map(|at| [at, 0, 0]).collect(),
             Self::Sphere(cube, domain) => {
-                let (mut keys, mut seen, mut done) =
-                    (vec![cube.cell(inside)], HashSet::from([cube.cell(inside)]), 0);
+                let mut keys = vec![cube.cell(inside)];
+                let mut seen = HashSet::from([cube.cell(inside)]);
+                let mut done = 0;
                 while let Some(&key) = keys.get(done) {
                     let is_new =
                         |next: &Key| seen.insert(*next) && domain.is_near(&cube.centre(*next), cube.step());

@@ -21,7 +21,8 @@ fn structured_parts(basis: &Basis, values: &[f64]) -> impl Iterator<Item = (usiz
     let (pairs, scale) = values.as_chunks::<2>();
     basis.spans().zip(pairs).map(move |(span, [variance, range])| {
         let centres = Vec::from_iter(basis.functions[span.clone()].iter().map(|function| function.centre));
-        let (variance, metric) = (variance * scale.first().unwrap_or(&1.0), Metric::isotropic(3, *range));
+        let variance = variance * scale.first().unwrap_or(&1.0);
+        let metric = Metric::isotropic(3, *range);
         let term = Term { variance, correlation: Correlation::Exponential, metric, time: None };
         (span.start, Covariance::new(vec![term]).lower(&centres))
     })
@@ -67,7 +68,8 @@ pub(super) fn draw_inverse_wishart(mean: &Mat<f64>, weights: &[f64], rng: &mut S
     let squares = (0..size)
         .map(|i| Some(rng.sample(ChiSquared::new((size + 4 - i) as f64).ok()?)))
         .collect::<Option<Vec<f64>>>()?;
-    let (others, mut root) = (normals(size * size, rng), Mat::from_fn(size, size, |i, j| scale.entry(j, i)));
+    let others = normals(size * size, rng);
+    let mut root = Mat::from_fn(size, size, |i, j| scale.entry(j, i));
     Cholesky::from_lower(size, |i, j| if i == j { squares[i].sqrt() } else { others[i * size + j] })
         .whiten_columns(root.as_mut());
     Some(product(root.transpose(), root.as_ref()))
@@ -83,7 +85,8 @@ pub(super) struct Weights {
 impl Weights {
     /// Takes log |D^-1| and T'D T for T = [S X y]. Also returns what is left for [X y] with the weights integrated out.
     pub(super) fn new(reduced: &Factor, prior: &WeightPrior) -> Option<(Self, Factor)> {
-        let (size, gram) = (prior.precision.nrows(), &reduced.gram);
+        let size = prior.precision.nrows();
+        let gram = &reduced.gram;
         let rest = gram.nrows() - size;
         let precision = Cholesky::new(gram.submatrix(0, 0, size, size) + &prior.precision)?;
         let mut whitened = gram.submatrix(size, 0, rest, size).transpose().to_owned();
@@ -109,7 +112,8 @@ impl Weights {
 
     /// Of the weights, g and a constant together, where g has this covariance.
     pub(super) fn joint_covariance(&self, of_offsets: &Mat<f64>) -> Mat<f64> {
-        let (size, count) = (self.precision.size(), of_offsets.nrows());
+        let size = self.precision.size();
+        let count = of_offsets.nrows();
         let slopes = Vec::from_iter(
             (0..count).map(|column| self.precision.solve_upper(self.whitened.col_as_slice(column))),
         );

@@ -63,12 +63,13 @@ impl<'a> Blend<'a> {
     }
 
     fn assess(&self, scene: &Scene, solved: Solution, probe: &[f64], tempering: &Tempering) -> Assessed {
-        let (mixed, mut slopes, Tempering { power, anchor, stiffness }) =
-            (self.mixed(scene), self.stage.no_slopes(), tempering);
+        let mixed = self.mixed(scene);
+        let mut slopes = self.stage.no_slopes();
+        let Tempering { power, anchor, stiffness } = tempering;
         mixed.add_slopes(&solved.weights, 0.5 * power, &mut slopes);
         let square = solved.square + mixed.add_slopes(probe, -0.5 * power, &mut slopes);
-        let (mut gradient, slack) =
-            (self.stage.gradient(scene, slopes), moved(anchor, -1.0, &scene.position));
+        let mut gradient = self.stage.gradient(scene, slopes);
+        let slack = moved(anchor, -1.0, &scene.position);
         gradient.iter_mut().for_each(|gradient| add_scaled(gradient, *stiffness, &slack));
         Assessed {
             log_density: scene.log_prior() - 0.5 * (power * square + stiffness * dot(&slack, &slack)),
@@ -79,7 +80,8 @@ impl<'a> Blend<'a> {
 
     /// The field, the coefficients and the probe. They depend on the scene and the key alone.
     fn draw_by_key(&self, scene: Scene, key: u64) -> Result<Point<Latent<'a>>> {
-        let (mixed, count) = (self.mixed(&scene), self.stage.embedding.len() as f64);
+        let mixed = self.mixed(&scene);
+        let count = self.stage.embedding.len() as f64;
         let solver = mixed.solver(&self.stage.model.base, &self.neighborhoods)?;
         let solved = solver.krige_data(mixed.system(&solver), None)?;
         let draw = mixed.draw(&solver, Some(&solved), &mut keyed(key))?;
@@ -166,10 +168,11 @@ impl<'a> Update<State<Latent<'a>>> for Annealed<'_, 'a> {
         rng: &mut Stream,
         stage: WarmupStage,
     ) -> fieldwalk_samplers::Result<Step> {
-        let (left, Point { scene, latent, .. }) =
-            (1.0 - stage.done as f64 / (ANNEALING * stage.total as f64), &mut state.point);
+        let left = 1.0 - stage.done as f64 / (ANNEALING * stage.total as f64);
+        let Point { scene, latent, .. } = &mut state.point;
         if left > 0.0 {
-            let (power, count) = (self.first_power.powf(left), self.blend.stage.model.components.end());
+            let power = self.first_power.powf(left);
+            let count = self.blend.stage.model.components.end();
             let stiffness = (1.0 - power) * self.blend.stage.component_curvature() + f64::EPSILON;
             let anchor = moved(&scene.position[..count], stiffness.sqrt().recip(), &normals(count, rng));
             latent.tempering = Tempering { power, anchor, stiffness };
@@ -222,7 +225,8 @@ impl<'a> Block for Shape<'_, 'a> {
     }
 
     fn commit(&self, state: &mut Self::State, Candidate(scene, at, _): Candidate) {
-        (state.point.scene, state.point.latent.at) = (scene, at);
+        state.point.scene = scene;
+        state.point.latent.at = at;
     }
 }
 

@@ -87,8 +87,8 @@ impl FieldModel for Mixture {
     fn sampler(&self, pilot: &PilotRecord, options: SamplerOptions) -> Result<Box<dyn Sample + '_>> {
         self.check_sampler(options)?;
         let findings = self.base.read_findings(pilot)?;
-        let (stage, centre) =
-            (Stage::new(self, findings.lattice, findings.torus), self.base.values_at(findings.pilot.mode())?);
+        let stage = Stage::new(self, findings.lattice, findings.torus);
+        let centre = self.base.values_at(findings.pilot.mode())?;
         let metric = self.base.parameters().search_metric(&centre);
         if options.kind == SamplerKind::Gibbs {
             return Ok(Box::new(Posterior::new(gibbs::GibbsSweep::new(stage, metric), centre, options)));
@@ -168,7 +168,8 @@ impl Reviewable for Mixture {
     }
 
     fn hindsight(&self, pilot: &PilotRecord, draws: &Draws) -> Result<Vec<String>> {
-        let (findings, parameters) = (self.base.read_findings(pilot)?, self.base.parameters());
+        let findings = self.base.read_findings(pilot)?;
+        let parameters = self.base.parameters();
         let mean =
             |name: &str| draws.named(name).map(|series| series.iter().sum::<f64>() / series.len() as f64);
         let mut values = self.base.values_at(findings.pilot.mode())?;

@@ -50,7 +50,8 @@ impl Stage<'_> {
     }
 
     pub(super) fn prior_scene(&self, rng: &mut Stream) -> Scene {
-        let (mut position, mut standard) = (Vec::new(), Vec::new());
+        let mut position = Vec::new();
+        let mut standard = Vec::new();
         for part in &self.model.components.each {
             position.extend(part.encode(&draw_values(&part.parameters, rng)));
         }
@@ -70,9 +71,10 @@ impl Stage<'_> {
 
     /// What turns white noise on the torus into a component's field in `window`.
     pub(super) fn dense_root(&self, component: &Component, window: Shape) -> Mat<f64> {
-        let (table, torus) =
-            (self.embedding.frequencies.covariances(&component.amplitudes), self.embedding.fft().shape());
-        let (rows, columns) = (Vec::from_iter(cells_of(window)), Vec::from_iter(cells_of(torus)));
+        let table = self.embedding.frequencies.covariances(&component.amplitudes);
+        let torus = self.embedding.fft().shape();
+        let rows = Vec::from_iter(cells_of(window));
+        let columns = Vec::from_iter(cells_of(torus));
         Mat::from_fn(rows.len(), columns.len(), |i, j| {
             let lag = |axis: usize| (rows[i][axis] + torus[axis] - columns[j][axis]) % torus[axis];
             table[lag(0) + torus[0] * (lag(1) + torus[1] * lag(2))]
@@ -87,8 +89,8 @@ impl Stage<'_> {
         let entry = |i: usize, j: usize| {
             roots.iter().zip(weights).map(|(root, weights)| weights[i] * root[(i, j)]).sum()
         };
-        let (root, cells) =
-            (Mat::from_fn(roots[0].nrows(), roots[0].ncols(), entry), Vec::from_iter(self.embedding.cells()));
+        let root = Mat::from_fn(roots[0].nrows(), roots[0].ncols(), entry);
+        let cells = Vec::from_iter(self.embedding.cells());
         let shared = |i: usize, j: usize| {
             (0..root.ncols()).map(|at| root[(cells[i], at)] * root[(cells[j], at)]).sum::<f64>()
         };

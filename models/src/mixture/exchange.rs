@@ -15,13 +15,15 @@ pub(super) fn exchange_last_two(
     position: &mut [f64],
     rng: &mut Stream,
 ) {
-    let (parts, last) = (&stage.model.components, components.len() - 1);
+    let parts = &stage.model.components;
+    let last = components.len() - 1;
     // Alike components are reported in order of range. Without the coin, nearly alike ones would alternate.
     if parts.are_alike() || !parts.fix_alike(last - 1, last) || rng.random() {
         return;
     }
     let mut values = Vec::from_iter(components.iter().map(|one| one.values.clone()));
-    let (before, nugget) = (parts.log_prior(values.iter()), values[last].len() - 1);
+    let before = parts.log_prior(values.iter());
+    let nugget = values[last].len() - 1;
     let (earlier, later) = values.split_at_mut(last);
     earlier[last - 1][..nugget].swap_with_slice(&mut later[0][..nugget]);
     if rng.random::<f64>().ln() < parts.log_prior(values.iter()) - before {

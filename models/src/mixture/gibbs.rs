@@ -74,12 +74,14 @@ impl<'a> GibbsSweep<'a> {
 
     /// L = height + a standard normal is positive at the stick's own label, and negative at later ones.
     fn complete_sticks(&self, scene: &Scene, drawn: &Drawn, rng: &mut Stream) -> Vec<Vec<f64>> {
-        let (Stage { embedding, band, .. }, torus) = (&self.stage, self.stage.embedding.fft());
+        let Stage { embedding, band, .. } = &self.stage;
+        let torus = self.stage.embedding.fft();
         let mut seen = vec![(UNSEEN, 0u32); torus.cells()];
         for (place, cell) in self.places.iter().zip(embedding.cells()) {
             seen[*place as usize] = (drawn.labels[cell], cell as u32);
         }
-        let (mut errors, mut estimates) = (vec![0.0; torus.cells()], Vec::new());
+        let mut errors = vec![0.0; torus.cells()];
+        let mut estimates = Vec::new();
         for (index, stick) in scene.sticks.iter().enumerate() {
             let draw = |place: usize, error: &mut f64, rng: &mut Xoshiro256PlusPlus| {
                 *error = match seen[place] {
@@ -102,8 +104,10 @@ impl<'a> GibbsSweep<'a> {
 
     /// Z is its component's field plus white noise, which the data pins down where that component has the label.
     fn complete_components(&self, scene: &Scene, drawn: &Drawn, latent: &mut Latent, rng: &mut Stream) {
-        let (embedding, spectrum) = (&self.stage.embedding, &scene.components[0].spectrum);
-        let (mut residuals, fft) = (self.stage.model.base.detrended(&drawn.rotated_beta), embedding.fft());
+        let embedding = &self.stage.embedding;
+        let spectrum = &scene.components[0].spectrum;
+        let mut residuals = self.stage.model.base.detrended(&drawn.rotated_beta);
+        let fft = embedding.fft();
         residuals
             .iter_mut()
             .zip(embedding.cells())
@@ -124,7 +128,8 @@ impl<'a> GibbsSweep<'a> {
 
     /// The white noise's variance v, the transform of the sum of a_k Z_k, and 1 / (v + a'a).
     fn pool(&self, components: &[Component], latent: &Latent) -> (f64, Vec<Complex>, Vec<f64>) {
-        let (embedding, spectrum) = (&self.stage.embedding, &components[0].spectrum);
+        let embedding = &self.stage.embedding;
+        let spectrum = &components[0].spectrum;
         let noise = if embedding.noises.is_plain() {
             spectrum.noise.at(0)
         } else {
@@ -140,7 +145,8 @@ impl<'a> GibbsSweep<'a> {
     }
 
     pub(super) fn log_density(&self, components: &[Component], latent: &Latent) -> f64 {
-        let (embedding, (noise, sum, precisions)) = (&self.stage.embedding, self.pool(components, latent));
+        let embedding = &self.stage.embedding;
+        let (noise, sum, precisions) = self.pool(components, latent);
         let square = (latent.square - long_dot(&embedding.frequencies.power(&sum), &precisions)) / noise;
         let log_determinant = ((components.len() - 1) * embedding.fft().cells()) as f64 * noise.ln()
             - long_dot(&embedding.multiplicities, &Vec::from_iter(precisions.into_iter().map(f64::ln)));
@@ -153,7 +159,8 @@ impl<'a> GibbsSweep<'a> {
 
     /// Redraws each stick's c, in the position.
     fn draw_sticks(&self, position: &mut [f64], estimates: &[Vec<f64>], rng: &mut Stream) -> Option<()> {
-        let (band, error) = (&self.stage.band, (self.stage.embedding.fft().cells() as f64).recip());
+        let band = &self.stage.band;
+        let error = (self.stage.embedding.fft().cells() as f64).recip();
         for (index, estimates) in estimates.iter().enumerate() {
             let (part, own) = self.stage.model.sticks.at(index, position);
             let variances = band.variances(&part.decode(own)?.0).into_iter().zip(normals(band.len(), rng));
@@ -168,11 +175,12 @@ impl<'a> GibbsSweep<'a> {
 
     /// The coefficients given the field.
     fn draw_offsets(&self, scene: &Scene, field: &[f64], rng: &mut Stream) -> Option<Vec<f64>> {
-        let (base, embedding) = (&self.stage.model.base, &self.stage.embedding);
+        let base = &self.stage.model.base;
+        let embedding = &self.stage.embedding;
         let left =
             Vec::from_iter(base.residuals().iter().zip(embedding.cells()).map(|(y, cell)| y - field[cell]));
-        let (size, mut gram) =
-            (base.basis().len(), Mat::zeros(base.basis().len() + 1, base.basis().len() + 1));
+        let size = base.basis().len();
+        let mut gram = Mat::zeros(base.basis().len() + 1, base.basis().len() + 1);
         for (j, column) in base.basis().iter().enumerate() {
             let divided = Vec::from_iter(column.iter().enumerate().map(|(row, x)| x / scene.noise().at(row)));
             (j..=size).for_each(|i| gram[(i, j)] = long_dot(&divided, base.basis().get(i).unwrap_or(&left)));
@@ -202,7 +210,8 @@ impl Engine for GibbsSweep<'_> {
 
     fn moves(&self) -> Sweep<'_, State<Latent>> {
         let completion = |state: &mut State<Latent>, rng: &mut Stream| {
-            let (Point { scene, drawn, latent }, other) = (&mut state.point, &mut keyed(new_key(rng)));
+            let Point { scene, drawn, latent } = &mut state.point;
+            let other = &mut keyed(new_key(rng));
             latent.estimates = rayon::join(
                 || self.complete_components(scene, drawn, latent, rng),
                 || self.complete_sticks(scene, drawn, other),
@@ -229,11 +238,13 @@ impl Engine for GibbsSweep<'_> {
     }
 
     fn redraw(&self, point: &mut Point<Latent>, rng: &mut Stream) -> Result<()> {
-        let (stage, latent, mut position) =
-            (&self.stage, std::mem::take(&mut point.latent), point.scene.position.clone());
+        let stage = &self.stage;
+        let latent = std::mem::take(&mut point.latent);
+        let mut position = point.scene.position.clone();
         self.draw_sticks(&mut position, &latent.estimates, rng).ok_or(Error::Singular)?;
         exchange_last_two(stage, &point.scene.components, &mut position, rng);
-        (point.scene.sticks, point.scene.weights) = (Vec::new(), Vec::new());
+        point.scene.sticks = Vec::new();
+        point.scene.weights = Vec::new();
         let draw_white = || {
             let (noise, mut white, mut precisions) = self.pool(&point.scene.components, &latent);
             drop(latent);
@@ -266,8 +277,8 @@ impl Engine for GibbsSweep<'_> {
     }
 
     fn restore(&self, scene: Scene, tape: &mut Tape<'_>) -> Result<Point<Latent>> {
-        let ((white, mut drawn), last) =
-            (labels::restore(&self.stage, tape)?, scene.components.len() as u8 - 1);
+        let (white, mut drawn) = labels::restore(&self.stage, tape)?;
+        let last = scene.components.len() as u8 - 1;
         drawn.labels = tape
             .take(self.stage.embedding.lattice.cells())?
             .iter()
@@ -289,8 +300,8 @@ struct Part<'s, 'a> {
 impl Part<'_, '_> {
     fn stick_density(&self, index: usize, own: &[f64], latent: &Latent) -> Option<f64> {
         let stage = &self.paper.stage;
-        let ((values, log_prior), error) =
-            (stage.model.sticks.each[index].decode(own)?, (stage.embedding.fft().cells() as f64).recip());
+        let (values, log_prior) = stage.model.sticks.each[index].decode(own)?;
+        let error = (stage.embedding.fft().cells() as f64).recip();
         let term = |(variance, estimate): (f64, &f64)| {
             (variance + error).ln() + estimate * estimate / (variance + error)
         };

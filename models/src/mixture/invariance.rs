@@ -29,7 +29,8 @@ fn run<E: Engine>(
 ) -> (Scene, super::posterior::Drawn) {
     let centre = engine.stage().prior_scene(rng).components.swap_remove(0).values;
     let posterior = Posterior::new(engine, centre, Default::default());
-    let (mut sweep, mut tuner) = (posterior.sweep(), posterior.initial_state(rng).unwrap());
+    let mut sweep = posterior.sweep();
+    let mut tuner = posterior.initial_state(rng).unwrap();
     for done in 0..sweeps {
         sweep.warm_up(&mut tuner, rng, WarmupStage { done, total: sweeps }).unwrap();
     }
@@ -42,7 +43,8 @@ fn run<E: Engine>(
 
 /// Data comes from `trial`; `sampled` is what the sampler believes.
 fn drifts(trial: &Trial, sampled: &Trial, kind: SamplerKind, replications: u64) -> Vec<Drift> {
-    let (template, count) = (trial.model(), trial.settings.components);
+    let template = trial.model();
+    let count = trial.settings.components;
     let truth = template.plain_stage();
     let embedding = &truth.embedding;
     let trend = |beta: &[f64], row: usize| beta[0] + beta[1] * trial.case.inputs.covariates[1][row];
@@ -60,7 +62,8 @@ fn drifts(trial: &Trial, sampled: &Trial, kind: SamplerKind, replications: u64) 
                 &if labels.is_empty() { scene.weights.clone() } else { indicators(labels, count) },
             )
         };
-        let (root, white) = (matrices(&scene, &labels).0, normals(embedding.fft().cells(), rng));
+        let root = matrices(&scene, &labels).0;
+        let white = normals(embedding.fft().cells(), rng);
         let field = Vec::from_iter(
             (0..root.nrows()).map(|i| (0..root.ncols()).map(|j| root[(i, j)] * white[j]).sum::<f64>()),
         );
@@ -97,13 +100,15 @@ fn drifts(trial: &Trial, sampled: &Trial, kind: SamplerKind, replications: u64) 
         };
 
         let model = sampled.model_of(response.clone());
-        let (stage, values) = (model.plain_stage(), scene.components.iter().map(|one| &one.values));
+        let stage = model.plain_stage();
+        let values = scene.components.iter().map(|one| &one.values);
         // The coordinates' units follow the data.
         let mut position = Vec::from_iter(
             model.components.each.iter().zip(values).flat_map(|(part, values)| part.encode(values)),
         );
         position.extend(&scene.position[position.len()..]);
-        let (start, neighborhoods) = (stage.scene(&position, &[]).unwrap(), stage.plain_neighborhoods());
+        let start = stage.scene(&position, &[]).unwrap();
+        let neighborhoods = stage.plain_neighborhoods();
         let latent = |rng: &mut Stream| {
             redraw_field(&model.plain_stage(), (&start, &labels), &truth.plain_neighborhoods(), rng).unwrap()
         };

@@ -21,7 +21,8 @@ type PerComponent = [f64; MixtureSettings::MOST_COMPONENTS];
 
 /// One of chances that add up to one.
 fn pick(chances: impl ExactSizeIterator<Item = f64>, rng: &mut impl Rng) -> u8 {
-    let (last, mut left) = (chances.len() - 1, rng.random::<f64>());
+    let last = chances.len() - 1;
+    let mut left = rng.random::<f64>();
     let is_reached = |chance: f64| {
         left -= chance;
         left < 0.0
@@ -47,7 +48,8 @@ pub(super) struct Evidence<'a> {
 impl<'a> Evidence<'a> {
     /// `residuals` are the data less its trend.
     pub(super) fn new(stage: &Stage<'_>, scene: &'a Scene, white: &[Complex], residuals: &[f64]) -> Self {
-        let (embedding, noise) = (&stage.embedding, scene.noise());
+        let embedding = &stage.embedding;
+        let noise = scene.noise();
         let [mut precisions, mut centres] = [(); 2].map(|()| vec![0.0; embedding.lattice.cells()]);
         for (row, cell) in embedding.cells().enumerate() {
             let precision = noise.at(row).recip();

@@ -41,8 +41,10 @@ fn roughness(semivariance: f64) -> f64 {
 
 impl Gauge {
     pub(super) fn new(stage: &Stage<'_>) -> Self {
-        let (embedding, space) = (&stage.embedding, stage.model.base.inputs().sites.space_axes());
-        let (torus, cells) = (embedding.fft().shape(), embedding.fft().cells() as f64);
+        let embedding = &stage.embedding;
+        let space = stage.model.base.inputs().sites.space_axes();
+        let torus = embedding.fft().shape();
+        let cells = embedding.fft().cells() as f64;
         let axes = Vec::from_iter((0..space).filter(|&axis| torus[axis] > 1));
         let drops =
             torus.map(|size| Vec::from_iter((0..size).map(|k| 1.0 - (TAU * k as f64 / size as f64).cos())));
@@ -71,8 +73,8 @@ impl Gauge {
     }
 
     pub(super) fn of<'a>(&self, stage: &Stage<'_>, scene: &'a Scene) -> Local<'a> {
-        let (components, is_blend) =
-            (&scene.components, stage.model.settings.mixing == Mixing::Blend && !self.steps.is_empty());
+        let components = &scene.components;
+        let is_blend = stage.model.settings.mixing == Mixing::Blend && !self.steps.is_empty();
         let pair = |(a, b): (&Component, &Component)| {
             let products = Vec::from_iter(a.amplitudes.iter().zip(&b.amplitudes).map(|(a, b)| a * b));
             self.folds.each_ref().map(|fold| long_dot(fold, &products))
@@ -106,13 +108,15 @@ impl Local<'_> {
             let mean = |values: &[f64]| weights().zip(values).map(|(weight, value)| weight * value).sum();
             return (mean(&self.log_ranges), mean(&self.variances));
         }
-        let (mut variance, mut semivariance) = (0.0, 0.0);
+        let mut variance = 0.0;
+        let mut semivariance = 0.0;
         for (product, pair) in weights().flat_map(|a| weights().map(move |b| a * b)).zip(&self.pairs) {
-            (variance, semivariance) = (variance + product * pair[0], semivariance + product * pair[1]);
+            variance += product * pair[0];
+            semivariance += product * pair[1];
         }
         let heaviest = weights().enumerate().max_by(|a, b| a.1.total_cmp(&b.1)).map_or(0, |found| found.0);
-        let (table, wanted) =
-            (&self.tables[heaviest], roughness(semivariance / variance.max(f64::MIN_POSITIVE)));
+        let table = &self.tables[heaviest];
+        let wanted = roughness(semivariance / variance.max(f64::MIN_POSITIVE));
         let rung = table.partition_point(|entry| *entry > wanted).clamp(1, 2 * RUNGS) - 1;
         let between = ((table[rung] - wanted) / (table[rung] - table[rung + 1]).max(1e-12)).clamp(0.0, 1.0);
         (self.log_ranges[heaviest] + RUNG * (rung as f64 + between - RUNGS as f64), variance)

@@ -62,7 +62,8 @@ impl Tally {
         ranges.par_iter_mut().zip(variances).enumerate().with_min_len(1 << 14).for_each(
             |(cell, (range, variance))| {
                 let own = local.at(cell);
-                (*range, *variance) = (*range + own.0, *variance + own.1);
+                *range += own.0;
+                *variance += own.1;
             },
         );
     }
@@ -72,7 +73,8 @@ impl Tally {
         let Self { moments, maps: mut weights } = self;
         let count = Some(moments.count()).filter(|count| *count > 0.0)?;
         weights.iter_mut().flatten().for_each(|sum| *sum /= count);
-        let (variances, log_ranges) = (weights.pop()?, weights.pop()?);
+        let variances = weights.pop()?;
+        let log_ranges = weights.pop()?;
         let heaviest = heaviest(&weights).into_iter().map(|label| f64::from(label + 1)).collect();
         Some((
             moments,

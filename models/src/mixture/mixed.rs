@@ -32,7 +32,8 @@ pub(super) fn add_amplified(
     transform: &[Complex],
     gains: &[f64],
 ) {
-    let (width, starts) = (embedding.fft().width(), Vec::from_iter(embedding.frequencies.rows()));
+    let width = embedding.fft().width();
+    let starts = Vec::from_iter(embedding.frequencies.rows());
     let rows = sum.par_chunks_mut(width).zip(transform.par_chunks(width)).zip(starts);
     rows.with_min_len((1 << 16) / width + 1).for_each(|((sum, row), start)| {
         sum.iter_mut().zip(row).zip(&gains[start..]).for_each(|((sum, value), gain)| *sum += value * gain);
@@ -67,7 +68,8 @@ impl<'a> Mixed<'a> {
 
     /// The transform of B'x. `visit` sees that of each w_k x.
     fn gather(self, grid: &[f64], mut visit: impl FnMut(Vec<Complex>)) -> Vec<Complex> {
-        let (embedding, mut sum) = (self.embedding, vec![Complex::ZERO; self.embedding.fft().frequencies()]);
+        let embedding = self.embedding;
+        let mut sum = vec![Complex::ZERO; self.embedding.fft().frequencies()];
         for (component, weights) in self.components.iter().zip(self.weights) {
             let weighted = Vec::from_iter(grid.iter().zip(weights).map(|(value, weight)| value * weight));
             let transform = embedding.fft().forward(&weighted, embedding.lattice.shape());
@@ -79,7 +81,9 @@ impl<'a> Mixed<'a> {
 
     /// Returns v'S v, and adds its slopes times `scale`.
     pub(super) fn add_slopes(self, vector: &[f64], scale: f64, slopes: &mut Slopes) -> f64 {
-        let (embedding, mut grid, mut parts) = (self.embedding, Vec::new(), Vec::new());
+        let embedding = self.embedding;
+        let mut grid = Vec::new();
+        let mut parts = Vec::new();
         embedding.scatter(vector, &mut grid);
         let white = self.gather(&grid, |part| parts.push(part));
         for (index, (component, part)) in self.components.iter().zip(parts).enumerate() {
@@ -105,10 +109,12 @@ impl<'a> Mixed<'a> {
     }
 
     pub(super) fn preconditioner(self, neighborhoods: &Neighborhoods) -> Preconditioner {
-        let (embedding, count) = (self.embedding, self.components.len());
+        let embedding = self.embedding;
+        let count = self.components.len();
         let pairs = Vec::from_iter((0..count).flat_map(|k| (0..=k).map(move |l| (k, l))));
         let table = |&(k, l): &(usize, usize)| {
-            let (first, second) = (&self.components[k].amplitudes, &self.components[l].amplitudes);
+            let first = &self.components[k].amplitudes;
+            let second = &self.components[l].amplitudes;
             let half = if k == l { 0.5 } else { 1.0 };
             embedding
                 .frequencies
@@ -132,10 +138,11 @@ impl<'a> Mixed<'a> {
 
     /// A draw from the prior: the transform of Y, and the observations.
     pub(super) fn draw_from_prior(self, rng: &mut Stream) -> (Vec<Complex>, Vec<f64>) {
-        let (embedding, mut white) =
-            (self.embedding, vec![Complex::ZERO; self.embedding.fft().frequencies()]);
+        let embedding = self.embedding;
+        let mut white = vec![Complex::ZERO; self.embedding.fft().frequencies()];
         add_field(&mut white, &embedding.frequencies, &vec![1.0; embedding.frequencies.count()], rng);
-        let (field, noise) = (self.field(&white), &self.components[0].spectrum.noise);
+        let field = self.field(&white);
+        let noise = &self.components[0].spectrum.noise;
         let mut observed = Vec::from_iter(embedding.cells().map(|cell| field[cell]));
         add_noise(&mut observed, |row| noise.at(row).sqrt(), rng);
         (white, observed)

@@ -76,7 +76,8 @@ impl Mixture {
 
     /// One that suits components up to these values of the base's parameters.
     fn torus(&self, values: &[f64], rules: &[padding::Rule]) -> Result<Shape> {
-        let (base, share) = (&self.base, self.settings.spectral.padding);
+        let base = &self.base;
+        let share = self.settings.spectral.padding;
         let torus = padding::choose(
             &base.lattice,
             share,

@@ -84,7 +84,8 @@ impl Role {
 
     /// The name of a part's parameter, or of all parts' if there is no index.
     fn name(self, parameter: &Parameter, index: Option<usize>) -> String {
-        let (prefix, name) = (self.prefix(), parameter.name());
+        let prefix = self.prefix();
+        let name = parameter.name();
         match (index, name.split_once('[')) {
             (None, None) => format!("{prefix}{name}"),
             (None, Some((kind, rest))) => format!("{prefix}{kind}[*, {rest}"),
@@ -147,7 +148,8 @@ impl Parts {
 
     /// One fewer than the components, whose coordinates they follow.
     pub(super) fn sticks(spec: &FieldSpec, components: &Self, inputs: &Inputs) -> Result<Self> {
-        let (count, scales) = (components.each.len() - 1, Scales::new(inputs, &vec![1.0; inputs.len()]));
+        let count = components.each.len() - 1;
+        let scales = Scales::new(inputs, &vec![1.0; inputs.len()]);
         let names = spec.priors.iter().map(|(name, _)| name).chain(spec.fixed.iter().map(|(name, _)| name));
         for name in names.filter(|name| name.trim_start().starts_with(Role::Stick.prefix())) {
             let own = split_name(name).0[Role::Stick.prefix().len()..].replace("decay", "range");

@@ -71,7 +71,8 @@ pub(super) struct Posterior<E> {
 
 /// The cells with data that lie nearest to the first points of an evenly spread sequence (Roberts's).
 fn spread_sites(embedding: &Embedding) -> Vec<usize> {
-    let (lattice, shape) = (&embedding.lattice, embedding.lattice.shape());
+    let lattice = &embedding.lattice;
+    let shape = embedding.lattice.shape();
     let nearest = |number: usize| {
         let target =
             [0.754_877_666, 0.569_840_291, 0.414_213_562].map(|step| (0.5 + step * number as f64).fract());
@@ -131,8 +132,10 @@ impl<E: Engine> Posterior<E> {
     }
 
     fn site_variable(&self, name: &str, meaning: &str) -> Variable {
-        let (stage, sites) = (self.engine.stage(), &self.engine.stage().model.base.inputs().sites);
-        let (lattice, axes) = (&stage.embedding.lattice, sites.space_axes() + usize::from(sites.has_time()));
+        let stage = self.engine.stage();
+        let sites = &self.engine.stage().model.base.inputs().sites;
+        let lattice = &stage.embedding.lattice;
+        let axes = sites.space_axes() + usize::from(sites.has_time());
         let node = |cell: &usize| {
             let places = lattice.axes.iter().zip(lattice.place(*cell)).take(axes);
             let coordinates =
@@ -205,7 +208,8 @@ impl<E: Engine> Model for Posterior<E> {
     }
 
     fn initial_state(&self, rng: &mut Stream) -> Result<Self::State> {
-        let (stage, mut error) = (self.engine.stage(), crate::core::error::Error::Singular);
+        let stage = self.engine.stage();
+        let mut error = crate::core::error::Error::Singular;
         for _ in 0..10 {
             let scene =
                 stage.dispersed_start(&self.centre, rng).and_then(|start| stage.scene(&start, &[]).ok());
@@ -227,10 +231,10 @@ impl<E: Engine> Model for Posterior<E> {
     }
 
     fn report(&self, state: &Self::State, row: &mut Vec<f64>) -> Result<()> {
-        let (Stage { model, embedding, .. }, Point { scene, drawn, .. }) =
-            (self.engine.stage(), &state.point);
-        let (coefficients, (local, order)) =
-            (model.base.regression.coefficients(&drawn.rotated_beta), self.survey(scene));
+        let Stage { model, embedding, .. } = self.engine.stage();
+        let Point { scene, drawn, .. } = &state.point;
+        let coefficients = model.base.regression.coefficients(&drawn.rotated_beta);
+        let (local, order) = self.survey(scene);
         row.extend(&coefficients);
         row.extend(
             model.base.parameters().nugget().is_free().then_some(scene.components[0].spectrum.process.nugget),

@@ -47,7 +47,8 @@ pub(super) fn inspector<'a>(
     run: (&dyn Source, &Draws),
     count: usize,
 ) -> Result<Inspector<'a>> {
-    let (base, stored) = (&model.base, stored_draws(model, &findings.lattice, run, count)?);
+    let base = &model.base;
+    let stored = stored_draws(model, &findings.lattice, run, count)?;
     let rotated_beta = base.regression.read_rotated_beta(run.1, stored.iter().map(|one| one.draw))?;
     let stage = Stage::new(model, findings.lattice, findings.torus);
     let neighborhoods = Neighborhoods::new(
@@ -55,7 +56,8 @@ pub(super) fn inspector<'a>(
         &base.parameters().search_metric(&base.values_at(findings.pilot.mode())?),
     );
     Ok(Box::new(move |index, replicates, rng| {
-        let (index, embedding) = (index % stored.len(), &stage.embedding);
+        let index = index % stored.len();
+        let embedding = &stage.embedding;
         let (components, weights) = stored[index].unpacked(&stage)?;
         let mixed = Mixed { embedding, components: &components, weights: &weights };
         Ok(Inspection {
@@ -115,7 +117,8 @@ impl<'a> MixturePredictor<'a> {
         run: (&dyn Source, &Draws),
         simulations: usize,
     ) -> Result<Self> {
-        let (lattice, parameters) = (findings.lattice, model.base.parameters());
+        let lattice = findings.lattice;
+        let parameters = model.base.parameters();
         let Some((moments, maps)) = Tally::of_run(model, &lattice, run.0)?.finish() else {
             refuse!("there are no draws to predict from; let the run go on first");
         };
@@ -152,10 +155,11 @@ impl Predictor for MixturePredictor<'_> {
 
     /// Of the nearest node.
     fn local(&self, inputs: &Inputs) -> Vec<Vec<f64>> {
-        let (lattice, Maps { ranges, variances, heaviest, weights }) =
-            (&self.stage.embedding.lattice, &self.maps);
+        let lattice = &self.stage.embedding.lattice;
+        let Maps { ranges, variances, heaviest, weights } = &self.maps;
         let figures = |point| {
-            let (cell, is_inside) = (lattice.nearest(point).0, lattice.covers(point));
+            let cell = lattice.nearest(point).0;
+            let is_inside = lattice.covers(point);
             [ranges, variances, heaviest]
                 .into_iter()
                 .chain(weights)
@@ -176,8 +180,8 @@ impl Predictor for MixturePredictor<'_> {
         if self.stored.is_empty() {
             refuse!("this predictor was made for no joint draws; ask for them when making it");
         }
-        let (Stage { model, embedding, .. }, neighborhoods) =
-            (&self.stage, Neighborhoods::new(&self.stage.embedding, &self.metric));
+        let Stage { model, embedding, .. } = &self.stage;
+        let neighborhoods = Neighborhoods::new(&self.stage.embedding, &self.metric);
         let realise = |index: usize, rng: &mut Stream| {
             let (components, weights) = self.stored[index % self.stored.len()].unpacked(&self.stage)?;
             let mixed = Mixed { embedding, components: &components, weights: &weights };

@@ -121,7 +121,8 @@ impl<'a> Stage<'a> {
     }
 
     pub(super) fn scene(&self, position: &[f64], earlier: &[Component]) -> Result<Scene, Rejection> {
-        let (components, parts) = (self.components(position, earlier)?, &self.model.sticks);
+        let components = self.components(position, earlier)?;
+        let parts = &self.model.sticks;
         let stick = |index: usize| {
             self.band.stick(&self.embedding, parts.at(index, position), &position[self.standard_span(index)])
         };
@@ -131,7 +132,8 @@ impl<'a> Stage<'a> {
     }
 
     pub(super) fn no_slopes(&self) -> Slopes {
-        let (embedding, count) = (&self.embedding, self.model.settings.components);
+        let embedding = &self.embedding;
+        let count = self.model.settings.components;
         Slopes {
             amplitudes: vec![vec![0.0; embedding.frequencies.count()]; count],
             weights: vec![vec![0.0; embedding.lattice.cells()]; count],
@@ -141,15 +143,18 @@ impl<'a> Stage<'a> {
 
     /// Of the log prior plus the log likelihood that has these slopes.
     pub(super) fn gradient(&self, scene: &Scene, slopes: Slopes) -> Option<Vec<f64>> {
-        let (Mixture { components, sticks, .. }, position) = (self.model, &scene.position);
-        let (mut gradient, of_noise) = (vec![0.0; position.len()], PerObservation::Each(slopes.noise));
+        let Mixture { components, sticks, .. } = self.model;
+        let position = &scene.position;
+        let mut gradient = vec![0.0; position.len()];
+        let of_noise = PerObservation::Each(slopes.noise);
         for (index, (one, mut slopes)) in scene.components.iter().zip(slopes.amplitudes).enumerate() {
             // Below this, an eigenvalue's differences are rounding error.
             let least = 1e-6 * one.amplitudes.iter().fold(0.0, |most: f64, value| most.max(*value));
             for (slope, amplitude) in slopes.iter_mut().zip(&one.amplitudes) {
                 *slope = if *amplitude > least { 0.5 * *slope / amplitude } else { 0.0 };
             }
-            let (at, of_noise) = (components.at(index, position), (index == 0).then_some(&of_noise));
+            let at = components.at(index, position);
+            let of_noise = (index == 0).then_some(&of_noise);
             let own = pull_back(&self.embedding, at, &one.spectrum, slopes, of_noise)?;
             gradient[components.spans[index].clone()].copy_from_slice(&own);
         }
@@ -182,7 +187,8 @@ impl<'a> Stage<'a> {
 
     /// Ranges about those of the stationary model's `values`, dealt at random, and weights from their prior.
     pub(super) fn dispersed_start(&self, values: &[f64], rng: &mut Stream) -> Option<Vec<f64>> {
-        let (Mixture { components, sticks, .. }, mut position) = (self.model, Vec::new());
+        let Mixture { components, sticks, .. } = self.model;
+        let mut position = Vec::new();
         let count = components.each.len();
         let mut rungs = Vec::from_iter((0..count).map(|rung| (2 * rung + 1) as f64 / count as f64 - 1.0));
         rungs.shuffle(rng);

@@ -57,7 +57,8 @@ pub(super) struct Stick {
 impl Band {
     /// The axes from `space` on are time.
     pub(super) fn new(embedding: &Embedding, space: usize) -> Self {
-        let (torus, width) = (embedding.fft().shape(), embedding.fft().width());
+        let torus = embedding.fft().shape();
+        let width = embedding.fft().width();
         let limits = torus.map(|size| (size / SHORTEST_WAVE).max(3).min((size - 1) / 2));
         let wave = |place: Shape| {
             // Zero comes first along each axis.
@@ -135,10 +136,12 @@ impl Band {
         standard: &[f64],
     ) -> Option<Stick> {
         let (values, mut log_prior) = at.0.decode(at.1)?;
-        let (variances, fft) = (self.variances(&values), embedding.fft());
+        let variances = self.variances(&values);
+        let fft = embedding.fft();
         let mut transform = vec![Complex::ZERO; fft.frequencies()];
         for ((wave, variance), z) in self.waves.iter().zip(&variances).zip(standard) {
-            let (spread, coefficient) = (1.0 + variance * self.information, z * self.scale(*variance));
+            let spread = 1.0 + variance * self.information;
+            let coefficient = z * self.scale(*variance);
             log_prior -= 0.5 * (z * z / spread + spread.ln());
             transform[wave.place] +=
                 Complex::new(1.0, -wave.sign) * (coefficient * fft.cells() as f64 / wave.count);
@@ -161,7 +164,8 @@ impl Band {
     ) -> Option<[Vec<f64>; 2]> {
         let of_coefficients = self.analyse(embedding, of_heights, embedding.lattice.shape());
         let slopes = |((variance, z), slope): ((&f64, &f64), f64)| {
-            let (scale, spread) = (self.scale(*variance), 1.0 + variance * self.information);
+            let scale = self.scale(*variance);
+            let spread = 1.0 + variance * self.information;
             let of_prior = self.information * (z * z - spread);
             (0.5 * (slope * z / scale.max(1e-150) + of_prior) / (spread * spread), scale * slope - z / spread)
         };
@@ -206,10 +210,13 @@ pub(super) fn slopes_of_heights(
     mut slopes: Vec<Vec<f64>>,
 ) -> Vec<Vec<f64>> {
     // The slope along what a stick leaves, and the length that it breaks.
-    let (mut later, mut length) = (slopes.pop().unwrap_or_default(), weights[sticks.len()].clone());
+    let mut later = slopes.pop().unwrap_or_default();
+    let mut length = weights[sticks.len()].clone();
     for ((stick, weights), slopes) in sticks.iter().zip(weights).zip(&mut slopes).rev() {
         for (cell, slope) in slopes.iter_mut().enumerate() {
-            let ((taken, spared), height, own) = (stick.shares(cell), stick.heights[cell], *slope);
+            let (taken, spared) = stick.shares(cell);
+            let height = stick.heights[cell];
+            let own = *slope;
             length[cell] += weights[cell];
             *slope = (-0.5 * height * height).exp() / TAU.sqrt() * length[cell] * (own - later[cell]);
             later[cell] = taken * own + spared * later[cell];

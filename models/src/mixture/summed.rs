@@ -56,10 +56,12 @@ impl Summed<'_> {
         white: &[Complex],
         rotated_beta: &[f64],
     ) -> (f64, Slopes, Vec<Complex>) {
-        let (embedding, residuals) = (&self.stage.embedding, self.stage.model.base.detrended(rotated_beta));
-        let (evidence, mut slopes) =
-            (Evidence::new(&self.stage, scene, white, &residuals), self.stage.no_slopes());
-        let (mut total, mut ratios) = (evidence.peak, Default::default());
+        let embedding = &self.stage.embedding;
+        let residuals = self.stage.model.base.detrended(rotated_beta);
+        let evidence = Evidence::new(&self.stage, scene, white, &residuals);
+        let mut slopes = self.stage.no_slopes();
+        let mut total = evidence.peak;
+        let mut ratios = Default::default();
         for cell in (0..embedding.lattice.cells()).filter(|&cell| evidence.precisions[cell] > 0.0) {
             total += evidence.ratios(cell, &mut ratios);
             slopes.weights.iter_mut().zip(ratios.iter()).for_each(|(slopes, ratio)| slopes[cell] = *ratio);
@@ -68,8 +70,8 @@ impl Summed<'_> {
         for (index, (component, field)) in scene.components.iter().zip(&evidence.fields).enumerate() {
             let mut of_field = vec![0.0; field.len()];
             for (row, cell) in embedding.cells().enumerate() {
-                let (chance, precision) =
-                    (slopes.weights[index][cell] * scene.weights[index][cell], scene.noise().at(row).recip());
+                let chance = slopes.weights[index][cell] * scene.weights[index][cell];
+                let precision = scene.noise().at(row).recip();
                 let pull = precision * (residuals[row] - field[cell]);
                 of_field[cell] += chance * pull;
                 slopes.noise[row] += 0.5 * chance * (pull * pull - precision);
@@ -82,7 +84,8 @@ impl Summed<'_> {
     }
 
     fn assess(&self, scene: &Scene, white: Vec<Complex>, rotated_beta: &[f64], scaling: &Scaling) -> Latent {
-        let (embedding, Scaling { scales, noise, rate }) = (&self.stage.embedding, scaling);
+        let embedding = &self.stage.embedding;
+        let Scaling { scales, noise, rate } = scaling;
         let (log_likelihood, mut slopes, mut of_white) = self.likelihood(scene, &white, rotated_beta);
         of_white.iter_mut().zip(&white).for_each(|(slope, value)| *slope -= value);
         let mut of_log_scales = embedding.multiplicities.clone();
@@ -146,7 +149,8 @@ impl Engine for Summed<'_> {
     }
 
     fn redraw(&self, point: &mut Point<Latent>, rng: &mut Stream) -> Result<()> {
-        let (stage, scene) = (&self.stage, point.scene.clone());
+        let stage = &self.stage;
+        let scene = point.scene.clone();
         let labels =
             labels::relabel(stage, &scene, (&point.latent.white, point.drawn.rotated_beta.clone()), rng)
                 .labels;
@@ -180,7 +184,8 @@ impl Block for Joint<'_, '_> {
     }
 
     fn position(&self, State { point, .. }: &Self::State) -> Vec<f64> {
-        let (embedding, mut transform) = (&self.0.stage.embedding, point.latent.white.clone());
+        let embedding = &self.0.stage.embedding;
+        let mut transform = point.latent.white.clone();
         embedding.amplify(
             &mut transform,
             &Vec::from_iter(self.0.scaling(&point.scene).scales.into_iter().map(f64::recip)),
@@ -197,10 +202,11 @@ impl Block for Joint<'_, '_> {
         State { point, .. }: &Self::State,
         position: &[f64],
     ) -> std::result::Result<(f64, Self::Candidate), Rejection> {
-        let (stage, (position, scaled)) = (&self.0.stage, position.split_at(self.0.stage.size()));
+        let stage = &self.0.stage;
+        let (position, scaled) = position.split_at(self.0.stage.size());
         let scene = stage.scene(position, &point.scene.components)?;
-        let (scaling, mut white) =
-            (self.0.scaling(&scene), stage.embedding.fft().forward(scaled, stage.embedding.fft().shape()));
+        let scaling = self.0.scaling(&scene);
+        let mut white = stage.embedding.fft().forward(scaled, stage.embedding.fft().shape());
         stage.embedding.amplify(&mut white, &scaling.scales);
         let latent = self.0.assess(&scene, white, &point.drawn.rotated_beta, &scaling);
         Ok((latent.log_density, (scene, latent)))

@@ -28,7 +28,8 @@ fn cases() -> Vec<Case> {
 /// Along each leading coordinate, and along random directions through all the rest.
 fn assert_gradient<B: Differentiable>(block: &B, state: &B::State, head: usize) {
     const STEP: f64 = 1e-4;
-    let (position, gradient) = (block.position(state), block.gradient(state, None).unwrap());
+    let position = block.position(state);
+    let gradient = block.gradient(state, None).unwrap();
     let density = |position: &[f64]| block.evaluate(state, position).unwrap().0;
     assert!((density(&position) - block.log_density(state)).abs() < 1e-6);
     for axis in 0..head + 3 {
@@ -56,10 +57,12 @@ fn assert_gradient<B: Differentiable>(block: &B, state: &B::State, head: usize) 
 #[test]
 fn gradients_equal_differences() {
     for case in cases() {
-        let (model, rng) = (Trial::new(case, 3, Mixing::Blend).model(), &mut rng(1));
-        let (scene, head) = (model.plain_stage().prior_scene(rng), model.plain_stage().head());
-        let (centre, neighborhoods) =
-            (&scene.components[0].values, || model.plain_stage().plain_neighborhoods());
+        let model = Trial::new(case, 3, Mixing::Blend).model();
+        let rng = &mut rng(1);
+        let scene = model.plain_stage().prior_scene(rng);
+        let head = model.plain_stage().head();
+        let centre = &scene.components[0].values;
+        let neighborhoods = || model.plain_stage().plain_neighborhoods();
         let blend = Posterior::new(
             Blend { stage: model.plain_stage(), neighborhoods: neighborhoods() },
             centre.clone(),
@@ -91,10 +94,8 @@ fn solves_determinants_and_prior_draws_equal_dense_algebra() {
         let mixed =
             Mixed { embedding: &stage.embedding, components: &scene.components, weights: &scene.weights };
         let observed = stage.dense(&scene, &scene.weights).1;
-        let (factor, mut solver) = (
-            Cholesky::new(observed.clone()).unwrap(),
-            mixed.solver(&model.base, &stage.plain_neighborhoods()).unwrap(),
-        );
+        let factor = Cholesky::new(observed.clone()).unwrap();
+        let mut solver = mixed.solver(&model.base, &stage.plain_neighborhoods()).unwrap();
         solver.tolerance = 1e-20;
         let solved = solver.krige_data(mixed.system(&solver), None).unwrap();
         solved
@@ -114,8 +115,10 @@ fn solves_determinants_and_prior_draws_equal_dense_algebra() {
 fn weights_add_up_to_one_and_a_stick_has_its_variance_and_range() {
     let mut trial = Trial::new(Case::on(&[64], &[], "exponential", 1.0), 3, Mixing::Blend);
     trial.case.spec.fixed.extend([("weight_variance".into(), vec![2.0]), ("weight_range".into(), vec![6.0])]);
-    let (model, rng) = (trial.model(), &mut rng(3));
-    let (stage, mut products) = (model.plain_stage(), vec![0.0; 64]);
+    let model = trial.model();
+    let rng = &mut rng(3);
+    let stage = model.plain_stage();
+    let mut products = vec![0.0; 64];
     const DRAWS: usize = 4000;
     for _ in 0..DRAWS {
         let scene = stage.prior_scene(rng);
@@ -140,8 +143,8 @@ fn a_blends_local_variance_and_range_are_those_of_its_field() {
     let mut scene = stage.prior_scene(&mut rng(1));
     for share in [0.0, 0.3, 0.8, 1.0] {
         scene.weights = vec![vec![share; 24], vec![1.0 - share; 24]];
-        let (root, (log_range, variance)) =
-            (stage.dense(&scene, &scene.weights).0, Gauge::new(&stage).of(&stage, &scene).at(5));
+        let root = stage.dense(&scene, &scene.weights).0;
+        let (log_range, variance) = Gauge::new(&stage).of(&stage, &scene).at(5);
         let between =
             |a: usize, b: usize| (0..root.ncols()).map(|at| root[(a, at)] * root[(b, at)]).sum::<f64>();
         assert_close(variance, between(5, 5), "variance");
@@ -152,10 +155,12 @@ fn a_blends_local_variance_and_range_are_those_of_its_field() {
 #[test]
 fn the_corrected_step_7_has_the_joint_normal_density() {
     let model = Trial::new(Case::on(&[3, 2], &[], "exponential", 0.3), 3, Mixing::Labels).model();
-    let (stage, rng) = (model.plain_stage(), &mut rng(6));
-    let (fft, scene) = (stage.embedding.fft(), stage.prior_scene(rng));
-    let (cells, roots) =
-        (fft.cells(), Vec::from_iter(scene.components.iter().map(|one| stage.dense_root(one, fft.shape()))));
+    let stage = model.plain_stage();
+    let rng = &mut rng(6);
+    let fft = stage.embedding.fft();
+    let scene = stage.prior_scene(rng);
+    let cells = fft.cells();
+    let roots = Vec::from_iter(scene.components.iter().map(|one| stage.dense_root(one, fft.shape())));
     let shared = |i: usize, j: usize| {
         (0..cells)
             .map(|at| roots[i / cells][(i % cells, at)] * roots[j / cells][(j % cells, at)])

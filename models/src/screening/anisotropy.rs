@@ -37,7 +37,8 @@ pub(super) fn doubt_isotropy(spec: &FieldSpec, observations: &Observations) -> O
     };
     let directed = format!("exponential({option})").parse().ok()?;
     let (plain, directed) = rayon::join(|| fit(CovarianceSpec::default()), || fit(directed));
-    let ((plain, _), (directed, ranges)) = (plain?, directed?);
+    let (plain, _) = plain?;
+    let (directed, ranges) = directed?;
     let ratio =
         ranges.iter().copied().fold(0.0, f64::max) / ranges.iter().copied().fold(f64::INFINITY, f64::min);
     (directed - plain > LEAST_GAIN && ratio >= LEAST_RATIO).then(|| {

@@ -61,7 +61,8 @@ fn doubt_response(response: &[f64]) -> Option<Caution> {
 /// "7", "7 and 9", or the first few and the number of the rest.
 fn listed(items: impl ExactSizeIterator<Item = String>) -> String {
     const SHOWN: usize = 6;
-    let (count, mut shown) = (items.len(), Vec::from_iter(items.take(SHOWN + 1)));
+    let count = items.len();
+    let mut shown = Vec::from_iter(items.take(SHOWN + 1));
     let last = shown.pop().unwrap_or_default();
     let last = if count > SHOWN + 1 { format!("{} more", count - SHOWN) } else { last };
     if shown.is_empty() { last } else { format!("{} and {last}", shown.join(", ")) }

@@ -42,8 +42,10 @@ pub(super) fn doubt_near_copies(
 
 /// Each later row with the first in its cell, of a grid whose cells are this `share` of the mean spacing. Times must be equal.
 fn pairs_within(sites: &Sites, share: f64) -> Option<Vec<(usize, usize)>> {
-    let (axes, extents) = (sites.space_axes(), sites.extents());
-    let (origin, along) = (sites.points()[0], (sites.len() as f64).powf(1.0 / axes.min(2) as f64));
+    let axes = sites.space_axes();
+    let extents = sites.extents();
+    let origin = sites.points()[0];
+    let along = (sites.len() as f64).powf(1.0 / axes.min(2) as f64);
     let cell = |point: &Point| {
         std::array::from_fn(|axis| match share * extents[axis] / along {
             width if axis < axes && width > 0.0 => ((point[axis] - origin[axis]) / width).round(),
@@ -69,7 +71,9 @@ mod tests {
     fn copies_with_other_rounding_are_doubted_and_replicates_are_not() {
         let doubt = |moved: f64, changed: f64, error: f64| {
             let rng = &mut rng(1);
-            let [mut x, mut y, mut z] = [uniforms(150, rng), uniforms(150, rng), normals(150, rng)];
+            let mut x = uniforms(150, rng);
+            let mut y = uniforms(150, rng);
+            let mut z = normals(150, rng);
             for (column, change) in [(&mut x, moved), (&mut y, 0.0), (&mut z, changed)] {
                 column.extend_from_within(..5);
                 column[150..].iter_mut().for_each(|value| *value += change);

@@ -46,7 +46,8 @@ impl Repeat {
 fn describe(repeats: &[Repeat], row_number: &dyn Fn(usize) -> usize) -> String {
     let numbers =
         |of: fn(&Repeat) -> usize| listed(repeats.iter().map(|one| row_number(of(one)).to_string()));
-    let (copies, originals) = (numbers(|one| one.copy), numbers(|one| one.original));
+    let copies = numbers(|one| one.copy);
+    let originals = numbers(|one| one.original);
     match repeats {
         [_] => format!("row {copies} repeats row {originals} exactly"),
         _ => format!("rows {copies} repeat rows {originals} exactly"),
@@ -71,7 +72,9 @@ impl Replicates {
             let covariates = inputs.covariates.iter().map(move |column| column[row]);
             footprint(row).chain([response[row]]).chain(covariates).map(|x| (x + 0.0).to_bits())
         };
-        let (mut repeats, mut differing, mut pairs) = (Vec::new(), Vec::new(), 0.0);
+        let mut repeats = Vec::new();
+        let mut differing = Vec::new();
+        let mut pairs = 0.0;
         for members in sites.iter().filter(|members| members.len() > 1) {
             let mut rows = Vec::from_iter(members.iter().map(|&row| row as usize));
             pairs += (rows.len() * (rows.len() - 1) / 2) as f64;
@@ -180,8 +183,8 @@ pub(super) fn doubt_ties(
         )));
     }
     // The nugget falls by the share of ties, and its relative error is sqrt(2 / freedom).
-    let (ties, freedom) =
-        (replicates.repeats.len() as f64, (replicates.repeats.len() + replicates.differing.len()) as f64);
+    let ties = replicates.repeats.len() as f64;
+    let freedom = (replicates.repeats.len() + replicates.differing.len()) as f64;
     (ties > 0.7 * freedom.sqrt()).then_some(())?;
     let chance = replicates.chance_ties(&observations.response);
     (ties > chance + 3.0 * chance.sqrt() + 1.0).then(|| {

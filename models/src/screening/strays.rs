@@ -16,7 +16,8 @@ const ONE_IN: usize = 12;
 const FEWEST_PLACES: usize = 8;
 
 pub(super) fn doubt_strays(sites: &Sites, row_number: &dyn Fn(usize) -> usize) -> Vec<Caution> {
-    let (space, time) = (0..sites.space_axes(), sites.space_axes()..sites.space_axes() + 1);
+    let space = 0..sites.space_axes();
+    let time = sites.space_axes()..sites.space_axes() + 1;
     let kinds = [(space, "sites", "coordinates"), (time, "times", "time")];
     let doubt = |(axes, others, what): (Range<usize>, &str, &str)| {
         let is_sphere = sites.geometry() == Geometry::Sphere && axes.start == 0;
@@ -67,7 +68,8 @@ mod tests {
     fn a_few_far_sites_are_strays_and_a_second_cluster_is_not() {
         let mut points = rows(200, 2, false).points.clone();
         assert!(strays(&points, 0..2, false).is_none());
-        (points[7][0], points[90][1]) = (-40.0, 900.0);
+        points[7][0] = -40.0;
+        points[90][1] = 900.0;
         assert_eq!(strays(&points, 0..2, false).unwrap().0, [7, 90]);
         points[100..140].iter_mut().for_each(|point| point[0] += 500.0);
         assert!(strays(&points, 0..2, false).is_none());
@@ -86,7 +88,8 @@ mod tests {
         let mut degrees = [(-130.0, 70.0), (25.0, 30.0)]
             .map(|(low, width)| Vec::from_iter(uniforms(200, rng).iter().map(|u| low + width * u)));
         assert!(doubt_strays(&Sites::new(Geometry::Sphere, &degrees), &|row| row).is_empty());
-        (degrees[0][9], degrees[1][9]) = (0.0, 0.0);
+        degrees[0][9] = 0.0;
+        degrees[1][9] = 0.0;
         assert!(
             doubt_strays(&Sites::new(Geometry::Sphere, &degrees), &|row| row)[0]
                 .text

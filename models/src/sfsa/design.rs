@@ -48,8 +48,8 @@ pub enum BlockOrder {
 
 /// A fixed shuffle. It cannot depend on the seed, or runs with different seeds would have different posteriors.
 fn shuffled(count: usize) -> Vec<u32> {
-    let (mut order, rng) =
-        (Vec::from_iter(0..count as u32), &mut stream(ChainKey { seed: 0, id: 1 }, 0, Purpose::Pilot));
+    let mut order = Vec::from_iter(0..count as u32);
+    let rng = &mut stream(ChainKey { seed: 0, id: 1 }, 0, Purpose::Pilot);
     (1..count).for_each(|last| order.swap(last, rng.random_range(0..=last)));
     order
 }
@@ -110,7 +110,8 @@ pub(super) fn link(
 ) -> Vec<Block> {
     let centres: Vec<Point> =
         groups.iter().map(|members| centroid(placed, members).map(f64::round)).collect();
-    let (count, mut tree) = (groups.len(), KdTree::new(centres.iter().copied()));
+    let count = groups.len();
+    let mut tree = KdTree::new(centres.iter().copied());
     let middle = centroid(&centres, &Vec::from_iter(0..count as u32));
     let keys: Vec<f64> = match order {
         BlockOrder::Sorted => centres.iter().map(|centre| centre.iter().sum()).collect(),

@@ -20,7 +20,8 @@ pub(super) struct Basis {
 
 impl Basis {
     pub(super) fn new(knots: &[Point], process: &Process) -> Self {
-        let (matrix, variance) = (process.covariance.cross(knots, knots), process.covariance.variance());
+        let matrix = process.covariance.cross(knots, knots);
+        let variance = process.covariance.variance();
         let safe = |factor: &Cholesky| (0..knots.len()).all(|i| factor.entry(i, i).powi(2) > SAFE * variance);
         if let Some(factor) = Cholesky::new(matrix.clone()).filter(safe) {
             return Self { knots: knots.to_vec(), whitener: factor.inverse_lower() };
@@ -77,14 +78,16 @@ impl Local {
         columns: &Mat<f64>,
     ) -> Option<Self> {
         let rows = all.subset(members);
-        let (loadings, mut residual, knots) =
-            (basis.at(&rows.points, process), rows.covariance(process), basis.size());
+        let loadings = basis.at(&rows.points, process);
+        let mut residual = rows.covariance(process);
+        let knots = basis.size();
         add_inner_products(&mut residual, -1.0, loadings.as_ref());
         let factor = Cholesky::new(residual)?;
         let mut whitened = Mat::zeros(members.len(), knots + columns.ncols());
         whitened.subcols_mut(0, knots).copy_from(loadings.transpose());
         for column in 0..columns.ncols() {
-            let (source, target) = (columns.col_as_slice(column), whitened.col_as_slice_mut(knots + column));
+            let source = columns.col_as_slice(column);
+            let target = whitened.col_as_slice_mut(knots + column);
             target.iter_mut().zip(members).for_each(|(value, &row)| *value = source[row as usize]);
         }
         factor.whiten_columns(whitened.as_mut());

@@ -61,7 +61,8 @@ impl Approximation for Sfsa {
     }
 
     fn bytes(&self, rows: &Rows, threads: usize) -> usize {
-        let (knots, members) = (&self.settings.knots, self.settings.members(rows.len()));
+        let knots = &self.settings.knots;
+        let members = self.settings.members(rows.len());
         rows.len() * (70 + 8 * rows.width)
             + threads * 8 * ((members + knots.count()).pow(2) + 8 * knots.count().pow(2))
     }
@@ -84,7 +85,9 @@ struct Layout {
 
 impl Arrangement for Layout {
     fn with_rows(&self, rows: Arc<Rows>) -> Arc<dyn Arrangement> {
-        let (space, knots, blocks) = (self.space.clone(), self.knots.clone(), self.blocks.clone());
+        let space = self.space.clone();
+        let knots = self.knots.clone();
+        let blocks = self.blocks.clone();
         Arc::new(Self { columns: rows.columns(), rows, space, knots, blocks })
     }
 }
@@ -108,7 +111,8 @@ fn sum_of_blocks(
     let width = basis.size() + columns.ncols();
     let mut sum = Factor { log_determinant: 0.0, gram: Mat::zeros(width, width) };
     for (members, own) in blocks {
-        let (local, size) = (Local::new(rows, &members, basis, process, columns)?, members.len());
+        let local = Local::new(rows, &members, basis, process, columns)?;
+        let size = members.len();
         sum.log_determinant +=
             (size - own..size).map(|row| 2.0 * local.factor.entry(row, row).ln()).sum::<f64>();
         add_inner_products(&mut sum.gram, 1.0, local.whitened.subrows(size - own, own));
@@ -179,7 +183,8 @@ impl Layout {
         process: &Process,
         columns: &Mat<f64>,
     ) -> Option<Kriged> {
-        let ((basis, weights, means), Block { parents, followers, .. }) = (given, &self.blocks[block]);
+        let (basis, weights, means) = given;
+        let Block { parents, followers, .. } = &self.blocks[block];
         let local = Local::new(
             &self.rows,
             &self.rows_of(parents.iter().chain([&block]).chain(followers)),
@@ -187,7 +192,8 @@ impl Layout {
             process,
             columns,
         )?;
-        let (knots, width) = (basis.size(), columns.ncols());
+        let knots = basis.size();
+        let width = columns.ncols();
         let some = |targets: &[Point]| {
             let loadings = basis.at(targets, process);
             let mut shared = process.covariance.cross(&local.points, targets)
@@ -236,21 +242,23 @@ impl Structure for Layout {
 
     /// Q = B'B - (V B'B)' A^-1 (V B'B). A block's columns of V B'B come from it and the blocks that condition on it.
     fn precision(&self, process: &Process, residuals: &[f64]) -> Option<Precision> {
-        let (basis, column) =
-            (Basis::new(&self.knots, process), Mat::from_fn(residuals.len(), 1, |row, _| residuals[row]));
-        let (weights, knots) = (self.weights(&basis, process, &column)?, basis.size());
-        let (means, mut users) =
-            (weights.means(), Vec::from_iter((0..self.blocks.len()).map(|block| vec![block])));
+        let basis = Basis::new(&self.knots, process);
+        let column = Mat::from_fn(residuals.len(), 1, |row, _| residuals[row]);
+        let weights = self.weights(&basis, process, &column)?;
+        let knots = basis.size();
+        let means = weights.means();
+        let mut users = Vec::from_iter((0..self.blocks.len()).map(|block| vec![block]));
         for (index, block) in self.blocks.iter().enumerate() {
             block.parents.iter().for_each(|&parent| users[parent].push(index));
         }
         let of_block = |(block, users): (&Block, &Vec<usize>)| {
-            let (mut diagonal, mut pulled) =
-                (vec![0.0; block.rows.len()], Mat::<f64>::zeros(knots + 1, block.rows.len()));
+            let mut diagonal = vec![0.0; block.rows.len()];
+            let mut pulled = Mat::<f64>::zeros(knots + 1, block.rows.len());
             for &user in users {
-                let (members, own) = (self.members(user), self.blocks[user].rows.len());
-                let (local, first) =
-                    (Local::new(&self.rows, &members, &basis, process, &column)?, members.len() - own);
+                let members = self.members(user);
+                let own = self.blocks[user].rows.len();
+                let local = Local::new(&self.rows, &members, &basis, process, &column)?;
+                let first = members.len() - own;
                 let inverse = local.factor.inverse_lower();
                 let part = inverse.submatrix(
                     first,
@@ -277,19 +285,21 @@ impl Structure for Layout {
         for (row, diagonal, pull) in
             self.blocks.par_iter().zip(&users).map(of_block).collect::<Option<Vec<_>>>()?.concat()
         {
-            (result.diagonal[row], result.times_residuals[row]) = (diagonal, pull);
+            result.diagonal[row] = diagonal;
+            result.times_residuals[row] = pull;
         }
         Some(result)
     }
 
     fn simulate(&self, process: &Process, count: usize, rng: &mut Stream) -> Option<Vec<Vec<f64>>> {
-        let (basis, none) = (Basis::new(&self.knots, process), Mat::zeros(self.rows.len(), 0));
+        let basis = Basis::new(&self.knots, process);
+        let none = Mat::zeros(self.rows.len(), 0);
         let mut draws: Vec<_> =
             (0..count).map(|_| (normals(basis.size(), rng), vec![0.0; self.rows.len()])).collect();
         for (index, block) in self.blocks.iter().enumerate() {
             let members = self.members(index);
-            let (local, first) =
-                (Local::new(&self.rows, &members, &basis, process, &none)?, members.len() - block.rows.len());
+            let local = Local::new(&self.rows, &members, &basis, process, &none)?;
+            let first = members.len() - block.rows.len();
             for (weights, values) in &mut draws {
                 let smooth: Vec<f64> =
                     (0..members.len()).map(|at| dot(local.loadings.col_as_slice(at), weights)).collect();
@@ -305,10 +315,12 @@ impl Structure for Layout {
     }
 
     fn kriging<'a>(&'a self, targets: &'a [Point], _: &Process) -> Kriging<'a> {
-        let (owners, mut order) = (self.blocks_of(targets), Vec::from_iter(0..targets.len()));
+        let owners = self.blocks_of(targets);
+        let mut order = Vec::from_iter(0..targets.len());
         order.sort_by_key(|&target| owners[target]);
         Box::new(move |process, columns| {
-            let (basis, width) = (Basis::new(&self.knots, process), columns.ncols());
+            let basis = Basis::new(&self.knots, process);
+            let width = columns.ncols();
             let weights = self.weights(&basis, process, columns)?;
             let given = (&basis, &weights, &weights.means());
             let krige = |some: &[usize]| {

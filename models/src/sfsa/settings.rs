@@ -32,7 +32,8 @@ impl SfsaSettings {
 
     /// Refuses more knots or blocks than `count` rows allow.
     pub(crate) fn check_counts(&self, count: usize) -> Result<()> {
-        let (knots, blocks) = (self.knots.count(), self.blocks.count());
+        let knots = self.knots.count();
+        let blocks = self.blocks.count();
         if knots > count.min(MOST_KNOTS) {
             refuse!("{knots} knots are too many for {count} points; use 0 to {}", count.min(MOST_KNOTS));
         }
@@ -49,7 +50,8 @@ impl SfsaSettings {
 
     /// Refuses sizes that cannot work, and says whether every block conditions on all earlier ones.
     pub(crate) fn check_sizes(&self, sites: &Sites) -> Result<bool> {
-        let (count, blocks) = (sites.len(), self.blocks.count());
+        let count = sites.len();
+        let blocks = self.blocks.count();
         if let Knots::Given(given) = &self.knots {
             let shape = |sites: &Sites| (sites.geometry(), sites.space_axes(), sites.has_time());
             if shape(given) != shape(sites) {

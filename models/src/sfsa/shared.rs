@@ -32,8 +32,8 @@ pub(super) struct OwnBlocks {
 
 impl OwnBlocks {
     pub(super) fn new(layout: &Layout, helpers: &Helpers) -> Self {
-        let (total, run) =
-            (layout.term_count(), run_of(helpers, helpers.team().place(), layout.term_count()));
+        let total = layout.term_count();
+        let run = run_of(helpers, helpers.team().place(), layout.term_count());
         let mut terms = Vec::from_iter(run.clone().map(|term| Vec::from_iter(layout.blocks_of_term(term))));
         let mut used = Vec::from_iter(terms.iter().flatten().flat_map(|block| &block.0).copied());
         used.sort_unstable();
@@ -44,7 +44,9 @@ impl OwnBlocks {
             .flat_map(|block| &mut block.0)
             .for_each(|row| *row = used.partition_point(|other| other < row) as u32);
         let rows = layout.rows.subset(&used);
-        let (used, knots, terms) = (used.into(), layout.knots.clone(), terms.into());
+        let used = used.into();
+        let knots = layout.knots.clone();
+        let terms = terms.into();
         Self { columns: rows.columns(), rows, used, knots, terms, first: run.start, total }
     }
 }
@@ -52,7 +54,9 @@ impl OwnBlocks {
 impl OwnTerms for OwnBlocks {
     fn with_rows(&self, rows: &Rows) -> Box<dyn Terms> {
         let rows = rows.subset(&self.used);
-        let (used, knots, terms) = (self.used.clone(), self.knots.clone(), self.terms.clone());
+        let used = self.used.clone();
+        let knots = self.knots.clone();
+        let terms = self.terms.clone();
         Box::new(Self { columns: rows.columns(), rows, used, knots, terms, ..*self })
     }
 }

@@ -20,8 +20,8 @@ fn layout(rows: &Arc<Rows>, knots: Knots, blocks: Blocks, order: BlockOrder, nei
 /// The joint covariance of the rows and then the targets, by Theorems 1 and 2.
 fn implied(model: &Layout, process: &Process, targets: &[Point]) -> Mat<f64> {
     let points = [&model.rows.points[..], targets].concat();
-    let (cross, inner) =
-        (plain_cross(process, &model.knots, &points), plain_cross(process, &model.knots, &model.knots));
+    let cross = plain_cross(process, &model.knots, &points);
+    let inner = plain_cross(process, &model.knots, &model.knots);
     let smooth = product(cross.transpose(), product(inverse(&inner).as_ref(), cross.as_ref()).as_ref());
     let mut residual = plain_cross(process, &points, &points) - &smooth;
     (0..COUNT).for_each(|row| residual[(row, row)] += model.rows.noise[row].variance(process.nugget));
@@ -37,10 +37,11 @@ fn implied(model: &Layout, process: &Process, targets: &[Point]) -> Mat<f64> {
 
 fn assert_matches_theory(model: &Layout, process: &Process) {
     let targets = &rows(21, 2, false).points[..20];
-    let (joint, own, new) =
-        (implied(model, process, targets), Vec::from_iter(0..COUNT), Vec::from_iter(COUNT..COUNT + 20));
-    let (observed, variances) =
-        (select(&joint, &own, &own), Vec::from_iter(new.iter().map(|&at| joint[(at, at)])));
+    let joint = implied(model, process, targets);
+    let own = Vec::from_iter(0..COUNT);
+    let new = Vec::from_iter(COUNT..COUNT + 20);
+    let observed = select(&joint, &own, &own);
+    let variances = Vec::from_iter(new.iter().map(|&at| joint[(at, at)]));
     assert_has_covariance(model, process, &model.rows, &observed);
     assert_krigs(
         model,
@@ -53,7 +54,8 @@ fn assert_matches_theory(model: &Layout, process: &Process) {
 
 #[test]
 fn every_design_matches_the_theorems() {
-    let (rows, process) = (rows(COUNT, 2, true), process(Correlation::matern(1.5), 2));
+    let rows = rows(COUNT, 2, true);
+    let process = process(Correlation::matern(1.5), 2);
     for (knots, blocks, order, neighbors) in [
         (Knots::Grid(9), Blocks::Grid(9), BlockOrder::Sorted, 2),
         (Knots::KMeans(5), Blocks::Clustered(7), BlockOrder::CenterOut, 1),
@@ -82,10 +84,9 @@ fn one_block_or_all_earlier_blocks_is_exact_even_with_redundant_knots() {
         (Correlation::Cauchy, 4, 6, 5),
         (Correlation::Gaussian, 400, 3, 2),
     ] {
-        let (model, process) = (
-            layout(&observed, Knots::Grid(knots), Blocks::Clustered(blocks), BlockOrder::Sorted, neighbors),
-            process(correlation, 2),
-        );
+        let model =
+            layout(&observed, Knots::Grid(knots), Blocks::Clustered(blocks), BlockOrder::Sorted, neighbors);
+        let process = process(correlation, 2);
         assert_has_covariance(&model, &process, &observed, &plain_covariance(&process, &observed));
         assert_krigs_exactly(&model, &process, &observed, &rows(300, 2, false).points);
     }
@@ -93,10 +94,8 @@ fn one_block_or_all_earlier_blocks_is_exact_even_with_redundant_knots() {
 
 #[test]
 fn one_point_blocks_without_knots_are_nngp_on_the_nearest_points() {
-    let (rows, process) = (
-        Arc::new(rows(COUNT, 2, false).subset(&Vec::from_iter(0..69))),
-        process(Correlation::Exponential, 2),
-    );
+    let rows = Arc::new(rows(COUNT, 2, false).subset(&Vec::from_iter(0..69)));
+    let process = process(Correlation::Exponential, 2);
     let ours =
         layout(&rows, Knots::Grid(0), Blocks::Clustered(69), BlockOrder::MaxMin, 5).factor(&process).unwrap();
     let theirs = Nngp { neighbors: 5, choice: Choice::Geometric(1) }
@@ -109,7 +108,8 @@ fn one_point_blocks_without_knots_are_nngp_on_the_nearest_points() {
 
 #[test]
 fn simulation_has_the_implied_covariance() {
-    let (rows, process) = (rows(COUNT, 2, false), process(Correlation::Exponential, 2));
+    let rows = rows(COUNT, 2, false);
+    let process = process(Correlation::Exponential, 2);
     let model = layout(&rows, Knots::Grid(4), Blocks::Clustered(8), BlockOrder::Sorted, 1);
     assert_draws_have_covariance(&implied(&model, &process, &[]), |count, rng| {
         model.simulate(&process, count, rng).unwrap()

@@ -92,7 +92,9 @@ impl FieldModel for Spectral {
 
 impl Forecast for Spectral {
     fn memory(&self, chains: usize) -> usize {
-        let (count, width, cells) = (self.inputs().len(), self.regression.size(), self.lattice.cells());
+        let count = self.inputs().len();
+        let width = self.regression.size();
+        let cells = self.lattice.cells();
         let torus = padding::by_share(&self.lattice, self.settings.padding.unwrap_or(0.25))
             .map_or(cells, |torus| torus.iter().product());
         count * (200 + 16 * width)
@@ -135,7 +137,8 @@ impl Reviewable for Spectral {
     }
 
     fn hindsight(&self, pilot: &PilotRecord, draws: &Draws) -> Result<Vec<String>> {
-        let (findings, (_, medians)) = (self.read_findings(pilot)?, thinned(self.parameters(), draws, 200)?);
+        let findings = self.read_findings(pilot)?;
+        let (_, medians) = thinned(self.parameters(), draws, 200)?;
         let covariance = self.parameters().process(&medians).covariance;
         Ok(padding::review(&findings.lattice, findings.torus, &covariance, self.inputs())
             .into_iter()

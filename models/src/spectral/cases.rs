@@ -89,9 +89,11 @@ impl Spectral {
 
 /// The field's covariance matrix on the lattice, and the observations'.
 pub(crate) fn dense(embedding: &Embedding, spectrum: &Spectrum) -> (Mat<f64>, Mat<f64>) {
-    let (table, torus) = (embedding.frequencies.covariances(&spectrum.eigenvalues), embedding.fft().shape());
+    let table = embedding.frequencies.covariances(&spectrum.eigenvalues);
+    let torus = embedding.fft().shape();
     let between = |a: usize, b: usize| {
-        let (a, b) = (embedding.lattice.place(a), embedding.lattice.place(b));
+        let a = embedding.lattice.place(a);
+        let b = embedding.lattice.place(b);
         let lag = |axis: usize| (a[axis] + torus[axis] - b[axis]) % torus[axis];
         table[lag(0) + torus[0] * (lag(1) + torus[1] * lag(2))]
     };

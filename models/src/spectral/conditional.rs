@@ -89,7 +89,8 @@ impl<'a> Conditional<'a> {
 
     /// Of the data and the latent state, up to a constant.
     pub(super) fn log_likelihood(&self, at: &Evaluated, given: &Given) -> f64 {
-        let (embedding, spectrum) = (&self.solver.embedding, &at.spectrum);
+        let embedding = &self.solver.embedding;
+        let spectrum = &at.spectrum;
         match given {
             Given::Completed { power } => {
                 whittle(embedding, &spectrum.eigenvalues, spectrum.noise.at(0), power)
@@ -136,10 +137,12 @@ impl<'a> Conditional<'a> {
 
     /// The log likelihood's slopes along each eigenvalue and each noise variance.
     fn slopes(&self, at: &Evaluated, given: &Given) -> Option<(Vec<f64>, PerObservation)> {
-        let (embedding, spectrum) = (&self.solver.embedding, &at.spectrum);
+        let embedding = &self.solver.embedding;
+        let spectrum = &at.spectrum;
         match given {
             Given::Completed { power } => {
-                let (noise, counts) = (spectrum.noise.at(0), &embedding.multiplicities);
+                let noise = spectrum.noise.at(0);
+                let counts = &embedding.multiplicities;
                 let slope = |((value, power), count): ((&f64, &f64), &f64)| {
                     let precision = (value + noise).recip();
                     0.5 * precision * (power * precision - count)
@@ -149,8 +152,8 @@ impl<'a> Conditional<'a> {
                 Some((slopes, PerObservation::Equal(total)))
             }
             Given::Probe { power, probe } => {
-                let (weights, half) =
-                    (&at.solved.as_ref()?.weights, |data: f64, probe: f64| 0.5 * (data - probe));
+                let weights = &at.solved.as_ref()?.weights;
+                let half = |data: f64, probe: f64| 0.5 * (data - probe);
                 let own = embedding.frequencies.power(&embedding.transform(weights));
                 let of_noise =
                     weights.iter().zip(probe).map(|(weight, probe)| half(weight * weight, probe * probe));
@@ -162,7 +165,8 @@ impl<'a> Conditional<'a> {
     }
 
     pub(super) fn gradient(&self, at: &Evaluated, given: &Given) -> Option<Vec<f64>> {
-        let (Solver { model, embedding, .. }, (of_field, of_noise)) = (&self.solver, self.slopes(at, given)?);
+        let Solver { model, embedding, .. } = &self.solver;
+        let (of_field, of_noise) = self.slopes(at, given)?;
         pull_back(embedding, (&model.coordinates, &at.position), &at.spectrum, of_field, Some(&of_noise))
     }
 }
@@ -188,8 +192,10 @@ impl Task for Whittle<'_> {
     #[inline(always)]
     fn with_simd<S: Simd>(self, simd: S) -> f64 {
         let [values, powers, counts] = self.arrays.map(<[f64]>::as_chunks::<LANES>);
-        let (noise, mut logs) = (Lanes::splat(simd, self.noise), Lanes::splat(simd, 0.0));
-        let (mut ratios, mut least) = (logs, Lanes::splat(simd, 1.0));
+        let noise = Lanes::splat(simd, self.noise);
+        let mut logs = Lanes::splat(simd, 0.0);
+        let mut ratios = logs;
+        let mut least = Lanes::splat(simd, 1.0);
         for ((value, power), count) in values.0.iter().zip(powers.0).zip(counts.0) {
             let variance = Lanes::new(simd, Pack(*value)) + noise;
             logs = variance.log2().mul_add(Lanes::new(simd, Pack(*count)), logs);

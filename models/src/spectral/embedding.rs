@@ -52,7 +52,8 @@ impl Embedding {
         (lattice, torus): (Lattice, Shape),
         truncate: f64,
     ) -> Self {
-        let (space, has_time) = (inputs.sites.space_axes(), inputs.sites.has_time());
+        let space = inputs.sites.space_axes();
+        let has_time = inputs.sites.has_time();
         let is_rotated = spec.covariance.terms.iter().any(|term| term.anisotropy == Anisotropy::Rotated);
         let steps = lattice.axes.map(|axis| axis.step);
         let frequencies =
@@ -123,7 +124,8 @@ impl Embedding {
 
     /// Terms whose shapes are as in `earlier` are not computed again.
     pub(crate) fn spectrum(&self, process: Process, earlier: Option<&Spectrum>) -> Option<Spectrum> {
-        let (mut terms, mut eigenvalues) = (Vec::new(), vec![0.0; self.frequencies.count()]);
+        let mut terms = Vec::new();
+        let mut eigenvalues = vec![0.0; self.frequencies.count()];
         for term in process.covariance.terms() {
             let known = earlier.and_then(|earlier| Some(earlier.terms[earlier.place_of(term)?].clone()));
             let own = known.or_else(|| self.frequencies.eigenvalues(term).map(Arc::new))?;
@@ -162,13 +164,15 @@ impl Embedding {
 
     /// Where each row of the lattice starts in the torus.
     pub(crate) fn row_starts(&self) -> impl Iterator<Item = usize> {
-        let ([_, second, third], torus) = (self.lattice.shape(), self.fft().shape());
+        let [_, second, third] = self.lattice.shape();
+        let torus = self.fft().shape();
         cells_of([1, second, third]).map(move |[_, j, k]| torus[0] * (j + torus[1] * k))
     }
 
     /// Each observation's cell of the torus.
     pub(crate) fn torus_cells(&self) -> Vec<u32> {
-        let (starts, width) = (Vec::from_iter(self.row_starts()), self.lattice.shape()[0] as u32);
+        let starts = Vec::from_iter(self.row_starts());
+        let width = self.lattice.shape()[0] as u32;
         self.noises.cells.iter().map(|cell| starts[(cell / width) as usize] as u32 + cell % width).collect()
     }
 

@@ -27,7 +27,8 @@ pub(crate) struct Split<'a> {
 
 impl<'a> Split<'a> {
     pub(crate) fn new(embedding: &'a Embedding, spectrum: &'a Spectrum) -> Self {
-        let (noise, mut totals) = (&spectrum.noise, Vec::new());
+        let noise = &spectrum.noise;
+        let mut totals = Vec::new();
         embedding
             .scatter(&Vec::from_iter((0..embedding.len()).map(|row| noise.at(row).recip())), &mut totals);
         let shared = 0.5 / totals.iter().fold(0.0, |most: f64, total| most.max(*total));
@@ -73,11 +74,13 @@ pub(crate) fn complete(
     if let PerObservation::Equal(noise) = spectrum.noise {
         let mut is_missing = vec![true; values.len()];
         for (row, (place, _)) in seen() {
-            (values[place], is_missing[place]) = (std::mem::take(&mut residuals[row]), false);
+            values[place] = std::mem::take(&mut residuals[row]);
+            is_missing[place] = false;
         }
         return add_noise(values, |place| f64::from(is_missing[place]) * noise.sqrt(), rng);
     }
-    let (split, mut left) = (Split::new(embedding, spectrum), vec![1.0; values.len()]);
+    let split = Split::new(embedding, spectrum);
+    let mut left = vec![1.0; values.len()];
     let pulls = split.pull(&Vec::from_iter(rows().map(|(row, (place, _))| residuals[row] - values[place])));
     for (_, (place, cell)) in seen() {
         if left[place] == 1.0 {
@@ -135,9 +138,10 @@ pub(super) struct Extension {
 impl Extension {
     /// Any extension gives the same posterior. The kriged one is the smoothest, so the coefficients move most freely.
     pub(crate) fn new(solver: &Solver<'_>, spectrum: &Spectrum, places: &[u32]) -> Result<Self> {
-        let (embedding, mut extension) =
-            (&solver.embedding, Self { transforms: Vec::new(), departures: Vec::new() });
-        let (fft, places) = (embedding.fft(), || places.iter().map(|&place| place as usize));
+        let embedding = &solver.embedding;
+        let mut extension = Self { transforms: Vec::new(), departures: Vec::new() };
+        let fft = embedding.fft();
+        let places = || places.iter().map(|&place| place as usize);
         for column in solver.model.basis() {
             let mut values =
                 fft.inverse(embedding.krige(spectrum, &solver.invert(spectrum, column)?), fft.shape());
@@ -161,7 +165,9 @@ impl Extension {
         (completed, rotated_beta): (&mut Completed, &mut Vec<f64>),
         rng: &mut Stream,
     ) -> Result<Vec<Complex>> {
-        let (embedding, regression, size) = (&solver.embedding, &solver.model.regression, rotated_beta.len());
+        let embedding = &solver.embedding;
+        let regression = &solver.model.regression;
+        let size = rotated_beta.len();
         let split = (!embedding.noises.is_plain()).then(|| Split::new(embedding, spectrum));
         let white = split.as_ref().map_or(spectrum.noise.at(0), |split| split.shared);
         let precisions = Vec::from_iter(spectrum.eigenvalues.iter().map(|value| (value + white).recip()));

@@ -11,8 +11,8 @@ use crate::engines::thinning::{thinned, thinned_places};
 
 impl Spectral {
     pub(super) fn inspect(&self, pilot: &PilotRecord, draws: &Draws, count: usize) -> Result<Inspector<'_>> {
-        let (findings, (chosen, medians)) =
-            (self.read_findings(pilot)?, thinned(self.parameters(), draws, count)?);
+        let findings = self.read_findings(pilot)?;
+        let (chosen, medians) = thinned(self.parameters(), draws, count)?;
         let rotated_beta = self.regression.read_rotated_beta(draws, thinned_places(draws, count)?)?;
         let embedding = self.embed(findings.lattice, findings.torus);
         let neighborhoods = Neighborhoods::new(&embedding, &self.parameters().search_metric(&medians));

@@ -18,7 +18,8 @@ const LIMIT: f64 = 4.0;
 /// Each sampler's test quantities in turn. Data comes from `case`; `sampled` is what the sampler believes.
 fn drifts(case: &Case, sampled: &Case, kinds: &[SamplerKind], replications: u64) -> Vec<Drift> {
     let template = case.model();
-    let (embedding, parameters) = (template.plain_embedding(), template.parameters());
+    let embedding = template.plain_embedding();
+    let parameters = template.parameters();
     let matrices = |values: &[f64]| {
         let spectrum = embedding.spectrum(parameters.process(values), None).unwrap();
         (dense(&embedding, &spectrum), spectrum.noise)
@@ -47,11 +48,13 @@ fn drifts(case: &Case, sampled: &Case, kinds: &[SamplerKind], replications: u64)
 
         let model = sampled.model_of(response.clone());
         let pilot = crate::PilotRecord::new(model.find_pilot(&|| false).unwrap().to_numbers());
-        let [mut before, mut after] = [Vec::new(), Vec::new()];
+        let mut before = Vec::new();
+        let mut after = Vec::new();
         for &kind in kinds {
             let options = SamplerOptions { kind, ..Default::default() };
             let posterior = Posterior::new(&model, model.read_findings(&pilot).unwrap(), options).unwrap();
-            let (mut sweep, mut tuner) = (posterior.sweep(), posterior.initial_state(rng).unwrap());
+            let mut sweep = posterior.sweep();
+            let mut tuner = posterior.initial_state(rng).unwrap();
             for done in 0..3 {
                 sweep.warm_up(&mut tuner, rng, WarmupStage { done, total: 3 }).unwrap();
             }

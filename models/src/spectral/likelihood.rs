@@ -31,16 +31,19 @@ impl LinearSystem for Leading<'_> {
 }
 
 fn log_determinant(solver: &Solver<'_>, spectrum: &Spectrum) -> Result<f64> {
-    let (embedding, count) = (&solver.embedding, solver.embedding.len());
+    let embedding = &solver.embedding;
+    let count = solver.embedding.len();
     if embedding.is_complete() {
         let no_power = vec![0.0; spectrum.eigenvalues.len()];
         return Ok(-2.0 * whittle(embedding, &spectrum.eigenvalues, spectrum.noise.at(0), &no_power));
     }
     // The chain rule: an observation's variance given the earlier ones is 1 / (S^-1)_kk, of the leading k rows.
     let log_variance = |row: usize| {
-        let (mut solution, mut residual) = (vec![0.0; count], vec![0.0; count]);
+        let mut solution = vec![0.0; count];
+        let mut residual = vec![0.0; count];
         residual[row] = (spectrum.process.covariance.variance() + spectrum.noise.at(row)).sqrt();
-        let (size, system) = (residual[row], &mut Leading(solver.system(spectrum), row + 1));
+        let size = residual[row];
+        let system = &mut Leading(solver.system(spectrum), row + 1);
         conjugate_gradients(system, (&mut solution, &mut residual), 1e-10, solver.most_iterations)?;
         Some((size / solution[row]).ln())
     };
@@ -51,7 +54,8 @@ fn log_determinant(solver: &Solver<'_>, spectrum: &Spectrum) -> Result<f64> {
 impl Spectral {
     pub(super) fn exact_log_likelihood(&self) -> Result<f64> {
         let values = self.parameters().table.fixed_values()?;
-        let (process, count) = (self.parameters().process(&values), self.inputs().len());
+        let process = self.parameters().process(&values);
+        let count = self.inputs().len();
         let torus = padding::choose(
             &self.lattice,
             self.settings.padding,

@@ -142,8 +142,11 @@ impl Spectral {
         let torus = padding::by_share(&self.lattice, self.settings.padding.unwrap_or(0.25))?;
         let (small, shape) = miniature_torus(torus, self.lattice.shape());
         let fft = RealFft::new(small);
-        let (mut values, gains) = (vec![1.0; shape.iter().product()], vec![1.0; fft.frequencies()]);
-        let (began, mut products, mut work) = (Instant::now(), 0.0, Vec::new());
+        let mut values = vec![1.0; shape.iter().product()];
+        let gains = vec![1.0; fft.frequencies()];
+        let began = Instant::now();
+        let mut products = 0.0;
+        let mut work = Vec::new();
         while products == 0.0 || began.elapsed().as_secs_f64() < 0.1 {
             fft.filter(&mut values, shape, &gains, &mut work);
             products += 1.0;
@@ -166,8 +169,8 @@ impl Spectral {
 fn miniature_torus(mut torus: Shape, mut lattice: Shape) -> (Shape, Shape) {
     while torus.iter().product::<usize>() > 1 << 22 {
         let longest = (0..3).max_by_key(|&axis| torus[axis]).unwrap_or(0);
-        (torus[longest], lattice[longest]) =
-            (fast_size(torus[longest].div_ceil(2)), lattice[longest].div_ceil(2));
+        torus[longest] = fast_size(torus[longest].div_ceil(2));
+        lattice[longest] = lattice[longest].div_ceil(2);
     }
     (torus, lattice)
 }

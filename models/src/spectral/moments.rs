@@ -65,8 +65,10 @@ impl Moments {
 
     /// The mean and variance of row'g plus the field at a cell. An empty row leaves the field alone.
     pub(crate) fn at(&self, cell: usize, row: &[f64]) -> (f64, f64) {
-        let (size, array) = (self.coefficients, |at: usize| self.sums[self.head() + at * self.cells + cell]);
-        let (mut sum, mut squares) = (array(0), array(1));
+        let size = self.coefficients;
+        let array = |at: usize| self.sums[self.head() + at * self.cells + cell];
+        let mut sum = array(0);
+        let mut squares = array(1);
         for (j, weight) in row.iter().enumerate() {
             let products = &self.sums[1 + size * (1 + j)..][..size];
             sum += weight * self.sums[1 + j];

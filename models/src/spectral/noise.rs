@@ -44,8 +44,9 @@ pub(crate) struct Noises {
 impl Noises {
     pub(crate) fn new(inputs: &Inputs, lattice: &Lattice) -> Self {
         let nearest = || inputs.sites.points().iter().map(|point| lattice.nearest(point));
-        let (mut cells, mut misaligned, mut taken) =
-            (Vec::with_capacity(inputs.len()), 0, vec![false; lattice.cells()]);
+        let mut cells = Vec::with_capacity(inputs.len());
+        let mut misaligned = 0;
+        let mut taken = vec![false; lattice.cells()];
         for (cell, offset) in nearest() {
             cells.push(cell as u32);
             misaligned += usize::from(offset != [0.0; 4]);
@@ -79,7 +80,8 @@ impl Noises {
             return PerObservation::Equal(self.parts[0].variance(process.nugget));
         }
         let mut variances = Vec::from_iter(self.parts.iter().map(|part| part.variance(process.nugget)));
-        let (covariance, mut shared) = (&process.covariance, vec![Pack::ZERO; self.rotated_beta.len()]);
+        let covariance = &process.covariance;
+        let mut shared = vec![Pack::ZERO; self.rotated_beta.len()];
         covariance.fill_column(&self.rotated_beta, &[0.0; 4], &mut Scratch::default(), &mut shared);
         let whole = covariance.variance();
         variances

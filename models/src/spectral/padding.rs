@@ -35,10 +35,12 @@ const OUTGROWN: f64 = 0.15;
 
 /// The largest correlation between two cells that lie `steps` apart along `axis`. A rotated covariance has it aslant.
 fn correlation(lattice: &Lattice, covariance: &Covariance, inputs: &Inputs, axis: usize, steps: f64) -> f64 {
-    let (space, distance) = (inputs.sites.space_axes(), steps * lattice.axes[axis].step);
+    let space = inputs.sites.space_axes();
+    let distance = steps * lattice.axes[axis].step;
     let along = |other: usize, slant: f64| {
         let mut lag: Point = [0.0; 4];
-        (lag[other], lag[axis]) = (slant * distance, distance);
+        lag[other] = slant * distance;
+        lag[axis] = distance;
         covariance.between(&lag, &[0.0; 4]) / covariance.variance()
     };
     let others = (0..space).filter(|_| axis < space);
@@ -48,7 +50,8 @@ fn correlation(lattice: &Lattice, covariance: &Covariance, inputs: &Inputs, axis
 
 /// The narrowest gap, up to `widest`, across which the correlation meets `rule`.
 fn gap(rule: &Rule, widest: usize, across: impl Fn(f64) -> f64) -> usize {
-    let (mut low, mut high) = (0, widest);
+    let mut low = 0;
+    let mut high = widest;
     while low < high {
         let middle = low + (high - low) / 2;
         if across((middle + 1) as f64 / rule.margin) <= rule.correlation {
@@ -91,7 +94,8 @@ pub(crate) fn choose(
     if let Some(share) = share {
         return by_share(lattice, share);
     }
-    let (rule, laxer) = (&rules[0], &rules[1..]);
+    let rule = &rules[0];
+    let laxer = &rules[1..];
     let torus = padded(lattice, |axis| {
         let across = |steps| correlation(lattice, covariance, inputs, axis, steps);
         gap(rule, (rule.widest * lattice.axes[axis].count as f64).ceil() as usize, across) as f64
@@ -110,7 +114,8 @@ pub(crate) fn review(
     covariance: &Covariance,
     inputs: &Inputs,
 ) -> Option<String> {
-    let (shape, rule) = (lattice.shape(), &FOR_ESTIMATED_RANGE[FOR_ESTIMATED_RANGE.len() - 1]);
+    let shape = lattice.shape();
+    let rule = &FOR_ESTIMATED_RANGE[FOR_ESTIMATED_RANGE.len() - 1];
     let axes = || (0..3).filter(|&axis| shape[axis] > 1);
     let across = |axis: usize, steps: f64| correlation(lattice, covariance, inputs, axis, steps);
     let worst = axes().map(|axis| across(axis, (torus[axis] + 1 - shape[axis]) as f64)).fold(0.0, f64::max);

@@ -43,7 +43,8 @@ pub(crate) struct Workspace {
 fn pool(embedding: &Embedding, noise: &PerObservation, variance: f64) -> (Vec<(f64, f64)>, Vec<f64>) {
     let precisions =
         Vec::from_iter((0..embedding.len()).map(|row| noise.at(row).max(1e-14 * variance).recip()));
-    let (mut totals, is_shared) = (Vec::new(), embedding.noises.occupied < embedding.len());
+    let mut totals = Vec::new();
+    let is_shared = embedding.noises.occupied < embedding.len();
     embedding.scatter(&precisions, &mut totals);
     let share = |(cell, precision): (usize, f64)| (precision, precision / totals[cell]);
     (embedding.cells().zip(precisions).filter(|_| is_shared).map(share).collect(), totals)
@@ -56,7 +57,8 @@ impl Preconditioner {
         approach: Approach,
         metric: &Metric,
     ) -> Self {
-        let (frequencies, noise) = (&embedding.frequencies, &spectrum.noise);
+        let frequencies = &embedding.frequencies;
+        let noise = &spectrum.noise;
         if approach == Approach::Neighbors {
             let table = frequencies.covariances(&spectrum.eigenvalues);
             return Self::sparse(
@@ -97,8 +99,8 @@ impl Preconditioner {
     /// Of the observations, if near neighbours approximate it.
     pub(crate) fn precision(&self, embedding: &Embedding, residuals: &[f64]) -> Option<Precision> {
         let OnCells::Sparse(vecchia) = &self.on_cells else { return None };
-        let (of_cells, mut times_residuals) =
-            (vecchia.diagonal(embedding.lattice.cells()), vec![0.0; residuals.len()]);
+        let of_cells = vecchia.diagonal(embedding.lattice.cells());
+        let mut times_residuals = vec![0.0; residuals.len()];
         self.apply(embedding, residuals, &mut times_residuals, &mut Workspace::default());
         let own = |(row, cell): (usize, usize)| {
             let (precision, share) = self.shares.get(row).copied().unwrap_or((0.0, 1.0));

@@ -45,7 +45,8 @@ impl Stencil {
         lattice.covers(point).then_some(())?;
         let inside: [f64; 3] =
             std::array::from_fn(|axis| positions[axis].clamp(0.0, (shape[axis] - 1) as f64));
-        let (mut nodes, mut lags) = (Vec::new(), Vec::<Point>::new());
+        let mut nodes = Vec::new();
+        let mut lags = Vec::<Point>::new();
         for corner in cells_of(inside.map(|position| 1 + usize::from(position.fract() > 0.0))) {
             let place: [usize; 3] = std::array::from_fn(|axis| inside[axis] as usize + corner[axis]);
             nodes.push((
@@ -65,11 +66,14 @@ impl Stencil {
     }
 
     fn moments(&self, moments: &Moments, row: &[f64]) -> (f64, f64) {
-        let (mut mean, mut variance, mut squares) = (0.0, 0.0, 0.0);
+        let mut mean = 0.0;
+        let mut variance = 0.0;
+        let mut squares = 0.0;
         for &(cell, weight) in &self.nodes {
             let own = moments.at(cell, row);
-            (mean, variance, squares) =
-                (mean + weight * own.0, variance + weight * own.1, squares + weight * weight);
+            mean += weight * own.0;
+            variance += weight * own.1;
+            squares += weight * weight;
         }
         // Averaging removes as much as under the prior inside a gap, and as for independent nodes among dense data.
         (mean, variance - self.smoothed.min((1.0 - squares) * variance) + self.error)
@@ -145,14 +149,13 @@ impl<'a> SpectralPredictor<'a> {
         let mut moments = Moments::new(self.findings.lattice.cells(), self.model.regression.size());
         let solver = self.model.solver(&self.findings)?;
         let pair = |index: usize, rng: &mut Stream| {
-            let (embedding, shape) = (&solver.embedding, self.findings.lattice.shape());
+            let embedding = &solver.embedding;
+            let shape = self.findings.lattice.shape();
             let spectrum = embedding.spectrum(self.process(index, count), None).ok_or(Error::Singular)?;
             let solved = solver.solve_data(&spectrum, None)?;
             let draw = solver.draw(&spectrum, Some(&solved), rng)?;
-            let (mean, field) = (
-                embedding.fft().inverse(embedding.krige(&spectrum, &solved.weights), shape),
-                embedding.fft().inverse(draw.transform, shape),
-            );
+            let mean = embedding.fft().inverse(embedding.krige(&spectrum, &solved.weights), shape);
+            let field = embedding.fft().inverse(draw.transform, shape);
             let mirror = |values: &[f64], mean: &[f64]| moved(mean, 1.0, &moved(mean, -1.0, values));
             Ok([
                 (mirror(&field, &mean), mirror(&draw.rotated_beta, &solved.rotated_beta)),
@@ -201,7 +204,8 @@ impl<'a> SpectralPredictor<'a> {
         let simulation = |index: usize, rng: &mut Stream| {
             let Realisation { field, rotated_beta, nugget } = realise(index, rng)?;
             let value = |(site, normal): (usize, f64)| {
-                let (Stencil { nodes, error, .. }, (row, trend)) = (&stencils[site], &projected[site]);
+                let Stencil { nodes, error, .. } = &stencils[site];
+                let (row, trend) = &projected[site];
                 let noise = target.noise(inputs, site, nugget);
                 let field: f64 = nodes.iter().map(|(cell, weight)| weight * field[*cell]).sum();
                 trend + dot(row, &rotated_beta) + field + (error + noise).sqrt() * normal
@@ -228,7 +232,8 @@ impl Predictor for SpectralPredictor<'_> {
     }
 
     fn predict(&self, inputs: &Inputs, target: Target) -> Result<Vec<Predictive>> {
-        let (projected, stencils) = (self.model.regression.project(inputs)?, self.stencils(inputs));
+        let projected = self.model.regression.project(inputs)?;
+        let stencils = self.stencils(inputs);
         let outside = Vec::from_iter((0..inputs.len()).filter(|&site| stencils[site].is_none()));
         let mut beyond = if outside.is_empty() {
             Vec::new()

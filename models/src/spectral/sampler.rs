@@ -49,7 +49,8 @@ pub(super) struct State {
 
 /// The field on the lattice, from the field on the torus.
 fn crop(conditional: &Conditional<'_>, values: &[f64]) -> Vec<f64> {
-    let (embedding, mut field) = (&conditional.solver.embedding, Vec::new());
+    let embedding = &conditional.solver.embedding;
+    let mut field = Vec::new();
     field.reserve_exact(embedding.lattice.cells());
     embedding.row_starts().for_each(|start| field.extend(&values[start..][..embedding.lattice.shape()[0]]));
     field
@@ -62,8 +63,10 @@ pub(super) fn redraw(
     places: &[u32],
     rng: &mut Stream,
 ) -> crate::core::error::Result<Latent> {
-    let (solver, embedding) = (&conditional.solver, &conditional.solver.embedding);
-    let (draw, fft) = (solver.draw(&at.spectrum, at.solved.as_ref(), rng)?, embedding.fft());
+    let solver = &conditional.solver;
+    let embedding = &conditional.solver.embedding;
+    let draw = solver.draw(&at.spectrum, at.solved.as_ref(), rng)?;
+    let fft = embedding.fft();
     let (field, completed) = if places.is_empty() {
         (fft.inverse(draw.transform, embedding.lattice.shape()), Completed::default())
     } else {
@@ -108,8 +111,10 @@ impl<'a> Posterior<'a> {
         findings: Findings,
         options: SamplerOptions,
     ) -> crate::core::error::Result<Self> {
-        let (solver, centre) = (model.solver(&findings)?, findings.pilot.mode());
-        let (embedding, is_plain) = (&solver.embedding, solver.embedding.noises.is_plain());
+        let solver = model.solver(&findings)?;
+        let centre = findings.pilot.mode();
+        let embedding = &solver.embedding;
+        let is_plain = solver.embedding.noises.is_plain();
         // With no cell missing, the Gibbs sweep has nothing to be slow about, and it needs no solve.
         let is_gibbs = options.kind == SamplerKind::Gibbs || embedding.is_complete();
         let with_probe = !is_gibbs && Conditional::needs_probe(embedding);
@@ -150,9 +155,10 @@ impl<'a> Posterior<'a> {
         state: &mut State,
         rng: &mut Stream,
     ) -> crate::core::error::Result<()> {
-        let (solver, spectrum) = (&self.conditional.solver, &state.at.spectrum);
-        let (Latent { field, rotated_beta, given, completed, .. }, embedding) =
-            (&mut state.latent, &solver.embedding);
+        let solver = &self.conditional.solver;
+        let spectrum = &state.at.spectrum;
+        let Latent { field, rotated_beta, given, completed, .. } = &mut state.latent;
+        let embedding = &solver.embedding;
         let transform = extension.draw_field(solver, spectrum, (completed, rotated_beta), rng)?;
         let values = embedding.fft().inverse(transform, embedding.fft().shape());
         if embedding.is_complete() {
@@ -166,17 +172,17 @@ impl<'a> Posterior<'a> {
     }
 
     fn pointwise(&self, State { at, latent, .. }: &State, row: &mut Vec<f64>) {
-        let (solver, spectrum) = (&self.conditional.solver, &at.spectrum);
-        let (embedding, fft) = (&solver.embedding, solver.embedding.fft());
+        let solver = &self.conditional.solver;
+        let spectrum = &at.spectrum;
+        let embedding = &solver.embedding;
+        let fft = solver.embedding.fft();
         let density = crate::core::factor::log_density_given_rest;
         if embedding.noises.is_plain() {
             let gains = Vec::from_iter(
                 spectrum.eigenvalues.iter().map(|value| (value + spectrum.noise.at(0)).recip()),
             );
-            let (precision, mut pulls) = (
-                dot(&gains, &embedding.multiplicities) / fft.cells() as f64,
-                latent.completed.transform.clone(),
-            );
+            let precision = dot(&gains, &embedding.multiplicities) / fft.cells() as f64;
+            let mut pulls = latent.completed.transform.clone();
             embedding.amplify(&mut pulls, &gains);
             let pulls = fft.inverse(pulls, embedding.lattice.shape());
             row.extend(embedding.cells().map(|cell| density(precision, pulls[cell])));
@@ -271,8 +277,8 @@ impl Model for Posterior<'_> {
     type State = State;
 
     fn variables(&self) -> Vec<Variable> {
-        let (embedding, mut variables) =
-            (&self.conditional.solver.embedding, self.model.formulation().variables());
+        let embedding = &self.conditional.solver.embedding;
+        let mut variables = self.model.formulation().variables();
         let lp = "log prior plus log density of the data and the sampler's latent state, up to a constant";
         let pointwise = match embedding.noises.is_plain() {
             true => "log p(y_i | the other y, the draw's values in missing cells, parameters)",
@@ -293,7 +299,8 @@ impl Model for Posterior<'_> {
         } else {
             self.conditional.missing_information()
         };
-        let (widening, mut error) = ((1.0 - missing).sqrt().recip(), singular());
+        let widening = (1.0 - missing).sqrt().recip();
+        let mut error = singular();
         for reach in start_reaches() {
             let position = start_from(&self.pilot, widening * reach, rng);
             match self.conditional.evaluate(&position, None).map(|at| self.state_at(at, rng)) {
@@ -308,7 +315,9 @@ impl Model for Posterior<'_> {
     }
 
     fn sweep(&self) -> Sweep<'_, State> {
-        let (sweep, block, pilot) = (Sweep::default(), || Shape(&self.conditional), &self.pilot);
+        let sweep = Sweep::default();
+        let block = || Shape(&self.conditional);
+        let pilot = &self.pilot;
         let walk = || Metropolis::random_walk(block()).shaped_by(pilot);
         let slice = || Slice::principal_axes(block()).shaped_by(pilot);
         let leap = || Hmc::new(block()).shaped_by(pilot).overrelaxed(self.conditional.missing_information());
@@ -368,10 +377,12 @@ impl Model for Posterior<'_> {
     }
 
     fn restore(&self, tape: &mut Tape<'_>) -> Result<State> {
-        let (embedding, mut moments) = (&self.conditional.solver.embedding, self.no_moments());
+        let embedding = &self.conditional.solver.embedding;
+        let mut moments = self.no_moments();
         moments.add_saved(tape)?;
         let at = self.conditional.evaluate(tape.take(self.model.coordinates.size())?, None);
-        let (at, key) = (at.map_err(|_| Error::BadCheckpoint)?, tape.number()? as u64);
+        let at = at.map_err(|_| Error::BadCheckpoint)?;
+        let key = tape.number()? as u64;
         if self.extension.is_none() {
             return Ok(State { latent: self.joint_draw(&at, key)?, at, key, moments });
         }

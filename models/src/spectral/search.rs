@@ -87,7 +87,8 @@ impl Spectral {
     /// Residuals in small patches, which show the nugget and the smoothness, and at random, which show the range.
     fn subset(&self) -> Observations {
         const PATCH: usize = 6;
-        let (inputs, rng) = (self.inputs(), &mut fixed_stream(0));
+        let inputs = self.inputs();
+        let rng = &mut fixed_stream(0);
         let share = if inputs.len() > SUBSET { 0.5 * SUBSET as f64 / inputs.len() as f64 } else { 1.0 };
         let patches = Lattice {
             axes: self.lattice.axes.map(|axis| Axis { count: axis.count.div_ceil(PATCH), ..axis }),
@@ -143,8 +144,10 @@ impl Spectral {
         let with_probe = Conditional::needs_probe(&solver.embedding);
         let conditional = Conditional::new(solver, &centre, with_probe)?;
 
-        let (missing, size) = (conditional.missing_information(), centre.len() as f64);
-        let (places, mut round) = (conditional.solver.embedding.torus_cells(), 0);
+        let missing = conditional.missing_information();
+        let size = centre.len() as f64;
+        let places = conditional.solver.embedding.torus_cells();
+        let mut round = 0;
         loop {
             round += 1;
             let at = conditional.evaluate(&centre, None).map_err(|_| Error::Singular)?;
@@ -153,8 +156,8 @@ impl Spectral {
             if cancelled() {
                 return Err(Error::Cancelled);
             }
-            let (step, shape) =
-                (moved(&peak.position, -1.0, &centre), Cholesky::new(peak.covariance.clone()));
+            let step = moved(&peak.position, -1.0, &centre);
+            let shape = Cholesky::new(peak.covariance.clone());
             let standard = shape.ok_or(Error::Singular)?.whiten(&step);
             if dot(&standard, &standard) < 2.0 * missing * size + 1.0 || round == MOST_ROUNDS {
                 let pilot = Pilot::normal(centre, peak.covariance).ok_or(Error::Singular)?;

@@ -23,7 +23,8 @@ pub struct SpectralSettings {
 
 impl SpectralSettings {
     pub(crate) fn lattice_for(&self, spec: &FieldSpec, sites: &Sites) -> Result<Lattice> {
-        let (space, axes) = (sites.space_axes(), sites.space_axes() + usize::from(sites.has_time()));
+        let space = sites.space_axes();
+        let axes = sites.space_axes() + usize::from(sites.has_time());
         if sites.geometry() != Geometry::Plane {
             refuse!(
                 "the spectral model needs a flat lattice; use nngp on the sphere, or treat the grid as a plane"

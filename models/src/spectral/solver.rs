@@ -111,7 +111,9 @@ impl<'a> Solver<'a> {
         embedding: Arc<Embedding>,
         preconditioner: Preconditioner,
     ) -> Result<Self> {
-        let (basis, count, constraints) = (model.basis(), embedding.len(), &model.regression.constraints);
+        let basis = model.basis();
+        let count = embedding.len();
+        let constraints = &model.regression.constraints;
         let image = |(at, column): (usize, &Vec<f64>)| {
             let mut image = vec![0.0; count];
             preconditioner.apply(&embedding, column, &mut image, &mut Workspace::default());
@@ -135,7 +137,8 @@ impl<'a> Solver<'a> {
 
     /// S alone, without the coefficients.
     pub(crate) fn system(&'a self, spectrum: &'a Spectrum) -> System<'a> {
-        let (embedding, gains) = (&self.embedding, self.embedding.frequencies.unfold(&spectrum.eigenvalues));
+        let embedding = &self.embedding;
+        let gains = self.embedding.frequencies.unfold(&spectrum.eigenvalues);
         let filter = move |Workspace { grid, transform, .. }: &mut Workspace| {
             embedding.fft().filter(grid, embedding.lattice.shape(), &gains, transform);
         };
@@ -188,7 +191,8 @@ impl<'a> Solver<'a> {
     /// S^-1 `column`.
     pub(crate) fn invert(&self, spectrum: &Spectrum, column: &[f64]) -> Result<Vec<f64>> {
         // The tolerance is for columns of the size of the data.
-        let (mut system, mut image) = (self.system(spectrum), vec![0.0; column.len()]);
+        let mut system = self.system(spectrum);
+        let mut image = vec![0.0; column.len()];
         system.precondition(&mut column.to_vec(), &mut image);
         let scale = (long_dot(column, &image) / column.len() as f64).sqrt().max(f64::MIN_POSITIVE);
         let solution = self.run(system, column.iter().map(|value| value / scale).collect(), None)?;
@@ -238,7 +242,8 @@ impl<'a> Solver<'a> {
             add_scaled(&mut simulated, 1.0, &self.data());
         }
         let solution = self.run(self.with_trend(system), simulated, None)?;
-        let (mut weights, mut rotated_beta) = (solution.weights.clone(), solution.rotated_beta.clone());
+        let mut weights = solution.weights.clone();
+        let mut rotated_beta = solution.rotated_beta.clone();
         if let Some(solved) = solved {
             add_scaled(&mut weights, 1.0, &solved.weights);
             add_scaled(&mut rotated_beta, 1.0, &solved.rotated_beta);

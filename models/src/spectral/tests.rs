@@ -44,7 +44,8 @@ fn solver_of(model: &Spectral, approach: Approach) -> (Solver<'_>, Spectrum) {
 
 /// The posterior mean and covariance of the coefficients and then the field, under the priors of [`Case::new`].
 fn dense_posterior(model: &Spectral, solver: &Solver<'_>, spectrum: &Spectrum) -> (Vec<f64>, Mat<f64>) {
-    let ((field, _), cells) = (dense(&solver.embedding, spectrum), Vec::from_iter(solver.embedding.cells()));
+    let (field, _) = dense(&solver.embedding, spectrum);
+    let cells = Vec::from_iter(solver.embedding.cells());
     let size = 2 + field.nrows();
     let prior = Mat::from_fn(size, size, |i, j| match (i, j) {
         (0, 0) => 4.0,
@@ -75,8 +76,8 @@ fn a_solve_is_within_its_tolerance_of_dense_kriging() {
     {
         let model = case.model();
         let (solver, spectrum) = solver_of(&model, approach);
-        let ((mean, covariance), embedding) =
-            (dense_posterior(&model, &solver, &spectrum), &solver.embedding);
+        let (mean, covariance) = dense_posterior(&model, &solver, &spectrum);
+        let embedding = &solver.embedding;
         let solved = solver.solve_data(&spectrum, None).unwrap();
         let mut found = model.regression.coefficients(&solved.rotated_beta);
         found.extend(
@@ -120,13 +121,14 @@ fn a_solve_that_does_not_converge_is_an_error() {
 fn gradients_match_finite_differences() {
     for (case, with_probe) in cases().iter().flat_map(|case| [(case, false), (case, true)]) {
         let model = case.model();
-        let (mut solver, position) = (solver_of(&model, Approach::Neighbors).0, somewhere(&model).0);
+        let mut solver = solver_of(&model, Approach::Neighbors).0;
+        let position = somewhere(&model).0;
         if !with_probe && !solver.embedding.noises.is_plain() {
             continue;
         }
         solver.tolerance = 1e-20;
-        let (places, conditional) =
-            (solver.embedding.torus_cells(), Conditional::new(solver, &position, with_probe).unwrap());
+        let places = solver.embedding.torus_cells();
+        let conditional = Conditional::new(solver, &position, with_probe).unwrap();
         let at = conditional.evaluate(&position, None).unwrap();
         let given = redraw(&conditional, &at, &places, &mut rng(2)).unwrap().given;
         for (axis, slope) in conditional.gradient(&at, &given).unwrap().into_iter().enumerate() {
@@ -184,11 +186,12 @@ fn on_a_complete_torus_the_pointwise_likelihood_leaves_one_out() {
     let model = cases()[1].model();
     let options = SamplerOptions { log_likelihood: true, ..Default::default() };
     let posterior = Posterior::new(&model, model.find_pilot(&|| false).unwrap(), options).unwrap();
-    let (state, mut row) = (posterior.initial_state(&mut rng(1)).unwrap(), Vec::new());
+    let state = posterior.initial_state(&mut rng(1)).unwrap();
+    let mut row = Vec::new();
     posterior.report(&state, &mut row).unwrap();
     let solver = &posterior.conditional.solver;
-    let (observed, left) =
-        (dense(&solver.embedding, &state.at.spectrum).1, solver.model.detrended(&state.latent.rotated_beta));
+    let observed = dense(&solver.embedding, &state.at.spectrum).1;
+    let left = solver.model.detrended(&state.latent.rotated_beta);
     for (out, found) in row[row.len() - left.len()..].iter().enumerate() {
         let others = Vec::from_iter((0..left.len()).filter(|&other| other != out));
         let rest = log_normal(

@@ -43,7 +43,8 @@ fn position(lattice: &Lattice, metric: &Metric, place: [f64; 3]) -> Point {
 
 impl Search<'_> {
     fn earlier(&self, index: usize, place: Shape, found: &mut Vec<Neighbour>) {
-        let (shape, at) = (self.lattice.shape(), |place| position(self.lattice, self.metric, place));
+        let shape = self.lattice.shape();
+        let at = |place| position(self.lattice, self.metric, place);
         self.tree.nearest(&at(place.map(|x| x as f64)), NEIGHBORS, self.ranks[index], found);
         let mut more = Vec::new();
         for wraps in cells_of(shape.map(|count| count.min(2))).skip(1) {
@@ -74,7 +75,8 @@ fn regress(matrix: &mut [[f64; NEIGHBORS + 1]; NEIGHBORS + 1], size: usize, weig
             matrix[i][j] = if j < i { left / matrix[j][j] } else { left.max(floor).sqrt() };
         }
     }
-    let (last, mut solved) = (size - 1, matrix[size - 1]);
+    let last = size - 1;
+    let mut solved = matrix[size - 1];
     for i in (0..last).rev() {
         solved[i] = (solved[i] - (i + 1..last).map(|k| matrix[k][i] * solved[k]).sum::<f64>()) / matrix[i][i];
         weights[i] = solved[i] as f32;
@@ -88,7 +90,8 @@ pub(crate) struct Neighborhoods(Vec<[u32; NEIGHBORS + 1]>);
 impl Neighborhoods {
     /// Nearness is judged by `metric`.
     pub(crate) fn new(embedding: &Embedding, metric: &Metric) -> Self {
-        let (lattice, torus) = (&embedding.lattice, embedding.fft().shape());
+        let lattice = &embedding.lattice;
+        let torus = embedding.fft().shape();
         let mut cells = embedding.noises.cells.clone();
         cells.sort_unstable();
         cells.dedup();
@@ -115,7 +118,8 @@ impl Vecchia {
         covariance: impl Fn([usize; 2], usize) -> f64 + Sync,
         noise: impl Fn(usize) -> f64 + Sync,
     ) -> Self {
-        let (lattice, torus) = (&embedding.lattice, embedding.fft().shape());
+        let lattice = &embedding.lattice;
+        let torus = embedding.fft().shape();
         let lag = |a: Shape, b: Shape| {
             let along = |axis: usize| {
                 if a[axis] < b[axis] { a[axis] + torus[axis] - b[axis] } else { a[axis] - b[axis] }
@@ -125,12 +129,12 @@ impl Vecchia {
         let variance = |cell: usize| covariance([cell; 2], 0) + noise(cell);
         let whole = variance(neighborhoods[0][NEIGHBORS] as usize);
         let row = |members: &[u32; NEIGHBORS + 1]| {
-            let (cell, cells) = (members[NEIGHBORS], members.map(|cell| cell as usize));
-            let (places, size) = (
-                cells.map(|cell| lattice.place(cell)),
-                1 + members.iter().filter(|other| **other != cell).count(),
-            );
-            let (mut matrix, mut weights) = ([[0.0; NEIGHBORS + 1]; NEIGHBORS + 1], [0.0; NEIGHBORS]);
+            let cell = members[NEIGHBORS];
+            let cells = members.map(|cell| cell as usize);
+            let places = cells.map(|cell| lattice.place(cell));
+            let size = 1 + members.iter().filter(|other| **other != cell).count();
+            let mut matrix = [[0.0; NEIGHBORS + 1]; NEIGHBORS + 1];
+            let mut weights = [0.0; NEIGHBORS];
             for i in 0..size {
                 (0..i)
                     .for_each(|j| matrix[i][j] = covariance([cells[i], cells[j]], lag(places[i], places[j])));
@@ -166,7 +170,8 @@ impl Vecchia {
         result.clear();
         result.resize(values.len(), 0.0);
         for row in &self.rows {
-            let (weights, mut sums) = (row.weights.map(f64::from), [0.0; 4]);
+            let weights = row.weights.map(f64::from);
+            let mut sums = [0.0; 4];
             for at in 0..NEIGHBORS {
                 sums[at % 4] += weights[at] * values[row.neighbors[at] as usize];
             }

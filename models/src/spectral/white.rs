@@ -45,8 +45,11 @@ pub(crate) fn add_field(
     eigenvalues: &[f64],
     rng: &mut Stream,
 ) {
-    let (fft, rows) = (frequencies.fft(), Vec::from_iter(frequencies.rows()));
-    let (width, torus, half) = (fft.width(), fft.shape(), 0.5 * fft.cells() as f64);
+    let fft = frequencies.fft();
+    let rows = Vec::from_iter(frequencies.rows());
+    let width = fft.width();
+    let torus = fft.shape();
+    let half = 0.5 * fft.cells() as f64;
     let together = CHUNK.div_ceil(width);
     // In these columns a frequency's conjugate is stored too.
     let own = Vec::from_iter([0].into_iter().chain(torus[0].is_multiple_of(2).then_some(torus[0] / 2)));

@@ -114,8 +114,10 @@ mod tests {
 
     #[test]
     fn matches_plain_algebra() {
-        let (observed, process) = (rows(37, 2, true), process(Correlation::matern(0.8), 2));
-        let (dense, expected) = (Dense(observed.clone()), plain_covariance(&process, &observed));
+        let observed = rows(37, 2, true);
+        let process = process(Correlation::matern(0.8), 2);
+        let dense = Dense(observed.clone());
+        let expected = plain_covariance(&process, &observed);
         assert_has_covariance(&dense, &process, &observed, &expected);
         assert_krigs_exactly(&dense, &process, &observed, &rows(300, 2, false).points);
         assert_draws_have_covariance(&expected, |count, rng| dense.simulate(&process, count, rng).unwrap());

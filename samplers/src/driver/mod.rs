@@ -57,7 +57,8 @@ impl<M: Model> Sample for M {
         sink: &mut dyn Sink,
         watch: &mut dyn FnMut(Progress<'_>) -> ControlFlow<()>,
     ) -> Result<Ending> {
-        let (began, schema) = (Instant::now(), self.schema());
+        let began = Instant::now();
+        let schema = self.schema();
         if settings.chains.is_empty()
             || settings.thin == 0
             || settings.superchain_size == 0
@@ -90,7 +91,8 @@ impl<M: Model> Sample for M {
         let mut rule = StoppingRule::new(settings.length, &schema, earlier_rows);
 
         let longest_round = (BUFFERED_VALUES / plan.width).max(1).saturating_mul(settings.thin);
-        let (mut round, mut timer) = (1, CheckpointTimer::new(settings.checkpoint_every));
+        let mut round = 1;
+        let mut timer = CheckpointTimer::new(settings.checkpoint_every);
         loop {
             let sweeps = pool.sweeps();
             let draws = plan.draws_after(sweeps);
@@ -100,7 +102,8 @@ impl<M: Model> Sample for M {
             let ending = decision.or(wish.is_break().then_some(Ending::Stopped));
             if ending.is_some() || timer.is_due() {
                 let seconds = spent + (settings.preparation + began.elapsed()).as_secs_f64();
-                let (saving_began, mut large) = (Instant::now(), false);
+                let saving_began = Instant::now();
+                let mut large = false;
                 for (index, checkpoint) in pool.checkpoints(seconds).enumerate() {
                     large |= checkpoint.is_large();
                     sink.checkpoint(index, &checkpoint)?;
@@ -113,7 +116,8 @@ impl<M: Model> Sample for M {
             }
 
             let limit = plan.sweeps_for(rule.next_check).min(plan.thinned_limit(sweeps, BUFFERED_VALUES));
-            let (goal, round_began) = ((sweeps + round).min(limit), Instant::now());
+            let goal = (sweeps + round).min(limit);
+            let round_began = Instant::now();
             let output = pool.advance(goal);
             let pace = ROUND
                 .min(settings.checkpoint_every)

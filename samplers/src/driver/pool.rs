@@ -41,7 +41,8 @@ fn send_checkpoint(team: &Team, to: usize, checkpoint: Option<Checkpoint>) {
 
 fn receive_checkpoint(team: &Team, from: usize) -> Option<Checkpoint> {
     let mut values = team.receive(from);
-    let (seconds, iteration) = (values.pop()?, values.pop()? as u64);
+    let seconds = values.pop()?;
+    let iteration = values.pop()? as u64;
     Some(Checkpoint { iteration, seconds, values })
 }
 
@@ -55,7 +56,8 @@ impl RoundOutput {
     }
 
     fn receive(team: &Team, from: usize) -> Self {
-        let (rows, count) = ([(); 2].map(|()| team.receive(from)), team.receive(from)[0] as usize);
+        let rows = [(); 2].map(|()| team.receive(from));
+        let count = team.receive(from)[0] as usize;
         Self {
             rows,
             thinned: (0..count)
@@ -68,12 +70,14 @@ impl RoundOutput {
 impl<'a, M: Model> ChainPool<'a, M> {
     /// For the leader, or a process on its own.
     pub(super) fn new(plan: &'a Plan<'a, M>, checkpoints: Vec<Option<Checkpoint>>) -> Result<Self> {
-        let (team, keys) = (plan.settings.team.as_ref(), &plan.settings.chains);
+        let team = plan.settings.team.as_ref();
+        let keys = &plan.settings.chains;
         let sweeps = checkpoints
             .iter()
             .map(|saved| saved.as_ref().map_or(0, |saved| saved.iteration as usize))
             .collect();
-        let (mut pool, mut starts) = (Self { team, own: Vec::new(), sweeps }, Vec::new());
+        let mut pool = Self { team, own: Vec::new(), sweeps };
+        let mut starts = Vec::new();
         team.iter().for_each(|team| {
             team.announce(&Vec::from_iter(keys.iter().flat_map(|key| [key.seed, key.id].map(f64::from_bits))))
         });

@@ -27,7 +27,8 @@ impl StoppingRule {
                 round_up((2.0 * criteria.ess / rows.len() as f64).max(100.0)).min(cap)
             }
         };
-        let (names, places) = (schema.names_of(POSTERIOR), schema.places_of(POSTERIOR));
+        let names = schema.names_of(POSTERIOR);
+        let places = schema.places_of(POSTERIOR);
         Self {
             length,
             names,

@@ -26,7 +26,8 @@ impl CheckpointTimer {
     pub(super) fn restart(&mut self, cost: Duration, large: bool) {
         let stretched =
             if large { cost.saturating_mul(STRETCH).min(LONGEST_STRETCH) } else { Duration::ZERO };
-        (self.interval, self.last) = (self.asked.max(stretched), Instant::now());
+        self.interval = self.asked.max(stretched);
+        self.last = Instant::now();
     }
 }
 

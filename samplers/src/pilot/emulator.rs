@@ -52,7 +52,8 @@ impl Emulator {
 
     /// Picks the base, among those with the given shapes, and the kernel by marginal likelihood.
     pub(super) fn fit(known: &[Evaluated], metric: &Ellipsoid, shapes: [&StudentMixture; 2]) -> Option<Self> {
-        let (count, size) = (known.len(), metric.size());
+        let count = known.len();
+        let size = metric.size();
         let standard: Vec<Vec<f64>> = known.iter().map(|at| metric.standardise(&at.position)).collect();
         let centres: Vec<f64> = (0..size).flat_map(|axis| standard.iter().map(move |at| at[axis])).collect();
         let distances: Vec<Vec<f64>> =
@@ -113,9 +114,13 @@ impl Emulator {
     }
 
     pub(super) fn restore(size: usize, tape: &mut Tape<'_>) -> Result<Self> {
-        let (base, metric) = (StudentMixture::restore(size, tape)?, Ellipsoid::restore(size, tape)?);
-        let (length, ceiling, count) = (tape.number()?, tape.number()?, tape.count()?);
-        let (weights, centres) = (tape.take(count)?.to_vec(), tape.take(count * size)?.to_vec());
+        let base = StudentMixture::restore(size, tape)?;
+        let metric = Ellipsoid::restore(size, tape)?;
+        let length = tape.number()?;
+        let ceiling = tape.number()?;
+        let count = tape.count()?;
+        let weights = tape.take(count)?.to_vec();
+        let centres = tape.take(count * size)?.to_vec();
         Ok(Self { base, metric, length, ceiling, weights, centres })
     }
 }

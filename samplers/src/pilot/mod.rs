@@ -121,7 +121,8 @@ impl Pilot {
         };
         let proposed_density = self.log_surrogate(&proposed);
         if accepts(proposed_density - *density + correction, rng) {
-            (*position, *density) = (proposed, proposed_density);
+            *position = proposed;
+            *density = proposed_density;
         }
     }
 

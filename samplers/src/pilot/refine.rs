@@ -22,7 +22,8 @@ impl Pilot {
     /// Fits the surrogate to the same `density` that was searched, until it predicts fresh evaluations well.
     /// That takes 16 to 100 evaluations for each coordinate.
     pub fn refine(&mut self, density: &(impl Fn(&[f64]) -> f64 + Sync), rng: &mut Stream) {
-        let (size, log_mass) = (self.shape.size(), self.log_mass);
+        let size = self.shape.size();
+        let log_mass = self.log_mass;
         if size == 0 {
             return;
         }
@@ -111,7 +112,8 @@ impl Pilot {
 
     /// Fits the warp and the defensive mixture to a run, and returns the moments of the whole warped run.
     fn reshape(&mut self, run: &[Vec<f64>], bend: bool) -> Ellipsoid {
-        let (size, prior_sample_size) = (self.shape.size(), self.prior_sample_size());
+        let size = self.shape.size();
+        let prior_sample_size = self.prior_sample_size();
         if bend && self.defensive.components.len() == 1 {
             self.warp.fit(run);
         }

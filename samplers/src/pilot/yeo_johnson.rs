@@ -73,10 +73,12 @@ impl YeoJohnson {
         let mut images: Vec<Vec<f64>> = draws.iter().map(|draw| self.forward(draw).0).collect();
         for at in 0..self.0.len() {
             let mut cost = |axis: Axis| {
-                let (mut moments, mut slopes) = (Moments::new(draws[0].len()), 0.0);
+                let mut moments = Moments::new(draws[0].len());
+                let mut slopes = 0.0;
                 for (draw, image) in draws.iter().zip(&mut images) {
                     let (z, slope) = axis.forward(draw[at]);
-                    (image[at], slopes) = (z, slopes + slope);
+                    image[at] = z;
+                    slopes += slope;
                     moments.add(image);
                 }
                 let spread = Cholesky::new(moments.covariance())

@@ -32,15 +32,16 @@ struct Mpi;
 impl Wire for Mpi {
     fn send(&self, to: usize, bytes: &[u8]) {
         with_world(|world| {
-            let (process, (pieces, last)) =
-                (world.process_at_rank(to as i32), bytes.split_at(bytes.len() / PIECE * PIECE));
+            let process = world.process_at_rank(to as i32);
+            let (pieces, last) = bytes.split_at(bytes.len() / PIECE * PIECE);
             pieces.chunks(PIECE).for_each(|piece| process.send_with_tag(piece, MORE));
             if last.len() <= SHORT { process.buffered_send(last) } else { process.send(last) }
         });
     }
 
     fn receive(&self, from: usize) -> Vec<u8> {
-        let (began, mut bytes) = (Instant::now(), Vec::new());
+        let began = Instant::now();
+        let mut bytes = Vec::new();
         loop {
             let poll = |world: SimpleCommunicator| {
                 Some(

@@ -53,7 +53,8 @@ fn subject(variable: &Expression) -> &Expression {
 
 /// The values in `rows`, then in those of `incomplete` that have one.
 fn scaled_values(x: &Expression, table: &Table, rows: &[usize], incomplete: &[usize]) -> Result<Vec<f64>> {
-    let (mut values, names) = (evaluate(x, table, rows)?, x.names());
+    let mut values = evaluate(x, table, rows)?;
+    let names = x.names();
     let columns = names.iter().map(|name| table.column(name)).collect::<Result<Vec<_>>>()?;
     let is_filled = |row: &usize| !columns.iter().any(|column| column.is_missing(*row));
     let filled = Vec::from_iter(incomplete.iter().copied().filter(is_filled));
@@ -183,13 +184,15 @@ impl Coding {
 }
 
 fn next_degree(x: &[f64], columns: &[Vec<f64>], centre: f64, norm: f64) -> impl Iterator<Item = f64> {
-    let (before, last) = (&columns[columns.len() - 2], &columns[columns.len() - 1]);
+    let before = &columns[columns.len() - 2];
+    let last = &columns[columns.len() - 1];
     (0..x.len()).map(move |i| (x[i] - centre) * last[i] - norm * before[i])
 }
 
 /// The first `fitted` of `x` are those of the training rows.
 fn polynomial(variable: &Expression, options: &[Expression], x: &[f64], fitted: usize) -> Result<Coding> {
-    let (mut degree, mut raw) = (1.0, false);
+    let mut degree = 1.0;
+    let mut raw = false;
     for option in options {
         let (key, value) = match option {
             Expression::Keyword(key, value) => (key.as_str(), &**value),
@@ -215,7 +218,8 @@ fn polynomial(variable: &Expression, options: &[Expression], x: &[f64], fitted: 
     if raw {
         return Ok(Coding::Powers { degree });
     }
-    let (mut centres, mut norms) = (Vec::new(), vec![(x.len() as f64).sqrt()]);
+    let mut centres = Vec::new();
+    let mut norms = vec![(x.len() as f64).sqrt()];
     let mut columns = vec![vec![0.0; x.len()], vec![norms[0].recip(); x.len()]];
     for k in 0..degree {
         centres.push(x.iter().zip(&columns[k + 1]).map(|(x, q)| x * q * q).sum());

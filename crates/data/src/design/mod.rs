@@ -23,7 +23,7 @@ pub struct Design(BTreeMap<String, Coding>);
 
 /// Named columns.
 #[derive(Clone, Debug, Default, PartialEq)]
-pub struct Frame {
+pub struct NamedColumns {
     /// As R names them: `(Intercept)`, `sqrt(dist)`, `landuseAh`, `x:y`.
     pub names: Vec<String>,
     /// A column for each name.
@@ -114,9 +114,10 @@ impl Design {
     }
 
     /// The design matrix for `rows`, which have no missing cells.
-    pub fn matrix(&self, formula: &Formula, table: &Table, rows: &[usize]) -> Result<Frame> {
-        let ones = |name: &str| Frame { names: vec![name.to_owned()], columns: vec![vec![1.0; rows.len()]] };
-        let mut design = if formula.intercept { ones("(Intercept)") } else { Frame::default() };
+    pub fn matrix(&self, formula: &Formula, table: &Table, rows: &[usize]) -> Result<NamedColumns> {
+        let ones =
+            |name: &str| NamedColumns { names: vec![name.to_owned()], columns: vec![vec![1.0; rows.len()]] };
+        let mut design = if formula.intercept { ones("(Intercept)") } else { NamedColumns::default() };
         let mut constant_spanned = formula.intercept;
         for (place, term) in formula.terms.iter().enumerate() {
             let mut product = ones("");
@@ -161,7 +162,7 @@ impl Design {
     }
 }
 
-impl Frame {
+impl NamedColumns {
     /// Every product of one of its columns with one of the others, its own running fastest.
     fn interaction(&self, names: &[String], columns: &[Vec<f64>]) -> Self {
         let mut product = Self::default();

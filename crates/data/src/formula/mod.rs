@@ -153,8 +153,8 @@ impl Formula {
                 }
             }
             Expression::Binary(operator, left, right) => {
-                let (left, right) =
-                    (self.expand(left, adding)?, self.expand(right, adding != (*operator == '-'))?);
+                let left = self.expand(left, adding)?;
+                let right = self.expand(right, adding != (*operator == '-'))?;
                 match operator {
                     '+' => [left, right].concat(),
                     '-' => left.into_iter().filter(|term| !right.contains(term)).collect(),

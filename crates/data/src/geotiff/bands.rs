@@ -68,8 +68,8 @@ impl Mask {
         if let Some(mask) = file.ifds().iter().find(is_mask) {
             return samples(input, file, mask, 0).map(Self::Stored);
         }
-        let (extra, bands) =
-            (image.extra_samples().unwrap_or_default(), usize::from(image.samples_per_pixel()));
+        let extra = image.extra_samples().unwrap_or_default();
+        let bands = usize::from(image.samples_per_pixel());
         let is_alpha = |kind: &ExtraSample| {
             matches!(kind, ExtraSample::AssociatedAlpha | ExtraSample::UnassociatedAlpha)
         };

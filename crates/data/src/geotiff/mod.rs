@@ -148,9 +148,11 @@ fn numbered_band(name: &str) -> Option<usize> {
 pub(crate) fn read(input: &DataFile, request: &Request) -> Result<Table> {
     let file = open(input, &input.path)?;
     let image = file.ifd(0).map_err(|cause| input.damaged(cause))?;
-    let (width, height, bands) =
-        (image.width() as usize, image.height() as usize, usize::from(image.samples_per_pixel()));
-    let (cells, keys) = (width as f64 * height as f64, tags::read_keys(image));
+    let width = image.width() as usize;
+    let height = image.height() as usize;
+    let bands = usize::from(image.samples_per_pixel());
+    let cells = width as f64 * height as f64;
+    let keys = tags::read_keys(image);
     check_size(
         &input.name,
         cells,
@@ -161,7 +163,8 @@ pub(crate) fn read(input: &DataFile, request: &Request) -> Result<Table> {
     let Ok(transform) = tags::read_transform(image, &keys) else {
         refuse!("{} is placed by ground control points; warp it to a regular grid first", input.name)
     };
-    let (transform, crs) = (transform.or_else(|| world_file(input)), Crs::of_keys(keys));
+    let transform = transform.or_else(|| world_file(input));
+    let crs = Crs::of_keys(keys);
     let described = bands::describe(input, image);
     let names = band_names(&described);
     let axes = unused_point_names(&names, request, crs.as_ref().is_some_and(Crs::is_geographic));

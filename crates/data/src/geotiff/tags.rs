@@ -23,7 +23,8 @@ pub(super) fn text(image: &Ifd, code: u16) -> &str {
 
 /// After a header, each entry of the directory is a key, the tag that holds its values, their count and their place.
 pub(super) fn read_keys(image: &Ifd) -> Keys {
-    let (numbers, text) = (doubles(image, KEY_DOUBLES), text(image, KEY_TEXT));
+    let numbers = doubles(image, KEY_DOUBLES);
+    let text = text(image, KEY_TEXT);
     let entry = |&[key, tag, count, place]: &[u16; 4]| {
         let span = usize::from(place)..usize::from(place) + usize::from(count);
         let value = match tag {
@@ -79,8 +80,9 @@ pub(super) fn placing(transform: GeoTransform, keys: &Keys) -> Vec<Tag> {
         let row = |axis: Affine| [axis.per_column, axis.per_row, 0.0, axis.origin];
         vec![numbers(TRANSFORMATION, [row(x), row(y), [0.0; 4], [0.0, 0.0, 0.0, 1.0]].as_flattened())]
     };
-    let (mut directory, mut doubles, mut text) =
-        (vec![1, 1, 0, keys.len() as u16], Vec::new(), String::new());
+    let mut directory = vec![1, 1, 0, keys.len() as u16];
+    let mut doubles = Vec::new();
+    let mut text = String::new();
     for (&key, value) in keys {
         match value {
             Key::Short(value) => directory.extend([key, 0, 1, *value]),

@@ -37,10 +37,10 @@ impl Raster {
             let values = &self.axis_of(own)?.values;
             Some((own, step(values)?, values[0], values[values.len() - 1]))
         };
-        let ((across, width, first_x, last_x), (down, height, first_y, last_y)) =
-            (find(Role::East, 1)?, find(Role::North, 2)?);
-        let (west, north) =
-            (first_x.min(last_x) - 0.5 * width.abs(), first_y.max(last_y) + 0.5 * height.abs());
+        let (across, width, first_x, last_x) = find(Role::East, 1)?;
+        let (down, height, first_y, last_y) = find(Role::North, 2)?;
+        let west = first_x.min(last_x) - 0.5 * width.abs();
+        let north = first_y.max(last_y) + 0.5 * height.abs();
         Some(ImageLayout {
             axes: [(across, width < 0.0), (down, height > 0.0)],
             transform: GeoTransform::unrotated([west, north], width.abs(), -height.abs()),
@@ -64,7 +64,8 @@ impl Raster {
     /// As in ` time=2024-01-31 level=850`.
     fn plane_label(&self, image_layout: &ImageLayout, cell: usize) -> String {
         let label = |own: usize| {
-            let (index, axis) = (self.index(cell, own), self.axis_of(own));
+            let index = self.index(cell, own);
+            let axis = self.axis_of(own);
             let text = |name: &str| {
                 if let Attribute::Text(text) = axis?.attributes.get(name)? {
                     Some(text.as_str())
@@ -103,8 +104,8 @@ impl Raster {
     /// Writes a band for each layer, or for each step of a layer in turn, once [`Self::check_geotiff`] has passed.
     pub fn write_geotiff(&self, path: &Path, layers: &[Layer], crs: Option<&Crs>) -> io::Result<()> {
         let image_layout = self.image_layout().ok_or(io::ErrorKind::InvalidInput)?;
-        let (planes, [width, height]) =
-            (self.planes(&image_layout), image_layout.axes.map(|axis| self.dimensions[axis.0].1));
+        let planes = self.planes(&image_layout);
+        let [width, height] = image_layout.axes.map(|axis| self.dimensions[axis.0].1);
         let bands =
             Vec::from_iter(layers.iter().flat_map(|layer| planes.iter().map(move |&start| (layer, start))));
         let labels = bands.iter().map(|(layer, start)| {

@@ -59,7 +59,8 @@ fn drop_string_lengths(variables: &mut [Variable]) {
 
 /// An HDF5 superblock gives the file's length, as its third address. The reader would pass over lost attributes.
 fn is_cut_short(input: &DataFile) -> Option<bool> {
-    let (mut file, mut start) = (input.reopen().ok()?, [0; 52]);
+    let mut file = input.reopen().ok()?;
+    let mut start = [0; 52];
     file.read_exact(&mut start).ok().filter(|()| start.starts_with(b"\x89HDF"))?;
     let (address_size, first) =
         if start[8] < 2 { (start[13], 24 + 4 * usize::from(start[8])) } else { (start[9], 12) };
@@ -76,13 +77,11 @@ impl<'a> File<'a> {
             refuse!("{} is shorter than its header says; copy or download it again", input.name);
         }
         let open = |metadata_mode| {
-            let (file, mut variables) = (
-                NcFile::open_with_options(
-                    &input.path,
-                    NcOpenOptions { metadata_mode, ..NcOpenOptions::default() },
-                )?,
-                Vec::new(),
-            );
+            let file = NcFile::open_with_options(
+                &input.path,
+                NcOpenOptions { metadata_mode, ..NcOpenOptions::default() },
+            )?;
+            let mut variables = Vec::new();
             collect(file.root_group()?, "", &mut variables);
             Ok::<_, netcdf_reader::Error>((file, variables))
         };
@@ -120,7 +119,8 @@ impl<'a> File<'a> {
 
     /// Unpacked, with NaN where they are missing. `missing` adds to what the file says.
     pub(super) fn values(&self, variable: &Variable, missing: &Missing) -> Result<Vec<f64>> {
-        let (name, dimensions) = (&variable.path, &variable.stored.dimensions);
+        let name = &variable.path;
+        let dimensions = &variable.stored.dimensions;
         let count: f64 = dimensions.iter().map(|dimension| self.size(dimension) as f64).product();
         check_size(&self.input.name, count, 8.0 * count, self.request, REMEDY)?;
         if !variable.is_numeric() {
@@ -182,7 +182,8 @@ impl<'a> File<'a> {
         }
         let mut strings = self.selected(variable, strings)?;
         strings.iter_mut().for_each(|text| text.truncate(text.find('\0').unwrap_or(text.len())));
-        let (fill, code) = (variable.text("_FillValue").unwrap_or_default(), variable.text("missing_value"));
+        let fill = variable.text("_FillValue").unwrap_or_default();
+        let code = variable.text("missing_value");
         // The fill of characters is one character, repeated.
         let is_missing = |text: &str| text.split(&fill).all(str::is_empty) || Some(text) == code.as_deref();
         strings.iter_mut().filter(|text| is_missing(text.trim())).for_each(String::clear);
@@ -276,12 +277,10 @@ impl<'a> File<'a> {
             self.request,
             "use a smaller file",
         )?;
-        let (axis, indices) =
-            (self.axis_of(dimension), || Ok((0..dimension.size).map(|index| index as f64).collect()));
-        let (mut values, units) = (
-            axis.map_or_else(indices, |axis| self.coordinate_values(axis))?,
-            axis.and_then(|axis| self.time_units(axis)),
-        );
+        let axis = self.axis_of(dimension);
+        let indices = || Ok((0..dimension.size).map(|index| index as f64).collect());
+        let mut values = axis.map_or_else(indices, |axis| self.coordinate_values(axis))?;
+        let units = axis.and_then(|axis| self.time_units(axis));
         units.iter().for_each(|units| values.iter_mut().for_each(|value| *value = units.days(*value)));
         let bounds = |text: &str| match &units {
             Some(units) => units
@@ -295,8 +294,8 @@ impl<'a> File<'a> {
                 .map(|value: f64| (value - 1e-7 * value.abs(), value + 1e-7 * value.abs())),
         };
         let (low, high) = range.split_once("..").unwrap_or((range, range));
-        let (bounds, is_longitude) =
-            (bounds(low).zip(bounds(high)), axis.is_some_and(|axis| axis.degrees() == Some(0)));
+        let bounds = bounds(low).zip(bounds(high));
+        let is_longitude = axis.is_some_and(|axis| axis.degrees() == Some(0));
         // Longitudes run east from the first to the second, in whichever turn the file has them.
         let holds = |value: f64| match bounds {
             Some(((west, _), (_, east))) if is_longitude => {

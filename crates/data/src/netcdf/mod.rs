@@ -51,7 +51,8 @@ impl<'a> CellGrid<'a> {
                 .max_by_key(|one| one.stored.dimensions.len())
                 .copied()
         };
-        let (columns, all) = (named(&file.request.columns)?, Vec::from_iter(&file.variables));
+        let columns = named(&file.request.columns)?;
+        let all = Vec::from_iter(&file.variables);
         let is_on_their_grid = |one: &Variable| {
             let theirs = || columns.iter().flat_map(|column| &column.stored.dimensions);
             let clashes =
@@ -128,7 +129,8 @@ impl<'a> CellGrid<'a> {
 
     /// The variable of this name, or the coordinate that stands in for it.
     fn variable(&self, name: &str) -> Result<Option<&'a Variable>> {
-        let (request, wants_degrees) = (self.file.request, is_longitude(name) || is_latitude(name));
+        let request = self.file.request;
+        let wants_degrees = is_longitude(name) || is_latitude(name);
         let role = match stand_in(name, request, true) {
             _ if request.time.as_deref() == Some(name) => Some(Role::Time),
             axis => axis.and_then(|axis| [Role::East, Role::North].get(axis).copied()),

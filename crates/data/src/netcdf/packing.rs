@@ -84,7 +84,8 @@ impl Variable {
         }
 
         let first = |name: &str, default: f64| self.numbers(name).first().copied().unwrap_or(default);
-        let (scale, offset) = (first("scale_factor", 1.0), first("add_offset", 0.0));
+        let scale = first("scale_factor", 1.0);
+        let offset = first("add_offset", 0.0);
         let written = match self.numbers("valid_range")[..] {
             [low, high] => [low, high],
             _ => [first("valid_min", f64::NAN), first("valid_max", f64::NAN)],

@@ -25,8 +25,10 @@ fn per_second(unit: &str) -> Option<f64> {
 impl TimeUnits {
     /// `None` unless they count a fixed length of time from a date. Months and years have none, so they stay numbers.
     pub(crate) fn parse(units: &str, calendar: &str) -> Option<Self> {
-        let (units, name) = (units.to_lowercase(), calendar.trim().to_lowercase());
-        let ((unit, origin), calendar) = (units.split_once(" since ")?, Calendar::named(&name)?);
+        let units = units.to_lowercase();
+        let name = calendar.trim().to_lowercase();
+        let (unit, origin) = units.split_once(" since ")?;
+        let calendar = Calendar::named(&name)?;
         let singular = unit.trim().strip_suffix('s').unwrap_or(unit.trim());
         let (length, per_day) = match singular {
             "leap_year" => (366.0, 1.0),

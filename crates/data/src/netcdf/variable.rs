@@ -99,8 +99,8 @@ impl Variable {
 
     /// 0 for a longitude, and 1 for a latitude.
     pub(super) fn degrees(&self) -> Option<usize> {
-        let (units, standard) =
-            (self.text("units").unwrap_or_default().to_lowercase(), self.text("standard_name"));
+        let units = self.text("units").unwrap_or_default().to_lowercase();
+        let standard = self.text("standard_name");
         let direction = units.strip_prefix("degree").map(|rest| rest.trim_start_matches(['s', '_', ' ']));
         let is_plain = standard.is_none() && (units.is_empty() || direction.is_some());
         match (direction, standard.as_deref()) {
@@ -112,8 +112,8 @@ impl Variable {
     }
 
     pub(super) fn role(&self) -> Role {
-        let (axis, standard) =
-            (self.text("axis").unwrap_or_default(), self.text("standard_name").unwrap_or_default());
+        let axis = self.text("axis").unwrap_or_default();
+        let standard = self.text("standard_name").unwrap_or_default();
         let by_name = || map_axis(self.name()).filter(|_| self.is_axis() || self.name().len() == 1);
         match (axis.as_str(), standard.as_str()) {
             ("X", _) | (_, "projection_x_coordinate" | "grid_longitude") => Role::East,

@@ -70,7 +70,8 @@ impl Raster {
                 if shape.is_empty() { builder.scalar() } else { builder.shape(shape) }.create(name)?;
             dataset.write_raw(values).map(|()| dataset)
         }
-        let (Coordinate { name, values, .. }, shape) = (coordinate, self.shape(&coordinate.dimensions));
+        let Coordinate { name, values, .. } = coordinate;
+        let shape = self.shape(&coordinate.dimensions);
         let dataset = match coordinate.is_single_precision {
             true => write(file, name, &shape, &Vec::from_iter(values.iter().map(|value| *value as f32)))?,
             false => write(file, name, &shape, values)?,

@@ -111,8 +111,10 @@ impl Raster {
     /// The lattice that points lie on, with their last axis slowest, and the cell of each that has all its coordinates.
     /// `None` if they lie on none, or if two share a cell.
     pub fn under(axes: &[Axis], crs: Option<&Crs>) -> Option<(Self, Vec<Option<usize>>)> {
-        let (mut raster, count) = (Self::default(), axes.first()?.values.len());
-        let (mut cells, mut total) = (vec![Some(0); count], 1usize);
+        let mut raster = Self::default();
+        let count = axes.first()?.values.len();
+        let mut cells = vec![Some(0); count];
+        let mut total = 1usize;
         for axis in axes.iter().rev() {
             let nodes = axis.nodes()?;
             total = total.checked_mul(nodes.len()).filter(|total| *total <= MOST_CELLS_PER_POINT * count)?;

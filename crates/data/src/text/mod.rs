@@ -111,11 +111,12 @@ impl TableReader {
     }
 
     fn choose_columns(&mut self) -> Result<()> {
-        let (source, mut evidence) = (&self.next.source, Vec::new());
+        let source = &self.next.source;
+        let mut evidence = Vec::new();
         for name in self.request.distinct_columns() {
             let Some(place) = find(source, &self.dialect.header, name, &self.request)? else { continue };
-            let (mut own, mut column) =
-                (DecimalEvidence::default(), Column::new(name, Cells::Text(Texts::default())));
+            let mut own = DecimalEvidence::default();
+            let mut column = Column::new(name, Cells::Text(Texts::default()));
             for row in &self.dialect.rows {
                 own.add(&row.text(place), || format!("{source}, line {}: `{name}`", row.line));
             }
@@ -131,7 +132,8 @@ impl TableReader {
     }
 
     fn remark_on_dialect(&mut self) {
-        let (Table { source, remarks, .. }, dialect) = (&mut self.next, &self.dialect);
+        let Table { source, remarks, .. } = &mut self.next;
+        let dialect = &self.dialect;
         let mut note = |text: String| remarks.push(Remark::Note(format!("{source}: {text}")));
         if dialect.start.1 > 0 {
             note(format!(
@@ -190,8 +192,9 @@ impl TableReader {
     pub(crate) fn batch(&mut self, limit: usize) -> Result<Batch> {
         let mut table = self.next.clone();
         self.next.remarks.clear();
-        let (units_line, mut line, mut commented) =
-            (self.dialect.units.as_ref().map(|units| units.line), 0, Vec::new());
+        let units_line = self.dialect.units.as_ref().map(|units| units.line);
+        let mut line = 0;
+        let mut commented = Vec::new();
         let named_width = self.dialect.named_width();
         let mut plain =
             PlainRow::new(self.dialect.separator, self.dialect.header.len(), &self.places, &table.columns);
@@ -276,7 +279,8 @@ impl TableReader {
     /// Returns the name of a column of numbers that has text in this row.
     fn push_row(&mut self, table: &mut Table) -> Option<String> {
         for (column, &place) in table.columns.iter_mut().zip(&self.places) {
-            let (field, notation) = (self.record.field(place).trim_ascii(), column.notation);
+            let field = self.record.field(place).trim_ascii();
+            let notation = column.notation;
             if let Cells::Numbers(values) = &mut column.cells
                 && let Some(value) = notation.parse_plain(field)
             {

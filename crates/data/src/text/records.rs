@@ -115,12 +115,15 @@ impl<R: BufRead> Records<R> {
         most: usize,
         mut take: impl FnMut(&[u8]) -> Option<usize>,
     ) -> io::Result<usize> {
-        let (buffer, mut used, mut taken) = (self.input.fill_buf()?, 0, 0);
+        let buffer = self.input.fill_buf()?;
+        let mut used = 0;
+        let mut taken = 0;
         while taken < most {
             let start = used + usize::from(self.after_return && buffer.get(used) == Some(&b'\n'));
             let Some(length) = take(&buffer[start..]) else { break };
             self.after_return = buffer[start + length] == b'\r';
-            (used, taken) = (start + length + 1, taken + 1);
+            used = start + length + 1;
+            taken += 1;
         }
         self.input.consume(used);
         self.bytes += used as u64;
@@ -140,7 +143,8 @@ impl<R: BufRead> Records<R> {
             let start = record.bytes.trim_ascii_start();
             record.is_hashed =
                 start.starts_with(b"#") && !ERRORS.iter().any(|error| start.starts_with(error.as_bytes()));
-            (record.line, record.starts_quoted) = (self.lines, start.starts_with(b"\""));
+            record.line = self.lines;
+            record.starts_quoted = start.starts_with(b"\"");
             if self.separator == b' ' || memchr(b'"', &record.bytes).is_some() {
                 self.split_quoted(record)?;
             } else {
@@ -166,12 +170,13 @@ impl<R: BufRead> Records<R> {
     fn split_quoted(&mut self, record: &mut Record) -> io::Result<()> {
         let mut line = std::mem::replace(&mut record.bytes, std::mem::take(&mut self.quoted));
         record.bytes.clear();
-        let (separator, mut at) = (self.separator, 0);
+        let separator = self.separator;
+        let mut at = 0;
         let separates = |byte: u8| byte == separator || separator == b' ' && byte == b'\t';
         let is_padding = |byte: u8| byte == b' ' || separator != b'\t' && byte == b'\t';
         while at <= line.len() {
-            let (start, first) =
-                (record.bytes.len(), at + line[at..].iter().take_while(|byte| is_padding(**byte)).count());
+            let start = record.bytes.len();
+            let first = at + line[at..].iter().take_while(|byte| is_padding(**byte)).count();
             if separator == b' ' {
                 at = first;
                 if at == line.len() {
@@ -203,7 +208,8 @@ impl<R: BufRead> Records<R> {
                 (Some(_), _) => return Ok(end + 1),
                 _ if record.is_hashed => return Ok(end),
                 _ => {
-                    (at, record.has_line_breaks) = (end, true);
+                    at = end;
+                    record.has_line_breaks = true;
                     line.push(b'\n');
                     if !self.read_line(line)? {
                         return Err(io::Error::other(format!(

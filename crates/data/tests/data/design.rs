@@ -1,6 +1,6 @@
 //! Formulas and design matrices.
 
-use fieldwalk_data::{Design, Formula, Frame, Result, Table, TableReader};
+use fieldwalk_data::{Design, Formula, NamedColumns, Result, Table, TableReader};
 
 const CSV: &str = "y,x,soil type,g,h\n1,1,b,1,u\n2,2,a,2,v\n4,4,c,10,u\n3,7,a,2,v\n5,8,b,1,v\n";
 
@@ -9,8 +9,10 @@ fn table(text: impl Into<Vec<u8>>) -> Result<Table> {
     TableReader::new("t.csv", std::io::Cursor::new(text.into()), &wanted)?.rows(usize::MAX)
 }
 
-fn design(formula: &str, training: &str, new: &str) -> Result<Frame> {
-    let (formula, training, new) = (Formula::parse(formula)?, table(training)?, table(new)?);
+fn design(formula: &str, training: &str, new: &str) -> Result<NamedColumns> {
+    let formula = Formula::parse(formula)?;
+    let training = table(training)?;
+    let new = table(new)?;
     let learnt = Design::learn(&formula, &training, &Vec::from_iter(0..training.rows()))?;
     let stored: Design = serde_json::from_str(&serde_json::to_string(&learnt).unwrap()).unwrap();
     stored.matrix(&formula, &new, &Vec::from_iter(0..new.rows()))
@@ -35,7 +37,8 @@ fn columns_have_the_names_that_r_gives() {
 #[test]
 fn levels_and_scalings_are_frozen() {
     let formula = "y ~ poly(x, 3) + scale(x) + factor(g) + h + I(-x^2)";
-    let (all, one) = (design(formula, CSV, CSV).unwrap(), design(formula, CSV, "x,g,h\n4,10.0,u\n").unwrap());
+    let all = design(formula, CSV, CSV).unwrap();
+    let one = design(formula, CSV, "x,g,h\n4,10.0,u\n").unwrap();
     assert!(all.columns.iter().zip(&one.columns).all(|(all, one)| all[2] == one[0]));
     assert_eq!(one.columns.last().unwrap(), &[-16.0]);
 }

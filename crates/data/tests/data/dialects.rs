@@ -48,12 +48,14 @@ fn encoded(text: &str, rng: &mut ChaCha8Rng) -> Vec<u8> {
 /// The rows of x, y and soil, in a random mixture of habits.
 fn written(rows: &[[Option<String>; 3]], rng: &mut ChaCha8Rng) -> String {
     let mut pick = |options: &[&'static str]| *options.choose(rng).unwrap();
-    let (separator, mark, end) =
-        (pick(&[",", ";", "\t", " ", "   ", ", "]), pick(&[".", ","]), pick(&["\n", "\r\n", "\r"]));
-    let (is_spaced, missing) =
-        (separator.trim_matches(' ').is_empty(), pick(&["NA", "NaN", "n/a", "#N/A", "null", ""]));
-    let (index, trailing, quotes_all) =
-        (pick(&["none", "pandas", "r"]), pick(&["", separator]), pick(&["", "all"]) == "all");
+    let separator = pick(&[",", ";", "\t", " ", "   ", ", "]);
+    let mark = pick(&[".", ","]);
+    let end = pick(&["\n", "\r\n", "\r"]);
+    let is_spaced = separator.trim_matches(' ').is_empty();
+    let missing = pick(&["NA", "NaN", "n/a", "#N/A", "null", ""]);
+    let index = pick(&["none", "pandas", "r"]);
+    let trailing = pick(&["", separator]);
+    let quotes_all = pick(&["", "all"]) == "all";
     let header = [pick(&["x", "X", " x "]), pick(&["y", "Y"]), pick(&["soil", "Soil ", "SOIL"])];
     let padded = format!("Survey of x and y{}\n{}\n", separator.repeat(3), separator.repeat(3));
     let title = ["", "", "A \"title\n\n", "# x y soil\n", &padded].choose(rng).unwrap().to_string();
@@ -92,7 +94,8 @@ fn any_mixture_of_habits_gives_the_clean_cells() {
                 (rng.random_range(-9_999_999..9_999_999) as f64 / 10f64.powi(rng.random_range(0..5)))
                     .to_string()
             };
-            let (x, y) = (number(), number());
+            let x = number();
+            let y = number();
             let soil = ["sand", "löss", "peat; wet", "a, b", "12\" deep", "two\nlines", "07"]
                 .choose(rng)
                 .unwrap()
@@ -129,12 +132,13 @@ fn plain_rows_are_read_as_any_other() {
     let request = Request { missing: vec!["-9".into()], ..request() };
     for seed in 0..cases(300) {
         let rng = &mut ChaCha8Rng::seed_from_u64(seed);
-        let (separator, end) =
-            (*[",", ";", "\t", "|"].choose(rng).unwrap(), *["\n", "\r\n", "\r"].choose(rng).unwrap());
+        let separator = *[",", ";", "\t", "|"].choose(rng).unwrap();
+        let end = *["\n", "\r\n", "\r"].choose(rng).unwrap();
         let mut header = ["x", "y", "other", "another"];
         header.shuffle(rng);
         // Some tables outrun the reader's buffer.
-        let (rows, mut text) = (if seed % 30 == 0 { 40_000 } else { 40 }, header.join(separator) + "\n");
+        let rows = if seed % 30 == 0 { 40_000 } else { 40 };
+        let mut text = header.join(separator) + "\n";
         for row in 0..rows {
             let cells = header.map(|_| match row > 20 && rng.random_bool(1.0 / f64::from(rows)) {
                 true => odd.choose(rng).unwrap().to_string(),

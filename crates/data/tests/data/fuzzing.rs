@@ -15,7 +15,8 @@ pub fn cases(usual: u64) -> u64 {
 
 /// Runs `read` on samples with pieces cut, repeated or put in, and checks that it both takes and refuses some.
 fn fuzz(usual: u64, samples: &[&str], pieces: &str, read: impl Fn(&[u8]) -> bool) {
-    let (pieces, mut taken) = (Vec::from_iter(pieces.split('|')), 0);
+    let pieces = Vec::from_iter(pieces.split('|'));
+    let mut taken = 0;
     for seed in 0..cases(usual) {
         let rng = &mut ChaCha8Rng::seed_from_u64(seed);
         let mut bytes = samples.choose(rng).unwrap().as_bytes().to_vec();
@@ -39,7 +40,8 @@ fn fuzz(usual: u64, samples: &[&str], pieces: &str, read: impl Fn(&[u8]) -> bool
 }
 
 fn use_table(table: &Table) -> Result<()> {
-    let (rows, formula) = (table.complete_rows(&request().columns)?, Formula::parse("y ~ soil")?);
+    let rows = table.complete_rows(&request().columns)?;
+    let formula = Formula::parse("y ~ soil")?;
     table.likely_sentinels(&request().columns);
     if !rows.is_empty() {
         if table.holds_dates("x", &rows)? { table.dates("x", &rows) } else { table.numbers("x", &rows) }?;
@@ -67,7 +69,8 @@ fn tables() {
 #[test]
 fn formulas() {
     let columns = [vec![1.0, 2.0, 4.0, 7.0], vec![3.0, 1.0, 5.0, 2.0], vec![1.0, 1.0, 2.0, 3.0]];
-    let (table, rows) = (Table::from_numbers("t", &request().columns, &columns), [0, 1, 2, 3]);
+    let table = Table::from_numbers("t", &request().columns, &columns);
+    let rows = [0, 1, 2, 3];
     let matrix = |text: &str| {
         let formula = Formula::parse(text)?;
         assert!(formula.inverse().is_none() || formula.response_name().is_some());

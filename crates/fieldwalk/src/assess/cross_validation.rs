@@ -79,7 +79,8 @@ pub(super) fn write_predictions(out: &mut dyn Write, folds: &[Fold]) -> Result<(
 
 /// The model's scores, those of least squares, and their difference.
 fn columns(scored: &Scored, of: impl Fn(&Scores, usize) -> [f64; 5]) -> [[f64; 5]; 3] {
-    let (own, plain) = (of(&scored.model, 0), of(&scored.least_squares, 1));
+    let own = of(&scored.model, 0);
+    let plain = of(&scored.least_squares, 1);
     [own, plain, std::array::from_fn(|score| own[score] - plain[score])]
 }
 

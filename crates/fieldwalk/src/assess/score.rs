@@ -114,8 +114,8 @@ impl Scored {
     }
 
     pub(super) fn warn_if_beaten(&self, task: &Task) {
-        let ([_, rmse, crps, ..], [_, plain_rmse, plain_crps, ..]) =
-            (self.model.means(), self.least_squares.means());
+        let [_, rmse, crps, ..] = self.model.means();
+        let [_, plain_rmse, plain_crps, ..] = self.least_squares.means();
         let losses = [("RMSE", rmse, plain_rmse), ("CRPS", crps, plain_crps)]
             .into_iter()
             .filter(|(_, own, plain)| own > plain);

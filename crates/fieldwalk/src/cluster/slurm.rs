@@ -168,7 +168,8 @@ impl Job {
         match &self.shape {
             Shape::Tasks(tasks) => (format!("--ntasks={tasks}"), work),
             Shape::Array(Parts { first, count, throttle }) => {
-                let (size, end) = (LARGEST_ARRAY.min(*count), first + count);
+                let size = LARGEST_ARRAY.min(*count);
+                let end = first + count;
                 let work = format!(
                     "# The argument is the number of tasks, which share the work in turn.\n\
                      size=${{1:-{size}}} failure=0\n\

@@ -1,6 +1,6 @@
 //! From a table's cells to a model's numbers.
 
-use fieldwalk_data::{Calendar, Design, Frame, Table};
+use fieldwalk_data::{Calendar, Design, NamedColumns, Table};
 use fieldwalk_models::Geometry;
 
 use super::numbers::Dataset;
@@ -40,7 +40,8 @@ impl Reader<'_> {
         let units = |name: String| Some((name.clone(), table.column(&name).ok()?.units()?.to_owned()));
         self.encoding.units = self.all_columns().into_iter().filter_map(units).collect();
         let Noise { weights, error_sd } = self.noise(table, rows)?;
-        (self.encoding.weight, self.encoding.error_sd) = (weights.map(median), error_sd.map(median));
+        self.encoding.weight = weights.map(median);
+        self.encoding.error_sd = error_sd.map(median);
         Ok(())
     }
 
@@ -85,7 +86,8 @@ impl Reader<'_> {
         rows: &[usize],
         coordinates: &[Vec<f64>],
     ) -> Result<Option<Vec<Vec<f64>>>> {
-        let (names, is_sphere) = (&self.settings.area, self.settings.parsed_geometry() == Geometry::Sphere);
+        let names = &self.settings.area;
+        let is_sphere = self.settings.parsed_geometry() == Geometry::Sphere;
         if names.iter().all(|name| table.column(name).is_err()) {
             return Ok(None);
         }
@@ -99,7 +101,8 @@ impl Reader<'_> {
                     .for_each(|(side, values)| values[at] = coordinates[side / 2][at]);
             }
             for (axis, pair) in sides.chunks(2).enumerate() {
-                let (low, high) = (pair[0][at], pair[1][at]);
+                let low = pair[0][at];
+                let high = pair[1][at];
                 let (is_sound, rule) = match (is_sphere, axis) {
                     (true, 0) => (high - low <= 360.0, "at most 360 degrees apart"),
                     (true, _) => (-90.0 <= low && low <= high && high <= 90.0, "rising latitudes"),
@@ -118,7 +121,7 @@ impl Reader<'_> {
         Ok(Some(sides))
     }
 
-    pub fn design(&self, table: &Table, rows: &[usize]) -> Result<Frame> {
+    pub fn design(&self, table: &Table, rows: &[usize]) -> Result<NamedColumns> {
         Ok(self.encoding.terms.matrix(&self.formula, table, rows)?)
     }
 

@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use fieldwalk_data::{Formula, Frame, Table, read_features};
+use fieldwalk_data::{Formula, NamedColumns, Table, read_features};
 use fieldwalk_models::Catalogue;
 
 use super::companions::{Companion, Companions, Content, possible};
@@ -28,7 +28,7 @@ fn complete(path: &str, names: &[String]) -> Result<(Table, Vec<usize>)> {
 }
 
 /// Points, read as the data's are.
-fn points(reader: &Reader<'_>, path: &str) -> Result<Frame> {
+fn points(reader: &Reader<'_>, path: &str) -> Result<NamedColumns> {
     let names = reader.place_columns();
     let settings = &ModelSettings { area: Vec::new(), ..reader.settings.clone() };
     let (table, rows) = complete(path, &names)?;
@@ -40,12 +40,13 @@ fn points(reader: &Reader<'_>, path: &str) -> Result<Frame> {
         memory: reader.memory,
     }
     .inputs(&table, rows)?;
-    Ok(Frame { names, columns: points.coordinates.into_iter().chain(points.times).collect() })
+    Ok(NamedColumns { names, columns: points.coordinates.into_iter().chain(points.times).collect() })
 }
 
 /// A row for each vertex.
-fn outline(path: &str, setting: &str) -> Result<Frame> {
-    let (features, mut columns) = (read_features(Path::new(path), None)?, vec![Vec::new(); 4]);
+fn outline(path: &str, setting: &str) -> Result<NamedColumns> {
+    let features = read_features(Path::new(path), None)?;
+    let mut columns = vec![Vec::new(); 4];
     for (polygon, rings) in features.iter().flat_map(|feature| &feature.polygons).enumerate() {
         for (ring, [x, y]) in rings
             .iter()
@@ -61,10 +62,10 @@ fn outline(path: &str, setting: &str) -> Result<Frame> {
     if columns[0].is_empty() {
         refuse!("{path} has no polygons; give --{setting} the area that the lattice is to cover");
     }
-    Ok(Frame { names: ["polygon", "ring", "x", "y"].map(String::from).to_vec(), columns })
+    Ok(NamedColumns { names: ["polygon", "ring", "x", "y"].map(String::from).to_vec(), columns })
 }
 
-fn pairs(path: &str, of: &str, cells: usize) -> Result<Frame> {
+fn pairs(path: &str, of: &str, cells: usize) -> Result<NamedColumns> {
     let names = ["from", "to"].map(String::from).to_vec();
     let (table, rows) = complete(path, &names)?;
     let columns = vec![table.numbers("from", &rows)?, table.numbers("to", &rows)?];
@@ -77,7 +78,7 @@ fn pairs(path: &str, of: &str, cells: usize) -> Result<Frame> {
             table.locate(row)
         );
     }
-    Ok(Frame { names, columns })
+    Ok(NamedColumns { names, columns })
 }
 
 impl Companions {

@@ -1,6 +1,6 @@
 //! The small files beside the data that a model's settings name, such as knots or a mask. A run keeps their numbers.
 
-use fieldwalk_data::Frame;
+use fieldwalk_data::NamedColumns;
 use fieldwalk_models::{Attachment, Attachments, Catalogue, FileKind, Region, SettingKind, Sites};
 
 use crate::spec::ModelSettings;
@@ -28,7 +28,7 @@ pub(super) struct Companion {
     /// Its name in a run file, and what it calls a row.
     pub(super) variable: String,
     pub(super) row: &'static str,
-    pub(super) frame: Frame,
+    pub(super) frame: NamedColumns,
 }
 
 #[derive(Clone, Debug, Default)]
@@ -46,7 +46,7 @@ pub(super) fn possible(catalogue: &Catalogue) -> Vec<Companion> {
                 content,
                 variable,
                 row,
-                frame: Frame::default(),
+                frame: NamedColumns::default(),
             });
         };
         match kind {
@@ -76,7 +76,7 @@ fn region(columns: &[Vec<f64>]) -> Region {
 
 impl Companions {
     /// Those for which a run has a `frame`.
-    pub(super) fn stored(catalogue: &Catalogue, frame: impl Fn(&str) -> Option<Frame>) -> Self {
+    pub(super) fn stored(catalogue: &Catalogue, frame: impl Fn(&str) -> Option<NamedColumns>) -> Self {
         let filled = |empty: Companion| Some(Companion { frame: frame(&empty.variable)?, ..empty });
         Self(possible(catalogue).into_iter().filter_map(filled).collect())
     }

@@ -24,7 +24,8 @@ pub fn degree_axes(names: &[String], coordinates: &[Vec<f64>]) -> Option<(usize,
 
 /// Whether the longitudes nearly meet round the back, and leave a far wider gap between their two parts.
 fn straddles_the_seam(longitudes: &[f64]) -> bool {
-    let ((low, high), mut is_used) = (span(longitudes), [false; 361]);
+    let (low, high) = span(longitudes);
+    let mut is_used = [false; 361];
     let behind = 360.0 - (high - low);
     if !(0.0..90.0).contains(&behind) {
         return false;
@@ -36,8 +37,9 @@ fn straddles_the_seam(longitudes: &[f64]) -> bool {
 
 pub fn doubts(settings: &ModelSettings, dataset: &Dataset) -> Vec<String> {
     let mut doubts = Vec::new();
-    let (names, coordinates, is_sphere) =
-        (&settings.coords, &dataset.coordinates, settings.parsed_geometry() == Geometry::Sphere);
+    let names = &settings.coords;
+    let coordinates = &dataset.coordinates;
+    let is_sphere = settings.parsed_geometry() == Geometry::Sphere;
     let degrees = degree_axes(names, coordinates);
     if let ([first, second, ..], [xs, ys, ..]) = (&names[..], &coordinates[..]) {
         let is_mislabelled = |(lon, lat): (&String, &String), (east, north): (&[f64], &[f64])| {

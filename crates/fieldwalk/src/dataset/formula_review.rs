@@ -9,8 +9,8 @@ use crate::task::Task;
 impl Reader<'_> {
     /// Refuses a raster's axis as the response, and warns of the other slips.
     pub fn review_formula(&self, table: &Table, task: &Task) -> Result<()> {
-        let (columns, name) =
-            (self.formula.response_columns(), self.formula.response_name().unwrap_or_default());
+        let columns = self.formula.response_columns();
+        let name = self.formula.response_name().unwrap_or_default();
         let is_among =
             |others: Vec<String>| !columns.is_empty() && columns.iter().all(|own| others.contains(own));
         if is_among(self.place_columns()) {

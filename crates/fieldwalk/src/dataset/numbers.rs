@@ -1,7 +1,7 @@
 //! Some rows' numbers, as a model takes them and as a run file holds them.
 
 use fieldwalk_chains::{Array, Dimension, Header, Labels, Variable};
-use fieldwalk_data::Frame;
+use fieldwalk_data::NamedColumns;
 use fieldwalk_models::{Catalogue, Error as ModelError, FieldModel, Inputs, Observations, Specification};
 
 use super::companions::{Companion, Companions, sites};
@@ -15,7 +15,7 @@ use crate::spec::ModelSettings;
 pub struct Dataset {
     pub coordinates: Vec<Vec<f64>>,
     pub times: Option<Vec<f64>>,
-    pub design: Frame,
+    pub design: NamedColumns,
     pub weights: Option<Vec<f64>>,
     pub error_sd: Option<Vec<f64>>,
     /// The columns of `--area`, if there are footprints.
@@ -124,7 +124,7 @@ impl Dataset {
             let array = header.constant(name)?;
             let Labels::Names(names) = &array.variable.dimensions.get(1)?.labels else { return None };
             let column = |at: usize| array.values.iter().skip(at).step_by(names.len()).copied().collect();
-            Some(Frame { names: names.clone(), columns: (0..names.len()).map(column).collect() })
+            Some(NamedColumns { names: names.clone(), columns: (0..names.len()).map(column).collect() })
         };
         let coordinates = frame("coordinates").filter(|frame| frame.names == settings.coords);
         let (Some(response), Some(coordinates), Some(rows)) = (values("y"), coordinates, values("row"))

@@ -84,7 +84,8 @@ impl<'a> Reader<'a> {
         let Some(formula) = self.formula.with_column_pi().filter(|_| table.has_heading("pi")) else {
             return false;
         };
-        (self.formula, self.encoding.pi_is_column) = (formula, true);
+        self.formula = formula;
+        self.encoding.pi_is_column = true;
         true
     }
 
@@ -137,7 +138,8 @@ impl<'a> Reader<'a> {
     }
 
     pub fn request(&self, columns: Vec<String>) -> Request {
-        let (coordinates, time) = (self.settings.coords.clone(), self.settings.time.clone());
+        let coordinates = self.settings.coords.clone();
+        let time = self.settings.time.clone();
         Request {
             coordinates,
             time,

@@ -60,7 +60,8 @@ impl Extent {
             return Ok(());
         }
         for axis in &mut self.axes {
-            let (rows, first) = (table.complete_rows(std::slice::from_ref(&axis.name))?, axis.values.len());
+            let rows = table.complete_rows(std::slice::from_ref(&axis.name))?;
+            let first = axis.values.len();
             let values = axis.calendar.map_or_else(
                 || table.numbers(&axis.name, &rows),
                 |calendar| table.dates_in(calendar, &axis.name, &rows),
@@ -131,7 +132,7 @@ impl<'a> Map<'a> {
         check(&raster, &layers).map_err(|error| Error::from(error).about(path.display()))?;
         match &crs {
             None => task.note(Topic::Prediction, "the data has no known coordinate system; to give the map one, add --crs EPSG:CODE"),
-            Some(crs) if !crs.is_writable(format == MapFormat::NetCdf) => task.warn(Topic::Prediction, 
+            Some(crs) if !crs.is_writable(format == MapFormat::NetCdf) => task.warn(Topic::Prediction,
                 "the coordinate system cannot be put in this format; write the other one, or name the system with --crs EPSG:CODE",
             ),
             Some(_) => {}

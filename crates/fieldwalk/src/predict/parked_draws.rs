@@ -28,7 +28,9 @@ impl ParkedDraws {
         let meter = request.task.meter(Stage::Simulating);
         let folder = output.and_then(Path::parent).map(|folder| Path::new(".").join(folder));
         let mut file = tempfile::tempfile_in(folder.unwrap_or_else(std::env::temp_dir))?;
-        let (mut written, mut done, mut points) = (Ok(()), 0, 0);
+        let mut written = Ok(());
+        let mut done = 0;
+        let mut points = 0;
         let finished = predictor.simulate(inputs, request.target, count, request.seed, &mut |values| {
             done += 1;
             points = values.len();

@@ -57,8 +57,9 @@ impl Grid {
 
     pub fn table(&self, cells: std::ops::Range<usize>) -> Table {
         let column = |axis: usize| {
-            let (stride, size, (low, high)) =
-                (self.sizes[..axis].iter().product::<usize>(), self.sizes[axis], self.bounds[axis]);
+            let stride = self.sizes[..axis].iter().product::<usize>();
+            let size = self.sizes[axis];
+            let (low, high) = self.bounds[axis];
             // Dividing last keeps whole steps whole.
             let offset = move |cell: usize| match size {
                 1 => 0.5 * (high - low),

@@ -63,8 +63,8 @@ impl Reach {
     const SPECK: f64 = 300.0;
 
     pub fn new(settings: &ModelSettings, data: &Dataset) -> Self {
-        let (is_sphere, time_bounds) =
-            (settings.parsed_geometry() == Geometry::Sphere, data.times.as_deref().map(span));
+        let is_sphere = settings.parsed_geometry() == Geometry::Sphere;
+        let time_bounds = data.times.as_deref().map(span);
         let bounds = vec![EMPTY; if is_sphere { 3 } else { settings.coords.len() }];
         let covariate = |(name, column): (&String, &Vec<f64>)| {
             let fitted = span(column);
@@ -152,7 +152,8 @@ impl Reach {
                 self.likely_cause(point)
             ));
         }
-        let (own, data) = (diagonal(&self.new_bounds), diagonal(&self.bounds));
+        let own = diagonal(&self.new_bounds);
+        let data = diagonal(&self.bounds);
         if self.far == 0 && self.total > 2 && own > 0.0 && Self::SPECK * own < data {
             task.warn(Topic::Prediction, format_args!(
                 "the new points fill only 1/{:.0} of the data's extent, so their predictions will be nearly alike; \

@@ -159,7 +159,8 @@ struct Average {
 impl Average {
     /// As `Scale::figures`, and then `shown` evenly spread draws.
     fn figures(&self, thresholds: &[f64], shown: usize) -> Vec<f64> {
-        let (count, mut sorted) = (self.draws.len(), self.draws.clone());
+        let count = self.draws.len();
+        let mut sorted = self.draws.clone();
         sorted.sort_by(f64::total_cmp);
         let mean_of =
             |of: &dyn Fn(f64) -> f64| sorted.iter().map(|value| of(*value)).sum::<f64>() / count as f64;

@@ -38,7 +38,8 @@ impl<'a> Labels<'a> {
     }
 
     fn coordinate_units(&self, axis: usize) -> Option<String> {
-        let (encoding, name) = (&self.reader.encoding, &self.reader.settings.coords[axis]);
+        let encoding = &self.reader.encoding;
+        let name = &self.reader.settings.coords[axis];
         let of_the_map =
             if self.has_degrees { Some("degrees") } else { encoding.crs.as_ref().and_then(Crs::units) };
         of_the_map.filter(|_| axis < 2).map(String::from).or(encoding.units.get(name).cloned())

@@ -1,9 +1,9 @@
 //! A run's maps: the data, the posterior's mean and sd, the residuals, and any local covariance.
 
-use fieldwalk_data::{Frame as Columns, Table};
+use fieldwalk_data::{NamedColumns, Table};
 use fieldwalk_models::{Checks, Geometry, PredictionRequest, Predictor, Target};
 use fieldwalk_report::checks::profile;
-use fieldwalk_report::map::{Colouring, Frame, Ramp, Surface};
+use fieldwalk_report::map::{Colouring, MapExtent, Ramp, Surface};
 use fieldwalk_report::{Figure, Page};
 
 use super::labels::Labels;
@@ -50,7 +50,9 @@ impl<'a> Atlas<'a> {
 
     /// Points at one step. With both a time and a third coordinate, that is at its median.
     fn points(&self, places: &[[f64; 2]], step: &Step) -> Dataset {
-        let (data, reader, count) = (self.fitted.dataset, self.labels.reader, places.len());
+        let data = self.fitted.dataset;
+        let reader = self.labels.reader;
+        let count = places.len();
         let third = |values: &Vec<f64>| {
             if data.times.is_some() {
                 fieldwalk_report::quantiles(values.iter().copied(), [0.5])[0]
@@ -62,7 +64,8 @@ impl<'a> Atlas<'a> {
             (0..data.coordinates.len().min(2)).map(|axis| places.iter().map(|place| place[axis]).collect());
         let coordinates =
             Vec::from_iter(flat.chain(data.coordinates.get(2).map(|values| vec![third(values); count])));
-        let (times, rows) = (data.times.as_ref().map(|_| vec![step.value; count]), Vec::from_iter(0..count));
+        let times = data.times.as_ref().map(|_| vec![step.value; count]);
+        let rows = Vec::from_iter(0..count);
         let table = Table::from_numbers(
             "the map",
             &reader.place_columns(),
@@ -74,7 +77,7 @@ impl<'a> Atlas<'a> {
                 .columns
                 .iter()
                 .map(|column| vec![column.iter().sum::<f64>() / column.len() as f64; count]);
-            Columns { names: data.design.names.clone(), columns: columns.collect() }
+            NamedColumns { names: data.design.names.clone(), columns: columns.collect() }
         };
         let design =
             reader.design(&table, &rows).ok().filter(|_| !self.has_covariates()).unwrap_or_else(at_means);
@@ -102,7 +105,8 @@ impl<'a> Atlas<'a> {
 
     /// A figure's title and name at one step.
     fn titled(&self, [title, name]: [&str; 2], step: &Step) -> [String; 2] {
-        let (when, name) = (step.label.split(',').next().unwrap_or_default(), format!("map-{name}"));
+        let when = step.label.split(',').next().unwrap_or_default();
+        let name = format!("map-{name}");
         self.stepped.map_or([title.to_owned(), name.clone()], |axis| {
             [format!("{title}, {axis} {when}"), format!("{name}-{when}")]
         })
@@ -118,7 +122,8 @@ impl<'a> Atlas<'a> {
     }
 
     fn profiles(&self, predictor: &dyn Predictor, residuals: Option<&[f64]>) -> Result<Vec<Vec<Figure>>> {
-        let (data, x_label) = (self.fitted.dataset, self.labels.coordinate(0));
+        let data = self.fitted.dataset;
+        let x_label = self.labels.coordinate(0);
         let (low, high) = span(&data.coordinates[0]);
         let places = Vec::from_iter(
             (0..CURVE_POINTS)
@@ -145,7 +150,8 @@ impl<'a> Atlas<'a> {
                     &Vec::from_iter(entries.map(|(place, (mean, sd))| [place[0], *mean, *sd])),
                 )
             };
-            let (response, none) = (self.labels.response(), vec![0.0; places.len()]);
+            let response = self.labels.response();
+            let none = vec![0.0; places.len()];
             let mut figures = vec![
                 draw(
                     ["Data, posterior mean and 95% band", "mean"],
@@ -170,14 +176,15 @@ impl<'a> Atlas<'a> {
 
     fn maps(
         &self,
-        frame: &Frame,
+        extent: &MapExtent,
         predictor: &dyn Predictor,
         pixels: usize,
         residuals: Option<&[f64]>,
     ) -> Result<Vec<Vec<Figure>>> {
-        let (grid, response, label) =
-            (frame.grid(pixels), &self.fitted.dataset.response, self.labels.response());
-        let places = frame.centres(grid);
+        let grid = extent.grid(pixels);
+        let response = &self.fitted.dataset.response;
+        let label = self.labels.response();
+        let places = extent.centres(grid);
         let all = self
             .steps
             .iter()
@@ -205,7 +212,7 @@ impl<'a> Atlas<'a> {
         let figures = |(step, layers): (&Step, &Layers)| {
             let points = |names: [&str; 2], colouring: &Colouring, values: &[f64]| {
                 let [title, name] = self.titled(names, step);
-                frame.points(
+                extent.points(
                     [&title, &name],
                     colouring,
                     &self.marks(step, values),
@@ -213,7 +220,8 @@ impl<'a> Atlas<'a> {
                 )
             };
             // The data and the mean share a scale where they are of the same thing.
-            let (data, means) = (step.members.iter().map(|&row| response[row]), layers[0].iter().copied());
+            let data = step.members.iter().map(|&row| response[row]);
+            let means = layers[0].iter().copied();
             let [of_data, of_mean] = match self.has_covariates() {
                 true => {
                     [Colouring::new(Ramp::Value, &label, data), Colouring::new(Ramp::Value, &label, means)]
@@ -225,11 +233,11 @@ impl<'a> Atlas<'a> {
             let [title, name] = self.titled([mean_title, "mean"], step);
             let mut figures = vec![
                 points(["Data", "data"], &of_data, response),
-                frame.surface([&title, &name], &of_mean, grid[0], &layers[0]),
+                extent.surface([&title, &name], &of_mean, grid[0], &layers[0]),
             ];
             for (at, [title, name], colouring) in &surfaces {
                 let [title, name] = self.titled([title, name], step);
-                figures.push(frame.surface([&title, &name], colouring, grid[0], &layers[*at]));
+                figures.push(extent.surface([&title, &name], colouring, grid[0], &layers[*at]));
             }
             if let Some(values) = residuals {
                 figures.insert(
@@ -247,7 +255,8 @@ impl<'a> Atlas<'a> {
     }
 
     pub fn show(&self, page: &mut Page, checks: Option<&Checks>, task: &Task) -> Result<()> {
-        let (data, settings) = (self.fitted.dataset, self.labels.reader.settings);
+        let data = self.fitted.dataset;
+        let settings = self.labels.reader.settings;
         let (draws, each, total) =
             if self.fitted.builder.character().samples_lattice { LOOKED_UP } else { KRIGED };
         let predictor = self.fitted.predictor(PredictionRequest::new(draws, 0), &task.quiet())?;
@@ -263,19 +272,19 @@ impl<'a> Atlas<'a> {
         let figures = if let [xs, ys, ..] = &data.coordinates[..] {
             let flat = if self.labels.has_degrees { Surface::Degrees } else { Surface::Plane };
             let surface = if settings.parsed_geometry() == Geometry::Sphere { Surface::Sphere } else { flat };
-            let frame =
-                Frame::new(surface, [xs, ys], [&self.labels.coordinate(0), &self.labels.coordinate(1)]);
+            let extent =
+                MapExtent::new(surface, [xs, ys], [&self.labels.coordinate(0), &self.labels.coordinate(1)]);
             caption.extend(
                 (self.steps.len() > 1)
                     .then_some("The data and the mean have a scale of their own at each step."),
             );
-            caption.push(frame.caption());
+            caption.push(extent.caption());
             caption.extend(
                 (data.times.is_some() && data.coordinates.len() > 2)
                     .then_some("The posterior is at the third coordinate's median."),
             );
             self.maps(
-                &frame,
+                &extent,
                 &*predictor,
                 each.min(total / self.steps.len()).max(2000),
                 residuals.as_deref(),

@@ -24,7 +24,8 @@ const PAIRS: usize = 12;
 
 /// The places of those that mix worst, half and half with the first of each name.
 fn chosen(draws: &Draws, verdict: &Verdict) -> Vec<usize> {
-    let (names, mut places) = (draws.names(), Vec::from_iter(0..draws.names().len()));
+    let names = draws.names();
+    let mut places = Vec::from_iter(0..draws.names().len());
     let size = |place: usize| verdict.summaries[place].ess_bulk.unwrap_or(0.0);
     places.sort_by(|&a, &b| draws.is_judged(b).cmp(&draws.is_judged(a)).then(size(a).total_cmp(&size(b))));
     let stem = |place: usize| names[place].split('[').next();

@@ -21,7 +21,8 @@ fn steps(values: &[f64], asked: Vec<f64>, spell: impl Fn(f64) -> String) -> Vec<
     let mut distinct = values.to_vec();
     distinct.sort_unstable_by(f64::total_cmp);
     distinct.dedup();
-    let (count, (low, high)) = (distinct.len().min(STEPS), span(values));
+    let count = distinct.len().min(STEPS);
+    let (low, high) = span(values);
     let is_continuous = distinct.len() > MOST_DISTINCT || 10 * distinct.len() > values.len();
     let reach = if is_continuous { 0.5 * (high - low) / count as f64 } else { 0.0 };
     let usual = (0..count).map(|step| distinct[(2 * step + 1) * distinct.len() / (2 * count)]);

@@ -70,7 +70,8 @@ impl Results {
         for (cell, value) in
             (0..self.table.rows()).filter_map(|cell| Some((cell, self.number(column, cell)?)))
         {
-            let (label, value) = (self.label(cell), (value, self.has_converged(cell)));
+            let label = self.label(cell);
+            let value = (value, self.has_converged(cell));
             match entries.iter_mut().find(|entry| entry.label == label) {
                 Some(entry) => entry.values.push(value),
                 None => entries.push(Entry { label, values: vec![value] }),
@@ -116,10 +117,9 @@ fn mean(entry: &Entry) -> f64 {
 
 pub fn page(folder: &Path) -> Result<Page> {
     let results = Results::read(folder)?;
-    let (total, mut page) = (
-        results.table.rows(),
-        Page::new("A study of models and samplers", &format!("fieldwalk's report on {}", folder.display())),
-    );
+    let total = results.table.rows();
+    let mut page =
+        Page::new("A study of models and samplers", &format!("fieldwalk's report on {}", folder.display()));
     page.section("Verdict");
     let converged = (0..total).filter(|&cell| results.has_converged(cell)).count();
     let (standing, detail) = match converged {

@@ -79,10 +79,8 @@ impl Judgement {
     pub fn calibration(&mut self, checks: &Checks) {
         let probabilities = Vec::from_iter(checks.left_out.iter().map(|one| one.probability));
         let [(half, half_off), (most, most_off)] = SLACK.map(|(level, slack)| {
-            let (share, allowed) = (
-                coverage(&probabilities, level),
-                slack + 2.0 * (level * (1.0 - level) / probabilities.len() as f64).sqrt(),
-            );
+            let share = coverage(&probabilities, level);
+            let allowed = slack + 2.0 * (level * (1.0 - level) / probabilities.len() as f64).sqrt();
             (100.0 * share, if (share - level).abs() > allowed { (share - level).signum() } else { 0.0 })
         });
         let detail = format!(

@@ -112,8 +112,9 @@ fn stan_columns(run: &dyn Source) -> Vec<(usize, String, String)> {
 }
 
 fn write_stan_chain(out: &mut dyn Write, run: &dyn Source, chain: usize) -> Result<()> {
-    let (columns, count, width) =
-        (stan_columns(run), run.common_count(Phase::Sampling), run.schema().width());
+    let columns = stan_columns(run);
+    let count = run.common_count(Phase::Sampling);
+    let width = run.schema().width();
     writeln!(
         out,
         "# model = fieldwalk\n# method = sample\n#   sample\n#     num_samples = {count}\n#     num_warmup = 0"
@@ -133,7 +134,8 @@ fn write_stan_chain(out: &mut dyn Write, run: &dyn Source, chain: usize) -> Resu
         )?;
     }
     let mut out = TableWriter::new(out, columns.iter().map(|column| &column.1))?;
-    let (mut left, mut written) = (count, Ok(()));
+    let mut left = count;
+    let mut written = Ok(());
     run.read(chain, Phase::Sampling, &mut |rows| {
         for row in rows.chunks(width).take(left) {
             if written.is_ok() {

@@ -35,7 +35,8 @@ fn address_space() -> Option<u64> {
 
 /// The machine's memory, and the limit of the process's cgroup.
 fn machine_and_cgroup() -> Option<[Option<u64>; 2]> {
-    let (mut system, own) = (System::new().ok()?, sysinfo::get_current_pid().ok()?);
+    let mut system = System::new().ok()?;
+    let own = sysinfo::get_current_pid().ok()?;
     system.refresh_memory();
     let _ = system.refresh_processes_specifics(
         ProcessesToUpdate::Some(&[own]),
@@ -57,7 +58,8 @@ pub(super) fn detected() -> f64 {
 
 /// The most points, below `count`, whose `bytes` are `allowed`. It is rounded down to two digits.
 pub fn most_that_fit(count: usize, allowed: f64, bytes: impl Fn(usize) -> f64) -> usize {
-    let (mut fitting, mut excessive) = (0, count);
+    let mut fitting = 0;
+    let mut excessive = count;
     while fitting + 1 < excessive {
         let middle = fitting.midpoint(excessive);
         if bytes(middle) <= allowed { fitting = middle } else { excessive = middle }

@@ -83,10 +83,13 @@ impl Graph<'_> {
             return Front::new(start..start + nodes.len(), Vec::new());
         };
         parts[2].iter().for_each(|&node| self.is_cut[node as usize].store(true, Relaxed));
-        let (count, middle, end) = (nodes.len(), parts[0].len(), parts[0].len() + parts[1].len());
+        let count = nodes.len();
+        let middle = parts[0].len();
+        let end = parts[0].len() + parts[1].len();
         nodes.iter_mut().zip(parts.into_iter().flatten()).for_each(|(slot, node)| *slot = node);
         let (low, high) = nodes[..end].split_at_mut(middle);
-        let (mut low, mut high) = (|| self.dissect(low, start), || self.dissect(high, start + middle));
+        let mut low = || self.dissect(low, start);
+        let mut high = || self.dissect(high, start + middle);
         let children = if count > PARALLEL_NODES { rayon::join(low, high) } else { (low(), high()) };
         Front::new(start + end..start + count, vec![children.0, children.1])
     }

@@ -88,12 +88,13 @@ impl Factor<'_> {
         (parent, places): (&Mat<f64>, &[u32]),
         visit: &(impl Fn(usize, &Inverse<'_>, &mut Vec<T>) + Sync),
     ) -> Vec<T> {
-        let (size, count) = (front.size(), front.pivots.len());
-        let (lower, mut matrix) =
-            (MatRef::from_column_major_slice(&panel.lower, size, count), Mat::zeros(size, size));
+        let size = front.size();
+        let count = front.pivots.len();
+        let lower = MatRef::from_column_major_slice(&panel.lower, size, count);
+        let mut matrix = Mat::zeros(size, size);
         for (j, &column) in places.iter().enumerate() {
-            let (to, from) =
-                (&mut matrix.col_as_slice_mut(count + j)[count..], parent.col_as_slice(column as usize));
+            let to = &mut matrix.col_as_slice_mut(count + j)[count..];
+            let from = parent.col_as_slice(column as usize);
             to.iter_mut().zip(places).for_each(|(to, &row)| *to = from[row as usize]);
         }
         // Given the rest r, the pivots are L11^-T z - U'r, with U = L21 L11^-1.
@@ -104,7 +105,8 @@ impl Factor<'_> {
         for j in 0..count {
             matrix.col_as_slice_mut(j)[..count].copy_from_slice(own.col_as_slice(j));
             for (i, value) in (count..size).zip(across.col_as_slice(j)) {
-                (matrix[(i, j)], matrix[(j, i)]) = (-value, -value);
+                matrix[(i, j)] = -value;
+                matrix[(j, i)] = -value;
             }
         }
         let below = |at: usize| {

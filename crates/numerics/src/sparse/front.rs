@@ -34,7 +34,8 @@ pub(super) struct Eliminated {
 
 impl Eliminated {
     pub(super) fn update(&self, front: &Front) -> Mat<f64> {
-        let (skipped, size) = (front.pivots.len(), front.size());
+        let skipped = front.pivots.len();
+        let size = front.size();
         Mat::from_fn(size - skipped, size - skipped, |i, j| self.matrix[skipped + i + (skipped + j) * size])
     }
 }
@@ -104,9 +105,11 @@ impl Front {
     }
 
     fn assemble(&self, Elimination { order, ranks, .. }: &Elimination, entries: &impl Entries) -> Vec<f64> {
-        let (size, mut matrix) = (self.size(), vec![0.0; self.size() * self.size()]);
+        let size = self.size();
+        let mut matrix = vec![0.0; self.size() * self.size()];
         // Most entries are in the border, whose places are looked up and not searched for.
-        let (first, mut places) = (self.place(order.len()), vec![0u32; ranks.len() - order.len()]);
+        let first = self.place(order.len());
+        let mut places = vec![0u32; ranks.len() - order.len()];
         for place in first..size {
             places[self.rest[place - self.pivots.len()] as usize - order.len()] = place as u32;
         }
@@ -129,11 +132,15 @@ impl Front {
         let below = self.map_children(mode.is_parallel, |child| {
             self.children[child].eliminate(elimination, entries, mode)
         });
-        let (size, count, mut matrix) = (self.size(), self.pivots.len(), self.assemble(elimination, entries));
+        let size = self.size();
+        let count = self.pivots.len();
+        let mut matrix = self.assemble(elimination, entries);
         let floors = Vec::from_iter((0..count).map(|j| SMALLEST_PIVOT * matrix[j * (size + 1)].abs()));
-        let (mut log_determinant, mut panel) = (0.0, Panel::default());
+        let mut log_determinant = 0.0;
+        let mut panel = Panel::default();
         for (child, done) in self.children.iter().zip(below) {
-            let (done, skipped) = (done?, child.pivots.len());
+            let done = done?;
+            let skipped = child.pivots.len();
             for (j, &column) in child.in_parent.iter().enumerate() {
                 let to = &mut matrix[column as usize * size..][..size];
                 let from = &done.matrix[(skipped + j) * (child.size() + 1)..];

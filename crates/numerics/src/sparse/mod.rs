@@ -55,7 +55,8 @@ impl Reduced {
     /// Turns the lower triangle of C into that of the Schur complement.
     pub fn add_to(&self, corner: &mut Mat<f64>) {
         for (j, &column) in self.columns.iter().enumerate() {
-            let (to, from) = (corner.col_as_slice_mut(column), self.update.col_as_slice(j));
+            let to = corner.col_as_slice_mut(column);
+            let from = self.update.col_as_slice(j);
             self.columns[j..].iter().zip(&from[j..]).for_each(|(&row, value)| to[row] += value);
         }
     }

@@ -50,10 +50,11 @@ fn complements_means_and_variances_equal_dense_algebra() {
     let cases =
         cases.map(|(shape, reach)| (grid(shape), reach)).into_iter().chain([(vec![[1.0; 3]; 50], 1.0)]);
     for (positions, reach) in cases {
-        let (count, whole) = (positions.len(), Dense(matrix(&positions, reach)));
+        let count = positions.len();
+        let whole = Dense(matrix(&positions, reach));
         let elimination = Elimination::new(&positions, BORDER, &whole);
-        let ((reduced, factor), inverse) =
-            (elimination.factor(&whole).unwrap(), Cholesky::new(whole.0.clone()).unwrap().inverse());
+        let (reduced, factor) = elimination.factor(&whole).unwrap();
+        let inverse = Cholesky::new(whole.0.clone()).unwrap().inverse();
         let inner = Cholesky::new(whole.0.submatrix(0, 0, count, count).to_owned()).unwrap();
         assert!((reduced.log_determinant - inner.log_determinant()).abs() < 1e-9);
         assert_eq!(elimination.log_determinant(&whole), Some(reduced.log_determinant));

@@ -31,10 +31,12 @@ fn spans(plot: &Plot, projection: Projection) -> [[f64; 2]; 2] {
 }
 
 pub(super) fn draw(plot: &mut Plot, projection: Projection) {
-    let (spans, is_globe) = (spans(plot, projection), matches!(projection, Projection::Mollweide(_)));
+    let spans = spans(plot, projection);
+    let is_globe = matches!(projection, Projection::Mollweide(_));
     let mut labels = String::new();
     for axis in 0..2 {
-        let ([low, high], [from, to]) = (spans[axis], spans[1 - axis]);
+        let [low, high] = spans[axis];
+        let [from, to] = spans[1 - axis];
         let step = STEPS.into_iter().find(|step| (high - low) / step <= 6.0).unwrap_or(60.0);
         let point = |degrees: f64, along: f64| {
             projection.forward(if axis == 0 { [degrees, along] } else { [along, degrees] })

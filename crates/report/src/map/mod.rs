@@ -60,14 +60,16 @@ impl Colouring {
 
     /// The colour bar, and its height. A pointed end stands for the values beyond it.
     fn bar(&self) -> (String, f64) {
-        let (left, width, strip) =
-            (50.0, WIDTH - 100.0, self.ramp.image(usize::from(CLEAR), &Vec::from_iter(0..CLEAR)));
+        let left = 50.0;
+        let width = WIDTH - 100.0;
+        let strip = self.ramp.image(usize::from(CLEAR), &Vec::from_iter(0..CLEAR));
         let mut svg = format!(
             r#"<image x="{left}" width="{width}" height="10" preserveAspectRatio="none" xlink:href="{strip}"/>"#
         );
         for (end, _) in self.overflows.iter().enumerate().filter(|(_, overflows)| **overflows) {
-            let (x, point, colour) =
-                (left + width * end as f64, [-8, 8][end], self.ramp.css([0, CLEAR - 1][end]));
+            let x = left + width * end as f64;
+            let point = [-8, 8][end];
+            let colour = self.ramp.css([0, CLEAR - 1][end]);
             svg += &format!(r#"<path d="M{x} 0v10l{point} -5z" fill="{colour}"/>"#);
         }
         for (value, label) in Plot::ticks_across(&self.scale, width) {
@@ -87,7 +89,7 @@ impl Colouring {
 }
 
 /// The region that maps show.
-pub struct Frame {
+pub struct MapExtent {
     projection: Projection,
     x: Scale,
     y: Scale,
@@ -108,7 +110,7 @@ fn nodes(values: &[f64]) -> Option<usize> {
     (smallest > 0.8 * usual).then_some(steps as usize + 1)
 }
 
-impl Frame {
+impl MapExtent {
     /// Round the data's two coordinates.
     pub fn new(surface: Surface, columns: [&[f64]; 2], labels: [&str; 2]) -> Self {
         let points = columns[0].iter().zip(columns[1]).map(|(x, y)| [*x, *y]);
@@ -119,7 +121,8 @@ impl Frame {
             .filter(|(across, down)| across * down <= 16 * columns[0].len());
         let lattice = counts.map(<[usize; 2]>::from).filter(|_| projection == Projection::Plane);
         let [x, y] = [0, 1].map(|axis| {
-            let (label, reach) = (labels[axis], Projection::GLOBE[axis]);
+            let label = labels[axis];
+            let reach = Projection::GLOBE[axis];
             if let Projection::Mollweide(_) = projection {
                 return Scale::around(label, [-reach, reach]);
             }
@@ -182,8 +185,8 @@ impl Frame {
     }
 
     fn paint(plot: &mut Plot, colouring: &Colouring, across: usize, values: &[f64]) {
-        let ([width, height], shades) =
-            (plot.size, Vec::from_iter(values.iter().map(|value| colouring.shade(*value))));
+        let [width, height] = plot.size;
+        let shades = Vec::from_iter(values.iter().map(|value| colouring.shade(*value)));
         plot.marks += &format!(
             r#"<image width="{width:.1}" height="{height:.1}" preserveAspectRatio="none" image-rendering="optimizeSpeed" style="image-rendering:pixelated" xlink:href="{}"/>"#,
             colouring.ramp.image(across, &shades)
@@ -215,7 +218,8 @@ impl Frame {
         let mut plot = self.plot(title, colouring);
         let shape = match self.projection {
             Projection::Mollweide(_) => {
-                let ([x, y], [right, top]) = (plot.place([0.0; 2]), plot.place(Projection::GLOBE));
+                let [x, y] = plot.place([0.0; 2]);
+                let [right, top] = plot.place(Projection::GLOBE);
                 format!(r#"ellipse cx="{x:.1}" cy="{y:.1}" rx="{:.1}" ry="{:.1}""#, right - x, y - top)
             }
             _ => format!(r#"rect width="{:.1}" height="{:.1}""#, plot.size[0], plot.size[1]),
@@ -245,7 +249,8 @@ impl Frame {
                 .map(|(axis, count)| ((at[axis] / plot.size[axis] * count as f64) as usize).min(count - 1));
             let (sum, count) = &mut sums[row * across + column];
             if *count == 0.0 || colouring.ramp != Ramp::Signed {
-                (*sum, *count) = (*sum + value, *count + 1.0);
+                *sum += value;
+                *count += 1.0;
             }
         }
         Self::paint(

@@ -48,7 +48,8 @@ impl Projection {
             }
             Self::Mollweide(meridian) => {
                 // 2 theta + sin(2 theta) = pi sin(latitude), by Newton's method.
-                let (wanted, mut double) = (PI * point[1].to_radians().sin(), point[1].to_radians());
+                let wanted = PI * point[1].to_radians().sin();
+                let mut double = point[1].to_radians();
                 (0..16).for_each(|_| {
                     double -= (double + double.sin() - wanted) / (1.0 + double.cos()).max(1e-9)
                 });
@@ -67,7 +68,8 @@ impl Projection {
             Self::Plane => return Some([x, y]),
             Self::Azimuthal([lon, lat]) => {
                 let angle = 2.0 * (x.hypot(y) / (2.0 * RADIUS)).asin();
-                let (along, bearing) = (angle.sin(), x.atan2(y));
+                let along = angle.sin();
+                let bearing = x.atan2(y);
                 let ahead = lat.cos() * angle.cos() - lat.sin() * along * bearing.cos();
                 [
                     lon + (along * bearing.sin()).atan2(ahead),

@@ -29,7 +29,8 @@ impl Axis {
     pub const UNUSED: Self = Self { origin: 0.0, step: 1.0, count: 1, tolerance: 0.0 };
 
     fn spanning(values: &[f64], count: usize) -> Self {
-        let (low, high) = (values[0], values[values.len() - 1]);
+        let low = values[0];
+        let high = values[values.len() - 1];
         if count == 1 || low == high {
             return Self {
                 origin: 0.5 * (low + high),
@@ -60,7 +61,8 @@ impl Lattice {
     /// The lattice that planar sites of up to three axes lie on. Along an axis where they are scattered, its step is
     /// their usual distance to a neighbour. If that takes absurdly many cells, the error is their number.
     pub fn detect(sites: &Sites) -> Result<Self, f64> {
-        let (space, used) = (sites.space_axes(), sites.space_axes() + usize::from(sites.has_time()));
+        let space = sites.space_axes();
+        let used = sites.space_axes() + usize::from(sites.has_time());
         let columns = Vec::from_iter((0..used).map(|axis| sorted(sites, axis)));
         let mut found = Vec::from_iter(columns.iter().map(|values| regular::detect(values)));
         let allowed = (MOST_CELLS_PER_SITE * sites.len() as f64).max(ALWAYS_ALLOWED);
@@ -132,7 +134,8 @@ impl Lattice {
 
     /// The nearest cell, and the lag from its node to the point.
     pub fn nearest(&self, point: &Point) -> (usize, Point) {
-        let (mut place, mut offset) = ([0; 3], [0.0; 4]);
+        let mut place = [0; 3];
+        let mut offset = [0.0; 4];
         for (at, axis) in self.axes.iter().enumerate() {
             let position = axis.position(point[at]);
             place[at] = (position.round().max(0.0) as usize).min(axis.count - 1);
@@ -159,7 +162,8 @@ pub fn usual_spacing(sites: &Sites, axes: &[usize]) -> f64 {
     let mut points: Vec<Point> = sites.points().iter().map(project).collect();
     points.sort_unstable_by_key(|point| point.map(f64::to_bits));
     points.dedup();
-    let (tree, mut found) = (KdTree::new(points.iter().copied()), Vec::new());
+    let tree = KdTree::new(points.iter().copied());
+    let mut found = Vec::new();
     let distance = |point: &Point| {
         tree.nearest(point, 2, u32::MAX, &mut found);
         found.get(1).map_or(f64::INFINITY, |other| other.squared_distance.sqrt())

@@ -65,13 +65,15 @@ fn fit(values: &[f64], guess: f64, tolerance: impl Fn(f64) -> f64) -> Option<Axi
     for pair in values.windows(2) {
         indices.push(indices[indices.len() - 1] + ((pair[1] - pair[0]) / guess).round());
     }
-    let (count, last) = (values.len() as f64, indices[indices.len() - 1]);
+    let count = values.len() as f64;
+    let last = indices[indices.len() - 1];
     let pairs = || indices.iter().zip(values).map(|(index, value)| (index, value - values[0]));
-    let (centre, level) =
-        (indices.iter().sum::<f64>() / count, pairs().map(|pair| pair.1).sum::<f64>() / count);
+    let centre = indices.iter().sum::<f64>() / count;
+    let level = pairs().map(|pair| pair.1).sum::<f64>() / count;
     let step = pairs().map(|(index, value)| (index - centre) * (value - level)).sum::<f64>()
         / indices.iter().map(|index| (index - centre).powi(2)).sum::<f64>();
-    let (shift, tolerance) = (level - step * centre, tolerance(step));
+    let shift = level - step * centre;
+    let tolerance = tolerance(step);
     let worst = pairs().map(|(index, value)| (value - shift - step * index).abs()).fold(0.0, f64::max);
     // Only as much is forgiven as the data needed, so that other points keep their offsets.
     let forgiven = (1.5 * worst).max(EXACT * step).min(0.45 * step);

@@ -36,21 +36,25 @@ fn line(sd: f64, (size, cosines): (usize, &[f64]), first: usize, out: &mut [f64]
         return;
     }
     // Few aliases matter: the density at k, at size - k, and at size + k.
-    let (rate, height) = (0.5 * (sd * TAU / size as f64).powi(2), sd * TAU.sqrt());
+    let rate = 0.5 * (sd * TAU / size as f64).powi(2);
+    let height = sd * TAU.sqrt();
     let count = out.len();
     out.fill(0.0);
     let mut add = |start: usize, reversed: bool| {
         // From one frequency to the next the density changes by a ratio, and the ratio by a constant.
         let decay = (-2.0 * rate).exp();
         let reach = (((VANISHES / rate).sqrt() + 1.0) as usize).saturating_sub(start).min(count);
-        let (mut value, mut ratio) = (0.0, 0.0);
+        let mut value = 0.0;
+        let mut ratio = 0.0;
         for at in 0..reach {
             if at % 32 == 0 {
                 let k = (start + at) as f64;
-                (value, ratio) = (height * (-rate * k * k).exp(), (-rate * (2.0 * k + 1.0)).exp());
+                value = height * (-rate * k * k).exp();
+                ratio = (-rate * (2.0 * k + 1.0)).exp();
             }
             out[if reversed { count - 1 - at } else { at }] += value;
-            (value, ratio) = (value * ratio, ratio * decay);
+            value *= ratio;
+            ratio *= decay;
         }
     };
     add(first, false);

@@ -75,7 +75,8 @@ impl Frequencies {
 
     /// Sums `value(place in the half spectrum)` over all frequencies of the torus that equal each distinct one.
     pub fn fold(&self, value: impl Fn(usize) -> f64) -> Vec<f64> {
-        let (mut sums, width) = (vec![0.0; self.count()], self.kept[0]);
+        let mut sums = vec![0.0; self.count()];
+        let width = self.kept[0];
         for (row, start) in self.rows().enumerate() {
             for (at, sum) in sums[start..start + width].iter_mut().enumerate() {
                 *sum += value(row * width + at);
@@ -126,7 +127,8 @@ impl Frequencies {
     /// Gneiting's class decays too slowly in time to have a periodic sum. Each lag takes its nearest image, and the
     /// negative eigenvalues that this may give are set to zero.
     fn transform_lags(&self, planes: &[Vec<f64>]) -> Vec<f64> {
-        let (size, area) = (self.fft.shape()[0], planes[0].len());
+        let size = self.fft.shape()[0];
+        let area = planes[0].len();
         let mut values = vec![0.0; area * planes.len()];
         for at in 0..area {
             let lags = Vec::from_iter((0..size).map(|lag| planes[lag.min(size - lag)][at]));
@@ -175,7 +177,8 @@ impl Frequencies {
 
     /// From a half spectrum. Rounding may have left tiny eigenvalues below zero.
     fn distinct(&self, half: &[f64]) -> Vec<f64> {
-        let (width, rows) = (self.kept[0], self.fft.shape()[1]);
+        let width = self.kept[0];
+        let rows = self.fft.shape()[1];
         let row = |[_, j, k]: Shape| &half[width * (j + rows * k)..][..width];
         cells_of([1, self.kept[1], self.kept[2]]).flat_map(row).map(|value| value.max(0.0)).collect()
     }

@@ -49,11 +49,13 @@ impl QuadraticForm {
             (-shift - reach).ceil() as i64..(-shift + reach).floor() as i64 + 1
         };
         for k in within(2, 0.0, 0.0) {
-            let (outer, shift) = ((self.scales[2] * k as f64).powi(2), self.shears[1][2] * k as f64);
+            let outer = (self.scales[2] * k as f64).powi(2);
+            let shift = self.shears[1][2] * k as f64;
             for j in within(1, shift, outer) {
                 let used = outer + (self.scales[1] * (j as f64 + shift)).powi(2);
                 let shift = self.shears[0][1] * j as f64 + self.shears[0][2] * k as f64;
-                let (lags, row) = (within(0, shift, used), wrap(j, torus[1]) + torus[1] * wrap(k, torus[2]));
+                let lags = within(0, shift, used);
+                let row = wrap(j, torus[1]) + torus[1] * wrap(k, torus[2]);
                 if !lags.is_empty() {
                     let span = (lags.start, (lags.end - lags.start) as usize);
                     visit(row, span, self.scales[0] * (lags.start as f64 + shift), used);
@@ -64,18 +66,21 @@ impl QuadraticForm {
 
     /// Adds the periodic sum of a Gaussian to `table`, which keeps the first `width` places of each row.
     fn add_gaussian(&self, part: Gaussian, torus: Shape, width: usize, table: &mut [f64]) {
-        let (rate, step) = (0.5 / (part.sd * part.sd), self.scales[0]);
+        let rate = 0.5 / (part.sd * part.sd);
+        let step = self.scales[0];
         let decay = (-2.0 * rate * step * step).exp();
         self.lines(REACH * part.sd, torus, |row, (first, count), start, used| {
-            let (row, mut place) = (&mut table[row * width..][..width], wrap(first, torus[0]));
+            let row = &mut table[row * width..][..width];
+            let mut place = wrap(first, torus[0]);
             let mut value = part.weight * (-rate * (used + start * start)).exp();
             let mut ratio = (-rate * step * (2.0 * start + step)).exp();
             for _ in 0..count {
                 if let Some(sum) = row.get_mut(place) {
                     *sum += value;
                 }
-                (value, ratio, place) =
-                    (value * ratio, ratio * decay, if place + 1 == torus[0] { 0 } else { place + 1 });
+                value *= ratio;
+                ratio *= decay;
+                place = if place + 1 == torus[0] { 0 } else { place + 1 };
             }
         });
     }
@@ -100,12 +105,15 @@ pub(super) fn gaussians(
     active: &[usize],
     fft: &RealFft,
 ) -> Option<Vec<f64>> {
-    let (torus, factor) = (fft.shape(), Cholesky::new(squares.clone())?);
-    let (inverse, unit) = (factor.inverse(), |a: usize| TAU / torus[active[a]] as f64);
+    let torus = fft.shape();
+    let factor = Cholesky::new(squares.clone())?;
+    let inverse = factor.inverse();
+    let unit = |a: usize| TAU / torus[active[a]] as f64;
     let dual = Mat::from_fn(active.len(), active.len(), |a, b| unit(a) * unit(b) * inverse[(a, b)]);
-    let (in_lags, in_frequencies) =
-        (QuadraticForm::new(squares, active)?, QuadraticForm::new(&dual, active)?);
-    let (mut narrow, mut wide) = (vec![0.0; fft.cells()], vec![0.0; fft.frequencies()]);
+    let in_lags = QuadraticForm::new(squares, active)?;
+    let in_frequencies = QuadraticForm::new(&dual, active)?;
+    let mut narrow = vec![0.0; fft.cells()];
+    let mut wide = vec![0.0; fft.frequencies()];
     for part in parts {
         let visits = [in_lags.visits(REACH * part.sd), in_frequencies.visits(REACH / part.sd)];
         affordable(visits[0].min(visits[1]), fft)?;
@@ -124,9 +132,11 @@ pub(super) fn gaussians(
 /// The whole half spectrum of the spherical correlation.
 pub(super) fn spherical(form: &QuadraticForm, fft: &RealFft) -> Option<Vec<f64>> {
     affordable(form.visits(1.0), fft)?;
-    let (torus, mut table) = (fft.shape(), vec![0.0; fft.cells()]);
+    let torus = fft.shape();
+    let mut table = vec![0.0; fft.cells()];
     form.lines(1.0, torus, |row, (first, count), start, used| {
-        let (row, mut place) = (&mut table[row * torus[0]..][..torus[0]], wrap(first, torus[0]));
+        let row = &mut table[row * torus[0]..][..torus[0]];
+        let mut place = wrap(first, torus[0]);
         for at in 0..count {
             let u = (used + (start + at as f64 * form.scales[0]).powi(2)).sqrt().min(1.0);
             row[place] += (1.0 - u) * (1.0 - u) * (1.0 + 0.5 * u);

@@ -40,8 +40,10 @@ pub(super) fn gaussians(correlation: &Correlation, narrowest: f64) -> Option<(Ve
 fn matern(smoothness: f64) -> Vec<Gaussian> {
     // The transform in three dimensions raises the gamma's shape by 3 / 2. The rule's error is then about 1e-10.
     let shape = smoothness + 1.5;
-    let (step, constant) = ((5.0 + 1.5 * shape).sqrt().recip(), ln_gamma(smoothness));
-    let (mut log_time, mut nodes) = ((shape + 7.0 * shape.sqrt() + 22.0).ln(), Vec::new());
+    let step = (5.0 + 1.5 * shape).sqrt().recip();
+    let constant = ln_gamma(smoothness);
+    let mut log_time = (shape + 7.0 * shape.sqrt() + 22.0).ln();
+    let mut nodes = Vec::new();
     loop {
         let weight = step * (smoothness * log_time - log_time.exp() - constant).exp();
         if log_time < -45.0 || weight < NEGLIGIBLE_WEIGHT && log_time < smoothness.ln() {

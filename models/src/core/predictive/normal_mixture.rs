@@ -63,7 +63,8 @@ impl NormalMixture {
     /// an integrand, and cheaper than the sum over pairs when there are many components.
     fn half_mean_difference(&self) -> f64 {
         let step = 0.5 * self.narrowest();
-        let (low, high) = (self.span(-7.5).0, self.span(7.5).1);
+        let low = self.span(-7.5).0;
+        let high = self.span(7.5).1;
         let nodes = (high - low) / step;
         if nodes > self.components.len() as f64 {
             return self.half_mean_difference_by_pairs();
@@ -85,14 +86,17 @@ impl PredictiveDistribution for NormalMixture {
 
     fn moments_of_exponential(&self, rate: f64) -> (f64, f64) {
         self.mixed_moments(|mean, sd| {
-            let (variance, mean) = ((rate * sd).powi(2), (rate * mean + 0.5 * (rate * sd).powi(2)).exp());
+            let variance = (rate * sd).powi(2);
+            let mean = (rate * mean + 0.5 * (rate * sd).powi(2)).exp();
             (mean, mean * mean * variance.exp_m1())
         })
     }
 
     fn moments_of_square(&self) -> (f64, f64) {
         self.mixed_moments(|m, sd| {
-            let (above, edge, v) = (normal_below(m / sd), sd * normal_density(m / sd), sd * sd);
+            let above = normal_below(m / sd);
+            let edge = sd * normal_density(m / sd);
+            let v = sd * sd;
             let second = (m * m + v) * above + m * edge;
             let fourth = (m.powi(4) + 6.0 * m * m * v + 3.0 * v * v) * above + (m * m + 5.0 * v) * m * edge;
             (
@@ -111,7 +115,8 @@ impl PredictiveDistribution for NormalMixture {
     }
 
     fn quantile(&self, probability: f64) -> f64 {
-        let (z, (mean, sd)) = (Normal::standard().inverse_cdf(probability), self.moments());
+        let z = Normal::standard().inverse_cdf(probability);
+        let (mean, sd) = self.moments();
         let (mut low, mut high) = self.span(z);
         let mut x = (mean + z * sd).clamp(low, high);
         let narrowest = self.narrowest();

@@ -18,8 +18,9 @@ impl Scores {
     /// Scores more sites.
     pub fn add(&mut self, predictions: &[Predictive], observed: &[f64]) {
         let score = |(predictive, &value): (&Predictive, &f64)| {
-            let (error, lower, upper) =
-                (value - predictive.moments().0, predictive.quantile(0.025), predictive.quantile(0.975));
+            let error = value - predictive.moments().0;
+            let lower = predictive.quantile(0.025);
+            let upper = predictive.quantile(0.975);
             let miss = (lower - value).max(value - upper).max(0.0);
             [
                 error.abs(),

@@ -104,8 +104,8 @@ impl Estimable for MarginalModel {
 impl Inspectable for MarginalModel {
     fn inspector(&self, sampled: Sampled<'_>, count: usize) -> Result<Inspector<'_>> {
         let Sampled { pilot, draws, .. } = sampled;
-        let (structure, (chosen, _)) =
-            (self.structure(&self.read_plan(&mut pilot.tape())?)?, thinned(self.parameters(), draws, count)?);
+        let structure = self.structure(&self.read_plan(&mut pilot.tape())?)?;
+        let (chosen, _) = thinned(self.parameters(), draws, count)?;
         let rotated_beta = self.regression.read_rotated_beta(draws, thinned_places(draws, count)?)?;
         Ok(Box::new(move |index, replicates, rng| {
             let process = self.parameters().process(&chosen[index]);

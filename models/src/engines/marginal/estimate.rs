@@ -102,7 +102,8 @@ impl MarginalModel {
     /// The warning for a second peak that the data can hardly tell from the first.
     fn warn_of_rival(&self, peaks: &[Maximum]) -> Option<String> {
         let [best, rival, ..] = peaks else { return None };
-        let (at, gap) = (self.describe_ranges(&rival.position), best.value - rival.value);
+        let at = self.describe_ranges(&rival.position);
+        let gap = best.value - rival.value;
         (gap < CLOSE_RIVAL && !self.parameters().is_sum())
             .then(|| format!("the likelihood has a second peak at {at}, only {gap:.1} lower. {TRY_A_SUM}"))
     }
@@ -110,9 +111,11 @@ impl MarginalModel {
     pub(super) fn maximise(&self) -> Result<Estimate> {
         let goal = ProfileLikelihood { model: self, tolerance: TOLERANCE };
         let (plan, peaks, assessment) = self.check_and_refine(&goal, self.find_modes(&goal)?)?;
-        let (peak, mut pilot) = (&peaks[0], plan.to_numbers());
+        let peak = &peaks[0];
+        let mut pilot = plan.to_numbers();
         assessment.save(&mut pilot);
-        let (structure, parameters) = (self.factoring(&plan)?, self.parameters());
+        let structure = self.factoring(&plan)?;
+        let parameters = self.parameters();
         let mut best = self.profile(&*structure, &peak.position).ok_or(Error::Singular)?;
         parameters.standardise(&mut best.values, None);
 
@@ -127,7 +130,8 @@ impl MarginalModel {
         };
         let shifts: Option<Vec<Vec<f64>>> = (0..spreads.len()).into_par_iter().map(shift).collect();
         let error = |place: usize| {
-            let (kind, value) = (parameters.table.list[place].kind, best.values[place]);
+            let kind = parameters.table.list[place].kind;
+            let value = best.values[place];
             let of_scale = if self.coordinates.scale_free && kind.is_amplitude() {
                 2.0 / self.rows().len() as f64
             } else {

@@ -46,9 +46,13 @@ impl Forecast for MarginalModel {
     }
 
     fn cost(&self) -> Result<Cost> {
-        let (values, threads, began) = (self.first_values()?, rayon::current_num_threads(), Instant::now());
+        let values = self.first_values()?;
+        let threads = rayon::current_num_threads();
+        let began = Instant::now();
         let structure = self.structure(&self.plan_at(&values))?;
-        let (setup, began, mut evaluations) = (began.elapsed(), Instant::now(), 0);
+        let setup = began.elapsed();
+        let began = Instant::now();
+        let mut evaluations = 0;
         while evaluations == 0 || began.elapsed().as_secs_f64() < 0.1 {
             (0..threads.min(4)).into_par_iter().for_each(|_| drop(self.collapse(&*structure, &values)));
             evaluations += threads.min(4);

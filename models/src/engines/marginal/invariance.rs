@@ -63,7 +63,8 @@ impl Case {
 
             let model = self.model(sampled, response);
             let pilot = model.find_pilot(1, &|| false).unwrap().pilot;
-            let [mut before, mut after] = [Vec::new(), Vec::new()];
+            let mut before = Vec::new();
+            let mut after = Vec::new();
             for kind in [Auto, Metropolis, Slice] {
                 let findings = Findings {
                     plan: plan.clone(),
@@ -73,7 +74,8 @@ impl Case {
                 };
                 let posterior =
                     Posterior::new(&model, findings, SamplerOptions { kind, ..Default::default() }).unwrap();
-                let (mut sweep, mut tuner) = (posterior.sweep(), posterior.initial_state(rng).unwrap());
+                let mut sweep = posterior.sweep();
+                let mut tuner = posterior.initial_state(rng).unwrap();
                 for done in 0..10 {
                     sweep.warm_up(&mut tuner, rng, WarmupStage { done, total: 10 }).unwrap();
                 }
@@ -96,7 +98,9 @@ impl Case {
 
 fn state_at(model: &MarginalModel, posterior: &Posterior<'_>, values: &[f64], beta: [f64; 2]) -> State {
     let at = posterior.evaluate(&model.coordinates.encode(values)).unwrap();
-    let (log_scale, mut low, mut high) = ((values[0] / at.values[0]).ln(), 0.0, 1.0);
+    let log_scale = (values[0] / at.values[0]).ln();
+    let mut low = 0.0;
+    let mut high = 1.0;
     for _ in 0..50 {
         let middle = 0.5 * (low + high);
         *if model.at_quantile(&at, middle).0 < log_scale { &mut low } else { &mut high } = middle;

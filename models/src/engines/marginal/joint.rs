@@ -35,11 +35,14 @@ impl MarginalPredictor<'_> {
         (count, seed): (usize, u64),
         take: &mut dyn FnMut(&[f64]) -> bool,
     ) -> Result<()> {
-        let (readings, projected) =
-            (self.model.readings.under(self.plan.rules), self.model.regression.project(inputs)?);
-        let (rows, site_of) = (&readings.rows, readings.site_of_each_row());
+        let readings = self.model.readings.under(self.plan.rules);
+        let projected = self.model.regression.project(inputs)?;
+        let rows = &readings.rows;
+        let site_of = readings.site_of_each_row();
         let points = [&readings.sites().points[..], inputs.sites.points()].concat();
-        let (observed, sites, total) = (rows.len(), readings.sites().len(), points.len());
+        let observed = rows.len();
+        let sites = readings.sites().len();
+        let total = points.len();
         let all = Arc::new(Rows {
             points,
             noise: vec![Noise { per_nugget: 1.0, known: 0.0 }; total],
@@ -56,17 +59,16 @@ impl MarginalPredictor<'_> {
         };
         let kriging = self.structure.kriging(inputs.sites.points(), &self.typical);
 
-        let (source, mut first) = (|simulation: usize| evenly_spaced(simulation, count, self.draws.len()), 0);
+        let source = |simulation: usize| evenly_spaced(simulation, count, self.draws.len());
+        let mut first = 0;
         while first < count {
             let most = (VALUES_TOGETHER / (observed + inputs.len())).clamp(1, DRAWS_TOGETHER);
             let together =
                 (first..count).take(most).take_while(|&other| source(other) == source(first)).count();
-            let ((process, coefficients), rng) =
-                (&self.draws[source(first)], &mut streams::joint_draw(seed, first));
-            let (variance, least) = (
-                process.covariance.variance(),
-                rows.noise.iter().map(|noise| noise.variance(process.nugget)),
-            );
+            let (process, coefficients) = &self.draws[source(first)];
+            let rng = &mut streams::joint_draw(seed, first);
+            let variance = process.covariance.variance();
+            let least = rows.noise.iter().map(|noise| noise.variance(process.nugget));
             let nugget = (1e-3 * least.fold(f64::INFINITY, f64::min))
                 .clamp(ROUGHENING.0 * variance, ROUGHENING.1 * variance);
             let smooth = Process { covariance: process.covariance.clone(), nugget };
@@ -124,12 +126,15 @@ mod tests {
         for (method, new) in
             [(Method::Exact, 12), (Method::Nngp { neighbors: 10 }, 1000), (Method::Sfsa(settings), 12)]
         {
-            let (rng, process) = (&mut rng(1), process(Correlation::Exponential, 2));
+            let rng = &mut rng(1);
+            let process = process(Correlation::Exponential, 2);
             let inputs = |count, width: f64, rng: &mut _| {
                 let columns = [(); 2].map(|()| uniforms(count, rng).iter().map(|u| width * u).collect());
                 Inputs::new(Sites::new(Geometry::Plane, &columns)).with_covariate("one", vec![1.0; count])
             };
-            let (old, new, response) = (inputs(SITES, 1.0, rng), inputs(new, 0.4, rng), normals(SITES, rng));
+            let old = inputs(SITES, 1.0, rng);
+            let new = inputs(new, 0.4, rng);
+            let response = normals(SITES, rng);
             let fixed = [("variance", 1.3), ("range", 0.25), ("nugget", 0.07)]
                 .map(|(name, value)| (name.into(), vec![value]))
                 .to_vec();
@@ -143,7 +148,8 @@ mod tests {
             let predictor =
                 model.predictor(&model.pilot(1, &|| false).unwrap(), &Draws::new(vec![0], 1), None).unwrap();
 
-            let (observed, watched) = (old.sites.points(), &new.sites.points()[..12]);
+            let observed = old.sites.points();
+            let watched = &new.sites.points()[..12];
             let covariance = |a: &[_], b: &[_], noise: f64| {
                 plain_cross(&process, a, b)
                     + Mat::from_fn(a.len(), b.len(), |i, j| 4.0 + noise * f64::from(i == j))

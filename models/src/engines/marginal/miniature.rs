@@ -45,13 +45,15 @@ impl Size {
 
     /// In floating-point operations.
     pub(super) fn work(self) -> f64 {
-        let (sites, width) = (self.sites as f64, self.covariates as f64 + 1.0);
+        let sites = self.sites as f64;
+        let width = self.covariates as f64 + 1.0;
         let dense = |rows: f64| rows * rows * (rows / 3.0 + ENTRY + width);
         let factoring = match self.workload {
             Workload::Dense => dense(sites),
             Workload::Neighbors(count) => (sites - count as f64) * dense(count as f64 + 1.0),
             Workload::Blocks { size, neighbors, knots } => {
-                let (blocks, knots) = (self.sites.div_ceil(size), knots as f64);
+                let blocks = self.sites.div_ceil(size);
+                let knots = knots as f64;
                 let block = |parents: usize| {
                     let rows = (size * (parents + 1)) as f64;
                     dense(rows) + knots * (rows * (2.0 * (rows + ENTRY) + knots) + size as f64 * knots)
@@ -80,7 +82,8 @@ impl Size {
             Workload::Neighbors(count) => count + 1 + FEWEST_NEIGHBOURHOODS,
             Workload::Blocks { size, neighbors, knots } => (size * (neighbors + 2)).max(knots),
         };
-        let (fewest, covariates) = (fewest.min(self.sites), self.covariates.min(MOST_COVARIATES));
+        let fewest = fewest.min(self.sites);
+        let covariates = self.covariates.min(MOST_COVARIATES);
         let mut small = Self { workload, sites: self.sites.min(MOST_SITES), covariates };
         while small.sites > fewest && small.work() > MOST_WORK {
             small.sites = (small.sites * 9 / 10).max(fewest);

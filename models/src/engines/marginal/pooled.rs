@@ -45,7 +45,8 @@ impl Structure for Pooled {
     fn precision(&self, process: &Process, residuals: &[f64]) -> Option<Precision> {
         let means = self.pooling.average(residuals, process.nugget);
         let of_means = self.means_of(&self.pooling.split(process)?).precision(process, &means)?;
-        let (mut diagonal, mut times_residuals) = (vec![0.0; residuals.len()], vec![0.0; residuals.len()]);
+        let mut diagonal = vec![0.0; residuals.len()];
+        let mut times_residuals = vec![0.0; residuals.len()];
         for (site, members) in self.pooling.sites.iter().enumerate() {
             for (row, share) in self.pooling.shares(site, process.nugget) {
                 let own = if members.len() > 1 { self.noise(row, process).recip() } else { 0.0 };
@@ -152,9 +153,11 @@ mod tests {
 
     #[test]
     fn pooling_is_exact_under_every_kind_of_noise() {
-        let (process, targets) = (process(Correlation::Exponential, 2), rows(9, 2, false));
+        let process = process(Correlation::Exponential, 2);
+        let targets = rows(9, 2, false);
         for (rows, is_steady) in visits().iter().zip([true, true, true, false]) {
-            let (pooled, expected) = (pooled(rows, &Exact), plain_covariance(&process, rows));
+            let pooled = pooled(rows, &Exact);
+            let expected = plain_covariance(&process, rows);
             assert_eq!((pooled.pooling.sites.count(), pooled.pooling.is_steady()), (SITES, is_steady));
             assert_has_covariance(&pooled, &process, rows, &expected);
             assert_krigs_exactly(&pooled, &process, rows, &targets.points);
@@ -167,7 +170,8 @@ mod tests {
     /// The reference lays the approximation out afresh on the means at the process's own nugget.
     #[test]
     fn an_approximation_follows_the_means_as_the_nugget_changes() {
-        let (process, targets) = (process(Correlation::Exponential, 2), rows(9, 2, false));
+        let process = process(Correlation::Exponential, 2);
+        let targets = rows(9, 2, false);
         let settings = SfsaSettings {
             knots: Knots::Grid(4),
             blocks: Blocks::Clustered(6),
@@ -198,8 +202,8 @@ mod tests {
         let [.., rows] = visits();
         let mut rows = Rows::clone(&rows);
         rows.noise[1].known = 0.0;
-        let (rows, process) =
-            (Arc::new(rows), Process { nugget: 0.0, ..process(Correlation::Exponential, 2) });
+        let rows = Arc::new(rows);
+        let process = Process { nugget: 0.0, ..process(Correlation::Exponential, 2) };
         let pooling = Arc::new(Pooling::new(&rows, true).unwrap());
         let pooled =
             Pooled { of_means: Exact.lay_out(pooling.means.clone(), &Metric::isotropic(2, 1.0)), pooling };

@@ -132,8 +132,8 @@ fn noise_of_mean(rows: &Rows, members: &[u32]) -> Noise {
 /// The means, whose noise holds at this nugget only, and the scatter.
 fn split(rows: &Rows, sites: &Groups, nugget: f64) -> (Rows, Factor) {
     let part = |part: usize| {
-        let (mut means, mut scatter) =
-            (Rows { width: rows.width, ..Rows::default() }, Scatter::new(rows.width));
+        let mut means = Rows { width: rows.width, ..Rows::default() };
+        let mut scatter = Scatter::new(rows.width);
         for site in (part * SITES_TOGETHER..sites.count()).take(SITES_TOGETHER) {
             pool(rows, sites.members(site), nugget, &mut means, &mut scatter);
         }
@@ -159,7 +159,8 @@ fn pool(rows: &Rows, members: &[u32], nugget: f64, means: &mut Rows, scatter: &m
     }
     // Measured from the first row, equal values have a scatter of exactly zero.
     let start = means.values.len() - rows.width;
-    let (mean, mut lag) = (&mut means.values[start..], vec![0.0; rows.width]);
+    let mean = &mut means.values[start..];
+    let mut lag = vec![0.0; rows.width];
     for (row, share) in shares(rows, members, nugget) {
         lag.copy_from_slice(rows.row(row));
         add_scaled(&mut lag, -1.0, rows.row(first));

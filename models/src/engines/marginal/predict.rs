@@ -68,15 +68,16 @@ impl Predictor for MarginalPredictor<'_> {
     }
 
     fn predict(&self, inputs: &Inputs, target: Target) -> Result<Vec<Predictive>> {
-        let (projected, size) = (self.model.regression.project(inputs)?, self.model.regression.size());
+        let projected = self.model.regression.project(inputs)?;
+        let size = self.model.regression.size();
         let kriging = self.structure.kriging(inputs.sites.points(), &self.typical);
         let under = |(process, coefficients): &(Process, Conditional)| {
             let kriged = kriging(process, &self.columns)?;
             // The part of the site's covariates that its neighbours' do not account for.
             let mut novel = vec![0.0; size];
             let component = |site: usize| {
-                let ((row, trend), predictions) =
-                    (&projected[site], &kriged.predictions[site * (size + 1)..]);
+                let (row, trend) = &projected[site];
+                let predictions = &kriged.predictions[site * (size + 1)..];
                 (0..size).for_each(|column| novel[column] = row[column] - predictions[column]);
                 let noise = target.noise(inputs, site, process.nugget);
                 let variance = kriged.variances[site].max(0.0) + coefficients.variance_along(&novel) + noise;

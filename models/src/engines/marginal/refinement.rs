@@ -55,7 +55,9 @@ impl Assessment {
             return Ok(Self::default());
         }
         let mut part = || tape.count().and_then(|count| tape.take(count)).map(<[f64]>::to_vec);
-        let (refined_for, reference, shifts) = (part()?, part()?, part()?);
+        let refined_for = part()?;
+        let reference = part()?;
+        let shifts = part()?;
         Ok(Self {
             refined_for: refined_for.first_chunk().map(|&[variable, shift]| (variable as usize, shift)),
             reference: reference.first().copied().map(Detail::from_number).transpose()?,

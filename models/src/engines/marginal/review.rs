@@ -47,9 +47,11 @@ impl MarginalModel {
     }
 
     pub(super) fn describe_plan(&self, plan: &Plan, assessment: &Assessment) -> Vec<String> {
-        let (mut notes, readings) = (Vec::new(), self.readings.under(plan.rules));
+        let mut notes = Vec::new();
+        let readings = self.readings.under(plan.rules);
         if readings.has_few_sites() && !self.scheme.asked.is_exact() {
-            let (rows, sites) = (readings.row_count, readings.site_count);
+            let rows = readings.row_count;
+            let sites = readings.site_count;
             notes.push(format!("the {rows} rows lie at only {sites} sites, so the likelihood is exact"));
         }
         if let Some((variable, shift)) = assessment.refined_for {
@@ -114,7 +116,8 @@ impl MarginalModel {
     }
 
     fn doubt_first_rules(&self) -> Option<Caution> {
-        let (rows, sites) = (self.readings.row_count, self.site_count());
+        let rows = self.readings.row_count;
+        let sites = self.site_count();
         (rows >= 2 * sites && !self.scheme.asked.is_exact()).then(|| {
             Caution::grave(format!(
                 "this run approximates its {rows} rows one by one, though they lie at {sites} sites, which can put \
@@ -165,7 +168,8 @@ impl MarginalModel {
         let advice =
             if self.parameters().is_sum() { "Fewer terms or firmer priors may leave one" } else { TRY_A_SUM };
         Ok(Some(if crossings < FEWEST_CROSSINGS || modes.iter().enumerate().any(is_neglected) {
-            let (due, got) = (100.0 * modes[1].1, 100.0 * visits(1));
+            let due = 100.0 * modes[1].1;
+            let got = 100.0 * visits(1);
             Caution::grave(format!(
                 "{found}, and the chains did not visit them in proportion: the second holds about {due:.0}% of the mass \
                  and has {got:.0}% of the draws, with {crossings} crossings. {advice}"

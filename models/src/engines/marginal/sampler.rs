@@ -168,7 +168,9 @@ impl Model for Posterior<'_> {
     }
 
     fn sweep(&self) -> Sweep<'_, State> {
-        let (sweep, block, pilot) = (Sweep::default(), Shape(self), &self.pilot);
+        let sweep = Sweep::default();
+        let block = Shape(self);
+        let pilot = &self.pilot;
         let mut sweep = match self.options.kind {
             _ if block.size() == 0 => sweep,
             SamplerKind::Auto if self.is_awkward() => sweep

@@ -89,8 +89,8 @@ impl ScaleGrid {
     pub(super) fn quantile(&self, probability: f64) -> (f64, f64) {
         let index =
             self.pieces.partition_point(|piece| piece.cumulative <= probability).min(self.pieces.len() - 1);
-        let (piece, before) =
-            (&self.pieces[index], index.checked_sub(1).map_or(0.0, |before| self.pieces[before].cumulative));
+        let piece = &self.pieces[index];
+        let before = index.checked_sub(1).map_or(0.0, |before| self.pieces[before].cumulative);
         let share = (probability - before) / (piece.cumulative - before);
         let share = if piece.direction > 0.0 { share } else { 1.0 - share };
         let rise = (share * (piece.slope * piece.length).exp_m1()).ln_1p();
@@ -106,12 +106,14 @@ fn climb(
     spread: f64,
 ) -> Option<(f64, f64)> {
     let at = |t: f64| (t.clamp(low, high), density(t.clamp(low, high)));
-    let (mut best, mut step) = (at(guess), spread);
+    let mut best = at(guess);
+    let mut step = spread;
     for _ in 0..200 {
         let sides = [at(best.0 - step), at(best.0 + step)];
         let higher = if sides[0].1 > sides[1].1 { sides[0] } else { sides[1] };
         if higher.1 > best.1 {
-            (best, step) = (higher, 2.0 * step);
+            best = higher;
+            step *= 2.0;
         } else if sides.iter().all(|side| side.1 > best.1 - 0.4) {
             break;
         } else {
@@ -126,12 +128,14 @@ fn reach(density: &impl Fn(f64) -> f64, mode: f64, edge: f64, spread: f64, floor
     let at = |distance: f64| {
         if distance >= (edge - mode).abs() { edge } else { mode + distance.copysign(edge - mode) }
     };
-    let (mut inside, mut outside) = (0.0, 6.0 * spread);
+    let mut inside = 0.0;
+    let mut outside = 6.0 * spread;
     while density(at(outside)) > floor {
         if at(outside) == edge || outside > 500.0 {
             return at(outside);
         }
-        (inside, outside) = (outside, 2.0 * outside);
+        inside = outside;
+        outside *= 2.0;
     }
     for _ in 0..60 {
         if outside - inside < 0.02 * outside {

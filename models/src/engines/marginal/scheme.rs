@@ -33,14 +33,16 @@ pub(super) struct Readings {
 
 impl Readings {
     pub(super) fn new(rows: Rows, parameters: &CovarianceParameters) -> Self {
-        let (rows, no_nugget) = (Arc::new(rows), parameters.nugget().assumption.fixed() == Some(0.0));
+        let rows = Arc::new(rows);
+        let no_nugget = parameters.nugget().assumption.fixed() == Some(0.0);
         let pooling = Pooling::new(&rows, no_nugget).map(Arc::new);
         let site_count = pooling.as_ref().map_or(rows.len(), |pooling| pooling.sites.count());
         Self { row_count: rows.len(), site_count, rows, pooling }
     }
 
     pub(super) fn forget_rows(&mut self) {
-        (self.rows, self.pooling) = (Arc::default(), None);
+        self.rows = Arc::default();
+        self.pooling = None;
     }
 
     pub(super) fn under(&self, rules: Rules) -> Self {
@@ -95,7 +97,8 @@ impl Readings {
         metric: &Metric,
         processes: Vec<Process>,
     ) -> Option<Vec<Factor>> {
-        let (mut cases, mut scatters) = (Vec::new(), Vec::new());
+        let mut cases = Vec::new();
+        let mut scatters = Vec::new();
         for process in processes {
             let mut rows = None;
             if let Some(pooling) = &self.pooling {
@@ -105,8 +108,8 @@ impl Readings {
             }
             cases.push(Case { process, rows });
         }
-        let (factors, mut scatters) =
-            (approximation.factor_each(self.sites().clone(), metric, &cases)?, scatters.into_iter());
+        let factors = approximation.factor_each(self.sites().clone(), metric, &cases)?;
+        let mut scatters = scatters.into_iter();
         Some(
             factors.into_iter().map(|factor| scatters.next().into_iter().fold(factor, Factor::add)).collect(),
         )

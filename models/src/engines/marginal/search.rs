@@ -50,7 +50,8 @@ impl MarginalModel {
     pub(super) fn read_findings(&self, record: &PilotRecord) -> Result<Findings> {
         let (plan, assessment, mut tape) = self.read_head(record)?;
         let pilot = Pilot::restore(self.coordinates.size(), &mut tape)?;
-        let (size, width) = (self.coordinates.size(), self.regression.size() + 1);
+        let size = self.coordinates.size();
+        let width = self.regression.size() + 1;
         let table = (!tape.is_empty()).then(|| FactorTable::restore(size, width, &mut tape)).transpose()?;
         tape.finish()?;
         Ok(Findings { plan, assessment, pilot, table })
@@ -68,7 +69,8 @@ impl MarginalModel {
     /// Climbs from the most promising starts, and then from wherever a survey of the scales finds another mode.
     pub(super) fn find_modes<G: Goal>(&self, goal: &G) -> Result<(Plan, G::Found)> {
         let (plan, found) = self.first_climb(goal)?;
-        let (mut starts, patches) = (G::modes(&found), self.patches(&plan));
+        let mut starts = G::modes(&found);
+        let patches = self.patches(&plan);
         let rivals = {
             let structure = self.factoring(&plan)?;
             let surveyed = patches.as_ref().map_or(&*structure, |patches| patches);

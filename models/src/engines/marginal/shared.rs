@@ -19,7 +19,8 @@ pub(super) struct Shared {
 impl Factoring for Shared {
     /// A request is the layout's plan, then the values.
     fn factor_at(&self, parameters: &CovarianceParameters, values: &[f64]) -> Option<Factor> {
-        let (process, request) = (parameters.process(values), [&self.plan.to_numbers(), values].concat());
+        let process = parameters.process(values);
+        let request = [&self.plan.to_numbers(), values].concat();
         let sum = shared_sum(&self.helpers, &request, self.terms.total(), |subtrees| {
             self.terms.sums(&process, subtrees)
         })?;

@@ -96,7 +96,8 @@ impl<'a, G: Goal> Probe<'a, G> {
 
     fn section(&self, factor: &Factor, position: &[f64]) -> Option<Section> {
         let MarginalModel { regression, coordinates, .. } = self.model;
-        let (parameters, collapsed) = (self.model.parameters(), regression.collapse(factor.clone())?);
+        let parameters = self.model.parameters();
+        let collapsed = regression.collapse(factor.clone())?;
         let (log_scale, scale_sd) =
             if coordinates.scale_free { collapsed.likely_log_scale() } else { (0.0, 0.0) };
         let mut values = coordinates.rescaled(&coordinates.decode(position)?.0, log_scale);
@@ -130,7 +131,8 @@ impl<'a, G: Goal> Probe<'a, G> {
     }
 
     fn shift(&self, variable: usize, finer: &[Section]) -> f64 {
-        let (mut shift, mut variance) = (0.0, 0.0);
+        let mut shift = 0.0;
+        let mut variance = 0.0;
         for (Arms { length, sections: own, .. }, finer) in self.axes.iter().zip(finer.chunks(2)) {
             let slope = |of: &dyn Fn(usize) -> f64| (of(1) - of(0)) / (2.0 * length);
             let error_slope = slope(&|side| own[side].log_density - finer[side].log_density);

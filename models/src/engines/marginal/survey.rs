@@ -30,8 +30,8 @@ impl MarginalModel {
     /// Starts from which other modes than `mode` may be reached.
     pub(super) fn survey(&self, density: &(impl Fn(&[f64]) -> f64 + Sync), mode: &[f64]) -> Vec<Vec<f64>> {
         let Some((values, _)) = self.coordinates.decode(mode) else { return Vec::new() };
-        let (ladders, top) =
-            (self.parameters().ladders(&values), Rung { position: mode.to_vec(), height: density(mode) });
+        let ladders = self.parameters().ladders(&values);
+        let top = Rung { position: mode.to_vec(), height: density(mode) };
         let walks = |ladder: &Ladder| {
             let (shortest, longest) = ladder.limits(&self.readings.sites().points);
             let factors = |ratio: f64| std::iter::successors(Some(ratio), move |factor| Some(factor * ratio));
@@ -51,7 +51,8 @@ impl MarginalModel {
 
     /// The ridge from `top` through the ranges of each position of a `walk`.
     fn trace(&self, density: &(impl Fn(&[f64]) -> f64 + Sync), top: &Rung, walk: Vec<Vec<f64>>) -> Vec<Rung> {
-        let (amplitudes, mut ridge) = (self.coordinates.of_amplitudes(), vec![top.clone()]);
+        let amplitudes = self.coordinates.of_amplitudes();
+        let mut ridge = vec![top.clone()];
         for mut position in walk {
             // The amplitudes' coordinates change little along a ridge.
             amplitudes.iter().for_each(|&at| position[at] = ridge[ridge.len() - 1].position[at]);
@@ -87,13 +88,15 @@ fn settle(density: &(impl Fn(&[f64]) -> f64 + Sync), rung: &mut Rung, coordinate
         *rung = ahead;
         ahead = stepped(rung, direction);
     }
-    let (slope, bend) = (0.5 * (ahead.height - behind), 2.0 * rung.height - ahead.height - behind);
+    let slope = 0.5 * (ahead.height - behind);
+    let bend = 2.0 * rung.height - ahead.height - behind;
     if bend.is_finite() && slope.abs() < bend { 0.5 * slope * slope / bend } else { 0.0 }
 }
 
 /// The rungs that stand above their neighbours, after a rise.
 fn peaks_of(ridge: &[Rung]) -> Vec<&Rung> {
-    let (mut peaks, mut valley) = (Vec::new(), ridge[0].height);
+    let mut peaks = Vec::new();
+    let mut valley = ridge[0].height;
     for (at, rung) in ridge.iter().enumerate().skip(1) {
         let is_top = ridge.get(at + 1).is_none_or(|next| next.height <= rung.height);
         if is_top && rung.height > valley + LEAST_RISE {

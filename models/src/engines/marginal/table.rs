@@ -30,15 +30,16 @@ const PROBE_SPREAD: f64 = 3.0;
 
 /// A box whose edges are the posterior's principal axes.
 #[derive(Clone, Debug)]
-struct Frame {
+struct PrincipalBox {
     centre: Vec<f64>,
     /// From the centre to the middle of a face. They are orthogonal.
     arms: Vec<Vec<f64>>,
 }
 
-impl Frame {
+impl PrincipalBox {
     fn around(draws: &[Vec<f64>]) -> Option<Self> {
-        let (size, mut centre) = (draws[0].len(), vec![0.0; draws[0].len()]);
+        let size = draws[0].len();
+        let mut centre = vec![0.0; draws[0].len()];
         draws.iter().for_each(|draw| add_scaled(&mut centre, (draws.len() as f64).recip(), draw));
         let lags = Vec::from_iter(draws.iter().map(|draw| moved(draw, -1.0, &centre)));
         let (_, axes) =
@@ -48,7 +49,8 @@ impl Frame {
             let mut along = Vec::from_iter(lags.iter().map(|lag| dot(lag, axis)));
             along.sort_by(f64::total_cmp);
             let cut = (TAIL * along.len() as f64) as usize;
-            let (low, high) = (along[cut], along[along.len() - 1 - cut]);
+            let low = along[cut];
+            let high = along[along.len() - 1 - cut];
             (low < high).then_some(())?;
             add_scaled(&mut centre, 0.5 * MARGIN * (low + high), axis);
             arms.push(axis.iter().map(|x| 0.5 * MARGIN * (high - low) * x).collect());
@@ -69,7 +71,7 @@ impl Frame {
 
 #[derive(Clone, Debug)]
 pub(super) struct FactorTable {
-    frame: Frame,
+    region: PrincipalBox,
     interpolant: Interpolant,
     /// The columns of Z.
     width: usize,
@@ -78,23 +80,24 @@ pub(super) struct FactorTable {
 impl FactorTable {
     /// `None` outside its box.
     pub(super) fn at(&self, position: &[f64]) -> Option<Factor> {
-        Factor::from_entries(self.width, &mut Tape::new(&self.interpolant.at(&self.frame.point(position)?)))
+        Factor::from_entries(self.width, &mut Tape::new(&self.interpolant.at(&self.region.point(position)?)))
     }
 
     pub(super) fn save(&self, numbers: &mut Vec<f64>) {
         let polynomial = self.interpolant.to_numbers();
-        numbers.extend(self.frame.centre.iter().chain(self.frame.arms.iter().flatten()));
+        numbers.extend(self.region.centre.iter().chain(self.region.arms.iter().flatten()));
         numbers.extend([polynomial.len() as f64].into_iter().chain(polynomial));
     }
 
     /// For `size` coordinates.
     pub(super) fn restore(size: usize, width: usize, tape: &mut Tape<'_>) -> Result<Self> {
         let mut vector = || tape.take(size).map(<[f64]>::to_vec);
-        let frame = Frame { centre: vector()?, arms: (0..size).map(|_| vector()).collect::<Result<_>>()? };
+        let region =
+            PrincipalBox { centre: vector()?, arms: (0..size).map(|_| vector()).collect::<Result<_>>()? };
         let count = tape.count()?;
         let interpolant = Interpolant::from_numbers(size, tape.take(count)?)
             .filter(|found| found.outputs() == 1 + width * (width + 1) / 2);
-        Ok(Self { frame, interpolant: interpolant.ok_or(Error::BadCheckpoint)?, width })
+        Ok(Self { region, interpolant: interpolant.ok_or(Error::BadCheckpoint)?, width })
     }
 }
 
@@ -117,10 +120,12 @@ impl MarginalModel {
         rng: &mut Stream,
     ) -> Option<FactorTable> {
         let budget = self.table_budget().filter(|_| pilot.modes().len() == 1)?;
-        let (frame, at) = (Frame::around(&pilot.outline(rng))?, self.evaluate(structure, pilot.mode()).ok()?);
-        let (probes, square) = (self.probes(&at, rng)?, at.collapsed.response_square());
+        let region = PrincipalBox::around(&pilot.outline(rng))?;
+        let at = self.evaluate(structure, pilot.mode()).ok()?;
+        let probes = self.probes(&at, rng)?;
+        let square = at.collapsed.response_square();
         let function = |point: &[f64]| {
-            let (values, _) = self.coordinates.decode(&frame.position(point)).filter(|_| !cancelled())?;
+            let (values, _) = self.coordinates.decode(&region.position(point)).filter(|_| !cancelled())?;
             Some(structure.factor_at(self.parameters(), &values)?.entries().collect())
         };
         // Unlike `max`, this keeps a NaN.
@@ -133,7 +138,7 @@ impl MarginalModel {
         };
         let goal = Goal { norm: &norm, tolerance: self.tolerance(), budget };
         let interpolant = Interpolant::fit(self.coordinates.size(), &function, &goal)?;
-        Some(FactorTable { frame, interpolant, width: self.regression.size() + 1 })
+        Some(FactorTable { region, interpolant, width: self.regression.size() + 1 })
     }
 
     /// The log likelihood is -(log |C| + v'(Z' C^-1 Z)v / scale) / 2 with v = (-g, 1), so it is linear in a factor's entries.
@@ -159,7 +164,7 @@ impl MarginalModel {
     /// Whether a stored table still gives this likelihood, at a point where all its terms count. Damage to the rest of a
     /// pilot only spoils proposals, but here it would change the posterior.
     pub(super) fn confirms(&self, structure: &dyn Factoring, table: &FactorTable) -> bool {
-        let position = table.frame.position(&vec![0.3141; table.frame.arms.len()]);
+        let position = table.region.position(&vec![0.3141; table.region.arms.len()]);
         let density = |table| {
             self.evaluate_with(structure, table, &position)
                 .map_or(f64::NAN, |at| self.at_quantile(&at, 0.5).1)
@@ -217,7 +222,8 @@ mod tests {
     }
 
     fn run(model: &MarginalModel, pilot: &[f64]) -> Vec<f64> {
-        let (mut settings, mut trace) = (Settings::new(5, 2), Trace::default());
+        let mut settings = Settings::new(5, 2);
+        let mut trace = Trace::default();
         settings.length = Length::Draws(150);
         model
             .sampler(&PilotRecord::new(pilot.to_vec()), SamplerOptions::default())
@@ -257,11 +263,13 @@ mod tests {
 
     #[test]
     fn the_log_density_is_within_the_tolerance_throughout_the_box() {
-        let (model, rng) = (model("exponential", 0.3, |_, inputs| inputs), &mut rng(7));
+        let model = model("exponential", 0.3, |_, inputs| inputs);
+        let rng = &mut rng(7);
         let findings = model.find_pilot(1, &|| false).unwrap();
-        let (table, structure) = (findings.table.unwrap(), model.factoring(&findings.plan).unwrap());
+        let table = findings.table.unwrap();
+        let structure = model.factoring(&findings.plan).unwrap();
         for _ in 0..300 {
-            let position = table.frame.position(&moved(&[-1.0; 2], 2.0, &uniforms(2, rng)));
+            let position = table.region.position(&moved(&[-1.0; 2], 2.0, &uniforms(2, rng)));
             let both = [
                 model.evaluate_with(&*structure, Some(&table), &position),
                 model.evaluate(&*structure, &position),
@@ -269,7 +277,7 @@ mod tests {
             let [quick, plain] = both.map(|at| model.at_quantile(&at.unwrap(), 0.01).1);
             assert!((quick - plain).abs() < TOLERANCE, "{quick} {plain}");
         }
-        assert!(table.at(&table.frame.position(&[0.0, 1.001])).is_none());
+        assert!(table.at(&table.region.position(&[0.0, 1.001])).is_none());
     }
 
     #[test]

@@ -91,7 +91,8 @@ impl Task for Accumulate<'_> {
         let Self(chunk, process) = self;
         let width = chunk.width;
         let mut batch = Batch::new(chunk.size, width);
-        let (mut log2_determinant, mut gram) = (Lanes::splat(simd, 0.0), vec![Pack::ZERO; width * width]);
+        let mut log2_determinant = Lanes::splat(simd, 0.0);
+        let mut gram = vec![Pack::ZERO; width * width];
         for (index, members) in chunk.members.chunks(chunk.size).enumerate() {
             let variances = batch.factor(simd, &chunk.records, members, process)?;
             let mut counted = Pack::ZERO;
@@ -101,7 +102,8 @@ impl Task for Accumulate<'_> {
                 }
                 counted.0[lane] = f64::from(index * LANES + lane < chunk.count);
             }
-            let (counted, variances) = (Lanes::new(simd, counted), Lanes::new(simd, variances));
+            let counted = Lanes::new(simd, counted);
+            let variances = Lanes::new(simd, variances);
             log2_determinant = variances.log2().mul_add(counted, log2_determinant);
             let precision = counted / variances;
             for i in 0..width {
@@ -128,8 +130,10 @@ impl<'a> Task for Condition<'a, '_> {
     #[inline(always)]
     fn with_simd<S: Simd>(self, simd: S) -> Self::Output {
         let Self(chunk, process) = self;
-        let (mut batch, batches) = (Batch::new(chunk.size, 0), chunk.count.div_ceil(LANES));
-        let (mut weights, mut variances) = (vec![Pack::ZERO; batches * (chunk.size - 1)], Vec::new());
+        let mut batch = Batch::new(chunk.size, 0);
+        let batches = chunk.count.div_ceil(LANES);
+        let mut weights = vec![Pack::ZERO; batches * (chunk.size - 1)];
+        let mut variances = Vec::new();
         for (members, weights) in chunk.members.chunks(chunk.size).zip(weights.chunks_mut(chunk.size - 1)) {
             variances.push(batch.factor(simd, &chunk.records, members, process)?);
             batch.weights(simd, weights);

@@ -92,7 +92,9 @@ impl Batch {
     /// Loads the neighbourhoods whose `members` are given point by point, with a record for each lane.
     #[inline(always)]
     fn gather<S: Simd>(&mut self, simd: S, records: &Records, members: &[[u32; LANES]], process: &Process) {
-        let (size, stride, variance) = (self.size, records.stride, process.covariance.variance());
+        let size = self.size;
+        let stride = records.stride;
+        let variance = process.covariance.variance();
         let data = &mut self.entries[size * (size - 1) / 2..];
         for (member, rows) in members.iter().enumerate() {
             let mut lanes = [&records.values[..stride]; LANES];
@@ -128,13 +130,15 @@ impl Batch {
         members: &[[u32; LANES]],
         process: &Process,
     ) -> Option<Pack> {
-        let (size, one) = (self.size, Lanes::splat(simd, 1.0));
+        let size = self.size;
+        let one = Lanes::splat(simd, 1.0);
         self.gather(simd, records, members, process);
         let triangle = &mut self.entries[..size * (size - 1) / 2];
         process.covariance.fill_triangle(&self.points, &mut self.scratch, triangle);
 
         let entries = Cell::from_mut(&mut self.entries[..]).as_slice_of_cells();
-        let (mut margin, mut inverse) = (one, one / Lanes::new(simd, self.pivots[0]).sqrt());
+        let mut margin = one;
+        let mut inverse = one / Lanes::new(simd, self.pivots[0]).sqrt();
         for column in 0..size {
             let pivot_row = &entries[self.starts[column]..][..column];
             self.inverse_pivots[column] = inverse.pack();
@@ -214,7 +218,8 @@ fn eliminate<S: Simd, const ROWS: usize>(
     inverse_pivot: Lanes<S>,
 ) {
     let column = pivot_row.len();
-    let (mut rows, mut sums) = ([pivot_row; ROWS], [inverse_pivot; ROWS]);
+    let mut rows = [pivot_row; ROWS];
+    let mut sums = [inverse_pivot; ROWS];
     for row in 0..ROWS {
         rows[row] = &entries[starts[row]..][..column];
         sums[row] = Lanes::new(simd, entries[starts[row] + column].get());

@@ -109,7 +109,8 @@ impl Nngp {
         let ordered = self.order(&rows, metric);
         let chunks = ordered.chunks(0..ordered.chunk_count());
         let Ordered { search, head_rows, .. } = ordered;
-        let (search, head) = (Arc::new(search), head(&rows, &head_rows));
+        let search = Arc::new(search);
+        let head = head(&rows, &head_rows);
         Neighbourhoods { rows, neighbors: self.neighbors, search, head, head_rows, chunks }
     }
 }
@@ -164,7 +165,8 @@ impl Neighbourhoods {
 
     /// The neighbourhoods of new points.
     fn around(&self, targets: &[Point], typical: &Process) -> Vec<Chunk> {
-        let (rows, count) = (&*self.rows, self.neighbors.max(PREDICTION_NEIGHBORS).min(self.rows.len()));
+        let rows = &*self.rows;
+        let count = self.neighbors.max(PREDICTION_NEIGHBORS).min(self.rows.len());
         let chunk = |targets: &[Point]| {
             let mut members = Vec::with_capacity(targets.len() * (count + 1));
             for (target, row) in targets.iter().zip(rows.len() as u32..) {
@@ -195,12 +197,13 @@ impl Structure for Neighbourhoods {
         let head = self
             .head
             .precision(process, &Vec::from_iter(self.head_rows.iter().map(|&row| residuals[row as usize])))?;
-        let (mut diagonal, mut times_residuals) =
-            (self.beyond_head(&head.diagonal), self.beyond_head(&head.times_residuals));
+        let mut diagonal = self.beyond_head(&head.diagonal);
+        let mut times_residuals = self.beyond_head(&head.times_residuals);
         for some_chunks in self.chunks.chunks(64) {
             for chunk in Self::conditionals(some_chunks, process)? {
                 for hood in 0..chunk.len() {
-                    let (own, precision) = (chunk.own_row(hood), chunk.variance(hood).recip());
+                    let own = chunk.own_row(hood);
+                    let precision = chunk.variance(hood).recip();
                     let innovation = residuals[own] - chunk.mean(hood, residuals);
                     for (row, weight) in chunk.neighbours(hood).chain([(own, -1.0)]) {
                         diagonal[row] += precision * weight * weight;

@@ -86,7 +86,8 @@ impl Search {
     }
 
     fn spread(&self, placed: &Point, rank: usize, count: usize) -> Vec<u32> {
-        let (per_level, mut level) = (count / 10, rank);
+        let per_level = count / 10;
+        let mut level = rank;
         let mut chosen = self.nearest(placed, count - SPREAD_LEVELS * per_level, rank);
         for _ in 0..SPREAD_LEVELS {
             level /= COARSENING;
@@ -101,7 +102,8 @@ impl Search {
 
     /// The `count` earlier rows that tell most about a row under the `guide`, from a wide pool.
     fn guided(&self, rows: &Rows, row: usize, count: usize, guide: &Guide) -> Vec<u32> {
-        let (point, rank) = (&rows.points[row], self.ranks[row]);
+        let point = &rows.points[row];
+        let rank = self.ranks[row];
         let placed = self.space.place(point);
         let mut candidates = self.nearest(&placed, 2 * count, rank as usize);
         if let Some(stations) = &self.stations {
@@ -126,8 +128,10 @@ impl Search {
         target: &Point,
         count: usize,
     ) -> Vec<u32> {
-        let (placed, mut candidates) = (self.space.place(target), Vec::new());
-        let (mut wanted, mut level) = (count + count / 2, rows.len());
+        let placed = self.space.place(target);
+        let mut candidates = Vec::new();
+        let mut wanted = count + count / 2;
+        let mut level = rows.len();
         loop {
             candidates.extend(self.nearest(&placed, wanted, level));
             if level <= wanted {

@@ -87,15 +87,17 @@ impl Task for Greedy<'_> {
     #[inline(always)]
     fn with_simd<S: Simd>(self, simd: S) -> Vec<usize> {
         let Self { covariance, target, points, noise, count, sure } = self;
-        let (packed, scratch) = (pack_points(points), &mut Scratch::default());
+        let packed = pack_points(points);
+        let scratch = &mut Scratch::default();
         let packs = packed.len();
         // Given the points chosen so far: each candidate's covariance with the target, and its variance.
-        let (mut shared, mut variances) =
-            (vec![Pack::ZERO; packs], vec![Pack::splat(covariance.variance()); packs]);
+        let mut shared = vec![Pack::ZERO; packs];
+        let mut variances = vec![Pack::splat(covariance.variance()); packs];
         covariance.fill_column(&packed, target, scratch, &mut shared);
         noise.iter().enumerate().for_each(|(at, noise)| variances[at / LANES].0[at % LANES] += noise);
         let floor = Lanes::splat(simd, 1e-12 * covariance.variance());
-        let (mut columns, mut gains) = (vec![Pack::ZERO; count * packs], vec![Pack::ZERO; packs]);
+        let mut columns = vec![Pack::ZERO; count * packs];
+        let mut gains = vec![Pack::ZERO; packs];
         let mut taken = Vec::with_capacity(count);
         for step in 0..count {
             for pack in 0..packs {
@@ -132,10 +134,12 @@ impl Task for Greedy<'_> {
 /// Gains that differ by rounding alone count as tied, so that grids give the same choice in any units.
 #[inline(always)]
 fn first_largest(gains: &[f64]) -> usize {
-    let (mut best, mut bar) = (0, -0.5);
+    let mut best = 0;
+    let mut bar = -0.5;
     for (at, &gain) in gains.iter().enumerate() {
         if gain > bar {
-            (best, bar) = (at, gain * (1.0 + 1e-7));
+            best = at;
+            bar = gain * (1.0 + 1e-7);
         }
     }
     best

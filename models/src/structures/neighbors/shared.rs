@@ -29,7 +29,9 @@ impl Sharing for Nngp {
         let ordered = self.order(&rows, metric);
         let total = ordered.chunk_count();
         let own = run_of(helpers, helpers.team().place(), total);
-        let (first, chunks, head_rows) = (own.start, ordered.chunks(own), ordered.head_rows);
+        let first = own.start;
+        let chunks = ordered.chunks(own);
+        let head_rows = ordered.head_rows;
         Box::new(OwnChunks { head: head(&rows, &head_rows), head_rows, chunks, first, total })
     }
 }
@@ -51,7 +53,8 @@ impl Terms for OwnChunks {
 
 impl OwnTerms for OwnChunks {
     fn with_rows(&self, rows: &Rows) -> Box<dyn Terms> {
-        let (head, chunks) = (head(rows, &self.head_rows), refilled(&self.chunks, rows));
+        let head = head(rows, &self.head_rows);
+        let chunks = refilled(&self.chunks, rows);
         Box::new(Self { head, head_rows: self.head_rows.clone(), chunks, ..*self })
     }
 }

@@ -55,7 +55,8 @@ impl Stations {
 
     /// Adds rows that come before an observed `point`: `reach` at its own station, and fewer at each farther one.
     pub(super) fn add_earlier(&self, point: &Point, reach: usize, candidates: &mut Vec<u32>) {
-        let (place, time) = (self.space.place(&timeless(point, self.time_axis)), point[self.time_axis]);
+        let place = self.space.place(&timeless(point, self.time_axis));
+        let time = point[self.time_axis];
         let own = self.tree.nearest_one(&place) as usize;
         let before = &self.series[own][..self.series[own].partition_point(|reading| reading.0 < time)];
         candidates.extend(before.iter().rev().take(reach).map(|reading| reading.1));
@@ -74,8 +75,8 @@ impl Stations {
         self.tree.nearest(place, reach, rank_limit, &mut found);
         for (neighbour, order) in found.iter().zip(1..) {
             let series = &self.series[neighbour.index as usize];
-            let (side, middle) =
-                ((reach / (2 * order)).max(1), series.partition_point(|reading| reading.0 < time));
+            let side = (reach / (2 * order)).max(1);
+            let middle = series.partition_point(|reading| reading.0 < time);
             let window = middle.saturating_sub(side)..(middle + side + 1).min(series.len());
             candidates.extend(series[window].iter().map(|reading| reading.1));
         }

@@ -16,8 +16,8 @@ fn implied(model: &Neighbourhoods, process: &Process) -> Mat<f64> {
     let mut groups = vec![(model.head_rows.iter().map(|&row| row as usize).collect(), Vec::new())];
     for chunk in Neighbourhoods::conditionals(&model.chunks, process).unwrap() {
         for hood in 0..chunk.len() {
-            let (own, parents) =
-                (chunk.own_row(hood), Vec::from_iter(chunk.neighbours(hood).map(|(row, _)| row)));
+            let own = chunk.own_row(hood);
+            let parents = Vec::from_iter(chunk.neighbours(hood).map(|(row, _)| row));
             assert!(parents.iter().all(|&parent| model.search.ranks[parent] < model.search.ranks[own]));
             groups.push((vec![own], parents));
         }
@@ -38,7 +38,8 @@ fn every_instruction_set_matches_dense_algebra() {
         (30, 2, 28, Spherical),
     ];
     for (index, (count, axes, neighbors, correlation)) in cases.into_iter().enumerate() {
-        let (rows, process) = (rows(count, axes, index % 2 == 1), process(correlation, axes));
+        let rows = rows(count, axes, index % 2 == 1);
+        let process = process(correlation, axes);
         let model = lay_out(&rows, axes, neighbors);
         let expected = implied(&model, &process);
         for set in InstructionSet::available() {
@@ -51,7 +52,8 @@ fn every_instruction_set_matches_dense_algebra() {
 
 #[test]
 fn more_neighbours_come_closer_to_the_exact_model() {
-    let (rows, process) = (rows(300, 2, false), process(Correlation::Exponential, 2));
+    let rows = rows(300, 2, false);
+    let process = process(Correlation::Exponential, 2);
     // The excess log determinant is twice the Kullback-Leibler divergence.
     let exact = Dense(rows.clone()).factor(&process).unwrap().log_determinant;
     let excess =
@@ -61,7 +63,8 @@ fn more_neighbours_come_closer_to_the_exact_model() {
 
 #[test]
 fn simulation_has_the_implied_covariance() {
-    let (rows, process) = (rows(25, 2, true), process(Correlation::Exponential, 2));
+    let rows = rows(25, 2, true);
+    let process = process(Correlation::Exponential, 2);
     let model = lay_out(&rows, 2, 2);
     assert_draws_have_covariance(&implied(&model, &process), |count, rng| {
         model.simulate(&process, count, rng).unwrap()
@@ -70,7 +73,8 @@ fn simulation_has_the_implied_covariance() {
 
 #[test]
 fn kriging_is_exact_when_every_row_is_a_neighbour_and_close_otherwise() {
-    let (process, targets) = (process(Correlation::matern(1.5), 2), rows(270, 2, false).points.clone());
+    let process = process(Correlation::matern(1.5), 2);
+    let targets = rows(270, 2, false).points.clone();
     let few = rows(40, 2, true);
     assert_krigs_exactly(&lay_out(&few, 2, 5), &process, &few, &[&targets[..], &few.points].concat());
 
@@ -85,13 +89,15 @@ fn kriging_is_exact_when_every_row_is_a_neighbour_and_close_otherwise() {
 
 #[test]
 fn a_singular_neighbourhood_fails_rather_than_being_jittered() {
-    let (rows, process) = (rows(50, 2, false), process(Correlation::Exponential, 2));
+    let rows = rows(50, 2, false);
+    let process = process(Correlation::Exponential, 2);
     assert!(lay_out(&rows, 2, 5).factor(&Process { nugget: 0.0, ..process }).is_none());
 }
 
 /// Stations in the unit square, each read on most of some days.
 fn stations(count: usize, days: usize) -> (Arc<Rows>, Sites) {
-    let (places, rng) = (rows(count + 1, 2, false), &mut rng(3));
+    let places = rows(count + 1, 2, false);
+    let rng = &mut rng(3);
     let kept = Vec::from_iter((0..count * days).zip(uniforms(count * days, rng)).filter(|kept| kept.1 < 0.9));
     let column = |axis: usize| kept.iter().map(|(at, _)| places.points[at % count][axis]).collect();
     let sites = Sites::new(crate::Geometry::Plane, &[column(0), column(1)])
@@ -103,7 +109,8 @@ fn stations(count: usize, days: usize) -> (Arc<Rows>, Sites) {
 /// A separable process, and its metric.
 fn separable(range: f64, time_range: f64) -> (Process, Metric) {
     use fieldwalk_spatial::{Covariance, Term, Time};
-    let (space, time) = (Metric::isotropic(2, range), Metric::new(vec![Metric::row(2, time_range)]));
+    let space = Metric::isotropic(2, range);
+    let time = Metric::new(vec![Metric::row(2, time_range)]);
     let both = Metric::new([space.rows(), time.rows()].concat());
     let time = Some(Time::Separable(time));
     let term = Term { variance: 1.0, correlation: Correlation::Exponential, metric: space, time };
@@ -112,7 +119,8 @@ fn separable(range: f64, time_range: f64) -> (Process, Metric) {
 
 #[test]
 fn guided_neighbours_match_dense_algebra() {
-    let ((rows, sites), (process, metric)) = (stations(9, 12), separable(0.5, 3.0));
+    let (rows, sites) = stations(9, 12);
+    let (process, metric) = separable(0.5, 3.0);
     let model = Nngp { neighbors: 7, choice: Choice::under(Some(process.clone()), &sites) }
         .neighbourhoods(rows.clone(), &metric);
     assert_has_covariance(&model, &process, &rows, &implied(&model, &process));
@@ -131,14 +139,16 @@ fn a_guide_lowers_the_divergence_at_stations() {
                 .neighbourhoods(rows.clone(), &metric);
             model.factor(&process).unwrap().log_determinant - exact
         };
-        let (guided, plain) = (excess(Some(process.clone())), excess(None));
+        let guided = excess(Some(process.clone()));
+        let plain = excess(None);
         assert!(guided < share * plain, "{guided} against {plain}");
     }
 }
 
 #[test]
 fn factors_that_keep_no_layout_are_the_layouts() {
-    let (rows, process) = (rows(700, 2, true), process(Correlation::Exponential, 2));
+    let rows = rows(700, 2, true);
+    let process = process(Correlation::Exponential, 2);
     let cases = [Case { process: process.clone(), rows: None }];
     let streamed = Nngp::new(9).factor_each(rows.clone(), &Metric::isotropic(2, 1.0), &cases).unwrap();
     assert!(streamed[0].entries().eq(lay_out(&rows, 2, 9).factor(&process).unwrap().entries()));
@@ -152,7 +162,8 @@ fn a_spread_choice_sees_beyond_a_cluster() {
     for (row, point) in clustered.points.iter_mut().enumerate() {
         *point = std::array::from_fn(|axis| scattered[row % 10][axis] + 0.02 * point[axis]);
     }
-    let (rows, process) = (Arc::new(clustered), process(Correlation::Exponential, 2));
+    let rows = Arc::new(clustered);
+    let process = process(Correlation::Exponential, 2);
     let information = |structure: &dyn Structure| structure.factor(&process).unwrap().gram[(0, 0)];
     let [nearest, spread] = [Choice::Geometric(1), Choice::Spread].map(|choice| {
         Nngp { neighbors: 30, choice }.neighbourhoods(rows.clone(), &Metric::isotropic(2, 1.0))

@@ -150,7 +150,8 @@ fn utm(projection: u16) -> Option<Keys> {
 }
 
 pub(super) fn mapping_of(keys: &Keys, is_geographic: bool) -> Option<Attributes> {
-    let (mut attributes, zone) = (figure_of_the_earth(keys)?, short(keys, PROJECTION).and_then(utm));
+    let mut attributes = figure_of_the_earth(keys)?;
+    let zone = short(keys, PROJECTION).and_then(utm);
     let keys = zone.as_ref().unwrap_or(keys);
     let method = if is_geographic { 0 } else { short(keys, METHOD)? };
     let (name, _, parameters) = PROJECTIONS.iter().find(|known| known.1 == method)?;
@@ -173,9 +174,10 @@ pub(super) fn mapping_of(keys: &Keys, is_geographic: bool) -> Option<Attributes>
 
 /// GDAL and PROJ trust well-known text over the CF attributes, which they read with offsets in metres whatever the unit.
 pub(super) fn wkt_of(mapping: &Attributes, (unit, metres): (&str, f64)) -> Option<String> {
-    let (name, first) =
-        (text(mapping, "grid_mapping_name")?, |name: &str| numbers(mapping, name).first().copied());
-    let (major, has_parallel) = (first("semi_major_axis")?, first(PARALLEL.0).is_some());
+    let name = text(mapping, "grid_mapping_name")?;
+    let first = |name: &str| numbers(mapping, name).first().copied();
+    let major = first("semi_major_axis")?;
+    let has_parallel = first(PARALLEL.0).is_some();
     let from_minor = || {
         first("semi_minor_axis").filter(|minor| *minor < major).map_or(0.0, |minor| major / (major - minor))
     };
@@ -187,8 +189,8 @@ pub(super) fn wkt_of(mapping: &Attributes, (unit, metres): (&str, f64)) -> Optio
         first("inverse_flattening").unwrap_or_else(from_minor),
         if shift.len() == 7 { format!(",TOWGS84[{}]", shift.join(",")) } else { String::new() }
     );
-    let (origin, centre) =
-        (["central_meridian", "latitude_of_origin"], ["longitude_of_center", "latitude_of_center"]);
+    let origin = ["central_meridian", "latitude_of_origin"];
+    let centre = ["longitude_of_center", "latitude_of_center"];
     let (method, [longitude, latitude]) = match name {
         "latitude_longitude" => return Some(geographic),
         "mercator" => (if has_parallel { "Mercator_2SP" } else { "Mercator_1SP" }, origin),
