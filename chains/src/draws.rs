@@ -19,7 +19,13 @@ pub struct Draws {
 impl Draws {
     /// No variables yet.
     pub fn new(chain_labels: Vec<u64>, per_chain: usize) -> Self {
-        Self { names: Vec::new(), chain_labels, per_chain, values: Vec::new(), labelled: Vec::new() }
+        Self {
+            names: Vec::new(),
+            chain_labels,
+            per_chain,
+            values: Vec::new(),
+            labelled: Vec::new(),
+        }
     }
 
     /// One group of a stored run, up to the length of its shortest chain.
@@ -44,7 +50,9 @@ impl Draws {
     /// Adds variables from each chain's rows, which hold one number for each of `names`.
     pub fn add_rows(&mut self, names: Vec<String>, chains: &[impl AsRef<[f64]> + Sync]) {
         let width = names.len();
-        self.add(names, |variable, chain, draw| chains[chain].as_ref()[draw * width + variable]);
+        self.add(names, |variable, chain, draw| {
+            chains[chain].as_ref()[draw * width + variable]
+        });
     }
 
     /// Adds variables from `value(variable, chain, draw)`.
@@ -56,8 +64,10 @@ impl Draws {
         let per_chain = self.per_chain;
         self.values.resize(start + names.len() * total, 0.0);
         self.names.extend(names);
-        self.values[start..].par_chunks_mut((TOGETHER * total).max(1)).enumerate().for_each(
-            |(block, values)| {
+        self.values[start..]
+            .par_chunks_mut((TOGETHER * total).max(1))
+            .enumerate()
+            .for_each(|(block, values)| {
                 for at in 0..total {
                     let chain = at / per_chain;
                     let draw = at % per_chain;
@@ -65,8 +75,7 @@ impl Draws {
                         series[at] = value(block * TOGETHER + variable, chain, draw);
                     }
                 }
-            },
-        );
+            });
     }
 
     /// The variables' names.
@@ -96,6 +105,9 @@ impl Draws {
 
     /// The draws of the variable with this name.
     pub fn named(&self, name: &str) -> Option<&[f64]> {
-        self.names.iter().position(|other| other == name).map(|variable| self.series(variable))
+        self.names
+            .iter()
+            .position(|other| other == name)
+            .map(|variable| self.series(variable))
     }
 }

@@ -16,18 +16,23 @@ impl Fingerprint {
     pub(crate) fn of(values: &[f64]) -> Self {
         let mut checksum = Hasher::new();
         add_to(&mut checksum, values);
-        Self { length: values.len(), checksum: checksum.finalize() }
+        Self {
+            length: values.len(),
+            checksum: checksum.finalize(),
+        }
     }
 }
 
 pub(crate) fn add_to(checksum: &mut Hasher, values: &[f64]) {
     for block in values.chunks(BLOCK) {
-        checksum.update(Vec::from_iter(block.iter().map(|value| value.to_le_bytes())).as_flattened());
+        checksum
+            .update(Vec::from_iter(block.iter().map(|value| value.to_le_bytes())).as_flattened());
     }
 }
 
 pub(crate) fn add_singles_to(checksum: &mut Hasher, values: &[f32]) {
     for block in values.chunks(BLOCK) {
-        checksum.update(Vec::from_iter(block.iter().map(|value| value.to_le_bytes())).as_flattened());
+        checksum
+            .update(Vec::from_iter(block.iter().map(|value| value.to_le_bytes())).as_flattened());
     }
 }

@@ -27,7 +27,9 @@ pub use merge::Merged;
 pub use replace::replace_file;
 pub use run::{Chain, ChainKey, Checkpoint, Header, Phase, Saved, Sink, Source, ThinnedVisitor};
 pub use run_file::{RunFile, read_draws, write_run_file, write_run_file_with};
-pub use schema::{Array, Dimension, LOG_LIKELIHOOD, Labels, POSTERIOR, SAMPLE_STATS, Schema, Variable};
+pub use schema::{
+    Array, Dimension, LOG_LIKELIHOOD, Labels, POSTERIOR, SAMPLE_STATS, Schema, Variable,
+};
 pub use trace::Trace;
 
 /// The version of the run file and journal formats that this library writes, and the newest it reads.

@@ -56,7 +56,10 @@ impl<'a> Merged<'a> {
         }
         Ok(Self {
             header: first.header().clone(),
-            chains: all.iter().map(|&(_, run, chain)| run.chains()[chain].clone()).collect(),
+            chains: all
+                .iter()
+                .map(|&(_, run, chain)| run.chains()[chain].clone())
+                .collect(),
             origins: all.iter().map(|&(_, run, chain)| (run, chain)).collect(),
         })
     }
@@ -80,7 +83,12 @@ impl Source for Merged<'_> {
         &self.chains
     }
 
-    fn read(&self, chain: usize, phase: Phase, visit: &mut dyn FnMut(&[f64]) -> Result<()>) -> Result<()> {
+    fn read(
+        &self,
+        chain: usize,
+        phase: Phase,
+        visit: &mut dyn FnMut(&[f64]) -> Result<()>,
+    ) -> Result<()> {
         let (run, chain) = self.origins[chain];
         run.read(chain, phase, visit)
     }

@@ -21,8 +21,13 @@ pub fn replace_file<E: From<Error>>(
 ) -> Result<(), E> {
     let partial = with_suffix(path, ".partial");
     let result = write(&partial).and_then(|()| {
-        let synced = File::options().write(true).open(&partial).and_then(|file| sync_all(&file));
-        Ok(synced.and_then(|()| fs::rename(&partial, path)).map_err(|cause| Error::write(path, cause))?)
+        let synced = File::options()
+            .write(true)
+            .open(&partial)
+            .and_then(|file| sync_all(&file));
+        Ok(synced
+            .and_then(|()| fs::rename(&partial, path))
+            .map_err(|cause| Error::write(path, cause))?)
     });
     match result {
         Ok(()) => sync_folder_of(path),

@@ -65,7 +65,9 @@ pub struct Header {
 impl Header {
     /// The constant with this name.
     pub fn constant(&self, name: &str) -> Option<&Array> {
-        self.constants.iter().find(|array| array.variable.name == name)
+        self.constants
+            .iter()
+            .find(|array| array.variable.name == name)
     }
 }
 
@@ -86,7 +88,13 @@ pub struct Chain {
 
 impl Chain {
     pub(crate) fn empty(key: ChainKey) -> Self {
-        Self { key, checkpoint: None, counts: [0; 2], thinned: 0, on_disk: None }
+        Self {
+            key,
+            checkpoint: None,
+            counts: [0; 2],
+            thinned: 0,
+            on_disk: None,
+        }
     }
 
     /// The draws stored of a phase.
@@ -145,7 +153,9 @@ pub trait Sink {
     /// Appends one thinned draw to a chain, just before or after the rows that it goes with. By default it is
     /// refused rather than lost.
     fn thinned(&mut self, _chain: usize, _values: &[f32]) -> Result<()> {
-        Err(Error::Mismatch("this sink cannot take thinned variables".into()))
+        Err(Error::Mismatch(
+            "this sink cannot take thinned variables".into(),
+        ))
     }
 
     /// Marks the point after a chain's last draw.
@@ -167,39 +177,64 @@ pub trait Source {
     fn chains(&self) -> &[Chain];
 
     /// Passes a chain's draws to `visit`, some whole rows at a time, in bounded memory.
-    fn read(&self, chain: usize, phase: Phase, visit: &mut dyn FnMut(&[f64]) -> Result<()>) -> Result<()>;
+    fn read(
+        &self,
+        chain: usize,
+        phase: Phase,
+        visit: &mut dyn FnMut(&[f64]) -> Result<()>,
+    ) -> Result<()>;
 
     /// Passes a chain's thinned draws to `visit`, one at a time.
     fn read_thinned(&self, chain: usize, _visit: &mut ThinnedVisitor<'_>) -> Result<()> {
         match self.chains()[chain].thinned {
             0 => Ok(()),
-            _ => Err(Error::Mismatch("this source cannot read thinned variables".into())),
+            _ => Err(Error::Mismatch(
+                "this source cannot read thinned variables".into(),
+            )),
         }
     }
 
     /// A chain's last sound checkpoint, with its values however many. In a journal, draws may follow it.
     fn last_checkpoint(&self, chain: usize) -> Result<Option<Checkpoint>> {
         match &self.chains()[chain] {
-            Chain { on_disk: None, checkpoint, .. } => Ok(checkpoint.clone()),
-            _ => Err(Error::Mismatch("this source cannot read large checkpoints".into())),
+            Chain {
+                on_disk: None,
+                checkpoint,
+                ..
+            } => Ok(checkpoint.clone()),
+            _ => Err(Error::Mismatch(
+                "this source cannot read large checkpoints".into(),
+            )),
         }
     }
 
     /// The draws that every chain has.
     fn common_count(&self, phase: Phase) -> usize {
-        self.chains().iter().map(|chain| chain.count(phase)).min().unwrap_or(0)
+        self.chains()
+            .iter()
+            .map(|chain| chain.count(phase))
+            .min()
+            .unwrap_or(0)
     }
 
     /// The chains' numbers for display: their ids, unless those repeat under different seeds.
     fn chain_labels(&self) -> Vec<u64> {
         let ids: Vec<u64> = self.chains().iter().map(|chain| chain.key.id).collect();
         let distinct = ids.iter().collect::<std::collections::HashSet<_>>().len() == ids.len();
-        if distinct { ids } else { (0..ids.len() as u64).collect() }
+        if distinct {
+            ids
+        } else {
+            (0..ids.len() as u64).collect()
+        }
     }
 
     /// Wall-clock seconds that the run has taken.
     fn seconds(&self) -> f64 {
-        self.chains().iter().flat_map(|chain| &chain.checkpoint).map(|at| at.seconds).fold(0.0, f64::max)
+        self.chains()
+            .iter()
+            .flat_map(|chain| &chain.checkpoint)
+            .map(|at| at.seconds)
+            .fold(0.0, f64::max)
     }
 }
 
@@ -209,20 +244,28 @@ pub(crate) fn group_rows(source: &dyn Source, chain: usize, group: &str) -> Resu
     let width = source.schema().width();
     let mut kept = Vec::new();
     source.read(chain, Phase::Sampling, &mut |rows| {
-        kept.extend(rows.chunks(width).flat_map(|row| places.iter().map(|&place| row[place])));
+        kept.extend(
+            rows.chunks(width)
+                .flat_map(|row| places.iter().map(|&place| row[place])),
+        );
         Ok(())
     })?;
     Ok(kept)
 }
 
 /// The checkpoint just after a chain's last draw, with its values. An earlier one does not stand in for it.
-pub(crate) fn final_checkpoint(source: &dyn Source, index: usize) -> Result<Option<Cow<'_, Checkpoint>>> {
+pub(crate) fn final_checkpoint(
+    source: &dyn Source,
+    index: usize,
+) -> Result<Option<Cow<'_, Checkpoint>>> {
     let chain = &source.chains()[index];
     let (Some(listed), Some(values)) = (&chain.checkpoint, chain.on_disk) else {
         return Ok(chain.checkpoint.as_ref().map(Cow::Borrowed));
     };
     match source.last_checkpoint(index)? {
-        Some(found) if found.iteration == listed.iteration && Fingerprint::of(&found.values) == values => {
+        Some(found)
+            if found.iteration == listed.iteration && Fingerprint::of(&found.values) == values =>
+        {
             Ok(Some(Cow::Owned(found)))
         }
         _ => Err(Error::Mismatch(format!(
@@ -238,7 +281,10 @@ pub(crate) fn saved_chains(
     checkpoints: impl IntoIterator<Item = Option<Checkpoint>>,
 ) -> Result<Vec<Option<Saved>>> {
     let saved = |(index, checkpoint)| match checkpoint {
-        Some(checkpoint) => Ok(Some(Saved { checkpoint, posterior: group_rows(source, index, POSTERIOR)? })),
+        Some(checkpoint) => Ok(Some(Saved {
+            checkpoint,
+            posterior: group_rows(source, index, POSTERIOR)?,
+        })),
         None => Ok(None),
     };
     checkpoints.into_iter().enumerate().map(saved).collect()

@@ -49,13 +49,21 @@ pub struct Dimension {
 impl Dimension {
     /// A dimension with numbered places.
     pub fn indexed(name: &str, count: usize) -> Self {
-        Self { name: name.to_owned(), labels: Labels::Indices(count), spacing: None }
+        Self {
+            name: name.to_owned(),
+            labels: Labels::Indices(count),
+            spacing: None,
+        }
     }
 
     /// A dimension with named places.
     pub fn named(name: &str, labels: impl IntoIterator<Item = impl Into<String>>) -> Self {
         let labels = Labels::Names(labels.into_iter().map(Into::into).collect());
-        Self { name: name.to_owned(), labels, spacing: None }
+        Self {
+            name: name.to_owned(),
+            labels,
+            spacing: None,
+        }
     }
 
     /// A dimension whose places have the coordinates `origin`, `origin + step`, and so on.
@@ -64,13 +72,20 @@ impl Dimension {
     ///
     /// If `origin` or `step` is not finite, since JSON could not hold it.
     pub fn regular(name: &str, count: usize, origin: f64, step: f64) -> Self {
-        assert!(origin.is_finite() && step.is_finite(), "the origin and step of `{name}` must be finite");
-        Self { spacing: Some(Spacing { origin, step }), ..Self::indexed(name, count) }
+        assert!(
+            origin.is_finite() && step.is_finite(),
+            "the origin and step of `{name}` must be finite"
+        );
+        Self {
+            spacing: Some(Spacing { origin, step }),
+            ..Self::indexed(name, count)
+        }
     }
 
     /// The coordinate of each place, if the dimension is [regular](Self::regular).
     pub fn coordinates(&self) -> Option<Vec<f64>> {
-        self.spacing.map(|spacing| (0..self.size()).map(|place| spacing.at(place)).collect())
+        self.spacing
+            .map(|spacing| (0..self.size()).map(|place| spacing.at(place)).collect())
     }
 
     /// The number of places.
@@ -130,24 +145,36 @@ impl Variable {
 
     /// Moves it to another group.
     pub fn in_group(self, group: &str) -> Self {
-        Self { group: group.to_owned(), ..self }
+        Self {
+            group: group.to_owned(),
+            ..self
+        }
     }
 
     /// Says what it is.
     pub fn described(self, description: &str) -> Self {
-        Self { description: Some(description.to_owned()), ..self }
+        Self {
+            description: Some(description.to_owned()),
+            ..self
+        }
     }
 
     /// Thins it: it leaves the row, and is stored in single precision for draws `k` - 1, 2`k` - 1, and so on
     /// after warm-up. Thinned variables share one `k`, and share no group with the others.
     pub fn every(self, k: usize) -> Self {
-        Self { every: Some(k), ..self }
+        Self {
+            every: Some(k),
+            ..self
+        }
     }
 
     /// Marks it as depending on how a mixture's components are labelled. It is summarised, but convergence is not
     /// judged on it, since chains that agree on everything observable may differ there.
     pub fn labelled(self) -> Self {
-        Self { labelled: true, ..self }
+        Self {
+            labelled: true,
+            ..self
+        }
     }
 
     /// The `k` of [`Self::every`], if it is thinned.
@@ -173,8 +200,12 @@ impl Variable {
     /// A name for each number, as ArviZ writes them: `range`, `beta[dist]`, `field[3, 4]`.
     pub fn element_names(&self) -> impl Iterator<Item = String> + '_ {
         (0..self.size()).map(|element| {
-            let labels: Vec<String> =
-                self.dimensions.iter().zip(self.places(element)).map(|(axis, at)| axis.label(at)).collect();
+            let labels: Vec<String> = self
+                .dimensions
+                .iter()
+                .zip(self.places(element))
+                .map(|(axis, at)| axis.label(at))
+                .collect();
             if labels.is_empty() {
                 self.name.clone()
             } else {
@@ -212,18 +243,28 @@ impl Schema {
 
     /// The places in a row of one group's numbers.
     pub fn places_of(&self, group: &str) -> Vec<usize> {
-        self.columns().filter(|(variable, _)| variable.group == group).flat_map(|(_, range)| range).collect()
+        self.columns()
+            .filter(|(variable, _)| variable.group == group)
+            .flat_map(|(_, range)| range)
+            .collect()
     }
 
     /// The names of the numbers that are [labelled](Variable::labelled).
     pub fn labelled_names(&self) -> Vec<String> {
-        self.0.iter().filter(|variable| variable.labelled).flat_map(Variable::element_names).collect()
+        self.0
+            .iter()
+            .filter(|variable| variable.labelled)
+            .flat_map(Variable::element_names)
+            .collect()
     }
 
     /// The names of one group's numbers.
     pub fn names_of(&self, group: &str) -> Vec<String> {
         let variables = self.columns().map(|(variable, _)| variable);
-        variables.filter(|variable| variable.group == group).flat_map(Variable::element_names).collect()
+        variables
+            .filter(|variable| variable.group == group)
+            .flat_map(Variable::element_names)
+            .collect()
     }
 }
 
@@ -240,11 +281,19 @@ pub(crate) fn side_by_side<'a>(
 
 /// The name of a dimension of `variable` that means something else in another variable of its group.
 pub(crate) fn clash<'a>(variable: &'a Variable, others: &[&Variable]) -> Option<&'a str> {
-    let theirs =
-        || others.iter().filter(|other| other.group == variable.group).flat_map(|other| &other.dimensions);
+    let theirs = || {
+        others
+            .iter()
+            .filter(|other| other.group == variable.group)
+            .flat_map(|other| &other.dimensions)
+    };
     let clashes = |ours: &&Dimension| {
         ["chain", "draw"].contains(&ours.name.as_str())
             || theirs().any(|theirs| theirs.name == ours.name && theirs != *ours)
     };
-    variable.dimensions.iter().find(clashes).map(|dimension| dimension.name.as_str())
+    variable
+        .dimensions
+        .iter()
+        .find(clashes)
+        .map(|dimension| dimension.name.as_str())
 }

@@ -16,14 +16,29 @@ pub(crate) fn sync_data(file: &File) -> io::Result<()> {
 
 /// Makes a change to the folder that holds `path` survive a power cut, where the system can.
 pub(crate) fn sync_folder_of(path: &Path) {
-    let folder = path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
+    let folder = path
+        .parent()
+        .filter(|folder| !folder.as_os_str().is_empty())
+        .unwrap_or(Path::new("."));
     let _ = File::open(folder).and_then(|folder| sync_all(&folder));
 }
 
 /// A real failure is never retried: the system may have dropped the data, and would then report success.
 fn or_plainly(full: io::Result<()>, plain: impl FnOnce() -> io::Result<()>) -> io::Result<()> {
-    full.or_else(|cause| if is_unsupported(&cause) { plain() } else { Err(cause) })
-        .or_else(|cause| if is_unsupported(&cause) { Ok(()) } else { Err(cause) })
+    full.or_else(|cause| {
+        if is_unsupported(&cause) {
+            plain()
+        } else {
+            Err(cause)
+        }
+    })
+    .or_else(|cause| {
+        if is_unsupported(&cause) {
+            Ok(())
+        } else {
+            Err(cause)
+        }
+    })
 }
 
 /// On macOS the standard library's syncs are F_FULLFSYNC, which SMB shares reject although they take fsync.
@@ -41,7 +56,13 @@ fn plain_sync(_: &File) -> io::Result<()> {
 fn is_unsupported(cause: &io::Error) -> bool {
     use rustix::io::Errno;
     // The first two differ on macOS.
-    let refusals = [Errno::NOTSUP, Errno::OPNOTSUPP, Errno::INVAL, Errno::NOTTY, Errno::NOSYS];
+    let refusals = [
+        Errno::NOTSUP,
+        Errno::OPNOTSUPP,
+        Errno::INVAL,
+        Errno::NOTTY,
+        Errno::NOSYS,
+    ];
     Errno::from_io_error(cause).is_some_and(|code| refusals.contains(&code))
 }
 
@@ -66,12 +87,21 @@ mod tests {
             is_tried = true;
             Ok(plain?)
         });
-        (result.err().and_then(|cause| Errno::from_io_error(&cause)), is_tried)
+        (
+            result.err().and_then(|cause| Errno::from_io_error(&cause)),
+            is_tried,
+        )
     }
 
     #[test]
     fn only_a_rejected_sync_falls_back_and_only_a_real_failure_is_reported() {
-        for rejected in [Errno::NOTSUP, Errno::OPNOTSUPP, Errno::INVAL, Errno::NOTTY, Errno::NOSYS] {
+        for rejected in [
+            Errno::NOTSUP,
+            Errno::OPNOTSUPP,
+            Errno::INVAL,
+            Errno::NOTTY,
+            Errno::NOSYS,
+        ] {
             assert_eq!(outcome(rejected, Ok(())), (None, true));
             assert_eq!(outcome(rejected, Err(rejected)), (None, true));
             for real in [Errno::IO, Errno::NOSPC] {

@@ -19,7 +19,10 @@ pub struct Trace {
 impl Trace {
     /// An empty run with this header.
     pub fn new(header: Header) -> Self {
-        Self { header, ..Self::default() }
+        Self {
+            header,
+            ..Self::default()
+        }
     }
 }
 
@@ -33,14 +36,24 @@ impl Sink for Trace {
             self.thinned = vec![Vec::new(); keys.len()];
         }
         if self.schema != *schema || !self.chains.iter().map(|chain| &chain.key).eq(keys) {
-            return Err(Error::Mismatch("this trace holds another run; start a new one".into()));
+            return Err(Error::Mismatch(
+                "this trace holds another run; start a new one".into(),
+            ));
         }
-        for ((chain, rows), thinned) in self.chains.iter_mut().zip(&mut self.rows).zip(&mut self.thinned) {
+        for ((chain, rows), thinned) in self
+            .chains
+            .iter_mut()
+            .zip(&mut self.rows)
+            .zip(&mut self.thinned)
+        {
             if chain.checkpoint.is_none() {
                 (chain.counts, chain.thinned, *rows, *thinned) = Default::default();
             }
         }
-        saved_chains(self, self.chains.iter().map(|chain| chain.checkpoint.clone()))
+        saved_chains(
+            self,
+            self.chains.iter().map(|chain| chain.checkpoint.clone()),
+        )
     }
 
     fn draws(&mut self, chain: usize, phase: Phase, rows: &[f64]) -> Result<()> {
@@ -76,7 +89,12 @@ impl Source for Trace {
         &self.chains
     }
 
-    fn read(&self, chain: usize, phase: Phase, visit: &mut dyn FnMut(&[f64]) -> Result<()>) -> Result<()> {
+    fn read(
+        &self,
+        chain: usize,
+        phase: Phase,
+        visit: &mut dyn FnMut(&[f64]) -> Result<()>,
+    ) -> Result<()> {
         let rows = &self.rows[chain][phase as usize];
         if rows.is_empty() { Ok(()) } else { visit(rows) }
     }

@@ -8,18 +8,29 @@ use fieldwalk_chains::*;
 const KEY: ChainKey = ChainKey { seed: 3, id: 0 };
 
 fn schema() -> Schema {
-    Schema(vec![Variable::new("x").over(Dimension::named("side", ["left", "rïght"]))])
+    Schema(vec![
+        Variable::new("x").over(Dimension::named("side", ["left", "rïght"])),
+    ])
 }
 
 fn checkpoint(iteration: u64) -> Checkpoint {
-    Checkpoint { iteration, seconds: 0.5, values: vec![0.1 * iteration as f64, f64::MIN_POSITIVE] }
+    Checkpoint {
+        iteration,
+        seconds: 0.5,
+        values: vec![0.1 * iteration as f64, f64::MIN_POSITIVE],
+    }
 }
 
 fn header() -> Header {
     let mut header = Header::default();
     header.attributes.insert("note".into(), "text".into());
-    let variable = Variable::new("y").in_group("observed_data").over(Dimension::indexed("row", 2));
-    header.constants.push(Array { variable, values: vec![1.5, -2.5] });
+    let variable = Variable::new("y")
+        .in_group("observed_data")
+        .over(Dimension::indexed("row", 2));
+    header.constants.push(Array {
+        variable,
+        values: vec![1.5, -2.5],
+    });
     header
 }
 
@@ -31,7 +42,9 @@ fn finish(run: &Path) -> Vec<u64> {
     let size = || fs::metadata(log(run)).unwrap().len();
     let mut ends = Vec::new();
     for draw in saved.map_or(0, |saved| saved.checkpoint.iteration)..3 {
-        writer.draws(0, Phase::Sampling, &[draw as f64, -1.0]).unwrap();
+        writer
+            .draws(0, Phase::Sampling, &[draw as f64, -1.0])
+            .unwrap();
         ends.push(size());
         writer.checkpoint(0, &checkpoint(draw + 1)).unwrap();
         ends.push(size());
@@ -61,7 +74,11 @@ fn a_cut_at_any_byte_keeps_the_whole_records_and_resumes_to_the_same_bytes() {
         let reader = JournalReader::open(&run).unwrap();
         if padding == 0 {
             let records = ends.iter().filter(|&&end| end <= cut as u64).count();
-            assert_eq!(reader.common_count(Phase::Sampling), records.div_ceil(2), "cut at {cut}");
+            assert_eq!(
+                reader.common_count(Phase::Sampling),
+                records.div_ceil(2),
+                "cut at {cut}"
+            );
             assert_eq!(
                 reader.torn_tails().count(),
                 usize::from(![0, 16].contains(&cut) && !ends.contains(&(cut as u64)))
@@ -101,7 +118,10 @@ fn a_flipped_bit_before_the_last_record_is_an_error_that_changes_nothing() {
         fs::write(log(&run), &damaged).unwrap();
         match Journal::lock(&run).unwrap().writer().err() {
             Some(Error::NewerFormat { .. }) => assert!((12..16).contains(&at)),
-            other => assert!(matches!(other, Some(Error::Damaged { .. })), "byte {at}: {other:?}"),
+            other => assert!(
+                matches!(other, Some(Error::Damaged { .. })),
+                "byte {at}: {other:?}"
+            ),
         }
         assert_eq!(fs::read(log(&run)).unwrap(), damaged);
     }
@@ -124,9 +144,24 @@ fn a_run_goes_from_journal_to_file_and_back_whole() {
     let original = JournalReader::open(&run).unwrap();
     let copy = folder.path().join("copy.nc");
     write_run_file(&run, &original).unwrap();
-    Journal::lock(&copy).unwrap().start_from(&RunFile::open(&run).unwrap()).unwrap();
+    Journal::lock(&copy)
+        .unwrap()
+        .start_from(&RunFile::open(&run).unwrap())
+        .unwrap();
     let back = JournalReader::open(&copy).unwrap();
-    assert_eq!((back.header(), back.schema(), back.chains()), (&header(), &schema(), original.chains()));
-    assert_eq!(Draws::of(&back, POSTERIOR).unwrap(), read_draws(&run, POSTERIOR).unwrap());
-    assert_eq!(read_draws(&run, POSTERIOR).unwrap().named("x[left]").unwrap(), [0.0, 1.0, 2.0]);
+    assert_eq!(
+        (back.header(), back.schema(), back.chains()),
+        (&header(), &schema(), original.chains())
+    );
+    assert_eq!(
+        Draws::of(&back, POSTERIOR).unwrap(),
+        read_draws(&run, POSTERIOR).unwrap()
+    );
+    assert_eq!(
+        read_draws(&run, POSTERIOR)
+            .unwrap()
+            .named("x[left]")
+            .unwrap(),
+        [0.0, 1.0, 2.0]
+    );
 }

@@ -7,8 +7,8 @@ use std::time::Instant;
 
 use fieldwalk_chains::ChainKey;
 use fieldwalk_models::{
-    BasisSize, BlockOrder, Blocks, CarSettings, FusedSettings, Geometry, Inputs, Knots, Method, ModelSpec,
-    Observations, Result, SfsaSettings, Sites,
+    BasisSize, BlockOrder, Blocks, CarSettings, FusedSettings, Geometry, Inputs, Knots, Method,
+    ModelSpec, Observations, Result, SfsaSettings, Sites,
 };
 use fieldwalk_numerics::dense::{Cholesky, Mat, add_scaled};
 use fieldwalk_numerics::fft::RealFft;
@@ -72,7 +72,9 @@ fn evaluation(method: Method, side: usize, jitter: f64) -> Result<f64> {
     let mut spec = ModelSpec::default();
     spec.method = method;
     let model = spec.build(&Observations::new(inputs, normals(count, rng)))?;
-    (0..5).try_fold(f64::INFINITY, |best, _| Ok(model.cost()?.evaluation_seconds.min(best)))
+    (0..5).try_fold(f64::INFINITY, |best, _| {
+        Ok(model.cost()?.evaluation_seconds.min(best))
+    })
 }
 
 /// Filling and factoring a covariance matrix of this size, with so many more rows.
@@ -81,16 +83,26 @@ fn block(size: f64, more: f64) -> f64 {
 }
 
 fn main() -> Result<()> {
-    rayon::ThreadPoolBuilder::new().num_threads(1).build_global().expect("no pool exists yet");
+    rayon::ThreadPoolBuilder::new()
+        .num_threads(1)
+        .build_global()
+        .expect("no pool exists yet");
     let peak = (2 * LANES * CHAINS * STEPS) as f64 / seconds(|| InstructionSet::best().run(Peak));
     let mut target = vec![1.0; 1 << 24];
     let source = vec![1.0; 1 << 24];
-    let bandwidth = 24.0 * source.len() as f64 / seconds(|| add_scaled(black_box(&mut target), 0.5, &source));
-    let share = |operations: f64, seconds: f64| format!("{:.0}%", 100.0 * operations / seconds / peak);
+    let bandwidth =
+        24.0 * source.len() as f64 / seconds(|| add_scaled(black_box(&mut target), 0.5, &source));
+    let share =
+        |operations: f64, seconds: f64| format!("{:.0}%", 100.0 * operations / seconds / peak);
 
     let blocks = Blocks::Clustered(90_000 / 12);
     let order = BlockOrder::Sorted;
-    let sfsa = Method::Sfsa(SfsaSettings { knots: Knots::KMeans(8), blocks, order, neighbors: 5 });
+    let sfsa = Method::Sfsa(SfsaSettings {
+        knots: Knots::KMeans(8),
+        blocks,
+        order,
+        neighbors: 5,
+    });
     let mut lattice = FusedSettings::default();
     lattice.basis = BasisSize::Resolutions(0);
     lattice.car = Some(CarSettings::default());
@@ -103,18 +115,53 @@ fn main() -> Result<()> {
     // A real transform takes 2.5 n log2 n. A pair reads and writes the field three times, and reads the gains.
     let cells = fft.cells() as f64;
     let memory = 100.0 * 52.0 * fft.cells() as f64 / pair / bandwidth;
-    let transforms = format!("{}, or {memory:.0}% of memory's", share(5.0 * cells * cells.log2(), pair));
+    let transforms = format!(
+        "{}, or {memory:.0}% of memory's",
+        share(5.0 * cells * cells.log2(), pair)
+    );
     let figures = [
-        ("limits", format!("{:.0} GFLOP/s, {:.0} GB/s", 1e-9 * peak, 1e-9 * bandwidth)),
-        ("exact", share(block(1600.0, 2.0), evaluation(Method::Exact, 40, 0.3)?)),
-        ("nngp", share(9e4 * block(16.0, 2.0), evaluation(Method::Nngp { neighbors: 15 }, 300, 0.3)?)),
-        ("sfsa", share(7500.0 * block(72.0, 18.0), evaluation(sfsa, 300, 0.3)?)),
+        (
+            "limits",
+            format!("{:.0} GFLOP/s, {:.0} GB/s", 1e-9 * peak, 1e-9 * bandwidth),
+        ),
+        (
+            "exact",
+            share(block(1600.0, 2.0), evaluation(Method::Exact, 40, 0.3)?),
+        ),
+        (
+            "nngp",
+            share(
+                9e4 * block(16.0, 2.0),
+                evaluation(Method::Nngp { neighbors: 15 }, 300, 0.3)?,
+            ),
+        ),
+        (
+            "sfsa",
+            share(7500.0 * block(72.0, 18.0), evaluation(sfsa, 300, 0.3)?),
+        ),
         ("spectral", transforms.clone()),
         ("mixture", transforms),
         // Nested dissection of a square with the side k takes about 20 k^3.
-        ("fused", share(20.0 * 500f64.powi(3), evaluation(Method::Fused(lattice), 500, 0.0)?)),
-        ("frk", share(336f64.powi(3) / 3.0, seconds(|| Cholesky::new(basis.clone())))),
+        (
+            "fused",
+            share(
+                20.0 * 500f64.powi(3),
+                evaluation(Method::Fused(lattice), 500, 0.0)?,
+            ),
+        ),
+        (
+            "frk",
+            share(
+                336f64.powi(3) / 3.0,
+                seconds(|| Cholesky::new(basis.clone())),
+            ),
+        ),
     ];
-    println!("{{{}}}", figures.map(|(name, figure)| format!("{name:?}: {figure:?}")).join(", "));
+    println!(
+        "{{{}}}",
+        figures
+            .map(|(name, figure)| format!("{name:?}: {figure:?}"))
+            .join(", ")
+    );
     Ok(())
 }

@@ -51,17 +51,32 @@ impl Catalogue {
 
     /// The model with a name.
     pub fn find(&self, name: &str) -> Option<&dyn ModelKind> {
-        self.kinds.iter().find(|kind| kind.name() == name).map(|kind| &**kind)
+        self.kinds
+            .iter()
+            .find(|kind| kind.name() == name)
+            .map(|kind| &**kind)
     }
 
     /// The model for a user who named none: the one that their settings hint at, or else the one that suits the size.
     pub fn implied(values: &SettingValues, occasion: &Occasion<'_>) -> &'static str {
         let of_basis = ["resolutions", "basis", "basis-covariance"];
         let of_cells = ["mask", "cells", "neighbor-order", "neighbor-weights"];
-        let of_blocks = ["knots", "knots-file", "knot-design", "blocks", "block-design", "order"];
+        let of_blocks = [
+            "knots",
+            "knots-file",
+            "knot-design",
+            "blocks",
+            "block-design",
+            "order",
+        ];
         match occasion.purpose {
             ModelUse::Estimate(Estimator::Moments { .. }) => "frk",
-            _ if values.has_any(&of_basis) || values.has_any(&of_cells) || occasion.has_footprints => "fused",
+            _ if values.has_any(&of_basis)
+                || values.has_any(&of_cells)
+                || occasion.has_footprints =>
+            {
+                "fused"
+            }
             _ if values.has_any(&of_blocks) => "sfsa",
             _ if values.has_any(&["neighbors"]) => "nngp",
             _ if values.has_any(&["components", "mixing"]) => "mixture",
@@ -85,7 +100,9 @@ impl Catalogue {
                 }
             }
         }
-        merged.iter_mut().for_each(|setting| setting.help = joint_help(setting.name, &declared));
+        merged
+            .iter_mut()
+            .for_each(|setting| setting.help = joint_help(setting.name, &declared));
         merged
     }
 }
@@ -94,13 +111,20 @@ impl Catalogue {
 fn joint_help(name: &str, declared: &[(&str, Vec<Setting>)]) -> String {
     let mut meanings: Vec<(Vec<&str>, &str)> = Vec::new();
     for (model, settings) in declared {
-        let Some(setting) = settings.iter().find(|setting| setting.name == name) else { continue };
+        let Some(setting) = settings.iter().find(|setting| setting.name == name) else {
+            continue;
+        };
         match meanings.iter_mut().find(|(_, help)| *help == setting.help) {
             Some((models, _)) => models.push(model),
             None => meanings.push((vec![model], &setting.help)),
         }
     }
-    Vec::from_iter(meanings.iter().map(|(models, help)| format!("{}: {help}", models.join(", ")))).join(". ")
+    Vec::from_iter(
+        meanings
+            .iter()
+            .map(|(models, help)| format!("{}: {help}", models.join(", "))),
+    )
+    .join(". ")
 }
 
 #[cfg(test)]
@@ -112,10 +136,24 @@ mod tests {
         let catalogue = Catalogue::default();
         let merged = catalogue.settings();
         for own in catalogue.kinds.iter().flat_map(|kind| kind.settings()) {
-            let shared = merged.iter().find(|setting| setting.name == own.name).unwrap();
-            assert_eq!((&shared.kind, shared.aliases), (&own.kind, own.aliases), "{}", own.name);
+            let shared = merged
+                .iter()
+                .find(|setting| setting.name == own.name)
+                .unwrap();
+            assert_eq!(
+                (&shared.kind, shared.aliases),
+                (&own.kind, own.aliases),
+                "{}",
+                own.name
+            );
         }
-        let blocks = merged.iter().find(|setting| setting.name == "blocks").unwrap();
-        assert!(blocks.help.starts_with("sfsa: the number") && blocks.help.contains(". fused: independent"));
+        let blocks = merged
+            .iter()
+            .find(|setting| setting.name == "blocks")
+            .unwrap();
+        assert!(
+            blocks.help.starts_with("sfsa: the number")
+                && blocks.help.contains(". fused: independent")
+        );
     }
 }

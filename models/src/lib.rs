@@ -64,11 +64,12 @@ pub use crate::core::observations::{Inputs, Observations};
 pub use crate::core::predictive::{Predictive, PredictiveDistribution, Scores};
 pub use crate::core::prior::Prior;
 pub use crate::core::{
-    Attachment, Attachments, Cancelled, Character, Choice, Cost, Demands, Estimable, Estimate, Estimator,
-    FieldMaps, FieldModel, FieldSpec, FileKind, Forecast, Inspectable, Inspection, Inspector, Likelihood,
-    ModelBuilder, ModelKind, ModelUse, NumberRule, Occasion, Outline, Pace, PilotRecord, PredictionLoad,
-    PredictionMemory, PredictionRequest, Predictor, Reviewable, Sampled, SamplerKind, SamplerOptions,
-    Setting, SettingKind, SettingValue, SettingValues, Shareable, Simulator, Target,
+    Attachment, Attachments, Cancelled, Character, Choice, Cost, Demands, Estimable, Estimate,
+    Estimator, FieldMaps, FieldModel, FieldSpec, FileKind, Forecast, Inspectable, Inspection,
+    Inspector, Likelihood, ModelBuilder, ModelKind, ModelUse, NumberRule, Occasion, Outline, Pace,
+    PilotRecord, PredictionLoad, PredictionMemory, PredictionRequest, Predictor, Reviewable,
+    Sampled, SamplerKind, SamplerOptions, Setting, SettingKind, SettingValue, SettingValues,
+    Shareable, Simulator, Target,
 };
 
 #[cfg(doctest)]

@@ -20,7 +20,9 @@ pub struct Specification {
 impl Specification {
     fn check_support(&self, inputs: &Inputs) -> Result<()> {
         if inputs.footprints.is_some() && !self.builder.character().takes_footprints {
-            refuse!("only fused and frk take footprints; use one of those models, or leave --area out");
+            refuse!(
+                "only fused and frk take footprints; use one of those models, or leave --area out"
+            );
         }
         Ok(())
     }
@@ -50,7 +52,9 @@ impl Specification {
     pub fn simulate(&self, inputs: &Inputs, seed: u64) -> Result<Vec<f64>> {
         inputs.check()?;
         self.check_support(inputs)?;
-        self.builder.simulator()?.simulate(&self.field, inputs, seed)
+        self.builder
+            .simulator()?
+            .simulate(&self.field, inputs, seed)
     }
 
     /// The observations to leave out because they repeat earlier ones, if they would make the posterior improper.
@@ -60,7 +64,16 @@ impl Specification {
     }
 
     /// Doubts that this model suits the observations. Messages give each one's `row_number`.
-    pub fn screen(&self, observations: &Observations, row_number: &dyn Fn(usize) -> usize) -> Vec<Caution> {
-        screening::screen(self.builder.character(), &self.field, observations, row_number)
+    pub fn screen(
+        &self,
+        observations: &Observations,
+        row_number: &dyn Fn(usize) -> usize,
+    ) -> Vec<Caution> {
+        screening::screen(
+            self.builder.character(),
+            &self.field,
+            observations,
+            row_number,
+        )
     }
 }

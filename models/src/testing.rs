@@ -34,7 +34,11 @@ pub(crate) fn draw(prior: Prior, is_range: bool, rng: &mut Stream) -> f64 {
         Prior::Uniform(low, high) => rng.random_range(low..high),
         Prior::PenalisedComplexity(value, probability) => {
             let ratio = rng.sample::<f64, _>(Exp1) / -probability.ln();
-            if is_range { value / ratio } else { value * ratio * ratio }
+            if is_range {
+                value / ratio
+            } else {
+                value * ratio * ratio
+            }
         }
         Prior::Flat => unreachable!("the joint test needs proper priors"),
     }
@@ -49,8 +53,14 @@ pub(crate) fn draw_values(parameters: &CovarianceParameters, rng: &mut Stream) -
         };
         let values: Vec<f64> = parameters.table.list.iter().map(value).collect();
         // A rotated term's ranges repel each other; this accepts in proportion to that factor.
-        let angle = parameters.table.list.iter().position(|one| one.kind == Kind::ANGLE);
-        if angle.is_none_or(|at| 8.0 * rng.random::<f64>() < (values[at - 1] / values[at - 2]).ln().abs()) {
+        let angle = parameters
+            .table
+            .list
+            .iter()
+            .position(|one| one.kind == Kind::ANGLE);
+        if angle.is_none_or(|at| {
+            8.0 * rng.random::<f64>() < (values[at - 1] / values[at - 2]).ln().abs()
+        }) {
             return values;
         }
     }
@@ -60,24 +70,39 @@ pub(crate) fn draw_values(parameters: &CovarianceParameters, rng: &mut Stream) -
 pub(crate) fn rows(count: usize, axes: usize, uneven: bool) -> Arc<Rows> {
     let rng = &mut rng(count as u64);
     let mut coordinates: Vec<Vec<f64>> = (0..axes).map(|_| uniforms(count, rng)).collect();
-    coordinates.iter_mut().for_each(|column| column[count - 1] = column[count - 2]);
+    coordinates
+        .iter_mut()
+        .for_each(|column| column[count - 1] = column[count - 2]);
     let mut inputs = Inputs::new(Sites::new(Geometry::Plane, &coordinates));
     if uneven {
         inputs = inputs
             .with_weights(uniforms(count, rng).iter().map(|u| 0.5 + u).collect())
             .with_error_sd(uniforms(count, rng));
     }
-    Arc::new(Rows::new(&inputs, &[vec![1.0; count], normals(count, rng), normals(count, rng)]))
+    Arc::new(Rows::new(
+        &inputs,
+        &[vec![1.0; count], normals(count, rng), normals(count, rng)],
+    ))
 }
 
 pub(crate) fn process(correlation: Correlation, axes: usize) -> Process {
-    let term = Term { variance: 1.3, correlation, metric: Metric::isotropic(axes, 0.25), time: None };
-    Process { covariance: Covariance::new(vec![term]), nugget: 0.07 }
+    let term = Term {
+        variance: 1.3,
+        correlation,
+        metric: Metric::isotropic(axes, 0.25),
+        time: None,
+    };
+    Process {
+        covariance: Covariance::new(vec![term]),
+        nugget: 0.07,
+    }
 }
 
 /// The field's covariances, by the scalar formulas.
 pub(crate) fn plain_cross(process: &Process, rows: &[Point], columns: &[Point]) -> Mat<f64> {
-    Mat::from_fn(rows.len(), columns.len(), |i, j| process.covariance.between(&rows[i], &columns[j]))
+    Mat::from_fn(rows.len(), columns.len(), |i, j| {
+        process.covariance.between(&rows[i], &columns[j])
+    })
 }
 
 /// The rows' covariance matrix with its noise, by the scalar formulas.
@@ -92,11 +117,16 @@ pub(crate) fn inverse(matrix: &Mat<f64>) -> Mat<f64> {
 }
 
 pub(crate) fn select(matrix: &Mat<f64>, rows: &[usize], columns: &[usize]) -> Mat<f64> {
-    Mat::from_fn(rows.len(), columns.len(), |i, j| matrix[(rows[i], columns[j])])
+    Mat::from_fn(rows.len(), columns.len(), |i, j| {
+        matrix[(rows[i], columns[j])]
+    })
 }
 
 /// The covariance under which each group of rows depends on earlier ones only through its parents.
-pub(crate) fn conditioned_covariance(exact: &Mat<f64>, groups: &[(Vec<usize>, Vec<usize>)]) -> Mat<f64> {
+pub(crate) fn conditioned_covariance(
+    exact: &Mat<f64>,
+    groups: &[(Vec<usize>, Vec<usize>)],
+) -> Mat<f64> {
     let mut precision = Mat::zeros(exact.nrows(), exact.nrows());
     // p(own | parents) = p(own, parents) / p(parents).
     for (own, parents) in groups {
@@ -112,7 +142,10 @@ pub(crate) fn conditioned_covariance(exact: &Mat<f64>, groups: &[(Vec<usize>, Ve
 
 #[track_caller]
 pub(crate) fn assert_close(got: f64, expected: f64, what: &str) {
-    assert!((got - expected).abs() < 1e-8 * (1.0 + expected.abs()), "{what}: {got} for {expected}");
+    assert!(
+        (got - expected).abs() < 1e-8 * (1.0 + expected.abs()),
+        "{what}: {got} for {expected}"
+    );
 }
 
 /// Checks the factor, and each row's leave-one-out distribution by conditioning on all the others.
@@ -129,7 +162,10 @@ pub(crate) fn assert_has_covariance(
         Cholesky::new(expected.clone()).unwrap().log_determinant(),
         "log determinant",
     );
-    let gram = product(columns.transpose(), product(inverse(expected).as_ref(), columns.as_ref()).as_ref());
+    let gram = product(
+        columns.transpose(),
+        product(inverse(expected).as_ref(), columns.as_ref()).as_ref(),
+    );
     for (i, j) in (0..rows.width).flat_map(|i| (0..=i).map(move |j| (i, j))) {
         assert_close(factor.gram[(i, j)], gram[(i, j)], "Gram matrix");
     }
@@ -138,8 +174,14 @@ pub(crate) fn assert_has_covariance(
     for row in (0..rows.len()).step_by(rows.len().div_ceil(12)) {
         let others: Vec<usize> = (0..rows.len()).filter(|&other| other != row).collect();
         let shared: Vec<f64> = others.iter().map(|&other| expected[(row, other)]).collect();
-        let weights = Cholesky::new(select(expected, &others, &others)).unwrap().solve(&shared);
-        let mean: f64 = others.iter().zip(&weights).map(|(&other, weight)| weight * residuals[other]).sum();
+        let weights = Cholesky::new(select(expected, &others, &others))
+            .unwrap()
+            .solve(&shared);
+        let mean: f64 = others
+            .iter()
+            .zip(&weights)
+            .map(|(&other, weight)| weight * residuals[other])
+            .sum();
         assert_close(
             precision.diagonal[row].recip(),
             expected[(row, row)] - dot(&weights, &shared),
@@ -161,7 +203,10 @@ pub(crate) fn assert_draws_have_covariance(
     const DRAWS: usize = 3000;
     let cholesky = Cholesky::new(expected.clone()).unwrap();
     let rng = &mut rng(5);
-    let whitened: Vec<Vec<f64>> = draw(DRAWS, rng).iter().map(|draw| cholesky.whiten(draw)).collect();
+    let whitened: Vec<Vec<f64>> = draw(DRAWS, rng)
+        .iter()
+        .map(|draw| cholesky.whiten(draw))
+        .collect();
     for (i, j) in (0..expected.nrows()).flat_map(|i| (0..=i).map(move |j| (i, j))) {
         let mean = whitened.iter().map(|draw| draw[i] * draw[j]).sum::<f64>() / DRAWS as f64;
         let truth = f64::from(i == j);
@@ -191,7 +236,11 @@ pub(crate) fn assert_krigs(
         );
         for column in 0..rows.width {
             let expected = dot(weights, rows.columns().col_as_slice(column));
-            assert_close(kriged.predictions[target * rows.width + column], expected, "kriging mean");
+            assert_close(
+                kriged.predictions[target * rows.width + column],
+                expected,
+                "kriging mean",
+            );
         }
     }
 }
@@ -203,7 +252,10 @@ pub(crate) fn assert_krigs_exactly(
     rows: &Rows,
     targets: &[Point],
 ) {
-    let matrices = (&plain_covariance(process, rows), &plain_cross(process, &rows.points, targets));
+    let matrices = (
+        &plain_covariance(process, rows),
+        &plain_cross(process, &rows.points, targets),
+    );
     assert_krigs(
         structure,
         process,

@@ -8,7 +8,8 @@
 use fieldwalk_chains::diagnostics::{Criteria, Verdict};
 use fieldwalk_chains::{Dimension, Draws, POSTERIOR, Trace, Variable, write_run_file};
 use fieldwalk_samplers::{
-    Block, Gibbs, Metropolis, Model, Rejection, Result, Sample, Settings, Slice, Stream, Sweep, Tape, normals,
+    Block, Gibbs, Metropolis, Model, Rejection, Result, Sample, Settings, Slice, Stream, Sweep,
+    Tape, normals,
 };
 
 const EFFECTS: [f64; 8] = [28.0, 8.0, -3.0, 7.0, -1.0, 1.0, 18.0, 12.0];
@@ -28,7 +29,9 @@ fn collapsed_density([mu, log_tau]: [f64; 2]) -> f64 {
         let variance = tau_squared + error * error;
         -0.5 * (variance.ln() + (effect - mu).powi(2) / variance)
     };
-    EFFECTS.into_iter().zip(ERRORS).map(school).sum::<f64>() - mu * mu / 50.0 - (tau_squared / 25.0).ln_1p()
+    EFFECTS.into_iter().zip(ERRORS).map(school).sum::<f64>()
+        - mu * mu / 50.0
+        - (tau_squared / 25.0).ln_1p()
         + log_tau
 }
 
@@ -51,7 +54,11 @@ impl Block for Hyperparameter {
         collapsed_density(state.hyper)
     }
 
-    fn evaluate(&self, state: &State, position: &[f64]) -> std::result::Result<(f64, [f64; 2]), Rejection> {
+    fn evaluate(
+        &self,
+        state: &State,
+        position: &[f64],
+    ) -> std::result::Result<(f64, [f64; 2]), Rejection> {
         let mut hyper = state.hyper;
         hyper[self.0] = position[0];
         Ok((collapsed_density(hyper), hyper))
@@ -67,7 +74,8 @@ fn draw_theta(state: &mut State, rng: &mut Stream) {
     let tau_squared = (2.0 * state.hyper[LOG_TAU]).exp();
     for (school, noise) in normals(8, rng).into_iter().enumerate() {
         let weight = tau_squared / (tau_squared + ERRORS[school].powi(2));
-        state.theta[school] = mu + weight * (EFFECTS[school] - mu) + weight.sqrt() * ERRORS[school] * noise;
+        state.theta[school] =
+            mu + weight * (EFFECTS[school] - mu) + weight.sqrt() * ERRORS[school] * noise;
     }
 }
 
@@ -78,12 +86,19 @@ impl Model for EightSchools {
 
     fn variables(&self) -> Vec<Variable> {
         let schools = Dimension::named("school", "ABCDEFGH".chars());
-        vec![Variable::new("mu"), Variable::new("tau"), Variable::new("theta").over(schools)]
+        vec![
+            Variable::new("mu"),
+            Variable::new("tau"),
+            Variable::new("theta").over(schools),
+        ]
     }
 
     fn initial_state(&self, rng: &mut Stream) -> Result<State> {
         let start = normals(2, rng);
-        Ok(State { hyper: [15.0 * start[0], 1.0 + 3.0 * start[1]], theta: vec![0.0; 8] })
+        Ok(State {
+            hyper: [15.0 * start[0], 1.0 + 3.0 * start[1]],
+            theta: vec![0.0; 8],
+        })
     }
 
     fn sweep(&self) -> Sweep<'_, State> {
@@ -94,7 +109,11 @@ impl Model for EightSchools {
     }
 
     fn report(&self, state: &State, row: &mut Vec<f64>) -> Result<()> {
-        row.extend([state.hyper[MU], state.hyper[LOG_TAU].exp()].iter().chain(&state.theta));
+        row.extend(
+            [state.hyper[MU], state.hyper[LOG_TAU].exp()]
+                .iter()
+                .chain(&state.theta),
+        );
         Ok(())
     }
 
@@ -103,7 +122,10 @@ impl Model for EightSchools {
     }
 
     fn restore(&self, tape: &mut Tape<'_>) -> Result<State> {
-        Ok(State { hyper: [tape.number()?, tape.number()?], theta: tape.take(8)?.to_vec() })
+        Ok(State {
+            hyper: [tape.number()?, tape.number()?],
+            theta: tape.take(8)?.to_vec(),
+        })
     }
 }
 

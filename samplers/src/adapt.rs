@@ -19,7 +19,11 @@ pub(crate) struct Moments {
 
 impl Moments {
     pub(crate) fn new(size: usize) -> Self {
-        Self { count: 0.0, mean: vec![0.0; size], scatter: vec![0.0; size * size] }
+        Self {
+            count: 0.0,
+            mean: vec![0.0; size],
+            scatter: vec![0.0; size * size],
+        }
     }
 
     pub(crate) fn add(&mut self, position: &[f64]) {
@@ -27,7 +31,11 @@ impl Moments {
         let lag = moved(position, -1.0, &self.mean);
         add_scaled(&mut self.mean, self.count.recip(), &lag);
         for (i, weight) in lag.iter().enumerate() {
-            add_scaled(&mut self.scatter[i * lag.len()..], weight * (1.0 - self.count.recip()), &lag);
+            add_scaled(
+                &mut self.scatter[i * lag.len()..],
+                weight * (1.0 - self.count.recip()),
+                &lag,
+            );
         }
     }
 
@@ -40,7 +48,10 @@ impl Moments {
     pub(crate) fn shrunk_towards(&self, prior: &Ellipsoid, weight: f64) -> Option<Ellipsoid> {
         let share = weight / (weight + self.count);
         let centre = moved(&self.mean, share, &moved(&prior.centre, -1.0, &self.mean));
-        Ellipsoid::new(centre, self.covariance() * (1.0 - share) + prior.covariance() * share)
+        Ellipsoid::new(
+            centre,
+            self.covariance() * (1.0 - share) + prior.covariance() * share,
+        )
     }
 }
 
@@ -55,11 +66,18 @@ pub(crate) struct CovarianceAdaptation {
 
 impl CovarianceAdaptation {
     pub(crate) fn uninformed(size: usize) -> Self {
-        Self { informed: false, ..Self::informed(Ellipsoid::unit(size)) }
+        Self {
+            informed: false,
+            ..Self::informed(Ellipsoid::unit(size))
+        }
     }
 
     pub(crate) fn informed(shape: Ellipsoid) -> Self {
-        Self { window: Moments::new(shape.size()), shape, informed: true }
+        Self {
+            window: Moments::new(shape.size()),
+            shape,
+            informed: true,
+        }
     }
 
     /// Takes a warm-up draw, and says whether the shape changed.
@@ -83,8 +101,13 @@ impl CovarianceAdaptation {
             window.shrunk_towards(&self.shape, 20.0 * size as f64)
         } else {
             let covariance = window.covariance();
-            let diagonal = Mat::from_fn(size, size, |i, j| if i == j { covariance[(i, i)] } else { 0.0 });
-            Ellipsoid::new(window.mean.clone(), diagonal).and_then(|prior| window.shrunk_towards(&prior, 2.0))
+            let diagonal = Mat::from_fn(
+                size,
+                size,
+                |i, j| if i == j { covariance[(i, i)] } else { 0.0 },
+            );
+            Ellipsoid::new(window.mean.clone(), diagonal)
+                .and_then(|prior| window.shrunk_towards(&prior, 2.0))
         };
         learnt.map(|shape| self.shape = shape).is_some()
     }
@@ -101,7 +124,11 @@ impl CovarianceAdaptation {
         let count = tape.number()?;
         let mean = tape.take(size)?;
         let scatter = tape.take(size * size)?;
-        self.window = Moments { count, mean: mean.to_vec(), scatter: scatter.to_vec() };
+        self.window = Moments {
+            count,
+            mean: mean.to_vec(),
+            scatter: scatter.to_vec(),
+        };
         Ok(())
     }
 }

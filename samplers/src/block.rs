@@ -29,7 +29,11 @@ pub trait Block: Send {
     fn log_density(&self, state: &Self::State) -> f64;
 
     /// The log density at `position`, with the rest of the state as it is.
-    fn evaluate(&self, state: &Self::State, position: &[f64]) -> Result<(f64, Self::Candidate), Rejection>;
+    fn evaluate(
+        &self,
+        state: &Self::State,
+        position: &[f64],
+    ) -> Result<(f64, Self::Candidate), Rejection>;
 
     /// Makes a candidate current.
     fn commit(&self, state: &mut Self::State, candidate: Self::Candidate);

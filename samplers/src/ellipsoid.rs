@@ -19,11 +19,17 @@ pub(crate) struct Ellipsoid {
 
 impl Ellipsoid {
     pub(crate) fn unit(size: usize) -> Self {
-        Self { centre: vec![0.0; size], factor: Cholesky::from_lower(size, |i, j| f64::from(i == j)) }
+        Self {
+            centre: vec![0.0; size],
+            factor: Cholesky::from_lower(size, |i, j| f64::from(i == j)),
+        }
     }
 
     pub(crate) fn new(centre: Vec<f64>, covariance: Mat<f64>) -> Option<Self> {
-        Some(Self { centre, factor: Cholesky::new(covariance)? })
+        Some(Self {
+            centre,
+            factor: Cholesky::new(covariance)?,
+        })
     }
 
     pub(crate) fn size(&self) -> usize {
@@ -33,7 +39,11 @@ impl Ellipsoid {
     pub(crate) fn covariance(&self) -> Mat<f64> {
         let size = self.size();
         let factor = &self.factor;
-        Mat::from_fn(size, size, |i, j| (0..size).map(|k| factor.entry(i, k) * factor.entry(j, k)).sum())
+        Mat::from_fn(size, size, |i, j| {
+            (0..size)
+                .map(|k| factor.entry(i, k) * factor.entry(j, k))
+                .sum()
+        })
     }
 
     /// L^-1 (position - centre).
@@ -49,7 +59,11 @@ impl Ellipsoid {
 
     /// A normal draw around `from`, with `spread` times this shape's standard deviations.
     pub(crate) fn draw_around(&self, from: &[f64], spread: f64, rng: &mut Stream) -> Vec<f64> {
-        moved(from, spread, &self.factor.colour(&normals(self.size(), rng)))
+        moved(
+            from,
+            spread,
+            &self.factor.colour(&normals(self.size(), rng)),
+        )
     }
 
     pub(crate) fn save(&self, values: &mut Vec<f64>) {
@@ -60,7 +74,10 @@ impl Ellipsoid {
     pub(crate) fn restore(size: usize, tape: &mut Tape<'_>) -> Result<Self> {
         let centre = tape.take(size)?.to_vec();
         let lower = tape.take(size * (size + 1) / 2)?;
-        Ok(Self { centre, factor: Cholesky::from_lower(size, |i, j| lower[i * (i + 1) / 2 + j]) })
+        Ok(Self {
+            centre,
+            factor: Cholesky::from_lower(size, |i, j| lower[i * (i + 1) / 2 + j]),
+        })
     }
 }
 
@@ -82,18 +99,32 @@ impl StudentMixture {
                 - ln_gamma(0.5 * degrees_of_freedom)
                 - 0.5 * (size * (degrees_of_freedom * PI).ln() + shape.factor.log_determinant())
         };
-        Self { constants: components.iter().map(constant).collect(), components, degrees_of_freedom }
+        Self {
+            constants: components.iter().map(constant).collect(),
+            components,
+            degrees_of_freedom,
+        }
     }
 
-    fn component_log_densities<'a>(&'a self, position: &'a [f64]) -> impl Iterator<Item = f64> + 'a {
+    fn component_log_densities<'a>(
+        &'a self,
+        position: &'a [f64],
+    ) -> impl Iterator<Item = f64> + 'a {
         let power = 0.5 * (self.degrees_of_freedom + position.len() as f64);
-        self.components.iter().zip(&self.constants).map(move |((_, shape), constant)| {
-            constant - power * (shape.squared_mahalanobis(position) / self.degrees_of_freedom).ln_1p()
-        })
+        self.components
+            .iter()
+            .zip(&self.constants)
+            .map(move |((_, shape), constant)| {
+                constant
+                    - power
+                        * (shape.squared_mahalanobis(position) / self.degrees_of_freedom).ln_1p()
+            })
     }
 
     pub(crate) fn log_density(&self, position: &[f64]) -> f64 {
-        self.component_log_densities(position).reduce(log_add_exp).unwrap_or(f64::NEG_INFINITY)
+        self.component_log_densities(position)
+            .reduce(log_add_exp)
+            .unwrap_or(f64::NEG_INFINITY)
     }
 
     /// The component that most likely drew `position`.
@@ -132,11 +163,18 @@ impl StudentMixture {
             return Err(crate::Error::BadCheckpoint);
         }
         let components = (0..count).map(|_| Ok((tape.number()?, Ellipsoid::restore(size, tape)?)));
-        Ok(Self::new(components.collect::<Result<_>>()?, degrees_of_freedom))
+        Ok(Self::new(
+            components.collect::<Result<_>>()?,
+            degrees_of_freedom,
+        ))
     }
 }
 
 /// log(exp(a) + exp(b)).
 pub(crate) fn log_add_exp(a: f64, b: f64) -> f64 {
-    if a == b { a + std::f64::consts::LN_2 } else { a.max(b) + (-(a - b).abs()).exp().ln_1p() }
+    if a == b {
+        a + std::f64::consts::LN_2
+    } else {
+        a.max(b) + (-(a - b).abs()).exp().ln_1p()
+    }
 }

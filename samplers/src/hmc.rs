@@ -67,7 +67,10 @@ impl<B: Differentiable> Hmc<B> {
 
     /// Starts the warm-up from the shape that a pilot found.
     pub fn shaped_by(self, pilot: &Pilot) -> Self {
-        Self { mass: MassMatrix::measured(pilot.shape().factor.inverse()).unwrap_or(self.mass), ..self }
+        Self {
+            mass: MassMatrix::measured(pilot.shape().factor.inverse()).unwrap_or(self.mass),
+            ..self
+        }
     }
 
     /// Starts the warm-up from a guess at each coordinate's curvature, or one where the list ends. The mass of the
@@ -76,7 +79,11 @@ impl<B: Differentiable> Hmc<B> {
         let mut masses = curvatures.to_vec();
         masses.resize(self.block.size(), 1.0);
         let mass = MassMatrix::guessed(&masses, dense.min(masses.len())).unwrap_or(self.mass);
-        Self { mass, log_step: -0.25 * (masses.len() as f64).ln_1p(), ..self }
+        Self {
+            mass,
+            log_step: -0.25 * (masses.len() as f64).ln_1p(),
+            ..self
+        }
     }
 
     /// Sets a trajectory's mean time, and caps its steps. A normal density is forgotten in the default time, pi / 2.
@@ -91,17 +98,29 @@ impl<B: Differentiable> Hmc<B> {
     /// For a block whose exact draws would have this autocorrelation, because the rest of the state follows it.
     /// Longer trajectories swing to the far side of the conditional mode, which cancels that.
     pub fn overrelaxed(self, autocorrelation: f64) -> Self {
-        let cancelling = (-autocorrelation / (1.0 - autocorrelation)).max(-1.0).acos();
-        Self { time: (cancelling / (0.5 + 0.5 * SHORTEST_SHARE)).min(PI), ..self }
+        let cancelling = (-autocorrelation / (1.0 - autocorrelation))
+            .max(-1.0)
+            .acos();
+        Self {
+            time: (cancelling / (0.5 + 0.5 * SHORTEST_SHARE)).min(PI),
+            ..self
+        }
     }
 
     /// The gradient where the mass is one. It is capped, so that a start far up a steep wall comes down it, where the
     /// full force would throw every trajectory away.
     fn force(&self, state: &B::State, candidate: Option<&B::Candidate>) -> Option<Vec<f64>> {
-        let force = self.mass.whiten(&self.block.gradient(state, candidate).ok()?);
+        let force = self
+            .mass
+            .whiten(&self.block.gradient(state, candidate).ok()?);
         let size = dot(&force, &force).sqrt();
         let cap = 6.0 + 2.0 * (force.len() as f64).sqrt();
-        size.is_finite().then(|| force.iter().map(|part| part * (cap / size).min(1.0)).collect())
+        size.is_finite().then(|| {
+            force
+                .iter()
+                .map(|part| part * (cap / size).min(1.0))
+                .collect()
+        })
     }
 
     /// Makes a move, and returns the force where it began.
@@ -125,8 +144,13 @@ impl<B: Differentiable> Hmc<B> {
         for _ in 0..leapfrog_steps as usize {
             add_scaled(&mut momentum, 0.5 * length, &force);
             add_scaled(&mut position, length, &self.mass.velocity(&momentum));
-            end = step.count(self.block.evaluate_next(state, &position, end.map(|(_, last)| last)));
-            let Some(next) = end.as_ref().and_then(|(_, candidate)| self.force(state, Some(candidate)))
+            end = step.count(
+                self.block
+                    .evaluate_next(state, &position, end.map(|(_, last)| last)),
+            );
+            let Some(next) = end
+                .as_ref()
+                .and_then(|(_, candidate)| self.force(state, Some(candidate)))
             else {
                 step.divergences += 1;
                 return (step, Some(first_force));
@@ -137,7 +161,11 @@ impl<B: Differentiable> Hmc<B> {
         if let Some((density, candidate)) = end {
             let log_ratio = density - 0.5 * dot(&momentum, &momentum) - before;
             step.divergences += u32::from(log_ratio.is_nan() || log_ratio < -DIVERGENT);
-            step.acceptance = if log_ratio.is_nan() { 0.0 } else { log_ratio.exp().min(1.0) };
+            step.acceptance = if log_ratio.is_nan() {
+                0.0
+            } else {
+                log_ratio.exp().min(1.0)
+            };
             if accepts(log_ratio, rng) {
                 self.block.commit(state, candidate);
             }
@@ -151,7 +179,12 @@ impl<B: Differentiable> Update<B::State> for Hmc<B> {
         Ok(self.make_move(state, rng).0)
     }
 
-    fn warm_up(&mut self, state: &mut B::State, rng: &mut Stream, stage: WarmupStage) -> Result<Step> {
+    fn warm_up(
+        &mut self,
+        state: &mut B::State,
+        rng: &mut Stream,
+        stage: WarmupStage,
+    ) -> Result<Step> {
         let (step, force) = self.make_move(state, rng);
         // A small block's steps are cheap beside the rest of a sweep, so it can afford to be accepted more often.
         let target = if self.mass.has_diagonal() { 0.8 } else { 0.88 };

@@ -29,7 +29,11 @@ pub fn joint_test(
 ) -> Vec<Drift> {
     let change = |id| {
         let [before, after] = replicate(&mut stream(ChainKey { seed, id }, 0, Purpose::Simulation));
-        after.iter().zip(&before).map(|(after, before)| after - before).collect()
+        after
+            .iter()
+            .zip(&before)
+            .map(|(after, before)| after - before)
+            .collect()
     };
     let changes: Vec<Vec<f64>> = (0..replications).into_par_iter().map(change).collect();
     let drift = |quantity: usize| {
@@ -39,5 +43,7 @@ pub fn joint_test(
             moved: changes().filter(|change| *change != 0.0).count() as f64 / replications as f64,
         }
     };
-    (0..changes.first().map_or(0, Vec::len)).map(drift).collect()
+    (0..changes.first().map_or(0, Vec::len))
+        .map(drift)
+        .collect()
 }

@@ -27,13 +27,24 @@ impl MassMatrix {
     pub(crate) fn guessed(masses: &[f64], dense: usize) -> Option<Self> {
         let matrix = Mat::from_fn(dense, dense, |i, j| if i == j { masses[i] } else { 0.0 });
         let roots = masses[dense..].iter().map(|mass| mass.sqrt()).collect();
-        Some(Self { roots, count: SHORT_MEMORY + dense as f64, is_guess: true, ..Self::measured(matrix)? })
+        Some(Self {
+            roots,
+            count: SHORT_MEMORY + dense as f64,
+            is_guess: true,
+            ..Self::measured(matrix)?
+        })
     }
 
     pub(crate) fn measured(dense: Mat<f64>) -> Option<Self> {
         let factor = Cholesky::new(dense.clone())?;
         let count = 20.0 * dense.nrows() as f64;
-        Some(Self { dense, factor, roots: Vec::new(), count, is_guess: false })
+        Some(Self {
+            dense,
+            factor,
+            roots: Vec::new(),
+            count,
+            is_guess: false,
+        })
     }
 
     pub(crate) fn has_diagonal(&self) -> bool {
@@ -44,7 +55,11 @@ impl MassMatrix {
         let (head, tail) = values.split_at(self.factor.size());
         leading(head)
             .into_iter()
-            .chain(tail.iter().zip(&self.roots).map(|(value, root)| value / root))
+            .chain(
+                tail.iter()
+                    .zip(&self.roots)
+                    .map(|(value, root)| value / root),
+            )
             .collect()
     }
 

@@ -38,7 +38,13 @@ struct Tuning {
 
 impl Tuning {
     fn fresh(jump_share: f64) -> Self {
-        Self { log_step: 0.0, jump_share, walks: 0.0, jumps: 0.0, jumps_accepted: 0.0 }
+        Self {
+            log_step: 0.0,
+            jump_share,
+            walks: 0.0,
+            jumps: 0.0,
+            jumps_accepted: 0.0,
+        }
     }
 }
 
@@ -64,13 +70,21 @@ impl<'a, B: Block> Metropolis<'a, B> {
     /// The random walk, mixed with independent proposals from a t distribution fitted to the warm-up draws.
     pub fn fitted(block: B) -> Self {
         let walk = Self::random_walk(block);
-        Self { jump: fit(&walk.adaptation), tuning: Tuning::fresh(0.5), ..walk }
+        Self {
+            jump: fit(&walk.adaptation),
+            tuning: Tuning::fresh(0.5),
+            ..walk
+        }
     }
 
     /// The random walk, mixed with proposals from the pilot's surrogate of this block's density.
     pub fn guided(block: B, pilot: &'a Pilot) -> Self {
-        Self { jump: Jump::Surrogate(pilot), tuning: Tuning::fresh(0.8), ..Self::random_walk(block) }
-            .shaped_by(pilot)
+        Self {
+            jump: Jump::Surrogate(pilot),
+            tuning: Tuning::fresh(0.8),
+            ..Self::random_walk(block)
+        }
+        .shaped_by(pilot)
     }
 
     /// Starts the warm-up from the shape that a pilot found.
@@ -100,13 +114,20 @@ impl<'a, B: Block> Metropolis<'a, B> {
             Jump::Surrogate(pilot) if jumps => pilot.propose(&current, rng),
             _ => {
                 let spread = self.tuning.log_step.exp() * 2.38 / (current.len() as f64).sqrt();
-                (self.adaptation.shape.draw_around(&current, spread, rng), 0.0)
+                (
+                    self.adaptation.shape.draw_around(&current, spread, rng),
+                    0.0,
+                )
             }
         };
         let mut step = Step::default();
         if let Some((density, candidate)) = step.evaluate(&self.block, state, &proposed) {
             let log_ratio = density - self.block.log_density(state) + correction;
-            step.acceptance = if log_ratio.is_nan() { 0.0 } else { log_ratio.exp().min(1.0) };
+            step.acceptance = if log_ratio.is_nan() {
+                0.0
+            } else {
+                log_ratio.exp().min(1.0)
+            };
             if accepts(log_ratio, rng) {
                 self.block.commit(state, candidate);
             }
@@ -116,7 +137,10 @@ impl<'a, B: Block> Metropolis<'a, B> {
 }
 
 fn fit<'a>(adaptation: &CovarianceAdaptation) -> Jump<'a> {
-    Jump::Fitted(StudentMixture::new(vec![(1.0, adaptation.shape.clone())], JUMP_DEGREES_OF_FREEDOM))
+    Jump::Fitted(StudentMixture::new(
+        vec![(1.0, adaptation.shape.clone())],
+        JUMP_DEGREES_OF_FREEDOM,
+    ))
 }
 
 impl<B: Block> Update<B::State> for Metropolis<'_, B> {
@@ -124,7 +148,12 @@ impl<B: Block> Update<B::State> for Metropolis<'_, B> {
         Ok(self.make_move(state, rng).0)
     }
 
-    fn warm_up(&mut self, state: &mut B::State, rng: &mut Stream, stage: WarmupStage) -> Result<Step> {
+    fn warm_up(
+        &mut self,
+        state: &mut B::State,
+        rng: &mut Stream,
+        stage: WarmupStage,
+    ) -> Result<Step> {
         let (step, jumped) = self.make_move(state, rng);
         let tuning = &mut self.tuning;
         if jumped {
@@ -148,13 +177,25 @@ impl<B: Block> Update<B::State> for Metropolis<'_, B> {
     }
 
     fn save(&self, values: &mut Vec<f64>) {
-        let Tuning { log_step, jump_share, walks, jumps, jumps_accepted } = self.tuning;
+        let Tuning {
+            log_step,
+            jump_share,
+            walks,
+            jumps,
+            jumps_accepted,
+        } = self.tuning;
         values.extend([log_step, jump_share, walks, jumps, jumps_accepted]);
         self.adaptation.save(values);
     }
 
     fn restore(&mut self, tape: &mut Tape<'_>) -> Result<()> {
-        let Tuning { log_step, jump_share, walks, jumps, jumps_accepted } = &mut self.tuning;
+        let Tuning {
+            log_step,
+            jump_share,
+            walks,
+            jumps,
+            jumps_accepted,
+        } = &mut self.tuning;
         for value in [log_step, jump_share, walks, jumps, jumps_accepted] {
             *value = tape.number()?;
         }

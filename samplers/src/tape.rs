@@ -39,6 +39,10 @@ impl<'a> Tape<'a> {
 
     /// Checks that nothing is left.
     pub fn finish(self) -> Result<()> {
-        if self.0.is_empty() { Ok(()) } else { Err(Error::BadCheckpoint) }
+        if self.0.is_empty() {
+            Ok(())
+        } else {
+            Err(Error::BadCheckpoint)
+        }
     }
 }

@@ -30,14 +30,24 @@ impl fmt::Debug for Team {
 impl Team {
     /// All `size` processes, as the one at `place` sees them.
     pub fn new(wire: Arc<dyn Wire>, place: usize, size: usize) -> Self {
-        Self { wire, members: (0..size).collect(), place }
+        Self {
+            wire,
+            members: (0..size).collect(),
+            place,
+        }
     }
 
     /// The members at these places, if this process is among them.
     pub fn part(&self, places: impl IntoIterator<Item = usize>) -> Option<Self> {
         let members = Vec::from_iter(places.into_iter().map(|place| self.members[place]));
-        let place = members.iter().position(|member| *member == self.members[self.place])?;
-        Some(Self { wire: self.wire.clone(), members, place })
+        let place = members
+            .iter()
+            .position(|member| *member == self.members[self.place])?;
+        Some(Self {
+            wire: self.wire.clone(),
+            members,
+            place,
+        })
     }
 
     /// The number of members.
@@ -62,12 +72,20 @@ impl Team {
 
     /// Sends numbers, bit for bit.
     pub fn send(&self, to: usize, values: &[f64]) {
-        self.send_bytes(to, &Vec::from_iter(values.iter().flat_map(|value| value.to_le_bytes())));
+        self.send_bytes(
+            to,
+            &Vec::from_iter(values.iter().flat_map(|value| value.to_le_bytes())),
+        );
     }
 
     /// Waits for numbers.
     pub fn receive(&self, from: usize) -> Vec<f64> {
-        self.receive_bytes(from).as_chunks().0.iter().map(|bytes| f64::from_le_bytes(*bytes)).collect()
+        self.receive_bytes(from)
+            .as_chunks()
+            .0
+            .iter()
+            .map(|bytes| f64::from_le_bytes(*bytes))
+            .collect()
     }
 
     /// From the leader to all the others.
@@ -95,7 +113,11 @@ fn locked<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
 impl Helpers {
     /// For any member of the team.
     pub fn new(team: Team) -> Self {
-        Self { team, asked: Mutex::default(), answered: Mutex::default() }
+        Self {
+            team,
+            asked: Mutex::default(),
+            answered: Mutex::default(),
+        }
     }
 
     /// Who they are.
@@ -117,7 +139,12 @@ impl Helpers {
         let (count, waiting) = &mut *answered;
         while *count < ticket {
             *count += 1;
-            waiting.insert(*count, (1..self.team.size()).map(|member| self.team.receive(member)).collect());
+            waiting.insert(
+                *count,
+                (1..self.team.size())
+                    .map(|member| self.team.receive(member))
+                    .collect(),
+            );
         }
         (own, waiting.remove(&ticket).unwrap_or_default())
     }

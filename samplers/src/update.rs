@@ -22,7 +22,11 @@ pub struct Step {
 impl Step {
     /// A move that was accepted with this probability, after so many evaluations.
     pub fn new(acceptance: f64, evaluations: u32) -> Self {
-        Self { acceptance, evaluations, ..Self::default() }
+        Self {
+            acceptance,
+            evaluations,
+            ..Self::default()
+        }
     }
 
     /// Evaluates a block, and counts it.
@@ -36,7 +40,10 @@ impl Step {
     }
 
     /// Counts an evaluation.
-    pub(crate) fn count<C>(&mut self, outcome: std::result::Result<(f64, C), Rejection>) -> Option<(f64, C)> {
+    pub(crate) fn count<C>(
+        &mut self,
+        outcome: std::result::Result<(f64, C), Rejection>,
+    ) -> Option<(f64, C)> {
         self.evaluations += 1;
         match outcome {
             Ok((density, candidate)) if density < f64::INFINITY => Some((density, candidate)),
@@ -64,7 +71,12 @@ pub trait Update<State>: Send {
     fn step(&self, state: &mut State, rng: &mut Stream) -> Result<Step>;
 
     /// Moves the state, and may tune.
-    fn warm_up(&mut self, state: &mut State, rng: &mut Stream, _stage: WarmupStage) -> Result<Step> {
+    fn warm_up(
+        &mut self,
+        state: &mut State,
+        rng: &mut Stream,
+        _stage: WarmupStage,
+    ) -> Result<Step> {
         self.step(state, rng)
     }
 
@@ -89,7 +101,9 @@ pub struct Sweep<'a, State> {
 
 impl<State> Default for Sweep<'_, State> {
     fn default() -> Self {
-        Self { updates: Vec::new() }
+        Self {
+            updates: Vec::new(),
+        }
     }
 }
 
@@ -104,11 +118,19 @@ impl<'a, State> Sweep<'a, State> {
 /// A sweep is an update too, so sweeps nest, and can be run without the driver.
 impl<State> Update<State> for Sweep<'_, State> {
     fn step(&self, state: &mut State, rng: &mut Stream) -> Result<Step> {
-        combine(self.updates.iter().map(|(_, update)| update.step(state, rng)))
+        combine(
+            self.updates
+                .iter()
+                .map(|(_, update)| update.step(state, rng)),
+        )
     }
 
     fn warm_up(&mut self, state: &mut State, rng: &mut Stream, stage: WarmupStage) -> Result<Step> {
-        combine(self.updates.iter_mut().map(|(_, update)| update.warm_up(state, rng, stage)))
+        combine(
+            self.updates
+                .iter_mut()
+                .map(|(_, update)| update.warm_up(state, rng, stage)),
+        )
     }
 
     fn can_diverge(&self) -> bool {
@@ -116,11 +138,15 @@ impl<State> Update<State> for Sweep<'_, State> {
     }
 
     fn save(&self, values: &mut Vec<f64>) {
-        self.updates.iter().for_each(|(_, update)| update.save(values));
+        self.updates
+            .iter()
+            .for_each(|(_, update)| update.save(values));
     }
 
     fn restore(&mut self, tape: &mut Tape<'_>) -> Result<()> {
-        self.updates.iter_mut().try_for_each(|(_, update)| update.restore(tape))
+        self.updates
+            .iter_mut()
+            .try_for_each(|(_, update)| update.restore(tape))
     }
 }
 

@@ -7,12 +7,12 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 use std::time::Duration;
 
 use fieldwalk_chains::{
-    ChainKey, Checkpoint, Dimension, Draws, Header, Journal, JournalReader, POSTERIOR, Phase, RunFile, Saved,
-    Schema, Sink, Source, Trace, Variable, write_run_file,
+    ChainKey, Checkpoint, Dimension, Draws, Header, Journal, JournalReader, POSTERIOR, Phase,
+    RunFile, Saved, Schema, Sink, Source, Trace, Variable, write_run_file,
 };
 use fieldwalk_samplers::{
-    Block, Ending, Length, Metropolis, Model, Rejection, Result, Sample, Settings, Slice, Stream, Sweep,
-    Tape, normals,
+    Block, Ending, Length, Metropolis, Model, Rejection, Result, Sample, Settings, Slice, Stream,
+    Sweep, Tape, normals,
 };
 
 /// A correlated normal pair.
@@ -56,7 +56,9 @@ impl Model for Pair {
     }
 
     fn sweep(&self) -> Sweep<'_, Vec<f64>> {
-        Sweep::default().then("jump", Metropolis::fitted(Pair)).then("slice", Slice::principal_axes(Pair))
+        Sweep::default()
+            .then("jump", Metropolis::fitted(Pair))
+            .then("slice", Slice::principal_axes(Pair))
     }
 
     fn report(&self, state: &Vec<f64>, row: &mut Vec<f64>) -> Result<()> {
@@ -106,7 +108,12 @@ fn thinning_and_other_chains_do_not_change_a_chain() {
         settings.save_warmup = true;
         settings.chains.drain(..2);
     }));
-    assert!(whole.series(0)[62..].iter().step_by(3).eq(thinned.series(0)));
+    assert!(
+        whole.series(0)[62..]
+            .iter()
+            .step_by(3)
+            .eq(thinned.series(0))
+    );
 }
 
 #[test]
@@ -117,9 +124,14 @@ fn stopping_after_every_few_rounds_changes_neither_the_draws_nor_the_end() {
     loop {
         let mut rounds = 0..3;
         let mut watch = |_: fieldwalk_samplers::Progress<'_>| {
-            rounds.next().map_or(ControlFlow::Break(()), |_| ControlFlow::Continue(()))
+            rounds
+                .next()
+                .map_or(ControlFlow::Break(()), |_| ControlFlow::Continue(()))
         };
-        match Pair.sample_watched(&settings, &mut trace, &mut watch).unwrap() {
+        match Pair
+            .sample_watched(&settings, &mut trace, &mut watch)
+            .unwrap()
+        {
             Ending::Stopped => stops += 1,
             ending => break assert_eq!(ending, Ending::Finished),
         }
@@ -159,12 +171,15 @@ impl Model for Still {
 
 #[test]
 fn a_superchain_shares_its_start_but_not_its_moves() {
-    let settings = settings(|settings| (settings.length, settings.superchain_size) = (Length::Draws(1), 2));
+    let settings =
+        settings(|settings| (settings.length, settings.superchain_size) = (Length::Draws(1), 2));
     let mut trace = Trace::default();
     Still.sample(&settings, &mut trace).unwrap();
     let starts = Draws::of(&trace, POSTERIOR).unwrap();
     let moved = draws(&settings);
-    assert!(starts.series(0)[0] == starts.series(0)[1] && starts.series(0)[1] != starts.series(0)[2]);
+    assert!(
+        starts.series(0)[0] == starts.series(0)[1] && starts.series(0)[1] != starts.series(0)[2]
+    );
     assert_ne!(moved.series(0)[0], moved.series(0)[1]);
 }
 
@@ -178,7 +193,10 @@ struct Field {
 
 impl Field {
     fn new(cells: usize) -> Self {
-        Self { cells, reports: AtomicUsize::new(0) }
+        Self {
+            cells,
+            reports: AtomicUsize::new(0),
+        }
     }
 
     fn values(&self, state: &[f64]) -> impl Iterator<Item = f64> {
@@ -190,8 +208,9 @@ impl Model for Field {
     type State = Vec<f64>;
 
     fn variables(&self) -> Vec<Variable> {
-        let field =
-            Variable::new("w").in_group("field_draws").over(Dimension::regular("x", self.cells, 0.0, 0.5));
+        let field = Variable::new("w")
+            .in_group("field_draws")
+            .over(Dimension::regular("x", self.cells, 0.0, 0.5));
         [vec![field.every(EVERY)], Pair.variables()].concat()
     }
 
@@ -256,7 +275,13 @@ fn thinned_variables_are_reported_for_their_draws_only() {
     let pair = draws(&settings);
     assert_eq!(Draws::of(&trace, POSTERIOR).unwrap(), pair);
     let expected = [3, 7, 13, 17, 23, 27].map(|at| {
-        (at % 10, model.values(&[pair.series(0)[at], pair.series(1)[at]]).map(|value| value as f32).collect())
+        (
+            at % 10,
+            model
+                .values(&[pair.series(0)[at], pair.series(1)[at]])
+                .map(|value| value as f32)
+                .collect(),
+        )
     });
     assert_eq!(fields(&trace), expected);
     assert_eq!(model.reports.into_inner(), expected.len());
@@ -276,18 +301,32 @@ struct Faulty<'a> {
 
 impl<'a> Faulty<'a> {
     fn new(sink: &'a mut dyn Sink, model: &'a Field, calls_left: usize, delay: Duration) -> Self {
-        Self { sink, model, calls_left, delay, thinned: 0, checkpoints: 0, most_held: 0 }
+        Self {
+            sink,
+            model,
+            calls_left,
+            delay,
+            thinned: 0,
+            checkpoints: 0,
+            most_held: 0,
+        }
     }
 
     fn alive(&mut self) -> fieldwalk_chains::Result<&mut dyn Sink> {
-        self.calls_left =
-            self.calls_left.checked_sub(1).ok_or(fieldwalk_chains::Error::Mismatch("dead".into()))?;
+        self.calls_left = self
+            .calls_left
+            .checked_sub(1)
+            .ok_or(fieldwalk_chains::Error::Mismatch("dead".into()))?;
         Ok(self.sink)
     }
 }
 
 impl Sink for Faulty<'_> {
-    fn begin(&mut self, schema: &Schema, keys: &[ChainKey]) -> fieldwalk_chains::Result<Vec<Option<Saved>>> {
+    fn begin(
+        &mut self,
+        schema: &Schema,
+        keys: &[ChainKey],
+    ) -> fieldwalk_chains::Result<Vec<Option<Saved>>> {
         self.sink.begin(schema, keys)
     }
 
@@ -296,12 +335,18 @@ impl Sink for Faulty<'_> {
     }
 
     fn thinned(&mut self, chain: usize, values: &[f32]) -> fieldwalk_chains::Result<()> {
-        self.most_held = self.most_held.max(self.model.reports.load(Ordering::Relaxed) - self.thinned);
+        self.most_held = self
+            .most_held
+            .max(self.model.reports.load(Ordering::Relaxed) - self.thinned);
         self.thinned += 1;
         self.alive()?.thinned(chain, values)
     }
 
-    fn checkpoint(&mut self, chain: usize, checkpoint: &Checkpoint) -> fieldwalk_chains::Result<()> {
+    fn checkpoint(
+        &mut self,
+        chain: usize,
+        checkpoint: &Checkpoint,
+    ) -> fieldwalk_chains::Result<()> {
         std::thread::sleep(self.delay);
         self.checkpoints += 1;
         self.alive()?.checkpoint(chain, checkpoint)
@@ -341,22 +386,37 @@ fn a_run_that_is_resumed_from_its_file_and_killed_anywhere_equals_an_unbroken_on
     let run = folder.join("run.nc");
     let mut unbroken = Trace::default();
     model.sample(&field_settings(17), &mut unbroken).unwrap();
-    Journal::lock(&run).unwrap().start(&Header::default()).unwrap();
+    Journal::lock(&run)
+        .unwrap()
+        .start(&Header::default())
+        .unwrap();
     sample_journal(&model, &run, 6, usize::MAX).unwrap();
     write_run_file(&run, &JournalReader::open(&run).unwrap()).unwrap();
     for calls in 0.. {
-        Journal::lock(&run).unwrap().start_from(&RunFile::open(&run).unwrap()).unwrap();
+        Journal::lock(&run)
+            .unwrap()
+            .start_from(&RunFile::open(&run).unwrap())
+            .unwrap();
         let survived = sample_journal(&model, &run, 17, calls).is_ok();
         if survived {
             fs::remove_file(Journal::folder_of(&run).join("chain-1.1.state")).unwrap();
         }
         sample_journal(&model, &run, 17, usize::MAX).unwrap();
         let resumed = JournalReader::open(&run).unwrap();
-        assert_eq!(Draws::of(&resumed, POSTERIOR).unwrap(), Draws::of(&unbroken, POSTERIOR).unwrap());
-        assert!(fields(&resumed) == fields(&unbroken), "killed after {calls} calls");
+        assert_eq!(
+            Draws::of(&resumed, POSTERIOR).unwrap(),
+            Draws::of(&unbroken, POSTERIOR).unwrap()
+        );
+        assert!(
+            fields(&resumed) == fields(&unbroken),
+            "killed after {calls} calls"
+        );
         for chain in 0..3 {
             let values = |run: &dyn Source| run.last_checkpoint(chain).unwrap().unwrap().values;
-            assert!(values(&resumed) == values(&unbroken), "killed after {calls} calls");
+            assert!(
+                values(&resumed) == values(&unbroken),
+                "killed after {calls} calls"
+            );
         }
         if survived {
             break;

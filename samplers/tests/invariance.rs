@@ -5,8 +5,8 @@
 use fieldwalk_chains::ChainKey;
 use fieldwalk_samplers::invariance::{Drift, joint_test};
 use fieldwalk_samplers::{
-    Block, Differentiable, Gibbs, Hmc, Metropolis, Pilot, Purpose, Rejection, Slice, Stream, Sweep, Update,
-    WarmupStage, normals, stream,
+    Block, Differentiable, Gibbs, Hmc, Metropolis, Pilot, Purpose, Rejection, Slice, Stream, Sweep,
+    Update, WarmupStage, normals, stream,
 };
 use rand::RngExt;
 use rand_distr::Gamma;
@@ -21,7 +21,9 @@ struct State {
 }
 
 fn log_likelihood(position: &[f64], data: &[f64]) -> f64 {
-    data.iter().map(|y| 0.5 * (position[1] - position[1].exp() * (y - position[0]).powi(2))).sum()
+    data.iter()
+        .map(|y| 0.5 * (position[1] - position[1].exp() * (y - position[0]).powi(2)))
+        .sum()
 }
 
 /// `jacobian` is 1 in the true density.
@@ -71,7 +73,10 @@ impl Differentiable for Joint {
         let data = &state.data;
         let rate = p[1].exp();
         let pull = p[0] - 2.0 * p[1];
-        let of_rate: f64 = data.iter().map(|y| 0.5 * (1.0 - rate * (y - p[0]).powi(2))).sum();
+        let of_rate: f64 = data
+            .iter()
+            .map(|y| 0.5 * (1.0 - rate * (y - p[0]).powi(2)))
+            .sum();
         Ok(vec![
             data.iter().map(|y| rate * (y - p[0])).sum::<f64>() - pull,
             1.0 + self.jacobian - rate + 2.0 * pull + of_rate,
@@ -80,13 +85,18 @@ impl Differentiable for Joint {
 }
 
 fn redraw_data(state: &mut State, rng: &mut Stream) {
-    state.data =
-        normals(4, rng).iter().map(|z| state.position[0] + z * (-0.5 * state.position[1]).exp()).collect();
+    state.data = normals(4, rng)
+        .iter()
+        .map(|z| state.position[0] + z * (-0.5 * state.position[1]).exp())
+        .collect();
 }
 
 fn draw_joint(rng: &mut Stream) -> State {
     let log_rate = rng.sample::<f64, _>(Gamma::new(2.0, 1.0).unwrap()).ln();
-    let mut state = State { position: vec![2.0 * log_rate + normals(1, rng)[0], log_rate], data: Vec::new() };
+    let mut state = State {
+        position: vec![2.0 * log_rate + normals(1, rng)[0], log_rate],
+        data: Vec::new(),
+    };
     redraw_data(&mut state, rng);
     state
 }
@@ -105,7 +115,9 @@ fn rng() -> Stream {
 
 fn warm_up(update: &mut impl Update<State>, state: &mut State, total: usize, rng: &mut Stream) {
     for done in 0..total {
-        update.warm_up(state, rng, WarmupStage { done, total }).unwrap();
+        update
+            .warm_up(state, rng, WarmupStage { done, total })
+            .unwrap();
     }
 }
 
@@ -120,9 +132,18 @@ fn drifts<U: Update<State>>(make: impl Fn() -> U + Sync) -> Vec<Drift> {
     joint_test(1, 8000, |rng| {
         let mut update = make();
         let mut state = draw_joint(rng);
-        update.restore(&mut fieldwalk_samplers::Tape::new(&tuning)).unwrap();
+        update
+            .restore(&mut fieldwalk_samplers::Tape::new(&tuning))
+            .unwrap();
         let quantities = |State { position: p, data }: &State| {
-            vec![p[0], p[1], p[0] * p[0], p[1] * p[1], p[0] * p[1], log_likelihood(p, data)]
+            vec![
+                p[0],
+                p[1],
+                p[0] * p[0],
+                p[1] * p[1],
+                p[0] * p[1],
+                log_likelihood(p, data),
+            ]
         };
         let before = quantities(&state);
         for _ in 0..40 {
@@ -136,7 +157,12 @@ fn drifts<U: Update<State>>(make: impl Fn() -> U + Sync) -> Vec<Drift> {
 #[track_caller]
 fn assert_invariant<U: Update<State>>(make: impl Fn() -> U + Sync) {
     let drifts = drifts(make);
-    assert!(drifts.iter().all(|drift| drift.z.abs() < LIMIT && drift.moved > 0.5), "{drifts:?}");
+    assert!(
+        drifts
+            .iter()
+            .all(|drift| drift.z.abs() < LIMIT && drift.moved > 0.5),
+        "{drifts:?}"
+    );
 }
 
 fn pilot(data: &[f64]) -> Pilot {
@@ -159,7 +185,11 @@ fn slice_updates_are_invariant() {
     assert_invariant(|| Slice::coordinates(JOINT));
     assert_invariant(|| Slice::principal_axes(JOINT));
     assert_invariant(|| Slice::principal_axes(JOINT).one_at_a_time());
-    assert_invariant(|| Slice::principal_axes(JOINT).one_at_a_time().also_along(Some(1)));
+    assert_invariant(|| {
+        Slice::principal_axes(JOINT)
+            .one_at_a_time()
+            .also_along(Some(1))
+    });
 }
 
 #[test]
@@ -173,14 +203,19 @@ fn hamiltonian_updates_are_invariant() {
 fn a_sweep_of_all_three_kinds_is_invariant() {
     assert_invariant(|| {
         let sweep = Sweep::default().then("gibbs", Gibbs(draw_mean));
-        sweep.then("walk", Metropolis::random_walk(JOINT)).then("slice", Slice::coordinates(JOINT))
+        sweep
+            .then("walk", Metropolis::random_walk(JOINT))
+            .then("slice", Slice::coordinates(JOINT))
     });
 }
 
 #[test]
 fn the_test_catches_a_missing_jacobian() {
     let drifts = drifts(|| Metropolis::random_walk(Joint { jacobian: 0.0 }));
-    assert!(drifts.iter().any(|drift| drift.z.abs() > LIMIT), "{drifts:?}");
+    assert!(
+        drifts.iter().any(|drift| drift.z.abs() > LIMIT),
+        "{drifts:?}"
+    );
 }
 
 #[test]
@@ -189,9 +224,14 @@ fn a_refined_surrogate_is_nearly_always_accepted() {
     let pilot = pilot(&data);
     let rng = &mut rng();
     let mut update = Metropolis::guided(JOINT, &pilot);
-    let mut state = State { position: pilot.dispersed_start(rng), data };
+    let mut state = State {
+        position: pilot.dispersed_start(rng),
+        data,
+    };
     warm_up(&mut update, &mut state, 30, rng);
-    let acceptance =
-        (0..2000).map(|_| update.step(&mut state, rng).unwrap().acceptance).sum::<f64>() / 2000.0;
+    let acceptance = (0..2000)
+        .map(|_| update.step(&mut state, rng).unwrap().acceptance)
+        .sum::<f64>()
+        / 2000.0;
     assert!(acceptance > 0.85, "{acceptance}");
 }

@@ -45,7 +45,10 @@ fn kills_at_seeded_moments_change_neither_the_draws_nor_the_end() {
         let run = scratch.path("run.nc");
         for trial in 0..7 {
             scratch.write("meuse.csv", &data);
-            let mut child = scratch.command(&format!("{FIT} {flags} -o run.nc")).spawn().unwrap();
+            let mut child = scratch
+                .command(&format!("{FIT} {flags} -o run.nc"))
+                .spawn()
+                .unwrap();
             wait_for(&mut child, || Journal::exists(&run));
             fs::remove_file(scratch.path("meuse.csv")).unwrap();
             // The first dies in the pilot search, the second in the final write, and the rest anywhere, twice.
@@ -61,7 +64,10 @@ fn kills_at_seeded_moments_change_neither_the_draws_nor_the_end() {
             }
             kill(child);
             scratch.ok("resume run.nc");
-            assert!(scratch.bits("run.nc") == scratch.bits("whole.nc"), "{flags}, trial {trial}");
+            assert!(
+                scratch.bits("run.nc") == scratch.bits("whole.nc"),
+                "{flags}, trial {trial}"
+            );
             assert!(!Journal::folder_of(&run).exists() && !scratch.path("run.nc.partial").exists());
             fs::remove_file(&run).unwrap();
         }
@@ -89,17 +95,32 @@ fn extending_equals_asking_at_the_start_and_a_finished_run_is_left_alone() {
 fn a_live_run_can_be_read_but_not_shared_and_a_signal_leaves_a_file() {
     for signal in ["INT", "TERM"] {
         let scratch = Scratch::new();
-        let mut child = scratch.command(&format!("{FIT} --draws 1000000 -o 'my run.nc'")).spawn().unwrap();
+        let mut child = scratch
+            .command(&format!("{FIT} --draws 1000000 -o 'my run.nc'"))
+            .spawn()
+            .unwrap();
         wait_for(&mut child, || has_draws(&scratch, "my run.nc"));
-        assert!(scratch.json("summary 'my run.nc'")["draws"].as_u64().unwrap() > 20);
+        assert!(
+            scratch.json("summary 'my run.nc'")["draws"]
+                .as_u64()
+                .unwrap()
+                > 20
+        );
         scratch.refuses("resume 'my run.nc'", &["another fieldwalk process"]);
-        scratch.refuses(&format!("{FIT} -o 'my run.nc' --force"), &["another fieldwalk process"]);
+        scratch.refuses(
+            &format!("{FIT} -o 'my run.nc' --force"),
+            &["another fieldwalk process"],
+        );
         std::process::Command::new("sh")
             .args(["-c", &format!("kill -{signal} {}", child.id())])
             .status()
             .unwrap();
         let ran = Ran::from(child.wait_with_output().unwrap());
-        assert!(ran.status == Some(130) && ran.err.contains("fieldwalk resume 'my run.nc'"), "{}", ran.err);
+        assert!(
+            ran.status == Some(130) && ran.err.contains("fieldwalk resume 'my run.nc'"),
+            "{}",
+            ran.err
+        );
         scratch.refuses(&format!("{FIT} -o 'my run.nc'"), &["unfinished"]);
 
         // The file is enough to carry on from, without its journal.
@@ -129,7 +150,9 @@ fn a_full_disk_loses_nothing() {
             .args(fit.get_args());
         let ran = Ran::from(limited.current_dir(scratch.path("")).output().unwrap());
         assert!(
-            ran.status == Some(1) && ran.err.contains("cannot write") && ran.err.contains("fieldwalk resume"),
+            ran.status == Some(1)
+                && ran.err.contains("cannot write")
+                && ran.err.contains("fieldwalk resume"),
             "{}",
             ran.err
         );
@@ -142,21 +165,34 @@ fn a_full_disk_loses_nothing() {
 #[test]
 fn a_torn_tail_is_noted_and_damage_is_refused() {
     let scratch = Scratch::new();
-    let mut child = scratch.command(&format!("{FIT} --draws 1000000 -o run.nc")).spawn().unwrap();
+    let mut child = scratch
+        .command(&format!("{FIT} --draws 1000000 -o run.nc"))
+        .spawn()
+        .unwrap();
     wait_for(&mut child, || has_draws(&scratch, "run.nc"));
     kill(child);
     let log = "run.nc.journal/chain-1.log";
     let held = scratch.json("summary run.nc")["draws"].as_u64().unwrap();
     let whole = fs::read(scratch.path(log)).unwrap();
-    for (at, byte, words) in [(60, !whole[60], ["chain-1.log", "damaged"]), (12, 9, ["version 9", "upgrade"])]
-    {
+    for (at, byte, words) in [
+        (60, !whole[60], ["chain-1.log", "damaged"]),
+        (12, 9, ["version 9", "upgrade"]),
+    ] {
         scratch.write(log, [&whole[..at], &[byte], &whole[at + 1..]].concat());
         scratch.refuses("resume run.nc", &words);
-        assert_eq!(fs::read(scratch.path(log)).unwrap()[at + 1..], whole[at + 1..]);
+        assert_eq!(
+            fs::read(scratch.path(log)).unwrap()[at + 1..],
+            whole[at + 1..]
+        );
     }
     scratch.write(log, &whole[..whole.len() - 3]);
     let draws = 5 * held + 200;
-    assert!(scratch.ok(&format!("resume run.nc --draws {draws}")).err.contains("torn tail"));
+    assert!(
+        scratch
+            .ok(&format!("resume run.nc --draws {draws}"))
+            .err
+            .contains("torn tail")
+    );
     scratch.ok(&format!("{FIT} --draws {draws} -o whole.nc"));
     assert!(scratch.bits("run.nc") == scratch.bits("whole.nc"));
 }
@@ -165,7 +201,8 @@ fn a_torn_tail_is_noted_and_damage_is_refused() {
 #[test]
 fn a_journal_that_cannot_be_read_back_is_kept() {
     let scratch = Scratch::new();
-    let line = format!("ulimit -n 30; exec \"$0\" fit {MEUSE} --chains 20 --draws 4 --warmup 2 -o run.nc");
+    let line =
+        format!("ulimit -n 30; exec \"$0\" fit {MEUSE} --chains 20 --draws 4 --warmup 2 -o run.nc");
     let mut shell = std::process::Command::new("sh");
     let ran = Ran::from(
         shell
@@ -174,7 +211,11 @@ fn a_journal_that_cannot_be_read_back_is_kept() {
             .output()
             .unwrap(),
     );
-    assert!(ran.status == Some(1) && ran.err.contains("fieldwalk resume"), "{}", ran.err);
+    assert!(
+        ran.status == Some(1) && ran.err.contains("fieldwalk resume"),
+        "{}",
+        ran.err
+    );
     scratch.ok("resume run.nc");
     assert_eq!(scratch.bits("run.nc").len(), 20);
 }

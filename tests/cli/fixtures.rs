@@ -10,7 +10,10 @@ fn assert_predicts_as_stored(scratch: &Scratch, name: &str, tolerance: f64) {
         let expected = column(&scratch.read(&format!("{name}-predicted.csv")), figure);
         assert!(
             got.len() == expected.len()
-                && got.iter().zip(expected).all(|(got, expected)| (got - expected).abs() < tolerance)
+                && got
+                    .iter()
+                    .zip(expected)
+                    .all(|(got, expected)| (got - expected).abs() < tolerance)
         );
     }
 }
@@ -24,7 +27,10 @@ fn assert_opens_whole_and_carries_on(scratch: &Scratch, name: &str, tolerance: f
     assert_predicts_as_stored(scratch, name, tolerance);
     scratch.ok(&format!("resume {name}.nc --draws 20"));
     let extended = column(&scratch.ok(&format!("export {name}.nc")).out, "nugget");
-    assert_eq!((extended.len(), &extended[..held]), (40, &column(&stored, "nugget")[..held]));
+    assert_eq!(
+        (extended.len(), &extended[..held]),
+        (40, &column(&stored, "nugget")[..held])
+    );
 }
 
 #[test]
@@ -57,7 +63,9 @@ fn format_1_keeps_its_neighbours_at_repeated_sites() {
         let got = column(&resumed.out, "range");
         let expected = column(&scratch.read(&format!("{name}-resumed.csv")), "range");
         assert!(
-            got.iter().zip(expected).all(|(got, expected)| (got / expected - 1.0).abs() < 1e-6),
+            got.iter()
+                .zip(expected)
+                .all(|(got, expected)| (got / expected - 1.0).abs() < 1e-6),
             "{name}"
         );
     }

@@ -24,18 +24,25 @@ fn image(scratch: &Scratch, side: usize) {
 }
 
 fn score(scratch: &Scratch, run: &str, key: &str) -> f64 {
-    scratch.json(&format!("score {run} --on test.csv"))[key].as_f64().unwrap()
+    scratch.json(&format!("score {run} --on test.csv"))[key]
+        .as_f64()
+        .unwrap()
 }
 
 #[test]
 fn chains_recover_the_truth_and_every_estimate_predicts() {
     let scratch = Scratch::new();
     image(&scratch, 36);
-    scratch.ok(&format!("fit {MODEL} --basis 16 --until-converged -o run.nc"));
+    scratch.ok(&format!(
+        "fit {MODEL} --basis 16 --until-converged -o run.nc"
+    ));
     let summary = scratch.json("summary run.nc");
-    for (name, truth) in
-        [("lattice_variance", 0.3), ("lattice_dependence", 0.9), ("nugget", 0.1), ("variance", 1.0)]
-    {
+    for (name, truth) in [
+        ("lattice_variance", 0.3),
+        ("lattice_dependence", 0.9),
+        ("nugget", 0.1),
+        ("variance", 1.0),
+    ] {
         assert!(
             (figure(&summary, name, "mean") - truth).abs() < 3.0 * figure(&summary, name, "sd"),
             "{name}: {summary}"
@@ -50,15 +57,21 @@ fn chains_recover_the_truth_and_every_estimate_predicts() {
         ("--resolutions 0", 1.05),
         ("--model frk --basis 16 --method em", 1.4),
         ("--model frk --basis 16 --method moments", 1.4),
-        ("--model frk --basis 16 --method moments --bins 49 --unweighted", 1.4),
+        (
+            "--model frk --basis 16 --method moments --bins 49 --unweighted",
+            1.4,
+        ),
     ] {
         let found = scratch.json(&format!("estimate {MODEL} {flags} -o fit.nc --force"));
         assert_eq!(found, scratch.json("summary fit.nc"));
         assert!(score(&scratch, "fit.nc", "rmse") < excess * best, "{flags}");
         assert!(
-            column(&scratch.ok("predict fit.nc --grid 3x3 --draws 2").out, "draw_2")
-                .iter()
-                .all(|x| x.is_finite())
+            column(
+                &scratch.ok("predict fit.nc --grid 3x3 --draws 2").out,
+                "draw_2"
+            )
+            .iter()
+            .all(|x| x.is_finite())
         );
     }
 }
@@ -69,13 +82,24 @@ fn the_estimate_has_the_likelihood_that_it_claims_and_no_neighbour_has_more() {
     image(&scratch, 20);
     let model = format!("{MODEL} --basis 16 --blocks 2 --neighbor-order 2");
     let found = scratch.json(&format!("estimate {model}"));
-    let free =
-        || found["parameters"].as_object().unwrap().iter().filter(|(name, _)| !name.starts_with("beta"));
+    let free = || {
+        found["parameters"]
+            .as_object()
+            .unwrap()
+            .iter()
+            .filter(|(name, _)| !name.starts_with("beta"))
+    };
     let at = |changed: &str, factor: f64| {
         let fix = |(name, value): (&String, &serde_json::Value)| {
-            format!(" --fix {name}={}", value.as_f64().unwrap() * if name == changed { factor } else { 1.0 })
+            format!(
+                " --fix {name}={}",
+                value.as_f64().unwrap() * if name == changed { factor } else { 1.0 }
+            )
         };
-        scratch.json(&format!("loglik {model}{}", String::from_iter(free().map(fix))))["loglik"]
+        scratch.json(&format!(
+            "loglik {model}{}",
+            String::from_iter(free().map(fix))
+        ))["loglik"]
             .as_f64()
             .unwrap()
     };
@@ -87,14 +111,15 @@ fn the_estimate_has_the_likelihood_that_it_claims_and_no_neighbour_has_more() {
 fn runs_are_the_same_however_they_are_killed_split_or_threaded() {
     let scratch = Scratch::new();
     image(&scratch, 56);
-    scratch
-        .assert_runs_repeat(&format!("fit {MODEL} --basis 9 --warmup 5 --field-thin 4 --log-likelihood"), 4);
+    scratch.assert_runs_repeat(
+        &format!("fit {MODEL} --basis 9 --warmup 5 --field-thin 4 --log-likelihood"),
+        4,
+    );
 
     let scratch = Scratch::new();
     image(&scratch, 12);
     scratch.write("mask.geojson", REGIONS);
-    let flags =
-        "--basis 4,9 --blocks 3 --mask mask.geojson --basis-covariance inverse-wishart --field-thin 3";
+    let flags = "--basis 4,9 --blocks 3 --mask mask.geojson --basis-covariance inverse-wishart --field-thin 3";
     scratch.assert_runs_repeat(&format!("fit {MODEL} {flags}"), 4);
 }
 
@@ -112,10 +137,15 @@ fn footprints_on_the_globe_have_no_seam_and_predict_points() {
             lat + 8.0
         )
     };
-    scratch.write("boxes.csv", "lon,lat,w,e,s,n\n".to_owned() + &String::from_iter((0..500).map(footprint)));
+    scratch.write(
+        "boxes.csv",
+        "lon,lat,w,e,s,n\n".to_owned() + &String::from_iter((0..500).map(footprint)),
+    );
     let model = "--coords lon,lat --geometry sphere --area w,e,s,n --basis 12 --lattice 400";
     simulate(&scratch, &format!("{model} {TRUTH} --at boxes.csv"));
-    scratch.ok(&format!("estimate train.csv --formula value~1 {model} -o fit.nc"));
+    scratch.ok(&format!(
+        "estimate train.csv --formula value~1 {model} -o fit.nc"
+    ));
     assert!((0.88..1.0).contains(&score(&scratch, "fit.nc", "coverage")));
 
     scratch.write(
@@ -126,7 +156,9 @@ fn footprints_on_the_globe_have_no_seam_and_predict_points() {
     let means = column(&ran.out, "mean");
     let spreads = column(&ran.out, "sd");
     assert!(
-        (means[0] - means[1]).abs() < 1e-9 && (means[2] - means[3]).abs() < 1e-9 && spreads[0] < spreads[2],
+        (means[0] - means[1]).abs() < 1e-9
+            && (means[2] - means[3]).abs() < 1e-9
+            && spreads[0] < spreads[2],
         "{}",
         ran.out
     );
@@ -141,12 +173,21 @@ fn given_cells_and_a_mask_of_points_equal_the_lattice_that_they_spell_out() {
     image(&scratch, 8);
     let pair = |cell: usize| {
         [(cell % 8 < 7, 1), (cell < 56, 8)].map(|(has, step)| {
-            if has { format!("{},{}\n", cell + 1, cell + 1 + step) } else { String::new() }
+            if has {
+                format!("{},{}\n", cell + 1, cell + 1 + step)
+            } else {
+                String::new()
+            }
         })
     };
-    scratch.write("pairs.csv", "from,to\n".to_owned() + &String::from_iter((0..64).flat_map(pair)));
+    scratch.write(
+        "pairs.csv",
+        "from,to\n".to_owned() + &String::from_iter((0..64).flat_map(pair)),
+    );
     let loglik = |flags: &str| {
-        scratch.json(&format!("loglik {MODEL} --basis 4 {TRUTH} {flags}"))["loglik"].as_f64().unwrap()
+        scratch.json(&format!("loglik {MODEL} --basis 4 {TRUTH} {flags}"))["loglik"]
+            .as_f64()
+            .unwrap()
     };
     for flags in ["--cells all.csv --adjacency pairs.csv", "--mask all.csv"] {
         assert!(
@@ -155,7 +196,9 @@ fn given_cells_and_a_mask_of_points_equal_the_lattice_that_they_spell_out() {
             "{flags}"
         );
     }
-    scratch.ok(&format!("estimate {MODEL} --basis 4 --cells all.csv --adjacency pairs.csv -o fit.nc"));
+    scratch.ok(&format!(
+        "estimate {MODEL} --basis 4 --cells all.csv --adjacency pairs.csv -o fit.nc"
+    ));
     let before = scratch.ok("predict fit.nc --at test.csv").out;
     scratch.write("pairs.csv", "from,to\n1,2\n3,65\n");
     assert_eq!(scratch.ok("predict fit.nc --at test.csv").out, before);
@@ -170,33 +213,49 @@ fn a_regions_average_is_that_of_joint_draws_at_its_points() {
     let scratch = Scratch::new();
     image(&scratch, 14);
     scratch.write("regions.geojson", REGIONS);
-    let within =
-        |[x, y]: [f64; 2], [x0, x1, y0, y1]: [f64; 4]| (x0..x1).contains(&x) && (y0..y1).contains(&y);
-    let points = (0..1600).map(|at| [at % 40, at / 40].map(|place| (f64::from(place) + 0.5) / 40.0));
+    let within = |[x, y]: [f64; 2], [x0, x1, y0, y1]: [f64; 4]| {
+        (x0..x1).contains(&x) && (y0..y1).contains(&y)
+    };
+    let points =
+        (0..1600).map(|at| [at % 40, at / 40].map(|place| (f64::from(place) + 0.5) / 40.0));
     let west = points.filter(|&at| {
         within(at, [0.0, 0.5, 0.0, 0.5]) && !within(at, [0.1, 0.4, 0.1, 0.3])
             || within(at, [0.8, 1.0, 0.8, 1.0])
     });
-    scratch
-        .write("west.csv", "x,y\n".to_owned() + &String::from_iter(west.map(|[x, y]| format!("{x},{y}\n"))));
-    for command in ["estimate --basis 16", "estimate --model exact", "fit --model spectral --draws 50"] {
+    scratch.write(
+        "west.csv",
+        "x,y\n".to_owned() + &String::from_iter(west.map(|[x, y]| format!("{x},{y}\n"))),
+    );
+    for command in [
+        "estimate --basis 16",
+        "estimate --model exact",
+        "fit --model spectral --draws 50",
+    ] {
         scratch.ok(&format!("{command} {MODEL} -o run.nc --force"));
-        let table = scratch.ok("predict run.nc --at west.csv --target field --draws 300").out;
-        let average =
-            |name: &str| column(&table, name).iter().sum::<f64>() / column(&table, name).len() as f64;
-        let squares = (1..=300).map(|draw| (average(&format!("draw_{draw}")) - average("mean")).powi(2));
+        let table = scratch
+            .ok("predict run.nc --at west.csv --target field --draws 300")
+            .out;
+        let average = |name: &str| {
+            column(&table, name).iter().sum::<f64>() / column(&table, name).len() as f64
+        };
+        let squares =
+            (1..=300).map(|draw| (average(&format!("draw_{draw}")) - average("mean")).powi(2));
         let sd = (squares.sum::<f64>() / 300.0).sqrt();
         for (flags, slack) in [("", 0.3), ("--at west.csv", 1e-9)] {
             let table = scratch
-                .ok(&format!("predict run.nc --over regions.geojson {flags} --exceed 99 --draws 2"))
+                .ok(&format!(
+                    "predict run.nc --over regions.geojson {flags} --exceed 99 --draws 2"
+                ))
                 .out;
             let first = |name: &str| column(&table, name)[0];
             assert!(
-                (first("mean") - average("mean")).abs() < slack * sd && (first("sd") / sd - 1.0).abs() < 0.2,
+                (first("mean") - average("mean")).abs() < slack * sd
+                    && (first("sd") / sd - 1.0).abs() < 0.2,
                 "{command}: {table}"
             );
             assert!(
-                ((first("q97.5") - first("q2.5")) / sd - 3.92).abs() < 0.9 && first("p_exceed_99") == 0.0,
+                ((first("q97.5") - first("q2.5")) / sd - 3.92).abs() < 0.9
+                    && first("p_exceed_99") == 0.0,
                 "{command}: {table}"
             );
             assert!(
@@ -217,9 +276,18 @@ fn a_regions_average_is_that_of_joint_draws_at_its_points() {
         "predict run.nc --over regions.geojson --region-name id",
         &["no property `id`", "NAME, code"],
     );
-    scratch.refuses("predict run.nc --over west.csv", &["west.csv is not GeoJSON"]);
-    scratch.write("point.geojson", r#"{"type": "Point", "coordinates": [0, 0]}"#);
-    scratch.refuses("predict run.nc --over point.geojson", &["feature 1 is a Point"]);
+    scratch.refuses(
+        "predict run.nc --over west.csv",
+        &["west.csv is not GeoJSON"],
+    );
+    scratch.write(
+        "point.geojson",
+        r#"{"type": "Point", "coordinates": [0, 0]}"#,
+    );
+    scratch.refuses(
+        "predict run.nc --over point.geojson",
+        &["feature 1 is a Point"],
+    );
 }
 
 #[test]
@@ -227,13 +295,25 @@ fn doubtful_estimates_and_far_points_are_warned_of() {
     let scratch = Scratch::new();
     for flags in ["--coords xs,ys", "--coords lon,lat --geometry sphere"] {
         let ran = scratch.ok(&format!("estimate {RAINFALL} {flags} --method moments"));
-        assert!(ran.err.contains("intervals will be too narrow"), "{}", ran.err);
+        assert!(
+            ran.err.contains("intervals will be too narrow"),
+            "{}",
+            ran.err
+        );
     }
     scratch.ok(&format!("estimate {MEUSE} --model fused -o fit.nc"));
     scratch.write("at.csv", "x,y,dist\n180,331,0.1\n177,331,0.1\n");
-    assert!(scratch.ok("predict fit.nc --at at.csv").err.contains("1 of 2 points lie beyond"));
+    assert!(
+        scratch
+            .ok("predict fit.nc --at at.csv")
+            .err
+            .contains("1 of 2 points lie beyond")
+    );
     scratch.refuses(
-        &format!("loglik {MEUSE} --model fused {}", TRUTH.replace("nugget=0.1", "nugget=1e-14")),
+        &format!(
+            "loglik {MEUSE} --model fused {}",
+            TRUTH.replace("nugget=0.1", "nugget=1e-14")
+        ),
         &["larger nugget"],
     );
 }
@@ -246,8 +326,14 @@ fn what_they_cannot_do_is_refused() {
     for (flags, remedy) in [
         ("--model frk --resolutions 0", "--model fused"),
         ("--model fused --fix nugget=0", "--error-sd"),
-        ("--model fused --fix lattice_dependence=1", "between -1 and 1"),
-        ("--model frk --fix lattice_variance=1", "it has beta, variance, range, nugget"),
+        (
+            "--model fused --fix lattice_dependence=1",
+            "between -1 and 1",
+        ),
+        (
+            "--model frk --fix lattice_variance=1",
+            "it has beta, variance, range, nugget",
+        ),
         ("--model fused --blocks 60", "--blocks"),
         ("--model fused --lattice 9", "each of the 2"),
         ("--model fused --lattice 9000x9000", "coarser"),

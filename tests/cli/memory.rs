@@ -15,12 +15,18 @@ fn simulated(places: &str) -> Scratch {
 }
 
 fn fit(scratch: &Scratch, model: &str) {
-    scratch.ok(&format!("fit {DATA} --model {model} --chains 1 --warmup 5 --draws 5 -o run.nc --force"));
+    scratch.ok(&format!(
+        "fit {DATA} --model {model} --chains 1 --warmup 5 --draws 5 -o run.nc --force"
+    ));
 }
 
 /// The N of "about N of the ... points would fit".
 fn points_that_fit(error: &str) -> usize {
-    error.split("; about ").nth(1).and_then(|rest| rest.split(' ').next()?.parse().ok()).expect(error)
+    error
+        .split("; about ")
+        .nth(1)
+        .and_then(|rest| rest.split(' ').next()?.parse().ok())
+        .expect(error)
 }
 
 #[test]
@@ -38,7 +44,16 @@ fn joint_draws_that_cannot_fit_are_refused_under_every_model() {
     ] {
         fit(&scratch, model);
         let line = format!("predict run.nc --grid {side}x{side} --draws 2 --memory 4G -o map.csv");
-        scratch.refuses(&line, &["4.0 GB may be used", "points would fit", "--grid", "--draws", "--memory"]);
+        scratch.refuses(
+            &line,
+            &[
+                "4.0 GB may be used",
+                "points would fit",
+                "--grid",
+                "--draws",
+                "--memory",
+            ],
+        );
         let line = "predict run.nc --over square.geojson --region-points 1000000 --memory 200M -o means.csv";
         scratch.refuses(line, &["200 MB may be used", "--region-points"]);
         scratch.ok("predict run.nc --grid 5x5 --draws 2 --memory 200M --threads 2");
@@ -49,8 +64,9 @@ fn joint_draws_that_cannot_fit_are_refused_under_every_model() {
 fn the_points_that_are_said_to_fit_do() {
     let scratch = simulated("--grid 8x8");
     fit(&scratch, "exact");
-    let predict =
-        |points: usize| format!("predict run.nc --grid {points}x1 --draws 1 --memory 20M --threads 1");
+    let predict = |points: usize| {
+        format!("predict run.nc --grid {points}x1 --draws 1 --memory 20M --threads 1")
+    };
     let most = points_that_fit(&scratch.run(&predict(100_000)).err);
     assert_eq!(scratch.ok(&predict(most)).out.lines().count(), most + 1);
     scratch.refuses(&predict(most * 6 / 5), &["points would fit"]);
@@ -60,11 +76,22 @@ fn the_points_that_are_said_to_fit_do() {
 fn what_is_held_whole_is_refused_and_what_streams_is_not() {
     let scratch = simulated("--grid 8x8");
     fit(&scratch, "spectral");
-    scratch.refuses("predict run.nc --grid 40000x40000 --memory 4G -o map.tif", &["raster", "write CSV"]);
-    scratch.ok(&format!("simulate --model spectral --grid 400x400 {FIELD} -o points.csv"));
+    scratch.refuses(
+        "predict run.nc --grid 40000x40000 --memory 4G -o map.tif",
+        &["raster", "write CSV"],
+    );
+    scratch.ok(&format!(
+        "simulate --model spectral --grid 400x400 {FIELD} -o points.csv"
+    ));
     let predict = "predict run.nc --at points.csv --memory 45M --threads 1";
-    scratch.refuses(&format!("{predict} -o map.nc"), &["of the 160000 points", "write CSV"]);
-    scratch.refuses(&format!("{predict} --draws 1 -o map.csv"), &["of the 160000 points", "--draws"]);
+    scratch.refuses(
+        &format!("{predict} -o map.nc"),
+        &["of the 160000 points", "write CSV"],
+    );
+    scratch.refuses(
+        &format!("{predict} --draws 1 -o map.csv"),
+        &["of the 160000 points", "--draws"],
+    );
     scratch.ok(&format!("{predict} -o map.csv"));
 }
 
@@ -72,8 +99,13 @@ fn what_is_held_whole_is_refused_and_what_streams_is_not() {
 fn a_batch_of_too_many_posterior_draws_is_refused() {
     let scratch = simulated("--grid 8x8");
     scratch.ok(&format!("fit {DATA} --draws 250 -o run.nc"));
-    scratch.ok(&format!("simulate --model spectral --grid 50x50 {FIELD} -o points.csv"));
-    for line in ["predict run.nc --at points.csv --memory 40M", "score run.nc --on points.csv --memory 40M"] {
+    scratch.ok(&format!(
+        "simulate --model spectral --grid 50x50 {FIELD} -o points.csv"
+    ));
+    for line in [
+        "predict run.nc --at points.csv --memory 40M",
+        "score run.nc --on points.csv --memory 40M",
+    ] {
         scratch.refuses(line, &["of the 2500 points", "lower --posterior-draws"]);
         scratch.ok(&format!("{line} --posterior-draws 10"));
     }
@@ -84,7 +116,10 @@ fn a_run_too_large_to_predict_from_is_refused() {
     let scratch = simulated("--random 600");
     scratch.ok(&format!("fit {DATA} {FIELD} --draws 5 -o run.nc"));
     for line in ["predict run.nc --grid 2x2", "score run.nc --on data.csv"] {
-        scratch.refuses(&format!("{line} --memory 20M"), &["the run's model alone", "--threads"]);
+        scratch.refuses(
+            &format!("{line} --memory 20M"),
+            &["the run's model alone", "--threads"],
+        );
     }
 }
 
@@ -100,8 +135,14 @@ fn simulations_that_cannot_fit_are_refused() {
         ("--model frk --random 10000000", "--random"),
         ("--model spectral --grid 10000x10000", "--grid"),
         ("--model spectral --grid 10x10 --padding 1000", "--padding"),
-        (&format!("--model mixture --random 100 --lattice 5000x5000 {weights}"), "--lattice"),
-        ("--model fused --random 100 --lattice 5000x5000", "--lattice"),
+        (
+            &format!("--model mixture --random 100 --lattice 5000x5000 {weights}"),
+            "--lattice",
+        ),
+        (
+            "--model fused --random 100 --lattice 5000x5000",
+            "--lattice",
+        ),
     ] {
         let line = format!("simulate {flags} {FIELD} --memory 2G -o data.csv");
         scratch.refuses(&line, &["2.0 GB may be used", "would fit", remedy]);
@@ -125,8 +166,24 @@ fn a_dry_run_answers_for_models_at_their_limits() {
         "--model frk --basis 1000,4000",
     ] {
         let planned = scratch.ok(&format!("fit {DATA} {flags} --memory 50M --dry-run"));
-        let time = planned.out.lines().find_map(|line| line.strip_prefix("  time    ")).expect(flags);
-        assert!(time.split(' ').next().unwrap().parse::<f64>().unwrap().is_normal(), "{flags}: {time}");
-        assert!(planned.err.contains("would fit"), "{flags}: {}", planned.err);
+        let time = planned
+            .out
+            .lines()
+            .find_map(|line| line.strip_prefix("  time    "))
+            .expect(flags);
+        assert!(
+            time.split(' ')
+                .next()
+                .unwrap()
+                .parse::<f64>()
+                .unwrap()
+                .is_normal(),
+            "{flags}: {time}"
+        );
+        assert!(
+            planned.err.contains("would fit"),
+            "{flags}: {}",
+            planned.err
+        );
     }
 }

@@ -10,7 +10,9 @@ fn grid(side: usize) -> String {
 
 fn stationary(scratch: &Scratch, side: usize, range: f64) -> String {
     let truth = format!("--cov gaussian --fix variance=1 --fix range={range} --fix nugget=0.01");
-    scratch.ok(&format!("simulate --model spectral {truth} {}", grid(side))).out
+    scratch
+        .ok(&format!("simulate --model spectral {truth} {}", grid(side)))
+        .out
 }
 
 fn write_and_split(scratch: &Scratch, table: &str) {
@@ -21,13 +23,21 @@ fn write_and_split(scratch: &Scratch, table: &str) {
 /// A range of 1 in the west, and of 3 in the east.
 fn two_faced(scratch: &Scratch, side: usize) {
     let [rough, smooth] = [1.0, 3.0].map(|range| stationary(scratch, side, range));
-    let pick = |(at, (west, east))| if (at + side - 1) % side < side / 2 { west } else { east };
+    let pick = |(at, (west, east))| {
+        if (at + side - 1) % side < side / 2 {
+            west
+        } else {
+            east
+        }
+    };
     let rows = rough.lines().zip(smooth.lines()).enumerate().map(pick);
     write_and_split(scratch, &(Vec::from_iter(rows).join("\n") + "\n"));
 }
 
 fn score(scratch: &Scratch, run: &str, key: &str) -> f64 {
-    scratch.json(&format!("score {run} --on test.csv"))[key].as_f64().unwrap()
+    scratch.json(&format!("score {run} --on test.csv"))[key]
+        .as_f64()
+        .unwrap()
 }
 
 #[test]
@@ -35,16 +45,25 @@ fn one_component_is_the_spectral_model_under_every_sampler() {
     let scratch = Scratch::new();
     write_and_split(&scratch, &stationary(&scratch, 14, 1.2));
     let fit = format!("{FIT} --padding 0.5 --prior nugget=inv_gamma(5,0.3)");
-    scratch.ok(&format!("{fit} --model spectral --draws 1500 -o spectral.nc"));
+    scratch.ok(&format!(
+        "{fit} --model spectral --draws 1500 -o spectral.nc"
+    ));
     let theirs = scratch.json("summary spectral.nc");
-    for flags in ["--draws 600", "--mixing labels --draws 600", "--sampler gibbs --draws 1500 --thin 30"] {
+    for flags in [
+        "--draws 600",
+        "--mixing labels --draws 600",
+        "--sampler gibbs --draws 1500 --thin 30",
+    ] {
         scratch.ok(&format!("{fit} --components 1 {flags} -o run.nc --force"));
         let ours = scratch.json("summary run.nc");
         for name in ["beta[(Intercept)]", "variance[1]", "range[1]", "nugget"] {
             let plain = name.trim_end_matches("[1]");
             let error = figure(&ours, name, "mcse_mean").hypot(figure(&theirs, plain, "mcse_mean"));
             let gap = figure(&ours, name, "mean") - figure(&theirs, plain, "mean");
-            assert!(gap.abs() < 4.0 * error, "{flags}: {name} differs by {gap}, against {error}");
+            assert!(
+                gap.abs() < 4.0 * error,
+                "{flags}: {name} differs by {gap}, against {error}"
+            );
         }
     }
 }
@@ -54,7 +73,9 @@ fn on_stationary_data_it_predicts_as_well_as_the_spectral_model() {
     let scratch = Scratch::new();
     write_and_split(&scratch, &stationary(&scratch, 36, 1.5));
     scratch.ok(&format!("{FIT} --model spectral -o spectral.nc"));
-    scratch.ok(&format!("{FIT} --model mixture --chains 2 --draws 100 -o run.nc"));
+    scratch.ok(&format!(
+        "{FIT} --model mixture --chains 2 --draws 100 -o run.nc"
+    ));
     let ratio = score(&scratch, "run.nc", "crps") / score(&scratch, "spectral.nc", "crps");
     assert!((ratio - 1.0).abs() < 0.03, "{ratio}");
 }
@@ -64,8 +85,14 @@ fn the_maps_find_the_rough_side_and_predictions_gain() {
     let scratch = Scratch::new();
     two_faced(&scratch, 40);
     scratch.ok(&format!("{FIT} --model spectral -o spectral.nc"));
-    let ran = scratch.ok(&format!("{FIT} --components 2 --chains 2 --draws 100 -o run.nc"));
-    assert!(ran.err.contains("the last of the 2 components is in use"), "{}", ran.err);
+    let ran = scratch.ok(&format!(
+        "{FIT} --components 2 --chains 2 --draws 100 -o run.nc"
+    ));
+    assert!(
+        ran.err.contains("the last of the 2 components is in use"),
+        "{}",
+        ran.err
+    );
     assert!(score(&scratch, "run.nc", "crps") < 0.9 * score(&scratch, "spectral.nc", "crps"));
     assert!((0.9..0.99).contains(&score(&scratch, "run.nc", "coverage")));
     assert!((figure(&scratch.json("summary run.nc"), "in_use", "q50") - 2.0).abs() < 1e-9);
@@ -74,27 +101,38 @@ fn the_maps_find_the_rough_side_and_predictions_gain() {
     let table = scratch.ok("predict run.nc --at at.csv --local").out;
     let ranges = column(&table, "local_range");
     let weights = column(&table, "weight_1");
-    assert!((0.8..1.25).contains(&ranges[0]) && (2.4..3.7).contains(&ranges[1]), "{table}");
+    assert!(
+        (0.8..1.25).contains(&ranges[0]) && (2.4..3.7).contains(&ranges[1]),
+        "{table}"
+    );
     assert!(
         weights[0] > 0.5 && weights[1] < 0.1 && column(&table, "likeliest")[..2] == [1.0, 2.0],
         "{table}"
     );
-    assert!(ranges[2].is_nan() && column(&table, "sd")[2] > 0.5, "{table}");
+    assert!(
+        ranges[2].is_nan() && column(&table, "sd")[2] > 0.5,
+        "{table}"
+    );
 
     let table = scratch.ok("predict run.nc --at all.csv --draws 2").out;
     let means = column(&table, "mean");
     let spreads = column(&table, "sd");
     let draws = column(&table, "draw_2");
-    let squares = draws.iter().enumerate().map(|(at, x)| ((x - means[at]) / spreads[at]).powi(2));
+    let squares = draws
+        .iter()
+        .enumerate()
+        .map(|(at, x)| ((x - means[at]) / spreads[at]).powi(2));
     assert!((squares.sum::<f64>() / means.len() as f64 - 1.0).abs() < 0.2);
     scratch.refuses("predict spectral.nc --at at.csv --local", &["--local"]);
 }
 
 #[test]
 fn runs_are_the_same_however_they_are_killed_split_or_threaded() {
-    for flags in
-        ["--warmup 12 --log-likelihood", "--mixing labels --warmup 12", "--sampler gibbs --warmup 50"]
-    {
+    for flags in [
+        "--warmup 12 --log-likelihood",
+        "--mixing labels --warmup 12",
+        "--sampler gibbs --warmup 50",
+    ] {
         let scratch = Scratch::new();
         two_faced(&scratch, 24);
         scratch.assert_runs_repeat(&format!("{FIT} --model mixture --field-thin 4 {flags}"), 6);
@@ -105,11 +143,21 @@ fn runs_are_the_same_however_they_are_killed_split_or_threaded() {
 fn volumes_and_times_are_simulated_fitted_and_scored() {
     let truth = "--components 2 --fix variance=1 --fix range=0.1,0.3 --fix nugget=0.1 --fix weight_variance=2 \
                  --fix weight_range=0.3";
-    for flags in ["--coords x,y,z --truncate 0.01", "--coords x,y --time z --mixing labels"] {
+    for flags in [
+        "--coords x,y,z --truncate 0.01",
+        "--coords x,y --time z --mixing labels",
+    ] {
         let scratch = Scratch::new();
-        write_and_split(&scratch, &scratch.ok(&format!("simulate {truth} --grid 9x8x7 --coords x,y,z")).out);
+        write_and_split(
+            &scratch,
+            &scratch
+                .ok(&format!("simulate {truth} --grid 9x8x7 --coords x,y,z"))
+                .out,
+        );
         let brief = "--components 2 --chains 2 --warmup 40 --draws 40 --padding 0.3";
-        scratch.ok(&format!("fit train.csv --formula value~x {flags} {brief} -o run.nc"));
+        scratch.ok(&format!(
+            "fit train.csv --formula value~x {flags} {brief} -o run.nc"
+        ));
         assert!(score(&scratch, "run.nc", "coverage") > 0.85, "{flags}");
     }
 }
@@ -120,10 +168,16 @@ fn what_a_mixture_cannot_do_is_refused() {
     two_faced(&scratch, 8);
     let fit = format!("{FIT} --model mixture -o run.nc");
     scratch.refuses(&format!("{fit} --components 33"), &["--components", "32"]);
-    scratch.refuses(&format!("{fit} --sampler gibbs --mixing blend"), &["--mixing labels"]);
+    scratch.refuses(
+        &format!("{fit} --sampler gibbs --mixing blend"),
+        &["--mixing labels"],
+    );
     scratch.refuses(&format!("{fit} --sampler slice"), &["auto"]);
     scratch.refuses(&format!("{fit} --fix nugget=0"), &["nugget"]);
     scratch.refuses(&format!("{fit} --fix range[4]=1"), &["from 1 to 3"]);
     scratch.refuses(&fit.replacen("fit", "estimate", 1), &["no point estimate"]);
-    scratch.refuses("simulate --model mixture --grid 9x9 --fix variance=1 --fix range=1", &["weight_range"]);
+    scratch.refuses(
+        "simulate --model mixture --grid 9x9 --fix variance=1 --fix range=1",
+        &["weight_range"],
+    );
 }

@@ -2,16 +2,21 @@
 
 use crate::support::*;
 
-const MEUSE_PRIORS: &str =
-    "--prior variance=inv_gamma(2,0.2) --prior nugget=inv_gamma(2,0.05) --prior decay=uniform(1,30)";
+const MEUSE_PRIORS: &str = "--prior variance=inv_gamma(2,0.2) --prior nugget=inv_gamma(2,0.05) --prior decay=uniform(1,30)";
 
 /// Means within 4 MCSE. A standard deviation's own error is wider under these skewed posteriors.
 fn assert_posterior(summary: &serde_json::Value, expected: [(&str, f64, f64); 5], context: &str) {
     for (name, mean, sd) in expected {
         let [got_mean, got_sd, mcse, ess] =
             ["mean", "sd", "mcse_mean", "ess_tail"].map(|key| figure(summary, name, key));
-        assert!((got_mean - mean).abs() < 4.0 * mcse, "{context} {name}: mean {got_mean} for {mean}");
-        assert!((got_sd / sd - 1.0).abs() < 6.0 / ess.sqrt(), "{context} {name}: sd {got_sd} for {sd}");
+        assert!(
+            (got_mean - mean).abs() < 4.0 * mcse,
+            "{context} {name}: mean {got_mean} for {mean}"
+        );
+        assert!(
+            (got_sd / sd - 1.0).abs() < 6.0 / ess.sqrt(),
+            "{context} {name}: sd {got_sd} for {sd}"
+        );
     }
 }
 
@@ -21,10 +26,14 @@ fn meuse_posterior_and_predictions_under_each_sampler() {
     let grid = scratch.read("meuse_grid.csv");
     scratch.write(
         "five.csv",
-        [0, 1, 501, 1001, 2001, 3001].map(|row| grid.lines().nth(row).unwrap()).join("\n"),
+        [0, 1, 501, 1001, 2001, 3001]
+            .map(|row| grid.lines().nth(row).unwrap())
+            .join("\n"),
     );
     for sampler in ["auto", "mh", "slice"] {
-        scratch.ok(&format!("fit {MEUSE} {MEUSE_PRIORS} --sampler {sampler} --ess 3000 -o {sampler}.nc"));
+        scratch.ok(&format!(
+            "fit {MEUSE} {MEUSE_PRIORS} --sampler {sampler} --ess 3000 -o {sampler}.nc"
+        ));
         let expected = [
             ("variance", 0.160396, 0.038825),
             ("nugget", 0.039318, 0.021333),
@@ -32,14 +41,23 @@ fn meuse_posterior_and_predictions_under_each_sampler() {
             ("beta[(Intercept)]", 6.982074, 0.124290),
             ("beta[sqrt(dist)]", -2.561747, 0.231038),
         ];
-        assert_posterior(&scratch.json(&format!("summary {sampler}.nc")), expected, sampler);
-        let predicted = scratch.ok(&format!("predict {sampler}.nc --at five.csv")).out;
+        assert_posterior(
+            &scratch.json(&format!("summary {sampler}.nc")),
+            expected,
+            sampler,
+        );
+        let predicted = scratch
+            .ok(&format!("predict {sampler}.nc --at five.csv"))
+            .out;
         for (name, expected) in [
             ("mean", [7.016907, 6.254893, 5.456621, 6.674615, 5.945030]),
             ("sd", [0.426556, 0.341691, 0.375466, 0.342497, 0.363465]),
         ] {
             for (got, expected) in column(&predicted, name).into_iter().zip(expected) {
-                assert!((got - expected).abs() < 0.005, "{sampler} {name}: {got} for {expected}");
+                assert!(
+                    (got - expected).abs() < 0.005,
+                    "{sampler} {name}: {got} for {expected}"
+                );
             }
         }
     }
@@ -49,8 +67,7 @@ fn meuse_posterior_and_predictions_under_each_sampler() {
 #[test]
 fn rainfall_posterior() {
     let scratch = Scratch::new();
-    let priors =
-        "--prior variance=inv_gamma(2,0.5) --prior nugget=inv_gamma(2,0.02) --prior decay=uniform(0.5,30)";
+    let priors = "--prior variance=inv_gamma(2,0.5) --prior nugget=inv_gamma(2,0.02) --prior decay=uniform(0.5,30)";
     scratch.ok(&format!(
         "fit {RAINFALL} --coords xs,ys --model exact {priors} --chains 2 --draws 200 -o run.nc"
     ));
@@ -68,7 +85,9 @@ fn rainfall_posterior() {
 fn log_likelihoods() {
     let scratch = Scratch::new();
     let assert = |line: String, expected: f64| {
-        let got = scratch.json(&format!("loglik {line}"))["loglik"].as_f64().unwrap();
+        let got = scratch.json(&format!("loglik {line}"))["loglik"]
+            .as_f64()
+            .unwrap();
         assert!((got - expected).abs() < 1e-6, "{line}: {got}");
     };
     for (covariance, expected) in [
@@ -89,9 +108,18 @@ fn log_likelihoods() {
             );
         }
     }
-    for noise in ["--fix nugget=0 --error-sd 0.22360679775", "--fix nugget=0.01 --error-sd 0.2"] {
-        assert(format!("{MEUSE} --fix variance=0.15 --fix decay=3.33333333333 {noise}"), -76.76702765);
+    for noise in [
+        "--fix nugget=0 --error-sd 0.22360679775",
+        "--fix nugget=0.01 --error-sd 0.2",
+    ] {
+        assert(
+            format!("{MEUSE} --fix variance=0.15 --fix decay=3.33333333333 {noise}"),
+            -76.76702765,
+        );
     }
     let fixed = "--fix variance=0.5 --fix range=1500 --fix nugget=0.01";
-    assert(format!("{RAINFALL} --coords lon,lat --geometry sphere --model exact {fixed}"), 347.81552167);
+    assert(
+        format!("{RAINFALL} --coords lon,lat --geometry sphere --model exact {fixed}"),
+        347.81552167,
+    );
 }

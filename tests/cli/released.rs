@@ -19,14 +19,21 @@ fn sections(list: &str) -> Vec<Section> {
     let released = std::fs::read_to_string(folder.join(list)).unwrap();
     let added = std::fs::read_to_string(folder.join("added").join(list)).unwrap_or_default();
     let mut sections = vec![Section::default()];
-    for line in released.lines().chain(added.lines()).filter(|line| !line.starts_with('#')) {
+    for line in released
+        .lines()
+        .chain(added.lines())
+        .filter(|line| !line.starts_with('#'))
+    {
         let section = sections.last_mut().unwrap();
         if line.is_empty() {
             sections.push(Section::default());
         } else if let Some(command) = line.strip_prefix("$ ") {
             section.commands.push(command.to_owned());
         } else {
-            assert!(!section.commands.is_empty(), "{list}: `{line}` is under no command");
+            assert!(
+                !section.commands.is_empty(),
+                "{list}: `{line}` is under no command"
+            );
             section.entries.push(line.to_owned());
         }
     }
@@ -35,7 +42,10 @@ fn sections(list: &str) -> Vec<Section> {
 
 fn scratch() -> Scratch {
     let scratch = Scratch::with("tests/fixtures/draws");
-    copy_folder(&Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/released/inputs"), &scratch.path(""));
+    copy_folder(
+        &Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/released/inputs"),
+        &scratch.path(""),
+    );
     scratch
 }
 
@@ -57,12 +67,20 @@ fn assert_all_accepted(list: &str, unknown: &str, run: impl Fn(&Scratch, &str, &
                 }
             }
             if !tried.contains(&command) {
-                assert_eq!(run(&scratch, &command, unknown).status, Some(2), "`{unknown}` in `{command}`");
+                assert_eq!(
+                    run(&scratch, &command, unknown).status,
+                    Some(2),
+                    "`{unknown}` in `{command}`"
+                );
                 tried.push(command);
             }
         }
     }
-    assert!(!tried.is_empty() && faults.is_empty(), "no longer accepted:\n{}", faults.join("\n"));
+    assert!(
+        !tried.is_empty() && faults.is_empty(),
+        "no longer accepted:\n{}",
+        faults.join("\n")
+    );
 }
 
 fn run_with_flags(scratch: &Scratch, command: &str, flags: &str) -> Ran {
@@ -73,8 +91,13 @@ fn run_with_keys(scratch: &Scratch, command: &str, entry: &str) -> Ran {
     let key = |line: &str| line.split(" = ").next().map(String::from);
     let given = Vec::from_iter(entry.split("; "));
     let base = scratch.read("base.toml");
-    let kept = base.lines().filter(|line| given.iter().all(|other| key(other) != key(line)));
-    scratch.write("keys.toml", Vec::from_iter(kept.chain(given.iter().copied())).join("\n"));
+    let kept = base
+        .lines()
+        .filter(|line| given.iter().all(|other| key(other) != key(line)));
+    scratch.write(
+        "keys.toml",
+        Vec::from_iter(kept.chain(given.iter().copied())).join("\n"),
+    );
     scratch.run(command)
 }
 
@@ -101,7 +124,9 @@ fn study_keys_stay() {
 fn has_path(value: &Value, path: &[&str]) -> bool {
     match path {
         [] => true,
-        ["*", rest @ ..] => value.as_array().is_some_and(|all| all.iter().any(|one| has_path(one, rest))),
+        ["*", rest @ ..] => value
+            .as_array()
+            .is_some_and(|all| all.iter().any(|one| has_path(one, rest))),
         [key, rest @ ..] => value.get(key).is_some_and(|inner| has_path(inner, rest)),
     }
 }
@@ -113,8 +138,14 @@ fn json_keys_stay() {
     for Section { commands, entries } in sections("json.txt") {
         for command in commands {
             let printed = serde_json::from_str(&scratch.ok(&command).out).unwrap_or(Value::Null);
-            let is_gone = |path: &&String| !has_path(&printed, &Vec::from_iter(path.split('/').skip(1)));
-            gone.extend(entries.iter().filter(is_gone).map(|path| format!("{path} of `{command}`")));
+            let is_gone =
+                |path: &&String| !has_path(&printed, &Vec::from_iter(path.split('/').skip(1)));
+            gone.extend(
+                entries
+                    .iter()
+                    .filter(is_gone)
+                    .map(|path| format!("{path} of `{command}`")),
+            );
         }
     }
     assert!(gone.is_empty(), "no longer printed:\n{}", gone.join("\n"));

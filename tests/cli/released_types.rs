@@ -10,7 +10,10 @@ type Point = [f64; 4];
 type Pair = [f64; 2];
 type Membership<'a> = Box<dyn Fn(Pair) -> bool + Sync + 'a>;
 
-const fn is_plain<T: Clone + Debug + PartialEq + Send + Sync + Unpin + UnwindSafe + RefUnwindSafe>() {}
+const fn is_plain<
+    T: Clone + Debug + PartialEq + Send + Sync + Unpin + UnwindSafe + RefUnwindSafe,
+>() {
+}
 const fn is_copy<T: Copy + Eq>() {}
 const fn has_default<T: Default>() {}
 
@@ -40,5 +43,6 @@ const _: () = {
     let _: fn(Vec<Rings>) -> Region = |polygons| Region { polygons };
     let _: fn(&Region) -> [Pair; 2] = Region::corners;
     let _: fn(&Region, Geometry, usize) -> Vec<(Pair, f64)> = Region::cover;
-    let _: fn(&Region, Geometry) -> Membership<'_> = |region, geometry| Box::new(region.membership(geometry));
+    let _: fn(&Region, Geometry) -> Membership<'_> =
+        |region, geometry| Box::new(region.membership(geometry));
 };

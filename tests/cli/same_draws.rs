@@ -24,7 +24,8 @@ fn assert_same_json(got: &Value, stored: &Value, place: &str) {
             }
         }
         Value::Number(number) => assert!(
-            got.as_f64().is_some_and(|got| is_close(got, number.as_f64().unwrap())),
+            got.as_f64()
+                .is_some_and(|got| is_close(got, number.as_f64().unwrap())),
             "{place} is {got}, and was {stored}"
         ),
         Value::Null => assert!(got.is_null(), "{place} is {got}, and was null"),
@@ -58,7 +59,10 @@ fn assert_same_table(got: &str, stored: &str, place: &str) {
                 (Ok(now), Ok(before)) => is_close(now, before),
                 _ => now == before,
             };
-            assert!(is_same, "{place}: {name} in row {row} is {now}, and was {before}");
+            assert!(
+                is_same,
+                "{place}: {name} in row {row} is {now}, and was {before}"
+            );
         }
     }
 }
@@ -90,4 +94,11 @@ macro_rules! replay {
 }
 
 replay!(exact, nngp, sfsa, spectral, mixture, fused, frk);
-replay!(default_model, repeated_sites, time, sphere, covariances, known_errors);
+replay!(
+    default_model,
+    repeated_sites,
+    time,
+    sphere,
+    covariances,
+    known_errors
+);

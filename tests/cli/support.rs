@@ -39,7 +39,10 @@ impl Scratch {
 
     pub fn with(project_folder: &str) -> Self {
         let folder = tempfile::tempdir().unwrap();
-        copy_folder(&Path::new(env!("CARGO_MANIFEST_DIR")).join(project_folder), folder.path());
+        copy_folder(
+            &Path::new(env!("CARGO_MANIFEST_DIR")).join(project_folder),
+            folder.path(),
+        );
         Self(folder)
     }
 
@@ -59,14 +62,24 @@ impl Scratch {
     pub fn hold_out(&self, is_held: impl Fn(usize) -> bool) {
         let table = self.read("all.csv");
         for (name, side) in [("test.csv", true), ("train.csv", false)] {
-            let lines = table.lines().enumerate().filter(|(at, _)| *at == 0 || is_held(at - 1) == side);
-            self.write(name, lines.map(|(_, line)| format!("{line}\n")).collect::<String>());
+            let lines = table
+                .lines()
+                .enumerate()
+                .filter(|(at, _)| *at == 0 || is_held(at - 1) == side);
+            self.write(
+                name,
+                lines
+                    .map(|(_, line)| format!("{line}\n"))
+                    .collect::<String>(),
+            );
         }
     }
 
     pub fn listing(&self) -> Vec<PathBuf> {
-        let mut names: Vec<PathBuf> =
-            fs::read_dir(self.0.path()).unwrap().map(|entry| entry.unwrap().path()).collect();
+        let mut names: Vec<PathBuf> = fs::read_dir(self.0.path())
+            .unwrap()
+            .map(|entry| entry.unwrap().path())
+            .collect();
         names.sort();
         names
     }
@@ -81,8 +94,13 @@ impl Scratch {
             }
         };
         let mut command = Command::new(env!("CARGO_BIN_EXE_fieldwalk"));
-        command.args(line.split('\'').enumerate().flat_map(words)).current_dir(self.0.path());
-        command.stdin(Stdio::null()).stdout(Stdio::piped()).stderr(Stdio::piped());
+        command
+            .args(line.split('\'').enumerate().flat_map(words))
+            .current_dir(self.0.path());
+        command
+            .stdin(Stdio::null())
+            .stdout(Stdio::piped())
+            .stderr(Stdio::piped());
         command
     }
 
@@ -108,7 +126,11 @@ impl Scratch {
         let before = self.listing();
         let ran = self.run(line);
         assert_eq!(ran.status, Some(2), "{line}\n{}", ran.err);
-        assert!(words.iter().all(|word| ran.err.contains(word)), "{line}\n{}", ran.err);
+        assert!(
+            words.iter().all(|word| ran.err.contains(word)),
+            "{line}\n{}",
+            ran.err
+        );
         assert_eq!((self.listing(), ran.out.as_str()), (before, ""), "{line}");
     }
 
@@ -118,10 +140,16 @@ impl Scratch {
     pub fn assert_runs_repeat(&self, model: &str, map_count: usize) {
         let fit = format!("{model} --checkpoint-every 0.01");
         let began = Instant::now();
-        self.ok(&format!("{fit} --chains 2 --draws 24 --threads 1 -o whole.nc"));
+        self.ok(&format!(
+            "{fit} --chains 2 --draws 24 --threads 1 -o whole.nc"
+        ));
         let length = began.elapsed();
-        let mut child =
-            self.command(&format!("{fit} --chains 2 --draws 17 --threads 1 -o run.nc")).spawn().unwrap();
+        let mut child = self
+            .command(&format!(
+                "{fit} --chains 2 --draws 17 --threads 1 -o run.nc"
+            ))
+            .spawn()
+            .unwrap();
         while !Journal::exists(&self.path("run.nc")) && child.try_wait().unwrap().is_none() {
             std::thread::sleep(Duration::from_micros(200));
         }
@@ -130,12 +158,17 @@ impl Scratch {
         child.wait().unwrap();
         self.ok("resume run.nc");
         self.ok("resume run.nc --draws 24 --threads 3");
-        (0..2).for_each(|id| drop(self.ok(&format!("{fit} --draws 24 --chain-id {id} -o {id}.nc"))));
+        (0..2)
+            .for_each(|id| drop(self.ok(&format!("{fit} --draws 24 --chain-id {id} -o {id}.nc"))));
         self.ok("merge 0.nc 1.nc -o merged.nc");
 
         let maps = |name: &str| {
             let run = RunFile::open(&self.path(name)).unwrap();
-            Vec::from_iter(run.extras().iter().map(|map| run.read_extra(&map.group, &map.name).unwrap()))
+            Vec::from_iter(
+                run.extras()
+                    .iter()
+                    .map(|map| run.read_extra(&map.group, &map.name).unwrap()),
+            )
         };
         assert_eq!(maps("whole.nc").len(), map_count);
         for name in ["run.nc", "merged.nc"] {
@@ -167,19 +200,44 @@ impl Scratch {
 impl From<std::process::Output> for Ran {
     fn from(output: std::process::Output) -> Self {
         let text = |bytes| String::from_utf8(bytes).unwrap();
-        Self { status: output.status.code(), out: text(output.stdout), err: text(output.stderr) }
+        Self {
+            status: output.status.code(),
+            out: text(output.stdout),
+            err: text(output.stderr),
+        }
     }
 }
 
 /// One figure of one variable in `summary --json`.
 #[track_caller]
 pub fn figure(summary: &Value, name: &str, key: &str) -> f64 {
-    let variable = summary["variables"].as_array().unwrap().iter().find(|variable| variable["name"] == name);
-    variable.unwrap_or_else(|| panic!("no {name} in {summary}"))[key].as_f64().unwrap()
+    let variable = summary["variables"]
+        .as_array()
+        .unwrap()
+        .iter()
+        .find(|variable| variable["name"] == name);
+    variable.unwrap_or_else(|| panic!("no {name} in {summary}"))[key]
+        .as_f64()
+        .unwrap()
 }
 
 /// A column of CSV, counted from the right past which no field is quoted, with NaN for what is not a number.
 pub fn column(csv: &str, name: &str) -> Vec<f64> {
-    let place = csv.lines().next().unwrap().rsplit(',').position(|other| other == name).unwrap();
-    csv.lines().skip(1).map(|line| line.rsplit(',').nth(place).unwrap().parse().unwrap_or(f64::NAN)).collect()
+    let place = csv
+        .lines()
+        .next()
+        .unwrap()
+        .rsplit(',')
+        .position(|other| other == name)
+        .unwrap();
+    csv.lines()
+        .skip(1)
+        .map(|line| {
+            line.rsplit(',')
+                .nth(place)
+                .unwrap()
+                .parse()
+                .unwrap_or(f64::NAN)
+        })
+        .collect()
 }

@@ -20,9 +20,13 @@ impl Autocovariance {
         let centred = &self.centred;
         let length = self.length;
         let sum = if lag < DIRECT_LAGS {
-            centred.chunks(length).map(|chain| dot(chain, &chain[lag..])).sum()
+            centred
+                .chunks(length)
+                .map(|chain| dot(chain, &chain[lag..]))
+                .sum()
         } else {
-            self.all_lags.get_or_insert_with(|| lagged_sums(centred, length))[lag]
+            self.all_lags
+                .get_or_insert_with(|| lagged_sums(centred, length))[lag]
         };
         sum / centred.len() as f64
     }
@@ -50,12 +54,16 @@ fn lagged_sums(centred: &[f64], length: usize) -> Vec<f64> {
     for chain in centred.chunks(length) {
         padded.fill(0.0);
         padded[..length].copy_from_slice(chain);
-        forward.process(&mut padded, &mut spectrum).expect("the plan made these buffers");
+        forward
+            .process(&mut padded, &mut spectrum)
+            .expect("the plan made these buffers");
         for (power, value) in power.iter_mut().zip(&spectrum) {
             power.re += value.norm_sqr() / size as f64;
         }
     }
-    inverse.process(&mut power, &mut padded).expect("the power spectrum is real");
+    inverse
+        .process(&mut power, &mut padded)
+        .expect("the power spectrum is real");
     padded
 }
 
@@ -66,12 +74,19 @@ pub(super) fn effective_sample_size(series: Series<'_>) -> f64 {
     if is_constant(series.values) {
         return total;
     }
-    let means: Vec<f64> = series.chains().map(|chain| chain.iter().sum::<f64>() / length as f64).collect();
+    let means: Vec<f64> = series
+        .chains()
+        .map(|chain| chain.iter().sum::<f64>() / length as f64)
+        .collect();
     let mut centred = series.values.to_vec();
     for (chain, mean) in centred.chunks_mut(length).zip(&means) {
         chain.iter_mut().for_each(|value| *value -= mean);
     }
-    let mut autocovariance = Autocovariance { centred, length, all_lags: None };
+    let mut autocovariance = Autocovariance {
+        centred,
+        length,
+        all_lags: None,
+    };
     let biased = autocovariance.at(0);
     let within = biased * length as f64 / (length as f64 - 1.0);
     let pooled = biased + mean_and_variance(&means).1;
@@ -91,6 +106,10 @@ pub(super) fn effective_sample_size(series: Series<'_>) -> f64 {
         lag += 2;
     }
     // The last even term steadies the estimate for antithetic chains.
-    let last = if even > 0.0 || even + odd >= 0.0 { even } else { 0.0 };
+    let last = if even > 0.0 || even + odd >= 0.0 {
+        even
+    } else {
+        0.0
+    };
     total / (2.0 * sum + last - 1.0).max(total.log10().recip())
 }

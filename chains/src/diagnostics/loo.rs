@@ -39,13 +39,20 @@ pub struct Elpd {
 
 fn variance(values: &[f64]) -> f64 {
     let mean = values.iter().sum::<f64>() / values.len() as f64;
-    values.iter().map(|value| (value - mean).powi(2)).sum::<f64>() / values.len() as f64
+    values
+        .iter()
+        .map(|value| (value - mean).powi(2))
+        .sum::<f64>()
+        / values.len() as f64
 }
 
 impl FromIterator<f64> for Elpd {
     fn from_iter<I: IntoIterator<Item = f64>>(terms: I) -> Self {
         let terms = Vec::from_iter(terms);
-        Self { estimate: terms.iter().sum(), standard_error: (terms.len() as f64 * variance(&terms)).sqrt() }
+        Self {
+            estimate: terms.iter().sum(),
+            standard_error: (terms.len() as f64 * variance(&terms)).sqrt(),
+        }
     }
 }
 
@@ -59,7 +66,13 @@ fn log_sum_exp(logs: impl Iterator<Item = f64> + Clone) -> f64 {
 fn fit_generalised_pareto(excesses: &[f64]) -> (f64, f64) {
     let count = excesses.len() as f64;
     let quartile = excesses[(excesses.len() + 2) / 4 - 1];
-    let shape_at = |theta: f64| excesses.iter().map(|excess| (-theta * excess).ln_1p()).sum::<f64>() / count;
+    let shape_at = |theta: f64| {
+        excesses
+            .iter()
+            .map(|excess| (-theta * excess).ln_1p())
+            .sum::<f64>()
+            / count
+    };
     let nodes = 30 + excesses.len().isqrt();
     let node = |at: usize| {
         let theta = excesses[excesses.len() - 1].recip()
@@ -69,7 +82,10 @@ fn fit_generalised_pareto(excesses: &[f64]) -> (f64, f64) {
     };
     let grid = Vec::from_iter((0..nodes).map(node));
     let total = log_sum_exp(grid.iter().map(|node| node.1));
-    let theta: f64 = grid.iter().map(|(theta, log_weight)| theta * (log_weight - total).exp()).sum();
+    let theta: f64 = grid
+        .iter()
+        .map(|(theta, log_weight)| theta * (log_weight - total).exp())
+        .sum();
     let shape = shape_at(theta);
     // A prior that is worth ten excesses shrinks the shape towards one half.
     ((count * shape + 5.0) / (count + 10.0), -shape / theta)
@@ -82,10 +98,14 @@ impl Pointwise {
         // Descending densities are ascending importance ratios, which are scaled to end at one.
         let mut densities = log_densities.to_vec();
         densities.sort_unstable_by(|a, b| b.total_cmp(a));
-        let mut log_ratios =
-            Vec::from_iter(densities.iter().map(|density| densities[densities.len() - 1] - density));
+        let mut log_ratios = Vec::from_iter(
+            densities
+                .iter()
+                .map(|density| densities[densities.len() - 1] - density),
+        );
         let longest = (0.2 * count).min(3.0 * (count / efficiency).sqrt()).ceil() as usize;
-        let threshold = log_ratios[densities.len().saturating_sub(longest + 1)].max(f64::MIN_POSITIVE.ln());
+        let threshold =
+            log_ratios[densities.len().saturating_sub(longest + 1)].max(f64::MIN_POSITIVE.ln());
         let first = log_ratios.partition_point(|ratio| *ratio <= threshold);
         let tail = &mut log_ratios[first..];
         let mut pareto_k = f64::INFINITY;
@@ -96,16 +116,29 @@ impl Pointwise {
             let length = tail.len() as f64;
             for (rank, ratio) in tail.iter_mut().enumerate().filter(|_| shape.is_finite()) {
                 let exponential = -(-(rank as f64 + 0.5) / length).ln_1p();
-                let excess =
-                    scale * if shape == 0.0 { exponential } else { (shape * exponential).exp_m1() / shape };
+                let excess = scale
+                    * if shape == 0.0 {
+                        exponential
+                    } else {
+                        (shape * exponential).exp_m1() / shape
+                    };
                 *ratio = (threshold.exp() + excess).ln().min(0.0);
             }
             pareto_k = if shape.is_finite() { shape } else { pareto_k };
         }
         let within_sample = log_sum_exp(densities.iter().copied()) - count.ln();
-        let loo = log_sum_exp(log_ratios.iter().zip(&densities).map(|(ratio, density)| ratio + density))
-            - log_sum_exp(log_ratios.iter().copied());
-        Self { loo, waic: within_sample - variance(log_densities), within_sample, pareto_k }
+        let loo = log_sum_exp(
+            log_ratios
+                .iter()
+                .zip(&densities)
+                .map(|(ratio, density)| ratio + density),
+        ) - log_sum_exp(log_ratios.iter().copied());
+        Self {
+            loo,
+            waic: within_sample - variance(log_densities),
+            within_sample,
+            pareto_k,
+        }
     }
 
     /// The largest Pareto k at which this many draws give a reliable estimate.
@@ -121,21 +154,31 @@ impl Pointwise {
         let width = run.schema().width();
         let total = posterior.total();
         if total == 0 || places.is_empty() {
-            return Err(Error::Mismatch("it has no draws of the pointwise log-likelihood".into()));
+            return Err(Error::Mismatch(
+                "it has no draws of the pointwise log-likelihood".into(),
+            ));
         }
-        let sizes = summarise(&posterior)
-            .into_iter()
-            .map(|one| one.sd.zip(one.mcse_mean).map_or(total as f64, |(sd, error)| (sd / error).powi(2)));
+        let sizes = summarise(&posterior).into_iter().map(|one| {
+            one.sd
+                .zip(one.mcse_mean)
+                .map_or(total as f64, |(sd, error)| (sd / error).powi(2))
+        });
         let has_sizes = run.chains().len() > 1 && !posterior.names().is_empty();
-        let efficiency =
-            if has_sizes { sizes.sum::<f64>() / (posterior.names().len() * total) as f64 } else { 1.0 };
+        let efficiency = if has_sizes {
+            sizes.sum::<f64>() / (posterior.names().len() * total) as f64
+        } else {
+            1.0
+        };
         let mut all = Vec::with_capacity(places.len());
         for places in places.chunks((bytes / (8 * total)).max(1)) {
             let mut values = vec![0.0; places.len() * total];
             let mut draw = 0;
             for chain in 0..run.chains().len() {
                 run.read(chain, Phase::Sampling, &mut |rows| {
-                    for row in rows.chunks(width).take((chain + 1) * posterior.per_chain() - draw) {
+                    for row in rows
+                        .chunks(width)
+                        .take((chain + 1) * posterior.per_chain() - draw)
+                    {
                         places
                             .iter()
                             .enumerate()
@@ -145,7 +188,11 @@ impl Pointwise {
                     Ok(())
                 })?;
             }
-            all.par_extend(values.par_chunks(total).map(|own| Self::new(own, efficiency)));
+            all.par_extend(
+                values
+                    .par_chunks(total)
+                    .map(|own| Self::new(own, efficiency)),
+            );
         }
         Ok(all)
     }

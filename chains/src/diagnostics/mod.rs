@@ -69,9 +69,12 @@ pub fn summarise(draws: &Draws) -> Vec<Summary> {
 /// `superchain_size` consecutive chains must share a starting point. Needs two such runs or more.
 pub fn nested_rhat(draws: &Draws, superchain_size: usize) -> Vec<Option<f64>> {
     let chains = draws.chain_labels().len();
-    let fits = superchain_size > 0 && chains.is_multiple_of(superchain_size) && draws.per_chain() > 0;
+    let fits =
+        superchain_size > 0 && chains.is_multiple_of(superchain_size) && draws.per_chain() > 0;
     let nested = |variable| finite(rhat::nested(Series::of(draws, variable), superchain_size));
-    (0..draws.names().len()).map(|variable| if fits { nested(variable) } else { None }).collect()
+    (0..draws.names().len())
+        .map(|variable| if fits { nested(variable) } else { None })
+        .collect()
 }
 
 fn summarise_series(series: Series<'_>, scores: &NormalScores) -> Summary {
@@ -82,7 +85,11 @@ fn summarise_series(series: Series<'_>, scores: &NormalScores) -> Summary {
     let order = sorted(values);
     let quantile = |probability| quantile(&order, probability);
     let constant = is_constant(values);
-    let (mean, variance) = if constant { (values[0], 0.0) } else { mean_and_variance(values) };
+    let (mean, variance) = if constant {
+        (values[0], 0.0)
+    } else {
+        mean_and_variance(values)
+    };
     let mut summary = Summary {
         mean: finite(mean),
         sd: finite(variance.sqrt()).filter(|_| values.len() > 1),
@@ -95,13 +102,25 @@ fn summarise_series(series: Series<'_>, scores: &NormalScores) -> Summary {
         return summary;
     }
     let halves = series.halves();
-    let ess = |values: &[f64]| effective_sample_size(Series { values, per_chain: per_chain / 2 });
-    let rhat = |values: &[f64]| rhat::basic(Series { values, per_chain: per_chain / 2 });
+    let ess = |values: &[f64]| {
+        effective_sample_size(Series {
+            values,
+            per_chain: per_chain / 2,
+        })
+    };
+    let rhat = |values: &[f64]| {
+        rhat::basic(Series {
+            values,
+            per_chain: per_chain / 2,
+        })
+    };
     let resorted = (halves.len() < values.len()).then(|| sorted(&halves));
     let (bulk, folded) = scores.bulk_and_folded(resorted.as_ref().unwrap_or(&order));
     let below = |probability| {
         let threshold = quantile(probability);
-        ess(&Vec::from_iter(halves.iter().map(|&value| f64::from(value <= threshold))))
+        ess(&Vec::from_iter(
+            halves.iter().map(|&value| f64::from(value <= threshold)),
+        ))
     };
     summary.ess_bulk = finite(ess(&bulk));
     summary.ess_tail = finite(below(0.05).min(below(0.95)));
@@ -114,7 +133,14 @@ fn summarise_series(series: Series<'_>, scores: &NormalScores) -> Summary {
 fn mean_and_variance(values: &[f64]) -> (f64, f64) {
     let count = values.len() as f64;
     let mean = values.iter().sum::<f64>() / count;
-    (mean, values.iter().map(|value| (value - mean).powi(2)).sum::<f64>() / (count - 1.0))
+    (
+        mean,
+        values
+            .iter()
+            .map(|value| (value - mean).powi(2))
+            .sum::<f64>()
+            / (count - 1.0),
+    )
 }
 
 fn is_constant(values: &[f64]) -> bool {

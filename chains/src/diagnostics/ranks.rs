@@ -29,7 +29,9 @@ pub(super) struct NormalScores(Vec<f64>);
 impl NormalScores {
     pub(super) fn new(count: usize) -> Self {
         let normal = Normal::standard();
-        let score = |halves: usize| normal.inverse_cdf((0.5 * halves as f64 + 0.625) / (count as f64 + 0.25));
+        let score = |halves: usize| {
+            normal.inverse_cdf((0.5 * halves as f64 + 0.625) / (count as f64 + 0.25))
+        };
         Self((0..(2 * count).saturating_sub(1)).map(score).collect())
     }
 
@@ -37,8 +39,12 @@ impl NormalScores {
     pub(super) fn bulk_and_folded(&self, order: &OrderStatistics) -> (Vec<f64>, Vec<f64>) {
         let (below, above) = order.split_at(order.len() / 2);
         let median = 0.5 * (below[below.len() - 1].0 + above[0].0);
-        let mut folded: OrderStatistics =
-            below.iter().rev().chain(above).map(|&(value, place)| ((value - median).abs(), place)).collect();
+        let mut folded: OrderStatistics = below
+            .iter()
+            .rev()
+            .chain(above)
+            .map(|&(value, place)| ((value - median).abs(), place))
+            .collect();
         // Two ascending runs, which the stable sort merges in one pass.
         folded.sort_by(|a, b| a.0.total_cmp(&b.0));
         (self.of(order), self.of(&folded))

@@ -17,12 +17,19 @@ pub(super) fn basic(series: Series<'_>) -> f64 {
 pub(super) fn nested(series: Series<'_>, superchain_size: usize) -> f64 {
     let length = series.per_chain;
     let superchain = |draws: &[f64]| {
-        let (means, variances): (Vec<f64>, Vec<f64>) = draws.chunks(length).map(mean_and_variance).unzip();
+        let (means, variances): (Vec<f64>, Vec<f64>) =
+            draws.chunks(length).map(mean_and_variance).unzip();
         let (centre, between) = mean_and_variance(&means);
         let between = if superchain_size > 1 { between } else { 0.0 };
-        (centre, between + if length > 1 { mean(&variances) } else { 0.0 })
+        (
+            centre,
+            between + if length > 1 { mean(&variances) } else { 0.0 },
+        )
     };
-    let (centres, within): (Vec<f64>, Vec<f64>) =
-        series.values.chunks(length * superchain_size).map(superchain).unzip();
+    let (centres, within): (Vec<f64>, Vec<f64>) = series
+        .values
+        .chunks(length * superchain_size)
+        .map(superchain)
+        .unzip();
     (1.0 + mean_and_variance(&centres).1 / mean(&within)).sqrt()
 }

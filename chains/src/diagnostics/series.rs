@@ -13,7 +13,10 @@ pub(super) struct Series<'a> {
 
 impl<'a> Series<'a> {
     pub(super) fn of(draws: &'a Draws, variable: usize) -> Self {
-        Self { values: draws.series(variable), per_chain: draws.per_chain() }
+        Self {
+            values: draws.series(variable),
+            per_chain: draws.per_chain(),
+        }
     }
 
     pub(super) fn chains(self) -> Chunks<'a, f64> {

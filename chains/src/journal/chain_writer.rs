@@ -19,8 +19,18 @@ pub(super) struct ChainWriter<'a> {
 
 impl<'a> ChainWriter<'a> {
     /// Cuts the log to `length` bytes, which hold this many `checkpoints`.
-    pub(super) fn open(folder: &'a Path, index: usize, length: u64, checkpoints: usize) -> Result<Self> {
-        Ok(Self { folder, index, log: Appender::open(&chain_log(folder, index), length)?, checkpoints })
+    pub(super) fn open(
+        folder: &'a Path,
+        index: usize,
+        length: u64,
+        checkpoints: usize,
+    ) -> Result<Self> {
+        Ok(Self {
+            folder,
+            index,
+            log: Appender::open(&chain_log(folder, index), length)?,
+            checkpoints,
+        })
     }
 
     pub(super) fn draws(&mut self, phase: Phase, rows: &[f64]) -> Result<()> {
@@ -39,9 +49,13 @@ impl<'a> ChainWriter<'a> {
         if checkpoint.is_large() {
             let written = side_file::write(&side_file(self.checkpoints), &checkpoint.values)?;
             let record = [point, [written.length as f64, f64::from(written.checksum)]];
-            self.log.append(LARGE_CHECKPOINT, &to_bytes(record.as_flattened()))?;
+            self.log
+                .append(LARGE_CHECKPOINT, &to_bytes(record.as_flattened()))?;
         } else {
-            self.log.append(CHECKPOINT, &to_bytes(&[&point, &checkpoint.values[..]].concat()))?;
+            self.log.append(
+                CHECKPOINT,
+                &to_bytes(&[&point, &checkpoint.values[..]].concat()),
+            )?;
         }
         let outdated = self.checkpoints.checked_sub(KEPT);
         self.checkpoints += 1;

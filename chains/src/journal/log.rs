@@ -21,28 +21,50 @@ pub(super) struct Log {
 impl Log {
     pub(super) fn open(path: PathBuf) -> Result<Self> {
         match File::open(&path).and_then(|file| Ok((file.metadata()?.len(), file))) {
-            Ok((size, file)) => Ok(Self { path, file: Some(file), size, end: 0, checkpoints: 0 }),
-            Err(cause) if cause.kind() == ErrorKind::NotFound => {
-                Ok(Self { path, file: None, size: 0, end: 0, checkpoints: 0 })
-            }
+            Ok((size, file)) => Ok(Self {
+                path,
+                file: Some(file),
+                size,
+                end: 0,
+                checkpoints: 0,
+            }),
+            Err(cause) if cause.kind() == ErrorKind::NotFound => Ok(Self {
+                path,
+                file: None,
+                size: 0,
+                end: 0,
+                checkpoints: 0,
+            }),
             Err(cause) => Err(Error::read(&path, cause)),
         }
     }
 
     pub(super) fn records(&self, size: u64) -> Result<Option<Records<'_>>> {
-        self.file.as_ref().map(|file| Records::new(&self.path, file, size)).transpose()
+        self.file
+            .as_ref()
+            .map(|file| Records::new(&self.path, file, size))
+            .transpose()
     }
 
     /// Passes on the payloads of one kind, and steps over the others.
-    pub(super) fn read(&self, wanted: Kind, mut visit: impl FnMut(Vec<u8>) -> Result<()>) -> Result<()> {
-        let Some(mut records) = self.records(self.end)? else { return Ok(()) };
+    pub(super) fn read(
+        &self,
+        wanted: Kind,
+        mut visit: impl FnMut(Vec<u8>) -> Result<()>,
+    ) -> Result<()> {
+        let Some(mut records) = self.records(self.end)? else {
+            return Ok(());
+        };
         while let Some((kind, payload)) = records.next_wanted(|kind| kind == wanted)? {
             if kind == wanted {
                 visit(payload)?;
             }
         }
         if records.end < self.end {
-            return Err(Error::read(&self.path, "it changed while it was being read; try again"));
+            return Err(Error::read(
+                &self.path,
+                "it changed while it was being read; try again",
+            ));
         }
         Ok(())
     }

@@ -83,16 +83,31 @@ impl Journal {
             {
                 return Err(Error::write(run, cause));
             }
-            match File::options().write(true).create(true).truncate(false).open(&path) {
+            match File::options()
+                .write(true)
+                .create(true)
+                .truncate(false)
+                .open(&path)
+            {
                 // Some cluster file systems have no locks; a run there goes unguarded rather than not at all.
-                Ok(lock) if !matches!(lock.try_lock(), Err(TryLockError::WouldBlock)) && path.exists() => {
-                    return Ok(Self { folder, _lock: lock });
+                Ok(lock)
+                    if !matches!(lock.try_lock(), Err(TryLockError::WouldBlock))
+                        && path.exists() =>
+                {
+                    return Ok(Self {
+                        folder,
+                        _lock: lock,
+                    });
                 }
-                Err(cause) if cause.kind() != ErrorKind::NotFound => return Err(Error::write(&path, cause)),
+                Err(cause) if cause.kind() != ErrorKind::NotFound => {
+                    return Err(Error::write(&path, cause));
+                }
                 _ => std::thread::sleep(std::time::Duration::from_millis(10)),
             }
         }
-        Err(Error::Busy { path: run.to_owned() })
+        Err(Error::Busy {
+            path: run.to_owned(),
+        })
     }
 
     /// Deletes what the journal holds, first the file that makes it count as one.
@@ -102,9 +117,13 @@ impl Journal {
             _ => Ok(()),
         };
         remove(&self.folder.join(RUN_LOG))?;
-        for entry in fs::read_dir(&self.folder).map_err(|cause| Error::read(&self.folder, cause))?.flatten() {
+        for entry in fs::read_dir(&self.folder)
+            .map_err(|cause| Error::read(&self.folder, cause))?
+            .flatten()
+        {
             let name = entry.file_name().to_string_lossy().into_owned();
-            let is_log = name.starts_with(RUN_LOG) || name.starts_with("chain-") && name.ends_with(".log");
+            let is_log =
+                name.starts_with(RUN_LOG) || name.starts_with("chain-") && name.ends_with(".log");
             if is_log || side_file::parse_name(&name).is_some() {
                 remove(&entry.path())?;
             }

@@ -6,8 +6,8 @@ use super::log::Log;
 use super::record::{Kind, from_bytes, singles_from_bytes};
 use super::side_file::{self, KEPT, SideFile};
 use super::{
-    ATTRIBUTES, CHECKPOINT, CONSTANTS, Journal, LARGE_CHECKPOINT, LAYOUT, Layout, PILOT, ROWS, RUN_LOG,
-    THINNED, VALUES, chain_log,
+    ATTRIBUTES, CHECKPOINT, CONSTANTS, Journal, LARGE_CHECKPOINT, LAYOUT, Layout, PILOT, ROWS,
+    RUN_LOG, THINNED, VALUES, chain_log,
 };
 use crate::error::{Error, Result};
 use crate::fingerprint::Fingerprint;
@@ -51,9 +51,18 @@ impl JournalReader {
         let mut run_log = Log::open(folder.join(RUN_LOG))?;
         let (header, layout, end) = read_run_log(&run_log)?;
         run_log.end = end;
-        let (schema, keys) =
-            layout.or(unrecorded).map(|layout| (layout.variables, layout.chains)).unwrap_or_default();
-        let mut reader = Self { header, schema, chains: vec![], run_log, logs: vec![], marks: vec![] };
+        let (schema, keys) = layout
+            .or(unrecorded)
+            .map(|layout| (layout.variables, layout.chains))
+            .unwrap_or_default();
+        let mut reader = Self {
+            header,
+            schema,
+            chains: vec![],
+            run_log,
+            logs: vec![],
+            marks: vec![],
+        };
         for (index, key) in keys.into_iter().enumerate() {
             reader.scan(folder, index, Chain::empty(key))?;
         }
@@ -110,16 +119,21 @@ impl JournalReader {
     /// The files that end in an unfinished record, which is ignored, with its length in bytes.
     pub fn torn_tails(&self) -> impl Iterator<Item = (&Path, u64)> {
         let logs = std::iter::once(&self.run_log).chain(&self.logs);
-        logs.filter(|log| log.size > log.end).map(|log| (log.path.as_path(), log.size - log.end))
+        logs.filter(|log| log.size > log.end)
+            .map(|log| (log.path.as_path(), log.size - log.end))
     }
 
     /// A chain's last checkpoint whose values are sound. Having only unsound ones is an error, since starting
     /// afresh would throw away every draw.
     fn last_sound(&self, chain: usize) -> Result<Option<(&CheckpointMark, Checkpoint)>> {
         for mark in self.marks[chain].iter().rev() {
-            let Some(mut checkpoint) = mark.chain.checkpoint.clone() else { continue };
+            let Some(mut checkpoint) = mark.chain.checkpoint.clone() else {
+                continue;
+            };
             if let Some(side_file) = &mark.side_file {
-                let Some(values) = side_file.read()? else { continue };
+                let Some(values) = side_file.read()? else {
+                    continue;
+                };
                 checkpoint.values = values;
             }
             return Ok(Some((mark, checkpoint)));
@@ -137,7 +151,12 @@ impl JournalReader {
     /// Forgets all that follows a chain's last sound checkpoint, and returns that.
     pub(super) fn roll_back(&mut self, chain: usize) -> Result<Option<Checkpoint>> {
         let (then, end, checkpoints, checkpoint) = match self.last_sound(chain)? {
-            Some((mark, checkpoint)) => (mark.chain.clone(), mark.end, mark.number + 1, Some(checkpoint)),
+            Some((mark, checkpoint)) => (
+                mark.chain.clone(),
+                mark.end,
+                mark.number + 1,
+                Some(checkpoint),
+            ),
             None => (Chain::empty(self.chains[chain].key), 0, 0, None),
         };
         self.chains[chain] = then;
@@ -153,12 +172,23 @@ fn parse_checkpoint(kind: Kind, payload: &[u8]) -> Option<(Checkpoint, Option<Fi
     let (&[iteration, seconds], rest) = numbers.split_first_chunk()?;
     let (values, on_disk) = match (kind, rest) {
         (CHECKPOINT, values) => (values.to_vec(), None),
-        (LARGE_CHECKPOINT, &[length, checksum]) => {
-            (Vec::new(), Some(Fingerprint { length: length as usize, checksum: checksum as u32 }))
-        }
+        (LARGE_CHECKPOINT, &[length, checksum]) => (
+            Vec::new(),
+            Some(Fingerprint {
+                length: length as usize,
+                checksum: checksum as u32,
+            }),
+        ),
         _ => return None,
     };
-    Some((Checkpoint { iteration: iteration as u64, seconds, values }, on_disk))
+    Some((
+        Checkpoint {
+            iteration: iteration as u64,
+            seconds,
+            values,
+        },
+        on_disk,
+    ))
 }
 
 fn read_run_log(log: &Log) -> Result<(Header, Option<Layout>, u64)> {
@@ -169,13 +199,20 @@ fn read_run_log(log: &Log) -> Result<(Header, Option<Layout>, u64)> {
     let mut layout = None;
     let mut declared: Option<Vec<Variable>> = None;
     while let Some((kind, payload)) = records.next()? {
-        let next_constant = declared.as_ref().and_then(|declared| declared.get(header.constants.len()));
+        let next_constant = declared
+            .as_ref()
+            .and_then(|declared| declared.get(header.constants.len()));
         let parsed = match (kind, next_constant) {
-            (ATTRIBUTES, _) => serde_json::from_slice(&payload).map(|text| header.attributes = text),
+            (ATTRIBUTES, _) => {
+                serde_json::from_slice(&payload).map(|text| header.attributes = text)
+            }
             (CONSTANTS, _) => serde_json::from_slice(&payload).map(|list| declared = Some(list)),
             (LAYOUT, _) => serde_json::from_slice(&payload).map(|found| layout = Some(found)),
             (VALUES, Some(variable)) if payload.len() == 8 * variable.size() => {
-                header.constants.push(Array { variable: variable.clone(), values: from_bytes(&payload) });
+                header.constants.push(Array {
+                    variable: variable.clone(),
+                    values: from_bytes(&payload),
+                });
                 Ok(())
             }
             (PILOT, _) => {
@@ -207,7 +244,12 @@ impl Source for JournalReader {
         &self.chains
     }
 
-    fn read(&self, chain: usize, phase: Phase, visit: &mut dyn FnMut(&[f64]) -> Result<()>) -> Result<()> {
+    fn read(
+        &self,
+        chain: usize,
+        phase: Phase,
+        visit: &mut dyn FnMut(&[f64]) -> Result<()>,
+    ) -> Result<()> {
         self.logs[chain].read(ROWS[phase as usize], |payload| visit(&from_bytes(&payload)))
     }
 
@@ -215,7 +257,10 @@ impl Source for JournalReader {
         let mut place = 0;
         self.logs[chain].read(THINNED, |payload| {
             place += 1;
-            visit(self.schema.draw_of_thinned(place - 1), &singles_from_bytes(&payload))
+            visit(
+                self.schema.draw_of_thinned(place - 1),
+                &singles_from_bytes(&payload),
+            )
         })
     }
 

@@ -17,11 +17,19 @@ const HEADER_BYTES: usize = 20;
 pub(super) type Kind = [u8; 4];
 
 pub(super) fn to_bytes(values: &[f64]) -> Vec<u8> {
-    values.iter().flat_map(|value| value.to_le_bytes()).collect()
+    values
+        .iter()
+        .flat_map(|value| value.to_le_bytes())
+        .collect()
 }
 
 pub(super) fn from_bytes(bytes: &[u8]) -> Vec<f64> {
-    bytes.as_chunks().0.iter().map(|&bytes| f64::from_le_bytes(bytes)).collect()
+    bytes
+        .as_chunks()
+        .0
+        .iter()
+        .map(|&bytes| f64::from_le_bytes(bytes))
+        .collect()
 }
 
 pub(super) fn singles_to_bytes(values: &[f32]) -> Vec<u8> {
@@ -29,7 +37,12 @@ pub(super) fn singles_to_bytes(values: &[f32]) -> Vec<u8> {
 }
 
 pub(super) fn singles_from_bytes(bytes: &[u8]) -> Vec<f32> {
-    bytes.as_chunks().0.iter().map(|&bytes| f32::from_le_bytes(bytes)).collect()
+    bytes
+        .as_chunks()
+        .0
+        .iter()
+        .map(|&bytes| f32::from_le_bytes(bytes))
+        .collect()
 }
 
 fn preamble() -> Vec<u8> {
@@ -46,7 +59,11 @@ impl Appender {
     /// Opens or creates the file, and cuts it to `length` bytes, which must end a record or be zero.
     pub(super) fn open(path: &Path, length: u64) -> Result<Self> {
         let open = || {
-            let mut file = File::options().write(true).create(true).truncate(false).open(path)?;
+            let mut file = File::options()
+                .write(true)
+                .create(true)
+                .truncate(false)
+                .open(path)?;
             file.set_len(length)?;
             file.seek(SeekFrom::End(0))?;
             if length == 0 {
@@ -65,7 +82,10 @@ impl Appender {
         header.extend((payload.len() as u64).to_le_bytes());
         header.extend(crc32fast::hash(payload).to_le_bytes());
         header.extend(crc32fast::hash(&header).to_le_bytes());
-        let written = self.file.write_all(&header).and_then(|()| self.file.write_all(payload));
+        let written = self
+            .file
+            .write_all(&header)
+            .and_then(|()| self.file.write_all(payload));
         written.map_err(|cause| Error::write(&self.path, cause))
     }
 
@@ -82,13 +102,17 @@ struct RecordHeader {
 
 impl RecordHeader {
     fn parse(bytes: &[u8; HEADER_BYTES]) -> Option<Self> {
-        let word = |at: usize| u32::from_le_bytes([bytes[at], bytes[at + 1], bytes[at + 2], bytes[at + 3]]);
+        let word = |at: usize| {
+            u32::from_le_bytes([bytes[at], bytes[at + 1], bytes[at + 2], bytes[at + 3]])
+        };
         let kind = word(0).to_le_bytes();
-        (kind.iter().all(u8::is_ascii_uppercase) && crc32fast::hash(&bytes[..16]) == word(16)).then(|| Self {
-            kind,
-            length: u64::from(word(4)) | u64::from(word(8)) << 32,
-            checksum: word(12),
-        })
+        (kind.iter().all(u8::is_ascii_uppercase) && crc32fast::hash(&bytes[..16]) == word(16)).then(
+            || Self {
+                kind,
+                length: u64::from(word(4)) | u64::from(word(8)) << 32,
+                checksum: word(12),
+            },
+        )
     }
 }
 
@@ -105,15 +129,30 @@ pub(super) struct Records<'a> {
 
 impl<'a> Records<'a> {
     pub(super) fn new(path: &'a Path, file: &'a File, size: u64) -> Result<Self> {
-        let mut records = Self { path, reader: BufReader::new(file), size, start: 0, end: 0 };
-        records.reader.rewind().map_err(|cause| Error::read(path, cause))?;
+        let mut records = Self {
+            path,
+            reader: BufReader::new(file),
+            size,
+            start: 0,
+            end: 0,
+        };
+        records
+            .reader
+            .rewind()
+            .map_err(|cause| Error::read(path, cause))?;
         let found = records.bytes(size.min(PREAMBLE))?;
-        let version = found.strip_prefix(MAGIC).and_then(|rest| rest.try_into().ok()).map(u32::from_le_bytes);
+        let version = found
+            .strip_prefix(MAGIC)
+            .and_then(|rest| rest.try_into().ok())
+            .map(u32::from_le_bytes);
         // Every format so far has the same record headers.
         if version.is_some_and(|version| (1..=FORMAT).contains(&version)) {
             records.end = PREAMBLE;
         } else if let Some(version) = version.filter(|version| *version > FORMAT) {
-            return Err(Error::NewerFormat { path: path.to_owned(), found: version.into() });
+            return Err(Error::NewerFormat {
+                path: path.to_owned(),
+                found: version.into(),
+            });
         } else if !preamble().starts_with(&found) && records.header_follows(0)? {
             return Err(records.damaged("it does not start as a journal does"));
         }
@@ -126,7 +165,10 @@ impl<'a> Records<'a> {
     }
 
     /// As [`Self::next`], but a record that is not wanted comes with no payload, which is neither read nor checked.
-    pub(super) fn next_wanted(&mut self, wanted: impl Fn(Kind) -> bool) -> Result<Option<(Kind, Vec<u8>)>> {
+    pub(super) fn next_wanted(
+        &mut self,
+        wanted: impl Fn(Kind) -> bool,
+    ) -> Result<Option<(Kind, Vec<u8>)>> {
         self.start = self.end;
         if self.end == 0 || self.size - self.end < HEADER_BYTES as u64 {
             return Ok(None);
@@ -149,12 +191,20 @@ impl<'a> Records<'a> {
                 return Ok(Some((header.kind, payload)));
             }
         }
-        if self.header_follows(self.start + 1)? { Err(self.damaged("a checksum fails")) } else { Ok(None) }
+        if self.header_follows(self.start + 1)? {
+            Err(self.damaged("a checksum fails"))
+        } else {
+            Ok(None)
+        }
     }
 
     /// Damage in the record last read.
     pub(super) fn damaged(&self, what: impl ToString) -> Error {
-        Error::Damaged { path: self.path.to_owned(), offset: self.start, what: what.to_string() }
+        Error::Damaged {
+            path: self.path.to_owned(),
+            offset: self.start,
+            what: what.to_string(),
+        }
     }
 
     fn bytes(&mut self, count: u64) -> Result<Vec<u8>> {
@@ -169,7 +219,9 @@ impl<'a> Records<'a> {
     fn header_follows(&mut self, mut offset: u64) -> Result<bool> {
         const STRIDE: u64 = 1 << 20;
         while offset < self.size {
-            self.reader.seek(SeekFrom::Start(offset)).map_err(|cause| Error::read(self.path, cause))?;
+            self.reader
+                .seek(SeekFrom::Start(offset))
+                .map_err(|cause| Error::read(self.path, cause))?;
             let block = self.bytes((STRIDE + HEADER_BYTES as u64).min(self.size - offset))?;
             if block
                 .windows(HEADER_BYTES)

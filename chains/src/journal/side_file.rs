@@ -22,7 +22,10 @@ pub(super) fn path(folder: &Path, chain: usize, number: usize) -> PathBuf {
 
 /// The chain and the number, if this is a side file's name.
 pub(super) fn parse_name(name: &str) -> Option<(usize, usize)> {
-    let (chain, number) = name.strip_prefix("chain-")?.strip_suffix(".state")?.split_once('.')?;
+    let (chain, number) = name
+        .strip_prefix("chain-")?
+        .strip_suffix(".state")?
+        .split_once('.')?;
     chain.parse().ok().zip(number.parse().ok())
 }
 
@@ -41,13 +44,18 @@ pub(super) fn write(path: &Path, values: &[f64]) -> Result<Fingerprint> {
         return Err(Error::write(path, cause));
     }
     sync_folder_of(path);
-    Ok(Fingerprint { length: values.len(), checksum: checksum.finalize() })
+    Ok(Fingerprint {
+        length: values.len(),
+        checksum: checksum.finalize(),
+    })
 }
 
 /// Deletes what a kill left behind: all but the last files of chains that have these counts of checkpoints.
 pub(super) fn remove_strays(folder: &Path, counts: &[usize]) {
     let is_kept = |(chain, number): (usize, usize)| {
-        counts.get(chain).is_none_or(|&count| (count.saturating_sub(KEPT)..count).contains(&number))
+        counts
+            .get(chain)
+            .is_none_or(|&count| (count.saturating_sub(KEPT)..count).contains(&number))
     };
     for entry in fs::read_dir(folder).into_iter().flatten().flatten() {
         if !parse_name(&entry.file_name().to_string_lossy()).is_none_or(is_kept) {
@@ -67,7 +75,11 @@ pub(super) struct SideFile {
 impl SideFile {
     /// A failure waits for [`Self::read`], since the draws can be read without this file.
     pub(super) fn open(path: PathBuf, expected: Fingerprint) -> Self {
-        Self { file: File::open(&path).map(Mutex::new), path, expected }
+        Self {
+            file: File::open(&path).map(Mutex::new),
+            path,
+            expected,
+        }
     }
 
     /// `None` if it is missing or damaged. Other failures may pass, and are no reason to give up draws.

@@ -19,7 +19,10 @@ use crate::schema::Schema;
 use crate::sync::sync_folder_of;
 
 fn append_json(log: &mut Appender, kind: Kind, value: &impl Serialize) -> Result<()> {
-    log.append(kind, &serde_json::to_vec(value).expect("names and whole numbers are valid JSON"))
+    log.append(
+        kind,
+        &serde_json::to_vec(value).expect("names and whole numbers are valid JSON"),
+    )
 }
 
 impl Journal {
@@ -38,21 +41,41 @@ impl Journal {
                 run.read(index, phase, &mut |rows| log.draws(phase, rows))?;
             }
             run.read_thinned(index, &mut |_, values| log.thinned(values))?;
-            final_checkpoint(run, index)?.iter().try_for_each(|checkpoint| log.checkpoint(checkpoint))?;
+            final_checkpoint(run, index)?
+                .iter()
+                .try_for_each(|checkpoint| log.checkpoint(checkpoint))?;
         }
         let chains = run.chains().iter().map(|chain| chain.key).collect();
-        self.write_run_log(run.header(), Some(Layout { variables: run.schema().clone(), chains }))
+        self.write_run_log(
+            run.header(),
+            Some(Layout {
+                variables: run.schema().clone(),
+                chains,
+            }),
+        )
     }
 
     fn write_run_log(&self, header: &Header, layout: Option<Layout>) -> Result<()> {
         replace_file(&self.folder.join(RUN_LOG), |partial: &Path| {
             let mut log = Appender::open(partial, 0)?;
             append_json(&mut log, ATTRIBUTES, &header.attributes)?;
-            let declared: Vec<_> = header.constants.iter().map(|array| &array.variable).collect();
+            let declared: Vec<_> = header
+                .constants
+                .iter()
+                .map(|array| &array.variable)
+                .collect();
             append_json(&mut log, CONSTANTS, &declared)?;
-            header.constants.iter().try_for_each(|array| log.append(VALUES, &to_bytes(&array.values)))?;
-            header.pilot.iter().try_for_each(|pilot| log.append(PILOT, &to_bytes(pilot)))?;
-            layout.iter().try_for_each(|layout| append_json(&mut log, LAYOUT, layout))
+            header
+                .constants
+                .iter()
+                .try_for_each(|array| log.append(VALUES, &to_bytes(&array.values)))?;
+            header
+                .pilot
+                .iter()
+                .try_for_each(|pilot| log.append(PILOT, &to_bytes(pilot)))?;
+            layout
+                .iter()
+                .try_for_each(|layout| append_json(&mut log, LAYOUT, layout))
         })?;
         sync_folder_of(&self.folder);
         Ok(())
@@ -102,7 +125,10 @@ impl Sink for JournalWriter<'_> {
     fn begin(&mut self, schema: &Schema, keys: &[ChainKey]) -> Result<Vec<Option<Saved>>> {
         schema.check_thinned()?;
         let folder = &self.journal.folder;
-        let layout = || Layout { variables: schema.clone(), chains: keys.to_vec() };
+        let layout = || Layout {
+            variables: schema.clone(),
+            chains: keys.to_vec(),
+        };
         let mut held = JournalReader::open_folder(folder, Some(layout()))?;
         if held.schema() != schema || !held.chains().iter().map(|chain| &chain.key).eq(keys) {
             return Err(Error::Mismatch(format!(
@@ -111,14 +137,26 @@ impl Sink for JournalWriter<'_> {
             )));
         }
         // Before anything is changed, since a chain may have no sound checkpoint.
-        let checkpoints = (0..keys.len()).map(|chain| held.roll_back(chain)).collect::<Result<Vec<_>>>()?;
+        let checkpoints = (0..keys.len())
+            .map(|chain| held.roll_back(chain))
+            .collect::<Result<Vec<_>>>()?;
         if !std::mem::replace(&mut self.has_layout, true) {
             append_json(&mut self.run_log, LAYOUT, &layout())?;
             self.run_log.sync()?;
         }
-        let open = |(index, log): (usize, &Log)| ChainWriter::open(folder, index, log.end, log.checkpoints);
-        self.logs = held.logs.iter().enumerate().map(open).collect::<Result<_>>()?;
-        side_file::remove_strays(folder, &Vec::from_iter(held.logs.iter().map(|log| log.checkpoints)));
+        let open = |(index, log): (usize, &Log)| {
+            ChainWriter::open(folder, index, log.end, log.checkpoints)
+        };
+        self.logs = held
+            .logs
+            .iter()
+            .enumerate()
+            .map(open)
+            .collect::<Result<_>>()?;
+        side_file::remove_strays(
+            folder,
+            &Vec::from_iter(held.logs.iter().map(|log| log.checkpoints)),
+        );
         sync_folder_of(&folder.join(RUN_LOG));
         self.schema = schema.clone();
         self.chains = held.chains().to_vec();
@@ -127,7 +165,10 @@ impl Sink for JournalWriter<'_> {
 
     fn draws(&mut self, chain: usize, phase: Phase, rows: &[f64]) -> Result<()> {
         self.logs[chain].draws(phase, rows)?;
-        self.chains[chain].add_draws(phase, rows.len().checked_div(self.schema.width()).unwrap_or(0));
+        self.chains[chain].add_draws(
+            phase,
+            rows.len().checked_div(self.schema.width()).unwrap_or(0),
+        );
         Ok(())
     }
 

@@ -21,8 +21,15 @@ pub(super) struct Writer {
 
 impl Writer {
     pub(super) fn create(path: &Path) -> Hdf5<Self> {
-        let options = H5File::options().libver(LibverBound::V18).track_order(true).no_locking();
-        Ok(Self { file: options.create(path)?, groups: HashMap::new(), scales: HashMap::new() })
+        let options = H5File::options()
+            .libver(LibverBound::V18)
+            .track_order(true)
+            .no_locking();
+        Ok(Self {
+            file: options.create(path)?,
+            groups: HashMap::new(),
+            scales: HashMap::new(),
+        })
     }
 
     /// Leaves the sync to `replace_file`, since the library's own fails on a file system that has none.
@@ -33,7 +40,11 @@ impl Writer {
 
     pub(super) fn constant(&mut self, variable: &Variable, values: &[f64]) -> Hdf5<()> {
         let dataset = self.dataset(&variable.group, &[], variable)?;
-        if values.is_empty() { Ok(()) } else { dataset.write_raw(values) }
+        if values.is_empty() {
+            Ok(())
+        } else {
+            dataset.write_raw(values)
+        }
     }
 
     pub(super) fn group(&mut self, name: &str) -> Hdf5<&H5Group> {
@@ -57,7 +68,11 @@ impl Writer {
         let title = format!("This is a netCDF dimension but not a netCDF variable.{size:10}");
         // Chunks that are never written take no room.
         self.scale(group, &dimension.name, &title, |group| {
-            group.new_dataset::<f32>().shape([size]).chunk(&[size.min(1 << 20)]).create(&dimension.name)
+            group
+                .new_dataset::<f32>()
+                .shape([size])
+                .chunk(&[size.min(1 << 20)])
+                .create(&dimension.name)
         })
     }
 
@@ -95,17 +110,23 @@ impl Writer {
     ) -> Hdf5<H5Dataset> {
         let axes = || leading.iter().chain(&variable.dimensions);
         for axis in axes() {
-            self.scale(group, &axis.name, &axis.name, |group| match (axis.coordinates(), &axis.labels) {
-                (Some(values), _) => coordinates(group, &axis.name, &values),
-                (None, Labels::Indices(count)) => {
-                    coordinates(group, &axis.name, &Vec::from_iter(0..*count as i64))
-                }
-                (None, Labels::Names(names)) => {
-                    group.write_vlen_strings(&axis.name, &Vec::from_iter(names.iter().map(String::as_str)))
+            self.scale(group, &axis.name, &axis.name, |group| {
+                match (axis.coordinates(), &axis.labels) {
+                    (Some(values), _) => coordinates(group, &axis.name, &values),
+                    (None, Labels::Indices(count)) => {
+                        coordinates(group, &axis.name, &Vec::from_iter(0..*count as i64))
+                    }
+                    (None, Labels::Names(names)) => group.write_vlen_strings(
+                        &axis.name,
+                        &Vec::from_iter(names.iter().map(String::as_str)),
+                    ),
                 }
             })?;
         }
-        let shape = shape(&Vec::from_iter(leading.iter().map(Dimension::size)), variable);
+        let shape = shape(
+            &Vec::from_iter(leading.iter().map(Dimension::size)),
+            variable,
+        );
         let builder = self.group(group)?.new_dataset::<T>();
         let builder = match chunk {
             _ if shape.is_empty() => builder.scalar(),
@@ -117,14 +138,21 @@ impl Writer {
             dataset.attach_scale(place, &self.scales[&(group.to_owned(), axis.name.clone())])?;
         }
         if let Some(description) = &variable.description {
-            dataset.new_attr::<VarLenUnicode>().shape(()).create("long_name")?.write_string(description)?;
+            dataset
+                .new_attr::<VarLenUnicode>()
+                .shape(())
+                .create("long_name")?
+                .write_string(description)?;
         }
         Ok(dataset)
     }
 }
 
 fn coordinates<T: H5Type>(group: &H5Group, name: &str, values: &[T]) -> Hdf5<H5Dataset> {
-    let dataset = group.new_dataset::<T>().shape([values.len() as u64]).create(name)?;
+    let dataset = group
+        .new_dataset::<T>()
+        .shape([values.len() as u64])
+        .create(name)?;
     if !values.is_empty() {
         dataset.write_raw(values)?;
     }

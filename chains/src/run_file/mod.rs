@@ -68,7 +68,12 @@ fn group_name(variable: &Variable, phase: Phase) -> String {
 
 fn shape(leading: &[usize], variable: &Variable) -> Vec<u64> {
     let own = variable.dimensions.iter().map(|dimension| dimension.size());
-    leading.iter().copied().chain(own).map(|size| size as u64).collect()
+    leading
+        .iter()
+        .copied()
+        .chain(own)
+        .map(|size| size as u64)
+        .collect()
 }
 
 /// The start and extent of `count` draws of one chain.
@@ -88,11 +93,14 @@ fn open(path: &Path) -> Result<(H5File, bool)> {
             format!("it is not a whole NetCDF-4 file ({cause}); give the file that `fit -o` wrote"),
         )
     })?;
-    let format = file.attr(FORMAT_ATTRIBUTE).and_then(|format| format.read_numeric_as::<i64>());
+    let format = file
+        .attr(FORMAT_ATTRIBUTE)
+        .and_then(|format| format.read_numeric_as::<i64>());
     match format.as_deref() {
-        Ok(&[found]) if found > i64::from(FORMAT) => {
-            Err(Error::NewerFormat { path: path.to_owned(), found: found as u64 })
-        }
+        Ok(&[found]) if found > i64::from(FORMAT) => Err(Error::NewerFormat {
+            path: path.to_owned(),
+            found: found as u64,
+        }),
         format => Ok((file, format.is_ok())),
     }
 }

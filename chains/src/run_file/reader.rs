@@ -5,7 +5,9 @@ use std::path::{Path, PathBuf};
 use rust_hdf5::{H5Dataset, H5File};
 
 use super::resume::state_variable;
-use super::{INDEX_ATTRIBUTE, Index, PIECE, RESUME, SECONDS_ATTRIBUTE, group_name, open, shape, slab};
+use super::{
+    INDEX_ATTRIBUTE, Index, PIECE, RESUME, SECONDS_ATTRIBUTE, group_name, open, shape, slab,
+};
 use crate::error::{Error, Result};
 use crate::fingerprint::Fingerprint;
 use crate::run::{Chain, Checkpoint, Header, Phase, Source, ThinnedVisitor};
@@ -29,9 +31,15 @@ impl RunFile {
     pub fn open(path: &Path) -> Result<Self> {
         let (file, ours) = open(path)?;
         if !ours {
-            return Err(Error::read(path, "fieldwalk did not write it; give the file that `fit -o` wrote"));
+            return Err(Error::read(
+                path,
+                "fieldwalk did not write it; give the file that `fit -o` wrote",
+            ));
         }
-        let index = file.root_group().group(RESUME).and_then(|group| group.attr_string(INDEX_ATTRIBUTE));
+        let index = file
+            .root_group()
+            .group(RESUME)
+            .and_then(|group| group.attr_string(INDEX_ATTRIBUTE));
         let index: Index = serde_json::from_str(&index.map_err(|cause| altered(path, cause))?)
             .map_err(|cause| altered(path, cause))?;
         let mut run = Self {
@@ -45,27 +53,55 @@ impl RunFile {
             starts: vec![],
         };
         for name in index.attributes {
-            let text = run.file.attr_string(&name).map_err(|cause| run.altered(cause))?;
+            let text = run
+                .file
+                .attr_string(&name)
+                .map_err(|cause| run.altered(cause))?;
             run.header.attributes.insert(name, text);
         }
         for variable in index.constants {
-            run.header.constants.push(Array { values: run.constant(&variable)?, variable });
+            run.header.constants.push(Array {
+                values: run.constant(&variable)?,
+                variable,
+            });
         }
         let state = run.dataset(RESUME, &[], &run.state)?;
-        run.header.pilot = index.pilot_length.map(|length| run.part(&state, 0, length)).transpose()?;
-        let seconds = run.file.attr(SECONDS_ATTRIBUTE).and_then(|seconds| seconds.read_numeric_as::<f64>());
-        let seconds = seconds.map_err(|cause| run.altered(cause))?.into_iter().sum();
+        run.header.pilot = index
+            .pilot_length
+            .map(|length| run.part(&state, 0, length))
+            .transpose()?;
+        let seconds = run
+            .file
+            .attr(SECONDS_ATTRIBUTE)
+            .and_then(|seconds| seconds.read_numeric_as::<f64>());
+        let seconds = seconds
+            .map_err(|cause| run.altered(cause))?
+            .into_iter()
+            .sum();
         let counts = index.counts;
         let thinned = index.thinned_count.unwrap_or(0);
         let mut start = index.pilot_length.unwrap_or(0);
         for indexed in index.chains {
-            let mut chain = Chain { counts, thinned, ..Chain::empty(indexed.key) };
+            let mut chain = Chain {
+                counts,
+                thinned,
+                ..Chain::empty(indexed.key)
+            };
             run.starts.push(start);
             if let Some((iteration, length)) = indexed.checkpoint {
-                chain.on_disk = indexed.checksum.map(|checksum| Fingerprint { length, checksum });
-                let values =
-                    if chain.on_disk.is_some() { Vec::new() } else { run.part(&state, start, length)? };
-                chain.checkpoint = Some(Checkpoint { iteration, seconds, values });
+                chain.on_disk = indexed
+                    .checksum
+                    .map(|checksum| Fingerprint { length, checksum });
+                let values = if chain.on_disk.is_some() {
+                    Vec::new()
+                } else {
+                    run.part(&state, start, length)?
+                };
+                chain.checkpoint = Some(Checkpoint {
+                    iteration,
+                    seconds,
+                    values,
+                });
                 start = start.saturating_add(length);
             }
             run.chains.push(chain);
@@ -80,9 +116,17 @@ impl RunFile {
 
     /// Reads one of the [`Self::extras`], if the file has it.
     pub fn read_extra(&self, group: &str, name: &str) -> Result<Option<Array>> {
-        let variable = self.extras.iter().find(|variable| variable.group == group && variable.name == name);
+        let variable = self
+            .extras
+            .iter()
+            .find(|variable| variable.group == group && variable.name == name);
         variable
-            .map(|variable| Ok(Array { variable: variable.clone(), values: self.constant(variable)? }))
+            .map(|variable| {
+                Ok(Array {
+                    variable: variable.clone(),
+                    values: self.constant(variable)?,
+                })
+            })
             .transpose()
     }
 
@@ -94,12 +138,17 @@ impl RunFile {
         if length == 0 {
             return Ok(Vec::new());
         }
-        state.read_slice(&[start as u64], &[length as u64]).map_err(|cause| self.altered(cause))
+        state
+            .read_slice(&[start as u64], &[length as u64])
+            .map_err(|cause| self.altered(cause))
     }
 
     fn dataset(&self, group: &str, leading: &[usize], variable: &Variable) -> Result<H5Dataset> {
         let name = format!("{group}/{}", variable.name);
-        let dataset = self.file.dataset(&name).map_err(|cause| self.altered(cause))?;
+        let dataset = self
+            .file
+            .dataset(&name)
+            .map_err(|cause| self.altered(cause))?;
         if dataset.shape().ok() != Some(shape(leading, variable)) {
             return Err(self.altered(format!("{name} has another shape")));
         }
@@ -117,7 +166,10 @@ impl RunFile {
 }
 
 fn altered(path: &Path, cause: impl std::fmt::Display) -> Error {
-    Error::read(path, format!("it is damaged, or another program changed it ({cause}); use the original"))
+    Error::read(
+        path,
+        format!("it is damaged, or another program changed it ({cause}); use the original"),
+    )
 }
 
 impl Source for RunFile {
@@ -133,15 +185,29 @@ impl Source for RunFile {
         &self.chains
     }
 
-    fn read(&self, chain: usize, phase: Phase, visit: &mut dyn FnMut(&[f64]) -> Result<()>) -> Result<()> {
+    fn read(
+        &self,
+        chain: usize,
+        phase: Phase,
+        visit: &mut dyn FnMut(&[f64]) -> Result<()>,
+    ) -> Result<()> {
         let total = self.chains[chain].count(phase);
         let width = self.schema.width();
         if total == 0 || width == 0 {
             return Ok(());
         }
-        let open =
-            |(variable, _)| self.dataset(&group_name(variable, phase), &[self.chains.len(), total], variable);
-        let datasets = self.schema.columns().map(open).collect::<Result<Vec<_>>>()?;
+        let open = |(variable, _)| {
+            self.dataset(
+                &group_name(variable, phase),
+                &[self.chains.len(), total],
+                variable,
+            )
+        };
+        let datasets = self
+            .schema
+            .columns()
+            .map(open)
+            .collect::<Result<Vec<_>>>()?;
         let step = (PIECE / width).max(1);
         for first in (0..total).step_by(step) {
             let count = step.min(total - first);
@@ -149,8 +215,9 @@ impl Source for RunFile {
             for ((variable, columns), dataset) in self.schema.columns().zip(&datasets) {
                 if !columns.is_empty() {
                     let (start, extent) = slab(variable, chain, first, count);
-                    let values =
-                        dataset.read_slice::<f64>(&start, &extent).map_err(|cause| self.altered(cause))?;
+                    let values = dataset
+                        .read_slice::<f64>(&start, &extent)
+                        .map_err(|cause| self.altered(cause))?;
                     for (row, values) in rows.chunks_mut(width).zip(values.chunks(columns.len())) {
                         row[columns.clone()].copy_from_slice(values);
                     }
@@ -169,7 +236,11 @@ impl Source for RunFile {
         let open = |(variable, _): (&Variable, _)| {
             self.dataset(&variable.group, &[self.chains.len(), total], variable)
         };
-        let datasets = self.schema.thinned_columns().map(open).collect::<Result<Vec<_>>>()?;
+        let datasets = self
+            .schema
+            .thinned_columns()
+            .map(open)
+            .collect::<Result<Vec<_>>>()?;
         let mut values = vec![0.0; self.schema.thinned_width()];
         for place in 0..total {
             for ((variable, columns), dataset) in self.schema.thinned_columns().zip(&datasets) {
@@ -183,15 +254,29 @@ impl Source for RunFile {
     }
 
     fn last_checkpoint(&self, chain: usize) -> Result<Option<Checkpoint>> {
-        let Chain { key, checkpoint, on_disk, .. } = &self.chains[chain];
+        let Chain {
+            key,
+            checkpoint,
+            on_disk,
+            ..
+        } = &self.chains[chain];
         let (Some(checkpoint), Some(expected)) = (checkpoint, *on_disk) else {
             return Ok(checkpoint.clone());
         };
-        let values =
-            self.part(&self.dataset(RESUME, &[], &self.state)?, self.starts[chain], expected.length)?;
+        let values = self.part(
+            &self.dataset(RESUME, &[], &self.state)?,
+            self.starts[chain],
+            expected.length,
+        )?;
         if Fingerprint::of(&values) != expected {
-            return Err(self.altered(format!("the checkpoint of chain {} fails its checksum", key.id)));
+            return Err(self.altered(format!(
+                "the checkpoint of chain {} fails its checksum",
+                key.id
+            )));
         }
-        Ok(Some(Checkpoint { values, ..*checkpoint }))
+        Ok(Some(Checkpoint {
+            values,
+            ..*checkpoint
+        }))
     }
 }

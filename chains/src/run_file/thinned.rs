@@ -11,21 +11,38 @@ use crate::schema::Dimension;
 /// The thinned draws that every chain has, among the draws that every chain has.
 pub(super) fn common_count(run: &dyn Source) -> usize {
     let due = run.schema().thinned_due(run.common_count(Phase::Sampling));
-    run.chains().iter().map(Chain::thinned_count).fold(due, usize::min)
+    run.chains()
+        .iter()
+        .map(Chain::thinned_count)
+        .fold(due, usize::min)
 }
 
 /// An empty dataset for each thinned variable. While there are no thinned draws, their groups are left out.
-pub(super) fn lay_out(writer: &mut Writer, run: &dyn Source, chains: &[i64]) -> Hdf5<Vec<H5Dataset>> {
+pub(super) fn lay_out(
+    writer: &mut Writer,
+    run: &dyn Source,
+    chains: &[i64],
+) -> Hdf5<Vec<H5Dataset>> {
     let schema = run.schema();
     let count = common_count(run);
-    let draws: Vec<i64> = (0..count).map(|place| schema.draw_of_thinned(place) as i64).collect();
-    let leading = [Dimension::indexed("chain", chains.len()), Dimension::indexed("draw", count)];
+    let draws: Vec<i64> = (0..count)
+        .map(|place| schema.draw_of_thinned(place) as i64)
+        .collect();
+    let leading = [
+        Dimension::indexed("chain", chains.len()),
+        Dimension::indexed("draw", count),
+    ];
     let mut datasets = Vec::new();
     for (variable, _) in schema.thinned_columns().filter(|_| count > 0) {
         writer.numbered(&variable.group, "chain", chains)?;
         writer.numbered(&variable.group, "draw", &draws)?;
         let chunk = shape(&[1, 1], variable);
-        datasets.push(writer.dataset_of::<f32>(&variable.group, &leading, variable, Some(&chunk))?);
+        datasets.push(writer.dataset_of::<f32>(
+            &variable.group,
+            &leading,
+            variable,
+            Some(&chunk),
+        )?);
     }
     Ok(datasets)
 }
@@ -40,7 +57,9 @@ pub(super) fn for_each(
         let mut places = 0..wanted;
         run.read_thinned(chain, &mut |_, values| {
             run.schema().check_thinned_draw(values)?;
-            places.next().map_or(Ok(()), |place| visit(chain, place, values))
+            places
+                .next()
+                .map_or(Ok(()), |place| visit(chain, place, values))
         })?;
     }
     Ok(())

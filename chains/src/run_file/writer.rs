@@ -5,7 +5,9 @@ use std::path::Path;
 use rust_hdf5::H5Dataset;
 
 use super::datasets::Writer;
-use super::{FORMAT_ATTRIBUTE, Hdf5, RunFile, SECONDS_ATTRIBUTE, extras, group_name, resume, slab, thinned};
+use super::{
+    FORMAT_ATTRIBUTE, Hdf5, RunFile, SECONDS_ATTRIBUTE, extras, group_name, resume, slab, thinned,
+};
 use crate::FORMAT;
 use crate::error::{Error, Result};
 use crate::fingerprint::{add_singles_to, add_to};
@@ -52,17 +54,31 @@ pub fn write_run_file_with(path: &Path, run: &dyn Source, extras: &[Array]) -> R
         })?;
         // Reading a large checkpoint verifies its checksum.
         for chain in 0..written.chains().len() {
-            written.last_checkpoint(chain).map_err(|cause| Error::write(path, cause))?;
+            written
+                .last_checkpoint(chain)
+                .map_err(|cause| Error::write(path, cause))?;
         }
-        for (checksum, header) in [(&mut checksum, run.header()), (&mut found, written.header())] {
-            header.constants.iter().for_each(|array| add_to(checksum, &array.values));
-            header.pilot.iter().for_each(|pilot| add_to(checksum, pilot));
+        for (checksum, header) in [
+            (&mut checksum, run.header()),
+            (&mut found, written.header()),
+        ] {
+            header
+                .constants
+                .iter()
+                .for_each(|array| add_to(checksum, &array.values));
+            header
+                .pilot
+                .iter()
+                .for_each(|pilot| add_to(checksum, pilot));
         }
         if checksum.finalize() != found.finalize()
             || written.header().attributes != run.header().attributes
             || !extras::are_in(&written, extras)?
         {
-            return Err(Error::write(path, "what was read back differs from what was written"));
+            return Err(Error::write(
+                path,
+                "what was read back differs from what was written",
+            ));
         }
         Ok(())
     })
@@ -73,7 +89,9 @@ type PieceVisitor<'a> = dyn FnMut(usize, Phase, usize, &[f64]) -> Result<()> + '
 
 fn for_each_piece(run: &dyn Source, visit: &mut PieceVisitor<'_>) -> Result<()> {
     let width = run.schema().width();
-    for (chain, phase) in (0..run.chains().len()).flat_map(|chain| Phase::ALL.map(|phase| (chain, phase))) {
+    for (chain, phase) in
+        (0..run.chains().len()).flat_map(|chain| Phase::ALL.map(|phase| (chain, phase)))
+    {
         let wanted = run.common_count(phase);
         let mut first = 0;
         run.read(chain, phase, &mut |rows| {
@@ -96,10 +114,17 @@ fn write_rows(
     rows: &[f64],
 ) -> Hdf5<()> {
     let width = run.schema().width();
-    for ((variable, columns), dataset) in
-        run.schema().columns().zip(datasets).filter(|((_, at), _)| !at.is_empty())
+    for ((variable, columns), dataset) in run
+        .schema()
+        .columns()
+        .zip(datasets)
+        .filter(|((_, at), _)| !at.is_empty())
     {
-        let values: Vec<f64> = rows.chunks(width).flat_map(|row| &row[columns.clone()]).copied().collect();
+        let values: Vec<f64> = rows
+            .chunks(width)
+            .flat_map(|row| &row[columns.clone()])
+            .copied()
+            .collect();
         let (start, extent) = slab(variable, chain, first, rows.len() / width);
         dataset.write_slice(&start, &extent, &values)?;
     }
@@ -113,23 +138,47 @@ fn lay_out(
     extras: &[Array],
 ) -> Hdf5<([Vec<H5Dataset>; 2], Vec<H5Dataset>)> {
     let header = run.header();
-    writer.file.set_attr_string("inference_library", "fieldwalk")?;
-    writer.file.set_attr_string("inference_library_version", env!("CARGO_PKG_VERSION"))?;
-    writer.file.set_attr_numeric(FORMAT_ATTRIBUTE, &(FORMAT as i32))?;
+    writer
+        .file
+        .set_attr_string("inference_library", "fieldwalk")?;
+    writer
+        .file
+        .set_attr_string("inference_library_version", env!("CARGO_PKG_VERSION"))?;
+    writer
+        .file
+        .set_attr_numeric(FORMAT_ATTRIBUTE, &(FORMAT as i32))?;
     if let Some(first) = run.chains().first() {
-        writer.file.set_attr_numeric("seed", &first.key.seed.cast_signed())?;
+        writer
+            .file
+            .set_attr_numeric("seed", &first.key.seed.cast_signed())?;
     }
-    writer.file.set_attr_numeric(SECONDS_ATTRIBUTE, &run.seconds())?;
-    header.attributes.iter().try_for_each(|(name, text)| writer.file.set_attr_string(name, text))?;
+    writer
+        .file
+        .set_attr_numeric(SECONDS_ATTRIBUTE, &run.seconds())?;
+    header
+        .attributes
+        .iter()
+        .try_for_each(|(name, text)| writer.file.set_attr_string(name, text))?;
 
     let mut datasets = [Vec::new(), Vec::new()];
-    let chains: Vec<i64> = run.chain_labels().into_iter().map(u64::cast_signed).collect();
+    let chains: Vec<i64> = run
+        .chain_labels()
+        .into_iter()
+        .map(u64::cast_signed)
+        .collect();
     for phase in [Phase::Sampling, Phase::Warmup] {
         let count = run.common_count(phase);
-        for (variable, _) in run.schema().columns().filter(|_| phase == Phase::Sampling || count > 0) {
+        for (variable, _) in run
+            .schema()
+            .columns()
+            .filter(|_| phase == Phase::Sampling || count > 0)
+        {
             let group = group_name(variable, phase);
             writer.numbered(&group, "chain", &chains)?;
-            let leading = [Dimension::indexed("chain", chains.len()), Dimension::indexed("draw", count)];
+            let leading = [
+                Dimension::indexed("chain", chains.len()),
+                Dimension::indexed("draw", count),
+            ];
             datasets[phase as usize].push(writer.dataset(&group, &leading, variable)?);
         }
     }

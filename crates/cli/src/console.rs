@@ -45,7 +45,9 @@ pub fn with_doubts_last<T>(shows_cautions: bool, work: impl FnOnce() -> Result<T
     let result = work();
     let is_shown = shows_cautions && result.is_ok() && io::stdout().is_terminal();
     let held = locked(&HELD).take().unwrap_or_default();
-    let unseen = held.into_iter().filter(|(topic, _)| !(is_shown && *topic == Topic::GraveCaution));
+    let unseen = held
+        .into_iter()
+        .filter(|(topic, _)| !(is_shown && *topic == Topic::GraveCaution));
     unseen.for_each(|(_, line)| say(line));
     result
 }
@@ -60,14 +62,18 @@ impl Observer for Console {
             Event::Warning(notice) => ("warning: ", notice),
             Event::Began(stage) => return *locked(&METER) = Some(Meter::new(stage)),
             Event::Progress(progress) => {
-                return locked(&METER).iter_mut().for_each(|meter| meter.update(&progress));
+                return locked(&METER)
+                    .iter_mut()
+                    .for_each(|meter| meter.update(&progress));
             }
             Event::Ended(_) => return clear(),
             _ => return,
         };
         let line = format!("{prefix}{}", notice.message.spelt(&AsFlags));
-        let is_of_result =
-            matches!(notice.topic, Topic::Convergence | Topic::Caution | Topic::GraveCaution | Topic::Scores);
+        let is_of_result = matches!(
+            notice.topic,
+            Topic::Convergence | Topic::Caution | Topic::GraveCaution | Topic::Scores
+        );
         match locked(&HELD).as_mut().filter(|_| is_of_result) {
             Some(held) => held.push((notice.topic, line)),
             None => say(line),
@@ -89,24 +95,44 @@ struct Meter {
 
 impl Meter {
     fn new(stage: Stage) -> Self {
-        let bar = if io::stderr().is_terminal() { ProgressBar::new_spinner() } else { ProgressBar::hidden() };
+        let bar = if io::stderr().is_terminal() {
+            ProgressBar::new_spinner()
+        } else {
+            ProgressBar::hidden()
+        };
         if !bar.is_hidden() {
             bar.set_message(stage.label());
             bar.enable_steady_tick(Duration::from_millis(120));
         }
-        Self { bar, start: None, logged: Instant::now() }
+        Self {
+            bar,
+            start: None,
+            logged: Instant::now(),
+        }
     }
 
-    fn update(&mut self, &Progress { done, total, ref detail, .. }: &Progress) {
+    fn update(
+        &mut self,
+        &Progress {
+            done,
+            total,
+            ref detail,
+            ..
+        }: &Progress,
+    ) {
         let (began, first) = *self.start.get_or_insert_with(|| {
             self.bar.set_style(
                 ProgressStyle::with_template("{bar:30} {wide_msg}").expect("the template is valid"),
             );
             (Instant::now(), done)
         });
-        let left = began.elapsed().as_secs_f64() * total.saturating_sub(done) as f64 / (done - first) as f64;
-        let message =
-            if left.is_finite() { format!("{detail}, {} left", duration(left)) } else { detail.clone() };
+        let left = began.elapsed().as_secs_f64() * total.saturating_sub(done) as f64
+            / (done - first) as f64;
+        let message = if left.is_finite() {
+            format!("{detail}, {} left", duration(left))
+        } else {
+            detail.clone()
+        };
         if self.bar.is_hidden() && self.logged.elapsed() >= LOG_INTERVAL {
             write_line(&message);
             self.logged = Instant::now();

@@ -32,9 +32,18 @@ pub fn memory_size(text: &str) -> std::result::Result<f64, String> {
     let text = text.trim().to_uppercase();
     let units = [("K", 1e3), ("M", 1e6), ("G", 1e9), ("T", 1e12)];
     let parsed = units.iter().find_map(|(unit, size)| {
-        Some(text.trim_end_matches(['I', 'B']).strip_suffix(unit)?.trim().parse::<f64>().ok()? * size)
+        Some(
+            text.trim_end_matches(['I', 'B'])
+                .strip_suffix(unit)?
+                .trim()
+                .parse::<f64>()
+                .ok()?
+                * size,
+        )
     });
-    parsed.filter(|bytes| *bytes > 0.0).ok_or("write a size such as 500M or 16G".into())
+    parsed
+        .filter(|bytes| *bytes > 0.0)
+        .ok_or("write a size such as 500M or 16G".into())
 }
 
 #[derive(Args, Clone)]
@@ -47,7 +56,12 @@ pub struct PlaceFlags {
     #[arg(long, value_name = "AxB", value_parser = grid_size)]
     pub grid: Option<GridSize>,
     /// The lowest and highest value of each coordinate
-    #[arg(long, value_name = "XMIN,XMAX,YMIN,YMAX", value_delimiter = ',', allow_hyphen_values = true)]
+    #[arg(
+        long,
+        value_name = "XMIN,XMAX,YMIN,YMAX",
+        value_delimiter = ',',
+        allow_hyphen_values = true
+    )]
     pub bounds: Vec<f64>,
 }
 
@@ -82,8 +96,14 @@ pub struct SlurmFlags {
 impl SlurmFlags {
     /// If scripts are wanted, whose tasks have so many `threads`.
     pub fn settings(&self, threads: Option<usize>) -> Result<Option<SlurmSettings>> {
-        let Some(name) = self.slurm else { return Ok(None) };
-        let kind = if name == JobName::Array { JobKind::Array } else { JobKind::Mpi };
+        let Some(name) = self.slurm else {
+            return Ok(None);
+        };
+        let kind = if name == JobName::Array {
+            JobKind::Array
+        } else {
+            JobKind::Mpi
+        };
         let mut settings = SlurmSettings::new(kind, std::env::current_exe()?);
         settings.tasks = self.tasks;
         settings.threads = threads;

@@ -16,8 +16,8 @@ use std::sync::Arc;
 use clap::{CommandFactory, Parser, Subcommand};
 use cluster::Intent;
 use commands::{
-    compare, cv, estimate, export, fit, loglik, manual, merge, predict, report, resume, score, simulate,
-    study, summary,
+    compare, cv, estimate, export, fit, loglik, manual, merge, predict, report, resume, score,
+    simulate, study, summary,
 };
 use fieldwalk::{AsFlags, Result, Session};
 use status::Status;
@@ -65,8 +65,17 @@ impl Command {
         let writes = match self {
             Self::Fit(arguments) => return arguments.intent(),
             Self::Study(arguments) => return arguments.intent(),
-            Self::Cv(arguments) => Some(arguments.keep.as_deref().unwrap_or(".fieldwalk-cv".as_ref())),
-            Self::Report(arguments) => arguments.output.output.as_deref().or(arguments.figures.as_deref()),
+            Self::Cv(arguments) => Some(
+                arguments
+                    .keep
+                    .as_deref()
+                    .unwrap_or(".fieldwalk-cv".as_ref()),
+            ),
+            Self::Report(arguments) => arguments
+                .output
+                .output
+                .as_deref()
+                .or(arguments.figures.as_deref()),
             Self::Resume(arguments) => Some(arguments.run.as_path()),
             Self::Predict(predict::Arguments { output, .. })
             | Self::Compare(compare::Arguments { output, .. })
@@ -77,16 +86,24 @@ impl Command {
             Self::Man(arguments) => arguments.output.as_deref(),
             Self::Summary(_) | Self::Score(_) | Self::Loglik(_) | Self::Completions(_) => None,
         };
-        Intent { is_own_part: false, writes }
+        Intent {
+            is_own_part: false,
+            writes,
+        }
     }
 }
 
 impl Cli {
     fn session(&self) -> Session {
         let threads = self.threads.unwrap_or_else(cluster::default_threads);
-        let session = Session::new().with_observer(Arc::new(console::Console)).with_threads(threads);
+        let session = Session::new()
+            .with_observer(Arc::new(console::Console))
+            .with_threads(threads);
         let session = self.memory.into_iter().fold(session, Session::with_memory);
-        cluster::ranks().cloned().into_iter().fold(session, Session::with_ranks)
+        cluster::ranks()
+            .cloned()
+            .into_iter()
+            .fold(session, Session::with_ranks)
     }
 }
 

@@ -23,20 +23,29 @@ pub struct OutputFlags {
 
 impl OutputFlags {
     pub fn given(&self) -> Option<Output> {
-        self.output.as_ref().map(|path| Output::from(path).with_force(self.force))
+        self.output
+            .as_ref()
+            .map(|path| Output::from(path).with_force(self.force))
     }
 
     pub fn required(&self, example: &str) -> Result<Output> {
-        self.given()
-            .ok_or_else(|| Error::input(format!("-o is missing; say where to write, as in -o {example}")))
+        self.given().ok_or_else(|| {
+            Error::input(format!(
+                "-o is missing; say where to write, as in -o {example}"
+            ))
+        })
     }
 
     /// For text, which goes to the standard output unless a file is named.
     pub fn text(&self) -> Output {
         let is_file = |output: &Output| {
-            !["-", "/dev/stdout"].map(|name| Some(Path::new(name))).contains(&output.path())
+            !["-", "/dev/stdout"]
+                .map(|name| Some(Path::new(name)))
+                .contains(&output.path())
         };
-        self.given().filter(is_file).unwrap_or_else(|| Output::stream(io::stdout()))
+        self.given()
+            .filter(is_file)
+            .unwrap_or_else(|| Output::stream(io::stdout()))
     }
 }
 
@@ -45,7 +54,11 @@ pub fn print(text: impl Display) -> Result<()> {
 }
 
 pub fn print_result(as_json: bool, json: serde_json::Value, text: impl Display) -> Result<()> {
-    if as_json { print(format_args!("{json}\n")) } else { print(text) }
+    if as_json {
+        print(format_args!("{json}\n"))
+    } else {
+        print(text)
+    }
 }
 
 /// Samples the run at a `path`, and prints its posterior, or how to carry on if it is interrupted.
@@ -59,7 +72,11 @@ pub fn sample_and_print(path: &Path, sample: impl FnOnce() -> Result<Run>) -> Re
         let summary = run.summary()?;
         print(summary.to_text(&AsFlags))?;
         let is_short = run.spec()?.length.until_converged && !summary.converged();
-        Ok(if is_short { Status::NotConverged } else { Status::Done })
+        Ok(if is_short {
+            Status::NotConverged
+        } else {
+            Status::Done
+        })
     });
     printed.inspect_err(|error| match error.draws_kept() {
         Some(count) => console::say(format_args!(

@@ -17,7 +17,8 @@ pub fn listen() {
     // Only a person gets to be impatient: `timeout` and schedulers may deliver one signal twice.
     if std::io::stderr().is_terminal() {
         let impatient = Arc::new(AtomicBool::new(false));
-        let _ = register_conditional_shutdown(SIGINT, Status::Interrupted as i32, impatient.clone());
+        let _ =
+            register_conditional_shutdown(SIGINT, Status::Interrupted as i32, impatient.clone());
         let _ = register(SIGINT, impatient);
     }
     #[cfg(unix)]

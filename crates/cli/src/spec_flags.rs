@@ -65,27 +65,55 @@ pub struct SpecFlags<S> {
 
 fn selected<S: Selection>() -> impl Iterator<Item = (Section, Setting)> {
     let of_section = |&section: &Section| {
-        section.settings(&Catalogue::default()).into_iter().map(move |one| (section, one))
+        section
+            .settings(&Catalogue::default())
+            .into_iter()
+            .map(move |one| (section, one))
     };
-    S::SECTIONS.iter().flat_map(of_section).filter(|(_, setting)| S::takes(setting.name))
+    S::SECTIONS
+        .iter()
+        .flat_map(of_section)
+        .filter(|(_, setting)| S::takes(setting.name))
 }
 
 fn flag(section: Section, setting: Setting) -> Arg {
-    let Setting { name, kind, placeholder, help, aliases, conflicts, requires, .. } = setting;
-    let flag = Arg::new(name).long(name).aliases(aliases).help(help).help_heading(section.heading());
-    let flag = requires.into_iter().fold(flag.conflicts_with_all(conflicts), Arg::requires);
+    let Setting {
+        name,
+        kind,
+        placeholder,
+        help,
+        aliases,
+        conflicts,
+        requires,
+        ..
+    } = setting;
+    let flag = Arg::new(name)
+        .long(name)
+        .aliases(aliases)
+        .help(help)
+        .help_heading(section.heading());
+    let flag = requires
+        .into_iter()
+        .fold(flag.conflicts_with_all(conflicts), Arg::requires);
     let reader = kind.clone();
     let parse = move |text: &str| reader.parse(text);
-    let valued =
-        flag.clone().value_name(placeholder).value_parser(parse.clone()).allow_negative_numbers(true);
+    let valued = flag
+        .clone()
+        .value_name(placeholder)
+        .value_parser(parse.clone())
+        .allow_negative_numbers(true);
     match kind {
         SettingKind::Switch => flag.action(ArgAction::SetTrue),
         SettingKind::Choice(choices) => {
-            let words = choices.iter().map(|choice| PossibleValue::new(choice.name).aliases(choice.aliases));
+            let words = choices
+                .iter()
+                .map(|choice| PossibleValue::new(choice.name).aliases(choice.aliases));
             valued.value_parser(PossibleValuesParser::new(words).try_map(move |word| parse(&word)))
         }
         SettingKind::List(_) => valued.action(ArgAction::Append).value_delimiter(','),
-        SettingKind::Repeated => valued.action(ArgAction::Append).allow_hyphen_values(name == "na"),
+        SettingKind::Repeated => valued
+            .action(ArgAction::Append)
+            .allow_hyphen_values(name == "na"),
         _ => valued,
     }
 }
@@ -93,9 +121,9 @@ fn flag(section: Section, setting: Setting) -> Arg {
 fn value(matches: &ArgMatches, setting: &Setting) -> Option<SettingValue> {
     match setting.kind {
         SettingKind::Switch => matches.get_flag(setting.name).then_some(true.into()),
-        SettingKind::List(_) | SettingKind::Repeated => {
-            Some(SettingValue::List(matches.get_many(setting.name)?.cloned().collect()))
-        }
+        SettingKind::List(_) | SettingKind::Repeated => Some(SettingValue::List(
+            matches.get_many(setting.name)?.cloned().collect(),
+        )),
         _ => matches.get_one(setting.name).cloned(),
     }
 }
@@ -103,7 +131,10 @@ fn value(matches: &ArgMatches, setting: &Setting) -> Option<SettingValue> {
 impl<S: Selection> Args for SpecFlags<S> {
     fn augment_args(command: Command) -> Command {
         let help = "The observations: CSV, Parquet, Excel, GeoJSON points, NetCDF or GeoTIFF; - is the standard input";
-        let data = Arg::new(DATA).value_name("DATA").value_parser(value_parser!(PathBuf)).help(help);
+        let data = Arg::new(DATA)
+            .value_name("DATA")
+            .value_parser(value_parser!(PathBuf))
+            .help(help);
         command
             .args(S::HAS_DATA.then_some(data))
             .args(selected::<S>().map(|(section, setting)| flag(section, setting)))
@@ -118,14 +149,20 @@ impl<S: Selection> FromArgMatches for SpecFlags<S> {
     fn from_arg_matches(matches: &ArgMatches) -> Result<Self, clap::Error> {
         let mut values = SettingValues::default();
         for (_, setting) in selected::<S>() {
-            value(matches, &setting).into_iter().for_each(|value| values.set(setting.name, value));
+            value(matches, &setting)
+                .into_iter()
+                .for_each(|value| values.set(setting.name, value));
         }
-        let mut spec = RunSpec::from_values(&values, &Catalogue::default())
-            .map_err(|error| clap::Error::raw(ErrorKind::ValueValidation, error.message().spelt(&AsFlags)))?;
+        let mut spec = RunSpec::from_values(&values, &Catalogue::default()).map_err(|error| {
+            clap::Error::raw(ErrorKind::ValueValidation, error.message().spelt(&AsFlags))
+        })?;
         if S::HAS_DATA {
             spec.data = matches.get_one::<PathBuf>(DATA).cloned().map(Data::File);
         }
-        Ok(Self { spec, selection: PhantomData })
+        Ok(Self {
+            spec,
+            selection: PhantomData,
+        })
     }
 
     fn update_from_arg_matches(&mut self, matches: &ArgMatches) -> Result<(), clap::Error> {

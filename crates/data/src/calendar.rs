@@ -67,7 +67,13 @@ impl Calendar {
 
     /// Its name in the CF conventions.
     pub fn name(self) -> &'static str {
-        ["proleptic_gregorian", "julian", "noleap", "all_leap", "360_day"][self as usize]
+        [
+            "proleptic_gregorian",
+            "julian",
+            "noleap",
+            "all_leap",
+            "360_day",
+        ][self as usize]
     }
 
     /// Days from the start of year 0.
@@ -90,10 +96,17 @@ impl Calendar {
     }
 
     /// `None` if the calendar has no such day.
-    pub(crate) fn days(self, Moment { date: [year, month, day], microseconds }: Moment) -> Option<f64> {
+    pub(crate) fn days(
+        self,
+        Moment {
+            date: [year, month, day],
+            microseconds,
+        }: Moment,
+    ) -> Option<f64> {
         let lengths = self.month_lengths(year);
         let (own, before) = lengths.get(..usize::try_from(month).ok()?)?.split_last()?;
-        let days = self.year_start(year) - self.year_start(1970) + before.iter().sum::<i64>() + day - 1;
+        let days =
+            self.year_start(year) - self.year_start(1970) + before.iter().sum::<i64>() + day - 1;
         (1..=*own)
             .contains(&day)
             .then(|| (days * MICROSECONDS_A_DAY + microseconds) as f64 / MICROSECONDS_A_DAY as f64)
@@ -102,7 +115,11 @@ impl Calendar {
     /// The start and end of the year, month or day that `text` names, or a moment twice.
     pub(crate) fn period(self, text: &str) -> Option<(f64, f64)> {
         let is_year = whole_number(text, 4).is_some();
-        let moment = if is_year { Moment::origin(text) } else { Moment::parse(text, DateOrder::DayFirst) }?;
+        let moment = if is_year {
+            Moment::origin(text)
+        } else {
+            Moment::parse(text, DateOrder::DayFirst)
+        }?;
         let start = self.days(moment)?;
         let [year, month, _] = moment.date;
         let length = match text.trim_start_matches('-').split(['-', '/', ' ']).count() {
@@ -120,7 +137,9 @@ impl Calendar {
         let whole = milliseconds.div_euclid(86_400_000) + self.year_start(1970);
         let time = milliseconds.rem_euclid(86_400_000);
         let guess = whole * 400 / self.year_start(400);
-        let year = (guess - 2..guess + 2).rfind(|&year| self.year_start(year) <= whole).unwrap_or(guess);
+        let year = (guess - 2..guess + 2)
+            .rfind(|&year| self.year_start(year) <= whole)
+            .unwrap_or(guess);
         let mut month = 0;
         let mut day = whole - self.year_start(year);
         let lengths = self.month_lengths(year);
@@ -128,9 +147,19 @@ impl Calendar {
             day -= lengths[month];
             month += 1;
         }
-        let date =
-            format!("{}{:04}-{:02}-{:02}", if year < 0 { "-" } else { "" }, year.abs(), month + 1, day + 1);
-        let clock = format!("{:02}:{:02}:{:02}", time / 3_600_000, time / 60_000 % 60, time / 1000 % 60);
+        let date = format!(
+            "{}{:04}-{:02}-{:02}",
+            if year < 0 { "-" } else { "" },
+            year.abs(),
+            month + 1,
+            day + 1
+        );
+        let clock = format!(
+            "{:02}:{:02}:{:02}",
+            time / 3_600_000,
+            time / 60_000 % 60,
+            time / 1000 % 60
+        );
         match (time, time % 1000) {
             (0, _) => date,
             (_, 0) => format!("{date} {clock}"),
@@ -147,10 +176,20 @@ fn whole_number(text: &str, most_digits: usize) -> Option<i64> {
 /// Microseconds in `+01:30`, `+0130` or `-6`.
 fn offset(zone: &str) -> Option<i64> {
     let (sign, digits) = zone.split_at_checked(1)?;
-    let unmarked = || digits.split_at_checked(if digits.len() > 2 { digits.len() - 2 } else { digits.len() });
+    let unmarked = || {
+        digits.split_at_checked(if digits.len() > 2 {
+            digits.len() - 2
+        } else {
+            digits.len()
+        })
+    };
     let (hours, minutes) = digits.split_once(':').or_else(unmarked)?;
-    let minutes =
-        60 * whole_number(hours, 2)? + if minutes.is_empty() { 0 } else { whole_number(minutes, 2)? };
+    let minutes = 60 * whole_number(hours, 2)?
+        + if minutes.is_empty() {
+            0
+        } else {
+            whole_number(minutes, 2)?
+        };
     Some(60_000_000 * if sign == "-" { -minutes } else { minutes })
 }
 
@@ -172,19 +211,27 @@ fn time_of_day(text: &str) -> Option<i64> {
         _ => return None,
     };
     let local = ((hours * 60 + minutes) * 60 + seconds) * 1_000_000 + fraction;
-    (minutes < 60 && seconds <= 60).then_some(local - if zone.is_empty() { 0 } else { offset(zone)? })
+    (minutes < 60 && seconds <= 60)
+        .then_some(local - if zone.is_empty() { 0 } else { offset(zone)? })
 }
 
 /// A date and any time, in lower case, without a mark of UTC.
 fn date_and_time(text: &str) -> (String, String) {
     let text = text.trim().to_ascii_lowercase();
-    let text = text.trim_end_matches("utc").trim_end_matches("gmt").trim_end().trim_end_matches('z');
+    let text = text
+        .trim_end_matches("utc")
+        .trim_end_matches("gmt")
+        .trim_end()
+        .trim_end_matches('z');
     let is_digit = |letter: char| letter.is_ascii_digit();
     let marked = text
         .match_indices(['t', '_'])
         .map(|(at, _)| at)
         .find(|&at| text[..at].ends_with(is_digit) && text[at + 1..].starts_with(is_digit));
-    let clock = || text.find(':').map(|colon| text[..colon].trim_end_matches(is_digit).len());
+    let clock = || {
+        text.find(':')
+            .map(|colon| text[..colon].trim_end_matches(is_digit).len())
+    };
     let (date, time) = text.split_at(marked.or_else(clock).unwrap_or(text.len()));
     let time = time.trim_start_matches(['t', '_']);
     // The basic forms of ISO 8601 have no separators, and 04Jan2024 needs none.
@@ -195,13 +242,19 @@ fn date_and_time(text: &str) -> (String, String) {
     };
     let mut spaced = String::new();
     for (at, letter) in date.trim().char_indices() {
-        let is_compact = date.trim().len() == 8 && date.trim().chars().all(is_digit) && [4, 6].contains(&at);
+        let is_compact =
+            date.trim().len() == 8 && date.trim().chars().all(is_digit) && [4, 6].contains(&at);
         let is_new_word = spaced.ends_with(|last: char| {
             last.is_ascii_alphanumeric()
                 && letter.is_ascii_alphanumeric()
                 && is_digit(last) != is_digit(letter)
         });
-        spaced.extend((is_compact || is_new_word).then_some('-').into_iter().chain([letter]));
+        spaced.extend(
+            (is_compact || is_new_word)
+                .then_some('-')
+                .into_iter()
+                .chain([letter]),
+        );
     }
     (spaced, time)
 }
@@ -209,10 +262,21 @@ fn date_and_time(text: &str) -> (String, String) {
 impl Moment {
     /// Reads what follows any minus sign, which belongs to a year that comes first.
     fn signed(text: &str, read: impl Fn(&str) -> Option<Self>) -> Option<Self> {
-        let Some(rest) = text.trim_start().strip_prefix(['-', '\u{2212}']) else { return read(text) };
-        let Self { date: [year, month, day], microseconds } = read(rest)?;
-        let first = whole_number(rest.split(|letter: char| !letter.is_ascii_digit()).next()?, 5)?;
-        (first == year).then_some(Self { date: [-year, month, day], microseconds })
+        let Some(rest) = text.trim_start().strip_prefix(['-', '\u{2212}']) else {
+            return read(text);
+        };
+        let Self {
+            date: [year, month, day],
+            microseconds,
+        } = read(rest)?;
+        let first = whole_number(
+            rest.split(|letter: char| !letter.is_ascii_digit()).next()?,
+            5,
+        )?;
+        (first == year).then_some(Self {
+            date: [-year, month, day],
+            microseconds,
+        })
     }
 
     /// Years have four digits. `order` is for dates of numbers alone that end in the year.
@@ -222,10 +286,19 @@ impl Moment {
 
     fn parse_unsigned(text: &str, order: DateOrder) -> Option<Self> {
         let (date, time) = &date_and_time(text);
-        let words = Vec::from_iter(date.split(['-', '/', '.', ' ', ',']).filter(|word| !word.is_empty()));
-        let named = |word: &str| MONTHS.iter().position(|month| word.len() >= 3 && month.starts_with(word));
+        let words = Vec::from_iter(
+            date.split(['-', '/', '.', ' ', ','])
+                .filter(|word| !word.is_empty()),
+        );
+        let named = |word: &str| {
+            MONTHS
+                .iter()
+                .position(|month| word.len() >= 3 && month.starts_with(word))
+        };
         let (year, month, day) = match words[..] {
-            [year, month] if year.len() == 4 && named(year).is_none() && !date.contains(['.', ',']) => {
+            [year, month]
+                if year.len() == 4 && named(year).is_none() && !date.contains(['.', ',']) =>
+            {
                 (year, month, "1")
             }
             [month, year] if named(month).is_some() || date.contains('/') => (year, month, "1"),
@@ -237,9 +310,22 @@ impl Moment {
             [month, day, year] => (year, month, day),
             _ => return None,
         };
-        let month = named(month).map(|place| place as i64 + 1).or_else(|| whole_number(month, 2))?;
-        let date = [whole_number(year, 4).filter(|_| year.len() == 4)?, month, whole_number(day, 2)?];
-        Some(Self { date, microseconds: if time.is_empty() { 0 } else { time_of_day(time)? } })
+        let month = named(month)
+            .map(|place| place as i64 + 1)
+            .or_else(|| whole_number(month, 2))?;
+        let date = [
+            whole_number(year, 4).filter(|_| year.len() == 4)?,
+            month,
+            whole_number(day, 2)?,
+        ];
+        Some(Self {
+            date,
+            microseconds: if time.is_empty() {
+                0
+            } else {
+                time_of_day(time)?
+            },
+        })
     }
 
     /// The origin in CF time units, where any part may be short: `1-1-1 0:0`.
@@ -249,14 +335,31 @@ impl Moment {
 
     fn unsigned_origin(text: &str) -> Option<Self> {
         let (date, time) = date_and_time(text);
-        let (date, time) = date.split_once(' ').filter(|_| time.is_empty()).unwrap_or((&date, &time));
+        let (date, time) = date
+            .split_once(' ')
+            .filter(|_| time.is_empty())
+            .unwrap_or((&date, &time));
         // UDUNITS lets the offset go without its sign.
-        let time =
-            if time.contains(['+', '-']) { time.to_owned() } else { time.trim().replacen(' ', "+", 1) };
+        let time = if time.contains(['+', '-']) {
+            time.to_owned()
+        } else {
+            time.trim().replacen(' ', "+", 1)
+        };
         let mut parts = date.splitn(3, ['-', '/']).map(|part| whole_number(part, 5));
         let mut short = || {
-            let date = [parts.next()??, parts.next().unwrap_or(Some(1))?, parts.next().unwrap_or(Some(1))?];
-            Some(Self { date, microseconds: if time.is_empty() { 0 } else { time_of_day(&time)? } })
+            let date = [
+                parts.next()??,
+                parts.next().unwrap_or(Some(1))?,
+                parts.next().unwrap_or(Some(1))?,
+            ];
+            Some(Self {
+                date,
+                microseconds: if time.is_empty() {
+                    0
+                } else {
+                    time_of_day(&time)?
+                },
+            })
         };
         short().or_else(|| Self::parse(text, DateOrder::DayFirst))
     }
@@ -296,8 +399,14 @@ mod tests {
     #[test]
     fn years_keep_their_sign() {
         assert_eq!(days("-4713-11-24 12:00"), Some(-2_440_587.5));
-        assert_eq!(Calendar::Gregorian.spell(-2_440_587.5), "-4713-11-24 12:00:00");
-        assert_eq!(Calendar::Gregorian.spell(days("-0044-03-15").unwrap()), "-0044-03-15");
+        assert_eq!(
+            Calendar::Gregorian.spell(-2_440_587.5),
+            "-4713-11-24 12:00:00"
+        );
+        assert_eq!(
+            Calendar::Gregorian.spell(days("-0044-03-15").unwrap()),
+            "-0044-03-15"
+        );
         assert_eq!(days("-03/15/2024"), None);
     }
 
@@ -318,21 +427,27 @@ mod tests {
                 "{text}"
             );
         }
-        let lengths = ["2000", "2000-02", "2000-02-03", "2000-02-03 04:00"]
-            .map(|text| Calendar::Gregorian.period(text).map(|(start, end)| end - start));
+        let lengths = ["2000", "2000-02", "2000-02-03", "2000-02-03 04:00"].map(|text| {
+            Calendar::Gregorian
+                .period(text)
+                .map(|(start, end)| end - start)
+        });
         assert_eq!(lengths, [366.0, 29.0, 1.0, 0.0].map(Some));
     }
 
     #[test]
     fn days_agree_with_chrono_and_come_back_in_every_calendar() {
         for whole in (-700_000..900_000).step_by(97) {
-            let date = chrono::DateTime::from_timestamp(whole * 86_400, 0).unwrap().date_naive();
+            let date = chrono::DateTime::from_timestamp(whole * 86_400, 0)
+                .unwrap()
+                .date_naive();
             assert_eq!(Calendar::Gregorian.spell(whole as f64), date.to_string());
             for calendar in ["standard", "julian", "noleap", "all_leap", "360_day"]
                 .map(|name| Calendar::named(name).unwrap())
             {
                 let moment =
-                    Moment::parse(&calendar.spell(whole as f64 + 0.25), DateOrder::DayFirst).unwrap();
+                    Moment::parse(&calendar.spell(whole as f64 + 0.25), DateOrder::DayFirst)
+                        .unwrap();
                 assert!((calendar.days(moment).unwrap() - whole as f64 - 0.25).abs() < 1e-9);
             }
         }

@@ -71,18 +71,29 @@ impl Columns {
     }
 
     /// Adds text, which a formula takes for a factor, with `None` where it is missing.
-    pub fn with_texts<S: Into<String>>(self, name: &str, texts: impl IntoIterator<Item = Option<S>>) -> Self {
-        self.with(name, Values::Texts(texts.into_iter().map(|text| text.map(Into::into)).collect()))
+    pub fn with_texts<S: Into<String>>(
+        self,
+        name: &str,
+        texts: impl IntoIterator<Item = Option<S>>,
+    ) -> Self {
+        self.with(
+            name,
+            Values::Texts(texts.into_iter().map(|text| text.map(Into::into)).collect()),
+        )
     }
 
     /// Says what system the coordinates are in.
     pub fn with_crs(self, crs: Crs) -> Self {
-        Self { crs: Some(crs), ..self }
+        Self {
+            crs: Some(crs),
+            ..self
+        }
     }
 
     /// Those that a `request` names.
     pub fn table(&self, request: &Request) -> Result<Table> {
-        let Some((first, values)) = self.columns.first().filter(|(_, values)| values.len() > 0) else {
+        let Some((first, values)) = self.columns.first().filter(|(_, values)| values.len() > 0)
+        else {
             refuse!("{} has no rows; add some", Self::NAME);
         };
         let rows = values.len();
@@ -93,10 +104,18 @@ impl Columns {
                 other.len()
             );
         }
-        let wanted = self.columns.iter().filter(|(name, _)| request.columns.contains(name));
-        let columns = wanted.map(|(name, values)| values.to_column(name)).collect();
+        let wanted = self
+            .columns
+            .iter()
+            .filter(|(name, _)| request.columns.contains(name));
+        let columns = wanted
+            .map(|(name, values)| values.to_column(name))
+            .collect();
         let header = self.columns.iter().map(|(name, _)| name.clone()).collect();
-        Table { crs: self.crs.clone(), ..Table::empty(Self::NAME, header, rows, request) }
-            .with_typed(columns, request)
+        Table {
+            crs: self.crs.clone(),
+            ..Table::empty(Self::NAME, header, rows, request)
+        }
+        .with_typed(columns, request)
     }
 }

@@ -26,7 +26,10 @@ const FOREIGN: [(&[u8], &str); 8] = [
     (b"\xfd7zXZ", "packed with xz; unpack it"),
     (b"\x28\xb5\x2f\xfd", "packed with zstd; unpack it"),
     (b"BZh91AY", "packed with bzip2; unpack it"),
-    (b"SQLite format 3", "a GeoPackage or a database; export it as CSV or GeoJSON"),
+    (
+        b"SQLite format 3",
+        "a GeoPackage or a database; export it as CSV or GeoJSON",
+    ),
     (b"\0\0\x27\x0a", "a shapefile; export it as CSV or GeoJSON"),
     (b"\x0e\x03\x13\x01", "HDF4; convert it to NetCDF"),
     (b"GRIB\0", "GRIB; convert it to NetCDF"),
@@ -48,13 +51,19 @@ fn format_of(name: &str, start: &[u8]) -> Result<Format> {
     if let Some((_, what)) = FOREIGN.iter().find(|(mark, _)| is(&[mark])) {
         refuse!("{name} is {what}");
     }
-    let text = start.strip_prefix("\u{feff}".as_bytes()).unwrap_or(start).trim_ascii_start();
+    let text = start
+        .strip_prefix("\u{feff}".as_bytes())
+        .unwrap_or(start)
+        .trim_ascii_start();
     Ok(match () {
         () if is(&[b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF\r\n"]) => Format::NetCdf,
         () if is(&[b"II*\0", b"MM\0*", b"II+\0", b"MM\0+"]) => Format::GeoTiff,
         () if is(&[b"PK\x03\x04", b"\xd0\xcf\x11\xe0"]) => Format::Workbook,
         () if is(&[b"PAR1\x15", b"PARE\x15"]) => Format::Parquet,
-        () if text.strip_prefix(b"{").is_some_and(|rest| rest.trim_ascii_start().starts_with(b"\"")) => {
+        () if text
+            .strip_prefix(b"{")
+            .is_some_and(|rest| rest.trim_ascii_start().starts_with(b"\"")) =>
+        {
             Format::GeoJson
         }
         () => Format::Text,
@@ -63,11 +72,16 @@ fn format_of(name: &str, start: &[u8]) -> Result<Format> {
 
 fn temporary_copy(name: &str, content: impl Read) -> Result<TempPath> {
     let failed = |cause| {
-        Error(format!("cannot copy {name} to a temporary file: {cause}; check it, and the room in TMPDIR"))
+        Error(format!(
+            "cannot copy {name} to a temporary file: {cause}; check it, and the room in TMPDIR"
+        ))
     };
     let mut copy = NamedTempFile::new().map_err(failed)?;
     if io::copy(&mut content.take(MOST_BYTES + 1), &mut copy).map_err(failed)? > MOST_BYTES {
-        refuse!("{name} is past the limit of {} GB; use a part of it", MOST_BYTES / 1_000_000_000);
+        refuse!(
+            "{name} is past the limit of {} GB; use a part of it",
+            MOST_BYTES / 1_000_000_000
+        );
     }
     Ok(copy.into_temp_path())
 }
@@ -75,7 +89,11 @@ fn temporary_copy(name: &str, content: impl Read) -> Result<TempPath> {
 impl DataFile {
     /// Opens a file, a pipe, or for `-` the standard input.
     pub(crate) fn open(path: &Path) -> Result<Self> {
-        let name = if path == "-" { "the standard input".to_owned() } else { path.display().to_string() };
+        let name = if path == "-" {
+            "the standard input".to_owned()
+        } else {
+            path.display().to_string()
+        };
         let unopened = |cause: io::Error| Error::unopened(&name, &cause);
         let mut copy = match () {
             () if path == "-" => Some(temporary_copy(&name, io::stdin().lock())?),
@@ -90,7 +108,9 @@ impl DataFile {
         if is_packed {
             start.clear();
             // A fault shows again when the table is read.
-            let _ = MultiGzDecoder::new(raw()?).take(256).read_to_end(&mut start);
+            let _ = MultiGzDecoder::new(raw()?)
+                .take(256)
+                .read_to_end(&mut start);
         }
         let format = format_of(&name, &start)?;
         if is_packed && format != Format::Text {

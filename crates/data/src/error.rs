@@ -41,6 +41,9 @@ pub(crate) fn guarded<T>(read: impl FnOnce() -> T) -> std::result::Result<T, Str
     let before = IS_GUARDED.replace(true);
     let result = panic::catch_unwind(panic::AssertUnwindSafe(read));
     IS_GUARDED.set(before);
-    result
-        .map_err(|cause| cause.downcast::<String>().map_or("it is malformed".to_owned(), |message| *message))
+    result.map_err(|cause| {
+        cause
+            .downcast::<String>()
+            .map_or("it is malformed".to_owned(), |message| *message)
+    })
 }

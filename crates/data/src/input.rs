@@ -25,7 +25,9 @@ impl Table {
 impl Input {
     /// Opens a file, a pipe, or for `-` the standard input.
     pub fn open(path: &Path) -> Result<Self> {
-        Ok(Self { file: DataFile::open(path)? })
+        Ok(Self {
+            file: DataFile::open(path)?,
+        })
     }
 
     /// Ignores a minus sign before the year that NetCDF times count from, to match times that were stored so.
@@ -46,7 +48,10 @@ impl Input {
 
     /// Reads all its rows or cells.
     pub fn table(&self, request: &Request) -> Result<Table> {
-        if request.is_training && !request.selections.is_empty() && self.file.format != Format::NetCdf {
+        if request.is_training
+            && !request.selections.is_empty()
+            && self.file.format != Format::NetCdf
+        {
             refuse!(
                 "--select picks from NetCDF dimensions, and {} is not NetCDF; leave the flag out",
                 self.file.name
@@ -62,7 +67,10 @@ impl Input {
         };
         match guarded(|| read(&self.file, request)).map_err(|cause| self.file.damaged(cause))?? {
             table if table.rows() == 0 => {
-                refuse!("{} has no rows or cells; give a file with data", self.file.name)
+                refuse!(
+                    "{} has no rows or cells; give a file with data",
+                    self.file.name
+                )
             }
             table => Ok(table),
         }
@@ -70,7 +78,11 @@ impl Input {
 
     /// The axes of the request's response, in a format that has them. A file with both kinds gives longitude and
     /// latitude if `prefers_degrees`, and else its projected coordinates.
-    pub fn implied_axes(&self, request: &Request, prefers_degrees: bool) -> Result<Option<ImpliedAxes>> {
+    pub fn implied_axes(
+        &self,
+        request: &Request,
+        prefers_degrees: bool,
+    ) -> Result<Option<ImpliedAxes>> {
         let pair = |names: [&str; 2]| ImpliedAxes {
             coordinates: names.map(String::from).to_vec(),
             ..ImpliedAxes::default()
@@ -78,7 +90,9 @@ impl Input {
         let find = || match self.file.format {
             Format::Text | Format::Workbook => Ok(None),
             Format::Parquet => Ok(parquet::point_names(&self.file, request)?.map(pair)),
-            Format::GeoJson => geojson::point_names(&self.file, request).map(pair).map(Some),
+            Format::GeoJson => geojson::point_names(&self.file, request)
+                .map(pair)
+                .map(Some),
             Format::NetCdf => netcdf::implied_axes(&self.file, request, prefers_degrees).map(Some),
             Format::GeoTiff => geotiff::axis_names(&self.file, request).map(pair).map(Some),
         };

@@ -15,7 +15,13 @@ pub(crate) const MOST_SHEET_BYTES: usize = 2_000_000_000;
 const COPIES: f64 = 3.0;
 
 /// Refuses `rows` that take `bytes` in all, if they are too many or would not fit in memory.
-pub(crate) fn check_size(source: &str, rows: f64, bytes: f64, request: &Request, remedy: &str) -> Result<()> {
+pub(crate) fn check_size(
+    source: &str,
+    rows: f64,
+    bytes: f64,
+    request: &Request,
+    remedy: &str,
+) -> Result<()> {
     if rows > MOST_ROWS as f64 {
         refuse!("{source} has more than {MOST_ROWS} rows or cells, which is the limit; {remedy}");
     }

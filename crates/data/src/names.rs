@@ -16,20 +16,29 @@ pub(crate) fn folded(name: &str) -> String {
 }
 
 /// The place of `name` in `header`. An exact match wins, and two equally good ones are an error.
-pub(crate) fn find(source: &str, header: &[String], name: &str, request: &Request) -> Result<Option<usize>> {
+pub(crate) fn find(
+    source: &str,
+    header: &[String],
+    name: &str,
+    request: &Request,
+) -> Result<Option<usize>> {
     let near = folded(name);
     // With X and x both wanted, a file's x is not also its X.
     let is_taken = |other: &str| request.columns.iter().any(|wanted| wanted == other.trim());
-    let tests: [&dyn Fn(&str) -> bool; 3] =
-        [&|other| other == name, &|other| other.trim() == name, &|other| {
-            folded(other) == near && !is_taken(other)
-        }];
+    let tests: [&dyn Fn(&str) -> bool; 3] = [
+        &|other| other == name,
+        &|other| other.trim() == name,
+        &|other| folded(other) == near && !is_taken(other),
+    ];
     for test in tests {
         match Vec::from_iter((0..header.len()).filter(|&place| test(&header[place])))[..] {
             [] => {}
             [place] => return Ok(Some(place)),
             [first, second, ..] if header[first].trim() == header[second].trim() => {
-                refuse!("{source} has two columns named `{}`; rename one", header[first].trim())
+                refuse!(
+                    "{source} has two columns named `{}`; rename one",
+                    header[first].trim()
+                )
             }
             [first, second, ..] => refuse!(
                 "{source} has no column `{name}`, and both `{}` and `{}` are near it; spell the name as the file does",
@@ -43,7 +52,8 @@ pub(crate) fn find(source: &str, header: &[String], name: &str, request: &Reques
 
 fn has_word(name: &str, words: &[&str]) -> bool {
     let name = name.to_lowercase();
-    name.split(|letter: char| !letter.is_alphabetic()).any(|word| words.contains(&word))
+    name.split(|letter: char| !letter.is_alphabetic())
+        .any(|word| words.contains(&word))
         || name.contains(words[0])
 }
 
@@ -71,8 +81,9 @@ pub(crate) fn stand_in(name: &str, request: &Request, has_degrees: bool) -> Opti
     if place.is_none() && request.response == [name] {
         return None;
     }
-    let named = map_axis(name)
-        .filter(|_| place.is_some() || ["x", "y", "lon", "lat", "longitude", "latitude"].contains(&name));
+    let named = map_axis(name).filter(|_| {
+        place.is_some() || ["x", "y", "lon", "lat", "longitude", "latitude"].contains(&name)
+    });
     // A name that says nothing may be a slip, unless a fit has it already.
     named
         .or(place.filter(|place| !request.is_training || *place == 2 && name == "z"))
@@ -85,17 +96,36 @@ pub(crate) fn unused_point_names(
     request: &Request,
     has_degrees: bool,
 ) -> [&'static str; 2] {
-    let pairs = [["lon", "lat"], ["longitude", "latitude"], ["x", "y"], ["easting", "northing"]];
-    let response = request.response.iter().filter(|_| request.response.len() == 1);
+    let pairs = [
+        ["lon", "lat"],
+        ["longitude", "latitude"],
+        ["x", "y"],
+        ["easting", "northing"],
+    ];
+    let response = request
+        .response
+        .iter()
+        .filter(|_| request.response.len() == 1);
     let taken = Vec::from_iter(header.iter().chain(response).map(|name| folded(name)));
     let is_free = |pair: &[&str; 2]| !taken.iter().any(|name| pair.contains(&name.as_str()));
-    pairs.into_iter().skip(if has_degrees { 0 } else { 2 }).find(is_free).unwrap_or(["point_x", "point_y"])
+    pairs
+        .into_iter()
+        .skip(if has_degrees { 0 } else { 2 })
+        .find(is_free)
+        .unwrap_or(["point_x", "point_y"])
 }
 
 /// The candidate that `name` is most likely a misspelling of.
-pub fn nearest_name<'a>(name: &str, candidates: impl IntoIterator<Item = &'a str>) -> Option<&'a str> {
-    let distance = |other: &str| strsim::damerau_levenshtein(&name.to_lowercase(), &other.to_lowercase());
-    let near = candidates.into_iter().filter(|other| other.len() < 200).map(|other| (distance(other), other));
+pub fn nearest_name<'a>(
+    name: &str,
+    candidates: impl IntoIterator<Item = &'a str>,
+) -> Option<&'a str> {
+    let distance =
+        |other: &str| strsim::damerau_levenshtein(&name.to_lowercase(), &other.to_lowercase());
+    let near = candidates
+        .into_iter()
+        .filter(|other| other.len() < 200)
+        .map(|other| (distance(other), other));
     near.filter(|(distance, _)| *distance <= (name.len() / 2).min(2))
         .min_by_key(|near| near.0)
         .map(|near| near.1)
@@ -103,11 +133,20 @@ pub fn nearest_name<'a>(name: &str, candidates: impl IntoIterator<Item = &'a str
 
 /// The start of a text, fit for one line of a message.
 pub(crate) fn excerpt(text: &str) -> String {
-    let shown = text.chars().take(60).map(|letter| if letter.is_control() { ' ' } else { letter });
+    let shown = text
+        .chars()
+        .take(60)
+        .map(|letter| if letter.is_control() { ' ' } else { letter });
     shown.chain(text.chars().nth(60).map(|_| '…')).collect()
 }
 
 /// The first of many names, for a message.
 pub(crate) fn listed(names: impl IntoIterator<Item = impl AsRef<str>>) -> String {
-    Vec::from_iter(names.into_iter().take(30).map(|name| excerpt(name.as_ref()))).join(", ")
+    Vec::from_iter(
+        names
+            .into_iter()
+            .take(30)
+            .map(|name| excerpt(name.as_ref())),
+    )
+    .join(", ")
 }

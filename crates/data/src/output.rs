@@ -18,17 +18,27 @@ fn io_error(error: csv::Error) -> io::Error {
 impl<W: Write> TableWriter<W> {
     /// Starts a table with this header.
     pub fn new(out: W, header: impl IntoIterator<Item = impl AsRef<str>>) -> io::Result<Self> {
-        let mut table = Self { writer: csv::Writer::from_writer(out), buffer: String::new() };
-        header.into_iter().try_for_each(|name| table.text(name.as_ref()))?;
+        let mut table = Self {
+            writer: csv::Writer::from_writer(out),
+            buffer: String::new(),
+        };
+        header
+            .into_iter()
+            .try_for_each(|name| table.text(name.as_ref()))?;
         table.end_row()?;
         Ok(table)
     }
 
     /// Adds a cell of text. A leading apostrophe keeps a spreadsheet from running it as a formula.
     pub fn text(&mut self, text: &str) -> io::Result<()> {
-        let runs = text.starts_with(['=', '+', '-', '@', '\t', '\r']) && text.parse::<f64>().is_err();
-        if runs { self.writer.write_field(format!("'{text}")) } else { self.writer.write_field(text) }
-            .map_err(io_error)
+        let runs =
+            text.starts_with(['=', '+', '-', '@', '\t', '\r']) && text.parse::<f64>().is_err();
+        if runs {
+            self.writer.write_field(format!("'{text}"))
+        } else {
+            self.writer.write_field(text)
+        }
+        .map_err(io_error)
     }
 
     /// Adds a number in the fewest digits that give it back exactly. NaN is written `NA`.
@@ -63,7 +73,9 @@ mod tests {
     fn text_stays_text_and_numbers_come_back() {
         let mut bytes = Vec::new();
         let mut table = TableWriter::new(&mut bytes, ["=cmd()", "a,b", "-1.5", "d"]).unwrap();
-        [0.1 + 0.2, -3e-300, f64::NAN, 5.0].into_iter().for_each(|value| table.number(value).unwrap());
+        [0.1 + 0.2, -3e-300, f64::NAN, 5.0]
+            .into_iter()
+            .for_each(|value| table.number(value).unwrap());
         table.end_row().unwrap();
         table.finish().unwrap();
         assert_eq!(

@@ -38,12 +38,21 @@ struct ParquetFile {
 
 impl ParquetFile {
     fn open(input: &DataFile) -> Result<Self> {
-        let file = SerializedFileReader::new(input.reopen()?).map_err(|cause| input.damaged(cause))?;
+        let file =
+            SerializedFileReader::new(input.reopen()?).map_err(|cause| input.damaged(cause))?;
         let metadata = file.metadata().file_metadata();
-        let header =
-            Vec::from_iter(metadata.schema_descr().columns().iter().map(|column| column.path().string()));
+        let header = Vec::from_iter(
+            metadata
+                .schema_descr()
+                .columns()
+                .iter()
+                .map(|column| column.path().string()),
+        );
         let json = |key: &str| -> Option<Value> {
-            let entry = metadata.key_value_metadata()?.iter().find(|entry| entry.key == key)?;
+            let entry = metadata
+                .key_value_metadata()?
+                .iter()
+                .find(|entry| entry.key == key)?;
             serde_json::from_str(entry.value.as_ref()?).ok()
         };
         let pandas = json("pandas").unwrap_or_default();
@@ -65,19 +74,34 @@ impl ParquetFile {
             Some((header.iter().position(|other| other == name)?, crs))
         };
         let geometry = geometry();
-        Ok(Self { file, header, geometry, categorical })
+        Ok(Self {
+            file,
+            header,
+            geometry,
+            categorical,
+        })
     }
 
     fn has_degrees(&self) -> bool {
-        self.geometry.as_ref().is_some_and(|(_, crs)| crs.as_ref().is_some_and(Crs::is_geographic))
+        self.geometry
+            .as_ref()
+            .is_some_and(|(_, crs)| crs.as_ref().is_some_and(Crs::is_geographic))
     }
 
     /// With `axis`, that coordinate of a column of points.
     fn cells(&self, place: usize, axis: Option<usize>) -> Parquet<Cells> {
-        let schema = self.file.metadata().file_metadata().schema_descr().column(place);
+        let schema = self
+            .file
+            .metadata()
+            .file_metadata()
+            .schema_descr()
+            .column(place);
         let mut cells = Cells::Numbers(Vec::new());
         if schema.max_rep_level() > 0 {
-            return Err(ParquetError::General(format!("`{}` holds lists", schema.path().string())));
+            return Err(ParquetError::General(format!(
+                "`{}` holds lists",
+                schema.path().string()
+            )));
         }
         let cells_so_far = &mut cells;
         let defined = schema.max_def_level();
@@ -87,23 +111,35 @@ impl ParquetFile {
         };
         for group in 0..self.file.num_row_groups() {
             match self.file.get_row_group(group)?.get_column_reader(place)? {
-                ColumnReader::BoolColumnReader(reader) => append(reader, defined, cells_so_far, &|value| {
-                    Some(Cell::Text(if *value { "TRUE" } else { "FALSE" }.into()))
-                }),
+                ColumnReader::BoolColumnReader(reader) => {
+                    append(reader, defined, cells_so_far, &|value| {
+                        Some(Cell::Text(if *value { "TRUE" } else { "FALSE" }.into()))
+                    })
+                }
                 ColumnReader::Int32ColumnReader(reader) => {
-                    append(reader, defined, cells_so_far, &|value| from_integer(&schema, (*value).into()))
+                    append(reader, defined, cells_so_far, &|value| {
+                        from_integer(&schema, (*value).into())
+                    })
                 }
                 ColumnReader::Int64ColumnReader(reader) => {
-                    append(reader, defined, cells_so_far, &|value| from_integer(&schema, (*value).into()))
+                    append(reader, defined, cells_so_far, &|value| {
+                        from_integer(&schema, (*value).into())
+                    })
                 }
                 ColumnReader::Int96ColumnReader(reader) => {
-                    append(reader, defined, cells_so_far, &|value| timestamp(value.to_micros().into()))
+                    append(reader, defined, cells_so_far, &|value| {
+                        timestamp(value.to_micros().into())
+                    })
                 }
                 ColumnReader::FloatColumnReader(reader) => {
-                    append(reader, defined, cells_so_far, &|value| Some(Cell::Number((*value).into())))
+                    append(reader, defined, cells_so_far, &|value| {
+                        Some(Cell::Number((*value).into()))
+                    })
                 }
                 ColumnReader::DoubleColumnReader(reader) => {
-                    append(reader, defined, cells_so_far, &|value| Some(Cell::Number(*value)))
+                    append(reader, defined, cells_so_far, &|value| {
+                        Some(Cell::Number(*value))
+                    })
                 }
                 ColumnReader::ByteArrayColumnReader(reader) => {
                     append(reader, defined, cells_so_far, &|value| bytes(value.data()))
@@ -112,7 +148,9 @@ impl ParquetFile {
                     append(reader, defined, cells_so_far, &|value| bytes(value.data()))
                 }
             }
-            .map_err(|cause| ParquetError::General(format!("`{}`: {cause}", schema.path().string())))?;
+            .map_err(|cause| {
+                ParquetError::General(format!("`{}`: {cause}", schema.path().string()))
+            })?;
         }
         Ok(cells)
     }
@@ -136,10 +174,19 @@ fn append<T: DataType>(
         // A column that cannot be null has no levels.
         levels.resize(rows, defined);
         for level in levels {
-            let value = if level == defined { values.next() } else { None };
+            let value = if level == defined {
+                values.next()
+            } else {
+                None
+            };
             let unusable =
                 || ParquetError::General("a value is not a number, text, a date or a point".into());
-            match (&mut *cells, value.map(|value| convert(value).ok_or_else(unusable)).transpose()?) {
+            match (
+                &mut *cells,
+                value
+                    .map(|value| convert(value).ok_or_else(unusable))
+                    .transpose()?,
+            ) {
                 (Cells::Numbers(numbers), Some(Cell::Number(value))) => numbers.push(value),
                 (Cells::Numbers(numbers), None) => numbers.push(f64::NAN),
                 // A column has one type, so the rows before its first text were null.
@@ -154,7 +201,9 @@ fn append<T: DataType>(
 }
 
 fn timestamp(microseconds: i128) -> Option<Cell> {
-    let moment = DateTime::from_timestamp_micros(microseconds.try_into().ok()?)?.naive_utc().to_string();
+    let moment = DateTime::from_timestamp_micros(microseconds.try_into().ok()?)?
+        .naive_utc()
+        .to_string();
     Some(Cell::Text(moment.trim_end_matches(" 00:00:00").to_owned()))
 }
 
@@ -163,16 +212,19 @@ fn from_integer(schema: &ColumnDescriptor, value: i128) -> Option<Cell> {
         (Some(LogicalType::Timestamp(kind)), _) if kind.unit == TimeUnit::NANOS => {
             timestamp(value.div_euclid(1000))
         }
-        (Some(LogicalType::Timestamp(kind)), _) if kind.unit == TimeUnit::MICROS => timestamp(value),
+        (Some(LogicalType::Timestamp(kind)), _) if kind.unit == TimeUnit::MICROS => {
+            timestamp(value)
+        }
         (Some(LogicalType::Timestamp(_)), _) | (_, ConvertedType::TIMESTAMP_MILLIS) => {
             timestamp(value * 1000)
         }
         (_, ConvertedType::TIMESTAMP_MICROS) => timestamp(value),
         (_, ConvertedType::DATE) => timestamp(value * 86_400_000_000),
         // Through text, to round once, as a CSV of it would be.
-        (_, ConvertedType::DECIMAL) => {
-            format!("{value}e{}", -schema.type_scale()).parse().ok().map(Cell::Number)
-        }
+        (_, ConvertedType::DECIMAL) => format!("{value}e{}", -schema.type_scale())
+            .parse()
+            .ok()
+            .map(Cell::Number),
         (_, ConvertedType::UINT_32) => Some(Cell::Number(f64::from(value as u32))),
         (_, ConvertedType::UINT_64) => Some(Cell::Number(value as u64 as f64)),
         _ => Some(Cell::Number(value as f64)),
@@ -185,15 +237,19 @@ fn from_bytes(schema: &ColumnDescriptor, bytes: &[u8]) -> Option<Cell> {
         let sign = if bytes.first()? & 0x80 == 0 { 0 } else { -1 };
         return from_integer(
             schema,
-            bytes
-                .iter()
-                .try_fold(sign, |value: i128, byte| Some(value.checked_mul(256)? + i128::from(*byte)))?,
+            bytes.iter().try_fold(sign, |value: i128, byte| {
+                Some(value.checked_mul(256)? + i128::from(*byte))
+            })?,
         );
     }
     if schema.logical_type_ref() == Some(&LogicalType::Float16) {
-        return Some(Cell::Number(f16::from_le_bytes(bytes.try_into().ok()?).into()));
+        return Some(Cell::Number(
+            f16::from_le_bytes(bytes.try_into().ok()?).into(),
+        ));
     }
-    str::from_utf8(bytes).ok().map(|text| Cell::Text(text.to_owned()))
+    str::from_utf8(bytes)
+        .ok()
+        .map(|text| Cell::Text(text.to_owned()))
 }
 
 /// Of a point in well-known binary: the byte order, the type, then the coordinates.
@@ -208,9 +264,15 @@ fn point_coordinate(bytes: &[u8], axis: usize) -> Option<f64> {
 }
 
 /// What the coordinates of a GeoParquet file's points are called.
-pub(crate) fn point_names(input: &DataFile, request: &Request) -> Result<Option<[&'static str; 2]>> {
+pub(crate) fn point_names(
+    input: &DataFile,
+    request: &Request,
+) -> Result<Option<[&'static str; 2]>> {
     let source = ParquetFile::open(input)?;
-    Ok(source.geometry.as_ref().map(|_| unused_point_names(&source.header, request, source.has_degrees())))
+    Ok(source
+        .geometry
+        .as_ref()
+        .map(|_| unused_point_names(&source.header, request, source.has_degrees())))
 }
 
 pub(crate) fn read(input: &DataFile, request: &Request) -> Result<Table> {
@@ -225,12 +287,19 @@ pub(crate) fn read(input: &DataFile, request: &Request) -> Result<Table> {
         "use fewer rows, or more memory",
     )?;
     for name in request.distinct_columns() {
-        let geometry = source.geometry.as_ref().zip(stand_in(name, request, source.has_degrees()));
+        let geometry = source
+            .geometry
+            .as_ref()
+            .zip(stand_in(name, request, source.has_degrees()));
         let named = find(&input.name, &source.header, name, request)?.map(|place| (place, None));
-        let Some((place, axis)) = named.or(geometry.map(|(geometry, axis)| (geometry.0, Some(axis)))) else {
+        let Some((place, axis)) =
+            named.or(geometry.map(|(geometry, axis)| (geometry.0, Some(axis))))
+        else {
             continue;
         };
-        let cells = source.cells(place, axis).map_err(|cause| input.damaged(cause))?;
+        let cells = source
+            .cells(place, axis)
+            .map_err(|cause| input.damaged(cause))?;
         let declared = match cells {
             Cells::Text(_) => Declared::Strings,
             _ if source.categorical.contains(&source.header[place]) => Declared::Codes,

@@ -47,7 +47,10 @@ pub struct Request {
 impl Request {
     /// For these columns.
     pub fn of(columns: &[String]) -> Self {
-        Self { columns: columns.to_vec(), ..Self::default() }
+        Self {
+            columns: columns.to_vec(),
+            ..Self::default()
+        }
     }
 
     /// Each column once.

@@ -35,8 +35,8 @@ mod study;
 mod task;
 
 pub use assess::{
-    ComparedRun, Comparison, Criterion, CrossValidation, CvSettings, Fold, HeldOut, ScoreSettings, Scored,
-    SplitName,
+    ComparedRun, Comparison, Criterion, CrossValidation, CvSettings, Fold, HeldOut, ScoreSettings,
+    Scored, SplitName,
 };
 pub use cluster::{JobKind, SlurmSettings};
 pub use fieldwalk_chains as chains;
@@ -46,17 +46,19 @@ pub use fieldwalk_models::{Estimator, Target};
 pub use fieldwalk_samplers as samplers;
 pub use messages::text::{duration, resume_command};
 pub use messages::{
-    AsFlags, AsKeys, Error, ErrorKind, Event, Message, Notice, Observer, Part, Progress, Result, Spelling,
-    Stage, Topic,
+    AsFlags, AsKeys, Error, ErrorKind, Event, Message, Notice, Observer, Part, Progress, Result,
+    Spelling, Stage, Topic,
 };
 pub use predict::{PredictSettings, Predictions, SimulateSettings, Simulated};
 pub use report::{Report, ReportSettings};
 pub use run::{
-    EstimatedParameter, ExportFormat, Forecast, PointEstimate, Run, Summarised, Summary, SummarySettings,
+    EstimatedParameter, ExportFormat, Forecast, PointEstimate, Run, Summarised, Summary,
+    SummarySettings,
 };
 pub use spec::{
     ChainSettings, Data, DateOrderName, DecimalName, GeometryName, LengthSettings, MOST_SWEEPS,
-    ModelSettings, ReadingSettings, RunSpec, SamplerName, Section, SeparatorName, SpaceTimeName, config,
+    ModelSettings, ReadingSettings, RunSpec, SamplerName, Section, SeparatorName, SpaceTimeName,
+    config,
 };
 pub use study::{CellFigures, StudyResults};
 pub use task::{BUILD_WITH_MPI, HAS_MPI, Output, Ranks, Session};

@@ -6,9 +6,16 @@ use std::time::Instant;
 use fieldwalk_numerics::fft::RealFft;
 
 fn main() -> Result<(), Box<dyn std::error::Error>> {
-    rayon::ThreadPoolBuilder::new().num_threads(1).build_global()?;
-    let sizes = std::env::args().skip(1).map(|size| size.parse()).collect::<Result<Vec<usize>, _>>()?;
-    let fft = RealFft::new(std::array::from_fn(|axis| sizes.get(axis).copied().unwrap_or(1)));
+    rayon::ThreadPoolBuilder::new()
+        .num_threads(1)
+        .build_global()?;
+    let sizes = std::env::args()
+        .skip(1)
+        .map(|size| size.parse())
+        .collect::<Result<Vec<usize>, _>>()?;
+    let fft = RealFft::new(std::array::from_fn(|axis| {
+        sizes.get(axis).copied().unwrap_or(1)
+    }));
     let mut values = vec![1.0; fft.cells()];
     let gains = vec![1.0; fft.frequencies()];
     let mut work = Vec::new();

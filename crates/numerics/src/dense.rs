@@ -8,7 +8,9 @@ use faer::linalg::matmul::triangular::{
     BlockStructure::{Rectangular, TriangularLower, TriangularUpper},
 };
 use faer::linalg::triangular_inverse::invert_lower_triangular;
-use faer::linalg::triangular_solve::{solve_lower_triangular_in_place, solve_upper_triangular_in_place};
+use faer::linalg::triangular_solve::{
+    solve_lower_triangular_in_place, solve_upper_triangular_in_place,
+};
 use faer::{Accum, Par, Side};
 pub use faer::{Mat, MatMut, MatRef};
 
@@ -27,16 +29,29 @@ impl Cholesky {
     pub fn new(mut matrix: Mat<f64>) -> Option<Self> {
         let size = matrix.nrows();
         let diagonal: Vec<f64> = (0..size).map(|i| matrix[(i, i)]).collect();
-        let mut buffer = MemBuffer::new(cholesky_in_place_scratch::<f64>(size, Par::Seq, Default::default()));
+        let mut buffer = MemBuffer::new(cholesky_in_place_scratch::<f64>(
+            size,
+            Par::Seq,
+            Default::default(),
+        ));
         let stack = MemStack::new(&mut buffer);
-        cholesky_in_place(matrix.as_mut(), Default::default(), Par::Seq, stack, Default::default()).ok()?;
+        cholesky_in_place(
+            matrix.as_mut(),
+            Default::default(),
+            Par::Seq,
+            stack,
+            Default::default(),
+        )
+        .ok()?;
         let sound = (0..size).all(|i| matrix[(i, i)].powi(2) > SMALLEST_PIVOT * diagonal[i]);
         sound.then_some(Self { lower: matrix })
     }
 
     /// Takes L as it stands, from `entry(row, column)`.
     pub fn from_lower(size: usize, mut entry: impl FnMut(usize, usize) -> f64) -> Self {
-        Self { lower: Mat::from_fn(size, size, |i, j| if j <= i { entry(i, j) } else { 0.0 }) }
+        Self {
+            lower: Mat::from_fn(size, size, |i, j| if j <= i { entry(i, j) } else { 0.0 }),
+        }
     }
 
     /// The number of rows.
@@ -46,12 +61,18 @@ impl Cholesky {
 
     /// An entry of L.
     pub fn entry(&self, row: usize, column: usize) -> f64 {
-        if column <= row { self.lower[(row, column)] } else { 0.0 }
+        if column <= row {
+            self.lower[(row, column)]
+        } else {
+            0.0
+        }
     }
 
     /// log |A|.
     pub fn log_determinant(&self) -> f64 {
-        (0..self.size()).map(|i| 2.0 * self.lower[(i, i)].ln()).sum()
+        (0..self.size())
+            .map(|i| 2.0 * self.lower[(i, i)].ln())
+            .sum()
     }
 
     /// Replaces B by L^-1 B.
@@ -135,7 +156,11 @@ impl Cholesky {
 /// Takes the first `count` steps of Cholesky's method on a lower triangle, in place. The rest becomes the Schur complement.
 pub(crate) fn eliminate_leading(matrix: MatMut<'_, f64>, count: usize) -> Option<()> {
     let (mut corner, _, mut below, rest) = matrix.split_at_mut(count, count);
-    let mut buffer = MemBuffer::new(cholesky_in_place_scratch::<f64>(count, Par::Seq, Default::default()));
+    let mut buffer = MemBuffer::new(cholesky_in_place_scratch::<f64>(
+        count,
+        Par::Seq,
+        Default::default(),
+    ));
     cholesky_in_place(
         corner.as_mut(),
         Default::default(),
@@ -174,7 +199,11 @@ pub fn add_scaled(target: &mut [f64], weight: f64, x: &[f64]) {
 
 /// start + weight * direction.
 pub fn moved(start: &[f64], weight: f64, direction: &[f64]) -> Vec<f64> {
-    start.iter().zip(direction).map(|(start, direction)| start + weight * direction).collect()
+    start
+        .iter()
+        .zip(direction)
+        .map(|(start, direction)| start + weight * direction)
+        .collect()
 }
 
 /// A B.
@@ -230,7 +259,10 @@ pub fn symmetric_eigen(matrix: &Mat<f64>) -> Option<(Vec<f64>, Mat<f64>)> {
         return None;
     }
     let eigen = matrix.self_adjoint_eigen(Side::Lower).ok()?;
-    Some((eigen.S().column_vector().iter().copied().collect(), eigen.U().to_owned()))
+    Some((
+        eigen.S().column_vector().iter().copied().collect(),
+        eigen.U().to_owned(),
+    ))
 }
 
 #[cfg(test)]

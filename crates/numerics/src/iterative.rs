@@ -30,7 +30,10 @@ pub fn conjugate_gradients(
             return Some(iteration);
         }
         let keep = error / earlier;
-        direction.iter_mut().zip(&work).for_each(|(direction, new)| *direction = new + keep * *direction);
+        direction
+            .iter_mut()
+            .zip(&work)
+            .for_each(|(direction, new)| *direction = new + keep * *direction);
         system.multiply(&direction, &mut work);
         let length = error / long_dot(&direction, &work);
         // Rounding has made the matrix or its preconditioner indefinite.
@@ -63,12 +66,30 @@ mod tests {
 
     #[test]
     fn it_reaches_the_dense_solution_or_says_that_it_did_not() {
-        let mut system = Dense(Mat::from_fn(40, 40, |i, j| (-(i.abs_diff(j) as f64) / 5.0).exp()));
+        let mut system = Dense(Mat::from_fn(40, 40, |i, j| {
+            (-(i.abs_diff(j) as f64) / 5.0).exp()
+        }));
         let target = Vec::from_iter((0..40).map(|i| f64::from(i * i).sin()));
         let mut solution = vec![0.0; 40];
-        assert!(conjugate_gradients(&mut system, (&mut solution, &mut target.clone()), 1e-24, 200).is_some());
+        assert!(
+            conjugate_gradients(
+                &mut system,
+                (&mut solution, &mut target.clone()),
+                1e-24,
+                200
+            )
+            .is_some()
+        );
         let exact = Cholesky::new(system.0.clone()).unwrap().solve(&target);
-        assert!(solution.iter().zip(exact).all(|(got, exact)| (got - exact).abs() < 1e-10));
-        assert!(conjugate_gradients(&mut system, (&mut [0.0; 40], &mut target.clone()), 1e-24, 3).is_none());
+        assert!(
+            solution
+                .iter()
+                .zip(exact)
+                .all(|(got, exact)| (got - exact).abs() < 1e-10)
+        );
+        assert!(
+            conjugate_gradients(&mut system, (&mut [0.0; 40], &mut target.clone()), 1e-24, 3)
+                .is_none()
+        );
     }
 }

@@ -15,7 +15,10 @@ impl<T: Copy + Send> Lists<T> {
     pub fn build(count: usize, fill: impl Fn(usize, &mut Vec<T>) + Sync) -> Self {
         const TOGETHER: usize = 4096;
         let part = |first: usize| {
-            let mut part = Self { ends: Vec::new(), items: Vec::new() };
+            let mut part = Self {
+                ends: Vec::new(),
+                items: Vec::new(),
+            };
             let mut list = Vec::new();
             for index in first..count.min(first + TOGETHER) {
                 fill(index, &mut list);
@@ -25,11 +28,20 @@ impl<T: Copy + Send> Lists<T> {
             part.items.shrink_to_fit();
             part
         };
-        let parts: Vec<Self> = (0..count).into_par_iter().step_by(TOGETHER).map(part).collect();
+        let parts: Vec<Self> = (0..count)
+            .into_par_iter()
+            .step_by(TOGETHER)
+            .map(part)
+            .collect();
         let total = parts.iter().map(|part| part.items.len()).sum();
-        let mut whole = Self { ends: Vec::with_capacity(count), items: Vec::with_capacity(total) };
+        let mut whole = Self {
+            ends: Vec::with_capacity(count),
+            items: Vec::with_capacity(total),
+        };
         for part in parts {
-            whole.ends.extend(part.ends.iter().map(|end| end + whole.items.len()));
+            whole
+                .ends
+                .extend(part.ends.iter().map(|end| end + whole.items.len()));
             whole.items.extend(part.items);
         }
         whole
@@ -44,7 +56,8 @@ impl<T: Copy + Send> Lists<T> {
         let mut total = 0;
         pairs.clone().for_each(|(index, _)| ends[index] += 1);
         // Each end starts as its list's start, and moves on with every item.
-        ends.iter_mut().for_each(|end| total += std::mem::replace(end, total));
+        ends.iter_mut()
+            .for_each(|end| total += std::mem::replace(end, total));
         let mut items = vec![T::default(); total];
         for (index, item) in pairs {
             items[ends[index]] = item;

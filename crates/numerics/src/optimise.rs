@@ -28,7 +28,11 @@ pub struct Maximum {
 
 /// Climbs from `start` until Newton's method expects to gain less than
 /// `tolerance`. Outside its support `density` returns minus infinity. Coordinates should be of order one.
-pub fn maximise(density: &(impl Fn(&[f64]) -> f64 + Sync), start: &[f64], tolerance: f64) -> Maximum {
+pub fn maximise(
+    density: &(impl Fn(&[f64]) -> f64 + Sync),
+    start: &[f64],
+    tolerance: f64,
+) -> Maximum {
     let size = start.len();
     let mut best = Maximum {
         position: start.to_vec(),
@@ -39,8 +43,12 @@ pub fn maximise(density: &(impl Fn(&[f64]) -> f64 + Sync), start: &[f64], tolera
     // Truncation error in the gradient must stay below what the tolerance asks for.
     let fraction = tolerance.powf(0.25).min(0.2);
     for _ in 0..if size == 0 { 0 } else { MOST_ITERATIONS } {
-        let Some((gradient, covariance)) = derivatives(density, &best, fraction) else { break };
-        let direction: Vec<f64> = (0..size).map(|i| dot(covariance.col_as_slice(i), &gradient)).collect();
+        let Some((gradient, covariance)) = derivatives(density, &best, fraction) else {
+            break;
+        };
+        let direction: Vec<f64> = (0..size)
+            .map(|i| dot(covariance.col_as_slice(i), &gradient))
+            .collect();
         let expected_gain = 0.5 * dot(&gradient, &direction);
         best.covariance = covariance;
         let gain = line_search(density, &mut best, &direction);
@@ -54,7 +62,9 @@ pub fn maximise(density: &(impl Fn(&[f64]) -> f64 + Sync), start: &[f64], tolera
 
 /// Moves `best` along `direction` if that gains anything, and returns the gain.
 fn line_search(density: &impl Fn(&[f64]) -> f64, best: &mut Maximum, direction: &[f64]) -> f64 {
-    let longest = direction.iter().fold(0.0f64, |longest, step| longest.max(step.abs()));
+    let longest = direction
+        .iter()
+        .fold(0.0f64, |longest, step| longest.max(step.abs()));
     let origin = best.position.clone();
     let before = best.value;
     let mut improves = |length: f64| {
@@ -90,14 +100,20 @@ fn derivatives(
     let (variances, axes) = symmetric_eigen(&at.covariance)?;
     // Next to the edge of the support, shorter steps may still fit.
     let (steps, slopes, curvature) = [1.0, 0.1, 0.01].into_iter().find_map(|shrink| {
-        let steps: Vec<f64> =
-            variances.iter().map(|v| shrink * fraction * v.abs().sqrt().min(0.25)).collect();
+        let steps: Vec<f64> = variances
+            .iter()
+            .map(|v| shrink * fraction * v.abs().sqrt().min(0.25))
+            .collect();
         let (slopes, curvature) = differences(density, at, &axes, &steps)?;
         Some((steps, slopes, curvature))
     })?;
     let mut gradient = vec![0.0; size];
     for axis in 0..size {
-        add_scaled(&mut gradient, slopes[axis] / steps[axis], axes.col_as_slice(axis));
+        add_scaled(
+            &mut gradient,
+            slopes[axis] / steps[axis],
+            axes.col_as_slice(axis),
+        );
     }
     let curvature = Mat::from_fn(size, size, |i, j| curvature[(i, j)] / (steps[i] * steps[j]));
     let (precisions, rotation) = symmetric_eigen(&curvature)?;
@@ -116,8 +132,12 @@ fn differences(
 ) -> Option<(Vec<f64>, Mat<f64>)> {
     let size = steps.len();
     let singles = (0..size).flat_map(|i| [vec![(i, 1.0)], vec![(i, -1.0)]]);
-    let pairs: Vec<(usize, usize)> = (0..size).flat_map(|i| (0..i).map(move |j| (i, j))).collect();
-    let stencil: Vec<_> = singles.chain(pairs.iter().map(|&(i, j)| vec![(i, 1.0), (j, 1.0)])).collect();
+    let pairs: Vec<(usize, usize)> = (0..size)
+        .flat_map(|i| (0..i).map(move |j| (i, j)))
+        .collect();
+    let stencil: Vec<_> = singles
+        .chain(pairs.iter().map(|&(i, j)| vec![(i, 1.0), (j, 1.0)]))
+        .collect();
     let rises: Vec<f64> = stencil
         .par_iter()
         .map(|moves| {
@@ -135,8 +155,13 @@ fn differences(
     for (&(i, j), both) in pairs.iter().zip(&rises[2 * size..]) {
         curvature[(i, j)] = rises[2 * i] + rises[2 * j] - both;
     }
-    let slopes = (0..size).map(|i| 0.5 * (rises[2 * i] - rises[2 * i + 1])).collect();
-    rises.iter().all(|rise| rise.is_finite()).then_some((slopes, curvature))
+    let slopes = (0..size)
+        .map(|i| 0.5 * (rises[2 * i] - rises[2 * i + 1]))
+        .collect();
+    rises
+        .iter()
+        .all(|rise| rise.is_finite())
+        .then_some((slopes, curvature))
 }
 
 #[cfg(test)]
@@ -149,15 +174,33 @@ mod tests {
         let density = |p: &[f64]| -5000.0 * (p[0] - p[1]).powi(2) + 50.0 * p[1] - 10.0 * p[1].exp();
         let found = maximise(&density, &[-3.0, 4.0], 1e-8);
         assert!(found.converged);
-        assert!(found.position.iter().all(|x| (x - 5f64.ln()).abs() < 1e-5), "{found:?}");
+        assert!(
+            found.position.iter().all(|x| (x - 5f64.ln()).abs() < 1e-5),
+            "{found:?}"
+        );
         assert!((found.covariance[(1, 1)] - 0.02).abs() < 1e-4, "{found:?}");
-        assert!((found.covariance[(0, 0)] - 0.0201).abs() < 1e-4, "{found:?}");
+        assert!(
+            (found.covariance[(0, 0)] - 0.0201).abs() < 1e-4,
+            "{found:?}"
+        );
     }
 
     #[test]
     fn stops_unconverged_at_the_edge_of_the_support() {
-        let found =
-            maximise(&|p: &[f64]| if p[0] < 1.0 { 5.0 * p[0] } else { f64::NEG_INFINITY }, &[0.0], 1e-3);
-        assert!(!found.converged && found.position[0] > 0.99 && found.position[0] < 1.0, "{found:?}");
+        let found = maximise(
+            &|p: &[f64]| {
+                if p[0] < 1.0 {
+                    5.0 * p[0]
+                } else {
+                    f64::NEG_INFINITY
+                }
+            },
+            &[0.0],
+            1e-3,
+        );
+        assert!(
+            !found.converged && found.position[0] > 0.99 && found.position[0] < 1.0,
+            "{found:?}"
+        );
     }
 }

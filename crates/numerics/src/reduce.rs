@@ -14,8 +14,10 @@ pub fn tree_sum<T: Send>(
         return term(chunks.start);
     }
     let middle = chunks.start + chunks.len() / 2;
-    let (left, right) =
-        rayon::join(|| tree_sum(chunks.start..middle, term, add), || tree_sum(middle..chunks.end, term, add));
+    let (left, right) = rayon::join(
+        || tree_sum(chunks.start..middle, term, add),
+        || tree_sum(middle..chunks.end, term, add),
+    );
     Some(add(left?, right?))
 }
 
@@ -25,7 +27,11 @@ pub fn subtrees(chunks: Range<usize>, run: &Range<usize>) -> Vec<Range<usize>> {
     match () {
         () if run.is_empty() || chunks.end <= run.start || run.end <= chunks.start => Vec::new(),
         () if run.start <= chunks.start && chunks.end <= run.end => vec![chunks],
-        () => [subtrees(chunks.start..middle, run), subtrees(middle..chunks.end, run)].concat(),
+        () => [
+            subtrees(chunks.start..middle, run),
+            subtrees(middle..chunks.end, run),
+        ]
+        .concat(),
     }
 }
 
@@ -39,7 +45,10 @@ pub fn join_subtrees<T>(
         return Some(sum);
     }
     let middle = Some(chunks.start + chunks.len() / 2).filter(|_| chunks.len() > 1)?;
-    Some(add(join_subtrees(chunks.start..middle, sums, add)?, join_subtrees(middle..chunks.end, sums, add)?))
+    Some(add(
+        join_subtrees(chunks.start..middle, sums, add)?,
+        join_subtrees(middle..chunks.end, sums, add)?,
+    ))
 }
 
 /// a'b for long vectors, in eight running sums so that no addition waits for the last.
@@ -62,11 +71,19 @@ mod tests {
         let term = |chunk: usize| Some(chunk.to_string());
         let add = |a, b| format!("({a}+{b})");
         for (total, parts) in (1..40).flat_map(|total| (1..9).map(move |parts| (total, parts))) {
-            let all = (0..parts)
-                .flat_map(|part| subtrees(0..total, &(part * total / parts..(part + 1) * total / parts)));
-            let mut sums =
-                all.map(|subtree| (subtree.clone(), tree_sum(subtree, &term, &add).unwrap())).peekable();
-            assert_eq!(join_subtrees(0..total, &mut sums, &add), tree_sum(0..total, &term, &add));
+            let all = (0..parts).flat_map(|part| {
+                subtrees(
+                    0..total,
+                    &(part * total / parts..(part + 1) * total / parts),
+                )
+            });
+            let mut sums = all
+                .map(|subtree| (subtree.clone(), tree_sum(subtree, &term, &add).unwrap()))
+                .peekable();
+            assert_eq!(
+                join_subtrees(0..total, &mut sums, &add),
+                tree_sum(0..total, &term, &add)
+            );
         }
     }
 }

@@ -136,7 +136,10 @@ impl<S: Simd> Lanes<S> {
     /// The same value in every lane.
     #[inline(always)]
     pub fn splat(simd: S, value: f64) -> Self {
-        Self { simd, registers: [simd.splat_f64s(value); LANES] }
+        Self {
+            simd,
+            registers: [simd.splat_f64s(value); LANES],
+        }
     }
 
     /// `value` in every lane, on the same instruction set as `self`.
@@ -199,7 +202,10 @@ impl<S: Simd> Lanes<S> {
 
     /// The second half: `self` * 2^`fraction`, for a fraction between -1/2 and 1/2.
     #[inline(always)]
-    #[allow(clippy::approx_constant, reason = "a fitted coefficient, near ln 2 but not it")]
+    #[allow(
+        clippy::approx_constant,
+        reason = "a fitted coefficient, near ln 2 but not it"
+    )]
     pub fn times_exp2(self, fraction: Self) -> Self {
         // Chebyshev fit of (2^r - 1) / r.
         const SERIES: [f64; 10] = [
@@ -234,9 +240,11 @@ impl<S: Simd> Lanes<S> {
         let mut mantissa = self.pack();
         for lane in 0..LANES {
             let bits = mantissa.0[lane].to_bits();
-            let biased = bits.wrapping_add(1f64.to_bits() - std::f64::consts::FRAC_1_SQRT_2.to_bits()) >> 52;
+            let biased =
+                bits.wrapping_add(1f64.to_bits() - std::f64::consts::FRAC_1_SQRT_2.to_bits()) >> 52;
             exponent.0[lane] = f64::from_bits(TWO_TO_52.to_bits() | biased);
-            mantissa.0[lane] = f64::from_bits(bits.wrapping_sub(biased << 52).wrapping_add(1f64.to_bits()));
+            mantissa.0[lane] =
+                f64::from_bits(bits.wrapping_sub(biased << 52).wrapping_add(1f64.to_bits()));
         }
         let exponent = Self::new(self.simd, exponent);
         let mantissa = Self::new(self.simd, mantissa);
@@ -279,9 +287,15 @@ mod tests {
     fn log2_matches_the_standard_library_on_every_instruction_set() {
         for set in InstructionSet::available() {
             for step in -1000..1000 {
-                let x = Pack(std::array::from_fn(|lane| (f64::from(step) * 0.69 + lane as f64 * 0.09).exp()));
+                let x = Pack(std::array::from_fn(|lane| {
+                    (f64::from(step) * 0.69 + lane as f64 * 0.09).exp()
+                }));
                 for (got, x) in set.run(Log2(x)).0.into_iter().zip(x.0) {
-                    assert!((got - x.log2()).abs() < 1e-15 * got.abs().max(1.0), "{}: log2({x})", set.name());
+                    assert!(
+                        (got - x.log2()).abs() < 1e-15 * got.abs().max(1.0),
+                        "{}: log2({x})",
+                        set.name()
+                    );
                 }
             }
         }
@@ -291,15 +305,24 @@ mod tests {
     fn exp2_matches_the_standard_library_on_every_instruction_set() {
         for set in InstructionSet::available() {
             for step in 0..3000 {
-                let x = Pack(std::array::from_fn(|lane| 10.0 - (8 * step + lane) as f64 * 0.008_71));
+                let x = Pack(std::array::from_fn(|lane| {
+                    10.0 - (8 * step + lane) as f64 * 0.008_71
+                }));
                 // The portable types have the register widths of NEON and AVX-512.
                 let results = [
                     set.run(Exp2(x)),
                     Exp2(x).with_simd(pulp::Scalar128b),
                     Exp2(x).with_simd(pulp::Scalar512b),
                 ];
-                for (got, x) in results.iter().flat_map(|result| result.0.into_iter().zip(x.0)) {
-                    assert!((got / x.exp2() - 1.0).abs() < 1e-15, "{}: 2^{x}", set.name());
+                for (got, x) in results
+                    .iter()
+                    .flat_map(|result| result.0.into_iter().zip(x.0))
+                {
+                    assert!(
+                        (got / x.exp2() - 1.0).abs() < 1e-15,
+                        "{}: 2^{x}",
+                        set.name()
+                    );
                 }
             }
             assert_eq!(set.run(Exp2(Pack::ZERO)), Pack::splat(1.0));

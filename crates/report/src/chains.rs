@@ -30,10 +30,14 @@ pub(crate) fn histogram_density(shares: impl Iterator<Item = f64>, bins: usize) 
     let mut counts = vec![0.0; bins];
     let mut total = 0.0;
     for share in shares {
-        counts[((share * bins as f64) as usize).min(bins - 1)] += f64::from((0.0..=1.0).contains(&share));
+        counts[((share * bins as f64) as usize).min(bins - 1)] +=
+            f64::from((0.0..=1.0).contains(&share));
         total += 1.0;
     }
-    counts.iter().map(|count| count * bins as f64 / total).collect()
+    counts
+        .iter()
+        .map(|count| count * bins as f64 / total)
+        .collect()
 }
 
 impl Quantity<'_> {
@@ -48,9 +52,13 @@ impl Quantity<'_> {
     /// Logarithmic if that brings the median nearer to the middle.
     fn scale(&self) -> Scale {
         let [least, median, most] = quantiles(self.series().iter().copied(), [0.0, 0.5, 1.0]);
-        let scales =
-            [Scale::around(&self.label, [least, most]), Scale::log_if_wide(&self.label, [least, most], WIDE)];
-        let [plain, log] = scales.each_ref().map(|scale| (scale.share(median) - 0.5).abs());
+        let scales = [
+            Scale::around(&self.label, [least, most]),
+            Scale::log_if_wide(&self.label, [least, most], WIDE),
+        ];
+        let [plain, log] = scales
+            .each_ref()
+            .map(|scale| (scale.share(median) - 0.5).abs());
         scales[usize::from(log < plain && !self.name().starts_with("beta"))].clone()
     }
 
@@ -63,8 +71,10 @@ impl Quantity<'_> {
         draw: impl Fn(&mut Plot, &[f64], &str),
     ) -> Figure {
         let labels = self.draws.chain_labels();
-        for ((own, colour), label) in
-            values.chunks(self.draws.per_chain()).zip(SERIES.iter().cycle()).zip(labels)
+        for ((own, colour), label) in values
+            .chunks(self.draws.per_chain())
+            .zip(SERIES.iter().cycle())
+            .zip(labels)
         {
             draw(&mut plot, own, colour);
             if labels.len() <= NAMED_CHAINS {
@@ -97,10 +107,14 @@ impl Quantity<'_> {
         let bins = (self.draws.per_chain() / 20).clamp(4, 20);
         sorted.sort_by(f64::total_cmp);
         let rank = |value: &f64| {
-            sorted.partition_point(|other| other < value) + sorted.partition_point(|other| other <= value)
+            sorted.partition_point(|other| other < value)
+                + sorted.partition_point(|other| other <= value)
         };
-        let shares =
-            Vec::from_iter(self.series().iter().map(|value| rank(value) as f64 / (2 * sorted.len()) as f64));
+        let shares = Vec::from_iter(
+            self.series()
+                .iter()
+                .map(|value| rank(value) as f64 / (2 * sorted.len()) as f64),
+        );
         let heights = shares
             .chunks(self.draws.per_chain())
             .flat_map(|own| histogram_density(own.iter().copied(), bins));
@@ -112,7 +126,10 @@ impl Quantity<'_> {
         );
         plot.level(1.0);
         self.by_chain(plot, &shares, "ranks", |plot, own, colour| {
-            plot.line(plot.steps(&histogram_density(own.iter().copied(), bins)), colour)
+            plot.line(
+                plot.steps(&histogram_density(own.iter().copied(), bins)),
+                colour,
+            )
         })
     }
 
@@ -123,12 +140,24 @@ impl Quantity<'_> {
         let y = Scale::new("autocorrelation", -0.5, 1.0);
         let mut plot = Plot::new(&format!("Autocorrelation of {}", self.name()), x, y);
         plot.level(0.0);
-        self.by_chain(plot, self.series(), "autocorrelation", |plot, own, colour| {
-            let mean = own.iter().sum::<f64>() / own.len() as f64;
-            let sum =
-                |lag: usize| own.iter().zip(&own[lag..]).map(|(a, b)| (a - mean) * (b - mean)).sum::<f64>();
-            plot.line((0..=lags).map(|lag| [lag as f64, sum(lag) / sum(0)]), colour);
-        })
+        self.by_chain(
+            plot,
+            self.series(),
+            "autocorrelation",
+            |plot, own, colour| {
+                let mean = own.iter().sum::<f64>() / own.len() as f64;
+                let sum = |lag: usize| {
+                    own.iter()
+                        .zip(&own[lag..])
+                        .map(|(a, b)| (a - mean) * (b - mean))
+                        .sum::<f64>()
+                };
+                plot.line(
+                    (0..=lags).map(|lag| [lag as f64, sum(lag) / sum(0)]),
+                    colour,
+                );
+            },
+        )
     }
 
     /// The posterior's histogram, under any prior scaled to the same area within the figure.
@@ -144,7 +173,11 @@ impl Quantity<'_> {
             && self.series().iter().all(|value| *value >= 0.0);
         let x = match whole.is_log() {
             true => Scale::log_if_wide(&self.label, [low, high], 1.0),
-            false => Scale::new(&self.label, if is_positive { low.max(0.0) } else { low }, high),
+            false => Scale::new(
+                &self.label,
+                if is_positive { low.max(0.0) } else { low },
+                high,
+            ),
         };
         let bins = (1.3 * (self.draws.total() as f64).sqrt()).clamp(5.0, 50.0) as usize;
         let heights = histogram_density(self.series().iter().map(|value| x.share(*value)), bins);
@@ -165,16 +198,29 @@ impl Quantity<'_> {
             (x.high - x.low, "density")
         };
         let tallest = heights.iter().copied().fold(0.0, f64::max);
-        let tops = prior.iter().flatten().map(|density| density.min(1.5 * tallest)).chain([tallest]);
+        let tops = prior
+            .iter()
+            .flatten()
+            .map(|density| density.min(1.5 * tallest))
+            .chain([tallest]);
         let mut plot = Plot::new(
             &format!("Posterior of {}", self.name()),
             x,
             Scale::from_zero(label, tops.map(|top| top / width)),
         );
-        plot.histogram(&Vec::from_iter(heights.iter().map(|height| height / width)), SERIES[0]);
+        plot.histogram(
+            &Vec::from_iter(heights.iter().map(|height| height / width)),
+            SERIES[0],
+        );
         plot.key(SERIES[0], Mark::Line, "posterior");
         if let Some(prior) = prior {
-            plot.dashes(nodes.iter().zip(prior).map(|(value, density)| [*value, density / width]), INK);
+            plot.dashes(
+                nodes
+                    .iter()
+                    .zip(prior)
+                    .map(|(value, density)| [*value, density / width]),
+                INK,
+            );
             plot.key(INK, Mark::Dashes, "prior, rescaled");
         }
         plot.finish(&format!("posterior-{}", self.name()))
@@ -182,10 +228,16 @@ impl Quantity<'_> {
 
     /// Its draws against another's.
     pub fn against(&self, other: &Self) -> Figure {
-        let mut plot =
-            Plot::new(&format!("{} against {}", self.name(), other.name()), other.scale(), self.scale());
-        let points =
-            other.series().iter().zip(self.series()).step_by(self.draws.total().div_ceil(POINTS / 2));
+        let mut plot = Plot::new(
+            &format!("{} against {}", self.name(), other.name()),
+            other.scale(),
+            self.scale(),
+        );
+        let points = other
+            .series()
+            .iter()
+            .zip(self.series())
+            .step_by(self.draws.total().div_ceil(POINTS / 2));
         plot.dots(points.map(|(x, y)| [*x, *y]), SERIES[0], 2.4, 0.55);
         plot.finish(&format!("pair-{}-{}", self.name(), other.name()))
     }
@@ -199,7 +251,11 @@ impl Quantity<'_> {
                 sorted.partition_point(|other| other < value) as f64 / series.len() as f64 - 0.5
             }))
         };
-        12.0 * ranks(self.series()).iter().zip(ranks(other.series())).map(|(a, b)| a * b).sum::<f64>()
+        12.0 * ranks(self.series())
+            .iter()
+            .zip(ranks(other.series()))
+            .map(|(a, b)| a * b)
+            .sum::<f64>()
             / self.draws.total() as f64
     }
 }
@@ -211,11 +267,20 @@ pub fn accumulation(draws: &Draws, criteria: Criteria) -> Vec<Figure> {
     let stage = |stage: usize| {
         let length = draws.per_chain() * stage / STAGES;
         let mut start = Draws::new(draws.chain_labels().to_vec(), length);
-        let names = judged.iter().map(|&place| draws.names()[place].clone()).collect();
-        start.add(names, |at, chain, draw| draws.series(judged[at])[chain * draws.per_chain() + draw]);
+        let names = judged
+            .iter()
+            .map(|&place| draws.names()[place].clone())
+            .collect();
+        start.add(names, |at, chain, draw| {
+            draws.series(judged[at])[chain * draws.per_chain() + draw]
+        });
         let verdict = Verdict::new(&start, criteria);
         let least = |of: fn(&fieldwalk_chains::diagnostics::Summary) -> Option<f64>| {
-            verdict.summaries.iter().filter_map(of).fold(f64::NAN, f64::min)
+            verdict
+                .summaries
+                .iter()
+                .filter_map(of)
+                .fold(f64::NAN, f64::min)
         };
         [
             length as f64,
@@ -224,12 +289,18 @@ pub fn accumulation(draws: &Draws, criteria: Criteria) -> Vec<Figure> {
             least(|one| one.ess_tail),
         ]
     };
-    let stages =
-        Vec::from_iter((1..=STAGES).filter(|stage| draws.per_chain() * stage >= 4 * STAGES).map(stage));
+    let stages = Vec::from_iter(
+        (1..=STAGES)
+            .filter(|stage| draws.per_chain() * stage >= 4 * STAGES)
+            .map(stage),
+    );
     let curve = |at: usize| stages.iter().map(move |stage| [stage[0], stage[at]]);
     let panel = |title: &str, y: Scale, needed: f64, series: &[(usize, &str)], name: &str| {
-        let mut plot =
-            Plot::new(title, Scale::new("draws in each chain", 0.0, 1.02 * draws.per_chain() as f64), y);
+        let mut plot = Plot::new(
+            title,
+            Scale::new("draws in each chain", 0.0, 1.02 * draws.per_chain() as f64),
+            y,
+        );
         plot.level(needed);
         for (&(at, label), colour) in series.iter().zip(SERIES) {
             plot.line(curve(at), colour);
@@ -237,14 +308,28 @@ pub fn accumulation(draws: &Draws, criteria: Criteria) -> Vec<Figure> {
             plot.key(colour, Mark::Line, label);
         }
         plot.key(GUIDE, Mark::Dashes, "threshold");
-        curve(series[0].0).any(|point| point[1].is_finite()).then(|| plot.finish(name))
+        curve(series[0].0)
+            .any(|point| point[1].is_finite())
+            .then(|| plot.finish(name))
     };
-    let rhats = Scale::around("largest R-hat", curve(1).map(|point| point[1]).chain([1.0, criteria.rhat]));
+    let rhats = Scale::around(
+        "largest R-hat",
+        curve(1).map(|point| point[1]).chain([1.0, criteria.rhat]),
+    );
     let sizes = Scale::from_zero(
         "smallest ESS (draws)",
-        curve(2).chain(curve(3)).map(|point| point[1]).chain([criteria.ess]),
+        curve(2)
+            .chain(curve(3))
+            .map(|point| point[1])
+            .chain([criteria.ess]),
     );
-    let rhat = panel("R-hat as draws accumulate", rhats, criteria.rhat, &[(1, "R-hat")], "rhat");
+    let rhat = panel(
+        "R-hat as draws accumulate",
+        rhats,
+        criteria.rhat,
+        &[(1, "R-hat")],
+        "rhat",
+    );
     rhat.into_iter()
         .chain(panel(
             "Effective draws as draws accumulate",

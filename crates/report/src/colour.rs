@@ -3,8 +3,9 @@
 use base64::Engine;
 
 /// Okabe and Ito's, without their yellow.
-pub(crate) const SERIES: [&str; 7] =
-    ["#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#000000"];
+pub(crate) const SERIES: [&str; 7] = [
+    "#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#000000",
+];
 pub(crate) const INK: &str = "#222222";
 pub(crate) const GUIDE: &str = "#777777";
 /// A pixel without a value. The others are shades.
@@ -23,7 +24,11 @@ pub enum Ramp {
 
 impl Ramp {
     pub(crate) fn shade(share: f64) -> u8 {
-        if share.is_nan() { CLEAR } else { (share.clamp(0.0, 1.0) * f64::from(CLEAR - 1)).round() as u8 }
+        if share.is_nan() {
+            CLEAR
+        } else {
+            (share.clamp(0.0, 1.0) * f64::from(CLEAR - 1)).round() as u8
+        }
     }
 
     fn rgb(self, shade: u8) -> [u8; 3] {
@@ -44,14 +49,22 @@ impl Ramp {
     /// A PNG of `shades`, in rows from the top, as a data address.
     pub(crate) fn image(self, width: usize, shades: &[u8]) -> String {
         let mut bytes = Vec::new();
-        let mut encoder = png::Encoder::new(&mut bytes, width as u32, (shades.len() / width) as u32);
+        let mut encoder =
+            png::Encoder::new(&mut bytes, width as u32, (shades.len() / width) as u32);
         encoder.set_color(png::ColorType::Indexed);
-        encoder.set_palette(Vec::from_iter((0..=CLEAR).flat_map(|shade| self.rgb(shade))));
-        encoder.set_trns(Vec::from_iter((0..=CLEAR).map(|shade| if shade == CLEAR { 0 } else { 255 })));
+        encoder.set_palette(Vec::from_iter(
+            (0..=CLEAR).flat_map(|shade| self.rgb(shade)),
+        ));
+        encoder.set_trns(Vec::from_iter(
+            (0..=CLEAR).map(|shade| if shade == CLEAR { 0 } else { 255 }),
+        ));
         encoder
             .write_header()
             .and_then(|mut writer| writer.write_image_data(shades))
             .expect("the shades fill whole rows");
-        format!("data:image/png;base64,{}", base64::engine::general_purpose::STANDARD.encode(bytes))
+        format!(
+            "data:image/png;base64,{}",
+            base64::engine::general_purpose::STANDARD.encode(bytes)
+        )
     }
 }

@@ -46,8 +46,17 @@ pub struct Page {
 impl Page {
     /// With only its heading.
     pub fn new(title: &str, subtitle: &str) -> Self {
-        let body = format!("<h1>{}</h1>\n<p class=\"subtitle\">{}</p>\n", escaped(title), escaped(subtitle));
-        Self { title: escaped(title), body, figures: Vec::new(), names: HashSet::new() }
+        let body = format!(
+            "<h1>{}</h1>\n<p class=\"subtitle\">{}</p>\n",
+            escaped(title),
+            escaped(subtitle)
+        );
+        Self {
+            title: escaped(title),
+            body,
+            figures: Vec::new(),
+            names: HashSet::new(),
+        }
     }
 
     fn element(&mut self, tag: &str, text: &str) {
@@ -77,16 +86,30 @@ impl Page {
     /// Adds a list, in which text between backquotes is code.
     pub fn list(&mut self, items: &[String]) {
         let part = |(at, part): (usize, &str)| {
-            if at % 2 == 1 { format!("<code>{}</code>", escaped(part)) } else { escaped(part) }
+            if at % 2 == 1 {
+                format!("<code>{}</code>", escaped(part))
+            } else {
+                escaped(part)
+            }
         };
-        let items = items
-            .iter()
-            .map(|item| format!("<li>{}</li>", String::from_iter(item.split('`').enumerate().map(part))));
+        let items = items.iter().map(|item| {
+            format!(
+                "<li>{}</li>",
+                String::from_iter(item.split('`').enumerate().map(part))
+            )
+        });
         self.body += &format!("<ul>{}</ul>\n", String::from_iter(items));
     }
 
     /// Adds one, marked by a sign as well as a colour.
-    pub fn finding(&mut self, Finding { standing, headline, detail }: &Finding) {
+    pub fn finding(
+        &mut self,
+        Finding {
+            standing,
+            headline,
+            detail,
+        }: &Finding,
+    ) {
         let (class, sign) = [("good", "✓"), ("doubtful", "!"), ("bad", "✗")][*standing as usize];
         self.body += &format!(
             "<p class=\"finding {class}\"><strong>{sign} {}</strong> {}</p>\n",
@@ -102,11 +125,18 @@ impl Page {
             let cell = |(column, text): (usize, &String)| {
                 format!(
                     "<{tag}{}>{}</{tag}>",
-                    if column < text_columns { " class=\"text\"" } else { "" },
+                    if column < text_columns {
+                        " class=\"text\""
+                    } else {
+                        ""
+                    },
                     escaped(text)
                 )
             };
-            format!("<tr>{}</tr>\n", String::from_iter(row.iter().enumerate().map(cell)))
+            format!(
+                "<tr>{}</tr>\n",
+                String::from_iter(row.iter().enumerate().map(cell))
+            )
         };
         self.body += &format!(
             "<div class=\"wide\"><table>\n{}</table></div>\n",
@@ -121,10 +151,18 @@ impl Page {
                 .name
                 .split(|letter: char| !letter.is_ascii_alphanumeric())
                 .filter(|word| !word.is_empty());
-            let stem = String::from_iter(Vec::from_iter(words).join("-").to_lowercase().chars().take(80));
+            let stem = String::from_iter(
+                Vec::from_iter(words)
+                    .join("-")
+                    .to_lowercase()
+                    .chars()
+                    .take(80),
+            );
             let mut names =
                 std::iter::once(stem.clone()).chain((2..).map(|number| format!("{stem}-{number}")));
-            let name = names.find(|name| self.names.insert(name.clone())).unwrap_or_default();
+            let name = names
+                .find(|name| self.names.insert(name.clone()))
+                .unwrap_or_default();
             self.body += &format!("<figure id=\"{name}\">{}</figure>\n", figure.svg);
             self.figures.push(Figure { name, ..figure });
         }
@@ -146,12 +184,20 @@ impl Page {
         let has_menu = steps.len() > 1;
         if has_menu {
             let options = String::from_iter(
-                steps.iter().map(|(name, _)| format!("<option>{}</option>", escaped(name))),
+                steps
+                    .iter()
+                    .map(|(name, _)| format!("<option>{}</option>", escaped(name))),
             );
-            self.body += &format!("<p><label>{} <select>{options}</select></label></p>\n", escaped(label));
+            self.body += &format!(
+                "<p><label>{} <select>{options}</select></label></p>\n",
+                escaped(label)
+            );
         }
-        steps.into_iter().for_each(|(_, figures)| self.grid("maps step", figures));
-        self.body.extend(has_menu.then(|| format!("<script>{SCRIPT}</script>\n")));
+        steps
+            .into_iter()
+            .for_each(|(_, figures)| self.grid("maps step", figures));
+        self.body
+            .extend(has_menu.then(|| format!("<script>{SCRIPT}</script>\n")));
     }
 
     /// All so far, with distinct names that are safe for files.

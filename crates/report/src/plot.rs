@@ -22,7 +22,12 @@ pub struct Figure {
 
 /// `anchor` is start, middle or end.
 pub(crate) fn text(at: [f64; 2], anchor: &str, content: &str) -> String {
-    format!(r#"<text x="{:.1}" y="{:.1}" text-anchor="{anchor}">{}</text>"#, at[0], at[1], escaped(content))
+    format!(
+        r#"<text x="{:.1}" y="{:.1}" text-anchor="{anchor}">{}</text>"#,
+        at[0],
+        at[1],
+        escaped(content)
+    )
 }
 
 fn letter_width(letter: char) -> f64 {
@@ -53,8 +58,11 @@ pub(crate) fn wrapped(content: &str, width: f64, most: usize) -> Vec<String> {
             );
             return lines;
         }
-        let end =
-            rest[..=room].iter().rposition(|letter| *letter == ' ').filter(|end| *end > 0).unwrap_or(room);
+        let end = rest[..=room]
+            .iter()
+            .rposition(|letter| *letter == ' ')
+            .filter(|end| *end > 0)
+            .unwrap_or(room);
         lines.push(String::from_iter(rest.drain(..end)).trim().to_owned());
     }
 }
@@ -89,8 +97,15 @@ impl Plot {
     }
 
     pub(crate) fn of_height(title: &str, x: Scale, y: Scale, height: f64) -> Self {
-        let longest = y.ticks(6).iter().map(|tick| tick.1.chars().count()).max().unwrap_or(0).max(3);
-        let left = 14.0 + LINE * wrapped(&y.label, HEIGHT + 10.0, 3).len() as f64 + DIGIT * longest as f64;
+        let longest = y
+            .ticks(6)
+            .iter()
+            .map(|tick| tick.1.chars().count())
+            .max()
+            .unwrap_or(0)
+            .max(3);
+        let left =
+            14.0 + LINE * wrapped(&y.label, HEIGHT + 10.0, 3).len() as f64 + DIGIT * longest as f64;
         let (marks, legend, footer) = Default::default();
         Self {
             title: title.to_owned(),
@@ -107,18 +122,30 @@ impl Plot {
 
     /// Takes the whole width, for a plot whose y axis has no ticks.
     pub(crate) fn without_y_axis(self) -> Self {
-        Self { left: 18.0, size: [WIDTH - 36.0, self.size[1]], is_marked: [self.is_marked[0], false], ..self }
+        Self {
+            left: 18.0,
+            size: [WIDTH - 36.0, self.size[1]],
+            is_marked: [self.is_marked[0], false],
+            ..self
+        }
     }
 
     /// Shrinks or stretches the area so that its height is `ratio` times its width.
     pub(crate) fn with_aspect(mut self, ratio: f64) -> Self {
         let width = self.size[0].min(340.0 / ratio);
         self.left += 0.5 * (self.size[0] - width);
-        Self { size: [width, width * ratio], ..self }
+        Self {
+            size: [width, width * ratio],
+            ..self
+        }
     }
 
     pub(crate) fn place(&self, [x, y]: [f64; 2]) -> [f64; 2] {
-        [self.x.share(x) * self.size[0], (1.0 - self.y.share(y)) * self.size[1]].map(|at| at.clamp(-1e4, 1e4))
+        [
+            self.x.share(x) * self.size[0],
+            (1.0 - self.y.share(y)) * self.size[1],
+        ]
+        .map(|at| at.clamp(-1e4, 1e4))
     }
 
     /// A point that is not finite breaks the path.
@@ -127,14 +154,21 @@ impl Plot {
         let mut is_joined = false;
         for [x, y] in points.into_iter().map(|point| self.place(point)) {
             let is_drawn = !(x + y).is_nan();
-            path.extend(is_drawn.then(|| format!("{}{x:.1} {y:.1}", if is_joined { 'L' } else { 'M' })));
+            path.extend(
+                is_drawn.then(|| format!("{}{x:.1} {y:.1}", if is_joined { 'L' } else { 'M' })),
+            );
             is_joined = is_drawn;
         }
         path
     }
 
     /// `style` holds further attributes.
-    pub(crate) fn stroke(&mut self, points: impl IntoIterator<Item = [f64; 2]>, colour: &str, style: &str) {
+    pub(crate) fn stroke(
+        &mut self,
+        points: impl IntoIterator<Item = [f64; 2]>,
+        colour: &str,
+        style: &str,
+    ) {
         self.marks += &format!(
             r#"<path d="{}" fill="none" stroke="{colour}" stroke-linejoin="round" {style}/>"#,
             self.path(points)
@@ -146,7 +180,11 @@ impl Plot {
     }
 
     pub(crate) fn dashes(&mut self, points: impl IntoIterator<Item = [f64; 2]>, colour: &str) {
-        self.stroke(points, colour, r#"stroke-width="1.3" stroke-dasharray="5 3""#);
+        self.stroke(
+            points,
+            colour,
+            r#"stroke-width="1.3" stroke-dasharray="5 3""#,
+        );
     }
 
     pub(crate) fn level(&mut self, y: f64) {
@@ -154,7 +192,10 @@ impl Plot {
     }
 
     pub(crate) fn polygon(&mut self, points: impl IntoIterator<Item = [f64; 2]>, colour: &str) {
-        self.marks += &format!(r#"<path d="{}" fill="{colour}" fill-opacity="0.25"/>"#, self.path(points));
+        self.marks += &format!(
+            r#"<path d="{}" fill="{colour}" fill-opacity="0.25"/>"#,
+            self.path(points)
+        );
     }
 
     /// Each entry is x, and the lowest and highest y.
@@ -176,7 +217,9 @@ impl Plot {
         opacity: f64,
     ) {
         let path = self.path(points).replace('L', "h0M");
-        let style = format!(r#"stroke-width="{diameter}" stroke-opacity="{opacity}" stroke-linecap="round""#);
+        let style = format!(
+            r#"stroke-width="{diameter}" stroke-opacity="{opacity}" stroke-linecap="round""#
+        );
         self.marks.extend(
             (!path.is_empty())
                 .then(|| format!(r#"<path d="{path}h0" fill="none" stroke="{colour}" {style}/>"#)),
@@ -194,18 +237,29 @@ impl Plot {
     }
 
     pub(crate) fn histogram(&mut self, heights: &[f64], colour: &str) {
-        let outline = [&[[self.x.low, 0.0]], &self.steps(heights)[..], &[[self.x.high, 0.0]]].concat();
+        let outline = [
+            &[[self.x.low, 0.0]],
+            &self.steps(heights)[..],
+            &[[self.x.high, 0.0]],
+        ]
+        .concat();
         self.polygon(outline.clone(), colour);
         self.stroke(outline, colour, "");
     }
 
     pub(crate) fn key(&mut self, colour: &str, mark: Mark, label: &str) {
-        self.legend.push((colour.to_owned(), mark, label.to_owned()));
+        self.legend
+            .push((colour.to_owned(), mark, label.to_owned()));
     }
 
     /// As many as leave room between their labels.
     pub(crate) fn ticks_across(scale: &Scale, width: f64) -> Vec<(f64, String)> {
-        let longest = scale.ticks(7).iter().map(|tick| tick.1.chars().count()).max().unwrap_or(1);
+        let longest = scale
+            .ticks(7)
+            .iter()
+            .map(|tick| tick.1.chars().count())
+            .max()
+            .unwrap_or(1);
         scale.ticks(((width / (DIGIT * longest as f64 + 12.0)) as usize).min(7))
     }
 
@@ -217,7 +271,11 @@ impl Plot {
         let mut y = LINE * lines.len() as f64;
         for (colour, mark, label) in &self.legend {
             let width = 28.0 + LETTER * label.chars().count() as f64;
-            (x, y) = if x + width > WIDTH { (8.0, y + LINE) } else { (x, y) };
+            (x, y) = if x + width > WIDTH {
+                (8.0, y + LINE)
+            } else {
+                (x, y)
+            };
             let shape = match mark {
                 Mark::Line => r#"h14" stroke-width="3""#,
                 Mark::Dashes => r#"h14" stroke-width="1.5" stroke-dasharray="5 3""#,
@@ -227,9 +285,17 @@ impl Plot {
             svg += &text([x + 18.0, y], "start", label);
             x += width;
         }
-        let title =
-            lines.iter().enumerate().map(|(at, line)| text([8.0, LINE * (at + 1) as f64], "start", line));
-        (format!(r#"<g font-weight="bold">{}</g>{svg}"#, String::from_iter(title)), y + 11.0)
+        let title = lines
+            .iter()
+            .enumerate()
+            .map(|(at, line)| text([8.0, LINE * (at + 1) as f64], "start", line));
+        (
+            format!(
+                r#"<g font-weight="bold">{}</g>{svg}"#,
+                String::from_iter(title)
+            ),
+            y + 11.0,
+        )
     }
 
     /// From the area's own origin, with the height that they take below it.
@@ -257,12 +323,25 @@ impl Plot {
                 ticks += &format!("M0 {y:.1}h-4");
                 svg += &text([-7.0, y + 4.0], "end", &label);
             }
-            let longest = self.y.ticks(6).iter().map(|tick| tick.1.chars().count()).max().unwrap_or(0).max(3);
+            let longest = self
+                .y
+                .ticks(6)
+                .iter()
+                .map(|tick| tick.1.chars().count())
+                .max()
+                .unwrap_or(0)
+                .max(3);
             let lines = wrapped(&self.y.label, HEIGHT + 10.0, 3);
-            let offset = |at: usize| -14.0 - DIGIT * longest as f64 - LINE * (lines.len() - 1 - at) as f64;
-            let label =
-                lines.iter().enumerate().map(|(at, line)| text([-0.5 * height, offset(at)], "middle", line));
-            svg += &format!(r#"<g transform="rotate(-90)">{}</g>"#, String::from_iter(label));
+            let offset =
+                |at: usize| -14.0 - DIGIT * longest as f64 - LINE * (lines.len() - 1 - at) as f64;
+            let label = lines
+                .iter()
+                .enumerate()
+                .map(|(at, line)| text([-0.5 * height, offset(at)], "middle", line));
+            svg += &format!(
+                r#"<g transform="rotate(-90)">{}</g>"#,
+                String::from_iter(label)
+            );
         }
         (
             format!(
@@ -276,13 +355,21 @@ impl Plot {
         let (heading, top) = self.heading();
         let (axes, below) = self.axes();
         let [width, height] = self.size;
-        let Self { left, marks, footer: (footer, footer_height), .. } = &self;
+        let Self {
+            left,
+            marks,
+            footer: (footer, footer_height),
+            ..
+        } = &self;
         let title = escaped(&self.title);
         let bottom = top + height + below;
         let whole = (top + height + below + footer_height).ceil();
         let svg = format!(
             r##"<svg xmlns="http://www.w3.org/2000/svg" xmlns:xlink="http://www.w3.org/1999/xlink" viewBox="0 0 {WIDTH} {whole}" width="{WIDTH}" height="{whole}" role="img" font-family="Helvetica, Arial, sans-serif" font-size="12" fill="{INK}"><title>{title}</title><rect width="100%" height="100%" fill="#fff"/>{heading}<g transform="translate({left:.1} {top:.1})"><svg class="marks" width="{width:.1}" height="{height:.1}">{marks}</svg>{axes}</g><g transform="translate(0 {bottom:.1})">{footer}</g></svg>"##
         );
-        Figure { name: name.to_owned(), svg }
+        Figure {
+            name: name.to_owned(),
+            svg,
+        }
     }
 }

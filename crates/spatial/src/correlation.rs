@@ -126,7 +126,8 @@ impl Correlation {
                 }
             }
             Self::Gaussian => {
-                replace_each!(simd, values, |square| scale * (square * one.constant(-0.5 * LOG2_E)).exp2())
+                replace_each!(simd, values, |square| scale
+                    * (square * one.constant(-0.5 * LOG2_E)).exp2())
             }
             Self::Cauchy => replace_each!(simd, values, |square| {
                 let base = one + square.sqrt();

@@ -57,7 +57,12 @@ fn squared_distances<S: Simd>(
 impl Term {
     /// Whether the two differ at most in their variances.
     pub fn has_shape_of(&self, other: &Self) -> bool {
-        let shape = |term: &Self| (std::mem::discriminant(&term.correlation), term.correlation.smoothness());
+        let shape = |term: &Self| {
+            (
+                std::mem::discriminant(&term.correlation),
+                term.correlation.smoothness(),
+            )
+        };
         shape(self) == shape(other) && self.metric == other.metric && self.time == other.time
     }
 
@@ -69,7 +74,12 @@ impl Term {
             * match &self.time {
                 None => correlation.at(u),
                 Some(Time::Separable(metric)) => correlation.at(u) * correlation.at(length(metric)),
-                Some(Time::Gneiting { metric, power, interaction, exponent }) => {
+                Some(Time::Gneiting {
+                    metric,
+                    power,
+                    interaction,
+                    exponent,
+                }) => {
                     let psi = 1.0 + length(metric).powf(2.0 * power);
                     correlation.at(u / psi.powf(0.5 * interaction)) / psi.powf(*exponent)
                 }
@@ -86,14 +96,21 @@ impl Term {
         out: &mut [Pack],
     ) {
         squared_distances(simd, pairs, &self.metric, mapped, out);
-        let Some(time) = &self.time else { return self.correlation.apply(simd, self.variance, out) };
+        let Some(time) = &self.time else {
+            return self.correlation.apply(simd, self.variance, out);
+        };
         factors.resize(out.len(), Pack::ZERO);
         match time {
             Time::Separable(metric) => {
                 pairs.squared_distances::<S, 1>(simd, metric, mapped, factors);
                 self.correlation.apply(simd, 1.0, factors);
             }
-            Time::Gneiting { metric, power, interaction, exponent } => {
+            Time::Gneiting {
+                metric,
+                power,
+                interaction,
+                exponent,
+            } => {
                 pairs.squared_distances::<S, 1>(simd, metric, mapped, factors);
                 let one = Lanes::splat(simd, 1.0);
                 let tiny = Lanes::splat(simd, 1e-300);
@@ -127,12 +144,18 @@ pub struct Covariance {
 impl Covariance {
     /// The sum of at least one term, evaluated with the best instructions that the CPU has.
     pub fn new(terms: Vec<Term>) -> Self {
-        Self { terms, instructions: InstructionSet::best() }
+        Self {
+            terms,
+            instructions: InstructionSet::best(),
+        }
     }
 
     /// The same function, evaluated with other instructions.
     pub fn with_instructions(self, instructions: InstructionSet) -> Self {
-        Self { instructions, ..self }
+        Self {
+            instructions,
+            ..self
+        }
     }
 
     /// The instructions that kernels built on this covariance should run with.
@@ -167,7 +190,11 @@ impl Covariance {
             if index > 0 {
                 scratch.term.resize(out.len(), Pack::ZERO);
             }
-            let target = if index == 0 { &mut *out } else { &mut scratch.term[..] };
+            let target = if index == 0 {
+                &mut *out
+            } else {
+                &mut scratch.term[..]
+            };
             term.fill(simd, pairs, &mut scratch.mapped, &mut scratch.time, target);
             if index > 0 {
                 for (sum, value) in out.iter_mut().zip(&scratch.term) {
@@ -186,13 +213,23 @@ impl Covariance {
         scratch: &mut Scratch,
         out: &mut [Pack],
     ) {
-        self.instructions.run(Fill { covariance: self, pairs: ToPoint(points, other), scratch, out });
+        self.instructions.run(Fill {
+            covariance: self,
+            pairs: ToPoint(points, other),
+            scratch,
+            out,
+        });
     }
 
     /// Writes the values within each lane's own list of points, for the pairs (1, 0), (2, 0), (2, 1), ...
     #[inline(never)]
     pub fn fill_triangle(&self, points: &[PackedPoint], scratch: &mut Scratch, out: &mut [Pack]) {
-        self.instructions.run(Fill { covariance: self, pairs: Within(points), scratch, out });
+        self.instructions.run(Fill {
+            covariance: self,
+            pairs: Within(points),
+            scratch,
+            out,
+        });
     }
 
     /// The matrix of values between `rows` and `columns`.
@@ -205,7 +242,12 @@ impl Covariance {
         self.matrix(points, points, |column| column / LANES)
     }
 
-    fn matrix(&self, rows: &[Point], columns: &[Point], first_pack: impl Fn(usize) -> usize) -> Mat<f64> {
+    fn matrix(
+        &self,
+        rows: &[Point],
+        columns: &[Point],
+        first_pack: impl Fn(usize) -> usize,
+    ) -> Mat<f64> {
         let packed = pack_points(rows);
         let mut values = vec![Pack::ZERO; packed.len()];
         let mut scratch = Scratch::default();
@@ -214,7 +256,8 @@ impl Covariance {
             let first = first_pack(column);
             self.fill_column(&packed[first..], point, &mut scratch, &mut values[first..]);
             let filled = first * LANES..rows.len();
-            matrix.col_as_slice_mut(column)[filled.clone()].copy_from_slice(&Pack::flatten(&values)[filled]);
+            matrix.col_as_slice_mut(column)[filled.clone()]
+                .copy_from_slice(&Pack::flatten(&values)[filled]);
         }
         matrix
     }
@@ -231,7 +274,8 @@ impl<P: Pairs> Task for Fill<'_, P> {
     type Output = ();
     #[inline(always)]
     fn with_simd<S: Simd>(self, simd: S) {
-        self.covariance.fill(simd, &self.pairs, self.scratch, self.out);
+        self.covariance
+            .fill(simd, &self.pairs, self.scratch, self.out);
     }
 }
 
@@ -244,10 +288,13 @@ mod tests {
         use Correlation::{Cauchy, Gaussian, Spherical};
         let mut families = [0.5, 0.8, 1.5, 2.5, 4.0].map(Correlation::matern).to_vec();
         families.extend([Gaussian, Cauchy, Spherical]);
-        let mut points: Vec<Point> =
-            (0..21).map(|i| [1.0, 2.3, 3.7, 5.1].map(|k| 5e6 + (k * i as f64).sin())).collect();
+        let mut points: Vec<Point> = (0..21)
+            .map(|i| [1.0, 2.3, 3.7, 5.1].map(|k| 5e6 + (k * i as f64).sin()))
+            .collect();
         points.extend([points[0], [1e40; 4]]);
-        for (correlation, axes) in families.iter().flat_map(|family| (1..=4).map(move |axes| (family, axes)))
+        for (correlation, axes) in families
+            .iter()
+            .flat_map(|family| (1..=4).map(move |axes| (family, axes)))
         {
             let term = |range, time| Term {
                 variance: 1.7,
@@ -259,7 +306,15 @@ mod tests {
             let terms = vec![
                 term(0.2, None),
                 term(1.9, Some(Time::Separable(metric.clone()))),
-                term(0.8, Some(Time::Gneiting { metric, power: 0.02, interaction: 0.7, exponent: 1.5 })),
+                term(
+                    0.8,
+                    Some(Time::Gneiting {
+                        metric,
+                        power: 0.02,
+                        interaction: 0.7,
+                        exponent: 1.5,
+                    }),
+                ),
             ];
             for set in InstructionSet::available() {
                 let covariance = Covariance::new(terms.clone()).with_instructions(set);
@@ -268,7 +323,11 @@ mod tests {
                 for (i, j) in (0..points.len()).flat_map(|i| (0..=i).map(move |j| (i, j))) {
                     let plain = covariance.between(&points[i], &points[j]);
                     for fast in [cross[(i, j)], cross[(j, i)], lower[(i, j)]] {
-                        assert!((fast - plain).abs() < 1e-12, "{} {i} {j}: {fast} {plain}", set.name());
+                        assert!(
+                            (fast - plain).abs() < 1e-12,
+                            "{} {i} {j}: {fast} {plain}",
+                            set.name()
+                        );
                     }
                 }
             }

@@ -30,7 +30,9 @@ fn by_length(vector: [f64; 3]) -> [usize; 3] {
 impl Cube {
     /// The one with nearest to this many cells.
     pub fn with_cells(cells: f64) -> Self {
-        Self { side: (cells / 6.0).sqrt().round().clamp(2.0, f64::from(1 << 28)) as i32 }
+        Self {
+            side: (cells / 6.0).sqrt().round().clamp(2.0, f64::from(1 << 28)) as i32,
+        }
     }
 
     /// The root of a cell's area, in km.
@@ -47,8 +49,9 @@ impl Cube {
         let angle = vector[major].hypot(vector[minor]).atan2(vector[face].abs());
         let along = (0.5 * angle).sin() * (2.0 / reach(turn)).sqrt();
         let across = along * 12.0 / PI * (turn - (FRAC_1_SQRT_2 * turn.sin()).asin());
-        let nearest =
-            |place: f64| 2 * ((0.5 * (place + 1.0) * side) as i32).clamp(0, self.side - 1) + 1 - self.side;
+        let nearest = |place: f64| {
+            2 * ((0.5 * (place + 1.0) * side) as i32).clamp(0, self.side - 1) + 1 - self.side
+        };
         let mut cell = [self.side * vector[face].signum() as i32; 3];
         cell[major] = nearest(along.copysign(vector[major]));
         cell[minor] = nearest(across);
@@ -72,7 +75,9 @@ impl Cube {
 
     /// The cells that share an edge with one.
     pub fn neighbors(self, cell: CubeCell) -> [CubeCell; 4] {
-        let face = (0..3).position(|axis| cell[axis].abs() == self.side).unwrap_or(0);
+        let face = (0..3)
+            .position(|axis| cell[axis].abs() == self.side)
+            .unwrap_or(0);
         [(1, 1), (1, -1), (2, 1), (2, -1)].map(|(turn, sign)| {
             let axis = (face + turn) % 3;
             let mut next = cell;
@@ -104,16 +109,20 @@ mod tests {
                     137.507_764_05 * at,
                     ((2.0 * at + 1.0) / POINTS as f64 - 1.0).asin().to_degrees(),
                 );
-                *counts.entry(cube.cell(&point)).or_insert(0.0) += f64::from(6 * side * side) / POINTS as f64;
+                *counts.entry(cube.cell(&point)).or_insert(0.0) +=
+                    f64::from(6 * side * side) / POINTS as f64;
             }
             assert_eq!(counts.len() as i32, 6 * side * side);
             for (&cell, share) in &counts {
                 assert!((share - 1.0).abs() < 0.02, "{cell:?} has {share}");
                 assert_eq!(cube.cell(&cube.centre(cell)), cell);
                 for other in cube.neighbors(cell) {
-                    let steps =
-                        squared_distance(&cube.centre(cell), &cube.centre(other)).sqrt() / cube.step();
-                    assert!(cube.neighbors(other).contains(&cell) && (0.7..1.4).contains(&steps), "{steps}");
+                    let steps = squared_distance(&cube.centre(cell), &cube.centre(other)).sqrt()
+                        / cube.step();
+                    assert!(
+                        cube.neighbors(other).contains(&cell) && (0.7..1.4).contains(&steps),
+                        "{steps}"
+                    );
                 }
             }
         }

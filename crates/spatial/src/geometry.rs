@@ -23,12 +23,20 @@ pub enum Geometry {
 impl Geometry {
     /// The point with two coordinates.
     pub fn embed(self, [x, y]: [f64; 2]) -> Point {
-        if self == Self::Sphere { on_sphere(x, y) } else { [x, y, 0.0, 0.0] }
+        if self == Self::Sphere {
+            on_sphere(x, y)
+        } else {
+            [x, y, 0.0, 0.0]
+        }
     }
 
     /// The inverse of [`Self::embed`], with longitudes from -180 to 180.
     pub fn coordinates(self, &[x, y, z, _]: &Point) -> [f64; 2] {
-        if self == Self::Sphere { [y.atan2(x), z.atan2(x.hypot(y))].map(f64::to_degrees) } else { [x, y] }
+        if self == Self::Sphere {
+            [y.atan2(x), z.atan2(x.hypot(y))].map(f64::to_degrees)
+        } else {
+            [x, y]
+        }
     }
 }
 
@@ -51,8 +59,16 @@ impl Sites {
             Geometry::Plane => (columns.len(), 1..=3),
             Geometry::Sphere => (3, 2..=2),
         };
-        assert!(allowed.contains(&columns.len()), "{geometry:?} takes {allowed:?} coordinates");
-        assert!(columns.iter().all(|column| column.len() == columns[0].len()), "columns differ in length");
+        assert!(
+            allowed.contains(&columns.len()),
+            "{geometry:?} takes {allowed:?} coordinates"
+        );
+        assert!(
+            columns
+                .iter()
+                .all(|column| column.len() == columns[0].len()),
+            "columns differ in length"
+        );
         let embed = |row: usize| match geometry {
             Geometry::Plane => {
                 std::array::from_fn(|axis| columns.get(axis).map_or(0.0, |column| column[row]))
@@ -76,12 +92,18 @@ impl Sites {
         for (point, time) in self.points.iter_mut().zip(times) {
             point[self.space_axes] = *time;
         }
-        Self { has_time: true, ..self }
+        Self {
+            has_time: true,
+            ..self
+        }
     }
 
     /// The sites with these indices, in this order.
     pub fn subset(&self, indices: &[usize]) -> Self {
-        Self { points: indices.iter().map(|&index| self.points[index]).collect(), ..*self }
+        Self {
+            points: indices.iter().map(|&index| self.points[index]).collect(),
+            ..*self
+        }
     }
 
     /// Other sites of the same kind, from points that are already embedded.
@@ -162,7 +184,10 @@ pub struct Metric {
 impl Metric {
     /// The map with these rows, of which there are one to four.
     pub fn new(rows: Vec<Point>) -> Self {
-        assert!((1..=MOST_AXES).contains(&rows.len()), "a metric has one to four rows");
+        assert!(
+            (1..=MOST_AXES).contains(&rows.len()),
+            "a metric has one to four rows"
+        );
         Self { rows }
     }
 
@@ -189,7 +214,10 @@ impl Metric {
 
     /// u^2 between two points.
     pub fn squared_distance(&self, a: &Point, b: &Point) -> f64 {
-        self.apply(&std::array::from_fn(|axis| a[axis] - b[axis])).iter().map(|x| x * x).sum()
+        self.apply(&std::array::from_fn(|axis| a[axis] - b[axis]))
+            .iter()
+            .map(|x| x * x)
+            .sum()
     }
 }
 
@@ -199,8 +227,10 @@ mod tests {
 
     #[test]
     fn sphere_distances_are_chords_without_a_seam() {
-        let sites =
-            Sites::new(Geometry::Sphere, &[vec![179.0, -179.0, 20.0, 380.0], vec![0.0, 0.0, 5.0, 5.0]]);
+        let sites = Sites::new(
+            Geometry::Sphere,
+            &[vec![179.0, -179.0, 20.0, 380.0], vec![0.0, 0.0, 5.0, 5.0]],
+        );
         let points = sites.points();
         let chord = 2.0 * EARTH_RADIUS_KM * 1f64.to_radians().sin();
         assert!((squared_distance(&points[0], &points[1]).sqrt() - chord).abs() < 1e-9);

@@ -19,9 +19,15 @@ pub struct SearchSpace {
 impl SearchSpace {
     /// The space for `points` under `metric`.
     pub fn new(points: &[Point], metric: Metric) -> Self {
-        let mut space = Self { metric, origin: points[0], cells_per_unit: 1.0 };
+        let mut space = Self {
+            metric,
+            origin: points[0],
+            cells_per_unit: 1.0,
+        };
         let (low, high) = bounds(points.iter().map(|point| space.lag(point)));
-        let width = (0..MOST_AXES).map(|axis| high[axis] - low[axis]).fold(0.0, f64::max);
+        let width = (0..MOST_AXES)
+            .map(|axis| high[axis] - low[axis])
+            .fold(0.0, f64::max);
         if width > 0.0 {
             space.cells_per_unit = f64::from(1 << 30) / width;
         }
@@ -29,12 +35,14 @@ impl SearchSpace {
     }
 
     fn lag(&self, point: &Point) -> Point {
-        self.metric.apply(&std::array::from_fn(|axis| point[axis] - self.origin[axis]))
+        self.metric
+            .apply(&std::array::from_fn(|axis| point[axis] - self.origin[axis]))
     }
 
     /// Where `point` lies in this space.
     pub fn place(&self, point: &Point) -> Point {
-        self.lag(point).map(|x| (x * self.cells_per_unit).round() + 0.0)
+        self.lag(point)
+            .map(|x| (x * self.cells_per_unit).round() + 0.0)
     }
 }
 
@@ -65,8 +73,16 @@ impl Node {
     pub(crate) fn squared_distance(&self, point: &Point) -> f64 {
         // Not `max` and `min`, whose care for NaN keeps them from being single instructions.
         let clamp = |axis: usize| {
-            let above = if point[axis] > self.low[axis] { point[axis] } else { self.low[axis] };
-            if above < self.high[axis] { above } else { self.high[axis] }
+            let above = if point[axis] > self.low[axis] {
+                point[axis]
+            } else {
+                self.low[axis]
+            };
+            if above < self.high[axis] {
+                above
+            } else {
+                self.high[axis]
+            }
         };
         squared_distance(point, &std::array::from_fn(clamp))
     }
@@ -84,8 +100,14 @@ impl Branch {
         let middle = self.entries.start + self.entries.len() / 2;
         (self.entries.len() > LEAF_SIZE).then(|| {
             [
-                Self { node: 2 * self.node, entries: self.entries.start..middle },
-                Self { node: 2 * self.node + 1, entries: middle..self.entries.end },
+                Self {
+                    node: 2 * self.node,
+                    entries: self.entries.start..middle,
+                },
+                Self {
+                    node: 2 * self.node + 1,
+                    entries: middle..self.entries.end,
+                },
             ]
         })
     }
@@ -101,10 +123,17 @@ pub struct KdTree {
 impl KdTree {
     /// Builds the tree in O(n log n).
     pub fn new(points: impl Iterator<Item = Point>) -> Self {
-        let mut entries: Vec<Entry> =
-            points.zip(0..).map(|(point, index)| Entry { point, index, rank: 0 }).collect();
+        let mut entries: Vec<Entry> = points
+            .zip(0..)
+            .map(|(point, index)| Entry {
+                point,
+                index,
+                rank: 0,
+            })
+            .collect();
         split(&mut entries);
-        let nodes = vec![Node::default(); 2 * entries.len().div_ceil(LEAF_SIZE).next_power_of_two()];
+        let nodes =
+            vec![Node::default(); 2 * entries.len().div_ceil(LEAF_SIZE).next_power_of_two()];
         let mut tree = Self { entries, nodes };
         tree.summarise(tree.root());
         tree
@@ -124,10 +153,24 @@ impl KdTree {
     }
 
     /// Finds the `count` points nearest to `query` among those ranked below `rank_limit`, nearest first.
-    pub fn nearest(&self, query: &Point, count: usize, rank_limit: u32, found: &mut Vec<Neighbour>) {
+    pub fn nearest(
+        &self,
+        query: &Point,
+        count: usize,
+        rank_limit: u32,
+        found: &mut Vec<Neighbour>,
+    ) {
         found.clear();
         if count > 0 {
-            Search { tree: self, query, count, rank_limit, reach: f64::INFINITY, found }.visit(self.root());
+            Search {
+                tree: self,
+                query,
+                count,
+                rank_limit,
+                reach: f64::INFINITY,
+                found,
+            }
+            .visit(self.root());
         }
     }
 
@@ -139,20 +182,31 @@ impl KdTree {
     }
 
     pub(crate) fn root(&self) -> Branch {
-        Branch { node: 1, entries: 0..self.entries.len() }
+        Branch {
+            node: 1,
+            entries: 0..self.entries.len(),
+        }
     }
 
     fn summarise(&mut self, branch: Branch) -> Node {
         self.nodes[branch.node] = if let Some(children) = branch.children() {
             let [left, right] = children.map(|child| self.summarise(child));
             let (low, high) = bounds([left.low, left.high, right.low, right.high].into_iter());
-            Node { low, high, first_rank: left.first_rank.min(right.first_rank) }
+            Node {
+                low,
+                high,
+                first_rank: left.first_rank.min(right.first_rank),
+            }
         } else {
             // In rank order, a search can leave a leaf at the first point that is too late.
             let leaf = &mut self.entries[branch.entries];
             leaf.sort_unstable_by_key(|entry| (entry.rank, entry.index));
             let (low, high) = bounds(leaf.iter().map(|entry| entry.point));
-            Node { low, high, first_rank: leaf[0].rank }
+            Node {
+                low,
+                high,
+                first_rank: leaf[0].rank,
+            }
         };
         self.nodes[branch.node]
     }
@@ -165,10 +219,18 @@ fn split(entries: &mut [Entry]) {
     }
     let (low, high) = bounds(entries.iter().map(|entry| entry.point));
     let width = |axis: usize| high[axis] - low[axis];
-    let axis = (1..MOST_AXES).fold(0, |widest, axis| if width(axis) > width(widest) { axis } else { widest });
+    let axis = (1..MOST_AXES).fold(0, |widest, axis| {
+        if width(axis) > width(widest) {
+            axis
+        } else {
+            widest
+        }
+    });
     let middle = entries.len() / 2;
     entries.select_nth_unstable_by(middle, |a, b| {
-        a.point[axis].total_cmp(&b.point[axis]).then(a.index.cmp(&b.index))
+        a.point[axis]
+            .total_cmp(&b.point[axis])
+            .then(a.index.cmp(&b.index))
     });
     let (left, right) = entries.split_at_mut(middle);
     rayon::join(|| split(left), || split(right));
@@ -189,18 +251,29 @@ impl Search<'_> {
         let tree = self.tree;
         let Some([left, right]) = branch.children() else {
             let limit = self.rank_limit;
-            for entry in tree.entries[branch.entries].iter().take_while(|entry| entry.rank < limit) {
+            for entry in tree.entries[branch.entries]
+                .iter()
+                .take_while(|entry| entry.rank < limit)
+            {
                 self.offer(entry);
             }
             return;
         };
         let gap = |child: &Branch| {
             let node = &tree.nodes[child.node];
-            if node.first_rank < self.rank_limit { node.squared_distance(self.query) } else { f64::INFINITY }
+            if node.first_rank < self.rank_limit {
+                node.squared_distance(self.query)
+            } else {
+                f64::INFINITY
+            }
         };
         let left = (gap(&left), left);
         let right = (gap(&right), right);
-        for (gap, child) in if left.0 <= right.0 { [left, right] } else { [right, left] } {
+        for (gap, child) in if left.0 <= right.0 {
+            [left, right]
+        } else {
+            [right, left]
+        } {
             if gap < self.reach {
                 self.visit(child);
             }
@@ -212,7 +285,10 @@ impl Search<'_> {
         if squared_distance >= self.reach {
             return;
         }
-        let neighbour = Neighbour { index: entry.index, squared_distance };
+        let neighbour = Neighbour {
+            index: entry.index,
+            squared_distance,
+        };
         if self.found.len() < self.count {
             self.found.push(neighbour);
         }

@@ -19,7 +19,9 @@ mod spectrum;
 pub use correlation::Correlation;
 pub use covariance::{Covariance, Term, Time};
 pub use cube::{Cube, CubeCell};
-pub use geometry::{EARTH_RADIUS_KM, Geometry, MOST_AXES, Metric, Point, Sites, bounds, squared_distance};
+pub use geometry::{
+    EARTH_RADIUS_KM, Geometry, MOST_AXES, Metric, Point, Sites, bounds, squared_distance,
+};
 pub use kd_tree::{KdTree, Neighbour, SearchSpace};
 pub use lattice::{Axis, Lattice, usual_spacing};
 pub use matern::LARGEST_SMOOTHNESS;

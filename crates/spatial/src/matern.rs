@@ -30,7 +30,11 @@ impl Matern {
     pub(crate) fn new(smoothness: f64) -> Self {
         let steps = smoothness.ceil() - 1.0;
         let base = smoothness - steps;
-        Self { base, steps: steps as usize, log_constant: (1.0 - base) * LN_2 - ln_gamma(base) }
+        Self {
+            base,
+            steps: steps as usize,
+            log_constant: (1.0 - base) * LN_2 - ln_gamma(base),
+        }
     }
 
     pub(crate) fn at(&self, u: f64) -> f64 {
@@ -65,7 +69,11 @@ pub struct MaternTable {
 
 impl MaternTable {
     pub(crate) fn new(smoothness: f64) -> Self {
-        Self { direct: Matern::new(smoothness), smoothness, segments: OnceLock::new() }
+        Self {
+            direct: Matern::new(smoothness),
+            smoothness,
+            segments: OnceLock::new(),
+        }
     }
 
     pub(crate) fn segments(&self) -> &[[f64; COEFFICIENTS]] {
@@ -73,8 +81,9 @@ impl MaternTable {
     }
 
     fn tabulate(&self) -> Vec<[f64; COEFFICIENTS]> {
-        let nodes: [f64; COEFFICIENTS] =
-            std::array::from_fn(|k| 0.5 - 0.5 * (PI * (k as f64 + 0.5) / COEFFICIENTS as f64).cos());
+        let nodes: [f64; COEFFICIENTS] = std::array::from_fn(|k| {
+            0.5 - 0.5 * (PI * (k as f64 + 0.5) / COEFFICIENTS as f64).cos()
+        });
         let edge = |segment: usize| f64::from_bits((FIRST_SEGMENT + segment as u64) << OFFSET_BITS);
         let mut segments = Vec::new();
         loop {
@@ -91,8 +100,13 @@ impl MaternTable {
     #[inline(always)]
     pub(crate) fn at_squared(&self, segments: &[[f64; COEFFICIENTS]], squared: f64) -> f64 {
         let bits = squared.to_bits();
-        let Some(c) = segments.get((bits >> OFFSET_BITS).wrapping_sub(FIRST_SEGMENT) as usize) else {
-            return if bits >> OFFSET_BITS < FIRST_SEGMENT { self.direct.at(squared.sqrt()) } else { 0.0 };
+        let Some(c) = segments.get((bits >> OFFSET_BITS).wrapping_sub(FIRST_SEGMENT) as usize)
+        else {
+            return if bits >> OFFSET_BITS < FIRST_SEGMENT {
+                self.direct.at(squared.sqrt())
+            } else {
+                0.0
+            };
         };
         let x = f64::from_bits(1f64.to_bits() | (bits << (SEGMENT_BITS + 12) >> 12)) - 1.0;
         let square = x * x;
@@ -103,7 +117,10 @@ impl MaternTable {
 }
 
 /// The coefficients, lowest power first, of the polynomial through (nodes, values).
-fn interpolate(nodes: &[f64; COEFFICIENTS], mut values: [f64; COEFFICIENTS]) -> [f64; COEFFICIENTS] {
+fn interpolate(
+    nodes: &[f64; COEFFICIENTS],
+    mut values: [f64; COEFFICIENTS],
+) -> [f64; COEFFICIENTS] {
     for order in 1..COEFFICIENTS {
         for k in (order..COEFFICIENTS).rev() {
             values[k] = (values[k] - values[k - 1]) / (nodes[k] - nodes[k - order]);
@@ -133,18 +150,33 @@ mod tests {
             (60.2, 11.0, 0.601_238_927_732_053_1),
         ] {
             let got = Matern::new(smoothness).at(u);
-            assert!((got - expected).abs() < 1e-13, "smoothness {smoothness}: {got}");
+            assert!(
+                (got - expected).abs() < 1e-13,
+                "smoothness {smoothness}: {got}"
+            );
         }
     }
 
     #[test]
     fn the_table_matches_the_direct_form() {
-        for smoothness in [0.01, 0.3, 0.999_999, 1.0, 1.000_001, 2.2, 17.0, LARGEST_SMOOTHNESS] {
+        for smoothness in [
+            0.01,
+            0.3,
+            0.999_999,
+            1.0,
+            1.000_001,
+            2.2,
+            17.0,
+            LARGEST_SMOOTHNESS,
+        ] {
             let table = MaternTable::new(smoothness);
             for step in 0..4000 {
                 let u = (-22.0 + 0.007_31 * step as f64).exp();
                 let error = table.at_squared(table.segments(), u * u) - table.direct.at(u);
-                assert!(error.abs() < 1e-12, "smoothness {smoothness}, u {u}: {error}");
+                assert!(
+                    error.abs() < 1e-12,
+                    "smoothness {smoothness}, u {u}: {error}"
+                );
             }
             assert_eq!(table.at_squared(table.segments(), 0.0), 1.0);
             assert_eq!(table.at_squared(table.segments(), f64::INFINITY), 0.0);

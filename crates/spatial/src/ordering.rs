@@ -12,13 +12,22 @@ const TAKEN: f64 = -1.0;
 /// Each point's place in the ordering, which starts nearest the centroid.
 pub fn max_min_ranks(tree: &KdTree) -> Vec<u32> {
     let count = tree.entries.len();
-    let mut state =
-        Gaps { tree, gaps: vec![f64::INFINITY; count], farthest: vec![(f64::INFINITY, 0); tree.nodes.len()] };
+    let mut state = Gaps {
+        tree,
+        gaps: vec![f64::INFINITY; count],
+        farthest: vec![(f64::INFINITY, 0); tree.nodes.len()],
+    };
     let centroid: Point = std::array::from_fn(|axis| {
-        tree.entries.iter().map(|entry| entry.point[axis]).sum::<f64>() / count as f64
+        tree.entries
+            .iter()
+            .map(|entry| entry.point[axis])
+            .sum::<f64>()
+            / count as f64
     });
     let off_centre = |entry: &usize| squared_distance(&tree.entries[*entry].point, &centroid);
-    let mut next = (0..count).min_by(|a, b| off_centre(a).total_cmp(&off_centre(b))).unwrap_or(0);
+    let mut next = (0..count)
+        .min_by(|a, b| off_centre(a).total_cmp(&off_centre(b)))
+        .unwrap_or(0);
     let mut ranks = vec![0; count];
     for rank in 0..count as u32 {
         ranks[tree.entries[next].index as usize] = rank;
@@ -55,7 +64,8 @@ impl Gaps<'_> {
             }
         } else {
             for entry in branch.entries {
-                let gap = self.gaps[entry].min(squared_distance(point, &self.tree.entries[entry].point));
+                let gap =
+                    self.gaps[entry].min(squared_distance(point, &self.tree.entries[entry].point));
                 self.gaps[entry] = gap;
                 if gap > farthest.0 {
                     farthest = (gap, entry);

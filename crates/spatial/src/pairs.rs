@@ -10,7 +10,11 @@ pub type PackedPoint = [Pack; MOST_AXES];
 /// Packs points eight at a time. The last point fills any spare lanes.
 pub fn pack_points(points: &[Point]) -> Vec<PackedPoint> {
     let pack = |eight: &[Point]| {
-        std::array::from_fn(|axis| Pack(std::array::from_fn(|lane| eight[lane.min(eight.len() - 1)][axis])))
+        std::array::from_fn(|axis| {
+            Pack(std::array::from_fn(|lane| {
+                eight[lane.min(eight.len() - 1)][axis]
+            }))
+        })
     };
     points.chunks(LANES).map(pack).collect()
 }
@@ -53,7 +57,9 @@ fn map_lag<S: Simd, const ROWS: usize>(
     for axis in 0..MOST_AXES {
         let lag = Lanes::new(simd, point[axis]) - Lanes::new(simd, origin[axis]);
         for row in 0..ROWS {
-            mapped[row] = lag.mul_add(lag.constant(rows[row][axis]), Lanes::new(simd, mapped[row])).pack();
+            mapped[row] = lag
+                .mul_add(lag.constant(rows[row][axis]), Lanes::new(simd, mapped[row]))
+                .pack();
         }
     }
     mapped
@@ -83,7 +89,8 @@ impl Pairs for Within<'_> {
         let rows = &metric.rows[..ROWS];
         mapped.resize(points.len(), [Pack::ZERO; MOST_AXES]);
         for (mapped, point) in mapped.iter_mut().zip(points) {
-            mapped[..ROWS].copy_from_slice(&map_lag::<S, ROWS>(simd, rows, point, &points[0])[..ROWS]);
+            mapped[..ROWS]
+                .copy_from_slice(&map_lag::<S, ROWS>(simd, rows, point, &points[0])[..ROWS]);
         }
         for i in 1..points.len() {
             let (row, rest) = out.split_at_mut(i);

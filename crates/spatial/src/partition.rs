@@ -10,8 +10,12 @@ const LLOYD_STEPS: usize = 10;
 /// The mean of some of the points.
 pub fn centroid(points: &[Point], members: &[u32]) -> Point {
     let origin = points[members[0] as usize];
-    let lag =
-        |axis: usize| members.iter().map(|&member| points[member as usize][axis] - origin[axis]).sum::<f64>();
+    let lag = |axis: usize| {
+        members
+            .iter()
+            .map(|&member| points[member as usize][axis] - origin[axis])
+            .sum::<f64>()
+    };
     std::array::from_fn(|axis| origin[axis] + lag(axis) / members.len() as f64)
 }
 
@@ -22,18 +26,30 @@ pub fn balanced_clusters(points: &[Point], count: usize) -> Vec<Vec<u32>> {
             return groups.push(members.to_vec());
         }
         let (low, high) = bounds(members.iter().map(|&member| points[member as usize]));
-        let axis = (1..MOST_AXES)
-            .fold(0, |best, axis| if high[axis] - low[axis] > high[best] - low[best] { axis } else { best });
+        let axis = (1..MOST_AXES).fold(0, |best, axis| {
+            if high[axis] - low[axis] > high[best] - low[best] {
+                axis
+            } else {
+                best
+            }
+        });
         let middle = members.len() * (count / 2) / count;
         members.select_nth_unstable_by(middle, |&a, &b| {
-            points[a as usize][axis].total_cmp(&points[b as usize][axis]).then(a.cmp(&b))
+            points[a as usize][axis]
+                .total_cmp(&points[b as usize][axis])
+                .then(a.cmp(&b))
         });
         let (left, right) = members.split_at_mut(middle);
         cut(points, left, count / 2, groups);
         cut(points, right, count - count / 2, groups);
     }
     let mut groups = Vec::with_capacity(count);
-    cut(points, &mut Vec::from_iter(0..points.len() as u32), count, &mut groups);
+    cut(
+        points,
+        &mut Vec::from_iter(0..points.len() as u32),
+        count,
+        &mut groups,
+    );
     groups
 }
 
@@ -42,9 +58,15 @@ pub fn k_means(points: &[Point], count: usize) -> Vec<Vec<u32>> {
     let mut groups = balanced_clusters(points, count);
     for _ in 0..LLOYD_STEPS {
         let centres = KdTree::new(groups.iter().map(|members| centroid(points, members)));
-        let nearest: Vec<u32> = points.par_iter().map(|point| centres.nearest_one(point)).collect();
+        let nearest: Vec<u32> = points
+            .par_iter()
+            .map(|point| centres.nearest_one(point))
+            .collect();
         groups.iter_mut().for_each(Vec::clear);
-        nearest.into_iter().zip(0..).for_each(|(group, point)| groups[group as usize].push(point));
+        nearest
+            .into_iter()
+            .zip(0..)
+            .for_each(|(group, point)| groups[group as usize].push(point));
         groups.retain(|members| !members.is_empty());
     }
     groups
@@ -53,8 +75,18 @@ pub fn k_means(points: &[Point], count: usize) -> Vec<Vec<u32>> {
 /// Moves a mean of sites back onto the sphere, if that is where they are.
 pub fn project(geometry: Geometry, point: Point) -> Point {
     let radius = point[..3].iter().map(|x| x * x).sum::<f64>().sqrt();
-    let stretch = if geometry == Geometry::Sphere && radius > 0.0 { EARTH_RADIUS_KM / radius } else { 1.0 };
-    std::array::from_fn(|axis| if axis < 3 { point[axis] * stretch } else { point[axis] })
+    let stretch = if geometry == Geometry::Sphere && radius > 0.0 {
+        EARTH_RADIUS_KM / radius
+    } else {
+        1.0
+    };
+    std::array::from_fn(|axis| {
+        if axis < 3 {
+            point[axis] * stretch
+        } else {
+            point[axis]
+        }
+    })
 }
 
 /// Any number of nearly equal rectangular cells over the sites' bounding box. On the sphere the box is in longitude
@@ -71,7 +103,12 @@ pub struct RegularGrid {
 fn chart(geometry: Geometry, point: &Point) -> Point {
     match geometry {
         Geometry::Plane => *point,
-        Geometry::Sphere => [point[1].atan2(point[0]), point[2] / EARTH_RADIUS_KM, point[3], 0.0],
+        Geometry::Sphere => [
+            point[1].atan2(point[0]),
+            point[2] / EARTH_RADIUS_KM,
+            point[3],
+            0.0,
+        ],
     }
 }
 
@@ -81,28 +118,56 @@ impl RegularGrid {
         let geometry = sites.geometry();
         let (low, high) = bounds(sites.points().iter().map(|point| chart(geometry, point)));
         let widths: Point = std::array::from_fn(|axis| high[axis] - low[axis]);
-        let mut lengths =
-            widths[..if geometry == Geometry::Sphere { 2 } else { sites.space_axes() }].to_vec();
+        let mut lengths = widths[..if geometry == Geometry::Sphere {
+            2
+        } else {
+            sites.space_axes()
+        }]
+            .to_vec();
         if sites.has_time() {
             let widest = lengths.iter().copied().fold(f64::MIN_POSITIVE, f64::max);
-            lengths.push(if widths[lengths.len()] > 0.0 { widest } else { 0.0 });
+            lengths.push(if widths[lengths.len()] > 0.0 {
+                widest
+            } else {
+                0.0
+            });
         }
-        Self { geometry, low, widths, lengths, cells }
+        Self {
+            geometry,
+            low,
+            widths,
+            lengths,
+            cells,
+        }
     }
 
     /// The slabs along `axis` that a box of `cells` cells is cut into. A divisor keeps the grid regular.
     fn slabs(&self, axis: usize, cells: usize) -> usize {
-        let later: Vec<f64> =
-            self.lengths[axis + 1..].iter().copied().filter(|length| *length > 0.0).collect();
+        let later: Vec<f64> = self.lengths[axis + 1..]
+            .iter()
+            .copied()
+            .filter(|length| *length > 0.0)
+            .collect();
         if later.is_empty() || self.lengths[axis] == 0.0 {
-            return if self.lengths[axis] > 0.0 || axis + 1 == self.lengths.len() { cells } else { 1 };
+            return if self.lengths[axis] > 0.0 || axis + 1 == self.lengths.len() {
+                cells
+            } else {
+                1
+            };
         }
-        let ratios: f64 = later.iter().map(|length| self.lengths[axis] / length).product();
-        let ideal = (cells as f64 * ratios).powf((later.len() as f64 + 1.0).recip()).clamp(1.0, cells as f64);
+        let ratios: f64 = later
+            .iter()
+            .map(|length| self.lengths[axis] / length)
+            .product();
+        let ideal = (cells as f64 * ratios)
+            .powf((later.len() as f64 + 1.0).recip())
+            .clamp(1.0, cells as f64);
         let misfit = |slabs: &usize| (*slabs as f64 / ideal).ln().abs();
         let divisors = ((ideal / 1.3).ceil() as usize..=(ideal * 1.3) as usize)
             .filter(|slabs| cells.is_multiple_of(*slabs));
-        divisors.min_by(|a, b| misfit(a).total_cmp(&misfit(b))).unwrap_or(ideal.round() as usize)
+        divisors
+            .min_by(|a, b| misfit(a).total_cmp(&misfit(b)))
+            .unwrap_or(ideal.round() as usize)
     }
 
     /// Follows `choose(axis, slabs, first cell, cells)` down to one cell, and returns its number.
@@ -124,7 +189,8 @@ impl RegularGrid {
             let point = chart(self.geometry, point);
             // The nudge puts points that lie on a border on the same side in any units.
             self.descend(|axis, slabs, _, _| {
-                (((point[axis] - self.low[axis]) / self.widths[axis] * slabs as f64 + 1e-7) as usize)
+                (((point[axis] - self.low[axis]) / self.widths[axis] * slabs as f64 + 1e-7)
+                    as usize)
                     .min(slabs - 1)
             })
         };
@@ -165,15 +231,21 @@ mod tests {
 
     #[test]
     fn any_number_of_cells_or_clusters_covers_every_point_once() {
-        let column = |step: f64| Vec::from_iter((0..3000).map(|i| 60.0 * (f64::from(i) * step).fract()));
+        let column =
+            |step: f64| Vec::from_iter((0..3000).map(|i| 60.0 * (f64::from(i) * step).fract()));
         for geometry in [Geometry::Plane, Geometry::Sphere] {
             let sites = Sites::new(geometry, &[column(0.754_877_666), column(0.569_840_291)]);
             for (sites, count) in [1, 7, 16, 23].into_iter().flat_map(|count| {
-                [(sites.clone(), count), (sites.clone().at_times(&column(0.414_213_562)), count)]
+                [
+                    (sites.clone(), count),
+                    (sites.clone().at_times(&column(0.414_213_562)), count),
+                ]
             }) {
                 let grid = RegularGrid::new(&sites, count);
                 assert!(
-                    grid.groups(&grid.centres()).into_iter().eq((0..count as u32).map(|cell| vec![cell]))
+                    grid.groups(&grid.centres())
+                        .into_iter()
+                        .eq((0..count as u32).map(|cell| vec![cell]))
                 );
                 for groups in [
                     grid.groups(sites.points()),

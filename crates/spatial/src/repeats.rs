@@ -27,7 +27,10 @@ impl Groups {
         let mut members = Vec::from_iter(0..points.len() as u32);
         members.par_sort_by_key(|&index| firsts[index as usize]);
         let is_first = |&at: &u32| firsts[members[at as usize] as usize] == members[at as usize];
-        let starts = (0..points.len() as u32).filter(is_first).chain([points.len() as u32]).collect();
+        let starts = (0..points.len() as u32)
+            .filter(is_first)
+            .chain([points.len() as u32])
+            .collect();
         Some(Self { members, starts })
     }
 
@@ -51,7 +54,11 @@ impl Sites {
     /// The number of different points.
     pub fn count_places(&self) -> usize {
         let firsts = first_at_each_place(self.points(), |_| true);
-        firsts.iter().zip(0..).filter(|&(&first, index)| first == index).count()
+        firsts
+            .iter()
+            .zip(0..)
+            .filter(|&(&first, index)| first == index)
+            .count()
     }
 }
 
@@ -63,10 +70,16 @@ fn first_at_each_place(points: &[Point], may_join: impl Fn(usize) -> bool) -> Ve
     keys.par_sort_unstable();
     let mut firsts = Vec::from_iter(0..points.len() as u32);
     let mut places: Vec<u32> = Vec::new();
-    for alike in keys.chunk_by(|a, b| a.0 == b.0).filter(|alike| alike.len() > 1) {
+    for alike in keys
+        .chunk_by(|a, b| a.0 == b.0)
+        .filter(|alike| alike.len() > 1)
+    {
         places.clear();
         for &(_, index) in alike {
-            match places.iter().find(|&&first| points[first as usize] == points[index as usize]) {
+            match places
+                .iter()
+                .find(|&&first| points[first as usize] == points[index as usize])
+            {
                 Some(&first) => firsts[index as usize] = first,
                 None => places.push(index),
             }
@@ -81,7 +94,11 @@ fn hash(point: &Point) -> u32 {
         let product = (state ^ (x + 0.0).to_bits()).wrapping_mul(0x9E37_79B9_7F4A_7C15);
         product ^ (product >> 29)
     };
-    (point.iter().fold(0, mix).wrapping_mul(0x9E37_79B9_7F4A_7C15) >> 32) as u32
+    (point
+        .iter()
+        .fold(0, mix)
+        .wrapping_mul(0x9E37_79B9_7F4A_7C15)
+        >> 32) as u32
 }
 
 #[cfg(test)]
@@ -92,20 +109,31 @@ mod tests {
     fn groups_are_in_order_of_first_appearance() {
         let points = [2.0, 0.0, 2.0, 5.0, -0.0, 2.0].map(|x| [x, 1.0, 0.0, 0.0]);
         let groups = Groups::of_repeated(&points).unwrap();
-        assert_eq!(Vec::from_iter(groups.iter()), [&[0, 2, 5][..], &[1, 4], &[3]]);
         assert_eq!(
-            Sites::new(crate::Geometry::Plane, &[points.map(|point| point[0]).to_vec()]).count_places(),
+            Vec::from_iter(groups.iter()),
+            [&[0, 2, 5][..], &[1, 4], &[3]]
+        );
+        assert_eq!(
+            Sites::new(
+                crate::Geometry::Plane,
+                &[points.map(|point| point[0]).to_vec()]
+            )
+            .count_places(),
             3
         );
         let without_first = Groups::of_repeated_among(&points, |index| index > 0).unwrap();
-        assert_eq!(Vec::from_iter(without_first.iter()), [&[0][..], &[1, 4], &[2, 5], &[3]]);
+        assert_eq!(
+            Vec::from_iter(without_first.iter()),
+            [&[0][..], &[1, 4], &[2, 5], &[3]]
+        );
     }
 
     /// Among so many, some hashes coincide.
     #[test]
     fn different_places_are_never_grouped() {
-        let points =
-            Vec::from_iter((0..400_000).map(|at| [f64::from(at).sqrt(), f64::from(at % 7), 0.0, 0.0]));
+        let points = Vec::from_iter(
+            (0..400_000).map(|at| [f64::from(at).sqrt(), f64::from(at % 7), 0.0, 0.0]),
+        );
         assert!(Groups::of_repeated(&points).is_none());
     }
 }

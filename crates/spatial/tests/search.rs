@@ -11,7 +11,15 @@ fn layouts() -> Vec<Vec<Point>> {
     let mut layouts = Vec::new();
     for (axes, count) in [(1, 1), (1, 17), (1, 200), (2, 300), (3, 257), (4, 129)] {
         for shape in shapes {
-            let point = |_| std::array::from_fn(|axis| if axis < axes { shape(rng.random()) } else { 0.0 });
+            let point = |_| {
+                std::array::from_fn(|axis| {
+                    if axis < axes {
+                        shape(rng.random())
+                    } else {
+                        0.0
+                    }
+                })
+            };
             layouts.push((0..count).map(point).collect());
         }
     }
@@ -44,12 +52,19 @@ fn the_search_finds_the_nearest_earlier_points() {
         let mut found = Vec::new();
         for (query, &rank) in points.iter().zip(&ranks) {
             tree.nearest(query, 7, rank, &mut found);
-            let earlier = points.iter().zip(&ranks).filter(|(_, other)| **other < rank);
-            let mut expected: Vec<f64> = earlier.map(|(point, _)| squared_distance(query, point)).collect();
+            let earlier = points
+                .iter()
+                .zip(&ranks)
+                .filter(|(_, other)| **other < rank);
+            let mut expected: Vec<f64> = earlier
+                .map(|(point, _)| squared_distance(query, point))
+                .collect();
             expected.sort_by(f64::total_cmp);
             expected.truncate(7);
-            let got: Vec<f64> =
-                found.iter().map(|n| squared_distance(query, &points[n.index as usize])).collect();
+            let got: Vec<f64> = found
+                .iter()
+                .map(|n| squared_distance(query, &points[n.index as usize]))
+                .collect();
             assert_eq!(got, expected);
             assert!(found.iter().all(|n| ranks[n.index as usize] < rank));
         }
@@ -59,7 +74,14 @@ fn the_search_finds_the_nearest_earlier_points() {
 #[test]
 fn ties_on_a_grid_break_the_same_way_in_any_units() {
     let ranks = |unit: f64, offset: f64| {
-        let cell = |i: usize| [offset + unit * (i % 30) as f64, unit * (i / 30) as f64, 0.0, 0.0];
+        let cell = |i: usize| {
+            [
+                offset + unit * (i % 30) as f64,
+                unit * (i / 30) as f64,
+                0.0,
+                0.0,
+            ]
+        };
         let points: Vec<Point> = (0..600).map(cell).collect();
         let space = SearchSpace::new(&points, Metric::isotropic(2, 1.0));
         max_min_ranks(&KdTree::new(points.iter().map(|point| space.place(point))))

@@ -4,8 +4,8 @@ use fieldwalk_chains::ChainKey;
 use fieldwalk_models::Prior::{self, InverseGamma, LogNormal, Normal, Uniform};
 use fieldwalk_models::SamplerKind::{self, Auto, Gibbs, Hmc, Metropolis, Slice};
 use fieldwalk_models::{
-    BasisSize, BlockOrder, Blocks, CarSettings, FusedSettings, Geometry, Inputs, Knots, Method, Mixing,
-    MixtureSettings, ModelSpec, SfsaSettings, Sites, SpectralSettings,
+    BasisSize, BlockOrder, Blocks, CarSettings, FusedSettings, Geometry, Inputs, Knots, Method,
+    Mixing, MixtureSettings, ModelSpec, SfsaSettings, Sites, SpectralSettings,
 };
 use fieldwalk_samplers::{Purpose, Stream, normals, stream};
 use rand::RngExt;
@@ -70,8 +70,18 @@ fn case(
     ];
     let mut spec = ModelSpec::default();
     spec.method = method;
-    spec.priors = common.iter().chain(priors).map(|&(name, prior)| (name.to_owned(), prior)).collect();
-    Case { name, spec, inputs, samplers: samplers.to_vec(), planted: None }
+    spec.priors = common
+        .iter()
+        .chain(priors)
+        .map(|&(name, prior)| (name.to_owned(), prior))
+        .collect();
+    Case {
+        name,
+        spec,
+        inputs,
+        samplers: samplers.to_vec(),
+        planted: None,
+    }
 }
 
 fn fused(has_lattice: bool) -> Method {
@@ -99,9 +109,18 @@ fn mixture(mixing: Mixing) -> Method {
 }
 
 pub fn all() -> Vec<Case> {
-    let plain = [("variance", InverseGamma(3.0, 2.0)), ("range", LogNormal(-1.5, 0.5))];
-    let basis = [("variance", InverseGamma(3.0, 2.0)), ("range", LogNormal(-1.0, 0.5))];
-    let cells = [("lattice_variance", InverseGamma(3.0, 1.0)), ("lattice_dependence", Uniform(0.0, 1.0))];
+    let plain = [
+        ("variance", InverseGamma(3.0, 2.0)),
+        ("range", LogNormal(-1.5, 0.5)),
+    ];
+    let basis = [
+        ("variance", InverseGamma(3.0, 2.0)),
+        ("range", LogNormal(-1.0, 0.5)),
+    ];
+    let cells = [
+        ("lattice_variance", InverseGamma(3.0, 1.0)),
+        ("lattice_dependence", Uniform(0.0, 1.0)),
+    ];
     // Different priors keep the components from being sorted.
     let parts = [
         ("variance[1]", InverseGamma(3.0, 2.0)),
@@ -112,7 +131,13 @@ pub fn all() -> Vec<Case> {
         ("weight_range[1]", LogNormal(-1.5, 0.4)),
     ];
     let usual = [(Auto, 4), (Metropolis, 10), (Slice, 3)];
-    let on_lattice = [(Auto, 5), (Hmc, 5), (Metropolis, 30), (Slice, 10), (Gibbs, 50)];
+    let on_lattice = [
+        (Auto, 5),
+        (Hmc, 5),
+        (Metropolis, 30),
+        (Slice, 10),
+        (Gibbs, 50),
+    ];
     let sfsa = SfsaSettings {
         knots: Knots::Grid(4),
         blocks: Blocks::Clustered(6),
@@ -123,18 +148,54 @@ pub fn all() -> Vec<Case> {
     vec![
         case("exact", Method::Exact, scattered(30), &plain, &usual),
         case("nngp", nngp(), scattered(30), &plain, &usual),
-        case("nngp, interpolated", nngp(), scattered(1000), &plain, &usual[..1]),
+        case(
+            "nngp, interpolated",
+            nngp(),
+            scattered(1000),
+            &plain,
+            &usual[..1],
+        ),
         case("sfsa", Method::Sfsa(sfsa), scattered(30), &plain, &usual),
-        case("spectral", Method::Spectral(padded()), lattice(), &plain, &on_lattice),
+        case(
+            "spectral",
+            Method::Spectral(padded()),
+            lattice(),
+            &plain,
+            &on_lattice,
+        ),
         // The mixture's hmc is its auto.
-        case("mixture, blend", mixture(Mixing::Blend), lattice(), &parts, &[(Auto, 5)]),
-        case("mixture, labels", mixture(Mixing::Labels), lattice(), &parts, &[(Auto, 10), (Gibbs, 300)]),
-        case("fused", fused(true), scattered(30), &[basis, cells].concat(), &usual),
+        case(
+            "mixture, blend",
+            mixture(Mixing::Blend),
+            lattice(),
+            &parts,
+            &[(Auto, 5)],
+        ),
+        case(
+            "mixture, labels",
+            mixture(Mixing::Labels),
+            lattice(),
+            &parts,
+            &[(Auto, 10), (Gibbs, 300)],
+        ),
+        case(
+            "fused",
+            fused(true),
+            scattered(30),
+            &[basis, cells].concat(),
+            &usual,
+        ),
         case("frk", fused(false), scattered(30), &basis, &usual),
         // Leaving out the Jacobian of a log divides the density by the value, which adds one to this shape.
         Case {
             planted: Some(("nugget", InverseGamma(4.0, 0.5))),
-            ..case("planted error", Method::Exact, scattered(30), &plain, &usual[..1])
+            ..case(
+                "planted error",
+                Method::Exact,
+                scattered(30),
+                &plain,
+                &usual[..1],
+            )
         },
     ]
 }

@@ -27,8 +27,12 @@ const LEVEL: f64 = 0.01;
 impl Case {
     fn fixed_at(&self, values: &[f64]) -> ModelSpec {
         let mut spec = self.spec.clone();
-        spec.fixed =
-            spec.priors.drain(..).zip(values).map(|((name, _), value)| (name, vec![*value])).collect();
+        spec.fixed = spec
+            .priors
+            .drain(..)
+            .zip(values)
+            .map(|((name, _), value)| (name, vec![*value]))
+            .collect();
         spec
     }
 
@@ -37,8 +41,11 @@ impl Case {
         let mut spec = self.fixed_at(&values);
         if matches!(spec.method, Method::Spectral(_) | Method::Mixture(_)) {
             spec.method = Method::Exact;
-            spec.fixed.retain(|(name, _)| !name.starts_with("weight") && !name.ends_with("[2]"));
-            spec.fixed.iter_mut().for_each(|(name, _)| *name = name.replace("[1]", ""));
+            spec.fixed
+                .retain(|(name, _)| !name.starts_with("weight") && !name.ends_with("[2]"));
+            spec.fixed
+                .iter_mut()
+                .for_each(|(name, _)| *name = name.replace("[1]", ""));
         }
         values.push(spec.build(observations)?.log_likelihood()?);
         Ok(values)
@@ -47,12 +54,21 @@ impl Case {
     /// For each sampler, the rank of each quantity, and whether the likelihood was interpolated.
     fn replicate(&self, seed: u64) -> Result<(Vec<Vec<usize>>, bool)> {
         let rng = &mut stream(ChainKey { seed, id: u64::MAX }, 0, Purpose::Simulation);
-        let truth = Vec::from_iter(self.spec.priors.iter().map(|(_, prior)| cases::draw(*prior, rng)));
-        let observations =
-            Observations::new(self.inputs.clone(), self.fixed_at(&truth).simulate(&self.inputs, seed)?);
+        let truth = Vec::from_iter(
+            self.spec
+                .priors
+                .iter()
+                .map(|(_, prior)| cases::draw(*prior, rng)),
+        );
+        let observations = Observations::new(
+            self.inputs.clone(),
+            self.fixed_at(&truth).simulate(&self.inputs, seed)?,
+        );
         let truth = self.quantities(truth, &observations)?;
         let mut believed = self.spec.clone();
-        believed.priors.extend(self.planted.map(|(name, prior)| (name.to_owned(), prior)));
+        believed
+            .priors
+            .extend(self.planted.map(|(name, prior)| (name.to_owned(), prior)));
         let model = believed.build(&observations)?;
         let pilot = model.pilot(seed, &|| false)?;
         let rank = |&(kind, thin)| {
@@ -63,41 +79,76 @@ impl Case {
             options.field_thin = Some(0);
             settings.length = Length::Draws(DRAWS);
             settings.thin = thin;
-            model.sampler(&pilot, options)?.sample(&settings, &mut trace)?;
+            model
+                .sampler(&pilot, options)?
+                .sample(&settings, &mut trace)?;
             let draws = Draws::of(&trace, POSTERIOR)?;
             let mut ranks = vec![0; truth.len()];
             let series = |(name, _): &(String, _)| {
-                draws.named(name).ok_or(format!("{name} is not in {:?}", draws.names()))
+                draws
+                    .named(name)
+                    .ok_or(format!("{name} is not in {:?}", draws.names()))
             };
-            let series = self.spec.priors.iter().map(series).collect::<std::result::Result<Vec<_>, _>>()?;
+            let series = self
+                .spec
+                .priors
+                .iter()
+                .map(series)
+                .collect::<std::result::Result<Vec<_>, _>>()?;
             for draw in 0..DRAWS {
-                let drawn = self.quantities(series.iter().map(|own| own[draw]).collect(), &observations)?;
+                let drawn =
+                    self.quantities(series.iter().map(|own| own[draw]).collect(), &observations)?;
                 (0..truth.len()).for_each(|at| ranks[at] += usize::from(drawn[at] < truth[at]));
             }
             Ok(ranks)
         };
-        let interpolates = model.notes(&pilot)?.iter().any(|note| note.contains("interpolated"));
-        Ok((self.samplers.iter().map(rank).collect::<Result<_>>()?, interpolates))
+        let interpolates = model
+            .notes(&pilot)?
+            .iter()
+            .any(|note| note.contains("interpolated"));
+        Ok((
+            self.samplers.iter().map(rank).collect::<Result<_>>()?,
+            interpolates,
+        ))
     }
 
     fn names(&self) -> Vec<&str> {
-        self.spec.priors.iter().map(|(name, _)| name.as_str()).chain(["log likelihood"]).collect()
+        self.spec
+            .priors
+            .iter()
+            .map(|(name, _)| name.as_str())
+            .chain(["log likelihood"])
+            .collect()
     }
 
     /// Prints a row for each sampler, and says whether all came out as they should. There are so many `tests` in all.
     fn judge(&self, replications: u64, tests: usize) -> Result<bool> {
-        let all: Vec<_> =
-            (1..=replications).into_par_iter().map(|seed| self.replicate(seed)).collect::<Result<_>>()?;
+        let all: Vec<_> = (1..=replications)
+            .into_par_iter()
+            .map(|seed| self.replicate(seed))
+            .collect::<Result<_>>()?;
         let interpolated = all.iter().filter(|(_, interpolates)| *interpolates).count();
-        let label =
-            if interpolated > 0 { format!("{} in {interpolated}", self.name) } else { self.name.to_owned() };
+        let label = if interpolated > 0 {
+            format!("{} in {interpolated}", self.name)
+        } else {
+            self.name.to_owned()
+        };
         let mut is_sound = !self.name.ends_with("interpolated") || 2 * interpolated > all.len();
         for (sampler, (kind, thin)) in self.samplers.iter().enumerate() {
             let test = |(at, name)| {
                 let ranks = Vec::from_iter(all.iter().map(|(ranks, _)| ranks[sampler][at]));
-                (ranks::uniformity(&ranks, DRAWS + 1), name, ranks::sparkline(&ranks, DRAWS + 1))
+                (
+                    ranks::uniformity(&ranks, DRAWS + 1),
+                    name,
+                    ranks::sparkline(&ranks, DRAWS + 1),
+                )
             };
-            let worst = self.names().into_iter().enumerate().map(test).min_by(|a, b| a.0.total_cmp(&b.0));
+            let worst = self
+                .names()
+                .into_iter()
+                .enumerate()
+                .map(test)
+                .min_by(|a, b| a.0.total_cmp(&b.0));
             let (p, name, bars) = worst.ok_or("there is nothing to test")?;
             // Bonferroni's correction, which holds however the tests depend on each other.
             let passes = p * tests as f64 > LEVEL;
@@ -111,8 +162,9 @@ impl Case {
 
 fn main() -> Result<ExitCode> {
     let mut arguments = std::env::args().skip(1);
-    let replications =
-        arguments.next().map_or(Ok(500), |text| text.parse::<std::num::NonZeroU64>().map(u64::from));
+    let replications = arguments.next().map_or(Ok(500), |text| {
+        text.parse::<std::num::NonZeroU64>().map(u64::from)
+    });
     let replications = replications.map_err(|_| "give a number of replications, then any model")?;
     let wanted = arguments.next();
     let mut cases = cases::all();
@@ -121,7 +173,11 @@ fn main() -> Result<ExitCode> {
         .filter(|case| case.planted.is_none())
         .map(|case| case.samplers.len() * case.names().len())
         .sum();
-    cases.retain(|case| wanted.as_ref().is_none_or(|wanted| case.name.starts_with(wanted)));
+    cases.retain(|case| {
+        wanted
+            .as_ref()
+            .is_none_or(|wanted| case.name.starts_with(wanted))
+    });
     if cases.is_empty() {
         return Err("there is no such model; name one as --model does, or `planted`".into());
     }
@@ -132,6 +188,13 @@ fn main() -> Result<ExitCode> {
     println!(
         "| Model | Sampler | Thinning | Worst quantity | Its ranks | Its p | |\n|---|---|---|---|---|---|---|"
     );
-    let outcomes = cases.iter().map(|case| case.judge(replications, tests)).collect::<Result<Vec<_>>>()?;
-    Ok(if outcomes.contains(&false) { ExitCode::FAILURE } else { ExitCode::SUCCESS })
+    let outcomes = cases
+        .iter()
+        .map(|case| case.judge(replications, tests))
+        .collect::<Result<Vec<_>>>()?;
+    Ok(if outcomes.contains(&false) {
+        ExitCode::FAILURE
+    } else {
+        ExitCode::SUCCESS
+    })
 }

@@ -24,9 +24,17 @@ impl Split {
             own.shuffle(rng);
             own
         };
-        let Self::Blocks(count) = self else { return dealt(sites.len()) };
+        let Self::Blocks(count) = self else {
+            return dealt(sites.len());
+        };
         let place = |point: &Point| {
-            std::array::from_fn(|axis| if axis < sites.space_axes() { point[axis] + 0.0 } else { 0.0 })
+            std::array::from_fn(|axis| {
+                if axis < sites.space_axes() {
+                    point[axis] + 0.0
+                } else {
+                    0.0
+                }
+            })
         };
         let places: Vec<Point> = sites.points().iter().map(place).collect();
         let blocks = balanced_clusters(&places, count.clamp(1, places.len().max(1)));
@@ -35,8 +43,9 @@ impl Split {
         let mut of_sites = vec![0; places.len()];
         for (members, fold) in blocks.iter().zip(of_blocks) {
             for &site in members {
-                of_sites[site as usize] =
-                    *fold_at.entry(places[site as usize].map(f64::to_bits)).or_insert(fold);
+                of_sites[site as usize] = *fold_at
+                    .entry(places[site as usize].map(f64::to_bits))
+                    .or_insert(fold);
             }
         }
         of_sites

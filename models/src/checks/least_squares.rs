@@ -55,9 +55,17 @@ impl LeastSquares {
     /// A normal distribution for a new observation at each site, which allows for the coefficients' errors.
     pub fn predict(&self, inputs: &Inputs) -> Result<Vec<Predictive>> {
         let normal = |(row, mean): (Vec<f64>, f64)| {
-            Predictive::normal_mixture(vec![(mean, (self.variance * (1.0 + dot(&row, &row))).sqrt())])
+            Predictive::normal_mixture(vec![(
+                mean,
+                (self.variance * (1.0 + dot(&row, &row))).sqrt(),
+            )])
         };
-        Ok(self.regression.project(inputs)?.into_iter().map(normal).collect())
+        Ok(self
+            .regression
+            .project(inputs)?
+            .into_iter()
+            .map(normal)
+            .collect())
     }
 
     /// The residuals of other values at the observations.
@@ -75,14 +83,21 @@ impl LeastSquares {
         let freedom = (self.regression.count - self.basis.len()) as f64;
         let absorbed = |(at, least_squares): (usize, f64)| {
             let term = regression.names[at].clone();
-            let summary = posterior.iter().find(|summary| summary.name == format!("beta[{term}]"))?;
+            let summary = posterior
+                .iter()
+                .find(|summary| summary.name == format!("beta[{term}]"))?;
             let row = regression.coefficient_row(at);
             let square = least_squares.powi(2) / (self.variance * dot(&row, &row));
-            let matters =
-                term != "(Intercept)" && square > CLEAR * CLEAR && square / (square + freedom) > LEAST_SHARE;
+            let matters = term != "(Intercept)"
+                && square > CLEAR * CLEAR
+                && square / (square + freedom) > LEAST_SHARE;
             let is_lost = summary.mean? / least_squares < 0.5
                 && !(summary.lower?..=summary.upper?).contains(&least_squares);
-            (matters && is_lost).then_some(Absorbed { term, least_squares, posterior: summary.mean? })
+            (matters && is_lost).then_some(Absorbed {
+                term,
+                least_squares,
+                posterior: summary.mean?,
+            })
         };
         regression
             .coefficients(&vec![0.0; self.basis.len()])

@@ -55,7 +55,14 @@ impl Checks {
         draws: &Draws,
     ) -> Result<Self> {
         Self::under(observations, run, draws, |pilot, count| {
-            model.inspectable()?.inspector(Sampled { pilot, draws, run: Some(run) }, count)
+            model.inspectable()?.inspector(
+                Sampled {
+                    pilot,
+                    draws,
+                    run: Some(run),
+                },
+                count,
+            )
         })
     }
 
@@ -71,16 +78,23 @@ impl Checks {
         let Some(pilot) = PilotRecord::of_run(run).filter(|_| count > 0) else {
             refuse!("there are no draws to check; let the run go on first")
         };
-        let each = (2_000_000 / size).clamp(REPLICATES.0, REPLICATES.1).div_ceil(count);
+        let each = (2_000_000 / size)
+            .clamp(REPLICATES.0, REPLICATES.1)
+            .div_ceil(count);
         let inspect = inspector(&pilot, count)?;
         let trend = LeastSquares::new(observations)?;
         let pairs = variogram::Pairs::new(&observations.inputs.sites);
         let under = |index: usize| {
-            let Inspection { precision, replicates } = inspect(index, each, &mut streams::replicates(index))?;
+            let Inspection {
+                precision,
+                replicates,
+            } = inspect(index, each, &mut streams::replicates(index))?;
             Ok((
                 precision,
                 Vec::from_iter(
-                    replicates.into_iter().map(|values| pairs.semivariances(&trend.detrended(values))),
+                    replicates
+                        .into_iter()
+                        .map(|values| pairs.semivariances(&trend.detrended(values))),
                 ),
             ))
         };
@@ -88,11 +102,15 @@ impl Checks {
         let mut left_out = vec![LeftOut::default(); size];
         let mut replicated = Vec::new();
         for together in Vec::from_iter(0..count).chunks(rayon::current_num_threads().min(8)) {
-            for (precision, semivariances) in
-                together.par_iter().map(|&index| under(index)).collect::<Result<Vec<_>>>()?
+            for (precision, semivariances) in together
+                .par_iter()
+                .map(|&index| under(index))
+                .collect::<Result<Vec<_>>>()?
             {
-                for ((sums, own), pull) in
-                    left_out.iter_mut().zip(precision.diagonal).zip(precision.times_residuals)
+                for ((sums, own), pull) in left_out
+                    .iter_mut()
+                    .zip(precision.diagonal)
+                    .zip(precision.times_residuals)
                 {
                     sums.error += pull / own / count as f64;
                     sums.sd += (own.recip() + (pull / own).powi(2)) / count as f64;
@@ -101,8 +119,14 @@ impl Checks {
                 replicated.extend(semivariances);
             }
         }
-        left_out.iter_mut().for_each(|one| one.sd = (one.sd - one.error.powi(2)).sqrt());
+        left_out
+            .iter_mut()
+            .for_each(|one| one.sd = (one.sd - one.error.powi(2)).sqrt());
         let observed = pairs.semivariances(&trend.detrended(observations.response.clone()));
-        Ok(Self { left_out, variogram: pairs.bins(&observed, &replicated), replicates: replicated.len() })
+        Ok(Self {
+            left_out,
+            variogram: pairs.bins(&observed, &replicated),
+            replicates: replicated.len(),
+        })
     }
 }

@@ -32,7 +32,9 @@ fn sample(order: &[u32], count: usize) -> Vec<[u32; 2]> {
     let size = order.len();
     let rng = &mut streams::pairs();
     if size * (size - 1) / 2 <= count {
-        return (0..size as u32).flat_map(|first| (0..first).map(move |second| [first, second])).collect();
+        return (0..size as u32)
+            .flat_map(|first| (0..first).map(move |second| [first, second]))
+            .collect();
     }
     let pair = |_| {
         let steps = ((size as f64).powf(rng.random()) as usize).min(size - 1);
@@ -50,24 +52,53 @@ impl Pairs {
         let points = sites.points();
         let axes = sites.space_axes();
         let place = |site: u32| {
-            std::array::from_fn(|axis| if axis < axes { points[site as usize][axis] } else { 0.0 })
+            std::array::from_fn(|axis| {
+                if axis < axes {
+                    points[site as usize][axis]
+                } else {
+                    0.0
+                }
+            })
         };
-        let order = Vec::from_iter(KdTree::new((0..points.len() as u32).map(place)).spatial_order());
-        let mut pairs = sample(&order, if sites.has_time() { TIME_THINNING * PAIRS } else { PAIRS });
+        let order =
+            Vec::from_iter(KdTree::new((0..points.len() as u32).map(place)).spatial_order());
+        let mut pairs = sample(
+            &order,
+            if sites.has_time() {
+                TIME_THINNING * PAIRS
+            } else {
+                PAIRS
+            },
+        );
         if sites.has_time() && !pairs.is_empty() {
-            let lag = |&[a, b]: &[u32; 2]| (points[a as usize][axes] - points[b as usize][axes]).abs();
+            let lag =
+                |&[a, b]: &[u32; 2]| (points[a as usize][axes] - points[b as usize][axes]).abs();
             let mut lags = Vec::from_iter(pairs.iter().map(lag));
-            let longest = *lags.select_nth_unstable_by(pairs.len() / TIME_THINNING, f64::total_cmp).1;
+            let longest = *lags
+                .select_nth_unstable_by(pairs.len() / TIME_THINNING, f64::total_cmp)
+                .1;
             pairs.retain(|pair| lag(pair) <= longest);
         }
         // Beyond about a third of the diameter, pairs come only from the edges.
-        let longest = sites.extents()[..axes].iter().map(|extent| extent * extent).sum::<f64>().sqrt() / 3.0;
-        let measured =
-            pairs.into_iter().map(|pair| (squared_distance(&place(pair[0]), &place(pair[1])).sqrt(), pair));
-        let mut measured =
-            Vec::from_iter(measured.filter(|(distance, _)| *distance > 0.0 && *distance <= longest));
+        let longest = sites.extents()[..axes]
+            .iter()
+            .map(|extent| extent * extent)
+            .sum::<f64>()
+            .sqrt()
+            / 3.0;
+        let measured = pairs.into_iter().map(|pair| {
+            (
+                squared_distance(&place(pair[0]), &place(pair[1])).sqrt(),
+                pair,
+            )
+        });
+        let mut measured = Vec::from_iter(
+            measured.filter(|(distance, _)| *distance > 0.0 && *distance <= longest),
+        );
         measured.sort_by(|a, b| a.0.total_cmp(&b.0));
-        let short = measured.get(measured.len() / 50).map_or(longest, |pair| pair.0);
+        let short = measured
+            .get(measured.len() / 50)
+            .map_or(longest, |pair| pair.0);
         let bin = |distance: f64| {
             let share = if longest > WIDE * short {
                 (distance / short).ln() / (longest / short).ln()
@@ -76,7 +107,9 @@ impl Pairs {
             };
             ((share * BINS as f64) as usize).min(BINS - 1)
         };
-        let bins = measured.chunk_by(|a, b| bin(a.0) == bin(b.0)).filter(|own| own.len() >= FEWEST_PAIRS);
+        let bins = measured
+            .chunk_by(|a, b| bin(a.0) == bin(b.0))
+            .filter(|own| own.len() >= FEWEST_PAIRS);
         Self(
             bins.map(|own| {
                 (
@@ -90,7 +123,8 @@ impl Pairs {
 
     /// One for each bin.
     pub(super) fn semivariances(&self, values: &[f64]) -> Vec<f64> {
-        let half_square = |&[a, b]: &[u32; 2]| 0.5 * (values[a as usize] - values[b as usize]).powi(2);
+        let half_square =
+            |&[a, b]: &[u32; 2]| 0.5 * (values[a as usize] - values[b as usize]).powi(2);
         self.0
             .iter()
             .map(|(_, pairs)| pairs.iter().map(half_square).sum::<f64>() / pairs.len() as f64)
@@ -103,7 +137,9 @@ impl Pairs {
             values.sort_by(f64::total_cmp);
             // The kth of n lies above k / (n + 1) of new replicates, on average.
             let quantile = |share: f64| {
-                values[((share * (values.len() + 1) as f64).round() as usize).clamp(1, values.len()) - 1]
+                values[((share * (values.len() + 1) as f64).round() as usize)
+                    .clamp(1, values.len())
+                    - 1]
             };
             VariogramBin {
                 distance: self.0[at].0,

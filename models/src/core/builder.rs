@@ -87,4 +87,5 @@ pub trait Simulator {
     }
 }
 
-pub(crate) const FEWER_POINTS: &str = "use a coarser --grid, a lower --random or fewer rows of --at";
+pub(crate) const FEWER_POINTS: &str =
+    "use a coarser --grid, a lower --random or fewer rows of --at";

@@ -43,7 +43,11 @@ impl ApproximationCheck {
 
     /// From its parts.
     pub fn new(used: String, reference: String, shifts: Vec<(String, f64)>) -> Self {
-        Self { used, reference, shifts }
+        Self {
+            used,
+            reference,
+            shifts,
+        }
     }
 
     /// The variable that moves most, and by how much in either direction.

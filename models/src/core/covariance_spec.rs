@@ -62,7 +62,12 @@ pub struct CovarianceSpec {
 
 impl Default for CovarianceSpec {
     fn default() -> Self {
-        Self { terms: vec![TermSpec { kernel: Kernel::Exponential, anisotropy: Anisotropy::None }] }
+        Self {
+            terms: vec![TermSpec {
+                kernel: Kernel::Exponential,
+                anisotropy: Anisotropy::None,
+            }],
+        }
     }
 }
 
@@ -70,16 +75,22 @@ impl FromStr for CovarianceSpec {
     type Err = Error;
 
     fn from_str(text: &str) -> Result<Self> {
-        let terms = text.split('+').map(parse_term).collect::<Result<Vec<_>>>()?;
+        let terms = text
+            .split('+')
+            .map(parse_term)
+            .collect::<Result<Vec<_>>>()?;
         if terms.len() > MOST_TERMS {
-            refuse!("a covariance may be a sum of up to {MOST_TERMS} terms; remove some from \"{text}\"");
+            refuse!(
+                "a covariance may be a sum of up to {MOST_TERMS} terms; remove some from \"{text}\""
+            );
         }
         Ok(Self { terms })
     }
 }
 
 fn parse_term(text: &str) -> Result<TermSpec> {
-    let known = |(name, options)| Some((KERNELS.iter().find(|kernel| kernel.0 == name)?.1, options));
+    let known =
+        |(name, options)| Some((KERNELS.iter().find(|kernel| kernel.0 == name)?.1, options));
     let Some((kernel, options)) = split_call(text).and_then(known) else {
         refuse!(
             "\"{}\" is not a covariance; use {}, with options as in \"matern(1.5, rotated) + exponential(axes)\"",
@@ -87,12 +98,17 @@ fn parse_term(text: &str) -> Result<TermSpec> {
             KERNELS.map(|kernel| kernel.0).join(", ")
         );
     };
-    let mut term = TermSpec { kernel, anisotropy: Anisotropy::None };
+    let mut term = TermSpec {
+        kernel,
+        anisotropy: Anisotropy::None,
+    };
     for option in options {
         match (option, option.parse::<f64>(), term.kernel, term.anisotropy) {
             ("axes", _, _, Anisotropy::None) => term.anisotropy = Anisotropy::Axes,
             ("rotated", _, _, Anisotropy::None) => term.anisotropy = Anisotropy::Rotated,
-            (_, Ok(value), Kernel::Matern(None), _) if value > 0.0 && value <= LARGEST_SMOOTHNESS => {
+            (_, Ok(value), Kernel::Matern(None), _)
+                if value > 0.0 && value <= LARGEST_SMOOTHNESS =>
+            {
                 term.kernel = Kernel::Matern(Some(value));
             }
             _ => refuse!(
@@ -109,7 +125,9 @@ impl fmt::Display for CovarianceSpec {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
         let show = |term: &TermSpec| {
             let (kernel, mut options) = match term.kernel {
-                Kernel::Matern(Some(smoothness)) => (Kernel::Matern(None), vec![smoothness.to_string()]),
+                Kernel::Matern(Some(smoothness)) => {
+                    (Kernel::Matern(None), vec![smoothness.to_string()])
+                }
                 kernel => (kernel, Vec::new()),
             };
             match term.anisotropy {
@@ -117,10 +135,21 @@ impl fmt::Display for CovarianceSpec {
                 Anisotropy::Axes => options.push("axes".into()),
                 Anisotropy::Rotated => options.push("rotated".into()),
             }
-            let name = KERNELS.iter().find(|known| known.1 == kernel).map_or("", |known| known.0);
-            if options.is_empty() { name.to_owned() } else { format!("{name}({})", options.join(", ")) }
+            let name = KERNELS
+                .iter()
+                .find(|known| known.1 == kernel)
+                .map_or("", |known| known.0);
+            if options.is_empty() {
+                name.to_owned()
+            } else {
+                format!("{name}({})", options.join(", "))
+            }
         };
-        write!(out, "{}", self.terms.iter().map(show).collect::<Vec<_>>().join(" + "))
+        write!(
+            out,
+            "{}",
+            self.terms.iter().map(show).collect::<Vec<_>>().join(" + ")
+        )
     }
 }
 
@@ -164,11 +193,22 @@ mod tests {
 
     #[test]
     fn notation_comes_back_in_its_standard_form() {
-        let spec: CovarianceSpec = " matern( rotated,1.50 )+exponential(axes) + matern()".parse().unwrap();
-        assert_eq!(spec.to_string(), "matern(1.5, rotated) + exponential(axes) + matern");
-        for text in
-            ["", "matern +", "matern(0)", "matern(1,2)", "gaussian(2)", "cauchy(axes,rotated)", "matern(1"]
-        {
+        let spec: CovarianceSpec = " matern( rotated,1.50 )+exponential(axes) + matern()"
+            .parse()
+            .unwrap();
+        assert_eq!(
+            spec.to_string(),
+            "matern(1.5, rotated) + exponential(axes) + matern"
+        );
+        for text in [
+            "",
+            "matern +",
+            "matern(0)",
+            "matern(1,2)",
+            "gaussian(2)",
+            "cauchy(axes,rotated)",
+            "matern(1",
+        ] {
             assert!(text.parse::<CovarianceSpec>().is_err(), "{text}");
         }
     }

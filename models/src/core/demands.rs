@@ -26,7 +26,13 @@ impl Cost {
 
     /// Of a model with no set-up and no search, each of whose sweeps takes so long.
     pub fn new(evaluation_seconds: f64, bytes: usize) -> Self {
-        Self { setup_seconds: 0.0, evaluation_seconds, pilot_evaluations: 0, factored_share: 1.0, bytes }
+        Self {
+            setup_seconds: 0.0,
+            evaluation_seconds,
+            pilot_evaluations: 0,
+            factored_share: 1.0,
+            bytes,
+        }
     }
 }
 
@@ -54,9 +60,20 @@ impl Pace {
             evaluations: 1.0,
         };
         match sampler {
-            SamplerKind::Metropolis => Self { draws_per_effective_draw: 8.0, warmup: 300, ..usual },
-            SamplerKind::Slice => Self { warmup: 150, evaluations: 10.0, ..usual },
-            SamplerKind::Gibbs => Self { draws_per_effective_draw: f64::INFINITY, ..usual },
+            SamplerKind::Metropolis => Self {
+                draws_per_effective_draw: 8.0,
+                warmup: 300,
+                ..usual
+            },
+            SamplerKind::Slice => Self {
+                warmup: 150,
+                evaluations: 10.0,
+                ..usual
+            },
+            SamplerKind::Gibbs => Self {
+                draws_per_effective_draw: f64::INFINITY,
+                ..usual
+            },
             SamplerKind::Auto | SamplerKind::Hmc => usual,
         }
     }
@@ -126,7 +143,10 @@ pub trait Demands {
 
     /// What to do if there is only a `share` of the memory that sampling needs.
     fn memory_advice(&self, share: f64, observations: usize) -> String {
-        format!("about {:.0} observations would fit", share * observations as f64)
+        format!(
+            "about {:.0} observations would fit",
+            share * observations as f64
+        )
     }
 
     /// What predicting takes.

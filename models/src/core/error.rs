@@ -11,7 +11,9 @@ pub enum Error {
     #[error("{0}")]
     Input(String),
     /// Two observations, counted from zero, share a site, and no noise tells them apart.
-    #[error("observations {0} and {1} are at the same site, which needs noise; do not fix the nugget at 0")]
+    #[error(
+        "observations {0} and {1} are at the same site, which needs noise; do not fix the nugget at 0"
+    )]
     RepeatedSite(usize, usize),
     /// A covariance matrix is singular to working precision.
     #[error(

@@ -63,7 +63,9 @@ impl Estimate {
 impl Estimator {
     pub(crate) fn require_maximum_likelihood(self) -> Result<()> {
         if self != Self::MaximumLikelihood {
-            refuse!("only fused and frk have EM or moments; use --method ml, or one of those models");
+            refuse!(
+                "only fused and frk have EM or moments; use --method ml, or one of those models"
+            );
         }
         Ok(())
     }

@@ -14,7 +14,10 @@ pub(crate) struct Factor {
 impl Factor {
     /// From L^-1 Z.
     pub(crate) fn from_whitened(log_determinant: f64, whitened: &Mat<f64>) -> Self {
-        Self { log_determinant, gram: product(whitened.transpose(), whitened.as_ref()) }
+        Self {
+            log_determinant,
+            gram: product(whitened.transpose(), whitened.as_ref()),
+        }
     }
 
     pub(crate) fn to_numbers(&self) -> impl Iterator<Item = f64> {
@@ -23,7 +26,8 @@ impl Factor {
 
     /// The log determinant, then the lower triangle.
     pub(crate) fn entries(&self) -> impl Iterator<Item = f64> {
-        let lower = (0..self.gram.ncols()).flat_map(|column| &self.gram.col_as_slice(column)[column..]);
+        let lower =
+            (0..self.gram.ncols()).flat_map(|column| &self.gram.col_as_slice(column)[column..]);
         [self.log_determinant].into_iter().chain(lower.copied())
     }
 
@@ -39,12 +43,18 @@ impl Factor {
         for column in 0..size {
             gram.col_as_slice_mut(column)[column..].copy_from_slice(tape.take(size - column).ok()?);
         }
-        Some(Self { log_determinant, gram })
+        Some(Self {
+            log_determinant,
+            gram,
+        })
     }
 
     /// The factor of two independent sets of rows together.
     pub(crate) fn add(self, other: Self) -> Self {
-        Self { log_determinant: self.log_determinant + other.log_determinant, gram: self.gram + other.gram }
+        Self {
+            log_determinant: self.log_determinant + other.log_determinant,
+            gram: self.gram + other.gram,
+        }
     }
 }
 
@@ -58,7 +68,10 @@ pub(crate) struct Precision {
 impl Precision {
     /// log p(y_i | the other y) for each observation.
     pub(crate) fn log_densities(&self) -> impl Iterator<Item = f64> {
-        self.diagonal.iter().zip(&self.times_residuals).map(|(own, pull)| log_density_given_rest(*own, *pull))
+        self.diagonal
+            .iter()
+            .zip(&self.times_residuals)
+            .map(|(own, pull)| log_density_given_rest(*own, *pull))
     }
 }
 

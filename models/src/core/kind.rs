@@ -78,5 +78,9 @@ pub trait ModelKind: Send + Sync {
     }
 
     /// The model with these settings, any of which may be missing.
-    fn builder(&self, values: &SettingValues, attachments: &Attachments) -> Result<Arc<dyn ModelBuilder>>;
+    fn builder(
+        &self,
+        values: &SettingValues,
+        attachments: &Attachments,
+    ) -> Result<Arc<dyn ModelBuilder>>;
 }

@@ -24,7 +24,9 @@ pub(crate) mod streams;
 
 pub(crate) use builder::FEWER_POINTS;
 pub use builder::{Character, ModelBuilder, Simulator};
-pub use capabilities::{Estimable, FieldMaps, Forecast, Inspectable, Likelihood, Reviewable, Shareable};
+pub use capabilities::{
+    Estimable, FieldMaps, Forecast, Inspectable, Likelihood, Reviewable, Shareable,
+};
 pub use demands::{Cost, Demands, Pace, PredictionLoad, PredictionMemory};
 pub use estimate::{Estimate, Estimator};
 pub use field_spec::FieldSpec;

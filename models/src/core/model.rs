@@ -2,7 +2,9 @@
 
 use fieldwalk_samplers::Sample;
 
-use super::capabilities::{Estimable, FieldMaps, Forecast, Inspectable, Likelihood, Reviewable, Shareable};
+use super::capabilities::{
+    Estimable, FieldMaps, Forecast, Inspectable, Likelihood, Reviewable, Shareable,
+};
 use super::error::{Error, Result, refuse};
 use super::pilot::{Cancelled, PilotRecord, Sampled};
 use super::predictor::{PredictionRequest, Predictor};
@@ -51,10 +53,15 @@ pub trait FieldModel: Outline {
     }
 
     /// The posterior's sampler.
-    fn sampler(&self, pilot: &PilotRecord, options: SamplerOptions) -> Result<Box<dyn Sample + '_>>;
+    fn sampler(&self, pilot: &PilotRecord, options: SamplerOptions)
+    -> Result<Box<dyn Sample + '_>>;
 
     /// The posterior predictive distribution.
-    fn predictor(&self, sampled: Sampled<'_>, request: PredictionRequest) -> Result<Box<dyn Predictor + '_>>;
+    fn predictor(
+        &self,
+        sampled: Sampled<'_>,
+        request: PredictionRequest,
+    ) -> Result<Box<dyn Predictor + '_>>;
 
     /// Its likelihood at fixed parameters.
     fn likelihood(&self) -> Result<&dyn Likelihood> {

@@ -51,18 +51,27 @@ impl Inputs {
 
     /// Sets relative precisions: the noise variance is nugget / weight + error^2.
     pub fn with_weights(self, weights: Vec<f64>) -> Self {
-        Self { weights: Some(weights), ..self }
+        Self {
+            weights: Some(weights),
+            ..self
+        }
     }
 
     /// Sets the standard deviations of known measurement errors.
     pub fn with_error_sd(self, error_sd: Vec<f64>) -> Self {
-        Self { error_sd: Some(error_sd), ..self }
+        Self {
+            error_sd: Some(error_sd),
+            ..self
+        }
     }
 
     /// Makes each value the field's mean over a box, given as its lowest and highest first coordinate, and then
     /// second (zeros on a line). On the sphere a box runs east from its first longitude, over any date line.
     pub fn with_footprints(self, footprints: Vec<[f64; 4]>) -> Self {
-        Self { footprints: Some(footprints), ..self }
+        Self {
+            footprints: Some(footprints),
+            ..self
+        }
     }
 
     /// The number of sites.
@@ -105,18 +114,31 @@ impl Inputs {
             covariates: self.covariates.iter().map(pick).collect(),
             weights: self.weights.as_ref().map(pick),
             error_sd: self.error_sd.as_ref().map(pick),
-            footprints: self.footprints.as_ref().map(|all| rows.iter().map(|&row| all[row]).collect()),
+            footprints: self
+                .footprints
+                .as_ref()
+                .map(|all| rows.iter().map(|&row| all[row]).collect()),
         }
     }
 
     pub(crate) fn without_covariates(self) -> Self {
-        Self { covariate_names: Vec::new(), covariates: Vec::new(), ..self }
+        Self {
+            covariate_names: Vec::new(),
+            covariates: Vec::new(),
+            ..self
+        }
     }
 
     pub(crate) fn noise(&self, site: usize) -> Noise {
         Noise {
-            per_nugget: self.weights.as_ref().map_or(1.0, |weights| weights[site].recip()),
-            known: self.error_sd.as_ref().map_or(0.0, |error_sd| error_sd[site].powi(2)),
+            per_nugget: self
+                .weights
+                .as_ref()
+                .map_or(1.0, |weights| weights[site].recip()),
+            known: self
+                .error_sd
+                .as_ref()
+                .map_or(0.0, |error_sd| error_sd[site].powi(2)),
         }
     }
 
@@ -124,7 +146,13 @@ impl Inputs {
         if self.sites.is_empty() || self.len() >= u32::MAX as usize {
             refuse!("there must be between 1 and {} sites", u32::MAX - 1);
         }
-        if !self.sites.points().as_flattened().iter().all(|x| x.abs() < 1e100) {
+        if !self
+            .sites
+            .points()
+            .as_flattened()
+            .iter()
+            .all(|x| x.abs() < 1e100)
+        {
             refuse!("a coordinate is not finite, or is beyond 1e100; rescale it");
         }
         for (name, values) in self.covariate_names.iter().zip(&self.covariates) {
@@ -143,25 +171,51 @@ impl Inputs {
                 && south <= north
                 && match self.sites.geometry() {
                     Geometry::Sphere => south >= -90.0 && north <= 90.0 && east - west <= 360.0,
-                    _ => west <= east && (self.sites.space_axes() > 1 || south == 0.0 && north == 0.0),
+                    _ => {
+                        west <= east
+                            && (self.sites.space_axes() > 1 || south == 0.0 && north == 0.0)
+                    }
                 }
         };
-        if self.footprints.as_ref().is_some_and(|all| all.len() != self.len() || !all.iter().all(is_box)) {
-            refuse!("each site needs one footprint, with each coordinate's lowest value before its highest");
+        if self
+            .footprints
+            .as_ref()
+            .is_some_and(|all| all.len() != self.len() || !all.iter().all(is_box))
+        {
+            refuse!(
+                "each site needs one footprint, with each coordinate's lowest value before its highest"
+            );
         }
         if let Some(error_sd) = &self.error_sd {
-            self.check_column("the errors", error_sd, |x| (0.0..1e100).contains(&x), "between 0 and 1e100")?;
+            self.check_column(
+                "the errors",
+                error_sd,
+                |x| (0.0..1e100).contains(&x),
+                "between 0 and 1e100",
+            )?;
         }
         Ok(())
     }
 
-    fn check_column(&self, name: &str, values: &[f64], valid: fn(f64) -> bool, rule: &str) -> Result<()> {
+    fn check_column(
+        &self,
+        name: &str,
+        values: &[f64],
+        valid: fn(f64) -> bool,
+        rule: &str,
+    ) -> Result<()> {
         if values.len() != self.len() {
-            refuse!("there are {} values of {name} for {} sites", values.len(), self.len());
+            refuse!(
+                "there are {} values of {name} for {} sites",
+                values.len(),
+                self.len()
+            );
         }
         match values.iter().find(|value| !valid(**value)) {
             Some(value) => {
-                refuse!("{value:e} occurs in {name}, and values must be {rule}; correct or rescale them")
+                refuse!(
+                    "{value:e} occurs in {name}, and values must be {rule}; correct or rescale them"
+                )
             }
             None => Ok(()),
         }
@@ -207,11 +261,19 @@ impl Observations {
 
     /// The rows with these indices, in this order.
     pub(crate) fn subset(&self, rows: &[usize]) -> Self {
-        Self::new(self.inputs.subset(rows), rows.iter().map(|&row| self.response[row]).collect())
+        Self::new(
+            self.inputs.subset(rows),
+            rows.iter().map(|&row| self.response[row]).collect(),
+        )
     }
 
     pub(crate) fn check(&self) -> Result<()> {
         self.inputs.check()?;
-        self.inputs.check_column("the response", &self.response, |x| x.abs() < 1e100, "below 1e100 in size")
+        self.inputs.check_column(
+            "the response",
+            &self.response,
+            |x| x.abs() < 1e100,
+            "below 1e100 in size",
+        )
     }
 }

@@ -51,7 +51,9 @@ impl<'a> Sampled<'a> {
     pub fn required_run(&self) -> Result<&'a dyn Source> {
         match self.run {
             Some(run) => Ok(run),
-            None => refuse!("this model predicts from the fields that its chains keep; use predictor_of_run"),
+            None => refuse!(
+                "this model predicts from the fields that its chains keep; use predictor_of_run"
+            ),
         }
     }
 }

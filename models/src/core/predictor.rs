@@ -17,7 +17,11 @@ pub enum Target {
 impl Target {
     /// The variance that it has at a site beyond that of the trend and the field.
     pub(crate) fn noise(self, inputs: &Inputs, site: usize, nugget: f64) -> f64 {
-        if self == Self::Field { 0.0 } else { inputs.noise(site).variance(nugget) }
+        if self == Self::Field {
+            0.0
+        } else {
+            inputs.noise(site).variance(nugget)
+        }
     }
 }
 
@@ -34,7 +38,10 @@ pub struct PredictionRequest {
 impl PredictionRequest {
     /// For so many posterior draws and joint draws.
     pub fn new(posterior_draws: Option<usize>, simulations: usize) -> Self {
-        Self { posterior_draws, simulations }
+        Self {
+            posterior_draws,
+            simulations,
+        }
     }
 }
 

@@ -36,9 +36,18 @@ const FORMS: &str = "flat, normal(mean,sd), lognormal(mu,sigma), half_normal(sd)
 
 /// Splits `name(a, b)` or `name` into the name and the arguments.
 pub(crate) fn split_call(text: &str) -> Option<(&str, Vec<&str>)> {
-    let Some((name, rest)) = text.trim().split_once('(') else { return Some((text.trim(), Vec::new())) };
+    let Some((name, rest)) = text.trim().split_once('(') else {
+        return Some((text.trim(), Vec::new()));
+    };
     let inside = rest.strip_suffix(')')?.trim();
-    Some((name.trim(), inside.split(',').map(str::trim).filter(|_| !inside.is_empty()).collect()))
+    Some((
+        name.trim(),
+        inside
+            .split(',')
+            .map(str::trim)
+            .filter(|_| !inside.is_empty())
+            .collect(),
+    ))
 }
 
 impl FromStr for Prior {
@@ -48,10 +57,16 @@ impl FromStr for Prior {
         let call = split_call(text).and_then(|(name, arguments)| {
             Some((
                 name,
-                arguments.iter().map(|argument| argument.parse().ok()).collect::<Option<Vec<f64>>>()?,
+                arguments
+                    .iter()
+                    .map(|argument| argument.parse().ok())
+                    .collect::<Option<Vec<f64>>>()?,
             ))
         });
-        let prior = match call.as_ref().map(|(name, arguments)| (*name, &arguments[..])) {
+        let prior = match call
+            .as_ref()
+            .map(|(name, arguments)| (*name, &arguments[..]))
+        {
             Some(("flat", [])) => Self::Flat,
             Some(("normal", &[a, b])) => Self::Normal(a, b),
             Some(("lognormal", &[a, b])) => Self::LogNormal(a, b),
@@ -71,7 +86,10 @@ impl fmt::Display for Prior {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
         let (name, arguments) = self.parts();
         let show = |value: &f64| match out.precision() {
-            Some(digits) => format!("{value:.*e}", digits.max(1) - 1).parse().unwrap_or(*value).to_string(),
+            Some(digits) => format!("{value:.*e}", digits.max(1) - 1)
+                .parse()
+                .unwrap_or(*value)
+                .to_string(),
             None => value.to_string(),
         };
         let arguments: Vec<String> = arguments.iter().map(show).collect();
@@ -104,13 +122,20 @@ impl Prior {
             Self::Normal(_, sd) | Self::LogNormal(_, sd) | Self::HalfNormal(sd) => {
                 (sd > 0.0, "a positive spread")
             }
-            Self::Gamma(a, b) | Self::InverseGamma(a, b) => (a > 0.0 && b > 0.0, "two positive numbers"),
-            Self::Uniform(a, b) => (a < b, "its lower end first, and below the upper"),
-            Self::PenalisedComplexity(value, p) => {
-                (value > 0.0 && p > 0.0 && p < 1.0, "a positive value and a probability between 0 and 1")
+            Self::Gamma(a, b) | Self::InverseGamma(a, b) => {
+                (a > 0.0 && b > 0.0, "two positive numbers")
             }
+            Self::Uniform(a, b) => (a < b, "its lower end first, and below the upper"),
+            Self::PenalisedComplexity(value, p) => (
+                value > 0.0 && p > 0.0 && p < 1.0,
+                "a positive value and a probability between 0 and 1",
+            ),
         };
-        if valid { Ok(()) } else { refuse!("the prior {self} needs {rule}") }
+        if valid {
+            Ok(())
+        } else {
+            refuse!("the prior {self} needs {rule}")
+        }
     }
 
     /// The log density at x, which must be positive unless the prior is flat or normal. Under a
@@ -122,12 +147,16 @@ impl Prior {
             Self::Normal(mean, sd) => normal(x - mean, sd),
             Self::LogNormal(mu, sigma) => normal(x.ln() - mu, sigma) - x.ln(),
             Self::HalfNormal(sd) => normal(x, sd) + LN_2,
-            Self::Gamma(shape, rate) => shape * (rate * x).ln() - rate * x - x.ln() - ln_gamma(shape),
+            Self::Gamma(shape, rate) => {
+                shape * (rate * x).ln() - rate * x - x.ln() - ln_gamma(shape)
+            }
             Self::InverseGamma(shape, scale) => {
                 shape * (scale / x).ln() - scale / x - x.ln() - ln_gamma(shape)
             }
             // The slack forgives rounding in coordinates that were built to stay inside.
-            Self::Uniform(a, b) if x >= a - 1e-12 * a.abs() && x <= b + 1e-12 * b.abs() => -(b - a).ln(),
+            Self::Uniform(a, b) if x >= a - 1e-12 * a.abs() && x <= b + 1e-12 * b.abs() => {
+                -(b - a).ln()
+            }
             Self::Uniform(..) => f64::NEG_INFINITY,
             Self::PenalisedComplexity(value, probability) => {
                 let scaled = -probability.ln() * (x / value).powf(complexity_power);
@@ -160,7 +189,9 @@ mod tests {
         let step: f64 = 2e-4;
         assert_eq!(prior.to_string(), text);
         let places = (0..400_000).map(|k| end * (-(f64::from(k) + 0.5) * step).exp());
-        places.map(|x| prior.log_density(x, power).exp() * x.powf(moment + 1.0) * step).sum()
+        places
+            .map(|x| prior.log_density(x, power).exp() * x.powf(moment + 1.0) * step)
+            .sum()
     }
 
     #[test]
@@ -175,7 +206,10 @@ mod tests {
             ("uniform(1,4)", 2.5),
         ] {
             assert!((integral(text, 0.5, 0.0, 1e9) - 1.0).abs() < 1e-3, "{text}");
-            assert!((integral(text, 0.5, 1.0, 1e9) - mean).abs() < 1e-3, "{text}");
+            assert!(
+                (integral(text, 0.5, 1.0, 1e9) - mean).abs() < 1e-3,
+                "{text}"
+            );
         }
     }
 

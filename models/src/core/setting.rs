@@ -31,10 +31,18 @@ impl Display for SettingValue {
             Self::Number(number) => write!(out, "{number}"),
             Self::Text(text) => write!(out, "{text}"),
             Self::Sizes(sizes) => {
-                write!(out, "{}", Vec::from_iter(sizes.iter().map(usize::to_string)).join("x"))
+                write!(
+                    out,
+                    "{}",
+                    Vec::from_iter(sizes.iter().map(usize::to_string)).join("x")
+                )
             }
             Self::List(values) => {
-                write!(out, "{}", Vec::from_iter(values.iter().map(Self::to_string)).join(","))
+                write!(
+                    out,
+                    "{}",
+                    Vec::from_iter(values.iter().map(Self::to_string)).join(",")
+                )
             }
         }
     }
@@ -67,11 +75,21 @@ pub enum NumberRule {
 #[allow(missing_docs, reason = "the fields are described above")]
 pub enum FileKind {
     /// A table with the data's coordinate and time columns.
-    Points { variable: &'static str, row: &'static str },
+    Points {
+        variable: &'static str,
+        row: &'static str,
+    },
     /// The same, or GeoJSON polygons.
-    PointsOrPolygons { variable: &'static str, row: &'static str },
+    PointsOrPolygons {
+        variable: &'static str,
+        row: &'static str,
+    },
     /// A table whose columns `from` and `to` are rows `of` another setting's file, counted from 1.
-    Pairs { variable: &'static str, row: &'static str, of: &'static str },
+    Pairs {
+        variable: &'static str,
+        row: &'static str,
+        of: &'static str,
+    },
 }
 
 /// What a setting takes.
@@ -99,21 +117,30 @@ pub enum SettingKind {
 }
 
 fn seconds(text: &str) -> Option<f64> {
-    let units =
-        [("ms", 1e-3), ("s", 1.0), ("min", 60.0), ("m", 60.0), ("h", 3600.0), ("d", 86_400.0), ("", 1.0)];
-    units
-        .iter()
-        .find_map(|(unit, size)| Some(text.trim().strip_suffix(unit)?.trim().parse::<f64>().ok()? * size))
+    let units = [
+        ("ms", 1e-3),
+        ("s", 1.0),
+        ("min", 60.0),
+        ("m", 60.0),
+        ("h", 3600.0),
+        ("d", 86_400.0),
+        ("", 1.0),
+    ];
+    units.iter().find_map(|(unit, size)| {
+        Some(text.trim().strip_suffix(unit)?.trim().parse::<f64>().ok()? * size)
+    })
 }
 
 impl NumberRule {
     fn parse(self, text: &str) -> Result<f64, String> {
         let number = text.parse::<f64>().ok().filter(|value| *value < 1e9);
         match self {
-            Self::Above(bound) => {
-                number.filter(|value| *value > bound).ok_or(format!("give a number above {bound}"))
-            }
-            Self::FromZero => number.filter(|value| *value >= 0.0).ok_or("give a number from 0 up".into()),
+            Self::Above(bound) => number
+                .filter(|value| *value > bound)
+                .ok_or(format!("give a number above {bound}")),
+            Self::FromZero => number
+                .filter(|value| *value >= 0.0)
+                .ok_or("give a number from 0 up".into()),
             Self::Seconds => seconds(text)
                 .filter(|seconds| (0.0..1e10).contains(seconds))
                 .ok_or("write seconds, or a time such as 0.5, 10m or 2h".into()),
@@ -122,9 +149,14 @@ impl NumberRule {
 }
 
 fn parse_sizes(text: &str) -> Result<Vec<usize>, String> {
-    let sizes: Option<Vec<usize>> = text.split(['x', 'X']).map(|size| size.trim().parse().ok()).collect();
+    let sizes: Option<Vec<usize>> = text
+        .split(['x', 'X'])
+        .map(|size| size.trim().parse().ok())
+        .collect();
     let is_sound = |sizes: &Vec<usize>| {
-        let cells = sizes.iter().try_fold(1u64, |cells, size| cells.checked_mul(*size as u64));
+        let cells = sizes
+            .iter()
+            .try_fold(1u64, |cells, size| cells.checked_mul(*size as u64));
         matches!(cells, Some(1..=MOST_CELLS))
     };
     sizes.filter(is_sound).ok_or(format!(
@@ -135,13 +167,21 @@ fn parse_sizes(text: &str) -> Result<Vec<usize>, String> {
 impl SettingKind {
     /// One of these words, which have no other spellings.
     pub fn one_of(names: &[&'static str]) -> Self {
-        Self::Choice(names.iter().map(|name| Choice { name, aliases: &[] }).collect())
+        Self::Choice(
+            names
+                .iter()
+                .map(|name| Choice { name, aliases: &[] })
+                .collect(),
+        )
     }
 
     /// Reads one value, or one item of a list. The error says what is wrong with it.
     pub fn parse(&self, text: &str) -> Result<SettingValue, String> {
         match self {
-            Self::Switch => text.parse().map(SettingValue::Switch).map_err(|_| "give true or false".into()),
+            Self::Switch => text
+                .parse()
+                .map(SettingValue::Switch)
+                .map_err(|_| "give true or false".into()),
             Self::Count(least, most) => match text.parse::<u64>() {
                 Ok(count) if (*least..=*most).contains(&count) => Ok(SettingValue::Count(count)),
                 Ok(count) => Err(format!("{count} is not in {least}..={most}")),
@@ -150,8 +190,9 @@ impl SettingKind {
             Self::Number(rule) => rule.parse(text).map(SettingValue::Number),
             Self::Text | Self::File(_) | Self::Repeated => Ok(SettingValue::Text(text.to_owned())),
             Self::Choice(choices) => {
-                let chosen =
-                    choices.iter().find(|choice| choice.name == text || choice.aliases.contains(&text));
+                let chosen = choices
+                    .iter()
+                    .find(|choice| choice.name == text || choice.aliases.contains(&text));
                 let names = || Vec::from_iter(choices.iter().map(|choice| choice.name)).join(", ");
                 chosen
                     .map(|choice| SettingValue::Text(choice.name.to_owned()))
@@ -185,8 +226,21 @@ pub struct Setting {
 
 impl Setting {
     /// With no aliases and no ties to others.
-    pub fn new(name: &'static str, placeholder: &'static str, kind: SettingKind, help: &str) -> Self {
-        Self { name, kind, placeholder, help: help.to_owned(), aliases: &[], conflicts: &[], requires: None }
+    pub fn new(
+        name: &'static str,
+        placeholder: &'static str,
+        kind: SettingKind,
+        help: &str,
+    ) -> Self {
+        Self {
+            name,
+            kind,
+            placeholder,
+            help: help.to_owned(),
+            aliases: &[],
+            conflicts: &[],
+            requires: None,
+        }
     }
 
     /// One that is on or off.
@@ -206,7 +260,10 @@ impl Setting {
 
     /// Sets [`Self::requires`].
     pub fn requiring(self, other: &'static str) -> Self {
-        Self { requires: Some(other), ..self }
+        Self {
+            requires: Some(other),
+            ..self
+        }
     }
 
     /// Whether a `key` is its name, in any spelling.

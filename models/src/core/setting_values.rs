@@ -14,7 +14,9 @@ impl SettingValues {
 
     /// Any value.
     pub fn get(&self, name: &str) -> Option<&SettingValue> {
-        self.iter().find(|(own, _)| *own == name).map(|(_, value)| value)
+        self.iter()
+            .find(|(own, _)| *own == name)
+            .map(|(_, value)| value)
     }
 
     /// Whether any of these has a value.
@@ -34,12 +36,20 @@ impl SettingValues {
 
     /// Any other number.
     pub fn number(&self, name: &str) -> Option<f64> {
-        if let SettingValue::Number(number) = self.get(name)? { Some(*number) } else { None }
+        if let SettingValue::Number(number) = self.get(name)? {
+            Some(*number)
+        } else {
+            None
+        }
     }
 
     /// Text, a path or a choice.
     pub fn text(&self, name: &str) -> Option<&str> {
-        if let SettingValue::Text(text) = self.get(name)? { Some(text) } else { None }
+        if let SettingValue::Text(text) = self.get(name)? {
+            Some(text)
+        } else {
+            None
+        }
     }
 
     /// Sizes, or a list of whole numbers.
@@ -73,12 +83,17 @@ impl SettingValues {
 
     /// Puts them in the order of some `names`.
     pub fn sort(&mut self, names: &[&str]) {
-        self.0.sort_by_key(|(own, _)| names.iter().position(|name| name == own));
+        self.0
+            .sort_by_key(|(own, _)| names.iter().position(|name| name == own));
     }
 }
 
 fn count(value: &SettingValue) -> Option<usize> {
-    if let SettingValue::Count(count) = value { Some(*count as usize) } else { None }
+    if let SettingValue::Count(count) = value {
+        Some(*count as usize)
+    } else {
+        None
+    }
 }
 
 impl From<bool> for SettingValue {

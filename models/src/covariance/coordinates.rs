@@ -31,7 +31,11 @@ impl Coordinates {
 
     /// For a field that is seen only dimly, so that its variance and range have no ridge.
     pub(crate) fn without_ridge(parameters: CovarianceParameters) -> Self {
-        Self { parameters, scale_free: false, follows_ridge: false }
+        Self {
+            parameters,
+            scale_free: false,
+            follows_ridge: false,
+        }
     }
 
     /// The places of the parameters that have a coordinate. A rotation shares those of its ranges and angles.
@@ -46,13 +50,18 @@ impl Coordinates {
 
     /// The nugget's coordinate, unless it is fixed.
     pub(crate) fn of_nugget(&self) -> Option<usize> {
-        self.places().position(|place| place == self.parameters.nugget_place())
+        self.places()
+            .position(|place| place == self.parameters.nugget_place())
     }
 
     /// The coordinates of the nugget and the variances.
     pub(crate) fn of_amplitudes(&self) -> Vec<usize> {
         let is_amplitude = |place: usize| self.parameters.table.list[place].kind.is_amplitude();
-        self.places().enumerate().filter(|&(_, place)| is_amplitude(place)).map(|(at, _)| at).collect()
+        self.places()
+            .enumerate()
+            .filter(|&(_, place)| is_amplitude(place))
+            .map(|(at, _)| at)
+            .collect()
     }
 
     /// The places of a term's ranges and then its angles, with the number of ranges, if its rotation is sampled.
@@ -73,8 +82,10 @@ impl Coordinates {
             parameter.support()
         };
         let mut unit = parameter.unit;
-        if let Some(term) =
-            parameters.terms.iter().find(|term| self.follows_ridge && term.places.start == place)
+        if let Some(term) = parameters
+            .terms
+            .iter()
+            .find(|term| self.follows_ridge && term.places.start == place)
         {
             let smoothness = match term.spec.kernel {
                 Kernel::Matern(fixed) => {
@@ -84,10 +95,19 @@ impl Coordinates {
                 _ => 0.5,
             };
             // Below the sites' spacing the range stops mattering, and so does the ridge.
-            unit *= (1.0 + (parameters.mean_range(term, values) / parameters.scales.spacing).powi(2))
-                .powf(smoothness.min(2.5));
+            unit *= (1.0
+                + (parameters.mean_range(term, values) / parameters.scales.spacing).powi(2))
+            .powf(smoothness.min(2.5));
         }
-        Link { low, high, unit: if unit.is_normal() { unit } else { parameter.unit } }
+        Link {
+            low,
+            high,
+            unit: if unit.is_normal() {
+                unit
+            } else {
+                parameter.unit
+            },
+        }
     }
 
     /// The nugget's coordinate is measured from this, so that one term fading away moves no coordinate but its own.
@@ -105,23 +125,34 @@ impl Coordinates {
         let parameters = &self.parameters;
         let list = &self.parameters.table.list;
         let mut raw = vec![0.0; list.len()];
-        self.places().zip(position).for_each(|(place, x)| raw[place] = *x);
+        self.places()
+            .zip(position)
+            .for_each(|(place, x)| raw[place] = *x);
         raw[self.parameters.nugget_place()] += self.log_field_total(&raw);
-        let mut values: Vec<f64> =
-            list.iter().map(|one| one.assumption.fixed().unwrap_or(f64::NAN)).collect();
+        let mut values: Vec<f64> = list
+            .iter()
+            .map(|one| one.assumption.fixed().unwrap_or(f64::NAN))
+            .collect();
         let mut log_density = 0.0;
-        for (places, size) in parameters.terms.iter().filter_map(|term| self.rotation(term)) {
+        for (places, size) in parameters
+            .terms
+            .iter()
+            .filter_map(|term| self.rotation(term))
+        {
             // A density on the matrix S: rotations are uniform, and the ranges' own priors gain the factor
             // |log(range_i / range_j)| for each pair.
             let (log_ranges, angles) = rotation::from_matrix(&raw[places.clone()], size)?;
             for (place, log_range) in places.clone().zip(log_ranges) {
                 values[place] = list[place].unit * log_range.exp();
-                log_density += parameters.table.log_prior_at(place, values[place]) + values[place].ln();
+                log_density +=
+                    parameters.table.log_prior_at(place, values[place]) + values[place].ln();
             }
             values[places.start + size..places.end].copy_from_slice(&angles);
         }
         for amplitudes in [false, true] {
-            for place in (0..list.len()).filter(|&place| list[place].kind.is_amplitude() == amplitudes) {
+            for place in
+                (0..list.len()).filter(|&place| list[place].kind.is_amplitude() == amplitudes)
+            {
                 if values[place].is_nan() {
                     let (value, log_slope) = self.link(place, &values).value(raw[place]);
                     value.is_normal().then_some(())?;
@@ -138,18 +169,33 @@ impl Coordinates {
     /// The position that has these values, up to the overall scale if that is left out.
     pub(crate) fn encode(&self, values: &[f64]) -> Vec<f64> {
         let list = &self.parameters.table.list;
-        let mut raw: Vec<f64> =
-            (0..list.len()).map(|place| self.link(place, values).coordinate(values[place])).collect();
-        for (places, size) in self.parameters.terms.iter().filter_map(|term| self.rotation(term)) {
+        let mut raw: Vec<f64> = (0..list.len())
+            .map(|place| self.link(place, values).coordinate(values[place]))
+            .collect();
+        for (places, size) in self
+            .parameters
+            .terms
+            .iter()
+            .filter_map(|term| self.rotation(term))
+        {
             let (ranges, angles) = values[places.clone()].split_at(size);
-            let log_ranges: Vec<f64> =
-                ranges.iter().map(|range| (range / list[places.start].unit).ln()).collect();
+            let log_ranges: Vec<f64> = ranges
+                .iter()
+                .map(|range| (range / list[places.start].unit).ln())
+                .collect();
             raw[places].copy_from_slice(&rotation::to_matrix(&log_ranges, angles));
         }
         raw[self.parameters.nugget_place()] -= self.log_field_total(&raw);
-        let shift =
-            |place: usize| if self.scale_free && list[place].kind.is_amplitude() { raw[0] } else { 0.0 };
-        self.places().map(|place| raw[place] - shift(place)).collect()
+        let shift = |place: usize| {
+            if self.scale_free && list[place].kind.is_amplitude() {
+                raw[0]
+            } else {
+                0.0
+            }
+        };
+        self.places()
+            .map(|place| raw[place] - shift(place))
+            .collect()
     }
 
     fn free_amplitudes(&self) -> impl Iterator<Item = (usize, &Parameter)> {
@@ -165,23 +211,34 @@ impl Coordinates {
     pub(crate) fn log_scale_prior(&self, values: &[f64], log_scale: f64) -> f64 {
         let scale = log_scale.exp();
         let density = |(place, _)| {
-            self.parameters.table.log_prior_at(place, scale * values[place]) + values[place].ln() + log_scale
+            self.parameters
+                .table
+                .log_prior_at(place, scale * values[place])
+                + values[place].ln()
+                + log_scale
         };
         self.free_amplitudes().map(density).sum()
     }
 
     /// The interval of log scales that the amplitudes' priors allow.
     pub(crate) fn log_scale_support(&self, values: &[f64]) -> (f64, f64) {
-        self.free_amplitudes().fold((f64::NEG_INFINITY, f64::INFINITY), |(low, high), (place, one)| {
-            let support = one.support();
-            (low.max((support.0 / values[place]).ln()), high.min((support.1 / values[place]).ln()))
-        })
+        self.free_amplitudes().fold(
+            (f64::NEG_INFINITY, f64::INFINITY),
+            |(low, high), (place, one)| {
+                let support = one.support();
+                (
+                    low.max((support.0 / values[place]).ln()),
+                    high.min((support.1 / values[place]).ln()),
+                )
+            },
+        )
     }
 
     /// The values with their amplitudes multiplied by e^`log_scale`.
     pub(crate) fn rescaled(&self, values: &[f64], log_scale: f64) -> Vec<f64> {
         let mut values = values.to_vec();
-        self.free_amplitudes().for_each(|(place, _)| values[place] *= log_scale.exp());
+        self.free_amplitudes()
+            .for_each(|(place, _)| values[place] *= log_scale.exp());
         values
     }
 
@@ -197,15 +254,22 @@ impl Coordinates {
             Assumption::Prior(prior) => prior.typical(),
             Assumption::DecayPrior(prior) => prior.typical().map(f64::recip),
         };
-        let favoured: Vec<f64> =
-            parameters.table.list.iter().map(|one| favoured(one).unwrap_or(one.unit)).collect();
+        let favoured: Vec<f64> = parameters
+            .table
+            .list
+            .iter()
+            .map(|one| favoured(one).unwrap_or(one.unit))
+            .collect();
         // Ranges run from twice the spacing (length 0) to a third of the extent (length 1).
         let shortest = (20.0
             / (parameters.scales.count as f64).powf((parameters.scales.dimensions as f64).recip()))
         .min(0.5);
         let start = |lengths: &[f64], noise: f64, direction: Option<f64>| {
             let value = |(place, one): (usize, &Parameter)| {
-                let term = parameters.terms.iter().position(|term| term.places.contains(&place));
+                let term = parameters
+                    .terms
+                    .iter()
+                    .position(|term| term.places.contains(&place));
                 match (one.kind, term) {
                     _ if !one.is_free() => favoured[place],
                     (Kind::RANGE | Kind::TIME_RANGE, Some(term)) => {
@@ -217,8 +281,10 @@ impl Coordinates {
                 }
             };
             let mut values = Vec::from_iter(parameters.table.list.iter().enumerate().map(value));
-            for ((places, size), angle) in
-                parameters.terms.iter().filter_map(|term| self.rotation(term).zip(direction))
+            for ((places, size), angle) in parameters
+                .terms
+                .iter()
+                .filter_map(|term| self.rotation(term).zip(direction))
             {
                 values[places.start] *= 2.5;
                 values[places.start + size - 1] /= 2.5;
@@ -227,20 +293,32 @@ impl Coordinates {
             self.encode(&values)
         };
         let group = |order: &Vec<usize>, direction: Option<f64>| {
-            let ladder =
-                |offset: f64| Vec::from_iter(order.iter().map(|&rank| (rank as f64 + offset) / terms as f64));
-            let grid = [0.0, 0.5, 1.0]
-                .into_iter()
-                .flat_map(|offset| [0.02, 0.4].map(|noise| start(&ladder(offset), noise, direction)));
+            let ladder = |offset: f64| {
+                Vec::from_iter(
+                    order
+                        .iter()
+                        .map(|&rank| (rank as f64 + offset) / terms as f64),
+                )
+            };
+            let grid = [0.0, 0.5, 1.0].into_iter().flat_map(|offset| {
+                [0.02, 0.4].map(|noise| start(&ladder(offset), noise, direction))
+            });
             let mut starts: Vec<Vec<f64>> = grid.collect();
-            starts.extend((order.is_sorted() && direction.is_none()).then(|| self.encode(&favoured)));
+            starts
+                .extend((order.is_sorted() && direction.is_none()).then(|| self.encode(&favoured)));
             starts
         };
-        let turns = thorough && parameters.terms.iter().any(|term| self.rotation(term).is_some());
+        let turns = thorough
+            && parameters
+                .terms
+                .iter()
+                .any(|term| self.rotation(term).is_some());
         let directions = [None, Some(-67.5), Some(-22.5), Some(22.5), Some(67.5)]
             .into_iter()
             .take(if turns { 5 } else { 1 });
         let orders = parameters.distinct_orders();
-        directions.flat_map(|direction| orders.iter().map(move |order| group(order, direction))).collect()
+        directions
+            .flat_map(|direction| orders.iter().map(move |order| group(order, direction)))
+            .collect()
     }
 }

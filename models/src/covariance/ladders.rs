@@ -20,7 +20,9 @@ pub(crate) struct Ladder {
 impl Ladder {
     pub(crate) fn scaled(&self, values: &[f64], factor: f64) -> Vec<f64> {
         let mut values = values.to_vec();
-        self.places.iter().for_each(|&place| values[place] *= factor);
+        self.places
+            .iter()
+            .for_each(|&place| values[place] *= factor);
         values
     }
 
@@ -30,10 +32,20 @@ impl Ladder {
         let (low, high) = fieldwalk_spatial::bounds(placed.iter().copied());
         let extent = fieldwalk_spatial::squared_distance(&low, &high).sqrt();
         let nearest = |probe: &Point| {
-            let squares = placed.iter().map(|point| fieldwalk_spatial::squared_distance(probe, point));
-            squares.filter(|square| *square > 0.0).fold(extent * extent, f64::min).sqrt()
+            let squares = placed
+                .iter()
+                .map(|point| fieldwalk_spatial::squared_distance(probe, point));
+            squares
+                .filter(|square| *square > 0.0)
+                .fold(extent * extent, f64::min)
+                .sqrt()
         };
-        let mut spacings = Vec::from_iter(placed.iter().step_by(placed.len().div_ceil(PROBES)).map(nearest));
+        let mut spacings = Vec::from_iter(
+            placed
+                .iter()
+                .step_by(placed.len().div_ceil(PROBES))
+                .map(nearest),
+        );
         spacings.sort_by(f64::total_cmp);
         (spacings[spacings.len() / 10].max(FINEST * extent), extent)
     }
@@ -42,7 +54,10 @@ impl Ladder {
 impl CovarianceParameters {
     /// For each term, at these `values`: its free ranges in space, in time, and in both.
     pub(crate) fn ladders(&self, values: &[f64]) -> Vec<Ladder> {
-        self.terms.iter().flat_map(|term| self.ladders_of(term, values)).collect()
+        self.terms
+            .iter()
+            .flat_map(|term| self.ladders_of(term, values))
+            .collect()
     }
 
     /// At most.
@@ -51,18 +66,34 @@ impl CovarianceParameters {
     }
 
     fn ladders_of(&self, term: &TermLayout, values: &[f64]) -> Vec<Ladder> {
-        let free =
-            |kind| Vec::from_iter(self.places(term, kind).filter(|&place| self.table.list[place].is_free()));
+        let free = |kind| {
+            Vec::from_iter(
+                self.places(term, kind)
+                    .filter(|&place| self.table.list[place].is_free()),
+            )
+        };
         let in_space = free(Kind::RANGE);
         let in_time = free(Kind::TIME_RANGE);
         let rows = self.metric_rows(term, values);
         let (space_rows, time_rows) = rows.split_at(self.scales.space_axes);
         let has_both = !in_space.is_empty() && !in_time.is_empty();
-        let both = if has_both { [&in_space[..], &in_time].concat() } else { Vec::new() };
-        let ladders = [(in_space, space_rows), (in_time, time_rows), (both, &rows[..])].into_iter();
+        let both = if has_both {
+            [&in_space[..], &in_time].concat()
+        } else {
+            Vec::new()
+        };
+        let ladders = [
+            (in_space, space_rows),
+            (in_time, time_rows),
+            (both, &rows[..]),
+        ]
+        .into_iter();
         ladders
             .filter(|(places, _)| !places.is_empty())
-            .map(|(places, rows)| Ladder { places, metric: Metric::new(rows.to_vec()) })
+            .map(|(places, rows)| Ladder {
+                places,
+                metric: Metric::new(rows.to_vec()),
+            })
             .collect()
     }
 }

@@ -43,7 +43,12 @@ impl CovarianceParameters {
         spec.covariance.check(&inputs.sites, spec.space_time)?;
         let space_time = inputs.sites.has_time().then_some(spec.space_time);
         let table = ParameterTable::new(scales.dimensions);
-        let mut parameters = Self { table, terms: Vec::new(), space_time, scales };
+        let mut parameters = Self {
+            table,
+            terms: Vec::new(),
+            space_time,
+            scales,
+        };
         for (index, term) in spec.covariance.terms.iter().enumerate() {
             let label = (spec.covariance.terms.len() > 1).then(|| (index + 1).to_string());
             parameters.add_term(*term, label, &inputs.axis_names);
@@ -74,7 +79,13 @@ impl CovarianceParameters {
     fn add_term(&mut self, spec: TermSpec, label: Option<String>, axis_names: &[String]) {
         let start = self.table.list.len();
         let axes = self.scales.space_axes;
-        let labels = |own: Option<&str>| label.clone().into_iter().chain(own.map(str::to_owned)).collect();
+        let labels = |own: Option<&str>| {
+            label
+                .clone()
+                .into_iter()
+                .chain(own.map(str::to_owned))
+                .collect()
+        };
         self.add(Kind::VARIANCE, labels(None), None);
         match spec.anisotropy {
             Anisotropy::None => self.add(Kind::RANGE, labels(None), None),
@@ -86,10 +97,17 @@ impl CovarianceParameters {
             Anisotropy::Rotated => {
                 let (ranges, angles): (&[_], &[_]) = match axes {
                     2 => (&["major", "minor"], &[None]),
-                    _ => (&["major", "middle", "minor"], &[Some("yaw"), Some("pitch"), Some("roll")]),
+                    _ => (
+                        &["major", "middle", "minor"],
+                        &[Some("yaw"), Some("pitch"), Some("roll")],
+                    ),
                 };
-                ranges.iter().for_each(|name| self.add(Kind::RANGE, labels(Some(name)), None));
-                angles.iter().for_each(|name| self.add(Kind::ANGLE, labels(*name), None));
+                ranges
+                    .iter()
+                    .for_each(|name| self.add(Kind::RANGE, labels(Some(name)), None));
+                angles
+                    .iter()
+                    .for_each(|name| self.add(Kind::ANGLE, labels(*name), None));
             }
         }
         let gneiting = self.space_time == Some(SpaceTime::Gneiting);
@@ -103,12 +121,17 @@ impl CovarianceParameters {
                 self.add(kind, labels(None), None);
             }
         }
-        self.terms.push(TermLayout { spec, places: start..self.table.list.len(), correlation: None });
+        self.terms.push(TermLayout {
+            spec,
+            places: start..self.table.list.len(),
+            correlation: None,
+        });
     }
 
     fn add(&mut self, kind: Kind, labels: Vec<String>, axis: Option<usize>) {
         let (unit, prior) = self.scales.unit_and_prior(kind, axis);
-        self.table.push(Parameter::new(kind, prior, unit).labelled(labels));
+        self.table
+            .push(Parameter::new(kind, prior, unit).labelled(labels));
     }
 
     /// A sampled rotation decides which range is the major one, so the ranges must be interchangeable.
@@ -116,8 +139,9 @@ impl CovarianceParameters {
         for term in &self.terms {
             let ranges = &self.table.list[self.places(term, Kind::RANGE)];
             let angles = &self.table.list[self.places(term, Kind::ANGLE)];
-            let interchangeable =
-                ranges.iter().all(|range| range.is_free() && range.assumption == ranges[0].assumption);
+            let interchangeable = ranges
+                .iter()
+                .all(|range| range.is_free() && range.assumption == ranges[0].assumption);
             if let Some(angle) = angles.iter().find(|angle| angle.is_free())
                 && !(interchangeable && angles.iter().all(Parameter::is_free))
             {
@@ -133,8 +157,13 @@ impl CovarianceParameters {
 
     /// The places of a term's parameters of one kind; empty if it has none.
     pub(super) fn places(&self, term: &TermLayout, kind: Kind) -> Range<usize> {
-        let mut places = term.places.clone().filter(|&place| self.table.list[place].kind == kind);
-        places.next().map_or(0..0, |first| first..first + 1 + places.count())
+        let mut places = term
+            .places
+            .clone()
+            .filter(|&place| self.table.list[place].kind == kind);
+        places
+            .next()
+            .map_or(0..0, |first| first..first + 1 + places.count())
     }
 
     pub(super) fn nugget_place(&self) -> usize {
@@ -146,8 +175,15 @@ impl CovarianceParameters {
     }
 
     pub(crate) fn process(&self, values: &[f64]) -> Process {
-        let terms = self.terms.iter().map(|term| self.term(term, values)).collect();
-        Process { covariance: Covariance::new(terms), nugget: values[values.len() - 1] }
+        let terms = self
+            .terms
+            .iter()
+            .map(|term| self.term(term, values))
+            .collect();
+        Process {
+            covariance: Covariance::new(terms),
+            nugget: values[values.len() - 1],
+        }
     }
 
     fn term(&self, term: &TermLayout, values: &[f64]) -> Term {
@@ -164,9 +200,16 @@ impl CovarianceParameters {
                 exponent: (0.5 * axes as f64).max(1.0),
             }),
         };
-        let correlation =
-            term.correlation.clone().unwrap_or_else(|| Correlation::matern(value(Kind::SMOOTHNESS)));
-        Term { variance: value(Kind::VARIANCE), correlation, metric: Metric::new(rows), time }
+        let correlation = term
+            .correlation
+            .clone()
+            .unwrap_or_else(|| Correlation::matern(value(Kind::SMOOTHNESS)));
+        Term {
+            variance: value(Kind::VARIANCE),
+            correlation,
+            metric: Metric::new(rows),
+            time,
+        }
     }
 
     /// A row for each axis of space, then one for time.
@@ -174,9 +217,14 @@ impl CovarianceParameters {
         let axes = self.scales.space_axes;
         let ranges = &values[self.places(term, Kind::RANGE)];
         let frame = rotation::frame(&values[self.places(term, Kind::ANGLE)]);
-        let space = (0..axes).map(|axis| frame[axis].map(|x| x / ranges[axis.min(ranges.len() - 1)]));
+        let space =
+            (0..axes).map(|axis| frame[axis].map(|x| x / ranges[axis.min(ranges.len() - 1)]));
         space
-            .chain(values[self.places(term, Kind::TIME_RANGE)].iter().map(|range| Metric::row(axes, *range)))
+            .chain(
+                values[self.places(term, Kind::TIME_RANGE)]
+                    .iter()
+                    .map(|range| Metric::row(axes, *range)),
+            )
             .collect()
     }
 
@@ -189,21 +237,31 @@ impl CovarianceParameters {
     /// The geometric mean of all ranges in space, with each term weighted by its variance.
     pub(crate) fn typical_range(&self, values: &[f64]) -> f64 {
         let variance = |term: &TermLayout| values[term.places.start];
-        let sum: f64 =
-            self.terms.iter().map(|term| variance(term) * self.mean_range(term, values).ln()).sum();
+        let sum: f64 = self
+            .terms
+            .iter()
+            .map(|term| variance(term) * self.mean_range(term, values).ln())
+            .sum();
         (sum / self.total_variance(values)).exp()
     }
 
     /// The values with each free one of a kind multiplied by `factor`.
     pub(crate) fn scaled(&self, values: &[f64], kind: Kind, factor: f64) -> Vec<f64> {
         let scale = |(one, value): (&Parameter, &f64)| {
-            if one.kind == kind && one.is_free() { factor * value } else { *value }
+            if one.kind == kind && one.is_free() {
+                factor * value
+            } else {
+                *value
+            }
         };
         self.table.list.iter().zip(values).map(scale).collect()
     }
 
     pub(crate) fn total_variance(&self, values: &[f64]) -> f64 {
-        self.terms.iter().map(|term| values[term.places.start]).sum()
+        self.terms
+            .iter()
+            .map(|term| values[term.places.start])
+            .sum()
     }
 
     pub(crate) fn is_sum(&self) -> bool {
@@ -212,7 +270,11 @@ impl CovarianceParameters {
 
     /// Whether nearness is the same at all parameter values.
     pub(crate) fn is_isotropic(&self) -> bool {
-        self.space_time.is_none() && self.terms.iter().all(|term| term.spec.anisotropy == Anisotropy::None)
+        self.space_time.is_none()
+            && self
+                .terms
+                .iter()
+                .all(|term| term.spec.anisotropy == Anisotropy::None)
     }
 
     /// The metric to choose neighbours in: that of the term that varies most between close sites.
@@ -220,9 +282,16 @@ impl CovarianceParameters {
         let variation = |term: &&TermLayout| {
             let plain = self.term(term, values);
             plain.variance
-                * (1.0 - plain.correlation.at(2.0 * self.scales.spacing / self.mean_range(term, values)))
+                * (1.0
+                    - plain
+                        .correlation
+                        .at(2.0 * self.scales.spacing / self.mean_range(term, values)))
         };
-        match self.terms.iter().max_by(|a, b| variation(a).total_cmp(&variation(b))) {
+        match self
+            .terms
+            .iter()
+            .max_by(|a, b| variation(a).total_cmp(&variation(b)))
+        {
             Some(term) if !self.is_isotropic() => Metric::new(self.metric_rows(term, values)),
             _ => Metric::isotropic(self.scales.space_axes, 1.0),
         }

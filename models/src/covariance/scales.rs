@@ -28,9 +28,21 @@ impl Scales {
         let count = inputs.len();
         let space_axes = sites.space_axes();
         let extents = sites.extents();
-        let dimensions = if sites.geometry() == Geometry::Sphere { 2 } else { space_axes };
-        let diameter = extents[..space_axes].iter().map(|x| x * x).sum::<f64>().sqrt();
-        let squares = || residuals.iter().map(|residual| residual * residual / count as f64);
+        let dimensions = if sites.geometry() == Geometry::Sphere {
+            2
+        } else {
+            space_axes
+        };
+        let diameter = extents[..space_axes]
+            .iter()
+            .map(|x| x * x)
+            .sum::<f64>()
+            .sqrt();
+        let squares = || {
+            residuals
+                .iter()
+                .map(|residual| residual * residual / count as f64)
+        };
         Self {
             space_axes,
             dimensions,
@@ -39,7 +51,10 @@ impl Scales {
             diameter,
             spacing: 0.5 * diameter / (count as f64).powf((dimensions as f64).recip()),
             variance: squares().sum(),
-            nugget: squares().enumerate().map(|(site, square)| square / inputs.noise(site).per_nugget).sum(),
+            nugget: squares()
+                .enumerate()
+                .map(|(site, square)| square / inputs.noise(site).per_nugget)
+                .sum(),
         }
     }
 
@@ -48,8 +63,14 @@ impl Scales {
         // 95% of the prior lies between 1/200 of the extent and twice it.
         let range = |extent: f64| (0.1 * extent, Prior::LogNormal((0.1 * extent).ln(), 1.5));
         match kind {
-            Kind::VARIANCE => (self.variance, Prior::PenalisedComplexity(9.0 * self.variance, 0.05)),
-            Kind::NUGGET => (self.nugget, Prior::PenalisedComplexity(4.0 * self.nugget, 0.05)),
+            Kind::VARIANCE => (
+                self.variance,
+                Prior::PenalisedComplexity(9.0 * self.variance, 0.05),
+            ),
+            Kind::NUGGET => (
+                self.nugget,
+                Prior::PenalisedComplexity(4.0 * self.nugget, 0.05),
+            ),
             Kind::RANGE => range(axis.map_or(self.diameter, |axis| self.extents[axis])),
             Kind::TIME_RANGE => range(self.extents[self.space_axes]),
             Kind::ANGLE => (1.0, Prior::Uniform(-90.0, 90.0)),

@@ -16,7 +16,11 @@ pub(crate) struct Formulation<'a> {
 impl Formulation<'_> {
     /// The free coefficients and covariance parameters.
     pub(crate) fn variables(self) -> Vec<Variable> {
-        self.regression.variable().into_iter().chain(self.parameters.variables()).collect()
+        self.regression
+            .variable()
+            .into_iter()
+            .chain(self.parameters.variables())
+            .collect()
     }
 
     /// Pushes the numbers of [`Self::variables`], and returns their log prior density.
@@ -24,8 +28,14 @@ impl Formulation<'_> {
         let coefficients = self.regression.coefficients(rotated_beta);
         let places = || self.parameters.reported_places();
         let log_prior = self.regression.log_prior(&coefficients)
-            + places().map(|place| self.parameters.table.log_prior_at(place, values[place])).sum::<f64>();
-        row.extend(coefficients.into_iter().chain(places().map(|place| values[place])));
+            + places()
+                .map(|place| self.parameters.table.log_prior_at(place, values[place]))
+                .sum::<f64>();
+        row.extend(
+            coefficients
+                .into_iter()
+                .chain(places().map(|place| values[place])),
+        );
         log_prior
     }
 
@@ -45,7 +55,8 @@ impl Formulation<'_> {
     }
 
     pub(crate) fn check_informative(self) -> Result<()> {
-        self.regression.check_informative(self.parameters.reported_places().count())?;
+        self.regression
+            .check_informative(self.parameters.reported_places().count())?;
         self.parameters.table.check_identified()
     }
 }
@@ -58,7 +69,11 @@ impl Regression {
     }
 
     pub(crate) fn log_prior_of(&self, name: &str, value: f64) -> Option<f64> {
-        match self.assumptions[self.names.iter().position(|term| name == format!("beta[{term}]"))?] {
+        match self.assumptions[self
+            .names
+            .iter()
+            .position(|term| name == format!("beta[{term}]"))?]
+        {
             Assumption::Prior(prior) => Some(prior.log_density(value, 1.0)),
             _ => None,
         }
@@ -70,8 +85,10 @@ impl Regression {
         draws: &Draws,
         places: impl Iterator<Item = usize>,
     ) -> Result<Vec<Vec<f64>>> {
-        let series: Option<Vec<&[f64]>> =
-            self.free(&self.names).map(|term| draws.named(&format!("beta[{term}]"))).collect();
+        let series: Option<Vec<&[f64]>> = self
+            .free(&self.names)
+            .map(|term| draws.named(&format!("beta[{term}]")))
+            .collect();
         let Some(series) = series else {
             refuse!("the run has no draws of beta; use the file that the fit wrote")
         };
@@ -81,9 +98,13 @@ impl Regression {
     }
 
     pub(crate) fn describe(&self) -> Vec<String> {
-        let Self { names, assumptions, .. } = self;
+        let Self {
+            names, assumptions, ..
+        } = self;
         match assumptions.first() {
-            Some(first) if assumptions.iter().all(|other| other == first) => vec![first.describe("beta")],
+            Some(first) if assumptions.iter().all(|other| other == first) => {
+                vec![first.describe("beta")]
+            }
             _ => names
                 .iter()
                 .zip(assumptions)

@@ -12,7 +12,12 @@ pub(crate) fn lattice_setting() -> Setting {
 }
 
 pub(crate) fn padding_setting(help: &str) -> Setting {
-    Setting::new("padding", "F", SettingKind::Number(NumberRule::FromZero), help)
+    Setting::new(
+        "padding",
+        "F",
+        SettingKind::Number(NumberRule::FromZero),
+        help,
+    )
 }
 
 /// If there is only a `share` of the memory that sampling needs.

@@ -50,7 +50,11 @@ fn orthogonalise(column: &mut [f64], basis: &[Vec<f64>]) -> Vec<f64> {
 }
 
 fn space_of(inputs: &Inputs) -> (Geometry, usize, bool) {
-    (inputs.sites.geometry(), inputs.sites.space_axes(), inputs.sites.has_time())
+    (
+        inputs.sites.geometry(),
+        inputs.sites.space_axes(),
+        inputs.sites.has_time(),
+    )
 }
 
 fn length(column: &[f64]) -> f64 {
@@ -74,8 +78,9 @@ impl Regression {
     ) -> Result<(Self, Vec<Vec<f64>>)> {
         let inputs = &observations.inputs;
         let names = &observations.inputs.covariate_names;
-        let free: Vec<usize> =
-            (0..names.len()).filter(|&place| assumptions[place].fixed().is_none()).collect();
+        let free: Vec<usize> = (0..names.len())
+            .filter(|&place| assumptions[place].fixed().is_none())
+            .collect();
         if free.len() > inputs.len() {
             refuse!(
                 "{} observations cannot determine {} coefficients; use fewer terms",
@@ -95,10 +100,17 @@ impl Regression {
                 let matters = |&(&other, weight): &(&usize, f64)| {
                     weight.abs() * length(&inputs.covariates[other]) > 1e-7 * whole
                 };
-                let others: Vec<&str> =
-                    free.iter().zip(weights).filter(matters).map(|(&other, _)| &*names[other]).collect();
+                let others: Vec<&str> = free
+                    .iter()
+                    .zip(weights)
+                    .filter(matters)
+                    .map(|(&other, _)| &*names[other])
+                    .collect();
                 if others.is_empty() {
-                    refuse!("the term {} is zero in every row; remove it from the formula", names[place]);
+                    refuse!(
+                        "the term {} is zero in every row; remove it from the formula",
+                        names[place]
+                    );
                 }
                 refuse!(
                     "the term {} is collinear with {}; remove one of them from the formula",
@@ -110,13 +122,20 @@ impl Regression {
             row.push(left);
             rows.push(row);
         }
-        let mut residuals = moved(&observations.response, -1.0, &fixed_trend(&assumptions, inputs));
+        let mut residuals = moved(
+            &observations.response,
+            -1.0,
+            &fixed_trend(&assumptions, inputs),
+        );
         let least_squares = orthogonalise(&mut residuals, &basis);
         let triangle = Cholesky::from_lower(rows.len(), |i, j| rows[i][j]);
         let constraint = |(at, &place): (usize, &usize)| {
-            let Assumption::Prior(Prior::Normal(mean, sd)) = assumptions[place] else { return None };
-            let row =
-                triangle.whiten(&Vec::from_iter((0..free.len()).map(|other| f64::from(other == at) / sd)));
+            let Assumption::Prior(Prior::Normal(mean, sd)) = assumptions[place] else {
+                return None;
+            };
+            let row = triangle.whiten(&Vec::from_iter(
+                (0..free.len()).map(|other| f64::from(other == at) / sd),
+            ));
             let target = mean / sd - dot(&row, &least_squares);
             Some((row, target))
         };
@@ -125,7 +144,10 @@ impl Regression {
         basis.push(residuals);
         let names = names.clone();
         let count = inputs.len();
-        let constant_response = observations.response.iter().all(|value| *value == observations.response[0]);
+        let constant_response = observations
+            .response
+            .iter()
+            .all(|value| *value == observations.response[0]);
         Ok((
             Self {
                 names,
@@ -157,26 +179,39 @@ impl Regression {
 
     /// The free part of beta.
     pub(crate) fn coefficients(&self, rotated_beta: &[f64]) -> Vec<f64> {
-        self.triangle.solve_upper(&moved(&self.least_squares, 1.0, rotated_beta))
+        self.triangle
+            .solve_upper(&moved(&self.least_squares, 1.0, rotated_beta))
     }
 
     /// The row of R^-1 that takes g to one free coefficient.
     pub(crate) fn coefficient_row(&self, at: usize) -> Vec<f64> {
-        self.triangle.whiten(&Vec::from_iter((0..self.size()).map(|other| f64::from(other == at))))
+        self.triangle.whiten(&Vec::from_iter(
+            (0..self.size()).map(|other| f64::from(other == at)),
+        ))
     }
 
     /// Of the free coefficients' generalised least-squares estimates.
-    pub(crate) fn standard_errors(&self, collapsed: &Collapsed, log_scale: f64) -> impl Iterator<Item = f64> {
+    pub(crate) fn standard_errors(
+        &self,
+        collapsed: &Collapsed,
+        log_scale: f64,
+    ) -> impl Iterator<Item = f64> {
         (0..self.size()).map(move |at| {
-            length(&collapsed.information.whiten(&self.coefficient_row(at))) * (0.5 * log_scale).exp()
+            length(&collapsed.information.whiten(&self.coefficient_row(at)))
+                * (0.5 * log_scale).exp()
         })
     }
 
     /// The inverse of [`Self::coefficients`].
     pub(crate) fn rotated_beta(&self, coefficients: &[f64]) -> Vec<f64> {
-        let along =
-            |j: usize| (j..self.size()).map(|i| self.triangle.entry(i, j) * coefficients[i]).sum::<f64>();
-        (0..self.size()).map(|j| along(j) - self.least_squares[j]).collect()
+        let along = |j: usize| {
+            (j..self.size())
+                .map(|i| self.triangle.entry(i, j) * coefficients[i])
+                .sum::<f64>()
+        };
+        (0..self.size())
+            .map(|j| along(j) - self.least_squares[j])
+            .collect()
     }
 
     pub(crate) fn log_prior(&self, coefficients: &[f64]) -> f64 {
@@ -184,7 +219,10 @@ impl Regression {
             Assumption::Prior(prior) => prior.log_density(*value, 1.0),
             _ => 0.0,
         };
-        self.free(&self.assumptions).zip(coefficients).map(density).sum()
+        self.free(&self.assumptions)
+            .zip(coefficients)
+            .map(density)
+            .sum()
     }
 
     /// Checks new sites, and gives each one's row of Q, and its trend at g = 0.
@@ -196,33 +234,54 @@ impl Regression {
             );
         }
         if inputs.covariate_names != self.names {
-            refuse!("the new sites need the fit's covariates, in order: {}", self.names.join(", "));
+            refuse!(
+                "the new sites need the fit's covariates, in order: {}",
+                self.names.join(", ")
+            );
         }
         let project = |(site, fixed): (usize, f64)| {
-            let row = self
-                .triangle
-                .whiten(&Vec::from_iter(self.free(&inputs.covariates).map(|column| column[site])));
+            let row = self.triangle.whiten(&Vec::from_iter(
+                self.free(&inputs.covariates).map(|column| column[site]),
+            ));
             let trend = fixed + dot(&row, &self.least_squares);
             (row, trend)
         };
-        Ok(fixed_trend(&self.assumptions, inputs).into_iter().enumerate().map(project).collect())
+        Ok(fixed_trend(&self.assumptions, inputs)
+            .into_iter()
+            .enumerate()
+            .map(project)
+            .collect())
     }
 
     pub(crate) fn collapse(&self, factor: Factor) -> Option<Collapsed> {
         let size = self.size();
         let gram = factor.gram;
         let information = Cholesky::new(gram.submatrix(0, 0, size, size).to_owned())?;
-        let whitened = information.whiten(&Vec::from_iter((0..size).map(|column| gram[(size, column)])));
+        let whitened = information.whiten(&Vec::from_iter(
+            (0..size).map(|column| gram[(size, column)]),
+        ));
         let estimate = information.solve_upper(&whitened);
         // The estimates of the constrained coefficients have covariance scale * W + I. Diagonalising W makes
         // each further scale cost O(p).
-        let rows: Vec<Vec<f64>> = self.constraints.iter().map(|(row, _)| information.whiten(row)).collect();
-        let (spreads, axes) =
-            symmetric_eigen(&Mat::from_fn(rows.len(), rows.len(), |i, j| dot(&rows[i], &rows[j])))?;
-        let misses: Vec<f64> =
-            self.constraints.iter().map(|(row, target)| dot(row, &estimate) - target).collect();
-        let conflict =
-            |(axis, spread): (usize, f64)| (spread.max(0.0), dot(axes.col_as_slice(axis), &misses).powi(2));
+        let rows: Vec<Vec<f64>> = self
+            .constraints
+            .iter()
+            .map(|(row, _)| information.whiten(row))
+            .collect();
+        let (spreads, axes) = symmetric_eigen(&Mat::from_fn(rows.len(), rows.len(), |i, j| {
+            dot(&rows[i], &rows[j])
+        }))?;
+        let misses: Vec<f64> = self
+            .constraints
+            .iter()
+            .map(|(row, target)| dot(row, &estimate) - target)
+            .collect();
+        let conflict = |(axis, spread): (usize, f64)| {
+            (
+                spread.max(0.0),
+                dot(axes.col_as_slice(axis), &misses).powi(2),
+            )
+        };
         let collapsed = Collapsed {
             count: self.count as f64,
             log_determinant: factor.log_determinant,
@@ -242,13 +301,20 @@ impl Regression {
         let size = self.size();
         let shrink = (-log_scale).exp();
         let mut precision = Mat::from_fn(size, size, |i, j| shrink * collapsed.gram[(i, j)]);
-        let mut shift: Vec<f64> = (0..size).map(|column| shrink * collapsed.gram[(size, column)]).collect();
+        let mut shift: Vec<f64> = (0..size)
+            .map(|column| shrink * collapsed.gram[(size, column)])
+            .collect();
         for (row, target) in &self.constraints {
-            (0..size).for_each(|column| add_scaled(precision.col_as_slice_mut(column), row[column], row));
+            (0..size).for_each(|column| {
+                add_scaled(precision.col_as_slice_mut(column), row[column], row)
+            });
             add_scaled(&mut shift, *target, row);
         }
         let precision = Cholesky::new(precision)?;
-        Some(Conditional { mean: precision.solve(&shift), precision })
+        Some(Conditional {
+            mean: precision.solve(&shift),
+            precision,
+        })
     }
 }
 
@@ -275,7 +341,10 @@ impl Collapsed {
 
     /// The log scale that the data favours, and its standard deviation.
     pub(crate) fn likely_log_scale(&self) -> (f64, f64) {
-        ((self.residual_square / self.freedom()).ln(), (2.0 / self.freedom()).sqrt())
+        (
+            (self.residual_square / self.freedom()).ln(),
+            (2.0 / self.freedom()).sqrt(),
+        )
     }
 
     /// y' C^-1 y.
@@ -291,8 +360,9 @@ impl Collapsed {
     /// The log likelihood with g integrated out under its prior, up to a constant.
     pub(crate) fn log_marginal(&self, log_scale: f64) -> f64 {
         let scale = log_scale.exp();
-        let conflict =
-            |(spread, square): &(f64, f64)| (scale * spread).ln_1p() + square / (1.0 + scale * spread);
+        let conflict = |(spread, square): &(f64, f64)| {
+            (scale * spread).ln_1p() + square / (1.0 + scale * spread)
+        };
         -0.5 * (self.log_determinant
             + self.log_information
             + self.freedom() * log_scale
@@ -303,9 +373,15 @@ impl Collapsed {
     /// The full log likelihood at g = `rotated_beta`.
     pub(crate) fn log_likelihood(&self, rotated_beta: &[f64], log_scale: f64) -> f64 {
         let miss = moved(rotated_beta, -1.0, &self.estimate);
-        let along = |j: usize| (j..miss.len()).map(|i| self.information.entry(i, j) * miss[i]).sum::<f64>();
+        let along = |j: usize| {
+            (j..miss.len())
+                .map(|i| self.information.entry(i, j) * miss[i])
+                .sum::<f64>()
+        };
         let square = self.residual_square + (0..miss.len()).map(|j| along(j).powi(2)).sum::<f64>();
-        -0.5 * (self.count * (TAU.ln() + log_scale) + self.log_determinant + square * (-log_scale).exp())
+        -0.5 * (self.count * (TAU.ln() + log_scale)
+            + self.log_determinant
+            + square * (-log_scale).exp())
     }
 }
 
@@ -317,7 +393,11 @@ pub(crate) struct Conditional {
 
 impl Conditional {
     pub(crate) fn draw(&self, rng: &mut Stream) -> Vec<f64> {
-        moved(&self.mean, 1.0, &self.precision.solve_upper(&normals(self.mean.len(), rng)))
+        moved(
+            &self.mean,
+            1.0,
+            &self.precision.solve_upper(&normals(self.mean.len(), rng)),
+        )
     }
 
     pub(crate) fn covariance(&self) -> Mat<f64> {

@@ -13,8 +13,10 @@ pub(crate) const SUMMARIES: &str = "field";
 pub(crate) const DRAWS: &str = "field_draws";
 
 /// What `lp` and the pointwise densities are where the field is integrated out.
-pub(crate) const MARGINAL: [&str; 2] =
-    ["log likelihood plus log prior density", "log p(y_i | the other y, parameters)"];
+pub(crate) const MARGINAL: [&str; 2] = [
+    "log likelihood plus log prior density",
+    "log p(y_i | the other y, parameters)",
+];
 pub(crate) const GIVEN_FIELD: &str = "log p(y_i | the draw's field, parameters)";
 
 /// `lp`, and if they are wanted the densities of the `observations`, each with its meaning.
@@ -42,7 +44,11 @@ pub(crate) fn start_reaches() -> impl Iterator<Item = f64> {
 
 /// A dispersed start, at `reach` times its distance from the mode.
 pub(crate) fn start_from(pilot: &Pilot, reach: f64, rng: &mut Stream) -> Vec<f64> {
-    moved(pilot.mode(), reach, &moved(&pilot.dispersed_start(rng), -1.0, pilot.mode()))
+    moved(
+        pilot.mode(),
+        reach,
+        &moved(&pilot.dispersed_start(rng), -1.0, pilot.mode()),
+    )
 }
 
 pub(crate) fn singular() -> fieldwalk_samplers::Error {
@@ -60,7 +66,10 @@ pub(crate) fn keyed(key: u64) -> Stream {
 }
 
 /// Refuses pointwise densities unless the model `is_whole`, and not shared with other processes.
-pub(crate) fn check_whole(is_whole: bool, options: SamplerOptions) -> crate::core::error::Result<()> {
+pub(crate) fn check_whole(
+    is_whole: bool,
+    options: SamplerOptions,
+) -> crate::core::error::Result<()> {
     if options.log_likelihood && !is_whole {
         refuse!(
             "pointwise densities need every observation in one process; do without them, or do not share the model"

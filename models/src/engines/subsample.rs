@@ -13,5 +13,7 @@ pub(crate) fn some_places(count: usize, most: usize) -> Vec<usize> {
 
 /// Columns for a miniature, in whose few rows the real ones might be collinear.
 pub(crate) fn noise_columns(count: usize, rows: usize) -> Vec<Vec<f64>> {
-    (1..=count).map(|column| fieldwalk_samplers::normals(rows, &mut streams::miniature(column))).collect()
+    (1..=count)
+        .map(|column| fieldwalk_samplers::normals(rows, &mut streams::miniature(column)))
+        .collect()
 }

@@ -6,7 +6,11 @@ use fieldwalk_chains::Draws;
 
 /// How many draws to predict from. The `free` parameters' share of the predictive variance falls as 1 / n.
 pub(crate) fn suited_draws(observations: usize, free: usize) -> usize {
-    if free == 0 { 1 } else { (200_000 / observations).clamp(12, 1000) }
+    if free == 0 {
+        1
+    } else {
+        (200_000 / observations).clamp(12, 1000)
+    }
 }
 
 /// The place of number `index` of `count` picks among `total`: the middle of its equal share.
@@ -35,7 +39,9 @@ pub(crate) fn thinned(
         .collect::<Result<Vec<_>>>()?;
     let median = |place: usize| {
         let mut values: Vec<f64> = chosen.iter().map(|values| values[place]).collect();
-        *values.select_nth_unstable_by(chosen.len() / 2, f64::total_cmp).1
+        *values
+            .select_nth_unstable_by(chosen.len() / 2, f64::total_cmp)
+            .1
     };
     let medians = (0..parameters.table.list.len()).map(median).collect();
     Ok((chosen, medians))

@@ -11,8 +11,8 @@ use crate::core::caution::{ApproximationCheck, Caution};
 use crate::core::error::{Error, Result, refuse};
 use crate::core::observations::Observations;
 use crate::core::{
-    Cost, Estimate, Estimator, FieldModel, Inspector, Outline, PilotRecord, PredictionRequest, Predictor,
-    Reviewable, Sampled, SamplerOptions,
+    Cost, Estimate, Estimator, FieldModel, Inspector, Outline, PilotRecord, PredictionRequest,
+    Predictor, Reviewable, Sampled, SamplerOptions,
 };
 
 pub(super) enum Adapter {
@@ -25,7 +25,9 @@ fn record(numbers: &[f64]) -> PilotRecord {
 }
 
 fn unfit() -> Error {
-    Error::Input("an outline only describes a model; make it with ModelSpec::build to fit or predict".into())
+    Error::Input(
+        "an outline only describes a model; make it with ModelSpec::build to fit or predict".into(),
+    )
 }
 
 impl Adapter {
@@ -37,16 +39,27 @@ impl Adapter {
     }
 
     fn whole(&self) -> Result<&dyn FieldModel> {
-        if let Self::Whole(model) = self { Ok(&**model) } else { Err(unfit()) }
+        if let Self::Whole(model) = self {
+            Ok(&**model)
+        } else {
+            Err(unfit())
+        }
     }
 
     fn whole_mut(&mut self) -> Result<&mut dyn FieldModel> {
-        if let Self::Whole(model) = self { Ok(&mut **model) } else { Err(unfit()) }
+        if let Self::Whole(model) = self {
+            Ok(&mut **model)
+        } else {
+            Err(unfit())
+        }
     }
 
     /// A model with nothing to review has nothing to say.
     fn ask<T: Default>(&self, question: impl FnOnce(&dyn Reviewable) -> Result<T>) -> Result<T> {
-        self.whole().ok().and_then(FieldModel::reviewable).map_or_else(|| Ok(T::default()), question)
+        self.whole()
+            .ok()
+            .and_then(FieldModel::reviewable)
+            .map_or_else(|| Ok(T::default()), question)
     }
 }
 
@@ -80,7 +93,9 @@ impl SpatialModel for Adapter {
     }
 
     fn memory(&self, chains: usize) -> usize {
-        self.outline().forecast().map_or(0, |forecast| forecast.memory(chains))
+        self.outline()
+            .forecast()
+            .map_or(0, |forecast| forecast.memory(chains))
     }
 
     fn cost(&self) -> Result<Cost> {
@@ -105,7 +120,10 @@ impl SpatialModel for Adapter {
     }
 
     fn help(&self) {
-        self.whole().ok().and_then(FieldModel::helper).inspect(|shared| shared.help());
+        self.whole()
+            .ok()
+            .and_then(FieldModel::helper)
+            .inspect(|shared| shared.help());
     }
 
     fn notes(&self, pilot: &[f64]) -> Result<Vec<String>> {
@@ -148,9 +166,14 @@ impl SpatialModel for Adapter {
         draws: &Draws,
         count: usize,
     ) -> Result<Inspector<'_>> {
-        self.whole()?
-            .inspectable()?
-            .inspector(Sampled { pilot: &record(pilot), draws, run: Some(run) }, count)
+        self.whole()?.inspectable()?.inspector(
+            Sampled {
+                pilot: &record(pilot),
+                draws,
+                run: Some(run),
+            },
+            count,
+        )
     }
 
     fn predictor(
@@ -159,8 +182,13 @@ impl SpatialModel for Adapter {
         draws: &Draws,
         count: Option<usize>,
     ) -> Result<Box<dyn Predictor + '_>> {
-        let sampled = Sampled { pilot: &record(pilot), draws, run: None };
-        self.whole()?.predictor(sampled, PredictionRequest::new(count, 0))
+        let sampled = Sampled {
+            pilot: &record(pilot),
+            draws,
+            run: None,
+        };
+        self.whole()?
+            .predictor(sampled, PredictionRequest::new(count, 0))
     }
 
     fn predictor_of_run(
@@ -171,8 +199,13 @@ impl SpatialModel for Adapter {
         count: Option<usize>,
         simulations: usize,
     ) -> Result<Box<dyn Predictor + '_>> {
-        let sampled = Sampled { pilot: &record(pilot), draws, run: Some(run) };
-        self.whole()?.predictor(sampled, PredictionRequest::new(count, simulations))
+        let sampled = Sampled {
+            pilot: &record(pilot),
+            draws,
+            run: Some(run),
+        };
+        self.whole()?
+            .predictor(sampled, PredictionRequest::new(count, simulations))
     }
 }
 

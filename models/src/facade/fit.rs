@@ -27,7 +27,11 @@ impl ModelSpec {
     /// Samples four chains until they converge or have 20,000 draws each; [`Fit::verdict`] says which. A mixture
     /// seldom converges, so give it a length with [`Self::fit_with`]. The [`Self::improper_repeats`] are left out.
     pub fn fit(&self, observations: &Observations, seed: u64) -> Result<Fit> {
-        self.fit_with(observations, SamplerOptions::default(), &Settings::new(seed, 4))
+        self.fit_with(
+            observations,
+            SamplerOptions::default(),
+            &Settings::new(seed, 4),
+        )
     }
 
     /// The same with any sampler, chains and length.
@@ -58,14 +62,23 @@ impl ModelSpec {
         let repeats = self.improper_repeats(observations);
         let kept = Repeat::others(&repeats, observations.response.len());
         let clean = (!repeats.is_empty()).then(|| observations.subset(&kept));
-        let mut of_data = Vec::from_iter(clean.iter().map(|_| Repeat::caution(&repeats, &|row| row + 1)));
+        let mut of_data = Vec::from_iter(
+            clean
+                .iter()
+                .map(|_| Repeat::caution(&repeats, &|row| row + 1)),
+        );
         let observations = clean.as_ref().unwrap_or(observations);
         let model = self.build(observations)?;
         let mut trace = Trace::default();
         of_data.extend(self.screen(observations, &|row| kept[row] + 1));
         model.check_sampler(options)?;
-        let pilot = model.pilot(settings.chains.first().map_or(0, |chain| chain.seed), &|| false)?;
-        model.sampler(&pilot, options)?.sample(settings, &mut trace)?;
+        let pilot = model.pilot(
+            settings.chains.first().map_or(0, |chain| chain.seed),
+            &|| false,
+        )?;
+        model
+            .sampler(&pilot, options)?
+            .sample(settings, &mut trace)?;
         let criteria = match settings.length {
             Length::UntilConverged { criteria, .. } => criteria,
             Length::Draws(_) => Criteria::default(),
@@ -94,12 +107,20 @@ impl Fit {
 
     /// What about the model is likely to be regretted, or has been proved wrong by the draws.
     pub fn warnings(&self) -> Result<Vec<String>> {
-        Ok([self.model.warnings(), self.model.review(&self.pilot, &self.draws)?].concat())
+        Ok([
+            self.model.warnings(),
+            self.model.review(&self.pilot, &self.draws)?,
+        ]
+        .concat())
     }
 
     /// Doubts about the answer that [`Self::verdict`] cannot raise. They count rows from one.
     pub fn cautions(&self) -> Result<Vec<Caution>> {
-        Ok([self.of_data.clone(), self.model.cautions(&self.pilot, Some(&self.draws))?].concat())
+        Ok([
+            self.of_data.clone(),
+            self.model.cautions(&self.pilot, Some(&self.draws))?,
+        ]
+        .concat())
     }
 
     /// How far the model's approximation shifts the answer, if it has one that it checks.
@@ -114,11 +135,18 @@ impl Fit {
 
     /// The posterior predictive distribution at each new site, which needs the fit's covariates.
     pub fn predict(&self, inputs: &Inputs, target: Target) -> Result<Vec<Predictive>> {
-        let predictor = self.model.predictor_of_run(&self.pilot, &self.trace, &self.draws, None, 0)?;
+        let predictor =
+            self.model
+                .predictor_of_run(&self.pilot, &self.trace, &self.draws, None, 0)?;
         inputs.check()?;
         let rows = Vec::from_iter(0..inputs.len());
-        let batches =
-            rows.chunks(predictor.batch_size()).map(|rows| predictor.predict(&inputs.subset(rows), target));
-        Ok(batches.collect::<Result<Vec<_>>>()?.into_iter().flatten().collect())
+        let batches = rows
+            .chunks(predictor.batch_size())
+            .map(|rows| predictor.predict(&inputs.subset(rows), target));
+        Ok(batches
+            .collect::<Result<Vec<_>>>()?
+            .into_iter()
+            .flatten()
+            .collect())
     }
 }

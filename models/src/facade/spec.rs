@@ -75,7 +75,11 @@ impl ModelSpec {
     /// The same model, as any other is given.
     pub fn specification(&self) -> Specification {
         let marginal = |form: Arc<dyn Form>| -> Arc<dyn ModelBuilder> {
-            Arc::new(Marginal { form, always_factor: self.always_factor, refines: self.refine })
+            Arc::new(Marginal {
+                form,
+                always_factor: self.always_factor,
+                refines: self.refine,
+            })
         };
         let builder = match self.method.clone() {
             Method::Exact => marginal(Arc::new(DenseForm)),
@@ -96,13 +100,17 @@ impl ModelSpec {
 
     /// Checks the model against its data. This is quick: neighbours and the like are found on first use.
     pub fn build(&self, observations: &Observations) -> Result<Box<dyn SpatialModel>> {
-        Ok(Box::new(Adapter::Whole(self.specification().build(observations)?)))
+        Ok(Box::new(Adapter::Whole(
+            self.specification().build(observations)?,
+        )))
     }
 
     /// [`Self::build`] for planning: the model's [`SpatialModel::cost`] takes seconds and little memory at any size, and
     /// it refuses to be fitted.
     pub fn outline(&self, observations: &Observations) -> Result<Box<dyn SpatialModel>> {
-        Ok(Box::new(Adapter::Outlined(self.specification().outline(observations)?)))
+        Ok(Box::new(Adapter::Outlined(
+            self.specification().outline(observations)?,
+        )))
     }
 
     /// See [`Specification::simulated_cells`].
@@ -121,7 +129,11 @@ impl ModelSpec {
     }
 
     /// See [`Specification::screen`].
-    pub fn screen(&self, observations: &Observations, row_number: &dyn Fn(usize) -> usize) -> Vec<Caution> {
+    pub fn screen(
+        &self,
+        observations: &Observations,
+        row_number: &dyn Fn(usize) -> usize,
+    ) -> Vec<Caution> {
         self.specification().screen(observations, row_number)
     }
 }

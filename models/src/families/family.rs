@@ -22,7 +22,11 @@ pub struct Condition<'a> {
 impl<'a> Condition<'a> {
     /// With a weight of one.
     pub fn new(eta: f64, parameters: &'a [f64]) -> Self {
-        Self { eta, parameters, weight: 1.0 }
+        Self {
+            eta,
+            parameters,
+            weight: 1.0,
+        }
     }
 }
 

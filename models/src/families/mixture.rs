@@ -34,20 +34,33 @@ pub struct FamilyMixture {
 impl FamilyMixture {
     /// For a row with this [`Condition::weight`].
     pub fn new(family: Arc<dyn Family>, draws: Vec<LatentDraw>, weight: f64) -> Self {
-        Self { family, draws, weight }
+        Self {
+            family,
+            draws,
+            weight,
+        }
     }
 
     /// The mean of a function over eta under one draw. The trapezoid rule is exact to rounding for a normal weight,
     /// once its step resolves the family's own spread.
     fn integral(&self, draw: &LatentDraw, of: &impl Fn(Condition<'_>) -> f64) -> f64 {
-        let at = |eta: f64| Condition { weight: self.weight, ..Condition::new(eta, &draw.parameters) };
+        let at = |eta: f64| Condition {
+            weight: self.weight,
+            ..Condition::new(eta, &draw.parameters)
+        };
         if draw.sd == 0.0 {
             return of(at(draw.mean));
         }
-        let information =
-            |eta: f64| self.family.derivatives(self.family.moments(at(eta)).0, at(eta)).second.abs();
-        let sharpest =
-            [-3.0, 0.0, 3.0].map(|z| information(draw.mean + z * draw.sd)).into_iter().fold(0.0, f64::max);
+        let information = |eta: f64| {
+            self.family
+                .derivatives(self.family.moments(at(eta)).0, at(eta))
+                .second
+                .abs()
+        };
+        let sharpest = [-3.0, 0.0, 3.0]
+            .map(|z| information(draw.mean + z * draw.sd))
+            .into_iter()
+            .fold(0.0, f64::max);
         let step = (0.7 / (1.0 + sharpest * draw.sd * draw.sd).sqrt()).max(REACH / MOST_NODES);
         let nodes = (REACH / step).ceil() as i32;
         let mut sum = 0.0;
@@ -61,7 +74,11 @@ impl FamilyMixture {
     }
 
     fn average(&self, of: impl Fn(Condition<'_>) -> f64) -> f64 {
-        self.draws.iter().map(|draw| self.integral(draw, &of)).sum::<f64>() / self.draws.len() as f64
+        self.draws
+            .iter()
+            .map(|draw| self.integral(draw, &of))
+            .sum::<f64>()
+            / self.draws.len() as f64
     }
 
     fn probability_at_most(&self, value: f64) -> f64 {
@@ -73,10 +90,15 @@ impl FamilyMixture {
     fn squared_distance(&self, level: f64, low: f64, high: f64) -> f64 {
         let width = (high - low).max(0.0);
         let is_summed = self.family.is_discrete() && width <= PANELS as f64;
-        let panels = if is_summed { width.ceil() as usize } else { PANELS };
+        let panels = if is_summed {
+            width.ceil() as usize
+        } else {
+            PANELS
+        };
         let step = width / panels.max(1) as f64;
-        let square =
-            |panel: usize| (self.probability_at_most(low + step * (panel as f64 + 0.5)) - level).powi(2);
+        let square = |panel: usize| {
+            (self.probability_at_most(low + step * (panel as f64 + 0.5)) - level).powi(2)
+        };
         step * (0..panels).map(square).sum::<f64>()
     }
 }
@@ -111,8 +133,16 @@ impl PredictiveDistribution for FamilyMixture {
             if high - low <= resolution {
                 break;
             }
-            let middle = if is_discrete { low.midpoint(high).floor() } else { low.midpoint(high) };
-            if self.probability_at_most(middle) >= probability { high = middle } else { low = middle }
+            let middle = if is_discrete {
+                low.midpoint(high).floor()
+            } else {
+                low.midpoint(high)
+            };
+            if self.probability_at_most(middle) >= probability {
+                high = middle
+            } else {
+                low = middle
+            }
         }
         high
     }
@@ -154,26 +184,49 @@ mod tests {
     #[test]
     fn under_the_gaussian_family_it_is_the_mixture_of_normals() {
         let draws = [(0.5, 1.0, 0.01), (-1.0, 0.0, 2.0), (2.0, 0.3, 0.5)];
-        let latent = draws.map(|(mean, sd, nugget)| LatentDraw { mean, sd, parameters: vec![nugget] });
+        let latent = draws.map(|(mean, sd, nugget)| LatentDraw {
+            mean,
+            sd,
+            parameters: vec![nugget],
+        });
         let general = Predictive::of(FamilyMixture::new(Arc::new(Gaussian), latent.to_vec(), 2.0));
-        let components =
-            draws.map(|(mean, sd, nugget): (f64, f64, f64)| (mean, (sd * sd + nugget / 2.0).sqrt()));
+        let components = draws
+            .map(|(mean, sd, nugget): (f64, f64, f64)| (mean, (sd * sd + nugget / 2.0).sqrt()));
         let exact = Predictive::normal_mixture(components.to_vec());
         let assert_near = |got: f64, expected: f64, tolerance: f64| {
-            assert!((got - expected).abs() < tolerance, "{got} against {expected}");
+            assert!(
+                (got - expected).abs() < tolerance,
+                "{got} against {expected}"
+            );
         };
         assert_near(general.moments().0, exact.moments().0, 1e-9);
         assert_near(general.moments().1, exact.moments().1, 1e-9);
-        assert_near(general.probability_above(1.2), exact.probability_above(1.2), 1e-9);
+        assert_near(
+            general.probability_above(1.2),
+            exact.probability_above(1.2),
+            1e-9,
+        );
         for probability in [0.025, 0.5, 0.975] {
-            assert_near(general.quantile(probability), exact.quantile(probability), 1e-6);
+            assert_near(
+                general.quantile(probability),
+                exact.quantile(probability),
+                1e-6,
+            );
         }
         let bare = Predictive::of(Bare(exact.clone()));
         for observed in [-30.0, 0.7, 3.0] {
             assert_near(general.crps(observed), exact.crps(observed), 1e-4);
             assert_near(bare.crps(observed), exact.crps(observed), 1e-3);
         }
-        assert_near(bare.moments_of_square().0, exact.moments_of_square().0, 1e-2);
-        assert_near(bare.moments_of_exponential(0.3).0, exact.moments_of_exponential(0.3).0, 1e-3);
+        assert_near(
+            bare.moments_of_square().0,
+            exact.moments_of_square().0,
+            1e-2,
+        );
+        assert_near(
+            bare.moments_of_exponential(0.3).0,
+            exact.moments_of_exponential(0.3).0,
+            1e-3,
+        );
     }
 }

@@ -37,13 +37,22 @@ pub(super) struct Basis {
 }
 
 fn usual_count(is_sphere: bool, level: usize) -> usize {
-    if is_sphere { 30 * 3usize.pow(level as u32) + 2 } else { 16 << (2 * level) }
+    if is_sphere {
+        30 * 3usize.pow(level as u32) + 2
+    } else {
+        16 << (2 * level)
+    }
 }
 
 /// Up to three of the usual resolutions, with no more than `most` functions.
 fn usual_counts(is_sphere: bool, most: usize) -> Vec<usize> {
-    let counts = |levels: usize| Vec::from_iter((0..levels).map(|level| usual_count(is_sphere, level)));
-    (0..=3).rev().map(counts).find(|counts| counts.iter().sum::<usize>() <= most).unwrap_or_default()
+    let counts =
+        |levels: usize| Vec::from_iter((0..levels).map(|level| usual_count(is_sphere, level)));
+    (0..=3)
+        .rev()
+        .map(counts)
+        .find(|counts| counts.iter().sum::<usize>() <= most)
+        .unwrap_or_default()
 }
 
 impl BasisSize {
@@ -59,13 +68,17 @@ impl BasisSize {
 fn counts(size: &BasisSize, domain: Domain, observations: usize) -> Result<Vec<usize>> {
     let is_sphere = matches!(domain, Domain::Cap { .. });
     let counts: Vec<usize> = match size {
-        BasisSize::Suited => usual_counts(is_sphere, usual_count(is_sphere, 0).max(observations / 2)),
-        BasisSize::Resolutions(levels) => {
-            (0..*levels.min(&9)).map(|level| usual_count(is_sphere, level)).collect()
+        BasisSize::Suited => {
+            usual_counts(is_sphere, usual_count(is_sphere, 0).max(observations / 2))
         }
+        BasisSize::Resolutions(levels) => (0..*levels.min(&9))
+            .map(|level| usual_count(is_sphere, level))
+            .collect(),
         BasisSize::Counts(counts) => counts.clone(),
     };
-    if counts.contains(&0) || counts.iter().map(|count| *count as f64).sum::<f64>() > MOST_FUNCTIONS as f64 {
+    if counts.contains(&0)
+        || counts.iter().map(|count| *count as f64).sum::<f64>() > MOST_FUNCTIONS as f64
+    {
         refuse!(
             "the basis may have {MOST_FUNCTIONS} functions in all, and at least one at each resolution; lower \
              --resolutions, or change --basis"
@@ -87,32 +100,52 @@ impl Basis {
             }));
             spacings.push(spacing);
         }
-        let axes = if let Domain::Flat { axes, .. } = domain { axes } else { 3 };
+        let axes = if let Domain::Flat { axes, .. } = domain {
+            axes
+        } else {
+            3
+        };
         let (origin, far) = bounds(
             functions
                 .iter()
                 .flat_map(|one| [-1.0, 1.0].map(|side| one.centre.map(|x| x + side * one.radius))),
         );
         let shape = std::array::from_fn(|axis| if axis < axes { BOXES[axes - 1] } else { 1 });
-        let steps =
-            std::array::from_fn(|axis| (far[axis] - origin[axis]) / *shape.get(axis).unwrap_or(&1) as f64);
-        Ok(Self { functions, spacings, origin, steps, shape, reaching: Lists::build(0, |_, _| ()) }
-            .keeping(|_| true))
+        let steps = std::array::from_fn(|axis| {
+            (far[axis] - origin[axis]) / *shape.get(axis).unwrap_or(&1) as f64
+        });
+        Ok(Self {
+            functions,
+            spacings,
+            origin,
+            steps,
+            shape,
+            reaching: Lists::build(0, |_, _| ()),
+        }
+        .keeping(|_| true))
     }
 
     /// With only some of the functions.
     pub(super) fn keeping(mut self, is_kept: impl Fn(usize) -> bool) -> Self {
-        self.functions = (0..self.len()).filter(|&at| is_kept(at)).map(|at| self.functions[at]).collect();
+        self.functions = (0..self.len())
+            .filter(|&at| is_kept(at))
+            .map(|at| self.functions[at])
+            .collect();
         let places = Vec::from_iter(cells_of(self.shape));
         self.reaching = Lists::build(places.len(), |at, list| {
             let reaches = |one: &Bisquare| {
                 let gap = |axis: usize| {
-                    let middle = self.origin[axis] + self.steps[axis] * (places[at][axis] as f64 + 0.5);
-                    ((one.centre[axis] - middle).abs() - 0.5 * self.steps[axis]).max(0.0).powi(2)
+                    let middle =
+                        self.origin[axis] + self.steps[axis] * (places[at][axis] as f64 + 0.5);
+                    ((one.centre[axis] - middle).abs() - 0.5 * self.steps[axis])
+                        .max(0.0)
+                        .powi(2)
                 };
                 (0..3).map(gap).sum::<f64>() < one.radius * one.radius
             };
-            list.extend((0..self.len() as u32).filter(|&index| reaches(&self.functions[index as usize])));
+            list.extend(
+                (0..self.len() as u32).filter(|&index| reaches(&self.functions[index as usize])),
+            );
         });
         self
     }
@@ -130,14 +163,16 @@ impl Basis {
     /// The functions that are not zero at a point, with their values.
     pub(super) fn at(&self, point: &Point) -> impl Iterator<Item = (u32, f64)> {
         let place = |axis: usize| {
-            (((point[axis] - self.origin[axis]) / self.steps[axis]) as usize).min(self.shape[axis] - 1)
+            (((point[axis] - self.origin[axis]) / self.steps[axis]) as usize)
+                .min(self.shape[axis] - 1)
         };
-        self.reaching.get(place(0) + self.shape[0] * (place(1) + self.shape[1] * place(2))).iter().filter_map(
-            |&index| {
+        self.reaching
+            .get(place(0) + self.shape[0] * (place(1) + self.shape[1] * place(2)))
+            .iter()
+            .filter_map(|&index| {
                 let one = &self.functions[index as usize];
                 let left = 1.0 - squared_distance(point, &one.centre) / (one.radius * one.radius);
                 (left > 0.0).then_some((index, left * left))
-            },
-        )
+            })
     }
 }

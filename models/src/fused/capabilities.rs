@@ -13,8 +13,8 @@ use super::{Fused, refuse_wishart, sampler, search, weights};
 use crate::core::error::{Error, Result, refuse};
 use crate::core::{
     Cancelled, Cost, Estimable, Estimate, Estimator, FieldMaps, FieldModel, Forecast, Inspectable,
-    Inspection, Inspector, Likelihood, Outline, PilotRecord, PredictionRequest, Predictor, Reviewable,
-    Sampled, SamplerOptions, Shareable,
+    Inspection, Inspector, Likelihood, Outline, PilotRecord, PredictionRequest, Predictor,
+    Reviewable, Sampled, SamplerOptions, Shareable,
 };
 use crate::engines::sampling::check_whole;
 use crate::engines::thinning::thinned_places;
@@ -29,11 +29,14 @@ impl Outline for Fused {
     }
 
     fn check_informative(&self) -> Result<()> {
-        self.regression.check_informative(self.parameters.table.free_count())
+        self.regression
+            .check_informative(self.parameters.table.free_count())
     }
 
     fn log_prior(&self, name: &str, value: f64) -> Option<f64> {
-        self.regression.log_prior_of(name, value).or_else(|| self.parameters.table.log_prior_of(name, value))
+        self.regression
+            .log_prior_of(name, value)
+            .or_else(|| self.parameters.table.log_prior_of(name, value))
     }
 
     fn forecast(&self) -> Option<&dyn Forecast> {
@@ -44,17 +47,32 @@ impl Outline for Fused {
 impl FieldModel for Fused {
     fn search(&self, seed: u64, cancelled: Cancelled<'_>) -> Result<PilotRecord> {
         self.check_informative()?;
-        search::Space::new(self).search(seed, cancelled).map(PilotRecord::new)
+        search::Space::new(self)
+            .search(seed, cancelled)
+            .map(PilotRecord::new)
     }
 
-    fn sampler(&self, pilot: &PilotRecord, options: SamplerOptions) -> Result<Box<dyn Sample + '_>> {
+    fn sampler(
+        &self,
+        pilot: &PilotRecord,
+        options: SamplerOptions,
+    ) -> Result<Box<dyn Sample + '_>> {
         self.check_sampler(options)?;
         check_whole(self.share.is_none(), options)?;
         Ok(Box::new(sampler::Posterior::new(self, pilot, options)?))
     }
 
-    fn predictor(&self, sampled: Sampled<'_>, request: PredictionRequest) -> Result<Box<dyn Predictor + '_>> {
-        Ok(Box::new(FusedPredictor::new(self, sampled.pilot, sampled.draws, request.posterior_draws)?))
+    fn predictor(
+        &self,
+        sampled: Sampled<'_>,
+        request: PredictionRequest,
+    ) -> Result<Box<dyn Predictor + '_>> {
+        Ok(Box::new(FusedPredictor::new(
+            self,
+            sampled.pilot,
+            sampled.draws,
+            request.posterior_draws,
+        )?))
     }
 
     fn likelihood(&self) -> Result<&dyn Likelihood> {
@@ -102,7 +120,10 @@ impl Likelihood for Fused {
         let values = self.parameters.table.fixed_values()?;
         let mut system = System::new(self, None);
         system.tabulates = false;
-        Ok(system.evaluate(values, None, None).ok_or(Error::Singular)?.log_likelihood())
+        Ok(system
+            .evaluate(values, None, None)
+            .ok_or(Error::Singular)?
+            .log_likelihood())
     }
 }
 
@@ -110,10 +131,12 @@ impl Estimable for Fused {
     fn estimate(&self, estimator: Estimator) -> Result<Estimate> {
         self.check_informative()?;
         refuse_wishart(self.is_wishart)?;
-        let is_k_fixed = self
-            .parameters
-            .of_basis()
-            .any(|place| self.parameters.table.list[place].assumption.fixed().is_some());
+        let is_k_fixed = self.parameters.of_basis().any(|place| {
+            self.parameters.table.list[place]
+                .assumption
+                .fixed()
+                .is_some()
+        });
         if is_k_fixed && estimator != Estimator::MaximumLikelihood {
             refuse!(
                 "EM and moments leave K unstructured, so it has no variance or range to fix; use --method ml"
@@ -133,24 +156,35 @@ impl Estimable for Fused {
 impl Inspectable for Fused {
     fn inspector(&self, sampled: Sampled<'_>, count: usize) -> Result<Inspector<'_>> {
         let draws = sampled.draws;
-        let Self { layout, parameters, design, .. } = self;
+        let Self {
+            layout,
+            parameters,
+            design,
+            ..
+        } = self;
         let chosen = thinned_places(draws, count)?
             .map(|draw| parameters.read(draws, draw, parameters.table.list.len()))
             .collect::<Result<Vec<_>>>()?;
-        let rotated_beta = self.regression.read_rotated_beta(draws, thinned_places(draws, count)?)?;
+        let rotated_beta = self
+            .regression
+            .read_rotated_beta(draws, thinned_places(draws, count)?)?;
         let system = System::new(self, None);
         let no_trend = vec![0.0; self.sites.len()];
         let inspect = move |index: usize, replicates: usize, rng: &mut Stream| {
             let values = &chosen[index];
-            let prior = weights::WeightPrior::structured(&layout.basis, &values[parameters.of_basis()])?;
+            let prior =
+                weights::WeightPrior::structured(&layout.basis, &values[parameters.of_basis()])?;
             Some(Inspection {
-                precision: Fields::new(&system, values, &prior)?.precision(&rotated_beta[index], values[0]),
+                precision: Fields::new(&system, values, &prior)?
+                    .precision(&rotated_beta[index], values[0]),
                 replicates: (0..replicates)
                     .map(|_| draw_from_prior(layout, parameters, (design, &no_trend), values, rng))
                     .collect::<Option<_>>()?,
             })
         };
-        Ok(Box::new(move |index, replicates, rng| inspect(index, replicates, rng).ok_or(Error::Singular)))
+        Ok(Box::new(move |index, replicates, rng| {
+            inspect(index, replicates, rng).ok_or(Error::Singular)
+        }))
     }
 }
 
@@ -160,7 +194,9 @@ impl Shareable for Fused {
     }
 
     fn help(&self) {
-        self.share.iter().for_each(|share| share.serve(&System::new(self, None)));
+        self.share
+            .iter()
+            .for_each(|share| share.serve(&System::new(self, None)));
     }
 }
 

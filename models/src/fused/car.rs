@@ -41,26 +41,46 @@ struct Plain<'a> {
 }
 
 fn diagonal(links: &Lists<u32>, averages: bool, cell: usize) -> f64 {
-    if averages { links.get(cell).len().max(1) as f64 } else { 1.0 }
+    if averages {
+        links.get(cell).len().max(1) as f64
+    } else {
+        1.0
+    }
 }
 
 impl<'a> Plain<'a> {
     /// I - `gamma` H.
     fn new(links: &'a Lists<u32>, gamma: f64, border: &'a [f64]) -> Self {
-        Self { links, gamma, averages: false, ridge: 0.0, border }
+        Self {
+            links,
+            gamma,
+            averages: false,
+            ridge: 0.0,
+            border,
+        }
     }
 }
 
 impl Entries for Plain<'_> {
     fn row(&self, node: usize, mut add: impl FnMut(usize, f64)) {
         add(node, diagonal(self.links, self.averages, node) + self.ridge);
-        self.links.get(node).iter().for_each(|&other| add(other as usize, -self.gamma));
-        self.border.get(node).into_iter().for_each(|value| add(self.links.count(), *value));
+        self.links
+            .get(node)
+            .iter()
+            .for_each(|&other| add(other as usize, -self.gamma));
+        self.border
+            .get(node)
+            .into_iter()
+            .for_each(|value| add(self.links.count(), *value));
     }
 }
 
 fn analyse(links: &Lists<u32>, positions: &[[f32; 3]]) -> Elimination {
-    Elimination::new(positions, 1, &Plain::new(links, 0.0, &vec![0.0; links.count()]))
+    Elimination::new(
+        positions,
+        1,
+        &Plain::new(links, 0.0, &vec![0.0; links.count()]),
+    )
 }
 
 /// Noda's inverse iteration, whose shifts fall to the largest eigenvalue from above, and quadratically.
@@ -69,16 +89,31 @@ fn largest_eigenvalue(links: &Lists<u32>, elimination: &Elimination) -> f64 {
     let mut bound = degrees.max().unwrap_or(0) as f64;
     let mut vector = vec![1.0; links.count()];
     for _ in 0..40 {
-        let image = Vec::from_iter(
-            (0..vector.len()).map(|cell| links.get(cell).iter().map(|&other| vector[other as usize]).sum()),
-        );
+        let image = Vec::from_iter((0..vector.len()).map(|cell| {
+            links
+                .get(cell)
+                .iter()
+                .map(|&other| vector[other as usize])
+                .sum()
+        }));
         let is_open = bound - dot(&vector, &image) / dot(&vector, &vector) > 1e-11 * bound;
         let plain = Plain::new(links, bound.recip(), &vector);
-        let Some((_, factor)) = is_open.then(|| elimination.factor(&plain)).flatten() else { break };
+        let Some((_, factor)) = is_open.then(|| elimination.factor(&plain)).flatten() else {
+            break;
+        };
         let next = factor.draw(&[-1.0], None);
-        bound *= 1.0 - vector.iter().zip(&next).map(|(old, new)| old / new).fold(1.0, f64::min).max(0.0);
+        bound *= 1.0
+            - vector
+                .iter()
+                .zip(&next)
+                .map(|(old, new)| old / new)
+                .fold(1.0, f64::min)
+                .max(0.0);
         let largest = next.iter().copied().fold(0.0, f64::max);
-        vector = next.iter().map(|value| (value / largest).max(1e-200)).collect();
+        vector = next
+            .iter()
+            .map(|value| (value / largest).max(1e-200))
+            .collect();
     }
     bound
 }
@@ -94,7 +129,9 @@ impl Car {
         let (top, determinant) = match rectangle.filter(|_| !averages) {
             Some(sides) => {
                 let axes = sides.map(|side| {
-                    Vec::from_iter((1..=side).map(|k| 2.0 * (PI * k as f64 / (side + 1) as f64).cos()))
+                    Vec::from_iter(
+                        (1..=side).map(|k| 2.0 * (PI * k as f64 / (side + 1) as f64).cos()),
+                    )
                 });
                 (axes[0][0] + axes[1][0], Determinant::Closed(axes))
             }
@@ -102,13 +139,23 @@ impl Car {
                 let elimination = analyse(&links, &positions());
                 let nodes = vec![OnceLock::new(); 2 * PANELS_EACH_WAY * NODES];
                 (
-                    if averages { 1.0 } else { largest_eigenvalue(&links, &elimination) },
+                    if averages {
+                        1.0
+                    } else {
+                        largest_eigenvalue(&links, &elimination)
+                    },
                     Determinant::Table(elimination, nodes),
                 )
             }
         };
         // It is at least one wherever there is a link.
-        Self { cells, links, top: top.max(1.0), averages, determinant }
+        Self {
+            cells,
+            links,
+            top: top.max(1.0),
+            averages,
+            determinant,
+        }
     }
 
     /// For a block that another process factors.
@@ -123,20 +170,32 @@ impl Car {
     }
 
     fn plain(&self, dependence: f64) -> Plain<'_> {
-        Plain { averages: self.averages, ..Plain::new(&self.links, dependence / self.top, &[]) }
+        Plain {
+            averages: self.averages,
+            ..Plain::new(&self.links, dependence / self.top, &[])
+        }
     }
 
     /// log |I - gamma H|.
     pub(super) fn log_determinant(&self, dependence: f64) -> Option<f64> {
         match &self.determinant {
-            Determinant::Table(elimination, _) => elimination.log_determinant(&self.plain(dependence)),
+            Determinant::Table(elimination, _) => {
+                elimination.log_determinant(&self.plain(dependence))
+            }
             Determinant::Closed(axes) => {
                 let gamma = dependence / self.top;
-                let [short, long] = if axes[0].len() < axes[1].len() { [0, 1] } else { [1, 0] };
+                let [short, long] = if axes[0].len() < axes[1].len() {
+                    [0, 1]
+                } else {
+                    [1, 0]
+                };
                 // Eight factors cannot underflow, and share a logarithm.
                 let along = |own: &f64| {
                     let product = |some: &[f64]| {
-                        some.iter().map(|other| 1.0 - gamma * (own + other)).product::<f64>().ln()
+                        some.iter()
+                            .map(|other| 1.0 - gamma * (own + other))
+                            .product::<f64>()
+                            .ln()
                     };
                     axes[long].chunks(8).map(product).sum::<f64>()
                 };
@@ -148,9 +207,10 @@ impl Car {
     /// The same, with no factorization once the table has its panel.
     pub(super) fn tabulated_log_determinant(&self, dependence: f64) -> Option<f64> {
         let place = dependence.atanh() + PANELS_EACH_WAY as f64;
-        let (Determinant::Table(_, nodes), true) =
-            (&self.determinant, (0.0..2.0 * PANELS_EACH_WAY as f64).contains(&place))
-        else {
+        let (Determinant::Table(_, nodes), true) = (
+            &self.determinant,
+            (0.0..2.0 * PANELS_EACH_WAY as f64).contains(&place),
+        ) else {
             return self.log_determinant(dependence);
         };
         let angle = |node: usize| PI * (node as f64 + 0.5) / NODES as f64;
@@ -159,7 +219,9 @@ impl Car {
             let u = place.floor() - PANELS_EACH_WAY as f64 + 0.5 + 0.5 * angle(node).cos();
             *nodes[place as usize * NODES + node].get_or_init(|| self.log_determinant(u.tanh()))
         };
-        let is_ready = nodes[place as usize * NODES..][..NODES].iter().all(|node| node.get().is_some());
+        let is_ready = nodes[place as usize * NODES..][..NODES]
+            .iter()
+            .all(|node| node.get().is_some());
         let heights: Vec<f64> = (0..NODES)
             .into_par_iter()
             .with_min_len(if is_ready { NODES } else { 1 })
@@ -182,9 +244,10 @@ impl Car {
         let step = 1e-3 * (1.0 - dependence.abs());
         let count = self.cells.len() as f64;
         let with = |ridge: f64| match &self.determinant {
-            Determinant::Table(elimination, _) => {
-                elimination.log_determinant(&Plain { ridge, ..self.plain(dependence) })
-            }
+            Determinant::Table(elimination, _) => elimination.log_determinant(&Plain {
+                ridge,
+                ..self.plain(dependence)
+            }),
             Determinant::Closed(_) => {
                 Some(count * ridge.ln_1p() + self.log_determinant(dependence / (1.0 + ridge))?)
             }
@@ -199,6 +262,11 @@ impl Car {
         positions: &[[f32; 3]],
         normals: Vec<f64>,
     ) -> Option<Vec<f64>> {
-        Some(analyse(&self.links, positions).factor(&self.plain(dependence))?.1.draw(&[0.0], Some(normals)))
+        Some(
+            analyse(&self.links, positions)
+                .factor(&self.plain(dependence))?
+                .1
+                .draw(&[0.0], Some(normals)),
+        )
     }
 }

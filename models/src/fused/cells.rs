@@ -29,7 +29,11 @@ impl Cells {
     ) -> Result<Self> {
         let mut keys = match &settings.cells {
             CellChoice::All | CellChoice::Given(..) => tiling.keys(&sites.points()[0]),
-            CellChoice::Holding(points) => points.points().iter().map(|point| tiling.key(point)).collect(),
+            CellChoice::Holding(points) => points
+                .points()
+                .iter()
+                .map(|point| tiling.key(point))
+                .collect(),
             CellChoice::Within(region) => {
                 let contains = region.membership(sites.geometry());
                 let all = tiling.keys(&sites.points()[0]);
@@ -40,7 +44,9 @@ impl Cells {
         };
         keys.par_sort();
         if !occupied.iter().any(|key| keys.binary_search(key).is_ok()) {
-            refuse!("the mask holds none of the data's cells; check that it is in the data's coordinates");
+            refuse!(
+                "the mask holds none of the data's cells; check that it is in the data's coordinates"
+            );
         }
         keys.extend(occupied);
         keys.par_sort();
@@ -54,22 +60,44 @@ impl Cells {
         }
         let mut groups = match settings.blocks {
             1 => vec![Vec::from_iter(0..keys.len() as u32)],
-            count => balanced_clusters(&Vec::from_iter(keys.iter().map(|key| tiling.centre(*key))), count),
+            count => balanced_clusters(
+                &Vec::from_iter(keys.iter().map(|key| tiling.centre(*key))),
+                count,
+            ),
         };
         groups.iter_mut().for_each(|group| group.sort_unstable());
         let mut numbers = Vec::from_iter(keys.iter().map(|key| (*key, 0)));
-        groups.iter().flatten().zip(0..).for_each(|(&at, number)| numbers[at as usize].1 = number);
-        let keys = groups.iter().flatten().map(|&at| keys[at as usize]).collect();
-        let mut cells = Self { tiling, numbers, keys, first: 0, blocks: Vec::new() };
+        groups
+            .iter()
+            .flatten()
+            .zip(0..)
+            .for_each(|(&at, number)| numbers[at as usize].1 = number);
+        let keys = groups
+            .iter()
+            .flatten()
+            .map(|&at| keys[at as usize])
+            .collect();
+        let mut cells = Self {
+            tiling,
+            numbers,
+            keys,
+            first: 0,
+            blocks: Vec::new(),
+        };
         let mut start = 0;
         for group in groups {
             let span = start..start + group.len();
             start = span.end;
-            let rectangle = cells.rectangle(&cells.keys[span.clone()]).filter(|_| settings.order == 1);
+            let rectangle = cells
+                .rectangle(&cells.keys[span.clone()])
+                .filter(|_| settings.order == 1);
             let links = cells.links(span.clone(), settings.order);
-            cells.blocks.push(Car::new(span.clone(), (links, settings.averages), rectangle, || {
-                cells.positions(span)
-            }));
+            cells.blocks.push(Car::new(
+                span.clone(),
+                (links, settings.averages),
+                rectangle,
+                || cells.positions(span),
+            ));
         }
         Ok(cells)
     }
@@ -87,13 +115,14 @@ impl Cells {
     /// Among a block's cells, counted from its first.
     fn links(&self, span: std::ops::Range<usize>, order: usize) -> Lists<u32> {
         let nearest = Lists::build(span.len(), |at, list| {
-            self.tiling.visit_neighbors(self.keys[span.start + at], |key| {
-                list.extend(
-                    self.number(key)
-                        .filter(|cell| span.contains(cell))
-                        .map(|cell| (cell - span.start) as u32),
-                );
-            });
+            self.tiling
+                .visit_neighbors(self.keys[span.start + at], |key| {
+                    list.extend(
+                        self.number(key)
+                            .filter(|cell| span.contains(cell))
+                            .map(|cell| (cell - span.start) as u32),
+                    );
+                });
             list.sort_unstable();
             list.dedup();
         });
@@ -103,7 +132,8 @@ impl Cells {
         Lists::build(span.len(), |at, list| {
             list.push(at as u32);
             for _ in 0..order {
-                (0..list.len()).for_each(|reached| list.extend(nearest.get(list[reached] as usize)));
+                (0..list.len())
+                    .for_each(|reached| list.extend(nearest.get(list[reached] as usize)));
                 list.sort_unstable();
                 list.dedup();
             }
@@ -112,7 +142,10 @@ impl Cells {
     }
 
     fn number(&self, key: Key) -> Option<usize> {
-        self.numbers.binary_search_by_key(&key, |entry| entry.0).ok().map(|at| self.numbers[at].1 as usize)
+        self.numbers
+            .binary_search_by_key(&key, |entry| entry.0)
+            .ok()
+            .map(|at| self.numbers[at].1 as usize)
     }
 
     pub(super) fn len(&self) -> usize {

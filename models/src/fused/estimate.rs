@@ -49,13 +49,19 @@ fn expected_square(at: &Evaluated) -> Option<Mat<f64>> {
     let weights = Weights::new(&at.reduced, &at.prior)?.0;
     let mean = weights.mean(&at.collapsed.estimate);
     let covariance = weights.precision.inverse();
-    Some(Mat::from_fn(mean.len(), mean.len(), |i, j| covariance[(i, j)] + mean[i] * mean[j]))
+    Some(Mat::from_fn(mean.len(), mean.len(), |i, j| {
+        covariance[(i, j)] + mean[i] * mean[j]
+    }))
 }
 
 /// Two steps, and then one from as far along their path as still gains.
 pub(super) fn accelerated_step(system: &System<'_>, at: &Evaluated) -> Option<Evaluated> {
     let under = |matrix: &Mat<f64>| {
-        system.evaluate(at.values.clone(), Some(Arc::new(WeightPrior::new(matrix.clone())?)), Some(at))
+        system.evaluate(
+            at.values.clone(),
+            Some(Arc::new(WeightPrior::new(matrix.clone())?)),
+            Some(at),
+        )
     };
     let start = at.prior.covariance()?;
     let first = expected_square(at)?;
@@ -68,7 +74,9 @@ pub(super) fn accelerated_step(system: &System<'_>, at: &Evaluated) -> Option<Ev
         .map(|halvings| 1.0 + (longest - 1.0) / f64::from(1 << halvings))
         .filter(|length| *length > 1.0);
     let leap = |length: f64| {
-        under(&expected_square(&under(&(&start + 2.0 * length * &change + length * length * &bend))?)?)
+        under(&expected_square(&under(
+            &(&start + 2.0 * length * &change + length * length * &bend),
+        )?)?)
     };
     Some(
         lengths
@@ -95,26 +103,33 @@ impl Fused {
         let mut heights = vec![height(&peak.point)];
         for _ in 0..MOST_CYCLES {
             let before = height(&peak.point);
-            peak.point.at = accelerated_step(&space.system, &peak.point.at).ok_or(Error::Singular)?;
+            peak.point.at =
+                accelerated_step(&space.system, &peak.point.at).ok_or(Error::Singular)?;
             heights.push(height(&peak.point));
             for group in 0..groups {
                 space.ascend(&height, &mut peak, group, 0.1)?;
                 heights.push(height(&peak.point));
             }
-            peak.converged = height(&peak.point) - before < LEAST_GAIN * self.layout.basis.len() as f64;
+            peak.converged =
+                height(&peak.point) - before < LEAST_GAIN * self.layout.basis.len() as f64;
             if peak.converged {
                 break;
             }
         }
         let errors = self.standard_errors(&space, &peak, groups);
-        Ok((self.estimate_at(&peak.point.at, false, errors, peak.converged), heights))
+        Ok((
+            self.estimate_at(&peak.point.at, false, errors, peak.converged),
+            heights,
+        ))
     }
 
     /// Of each value, by the delta method along the principal axes of the first so many groups.
     fn standard_errors(
         &self,
         space: &Space<'_>,
-        Peak { point, covariances, .. }: &Peak,
+        Peak {
+            point, covariances, ..
+        }: &Peak,
         groups: usize,
     ) -> Vec<Option<f64>> {
         let values = &point.at.values;
@@ -126,7 +141,11 @@ impl Fused {
                 let mut position = point.position.clone();
                 position.splice(
                     span.clone(),
-                    moved(&point.position[span.clone()], 1e-3 * spread.sqrt(), axes.col_as_slice(axis)),
+                    moved(
+                        &point.position[span.clone()],
+                        1e-3 * spread.sqrt(),
+                        axes.col_as_slice(axis),
+                    ),
                 );
                 let there = self
                     .parameters
@@ -158,39 +177,68 @@ impl Fused {
         errors: Vec<Option<f64>>,
         converged: bool,
     ) -> Estimate {
-        let Self { regression, parameters, .. } = self;
+        let Self {
+            regression,
+            parameters,
+            ..
+        } = self;
         let size = self.layout.basis.len();
-        let places =
-            || 0..if is_structured { parameters.table.list.len() } else { parameters.of_basis().start };
+        let places = || {
+            0..if is_structured {
+                parameters.table.list.len()
+            } else {
+                parameters.of_basis().start
+            }
+        };
         let mut estimate = Estimate {
             log_likelihood: at.log_likelihood(),
             converged,
-            variables: regression.variable().into_iter().chain(parameters.variables(places())).collect(),
+            variables: regression
+                .variable()
+                .into_iter()
+                .chain(parameters.variables(places()))
+                .collect(),
             values: regression.coefficients(&at.collapsed.estimate),
-            standard_errors: regression.standard_errors(&at.collapsed, 0.0).map(Some).collect(),
+            standard_errors: regression
+                .standard_errors(&at.collapsed, 0.0)
+                .map(Some)
+                .collect(),
             pilot: vec![STRUCTURED],
             arrays: self.arrays(),
             warnings: Vec::new(),
         };
-        estimate.values.extend(parameters.reported(places()).map(|place| at.values[place]));
         estimate
-            .standard_errors
-            .extend(parameters.reported(places()).map(|place| errors.get(place).copied().flatten()));
+            .values
+            .extend(parameters.reported(places()).map(|place| at.values[place]));
+        estimate.standard_errors.extend(
+            parameters
+                .reported(places())
+                .map(|place| errors.get(place).copied().flatten()),
+        );
         if !is_structured {
             let entries = |matrix: &Mat<f64>| {
-                Vec::from_iter((0..size).flat_map(|column| matrix.col_as_slice(column)).copied())
+                Vec::from_iter(
+                    (0..size)
+                        .flat_map(|column| matrix.col_as_slice(column))
+                        .copied(),
+                )
             };
-            estimate.pilot =
-                [vec![UNSTRUCTURED, at.prior.log_determinant], entries(&at.prior.precision)].concat();
-            let variable =
-                ["basis", "other_basis"].into_iter().fold(Variable::new("basis_covariance"), |one, name| {
+            estimate.pilot = [
+                vec![UNSTRUCTURED, at.prior.log_determinant],
+                entries(&at.prior.precision),
+            ]
+            .concat();
+            let variable = ["basis", "other_basis"]
+                .into_iter()
+                .fold(Variable::new("basis_covariance"), |one, name| {
                     one.over(Dimension::indexed(name, size))
                 });
-            estimate.arrays.extend(
-                at.prior
-                    .covariance()
-                    .map(|matrix| Array { variable: variable.in_group(SUMMARIES), values: entries(&matrix) }),
-            );
+            estimate
+                .arrays
+                .extend(at.prior.covariance().map(|matrix| Array {
+                    variable: variable.in_group(SUMMARIES),
+                    values: entries(&matrix),
+                }));
         }
         estimate
     }

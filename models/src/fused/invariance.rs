@@ -24,21 +24,38 @@ fn drifts(case: &Case, sampled: &Case, kind: SamplerKind, replications: u64) -> 
     let truth = case.model();
     let pilot = sampled.model().search(1, &|| false).unwrap();
     let rows = truth.dense_rows(&truth.design);
-    let trend =
-        |beta: &[f64]| Vec::from_iter(case.inputs.covariates[1].iter().map(|u| beta[0] + beta[1] * u));
-    let field = |effects: &[f64]| {
+    let trend = |beta: &[f64]| {
         Vec::from_iter(
-            (0..rows.nrows())
-                .map(|row| (0..rows.ncols()).map(|at| rows[(row, at)] * effects[at]).sum::<f64>()),
+            case.inputs.covariates[1]
+                .iter()
+                .map(|u| beta[0] + beta[1] * u),
         )
     };
+    let field = |effects: &[f64]| {
+        Vec::from_iter((0..rows.nrows()).map(|row| {
+            (0..rows.ncols())
+                .map(|at| rows[(row, at)] * effects[at])
+                .sum::<f64>()
+        }))
+    };
     joint_test(17, replications, |rng| {
-        let values = Vec::from_iter(truth.parameters.table.list.iter().map(|one| match one.assumption {
-            Assumption::Prior(prior) => draw(prior, one.kind == Kind::RANGE, rng),
-            fixed => fixed.fixed().unwrap(),
-        }));
-        let beta = [Prior::Normal(1.0, 2.0), Prior::Normal(-1.0, 0.3)].map(|prior| draw(prior, false, rng));
-        let effects = Cholesky::new(truth.dense_prior(&values)).unwrap().colour(&normals(rows.ncols(), rng));
+        let values =
+            Vec::from_iter(
+                truth
+                    .parameters
+                    .table
+                    .list
+                    .iter()
+                    .map(|one| match one.assumption {
+                        Assumption::Prior(prior) => draw(prior, one.kind == Kind::RANGE, rng),
+                        fixed => fixed.fixed().unwrap(),
+                    }),
+            );
+        let beta = [Prior::Normal(1.0, 2.0), Prior::Normal(-1.0, 0.3)]
+            .map(|prior| draw(prior, false, rng));
+        let effects = Cholesky::new(truth.dense_prior(&values))
+            .unwrap()
+            .colour(&normals(rows.ncols(), rng));
         let mut response = moved(&trend(&beta), 1.0, &field(&effects));
         response
             .iter_mut()
@@ -47,8 +64,10 @@ fn drifts(case: &Case, sampled: &Case, kind: SamplerKind, replications: u64) -> 
         let quantities = |values: &[f64], beta: &[f64], effects: &[f64]| {
             let left = moved(&response, -1.0, &trend(beta));
             let errors = moved(&left, -1.0, &field(effects));
-            let log_likelihood =
-                log_normal(&truth.dense_covariance(&truth.dense_prior(values), values[0]), &left);
+            let log_likelihood = log_normal(
+                &truth.dense_covariance(&truth.dense_prior(values), values[0]),
+                &left,
+            );
             let others = [
                 (beta[0] - 1.0).abs(),
                 beta[1],
@@ -57,18 +76,36 @@ fn drifts(case: &Case, sampled: &Case, kind: SamplerKind, replications: u64) -> 
                 dot(&errors, &errors).ln(),
                 log_likelihood,
             ];
-            truth.parameters.reported(0..values.len()).map(|place| values[place].ln()).chain(others).collect()
+            truth
+                .parameters
+                .reported(0..values.len())
+                .map(|place| values[place].ln())
+                .chain(others)
+                .collect()
         };
 
         let model = sampled.model_of(response.clone());
-        let posterior =
-            Posterior::new(&model, &pilot, SamplerOptions { kind, ..SamplerOptions::default() }).unwrap();
+        let posterior = Posterior::new(
+            &model,
+            &pilot,
+            SamplerOptions {
+                kind,
+                ..SamplerOptions::default()
+            },
+        )
+        .unwrap();
         let mut sweep = posterior.sweep();
         let mut tuner = posterior.initial_state(rng).unwrap();
         let space = &posterior.space;
-        sweep.warm_up(&mut tuner, rng, WarmupStage { done: 0, total: 1 }).unwrap();
-        let point =
-            space.point(space.unsheared(&model.parameters.table.encode(&values), -1.0), None).unwrap();
+        sweep
+            .warm_up(&mut tuner, rng, WarmupStage { done: 0, total: 1 })
+            .unwrap();
+        let point = space
+            .point(
+                space.unsheared(&model.parameters.table.encode(&values), -1.0),
+                None,
+            )
+            .unwrap();
         let mut state = State { point, ..tuner };
         let mut stored = Vec::new();
         (0..SWEEPS).for_each(|_| _ = sweep.step(&mut state, rng).unwrap());
@@ -76,7 +113,11 @@ fn drifts(case: &Case, sampled: &Case, kind: SamplerKind, replications: u64) -> 
         let coefficients = model.regression.coefficients(&state.rotated_beta);
         [
             quantities(&values, &beta, &effects),
-            quantities(&state.point.at.values, &coefficients, &stored[..rows.ncols()]),
+            quantities(
+                &state.point.at.values,
+                &coefficients,
+                &stored[..rows.ncols()],
+            ),
         ]
     })
 }
@@ -84,7 +125,12 @@ fn drifts(case: &Case, sampled: &Case, kind: SamplerKind, replications: u64) -> 
 #[track_caller]
 fn assert_invariant(case: &Case, kind: SamplerKind) {
     let drifts = drifts(case, case, kind, 600);
-    assert!(drifts.iter().all(|drift| drift.z.abs() < LIMIT && drift.moved > 0.5), "{kind:?}: {drifts:?}");
+    assert!(
+        drifts
+            .iter()
+            .all(|drift| drift.z.abs() < LIMIT && drift.moved > 0.5),
+        "{kind:?}: {drifts:?}"
+    );
 }
 
 fn plain() -> Case {
@@ -93,12 +139,17 @@ fn plain() -> Case {
 
 #[test]
 fn every_sampler_is_invariant() {
-    [Auto, Metropolis, Slice].into_iter().for_each(|kind| assert_invariant(&plain(), kind));
+    [Auto, Metropolis, Slice]
+        .into_iter()
+        .for_each(|kind| assert_invariant(&plain(), kind));
 }
 
 #[test]
 fn the_sweep_is_invariant_with_blocks_footprints_and_known_errors() {
-    assert_invariant(&Case::new(scatter(1, 16, 0.0, 1), &[3], &[14], 2).with_uneven_noise(), Auto);
+    assert_invariant(
+        &Case::new(scatter(1, 16, 0.0, 1), &[3], &[14], 2).with_uneven_noise(),
+        Auto,
+    );
     assert_invariant(&Case::new(scatter(2, 12, 0.3, 1), &[4], &[4, 3], 2), Auto);
 }
 
@@ -107,13 +158,23 @@ fn the_sweep_is_invariant_for_either_part_alone() {
     let mut frk = Case::new(scatter(3, 16, 0.0, 1), &[8], &[], 1).with_uneven_noise();
     frk.settings.basis_covariance = BasisCovariance::InverseWishart;
     assert_invariant(&frk, Auto);
-    assert_invariant(&Case::new(scatter(2, 16, 0.0, 1), &[], &[4, 3], 1).with_car(|car| car.order = 2), Auto);
+    assert_invariant(
+        &Case::new(scatter(2, 16, 0.0, 1), &[], &[4, 3], 1).with_car(|car| car.order = 2),
+        Auto,
+    );
 }
 
 #[test]
 fn the_test_catches_a_missing_jacobian() {
     // Leaving out the Jacobian of a log divides the density by the value, which takes one from this shape.
     let mut planted = plain();
-    planted.spec.priors.push(("lattice_variance".into(), Prior::Gamma(2.0, 4.0)));
-    assert!(drifts(&plain(), &planted, Auto, 600).iter().any(|drift| drift.z.abs() > LIMIT));
+    planted
+        .spec
+        .priors
+        .push(("lattice_variance".into(), Prior::Gamma(2.0, 4.0)));
+    assert!(
+        drifts(&plain(), &planted, Auto, 600)
+            .iter()
+            .any(|drift| drift.z.abs() > LIMIT)
+    );
 }

@@ -8,9 +8,9 @@ use super::{Fused, simulation};
 use crate::core::error::Result;
 use crate::core::observations::{Inputs, Observations};
 use crate::core::{
-    Attachment, Attachments, Character, Demands, Estimator, FieldModel, FieldSpec, FileKind, ModelBuilder,
-    ModelKind, ModelUse, Occasion, Outline, PredictionLoad, PredictionMemory, Setting, SettingKind,
-    SettingValues, Simulator,
+    Attachment, Attachments, Character, Demands, Estimator, FieldModel, FieldSpec, FileKind,
+    ModelBuilder, ModelKind, ModelUse, Occasion, Outline, PredictionLoad, PredictionMemory,
+    Setting, SettingKind, SettingValues, Simulator,
 };
 use crate::engines::lattice;
 
@@ -28,8 +28,13 @@ fn basis_settings() -> Vec<Setting> {
             SettingKind::Count(0, 9),
             "levels of the bisquare basis; 0 leaves the lattice alone [default: 3, or fewer for small data]",
         ),
-        Setting::new("basis", "N,N,..", counts, "the basis functions at each level, as in 16,64,225")
-            .conflicting_with(&["resolutions"]),
+        Setting::new(
+            "basis",
+            "N,N,..",
+            counts,
+            "the basis functions at each level, as in 16,64,225",
+        )
+        .conflicting_with(&["resolutions"]),
         Setting::new(
             "basis-covariance",
             "FORM",
@@ -42,7 +47,12 @@ fn basis_settings() -> Vec<Setting> {
 fn layout_settings() -> Vec<Setting> {
     let blocks = "independent parts of the lattice, each with its own parameters [default: 1]";
     vec![
-        Setting::new("blocks", "K", SettingKind::Count(1, u32::MAX.into()), blocks),
+        Setting::new(
+            "blocks",
+            "K",
+            SettingKind::Count(1, u32::MAX.into()),
+            blocks,
+        ),
         lattice::lattice_setting(),
         lattice::padding_setting("the margin around the data [default: 0.2 if it is scattered]"),
     ]
@@ -90,9 +100,11 @@ fn cell_settings() -> Vec<Setting> {
 fn car_settings(values: &SettingValues, attachments: &Attachments) -> CarSettings {
     let usual = CarSettings::default();
     let cells = match ["cells", "adjacency", "mask"].map(|name| attachments.get(name).cloned()) {
-        [Some(Attachment::Points(centres)), Some(Attachment::Pairs(pairs)), _] => {
-            CellChoice::Given(centres, pairs)
-        }
+        [
+            Some(Attachment::Points(centres)),
+            Some(Attachment::Pairs(pairs)),
+            _,
+        ] => CellChoice::Given(centres, pairs),
         [.., Some(Attachment::Points(points))] => CellChoice::Holding(points),
         [.., Some(Attachment::Region(region))] => CellChoice::Within(region),
         _ => CellChoice::All,
@@ -121,20 +133,38 @@ impl ModelKind for FusedKind {
     }
 
     fn resolve(&self, values: &mut SettingValues, occasion: &Occasion<'_>) {
-        let is_by_moments = matches!(occasion.purpose, ModelUse::Estimate(Estimator::Moments { .. }));
+        let is_by_moments = matches!(
+            occasion.purpose,
+            ModelUse::Estimate(Estimator::Moments { .. })
+        );
         if is_by_moments && !values.has_any(&["resolutions"]) {
-            values.set_default("basis", BasisSize::counts_for_moments(occasion.geometry, occasion.rows));
+            values.set_default(
+                "basis",
+                BasisSize::counts_for_moments(occasion.geometry, occasion.rows),
+            );
         }
     }
 
     fn headline(&self, values: &SettingValues) -> String {
         let mut words = self.name().to_owned();
-        words.extend(values.count("blocks").map(|count| format!(", {count} blocks")));
-        words.extend(values.text("basis-covariance").map(|form| format!(", {form} basis covariance")));
+        words.extend(
+            values
+                .count("blocks")
+                .map(|count| format!(", {count} blocks")),
+        );
+        words.extend(
+            values
+                .text("basis-covariance")
+                .map(|form| format!(", {form} basis covariance")),
+        );
         words
     }
 
-    fn builder(&self, values: &SettingValues, attachments: &Attachments) -> Result<Arc<dyn ModelBuilder>> {
+    fn builder(
+        &self,
+        values: &SettingValues,
+        attachments: &Attachments,
+    ) -> Result<Arc<dyn ModelBuilder>> {
         Ok(Arc::new(FusedSettings {
             basis: match (values.count("resolutions"), values.counts("basis")) {
                 (Some(levels), _) => BasisSize::Resolutions(levels),

@@ -51,9 +51,17 @@ impl Design {
         noise: Vec<Noise>,
     ) -> Self {
         let pairs = (0..noise.len()).flat_map(|row| {
-            cells.get(row).iter().map(move |&(cell, share)| (cell as usize, (row as u32, share)))
+            cells
+                .get(row)
+                .iter()
+                .map(move |&(cell, share)| (cell as usize, (row as u32, share)))
         });
-        Self { rows: Lists::gather(cell_count, pairs), cells, border, noise }
+        Self {
+            rows: Lists::gather(cell_count, pairs),
+            cells,
+            border,
+            noise,
+        }
     }
 }
 
@@ -63,8 +71,19 @@ fn check(settings: &FusedSettings, sites: &Sites) -> Result<()> {
             "fused and frk work on a line, a plane or the sphere, without time; use nngp, or fit one layer or period"
         );
     }
-    let Some(CarSettings { padding, cells, order, blocks, .. }) = &settings.car else { return Ok(()) };
-    if !(1..=CarSettings::HIGHEST_ORDER).contains(order) || !(1..=CarSettings::MOST_BLOCKS).contains(blocks) {
+    let Some(CarSettings {
+        padding,
+        cells,
+        order,
+        blocks,
+        ..
+    }) = &settings.car
+    else {
+        return Ok(());
+    };
+    if !(1..=CarSettings::HIGHEST_ORDER).contains(order)
+        || !(1..=CarSettings::MOST_BLOCKS).contains(blocks)
+    {
         refuse!(
             "the lattice takes a --neighbor-order from 1 to {}, and from 1 to {} --blocks",
             CarSettings::HIGHEST_ORDER,
@@ -96,7 +115,10 @@ fn mask_points(car: Option<&CarSettings>, geometry: Geometry) -> Vec<Point> {
     match car.map(|car| &car.cells) {
         Some(CellChoice::Holding(points)) => points.points().to_vec(),
         Some(CellChoice::Within(region)) => {
-            let inner = region.cover(geometry, 200).into_iter().map(|(point, _)| point);
+            let inner = region
+                .cover(geometry, 200)
+                .into_iter()
+                .map(|(point, _)| point);
             region
                 .polygons
                 .iter()
@@ -123,8 +145,12 @@ fn merge(terms: &mut Vec<(u32, f64)>) {
 
 /// About how many cells each row lies in.
 pub(super) fn footprint_cells(inputs: &Inputs, tiling: &Tiling) -> impl Iterator<Item = f64> {
-    (0..inputs.len())
-        .map(|row| extents(inputs, row).iter().map(|extent| extent / tiling.step() + 1.0).product())
+    (0..inputs.len()).map(|row| {
+        extents(inputs, row)
+            .iter()
+            .map(|extent| extent / tiling.step() + 1.0)
+            .product()
+    })
 }
 
 fn check_footprints(inputs: &Inputs, tiling: &Tiling) -> Result<()> {
@@ -160,20 +186,35 @@ impl Groundwork {
         }
         let basis = Basis::new(&settings.basis, own, inputs.len())?;
         if basis.len() == 0 && car.is_none() {
-            refuse!("frk without basis functions has no field; raise --resolutions, or use --model fused");
+            refuse!(
+                "frk without basis functions has no field; raise --resolutions, or use --model fused"
+            );
         }
         let domain = Domain::around(sites, points.chain(mask_points(car, sites.geometry())));
-        let widest = (0..inputs.len()).flat_map(|row| extents(inputs, row)).fold(0.0, f64::max);
-        let tiling =
-            car.map(|car| Tiling::new(car, sites, [own, domain], widest / CELLS_ACROSS)).transpose()?;
-        tiling.iter().try_for_each(|tiling| check_footprints(inputs, tiling))?;
-        Ok(Self { domain: own, basis, tiling })
+        let widest = (0..inputs.len())
+            .flat_map(|row| extents(inputs, row))
+            .fold(0.0, f64::max);
+        let tiling = car
+            .map(|car| Tiling::new(car, sites, [own, domain], widest / CELLS_ACROSS))
+            .transpose()?;
+        tiling
+            .iter()
+            .try_for_each(|tiling| check_footprints(inputs, tiling))?;
+        Ok(Self {
+            domain: own,
+            basis,
+            tiling,
+        })
     }
 }
 
 impl Layout {
     pub(super) fn new(settings: &FusedSettings, inputs: &Inputs) -> Result<Self> {
-        Self::on_groundwork(Groundwork::new(settings, inputs)?, settings.car.as_ref(), inputs)
+        Self::on_groundwork(
+            Groundwork::new(settings, inputs)?,
+            settings.car.as_ref(),
+            inputs,
+        )
     }
 
     pub(super) fn on_groundwork(
@@ -181,29 +222,42 @@ impl Layout {
         car: Option<&CarSettings>,
         inputs: &Inputs,
     ) -> Result<Self> {
-        let Groundwork { domain, basis, tiling } = groundwork;
+        let Groundwork {
+            domain,
+            basis,
+            tiling,
+        } = groundwork;
         let sites = &inputs.sites;
         let quadrature = Quadrature::new(tiling.as_ref(), &basis.spacings);
         let has_data = Vec::from_iter((0..basis.len()).map(|_| AtomicBool::new(false)));
         let mark = |flag: &AtomicBool| flag.load(Relaxed) || flag.swap(true, Relaxed);
         (0..inputs.len()).into_par_iter().for_each(|row| {
             quadrature.visit(inputs, row, |point, _| {
-                basis.at(point).for_each(|(at, _)| _ = mark(&has_data[at as usize]))
+                basis
+                    .at(point)
+                    .for_each(|(at, _)| _ = mark(&has_data[at as usize]))
             });
         });
         let occupied = Lists::build(inputs.len(), |row, keys| {
-            tiling
-                .iter()
-                .for_each(|tiling| quadrature.visit(inputs, row, |point, _| keys.push(tiling.key(point))));
+            tiling.iter().for_each(|tiling| {
+                quadrature.visit(inputs, row, |point, _| keys.push(tiling.key(point)))
+            });
             keys.sort_unstable();
             keys.dedup();
         });
-        let cells =
-            tiling.zip(car).map(|(tiling, car)| Cells::new(tiling, car, sites, occupied.items().to_vec()));
+        let cells = tiling
+            .zip(car)
+            .map(|(tiling, car)| Cells::new(tiling, car, sites, occupied.items().to_vec()));
         let basis = basis.keeping(|at| has_data[at].load(Relaxed));
         let geometry = sites.geometry();
         let dropped = has_data.len() - basis.len();
-        Ok(Self { geometry, dimensions: domain.dimensions(), basis, cells: cells.transpose()?, dropped })
+        Ok(Self {
+            geometry,
+            dimensions: domain.dimensions(),
+            basis,
+            cells: cells.transpose()?,
+            dropped,
+        })
     }
 
     pub(super) fn cell_count(&self) -> usize {
@@ -222,7 +276,9 @@ impl Layout {
         last: impl Fn(usize, usize) -> f64 + Sync,
     ) -> Result<Design> {
         let tiling = self.cells.as_ref().map(|cells| &cells.tiling);
-        tiling.iter().try_for_each(|tiling| check_footprints(inputs, tiling))?;
+        tiling
+            .iter()
+            .try_for_each(|tiling| check_footprints(inputs, tiling))?;
         let quadrature = Quadrature::new(tiling, &self.basis.spacings);
         let cells = Lists::build(inputs.len(), |row, terms| {
             if let Some(cells) = &self.cells {
@@ -239,7 +295,9 @@ impl Layout {
             if inputs.footprints.is_some() {
                 merge(terms);
             }
-            terms.extend((0..count).map(|column| ((self.basis.len() + column) as u32, last(row, column))));
+            terms.extend(
+                (0..count).map(|column| ((self.basis.len() + column) as u32, last(row, column))),
+            );
         });
         Ok(Design::new(
             cells,
@@ -262,17 +320,22 @@ impl Layout {
             .at(point)
             .for_each(|(at, value)| sums[self.basis.functions[at as usize].resolution] += value);
         sums.iter().all(|sum| *sum >= FADED)
-            && self.cells.as_ref().is_none_or(|cells| cells.locate(point).is_some())
+            && self
+                .cells
+                .as_ref()
+                .is_none_or(|cells| cells.locate(point).is_some())
     }
 
     pub(super) fn notes(&self) -> Vec<String> {
-        let counts = Vec::from_iter(self.basis.spans().map(|span| span.len().to_string())).join(" + ");
+        let counts =
+            Vec::from_iter(self.basis.spans().map(|span| span.len().to_string())).join(" + ");
         let dropped = if self.dropped > 0 {
             format!("; {} had no data under them", self.dropped)
         } else {
             String::new()
         };
-        let basis = (self.basis.len() > 0).then(|| format!("the basis has {counts} functions{dropped}"));
+        let basis =
+            (self.basis.len() > 0).then(|| format!("the basis has {counts} functions{dropped}"));
         let lattice = self.cells.as_ref().map(|cells| {
             let step = cells.tiling.step();
             let top = cells.blocks[0].top;
@@ -282,7 +345,10 @@ impl Layout {
             } else {
                 String::new()
             };
-            format!("the lattice has {} cells, about {width} wide{gamma}", cells.len())
+            format!(
+                "the lattice has {} cells, about {width} wide{gamma}",
+                cells.len()
+            )
         });
         basis.into_iter().chain(lattice).collect()
     }
@@ -296,19 +362,28 @@ impl Layout {
             values,
         };
         let centres = |noun: &str, points: Vec<Point>| {
-            let values = points
-                .iter()
-                .flat_map(|point| self.geometry.coordinates(point).into_iter().take(self.dimensions));
+            let values = points.iter().flat_map(|point| {
+                self.geometry
+                    .coordinates(point)
+                    .into_iter()
+                    .take(self.dimensions)
+            });
             let Array { variable, values } = array(noun, "centre", points.len(), values.collect());
             Array {
-                variable: variable.over(Dimension::named("axis", axis_names.iter().take(self.dimensions))),
+                variable: variable.over(Dimension::named(
+                    "axis",
+                    axis_names.iter().take(self.dimensions),
+                )),
                 values,
             }
         };
         let functions = || self.basis.functions.iter();
         let mut arrays = Vec::new();
         if self.basis.len() > 0 {
-            arrays.push(centres("basis", functions().map(|one| one.centre).collect()));
+            arrays.push(centres(
+                "basis",
+                functions().map(|one| one.centre).collect(),
+            ));
             arrays.push(array(
                 "basis",
                 "radius",

@@ -48,8 +48,9 @@ fn unmasked_cells(tiling: &Tiling, car: &CarSettings, inputs: &Inputs) -> f64 {
 /// The cells of the model's lattice, roughly and without laying it out. A mask of polygons may leave fewer.
 pub(crate) fn rough_cells(settings: &FusedSettings, inputs: &Inputs) -> Result<usize> {
     let tiling = Groundwork::new(settings, inputs)?.tiling;
-    Ok(tiling.zip(settings.car.as_ref()).map_or(0.0, |(tiling, car)| unmasked_cells(&tiling, car, inputs))
-        as usize)
+    Ok(tiling
+        .zip(settings.car.as_ref())
+        .map_or(0.0, |(tiling, car)| unmasked_cells(&tiling, car, inputs)) as usize)
 }
 
 impl Miniature {
@@ -60,7 +61,11 @@ impl Miniature {
     ) -> Result<Self> {
         let inputs = &observations.inputs;
         let mut car = settings.car.clone();
-        let most_rows = if inputs.footprints.is_some() { MOST_FOOTPRINTS } else { MOST_POINTS };
+        let most_rows = if inputs.footprints.is_some() {
+            MOST_FOOTPRINTS
+        } else {
+            MOST_POINTS
+        };
         let mut groundwork = Groundwork::new(settings, inputs)?;
         let some = inputs.subset(&some_places(inputs.len(), most_rows));
         let order = car.as_ref().map_or(1, |car| car.order);
@@ -96,10 +101,19 @@ impl Miniature {
         let stride = model.layout.basis.len().div_ceil(MOST_FUNCTIONS);
         if stride > 1 {
             let firsts = Vec::from_iter(model.layout.basis.spans().map(|span| span.start));
-            model.layout.basis = model.layout.basis.keeping(|at| at % stride == 0 || firsts.contains(&at));
-            model.design = model.layout.synthetic_design(&some, model.regression.size() + 1)?;
+            model.layout.basis = model
+                .layout
+                .basis
+                .keeping(|at| at % stride == 0 || firsts.contains(&at));
+            model.design = model
+                .layout
+                .synthetic_design(&some, model.regression.size() + 1)?;
         }
-        Ok(Self { model, whole, order })
+        Ok(Self {
+            model,
+            whole,
+            order,
+        })
     }
 
     /// The work of eliminating the lattice, in floating-point operations.
@@ -112,8 +126,11 @@ impl Miniature {
         let terms = size.border_terms as f64 / rows;
         // Nested dissection: separators are as wide as the links are long, and run across a block.
         let width = covered.sqrt().max(self.order as f64);
-        let across =
-            if self.model.layout.dimensions > 1 { (cells / size.blocks.max(1) as f64).sqrt() } else { 1.0 };
+        let across = if self.model.layout.dimensions > 1 {
+            (cells / size.blocks.max(1) as f64).sqrt()
+        } else {
+            1.0
+        };
         let separators = 20.0 * width.powi(3) * across + 10.0 * width * width * border;
         cells * (CELL * width + separators)
             + GATHERING * (rows * covered * (covered + terms) + border * border)
@@ -144,13 +161,18 @@ impl Forecast for Miniature {
     }
 
     fn cost(&self) -> Result<Cost> {
-        let Timings { setup, whole, weights } = self.model.timings()?;
+        let Timings {
+            setup,
+            whole,
+            weights,
+        } = self.model.timings()?;
         let small = self.model.size();
         let ratio = |work: &dyn Fn(Size) -> f64| work(self.whole) / work(small);
         let all_weights = weights * ratio(&|size| (size.border as f64).powi(3));
         Ok(self.whole.cost(Timings {
             setup: setup * ratio(&|size| (size.rows + size.cells) as f64),
-            whole: all_weights + (whole - weights).max(0.0) * ratio(&|size| self.lattice_work(size)),
+            whole: all_weights
+                + (whole - weights).max(0.0) * ratio(&|size| self.lattice_work(size)),
             weights: all_weights,
         }))
     }

@@ -73,7 +73,12 @@ impl Fused {
         settings: &FusedSettings,
         observations: &Observations,
     ) -> Result<Self> {
-        Self::on(Layout::new(settings, &observations.inputs)?, (spec, settings), observations, Rows::All)
+        Self::on(
+            Layout::new(settings, &observations.inputs)?,
+            (spec, settings),
+            observations,
+            Rows::All,
+        )
     }
 
     fn on(
@@ -83,16 +88,23 @@ impl Fused {
         rows: Rows<'_>,
     ) -> Result<Self> {
         let inputs = &observations.inputs;
-        let (regression, columns) =
-            Regression::new(observations, coefficient_assumptions(spec, &inputs.covariate_names)?)?;
+        let (regression, columns) = Regression::new(
+            observations,
+            coefficient_assumptions(spec, &inputs.covariate_names)?,
+        )?;
         let is_wishart =
             settings.basis_covariance == BasisCovariance::InverseWishart && layout.basis.len() > 0;
-        let parameters =
-            Parameters::new(spec, &layout, &Scales::new(inputs, &columns[regression.size()]), is_wishart)?;
+        let parameters = Parameters::new(
+            spec,
+            &layout,
+            &Scales::new(inputs, &columns[regression.size()]),
+            is_wishart,
+        )?;
         let (design, sites) = match rows {
-            Rows::All => {
-                (layout.design(inputs, columns.len(), |row, column| columns[column][row])?, &inputs.sites)
-            }
+            Rows::All => (
+                layout.design(inputs, columns.len(), |row, column| columns[column][row])?,
+                &inputs.sites,
+            ),
             Rows::Only(some) => (layout.synthetic_design(some, columns.len())?, &some.sites),
         };
         if parameters.table.list[0].assumption.fixed() == Some(0.0)
@@ -126,7 +138,9 @@ impl Fused {
 
 fn refuse_wishart(is_wishart: bool) -> Result<()> {
     if is_wishart {
-        refuse!("the inverse-Wishart is a prior, which only `fit` uses; leave --basis-covariance out");
+        refuse!(
+            "the inverse-Wishart is a prior, which only `fit` uses; leave --basis-covariance out"
+        );
     }
     Ok(())
 }

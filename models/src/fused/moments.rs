@@ -53,7 +53,10 @@ pub(super) fn cut(total: &Mat<f64>, noise: &Mat<f64>) -> Option<(f64, Cholesky)>
         }
         let axes = symmetric_eigen(&left)?.1;
         let along = |matrix: &Mat<f64>| {
-            dot(axes.col_as_slice(0), product(matrix.as_ref(), axes.subcols(0, 1)).col_as_slice(0))
+            dot(
+                axes.col_as_slice(0),
+                product(matrix.as_ref(), axes.subcols(0, 1)).col_as_slice(0),
+            )
         };
         scale = (1.0 - MARGIN) * (along(total) / along(noise)).min(scale);
         (scale > 0.0).then_some(())?;
@@ -67,17 +70,26 @@ impl Fused {
         let count = rows.len() as f64;
         let mut sums = vec![0.0; self.border()];
         let terms = |row: &u32| self.design.border.get(*row as usize);
-        rows.iter().flat_map(terms).for_each(|&(column, value)| sums[column as usize] += value / count);
+        rows.iter()
+            .flat_map(terms)
+            .for_each(|&(column, value)| sums[column as usize] += value / count);
         let mean = |of: &dyn Fn(&u32) -> f64| rows.iter().map(of).sum::<f64>() / count;
         let residual = sums[sums.len() - 1];
         let spread = mean(&|row| (terms(row)[terms(row).len() - 1].1 - residual).powi(2));
         let pooled = self.parameters.table.list[self.parameters.of_basis().start].unit;
         let square = (count * (spread + residual * residual) + POOLED_OBSERVATIONS * pooled)
             / (count + POOLED_OBSERVATIONS);
-        let weight = if is_weighted { (0.5 * count).sqrt() / square } else { 1.0 };
+        let weight = if is_weighted {
+            (0.5 * count).sqrt() / square
+        } else {
+            1.0
+        };
         (spread > 1e-20 * residual * residual).then(|| Bin {
             weight,
-            basis: sums[..self.layout.basis.len()].iter().map(|sum| weight.sqrt() * sum).collect(),
+            basis: sums[..self.layout.basis.len()]
+                .iter()
+                .map(|sum| weight.sqrt() * sum)
+                .collect(),
             residual: weight.sqrt() * residual,
             spread: weight * spread,
             per_nugget: weight * mean(&|row| self.design.noise[*row as usize].per_nugget),
@@ -88,12 +100,16 @@ impl Fused {
     pub(super) fn match_moments(&self, bins: Option<usize>, is_weighted: bool) -> Result<Estimate> {
         let all = self.layout.basis.len();
         let count = self.sites.len();
-        let asked =
-            bins.unwrap_or((BINS_PER_FUNCTION * all).min(count / OBSERVATIONS_PER_BIN)).clamp(1, count);
+        let asked = bins
+            .unwrap_or((BINS_PER_FUNCTION * all).min(count / OBSERVATIONS_PER_BIN))
+            .clamp(1, count);
         let groups = RegularGrid::new(&self.sites, asked).groups(self.sites.points());
         let bins = Vec::from_iter(groups.iter().filter_map(|rows| self.bin(rows, is_weighted)));
         let is_seen = |&function: &usize| {
-            bins.iter().map(|bin| bin.basis[function].powi(2) / bin.weight).sum::<f64>() > SCARCELY_SEEN
+            bins.iter()
+                .map(|bin| bin.basis[function].powi(2) / bin.weight)
+                .sum::<f64>()
+                > SCARCELY_SEEN
         };
         let seen = Vec::from_iter((0..all).filter(is_seen));
         let size = seen.len();
@@ -102,8 +118,8 @@ impl Fused {
         let is_full = |factor: &Cholesky| {
             (0..size).all(|at| factor.entry(at, at).powi(2) > DEFICIENT * square[(at, at)])
         };
-        let Some(triangle) =
-            Cholesky::new(square.clone()).filter(|factor| bins.len() > all && size > 0 && is_full(factor))
+        let Some(triangle) = Cholesky::new(square.clone())
+            .filter(|factor| bins.len() > all && size > 0 && is_full(factor))
         else {
             refuse!(
                 "the {} bins with varied data cannot tell the {all} basis functions apart; lower --resolutions or \
@@ -124,7 +140,9 @@ impl Fused {
         let means = Mat::from_fn(bins.len(), 1, |bin, _| bins[bin].residual);
         let per_nugget = projected(&|bin| bin.per_nugget);
         let outside = |diagonal: &dyn Fn(&Bin) -> f64, inside: &Mat<f64>| {
-            bins.iter().map(|bin| diagonal(bin) * bin.per_nugget).sum::<f64>()
+            bins.iter()
+                .map(|bin| diagonal(bin) * bin.per_nugget)
+                .sum::<f64>()
                 - (0..size)
                     .map(|column| dot(inside.col_as_slice(column), per_nugget.col_as_slice(column)))
                     .sum::<f64>()
@@ -132,13 +150,20 @@ impl Fused {
         let means = product(axes.as_ref(), means.as_ref());
         let known = projected(&|bin| bin.known);
         let total = projected(&|bin| bin.spread) + product(means.as_ref(), means.transpose());
-        let fitted = outside(&|bin| bin.spread + bin.residual * bin.residual - bin.known, &(&total - &known))
-            / outside(&|bin| bin.per_nugget, &per_nugget);
+        let fitted = outside(
+            &|bin| bin.spread + bin.residual * bin.residual - bin.known,
+            &(&total - &known),
+        ) / outside(&|bin| bin.per_nugget, &per_nugget);
 
         let mut values = self.parameters.guess(LEAST_SHARE, 0.0);
         let is_fixed = self.parameters.coordinates_of(0..1).is_empty();
-        let nugget = if is_fixed { values[0] } else { fitted.max(values[0]) };
-        let (scale, middle) = cut(&total, &(known + nugget * &per_nugget)).ok_or(Error::Singular)?;
+        let nugget = if is_fixed {
+            values[0]
+        } else {
+            fitted.max(values[0])
+        };
+        let (scale, middle) =
+            cut(&total, &(known + nugget * &per_nugget)).ok_or(Error::Singular)?;
         values[0] = if is_fixed { nugget } else { scale * nugget };
         let mut root = Mat::from_fn(size, size, |i, j| triangle.entry(j, i));
         middle.whiten_columns(root.as_mut());
@@ -148,11 +173,15 @@ impl Fused {
             (Ok(i), Ok(j)) => precision[(i, j)],
             _ => f64::from(i == j) / least,
         };
-        let log_determinant =
-            middle.log_determinant() - triangle.log_determinant() + (all - size) as f64 * least.ln();
-        let prior = WeightPrior { precision: Mat::from_fn(all, all, entry), log_determinant };
-        let at =
-            System::new(self, None).evaluate(values, Some(Arc::new(prior)), None).ok_or(Error::Singular)?;
+        let log_determinant = middle.log_determinant() - triangle.log_determinant()
+            + (all - size) as f64 * least.ln();
+        let prior = WeightPrior {
+            precision: Mat::from_fn(all, all, entry),
+            log_determinant,
+        };
+        let at = System::new(self, None)
+            .evaluate(values, Some(Arc::new(prior)), None)
+            .ok_or(Error::Singular)?;
         let excess = at.collapsed.best_log_scale().exp();
         let shrunk = (excess > NOTABLE_EXCESS).then(|| {
             format!(
@@ -160,6 +189,9 @@ impl Fused {
                  narrow; for those, use --method em or `fit`"
             )
         });
-        Ok(Estimate { warnings: Vec::from_iter(shrunk), ..self.estimate_at(&at, false, Vec::new(), true) })
+        Ok(Estimate {
+            warnings: Vec::from_iter(shrunk),
+            ..self.estimate_at(&at, false, Vec::new(), true)
+        })
     }
 }

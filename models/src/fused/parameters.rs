@@ -22,8 +22,14 @@ const LATTICE_VARIANCE: Kind = Kind::new("lattice_variance", Nature::Variance);
 pub(super) const DEPENDENCE: Kind = Kind::new("lattice_dependence", Nature::Correlation);
 
 /// In the order in which they are reported.
-const REPORTED: [Kind; 6] =
-    [Kind::VARIANCE, Kind::RANGE, BASIS_SCALE, LATTICE_VARIANCE, DEPENDENCE, Kind::NUGGET];
+const REPORTED: [Kind; 6] = [
+    Kind::VARIANCE,
+    Kind::RANGE,
+    BASIS_SCALE,
+    LATTICE_VARIANCE,
+    DEPENDENCE,
+    Kind::NUGGET,
+];
 
 pub(super) struct Parameters {
     pub(super) table: ParameterTable,
@@ -36,7 +42,12 @@ fn numbered(index: usize, count: usize) -> Vec<String> {
 }
 
 impl Parameters {
-    pub(super) fn new(spec: &FieldSpec, layout: &Layout, scales: &Scales, has_scale: bool) -> Result<Self> {
+    pub(super) fn new(
+        spec: &FieldSpec,
+        layout: &Layout,
+        scales: &Scales,
+        has_scale: bool,
+    ) -> Result<Self> {
         let blocks = layout.blocks().len();
         let spacings = &layout.basis.spacings;
         let (variance, variance_prior) = scales.unit_and_prior(Kind::VARIANCE, None);
@@ -45,14 +56,19 @@ impl Parameters {
         table.push(Parameter::new(Kind::NUGGET, nugget_prior, nugget));
         for block in 0..blocks {
             let labels = numbered(block, blocks);
-            table.push(Parameter::new(LATTICE_VARIANCE, variance_prior, variance).labelled(labels.clone()));
+            table.push(
+                Parameter::new(LATTICE_VARIANCE, variance_prior, variance).labelled(labels.clone()),
+            );
             table.push(Parameter::new(DEPENDENCE, Prior::Uniform(0.0, 1.0), 1.0).labelled(labels));
         }
         for (level, &spacing) in spacings.iter().enumerate() {
             let labels = numbered(level, spacings.len());
-            table.push(Parameter::new(Kind::VARIANCE, variance_prior, variance).labelled(labels.clone()));
             table.push(
-                Parameter::new(Kind::RANGE, Prior::LogNormal(spacing.ln(), 1.0), spacing).labelled(labels),
+                Parameter::new(Kind::VARIANCE, variance_prior, variance).labelled(labels.clone()),
+            );
+            table.push(
+                Parameter::new(Kind::RANGE, Prior::LogNormal(spacing.ln(), 1.0), spacing)
+                    .labelled(labels),
             );
         }
         if has_scale && !spacings.is_empty() {
@@ -74,7 +90,12 @@ impl Parameters {
 
     /// The coordinates of the values at some places.
     pub(super) fn coordinates_of(&self, places: Range<usize>) -> Range<usize> {
-        let before = |end: usize| self.table.list[..end].iter().filter(|one| one.is_free()).count();
+        let before = |end: usize| {
+            self.table.list[..end]
+                .iter()
+                .filter(|one| one.is_free())
+                .count()
+        };
         before(places.start)..before(places.end)
     }
 
@@ -99,7 +120,10 @@ impl Parameters {
             let all = Vec::from_iter(self.table.list.iter().filter(|one| one.kind == kind));
             match all.iter().all(|one| one.assumption == all[0].assumption) {
                 true => Vec::from_iter(all.first().map(|one| one.assumption.describe(kind.name()))),
-                false => all.iter().map(|one| one.assumption.describe(&one.name())).collect(),
+                false => all
+                    .iter()
+                    .map(|one| one.assumption.describe(&one.name()))
+                    .collect(),
             }
         };
         REPORTED.into_iter().flat_map(lines).collect()
@@ -108,9 +132,9 @@ impl Parameters {
     /// The free ones among `places`, in the order in which they are reported.
     pub(super) fn reported(&self, places: Range<usize>) -> impl Iterator<Item = usize> {
         let of_kind = move |kind| {
-            places
-                .clone()
-                .filter(move |&place| self.table.list[place].kind == kind && self.table.list[place].is_free())
+            places.clone().filter(move |&place| {
+                self.table.list[place].kind == kind && self.table.list[place].is_free()
+            })
         };
         REPORTED.into_iter().flat_map(of_kind)
     }
@@ -122,15 +146,28 @@ impl Parameters {
             let variable = Variable::new(some[0].kind.name());
             let dimension = match kind {
                 _ if some[0].labels.is_empty() => return variable,
-                _ if some.len() < self.table.list.iter().filter(|one| one.kind == kind).count() => {
+                _ if some.len()
+                    < self
+                        .table
+                        .list
+                        .iter()
+                        .filter(|one| one.kind == kind)
+                        .count() =>
+                {
                     format!("{}_element", kind.name())
                 }
                 Kind::VARIANCE | Kind::RANGE => "resolution".to_owned(),
                 _ => "block".to_owned(),
             };
-            variable.over(Dimension::named(&dimension, some.iter().flat_map(|one| &one.labels)))
+            variable.over(Dimension::named(
+                &dimension,
+                some.iter().flat_map(|one| &one.labels),
+            ))
         };
-        reported.chunk_by(|a, b| a.kind == b.kind).map(variable).collect()
+        reported
+            .chunk_by(|a, b| a.kind == b.kind)
+            .map(variable)
+            .collect()
     }
 
     /// The values of one stored draw, counted over all chains. Those from `end` on are not read.

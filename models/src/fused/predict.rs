@@ -51,18 +51,33 @@ impl<'a> FusedPredictor<'a> {
     ) -> Result<Self> {
         let parameters = &model.parameters;
         let prior = read_prior(pilot, model.layout.basis.len())?;
-        let end = if prior.is_some() { parameters.of_basis().start } else { parameters.table.list.len() };
-        let count = count.unwrap_or(suited_draws(model.design.noise.len(), parameters.table.free_count()));
+        let end = if prior.is_some() {
+            parameters.of_basis().start
+        } else {
+            parameters.table.list.len()
+        };
+        let count = count.unwrap_or(suited_draws(
+            model.design.noise.len(),
+            parameters.table.free_count(),
+        ));
         let draws = thinned_places(draws, count)?
             .map(|draw| parameters.read(draws, draw, end))
             .collect::<Result<_>>()?;
-        Ok(Self { model, draws, prior: prior.map(Arc::new) })
+        Ok(Self {
+            model,
+            draws,
+            prior: prior.map(Arc::new),
+        })
     }
 
     fn targets<'t>(&self, inputs: &'t Inputs, target: Target) -> Result<Targets<'t>> {
-        let Fused { regression, layout, .. } = self.model;
+        let Fused {
+            regression, layout, ..
+        } = self.model;
         let projected = regression.project(inputs)?;
-        let design = layout.design(inputs, regression.size(), |row, column| projected[row].0[column])?;
+        let design = layout.design(inputs, regression.size(), |row, column| {
+            projected[row].0[column]
+        })?;
         Ok(Targets {
             design,
             trends: projected.into_iter().map(|(_, trend)| trend).collect(),
@@ -73,8 +88,11 @@ impl<'a> FusedPredictor<'a> {
 
     fn fields<'s>(&self, system: &'s System<'s>, values: &[f64]) -> Option<Fields<'s>> {
         let structured = || {
-            WeightPrior::structured(&self.model.layout.basis, &values[self.model.parameters.of_basis()])
-                .map(Arc::new)
+            WeightPrior::structured(
+                &self.model.layout.basis,
+                &values[self.model.parameters.of_basis()],
+            )
+            .map(Arc::new)
         };
         Fields::new(system, values, &*self.prior.clone().or_else(structured)?)
     }
@@ -82,23 +100,34 @@ impl<'a> FusedPredictor<'a> {
     /// The variance that is each row's alone: any noise, and beyond the lattice the mean prior variance of a cell.
     fn own_variances(
         &self,
-        Targets { design, inputs, target, .. }: &Targets<'_>,
+        Targets {
+            design,
+            inputs,
+            target,
+            ..
+        }: &Targets<'_>,
         values: &[f64],
     ) -> Option<Vec<f64>> {
         let layout = &self.model.layout;
         let rows = 0..inputs.len();
-        let beyond =
-            |row: usize| (1.0 - design.cells.get(row).iter().map(|term| term.1).sum::<f64>()).powi(2);
+        let beyond = |row: usize| {
+            (1.0 - design.cells.get(row).iter().map(|term| term.1).sum::<f64>()).powi(2)
+        };
         let mut of_a_cell = 0.0;
         if rows.clone().any(|row| beyond(row) > 1e-12) {
-            let own = values[Parameters::of_blocks(0..layout.blocks().len())].as_chunks().0;
+            let own = values[Parameters::of_blocks(0..layout.blocks().len())]
+                .as_chunks()
+                .0;
             for (block, &[variance, dependence]) in layout.blocks().iter().zip(own) {
                 of_a_cell += variance * block.inflation(dependence)? * block.cells.len() as f64
                     / layout.cell_count() as f64;
             }
         }
         let noise = |row: usize| target.noise(inputs, row, values[0]);
-        Some(rows.map(|row| noise(row) + of_a_cell * beyond(row)).collect())
+        Some(
+            rows.map(|row| noise(row) + of_a_cell * beyond(row))
+                .collect(),
+        )
     }
 }
 
@@ -108,7 +137,12 @@ impl Predictor for FusedPredictor<'_> {
     }
 
     fn count_unsupported(&self, inputs: &Inputs) -> usize {
-        inputs.sites.points().par_iter().filter(|point| !self.model.layout.supports(point)).count()
+        inputs
+            .sites
+            .points()
+            .par_iter()
+            .filter(|point| !self.model.layout.supports(point))
+            .count()
     }
 
     fn predict(&self, inputs: &Inputs, target: Target) -> Result<Vec<Predictive>> {
@@ -121,12 +155,18 @@ impl Predictor for FusedPredictor<'_> {
             let effects = fields.effects(&fields.coefficients.mean, None);
             let variances = fields.variances(design, &fields.coefficients.covariance());
             let component = |row: usize| {
-                (targets.trends[row] + effects.at(design, row), (variances[row].max(0.0) + own[row]).sqrt())
+                (
+                    targets.trends[row] + effects.at(design, row),
+                    (variances[row].max(0.0) + own[row]).sqrt(),
+                )
             };
             Some(Vec::from_iter((0..inputs.len()).map(component)))
         };
-        let together =
-            if self.model.layout.cell_count() + inputs.len() <= SMALL { 1 } else { self.draws.len() };
+        let together = if self.model.layout.cell_count() + inputs.len() <= SMALL {
+            1
+        } else {
+            self.draws.len()
+        };
         let by_draw = self
             .draws
             .par_iter()
@@ -161,9 +201,16 @@ impl Predictor for FusedPredictor<'_> {
                 let rng = &mut streams::joint_draw(seed, simulation);
                 let effects = fields.effects(&fields.coefficients.draw(rng), Some(rng));
                 let value = |(row, normal): (usize, f64)| {
-                    targets.trends[row] + effects.at(&targets.design, row) + own[row].sqrt() * normal
+                    targets.trends[row]
+                        + effects.at(&targets.design, row)
+                        + own[row].sqrt() * normal
                 };
-                if !take(&Vec::from_iter(normals(inputs.len(), rng).into_iter().enumerate().map(value))) {
+                if !take(&Vec::from_iter(
+                    normals(inputs.len(), rng)
+                        .into_iter()
+                        .enumerate()
+                        .map(value),
+                )) {
                     return Ok(());
                 }
             }

@@ -2,7 +2,8 @@
 
 use fieldwalk_chains::{Dimension, Variable};
 use fieldwalk_samplers::{
-    Block, Error, Metropolis, Model, Pilot, Rejection, Result, Slice, Step, Stream, Sweep, Tape, Update,
+    Block, Error, Metropolis, Model, Pilot, Rejection, Result, Slice, Step, Stream, Sweep, Tape,
+    Update,
 };
 
 use super::Fused;
@@ -47,13 +48,21 @@ impl<'a> Posterior<'a> {
         options: SamplerOptions,
     ) -> crate::core::error::Result<Self> {
         let mut space = Space::new(model);
-        Ok(Self { pilots: space.restore(pilot)?, space, options })
+        Ok(Self {
+            pilots: space.restore(pilot)?,
+            space,
+            options,
+        })
     }
 
     /// One that can report, but not sample.
     #[cfg(test)]
     pub(super) fn unguided(model: &'a Fused, options: SamplerOptions) -> Self {
-        Self { space: Space::new(model), pilots: Vec::new(), options }
+        Self {
+            space: Space::new(model),
+            pilots: Vec::new(),
+            options,
+        }
     }
 
     fn model(&self) -> &'a Fused {
@@ -61,10 +70,19 @@ impl<'a> Posterior<'a> {
     }
 
     fn fields(&self, state: &State) -> Result<Fields<'_>> {
-        Fields::new(&self.space.system, &state.point.at.values, &state.point.at.prior).ok_or_else(singular)
+        Fields::new(
+            &self.space.system,
+            &state.point.at.values,
+            &state.point.at.prior,
+        )
+        .ok_or_else(singular)
     }
 
-    fn update<'s>(&'s self, steps: Sweep<'s, State>, (group, pilot): &'s (usize, Pilot)) -> Sweep<'s, State> {
+    fn update<'s>(
+        &'s self,
+        steps: Sweep<'s, State>,
+        (group, pilot): &'s (usize, Pilot),
+    ) -> Sweep<'s, State> {
         let block = || Group(&self.space, *group);
         let guided = || Metropolis::guided(block(), pilot);
         let slice = || Slice::principal_axes(block()).shaped_by(pilot);
@@ -73,10 +91,12 @@ impl<'a> Posterior<'a> {
             SamplerKind::Metropolis => steps.then("", Metropolis::fitted(block()).shaped_by(pilot)),
             SamplerKind::Slice => steps.then("", slice()),
             // K's moves are cheap, and its posterior is seldom near normal.
-            _ if group + 1 == self.space.groups.len() => (0..basis_rounds(self.model().layout.cell_count()))
-                .fold(steps.then("", guided()), |steps, _| {
-                    steps.then("", slice().one_at_a_time()).then("", guided())
-                }),
+            _ if group + 1 == self.space.groups.len() => {
+                (0..basis_rounds(self.model().layout.cell_count()))
+                    .fold(steps.then("", guided()), |steps, _| {
+                        steps.then("", slice().one_at_a_time()).then("", guided())
+                    })
+            }
             _ if is_awkward => steps.then("", guided()).then("", slice().one_at_a_time()),
             _ => steps.then("", guided()),
         }
@@ -84,7 +104,9 @@ impl<'a> Posterior<'a> {
 
     fn leave_one_out(&self, state: &State, row: &mut Vec<f64>) -> Result<()> {
         row.extend(
-            self.fields(state)?.precision(&state.rotated_beta, state.point.at.values[0]).log_densities(),
+            self.fields(state)?
+                .precision(&state.rotated_beta, state.point.at.values[0])
+                .log_densities(),
         );
         Ok(())
     }
@@ -109,7 +131,9 @@ impl Block for Group<'_, '_> {
     }
 
     fn evaluate(&self, state: &State, own: &[f64]) -> std::result::Result<(f64, Point), Rejection> {
-        self.0.moved(&state.point, self.1, own).map(|point| (point.log_posterior(), point))
+        self.0
+            .moved(&state.point, self.1, own)
+            .map(|point| (point.log_posterior(), point))
     }
 
     fn commit(&self, state: &mut State, point: Point) {
@@ -122,8 +146,12 @@ struct Composition<'a>(&'a Fused);
 
 impl Update<State> for Composition<'_> {
     fn step(&self, state: &mut State, rng: &mut Stream) -> Result<Step> {
-        state.rotated_beta =
-            self.0.regression.conditional(&state.point.at.collapsed, 0.0).ok_or_else(singular)?.draw(rng);
+        state.rotated_beta = self
+            .0
+            .regression
+            .conditional(&state.point.at.collapsed, 0.0)
+            .ok_or_else(singular)?
+            .draw(rng);
         state.key = new_key(rng);
         Ok(Step::new(1.0, 0))
     }
@@ -133,11 +161,24 @@ impl Model for Posterior<'_> {
     type State = State;
 
     fn variables(&self) -> Vec<Variable> {
-        let Fused { regression, parameters, layout, design, .. } = self.model();
+        let Fused {
+            regression,
+            parameters,
+            layout,
+            design,
+            ..
+        } = self.model();
         let mut variables = Vec::from_iter(
-            regression.variable().into_iter().chain(parameters.variables(0..parameters.table.list.len())),
+            regression
+                .variable()
+                .into_iter()
+                .chain(parameters.variables(0..parameters.table.list.len())),
         );
-        variables.extend(density_variables(MARGINAL, design.noise.len(), self.options));
+        variables.extend(density_variables(
+            MARGINAL,
+            design.noise.len(),
+            self.options,
+        ));
         let thin = self.options.field_thin.unwrap_or(FIELD_THIN);
         let size = layout.basis.len();
         let fields = [
@@ -145,7 +186,10 @@ impl Model for Posterior<'_> {
             Variable::new("lattice_effect").over(Dimension::indexed("cell", layout.cell_count())),
             Variable::new("basis_covariance")
                 .over(Dimension::indexed("basis", size))
-                .over(Dimension::indexed("other_basis", if self.model().is_wishart { size } else { 0 })),
+                .over(Dimension::indexed(
+                    "other_basis",
+                    if self.model().is_wishart { size } else { 0 },
+                )),
         ];
         variables.extend(
             fields
@@ -159,8 +203,15 @@ impl Model for Posterior<'_> {
     fn initial_state(&self, rng: &mut Stream) -> Result<State> {
         for reach in start_reaches() {
             let own = |(_, pilot): &(usize, Pilot)| start_from(pilot, reach, rng);
-            if let Ok(point) = self.space.point(self.pilots.iter().flat_map(own).collect(), None) {
-                return Ok(State { rotated_beta: point.at.collapsed.estimate.clone(), point, key: 0 });
+            if let Ok(point) = self
+                .space
+                .point(self.pilots.iter().flat_map(own).collect(), None)
+            {
+                return Ok(State {
+                    rotated_beta: point.at.collapsed.estimate.clone(),
+                    point,
+                    key: 0,
+                });
             }
         }
         Err(singular())
@@ -172,13 +223,17 @@ impl Model for Posterior<'_> {
             group if group + 1 == self.space.groups.len() => "basis",
             _ => "lattice",
         };
-        let named =
-            self.pilots.chunk_by(|a, b| name(a) == name(b)).fold(Sweep::default(), |sweep, pilots| {
+        let named = self.pilots.chunk_by(|a, b| name(a) == name(b)).fold(
+            Sweep::default(),
+            |sweep, pilots| {
                 sweep.then(
                     name(&pilots[0]),
-                    pilots.iter().fold(Sweep::default(), |steps, pilot| self.update(steps, pilot)),
+                    pilots
+                        .iter()
+                        .fold(Sweep::default(), |steps, pilot| self.update(steps, pilot)),
                 )
-            });
+            },
+        );
         named.then("beta", Composition(self.model()))
     }
 
@@ -191,25 +246,43 @@ impl Model for Posterior<'_> {
     }
 
     fn report(&self, state: &State, row: &mut Vec<f64>) -> Result<()> {
-        let Fused { regression, parameters, .. } = self.model();
+        let Fused {
+            regression,
+            parameters,
+            ..
+        } = self.model();
         let at = &state.point.at;
         let coefficients = regression.coefficients(&state.rotated_beta);
-        let log_prior = regression.log_prior(&coefficients) + parameters.table.log_prior(&at.values);
+        let log_prior =
+            regression.log_prior(&coefficients) + parameters.table.log_prior(&at.values);
         row.extend(
-            coefficients
-                .into_iter()
-                .chain(parameters.reported(0..at.values.len()).map(|place| at.values[place])),
+            coefficients.into_iter().chain(
+                parameters
+                    .reported(0..at.values.len())
+                    .map(|place| at.values[place]),
+            ),
         );
         row.push(at.collapsed.log_likelihood(&state.rotated_beta, 0.0) + log_prior);
-        if self.options.log_likelihood { self.leave_one_out(state, row) } else { Ok(()) }
+        if self.options.log_likelihood {
+            self.leave_one_out(state, row)
+        } else {
+            Ok(())
+        }
     }
 
     fn report_thinned(&self, state: &State, row: &mut Vec<f64>) -> Result<()> {
-        let Fused { layout, parameters, .. } = self.model();
+        let Fused {
+            layout, parameters, ..
+        } = self.model();
         let rng = &mut keyed(state.key);
         let effects = match &self.model().share {
             Some(share) => share
-                .effects(&self.space.system, &state.point.at, &state.rotated_beta, (state.key, rng))
+                .effects(
+                    &self.space.system,
+                    &state.point.at,
+                    &state.rotated_beta,
+                    (state.key, rng),
+                )
                 .ok_or_else(singular)?,
             None => self.fields(state)?.effects(&state.rotated_beta, Some(rng)),
         };
@@ -217,21 +290,36 @@ impl Model for Posterior<'_> {
         row.extend(weights.iter().chain(&effects.lattice));
         if self.model().is_wishart {
             let own = &state.point.at.values[parameters.of_basis()];
-            let matrix =
-                draw_inverse_wishart(&structured(&layout.basis, &own[..own.len() - 1]), weights, rng)
-                    .ok_or_else(singular)?;
+            let matrix = draw_inverse_wishart(
+                &structured(&layout.basis, &own[..own.len() - 1]),
+                weights,
+                rng,
+            )
+            .ok_or_else(singular)?;
             (0..weights.len()).for_each(|column| row.extend(matrix.col_as_slice(column)));
         }
         Ok(())
     }
 
     fn save(&self, state: &State, values: &mut Vec<f64>) {
-        values.extend(state.point.position.iter().chain(&state.rotated_beta).chain([&(state.key as f64)]));
+        values.extend(
+            state
+                .point
+                .position
+                .iter()
+                .chain(&state.rotated_beta)
+                .chain([&(state.key as f64)]),
+        );
     }
 
     fn restore(&self, tape: &mut Tape<'_>) -> Result<State> {
-        let position = tape.take(self.model().parameters.table.free_count())?.to_vec();
-        let point = self.space.point(position, None).map_err(|_| Error::BadCheckpoint)?;
+        let position = tape
+            .take(self.model().parameters.table.free_count())?
+            .to_vec();
+        let point = self
+            .space
+            .point(position, None)
+            .map_err(|_| Error::BadCheckpoint)?;
         Ok(State {
             point,
             rotated_beta: tape.take(self.model().regression.size())?.to_vec(),

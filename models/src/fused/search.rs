@@ -61,9 +61,18 @@ impl<'a> Space<'a> {
     pub(super) fn new(model: &'a Fused) -> Self {
         let parameters = &model.parameters;
         let blocks = model.layout.blocks().len();
-        let leader = 0..if blocks == 1 { parameters.of_basis().start } else { 1 };
-        let others = (0..blocks).filter(|_| blocks > 1).map(|block| Parameters::of_blocks(block..block + 1));
-        let groups = [leader].into_iter().chain(others).chain([parameters.of_basis()]);
+        let leader = 0..if blocks == 1 {
+            parameters.of_basis().start
+        } else {
+            1
+        };
+        let others = (0..blocks)
+            .filter(|_| blocks > 1)
+            .map(|block| Parameters::of_blocks(block..block + 1));
+        let groups = [leader]
+            .into_iter()
+            .chain(others)
+            .chain([parameters.of_basis()]);
         let groups = Vec::from_iter(groups.map(|places| parameters.coordinates_of(places)));
         Self {
             system: System::new(model, None),
@@ -75,7 +84,10 @@ impl<'a> Space<'a> {
     /// The parameters' own coordinates at a position, or with the `sign` -1 the reverse.
     pub(super) fn unsheared(&self, position: &[f64], sign: f64) -> Vec<f64> {
         let mut own = position.to_vec();
-        self.slopes.iter().zip(position).for_each(|(slopes, lead)| add_scaled(&mut own, sign * lead, slopes));
+        self.slopes
+            .iter()
+            .zip(position)
+            .for_each(|(slopes, lead)| add_scaled(&mut own, sign * lead, slopes));
         own
     }
 
@@ -91,8 +103,15 @@ impl<'a> Space<'a> {
             .table
             .decode(&self.unsheared(&position, 1.0))
             .ok_or(OutsideSupport)?;
-        let at = self.system.evaluate(values, None, earlier.map(|earlier| &earlier.at)).ok_or(Failed)?;
-        Ok(Point { position, log_prior, at })
+        let at = self
+            .system
+            .evaluate(values, None, earlier.map(|earlier| &earlier.at))
+            .ok_or(Failed)?;
+        Ok(Point {
+            position,
+            log_prior,
+            at,
+        })
     }
 
     /// `from`, with one group's coordinates replaced.
@@ -119,25 +138,37 @@ impl<'a> Space<'a> {
                 .then(|| self.moved(from, group, own).ok())
                 .flatten()
                 .map(|point| goal(&point));
-            height.filter(|height| height.is_finite()).unwrap_or(f64::NEG_INFINITY)
+            height
+                .filter(|height| height.is_finite())
+                .unwrap_or(f64::NEG_INFINITY)
         }
     }
 
     /// Climbs along one group.
-    pub(super) fn ascend(&self, goal: Goal<'_>, peak: &mut Peak, group: usize, tolerance: f64) -> Result<()> {
+    pub(super) fn ascend(
+        &self,
+        goal: Goal<'_>,
+        peak: &mut Peak,
+        group: usize,
+        tolerance: f64,
+    ) -> Result<()> {
         let found = maximise(
             &self.conditional(goal, &peak.point, group),
             &peak.point.position[self.groups[group].clone()],
             tolerance,
         );
-        peak.point = self.moved(&peak.point, group, &found.position).map_err(|_| Error::Singular)?;
+        peak.point = self
+            .moved(&peak.point, group, &found.position)
+            .map_err(|_| Error::Singular)?;
         peak.covariances[group] = found.covariance;
         Ok(())
     }
 
     /// Corrects the slopes by how far a step of the leader moves each other group's Newton step.
     fn shear(&mut self, goal: Goal<'_>, peak: &mut Peak) -> Result<()> {
-        let Peak { point, covariances, .. } = &*peak;
+        let Peak {
+            point, covariances, ..
+        } = &*peak;
         let nudged = |from: &Point, group: usize, axis: usize, share: f64| {
             let mut own = from.position[self.groups[group].clone()].to_vec();
             let step = share * covariances[group][(axis, axis)].sqrt().min(0.5);
@@ -151,29 +182,42 @@ impl<'a> Space<'a> {
                     let (down, _) = nudged(from, group, axis, -0.1)?;
                     Some((goal(&up) - goal(&down)) / (2.0 * step)).filter(|slope| slope.is_finite())
                 };
-                let gradient: Vec<f64> =
-                    (0..self.groups[group].len()).into_par_iter().map(slope).collect::<Option<_>>()?;
-                Some(Vec::from_iter(
-                    (0..gradient.len()).map(|axis| dot(covariances[group].col_as_slice(axis), &gradient)),
-                ))
+                let gradient: Vec<f64> = (0..self.groups[group].len())
+                    .into_par_iter()
+                    .map(slope)
+                    .collect::<Option<_>>()?;
+                Some(Vec::from_iter((0..gradient.len()).map(|axis| {
+                    dot(covariances[group].col_as_slice(axis), &gradient)
+                })))
             };
-            Some((1..self.groups.len()).map(own).collect::<Option<Vec<_>>>()?.concat())
+            Some(
+                (1..self.groups.len())
+                    .map(own)
+                    .collect::<Option<Vec<_>>>()?
+                    .concat(),
+            )
         };
         let leading = self.groups[0].len();
         let here = newton_steps(point);
         let change = |axis: usize| {
             let (there, step) = nudged(point, 0, axis, 0.3)?;
             Some(Vec::from_iter(
-                moved(&newton_steps(&there)?, -1.0, here.as_ref()?).iter().map(|shift| shift / step),
+                moved(&newton_steps(&there)?, -1.0, here.as_ref()?)
+                    .iter()
+                    .map(|shift| shift / step),
             ))
         };
         let changes = Vec::from_iter((0..leading).map(change));
         let own = self.unsheared(&point.position, 1.0);
         for (slopes, change) in self.slopes.iter_mut().zip(changes) {
-            let pairs = slopes[leading..].iter_mut().zip(change.into_iter().flatten());
+            let pairs = slopes[leading..]
+                .iter_mut()
+                .zip(change.into_iter().flatten());
             pairs.for_each(|(slope, change)| *slope = (*slope + change).clamp(-STEEPEST, STEEPEST));
         }
-        peak.point = self.point(self.unsheared(&own, -1.0), Some(point)).map_err(|_| Error::Singular)?;
+        peak.point = self
+            .point(self.unsheared(&own, -1.0), Some(point))
+            .map_err(|_| Error::Singular)?;
         Ok(())
     }
 
@@ -181,20 +225,35 @@ impl<'a> Space<'a> {
     pub(super) fn climb(&mut self, goal: Goal<'_>, tolerance: f64) -> Result<Peak> {
         let parameters = &self.system.model.parameters;
         let start = |(noise, roughness)| {
-            self.point(parameters.table.encode(&parameters.guess(noise, roughness)), None).ok()
+            self.point(
+                parameters.table.encode(&parameters.guess(noise, roughness)),
+                None,
+            )
+            .ok()
         };
-        let starts: Vec<Point> =
-            [(0.02, 0.02), (0.02, 0.2), (0.3, 0.02), (0.7, 0.1)].into_par_iter().filter_map(start).collect();
-        let Some(point) = starts.into_iter().max_by(|a, b| goal(a).total_cmp(&goal(b))) else {
+        let starts: Vec<Point> = [(0.02, 0.02), (0.02, 0.2), (0.3, 0.02), (0.7, 0.1)]
+            .into_par_iter()
+            .filter_map(start)
+            .collect();
+        let Some(point) = starts
+            .into_iter()
+            .max_by(|a, b| goal(a).total_cmp(&goal(b)))
+        else {
             refuse!(
                 "the priors and fixed values exclude every start, or make the model singular at each; widen the priors"
             );
         };
-        let mut peak = Peak { point, covariances: vec![Mat::new(); self.groups.len()], converged: false };
+        let mut peak = Peak {
+            point,
+            covariances: vec![Mat::new(); self.groups.len()],
+            converged: false,
+        };
         for round in 0..MOST_ROUNDS {
             let before = goal(&peak.point);
             let each = if round == 0 { 1.0 } else { 0.1 * tolerance };
-            (1..self.groups.len()).rev().try_for_each(|group| self.ascend(goal, &mut peak, group, each))?;
+            (1..self.groups.len())
+                .rev()
+                .try_for_each(|group| self.ascend(goal, &mut peak, group, each))?;
             if round > 0 {
                 self.shear(goal, &mut peak)?;
             }
@@ -215,19 +274,42 @@ impl<'a> Space<'a> {
     }
 
     /// The slopes, and each group's surrogate given the others at the mode, as numbers to store.
-    pub(super) fn search(mut self, seed: u64, cancelled: &(dyn Fn() -> bool + Sync)) -> Result<Vec<f64>> {
-        let goal = |point: &Point| if cancelled() { f64::NEG_INFINITY } else { point.log_posterior() };
+    pub(super) fn search(
+        mut self,
+        seed: u64,
+        cancelled: &(dyn Fn() -> bool + Sync),
+    ) -> Result<Vec<f64>> {
+        let goal = |point: &Point| {
+            if cancelled() {
+                f64::NEG_INFINITY
+            } else {
+                point.log_posterior()
+            }
+        };
         let Peak { point, .. } = self.climb(&goal, 0.3)?;
         let rng = &mut stream(ChainKey { seed, id: 0 }, 0, Purpose::Pilot);
         let mut numbers = [vec![STRUCTURED], self.slopes.concat()].concat();
-        for (group, span) in self.groups.iter().enumerate().filter(|(_, span)| !span.is_empty()) {
+        for (group, span) in self
+            .groups
+            .iter()
+            .enumerate()
+            .filter(|(_, span)| !span.is_empty())
+        {
             let density = self.conditional(&goal, &point, group);
             let found = Pilot::search(&density, &[point.position[span.clone()].to_vec()]);
-            let mut pilot = found.ok_or(if cancelled() { Error::Cancelled } else { Error::Singular })?;
+            let mut pilot = found.ok_or(if cancelled() {
+                Error::Cancelled
+            } else {
+                Error::Singular
+            })?;
             pilot.refine(&density, rng);
             pilot.save(&mut numbers);
         }
-        if cancelled() { Err(Error::Cancelled) } else { Ok(numbers) }
+        if cancelled() {
+            Err(Error::Cancelled)
+        } else {
+            Ok(numbers)
+        }
     }
 
     /// Takes back the slopes, and returns each group that has coordinates with its surrogate.
@@ -237,7 +319,11 @@ impl<'a> Space<'a> {
         for slopes in &mut self.slopes {
             *slopes = tape.take(slopes.len())?.to_vec();
         }
-        let free = self.groups.iter().enumerate().filter(|(_, span)| !span.is_empty());
+        let free = self
+            .groups
+            .iter()
+            .enumerate()
+            .filter(|(_, span)| !span.is_empty());
         let pilots = free
             .map(|(group, span)| Ok((group, Pilot::restore(span.len(), &mut tape)?)))
             .collect::<Result<_>>()?;

@@ -61,7 +61,14 @@ pub struct CarSettings {
 
 impl Default for CarSettings {
     fn default() -> Self {
-        Self { lattice: None, padding: None, cells: CellChoice::All, order: 1, averages: false, blocks: 1 }
+        Self {
+            lattice: None,
+            padding: None,
+            cells: CellChoice::All,
+            order: 1,
+            averages: false,
+            blocks: 1,
+        }
     }
 }
 

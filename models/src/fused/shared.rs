@@ -42,7 +42,12 @@ impl Design {
             Lists::build(rows.len(), |at, terms| terms.extend(lists.get(rows[at])))
         };
         let noise = rows.iter().map(|&row| self.noise[row]).collect();
-        Self::new(pick(&self.cells), self.rows.count(), pick(&self.border), noise)
+        Self::new(
+            pick(&self.cells),
+            self.rows.count(),
+            pick(&self.border),
+            noise,
+        )
     }
 }
 
@@ -51,7 +56,11 @@ impl Fused {
         let team = helpers.team();
         let count = self.design.noise.len();
         let noisiness = Noisiness::new(self);
-        let Some(lattice) = self.layout.cells.as_mut().filter(|lattice| lattice.blocks.len() >= team.size())
+        let Some(lattice) = self
+            .layout
+            .cells
+            .as_mut()
+            .filter(|lattice| lattice.blocks.len() >= team.size())
         else {
             refuse!(
                 "fused is split between its blocks, so {0} ranks a chain need --model fused --blocks {0} or more",
@@ -76,21 +85,28 @@ impl Fused {
         } else {
             run_of(&helpers, team.place(), count.div_ceil(ROWS_TOGETHER))
         };
-        let run = self
+        let run = self.design.subset(&Vec::from_iter(
+            chunks.start * ROWS_TOGETHER..count.min(chunks.end * ROWS_TOGETHER),
+        ));
+        self.design = self
             .design
-            .subset(&Vec::from_iter(chunks.start * ROWS_TOGETHER..count.min(chunks.end * ROWS_TOGETHER)));
-        self.design = self.design.subset(&Vec::from_iter((0..count).filter(is_own)));
+            .subset(&Vec::from_iter((0..count).filter(is_own)));
         lattice.keep_only(&blocks);
         self.sites = self.sites.subset(&[]);
-        self.share = Some(Share { helpers, blocks, noisiness, run });
+        self.share = Some(Share {
+            helpers,
+            blocks,
+            noisiness,
+            run,
+        });
         Ok(())
     }
 }
 
 fn reduced_numbers(reduced: &Reduced) -> impl Iterator<Item = f64> {
     let (columns, update) = reduced.parts();
-    let lower =
-        (0..columns.len()).flat_map(move |column| update.col_as_slice(column)[column..].iter().copied());
+    let lower = (0..columns.len())
+        .flat_map(move |column| update.col_as_slice(column)[column..].iter().copied());
     [reduced.log_determinant, columns.len() as f64]
         .into_iter()
         .chain(columns.iter().map(|column| *column as f64))
@@ -100,7 +116,12 @@ fn reduced_numbers(reduced: &Reduced) -> impl Iterator<Item = f64> {
 fn read_reduced(tape: &mut Tape<'_>) -> Option<Reduced> {
     let log_determinant = tape.number().ok()?;
     let size = tape.count().ok()?;
-    let columns = tape.take(size).ok()?.iter().map(|column| *column as usize).collect();
+    let columns = tape
+        .take(size)
+        .ok()?
+        .iter()
+        .map(|column| *column as usize)
+        .collect();
     let mut update = Mat::zeros(size, size);
     for column in 0..size {
         update.col_as_slice_mut(column)[column..].copy_from_slice(tape.take(size - column).ok()?);
@@ -119,20 +140,44 @@ impl Share {
         nugget: f64,
         subtrees: &[Range<usize>],
     ) -> Option<Vec<Factor>> {
-        let first = run_of(&self.helpers, self.helpers.team().place(), Self::chunks(system)).start;
-        let part = |chunk: usize| Some(self.run.products(chunk - first, system.model.border(), nugget));
-        subtrees.iter().map(|subtree| tree_sum(subtree.clone(), &part, &Factor::add)).collect()
+        let first = run_of(
+            &self.helpers,
+            self.helpers.team().place(),
+            Self::chunks(system),
+        )
+        .start;
+        let part = |chunk: usize| {
+            Some(
+                self.run
+                    .products(chunk - first, system.model.border(), nugget),
+            )
+        };
+        subtrees
+            .iter()
+            .map(|subtree| tree_sum(subtree.clone(), &part, &Factor::add))
+            .collect()
     }
 
     pub(super) fn products(&self, system: &System<'_>, nugget: f64) -> Option<Factor> {
-        shared_sum(&self.helpers, &[PRODUCTS, nugget], Self::chunks(system), |subtrees| {
-            self.own_products(system, nugget, subtrees)
-        })
+        shared_sum(
+            &self.helpers,
+            &[PRODUCTS, nugget],
+            Self::chunks(system),
+            |subtrees| self.own_products(system, nugget, subtrees),
+        )
     }
 
-    fn own_reduced(&self, system: &System<'_>, values: &[f64], wanted: &[usize]) -> Option<Vec<Reduced>> {
-        let own = wanted.par_iter().filter(|block| self.blocks.contains(block));
-        own.map(|block| system.reduce(&system.patches[block - self.blocks.start], values)).collect()
+    fn own_reduced(
+        &self,
+        system: &System<'_>,
+        values: &[f64],
+        wanted: &[usize],
+    ) -> Option<Vec<Reduced>> {
+        let own = wanted
+            .par_iter()
+            .filter(|block| self.blocks.contains(block));
+        own.map(|block| system.reduce(&system.patches[block - self.blocks.start], values))
+            .collect()
     }
 
     /// What each of the `wanted` blocks leaves. They ascend.
@@ -142,8 +187,15 @@ impl Share {
         values: &[f64],
         wanted: &[usize],
     ) -> Option<Vec<Reduced>> {
-        let request = [&[REDUCE], values, &Vec::from_iter(wanted.iter().map(|block| *block as f64))].concat();
-        let (own, answers) = self.helpers.ask(&request, || self.own_reduced(system, values, wanted));
+        let request = [
+            &[REDUCE],
+            values,
+            &Vec::from_iter(wanted.iter().map(|block| *block as f64)),
+        ]
+        .concat();
+        let (own, answers) = self
+            .helpers
+            .ask(&request, || self.own_reduced(system, values, wanted));
         let mut all = own?;
         for answer in &answers {
             let mut tape = Tape::new(answer.get(1..)?);
@@ -153,11 +205,22 @@ impl Share {
     }
 
     /// Its blocks' cells given the border, from the very normal numbers that one process would give them.
-    fn own_draw(&self, system: &System<'_>, values: &[f64], key: u64, border: &[f64]) -> Option<Vec<f64>> {
+    fn own_draw(
+        &self,
+        system: &System<'_>,
+        values: &[f64],
+        key: u64,
+        border: &[f64],
+    ) -> Option<Vec<f64>> {
         let layout = &system.model.layout;
         let rng = &mut keyed(key);
-        let earlier = layout.blocks()[..self.blocks.start].iter().map(|block| block.cells.len());
-        [layout.basis.len()].into_iter().chain(earlier).for_each(|count| drop(normals(count, rng)));
+        let earlier = layout.blocks()[..self.blocks.start]
+            .iter()
+            .map(|block| block.cells.len());
+        [layout.basis.len()]
+            .into_iter()
+            .chain(earlier)
+            .for_each(|count| drop(normals(count, rng)));
         let draw = |patch: &super::system::Patch| {
             Some(
                 patch
@@ -167,7 +230,14 @@ impl Share {
                     .draw(border, Some(normals(patch.cells.len(), rng))),
             )
         };
-        Some(system.patches.iter().map(draw).collect::<Option<Vec<_>>>()?.concat())
+        Some(
+            system
+                .patches
+                .iter()
+                .map(draw)
+                .collect::<Option<Vec<_>>>()?
+                .concat(),
+        )
     }
 
     /// A draw of the fields given g, as [`super::conditional::Fields::effects`] makes it with `rng` keyed by `key`.
@@ -180,11 +250,20 @@ impl Share {
     ) -> Option<Effects> {
         let layout = &system.model.layout;
         let weights = Weights::new(&at.reduced, &at.prior)?.0;
-        let border =
-            [&weights.given(rotated_beta, normals(layout.basis.len(), rng)), rotated_beta, &[-1.0]].concat();
-        layout.blocks().iter().for_each(|block| drop(normals(block.cells.len(), rng)));
+        let border = [
+            &weights.given(rotated_beta, normals(layout.basis.len(), rng)),
+            rotated_beta,
+            &[-1.0],
+        ]
+        .concat();
+        layout
+            .blocks()
+            .iter()
+            .for_each(|block| drop(normals(block.cells.len(), rng)));
         let request = [&[DRAW], &at.values[..], &[key as f64], &border].concat();
-        let (own, answers) = self.helpers.ask(&request, || self.own_draw(system, &at.values, key, &border));
+        let (own, answers) = self
+            .helpers
+            .ask(&request, || self.own_draw(system, &at.values, key, &border));
         let lattice = [own?, answers.concat()].concat();
         (lattice.len() == layout.cell_count()).then_some(Effects { border, lattice })
     }
@@ -199,12 +278,22 @@ impl Share {
             }
             let (values, rest) = request[1..].split_at(system.model.parameters.table.list.len());
             if request[0] == DRAW {
-                return self.own_draw(system, values, rest[0] as u64, &rest[1..]).unwrap_or_default();
+                return self
+                    .own_draw(system, values, rest[0] as u64, &rest[1..])
+                    .unwrap_or_default();
             }
-            let reduced =
-                self.own_reduced(system, values, &Vec::from_iter(rest.iter().map(|block| *block as usize)));
+            let reduced = self.own_reduced(
+                system,
+                values,
+                &Vec::from_iter(rest.iter().map(|block| *block as usize)),
+            );
             reduced
-                .map(|all| [1.0].into_iter().chain(all.iter().flat_map(reduced_numbers)).collect())
+                .map(|all| {
+                    [1.0]
+                        .into_iter()
+                        .chain(all.iter().flat_map(reduced_numbers))
+                        .collect()
+                })
                 .unwrap_or_default()
         });
     }

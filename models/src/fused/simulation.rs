@@ -22,7 +22,10 @@ pub(super) fn simulate(
     seed: u64,
 ) -> Result<Vec<f64>> {
     refuse_wishart(settings.basis_covariance == BasisCovariance::InverseWishart)?;
-    let trend = fixed_trend(&coefficient_assumptions(spec, &inputs.covariate_names)?, inputs);
+    let trend = fixed_trend(
+        &coefficient_assumptions(spec, &inputs.covariate_names)?,
+        inputs,
+    );
     let layout = Layout::new(settings, inputs)?;
     let parameters = Parameters::new(spec, &layout, &Scales::new(inputs, &[]), false)?;
     let values = parameters.table.fixed_values()?;
@@ -39,11 +42,24 @@ pub(super) fn draw_from_prior(
     values: &[f64],
     rng: &mut Stream,
 ) -> Option<Vec<f64>> {
-    let root = Cholesky::new(weights::structured(&layout.basis, &values[parameters.of_basis()]))?;
-    let mut effects = Effects { border: root.colour(&normals(root.size(), rng)), lattice: Vec::new() };
+    let root = Cholesky::new(weights::structured(
+        &layout.basis,
+        &values[parameters.of_basis()],
+    ))?;
+    let mut effects = Effects {
+        border: root.colour(&normals(root.size(), rng)),
+        lattice: Vec::new(),
+    };
     // Any columns of covariates play no part.
     effects.border.resize(
-        design.border.items().iter().map(|term| term.0 as usize + 1).max().unwrap_or(0).max(root.size()),
+        design
+            .border
+            .items()
+            .iter()
+            .map(|term| term.0 as usize + 1)
+            .max()
+            .unwrap_or(0)
+            .max(root.size()),
         0.0,
     );
     if let Some(cells) = &layout.cells {
@@ -53,11 +69,19 @@ pub(super) fn draw_from_prior(
                 &cells.positions(block.cells.clone()),
                 normals(block.cells.len(), rng),
             )?;
-            effects.lattice.extend(drawn.iter().map(|value| variance.sqrt() * value));
+            effects
+                .lattice
+                .extend(drawn.iter().map(|value| variance.sqrt() * value));
         }
     }
     let value = |(row, normal): (usize, f64)| {
         trend[row] + effects.at(design, row) + design.noise[row].variance(values[0]).sqrt() * normal
     };
-    Some(normals(trend.len(), rng).into_iter().enumerate().map(value).collect())
+    Some(
+        normals(trend.len(), rng)
+            .into_iter()
+            .enumerate()
+            .map(value)
+            .collect(),
+    )
 }

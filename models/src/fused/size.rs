@@ -40,7 +40,14 @@ impl Size {
         16 * terms + dense + cells * (350 + 200 * threads.min(chains.max(2)))
     }
 
-    pub(super) fn cost(self, Timings { setup, whole, weights }: Timings) -> Cost {
+    pub(super) fn cost(
+        self,
+        Timings {
+            setup,
+            whole,
+            weights,
+        }: Timings,
+    ) -> Cost {
         // A sweep's evaluations of K alone.
         let count = 1.0 + 6.0 * sampler::basis_rounds(self.cells) as f64;
         Cost {
@@ -56,7 +63,12 @@ impl Size {
 
 impl Fused {
     pub(super) fn size(&self) -> Size {
-        let links: usize = self.layout.blocks().iter().map(|block| block.links.items().len()).sum();
+        let links: usize = self
+            .layout
+            .blocks()
+            .iter()
+            .map(|block| block.links.items().len())
+            .sum();
         Size {
             links: links as f64 / self.layout.cell_count().max(1) as f64,
             rows: self.design.noise.len(),
@@ -78,8 +90,14 @@ impl Fused {
         let whole = began.elapsed().as_secs_f64() - setup;
         let began = Instant::now();
         let mut moved = at.values.clone();
-        moved[self.parameters.of_basis()].iter_mut().for_each(|value| *value *= 1.1);
+        moved[self.parameters.of_basis()]
+            .iter_mut()
+            .for_each(|value| *value *= 1.1);
         system.evaluate(moved, None, Some(&at));
-        Ok(Timings { setup, whole, weights: began.elapsed().as_secs_f64() })
+        Ok(Timings {
+            setup,
+            whole,
+            weights: began.elapsed().as_secs_f64(),
+        })
     }
 }

@@ -47,7 +47,11 @@ impl Entries for Matrix<'_> {
         let shift = block.cells.start - first;
         let link = -own[1] / (block.top * own[0]);
         add(node, block.diagonal(node - shift) / own[0]);
-        block.links.get(node - shift).iter().for_each(|&other| add(shift + other as usize, link));
+        block
+            .links
+            .get(node - shift)
+            .iter()
+            .for_each(|&other| add(shift + other as usize, link));
         for design in &self.designs {
             for &(row, share) in design.rows.get(first + node) {
                 let weight = share / design.noise[row as usize].variance(self.values[0]);
@@ -103,8 +107,13 @@ impl Noisiness {
             || noise.iter().all(|one| *one == noise[0]);
         let nugget = model.parameters.guess(1.0, 1.0)[0];
         Self {
-            scalable: is_scalable
-                .then(|| (noise[0], nugget, model.design.all_products(model.border(), nugget))),
+            scalable: is_scalable.then(|| {
+                (
+                    noise[0],
+                    nugget,
+                    model.design.all_products(model.border(), nugget),
+                )
+            }),
             least_nugget: noise
                 .iter()
                 .map(|noise| (floor - noise.known) / noise.per_nugget)
@@ -124,15 +133,26 @@ impl Design {
 
     /// log |W^-1| and T'W T over one chunk of the rows, where T has `size` columns.
     pub(super) fn products(&self, chunk: usize, size: usize, nugget: f64) -> Factor {
-        let mut sum = Factor { log_determinant: 0.0, gram: Mat::zeros(size, size) };
-        for (row, noise) in self.noise.iter().enumerate().skip(chunk * ROWS_TOGETHER).take(ROWS_TOGETHER) {
+        let mut sum = Factor {
+            log_determinant: 0.0,
+            gram: Mat::zeros(size, size),
+        };
+        for (row, noise) in self
+            .noise
+            .iter()
+            .enumerate()
+            .skip(chunk * ROWS_TOGETHER)
+            .take(ROWS_TOGETHER)
+        {
             let terms = self.border.get(row);
             let precision = noise.variance(nugget).recip();
             sum.log_determinant -= precision.ln();
             for (at, &(j, value)) in terms.iter().enumerate() {
                 let column = sum.gram.col_as_slice_mut(j as usize);
                 let weight = value * precision;
-                terms[at..].iter().for_each(|&(i, other)| column[i as usize] += weight * other);
+                terms[at..]
+                    .iter()
+                    .for_each(|&(i, other)| column[i as usize] += weight * other);
             }
         }
         sum
@@ -140,8 +160,12 @@ impl Design {
 
     fn all_products(&self, size: usize, nugget: f64) -> Factor {
         let part = |chunk: usize| Some(self.products(chunk, size, nugget));
-        tree_sum(0..self.noise.len().div_ceil(ROWS_TOGETHER), &part, &Factor::add)
-            .expect("every part has a sum")
+        tree_sum(
+            0..self.noise.len().div_ceil(ROWS_TOGETHER),
+            &part,
+            &Factor::add,
+        )
+        .expect("every part has a sum")
     }
 }
 
@@ -160,22 +184,47 @@ impl<'a> System<'a> {
         let designs = Vec::from_iter([&model.design].into_iter().chain(targets));
         let values = model.parameters.guess(1.0, 1.0);
         let patches = model.layout.cells.iter().flat_map(|lattice| {
-            let together =
-                if designs.iter().any(|design| design.straddles(lattice)) { lattice.blocks.len() } else { 1 };
+            let together = if designs.iter().any(|design| design.straddles(lattice)) {
+                lattice.blocks.len()
+            } else {
+                1
+            };
             let patch = |first: usize| {
-                let cells = lattice.blocks[first].cells.start..lattice.blocks[first + together - 1].cells.end;
-                let matrix =
-                    Matrix { lattice, cells: cells.clone(), designs: designs.clone(), values: &values };
+                let cells = lattice.blocks[first].cells.start
+                    ..lattice.blocks[first + together - 1].cells.end;
+                let matrix = Matrix {
+                    lattice,
+                    cells: cells.clone(),
+                    designs: designs.clone(),
+                    values: &values,
+                };
                 let elimination =
                     Elimination::new(&lattice.positions(cells.clone()), model.border(), &matrix);
-                Patch { blocks: first..first + together, cells, elimination }
+                Patch {
+                    blocks: first..first + together,
+                    cells,
+                    elimination,
+                }
             };
-            let own = model.share.as_ref().map_or(0..lattice.blocks.len(), |share| share.blocks.clone());
-            own.into_par_iter().step_by(together).map(patch).collect::<Vec<_>>()
+            let own = model
+                .share
+                .as_ref()
+                .map_or(0..lattice.blocks.len(), |share| share.blocks.clone());
+            own.into_par_iter()
+                .step_by(together)
+                .map(patch)
+                .collect::<Vec<_>>()
         });
-        let noisiness =
-            model.share.as_ref().map_or_else(|| Noisiness::new(model), |share| share.noisiness.clone());
-        Self { model, noisiness, patches: patches.collect(), tabulates: true }
+        let noisiness = model
+            .share
+            .as_ref()
+            .map_or_else(|| Noisiness::new(model), |share| share.noisiness.clone());
+        Self {
+            model,
+            noisiness,
+            patches: patches.collect(),
+            tabulates: true,
+        }
     }
 
     pub(super) fn matrix<'s>(&'s self, patch: &Patch, values: &'s [f64]) -> Option<Matrix<'s>> {
@@ -188,8 +237,21 @@ impl<'a> System<'a> {
     }
 
     pub(super) fn products(&self, nugget: f64) -> Factor {
-        let Fused { design, regression, share, .. } = self.model;
-        if let Some((noise, usual, Factor { log_determinant, gram })) = &self.noisiness.scalable {
+        let Fused {
+            design,
+            regression,
+            share,
+            ..
+        } = self.model;
+        if let Some((
+            noise,
+            usual,
+            Factor {
+                log_determinant,
+                gram,
+            },
+        )) = &self.noisiness.scalable
+        {
             let ratio = noise.variance(nugget) / noise.variance(*usual);
             return Factor {
                 log_determinant: log_determinant + regression.count as f64 * ratio.ln(),
@@ -203,11 +265,21 @@ impl<'a> System<'a> {
     }
 
     /// What each patch leaves: from `earlier` if its values are the same.
-    fn reduce_changed(&self, values: &[f64], earlier: Option<&Evaluated>) -> Option<Vec<Arc<Reduced>>> {
+    fn reduce_changed(
+        &self,
+        values: &[f64],
+        earlier: Option<&Evaluated>,
+    ) -> Option<Vec<Arc<Reduced>>> {
         let share = self.model.share.as_ref();
         let spans: Vec<Range<usize>> = match share {
-            Some(_) => (0..self.model.layout.blocks().len()).map(|block| block..block + 1).collect(),
-            None => self.patches.iter().map(|patch| patch.blocks.clone()).collect(),
+            Some(_) => (0..self.model.layout.blocks().len())
+                .map(|block| block..block + 1)
+                .collect(),
+            None => self
+                .patches
+                .iter()
+                .map(|patch| patch.blocks.clone())
+                .collect(),
         };
         let kept = |index: usize| {
             let places = Parameters::of_blocks(spans[index].clone());
@@ -219,17 +291,25 @@ impl<'a> System<'a> {
         let changed = Vec::from_iter((0..spans.len()).filter(|&index| kept(index).is_none()));
         let mut fresh = match share {
             Some(share) => share.reduced(self, values, &changed),
-            None => changed.par_iter().map(|&index| self.reduce(&self.patches[index], values)).collect(),
+            None => changed
+                .par_iter()
+                .map(|&index| self.reduce(&self.patches[index], values))
+                .collect(),
         }?
         .into_iter();
-        (0..spans.len()).map(|index| kept(index).or_else(|| fresh.next().map(Arc::new))).collect()
+        (0..spans.len())
+            .map(|index| kept(index).or_else(|| fresh.next().map(Arc::new)))
+            .collect()
     }
 
     pub(super) fn reduce(&self, patch: &Patch, values: &[f64]) -> Option<Reduced> {
         let mut reduced = patch.elimination.reduce(&self.matrix(patch, values)?)?;
-        let own = values[Parameters::of_blocks(patch.blocks.clone())].as_chunks().0;
-        for (block, &[variance, dependence]) in
-            self.model.layout.blocks()[patch.blocks.clone()].iter().zip(own)
+        let own = values[Parameters::of_blocks(patch.blocks.clone())]
+            .as_chunks()
+            .0;
+        for (block, &[variance, dependence]) in self.model.layout.blocks()[patch.blocks.clone()]
+            .iter()
+            .zip(own)
         {
             let plain = if self.tabulates {
                 block.tabulated_log_determinant(dependence)
@@ -248,26 +328,47 @@ impl<'a> System<'a> {
         prior: Option<Arc<WeightPrior>>,
         earlier: Option<&Evaluated>,
     ) -> Option<Evaluated> {
-        let Fused { layout, parameters, regression, .. } = self.model;
+        let Fused {
+            layout,
+            parameters,
+            regression,
+            ..
+        } = self.model;
         (values[0] >= self.noisiness.least_nugget).then_some(())?;
-        let unchanged =
-            |places: Range<usize>| earlier.filter(|earlier| earlier.values[places.clone()] == values[places]);
-        let products = unchanged(0..1)
-            .map_or_else(|| Arc::new(self.products(values[0])), |earlier| earlier.products.clone());
+        let unchanged = |places: Range<usize>| {
+            earlier.filter(|earlier| earlier.values[places.clone()] == values[places])
+        };
+        let products = unchanged(0..1).map_or_else(
+            || Arc::new(self.products(values[0])),
+            |earlier| earlier.products.clone(),
+        );
         let (patches, reduced) = match unchanged(0..parameters.of_basis().start) {
             Some(earlier) => (earlier.patches.clone(), earlier.reduced.clone()),
             None => {
                 let patches = self.reduce_changed(&values, earlier)?;
-                let reduced = Arc::new(sum(Factor::clone(&products), patches.iter().map(Arc::as_ref)));
+                let reduced = Arc::new(sum(
+                    Factor::clone(&products),
+                    patches.iter().map(Arc::as_ref),
+                ));
                 (patches, reduced)
             }
         };
         let prior = match prior.or_else(|| Some(unchanged(parameters.of_basis())?.prior.clone())) {
             Some(prior) => prior,
-            None => Arc::new(WeightPrior::structured(&layout.basis, &values[parameters.of_basis()])?),
+            None => Arc::new(WeightPrior::structured(
+                &layout.basis,
+                &values[parameters.of_basis()],
+            )?),
         };
         let collapsed = regression.collapse(Weights::new(&reduced, &prior)?.1)?;
-        Some(Evaluated { values, products, patches, reduced, prior, collapsed })
+        Some(Evaluated {
+            values,
+            products,
+            patches,
+            reduced,
+            prior,
+            collapsed,
+        })
     }
 }
 

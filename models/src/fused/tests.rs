@@ -18,7 +18,9 @@ use crate::testing::{assert_close, assert_draws_have_covariance, inverse, rng, u
 
 /// Each with the number of its axes.
 fn cases() -> Vec<(usize, Case)> {
-    let triangle = Region { polygons: vec![vec![vec![[-0.1, -0.1], [1.2, 0.0], [0.0, 1.2]]]] };
+    let triangle = Region {
+        polygons: vec![vec![vec![[-0.1, -0.1], [1.2, 0.0], [0.0, 1.2]]]],
+    };
     let case = |axes: usize, width: f64, basis: &[usize], lattice: &[usize], blocks: usize| {
         Case::new(scatter(axes, 70, width, 1), basis, lattice, blocks)
     };
@@ -35,8 +37,16 @@ fn cases() -> Vec<(usize, Case)> {
                 .with_car(|car| (car.order, car.cells) = (2, CellChoice::Within(triangle))),
         ),
         (2, case(2, 0.0, &[4], &[1, 1], 1).with_own_cells()),
-        (2, case(2, 0.0, &[4], &[1, 1], 2).with_own_cells().with_car(|car| car.averages = true)),
-        (2, case(2, 0.0, &[], &[7, 8], 1).with_car(|car| car.averages = true)),
+        (
+            2,
+            case(2, 0.0, &[4], &[1, 1], 2)
+                .with_own_cells()
+                .with_car(|car| car.averages = true),
+        ),
+        (
+            2,
+            case(2, 0.0, &[], &[7, 8], 1).with_car(|car| car.averages = true),
+        ),
         (3, case(3, 0.0, &[12, 32], &[100], 1)),
         (3, case(3, 0.1, &[12], &[100], 2)),
     ]
@@ -47,7 +57,9 @@ fn some_values(model: &Fused) -> Vec<f64> {
         .parameters
         .table
         .decode(&Vec::from_iter(
-            normals(model.parameters.table.free_count(), &mut rng(2)).iter().map(|z| z + 0.5),
+            normals(model.parameters.table.free_count(), &mut rng(2))
+                .iter()
+                .map(|z| z + 0.5),
         ))
         .unwrap()
         .0
@@ -56,14 +68,25 @@ fn some_values(model: &Fused) -> Vec<f64> {
 fn fixed_at(model: &Fused, values: &[f64]) -> Draws {
     let mut draws = Draws::new(vec![0], 1);
     let places = || 0..values.len();
-    let names =
-        fieldwalk_chains::Schema(model.parameters.variables(places())).names_of(fieldwalk_chains::POSTERIOR);
-    draws.add_rows(names, &[Vec::from_iter(model.parameters.reported(places()).map(|place| values[place]))]);
+    let names = fieldwalk_chains::Schema(model.parameters.variables(places()))
+        .names_of(fieldwalk_chains::POSTERIOR);
+    draws.add_rows(
+        names,
+        &[Vec::from_iter(
+            model
+                .parameters
+                .reported(places())
+                .map(|place| values[place]),
+        )],
+    );
     draws
 }
 
 fn trend(inputs: &Inputs, beta: &[f64]) -> Vec<f64> {
-    inputs.covariates[1].iter().map(|u| beta[0] + beta[1] * u).collect()
+    inputs.covariates[1]
+        .iter()
+        .map(|u| beta[0] + beta[1] * u)
+        .collect()
 }
 
 #[test]
@@ -74,21 +97,43 @@ fn likelihoods_and_left_out_densities_equal_dense_algebra() {
         let values = some_values(&model);
         let rotated_beta = vec![0.3, -0.8];
         let covariance = model.dense_covariance(&model.dense_prior(&values), values[0]);
-        let residuals =
-            moved(&response, -1.0, &trend(&case.inputs, &model.regression.coefficients(&rotated_beta)));
+        let residuals = moved(
+            &response,
+            -1.0,
+            &trend(&case.inputs, &model.regression.coefficients(&rotated_beta)),
+        );
         for tabulates in [false, true] {
             let mut system = System::new(&model, None);
             system.tabulates = tabulates;
             let at = system.evaluate(values.clone(), None, None).unwrap();
             let expected = log_normal(&covariance, &residuals) - 35.0 * std::f64::consts::TAU.ln();
-            assert_close(at.collapsed.log_likelihood(&rotated_beta, 0.0), expected, "log likelihood");
+            assert_close(
+                at.collapsed.log_likelihood(&rotated_beta, 0.0),
+                expected,
+                "log likelihood",
+            );
         }
 
-        let options = SamplerOptions { log_likelihood: true, ..SamplerOptions::default() };
+        let options = SamplerOptions {
+            log_likelihood: true,
+            ..SamplerOptions::default()
+        };
         let posterior = Posterior::unguided(&model, options);
         let mut row = Vec::new();
-        let point = posterior.space.point(model.parameters.table.encode(&values), None).unwrap();
-        posterior.report(&State { point, rotated_beta, key: 0 }, &mut row).unwrap();
+        let point = posterior
+            .space
+            .point(model.parameters.table.encode(&values), None)
+            .unwrap();
+        posterior
+            .report(
+                &State {
+                    point,
+                    rotated_beta,
+                    key: 0,
+                },
+                &mut row,
+            )
+            .unwrap();
         let precision = inverse(&covariance);
         for (at, got) in row[row.len() - 70..].iter().enumerate() {
             let own = precision[(at, at)];
@@ -104,7 +149,10 @@ fn likelihoods_and_left_out_densities_equal_dense_algebra() {
 
 #[test]
 fn predictions_and_joint_draws_equal_dense_algebra() {
-    for ((axes, case), width) in cases().into_iter().flat_map(|case| [(case.clone(), 0.0), (case, 0.15)]) {
+    for ((axes, case), width) in cases()
+        .into_iter()
+        .flat_map(|case| [(case.clone(), 0.0), (case, 0.15)])
+    {
         let model = case.model();
         let targets = scatter(axes, 8, width, 5);
         let values = some_values(&model);
@@ -114,19 +162,28 @@ fn predictions_and_joint_draws_equal_dense_algebra() {
         let new = model.dense_rows(&design);
         // The coefficients' prior adds to every covariance.
         let of_beta = |a: &Inputs, b: &Inputs| {
-            Mat::from_fn(a.len(), b.len(), |i, j| 4.0 + 0.09 * a.covariates[1][i] * b.covariates[1][j])
+            Mat::from_fn(a.len(), b.len(), |i, j| {
+                4.0 + 0.09 * a.covariates[1][i] * b.covariates[1][j]
+            })
         };
-        let between =
-            |a: &Mat<f64>, b: &Mat<f64>| product(product(a.as_ref(), prior.as_ref()).as_ref(), b.transpose());
+        let between = |a: &Mat<f64>, b: &Mat<f64>| {
+            product(product(a.as_ref(), prior.as_ref()).as_ref(), b.transpose())
+        };
         let cross = between(&rows, &new) + of_beta(&case.inputs, &targets);
         let weights = product(
-            inverse(&(model.dense_covariance(&prior, values[0]) + of_beta(&case.inputs, &case.inputs)))
-                .as_ref(),
+            inverse(
+                &(model.dense_covariance(&prior, values[0]) + of_beta(&case.inputs, &case.inputs)),
+            )
+            .as_ref(),
             cross.as_ref(),
         );
-        let mut covariance =
-            between(&new, &new) + of_beta(&targets, &targets) - product(cross.transpose(), weights.as_ref());
-        let residuals = moved(&normals(70, &mut rng(4)), -1.0, &trend(&case.inputs, &[1.0, -1.0]));
+        let mut covariance = between(&new, &new) + of_beta(&targets, &targets)
+            - product(cross.transpose(), weights.as_ref());
+        let residuals = moved(
+            &normals(70, &mut rng(4)),
+            -1.0,
+            &trend(&case.inputs, &[1.0, -1.0]),
+        );
         let means = Vec::from_iter(
             trend(&targets, &[1.0, -1.0])
                 .iter()
@@ -136,19 +193,31 @@ fn predictions_and_joint_draws_equal_dense_algebra() {
 
         let predictor = model
             .predictor(
-                Sampled { pilot: &PilotRecord::new(vec![0.0]), draws: &fixed_at(&model, &values), run: None },
+                Sampled {
+                    pilot: &PilotRecord::new(vec![0.0]),
+                    draws: &fixed_at(&model, &values),
+                    run: None,
+                },
                 Default::default(),
             )
             .unwrap();
         let of_a_cell = (model.layout.basis.len()..prior.nrows())
             .map(|at| prior[(at, at)] / model.layout.cell_count() as f64)
             .sum::<f64>();
-        for (at, got) in predictor.predict(&targets, Target::Observation).unwrap().iter().enumerate() {
-            let beyond =
-                of_a_cell * (1.0 - design.cells.get(at).iter().map(|term| term.1).sum::<f64>()).powi(2);
+        for (at, got) in predictor
+            .predict(&targets, Target::Observation)
+            .unwrap()
+            .iter()
+            .enumerate()
+        {
+            let beyond = of_a_cell
+                * (1.0 - design.cells.get(at).iter().map(|term| term.1).sum::<f64>()).powi(2);
             covariance[(at, at)] += values[0] + beyond;
             assert_close(got.moments().0, means[at], "mean");
-            assert!((got.moments().1.powi(2) - covariance[(at, at)]).abs() < 1e-8 + 1e-5 * beyond, "{got:?}");
+            assert!(
+                (got.moments().1.powi(2) - covariance[(at, at)]).abs() < 1e-8 + 1e-5 * beyond,
+                "{got:?}"
+            );
         }
         assert_draws_have_covariance(&covariance, |count, _| {
             let mut draws = Vec::new();
@@ -156,7 +225,9 @@ fn predictions_and_joint_draws_equal_dense_algebra() {
                 draws.push(moved(draw, -1.0, &means));
                 true
             };
-            predictor.simulate(&targets, Target::Observation, count, 1, &mut keep).unwrap();
+            predictor
+                .simulate(&targets, Target::Observation, count, 1, &mut keep)
+                .unwrap();
             draws
         });
     }
@@ -173,13 +244,19 @@ fn simulated_data_has_the_models_covariance() {
         ("variance", 1.5),
         ("range", 0.4),
     ];
-    case.spec.fixed = fixed.map(|(name, value)| (name.to_owned(), vec![value])).to_vec();
+    case.spec.fixed = fixed
+        .map(|(name, value)| (name.to_owned(), vec![value]))
+        .to_vec();
     let model = case.model();
-    let expected =
-        model.dense_covariance(&model.dense_prior(&model.parameters.table.fixed_values().unwrap()), 0.2);
+    let expected = model.dense_covariance(
+        &model.dense_prior(&model.parameters.table.fixed_values().unwrap()),
+        0.2,
+    );
     assert_draws_have_covariance(&expected, |count, _| {
         (0..count as u64)
-            .map(|seed| super::simulation::simulate(&case.spec, &case.settings, &case.inputs, seed).unwrap())
+            .map(|seed| {
+                super::simulation::simulate(&case.spec, &case.settings, &case.inputs, seed).unwrap()
+            })
             .collect()
     });
 }
@@ -188,15 +265,23 @@ fn simulated_data_has_the_models_covariance() {
 fn a_row_is_the_mean_of_the_bisquares_and_the_cells_over_its_footprint() {
     const SIDE: usize = 150;
     for (axes, width) in [(1, 0.2), (2, 0.0), (2, 0.3), (3, 0.0), (3, 0.15)] {
-        let case = Case::new(scatter(axes, 12, width, 1), &[6, 20], &[12, 12][..axes.min(2)], 1);
+        let case = Case::new(
+            scatter(axes, 12, width, 1),
+            &[6, 20],
+            &[12, 12][..axes.min(2)],
+            1,
+        );
         let model = case.model();
         let geometry = case.inputs.sites.geometry();
         let rows = model.dense_rows(&model.design);
         let functions = &model.layout.basis.functions;
         for row in 0..12 {
             let [x, y] = geometry.coordinates(&case.inputs.sites.points()[row]);
-            let [west, east, south, north] =
-                case.inputs.footprints.as_ref().map_or([x, x, y, y], |all| all[row]);
+            let [west, east, south, north] = case
+                .inputs
+                .footprints
+                .as_ref()
+                .map_or([x, x, y, y], |all| all[row]);
             let mut sums = vec![0.0; rows.ncols()];
             let mut total = 0.0;
             for [x, y] in (0..SIDE * SIDE)
@@ -204,10 +289,16 @@ fn a_row_is_the_mean_of_the_bisquares_and_the_cells_over_its_footprint() {
             {
                 let place = [west + x * (east - west), south + y * (north - south)];
                 let point = geometry.embed(place);
-                let weight = if axes == 3 { place[1].to_radians().cos() } else { 1.0 };
+                let weight = if axes == 3 {
+                    place[1].to_radians().cos()
+                } else {
+                    1.0
+                };
                 for (sum, one) in sums.iter_mut().zip(functions) {
                     *sum += weight
-                        * (1.0 - squared_distance(&point, &one.centre) / one.radius.powi(2)).max(0.0).powi(2);
+                        * (1.0 - squared_distance(&point, &one.centre) / one.radius.powi(2))
+                            .max(0.0)
+                            .powi(2);
                 }
                 model
                     .layout
@@ -248,17 +339,45 @@ fn neighbours_reach_as_far_as_asked_and_functions_without_data_are_dropped() {
     };
     let plane = || Case::new(scatter(2, 30, 0.0, 1), &[], &[6, 5], 1);
     assert_eq!(links(plane()).1, 2 * (5 * 5 + 6 * 4));
-    assert_eq!(links(plane().with_car(|car| car.order = 2)).1, 2 * (49 + 4 * 5 + 6 * 3 + 2 * 5 * 4));
-    let corners =
-        Sites::new(Geometry::Sphere, &[vec![0.0, 120.0, -120.0, 0.0, 0.0], vec![0.0, 0.0, 0.0, 90.0, -90.0]]);
     assert_eq!(
-        links(Case::new(Inputs { sites: corners, ..scatter(3, 5, 0.0, 1) }, &[], &[600], 1)),
+        links(plane().with_car(|car| car.order = 2)).1,
+        2 * (49 + 4 * 5 + 6 * 3 + 2 * 5 * 4)
+    );
+    let corners = Sites::new(
+        Geometry::Sphere,
+        &[
+            vec![0.0, 120.0, -120.0, 0.0, 0.0],
+            vec![0.0, 0.0, 0.0, 90.0, -90.0],
+        ],
+    );
+    assert_eq!(
+        links(Case::new(
+            Inputs {
+                sites: corners,
+                ..scatter(3, 5, 0.0, 1)
+            },
+            &[],
+            &[600],
+            1
+        )),
         (600, 2400, 4.0)
     );
 
     let ends = Sites::new(Geometry::Plane, &[vec![0.0, 0.01, 0.02, 0.99, 1.0]]);
     assert_eq!(
-        Case::new(Inputs { sites: ends, ..scatter(1, 5, 0.0, 1) }, &[10], &[], 1).model().layout.basis.len(),
+        Case::new(
+            Inputs {
+                sites: ends,
+                ..scatter(1, 5, 0.0, 1)
+            },
+            &[10],
+            &[],
+            1
+        )
+        .model()
+        .layout
+        .basis
+        .len(),
         4
     );
 }
@@ -268,16 +387,23 @@ fn the_table_holds_up_to_the_dependences_limit() {
     let model = Case::new(scatter(3, 50, 0.0, 1), &[], &[3000], 1).model();
     for dependence in [-0.9, 0.0, 0.37, 0.99, 0.99997, 1.0 - 1e-8] {
         let block = &model.layout.blocks()[0];
-        let error =
-            block.tabulated_log_determinant(dependence).unwrap() - block.log_determinant(dependence).unwrap();
+        let error = block.tabulated_log_determinant(dependence).unwrap()
+            - block.log_determinant(dependence).unwrap();
         assert!(error.abs() < 1e-6, "{error} at {dependence}");
     }
 }
 
 fn waves(inputs: &Inputs, noise: impl Fn(f64) -> f64) -> Vec<f64> {
-    let wave =
-        |([x, y, ..], normal): (&[f64; 4], f64)| (7.0 * x).sin() + (9.0 * y * x).cos() + noise(*x) * normal;
-    inputs.sites.points().iter().zip(normals(inputs.len(), &mut rng(6))).map(wave).collect()
+    let wave = |([x, y, ..], normal): (&[f64; 4], f64)| {
+        (7.0 * x).sin() + (9.0 * y * x).cos() + noise(*x) * normal
+    };
+    inputs
+        .sites
+        .points()
+        .iter()
+        .zip(normals(inputs.len(), &mut rng(6)))
+        .map(wave)
+        .collect()
 }
 
 #[test]
@@ -289,13 +415,19 @@ fn em_never_lowers_the_likelihood_and_ends_where_it_says() {
         let model = case.model_of(response.clone());
         let (estimate, heights) = model.run_em().unwrap();
         assert!(
-            estimate.converged && heights.is_sorted() && heights[heights.len() - 1] > heights[0] + 1.0,
+            estimate.converged
+                && heights.is_sorted()
+                && heights[heights.len() - 1] > heights[0] + 1.0,
             "{heights:?}"
         );
 
         let mut values = some_values(&model);
-        let places = model.parameters.reported(0..model.parameters.of_basis().start);
-        places.zip(&estimate.values[2..]).for_each(|(place, value)| values[place] = *value);
+        let places = model
+            .parameters
+            .reported(0..model.parameters.of_basis().start);
+        places
+            .zip(&estimate.values[2..])
+            .for_each(|(place, value)| values[place] = *value);
         let mut prior = model.dense_prior(&values);
         let stored = &estimate.arrays.last().unwrap().values;
         prior
@@ -322,12 +454,17 @@ fn the_cuts_end_just_below_the_smallest_generalised_eigenvalue() {
             product(root.transpose(), root.as_ref())
         });
         let root = Cholesky::new(noise.clone()).unwrap().inverse_lower();
-        let least =
-            symmetric_eigen(&product(product(root.as_ref(), total.as_ref()).as_ref(), root.transpose()))
-                .unwrap()
-                .0[0];
+        let least = symmetric_eigen(&product(
+            product(root.as_ref(), total.as_ref()).as_ref(),
+            root.transpose(),
+        ))
+        .unwrap()
+        .0[0];
         let scale = cut(&total, &noise).unwrap().0;
-        assert!(least < 1.0 && scale < least && scale >= (1.0 - MARGIN) * least, "{scale} for {least}");
+        assert!(
+            least < 1.0 && scale < least && scale >= (1.0 - MARGIN) * least,
+            "{scale} for {least}"
+        );
         assert_eq!(cut(&total, &(0.5 * least * &noise)).unwrap().0, 1.0);
     }
 }
@@ -341,16 +478,31 @@ fn plain_moments(model: &Fused, weighted: bool) -> (f64, impl Fn(f64) -> Mat<f64
     };
     let residual = |row: usize| model.design.border.get(row).last().unwrap().1;
     let square = |bin: usize| mean(bin, &|row| residual(row).powi(2));
-    let overall = (0..rows.nrows()).map(|row| residual(row).powi(2)).sum::<f64>() / rows.nrows() as f64;
-    let pooled =
-        |bin: usize| overall + (square(bin) - overall) / (1.0 + POOLED_OBSERVATIONS / bins[bin].len() as f64);
-    let root = |bin: usize| {
-        if weighted { ((0.5 * bins[bin].len() as f64).sqrt() / pooled(bin)).sqrt() } else { 1.0 }
+    let overall = (0..rows.nrows())
+        .map(|row| residual(row).powi(2))
+        .sum::<f64>()
+        / rows.nrows() as f64;
+    let pooled = |bin: usize| {
+        overall + (square(bin) - overall) / (1.0 + POOLED_OBSERVATIONS / bins[bin].len() as f64)
     };
-    let basis =
-        Mat::from_fn(64, rows.ncols(), |bin, column| root(bin) * mean(bin, &|row| rows[(row, column)]));
+    let root = |bin: usize| {
+        if weighted {
+            ((0.5 * bins[bin].len() as f64).sqrt() / pooled(bin)).sqrt()
+        } else {
+            1.0
+        }
+    };
+    let basis = Mat::from_fn(64, rows.ncols(), |bin, column| {
+        root(bin) * mean(bin, &|row| rows[(row, column)])
+    });
     let binned = Mat::from_fn(64, 64, |a, b| {
-        root(a) * root(b) * if a == b { square(a) } else { mean(a, &residual) * mean(b, &residual) }
+        root(a)
+            * root(b)
+            * if a == b {
+                square(a)
+            } else {
+                mean(a, &residual) * mean(b, &residual)
+            }
     });
     let noise = Mat::from_fn(64, 64, |a, b| {
         f64::from(a == b) * root(a).powi(2) * mean(a, &|row| model.design.noise[row].per_nugget)
@@ -358,28 +510,50 @@ fn plain_moments(model: &Fused, weighted: bool) -> (f64, impl Fn(f64) -> Mat<f64
     let solver = inverse(&(basis.transpose() * &basis)) * basis.transpose();
     let projector = &basis * &solver;
     let [left, right] = [&binned, &noise].map(|matrix| matrix - &projector * matrix * &projector);
-    let nugget =
-        (0..64).map(|column| dot(left.col_as_slice(column), right.col_as_slice(column))).sum::<f64>()
-            / right.squared_norm_l2();
-    (nugget, move |nugget: f64| &solver * (&binned - nugget * &noise) * solver.transpose())
+    let nugget = (0..64)
+        .map(|column| dot(left.col_as_slice(column), right.col_as_slice(column)))
+        .sum::<f64>()
+        / right.squared_norm_l2();
+    (nugget, move |nugget: f64| {
+        &solver * (&binned - nugget * &noise) * solver.transpose()
+    })
 }
 
 #[test]
 fn moments_are_the_papers_and_positive_definite_where_its_plain_estimate_is_not() {
     for weighted in [false, true] {
-        let inputs = scatter(2, 3000, 0.0, 1)
-            .with_weights(uniforms(3000, &mut rng(2)).iter().map(|u| 0.5 + u).collect());
+        let inputs = scatter(2, 3000, 0.0, 1).with_weights(
+            uniforms(3000, &mut rng(2))
+                .iter()
+                .map(|u| 0.5 + u)
+                .collect(),
+        );
         let case = Case::new(inputs, &[4, 9], &[], 1);
         let model = case.model_of(waves(&case.inputs, |x| 0.1 + x));
-        let estimate = model.estimate(Estimator::Moments { bins: Some(64), weighted }).unwrap();
+        let estimate = model
+            .estimate(Estimator::Moments {
+                bins: Some(64),
+                weighted,
+            })
+            .unwrap();
         let (plain, matrix_at) = plain_moments(&model, weighted);
         let nugget = estimate.values[2];
         let stored = &estimate.arrays.last().unwrap().values;
         let least = |nugget: f64| symmetric_eigen(&matrix_at(nugget)).unwrap().0[0];
-        assert!(least(plain) < 0.0 && least(nugget) > 0.0 && least(nugget * (1.0 + 2.0 * MARGIN)) < 0.0);
-        assert!((Mat::from_fn(13, 13, |i, j| stored[i + 13 * j]) - matrix_at(nugget)).norm_max() < 1e-6);
-        let message =
-            model.estimate(Estimator::Moments { bins: Some(12), weighted }).err().unwrap().to_string();
+        assert!(
+            least(plain) < 0.0 && least(nugget) > 0.0 && least(nugget * (1.0 + 2.0 * MARGIN)) < 0.0
+        );
+        assert!(
+            (Mat::from_fn(13, 13, |i, j| stored[i + 13 * j]) - matrix_at(nugget)).norm_max() < 1e-6
+        );
+        let message = model
+            .estimate(Estimator::Moments {
+                bins: Some(12),
+                weighted,
+            })
+            .err()
+            .unwrap()
+            .to_string();
         assert!(message.contains("--bins"), "{message}");
     }
 }

@@ -5,7 +5,9 @@ use std::f64::consts::PI;
 
 use fieldwalk_numerics::fft::cells_of;
 use fieldwalk_numerics::lists::Lists;
-use fieldwalk_spatial::{Axis, Cube, EARTH_RADIUS_KM, KdTree, Lattice, Point, Sites, usual_spacing};
+use fieldwalk_spatial::{
+    Axis, Cube, EARTH_RADIUS_KM, KdTree, Lattice, Point, Sites, usual_spacing,
+};
 
 use super::domain::Domain;
 use super::settings::{CarSettings, CellChoice};
@@ -24,7 +26,12 @@ pub(super) type Key = [i32; 3];
 pub(super) enum Tiling {
     Flat(Lattice),
     Sphere(Cube, Domain),
-    Given { centres: Vec<Point>, tree: KdTree, links: Lists<u32>, step: f64 },
+    Given {
+        centres: Vec<Point>,
+        tree: KdTree,
+        links: Lists<u32>,
+        step: f64,
+    },
 }
 
 fn spacing_of(sites: &Sites) -> f64 {
@@ -42,17 +49,22 @@ fn check_size(cells: f64) -> Result<()> {
 
 /// Adds whole cells until the domain is covered.
 fn extended(mut lattice: Lattice, domain: Domain) -> Result<Lattice> {
-    let Domain::Flat { axes, low, high } = domain else { return Ok(lattice) };
+    let Domain::Flat { axes, low, high } = domain else {
+        return Ok(lattice);
+    };
     let mut cells = 1.0;
     for (at, axis) in lattice.axes.iter_mut().enumerate().take(axes) {
         // A footprint that ends on a cell's edge, as rounded, needs no further cell.
-        let [first, last] =
-            [(low, 0.01), (high, -0.01)].map(|(corner, slack)| (axis.position(corner[at]) + slack).round());
+        let [first, last] = [(low, 0.01), (high, -0.01)]
+            .map(|(corner, slack)| (axis.position(corner[at]) + slack).round());
         let first = first.min(0.0);
         let last = last.max(axis.count as f64 - 1.0);
         cells *= last - first + 1.0;
-        *axis =
-            Axis { origin: axis.origin + first * axis.step, count: (last - first + 1.0) as usize, ..*axis };
+        *axis = Axis {
+            origin: axis.origin + first * axis.step,
+            count: (last - first + 1.0) as usize,
+            ..*axis
+        };
     }
     check_size(cells).map(|()| lattice)
 }
@@ -71,13 +83,19 @@ impl Tiling {
         let count = sites.len() as f64;
         let is_flat = matches!(domain, Domain::Flat { .. });
         let is_own = |lattice: &Lattice| {
-            lattice.axes[..sites.space_axes()].iter().all(|axis| axis.step >= least_step)
+            lattice.axes[..sites.space_axes()]
+                .iter()
+                .all(|axis| axis.step >= least_step)
                 && lattice.cells() <= 16 * sites.len()
-                && sites.points().iter().all(|point| lattice.nearest(point).1 == [0.0; 4])
+                && sites
+                    .points()
+                    .iter()
+                    .all(|point| lattice.nearest(point).1 == [0.0; 4])
         };
         let (own, step) = match &settings.lattice {
             Some(counts)
-                if counts.iter().any(|count| *count < 2) || is_flat && counts.len() != sites.space_axes() =>
+                if counts.iter().any(|count| *count < 2)
+                    || is_flat && counts.len() != sites.space_axes() =>
             {
                 refuse!(
                     "--lattice needs a size of at least 2 for each of the {} coordinates",
@@ -86,22 +104,35 @@ impl Tiling {
             }
             Some(counts) => {
                 let step = domain.step_for(counts.iter().map(|count| *count as f64).product());
-                (is_flat.then(|| Lattice::with_counts(sites, counts)), Some(step))
+                (
+                    is_flat.then(|| Lattice::with_counts(sites, counts)),
+                    Some(step),
+                )
             }
-            None => (is_flat.then(|| Lattice::detect(sites).ok().filter(is_own)).flatten(), None),
+            None => (
+                is_flat
+                    .then(|| Lattice::detect(sites).ok().filter(is_own))
+                    .flatten(),
+                None,
+            ),
         };
-        let domain = domain.padded(settings.padding.unwrap_or(if own.is_none() && step.is_none() {
-            PADDING
-        } else {
-            0.0
-        }));
+        let domain = domain.padded(settings.padding.unwrap_or(
+            if own.is_none() && step.is_none() {
+                PADDING
+            } else {
+                0.0
+            },
+        ));
         if let Some(lattice) = own {
             return extended(lattice, domain).map(Self::Flat);
         }
         let step = step.unwrap_or_else(|| {
-            let wanted =
-                spacing_of(sites).min(of_data.step_for(count)).max(of_data.step_for(CELLS_PER_SITE * count));
-            wanted.max(domain.step_for(AFFORDABLE_CELLS.max(0.5 * count))).max(least_step)
+            let wanted = spacing_of(sites)
+                .min(of_data.step_for(count))
+                .max(of_data.step_for(CELLS_PER_SITE * count));
+            wanted
+                .max(domain.step_for(AFFORDABLE_CELLS.max(0.5 * count)))
+                .max(least_step)
         });
         Self::even(domain, step)
     }
@@ -110,28 +141,54 @@ impl Tiling {
         match domain {
             Domain::Flat { axes, low, .. } => {
                 let axis = |at: usize| {
-                    if at < axes { Axis { origin: low[at], step, ..Axis::UNUSED } } else { Axis::UNUSED }
+                    if at < axes {
+                        Axis {
+                            origin: low[at],
+                            step,
+                            ..Axis::UNUSED
+                        }
+                    } else {
+                        Axis::UNUSED
+                    }
                 };
-                extended(Lattice { axes: std::array::from_fn(axis) }, domain).map(Self::Flat)
+                extended(
+                    Lattice {
+                        axes: std::array::from_fn(axis),
+                    },
+                    domain,
+                )
+                .map(Self::Flat)
             }
             Domain::Cap { .. } => {
                 check_size(domain.measure() / (step * step))?;
-                Ok(Self::Sphere(Cube::with_cells(4.0 * PI * (EARTH_RADIUS_KM / step).powi(2)), domain))
+                Ok(Self::Sphere(
+                    Cube::with_cells(4.0 * PI * (EARTH_RADIUS_KM / step).powi(2)),
+                    domain,
+                ))
             }
         }
     }
 
     fn given(centres: &Sites, pairs: &[[usize; 2]]) -> Result<Self> {
         check_size(centres.len() as f64)?;
-        if centres.is_empty() || pairs.iter().any(|[a, b]| a == b || *a.max(b) >= centres.len()) {
-            refuse!("each pair of neighbours must be two different ones of the {} cells", centres.len());
+        if centres.is_empty()
+            || pairs
+                .iter()
+                .any(|[a, b]| a == b || *a.max(b) >= centres.len())
+        {
+            refuse!(
+                "each pair of neighbours must be two different ones of the {} cells",
+                centres.len()
+            );
         }
         Ok(Self::Given {
             centres: centres.points().to_vec(),
             tree: KdTree::new(centres.points().iter().copied()),
             links: Lists::gather(
                 centres.len(),
-                pairs.iter().flat_map(|&[a, b]| [(a, b as u32), (b, a as u32)]),
+                pairs
+                    .iter()
+                    .flat_map(|&[a, b]| [(a, b as u32), (b, a as u32)]),
             ),
             step: spacing_of(centres),
         })
@@ -181,9 +238,9 @@ impl Tiling {
 
     pub(super) fn key(&self, point: &Point) -> Key {
         match self {
-            Self::Flat(lattice) => {
-                std::array::from_fn(|axis| (lattice.axes[axis].position(point[axis]) + 0.5).floor() as i32)
-            }
+            Self::Flat(lattice) => std::array::from_fn(|axis| {
+                (lattice.axes[axis].position(point[axis]) + 0.5).floor() as i32
+            }),
             Self::Sphere(cube, _) => cube.cell(point),
             Self::Given { tree, .. } => {
                 let mut found = Vec::new();
@@ -196,7 +253,8 @@ impl Tiling {
     pub(super) fn centre(&self, key: Key) -> Point {
         match self {
             Self::Flat(Lattice { axes }) => std::array::from_fn(|at| {
-                axes.get(at).map_or(0.0, |axis| axis.origin + axis.step * f64::from(key[at]))
+                axes.get(at)
+                    .map_or(0.0, |axis| axis.origin + axis.step * f64::from(key[at]))
             }),
             Self::Sphere(cube, _) => cube.centre(key),
             Self::Given { centres, .. } => centres[key[0] as usize],
@@ -206,9 +264,9 @@ impl Tiling {
     /// Where straight cuts make short separators.
     pub(super) fn position(&self, key: Key) -> [f32; 3] {
         match self {
-            Self::Given { centres, .. } => {
-                std::array::from_fn(|axis| (centres[key[0] as usize][axis] - centres[0][axis]) as f32)
-            }
+            Self::Given { centres, .. } => std::array::from_fn(|axis| {
+                (centres[key[0] as usize][axis] - centres[0][axis]) as f32
+            }),
             _ => key.map(|place| place as f32),
         }
     }
@@ -217,27 +275,35 @@ impl Tiling {
         match self {
             Self::Flat(lattice) => {
                 let sides = [[i - 1, j, 0], [i + 1, j, 0], [i, j - 1, 0], [i, j + 1, 0]];
-                sides.into_iter().take(if lattice.axes[1].count > 1 { 4 } else { 2 }).for_each(visit);
+                sides
+                    .into_iter()
+                    .take(if lattice.axes[1].count > 1 { 4 } else { 2 })
+                    .for_each(visit);
             }
             Self::Sphere(cube, _) => cube.neighbors(key).into_iter().for_each(visit),
-            Self::Given { links, .. } => {
-                links.get(i as usize).iter().map(|&other| [other as i32, 0, 0]).for_each(visit)
-            }
+            Self::Given { links, .. } => links
+                .get(i as usize)
+                .iter()
+                .map(|&other| [other as i32, 0, 0])
+                .for_each(visit),
         }
     }
 
     /// All cells of the domain, of which `inside` is a point.
     pub(super) fn keys(&self, inside: &Point) -> Vec<Key> {
         match self {
-            Self::Flat(lattice) => cells_of(lattice.shape()).map(|place| place.map(|at| at as i32)).collect(),
+            Self::Flat(lattice) => cells_of(lattice.shape())
+                .map(|place| place.map(|at| at as i32))
+                .collect(),
             Self::Given { centres, .. } => (0..centres.len() as i32).map(|at| [at, 0, 0]).collect(),
             Self::Sphere(cube, domain) => {
                 let mut keys = vec![cube.cell(inside)];
                 let mut seen = HashSet::from([cube.cell(inside)]);
                 let mut done = 0;
                 while let Some(&key) = keys.get(done) {
-                    let is_new =
-                        |next: &Key| seen.insert(*next) && domain.is_near(&cube.centre(*next), cube.step());
+                    let is_new = |next: &Key| {
+                        seen.insert(*next) && domain.is_near(&cube.centre(*next), cube.step())
+                    };
                     keys.extend(cube.neighbors(key).into_iter().filter(is_new));
                     done += 1;
                 }

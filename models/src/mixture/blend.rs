@@ -44,7 +44,11 @@ struct Tempering {
 }
 
 impl Tempering {
-    const NONE: Self = Self { power: 1.0, anchor: Vec::new(), stiffness: 0.0 };
+    const NONE: Self = Self {
+        power: 1.0,
+        anchor: Vec::new(),
+        stiffness: 0.0,
+    };
 }
 
 pub(super) struct Latent<'a> {
@@ -59,20 +63,37 @@ pub(super) struct Latent<'a> {
 
 impl<'a> Blend<'a> {
     fn mixed<'s>(&'s self, scene: &'s Scene) -> Mixed<'s> {
-        Mixed { embedding: &self.stage.embedding, components: &scene.components, weights: &scene.weights }
+        Mixed {
+            embedding: &self.stage.embedding,
+            components: &scene.components,
+            weights: &scene.weights,
+        }
     }
 
-    fn assess(&self, scene: &Scene, solved: Solution, probe: &[f64], tempering: &Tempering) -> Assessed {
+    fn assess(
+        &self,
+        scene: &Scene,
+        solved: Solution,
+        probe: &[f64],
+        tempering: &Tempering,
+    ) -> Assessed {
         let mixed = self.mixed(scene);
         let mut slopes = self.stage.no_slopes();
-        let Tempering { power, anchor, stiffness } = tempering;
+        let Tempering {
+            power,
+            anchor,
+            stiffness,
+        } = tempering;
         mixed.add_slopes(&solved.weights, 0.5 * power, &mut slopes);
         let square = solved.square + mixed.add_slopes(probe, -0.5 * power, &mut slopes);
         let mut gradient = self.stage.gradient(scene, slopes);
         let slack = moved(anchor, -1.0, &scene.position);
-        gradient.iter_mut().for_each(|gradient| add_scaled(gradient, *stiffness, &slack));
+        gradient
+            .iter_mut()
+            .for_each(|gradient| add_scaled(gradient, *stiffness, &slack));
         Assessed {
-            log_density: scene.log_prior() - 0.5 * (power * square + stiffness * dot(&slack, &slack)),
+            log_density: scene.log_prior()
+                - 0.5 * (power * square + stiffness * dot(&slack, &slack)),
             solved,
             gradient,
         }
@@ -85,7 +106,10 @@ impl<'a> Blend<'a> {
         let solver = mixed.solver(&self.stage.model.base, &self.neighborhoods)?;
         let solved = solver.krige_data(mixed.system(&solver), None)?;
         let draw = mixed.draw(&solver, Some(&solved), &mut keyed(key))?;
-        let log_determinant = solver.preconditioner.log_determinant().ok_or(Error::Singular)?;
+        let log_determinant = solver
+            .preconditioner
+            .log_determinant()
+            .ok_or(Error::Singular)?;
         let drawn = Drawn {
             field: mixed.field(&draw.transform),
             rotated_beta: draw.rotated_beta,
@@ -124,9 +148,16 @@ impl<'a> Engine for Blend<'a> {
             return Sweep::default();
         }
         let first_power = (FIRST_OBSERVATIONS / self.stage.embedding.len() as f64).min(1.0);
-        let hmc =
-            Hmc::new(Shape(self)).with_curvatures(&self.stage.curvatures(first_power), self.stage.head());
-        Sweep::default().then("covariance", Annealed { blend: self, hmc: hmc.lasting(2.5, 60), first_power })
+        let hmc = Hmc::new(Shape(self))
+            .with_curvatures(&self.stage.curvatures(first_power), self.stage.head());
+        Sweep::default().then(
+            "covariance",
+            Annealed {
+                blend: self,
+                hmc: hmc.lasting(2.5, 60),
+                first_power,
+            },
+        )
     }
 
     fn redraw(&self, point: &mut Point<Latent<'a>>, rng: &mut Stream) -> Result<()> {
@@ -157,7 +188,11 @@ struct Annealed<'s, 'a> {
 }
 
 impl<'a> Update<State<Latent<'a>>> for Annealed<'_, 'a> {
-    fn step(&self, state: &mut State<Latent<'a>>, rng: &mut Stream) -> fieldwalk_samplers::Result<Step> {
+    fn step(
+        &self,
+        state: &mut State<Latent<'a>>,
+        rng: &mut Stream,
+    ) -> fieldwalk_samplers::Result<Step> {
         self.hmc.step(state, rng)
     }
 
@@ -174,9 +209,22 @@ impl<'a> Update<State<Latent<'a>>> for Annealed<'_, 'a> {
             let power = self.first_power.powf(left);
             let count = self.blend.stage.model.components.end();
             let stiffness = (1.0 - power) * self.blend.stage.component_curvature() + f64::EPSILON;
-            let anchor = moved(&scene.position[..count], stiffness.sqrt().recip(), &normals(count, rng));
-            latent.tempering = Tempering { power, anchor, stiffness };
-            latent.at = self.blend.assess(scene, latent.at.solved.clone(), &latent.probe, &latent.tempering);
+            let anchor = moved(
+                &scene.position[..count],
+                stiffness.sqrt().recip(),
+                &normals(count, rng),
+            );
+            latent.tempering = Tempering {
+                power,
+                anchor,
+                stiffness,
+            };
+            latent.at = self.blend.assess(
+                scene,
+                latent.at.solved.clone(),
+                &latent.probe,
+                &latent.tempering,
+            );
         }
         self.hmc.warm_up(state, rng, stage)
     }
@@ -236,7 +284,10 @@ impl Differentiable for Shape<'_, '_> {
         state: &Self::State,
         at: Option<&Candidate>,
     ) -> std::result::Result<Vec<f64>, Rejection> {
-        at.map_or(&state.point.latent.at, |candidate| &candidate.1).gradient.clone().ok_or(Rejection::Failed)
+        at.map_or(&state.point.latent.at, |candidate| &candidate.1)
+            .gradient
+            .clone()
+            .ok_or(Rejection::Failed)
     }
 
     /// The solve starts from where the last two are heading.
@@ -246,12 +297,29 @@ impl Differentiable for Shape<'_, '_> {
         position: &[f64],
         last: Option<Candidate>,
     ) -> std::result::Result<(f64, Candidate), Rejection> {
-        let Latent { solver, probe, at, tempering, .. } = &state.point.latent;
-        let scene = self.0.stage.scene(position, &state.point.scene.components)?;
+        let Latent {
+            solver,
+            probe,
+            at,
+            tempering,
+            ..
+        } = &state.point.latent;
+        let scene = self
+            .0
+            .stage
+            .scene(position, &state.point.scene.components)?;
         let (before, start) = match last {
-            Some(Candidate(_, Assessed { solved: Solution { weights, .. }, .. }, earlier)) => {
-                (weights.clone(), moved(&earlier, 2.0, &moved(&weights, -1.0, &earlier)))
-            }
+            Some(Candidate(
+                _,
+                Assessed {
+                    solved: Solution { weights, .. },
+                    ..
+                },
+                earlier,
+            )) => (
+                weights.clone(),
+                moved(&earlier, 2.0, &moved(&weights, -1.0, &earlier)),
+            ),
             None => (at.solved.weights.clone(), at.solved.weights.clone()),
         };
         let solved = solver

@@ -10,8 +10,9 @@ use super::stage::Stage;
 use super::{IN_USE, LAST_SHARE, Mixing, Mixture, blend, gibbs, predict, summed};
 use crate::core::error::{Error, Result, refuse};
 use crate::core::{
-    Cancelled, Cost, Estimable, FieldMaps, FieldModel, Forecast, Inspectable, Inspector, Likelihood, Outline,
-    PilotRecord, PredictionRequest, Predictor, Reviewable, Sampled, SamplerKind, SamplerOptions,
+    Cancelled, Cost, Estimable, FieldMaps, FieldModel, Forecast, Inspectable, Inspector,
+    Likelihood, Outline, PilotRecord, PredictionRequest, Predictor, Reviewable, Sampled,
+    SamplerKind, SamplerOptions,
 };
 use crate::parameters::Kind;
 use crate::spectral::padding;
@@ -26,7 +27,12 @@ impl Outline for Mixture {
     fn assumptions(&self) -> Vec<String> {
         let mut lines = self.base.assumptions();
         lines.retain(|line| line.starts_with("beta") || line.starts_with("nugget"));
-        [lines, self.components.assumptions(), self.sticks.assumptions()].concat()
+        [
+            lines,
+            self.components.assumptions(),
+            self.sticks.assumptions(),
+        ]
+        .concat()
     }
 
     fn warnings(&self) -> Vec<String> {
@@ -42,7 +48,9 @@ impl Outline for Mixture {
 
     fn check_sampler(&self, options: SamplerOptions) -> Result<()> {
         if self.base.lacks_noise() {
-            refuse!("the mixture cannot be sampled without noise; free the nugget, or fix it above 0");
+            refuse!(
+                "the mixture cannot be sampled without noise; free the nugget, or fix it above 0"
+            );
         }
         match options.kind {
             SamplerKind::Metropolis | SamplerKind::Slice => {
@@ -63,7 +71,9 @@ impl Outline for Mixture {
         if name.starts_with("beta") || name == "nugget" {
             return self.base.log_prior(name, value);
         }
-        self.components.log_prior_of(name, value).or_else(|| self.sticks.log_prior_of(name, value))
+        self.components
+            .log_prior_of(name, value)
+            .or_else(|| self.sticks.log_prior_of(name, value))
     }
 
     fn forecast(&self) -> Option<&dyn Forecast> {
@@ -76,33 +86,65 @@ impl FieldModel for Mixture {
     fn search(&self, _seed: u64, cancelled: Cancelled<'_>) -> Result<PilotRecord> {
         self.check_informative()?;
         let centre = self.base.rough_mode(cancelled)?;
-        let longer = self.base.parameters().scaled(&self.base.values_at(&centre)?, Kind::RANGE, LONGER);
+        let longer =
+            self.base
+                .parameters()
+                .scaled(&self.base.values_at(&centre)?, Kind::RANGE, LONGER);
         let torus = self.torus(&longer, &padding::FOR_ESTIMATED_RANGE[2..])?;
         let pilot = Pilot::normal(centre.clone(), Mat::identity(centre.len(), centre.len()))
             .ok_or(Error::Singular)?;
-        let findings = Findings { lattice: self.base.lattice, torus, approach: Approach::Neighbors, pilot };
+        let findings = Findings {
+            lattice: self.base.lattice,
+            torus,
+            approach: Approach::Neighbors,
+            pilot,
+        };
         Ok(PilotRecord::new(findings.to_numbers()))
     }
 
-    fn sampler(&self, pilot: &PilotRecord, options: SamplerOptions) -> Result<Box<dyn Sample + '_>> {
+    fn sampler(
+        &self,
+        pilot: &PilotRecord,
+        options: SamplerOptions,
+    ) -> Result<Box<dyn Sample + '_>> {
         self.check_sampler(options)?;
         let findings = self.base.read_findings(pilot)?;
         let stage = Stage::new(self, findings.lattice, findings.torus);
         let centre = self.base.values_at(findings.pilot.mode())?;
         let metric = self.base.parameters().search_metric(&centre);
         if options.kind == SamplerKind::Gibbs {
-            return Ok(Box::new(Posterior::new(gibbs::GibbsSweep::new(stage, metric), centre, options)));
+            return Ok(Box::new(Posterior::new(
+                gibbs::GibbsSweep::new(stage, metric),
+                centre,
+                options,
+            )));
         }
         let neighborhoods = Neighborhoods::new(&stage.embedding, &metric);
         Ok(match self.settings.mixing {
-            Mixing::Blend => Box::new(Posterior::new(blend::Blend { stage, neighborhoods }, centre, options)),
-            Mixing::Labels => {
-                Box::new(Posterior::new(summed::Summed { stage, neighborhoods }, centre, options))
-            }
+            Mixing::Blend => Box::new(Posterior::new(
+                blend::Blend {
+                    stage,
+                    neighborhoods,
+                },
+                centre,
+                options,
+            )),
+            Mixing::Labels => Box::new(Posterior::new(
+                summed::Summed {
+                    stage,
+                    neighborhoods,
+                },
+                centre,
+                options,
+            )),
         })
     }
 
-    fn predictor(&self, sampled: Sampled<'_>, request: PredictionRequest) -> Result<Box<dyn Predictor + '_>> {
+    fn predictor(
+        &self,
+        sampled: Sampled<'_>,
+        request: PredictionRequest,
+    ) -> Result<Box<dyn Predictor + '_>> {
         let findings = self.base.read_findings(sampled.pilot)?;
         let run = sampled.required_run()?;
         Ok(Box::new(predict::MixturePredictor::new(
@@ -120,7 +162,9 @@ impl FieldModel for Mixture {
     }
 
     fn estimable(&self) -> Result<&dyn Estimable> {
-        refuse!("the mixture has no point estimate, since its weights must be averaged over; fit it")
+        refuse!(
+            "the mixture has no point estimate, since its weights must be averaged over; fit it"
+        )
     }
 
     fn inspectable(&self) -> Result<&dyn Inspectable> {
@@ -138,7 +182,8 @@ impl FieldModel for Mixture {
 
 impl Forecast for Mixture {
     fn memory(&self, chains: usize) -> usize {
-        self.base.memory(chains) + chains * self.base.lattice.cells() * (250 + 80 * self.settings.components)
+        self.base.memory(chains)
+            + chains * self.base.lattice.cells() * (250 + 80 * self.settings.components)
     }
 
     fn cost(&self) -> Result<Cost> {
@@ -146,7 +191,9 @@ impl Forecast for Mixture {
         const SOLVES: f64 = 20.0;
         Ok(Cost {
             setup_seconds: 0.0,
-            evaluation_seconds: SOLVES * self.settings.components as f64 * self.base.joint_draw_seconds()?,
+            evaluation_seconds: SOLVES
+                * self.settings.components as f64
+                * self.base.joint_draw_seconds()?,
             pilot_evaluations: 5,
             factored_share: 1.0,
             bytes: self.memory(Cost::CHAINS),
@@ -157,25 +204,43 @@ impl Forecast for Mixture {
 impl Inspectable for Mixture {
     fn inspector(&self, sampled: Sampled<'_>, count: usize) -> Result<Inspector<'_>> {
         let findings = self.base.read_findings(sampled.pilot)?;
-        predict::inspector(self, findings, (sampled.required_run()?, sampled.draws), count)
+        predict::inspector(
+            self,
+            findings,
+            (sampled.required_run()?, sampled.draws),
+            count,
+        )
     }
 }
 
 impl Reviewable for Mixture {
     fn notes(&self, pilot: &PilotRecord) -> Result<Vec<String>> {
         let findings = self.base.read_findings(pilot)?;
-        Ok(vec![Stage::new(self, findings.lattice, findings.torus).embedding.describe()])
+        Ok(vec![
+            Stage::new(self, findings.lattice, findings.torus)
+                .embedding
+                .describe(),
+        ])
     }
 
     fn hindsight(&self, pilot: &PilotRecord, draws: &Draws) -> Result<Vec<String>> {
         let findings = self.base.read_findings(pilot)?;
         let parameters = self.base.parameters();
-        let mean =
-            |name: &str| draws.named(name).map(|series| series.iter().sum::<f64>() / series.len() as f64);
+        let mean = |name: &str| {
+            draws
+                .named(name)
+                .map(|series| series.iter().sum::<f64>() / series.len() as f64)
+        };
         let mut values = self.base.values_at(findings.pilot.mode())?;
-        if let Some(longest) = (1..).map_while(|site| mean(&format!("local_range[{site}]"))).reduce(f64::max)
+        if let Some(longest) = (1..)
+            .map_while(|site| mean(&format!("local_range[{site}]")))
+            .reduce(f64::max)
         {
-            values = parameters.scaled(&values, Kind::RANGE, longest / parameters.typical_range(&values));
+            values = parameters.scaled(
+                &values,
+                Kind::RANGE,
+                longest / parameters.typical_range(&values),
+            );
         }
         let covariance = parameters.process(&values).covariance;
         let last = mean(LAST_SHARE).filter(|share| *share >= IN_USE).map(|share| {
@@ -186,10 +251,15 @@ impl Reviewable for Mixture {
                 100.0 * share
             )
         });
-        Ok(padding::review(&findings.lattice, findings.torus, &covariance, self.base.inputs())
-            .into_iter()
-            .chain(last)
-            .collect())
+        Ok(padding::review(
+            &findings.lattice,
+            findings.torus,
+            &covariance,
+            self.base.inputs(),
+        )
+        .into_iter()
+        .chain(last)
+        .collect())
     }
 }
 

@@ -21,14 +21,27 @@ pub(super) struct Trial {
 impl Trial {
     pub(super) fn new(mut case: Case, components: usize, mixing: Mixing) -> Self {
         if components > 1 {
-            case.spec.priors.push(("weight_range".into(), "lognormal(0,0.5)".parse().unwrap()));
+            case.spec
+                .priors
+                .push(("weight_range".into(), "lognormal(0,0.5)".parse().unwrap()));
         }
-        Self { settings: MixtureSettings { spectral: case.settings.clone(), components, mixing }, case }
+        Self {
+            settings: MixtureSettings {
+                spectral: case.settings.clone(),
+                components,
+                mixing,
+            },
+            case,
+        }
     }
 
     pub(super) fn model_of(&self, response: Vec<f64>) -> Mixture {
-        Mixture::new(&self.case.spec, &self.settings, &Observations::new(self.case.inputs.clone(), response))
-            .unwrap()
+        Mixture::new(
+            &self.case.spec,
+            &self.settings,
+            &Observations::new(self.case.inputs.clone(), response),
+        )
+        .unwrap()
     }
 
     /// With noise for a response.
@@ -39,14 +52,18 @@ impl Trial {
 
 impl Mixture {
     pub(super) fn plain_stage(&self) -> Stage<'_> {
-        let torus = padding::by_share(&self.base.lattice, self.settings.spectral.padding.unwrap()).unwrap();
+        let torus =
+            padding::by_share(&self.base.lattice, self.settings.spectral.padding.unwrap()).unwrap();
         Stage::new(self, self.base.lattice, torus)
     }
 }
 
 impl Stage<'_> {
     pub(super) fn plain_neighborhoods(&self) -> Neighborhoods {
-        Neighborhoods::new(&self.embedding, &fieldwalk_spatial::Metric::isotropic(3, 1.0))
+        Neighborhoods::new(
+            &self.embedding,
+            &fieldwalk_spatial::Metric::isotropic(3, 1.0),
+        )
     }
 
     pub(super) fn prior_scene(&self, rng: &mut Stream) -> Scene {
@@ -63,15 +80,21 @@ impl Stage<'_> {
                 .variances(&values)
                 .into_iter()
                 .map(|variance| variance.sqrt() / self.band.scale(variance));
-            standard
-                .extend(spreads.zip(normals(self.band.len(), rng)).map(|(spread, normal)| spread * normal));
+            standard.extend(
+                spreads
+                    .zip(normals(self.band.len(), rng))
+                    .map(|(spread, normal)| spread * normal),
+            );
         }
         self.scene(&[position, standard].concat(), &[]).unwrap()
     }
 
     /// What turns white noise on the torus into a component's field in `window`.
     pub(super) fn dense_root(&self, component: &Component, window: Shape) -> Mat<f64> {
-        let table = self.embedding.frequencies.covariances(&component.amplitudes);
+        let table = self
+            .embedding
+            .frequencies
+            .covariances(&component.amplitudes);
         let torus = self.embedding.fft().shape();
         let rows = Vec::from_iter(cells_of(window));
         let columns = Vec::from_iter(cells_of(torus));
@@ -84,15 +107,24 @@ impl Stage<'_> {
     /// B, and the observations' covariance matrix.
     pub(super) fn dense(&self, scene: &Scene, weights: &[Vec<f64>]) -> (Mat<f64>, Mat<f64>) {
         let roots = Vec::from_iter(
-            scene.components.iter().map(|one| self.dense_root(one, self.embedding.lattice.shape())),
+            scene
+                .components
+                .iter()
+                .map(|one| self.dense_root(one, self.embedding.lattice.shape())),
         );
         let entry = |i: usize, j: usize| {
-            roots.iter().zip(weights).map(|(root, weights)| weights[i] * root[(i, j)]).sum()
+            roots
+                .iter()
+                .zip(weights)
+                .map(|(root, weights)| weights[i] * root[(i, j)])
+                .sum()
         };
         let root = Mat::from_fn(roots[0].nrows(), roots[0].ncols(), entry);
         let cells = Vec::from_iter(self.embedding.cells());
         let shared = |i: usize, j: usize| {
-            (0..root.ncols()).map(|at| root[(cells[i], at)] * root[(cells[j], at)]).sum::<f64>()
+            (0..root.ncols())
+                .map(|at| root[(cells[i], at)] * root[(cells[j], at)])
+                .sum::<f64>()
         };
         let observed = Mat::from_fn(cells.len(), cells.len(), |i, j| {
             shared(i, j) + f64::from(i == j) * scene.noise().at(i)

@@ -28,8 +28,11 @@ pub(super) fn exchange_last_two(
     earlier[last - 1][..nugget].swap_with_slice(&mut later[0][..nugget]);
     if rng.random::<f64>().ln() < parts.log_prior(values.iter()) - before {
         for index in [last - 1, last] {
-            position[parts.spans[index].clone()].copy_from_slice(&parts.each[index].encode(&values[index]));
+            position[parts.spans[index].clone()]
+                .copy_from_slice(&parts.each[index].encode(&values[index]));
         }
-        position[stage.standard_span(last - 1)].iter_mut().for_each(|z| *z = -*z);
+        position[stage.standard_span(last - 1)]
+            .iter_mut()
+            .for_each(|z| *z = -*z);
     }
 }

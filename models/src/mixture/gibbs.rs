@@ -59,22 +59,39 @@ pub(super) struct Latent {
 #[cfg(test)]
 impl Latent {
     pub(super) fn of(completed: Vec<Vec<Complex>>, square: f64) -> Self {
-        Self { completed, square, ..Self::default() }
+        Self {
+            completed,
+            square,
+            ..Self::default()
+        }
     }
 }
 
 impl<'a> GibbsSweep<'a> {
     pub(super) fn new(stage: Stage<'a>, metric: fieldwalk_spatial::Metric) -> Self {
-        Self { places: stage.embedding.torus_cells(), stage, metric }
+        Self {
+            places: stage.embedding.torus_cells(),
+            stage,
+            metric,
+        }
     }
 
     pub(super) fn point(scene: Scene, (white, drawn): (Vec<Complex>, Drawn)) -> Point<Latent> {
-        Point { scene, drawn, latent: Latent { white, ..Latent::default() } }
+        Point {
+            scene,
+            drawn,
+            latent: Latent {
+                white,
+                ..Latent::default()
+            },
+        }
     }
 
     /// L = height + a standard normal is positive at the stick's own label, and negative at later ones.
     fn complete_sticks(&self, scene: &Scene, drawn: &Drawn, rng: &mut Stream) -> Vec<Vec<f64>> {
-        let Stage { embedding, band, .. } = &self.stage;
+        let Stage {
+            embedding, band, ..
+        } = &self.stage;
         let torus = self.stage.embedding.fft();
         let mut seen = vec![(UNSEEN, 0u32); torus.cells()];
         for (place, cell) in self.places.iter().zip(embedding.cells()) {
@@ -85,7 +102,9 @@ impl<'a> GibbsSweep<'a> {
         for (index, stick) in scene.sticks.iter().enumerate() {
             let draw = |place: usize, error: &mut f64, rng: &mut Xoshiro256PlusPlus| {
                 *error = match seen[place] {
-                    (label, _) if label == UNSEEN || usize::from(label) < index => rng.sample(StandardNormal),
+                    (label, _) if label == UNSEEN || usize::from(label) < index => {
+                        rng.sample(StandardNormal)
+                    }
                     (label, cell) if usize::from(label) == index => {
                         normal_above(-stick.heights[cell as usize], rng)
                     }
@@ -94,16 +113,30 @@ impl<'a> GibbsSweep<'a> {
             };
             draw_each(&mut errors, draw, rng);
             let standard = &scene.position[self.stage.standard_span(index)];
-            let coefficients =
-                band.variances(&stick.values).into_iter().zip(standard).map(|(m, z)| z * band.scale(m));
+            let coefficients = band
+                .variances(&stick.values)
+                .into_iter()
+                .zip(standard)
+                .map(|(m, z)| z * band.scale(m));
             let sums = band.analyse(embedding, &errors, torus.shape());
-            estimates.push(coefficients.zip(sums).map(|(c, sum)| c + sum / torus.cells() as f64).collect());
+            estimates.push(
+                coefficients
+                    .zip(sums)
+                    .map(|(c, sum)| c + sum / torus.cells() as f64)
+                    .collect(),
+            );
         }
         estimates
     }
 
     /// Z is its component's field plus white noise, which the data pins down where that component has the label.
-    fn complete_components(&self, scene: &Scene, drawn: &Drawn, latent: &mut Latent, rng: &mut Stream) {
+    fn complete_components(
+        &self,
+        scene: &Scene,
+        drawn: &Drawn,
+        latent: &mut Latent,
+        rng: &mut Stream,
+    ) {
         let embedding = &self.stage.embedding;
         let spectrum = &scene.components[0].spectrum;
         let mut residuals = self.stage.model.base.detrended(&drawn.rotated_beta);
@@ -116,9 +149,21 @@ impl<'a> GibbsSweep<'a> {
         for (index, component) in scene.components.iter().enumerate() {
             noise.fill(0.0);
             let sees = |cell: usize| usize::from(drawn.labels[cell]) == index;
-            complete(embedding, spectrum, &mut residuals, (&mut noise, &self.places), sees, rng);
+            complete(
+                embedding,
+                spectrum,
+                &mut residuals,
+                (&mut noise, &self.places),
+                sees,
+                rng,
+            );
             let mut transform = fft.forward(&noise, fft.shape());
-            add_amplified(embedding, &mut transform, &latent.white, &component.amplitudes);
+            add_amplified(
+                embedding,
+                &mut transform,
+                &latent.white,
+                &component.amplitudes,
+            );
             latent.square += embedding.frequencies.power(&transform).iter().sum::<f64>();
             latent.completed.push(transform);
         }
@@ -139,7 +184,10 @@ impl<'a> GibbsSweep<'a> {
         let mut totals = vec![noise; embedding.frequencies.count()];
         for (component, completed) in components.iter().zip(&latent.completed) {
             add_amplified(embedding, &mut sum, completed, &component.amplitudes);
-            totals.iter_mut().zip(&component.spectrum.eigenvalues).for_each(|(total, value)| *total += value);
+            totals
+                .iter_mut()
+                .zip(&component.spectrum.eigenvalues)
+                .for_each(|(total, value)| *total += value);
         }
         (noise, sum, totals.into_iter().map(f64::recip).collect())
     }
@@ -147,24 +195,40 @@ impl<'a> GibbsSweep<'a> {
     pub(super) fn log_density(&self, components: &[Component], latent: &Latent) -> f64 {
         let embedding = &self.stage.embedding;
         let (noise, sum, precisions) = self.pool(components, latent);
-        let square = (latent.square - long_dot(&embedding.frequencies.power(&sum), &precisions)) / noise;
-        let log_determinant = ((components.len() - 1) * embedding.fft().cells()) as f64 * noise.ln()
-            - long_dot(&embedding.multiplicities, &Vec::from_iter(precisions.into_iter().map(f64::ln)));
+        let square =
+            (latent.square - long_dot(&embedding.frequencies.power(&sum), &precisions)) / noise;
+        let log_determinant = ((components.len() - 1) * embedding.fft().cells()) as f64
+            * noise.ln()
+            - long_dot(
+                &embedding.multiplicities,
+                &Vec::from_iter(precisions.into_iter().map(f64::ln)),
+            );
         let rest = match embedding.noises.is_plain() {
             true => 0.0,
             false => Split::new(embedding, &components[0].spectrum).log_density(&latent.residuals),
         };
-        components.iter().map(|one| one.log_prior).sum::<f64>() + rest - 0.5 * (log_determinant + square)
+        components.iter().map(|one| one.log_prior).sum::<f64>() + rest
+            - 0.5 * (log_determinant + square)
     }
 
     /// Redraws each stick's c, in the position.
-    fn draw_sticks(&self, position: &mut [f64], estimates: &[Vec<f64>], rng: &mut Stream) -> Option<()> {
+    fn draw_sticks(
+        &self,
+        position: &mut [f64],
+        estimates: &[Vec<f64>],
+        rng: &mut Stream,
+    ) -> Option<()> {
         let band = &self.stage.band;
         let error = (self.stage.embedding.fft().cells() as f64).recip();
         for (index, estimates) in estimates.iter().enumerate() {
             let (part, own) = self.stage.model.sticks.at(index, position);
-            let variances = band.variances(&part.decode(own)?.0).into_iter().zip(normals(band.len(), rng));
-            let standard = position[self.stage.standard_span(index)].iter_mut().zip(estimates);
+            let variances = band
+                .variances(&part.decode(own)?.0)
+                .into_iter()
+                .zip(normals(band.len(), rng));
+            let standard = position[self.stage.standard_span(index)]
+                .iter_mut()
+                .zip(estimates);
             for ((z, estimate), (variance, normal)) in standard.zip(variances) {
                 let share = variance / (variance + error);
                 *z = (share * estimate + (share * error).sqrt() * normal) / band.scale(variance);
@@ -177,15 +241,29 @@ impl<'a> GibbsSweep<'a> {
     fn draw_offsets(&self, scene: &Scene, field: &[f64], rng: &mut Stream) -> Option<Vec<f64>> {
         let base = &self.stage.model.base;
         let embedding = &self.stage.embedding;
-        let left =
-            Vec::from_iter(base.residuals().iter().zip(embedding.cells()).map(|(y, cell)| y - field[cell]));
+        let left = Vec::from_iter(
+            base.residuals()
+                .iter()
+                .zip(embedding.cells())
+                .map(|(y, cell)| y - field[cell]),
+        );
         let size = base.basis().len();
         let mut gram = Mat::zeros(base.basis().len() + 1, base.basis().len() + 1);
         for (j, column) in base.basis().iter().enumerate() {
-            let divided = Vec::from_iter(column.iter().enumerate().map(|(row, x)| x / scene.noise().at(row)));
-            (j..=size).for_each(|i| gram[(i, j)] = long_dot(&divided, base.basis().get(i).unwrap_or(&left)));
+            let divided = Vec::from_iter(
+                column
+                    .iter()
+                    .enumerate()
+                    .map(|(row, x)| x / scene.noise().at(row)),
+            );
+            (j..=size).for_each(|i| {
+                gram[(i, j)] = long_dot(&divided, base.basis().get(i).unwrap_or(&left))
+            });
         }
-        let collapsed = base.regression.collapse(Factor { log_determinant: 0.0, gram })?;
+        let collapsed = base.regression.collapse(Factor {
+            log_determinant: 0.0,
+            gram,
+        })?;
         Some(base.regression.conditional(&collapsed, 0.0)?.draw(rng))
     }
 }
@@ -210,7 +288,11 @@ impl Engine for GibbsSweep<'_> {
 
     fn moves(&self) -> Sweep<'_, State<Latent>> {
         let completion = |state: &mut State<Latent>, rng: &mut Stream| {
-            let Point { scene, drawn, latent } = &mut state.point;
+            let Point {
+                scene,
+                drawn,
+                latent,
+            } = &mut state.point;
             let other = &mut keyed(new_key(rng));
             latent.estimates = rayon::join(
                 || self.complete_components(scene, drawn, latent, rng),
@@ -219,10 +301,15 @@ impl Engine for GibbsSweep<'_> {
             .1;
         };
         let mut sweep = Sweep::default().then("completion", fieldwalk_samplers::Gibbs(completion));
-        for (name, parts, is_stick) in
-            [("weights", &self.stage.model.sticks, true), ("covariance", &self.stage.model.components, false)]
-        {
-            let free = parts.spans.iter().enumerate().filter(|(_, span)| !span.is_empty());
+        for (name, parts, is_stick) in [
+            ("weights", &self.stage.model.sticks, true),
+            ("covariance", &self.stage.model.components, false),
+        ] {
+            let free = parts
+                .spans
+                .iter()
+                .enumerate()
+                .filter(|(_, span)| !span.is_empty());
             let walks = free.map(|(index, span)| {
                 Metropolis::random_walk(Part {
                     paper: self,
@@ -231,7 +318,10 @@ impl Engine for GibbsSweep<'_> {
                 })
             });
             if parts.spans.iter().any(|span| !span.is_empty()) {
-                sweep = sweep.then(name, walks.fold(Sweep::default(), |steps, walk| steps.then("", walk)));
+                sweep = sweep.then(
+                    name,
+                    walks.fold(Sweep::default(), |steps, walk| steps.then("", walk)),
+                );
             }
         }
         sweep
@@ -241,7 +331,8 @@ impl Engine for GibbsSweep<'_> {
         let stage = &self.stage;
         let latent = std::mem::take(&mut point.latent);
         let mut position = point.scene.position.clone();
-        self.draw_sticks(&mut position, &latent.estimates, rng).ok_or(Error::Singular)?;
+        self.draw_sticks(&mut position, &latent.estimates, rng)
+            .ok_or(Error::Singular)?;
         exchange_last_two(stage, &point.scene.components, &mut position, rng);
         point.scene.sticks = Vec::new();
         point.scene.weights = Vec::new();
@@ -249,11 +340,15 @@ impl Engine for GibbsSweep<'_> {
             let (noise, mut white, mut precisions) = self.pool(&point.scene.components, &latent);
             drop(latent);
             stage.embedding.amplify(&mut white, &precisions);
-            precisions.iter_mut().for_each(|precision| *precision *= noise);
+            precisions
+                .iter_mut()
+                .for_each(|precision| *precision *= noise);
             add_field(&mut white, &stage.embedding.frequencies, &precisions, rng);
             white
         };
-        let (white, scene) = rayon::join(draw_white, || stage.scene(&position, &point.scene.components));
+        let (white, scene) = rayon::join(draw_white, || {
+            stage.scene(&position, &point.scene.components)
+        });
         point.scene = scene.map_err(|_| Error::Singular)?;
         point.drawn = labels::relabel(
             stage,
@@ -261,8 +356,9 @@ impl Engine for GibbsSweep<'_> {
             (&white, std::mem::take(&mut point.drawn.rotated_beta)),
             rng,
         );
-        point.drawn.rotated_beta =
-            self.draw_offsets(&point.scene, &point.drawn.field, rng).ok_or(Error::Singular)?;
+        point.drawn.rotated_beta = self
+            .draw_offsets(&point.scene, &point.drawn.field, rng)
+            .ok_or(Error::Singular)?;
         point.latent.white = white;
         Ok(())
     }
@@ -284,8 +380,13 @@ impl Engine for GibbsSweep<'_> {
             .iter()
             .map(|label| (*label as u8).min(last))
             .collect();
-        drawn.field = Evidence::new(&self.stage, &scene, &white, self.stage.model.base.residuals())
-            .field(&drawn.labels);
+        drawn.field = Evidence::new(
+            &self.stage,
+            &scene,
+            &white,
+            self.stage.model.base.residuals(),
+        )
+        .field(&drawn.labels);
         Ok(Self::point(scene, (white, drawn)))
     }
 }
@@ -334,9 +435,9 @@ impl Block for Part<'_, '_> {
 
     fn log_density(&self, state: &Self::State) -> f64 {
         match self.stick {
-            Some(index) => {
-                self.stick_density(index, &self.position(state), &state.point.latent).unwrap_or(f64::NAN)
-            }
+            Some(index) => self
+                .stick_density(index, &self.position(state), &state.point.latent)
+                .unwrap_or(f64::NAN),
             None => state.point.latent.log_density,
         }
     }
@@ -350,16 +451,24 @@ impl Block for Part<'_, '_> {
         position[self.span.clone()].copy_from_slice(own);
         if let Some(index) = self.stick {
             return Ok((
-                self.stick_density(index, own, &point.latent).ok_or(Rejection::OutsideSupport)?,
+                self.stick_density(index, own, &point.latent)
+                    .ok_or(Rejection::OutsideSupport)?,
                 (position, None),
             ));
         }
-        let components = self.paper.stage.components(&position, &point.scene.components)?;
+        let components = self
+            .paper
+            .stage
+            .components(&position, &point.scene.components)?;
         let density = self.paper.log_density(&components, &point.latent);
         Ok((density, (position, Some((components, density)))))
     }
 
-    fn commit(&self, State { point, .. }: &mut Self::State, (position, components): Self::Candidate) {
+    fn commit(
+        &self,
+        State { point, .. }: &mut Self::State,
+        (position, components): Self::Candidate,
+    ) {
         point.scene.position = position;
         if let Some(moved) = components {
             (point.scene.components, point.latent.log_density) = moved;

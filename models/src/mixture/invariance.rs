@@ -27,12 +27,26 @@ fn run<E: Engine>(
     start: impl FnOnce(&E, &mut Stream) -> Point<E::Latent>,
     rng: &mut Stream,
 ) -> (Scene, super::posterior::Drawn) {
-    let centre = engine.stage().prior_scene(rng).components.swap_remove(0).values;
+    let centre = engine
+        .stage()
+        .prior_scene(rng)
+        .components
+        .swap_remove(0)
+        .values;
     let posterior = Posterior::new(engine, centre, Default::default());
     let mut sweep = posterior.sweep();
     let mut tuner = posterior.initial_state(rng).unwrap();
     for done in 0..sweeps {
-        sweep.warm_up(&mut tuner, rng, WarmupStage { done, total: sweeps }).unwrap();
+        sweep
+            .warm_up(
+                &mut tuner,
+                rng,
+                WarmupStage {
+                    done,
+                    total: sweeps,
+                },
+            )
+            .unwrap();
     }
     let mut state = posterior.state_at(start(&posterior.engine, rng));
     for _ in 0..sweeps {
@@ -50,7 +64,8 @@ fn drifts(trial: &Trial, sampled: &Trial, kind: SamplerKind, replications: u64) 
     let trend = |beta: &[f64], row: usize| beta[0] + beta[1] * trial.case.inputs.covariates[1][row];
     joint_test(13, replications, |rng| {
         let scene = truth.prior_scene(rng);
-        let beta = [Prior::Normal(1.0, 2.0), Prior::Normal(-1.0, 0.3)].map(|prior| draw(prior, false, rng));
+        let beta = [Prior::Normal(1.0, 2.0), Prior::Normal(-1.0, 0.3)]
+            .map(|prior| draw(prior, false, rng));
         let labels = if trial.settings.mixing == Mixing::Labels {
             draw_from_prior(&scene.weights, rng)
         } else {
@@ -59,34 +74,62 @@ fn drifts(trial: &Trial, sampled: &Trial, kind: SamplerKind, replications: u64) 
         let matrices = |scene: &Scene, labels: &[u8]| {
             truth.dense(
                 scene,
-                &if labels.is_empty() { scene.weights.clone() } else { indicators(labels, count) },
+                &if labels.is_empty() {
+                    scene.weights.clone()
+                } else {
+                    indicators(labels, count)
+                },
             )
         };
         let root = matrices(&scene, &labels).0;
         let white = normals(embedding.fft().cells(), rng);
-        let field = Vec::from_iter(
-            (0..root.nrows()).map(|i| (0..root.ncols()).map(|j| root[(i, j)] * white[j]).sum::<f64>()),
-        );
+        let field = Vec::from_iter((0..root.nrows()).map(|i| {
+            (0..root.ncols())
+                .map(|j| root[(i, j)] * white[j])
+                .sum::<f64>()
+        }));
         let observe = |(row, cell): (usize, usize)| {
             trend(&beta, row) + field[cell] + scene.noise().at(row).sqrt() * normals(1, rng)[0]
         };
         let response = Vec::from_iter(embedding.cells().enumerate().map(observe));
         let quantities = |scene: &Scene, labels: &[u8], beta: &[f64], field: &[f64]| {
-            let left = Vec::from_iter(response.iter().enumerate().map(|(row, y)| y - trend(beta, row)));
-            let errors = Vec::from_iter(embedding.cells().zip(&left).map(|(cell, left)| left - field[cell]));
+            let left = Vec::from_iter(
+                response
+                    .iter()
+                    .enumerate()
+                    .map(|(row, y)| y - trend(beta, row)),
+            );
+            let errors = Vec::from_iter(
+                embedding
+                    .cells()
+                    .zip(&left)
+                    .map(|(cell, left)| left - field[cell]),
+            );
             let values = scene
                 .components
                 .iter()
                 .map(|one| &one.values)
                 .chain(scene.sticks.iter().map(|one| &one.values));
-            let mut found =
-                Vec::from_iter(values.flatten().filter(|value| **value > 0.0).map(|value| value.ln()));
+            let mut found = Vec::from_iter(
+                values
+                    .flatten()
+                    .filter(|value| **value > 0.0)
+                    .map(|value| value.ln()),
+            );
             for heights in scene.sticks.iter().map(|stick| &stick.heights) {
-                found.extend([heights[0], dot(heights, heights).ln(), (heights[1] - heights[0]).abs()]);
+                found.extend([
+                    heights[0],
+                    dot(heights, heights).ln(),
+                    (heights[1] - heights[0]).abs(),
+                ]);
             }
             if !labels.is_empty() {
                 found.push(
-                    labels.iter().enumerate().map(|(cell, label)| scene.weights[*label as usize][cell]).sum(),
+                    labels
+                        .iter()
+                        .enumerate()
+                        .map(|(cell, label)| scene.weights[*label as usize][cell])
+                        .sum(),
                 );
             }
             found.extend([
@@ -104,27 +147,49 @@ fn drifts(trial: &Trial, sampled: &Trial, kind: SamplerKind, replications: u64) 
         let values = scene.components.iter().map(|one| &one.values);
         // The coordinates' units follow the data.
         let mut position = Vec::from_iter(
-            model.components.each.iter().zip(values).flat_map(|(part, values)| part.encode(values)),
+            model
+                .components
+                .each
+                .iter()
+                .zip(values)
+                .flat_map(|(part, values)| part.encode(values)),
         );
         position.extend(&scene.position[position.len()..]);
         let start = stage.scene(&position, &[]).unwrap();
         let neighborhoods = stage.plain_neighborhoods();
         let latent = |rng: &mut Stream| {
-            redraw_field(&model.plain_stage(), (&start, &labels), &truth.plain_neighborhoods(), rng).unwrap()
+            redraw_field(
+                &model.plain_stage(),
+                (&start, &labels),
+                &truth.plain_neighborhoods(),
+                rng,
+            )
+            .unwrap()
         };
         let (moved, drawn) = match (trial.settings.mixing, kind) {
             (Mixing::Blend, _) => run(
-                Blend { stage, neighborhoods },
+                Blend {
+                    stage,
+                    neighborhoods,
+                },
                 4,
                 |engine, rng| engine.start(start.clone(), rng).unwrap(),
                 rng,
             ),
             (_, Gibbs) => {
                 let paper = GibbsSweep::new(stage, fieldwalk_spatial::Metric::isotropic(3, 1.0));
-                run(paper, 40, |_, rng| GibbsSweep::point(start.clone(), latent(rng)), rng)
+                run(
+                    paper,
+                    40,
+                    |_, rng| GibbsSweep::point(start.clone(), latent(rng)),
+                    rng,
+                )
             }
             _ => run(
-                Summed { stage, neighborhoods },
+                Summed {
+                    stage,
+                    neighborhoods,
+                },
                 4,
                 |engine, rng| engine.point(start.clone(), latent(rng)),
                 rng,
@@ -138,8 +203,11 @@ fn drifts(trial: &Trial, sampled: &Trial, kind: SamplerKind, replications: u64) 
     })
 }
 
-const SAMPLERS: [(Mixing, SamplerKind); 3] =
-    [(Mixing::Blend, Auto), (Mixing::Labels, Auto), (Mixing::Labels, Gibbs)];
+const SAMPLERS: [(Mixing, SamplerKind); 3] = [
+    (Mixing::Blend, Auto),
+    (Mixing::Labels, Auto),
+    (Mixing::Labels, Gibbs),
+];
 
 #[track_caller]
 fn assert_invariant(case: &Case, components: usize, replications: u64) {
@@ -147,7 +215,9 @@ fn assert_invariant(case: &Case, components: usize, replications: u64) {
         let trial = Trial::new(case.clone(), components, mixing);
         let drifts = drifts(&trial, &trial, kind, replications);
         assert!(
-            drifts.iter().all(|drift| drift.z.abs() < LIMIT && drift.moved > 0.4),
+            drifts
+                .iter()
+                .all(|drift| drift.z.abs() < LIMIT && drift.moved > 0.4),
             "{mixing:?} {kind:?}: {drifts:?}"
         );
     }
@@ -178,9 +248,18 @@ fn every_sweep_is_invariant_in_space_and_time_with_truncation() {
 fn exchanging_components_with_different_priors_is_invariant() {
     for count in [2, 3] {
         let mut trial = Trial::new(gappy(), count, Mixing::Labels);
-        trial.case.spec.priors.push((format!("range[{count}]"), Prior::LogNormal(0.7, 0.4)));
+        trial
+            .case
+            .spec
+            .priors
+            .push((format!("range[{count}]"), Prior::LogNormal(0.7, 0.4)));
         let drifts = drifts(&trial, &trial, Gibbs, 500);
-        assert!(drifts.iter().all(|drift| drift.z.abs() < LIMIT && drift.moved > 0.4), "{drifts:?}");
+        assert!(
+            drifts
+                .iter()
+                .all(|drift| drift.z.abs() < LIMIT && drift.moved > 0.4),
+            "{drifts:?}"
+        );
     }
 }
 
@@ -190,8 +269,15 @@ fn the_test_catches_a_missing_jacobian_in_every_sweep() {
         let trial = Trial::new(gappy(), 2, mixing);
         // Leaving out the Jacobian of a log divides the density by the value, which takes one from this mean.
         let mut planted = trial.clone();
-        planted.case.spec.priors.push(("weight_variance".into(), Prior::LogNormal(-1.0, 1.0)));
+        planted
+            .case
+            .spec
+            .priors
+            .push(("weight_variance".into(), Prior::LogNormal(-1.0, 1.0)));
         let drifts = drifts(&trial, &planted, kind, 300);
-        assert!(drifts.iter().any(|drift| drift.z.abs() > LIMIT), "{mixing:?} {kind:?}: {drifts:?}");
+        assert!(
+            drifts.iter().any(|drift| drift.z.abs() > LIMIT),
+            "{mixing:?} {kind:?}: {drifts:?}"
+        );
     }
 }

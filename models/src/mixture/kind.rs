@@ -12,9 +12,9 @@ use super::{Mixture, labels};
 use crate::core::error::{Error, Result, refuse};
 use crate::core::observations::{Inputs, Observations};
 use crate::core::{
-    Attachments, Character, Demands, FieldModel, FieldSpec, ModelBuilder, ModelKind, ModelUse, Occasion,
-    Pace, PredictionLoad, PredictionMemory, SamplerKind, Setting, SettingKind, SettingValues, Simulator,
-    streams,
+    Attachments, Character, Demands, FieldModel, FieldSpec, ModelBuilder, ModelKind, ModelUse,
+    Occasion, Pace, PredictionLoad, PredictionMemory, SamplerKind, Setting, SettingKind,
+    SettingValues, Simulator, streams,
 };
 use crate::engines::regression::fixed_trend;
 use crate::parameters::coefficient_assumptions;
@@ -42,7 +42,12 @@ impl ModelKind for MixtureKind {
             components,
             "the most components that it may use [default: 3]",
         ));
-        settings.push(Setting::new("mixing", "MIXING", SettingKind::one_of(&["labels", "blend"]), mixing));
+        settings.push(Setting::new(
+            "mixing",
+            "MIXING",
+            SettingKind::one_of(&["labels", "blend"]),
+            mixing,
+        ));
         settings
     }
 
@@ -71,24 +76,46 @@ impl MixtureSettings {
     fn of(values: &SettingValues) -> Self {
         Self {
             spectral: SpectralSettings::of(values),
-            components: values.count("components").unwrap_or(Self::default().components),
-            mixing: if values.text("mixing") == Some("labels") { Mixing::Labels } else { Mixing::Blend },
+            components: values
+                .count("components")
+                .unwrap_or(Self::default().components),
+            mixing: if values.text("mixing") == Some("labels") {
+                Mixing::Labels
+            } else {
+                Mixing::Blend
+            },
         }
     }
 
     /// The model without a trend, and the torus that its fixed parameters need.
     fn without_data(&self, field: &FieldSpec, inputs: &Inputs) -> Result<(Mixture, Shape)> {
-        let nothing = Observations::new(inputs.clone().without_covariates(), vec![0.0; inputs.len()]);
+        let nothing =
+            Observations::new(inputs.clone().without_covariates(), vec![0.0; inputs.len()]);
         let model = Mixture::new(&field.without_trend(), self, &nothing)?;
-        let nugget = model.base.parameters().nugget().is_free().then(|| "nugget".to_owned());
-        let free =
-            [model.components.free_names(), model.sticks.free_names(), Vec::from_iter(nugget)].concat();
+        let nugget = model
+            .base
+            .parameters()
+            .nugget()
+            .is_free()
+            .then(|| "nugget".to_owned());
+        let free = [
+            model.components.free_names(),
+            model.sticks.free_names(),
+            Vec::from_iter(nugget),
+        ]
+        .concat();
         if !free.is_empty() {
-            refuse!("every covariance parameter needs a value here; fix {} too", free.join(", "));
+            refuse!(
+                "every covariance parameter needs a value here; fix {} too",
+                free.join(", ")
+            );
         }
         let mut torus = [1; 3];
         for part in &model.components.each {
-            let own = model.torus(&part.parameters.table.fixed_values()?, padding::FOR_KNOWN_RANGE)?;
+            let own = model.torus(
+                &part.parameters.table.fixed_values()?,
+                padding::FOR_KNOWN_RANGE,
+            )?;
             torus = std::array::from_fn(|axis| torus[axis].max(own[axis]));
         }
         Ok((model, torus))
@@ -116,9 +143,19 @@ impl ModelBuilder for MixtureSettings {
 impl Demands for MixtureSettings {
     fn pace(&self, sampler: SamplerKind, observations: usize) -> Pace {
         let usual = Pace::of(sampler);
-        let own_cap = (DRAWS_TIMES_OBSERVATIONS / observations.max(1)).clamp(DRAW_CAPS.0, DRAW_CAPS.1);
-        let draw_cap = if sampler == SamplerKind::Gibbs { usual.draw_cap } else { own_cap };
-        Pace { draw_cap, draws_per_effective_draw: f64::INFINITY, warmup: 150, ..usual }
+        let own_cap =
+            (DRAWS_TIMES_OBSERVATIONS / observations.max(1)).clamp(DRAW_CAPS.0, DRAW_CAPS.1);
+        let draw_cap = if sampler == SamplerKind::Gibbs {
+            usual.draw_cap
+        } else {
+            own_cap
+        };
+        Pace {
+            draw_cap,
+            draws_per_effective_draw: f64::INFINITY,
+            warmup: 150,
+            ..usual
+        }
     }
 
     fn memory_advice(&self, share: f64, observations: usize) -> String {
@@ -126,26 +163,39 @@ impl Demands for MixtureSettings {
     }
 
     fn prediction_memory(&self, load: &PredictionLoad<'_>) -> PredictionMemory {
-        PredictionMemory { local_figures: self.components + 3, ..self.spectral.prediction_memory(load) }
+        PredictionMemory {
+            local_figures: self.components + 3,
+            ..self.spectral.prediction_memory(load)
+        }
     }
 }
 
 impl Simulator for MixtureSettings {
     /// The weights are drawn from their prior.
     fn simulate(&self, field: &FieldSpec, inputs: &Inputs, seed: u64) -> Result<Vec<f64>> {
-        let trend = fixed_trend(&coefficient_assumptions(field, &inputs.covariate_names)?, inputs);
+        let trend = fixed_trend(
+            &coefficient_assumptions(field, &inputs.covariate_names)?,
+            inputs,
+        );
         let (model, torus) = self.without_data(field, inputs)?;
         let stage = Stage::new(&model, model.base.lattice, torus);
         let rng = &mut streams::data(seed);
         let start = stage.dispersed_start(&model.base.parameters().table.fixed_values()?, rng);
-        let scene = start.and_then(|position| stage.scene(&position, &[]).ok()).ok_or(Error::Singular)?;
+        let scene = start
+            .and_then(|position| stage.scene(&position, &[]).ok())
+            .ok_or(Error::Singular)?;
         let weights = match self.mixing {
             Mixing::Blend => scene.weights,
-            Mixing::Labels => {
-                labels::indicators(&labels::draw_from_prior(&scene.weights, rng), self.components)
-            }
+            Mixing::Labels => labels::indicators(
+                &labels::draw_from_prior(&scene.weights, rng),
+                self.components,
+            ),
         };
-        let mixed = Mixed { embedding: &stage.embedding, components: &scene.components, weights: &weights };
+        let mixed = Mixed {
+            embedding: &stage.embedding,
+            components: &scene.components,
+            weights: &weights,
+        };
         Ok(moved(&trend, 1.0, &mixed.draw_from_prior(rng).1))
     }
 

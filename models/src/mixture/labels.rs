@@ -31,7 +31,9 @@ fn pick(chances: impl ExactSizeIterator<Item = f64>, rng: &mut impl Rng) -> u8 {
 }
 
 pub(super) fn draw_from_prior(weights: &[Vec<f64>], rng: &mut Stream) -> Vec<u8> {
-    (0..weights[0].len()).map(|cell| pick(weights.iter().map(|weights| weights[cell]), rng)).collect()
+    (0..weights[0].len())
+        .map(|cell| pick(weights.iter().map(|weights| weights[cell]), rng))
+        .collect()
 }
 
 /// What the data says about each component's field, cell by cell.
@@ -47,7 +49,12 @@ pub(super) struct Evidence<'a> {
 
 impl<'a> Evidence<'a> {
     /// `residuals` are the data less its trend.
-    pub(super) fn new(stage: &Stage<'_>, scene: &'a Scene, white: &[Complex], residuals: &[f64]) -> Self {
+    pub(super) fn new(
+        stage: &Stage<'_>,
+        scene: &'a Scene,
+        white: &[Complex],
+        residuals: &[f64],
+    ) -> Self {
         let embedding = &stage.embedding;
         let noise = scene.noise();
         let [mut precisions, mut centres] = [(); 2].map(|()| vec![0.0; embedding.lattice.cells()]);
@@ -64,8 +71,18 @@ impl<'a> Evidence<'a> {
                 true => embedding.len() as f64 * (TAU * noise.at(0)).ln(),
                 false => embedding.cells().enumerate().map(term).sum(),
             };
-        let fields = scene.components.iter().map(|component| component.field(embedding, white)).collect();
-        Self { scene, fields, precisions, centres, peak }
+        let fields = scene
+            .components
+            .iter()
+            .map(|component| component.field(embedding, white))
+            .collect();
+        Self {
+            scene,
+            fields,
+            precisions,
+            centres,
+            peak,
+        }
     }
 
     /// Writes each component's likelihood at a cell over their weighted mean, and returns the log of that mean.
@@ -80,9 +97,14 @@ impl<'a> Evidence<'a> {
             *ratio = -0.5 * self.precisions[cell] * (field[cell] - self.centres[cell]).powi(2);
             most = most.max(*ratio);
         }
-        ratios.iter_mut().for_each(|ratio| *ratio = (*ratio - most).exp());
-        let mean: f64 =
-            ratios.iter().zip(&self.scene.weights).map(|(ratio, weights)| ratio * weights[cell]).sum();
+        ratios
+            .iter_mut()
+            .for_each(|ratio| *ratio = (*ratio - most).exp());
+        let mean: f64 = ratios
+            .iter()
+            .zip(&self.scene.weights)
+            .map(|(ratio, weights)| ratio * weights[cell])
+            .sum();
         ratios.iter_mut().for_each(|ratio| *ratio /= mean);
         most + mean.ln()
     }
@@ -90,14 +112,19 @@ impl<'a> Evidence<'a> {
     /// The labels, and the log likelihood with them summed out.
     pub(super) fn draw(&self, rng: &mut Stream) -> (Vec<u8>, f64) {
         let mut drawn = vec![(0, 0.0); self.centres.len()];
-        let draw = |cell: usize, (label, log_mean): &mut (u8, f64), rng: &mut Xoshiro256PlusPlus| {
-            let mut ratios = PerComponent::default();
-            *log_mean = self.ratios(cell, &mut ratios);
-            *label = pick(
-                self.scene.weights.iter().zip(&ratios).map(|(weights, ratio)| weights[cell] * ratio),
-                rng,
-            );
-        };
+        let draw =
+            |cell: usize, (label, log_mean): &mut (u8, f64), rng: &mut Xoshiro256PlusPlus| {
+                let mut ratios = PerComponent::default();
+                *log_mean = self.ratios(cell, &mut ratios);
+                *label = pick(
+                    self.scene
+                        .weights
+                        .iter()
+                        .zip(&ratios)
+                        .map(|(weights, ratio)| weights[cell] * ratio),
+                    rng,
+                );
+            };
         draw_each(&mut drawn, draw, rng);
         (
             drawn.iter().map(|(label, _)| *label).collect(),
@@ -107,13 +134,24 @@ impl<'a> Evidence<'a> {
 
     /// The field that these labels pick.
     pub(super) fn field(&self, labels: &[u8]) -> Vec<f64> {
-        labels.iter().enumerate().map(|(cell, label)| self.fields[*label as usize][cell]).collect()
+        labels
+            .iter()
+            .enumerate()
+            .map(|(cell, label)| self.fields[*label as usize][cell])
+            .collect()
     }
 }
 
 /// For each component, ones where it has the label.
 pub(super) fn indicators(labels: &[u8], count: usize) -> Vec<Vec<f64>> {
-    (0..count as u8).map(|index| labels.iter().map(|label| f64::from(*label == index)).collect()).collect()
+    (0..count as u8)
+        .map(|index| {
+            labels
+                .iter()
+                .map(|label| f64::from(*label == index))
+                .collect()
+        })
+        .collect()
 }
 
 /// Draws the labels given Y and the coefficients.
@@ -123,9 +161,20 @@ pub(super) fn relabel(
     (white, rotated_beta): (&[Complex], Vec<f64>),
     rng: &mut Stream,
 ) -> Drawn {
-    let evidence = Evidence::new(stage, scene, white, &stage.model.base.detrended(&rotated_beta));
+    let evidence = Evidence::new(
+        stage,
+        scene,
+        white,
+        &stage.model.base.detrended(&rotated_beta),
+    );
     let (labels, log_density) = evidence.draw(rng);
-    Drawn { field: evidence.field(&labels), rotated_beta, labels, log_density, iterations: 0 }
+    Drawn {
+        field: evidence.field(&labels),
+        rotated_beta,
+        labels,
+        log_density,
+        iterations: 0,
+    }
 }
 
 /// Draws Y and the coefficients together given the labels, and then new labels.
@@ -136,16 +185,27 @@ pub(super) fn redraw_field(
     rng: &mut Stream,
 ) -> Result<(Vec<Complex>, Drawn)> {
     let weights = indicators(labels, scene.components.len());
-    let mixed = Mixed { embedding: &stage.embedding, components: &scene.components, weights: &weights };
+    let mixed = Mixed {
+        embedding: &stage.embedding,
+        components: &scene.components,
+        weights: &weights,
+    };
     let draw = mixed.draw(&mixed.solver(&stage.model.base, neighborhoods)?, None, rng)?;
     let drawn = relabel(stage, scene, (&draw.transform, draw.rotated_beta), rng);
-    Ok((draw.transform, Drawn { iterations: draw.solution.iterations, ..drawn }))
+    Ok((
+        draw.transform,
+        Drawn {
+            iterations: draw.solution.iterations,
+            ..drawn
+        },
+    ))
 }
 
 /// A start gives each cell its heaviest component.
 pub(super) fn heaviest(weights: &[Vec<f64>]) -> Vec<u8> {
-    let label =
-        |cell: usize| (0..weights.len()).max_by(|&a, &b| weights[a][cell].total_cmp(&weights[b][cell]));
+    let label = |cell: usize| {
+        (0..weights.len()).max_by(|&a, &b| weights[a][cell].total_cmp(&weights[b][cell]))
+    };
     (0..weights[0].len())
         .into_par_iter()
         .with_min_len(1 << 14)
@@ -161,5 +221,11 @@ pub(super) fn save<L>(point: &Point<L>, white: &[Complex], values: &mut Vec<f64>
 
 pub(super) fn restore(stage: &Stage<'_>, tape: &mut Tape<'_>) -> Result<(Vec<Complex>, Drawn)> {
     let rotated_beta = tape.take(stage.model.base.regression.size())?.to_vec();
-    Ok((stage.embedding.read_transform(tape)?, Drawn { rotated_beta, ..Drawn::default() }))
+    Ok((
+        stage.embedding.read_transform(tape)?,
+        Drawn {
+            rotated_beta,
+            ..Drawn::default()
+        },
+    ))
 }

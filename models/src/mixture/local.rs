@@ -46,18 +46,28 @@ impl Gauge {
         let torus = embedding.fft().shape();
         let cells = embedding.fft().cells() as f64;
         let axes = Vec::from_iter((0..space).filter(|&axis| torus[axis] > 1));
-        let drops =
-            torus.map(|size| Vec::from_iter((0..size).map(|k| 1.0 - (TAU * k as f64 / size as f64).cos())));
+        let drops = torus.map(|size| {
+            Vec::from_iter((0..size).map(|k| 1.0 - (TAU * k as f64 / size as f64).cos()))
+        });
         let drop = |place: [usize; 3]| {
-            axes.iter().map(|&axis| drops[axis][place[axis]] / (cells * axes.len() as f64)).sum()
+            axes.iter()
+                .map(|&axis| drops[axis][place[axis]] / (cells * axes.len() as f64))
+                .sum()
         };
-        let each: Vec<f64> = cells_of([embedding.fft().width(), torus[1], torus[2]]).map(drop).collect();
+        let each: Vec<f64> = cells_of([embedding.fft().width(), torus[1], torus[2]])
+            .map(drop)
+            .collect();
         let step = |&axis: &usize| {
-            std::array::from_fn(|other| f64::from(other == axis) * embedding.lattice.axes[axis].step)
+            std::array::from_fn(|other| {
+                f64::from(other == axis) * embedding.lattice.axes[axis].step
+            })
         };
         Self {
             steps: axes.iter().map(step).collect(),
-            folds: [embedding.frequencies.fold(|_| cells.recip()), embedding.frequencies.fold(|at| each[at])],
+            folds: [
+                embedding.frequencies.fold(|_| cells.recip()),
+                embedding.frequencies.fold(|at| each[at]),
+            ],
         }
     }
 
@@ -65,8 +75,11 @@ impl Gauge {
         let covariance = &component.spectrum.process.covariance;
         let rung = |rung: usize| {
             let shrink = (RUNG * (RUNGS as f64 - rung as f64)).exp();
-            let shared: f64 =
-                self.steps.iter().map(|step| covariance.between(&step.map(|x| x * shrink), &[0.0; 4])).sum();
+            let shared: f64 = self
+                .steps
+                .iter()
+                .map(|step| covariance.between(&step.map(|x| x * shrink), &[0.0; 4]))
+                .sum();
             roughness(1.0 - shared / (covariance.variance() * self.steps.len() as f64))
         };
         (0..=2 * RUNGS).map(rung).collect()
@@ -76,7 +89,8 @@ impl Gauge {
         let components = &scene.components;
         let is_blend = stage.model.settings.mixing == Mixing::Blend && !self.steps.is_empty();
         let pair = |(a, b): (&Component, &Component)| {
-            let products = Vec::from_iter(a.amplitudes.iter().zip(&b.amplitudes).map(|(a, b)| a * b));
+            let products =
+                Vec::from_iter(a.amplitudes.iter().zip(&b.amplitudes).map(|(a, b)| a * b));
             self.folds.each_ref().map(|fold| long_dot(fold, &products))
         };
         let blended = || components.iter().filter(move |_| is_blend);
@@ -84,10 +98,23 @@ impl Gauge {
             weights: &scene.weights,
             log_ranges: components
                 .iter()
-                .map(|one| stage.model.base.parameters().typical_range(&one.values).ln())
+                .map(|one| {
+                    stage
+                        .model
+                        .base
+                        .parameters()
+                        .typical_range(&one.values)
+                        .ln()
+                })
                 .collect(),
-            variances: components.iter().map(|one| one.spectrum.process.covariance.variance()).collect(),
-            pairs: blended().flat_map(|a| components.iter().map(move |b| (a, b))).map(pair).collect(),
+            variances: components
+                .iter()
+                .map(|one| one.spectrum.process.covariance.variance())
+                .collect(),
+            pairs: blended()
+                .flat_map(|a| components.iter().map(move |b| (a, b)))
+                .map(pair)
+                .collect(),
             tables: blended().map(|one| self.table(one)).collect(),
         }
     }
@@ -105,20 +132,38 @@ impl Local<'_> {
     pub(super) fn at(&self, cell: usize) -> (f64, f64) {
         let weights = || self.weights.iter().map(|weights| weights[cell]);
         if self.tables.is_empty() {
-            let mean = |values: &[f64]| weights().zip(values).map(|(weight, value)| weight * value).sum();
+            let mean = |values: &[f64]| {
+                weights()
+                    .zip(values)
+                    .map(|(weight, value)| weight * value)
+                    .sum()
+            };
             return (mean(&self.log_ranges), mean(&self.variances));
         }
         let mut variance = 0.0;
         let mut semivariance = 0.0;
-        for (product, pair) in weights().flat_map(|a| weights().map(move |b| a * b)).zip(&self.pairs) {
+        for (product, pair) in weights()
+            .flat_map(|a| weights().map(move |b| a * b))
+            .zip(&self.pairs)
+        {
             variance += product * pair[0];
             semivariance += product * pair[1];
         }
-        let heaviest = weights().enumerate().max_by(|a, b| a.1.total_cmp(&b.1)).map_or(0, |found| found.0);
+        let heaviest = weights()
+            .enumerate()
+            .max_by(|a, b| a.1.total_cmp(&b.1))
+            .map_or(0, |found| found.0);
         let table = &self.tables[heaviest];
         let wanted = roughness(semivariance / variance.max(f64::MIN_POSITIVE));
-        let rung = table.partition_point(|entry| *entry > wanted).clamp(1, 2 * RUNGS) - 1;
-        let between = ((table[rung] - wanted) / (table[rung] - table[rung + 1]).max(1e-12)).clamp(0.0, 1.0);
-        (self.log_ranges[heaviest] + RUNG * (rung as f64 + between - RUNGS as f64), variance)
+        let rung = table
+            .partition_point(|entry| *entry > wanted)
+            .clamp(1, 2 * RUNGS)
+            - 1;
+        let between =
+            ((table[rung] - wanted) / (table[rung] - table[rung + 1]).max(1e-12)).clamp(0.0, 1.0);
+        (
+            self.log_ranges[heaviest] + RUNG * (rung as f64 + between - RUNGS as f64),
+            variance,
+        )
     }
 }

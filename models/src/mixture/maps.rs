@@ -31,8 +31,13 @@ pub(super) struct Maps {
 
 impl Tally {
     pub(super) fn new(model: &Mixture, lattice: &Lattice) -> Self {
-        let maps = (0..model.settings.components + 2).map(|_| vec![0.0; lattice.cells()]).collect();
-        Self { moments: Moments::new(lattice.cells(), model.base.regression.size()), maps }
+        let maps = (0..model.settings.components + 2)
+            .map(|_| vec![0.0; lattice.cells()])
+            .collect();
+        Self {
+            moments: Moments::new(lattice.cells(), model.base.regression.size()),
+            maps,
+        }
     }
 
     /// Of all chains together, as far as their last checkpoints.
@@ -56,29 +61,51 @@ impl Tally {
         Ok(())
     }
 
-    pub(super) fn add<'a>(&mut self, weights: impl Iterator<Item = &'a Vec<f64>>, local: &Local<'_>) {
-        let [sums @ .., ranges, variances] = &mut self.maps[..] else { return };
-        sums.iter_mut().zip(weights).for_each(|(sums, weights)| add_scaled(sums, 1.0, weights));
-        ranges.par_iter_mut().zip(variances).enumerate().with_min_len(1 << 14).for_each(
-            |(cell, (range, variance))| {
+    pub(super) fn add<'a>(
+        &mut self,
+        weights: impl Iterator<Item = &'a Vec<f64>>,
+        local: &Local<'_>,
+    ) {
+        let [sums @ .., ranges, variances] = &mut self.maps[..] else {
+            return;
+        };
+        sums.iter_mut()
+            .zip(weights)
+            .for_each(|(sums, weights)| add_scaled(sums, 1.0, weights));
+        ranges
+            .par_iter_mut()
+            .zip(variances)
+            .enumerate()
+            .with_min_len(1 << 14)
+            .for_each(|(cell, (range, variance))| {
                 let own = local.at(cell);
                 *range += own.0;
                 *variance += own.1;
-            },
-        );
+            });
     }
 
     /// `None` before the first draw.
     pub(super) fn finish(self) -> Option<(Moments, Maps)> {
-        let Self { moments, maps: mut weights } = self;
+        let Self {
+            moments,
+            maps: mut weights,
+        } = self;
         let count = Some(moments.count()).filter(|count| *count > 0.0)?;
         weights.iter_mut().flatten().for_each(|sum| *sum /= count);
         let variances = weights.pop()?;
         let log_ranges = weights.pop()?;
-        let heaviest = heaviest(&weights).into_iter().map(|label| f64::from(label + 1)).collect();
+        let heaviest = heaviest(&weights)
+            .into_iter()
+            .map(|label| f64::from(label + 1))
+            .collect();
         Some((
             moments,
-            Maps { ranges: log_ranges.into_iter().map(f64::exp).collect(), variances, heaviest, weights },
+            Maps {
+                ranges: log_ranges.into_iter().map(f64::exp).collect(),
+                variances,
+                heaviest,
+                weights,
+            },
         ))
     }
 }
@@ -86,16 +113,32 @@ impl Tally {
 impl Maps {
     pub(super) fn arrays(self, model: &Mixture, lattice: &Lattice) -> Vec<Array> {
         let array = |name: &str, description: &str, values: Vec<f64>| {
-            let variable =
-                over_lattice(name, lattice, model.base.inputs()).in_group(SUMMARIES).described(description);
+            let variable = over_lattice(name, lattice, model.base.inputs())
+                .in_group(SUMMARIES)
+                .described(description);
             Array { variable, values }
         };
-        let mut weights = array("weight", "posterior mean of each component's weight", self.weights.concat());
-        weights.variable.dimensions.insert(0, model.components.dimension());
+        let mut weights = array(
+            "weight",
+            "posterior mean of each component's weight",
+            self.weights.concat(),
+        );
+        weights
+            .variable
+            .dimensions
+            .insert(0, model.components.dimension());
         vec![
             weights,
-            array("likeliest", "the component with the largest mean weight, counted from 1", self.heaviest),
-            array("local_range", "posterior geometric mean of the range at each place", self.ranges),
+            array(
+                "likeliest",
+                "the component with the largest mean weight, counted from 1",
+                self.heaviest,
+            ),
+            array(
+                "local_range",
+                "posterior geometric mean of the range at each place",
+                self.ranges,
+            ),
             array(
                 "local_variance",
                 "posterior mean of the field's prior variance at each place",

@@ -34,15 +34,29 @@ pub(super) fn add_amplified(
 ) {
     let width = embedding.fft().width();
     let starts = Vec::from_iter(embedding.frequencies.rows());
-    let rows = sum.par_chunks_mut(width).zip(transform.par_chunks(width)).zip(starts);
-    rows.with_min_len((1 << 16) / width + 1).for_each(|((sum, row), start)| {
-        sum.iter_mut().zip(row).zip(&gains[start..]).for_each(|((sum, value), gain)| *sum += value * gain);
-    });
+    let rows = sum
+        .par_chunks_mut(width)
+        .zip(transform.par_chunks(width))
+        .zip(starts);
+    rows.with_min_len((1 << 16) / width + 1)
+        .for_each(|((sum, row), start)| {
+            sum.iter_mut()
+                .zip(row)
+                .zip(&gains[start..])
+                .for_each(|((sum, value), gain)| *sum += value * gain);
+        });
 }
 
 /// Adds `scale` times the folded cross-periodogram of two transforms.
-pub(super) fn add_cross_power(embedding: &Embedding, sums: &mut [f64], scale: f64, [a, b]: [&[Complex]; 2]) {
-    let cross = embedding.frequencies.fold(|at| a[at].re * b[at].re + a[at].im * b[at].im);
+pub(super) fn add_cross_power(
+    embedding: &Embedding,
+    sums: &mut [f64],
+    scale: f64,
+    [a, b]: [&[Complex]; 2],
+) {
+    let cross = embedding
+        .frequencies
+        .fold(|at| a[at].re * b[at].re + a[at].im * b[at].im);
     fieldwalk_numerics::dense::add_scaled(sums, scale / embedding.fft().cells() as f64, &cross);
 }
 
@@ -51,7 +65,9 @@ impl Component {
     pub(super) fn field(&self, embedding: &Embedding, white: &[Complex]) -> Vec<f64> {
         let mut transform = white.to_vec();
         embedding.amplify(&mut transform, &self.amplitudes);
-        embedding.fft().inverse(transform, embedding.lattice.shape())
+        embedding
+            .fft()
+            .inverse(transform, embedding.lattice.shape())
     }
 }
 
@@ -61,7 +77,11 @@ impl<'a> Mixed<'a> {
         let mut field = vec![0.0; self.embedding.lattice.cells()];
         for (component, weights) in self.components.iter().zip(self.weights) {
             let own = component.field(self.embedding, white);
-            field.iter_mut().zip(weights).zip(own).for_each(|((sum, weight), own)| *sum += weight * own);
+            field
+                .iter_mut()
+                .zip(weights)
+                .zip(own)
+                .for_each(|((sum, weight), own)| *sum += weight * own);
         }
         field
     }
@@ -71,8 +91,14 @@ impl<'a> Mixed<'a> {
         let embedding = self.embedding;
         let mut sum = vec![Complex::ZERO; self.embedding.fft().frequencies()];
         for (component, weights) in self.components.iter().zip(self.weights) {
-            let weighted = Vec::from_iter(grid.iter().zip(weights).map(|(value, weight)| value * weight));
-            let transform = embedding.fft().forward(&weighted, embedding.lattice.shape());
+            let weighted = Vec::from_iter(
+                grid.iter()
+                    .zip(weights)
+                    .map(|(value, weight)| value * weight),
+            );
+            let transform = embedding
+                .fft()
+                .forward(&weighted, embedding.lattice.shape());
             add_amplified(embedding, &mut sum, &transform, &component.amplitudes);
             visit(transform);
         }
@@ -87,9 +113,16 @@ impl<'a> Mixed<'a> {
         embedding.scatter(vector, &mut grid);
         let white = self.gather(&grid, |part| parts.push(part));
         for (index, (component, part)) in self.components.iter().zip(parts).enumerate() {
-            add_cross_power(embedding, &mut slopes.amplitudes[index], 2.0 * scale, [&white, &part]);
-            let products =
-                grid.iter().zip(component.field(embedding, &white)).map(|(value, own)| value * own);
+            add_cross_power(
+                embedding,
+                &mut slopes.amplitudes[index],
+                2.0 * scale,
+                [&white, &part],
+            );
+            let products = grid
+                .iter()
+                .zip(component.field(embedding, &white))
+                .map(|(value, own)| value * own);
             slopes.weights[index]
                 .iter_mut()
                 .zip(products)
@@ -104,8 +137,16 @@ impl<'a> Mixed<'a> {
     }
 
     /// With a preconditioner for this very covariance.
-    pub(super) fn solver<'m>(self, model: &'m Spectral, neighborhoods: &Neighborhoods) -> Result<Solver<'m>> {
-        Solver::preconditioned(model, self.embedding.clone(), self.preconditioner(neighborhoods))
+    pub(super) fn solver<'m>(
+        self,
+        model: &'m Spectral,
+        neighborhoods: &Neighborhoods,
+    ) -> Result<Solver<'m>> {
+        Solver::preconditioned(
+            model,
+            self.embedding.clone(),
+            self.preconditioner(neighborhoods),
+        )
     }
 
     pub(super) fn preconditioner(self, neighborhoods: &Neighborhoods) -> Preconditioner {
@@ -116,23 +157,30 @@ impl<'a> Mixed<'a> {
             let first = &self.components[k].amplitudes;
             let second = &self.components[l].amplitudes;
             let half = if k == l { 0.5 } else { 1.0 };
-            embedding
-                .frequencies
-                .covariances(&Vec::from_iter(first.iter().zip(second).map(|(a, b)| half * a * b)))
+            embedding.frequencies.covariances(&Vec::from_iter(
+                first.iter().zip(second).map(|(a, b)| half * a * b),
+            ))
         };
         let tables: Vec<Vec<f64>> = pairs.par_iter().map(table).collect();
         let covariance = |[i, j]: [usize; 2], lag: usize| {
             let term = |(&(k, l), table): (&(usize, usize), &Vec<f64>)| {
                 table[lag]
-                    * (self.weights[k][i] * self.weights[l][j] + self.weights[l][i] * self.weights[k][j])
+                    * (self.weights[k][i] * self.weights[l][j]
+                        + self.weights[l][i] * self.weights[k][j])
             };
             pairs.iter().zip(&tables).map(term).sum()
         };
-        Preconditioner::sparse(embedding, neighborhoods, covariance, &self.components[0].spectrum.noise)
+        Preconditioner::sparse(
+            embedding,
+            neighborhoods,
+            covariance,
+            &self.components[0].spectrum.noise,
+        )
     }
 
     pub(super) fn system(self, solver: &'a Solver<'a>) -> System<'a> {
-        let filter = move |work: &mut Workspace| work.grid = self.field(&self.gather(&work.grid, drop));
+        let filter =
+            move |work: &mut Workspace| work.grid = self.field(&self.gather(&work.grid, drop));
         solver.system_of(filter, &self.components[0].spectrum.noise)
     }
 
@@ -140,7 +188,12 @@ impl<'a> Mixed<'a> {
     pub(super) fn draw_from_prior(self, rng: &mut Stream) -> (Vec<Complex>, Vec<f64>) {
         let embedding = self.embedding;
         let mut white = vec![Complex::ZERO; self.embedding.fft().frequencies()];
-        add_field(&mut white, &embedding.frequencies, &vec![1.0; embedding.frequencies.count()], rng);
+        add_field(
+            &mut white,
+            &embedding.frequencies,
+            &vec![1.0; embedding.frequencies.count()],
+            rng,
+        );
         let field = self.field(&white);
         let noise = &self.components[0].spectrum.noise;
         let mut observed = Vec::from_iter(embedding.cells().map(|cell| field[cell]));
@@ -160,6 +213,12 @@ impl<'a> Mixed<'a> {
             self.embedding.scatter(weights, &mut grid);
             self.gather(&grid, drop)
         };
-        solver.condition(self.system(solver), self.draw_from_prior(rng), krige, solved, rng)
+        solver.condition(
+            self.system(solver),
+            self.draw_from_prior(rng),
+            krige,
+            solved,
+            rng,
+        )
     }
 }

@@ -40,13 +40,23 @@ impl Role {
             return Ok(None);
         }
         let own = &whole[self.prefix().len()..];
-        let Some(inside) = inside else { return Ok(Some((own.to_owned(), true))) };
-        let (first, rest) =
-            inside.split_once(',').map_or((&*inside, None), |(first, rest)| (first, Some(rest)));
+        let Some(inside) = inside else {
+            return Ok(Some((own.to_owned(), true)));
+        };
+        let (first, rest) = inside
+            .split_once(',')
+            .map_or((&*inside, None), |(first, rest)| (first, Some(rest)));
         match first.parse::<usize>() {
-            Ok(number) if (1..=count).contains(&number) => Ok((number == index + 1)
-                .then(|| (rest.map_or(own.to_owned(), |rest| format!("{own}[{rest}]")), false))),
-            _ => refuse!("the first index of {name} must be its {}, from 1 to {count}", self.noun()),
+            Ok(number) if (1..=count).contains(&number) => Ok((number == index + 1).then(|| {
+                (
+                    rest.map_or(own.to_owned(), |rest| format!("{own}[{rest}]")),
+                    false,
+                )
+            })),
+            _ => refuse!(
+                "the first index of {name} must be its {}, from 1 to {count}",
+                self.noun()
+            ),
         }
     }
 
@@ -58,7 +68,10 @@ impl Role {
         own: &mut FieldSpec,
     ) -> Result<()> {
         for (name, prior) in &spec.priors {
-            own.priors.extend(self.own_name(name, index, count)?.map(|(name, _)| (name, *prior)));
+            own.priors.extend(
+                self.own_name(name, index, count)?
+                    .map(|(name, _)| (name, *prior)),
+            );
         }
         for (name, values) in &spec.fixed {
             match self.own_name(name, index, count)? {
@@ -73,7 +86,9 @@ impl Role {
                         values[index * values.len() / count..][..values.len() / count].to_vec(),
                     ));
                 }
-                found => own.fixed.extend(found.map(|(name, _)| (name, values.clone()))),
+                found => own
+                    .fixed
+                    .extend(found.map(|(name, _)| (name, values.clone()))),
             }
         }
         if self == Self::Stick || index > 0 {
@@ -97,7 +112,11 @@ impl Role {
 
 /// The stationary model of one of `count` components.
 pub(super) fn component_spec(spec: &FieldSpec, index: usize, count: usize) -> Result<FieldSpec> {
-    let mut own = FieldSpec { priors: Vec::new(), fixed: Vec::new(), ..spec.clone() };
+    let mut own = FieldSpec {
+        priors: Vec::new(),
+        fixed: Vec::new(),
+        ..spec.clone()
+    };
     Role::Component.take_assumptions(spec, (index, count), &mut own)?;
     Ok(own)
 }
@@ -122,13 +141,23 @@ impl Parts {
             let mut reported = first.parameters.clone();
             for (place, one) in reported.table.list.iter_mut().enumerate() {
                 let is_free = one.kind != Kind::NUGGET
-                    && each.iter().any(|part| part.parameters.table.list[place].is_free());
-                one.assumption =
-                    if is_free { Assumption::Prior(Prior::Flat) } else { Assumption::Fixed(0.0) };
+                    && each
+                        .iter()
+                        .any(|part| part.parameters.table.list[place].is_free());
+                one.assumption = if is_free {
+                    Assumption::Prior(Prior::Flat)
+                } else {
+                    Assumption::Fixed(0.0)
+                };
             }
             reported
         });
-        Self { role, spans: each.iter().map(span).collect(), each, reported }
+        Self {
+            role,
+            spans: each.iter().map(span).collect(),
+            each,
+            reported,
+        }
     }
 
     pub(super) fn components(
@@ -139,22 +168,36 @@ impl Parts {
     ) -> Result<Self> {
         let part = |index: usize| {
             Ok(Coordinates::new(
-                CovarianceParameters::new(&component_spec(spec, index, count)?, inputs, scales.clone())?,
+                CovarianceParameters::new(
+                    &component_spec(spec, index, count)?,
+                    inputs,
+                    scales.clone(),
+                )?,
                 true,
             ))
         };
-        Ok(Self::new(Role::Component, (0..count).map(part).collect::<Result<_>>()?, 0))
+        Ok(Self::new(
+            Role::Component,
+            (0..count).map(part).collect::<Result<_>>()?,
+            0,
+        ))
     }
 
     /// One fewer than the components, whose coordinates they follow.
     pub(super) fn sticks(spec: &FieldSpec, components: &Self, inputs: &Inputs) -> Result<Self> {
         let count = components.each.len() - 1;
         let scales = Scales::new(inputs, &vec![1.0; inputs.len()]);
-        let names = spec.priors.iter().map(|(name, _)| name).chain(spec.fixed.iter().map(|(name, _)| name));
+        let names = spec
+            .priors
+            .iter()
+            .map(|(name, _)| name)
+            .chain(spec.fixed.iter().map(|(name, _)| name));
         for name in names.filter(|name| name.trim_start().starts_with(Role::Stick.prefix())) {
             let own = split_name(name).0[Role::Stick.prefix().len()..].replace("decay", "range");
             if count == 0
-                || !(own == "variance" || own == "range" || own == "time_range" && inputs.sites.has_time())
+                || !(own == "variance"
+                    || own == "range"
+                    || own == "time_range" && inputs.sites.has_time())
             {
                 refuse!(
                     "the model has no parameter `{name}`; with two components or more it has weight_variance, \
@@ -162,22 +205,35 @@ impl Parts {
                 );
             }
         }
-        let range =
-            |extent: f64| Prior::LogNormal((0.05 * if extent > 0.0 { extent } else { 1.0 }).ln(), 0.75);
-        let mut priors =
-            vec![("variance".into(), Prior::LogNormal(0.0, 1.0)), ("range".into(), range(scales.diameter))];
+        let range = |extent: f64| {
+            Prior::LogNormal((0.05 * if extent > 0.0 { extent } else { 1.0 }).ln(), 0.75)
+        };
+        let mut priors = vec![
+            ("variance".into(), Prior::LogNormal(0.0, 1.0)),
+            ("range".into(), range(scales.diameter)),
+        ];
         if inputs.sites.has_time() {
-            priors.push(("time_range".into(), range(2.0 * scales.extents[inputs.sites.space_axes()])));
+            priors.push((
+                "time_range".into(),
+                range(2.0 * scales.extents[inputs.sites.space_axes()]),
+            ));
         }
         let part = |index: usize| {
-            let mut own = FieldSpec { priors: priors.clone(), ..FieldSpec::default() };
+            let mut own = FieldSpec {
+                priors: priors.clone(),
+                ..FieldSpec::default()
+            };
             Role::Stick.take_assumptions(spec, (index, count), &mut own)?;
             match CovarianceParameters::new(&own, inputs, scales.clone()) {
                 Ok(parameters) => Ok(Coordinates::without_ridge(parameters)),
                 Err(error) => refuse!("of the weights, {error}"),
             }
         };
-        Ok(Self::new(Role::Stick, (0..count).map(part).collect::<Result<_>>()?, components.end()))
+        Ok(Self::new(
+            Role::Stick,
+            (0..count).map(part).collect::<Result<_>>()?,
+            components.end(),
+        ))
     }
 
     /// Where their coordinates end; zero if there are no parts.
@@ -186,32 +242,51 @@ impl Parts {
     }
 
     /// A part's coordinates, with its share of a position.
-    pub(super) fn at<'a>(&'a self, index: usize, position: &'a [f64]) -> (&'a Coordinates, &'a [f64]) {
+    pub(super) fn at<'a>(
+        &'a self,
+        index: usize,
+        position: &'a [f64],
+    ) -> (&'a Coordinates, &'a [f64]) {
         (&self.each[index], &position[self.spans[index].clone()])
     }
 
     /// Each place but the nugget's, with what each part has there.
     fn by_place(&self) -> impl Iterator<Item = Vec<&Parameter>> {
-        let places = 0..self.each.first().map_or(0, |first| first.parameters.table.list.len() - 1);
-        places.map(|place| self.each.iter().map(|part| &part.parameters.table.list[place]).collect())
+        let places = 0..self
+            .each
+            .first()
+            .map_or(0, |first| first.parameters.table.list.len() - 1);
+        places.map(|place| {
+            self.each
+                .iter()
+                .map(|part| &part.parameters.table.list[place])
+                .collect()
+        })
     }
 
     /// Whether all have the same priors and fixed values.
     pub(super) fn are_alike(&self) -> bool {
-        self.by_place().all(|all| all.iter().all(|one| one.assumption == all[0].assumption))
+        self.by_place()
+            .all(|all| all.iter().all(|one| one.assumption == all[0].assumption))
     }
 
     /// Whether two parts fix the same parameters at the same values.
     pub(super) fn fix_alike(&self, first: usize, second: usize) -> bool {
-        self.by_place().all(|all| all[first].assumption.fixed() == all[second].assumption.fixed())
+        self.by_place()
+            .all(|all| all[first].assumption.fixed() == all[second].assumption.fixed())
     }
 
     pub(super) fn assumptions(&self) -> Vec<String> {
         let lines = |all: Vec<&Parameter>| {
-            let line = |one: &Parameter, index| one.assumption.describe(&self.role.name(one, index));
+            let line =
+                |one: &Parameter, index| one.assumption.describe(&self.role.name(one, index));
             match all.iter().all(|one| one.assumption == all[0].assumption) {
                 true => vec![line(all[0], None)],
-                false => all.iter().enumerate().map(|(index, one)| line(one, Some(index))).collect(),
+                false => all
+                    .iter()
+                    .enumerate()
+                    .map(|(index, one)| line(one, Some(index)))
+                    .collect(),
             }
         };
         self.by_place().flat_map(lines).collect()
@@ -219,14 +294,20 @@ impl Parts {
 
     /// The names of the parameters that are not fixed, the nugget apart.
     pub(super) fn free_names(&self) -> Vec<String> {
-        let free = self.by_place().filter_map(|all| all.into_iter().find(|one| one.is_free()));
-        let mut names = Vec::from_iter(free.map(|one| format!("{}{}", self.role.prefix(), one.kind.name())));
+        let free = self
+            .by_place()
+            .filter_map(|all| all.into_iter().find(|one| one.is_free()));
+        let mut names =
+            Vec::from_iter(free.map(|one| format!("{}{}", self.role.prefix(), one.kind.name())));
         names.dedup();
         names
     }
 
     pub(super) fn dimension(&self) -> Dimension {
-        Dimension::named(self.role.noun(), (1..=self.each.len()).map(|number| number.to_string()))
+        Dimension::named(
+            self.role.noun(),
+            (1..=self.each.len()).map(|number| number.to_string()),
+        )
     }
 
     pub(super) fn variables(&self) -> Vec<Variable> {
@@ -235,15 +316,27 @@ impl Parts {
             variable.dimensions.insert(0, self.dimension());
             variable
         };
-        self.reported.iter().flat_map(CovarianceParameters::variables).map(numbered).collect()
+        self.reported
+            .iter()
+            .flat_map(CovarianceParameters::variables)
+            .map(numbered)
+            .collect()
     }
 
     /// Pushes the numbers of [`Self::variables`], from each part's values.
     pub(super) fn report(&self, values: &[Vec<f64>], row: &mut Vec<f64>) {
-        let Some(reported) = &self.reported else { return };
+        let Some(reported) = &self.reported else {
+            return;
+        };
         let places = Vec::from_iter(reported.reported_places());
-        for places in places.chunk_by(|&a, &b| reported.table.list[a].kind == reported.table.list[b].kind) {
-            row.extend(values.iter().flat_map(|values| places.iter().map(|&place| values[place])));
+        for places in
+            places.chunk_by(|&a, &b| reported.table.list[a].kind == reported.table.list[b].kind)
+        {
+            row.extend(
+                values
+                    .iter()
+                    .flat_map(|values| places.iter().map(|&place| values[place])),
+            );
         }
     }
 
@@ -261,7 +354,9 @@ impl Parts {
     /// Of one part's parameter, by its reported name.
     pub(super) fn log_prior_of(&self, name: &str, value: f64) -> Option<f64> {
         let own = |(index, part): (usize, &Coordinates)| {
-            part.parameters.table.log_prior_where(|one| self.role.name(one, Some(index)) == name, value)
+            part.parameters
+                .table
+                .log_prior_where(|one| self.role.name(one, Some(index)) == name, value)
         };
         self.each.iter().enumerate().find_map(own)
     }
@@ -270,7 +365,11 @@ impl Parts {
     pub(super) fn read(&self, draws: &Draws, draw: usize) -> Result<Vec<Vec<f64>>> {
         let part = |(index, part): (usize, &Coordinates)| {
             let name = |one: &Parameter| {
-                if one.kind == Kind::NUGGET { one.name() } else { self.role.name(one, Some(index)) }
+                if one.kind == Kind::NUGGET {
+                    one.name()
+                } else {
+                    self.role.name(one, Some(index))
+                }
             };
             part.parameters.table.read_as(draws, draw, name)
         };

@@ -51,13 +51,25 @@ pub(super) trait Engine: Sync {
     type Latent: Send;
 
     fn stage(&self) -> &Stage<'_>;
-    fn start(&self, scene: Scene, rng: &mut Stream) -> crate::core::error::Result<Point<Self::Latent>>;
+    fn start(
+        &self,
+        scene: Scene,
+        rng: &mut Stream,
+    ) -> crate::core::error::Result<Point<Self::Latent>>;
     fn moves(&self) -> Sweep<'_, State<Self::Latent>>;
-    fn redraw(&self, point: &mut Point<Self::Latent>, rng: &mut Stream) -> crate::core::error::Result<()>;
+    fn redraw(
+        &self,
+        point: &mut Point<Self::Latent>,
+        rng: &mut Stream,
+    ) -> crate::core::error::Result<()>;
     fn warmup(&self) -> usize;
     /// Pushes what the next sweep needs beside the position.
     fn save(&self, point: &Point<Self::Latent>, values: &mut Vec<f64>);
-    fn restore(&self, scene: Scene, tape: &mut Tape<'_>) -> crate::core::error::Result<Point<Self::Latent>>;
+    fn restore(
+        &self,
+        scene: Scene,
+        tape: &mut Tape<'_>,
+    ) -> crate::core::error::Result<Point<Self::Latent>>;
 }
 
 pub(super) struct Posterior<E> {
@@ -74,12 +86,16 @@ fn spread_sites(embedding: &Embedding) -> Vec<usize> {
     let lattice = &embedding.lattice;
     let shape = embedding.lattice.shape();
     let nearest = |number: usize| {
-        let target =
-            [0.754_877_666, 0.569_840_291, 0.414_213_562].map(|step| (0.5 + step * number as f64).fract());
+        let target = [0.754_877_666, 0.569_840_291, 0.414_213_562]
+            .map(|step| (0.5 + step * number as f64).fract());
         let distance = |cell: &usize| {
             let place = lattice.place(*cell);
-            let along = |axis: usize| (place[axis] as f64 + 0.5) / shape[axis] as f64 - target[axis];
-            (0..3).map(|axis| along(axis).powi(2)).sum::<f64>().to_bits()
+            let along =
+                |axis: usize| (place[axis] as f64 + 0.5) / shape[axis] as f64 - target[axis];
+            (0..3)
+                .map(|axis| along(axis).powi(2))
+                .sum::<f64>()
+                .to_bits()
         };
         embedding.cells().min_by_key(distance)
     };
@@ -90,12 +106,21 @@ impl<E: Engine> Posterior<E> {
     pub(super) fn new(engine: E, mut centre: Vec<f64>, options: SamplerOptions) -> Self {
         let stage = engine.stage();
         stage.model.base.parameters().standardise(&mut centre, None);
-        Self { gauge: Gauge::new(stage), sites: spread_sites(&stage.embedding), engine, centre, options }
+        Self {
+            gauge: Gauge::new(stage),
+            sites: spread_sites(&stage.embedding),
+            engine,
+            centre,
+            options,
+        }
     }
 
     pub(super) fn state_at(&self, point: Point<E::Latent>) -> State<E::Latent> {
         let stage = self.engine.stage();
-        State { point, tally: Tally::new(stage.model, &stage.embedding.lattice) }
+        State {
+            point,
+            tally: Tally::new(stage.model, &stage.embedding.lattice),
+        }
     }
 
     /// The local covariance, and the order in which the components are reported.
@@ -125,8 +150,10 @@ impl<E: Engine> Posterior<E> {
             Variable::new("share")
                 .over(model.components.dimension())
                 .described("mean weight over the observations"),
-            Variable::new("in_use").described(&format!("components with a share of {IN_USE} or more")),
-            Variable::new(LAST_SHARE).described("the share that the sticks leave to the last component"),
+            Variable::new("in_use")
+                .described(&format!("components with a share of {IN_USE} or more")),
+            Variable::new(LAST_SHARE)
+                .described("the share that the sticks leave to the last component"),
         ]);
         variables.into_iter().map(Variable::labelled).collect()
     }
@@ -143,8 +170,13 @@ impl<E: Engine> Posterior<E> {
             format!("({})", Vec::from_iter(coordinates).join(", "))
         };
         let nodes = Vec::from_iter(self.sites.iter().map(node)).join(", ");
-        let dimension = Dimension::named("site", (1..=self.sites.len()).map(|number| number.to_string()));
-        Variable::new(name).over(dimension).described(&format!("{meaning} at {nodes}"))
+        let dimension = Dimension::named(
+            "site",
+            (1..=self.sites.len()).map(|number| number.to_string()),
+        );
+        Variable::new(name)
+            .over(dimension)
+            .described(&format!("{meaning} at {nodes}"))
     }
 }
 
@@ -159,15 +191,29 @@ impl<E: Engine> Field<'_, E> {
 }
 
 impl<E: Engine> Update<State<E::Latent>> for Field<'_, E> {
-    fn step(&self, State { point, tally }: &mut State<E::Latent>, rng: &mut Stream) -> Result<Step> {
+    fn step(
+        &self,
+        State { point, tally }: &mut State<E::Latent>,
+        rng: &mut Stream,
+    ) -> Result<Step> {
         let step = self.draw(point, rng)?;
         let (local, order) = self.0.survey(&point.scene);
-        tally.moments.add(&point.drawn.field, &point.drawn.rotated_beta);
-        tally.add(order.iter().map(|&index| &point.scene.weights[index]), &local);
+        tally
+            .moments
+            .add(&point.drawn.field, &point.drawn.rotated_beta);
+        tally.add(
+            order.iter().map(|&index| &point.scene.weights[index]),
+            &local,
+        );
         Ok(step)
     }
 
-    fn warm_up(&mut self, state: &mut State<E::Latent>, rng: &mut Stream, _: WarmupStage) -> Result<Step> {
+    fn warm_up(
+        &mut self,
+        state: &mut State<E::Latent>,
+        rng: &mut Stream,
+        _: WarmupStage,
+    ) -> Result<Step> {
         self.draw(&mut state.point, rng)
     }
 }
@@ -176,7 +222,9 @@ impl<E: Engine> Model for Posterior<E> {
     type State = State<E::Latent>;
 
     fn variables(&self) -> Vec<Variable> {
-        let Stage { model, embedding, .. } = self.engine.stage();
+        let Stage {
+            model, embedding, ..
+        } = self.engine.stage();
         let mut variables = model.base.formulation().variables();
         variables.retain(|variable| matches!(&*variable.name, "beta" | "nugget"));
         variables.extend(self.labelled_variables());
@@ -191,7 +239,11 @@ impl<E: Engine> Model for Posterior<E> {
             variables.push(self.site_variable("local_field", "the field, without trend or noise,"));
         }
         let lp = "log prior of the parameters plus log_density, up to a constant";
-        variables.extend(density_variables([lp, GIVEN_FIELD], embedding.len(), self.options));
+        variables.extend(density_variables(
+            [lp, GIVEN_FIELD],
+            embedding.len(),
+            self.options,
+        ));
         if let Some(thin) = moments::field_thin(&embedding.lattice, self.options) {
             let stored = |name: &str, meaning: &str| {
                 over_lattice(name, &embedding.lattice, model.base.inputs())
@@ -199,10 +251,15 @@ impl<E: Engine> Model for Posterior<E> {
                     .described(meaning)
                     .every(thin)
             };
-            let mut weights =
-                stored("weight", "what each component is multiplied by: its weight, or under labels 0 or 1");
+            let mut weights = stored(
+                "weight",
+                "what each component is multiplied by: its weight, or under labels 0 or 1",
+            );
             weights.dimensions.insert(0, model.components.dimension());
-            variables.extend([stored("field", "the field, without trend or noise"), weights]);
+            variables.extend([
+                stored("field", "the field, without trend or noise"),
+                weights,
+            ]);
         }
         variables
     }
@@ -211,10 +268,13 @@ impl<E: Engine> Model for Posterior<E> {
         let stage = self.engine.stage();
         let mut error = crate::core::error::Error::Singular;
         for _ in 0..10 {
-            let scene =
-                stage.dispersed_start(&self.centre, rng).and_then(|start| stage.scene(&start, &[]).ok());
+            let scene = stage
+                .dispersed_start(&self.centre, rng)
+                .and_then(|start| stage.scene(&start, &[]).ok());
             match scene.map(|scene| self.engine.start(scene, rng)) {
-                Some(Ok(point)) if point.drawn.log_density.is_finite() => return Ok(self.state_at(point)),
+                Some(Ok(point)) if point.drawn.log_density.is_finite() => {
+                    return Ok(self.state_at(point));
+                }
                 Some(Err(unsolved)) => error = unsolved,
                 _ => {}
             }
@@ -231,21 +291,35 @@ impl<E: Engine> Model for Posterior<E> {
     }
 
     fn report(&self, state: &Self::State, row: &mut Vec<f64>) -> Result<()> {
-        let Stage { model, embedding, .. } = self.engine.stage();
+        let Stage {
+            model, embedding, ..
+        } = self.engine.stage();
         let Point { scene, drawn, .. } = &state.point;
         let coefficients = model.base.regression.coefficients(&drawn.rotated_beta);
         let (local, order) = self.survey(scene);
         row.extend(&coefficients);
         row.extend(
-            model.base.parameters().nugget().is_free().then_some(scene.components[0].spectrum.process.nugget),
+            model
+                .base
+                .parameters()
+                .nugget()
+                .is_free()
+                .then_some(scene.components[0].spectrum.process.nugget),
         );
         let standardised = |&index: &usize| {
             let mut values = scene.components[index].values.clone();
-            model.components.each[index].parameters.standardise(&mut values, Some(&self.centre));
+            model.components.each[index]
+                .parameters
+                .standardise(&mut values, Some(&self.centre));
             values
         };
-        model.components.report(&Vec::from_iter(order.iter().map(standardised)), row);
-        model.sticks.report(&Vec::from_iter(scene.sticks.iter().map(|stick| stick.values.clone())), row);
+        model
+            .components
+            .report(&Vec::from_iter(order.iter().map(standardised)), row);
+        model.sticks.report(
+            &Vec::from_iter(scene.sticks.iter().map(|stick| stick.values.clone())),
+            row,
+        );
         if self.is_mixed() {
             let share = |weights: &Vec<f64>| {
                 embedding.cells().map(|cell| weights[cell]).sum::<f64>() / embedding.len() as f64
@@ -257,15 +331,25 @@ impl<E: Engine> Model for Posterior<E> {
             row.extend(self.sites.iter().map(|&cell| local.at(cell).0.exp()));
             row.extend(self.sites.iter().map(|&cell| drawn.field[cell]));
         }
-        let log_prior = model.components.log_prior(scene.components.iter().map(|one| &one.values))
-            + model.sticks.log_prior(scene.sticks.iter().map(|one| &one.values));
+        let log_prior = model
+            .components
+            .log_prior(scene.components.iter().map(|one| &one.values))
+            + model
+                .sticks
+                .log_prior(scene.sticks.iter().map(|one| &one.values));
         row.push(log_prior + model.base.regression.log_prior(&coefficients) + drawn.log_density);
         if self.options.log_likelihood {
-            for (at, (residual, cell)) in
-                model.base.detrended(&drawn.rotated_beta).iter().zip(embedding.cells()).enumerate()
+            for (at, (residual, cell)) in model
+                .base
+                .detrended(&drawn.rotated_beta)
+                .iter()
+                .zip(embedding.cells())
+                .enumerate()
             {
                 let noise = scene.noise().at(at);
-                row.push(-0.5 * ((TAU * noise).ln() + (residual - drawn.field[cell]).powi(2) / noise));
+                row.push(
+                    -0.5 * ((TAU * noise).ln() + (residual - drawn.field[cell]).powi(2) / noise),
+                );
             }
         }
         Ok(())
@@ -273,7 +357,8 @@ impl<E: Engine> Model for Posterior<E> {
 
     fn report_thinned(&self, state: &Self::State, row: &mut Vec<f64>) -> Result<()> {
         let Point { scene, drawn, .. } = &state.point;
-        let labelled = (!drawn.labels.is_empty()).then(|| indicators(&drawn.labels, scene.weights.len()));
+        let labelled =
+            (!drawn.labels.is_empty()).then(|| indicators(&drawn.labels, scene.weights.len()));
         row.extend(&drawn.field);
         self.survey(scene)
             .1
@@ -292,7 +377,12 @@ impl<E: Engine> Model for Posterior<E> {
         let stage = self.engine.stage();
         let mut tally = Tally::new(stage.model, &stage.embedding.lattice);
         tally.add_saved(tape)?;
-        let scene = stage.scene(tape.take(stage.size())?, &[]).map_err(|_| Error::BadCheckpoint)?;
-        Ok(State { point: self.engine.restore(scene, tape).map_err(failure)?, tally })
+        let scene = stage
+            .scene(tape.take(stage.size())?, &[])
+            .map_err(|_| Error::BadCheckpoint)?;
+        Ok(State {
+            point: self.engine.restore(scene, tape).map_err(failure)?,
+            tally,
+        })
     }
 }

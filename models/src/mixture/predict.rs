@@ -33,10 +33,21 @@ struct Stored {
 
 impl Stored {
     fn unpacked(&self, stage: &Stage<'_>) -> Result<(Vec<Component>, Vec<Vec<f64>>)> {
-        let decoded = self.values.iter().map(|values| (values.clone(), 0.0)).collect();
+        let decoded = self
+            .values
+            .iter()
+            .map(|values| (values.clone(), 0.0))
+            .collect();
         let widened = |weights: &[f32]| weights.iter().map(|weight| f64::from(*weight)).collect();
-        let weights = self.weights.chunks(stage.embedding.lattice.cells()).map(widened).collect();
-        Ok((stage.components_of(decoded, &[]).ok_or(Error::Singular)?, weights))
+        let weights = self
+            .weights
+            .chunks(stage.embedding.lattice.cells())
+            .map(widened)
+            .collect();
+        Ok((
+            stage.components_of(decoded, &[]).ok_or(Error::Singular)?,
+            weights,
+        ))
     }
 }
 
@@ -49,23 +60,33 @@ pub(super) fn inspector<'a>(
 ) -> Result<Inspector<'a>> {
     let base = &model.base;
     let stored = stored_draws(model, &findings.lattice, run, count)?;
-    let rotated_beta = base.regression.read_rotated_beta(run.1, stored.iter().map(|one| one.draw))?;
+    let rotated_beta = base
+        .regression
+        .read_rotated_beta(run.1, stored.iter().map(|one| one.draw))?;
     let stage = Stage::new(model, findings.lattice, findings.torus);
     let neighborhoods = Neighborhoods::new(
         &stage.embedding,
-        &base.parameters().search_metric(&base.values_at(findings.pilot.mode())?),
+        &base
+            .parameters()
+            .search_metric(&base.values_at(findings.pilot.mode())?),
     );
     Ok(Box::new(move |index, replicates, rng| {
         let index = index % stored.len();
         let embedding = &stage.embedding;
         let (components, weights) = stored[index].unpacked(&stage)?;
-        let mixed = Mixed { embedding, components: &components, weights: &weights };
+        let mixed = Mixed {
+            embedding,
+            components: &components,
+            weights: &weights,
+        };
         Ok(Inspection {
             precision: mixed
                 .preconditioner(&neighborhoods)
                 .precision(embedding, &base.detrended(&rotated_beta[index]))
                 .ok_or(Error::Singular)?,
-            replicates: (0..replicates).map(|_| mixed.draw_from_prior(rng).1).collect(),
+            replicates: (0..replicates)
+                .map(|_| mixed.draw_from_prior(rng).1)
+                .collect(),
         })
     }))
 }
@@ -85,9 +106,14 @@ fn stored_draws(
     (run, draws): (&dyn Source, &Draws),
     wanted: usize,
 ) -> Result<Vec<Stored>> {
-    let each = run.schema().thinned_every().map_or(0, |every| draws.per_chain() / every);
+    let each = run
+        .schema()
+        .thinned_every()
+        .map_or(0, |every| draws.per_chain() / every);
     let total = each * run.chains().len();
-    let count = wanted.min(total).min((MOST_WEIGHTS / (lattice.cells() * model.settings.components)).max(1));
+    let count = wanted
+        .min(total)
+        .min((MOST_WEIGHTS / (lattice.cells() * model.settings.components)).max(1));
     if wanted > 0 && count == 0 {
         refuse!(
             "joint draws and checks need the stored weights, and the run has none; draw more, or fit with a smaller --field-thin above 0"
@@ -97,16 +123,29 @@ fn stored_draws(
     for chain in (0..run.chains().len()).filter(|_| count > 0) {
         let mut places = chain * each..(chain + 1) * each;
         let mut keep = |draw: usize, values: &[f32]| {
-            if places.next().is_some_and(|place| place == evenly_spaced(found.len(), count, total)) {
-                found.push((chain * draws.per_chain() + draw, values[lattice.cells()..].to_vec()));
+            if places
+                .next()
+                .is_some_and(|place| place == evenly_spaced(found.len(), count, total))
+            {
+                found.push((
+                    chain * draws.per_chain() + draw,
+                    values[lattice.cells()..].to_vec(),
+                ));
             }
             Ok(())
         };
-        run.read_thinned(chain, &mut keep).map_err(fieldwalk_samplers::Error::from)?;
+        run.read_thinned(chain, &mut keep)
+            .map_err(fieldwalk_samplers::Error::from)?;
     }
     found
         .into_iter()
-        .map(|(draw, weights)| Ok(Stored { draw, values: model.components.read(draws, draw)?, weights }))
+        .map(|(draw, weights)| {
+            Ok(Stored {
+                draw,
+                values: model.components.read(draws, draw)?,
+                weights,
+            })
+        })
         .collect()
 }
 
@@ -127,7 +166,10 @@ impl<'a> MixturePredictor<'a> {
             *nugget = nuggets.iter().sum::<f64>() / nuggets.len() as f64;
         }
         let mut centre = Draws::new(vec![0], 1);
-        centre.add_rows(parameters.table.list.iter().map(|one| one.name()).collect(), &[&values]);
+        centre.add_rows(
+            parameters.table.list.iter().map(|one| one.name()).collect(),
+            &[&values],
+        );
         Ok(Self {
             stage: Stage::new(model, lattice, findings.torus),
             stationary: SpectralPredictor::new(&model.base, findings, &centre, None, None)?
@@ -150,13 +192,22 @@ impl Predictor for MixturePredictor<'_> {
 
     fn local_names(&self) -> Vec<String> {
         let weights = (1..=self.maps.weights.len()).map(|number| format!("weight_{number}"));
-        ["local_range", "local_variance", "likeliest"].map(String::from).into_iter().chain(weights).collect()
+        ["local_range", "local_variance", "likeliest"]
+            .map(String::from)
+            .into_iter()
+            .chain(weights)
+            .collect()
     }
 
     /// Of the nearest node.
     fn local(&self, inputs: &Inputs) -> Vec<Vec<f64>> {
         let lattice = &self.stage.embedding.lattice;
-        let Maps { ranges, variances, heaviest, weights } = &self.maps;
+        let Maps {
+            ranges,
+            variances,
+            heaviest,
+            weights,
+        } = &self.maps;
         let figures = |point| {
             let cell = lattice.nearest(point).0;
             let is_inside = lattice.covers(point);
@@ -180,11 +231,18 @@ impl Predictor for MixturePredictor<'_> {
         if self.stored.is_empty() {
             refuse!("this predictor was made for no joint draws; ask for them when making it");
         }
-        let Stage { model, embedding, .. } = &self.stage;
+        let Stage {
+            model, embedding, ..
+        } = &self.stage;
         let neighborhoods = Neighborhoods::new(&self.stage.embedding, &self.metric);
         let realise = |index: usize, rng: &mut Stream| {
-            let (components, weights) = self.stored[index % self.stored.len()].unpacked(&self.stage)?;
-            let mixed = Mixed { embedding, components: &components, weights: &weights };
+            let (components, weights) =
+                self.stored[index % self.stored.len()].unpacked(&self.stage)?;
+            let mixed = Mixed {
+                embedding,
+                components: &components,
+                weights: &weights,
+            };
             let draw = mixed.draw(&mixed.solver(&model.base, &neighborhoods)?, None, rng)?;
             Ok(Realisation {
                 field: mixed.field(&draw.transform),
@@ -192,6 +250,7 @@ impl Predictor for MixturePredictor<'_> {
                 nugget: components[0].spectrum.process.nugget,
             })
         };
-        self.stationary.simulate_from(realise, (inputs, target), (count, seed), take)
+        self.stationary
+            .simulate_from(realise, (inputs, target), (count, seed), take)
     }
 }

@@ -28,7 +28,11 @@ pub struct MixtureSettings {
 
 impl Default for MixtureSettings {
     fn default() -> Self {
-        Self { spectral: SpectralSettings::default(), components: 3, mixing: Mixing::default() }
+        Self {
+            spectral: SpectralSettings::default(),
+            components: 3,
+            mixing: Mixing::default(),
+        }
     }
 }
 
@@ -38,7 +42,11 @@ impl MixtureSettings {
 
     pub(super) fn check(&self) -> Result<()> {
         if !(1..=Self::MOST_COMPONENTS).contains(&self.components) {
-            refuse!("a mixture has from 1 to {} components, not {}", Self::MOST_COMPONENTS, self.components);
+            refuse!(
+                "a mixture has from 1 to {} components, not {}",
+                Self::MOST_COMPONENTS,
+                self.components
+            );
         }
         Ok(())
     }

@@ -44,7 +44,9 @@ pub(super) struct Scene {
 impl Scene {
     pub(super) fn log_prior(&self) -> f64 {
         let components = self.components.iter().map(|one| one.log_prior);
-        components.chain(self.sticks.iter().map(|one| one.log_prior)).sum()
+        components
+            .chain(self.sticks.iter().map(|one| one.log_prior))
+            .sum()
     }
 
     pub(super) fn noise(&self) -> &PerObservation {
@@ -76,7 +78,11 @@ impl<'a> Stage<'a> {
         // How far the field varies within a cell is itself local, so points are simply moved to their nodes.
         embedding.noises.rotated_beta.clear();
         let band = Band::new(&embedding, model.base.inputs().sites.space_axes());
-        Self { model, embedding: Arc::new(embedding), band }
+        Self {
+            model,
+            embedding: Arc::new(embedding),
+            band,
+        }
     }
 
     /// The number of coordinates before the first z.
@@ -101,10 +107,24 @@ impl<'a> Stage<'a> {
     ) -> Option<Vec<Component>> {
         let nugget = *decoded[0].0.last()?;
         let component = |(index, own): (usize, (Vec<f64>, f64))| {
-            let process = Process { nugget, ..self.model.components.each[index].parameters.process(&own.0) };
-            let spectrum = self.embedding.spectrum(process, earlier.get(index).map(|one| &one.spectrum))?;
-            let amplitudes = spectrum.eigenvalues.iter().map(|value| value.sqrt()).collect();
-            Some(Component { values: own.0, log_prior: own.1, spectrum, amplitudes })
+            let process = Process {
+                nugget,
+                ..self.model.components.each[index].parameters.process(&own.0)
+            };
+            let spectrum = self
+                .embedding
+                .spectrum(process, earlier.get(index).map(|one| &one.spectrum))?;
+            let amplitudes = spectrum
+                .eigenvalues
+                .iter()
+                .map(|value| value.sqrt())
+                .collect();
+            Some(Component {
+                values: own.0,
+                log_prior: own.1,
+                spectrum,
+                amplitudes,
+            })
         };
         decoded.into_iter().enumerate().map(component).collect()
     }
@@ -115,20 +135,43 @@ impl<'a> Stage<'a> {
         earlier: &[Component],
     ) -> Result<Vec<Component>, Rejection> {
         let parts = &self.model.components;
-        let decoded =
-            parts.each.iter().zip(&parts.spans).map(|(part, span)| part.decode(&position[span.clone()]));
-        self.components_of(decoded.collect::<Option<_>>().ok_or(OutsideSupport)?, earlier).ok_or(Failed)
+        let decoded = parts
+            .each
+            .iter()
+            .zip(&parts.spans)
+            .map(|(part, span)| part.decode(&position[span.clone()]));
+        self.components_of(
+            decoded.collect::<Option<_>>().ok_or(OutsideSupport)?,
+            earlier,
+        )
+        .ok_or(Failed)
     }
 
-    pub(super) fn scene(&self, position: &[f64], earlier: &[Component]) -> Result<Scene, Rejection> {
+    pub(super) fn scene(
+        &self,
+        position: &[f64],
+        earlier: &[Component],
+    ) -> Result<Scene, Rejection> {
         let components = self.components(position, earlier)?;
         let parts = &self.model.sticks;
         let stick = |index: usize| {
-            self.band.stick(&self.embedding, parts.at(index, position), &position[self.standard_span(index)])
+            self.band.stick(
+                &self.embedding,
+                parts.at(index, position),
+                &position[self.standard_span(index)],
+            )
         };
-        let sticks = (0..parts.each.len()).map(stick).collect::<Option<Vec<_>>>().ok_or(OutsideSupport)?;
+        let sticks = (0..parts.each.len())
+            .map(stick)
+            .collect::<Option<Vec<_>>>()
+            .ok_or(OutsideSupport)?;
         let weights = sticks::weights(&sticks, self.embedding.lattice.cells());
-        Ok(Scene { position: position.to_vec(), components, sticks, weights })
+        Ok(Scene {
+            position: position.to_vec(),
+            components,
+            sticks,
+            weights,
+        })
     }
 
     pub(super) fn no_slopes(&self) -> Slopes {
@@ -143,15 +186,26 @@ impl<'a> Stage<'a> {
 
     /// Of the log prior plus the log likelihood that has these slopes.
     pub(super) fn gradient(&self, scene: &Scene, slopes: Slopes) -> Option<Vec<f64>> {
-        let Mixture { components, sticks, .. } = self.model;
+        let Mixture {
+            components, sticks, ..
+        } = self.model;
         let position = &scene.position;
         let mut gradient = vec![0.0; position.len()];
         let of_noise = PerObservation::Each(slopes.noise);
-        for (index, (one, mut slopes)) in scene.components.iter().zip(slopes.amplitudes).enumerate() {
+        for (index, (one, mut slopes)) in scene.components.iter().zip(slopes.amplitudes).enumerate()
+        {
             // Below this, an eigenvalue's differences are rounding error.
-            let least = 1e-6 * one.amplitudes.iter().fold(0.0, |most: f64, value| most.max(*value));
+            let least = 1e-6
+                * one
+                    .amplitudes
+                    .iter()
+                    .fold(0.0, |most: f64, value| most.max(*value));
             for (slope, amplitude) in slopes.iter_mut().zip(&one.amplitudes) {
-                *slope = if *amplitude > least { 0.5 * *slope / amplitude } else { 0.0 };
+                *slope = if *amplitude > least {
+                    0.5 * *slope / amplitude
+                } else {
+                    0.0
+                };
             }
             let at = components.at(index, position);
             let of_noise = (index == 0).then_some(&of_noise);
@@ -160,7 +214,11 @@ impl<'a> Stage<'a> {
         }
         let of_heights = sticks::slopes_of_heights(&scene.sticks, &scene.weights, slopes.weights);
         for (index, (stick, slopes)) in scene.sticks.iter().zip(of_heights).enumerate() {
-            let at = (stick, sticks.at(index, position), &position[self.standard_span(index)]);
+            let at = (
+                stick,
+                sticks.at(index, position),
+                &position[self.standard_span(index)],
+            );
             let [own, of_standard] = self.band.pull_back(&self.embedding, at, &slopes)?;
             gradient[sticks.spans[index].clone()].copy_from_slice(&own);
             gradient[self.standard_span(index)].copy_from_slice(&of_standard);
@@ -175,11 +233,15 @@ impl<'a> Stage<'a> {
 
     /// The same along each coordinate, were the weights' likelihood raised to this power.
     pub(super) fn curvatures(&self, power: f64) -> Vec<f64> {
-        let Mixture { components, sticks, .. } = self.model;
+        let Mixture {
+            components, sticks, ..
+        } = self.model;
         let mut curvatures = vec![self.component_curvature(); components.end()];
         curvatures.resize(self.head(), 50.0);
         for part in &sticks.each {
-            let values = part.decode(&typical(part)).map(|(values, _)| self.band.curvatures(&values, power));
+            let values = part
+                .decode(&typical(part))
+                .map(|(values, _)| self.band.curvatures(&values, power));
             curvatures.extend(values.unwrap_or_else(|| vec![1.0; self.band.len()]));
         }
         curvatures
@@ -187,10 +249,13 @@ impl<'a> Stage<'a> {
 
     /// Ranges about those of the stationary model's `values`, dealt at random, and weights from their prior.
     pub(super) fn dispersed_start(&self, values: &[f64], rng: &mut Stream) -> Option<Vec<f64>> {
-        let Mixture { components, sticks, .. } = self.model;
+        let Mixture {
+            components, sticks, ..
+        } = self.model;
         let mut position = Vec::new();
         let count = components.each.len();
-        let mut rungs = Vec::from_iter((0..count).map(|rung| (2 * rung + 1) as f64 / count as f64 - 1.0));
+        let mut rungs =
+            Vec::from_iter((0..count).map(|rung| (2 * rung + 1) as f64 / count as f64 - 1.0));
         rungs.shuffle(rng);
         for (part, rung) in components.each.iter().zip(rungs) {
             position.extend(part.encode(&part.parameters.scaled(
@@ -199,9 +264,15 @@ impl<'a> Stage<'a> {
                 SPREAD.powf(1.5 * rung),
             )));
         }
-        sticks.each.iter().for_each(|part| position.extend(typical(part)));
+        sticks
+            .each
+            .iter()
+            .for_each(|part| position.extend(typical(part)));
         let jitters = normals(position.len(), rng);
-        position.iter_mut().zip(jitters).for_each(|(coordinate, normal)| *coordinate += 0.25 * normal);
+        position
+            .iter_mut()
+            .zip(jitters)
+            .for_each(|(coordinate, normal)| *coordinate += 0.25 * normal);
         for index in 0..sticks.each.len() {
             let (part, own) = sticks.at(index, &position);
             position.extend(self.band.draw(&part.decode(own)?.0, rng));

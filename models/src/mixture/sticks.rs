@@ -66,11 +66,14 @@ impl Band {
                 true => place[axis] as f64,
                 false => limits[axis] as f64 - place[axis] as f64,
             });
-            let reach: f64 = (0..3).map(|axis| (cycles[axis] / (limits[axis] as f64 + 0.5)).powi(2)).sum();
+            let reach: f64 = (0..3)
+                .map(|axis| (cycles[axis] / (limits[axis] as f64 + 0.5)).powi(2))
+                .sum();
             let sign = if cycles[0] < 0.0 { -1.0 } else { 1.0 };
             let index = |axis: usize| (sign * cycles[axis]).rem_euclid(torus[axis] as f64) as usize;
             let square = |axis: usize| {
-                (TAU * cycles[axis] / (torus[axis] as f64 * embedding.lattice.axes[axis].step)).powi(2)
+                (TAU * cycles[axis] / (torus[axis] as f64 * embedding.lattice.axes[axis].step))
+                    .powi(2)
             };
             (reach <= 1.0).then(|| Wave {
                 place: index(0) + width * (index(1) + torus[1] * index(2)),
@@ -80,7 +83,9 @@ impl Band {
             })
         };
         Self {
-            waves: cells_of(limits.map(|limit| 2 * limit + 1)).filter_map(wave).collect(),
+            waves: cells_of(limits.map(|limit| 2 * limit + 1))
+                .filter_map(wave)
+                .collect(),
             power: SMOOTHNESS + 0.5 * torus.iter().filter(|size| **size > 1).count() as f64,
             information: INFORMATION * embedding.noises.occupied as f64,
         }
@@ -108,16 +113,22 @@ impl Band {
 
     /// Along each z, if the data had `power` times the information J.
     pub(super) fn curvatures(&self, values: &[f64], power: f64) -> Vec<f64> {
-        let curvature =
-            |variance: f64| (1.0 + power * variance * self.information) / (1.0 + variance * self.information);
+        let curvature = |variance: f64| {
+            (1.0 + power * variance * self.information) / (1.0 + variance * self.information)
+        };
         self.variances(values).into_iter().map(curvature).collect()
     }
 
     /// z from its prior.
     pub(super) fn draw(&self, values: &[f64], rng: &mut Stream) -> Vec<f64> {
-        let spreads =
-            self.variances(values).into_iter().map(|variance| (1.0 + variance * self.information).sqrt());
-        spreads.zip(normals(self.len(), rng)).map(|(spread, normal)| spread * normal).collect()
+        let spreads = self
+            .variances(values)
+            .into_iter()
+            .map(|variance| (1.0 + variance * self.information).sqrt());
+        spreads
+            .zip(normals(self.len(), rng))
+            .map(|(spread, normal)| spread * normal)
+            .collect()
     }
 
     /// The sum of `values`, which fill `window`, times each wave.
@@ -152,7 +163,13 @@ impl Band {
             .with_min_len(1 << 14)
             .map(|height| 0.5 * libm::erfc(height.abs() * FRAC_1_SQRT_2))
             .collect();
-        log_prior.is_finite().then_some(Stick { tails, values, log_prior, variances, heights })
+        log_prior.is_finite().then_some(Stick {
+            tails,
+            values,
+            log_prior,
+            variances,
+            heights,
+        })
     }
 
     /// The log posterior's gradients along a stick's coordinates and its z, from the likelihood's along its heights.
@@ -167,14 +184,30 @@ impl Band {
             let scale = self.scale(*variance);
             let spread = 1.0 + variance * self.information;
             let of_prior = self.information * (z * z - spread);
-            (0.5 * (slope * z / scale.max(1e-150) + of_prior) / (spread * spread), scale * slope - z / spread)
+            (
+                0.5 * (slope * z / scale.max(1e-150) + of_prior) / (spread * spread),
+                scale * slope - z / spread,
+            )
         };
-        let (of_variances, of_standard): (Vec<f64>, Vec<f64>) =
-            stick.variances.iter().zip(standard).zip(of_coefficients).map(slopes).unzip();
+        let (of_variances, of_standard): (Vec<f64>, Vec<f64>) = stick
+            .variances
+            .iter()
+            .zip(standard)
+            .zip(of_coefficients)
+            .map(slopes)
+            .unzip();
         let change = |values: &[f64]| {
-            let changes =
-                self.variances(values).into_iter().zip(&stick.variances).map(|(new, old)| new - old);
-            Some(changes.zip(&of_variances).map(|(change, slope)| change * slope).sum())
+            let changes = self
+                .variances(values)
+                .into_iter()
+                .zip(&stick.variances)
+                .map(|(new, old)| new - old);
+            Some(
+                changes
+                    .zip(&of_variances)
+                    .map(|(change, slope)| change * slope)
+                    .sum(),
+            )
         };
         Some([with_prior(at, 0.0, change)?, of_standard])
     }
@@ -184,7 +217,11 @@ impl Stick {
     /// The shares that it takes and leaves at a cell.
     fn shares(&self, cell: usize) -> (f64, f64) {
         let tail = self.tails[cell];
-        if self.heights[cell] > 0.0 { (1.0 - tail, tail) } else { (tail, 1.0 - tail) }
+        if self.heights[cell] > 0.0 {
+            (1.0 - tail, tail)
+        } else {
+            (tail, 1.0 - tail)
+        }
     }
 }
 
@@ -218,7 +255,8 @@ pub(super) fn slopes_of_heights(
             let height = stick.heights[cell];
             let own = *slope;
             length[cell] += weights[cell];
-            *slope = (-0.5 * height * height).exp() / TAU.sqrt() * length[cell] * (own - later[cell]);
+            *slope =
+                (-0.5 * height * height).exp() / TAU.sqrt() * length[cell] * (own - later[cell]);
             later[cell] = taken * own + spared * later[cell];
         }
     }

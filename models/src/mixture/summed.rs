@@ -39,14 +39,25 @@ struct Scaling {
 impl Summed<'_> {
     fn scaling(&self, scene: &Scene) -> Scaling {
         let embedding = &self.stage.embedding;
-        let noise =
-            (0..embedding.len()).map(|row| scene.noise().at(row)).sum::<f64>() / embedding.len() as f64;
-        let rate =
-            embedding.len() as f64 / (noise * (embedding.fft().cells() * scene.components.len()) as f64);
+        let noise = (0..embedding.len())
+            .map(|row| scene.noise().at(row))
+            .sum::<f64>()
+            / embedding.len() as f64;
+        let rate = embedding.len() as f64
+            / (noise * (embedding.fft().cells() * scene.components.len()) as f64);
         let mut scales = vec![1.0; embedding.frequencies.count()];
-        scene.components.iter().for_each(|one| add_scaled(&mut scales, rate, &one.spectrum.eigenvalues));
-        scales.iter_mut().for_each(|scale| *scale = scale.sqrt().recip());
-        Scaling { scales, noise, rate }
+        scene
+            .components
+            .iter()
+            .for_each(|one| add_scaled(&mut scales, rate, &one.spectrum.eigenvalues));
+        scales
+            .iter_mut()
+            .for_each(|scale| *scale = scale.sqrt().recip());
+        Scaling {
+            scales,
+            noise,
+            rate,
+        }
     }
 
     /// The log likelihood, with its slopes at fixed Y, and the transform of its gradient along Y.
@@ -64,10 +75,15 @@ impl Summed<'_> {
         let mut ratios = Default::default();
         for cell in (0..embedding.lattice.cells()).filter(|&cell| evidence.precisions[cell] > 0.0) {
             total += evidence.ratios(cell, &mut ratios);
-            slopes.weights.iter_mut().zip(ratios.iter()).for_each(|(slopes, ratio)| slopes[cell] = *ratio);
+            slopes
+                .weights
+                .iter_mut()
+                .zip(ratios.iter())
+                .for_each(|(slopes, ratio)| slopes[cell] = *ratio);
         }
         let mut of_white = vec![Complex::ZERO; white.len()];
-        for (index, (component, field)) in scene.components.iter().zip(&evidence.fields).enumerate() {
+        for (index, (component, field)) in scene.components.iter().zip(&evidence.fields).enumerate()
+        {
             let mut of_field = vec![0.0; field.len()];
             for (row, cell) in embedding.cells().enumerate() {
                 let chance = slopes.weights[index][cell] * scene.weights[index][cell];
@@ -76,35 +92,65 @@ impl Summed<'_> {
                 of_field[cell] += chance * pull;
                 slopes.noise[row] += 0.5 * chance * (pull * pull - precision);
             }
-            let transform = embedding.fft().forward(&of_field, embedding.lattice.shape());
+            let transform = embedding
+                .fft()
+                .forward(&of_field, embedding.lattice.shape());
             add_amplified(embedding, &mut of_white, &transform, &component.amplitudes);
-            add_cross_power(embedding, &mut slopes.amplitudes[index], 1.0, [&transform, white]);
+            add_cross_power(
+                embedding,
+                &mut slopes.amplitudes[index],
+                1.0,
+                [&transform, white],
+            );
         }
         (total, slopes, of_white)
     }
 
-    fn assess(&self, scene: &Scene, white: Vec<Complex>, rotated_beta: &[f64], scaling: &Scaling) -> Latent {
+    fn assess(
+        &self,
+        scene: &Scene,
+        white: Vec<Complex>,
+        rotated_beta: &[f64],
+        scaling: &Scaling,
+    ) -> Latent {
         let embedding = &self.stage.embedding;
-        let Scaling { scales, noise, rate } = scaling;
-        let (log_likelihood, mut slopes, mut of_white) = self.likelihood(scene, &white, rotated_beta);
-        of_white.iter_mut().zip(&white).for_each(|(slope, value)| *slope -= value);
+        let Scaling {
+            scales,
+            noise,
+            rate,
+        } = scaling;
+        let (log_likelihood, mut slopes, mut of_white) =
+            self.likelihood(scene, &white, rotated_beta);
+        of_white
+            .iter_mut()
+            .zip(&white)
+            .for_each(|(slope, value)| *slope -= value);
         let mut of_log_scales = embedding.multiplicities.clone();
         add_cross_power(embedding, &mut of_log_scales, 1.0, [&of_white, &white]);
         for (component, slopes) in scene.components.iter().zip(&mut slopes.amplitudes) {
             for (at, slope) in slopes.iter_mut().enumerate() {
-                *slope -= of_log_scales[at] * scales[at] * scales[at] * rate * component.amplitudes[at];
+                *slope -=
+                    of_log_scales[at] * scales[at] * scales[at] * rate * component.amplitudes[at];
             }
         }
-        let of_noise: f64 =
-            of_log_scales.iter().zip(scales).map(|(slope, scale)| slope * (1.0 - scale * scale)).sum();
-        slopes.noise.iter_mut().for_each(|slope| *slope += 0.5 * of_noise / (noise * embedding.len() as f64));
+        let of_noise: f64 = of_log_scales
+            .iter()
+            .zip(scales)
+            .map(|(slope, scale)| slope * (1.0 - scale * scale))
+            .sum();
+        slopes
+            .noise
+            .iter_mut()
+            .for_each(|slope| *slope += 0.5 * of_noise / (noise * embedding.len() as f64));
         embedding.amplify(&mut of_white, scales);
         let gradient = self.stage.gradient(scene, slopes).map(|mut gradient| {
             gradient.extend(embedding.fft().inverse(of_white, embedding.fft().shape()));
             gradient
         });
-        let log_jacobian =
-            long_dot(&embedding.multiplicities, &Vec::from_iter(scales.iter().map(|scale| scale.ln())));
+        let log_jacobian = long_dot(
+            &embedding.multiplicities,
+            &Vec::from_iter(scales.iter().map(|scale| scale.ln())),
+        );
         let square: f64 = embedding.frequencies.power(&white).iter().sum();
         Latent {
             log_density: scene.log_prior() + log_likelihood + log_jacobian - 0.5 * square,
@@ -118,7 +164,11 @@ impl Summed<'_> {
         scene: Scene,
         (white, drawn): (Vec<Complex>, super::posterior::Drawn),
     ) -> Point<Latent> {
-        Point { latent: self.assess(&scene, white, &drawn.rotated_beta, &self.scaling(&scene)), scene, drawn }
+        Point {
+            latent: self.assess(&scene, white, &drawn.rotated_beta, &self.scaling(&scene)),
+            scene,
+            drawn,
+        }
     }
 }
 
@@ -151,9 +201,13 @@ impl Engine for Summed<'_> {
     fn redraw(&self, point: &mut Point<Latent>, rng: &mut Stream) -> Result<()> {
         let stage = &self.stage;
         let scene = point.scene.clone();
-        let labels =
-            labels::relabel(stage, &scene, (&point.latent.white, point.drawn.rotated_beta.clone()), rng)
-                .labels;
+        let labels = labels::relabel(
+            stage,
+            &scene,
+            (&point.latent.white, point.drawn.rotated_beta.clone()),
+            rng,
+        )
+        .labels;
         let drawn = labels::redraw_field(stage, (&scene, &labels), &self.neighborhoods, rng)?;
         *point = self.point(scene, drawn);
         Ok(())
@@ -188,9 +242,19 @@ impl Block for Joint<'_, '_> {
         let mut transform = point.latent.white.clone();
         embedding.amplify(
             &mut transform,
-            &Vec::from_iter(self.0.scaling(&point.scene).scales.into_iter().map(f64::recip)),
+            &Vec::from_iter(
+                self.0
+                    .scaling(&point.scene)
+                    .scales
+                    .into_iter()
+                    .map(f64::recip),
+            ),
         );
-        [&point.scene.position[..], &embedding.fft().inverse(transform, embedding.fft().shape())].concat()
+        [
+            &point.scene.position[..],
+            &embedding.fft().inverse(transform, embedding.fft().shape()),
+        ]
+        .concat()
     }
 
     fn log_density(&self, state: &Self::State) -> f64 {
@@ -206,9 +270,14 @@ impl Block for Joint<'_, '_> {
         let (position, scaled) = position.split_at(self.0.stage.size());
         let scene = stage.scene(position, &point.scene.components)?;
         let scaling = self.0.scaling(&scene);
-        let mut white = stage.embedding.fft().forward(scaled, stage.embedding.fft().shape());
+        let mut white = stage
+            .embedding
+            .fft()
+            .forward(scaled, stage.embedding.fft().shape());
         stage.embedding.amplify(&mut white, &scaling.scales);
-        let latent = self.0.assess(&scene, white, &point.drawn.rotated_beta, &scaling);
+        let latent = self
+            .0
+            .assess(&scene, white, &point.drawn.rotated_beta, &scaling);
         Ok((latent.log_density, (scene, latent)))
     }
 
@@ -223,6 +292,9 @@ impl Differentiable for Joint<'_, '_> {
         state: &Self::State,
         at: Option<&Self::Candidate>,
     ) -> std::result::Result<Vec<f64>, Rejection> {
-        at.map_or(&state.point.latent, |candidate| &candidate.1).gradient.clone().ok_or(Rejection::Failed)
+        at.map_or(&state.point.latent, |candidate| &candidate.1)
+            .gradient
+            .clone()
+            .ok_or(Rejection::Failed)
     }
 }

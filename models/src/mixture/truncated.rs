@@ -42,10 +42,15 @@ mod tests {
             let rng = &mut rng(1);
             let mut chances = Vec::from_iter((0..COUNT).map(|_| beyond(normal_above(bound, rng))));
             chances.sort_by(f64::total_cmp);
-            let gaps =
-                chances.iter().enumerate().map(|(rank, chance)| (chance - rank as f64 / COUNT as f64).abs());
+            let gaps = chances
+                .iter()
+                .enumerate()
+                .map(|(rank, chance)| (chance - rank as f64 / COUNT as f64).abs());
             // Kolmogorov's statistic exceeds this once in 1,500 times.
-            assert!(gaps.fold(0.0, f64::max) * (COUNT as f64).sqrt() < 2.0, "beyond {bound}");
+            assert!(
+                gaps.fold(0.0, f64::max) * (COUNT as f64).sqrt() < 2.0,
+                "beyond {bound}"
+            );
         }
     }
 }

@@ -21,7 +21,12 @@ impl ModelKind for NngpKind {
 
     fn settings(&self) -> Vec<Setting> {
         let help = "earlier points that each point conditions on [default: 15, or 30 for a sum]";
-        let neighbors = Setting::new("neighbors", "M", SettingKind::Count(0, u32::MAX.into()), help);
+        let neighbors = Setting::new(
+            "neighbors",
+            "M",
+            SettingKind::Count(0, u32::MAX.into()),
+            help,
+        );
         vec![
             neighbors.also_spelt(&["neighbours"]),
             Marginal::always_factor_setting(),
@@ -44,10 +49,15 @@ impl ModelKind for NngpKind {
     }
 
     fn builder(&self, values: &SettingValues, _: &Attachments) -> Result<Arc<dyn ModelBuilder>> {
-        Ok(Marginal::with_settings(NeighborForm(neighbors(values)), values))
+        Ok(Marginal::with_settings(
+            NeighborForm(neighbors(values)),
+            values,
+        ))
     }
 }
 
 fn neighbors(values: &SettingValues) -> usize {
-    values.count("neighbors").unwrap_or(CovarianceSpec::default().default_neighbors())
+    values
+        .count("neighbors")
+        .unwrap_or(CovarianceSpec::default().default_neighbors())
 }

@@ -25,14 +25,19 @@ impl ParameterTable {
                 && one.kind.name() == name.replacen("decay", "range", 1)
                 && inside.as_ref().is_none_or(|inside| is_picked(one, inside))
         };
-        let places = Vec::from_iter((0..self.list.len()).filter(|&place| matches(&self.list[place])));
+        let places =
+            Vec::from_iter((0..self.list.len()).filter(|&place| matches(&self.list[place])));
         if places.is_empty() && name != "beta" {
             let settable = self.list.iter().filter(|one| one.is_settable);
             let has_range = self.list.iter().any(|one| one.kind.is_range());
             refuse!(
                 "the model has no parameter `{text}`; it has beta, {}{}",
                 Self::listed(settable),
-                if has_range { ", and decay for 1 / range" } else { "" }
+                if has_range {
+                    ", and decay for 1 / range"
+                } else {
+                    ""
+                }
             );
         }
         Ok((places, is_decay))
@@ -52,15 +57,23 @@ impl ParameterTable {
                 if matches!(prior, Prior::PenalisedComplexity(..)) && !takes_pc {
                     refuse!("pc priors are for variances, nuggets and ranges; give {name} another");
                 }
-                self.list[place].assumption =
-                    if is_decay { Assumption::DecayPrior(*prior) } else { Assumption::Prior(*prior) };
+                self.list[place].assumption = if is_decay {
+                    Assumption::DecayPrior(*prior)
+                } else {
+                    Assumption::Prior(*prior)
+                };
             }
         }
-        for (name, values) in spec.fixed.iter().filter(|(name, _)| split_name(name).0 != "beta") {
+        for (name, values) in spec
+            .fixed
+            .iter()
+            .filter(|(name, _)| split_name(name).0 != "beta")
+        {
             let (places, is_decay) = self.select(name)?;
             let elements = Vec::from_iter(places.iter().map(|&place| self.list[place].name()));
             for (place, value) in places.into_iter().zip(spread(name, values, &elements)?) {
-                self.list[place].assumption = Assumption::Fixed(if is_decay { value.recip() } else { value });
+                self.list[place].assumption =
+                    Assumption::Fixed(if is_decay { value.recip() } else { value });
             }
         }
         self.list.iter().try_for_each(Parameter::check)

@@ -18,7 +18,11 @@ pub enum Assumption {
 impl Assumption {
     /// Its value, if it is fixed.
     pub fn fixed(self) -> Option<f64> {
-        if let Self::Fixed(value) = self { Some(value) } else { None }
+        if let Self::Fixed(value) = self {
+            Some(value)
+        } else {
+            None
+        }
     }
 
     /// In the notation that specifies it, for the element called `name`.
@@ -26,14 +30,20 @@ impl Assumption {
         match self {
             Self::Fixed(value) => format!("{name} = {value}"),
             Self::Prior(prior) => format!("{name} ~ {prior:.4}"),
-            Self::DecayPrior(prior) => format!("{} ~ {prior:.4}", name.replacen("range", "decay", 1)),
+            Self::DecayPrior(prior) => {
+                format!("{} ~ {prior:.4}", name.replacen("range", "decay", 1))
+            }
         }
     }
 }
 
 /// `name[inside]` as its name and, if it has brackets, what is in them without spaces.
 pub(crate) fn split_name(text: &str) -> (&str, Option<String>) {
-    match text.trim().strip_suffix(']').and_then(|text| text.split_once('[')) {
+    match text
+        .trim()
+        .strip_suffix(']')
+        .and_then(|text| text.split_once('['))
+    {
         Some((name, inside)) => (name.trim(), Some(inside.replace(' ', ""))),
         None => (text.trim(), None),
     }
@@ -56,5 +66,9 @@ pub(super) fn spread(name: &str, values: &[f64], elements: &[String]) -> Result<
 }
 
 pub(super) fn element_name(name: &str, labels: &[String]) -> String {
-    if labels.is_empty() { name.to_owned() } else { format!("{name}[{}]", labels.join(", ")) }
+    if labels.is_empty() {
+        name.to_owned()
+    } else {
+        format!("{name}[{}]", labels.join(", "))
+    }
 }

@@ -9,9 +9,14 @@ use crate::core::prior::Prior;
 pub fn coefficient_assumptions(spec: &FieldSpec, names: &[String]) -> Result<Vec<Assumption>> {
     let full_name = |place: usize| element_name("beta", &names[place..=place]);
     let select = |text: &str| -> Result<Vec<usize>> {
-        let ("beta", inside) = split_name(text) else { return Ok(Vec::new()) };
-        let matches =
-            |&place: &usize| inside.as_ref().is_none_or(|inside| names[place].replace(' ', "") == *inside);
+        let ("beta", inside) = split_name(text) else {
+            return Ok(Vec::new());
+        };
+        let matches = |&place: &usize| {
+            inside
+                .as_ref()
+                .is_none_or(|inside| names[place].replace(' ', "") == *inside)
+        };
         match Vec::from_iter((0..names.len()).filter(matches)) {
             places if places.is_empty() => {
                 refuse!(
@@ -33,11 +38,17 @@ pub fn coefficient_assumptions(spec: &FieldSpec, names: &[String]) -> Result<Vec
             assumptions[place] = Assumption::Prior(*prior);
         }
     }
-    for (name, values) in spec.fixed.iter().filter(|(name, _)| split_name(name).0 == "beta") {
+    for (name, values) in spec
+        .fixed
+        .iter()
+        .filter(|(name, _)| split_name(name).0 == "beta")
+    {
         let places = select(name)?;
-        for (&place, value) in
-            places.iter().zip(spread(name, values, &Vec::from_iter(places.iter().copied().map(full_name)))?)
-        {
+        for (&place, value) in places.iter().zip(spread(
+            name,
+            values,
+            &Vec::from_iter(places.iter().copied().map(full_name)),
+        )?) {
             assumptions[place] = Assumption::Fixed(value);
         }
     }

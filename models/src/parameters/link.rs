@@ -23,7 +23,10 @@ impl Link {
             (true, false) => (self.low.ln() + softplus(x), -softplus(-x)),
             (true, true) => {
                 let width = (self.high / self.low).ln();
-                (self.low.ln() + width * (-softplus(-x)).exp(), width.ln() - softplus(x) - softplus(-x))
+                (
+                    self.low.ln() + width * (-softplus(-x)).exp(),
+                    width.ln() - softplus(x) - softplus(-x),
+                )
             }
         };
         (log_value.exp(), log_value + log_slope)

@@ -38,7 +38,10 @@ impl Parameter {
 
     /// With a prior that is part of the model.
     pub(crate) fn unsettable(self) -> Self {
-        Self { is_settable: false, ..self }
+        Self {
+            is_settable: false,
+            ..self
+        }
     }
 
     /// As in `range[2, x]`.
@@ -82,16 +85,28 @@ impl Parameter {
             let value = high - (high - low) * (-softplus(x)).exp();
             return (value, (high - low).ln() - softplus(x) - softplus(-x));
         }
-        Link { low, high, unit: self.unit }.value(x)
+        Link {
+            low,
+            high,
+            unit: self.unit,
+        }
+        .value(x)
     }
 
     /// The inverse. A value outside the support is moved well inside.
     pub(super) fn coordinate_of(&self, value: f64) -> f64 {
         let (low, high) = self.support();
         if self.is_signed() {
-            return Some(((value - low) / (high - value)).ln()).filter(|x| x.is_finite()).unwrap_or(0.0);
+            return Some(((value - low) / (high - value)).ln())
+                .filter(|x| x.is_finite())
+                .unwrap_or(0.0);
         }
-        Link { low, high, unit: self.unit }.coordinate(value)
+        Link {
+            low,
+            high,
+            unit: self.unit,
+        }
+        .coordinate(value)
     }
 
     pub(super) fn check(&self) -> Result<()> {

@@ -24,7 +24,10 @@ pub struct ParameterTable {
 impl ParameterTable {
     /// An empty one, for a space of so many `dimensions`. They shape a range's penalised-complexity prior.
     pub fn new(dimensions: usize) -> Self {
-        Self { list: Vec::new(), dimensions }
+        Self {
+            list: Vec::new(),
+            dimensions,
+        }
     }
 
     /// Adds a parameter at the end.
@@ -56,15 +59,24 @@ impl ParameterTable {
 
     /// Each one's prior or fixed value.
     pub fn assumptions(&self) -> Vec<String> {
-        self.list.iter().map(|one| one.assumption.describe(&one.name())).collect()
+        self.list
+            .iter()
+            .map(|one| one.assumption.describe(&one.name()))
+            .collect()
     }
 
     /// Whatever about the priors is legal but likely to be regretted.
     pub fn warnings(&self) -> Vec<String> {
         let is_flat = |one: &Parameter| {
-            matches!(one.assumption, Assumption::Prior(Prior::Flat) | Assumption::DecayPrior(Prior::Flat))
+            matches!(
+                one.assumption,
+                Assumption::Prior(Prior::Flat) | Assumption::DecayPrior(Prior::Flat)
+            )
         };
-        let has_flat_range = self.list.iter().any(|one| one.kind.is_range() && is_flat(one));
+        let has_flat_range = self
+            .list
+            .iter()
+            .any(|one| one.kind.is_range() && is_flat(one));
         Vec::from_iter(has_flat_range.then(|| FLAT_RANGE.to_owned()))
     }
 
@@ -82,15 +94,28 @@ impl ParameterTable {
     /// The value vector, if every parameter is fixed.
     pub fn fixed_values(&self) -> Result<Vec<f64>> {
         if self.free_count() > 0 {
-            refuse!("every covariance parameter needs a value here; fix {} too", Self::listed(self.free()));
+            refuse!(
+                "every covariance parameter needs a value here; fix {} too",
+                Self::listed(self.free())
+            );
         }
-        Ok(self.list.iter().filter_map(|one| one.assumption.fixed()).collect())
+        Ok(self
+            .list
+            .iter()
+            .filter_map(|one| one.assumption.fixed())
+            .collect())
     }
 
     /// The log prior density of the parameter at `place`, or zero if it is fixed.
     pub(crate) fn log_prior_at(&self, place: usize, value: f64) -> f64 {
-        let Parameter { kind, assumption, .. } = &self.list[place];
-        let half_dimensions = if kind.nature() == Nature::Range { 0.5 * self.dimensions as f64 } else { 0.5 };
+        let Parameter {
+            kind, assumption, ..
+        } = &self.list[place];
+        let half_dimensions = if kind.nature() == Nature::Range {
+            0.5 * self.dimensions as f64
+        } else {
+            0.5
+        };
         match *assumption {
             Assumption::Fixed(_) => 0.0,
             Assumption::Prior(_) if kind.nature() == Nature::Angle => 0.0,
@@ -104,7 +129,11 @@ impl ParameterTable {
 
     /// The log prior density of a value vector.
     pub fn log_prior(&self, values: &[f64]) -> f64 {
-        values.iter().enumerate().map(|(place, value)| self.log_prior_at(place, *value)).sum()
+        values
+            .iter()
+            .enumerate()
+            .map(|(place, value)| self.log_prior_at(place, *value))
+            .sum()
     }
 
     /// That of the free parameter with a `name`, at any value.
@@ -112,12 +141,23 @@ impl ParameterTable {
         self.log_prior_where(|one| one.name() == name, value)
     }
 
-    pub(crate) fn log_prior_where(&self, is_wanted: impl Fn(&Parameter) -> bool, value: f64) -> Option<f64> {
-        let place = self.list.iter().position(|one| one.is_free() && is_wanted(one))?;
+    pub(crate) fn log_prior_where(
+        &self,
+        is_wanted: impl Fn(&Parameter) -> bool,
+        value: f64,
+    ) -> Option<f64> {
+        let place = self
+            .list
+            .iter()
+            .position(|one| one.is_free() && is_wanted(one))?;
         let one = &self.list[place];
         let is_possible =
             one.kind.nature() == Nature::Angle || value > one.support().0 && one.kind.allows(value);
-        Some(if is_possible { self.log_prior_at(place, value) } else { f64::NEG_INFINITY })
+        Some(if is_possible {
+            self.log_prior_at(place, value)
+        } else {
+            f64::NEG_INFINITY
+        })
     }
 
     /// The values at a position, with the position's log prior density. `None` outside the support.
@@ -138,26 +178,43 @@ impl ParameterTable {
 
     /// The position that has these values.
     pub fn encode(&self, values: &[f64]) -> Vec<f64> {
-        let free = self.list.iter().zip(values).filter(|(one, _)| one.is_free());
+        let free = self
+            .list
+            .iter()
+            .zip(values)
+            .filter(|(one, _)| one.is_free());
         free.map(|(one, value)| one.coordinate_of(*value)).collect()
     }
 
     /// The free parameters as a posterior's variables, one for each kind.
     pub fn variables(&self) -> Vec<Variable> {
         let variable = |kind: Kind| {
-            let labels = self.free().filter(|one| one.kind == kind && !one.labels.is_empty());
+            let labels = self
+                .free()
+                .filter(|one| one.kind == kind && !one.labels.is_empty());
             let labels = Vec::from_iter(labels.map(|one| one.labels.join(", ")));
             let dimension = Dimension::named(&format!("{}_element", kind.name()), &labels);
             let scalar = Variable::new(kind.name());
-            if labels.is_empty() { scalar } else { scalar.over(dimension) }
+            if labels.is_empty() {
+                scalar
+            } else {
+                scalar.over(dimension)
+            }
         };
-        distinct_kinds(self.free()).into_iter().map(variable).collect()
+        distinct_kinds(self.free())
+            .into_iter()
+            .map(variable)
+            .collect()
     }
 
     /// Pushes the numbers of [`Self::variables`].
     pub fn report(&self, values: &[f64], row: &mut Vec<f64>) {
         for kind in distinct_kinds(self.free()) {
-            let own = self.list.iter().zip(values).filter(|(one, _)| one.kind == kind && one.is_free());
+            let own = self
+                .list
+                .iter()
+                .zip(values)
+                .filter(|(one, _)| one.kind == kind && one.is_free());
             row.extend(own.map(|(_, value)| value));
         }
     }
@@ -174,14 +231,21 @@ impl ParameterTable {
         draw: usize,
         name: impl Fn(&Parameter) -> String,
     ) -> Result<Vec<f64>> {
-        self.list.iter().map(|one| one.read(draws, draw, &name(one))).collect()
+        self.list
+            .iter()
+            .map(|one| one.read(draws, draw, &name(one)))
+            .collect()
     }
 }
 
 impl Parameter {
     /// Its value in one stored draw, under a `name`.
     pub(crate) fn read(&self, draws: &Draws, draw: usize, name: &str) -> Result<f64> {
-        match self.assumption.fixed().or_else(|| Some(draws.named(name)?[draw])) {
+        match self
+            .assumption
+            .fixed()
+            .or_else(|| Some(draws.named(name)?[draw]))
+        {
             Some(value) if value == 0.0 || self.kind.allows(value) => Ok(value),
             _ => refuse!("the run has no valid draws of {name}; use the file that the fit wrote"),
         }

@@ -25,22 +25,36 @@ const LEAST_RATIO: f64 = 3.0;
 
 pub(super) fn doubt_isotropy(spec: &FieldSpec, observations: &Observations) -> Option<Caution> {
     let sites = &observations.inputs.sites;
-    let has_isotropic_covariance =
-        spec.covariance.terms.iter().all(|term| term.anisotropy == Anisotropy::None);
+    let has_isotropic_covariance = spec
+        .covariance
+        .terms
+        .iter()
+        .all(|term| term.anisotropy == Anisotropy::None);
     let has_directions = sites.geometry() == Geometry::Plane && sites.space_axes() > 1;
     (has_isotropic_covariance && has_directions && sites.len() >= FEWEST_ROWS).then_some(())?;
 
-    let option = if sites.space_axes() == 2 { "rotated" } else { "axes" };
+    let option = if sites.space_axes() == 2 {
+        "rotated"
+    } else {
+        "axes"
+    };
     let sample = sample_of_residuals(observations)?;
     let fit = |covariance: CovarianceSpec| {
-        rough_maximum(&FieldSpec { covariance, space_time: spec.space_time, ..FieldSpec::default() }, &sample)
+        rough_maximum(
+            &FieldSpec {
+                covariance,
+                space_time: spec.space_time,
+                ..FieldSpec::default()
+            },
+            &sample,
+        )
     };
     let directed = format!("exponential({option})").parse().ok()?;
     let (plain, directed) = rayon::join(|| fit(CovarianceSpec::default()), || fit(directed));
     let (plain, _) = plain?;
     let (directed, ranges) = directed?;
-    let ratio =
-        ranges.iter().copied().fold(0.0, f64::max) / ranges.iter().copied().fold(f64::INFINITY, f64::min);
+    let ratio = ranges.iter().copied().fold(0.0, f64::max)
+        / ranges.iter().copied().fold(f64::INFINITY, f64::min);
     (directed - plain > LEAST_GAIN && ratio >= LEAST_RATIO).then(|| {
         let times = if ratio > 100.0 { "over 100".to_owned() } else { format!("about {ratio:.0}") };
         Caution::mild(format!(
@@ -62,7 +76,10 @@ fn sample_of_residuals(observations: &Observations) -> Option<Observations> {
             rows.iter().map(|&row| all[row]).collect()
         }
     };
-    Some(Observations::new(sample.inputs.without_covariates().with_intercept(), residuals))
+    Some(Observations::new(
+        sample.inputs.without_covariates().with_intercept(),
+        residuals,
+    ))
 }
 
 fn sample(points: &[Point]) -> Vec<usize> {
@@ -70,12 +87,16 @@ fn sample(points: &[Point]) -> Vec<usize> {
         return (0..points.len()).collect();
     }
     // Multiples of the golden ratio fall evenly, and in step with no grid's rows.
-    let single = |at: usize| ((at as f64 * 0.618_033_988_749_895).fract() * points.len() as f64) as usize;
+    let single =
+        |at: usize| ((at as f64 * 0.618_033_988_749_895).fract() * points.len() as f64) as usize;
     let mut rows = Vec::from_iter((0..SINGLES).map(single));
     for centre in (0..RUNS).map(single) {
-        let distance = |row: &usize| fieldwalk_spatial::squared_distance(&points[*row], &points[centre]);
+        let distance =
+            |row: &usize| fieldwalk_spatial::squared_distance(&points[*row], &points[centre]);
         let mut nearest = Vec::from_iter(0..points.len());
-        nearest.select_nth_unstable_by(RUN_LENGTH, |a, b| distance(a).total_cmp(&distance(b)).then(a.cmp(b)));
+        nearest.select_nth_unstable_by(RUN_LENGTH, |a, b| {
+            distance(a).total_cmp(&distance(b)).then(a.cmp(b))
+        });
         rows.extend(&nearest[..RUN_LENGTH]);
     }
     rows.sort_unstable();

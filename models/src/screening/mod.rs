@@ -28,8 +28,13 @@ pub(crate) fn screen(
         return Vec::new();
     }
     let near_copies = || near_copies::doubt_near_copies(observations, row_number);
-    let ties = || repeats::doubt_ties(character, field, observations, row_number).or_else(near_copies);
-    let mut cautions = Vec::from_iter(repeats::has_free_nugget(character, field).then(ties).flatten());
+    let ties =
+        || repeats::doubt_ties(character, field, observations, row_number).or_else(near_copies);
+    let mut cautions = Vec::from_iter(
+        repeats::has_free_nugget(character, field)
+            .then(ties)
+            .flatten(),
+    );
     cautions.extend(strays::doubt_strays(&observations.inputs.sites, row_number));
     if character.is_gaussian {
         cautions.extend(doubt_response(&observations.response));
@@ -41,15 +46,21 @@ pub(crate) fn screen(
 }
 
 fn doubt_response(response: &[f64]) -> Option<Caution> {
-    if response.len() < FEWEST_FOR_COUNTS || response.iter().any(|value| *value < 0.0 || value.fract() != 0.0)
+    if response.len() < FEWEST_FOR_COUNTS
+        || response
+            .iter()
+            .any(|value| *value < 0.0 || value.fract() != 0.0)
     {
         return None;
     }
     let at_most = |limit: f64| response.iter().filter(|value| **value <= limit).count();
-    let text = if at_most(1.0) == response.len() || at_most(0.0) == 0 && at_most(2.0) == response.len() {
+    let text = if at_most(1.0) == response.len()
+        || at_most(0.0) == 0 && at_most(2.0) == response.len()
+    {
         "the response has two values, like 0 or 1, but the model is Gaussian, so predictions may leave that range and \
          their intervals will be wrong. Take its mean as a rough probability only"
-    } else if at_most(LARGEST_LEAST_COUNT) > 0 && 2 * at_most(LARGEST_MEDIAN_COUNT) > response.len() {
+    } else if at_most(LARGEST_LEAST_COUNT) > 0 && 2 * at_most(LARGEST_MEDIAN_COUNT) > response.len()
+    {
         "the response looks like counts, but the model is Gaussian, with one variance for small and large ones, and \
          may predict below zero. A square root, as in sqrt(count) ~ 1, evens the variance"
     } else {
@@ -64,8 +75,16 @@ fn listed(items: impl ExactSizeIterator<Item = String>) -> String {
     let count = items.len();
     let mut shown = Vec::from_iter(items.take(SHOWN + 1));
     let last = shown.pop().unwrap_or_default();
-    let last = if count > SHOWN + 1 { format!("{} more", count - SHOWN) } else { last };
-    if shown.is_empty() { last } else { format!("{} and {last}", shown.join(", ")) }
+    let last = if count > SHOWN + 1 {
+        format!("{} more", count - SHOWN)
+    } else {
+        last
+    };
+    if shown.is_empty() {
+        last
+    } else {
+        format!("{} and {last}", shown.join(", "))
+    }
 }
 
 #[cfg(test)]
@@ -75,11 +94,19 @@ mod tests {
     #[test]
     fn counts_and_presences_are_told_from_rounded_measurements() {
         let doubt = |value: fn(f64) -> f64| {
-            doubt_response(&Vec::from_iter((0..50).map(f64::from).map(value))).map(|caution| caution.text)
+            doubt_response(&Vec::from_iter((0..50).map(f64::from).map(value)))
+                .map(|caution| caution.text)
         };
         assert!(doubt(|at| at % 2.0).unwrap().contains("0 or 1"));
         assert!(doubt(|at| at % 9.0).unwrap().contains("counts"));
-        assert_eq!([doubt(|at| 113.0 + at), doubt(|at| 40.0 * at), doubt(|at| at - 9.0)], [None, None, None]);
+        assert_eq!(
+            [
+                doubt(|at| 113.0 + at),
+                doubt(|at| 40.0 * at),
+                doubt(|at| at - 9.0)
+            ],
+            [None, None, None]
+        );
         assert_eq!(doubt(|at| 0.5 * at), None);
     }
 }

@@ -21,13 +21,20 @@ pub(super) fn doubt_near_copies(
     let lag = |&(row, first): &(usize, usize)| (response[row] - response[first]).abs();
     let pairs = pairs_within(&inputs.sites, CLOSE)?;
     // Most data with replicates ends here.
-    let (low, high) =
-        response.iter().fold((f64::MAX, f64::MIN), |(low, high), y| (low.min(*y), high.max(*y)));
-    pairs.iter().all(|pair| lag(pair) <= ALIKE * (high - low)).then_some(())?;
+    let (low, high) = response
+        .iter()
+        .fold((f64::MAX, f64::MIN), |(low, high), y| {
+            (low.min(*y), high.max(*y))
+        });
+    pairs
+        .iter()
+        .all(|pair| lag(pair) <= ALIKE * (high - low))
+        .then_some(())?;
     let mut usual = Vec::from_iter(pairs_within(&inputs.sites, 2.0)?.iter().map(lag));
     let at = 3 * usual.len() / 4;
     let limit = ALIKE * *usual.select_nth_unstable_by(at, f64::total_cmp).1;
-    let is_copy = |pair: &(usize, usize)| lag(pair) <= limit && inputs.noise(pair.0).known.sqrt() <= limit;
+    let is_copy =
+        |pair: &(usize, usize)| lag(pair) <= limit && inputs.noise(pair.0).known.sqrt() <= limit;
     pairs.iter().all(is_copy).then(|| {
         let numbers = |of: fn(&(usize, usize)) -> usize| listed(pairs.iter().map(|pair| row_number(of(pair)).to_string()));
         let (rows, verb) = if pairs.len() == 1 { ("row", "repeats") } else { ("rows", "repeat") };
@@ -53,7 +60,11 @@ fn pairs_within(sites: &Sites, share: f64) -> Option<Vec<(usize, usize)>> {
         })
     };
     let groups = Groups::of_repeated(&Vec::from_iter(sites.points().iter().map(cell)))?;
-    let later = groups.iter().flat_map(|rows| rows[1..].iter().map(|&row| (row as usize, rows[0] as usize)));
+    let later = groups.iter().flat_map(|rows| {
+        rows[1..]
+            .iter()
+            .map(|&row| (row as usize, rows[0] as usize))
+    });
     let mut pairs = Vec::from_iter(later);
     pairs.sort_unstable();
     Some(pairs)
@@ -78,8 +89,10 @@ mod tests {
                 column.extend_from_within(..5);
                 column[150..].iter_mut().for_each(|value| *value += change);
             }
-            let inputs = Inputs::new(Sites::new(Geometry::Plane, &[x, y])).with_error_sd(vec![error; 155]);
-            doubt_near_copies(&Observations::new(inputs, z), &|row| row + 1).map(|caution| caution.text)
+            let inputs =
+                Inputs::new(Sites::new(Geometry::Plane, &[x, y])).with_error_sd(vec![error; 155]);
+            doubt_near_copies(&Observations::new(inputs, z), &|row| row + 1)
+                .map(|caution| caution.text)
         };
         assert!(
             doubt(1e-7, 0.0, 0.0)
@@ -87,6 +100,13 @@ mod tests {
                 .starts_with("rows 151, 152, 153, 154 and 155 nearly repeat rows 1, 2")
         );
         assert!(doubt(0.0, 0.004, 0.0).is_some() && doubt(0.0, 0.0, 0.001).is_some());
-        assert_eq!([doubt(0.0, 0.3, 0.0), doubt(0.0, 0.0, 0.3), doubt(0.02, 0.0, 0.0)], [None, None, None]);
+        assert_eq!(
+            [
+                doubt(0.0, 0.3, 0.0),
+                doubt(0.0, 0.0, 0.3),
+                doubt(0.02, 0.0, 0.0)
+            ],
+            [None, None, None]
+        );
     }
 }

@@ -29,7 +29,9 @@ impl Repeat {
     /// The indices below `count` that are no copies among `repeats`.
     pub fn others(repeats: &[Self], count: usize) -> Vec<usize> {
         let mut is_copy = vec![false; count];
-        repeats.iter().for_each(|repeat| is_copy[repeat.copy] = true);
+        repeats
+            .iter()
+            .for_each(|repeat| is_copy[repeat.copy] = true);
         (0..count).filter(|&at| !is_copy[at]).collect()
     }
 
@@ -44,8 +46,9 @@ impl Repeat {
 }
 
 fn describe(repeats: &[Repeat], row_number: &dyn Fn(usize) -> usize) -> String {
-    let numbers =
-        |of: fn(&Repeat) -> usize| listed(repeats.iter().map(|one| row_number(of(one)).to_string()));
+    let numbers = |of: fn(&Repeat) -> usize| {
+        listed(repeats.iter().map(|one| row_number(of(one)).to_string()))
+    };
     let copies = numbers(|one| one.copy);
     let originals = numbers(|one| one.original);
     match repeats {
@@ -66,11 +69,15 @@ struct Replicates {
 impl Replicates {
     fn of(observations: &Observations) -> Option<Self> {
         let Observations { inputs, response } = observations;
-        let sites = Groups::of_repeated_among(inputs.sites.points(), |row| inputs.noise(row).known == 0.0)?;
+        let sites =
+            Groups::of_repeated_among(inputs.sites.points(), |row| inputs.noise(row).known == 0.0)?;
         let footprint = |row: usize| inputs.footprints.iter().flat_map(move |all| all[row]);
         let key = |row: usize| {
             let covariates = inputs.covariates.iter().map(move |column| column[row]);
-            footprint(row).chain([response[row]]).chain(covariates).map(|x| (x + 0.0).to_bits())
+            footprint(row)
+                .chain([response[row]])
+                .chain(covariates)
+                .map(|x| (x + 0.0).to_bits())
         };
         let mut repeats = Vec::new();
         let mut differing = Vec::new();
@@ -82,21 +89,31 @@ impl Replicates {
             for support in rows.chunk_by(|&a, &b| footprint(a).eq(footprint(b))) {
                 let first = support.iter().copied().min().unwrap_or_default();
                 for alike in support.chunk_by(|&a, &b| key(a).eq(key(b))) {
-                    repeats.extend(alike[1..].iter().map(|&copy| Repeat { copy, original: alike[0] }));
+                    repeats.extend(alike[1..].iter().map(|&copy| Repeat {
+                        copy,
+                        original: alike[0],
+                    }));
                     differing.extend((alike[0] != first).then_some((alike[0], first)));
                 }
             }
         }
         repeats.sort_by_key(|repeat| repeat.copy);
-        Some(Self { repeats, differing, pairs })
+        Some(Self {
+            repeats,
+            differing,
+            pairs,
+        })
     }
 
     /// The degrees of freedom within sites, if the covariates explain every difference there.
     fn noiseless_freedom(&self, observations: &Observations) -> Option<usize> {
         let mut basis: Vec<Vec<f64>> = Vec::new();
         let mut adds_to_basis = |column: &Vec<f64>| {
-            let mut lags =
-                Vec::from_iter(self.differing.iter().map(|&(row, first)| column[row] - column[first]));
+            let mut lags = Vec::from_iter(
+                self.differing
+                    .iter()
+                    .map(|&(row, first)| column[row] - column[first]),
+            );
             let before = dot(&lags, &lags).sqrt();
             for direction in basis.iter().chain(&basis) {
                 let along = dot(&lags, direction);
@@ -107,8 +124,14 @@ impl Replicates {
             basis.extend(is_new.then(|| lags.iter().map(|lag| lag / left).collect()));
             is_new
         };
-        let rank = observations.inputs.covariates.iter().filter(|column| adds_to_basis(column)).count();
-        (!adds_to_basis(&observations.response)).then(|| self.repeats.len() + self.differing.len() - rank)
+        let rank = observations
+            .inputs
+            .covariates
+            .iter()
+            .filter(|column| adds_to_basis(column))
+            .count();
+        (!adds_to_basis(&observations.response))
+            .then(|| self.repeats.len() + self.differing.len() - rank)
     }
 
     /// A generous count of the ties that the response's rounding would give by chance.
@@ -118,8 +141,11 @@ impl Replicates {
         let runs = || values.chunk_by(|a, b| a == b);
         // Where most values are unique, only the narrowest gaps between them show the rounding.
         let is_sparse = 2 * runs().filter(|equal| equal.len() == 1).count() > values.len();
-        let levels =
-            Vec::from_iter(runs().filter(|equal| is_sparse || equal.len() > 1).map(|equal| equal[0]));
+        let levels = Vec::from_iter(
+            runs()
+                .filter(|equal| is_sparse || equal.len() > 1)
+                .map(|equal| equal[0]),
+        );
         let mut steps = Vec::from_iter(levels.windows(2).map(|pair| pair[1] - pair[0]));
         if steps.is_empty() || self.differing.is_empty() {
             return 0.0;
@@ -127,9 +153,13 @@ impl Replicates {
         let at = steps.len() / if is_sparse { 10 } else { 2 };
         let step = *steps.select_nth_unstable_by(at, f64::total_cmp).1;
         let mut lags = Vec::from_iter(
-            self.differing.iter().map(|&(row, first)| (response[row] - response[first]).abs()),
+            self.differing
+                .iter()
+                .map(|&(row, first)| (response[row] - response[first]).abs()),
         );
-        let lag = *lags.select_nth_unstable_by(self.differing.len() / 2, f64::total_cmp).1;
+        let lag = *lags
+            .select_nth_unstable_by(self.differing.len() / 2, f64::total_cmp)
+            .1;
         self.pairs * (step / lag).min(1.0)
     }
 }
@@ -142,8 +172,8 @@ pub(crate) fn improper_repeats(
 ) -> Vec<Repeat> {
     let is_at_risk = lets_nugget_vanish(character, field) && observations.check().is_ok();
     let replicates = is_at_risk.then(|| Replicates::of(observations)).flatten();
-    let improper =
-        replicates.filter(|all| !all.repeats.is_empty() && all.noiseless_freedom(observations).is_some());
+    let improper = replicates
+        .filter(|all| !all.repeats.is_empty() && all.noiseless_freedom(observations).is_some());
     improper.map_or_else(Vec::new, |all| all.repeats)
 }
 
@@ -169,7 +199,9 @@ pub(super) fn doubt_ties(
 ) -> Option<Caution> {
     let replicates = Replicates::of(observations)?;
     if lets_nugget_vanish(character, field)
-        && replicates.noiseless_freedom(observations).is_some_and(|freedom| freedom > 0)
+        && replicates
+            .noiseless_freedom(observations)
+            .is_some_and(|freedom| freedom > 0)
     {
         let (row, first) = replicates
             .repeats
@@ -218,24 +250,42 @@ mod tests {
     #[test]
     fn copies_go_only_where_no_replicate_shows_noise() {
         let copies = |more: &[[f64; 3]]| ModelSpec::default().improper_repeats(&with(more));
-        assert_eq!(copies(&[COPY_OF_FIRST]), [Repeat { copy: 20, original: 0 }]);
+        assert_eq!(
+            copies(&[COPY_OF_FIRST]),
+            [Repeat {
+                copy: 20,
+                original: 0
+            }]
+        );
         assert_eq!(copies(&[COPY_OF_FIRST, [0.0, 1.0, 0.4]]), []);
         // The covariate can explain one difference, but not two.
         assert_eq!(copies(&[COPY_OF_FIRST, [0.0, 2.0, 0.4]]).len(), 1);
-        assert_eq!(copies(&[COPY_OF_FIRST, [0.0, 2.0, 0.4], [0.0, 3.0, 0.5]]), []);
+        assert_eq!(
+            copies(&[COPY_OF_FIRST, [0.0, 2.0, 0.4], [0.0, 3.0, 0.5]]),
+            []
+        );
     }
 
     #[test]
     fn copies_stay_where_the_noise_cannot_vanish() {
         let observations = with(&[COPY_OF_FIRST]);
-        let fixed = ModelSpec { fixed: vec![("nugget".into(), vec![0.1])], ..ModelSpec::default() };
+        let fixed = ModelSpec {
+            fixed: vec![("nugget".into(), vec![0.1])],
+            ..ModelSpec::default()
+        };
         let firm = ModelSpec {
             priors: vec![("nugget".into(), Prior::InverseGamma(2.0, 0.1))],
             ..ModelSpec::default()
         };
-        assert!([fixed, firm].iter().all(|spec| spec.improper_repeats(&observations).is_empty()));
-        let known =
-            Observations::new(observations.inputs.with_error_sd(vec![0.1; 21]), observations.response);
+        assert!(
+            [fixed, firm]
+                .iter()
+                .all(|spec| spec.improper_repeats(&observations).is_empty())
+        );
+        let known = Observations::new(
+            observations.inputs.with_error_sd(vec![0.1; 21]),
+            observations.response,
+        );
         assert_eq!(ModelSpec::default().improper_repeats(&known), []);
     }
 
@@ -243,7 +293,14 @@ mod tests {
     fn equal_readings_with_other_covariates_are_a_grave_doubt() {
         let observations = with(&[[0.0, 2.0, 0.0], [0.0, 3.0, 0.0]]);
         assert!(
-            doubt_ties(Character::default(), &FieldSpec::default(), &observations, &|row| row).unwrap().grave
+            doubt_ties(
+                Character::default(),
+                &FieldSpec::default(),
+                &observations,
+                &|row| row
+            )
+            .unwrap()
+            .grave
         );
     }
 
@@ -251,7 +308,13 @@ mod tests {
     fn ties_are_doubted_only_beyond_chance() {
         let doubt = |visits: usize, step: f64, pasted: usize| {
             let noise = normals(600, &mut rng(2));
-            let reading = |at: usize| [30.0 + (at / visits) as f64, 0.0, (noise[at] / step).round() * step];
+            let reading = |at: usize| {
+                [
+                    30.0 + (at / visits) as f64,
+                    0.0,
+                    (noise[at] / step).round() * step,
+                ]
+            };
             doubt_ties(
                 Character::default(),
                 &FieldSpec::default(),
@@ -259,8 +322,19 @@ mod tests {
                 &|row| row,
             )
         };
-        for (visits, step) in [(2, 1.0), (2, 0.1), (5, 0.1), (100, 0.1), (100, 0.01), (300, 0.001)] {
-            assert_eq!(doubt(visits, step, 0), None, "{visits} visits, rounded to {step}");
+        for (visits, step) in [
+            (2, 1.0),
+            (2, 0.1),
+            (5, 0.1),
+            (100, 0.1),
+            (100, 0.01),
+            (300, 0.001),
+        ] {
+            assert_eq!(
+                doubt(visits, step, 0),
+                None,
+                "{visits} visits, rounded to {step}"
+            );
         }
         assert!(doubt(2, 0.001, 100).unwrap().text.contains("pasted"));
     }

@@ -22,20 +22,35 @@ pub(super) fn doubt_strays(sites: &Sites, row_number: &dyn Fn(usize) -> usize) -
     let doubt = |(axes, others, what): (Range<usize>, &str, &str)| {
         let is_sphere = sites.geometry() == Geometry::Sphere && axes.start == 0;
         let (rows, ratio) = strays(sites.points(), axes, is_sphere)?;
-        let (subject, verb) = if rows.len() == 1 { ("row", "lies") } else { ("rows", "lie") };
+        let (subject, verb) = if rows.len() == 1 {
+            ("row", "lies")
+        } else {
+            ("rows", "lie")
+        };
         let rows = listed(rows.iter().map(|&row| row_number(row).to_string()));
         Some(Caution::mild(format!(
             "{subject} {rows} {verb} far from all other {others}, {ratio:.1} times as far from their middle as any, \
              which also stretches the default priors. Check the {what}, or leave the {subject} out"
         )))
     };
-    kinds.into_iter().take(1 + usize::from(sites.has_time())).filter_map(doubt).collect()
+    kinds
+        .into_iter()
+        .take(1 + usize::from(sites.has_time()))
+        .filter_map(doubt)
+        .collect()
 }
 
 /// The stray rows along some axes, and how many times farther out they are than the rest.
 fn strays(points: &[Point], axes: Range<usize>, is_sphere: bool) -> Option<(Vec<usize>, f64)> {
-    let along =
-        |point: &Point| std::array::from_fn(|axis| if axes.contains(&axis) { point[axis] } else { 0.0 });
+    let along = |point: &Point| {
+        std::array::from_fn(|axis| {
+            if axes.contains(&axis) {
+                point[axis]
+            } else {
+                0.0
+            }
+        })
+    };
     let mut places: Vec<Point> = points.iter().map(along).collect();
     if let Some(groups) = Groups::of_repeated(&places) {
         places = groups.iter().map(|rows| places[rows[0] as usize]).collect();
@@ -43,7 +58,9 @@ fn strays(points: &[Point], axes: Range<usize>, is_sphere: bool) -> Option<(Vec<
     (places.len() >= FEWEST_PLACES).then_some(())?;
     let middle: Point = std::array::from_fn(|axis| {
         let mut values = Vec::from_iter(places.iter().map(|place| place[axis]));
-        *values.select_nth_unstable_by(places.len() / 2, f64::total_cmp).1
+        *values
+            .select_nth_unstable_by(places.len() / 2, f64::total_cmp)
+            .1
     });
     // Chords through the globe would hide a gap, since none is longer than its diameter.
     let radius = |place: &Point| match squared_distance(place, &middle).sqrt() {
@@ -52,9 +69,14 @@ fn strays(points: &[Point], axes: Range<usize>, is_sphere: bool) -> Option<(Vec<
     };
     let mut radii = Vec::from_iter(places.iter().map(radius));
     let last_inner = places.len() - 1 - (places.len() / ONE_IN).max(1);
-    radii.select_nth_unstable_by(last_inner, f64::total_cmp).2.sort_unstable_by(f64::total_cmp);
+    radii
+        .select_nth_unstable_by(last_inner, f64::total_cmp)
+        .2
+        .sort_unstable_by(f64::total_cmp);
     let least = GAPS[usize::from(places.len() >= MANY_PLACES)];
-    let gap = radii[last_inner..].windows(2).find(|pair| pair[1] >= least * pair[0])?;
+    let gap = radii[last_inner..]
+        .windows(2)
+        .find(|pair| pair[1] >= least * pair[0])?;
     let rows = (0..points.len()).filter(|&row| radius(&along(&points[row])) >= gap[1]);
     Some((rows.collect(), gap[1] / gap[0]))
 }
@@ -71,7 +93,9 @@ mod tests {
         points[7][0] = -40.0;
         points[90][1] = 900.0;
         assert_eq!(strays(&points, 0..2, false).unwrap().0, [7, 90]);
-        points[100..140].iter_mut().for_each(|point| point[0] += 500.0);
+        points[100..140]
+            .iter_mut()
+            .for_each(|point| point[0] += 500.0);
         assert!(strays(&points, 0..2, false).is_none());
     }
 
@@ -79,7 +103,10 @@ mod tests {
     fn one_of_ten_stations_is_a_stray_however_many_rows_it_has() {
         let mut stations = rows(11, 2, false).points[..10].to_vec();
         stations[3][0] = 500.0;
-        assert_eq!(strays(&stations.repeat(3), 0..2, false).unwrap().0, [3, 13, 23]);
+        assert_eq!(
+            strays(&stations.repeat(3), 0..2, false).unwrap().0,
+            [3, 13, 23]
+        );
     }
 
     #[test]

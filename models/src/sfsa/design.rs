@@ -3,8 +3,8 @@
 use fieldwalk_chains::ChainKey;
 use fieldwalk_samplers::{Purpose, stream};
 use fieldwalk_spatial::{
-    KdTree, Point, RegularGrid, Sites, balanced_clusters, centroid, k_means, max_min_ranks, project,
-    squared_distance,
+    KdTree, Point, RegularGrid, Sites, balanced_clusters, centroid, k_means, max_min_ranks,
+    project, squared_distance,
 };
 use rand::RngExt;
 
@@ -71,9 +71,10 @@ impl Knots {
                 .iter()
                 .map(|members| project(sites.geometry(), centroid(sites.points(), members)))
                 .collect(),
-            Self::Random(count) => {
-                shuffled(sites.len())[..*count].iter().map(|&site| sites.points()[site as usize]).collect()
-            }
+            Self::Random(count) => shuffled(sites.len())[..*count]
+                .iter()
+                .map(|&site| sites.points()[site as usize])
+                .collect(),
             Self::Given(knots) => knots.points().to_vec(),
         }
     }
@@ -108,8 +109,10 @@ pub(super) fn link(
     order: BlockOrder,
     neighbors: usize,
 ) -> Vec<Block> {
-    let centres: Vec<Point> =
-        groups.iter().map(|members| centroid(placed, members).map(f64::round)).collect();
+    let centres: Vec<Point> = groups
+        .iter()
+        .map(|members| centroid(placed, members).map(f64::round))
+        .collect();
     let count = groups.len();
     let mut tree = KdTree::new(centres.iter().copied());
     let middle = centroid(&centres, &Vec::from_iter(0..count as u32));
@@ -117,19 +120,28 @@ pub(super) fn link(
         BlockOrder::Sorted => centres.iter().map(|centre| centre.iter().sum()).collect(),
         BlockOrder::Random => shuffled(count).into_iter().map(f64::from).collect(),
         BlockOrder::MaxMin => max_min_ranks(&tree).into_iter().map(f64::from).collect(),
-        BlockOrder::CenterOut => centres.iter().map(|centre| squared_distance(centre, &middle)).collect(),
+        BlockOrder::CenterOut => centres
+            .iter()
+            .map(|centre| squared_distance(centre, &middle))
+            .collect(),
     };
     let mut sequence: Vec<usize> = (0..count).collect();
     sequence.sort_by(|&a, &b| keys[a].total_cmp(&keys[b]));
     let mut ranks = vec![0; count];
-    sequence.iter().zip(0..).for_each(|(&group, rank)| ranks[group] = rank);
+    sequence
+        .iter()
+        .zip(0..)
+        .for_each(|(&group, rank)| ranks[group] = rank);
     let reversed: Vec<u32> = ranks.iter().map(|rank| count as u32 - 1 - rank).collect();
     let [parents, followers] = [&ranks, &reversed].map(|side| {
         tree.set_ranks(side);
         let mut found = Vec::new();
         let nearest = |&group: &usize| {
             tree.nearest(&centres[group], neighbors, side[group], &mut found);
-            found.iter().map(|neighbour| ranks[neighbour.index as usize] as usize).collect()
+            found
+                .iter()
+                .map(|neighbour| ranks[neighbour.index as usize] as usize)
+                .collect()
         };
         sequence.iter().map(nearest).collect::<Vec<Vec<usize>>>()
     });
@@ -138,5 +150,10 @@ pub(super) fn link(
         parents,
         followers,
     };
-    sequence.iter().zip(parents).zip(followers).map(block).collect()
+    sequence
+        .iter()
+        .zip(parents)
+        .zip(followers)
+        .map(block)
+        .collect()
 }

@@ -22,7 +22,10 @@ fn typical_block(blocks: Blocks, sites: &Sites) -> usize {
         Blocks::Clustered(count) => sites.len().div_ceil(count),
         Blocks::Grid(count) => {
             let groups = RegularGrid::new(sites, count).groups(sites.points());
-            let cubes: f64 = groups.iter().map(|group| (group.len() as f64).powi(3)).sum();
+            let cubes: f64 = groups
+                .iter()
+                .map(|group| (group.len() as f64).powi(3))
+                .sum();
             (cubes / sites.len() as f64).sqrt().round() as usize
         }
     }
@@ -52,7 +55,10 @@ impl Form for SfsaSettings {
             check_neighbors(self.neighbors)?;
             return NeighborForm(self.neighbors).approximation(space, points, choice);
         }
-        Ok(Box::new(Sfsa { settings: self.clone(), space: space.clone() }))
+        Ok(Box::new(Sfsa {
+            settings: self.clone(),
+            space: space.clone(),
+        }))
     }
 
     fn neighbors(&self) -> usize {
@@ -70,9 +76,17 @@ impl Form for SfsaSettings {
             Blocks::Clustered(count) => Blocks::Clustered(count.min(sites)),
             grid => grid,
         };
-        let neighbors =
-            if times == 0 { self.neighbors } else { self.neighbors.max(1).saturating_mul(1 << times) };
-        Arc::new(Self { knots, blocks, order: self.order, neighbors })
+        let neighbors = if times == 0 {
+            self.neighbors
+        } else {
+            self.neighbors.max(1).saturating_mul(1 << times)
+        };
+        Arc::new(Self {
+            knots,
+            blocks,
+            order: self.order,
+            neighbors,
+        })
     }
 
     fn equivalent_neighbors(&self, sites: usize) -> Option<usize> {
@@ -87,19 +101,34 @@ impl Form for SfsaSettings {
             return Workload::Neighbors(self.neighbors);
         }
         let size = typical_block(self.blocks, sites);
-        Workload::Blocks { size, neighbors: self.neighbors, knots: self.knots.count() }
+        Workload::Blocks {
+            size,
+            neighbors: self.neighbors,
+            knots: self.knots.count(),
+        }
     }
 
     fn miniature(&self, workload: Workload, sites: usize) -> Arc<dyn Form> {
-        let Workload::Blocks { size, neighbors, knots } = workload else {
+        let Workload::Blocks {
+            size,
+            neighbors,
+            knots,
+        } = workload
+        else {
             return DenseForm.miniature(workload, sites);
         };
         let blocks = Blocks::Clustered(sites.div_ceil(size));
-        Arc::new(Self { knots: Knots::Random(knots.min(sites)), blocks, order: self.order, neighbors })
+        Arc::new(Self {
+            knots: Knots::Random(knots.min(sites)),
+            blocks,
+            order: self.order,
+            neighbors,
+        })
     }
 
     fn simulation_bytes(&self, points: f64) -> f64 {
-        let members = (points / self.blocks.count() as f64 * (self.neighbors as f64 + 1.0)).min(points);
+        let members =
+            (points / self.blocks.count() as f64 * (self.neighbors as f64 + 1.0)).min(points);
         let knots = self.knots.count() as f64;
         165.0 * points + 8.0 * ((members + knots).powi(2) + 3.0 * knots * knots)
     }
@@ -107,8 +136,12 @@ impl Form for SfsaSettings {
     /// Each thread predicts from a block with its neighbours on both sides, where fitting takes one side.
     fn prediction_memory(&self, load: &PredictionLoad<'_>) -> PredictionMemory {
         let sites = (load.count_sites)() as f64;
-        let members = (sites / self.blocks.count() as f64 * (2.0 * self.neighbors as f64 + 1.0)).min(sites);
+        let members =
+            (sites / self.blocks.count() as f64 * (2.0 * self.neighbors as f64 + 1.0)).min(sites);
         let working = 12.0 * members * members * rayon::current_num_threads() as f64;
-        PredictionMemory { working, ..PredictionMemory::of_kriging(load) }
+        PredictionMemory {
+            working,
+            ..PredictionMemory::of_kriging(load)
+        }
     }
 }

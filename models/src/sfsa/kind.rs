@@ -6,8 +6,8 @@ use super::design::{BlockOrder, Blocks, Knots};
 use super::settings::SfsaSettings;
 use crate::core::error::Result;
 use crate::core::{
-    Attachment, Attachments, Choice, FileKind, ModelBuilder, ModelKind, ModelUse, Occasion, Setting,
-    SettingKind, SettingValues,
+    Attachment, Attachments, Choice, FileKind, ModelBuilder, ModelKind, ModelUse, Occasion,
+    Setting, SettingKind, SettingValues,
 };
 use crate::engines::marginal::Marginal;
 
@@ -20,16 +20,32 @@ impl ModelKind for SfsaKind {
 
     fn settings(&self) -> Vec<Setting> {
         let count = |least: u64| SettingKind::Count(least, u32::MAX.into());
-        let orders =
-            [("sorted", &[][..]), ("random", &[]), ("maxmin", &["max-min"]), ("center-out", &["centre-out"])];
-        let orders = SettingKind::Choice(orders.map(|(name, aliases)| Choice { name, aliases }).to_vec());
-        let knots_file = SettingKind::File(FileKind::Points { variable: "knots", row: "knot" });
+        let orders = [
+            ("sorted", &[][..]),
+            ("random", &[]),
+            ("maxmin", &["max-min"]),
+            ("center-out", &["centre-out"]),
+        ];
+        let orders = SettingKind::Choice(
+            orders
+                .map(|(name, aliases)| Choice { name, aliases })
+                .to_vec(),
+        );
+        let knots_file = SettingKind::File(FileKind::Points {
+            variable: "knots",
+            row: "knot",
+        });
         vec![
             Setting::new("neighbors", "M", count(0), "earlier blocks [default: 5]")
                 .also_spelt(&["neighbours"]),
             Marginal::always_factor_setting(),
             Marginal::refine_setting(),
-            Setting::new("knots", "M", count(0), "the number of knots, 0 for none [default: 8]"),
+            Setting::new(
+                "knots",
+                "M",
+                count(0),
+                "the number of knots, 0 for none [default: 8]",
+            ),
             Setting::new(
                 "knot-design",
                 "DESIGN",
@@ -43,7 +59,12 @@ impl ModelKind for SfsaKind {
                 "a table of knots, with the data's coordinate and time columns",
             )
             .conflicting_with(&["knots", "knot-design"]),
-            Setting::new("blocks", "K", count(1), "the number of blocks [default: one for 12 points]"),
+            Setting::new(
+                "blocks",
+                "K",
+                count(1),
+                "the number of blocks [default: one for 12 points]",
+            ),
             Setting::new(
                 "block-design",
                 "DESIGN",
@@ -61,8 +82,11 @@ impl ModelKind for SfsaKind {
 
     fn resolve(&self, values: &mut SettingValues, occasion: &Occasion<'_>) {
         // Blocks hold sites, however many rows each of those has.
-        let count =
-            if occasion.purpose == ModelUse::Simulation { occasion.rows } else { (occasion.count_sites)() };
+        let count = if occasion.purpose == ModelUse::Simulation {
+            occasion.rows
+        } else {
+            (occasion.count_sites)()
+        };
         if !values.has_any(&["knots-file"]) {
             values.set_default("knots", SfsaSettings::KNOTS.min(count / 4));
             values.set_default("knot-design", "kmeans");
@@ -76,13 +100,29 @@ impl ModelKind for SfsaKind {
 
     fn headline(&self, values: &SettingValues) -> String {
         let mut words = self.name().to_owned();
-        words.extend(values.count("neighbors").map(|count| format!(" with {count} neighbours")));
-        words.extend(values.count("blocks").map(|count| format!(", {count} blocks")));
-        words.extend(values.count("knots").map(|count| format!(", {count} knots")));
+        words.extend(
+            values
+                .count("neighbors")
+                .map(|count| format!(" with {count} neighbours")),
+        );
+        words.extend(
+            values
+                .count("blocks")
+                .map(|count| format!(", {count} blocks")),
+        );
+        words.extend(
+            values
+                .count("knots")
+                .map(|count| format!(", {count} knots")),
+        );
         words
     }
 
-    fn builder(&self, values: &SettingValues, attachments: &Attachments) -> Result<Arc<dyn ModelBuilder>> {
+    fn builder(
+        &self,
+        values: &SettingValues,
+        attachments: &Attachments,
+    ) -> Result<Arc<dyn ModelBuilder>> {
         let knots = values.count("knots").unwrap_or(0);
         let blocks = values.count("blocks").unwrap_or(1);
         let settings = SfsaSettings {

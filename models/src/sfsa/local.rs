@@ -22,15 +22,22 @@ impl Basis {
     pub(super) fn new(knots: &[Point], process: &Process) -> Self {
         let matrix = process.covariance.cross(knots, knots);
         let variance = process.covariance.variance();
-        let safe = |factor: &Cholesky| (0..knots.len()).all(|i| factor.entry(i, i).powi(2) > SAFE * variance);
+        let safe = |factor: &Cholesky| {
+            (0..knots.len()).all(|i| factor.entry(i, i).powi(2) > SAFE * variance)
+        };
         if let Some(factor) = Cholesky::new(matrix.clone()).filter(safe) {
-            return Self { knots: knots.to_vec(), whitener: factor.inverse_lower() };
+            return Self {
+                knots: knots.to_vec(),
+                whitener: factor.inverse_lower(),
+            };
         }
         // Smooth covariances make close knots redundant. Pivoting finds them, and they are left out.
-        let mut waiting: Vec<(usize, Vec<f64>, f64)> =
-            (0..knots.len()).map(|knot| (knot, Vec::new(), variance)).collect();
+        let mut waiting: Vec<(usize, Vec<f64>, f64)> = (0..knots.len())
+            .map(|knot| (knot, Vec::new(), variance))
+            .collect();
         let mut kept: Vec<(usize, Vec<f64>)> = Vec::new();
-        while let Some(best) = (0..waiting.len()).max_by(|&a, &b| waiting[a].2.total_cmp(&waiting[b].2))
+        while let Some(best) =
+            (0..waiting.len()).max_by(|&a, &b| waiting[a].2.total_cmp(&waiting[b].2))
             && waiting[best].2 > REDUNDANT * variance
         {
             let (pivot, mut row, left) = waiting.swap_remove(best);
@@ -43,7 +50,10 @@ impl Basis {
             kept.push((pivot, row));
         }
         let factor = Cholesky::from_lower(kept.len(), |i, j| kept[i].1[j]);
-        Self { knots: kept.iter().map(|(knot, _)| knots[*knot]).collect(), whitener: factor.inverse_lower() }
+        Self {
+            knots: kept.iter().map(|(knot, _)| knots[*knot]).collect(),
+            whitener: factor.inverse_lower(),
+        }
     }
 
     pub(super) fn size(&self) -> usize {
@@ -52,7 +62,10 @@ impl Basis {
 
     /// V at some points.
     pub(super) fn at(&self, points: &[Point], process: &Process) -> Mat<f64> {
-        lower_product(&self.whitener, process.covariance.cross(&self.knots, points).as_ref())
+        lower_product(
+            &self.whitener,
+            process.covariance.cross(&self.knots, points).as_ref(),
+        )
     }
 }
 
@@ -84,13 +97,23 @@ impl Local {
         add_inner_products(&mut residual, -1.0, loadings.as_ref());
         let factor = Cholesky::new(residual)?;
         let mut whitened = Mat::zeros(members.len(), knots + columns.ncols());
-        whitened.subcols_mut(0, knots).copy_from(loadings.transpose());
+        whitened
+            .subcols_mut(0, knots)
+            .copy_from(loadings.transpose());
         for column in 0..columns.ncols() {
             let source = columns.col_as_slice(column);
             let target = whitened.col_as_slice_mut(knots + column);
-            target.iter_mut().zip(members).for_each(|(value, &row)| *value = source[row as usize]);
+            target
+                .iter_mut()
+                .zip(members)
+                .for_each(|(value, &row)| *value = source[row as usize]);
         }
         factor.whiten_columns(whitened.as_mut());
-        Some(Self { points: rows.points, loadings, factor, whitened })
+        Some(Self {
+            points: rows.points,
+            loadings,
+            factor,
+            whitened,
+        })
     }
 }

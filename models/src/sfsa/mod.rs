@@ -42,12 +42,23 @@ pub(crate) struct Sfsa {
 
 impl Sfsa {
     fn layout(&self, rows: Arc<Rows>, metric: &Metric) -> Layout {
-        let SfsaSettings { knots, blocks, order, neighbors } = &self.settings;
+        let SfsaSettings {
+            knots,
+            blocks,
+            order,
+            neighbors,
+        } = &self.settings;
         let space = SearchSpace::new(&rows.points, metric.clone());
         let placed: Vec<Point> = rows.points.iter().map(|point| space.place(point)).collect();
         let sites = self.space.with_points(rows.points.clone());
         let blocks = design::link(blocks.cut(&sites, &placed), &placed, *order, *neighbors).into();
-        Layout { knots: knots.place(&sites, &placed), columns: rows.columns(), rows, space, blocks }
+        Layout {
+            knots: knots.place(&sites, &placed),
+            columns: rows.columns(),
+            rows,
+            space,
+            blocks,
+        }
     }
 }
 
@@ -88,7 +99,13 @@ impl Arrangement for Layout {
         let space = self.space.clone();
         let knots = self.knots.clone();
         let blocks = self.blocks.clone();
-        Arc::new(Self { columns: rows.columns(), rows, space, knots, blocks })
+        Arc::new(Self {
+            columns: rows.columns(),
+            rows,
+            space,
+            knots,
+            blocks,
+        })
     }
 }
 
@@ -109,12 +126,16 @@ fn sum_of_blocks(
     blocks: impl Iterator<Item = (Vec<u32>, usize)>,
 ) -> Option<Factor> {
     let width = basis.size() + columns.ncols();
-    let mut sum = Factor { log_determinant: 0.0, gram: Mat::zeros(width, width) };
+    let mut sum = Factor {
+        log_determinant: 0.0,
+        gram: Mat::zeros(width, width),
+    };
     for (members, own) in blocks {
         let local = Local::new(rows, &members, basis, process, columns)?;
         let size = members.len();
-        sum.log_determinant +=
-            (size - own..size).map(|row| 2.0 * local.factor.entry(row, row).ln()).sum::<f64>();
+        sum.log_determinant += (size - own..size)
+            .map(|row| 2.0 * local.factor.entry(row, row).ln())
+            .sum::<f64>();
         add_inner_products(&mut sum.gram, 1.0, local.whitened.subrows(size - own, own));
     }
     Some(sum)
@@ -124,14 +145,26 @@ impl Weights {
     /// From the sum over all blocks, whose last `width` columns are Z's.
     fn new(sum: &Factor, width: usize) -> Option<Self> {
         let knots = sum.gram.ncols() - width;
-        let precision =
-            Cholesky::new(Mat::from_fn(knots, knots, |i, j| sum.gram[(i, j)] + f64::from(i == j)))?;
-        let mut whitened = sum.gram.submatrix(knots, 0, width, knots).transpose().to_owned();
+        let precision = Cholesky::new(Mat::from_fn(knots, knots, |i, j| {
+            sum.gram[(i, j)] + f64::from(i == j)
+        }))?;
+        let mut whitened = sum
+            .gram
+            .submatrix(knots, 0, width, knots)
+            .transpose()
+            .to_owned();
         precision.whiten_columns(whitened.as_mut());
         let mut gram = sum.gram.submatrix(knots, knots, width, width).to_owned();
         add_inner_products(&mut gram, -1.0, whitened.as_ref());
-        let factor = Factor { log_determinant: sum.log_determinant + precision.log_determinant(), gram };
-        Some(Self { precision, whitened, factor })
+        let factor = Factor {
+            log_determinant: sum.log_determinant + precision.log_determinant(),
+            gram,
+        };
+        Some(Self {
+            precision,
+            whitened,
+            factor,
+        })
     }
 
     /// The posterior mean of w, given each column.
@@ -139,13 +172,19 @@ impl Weights {
         let columns: Vec<Vec<f64>> = (0..self.whitened.ncols())
             .map(|at| self.precision.solve_upper(self.whitened.col_as_slice(at)))
             .collect();
-        Mat::from_fn(self.precision.size(), columns.len(), |knot, column| columns[column][knot])
+        Mat::from_fn(self.precision.size(), columns.len(), |knot, column| {
+            columns[column][knot]
+        })
     }
 }
 
 impl Layout {
     fn rows_of<'a>(&self, blocks: impl IntoIterator<Item = &'a usize>) -> Vec<u32> {
-        blocks.into_iter().flat_map(|&block| &self.blocks[block].rows).copied().collect()
+        blocks
+            .into_iter()
+            .flat_map(|&block| &self.blocks[block].rows)
+            .copied()
+            .collect()
     }
 
     /// A block's parents' rows, then its own.
@@ -164,14 +203,24 @@ impl Layout {
 
     /// Each one's members, and how many of them are its own.
     fn blocks_of_term(&self, term: usize) -> impl Iterator<Item = (Vec<u32>, usize)> {
-        let blocks = (term * self.blocks_in_a_term()..self.blocks.len()).take(self.blocks_in_a_term());
+        let blocks =
+            (term * self.blocks_in_a_term()..self.blocks.len()).take(self.blocks_in_a_term());
         blocks.map(|block| (self.members(block), self.blocks[block].rows.len()))
     }
 
     fn weights(&self, basis: &Basis, process: &Process, columns: &Mat<f64>) -> Option<Weights> {
-        let term =
-            |term: usize| sum_of_blocks((&self.rows, columns), basis, process, self.blocks_of_term(term));
-        Weights::new(&tree_sum(0..self.term_count(), &term, &Factor::add)?, columns.ncols())
+        let term = |term: usize| {
+            sum_of_blocks(
+                (&self.rows, columns),
+                basis,
+                process,
+                self.blocks_of_term(term),
+            )
+        };
+        Weights::new(
+            &tree_sum(0..self.term_count(), &term, &Factor::add)?,
+            columns.ncols(),
+        )
     }
 
     /// Predicts targets of one block (Proposition 1, with the block's followers among the conditioning blocks).
@@ -184,7 +233,9 @@ impl Layout {
         columns: &Mat<f64>,
     ) -> Option<Kriged> {
         let (basis, weights, means) = given;
-        let Block { parents, followers, .. } = &self.blocks[block];
+        let Block {
+            parents, followers, ..
+        } = &self.blocks[block];
         let local = Local::new(
             &self.rows,
             &self.rows_of(parents.iter().chain([&block]).chain(followers)),
@@ -201,7 +252,8 @@ impl Layout {
             local.factor.whiten_columns(shared.as_mut());
             let explained = product(local.whitened.transpose(), shared.as_ref());
             let mut novel = &loadings - explained.subrows(0, knots);
-            let predictions = explained.subrows(knots, width) + product(means.transpose(), novel.as_ref());
+            let predictions =
+                explained.subrows(knots, width) + product(means.transpose(), novel.as_ref());
             weights.precision.whiten_columns(novel.as_mut());
             let square = |matrix: &Mat<f64>, target: usize| {
                 dot(matrix.col_as_slice(target), matrix.col_as_slice(target))
@@ -225,7 +277,10 @@ impl Layout {
     fn blocks_of(&self, targets: &[Point]) -> Vec<usize> {
         let mut owners = vec![0; self.rows.len()];
         for (index, block) in self.blocks.iter().enumerate() {
-            block.rows.iter().for_each(|&row| owners[row as usize] = index);
+            block
+                .rows
+                .iter()
+                .for_each(|&row| owners[row as usize] = index);
         }
         let tree = KdTree::new(self.rows.points.iter().map(|point| self.space.place(point)));
         targets
@@ -237,7 +292,10 @@ impl Layout {
 
 impl Structure for Layout {
     fn factor(&self, process: &Process) -> Option<Factor> {
-        Some(self.weights(&Basis::new(&self.knots, process), process, &self.columns)?.factor)
+        Some(
+            self.weights(&Basis::new(&self.knots, process), process, &self.columns)?
+                .factor,
+        )
     }
 
     /// Q = B'B - (V B'B)' A^-1 (V B'B). A block's columns of V B'B come from it and the blocks that condition on it.
@@ -249,7 +307,10 @@ impl Structure for Layout {
         let means = weights.means();
         let mut users = Vec::from_iter((0..self.blocks.len()).map(|block| vec![block]));
         for (index, block) in self.blocks.iter().enumerate() {
-            block.parents.iter().for_each(|&parent| users[parent].push(index));
+            block
+                .parents
+                .iter()
+                .for_each(|&parent| users[parent].push(index));
         }
         let of_block = |(block, users): (&Block, &Vec<usize>)| {
             let mut diagonal = vec![0.0; block.rows.len()];
@@ -266,7 +327,10 @@ impl Structure for Layout {
                     own,
                     block.rows.len(),
                 );
-                diagonal.iter_mut().enumerate().for_each(|(at, sum)| *sum += part.col(at).squared_norm_l2());
+                diagonal
+                    .iter_mut()
+                    .enumerate()
+                    .for_each(|(at, sum)| *sum += part.col(at).squared_norm_l2());
                 pulled += product(local.whitened.subrows(first, own).transpose(), part);
             }
             let finish = |(at, diagonal): (usize, f64)| {
@@ -280,10 +344,17 @@ impl Structure for Layout {
             };
             Some(Vec::from_iter(diagonal.into_iter().enumerate().map(finish)))
         };
-        let mut result =
-            Precision { diagonal: vec![0.0; residuals.len()], times_residuals: vec![0.0; residuals.len()] };
-        for (row, diagonal, pull) in
-            self.blocks.par_iter().zip(&users).map(of_block).collect::<Option<Vec<_>>>()?.concat()
+        let mut result = Precision {
+            diagonal: vec![0.0; residuals.len()],
+            times_residuals: vec![0.0; residuals.len()],
+        };
+        for (row, diagonal, pull) in self
+            .blocks
+            .par_iter()
+            .zip(&users)
+            .map(of_block)
+            .collect::<Option<Vec<_>>>()?
+            .concat()
         {
             result.diagonal[row] = diagonal;
             result.times_residuals[row] = pull;
@@ -294,21 +365,30 @@ impl Structure for Layout {
     fn simulate(&self, process: &Process, count: usize, rng: &mut Stream) -> Option<Vec<Vec<f64>>> {
         let basis = Basis::new(&self.knots, process);
         let none = Mat::zeros(self.rows.len(), 0);
-        let mut draws: Vec<_> =
-            (0..count).map(|_| (normals(basis.size(), rng), vec![0.0; self.rows.len()])).collect();
+        let mut draws: Vec<_> = (0..count)
+            .map(|_| (normals(basis.size(), rng), vec![0.0; self.rows.len()]))
+            .collect();
         for (index, block) in self.blocks.iter().enumerate() {
             let members = self.members(index);
             let local = Local::new(&self.rows, &members, &basis, process, &none)?;
             let first = members.len() - block.rows.len();
             for (weights, values) in &mut draws {
-                let smooth: Vec<f64> =
-                    (0..members.len()).map(|at| dot(local.loadings.col_as_slice(at), weights)).collect();
-                let residuals: Vec<f64> =
-                    members.iter().zip(&smooth).map(|(&row, smooth)| values[row as usize] - smooth).collect();
-                let innovations =
-                    [&local.factor.whiten(&residuals)[..first], &normals(block.rows.len(), rng)].concat();
+                let smooth: Vec<f64> = (0..members.len())
+                    .map(|at| dot(local.loadings.col_as_slice(at), weights))
+                    .collect();
+                let residuals: Vec<f64> = members
+                    .iter()
+                    .zip(&smooth)
+                    .map(|(&row, smooth)| values[row as usize] - smooth)
+                    .collect();
+                let innovations = [
+                    &local.factor.whiten(&residuals)[..first],
+                    &normals(block.rows.len(), rng),
+                ]
+                .concat();
                 let drawn = local.factor.colour(&innovations);
-                (first..members.len()).for_each(|at| values[members[at] as usize] = smooth[at] + drawn[at]);
+                (first..members.len())
+                    .for_each(|at| values[members[at] as usize] = smooth[at] + drawn[at]);
             }
         }
         Some(draws.into_iter().map(|(_, values)| values).collect())
@@ -332,11 +412,15 @@ impl Structure for Layout {
                     columns,
                 )
             };
-            let parts =
-                order.par_chunk_by(|&a, &b| owners[a] == owners[b]).map(krige).collect::<Option<Vec<_>>>()?;
+            let parts = order
+                .par_chunk_by(|&a, &b| owners[a] == owners[b])
+                .map(krige)
+                .collect::<Option<Vec<_>>>()?;
             let sorted: Kriged = parts.into_iter().collect();
-            let mut kriged =
-                Kriged { predictions: vec![0.0; width * targets.len()], variances: vec![0.0; targets.len()] };
+            let mut kriged = Kriged {
+                predictions: vec![0.0; width * targets.len()],
+                variances: vec![0.0; targets.len()],
+            };
             for (at, &target) in order.iter().enumerate() {
                 kriged.variances[target] = sorted.variances[at];
                 kriged.predictions[target * width..][..width]

@@ -35,7 +35,10 @@ impl SfsaSettings {
         let knots = self.knots.count();
         let blocks = self.blocks.count();
         if knots > count.min(MOST_KNOTS) {
-            refuse!("{knots} knots are too many for {count} points; use 0 to {}", count.min(MOST_KNOTS));
+            refuse!(
+                "{knots} knots are too many for {count} points; use 0 to {}",
+                count.min(MOST_KNOTS)
+            );
         }
         if !(1..=count).contains(&blocks) {
             refuse!("{blocks} blocks cannot be cut from {count} points; use 1 to {count}");
@@ -45,7 +48,10 @@ impl SfsaSettings {
 
     /// The typical number of points in a block and its neighbours, among so many `sites`.
     pub(crate) fn members(&self, sites: usize) -> usize {
-        (sites / self.blocks.count()).max(1).saturating_mul(self.neighbors.saturating_add(1)).min(sites)
+        (sites / self.blocks.count())
+            .max(1)
+            .saturating_mul(self.neighbors.saturating_add(1))
+            .min(sites)
     }
 
     /// Refuses sizes that cannot work, and says whether every block conditions on all earlier ones.
@@ -64,8 +70,11 @@ impl SfsaSettings {
         };
         sizes.sort_unstable_by(|a, b| b.cmp(a));
         // Prediction conditions on the most: a block, and its neighbours on both sides.
-        let members =
-            sizes.iter().take(self.neighbors.saturating_mul(2).saturating_add(1)).sum::<usize>().min(count);
+        let members = sizes
+            .iter()
+            .take(self.neighbors.saturating_mul(2).saturating_add(1))
+            .sum::<usize>()
+            .min(count);
         if members > MOST_MEMBERS {
             let neighbors = self.neighbors.min(10);
             refuse!(

@@ -34,7 +34,10 @@ impl OwnBlocks {
     pub(super) fn new(layout: &Layout, helpers: &Helpers) -> Self {
         let total = layout.term_count();
         let run = run_of(helpers, helpers.team().place(), layout.term_count());
-        let mut terms = Vec::from_iter(run.clone().map(|term| Vec::from_iter(layout.blocks_of_term(term))));
+        let mut terms = Vec::from_iter(
+            run.clone()
+                .map(|term| Vec::from_iter(layout.blocks_of_term(term))),
+        );
         let mut used = Vec::from_iter(terms.iter().flatten().flat_map(|block| &block.0).copied());
         used.sort_unstable();
         used.dedup();
@@ -47,7 +50,15 @@ impl OwnBlocks {
         let used = used.into();
         let knots = layout.knots.clone();
         let terms = terms.into();
-        Self { columns: rows.columns(), rows, used, knots, terms, first: run.start, total }
+        Self {
+            columns: rows.columns(),
+            rows,
+            used,
+            knots,
+            terms,
+            first: run.start,
+            total,
+        }
     }
 }
 
@@ -57,7 +68,14 @@ impl OwnTerms for OwnBlocks {
         let used = self.used.clone();
         let knots = self.knots.clone();
         let terms = self.terms.clone();
-        Box::new(Self { columns: rows.columns(), rows, used, knots, terms, ..*self })
+        Box::new(Self {
+            columns: rows.columns(),
+            rows,
+            used,
+            knots,
+            terms,
+            ..*self
+        })
     }
 }
 
@@ -76,7 +94,10 @@ impl Terms for OwnBlocks {
                 self.terms[term - self.first].iter().cloned(),
             )
         };
-        subtrees.iter().map(|subtree| tree_sum(subtree.clone(), &term, &Factor::add)).collect()
+        subtrees
+            .iter()
+            .map(|subtree| tree_sum(subtree.clone(), &term, &Factor::add))
+            .collect()
     }
 
     fn finish(&self, _: &Process, sum: Factor) -> Option<Factor> {

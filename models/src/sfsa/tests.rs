@@ -8,13 +8,27 @@ use crate::testing::*;
 
 const COUNT: usize = 70;
 
-fn layout(rows: &Arc<Rows>, knots: Knots, blocks: Blocks, order: BlockOrder, neighbors: usize) -> Layout {
+fn layout(
+    rows: &Arc<Rows>,
+    knots: Knots,
+    blocks: Blocks,
+    order: BlockOrder,
+    neighbors: usize,
+) -> Layout {
     let sites = Sites::new(
         Geometry::Plane,
         &[0, 1].map(|axis| rows.points.iter().map(|point| point[axis]).collect()),
     );
-    Sfsa { settings: SfsaSettings { knots, blocks, order, neighbors }, space: sites }
-        .layout(rows.clone(), &Metric::isotropic(2, 1.0))
+    Sfsa {
+        settings: SfsaSettings {
+            knots,
+            blocks,
+            order,
+            neighbors,
+        },
+        space: sites,
+    }
+    .layout(rows.clone(), &Metric::isotropic(2, 1.0))
 }
 
 /// The joint covariance of the rows and then the targets, by Theorems 1 and 2.
@@ -22,15 +36,30 @@ fn implied(model: &Layout, process: &Process, targets: &[Point]) -> Mat<f64> {
     let points = [&model.rows.points[..], targets].concat();
     let cross = plain_cross(process, &model.knots, &points);
     let inner = plain_cross(process, &model.knots, &model.knots);
-    let smooth = product(cross.transpose(), product(inverse(&inner).as_ref(), cross.as_ref()).as_ref());
+    let smooth = product(
+        cross.transpose(),
+        product(inverse(&inner).as_ref(), cross.as_ref()).as_ref(),
+    );
     let mut residual = plain_cross(process, &points, &points) - &smooth;
-    (0..COUNT).for_each(|row| residual[(row, row)] += model.rows.noise[row].variance(process.nugget));
-    let rows = |blocks: &[usize]| Vec::from_iter(model.rows_of(blocks).into_iter().map(|row| row as usize));
-    let mut groups: Vec<_> =
-        model.blocks.iter().enumerate().map(|(at, block)| (rows(&[at]), rows(&block.parents))).collect();
+    (0..COUNT)
+        .for_each(|row| residual[(row, row)] += model.rows.noise[row].variance(process.nugget));
+    let rows = |blocks: &[usize]| {
+        Vec::from_iter(model.rows_of(blocks).into_iter().map(|row| row as usize))
+    };
+    let mut groups: Vec<_> = model
+        .blocks
+        .iter()
+        .enumerate()
+        .map(|(at, block)| (rows(&[at]), rows(&block.parents)))
+        .collect();
     for (target, block) in model.blocks_of(targets).into_iter().enumerate() {
-        let Block { parents, followers, .. } = &model.blocks[block];
-        groups.push((vec![COUNT + target], rows(&[parents, &[block][..], followers].concat())));
+        let Block {
+            parents, followers, ..
+        } = &model.blocks[block];
+        groups.push((
+            vec![COUNT + target],
+            rows(&[parents, &[block][..], followers].concat()),
+        ));
     }
     conditioned_covariance(&residual, &groups) + smooth
 }
@@ -58,7 +87,12 @@ fn every_design_matches_the_theorems() {
     let process = process(Correlation::matern(1.5), 2);
     for (knots, blocks, order, neighbors) in [
         (Knots::Grid(9), Blocks::Grid(9), BlockOrder::Sorted, 2),
-        (Knots::KMeans(5), Blocks::Clustered(7), BlockOrder::CenterOut, 1),
+        (
+            Knots::KMeans(5),
+            Blocks::Clustered(7),
+            BlockOrder::CenterOut,
+            1,
+        ),
         (Knots::Random(11), Blocks::Grid(60), BlockOrder::Random, 3),
         // FSA-Block, the block-conditional likelihood, and independent blocks.
         (Knots::Grid(6), Blocks::Clustered(5), BlockOrder::MaxMin, 0),
@@ -84,10 +118,20 @@ fn one_block_or_all_earlier_blocks_is_exact_even_with_redundant_knots() {
         (Correlation::Cauchy, 4, 6, 5),
         (Correlation::Gaussian, 400, 3, 2),
     ] {
-        let model =
-            layout(&observed, Knots::Grid(knots), Blocks::Clustered(blocks), BlockOrder::Sorted, neighbors);
+        let model = layout(
+            &observed,
+            Knots::Grid(knots),
+            Blocks::Clustered(blocks),
+            BlockOrder::Sorted,
+            neighbors,
+        );
         let process = process(correlation, 2);
-        assert_has_covariance(&model, &process, &observed, &plain_covariance(&process, &observed));
+        assert_has_covariance(
+            &model,
+            &process,
+            &observed,
+            &plain_covariance(&process, &observed),
+        );
         assert_krigs_exactly(&model, &process, &observed, &rows(300, 2, false).points);
     }
 }
@@ -96,13 +140,27 @@ fn one_block_or_all_earlier_blocks_is_exact_even_with_redundant_knots() {
 fn one_point_blocks_without_knots_are_nngp_on_the_nearest_points() {
     let rows = Arc::new(rows(COUNT, 2, false).subset(&Vec::from_iter(0..69)));
     let process = process(Correlation::Exponential, 2);
-    let ours =
-        layout(&rows, Knots::Grid(0), Blocks::Clustered(69), BlockOrder::MaxMin, 5).factor(&process).unwrap();
-    let theirs = Nngp { neighbors: 5, choice: Choice::Geometric(1) }
-        .lay_out(rows, &Metric::isotropic(2, 1.0))
-        .factor(&process)
-        .unwrap();
-    assert_close(ours.log_determinant, theirs.log_determinant, "log determinant");
+    let ours = layout(
+        &rows,
+        Knots::Grid(0),
+        Blocks::Clustered(69),
+        BlockOrder::MaxMin,
+        5,
+    )
+    .factor(&process)
+    .unwrap();
+    let theirs = Nngp {
+        neighbors: 5,
+        choice: Choice::Geometric(1),
+    }
+    .lay_out(rows, &Metric::isotropic(2, 1.0))
+    .factor(&process)
+    .unwrap();
+    assert_close(
+        ours.log_determinant,
+        theirs.log_determinant,
+        "log determinant",
+    );
     assert_close(ours.gram[(2, 1)], theirs.gram[(2, 1)], "Gram matrix");
 }
 
@@ -110,7 +168,13 @@ fn one_point_blocks_without_knots_are_nngp_on_the_nearest_points() {
 fn simulation_has_the_implied_covariance() {
     let rows = rows(COUNT, 2, false);
     let process = process(Correlation::Exponential, 2);
-    let model = layout(&rows, Knots::Grid(4), Blocks::Clustered(8), BlockOrder::Sorted, 1);
+    let model = layout(
+        &rows,
+        Knots::Grid(4),
+        Blocks::Clustered(8),
+        BlockOrder::Sorted,
+        1,
+    );
     assert_draws_have_covariance(&implied(&model, &process, &[]), |count, rng| {
         model.simulate(&process, count, rng).unwrap()
     });

@@ -8,8 +8,9 @@ use super::sampler::Posterior;
 use super::{Spectral, padding};
 use crate::core::error::{Result, refuse};
 use crate::core::{
-    Cancelled, Cost, Estimable, FieldMaps, FieldModel, Forecast, Inspectable, Inspector, Likelihood, Outline,
-    PilotRecord, PredictionRequest, Predictor, Reviewable, Sampled, SamplerKind, SamplerOptions,
+    Cancelled, Cost, Estimable, FieldMaps, FieldModel, Forecast, Inspectable, Inspector,
+    Likelihood, Outline, PilotRecord, PredictionRequest, Predictor, Reviewable, Sampled,
+    SamplerKind, SamplerOptions,
 };
 use crate::engines::thinning::thinned;
 
@@ -28,7 +29,9 @@ impl Outline for Spectral {
 
     fn check_sampler(&self, options: SamplerOptions) -> Result<()> {
         if self.lacks_noise() && options.kind == SamplerKind::Gibbs {
-            refuse!("the Gibbs sweep cannot move without noise; free the nugget, or use the default sampler");
+            refuse!(
+                "the Gibbs sweep cannot move without noise; free the nugget, or use the default sampler"
+            );
         }
         if self.lacks_noise() && options.log_likelihood && !self.has_plain_noise() {
             refuse!(
@@ -53,17 +56,37 @@ impl FieldModel for Spectral {
         Ok(PilotRecord::new(self.find_pilot(cancelled)?.to_numbers()))
     }
 
-    fn sampler(&self, pilot: &PilotRecord, options: SamplerOptions) -> Result<Box<dyn Sample + '_>> {
+    fn sampler(
+        &self,
+        pilot: &PilotRecord,
+        options: SamplerOptions,
+    ) -> Result<Box<dyn Sample + '_>> {
         self.check_sampler(options)?;
-        Ok(Box::new(Posterior::new(self, self.read_findings(pilot)?, options)?))
+        Ok(Box::new(Posterior::new(
+            self,
+            self.read_findings(pilot)?,
+            options,
+        )?))
     }
 
-    fn predictor(&self, sampled: Sampled<'_>, request: PredictionRequest) -> Result<Box<dyn Predictor + '_>> {
+    fn predictor(
+        &self,
+        sampled: Sampled<'_>,
+        request: PredictionRequest,
+    ) -> Result<Box<dyn Predictor + '_>> {
         let findings = self.read_findings(sampled.pilot)?;
         let count = request.posterior_draws;
         let run = sampled.run.filter(|_| count.is_none());
-        let stored = run.map(|run| self.moments_of(&findings.lattice, run)).transpose()?;
-        Ok(Box::new(SpectralPredictor::new(self, findings, sampled.draws, count, stored)?))
+        let stored = run
+            .map(|run| self.moments_of(&findings.lattice, run))
+            .transpose()?;
+        Ok(Box::new(SpectralPredictor::new(
+            self,
+            findings,
+            sampled.draws,
+            count,
+            stored,
+        )?))
     }
 
     fn likelihood(&self) -> Result<&dyn Likelihood> {
@@ -110,7 +133,8 @@ impl Forecast for Spectral {
             && self.has_plain_noise();
         Ok(Cost {
             setup_seconds: 0.0,
-            evaluation_seconds: self.joint_draw_seconds()? * if is_complete { GIBBS_SHARE } else { 1.0 },
+            evaluation_seconds: self.joint_draw_seconds()?
+                * if is_complete { GIBBS_SHARE } else { 1.0 },
             pilot_evaluations: 40,
             factored_share: 1.0,
             bytes: self.memory(Cost::CHAINS),
@@ -133,22 +157,31 @@ impl Inspectable for Spectral {
 impl Reviewable for Spectral {
     fn notes(&self, pilot: &PilotRecord) -> Result<Vec<String>> {
         let findings = self.read_findings(pilot)?;
-        Ok(vec![self.embed(findings.lattice, findings.torus).describe()])
+        Ok(vec![
+            self.embed(findings.lattice, findings.torus).describe(),
+        ])
     }
 
     fn hindsight(&self, pilot: &PilotRecord, draws: &Draws) -> Result<Vec<String>> {
         let findings = self.read_findings(pilot)?;
         let (_, medians) = thinned(self.parameters(), draws, 200)?;
         let covariance = self.parameters().process(&medians).covariance;
-        Ok(padding::review(&findings.lattice, findings.torus, &covariance, self.inputs())
-            .into_iter()
-            .collect())
+        Ok(padding::review(
+            &findings.lattice,
+            findings.torus,
+            &covariance,
+            self.inputs(),
+        )
+        .into_iter()
+        .collect())
     }
 }
 
 impl FieldMaps for Spectral {
     fn maps(&self, pilot: &PilotRecord, run: &dyn Source) -> Result<Vec<Array>> {
         let lattice = self.read_findings(pilot)?.lattice;
-        Ok(self.moments_of(&lattice, run)?.summaries(&lattice, self.inputs()))
+        Ok(self
+            .moments_of(&lattice, run)?
+            .summaries(&lattice, self.inputs()))
     }
 }

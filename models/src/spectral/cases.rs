@@ -21,8 +21,14 @@ pub(crate) struct Case {
 /// Unit steps, without the cells whose numbers are in `gaps`.
 pub(crate) fn nodes(shape: &[usize], gaps: &[usize]) -> Vec<Vec<f64>> {
     let whole: Shape = std::array::from_fn(|axis| shape.get(axis).copied().unwrap_or(1));
-    let kept = || cells_of(whole).enumerate().filter(|(cell, _)| !gaps.contains(cell));
-    (0..shape.len()).map(|axis| kept().map(|(_, place)| place[axis] as f64).collect()).collect()
+    let kept = || {
+        cells_of(whole)
+            .enumerate()
+            .filter(|(cell, _)| !gaps.contains(cell))
+    };
+    (0..shape.len())
+        .map(|axis| kept().map(|(_, place)| place[axis] as f64).collect())
+        .collect()
 }
 
 impl Case {
@@ -38,17 +44,30 @@ impl Case {
             ("nugget", "inv_gamma(3,0.5)"),
             ("range", "lognormal(0.2,0.5)"),
         ];
-        let settings = SpectralSettings { padding: Some(padding), ..SpectralSettings::default() };
+        let settings = SpectralSettings {
+            padding: Some(padding),
+            ..SpectralSettings::default()
+        };
         let spec = FieldSpec {
             covariance: covariance.parse().unwrap(),
-            priors: priors.map(|(name, prior)| (name.to_owned(), prior.parse().unwrap())).to_vec(),
+            priors: priors
+                .map(|(name, prior)| (name.to_owned(), prior.parse().unwrap()))
+                .to_vec(),
             ..FieldSpec::default()
         };
-        Self { spec, settings, inputs }
+        Self {
+            spec,
+            settings,
+            inputs,
+        }
     }
 
     pub(crate) fn on(shape: &[usize], gaps: &[usize], covariance: &str, padding: f64) -> Self {
-        Self::new(Sites::new(Geometry::Plane, &nodes(shape, gaps)), covariance, padding)
+        Self::new(
+            Sites::new(Geometry::Plane, &nodes(shape, gaps)),
+            covariance,
+            padding,
+        )
     }
 
     /// Gaps, repeats, points off their nodes, weights and known errors.
@@ -57,8 +76,16 @@ impl Case {
         columns[0].extend([0.0, 0.0, 2.3, 2.8]);
         columns[1].extend([1.0, 1.0, 0.2, 1.6]);
         let mut case = Self::new(Sites::new(Geometry::Plane, &columns), covariance, 0.5);
-        let spread = |offset: f64| uniforms(14, &mut rng(8)).iter().map(|u| offset + 0.4 * u).collect();
-        case.inputs = case.inputs.with_error_sd(spread(0.0)).with_weights(spread(0.8));
+        let spread = |offset: f64| {
+            uniforms(14, &mut rng(8))
+                .iter()
+                .map(|u| offset + 0.4 * u)
+                .collect()
+        };
+        case.inputs = case
+            .inputs
+            .with_error_sd(spread(0.0))
+            .with_weights(spread(0.8));
         case.settings.lattice = Some(vec![4, 3]);
         case
     }
@@ -66,13 +93,24 @@ impl Case {
     pub(crate) fn in_time(covariance: &str) -> Self {
         let mut columns = nodes(&[3, 2, 3], &[4, 7, 10]);
         let times = columns.pop().unwrap();
-        let mut case = Self::new(Sites::new(Geometry::Plane, &columns).at_times(&times), covariance, 0.3);
-        case.spec.priors.push(("time_range".into(), "lognormal(0,0.5)".parse().unwrap()));
+        let mut case = Self::new(
+            Sites::new(Geometry::Plane, &columns).at_times(&times),
+            covariance,
+            0.3,
+        );
+        case.spec
+            .priors
+            .push(("time_range".into(), "lognormal(0,0.5)".parse().unwrap()));
         case
     }
 
     pub(crate) fn model_of(&self, response: Vec<f64>) -> Spectral {
-        Spectral::new(&self.spec, &self.settings, &Observations::new(self.inputs.clone(), response)).unwrap()
+        Spectral::new(
+            &self.spec,
+            &self.settings,
+            &Observations::new(self.inputs.clone(), response),
+        )
+        .unwrap()
     }
 
     /// With noise for a response.
@@ -83,7 +121,10 @@ impl Case {
 
 impl Spectral {
     pub(crate) fn plain_embedding(&self) -> Embedding {
-        self.embed(self.lattice, padding::by_share(&self.lattice, self.settings.padding.unwrap()).unwrap())
+        self.embed(
+            self.lattice,
+            padding::by_share(&self.lattice, self.settings.padding.unwrap()).unwrap(),
+        )
     }
 }
 
@@ -97,7 +138,11 @@ pub(crate) fn dense(embedding: &Embedding, spectrum: &Spectrum) -> (Mat<f64>, Ma
         let lag = |axis: usize| (a[axis] + torus[axis] - b[axis]) % torus[axis];
         table[lag(0) + torus[0] * (lag(1) + torus[1] * lag(2))]
     };
-    let field = Mat::from_fn(embedding.lattice.cells(), embedding.lattice.cells(), between);
+    let field = Mat::from_fn(
+        embedding.lattice.cells(),
+        embedding.lattice.cells(),
+        between,
+    );
     let cells = Vec::from_iter(embedding.cells());
     let mut observed = select(&field, &cells, &cells);
     (0..cells.len()).for_each(|row| observed[(row, row)] += spectrum.noise.at(row));
@@ -107,5 +152,10 @@ pub(crate) fn dense(embedding: &Embedding, spectrum: &Spectrum) -> (Mat<f64>, Ma
 /// Without its constant.
 pub(crate) fn log_normal(covariance: &Mat<f64>, values: &[f64]) -> f64 {
     let factor = Cholesky::new(covariance.clone()).unwrap();
-    -0.5 * (factor.log_determinant() + factor.whiten(values).iter().map(|value| value * value).sum::<f64>())
+    -0.5 * (factor.log_determinant()
+        + factor
+            .whiten(values)
+            .iter()
+            .map(|value| value * value)
+            .sum::<f64>())
 }

@@ -41,7 +41,11 @@ pub(crate) struct Spectrum {
 impl Spectrum {
     /// The place of a term that differs from this one at most in its variance.
     pub(crate) fn place_of(&self, term: &Term) -> Option<usize> {
-        self.process.covariance.terms().iter().position(|own| own.has_shape_of(term))
+        self.process
+            .covariance
+            .terms()
+            .iter()
+            .position(|own| own.has_shape_of(term))
     }
 }
 
@@ -54,10 +58,18 @@ impl Embedding {
     ) -> Self {
         let space = inputs.sites.space_axes();
         let has_time = inputs.sites.has_time();
-        let is_rotated = spec.covariance.terms.iter().any(|term| term.anisotropy == Anisotropy::Rotated);
+        let is_rotated = spec
+            .covariance
+            .terms
+            .iter()
+            .any(|term| term.anisotropy == Anisotropy::Rotated);
         let steps = lattice.axes.map(|axis| axis.step);
-        let frequencies =
-            Frequencies::new(torus, steps, if is_rotated { space } else { 0 }, has_time.then_some(space));
+        let frequencies = Frequencies::new(
+            torus,
+            steps,
+            if is_rotated { space } else { 0 },
+            has_time.then_some(space),
+        );
         Self {
             multiplicities: frequencies.fold(|_| 1.0),
             noises: Noises::new(inputs, &lattice),
@@ -88,7 +100,10 @@ impl Embedding {
     }
 
     /// Takes back a transform that [`save_transform`] pushed.
-    pub(crate) fn read_transform(&self, tape: &mut Tape<'_>) -> fieldwalk_samplers::Result<Vec<Complex>> {
+    pub(crate) fn read_transform(
+        &self,
+        tape: &mut Tape<'_>,
+    ) -> fieldwalk_samplers::Result<Vec<Complex>> {
         Ok(tape
             .take(2 * self.fft().frequencies())?
             .chunks(2)
@@ -102,9 +117,14 @@ impl Embedding {
     }
 
     pub(crate) fn describe(&self) -> String {
-        let sizes =
-            |shape: Shape| Vec::from_iter(shape[..self.axes].iter().map(usize::to_string)).join(" x ");
-        let Noises { occupied, misaligned, .. } = self.noises;
+        let sizes = |shape: Shape| {
+            Vec::from_iter(shape[..self.axes].iter().map(usize::to_string)).join(" x ")
+        };
+        let Noises {
+            occupied,
+            misaligned,
+            ..
+        } = self.noises;
         let mut text = format!(
             "the lattice is {}, padded to {}; {:.0}% of its cells have data",
             sizes(self.lattice.shape()),
@@ -112,22 +132,33 @@ impl Embedding {
             100.0 * occupied as f64 / self.lattice.cells() as f64
         );
         if occupied < self.len() {
-            text += &format!("; {} observations share a cell with an earlier one", self.len() - occupied);
+            text += &format!(
+                "; {} observations share a cell with an earlier one",
+                self.len() - occupied
+            );
         }
         if misaligned > 0 {
-            let treatment =
-                if self.noises.rotated_beta.is_empty() { "moved to them" } else { "given more noise for it" };
+            let treatment = if self.noises.rotated_beta.is_empty() {
+                "moved to them"
+            } else {
+                "given more noise for it"
+            };
             text += &format!("; {misaligned} lie off their nodes, and are {treatment}");
         }
         text
     }
 
     /// Terms whose shapes are as in `earlier` are not computed again.
-    pub(crate) fn spectrum(&self, process: Process, earlier: Option<&Spectrum>) -> Option<Spectrum> {
+    pub(crate) fn spectrum(
+        &self,
+        process: Process,
+        earlier: Option<&Spectrum>,
+    ) -> Option<Spectrum> {
         let mut terms = Vec::new();
         let mut eigenvalues = vec![0.0; self.frequencies.count()];
         for term in process.covariance.terms() {
-            let known = earlier.and_then(|earlier| Some(earlier.terms[earlier.place_of(term)?].clone()));
+            let known =
+                earlier.and_then(|earlier| Some(earlier.terms[earlier.place_of(term)?].clone()));
             let own = known.or_else(|| self.frequencies.eigenvalues(term).map(Arc::new))?;
             add_scaled(&mut eigenvalues, term.variance, &own);
             terms.push(own);
@@ -138,14 +169,21 @@ impl Embedding {
                 .filter(|value| **value < self.truncate * process.nugget)
                 .for_each(|value| *value = 0.0);
         }
-        Some(Spectrum { noise: self.noises.variances(&process), process, terms, eigenvalues })
+        Some(Spectrum {
+            noise: self.noises.variances(&process),
+            process,
+            terms,
+            eigenvalues,
+        })
     }
 
     /// Writes A'x.
     pub(crate) fn scatter(&self, values: &[f64], grid: &mut Vec<f64>) {
         grid.clear();
         grid.resize(self.lattice.cells(), 0.0);
-        self.cells().zip(values).for_each(|(cell, value)| grid[cell] += value);
+        self.cells()
+            .zip(values)
+            .for_each(|(cell, value)| grid[cell] += value);
     }
 
     /// The transform of A'x.
@@ -157,8 +195,13 @@ impl Embedding {
 
     /// Multiplies each frequency by the gain of its distinct one.
     pub(crate) fn amplify(&self, transform: &mut [Complex], gains: &[f64]) {
-        for (row, start) in transform.chunks_mut(self.fft().width()).zip(self.frequencies.rows()) {
-            row.iter_mut().zip(&gains[start..]).for_each(|(value, gain)| *value *= gain);
+        for (row, start) in transform
+            .chunks_mut(self.fft().width())
+            .zip(self.frequencies.rows())
+        {
+            row.iter_mut()
+                .zip(&gains[start..])
+                .for_each(|(value, gain)| *value *= gain);
         }
     }
 
@@ -173,13 +216,26 @@ impl Embedding {
     pub(crate) fn torus_cells(&self) -> Vec<u32> {
         let starts = Vec::from_iter(self.row_starts());
         let width = self.lattice.shape()[0] as u32;
-        self.noises.cells.iter().map(|cell| starts[(cell / width) as usize] as u32 + cell % width).collect()
+        self.noises
+            .cells
+            .iter()
+            .map(|cell| starts[(cell / width) as usize] as u32 + cell % width)
+            .collect()
     }
 
     /// A draw from the prior: the field's transform, and the observations.
-    pub(crate) fn draw_from_prior(&self, spectrum: &Spectrum, rng: &mut Stream) -> (Vec<Complex>, Vec<f64>) {
+    pub(crate) fn draw_from_prior(
+        &self,
+        spectrum: &Spectrum,
+        rng: &mut Stream,
+    ) -> (Vec<Complex>, Vec<f64>) {
         let mut transform = vec![Complex::ZERO; self.fft().frequencies()];
-        add_field(&mut transform, &self.frequencies, &spectrum.eigenvalues, rng);
+        add_field(
+            &mut transform,
+            &self.frequencies,
+            &spectrum.eigenvalues,
+            rng,
+        );
         let field = self.fft().inverse(transform.clone(), self.lattice.shape());
         let mut observed = Vec::from_iter(self.cells().map(|cell| field[cell]));
         add_noise(&mut observed, |row| spectrum.noise.at(row).sqrt(), rng);

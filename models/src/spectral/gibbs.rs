@@ -29,16 +29,26 @@ impl<'a> Split<'a> {
     pub(crate) fn new(embedding: &'a Embedding, spectrum: &'a Spectrum) -> Self {
         let noise = &spectrum.noise;
         let mut totals = Vec::new();
-        embedding
-            .scatter(&Vec::from_iter((0..embedding.len()).map(|row| noise.at(row).recip())), &mut totals);
+        embedding.scatter(
+            &Vec::from_iter((0..embedding.len()).map(|row| noise.at(row).recip())),
+            &mut totals,
+        );
         let shared = 0.5 / totals.iter().fold(0.0, |most: f64, total| most.max(*total));
-        Self { embedding, noise, shared, left: totals.iter().map(|total| 1.0 - shared * total).collect() }
+        Self {
+            embedding,
+            noise,
+            shared,
+            left: totals.iter().map(|total| 1.0 - shared * total).collect(),
+        }
     }
 
     /// A'D^-1 x.
     fn pull(&self, values: &[f64]) -> Vec<f64> {
         let mut sums = Vec::new();
-        let scaled = values.iter().enumerate().map(|(row, value)| value / self.noise.at(row));
+        let scaled = values
+            .iter()
+            .enumerate()
+            .map(|(row, value)| value / self.noise.at(row));
         self.embedding.scatter(&Vec::from_iter(scaled), &mut sums);
         sums
     }
@@ -53,8 +63,15 @@ impl<'a> Split<'a> {
     }
 
     pub(crate) fn log_density(&self, residuals: &[f64]) -> f64 {
-        let log_determinant = (0..residuals.len()).map(|row| self.noise.at(row).ln()).sum::<f64>()
-            + self.left.iter().filter(|left| **left < 1.0).map(|left| left.ln()).sum::<f64>();
+        let log_determinant = (0..residuals.len())
+            .map(|row| self.noise.at(row).ln())
+            .sum::<f64>()
+            + self
+                .left
+                .iter()
+                .filter(|left| **left < 1.0)
+                .map(|left| left.ln())
+                .sum::<f64>();
         -0.5 * (log_determinant + long_dot(residuals, &self.divide(residuals)))
     }
 }
@@ -69,7 +86,13 @@ pub(crate) fn complete(
     sees: impl Fn(usize) -> bool,
     rng: &mut Stream,
 ) {
-    let rows = || places.iter().map(|&place| place as usize).zip(embedding.cells()).enumerate();
+    let rows = || {
+        places
+            .iter()
+            .map(|&place| place as usize)
+            .zip(embedding.cells())
+            .enumerate()
+    };
     let seen = || rows().filter(|(_, (_, cell))| sees(*cell));
     if let PerObservation::Equal(noise) = spectrum.noise {
         let mut is_missing = vec![true; values.len()];
@@ -77,11 +100,17 @@ pub(crate) fn complete(
             values[place] = std::mem::take(&mut residuals[row]);
             is_missing[place] = false;
         }
-        return add_noise(values, |place| f64::from(is_missing[place]) * noise.sqrt(), rng);
+        return add_noise(
+            values,
+            |place| f64::from(is_missing[place]) * noise.sqrt(),
+            rng,
+        );
     }
     let split = Split::new(embedding, spectrum);
     let mut left = vec![1.0; values.len()];
-    let pulls = split.pull(&Vec::from_iter(rows().map(|(row, (place, _))| residuals[row] - values[place])));
+    let pulls = split.pull(&Vec::from_iter(
+        rows().map(|(row, (place, _))| residuals[row] - values[place]),
+    ));
     for (_, (place, cell)) in seen() {
         if left[place] == 1.0 {
             values[place] += split.shared * pulls[cell];
@@ -111,11 +140,21 @@ impl Completed {
     ) -> Self {
         let embedding = &solver.embedding;
         let mut residuals = solver.model.detrended(rotated_beta);
-        complete(embedding, spectrum, &mut residuals, (&mut values, places), |_| true, rng);
+        complete(
+            embedding,
+            spectrum,
+            &mut residuals,
+            (&mut values, places),
+            |_| true,
+            rng,
+        );
         if embedding.noises.is_plain() {
             residuals = Vec::new();
         }
-        Self { transform: embedding.fft().forward(&values, embedding.fft().shape()), residuals }
+        Self {
+            transform: embedding.fft().forward(&values, embedding.fft().shape()),
+            residuals,
+        }
     }
 
     pub(super) fn given(&self, embedding: &Embedding) -> Given {
@@ -123,7 +162,10 @@ impl Completed {
         if self.residuals.is_empty() {
             Given::Completed { power }
         } else {
-            Given::Split { power, residuals: self.residuals.clone() }
+            Given::Split {
+                power,
+                residuals: self.residuals.clone(),
+            }
         }
     }
 }
@@ -139,18 +181,28 @@ impl Extension {
     /// Any extension gives the same posterior. The kriged one is the smoothest, so the coefficients move most freely.
     pub(crate) fn new(solver: &Solver<'_>, spectrum: &Spectrum, places: &[u32]) -> Result<Self> {
         let embedding = &solver.embedding;
-        let mut extension = Self { transforms: Vec::new(), departures: Vec::new() };
+        let mut extension = Self {
+            transforms: Vec::new(),
+            departures: Vec::new(),
+        };
         let fft = embedding.fft();
         let places = || places.iter().map(|&place| place as usize);
         for column in solver.model.basis() {
-            let mut values =
-                fft.inverse(embedding.krige(spectrum, &solver.invert(spectrum, column)?), fft.shape());
+            let mut values = fft.inverse(
+                embedding.krige(spectrum, &solver.invert(spectrum, column)?),
+                fft.shape(),
+            );
             if embedding.noises.is_plain() {
-                places().zip(column).for_each(|(place, value)| values[place] = *value);
+                places()
+                    .zip(column)
+                    .for_each(|(place, value)| values[place] = *value);
             } else {
-                extension
-                    .departures
-                    .push(places().zip(column).map(|(place, value)| value - values[place]).collect());
+                extension.departures.push(
+                    places()
+                        .zip(column)
+                        .map(|(place, value)| value - values[place])
+                        .collect(),
+                );
             }
             extension.transforms.push(fft.forward(&values, fft.shape()));
         }
@@ -169,37 +221,62 @@ impl Extension {
         let regression = &solver.model.regression;
         let size = rotated_beta.len();
         let split = (!embedding.noises.is_plain()).then(|| Split::new(embedding, spectrum));
-        let white = split.as_ref().map_or(spectrum.noise.at(0), |split| split.shared);
-        let precisions = Vec::from_iter(spectrum.eigenvalues.iter().map(|value| (value + white).recip()));
+        let white = split
+            .as_ref()
+            .map_or(spectrum.noise.at(0), |split| split.shared);
+        let precisions = Vec::from_iter(
+            spectrum
+                .eigenvalues
+                .iter()
+                .map(|value| (value + white).recip()),
+        );
 
         let mut gram = Mat::zeros(size + 1, size + 1);
         for (j, own) in self.transforms.iter().enumerate() {
-            let divided = split.as_ref().map(|split| split.divide(&self.departures[j]));
+            let divided = split
+                .as_ref()
+                .map(|split| split.divide(&self.departures[j]));
             for i in j..=size {
                 let other = self.transforms.get(i).unwrap_or(&completed.transform);
-                let cross =
-                    embedding.frequencies.fold(|at| own[at].re * other[at].re + own[at].im * other[at].im);
-                let left = divided
-                    .as_ref()
-                    .map(|own| long_dot(own, self.departures.get(i).unwrap_or(&completed.residuals)));
-                gram[(i, j)] =
-                    long_dot(&cross, &precisions) / embedding.fft().cells() as f64 + left.unwrap_or(0.0);
+                let cross = embedding
+                    .frequencies
+                    .fold(|at| own[at].re * other[at].re + own[at].im * other[at].im);
+                let left = divided.as_ref().map(|own| {
+                    long_dot(own, self.departures.get(i).unwrap_or(&completed.residuals))
+                });
+                gram[(i, j)] = long_dot(&cross, &precisions) / embedding.fft().cells() as f64
+                    + left.unwrap_or(0.0);
             }
         }
         for j in 0..size {
-            gram[(size, j)] +=
-                dot(&Vec::from_iter((0..size).map(|i| gram[(i.max(j), i.min(j))])), rotated_beta);
+            gram[(size, j)] += dot(
+                &Vec::from_iter((0..size).map(|i| gram[(i.max(j), i.min(j))])),
+                rotated_beta,
+            );
         }
-        let collapsed = regression.collapse(Factor { log_determinant: 0.0, gram });
-        let drawn =
-            collapsed.and_then(|found| regression.conditional(&found, 0.0)).ok_or(Error::Singular)?.draw(rng);
+        let collapsed = regression.collapse(Factor {
+            log_determinant: 0.0,
+            gram,
+        });
+        let drawn = collapsed
+            .and_then(|found| regression.conditional(&found, 0.0))
+            .ok_or(Error::Singular)?
+            .draw(rng);
         for ((own, new), old) in self.transforms.iter().zip(&drawn).zip(&*rotated_beta) {
-            completed.transform.iter_mut().zip(own).for_each(|(value, own)| *value -= own * (new - old));
+            completed
+                .transform
+                .iter_mut()
+                .zip(own)
+                .for_each(|(value, own)| *value -= own * (new - old));
         }
         *rotated_beta = drawn;
 
         let mut shares = Vec::from_iter(
-            spectrum.eigenvalues.iter().zip(precisions).map(|(value, precision)| value * precision),
+            spectrum
+                .eigenvalues
+                .iter()
+                .zip(precisions)
+                .map(|(value, precision)| value * precision),
         );
         let mut field = completed.transform.clone();
         embedding.amplify(&mut field, &shares);

@@ -37,25 +37,36 @@ pub(crate) fn pull_back(
     of_noise: Option<&PerObservation>,
 ) -> Option<Vec<f64>> {
     if embedding.truncate > 0.0 {
-        let dropped = of_field.iter_mut().zip(&spectrum.eigenvalues).filter(|(_, value)| **value == 0.0);
+        let dropped = of_field
+            .iter_mut()
+            .zip(&spectrum.eigenvalues)
+            .filter(|(_, value)| **value == 0.0);
         dropped.for_each(|(slope, _)| *slope = 0.0);
     }
     let known = Vec::from_iter(spectrum.terms.iter().map(|term| long_dot(term, &of_field)));
     let of_term = |term: &Term| match spectrum.place_of(term) {
         Some(place) => Some(term.variance * known[place]),
-        None => Some(term.variance * long_dot(&embedding.frequencies.eigenvalues(term)?, &of_field)),
+        None => {
+            Some(term.variance * long_dot(&embedding.frequencies.eigenvalues(term)?, &of_field))
+        }
     };
     let of_terms = |terms: &[Term]| terms.iter().map(of_term).sum::<Option<f64>>();
-    with_prior(at, of_terms(spectrum.process.covariance.terms())?, |values| {
-        let process = at.0.parameters.process(values);
-        let noise = of_noise.map_or(0.0, |slopes| match (embedding.noises.variances(&process), slopes) {
-            (PerObservation::Equal(new), PerObservation::Equal(slope)) => {
-                (new - spectrum.noise.at(0)) * slope * embedding.len() as f64
-            }
-            (new, _) => {
-                (0..embedding.len()).map(|row| (new.at(row) - spectrum.noise.at(row)) * slopes.at(row)).sum()
-            }
-        });
-        Some(of_terms(process.covariance.terms())? + noise)
-    })
+    with_prior(
+        at,
+        of_terms(spectrum.process.covariance.terms())?,
+        |values| {
+            let process = at.0.parameters.process(values);
+            let noise = of_noise.map_or(0.0, |slopes| {
+                match (embedding.noises.variances(&process), slopes) {
+                    (PerObservation::Equal(new), PerObservation::Equal(slope)) => {
+                        (new - spectrum.noise.at(0)) * slope * embedding.len() as f64
+                    }
+                    (new, _) => (0..embedding.len())
+                        .map(|row| (new.at(row) - spectrum.noise.at(row)) * slopes.at(row))
+                        .sum(),
+                }
+            });
+            Some(of_terms(process.covariance.terms())? + noise)
+        },
+    )
 }

@@ -21,25 +21,41 @@ fn drifts(case: &Case, sampled: &Case, kinds: &[SamplerKind], replications: u64)
     let embedding = template.plain_embedding();
     let parameters = template.parameters();
     let matrices = |values: &[f64]| {
-        let spectrum = embedding.spectrum(parameters.process(values), None).unwrap();
+        let spectrum = embedding
+            .spectrum(parameters.process(values), None)
+            .unwrap();
         (dense(&embedding, &spectrum), spectrum.noise)
     };
     let trend = |beta: &[f64], row: usize| beta[0] + beta[1] * case.inputs.covariates[1][row];
     joint_test(12, replications, |rng| {
         let values = draw_values(parameters, rng);
-        let beta = [Prior::Normal(1.0, 2.0), Prior::Normal(-1.0, 0.3)].map(|prior| draw(prior, false, rng));
+        let beta = [Prior::Normal(1.0, 2.0), Prior::Normal(-1.0, 0.3)]
+            .map(|prior| draw(prior, false, rng));
         let ((mut covariance, _), noise) = matrices(&values);
         // Truncation may leave it singular.
         (0..covariance.nrows()).for_each(|cell| covariance[(cell, cell)] += 1e-10);
-        let field = Cholesky::new(covariance).unwrap().colour(&normals(embedding.lattice.cells(), rng));
+        let field = Cholesky::new(covariance)
+            .unwrap()
+            .colour(&normals(embedding.lattice.cells(), rng));
         let observe = |(row, cell): (usize, usize)| {
             trend(&beta, row) + field[cell] + noise.at(row).sqrt() * normals(1, rng)[0]
         };
         let response = Vec::from_iter(embedding.cells().enumerate().map(observe));
         let quantities = |values: &[f64], beta: &[f64], field: &[f64]| {
-            let left = Vec::from_iter(response.iter().enumerate().map(|(row, y)| y - trend(beta, row)));
-            let errors = Vec::from_iter(embedding.cells().zip(&left).map(|(cell, left)| left - field[cell]));
-            let mut found = Vec::from_iter(parameters.reported_places().map(|place| values[place].ln()));
+            let left = Vec::from_iter(
+                response
+                    .iter()
+                    .enumerate()
+                    .map(|(row, y)| y - trend(beta, row)),
+            );
+            let errors = Vec::from_iter(
+                embedding
+                    .cells()
+                    .zip(&left)
+                    .map(|(cell, left)| left - field[cell]),
+            );
+            let mut found =
+                Vec::from_iter(parameters.reported_places().map(|place| values[place].ln()));
             found.extend([(beta[0] - 1.0).abs(), beta[1], (field[5] - field[4]).abs()]);
             found.extend([(1.0 + dot(field, field)).ln(), dot(&errors, &errors).ln()]);
             found.push(log_normal(&matrices(values).0.1, &left));
@@ -51,14 +67,23 @@ fn drifts(case: &Case, sampled: &Case, kinds: &[SamplerKind], replications: u64)
         let mut before = Vec::new();
         let mut after = Vec::new();
         for &kind in kinds {
-            let options = SamplerOptions { kind, ..Default::default() };
-            let posterior = Posterior::new(&model, model.read_findings(&pilot).unwrap(), options).unwrap();
+            let options = SamplerOptions {
+                kind,
+                ..Default::default()
+            };
+            let posterior =
+                Posterior::new(&model, model.read_findings(&pilot).unwrap(), options).unwrap();
             let mut sweep = posterior.sweep();
             let mut tuner = posterior.initial_state(rng).unwrap();
             for done in 0..3 {
-                sweep.warm_up(&mut tuner, rng, WarmupStage { done, total: 3 }).unwrap();
+                sweep
+                    .warm_up(&mut tuner, rng, WarmupStage { done, total: 3 })
+                    .unwrap();
             }
-            let at = posterior.conditional.evaluate(&model.coordinates.encode(&values), None).unwrap();
+            let at = posterior
+                .conditional
+                .evaluate(&model.coordinates.encode(&values), None)
+                .unwrap();
             let mut state = posterior.state_at(at, rng).unwrap();
             for _ in 0..if kind == Gibbs { 5 * SWEEPS } else { SWEEPS } {
                 sweep.step(&mut state, rng).unwrap();
@@ -74,7 +99,12 @@ fn drifts(case: &Case, sampled: &Case, kinds: &[SamplerKind], replications: u64)
 #[track_caller]
 fn assert_invariant(case: &Case, kinds: &[SamplerKind], replications: u64) {
     let drifts = drifts(case, case, kinds, replications);
-    assert!(drifts.iter().all(|drift| drift.z.abs() < LIMIT && drift.moved > 0.4), "{drifts:?}");
+    assert!(
+        drifts
+            .iter()
+            .all(|drift| drift.z.abs() < LIMIT && drift.moved > 0.4),
+        "{drifts:?}"
+    );
 }
 
 fn gappy() -> Case {
@@ -93,7 +123,11 @@ fn the_sweep_is_invariant_on_a_complete_torus() {
 
 #[test]
 fn the_probe_is_invariant_on_a_nearly_empty_torus() {
-    assert_invariant(&Case::on(&[12], &[5, 6, 7], "exponential", 5.0), &[Auto, Metropolis], 400);
+    assert_invariant(
+        &Case::on(&[12], &[5, 6, 7], "exponential", 5.0),
+        &[Auto, Metropolis],
+        400,
+    );
 }
 
 #[test]
@@ -112,9 +146,15 @@ fn both_sweeps_are_invariant_in_space_and_time_with_truncation() {
 fn the_test_catches_a_missing_jacobian_in_either_sweep() {
     // Leaving out the Jacobian of a log divides the density by the value, which adds one to this shape.
     let mut planted = gappy();
-    planted.spec.priors.push(("nugget".into(), Prior::InverseGamma(4.0, 0.5)));
+    planted
+        .spec
+        .priors
+        .push(("nugget".into(), Prior::InverseGamma(4.0, 0.5)));
     let drifts = drifts(&gappy(), &planted, &[Auto, Gibbs], 400);
     for sampler in drifts.chunks(drifts.len() / 2) {
-        assert!(sampler.iter().any(|drift| drift.z.abs() > LIMIT), "{sampler:?}");
+        assert!(
+            sampler.iter().any(|drift| drift.z.abs() > LIMIT),
+            "{sampler:?}"
+        );
     }
 }

@@ -31,12 +31,16 @@ impl ModelKind for SpectralKind {
     fn settings(&self) -> Vec<Setting> {
         let padding = "the share of each axis's length added to keep opposite edges apart; 0 for periodic data \
                        [default: enough for the range]";
-        let truncate =
-            "drop frequencies whose density is below F times the nugget [default: 0, which keeps all]";
+        let truncate = "drop frequencies whose density is below F times the nugget [default: 0, which keeps all]";
         vec![
             lattice::lattice_setting(),
             lattice::padding_setting(padding),
-            Setting::new("truncate", "F", SettingKind::Number(NumberRule::FromZero), truncate),
+            Setting::new(
+                "truncate",
+                "F",
+                SettingKind::Number(NumberRule::FromZero),
+                truncate,
+            ),
         ]
     }
 
@@ -60,16 +64,29 @@ impl SpectralSettings {
 
     /// Its part of a headline.
     pub(crate) fn truncation(&self) -> String {
-        if self.truncate > 0.0 { format!(", truncated at {} nuggets", self.truncate) } else { String::new() }
+        if self.truncate > 0.0 {
+            format!(", truncated at {} nuggets", self.truncate)
+        } else {
+            String::new()
+        }
     }
 
     /// The fixed parameters' process, with the lattice and the torus that it needs.
-    fn without_data(&self, field: &FieldSpec, inputs: &Inputs) -> Result<(Process, Lattice, Shape)> {
+    fn without_data(
+        &self,
+        field: &FieldSpec,
+        inputs: &Inputs,
+    ) -> Result<(Process, Lattice, Shape)> {
         let parameters = CovarianceParameters::new(field, inputs, Scales::new(inputs, &[]))?;
         let process = parameters.process(&parameters.table.fixed_values()?);
         let lattice = self.lattice_for(field, &inputs.sites)?;
-        let torus =
-            padding::choose(&lattice, self.padding, &process.covariance, inputs, padding::FOR_KNOWN_RANGE)?;
+        let torus = padding::choose(
+            &lattice,
+            self.padding,
+            &process.covariance,
+            inputs,
+            padding::FOR_KNOWN_RANGE,
+        )?;
         Ok((process, lattice, torus))
     }
 }
@@ -80,7 +97,10 @@ impl ModelBuilder for SpectralSettings {
     }
 
     fn character(&self) -> Character {
-        Character { samples_lattice: true, ..Character::default() }
+        Character {
+            samples_lattice: true,
+            ..Character::default()
+        }
     }
 
     fn demands(&self) -> &dyn Demands {
@@ -117,11 +137,20 @@ impl Demands for SpectralSettings {
 
 impl Simulator for SpectralSettings {
     fn simulate(&self, field: &FieldSpec, inputs: &Inputs, seed: u64) -> Result<Vec<f64>> {
-        let trend = fixed_trend(&coefficient_assumptions(field, &inputs.covariate_names)?, inputs);
+        let trend = fixed_trend(
+            &coefficient_assumptions(field, &inputs.covariate_names)?,
+            inputs,
+        );
         let (process, lattice, torus) = self.without_data(field, inputs)?;
         let embedding = Embedding::new(field, inputs, (lattice, torus), self.truncate);
         let spectrum = embedding.spectrum(process, None).ok_or(Error::Singular)?;
-        Ok(moved(&trend, 1.0, &embedding.draw_from_prior(&spectrum, &mut streams::data(seed)).1))
+        Ok(moved(
+            &trend,
+            1.0,
+            &embedding
+                .draw_from_prior(&spectrum, &mut streams::data(seed))
+                .1,
+        ))
     }
 
     fn cells(&self, field: &FieldSpec, inputs: &Inputs) -> Result<usize> {

@@ -35,7 +35,13 @@ fn log_determinant(solver: &Solver<'_>, spectrum: &Spectrum) -> Result<f64> {
     let count = solver.embedding.len();
     if embedding.is_complete() {
         let no_power = vec![0.0; spectrum.eigenvalues.len()];
-        return Ok(-2.0 * whittle(embedding, &spectrum.eigenvalues, spectrum.noise.at(0), &no_power));
+        return Ok(-2.0
+            * whittle(
+                embedding,
+                &spectrum.eigenvalues,
+                spectrum.noise.at(0),
+                &no_power,
+            ));
     }
     // The chain rule: an observation's variance given the earlier ones is 1 / (S^-1)_kk, of the leading k rows.
     let log_variance = |row: usize| {
@@ -44,7 +50,12 @@ fn log_determinant(solver: &Solver<'_>, spectrum: &Spectrum) -> Result<f64> {
         residual[row] = (spectrum.process.covariance.variance() + spectrum.noise.at(row)).sqrt();
         let size = residual[row];
         let system = &mut Leading(solver.system(spectrum), row + 1);
-        conjugate_gradients(system, (&mut solution, &mut residual), 1e-10, solver.most_iterations)?;
+        conjugate_gradients(
+            system,
+            (&mut solution, &mut residual),
+            1e-10,
+            solver.most_iterations,
+        )?;
         Some((size / solution[row]).ln())
     };
     let terms: Option<Vec<f64>> = (0..count).into_par_iter().map(log_variance).collect();
@@ -74,10 +85,18 @@ impl Spectral {
         let (mut solver, _) = self.best_solver(torus, &values)?;
         solver.tolerance *= 1e-10;
         let spectrum = embedding.spectrum(process, None).ok_or(Error::Singular)?;
-        let images =
-            self.columns.iter().map(|column| solver.invert(&spectrum, column)).collect::<Result<Vec<_>>>()?;
-        let gram = Mat::from_fn(images.len(), images.len(), |i, j| long_dot(&self.columns[i], &images[j]));
-        let factor = Factor { log_determinant: log_determinant(&solver, &spectrum)?, gram };
+        let images = self
+            .columns
+            .iter()
+            .map(|column| solver.invert(&spectrum, column))
+            .collect::<Result<Vec<_>>>()?;
+        let gram = Mat::from_fn(images.len(), images.len(), |i, j| {
+            long_dot(&self.columns[i], &images[j])
+        });
+        let factor = Factor {
+            log_determinant: log_determinant(&solver, &spectrum)?,
+            gram,
+        };
         let collapsed = self.regression.collapse(factor).ok_or(Error::Singular)?;
         Ok(collapsed.log_likelihood(&collapsed.estimate, 0.0))
     }

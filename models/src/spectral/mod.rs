@@ -71,10 +71,15 @@ impl Spectral {
         observations: &Observations,
     ) -> Result<Self> {
         let inputs = &observations.inputs;
-        let (regression, columns) =
-            Regression::new(observations, coefficient_assumptions(spec, &inputs.covariate_names)?)?;
-        let parameters =
-            CovarianceParameters::new(spec, inputs, Scales::new(inputs, &columns[regression.size()]))?;
+        let (regression, columns) = Regression::new(
+            observations,
+            coefficient_assumptions(spec, &inputs.covariate_names)?,
+        )?;
+        let parameters = CovarianceParameters::new(
+            spec,
+            inputs,
+            Scales::new(inputs, &columns[regression.size()]),
+        )?;
         let lattice = settings.lattice_for(spec, &inputs.sites)?;
         noise::check_repeats(&parameters, inputs, &lattice)?;
         Ok(Self {
@@ -95,7 +100,10 @@ impl Spectral {
     }
 
     pub(crate) fn formulation(&self) -> Formulation<'_> {
-        Formulation { regression: &self.regression, parameters: self.parameters() }
+        Formulation {
+            regression: &self.regression,
+            parameters: self.parameters(),
+        }
     }
 
     pub(crate) fn inputs(&self) -> &Inputs {
@@ -132,7 +140,12 @@ impl Spectral {
     }
 
     pub(crate) fn embed(&self, lattice: Lattice, torus: Shape) -> Embedding {
-        Embedding::new(&self.spec, self.inputs(), (lattice, torus), self.settings.truncate)
+        Embedding::new(
+            &self.spec,
+            self.inputs(),
+            (lattice, torus),
+            self.settings.truncate,
+        )
     }
 
     /// Roughly: the padding and the solver's iterations are not known before the pilot search.

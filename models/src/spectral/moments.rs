@@ -51,13 +51,23 @@ impl Moments {
     pub(crate) fn add(&mut self, field: &[f64], rotated_beta: &[f64]) {
         let head = self.head();
         let (head, arrays) = self.sums.split_at_mut(head);
-        let products = rotated_beta.iter().flat_map(|a| rotated_beta.iter().map(move |b| a * b));
-        let terms = [1.0].into_iter().chain(rotated_beta.iter().copied()).chain(products);
-        head.iter_mut().zip(terms).for_each(|(sum, term)| *sum += term);
+        let products = rotated_beta
+            .iter()
+            .flat_map(|a| rotated_beta.iter().map(move |b| a * b));
+        let terms = [1.0]
+            .into_iter()
+            .chain(rotated_beta.iter().copied())
+            .chain(products);
+        head.iter_mut()
+            .zip(terms)
+            .for_each(|(sum, term)| *sum += term);
         for (at, sums) in arrays.chunks_mut(self.cells).enumerate() {
             match at {
                 0 => add_scaled(sums, 1.0, field),
-                1 => sums.iter_mut().zip(field).for_each(|(sum, value)| *sum += value * value),
+                1 => sums
+                    .iter_mut()
+                    .zip(field)
+                    .for_each(|(sum, value)| *sum += value * value),
                 _ => add_scaled(sums, rotated_beta[at - 2], field),
             }
         }
@@ -72,8 +82,8 @@ impl Moments {
         for (j, weight) in row.iter().enumerate() {
             let products = &self.sums[1 + size * (1 + j)..][..size];
             sum += weight * self.sums[1 + j];
-            squares +=
-                weight * (2.0 * array(2 + j) + row.iter().zip(products).map(|(a, b)| a * b).sum::<f64>());
+            squares += weight
+                * (2.0 * array(2 + j) + row.iter().zip(products).map(|(a, b)| a * b).sum::<f64>());
         }
         let mean = sum / self.count();
         (mean, (squares / self.count() - mean * mean).max(0.0))
@@ -82,15 +92,30 @@ impl Moments {
     /// Nothing, before the first draw.
     pub(crate) fn summaries(&self, lattice: &Lattice, inputs: &Inputs) -> Vec<Array> {
         let array = |name: &str, description: &str, pick: fn((f64, f64)) -> f64| {
-            let variable = over_lattice(name, lattice, inputs).in_group(SUMMARIES).described(description);
-            Array { variable, values: (0..self.cells).map(|cell| pick(self.at(cell, &[]))).collect() }
+            let variable = over_lattice(name, lattice, inputs)
+                .in_group(SUMMARIES)
+                .described(description);
+            Array {
+                variable,
+                values: (0..self.cells)
+                    .map(|cell| pick(self.at(cell, &[])))
+                    .collect(),
+            }
         };
         if self.count() == 0.0 {
             return Vec::new();
         }
         vec![
-            array("mean", "posterior mean of the field, without trend or noise", |(mean, _)| mean),
-            array("sd", "posterior standard deviation of the field", |(_, variance)| variance.sqrt()),
+            array(
+                "mean",
+                "posterior mean of the field, without trend or noise",
+                |(mean, _)| mean,
+            ),
+            array(
+                "sd",
+                "posterior standard deviation of the field",
+                |(_, variance)| variance.sqrt(),
+            ),
         ]
     }
 }
@@ -101,7 +126,10 @@ pub(crate) fn each_checkpoint(
     mut visit: impl FnMut(&mut Tape<'_>) -> fieldwalk_samplers::Result<()>,
 ) -> Result<()> {
     for chain in 0..run.chains().len() {
-        if let Some(checkpoint) = run.last_checkpoint(chain).map_err(fieldwalk_samplers::Error::from)? {
+        if let Some(checkpoint) = run
+            .last_checkpoint(chain)
+            .map_err(fieldwalk_samplers::Error::from)?
+        {
             visit(&mut Tape::new(&checkpoint.values))?;
         }
     }
@@ -111,7 +139,11 @@ pub(crate) fn each_checkpoint(
 /// The draws between stored fields, if any are stored. By default a run's fields take some tens of megabytes.
 pub(crate) fn field_thin(lattice: &Lattice, options: SamplerOptions) -> Option<usize> {
     let usual = (lattice.cells() / 30_000).clamp(1, 10) * 10;
-    let slow = if options.kind == SamplerKind::Gibbs { 10 } else { 1 };
+    let slow = if options.kind == SamplerKind::Gibbs {
+        10
+    } else {
+        1
+    };
     Some(options.field_thin.unwrap_or(usual * slow)).filter(|thin| *thin > 0)
 }
 
@@ -124,5 +156,8 @@ pub(crate) fn over_lattice(name: &str, lattice: &Lattice, inputs: &Inputs) -> Va
     let axes = names
         .zip(lattice.axes)
         .map(|(name, axis)| Dimension::regular(name, axis.count, axis.origin, axis.step));
-    Vec::from_iter(axes).into_iter().rev().fold(Variable::new(name), Variable::over)
+    Vec::from_iter(axes)
+        .into_iter()
+        .rev()
+        .fold(Variable::new(name), Variable::over)
 }

@@ -43,7 +43,13 @@ pub(crate) struct Noises {
 
 impl Noises {
     pub(crate) fn new(inputs: &Inputs, lattice: &Lattice) -> Self {
-        let nearest = || inputs.sites.points().iter().map(|point| lattice.nearest(point));
+        let nearest = || {
+            inputs
+                .sites
+                .points()
+                .iter()
+                .map(|point| lattice.nearest(point))
+        };
         let mut cells = Vec::with_capacity(inputs.len());
         let mut misaligned = 0;
         let mut taken = vec![false; lattice.cells()];
@@ -57,7 +63,9 @@ impl Noises {
             && occupied == inputs.len()
             && (0..inputs.len()).all(|row| inputs.noise(row) == inputs.noise(0));
         Self {
-            parts: (0..if is_plain { 1 } else { inputs.len() }).map(|row| inputs.noise(row)).collect(),
+            parts: (0..if is_plain { 1 } else { inputs.len() })
+                .map(|row| inputs.noise(row))
+                .collect(),
             rotated_beta: if misaligned > 0 {
                 pack_points(&Vec::from_iter(nearest().map(|found| found.1)))
             } else {
@@ -79,10 +87,16 @@ impl Noises {
         if self.is_plain() {
             return PerObservation::Equal(self.parts[0].variance(process.nugget));
         }
-        let mut variances = Vec::from_iter(self.parts.iter().map(|part| part.variance(process.nugget)));
+        let mut variances =
+            Vec::from_iter(self.parts.iter().map(|part| part.variance(process.nugget)));
         let covariance = &process.covariance;
         let mut shared = vec![Pack::ZERO; self.rotated_beta.len()];
-        covariance.fill_column(&self.rotated_beta, &[0.0; 4], &mut Scratch::default(), &mut shared);
+        covariance.fill_column(
+            &self.rotated_beta,
+            &[0.0; 4],
+            &mut Scratch::default(),
+            &mut shared,
+        );
         let whole = covariance.variance();
         variances
             .iter_mut()
@@ -100,8 +114,12 @@ pub(crate) fn check_repeats(
 ) -> Result<()> {
     if parameters.nugget().assumption.fixed() == Some(0.0) {
         let mut seen = HashMap::new();
-        for (row, (cell, offset)) in
-            inputs.sites.points().iter().map(|point| lattice.nearest(point)).enumerate()
+        for (row, (cell, offset)) in inputs
+            .sites
+            .points()
+            .iter()
+            .map(|point| lattice.nearest(point))
+            .enumerate()
         {
             if inputs.noise(row).known == 0.0
                 && offset == [0.0; 4]

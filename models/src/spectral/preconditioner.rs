@@ -40,14 +40,26 @@ pub(crate) struct Workspace {
 }
 
 /// A preconditioner's shares, and each cell's W. The noise is kept above the rounding error of `variance`.
-fn pool(embedding: &Embedding, noise: &PerObservation, variance: f64) -> (Vec<(f64, f64)>, Vec<f64>) {
+fn pool(
+    embedding: &Embedding,
+    noise: &PerObservation,
+    variance: f64,
+) -> (Vec<(f64, f64)>, Vec<f64>) {
     let precisions =
         Vec::from_iter((0..embedding.len()).map(|row| noise.at(row).max(1e-14 * variance).recip()));
     let mut totals = Vec::new();
     let is_shared = embedding.noises.occupied < embedding.len();
     embedding.scatter(&precisions, &mut totals);
     let share = |(cell, precision): (usize, f64)| (precision, precision / totals[cell]);
-    (embedding.cells().zip(precisions).filter(|_| is_shared).map(share).collect(), totals)
+    (
+        embedding
+            .cells()
+            .zip(precisions)
+            .filter(|_| is_shared)
+            .map(share)
+            .collect(),
+        totals,
+    )
 }
 
 impl Preconditioner {
@@ -69,10 +81,21 @@ impl Preconditioner {
             );
         }
         let (shares, totals) = pool(embedding, noise, spectrum.process.covariance.variance());
-        let variances = totals.iter().filter(|total| **total > 0.0).map(|total| total.recip());
+        let variances = totals
+            .iter()
+            .filter(|total| **total > 0.0)
+            .map(|total| total.recip());
         let typical = variances.sum::<f64>() / embedding.noises.occupied as f64;
-        let gains = Vec::from_iter(spectrum.eigenvalues.iter().map(|value| (value + typical).recip()));
-        Self { on_cells: OnCells::Gains(frequencies.unfold(&gains)), shares }
+        let gains = Vec::from_iter(
+            spectrum
+                .eigenvalues
+                .iter()
+                .map(|value| (value + typical).recip()),
+        );
+        Self {
+            on_cells: OnCells::Gains(frequencies.unfold(&gains)),
+            shares,
+        }
     }
 
     /// For any `covariance` that [`Vecchia::new`] takes.
@@ -83,33 +106,58 @@ impl Preconditioner {
         noise: &PerObservation,
     ) -> Self {
         let (shares, totals) = pool(embedding, noise, covariance([0; 2], 0));
-        let vecchia = Vecchia::new(embedding, neighborhoods, covariance, |cell| totals[cell].recip());
-        Self { on_cells: OnCells::Sparse(vecchia), shares }
+        let vecchia = Vecchia::new(embedding, neighborhoods, covariance, |cell| {
+            totals[cell].recip()
+        });
+        Self {
+            on_cells: OnCells::Sparse(vecchia),
+            shares,
+        }
     }
 
     /// Of the observations' covariance matrix, if near neighbours approximate it.
     pub(crate) fn log_determinant(&self) -> Option<f64> {
-        let OnCells::Sparse(vecchia) = &self.on_cells else { return None };
+        let OnCells::Sparse(vecchia) = &self.on_cells else {
+            return None;
+        };
         // Each cell adds log W, which its observations hold in proportion to their shares.
-        let within =
-            self.shares.iter().map(|(precision, share)| share * (precision / share).ln() - precision.ln());
+        let within = self
+            .shares
+            .iter()
+            .map(|(precision, share)| share * (precision / share).ln() - precision.ln());
         Some(vecchia.log_determinant() + within.sum::<f64>())
     }
 
     /// Of the observations, if near neighbours approximate it.
     pub(crate) fn precision(&self, embedding: &Embedding, residuals: &[f64]) -> Option<Precision> {
-        let OnCells::Sparse(vecchia) = &self.on_cells else { return None };
+        let OnCells::Sparse(vecchia) = &self.on_cells else {
+            return None;
+        };
         let of_cells = vecchia.diagonal(embedding.lattice.cells());
         let mut times_residuals = vec![0.0; residuals.len()];
-        self.apply(embedding, residuals, &mut times_residuals, &mut Workspace::default());
+        self.apply(
+            embedding,
+            residuals,
+            &mut times_residuals,
+            &mut Workspace::default(),
+        );
         let own = |(row, cell): (usize, usize)| {
             let (precision, share) = self.shares.get(row).copied().unwrap_or((0.0, 1.0));
             precision * (1.0 - share) + share * share * of_cells[cell]
         };
-        Some(Precision { diagonal: embedding.cells().enumerate().map(own).collect(), times_residuals })
+        Some(Precision {
+            diagonal: embedding.cells().enumerate().map(own).collect(),
+            times_residuals,
+        })
     }
 
-    pub(crate) fn apply(&self, embedding: &Embedding, values: &[f64], out: &mut [f64], work: &mut Workspace) {
+    pub(crate) fn apply(
+        &self,
+        embedding: &Embedding,
+        values: &[f64],
+        out: &mut [f64],
+        work: &mut Workspace,
+    ) {
         if self.shares.is_empty() {
             embedding.scatter(values, &mut work.grid);
         } else {
@@ -121,7 +169,12 @@ impl Preconditioner {
         }
         let result = match &self.on_cells {
             OnCells::Gains(gains) => {
-                embedding.fft().filter(&mut work.grid, embedding.lattice.shape(), gains, &mut work.transform);
+                embedding.fft().filter(
+                    &mut work.grid,
+                    embedding.lattice.shape(),
+                    gains,
+                    &mut work.transform,
+                );
                 &work.grid
             }
             OnCells::Sparse(vecchia) => {
@@ -130,7 +183,9 @@ impl Preconditioner {
             }
         };
         if self.shares.is_empty() {
-            out.iter_mut().zip(embedding.cells()).for_each(|(out, cell)| *out = result[cell]);
+            out.iter_mut()
+                .zip(embedding.cells())
+                .for_each(|(out, cell)| *out = result[cell]);
         } else {
             embedding
                 .cells()

@@ -40,7 +40,8 @@ struct Stencil {
 impl Stencil {
     /// Multilinear. `None` more than half a step outside the lattice.
     fn new(lattice: &Lattice, covariance: &Covariance, point: &Point) -> Option<Self> {
-        let positions: [f64; 3] = std::array::from_fn(|axis| lattice.axes[axis].position(point[axis]));
+        let positions: [f64; 3] =
+            std::array::from_fn(|axis| lattice.axes[axis].position(point[axis]));
         let shape = lattice.shape();
         lattice.covers(point).then_some(())?;
         let inside: [f64; 3] =
@@ -48,21 +49,40 @@ impl Stencil {
         let mut nodes = Vec::new();
         let mut lags = Vec::<Point>::new();
         for corner in cells_of(inside.map(|position| 1 + usize::from(position.fract() > 0.0))) {
-            let place: [usize; 3] = std::array::from_fn(|axis| inside[axis] as usize + corner[axis]);
+            let place: [usize; 3] =
+                std::array::from_fn(|axis| inside[axis] as usize + corner[axis]);
             nodes.push((
                 lattice.cell(place),
-                (0..3).map(|axis| 1.0 - (inside[axis] - place[axis] as f64).abs()).product(),
+                (0..3)
+                    .map(|axis| 1.0 - (inside[axis] - place[axis] as f64).abs())
+                    .product(),
             ));
             lags.push(std::array::from_fn(|axis| {
-                if axis < 3 { (place[axis] as f64 - positions[axis]) * lattice.axes[axis].step } else { 0.0 }
+                if axis < 3 {
+                    (place[axis] as f64 - positions[axis]) * lattice.axes[axis].step
+                } else {
+                    0.0
+                }
             }));
         }
         let mean_to = |other: &Point| -> f64 {
-            nodes.iter().zip(&lags).map(|((_, weight), lag)| weight * covariance.between(lag, other)).sum()
+            nodes
+                .iter()
+                .zip(&lags)
+                .map(|((_, weight), lag)| weight * covariance.between(lag, other))
+                .sum()
         };
-        let among: f64 = nodes.iter().zip(&lags).map(|((_, weight), lag)| weight * mean_to(lag)).sum();
+        let among: f64 = nodes
+            .iter()
+            .zip(&lags)
+            .map(|((_, weight), lag)| weight * mean_to(lag))
+            .sum();
         let error = (covariance.variance() - 2.0 * mean_to(&[0.0; 4]) + among).max(0.0);
-        Some(Self { nodes, error, smoothed: (covariance.variance() - among).max(0.0) })
+        Some(Self {
+            nodes,
+            error,
+            smoothed: (covariance.variance() - among).max(0.0),
+        })
     }
 
     fn moments(&self, moments: &Moments, row: &[f64]) -> (f64, f64) {
@@ -76,7 +96,10 @@ impl Stencil {
             squares += weight * weight;
         }
         // Averaging removes as much as under the prior inside a gap, and as for independent nodes among dense data.
-        (mean, variance - self.smoothed.min((1.0 - squares) * variance) + self.error)
+        (
+            mean,
+            variance - self.smoothed.min((1.0 - squares) * variance) + self.error,
+        )
     }
 }
 
@@ -108,7 +131,10 @@ fn each_draw<T: Send>(
     let together = 2 * rayon::current_num_threads();
     for first in (0..count).step_by(together) {
         let one = |index: usize| make(index, &mut streams::joint_draw(seed, index));
-        let made: Vec<_> = (first..count.min(first + together)).into_par_iter().map(one).collect();
+        let made: Vec<_> = (first..count.min(first + together))
+            .into_par_iter()
+            .map(one)
+            .collect();
         made.into_iter().try_for_each(|made| take(made?))?;
     }
     Ok(())
@@ -134,43 +160,67 @@ impl<'a> SpectralPredictor<'a> {
         let moments = stored
             .filter(|stored| is_large && stored.count() >= ENOUGH_DRAWS)
             .map_or_else(OnceLock::new, OnceLock::from);
-        Ok(Self { model, findings, draws: draws.clone(), chosen, medians, moments, beyond: OnceLock::new() })
+        Ok(Self {
+            model,
+            findings,
+            draws: draws.clone(),
+            chosen,
+            medians,
+            moments,
+            beyond: OnceLock::new(),
+        })
     }
 
     /// The process of the `index`th of `count` evenly spread draws.
     fn process(&self, index: usize, count: usize) -> Process {
-        self.model.parameters().process(&self.chosen[evenly_spaced(index, count, self.chosen.len())])
+        self.model
+            .parameters()
+            .process(&self.chosen[evenly_spaced(index, count, self.chosen.len())])
     }
 
     /// Each draw counts with its mirror image in the kriging mean, so the mean has no simulation error.
     fn fresh_moments(&self) -> Result<Moments> {
-        let count =
-            ((1 << 24) / self.findings.torus.iter().product::<usize>()).clamp(ENOUGH_DRAWS as usize, 2000);
+        let count = ((1 << 24) / self.findings.torus.iter().product::<usize>())
+            .clamp(ENOUGH_DRAWS as usize, 2000);
         let mut moments = Moments::new(self.findings.lattice.cells(), self.model.regression.size());
         let solver = self.model.solver(&self.findings)?;
         let pair = |index: usize, rng: &mut Stream| {
             let embedding = &solver.embedding;
             let shape = self.findings.lattice.shape();
-            let spectrum = embedding.spectrum(self.process(index, count), None).ok_or(Error::Singular)?;
+            let spectrum = embedding
+                .spectrum(self.process(index, count), None)
+                .ok_or(Error::Singular)?;
             let solved = solver.solve_data(&spectrum, None)?;
             let draw = solver.draw(&spectrum, Some(&solved), rng)?;
-            let mean = embedding.fft().inverse(embedding.krige(&spectrum, &solved.weights), shape);
+            let mean = embedding
+                .fft()
+                .inverse(embedding.krige(&spectrum, &solved.weights), shape);
             let field = embedding.fft().inverse(draw.transform, shape);
-            let mirror = |values: &[f64], mean: &[f64]| moved(mean, 1.0, &moved(mean, -1.0, values));
+            let mirror =
+                |values: &[f64], mean: &[f64]| moved(mean, 1.0, &moved(mean, -1.0, values));
             Ok([
-                (mirror(&field, &mean), mirror(&draw.rotated_beta, &solved.rotated_beta)),
+                (
+                    mirror(&field, &mean),
+                    mirror(&draw.rotated_beta, &solved.rotated_beta),
+                ),
                 (field, draw.rotated_beta),
             ])
         };
         each_draw((count, 0), pair, |pair| {
-            pair.iter().for_each(|(field, rotated_beta)| moments.add(field, rotated_beta));
+            pair.iter()
+                .for_each(|(field, rotated_beta)| moments.add(field, rotated_beta));
             Ok(())
         })?;
         Ok(moments)
     }
 
     fn beyond(&self) -> Result<&MarginalPredictor<'a>> {
-        let Spectral { spec, observations, beyond, .. } = self.model;
+        let Spectral {
+            spec,
+            observations,
+            beyond,
+            ..
+        } = self.model;
         let form = Arc::new(NeighborForm(NEIGHBORS_BEYOND));
         let model = once(beyond, || MarginalModel::new(spec, form, observations))?;
         once(&self.beyond, || {
@@ -185,7 +235,10 @@ impl<'a> SpectralPredictor<'a> {
 
     /// Predicts from these moments, however few draws they rest on.
     pub(crate) fn with_moments(self, moments: Moments) -> Self {
-        Self { moments: moments.into(), ..self }
+        Self {
+            moments: moments.into(),
+            ..self
+        }
     }
 
     /// [`Predictor::simulate`], from the fields that `realise` draws.
@@ -198,21 +251,39 @@ impl<'a> SpectralPredictor<'a> {
     ) -> Result<()> {
         let projected = self.model.regression.project(inputs)?;
         // Joint draws must all come from one model.
-        let Some(stencils) = self.stencils(inputs).into_iter().collect::<Option<Vec<_>>>() else {
+        let Some(stencils) = self
+            .stencils(inputs)
+            .into_iter()
+            .collect::<Option<Vec<_>>>()
+        else {
             return self.beyond()?.simulate(inputs, target, count, seed, take);
         };
         let simulation = |index: usize, rng: &mut Stream| {
-            let Realisation { field, rotated_beta, nugget } = realise(index, rng)?;
+            let Realisation {
+                field,
+                rotated_beta,
+                nugget,
+            } = realise(index, rng)?;
             let value = |(site, normal): (usize, f64)| {
                 let Stencil { nodes, error, .. } = &stencils[site];
                 let (row, trend) = &projected[site];
                 let noise = target.noise(inputs, site, nugget);
-                let field: f64 = nodes.iter().map(|(cell, weight)| weight * field[*cell]).sum();
+                let field: f64 = nodes
+                    .iter()
+                    .map(|(cell, weight)| weight * field[*cell])
+                    .sum();
                 trend + dot(row, &rotated_beta) + field + (error + noise).sqrt() * normal
             };
-            Ok(Vec::from_iter(normals(inputs.len(), rng).into_iter().enumerate().map(value)))
+            Ok(Vec::from_iter(
+                normals(inputs.len(), rng)
+                    .into_iter()
+                    .enumerate()
+                    .map(value),
+            ))
         };
-        each_draw((count, seed), simulation, |values| take(&values).then_some(()).ok_or(Error::Cancelled))
+        each_draw((count, seed), simulation, |values| {
+            take(&values).then_some(()).ok_or(Error::Cancelled)
+        })
     }
 
     fn stencils(&self, inputs: &Inputs) -> Vec<Option<Stencil>> {
@@ -242,15 +313,22 @@ impl Predictor for SpectralPredictor<'_> {
         }
         .into_iter();
         let moments = once(&self.moments, || self.fresh_moments())?;
-        let nugget =
-            self.chosen.iter().map(|values| values[values.len() - 1]).sum::<f64>() / self.chosen.len() as f64;
+        let nugget = self
+            .chosen
+            .iter()
+            .map(|values| values[values.len() - 1])
+            .sum::<f64>()
+            / self.chosen.len() as f64;
         let at = |site: usize| {
             let (Some(stencil), (row, trend)) = (&stencils[site], &projected[site]) else {
                 return beyond.next();
             };
             let (mean, variance) = stencil.moments(moments, row);
             let noise = target.noise(inputs, site, nugget);
-            Some(Predictive::normal_mixture(vec![(trend + mean, (variance + noise).sqrt())]))
+            Some(Predictive::normal_mixture(vec![(
+                trend + mean,
+                (variance + noise).sqrt(),
+            )]))
         };
         Ok((0..inputs.len()).filter_map(at).collect())
     }
@@ -265,11 +343,20 @@ impl Predictor for SpectralPredictor<'_> {
     ) -> Result<()> {
         let solver = self.model.solver(&self.findings)?;
         let realise = |index: usize, rng: &mut Stream| {
-            let spectrum =
-                solver.embedding.spectrum(self.process(index, count), None).ok_or(Error::Singular)?;
+            let spectrum = solver
+                .embedding
+                .spectrum(self.process(index, count), None)
+                .ok_or(Error::Singular)?;
             let draw = solver.draw(&spectrum, None, rng)?;
-            let field = solver.embedding.fft().inverse(draw.transform, self.findings.lattice.shape());
-            Ok(Realisation { field, rotated_beta: draw.rotated_beta, nugget: spectrum.process.nugget })
+            let field = solver
+                .embedding
+                .fft()
+                .inverse(draw.transform, self.findings.lattice.shape());
+            Ok(Realisation {
+                field,
+                rotated_beta: draw.rotated_beta,
+                nugget: spectrum.process.nugget,
+            })
         };
         self.simulate_from(realise, (inputs, target), (count, seed), take)
     }

@@ -3,8 +3,8 @@
 use fieldwalk_chains::Variable;
 use fieldwalk_numerics::dense::dot;
 use fieldwalk_samplers::{
-    Block, Differentiable, Error, Hmc, Metropolis, Model, Pilot, Rejection, Result, Slice, Step, Stream,
-    Sweep, Tape, Update, WarmupStage,
+    Block, Differentiable, Error, Hmc, Metropolis, Model, Pilot, Rejection, Result, Slice, Step,
+    Stream, Sweep, Tape, Update, WarmupStage,
 };
 
 use super::Spectral;
@@ -52,7 +52,9 @@ fn crop(conditional: &Conditional<'_>, values: &[f64]) -> Vec<f64> {
     let embedding = &conditional.solver.embedding;
     let mut field = Vec::new();
     field.reserve_exact(embedding.lattice.cells());
-    embedding.row_starts().for_each(|start| field.extend(&values[start..][..embedding.lattice.shape()[0]]));
+    embedding
+        .row_starts()
+        .for_each(|start| field.extend(&values[start..][..embedding.lattice.shape()[0]]));
     field
 }
 
@@ -68,18 +70,29 @@ pub(super) fn redraw(
     let draw = solver.draw(&at.spectrum, at.solved.as_ref(), rng)?;
     let fft = embedding.fft();
     let (field, completed) = if places.is_empty() {
-        (fft.inverse(draw.transform, embedding.lattice.shape()), Completed::default())
+        (
+            fft.inverse(draw.transform, embedding.lattice.shape()),
+            Completed::default(),
+        )
     } else {
         let values = fft.inverse(draw.transform, fft.shape());
         (
             crop(conditional, &values),
-            Completed::draw(solver, (&at.spectrum, &draw.rotated_beta), (values, places), rng),
+            Completed::draw(
+                solver,
+                (&at.spectrum, &draw.rotated_beta),
+                (values, places),
+                rng,
+            ),
         )
     };
     let given = match at.solved {
         Some(_) => {
             let probe = draw.solution.weights;
-            Given::Probe { power: embedding.frequencies.power(&embedding.transform(&probe)), probe }
+            Given::Probe {
+                power: embedding.frequencies.power(&embedding.transform(&probe)),
+                probe,
+            }
         }
         None => completed.given(embedding),
     };
@@ -124,16 +137,28 @@ impl<'a> Posterior<'a> {
             Vec::new()
         };
         let conditional = Conditional::new(solver, centre, with_probe)?;
-        let at = conditional.evaluate(centre, None).map_err(|_| crate::core::error::Error::Singular)?;
-        let extension =
-            is_gibbs.then(|| Extension::new(&conditional.solver, &at.spectrum, &places)).transpose()?;
+        let at = conditional
+            .evaluate(centre, None)
+            .map_err(|_| crate::core::error::Error::Singular)?;
+        let extension = is_gibbs
+            .then(|| Extension::new(&conditional.solver, &at.spectrum, &places))
+            .transpose()?;
         let mut reference = at.values;
         model.parameters().standardise(&mut reference, None);
-        Ok(Self { model, conditional, extension, places, pilot: findings.pilot, reference, options })
+        Ok(Self {
+            model,
+            conditional,
+            extension,
+            places,
+            pilot: findings.pilot,
+            reference,
+            options,
+        })
     }
 
     fn joint_draw(&self, at: &Evaluated, key: u64) -> Result<Latent> {
-        let mut latent = redraw(&self.conditional, at, &self.places, &mut keyed(key)).map_err(failure)?;
+        let mut latent =
+            redraw(&self.conditional, at, &self.places, &mut keyed(key)).map_err(failure)?;
         if self.extension.is_none() && !self.options.log_likelihood {
             latent.completed = Completed::default();
         }
@@ -142,11 +167,19 @@ impl<'a> Posterior<'a> {
 
     pub(super) fn state_at(&self, at: Evaluated, rng: &mut Stream) -> Result<State> {
         let key = new_key(rng);
-        Ok(State { latent: self.joint_draw(&at, key)?, at, key, moments: self.no_moments() })
+        Ok(State {
+            latent: self.joint_draw(&at, key)?,
+            at,
+            key,
+            moments: self.no_moments(),
+        })
     }
 
     fn no_moments(&self) -> Moments {
-        Moments::new(self.conditional.solver.embedding.lattice.cells(), self.model.regression.size())
+        Moments::new(
+            self.conditional.solver.embedding.lattice.cells(),
+            self.model.regression.size(),
+        )
     }
 
     fn gibbs_draw(
@@ -157,7 +190,13 @@ impl<'a> Posterior<'a> {
     ) -> crate::core::error::Result<()> {
         let solver = &self.conditional.solver;
         let spectrum = &state.at.spectrum;
-        let Latent { field, rotated_beta, given, completed, .. } = &mut state.latent;
+        let Latent {
+            field,
+            rotated_beta,
+            given,
+            completed,
+            ..
+        } = &mut state.latent;
         let embedding = &solver.embedding;
         let transform = extension.draw_field(solver, spectrum, (completed, rotated_beta), rng)?;
         let values = embedding.fft().inverse(transform, embedding.fft().shape());
@@ -165,7 +204,12 @@ impl<'a> Posterior<'a> {
             *field = values;
         } else {
             *field = crop(&self.conditional, &values);
-            *completed = Completed::draw(solver, (spectrum, rotated_beta), (values, &self.places), rng);
+            *completed = Completed::draw(
+                solver,
+                (spectrum, rotated_beta),
+                (values, &self.places),
+                rng,
+            );
         }
         *given = completed.given(embedding);
         Ok(())
@@ -179,19 +223,33 @@ impl<'a> Posterior<'a> {
         let density = crate::core::factor::log_density_given_rest;
         if embedding.noises.is_plain() {
             let gains = Vec::from_iter(
-                spectrum.eigenvalues.iter().map(|value| (value + spectrum.noise.at(0)).recip()),
+                spectrum
+                    .eigenvalues
+                    .iter()
+                    .map(|value| (value + spectrum.noise.at(0)).recip()),
             );
             let precision = dot(&gains, &embedding.multiplicities) / fft.cells() as f64;
             let mut pulls = latent.completed.transform.clone();
             embedding.amplify(&mut pulls, &gains);
             let pulls = fft.inverse(pulls, embedding.lattice.shape());
-            row.extend(embedding.cells().map(|cell| density(precision, pulls[cell])));
+            row.extend(
+                embedding
+                    .cells()
+                    .map(|cell| density(precision, pulls[cell])),
+            );
         } else {
-            for (at, (residual, cell)) in
-                solver.model.detrended(&latent.rotated_beta).iter().zip(embedding.cells()).enumerate()
+            for (at, (residual, cell)) in solver
+                .model
+                .detrended(&latent.rotated_beta)
+                .iter()
+                .zip(embedding.cells())
+                .enumerate()
             {
                 let precision = spectrum.noise.at(at).recip();
-                row.push(density(precision, precision * (residual - latent.field[cell])));
+                row.push(density(
+                    precision,
+                    precision * (residual - latent.field[cell]),
+                ));
             }
         }
     }
@@ -216,7 +274,11 @@ impl Block for Shape<'_> {
         self.0.log_density(&state.at, &state.latent.given)
     }
 
-    fn evaluate(&self, state: &State, position: &[f64]) -> std::result::Result<(f64, Evaluated), Rejection> {
+    fn evaluate(
+        &self,
+        state: &State,
+        position: &[f64],
+    ) -> std::result::Result<(f64, Evaluated), Rejection> {
         let at = self.0.evaluate(position, Some(&state.at))?;
         Ok((self.0.log_density(&at, &state.latent.given), at))
     }
@@ -227,8 +289,14 @@ impl Block for Shape<'_> {
 }
 
 impl Differentiable for Shape<'_> {
-    fn gradient(&self, state: &State, at: Option<&Evaluated>) -> std::result::Result<Vec<f64>, Rejection> {
-        self.0.gradient(at.unwrap_or(&state.at), &state.latent.given).ok_or(Rejection::Failed)
+    fn gradient(
+        &self,
+        state: &State,
+        at: Option<&Evaluated>,
+    ) -> std::result::Result<Vec<f64>, Rejection> {
+        self.0
+            .gradient(at.unwrap_or(&state.at), &state.latent.given)
+            .ok_or(Rejection::Failed)
     }
 }
 
@@ -238,7 +306,11 @@ struct Field<'a>(&'a Posterior<'a>);
 impl Field<'_> {
     fn draw(&self, state: &mut State, rng: &mut Stream) -> Result<Step> {
         if let Some(extension) = &self.0.extension {
-            return self.0.gibbs_draw(extension, state, rng).map(|()| Step::new(1.0, 0)).map_err(failure);
+            return self
+                .0
+                .gibbs_draw(extension, state, rng)
+                .map(|()| Step::new(1.0, 0))
+                .map_err(failure);
         }
         state.key = new_key(rng);
         state.latent = self.0.joint_draw(&state.at, state.key)?;
@@ -249,7 +321,9 @@ impl Field<'_> {
 impl Update<State> for Field<'_> {
     fn step(&self, state: &mut State, rng: &mut Stream) -> Result<Step> {
         let step = self.draw(state, rng)?;
-        state.moments.add(&state.latent.field, &state.latent.rotated_beta);
+        state
+            .moments
+            .add(&state.latent.field, &state.latent.rotated_beta);
         Ok(step)
     }
 
@@ -258,14 +332,23 @@ impl Update<State> for Field<'_> {
         // A start may lie far up the wall where a nugget or a term stops being negligible. No step size suits both
         // that and the posterior, so it climbs down first.
         let conditional = &self.0.conditional;
-        for _ in 0..if stage.done == 0 && self.0.options.kind != SamplerKind::Gibbs { MOST_CLIMBS } else { 0 }
-        {
+        for _ in 0..if stage.done == 0 && self.0.options.kind != SamplerKind::Gibbs {
+            MOST_CLIMBS
+        } else {
+            0
+        } {
             let gradient = conditional.gradient(&state.at, &state.latent.given);
-            if gradient.is_none_or(|slopes| self.0.pilot.steepness(&slopes) <= STEEP * slopes.len() as f64) {
+            if gradient
+                .is_none_or(|slopes| self.0.pilot.steepness(&slopes) <= STEEP * slopes.len() as f64)
+            {
                 break;
             }
-            let next = conditional.climb(&state.at, &state.latent.given, &|| false).1;
-            let Ok(at) = conditional.evaluate(&next, Some(&state.at)) else { break };
+            let next = conditional
+                .climb(&state.at, &state.latent.given, &|| false)
+                .1;
+            let Ok(at) = conditional.evaluate(&next, Some(&state.at)) else {
+                break;
+            };
             state.at = at;
             step = self.draw(state, rng)?;
         }
@@ -284,11 +367,20 @@ impl Model for Posterior<'_> {
             true => "log p(y_i | the other y, the draw's values in missing cells, parameters)",
             false => GIVEN_FIELD,
         };
-        variables.extend(density_variables([lp, pointwise], embedding.len(), self.options));
-        variables.extend(moments::field_thin(&embedding.lattice, self.options).map(|thin| {
-            let field = over_lattice("field", &embedding.lattice, self.model.inputs());
-            field.in_group(DRAWS).described("the field, without trend or noise").every(thin)
-        }));
+        variables.extend(density_variables(
+            [lp, pointwise],
+            embedding.len(),
+            self.options,
+        ));
+        variables.extend(
+            moments::field_thin(&embedding.lattice, self.options).map(|thin| {
+                let field = over_lattice("field", &embedding.lattice, self.model.inputs());
+                field
+                    .in_group(DRAWS)
+                    .described("the field, without trend or noise")
+                    .every(thin)
+            }),
+        );
         variables
     }
 
@@ -303,8 +395,17 @@ impl Model for Posterior<'_> {
         let mut error = singular();
         for reach in start_reaches() {
             let position = start_from(&self.pilot, widening * reach, rng);
-            match self.conditional.evaluate(&position, None).map(|at| self.state_at(at, rng)) {
-                Ok(Ok(state)) if self.conditional.log_density(&state.at, &state.latent.given).is_finite() => {
+            match self
+                .conditional
+                .evaluate(&position, None)
+                .map(|at| self.state_at(at, rng))
+            {
+                Ok(Ok(state))
+                    if self
+                        .conditional
+                        .log_density(&state.at, &state.latent.given)
+                        .is_finite() =>
+                {
                     return Ok(state);
                 }
                 Ok(Err(unsolved)) => error = unsolved,
@@ -320,18 +421,25 @@ impl Model for Posterior<'_> {
         let pilot = &self.pilot;
         let walk = || Metropolis::random_walk(block()).shaped_by(pilot);
         let slice = || Slice::principal_axes(block()).shaped_by(pilot);
-        let leap = || Hmc::new(block()).shaped_by(pilot).overrelaxed(self.conditional.missing_information());
+        let leap = || {
+            Hmc::new(block())
+                .shaped_by(pilot)
+                .overrelaxed(self.conditional.missing_information())
+        };
         match self.options.kind {
             _ if block().size() == 0 => sweep,
             SamplerKind::Gibbs => sweep.then("covariance", walk()),
             // Steps are cheap beside the draw that follows them.
-            SamplerKind::Metropolis => {
-                sweep.then("covariance", (0..10).fold(Sweep::default(), |steps, _| steps.then("", walk())))
-            }
+            SamplerKind::Metropolis => sweep.then(
+                "covariance",
+                (0..10).fold(Sweep::default(), |steps, _| steps.then("", walk())),
+            ),
             SamplerKind::Slice => sweep.then("covariance", slice()),
             SamplerKind::Auto if self.model.inputs().len() <= SMALL => {
                 // A nugget near zero has a long tail, which the principal axes run across.
-                let tails = slice().one_at_a_time().also_along(self.model.coordinates.of_nugget());
+                let tails = slice()
+                    .one_at_a_time()
+                    .also_along(self.model.coordinates.of_nugget());
                 sweep.then("covariance", leap()).then("tails", tails)
             }
             SamplerKind::Auto | SamplerKind::Hmc => sweep.then("covariance", leap()),
@@ -340,7 +448,9 @@ impl Model for Posterior<'_> {
     }
 
     fn warmup(&self) -> usize {
-        let memory = (1.0 - self.conditional.missing_information()).recip().min(6.0);
+        let memory = (1.0 - self.conditional.missing_information())
+            .recip()
+            .min(6.0);
         match self.options.kind {
             SamplerKind::Gibbs => 1000,
             _ if self.model.coordinates.size() == 0 => 0,
@@ -353,9 +463,19 @@ impl Model for Posterior<'_> {
 
     fn report(&self, state: &State, row: &mut Vec<f64>) -> Result<()> {
         let mut values = state.at.values.clone();
-        self.model.parameters().standardise(&mut values, Some(&self.reference));
-        let log_prior = self.model.formulation().report(&state.latent.rotated_beta, &values, row);
-        row.push(log_prior + self.conditional.log_likelihood(&state.at, &state.latent.given));
+        self.model
+            .parameters()
+            .standardise(&mut values, Some(&self.reference));
+        let log_prior = self
+            .model
+            .formulation()
+            .report(&state.latent.rotated_beta, &values, row);
+        row.push(
+            log_prior
+                + self
+                    .conditional
+                    .log_likelihood(&state.at, &state.latent.given),
+        );
         if self.options.log_likelihood {
             self.pointwise(state, row);
         }
@@ -367,11 +487,25 @@ impl Model for Posterior<'_> {
         Ok(())
     }
 
-    fn save(&self, State { at, latent, key, moments }: &State, values: &mut Vec<f64>) {
+    fn save(
+        &self,
+        State {
+            at,
+            latent,
+            key,
+            moments,
+        }: &State,
+        values: &mut Vec<f64>,
+    ) {
         values.extend(&moments.sums);
         values.extend(at.position.iter().chain([&(*key as f64)]));
         if self.extension.is_some() {
-            values.extend(latent.rotated_beta.iter().chain(&latent.completed.residuals));
+            values.extend(
+                latent
+                    .rotated_beta
+                    .iter()
+                    .chain(&latent.completed.residuals),
+            );
             save_transform(&latent.completed.transform, values);
         }
     }
@@ -380,15 +514,31 @@ impl Model for Posterior<'_> {
         let embedding = &self.conditional.solver.embedding;
         let mut moments = self.no_moments();
         moments.add_saved(tape)?;
-        let at = self.conditional.evaluate(tape.take(self.model.coordinates.size())?, None);
+        let at = self
+            .conditional
+            .evaluate(tape.take(self.model.coordinates.size())?, None);
         let at = at.map_err(|_| Error::BadCheckpoint)?;
         let key = tape.number()? as u64;
         if self.extension.is_none() {
-            return Ok(State { latent: self.joint_draw(&at, key)?, at, key, moments });
+            return Ok(State {
+                latent: self.joint_draw(&at, key)?,
+                at,
+                key,
+                moments,
+            });
         }
         let rotated_beta = tape.take(self.model.regression.size())?.to_vec();
-        let residuals = tape.take(if embedding.noises.is_plain() { 0 } else { embedding.len() })?.to_vec();
-        let completed = Completed { transform: embedding.read_transform(tape)?, residuals };
+        let residuals = tape
+            .take(if embedding.noises.is_plain() {
+                0
+            } else {
+                embedding.len()
+            })?
+            .to_vec();
+        let completed = Completed {
+            transform: embedding.read_transform(tape)?,
+            residuals,
+        };
         // The next sweep draws the field before anything reads it.
         let latent = Latent {
             field: Vec::new(),
@@ -397,6 +547,11 @@ impl Model for Posterior<'_> {
             completed,
             iterations: 0,
         };
-        Ok(State { at, latent, key, moments })
+        Ok(State {
+            at,
+            latent,
+            key,
+            moments,
+        })
     }
 }

@@ -33,16 +33,22 @@ impl SpectralSettings {
         if axes > 3 {
             refuse!("a lattice has up to three axes, and time makes a fourth here; use nngp");
         }
-        if !self.padding.into_iter().chain([self.truncate]).all(|value| (0.0..f64::INFINITY).contains(&value))
+        if !self
+            .padding
+            .into_iter()
+            .chain([self.truncate])
+            .all(|value| (0.0..f64::INFINITY).contains(&value))
         {
             refuse!("the padding and the truncation must be numbers from 0 up");
         }
         let lattice = match self.lattice.as_deref() {
             None => detect(sites)?,
-            Some(counts) if !(space..=axes).contains(&counts.len()) || counts.contains(&0) => refuse!(
-                "the lattice needs a size of at least 1 for each of the {axes} axes, as in {}; it has {counts:?}",
-                ["200", "200x100", "200x100x12"][axes - 1]
-            ),
+            Some(counts) if !(space..=axes).contains(&counts.len()) || counts.contains(&0) => {
+                refuse!(
+                    "the lattice needs a size of at least 1 for each of the {axes} axes, as in {}; it has {counts:?}",
+                    ["200", "200x100", "200x100x12"][axes - 1]
+                )
+            }
             Some(counts) => {
                 let mut lattice = Lattice::with_counts(sites, counts);
                 if counts.len() < axes {
@@ -58,9 +64,21 @@ impl SpectralSettings {
                 "the lattice has {cells:.3e} cells, and the limit is {MOST_CELLS}; give a coarser one, or use nngp"
             );
         }
-        let in_metric = if spec.space_time == SpaceTime::Metric { axes } else { space };
-        if lattice.shape()[..in_metric].iter().filter(|&&count| count > 1).count() == 3
-            && spec.covariance.terms.iter().any(|term| term.kernel == Kernel::Cauchy)
+        let in_metric = if spec.space_time == SpaceTime::Metric {
+            axes
+        } else {
+            space
+        };
+        if lattice.shape()[..in_metric]
+            .iter()
+            .filter(|&&count| count > 1)
+            .count()
+            == 3
+            && spec
+                .covariance
+                .terms
+                .iter()
+                .any(|term| term.kernel == Kernel::Cauchy)
         {
             refuse!(
                 "cauchy decays too slowly to have a spectrum in three dimensions; use another family, nngp, or with \

@@ -76,17 +76,37 @@ impl LinearSystem for System<'_> {
     }
 
     fn precondition(&mut self, residual: &mut [f64], result: &mut [f64]) {
-        let Solver { model, embedding, preconditioner, projector: (images, factor), .. } = self.solver;
+        let Solver {
+            model,
+            embedding,
+            preconditioner,
+            projector: (images, factor),
+            ..
+        } = self.solver;
         let count = embedding.len();
         if let Some(rotated_beta) = &mut self.rotated_beta {
-            let fit = factor.solve(&Vec::from_iter(images.iter().map(|image| long_dot(image, residual))));
-            model.basis().iter().zip(&fit).for_each(|(column, fit)| add_scaled(residual, -fit, column));
-            for (left, (row, _)) in residual[count..].iter_mut().zip(&model.regression.constraints) {
+            let fit = factor.solve(&Vec::from_iter(
+                images.iter().map(|image| long_dot(image, residual)),
+            ));
+            model
+                .basis()
+                .iter()
+                .zip(&fit)
+                .for_each(|(column, fit)| add_scaled(residual, -fit, column));
+            for (left, (row, _)) in residual[count..]
+                .iter_mut()
+                .zip(&model.regression.constraints)
+            {
                 *left -= dot(row, &fit);
             }
             add_scaled(rotated_beta, 1.0, &fit);
         }
-        preconditioner.apply(embedding, &residual[..count], &mut result[..count], &mut self.work);
+        preconditioner.apply(
+            embedding,
+            &residual[..count],
+            &mut result[..count],
+            &mut self.work,
+        );
         result[count..].copy_from_slice(&residual[count..]);
     }
 }
@@ -100,7 +120,9 @@ impl<'a> Solver<'a> {
         approach: Approach,
     ) -> Result<Self> {
         let parameters = model.parameters();
-        let spectrum = embedding.spectrum(parameters.process(values), None).ok_or(Error::Singular)?;
+        let spectrum = embedding
+            .spectrum(parameters.process(values), None)
+            .ok_or(Error::Singular)?;
         let metric: Metric = parameters.search_metric(values);
         let preconditioner = Preconditioner::new(&embedding, &spectrum, approach, &metric);
         Self::preconditioned(model, Arc::new(embedding), preconditioner)
@@ -124,7 +146,8 @@ impl<'a> Solver<'a> {
         let entry = |i: usize, j: usize| {
             long_dot(&basis[i], &images[j]) + dot(&images[i][count..], &images[j][count..])
         };
-        let factor = Cholesky::new(Mat::from_fn(basis.len(), basis.len(), entry)).ok_or(Error::Singular)?;
+        let factor =
+            Cholesky::new(Mat::from_fn(basis.len(), basis.len(), entry)).ok_or(Error::Singular)?;
         Ok(Self {
             model,
             embedding,
@@ -139,8 +162,12 @@ impl<'a> Solver<'a> {
     pub(crate) fn system(&'a self, spectrum: &'a Spectrum) -> System<'a> {
         let embedding = &self.embedding;
         let gains = self.embedding.frequencies.unfold(&spectrum.eigenvalues);
-        let filter = move |Workspace { grid, transform, .. }: &mut Workspace| {
-            embedding.fft().filter(grid, embedding.lattice.shape(), &gains, transform);
+        let filter = move |Workspace {
+                               grid, transform, ..
+                           }: &mut Workspace| {
+            embedding
+                .fft()
+                .filter(grid, embedding.lattice.shape(), &gains, transform);
         };
         self.system_of(filter, &spectrum.noise)
     }
@@ -162,11 +189,26 @@ impl<'a> Solver<'a> {
 
     /// y: the least-squares residuals, then the priors' targets.
     fn data(&self) -> Vec<f64> {
-        let targets = self.model.regression.constraints.iter().map(|(_, target)| target);
-        self.model.residuals().iter().chain(targets).copied().collect()
+        let targets = self
+            .model
+            .regression
+            .constraints
+            .iter()
+            .map(|(_, target)| target);
+        self.model
+            .residuals()
+            .iter()
+            .chain(targets)
+            .copied()
+            .collect()
     }
 
-    fn run(&self, mut system: System<'_>, mut residual: Vec<f64>, start: Option<&[f64]>) -> Result<Solution> {
+    fn run(
+        &self,
+        mut system: System<'_>,
+        mut residual: Vec<f64>,
+        start: Option<&[f64]>,
+    ) -> Result<Solution> {
         let mut weights = start.map_or_else(|| vec![0.0; residual.len()], <[f64]>::to_vec);
         if start.is_some() {
             let mut product = vec![0.0; residual.len()];
@@ -181,11 +223,19 @@ impl<'a> Solver<'a> {
         )
         .ok_or(Error::NotSolved)?;
         let square = long_dot(&weights, &residual);
-        Ok(Solution { weights, rotated_beta: system.rotated_beta.unwrap_or_default(), square, iterations })
+        Ok(Solution {
+            weights,
+            rotated_beta: system.rotated_beta.unwrap_or_default(),
+            square,
+            iterations,
+        })
     }
 
     fn with_trend(&self, system: System<'a>) -> System<'a> {
-        System { rotated_beta: Some(vec![0.0; self.model.regression.size()]), ..system }
+        System {
+            rotated_beta: Some(vec![0.0; self.model.regression.size()]),
+            ..system
+        }
     }
 
     /// S^-1 `column`.
@@ -194,12 +244,26 @@ impl<'a> Solver<'a> {
         let mut system = self.system(spectrum);
         let mut image = vec![0.0; column.len()];
         system.precondition(&mut column.to_vec(), &mut image);
-        let scale = (long_dot(column, &image) / column.len() as f64).sqrt().max(f64::MIN_POSITIVE);
-        let solution = self.run(system, column.iter().map(|value| value / scale).collect(), None)?;
-        Ok(solution.weights.iter().map(|weight| weight * scale).collect())
+        let scale = (long_dot(column, &image) / column.len() as f64)
+            .sqrt()
+            .max(f64::MIN_POSITIVE);
+        let solution = self.run(
+            system,
+            column.iter().map(|value| value / scale).collect(),
+            None,
+        )?;
+        Ok(solution
+            .weights
+            .iter()
+            .map(|weight| weight * scale)
+            .collect())
     }
 
-    pub(crate) fn solve_data(&self, spectrum: &Spectrum, start: Option<&[f64]>) -> Result<Solution> {
+    pub(crate) fn solve_data(
+        &self,
+        spectrum: &Spectrum,
+        start: Option<&[f64]>,
+    ) -> Result<Solution> {
         self.krige_data(self.system(spectrum), start)
     }
 
@@ -248,7 +312,14 @@ impl<'a> Solver<'a> {
             add_scaled(&mut weights, 1.0, &solved.weights);
             add_scaled(&mut rotated_beta, 1.0, &solved.rotated_beta);
         }
-        transform.iter_mut().zip(krige(&weights)).for_each(|(value, kriged)| *value = kriged - *value);
-        Ok(Draw { transform, rotated_beta, solution })
+        transform
+            .iter_mut()
+            .zip(krige(&weights))
+            .for_each(|(value, kriged)| *value = kriged - *value);
+        Ok(Draw {
+            transform,
+            rotated_beta,
+            solution,
+        })
     }
 }

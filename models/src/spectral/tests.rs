@@ -22,7 +22,12 @@ fn cases() -> Vec<Case> {
     vec![
         Case::on(&[9], &[3, 4], "cauchy", 1.0),
         Case::on(&[5, 4], &[], "spherical", 0.0),
-        Case::on(&[7, 6], &[8, 9, 10, 15, 16, 17], "matern(1.5, rotated) + exponential", 0.4),
+        Case::on(
+            &[7, 6],
+            &[8, 9, 10, 15, 16, 17],
+            "matern(1.5, rotated) + exponential",
+            0.4,
+        ),
         Case::on(&[3, 3, 3], &[13], "matern(2.5, axes)", 0.5),
         Case::untidy("exponential"),
         separable,
@@ -38,12 +43,19 @@ fn somewhere(model: &Spectral) -> (Vec<f64>, Vec<f64>) {
 fn solver_of(model: &Spectral, approach: Approach) -> (Solver<'_>, Spectrum) {
     let values = somewhere(model).1;
     let solver = Solver::new(model, model.plain_embedding(), &values, approach).unwrap();
-    let spectrum = solver.embedding.spectrum(model.parameters().process(&values), None).unwrap();
+    let spectrum = solver
+        .embedding
+        .spectrum(model.parameters().process(&values), None)
+        .unwrap();
     (solver, spectrum)
 }
 
 /// The posterior mean and covariance of the coefficients and then the field, under the priors of [`Case::new`].
-fn dense_posterior(model: &Spectral, solver: &Solver<'_>, spectrum: &Spectrum) -> (Vec<f64>, Mat<f64>) {
+fn dense_posterior(
+    model: &Spectral,
+    solver: &Solver<'_>,
+    spectrum: &Spectrum,
+) -> (Vec<f64>, Mat<f64>) {
     let (field, _) = dense(&solver.embedding, spectrum);
     let cells = Vec::from_iter(solver.embedding.cells());
     let size = 2 + field.nrows();
@@ -62,17 +74,26 @@ fn dense_posterior(model: &Spectral, solver: &Solver<'_>, spectrum: &Spectrum) -
     (0..cells.len()).for_each(|row| total[(row, row)] += spectrum.noise.at(row));
     let gain = product(inverse(&total).as_ref(), cross.as_ref());
     let surprise = Vec::from_iter(
-        model.observations.response.iter().enumerate().map(|(row, y)| y - 1.0 + design[(row, 1)]),
+        model
+            .observations
+            .response
+            .iter()
+            .enumerate()
+            .map(|(row, y)| y - 1.0 + design[(row, 1)]),
     );
-    let mean =
-        (0..size).map(|at| [1.0, -1.0].get(at).unwrap_or(&0.0) + dot(gain.col_as_slice(at), &surprise));
-    (mean.collect(), prior - product(cross.transpose(), gain.as_ref()))
+    let mean = (0..size)
+        .map(|at| [1.0, -1.0].get(at).unwrap_or(&0.0) + dot(gain.col_as_slice(at), &surprise));
+    (
+        mean.collect(),
+        prior - product(cross.transpose(), gain.as_ref()),
+    )
 }
 
 #[test]
 fn a_solve_is_within_its_tolerance_of_dense_kriging() {
-    for (case, approach) in
-        cases().iter().flat_map(|case| [(case, Approach::Circulant), (case, Approach::Neighbors)])
+    for (case, approach) in cases()
+        .iter()
+        .flat_map(|case| [(case, Approach::Circulant), (case, Approach::Neighbors)])
     {
         let model = case.model();
         let (solver, spectrum) = solver_of(&model, approach);
@@ -80,12 +101,16 @@ fn a_solve_is_within_its_tolerance_of_dense_kriging() {
         let embedding = &solver.embedding;
         let solved = solver.solve_data(&spectrum, None).unwrap();
         let mut found = model.regression.coefficients(&solved.rotated_beta);
-        found.extend(
-            embedding.fft().inverse(embedding.krige(&spectrum, &solved.weights), model.lattice.shape()),
-        );
+        found.extend(embedding.fft().inverse(
+            embedding.krige(&spectrum, &solved.weights),
+            model.lattice.shape(),
+        ));
         for (at, (found, mean)) in found.iter().zip(mean).enumerate() {
             let error = (found - mean).abs() / covariance[(at, at)].sqrt();
-            assert!(error < 0.005, "{approach:?}: {error} standard deviations off at {at}");
+            assert!(
+                error < 0.005,
+                "{approach:?}: {error} standard deviations off at {at}"
+            );
         }
     }
 }
@@ -101,7 +126,12 @@ fn joint_draws_have_the_dense_posterior() {
             let one = |_| {
                 let draw = solver.draw(&spectrum, solved.as_ref(), rng).unwrap();
                 let mut values = model.regression.coefficients(&draw.rotated_beta);
-                values.extend(solver.embedding.fft().inverse(draw.transform, model.lattice.shape()));
+                values.extend(
+                    solver
+                        .embedding
+                        .fft()
+                        .inverse(draw.transform, model.lattice.shape()),
+                );
                 moved(&values, -1.0, &mean)
             };
             (0..count).map(one).collect()
@@ -114,12 +144,18 @@ fn a_solve_that_does_not_converge_is_an_error() {
     let model = cases()[2].model();
     let (mut solver, spectrum) = solver_of(&model, Approach::Circulant);
     solver.most_iterations = 2;
-    assert!(matches!(solver.draw(&spectrum, None, &mut rng(1)), Err(Error::NotSolved)));
+    assert!(matches!(
+        solver.draw(&spectrum, None, &mut rng(1)),
+        Err(Error::NotSolved)
+    ));
 }
 
 #[test]
 fn gradients_match_finite_differences() {
-    for (case, with_probe) in cases().iter().flat_map(|case| [(case, false), (case, true)]) {
+    for (case, with_probe) in cases()
+        .iter()
+        .flat_map(|case| [(case, false), (case, true)])
+    {
         let model = case.model();
         let mut solver = solver_of(&model, Approach::Neighbors).0;
         let position = somewhere(&model).0;
@@ -130,15 +166,25 @@ fn gradients_match_finite_differences() {
         let places = solver.embedding.torus_cells();
         let conditional = Conditional::new(solver, &position, with_probe).unwrap();
         let at = conditional.evaluate(&position, None).unwrap();
-        let given = redraw(&conditional, &at, &places, &mut rng(2)).unwrap().given;
-        for (axis, slope) in conditional.gradient(&at, &given).unwrap().into_iter().enumerate() {
+        let given = redraw(&conditional, &at, &places, &mut rng(2))
+            .unwrap()
+            .given;
+        for (axis, slope) in conditional
+            .gradient(&at, &given)
+            .unwrap()
+            .into_iter()
+            .enumerate()
+        {
             let density = |step: f64| {
                 let mut position = position.clone();
                 position[axis] += step;
                 conditional.log_density(&conditional.evaluate(&position, None).unwrap(), &given)
             };
             let expected = (density(1e-4) - density(-1e-4)) / 2e-4;
-            assert!((slope - expected).abs() < 2e-3 * (1.0 + expected.abs()), "{slope} for {expected}");
+            assert!(
+                (slope - expected).abs() < 2e-3 * (1.0 + expected.abs()),
+                "{slope} for {expected}"
+            );
         }
     }
 }
@@ -150,20 +196,37 @@ fn whittles_sum_is_the_dense_density() {
         let (Solver { embedding, .. }, spectrum) = solver_of(&model, Approach::Circulant);
         let values = normals(embedding.len(), &mut rng(1));
         let power = embedding.frequencies.power(&embedding.transform(&values));
-        let found = whittle(&embedding, &spectrum.eigenvalues, spectrum.noise.at(0), &power);
-        assert_close(found, log_normal(&dense(&embedding, &spectrum).1, &values), "log density");
+        let found = whittle(
+            &embedding,
+            &spectrum.eigenvalues,
+            spectrum.noise.at(0),
+            &power,
+        );
+        assert_close(
+            found,
+            log_normal(&dense(&embedding, &spectrum).1, &values),
+            "log density",
+        );
     }
 }
 
 #[test]
 fn the_log_likelihood_is_the_dense_one() {
-    for mut case in
-        [cases()[1].clone(), Case::on(&[7, 6], &[8, 9, 15], "exponential", 0.4), Case::untidy("gaussian")]
-    {
-        let fixed =
-            [("variance", vec![1.3]), ("range", vec![1.7]), ("nugget", vec![0.2]), ("beta", vec![0.5, -0.7])];
+    for mut case in [
+        cases()[1].clone(),
+        Case::on(&[7, 6], &[8, 9, 15], "exponential", 0.4),
+        Case::untidy("gaussian"),
+    ] {
+        let fixed = [
+            ("variance", vec![1.3]),
+            ("range", vec![1.7]),
+            ("nugget", vec![0.2]),
+            ("beta", vec![0.5, -0.7]),
+        ];
         case.spec.priors.clear();
-        case.spec.fixed = fixed.map(|(name, values)| (name.to_owned(), values)).to_vec();
+        case.spec.fixed = fixed
+            .map(|(name, values)| (name.to_owned(), values))
+            .to_vec();
         let model = case.model();
         let (Solver { embedding, .. }, spectrum) = solver_of(&model, Approach::Circulant);
         let left = model
@@ -184,7 +247,10 @@ fn the_log_likelihood_is_the_dense_one() {
 #[test]
 fn on_a_complete_torus_the_pointwise_likelihood_leaves_one_out() {
     let model = cases()[1].model();
-    let options = SamplerOptions { log_likelihood: true, ..Default::default() };
+    let options = SamplerOptions {
+        log_likelihood: true,
+        ..Default::default()
+    };
     let posterior = Posterior::new(&model, model.find_pilot(&|| false).unwrap(), options).unwrap();
     let state = posterior.initial_state(&mut rng(1)).unwrap();
     let mut row = Vec::new();
@@ -198,7 +264,11 @@ fn on_a_complete_torus_the_pointwise_likelihood_leaves_one_out() {
             &select(&observed, &others, &others),
             &Vec::from_iter(others.iter().map(|&at| left[at])),
         );
-        assert_close(*found, log_normal(&observed, &left) - rest - 0.5 * TAU.ln(), "left-out density");
+        assert_close(
+            *found,
+            log_normal(&observed, &left) - rest - 0.5 * TAU.ln(),
+            "left-out density",
+        );
     }
 }
 
@@ -208,7 +278,9 @@ fn simulated_data_has_the_dense_covariance() {
         let model = case.model();
         let (Solver { embedding, .. }, spectrum) = solver_of(&model, Approach::Circulant);
         assert_draws_have_covariance(&dense(&embedding, &spectrum).1, |count, rng| {
-            (0..count).map(|_| embedding.draw_from_prior(&spectrum, rng).1).collect()
+            (0..count)
+                .map(|_| embedding.draw_from_prior(&spectrum, rng).1)
+                .collect()
         });
     }
 }

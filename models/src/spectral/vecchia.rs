@@ -3,7 +3,9 @@
 //! `log_density` and a report's checks use it too.
 
 use fieldwalk_numerics::fft::{Shape, cells_of};
-use fieldwalk_spatial::{KdTree, Lattice, Metric, Neighbour, Point, max_min_ranks, squared_distance};
+use fieldwalk_spatial::{
+    KdTree, Lattice, Metric, Neighbour, Point, max_min_ranks, squared_distance,
+};
 use rayon::prelude::*;
 
 use super::embedding::Embedding;
@@ -36,16 +38,25 @@ struct Search<'a> {
 }
 
 fn position(lattice: &Lattice, metric: &Metric, place: [f64; 3]) -> Point {
-    metric.apply(&std::array::from_fn(
-        |axis| if axis < 3 { place[axis] * lattice.axes[axis].step } else { 0.0 },
-    ))
+    metric.apply(&std::array::from_fn(|axis| {
+        if axis < 3 {
+            place[axis] * lattice.axes[axis].step
+        } else {
+            0.0
+        }
+    }))
 }
 
 impl Search<'_> {
     fn earlier(&self, index: usize, place: Shape, found: &mut Vec<Neighbour>) {
         let shape = self.lattice.shape();
         let at = |place| position(self.lattice, self.metric, place);
-        self.tree.nearest(&at(place.map(|x| x as f64)), NEIGHBORS, self.ranks[index], found);
+        self.tree.nearest(
+            &at(place.map(|x| x as f64)),
+            NEIGHBORS,
+            self.ranks[index],
+            found,
+        );
         let mut more = Vec::new();
         for wraps in cells_of(shape.map(|count| count.min(2))).skip(1) {
             let turn = |axis: usize| if 2 * place[axis] < shape[axis] { 1.0 } else { -1.0 } * (wraps[axis] * self.torus[axis]) as f64;
@@ -55,7 +66,8 @@ impl Search<'_> {
                 .get(NEIGHBORS - 1)
                 .is_some_and(|last| last.squared_distance > squared_distance(&at(image), &at(edge)))
             {
-                self.tree.nearest(&at(image), NEIGHBORS, self.ranks[index], &mut more);
+                self.tree
+                    .nearest(&at(image), NEIGHBORS, self.ranks[index], &mut more);
                 more.retain(|new| found.iter().all(|old| old.index != new.index));
                 found.append(&mut more);
                 found.sort_by(|a, b| a.squared_distance.total_cmp(&b.squared_distance));
@@ -66,19 +78,28 @@ impl Search<'_> {
 }
 
 /// Regresses the last of `size` variables on the others, by Cholesky's method in place. Returns its variance given them.
-fn regress(matrix: &mut [[f64; NEIGHBORS + 1]; NEIGHBORS + 1], size: usize, weights: &mut [f32]) -> f64 {
+fn regress(
+    matrix: &mut [[f64; NEIGHBORS + 1]; NEIGHBORS + 1],
+    size: usize,
+    weights: &mut [f32],
+) -> f64 {
     for i in 0..size {
         // Rounding must not take a pivot to zero.
         let floor = 1e-13 * matrix[i][i];
         for j in 0..=i {
             let left = matrix[i][j] - (0..j).map(|k| matrix[i][k] * matrix[j][k]).sum::<f64>();
-            matrix[i][j] = if j < i { left / matrix[j][j] } else { left.max(floor).sqrt() };
+            matrix[i][j] = if j < i {
+                left / matrix[j][j]
+            } else {
+                left.max(floor).sqrt()
+            };
         }
     }
     let last = size - 1;
     let mut solved = matrix[size - 1];
     for i in (0..last).rev() {
-        solved[i] = (solved[i] - (i + 1..last).map(|k| matrix[k][i] * solved[k]).sum::<f64>()) / matrix[i][i];
+        solved[i] = (solved[i] - (i + 1..last).map(|k| matrix[k][i] * solved[k]).sum::<f64>())
+            / matrix[i][i];
         weights[i] = solved[i] as f32;
     }
     matrix[last][last].powi(2)
@@ -101,12 +122,27 @@ impl Neighborhoods {
         );
         let ranks = max_min_ranks(&tree);
         tree.set_ranks(&ranks);
-        let search = Search { lattice, torus, metric, tree, ranks };
+        let search = Search {
+            lattice,
+            torus,
+            metric,
+            tree,
+            ranks,
+        };
         let members = |found: &mut Vec<Neighbour>, index: usize| {
             search.earlier(index, place(index), found);
-            std::array::from_fn(|at| cells[found.get(at).map_or(index, |neighbor| neighbor.index as usize)])
+            std::array::from_fn(|at| {
+                cells[found
+                    .get(at)
+                    .map_or(index, |neighbor| neighbor.index as usize)]
+            })
         };
-        Self((0..cells.len()).into_par_iter().map_init(Vec::new, members).collect())
+        Self(
+            (0..cells.len())
+                .into_par_iter()
+                .map_init(Vec::new, members)
+                .collect(),
+        )
     }
 }
 
@@ -122,7 +158,11 @@ impl Vecchia {
         let torus = embedding.fft().shape();
         let lag = |a: Shape, b: Shape| {
             let along = |axis: usize| {
-                if a[axis] < b[axis] { a[axis] + torus[axis] - b[axis] } else { a[axis] - b[axis] }
+                if a[axis] < b[axis] {
+                    a[axis] + torus[axis] - b[axis]
+                } else {
+                    a[axis] - b[axis]
+                }
             };
             along(0) + torus[0] * (along(1) + torus[1] * along(2))
         };
@@ -136,19 +176,36 @@ impl Vecchia {
             let mut matrix = [[0.0; NEIGHBORS + 1]; NEIGHBORS + 1];
             let mut weights = [0.0; NEIGHBORS];
             for i in 0..size {
-                (0..i)
-                    .for_each(|j| matrix[i][j] = covariance([cells[i], cells[j]], lag(places[i], places[j])));
+                (0..i).for_each(|j| {
+                    matrix[i][j] = covariance([cells[i], cells[j]], lag(places[i], places[j]))
+                });
                 matrix[i][i] = variance(cells[i]);
             }
             let scale = (whole / regress(&mut matrix, size, &mut weights)).sqrt() as f32;
-            Row { cell, scale, neighbors: std::array::from_fn(|at| members[at]), weights }
+            Row {
+                cell,
+                scale,
+                neighbors: std::array::from_fn(|at| members[at]),
+                weights,
+            }
         };
-        Self { rows: neighborhoods.par_iter().with_min_len(256).map(row).collect(), unit: whole.recip() }
+        Self {
+            rows: neighborhoods
+                .par_iter()
+                .with_min_len(256)
+                .map(row)
+                .collect(),
+            unit: whole.recip(),
+        }
     }
 
     /// Of the covariance matrix that it stands for.
     pub(crate) fn log_determinant(&self) -> f64 {
-        -self.rows.iter().map(|row| (self.unit * f64::from(row.scale).powi(2)).ln()).sum::<f64>()
+        -self
+            .rows
+            .iter()
+            .map(|row| (self.unit * f64::from(row.scale).powi(2)).ln())
+            .sum::<f64>()
     }
 
     /// The precision's diagonal, over the lattice's `cells`.
@@ -160,7 +217,9 @@ impl Vecchia {
             row.neighbors
                 .iter()
                 .zip(row.weights)
-                .for_each(|(&cell, weight)| diagonal[cell as usize] += own * f64::from(weight).powi(2));
+                .for_each(|(&cell, weight)| {
+                    diagonal[cell as usize] += own * f64::from(weight).powi(2)
+                });
         }
         diagonal
     }

@@ -64,14 +64,20 @@ impl Arrangement for Dense {
 impl Structure for Dense {
     fn factor(&self, process: &Process) -> Option<Factor> {
         let cholesky = self.0.cholesky(process)?;
-        Some(Factor::from_whitened(cholesky.log_determinant(), &whitened(&cholesky, self.0.columns())))
+        Some(Factor::from_whitened(
+            cholesky.log_determinant(),
+            &whitened(&cholesky, self.0.columns()),
+        ))
     }
 
     fn precision(&self, process: &Process, residuals: &[f64]) -> Option<Precision> {
         let cholesky = self.0.cholesky(process)?;
         let inverse = cholesky.inverse_lower();
         let square = |column: usize| {
-            dot(&inverse.col_as_slice(column)[column..], &inverse.col_as_slice(column)[column..])
+            dot(
+                &inverse.col_as_slice(column)[column..],
+                &inverse.col_as_slice(column)[column..],
+            )
         };
         Some(Precision {
             diagonal: (0..self.0.len()).map(square).collect(),
@@ -81,7 +87,11 @@ impl Structure for Dense {
 
     fn simulate(&self, process: &Process, count: usize, rng: &mut Stream) -> Option<Vec<Vec<f64>>> {
         let cholesky = self.0.cholesky(process)?;
-        Some((0..count).map(|_| cholesky.colour(&normals(self.0.len(), rng))).collect())
+        Some(
+            (0..count)
+                .map(|_| cholesky.colour(&normals(self.0.len(), rng)))
+                .collect(),
+        )
     }
 
     fn kriging<'a>(&'a self, targets: &'a [Point], _: &Process) -> Kriging<'a> {
@@ -91,7 +101,8 @@ impl Structure for Dense {
             let krige = |targets: &[Point]| {
                 let cross = whitened(&cholesky, process.covariance.cross(&self.0.points, targets));
                 let predictions = product(columns.transpose(), cross.as_ref());
-                let left = |target| process.covariance.variance() - cross.col(target).squared_norm_l2();
+                let left =
+                    |target| process.covariance.variance() - cross.col(target).squared_norm_l2();
                 Kriged {
                     predictions: (0..targets.len())
                         .flat_map(|target| predictions.col_as_slice(target))
@@ -100,7 +111,14 @@ impl Structure for Dense {
                     variances: (0..targets.len()).map(left).collect(),
                 }
             };
-            Some(targets.par_chunks(TARGETS_TOGETHER).map(krige).collect::<Vec<_>>().into_iter().collect())
+            Some(
+                targets
+                    .par_chunks(TARGETS_TOGETHER)
+                    .map(krige)
+                    .collect::<Vec<_>>()
+                    .into_iter()
+                    .collect(),
+            )
         })
     }
 }
@@ -120,6 +138,8 @@ mod tests {
         let expected = plain_covariance(&process, &observed);
         assert_has_covariance(&dense, &process, &observed, &expected);
         assert_krigs_exactly(&dense, &process, &observed, &rows(300, 2, false).points);
-        assert_draws_have_covariance(&expected, |count, rng| dense.simulate(&process, count, rng).unwrap());
+        assert_draws_have_covariance(&expected, |count, rng| {
+            dense.simulate(&process, count, rng).unwrap()
+        });
     }
 }

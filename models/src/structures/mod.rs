@@ -8,6 +8,6 @@ mod structure;
 
 pub(crate) use rows::Rows;
 pub(crate) use structure::{
-    Approximation, Arrangement, Case, Factoring, Kriged, Kriging, KrigingFromRows, OwnTerms, Sharing,
-    Structure, Terms,
+    Approximation, Arrangement, Case, Factoring, Kriged, Kriging, KrigingFromRows, OwnTerms,
+    Sharing, Structure, Terms,
 };

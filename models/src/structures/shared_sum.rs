@@ -25,8 +25,13 @@ pub(crate) fn answer(
     sums: impl FnOnce(&[Range<usize>]) -> Option<Vec<Factor>>,
 ) -> Vec<f64> {
     let sums = sums(&subtrees_of(helpers, helpers.team().place(), total));
-    sums.map(|sums| [1.0].into_iter().chain(sums.iter().flat_map(Factor::to_numbers)).collect())
-        .unwrap_or_default()
+    sums.map(|sums| {
+        [1.0]
+            .into_iter()
+            .chain(sums.iter().flat_map(Factor::to_numbers))
+            .collect()
+    })
+    .unwrap_or_default()
 }
 
 /// The sum of `total` terms, from the leader's own `sums` and the others' answers to `request`.

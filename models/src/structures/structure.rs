@@ -21,7 +21,10 @@ pub(crate) struct Kriged {
 
 impl FromIterator<Kriged> for Kriged {
     fn from_iter<I: IntoIterator<Item = Self>>(parts: I) -> Self {
-        let mut whole = Self { predictions: Vec::new(), variances: Vec::new() };
+        let mut whole = Self {
+            predictions: Vec::new(),
+            variances: Vec::new(),
+        };
         for part in parts {
             whole.predictions.extend(part.predictions);
             whole.variances.extend(part.variances);
@@ -65,7 +68,11 @@ pub(crate) type KrigingFromRows<'a> =
 pub(crate) trait Arrangement: Structure {
     fn with_rows(&self, rows: Arc<Rows>) -> Arc<dyn Arrangement>;
 
-    fn kriging_from_other_rows<'a>(&'a self, targets: &'a [Point], typical: &Process) -> KrigingFromRows<'a> {
+    fn kriging_from_other_rows<'a>(
+        &'a self,
+        targets: &'a [Point],
+        typical: &Process,
+    ) -> KrigingFromRows<'a> {
         let typical = typical.clone();
         Box::new(move |rows, process, columns| {
             self.with_rows(rows).kriging(targets, &typical)(process, columns)

@@ -22,18 +22,23 @@ impl SparseRows {
     /// In order.
     pub fn rows(&self) -> impl Iterator<Item = &[(usize, f64)]> {
         let starts = std::iter::once(&0).chain(&self.ends);
-        starts.zip(&self.ends).map(|(&start, &end)| &self.entries[start..end])
+        starts
+            .zip(&self.ends)
+            .map(|(&start, &end)| &self.entries[start..end])
     }
 
     /// M x.
     pub fn times(&self, x: &[f64]) -> Vec<f64> {
-        self.rows().map(|row| row.iter().map(|&(column, value)| value * x[column]).sum()).collect()
+        self.rows()
+            .map(|row| row.iter().map(|&(column, value)| value * x[column]).sum())
+            .collect()
     }
 
     /// Adds M' y to a `sum`.
     pub fn add_transposed_times(&self, y: &[f64], sum: &mut [f64]) {
         for (row, weight) in self.rows().zip(y) {
-            row.iter().for_each(|&(column, value)| sum[column] += weight * value);
+            row.iter()
+                .for_each(|&(column, value)| sum[column] += weight * value);
         }
     }
 }
@@ -52,12 +57,20 @@ impl PrecisionRoot {
     pub fn triangular(root: SparseRows) -> Option<Self> {
         let logs = root.rows().map(|row| Some(2.0 * row.last()?.1.ln()));
         let log_determinant = logs.sum::<Option<f64>>().filter(|sum| sum.is_finite())?;
-        Some(Self { root, log_determinant })
+        Some(Self {
+            root,
+            log_determinant,
+        })
     }
 
     /// Of N(0, Q⁻¹) at some `effects`, up to a constant.
     pub fn log_density(&self, effects: &[f64]) -> f64 {
-        let squares: f64 = self.root.times(effects).iter().map(|whitened| whitened * whitened).sum();
+        let squares: f64 = self
+            .root
+            .times(effects)
+            .iter()
+            .map(|whitened| whitened * whitened)
+            .sum();
         0.5 * (self.log_determinant - squares)
     }
 
@@ -83,7 +96,10 @@ mod tests {
             _ => vec![(at - 1, -dependence * scale), (at, scale)],
         };
         let precision = PrecisionRoot::triangular((0..4).map(row).collect()).unwrap();
-        let dense = Cholesky::new(Mat::from_fn(4, 4, |i, j| dependence.powi(i.abs_diff(j) as i32))).unwrap();
+        let dense = Cholesky::new(Mat::from_fn(4, 4, |i, j| {
+            dependence.powi(i.abs_diff(j) as i32)
+        }))
+        .unwrap();
         let effects = [0.3, -1.2, 0.8, 2.0];
         let solved = dense.solve(&effects);
         let expected = -0.5 * (dense.log_determinant() + dot(&effects, &solved));

@@ -68,7 +68,9 @@ impl<M: Model> Sample for M {
                 "chains, thinning, superchain size and variables must each be at least 1".into(),
             ));
         }
-        schema.check_thinned().map_err(|why| Error::Model(why.to_string()))?;
+        schema
+            .check_thinned()
+            .map_err(|why| Error::Model(why.to_string()))?;
         let warmup = settings.warmup.unwrap_or_else(|| self.warmup());
         let plan = Plan {
             model: self,
@@ -82,23 +84,42 @@ impl<M: Model> Sample for M {
             return pool::follow(&plan, team).map(|()| Ending::Stopped);
         }
         let saved = sink.begin(&schema, &settings.chains)?;
-        let spent = saved.iter().flatten().map(|saved| saved.checkpoint.seconds).fold(0.0, f64::max);
+        let spent = saved
+            .iter()
+            .flatten()
+            .map(|saved| saved.checkpoint.seconds)
+            .fold(0.0, f64::max);
         let (checkpoints, earlier_rows): (Vec<_>, Vec<_>) = saved
             .into_iter()
-            .map(|saved| saved.map_or((None, Vec::new()), |saved| (Some(saved.checkpoint), saved.posterior)))
+            .map(|saved| {
+                saved.map_or((None, Vec::new()), |saved| {
+                    (Some(saved.checkpoint), saved.posterior)
+                })
+            })
             .unzip();
         let mut pool = ChainPool::new(&plan, checkpoints)?;
         let mut rule = StoppingRule::new(settings.length, &schema, earlier_rows);
 
-        let longest_round = (BUFFERED_VALUES / plan.width).max(1).saturating_mul(settings.thin);
+        let longest_round = (BUFFERED_VALUES / plan.width)
+            .max(1)
+            .saturating_mul(settings.thin);
         let mut round = 1;
         let mut timer = CheckpointTimer::new(settings.checkpoint_every);
         loop {
             let sweeps = pool.sweeps();
             let draws = plan.draws_after(sweeps);
-            let decision = if sweeps < warmup { None } else { rule.decide(draws) };
+            let decision = if sweeps < warmup {
+                None
+            } else {
+                rule.decide(draws)
+            };
             let expected_sweeps = plan.sweeps_for(rule.expected_draws());
-            let wish = watch(Progress { sweeps, expected_sweeps, draws, verdict: rule.verdict.as_ref() });
+            let wish = watch(Progress {
+                sweeps,
+                expected_sweeps,
+                draws,
+                verdict: rule.verdict.as_ref(),
+            });
             let ending = decision.or(wish.is_break().then_some(Ending::Stopped));
             if ending.is_some() || timer.is_due() {
                 let seconds = spent + (settings.preparation + began.elapsed()).as_secs_f64();
@@ -115,19 +136,28 @@ impl<M: Model> Sample for M {
                 return Ok(ending);
             }
 
-            let limit = plan.sweeps_for(rule.next_check).min(plan.thinned_limit(sweeps, BUFFERED_VALUES));
+            let limit = plan
+                .sweeps_for(rule.next_check)
+                .min(plan.thinned_limit(sweeps, BUFFERED_VALUES));
             let goal = (sweeps + round).min(limit);
             let round_began = Instant::now();
             let output = pool.advance(goal);
             let pace = ROUND
                 .min(settings.checkpoint_every)
                 .div_duration_f64(round_began.elapsed().max(ROUND / 100_000));
-            round = ((pace * (goal - sweeps) as f64) as usize).clamp(1, longest_round.min(4 * round));
+            round =
+                ((pace * (goal - sweeps) as f64) as usize).clamp(1, longest_round.min(4 * round));
             for (index, output) in output.into_iter().enumerate() {
                 let RoundOutput { rows, thinned } = output?;
                 // These go first, so that a reader never finds a draw without its thinned variables.
-                thinned.into_iter().try_for_each(|values| sink.thinned(index, &values))?;
-                for (phase, rows) in Phase::ALL.into_iter().zip(&rows).filter(|(_, rows)| !rows.is_empty()) {
+                thinned
+                    .into_iter()
+                    .try_for_each(|values| sink.thinned(index, &values))?;
+                for (phase, rows) in Phase::ALL
+                    .into_iter()
+                    .zip(&rows)
+                    .filter(|(_, rows)| !rows.is_empty())
+                {
                     sink.draws(index, phase, rows)?;
                 }
                 rule.observe(index, &rows[Phase::Sampling as usize]);

@@ -22,7 +22,10 @@ pub(super) struct ChainPool<'a, M: Model> {
 }
 
 /// Each checkpoint is freed as soon as its chain is restored.
-fn restored<'a, M: Model>(plan: &'a Plan<'a, M>, starts: Vec<Start>) -> Result<Vec<RunningChain<'a, M>>> {
+fn restored<'a, M: Model>(
+    plan: &'a Plan<'a, M>,
+    starts: Vec<Start>,
+) -> Result<Vec<RunningChain<'a, M>>> {
     starts
         .into_par_iter()
         .map(|(key, checkpoint)| RunningChain::new(plan, key, checkpoint.as_ref()))
@@ -30,12 +33,21 @@ fn restored<'a, M: Model>(plan: &'a Plan<'a, M>, starts: Vec<Start>) -> Result<V
 }
 
 fn advanced<M: Model>(chains: &mut [RunningChain<'_, M>], goal: usize) -> Vec<Result<RoundOutput>> {
-    chains.par_iter_mut().with_max_len(1).map(|chain| chain.advance(goal)).collect()
+    chains
+        .par_iter_mut()
+        .with_max_len(1)
+        .map(|chain| chain.advance(goal))
+        .collect()
 }
 
 fn send_checkpoint(team: &Team, to: usize, checkpoint: Option<Checkpoint>) {
-    let numbers = checkpoint
-        .map(|Checkpoint { iteration, seconds, values }| [values, vec![iteration as f64, seconds]].concat());
+    let numbers = checkpoint.map(
+        |Checkpoint {
+             iteration,
+             seconds,
+             values,
+         }| [values, vec![iteration as f64, seconds]].concat(),
+    );
     team.send(to, &numbers.unwrap_or_default());
 }
 
@@ -43,16 +55,20 @@ fn receive_checkpoint(team: &Team, from: usize) -> Option<Checkpoint> {
     let mut values = team.receive(from);
     let seconds = values.pop()?;
     let iteration = values.pop()? as u64;
-    Some(Checkpoint { iteration, seconds, values })
+    Some(Checkpoint {
+        iteration,
+        seconds,
+        values,
+    })
 }
 
 impl RoundOutput {
     fn send(&self, team: &Team) {
         self.rows.iter().for_each(|rows| team.send(0, rows));
         team.send(0, &[self.thinned.len() as f64]);
-        self.thinned
-            .iter()
-            .for_each(|values| team.send(0, &Vec::from_iter(values.iter().copied().map(f64::from))));
+        self.thinned.iter().for_each(|values| {
+            team.send(0, &Vec::from_iter(values.iter().copied().map(f64::from)))
+        });
     }
 
     fn receive(team: &Team, from: usize) -> Self {
@@ -61,7 +77,12 @@ impl RoundOutput {
         Self {
             rows,
             thinned: (0..count)
-                .map(|_| team.receive(from).iter().map(|value| *value as f32).collect())
+                .map(|_| {
+                    team.receive(from)
+                        .iter()
+                        .map(|value| *value as f32)
+                        .collect()
+                })
                 .collect(),
         }
     }
@@ -76,10 +97,17 @@ impl<'a, M: Model> ChainPool<'a, M> {
             .iter()
             .map(|saved| saved.as_ref().map_or(0, |saved| saved.iteration as usize))
             .collect();
-        let mut pool = Self { team, own: Vec::new(), sweeps };
+        let mut pool = Self {
+            team,
+            own: Vec::new(),
+            sweeps,
+        };
         let mut starts = Vec::new();
         team.iter().for_each(|team| {
-            team.announce(&Vec::from_iter(keys.iter().flat_map(|key| [key.seed, key.id].map(f64::from_bits))))
+            team.announce(&Vec::from_iter(
+                keys.iter()
+                    .flat_map(|key| [key.seed, key.id].map(f64::from_bits)),
+            ))
         });
         for (index, (&key, checkpoint)) in keys.iter().zip(checkpoints).enumerate() {
             match pool.elsewhere(index) {
@@ -92,7 +120,9 @@ impl<'a, M: Model> ChainPool<'a, M> {
     }
 
     fn elsewhere(&self, chain: usize) -> Option<(&'a Team, usize)> {
-        self.team.map(|team| (team, chain % team.size())).filter(|(_, member)| *member > 0)
+        self.team
+            .map(|team| (team, chain % team.size()))
+            .filter(|(_, member)| *member > 0)
     }
 
     fn order(&self, order: &[f64]) {
@@ -107,11 +137,15 @@ impl<'a, M: Model> ChainPool<'a, M> {
     /// What each chain made on the way to `goal` sweeps.
     pub(super) fn advance(&mut self, goal: usize) -> Vec<Result<RoundOutput>> {
         self.order(&[ADVANCE, goal as f64]);
-        self.sweeps.iter_mut().for_each(|sweeps| *sweeps = goal.max(*sweeps));
+        self.sweeps
+            .iter_mut()
+            .for_each(|sweeps| *sweeps = goal.max(*sweeps));
         let mut own = advanced(&mut self.own, goal).into_iter();
         let output = |chain| {
-            self.elsewhere(chain)
-                .map_or_else(|| own.next(), |(team, member)| Some(Ok(RoundOutput::receive(team, member))))
+            self.elsewhere(chain).map_or_else(
+                || own.next(),
+                |(team, member)| Some(Ok(RoundOutput::receive(team, member))),
+            )
         };
         (0..self.sweeps.len()).filter_map(output).collect()
     }
@@ -121,8 +155,10 @@ impl<'a, M: Model> ChainPool<'a, M> {
         self.order(&[CHECKPOINT, seconds]);
         let mut own = self.own.iter().map(move |chain| chain.checkpoint(seconds));
         (0..self.sweeps.len()).filter_map(move |chain| {
-            self.elsewhere(chain)
-                .map_or_else(|| own.next(), |(team, member)| receive_checkpoint(team, member))
+            self.elsewhere(chain).map_or_else(
+                || own.next(),
+                |(team, member)| receive_checkpoint(team, member),
+            )
         })
     }
 
@@ -135,20 +171,32 @@ impl<'a, M: Model> ChainPool<'a, M> {
 pub(super) fn follow<M: Model>(plan: &Plan<'_, M>, team: &Team) -> Result<()> {
     let keys = team.receive(0);
     let start = |[seed, id]: &[f64; 2]| {
-        (ChainKey { seed: seed.to_bits(), id: id.to_bits() }, receive_checkpoint(team, 0))
+        (
+            ChainKey {
+                seed: seed.to_bits(),
+                id: id.to_bits(),
+            },
+            receive_checkpoint(team, 0),
+        )
     };
     let mut chains = restored(
         plan,
-        keys.as_chunks().0.iter().skip(team.place()).step_by(team.size()).map(start).collect(),
+        keys.as_chunks()
+            .0
+            .iter()
+            .skip(team.place())
+            .step_by(team.size())
+            .map(start)
+            .collect(),
     )?;
     loop {
         match team.receive(0)[..] {
             [ADVANCE, goal] => advanced(&mut chains, goal as usize)
                 .into_iter()
                 .try_for_each(|output| output.map(|output| output.send(team)))?,
-            [CHECKPOINT, seconds] => {
-                chains.iter().for_each(|chain| send_checkpoint(team, 0, Some(chain.checkpoint(seconds))))
-            }
+            [CHECKPOINT, seconds] => chains
+                .iter()
+                .for_each(|chain| send_checkpoint(team, 0, Some(chain.checkpoint(seconds)))),
             _ => return Ok(()),
         }
     }

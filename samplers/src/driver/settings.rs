@@ -56,7 +56,10 @@ impl Settings {
         Self {
             chains: (0..chains).map(|id| ChainKey { seed, id }).collect(),
             superchain_size: 1,
-            length: Length::UntilConverged { criteria: Criteria::default(), cap: Self::DRAW_CAP },
+            length: Length::UntilConverged {
+                criteria: Criteria::default(),
+                cap: Self::DRAW_CAP,
+            },
             warmup: None,
             thin: 1,
             save_warmup: false,

@@ -43,22 +43,31 @@ impl StoppingRule {
 
     pub(super) fn observe(&mut self, chain: usize, rows: &[f64]) {
         if let Length::UntilConverged { .. } = self.length {
-            self.rows[chain]
-                .extend(rows.chunks(self.width).flat_map(|row| self.places.iter().map(|&at| row[at])));
+            self.rows[chain].extend(
+                rows.chunks(self.width)
+                    .flat_map(|row| self.places.iter().map(|&at| row[at])),
+            );
         }
     }
 
     /// Makes every check that is due once all chains have `draws`. Resuming repeats them, with the same results.
     pub(super) fn decide(&mut self, draws: usize) -> Option<Ending> {
         while draws >= self.next_check {
-            let Length::UntilConverged { criteria, cap } = self.length else { return Some(Ending::Finished) };
+            let Length::UntilConverged { criteria, cap } = self.length else {
+                return Some(Ending::Finished);
+            };
             let mut sofar = Draws::new((0..self.rows.len() as u64).collect(), self.next_check)
                 .with_labelled(self.labelled.clone());
             sofar.add_rows(self.names.clone(), &self.rows);
             let verdict = self.verdict.insert(Verdict::new(&sofar, criteria));
             // More draws cannot mend having one chain. A run can be past a check only if its criteria changed.
             let latest = draws == self.next_check || self.next_check >= cap;
-            if latest && verdict.concerns.iter().all(|concern| *concern == Concern::OneChain) {
+            if latest
+                && verdict
+                    .concerns
+                    .iter()
+                    .all(|concern| *concern == Concern::OneChain)
+            {
                 return Some(Ending::Finished);
             }
             if self.next_check >= cap {
@@ -71,9 +80,13 @@ impl StoppingRule {
 
     /// The draws that the run will take if the effective sample size grows as it has.
     pub(super) fn expected_draws(&self) -> usize {
-        match (self.length, self.verdict.as_ref().and_then(Verdict::smallest_ess)) {
+        match (
+            self.length,
+            self.verdict.as_ref().and_then(Verdict::smallest_ess),
+        ) {
             (Length::UntilConverged { criteria, cap }, Some((_, ess))) => {
-                ((self.next_check as f64 / 1.2 * criteria.ess / ess) as usize).clamp(self.next_check, cap)
+                ((self.next_check as f64 / 1.2 * criteria.ess / ess) as usize)
+                    .clamp(self.next_check, cap)
             }
             _ => self.next_check,
         }

@@ -15,7 +15,11 @@ pub(super) struct CheckpointTimer {
 
 impl CheckpointTimer {
     pub(super) fn new(asked: Duration) -> Self {
-        Self { asked, interval: asked, last: Instant::now() }
+        Self {
+            asked,
+            interval: asked,
+            last: Instant::now(),
+        }
     }
 
     pub(super) fn is_due(&self) -> bool {
@@ -24,8 +28,11 @@ impl CheckpointTimer {
 
     /// Starts again after all chains' checkpoints, which together took `cost`.
     pub(super) fn restart(&mut self, cost: Duration, large: bool) {
-        let stretched =
-            if large { cost.saturating_mul(STRETCH).min(LONGEST_STRETCH) } else { Duration::ZERO };
+        let stretched = if large {
+            cost.saturating_mul(STRETCH).min(LONGEST_STRETCH)
+        } else {
+            Duration::ZERO
+        };
         self.interval = self.asked.max(stretched);
         self.last = Instant::now();
     }
@@ -42,7 +49,17 @@ mod tests {
             timer.restart(Duration::from_secs(cost), large);
             timer.interval.as_secs()
         };
-        assert_eq!([interval(2, 1, false), interval(2, 1, true), interval(60, 1, true)], [2, 49, 60]);
-        assert_eq!([interval(2, 9000, true), interval(7200, 9000, true)], [1800, 7200]);
+        assert_eq!(
+            [
+                interval(2, 1, false),
+                interval(2, 1, true),
+                interval(60, 1, true)
+            ],
+            [2, 49, 60]
+        );
+        assert_eq!(
+            [interval(2, 9000, true), interval(7200, 9000, true)],
+            [1800, 7200]
+        );
     }
 }

@@ -47,17 +47,35 @@ impl Emulator {
     /// The base alone.
     pub(super) fn none(base: StudentMixture) -> Self {
         let metric = base.components[0].1.clone();
-        Self { base, metric, length: 1.0, ceiling: f64::MAX, weights: Vec::new(), centres: Vec::new() }
+        Self {
+            base,
+            metric,
+            length: 1.0,
+            ceiling: f64::MAX,
+            weights: Vec::new(),
+            centres: Vec::new(),
+        }
     }
 
     /// Picks the base, among those with the given shapes, and the kernel by marginal likelihood.
-    pub(super) fn fit(known: &[Evaluated], metric: &Ellipsoid, shapes: [&StudentMixture; 2]) -> Option<Self> {
+    pub(super) fn fit(
+        known: &[Evaluated],
+        metric: &Ellipsoid,
+        shapes: [&StudentMixture; 2],
+    ) -> Option<Self> {
         let count = known.len();
         let size = metric.size();
-        let standard: Vec<Vec<f64>> = known.iter().map(|at| metric.standardise(&at.position)).collect();
-        let centres: Vec<f64> = (0..size).flat_map(|axis| standard.iter().map(move |at| at[axis])).collect();
-        let distances: Vec<Vec<f64>> =
-            standard.iter().map(|at| squared_distances(&centres, count, at)).collect();
+        let standard: Vec<Vec<f64>> = known
+            .iter()
+            .map(|at| metric.standardise(&at.position))
+            .collect();
+        let centres: Vec<f64> = (0..size)
+            .flat_map(|axis| standard.iter().map(move |at| at[axis]))
+            .collect();
+        let distances: Vec<Vec<f64>> = standard
+            .iter()
+            .map(|at| squared_distances(&centres, count, at))
+            .collect();
 
         // Deep points only need to stay deep: their values are cut off, and count as noisy.
         let peak = known.iter().map(|at| at.value).fold(f64::MIN, f64::max);
@@ -68,23 +86,36 @@ impl Emulator {
             guess => (peak - depth - guess).min(0.0),
         };
         let bases = shapes.iter().flat_map(|shape| {
-            DEGREES_OF_FREEDOM
-                .map(|degrees_of_freedom| StudentMixture::new(shape.components.clone(), degrees_of_freedom))
+            DEGREES_OF_FREEDOM.map(|degrees_of_freedom| {
+                StudentMixture::new(shape.components.clone(), degrees_of_freedom)
+            })
         });
-        let bases: Vec<(Vec<f64>, StudentMixture)> =
-            bases.map(|base| (known.iter().map(|at| misfit(&base, at)).collect(), base)).collect();
+        let bases: Vec<(Vec<f64>, StudentMixture)> = bases
+            .map(|base| (known.iter().map(|at| misfit(&base, at)).collect(), base))
+            .collect();
 
-        let kernels: Vec<(f64, f64)> =
-            LENGTH_SCALES.iter().flat_map(|&length| AMPLITUDES.map(|sd| (length, sd * sd))).collect();
+        let kernels: Vec<(f64, f64)> = LENGTH_SCALES
+            .iter()
+            .flat_map(|&length| AMPLITUDES.map(|sd| (length, sd * sd)))
+            .collect();
         let best_with = |&(length, variance): &(f64, f64)| {
             let factor = Cholesky::new(Mat::from_fn(count, count, |i, j| {
                 variance * kernel(distances[j][i], length)
-                    + if i == j { noise(&known[i]).powi(2) } else { 0.0 }
+                    + if i == j {
+                        noise(&known[i]).powi(2)
+                    } else {
+                        0.0
+                    }
             }))?;
             let costs = bases.iter().map(|base| (factor.whiten(&base.0), base));
-            let costs = costs.map(|(white, base)| (dot(&white, &white) + factor.log_determinant(), base));
+            let costs =
+                costs.map(|(white, base)| (dot(&white, &white) + factor.log_determinant(), base));
             let (cost, (misfits, base)) = costs.min_by(|a, b| a.0.total_cmp(&b.0))?;
-            let weights: Vec<f64> = factor.solve(misfits).iter().map(|weight| weight * variance).collect();
+            let weights: Vec<f64> = factor
+                .solve(misfits)
+                .iter()
+                .map(|weight| weight * variance)
+                .collect();
             cost.is_finite().then_some((cost, base, length, weights))
         };
         let fits: Vec<_> = kernels.par_iter().filter_map(best_with).collect();
@@ -100,9 +131,14 @@ impl Emulator {
     }
 
     pub(super) fn log_density(&self, position: &[f64]) -> f64 {
-        let mut kernels =
-            squared_distances(&self.centres, self.weights.len(), &self.metric.standardise(position));
-        kernels.iter_mut().for_each(|value| *value = kernel(*value, self.length));
+        let mut kernels = squared_distances(
+            &self.centres,
+            self.weights.len(),
+            &self.metric.standardise(position),
+        );
+        kernels
+            .iter_mut()
+            .for_each(|value| *value = kernel(*value, self.length));
         (self.base.log_density(position) + dot(&kernels, &self.weights)).min(self.ceiling)
     }
 
@@ -121,7 +157,14 @@ impl Emulator {
         let count = tape.count()?;
         let weights = tape.take(count)?.to_vec();
         let centres = tape.take(count * size)?.to_vec();
-        Ok(Self { base, metric, length, ceiling, weights, centres })
+        Ok(Self {
+            base,
+            metric,
+            length,
+            ceiling,
+            weights,
+            centres,
+        })
     }
 }
 

@@ -50,12 +50,20 @@ impl Pilot {
 
     /// Every mode that has a share of the mass worth sampling.
     pub fn modes(&self) -> Vec<Vec<f64>> {
-        self.modes.components.iter().map(|(_, mode)| mode.centre.clone()).collect()
+        self.modes
+            .components
+            .iter()
+            .map(|(_, mode)| mode.centre.clone())
+            .collect()
     }
 
     /// Each of [`Self::modes`]' share of the mass, by Laplace's approximation.
     pub fn shares(&self) -> Vec<f64> {
-        self.modes.components.iter().map(|(share, _)| *share).collect()
+        self.modes
+            .components
+            .iter()
+            .map(|(share, _)| *share)
+            .collect()
     }
 
     /// The covariance that the curvature at [`Self::mode`] implies.
@@ -66,7 +74,9 @@ impl Pilot {
     /// Each coordinate's standard deviation, as far as it is known.
     pub fn spreads(&self) -> Vec<f64> {
         let covariance = self.shape.covariance();
-        (0..self.shape.size()).map(|at| covariance[(at, at)].sqrt()).collect()
+        (0..self.shape.size())
+            .map(|at| covariance[(at, at)].sqrt())
+            .collect()
     }
 
     /// The share of the surrogate's proposals that [`Self::refine`] expects to be accepted; zero before it.
@@ -100,22 +110,28 @@ impl Pilot {
 
     /// The surrogate's heavy tails, which cover what the search did not see. A worse fit gets more of them.
     fn log_defensive(&self, position: &[f64]) -> f64 {
-        (0.4 * (0.97 - self.acceptance)).clamp(0.02, 0.2).ln() + self.defensive.log_density(position)
+        (0.4 * (0.97 - self.acceptance)).clamp(0.02, 0.2).ln()
+            + self.defensive.log_density(position)
     }
 
     /// The surrogate at a warped position, on the scale of the log density less `log_mass`.
     fn log_surrogate(&self, position: &[f64]) -> f64 {
-        log_add_exp(self.emulator.log_density(position), self.log_defensive(position))
+        log_add_exp(
+            self.emulator.log_density(position),
+            self.log_defensive(position),
+        )
     }
 
     /// One step that is reversible for the surrogate, from a warped position with its surrogate density.
     fn surrogate_step(&self, (position, density): &mut (Vec<f64>, f64), rng: &mut Stream) {
         let (proposed, correction) = if rng.random() {
             let proposed = self.defensive.draw(rng);
-            let correction = self.defensive.log_density(position) - self.defensive.log_density(&proposed);
+            let correction =
+                self.defensive.log_density(position) - self.defensive.log_density(&proposed);
             (proposed, correction)
         } else {
-            let shape = &self.defensive.components[rng.random_range(0..self.defensive.components.len())].1;
+            let shape =
+                &self.defensive.components[rng.random_range(0..self.defensive.components.len())].1;
             let spread = if rng.random() { 2.4 } else { 0.8 } / (position.len() as f64).sqrt();
             (shape.draw_around(position, spread, rng), 0.0)
         };

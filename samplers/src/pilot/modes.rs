@@ -20,17 +20,25 @@ impl Pilot {
     /// Climbs `density` from each of `starts`. It is a log density, minus infinity outside its support. `None`
     /// if it is finite at no start.
     pub fn search(density: &(impl Fn(&[f64]) -> f64 + Sync), starts: &[Vec<f64>]) -> Option<Self> {
-        let mut peaks: Vec<_> = starts.par_iter().map(|start| maximise(density, start, TOLERANCE)).collect();
+        let mut peaks: Vec<_> = starts
+            .par_iter()
+            .map(|start| maximise(density, start, TOLERANCE))
+            .collect();
         peaks.retain(|peak| peak.value.is_finite());
         peaks.sort_by(|a, b| b.value.total_cmp(&a.value));
 
         let mut modes: Vec<(f64, Ellipsoid)> = Vec::new();
         for peak in peaks {
             let size = peak.position.len();
-            let fallback = Ellipsoid { centre: peak.position.clone(), ..Ellipsoid::unit(size) };
+            let fallback = Ellipsoid {
+                centre: peak.position.clone(),
+                ..Ellipsoid::unit(size)
+            };
             let shape = Ellipsoid::new(peak.position, peak.covariance).unwrap_or(fallback);
             let apart = |other: &Ellipsoid| {
-                other.squared_mahalanobis(&shape.centre).min(shape.squared_mahalanobis(&other.centre))
+                other
+                    .squared_mahalanobis(&shape.centre)
+                    .min(shape.squared_mahalanobis(&other.centre))
             };
             if modes.iter().all(|(_, other)| apart(other) > 4.0) {
                 modes.push((
@@ -43,15 +51,20 @@ impl Pilot {
         let largest = modes.first()?.0;
         modes.retain(|(log_mass, _)| *log_mass >= largest - NEGLIGIBLE);
         let log_mass = modes.iter().map(|mode| mode.0).reduce(log_add_exp)?;
-        let components: Vec<_> =
-            modes.into_iter().map(|(mass, shape)| ((mass - log_mass).exp(), shape)).collect();
+        let components: Vec<_> = modes
+            .into_iter()
+            .map(|(mass, shape)| ((mass - log_mass).exp(), shape))
+            .collect();
         Some(Self::of_modes(components, log_mass))
     }
 
     /// A pilot that knows only a normal approximation, found some other way. `None` unless the covariance is
     /// positive definite.
     pub fn normal(centre: Vec<f64>, covariance: Mat<f64>) -> Option<Self> {
-        Some(Self::of_modes(vec![(1.0, Ellipsoid::new(centre, covariance)?)], 0.0))
+        Some(Self::of_modes(
+            vec![(1.0, Ellipsoid::new(centre, covariance)?)],
+            0.0,
+        ))
     }
 
     fn of_modes(components: Vec<(f64, Ellipsoid)>, log_mass: f64) -> Self {

@@ -30,7 +30,10 @@ impl Pilot {
         let evaluate = |positions: Vec<Vec<f64>>| -> Vec<Evaluated> {
             positions
                 .into_par_iter()
-                .map(|position| Evaluated { value: density(&position) - log_mass, position })
+                .map(|position| Evaluated {
+                    value: density(&position) - log_mass,
+                    position,
+                })
                 .collect()
         };
         let mut known = evaluate(self.modes());
@@ -38,22 +41,32 @@ impl Pilot {
         let mut run = self.run_surrogate(rng);
         for round in 0..MOST_ROUNDS {
             let batch = evaluate(self.next_batch(&run, half_batch, round));
-            let errors: Vec<f64> =
-                self.warped(&batch).iter().map(|at| at.value - self.log_surrogate(&at.position)).collect();
+            let errors: Vec<f64> = self
+                .warped(&batch)
+                .iter()
+                .map(|at| at.value - self.log_surrogate(&at.position))
+                .collect();
             self.acceptance = expected_acceptance(&errors[..half_batch]);
             let typical = median(&errors[..half_batch]);
             let floor = known[0].value - 0.7 * relevant_depth(size);
-            let falls_short =
-                |(at, error): (&Evaluated, &f64)| at.value > floor && error - typical > TOLERABLE_SHORTFALL;
-            let good = self.acceptance > GOOD_ACCEPTANCE && !batch.iter().zip(&errors).any(falls_short);
+            let falls_short = |(at, error): (&Evaluated, &f64)| {
+                at.value > floor && error - typical > TOLERABLE_SHORTFALL
+            };
+            let good =
+                self.acceptance > GOOD_ACCEPTANCE && !batch.iter().zip(&errors).any(falls_short);
             known.extend(batch);
 
             let mut refitted = self.clone();
             let metric = refitted.reshape(&run, round > 0);
-            if let Some(emulator) =
-                Emulator::fit(&refitted.warped(&known), &metric, [&refitted.modes, &refitted.defensive])
-            {
-                *self = Self { emulator, ..refitted };
+            if let Some(emulator) = Emulator::fit(
+                &refitted.warped(&known),
+                &metric,
+                [&refitted.modes, &refitted.defensive],
+            ) {
+                *self = Self {
+                    emulator,
+                    ..refitted
+                };
             }
             run = self.run_surrogate(rng);
             if good && round > 0 {
@@ -70,7 +83,10 @@ impl Pilot {
     fn warped(&self, known: &[Evaluated]) -> Vec<Evaluated> {
         let image = |at: &Evaluated| {
             let (position, log_jacobian) = self.warp.forward(&at.position);
-            Evaluated { position, value: at.value - log_jacobian }
+            Evaluated {
+                position,
+                value: at.value - log_jacobian,
+            }
         };
         known.iter().map(image).collect()
     }
@@ -87,15 +103,22 @@ impl Pilot {
         let run: Vec<(Vec<f64>, f64)> = (0..1500 * (size + 1)).map(step).collect();
 
         let mut draws = Draws::new(vec![0], run.len());
-        draws.add(vec![String::new(); size], |coordinate, _, draw| run[draw].0[coordinate]);
-        let effective = Verdict::new(&draws, Criteria::default()).smallest_ess().map_or(1.0, |(_, ess)| ess);
+        draws.add(vec![String::new(); size], |coordinate, _, draw| {
+            run[draw].0[coordinate]
+        });
+        let effective = Verdict::new(&draws, Criteria::default())
+            .smallest_ess()
+            .map_or(1.0, |(_, ess)| ess);
         self.steps = ((2.0 * run.len() as f64 / effective) as usize).clamp(10, 500);
 
         let explained = |(image, density): &&(Vec<f64>, f64)| {
             *density > std::f64::consts::LN_2 + self.log_defensive(image)
         };
-        let mut run: Vec<Vec<f64>> =
-            run.iter().filter(explained).map(|(image, _)| self.warp.inverse(image)).collect();
+        let mut run: Vec<Vec<f64>> = run
+            .iter()
+            .filter(explained)
+            .map(|(image, _)| self.warp.inverse(image))
+            .collect();
         run.push(self.mode().to_vec());
         let mut whole = Moments::new(size);
         run.iter().for_each(|position| whole.add(position));
@@ -122,14 +145,24 @@ impl Pilot {
             components[self.defensive.likeliest_component(&image)].add(&image);
         }
         let total = run.len() as f64 + prior_sample_size * components.len() as f64;
-        let refitted = components.iter().zip(&self.defensive.components).map(|(moments, (_, old))| {
-            (
-                (moments.count + prior_sample_size) / total,
-                moments.shrunk_towards(old, prior_sample_size).unwrap_or_else(|| old.clone()),
-            )
-        });
+        let refitted =
+            components
+                .iter()
+                .zip(&self.defensive.components)
+                .map(|(moments, (_, old))| {
+                    (
+                        (moments.count + prior_sample_size) / total,
+                        moments
+                            .shrunk_towards(old, prior_sample_size)
+                            .unwrap_or_else(|| old.clone()),
+                    )
+                });
         self.defensive = StudentMixture::new(refitted.collect(), DEFENSIVE_DEGREES_OF_FREEDOM);
-        if let [(_, only)] = &self.defensive.components[..] { only.clone() } else { self.shape.clone() }
+        if let [(_, only)] = &self.defensive.components[..] {
+            only.clone()
+        } else {
+            self.shape.clone()
+        }
     }
 
     /// `half` draws of the surrogate, then `half` that probe its tails: stretched draws, and the run's farthest
@@ -138,14 +171,23 @@ impl Pilot {
         let pick = |place: usize| &run[(place + 1) * (run.len() - 1) / (2 * half)];
         let stretch = |position: &[f64], factor: f64| {
             let image = self.warp.forward(position).0;
-            let centre = &self.defensive.components[self.defensive.likeliest_component(&image)].1.centre;
-            self.warp.inverse(&moved(centre, factor, &moved(&image, -1.0, centre)))
+            let centre = &self.defensive.components[self.defensive.likeliest_component(&image)]
+                .1
+                .centre;
+            self.warp
+                .inverse(&moved(centre, factor, &moved(&image, -1.0, centre)))
         };
         let farthest = |side: usize| {
             let reach = |position: &Vec<f64>| {
-                if side.is_multiple_of(2) { position[side / 2] } else { -position[side / 2] }
+                if side.is_multiple_of(2) {
+                    position[side / 2]
+                } else {
+                    -position[side / 2]
+                }
             };
-            run.iter().max_by(|a, b| reach(a).total_cmp(&reach(b))).map(|position| stretch(position, 1.2))
+            run.iter()
+                .max_by(|a, b| reach(a).total_cmp(&reach(b)))
+                .map(|position| stretch(position, 1.2))
         };
         let mut batch: Vec<Vec<f64>> = (0..half).map(|i| pick(2 * i).clone()).collect();
         batch.extend((0..if round > 0 { 2 * self.shape.size() } else { 0 }).filter_map(farthest));
@@ -159,7 +201,11 @@ fn expected_acceptance(errors: &[f64]) -> f64 {
     let largest = errors.iter().copied().fold(f64::MIN, f64::max);
     let mut weights: Vec<f64> = errors.iter().map(|error| (error - largest).exp()).collect();
     weights.sort_by(|a, b| b.total_cmp(a));
-    let minima: f64 = weights.iter().enumerate().map(|(larger, weight)| larger as f64 * weight).sum();
+    let minima: f64 = weights
+        .iter()
+        .enumerate()
+        .map(|(larger, weight)| larger as f64 * weight)
+        .sum();
     2.0 * minima / ((weights.len() - 1) as f64 * weights.iter().sum::<f64>().max(1.0))
 }
 

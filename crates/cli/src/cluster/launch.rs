@@ -26,10 +26,12 @@ pub struct Launch {
 impl Launch {
     /// If this is one of several tasks.
     pub fn detect() -> Option<Self> {
-        let named =
-            LAUNCHERS.iter().find_map(|[size, rank]| Some((number(size)?, number(rank).unwrap_or(0))));
-        let (size, rank) =
-            named.or_else(|| number("SLURM_NTASKS").zip(number("SLURM_PROCID").filter(|rank| *rank > 0)))?;
+        let named = LAUNCHERS
+            .iter()
+            .find_map(|[size, rank]| Some((number(size)?, number(rank).unwrap_or(0))));
+        let (size, rank) = named.or_else(|| {
+            number("SLURM_NTASKS").zip(number("SLURM_PROCID").filter(|rank| *rank > 0))
+        })?;
         (size > 1).then(|| Self {
             size,
             rank,
@@ -56,9 +58,19 @@ pub fn default_threads() -> usize {
     };
     let allowed = std::thread::available_parallelism().map_or(1, usize::from);
     // A bound rank's own CPUs are only part of those that the ranks share.
-    let pool = || if number("OMPI_MCA_orte_bound_at_launch") == Some(1) { machine() } else { Some(allowed) };
-    let of_the_step =
-        || Some(number("SLURM_STEP_NUM_TASKS")?.div_ceil(number("SLURM_STEP_NUM_NODES").unwrap_or(1).max(1)));
+    let pool = || {
+        if number("OMPI_MCA_orte_bound_at_launch") == Some(1) {
+            machine()
+        } else {
+            Some(allowed)
+        }
+    };
+    let of_the_step = || {
+        Some(
+            number("SLURM_STEP_NUM_TASKS")?
+                .div_ceil(number("SLURM_STEP_NUM_NODES").unwrap_or(1).max(1)),
+        )
+    };
     let sharers = number("OMPI_COMM_WORLD_LOCAL_SIZE")
         .or(number("MPI_LOCALNRANKS"))
         .or_else(of_the_step)
@@ -66,10 +78,16 @@ pub fn default_threads() -> usize {
         .max(1);
     let given = [
         number("SLURM_CPUS_PER_TASK"),
-        number("SLURM_CPUS_ON_NODE").or_else(pool).map(|cpus| cpus / sharers),
+        number("SLURM_CPUS_ON_NODE")
+            .or_else(pool)
+            .map(|cpus| cpus / sharers),
     ]
     .into_iter()
     .flatten()
     .min();
-    if number("RAYON_NUM_THREADS").is_some() { 0 } else { given.unwrap_or(allowed).clamp(1, allowed) }
+    if number("RAYON_NUM_THREADS").is_some() {
+        0
+    } else {
+        given.unwrap_or(allowed).clamp(1, allowed)
+    }
 }

@@ -44,7 +44,11 @@ fn join_mpi(launch: &Launch) -> Result<()> {
     let own = format!("{:?}", Vec::from_iter(std::env::args_os().skip(1))).into_bytes();
     if world.place() > 0 {
         world.send_bytes(0, &own);
-    } else if (1..world.size()).filter(|&rank| world.receive_bytes(rank) != own).count() > 0 {
+    } else if (1..world.size())
+        .filter(|&rank| world.receive_bytes(rank) != own)
+        .count()
+        > 0
+    {
         return Err(Error::input(
             "the MPI ranks were given different commands; give all the same, or for separate runs set FIELDWALK_INDEPENDENT=1",
         ));
@@ -54,7 +58,9 @@ fn join_mpi(launch: &Launch) -> Result<()> {
 
 /// Joins the other ranks, if a launcher started several. A copy that goes on alone gets a lock on its output.
 pub fn join(intent: &Intent<'_>) -> Result<Option<Journal>> {
-    let Some(launch) = Launch::detect().filter(|_| !intent.is_own_part) else { return Ok(None) };
+    let Some(launch) = Launch::detect().filter(|_| !intent.is_own_part) else {
+        return Ok(None);
+    };
     #[cfg(feature = "mpi")]
     if !launch.is_declared_independent {
         return join_mpi(&launch).map(|()| None);
@@ -76,9 +82,10 @@ pub fn join(intent: &Intent<'_>) -> Result<Option<Journal>> {
         ));
     }
     let claim = |path: &Path| match Journal::lock(&path.with_added_extension("task")) {
-        Err(chains::Error::Busy { .. }) => {
-            Err(Error::input(format!("another task is writing {}; give each its own -o", path.display())))
-        }
+        Err(chains::Error::Busy { .. }) => Err(Error::input(format!(
+            "another task is writing {}; give each its own -o",
+            path.display()
+        ))),
         // Any other fault shows when the output itself is written.
         other => Ok(other.ok()),
     };
@@ -88,8 +95,13 @@ pub fn join(intent: &Intent<'_>) -> Result<Option<Journal>> {
 /// Lets the other ranks go. After a failure in the middle of a run it ends the whole job, whose journal keeps the run.
 #[cfg_attr(not(feature = "mpi"), allow(unused_variables))]
 pub fn leave(status: Status) {
-    let can_leave =
-        ranks().is_none_or(|ranks| if ranks.is_worker() { status == Status::Done } else { ranks.dismiss() });
+    let can_leave = ranks().is_none_or(|ranks| {
+        if ranks.is_worker() {
+            status == Status::Done
+        } else {
+            ranks.dismiss()
+        }
+    });
     #[cfg(feature = "mpi")]
     mpi::leave((!can_leave).then_some(status as i32));
 }

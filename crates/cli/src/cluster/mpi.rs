@@ -34,8 +34,14 @@ impl Wire for Mpi {
         with_world(|world| {
             let process = world.process_at_rank(to as i32);
             let (pieces, last) = bytes.split_at(bytes.len() / PIECE * PIECE);
-            pieces.chunks(PIECE).for_each(|piece| process.send_with_tag(piece, MORE));
-            if last.len() <= SHORT { process.buffered_send(last) } else { process.send(last) }
+            pieces
+                .chunks(PIECE)
+                .for_each(|piece| process.send_with_tag(piece, MORE));
+            if last.len() <= SHORT {
+                process.buffered_send(last)
+            } else {
+                process.send(last)
+            }
         });
     }
 
@@ -45,7 +51,10 @@ impl Wire for Mpi {
         loop {
             let poll = |world: SimpleCommunicator| {
                 Some(
-                    world.process_at_rank(from as i32).immediate_matched_probe()?.matched_receive_vec::<u8>(),
+                    world
+                        .process_at_rank(from as i32)
+                        .immediate_matched_probe()?
+                        .matched_receive_vec::<u8>(),
                 )
             };
             match with_world(poll) {
@@ -64,22 +73,30 @@ impl Wire for Mpi {
 
 pub fn join() -> Result<Team> {
     let started = mpi::initialize_with_threading(mpi::Threading::Serialized);
-    let Some((mut universe, _)) = started.filter(|(_, level)| *level >= mpi::Threading::Serialized) else {
+    let Some((mut universe, _)) = started.filter(|(_, level)| *level >= mpi::Threading::Serialized)
+    else {
         return Err(Error::new(
             ErrorKind::Failed,
             "this MPI library cannot be called from threads; build fieldwalk against one that can",
         ));
     };
     universe.set_buffer_size(BUFFER_BYTES);
-    let team = Team::new(Arc::new(Mpi), universe.world().rank() as usize, universe.world().size() as usize);
+    let team = Team::new(
+        Arc::new(Mpi),
+        universe.world().rank() as usize,
+        universe.world().size() as usize,
+    );
     *UNIVERSE.lock().unwrap_or_else(PoisonError::into_inner) = Some(universe);
     Ok(team)
 }
 
 /// Finalises, or with a status ends every rank.
 pub fn leave(abort_with: Option<i32>) {
-    if let Some((universe, status)) =
-        UNIVERSE.lock().unwrap_or_else(PoisonError::into_inner).take().zip(abort_with)
+    if let Some((universe, status)) = UNIVERSE
+        .lock()
+        .unwrap_or_else(PoisonError::into_inner)
+        .take()
+        .zip(abort_with)
     {
         universe.world().abort(status);
     }

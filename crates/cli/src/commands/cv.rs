@@ -21,9 +21,13 @@ enum SplitName {
 }
 
 #[derive(Args)]
-#[command(about = "Cross-validate a model, at random or in spatial blocks, beside plain least squares")]
-#[command(after_help = "Run the same command again to carry on after an interruption.\n\nExample:\n  \
-    fieldwalk cv meuse.csv --formula \"log(zinc) ~ sqrt(dist)\" --coords x,y --split blocks")]
+#[command(
+    about = "Cross-validate a model, at random or in spatial blocks, beside plain least squares"
+)]
+#[command(
+    after_help = "Run the same command again to carry on after an interruption.\n\nExample:\n  \
+    fieldwalk cv meuse.csv --formula \"log(zinc) ~ sqrt(dist)\" --coords x,y --split blocks"
+)]
 pub struct Arguments {
     /// A TOML file with any of these flags as keys; flags win
     #[arg(long, value_name = "FILE")]
@@ -66,6 +70,10 @@ pub fn run(arguments: Arguments, session: &Session) -> Result<Status> {
         let results = session.cross_validate(spec, &settings)?;
         print_result(arguments.json, results.to_json(), &results)?;
         let is_short = spec.length.until_converged && !results.converged();
-        Ok(if is_short { Status::NotConverged } else { Status::Done })
+        Ok(if is_short {
+            Status::NotConverged
+        } else {
+            Status::Done
+        })
     }))
 }

@@ -49,18 +49,33 @@ pub struct Arguments {
 }
 
 pub fn run(arguments: Arguments, session: &Session) -> Result<Status> {
-    let Arguments { config, method, bins, unweighted, json, model, output } = arguments;
+    let Arguments {
+        config,
+        method,
+        bins,
+        unweighted,
+        json,
+        model,
+        output,
+    } = arguments;
     let estimator = match method {
-        MethodName::Moments => Estimator::Moments { bins, weighted: !unweighted },
+        MethodName::Moments => Estimator::Moments {
+            bins,
+            weighted: !unweighted,
+        },
         _ if bins.is_some() || unweighted => {
-            return Err(Error::input("--bins and --unweighted need --method moments"));
+            return Err(Error::input(
+                "--bins and --unweighted need --method moments",
+            ));
         }
         MethodName::Ml => Estimator::MaximumLikelihood,
         MethodName::Em => Estimator::Em,
     };
     with_doubts_last(!json, || {
         let run = match output.given() {
-            Some(output) => session.estimate_to(&model.spec, estimator, output.sparing(config.as_deref()))?,
+            Some(output) => {
+                session.estimate_to(&model.spec, estimator, output.sparing(config.as_deref()))?
+            }
             None => session.estimate(&model.spec, estimator)?,
         };
         let estimate = run.point_estimate()?;

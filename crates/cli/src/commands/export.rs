@@ -18,8 +18,10 @@ enum Format {
 
 #[derive(Args)]
 #[command(about = "Write a run's draws as CSV")]
-#[command(after_help = "Examples:\n  fieldwalk export run.nc --format csv -o draws.csv\n  \
-    fieldwalk export run.nc --format stan-csv -o chains")]
+#[command(
+    after_help = "Examples:\n  fieldwalk export run.nc --format csv -o draws.csv\n  \
+    fieldwalk export run.nc --format stan-csv -o chains"
+)]
 pub struct Arguments {
     /// A run file
     run: PathBuf,
@@ -34,7 +36,9 @@ pub fn run(arguments: Arguments, session: &Session) -> Result<Status> {
     let run = session.open(arguments.run)?;
     match arguments.format {
         Format::Csv => run.export(ExportFormat::Csv, arguments.output.text())?,
-        Format::StanCsv => run.export(ExportFormat::StanCsv, arguments.output.required("chains")?)?,
+        Format::StanCsv => {
+            run.export(ExportFormat::StanCsv, arguments.output.required("chains")?)?
+        }
     }
     Ok(Status::Done)
 }

@@ -38,8 +38,12 @@ pub struct Arguments {
 
 impl Arguments {
     pub fn intent(&self) -> Intent<'_> {
-        let is_own_part = self.described.spec.chains.chain_id.is_some() && self.ranks.ranks_per_chain == 1;
-        Intent { is_own_part, writes: self.output.output.as_deref() }
+        let is_own_part =
+            self.described.spec.chains.chain_id.is_some() && self.ranks.ranks_per_chain == 1;
+        Intent {
+            is_own_part,
+            writes: self.output.output.as_deref(),
+        }
     }
 }
 
@@ -50,9 +54,15 @@ pub fn run(arguments: Arguments, session: Session, threads: Option<usize>) -> Re
     if arguments.dry_run {
         return print(session.forecast(spec)?).map(|()| Status::Done);
     }
-    let output = arguments.output.required("run.nc")?.sparing(arguments.config.as_deref());
+    let output = arguments
+        .output
+        .required("run.nc")?
+        .sparing(arguments.config.as_deref());
     if let Some(slurm) = arguments.slurm.settings(threads)? {
-        return print(session.write_fit_scripts(spec, &slurm, output)? + "\n").map(|()| Status::Done);
+        return print(session.write_fit_scripts(spec, &slurm, output)? + "\n")
+            .map(|()| Status::Done);
     }
-    sample_and_print(&arguments.output.output.unwrap_or_default(), || session.fit_to(spec, output))
+    sample_and_print(&arguments.output.output.unwrap_or_default(), || {
+        session.fit_to(spec, output)
+    })
 }

@@ -11,7 +11,9 @@ use crate::spec_flags::{Model, SpecFlags};
 use crate::status::Status;
 
 #[derive(Args)]
-#[command(about = "The full log-likelihood at fixed parameters; beta, unless fixed, is at its GLS value")]
+#[command(
+    about = "The full log-likelihood at fixed parameters; beta, unless fixed, is at its GLS value"
+)]
 #[command(
     after_help = "Example:\n  fieldwalk loglik meuse.csv --formula \"log(zinc) ~ sqrt(dist)\" --coords x,y \\\n    \
     --fix variance=0.15 --fix range=0.3 --fix nugget=0.05"
@@ -29,6 +31,10 @@ pub struct Arguments {
 
 pub fn run(arguments: Arguments, session: &Session) -> Result<Status> {
     let value = session.log_likelihood(&arguments.model.spec)?;
-    print_result(arguments.json, json!({"loglik": value}), format_args!("{value}\n"))?;
+    print_result(
+        arguments.json,
+        json!({"loglik": value}),
+        format_args!("{value}\n"),
+    )?;
     Ok(Status::Done)
 }

@@ -11,8 +11,10 @@ use crate::status::Status;
 
 #[derive(Args)]
 #[command(about = "Join chains that ran as separate jobs into one run")]
-#[command(after_help = "Example:\n  fieldwalk fit --config model.toml --chain-id 0 --draws 500 -o a.nc\n  \
-    fieldwalk fit --config model.toml --chain-id 1 --draws 500 -o b.nc\n  fieldwalk merge a.nc b.nc -o run.nc")]
+#[command(
+    after_help = "Example:\n  fieldwalk fit --config model.toml --chain-id 0 --draws 500 -o a.nc\n  \
+    fieldwalk fit --config model.toml --chain-id 1 --draws 500 -o b.nc\n  fieldwalk merge a.nc b.nc -o run.nc"
+)]
 pub struct Arguments {
     /// Finished runs of one model on the same data
     #[arg(required = true)]
@@ -25,7 +27,13 @@ pub fn run(arguments: Arguments, session: &Session) -> Result<Status> {
     let output = arguments.output.required("run.nc")?;
     // What opening would say of an unfinished run, merging refuses it for.
     let quiet = Session::new();
-    let runs = arguments.runs.iter().map(|path| quiet.open(path)).collect::<Result<Vec<_>>>()?;
-    with_doubts_last(true, || print(session.merge(&runs, output)?.summary()?.to_text(&AsFlags)))?;
+    let runs = arguments
+        .runs
+        .iter()
+        .map(|path| quiet.open(path))
+        .collect::<Result<Vec<_>>>()?;
+    with_doubts_last(true, || {
+        print(session.merge(&runs, output)?.summary()?.to_text(&AsFlags))
+    })?;
     Ok(Status::Done)
 }

@@ -20,10 +20,12 @@ enum TargetName {
 #[command(
     about = "Predict at new points or over regions: the posterior predictive mean, sd and 95% interval, as CSV, NetCDF or GeoTIFF"
 )]
-#[command(after_help = "Examples:\n  fieldwalk predict meuse.nc --at meuse_grid.csv -o zinc.csv\n  \
+#[command(
+    after_help = "Examples:\n  fieldwalk predict meuse.nc --at meuse_grid.csv -o zinc.csv\n  \
     fieldwalk predict run.nc --grid 500x300 --back-transform --exceed 500 -o map.csv\n  \
     fieldwalk predict image_run.nc --at image.nc -o filled.tif\n  \
-    fieldwalk predict run.nc --over counties.geojson -o averages.csv")]
+    fieldwalk predict run.nc --over counties.geojson -o averages.csv"
+)]
 #[command(group = ArgGroup::new("simulated").args(["draws", "over"]).multiple(true))]
 pub struct Arguments {
     /// A run file
@@ -35,7 +37,12 @@ pub struct Arguments {
     #[arg(long)]
     back_transform: bool,
     /// Add the probability of exceeding this value, on the output's scale. Repeatable
-    #[arg(long, value_name = "VALUE", value_delimiter = ',', allow_hyphen_values = true)]
+    #[arg(
+        long,
+        value_name = "VALUE",
+        value_delimiter = ',',
+        allow_hyphen_values = true
+    )]
     exceed: Vec<f64>,
     /// mixture: add the local range and variance, the likeliest component and each one's weight
     #[arg(long)]
@@ -52,7 +59,12 @@ pub struct Arguments {
     #[command(flatten)]
     places: PlaceFlags,
     /// The time of a --grid or of --over, for a space-time model
-    #[arg(long, value_name = "TIME", conflicts_with = "at", allow_hyphen_values = true)]
+    #[arg(
+        long,
+        value_name = "TIME",
+        conflicts_with = "at",
+        allow_hyphen_values = true
+    )]
     at_time: Option<String>,
     #[command(flatten)]
     regions: RegionFlags,
@@ -88,7 +100,9 @@ fn crs(text: &str) -> std::result::Result<Crs, String> {
 }
 
 pub fn run(arguments: Arguments, session: &Session) -> Result<Status> {
-    let Arguments { places, regions, .. } = arguments;
+    let Arguments {
+        places, regions, ..
+    } = arguments;
     let mut settings = PredictSettings::default();
     settings.at = places.at.map(Data::File);
     settings.grid = places.grid.map(|size| size.0);
@@ -110,6 +124,8 @@ pub fn run(arguments: Arguments, session: &Session) -> Result<Status> {
     settings.posterior_draws = arguments.posterior_draws;
     settings.reading = arguments.table.spec.model.reading;
     settings.crs = arguments.crs;
-    session.open(arguments.run)?.predict_to(&settings, arguments.output.text())?;
+    session
+        .open(arguments.run)?
+        .predict_to(&settings, arguments.output.text())?;
     Ok(Status::Done)
 }

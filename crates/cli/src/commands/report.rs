@@ -12,8 +12,10 @@ use crate::status::Status;
 #[command(
     about = "Write one HTML page with a run's verdict, diagnostics and maps, or with a study's ranking"
 )]
-#[command(after_help = "Examples:\n  fieldwalk report meuse.nc -o meuse.html\n  \
-    fieldwalk report run.nc --at-time 2024-01-31 --figures figures -o report.html\n  fieldwalk report samplers -o study.html")]
+#[command(
+    after_help = "Examples:\n  fieldwalk report meuse.nc -o meuse.html\n  \
+    fieldwalk report run.nc --at-time 2024-01-31 --figures figures -o report.html\n  fieldwalk report samplers -o study.html"
+)]
 pub struct Arguments {
     /// A run file, or the folder of a study
     run: PathBuf,
@@ -28,19 +30,31 @@ pub struct Arguments {
 }
 
 pub fn run(arguments: Arguments, session: &Session) -> Result<Status> {
-    let Arguments { run, at_time, figures, output } = arguments;
+    let Arguments {
+        run,
+        at_time,
+        figures,
+        output,
+    } = arguments;
     if figures.is_none() {
         output.required("report.html")?;
     }
-    let page = output.given().map(|_| output.text().sparing([run.as_path()]));
+    let page = output
+        .given()
+        .map(|_| output.text().sparing([run.as_path()]));
     let figures = figures.map(|folder| Output::from(folder).with_force(output.force));
     page.iter().try_for_each(Output::check_writable)?;
     figures.iter().try_for_each(Report::check_figures_folder)?;
     let mut settings = ReportSettings::default();
     settings.at_time = at_time;
-    let report =
-        if run.is_dir() { session.report_study(run)? } else { session.open(run)?.report(&settings)? };
-    figures.into_iter().try_for_each(|folder| report.save_figures(folder))?;
+    let report = if run.is_dir() {
+        session.report_study(run)?
+    } else {
+        session.open(run)?.report(&settings)?
+    };
+    figures
+        .into_iter()
+        .try_for_each(|folder| report.save_figures(folder))?;
     page.into_iter().try_for_each(|page| report.save(page))?;
     Ok(Status::Done)
 }

@@ -14,7 +14,9 @@ use crate::status::Status;
 #[command(
     about = "Finish an interrupted run, or extend one, with the draws that an unbroken run would have had"
 )]
-#[command(after_help = "Examples:\n  fieldwalk resume run.nc\n  fieldwalk resume run.nc --draws 2000")]
+#[command(
+    after_help = "Examples:\n  fieldwalk resume run.nc\n  fieldwalk resume run.nc --draws 2000"
+)]
 pub struct Arguments {
     /// The run file that `fit -o` named, even if only its journal exists yet
     pub run: PathBuf,
@@ -26,5 +28,7 @@ pub struct Arguments {
 
 pub fn run(arguments: Arguments, session: Session) -> Result<Status> {
     let session = session.with_ranks_per_chain(arguments.ranks.ranks_per_chain);
-    sample_and_print(&arguments.run, || session.resume(&arguments.run, &arguments.length.spec.length))
+    sample_and_print(&arguments.run, || {
+        session.resume(&arguments.run, &arguments.length.spec.length)
+    })
 }

@@ -37,7 +37,9 @@ pub fn run(arguments: Arguments, session: &Session) -> Result<Status> {
     settings.posterior_draws = arguments.posterior_draws;
     settings.reading = arguments.table.spec.model.reading;
     with_doubts_last(false, || {
-        let scored = session.open(arguments.run)?.score(arguments.on, &settings)?;
+        let scored = session
+            .open(arguments.run)?
+            .score(arguments.on, &settings)?;
         print_result(arguments.json, scored.to_json(), &scored)
     })?;
     Ok(Status::Done)

@@ -36,7 +36,14 @@ pub struct Arguments {
 }
 
 pub fn run(arguments: Arguments, session: &Session) -> Result<Status> {
-    let Arguments { seed, places, random, model, output, .. } = arguments;
+    let Arguments {
+        seed,
+        places,
+        random,
+        model,
+        output,
+        ..
+    } = arguments;
     let output = output.text().sparing(places.at.as_deref());
     output.check_for_csv()?;
     let mut settings = SimulateSettings::default();
@@ -45,6 +52,8 @@ pub fn run(arguments: Arguments, session: &Session) -> Result<Status> {
     settings.bounds = places.bounds;
     settings.random = random;
     settings.seed = seed;
-    session.simulate(&model.spec, &settings)?.write_csv(output)?;
+    session
+        .simulate(&model.spec, &settings)?
+        .write_csv(output)?;
     Ok(Status::Done)
 }

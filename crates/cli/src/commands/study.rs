@@ -32,25 +32,40 @@ pub struct Arguments {
 
 impl Arguments {
     pub fn intent(&self) -> Intent<'_> {
-        Intent { is_own_part: self.cell.is_some(), writes: self.output.output.as_deref() }
+        Intent {
+            is_own_part: self.cell.is_some(),
+            writes: self.output.output.as_deref(),
+        }
     }
 }
 
 pub fn run(arguments: Arguments, session: &Session) -> Result<Status> {
-    let Arguments { study, output, slurm, cell } = arguments;
+    let Arguments {
+        study,
+        output,
+        slurm,
+        cell,
+    } = arguments;
     let folder = output.required("results")?;
     if let Some(slurm) = slurm.settings(None)? {
-        return print(session.write_study_scripts(study, &slurm, folder)? + "\n").map(|()| Status::Done);
+        return print(session.write_study_scripts(study, &slurm, folder)? + "\n")
+            .map(|()| Status::Done);
     }
     signals::listen();
     if let Some(cell) = cell {
-        return session.study_cell(study, folder, cell).map(|_| Status::Done);
+        return session
+            .study_cell(study, folder, cell)
+            .map(|_| Status::Done);
     }
     advise_repeating(session.study(study, folder).and_then(|results| {
         print(&results)?;
         if results.has_failed() {
             return Err(Error::new(ErrorKind::Failed, "every cell failed"));
         }
-        Ok(if results.is_complete() { Status::Done } else { Status::Interrupted })
+        Ok(if results.is_complete() {
+            Status::Done
+        } else {
+            Status::Interrupted
+        })
     }))
 }

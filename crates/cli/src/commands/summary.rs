@@ -12,7 +12,9 @@ use crate::spec_flags::{Criteria, SpecFlags};
 use crate::status::Status;
 
 #[derive(Args)]
-#[command(about = "Summarise a run, finished or live, or any InferenceData file, and judge its convergence")]
+#[command(
+    about = "Summarise a run, finished or live, or any InferenceData file, and judge its convergence"
+)]
 #[command(after_help = "Example:\n  fieldwalk summary run.nc --json")]
 pub struct Arguments {
     /// A run file, or a NetCDF file from ArviZ or PyMC
@@ -28,14 +30,23 @@ pub struct Arguments {
 }
 
 pub fn run(arguments: Arguments, session: &Session) -> Result<Status> {
-    let Arguments { run, json, criteria, superchain_size } = arguments;
+    let Arguments {
+        run,
+        json,
+        criteria,
+        superchain_size,
+    } = arguments;
     let mut settings = SummarySettings::default();
     settings.ess = criteria.spec.length.ess;
     settings.rhat = criteria.spec.length.rhat;
     settings.superchain_size = superchain_size;
     with_doubts_last(!json, || match session.summarise(run, &settings)? {
-        Summarised::Posterior(summary) => print_result(json, summary.to_json(), summary.to_text(&AsFlags)),
-        Summarised::Estimate(estimate) => print_result(json, estimate.to_json(), estimate.to_text(&AsFlags)),
+        Summarised::Posterior(summary) => {
+            print_result(json, summary.to_json(), summary.to_text(&AsFlags))
+        }
+        Summarised::Estimate(estimate) => {
+            print_result(json, estimate.to_json(), estimate.to_text(&AsFlags))
+        }
     })?;
     Ok(Status::Done)
 }

@@ -40,10 +40,12 @@ pub(super) enum Coding {
 
 /// The function that a variable is wrapped in, if it is one that learns, with its arguments.
 fn learning_call(variable: &Expression) -> Option<(&str, &Expression, &[Expression])> {
-    let Expression::Call(name, arguments) = variable else { return None };
+    let Expression::Call(name, arguments) = variable else {
+        return None;
+    };
     let (first, rest) = arguments.split_first()?;
-    let known =
-        name == "poly" || ["factor", "as.factor", "scale"].contains(&name.as_str()) && rest.is_empty();
+    let known = name == "poly"
+        || ["factor", "as.factor", "scale"].contains(&name.as_str()) && rest.is_empty();
     known.then_some((name, first, rest))
 }
 
@@ -52,14 +54,27 @@ fn subject(variable: &Expression) -> &Expression {
 }
 
 /// The values in `rows`, then in those of `incomplete` that have one.
-fn scaled_values(x: &Expression, table: &Table, rows: &[usize], incomplete: &[usize]) -> Result<Vec<f64>> {
+fn scaled_values(
+    x: &Expression,
+    table: &Table,
+    rows: &[usize],
+    incomplete: &[usize],
+) -> Result<Vec<f64>> {
     let mut values = evaluate(x, table, rows)?;
     let names = x.names();
-    let columns = names.iter().map(|name| table.column(name)).collect::<Result<Vec<_>>>()?;
+    let columns = names
+        .iter()
+        .map(|name| table.column(name))
+        .collect::<Result<Vec<_>>>()?;
     let is_filled = |row: &usize| !columns.iter().any(|column| column.is_missing(*row));
     let filled = Vec::from_iter(incomplete.iter().copied().filter(is_filled));
     // A fault in a row that is not fitted is no reason to stop.
-    let sound = |_| filled.iter().flat_map(|&row| evaluate(x, table, &[row]).unwrap_or_default()).collect();
+    let sound = |_| {
+        filled
+            .iter()
+            .flat_map(|&row| evaluate(x, table, &[row]).unwrap_or_default())
+            .collect()
+    };
     values.extend(evaluate(x, table, &filled).unwrap_or_else(sound));
     Ok(values)
 }
@@ -82,9 +97,12 @@ impl Coding {
         incomplete: &[usize],
     ) -> Result<Self> {
         match learning_call(variable) {
-            Some(("poly", x, options)) => {
-                polynomial(variable, options, &scaled_values(x, table, rows, incomplete)?, rows.len())
-            }
+            Some(("poly", x, options)) => polynomial(
+                variable,
+                options,
+                &scaled_values(x, table, rows, incomplete)?,
+                rows.len(),
+            ),
             Some(("scale", x, _)) => {
                 let x = scaled_values(x, table, rows, incomplete)?;
                 let count = x.len() as f64;
@@ -98,7 +116,9 @@ impl Coding {
                 Ok(Self::Scaled { mean, sd })
             }
             None if !is_categorical(variable, table, rows)? => Ok(Self::Number),
-            _ => Ok(Self::Factor { levels: factor::levels(variable, subject(variable), table, rows)? }),
+            _ => Ok(Self::Factor {
+                levels: factor::levels(variable, subject(variable), table, rows)?,
+            }),
         }
     }
 
@@ -109,7 +129,9 @@ impl Coding {
         table: &Table,
         rows: Vec<usize>,
     ) -> Result<Vec<usize>> {
-        let Self::Factor { levels } = self else { return Ok(rows) };
+        let Self::Factor { levels } = self else {
+            return Ok(rows);
+        };
         Ok(level_places(levels, subject(variable), table, &rows)?
             .iter()
             .zip(rows)
@@ -125,8 +147,14 @@ impl Coding {
 
     /// The levels of a factor, if most are numbers that seem to be measurements.
     pub(super) fn measured_levels(&self) -> Option<&[String]> {
-        let Self::Factor { levels } = self else { return None };
-        let numbers = Vec::from_iter(levels.iter().filter_map(|level| respelt(&level.replace(',', "."))));
+        let Self::Factor { levels } = self else {
+            return None;
+        };
+        let numbers = Vec::from_iter(
+            levels
+                .iter()
+                .filter_map(|level| respelt(&level.replace(',', "."))),
+        );
         let are_codes = levels.len() <= MOST_CODES
             && !numbers.iter().any(|number| number.contains('.'))
             && !levels.iter().any(|level| is_censored(level));
@@ -135,16 +163,28 @@ impl Coding {
 
     /// Two levels of a factor that differ only in case, spaces or a closing full stop.
     pub(super) fn near_duplicate_levels(&self) -> Option<[&str; 2]> {
-        let Self::Factor { levels } = self else { return None };
+        let Self::Factor { levels } = self else {
+            return None;
+        };
         let mut seen = HashMap::new();
         let key = |level: &str| folded(level).trim_end_matches('.').replace(' ', "");
-        levels.iter().find_map(|level| Some([seen.insert(key(level), level.as_str())?, level]))
+        levels
+            .iter()
+            .find_map(|level| Some([seen.insert(key(level), level.as_str())?, level]))
     }
 
     /// What follows the variable's name in each column's name. A factor has a column for every level.
     pub(super) fn suffixes(&self) -> Vec<String> {
         let numbered = |count: usize| {
-            (1..=count).map(|k| if count > 1 { k.to_string() } else { String::new() }).collect()
+            (1..=count)
+                .map(|k| {
+                    if count > 1 {
+                        k.to_string()
+                    } else {
+                        String::new()
+                    }
+                })
+                .collect()
         };
         match self {
             Self::Number | Self::Scaled { .. } => numbered(1),
@@ -167,30 +207,47 @@ impl Coding {
             Self::Scaled { mean, sd } => vec![numbers()?.iter().map(|x| (x - mean) / sd).collect()],
             Self::Powers { degree } => {
                 let x = numbers()?;
-                (1..=*degree).map(|power| x.iter().map(|x| x.powi(power as i32)).collect()).collect()
+                (1..=*degree)
+                    .map(|power| x.iter().map(|x| x.powi(power as i32)).collect())
+                    .collect()
             }
             Self::Polynomial { centres, norms } => {
                 let x = numbers()?;
                 let mut columns = vec![vec![0.0; x.len()], vec![norms[0].recip(); x.len()]];
                 for (centre, norms) in centres.iter().zip(norms.windows(2)) {
-                    columns
-                        .push(next_degree(&x, &columns, *centre, norms[0]).map(|q| q / norms[1]).collect());
+                    columns.push(
+                        next_degree(&x, &columns, *centre, norms[0])
+                            .map(|q| q / norms[1])
+                            .collect(),
+                    );
                 }
                 columns.split_off(2)
             }
-            Self::Factor { levels } => indicators(levels, variable, subject(variable), table, rows)?,
+            Self::Factor { levels } => {
+                indicators(levels, variable, subject(variable), table, rows)?
+            }
         })
     }
 }
 
-fn next_degree(x: &[f64], columns: &[Vec<f64>], centre: f64, norm: f64) -> impl Iterator<Item = f64> {
+fn next_degree(
+    x: &[f64],
+    columns: &[Vec<f64>],
+    centre: f64,
+    norm: f64,
+) -> impl Iterator<Item = f64> {
     let before = &columns[columns.len() - 2];
     let last = &columns[columns.len() - 1];
     (0..x.len()).map(move |i| (x[i] - centre) * last[i] - norm * before[i])
 }
 
 /// The first `fitted` of `x` are those of the training rows.
-fn polynomial(variable: &Expression, options: &[Expression], x: &[f64], fitted: usize) -> Result<Coding> {
+fn polynomial(
+    variable: &Expression,
+    options: &[Expression],
+    x: &[f64],
+    fitted: usize,
+) -> Result<Coding> {
     let mut degree = 1.0;
     let mut raw = false;
     for option in options {
@@ -199,10 +256,14 @@ fn polynomial(variable: &Expression, options: &[Expression], x: &[f64], fitted: 
             value => ("degree", value),
         };
         match (key, value) {
-            ("degree", Expression::Number(k)) if k.fract() == 0.0 && (1.0..=HIGHEST_DEGREE).contains(k) => {
+            ("degree", Expression::Number(k))
+                if k.fract() == 0.0 && (1.0..=HIGHEST_DEGREE).contains(k) =>
+            {
                 degree = *k
             }
-            ("raw", Expression::Name(flag)) if ["TRUE", "T", "FALSE", "F"].contains(&flag.as_str()) => {
+            ("raw", Expression::Name(flag))
+                if ["TRUE", "T", "FALSE", "F"].contains(&flag.as_str()) =>
+            {
                 raw = flag.starts_with('T');
             }
             _ => refuse!(
@@ -212,7 +273,13 @@ fn polynomial(variable: &Expression, options: &[Expression], x: &[f64], fitted: 
         }
     }
     let degree = degree as usize;
-    if x[..fitted].iter().map(|x| x.to_bits()).collect::<BTreeSet<_>>().len() <= degree {
+    if x[..fitted]
+        .iter()
+        .map(|x| x.to_bits())
+        .collect::<BTreeSet<_>>()
+        .len()
+        <= degree
+    {
         refuse!("{variable} needs more than {degree} distinct values; lower the degree");
     }
     if raw {

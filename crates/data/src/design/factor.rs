@@ -13,19 +13,33 @@ use crate::table::{Cells, Column, Declared, Table};
 const MOST_LEVELS: usize = 1000;
 
 fn column_of<'a>(subject: &Expression, table: &'a Table) -> Result<Option<&'a Column>> {
-    if let Expression::Name(name) = subject { table.column(name).map(Some) } else { Ok(None) }
+    if let Expression::Name(name) = subject {
+        table.column(name).map(Some)
+    } else {
+        Ok(None)
+    }
 }
 
 fn labels(subject: &Expression, table: &Table, rows: &[usize]) -> Result<Vec<String>> {
     Ok(match column_of(subject, table)? {
-        Some(column) => rows.iter().map(|&row| column.cell(row).unwrap_or_default().to_owned()).collect(),
-        None => evaluate(subject, table, rows)?.iter().map(f64::to_string).collect(),
+        Some(column) => rows
+            .iter()
+            .map(|&row| column.cell(row).unwrap_or_default().to_owned())
+            .collect(),
+        None => evaluate(subject, table, rows)?
+            .iter()
+            .map(f64::to_string)
+            .collect(),
     })
 }
 
 /// The one spelling of a number, so that 1 and 1.0 are alike.
 pub(super) fn respelt(label: &str) -> Option<String> {
-    label.parse::<f64>().ok().filter(|value| value.is_finite()).map(|value| (value + 0.0).to_string())
+    label
+        .parse::<f64>()
+        .ok()
+        .filter(|value| value.is_finite())
+        .map(|value| (value + 0.0).to_string())
 }
 
 /// Of `true` or `false` in any case.
@@ -45,14 +59,21 @@ fn short_truth(label: &str) -> Option<bool> {
 /// Whether a bare column is a factor. Where its file does not say, one that is mostly numbers is not: its text is a
 /// slip, to be reported.
 pub(super) fn is_categorical(variable: &Expression, table: &Table, rows: &[usize]) -> Result<bool> {
-    let Some(column) = column_of(variable, table)? else { return Ok(false) };
-    let numeric =
-        |cell: &str| column.notation.parse(cell).is_some() || cell.replace(',', "").parse::<f64>().is_ok();
+    let Some(column) = column_of(variable, table)? else {
+        return Ok(false);
+    };
+    let numeric = |cell: &str| {
+        column.notation.parse(cell).is_some() || cell.replace(',', "").parse::<f64>().is_ok()
+    };
     Ok(match (column.declared, &column.cells) {
         (Declared::Strings | Declared::Codes, _) => true,
         (Declared::Nothing, Cells::Numbers(_)) => false,
         (Declared::Nothing, Cells::Text(_)) => {
-            2 * rows.iter().filter(|&&row| column.cell(row).is_some_and(numeric)).count() < rows.len()
+            2 * rows
+                .iter()
+                .filter(|&&row| column.cell(row).is_some_and(numeric))
+                .count()
+                < rows.len()
         }
     })
 }
@@ -73,12 +94,20 @@ pub(super) fn levels(
         _ => label.nfc().collect(),
     };
     let mut levels = Vec::from_iter(BTreeSet::from_iter(distinct.iter().map(level)));
-    if let Some(numbers) = levels.iter().map(|level| respelt(level)).collect::<Option<Vec<String>>>() {
+    if let Some(numbers) = levels
+        .iter()
+        .map(|level| respelt(level))
+        .collect::<Option<Vec<String>>>()
+    {
         // Strings keep their spelling, so that the codes "1.1" and "1.10" stay apart.
         if column_of(subject, table)?.is_none_or(|column| column.declared != Declared::Strings) {
             levels = numbers;
         }
-        levels.sort_by(|a, b| a.parse::<f64>().unwrap_or(0.0).total_cmp(&b.parse().unwrap_or(0.0)));
+        levels.sort_by(|a, b| {
+            a.parse::<f64>()
+                .unwrap_or(0.0)
+                .total_cmp(&b.parse().unwrap_or(0.0))
+        });
         levels.dedup();
     }
     match levels.len() {
@@ -107,19 +136,34 @@ pub(super) fn level_places(
     let places: HashMap<&str, usize> = levels.iter().map(String::as_str).zip(0..).collect();
     // `None` for a number that several levels spell.
     let mut numbered = HashMap::new();
-    for (number, place) in levels.iter().zip(0..).filter_map(|(level, place)| Some((respelt(level)?, place)))
+    for (number, place) in levels
+        .iter()
+        .zip(0..)
+        .filter_map(|(level, place)| Some((respelt(level)?, place)))
     {
-        numbered.entry(number).and_modify(|known| *known = None).or_insert(Some(place));
+        numbered
+            .entry(number)
+            .and_modify(|known| *known = None)
+            .or_insert(Some(place));
     }
-    let truth = if levels.iter().all(|level| short_truth(level).is_some()) { short_truth } else { truth };
+    let truth = if levels.iter().all(|level| short_truth(level).is_some()) {
+        short_truth
+    } else {
+        truth
+    };
     let column = column_of(subject, table)?;
     let place = |(label, &row): (String, &usize)| {
         let as_number = || {
-            let number = respelt(&column.map_or(Some(label.as_str().into()), |it| it.plain_cell(row))?)?;
-            places.get(number.as_str()).copied().or_else(|| *numbered.get(&number)?)
+            let number =
+                respelt(&column.map_or(Some(label.as_str().into()), |it| it.plain_cell(row))?)?;
+            places
+                .get(number.as_str())
+                .copied()
+                .or_else(|| *numbered.get(&number)?)
         };
-        let as_truth =
-            || truth(&label).and_then(|own| levels.iter().position(|level| truth(level) == Some(own)));
+        let as_truth = || {
+            truth(&label).and_then(|own| levels.iter().position(|level| truth(level) == Some(own)))
+        };
         let composed = || levels.iter().position(|level| level.nfc().eq(label.nfc()));
         places
             .get(label.as_str())
@@ -129,7 +173,11 @@ pub(super) fn level_places(
             .or_else(composed)
             .ok_or(label)
     };
-    Ok(labels(subject, table, rows)?.into_iter().zip(rows).map(place).collect())
+    Ok(labels(subject, table, rows)?
+        .into_iter()
+        .zip(rows)
+        .map(place)
+        .collect())
 }
 
 /// A column for each level.
@@ -141,7 +189,10 @@ pub(super) fn indicators(
     rows: &[usize],
 ) -> Result<Vec<Vec<f64>>> {
     let mut columns = vec![vec![0.0; rows.len()]; levels.len()];
-    for (at, place) in level_places(levels, subject, table, rows)?.into_iter().enumerate() {
+    for (at, place) in level_places(levels, subject, table, rows)?
+        .into_iter()
+        .enumerate()
+    {
         match place {
             Ok(level) => columns[level][at] = 1.0,
             Err(label) => refuse!(

@@ -35,7 +35,9 @@ impl Formula {
     pub fn response(&self, table: &Table, rows: &[usize]) -> Result<Vec<f64>> {
         match &self.response {
             Some(response) => evaluate(response, table, rows),
-            None => refuse!("the formula has no response; write one before the `~`, as in \"y ~ 1\""),
+            None => {
+                refuse!("the formula has no response; write one before the `~`, as in \"y ~ 1\"")
+            }
         }
     }
 }
@@ -59,14 +61,21 @@ impl Design {
             .enumerate()
             .filter(|(at, _)| formula.terms.iter().any(|term| term.contains(at)));
         let codings = used.map(|(_, variable)| {
-            Ok((variable.to_string(), Coding::learn(variable, table, rows, incomplete)?))
+            Ok((
+                variable.to_string(),
+                Coding::learn(variable, table, rows, incomplete)?,
+            ))
         });
         codings.collect::<Result<_>>().map(Self)
     }
 
     /// Whether `label` is a level of a factor of this column or, with nothing learnt yet, could become one.
     pub fn admits_level(&self, formula: &Formula, column: &str, label: &str) -> bool {
-        let mut used = formula.terms.iter().flatten().map(|&at| &formula.variables[at]);
+        let mut used = formula
+            .terms
+            .iter()
+            .flatten()
+            .map(|&at| &formula.variables[at]);
         used.any(|variable| {
             level_column(variable) == Some(column)
                 && self.0.get(&variable.to_string()).is_none_or(
@@ -84,7 +93,11 @@ impl Design {
                  are kept apart; if they are one, spell them alike"
             ))
         };
-        let bare = || self.0.iter().filter(|(variable, _)| !variable.contains("factor("));
+        let bare = || {
+            self.0
+                .iter()
+                .filter(|(variable, _)| !variable.contains("factor("))
+        };
         let measured = bare().filter_map(|(variable, coding)| {
             let levels = coding.measured_levels()?;
             Some(format!(
@@ -96,7 +109,12 @@ impl Design {
         });
         let dated = bare().filter(|(_, coding)| coding.is_dated());
         let dated = dated.map(|(variable, _)| format!("{variable} holds dates, and each gets a coefficient; for a trend in time, add a column of numbers"));
-        self.0.iter().filter_map(warning).chain(measured).chain(dated).collect()
+        self.0
+            .iter()
+            .filter_map(warning)
+            .chain(measured)
+            .chain(dated)
+            .collect()
     }
 
     /// Those of `rows` in which every factor has a level that was learnt.
@@ -110,21 +128,31 @@ impl Design {
             .variables
             .iter()
             .filter_map(|variable| Some((variable, self.0.get(&variable.to_string())?)));
-        coded.try_fold(rows.to_vec(), |rows, (variable, coding)| coding.known_rows(variable, table, rows))
+        coded.try_fold(rows.to_vec(), |rows, (variable, coding)| {
+            coding.known_rows(variable, table, rows)
+        })
     }
 
     /// The design matrix for `rows`, which have no missing cells.
     pub fn matrix(&self, formula: &Formula, table: &Table, rows: &[usize]) -> Result<NamedColumns> {
-        let ones =
-            |name: &str| NamedColumns { names: vec![name.to_owned()], columns: vec![vec![1.0; rows.len()]] };
-        let mut design = if formula.intercept { ones("(Intercept)") } else { NamedColumns::default() };
+        let ones = |name: &str| NamedColumns {
+            names: vec![name.to_owned()],
+            columns: vec![vec![1.0; rows.len()]],
+        };
+        let mut design = if formula.intercept {
+            ones("(Intercept)")
+        } else {
+            NamedColumns::default()
+        };
         let mut constant_spanned = formula.intercept;
         for (place, term) in formula.terms.iter().enumerate() {
             let mut product = ones("");
             for &at in term {
                 let variable = &formula.variables[at];
                 let Some(coding) = self.0.get(&variable.to_string()) else {
-                    refuse!("the fit has no coding for {variable}; the run file does not match its formula");
+                    refuse!(
+                        "the fit has no coding for {variable}; the run file does not match its formula"
+                    );
                 };
                 // A factor drops its first level if the model already spans the term without it.
                 let rest: Term = term.iter().copied().filter(|&other| other != at).collect();
@@ -136,23 +164,31 @@ impl Design {
                             .iter()
                             .any(|earlier| rest.iter().all(|at| earlier.contains(at)))
                     };
-                let names: Vec<String> =
-                    coding.suffixes().iter().map(|suffix| format!("{variable}{suffix}")).collect();
+                let names: Vec<String> = coding
+                    .suffixes()
+                    .iter()
+                    .map(|suffix| format!("{variable}{suffix}"))
+                    .collect();
                 let first = usize::from(dropped);
                 if design.names.len() + product.names.len() * (names.len() - first) > MOST_COLUMNS {
                     refuse!(
                         "with {variable} the formula has more than {MOST_COLUMNS} coefficients; simplify it"
                     );
                 }
-                product =
-                    product.interaction(&names[first..], &coding.columns(variable, table, rows)?[first..]);
+                product = product.interaction(
+                    &names[first..],
+                    &coding.columns(variable, table, rows)?[first..],
+                );
             }
             design.names.extend(product.names);
             design.columns.extend(product.columns);
         }
         for (name, column) in design.names.iter().zip(&design.columns) {
             if let Some(at) = column.iter().position(|value| !value.is_finite()) {
-                refuse!("{}: {name} overflows; rescale its columns", table.locate(rows[at]));
+                refuse!(
+                    "{}: {name} overflows; rescale its columns",
+                    table.locate(rows[at])
+                );
             }
             if design.names.iter().filter(|other| *other == name).count() > 1 {
                 refuse!("the formula gives two coefficients the name {name}; rename a column");
@@ -173,7 +209,9 @@ impl NamedColumns {
                 } else {
                     format!("{own_name}:{name}")
                 });
-                product.columns.push(own.iter().zip(column).map(|(a, b)| a * b).collect());
+                product
+                    .columns
+                    .push(own.iter().zip(column).map(|(a, b)| a * b).collect());
             }
         }
         product

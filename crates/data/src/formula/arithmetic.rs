@@ -40,11 +40,20 @@ pub(crate) fn evaluate(expression: &Expression, table: &Table, rows: &[usize]) -
                     "the formula uses `{operator}` inside arithmetic, in {expression}; multiply with `*`"
                 ),
             };
-            inner(left)?.into_iter().zip(inner(right)?).map(|(a, b)| apply(a, b)).collect()
+            inner(left)?
+                .into_iter()
+                .zip(inner(right)?)
+                .map(|(a, b)| apply(a, b))
+                .collect()
         }
         Expression::Call(name, arguments) => {
-            match (FUNCTIONS.iter().find(|known| known.0 == name), &arguments[..]) {
-                (Some((_, function)), [argument]) => inner(argument)?.into_iter().map(function).collect(),
+            match (
+                FUNCTIONS.iter().find(|known| known.0 == name),
+                &arguments[..],
+            ) {
+                (Some((_, function)), [argument]) => {
+                    inner(argument)?.into_iter().map(function).collect()
+                }
                 _ => refuse!(
                     "the formula cannot use {expression} there; the functions of one argument are {}, and factor(x), \
                  poly(x, degree) and scale(x) may stand as terms",
@@ -52,16 +61,26 @@ pub(crate) fn evaluate(expression: &Expression, table: &Table, rows: &[usize]) -
                 ),
             }
         }
-        Expression::Keyword(..) => refuse!("the formula has the unknown argument `{expression}`; remove it"),
+        Expression::Keyword(..) => {
+            refuse!("the formula has the unknown argument `{expression}`; remove it")
+        }
     };
     if let Some(at) = values.iter().position(|value| !value.is_finite()) {
         let cell = |name: &String| {
-            Ok(format!(" where `{name}` is {}", table.column(name)?.cell(rows[at]).unwrap_or("NA")))
+            Ok(format!(
+                " where `{name}` is {}",
+                table.column(name)?.cell(rows[at]).unwrap_or("NA")
+            ))
         };
         refuse!(
             "{}: {expression} has no finite value{}; correct or remove the row, or change the formula, as in log(x + 1)",
             table.locate(rows[at]),
-            expression.names().iter().map(cell).collect::<Result<Vec<_>>>()?.join(" and")
+            expression
+                .names()
+                .iter()
+                .map(cell)
+                .collect::<Result<Vec<_>>>()?
+                .join(" and")
         );
     }
     Ok(values)

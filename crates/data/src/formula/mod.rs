@@ -46,7 +46,12 @@ impl Formula {
     /// [`Self::without_response_term`].
     pub fn parse(text: &str) -> Result<Self> {
         let parsed = syntax::parse(text).and_then(|(response, right)| {
-            let mut formula = Self { response, intercept: true, variables: Vec::new(), terms: Vec::new() };
+            let mut formula = Self {
+                response,
+                intercept: true,
+                variables: Vec::new(),
+                terms: Vec::new(),
+            };
             formula.terms = formula.expand(&right, true)?;
             formula.terms.sort_by_key(Vec::len);
             Ok(formula)
@@ -67,15 +72,24 @@ impl Formula {
 
     /// Whether `pi` stands where a constant makes no sense, as in `pi ~ x` or `y ~ log(pi)`.
     pub fn needs_column_pi(&self) -> bool {
-        let is_only_pi = |part: &Expression| part.names().is_empty() && part.with_column_pi() != *part;
-        self.response.iter().chain(self.terms.iter().flatten().map(|&at| &self.variables[at])).any(is_only_pi)
+        let is_only_pi =
+            |part: &Expression| part.names().is_empty() && part.with_column_pi() != *part;
+        self.response
+            .iter()
+            .chain(self.terms.iter().flatten().map(|&at| &self.variables[at]))
+            .any(is_only_pi)
     }
 
     /// The same without the term that repeats its response, or `None` if it has no such term.
     pub fn without_response_term(&self) -> Option<Self> {
-        let variable = self.variables.iter().position(|variable| Some(variable) == self.response.as_ref())?;
+        let variable = self
+            .variables
+            .iter()
+            .position(|variable| Some(variable) == self.response.as_ref())?;
         let mut formula = self.clone();
-        formula.terms.remove(self.terms.iter().position(|term| *term == [variable])?);
+        formula
+            .terms
+            .remove(self.terms.iter().position(|term| *term == [variable])?);
         Some(formula)
     }
 
@@ -86,13 +100,19 @@ impl Formula {
 
     /// The columns on the left.
     pub fn response_columns(&self) -> Vec<String> {
-        self.response.as_ref().map(Expression::names).unwrap_or_default()
+        self.response
+            .as_ref()
+            .map(Expression::names)
+            .unwrap_or_default()
     }
 
     /// The columns on the right.
     pub fn covariate_columns(&self) -> Vec<String> {
         let mut names = Vec::new();
-        self.terms.iter().flatten().for_each(|&variable| self.variables[variable].collect_names(&mut names));
+        self.terms
+            .iter()
+            .flatten()
+            .for_each(|&variable| self.variables[variable].collect_names(&mut names));
         names
     }
 
@@ -113,38 +133,62 @@ impl Formula {
         };
         match function.as_str() {
             "log" => Some(Inverse::Exponential { rate: 1.0, shift }),
-            "log1p" => Some(Inverse::Exponential { rate: 1.0, shift: shift + 1.0 }),
-            "log2" => Some(Inverse::Exponential { rate: std::f64::consts::LN_2, shift }),
-            "log10" => Some(Inverse::Exponential { rate: std::f64::consts::LN_10, shift }),
+            "log1p" => Some(Inverse::Exponential {
+                rate: 1.0,
+                shift: shift + 1.0,
+            }),
+            "log2" => Some(Inverse::Exponential {
+                rate: std::f64::consts::LN_2,
+                shift,
+            }),
+            "log10" => Some(Inverse::Exponential {
+                rate: std::f64::consts::LN_10,
+                shift,
+            }),
             "sqrt" => Some(Inverse::Square { shift }),
             _ => None,
         }
     }
 
     /// The terms of `expression`, which is being added or, if not `adding`, removed.
-    fn expand(&mut self, expression: &Expression, adding: bool) -> std::result::Result<Vec<Term>, String> {
+    fn expand(
+        &mut self,
+        expression: &Expression,
+        adding: bool,
+    ) -> std::result::Result<Vec<Term>, String> {
         let terms = match expression {
             Expression::Number(value) if *value == 0.0 || *value == 1.0 => {
                 self.intercept = (*value == 1.0) == adding;
                 Vec::new()
             }
             Expression::Number(_) | Expression::Keyword(..) => {
-                return Err(format!("{expression} is not a term; put arithmetic inside I(...)"));
+                return Err(format!(
+                    "{expression} is not a term; put arithmetic inside I(...)"
+                ));
             }
             Expression::Name(_) | Expression::Pi | Expression::Call(..) => {
                 if !self.variables.contains(expression) {
                     self.variables.push(expression.clone());
                 }
-                vec![self.variables.iter().position(|known| known == expression).into_iter().collect()]
+                vec![
+                    self.variables
+                        .iter()
+                        .position(|known| known == expression)
+                        .into_iter()
+                        .collect(),
+                ]
             }
             Expression::Parenthesised(inner) => self.expand(inner, adding)?,
             Expression::Negative(inner) => self.expand(inner, !adding).map(|_| Vec::new())?,
             Expression::Binary('^', base, power) => {
                 let base = self.expand(base, adding)?;
                 match **power {
-                    Expression::Number(order) if order >= 1.0 && order.fract() == 0.0 && base.len() > 1 => (1
-                        ..base.len().min(order as usize))
-                        .try_fold(base.clone(), |sofar, _| distinct(cross(&sofar, &base)))?,
+                    Expression::Number(order)
+                        if order >= 1.0 && order.fract() == 0.0 && base.len() > 1 =>
+                    {
+                        (1..base.len().min(order as usize))
+                            .try_fold(base.clone(), |sofar, _| distinct(cross(&sofar, &base)))?
+                    }
                     _ => {
                         return Err(format!(
                             "in a formula `^` crosses terms; for a power write I({expression})"
@@ -157,7 +201,10 @@ impl Formula {
                 let right = self.expand(right, adding != (*operator == '-'))?;
                 match operator {
                     '+' => [left, right].concat(),
-                    '-' => left.into_iter().filter(|term| !right.contains(term)).collect(),
+                    '-' => left
+                        .into_iter()
+                        .filter(|term| !right.contains(term))
+                        .collect(),
                     ':' => cross(&left, &right),
                     '*' => [left.clone(), right.clone(), cross(&left, &right)].concat(),
                     _ => [left.clone(), cross(&[left.concat()], &right)].concat(),
@@ -175,14 +222,18 @@ fn cross(left: &[Term], right: &[Term]) -> Vec<Term> {
         term.dedup();
         term
     };
-    left.iter().flat_map(|left| right.iter().map(move |right| join(left, right))).collect()
+    left.iter()
+        .flat_map(|left| right.iter().map(move |right| join(left, right)))
+        .collect()
 }
 
 fn distinct(mut terms: Vec<Term>) -> std::result::Result<Vec<Term>, String> {
     let mut seen = std::collections::HashSet::new();
     terms.retain(|term| seen.insert(term.clone()));
     if terms.len() > MOST_TERMS {
-        Err(format!("it expands to more than {MOST_TERMS} terms; simplify it"))
+        Err(format!(
+            "it expands to more than {MOST_TERMS} terms; simplify it"
+        ))
     } else {
         Ok(terms)
     }

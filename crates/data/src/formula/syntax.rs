@@ -31,7 +31,8 @@ impl fmt::Display for Expression {
             Self::Number(value) => write!(out, "{value}"),
             Self::Pi => write!(out, "{PI}"),
             Self::Name(name)
-                if name.chars().all(continues_name) && !name.starts_with(|c: char| c.is_ascii_digit()) =>
+                if name.chars().all(continues_name)
+                    && !name.starts_with(|c: char| c.is_ascii_digit()) =>
             {
                 write!(out, "{name}")
             }
@@ -40,7 +41,11 @@ impl fmt::Display for Expression {
                 write!(
                     out,
                     "{function}({})",
-                    arguments.iter().map(Self::to_string).collect::<Vec<_>>().join(", ")
+                    arguments
+                        .iter()
+                        .map(Self::to_string)
+                        .collect::<Vec<_>>()
+                        .join(", ")
                 )
             }
             Self::Keyword(name, value) => write!(out, "{name} = {value}"),
@@ -60,9 +65,13 @@ impl Expression {
         match self {
             Self::Name(name) if !names.contains(name) => names.push(name.clone()),
             Self::Name(_) | Self::Pi | Self::Number(_) | Self::Keyword(..) => {}
-            Self::Call(_, arguments) => arguments.iter().for_each(|argument| argument.collect_names(names)),
+            Self::Call(_, arguments) => arguments
+                .iter()
+                .for_each(|argument| argument.collect_names(names)),
             Self::Negative(inner) | Self::Parenthesised(inner) => inner.collect_names(names),
-            Self::Binary(_, left, right) => [left, right].iter().for_each(|side| side.collect_names(names)),
+            Self::Binary(_, left, right) => [left, right]
+                .iter()
+                .for_each(|side| side.collect_names(names)),
         }
     }
 
@@ -79,24 +88,35 @@ impl Expression {
         match self {
             Self::Pi => Self::Name(PI.to_owned()),
             Self::Name(_) | Self::Number(_) | Self::Keyword(..) => self.clone(),
-            Self::Call(name, arguments) => {
-                Self::Call(name.clone(), arguments.iter().map(Self::with_column_pi).collect())
-            }
+            Self::Call(name, arguments) => Self::Call(
+                name.clone(),
+                arguments.iter().map(Self::with_column_pi).collect(),
+            ),
             Self::Negative(inner) => Self::Negative(boxed(inner)),
             Self::Parenthesised(inner) => Self::Parenthesised(boxed(inner)),
-            Self::Binary(operator, left, right) => Self::Binary(*operator, boxed(left), boxed(right)),
+            Self::Binary(operator, left, right) => {
+                Self::Binary(*operator, boxed(left), boxed(right))
+            }
         }
     }
 
     fn named(name: String) -> Self {
-        if name == PI { Self::Pi } else { Self::Name(name) }
+        if name == PI {
+            Self::Pi
+        } else {
+            Self::Name(name)
+        }
     }
 }
 
 /// The two sides of `left ~ right`. The left may be absent. An error says what was expected where.
 pub(super) fn parse(text: &str) -> Result<(Option<Expression>, Expression), String> {
     let mut parser = Parser { rest: text };
-    let left = if parser.peek() == Some('~') { None } else { Some(parser.expression(0, 0)?) };
+    let left = if parser.peek() == Some('~') {
+        None
+    } else {
+        Some(parser.expression(0, 0)?)
+    };
     parser.expect('~', "`~`, as in \"y ~ x\"")?;
     let right = parser.expression(0, 0)?;
     if parser.peek().is_some() {
@@ -138,7 +158,11 @@ impl<'a> Parser<'a> {
     }
 
     fn expect(&mut self, letter: char, what: &str) -> Result<(), String> {
-        if self.eat(letter) { Ok(()) } else { Err(self.expected(what)) }
+        if self.eat(letter) {
+            Ok(())
+        } else {
+            Err(self.expected(what))
+        }
     }
 
     /// Operators that bind at least as tightly as `weakest`, by R's precedence.
@@ -157,14 +181,23 @@ impl<'a> Parser<'a> {
             }
             self.take(1);
             depth += 1;
-            let right = self.expression(if operator == '^' { strength } else { strength + 1 }, depth)?;
+            let right = self.expression(
+                if operator == '^' {
+                    strength
+                } else {
+                    strength + 1
+                },
+                depth,
+            )?;
             left = Expression::Binary(operator, Box::new(left), Box::new(right));
         }
     }
 
     fn operand(&mut self, depth: usize) -> Result<Expression, String> {
         if depth > DEEPEST {
-            return Err(format!("it has more than {DEEPEST} terms or levels of nesting; simplify it"));
+            return Err(format!(
+                "it has more than {DEEPEST} terms or levels of nesting; simplify it"
+            ));
         }
         if self.eat('-') {
             return Ok(Expression::Negative(Box::new(self.expression(4, depth)?)));
@@ -182,10 +215,21 @@ impl<'a> Parser<'a> {
             self.expect('`', "a closing backquote")?;
             return Ok(Expression::named(name.to_owned()));
         }
-        if self.rest.strip_prefix('.').unwrap_or(self.rest).starts_with(|c: char| c.is_ascii_digit()) {
+        if self
+            .rest
+            .strip_prefix('.')
+            .unwrap_or(self.rest)
+            .starts_with(|c: char| c.is_ascii_digit())
+        {
             return self.number();
         }
-        let name = self.take(self.rest.find(|c| !continues_name(c)).unwrap_or(self.rest.len())).to_owned();
+        let name = self
+            .take(
+                self.rest
+                    .find(|c| !continues_name(c))
+                    .unwrap_or(self.rest.len()),
+            )
+            .to_owned();
         match name.as_str() {
             "" => Err(self.expected("a column, a number or `(`")),
             "." => Err("`.` is not supported; list the columns".to_owned()),
@@ -201,9 +245,12 @@ impl<'a> Parser<'a> {
                 || bytes[at] == b'.'
                 || b"+-".contains(&bytes[at]) && b"eE".contains(&bytes[at - 1])
         };
-        let length = (1..bytes.len()).find(|&at| !part(at)).unwrap_or(bytes.len());
-        let value =
-            self.rest[..length].parse().map_err(|_| self.expected("a number, or a name in backquotes"))?;
+        let length = (1..bytes.len())
+            .find(|&at| !part(at))
+            .unwrap_or(bytes.len());
+        let value = self.rest[..length]
+            .parse()
+            .map_err(|_| self.expected("a number, or a name in backquotes"))?;
         self.take(length);
         Ok(Expression::Number(value))
     }

@@ -19,12 +19,19 @@ use crate::request::Request;
 use crate::table::{Cells, Column, Missing, Remark, Table};
 
 fn open(input: &DataFile, path: &Path) -> Result<TiffFile> {
-    let options = OpenOptions { decode_output_bytes: 1 << 34, ..OpenOptions::default() };
+    let options = OpenOptions {
+        decode_output_bytes: 1 << 34,
+        ..OpenOptions::default()
+    };
     TiffFile::open_with_options(path, options).map_err(|cause| input.damaged(cause))
 }
 
 fn names_in(crs: Option<&Crs>) -> [&'static str; 2] {
-    if crs.is_some_and(Crs::is_geographic) { ["lon", "lat"] } else { ["x", "y"] }
+    if crs.is_some_and(Crs::is_geographic) {
+        ["lon", "lat"]
+    } else {
+        ["x", "y"]
+    }
 }
 
 fn band_names(bands: &[Band]) -> Vec<String> {
@@ -36,22 +43,40 @@ pub(crate) fn axis_names(input: &DataFile, request: &Request) -> Result<[&'stati
     let file = open(input, &input.path)?;
     let image = file.ifd(0).map_err(|cause| input.damaged(cause))?;
     let has_degrees = Crs::of_keys(tags::read_keys(image)).is_some_and(|crs| crs.is_geographic());
-    Ok(unused_point_names(&band_names(&bands::describe(input, image)), request, has_degrees))
+    Ok(unused_point_names(
+        &band_names(&bands::describe(input, image)),
+        request,
+        has_degrees,
+    ))
 }
 
 /// A band's stored numbers.
 fn samples(input: &DataFile, file: &TiffFile, image: &Ifd, band: usize) -> Result<Vec<f64>> {
     fn widened<const N: usize, T: Into<f64>>(bytes: &[u8], convert: fn([u8; N]) -> T) -> Vec<f64> {
-        bytes.as_chunks().0.iter().map(|sample| convert(*sample).into()).collect()
+        bytes
+            .as_chunks()
+            .0
+            .iter()
+            .map(|sample| convert(*sample).into())
+            .collect()
     }
-    let format = image.sample_format().map_err(|cause| input.damaged(cause))?;
+    let format = image
+        .sample_format()
+        .map_err(|cause| input.damaged(cause))?;
     if format.contains(&3) && image.bits_per_sample().is_ok_and(|bits| bits.contains(&16)) {
-        refuse!("{} has half-precision pixels; convert it to Float32", input.name);
+        refuse!(
+            "{} has half-precision pixels; convert it to Float32",
+            input.name
+        );
     }
-    let bytes = file.read_band_bytes_from_ifd(image, band).map_err(|cause| input.damaged(cause))?;
+    let bytes = file
+        .read_band_bytes_from_ifd(image, band)
+        .map_err(|cause| input.damaged(cause))?;
     Ok(
-        match (format.first().unwrap_or(&1), bytes.len() / (image.width() as usize * image.height() as usize))
-        {
+        match (
+            format.first().unwrap_or(&1),
+            bytes.len() / (image.width() as usize * image.height() as usize),
+        ) {
             (1, 1) => widened(&bytes, u8::from_ne_bytes),
             (1, 2) => widened(&bytes, u16::from_ne_bytes),
             (1, 4) => widened(&bytes, u32::from_ne_bytes),
@@ -69,7 +94,10 @@ fn samples(input: &DataFile, file: &TiffFile, image: &Ifd, band: usize) -> Resul
 
 /// GDAL leaves out strips and tiles that hold only no-data, and the decoder reads them as zeros.
 fn mask_absent_blocks(image: &Ifd, band: usize, values: &mut [f64]) {
-    let sizes = image.tile_byte_counts().or(image.strip_byte_counts()).unwrap_or_default();
+    let sizes = image
+        .tile_byte_counts()
+        .or(image.strip_byte_counts())
+        .unwrap_or_default();
     if !sizes.contains(&0) {
         return;
     }
@@ -81,10 +109,14 @@ fn mask_absent_blocks(image: &Ifd, band: usize, values: &mut [f64]) {
     ]
     .map(|length| length.max(1) as usize);
     let across = width.div_ceil(block_width);
-    let first =
-        if image.planar_configuration() == 2 { band * across * height.div_ceil(block_height) } else { 0 };
+    let first = if image.planar_configuration() == 2 {
+        band * across * height.div_ceil(block_height)
+    } else {
+        0
+    };
     for (pixel, value) in values.iter_mut().enumerate() {
-        if sizes.get(first + pixel / width / block_height * across + pixel % width / block_width) == Some(&0)
+        if sizes.get(first + pixel / width / block_height * across + pixel % width / block_width)
+            == Some(&0)
         {
             *value = f64::NAN;
         }
@@ -96,10 +128,21 @@ fn world_file(input: &DataFile) -> Option<GeoTransform> {
     let text = ["tfw", "TFW", "wld"]
         .iter()
         .find_map(|ending| std::fs::read_to_string(input.path.with_extension(ending)).ok())?;
-    let numbers: Vec<f64> = text.split_whitespace().map(|word| word.parse().ok()).collect::<Option<_>>()?;
+    let numbers: Vec<f64> = text
+        .split_whitespace()
+        .map(|word| word.parse().ok())
+        .collect::<Option<_>>()?;
     let [x_column, y_column, x_row, y_row, x, y] = numbers[..].try_into().ok()?;
-    let x = Affine { origin: x, per_column: x_column, per_row: x_row };
-    let y = Affine { origin: y, per_column: y_column, per_row: y_row };
+    let x = Affine {
+        origin: x,
+        per_column: x_column,
+        per_row: x_row,
+    };
+    let y = Affine {
+        origin: y,
+        per_column: y_column,
+        per_row: y_row,
+    };
     Some(GeoTransform { x, y }.shifted(-0.5))
 }
 
@@ -108,11 +151,15 @@ fn raster(width: usize, height: usize, transform: GeoTransform, crs: Option<&Crs
     let names = names_in(crs);
     let is_rotated = transform.is_rotated();
     let coordinate = |axis: usize| {
-        let at = |column: usize, row: usize| [transform.x, transform.y][axis].at_centre(column, row);
+        let at =
+            |column: usize, row: usize| [transform.x, transform.y][axis].at_centre(column, row);
         let (dimensions, values) = match axis {
-            _ if is_rotated => {
-                (vec![0, 1], (0..width * height).map(|pixel| at(pixel % width, pixel / width)).collect())
-            }
+            _ if is_rotated => (
+                vec![0, 1],
+                (0..width * height)
+                    .map(|pixel| at(pixel % width, pixel / width))
+                    .collect(),
+            ),
             0 => (vec![1], (0..width).map(|column| at(column, 0)).collect()),
             _ => (vec![0], (0..height).map(|row| at(0, row)).collect()),
         };
@@ -161,15 +208,26 @@ pub(crate) fn read(input: &DataFile, request: &Request) -> Result<Table> {
         "crop it, or make it coarser",
     )?;
     let Ok(transform) = tags::read_transform(image, &keys) else {
-        refuse!("{} is placed by ground control points; warp it to a regular grid first", input.name)
+        refuse!(
+            "{} is placed by ground control points; warp it to a regular grid first",
+            input.name
+        )
     };
     let transform = transform.or_else(|| world_file(input));
     let crs = Crs::of_keys(keys);
     let described = bands::describe(input, image);
     let names = band_names(&described);
-    let axes = unused_point_names(&names, request, crs.as_ref().is_some_and(Crs::is_geographic));
-    let mut table =
-        Table::empty(&input.name, [&axes.map(String::from), &names[..]].concat(), width * height, request);
+    let axes = unused_point_names(
+        &names,
+        request,
+        crs.as_ref().is_some_and(Crs::is_geographic),
+    );
+    let mut table = Table::empty(
+        &input.name,
+        [&axes.map(String::from), &names[..]].concat(),
+        width * height,
+        request,
+    );
     if table.rows == 0 {
         return Ok(table);
     }
@@ -183,22 +241,35 @@ pub(crate) fn read(input: &DataFile, request: &Request) -> Result<Table> {
     let raster = raster(width, height, transform, crs.as_ref());
     let mask = Mask::read(input, &file, image)?;
     let add_band = |table: &mut Table, name: &str, band: usize| {
-        let Band { no_data, scale, offset, units, .. } = &described[band];
+        let Band {
+            no_data,
+            scale,
+            offset,
+            units,
+            ..
+        } = &described[band];
         // The lowest and highest floats are often written with too few digits.
-        let extreme =
-            no_data.parse().ok().filter(|value: &f64| (value.abs() / f64::from(f32::MAX) - 1.0).abs() < 1e-5);
+        let extreme = no_data
+            .parse()
+            .ok()
+            .filter(|value: &f64| (value.abs() / f64::from(f32::MAX) - 1.0).abs() < 1e-5);
         let codes = request
             .missing
             .iter()
             .cloned()
             .chain([no_data.clone()])
             .chain(extreme.map(|value| f64::from(f32::MAX).copysign(value).to_string()));
-        let missing = Missing::new(&Request { missing: codes.collect(), ..Request::default() });
+        let missing = Missing::new(&Request {
+            missing: codes.collect(),
+            ..Request::default()
+        });
         let mut values = samples(input, &file, image, band)?;
         if !no_data.is_empty() {
             mask_absent_blocks(image, band, &mut values);
         }
-        values.iter_mut().for_each(|value| *value = missing.masked(*value) * scale + offset);
+        values
+            .iter_mut()
+            .for_each(|value| *value = missing.masked(*value) * scale + offset);
         let transparent = mask.apply(band, no_data, &mut values);
         if transparent > 0 {
             table.remarks.push(Remark::Warning(format!(
@@ -215,8 +286,8 @@ pub(crate) fn read(input: &DataFile, request: &Request) -> Result<Table> {
     // A lone band answers to the one name that the formula still lacks.
     let mut unmatched = Vec::new();
     for name in request.distinct_columns() {
-        let band =
-            find(&input.name, &names, name, request)?.or(numbered_band(name).filter(|band| *band < bands));
+        let band = find(&input.name, &names, name, request)?
+            .or(numbered_band(name).filter(|band| *band < bands));
         let axis = stand_in(name, request, crs.as_ref().is_none_or(Crs::is_geographic))
             .and_then(|axis| raster.coordinates.get(axis));
         match (band, axis) {
@@ -229,17 +300,33 @@ pub(crate) fn read(input: &DataFile, request: &Request) -> Result<Table> {
                     )));
                 }
                 let values = raster.spread(axis.values.clone(), &axis.dimensions);
-                table.columns.push(Column::new(name, Cells::Numbers(values)));
+                table
+                    .columns
+                    .push(Column::new(name, Cells::Numbers(values)));
             }
             _ => unmatched.push(name),
         }
     }
     unmatched.retain(|name| request.response.contains(name) || request.covariates.contains(name));
-    if let ([name], 1, None) = (&unmatched[..], bands, unmatched.first().and_then(|name| numbered_band(name)))
-    {
-        let remark = if request.response.contains(name) { Remark::Note } else { Remark::Warning };
-        table.remarks.push(remark(format!("{}: `{name}` is taken to be its one band", input.name)));
+    if let ([name], 1, None) = (
+        &unmatched[..],
+        bands,
+        unmatched.first().and_then(|name| numbered_band(name)),
+    ) {
+        let remark = if request.response.contains(name) {
+            Remark::Note
+        } else {
+            Remark::Warning
+        };
+        table.remarks.push(remark(format!(
+            "{}: `{name}` is taken to be its one band",
+            input.name
+        )));
         add_band(&mut table, name, 0)?;
     }
-    Ok(Table { crs, raster: Some(Arc::new(raster)), ..table })
+    Ok(Table {
+        crs,
+        raster: Some(Arc::new(raster)),
+        ..table
+    })
 }

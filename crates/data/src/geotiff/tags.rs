@@ -14,11 +14,17 @@ pub(super) const GDAL_METADATA: u16 = 42112;
 pub(super) const GDAL_NO_DATA: u16 = 42113;
 
 fn doubles(image: &Ifd, code: u16) -> Vec<f64> {
-    image.tag(code).and_then(|tag| tag.value.as_f64_vec()).unwrap_or_default()
+    image
+        .tag(code)
+        .and_then(|tag| tag.value.as_f64_vec())
+        .unwrap_or_default()
 }
 
 pub(super) fn text(image: &Ifd, code: u16) -> &str {
-    image.tag(code).and_then(|tag| tag.value.as_str()).unwrap_or_default()
+    image
+        .tag(code)
+        .and_then(|tag| tag.value.as_str())
+        .unwrap_or_default()
 }
 
 /// After a header, each entry of the directory is a key, the tag that holds its values, their count and their place.
@@ -30,20 +36,36 @@ pub(super) fn read_keys(image: &Ifd) -> Keys {
         let value = match tag {
             0 => Key::Short(place),
             KEY_DOUBLES => Key::Doubles(
-                numbers.get(span).filter(|all| all.iter().all(|value| value.is_finite()))?.to_vec(),
+                numbers
+                    .get(span)
+                    .filter(|all| all.iter().all(|value| value.is_finite()))?
+                    .to_vec(),
             ),
             KEY_TEXT => Key::Text(text.get(span)?.strip_suffix('|')?.to_owned()),
             _ => return None,
         };
         Some((key, value))
     };
-    let directory = image.tag(KEY_DIRECTORY).and_then(|tag| tag.value.as_u16_slice()).unwrap_or_default();
-    directory.as_chunks().0.iter().skip(1).filter_map(entry).collect()
+    let directory = image
+        .tag(KEY_DIRECTORY)
+        .and_then(|tag| tag.value.as_u16_slice())
+        .unwrap_or_default();
+    directory
+        .as_chunks()
+        .0
+        .iter()
+        .skip(1)
+        .filter_map(entry)
+        .collect()
 }
 
 /// Where a pixel is a point, the tags place its centre, and not its corner.
 fn shifted(transform: GeoTransform, keys: &Keys, by: f64) -> GeoTransform {
-    let by = if keys.get(&RASTER_TYPE) == Some(&Key::Short(2)) { by } else { 0.0 };
+    let by = if keys.get(&RASTER_TYPE) == Some(&Key::Short(2)) {
+        by
+    } else {
+        0.0
+    };
     transform.shifted(by)
 }
 
@@ -54,12 +76,22 @@ pub(super) fn read_transform(image: &Ifd, keys: &Keys) -> Result<Option<GeoTrans
         &doubles(image, TIE_POINTS)[..],
         &doubles(image, TRANSFORMATION)[..],
     ) {
-        (&[width, height, ..], &[column, row, _, x, y, ..], _) => {
-            GeoTransform::unrotated([x - column * width, y + row * height.abs()], width, -height.abs())
-        }
+        (&[width, height, ..], &[column, row, _, x, y, ..], _) => GeoTransform::unrotated(
+            [x - column * width, y + row * height.abs()],
+            width,
+            -height.abs(),
+        ),
         (.., &[x_column, x_row, _, x, y_column, y_row, _, y, ..]) => GeoTransform {
-            x: Affine { origin: x, per_column: x_column, per_row: x_row },
-            y: Affine { origin: y, per_column: y_column, per_row: y_row },
+            x: Affine {
+                origin: x,
+                per_column: x_column,
+                per_row: x_row,
+            },
+            y: Affine {
+                origin: y,
+                per_column: y_column,
+                per_row: y_row,
+            },
         },
         (_, [], _) => return Ok(None),
         _ => return Err(()),
@@ -78,7 +110,10 @@ pub(super) fn placing(transform: GeoTransform, keys: &Keys) -> Vec<Tag> {
         ]
     } else {
         let row = |axis: Affine| [axis.per_column, axis.per_row, 0.0, axis.origin];
-        vec![numbers(TRANSFORMATION, [row(x), row(y), [0.0; 4], [0.0, 0.0, 0.0, 1.0]].as_flattened())]
+        vec![numbers(
+            TRANSFORMATION,
+            [row(x), row(y), [0.0; 4], [0.0, 0.0, 0.0, 1.0]].as_flattened(),
+        )]
     };
     let mut directory = vec![1, 1, 0, keys.len() as u16];
     let mut doubles = Vec::new();
@@ -111,13 +146,25 @@ pub(super) fn band_item(
     let is_it = |item: &roxmltree::Node<'_, '_>| {
         item.attribute("role") == Some(role) && item.attribute("sample") == Some(&band.to_string())
     };
-    Some(metadata?.descendants().find(is_it)?.text()?.trim().to_owned())
+    Some(
+        metadata?
+            .descendants()
+            .find(is_it)?
+            .text()?
+            .trim()
+            .to_owned(),
+    )
 }
 
 /// The same, or `nodatavalue`, from the `.aux.xml` in which GDAL keeps later changes.
-pub(super) fn noted_item(notes: Option<&roxmltree::Document<'_>>, band: usize, role: &str) -> Option<String> {
+pub(super) fn noted_item(
+    notes: Option<&roxmltree::Document<'_>>,
+    band: usize,
+    role: &str,
+) -> Option<String> {
     let own = notes?.descendants().find(|node| {
-        node.has_tag_name("PAMRasterBand") && node.attribute("band") == Some(&(band + 1).to_string())
+        node.has_tag_name("PAMRasterBand")
+            && node.attribute("band") == Some(&(band + 1).to_string())
     })?;
     Some(
         own.children()
@@ -136,14 +183,25 @@ pub(super) fn band_metadata(bands: &[(String, Option<&str>)]) -> Tag {
             .replace('<', "&lt;")
             .replace('>', "&gt;")
             .replace(char::is_control, " ");
-        format!("<Item name=\"{}\" sample=\"{band}\" role=\"{role}\">{text}</Item>", role.to_uppercase())
+        format!(
+            "<Item name=\"{}\" sample=\"{band}\" role=\"{role}\">{text}</Item>",
+            role.to_uppercase()
+        )
     };
-    let items = bands.iter().enumerate().map(|(band, (description, units))| {
-        item(band, "description", description)
-            + &units.map(|units| item(band, "unittype", units)).unwrap_or_default()
-    });
+    let items = bands
+        .iter()
+        .enumerate()
+        .map(|(band, (description, units))| {
+            item(band, "description", description)
+                + &units
+                    .map(|units| item(band, "unittype", units))
+                    .unwrap_or_default()
+        });
     Tag::new(
         GDAL_METADATA,
-        TagValue::Ascii(format!("<GDALMetadata>{}</GDALMetadata>", String::from_iter(items))),
+        TagValue::Ascii(format!(
+            "<GDALMetadata>{}</GDALMetadata>",
+            String::from_iter(items)
+        )),
     )
 }

@@ -24,11 +24,17 @@ struct ImageLayout {
 impl Raster {
     fn image_layout(&self) -> Option<ImageLayout> {
         if let Some(transform) = self.transform {
-            return Some(ImageLayout { axes: [(1, false), (0, false)], transform });
+            return Some(ImageLayout {
+                axes: [(1, false), (0, false)],
+                transform,
+            });
         }
         let find = |role: Role, from_last: usize| {
             let is_marked = |own: usize| self.axis_of(own).is_some_and(|axis| axis.role == role);
-            let has_roles = self.coordinates.iter().any(|one| [Role::East, Role::North].contains(&one.role));
+            let has_roles = self
+                .coordinates
+                .iter()
+                .any(|one| [Role::East, Role::North].contains(&one.role));
             let own = if has_roles {
                 (0..self.dimensions.len()).find(|&own| is_marked(own))?
             } else {
@@ -49,8 +55,8 @@ impl Raster {
 
     /// The first cell of each image: one for each step of the other dimensions.
     fn planes(&self, image_layout: &ImageLayout) -> Vec<usize> {
-        let others =
-            (0..self.dimensions.len()).filter(|own| image_layout.axes.iter().all(|axis| axis.0 != *own));
+        let others = (0..self.dimensions.len())
+            .filter(|own| image_layout.axes.iter().all(|axis| axis.0 != *own));
         others.fold(vec![0], |starts, own| {
             starts
                 .iter()
@@ -79,11 +85,15 @@ impl Raster {
             format!(
                 " {}={}",
                 self.dimensions[own].0,
-                dates.map_or(value.to_string(), |units| units.calendar.spell(units.days(value)))
+                dates.map_or(value.to_string(), |units| units
+                    .calendar
+                    .spell(units.days(value)))
             )
         };
         (0..self.dimensions.len())
-            .filter(|&own| self.dimensions[own].1 > 1 && image_layout.axes.iter().all(|axis| axis.0 != own))
+            .filter(|&own| {
+                self.dimensions[own].1 > 1 && image_layout.axes.iter().all(|axis| axis.0 != own)
+            })
             .map(label)
             .collect()
     }
@@ -94,7 +104,9 @@ impl Raster {
             None => refuse!(
                 "a GeoTIFF needs two evenly spaced axes of two or more steps, which these points lack; write .nc or .csv"
             ),
-            Some(image_layout) if self.planes(&image_layout).len() * layers.len() > usize::from(u16::MAX) => {
+            Some(image_layout)
+                if self.planes(&image_layout).len() * layers.len() > usize::from(u16::MAX) =>
+            {
                 refuse!("a GeoTIFF holds at most {} bands; write .nc", u16::MAX)
             }
             Some(_) => Ok(()),
@@ -102,16 +114,30 @@ impl Raster {
     }
 
     /// Writes a band for each layer, or for each step of a layer in turn, once [`Self::check_geotiff`] has passed.
-    pub fn write_geotiff(&self, path: &Path, layers: &[Layer], crs: Option<&Crs>) -> io::Result<()> {
+    pub fn write_geotiff(
+        &self,
+        path: &Path,
+        layers: &[Layer],
+        crs: Option<&Crs>,
+    ) -> io::Result<()> {
         let image_layout = self.image_layout().ok_or(io::ErrorKind::InvalidInput)?;
         let planes = self.planes(&image_layout);
         let [width, height] = image_layout.axes.map(|axis| self.dimensions[axis.0].1);
-        let bands =
-            Vec::from_iter(layers.iter().flat_map(|layer| planes.iter().map(move |&start| (layer, start))));
+        let bands = Vec::from_iter(
+            layers
+                .iter()
+                .flat_map(|layer| planes.iter().map(move |&start| (layer, start))),
+        );
         let labels = bands.iter().map(|(layer, start)| {
-            (layer.name.clone() + &self.plane_label(&image_layout, *start), layer.units.as_deref())
+            (
+                layer.name.clone() + &self.plane_label(&image_layout, *start),
+                layer.units.as_deref(),
+            )
         });
-        let mut tags = tags::placing(image_layout.transform, &crs.and_then(Crs::keys).unwrap_or_default());
+        let mut tags = tags::placing(
+            image_layout.transform,
+            &crs.and_then(Crs::keys).unwrap_or_default(),
+        );
         tags.extend([
             tags::band_metadata(&Vec::from_iter(labels)),
             Tag::new(tags::GDAL_NO_DATA, TagValue::Ascii("nan".to_owned())),
@@ -126,21 +152,33 @@ impl Raster {
             .strips(strip_rows as u32);
         let mut writer = TiffWriter::new(BufWriter::new(File::create(path)?), WriteOptions::auto())
             .map_err(io::Error::other)?;
-        let image =
-            writer.add_image(tags.into_iter().fold(image, ImageBuilder::tag)).map_err(io::Error::other)?;
+        let image = writer
+            .add_image(tags.into_iter().fold(image, ImageBuilder::tag))
+            .map_err(io::Error::other)?;
         let [columns, rows] = image_layout.axes.map(|(own, is_backwards)| {
             let size = self.dimensions[own].1;
-            Vec::from_iter(
-                (0..size).map(|index| self.stride(own) * if is_backwards { size - 1 - index } else { index }),
-            )
+            Vec::from_iter((0..size).map(|index| {
+                self.stride(own)
+                    * if is_backwards {
+                        size - 1 - index
+                    } else {
+                        index
+                    }
+            }))
         });
-        for (strip, ((layer, start), rows)) in
-            bands.iter().flat_map(|band| rows.chunks(strip_rows).map(move |rows| (band, rows))).enumerate()
+        for (strip, ((layer, start), rows)) in bands
+            .iter()
+            .flat_map(|band| rows.chunks(strip_rows).map(move |rows| (band, rows)))
+            .enumerate()
         {
-            let pixels = rows
-                .iter()
-                .flat_map(|row| columns.iter().map(move |column| layer.values[start + row + column]));
-            writer.write_block(&image, strip, &Vec::from_iter(pixels)).map_err(io::Error::other)?;
+            let pixels = rows.iter().flat_map(|row| {
+                columns
+                    .iter()
+                    .map(move |column| layer.values[start + row + column])
+            });
+            writer
+                .write_block(&image, strip, &Vec::from_iter(pixels))
+                .map_err(io::Error::other)?;
         }
         writer.finish().map_err(io::Error::other)?.flush()
     }

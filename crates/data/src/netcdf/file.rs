@@ -5,7 +5,8 @@ use std::io::Read;
 use std::ops::Range;
 
 use netcdf_reader::{
-    NcDimension, NcFile, NcGroup, NcMetadataMode, NcOpenOptions, NcSliceInfo, NcSliceInfoElem, NcType,
+    NcDimension, NcFile, NcGroup, NcMetadataMode, NcOpenOptions, NcSliceInfo, NcSliceInfoElem,
+    NcType,
 };
 
 use super::TimeUnits;
@@ -42,18 +43,29 @@ fn collect(group: &NcGroup, prefix: &str, variables: &mut Vec<Variable>) {
             .dimensions
             .iter_mut()
             .for_each(|own| own.name = own.name.rsplit('/').next().unwrap_or_default().to_owned());
-        Variable { path: format!("{prefix}{}", stored.name), stored }
+        Variable {
+            path: format!("{prefix}{}", stored.name),
+            stored,
+        }
     };
     variables.extend(group.variables.iter().map(variable));
-    group.groups.iter().for_each(|inner| collect(inner, &format!("{prefix}{}/", inner.name), variables));
+    group
+        .groups
+        .iter()
+        .for_each(|inner| collect(inner, &format!("{prefix}{}/", inner.name), variables));
 }
 
 /// The last dimension of an array of characters runs along its strings, unless numbers lie along it too.
 fn drop_string_lengths(variables: &mut [Variable]) {
     let numeric = variables.iter().filter(|one| one.is_numeric());
     let of_cells = Vec::from_iter(numeric.flat_map(|one| one.stored.dimensions.clone()));
-    for one in variables.iter_mut().filter(|one| one.stored.dtype == NcType::Char) {
-        one.stored.dimensions.pop_if(|last| !of_cells.contains(last));
+    for one in variables
+        .iter_mut()
+        .filter(|one| one.stored.dtype == NcType::Char)
+    {
+        one.stored
+            .dimensions
+            .pop_if(|last| !of_cells.contains(last));
     }
 }
 
@@ -61,9 +73,14 @@ fn drop_string_lengths(variables: &mut [Variable]) {
 fn is_cut_short(input: &DataFile) -> Option<bool> {
     let mut file = input.reopen().ok()?;
     let mut start = [0; 52];
-    file.read_exact(&mut start).ok().filter(|()| start.starts_with(b"\x89HDF"))?;
-    let (address_size, first) =
-        if start[8] < 2 { (start[13], 24 + 4 * usize::from(start[8])) } else { (start[9], 12) };
+    file.read_exact(&mut start)
+        .ok()
+        .filter(|()| start.starts_with(b"\x89HDF"))?;
+    let (address_size, first) = if start[8] < 2 {
+        (start[13], 24 + 4 * usize::from(start[8]))
+    } else {
+        (start[9], 12)
+    };
     Some(
         address_size == 8
             && u64::from_le_bytes(start[first + 16..first + 24].try_into().ok()?)
@@ -74,12 +91,18 @@ fn is_cut_short(input: &DataFile) -> Option<bool> {
 impl<'a> File<'a> {
     pub(super) fn open(input: &'a DataFile, request: &'a Request) -> Result<Self> {
         if is_cut_short(input).unwrap_or(false) {
-            refuse!("{} is shorter than its header says; copy or download it again", input.name);
+            refuse!(
+                "{} is shorter than its header says; copy or download it again",
+                input.name
+            );
         }
         let open = |metadata_mode| {
             let file = NcFile::open_with_options(
                 &input.path,
-                NcOpenOptions { metadata_mode, ..NcOpenOptions::default() },
+                NcOpenOptions {
+                    metadata_mode,
+                    ..NcOpenOptions::default()
+                },
             )?;
             let mut variables = Vec::new();
             collect(file.root_group()?, "", &mut variables);
@@ -97,7 +120,15 @@ impl<'a> File<'a> {
                 input.name
             ))
         })));
-        let mut file = Self { input, request, file, variables, home: None, remarks, selections: Vec::new() };
+        let mut file = Self {
+            input,
+            request,
+            file,
+            variables,
+            home: None,
+            remarks,
+            selections: Vec::new(),
+        };
         file.settle_home();
         for selection in &request.selections {
             file.selections.extend(file.select(selection)?);
@@ -121,10 +152,16 @@ impl<'a> File<'a> {
     pub(super) fn values(&self, variable: &Variable, missing: &Missing) -> Result<Vec<f64>> {
         let name = &variable.path;
         let dimensions = &variable.stored.dimensions;
-        let count: f64 = dimensions.iter().map(|dimension| self.size(dimension) as f64).product();
+        let count: f64 = dimensions
+            .iter()
+            .map(|dimension| self.size(dimension) as f64)
+            .product();
         check_size(&self.input.name, count, 8.0 * count, self.request, REMEDY)?;
         if !variable.is_numeric() {
-            refuse!("{}: `{name}` holds neither numbers nor text; use another variable", self.input.name);
+            refuse!(
+                "{}: `{name}` holds neither numbers nor text; use another variable",
+                self.input.name
+            );
         }
         let is_enumeration = matches!(variable.stored.dtype, NcType::Enum { .. });
         if is_enumeration {
@@ -135,23 +172,40 @@ impl<'a> File<'a> {
             end: self.window(dimension).end,
             step: 1,
         };
-        let array = match dimensions.iter().all(|dimension| self.size(dimension) as u64 == dimension.size) {
+        let array = match dimensions
+            .iter()
+            .all(|dimension| self.size(dimension) as u64 == dimension.size)
+        {
             _ if is_enumeration => self.file.read_variable_user_defined_with(name, |cell| {
-                Ok(cell.enum_value()?.value.as_i128().map_or(f64::NAN, |code| code as f64))
+                Ok(cell
+                    .enum_value()?
+                    .value
+                    .as_i128()
+                    .map_or(f64::NAN, |code| code as f64))
             }),
             true => self.file.read_variable_as_f64(name),
             false => self.file.read_variable_slice_as_f64(
                 name,
-                &NcSliceInfo { selections: dimensions.iter().map(slice).collect() },
+                &NcSliceInfo {
+                    selections: dimensions.iter().map(slice).collect(),
+                },
             ),
         };
-        let mut values =
-            array.map_err(|cause| self.unreadable(variable, &cause))?.into_raw_vec_and_offset().0;
+        let mut values = array
+            .map_err(|cause| self.unreadable(variable, &cause))?
+            .into_raw_vec_and_offset()
+            .0;
         if let NcType::Enum { members, .. } = &variable.stored.dtype {
-            let is_member =
-                |code: f64| members.iter().any(|member| member.value.as_i128() == Some(code as i128));
+            let is_member = |code: f64| {
+                members
+                    .iter()
+                    .any(|member| member.value.as_i128() == Some(code as i128))
+            };
             values = self.selected(variable, values)?;
-            values.iter_mut().filter(|code| !is_member(**code)).for_each(|code| *code = f64::NAN);
+            values
+                .iter_mut()
+                .filter(|code| !is_member(**code))
+                .for_each(|code| *code = f64::NAN);
         }
         if values.len() != count as usize {
             return Err(self.unfilled(variable));
@@ -176,25 +230,47 @@ impl<'a> File<'a> {
         // The reader joins characters along their last dimension even where each is a cell of its own.
         if variable.stored.dtype == NcType::Char && (1..count).contains(&strings.len()) {
             let width = count / strings.len();
-            let letters =
-                strings.iter().flat_map(|text| text.chars().chain(std::iter::repeat('\0')).take(width));
+            let letters = strings
+                .iter()
+                .flat_map(|text| text.chars().chain(std::iter::repeat('\0')).take(width));
             strings = letters.map(String::from).collect();
         }
         let mut strings = self.selected(variable, strings)?;
-        strings.iter_mut().for_each(|text| text.truncate(text.find('\0').unwrap_or(text.len())));
+        strings
+            .iter_mut()
+            .for_each(|text| text.truncate(text.find('\0').unwrap_or(text.len())));
         let fill = variable.text("_FillValue").unwrap_or_default();
         let code = variable.text("missing_value");
         // The fill of characters is one character, repeated.
-        let is_missing = |text: &str| text.split(&fill).all(str::is_empty) || Some(text) == code.as_deref();
-        strings.iter_mut().filter(|text| is_missing(text.trim())).for_each(String::clear);
+        let is_missing =
+            |text: &str| text.split(&fill).all(str::is_empty) || Some(text) == code.as_deref();
+        strings
+            .iter_mut()
+            .filter(|text| is_missing(text.trim()))
+            .for_each(String::clear);
         Ok(strings)
     }
 
     /// The cells of a variable that has to be read whole.
     fn check_whole_size(&self, variable: &Variable) -> Result<usize> {
-        let count: f64 = variable.stored.dimensions.iter().map(|dimension| dimension.size as f64).product();
-        let bytes = if variable.is_text() { STRING_BYTES } else { 8.0 };
-        check_size(&self.input.name, count, bytes * count, self.request, "cut the file down first")?;
+        let count: f64 = variable
+            .stored
+            .dimensions
+            .iter()
+            .map(|dimension| dimension.size as f64)
+            .product();
+        let bytes = if variable.is_text() {
+            STRING_BYTES
+        } else {
+            8.0
+        };
+        check_size(
+            &self.input.name,
+            count,
+            bytes * count,
+            self.request,
+            "cut the file down first",
+        )?;
         Ok(count as usize)
     }
 
@@ -203,19 +279,31 @@ impl<'a> File<'a> {
         if cells.len() != self.check_whole_size(variable)? {
             return Err(self.unfilled(variable));
         }
-        let windows =
-            Vec::from_iter(variable.stored.dimensions.iter().map(|own| (own.size, self.window(own))));
+        let windows = Vec::from_iter(
+            variable
+                .stored
+                .dimensions
+                .iter()
+                .map(|own| (own.size, self.window(own))),
+        );
         let step = |rest: u64, (size, window): &(u64, Range<u64>)| {
             window.contains(&(rest % size)).then_some(rest / size)
         };
         let mut places = 0..;
-        cells
-            .retain(|_| places.next().and_then(|place| windows.iter().rev().try_fold(place, step)).is_some());
+        cells.retain(|_| {
+            places
+                .next()
+                .and_then(|place| windows.iter().rev().try_fold(place, step))
+                .is_some()
+        });
         Ok(cells)
     }
 
     fn unfilled(&self, variable: &Variable) -> Error {
-        self.input.damaged(format_args!("`{}` does not fill its dimensions", variable.path))
+        self.input.damaged(format_args!(
+            "`{}` does not fill its dimensions",
+            variable.path
+        ))
     }
 
     fn unreadable(&self, variable: &Variable, cause: &netcdf_reader::Error) -> Error {
@@ -223,14 +311,21 @@ impl<'a> File<'a> {
             true => " (of compressions only deflate is read, which `nccopy -d1` gives)",
             false => "",
         };
-        self.input.damaged(format_args!("`{}`: {cause}{advice}", variable.path))
+        self.input
+            .damaged(format_args!("`{}`: {cause}{advice}", variable.path))
     }
 
     pub(super) fn time_units(&self, variable: &Variable) -> Option<TimeUnits> {
         let units = variable.text("units")?;
-        let units =
-            if self.input.has_unsigned_origins { units.replace(" since -", " since ") } else { units };
-        TimeUnits::parse(&units, &variable.text("calendar").unwrap_or("standard".into()))
+        let units = if self.input.has_unsigned_origins {
+            units.replace(" since -", " since ")
+        } else {
+            units
+        };
+        TimeUnits::parse(
+            &units,
+            &variable.text("calendar").unwrap_or("standard".into()),
+        )
     }
 
     /// An axis in single precision reads as the decimals that were meant, 0.1 and not 0.10000000149.
@@ -246,17 +341,26 @@ impl<'a> File<'a> {
 
     /// The indices that `NAME=VALUE` or `NAME=LOW..HIGH` picks. New data need not have the dimension.
     fn select(&self, selection: &str) -> Result<Option<(NcDimension, Range<u64>)>> {
-        let Some((name, range)) = selection.split_once('=').map(|(name, range)| (name.trim(), range)) else {
-            refuse!("--select \"{selection}\" needs a dimension and a value, as in level=850 or lat=30..60")
+        let Some((name, range)) = selection
+            .split_once('=')
+            .map(|(name, range)| (name.trim(), range))
+        else {
+            refuse!(
+                "--select \"{selection}\" needs a dimension and a value, as in level=850 or lat=30..60"
+            )
         };
         let dimensions = || self.variables.iter().flat_map(|one| &one.stored.dimensions);
         let is_named = |dimension: &&NcDimension| {
             dimension.name.eq_ignore_ascii_case(name)
                 || name.contains('/')
-                    && self.axis_of(dimension).is_some_and(|axis| axis.path == name.trim_start_matches('/'))
+                    && self
+                        .axis_of(dimension)
+                        .is_some_and(|axis| axis.path == name.trim_start_matches('/'))
         };
         let Some(dimension) = dimensions().find(is_named) else {
-            let names = std::collections::BTreeSet::from_iter(dimensions().map(|dimension| &dimension.name));
+            let names = std::collections::BTreeSet::from_iter(
+                dimensions().map(|dimension| &dimension.name),
+            );
             return if self.request.is_training {
                 refuse!(
                     "{} has no dimension `{name}`; give --select one of: {}",
@@ -267,7 +371,11 @@ impl<'a> File<'a> {
                 Ok(None)
             };
         };
-        if self.selections.iter().any(|(other, _)| other.name == dimension.name) {
+        if self
+            .selections
+            .iter()
+            .any(|(other, _)| other.name == dimension.name)
+        {
             refuse!("--select names `{name}` twice; give it one value, or LOW..HIGH");
         }
         check_size(
@@ -281,12 +389,18 @@ impl<'a> File<'a> {
         let indices = || Ok((0..dimension.size).map(|index| index as f64).collect());
         let mut values = axis.map_or_else(indices, |axis| self.coordinate_values(axis))?;
         let units = axis.and_then(|axis| self.time_units(axis));
-        units.iter().for_each(|units| values.iter_mut().for_each(|value| *value = units.days(*value)));
+        units.iter().for_each(|units| {
+            values
+                .iter_mut()
+                .for_each(|value| *value = units.days(*value))
+        });
         let bounds = |text: &str| match &units {
-            Some(units) => units
-                .calendar
-                .period(text.trim())
-                .map(|(start, end)| (start - 1e-6, if end > start { end - 1e-6 } else { end + 1e-6 })),
+            Some(units) => units.calendar.period(text.trim()).map(|(start, end)| {
+                (
+                    start - 1e-6,
+                    if end > start { end - 1e-6 } else { end + 1e-6 },
+                )
+            }),
             None => text
                 .trim()
                 .parse()
@@ -299,7 +413,8 @@ impl<'a> File<'a> {
         // Longitudes run east from the first to the second, in whichever turn the file has them.
         let holds = |value: f64| match bounds {
             Some(((west, _), (_, east))) if is_longitude => {
-                east - west >= 360.0 || (value - west).rem_euclid(360.0) <= (east - west).rem_euclid(360.0)
+                east - west >= 360.0
+                    || (value - west).rem_euclid(360.0) <= (east - west).rem_euclid(360.0)
             }
             Some((a, b)) => (a.0.min(b.0)..=a.1.max(b.1)).contains(&value),
             None => false,
@@ -314,7 +429,9 @@ impl<'a> File<'a> {
                 self.input.name,
                 values.len(),
                 listed(values.iter().take(12).map(|value| {
-                    units.as_ref().map_or(value.to_string(), |units| units.calendar.spell(*value))
+                    units
+                        .as_ref()
+                        .map_or(value.to_string(), |units| units.calendar.spell(*value))
                 }))
             ),
         }

@@ -55,8 +55,9 @@ impl<'a> CellGrid<'a> {
         let all = Vec::from_iter(&file.variables);
         let is_on_their_grid = |one: &Variable| {
             let theirs = || columns.iter().flat_map(|column| &column.stored.dimensions);
-            let clashes =
-                |own: &NcDimension| theirs().any(|other| other.name == own.name && other.size != own.size);
+            let clashes = |own: &NcDimension| {
+                theirs().any(|other| other.name == own.name && other.size != own.size)
+            };
             !one.stored.dimensions.iter().any(clashes) && file.foreign_axis(one).is_none()
         };
         let largest = || {
@@ -66,10 +67,19 @@ impl<'a> CellGrid<'a> {
                 .max_by_key(|one| one.stored.num_elements().ok())
                 .copied()
         };
-        let main = widest(&named(&file.request.response)?).or(widest(&columns)).or_else(largest);
+        let main = widest(&named(&file.request.response)?)
+            .or(widest(&columns))
+            .or_else(largest);
         let mut dimensions = Vec::new();
-        for dimension in main.into_iter().chain(columns).flat_map(|one| &one.stored.dimensions) {
-            match dimensions.iter().find(|known: &&NcDimension| known.name == dimension.name) {
+        for dimension in main
+            .into_iter()
+            .chain(columns)
+            .flat_map(|one| &one.stored.dimensions)
+        {
+            match dimensions
+                .iter()
+                .find(|known: &&NcDimension| known.name == dimension.name)
+            {
                 Some(known) if known.size != dimension.size => {
                     refuse!(
                         "{} has two dimensions `{}` of different sizes; use variables on one grid",
@@ -81,31 +91,40 @@ impl<'a> CellGrid<'a> {
                 None => dimensions.push(dimension.clone()),
             }
         }
-        Ok(Self { file, main, dimensions })
+        Ok(Self {
+            file,
+            main,
+            dimensions,
+        })
     }
 
     /// Its dimensions' places, if they are all the grid's.
     fn places(&self, variable: &Variable) -> Option<Vec<usize>> {
         let place = |own: &NcDimension| {
-            self.dimensions.iter().position(|known| (&known.name, known.size) == (&own.name, own.size))
+            self.dimensions
+                .iter()
+                .position(|known| (&known.name, known.size) == (&own.name, own.size))
         };
         variable.stored.dimensions.iter().map(place).collect()
     }
 
     /// The dimensions' own variables first, then those that the main one names, then any other longitude or latitude.
     fn coordinates(&self) -> Vec<&'a Variable> {
-        let mut found =
-            Vec::from_iter(self.dimensions.iter().filter_map(|dimension| self.file.axis_of(dimension)));
+        let mut found = Vec::from_iter(
+            self.dimensions
+                .iter()
+                .filter_map(|dimension| self.file.axis_of(dimension)),
+        );
         let fits = |one: &&Variable| {
             one.is_numeric() && self.places(one).is_some() && self.file.foreign_axis(one).is_none()
         };
         let fitting = || self.file.variables.iter().filter(fits);
         let named = fitting().filter(|one| self.main.is_some_and(|main| main.is_placed_by(one)));
-        for one in
-            named.chain(fitting().filter(|one| one.degrees().is_some() && !one.stored.dimensions.is_empty()))
-        {
-            let is_second =
-                one.degrees().is_some() && found.iter().any(|known| known.degrees() == one.degrees());
+        for one in named.chain(
+            fitting().filter(|one| one.degrees().is_some() && !one.stored.dimensions.is_empty()),
+        ) {
+            let is_second = one.degrees().is_some()
+                && found.iter().any(|known| known.degrees() == one.degrees());
             if !is_second && found.iter().all(|known| known.name() != one.name()) {
                 found.push(one);
             }
@@ -135,11 +154,18 @@ impl<'a> CellGrid<'a> {
             _ if request.time.as_deref() == Some(name) => Some(Role::Time),
             axis => axis.and_then(|axis| [Role::East, Role::North].get(axis).copied()),
         };
-        let is_dimension = self.dimensions.iter().any(|dimension| dimension.name == name);
+        let is_dimension = self
+            .dimensions
+            .iter()
+            .any(|dimension| dimension.name == name);
         let scalar_time = || {
-            self.coordinates().into_iter().find(|one| role == Some(Role::Time) && one.role() == Role::Time)
+            self.coordinates()
+                .into_iter()
+                .find(|one| role == Some(Role::Time) && one.role() == Role::Time)
         };
-        let other = role.and_then(|role| self.coordinate(role, wants_degrees)).or_else(scalar_time);
+        let other = role
+            .and_then(|role| self.coordinate(role, wants_degrees))
+            .or_else(scalar_time);
         Ok(self
             .file
             .named(name)?
@@ -163,24 +189,42 @@ impl<'a> CellGrid<'a> {
                 .iter()
                 .map(|dimension| (dimension.name.clone(), self.file.size(dimension)))
                 .collect(),
-            coordinates: self.coordinates().into_iter().map(coordinate).collect::<Result<_>>()?,
+            coordinates: self
+                .coordinates()
+                .into_iter()
+                .map(coordinate)
+                .collect::<Result<_>>()?,
             transform: None,
         })
     }
 
     /// That of the coordinate which the model has as its first.
     fn crs(&self) -> Result<Option<Crs>> {
-        let asked =
-            self.file.request.coordinates.first().map(|name| self.variable(name)).transpose()?.flatten();
+        let asked = self
+            .file
+            .request
+            .coordinates
+            .first()
+            .map(|name| self.variable(name))
+            .transpose()?
+            .flatten();
         let first = asked.or(self.coordinate(Role::East, false));
         // The attribute may go on to list each mapping's coordinates, after a colon.
-        let name = self.main.and_then(|main| main.text("grid_mapping")).unwrap_or_default();
+        let name = self
+            .main
+            .and_then(|main| main.text("grid_mapping"))
+            .unwrap_or_default();
         let is_mapping = |one: &&Variable| {
-            self.main.zip(name.split(':').next()).is_some_and(|(main, name)| main.refers_to(name, one))
+            self.main
+                .zip(name.split(':').next())
+                .is_some_and(|(main, name)| main.refers_to(name, one))
         };
         let mapping = self.file.variables.iter().find(is_mapping);
         let crs = mapping.map(|mapping| {
-            Crs::of_mapping(mapping.attributes(), first.and_then(|first| first.text("units")))
+            Crs::of_mapping(
+                mapping.attributes(),
+                first.and_then(|first| first.text("units")),
+            )
         });
         Ok(match first.and_then(Variable::degrees) {
             Some(_) => crs.filter(Crs::is_geographic).or(Some(Crs::degrees())),
@@ -192,7 +236,10 @@ impl<'a> CellGrid<'a> {
         let Some(variable) = self.variable(name)? else {
             let index = |place: usize| {
                 raster.spread(
-                    self.file.window(&self.dimensions[place]).map(|index| index as f64).collect(),
+                    self.file
+                        .window(&self.dimensions[place])
+                        .map(|index| index as f64)
+                        .collect(),
                     &[place],
                 )
             };
@@ -211,22 +258,40 @@ impl<'a> CellGrid<'a> {
         }
         let mut values = match variable.is_axis() {
             true => self.file.coordinate_values(variable)?,
-            false => self.file.values(variable, &Missing::new(self.file.request))?,
+            false => self
+                .file
+                .values(variable, &Missing::new(self.file.request))?,
         };
         let time_units = self.file.time_units(variable);
-        if let Some(units) =
-            variable.text("units").filter(|units| time_units.is_none() && units.contains(" since "))
-            && !["month", "year"].iter().any(|unit| units.to_lowercase().starts_with(unit))
+        if let Some(units) = variable
+            .text("units")
+            .filter(|units| time_units.is_none() && units.contains(" since "))
+            && !["month", "year"]
+                .iter()
+                .any(|unit| units.to_lowercase().starts_with(unit))
         {
             refuse!(
                 "{}: `{name}` is in \"{units}\" or a calendar that is not CF's; write its units as in \"days since 2024-01-31\"",
                 self.file.input.name
             );
         }
-        time_units.iter().for_each(|units| values.iter_mut().for_each(|value| *value = units.days(*value)));
-        let declared = if variable.holds_codes() { Declared::Codes } else { Declared::Nothing };
-        let mut column = Column::new(name, Cells::Numbers(raster.spread(values, &places))).declared(declared);
-        column.units = if time_units.is_some() { Some("days".to_owned()) } else { variable.text("units") };
+        time_units.iter().for_each(|units| {
+            values
+                .iter_mut()
+                .for_each(|value| *value = units.days(*value))
+        });
+        let declared = if variable.holds_codes() {
+            Declared::Codes
+        } else {
+            Declared::Nothing
+        };
+        let mut column =
+            Column::new(name, Cells::Numbers(raster.spread(values, &places))).declared(declared);
+        column.units = if time_units.is_some() {
+            Some("days".to_owned())
+        } else {
+            variable.text("units")
+        };
         column.calendar = time_units.map(|units| units.calendar);
         Ok(Some(column))
     }
@@ -234,7 +299,11 @@ impl<'a> CellGrid<'a> {
     /// Groups may have dimensions of one name and size that lie in different places.
     fn check_one_place(&self) -> Result<()> {
         for name in self.file.request.distinct_columns() {
-            if let Some([own, used]) = self.file.named(name)?.and_then(|one| self.file.foreign_axis(one)) {
+            if let Some([own, used]) = self
+                .file
+                .named(name)?
+                .and_then(|one| self.file.foreign_axis(one))
+            {
                 refuse!(
                     "{}: `{name}` lies along `{}`, and the cells along `{}`, which has other values; use variables on one grid",
                     self.file.input.name,
@@ -256,7 +325,12 @@ impl<'a> CellGrid<'a> {
             .find(|dimension| self.file.size(dimension) > 1)
         {
             Some(extra)
-                if self.file.request.response.iter().any(|name| name.eq_ignore_ascii_case(main.name())) =>
+                if self
+                    .file
+                    .request
+                    .response
+                    .iter()
+                    .any(|name| name.eq_ignore_ascii_case(main.name())) =>
             {
                 refuse!(
                     "{}: a column varies along `{}`, which `{}` does not have; pick one value with --select, or use variables on one grid",
@@ -295,8 +369,16 @@ pub(crate) fn implied_axes(
 ) -> Result<ImpliedAxes> {
     let file = File::open(input, request)?;
     let grid = CellGrid::new(&file)?;
-    let name = |role| grid.coordinate(role, prefers_degrees).map(|one| one.path.clone());
-    let varies = |one: &&Variable| one.stored.dimensions.iter().any(|dimension| file.size(dimension) > 1);
+    let name = |role| {
+        grid.coordinate(role, prefers_degrees)
+            .map(|one| one.path.clone())
+    };
+    let varies = |one: &&Variable| {
+        one.stored
+            .dimensions
+            .iter()
+            .any(|dimension| file.size(dimension) > 1)
+    };
     let bare_time = || {
         grid.dimensions
             .iter()
@@ -306,14 +388,22 @@ pub(crate) fn implied_axes(
     let time = request
         .time
         .clone()
-        .or(grid.coordinate(Role::Time, false).filter(varies).map(|one| one.path.clone()))
+        .or(grid
+            .coordinate(Role::Time, false)
+            .filter(varies)
+            .map(|one| one.path.clone()))
         .or_else(bare_time);
     let mut axes = ImpliedAxes {
-        coordinates: [Role::East, Role::North].into_iter().filter_map(name).collect(),
+        coordinates: [Role::East, Role::North]
+            .into_iter()
+            .filter_map(name)
+            .collect(),
         time,
         remarks: Vec::new(),
     };
-    let rest = grid.unplaced(&Vec::from_iter(axes.coordinates.iter().chain(&axes.time).cloned()))?;
+    let rest = grid.unplaced(&Vec::from_iter(
+        axes.coordinates.iter().chain(&axes.time).cloned(),
+    ))?;
     let names = listed(rest.iter().map(|dimension| &dimension.name));
     if axes.coordinates.is_empty() && rest.is_empty() {
         refuse!(
@@ -334,7 +424,8 @@ pub(crate) fn implied_axes(
             input.name, rest[0].name
         )));
     }
-    axes.coordinates.extend(rest.iter().rev().map(|dimension| dimension.name.clone()));
+    axes.coordinates
+        .extend(rest.iter().rev().map(|dimension| dimension.name.clone()));
     Ok(axes)
 }
 
@@ -343,8 +434,18 @@ pub(crate) fn read(input: &DataFile, request: &Request) -> Result<Table> {
     let grid = CellGrid::new(&file)?;
     grid.check_one_grid()?;
     grid.check_one_place()?;
-    let cells: f64 = grid.dimensions.iter().map(|dimension| file.size(dimension) as f64).product();
-    check_size(&input.name, cells, 8.0 * cells * request.distinct_columns().count() as f64, request, REMEDY)?;
+    let cells: f64 = grid
+        .dimensions
+        .iter()
+        .map(|dimension| file.size(dimension) as f64)
+        .product();
+    check_size(
+        &input.name,
+        cells,
+        8.0 * cells * request.distinct_columns().count() as f64,
+        request,
+        REMEDY,
+    )?;
     let mut table = Table::empty(
         &input.name,
         file.variables.iter().map(|one| one.path.clone()).collect(),
@@ -363,8 +464,9 @@ pub(crate) fn read(input: &DataFile, request: &Request) -> Result<Table> {
         }
     }
     table.remarks = file.remarks.take();
-    let unplaced =
-        grid.unplaced(&Vec::from_iter(request.coordinates.iter().chain(&request.time).cloned()))?;
+    let unplaced = grid.unplaced(&Vec::from_iter(
+        request.coordinates.iter().chain(&request.time).cloned(),
+    ))?;
     if let Some(dimension) = unplaced.first().filter(|_| request.is_training) {
         table.remarks.push(Remark::Warning(format!(
             "{}: no coordinate follows `{}`, so its steps count as repeats at one place; name it in --time or --coords, or \
@@ -372,5 +474,10 @@ pub(crate) fn read(input: &DataFile, request: &Request) -> Result<Table> {
             input.name, dimension.name
         )));
     }
-    Table { crs: grid.crs()?, raster: Some(Arc::new(raster)), ..table }.with_typed(texts, request)
+    Table {
+        crs: grid.crs()?,
+        raster: Some(Arc::new(raster)),
+        ..table
+    }
+    .with_typed(texts, request)
 }

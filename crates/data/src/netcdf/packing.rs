@@ -32,18 +32,20 @@ fn choose(
     stored: &[f64],
 ) -> (Bounds, bool) {
     let are_whole = written.all(|bound| bound.fract() == 0.0);
-    let (first, second, is_second_plausible) =
-        match are_whole && written.all(|bound| storable.contains(&bound)) {
-            true => (
-                written,
-                unpacked,
-                unpacked.all(|bound| (storable.start() - 3.0..=storable.end() + 3.0).contains(&bound)),
-            ),
-            false => (unpacked, written, are_whole),
-        };
+    let (first, second, is_second_plausible) = match are_whole
+        && written.all(|bound| storable.contains(&bound))
+    {
+        true => (
+            written,
+            unpacked,
+            unpacked.all(|bound| (storable.start() - 3.0..=storable.end() + 3.0).contains(&bound)),
+        ),
+        false => (unpacked, written, are_whole),
+    };
     let [filled, kept, kept_otherwise] = [Bounds([f64::NAN; 2]), first, second]
         .map(|bounds| stored.iter().filter(|value| bounds.hold(**value)).count());
-    let is_overruled = kept_otherwise > kept && (kept == 0 || is_second_plausible && 2 * kept < filled);
+    let is_overruled =
+        kept_otherwise > kept && (kept == 0 || is_second_plausible && 2 * kept < filled);
     (if is_overruled { second } else { first }, is_overruled)
 }
 
@@ -66,24 +68,42 @@ impl Variable {
     pub(super) fn unpack(&self, values: &mut [f64], also_missing: &Missing) -> bool {
         let kind = self.number_type();
         let is_float = matches!(kind, NcType::Float | NcType::Double);
-        let is_flagged =
-            !is_float && self.text("_Unsigned").is_some_and(|flag| flag.eq_ignore_ascii_case("true"));
-        let is_unsigned =
-            is_flagged || matches!(kind, NcType::UByte | NcType::UShort | NcType::UInt | NcType::UInt64);
+        let is_flagged = !is_float
+            && self
+                .text("_Unsigned")
+                .is_some_and(|flag| flag.eq_ignore_ascii_case("true"));
+        let is_unsigned = is_flagged
+            || matches!(
+                kind,
+                NcType::UByte | NcType::UShort | NcType::UInt | NcType::UInt64
+            );
         let modulus = 256f64.powi(kind.size().unwrap_or(0) as i32);
         let as_stored = |value: f64| match kind {
             NcType::Float => f64::from(value as f32),
             _ if is_flagged && value < 0.0 => value + modulus,
             _ => value,
         };
-        let fill = self.numbers("_FillValue").first().copied().or(self.default_fill());
-        let codes = Vec::from_iter(fill.into_iter().chain(self.numbers("missing_value")).map(as_stored));
+        let fill = self
+            .numbers("_FillValue")
+            .first()
+            .copied()
+            .or(self.default_fill());
+        let codes = Vec::from_iter(
+            fill.into_iter()
+                .chain(self.numbers("missing_value"))
+                .map(as_stored),
+        );
         for value in values.iter_mut() {
             let stored = also_missing.masked(as_stored(*value));
-            *value = if codes.contains(&stored) { f64::NAN } else { stored };
+            *value = if codes.contains(&stored) {
+                f64::NAN
+            } else {
+                stored
+            };
         }
 
-        let first = |name: &str, default: f64| self.numbers(name).first().copied().unwrap_or(default);
+        let first =
+            |name: &str, default: f64| self.numbers(name).first().copied().unwrap_or(default);
         let scale = first("scale_factor", 1.0);
         let offset = first("add_offset", 0.0);
         let written = match self.numbers("valid_range")[..] {
@@ -92,19 +112,36 @@ impl Variable {
         };
         let has_floats = |name: &&str| {
             let bound = self.stored.attribute(name);
-            bound.is_some_and(|bound| matches!(bound.value, NcAttrValue::Floats(_) | NcAttrValue::Doubles(_)))
+            bound.is_some_and(|bound| {
+                matches!(
+                    bound.value,
+                    NcAttrValue::Floats(_) | NcAttrValue::Doubles(_)
+                )
+            })
         };
         let (bounds, is_overruled) = if !is_float && BOUNDS.iter().any(has_floats) {
             let [low, high] = written.map(|bound| (bound - offset) / scale);
-            let [low, high] = if scale < 0.0 { [high, low] } else { [low, high] };
+            let [low, high] = if scale < 0.0 {
+                [high, low]
+            } else {
+                [low, high]
+            };
             let least = if is_unsigned { 0.0 } else { -0.5 * modulus };
-            choose(Bounds(written), Bounds([low - 0.5, high + 0.5]), &(least..=least + modulus - 1.0), values)
+            choose(
+                Bounds(written),
+                Bounds([low - 0.5, high + 0.5]),
+                &(least..=least + modulus - 1.0),
+                values,
+            )
         } else {
             (Bounds(written.map(as_stored)), false)
         };
         for value in values {
-            *value =
-                if bounds.hold(*value) { also_missing.masked(*value * scale + offset) } else { f64::NAN };
+            *value = if bounds.hold(*value) {
+                also_missing.masked(*value * scale + offset)
+            } else {
+                f64::NAN
+            };
         }
         is_overruled
     }

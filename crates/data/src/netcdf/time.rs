@@ -13,13 +13,18 @@ pub(crate) struct TimeUnits {
 
 /// How many of a unit in the singular make a second.
 fn per_second(unit: &str) -> Option<f64> {
-    Some(match ["second", "sec", "s"].iter().find_map(|name| unit.strip_suffix(name))? {
-        "" => 1.0,
-        "milli" | "m" => 1e3,
-        "micro" | "u" | "µ" | "μ" => 1e6,
-        "nano" | "n" => 1e9,
-        _ => return None,
-    })
+    Some(
+        match ["second", "sec", "s"]
+            .iter()
+            .find_map(|name| unit.strip_suffix(name))?
+        {
+            "" => 1.0,
+            "milli" | "m" => 1e3,
+            "micro" | "u" | "µ" | "μ" => 1e6,
+            "nano" | "n" => 1e9,
+            _ => return None,
+        },
+    )
 }
 
 impl TimeUnits {
@@ -39,7 +44,10 @@ impl TimeUnits {
             "day" | "d" => (1.0, 1.0),
             "hour" | "hr" | "h" => (1.0, 24.0),
             "minute" | "min" => (1.0, 1440.0),
-            _ => (1.0, 86_400.0 * per_second(singular).or_else(|| per_second(unit.trim()))?),
+            _ => (
+                1.0,
+                86_400.0 * per_second(singular).or_else(|| per_second(unit.trim()))?,
+            ),
         };
         let mut origin = Moment::origin(origin)?;
         let is_standard = ["standard", "gregorian"].contains(&name.as_str());
@@ -49,8 +57,17 @@ impl TimeUnits {
         }
         // The standard calendar is Julian before October 1582, and the Julian 1970 began 13 days after ours.
         let is_julian = is_standard && origin.date < [1582, 10, 15];
-        let origin = if is_julian { Calendar::Julian.days(origin)? + 13.0 } else { calendar.days(origin)? };
-        Some(Self { calendar, origin, length, per_day })
+        let origin = if is_julian {
+            Calendar::Julian.days(origin)? + 13.0
+        } else {
+            calendar.days(origin)?
+        };
+        Some(Self {
+            calendar,
+            origin,
+            length,
+            per_day,
+        })
     }
 
     pub(crate) fn days(&self, value: f64) -> f64 {

@@ -36,7 +36,15 @@ impl Variable {
     }
 
     pub(super) fn text(&self, attribute: &str) -> Option<String> {
-        Some(self.stored.attribute(attribute)?.value.as_string()?.trim_end_matches('\0').trim().to_owned())
+        Some(
+            self.stored
+                .attribute(attribute)?
+                .value
+                .as_string()?
+                .trim_end_matches('\0')
+                .trim()
+                .to_owned(),
+        )
     }
 
     /// Some files write numbers as text.
@@ -48,7 +56,9 @@ impl Variable {
                 .map(|word| word.parse().ok())
                 .collect::<Option<Vec<f64>>>()
         };
-        parsed().or_else(|| self.stored.attribute(attribute)?.value.as_f64_vec()).unwrap_or_default()
+        parsed()
+            .or_else(|| self.stored.attribute(attribute)?.value.as_f64_vec())
+            .unwrap_or_default()
     }
 
     /// The path of its group, which is empty for the root.
@@ -58,13 +68,17 @@ impl Variable {
 
     /// Whether a name or a path in one of its attributes may mean `other`.
     pub(super) fn refers_to(&self, reference: &str, other: &Self) -> bool {
-        reference == other.name() || reference.contains('/') && resolve(self.group(), reference) == other.path
+        reference == other.name()
+            || reference.contains('/') && resolve(self.group(), reference) == other.path
     }
 
     /// Whether its `coordinates` attribute names `other`.
     pub(super) fn is_placed_by(&self, other: &Self) -> bool {
-        self.text("coordinates")
-            .is_some_and(|names| names.split_whitespace().any(|name| self.refers_to(name, other)))
+        self.text("coordinates").is_some_and(|names| {
+            names
+                .split_whitespace()
+                .any(|name| self.refers_to(name, other))
+        })
     }
 
     /// Whether it is the coordinate variable of a dimension.
@@ -82,13 +96,18 @@ impl Variable {
 
     /// Its own, or that of an enumeration's codes.
     pub(super) fn number_type(&self) -> &NcType {
-        if let NcType::Enum { base, .. } = &self.stored.dtype { base } else { &self.stored.dtype }
+        if let NcType::Enum { base, .. } = &self.stored.dtype {
+            base
+        } else {
+            &self.stored.dtype
+        }
     }
 
     /// Whether its numbers stand for categories: an enumeration, or flags that exclude each other (CF 3.5).
     pub(super) fn holds_codes(&self) -> bool {
         let has = |attribute| self.stored.attribute(attribute).is_some();
-        matches!(self.stored.dtype, NcType::Enum { .. }) || has("flag_values") && has("flag_meanings")
+        matches!(self.stored.dtype, NcType::Enum { .. })
+            || has("flag_values") && has("flag_meanings")
     }
 
     pub(super) fn is_single_precision(&self) -> bool {
@@ -101,13 +120,17 @@ impl Variable {
     pub(super) fn degrees(&self) -> Option<usize> {
         let units = self.text("units").unwrap_or_default().to_lowercase();
         let standard = self.text("standard_name");
-        let direction = units.strip_prefix("degree").map(|rest| rest.trim_start_matches(['s', '_', ' ']));
+        let direction = units
+            .strip_prefix("degree")
+            .map(|rest| rest.trim_start_matches(['s', '_', ' ']));
         let is_plain = standard.is_none() && (units.is_empty() || direction.is_some());
         match (direction, standard.as_deref()) {
             (_, Some("grid_longitude" | "grid_latitude")) => None,
             (Some("east" | "e"), _) | (_, Some("longitude")) => Some(0),
             (Some("north" | "n"), _) | (_, Some("latitude")) => Some(1),
-            _ => [is_longitude, is_latitude].iter().position(|is_named| is_plain && is_named(self.name())),
+            _ => [is_longitude, is_latitude]
+                .iter()
+                .position(|is_named| is_plain && is_named(self.name())),
         }
     }
 
@@ -119,15 +142,27 @@ impl Variable {
             ("X", _) | (_, "projection_x_coordinate" | "grid_longitude") => Role::East,
             ("Y", _) | (_, "projection_y_coordinate" | "grid_latitude") => Role::North,
             ("T", _) | (_, "time") => Role::Time,
-            _ if self.text("units").is_some_and(|units| units.contains(" since ")) => Role::Time,
+            _ if self
+                .text("units")
+                .is_some_and(|units| units.contains(" since ")) =>
+            {
+                Role::Time
+            }
             _ if self.name().eq_ignore_ascii_case("time") => Role::Time,
-            _ => self.degrees().or_else(by_name).map_or(Role::Other, |axis| [Role::East, Role::North][axis]),
+            _ => self
+                .degrees()
+                .or_else(by_name)
+                .map_or(Role::Other, |axis| [Role::East, Role::North][axis]),
         }
     }
 
     /// Those worth carrying to another file.
     pub(super) fn attributes(&self) -> Attributes {
-        let names = self.stored.attributes.iter().map(|attribute| &attribute.name);
+        let names = self
+            .stored
+            .attributes
+            .iter()
+            .map(|attribute| &attribute.name);
         let entry = |name: &String| {
             let numbers = || {
                 Some(self.numbers(name))
@@ -135,7 +170,9 @@ impl Variable {
             };
             Some((
                 name.clone(),
-                self.text(name).map(Attribute::Text).or_else(|| numbers().map(Attribute::Numbers))?,
+                self.text(name)
+                    .map(Attribute::Text)
+                    .or_else(|| numbers().map(Attribute::Numbers))?,
             ))
         };
         names

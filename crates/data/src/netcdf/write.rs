@@ -20,19 +20,22 @@ fn describe(dataset: &H5Dataset, attributes: &Attributes) -> Hdf5<()> {
             DatatypeMessage::fixed_string(text.len() as u32),
             text.clone().into_bytes(),
         ),
-        Attribute::Numbers(values) => {
-            dataset.new_attr::<f64>().shape([values.len() as u64]).create(name)?.write_array(values)
-        }
+        Attribute::Numbers(values) => dataset
+            .new_attr::<f64>()
+            .shape([values.len() as u64])
+            .create(name)?
+            .write_array(values),
     })
 }
 
 impl Raster {
     /// Refuses layers that NetCDF could not hold.
     pub fn check_netcdf(&self, layers: &[Layer]) -> Result<()> {
-        match layers
-            .iter()
-            .find(|layer| self.coordinates.iter().any(|coordinate| coordinate.name == layer.name))
-        {
+        match layers.iter().find(|layer| {
+            self.coordinates
+                .iter()
+                .any(|coordinate| coordinate.name == layer.name)
+        }) {
             Some(layer) => refuse!(
                 "a coordinate is called `{}`, as a prediction is; rename it, or write CSV",
                 layer.name
@@ -44,9 +47,16 @@ impl Raster {
     /// Writes a variable for each layer, on the raster's own dimensions and coordinates.
     pub fn write_netcdf(&self, path: &Path, layers: &[Layer], crs: Option<&Crs>) -> io::Result<()> {
         let write = || {
-            let file =
-                H5File::options().libver(LibverBound::V18).track_order(true).no_locking().create(path)?;
-            file.set_attr_typed("Conventions", DatatypeMessage::fixed_string(6), b"CF-1.8".to_vec())?;
+            let file = H5File::options()
+                .libver(LibverBound::V18)
+                .track_order(true)
+                .no_locking()
+                .create(path)?;
+            file.set_attr_typed(
+                "Conventions",
+                DatatypeMessage::fixed_string(6),
+                b"CF-1.8".to_vec(),
+            )?;
             self.fill(&file, layers, crs)?;
             // The library's sync fails on a file system that has none, so that is left to the caller.
             file.close_no_sync()
@@ -55,7 +65,10 @@ impl Raster {
     }
 
     fn shape(&self, dimensions: &[usize]) -> Vec<u64> {
-        dimensions.iter().map(|&dimension| self.dimensions[dimension].1 as u64).collect()
+        dimensions
+            .iter()
+            .map(|&dimension| self.dimensions[dimension].1 as u64)
+            .collect()
     }
 
     fn write_coordinate(&self, file: &H5File, coordinate: &Coordinate) -> Hdf5<H5Dataset> {
@@ -66,14 +79,23 @@ impl Raster {
             values: &[T],
         ) -> Hdf5<H5Dataset> {
             let builder = file.new_dataset::<T>();
-            let dataset =
-                if shape.is_empty() { builder.scalar() } else { builder.shape(shape) }.create(name)?;
+            let dataset = if shape.is_empty() {
+                builder.scalar()
+            } else {
+                builder.shape(shape)
+            }
+            .create(name)?;
             dataset.write_raw(values).map(|()| dataset)
         }
         let Coordinate { name, values, .. } = coordinate;
         let shape = self.shape(&coordinate.dimensions);
         let dataset = match coordinate.is_single_precision {
-            true => write(file, name, &shape, &Vec::from_iter(values.iter().map(|value| *value as f32)))?,
+            true => write(
+                file,
+                name,
+                &shape,
+                &Vec::from_iter(values.iter().map(|value| *value as f32)),
+            )?,
             false => write(file, name, &shape, values)?,
         };
         describe(&dataset, &coordinate.attributes).map(|()| dataset)
@@ -96,8 +118,10 @@ impl Raster {
 
     fn fill(&self, file: &H5File, layers: &[Layer], crs: Option<&Crs>) -> Hdf5<()> {
         let all = Vec::from_iter(0..self.dimensions.len());
-        let scales =
-            all.iter().map(|&dimension| self.write_dimension(file, dimension)).collect::<Hdf5<Vec<_>>>()?;
+        let scales = all
+            .iter()
+            .map(|&dimension| self.write_dimension(file, dimension))
+            .collect::<Hdf5<Vec<_>>>()?;
         let attach = |dataset: &H5Dataset, dimensions: &[usize]| {
             dimensions
                 .iter()
@@ -105,31 +129,53 @@ impl Raster {
                 .try_for_each(|(place, &dimension)| dataset.attach_scale(place, &scales[dimension]))
         };
         let others = Vec::from_iter(
-            self.coordinates.iter().filter(|one| self.dimensions.iter().all(|(name, _)| *name != one.name)),
+            self.coordinates
+                .iter()
+                .filter(|one| self.dimensions.iter().all(|(name, _)| *name != one.name)),
         );
-        others.iter().try_for_each(|one| attach(&self.write_coordinate(file, one)?, &one.dimensions))?;
-        let mut shared =
-            texts([("coordinates", &Vec::from_iter(others.iter().map(|one| one.name.as_str())).join(" "))]);
-        if let Some(mut mapping) =
-            crs.and_then(Crs::mapping).filter(|_| others.iter().all(|one| one.name != MAPPING))
+        others
+            .iter()
+            .try_for_each(|one| attach(&self.write_coordinate(file, one)?, &one.dimensions))?;
+        let mut shared = texts([(
+            "coordinates",
+            &Vec::from_iter(others.iter().map(|one| one.name.as_str())).join(" "),
+        )]);
+        if let Some(mut mapping) = crs
+            .and_then(Crs::mapping)
+            .filter(|_| others.iter().all(|one| one.name != MAPPING))
         {
-            let transform = self
-                .transform
-                .map(|transform| transform.coefficients().map(|value| value.to_string()).join(" "));
-            mapping.extend(transform.iter().flat_map(|transform| texts([("GeoTransform", transform)])));
+            let transform = self.transform.map(|transform| {
+                transform
+                    .coefficients()
+                    .map(|value| value.to_string())
+                    .join(" ")
+            });
+            mapping.extend(
+                transform
+                    .iter()
+                    .flat_map(|transform| texts([("GeoTransform", transform)])),
+            );
             let dataset = file.new_dataset::<i32>().scalar().create(MAPPING)?;
             dataset.write_raw(&[0])?;
             describe(&dataset, &mapping)?;
             shared.extend(texts([("grid_mapping", MAPPING)]));
         }
         for layer in layers {
-            let dataset =
-                file.new_dataset::<f64>().shape(self.shape(&all)).fill_value(f64::NAN).create(&layer.name)?;
+            let dataset = file
+                .new_dataset::<f64>()
+                .shape(self.shape(&all))
+                .fill_value(f64::NAN)
+                .create(&layer.name)?;
             dataset.write_raw(&layer.values)?;
             attach(&dataset, &all)?;
             let mut attributes = shared.clone();
             attributes.insert("_FillValue".to_owned(), Attribute::Numbers(vec![f64::NAN]));
-            attributes.extend(layer.units.iter().flat_map(|units| texts([("units", units)])));
+            attributes.extend(
+                layer
+                    .units
+                    .iter()
+                    .flat_map(|units| texts([("units", units)])),
+            );
             describe(&dataset, &attributes)?;
         }
         Ok(())

@@ -14,5 +14,8 @@ pub(crate) enum Attribute {
 pub(crate) type Attributes = BTreeMap<String, Attribute>;
 
 pub(crate) fn texts<const N: usize>(entries: [(&str, &str); N]) -> Attributes {
-    entries.into_iter().map(|(name, text)| (name.to_owned(), Attribute::Text(text.to_owned()))).collect()
+    entries
+        .into_iter()
+        .map(|(name, text)| (name.to_owned(), Attribute::Text(text.to_owned())))
+        .collect()
 }

@@ -72,38 +72,62 @@ pub struct Axis {
 impl Axis {
     fn coordinate(&self, dimension: usize, values: Vec<f64>, crs: Option<&Crs>) -> Coordinate {
         let (role, attributes) = match (self.direction, self.calendar) {
-            (Some(axis), _) => ([Role::East, Role::North][axis], Crs::axis_attributes(crs, axis)),
-            (_, Some(calendar)) => {
-                (Role::Time, texts([("units", "days since 1970-01-01"), ("calendar", calendar.name())]))
-            }
+            (Some(axis), _) => (
+                [Role::East, Role::North][axis],
+                Crs::axis_attributes(crs, axis),
+            ),
+            (_, Some(calendar)) => (
+                Role::Time,
+                texts([
+                    ("units", "days since 1970-01-01"),
+                    ("calendar", calendar.name()),
+                ]),
+            ),
             _ => (Role::Other, Attributes::new()),
         };
         let name = self.name.replace(['/', '\0'], "_");
-        Coordinate { name, role, dimensions: vec![dimension], values, is_single_precision: false, attributes }
+        Coordinate {
+            name,
+            role,
+            dimensions: vec![dimension],
+            values,
+            is_single_precision: false,
+            attributes,
+        }
     }
 
     /// Its distinct values, ascending. A map's axis also gets the nodes that no point is on, if it is regular.
     fn nodes(&self) -> Option<Vec<f64>> {
-        let mut values = Vec::from_iter(self.values.iter().copied().filter(|value| !value.is_nan()));
+        let mut values =
+            Vec::from_iter(self.values.iter().copied().filter(|value| !value.is_nan()));
         values.sort_by(f64::total_cmp);
         let span = values.last()? - values[0];
         values.dedup_by(|later, earlier| *later - *earlier <= 1e-9 * span);
         if self.direction.is_none() || values.len() <= 2 || step(&values).is_some() {
             return Some(values);
         }
-        let smallest = values.windows(2).map(|pair| pair[1] - pair[0]).fold(f64::INFINITY, f64::min);
-        let steps: f64 = values.windows(2).map(|pair| ((pair[1] - pair[0]) / smallest).round()).sum();
-        let is_on_node = |value: &f64| ((value - values[0]) / span * steps + UNEVEN).fract() <= 2.0 * UNEVEN;
+        let smallest = values
+            .windows(2)
+            .map(|pair| pair[1] - pair[0])
+            .fold(f64::INFINITY, f64::min);
+        let steps: f64 = values
+            .windows(2)
+            .map(|pair| ((pair[1] - pair[0]) / smallest).round())
+            .sum();
+        let is_on_node =
+            |value: &f64| ((value - values[0]) / span * steps + UNEVEN).fract() <= 2.0 * UNEVEN;
         let nodes = (0..=steps as usize).map(|node| values[0] + span * node as f64 / steps);
-        (steps <= 10.0 * values.len() as f64 && values.iter().all(is_on_node)).then(|| nodes.collect())
+        (steps <= 10.0 * values.len() as f64 && values.iter().all(is_on_node))
+            .then(|| nodes.collect())
     }
 }
 
 /// The step between values that are evenly spaced.
 pub(crate) fn step(values: &[f64]) -> Option<f64> {
     let step = (values.last()? - values[0]) / (values.len() - 1) as f64;
-    let is_on_node =
-        |(node, value): (usize, &f64)| (value - values[0] - step * node as f64).abs() <= UNEVEN * step.abs();
+    let is_on_node = |(node, value): (usize, &f64)| {
+        (value - values[0] - step * node as f64).abs() <= UNEVEN * step.abs()
+    };
     (step != 0.0 && values.iter().enumerate().all(is_on_node)).then_some(step)
 }
 
@@ -117,14 +141,23 @@ impl Raster {
         let mut total = 1usize;
         for axis in axes.iter().rev() {
             let nodes = axis.nodes()?;
-            total = total.checked_mul(nodes.len()).filter(|total| *total <= MOST_CELLS_PER_POINT * count)?;
+            total = total
+                .checked_mul(nodes.len())
+                .filter(|total| *total <= MOST_CELLS_PER_POINT * count)?;
             for (cell, value) in cells.iter_mut().zip(&axis.values) {
-                let above = nodes.partition_point(|node| node < value).min(nodes.len() - 1);
-                let node = above - usize::from(above > 0 && value - nodes[above - 1] < nodes[above] - value);
-                *cell = cell.filter(|_| !value.is_nan()).map(|cell| cell * nodes.len() + node);
+                let above = nodes
+                    .partition_point(|node| node < value)
+                    .min(nodes.len() - 1);
+                let node = above
+                    - usize::from(above > 0 && value - nodes[above - 1] < nodes[above] - value);
+                *cell = cell
+                    .filter(|_| !value.is_nan())
+                    .map(|cell| cell * nodes.len() + node);
             }
             let coordinate = axis.coordinate(raster.dimensions.len(), nodes, crs);
-            raster.dimensions.push((coordinate.name.clone(), coordinate.values.len()));
+            raster
+                .dimensions
+                .push((coordinate.name.clone(), coordinate.values.len()));
             raster.coordinates.push(coordinate);
         }
         let mut is_taken = vec![false; total];
@@ -138,19 +171,31 @@ impl Raster {
     /// Points in their own order, along one dimension.
     pub fn of_points(axes: &[Axis], crs: Option<&Crs>) -> Self {
         Self {
-            dimensions: vec![("point".to_owned(), axes.first().map_or(0, |axis| axis.values.len()))],
-            coordinates: axes.iter().map(|axis| axis.coordinate(0, axis.values.clone(), crs)).collect(),
+            dimensions: vec![(
+                "point".to_owned(),
+                axes.first().map_or(0, |axis| axis.values.len()),
+            )],
+            coordinates: axes
+                .iter()
+                .map(|axis| axis.coordinate(0, axis.values.clone(), crs))
+                .collect(),
             transform: None,
         }
     }
 
     /// How many there are.
     pub fn cells(&self) -> usize {
-        self.dimensions.iter().map(|dimension| dimension.1).product()
+        self.dimensions
+            .iter()
+            .map(|dimension| dimension.1)
+            .product()
     }
 
     pub(crate) fn stride(&self, dimension: usize) -> usize {
-        self.dimensions[dimension + 1..].iter().map(|dimension| dimension.1).product()
+        self.dimensions[dimension + 1..]
+            .iter()
+            .map(|dimension| dimension.1)
+            .product()
     }
 
     pub(crate) fn index(&self, cell: usize, dimension: usize) -> usize {
@@ -162,7 +207,10 @@ impl Raster {
         let index = |(dimension, (name, _)): (usize, &(String, usize))| {
             format!("{name} {}", self.index(cell, dimension))
         };
-        format!("[{}]", Vec::from_iter(self.dimensions.iter().enumerate().map(index)).join(", "))
+        format!(
+            "[{}]",
+            Vec::from_iter(self.dimensions.iter().enumerate().map(index)).join(", ")
+        )
     }
 
     /// A value for every cell, from an array over some of the dimensions in any order.
@@ -170,9 +218,16 @@ impl Raster {
         if dimensions.iter().copied().eq(0..self.dimensions.len()) {
             return values;
         }
-        let axes = Vec::from_iter(dimensions.iter().map(|&own| (self.stride(own), self.dimensions[own].1)));
-        let place =
-            |cell: usize| axes.iter().fold(0, |place, (stride, size)| place * size + cell / stride % size);
+        let axes = Vec::from_iter(
+            dimensions
+                .iter()
+                .map(|&own| (self.stride(own), self.dimensions[own].1)),
+        );
+        let place = |cell: usize| {
+            axes.iter().fold(0, |place, (stride, size)| {
+                place * size + cell / stride % size
+            })
+        };
         (0..self.cells()).map(|cell| values[place(cell)]).collect()
     }
 

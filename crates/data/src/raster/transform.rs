@@ -14,7 +14,10 @@ impl Affine {
     }
 
     fn shifted(self, pixels: f64) -> Self {
-        Self { origin: self.origin + pixels * (self.per_column + self.per_row), ..self }
+        Self {
+            origin: self.origin + pixels * (self.per_column + self.per_row),
+            ..self
+        }
     }
 }
 
@@ -28,8 +31,16 @@ impl GeoTransform {
     /// With rows along x and columns along y. `y_step` is negative if north is up.
     pub(crate) fn unrotated([x, y]: [f64; 2], x_step: f64, y_step: f64) -> Self {
         Self {
-            x: Affine { origin: x, per_column: x_step, per_row: 0.0 },
-            y: Affine { origin: y, per_column: 0.0, per_row: y_step },
+            x: Affine {
+                origin: x,
+                per_column: x_step,
+                per_row: 0.0,
+            },
+            y: Affine {
+                origin: y,
+                per_column: 0.0,
+                per_row: y_step,
+            },
         }
     }
 
@@ -39,12 +50,22 @@ impl GeoTransform {
 
     /// With its origin moved this many pixels along both the rows and the columns.
     pub(crate) fn shifted(self, pixels: f64) -> Self {
-        Self { x: self.x.shifted(pixels), y: self.y.shifted(pixels) }
+        Self {
+            x: self.x.shifted(pixels),
+            y: self.y.shifted(pixels),
+        }
     }
 
     /// The six numbers, in the order in which GDAL writes them.
     pub(crate) fn coefficients(self) -> [f64; 6] {
         let Self { x, y } = self;
-        [x.origin, x.per_column, x.per_row, y.origin, y.per_column, y.per_row]
+        [
+            x.origin,
+            x.per_column,
+            x.per_row,
+            y.origin,
+            y.per_column,
+            y.per_row,
+        ]
     }
 }

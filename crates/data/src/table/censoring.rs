@@ -32,8 +32,11 @@ pub fn is_censored(cell: &str) -> bool {
 
 /// What follows such a cell in an error.
 pub(super) fn advice(cell: &str) -> String {
-    let (side, substitute) =
-        if cell.contains(ABOVE) { ("above", "the limit itself") } else { ("below", "half the limit") };
+    let (side, substitute) = if cell.contains(ABOVE) {
+        ("above", "the limit itself")
+    } else {
+        ("below", "half the limit")
+    };
     format!(
         "which looks like a censored value, {side} a detection limit. Leaving such rows out biases the fit, and no model \
          here takes a bound. Put a number in its place, such as {substitute}, and check that another choice gives much \

@@ -71,7 +71,16 @@ pub struct Column {
 impl Column {
     pub(crate) fn new(name: &str, cells: Cells) -> Self {
         let (declared, notation, calendar, units, spelt, date_order) = Default::default();
-        Self { name: name.to_owned(), cells, declared, notation, calendar, units, spelt, date_order }
+        Self {
+            name: name.to_owned(),
+            cells,
+            declared,
+            notation,
+            calendar,
+            units,
+            spelt,
+            date_order,
+        }
     }
 
     pub(crate) fn declared(self, declared: Declared) -> Self {
@@ -82,9 +91,9 @@ impl Column {
     pub fn cell(&self, row: usize) -> Option<&str> {
         let texts = match &self.cells {
             Cells::Text(texts) => texts,
-            Cells::Numbers(values) => {
-                self.spelt.get_or_init(|| values.iter().map(|value| self.spell(*value)).collect())
-            }
+            Cells::Numbers(values) => self
+                .spelt
+                .get_or_init(|| values.iter().map(|value| self.spell(*value)).collect()),
         };
         Some(texts.get(row)).filter(|cell| !cell.is_empty())
     }
@@ -94,10 +103,11 @@ impl Column {
         if let Cells::Numbers(values) = &self.cells {
             return (!values[row].is_nan()).then(|| self.spell(values[row]).into());
         }
-        self.cell(row).map(|cell| match self.notation.parse_plain(cell.as_bytes()) {
-            Some(_) => cell.into(),
-            None => self.notation.plainly(cell).map_or(cell.into(), Cow::Owned),
-        })
+        self.cell(row)
+            .map(|cell| match self.notation.parse_plain(cell.as_bytes()) {
+                Some(_) => cell.into(),
+                None => self.notation.plainly(cell).map_or(cell.into(), Cow::Owned),
+            })
     }
 
     /// As the file gives them.
@@ -124,7 +134,9 @@ impl Column {
     pub(crate) fn number(&self, row: usize) -> Option<f64> {
         match &self.cells {
             Cells::Numbers(values) => Some(values[row]),
-            Cells::Text(_) => self.cell(row).map_or(Some(f64::NAN), |cell| self.notation.parse(cell)),
+            Cells::Text(_) => self
+                .cell(row)
+                .map_or(Some(f64::NAN), |cell| self.notation.parse(cell)),
         }
     }
 

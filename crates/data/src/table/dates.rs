@@ -9,7 +9,11 @@ use crate::names::excerpt;
 fn shown_order(column: &Column, rows: usize) -> std::result::Result<Option<DateOrder>, usize> {
     let mut doubtful = None;
     for (row, cell) in (0..rows).filter_map(|row| Some((row, column.cell(row)?))) {
-        let date = |order| Moment::parse(cell, order).map(|moment| moment.date).filter(|date| date[1] <= 12);
+        let date = |order| {
+            Moment::parse(cell, order)
+                .map(|moment| moment.date)
+                .filter(|date| date[1] <= 12)
+        };
         match (date(DateOrder::DayFirst), date(DateOrder::MonthFirst)) {
             (Some(_), None) => return Ok(Some(DateOrder::DayFirst)),
             (None, Some(_)) => return Ok(Some(DateOrder::MonthFirst)),
@@ -29,9 +33,9 @@ impl Table {
         let column = self.column(name)?;
         Ok(match &column.cells {
             Cells::Numbers(_) => column.calendar.is_some(),
-            Cells::Text(texts) => {
-                rows.first().is_some_and(|&row| !super::Notation::is_numeric(texts.get(row)))
-            }
+            Cells::Text(texts) => rows
+                .first()
+                .is_some_and(|&row| !super::Notation::is_numeric(texts.get(row))),
         })
     }
 
@@ -42,7 +46,9 @@ impl Table {
 
     /// Fixes the order of day and month as this column shows it, so that a part of the rows need not show it too.
     pub fn settle_date_order(&mut self, name: &str) -> Option<DateOrder> {
-        self.date_order = self.date_order.or_else(|| shown_order(self.column(name).ok()?, self.rows).ok()?);
+        self.date_order = self
+            .date_order
+            .or_else(|| shown_order(self.column(name).ok()?, self.rows).ok()?);
         self.date_order
     }
 
@@ -59,7 +65,11 @@ impl Table {
         }
         let cell = |row: usize| column.cell(row).unwrap_or_default();
         let order = match self.date_order.map_or_else(
-            || *column.date_order.get_or_init(|| shown_order(column, self.rows)),
+            || {
+                *column
+                    .date_order
+                    .get_or_init(|| shown_order(column, self.rows))
+            },
             |order| Ok(Some(order)),
         ) {
             Ok(order) => order.unwrap_or(DateOrder::DayFirst),
@@ -70,7 +80,9 @@ impl Table {
                 excerpt(cell(row))
             ),
         };
-        let date = |&row: &usize| match Moment::parse(cell(row), order).map(|moment| calendar.days(moment)) {
+        let date = |&row: &usize| match Moment::parse(cell(row), order)
+            .map(|moment| calendar.days(moment))
+        {
             Some(Some(days)) => Ok(days),
             Some(None) => refuse!(
                 "{}: `{name}` holds \"{}\", which is not a date of the {} calendar; correct it, or check --date-order",

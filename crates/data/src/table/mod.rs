@@ -49,48 +49,72 @@ pub struct Table {
 impl Table {
     /// With no columns yet.
     pub(crate) fn empty(source: &str, header: Vec<String>, rows: usize, request: &Request) -> Self {
-        Self { source: source.to_owned(), header, rows, date_order: request.date_order, ..Self::default() }
+        Self {
+            source: source.to_owned(),
+            header,
+            rows,
+            date_order: request.date_order,
+            ..Self::default()
+        }
     }
 
     /// A table of numbers, in columns of one length.
     pub fn from_numbers(source: &str, names: &[String], values: &[Vec<f64>]) -> Self {
-        let columns =
-            names.iter().zip(values).map(|(name, values)| Column::new(name, Cells::Numbers(values.clone())));
+        let columns = names
+            .iter()
+            .zip(values)
+            .map(|(name, values)| Column::new(name, Cells::Numbers(values.clone())));
         let rows = values.first().map_or(0, Vec::len);
-        Self { columns: columns.collect(), ..Self::empty(source, names.to_vec(), rows, &Request::default()) }
+        Self {
+            columns: columns.collect(),
+            ..Self::empty(source, names.to_vec(), rows, &Request::default())
+        }
     }
 
     /// Adds a column with the same cell in every row.
     pub fn with_constant(mut self, name: &str, cell: &str) -> Self {
         self.header.push(name.to_owned());
-        self.columns.push(Column::new(name, Cells::Text((0..self.rows).map(|_| cell).collect())));
+        self.columns.push(Column::new(
+            name,
+            Cells::Text((0..self.rows).map(|_| cell).collect()),
+        ));
         self
     }
 
     /// Adds the columns of a format with types, in which text may still hold numbers.
-    pub(crate) fn with_typed(mut self, mut columns: Vec<Column>, request: &Request) -> Result<Self> {
+    pub(crate) fn with_typed(
+        mut self,
+        mut columns: Vec<Column>,
+        request: &Request,
+    ) -> Result<Self> {
         let evidence = |column: &Column| {
             let mut evidence = DecimalEvidence::default();
             if let Cells::Text(texts) = &column.cells {
                 for row in 0..self.rows.min(10_000) {
-                    evidence
-                        .add(texts.get(row).trim(), || format!("{}: `{}`", self.locate(row), column.name));
+                    evidence.add(texts.get(row).trim(), || {
+                        format!("{}: `{}`", self.locate(row), column.name)
+                    });
                 }
             }
             evidence
         };
-        let notations = DecimalEvidence::weigh(&Vec::from_iter(columns.iter().map(evidence)), 0, request)?;
+        let notations =
+            DecimalEvidence::weigh(&Vec::from_iter(columns.iter().map(evidence)), 0, request)?;
         let missing = Missing::new(request);
         for (column, notation) in columns.iter_mut().zip(notations) {
             match &mut column.cells {
-                Cells::Numbers(values) => values.iter_mut().for_each(|value| *value = missing.masked(*value)),
+                Cells::Numbers(values) => values
+                    .iter_mut()
+                    .for_each(|value| *value = missing.masked(*value)),
                 Cells::Text(texts) => {
                     let is_missing = |cell: &str| match column.declared {
                         Declared::Strings => missing.is_named(cell, notation),
                         _ => missing.has_text(cell, notation),
                     };
                     let cells = (0..self.rows).map(|row| texts.get(row).trim());
-                    *texts = cells.map(|cell| if is_missing(cell) { "" } else { cell }).collect();
+                    *texts = cells
+                        .map(|cell| if is_missing(cell) { "" } else { cell })
+                        .collect();
                     column.notation = notation;
                 }
             }
@@ -102,11 +126,20 @@ impl Table {
     /// Formats with nulls of their own keep strings such as "NA". This makes them missing, unless `is_level` says that
     /// a column, its first argument, has a use for one.
     pub fn without_na_strings(mut self, is_level: impl Fn(&str, &str) -> bool) -> Self {
-        for column in self.columns.iter_mut().filter(|column| column.declared == Declared::Strings) {
-            let Cells::Text(texts) = &mut column.cells else { continue };
-            let is_missing = |cell: &str| Missing::is_customary(cell) && !is_level(&column.name, cell);
+        for column in self
+            .columns
+            .iter_mut()
+            .filter(|column| column.declared == Declared::Strings)
+        {
+            let Cells::Text(texts) = &mut column.cells else {
+                continue;
+            };
+            let is_missing =
+                |cell: &str| Missing::is_customary(cell) && !is_level(&column.name, cell);
             let cells = (0..self.rows).map(|row| texts.get(row));
-            *texts = cells.map(|cell| if is_missing(cell) { "" } else { cell }).collect();
+            *texts = cells
+                .map(|cell| if is_missing(cell) { "" } else { cell })
+                .collect();
         }
         self
     }
@@ -116,12 +149,20 @@ impl Table {
         Self {
             source: self.source.clone(),
             header: self.header.clone(),
-            columns: self.columns.iter().map(|column| column.slice(rows.clone())).collect(),
+            columns: self
+                .columns
+                .iter()
+                .map(|column| column.slice(rows.clone()))
+                .collect(),
             lines: self.lines.clone(),
             rows_before: self.rows_before + rows.start,
             rows: rows.len(),
             date_order: self.date_order,
-            remarks: if rows.start == 0 { self.remarks.clone() } else { Vec::new() },
+            remarks: if rows.start == 0 {
+                self.remarks.clone()
+            } else {
+                Vec::new()
+            },
             raster: self.raster.clone(),
             crs: self.crs.clone(),
         }
@@ -160,10 +201,18 @@ impl Table {
     /// A row's place, for messages.
     pub fn locate(&self, row: usize) -> String {
         let row = self.rows_before + row;
-        match (&self.raster, self.lines[..self.lines.partition_point(|known| known.0 <= row)].last()) {
+        match (
+            &self.raster,
+            self.lines[..self.lines.partition_point(|known| known.0 <= row)].last(),
+        ) {
             (Some(raster), _) => format!("{}, cell {}", self.source, raster.locate(row)),
             (_, Some((first, line))) => {
-                format!("{}, row {} (line {})", self.source, row + 1, line + (row - first) as u64)
+                format!(
+                    "{}, row {} (line {})",
+                    self.source,
+                    row + 1,
+                    line + (row - first) as u64
+                )
             }
             _ => format!("{}, row {}", self.source, row + 1),
         }
@@ -171,26 +220,47 @@ impl Table {
 
     /// The column with this name.
     pub fn column(&self, name: &str) -> Result<&Column> {
-        self.columns.iter().find(|column| column.name == name).ok_or_else(|| self.lacks(name))
+        self.columns
+            .iter()
+            .find(|column| column.name == name)
+            .ok_or_else(|| self.lacks(name))
     }
 
     /// Whether the file has a column, read or not, that is spelt just so. A raster's may be in any group.
     pub fn has_heading(&self, name: &str) -> bool {
-        let is_in_group = |path: &str| self.raster.is_some() && path.rsplit('/').next() == Some(name);
-        self.header.iter().any(|heading| heading.trim() == name || is_in_group(heading))
+        let is_in_group =
+            |path: &str| self.raster.is_some() && path.rsplit('/').next() == Some(name);
+        self.header
+            .iter()
+            .any(|heading| heading.trim() == name || is_in_group(heading))
     }
 
     pub(crate) fn lacks(&self, name: &str) -> Error {
-        let names = || self.header.iter().map(|name| name.trim()).filter(|name| !name.is_empty());
-        let advice = nearest_name(name, names())
-            .map_or("its".to_owned(), |near| format!("did you mean `{near}`? Its"));
-        Error(format!("{} has no column `{name}`; {advice} columns are: {}", self.source, listed(names())))
+        let names = || {
+            self.header
+                .iter()
+                .map(|name| name.trim())
+                .filter(|name| !name.is_empty())
+        };
+        let advice = nearest_name(name, names()).map_or("its".to_owned(), |near| {
+            format!("did you mean `{near}`? Its")
+        });
+        Error(format!(
+            "{} has no column `{name}`; {advice} columns are: {}",
+            self.source,
+            listed(names())
+        ))
     }
 
     /// The rows in which none of these columns is missing.
     pub fn complete_rows(&self, names: &[String]) -> Result<Vec<usize>> {
-        let columns = names.iter().map(|name| self.column(name)).collect::<Result<Vec<_>>>()?;
-        Ok((0..self.rows).filter(|&row| !columns.iter().any(|column| column.is_missing(row))).collect())
+        let columns = names
+            .iter()
+            .map(|name| self.column(name))
+            .collect::<Result<Vec<_>>>()?;
+        Ok((0..self.rows)
+            .filter(|&row| !columns.iter().any(|column| column.is_missing(row)))
+            .collect())
     }
 
     /// A column's finite numbers in the given rows, with NaN where they are missing.

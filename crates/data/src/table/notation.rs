@@ -5,8 +5,8 @@ use crate::request::{Decimal, Request};
 
 /// "Na" and "Nan" are names of things, so case matters.
 const MISSING: [&str; 17] = [
-    "", "NA", "na", "NaN", "nan", "NAN", "-nan", "n/a", "N/a", "N/A", "#N/A", "#n/a", "#NA", "<NA>", "NaT",
-    "null", "NULL",
+    "", "NA", "na", "NaN", "nan", "NAN", "-nan", "n/a", "N/a", "N/A", "#N/A", "#n/a", "#NA",
+    "<NA>", "NaT", "null", "NULL",
 ];
 
 /// What counts as missing.
@@ -20,9 +20,14 @@ impl Missing {
     pub(crate) fn new(request: &Request) -> Self {
         let spellings = Vec::from_iter(request.missing.iter().map(|text| text.trim().to_owned()));
         // -999.9 stored in single precision is still -999.9.
-        let numbers =
-            spellings.iter().filter_map(|text| text.parse().ok()).flat_map(|x: f64| [x, f64::from(x as f32)]);
-        Self { numbers: numbers.collect(), spellings }
+        let numbers = spellings
+            .iter()
+            .filter_map(|text| text.parse().ok())
+            .flat_map(|x: f64| [x, f64::from(x as f32)]);
+        Self {
+            numbers: numbers.collect(),
+            spellings,
+        }
     }
 
     pub(crate) fn has_text(&self, cell: &str, notation: Notation) -> bool {
@@ -38,12 +43,18 @@ impl Missing {
     pub(crate) fn is_named(&self, cell: &str, notation: Notation) -> bool {
         self.spellings.iter().any(|spelling| spelling == cell)
             || !self.numbers.is_empty()
-                && notation.parse(cell).is_some_and(|value| self.numbers.contains(&value))
+                && notation
+                    .parse(cell)
+                    .is_some_and(|value| self.numbers.contains(&value))
     }
 
     /// NaN in place of a missing number.
     pub(crate) fn masked(&self, value: f64) -> f64 {
-        if self.numbers.contains(&value) { f64::NAN } else { value }
+        if self.numbers.contains(&value) {
+            f64::NAN
+        } else {
+            value
+        }
     }
 }
 
@@ -53,8 +64,9 @@ pub(crate) struct Notation(pub(crate) Option<Decimal>);
 
 /// With thousands in threes.
 fn respelt(cell: &str, mark: char, thousands: char) -> Option<String> {
-    let (whole, fraction) =
-        cell.split_once(mark).map_or((cell, None), |(whole, fraction)| (whole, Some(fraction)));
+    let (whole, fraction) = cell
+        .split_once(mark)
+        .map_or((cell, None), |(whole, fraction)| (whole, Some(fraction)));
     let groups = Vec::from_iter(whole.split([thousands, ' ', '\u{a0}', '\u{202f}', '\'']));
     let lead = groups[0].trim_start_matches(['-', '+']);
     let is_grouped = (1..=3).contains(&lead.len())
@@ -62,8 +74,12 @@ fn respelt(cell: &str, mark: char, thousands: char) -> Option<String> {
         && groups[1..]
             .iter()
             .all(|group| group.len() == 3 && group.bytes().all(|byte| byte.is_ascii_digit()));
-    (groups.len() == 1 || is_grouped)
-        .then(|| groups.concat() + &fraction.map(|digits| format!(".{digits}")).unwrap_or_default())
+    (groups.len() == 1 || is_grouped).then(|| {
+        groups.concat()
+            + &fraction
+                .map(|digits| format!(".{digits}"))
+                .unwrap_or_default()
+    })
 }
 
 impl Notation {
@@ -76,7 +92,9 @@ impl Notation {
         if self == Self::COMMA && cell.contains(&b'.') {
             return None;
         }
-        fast_float2::parse(cell).ok().filter(|value: &f64| !value.is_nan())
+        fast_float2::parse(cell)
+            .ok()
+            .filter(|value: &f64| !value.is_nan())
     }
 
     /// The cell as programs write numbers, if it is one.
@@ -92,12 +110,16 @@ impl Notation {
 
     /// Never NaN.
     pub(crate) fn parse(self, cell: &str) -> Option<f64> {
-        self.parse_plain(cell.as_bytes()).or_else(|| self.plainly(cell)?.parse().ok())
+        self.parse_plain(cell.as_bytes())
+            .or_else(|| self.plainly(cell)?.parse().ok())
     }
 
     /// Whether it is a number in anyone's notation.
     pub(crate) fn is_numeric(cell: &str) -> bool {
-        Self::POINT.parse(cell).or_else(|| Self::COMMA.parse(cell)).is_some()
+        Self::POINT
+            .parse(cell)
+            .or_else(|| Self::COMMA.parse(cell))
+            .is_some()
     }
 }
 
@@ -118,7 +140,8 @@ impl DecimalEvidence {
             (Some(_), None) => self.has_point = true,
             (None, Some(_)) => self.has_comma = true,
             (Some(a), Some(b)) => {
-                self.has_hundreds[usize::from(a != b)] |= (100.0..1000.0).contains(&a.abs().min(b.abs()));
+                self.has_hundreds[usize::from(a != b)] |=
+                    (100.0..1000.0).contains(&a.abs().min(b.abs()));
                 if a != b && self.doubtful.is_none() {
                     self.doubtful = Some((cell.to_owned(), place()));
                 }
@@ -128,20 +151,32 @@ impl DecimalEvidence {
     }
 
     /// Each column's notation. One that does not show its own follows the others, or the separator's custom.
-    pub(crate) fn weigh(columns: &[Self], separator: u8, request: &Request) -> Result<Vec<Notation>> {
+    pub(crate) fn weigh(
+        columns: &[Self],
+        separator: u8,
+        request: &Request,
+    ) -> Result<Vec<Notation>> {
         let has_point = columns.iter().any(|column| column.has_point);
-        let has_comma = columns.iter().any(|column| column.has_comma && !column.has_point);
+        let has_comma = columns
+            .iter()
+            .any(|column| column.has_comma && !column.has_point);
         let decide = |column: &Self| match &column.doubtful {
             _ if column.has_point && request.decimal != Some(Decimal::Comma) => Ok(Notation::POINT),
             _ if request.decimal.is_some() => Ok(Notation(request.decimal)),
             _ if column.has_comma => Ok(Notation::COMMA),
-            None => Ok(if has_comma && !has_point { Notation::COMMA } else { Notation(None) }),
+            None => Ok(if has_comma && !has_point {
+                Notation::COMMA
+            } else {
+                Notation(None)
+            }),
             Some((cell, place)) => {
                 // 987 beside 1.034 suggests thousands.
                 let is_grouped = separator == b';' && column.has_hundreds == [true, false];
                 match (cell.contains('.'), has_point, has_comma) {
                     (true, _, false) if !is_grouped => Ok(Notation::POINT),
-                    (false, false, _) if has_comma || separator == b';' && !is_grouped => Ok(Notation::COMMA),
+                    (false, false, _) if has_comma || separator == b';' && !is_grouped => {
+                        Ok(Notation::COMMA)
+                    }
                     (false, true, false) if separator == b',' => Ok(Notation::POINT),
                     _ => refuse!(
                         "{place} holds \"{cell}\", which may have decimals or thousands; say which mark is the decimal one, with \

@@ -23,7 +23,14 @@ fn peek(mut input: Stream) -> io::Result<(Vec<u8>, Stream)> {
 
 /// Without a byte-order mark, UTF-16 shows in the zero halves of ASCII letters.
 fn unmarked_utf16(start: &[u8]) -> Option<&'static Encoding> {
-    let zeros = |half: usize| start.iter().skip(half).step_by(2).filter(|byte| **byte == 0).count();
+    let zeros = |half: usize| {
+        start
+            .iter()
+            .skip(half)
+            .step_by(2)
+            .filter(|byte| **byte == 0)
+            .count()
+    };
     match (zeros(0), zeros(1)) {
         (0, odd) if 4 * odd > start.len() => Some(UTF_16LE),
         (even, 0) if 4 * even > start.len() => Some(UTF_16BE),
@@ -32,7 +39,10 @@ fn unmarked_utf16(start: &[u8]) -> Option<&'static Encoding> {
 }
 
 /// Unpacks gzip, decodes `encoding` or UTF-16, and drops a byte-order mark. Returns some whole lines, and the rest.
-pub(super) fn open(input: Stream, encoding: Option<&'static Encoding>) -> io::Result<(Vec<u8>, Stream)> {
+pub(super) fn open(
+    input: Stream,
+    encoding: Option<&'static Encoding>,
+) -> io::Result<(Vec<u8>, Stream)> {
     let (start, mut input) = match peek(input)? {
         (start, input) if start.starts_with(GZIP) => {
             peek(Box::new(MultiGzDecoder::new(BufReader::new(input))))?
@@ -41,10 +51,16 @@ pub(super) fn open(input: Stream, encoding: Option<&'static Encoding>) -> io::Re
     };
     if start.starts_with("\u{feff}".as_bytes()) {
         input.read_exact(&mut [0; 3])?;
-    } else if let Some(encoding) =
-        Encoding::for_bom(&start).map(|found| found.0).or(encoding).or(unmarked_utf16(&start))
+    } else if let Some(encoding) = Encoding::for_bom(&start)
+        .map(|found| found.0)
+        .or(encoding)
+        .or(unmarked_utf16(&start))
     {
-        input = Box::new(DecodeReaderBytesBuilder::new().encoding(Some(encoding)).build(input));
+        input = Box::new(
+            DecodeReaderBytesBuilder::new()
+                .encoding(Some(encoding))
+                .build(input),
+        );
     }
     let mut sample = Vec::new();
     while input.by_ref().take(SAMPLE_BYTES).read_to_end(&mut sample)? as u64 == SAMPLE_BYTES {

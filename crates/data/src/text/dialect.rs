@@ -51,7 +51,8 @@ fn records(text: &[u8], separator: u8, lines: u64) -> impl Iterator<Item = Recor
 
 /// NumPy and GMT write the header as a comment, so a leading `#` is dropped, unless it is part of a wanted name.
 fn names(record: &Record, separator: u8, request: &Request) -> Vec<String> {
-    let mut names = Vec::from_iter((0..record.len()).map(|place| decoded(record.field(place)).into_owned()));
+    let mut names =
+        Vec::from_iter((0..record.len()).map(|place| decoded(record.field(place)).into_owned()));
     if record.is_hashed && !request.columns.contains(&record.text(0)) {
         names[0] = names[0].trim().trim_start_matches('#').to_owned();
         if names[0].is_empty() && separator == b' ' {
@@ -62,7 +63,8 @@ fn names(record: &Record, separator: u8, request: &Request) -> Vec<String> {
 }
 
 fn line_starts(text: &[u8]) -> impl Iterator<Item = usize> {
-    let ends = memchr::memchr2_iter(b'\n', b'\r', text).filter(|&at| !text[at..].starts_with(b"\r\n"));
+    let ends =
+        memchr::memchr2_iter(b'\n', b'\r', text).filter(|&at| !text[at..].starts_with(b"\r\n"));
     std::iter::once(0).chain(ends.map(|at| at + 1))
 }
 
@@ -71,18 +73,34 @@ fn find_header(text: &[u8], request: &Request) -> Option<(usize, u8, (usize, u64
     let wanted = Vec::from_iter(request.distinct_columns().map(|name| folded(name)));
     let mut best: Option<(HeaderScore, _)> = None;
     for (start, lines) in line_starts(text).take(DEEPEST_HEADER).zip(0..) {
-        for &separator in request.separator.as_ref().map_or(&SEPARATORS[..], std::slice::from_ref) {
+        for &separator in request
+            .separator
+            .as_ref()
+            .map_or(&SEPARATORS[..], std::slice::from_ref)
+        {
             let mut records = records(&text[start..], separator, lines);
-            let Some(first) = records.next().filter(|first| first.line == lines + 1) else { continue };
-            let header = Vec::from_iter(names(&first, separator, request).iter().map(|name| folded(name)));
+            let Some(first) = records.next().filter(|first| first.line == lines + 1) else {
+                continue;
+            };
+            let header = Vec::from_iter(
+                names(&first, separator, request)
+                    .iter()
+                    .map(|name| folded(name)),
+            );
             let found = wanted.iter().filter(|name| header.contains(name)).count();
-            if best.as_ref().is_some_and(|(most, _)| found < most.wanted_names) {
+            if best
+                .as_ref()
+                .is_some_and(|(most, _)| found < most.wanted_names)
+            {
                 continue;
             }
-            let fits =
-                |row: Record| row.len() >= first.filled().min(header.len()) && row.filled() <= header.len();
+            let fits = |row: Record| {
+                row.len() >= first.filled().min(header.len()) && row.filled() <= header.len()
+            };
             let rows = Vec::from_iter(records.filter(|row| !row.is_hashed).take(ROWS_UNDER_HEADER));
-            let is_even = rows.iter().all(|row| row.len() == header.len() + 1 && first.filled() > 1)
+            let is_even = rows
+                .iter()
+                .all(|row| row.len() == header.len() + 1 && first.filled() > 1)
                 || rows.into_iter().all(fits);
             let score = HeaderScore {
                 wanted_names: found,
@@ -106,7 +124,10 @@ fn find_header(text: &[u8], request: &Request) -> Option<(usize, u8, (usize, u64
 }
 
 fn named_width(header: &[String]) -> usize {
-    header.iter().rposition(|name| !name.trim().is_empty()).map_or(0, |last| last + 1)
+    header
+        .iter()
+        .rposition(|name| !name.trim().is_empty())
+        .map_or(0, |last| last + 1)
 }
 
 /// R's `write.table` leaves its row names without a heading. An unquoted decimal comma also adds a field.
@@ -115,9 +136,12 @@ fn has_row_names(rows: &[&Record], header: &[String], separator: u8) -> bool {
     let numbers: Option<Vec<u64>> = names.iter().map(|name| name.parse().ok()).collect();
     let are_names = rows.iter().all(|row| row.starts_quoted)
         || (separator != b',' || rows.iter().any(|row| row.bytes.contains(&b'.')))
-            && numbers
-                .map_or(!names.iter().any(|name| Notation::is_numeric(name)), |numbers| numbers.is_sorted());
-    rows.iter().all(|row| row.len() > header.len() && row.filled() <= named_width(header) + 1)
+            && numbers.map_or(
+                !names.iter().any(|name| Notation::is_numeric(name)),
+                |numbers| numbers.is_sorted(),
+            );
+    rows.iter()
+        .all(|row| row.len() > header.len() && row.filled() <= named_width(header) + 1)
         && rows.iter().any(|row| row.filled() > named_width(header))
         && are_names
         && std::collections::HashSet::<&String>::from_iter(&names).len() == names.len()
@@ -130,7 +154,11 @@ fn holds_units(first: &Record, next: &Record) -> bool {
         !["", "na", "nan", "n/a", "#n/a", "null"].contains(&folded(&first.text(*place)).as_str())
     };
     !(0..first.len()).any(|place| is_number(first, place))
-        && (0..first.len()).filter(is_unit).filter(|&place| is_number(next, place)).count() >= 2
+        && (0..first.len())
+            .filter(is_unit)
+            .filter(|&place| is_number(next, place))
+            .count()
+            >= 2
 }
 
 impl Dialect {
@@ -145,8 +173,11 @@ impl Dialect {
         if has_row_names {
             header.insert(0, String::new());
         }
-        let hashes_are_data =
-            2 * plain.iter().filter(|row| Notation::is_numeric(&row.text(0))).count() <= plain.len();
+        let hashes_are_data = 2 * plain
+            .iter()
+            .filter(|row| Notation::is_numeric(&row.text(0)))
+            .count()
+            <= plain.len();
         let mut dialect = Self {
             separator,
             header,

@@ -47,14 +47,20 @@ pub(crate) enum Batch {
 }
 
 fn unreadable(source: &str, cause: &io::Error) -> Error {
-    Error(format!("cannot read {source}: {cause}; is it a whole table?"))
+    Error(format!(
+        "cannot read {source}: {cause}; is it a whole table?"
+    ))
 }
 
 impl TableReader {
     /// Opens a file, to read those of the `wanted` columns that it has.
     pub fn open(path: &Path, wanted: &[String]) -> Result<Self> {
         let source = path.display().to_string();
-        Self::new(&source, File::open(path).map_err(|cause| Error::unopened(&source, &cause))?, wanted)
+        Self::new(
+            &source,
+            File::open(path).map_err(|cause| Error::unopened(&source, &cause))?,
+            wanted,
+        )
     }
 
     /// Reads the header of a table that `source` names in messages.
@@ -88,7 +94,8 @@ impl TableReader {
         let Some(dialect) = dialect else {
             refuse!("{source} is empty; it needs a header line and rows of data")
         };
-        let text: Box<dyn Read> = Box::new(Cursor::new(sample.split_off(dialect.start.0)).chain(rest));
+        let text: Box<dyn Read> =
+            Box::new(Cursor::new(sample.split_off(dialect.start.0)).chain(rest));
         let mut reader = Self {
             records: Records::new(
                 BufReader::with_capacity(1 << 18, text),
@@ -114,25 +121,39 @@ impl TableReader {
         let source = &self.next.source;
         let mut evidence = Vec::new();
         for name in self.request.distinct_columns() {
-            let Some(place) = find(source, &self.dialect.header, name, &self.request)? else { continue };
+            let Some(place) = find(source, &self.dialect.header, name, &self.request)? else {
+                continue;
+            };
             let mut own = DecimalEvidence::default();
             let mut column = Column::new(name, Cells::Text(Texts::default()));
             for row in &self.dialect.rows {
-                own.add(&row.text(place), || format!("{source}, line {}: `{name}`", row.line));
+                own.add(&row.text(place), || {
+                    format!("{source}, line {}: `{name}`", row.line)
+                });
             }
-            column.units =
-                self.dialect.units.as_ref().map(|units| units.text(place)).filter(|units| !units.is_empty());
+            column.units = self
+                .dialect
+                .units
+                .as_ref()
+                .map(|units| units.text(place))
+                .filter(|units| !units.is_empty());
             evidence.push(own);
             self.places.push(place);
             self.next.columns.push(column);
         }
         let notations = DecimalEvidence::weigh(&evidence, self.dialect.separator, &self.request)?;
-        self.next.columns.iter_mut().zip(notations).for_each(|(column, notation)| column.notation = notation);
+        self.next
+            .columns
+            .iter_mut()
+            .zip(notations)
+            .for_each(|(column, notation)| column.notation = notation);
         Ok(())
     }
 
     fn remark_on_dialect(&mut self) {
-        let Table { source, remarks, .. } = &mut self.next;
+        let Table {
+            source, remarks, ..
+        } = &mut self.next;
         let dialect = &self.dialect;
         let mut note = |text: String| remarks.push(Remark::Note(format!("{source}: {text}")));
         if dialect.start.1 > 0 {
@@ -151,7 +172,10 @@ impl TableReader {
             note(format!("line {} is taken for a row of units", units.line));
         }
         let mut hashed = dialect.rows.iter().filter(|row| row.is_hashed);
-        if let Some(row) = hashed.next().filter(|_| 2 * hashed.count() + 2 < dialect.rows.len()) {
+        if let Some(row) = hashed
+            .next()
+            .filter(|_| 2 * hashed.count() + 2 < dialect.rows.len())
+        {
             remarks.push(Remark::Warning(format!(
                 "{source}: line {} starts with #, but is read as data because the first column is text; if it is a comment, remove it",
                 row.line
@@ -163,10 +187,16 @@ impl TableReader {
     pub(crate) fn drop_spellings(&mut self, known_text: &[String]) {
         for (column, &place) in self.next.columns.iter_mut().zip(&self.places) {
             let is_number = |cell: String| {
-                column.notation.parse(&cell).is_some() || self.missing.has_text(&cell, column.notation)
+                column.notation.parse(&cell).is_some()
+                    || self.missing.has_text(&cell, column.notation)
             };
             if !known_text.contains(&column.name)
-                && self.dialect.rows.iter().map(|row| row.text(place)).all(is_number)
+                && self
+                    .dialect
+                    .rows
+                    .iter()
+                    .map(|row| row.text(place))
+                    .all(is_number)
             {
                 column.cells = Cells::Numbers(Vec::new());
             }
@@ -178,14 +208,18 @@ impl TableReader {
     }
 
     fn advance(&mut self) -> Result<bool> {
-        self.records.advance(&mut self.record).map_err(|cause| unreadable(&self.next.source, &cause))
+        self.records
+            .advance(&mut self.record)
+            .map_err(|cause| unreadable(&self.next.source, &cause))
     }
 
     /// The next rows, at most `limit`. After the last it gives a table with none.
     pub fn rows(&mut self, limit: usize) -> Result<Table> {
         match self.batch(limit)? {
             Batch::Rows(table) => Ok(*table),
-            Batch::TextIn(_) => unreachable!("only `Input` drops spellings, and it reads by `batch`"),
+            Batch::TextIn(_) => {
+                unreachable!("only `Input` drops spellings, and it reads by `batch`")
+            }
         }
     }
 
@@ -196,16 +230,23 @@ impl TableReader {
         let mut line = 0;
         let mut commented = Vec::new();
         let named_width = self.dialect.named_width();
-        let mut plain =
-            PlainRow::new(self.dialect.separator, self.dialect.header.len(), &self.places, &table.columns);
+        let mut plain = PlainRow::new(
+            self.dialect.separator,
+            self.dialect.header.len(),
+            &self.places,
+            &table.columns,
+        );
         while table.rows < limit && self.advance()? {
             if self.dialect.is_comment(&self.record) || Some(self.record.line) == units_line {
-                commented
-                    .extend(Some(self.record.line).filter(|_| self.dialect.looks_like_data(&self.record)));
+                commented.extend(
+                    Some(self.record.line).filter(|_| self.dialect.looks_like_data(&self.record)),
+                );
                 continue;
             }
             if std::mem::replace(&mut line, self.record.line + 1) != self.record.line {
-                table.lines.push((table.rows_before + table.rows, self.record.line));
+                table
+                    .lines
+                    .push((table.rows_before + table.rows, self.record.line));
             }
             if self.record.len() < named_width || self.record.filled() > self.dialect.header.len() {
                 return Err(self.ragged(&table));
@@ -244,7 +285,10 @@ impl TableReader {
         }
         self.next.rows_before += table.rows;
         if self.next.rows_before == 0 {
-            refuse!("{} has a header but no rows; add the data under it", table.source);
+            refuse!(
+                "{} has a header but no rows; add the data under it",
+                table.source
+            );
         }
         Ok(Batch::Rows(Box::new(table)))
     }
@@ -262,7 +306,12 @@ impl TableReader {
     }
 
     /// Adds the plain rows that follow, as far as the next check of memory, and returns their number.
-    fn push_plain_rows(&mut self, plain: &mut PlainRow, table: &mut Table, limit: usize) -> Result<usize> {
+    fn push_plain_rows(
+        &mut self,
+        plain: &mut PlainRow,
+        table: &mut Table,
+        limit: usize,
+    ) -> Result<usize> {
         // After a record of several lines, the next row's line has to be noted.
         if self.record.has_line_breaks {
             return Ok(0);
@@ -270,7 +319,9 @@ impl TableReader {
         let most = table.rows.next_multiple_of(CHECKED_ROWS).min(limit) - table.rows;
         let taken = self
             .records
-            .take_lines(most, |text| plain.push(text, &mut table.columns, &self.missing))
+            .take_lines(most, |text| {
+                plain.push(text, &mut table.columns, &self.missing)
+            })
             .map_err(|cause| unreadable(&table.source, &cause))?;
         table.rows += taken;
         Ok(taken)

@@ -12,10 +12,20 @@ pub(super) struct PlainRow {
 
 impl PlainRow {
     /// For rows of `width` fields, with `columns` at `places`. `None` unless they are all numbers with a decimal point.
-    pub(super) fn new(separator: u8, width: usize, places: &[usize], columns: &[Column]) -> Option<Self> {
-        let mut row = Self { separator, columns: vec![None; width], values: vec![0.0; columns.len()] };
+    pub(super) fn new(
+        separator: u8,
+        width: usize,
+        places: &[usize],
+        columns: &[Column],
+    ) -> Option<Self> {
+        let mut row = Self {
+            separator,
+            columns: vec![None; width],
+            values: vec![0.0; columns.len()],
+        };
         for (index, (column, &place)) in columns.iter().zip(places).enumerate() {
-            let is_plain = matches!(column.cells, Cells::Numbers(_)) && column.notation != Notation::COMMA;
+            let is_plain =
+                matches!(column.cells, Cells::Numbers(_)) && column.notation != Notation::COMMA;
             if !is_plain || row.columns.get_mut(place)?.replace(index).is_some() {
                 return None;
             }
@@ -25,7 +35,12 @@ impl PlainRow {
 
     /// If `text` starts with such a row, adds it to `columns` and returns the place of its line's end.
     #[inline]
-    pub(super) fn push(&mut self, text: &[u8], columns: &mut [Column], missing: &Missing) -> Option<usize> {
+    pub(super) fn push(
+        &mut self,
+        text: &[u8],
+        columns: &mut [Column],
+        missing: &Missing,
+    ) -> Option<usize> {
         let end = self.parse(text)?;
         for (column, &value) in columns.iter_mut().zip(&self.values) {
             if let Cells::Numbers(values) = &mut column.cells {
@@ -37,7 +52,10 @@ impl PlainRow {
 
     #[inline]
     fn parse(&mut self, text: &[u8]) -> Option<usize> {
-        if text.first().is_none_or(|first| *first == b'#' || first.is_ascii_whitespace()) {
+        if text
+            .first()
+            .is_none_or(|first| *first == b'#' || first.is_ascii_whitespace())
+        {
             return None;
         }
         let mut at = 0;
@@ -48,9 +66,9 @@ impl PlainRow {
                     self.values[*column] = Some(value).filter(|value| !value.is_nan())?;
                     length
                 }
-                None => text[at..]
-                    .iter()
-                    .position(|byte| *byte == self.separator || matches!(byte, b'"' | b'\n' | b'\r'))?,
+                None => text[at..].iter().position(|byte| {
+                    *byte == self.separator || matches!(byte, b'"' | b'\n' | b'\r')
+                })?,
             };
             match (*text.get(at)?, place + 1 == self.columns.len()) {
                 (b'\n' | b'\r', true) => return Some(at),

@@ -11,13 +11,20 @@ use memchr::{memchr, memchr2};
 use crate::limits::{LONGEST_LINE, MOST_BYTES, MOST_COLUMNS};
 
 /// A line that starts with one of these holds a spreadsheet's error, and is no comment.
-const ERRORS: [&str; 10] =
-    ["#N/A", "#n/a", "#NA", "#DIV/0!", "#VALUE!", "#REF!", "#NUM!", "#NAME?", "#NULL!", "#SPILL!"];
+const ERRORS: [&str; 10] = [
+    "#N/A", "#n/a", "#NA", "#DIV/0!", "#VALUE!", "#REF!", "#NUM!", "#NAME?", "#NULL!", "#SPILL!",
+];
 
 /// Text that is not UTF-8 is most often Windows-1252, in which any bytes have a meaning.
 pub(super) fn decoded(bytes: &[u8]) -> Cow<'_, str> {
-    str::from_utf8(bytes)
-        .map_or_else(|_| encoding_rs::WINDOWS_1252.decode_without_bom_handling(bytes).0, Cow::Borrowed)
+    str::from_utf8(bytes).map_or_else(
+        |_| {
+            encoding_rs::WINDOWS_1252
+                .decode_without_bom_handling(bytes)
+                .0
+        },
+        Cow::Borrowed,
+    )
 }
 
 #[derive(Clone, Debug, Default)]
@@ -39,7 +46,9 @@ impl Record {
 
     /// Empty past the last.
     pub(super) fn field(&self, place: usize) -> &[u8] {
-        self.fields.get(place).map_or(&[], |field| &self.bytes[field.clone()])
+        self.fields
+            .get(place)
+            .map_or(&[], |field| &self.bytes[field.clone()])
     }
 
     pub(super) fn text(&self, place: usize) -> String {
@@ -57,7 +66,9 @@ impl Record {
 
     /// The fields up to the last that is not blank.
     pub(super) fn filled(&self) -> usize {
-        (0..self.len()).rfind(|&place| !self.field(place).trim_ascii().is_empty()).map_or(0, |last| last + 1)
+        (0..self.len())
+            .rfind(|&place| !self.field(place).trim_ascii().is_empty())
+            .map_or(0, |last| last + 1)
     }
 }
 
@@ -74,7 +85,14 @@ pub(super) struct Records<R> {
 impl<R: BufRead> Records<R> {
     /// `input` starts after `lines` lines of its file.
     pub(super) fn new(input: R, separator: u8, lines: u64) -> Self {
-        Self { input, separator, lines, bytes: 0, after_return: false, quoted: Vec::new() }
+        Self {
+            input,
+            separator,
+            lines,
+            bytes: 0,
+            after_return: false,
+            quoted: Vec::new(),
+        }
     }
 
     /// Appends a line without its LF, CRLF or CR. False at the end.
@@ -120,7 +138,9 @@ impl<R: BufRead> Records<R> {
         let mut taken = 0;
         while taken < most {
             let start = used + usize::from(self.after_return && buffer.get(used) == Some(&b'\n'));
-            let Some(length) = take(&buffer[start..]) else { break };
+            let Some(length) = take(&buffer[start..]) else {
+                break;
+            };
             self.after_return = buffer[start + length] == b'\r';
             used = start + length + 1;
             taken += 1;
@@ -141,15 +161,19 @@ impl<R: BufRead> Records<R> {
                 return Ok(false);
             }
             let start = record.bytes.trim_ascii_start();
-            record.is_hashed =
-                start.starts_with(b"#") && !ERRORS.iter().any(|error| start.starts_with(error.as_bytes()));
+            record.is_hashed = start.starts_with(b"#")
+                && !ERRORS
+                    .iter()
+                    .any(|error| start.starts_with(error.as_bytes()));
             record.line = self.lines;
             record.starts_quoted = start.starts_with(b"\"");
             if self.separator == b' ' || memchr(b'"', &record.bytes).is_some() {
                 self.split_quoted(record)?;
             } else {
                 let mut start = 0;
-                for end in memchr::memchr_iter(self.separator, &record.bytes).chain([record.bytes.len()]) {
+                for end in
+                    memchr::memchr_iter(self.separator, &record.bytes).chain([record.bytes.len()])
+                {
                     record.fields.push(start..end);
                     start = end + 1;
                 }
@@ -176,7 +200,11 @@ impl<R: BufRead> Records<R> {
         let is_padding = |byte: u8| byte == b' ' || separator != b'\t' && byte == b'\t';
         while at <= line.len() {
             let start = record.bytes.len();
-            let first = at + line[at..].iter().take_while(|byte| is_padding(**byte)).count();
+            let first = at
+                + line[at..]
+                    .iter()
+                    .take_while(|byte| is_padding(**byte))
+                    .count();
             if separator == b' ' {
                 at = first;
                 if at == line.len() {
@@ -186,7 +214,11 @@ impl<R: BufRead> Records<R> {
             if line.get(first) == Some(&b'"') {
                 at = self.unquote(&mut line, first + 1, record)?;
             }
-            let end = at + line[at..].iter().take_while(|byte| !separates(**byte)).count();
+            let end = at
+                + line[at..]
+                    .iter()
+                    .take_while(|byte| !separates(**byte))
+                    .count();
             record.bytes.extend_from_slice(&line[at..end]);
             record.fields.push(start..record.bytes.len());
             at = end + 1;
@@ -196,7 +228,12 @@ impl<R: BufRead> Records<R> {
     }
 
     /// Copies quoted text from `at`, reading further lines as needed, and returns the place after its closing quote.
-    fn unquote(&mut self, line: &mut Vec<u8>, mut at: usize, record: &mut Record) -> io::Result<usize> {
+    fn unquote(
+        &mut self,
+        line: &mut Vec<u8>,
+        mut at: usize,
+        record: &mut Record,
+    ) -> io::Result<usize> {
         loop {
             let end = memchr(b'"', &line[at..]).map_or(line.len(), |length| at + length);
             record.bytes.extend_from_slice(&line[at..end]);

@@ -17,7 +17,10 @@ pub fn request() -> Request {
 fn training(bytes: &[u8], request: &Request) -> Result<Table> {
     let mut file = tempfile::NamedTempFile::new().unwrap();
     file.write_all(bytes).unwrap();
-    Input::open(file.path())?.table(&Request { is_training: true, ..request.clone() })
+    Input::open(file.path())?.table(&Request {
+        is_training: true,
+        ..request.clone()
+    })
 }
 
 fn numbers(table: &Table, name: &str) -> Result<Vec<f64>> {
@@ -25,12 +28,23 @@ fn numbers(table: &Table, name: &str) -> Result<Vec<f64>> {
 }
 
 fn cells(table: &Table, name: &str) -> Vec<Option<String>> {
-    (0..table.rows()).map(|row| table.column(name).unwrap().plain_cell(row).map(String::from)).collect()
+    (0..table.rows())
+        .map(|row| {
+            table
+                .column(name)
+                .unwrap()
+                .plain_cell(row)
+                .map(String::from)
+        })
+        .collect()
 }
 
 fn encoded(text: &str, rng: &mut ChaCha8Rng) -> Vec<u8> {
     let units = |mark: &str, bytes: fn(u16) -> [u8; 2]| {
-        mark.encode_utf16().chain(text.encode_utf16()).flat_map(bytes).collect()
+        mark.encode_utf16()
+            .chain(text.encode_utf16())
+            .flat_map(bytes)
+            .collect()
     };
     let bytes: Vec<u8> = match rng.random_range(0..6) {
         0 => format!("\u{feff}{text}").into(),
@@ -42,7 +56,11 @@ fn encoded(text: &str, rng: &mut ChaCha8Rng) -> Vec<u8> {
     };
     let mut packed = flate2::write::GzEncoder::new(Vec::new(), flate2::Compression::fast());
     packed.write_all(&bytes).unwrap();
-    if rng.random_bool(0.2) { packed.finish().unwrap() } else { bytes }
+    if rng.random_bool(0.2) {
+        packed.finish().unwrap()
+    } else {
+        bytes
+    }
 }
 
 /// The rows of x, y and soil, in a random mixture of habits.
@@ -56,9 +74,20 @@ fn written(rows: &[[Option<String>; 3]], rng: &mut ChaCha8Rng) -> String {
     let index = pick(&["none", "pandas", "r"]);
     let trailing = pick(&["", separator]);
     let quotes_all = pick(&["", "all"]) == "all";
-    let header = [pick(&["x", "X", " x "]), pick(&["y", "Y"]), pick(&["soil", "Soil ", "SOIL"])];
-    let padded = format!("Survey of x and y{}\n{}\n", separator.repeat(3), separator.repeat(3));
-    let title = ["", "", "A \"title\n\n", "# x y soil\n", &padded].choose(rng).unwrap().to_string();
+    let header = [
+        pick(&["x", "X", " x "]),
+        pick(&["y", "Y"]),
+        pick(&["soil", "Soil ", "SOIL"]),
+    ];
+    let padded = format!(
+        "Survey of x and y{}\n{}\n",
+        separator.repeat(3),
+        separator.repeat(3)
+    );
+    let title = ["", "", "A \"title\n\n", "# x y soil\n", &padded]
+        .choose(rng)
+        .unwrap()
+        .to_string();
     let quoted = |cell: &str| match quotes_all
         || cell.contains([' ', '"', '\n'])
         || cell.contains(&separator[..1])
@@ -68,18 +97,43 @@ fn written(rows: &[[Option<String>; 3]], rng: &mut ChaCha8Rng) -> String {
         false => cell.to_owned(),
     };
     let line = |cells: Vec<String>| cells.join(separator) + trailing + "\n";
-    let mut text =
-        title + &line((index == "pandas").then_some("").into_iter().chain(header).map(quoted).collect());
+    let mut text = title
+        + &line(
+            (index == "pandas")
+                .then_some("")
+                .into_iter()
+                .chain(header)
+                .map(quoted)
+                .collect(),
+        );
     for (number, row) in rows.iter().enumerate() {
         let own = row.iter().enumerate().map(|(at, cell)| {
-            cell.as_ref().map_or(missing.into(), |cell| cell.replace('.', if at < 2 { mark } else { "." }))
+            cell.as_ref().map_or(missing.into(), |cell| {
+                cell.replace('.', if at < 2 { mark } else { "." })
+            })
         });
-        let name = [("pandas", quoted(&number.to_string())), ("r", format!("\"{number}\""))]
-            .into_iter()
-            .find(|kind| kind.0 == index);
-        text += &line(name.map(|kind| kind.1).into_iter().chain(own.map(|cell| quoted(&cell))).collect());
-        text +=
-            ["", "", "", "\n", "# it's \"odd, this\n", &line(vec![String::new(); 3])].choose(rng).unwrap();
+        let name = [
+            ("pandas", quoted(&number.to_string())),
+            ("r", format!("\"{number}\"")),
+        ]
+        .into_iter()
+        .find(|kind| kind.0 == index);
+        text += &line(
+            name.map(|kind| kind.1)
+                .into_iter()
+                .chain(own.map(|cell| quoted(&cell)))
+                .collect(),
+        );
+        text += [
+            "",
+            "",
+            "",
+            "\n",
+            "# it's \"odd, this\n",
+            &line(vec![String::new(); 3]),
+        ]
+        .choose(rng)
+        .unwrap();
     }
     text.replace('\n', end)
 }
@@ -91,15 +145,24 @@ fn any_mixture_of_habits_gives_the_clean_cells() {
         let mut rows = vec![["1.5", "-0.25", "clay"].map(|cell| Some(cell.to_owned()))];
         for _ in 0..rng.random_range(0..12) {
             let mut number = || {
-                (rng.random_range(-9_999_999..9_999_999) as f64 / 10f64.powi(rng.random_range(0..5)))
-                    .to_string()
+                (rng.random_range(-9_999_999..9_999_999) as f64
+                    / 10f64.powi(rng.random_range(0..5)))
+                .to_string()
             };
             let x = number();
             let y = number();
-            let soil = ["sand", "löss", "peat; wet", "a, b", "12\" deep", "two\nlines", "07"]
-                .choose(rng)
-                .unwrap()
-                .to_string();
+            let soil = [
+                "sand",
+                "löss",
+                "peat; wet",
+                "a, b",
+                "12\" deep",
+                "two\nlines",
+                "07",
+            ]
+            .choose(rng)
+            .unwrap()
+            .to_string();
             rows.push([
                 Some(x).filter(|_| rng.random_bool(0.9)),
                 Some(y),
@@ -127,9 +190,14 @@ fn any_mixture_of_habits_gives_the_clean_cells() {
 /// Training data takes the one-pass route for plain rows. Streamed text never does.
 #[test]
 fn plain_rows_are_read_as_any_other() {
-    let odd =
-        ["", "NA", "nan", "-9", " 2", "2 ", "\"3\"", "1e", "+.5E1", "1.5.2", "#", "\"a\nb\"", "4\n", "5\n#"];
-    let request = Request { missing: vec!["-9".into()], ..request() };
+    let odd = [
+        "", "NA", "nan", "-9", " 2", "2 ", "\"3\"", "1e", "+.5E1", "1.5.2", "#", "\"a\nb\"", "4\n",
+        "5\n#",
+    ];
+    let request = Request {
+        missing: vec!["-9".into()],
+        ..request()
+    };
     for seed in 0..cases(300) {
         let rng = &mut ChaCha8Rng::seed_from_u64(seed);
         let separator = *[",", ";", "\t", "|"].choose(rng).unwrap();
@@ -140,20 +208,27 @@ fn plain_rows_are_read_as_any_other() {
         let rows = if seed % 30 == 0 { 40_000 } else { 40 };
         let mut text = header.join(separator) + "\n";
         for row in 0..rows {
-            let cells = header.map(|_| match row > 20 && rng.random_bool(1.0 / f64::from(rows)) {
-                true => odd.choose(rng).unwrap().to_string(),
-                false => format!("{:.4}", rng.random_range(-99.0..99.0)),
-            });
+            let cells = header.map(
+                |_| match row > 20 && rng.random_bool(1.0 / f64::from(rows)) {
+                    true => odd.choose(rng).unwrap().to_string(),
+                    false => format!("{:.4}", rng.random_range(-99.0..99.0)),
+                },
+            );
             text += &(cells.join(separator) + "\n");
         }
         let bytes = text.replace('\n', end).into_bytes();
         let streamed = TableReader::with("t", Cursor::new(bytes.clone()), &request)
             .and_then(|mut reader| reader.rows(usize::MAX));
-        let without_source = |text: String| text.split_once(", row").map(|parts| parts.1.to_owned());
+        let without_source =
+            |text: String| text.split_once(", row").map(|parts| parts.1.to_owned());
         let [fast, slow] = [training(&bytes, &request), streamed].map(|table| {
             let read = table.and_then(|table| {
-                let places = Vec::from_iter((0..table.rows()).map(|row| without_source(table.locate(row))));
-                Ok(format!("{:?}", (numbers(&table, "x")?, numbers(&table, "y")?, places)))
+                let places =
+                    Vec::from_iter((0..table.rows()).map(|row| without_source(table.locate(row))));
+                Ok(format!(
+                    "{:?}",
+                    (numbers(&table, "x")?, numbers(&table, "y")?, places)
+                ))
             });
             read.map_err(|error| without_source(error.to_string()))
         });
@@ -176,7 +251,9 @@ fn quoting_agrees_with_the_csv_crate() {
             )
         };
         let words = Vec::from_iter((0..5).map(|_| [word(), word()]));
-        words.iter().for_each(|[x, soil]| writer.write_record([x, "1", soil]).unwrap());
+        words
+            .iter()
+            .for_each(|[x, soil]| writer.write_record([x, "1", soil]).unwrap());
         let table = training(&writer.into_inner().unwrap(), &request()).unwrap();
         for (at, name) in ["x", "soil"].into_iter().enumerate() {
             assert_eq!(
@@ -232,14 +309,36 @@ fn doubts_name_the_cause_and_the_flag_that_settles_them() {
         assert!(message.contains(expected), "{message}");
     }
     for (decimal, expected) in [(Decimal::Point, 1234.0), (Decimal::Comma, 1.234)] {
-        let table = training(b"x\ty\n1,234\t1\n", &Request { decimal: Some(decimal), ..request() }).unwrap();
+        let table = training(
+            b"x\ty\n1,234\t1\n",
+            &Request {
+                decimal: Some(decimal),
+                ..request()
+            },
+        )
+        .unwrap();
         assert_eq!(numbers(&table, "x").unwrap(), [expected]);
     }
     let day = |text: &str, date_order| {
-        training(text.as_bytes(), &Request { date_order, ..request() })?.dates("x", &[0])
+        training(
+            text.as_bytes(),
+            &Request {
+                date_order,
+                ..request()
+            },
+        )?
+        .dates("x", &[0])
     };
-    assert!(day("x\n01/02/1970\n", None).unwrap_err().to_string().contains("--date-order"));
-    assert_eq!(day("x\n01/02/1970\n", Some(DateOrder::MonthFirst)).unwrap(), [1.0]);
+    assert!(
+        day("x\n01/02/1970\n", None)
+            .unwrap_err()
+            .to_string()
+            .contains("--date-order")
+    );
+    assert_eq!(
+        day("x\n01/02/1970\n", Some(DateOrder::MonthFirst)).unwrap(),
+        [1.0]
+    );
     assert_eq!(
         [None, Some(DateOrder::MonthFirst)].map(|order| day("x\n01.02.1970\n", order).unwrap()[0]),
         [31.0, 1.0]
@@ -258,7 +357,14 @@ fn text_far_down_a_column_of_numbers_keeps_every_spelling_and_line() {
         [Some("01.50"), Some("peat")]
     );
     assert!(table.locate(100_000).ends_with("row 100001 (line 100003)"));
-    let message =
-        training(text.as_bytes(), &Request { memory: Some(1e6), ..request() }).unwrap_err().to_string();
+    let message = training(
+        text.as_bytes(),
+        &Request {
+            memory: Some(1e6),
+            ..request()
+        },
+    )
+    .unwrap_err()
+    .to_string();
     assert!(message.contains("too large for the 1 MB"), "{message}");
 }

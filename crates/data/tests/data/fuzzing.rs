@@ -2,7 +2,9 @@
 
 use std::io::Cursor;
 
-use fieldwalk_data::{Crs, Design, Formula, Input, Request, Result, Table, TableReader, read_features};
+use fieldwalk_data::{
+    Crs, Design, Formula, Input, Request, Result, Table, TableReader, read_features,
+};
 use rand::seq::IndexedRandom;
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
@@ -44,7 +46,11 @@ fn use_table(table: &Table) -> Result<()> {
     let formula = Formula::parse("y ~ soil")?;
     table.likely_sentinels(&request().columns);
     if !rows.is_empty() {
-        if table.holds_dates("x", &rows)? { table.dates("x", &rows) } else { table.numbers("x", &rows) }?;
+        if table.holds_dates("x", &rows)? {
+            table.dates("x", &rows)
+        } else {
+            table.numbers("x", &rows)
+        }?;
         Design::learn(&formula, table, &rows)?.matrix(&formula, table, &rows)?;
     }
     formula.response(table, &rows).map(drop)
@@ -57,18 +63,23 @@ fn tables() {
         "Title;;\r\nx;y;soil\r\nm;m;\r\n1,5;1.234,5;a\r\n# note\r\n2;3;b",
         "# x y soil\n\"1\" 2024-01-31T13:45:00.5+01:00 2 a\n\"2\" \"3 Jan 2024 1:02 PM\" 3 b\n",
     ];
-    let pieces =
-        ",|;|\t| |\"|#|\n|\r|.|-|:|+|/|é|\u{2212}|\u{a0}|\u{feff}|\0|NA|inf|1e999|x|99999999999999999999";
+    let pieces = ",|;|\t| |\"|#|\n|\r|.|-|:|+|/|é|\u{2212}|\u{a0}|\u{feff}|\0|NA|inf|1e999|x|99999999999999999999";
     fuzz(20_000, &samples, pieces, |bytes| {
         let reader = TableReader::with("t", Cursor::new(bytes.to_vec()), &request());
-        reader.and_then(|mut reader| use_table(&reader.rows(usize::MAX)?)).is_ok()
+        reader
+            .and_then(|mut reader| use_table(&reader.rows(usize::MAX)?))
+            .is_ok()
     });
 }
 
 /// The names that a formula prints for its terms are a formula for the same columns.
 #[test]
 fn formulas() {
-    let columns = [vec![1.0, 2.0, 4.0, 7.0], vec![3.0, 1.0, 5.0, 2.0], vec![1.0, 1.0, 2.0, 3.0]];
+    let columns = [
+        vec![1.0, 2.0, 4.0, 7.0],
+        vec![3.0, 1.0, 5.0, 2.0],
+        vec![1.0, 1.0, 2.0, 3.0],
+    ];
     let table = Table::from_numbers("t", &request().columns, &columns);
     let rows = [0, 1, 2, 3];
     let matrix = |text: &str| {
@@ -81,24 +92,31 @@ fn formulas() {
         "y ~ I(-x^2 / (1e-3 + `soil`)) + sqrt(x):y",
         "~ (x + y)^2 + poly(x, 2, raw = T)",
     ];
-    fuzz(20_000, &samples, "(|)|`|~|+|-|*|/|:|^|,|=|.| |0|1|2e|1e999|x|y|é|I(|poly(|scale(|pi", |bytes| {
-        let Ok(design) = matrix(&String::from_utf8_lossy(bytes)) else { return false };
-        for (name, column) in design
-            .names
-            .iter()
-            .zip(&design.columns)
-            .filter(|(name, _)| name.ends_with(')') && !name.contains("Intercept"))
-        {
-            if !name.contains("factor") && !name.contains("poly") {
-                assert_eq!(
-                    &matrix(&format!("~ 0 + {name}")).unwrap().columns,
-                    std::slice::from_ref(column),
-                    "{name}"
-                );
+    fuzz(
+        20_000,
+        &samples,
+        "(|)|`|~|+|-|*|/|:|^|,|=|.| |0|1|2e|1e999|x|y|é|I(|poly(|scale(|pi",
+        |bytes| {
+            let Ok(design) = matrix(&String::from_utf8_lossy(bytes)) else {
+                return false;
+            };
+            for (name, column) in design
+                .names
+                .iter()
+                .zip(&design.columns)
+                .filter(|(name, _)| name.ends_with(')') && !name.contains("Intercept"))
+            {
+                if !name.contains("factor") && !name.contains("poly") {
+                    assert_eq!(
+                        &matrix(&format!("~ 0 + {name}")).unwrap().columns,
+                        std::slice::from_ref(column),
+                        "{name}"
+                    );
+                }
             }
-        }
-        true
-    });
+            true
+        },
+    );
 }
 
 #[test]
@@ -115,13 +133,22 @@ fn geojson() {
     );
     let file = tempfile::NamedTempFile::new().unwrap();
     let polygon = r#"{"type":"MultiPolygon","coordinates":[[[[0,0],[1,0],[1,1]]]]}"#;
-    fuzz(3000, &[&points, polygon], "[|]|{|}|,|\"|null|true|[]|1e308|\"a\"|Multi", |bytes| {
-        std::fs::write(file.path(), bytes).unwrap();
-        let table = Input::open(file.path()).and_then(|input| {
-            input.implied_axes(&Request::default(), false)?;
-            input.table(&request())
-        });
-        table.iter().filter_map(Table::crs).for_each(|crs| assert!(Crs::is_writable(crs, false)));
-        table.and_then(|table| use_table(&table)).is_ok() | read_features(file.path(), None).is_ok()
-    });
+    fuzz(
+        3000,
+        &[&points, polygon],
+        "[|]|{|}|,|\"|null|true|[]|1e308|\"a\"|Multi",
+        |bytes| {
+            std::fs::write(file.path(), bytes).unwrap();
+            let table = Input::open(file.path()).and_then(|input| {
+                input.implied_axes(&Request::default(), false)?;
+                input.table(&request())
+            });
+            table
+                .iter()
+                .filter_map(Table::crs)
+                .for_each(|crs| assert!(Crs::is_writable(crs, false)));
+            table.and_then(|table| use_table(&table)).is_ok()
+                | read_features(file.path(), None).is_ok()
+        },
+    );
 }

@@ -14,8 +14,12 @@ const FEWEST_DRAWS: usize = 11;
 /// Its response's name and columns.
 fn response_of(run: &Run) -> Result<(String, Vec<String>)> {
     let formula = run.spec()?.model.parsed_formula().ok();
-    let response =
-        formula.map(|formula| (formula.response_name().unwrap_or_default(), formula.response_columns()));
+    let response = formula.map(|formula| {
+        (
+            formula.response_name().unwrap_or_default(),
+            formula.response_columns(),
+        )
+    });
     Ok(response.unwrap_or_default())
 }
 
@@ -44,10 +48,12 @@ fn check_same_data(first: &Run, second: &Run) -> Result<()> {
             other.len()
         );
     }
-    let has_moved =
-        first.spec()?.model.coords == second.spec()?.model.coords && own.coordinates != other.coordinates;
+    let has_moved = first.spec()?.model.coords == second.spec()?.model.coords
+        && own.coordinates != other.coordinates;
     if own.response != other.response || has_moved {
-        refuse!("{a} and {b} have different data, or the same in another order; fit both to one file");
+        refuse!(
+            "{a} and {b} have different data, or the same in another order; fit both to one file"
+        );
     }
     Ok(())
 }
@@ -66,18 +72,28 @@ fn assess(run: &Run, task: &Task) -> Result<Assessed> {
         );
     }
     let held = (0.25 * task.memory()).min(2e9) as usize;
-    let points = Pointwise::of_run(source, held).map_err(|error| Error::from(error).about(&name))?;
+    let points =
+        Pointwise::of_run(source, held).map_err(|error| Error::from(error).about(&name))?;
     let summary = run.summarised()?;
     if !summary.converged() {
-        let warning =
-            format!("{name} has not converged, so its figures are provisional; see `fieldwalk summary`");
+        let warning = format!(
+            "{name} has not converged, so its figures are provisional; see `fieldwalk summary`"
+        );
         task.warn(Topic::Scores, warning);
     }
     for doubt in summary.cautions.grave() {
-        task.warn(Topic::Scores, format_args!("the answer of {name} is in doubt: {doubt}"));
+        task.warn(
+            Topic::Scores,
+            format_args!("the answer of {name} is in doubt: {doubt}"),
+        );
     }
     let reliable_k = Pointwise::reliable_k(summary.draws().total());
-    let assessed = Assessed { name: name.clone(), reliable_k, rows: run.dataset()?.rows.clone(), points };
+    let assessed = Assessed {
+        name: name.clone(),
+        reliable_k,
+        rows: run.dataset()?.rows.clone(),
+        points,
+    };
     if assessed.unreliable() > 0 {
         let is_latent = run.builder()?.character().samples_lattice;
         task.warn(Topic::Scores, format_args!(
@@ -100,11 +116,21 @@ impl Session {
             let Some(first) = runs.first() else {
                 refuse!("there are no runs to compare; give at least one")
             };
+            runs.iter().try_for_each(|run| {
+                run.require_chains()
+                    .and(run.spec())
+                    .and(run.dataset())
+                    .map(drop)
+            })?;
             runs.iter()
-                .try_for_each(|run| run.require_chains().and(run.spec()).and(run.dataset()).map(drop))?;
-            runs.iter().try_for_each(|run| check_same_data(first, run))?;
-            let assessed = runs.iter().map(|run| task.check_cancelled().and_then(|()| assess(run, task)));
-            Ok(Comparison::new(assessed.collect::<Result<_>>()?, task.session()))
+                .try_for_each(|run| check_same_data(first, run))?;
+            let assessed = runs
+                .iter()
+                .map(|run| task.check_cancelled().and_then(|()| assess(run, task)));
+            Ok(Comparison::new(
+                assessed.collect::<Result<_>>()?,
+                task.session(),
+            ))
         })
     }
 }

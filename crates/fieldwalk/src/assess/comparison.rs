@@ -28,15 +28,24 @@ impl Assessed {
     }
 
     pub fn unreliable(&self) -> usize {
-        self.points.iter().filter(|point| point.pareto_k > self.reliable_k).count()
+        self.points
+            .iter()
+            .filter(|point| point.pareto_k > self.reliable_k)
+            .count()
     }
 
     fn criterion(&self, all: &[Self], of: Density) -> Criterion {
-        let best =
-            all.iter().max_by(|a, b| a.total(of).estimate.total_cmp(&b.total(of).estimate)).unwrap_or(self);
+        let best = all
+            .iter()
+            .max_by(|a, b| a.total(of).estimate.total_cmp(&b.total(of).estimate))
+            .unwrap_or(self);
         let own = self.total(of);
-        let behind =
-            Elpd::from_iter(best.points.iter().zip(&self.points).map(|(best, own)| of(best) - of(own)));
+        let behind = Elpd::from_iter(
+            best.points
+                .iter()
+                .zip(&self.points)
+                .map(|(best, own)| of(best) - of(own)),
+        );
         Criterion {
             elpd: own.estimate,
             standard_error: own.standard_error,
@@ -65,7 +74,13 @@ pub struct Criterion {
 
 impl Criterion {
     fn figures(self) -> [f64; 5] {
-        [self.elpd, self.standard_error, self.parameters, self.behind, self.behind_error]
+        [
+            self.elpd,
+            self.standard_error,
+            self.parameters,
+            self.behind,
+            self.behind_error,
+        ]
     }
 }
 
@@ -108,12 +123,20 @@ impl Comparison {
             place,
             loo: run.criterion(&assessed, loo),
             waic: run.criterion(&assessed, |point| point.waic),
-            largest_k: run.points.iter().map(|point| point.pareto_k).fold(f64::NEG_INFINITY, f64::max),
+            largest_k: run
+                .points
+                .iter()
+                .map(|point| point.pareto_k)
+                .fold(f64::NEG_INFINITY, f64::max),
             reliable_k: run.reliable_k,
             unreliable: run.unreliable(),
         };
         let runs = assessed.iter().zip(places).map(line).collect();
-        Self { session: session.clone(), assessed: Arc::new(assessed), runs }
+        Self {
+            session: session.clone(),
+            assessed: Arc::new(assessed),
+            runs,
+        }
     }
 
     /// The best by leave-one-out first.
@@ -130,12 +153,14 @@ impl Comparison {
         let of_run = |run: &ComparedRun| {
             let mut keys = json!({"file": run.name});
             for (name, criterion) in [("loo", run.loo), ("waic", run.waic)] {
-                let names =
-                    ["elpd_", "se_", "p_", "elpd_diff_", "se_diff_"].map(|start| format!("{start}{name}"));
-                names.into_iter().zip(criterion.figures()).for_each(|(key, value)| keys[key] = json!(value));
+                let names = ["elpd_", "se_", "p_", "elpd_diff_", "se_diff_"]
+                    .map(|start| format!("{start}{name}"));
+                names
+                    .into_iter()
+                    .zip(criterion.figures())
+                    .for_each(|(key, value)| keys[key] = json!(value));
             }
-            keys["pareto_k"] =
-                json!({"max": run.largest_k, "threshold": run.reliable_k, "above_threshold": run.unreliable});
+            keys["pareto_k"] = json!({"max": run.largest_k, "threshold": run.reliable_k, "above_threshold": run.unreliable});
             keys
         };
         json!({"n": self.observations(), "runs": Vec::from_iter(self.runs.iter().map(of_run))})
@@ -146,7 +171,8 @@ impl Comparison {
         let output = output.into();
         output.check_for_csv()?;
         let assessed = self.assessed.clone();
-        self.session.perform(move |task| output.write_text(task, |out| write_points(out, &assessed)))
+        self.session
+            .perform(move |task| output.write_text(task, |out| write_points(out, &assessed)))
     }
 
     fn table(&self, name: &str, of: fn(&ComparedRun) -> Criterion) -> String {
@@ -175,18 +201,26 @@ impl Comparison {
 
     fn conclusion(&self) -> Option<String> {
         let [best, second] = self.runs.first_chunk()?;
-        if [best, second].iter().any(|run| 20 * run.unreliable > self.observations()) {
+        if [best, second]
+            .iter()
+            .any(|run| 20 * run.unreliable > self.observations())
+        {
             return Some("Too many observations are unreliable to rank the runs.".into());
         }
         // Below 4 the standard error is itself unreliable (Sivula, Magnusson and Vehtari 2020).
-        Some(if second.loo.behind > 4.0 && second.loo.behind > 2.0 * second.loo.behind_error {
-            format!("{} predicts an observation from the others best, by more than chance.", best.name)
-        } else {
-            format!(
-                "{} and {} predict an observation from the others about equally well.",
-                best.name, second.name
-            )
-        })
+        Some(
+            if second.loo.behind > 4.0 && second.loo.behind > 2.0 * second.loo.behind_error {
+                format!(
+                    "{} predicts an observation from the others best, by more than chance.",
+                    best.name
+                )
+            } else {
+                format!(
+                    "{} and {} predict an observation from the others about equally well.",
+                    best.name, second.name
+                )
+            },
+        )
     }
 }
 
@@ -196,7 +230,9 @@ fn write_points(out: &mut dyn Write, runs: &[Assessed]) -> Result<()> {
         for (row, point) in run.rows.iter().zip(&run.points) {
             out.text(&run.name)?;
             let figures = [*row as f64 + 1.0, point.loo, point.waic, point.pareto_k];
-            figures.into_iter().try_for_each(|value| out.number(value))?;
+            figures
+                .into_iter()
+                .try_for_each(|value| out.number(value))?;
             out.end_row()?;
         }
     }
@@ -205,7 +241,14 @@ fn write_points(out: &mut dyn Write, runs: &[Assessed]) -> Result<()> {
 
 impl Display for Comparison {
     fn fmt(&self, out: &mut Formatter<'_>) -> fmt::Result {
-        write!(out, "{}\n{}", self.table("loo", |run| run.loo), self.table("waic", |run| run.waic))?;
-        self.conclusion().iter().try_for_each(|sentence| writeln!(out, "\n{sentence}"))
+        write!(
+            out,
+            "{}\n{}",
+            self.table("loo", |run| run.loo),
+            self.table("waic", |run| run.waic)
+        )?;
+        self.conclusion()
+            .iter()
+            .try_for_each(|sentence| writeln!(out, "\n{sentence}"))
     }
 }

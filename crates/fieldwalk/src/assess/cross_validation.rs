@@ -68,10 +68,33 @@ pub(super) fn write_predictions(out: &mut dyn Write, folds: &[Fold]) -> Result<(
         .flat_map(|(fold, number)| fold.predictions.iter().map(move |one| (one, number)));
     let mut rows = Vec::from_iter(numbered);
     rows.sort_by_key(|(one, _)| one.row);
-    let mut out = TableWriter::new(out, ["row", "fold", "observed", "mean", "sd", "q2.5", "q97.5"])?;
-    for (&HeldOut { row, observed, mean, sd, interval }, fold) in rows {
-        let figures = [row as f64 + 1.0, f64::from(fold), observed, mean, sd, interval.0, interval.1];
-        figures.into_iter().try_for_each(|value| out.number(value))?;
+    let mut out = TableWriter::new(
+        out,
+        ["row", "fold", "observed", "mean", "sd", "q2.5", "q97.5"],
+    )?;
+    for (
+        &HeldOut {
+            row,
+            observed,
+            mean,
+            sd,
+            interval,
+        },
+        fold,
+    ) in rows
+    {
+        let figures = [
+            row as f64 + 1.0,
+            f64::from(fold),
+            observed,
+            mean,
+            sd,
+            interval.0,
+            interval.1,
+        ];
+        figures
+            .into_iter()
+            .try_for_each(|value| out.number(value))?;
         out.end_row()?;
     }
     Ok(out.finish()?)
@@ -81,7 +104,11 @@ pub(super) fn write_predictions(out: &mut dyn Write, folds: &[Fold]) -> Result<(
 fn columns(scored: &Scored, of: impl Fn(&Scores, usize) -> [f64; 5]) -> [[f64; 5]; 3] {
     let own = of(&scored.model, 0);
     let plain = of(&scored.least_squares, 1);
-    [own, plain, std::array::from_fn(|score| own[score] - plain[score])]
+    [
+        own,
+        plain,
+        std::array::from_fn(|score| own[score] - plain[score]),
+    ]
 }
 
 /// From the spread between folds, since errors at nearby points are not independent.
@@ -101,7 +128,10 @@ fn standard_errors(folds: &[Fold], pooled: &[[f64; 5]; 3]) -> [[f64; 5]; 3] {
     let count = all.len() as f64;
     let error = |column: usize, score: usize| {
         let mean = all.iter().map(|own| own[column][score]).sum::<f64>() / count;
-        (all.iter().map(|own| (own[column][score] - mean).powi(2)).sum::<f64>() / (count * (count - 1.0)))
+        (all.iter()
+            .map(|own| (own[column][score] - mean).powi(2))
+            .sum::<f64>()
+            / (count * (count - 1.0)))
             .sqrt()
     };
     std::array::from_fn(|column| std::array::from_fn(|score| error(column, score)))
@@ -111,7 +141,11 @@ impl CrossValidation {
     /// Pools the folds, and warns of whatever makes their scores doubtful.
     pub(super) fn new(folds: Vec<Fold>, split: Split, task: &Task) -> Result<Self> {
         let mut pooled = Scored::default();
-        for Scored { model, least_squares } in folds.iter().map(|fold| &fold.scored) {
+        for Scored {
+            model,
+            least_squares,
+        } in folds.iter().map(|fold| &fold.scored)
+        {
             pooled.model.include(model);
             pooled.least_squares.include(least_squares);
         }
@@ -127,8 +161,10 @@ impl CrossValidation {
             task.note(Topic::Scores, note);
         }
         if let short @ 1.. = folds.iter().filter(|fold| !fold.converged).count() {
-            let warning =
-                format!("{short} of {} folds have not converged, so the scores are provisional", folds.len());
+            let warning = format!(
+                "{short} of {} folds have not converged, so the scores are provisional",
+                folds.len()
+            );
             task.warn(Topic::Convergence, warning);
         }
         folds
@@ -136,7 +172,11 @@ impl CrossValidation {
             .flat_map(|fold| &fold.doubts)
             .for_each(|doubt| task.warn(Topic::Scores, doubt.as_written()));
         pooled.warn_if_beaten(task);
-        Ok(Self { pooled, folds, split })
+        Ok(Self {
+            pooled,
+            folds,
+            split,
+        })
     }
 
     /// Whether every fold's fit did.
@@ -161,23 +201,44 @@ impl CrossValidation {
         if keys["least_squares"].is_object() {
             keys["least_squares"]["standard_errors"] = named(of_least_squares).into();
         }
-        keys["split"] = json!(if self.split == Split::Random { "random" } else { "blocks" });
+        keys["split"] = json!(if self.split == Split::Random {
+            "random"
+        } else {
+            "blocks"
+        });
         keys["converged"] = json!(self.converged());
-        keys["cautions"] = self.folds.iter().flat_map(|fold| &fold.doubts).map(Message::as_written).collect();
-        keys["folds"] = self.folds.iter().map(|fold| fold.scored.to_json()).collect();
+        keys["cautions"] = self
+            .folds
+            .iter()
+            .flat_map(|fold| &fold.doubts)
+            .map(Message::as_written)
+            .collect();
+        keys["folds"] = self
+            .folds
+            .iter()
+            .map(|fold| fold.scored.to_json())
+            .collect();
         keys
     }
 }
 
 impl Display for CrossValidation {
     fn fmt(&self, out: &mut Formatter<'_>) -> fmt::Result {
-        let Self { pooled, folds, split } = self;
+        let Self {
+            pooled,
+            folds,
+            split,
+        } = self;
         let means = self.means();
         let errors = standard_errors(folds, &means);
-        let mut rows =
-            vec![Vec::from(["", "model", "se", "least squares", "se", "difference", "se"].map(String::from))];
+        let mut rows = vec![Vec::from(
+            ["", "model", "se", "least squares", "se", "difference", "se"].map(String::from),
+        )];
         for (score, name) in Scores::NAMES.into_iter().enumerate() {
-            let figures = means.iter().zip(&errors).flat_map(|(means, errors)| [means[score], errors[score]]);
+            let figures = means
+                .iter()
+                .zip(&errors)
+                .flat_map(|(means, errors)| [means[score], errors[score]]);
             let spread = Some(0.1 * pooled.model.means()[score]);
             rows.push(
                 [name.to_owned()]

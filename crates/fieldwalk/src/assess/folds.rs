@@ -51,7 +51,9 @@ impl CvSettings {
         let split = match (self.split, self.split_blocks) {
             (Some(SplitName::Random), Some(_)) => refuse!("--split-blocks needs --split blocks"),
             (_, Some(blocks)) if blocks < count => {
-                refuse!("--split-blocks {blocks} is fewer than the {count} --folds; give at least that many")
+                refuse!(
+                    "--split-blocks {blocks} is fewer than the {count} --folds; give at least that many"
+                )
             }
             (Some(SplitName::Random) | None, None) => Split::Random,
             (_, blocks) => Split::Blocks(blocks.unwrap_or(BLOCKS_A_FOLD * count)),
@@ -75,7 +77,10 @@ struct Plan {
 
 /// The settings that decide the draws. The data's own numbers stand for its path.
 fn essentials(spec: &RunSpec) -> Result<String> {
-    let mut essential = RunSpec { data: None, ..spec.clone() };
+    let mut essential = RunSpec {
+        data: None,
+        ..spec.clone()
+    };
     essential.length.checkpoint_every = None;
     essential.model.own.remove("refine");
     essential.to_toml()
@@ -87,8 +92,11 @@ impl Plan {
         let mut spec = spec.checked(task.catalogue())?;
         spec.resolve_chains()?;
         let (table, rows) = read_data(&mut spec.model, spec.data.as_ref(), task)?;
-        let split =
-            if let Split::Blocks(blocks) = split { Split::Blocks(blocks.min(rows.len())) } else { split };
+        let split = if let Split::Blocks(blocks) = split {
+            Split::Blocks(blocks.min(rows.len()))
+        } else {
+            split
+        };
         // All the data is only checked, and its size picks the model that a fit would.
         let whole: Prepared = Prepared::of_rows(spec.clone(), spec.fitting(), &table, rows, task)?;
         spec.model.name.clone_from(&whole.spec.model.name);
@@ -96,21 +104,44 @@ impl Plan {
         if whole.spec.model.own.is_on("refine") {
             spec.model.own.set("refine", true);
         }
-        let Dataset { coordinates, times, rows, .. } =
-            Dataset::from_header(&whole.header, &spec.model, task.catalogue())?;
-        let folds = split.folds(&sites(&spec.model, &coordinates, times.as_ref()), count, spec.chains.seed());
+        let Dataset {
+            coordinates,
+            times,
+            rows,
+            ..
+        } = Dataset::from_header(&whole.header, &spec.model, task.catalogue())?;
+        let folds = split.folds(
+            &sites(&spec.model, &coordinates, times.as_ref()),
+            count,
+            spec.chains.seed(),
+        );
         if (0..count).any(|fold| !folds.contains(&fold)) {
-            refuse!("{} has too few observations or places for {count} folds; lower --folds", table.source());
+            refuse!(
+                "{} has too few observations or places for {count} folds; lower --folds",
+                table.source()
+            );
         }
         let headline = whole.spec.model.headline(task.catalogue())?;
         task.say(
             Topic::Model,
-            format_args!("Model: {headline}; {} observations in {count} folds", rows.len()),
+            format_args!(
+                "Model: {headline}; {} observations in {count} folds",
+                rows.len()
+            ),
         );
         let bytes = whole.memory_bytes(whole.chain_count());
         let identity = whole.identity(&format!("{}{count}{split:?}", essentials(&spec)?));
         drop(whole);
-        let plan = Self { spec, table, rows, folds, count, split, bytes, identity };
+        let plan = Self {
+            spec,
+            table,
+            rows,
+            folds,
+            count,
+            split,
+            bytes,
+            identity,
+        };
         (0..count).try_for_each(|fold| plan.prepare(fold, &task.quiet()).map(drop))?;
         Ok(plan)
     }
@@ -118,14 +149,25 @@ impl Plan {
     /// Levels, scalings, priors and lattices all come from the other folds' rows alone.
     fn prepare(&self, fold: usize, task: &Task) -> Result<Prepared> {
         let rows = self.rows_where(fold, false);
-        Prepared::of_rows(self.spec.clone(), self.spec.fitting(), &self.table, rows, task).map_err(|error| {
+        Prepared::of_rows(
+            self.spec.clone(),
+            self.spec.fitting(),
+            &self.table,
+            rows,
+            task,
+        )
+        .map_err(|error| {
             let error = error.then("Or try more --folds or --split-blocks, or another --seed");
             error.about(format_args!("without the rows of fold {}", fold + 1))
         })
     }
 
     fn rows_where(&self, fold: usize, is_held: bool) -> Vec<usize> {
-        let own = self.rows.iter().zip(&self.folds).filter(|(_, own)| (**own == fold) == is_held);
+        let own = self
+            .rows
+            .iter()
+            .zip(&self.folds)
+            .filter(|(_, own)| (**own == fold) == is_held);
         own.map(|(row, _)| *row).collect()
     }
 
@@ -138,8 +180,11 @@ impl Plan {
         task: &Task,
     ) -> Result<Fold> {
         let prepared = self.prepare(fold, task)?;
-        let path =
-            folder.join(format!("fold-{}-{}.nc", fold + 1, prepared.identity(&essentials(&self.spec)?)));
+        let path = folder.join(format!(
+            "fold-{}-{}.nc",
+            fold + 1,
+            prepared.identity(&essentials(&self.spec)?)
+        ));
         prepared.complete(&path, earlier, seat, task)?;
         let run = Run::open(&path, task)?;
         let fitted = run.fitted()?;
@@ -149,13 +194,31 @@ impl Plan {
         let mut predictions = Vec::new();
         let keep = |row: usize, observed: f64, predicted: &Predictive| {
             if let [mean, sd, lower, upper] = Scale(Inverse::Identity).figures(predicted, &[])[..] {
-                predictions.push(HeldOut { row, observed, mean, sd, interval: (lower, upper) });
+                predictions.push(HeldOut {
+                    row,
+                    observed,
+                    mean,
+                    sd,
+                    interval: (lower, upper),
+                });
             }
         };
-        let scored = Scored::new(&fitted, TestRows { reader, table: &self.table, rows }, None, task, keep)?;
+        let scored = Scored::new(
+            &fitted,
+            TestRows {
+                reader,
+                table: &self.table,
+                rows,
+            },
+            None,
+            task,
+            keep,
+        )?;
         let summary = run.summarised()?;
-        let doubts =
-            summary.cautions.grave().map(|doubt| Message::new(format_args!("fold {}: {doubt}", fold + 1)));
+        let doubts = summary
+            .cautions
+            .grave()
+            .map(|doubt| Message::new(format_args!("fold {}: {doubt}", fold + 1)));
         Ok(Fold {
             scored,
             converged: summary.converged(),
@@ -171,7 +234,10 @@ impl Plan {
         let count = self.count;
         let threads = rayon::current_num_threads();
         let own_folds = count.div_ceil(task.rank_count());
-        let workers = threads.min(own_folds).min((task.memory() / self.bytes) as usize).max(1);
+        let workers = threads
+            .min(own_folds)
+            .min((task.memory() / self.bytes) as usize)
+            .max(1);
         // The last folds take the threads that the others no longer need.
         let share = |fold: usize| threads / workers.min(count - fold / workers * workers);
         let job = |fold: usize, seat: Seat<'_>| {
@@ -179,23 +245,39 @@ impl Plan {
             result.map_err(|error| error.about(format_args!("fold {}", fold + 1)))
         };
         let announce = |fold: usize, result: &Result<Fold>| {
-            result
-                .iter()
-                .for_each(|_| task.say(Topic::Jobs, format_args!("fold {} of {count} is done", fold + 1)));
+            result.iter().for_each(|_| {
+                task.say(
+                    Topic::Jobs,
+                    format_args!("fold {} of {count} is done", fold + 1),
+                )
+            });
         };
-        Jobs { count, workers, threads: &share, threads_elsewhere: usize::MAX }.run(job, announce, task)
+        Jobs {
+            count,
+            workers,
+            threads: &share,
+            threads_elsewhere: usize::MAX,
+        }
+        .run(job, announce, task)
     }
 }
 
 /// Where folds wait if they are not to be kept: in the working folder, or failing that the temporary one.
 fn working_folder(identity: &str) -> PathBuf {
     let name = PathBuf::from(format!(".fieldwalk-cv-{identity}"));
-    if std::fs::create_dir_all(&name).is_ok() { name } else { std::env::temp_dir().join(name) }
+    if std::fs::create_dir_all(&name).is_ok() {
+        name
+    } else {
+        std::env::temp_dir().join(name)
+    }
 }
 
 fn cross_validate(spec: &RunSpec, settings: &CvSettings, task: &Task) -> Result<CrossValidation> {
     let plan = Plan::new(spec, settings, task)?;
-    let folder = settings.keep.clone().unwrap_or_else(|| working_folder(&plan.identity));
+    let folder = settings
+        .keep
+        .clone()
+        .unwrap_or_else(|| working_folder(&plan.identity));
     let runs = folder.join("folds");
     let table = folder.join("predictions.csv");
     if table.exists() && !runs.exists() && !settings.force {
@@ -206,12 +288,25 @@ fn cross_validate(spec: &RunSpec, settings: &CvSettings, task: &Task) -> Result<
     }
     std::fs::create_dir_all(&runs).map_err(|cause| unwritable(&folder, cause))?;
     let sole_owner = lock(&runs.join("cv"), task)?;
-    let folds =
-        plan.run_folds(&runs, if settings.force { Earlier::Replaced } else { Earlier::Extended }, task);
-    let folds = folds.into_iter().collect::<Option<Result<Vec<_>>>>().ok_or_else(Error::cancelled)?;
+    let folds = plan.run_folds(
+        &runs,
+        if settings.force {
+            Earlier::Replaced
+        } else {
+            Earlier::Extended
+        },
+        task,
+    );
+    let folds = folds
+        .into_iter()
+        .collect::<Option<Result<Vec<_>>>>()
+        .ok_or_else(Error::cancelled)?;
     drop(sole_owner);
     let folds = folds.inspect_err(|_| {
-        task.note(Topic::Storage, format_args!("finished folds are kept in {}", folder.display()))
+        task.note(
+            Topic::Storage,
+            format_args!("finished folds are kept in {}", folder.display()),
+        )
     })?;
     if folds.iter().any(|fold| fold.is_cut_short) {
         task.note(

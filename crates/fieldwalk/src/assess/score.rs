@@ -36,7 +36,11 @@ pub struct Scored {
 
 /// By the names of [`Scores::NAMES`].
 pub(super) fn named(values: [f64; 5]) -> Map<String, Value> {
-    Scores::NAMES.into_iter().map(String::from).zip(values.map(Value::from)).collect()
+    Scores::NAMES
+        .into_iter()
+        .map(String::from)
+        .zip(values.map(Value::from))
+        .collect()
 }
 
 /// Complete rows of a table, to score a run on.
@@ -50,7 +54,11 @@ impl Scored {
     /// `visit` sees each row with its observation and prediction.
     pub(super) fn new(
         fitted: &Fitted<'_>,
-        TestRows { reader, table, rows }: TestRows<'_>,
+        TestRows {
+            reader,
+            table,
+            rows,
+        }: TestRows<'_>,
         posterior_draws: Option<usize>,
         task: &Task,
         mut visit: impl FnMut(usize, f64, &Predictive),
@@ -68,18 +76,27 @@ impl Scored {
             let inputs = points.to_inputs(reader.settings);
             let predictions = predictor.predict(&inputs, Target::Observation)?;
             scored.model.add(&predictions, &points.response);
-            for ((&row, &observed), predicted) in batch.iter().zip(&points.response).zip(&predictions) {
+            for ((&row, &observed), predicted) in
+                batch.iter().zip(&points.response).zip(&predictions)
+            {
                 visit(row, observed, predicted);
             }
             if let Some(baseline) = &baseline {
-                scored.least_squares.add(&baseline.predict(&inputs)?, &points.response);
+                scored
+                    .least_squares
+                    .add(&baseline.predict(&inputs)?, &points.response);
             }
         }
         Ok(scored)
     }
 
     /// Scores the complete rows of some `test` data.
-    pub(crate) fn of_data(run: &Run, test: &Data, settings: &ScoreSettings, task: &Task) -> Result<Self> {
+    pub(crate) fn of_data(
+        run: &Run,
+        test: &Data,
+        settings: &ScoreSettings,
+        task: &Task,
+    ) -> Result<Self> {
         let fitted = &run.fitted()?;
         let reader = &fitted.reader(&settings.reading, task)?;
         let table = &reader.read(test, reader.all_columns(), task)?;
@@ -99,7 +116,17 @@ impl Scored {
         need.require(rows.len())?;
         reach.warn(task);
         reader.note_stand_ins(table, true, task);
-        Self::new(fitted, TestRows { reader, table, rows }, settings.posterior_draws, task, |_, _, _| ())
+        Self::new(
+            fitted,
+            TestRows {
+                reader,
+                table,
+                rows,
+            },
+            settings.posterior_draws,
+            task,
+            |_, _, _| (),
+        )
     }
 
     /// What `score --json` prints.
@@ -119,8 +146,9 @@ impl Scored {
         let losses = [("RMSE", rmse, plain_rmse), ("CRPS", crps, plain_crps)]
             .into_iter()
             .filter(|(_, own, plain)| own > plain);
-        let losses =
-            Vec::from_iter(losses.map(|(name, own, plain)| format!("{name} {own:.4} against {plain:.4}")));
+        let losses = Vec::from_iter(
+            losses.map(|(name, own, plain)| format!("{name} {own:.4} against {plain:.4}")),
+        );
         if !losses.is_empty() {
             task.warn(Topic::Scores, format_args!(
                 "the model loses to plain least squares on these points ({}). They may lie beyond the field's range, or the \
@@ -136,17 +164,28 @@ impl Display for Scored {
         let shown = |value: f64| rounded(Some(value), Some(0.1 * value));
         let row = |at: usize| {
             let plain = format!("(least squares {})", shown(self.least_squares.means()[at]));
-            vec![Scores::NAMES[at].to_owned(), shown(self.model.means()[at]), plain]
+            vec![
+                Scores::NAMES[at].to_owned(),
+                shown(self.model.means()[at]),
+                plain,
+            ]
         };
         let count = vec!["n".into(), self.model.count().to_string(), String::new()];
-        out.write_str(&aligned(&Vec::from_iter((0..Scores::NAMES.len()).map(row).chain([count])), 3))
+        out.write_str(&aligned(
+            &Vec::from_iter((0..Scores::NAMES.len()).map(row).chain([count])),
+            3,
+        ))
     }
 }
 
 impl Run {
     /// Scores its predictions of a table with the response, the coordinates and the covariates.
     pub fn score(&self, on: impl Into<Data>, settings: &ScoreSettings) -> Result<Scored> {
-        check_count("posterior-draws", settings.posterior_draws, 1..=MOST_SWEEPS as usize)?;
+        check_count(
+            "posterior-draws",
+            settings.posterior_draws,
+            1..=MOST_SWEEPS as usize,
+        )?;
         let test = on.into();
         let settings = settings.clone();
         self.perform(move |run, task| {

@@ -17,7 +17,10 @@ pub(super) type Reply = std::result::Result<(), (ErrorKind, String)>;
 
 /// Does `work` on a thread pool of its own, and keeps even a panic from ending the rest.
 pub fn isolated<T: Send>(threads: usize, work: impl FnOnce() -> Result<T> + Send) -> Result<T> {
-    let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build().map_err(Error::failed)?;
+    let pool = rayon::ThreadPoolBuilder::new()
+        .num_threads(threads)
+        .build()
+        .map_err(Error::failed)?;
     let crashed = |_| Err(Error::failed("fieldwalk crashed; please report this"));
     pool.install(|| std::panic::catch_unwind(AssertUnwindSafe(work)).unwrap_or_else(crashed))
 }
@@ -33,14 +36,22 @@ pub struct Reservation<'a>(&'a Reservations, usize);
 
 impl Reservations {
     pub fn up_to(limit: f64) -> Self {
-        Self { limit, held: Mutex::new(0), freed: Condvar::new() }
+        Self {
+            limit,
+            held: Mutex::new(0),
+            freed: Condvar::new(),
+        }
     }
 
     /// Waits until an `amount` fits beside the other reservations, or there are none.
     fn take(&self, amount: usize) {
-        let is_crowded = |held: &mut usize| *held > 0 && held.saturating_add(amount) as f64 > self.limit;
+        let is_crowded =
+            |held: &mut usize| *held > 0 && held.saturating_add(amount) as f64 > self.limit;
         let held = self.held.lock().unwrap_or_else(PoisonError::into_inner);
-        *self.freed.wait_while(held, is_crowded).unwrap_or_else(PoisonError::into_inner) += amount;
+        *self
+            .freed
+            .wait_while(held, is_crowded)
+            .unwrap_or_else(PoisonError::into_inner) += amount;
     }
 
     fn give_back(&self, amount: usize) {
@@ -99,13 +110,20 @@ impl Jobs<'_> {
                 && place < self.count
                 && !task.is_cancelled()
             {
-                let elsewhere = Seat::Elsewhere { rank, threads: self.threads_elsewhere, turns };
+                let elsewhere = Seat::Elsewhere {
+                    rank,
+                    threads: self.threads_elsewhere,
+                    turns,
+                };
                 let turn = (rank > 0).then(|| turns.reserve(1));
                 let result = isolated((self.threads)(place), || {
                     job(place, if rank > 0 { elsewhere } else { Seat::Here })
                 });
                 drop(turn);
-                if !result.as_ref().is_err_and(|error| error.kind() == ErrorKind::Cancelled) {
+                if !result
+                    .as_ref()
+                    .is_err_and(|error| error.kind() == ErrorKind::Cancelled)
+                {
                     announce(place, &result);
                     slots[place].get_or_init(|| result);
                 }
@@ -127,7 +145,14 @@ pub enum Earlier {
 }
 
 fn finish_elsewhere(world: &Team, rank: usize, path: &Path, threads: usize) -> Result<()> {
-    tell(world, rank, &Order::Resume { path: std::path::absolute(path)?, threads })?;
+    tell(
+        world,
+        rank,
+        &Order::Resume {
+            path: std::path::absolute(path)?,
+            threads,
+        },
+    )?;
     let reply: Reply = serde_json::from_slice(&world.receive_bytes(rank)).map_err(Error::failed)?;
     reply.map_err(|(kind, message)| Error::new(kind, message))
 }
@@ -138,17 +163,35 @@ impl Prepared {
         let mut data = crc32fast::Hasher::new();
         let values = self.header.constants.iter().flat_map(|array| &array.values);
         values.for_each(|value| data.update(&value.to_le_bytes()));
-        format!("{:08x}{:08x}", crc32fast::hash(settings.as_bytes()), data.finalize())
+        format!(
+            "{:08x}{:08x}",
+            crc32fast::hash(settings.as_bytes()),
+            data.finalize()
+        )
     }
 
     /// Fits it, or carries it on, or finds it done.
-    pub fn complete(self, path: &Path, earlier: Earlier, seat: Seat<'_>, task: &Task) -> Result<()> {
+    pub fn complete(
+        self,
+        path: &Path,
+        earlier: Earlier,
+        seat: Seat<'_>,
+        task: &Task,
+    ) -> Result<()> {
         let is_new = earlier == Earlier::Replaced || !(path.exists() || Journal::exists(path));
         let is_cut_short = || RunFile::open(path).is_ok_and(|run| !is_finished(run.header()));
         if !(is_new || Journal::exists(path) || earlier == Earlier::Extended && is_cut_short()) {
             return Ok(());
         }
-        if let (Some(ranks), Seat::Elsewhere { rank, threads, turns }) = (task.ranks(), seat) {
+        if let (
+            Some(ranks),
+            Seat::Elsewhere {
+                rank,
+                threads,
+                turns,
+            },
+        ) = (task.ranks(), seat)
+        {
             if is_new {
                 lock(path, task)?.start(&self.header)?;
             }
@@ -159,7 +202,9 @@ impl Prepared {
             return finished;
         }
         if is_new {
-            return Sampling::alone(self).start(path, &lock(path, task)?, task).map(drop);
+            return Sampling::alone(self)
+                .start(path, &lock(path, task)?, task)
+                .map(drop);
         }
         drop(self);
         finish(path, task)

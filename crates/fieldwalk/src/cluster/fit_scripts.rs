@@ -22,7 +22,11 @@ fn fit_or_resume(config: &Path, fit_flags: &str, shared_flags: &str) -> Result<S
 /// Refuses what a job could not do.
 fn check(spec: &RunSpec, kind: JobKind, ranks: usize, path: &Path) -> Result<()> {
     let is_stream = |data: &Path| data == "-" || data.exists() && !data.is_file();
-    if spec.data.as_ref().is_some_and(|data| data.path().is_none_or(is_stream)) {
+    if spec
+        .data
+        .as_ref()
+        .is_some_and(|data| data.path().is_none_or(is_stream))
+    {
         refuse!("a job cannot read this command's standard input or pipe; save the data as a file");
     }
     let length = &spec.length;
@@ -59,23 +63,45 @@ fn write(spec: &RunSpec, slurm: &SlurmSettings, output: &Output, task: &Task) ->
         }
         Spread::rehearse(&mut prepared, ranks)?;
         let lines = fit_or_resume(&model, "", &format!(" --ranks-per-chain {ranks}"))?;
-        vec![Job::mpi(tasks, &format!("run={}\n{lines}", word(path)?), task)]
+        vec![Job::mpi(
+            tasks,
+            &format!("run={}\n{lines}", word(path)?),
+            task,
+        )]
     } else {
         spec.chains.chains = None;
         let stem = word(&scripts.folder.join("chain-"))?;
         let force = if output.is_forced() { " --force" } else { "" };
         let lines = fit_or_resume(&model, " --chain-id \"$part\"", "")?;
-        let merge =
-            format!("set -- \"$fieldwalk\" merge {stem}{{0..{}}}.nc -o {}{force}", chains - 1, word(path)?);
+        let merge = format!(
+            "set -- \"$fieldwalk\" merge {stem}{{0..{}}}.nc -o {}{force}",
+            chains - 1,
+            word(path)?
+        );
         vec![
-            Job::array("chains", 0, chains, slurm, format!("run={stem}\"$part\".nc\n{lines}")),
+            Job::array(
+                "chains",
+                0,
+                chains,
+                slurm,
+                format!("run={stem}\"$part\".nc\n{lines}"),
+            ),
             Job::single("merge", merge),
         ]
     };
     // With its paths from the root, it reads the same from any folder.
     let keys = config::normalised(spec.to_keys()?, &std::env::current_dir()?, task.catalogue());
-    let resources = Resources { threads: slurm.threads.unwrap_or(1), bytes };
-    scripts.write(&[("model.toml", keys.to_string())], &jobs, "afterok", resources, task)
+    let resources = Resources {
+        threads: slurm.threads.unwrap_or(1),
+        bytes,
+    };
+    scripts.write(
+        &[("model.toml", keys.to_string())],
+        &jobs,
+        "afterok",
+        resources,
+        task,
+    )
 }
 
 impl Session {

@@ -15,13 +15,18 @@ fn serve(task: &Task) -> Result<()> {
     {
         let order = serde_json::from_slice(&bytes);
         match order.map_err(|_| Error::failed("the ranks run different versions of fieldwalk"))? {
-            Order::Sample { config, constants, grouping } => {
-                take_part(ranks, &config, constants, grouping, task)
-                    .map_err(|error| error.about(format_args!("rank {}", world.place())))?
-            }
+            Order::Sample {
+                config,
+                constants,
+                grouping,
+            } => take_part(ranks, &config, constants, grouping, task)
+                .map_err(|error| error.about(format_args!("rank {}", world.place())))?,
             Order::Resume { path, threads } => {
-                let finished = isolated(threads.min(rayon::current_num_threads()), || finish(&path, task));
-                let reply: Reply = finished.map_err(|error| (error.kind(), error.text().to_owned()));
+                let finished = isolated(threads.min(rayon::current_num_threads()), || {
+                    finish(&path, task)
+                });
+                let reply: Reply =
+                    finished.map_err(|error| (error.kind(), error.text().to_owned()));
                 tell(world, 0, &reply)?;
             }
         }

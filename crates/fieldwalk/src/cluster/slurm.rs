@@ -94,7 +94,12 @@ pub struct SlurmSettings {
 impl SlurmSettings {
     /// With the default tasks and threads.
     pub fn new(kind: JobKind, program: PathBuf) -> Self {
-        Self { kind, program, tasks: None, threads: None }
+        Self {
+            kind,
+            program,
+            tasks: None,
+            threads: None,
+        }
     }
 }
 
@@ -109,7 +114,10 @@ pub struct Resources {
 pub fn word(path: &Path) -> Result<String> {
     match std::path::absolute(path)?.to_str() {
         Some(text) => Ok(shell_quoted(text)),
-        None => refuse!("{} is not UTF-8, and cannot go in a script; rename it", path.display()),
+        None => refuse!(
+            "{} is not UTF-8, and cannot go in a script; rename it",
+            path.display()
+        ),
     }
 }
 
@@ -142,24 +150,46 @@ impl Job {
         settings: &SlurmSettings,
         lines: String,
     ) -> Self {
-        let throttle = settings.tasks.map(|most| format!("%{most}")).unwrap_or_default();
-        Self { name, shape: Shape::Array(Parts { first, count, throttle }), lines }
+        let throttle = settings
+            .tasks
+            .map(|most| format!("%{most}"))
+            .unwrap_or_default();
+        Self {
+            name,
+            shape: Shape::Array(Parts {
+                first,
+                count,
+                throttle,
+            }),
+            lines,
+        }
     }
 
     pub fn mpi(tasks: usize, lines: &str, task: &Task) -> Self {
         if !HAS_MPI {
             task.warn(
                 Topic::Jobs,
-                format_args!("this fieldwalk was built without MPI; before you submit, {BUILD_WITH_MPI}"),
+                format_args!(
+                    "this fieldwalk was built without MPI; before you submit, {BUILD_WITH_MPI}"
+                ),
             );
         }
         // Unquoted on purpose: the launcher is several words.
-        let lines = format!("{lines}\nset -- ${{FIELDWALK_LAUNCHER:-mpirun --bind-to none}} \"$@\"");
-        Self { name: "job", shape: Shape::Tasks(tasks), lines }
+        let lines =
+            format!("{lines}\nset -- ${{FIELDWALK_LAUNCHER:-mpirun --bind-to none}} \"$@\"");
+        Self {
+            name: "job",
+            shape: Shape::Tasks(tasks),
+            lines,
+        }
     }
 
     pub fn single(name: &'static str, lines: String) -> Self {
-        Self { name, shape: Shape::Tasks(1), lines }
+        Self {
+            name,
+            shape: Shape::Tasks(1),
+            lines,
+        }
     }
 
     /// The option of sbatch that gives it its shape, and the lines that do its work.
@@ -167,7 +197,11 @@ impl Job {
         let work = format!("{}\nsupervise \"$@\"", self.lines);
         match &self.shape {
             Shape::Tasks(tasks) => (format!("--ntasks={tasks}"), work),
-            Shape::Array(Parts { first, count, throttle }) => {
+            Shape::Array(Parts {
+                first,
+                count,
+                throttle,
+            }) => {
                 let size = LARGEST_ARRAY.min(*count);
                 let end = first + count;
                 let work = format!(
@@ -178,22 +212,32 @@ impl Job {
                      done\n\
                      exit \"$failure\""
                 );
-                (format!("--array={first}-{}{throttle}", first + size - 1), work)
+                (
+                    format!("--array={first}-{}{throttle}", first + size - 1),
+                    work,
+                )
             }
         }
     }
 
     fn script(&self, Resources { threads, bytes }: Resources, program: &Path) -> Result<String> {
-        let megabytes = ((MEMORY_MARGIN * bytes / 1e6).max(LEAST_MEGABYTES) / threads as f64).ceil();
+        let megabytes =
+            ((MEMORY_MARGIN * bytes / 1e6).max(LEAST_MEGABYTES) / threads as f64).ceil();
         let (shape, work) = self.option_and_work();
         let options = format!(
             "--job-name=fieldwalk-{} {shape} --cpus-per-task={threads} --mem-per-cpu={megabytes}M \
              --signal=B:USR1@{WARNING_SECONDS} --requeue --open-mode=append",
             self.name
         );
-        let header = String::from_iter(options.split(' ').map(|option| format!("#SBATCH {option}\n")));
+        let header = String::from_iter(
+            options
+                .split(' ')
+                .map(|option| format!("#SBATCH {option}\n")),
+        );
         let program = word(program)?;
-        Ok(format!("#!/bin/bash\n{header}\n{SUPERVISE}\nfieldwalk={program}\n{work}\n"))
+        Ok(format!(
+            "#!/bin/bash\n{header}\n{SUPERVISE}\nfieldwalk={program}\n{work}\n"
+        ))
     }
 
     /// The lines of `submit.sh` that submit it with these further `options`, and leave its id in `$job`.
@@ -201,7 +245,11 @@ impl Job {
         let name = self.name;
         let submit = match &self.shape {
             Shape::Tasks(_) => format!("job=$(sbatch --parsable{options} \"$@\" {name}.sbatch)"),
-            Shape::Array(Parts { first, count, throttle }) => format!(
+            Shape::Array(Parts {
+                first,
+                count,
+                throttle,
+            }) => format!(
                 "first={first} parts={count} size=${{FIELDWALK_ARRAY_SIZE:-{LARGEST_ARRAY}}}\n\
                  {LIMIT_SIZE}\
                  array=$first-$((first + size - 1)){throttle}\n\
@@ -241,7 +289,10 @@ impl Scripts {
                 folder.display()
             );
         }
-        Ok(Self { folder, program: settings.program.clone() })
+        Ok(Self {
+            folder,
+            program: settings.program.clone(),
+        })
     }
 
     /// Writes `files` and each job's script, with `submit.sh`, which makes each job wait for the one before. It
@@ -255,7 +306,11 @@ impl Scripts {
         task: &Task,
     ) -> Result<String> {
         let mut submit = SUBMIT.to_owned();
-        let mut texts = Vec::from_iter(files.iter().map(|(name, text)| ((*name).to_owned(), text.clone())));
+        let mut texts = Vec::from_iter(
+            files
+                .iter()
+                .map(|(name, text)| ((*name).to_owned(), text.clone())),
+        );
         for (place, job) in jobs.iter().enumerate() {
             let waits = if place > 0 {
                 format!(" --dependency=\"{dependency}:${{job%%;*}}\" --kill-on-invalid-dep=yes")
@@ -263,7 +318,10 @@ impl Scripts {
                 String::new()
             };
             submit += &job.submission(&waits);
-            texts.push((format!("{}.sbatch", job.name), job.script(resources, &self.program)?));
+            texts.push((
+                format!("{}.sbatch", job.name),
+                job.script(resources, &self.program)?,
+            ));
         }
         texts.push(("submit.sh".to_owned(), submit));
         let command = format!("bash {}", word(&self.folder.join("submit.sh"))?);

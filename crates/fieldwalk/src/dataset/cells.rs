@@ -21,23 +21,43 @@ fn median(mut values: Vec<f64>) -> f64 {
 impl Reader<'_> {
     /// Those that no fit can use. They leave out the complete rows that a fold holds back.
     fn incomplete_rows(&self, table: &Table) -> Result<Vec<usize>> {
-        let names = Vec::from_iter(self.all_columns().into_iter().filter(|name| table.column(name).is_ok()));
+        let names = Vec::from_iter(
+            self.all_columns()
+                .into_iter()
+                .filter(|name| table.column(name).is_ok()),
+        );
         let mut complete = table.complete_rows(&names)?.into_iter().peekable();
-        Ok((0..table.rows()).filter(|row| complete.next_if_eq(row).is_none()).collect())
+        Ok((0..table.rows())
+            .filter(|row| complete.next_if_eq(row).is_none())
+            .collect())
     }
 
     /// Learns levels, scalings and medians from `rows`. As in R, scalings also count the table's incomplete rows.
     pub fn learn(&mut self, table: &Table, rows: &[usize]) -> Result<()> {
         self.adopt_pi(table);
-        let incomplete = if rows.len() < table.rows() { self.incomplete_rows(table)? } else { Vec::new() };
-        self.encoding.terms = Design::learn_with_incomplete(&self.formula, table, rows, &incomplete)?;
-        self.encoding.dates =
-            self.settings.time.as_ref().map_or(Ok(false), |name| table.holds_dates(name, rows))?;
+        let incomplete = if rows.len() < table.rows() {
+            self.incomplete_rows(table)?
+        } else {
+            Vec::new()
+        };
+        self.encoding.terms =
+            Design::learn_with_incomplete(&self.formula, table, rows, &incomplete)?;
+        self.encoding.dates = self
+            .settings
+            .time
+            .as_ref()
+            .map_or(Ok(false), |name| table.holds_dates(name, rows))?;
         self.encoding.origin_is_signed = self.encoding.dates;
-        let calendar = self.settings.time.as_ref().map(|name| table.calendar(name)).transpose()?;
+        let calendar = self
+            .settings
+            .time
+            .as_ref()
+            .map(|name| table.calendar(name))
+            .transpose()?;
         self.encoding.calendar = calendar.filter(|calendar| *calendar != Calendar::default());
         self.encoding.crs = table.crs().cloned();
-        let units = |name: String| Some((name.clone(), table.column(&name).ok()?.units()?.to_owned()));
+        let units =
+            |name: String| Some((name.clone(), table.column(&name).ok()?.units()?.to_owned()));
         self.encoding.units = self.all_columns().into_iter().filter_map(units).collect();
         let Noise { weights, error_sd } = self.noise(table, rows)?;
         self.encoding.weight = weights.map(median);
@@ -64,14 +84,25 @@ impl Reader<'_> {
                 None => Ok(values),
             }
         };
-        let weights =
-            |name| column(name, self.encoding.weight, |weight| weight > 0.0, "--weights must be above 0");
+        let weights = |name| {
+            column(
+                name,
+                self.encoding.weight,
+                |weight| weight > 0.0,
+                "--weights must be above 0",
+            )
+        };
         let error_sd = |text: &String| match text.parse::<f64>() {
             Ok(sd) if sd >= 0.0 && sd.is_finite() => Ok(vec![sd; rows.len()]),
             Ok(_) => refuse!(
                 "--error-sd {text} is not a standard deviation; give a column, or a number of at least 0"
             ),
-            Err(_) => column(text, self.encoding.error_sd, |sd| sd >= 0.0, "--error-sd cannot be negative"),
+            Err(_) => column(
+                text,
+                self.encoding.error_sd,
+                |sd| sd >= 0.0,
+                "--error-sd cannot be negative",
+            ),
         };
         Ok(Noise {
             weights: self.settings.weights.as_ref().map(weights).transpose()?,
@@ -91,8 +122,10 @@ impl Reader<'_> {
         if names.iter().all(|name| table.column(name).is_err()) {
             return Ok(None);
         }
-        let mut sides =
-            names.iter().map(|name| Ok(table.numbers(name, rows)?)).collect::<Result<Vec<_>>>()?;
+        let mut sides = names
+            .iter()
+            .map(|name| Ok(table.numbers(name, rows)?))
+            .collect::<Result<Vec<_>>>()?;
         for (at, &row) in rows.iter().enumerate() {
             if sides.iter().any(|side| side[at].is_nan()) {
                 sides
@@ -105,7 +138,10 @@ impl Reader<'_> {
                 let high = pair[1][at];
                 let (is_sound, rule) = match (is_sphere, axis) {
                     (true, 0) => (high - low <= 360.0, "at most 360 degrees apart"),
-                    (true, _) => (-90.0 <= low && low <= high && high <= 90.0, "rising latitudes"),
+                    (true, _) => (
+                        -90.0 <= low && low <= high && high <= 90.0,
+                        "rising latitudes",
+                    ),
                     _ => (low <= high, "in rising order"),
                 };
                 if !is_sound {
@@ -127,7 +163,10 @@ impl Reader<'_> {
 
     /// Those of `rows` whose factors have only levels that the fit saw.
     pub fn rows_with_known_levels(&self, table: &Table, rows: &[usize]) -> Result<Vec<usize>> {
-        Ok(self.encoding.terms.rows_with_known_levels(&self.formula, table, rows)?)
+        Ok(self
+            .encoding
+            .terms
+            .rows_with_known_levels(&self.formula, table, rows)?)
     }
 
     fn times(&self, table: &Table, name: &str, rows: &[usize]) -> Result<Vec<f64>> {
@@ -142,10 +181,15 @@ impl Reader<'_> {
         let column = |name: &String| {
             let rows = table.complete_rows(std::slice::from_ref(name))?;
             let is_time = self.settings.time.as_ref() == Some(name);
-            let present =
-                if is_time { self.times(table, name, &rows)? } else { table.numbers(name, &rows)? };
+            let present = if is_time {
+                self.times(table, name, &rows)?
+            } else {
+                table.numbers(name, &rows)?
+            };
             let mut values = vec![f64::NAN; table.rows()];
-            rows.iter().zip(present).for_each(|(&row, value)| values[row] = value);
+            rows.iter()
+                .zip(present)
+                .for_each(|(&row, value)| values[row] = value);
             Ok(values)
         };
         self.place_columns().iter().map(column).collect()
@@ -161,7 +205,10 @@ impl Reader<'_> {
             .collect::<Result<Vec<_>>>()?;
         if self.settings.parsed_geometry() == Geometry::Sphere {
             for (axis, name, limit) in [(1, "latitude", 90.0), (0, "longitude", 720.0)] {
-                if let Some(at) = coordinates[axis].iter().position(|degrees| degrees.abs() > limit) {
+                if let Some(at) = coordinates[axis]
+                    .iter()
+                    .position(|degrees| degrees.abs() > limit)
+                {
                     refuse!(
                         "{}: the {name} `{}` is {}, beyond {limit} degrees; --geometry sphere takes --coords \
                          LONGITUDE,LATITUDE in that order, and projected coordinates belong on the plane",
@@ -172,15 +219,32 @@ impl Reader<'_> {
                 }
             }
         }
-        let times = self.settings.time.as_ref().map(|name| self.times(table, name, &rows)).transpose()?;
+        let times = self
+            .settings
+            .time
+            .as_ref()
+            .map(|name| self.times(table, name, &rows))
+            .transpose()?;
         let design = self.design(table, &rows)?;
         let Noise { weights, error_sd } = self.noise(table, &rows)?;
         let footprints = self.footprints(table, &rows, &coordinates)?;
-        Ok(Dataset { footprints, coordinates, times, design, weights, error_sd, rows, ..Dataset::default() })
+        Ok(Dataset {
+            footprints,
+            coordinates,
+            times,
+            design,
+            weights,
+            error_sd,
+            rows,
+            ..Dataset::default()
+        })
     }
 
     /// Inputs and response.
     pub fn observations(&self, table: &Table, rows: Vec<usize>) -> Result<Dataset> {
-        Ok(Dataset { response: self.formula.response(table, &rows)?, ..self.inputs(table, rows)? })
+        Ok(Dataset {
+            response: self.formula.response(table, &rows)?,
+            ..self.inputs(table, rows)?
+        })
     }
 }

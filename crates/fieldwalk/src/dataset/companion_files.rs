@@ -11,7 +11,9 @@ use crate::messages::{Result, refuse};
 use crate::spec::ModelSettings;
 
 fn is_geojson(path: &str) -> bool {
-    [".geojson", ".json"].iter().any(|ending| path.to_lowercase().ends_with(ending))
+    [".geojson", ".json"]
+        .iter()
+        .any(|ending| path.to_lowercase().ends_with(ending))
 }
 
 fn complete(path: &str, names: &[String]) -> Result<(Table, Vec<usize>)> {
@@ -30,7 +32,10 @@ fn complete(path: &str, names: &[String]) -> Result<(Table, Vec<usize>)> {
 /// Points, read as the data's are.
 fn points(reader: &Reader<'_>, path: &str) -> Result<NamedColumns> {
     let names = reader.place_columns();
-    let settings = &ModelSettings { area: Vec::new(), ..reader.settings.clone() };
+    let settings = &ModelSettings {
+        area: Vec::new(),
+        ..reader.settings.clone()
+    };
     let (table, rows) = complete(path, &names)?;
     let points = Reader {
         formula: Formula::parse("~ 0")?,
@@ -40,14 +45,21 @@ fn points(reader: &Reader<'_>, path: &str) -> Result<NamedColumns> {
         memory: reader.memory,
     }
     .inputs(&table, rows)?;
-    Ok(NamedColumns { names, columns: points.coordinates.into_iter().chain(points.times).collect() })
+    Ok(NamedColumns {
+        names,
+        columns: points.coordinates.into_iter().chain(points.times).collect(),
+    })
 }
 
 /// A row for each vertex.
 fn outline(path: &str, setting: &str) -> Result<NamedColumns> {
     let features = read_features(Path::new(path), None)?;
     let mut columns = vec![Vec::new(); 4];
-    for (polygon, rings) in features.iter().flat_map(|feature| &feature.polygons).enumerate() {
+    for (polygon, rings) in features
+        .iter()
+        .flat_map(|feature| &feature.polygons)
+        .enumerate()
+    {
         for (ring, [x, y]) in rings
             .iter()
             .enumerate()
@@ -62,7 +74,10 @@ fn outline(path: &str, setting: &str) -> Result<NamedColumns> {
     if columns[0].is_empty() {
         refuse!("{path} has no polygons; give --{setting} the area that the lattice is to cover");
     }
-    Ok(NamedColumns { names: ["polygon", "ring", "x", "y"].map(String::from).to_vec(), columns })
+    Ok(NamedColumns {
+        names: ["polygon", "ring", "x", "y"].map(String::from).to_vec(),
+        columns,
+    })
 }
 
 fn pairs(path: &str, of: &str, cells: usize) -> Result<NamedColumns> {
@@ -70,8 +85,10 @@ fn pairs(path: &str, of: &str, cells: usize) -> Result<NamedColumns> {
     let (table, rows) = complete(path, &names)?;
     let columns = vec![table.numbers("from", &rows)?, table.numbers("to", &rows)?];
     let is_cell = |number: f64| number.fract() == 0.0 && (1.0..=cells as f64).contains(&number);
-    if let Some(row) =
-        columns[0].iter().zip(&columns[1]).position(|(a, b)| a == b || !is_cell(*a) || !is_cell(*b))
+    if let Some(row) = columns[0]
+        .iter()
+        .zip(&columns[1])
+        .position(|(a, b)| a == b || !is_cell(*a) || !is_cell(*b))
     {
         refuse!(
             "{}: `from` and `to` must be two different rows of --{of}, from 1 to {cells}; correct the row",
@@ -86,20 +103,30 @@ impl Companions {
         let possible = possible(catalogue);
         let mut read: Vec<Companion> = Vec::new();
         for empty in &possible {
-            let Some(path) = reader.settings.own.text(empty.setting) else { continue };
-            let is_outline =
-                |other: &Companion| other.setting == empty.setting && other.content == Content::Outline;
+            let Some(path) = reader.settings.own.text(empty.setting) else {
+                continue;
+            };
+            let is_outline = |other: &Companion| {
+                other.setting == empty.setting && other.content == Content::Outline
+            };
             let has_polygons = is_geojson(path) && possible.iter().any(is_outline);
             let frame = match empty.content {
                 Content::Points if !has_polygons => points(reader, path)?,
                 Content::Outline if has_polygons => outline(path, empty.setting)?,
                 Content::Pairs(of) => {
                     let paired = read.iter().find(|other| other.setting == of);
-                    pairs(path, of, paired.map_or(0, |other| other.frame.columns[0].len()))?
+                    pairs(
+                        path,
+                        of,
+                        paired.map_or(0, |other| other.frame.columns[0].len()),
+                    )?
                 }
                 _ => continue,
             };
-            read.push(Companion { frame, ..empty.clone() });
+            read.push(Companion {
+                frame,
+                ..empty.clone()
+            });
         }
         Ok(Self(read))
     }

@@ -5,10 +5,15 @@ use fieldwalk_models::{Attachment, Attachments, Catalogue, FileKind, Region, Set
 
 use crate::spec::ModelSettings;
 
-pub fn sites(settings: &ModelSettings, coordinates: &[Vec<f64>], times: Option<&Vec<f64>>) -> Sites {
-    times
-        .into_iter()
-        .fold(Sites::new(settings.parsed_geometry(), coordinates), |sites, times| sites.at_times(times))
+pub fn sites(
+    settings: &ModelSettings,
+    coordinates: &[Vec<f64>],
+    times: Option<&Vec<f64>>,
+) -> Sites {
+    times.into_iter().fold(
+        Sites::new(settings.parsed_geometry(), coordinates),
+        |sites, times| sites.at_times(times),
+    )
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -38,7 +43,9 @@ pub struct Companions(pub(super) Vec<Companion>);
 pub(super) fn possible(catalogue: &Catalogue) -> Vec<Companion> {
     let mut companions = Vec::new();
     for setting in catalogue.settings() {
-        let SettingKind::File(kind) = setting.kind else { continue };
+        let SettingKind::File(kind) = setting.kind else {
+            continue;
+        };
         let mut add = |content, variable: &str, row| {
             let variable = variable.to_owned();
             companions.push(Companion {
@@ -63,8 +70,9 @@ pub(super) fn possible(catalogue: &Catalogue) -> Vec<Companion> {
 }
 
 fn region(columns: &[Vec<f64>]) -> Region {
-    let rows =
-        Vec::from_iter((0..columns[0].len()).map(|row| [0, 1, 2, 3].map(|column| columns[column][row])));
+    let rows = Vec::from_iter(
+        (0..columns[0].len()).map(|row| [0, 1, 2, 3].map(|column| columns[column][row])),
+    );
     let ring = |rows: &[[f64; 4]]| rows.iter().map(|row| [row[2], row[3]]).collect();
     Region {
         polygons: rows
@@ -76,8 +84,16 @@ fn region(columns: &[Vec<f64>]) -> Region {
 
 impl Companions {
     /// Those for which a run has a `frame`.
-    pub(super) fn stored(catalogue: &Catalogue, frame: impl Fn(&str) -> Option<NamedColumns>) -> Self {
-        let filled = |empty: Companion| Some(Companion { frame: frame(&empty.variable)?, ..empty });
+    pub(super) fn stored(
+        catalogue: &Catalogue,
+        frame: impl Fn(&str) -> Option<NamedColumns>,
+    ) -> Self {
+        let filled = |empty: Companion| {
+            Some(Companion {
+                frame: frame(&empty.variable)?,
+                ..empty
+            })
+        };
         Self(possible(catalogue).into_iter().filter_map(filled).collect())
     }
 
@@ -88,13 +104,18 @@ impl Companions {
             let axes = settings.coords.len();
             let pair = |(from, to): (&f64, &f64)| [from, to].map(|number| (number - 1.0) as usize);
             match companion.content {
-                Content::Points => Attachment::Points(sites(settings, &columns[..axes], columns.get(axes))),
+                Content::Points => {
+                    Attachment::Points(sites(settings, &columns[..axes], columns.get(axes)))
+                }
                 Content::Outline => Attachment::Region(region(columns)),
                 Content::Pairs(_) => {
                     Attachment::Pairs(columns[0].iter().zip(&columns[1]).map(pair).collect())
                 }
             }
         };
-        self.0.iter().map(|companion| (companion.setting, attachment(companion))).collect()
+        self.0
+            .iter()
+            .map(|companion| (companion.setting, attachment(companion)))
+            .collect()
     }
 }

@@ -7,7 +7,11 @@ use super::numbers::Dataset;
 use crate::spec::ModelSettings;
 
 pub fn span(values: &[f64]) -> (f64, f64) {
-    values.iter().fold((f64::MAX, f64::MIN), |(low, high), value| (low.min(*value), high.max(*value)))
+    values
+        .iter()
+        .fold((f64::MAX, f64::MIN), |(low, high), value| {
+            (low.min(*value), high.max(*value))
+        })
 }
 
 fn is_within(values: &[f64], limit: f64) -> bool {
@@ -17,9 +21,11 @@ fn is_within(values: &[f64], limit: f64) -> bool {
 /// The places of the longitude and the latitude, going by names and sizes.
 pub fn degree_axes(names: &[String], coordinates: &[Vec<f64>]) -> Option<(usize, usize)> {
     let named = |is: fn(&str) -> bool| names.iter().position(|name| is(name));
-    named(is_longitude).zip(named(is_latitude)).filter(|&(lon, lat)| {
-        lon != lat && is_within(&coordinates[lon], 720.0) && is_within(&coordinates[lat], 90.0)
-    })
+    named(is_longitude)
+        .zip(named(is_latitude))
+        .filter(|&(lon, lat)| {
+            lon != lat && is_within(&coordinates[lon], 720.0) && is_within(&coordinates[lat], 90.0)
+        })
 }
 
 /// Whether the longitudes nearly meet round the back, and leave a far wider gap between their two parts.
@@ -30,9 +36,13 @@ fn straddles_the_seam(longitudes: &[f64]) -> bool {
     if !(0.0..90.0).contains(&behind) {
         return false;
     }
-    longitudes.iter().for_each(|degrees| is_used[(degrees - low) as usize] = true);
+    longitudes
+        .iter()
+        .for_each(|degrees| is_used[(degrees - low) as usize] = true);
     let gaps = is_used[..=(high - low) as usize].split(|is_used| *is_used);
-    gaps.map(<[bool]>::len).max().is_some_and(|widest| widest as f64 > 60.0 + 2.0 * behind)
+    gaps.map(<[bool]>::len)
+        .max()
+        .is_some_and(|widest| widest as f64 > 60.0 + 2.0 * behind)
 }
 
 pub fn doubts(settings: &ModelSettings, dataset: &Dataset) -> Vec<String> {
@@ -52,16 +62,26 @@ pub fn doubts(settings: &ModelSettings, dataset: &Dataset) -> Vec<String> {
         if is_mislabelled((first, second), (xs, ys)) || is_mislabelled((second, first), (ys, xs)) {
             doubts.push(format!("`{first}` and `{second}` look swapped, since the latitude goes beyond 90 degrees; check the columns' names"));
         } else if degrees == Some((1, 0)) {
-            let harm = if is_sphere { "every distance is wrong" } else { "maps come out transposed" };
+            let harm = if is_sphere {
+                "every distance is wrong"
+            } else {
+                "maps come out transposed"
+            };
             doubts.push(format!(
                 "--coords {first},{second} look swapped, so that {harm}; give the longitude first"
             ));
         }
         let is_global = |(low, high): (f64, f64)| {
-            (-180.0..-150.0).contains(&low) && (150.0..=180.0).contains(&high) && is_within(ys, 90.0)
+            (-180.0..-150.0).contains(&low)
+                && (150.0..=180.0).contains(&high)
+                && is_within(ys, 90.0)
         };
-        let longitude = degrees.map(|(lon, _)| lon).or(is_global(span(xs)).then_some(0));
-        if let Some(axis) = longitude.filter(|&axis| !is_sphere && straddles_the_seam(&coordinates[axis])) {
+        let longitude = degrees
+            .map(|(lon, _)| lon)
+            .or(is_global(span(xs)).then_some(0));
+        if let Some(axis) =
+            longitude.filter(|&axis| !is_sphere && straddles_the_seam(&coordinates[axis]))
+        {
             let seam = if span(&coordinates[axis]).0 < 0.0 {
                 "the date line"
             } else {
@@ -82,8 +102,9 @@ pub fn doubts(settings: &ModelSettings, dataset: &Dataset) -> Vec<String> {
     }
     // A year and a month, with any day after them.
     let is_packed_date = |time: &f64| {
-        let is_month =
-            |month: f64| (180_001.0..220_000.0).contains(&month) && (1.0..13.0).contains(&(month % 100.0));
+        let is_month = |month: f64| {
+            (180_001.0..220_000.0).contains(&month) && (1.0..13.0).contains(&(month % 100.0))
+        };
         time.fract() == 0.0 && [1.0, 1e2].iter().any(|rest| is_month(time / rest))
     };
     if let Some((name, _)) = settings

@@ -43,7 +43,13 @@ impl Encoding {
     /// The formula, as the fit read it.
     pub(super) fn formula(&self, settings: &ModelSettings) -> Result<Formula> {
         let formula = settings.parsed_formula()?;
-        let formula = formula.with_column_pi().filter(|_| self.pi_is_column).unwrap_or(formula);
-        Ok(formula.without_response_term().filter(|_| self.response_term_is_dropped).unwrap_or(formula))
+        let formula = formula
+            .with_column_pi()
+            .filter(|_| self.pi_is_column)
+            .unwrap_or(formula);
+        Ok(formula
+            .without_response_term()
+            .filter(|_| self.response_term_is_dropped)
+            .unwrap_or(formula))
     }
 }

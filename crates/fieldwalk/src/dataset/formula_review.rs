@@ -11,8 +11,9 @@ impl Reader<'_> {
     pub fn review_formula(&self, table: &Table, task: &Task) -> Result<()> {
         let columns = self.formula.response_columns();
         let name = self.formula.response_name().unwrap_or_default();
-        let is_among =
-            |others: Vec<String>| !columns.is_empty() && columns.iter().all(|own| others.contains(own));
+        let is_among = |others: Vec<String>| {
+            !columns.is_empty() && columns.iter().all(|own| others.contains(own))
+        };
         if is_among(self.place_columns()) {
             if table.raster().is_some() || table.crs().is_some() {
                 refuse!(
@@ -26,7 +27,12 @@ impl Reader<'_> {
                 format_args!("the response {name} is also in --coords or --time; check both names"),
             );
         }
-        if self.settings.parsed_formula()?.without_response_term().is_some() {
+        if self
+            .settings
+            .parsed_formula()?
+            .without_response_term()
+            .is_some()
+        {
             task.warn(
                 Topic::Data,
                 format_args!(
@@ -39,7 +45,10 @@ impl Reader<'_> {
                 "a term on the right of the formula is computed from the response {name}, so the fit will look better than it is; remove that term"
             ));
         }
-        let namesake = table.header().iter().find(|heading| heading.trim().eq_ignore_ascii_case("pi"));
+        let namesake = table
+            .header()
+            .iter()
+            .find(|heading| heading.trim().eq_ignore_ascii_case("pi"));
         if let Some(heading) = namesake.filter(|_| self.formula.with_column_pi().is_some()) {
             task.warn(
                 Topic::Data,

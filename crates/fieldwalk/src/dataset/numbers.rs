@@ -2,7 +2,9 @@
 
 use fieldwalk_chains::{Array, Dimension, Header, Labels, Variable};
 use fieldwalk_data::NamedColumns;
-use fieldwalk_models::{Catalogue, Error as ModelError, FieldModel, Inputs, Observations, Specification};
+use fieldwalk_models::{
+    Catalogue, Error as ModelError, FieldModel, Inputs, Observations, Specification,
+};
 
 use super::companions::{Companion, Companions, sites};
 use super::encoding::ENCODING;
@@ -44,12 +46,20 @@ impl Dataset {
             inputs = inputs.with_covariate(name, column.clone());
         }
         if let Some(columns) = &self.footprints {
-            let footprint =
-                |row: usize| std::array::from_fn(|side| columns.get(side).map_or(0.0, |column| column[row]));
+            let footprint = |row: usize| {
+                std::array::from_fn(|side| columns.get(side).map_or(0.0, |column| column[row]))
+            };
             inputs = inputs.with_footprints((0..self.len()).map(footprint).collect());
         }
-        inputs = self.weights.iter().cloned().fold(inputs, Inputs::with_weights);
-        self.error_sd.iter().cloned().fold(inputs, Inputs::with_error_sd)
+        inputs = self
+            .weights
+            .iter()
+            .cloned()
+            .fold(inputs, Inputs::with_weights);
+        self.error_sd
+            .iter()
+            .cloned()
+            .fold(inputs, Inputs::with_error_sd)
     }
 
     pub fn to_observations(&self, settings: &ModelSettings) -> Observations {
@@ -69,67 +79,135 @@ impl Dataset {
     }
 
     /// The model of some `settings`, with what its other files hold.
-    pub fn specification(&self, settings: &ModelSettings, catalogue: &Catalogue) -> Result<Specification> {
+    pub fn specification(
+        &self,
+        settings: &ModelSettings,
+        catalogue: &Catalogue,
+    ) -> Result<Specification> {
         settings.specification(catalogue, &self.companions.attachments(settings))
     }
 
-    pub fn build(&self, settings: &ModelSettings, catalogue: &Catalogue) -> Result<Box<dyn FieldModel>> {
+    pub fn build(
+        &self,
+        settings: &ModelSettings,
+        catalogue: &Catalogue,
+    ) -> Result<Box<dyn FieldModel>> {
         let specification = self.specification(settings, catalogue)?;
-        specification.build(&self.to_observations(settings)).map_err(|error| self.explain(error))
+        specification
+            .build(&self.to_observations(settings))
+            .map_err(|error| self.explain(error))
     }
 
     /// Puts all that a run needs of the data into its header.
     pub fn store(&self, reader: &Reader<'_>, header: &mut Header) {
         let along = |dimension: &str, count: usize, name: &str| {
-            Variable::new(name).over(Dimension::indexed(dimension, count)).in_group("constant_data")
+            Variable::new(name)
+                .over(Dimension::indexed(dimension, count))
+                .in_group("constant_data")
         };
         let column = |name: &str| along("observation", self.len(), name);
-        let matrix = |rows: Variable, dimension: &str, labels: &[String], columns: &[Vec<f64>]| Array {
-            values: (0..rows.size()).flat_map(|row| columns.iter().map(move |column| column[row])).collect(),
-            variable: rows.over(Dimension::named(dimension, labels)),
-        };
+        let matrix =
+            |rows: Variable, dimension: &str, labels: &[String], columns: &[Vec<f64>]| Array {
+                values: (0..rows.size())
+                    .flat_map(|row| columns.iter().map(move |column| column[row]))
+                    .collect(),
+                variable: rows.over(Dimension::named(dimension, labels)),
+            };
         let response = column("y")
             .in_group("observed_data")
             .described(&reader.formula.response_name().unwrap_or_default());
-        let row = column("row").described("the row in the data file, counted from 1 below the header");
+        let row =
+            column("row").described("the row in the data file, counted from 1 below the header");
         header.constants = vec![
-            Array { variable: response, values: self.response.clone() },
-            matrix(column("coordinates"), "axis", &reader.settings.coords, &self.coordinates),
-            Array { variable: row, values: self.rows.iter().map(|&row| row as f64 + 1.0).collect() },
+            Array {
+                variable: response,
+                values: self.response.clone(),
+            },
+            matrix(
+                column("coordinates"),
+                "axis",
+                &reader.settings.coords,
+                &self.coordinates,
+            ),
+            Array {
+                variable: row,
+                values: self.rows.iter().map(|&row| row as f64 + 1.0).collect(),
+            },
         ];
         if !self.design.names.is_empty() {
-            header.constants.push(matrix(column("design"), "coef", &self.design.names, &self.design.columns));
+            header.constants.push(matrix(
+                column("design"),
+                "coef",
+                &self.design.names,
+                &self.design.columns,
+            ));
         }
-        for (name, values) in
-            [("time", &self.times), ("weights", &self.weights), ("error_sd", &self.error_sd)]
-        {
-            header.constants.extend(values.clone().map(|values| Array { variable: column(name), values }));
+        for (name, values) in [
+            ("time", &self.times),
+            ("weights", &self.weights),
+            ("error_sd", &self.error_sd),
+        ] {
+            header.constants.extend(values.clone().map(|values| Array {
+                variable: column(name),
+                values,
+            }));
         }
         header.constants.extend(
             self.footprints
                 .iter()
                 .map(|sides| matrix(column("footprint"), "side", &reader.settings.area, sides)),
         );
-        for Companion { variable, row, frame, .. } in &self.companions.0 {
+        for Companion {
+            variable,
+            row,
+            frame,
+            ..
+        } in &self.companions.0
+        {
             let rows = along(row, frame.columns[0].len(), variable);
-            header.constants.push(matrix(rows, &format!("{row}_axis"), &frame.names, &frame.columns));
+            header.constants.push(matrix(
+                rows,
+                &format!("{row}_axis"),
+                &frame.names,
+                &frame.columns,
+            ));
         }
         let encoding = serde_json::to_string(&reader.encoding).expect("an encoding is valid JSON");
         header.attributes.insert(ENCODING.to_owned(), encoding);
     }
 
-    pub fn from_header(header: &Header, settings: &ModelSettings, catalogue: &Catalogue) -> Result<Self> {
+    pub fn from_header(
+        header: &Header,
+        settings: &ModelSettings,
+        catalogue: &Catalogue,
+    ) -> Result<Self> {
         let values = |name: &str| header.constant(name).map(|array| array.values.clone());
         let frame = |name: &str| {
             let array = header.constant(name)?;
-            let Labels::Names(names) = &array.variable.dimensions.get(1)?.labels else { return None };
-            let column = |at: usize| array.values.iter().skip(at).step_by(names.len()).copied().collect();
-            Some(NamedColumns { names: names.clone(), columns: (0..names.len()).map(column).collect() })
+            let Labels::Names(names) = &array.variable.dimensions.get(1)?.labels else {
+                return None;
+            };
+            let column = |at: usize| {
+                array
+                    .values
+                    .iter()
+                    .skip(at)
+                    .step_by(names.len())
+                    .copied()
+                    .collect()
+            };
+            Some(NamedColumns {
+                names: names.clone(),
+                columns: (0..names.len()).map(column).collect(),
+            })
         };
         let coordinates = frame("coordinates").filter(|frame| frame.names == settings.coords);
-        let (Some(response), Some(coordinates), Some(rows)) = (values("y"), coordinates, values("row"))
+        let (Some(response), Some(coordinates), Some(rows)) =
+            (values("y"), coordinates, values("row"))
         else {
-            refuse!("it does not hold the data of a spatial fit; give the file that `fit -o` wrote");
+            refuse!(
+                "it does not hold the data of a spatial fit; give the file that `fit -o` wrote"
+            );
         };
         Ok(Self {
             coordinates: coordinates.columns,

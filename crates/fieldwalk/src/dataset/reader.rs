@@ -81,7 +81,11 @@ impl<'a> Reader<'a> {
 
     /// Lets a training table's column `pi` win over the constant, and says whether that changed the formula.
     pub(super) fn adopt_pi(&mut self, table: &Table) -> bool {
-        let Some(formula) = self.formula.with_column_pi().filter(|_| table.has_heading("pi")) else {
+        let Some(formula) = self
+            .formula
+            .with_column_pi()
+            .filter(|_| table.has_heading("pi"))
+        else {
             return false;
         };
         self.formula = formula;
@@ -90,14 +94,21 @@ impl<'a> Reader<'a> {
     }
 
     /// The training table that `read` gives, which is read again if its header changes what the formula needs.
-    pub fn first_table(&mut self, task: &Task, read: impl Fn(&Self) -> Result<Table>) -> Result<Table> {
+    pub fn first_table(
+        &mut self,
+        task: &Task,
+        read: impl Fn(&Self) -> Result<Table>,
+    ) -> Result<Table> {
         let table = read(self)?;
         if !self.adopt_pi(&table) {
             return Ok(table);
         }
         task.note(
             Topic::Reading,
-            format_args!("`pi` is the column of {}, not the constant 3.14159", table.source()),
+            format_args!(
+                "`pi` is the column of {}, not the constant 3.14159",
+                table.source()
+            ),
         );
         drop(table);
         read(self)
@@ -105,21 +116,38 @@ impl<'a> Reader<'a> {
 
     /// The coordinates, then the time.
     pub fn place_columns(&self) -> Vec<String> {
-        self.settings.coords.iter().chain(&self.settings.time).cloned().collect()
+        self.settings
+            .coords
+            .iter()
+            .chain(&self.settings.time)
+            .cloned()
+            .collect()
     }
 
     /// The columns without which a point cannot be predicted.
     pub fn input_columns(&self) -> Vec<String> {
         let mut names = self.place_columns();
         names.extend(
-            self.formula.covariate_columns().into_iter().filter(|name| !self.place_columns().contains(name)),
+            self.formula
+                .covariate_columns()
+                .into_iter()
+                .filter(|name| !self.place_columns().contains(name)),
         );
         names
     }
 
     pub(super) fn noise_columns(&self) -> Vec<String> {
-        let error_column = self.settings.error_sd.iter().filter(|text| text.parse::<f64>().is_err());
-        self.settings.weights.iter().chain(error_column).cloned().collect()
+        let error_column = self
+            .settings
+            .error_sd
+            .iter()
+            .filter(|text| text.parse::<f64>().is_err());
+        self.settings
+            .weights
+            .iter()
+            .chain(error_column)
+            .cloned()
+            .collect()
     }
 
     /// The columns that new points may lack.
@@ -129,7 +157,12 @@ impl<'a> Reader<'a> {
 
     /// Every column that the model can use.
     pub fn all_columns(&self) -> Vec<String> {
-        [self.formula.response_columns(), self.input_columns(), self.optional_columns()].concat()
+        [
+            self.formula.response_columns(),
+            self.input_columns(),
+            self.optional_columns(),
+        ]
+        .concat()
     }
 
     /// Those that say where to predict, and how.
@@ -150,14 +183,27 @@ impl<'a> Reader<'a> {
     }
 
     pub(super) fn training_request(&self) -> Request {
-        Request { is_training: true, ..self.request(self.all_columns()) }
+        Request {
+            is_training: true,
+            ..self.request(self.all_columns())
+        }
     }
 
     /// Opens new data, whose times are to be counted as the fit's were.
     pub fn open(&self, data: &Data) -> Result<Opened> {
-        let Encoding { dates, units, origin_is_signed, .. } = &self.encoding;
+        let Encoding {
+            dates,
+            units,
+            origin_is_signed,
+            ..
+        } = &self.encoding;
         // Dates have units only if they were counted from an origin.
-        let had_origin = *dates && self.settings.time.iter().any(|time| units.contains_key(time));
+        let had_origin = *dates
+            && self
+                .settings
+                .time
+                .iter()
+                .any(|time| units.contains_key(time));
         Ok(match Opened::new(data)? {
             Opened::File(input) if had_origin && !origin_is_signed => {
                 Opened::File(input.with_unsigned_origins())
@@ -171,7 +217,10 @@ impl<'a> Reader<'a> {
         let places = self.place_columns();
         Ok(input.table(request)?.without_na_strings(|column, label| {
             !places.iter().any(|place| place == column)
-                && self.encoding.terms.admits_level(&self.formula, column, label)
+                && self
+                    .encoding
+                    .terms
+                    .admits_level(&self.formula, column, label)
         }))
     }
 
@@ -192,12 +241,15 @@ impl<'a> Reader<'a> {
         for (name, fitted) in &self.encoding.units {
             let is_same = |new: &&str| {
                 new.eq_ignore_ascii_case(fitted)
-                    || [*new, fitted]
-                        .iter()
-                        .all(|units| self.settings.coords.contains(name) && units.starts_with("degree"))
+                    || [*new, fitted].iter().all(|units| {
+                        self.settings.coords.contains(name) && units.starts_with("degree")
+                    })
             };
-            if let Some(new) =
-                table.column(name).ok().and_then(|column| column.units()).filter(|new| !is_same(new))
+            if let Some(new) = table
+                .column(name)
+                .ok()
+                .and_then(|column| column.units())
+                .filter(|new| !is_same(new))
             {
                 task.warn(Topic::Reading, format_args!("{}: `{name}` is in {new}, and was in {fitted} in the data; if those differ, convert it first", table.source()));
             }
@@ -218,23 +270,36 @@ impl<'a> Reader<'a> {
 
     /// The response's, unless the formula transforms it.
     pub fn response_units(&self, is_back_transformed: bool) -> Option<&String> {
-        let is_plain =
-            is_back_transformed || self.formula.inverse() == Some(fieldwalk_data::Inverse::Identity);
-        self.encoding.units.get(self.formula.response_columns().first()?).filter(|_| is_plain)
+        let is_plain = is_back_transformed
+            || self.formula.inverse() == Some(fieldwalk_data::Inverse::Identity);
+        self.encoding
+            .units
+            .get(self.formula.response_columns().first()?)
+            .filter(|_| is_plain)
     }
 
     /// Says what new points get for the optional columns that they lack.
     pub fn note_stand_ins(&self, table: &Table, has_noise: bool, task: &Task) {
-        let lack =
-            |names: &[String]| table.complete_rows(names).map_or(true, |rows| rows.len() < table.rows());
-        for name in self.noise_columns().iter().filter(|name| has_noise && lack(std::slice::from_ref(name))) {
+        let lack = |names: &[String]| {
+            table
+                .complete_rows(names)
+                .map_or(true, |rows| rows.len() < table.rows())
+        };
+        for name in self
+            .noise_columns()
+            .iter()
+            .filter(|name| has_noise && lack(std::slice::from_ref(name)))
+        {
             task.note(
                 Topic::Reading,
                 format_args!("new points without `{name}` get its median in the training data"),
             );
         }
         if lack(&self.settings.area) {
-            task.note(Topic::Reading, "new rows without the --area columns are points, not footprints");
+            task.note(
+                Topic::Reading,
+                "new rows without the --area columns are points, not footprints",
+            );
         }
     }
 }
@@ -244,9 +309,12 @@ pub fn complete_rows(table: &Table, names: &[String], task: &Task) -> Result<Vec
     let rows = table.complete_rows(names)?;
     if rows.len() < table.rows() {
         let gappy = |name: &&String| {
-            table.complete_rows(std::slice::from_ref(name)).is_ok_and(|rows| rows.len() < table.rows())
+            table
+                .complete_rows(std::slice::from_ref(name))
+                .is_ok_and(|rows| rows.len() < table.rows())
         };
-        let columns = Vec::from_iter(names.iter().filter(gappy).map(|name| format!("`{name}`"))).join(" or ");
+        let columns =
+            Vec::from_iter(names.iter().filter(gappy).map(|name| format!("`{name}`"))).join(" or ");
         if rows.is_empty() {
             refuse!(
                 "{}: every row has a missing value in {columns}; fill them in, or leave the column out",
@@ -256,7 +324,10 @@ pub fn complete_rows(table: &Table, names: &[String], task: &Task) -> Result<Vec
         let dropped = table.rows() - rows.len();
         task.note(
             Topic::Reading,
-            format_args!("dropped {dropped} of {} rows, for missing values in {columns}", table.rows()),
+            format_args!(
+                "dropped {dropped} of {} rows, for missing values in {columns}",
+                table.rows()
+            ),
         );
     }
     Ok(rows)

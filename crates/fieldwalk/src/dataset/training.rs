@@ -19,24 +19,32 @@ pub fn read_data(
     task: &Task,
 ) -> Result<(Table, Vec<usize>)> {
     let Some(data) = data else {
-        refuse!("no data file is given; name a table or a raster, as in `fieldwalk fit data.csv ...`")
+        refuse!(
+            "no data file is given; name a table or a raster, as in `fieldwalk fit data.csv ...`"
+        )
     };
     let request = Reader::new(settings, task)?.training_request();
     let opened = Opened::new(data)?;
     if settings.coords.is_empty()
         && let Opened::File(input) = &opened
-        && let Some(axes) = input.implied_axes(&request, settings.parsed_geometry() == Geometry::Sphere)?
+        && let Some(axes) =
+            input.implied_axes(&request, settings.parsed_geometry() == Geometry::Sphere)?
     {
         let coords = axes.coordinates.join(",");
         let time = String::from_iter(axes.time.iter().map(|name| format!(" --time {name}")));
-        task.note(Topic::Reading, format_args!("the file gives --coords {coords}{time}"));
+        task.note(
+            Topic::Reading,
+            format_args!("the file gives --coords {coords}{time}"),
+        );
         task.relay(&axes.remarks);
         settings.coords = axes.coordinates;
         settings.time = axes.time.or(settings.time.take());
     }
     settings.check()?;
     let mut reader = Reader::new(settings, task)?;
-    let table = reader.first_table(task, |reader| reader.table_of(&opened, &reader.training_request()))?;
+    let table = reader.first_table(task, |reader| {
+        reader.table_of(&opened, &reader.training_request())
+    })?;
     task.check_cancelled()?;
     reader.review_formula(&table, task)?;
     reader.review(&table, task);
@@ -56,21 +64,47 @@ pub struct Training<'a> {
 }
 
 impl<'a> Training<'a> {
-    pub fn new(settings: &'a ModelSettings, table: &Table, rows: Vec<usize>, task: &Task) -> Result<Self> {
+    pub fn new(
+        settings: &'a ModelSettings,
+        table: &Table,
+        rows: Vec<usize>,
+        task: &Task,
+    ) -> Result<Self> {
         let mut reader = Reader::new(settings, task)?;
         reader.learn(table, &rows)?;
-        reader.encoding.terms.warnings().iter().for_each(|warning| task.warn(Topic::Data, warning));
+        reader
+            .encoding
+            .terms
+            .warnings()
+            .iter()
+            .for_each(|warning| task.warn(Topic::Data, warning));
         let companions = Companions::read(&reader, task.catalogue())?;
-        let dataset = Dataset { companions, ..reader.observations(table, rows)? };
+        let dataset = Dataset {
+            companions,
+            ..reader.observations(table, rows)?
+        };
         let doubts = coordinates::doubts(settings, &dataset);
-        doubts.iter().for_each(|doubt| task.warn(Topic::Data, doubt));
+        doubts
+            .iter()
+            .for_each(|doubt| task.warn(Topic::Data, doubt));
         let doubts = doubts.into_iter().map(Caution::mild).collect();
-        Ok(Self { reader, observations: dataset.to_observations(settings), dataset, doubts, repeats: None })
+        Ok(Self {
+            reader,
+            observations: dataset.to_observations(settings),
+            dataset,
+            doubts,
+            repeats: None,
+        })
     }
 
     /// The same for a fit. If identical rows would make the posterior improper, it reads them again without the copies,
     /// so that scalings too are those of the clean file.
-    pub fn of_fit(settings: &'a ModelSettings, table: &Table, rows: Vec<usize>, task: &Task) -> Result<Self> {
+    pub fn of_fit(
+        settings: &'a ModelSettings,
+        table: &Table,
+        rows: Vec<usize>,
+        task: &Task,
+    ) -> Result<Self> {
         let all = Self::new(settings, table, rows, task)?;
         let specification = settings.specification(task.catalogue(), &Attachments::new())?;
         let repeats = specification.improper_repeats(&all.observations);
@@ -79,8 +113,14 @@ impl<'a> Training<'a> {
         }
         let rows = &all.dataset.rows;
         let caution = Repeat::caution(&repeats, &|at| rows[at] + 1);
-        let kept = Repeat::others(&repeats, rows.len()).into_iter().map(|at| rows[at]).collect();
+        let kept = Repeat::others(&repeats, rows.len())
+            .into_iter()
+            .map(|at| rows[at])
+            .collect();
         drop(all);
-        Ok(Self { repeats: Some(caution), ..Self::new(settings, table, kept, &task.quiet())? })
+        Ok(Self {
+            repeats: Some(caution),
+            ..Self::new(settings, table, kept, &task.quiet())?
+        })
     }
 }

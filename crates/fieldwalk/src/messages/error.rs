@@ -59,7 +59,11 @@ pub(crate) use refuse;
 impl Error {
     /// The `message` writes any setting as the command's flag.
     pub fn new(kind: ErrorKind, message: impl ToString) -> Self {
-        Self { kind, message: Message::new(message), draws_kept: None }
+        Self {
+            kind,
+            message: Message::new(message),
+            draws_kept: None,
+        }
     }
 
     /// Of the kind [`ErrorKind::Input`].
@@ -92,12 +96,18 @@ impl Error {
 
     /// Says what the message is about.
     pub fn about(self, subject: impl Display) -> Self {
-        Self { message: Message::new(format_args!("{subject}: {}", self.text())), ..self }
+        Self {
+            message: Message::new(format_args!("{subject}: {}", self.text())),
+            ..self
+        }
     }
 
     /// Adds a sentence.
     pub(crate) fn then(self, advice: impl Display) -> Self {
-        Self { message: Message::new(format_args!("{}. {advice}", self.text())), ..self }
+        Self {
+            message: Message::new(format_args!("{}. {advice}", self.text())),
+            ..self
+        }
     }
 
     /// For quoting in another message, or in a file.
@@ -154,7 +164,11 @@ impl From<fieldwalk_models::Error> for Error {
 impl From<io::Error> for Error {
     fn from(error: io::Error) -> Self {
         let is_closed = error.kind() == io::ErrorKind::BrokenPipe;
-        let kind = if is_closed { ErrorKind::OutputClosed } else { ErrorKind::Failed };
+        let kind = if is_closed {
+            ErrorKind::OutputClosed
+        } else {
+            ErrorKind::Failed
+        };
         Self::new(kind, format_args!("cannot write the output: {error}"))
     }
 }

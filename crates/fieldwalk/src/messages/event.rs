@@ -44,7 +44,10 @@ pub struct Notice {
 
 impl Notice {
     pub(crate) fn new(topic: Topic, text: impl ToString) -> Self {
-        Self { topic, message: Message::new(text) }
+        Self {
+            topic,
+            message: Message::new(text),
+        }
     }
 }
 

@@ -46,7 +46,11 @@ pub struct AsFlags;
 
 impl Spelling for AsFlags {
     fn setting(&self, name: &str, value: Option<&str>) -> String {
-        let flag = if name == "output" { "-o".to_owned() } else { format!("--{name}") };
+        let flag = if name == "output" {
+            "-o".to_owned()
+        } else {
+            format!("--{name}")
+        };
         value.map_or(flag.clone(), |value| format!("{flag} {value}"))
     }
 
@@ -70,7 +74,10 @@ impl Spelling for AsKeys {
             Part::Setting { .. } => spell(part, self).replace('`', ""),
             other => spell(other, self).trim().to_owned(),
         };
-        let arguments = parts(arguments).into_iter().map(argument).filter(|argument| !argument.is_empty());
+        let arguments = parts(arguments)
+            .into_iter()
+            .map(argument)
+            .filter(|argument| !argument.is_empty());
         format!("`{name}({})`", Vec::from_iter(arguments).join(", "))
     }
 }
@@ -96,13 +103,22 @@ impl Message {
 
     /// The names of the settings that it mentions.
     pub fn settings(&self) -> Vec<&str> {
-        let name = |part| if let Part::Setting { name, .. } = part { Some(name) } else { None };
+        let name = |part| {
+            if let Part::Setting { name, .. } = part {
+                Some(name)
+            } else {
+                None
+            }
+        };
         self.parts().into_iter().filter_map(name).collect()
     }
 
     /// In a caller's own words.
     pub fn spelt(&self, spelling: &dyn Spelling) -> String {
-        self.parts().into_iter().map(|part| spell(part, spelling)).collect()
+        self.parts()
+            .into_iter()
+            .map(|part| spell(part, spelling))
+            .collect()
     }
 }
 
@@ -122,7 +138,10 @@ fn spell(part: Part<'_>, spelling: &dyn Spelling) -> String {
 
 /// The quotation that `text` starts with, marks included.
 fn quotation(text: &str) -> Option<&str> {
-    let mark = text.chars().next().filter(|mark| ['"', '`'].contains(mark))?;
+    let mark = text
+        .chars()
+        .next()
+        .filter(|mark| ['"', '`'].contains(mark))?;
     Some(&text[..text[1..].find(mark)? + 2])
 }
 
@@ -131,29 +150,42 @@ fn value(text: &str) -> Option<&str> {
     if text.starts_with('"') {
         return quotation(text);
     }
-    let word = text.split(char::is_whitespace).next()?.trim_end_matches([',', ';', ':', '.', ')']);
-    let is_special =
-        |letter: char| letter.is_ascii_digit() || letter.is_ascii_uppercase() || ",=.".contains(letter);
-    let is_value =
-        word.contains(is_special) && !word.starts_with('(') || WORDS.split(' ').any(|known| known == word);
+    let word = text
+        .split(char::is_whitespace)
+        .next()?
+        .trim_end_matches([',', ';', ':', '.', ')']);
+    let is_special = |letter: char| {
+        letter.is_ascii_digit() || letter.is_ascii_uppercase() || ",=.".contains(letter)
+    };
+    let is_value = word.contains(is_special) && !word.starts_with('(')
+        || WORDS.split(' ').any(|known| known == word);
     is_value.then_some(word)
 }
 
 /// The setting that `text` starts with, and its length.
 fn setting(text: &str) -> Option<(Part<'_>, usize)> {
-    let end = text.find(|letter: char| !letter.is_ascii_lowercase() && letter != '-').unwrap_or(text.len());
+    let end = text
+        .find(|letter: char| !letter.is_ascii_lowercase() && letter != '-')
+        .unwrap_or(text.len());
     let name = match &text[..end] {
         "-o" => "output",
         "--output" => return None,
-        flag => flag.strip_prefix("--").filter(|name| !name.is_empty() && !name.starts_with('-'))?,
+        flag => flag
+            .strip_prefix("--")
+            .filter(|name| !name.is_empty() && !name.starts_with('-'))?,
     };
     let value = text[end..].strip_prefix(' ').and_then(value);
-    Some((Part::Setting { name, value }, end + value.map_or(0, |value| 1 + value.len())))
+    Some((
+        Part::Setting { name, value },
+        end + value.map_or(0, |value| 1 + value.len()),
+    ))
 }
 
 fn operation(quoted: &str) -> Option<Part<'_>> {
-    let line =
-        quoted.strip_prefix("`fieldwalk ")?.strip_suffix('`').filter(|line| line.trim_end() == *line)?;
+    let line = quoted
+        .strip_prefix("`fieldwalk ")?
+        .strip_suffix('`')
+        .filter(|line| line.trim_end() == *line)?;
     let (name, arguments) = line.split_once(' ').unwrap_or((line, ""));
     Some(Part::Operation { name, arguments })
 }
@@ -199,16 +231,25 @@ mod tests {
                 "--error-sd cannot be negative; give -o another name",
                 "`error_sd` cannot be negative; give `output` another name",
             ),
-            ("try --cov \"matern + exponential\".", "try `cov = \"matern + exponential\"`."),
+            (
+                "try --cov \"matern + exponential\".",
+                "try `cov = \"matern + exponential\"`.",
+            ),
             (
                 "extend it with `fieldwalk resume a.nc --draws 200`",
                 "extend it with `resume(a.nc, draws = 200)`",
             ),
-            ("`a --b` holds \"--na\", as in x--y", "`a --b` holds \"--na\", as in x--y"),
+            (
+                "`a --b` holds \"--na\", as in x--y",
+                "`a --b` holds \"--na\", as in x--y",
+            ),
         ] {
             assert_eq!(Message::new(written).to_string(), spelt);
         }
-        assert_eq!(Message::new("lower --folds, or --split blocks").settings(), ["folds", "split"]);
+        assert_eq!(
+            Message::new("lower --folds, or --split blocks").settings(),
+            ["folds", "split"]
+        );
     }
 
     #[test]
@@ -233,7 +274,9 @@ mod tests {
         ];
         for seed in 0..20_000 {
             let rng = &mut rand_chacha::ChaCha8Rng::seed_from_u64(seed);
-            let text = String::from_iter((0..rng.random_range(0..12)).map(|_| *pieces.choose(rng).unwrap()));
+            let text = String::from_iter(
+                (0..rng.random_range(0..12)).map(|_| *pieces.choose(rng).unwrap()),
+            );
             assert_eq!(Message::new(&text).spelt(&AsFlags), text);
         }
     }

@@ -49,7 +49,12 @@ impl Extent {
         Self {
             raster: None,
             crs: None,
-            axes: reader.place_columns().into_iter().enumerate().map(axis).collect(),
+            axes: reader
+                .place_columns()
+                .into_iter()
+                .enumerate()
+                .map(axis)
+                .collect(),
         }
     }
 
@@ -67,7 +72,9 @@ impl Extent {
                 |calendar| table.dates_in(calendar, &axis.name, &rows),
             )?;
             axis.values.resize(first + table.rows(), f64::NAN);
-            rows.iter().zip(values).for_each(|(row, value)| axis.values[first + row] = value);
+            rows.iter()
+                .zip(values)
+                .for_each(|(row, value)| axis.values[first + row] = value);
         }
         Ok(())
     }
@@ -112,7 +119,11 @@ impl<'a> Map<'a> {
                 );
             }
         }
-        let crs = given.cloned().or(extent.crs).or(reader.encoding.crs.clone()).or(on_sphere);
+        let crs = given
+            .cloned()
+            .or(extent.crs)
+            .or(reader.encoding.crs.clone())
+            .or(on_sphere);
         let (raster, cells) = match (extent.raster, Raster::under(&extent.axes, crs.as_ref())) {
             (Some(raster), _) => (raster, None),
             (_, Some((raster, cells))) => (raster, Some(cells)),
@@ -128,7 +139,11 @@ impl<'a> Map<'a> {
                 path.display()
             ),
         };
-        let check = if format == MapFormat::NetCdf { Raster::check_netcdf } else { Raster::check_geotiff };
+        let check = if format == MapFormat::NetCdf {
+            Raster::check_netcdf
+        } else {
+            Raster::check_geotiff
+        };
         check(&raster, &layers).map_err(|error| Error::from(error).about(path.display()))?;
         match &crs {
             None => task.note(Topic::Prediction, "the data has no known coordinate system; to give the map one, add --crs EPSG:CODE"),
@@ -139,23 +154,47 @@ impl<'a> Map<'a> {
         }
         let count = raster.cells();
         task.require_memory(8.0 * count as f64 * (layers.len() + 1) as f64, |share| {
-            format!("about {:.0} cells would fit, and CSV output has no such limit", share * count as f64)
+            format!(
+                "about {:.0} cells would fit, and CSV output has no such limit",
+                share * count as f64
+            )
         })?;
-        layers.iter_mut().for_each(|layer| layer.values = vec![f64::NAN; count]);
-        Ok(Self { output, format, raster, crs, cells, layers })
+        layers
+            .iter_mut()
+            .for_each(|layer| layer.values = vec![f64::NAN; count]);
+        Ok(Self {
+            output,
+            format,
+            raster,
+            crs,
+            cells,
+            layers,
+        })
     }
 
     /// `row` counts from the first of all the points.
     pub fn set(&mut self, row: usize, figures: &[f64]) {
         if let Some(cell) = self.cells.as_ref().map_or(Some(row), |cells| cells[row]) {
-            self.layers.iter_mut().zip(figures).for_each(|(layer, figure)| layer.values[cell] = *figure);
+            self.layers
+                .iter_mut()
+                .zip(figures)
+                .for_each(|(layer, figure)| layer.values[cell] = *figure);
         }
     }
 
     pub fn write(self, task: &Task) -> Result<()> {
-        let write =
-            if self.format == MapFormat::NetCdf { Raster::write_netcdf } else { Raster::write_geotiff };
-        self.output
-            .write_file(task, |partial| Ok(write(&self.raster, partial, &self.layers, self.crs.as_ref())?))
+        let write = if self.format == MapFormat::NetCdf {
+            Raster::write_netcdf
+        } else {
+            Raster::write_geotiff
+        };
+        self.output.write_file(task, |partial| {
+            Ok(write(
+                &self.raster,
+                partial,
+                &self.layers,
+                self.crs.as_ref(),
+            )?)
+        })
     }
 }

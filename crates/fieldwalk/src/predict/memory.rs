@@ -63,14 +63,22 @@ impl<'a> Need<'a> {
     pub fn add(&mut self, points: &Dataset) {
         let leaves = |(values, &(low, high)): (&Vec<f64>, &(f64, f64))| {
             let rounding = 1e-6 * (high - low);
-            values.iter().any(|value| !(low - rounding..=high + rounding).contains(value))
+            values
+                .iter()
+                .any(|value| !(low - rounding..=high + rounding).contains(value))
         };
         self.is_beyond |= axes(points).zip(&self.spans).any(leaves);
     }
 
     /// What the model itself takes for so many points.
     pub(super) fn of_model(&self, points: usize) -> PredictionMemory {
-        let Fitted { source, dataset, spec, builder, .. } = self.fitted;
+        let Fitted {
+            source,
+            dataset,
+            spec,
+            builder,
+            ..
+        } = self.fitted;
         let stored = source.chains().len() * source.common_count(Phase::Sampling);
         let suited = (200_000 / dataset.len().max(1)).clamp(12, 1000);
         builder.demands().prediction_memory(&PredictionLoad {
@@ -86,7 +94,12 @@ impl<'a> Need<'a> {
     /// The run's data, and the model at work on it.
     fn run_bytes(&self) -> f64 {
         let Fitted { source, model, .. } = self.fitted;
-        let numbers: usize = source.header().constants.iter().map(|array| array.values.len()).sum();
+        let numbers: usize = source
+            .header()
+            .constants
+            .iter()
+            .map(|array| array.values.len())
+            .sum();
         let of_model = model.forecast().map_or(0, |forecast| forecast.memory(1));
         PROGRAM_BYTES + 24.0 * numbers as f64 + of_model as f64 + self.of_model(0).working
     }
@@ -94,12 +107,17 @@ impl<'a> Need<'a> {
     /// Bytes a point of its coordinates, its covariates, and the model's terms for it.
     fn point_bytes(&self) -> f64 {
         let covariates = self.fitted.dataset.design.names.len();
-        100.0 + 16.0 * self.spans.len() as f64 + 32.0 * covariates as f64 + self.of_model(0).per_point
+        100.0
+            + 16.0 * self.spans.len() as f64
+            + 32.0 * covariates as f64
+            + self.of_model(0).per_point
     }
 
     /// Means and intervals are worked out a batch at a time.
     fn batch_bytes(&self, points: usize) -> f64 {
-        let PredictionMemory { components, batch, .. } = self.of_model(points);
+        let PredictionMemory {
+            components, batch, ..
+        } = self.of_model(points);
         let batch = batch.min(points.min((FIGURES_HELD / self.figures.max(1)).max(1)) as f64);
         batch * (self.point_bytes() + 40.0 * components + 16.0 * self.figures as f64)
             + BUFFERS * batch.min(16_384.0)
@@ -115,9 +133,15 @@ impl<'a> Need<'a> {
     }
 
     fn bytes(&self, points: usize) -> f64 {
-        let output = if self.is_output_held { self.figures + self.spans.len() + 6 } else { 0 };
+        let output = if self.is_output_held {
+            self.figures + self.spans.len() + 6
+        } else {
+            0
+        };
         let held = 8.0 * (output + self.held_columns) as f64;
-        self.run_bytes() + points as f64 * held + self.batch_bytes(points).max(self.joint_bytes(points))
+        self.run_bytes()
+            + points as f64 * held
+            + self.batch_bytes(points).max(self.joint_bytes(points))
     }
 
     pub fn fits(&self, points: usize) -> bool {

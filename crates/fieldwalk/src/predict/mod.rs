@@ -26,12 +26,19 @@ use map_output::MapFormat;
 use points::Destination;
 use settings::Request;
 
-fn predict(run: &Run, settings: &PredictSettings, destination: Destination<'_>, task: &Task) -> Result<()> {
+fn predict(
+    run: &Run,
+    settings: &PredictSettings,
+    destination: Destination<'_>,
+    task: &Task,
+) -> Result<()> {
     let fitted = run.fitted()?;
     let reader = fitted.reader(&settings.reading, task)?;
     let request = Request::new(settings, &fitted, &reader, task)?;
     match (&settings.over, destination) {
-        (Some(path), Destination::Memory(table)) => regions::predict(&request, path).map(|all| *table = all),
+        (Some(path), Destination::Memory(table)) => {
+            regions::predict(&request, path).map(|all| *table = all)
+        }
         (Some(path), Destination::Csv(output) | Destination::Map(output, _)) => {
             let predictions = regions::predict(&request, path)?;
             output.write_text(task, |out| predictions.write_rows(out))
@@ -56,7 +63,10 @@ impl Run {
     pub fn predict_to(&self, settings: &PredictSettings, output: impl Into<Output>) -> Result<()> {
         let settings = settings.checked()?;
         let output = output.into().sparing(settings.inputs().chain(self.path()));
-        let format = output.path().and_then(MapFormat::of).filter(|_| settings.over.is_none());
+        let format = output
+            .path()
+            .and_then(MapFormat::of)
+            .filter(|_| settings.over.is_none());
         match format {
             Some(_) => output.check_writable()?,
             None if settings.crs.is_some() => {
@@ -65,8 +75,9 @@ impl Run {
             None => output.check_for_csv()?,
         }
         self.perform(move |run, task| {
-            let destination =
-                format.map_or(Destination::Csv(&output), |format| Destination::Map(&output, format));
+            let destination = format.map_or(Destination::Csv(&output), |format| {
+                Destination::Map(&output, format)
+            });
             predict(run, &settings, destination, task)
         })
     }

@@ -26,29 +26,44 @@ impl ParkedDraws {
     ) -> Result<Self> {
         let count = request.shown_draws();
         let meter = request.task.meter(Stage::Simulating);
-        let folder = output.and_then(Path::parent).map(|folder| Path::new(".").join(folder));
+        let folder = output
+            .and_then(Path::parent)
+            .map(|folder| Path::new(".").join(folder));
         let mut file = tempfile::tempfile_in(folder.unwrap_or_else(std::env::temp_dir))?;
         let mut written = Ok(());
         let mut done = 0;
         let mut points = 0;
-        let finished = predictor.simulate(inputs, request.target, count, request.seed, &mut |values| {
-            done += 1;
-            points = values.len();
-            meter.count(done, count, "simulations");
-            written = file.write_all(&Vec::from_iter(values.iter().flat_map(|value| value.to_le_bytes())));
-            written.is_ok() && !request.task.is_cancelled()
-        });
+        let finished =
+            predictor.simulate(inputs, request.target, count, request.seed, &mut |values| {
+                done += 1;
+                points = values.len();
+                meter.count(done, count, "simulations");
+                written = file.write_all(&Vec::from_iter(
+                    values.iter().flat_map(|value| value.to_le_bytes()),
+                ));
+                written.is_ok() && !request.task.is_cancelled()
+            });
         written?;
         request.task.check_cancelled()?;
         finished?;
-        Ok(Self { file, count, points })
+        Ok(Self {
+            file,
+            count,
+            points,
+        })
     }
 
     /// Passes each simulation's values at some points to `visit`, as (place among those points, value).
-    pub fn read(&mut self, points: Range<usize>, mut visit: impl FnMut(usize, f64)) -> io::Result<()> {
+    pub fn read(
+        &mut self,
+        points: Range<usize>,
+        mut visit: impl FnMut(usize, f64),
+    ) -> io::Result<()> {
         let mut bytes = vec![0; 8 * points.len()];
         for simulation in 0..self.count {
-            self.file.seek(SeekFrom::Start(8 * (simulation * self.points + points.start) as u64))?;
+            self.file.seek(SeekFrom::Start(
+                8 * (simulation * self.points + points.start) as u64,
+            ))?;
             self.file.read_exact(&mut bytes)?;
             bytes
                 .as_chunks()

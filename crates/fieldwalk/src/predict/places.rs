@@ -13,9 +13,16 @@ pub fn bounds_or(bounds: &[f64], default: Vec<(f64, f64)>) -> Result<Vec<(f64, f
     if bounds.is_empty() {
         return Ok(default);
     }
-    let pairs: Vec<(f64, f64)> = bounds.as_chunks().0.iter().map(|&[low, high]| (low, high)).collect();
+    let pairs: Vec<(f64, f64)> = bounds
+        .as_chunks()
+        .0
+        .iter()
+        .map(|&[low, high]| (low, high))
+        .collect();
     if bounds.len() != 2 * default.len()
-        || !pairs.iter().all(|(low, high)| low <= high && (high - low).is_finite())
+        || !pairs
+            .iter()
+            .all(|(low, high)| low <= high && (high - low).is_finite())
     {
         refuse!(
             "--bounds needs {} numbers: the lowest and then the highest value of each coordinate",
@@ -43,12 +50,19 @@ impl Grid {
             );
         }
         if !matches!(
-            sizes.iter().try_fold(1usize, |cells, size| cells.checked_mul(*size)),
+            sizes
+                .iter()
+                .try_fold(1usize, |cells, size| cells.checked_mul(*size)),
             Some(1..=MOST_CELLS)
         ) {
             refuse!("--grid takes from 1 to {MOST_CELLS} points in all");
         }
-        Ok(Self { names, sizes: sizes.to_vec(), bounds, constant: None })
+        Ok(Self {
+            names,
+            sizes: sizes.to_vec(),
+            bounds,
+            constant: None,
+        })
     }
 
     pub fn cells(&self) -> usize {
@@ -65,11 +79,19 @@ impl Grid {
                 1 => 0.5 * (high - low),
                 _ => (high - low) * (cell / stride % size) as f64 / (size - 1) as f64,
             };
-            cells.clone().map(|cell| (low + offset(cell)).min(high)).collect()
+            cells
+                .clone()
+                .map(|cell| (low + offset(cell)).min(high))
+                .collect()
         };
-        let table =
-            Table::from_numbers("the grid", &self.names, &Vec::from_iter((0..self.names.len()).map(column)));
-        self.constant.iter().fold(table, |table, (name, cell)| table.with_constant(name, cell))
+        let table = Table::from_numbers(
+            "the grid",
+            &self.names,
+            &Vec::from_iter((0..self.names.len()).map(column)),
+        );
+        self.constant
+            .iter()
+            .fold(table, |table, (name, cell)| table.with_constant(name, cell))
     }
 }
 
@@ -96,7 +118,10 @@ impl Places {
             }
         };
         if let Some(name) = &request.time {
-            request.date_order = input.batches(&request)?.rows(Self::DATED_ROWS)?.settle_date_order(name);
+            request.date_order = input
+                .batches(&request)?
+                .rows(Self::DATED_ROWS)?
+                .settle_date_order(name);
         }
         Ok(Self::Text(input, Box::new(request)))
     }
@@ -111,7 +136,11 @@ impl Places {
     }
 
     /// Visits tables of at most `batch` rows.
-    pub fn for_each(&self, batch: usize, mut visit: impl FnMut(&Table) -> Result<()>) -> Result<()> {
+    pub fn for_each(
+        &self,
+        batch: usize,
+        mut visit: impl FnMut(&Table) -> Result<()>,
+    ) -> Result<()> {
         match self {
             Self::Held(table) => (0..table.rows())
                 .step_by(batch)

@@ -24,7 +24,12 @@ pub(super) enum Destination<'a> {
 }
 
 fn places(request: &Request<'_>) -> Result<Places> {
-    let Request { settings, fitted, reader, .. } = *request;
+    let Request {
+        settings,
+        fitted,
+        reader,
+        ..
+    } = *request;
     let Some(sizes) = &settings.grid else {
         let Some(data) = &settings.at else {
             refuse!("say where to predict: --at FILE, --grid 500x300, or --over regions.geojson")
@@ -32,8 +37,17 @@ fn places(request: &Request<'_>) -> Result<Places> {
         return Places::of(data, reader);
     };
     let constant = request.time_of_made_points("a --grid")?;
-    let spans = fitted.dataset.coordinates.iter().map(|values| span(values)).collect();
-    let mut grid = Grid::new(sizes, reader.settings.coords.clone(), bounds_or(&settings.bounds, spans)?)?;
+    let spans = fitted
+        .dataset
+        .coordinates
+        .iter()
+        .map(|values| span(values))
+        .collect();
+    let mut grid = Grid::new(
+        sizes,
+        reader.settings.coords.clone(),
+        bounds_or(&settings.bounds, spans)?,
+    )?;
     grid.constant = constant;
     Ok(Places::Grid(grid))
 }
@@ -51,11 +65,20 @@ fn inspect(
     mut extent: Option<&mut Extent>,
     mut need: Need<'_>,
 ) -> Result<Census> {
-    let Request { fitted, reader, task, target, .. } = *request;
+    let Request {
+        fitted,
+        reader,
+        task,
+        target,
+        ..
+    } = *request;
     let mut reach = Reach::new(reader.settings, fitted.dataset);
     let mut total = 0;
     let mut complete = 0;
-    places.count().into_iter().try_for_each(|count| need.require(count))?;
+    places
+        .count()
+        .into_iter()
+        .try_for_each(|count| need.require(count))?;
     places.for_each(1 << 16, |table| {
         task.check_cancelled()?;
         if total == 0 {
@@ -70,7 +93,10 @@ fn inspect(
         reach.add(&points);
         need.add(&points);
         // An extent grows with the points, and too many are only counted, for the error's sake.
-        extent.as_mut().filter(|_| need.fits(total)).map_or(Ok(()), |extent| extent.add(table))
+        extent
+            .as_mut()
+            .filter(|_| need.fits(total))
+            .map_or(Ok(()), |extent| extent.add(table))
     })?;
     need.require(total)?;
     if let lacking @ 1.. = total - complete {
@@ -92,17 +118,28 @@ impl Batch<'_> {
     /// Every row's figures, which are `missing` if it is incomplete.
     fn all_figures<'a>(&'a self, missing: &'a [f64]) -> impl Iterator<Item = &'a [f64]> {
         let mut predicted = self.rows.iter().zip(self.figures).peekable();
-        (0..self.table.rows())
-            .map(move |row| predicted.next_if(|(at, _)| **at == row).map_or(missing, |(_, own)| own))
+        (0..self.table.rows()).map(move |row| {
+            predicted
+                .next_if(|(at, _)| **at == row)
+                .map_or(missing, |(_, own)| own)
+        })
     }
 
     /// Each row has the `echoed` cells as they came, and then its figures.
-    fn write(&self, out: &mut TableWriter<impl Write>, echoed: &[String], missing: &[f64]) -> Result<()> {
-        let columns = echoed.iter().map(|name| Ok(self.table.column(name)?)).collect::<Result<Vec<_>>>()?;
+    fn write(
+        &self,
+        out: &mut TableWriter<impl Write>,
+        echoed: &[String],
+        missing: &[f64],
+    ) -> Result<()> {
+        let columns = echoed
+            .iter()
+            .map(|name| Ok(self.table.column(name)?))
+            .collect::<Result<Vec<_>>>()?;
         for (row, figures) in self.all_figures(missing).enumerate() {
-            columns
-                .iter()
-                .try_for_each(|column| out.text(column.plain_cell(row).as_deref().unwrap_or("NA")))?;
+            columns.iter().try_for_each(|column| {
+                out.text(column.plain_cell(row).as_deref().unwrap_or("NA"))
+            })?;
             figures.iter().try_for_each(|value| out.number(*value))?;
             out.end_row()?;
         }
@@ -122,8 +159,20 @@ struct Job<'a> {
 
 impl Job<'_> {
     fn run(mut self, mut take: impl FnMut(Batch<'_>) -> Result<()>) -> Result<()> {
-        let Self { request, predictor, total, .. } = self;
-        let Request { settings, reader, task, target, ref scale, .. } = *request;
+        let Self {
+            request,
+            predictor,
+            total,
+            ..
+        } = self;
+        let Request {
+            settings,
+            reader,
+            task,
+            target,
+            ref scale,
+            ..
+        } = *request;
         let meter = task.meter(Stage::Predicting);
         let mut done = 0;
         let mut predicted = 0;
@@ -133,11 +182,16 @@ impl Job<'_> {
             meter.count(done, total, "points");
             let points = reader.inputs(table, table.complete_rows(&reader.input_columns())?)?;
             let inputs = points.to_inputs(reader.settings);
-            let predictions =
-                if inputs.is_empty() { Vec::new() } else { predictor.predict(&inputs, target)? };
+            let predictions = if inputs.is_empty() {
+                Vec::new()
+            } else {
+                predictor.predict(&inputs, target)?
+            };
             unsupported += predictor.count_unsupported(&inputs);
-            let mut figures: Vec<_> =
-                predictions.par_iter().map(|one| scale.figures(one, &settings.exceed)).collect();
+            let mut figures: Vec<_> = predictions
+                .par_iter()
+                .map(|one| scale.figures(one, &settings.exceed))
+                .collect();
             if settings.local && !inputs.is_empty() {
                 figures
                     .iter_mut()
@@ -151,7 +205,11 @@ impl Job<'_> {
             }
             done += table.rows();
             predicted += points.len();
-            take(Batch { table, rows: &points.rows, figures: &figures })
+            take(Batch {
+                table,
+                rows: &points.rows,
+                figures: &figures,
+            })
         })?;
         drop(meter);
         request.warn_of_unsupported(unsupported, predicted);
@@ -162,7 +220,11 @@ impl Job<'_> {
         let task = self.request.task;
         let mut first = 0;
         self.run(|batch| {
-            batch.rows.iter().zip(batch.figures).for_each(|(row, figures)| map.set(first + row, figures));
+            batch
+                .rows
+                .iter()
+                .zip(batch.figures)
+                .for_each(|(row, figures)| map.set(first + row, figures));
             first += batch.table.rows();
             Ok(())
         })?;
@@ -184,7 +246,12 @@ impl Job<'_> {
         self.run(|batch| {
             let places = reader.places(batch.table)?;
             for (row, figures) in batch.all_figures(&missing).enumerate() {
-                predictions.push(places.iter().map(|axis| axis[row]).chain(figures.iter().copied()));
+                predictions.push(
+                    places
+                        .iter()
+                        .map(|axis| axis[row])
+                        .chain(figures.iter().copied()),
+                );
             }
             Ok(())
         })?;
@@ -194,10 +261,18 @@ impl Job<'_> {
 
 /// With no values yet.
 fn layers(names: Vec<String>, units: Option<&String>) -> Vec<Layer> {
-    let has_units = |name: &str| ["mean", "sd", "q", "draw_"].iter().any(|start| name.starts_with(start));
+    let has_units = |name: &str| {
+        ["mean", "sd", "q", "draw_"]
+            .iter()
+            .any(|start| name.starts_with(start))
+    };
     names
         .into_iter()
-        .map(|name| Layer { units: units.filter(|_| has_units(&name)).cloned(), name, values: Vec::new() })
+        .map(|name| Layer {
+            units: units.filter(|_| has_units(&name)).cloned(),
+            name,
+            values: Vec::new(),
+        })
         .collect()
 }
 
@@ -216,7 +291,12 @@ fn park_draws(
             let inputs = reader
                 .inputs(table, table.complete_rows(&reader.input_columns())?)?
                 .to_inputs(reader.settings);
-            parked = Some(ParkedDraws::draw(request, predictor, &inputs, output.and_then(Output::path))?);
+            parked = Some(ParkedDraws::draw(
+                request,
+                predictor,
+                &inputs,
+                output.and_then(Output::path),
+            )?);
             Ok(())
         })?;
     }
@@ -224,7 +304,13 @@ fn park_draws(
 }
 
 pub(super) fn predict(request: &Request<'_>, destination: Destination<'_>) -> Result<()> {
-    let Request { settings, fitted, reader, task, .. } = *request;
+    let Request {
+        settings,
+        fitted,
+        reader,
+        task,
+        ..
+    } = *request;
     let places = places(request)?;
     let (output, format) = match destination {
         Destination::Memory(_) => (None, None),
@@ -233,10 +319,16 @@ pub(super) fn predict(request: &Request<'_>, destination: Destination<'_>) -> Re
     };
     let mut extent = format.map(|_| Extent::new(reader));
     let mut need = Need::new(fitted, settings.posterior_draws, task);
-    need.figures = request.figure_names(vec![String::new(); need.of_model(0).local_figures]).len();
+    need.figures = request
+        .figure_names(vec![String::new(); need.of_model(0).local_figures])
+        .len();
     need.joint_draws = request.shown_draws();
     need.is_output_held = !matches!(destination, Destination::Csv(_));
-    need.held_columns = if matches!(places, Places::Held(_)) { reader.input_columns().len() } else { 0 };
+    need.held_columns = if matches!(places, Places::Held(_)) {
+        reader.input_columns().len()
+    } else {
+        0
+    };
     let census = inspect(request, &places, extent.as_mut(), need)?;
 
     let preparing = task.meter(Stage::Preparing);
@@ -248,14 +340,26 @@ pub(super) fn predict(request: &Request<'_>, destination: Destination<'_>) -> Re
         );
     }
     let names = request.figure_names(predictor.local_names());
-    let layers = layers(names.clone(), reader.response_units(settings.back_transform));
+    let layers = layers(
+        names.clone(),
+        reader.response_units(settings.back_transform),
+    );
     let map = output.zip(format).zip(extent);
     let map = map
         .map(|((output, format), extent)| Map::new(request, output, format, extent, layers))
         .transpose()?;
     let parked = park_draws(request, predictor, &places, &census, output)?;
-    let batch = predictor.batch_size().min((FIGURES_HELD / names.len()).max(1));
-    let job = Job { request, places: &places, predictor, parked, batch, total: census.total };
+    let batch = predictor
+        .batch_size()
+        .min((FIGURES_HELD / names.len()).max(1));
+    let job = Job {
+        request,
+        places: &places,
+        predictor,
+        parked,
+        batch,
+        total: census.total,
+    };
     match (map, destination) {
         (Some(map), _) => job.fill_map(map),
         (_, Destination::Memory(predictions)) => job.collect(&names).map(|all| *predictions = all),

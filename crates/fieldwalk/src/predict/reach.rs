@@ -11,11 +11,18 @@ use crate::task::Task;
 const EMPTY: (f64, f64) = (f64::MAX, f64::MIN);
 
 fn widen(bounds: &mut [(f64, f64)], position: [f64; 3]) {
-    bounds.iter_mut().zip(position).for_each(|(bounds, x)| *bounds = (bounds.0.min(x), bounds.1.max(x)));
+    bounds
+        .iter_mut()
+        .zip(position)
+        .for_each(|(bounds, x)| *bounds = (bounds.0.min(x), bounds.1.max(x)));
 }
 
 fn diagonal(bounds: &[(f64, f64)]) -> f64 {
-    bounds.iter().map(|(low, high)| (high - low).powi(2)).sum::<f64>().sqrt()
+    bounds
+        .iter()
+        .map(|(low, high)| (high - low).powi(2))
+        .sum::<f64>()
+        .sqrt()
 }
 
 /// A column of the design, and the new values that lie further outside its fitted span than that is wide.
@@ -35,8 +42,11 @@ impl Covariate {
         for &value in values {
             if self.beyond(value) > self.fitted.1 - self.fitted.0 {
                 self.far += 1;
-                self.farthest =
-                    if self.beyond(value) > self.beyond(self.farthest) { value } else { self.farthest };
+                self.farthest = if self.beyond(value) > self.beyond(self.farthest) {
+                    value
+                } else {
+                    self.farthest
+                };
             }
         }
     }
@@ -68,14 +78,25 @@ impl Reach {
         let bounds = vec![EMPTY; if is_sphere { 3 } else { settings.coords.len() }];
         let covariate = |(name, column): (&String, &Vec<f64>)| {
             let fitted = span(column);
-            Covariate { name: name.clone(), fitted, far: 0, farthest: fitted.0 }
+            Covariate {
+                name: name.clone(),
+                fitted,
+                far: 0,
+                farthest: fitted.0,
+            }
         };
         let mut reach = Self {
             is_sphere,
             new_bounds: bounds.clone(),
             bounds,
             time_bounds,
-            covariates: data.design.names.iter().zip(&data.design.columns).map(covariate).collect(),
+            covariates: data
+                .design
+                .names
+                .iter()
+                .zip(&data.design.columns)
+                .map(covariate)
+                .collect(),
             total: 0,
             far: 0,
             far_in_time: 0,
@@ -90,7 +111,13 @@ impl Reach {
 
     fn position(&self, coordinate: impl Fn(usize) -> f64) -> [f64; 3] {
         if !self.is_sphere {
-            return std::array::from_fn(|axis| if axis < self.bounds.len() { coordinate(axis) } else { 0.0 });
+            return std::array::from_fn(|axis| {
+                if axis < self.bounds.len() {
+                    coordinate(axis)
+                } else {
+                    0.0
+                }
+            });
         }
         let [lon, lat] = [0, 1].map(|axis| coordinate(axis).to_radians());
         [lat.cos() * lon.cos(), lat.cos() * lon.sin(), lat.sin()]
@@ -116,7 +143,9 @@ impl Reach {
             widen(&mut self.new_bounds, position);
             if self.is_far(|axis| points.coordinates[axis][row]) {
                 self.far += 1;
-                self.example.get_or_insert_with(|| points.coordinates.iter().map(|axis| axis[row]).collect());
+                self.example.get_or_insert_with(|| {
+                    points.coordinates.iter().map(|axis| axis[row]).collect()
+                });
             }
         }
         if let Some(((low, high), times)) = self.time_bounds.zip(points.times.as_ref()) {
@@ -134,7 +163,10 @@ impl Reach {
             () if point.len() == 2 && !self.is_far(|axis| point[1 - axis]) => {
                 "they would fit with their coordinates swapped"
             }
-            () if [1e3, 1e-3].iter().any(|scale| !self.is_far(|axis| scale * point[axis])) => {
+            () if [1e3, 1e-3]
+                .iter()
+                .any(|scale| !self.is_far(|axis| scale * point[axis])) =>
+            {
                 "their units look 1,000 times off, as metres and km are"
             }
             () if turned(360.0) || turned(-360.0) => "their longitudes look 360 degrees off",
@@ -163,8 +195,15 @@ impl Reach {
         }
         // An interaction or a polynomial has several columns that are far together.
         let far = self.covariates.iter().filter(|covariate| covariate.far > 0);
-        for Covariate { name, fitted: (low, high), far, farthest } in far.take(3) {
-            let [low, high, farthest] = [low, high, farthest].map(|x| rounded(Some(*x), Some(high - low)));
+        for Covariate {
+            name,
+            fitted: (low, high),
+            far,
+            farthest,
+        } in far.take(3)
+        {
+            let [low, high, farthest] =
+                [low, high, farthest].map(|x| rounded(Some(*x), Some(high - low)));
             task.warn(Topic::Prediction, format_args!(
                 "`{name}` is far outside what was fitted at {far} of {} points: it reaches {farthest}, and the data's runs \
                  from {low} to {high}. The trend is extended that far; check its units",

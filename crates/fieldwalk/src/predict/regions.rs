@@ -29,23 +29,41 @@ struct Cover {
 /// Linear between the order statistics, as R and NumPy have it.
 fn quantile(sorted: &[f64], probability: f64) -> f64 {
     let place = probability * (sorted.len() - 1) as f64;
-    sorted[place as usize] + place.fract() * (sorted[place.ceil() as usize] - sorted[place as usize])
+    sorted[place as usize]
+        + place.fract() * (sorted[place.ceil() as usize] - sorted[place as usize])
 }
 
 fn read_regions(request: &Request<'_>, path: &Path) -> Result<(Vec<String>, Vec<Region>)> {
     let settings = request.reader.settings;
     if let axes @ (1 | 3) = settings.coords.len() {
-        refuse!("--over needs a model with two --coords, and this one has {axes}; use --at with --draws");
+        refuse!(
+            "--over needs a model with two --coords, and this one has {axes}; use --at with --draws"
+        );
     }
     let features = read_features(path, request.settings.region_name.as_deref())?;
-    let (names, regions): (Vec<_>, Vec<_>) =
-        features.into_iter().map(|one| (one.name, Region { polygons: one.polygons })).unzip();
+    let (names, regions): (Vec<_>, Vec<_>) = features
+        .into_iter()
+        .map(|one| {
+            (
+                one.name,
+                Region {
+                    polygons: one.polygons,
+                },
+            )
+        })
+        .unzip();
     let goes_round = |region: &Region| {
-        let mut edges = region.polygons.iter().flatten().flat_map(|ring| ring.windows(2));
+        let mut edges = region
+            .polygons
+            .iter()
+            .flatten()
+            .flat_map(|ring| ring.windows(2));
         edges.any(|edge| (180.001..359.999).contains(&(edge[1][0] - edge[0][0]).abs()))
     };
-    if let Some(at) =
-        regions.iter().position(goes_round).filter(|_| settings.parsed_geometry() == Geometry::Sphere)
+    if let Some(at) = regions
+        .iter()
+        .position(goes_round)
+        .filter(|_| settings.parsed_geometry() == Geometry::Sphere)
     {
         request.task.warn(Topic::Prediction, format_args!(
                 "region {} has an edge of over 180 degrees, which is taken the long way round; to cross the date line, \
@@ -58,7 +76,12 @@ fn read_regions(request: &Request<'_>, path: &Path) -> Result<(Vec<String>, Vec<
 
 impl Cover {
     /// The rows of a table that lie in each region.
-    fn of_table(request: &Request<'_>, regions: &[Region], data: &Data, need: &Need<'_>) -> Result<Self> {
+    fn of_table(
+        request: &Request<'_>,
+        regions: &[Region],
+        data: &Data,
+        need: &Need<'_>,
+    ) -> Result<Self> {
         let Request { reader, task, .. } = *request;
         let table = reader.read(data, reader.new_point_columns(), task)?;
         let rows = complete_rows(&table, &reader.input_columns(), task)?;
@@ -67,10 +90,18 @@ impl Cover {
         let ys = table.numbers(&reader.settings.coords[1], &rows)?;
         let inside = |region: &Region| {
             let contains = region.membership(reader.settings.parsed_geometry());
-            let points = Vec::from_iter((0..rows.len()).filter(|&point| contains([xs[point], ys[point]])));
-            points.iter().map(|&point| (point, (points.len() as f64).recip())).collect()
+            let points =
+                Vec::from_iter((0..rows.len()).filter(|&point| contains([xs[point], ys[point]])));
+            points
+                .iter()
+                .map(|&point| (point, (points.len() as f64).recip()))
+                .collect()
         };
-        Ok(Self { members: regions.par_iter().map(inside).collect(), table, rows })
+        Ok(Self {
+            members: regions.par_iter().map(inside).collect(),
+            table,
+            rows,
+        })
     }
 
     /// Even points in each region of the file at a `path`, which all get one `time`.
@@ -90,31 +121,46 @@ impl Cover {
             );
         }
         need.require(each * regions.len())?;
-        let covers =
-            Vec::from_iter(regions.iter().map(|region| region.cover(settings.parsed_geometry(), each)));
-        let columns =
-            [0, 1].map(|axis| Vec::from_iter(covers.iter().flatten().map(|(point, _)| point[axis])));
+        let covers = Vec::from_iter(
+            regions
+                .iter()
+                .map(|region| region.cover(settings.parsed_geometry(), each)),
+        );
+        let columns = [0, 1]
+            .map(|axis| Vec::from_iter(covers.iter().flatten().map(|(point, _)| point[axis])));
         let table = Table::from_numbers(
             &format!("the points that cover {}", path.display()),
             &settings.coords,
             &columns,
         );
         let mut points = 0..;
-        let members = covers
-            .iter()
-            .map(|cover| cover.iter().zip(&mut points).map(|((_, share), point)| (point, *share)).collect());
+        let members = covers.iter().map(|cover| {
+            cover
+                .iter()
+                .zip(&mut points)
+                .map(|((_, share), point)| (point, *share))
+                .collect()
+        });
         Ok(Self {
             members: members.collect(),
-            table: time.iter().fold(table, |table, (name, cell)| table.with_constant(name, cell)),
+            table: time
+                .iter()
+                .fold(table, |table, (name, cell)| table.with_constant(name, cell)),
             rows: (0..columns[0].len()).collect(),
         })
     }
 
     fn averages(&self, values: &[f64]) -> Vec<f64> {
         let average = |members: &Vec<(usize, f64)>| {
-            members.iter().map(|&(point, weight)| weight * values[point]).reduce(|a, b| a + b)
+            members
+                .iter()
+                .map(|&(point, weight)| weight * values[point])
+                .reduce(|a, b| a + b)
         };
-        self.members.iter().map(|members| average(members).unwrap_or(f64::NAN)).collect()
+        self.members
+            .iter()
+            .map(|members| average(members).unwrap_or(f64::NAN))
+            .collect()
     }
 
     /// Each region's exact mean, and `count` draws.
@@ -124,21 +170,37 @@ impl Cover {
         predictor: &dyn Predictor,
         count: usize,
     ) -> Result<Vec<Average>> {
-        let Request { reader, task, target, ref scale, seed, .. } = *request;
+        let Request {
+            reader,
+            task,
+            target,
+            ref scale,
+            seed,
+            ..
+        } = *request;
         let inputs = |rows: &[usize]| -> Result<Inputs> {
-            Ok(reader.inputs(&self.table, rows.to_vec())?.to_inputs(reader.settings))
+            Ok(reader
+                .inputs(&self.table, rows.to_vec())?
+                .to_inputs(reader.settings))
         };
         let meter = task.meter(Stage::Averaging);
         let mut means = Vec::new();
         let mut draws = Vec::new();
         for batch in self.rows.chunks(predictor.batch_size()) {
             task.check_cancelled()?;
-            means.extend(predictor.predict(&inputs(batch)?, target)?.iter().map(|one| scale.moments(one).0));
+            means.extend(
+                predictor
+                    .predict(&inputs(batch)?, target)?
+                    .iter()
+                    .map(|one| scale.moments(one).0),
+            );
         }
         let all = inputs(&self.rows)?;
         request.warn_of_unsupported(predictor.count_unsupported(&all), self.rows.len());
         predictor.simulate(&all, target, count, seed, &mut |values| {
-            draws.push(self.averages(&Vec::from_iter(values.iter().map(|value| scale.value(*value)))));
+            draws.push(self.averages(&Vec::from_iter(
+                values.iter().map(|value| scale.value(*value)),
+            )));
             meter.count(draws.len(), count, "joint draws");
             !task.is_cancelled()
         })?;
@@ -147,7 +209,12 @@ impl Cover {
             mean,
             draws: draws.iter().map(|all| all[region]).collect(),
         };
-        Ok(self.averages(&means).into_iter().enumerate().map(average).collect())
+        Ok(self
+            .averages(&means)
+            .into_iter()
+            .enumerate()
+            .map(average)
+            .collect())
     }
 }
 
@@ -162,15 +229,23 @@ impl Average {
         let count = self.draws.len();
         let mut sorted = self.draws.clone();
         sorted.sort_by(f64::total_cmp);
-        let mean_of =
-            |of: &dyn Fn(f64) -> f64| sorted.iter().map(|value| of(*value)).sum::<f64>() / count as f64;
+        let mean_of = |of: &dyn Fn(f64) -> f64| {
+            sorted.iter().map(|value| of(*value)).sum::<f64>() / count as f64
+        };
         let sd = mean_of(&|value| (value - self.mean).powi(2)).sqrt();
-        let mut figures = vec![self.mean, sd, quantile(&sorted, 0.025), quantile(&sorted, 0.975)];
-        figures.extend(
-            thresholds.iter().map(|threshold| {
-                if sd.is_nan() { sd } else { mean_of(&|value| f64::from(value > *threshold)) }
-            }),
-        );
+        let mut figures = vec![
+            self.mean,
+            sd,
+            quantile(&sorted, 0.025),
+            quantile(&sorted, 0.975),
+        ];
+        figures.extend(thresholds.iter().map(|threshold| {
+            if sd.is_nan() {
+                sd
+            } else {
+                mean_of(&|value| f64::from(value > *threshold))
+            }
+        }));
         figures.extend((0..shown).map(|at| self.draws[(2 * at + 1) * count / (2 * shown)]));
         figures
     }
@@ -178,9 +253,22 @@ impl Average {
 
 /// For the regions of the file at a `path`.
 pub(super) fn predict(request: &Request<'_>, path: &Path) -> Result<Predictions> {
-    let Request { settings, fitted, reader, task, .. } = *request;
-    let time = if settings.at.is_none() { request.time_of_made_points("--over")? } else { None };
-    let count = settings.region_draws.unwrap_or(DRAWS).max(request.shown_draws());
+    let Request {
+        settings,
+        fitted,
+        reader,
+        task,
+        ..
+    } = *request;
+    let time = if settings.at.is_none() {
+        request.time_of_made_points("--over")?
+    } else {
+        None
+    };
+    let count = settings
+        .region_draws
+        .unwrap_or(DRAWS)
+        .max(request.shown_draws());
     let (names, regions) = read_regions(request, path)?;
     let mut need = Need::new(fitted, settings.posterior_draws, task);
     need.joint_draws = count;
@@ -190,7 +278,12 @@ pub(super) fn predict(request: &Request<'_>, path: &Path) -> Result<Predictions>
         Some(data) => Cover::of_table(request, &regions, data, &need)?,
         None => Cover::even(request, &regions, path, time, &need)?,
     };
-    match cover.members.iter().filter(|members| members.is_empty()).count() {
+    match cover
+        .members
+        .iter()
+        .filter(|members| members.is_empty())
+        .count()
+    {
         0 => {}
         empty if empty == names.len() => {
             refuse!(
@@ -199,7 +292,10 @@ pub(super) fn predict(request: &Request<'_>, path: &Path) -> Result<Predictions>
             )
         }
         empty => {
-            let note = format!("{empty} of {} regions have no area or no points, and get NA", names.len());
+            let note = format!(
+                "{empty} of {} regions have no area or no points, and get NA",
+                names.len()
+            );
             task.note(Topic::Prediction, note);
         }
     }

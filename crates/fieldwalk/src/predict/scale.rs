@@ -18,7 +18,9 @@ impl Scale {
     fn threshold(&self, value: f64) -> f64 {
         match self.0 {
             Inverse::Identity => value,
-            Inverse::Exponential { shift, .. } | Inverse::Square { shift } if value + shift < 0.0 => {
+            Inverse::Exponential { shift, .. } | Inverse::Square { shift }
+                if value + shift < 0.0 =>
+            {
                 f64::NEG_INFINITY
             }
             Inverse::Exponential { rate, shift } => (value + shift).ln() / rate,
@@ -30,7 +32,9 @@ impl Scale {
     pub fn moments(&self, predictive: &Predictive) -> (f64, f64) {
         let ((mean, sd), shift) = match self.0 {
             Inverse::Identity => (predictive.moments(), 0.0),
-            Inverse::Exponential { rate, shift } => (predictive.moments_of_exponential(rate), shift),
+            Inverse::Exponential { rate, shift } => {
+                (predictive.moments_of_exponential(rate), shift)
+            }
             Inverse::Square { shift } => (predictive.moments_of_square(), shift),
         };
         (mean - shift, sd)
@@ -39,9 +43,17 @@ impl Scale {
     /// Those, the 95% interval, and the probability of exceeding each threshold.
     pub fn figures(&self, predictive: &Predictive, thresholds: &[f64]) -> Vec<f64> {
         let (mean, sd) = self.moments(predictive);
-        let mut figures =
-            vec![mean, sd, self.value(predictive.quantile(0.025)), self.value(predictive.quantile(0.975))];
-        figures.extend(thresholds.iter().map(|value| predictive.probability_above(self.threshold(*value))));
+        let mut figures = vec![
+            mean,
+            sd,
+            self.value(predictive.quantile(0.025)),
+            self.value(predictive.quantile(0.975)),
+        ];
+        figures.extend(
+            thresholds
+                .iter()
+                .map(|value| predictive.probability_above(self.threshold(*value))),
+        );
         figures
     }
 }

@@ -55,27 +55,44 @@ pub struct PredictSettings {
 impl PredictSettings {
     /// At the points of a table.
     pub fn at(points: impl Into<Data>) -> Self {
-        Self { at: Some(points.into()), ..Self::default() }
+        Self {
+            at: Some(points.into()),
+            ..Self::default()
+        }
     }
 
     /// On a grid over the data.
     pub fn grid(sizes: &[usize]) -> Self {
-        Self { grid: Some(sizes.to_vec()), ..Self::default() }
+        Self {
+            grid: Some(sizes.to_vec()),
+            ..Self::default()
+        }
     }
 
     /// Over the polygons of a GeoJSON file.
     pub fn over(regions: impl Into<PathBuf>) -> Self {
-        Self { over: Some(regions.into()), ..Self::default() }
+        Self {
+            over: Some(regions.into()),
+            ..Self::default()
+        }
     }
 
     pub(super) fn inputs(&self) -> impl Iterator<Item = &Path> {
-        self.at.as_ref().and_then(Data::path).into_iter().chain(self.over.as_deref())
+        self.at
+            .as_ref()
+            .and_then(Data::path)
+            .into_iter()
+            .chain(self.over.as_deref())
     }
 
     /// A copy, unless any setting is out of range or would be ignored.
     pub(super) fn checked(&self) -> Result<Self> {
         check_count("draws", self.draws, 1..=1_000_000)?;
-        check_count("posterior-draws", self.posterior_draws, 1..=MOST_SWEEPS as usize)?;
+        check_count(
+            "posterior-draws",
+            self.posterior_draws,
+            1..=MOST_SWEEPS as usize,
+        )?;
         check_count("region-points", self.region_points, 1..=1_000_000)?;
         check_count("region-draws", self.region_draws, 2..=1_000_000)?;
         let at = ("at", self.at.is_some());
@@ -91,10 +108,12 @@ impl PredictSettings {
             (over, bounds),
             (over, ("local", self.local)),
         ];
-        if let Some(((one, _), (other, _))) = conflicts.iter().find(|(one, other)| one.1 && other.1) {
+        if let Some(((one, _), (other, _))) = conflicts.iter().find(|(one, other)| one.1 && other.1)
+        {
             refuse!("--{one} cannot be used with --{other}; leave one out");
         }
-        let is_for_regions = self.region_name.is_some() || self.region_points.or(self.region_draws).is_some();
+        let is_for_regions =
+            self.region_name.is_some() || self.region_points.or(self.region_draws).is_some();
         if is_for_regions && self.over.is_none() {
             refuse!("--region-name, --region-points and --region-draws need --over");
         }
@@ -120,8 +139,11 @@ impl<'a> Request<'a> {
         reader: &'a Reader<'a>,
         task: &'a Task,
     ) -> Result<Self> {
-        let inverse =
-            if settings.back_transform { reader.formula.inverse() } else { Some(Inverse::Identity) };
+        let inverse = if settings.back_transform {
+            reader.formula.inverse()
+        } else {
+            Some(Inverse::Identity)
+        };
         let Some(inverse) = inverse else {
             refuse!(
                 "--back-transform undoes a log or square root of one column, and the response is {}; leave the flag out",
@@ -131,7 +153,11 @@ impl<'a> Request<'a> {
         if settings.exceed.iter().any(|value| !value.is_finite()) {
             refuse!("--exceed needs a finite number");
         }
-        let usual = if settings.over.is_some() { Target::Field } else { Target::Observation };
+        let usual = if settings.over.is_some() {
+            Target::Field
+        } else {
+            Target::Observation
+        };
         Ok(Self {
             settings,
             fitted,
@@ -149,13 +175,21 @@ impl<'a> Request<'a> {
     }
 
     pub fn predictor(&self, joint_draws: usize) -> Result<Box<dyn Predictor + 'a>> {
-        self.fitted.predictor(PredictionRequest::new(self.settings.posterior_draws, joint_draws), self.task)
+        self.fitted.predictor(
+            PredictionRequest::new(self.settings.posterior_draws, joint_draws),
+            self.task,
+        )
     }
 
     /// Those of each point's figures, given the model's `local` ones.
     pub fn figure_names(&self, local: Vec<String>) -> Vec<String> {
         let mut names = Vec::from(["mean", "sd", "q2.5", "q97.5"].map(String::from));
-        names.extend(self.settings.exceed.iter().map(|value| format!("p_exceed_{value}")));
+        names.extend(
+            self.settings
+                .exceed
+                .iter()
+                .map(|value| format!("p_exceed_{value}")),
+        );
         names.extend(local.into_iter().filter(|_| self.settings.local));
         names.extend((1..=self.shown_draws()).map(|draw| format!("draw_{draw}")));
         names
@@ -172,7 +206,11 @@ impl<'a> Request<'a> {
         if reader.settings.time.is_some() != self.settings.at_time.is_some() {
             refuse!("{what} needs --at-time exactly if the model was fitted with --time");
         }
-        Ok(reader.settings.time.clone().zip(self.settings.at_time.clone()))
+        Ok(reader
+            .settings
+            .time
+            .clone()
+            .zip(self.settings.at_time.clone()))
     }
 
     /// Of `total` new points, `count` lie where the model lacks part of its field.

@@ -64,19 +64,26 @@ impl Simulated {
         let output = output.into();
         output.check_for_csv()?;
         let drawn = self.drawn.clone();
-        self.session.perform(move |task| output.write_text(task, |out| drawn.write(out)))
+        self.session
+            .perform(move |task| output.write_text(task, |out| drawn.write(out)))
     }
 }
 
 impl Drawn {
     fn write(&self, out: &mut dyn std::io::Write) -> Result<()> {
-        let mut out = TableWriter::new(out, self.columns.iter().map(String::as_str).chain(["value"]))?;
-        let columns =
-            self.columns.iter().map(|name| Ok(self.table.column(name)?)).collect::<Result<Vec<_>>>()?;
+        let mut out = TableWriter::new(
+            out,
+            self.columns.iter().map(String::as_str).chain(["value"]),
+        )?;
+        let columns = self
+            .columns
+            .iter()
+            .map(|name| Ok(self.table.column(name)?))
+            .collect::<Result<Vec<_>>>()?;
         for (&row, &value) in self.rows.iter().zip(&self.values) {
-            columns
-                .iter()
-                .try_for_each(|column| out.text(column.plain_cell(row).as_deref().unwrap_or("NA")))?;
+            columns.iter().try_for_each(|column| {
+                out.text(column.plain_cell(row).as_deref().unwrap_or("NA"))
+            })?;
             out.number(value)?;
             out.end_row()?;
         }
@@ -96,10 +103,16 @@ struct Load {
 impl Load {
     /// `benches/memory.py` sets these estimates against measured peaks.
     fn require(&self, specification: &Specification, task: &Task) -> Result<()> {
-        let Self { points, columns, cells } = *self;
+        let Self {
+            points,
+            columns,
+            cells,
+        } = *self;
         let simulator = specification.builder.simulator()?;
         let of_points = |count: usize| {
-            PROGRAM_BYTES + count as f64 * (40.0 + 24.0 * columns as f64) + simulator.point_bytes(count)
+            PROGRAM_BYTES
+                + count as f64 * (40.0 + 24.0 * columns as f64)
+                + simulator.point_bytes(count)
         };
         let of_lattice = simulator.cell_bytes(cells);
         task.require_memory(of_points(points) + of_lattice, |_| {
@@ -120,7 +133,14 @@ impl Load {
 /// The model with its defaults for so many points.
 fn resolved(given: &ModelSettings, points: usize, task: &Task) -> Result<ModelSettings> {
     let mut model = given.clone();
-    model.resolve(ModelUse::Simulation, Size { rows: points, count_sites: &|| points }, task)?;
+    model.resolve(
+        ModelUse::Simulation,
+        Size {
+            rows: points,
+            count_sites: &|| points,
+        },
+        task,
+    )?;
     Ok(model)
 }
 
@@ -137,27 +157,54 @@ fn default_bounds(settings: &SimulateSettings, axes: usize, geometry: Geometry) 
     bounds
 }
 
-fn random_columns(bounds: &[(f64, f64)], count: usize, geometry: Geometry, seed: u64) -> Vec<Vec<f64>> {
+fn random_columns(
+    bounds: &[(f64, f64)],
+    count: usize,
+    geometry: Geometry,
+    seed: u64,
+) -> Vec<Vec<f64>> {
     let rng = &mut stream(ChainKey { seed, id: 1 }, 0, Purpose::Simulation);
     let between = |low: f64, high: f64, share: f64| low + (high - low) * share;
     let column = |(axis, &(low, high)): (usize, &(f64, f64))| {
         let is_latitude = geometry == Geometry::Sphere && axis == 1;
-        let by_area =
-            |share| between(low.to_radians().sin(), high.to_radians().sin(), share).asin().to_degrees();
-        let place = |share| if is_latitude { by_area(share) } else { between(low, high, share) };
+        let by_area = |share| {
+            between(low.to_radians().sin(), high.to_radians().sin(), share)
+                .asin()
+                .to_degrees()
+        };
+        let place = |share| {
+            if is_latitude {
+                by_area(share)
+            } else {
+                between(low, high, share)
+            }
+        };
         (0..count).map(|_| place(rng.random())).collect()
     };
     bounds.iter().enumerate().map(column).collect()
 }
 
-fn points(settings: &SimulateSettings, reader: &Reader<'_>, seed: u64, task: &Task) -> Result<Table> {
+fn points(
+    settings: &SimulateSettings,
+    reader: &Reader<'_>,
+    seed: u64,
+    task: &Task,
+) -> Result<Table> {
     let names = reader.place_columns();
     let geometry = reader.settings.parsed_geometry();
-    let bounds = bounds_or(&settings.bounds, default_bounds(settings, names.len(), geometry))?;
+    let bounds = bounds_or(
+        &settings.bounds,
+        default_bounds(settings, names.len(), geometry),
+    )?;
     let require_memory = |points: usize| {
         let model = resolved(reader.settings, points, &task.quiet())?;
         let specification = model.specification(task.catalogue(), &Attachments::new())?;
-        Load { points, columns: bounds.len() + 1, cells: 0 }.require(&specification, task)
+        Load {
+            points,
+            columns: bounds.len() + 1,
+            cells: 0,
+        }
+        .require(&specification, task)
     };
     match (&settings.at, &settings.grid, settings.random) {
         (Some(data), None, None) if settings.bounds.is_empty() => {
@@ -184,15 +231,34 @@ fn points(settings: &SimulateSettings, reader: &Reader<'_>, seed: u64, task: &Ta
 }
 
 /// The model with what a simulation may leave out.
-fn completed(mut model: ModelSettings, settings: &SimulateSettings, task: &Task) -> Result<ModelSettings> {
+fn completed(
+    mut model: ModelSettings,
+    settings: &SimulateSettings,
+    task: &Task,
+) -> Result<ModelSettings> {
     if model.coords.is_empty() {
         let times = usize::from(model.time.is_some());
-        let axes = settings.grid.as_ref().map_or(2, |sizes| sizes.len().saturating_sub(times));
-        model.coords = ["x", "y", "z"].into_iter().take(axes.max(1)).map(String::from).collect();
+        let axes = settings
+            .grid
+            .as_ref()
+            .map_or(2, |sizes| sizes.len().saturating_sub(times));
+        model.coords = ["x", "y", "z"]
+            .into_iter()
+            .take(axes.max(1))
+            .map(String::from)
+            .collect();
     }
     model.formula.get_or_insert_with(|| "~ 1".into());
-    let is_gaussian = model.builder(task.catalogue(), &Attachments::new())?.character().is_gaussian;
-    if is_gaussian && !model.fix.iter().any(|fix| fix.trim_start().starts_with("nugget")) {
+    let is_gaussian = model
+        .builder(task.catalogue(), &Attachments::new())?
+        .character()
+        .is_gaussian;
+    if is_gaussian
+        && !model
+            .fix
+            .iter()
+            .any(|fix| fix.trim_start().starts_with("nugget"))
+    {
         task.note(Topic::Model, "the nugget is not fixed, so it is 0");
         model.fix.push("nugget=0".into());
     }
@@ -207,8 +273,12 @@ fn simulate(spec: &RunSpec, settings: &SimulateSettings, task: &Task) -> Result<
     let mut reader = Reader::new(&given, task)?;
     let table = reader.first_table(task, |reader| points(settings, reader, seed, task))?;
     let mut columns = reader.input_columns();
-    columns
-        .extend(reader.optional_columns().into_iter().filter(|name| !reader.input_columns().contains(name)));
+    columns.extend(
+        reader
+            .optional_columns()
+            .into_iter()
+            .filter(|name| !reader.input_columns().contains(name)),
+    );
     let rows = complete_rows(&table, &columns, task)?;
     reader.learn(&table, &rows)?;
     let model = resolved(&given, rows.len(), task)?;
@@ -216,15 +286,32 @@ fn simulate(spec: &RunSpec, settings: &SimulateSettings, task: &Task) -> Result<
     points.companions = Companions::read(&reader, task.catalogue())?;
     let specification = points.specification(&model, task.catalogue())?;
     let inputs = points.to_inputs(&model);
-    let cells = specification.simulated_cells(&inputs).map_err(|error| points.explain(error))?;
-    Load { points: points.len(), columns: columns.len() + points.design.names.len(), cells }
-        .require(&specification, task)?;
-    let values = specification.simulate(&inputs, seed).map_err(|error| points.explain(error))?;
+    let cells = specification
+        .simulated_cells(&inputs)
+        .map_err(|error| points.explain(error))?;
+    Load {
+        points: points.len(),
+        columns: columns.len() + points.design.names.len(),
+        cells,
+    }
+    .require(&specification, task)?;
+    let values = specification
+        .simulate(&inputs, seed)
+        .map_err(|error| points.explain(error))?;
     task.say(
         Topic::Model,
-        format_args!("Model: {}; {} points", model.headline(task.catalogue())?, points.len()),
+        format_args!(
+            "Model: {}; {} points",
+            model.headline(task.catalogue())?,
+            points.len()
+        ),
     );
-    Ok(Drawn { table, columns, rows: points.rows, values })
+    Ok(Drawn {
+        table,
+        columns,
+        rows: points.rows,
+        values,
+    })
 }
 
 impl Session {
@@ -234,6 +321,9 @@ impl Session {
         let spec = spec.clone();
         let settings = settings.clone();
         let drawn = self.perform(move |task| simulate(&spec, &settings, task))?;
-        Ok(Simulated { session: self.clone(), drawn: Arc::new(drawn) })
+        Ok(Simulated {
+            session: self.clone(),
+            drawn: Arc::new(drawn),
+        })
     }
 }

@@ -19,11 +19,18 @@ pub struct Predictions {
 
 impl Predictions {
     pub(super) fn new(names: Vec<String>) -> Self {
-        Self { regions: None, columns: vec![Vec::new(); names.len()], names }
+        Self {
+            regions: None,
+            columns: vec![Vec::new(); names.len()],
+            names,
+        }
     }
 
     pub(super) fn push(&mut self, row: impl IntoIterator<Item = f64>) {
-        self.columns.iter_mut().zip(row).for_each(|(column, value)| column.push(value));
+        self.columns
+            .iter_mut()
+            .zip(row)
+            .for_each(|(column, value)| column.push(value));
     }
 
     /// The number of rows.
@@ -54,10 +61,19 @@ impl Predictions {
     /// As CSV.
     pub(super) fn write_rows(&self, out: &mut dyn Write) -> Result<()> {
         let label = self.regions.as_ref().map(|_| "region");
-        let mut out = TableWriter::new(out, label.into_iter().chain(self.names.iter().map(String::as_str)))?;
+        let mut out = TableWriter::new(
+            out,
+            label
+                .into_iter()
+                .chain(self.names.iter().map(String::as_str)),
+        )?;
         for row in 0..self.rows() {
-            self.regions.iter().try_for_each(|names| out.text(&names[row]))?;
-            self.columns.iter().try_for_each(|column| out.number(column[row]))?;
+            self.regions
+                .iter()
+                .try_for_each(|names| out.text(&names[row]))?;
+            self.columns
+                .iter()
+                .try_for_each(|column| out.number(column[row]))?;
             out.end_row()?;
         }
         Ok(out.finish()?)

@@ -34,19 +34,31 @@ impl<'a> Labels<'a> {
     }
 
     fn response_units(&self) -> String {
-        self.reader.response_units(false).cloned().unwrap_or(self.response_name())
+        self.reader
+            .response_units(false)
+            .cloned()
+            .unwrap_or(self.response_name())
     }
 
     fn coordinate_units(&self, axis: usize) -> Option<String> {
         let encoding = &self.reader.encoding;
         let name = &self.reader.settings.coords[axis];
-        let of_the_map =
-            if self.has_degrees { Some("degrees") } else { encoding.crs.as_ref().and_then(Crs::units) };
-        of_the_map.filter(|_| axis < 2).map(String::from).or(encoding.units.get(name).cloned())
+        let of_the_map = if self.has_degrees {
+            Some("degrees")
+        } else {
+            encoding.crs.as_ref().and_then(Crs::units)
+        };
+        of_the_map
+            .filter(|_| axis < 2)
+            .map(String::from)
+            .or(encoding.units.get(name).cloned())
     }
 
     pub fn coordinate(&self, axis: usize) -> String {
-        with(&self.reader.settings.coords[axis], self.coordinate_units(axis))
+        with(
+            &self.reader.settings.coords[axis],
+            self.coordinate_units(axis),
+        )
     }
 
     pub fn distance(&self, name: &str) -> String {
@@ -55,7 +67,13 @@ impl<'a> Labels<'a> {
         } else {
             self.coordinate_units(0)
         };
-        with(name, units.or(Some(format!("units of {}", self.reader.settings.coords.join(", ")))))
+        with(
+            name,
+            units.or(Some(format!(
+                "units of {}",
+                self.reader.settings.coords.join(", ")
+            ))),
+        )
     }
 
     pub fn variance(&self, name: &str) -> String {

@@ -37,14 +37,23 @@ impl<'a> Atlas<'a> {
     pub fn new(fitted: &'a Fitted<'a>, labels: &'a Labels<'a>, times: &[String]) -> Result<Self> {
         let settings = labels.reader.settings;
         let steps = steps_of(fitted.dataset, labels.reader, times)?;
-        Ok(Self { fitted, labels, stepped: settings.time.as_ref().or(settings.coords.get(2)), steps })
+        Ok(Self {
+            fitted,
+            labels,
+            stepped: settings.time.as_ref().or(settings.coords.get(2)),
+            steps,
+        })
     }
 
     /// Whether the formula needs more than a place and a time that is a number.
     fn has_covariates(&self) -> bool {
         let reader = self.labels.reader;
         let has_dated_terms = reader.encoding.dates
-            && reader.settings.time.iter().any(|time| reader.formula.covariate_columns().contains(time));
+            && reader
+                .settings
+                .time
+                .iter()
+                .any(|time| reader.formula.covariate_columns().contains(time));
         reader.input_columns().len() > reader.place_columns().len() || has_dated_terms
     }
 
@@ -60,10 +69,15 @@ impl<'a> Atlas<'a> {
                 step.value
             }
         };
-        let flat =
-            (0..data.coordinates.len().min(2)).map(|axis| places.iter().map(|place| place[axis]).collect());
-        let coordinates =
-            Vec::from_iter(flat.chain(data.coordinates.get(2).map(|values| vec![third(values); count])));
+        let flat = (0..data.coordinates.len().min(2))
+            .map(|axis| places.iter().map(|place| place[axis]).collect());
+        let coordinates = Vec::from_iter(
+            flat.chain(
+                data.coordinates
+                    .get(2)
+                    .map(|values| vec![third(values); count]),
+            ),
+        );
         let times = data.times.as_ref().map(|_| vec![step.value; count]);
         let rows = Vec::from_iter(0..count);
         let table = Table::from_numbers(
@@ -77,27 +91,53 @@ impl<'a> Atlas<'a> {
                 .columns
                 .iter()
                 .map(|column| vec![column.iter().sum::<f64>() / column.len() as f64; count]);
-            NamedColumns { names: data.design.names.clone(), columns: columns.collect() }
+            NamedColumns {
+                names: data.design.names.clone(),
+                columns: columns.collect(),
+            }
         };
-        let design =
-            reader.design(&table, &rows).ok().filter(|_| !self.has_covariates()).unwrap_or_else(at_means);
-        Dataset { coordinates, times, design, rows, ..Dataset::default() }
+        let design = reader
+            .design(&table, &rows)
+            .ok()
+            .filter(|_| !self.has_covariates())
+            .unwrap_or_else(at_means);
+        Dataset {
+            coordinates,
+            times,
+            design,
+            rows,
+            ..Dataset::default()
+        }
     }
 
     /// NaN where there is no place.
-    fn layers(&self, predictor: &dyn Predictor, places: &[Option<[f64; 2]>], step: &Step) -> Result<Layers> {
+    fn layers(
+        &self,
+        predictor: &dyn Predictor,
+        places: &[Option<[f64; 2]>],
+        step: &Step,
+    ) -> Result<Layers> {
         let mut layers = vec![vec![f64::NAN; places.len()]; 2 + predictor.local_names().len()];
-        let present =
-            Vec::from_iter(places.iter().enumerate().filter_map(|(pixel, place)| Some((pixel, (*place)?))));
+        let present = Vec::from_iter(
+            places
+                .iter()
+                .enumerate()
+                .filter_map(|(pixel, place)| Some((pixel, (*place)?))),
+        );
         for batch in present.chunks(predictor.batch_size()) {
             let inputs = self
                 .points(&Vec::from_iter(batch.iter().map(|own| own.1)), step)
                 .to_inputs(self.labels.reader.settings);
-            for (((pixel, _), one), local) in
-                batch.iter().zip(predictor.predict(&inputs, Target::Field)?).zip(predictor.local(&inputs))
+            for (((pixel, _), one), local) in batch
+                .iter()
+                .zip(predictor.predict(&inputs, Target::Field)?)
+                .zip(predictor.local(&inputs))
             {
                 let figures = <[f64; 2]>::from(one.moments()).into_iter().chain(local);
-                layers.iter_mut().zip(figures).for_each(|(layer, figure)| layer[*pixel] = figure);
+                layers
+                    .iter_mut()
+                    .zip(figures)
+                    .for_each(|(layer, figure)| layer[*pixel] = figure);
             }
         }
         Ok(layers)
@@ -107,9 +147,10 @@ impl<'a> Atlas<'a> {
     fn titled(&self, [title, name]: [&str; 2], step: &Step) -> [String; 2] {
         let when = step.label.split(',').next().unwrap_or_default();
         let name = format!("map-{name}");
-        self.stepped.map_or([title.to_owned(), name.clone()], |axis| {
-            [format!("{title}, {axis} {when}"), format!("{name}-{when}")]
-        })
+        self.stepped
+            .map_or([title.to_owned(), name.clone()], |axis| {
+                [format!("{title}, {axis} {when}"), format!("{name}-{when}")]
+            })
     }
 
     /// The step's observations, each with its one or two coordinates and its value.
@@ -117,18 +158,30 @@ impl<'a> Atlas<'a> {
         let axes = &self.fitted.dataset.coordinates;
         step.members
             .iter()
-            .map(|&row| [axes[0][row], axes.get(1).map_or(values[row], |axis| axis[row]), values[row]])
+            .map(|&row| {
+                [
+                    axes[0][row],
+                    axes.get(1).map_or(values[row], |axis| axis[row]),
+                    values[row],
+                ]
+            })
             .collect()
     }
 
-    fn profiles(&self, predictor: &dyn Predictor, residuals: Option<&[f64]>) -> Result<Vec<Vec<Figure>>> {
+    fn profiles(
+        &self,
+        predictor: &dyn Predictor,
+        residuals: Option<&[f64]>,
+    ) -> Result<Vec<Vec<Figure>>> {
         let data = self.fitted.dataset;
         let x_label = self.labels.coordinate(0);
         let (low, high) = span(&data.coordinates[0]);
-        let places = Vec::from_iter(
-            (0..CURVE_POINTS)
-                .map(|at| Some([low + (high - low) * at as f64 / (CURVE_POINTS - 1) as f64, 0.0])),
-        );
+        let places = Vec::from_iter((0..CURVE_POINTS).map(|at| {
+            Some([
+                low + (high - low) * at as f64 / (CURVE_POINTS - 1) as f64,
+                0.0,
+            ])
+        }));
         let figures = |step: &Step| {
             let layers = self.layers(predictor, &places, step)?;
             let draw = |names: [&str; 2],
@@ -136,7 +189,10 @@ impl<'a> Atlas<'a> {
                         values: Option<&[f64]>,
                         curve: Option<(&[f64], &[f64])>| {
                 let points = Vec::from_iter(
-                    values.into_iter().flat_map(|values| self.marks(step, values)).map(|[x, y, _]| [x, y]),
+                    values
+                        .into_iter()
+                        .flat_map(|values| self.marks(step, values))
+                        .map(|[x, y, _]| [x, y]),
                 );
                 let entries = curve
                     .into_iter()
@@ -159,15 +215,29 @@ impl<'a> Atlas<'a> {
                     Some(&data.response),
                     Some((&layers[0], &layers[1])),
                 ),
-                draw(["Posterior standard deviation", "sd"], &response, None, Some((&layers[1], &none))),
+                draw(
+                    ["Posterior standard deviation", "sd"],
+                    &response,
+                    None,
+                    Some((&layers[1], &none)),
+                ),
             ];
             figures.extend(
-                residuals.map(|values| draw(["Residuals", "residuals"], RESIDUAL, Some(values), None)),
+                residuals
+                    .map(|values| draw(["Residuals", "residuals"], RESIDUAL, Some(values), None)),
             );
-            for (name, layer) in
-                predictor.local_names().iter().zip(&layers[2..]).filter(|(name, _)| *name != "likeliest")
+            for (name, layer) in predictor
+                .local_names()
+                .iter()
+                .zip(&layers[2..])
+                .filter(|(name, _)| *name != "likeliest")
             {
-                figures.push(draw([name, name], &self.labels.parameter(name), None, Some((layer, &none))));
+                figures.push(draw(
+                    [name, name],
+                    &self.labels.parameter(name),
+                    None,
+                    Some((layer, &none)),
+                ));
             }
             Ok(figures)
         };
@@ -190,12 +260,26 @@ impl<'a> Atlas<'a> {
             .iter()
             .map(|step| self.layers(predictor, &places, step))
             .collect::<Result<Vec<_>>>()?;
-        let layer = |at: usize| all.iter().flat_map(move |layers| layers[at].iter().copied());
-        let mean_title =
-            if self.has_covariates() { "Posterior mean at average covariates" } else { "Posterior mean" };
+        let layer = |at: usize| {
+            all.iter()
+                .flat_map(move |layers| layers[at].iter().copied())
+        };
+        let mean_title = if self.has_covariates() {
+            "Posterior mean at average covariates"
+        } else {
+            "Posterior mean"
+        };
         let of_sd = Colouring::new(Ramp::Spread, &format!("sd of {label}"), layer(1));
-        let mut surfaces = vec![(1, ["Posterior standard deviation".into(), "sd".into()], of_sd)];
-        for (name, at) in predictor.local_names().into_iter().zip(2..).filter(|(name, _)| name != "likeliest")
+        let mut surfaces = vec![(
+            1,
+            ["Posterior standard deviation".into(), "sd".into()],
+            of_sd,
+        )];
+        for (name, at) in predictor
+            .local_names()
+            .into_iter()
+            .zip(2..)
+            .filter(|(name, _)| name != "likeliest")
         {
             let (title, colouring) = match name.strip_prefix("weight_") {
                 Some(number) => (
@@ -223,12 +307,13 @@ impl<'a> Atlas<'a> {
             let data = step.members.iter().map(|&row| response[row]);
             let means = layers[0].iter().copied();
             let [of_data, of_mean] = match self.has_covariates() {
-                true => {
-                    [Colouring::new(Ramp::Value, &label, data), Colouring::new(Ramp::Value, &label, means)]
-                }
-                false => {
-                    [(); 2].map(|()| Colouring::new(Ramp::Value, &label, data.clone().chain(means.clone())))
-                }
+                true => [
+                    Colouring::new(Ramp::Value, &label, data),
+                    Colouring::new(Ramp::Value, &label, means),
+                ],
+                false => [(); 2].map(|()| {
+                    Colouring::new(Ramp::Value, &label, data.clone().chain(means.clone()))
+                }),
             };
             let [title, name] = self.titled([mean_title, "mean"], step);
             let mut figures = vec![
@@ -257,23 +342,41 @@ impl<'a> Atlas<'a> {
     pub fn show(&self, page: &mut Page, checks: Option<&Checks>, task: &Task) -> Result<()> {
         let data = self.fitted.dataset;
         let settings = self.labels.reader.settings;
-        let (draws, each, total) =
-            if self.fitted.builder.character().samples_lattice { LOOKED_UP } else { KRIGED };
-        let predictor = self.fitted.predictor(PredictionRequest::new(draws, 0), &task.quiet())?;
-        let residuals =
-            checks.map(|checks| Vec::from_iter(checks.left_out.iter().map(|one| one.error / one.sd)));
+        let (draws, each, total) = if self.fitted.builder.character().samples_lattice {
+            LOOKED_UP
+        } else {
+            KRIGED
+        };
+        let predictor = self
+            .fitted
+            .predictor(PredictionRequest::new(draws, 0), &task.quiet())?;
+        let residuals = checks
+            .map(|checks| Vec::from_iter(checks.left_out.iter().map(|one| one.error / one.sd)));
         let mut caption = vec![
             "The mean and standard deviation are of the trend and the field, without noise, on the modelled scale.",
         ];
         caption.extend(self.has_covariates().then_some(
             "Covariates are held at their averages, so the mean shows what they leave unexplained.",
         ));
-        caption.push("A pattern in the residuals, or in their size, is something that the model misses.");
+        caption.push(
+            "A pattern in the residuals, or in their size, is something that the model misses.",
+        );
         let figures = if let [xs, ys, ..] = &data.coordinates[..] {
-            let flat = if self.labels.has_degrees { Surface::Degrees } else { Surface::Plane };
-            let surface = if settings.parsed_geometry() == Geometry::Sphere { Surface::Sphere } else { flat };
-            let extent =
-                MapExtent::new(surface, [xs, ys], [&self.labels.coordinate(0), &self.labels.coordinate(1)]);
+            let flat = if self.labels.has_degrees {
+                Surface::Degrees
+            } else {
+                Surface::Plane
+            };
+            let surface = if settings.parsed_geometry() == Geometry::Sphere {
+                Surface::Sphere
+            } else {
+                flat
+            };
+            let extent = MapExtent::new(
+                surface,
+                [xs, ys],
+                [&self.labels.coordinate(0), &self.labels.coordinate(1)],
+            );
             caption.extend(
                 (self.steps.len() > 1)
                     .then_some("The data and the mean have a scale of their own at each step."),
@@ -296,7 +399,11 @@ impl<'a> Atlas<'a> {
         page.paragraph(&caption.join(" "));
         page.steps(
             self.stepped.map_or("", String::as_str),
-            self.steps.iter().map(|step| step.label.clone()).zip(figures).collect(),
+            self.steps
+                .iter()
+                .map(|step| step.label.clone())
+                .zip(figures)
+                .collect(),
         );
         Ok(())
     }

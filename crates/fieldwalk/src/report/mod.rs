@@ -37,7 +37,10 @@ impl Run {
     pub fn report(&self, settings: &ReportSettings) -> Result<Report> {
         let times = settings.at_time.clone();
         self.perform(move |run, task| {
-            Ok(Report { session: task.session().clone(), page: Arc::new(run::page(run, &times, task)?) })
+            Ok(Report {
+                session: task.session().clone(),
+                page: Arc::new(run::page(run, &times, task)?),
+            })
         })
     }
 }
@@ -47,7 +50,10 @@ impl Session {
     pub fn report_study(&self, folder: impl AsRef<Path>) -> Result<Report> {
         let folder = folder.as_ref().to_owned();
         let page = self.perform(move |_| study::page(&folder))?;
-        Ok(Report { session: self.clone(), page: Arc::new(page) })
+        Ok(Report {
+            session: self.clone(),
+            page: Arc::new(page),
+        })
     }
 }
 
@@ -59,7 +65,10 @@ impl Report {
 
     /// Each figure's name and SVG.
     pub fn figures(&self) -> impl Iterator<Item = (&str, &str)> {
-        self.page.figures().iter().map(|figure| (figure.name.as_str(), figure.svg.as_str()))
+        self.page
+            .figures()
+            .iter()
+            .map(|figure| (figure.name.as_str(), figure.svg.as_str()))
     }
 
     /// Writes the page.
@@ -69,7 +78,9 @@ impl Report {
         let html = self.html();
         self.session.perform(move |task| {
             output.write_text(task, |out| Ok(out.write_all(html.as_bytes())?))?;
-            output.path().inspect(|path| task.say(Topic::Storage, format_args!("Wrote {}.", path.display())));
+            output.path().inspect(|path| {
+                task.say(Topic::Storage, format_args!("Wrote {}.", path.display()))
+            });
             Ok(())
         })
     }
@@ -78,7 +89,12 @@ impl Report {
     pub fn check_figures_folder(folder: &Output) -> Result<()> {
         let path = folder.required_path()?;
         let mut entries = std::fs::read_dir(path).into_iter().flatten().flatten();
-        let has_figures = entries.any(|entry| entry.path().extension().is_some_and(|ending| ending == "svg"));
+        let has_figures = entries.any(|entry| {
+            entry
+                .path()
+                .extension()
+                .is_some_and(|ending| ending == "svg")
+        });
         if path.is_file() || has_figures && !folder.is_forced() {
             refuse!(
                 Exists: "{} is a file, or already has figures; give --figures another folder, or replace them with --force",
@@ -98,12 +114,19 @@ impl Report {
             std::fs::create_dir_all(folder).map_err(|cause| unwritable(folder, cause))?;
             for (name, svg) in report.figures() {
                 Output::from(folder.join(format!("{name}.svg"))).write_text(task, |out| {
-                    Ok(writeln!(out, "<?xml version=\"1.0\" encoding=\"UTF-8\"?>\n{svg}")?)
+                    Ok(writeln!(
+                        out,
+                        "<?xml version=\"1.0\" encoding=\"UTF-8\"?>\n{svg}"
+                    )?)
                 })?;
             }
             task.say(
                 Topic::Storage,
-                format_args!("Wrote {} figures in {}.", report.figures().count(), folder.display()),
+                format_args!(
+                    "Wrote {} figures in {}.",
+                    report.figures().count(),
+                    folder.display()
+                ),
             );
             Ok(())
         })

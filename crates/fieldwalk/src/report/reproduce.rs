@@ -16,7 +16,11 @@ fn command(path: &Path, spec: &RunSpec, catalogue: &Catalogue) -> Result<String>
     let data = spec.data_path().is_none().then(|| "DATA".to_owned());
     let output = format!("-o {}", shell_word(&path.to_string_lossy()));
     let mut lines = vec!["fieldwalk fit".to_owned()];
-    for word in data.into_iter().chain(spec.shell_words(catalogue)?).chain([output]) {
+    for word in data
+        .into_iter()
+        .chain(spec.shell_words(catalogue)?)
+        .chain([output])
+    {
         match lines.last_mut() {
             Some(line) if line.len() + word.len() < WIDTH => *line += &format!(" {word}"),
             _ => lines.push(word),
@@ -26,7 +30,12 @@ fn command(path: &Path, spec: &RunSpec, catalogue: &Catalogue) -> Result<String>
 }
 
 /// One command, or for a run that was merged from other chains than one would give, one for each and the merge.
-pub fn commands(path: &Path, fitted: &Fitted<'_>, draws: usize, catalogue: &Catalogue) -> Result<String> {
+pub fn commands(
+    path: &Path,
+    fitted: &Fitted<'_>,
+    draws: usize,
+    catalogue: &Catalogue,
+) -> Result<String> {
     let mut spec = fitted.spec.clone();
     let keys = Vec::from_iter(fitted.source.chains().iter().map(|chain| chain.key));
     if spec.length.max_time.take().is_some() && !fitted.run.is_finished() {
@@ -44,6 +53,10 @@ pub fn commands(path: &Path, fitted: &Fitted<'_>, draws: usize, catalogue: &Cata
         spec.chains.chain_id = Some(key.id);
         lines.push(command(Path::new(name), &spec, catalogue)?);
     }
-    lines.push(format!("fieldwalk merge {} -o {}", names.join(" "), shell_word(&path.to_string_lossy())));
+    lines.push(format!(
+        "fieldwalk merge {} -o {}",
+        names.join(" "),
+        shell_word(&path.to_string_lossy())
+    ));
     Ok(lines.join("\n"))
 }

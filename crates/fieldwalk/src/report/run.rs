@@ -27,9 +27,18 @@ fn chosen(draws: &Draws, verdict: &Verdict) -> Vec<usize> {
     let names = draws.names();
     let mut places = Vec::from_iter(0..draws.names().len());
     let size = |place: usize| verdict.summaries[place].ess_bulk.unwrap_or(0.0);
-    places.sort_by(|&a, &b| draws.is_judged(b).cmp(&draws.is_judged(a)).then(size(a).total_cmp(&size(b))));
+    places.sort_by(|&a, &b| {
+        draws
+            .is_judged(b)
+            .cmp(&draws.is_judged(a))
+            .then(size(a).total_cmp(&size(b)))
+    });
     let stem = |place: usize| names[place].split('[').next();
-    let earlier = |place: usize| (0..place).filter(|&other| stem(other) == stem(place)).count();
+    let earlier = |place: usize| {
+        (0..place)
+            .filter(|&other| stem(other) == stem(place))
+            .count()
+    };
     let worst = places.len().min(VARIABLES / 3);
     places[worst..].sort_by_cached_key(|&place| earlier(place));
     places.truncate(VARIABLES);
@@ -52,13 +61,25 @@ fn describe_model(
         settings.headline(task.catalogue())?,
         settings.formula.as_deref().unwrap_or_default(),
         fitted.dataset.len(),
-        Vec::from_iter(settings.coords.iter().chain(&settings.time).map(String::as_str)).join(", "),
+        Vec::from_iter(
+            settings
+                .coords
+                .iter()
+                .chain(&settings.time)
+                .map(String::as_str)
+        )
+        .join(", "),
         duration(fitted.source.seconds())
     ));
     page.part("Priors");
     page.code(&fitted.model.assumptions().join("\n"));
     page.part("To reproduce the run");
-    page.code(&commands(path, fitted, summary.draws().per_chain(), task.catalogue())?);
+    page.code(&commands(
+        path,
+        fitted,
+        summary.draws().per_chain(),
+        task.catalogue(),
+    )?);
     page.section("The posterior");
     page.table(&summary.rows(), 1);
     if verdict.judged().count() < verdict.summaries.len() {
@@ -74,10 +95,19 @@ fn show_checks(page: &mut Page, fitted: &Fitted<'_>, labels: &Labels<'_>, own: &
          histogram is flat. A hump means intervals that are too wide, and high ends mean errors that it does not expect.",
     );
     let points = Vec::from_iter(
-        own.left_out.iter().zip(&fitted.dataset.response).map(|(one, value)| [value - one.error, *value]),
+        own.left_out
+            .iter()
+            .zip(&fitted.dataset.response)
+            .map(|(one, value)| [value - one.error, *value]),
     );
-    let calibration = checks::calibration(&Vec::from_iter(own.left_out.iter().map(|one| one.probability)));
-    page.panels(calibration.into_iter().chain([checks::predictions(&points, &labels.response())]));
+    let calibration = checks::calibration(&Vec::from_iter(
+        own.left_out.iter().map(|one| one.probability),
+    ));
+    page.panels(
+        calibration
+            .into_iter()
+            .chain([checks::predictions(&points, &labels.response())]),
+    );
     if own.variogram.is_empty() {
         return page.paragraph("There are too few pairs of places for a variogram.");
     }
@@ -89,13 +119,25 @@ fn show_checks(page: &mut Page, fitted: &Fitted<'_>, labels: &Labels<'_>, own: &
         strays(own),
         own.variogram.len()
     ));
-    let bins = Vec::from_iter(own.variogram.iter().map(|bin| (bin.distance, bin.observed, bin.band)));
-    page.plates([checks::variogram(&bins, &labels.distance("distance"), &labels.variance("semivariance"))]);
+    let bins = Vec::from_iter(
+        own.variogram
+            .iter()
+            .map(|bin| (bin.distance, bin.observed, bin.band)),
+    );
+    page.plates([checks::variogram(
+        &bins,
+        &labels.distance("distance"),
+        &labels.variance("semivariance"),
+    )]);
 }
 
 fn show_chains(page: &mut Page, fitted: &Fitted<'_>, labels: &Labels<'_>, summary: &Summary) {
     let draws = summary.draws();
-    let quantity = |place: usize| Quantity { draws, place, label: labels.parameter(&draws.names()[place]) };
+    let quantity = |place: usize| Quantity {
+        draws,
+        place,
+        label: labels.parameter(&draws.names()[place]),
+    };
     let shown = Vec::from_iter(chosen(draws, summary.verdict()).into_iter().map(quantity));
     page.section("Priors and posteriors");
     if shown.len() < draws.names().len() {
@@ -106,24 +148,33 @@ fn show_chains(page: &mut Page, fitted: &Fitted<'_>, labels: &Labels<'_>, summar
         ));
     }
     page.paragraph("Each prior is scaled to the posterior's area within its figure. Where it is nearly level, the data decide.");
-    page.panels(
-        shown
-            .iter()
-            .map(|one| one.posterior(|value| fitted.model.log_prior(&draws.names()[one.place], value))),
-    );
+    page.panels(shown.iter().map(|one| {
+        one.posterior(|value| fitted.model.log_prior(&draws.names()[one.place], value))
+    }));
     let mut pairs = Vec::from_iter(shown.iter().enumerate().flat_map(|(at, own)| {
-        shown[..at].iter().map(move |other| (own.correlation(other).abs(), own, other))
+        shown[..at]
+            .iter()
+            .map(move |other| (own.correlation(other).abs(), own, other))
     }));
     if !pairs.is_empty() {
         pairs.sort_by(|a, b| b.0.total_cmp(&a.0));
         page.part("Pairs");
         page.paragraph("The most correlated come first. A narrow ridge, as between variance and range, means that the data fix only a combination.");
-        page.panels(pairs.iter().take(PAIRS).map(|(_, own, other)| own.against(other)));
+        page.panels(
+            pairs
+                .iter()
+                .take(PAIRS)
+                .map(|(_, own, other)| own.against(other)),
+        );
     }
     page.section("The chains");
     page.paragraph("Chains that mix overlap in their traces, have level ranks, and lose their autocorrelation within a few draws.");
     page.panels(accumulation(draws, fitted.spec.length.criteria()));
-    page.panels(shown.iter().flat_map(|one| [one.trace(), one.ranks(), one.autocorrelation()]));
+    page.panels(
+        shown
+            .iter()
+            .flat_map(|one| [one.trace(), one.ranks(), one.autocorrelation()]),
+    );
 }
 
 pub fn page(run: &Run, times: &[String], task: &Task) -> Result<Page> {
@@ -171,7 +222,10 @@ pub fn page(run: &Run, times: &[String], task: &Task) -> Result<Page> {
         &format!("fieldwalk's report on {}", run.name()),
     );
     page.section("Verdict");
-    judgement.findings.iter().for_each(|finding| page.finding(finding));
+    judgement
+        .findings
+        .iter()
+        .for_each(|finding| page.finding(finding));
     page.part("What to do next");
     page.list(&judgement.steps);
     describe_model(&mut page, path, &fitted, summary, task)?;
@@ -183,11 +237,20 @@ pub fn page(run: &Run, times: &[String], task: &Task) -> Result<Page> {
         }
         shown => shown?,
     }
-    checks.iter().for_each(|checks| show_checks(&mut page, &fitted, &labels, checks));
+    checks
+        .iter()
+        .for_each(|checks| show_checks(&mut page, &fitted, &labels, checks));
     show_chains(&mut page, &fitted, &labels, summary);
     drop(meter);
-    for finding in judgement.findings.iter().filter(|finding| finding.standing != Standing::Good) {
-        task.warn(Topic::Caution, format_args!("{} {}", finding.headline, finding.detail));
+    for finding in judgement
+        .findings
+        .iter()
+        .filter(|finding| finding.standing != Standing::Good)
+    {
+        task.warn(
+            Topic::Caution,
+            format_args!("{} {}", finding.headline, finding.detail),
+        );
     }
     Ok(page)
 }

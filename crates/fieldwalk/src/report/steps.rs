@@ -24,10 +24,17 @@ fn steps(values: &[f64], asked: Vec<f64>, spell: impl Fn(f64) -> String) -> Vec<
     let count = distinct.len().min(STEPS);
     let (low, high) = span(values);
     let is_continuous = distinct.len() > MOST_DISTINCT || 10 * distinct.len() > values.len();
-    let reach = if is_continuous { 0.5 * (high - low) / count as f64 } else { 0.0 };
+    let reach = if is_continuous {
+        0.5 * (high - low) / count as f64
+    } else {
+        0.0
+    };
     let usual = (0..count).map(|step| distinct[(2 * step + 1) * distinct.len() / (2 * count)]);
     let step = |value: f64| {
-        let nearest = distinct.iter().map(|own| (own - value).abs()).fold(f64::INFINITY, f64::min);
+        let nearest = distinct
+            .iter()
+            .map(|own| (own - value).abs())
+            .fold(f64::INFINITY, f64::min);
         let members = Vec::from_iter(
             (0..values.len()).filter(|&row| (values[row] - value).abs() <= reach.max(nearest)),
         );
@@ -37,23 +44,37 @@ fn steps(values: &[f64], asked: Vec<f64>, spell: impl Fn(f64) -> String) -> Vec<
         } else {
             format!(", with data from {} to {}", spell(first), spell(last))
         };
-        Step { value, label: spell(value) + &window, members }
+        Step {
+            value,
+            label: spell(value) + &window,
+            members,
+        }
     };
-    if asked.is_empty() { usual.map(step).collect() } else { asked.into_iter().map(step).collect() }
+    if asked.is_empty() {
+        usual.map(step).collect()
+    } else {
+        asked.into_iter().map(step).collect()
+    }
 }
 
 /// At the `times` that were asked for, or else evenly spread. Data in two dimensions has one.
 pub fn steps_of(data: &Dataset, reader: &Reader<'_>, times: &[String]) -> Result<Vec<Step>> {
-    let Reader { settings, encoding, .. } = reader;
+    let Reader {
+        settings, encoding, ..
+    } = reader;
     if !times.is_empty() && settings.time.is_none() || times.len() > MOST_STEPS {
         refuse!("--at-time takes up to {MOST_STEPS} times, of a model that was fitted with --time");
     }
-    let calendar = encoding.dates.then(|| encoding.calendar.unwrap_or_default());
+    let calendar = encoding
+        .dates
+        .then(|| encoding.calendar.unwrap_or_default());
     let parse = |text: &String| {
-        let table =
-            Table::from_numbers("--at-time", &["row".into()], &[vec![0.0]]).with_constant("time", text);
-        let values = calendar
-            .map_or_else(|| table.numbers("time", &[0]), |calendar| table.dates_in(calendar, "time", &[0]));
+        let table = Table::from_numbers("--at-time", &["row".into()], &[vec![0.0]])
+            .with_constant("time", text);
+        let values = calendar.map_or_else(
+            || table.numbers("time", &[0]),
+            |calendar| table.dates_in(calendar, "time", &[0]),
+        );
         values.map_err(Error::from).map(|values| values[0])
     };
     let asked = times.iter().map(parse).collect::<Result<_>>()?;
@@ -62,7 +83,13 @@ pub fn steps_of(data: &Dataset, reader: &Reader<'_>, times: &[String]) -> Result
         None if value.abs() >= 1e4 => format!("{value:.0}"),
         None => (value as f32).to_string(),
     };
-    let whole = || vec![Step { value: f64::NAN, label: String::new(), members: (0..data.len()).collect() }];
+    let whole = || {
+        vec![Step {
+            value: f64::NAN,
+            label: String::new(),
+            members: (0..data.len()).collect(),
+        }]
+    };
     let all = data
         .times
         .as_ref()

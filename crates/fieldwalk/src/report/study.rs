@@ -14,10 +14,30 @@ const RANKED: usize = 30;
 const SPEED: &str = "ess_per_second";
 /// Each figure's column, title and axis, and whether more is better.
 const MEASURES: [(&str, &str, &str, bool); 4] = [
-    (SPEED, "Speed", "effective draws per second, on one thread", true),
-    ("crps", "CRPS on the test data (less is better)", "CRPS (units of the response)", false),
-    ("rmse", "RMSE on the test data (less is better)", "RMSE (units of the response)", false),
-    ("coverage", "Coverage on the test data", "share inside the 95% interval", true),
+    (
+        SPEED,
+        "Speed",
+        "effective draws per second, on one thread",
+        true,
+    ),
+    (
+        "crps",
+        "CRPS on the test data (less is better)",
+        "CRPS (units of the response)",
+        false,
+    ),
+    (
+        "rmse",
+        "RMSE on the test data (less is better)",
+        "RMSE (units of the response)",
+        false,
+    ),
+    (
+        "coverage",
+        "Coverage on the test data",
+        "share inside the 95% interval",
+        true,
+    ),
 ];
 
 struct Results {
@@ -37,13 +57,27 @@ impl Results {
         let header = Table::read(&path, &["status".into()])?.header().to_vec();
         let table = Table::read(&path, &header)?;
         table.column("status")?;
-        Ok(Self { table, varied: header.into_iter().skip(1).take_while(|name| name != "status").collect() })
+        Ok(Self {
+            table,
+            varied: header
+                .into_iter()
+                .skip(1)
+                .take_while(|name| name != "status")
+                .collect(),
+        })
     }
 
     /// Without the apostrophe that keeps a spreadsheet from running it.
     fn text(&self, name: &str, cell: usize) -> &str {
-        let text = self.table.column(name).ok().and_then(|column| column.cell(cell)).unwrap_or_default();
-        text.strip_prefix('\'').filter(|rest| rest.starts_with(['=', '+', '-', '@'])).unwrap_or(text)
+        let text = self
+            .table
+            .column(name)
+            .ok()
+            .and_then(|column| column.cell(cell))
+            .unwrap_or_default();
+        text.strip_prefix('\'')
+            .filter(|rest| rest.starts_with(['=', '+', '-', '@']))
+            .unwrap_or(text)
     }
 
     fn number(&self, name: &str, cell: usize) -> Option<f64> {
@@ -56,12 +90,23 @@ impl Results {
 
     /// The settings, apart from the seed.
     fn label(&self, cell: usize) -> String {
-        let set = self.varied.iter().filter(|name| *name != "seed" && !self.text(name, cell).is_empty());
-        let label = Vec::from_iter(
-            set.map(|name| format!("{} {}", name.trim_start_matches("set_"), self.text(name, cell))),
-        )
+        let set = self
+            .varied
+            .iter()
+            .filter(|name| *name != "seed" && !self.text(name, cell).is_empty());
+        let label = Vec::from_iter(set.map(|name| {
+            format!(
+                "{} {}",
+                name.trim_start_matches("set_"),
+                self.text(name, cell)
+            )
+        }))
         .join(", ");
-        if label.is_empty() { "the shared settings".to_owned() } else { label }
+        if label.is_empty() {
+            "the shared settings".to_owned()
+        } else {
+            label
+        }
     }
 
     /// Those whose runs all converged first, and then the best on average.
@@ -74,40 +119,67 @@ impl Results {
             let value = (value, self.has_converged(cell));
             match entries.iter_mut().find(|entry| entry.label == label) {
                 Some(entry) => entry.values.push(value),
-                None => entries.push(Entry { label, values: vec![value] }),
+                None => entries.push(Entry {
+                    label,
+                    values: vec![value],
+                }),
             }
         }
         let fault = |entry: &Entry| {
             (
                 entry.values.iter().any(|value| !value.1),
-                if more_is_better { -mean(entry) } else { mean(entry) },
+                if more_is_better {
+                    -mean(entry)
+                } else {
+                    mean(entry)
+                },
             )
         };
-        entries.sort_by(|a, b| fault(a).partial_cmp(&fault(b)).unwrap_or(std::cmp::Ordering::Equal));
+        entries.sort_by(|a, b| {
+            fault(a)
+                .partial_cmp(&fault(b))
+                .unwrap_or(std::cmp::Ordering::Equal)
+        });
         entries
     }
 
     fn rows(&self) -> Vec<Vec<String>> {
-        let columns = ["rhat", "ess_bulk", "ess_tail", "seconds", SPEED, "rmse", "crps", "coverage"];
-        let columns = Vec::from_iter(
-            columns
-                .into_iter()
-                .filter(|name| (0..self.table.rows()).any(|cell| self.number(name, cell).is_some())),
+        let columns = [
+            "rhat", "ess_bulk", "ess_tail", "seconds", SPEED, "rmse", "crps", "coverage",
+        ];
+        let columns =
+            Vec::from_iter(columns.into_iter().filter(|name| {
+                (0..self.table.rows()).any(|cell| self.number(name, cell).is_some())
+            }));
+        let texts = Vec::from_iter(
+            self.varied
+                .iter()
+                .map(String::as_str)
+                .chain(["status", "file"]),
         );
-        let texts = Vec::from_iter(self.varied.iter().map(String::as_str).chain(["status", "file"]));
         let figure = |name: &str, value: Option<f64>| match name {
             "rhat" | "coverage" => fixed(value, 3),
             "rmse" | "crps" => rounded(value, value.map(|value| 0.1 * value)),
             _ => rounded(value, value),
         };
         let row = |cell: usize| {
-            let figures = columns.iter().map(|name| figure(name, self.number(name, cell)));
-            texts.iter().map(|name| self.text(name, cell).to_owned()).chain(figures).collect()
+            let figures = columns
+                .iter()
+                .map(|name| figure(name, self.number(name, cell)));
+            texts
+                .iter()
+                .map(|name| self.text(name, cell).to_owned())
+                .chain(figures)
+                .collect()
         };
-        [texts.iter().chain(&columns).map(|name| (*name).to_owned()).collect()]
-            .into_iter()
-            .chain((0..self.table.rows()).map(row))
-            .collect()
+        [texts
+            .iter()
+            .chain(&columns)
+            .map(|name| (*name).to_owned())
+            .collect()]
+        .into_iter()
+        .chain((0..self.table.rows()).map(row))
+        .collect()
     }
 }
 
@@ -118,15 +190,23 @@ fn mean(entry: &Entry) -> f64 {
 pub fn page(folder: &Path) -> Result<Page> {
     let results = Results::read(folder)?;
     let total = results.table.rows();
-    let mut page =
-        Page::new("A study of models and samplers", &format!("fieldwalk's report on {}", folder.display()));
+    let mut page = Page::new(
+        "A study of models and samplers",
+        &format!("fieldwalk's report on {}", folder.display()),
+    );
     page.section("Verdict");
-    let converged = (0..total).filter(|&cell| results.has_converged(cell)).count();
+    let converged = (0..total)
+        .filter(|&cell| results.has_converged(cell))
+        .count();
     let (standing, detail) = match converged {
-        0 => (Standing::Bad, "Allow them more draws before comparing them."),
-        count if count < total => {
-            (Standing::Doubtful, "The others are ranked last, since their figures cannot be trusted.")
-        }
+        0 => (
+            Standing::Bad,
+            "Allow them more draws before comparing them.",
+        ),
+        count if count < total => (
+            Standing::Doubtful,
+            "The others are ranked last, since their figures cannot be trusted.",
+        ),
         _ => (Standing::Good, ""),
     };
     page.finding(&Finding {
@@ -142,7 +222,12 @@ pub fn page(folder: &Path) -> Result<Page> {
         });
     }
     for (column, more_is_better, claim, unit) in [
-        (SPEED, true, "The fastest", "rate of effective draws per second"),
+        (
+            SPEED,
+            true,
+            "The fastest",
+            "rate of effective draws per second",
+        ),
         ("crps", false, "The best on the test data", "CRPS"),
     ] {
         if let Some(best) = results
@@ -180,14 +265,12 @@ pub fn page(folder: &Path) -> Result<Page> {
             )
             .to_string_lossy(),
     );
-    let mut steps =
-        vec![format!("See any one run by its file, as in `fieldwalk report {example} -o run.html`")];
-    steps.extend(
-        results
-            .entries("crps", false)
-            .is_empty()
-            .then(|| "To rank predictions too, give the study a `test` table, and run it again.".to_owned()),
-    );
+    let mut steps = vec![format!(
+        "See any one run by its file, as in `fieldwalk report {example} -o run.html`"
+    )];
+    steps.extend(results.entries("crps", false).is_empty().then(|| {
+        "To rank predictions too, give the study a `test` table, and run it again.".to_owned()
+    }));
     page.list(&steps);
     page.section("Side by side");
     page.paragraph(&format!("Each dot is one run, and runs that differ only in their seed share a row. A figure shows the best {RANKED} settings at most."));

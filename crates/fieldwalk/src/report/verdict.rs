@@ -25,44 +25,82 @@ pub struct Judgement {
 
 fn sentence(clause: &str) -> String {
     // A clause may start with a variable's name, whose case matters.
-    let is_word = ["the ", "a ", "one ", "chain ", "there ", "this ", "row ", "rows ", "readings ", "in "]
-        .iter()
-        .any(|word| clause.starts_with(word));
+    let is_word = [
+        "the ",
+        "a ",
+        "one ",
+        "chain ",
+        "there ",
+        "this ",
+        "row ",
+        "rows ",
+        "readings ",
+        "in ",
+    ]
+    .iter()
+    .any(|word| clause.starts_with(word));
     let (first, rest) = clause.split_at(usize::from(is_word));
     format!("{}{rest}.", first.to_uppercase())
 }
 
 /// The distances at which the data's variogram is outside its band.
 pub fn strays(checks: &Checks) -> usize {
-    checks.variogram.iter().filter(|bin| !(bin.band[0]..=bin.band[2]).contains(&bin.observed)).count()
+    checks
+        .variogram
+        .iter()
+        .filter(|bin| !(bin.band[0]..=bin.band[2]).contains(&bin.observed))
+        .count()
 }
 
 impl Judgement {
     fn find(&mut self, standing: Standing, headline: &str, detail: String) {
-        self.findings.push(Finding { standing, headline: headline.to_owned(), detail });
+        self.findings.push(Finding {
+            standing,
+            headline: headline.to_owned(),
+            detail,
+        });
     }
 
-    pub fn convergence(&mut self, path: &Path, draws: &Draws, verdict: &Verdict, cautions: &Cautions) {
+    pub fn convergence(
+        &mut self,
+        path: &Path,
+        draws: &Draws,
+        verdict: &Verdict,
+        cautions: &Cautions,
+    ) {
         for doubt in cautions.grave() {
             self.find(Standing::Bad, "The answer is in doubt.", sentence(doubt));
         }
-        let size = format!("{} chains of {} draws", draws.chain_labels().len(), draws.per_chain());
-        if let (true, Some(rhat), Some((_, ess))) =
-            (verdict.converged(), verdict.largest_rhat(), verdict.smallest_ess())
-        {
+        let size = format!(
+            "{} chains of {} draws",
+            draws.chain_labels().len(),
+            draws.per_chain()
+        );
+        if let (true, Some(rhat), Some((_, ess))) = (
+            verdict.converged(),
+            verdict.largest_rhat(),
+            verdict.smallest_ess(),
+        ) {
             let detail = format!(
                 "{size} agree, with R-hat at most {rhat:.3} and at least {:.0} effective draws of each variable.",
                 ess.floor()
             );
             return match cautions.grave().next() {
-                Some(_) => {
-                    self.find(Standing::Doubtful, "The chains agree, which does not settle that.", detail)
-                }
+                Some(_) => self.find(
+                    Standing::Doubtful,
+                    "The chains agree, which does not settle that.",
+                    detail,
+                ),
                 None => self.find(Standing::Good, "The run has converged.", detail),
             };
         }
-        let concerns =
-            Vec::from_iter(verdict.concerns.iter().map(|concern| sentence(&concern.to_string()))).join(" ");
+        let concerns = Vec::from_iter(
+            verdict
+                .concerns
+                .iter()
+                .map(|concern| sentence(&concern.to_string())),
+        )
+        .join(" ");
         self.find(
             Standing::Bad,
             "The run has not converged.",
@@ -71,7 +109,10 @@ impl Judgement {
         self.steps.push(match draws.chain_labels().len() {
             1 => "Fit it again with `--chains 4`, or merge it with other jobs' chains.".to_owned(),
             _ => {
-                format!("Draw more: `{}`", extend_command(Some(path), draws.per_chain()))
+                format!(
+                    "Draw more: `{}`",
+                    extend_command(Some(path), draws.per_chain())
+                )
             }
         });
     }
@@ -81,13 +122,22 @@ impl Judgement {
         let [(half, half_off), (most, most_off)] = SLACK.map(|(level, slack)| {
             let share = coverage(&probabilities, level);
             let allowed = slack + 2.0 * (level * (1.0 - level) / probabilities.len() as f64).sqrt();
-            (100.0 * share, if (share - level).abs() > allowed { (share - level).signum() } else { 0.0 })
+            (
+                100.0 * share,
+                if (share - level).abs() > allowed {
+                    (share - level).signum()
+                } else {
+                    0.0
+                },
+            )
         });
         let detail = format!(
             "Of observations predicted from all the others, {most:.1}% fall in their 95% intervals, and {half:.1}% in their 50% intervals."
         );
         let (headline, step) = match (half_off, most_off) {
-            (0.0, 0.0) => return self.find(Standing::Good, "It is calibrated near the data.", detail),
+            (0.0, 0.0) => {
+                return self.find(Standing::Good, "It is calibrated near the data.", detail);
+            }
             (1.0, 0.0 | -1.0) => (
                 "It is not well calibrated: errors are mostly smaller than it says, and sometimes far larger.",
                 HEAVY_TAILS,
@@ -96,8 +146,14 @@ impl Judgement {
                 "It is not well calibrated: its errors are not shaped like a normal distribution.",
                 HEAVY_TAILS,
             ),
-            (_, -1.0) => ("It is not calibrated: its intervals are too narrow.", OTHER_COVARIANCE),
-            _ => ("It is not calibrated: its intervals are too wide.", OTHER_COVARIANCE),
+            (_, -1.0) => (
+                "It is not calibrated: its intervals are too narrow.",
+                OTHER_COVARIANCE,
+            ),
+            _ => (
+                "It is not calibrated: its intervals are too wide.",
+                OTHER_COVARIANCE,
+            ),
         };
         self.find(Standing::Doubtful, headline, detail);
         self.steps.push(step.to_owned());
@@ -129,31 +185,51 @@ impl Judgement {
                 strays(checks),
                 checks.variogram.len()
             );
-            self.find(Standing::Doubtful, "The covariance does not fit at every distance.", detail);
+            self.find(
+                Standing::Doubtful,
+                "The covariance does not fit at every distance.",
+                detail,
+            );
             self.steps.push("Try a sum of a short and a long covariance, as in `--cov \"exponential + exponential\"`, or a trend in the formula.".to_owned());
         }
     }
 
     pub fn unchecked(&mut self, why: &str) {
-        self.find(Standing::Doubtful, "Its calibration could not be checked.", sentence(why));
+        self.find(
+            Standing::Doubtful,
+            "Its calibration could not be checked.",
+            sentence(why),
+        );
     }
 
     pub fn absorption(&mut self, absorbed: &[Absorbed]) {
-        for Absorbed { term, least_squares, posterior, .. } in absorbed {
+        for Absorbed {
+            term,
+            least_squares,
+            posterior,
+            ..
+        } in absorbed
+        {
             let [plain, own] = [least_squares, posterior]
                 .map(|value| rounded(Some(*value), Some(least_squares.abs() * 0.1)));
             let detail = format!(
                 "Its coefficient is {own} here, and {plain} by plain least squares. The two vary together in space, so this fit \
                  gives only the effect between near neighbours, and far from the data least squares may predict better."
             );
-            self.find(Standing::Doubtful, &format!("The field has absorbed the effect of {term}."), detail);
+            self.find(
+                Standing::Doubtful,
+                &format!("The field has absorbed the effect of {term}."),
+                detail,
+            );
         }
     }
 
     /// Of a shift that is too small for a caution.
     pub fn approximation(&mut self, cautions: &Cautions) {
-        let Some((shifts, (_, shift))) =
-            cautions.approximation.as_ref().and_then(|all| Some((all, all.worst()?)))
+        let Some((shifts, (_, shift))) = cautions
+            .approximation
+            .as_ref()
+            .and_then(|all| Some((all, all.worst()?)))
         else {
             return;
         };
@@ -161,7 +237,11 @@ impl Judgement {
         if shift <= ApproximationCheck::TOLERATED {
             self.find(Standing::Good, "The approximation is close.", detail);
         } else if shift <= ApproximationCheck::GRAVE {
-            self.find(Standing::Doubtful, "The approximation moves the answer a little.", detail);
+            self.find(
+                Standing::Doubtful,
+                "The approximation moves the answer a little.",
+                detail,
+            );
         }
     }
 
@@ -181,7 +261,11 @@ impl Judgement {
              beats least squares there, give the flags below to `fieldwalk cv --split blocks`."
                 .to_owned(),
         );
-        if self.findings.iter().all(|finding| finding.standing != Standing::Bad) {
+        if self
+            .findings
+            .iter()
+            .all(|finding| finding.standing != Standing::Bad)
+        {
             self.steps.push(format!(
                 "Predict: `fieldwalk predict {} --at POINTS.csv -o predictions.csv`",
                 shell_word(&path.to_string_lossy())

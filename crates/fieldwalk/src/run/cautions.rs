@@ -36,7 +36,14 @@ pub struct Doubt {
 
 impl Doubt {
     fn notice(&self) -> Notice {
-        Notice::new(if self.grave { Topic::GraveCaution } else { Topic::Caution }, &self.text)
+        Notice::new(
+            if self.grave {
+                Topic::GraveCaution
+            } else {
+                Topic::Caution
+            },
+            &self.text,
+        )
     }
 }
 
@@ -49,8 +56,17 @@ struct StoredCheck {
 }
 
 fn check_to_json(check: &ApproximationCheck) -> Value {
-    let ApproximationCheck { used, reference, shifts, .. } = check.clone();
-    json!(StoredCheck { used, reference, shifts: shifts.into_iter().collect() })
+    let ApproximationCheck {
+        used,
+        reference,
+        shifts,
+        ..
+    } = check.clone();
+    json!(StoredCheck {
+        used,
+        reference,
+        shifts: shifts.into_iter().collect()
+    })
 }
 
 /// Its largest shift, in words.
@@ -68,13 +84,20 @@ pub struct Cautions {
     pub approximation: Option<ApproximationCheck>,
 }
 
-fn attribute<T: for<'a> Deserialize<'a>>(attributes: &BTreeMap<String, String>, name: &str) -> Option<T> {
+fn attribute<T: for<'a> Deserialize<'a>>(
+    attributes: &BTreeMap<String, String>,
+    name: &str,
+) -> Option<T> {
     serde_json::from_str(attributes.get(name)?).ok()
 }
 
 impl Cautions {
     pub fn stored(attributes: &BTreeMap<String, String>) -> Self {
-        let check = |StoredCheck { used, reference, shifts }| {
+        let check = |StoredCheck {
+                         used,
+                         reference,
+                         shifts,
+                     }| {
             ApproximationCheck::new(used, reference, shifts.into_iter().collect())
         };
         Self {
@@ -95,7 +118,11 @@ impl Cautions {
     }
 
     /// The same, with the model's worked out afresh.
-    pub fn reviewed(run: &dyn Source, model: &dyn FieldModel, draws: Option<&Draws>) -> Result<Self> {
+    pub fn reviewed(
+        run: &dyn Source,
+        model: &dyn FieldModel,
+        draws: Option<&Draws>,
+    ) -> Result<Self> {
         let mut cautions = Self::of(run)?;
         if let Some(pilot) = PilotRecord::of_run(run) {
             cautions.review(model, &pilot, draws)?;
@@ -109,10 +136,17 @@ impl Cautions {
         pilot: &PilotRecord,
         draws: Option<&Draws>,
     ) -> Result<()> {
-        let Some(model) = model.reviewable() else { return Ok(()) };
+        let Some(model) = model.reviewable() else {
+            return Ok(());
+        };
         let mut cautions = model.cautions(pilot, draws)?;
         if let Some(draws) = draws.filter(|draws| draws.total() > 0) {
-            cautions.extend(model.hindsight(pilot, draws)?.into_iter().map(Caution::mild));
+            cautions.extend(
+                model
+                    .hindsight(pilot, draws)?
+                    .into_iter()
+                    .map(Caution::mild),
+            );
         }
         self.replace(Origin::Model, cautions);
         self.approximation = model.approximation_check(pilot)?;
@@ -125,26 +159,42 @@ impl Cautions {
     }
 
     pub fn add(&mut self, origin: Origin, cautions: impl IntoIterator<Item = Caution>) {
-        self.doubts.extend(cautions.into_iter().map(|Caution { text, grave, .. }| Doubt {
-            text,
-            grave,
-            origin,
-        }));
+        self.doubts.extend(
+            cautions
+                .into_iter()
+                .map(|Caution { text, grave, .. }| Doubt {
+                    text,
+                    grave,
+                    origin,
+                }),
+        );
     }
 
     pub fn attributes(&self) -> Vec<(String, String)> {
-        let approximation =
-            self.approximation.iter().map(|check| (APPROXIMATION.into(), check_to_json(check).to_string()));
-        [(CAUTIONS.into(), json!(self.doubts).to_string())].into_iter().chain(approximation).collect()
+        let approximation = self
+            .approximation
+            .iter()
+            .map(|check| (APPROXIMATION.into(), check_to_json(check).to_string()));
+        [(CAUTIONS.into(), json!(self.doubts).to_string())]
+            .into_iter()
+            .chain(approximation)
+            .collect()
     }
 
     pub fn grave(&self) -> impl Iterator<Item = &str> {
-        self.doubts.iter().filter(|doubt| doubt.grave).map(|doubt| doubt.text.as_str())
+        self.doubts
+            .iter()
+            .filter(|doubt| doubt.grave)
+            .map(|doubt| doubt.text.as_str())
     }
 
     /// Adds `cautions` and `approximation` to a JSON object.
     pub fn add_keys(&self, keys: &mut Value) {
-        keys[CAUTIONS] = self.doubts.iter().map(|doubt| doubt.text.as_str()).collect();
+        keys[CAUTIONS] = self
+            .doubts
+            .iter()
+            .map(|doubt| doubt.text.as_str())
+            .collect();
         keys[APPROXIMATION] = json!(self.approximation.as_ref().map(check_to_json));
     }
 
@@ -165,19 +215,32 @@ impl Cautions {
 
     /// Of all but those of the data, which a fit warns of before it starts.
     pub fn later_warnings(&self) -> impl Iterator<Item = Notice> {
-        self.doubts.iter().filter(|doubt| doubt.origin != Origin::Data).map(Doubt::notice)
+        self.doubts
+            .iter()
+            .filter(|doubt| doubt.origin != Origin::Data)
+            .map(Doubt::notice)
     }
 }
 
 /// The rules that made a pilot's likelihood, by name.
 pub fn rules(model: &dyn FieldModel, pilot: &PilotRecord) -> Result<Vec<(String, String)>> {
-    Ok(model.reviewable().map(|model| model.rules(pilot)).transpose()?.unwrap_or_default())
+    Ok(model
+        .reviewable()
+        .map(|model| model.rules(pilot))
+        .transpose()?
+        .unwrap_or_default())
 }
 
 /// What a search chose on the user's behalf.
 pub fn note_choices(model: &dyn FieldModel, pilot: &PilotRecord, task: &Task) -> Result<()> {
-    let notes = model.reviewable().map(|model| model.notes(pilot)).transpose()?;
-    notes.into_iter().flatten().for_each(|note| task.note(Topic::Model, note));
+    let notes = model
+        .reviewable()
+        .map(|model| model.notes(pilot))
+        .transpose()?;
+    notes
+        .into_iter()
+        .flatten()
+        .for_each(|note| task.note(Topic::Model, note));
     Ok(())
 }
 
@@ -207,7 +270,11 @@ impl Rejections {
         let total = |suffix: &str| -> f64 {
             // A field's evaluations are a solver's iterations, and no proposals.
             let is_counted = |name: &str| name.ends_with(suffix) && !name.starts_with("field_");
-            let named = statistics.names().iter().enumerate().filter(|(_, name)| is_counted(name));
+            let named = statistics
+                .names()
+                .iter()
+                .enumerate()
+                .filter(|(_, name)| is_counted(name));
             named.flat_map(|(at, _)| statistics.series(at)).sum()
         };
         Ok(Self {
@@ -219,7 +286,12 @@ impl Rejections {
     }
 
     fn cautions(&self) -> Vec<Caution> {
-        let Self { failures, evaluations, divergences, draws } = *self;
+        let Self {
+            failures,
+            evaluations,
+            divergences,
+            draws,
+        } = *self;
         let singular = (failures > RARE * evaluations).then(|| {
             Caution::grave(format!(
                 "{failures} of {evaluations} proposals had a numerically singular covariance and were rejected, which may cut \
@@ -237,7 +309,9 @@ impl Rejections {
 
     /// Mentions divergences that are too rare for a caution.
     pub fn note(&self, task: &Task) {
-        let Self { divergences, draws, .. } = *self;
+        let Self {
+            divergences, draws, ..
+        } = *self;
         if divergences > 0.0 && divergences <= RARE * draws as f64 {
             task.note(
                 Topic::Convergence,

@@ -3,7 +3,8 @@
 use std::time::Instant;
 
 use fieldwalk_chains::{
-    ChainKey, Checkpoint, Header, Phase, RunFile, SAMPLE_STATS, Schema, Sink, Variable, write_run_file_with,
+    ChainKey, Checkpoint, Header, Phase, RunFile, SAMPLE_STATS, Schema, Sink, Variable,
+    write_run_file_with,
 };
 use fieldwalk_models::{Caution, Estimate, Estimator, ModelUse, PilotRecord};
 
@@ -16,40 +17,82 @@ use crate::messages::{Result, Stage, Topic};
 use crate::spec::{RunSpec, check_count};
 use crate::task::{Output, Session, Task};
 
-const STOPPED_SHORT: &str =
-    "the search stopped short of a maximum; try a simpler covariance, or `fit`, whose priors steady it";
+const STOPPED_SHORT: &str = "the search stopped short of a maximum; try a simpler covariance, or `fit`, whose priors steady it";
 
 /// One chain of one draw, so that whatever reads a run reads this too.
 fn as_run(header: Header, estimate: Estimate, seed: u64, seconds: f64) -> Result<MemoryRun> {
-    let Estimate { variables, values, standard_errors, log_likelihood, arrays, .. } = estimate;
-    let of_errors =
-        Vec::from_iter(variables.iter().map(|variable| variable.clone().in_group(STANDARD_ERROR)));
-    let schema = Schema([variables, of_errors, vec![Variable::new(LOGLIK).in_group(SAMPLE_STATS)]].concat());
-    let errors = standard_errors.iter().map(|error| error.unwrap_or(f64::NAN));
+    let Estimate {
+        variables,
+        values,
+        standard_errors,
+        log_likelihood,
+        arrays,
+        ..
+    } = estimate;
+    let of_errors = Vec::from_iter(
+        variables
+            .iter()
+            .map(|variable| variable.clone().in_group(STANDARD_ERROR)),
+    );
+    let schema = Schema(
+        [
+            variables,
+            of_errors,
+            vec![Variable::new(LOGLIK).in_group(SAMPLE_STATS)],
+        ]
+        .concat(),
+    );
+    let errors = standard_errors
+        .iter()
+        .map(|error| error.unwrap_or(f64::NAN));
     let row = Vec::from_iter(values.into_iter().chain(errors).chain([log_likelihood]));
     let mut run = MemoryRun::new(header);
     run.maps = arrays;
     run.begin(&schema, &[ChainKey { seed, id: 0 }])?;
     run.draws(0, Phase::Sampling, &row)?;
-    run.checkpoint(0, &Checkpoint { iteration: 0, seconds, values: Vec::new() })?;
+    run.checkpoint(
+        0,
+        &Checkpoint {
+            iteration: 0,
+            seconds,
+            values: Vec::new(),
+        },
+    )?;
     Ok(run)
 }
 
 fn find(asked: &RunSpec, estimator: Estimator, task: &Task) -> Result<MemoryRun> {
     let began = Instant::now();
     let method = match estimator {
-        Estimator::Moments { bins, .. } => check_count("bins", bins, 2..=1_000_000).map(|()| MOMENTS)?,
+        Estimator::Moments { bins, .. } => {
+            check_count("bins", bins, 2..=1_000_000).map(|()| MOMENTS)?
+        }
         Estimator::Em => "em",
         _ => "ml",
     };
-    let mut spec = RunSpec { data: asked.data.clone(), model: asked.model.clone(), ..RunSpec::default() };
+    let mut spec = RunSpec {
+        data: asked.data.clone(),
+        model: asked.model.clone(),
+        ..RunSpec::default()
+    };
     if !std::mem::take(&mut spec.model.prior).is_empty() {
-        task.note(Topic::Model, "a point estimate has no use for priors, and leaves them out");
+        task.note(
+            Topic::Model,
+            "a point estimate has no use for priors, and leaves them out",
+        );
     }
     let prepared: Prepared = Prepared::for_use(&spec, ModelUse::Estimate(estimator), task)?;
     prepared.require_memory(0, 0.0, task)?;
-    let Prepared { spec, model, mut header, .. } = prepared;
-    task.say(Topic::Model, format_args!("Model: {}", spec.model.headline(task.catalogue())?));
+    let Prepared {
+        spec,
+        model,
+        mut header,
+        ..
+    } = prepared;
+    task.say(
+        Topic::Model,
+        format_args!("Model: {}", spec.model.headline(task.catalogue())?),
+    );
     let meter = task.meter(Stage::Estimating);
     let estimate = model.estimable()?.estimate(estimator)?;
     drop(meter);
@@ -60,17 +103,42 @@ fn find(asked: &RunSpec, estimator: Estimator, task: &Task) -> Result<MemoryRun>
     let mut cautions = Cautions::stored(&header.attributes);
     cautions.review(&*model, &pilot, None)?;
     let stopped_short = (!estimate.converged).then(|| STOPPED_SHORT.to_owned());
-    cautions.add(Origin::Model, estimate.warnings.iter().cloned().chain(stopped_short).map(Caution::mild));
-    header.attributes.extend(cautions.attributes().into_iter().chain([rules_attribute(&*model, &pilot)?]));
+    cautions.add(
+        Origin::Model,
+        estimate
+            .warnings
+            .iter()
+            .cloned()
+            .chain(stopped_short)
+            .map(Caution::mild),
+    );
+    header.attributes.extend(
+        cautions
+            .attributes()
+            .into_iter()
+            .chain([rules_attribute(&*model, &pilot)?]),
+    );
     header.attributes.remove(PRIORS);
-    header.attributes.extend([(METHOD.into(), method.into()), (STATUS.into(), FINISHED.into())]);
+    header.attributes.extend([
+        (METHOD.into(), method.into()),
+        (STATUS.into(), FINISHED.into()),
+    ]);
     header.pilot = Some(pilot.numbers().to_vec());
-    as_run(header, estimate, spec.chains.seed(), began.elapsed().as_secs_f64())
+    as_run(
+        header,
+        estimate,
+        spec.chains.seed(),
+        began.elapsed().as_secs_f64(),
+    )
 }
 
 fn conclude(run: Run, task: &Task) -> Result<Run> {
     let estimate = PointEstimate::of(&run)?;
-    task.warn_of_all(estimate.missing_errors().chain(estimate.cautions.later_warnings()));
+    task.warn_of_all(
+        estimate
+            .missing_errors()
+            .chain(estimate.cautions.later_warnings()),
+    );
     Ok(run)
 }
 
@@ -79,7 +147,10 @@ impl Session {
     pub fn estimate(&self, spec: &RunSpec, estimator: Estimator) -> Result<Run> {
         let spec = spec.clone();
         self.perform(move |task| {
-            conclude(Run::new(Store::Memory(find(&spec, estimator, task)?), None, task), task)
+            conclude(
+                Run::new(Store::Memory(find(&spec, estimator, task)?), None, task),
+                task,
+            )
         })
     }
 
@@ -98,7 +169,10 @@ impl Session {
             write_run_file_with(path, &found, &found.maps)?;
             journal.clear()?;
             drop(found);
-            conclude(Run::new(Store::File(RunFile::open(path)?), Some(path), task), task)
+            conclude(
+                Run::new(Store::File(RunFile::open(path)?), Some(path), task),
+                task,
+            )
         })
     }
 }

@@ -46,12 +46,18 @@ impl Run {
 
 /// With the index columns of R's posterior package, which count from 1.
 fn write_table(out: &mut dyn Write, draws: &Draws) -> Result<()> {
-    let names = [".chain", ".iteration", ".draw"].into_iter().chain(draws.names().iter().map(String::as_str));
+    let names = [".chain", ".iteration", ".draw"]
+        .into_iter()
+        .chain(draws.names().iter().map(String::as_str));
     let mut out = TableWriter::new(out, names)?;
     for at in 0..draws.total() {
-        let indices = [at / draws.per_chain(), at % draws.per_chain(), at].map(|index| index as f64 + 1.0);
+        let indices =
+            [at / draws.per_chain(), at % draws.per_chain(), at].map(|index| index as f64 + 1.0);
         let values = (0..draws.names().len()).map(|variable| draws.series(variable)[at]);
-        indices.into_iter().chain(values).try_for_each(|value| out.number(value))?;
+        indices
+            .into_iter()
+            .chain(values)
+            .try_for_each(|value| out.number(value))?;
         out.end_row()?;
     }
     Ok(out.finish()?)
@@ -65,8 +71,11 @@ fn write_folder(run: &dyn Source, folder: &Path, force: bool, task: &Task) -> Re
             .is_some_and(|id| id.parse::<u64>().is_ok())
     };
     fs::create_dir_all(folder).map_err(|cause| unwritable(folder, cause))?;
-    let old: Vec<PathBuf> =
-        fs::read_dir(folder)?.flatten().map(|entry| entry.path()).filter(is_chain).collect();
+    let old: Vec<PathBuf> = fs::read_dir(folder)?
+        .flatten()
+        .map(|entry| entry.path())
+        .filter(is_chain)
+        .collect();
     if !old.is_empty() && !force {
         refuse!(
             Exists: "{} already holds chains; replace them with --force, or give -o another name",
@@ -75,12 +84,16 @@ fn write_folder(run: &dyn Source, folder: &Path, force: bool, task: &Task) -> Re
     }
     // Padded, so that a listing is in the chains' order.
     let digits = run.chains().len().to_string().len();
-    let new: Vec<PathBuf> =
-        (1..=run.chains().len()).map(|number| folder.join(format!("chain-{number:0digits$}.csv"))).collect();
+    let new: Vec<PathBuf> = (1..=run.chains().len())
+        .map(|number| folder.join(format!("chain-{number:0digits$}.csv")))
+        .collect();
     for (chain, path) in new.iter().enumerate() {
         Output::from(path).write_text(task, |out| write_stan_chain(out, run, chain))?;
     }
-    Ok(old.iter().filter(|path| !new.contains(path)).try_for_each(fs::remove_file)?)
+    Ok(old
+        .iter()
+        .filter(|path| !new.contains(path))
+        .try_for_each(fs::remove_file)?)
 }
 
 /// Each exported number's place in a row, Stan's name for it, and ours.
@@ -93,17 +106,28 @@ fn stan_columns(run: &dyn Source) -> Vec<(usize, String, String)> {
     };
     let mut columns = Vec::new();
     for (variable, places) in run.schema().columns() {
-        let Some(name) = stan_name(variable) else { continue };
-        let mut elements: Vec<_> =
-            variable.element_names().enumerate().map(|(at, ours)| (variable.places(at), at, ours)).collect();
+        let Some(name) = stan_name(variable) else {
+            continue;
+        };
+        let mut elements: Vec<_> = variable
+            .element_names()
+            .enumerate()
+            .map(|(at, ours)| (variable.places(at), at, ours))
+            .collect();
         // Stan runs the first index fastest.
         elements.sort_by(|a, b| a.0.iter().rev().cmp(b.0.iter().rev()));
         for (indices, at, ours) in elements {
-            let theirs = indices.iter().fold(name.clone(), |name, index| format!("{name}.{}", index + 1));
+            let theirs = indices
+                .iter()
+                .fold(name.clone(), |name, index| format!("{name}.{}", index + 1));
             columns.push((
                 places.start + at,
                 theirs,
-                if variable.group == POSTERIOR { ours } else { String::new() },
+                if variable.group == POSTERIOR {
+                    ours
+                } else {
+                    String::new()
+                },
             ));
         }
     }
@@ -125,12 +149,18 @@ fn write_stan_chain(out: &mut dyn Write, run: &dyn Source, chain: usize) -> Resu
         chain + 1,
         run.chains()[chain].key.seed
     )?;
-    for (_, theirs, ours) in columns.iter().filter(|(_, theirs, ours)| !ours.is_empty() && theirs != ours) {
+    for (_, theirs, ours) in columns
+        .iter()
+        .filter(|(_, theirs, ours)| !ours.is_empty() && theirs != ours)
+    {
         // A comma or a line break would start a cell of its own in a spreadsheet.
         writeln!(
             out,
             "# {theirs} is {}",
-            ours.replace(|letter: char| letter.is_control() || ",;=\"".contains(letter), " ")
+            ours.replace(
+                |letter: char| letter.is_control() || ",;=\"".contains(letter),
+                " "
+            )
         )?;
     }
     let mut out = TableWriter::new(out, columns.iter().map(|column| &column.1))?;

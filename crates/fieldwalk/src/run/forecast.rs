@@ -34,9 +34,18 @@ pub struct Forecast {
 
 impl Display for Forecast {
     fn fmt(&self, out: &mut Formatter<'_>) -> fmt::Result {
-        writeln!(out, "{}\n\n{}", self.introduction, self.spec.to_toml().map_err(|_| fmt::Error)?)?;
+        writeln!(
+            out,
+            "{}\n\n{}",
+            self.introduction,
+            self.spec.to_toml().map_err(|_| fmt::Error)?
+        )?;
         writeln!(out, "For about {} draws a chain:", self.draws)?;
-        writeln!(out, "  time    {}", self.seconds.map_or("unknown".to_owned(), duration))?;
+        writeln!(
+            out,
+            "  time    {}",
+            self.seconds.map_or("unknown".to_owned(), duration)
+        )?;
         writeln!(out, "  memory  {}", bytes(self.memory_bytes))?;
         writeln!(out, "  disk    {}", bytes(self.disk_bytes))?;
         writeln!(out, "  threads {}", self.threads)
@@ -74,8 +83,8 @@ impl<M: Buildable + ?Sized> Prepared<M> {
         match settings.length {
             Length::Draws(draws) => draws,
             Length::UntilConverged { criteria, cap } => {
-                let needed =
-                    self.pace().draws_per_effective_draw * criteria.ess / settings.chains.len() as f64;
+                let needed = self.pace().draws_per_effective_draw * criteria.ess
+                    / settings.chains.len() as f64;
                 (needed as usize).clamp(100.min(cap), cap)
             }
         }
@@ -86,11 +95,19 @@ impl<M: Buildable + ?Sized> Prepared<M> {
     }
 
     fn data_bytes(&self) -> f64 {
-        self.header.constants.iter().map(|array| 8.0 * array.values.len() as f64).sum()
+        self.header
+            .constants
+            .iter()
+            .map(|array| 8.0 * array.values.len() as f64)
+            .sum()
     }
 
     pub fn pointwise_bytes(&self) -> f64 {
-        let stored = if self.spec.chains.log_likelihood { self.observations() } else { 0 };
+        let stored = if self.spec.chains.log_likelihood {
+            self.observations()
+        } else {
+            0
+        };
         8.0 * stored as f64 * self.total_draws()
     }
 
@@ -100,28 +117,42 @@ impl<M: Buildable + ?Sized> Prepared<M> {
 
     /// With no chains, that of a point estimate.
     pub fn memory_bytes(&self, chains: usize) -> f64 {
-        let model = self.model.forecast().map_or(0, |forecast| forecast.memory(chains));
+        let model = self
+            .model
+            .forecast()
+            .map_or(0, |forecast| forecast.memory(chains));
         PROGRAM_BYTES + 2.0 * self.data_bytes() + model as f64
     }
 
     /// Times the model, which takes a few of its evaluations.
     fn seconds(&self) -> Result<Option<f64>> {
-        let Some(forecast) = self.model.forecast() else { return Ok(None) };
+        let Some(forecast) = self.model.forecast() else {
+            return Ok(None);
+        };
         let cost = forecast.cost()?;
         let pace = self.pace();
         let settings = self.driver_settings();
         let warmup = (settings.warmup.unwrap_or(pace.warmup) * settings.chains.len()) as f64;
         let per_sweep = cost.factored_share * pace.evaluations;
-        let per_draw =
-            per_sweep * settings.thin as f64 + if self.spec.chains.log_likelihood { 2.0 } else { 0.0 };
-        let evaluations = cost.pilot_evaluations as f64 + per_sweep * warmup + self.total_draws() * per_draw;
+        let per_draw = per_sweep * settings.thin as f64
+            + if self.spec.chains.log_likelihood {
+                2.0
+            } else {
+                0.0
+            };
+        let evaluations =
+            cost.pilot_evaluations as f64 + per_sweep * warmup + self.total_draws() * per_draw;
         let whole = cost.setup_seconds + evaluations * cost.evaluation_seconds;
         Ok(Some(whole.min(self.spec.length.max_time.unwrap_or(whole))))
     }
 
     /// Refuses a run of this many chains that would not fit in memory beside so many `further_bytes`.
     pub fn require_memory(&self, chains: usize, further_bytes: f64, task: &Task) -> Result<()> {
-        let advice = |share| self.builder.demands().memory_advice(share, self.observations());
+        let advice = |share| {
+            self.builder
+                .demands()
+                .memory_advice(share, self.observations())
+        };
         task.require_memory(self.memory_bytes(chains) + further_bytes, advice)
     }
 }

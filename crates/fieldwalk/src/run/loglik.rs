@@ -16,23 +16,45 @@ fn evaluate(settings: &ModelSettings, dataset: &Dataset, task: &Task) -> Result<
     task.require_memory(bytes as f64, |share| {
         format!("try --model nngp, or {:.0}% of the data", 100.0 * share)
     })?;
-    let value = model.likelihood().and_then(|likelihood| likelihood.log_likelihood());
+    let value = model
+        .likelihood()
+        .and_then(|likelihood| likelihood.log_likelihood());
     value.map_err(|error| Error::from(error).about("--fix"))
 }
 
 fn log_likelihood(spec: &RunSpec, task: &Task) -> Result<f64> {
     let purpose = spec.fitting();
-    let RunSpec { data, model: mut settings, .. } = spec.checked(task.catalogue())?;
+    let RunSpec {
+        data,
+        model: mut settings,
+        ..
+    } = spec.checked(task.catalogue())?;
     let (table, rows) = read_data(&mut settings, data.as_ref(), task)?;
-    let Training { dataset, observations, .. } = Training::new(&settings, &table, rows, task)?;
+    let Training {
+        dataset,
+        observations,
+        ..
+    } = Training::new(&settings, &table, rows, task)?;
     drop(table);
     let count_sites = || observations.inputs().sites().count_places();
-    settings.resolve(purpose, Size { rows: dataset.len(), count_sites: &count_sites }, task)?;
-    let can_be_exact = settings.own.is_on("refine") && count_sites() <= Method::LARGEST_REFINED_EXACT;
+    settings.resolve(
+        purpose,
+        Size {
+            rows: dataset.len(),
+            count_sites: &count_sites,
+        },
+        task,
+    )?;
+    let can_be_exact =
+        settings.own.is_on("refine") && count_sites() <= Method::LARGEST_REFINED_EXACT;
     drop(observations);
     let mut value = evaluate(&settings, &dataset, task)?;
     let name = Some(Catalogue::EXACT.to_owned());
-    let exact = ModelSettings { name, own: SettingValues::default(), ..settings.clone() };
+    let exact = ModelSettings {
+        name,
+        own: SettingValues::default(),
+        ..settings.clone()
+    };
     if can_be_exact
         && let Ok(better) = evaluate(&exact, &dataset, task)
         && let error = (better - value).abs()
@@ -47,7 +69,10 @@ fn log_likelihood(spec: &RunSpec, task: &Task) -> Result<f64> {
         settings = exact;
     }
     let headline = settings.headline(task.catalogue())?;
-    task.say(Topic::Model, format_args!("Model: {headline}; {} observations", dataset.len()));
+    task.say(
+        Topic::Model,
+        format_args!("Model: {headline}; {} observations", dataset.len()),
+    );
     Ok(value)
 }
 

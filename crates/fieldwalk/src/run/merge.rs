@@ -17,7 +17,11 @@ use crate::task::{Output, Session, Task};
 
 /// The keys on which runs must agree, in a spelling that can be compared.
 fn essentials(spec: &RunSpec, catalogue: &Catalogue) -> Result<Table> {
-    let mut essential = RunSpec { data: None, length: LengthSettings::default(), ..spec.clone() };
+    let mut essential = RunSpec {
+        data: None,
+        length: LengthSettings::default(),
+        ..spec.clone()
+    };
     essential.chains.chains = None;
     essential.chains.chain_id = None;
     essential.chains.seed = None;
@@ -25,7 +29,10 @@ fn essentials(spec: &RunSpec, catalogue: &Catalogue) -> Result<Table> {
     // The formula and the other files show in the data, which is compared whole.
     model.formula = None;
     model.reading = ReadingSettings::default();
-    for setting in catalogue.settings().iter().filter(|setting| matches!(setting.kind, SettingKind::File(_)))
+    for setting in catalogue
+        .settings()
+        .iter()
+        .filter(|setting| matches!(setting.kind, SettingKind::File(_)))
     {
         model.own.remove(setting.name);
     }
@@ -33,11 +40,24 @@ fn essentials(spec: &RunSpec, catalogue: &Catalogue) -> Result<Table> {
     model.own.remove("refine");
     // Only the order within one parameter matters.
     let mut field = spec.model.field()?;
-    let parameter = |name: &str| name.split('[').next().unwrap_or_default().replace("decay", "range");
+    let parameter = |name: &str| {
+        name.split('[')
+            .next()
+            .unwrap_or_default()
+            .replace("decay", "range")
+    };
     field.priors.sort_by_key(|(name, _)| parameter(name));
     field.fixed.sort_by_key(|(name, _)| parameter(name));
-    model.prior = field.priors.iter().map(|(name, prior)| format!("{name}={prior}")).collect();
-    model.fix = field.fixed.iter().map(|(name, values)| format!("{name}={values:?}")).collect();
+    model.prior = field
+        .priors
+        .iter()
+        .map(|(name, prior)| format!("{name}={prior}"))
+        .collect();
+    model.fix = field
+        .fixed
+        .iter()
+        .map(|(name, values)| format!("{name}={values:?}"))
+        .collect();
     essential.to_keys()
 }
 
@@ -45,7 +65,11 @@ fn require_one_model(runs: &[Run], catalogue: &Catalogue) -> Result<()> {
     let first = essentials(runs[0].spec()?, catalogue)?;
     for run in runs {
         let other = essentials(run.spec()?, catalogue)?;
-        if let Some(key) = first.keys().chain(other.keys()).find(|key| first.get(*key) != other.get(*key)) {
+        if let Some(key) = first
+            .keys()
+            .chain(other.keys())
+            .find(|key| first.get(*key) != other.get(*key))
+        {
             let [ours, theirs] =
                 [&first, &other].map(|table| table.get(key).map_or("the default".into(), typed));
             refuse!(
@@ -60,13 +84,16 @@ fn require_one_model(runs: &[Run], catalogue: &Catalogue) -> Result<()> {
 
 /// The same settings give another approximation in a file of another format.
 fn require_one_likelihood(runs: &[Run], model: &dyn FieldModel) -> Result<()> {
-    let rules_of =
-        |run: &Run| PilotRecord::of_run(run.source()).map_or(Ok(Vec::new()), |pilot| rules(model, &pilot));
+    let rules_of = |run: &Run| {
+        PilotRecord::of_run(run.source()).map_or(Ok(Vec::new()), |pilot| rules(model, &pilot))
+    };
     let first = rules_of(&runs[0])?;
     for run in runs {
         let other = rules_of(run)?;
-        if let Some(((rule, ours), (_, theirs))) =
-            first.iter().zip(&other).find(|(ours, theirs)| ours != theirs)
+        if let Some(((rule, ours), (_, theirs))) = first
+            .iter()
+            .zip(&other)
+            .find(|(ours, theirs)| ours != theirs)
         {
             refuse!(
                 "{} and {} sample different approximations ({rule}: {ours} in one, {theirs} in the other); \
@@ -98,7 +125,12 @@ fn merge(runs: &[Run], output: &Output, task: &Task) -> Result<Run> {
     }
     require_one_model(runs, catalogue)?;
     let names = Vec::from_iter(runs.iter().map(Run::name));
-    let named = Vec::from_iter(names.iter().zip(runs).map(|(name, run)| (name.as_str(), run.source())));
+    let named = Vec::from_iter(
+        names
+            .iter()
+            .zip(runs)
+            .map(|(name, run)| (name.as_str(), run.source())),
+    );
     let mut merged = Merged::new(&named)?;
     let draws = Draws::of(&merged, POSTERIOR)?;
     let mut spec = stored_spec(&path.display().to_string(), merged.header(), catalogue)?;
@@ -106,17 +138,34 @@ fn merge(runs: &[Run], output: &Output, task: &Task) -> Result<Run> {
     spec.chains.chain_id = None;
     spec.length.fix_draws(draws.per_chain());
     merged.set_attribute(CONFIG, spec.to_toml()?);
-    let model =
-        Dataset::from_header(merged.header(), &spec.model, catalogue)?.build(&spec.model, catalogue)?;
+    let model = Dataset::from_header(merged.header(), &spec.model, catalogue)?
+        .build(&spec.model, catalogue)?;
     require_one_likelihood(runs, &*model)?;
     let cautions = Cautions::reviewed(&merged, &*model, Some(&draws))?;
-    let rules = PilotRecord::of_run(&merged).map(|pilot| rules_attribute(&*model, &pilot)).transpose()?;
-    cautions.attributes().into_iter().chain(rules).for_each(|(name, text)| merged.set_attribute(&name, text));
+    let rules = PilotRecord::of_run(&merged)
+        .map(|pilot| rules_attribute(&*model, &pilot))
+        .transpose()?;
+    cautions
+        .attributes()
+        .into_iter()
+        .chain(rules)
+        .for_each(|(name, text)| merged.set_attribute(&name, text));
     write_run_file_with(path, &merged, &field_maps(&merged, &*model)?)?;
     journal.clear()?;
-    let summary = Summary::new(draws, cautions, spec.length.criteria(), spec.chains.superchain_size);
+    let summary = Summary::new(
+        draws,
+        cautions,
+        spec.length.criteria(),
+        spec.chains.superchain_size,
+    );
     task.warn_of_all(summary.warnings());
-    Ok(Run::with_summary(Store::File(RunFile::open(path)?), Some(path), None, Some(summary), task))
+    Ok(Run::with_summary(
+        Store::File(RunFile::open(path)?),
+        Some(path),
+        None,
+        Some(summary),
+        task,
+    ))
 }
 
 impl Session {

@@ -50,13 +50,20 @@ impl Run {
 impl PointEstimate {
     pub(super) fn of(run: &Run) -> Result<Self> {
         if !run.is_estimate() {
-            refuse!("{} holds chains, not a point estimate; see `fieldwalk summary`", run.name());
+            refuse!(
+                "{} holds chains, not a point estimate; see `fieldwalk summary`",
+                run.name()
+            );
         }
         let source = run.source();
         let values = Draws::of(source, POSTERIOR)?;
         let errors = Draws::of(source, STANDARD_ERROR)?;
         let only = |draws: &Draws, name: &str| {
-            draws.named(name).and_then(<[f64]>::first).copied().unwrap_or(f64::NAN)
+            draws
+                .named(name)
+                .and_then(<[f64]>::first)
+                .copied()
+                .unwrap_or(f64::NAN)
         };
         let parameter = |name: &String| EstimatedParameter {
             name: name.clone(),
@@ -66,30 +73,43 @@ impl PointEstimate {
         Ok(Self {
             log_likelihood: only(&Draws::of(source, SAMPLE_STATS)?, LOGLIK),
             parameters: values.names().iter().map(parameter).collect(),
-            expects_errors: source.header().attributes.get(METHOD).is_none_or(|method| method != MOMENTS),
+            expects_errors: source
+                .header()
+                .attributes
+                .get(METHOD)
+                .is_none_or(|method| method != MOMENTS),
             cautions: run.cautions(&values)?,
         })
     }
 
     pub(super) fn missing_errors(&self) -> impl Iterator<Item = Notice> {
-        let lacking =
-            self.parameters.iter().filter(|one| self.expects_errors && one.standard_error.is_none());
+        let lacking = self
+            .parameters
+            .iter()
+            .filter(|one| self.expects_errors && one.standard_error.is_none());
         lacking.map(|EstimatedParameter { name, .. }| {
-            let text =
-                format!("{name} is at the edge of its range, or not determined, so it has no standard error");
+            let text = format!(
+                "{name} is at the edge of its range, or not determined, so it has no standard error"
+            );
             Notice::new(Topic::Model, text)
         })
     }
 
     /// Of missing standard errors, and its cautions.
     pub fn warnings(&self) -> Vec<Notice> {
-        self.missing_errors().chain(self.cautions.warnings()).collect()
+        self.missing_errors()
+            .chain(self.cautions.warnings())
+            .collect()
     }
 
     /// What `estimate --json` prints.
     pub fn to_json(&self) -> Value {
         let by_name = |figure: fn(&EstimatedParameter) -> Option<f64>| {
-            Value::from_iter(self.parameters.iter().map(|one| (one.name.clone(), figure(one))))
+            Value::from_iter(
+                self.parameters
+                    .iter()
+                    .map(|one| (one.name.clone(), figure(one))),
+            )
         };
         let mut keys = json!({
             LOGLIK: self.log_likelihood,
@@ -103,8 +123,17 @@ impl PointEstimate {
     /// A table, and any grave cautions.
     pub fn to_text(&self, spelling: &dyn Spelling) -> String {
         let mut rows = vec![Vec::from(["", "estimate", "std. error"].map(String::from))];
-        for EstimatedParameter { name, value, standard_error: error } in &self.parameters {
-            rows.push(vec![name.clone(), rounded(Some(*value), *error), rounded(*error, *error)]);
+        for EstimatedParameter {
+            name,
+            value,
+            standard_error: error,
+        } in &self.parameters
+        {
+            rows.push(vec![
+                name.clone(),
+                rounded(Some(*value), *error),
+                rounded(*error, *error),
+            ]);
         }
         format!(
             "{}\nLog-likelihood: {:.4}\n{}",

@@ -71,7 +71,10 @@ impl<M: Buildable + ?Sized> Prepared<M> {
         let mut spec = spec.checked(task.catalogue())?;
         spec.resolve_chains()?;
         let (table, rows) = read_data(&mut spec.model, spec.data.as_ref(), task)?;
-        Ok(Self { began, ..Self::of_rows(spec, purpose, table, rows, task)? })
+        Ok(Self {
+            began,
+            ..Self::of_rows(spec, purpose, table, rows, task)?
+        })
     }
 
     /// The same for some rows of a table that has been read for this `spec`. An owned table is freed early.
@@ -83,42 +86,70 @@ impl<M: Buildable + ?Sized> Prepared<M> {
         task: &Task,
     ) -> Result<Self> {
         let began = Instant::now();
-        let Training { reader, dataset, observations, doubts, repeats } =
-            Training::of_fit(&spec.model, table.borrow(), rows, task)?;
+        let Training {
+            reader,
+            dataset,
+            observations,
+            doubts,
+            repeats,
+        } = Training::of_fit(&spec.model, table.borrow(), rows, task)?;
         drop(table);
         task.check_cancelled()?;
         let mut header = Header::default();
         dataset.store(&reader, &mut header);
         let response = reader.formula.response_name().unwrap_or_default();
         let count_sites = || observations.inputs().sites().count_places();
-        spec.model.resolve(purpose, Size { rows: dataset.len(), count_sites: &count_sites }, task)?;
+        spec.model.resolve(
+            purpose,
+            Size {
+                rows: dataset.len(),
+                count_sites: &count_sites,
+            },
+            task,
+        )?;
         let specification = dataset.specification(&spec.model, task.catalogue())?;
-        let model = M::build(&specification, &observations).map_err(|error| dataset.explain(error))?;
+        let model =
+            M::build(&specification, &observations).map_err(|error| dataset.explain(error))?;
         let source = spec.data.as_ref().map(Data::name).unwrap_or_default();
-        model
-            .check_informative()
-            .map_err(|error| Error::from(error).about(format_args!("{source} (response {response})")))?;
+        model.check_informative().map_err(|error| {
+            Error::from(error).about(format_args!("{source} (response {response})"))
+        })?;
         model.check_sampler(spec.chains.sampler_options())?;
         task.check_cancelled()?;
 
         let mut unheard = Vec::from_iter(repeats);
         unheard.extend(specification.screen(&observations, &|at| dataset.rows[at] + 1));
         unheard.extend(model.warnings().into_iter().map(Caution::mild));
-        unheard.iter().for_each(|doubt| task.warn(Topic::Data, &doubt.text));
+        unheard
+            .iter()
+            .for_each(|doubt| task.warn(Topic::Data, &doubt.text));
         let mut cautions = Cautions::default();
         cautions.add(Origin::Data, doubts.into_iter().chain(unheard));
         header.attributes.extend(cautions.attributes());
         header.attributes.insert(CONFIG.into(), spec.to_toml()?);
-        header.attributes.insert(PRIORS.into(), model.assumptions().join("\n"));
-        Ok(Self { spec, builder: specification.builder, model, header, chains: Vec::new(), began })
+        header
+            .attributes
+            .insert(PRIORS.into(), model.assumptions().join("\n"));
+        Ok(Self {
+            spec,
+            builder: specification.builder,
+            model,
+            header,
+            chains: Vec::new(),
+            began,
+        })
     }
 
     pub fn observations(&self) -> usize {
-        self.header.constant("y").map_or(0, |response| response.values.len())
+        self.header
+            .constant("y")
+            .map_or(0, |response| response.values.len())
     }
 
     pub fn pace(&self) -> Pace {
-        self.builder.demands().pace(self.spec.chains.sampler_options().kind, self.observations())
+        self.builder
+            .demands()
+            .pace(self.spec.chains.sampler_options().kind, self.observations())
     }
 
     pub fn driver_settings(&self) -> Settings {

@@ -15,7 +15,11 @@ use crate::task::{Session, Task, lock};
 
 /// The run's description with the new length. `None` if that leaves nothing to do.
 fn amended(run: &Run, asked: &LengthSettings, task: &Task) -> Result<Option<RunSpec>> {
-    RunSpec { length: asked.clone(), ..RunSpec::default() }.checked(task.catalogue())?;
+    RunSpec {
+        length: asked.clone(),
+        ..RunSpec::default()
+    }
+    .checked(task.catalogue())?;
     run.require_chains()?;
     let before = run.spec()?;
     let mut spec = before.clone();
@@ -26,16 +30,25 @@ fn amended(run: &Run, asked: &LengthSettings, task: &Task) -> Result<Option<RunS
         length.ess = asked.ess.or(length.ess);
         length.rhat = asked.rhat.or(length.rhat);
     }
-    let held = run.source().chains().iter().map(|chain| chain.count(Phase::Sampling)).max().unwrap_or(0);
+    let held = run
+        .source()
+        .chains()
+        .iter()
+        .map(|chain| chain.count(Phase::Sampling))
+        .max()
+        .unwrap_or(0);
     if let Some(draws) = asked.draws.filter(|draws| *draws < held) {
         refuse!(
             "{} already has {held} draws a chain, and --draws {draws} would lose some; ask for {held} or more",
             run.name()
         );
     }
-    let is_unchanged = *length == before.length || asked.draws == Some(held) && !asked.until_converged;
+    let is_unchanged =
+        *length == before.length || asked.draws == Some(held) && !asked.until_converged;
     // Asking for a number of draws lifts an earlier time limit.
-    length.max_time = asked.max_time.or(length.max_time.filter(|_| asked.draws.is_none()));
+    length.max_time = asked
+        .max_time
+        .or(length.max_time.filter(|_| asked.draws.is_none()));
     length.checkpoint_every = asked.checkpoint_every.or(length.checkpoint_every);
     spec.resolve_chains()?;
     // A journal has yet to become a file, even if its chains are done.
@@ -49,7 +62,12 @@ fn prepare(run: &Run, spec: RunSpec, began: Instant, task: &Task) -> Result<Prep
         builder: run.builder()?,
         spec,
         header: run.source().header().clone(),
-        chains: run.source().chains().iter().map(|chain| chain.key).collect(),
+        chains: run
+            .source()
+            .chains()
+            .iter()
+            .map(|chain| chain.key)
+            .collect(),
         began,
     })
 }
@@ -69,7 +87,13 @@ fn resume(
     task: &Task,
 ) -> Result<Resumed> {
     let began = Instant::now();
-    let open_file = || Result::Ok(Run::new(Store::File(RunFile::open(path)?), Some(path), task));
+    let open_file = || {
+        Result::Ok(Run::new(
+            Store::File(RunFile::open(path)?),
+            Some(path),
+            task,
+        ))
+    };
     // Without locking, so that a finished run in a read-only folder is no error.
     if !Journal::folder_of(path).exists() {
         let run = open_file()?;
@@ -86,31 +110,52 @@ fn resume(
     } else {
         open_file()?
     };
-    let Some(spec) = amended(&run, asked, task)? else { return Ok(Resumed::Finished(run)) };
+    let Some(spec) = amended(&run, asked, task)? else {
+        return Ok(Resumed::Finished(run));
+    };
     let held = run.source().common_count(Phase::Sampling);
     task.keep_draws(held);
     let sampling = place(prepare(&run, spec, began, task)?)?;
     sampling.require_memory(0.0, task)?;
-    task.say(Topic::Storage, format_args!("Resuming {} from {held} draws a chain.", path.display()));
+    task.say(
+        Topic::Storage,
+        format_args!("Resuming {} from {held} draws a chain.", path.display()),
+    );
     if !has_journal {
         journal.start_from(run.source())?;
     }
     drop(run);
-    Ok(Resumed::Sampled(Box::new(sampling.carry_on(path, &journal, task)?), journal))
+    Ok(Resumed::Sampled(
+        Box::new(sampling.carry_on(path, &journal, task)?),
+        journal,
+    ))
 }
 
 /// Quietly finishes a run as it was described, on this rank alone.
 pub fn finish(path: &Path, task: &Task) -> Result<()> {
-    resume(path, &LengthSettings::default(), |prepared| Ok(Sampling::alone(prepared)), &task.quiet())
-        .map(drop)
+    resume(
+        path,
+        &LengthSettings::default(),
+        |prepared| Ok(Sampling::alone(prepared)),
+        &task.quiet(),
+    )
+    .map(drop)
 }
 
 fn note_finished(run: &Run, task: &Task) {
-    task.note(Topic::Storage, format_args!("{} is finished; to extend it, give --draws", run.name()));
+    task.note(
+        Topic::Storage,
+        format_args!("{} is finished; to extend it, give --draws", run.name()),
+    );
 }
 
 fn resume_file(path: &Path, asked: &LengthSettings, task: &Task) -> Result<Run> {
-    match resume(path, asked, |prepared| Sampling::spread(prepared, task), task)? {
+    match resume(
+        path,
+        asked,
+        |prepared| Sampling::spread(prepared, task),
+        task,
+    )? {
         Resumed::Sampled(outcome, _lock) => outcome.of_file(path, task),
         Resumed::Finished(run) => {
             note_finished(&run, task);

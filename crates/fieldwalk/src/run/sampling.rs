@@ -47,23 +47,33 @@ pub struct Outcome {
 }
 
 fn describe(progress: Progress<'_>) -> String {
-    let worst = progress.verdict.and_then(|verdict| verdict.largest_rhat().zip(verdict.smallest_ess()));
+    let worst = progress
+        .verdict
+        .and_then(|verdict| verdict.largest_rhat().zip(verdict.smallest_ess()));
     match (progress.draws, worst) {
         (0, _) => "warming up".into(),
         (draws, None) => format!("{draws} draws a chain"),
-        (draws, Some((rhat, (_, ess)))) => format!("{draws} draws a chain (R-hat {rhat:.3}, ESS {ess:.0})"),
+        (draws, Some((rhat, (_, ess)))) => {
+            format!("{draws} draws a chain (R-hat {rhat:.3}, ESS {ess:.0})")
+        }
     }
 }
 
 impl Sampling {
     /// On this rank alone.
     pub fn alone(prepared: Prepared) -> Self {
-        Self { prepared, spread: None }
+        Self {
+            prepared,
+            spread: None,
+        }
     }
 
     /// On all the ranks that there are.
     pub fn spread(mut prepared: Prepared, task: &Task) -> Result<Self> {
-        Ok(Self { spread: Spread::plan(&mut prepared, task)?, prepared })
+        Ok(Self {
+            spread: Spread::plan(&mut prepared, task)?,
+            prepared,
+        })
     }
 
     pub fn prepared(&self) -> &Prepared {
@@ -72,8 +82,16 @@ impl Sampling {
 
     /// Refuses a run whose chains on this rank would not fit in memory beside so many `further_bytes`.
     pub fn require_memory(&self, further_bytes: f64, task: &Task) -> Result<()> {
-        let runners = self.spread.as_ref().and_then(Spread::runners).map_or(1, |team| team.size());
-        self.prepared.require_memory(self.prepared.chain_count().div_ceil(runners), further_bytes, task)
+        let runners = self
+            .spread
+            .as_ref()
+            .and_then(Spread::runners)
+            .map_or(1, |team| team.size());
+        self.prepared.require_memory(
+            self.prepared.chain_count().div_ceil(runners),
+            further_bytes,
+            task,
+        )
     }
 
     /// Starts a journal, and samples.
@@ -87,28 +105,41 @@ impl Sampling {
 
     /// Samples from wherever the journal has come to, and writes the run file.
     pub fn carry_on(self, path: &Path, journal: &Journal, task: &Task) -> Result<Outcome> {
-        self.sample_and_write(path, journal, task).map_err(|error| match error.kind() {
-            ErrorKind::Failed => error.then(format_args!(
-                "Nothing saved is lost: mend that, and carry on with `{}`",
-                resume_command(path)
-            )),
-            _ => error,
-        })
+        self.sample_and_write(path, journal, task)
+            .map_err(|error| match error.kind() {
+                ErrorKind::Failed => error.then(format_args!(
+                    "Nothing saved is lost: mend that, and carry on with `{}`",
+                    resume_command(path)
+                )),
+                _ => error,
+            })
     }
 
     fn sample_and_write(self, path: &Path, journal: &Journal, task: &Task) -> Result<Outcome> {
         let mut has_searched = self.prepared.header.pilot.is_some();
         let sampled = self.sample(&mut journal.writer()?, &mut has_searched, task);
         // The search found the input wanting, so there is nothing to resume.
-        if !has_searched && sampled.as_ref().is_err_and(|error| error.kind() == ErrorKind::Input) {
+        if !has_searched
+            && sampled
+                .as_ref()
+                .is_err_and(|error| error.kind() == ErrorKind::Input)
+        {
             journal.clear()?;
         }
         let stopped = sampled?;
-        let Stopped { is_cancelled, began, .. } = stopped;
+        let Stopped {
+            is_cancelled,
+            began,
+            ..
+        } = stopped;
         // The input was sound, so a journal that cannot be read back now is a failure, and is kept.
         let mut run = JournalReader::open(path).map_err(Error::failed)?;
         let (outcome, model) = stopped.review(&run, task)?;
-        outcome.cautions.attributes().into_iter().for_each(|(name, text)| run.set_attribute(&name, text));
+        outcome
+            .cautions
+            .attributes()
+            .into_iter()
+            .for_each(|(name, text)| run.set_attribute(&name, text));
         let maps = field_maps(&run, &*model).map_err(|error| Error::failed(error.text()))?;
         write_run_file_with(path, &run, &maps).map_err(Error::failed)?;
         // An interrupted run is about to be resumed, which is quickest from its journal.
@@ -116,8 +147,15 @@ impl Sampling {
             journal.clear()?;
         }
         let took = duration(began.elapsed().as_secs_f64());
-        task.say(Topic::Storage, format_args!("Wrote {} in {took}.", path.display()));
-        if is_cancelled { Err(Error::cancelled()) } else { Ok(outcome) }
+        task.say(
+            Topic::Storage,
+            format_args!("Wrote {} in {took}.", path.display()),
+        );
+        if is_cancelled {
+            Err(Error::cancelled())
+        } else {
+            Ok(outcome)
+        }
     }
 
     /// Samples on from whatever a `run` has.
@@ -133,20 +171,47 @@ impl Sampling {
         Ok(outcome.conclude(Store::Memory(run), None, task))
     }
 
-    fn sample(self, record: &mut dyn Record, has_searched: &mut bool, task: &Task) -> Result<Stopped> {
+    fn sample(
+        self,
+        record: &mut dyn Record,
+        has_searched: &mut bool,
+        task: &Task,
+    ) -> Result<Stopped> {
         let mut settings = self.prepared.driver_settings();
-        let Self { prepared: Prepared { spec, mut model, header, began, .. }, spread } = self;
-        let Header { mut attributes, pilot, constants, .. } = header;
-        attributes.extend([(CONFIG.into(), spec.to_toml()?), (STATUS.into(), "unfinished".into())]);
+        let Self {
+            prepared:
+                Prepared {
+                    spec,
+                    mut model,
+                    header,
+                    began,
+                    ..
+                },
+            spread,
+        } = self;
+        let Header {
+            mut attributes,
+            pilot,
+            constants,
+            ..
+        } = header;
+        attributes.extend([
+            (CONFIG.into(), spec.to_toml()?),
+            (STATUS.into(), "unfinished".into()),
+        ]);
         record.set_attributes(&attributes)?;
-        spread.iter().try_for_each(|spread| spread.broadcast(&spec, &constants))?;
+        spread
+            .iter()
+            .try_for_each(|spread| spread.broadcast(&spec, &constants))?;
         drop(constants);
 
         let searching = task.meter(Stage::Searching);
         let is_new = pilot.is_none();
         let search = || model.search(spec.chains.seed(), &|| task.is_cancelled());
         let found = pilot.map(PilotRecord::new).map_or_else(search, Ok);
-        spread.iter().for_each(|spread| spread.pass_pilot(found.as_ref().ok()));
+        spread
+            .iter()
+            .for_each(|spread| spread.pass_pilot(found.as_ref().ok()));
         let pilot = found?;
         *has_searched = true;
         if is_new {
@@ -154,9 +219,16 @@ impl Sampling {
         }
         let mut cautions = Cautions::stored(&attributes);
         cautions.review(&*model, &pilot, None)?;
-        attributes.extend(cautions.attributes().into_iter().chain([rules_attribute(&*model, &pilot)?]));
+        attributes.extend(
+            cautions
+                .attributes()
+                .into_iter()
+                .chain([rules_attribute(&*model, &pilot)?]),
+        );
         record.set_attributes(&attributes)?;
-        spread.iter().try_for_each(|spread| spread.settle(&mut *model, &pilot))?;
+        spread
+            .iter()
+            .try_for_each(|spread| spread.settle(&mut *model, &pilot))?;
         memory::return_freed();
         note_choices(&*model, &pilot, task)?;
         let sampler = model.sampler(&pilot, spec.chains.sampler_options())?;
@@ -166,10 +238,21 @@ impl Sampling {
         settings.team = spread.as_ref().and_then(Spread::runners);
         settings.preparation = began.elapsed();
         let ending = sampler.sample_watched(&settings, record, &mut |progress| {
-            meter.update(progress.sweeps, progress.expected_sweeps, describe(progress));
+            meter.update(
+                progress.sweeps,
+                progress.expected_sweeps,
+                describe(progress),
+            );
             task.count_draws(progress.draws);
-            let is_late = spec.length.max_time.is_some_and(|limit| began.elapsed().as_secs_f64() >= limit);
-            if is_late || task.is_cancelled() { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
+            let is_late = spec
+                .length
+                .max_time
+                .is_some_and(|limit| began.elapsed().as_secs_f64() >= limit);
+            if is_late || task.is_cancelled() {
+                ControlFlow::Break(())
+            } else {
+                ControlFlow::Continue(())
+            }
         })?;
         drop(sampler);
         spread.iter().for_each(Spread::finish);
@@ -179,16 +262,29 @@ impl Sampling {
         }
         let is_whole = spread.is_none_or(|spread| !spread.is_shared());
         let is_cancelled = ending == Ending::Stopped && task.is_cancelled();
-        Ok(Stopped { spec, model: is_whole.then_some(model), ending, is_cancelled, began })
+        Ok(Stopped {
+            spec,
+            model: is_whole.then_some(model),
+            ending,
+            is_cancelled,
+            began,
+        })
     }
 }
 
 impl Stopped {
     fn review(self, run: &dyn Source, task: &Task) -> Result<(Outcome, Box<dyn FieldModel>)> {
-        let Self { spec, model, ending, .. } = self;
+        let Self {
+            spec,
+            model,
+            ending,
+            ..
+        } = self;
         let catalogue = task.catalogue();
-        let rebuild =
-            || Dataset::from_header(run.header(), &spec.model, catalogue)?.build(&spec.model, catalogue);
+        let rebuild = || {
+            Dataset::from_header(run.header(), &spec.model, catalogue)?
+                .build(&spec.model, catalogue)
+        };
         let model = model.map_or_else(rebuild, Ok)?;
         let draws = Draws::of(run, POSTERIOR)?;
         let rejections = Rejections::of(run)?;
@@ -197,7 +293,15 @@ impl Stopped {
         PilotRecord::of_run(run)
             .iter()
             .try_for_each(|pilot| cautions.review(&*model, pilot, Some(&draws)))?;
-        Ok((Outcome { spec, ending, draws, cautions }, model))
+        Ok((
+            Outcome {
+                spec,
+                ending,
+                draws,
+                cautions,
+            },
+            model,
+        ))
     }
 }
 
@@ -210,8 +314,18 @@ impl Outcome {
 
     /// Judges the draws, and says what to do next.
     fn conclude(self, store: Store, path: Option<&Path>, task: &Task) -> Run {
-        let Self { spec, ending, draws, cautions } = self;
-        let summary = Summary::new(draws, cautions, spec.length.criteria(), spec.chains.superchain_size);
+        let Self {
+            spec,
+            ending,
+            draws,
+            cautions,
+        } = self;
+        let summary = Summary::new(
+            draws,
+            cautions,
+            spec.length.criteria(),
+            spec.chains.superchain_size,
+        );
         task.warn_of_all(summary.cautions.later_warnings().chain(summary.concerns()));
         match ending {
             Ending::Stopped => {
@@ -229,7 +343,11 @@ impl Outcome {
                 );
             }
             _ => {
-                let cap = if ending == Ending::Capped { " at its cap" } else { "" };
+                let cap = if ending == Ending::Capped {
+                    " at its cap"
+                } else {
+                    ""
+                };
                 let extend = extend_command(path, summary.draws().per_chain());
                 task.warn(
                     Topic::Convergence,

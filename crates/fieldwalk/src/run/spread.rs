@@ -19,7 +19,11 @@ use crate::task::{BUILD_WITH_MPI, HAS_MPI, Ranks, Task, memory};
 #[derive(Serialize, Deserialize)]
 pub enum Order {
     /// Take part in one run. Each constant's values follow.
-    Sample { config: String, constants: Vec<Variable>, grouping: Grouping },
+    Sample {
+        config: String,
+        constants: Vec<Variable>,
+        grouping: Grouping,
+    },
     /// Finish a run alone, from its journal on a shared file system.
     Resume { path: PathBuf, threads: usize },
 }
@@ -31,7 +35,9 @@ pub struct Grouping {
 }
 
 pub fn tell(team: &Team, to: usize, message: &impl Serialize) -> Result<()> {
-    serde_json::to_vec(message).map(|bytes| team.send_bytes(to, &bytes)).map_err(Error::input)
+    serde_json::to_vec(message)
+        .map(|bytes| team.send_bytes(to, &bytes))
+        .map_err(Error::input)
 }
 
 /// One rank's place in a run.
@@ -45,7 +51,9 @@ pub struct Spread {
 
 fn check_settings(spec: &RunSpec, ranks_per_chain: usize) -> Result<()> {
     if ranks_per_chain > 1 && spec.chains.log_likelihood {
-        refuse!("--log-likelihood needs every observation on one rank; leave it or --ranks-per-chain out");
+        refuse!(
+            "--log-likelihood needs every observation on one rank; leave it or --ranks-per-chain out"
+        );
     }
     Ok(())
 }
@@ -64,16 +72,30 @@ impl Wire for Unconnected {
 impl Spread {
     /// `None` on a rank that has no part.
     fn new(ranks: &Ranks, grouping: Grouping, model: &mut dyn FieldModel) -> Result<Option<Self>> {
-        let Grouping { groups, ranks_per_chain } = grouping;
-        let Some(team) = ranks.world.part(0..groups * ranks_per_chain) else { return Ok(None) };
+        let Grouping {
+            groups,
+            ranks_per_chain,
+        } = grouping;
+        let Some(team) = ranks.world.part(0..groups * ranks_per_chain) else {
+            return Ok(None);
+        };
         let first = team.place() / ranks_per_chain * ranks_per_chain;
-        let group = team.part(first..first + ranks_per_chain).filter(|group| group.size() > 1);
+        let group = team
+            .part(first..first + ranks_per_chain)
+            .filter(|group| group.size() > 1);
         let helpers = group.map(Helpers::new).map(Arc::new);
         if let Some(helpers) = &helpers {
-            let shared = model.shareable().and_then(|model| model.share(helpers.clone()));
+            let shared = model
+                .shareable()
+                .and_then(|model| model.share(helpers.clone()));
             shared.map_err(|error| Error::from(error).about("--ranks-per-chain"))?;
         }
-        Ok(Some(Self { ranks: ranks.clone(), team, grouping, helpers }))
+        Ok(Some(Self {
+            ranks: ranks.clone(),
+            team,
+            grouping,
+            helpers,
+        }))
     }
 
     /// The first rank's, if there are others. Nothing is sent yet.
@@ -88,21 +110,39 @@ impl Spread {
             );
         }
         check_settings(&prepared.spec, ranks_per_chain)?;
-        let Some(ranks) = task.ranks() else { return Ok(None) };
+        let Some(ranks) = task.ranks() else {
+            return Ok(None);
+        };
         let groups = prepared.chain_count().min(size / ranks_per_chain);
         if let idle @ 1.. = size - groups * ranks_per_chain {
-            let warning =
-                format!("{idle} of {size} ranks have no chain to run; raise --chains or --ranks-per-chain");
+            let warning = format!(
+                "{idle} of {size} ranks have no chain to run; raise --chains or --ranks-per-chain"
+            );
             task.warn(Topic::Jobs, warning);
         }
-        Self::new(ranks, Grouping { groups, ranks_per_chain }, &mut *prepared.model)
+        Self::new(
+            ranks,
+            Grouping {
+                groups,
+                ranks_per_chain,
+            },
+            &mut *prepared.model,
+        )
     }
 
     /// Refuses now what a job with so many ranks a chain would refuse later. The run cannot be sampled afterwards.
     pub fn rehearse(prepared: &mut Prepared, ranks_per_chain: usize) -> Result<()> {
         check_settings(&prepared.spec, ranks_per_chain)?;
         let ranks = Ranks::new(Team::new(Arc::new(Unconnected), 0, ranks_per_chain));
-        Self::new(&ranks, Grouping { groups: 1, ranks_per_chain }, &mut *prepared.model).map(drop)
+        Self::new(
+            &ranks,
+            Grouping {
+                groups: 1,
+                ranks_per_chain,
+            },
+            &mut *prepared.model,
+        )
+        .map(drop)
     }
 
     /// Whether this rank's model has given up part of its data.
@@ -112,23 +152,37 @@ impl Spread {
 
     /// The ranks that run chains, if this is one of them.
     pub fn runners(&self) -> Option<Team> {
-        self.team.part((0..self.team.size()).step_by(self.grouping.ranks_per_chain))
+        self.team
+            .part((0..self.team.size()).step_by(self.grouping.ranks_per_chain))
     }
 
     /// Sends the others the model and its data.
     pub fn broadcast(&self, spec: &RunSpec, constants: &[Array]) -> Result<()> {
-        let variables = constants.iter().map(|array| array.variable.clone()).collect();
-        let order = Order::Sample { config: spec.to_toml()?, constants: variables, grouping: self.grouping };
+        let variables = constants
+            .iter()
+            .map(|array| array.variable.clone())
+            .collect();
+        let order = Order::Sample {
+            config: spec.to_toml()?,
+            constants: variables,
+            grouping: self.grouping,
+        };
         self.ranks.set_in_run(true);
         (1..self.team.size()).try_for_each(|rank| tell(&self.team, rank, &order))?;
-        constants.iter().for_each(|array| self.team.announce(&array.values));
+        constants
+            .iter()
+            .for_each(|array| self.team.announce(&array.values));
         Ok(())
     }
 
     /// Ends the search. Without a pilot, the run is off.
     pub fn pass_pilot(&self, pilot: Option<&PilotRecord>) {
         self.helpers.iter().for_each(|helpers| helpers.dismiss());
-        self.team.announce(&pilot.map(|pilot| [pilot.numbers(), &[1.0]].concat()).unwrap_or_default());
+        self.team.announce(
+            &pilot
+                .map(|pilot| [pilot.numbers(), &[1.0]].concat())
+                .unwrap_or_default(),
+        );
         self.ranks.set_in_run(pilot.is_some());
     }
 
@@ -158,16 +212,25 @@ pub fn take_part(
     let world = &ranks.world;
     let spec = RunSpec::from_toml(config, task.catalogue())?;
     let mut header = Header::default();
-    header.constants =
-        constants.into_iter().map(|variable| Array { variable, values: world.receive(0) }).collect();
+    header.constants = constants
+        .into_iter()
+        .map(|variable| Array {
+            variable,
+            values: world.receive(0),
+        })
+        .collect();
     let dataset = Dataset::from_header(&header, &spec.model, task.catalogue())?;
     drop(header);
     let options = spec.chains.sampler_options();
-    let builder = dataset.specification(&spec.model, task.catalogue())?.builder;
+    let builder = dataset
+        .specification(&spec.model, task.catalogue())?
+        .builder;
     let mut settings = spec.driver_settings(builder.demands().pace(options.kind, dataset.len()));
     let mut model = dataset.build(&spec.model, task.catalogue())?;
     drop(dataset);
-    let Some(spread) = Spread::new(ranks, grouping, &mut *model)? else { return Ok(()) };
+    let Some(spread) = Spread::new(ranks, grouping, &mut *model)? else {
+        return Ok(());
+    };
     let help = |model: &dyn FieldModel| model.helper().into_iter().for_each(|model| model.help());
     if world.place() < grouping.ranks_per_chain {
         help(&*model);
@@ -181,7 +244,9 @@ pub fn take_part(
     memory::return_freed();
     settings.team = spread.runners();
     if settings.team.is_some() {
-        model.sampler(&pilot, options)?.sample(&settings, &mut Trace::default())?;
+        model
+            .sampler(&pilot, options)?
+            .sample(&settings, &mut Trace::default())?;
         spread.finish();
     } else {
         help(&*model);

@@ -4,8 +4,8 @@ use std::collections::BTreeMap;
 use std::path::Path;
 
 use fieldwalk_chains::{
-    Array, Chain, ChainKey, Checkpoint, Header, Journal, JournalReader, JournalWriter, Phase, RunFile, Saved,
-    Schema, Sink, Source, ThinnedVisitor, Trace,
+    Array, Chain, ChainKey, Checkpoint, Header, Journal, JournalReader, JournalWriter, Phase,
+    RunFile, Saved, Schema, Sink, Source, ThinnedVisitor, Trace,
 };
 use fieldwalk_models::{Catalogue, FieldModel, PilotRecord};
 
@@ -24,7 +24,10 @@ pub const METHOD: &str = "method";
 pub const FINISHED: &str = "finished";
 
 pub fn is_finished(header: &Header) -> bool {
-    header.attributes.get(STATUS).is_some_and(|status| status == FINISHED)
+    header
+        .attributes
+        .get(STATUS)
+        .is_some_and(|status| status == FINISHED)
 }
 
 pub fn is_estimate(header: &Header) -> bool {
@@ -36,14 +39,17 @@ pub fn stored_spec(name: &str, header: &Header, catalogue: &Catalogue) -> Result
     let Some(config) = header.attributes.get(CONFIG) else {
         refuse!("{name} holds no spatial model; give the file that `fieldwalk fit -o` wrote");
     };
-    let checked =
-        RunSpec::from_toml(config, catalogue).and_then(|mut spec| spec.model.check().map(|()| spec));
+    let checked = RunSpec::from_toml(config, catalogue)
+        .and_then(|mut spec| spec.model.check().map(|()| spec));
     checked.map_err(|error| error.about(format_args!("the config in {name}")))
 }
 
 /// The model's maps of its field, which a run file holds beside the draws.
 pub fn field_maps(run: &dyn Source, model: &dyn FieldModel) -> Result<Vec<Array>> {
-    let maps = model.field_maps().zip(PilotRecord::of_run(run)).map(|(model, pilot)| model.maps(&pilot, run));
+    let maps = model
+        .field_maps()
+        .zip(PilotRecord::of_run(run))
+        .map(|(model, pilot)| model.maps(&pilot, run));
     Ok(maps.transpose()?.unwrap_or_default())
 }
 
@@ -65,12 +71,18 @@ impl Store {
         let journal = opened?;
         let shown = path.display();
         if is_live {
-            task.note(Topic::Storage, format_args!("{shown} is still running; these are its draws so far"));
+            task.note(
+                Topic::Storage,
+                format_args!("{shown} is still running; these are its draws so far"),
+            );
         } else {
             note_torn_tails(&journal, task);
             task.note(
                 Topic::Storage,
-                format_args!("{shown} is unfinished; carry on with `{}`", resume_command(path)),
+                format_args!(
+                    "{shown} is unfinished; carry on with `{}`",
+                    resume_command(path)
+                ),
             );
         }
         Ok(Some(Self::Journal(journal)))
@@ -94,7 +106,9 @@ pub fn note_torn_tails(journal: &JournalReader, task: &Task) {
         let file = file.display();
         task.note(
             Topic::Storage,
-            format_args!("dropped a torn tail of {bytes} bytes from {file}; what it held is sampled again"),
+            format_args!(
+                "dropped a torn tail of {bytes} bytes from {file}; what it held is sampled again"
+            ),
         );
     }
 }
@@ -126,7 +140,10 @@ pub struct MemoryRun {
 
 impl MemoryRun {
     pub fn new(header: Header) -> Self {
-        Self { header, ..Self::default() }
+        Self {
+            header,
+            ..Self::default()
+        }
     }
 }
 
@@ -159,7 +176,11 @@ impl Sink for MemoryRun {
         self.trace.thinned(chain, values)
     }
 
-    fn checkpoint(&mut self, chain: usize, checkpoint: &Checkpoint) -> fieldwalk_chains::Result<()> {
+    fn checkpoint(
+        &mut self,
+        chain: usize,
+        checkpoint: &Checkpoint,
+    ) -> fieldwalk_chains::Result<()> {
         self.trace.checkpoint(chain, checkpoint)
     }
 }
@@ -186,7 +207,11 @@ impl Source for MemoryRun {
         self.trace.read(chain, phase, visit)
     }
 
-    fn read_thinned(&self, chain: usize, visit: &mut ThinnedVisitor<'_>) -> fieldwalk_chains::Result<()> {
+    fn read_thinned(
+        &self,
+        chain: usize,
+        visit: &mut ThinnedVisitor<'_>,
+    ) -> fieldwalk_chains::Result<()> {
         self.trace.read_thinned(chain, visit)
     }
 }

@@ -134,26 +134,47 @@ impl Run {
 
     pub(crate) fn require_chains(&self) -> Result<()> {
         if self.is_estimate() {
-            refuse!("{} holds a point estimate, not chains; run `fieldwalk fit` for those", self.name());
+            refuse!(
+                "{} holds a point estimate, not chains; run `fieldwalk fit` for those",
+                self.name()
+            );
         }
         Ok(())
     }
 
     pub(crate) fn dataset(&self) -> Result<&Dataset> {
         let read = || {
-            Dataset::from_header(self.source().header(), &self.spec()?.model, self.0.session.catalogue())
-                .map_err(|error| error.about(self.name()))
+            Dataset::from_header(
+                self.source().header(),
+                &self.spec()?.model,
+                self.0.session.catalogue(),
+            )
+            .map_err(|error| error.about(self.name()))
         };
-        self.0.dataset.get_or_init(read).as_ref().map_err(Error::clone)
+        self.0
+            .dataset
+            .get_or_init(read)
+            .as_ref()
+            .map_err(Error::clone)
     }
 
     pub(crate) fn builder(&self) -> Result<Arc<dyn ModelBuilder>> {
-        Ok(self.dataset()?.specification(&self.spec()?.model, self.0.session.catalogue())?.builder)
+        Ok(self
+            .dataset()?
+            .specification(&self.spec()?.model, self.0.session.catalogue())?
+            .builder)
     }
 
     fn model(&self) -> Result<&dyn FieldModel> {
-        let build = || self.dataset()?.build(&self.spec()?.model, self.0.session.catalogue());
-        self.0.model.get_or_init(build).as_deref().map_err(Error::clone)
+        let build = || {
+            self.dataset()?
+                .build(&self.spec()?.model, self.0.session.catalogue())
+        };
+        self.0
+            .model
+            .get_or_init(build)
+            .as_deref()
+            .map_err(Error::clone)
     }
 
     pub(crate) fn fitted(&self) -> Result<Fitted<'_>> {
@@ -172,10 +193,16 @@ impl Run {
         let source = self.source();
         let is_old = lacks_cautions(source.header());
         let is_reviewed = !is_old && !matches!(self.0.store, Store::Journal(_));
-        let Some(Ok(model)) = (!is_reviewed).then(|| self.model()) else { return Cautions::of(source) };
-        let mut cautions = Cautions::reviewed(source, model, Some(draws).filter(|_| !self.is_estimate()))?;
+        let Some(Ok(model)) = (!is_reviewed).then(|| self.model()) else {
+            return Cautions::of(source);
+        };
+        let mut cautions =
+            Cautions::reviewed(source, model, Some(draws).filter(|_| !self.is_estimate()))?;
         if is_old {
-            cautions.add(Origin::Data, model.warnings().into_iter().map(Caution::mild));
+            cautions.add(
+                Origin::Data,
+                model.warnings().into_iter().map(Caution::mild),
+            );
         }
         Ok(cautions)
     }
@@ -185,9 +212,18 @@ impl Run {
             let draws = Draws::of(self.source(), POSTERIOR)?;
             let cautions = self.cautions(&draws)?;
             let spec = self.spec().cloned().unwrap_or_default();
-            Ok(Summary::new(draws, cautions, spec.length.criteria(), spec.chains.superchain_size))
+            Ok(Summary::new(
+                draws,
+                cautions,
+                spec.length.criteria(),
+                spec.chains.superchain_size,
+            ))
         };
-        self.0.summary.get_or_init(summarise).as_ref().map_err(Error::clone)
+        self.0
+            .summary
+            .get_or_init(summarise)
+            .as_ref()
+            .map_err(Error::clone)
     }
 
     /// Its draws, their figures, and the verdict by its own criteria.
@@ -204,8 +240,13 @@ impl Run {
             Store::Memory(run) => Ok(run.maps.clone()),
             Store::Journal(journal) => field_maps(journal, self.model()?),
             Store::File(file) => {
-                let arrays = file.extras().iter().map(|extra| file.read_extra(&extra.group, &extra.name));
-                arrays.filter_map(|array| array.map_err(Error::from).transpose()).collect()
+                let arrays = file
+                    .extras()
+                    .iter()
+                    .map(|extra| file.read_extra(&extra.group, &extra.name));
+                arrays
+                    .filter_map(|array| array.map_err(Error::from).transpose())
+                    .collect()
             }
         }
     }
@@ -238,20 +279,28 @@ impl<'a> Fitted<'a> {
         Reader::of_run(&self.spec.model, self.source.header(), reading, task)
     }
 
-    pub fn predictor(&self, request: PredictionRequest, task: &Task) -> Result<Box<dyn Predictor + 'a>> {
+    pub fn predictor(
+        &self,
+        request: PredictionRequest,
+        task: &Task,
+    ) -> Result<Box<dyn Predictor + 'a>> {
         let summary = self.run.summarised()?;
         let Some(pilot) = &PilotRecord::of_run(self.source) else {
             refuse!("there are no draws to predict from; let the run go on first");
         };
-        let sampled = Sampled { pilot, draws: summary.draws(), run: Some(self.source) };
+        let sampled = Sampled {
+            pilot,
+            draws: summary.draws(),
+            run: Some(self.source),
+        };
         let predictor = self.model.predictor(sampled, request)?;
         if !self.run.is_estimate() && !summary.converged() {
-            let warning =
-                "the run has not converged, so its predictions are provisional; see `fieldwalk summary`";
+            let warning = "the run has not converged, so its predictions are provisional; see `fieldwalk summary`";
             task.warn(Topic::Prediction, warning);
         }
         for doubt in summary.cautions.grave() {
-            let warning = format_args!("the run's answer is in doubt, and so are its predictions: {doubt}");
+            let warning =
+                format_args!("the run's answer is in doubt, and so are its predictions: {doubt}");
             task.warn(Topic::Prediction, warning);
         }
         Ok(predictor)

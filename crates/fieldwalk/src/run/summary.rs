@@ -23,11 +23,18 @@ impl Nested {
     fn new(draws: &Draws, superchain_size: usize, rhat: f64) -> Self {
         // Superchain means of independent draws have this share of the variance.
         let chance = ((superchain_size * draws.per_chain()) as f64).recip();
-        Self { rhats: nested_rhat(draws, superchain_size), limit: (rhat * rhat + chance).sqrt() }
+        Self {
+            rhats: nested_rhat(draws, superchain_size),
+            limit: (rhat * rhat + chance).sqrt(),
+        }
     }
 
     fn sentence(&self) -> String {
-        match self.rhats.iter().try_fold(1.0f64, |worst, rhat| Some(worst.max((*rhat)?))) {
+        match self
+            .rhats
+            .iter()
+            .try_fold(1.0f64, |worst, rhat| Some(worst.max((*rhat)?)))
+        {
             Some(worst) if worst <= self.limit => {
                 format!(
                     "Nested R-hat is at most {worst:.3} (limit {:.3}): the chains have forgotten their starts.\n",
@@ -35,7 +42,10 @@ impl Nested {
                 )
             }
             Some(worst) => {
-                format!("Nested R-hat reaches {worst:.3} (limit {:.3}): try a longer --warmup.\n", self.limit)
+                format!(
+                    "Nested R-hat reaches {worst:.3} (limit {:.3}): try a longer --warmup.\n",
+                    self.limit
+                )
             }
             None => "Nested R-hat is undefined here.\n".into(),
         }
@@ -88,7 +98,10 @@ impl Summary {
 
     /// One variable's figures.
     pub fn variable(&self, name: &str) -> Option<&diagnostics::Summary> {
-        self.verdict.summaries.iter().find(|summary| summary.name == name)
+        self.verdict
+            .summaries
+            .iter()
+            .find(|summary| summary.name == name)
     }
 
     /// Whether the chains meet the criteria.
@@ -112,13 +125,20 @@ impl Summary {
     }
 
     pub(super) fn concerns(&self) -> impl Iterator<Item = Notice> {
-        self.verdict.concerns.iter().map(|concern| Notice::new(Topic::Convergence, concern))
+        self.verdict
+            .concerns
+            .iter()
+            .map(|concern| Notice::new(Topic::Convergence, concern))
     }
 
     /// What `summary --json` prints.
     pub fn to_json(&self) -> Value {
         let mut variables = json!(self.verdict.summaries);
-        for (at, rhat) in self.nested.iter().flat_map(|nested| nested.rhats.iter().enumerate()) {
+        for (at, rhat) in self
+            .nested
+            .iter()
+            .flat_map(|nested| nested.rhats.iter().enumerate())
+        {
             variables[at]["rhat_nested"] = json!(rhat);
         }
         for at in (0..self.draws.names().len()).filter(|&at| !self.draws.is_judged(at)) {
@@ -139,9 +159,15 @@ impl Summary {
     pub(crate) fn rows(&self) -> Vec<Vec<String>> {
         let Self { draws, verdict, .. } = self;
         let nested = self.nested.as_ref();
-        let header = ["", "mean", "sd", "2.5%", "50%", "97.5%", "mcse", "ess_bulk", "ess_tail", "rhat"];
-        let mut rows =
-            vec![Vec::from_iter(header.into_iter().chain(nested.map(|_| "nested")).map(String::from))];
+        let header = [
+            "", "mean", "sd", "2.5%", "50%", "97.5%", "mcse", "ess_bulk", "ess_tail", "rhat",
+        ];
+        let mut rows = vec![Vec::from_iter(
+            header
+                .into_iter()
+                .chain(nested.map(|_| "nested"))
+                .map(String::from),
+        )];
         for (at, summary) in verdict.summaries.iter().enumerate() {
             let diagnostics::Summary {
                 mean,
@@ -170,11 +196,23 @@ impl Summary {
 
     /// A table, the verdict, and any grave cautions.
     pub fn to_text(&self, spelling: &dyn Spelling) -> String {
-        let Self { draws, verdict, nested, cautions } = self;
+        let Self {
+            draws,
+            verdict,
+            nested,
+            cautions,
+        } = self;
         let chains = draws.chain_labels().len();
-        let size =
-            format!("{chains} chain{} of {} draws", if chains == 1 { "" } else { "s" }, draws.per_chain());
-        let sentence = match (verdict.converged(), verdict.largest_rhat(), verdict.smallest_ess()) {
+        let size = format!(
+            "{chains} chain{} of {} draws",
+            if chains == 1 { "" } else { "s" },
+            draws.per_chain()
+        );
+        let sentence = match (
+            verdict.converged(),
+            verdict.largest_rhat(),
+            verdict.smallest_ess(),
+        ) {
             (true, Some(rhat), Some((_, ess))) => {
                 let opening = match cautions.grave().next() {
                     Some(_) => "The answer is in doubt, though the chains agree",
@@ -187,10 +225,18 @@ impl Summary {
             }
             _ => format!("Not converged after {size}: do not rely on these figures yet.\n"),
         };
-        let footnote = if verdict.judged().count() < verdict.summaries.len() { LABELLED } else { "" };
+        let footnote = if verdict.judged().count() < verdict.summaries.len() {
+            LABELLED
+        } else {
+            ""
+        };
         let nested = nested.as_ref().map(Nested::sentence).unwrap_or_default();
         let nested = Message::new(nested).spelt(spelling);
-        format!("{}{footnote}\n{sentence}{nested}{}", aligned(&self.rows(), 1), cautions.lines(spelling))
+        format!(
+            "{}{footnote}\n{sentence}{nested}{}",
+            aligned(&self.rows(), 1),
+            cautions.lines(spelling)
+        )
     }
 }
 

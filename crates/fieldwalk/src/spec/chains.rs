@@ -58,7 +58,8 @@ impl ChainSettings {
     }
 
     pub(crate) fn count(&self) -> usize {
-        self.chains.unwrap_or(if self.chain_id.is_some() { 1 } else { 4 })
+        self.chains
+            .unwrap_or(if self.chain_id.is_some() { 1 } else { 4 })
     }
 
     pub(crate) fn sampler_options(&self) -> SamplerOptions {
@@ -99,12 +100,18 @@ pub struct LengthSettings {
 impl LengthSettings {
     /// So many draws in each chain.
     pub fn of_draws(draws: usize) -> Self {
-        Self { draws: Some(draws), ..Self::default() }
+        Self {
+            draws: Some(draws),
+            ..Self::default()
+        }
     }
 
     pub(crate) fn criteria(&self) -> Criteria {
         let usual = Criteria::default();
-        Criteria { ess: self.ess.unwrap_or(usual.ess), rhat: self.rhat.unwrap_or(usual.rhat) }
+        Criteria {
+            ess: self.ess.unwrap_or(usual.ess),
+            rhat: self.rhat.unwrap_or(usual.rhat),
+        }
     }
 
     pub(crate) fn fix_draws(&mut self, draws: usize) {

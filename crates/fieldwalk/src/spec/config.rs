@@ -12,16 +12,26 @@ const PATH_KEYS: [&str; 5] = ["data", "output", "keep", "at", "test"];
 
 /// Reads a file's keys, with `_` in them as `-`, and with its paths made relative to the working folder.
 pub fn read(path: &Path, catalogue: &Catalogue) -> Result<Table> {
-    let unreadable =
-        |cause: &dyn std::fmt::Display| Error::input(format!("cannot read {}: {cause}", path.display()));
+    let unreadable = |cause: &dyn std::fmt::Display| {
+        Error::input(format!("cannot read {}: {cause}", path.display()))
+    };
     let text = std::fs::read_to_string(path).map_err(|cause| unreadable(&cause))?;
-    let table = text.trim_start_matches('\u{feff}').parse().map_err(|cause| unreadable(&cause))?;
-    Ok(normalised(table, path.parent().unwrap_or(Path::new("")), catalogue))
+    let table = text
+        .trim_start_matches('\u{feff}')
+        .parse()
+        .map_err(|cause| unreadable(&cause))?;
+    Ok(normalised(
+        table,
+        path.parent().unwrap_or(Path::new("")),
+        catalogue,
+    ))
 }
 
 fn relocate(value: &mut Value, folder: &Path) {
     match value {
-        Value::String(path) if path != "-" => *path = folder.join(&*path).to_string_lossy().into_owned(),
+        Value::String(path) if path != "-" => {
+            *path = folder.join(&*path).to_string_lossy().into_owned()
+        }
         Value::Array(paths) => paths.iter_mut().for_each(|path| relocate(path, folder)),
         _ => {}
     }
@@ -29,8 +39,10 @@ fn relocate(value: &mut Value, folder: &Path) {
 
 /// The same for keys whose paths start from a `folder`.
 pub(crate) fn normalised(table: Table, folder: &Path, catalogue: &Catalogue) -> Table {
-    let files =
-        catalogue.settings().into_iter().filter(|setting| matches!(setting.kind, SettingKind::File(_)));
+    let files = catalogue
+        .settings()
+        .into_iter()
+        .filter(|setting| matches!(setting.kind, SettingKind::File(_)));
     let path_keys = Vec::from_iter(files.map(|setting| setting.name).chain(PATH_KEYS));
     let entry = |(key, mut value): (String, Value)| {
         let key = key.replace('_', "-");
@@ -57,9 +69,10 @@ pub fn typed(value: &Value) -> String {
 pub fn typed_items(value: &Value) -> Vec<String> {
     match value {
         Value::Array(values) => values.iter().map(typed).collect(),
-        Value::Table(entries) => {
-            entries.iter().map(|(name, value)| format!("{name}={}", typed(value))).collect()
-        }
+        Value::Table(entries) => entries
+            .iter()
+            .map(|(name, value)| format!("{name}={}", typed(value)))
+            .collect(),
         other => vec![typed(other)],
     }
 }

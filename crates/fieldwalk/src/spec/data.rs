@@ -18,12 +18,17 @@ pub enum Data {
 impl Data {
     /// Unless it is in memory.
     pub fn path(&self) -> Option<&Path> {
-        if let Self::File(path) = self { Some(path) } else { None }
+        if let Self::File(path) = self {
+            Some(path)
+        } else {
+            None
+        }
     }
 
     /// What messages call it.
     pub(crate) fn name(&self) -> String {
-        self.path().map_or(Columns::NAME.to_owned(), |path| path.display().to_string())
+        self.path()
+            .map_or(Columns::NAME.to_owned(), |path| path.display().to_string())
     }
 }
 

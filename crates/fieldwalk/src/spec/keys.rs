@@ -18,33 +18,60 @@ use crate::messages::{Error, Result, refuse};
 const DATA: &str = "data";
 
 fn all_settings(catalogue: &Catalogue) -> Vec<Setting> {
-    Section::ALL.iter().flat_map(|section| section.settings(catalogue)).collect()
+    Section::ALL
+        .iter()
+        .flat_map(|section| section.settings(catalogue))
+        .collect()
 }
 
 fn find<'a>(settings: &'a [Setting], key: &str) -> Result<&'a Setting> {
     let names = || settings.iter().map(|setting| setting.name).chain([DATA]);
-    settings.iter().find(|setting| setting.answers_to(key)).ok_or_else(|| unknown_key(key, names()))
+    settings
+        .iter()
+        .find(|setting| setting.answers_to(key))
+        .ok_or_else(|| unknown_key(key, names()))
 }
 
 /// `None` for a switch that is off, or an empty list.
 fn read(setting: &Setting, value: &Value) -> Result<Option<SettingValue>> {
     let parse = |text: &str| {
-        let complaint = |why| Error::input(format!("invalid value '{text}' for --{}: {why}", setting.name));
+        let complaint = |why| {
+            Error::input(format!(
+                "invalid value '{text}' for --{}: {why}",
+                setting.name
+            ))
+        };
         setting.kind.parse(text).map_err(complaint)
     };
     let items: Vec<SettingValue> = match &setting.kind {
-        SettingKind::Repeated => typed_items(value).iter().map(|item| parse(item)).collect::<Result<_>>()?,
-        SettingKind::List(_) => {
-            typed_items(value).iter().flat_map(|item| item.split(',')).map(parse).collect::<Result<_>>()?
+        SettingKind::Repeated => typed_items(value)
+            .iter()
+            .map(|item| parse(item))
+            .collect::<Result<_>>()?,
+        SettingKind::List(_) => typed_items(value)
+            .iter()
+            .flat_map(|item| item.split(','))
+            .map(parse)
+            .collect::<Result<_>>()?,
+        _ => {
+            return Ok(
+                Some(parse(&typed(value))?).filter(|value| *value != SettingValue::Switch(false))
+            );
         }
-        _ => return Ok(Some(parse(&typed(value))?).filter(|value| *value != SettingValue::Switch(false))),
     };
     Ok((!items.is_empty()).then_some(SettingValue::List(items)))
 }
 
 fn check_ties(setting: &Setting, values: &SettingValues) -> Result<()> {
-    if let Some(other) = setting.conflicts.iter().find(|other| values.get(other).is_some()) {
-        refuse!("--{} cannot be used with --{other}; leave one out", setting.name);
+    if let Some(other) = setting
+        .conflicts
+        .iter()
+        .find(|other| values.get(other).is_some())
+    {
+        refuse!(
+            "--{} cannot be used with --{other}; leave one out",
+            setting.name
+        );
     }
     if let Some(other) = setting.requires.filter(|other| values.get(other).is_none()) {
         refuse!("--{} needs --{other} too", setting.name);
@@ -56,8 +83,14 @@ impl RunSpec {
     /// From settings that have been read, with no data.
     pub fn from_values(values: &SettingValues, catalogue: &Catalogue) -> Result<Self> {
         let settings = all_settings(catalogue);
-        values.iter().try_for_each(|(name, _)| check_ties(find(&settings, name)?, values))?;
-        let table = Table::from_iter(values.iter().map(|(name, value)| (name.to_owned(), to_toml(value))));
+        values
+            .iter()
+            .try_for_each(|(name, _)| check_ties(find(&settings, name)?, values))?;
+        let table = Table::from_iter(
+            values
+                .iter()
+                .map(|(name, value)| (name.to_owned(), to_toml(value))),
+        );
         let mut spec = Self {
             data: None,
             model: table.clone().try_into().map_err(Error::input)?,
@@ -65,7 +98,10 @@ impl RunSpec {
             length: table.try_into().map_err(Error::input)?,
         };
         for Setting { name, .. } in catalogue.settings() {
-            values.get(name).into_iter().for_each(|value| spec.model.own.set(name, value.clone()));
+            values
+                .get(name)
+                .into_iter()
+                .for_each(|value| spec.model.own.set(name, value.clone()));
         }
         Ok(spec)
     }
@@ -75,24 +111,37 @@ impl RunSpec {
         let mut values = SettingValues::default();
         for (key, value) in keys.iter().filter(|(key, _)| *key != DATA) {
             let setting = find(&settings, &key.replace('_', "-"))?;
-            read(setting, value)?.into_iter().for_each(|value| values.set(setting.name, value));
+            read(setting, value)?
+                .into_iter()
+                .for_each(|value| values.set(setting.name, value));
         }
         let data = keys.get(DATA).map(|path| Data::File(typed(path).into()));
-        Ok(Self { data, ..Self::from_values(&values, catalogue)? })
+        Ok(Self {
+            data,
+            ..Self::from_values(&values, catalogue)?
+        })
     }
 
     /// Refuses a key that is no setting's name.
     pub(crate) fn check_key(key: &str, catalogue: &Catalogue) -> Result<()> {
-        if key == DATA { Ok(()) } else { find(&all_settings(catalogue), key).map(drop) }
+        if key == DATA {
+            Ok(())
+        } else {
+            find(&all_settings(catalogue), key).map(drop)
+        }
     }
 
     pub(crate) fn to_keys(&self) -> Result<Table> {
-        Table::try_from(self).map_err(|cause| Error::input(format!("a setting is too large: {cause}")))
+        Table::try_from(self)
+            .map_err(|cause| Error::input(format!("a setting is too large: {cause}")))
     }
 
     /// A copy that has passed the checks of a config file, whose fields may have been set to anything.
     pub(crate) fn checked(&self, catalogue: &Catalogue) -> Result<Self> {
-        Ok(Self { data: self.data.clone(), ..Self::from_keys(&self.to_keys()?, catalogue)? })
+        Ok(Self {
+            data: self.data.clone(),
+            ..Self::from_keys(&self.to_keys()?, catalogue)?
+        })
     }
 
     /// From the text of a config file.
@@ -109,12 +158,15 @@ impl RunSpec {
 
     /// Leaves out the keys of a fit's config that say where and how to run it.
     pub(crate) fn drop_command_keys(keys: &mut Table) {
-        keys.retain(|key, _| !["output", "force", "threads", "memory", "ranks-per-chain"].contains(&key));
+        keys.retain(|key, _| {
+            !["output", "force", "threads", "memory", "ranks-per-chain"].contains(&key)
+        });
     }
 
     /// As a config file. Data in memory is left out.
     pub fn to_toml(&self) -> Result<String> {
-        toml::to_string(self).map_err(|cause| Error::input(format!("a setting is too large: {cause}")))
+        toml::to_string(self)
+            .map_err(|cause| Error::input(format!("a setting is too large: {cause}")))
     }
 
     /// With one more setting, named as in a config file, and given as it would be typed: `with("neighbors", 30)`,
@@ -125,9 +177,14 @@ impl RunSpec {
         let name = name.replace('_', "-");
         let text = value.to_string();
         let catalogue = Catalogue::default();
-        let is_own = catalogue.settings().iter().any(|setting| setting.answers_to(&name));
+        let is_own = catalogue
+            .settings()
+            .iter()
+            .any(|setting| setting.answers_to(&name));
         let settings = all_settings(&catalogue);
-        let common = settings.iter().find(|setting| !is_own && setting.answers_to(&name));
+        let common = settings
+            .iter()
+            .find(|setting| !is_own && setting.answers_to(&name));
         let Some(setting) = common.filter(|setting| setting.name != "model") else {
             match name.as_str() {
                 DATA => self.data = Some(text.as_str().into()),
@@ -141,10 +198,15 @@ impl RunSpec {
         let model = self.model.name.take();
         let mut keys = self.to_keys()?;
         match keys.get_mut(setting.name) {
-            Some(Value::Array(items)) if setting.kind == SettingKind::Repeated => items.push(text.into()),
+            Some(Value::Array(items)) if setting.kind == SettingKind::Repeated => {
+                items.push(text.into())
+            }
             _ => drop(keys.insert(setting.name.to_owned(), text.into())),
         }
-        let mut spec = Self { data: self.data, ..Self::from_keys(&keys, &catalogue)? };
+        let mut spec = Self {
+            data: self.data,
+            ..Self::from_keys(&keys, &catalogue)?
+        };
         spec.model.own = own;
         spec.model.name = model;
         Ok(spec)
@@ -160,7 +222,9 @@ impl RunSpec {
                 Err(_) if typed(&value) == "-" => words.push(typed(&value)),
                 Err(_) => words.push(shell_word(&typed(&value))),
                 Ok(SettingKind::Switch) => words.push(format!("--{key}")),
-                Ok(SettingKind::Repeated) => words.extend(typed_items(&value).into_iter().map(flag)),
+                Ok(SettingKind::Repeated) => {
+                    words.extend(typed_items(&value).into_iter().map(flag))
+                }
                 Ok(_) => words.push(flag(typed(&value))),
             }
         }
@@ -173,7 +237,10 @@ impl<'de> Deserialize<'de> for RunSpec {
     fn deserialize<D: Deserializer<'de>>(input: D) -> std::result::Result<Self, D::Error> {
         // Other formats than TOML write what is missing as null.
         let entries = std::collections::BTreeMap::<String, Option<Value>>::deserialize(input)?;
-        let keys = entries.into_iter().filter_map(|(key, value)| Some((key, value?))).collect();
+        let keys = entries
+            .into_iter()
+            .filter_map(|(key, value)| Some((key, value?)))
+            .collect();
         Self::from_keys(&keys, &Catalogue::default()).map_err(serde::de::Error::custom)
     }
 }
@@ -190,19 +257,37 @@ mod tests {
     #[test]
     fn a_config_that_is_taken_comes_back_from_its_stored_form() {
         let catalogue = Catalogue::default();
-        let keys = Vec::from_iter(all_settings(&catalogue).iter().map(|setting| setting.name).chain([DATA]));
+        let keys = Vec::from_iter(
+            all_settings(&catalogue)
+                .iter()
+                .map(|setting| setting.name)
+                .chain([DATA]),
+        );
         let values = r#"0|1|3|-9999|2.5|1e300|nan|true|false|""|"-"|"--x"|"a b"|"x,y"|"é\"'\n"|"10m"|"4x5"|"nngp"|"comma"|"sphere"|[]|["a", "b"]|[1, 2]|[["a"]]|{ range = 2 }|{ beta = [1, -2] }|2024-01-31"#;
         let values = Vec::from_iter(values.split('|'));
         let mut taken = 0;
         for seed in 0..3000 {
             let rng = &mut ChaCha8Rng::seed_from_u64(seed);
-            let lines = (0..rng.random_range(1..4))
-                .map(|_| format!("{} = {}\n", keys.choose(rng).unwrap(), values.choose(rng).unwrap()));
+            let lines = (0..rng.random_range(1..4)).map(|_| {
+                format!(
+                    "{} = {}\n",
+                    keys.choose(rng).unwrap(),
+                    values.choose(rng).unwrap()
+                )
+            });
             let text = String::from_iter(lines);
             if let Ok(mut spec) = RunSpec::from_toml(&text, &catalogue) {
-                assert_eq!(RunSpec::from_toml(&spec.to_toml().unwrap(), &catalogue).unwrap(), spec, "{text}");
+                assert_eq!(
+                    RunSpec::from_toml(&spec.to_toml().unwrap(), &catalogue).unwrap(),
+                    spec,
+                    "{text}"
+                );
                 let json = serde_json::to_string(&spec).unwrap();
-                assert_eq!(serde_json::from_str::<RunSpec>(&json).unwrap(), spec, "{text}");
+                assert_eq!(
+                    serde_json::from_str::<RunSpec>(&json).unwrap(),
+                    spec,
+                    "{text}"
+                );
                 let _ = spec.model.check();
                 taken += 1;
             }
@@ -222,8 +307,10 @@ mod tests {
             };
             for value in values {
                 let spec = RunSpec::default().with(setting.name, value).unwrap();
-                let spec =
-                    setting.requires.iter().fold(spec, |spec, other| spec.with(other, "file").unwrap());
+                let spec = setting
+                    .requires
+                    .iter()
+                    .fold(spec, |spec, other| spec.with(other, "file").unwrap());
                 let stored = spec.checked(&catalogue).unwrap().to_keys().unwrap();
                 assert_eq!(typed(&stored[setting.name]), value, "{}", setting.name);
             }

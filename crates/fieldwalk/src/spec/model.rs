@@ -4,8 +4,8 @@ use std::sync::Arc;
 
 use fieldwalk_data::Formula;
 use fieldwalk_models::{
-    Attachments, Catalogue, CovarianceSpec, FieldSpec, Geometry, ModelBuilder, ModelKind, ModelUse, Occasion,
-    Prior, SettingValue, SettingValues, SpaceTime, Specification,
+    Attachments, Catalogue, CovarianceSpec, FieldSpec, Geometry, ModelBuilder, ModelKind, ModelUse,
+    Occasion, Prior, SettingValue, SettingValues, SpaceTime, Specification,
 };
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
@@ -68,7 +68,11 @@ pub struct ModelSettings {
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub fix: Vec<String>,
     /// The settings that models declare for themselves, such as `neighbors`.
-    #[serde(flatten, serialize_with = "serialize_own", deserialize_with = "ignore_own")]
+    #[serde(
+        flatten,
+        serialize_with = "serialize_own",
+        deserialize_with = "ignore_own"
+    )]
     pub own: SettingValues,
     /// The columns with each observation's footprint.
     #[serde(skip_serializing_if = "Vec::is_empty")]
@@ -88,7 +92,10 @@ pub(super) fn to_toml(value: &SettingValue) -> toml::Value {
     }
 }
 
-fn serialize_own<S: Serializer>(values: &SettingValues, out: S) -> std::result::Result<S::Ok, S::Error> {
+fn serialize_own<S: Serializer>(
+    values: &SettingValues,
+    out: S,
+) -> std::result::Result<S::Ok, S::Error> {
     out.collect_map(values.iter().map(|(name, value)| (name, to_toml(value))))
 }
 
@@ -100,7 +107,9 @@ fn ignore_own<'de, D: Deserializer<'de>>(_: D) -> std::result::Result<SettingVal
 fn assignment<'a>(setting: &str, text: &'a str, example: &str) -> Result<(&'a str, &'a str)> {
     match text.rsplit_once('=') {
         Some((name, value)) => Ok((name.trim(), value.trim())),
-        None => refuse!("--{setting} \"{text}\" needs a name and `=`, as in --{setting} \"{example}\""),
+        None => {
+            refuse!("--{setting} \"{text}\" needs a name and `=`, as in --{setting} \"{example}\"")
+        }
     }
 }
 
@@ -116,29 +125,45 @@ impl ModelSettings {
         match &self.formula {
             Some(text) => Ok(Formula::parse(text)?),
             None => {
-                refuse!("--formula is missing; name the response and its trend, as in --formula \"y ~ 1\"")
+                refuse!(
+                    "--formula is missing; name the response and its trend, as in --formula \"y ~ 1\""
+                )
             }
         }
     }
 
     pub(crate) fn parsed_geometry(&self) -> Geometry {
-        if self.geometry == Some(GeometryName::Sphere) { Geometry::Sphere } else { Geometry::Plane }
+        if self.geometry == Some(GeometryName::Sphere) {
+            Geometry::Sphere
+        } else {
+            Geometry::Plane
+        }
     }
 
     /// Refuses what is wrong whatever the data.
     pub(crate) fn check(&mut self) -> Result<()> {
-        self.coords.iter_mut().for_each(|name| *name = name.trim().to_owned());
+        self.coords
+            .iter_mut()
+            .for_each(|name| *name = name.trim().to_owned());
         if !(1..=3).contains(&self.coords.len()) {
-            refuse!("--coords needs one to three columns, as in --coords x,y; it has {}", self.coords.len());
+            refuse!(
+                "--coords needs one to three columns, as in --coords x,y; it has {}",
+                self.coords.len()
+            );
         }
         if self.geometry == Some(GeometryName::Sphere) && self.coords.len() != 2 {
             refuse!("--geometry sphere needs two --coords: longitude, then latitude");
         }
         let axes: Vec<&String> = self.coords.iter().chain(&self.time).collect();
         if let Some(at) = (1..axes.len()).find(|&at| axes[..at].contains(&axes[at])) {
-            refuse!("`{}` is given twice among --coords and --time; name each column once", axes[at]);
+            refuse!(
+                "`{}` is given twice among --coords and --time; name each column once",
+                axes[at]
+            );
         }
-        self.area.iter_mut().for_each(|name| *name = name.trim().to_owned());
+        self.area
+            .iter_mut()
+            .for_each(|name| *name = name.trim().to_owned());
         if !self.area.is_empty() && self.area.len() != 2 * self.coords.len() {
             refuse!(
                 "--area needs two columns for each of the {} --coords, as in --area xmin,xmax,ymin,ymax",
@@ -155,8 +180,9 @@ impl ModelSettings {
     pub(crate) fn field(&self) -> Result<FieldSpec> {
         let mut field = FieldSpec::default();
         if let Some(text) = &self.cov {
-            field.covariance =
-                text.parse::<CovarianceSpec>().map_err(|error| Error::from(error).about("--cov"))?;
+            field.covariance = text
+                .parse::<CovarianceSpec>()
+                .map_err(|error| Error::from(error).about("--cov"))?;
         }
         field.space_time = match self.space_time {
             None | Some(SpaceTimeName::Metric) => SpaceTime::Metric,
@@ -172,8 +198,14 @@ impl ModelSettings {
         }
         for text in &self.fix {
             let (name, values) = assignment("fix", text, "nugget=0.1")?;
-            let Ok(values) = values.split(',').map(|value| value.trim().parse()).collect() else {
-                refuse!("--fix {name}: \"{values}\" is not a number, or numbers with commas between");
+            let Ok(values) = values
+                .split(',')
+                .map(|value| value.trim().parse())
+                .collect()
+            else {
+                refuse!(
+                    "--fix {name}: \"{values}\" is not a number, or numbers with commas between"
+                );
             };
             field.fixed.push((name.to_owned(), values));
         }
@@ -186,7 +218,10 @@ impl ModelSettings {
         match catalogue.find(name) {
             Some(kind) => Ok(kind),
             None => {
-                refuse!("there is no model `{name}`; give --model one of: {}", catalogue.names().join(", "))
+                refuse!(
+                    "there is no model `{name}`; give --model one of: {}",
+                    catalogue.names().join(", ")
+                )
             }
         }
     }
@@ -204,7 +239,10 @@ impl ModelSettings {
         catalogue: &Catalogue,
         attachments: &Attachments,
     ) -> Result<Specification> {
-        Ok(Specification { builder: self.builder(catalogue, attachments)?, field: self.field()? })
+        Ok(Specification {
+            builder: self.builder(catalogue, attachments)?,
+            field: self.field()?,
+        })
     }
 
     /// Chooses the model, and writes in the defaults for a `purpose`.
@@ -219,7 +257,8 @@ impl ModelSettings {
             covariance: &covariance,
             is_named: self.name.is_some(),
         };
-        self.name.get_or_insert_with(|| Catalogue::implied(&self.own, &occasion).to_owned());
+        self.name
+            .get_or_insert_with(|| Catalogue::implied(&self.own, &occasion).to_owned());
         let kind = self.kind(task.catalogue())?;
         let names = Vec::from_iter(kind.settings().iter().map(|setting| setting.name));
         let mut unused = Vec::from_iter(self.own.iter().map(|(name, _)| name.to_owned()));
@@ -227,7 +266,11 @@ impl ModelSettings {
         unused.iter().for_each(|name| self.own.remove(name));
         kind.resolve(&mut self.own, &occasion);
         self.own.sort(&names);
-        if kind.builder(&self.own, &Attachments::new())?.character().has_covariance_function {
+        if kind
+            .builder(&self.own, &Attachments::new())?
+            .character()
+            .has_covariance_function
+        {
             self.cov = Some(covariance.to_string());
         } else {
             unused.extend(self.cov.take().map(|_| "cov".to_owned()));
@@ -235,7 +278,10 @@ impl ModelSettings {
         // Only a note, so that one config or study can serve several models.
         if !unused.is_empty() {
             let unused = unused.join(" or --");
-            task.note(Topic::Model, format_args!("--model {} has no use for --{unused}", kind.name()));
+            task.note(
+                Topic::Model,
+                format_args!("--model {} has no use for --{unused}", kind.name()),
+            );
         }
         self.geometry.get_or_insert(GeometryName::Plane);
         if self.time.is_some() {
@@ -249,7 +295,15 @@ impl ModelSettings {
         let mut words = self.kind(catalogue)?.headline(&self.own);
         words.extend(self.cov.iter().map(|cov| format!(", {cov} covariance")));
         words.extend(self.area.first().map(|_| ", on footprints"));
-        words.extend(self.space_time.map(|form| format!(", {form:?} in time").to_lowercase()));
-        Ok(words + if self.geometry == Some(GeometryName::Sphere) { ", on the sphere (km)" } else { "" })
+        words.extend(
+            self.space_time
+                .map(|form| format!(", {form:?} in time").to_lowercase()),
+        );
+        Ok(words
+            + if self.geometry == Some(GeometryName::Sphere) {
+                ", on the sphere (km)"
+            } else {
+                ""
+            })
     }
 }

@@ -61,7 +61,8 @@ pub struct ReadingSettings {
 impl ReadingSettings {
     /// For new data: these, and else those of the fit's that are about the data rather than one file's form.
     pub(crate) fn after(&self, fit: &Self) -> Self {
-        let or = |own: &Vec<String>, fit: &Vec<String>| if own.is_empty() { fit } else { own }.clone();
+        let or =
+            |own: &Vec<String>, fit: &Vec<String>| if own.is_empty() { fit } else { own }.clone();
         Self {
             na: or(&self.na, &fit.na),
             select: or(&self.select, &fit.select),
@@ -78,7 +79,9 @@ impl ReadingSettings {
             sheet: self.sheet.clone(),
             selections: self.select.clone(),
             separator: self.separator.map(|name| b",;\t |"[name as usize]),
-            decimal: self.decimal.map(|name| [Decimal::Point, Decimal::Comma][name as usize]),
+            decimal: self
+                .decimal
+                .map(|name| [Decimal::Point, Decimal::Comma][name as usize]),
             date_order: self
                 .date_order
                 .map(|name| [DateOrder::DayFirst, DateOrder::MonthFirst][name as usize]),

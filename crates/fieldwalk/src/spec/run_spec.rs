@@ -31,8 +31,14 @@ pub struct RunSpec {
     pub length: LengthSettings,
 }
 
-fn serialize_path<S: Serializer>(data: &Option<Data>, out: S) -> std::result::Result<S::Ok, S::Error> {
-    data.as_ref().and_then(Data::path).map(|path| path.to_string_lossy()).serialize(out)
+fn serialize_path<S: Serializer>(
+    data: &Option<Data>,
+    out: S,
+) -> std::result::Result<S::Ok, S::Error> {
+    data.as_ref()
+        .and_then(Data::path)
+        .map(|path| path.to_string_lossy())
+        .serialize(out)
 }
 
 impl RunSpec {
@@ -43,7 +49,11 @@ impl RunSpec {
             coords: coords.iter().map(|&name| name.to_owned()).collect(),
             ..ModelSettings::default()
         };
-        Self { data: Some(data.into()), model, ..Self::default() }
+        Self {
+            data: Some(data.into()),
+            model,
+            ..Self::default()
+        }
     }
 
     pub(crate) fn data_path(&self) -> Option<&std::path::Path> {
@@ -65,7 +75,9 @@ impl RunSpec {
         if let (Some(size), None) = (chains.superchain_size, chains.chain_id)
             && (count % size != 0 || count < 2 * size)
         {
-            refuse!("--superchain-size {size} must divide --chains {count} into two groups or more");
+            refuse!(
+                "--superchain-size {size} must divide --chains {count} into two groups or more"
+            );
         }
         chains.seed = Some(chains.seed());
         chains.sampler.get_or_insert(SamplerName::Auto);
@@ -80,17 +92,24 @@ impl RunSpec {
     pub(crate) fn driver_settings(&self, pace: Pace) -> Settings {
         let Self { chains, length, .. } = self;
         let mut settings = Settings::new(chains.seed(), chains.count() as u64);
-        settings.chains.iter_mut().for_each(|chain| chain.id += chains.chain_id.unwrap_or(0));
+        settings
+            .chains
+            .iter_mut()
+            .for_each(|chain| chain.id += chains.chain_id.unwrap_or(0));
         settings.length = match length.draws {
             Some(draws) if !length.until_converged => Length::Draws(draws),
-            cap => Length::UntilConverged { criteria: length.criteria(), cap: cap.unwrap_or(pace.draw_cap) },
+            cap => Length::UntilConverged {
+                criteria: length.criteria(),
+                cap: cap.unwrap_or(pace.draw_cap),
+            },
         };
         settings.superchain_size = chains.superchain_size.unwrap_or(1) as u64;
         settings.warmup = chains.warmup;
         settings.thin = chains.thin.unwrap_or(1);
         settings.save_warmup = chains.save_warmup;
-        settings.checkpoint_every =
-            length.checkpoint_every.map_or(settings.checkpoint_every, Duration::from_secs_f64);
+        settings.checkpoint_every = length
+            .checkpoint_every
+            .map_or(settings.checkpoint_every, Duration::from_secs_f64);
         settings
     }
 }

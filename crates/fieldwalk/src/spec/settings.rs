@@ -52,10 +52,18 @@ impl Section {
 }
 
 /// Refuses an operation's own whole number if it is outside a `range`.
-pub(crate) fn check_count(name: &str, count: Option<usize>, range: RangeInclusive<usize>) -> Result<()> {
+pub(crate) fn check_count(
+    name: &str,
+    count: Option<usize>,
+    range: RangeInclusive<usize>,
+) -> Result<()> {
     match count.filter(|count| !range.contains(count)) {
         Some(count) => {
-            refuse!("--{name} cannot be {count}; give a number from {} to {}", range.start(), range.end())
+            refuse!(
+                "--{name} cannot be {count}; give a number from {} to {}",
+                range.start(),
+                range.end()
+            )
         }
         None => Ok(()),
     }
@@ -66,8 +74,7 @@ fn columns() -> SettingKind {
 }
 
 fn area() -> Setting {
-    let help =
-        "fused, frk: columns with each observation's footprint, over which it is a mean; two on a line";
+    let help = "fused, frk: columns with each observation's footprint, over which it is a mean; two on a line";
     Setting::new("area", "XMIN,XMAX,YMIN,YMAX", columns(), help)
 }
 
@@ -179,7 +186,12 @@ fn of_reading() -> Vec<Setting> {
             SettingKind::Choice(separators),
             "Between fields [default: detected]",
         ),
-        Setting::new("decimal", "MARK", SettingKind::Choice(marks), "The decimal mark [default: detected]"),
+        Setting::new(
+            "decimal",
+            "MARK",
+            SettingKind::Choice(marks),
+            "The decimal mark [default: detected]",
+        ),
         Setting::new(
             "date-order",
             "ORDER",
@@ -199,7 +211,12 @@ fn of_chains() -> Vec<Setting> {
     use SettingKind::Count;
     let samplers = SettingKind::one_of(&["auto", "mh", "slice", "gibbs", "hmc"]);
     vec![
-        Setting::new("chains", "N", Count(1, 512), "[default: 4, or 1 with --chain-id]"),
+        Setting::new(
+            "chains",
+            "N",
+            Count(1, 512),
+            "[default: 4, or 1 with --chain-id]",
+        ),
         Setting::new(
             "chain-id",
             "ID",
@@ -224,7 +241,12 @@ fn of_chains() -> Vec<Setting> {
             Count(0, MOST_SWEEPS),
             "Warm-up sweeps in each chain [default: what the sampler needs]",
         ),
-        Setting::new("thin", "N", Count(1, MOST_SWEEPS), "Sweeps for each draw kept [default: 1]"),
+        Setting::new(
+            "thin",
+            "N",
+            Count(1, MOST_SWEEPS),
+            "Sweeps for each draw kept [default: 1]",
+        ),
         Setting::new(
             "superchain-size",
             "N",

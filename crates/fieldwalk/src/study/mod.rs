@@ -12,7 +12,8 @@ use toml::Table;
 
 use crate::assess::{ScoreSettings, Scored};
 use crate::cluster::{
-    Earlier, Job, JobKind, Jobs, Reservations, Resources, Scripts, Seat, SlurmSettings, isolated, word,
+    Earlier, Job, JobKind, Jobs, Reservations, Resources, Scripts, Seat, SlurmSettings, isolated,
+    word,
 };
 use crate::messages::{Message, Result, Topic, refuse};
 use crate::run::{Prepared, Run};
@@ -30,8 +31,13 @@ struct Study {
 /// A cell's fit, and its table to score on.
 fn prepare(keys: &Table, task: &Task) -> Result<(Prepared, Option<Data>)> {
     let mut keys = keys.clone();
-    let test = keys.remove(TEST).map(|path| Data::File(config::typed(&path).into()));
-    Ok((Prepared::new(&RunSpec::from_keys(&keys, task.catalogue())?, &task.quiet())?, test))
+    let test = keys
+        .remove(TEST)
+        .map(|path| Data::File(config::typed(&path).into()));
+    Ok((
+        Prepared::new(&RunSpec::from_keys(&keys, task.catalogue())?, &task.quiet())?,
+        test,
+    ))
 }
 
 impl Study {
@@ -39,7 +45,11 @@ impl Study {
         let study = Self {
             plan: Plan::read(file, task.catalogue())?,
             folder: output.required_path()?.to_owned(),
-            earlier: if output.is_forced() { Earlier::Replaced } else { Earlier::Kept },
+            earlier: if output.is_forced() {
+                Earlier::Replaced
+            } else {
+                Earlier::Kept
+            },
             memory: Reservations::up_to(task.memory()),
         };
         if study.table().exists() && !study.runs().exists() && !output.is_forced() {
@@ -69,7 +79,9 @@ impl Study {
         let keys = &self.plan.cells[cell];
         let (prepared, test) = prepare(keys, task)?;
         // Named by what it is, so that finished cells survive edits to the grid and a move of the folder.
-        let essential = keys.iter().filter(|(key, _)| *key != "data" && *key != TEST);
+        let essential = keys
+            .iter()
+            .filter(|(key, _)| *key != "data" && *key != TEST);
         let mut typed = Vec::from_iter(essential.map(|(key, value)| format!("{key}={value}\n")));
         typed.sort();
         let file = format!("runs/{}.nc", prepared.identity(&typed.concat()));
@@ -82,10 +94,14 @@ impl Study {
         let summary = run.summarised()?;
         let verdict = summary.verdict();
         let least = |ess: fn(&Summary) -> Option<f64>| {
-            verdict.judged().filter_map(|(_, one)| ess(one)).min_by(f64::total_cmp)
+            verdict
+                .judged()
+                .filter_map(|(_, one)| ess(one))
+                .min_by(f64::total_cmp)
         };
-        let scored =
-            test.map(|test| Scored::of_data(&run, &test, &ScoreSettings::default(), task)).transpose()?;
+        let scored = test
+            .map(|test| Scored::of_data(&run, &test, &ScoreSettings::default(), task))
+            .transpose()?;
         Ok(CellFigures {
             file,
             converged: verdict.converged(),
@@ -104,49 +120,89 @@ impl Study {
         let _sole_owner = lock(&self.runs().join("study"), task)?;
         let count = self.plan.cells.len();
         let announce = |cell: usize, result: &Result<CellFigures>| {
-            let settings =
-                Vec::from_iter(self.plan.settings(cell).into_iter().filter(|value| !value.is_empty()));
+            let settings = Vec::from_iter(
+                self.plan
+                    .settings(cell)
+                    .into_iter()
+                    .filter(|value| !value.is_empty()),
+            );
             let label = format!("cell {} of {count} ({})", cell + 1, settings.join(", "));
             match result {
-                Err(error) => task.warn(Topic::Jobs, format_args!("{label} failed: {}", error.text())),
+                Err(error) => task.warn(
+                    Topic::Jobs,
+                    format_args!("{label} failed: {}", error.text()),
+                ),
                 Ok(_) => task.say(Topic::Jobs, format_args!("{label} is done")),
             }
         };
         // One thread a cell, so that the cells' times compare.
-        let jobs =
-            Jobs { count, workers: rayon::current_num_threads(), threads: &|_| 1, threads_elsewhere: 1 };
+        let jobs = Jobs {
+            count,
+            workers: rayon::current_num_threads(),
+            threads: &|_| 1,
+            threads_elsewhere: 1,
+        };
         let cells = jobs.run(|cell, seat| self.run_cell(cell, seat, task), announce, task);
-        Output::from(self.table()).write_text(task, |out| results::write_csv(out, &self.plan, &cells))?;
-        task.say(Topic::Storage, format_args!("Wrote {}.", self.table().display()));
-        Ok(StudyResults { plan: self.plan, cells })
+        Output::from(self.table())
+            .write_text(task, |out| results::write_csv(out, &self.plan, &cells))?;
+        task.say(
+            Topic::Storage,
+            format_args!("Wrote {}.", self.table().display()),
+        );
+        Ok(StudyResults {
+            plan: self.plan,
+            cells,
+        })
     }
 
     fn write_scripts(&self, file: &Path, slurm: &SlurmSettings, task: &Task) -> Result<String> {
         let scripts = Scripts::beside(&self.folder, self.earlier == Earlier::Replaced, slurm)?;
         let cells = self.plan.cells.len();
-        let bytes_of = |keys: &Table| prepare(keys, task).map(|(fit, _)| fit.memory_bytes(fit.chain_count()));
+        let bytes_of =
+            |keys: &Table| prepare(keys, task).map(|(fit, _)| fit.memory_bytes(fit.chain_count()));
         let all = Vec::from_iter(self.plan.cells.iter().map(bytes_of));
         // A study goes on past a cell that fails, unless all do.
-        let bytes = all.iter().flatten().copied().reduce(f64::max).map_or_else(|| all[0].clone(), Ok)?;
+        let bytes = all
+            .iter()
+            .flatten()
+            .copied()
+            .reduce(f64::max)
+            .map_or_else(|| all[0].clone(), Ok)?;
         let copy = word(&scripts.folder.join("study.toml"))?;
-        let study = format!("set -- \"$fieldwalk\" study {copy} -o {}", word(&self.folder)?);
+        let study = format!(
+            "set -- \"$fieldwalk\" study {copy} -o {}",
+            word(&self.folder)?
+        );
         let jobs = match slurm.kind {
             JobKind::Mpi => vec![Job::mpi(slurm.tasks.unwrap_or(cells), &study, task)],
             JobKind::Array => {
                 vec![
-                    Job::array("cells", 1, cells, slurm, format!("{study} --cell \"$part\"")),
+                    Job::array(
+                        "cells",
+                        1,
+                        cells,
+                        slurm,
+                        format!("{study} --cell \"$part\""),
+                    ),
                     Job::single("gather", study),
                 ]
             }
         };
         if self.runs().exists() {
             let folder = self.folder.display();
-            let note =
-                format!("the jobs will reuse the finished cells in {folder}; to start over, move it away");
+            let note = format!(
+                "the jobs will reuse the finished cells in {folder}; to start over, move it away"
+            );
             task.note(Topic::Jobs, note);
         }
         let keys = Plan::read(&std::path::absolute(file)?, task.catalogue())?.to_toml();
-        scripts.write(&[("study.toml", keys)], &jobs, "afterany", Resources { threads: 1, bytes }, task)
+        scripts.write(
+            &[("study.toml", keys)],
+            &jobs,
+            "afterany",
+            Resources { threads: 1, bytes },
+            task,
+        )
     }
 }
 
@@ -172,7 +228,10 @@ impl Session {
             let study = Study::new(&file, &output, task)?;
             let count = study.plan.cells.len();
             if !(1..=count).contains(&cell) {
-                refuse!("{} has {count} cells; give --cell one of them", file.display());
+                refuse!(
+                    "{} has {count} cells; give --cell one of them",
+                    file.display()
+                );
             }
             study.make_folders()?;
             isolated(1, || study.run_cell(cell - 1, Seat::Here, task))
@@ -190,6 +249,8 @@ impl Session {
         let file = file.as_ref().to_owned();
         let slurm = slurm.clone();
         let output = folder.into();
-        self.perform(move |task| Study::new(&file, &output, task)?.write_scripts(&file, &slurm, task))
+        self.perform(move |task| {
+            Study::new(&file, &output, task)?.write_scripts(&file, &slurm, task)
+        })
     }
 }

@@ -22,8 +22,12 @@ pub struct Plan {
 
 impl Plan {
     pub fn read(path: &Path, catalogue: &Catalogue) -> Result<Self> {
-        Self::expand(config::read(path, catalogue)?, path.parent().unwrap_or(Path::new("")), catalogue)
-            .map_err(|error| error.about(path.display()))
+        Self::expand(
+            config::read(path, catalogue)?,
+            path.parent().unwrap_or(Path::new("")),
+            catalogue,
+        )
+        .map_err(|error| error.about(path.display()))
     }
 
     fn expand(mut shared: Table, folder: &Path, catalogue: &Catalogue) -> Result<Self> {
@@ -52,24 +56,42 @@ impl Plan {
             .chain(&varied)
             .filter(|key| *key != TEST)
             .try_for_each(|key| RunSpec::check_key(key, catalogue))?;
-        let mut cells: Vec<Table> =
-            cases.into_iter().map(|case| shared.clone().into_iter().chain(case).collect()).collect();
+        let mut cells: Vec<Table> = cases
+            .into_iter()
+            .map(|case| shared.clone().into_iter().chain(case).collect())
+            .collect();
         for (key, values) in &grid {
             let Some(values) = values.as_array().filter(|values| !values.is_empty()) else {
-                refuse!("`{key}` under [grid] must list the values to try, as in {key} = [{values}]");
+                refuse!(
+                    "`{key}` under [grid] must list the values to try, as in {key} = [{values}]"
+                );
             };
             if cells.len() * values.len() > MOST_CELLS {
                 refuse!("the grid has more than {MOST_CELLS} cells; split the study");
             }
             let with = |cell: &Table, value: &Value| {
-                cell.clone().into_iter().chain([(key.clone(), value.clone())]).collect()
+                cell.clone()
+                    .into_iter()
+                    .chain([(key.clone(), value.clone())])
+                    .collect()
             };
-            cells = cells.iter().flat_map(|cell| values.iter().map(|value| with(cell, value))).collect();
+            cells = cells
+                .iter()
+                .flat_map(|cell| values.iter().map(|value| with(cell, value)))
+                .collect();
         }
-        let fit = |cell: &Table| cell.clone().into_iter().filter(|(key, _)| key != TEST).collect();
+        let fit = |cell: &Table| {
+            cell.clone()
+                .into_iter()
+                .filter(|(key, _)| key != TEST)
+                .collect()
+        };
         let fits: Vec<Table> = cells.iter().map(fit).collect();
         if let Some(at) = (1..fits.len()).find(|&at| fits[..at].contains(&fits[at])) {
-            refuse!("cell {} repeats an earlier one's fit; remove the repeated value or case", at + 1);
+            refuse!(
+                "cell {} repeats an earlier one's fit; remove the repeated value or case",
+                at + 1
+            );
         }
         Ok(Self { varied, cells })
     }
@@ -78,13 +100,20 @@ impl Plan {
     pub fn to_toml(&self) -> String {
         let part = |cell: &Table, is_varied: bool| {
             Table::from_iter(
-                cell.clone().into_iter().filter(|(key, _)| self.varied.contains(key) == is_varied),
+                cell.clone()
+                    .into_iter()
+                    .filter(|(key, _)| self.varied.contains(key) == is_varied),
             )
         };
         let mut keys = part(&self.cells[0], false);
         keys.insert(
             "case".into(),
-            Value::Array(self.cells.iter().map(|cell| part(cell, true).into()).collect()),
+            Value::Array(
+                self.cells
+                    .iter()
+                    .map(|cell| part(cell, true).into())
+                    .collect(),
+            ),
         );
         keys.to_string()
     }
@@ -93,7 +122,12 @@ impl Plan {
     pub fn settings(&self, cell: usize) -> Vec<String> {
         self.varied
             .iter()
-            .map(|key| self.cells[cell].get(key).map(config::typed).unwrap_or_default())
+            .map(|key| {
+                self.cells[cell]
+                    .get(key)
+                    .map(config::typed)
+                    .unwrap_or_default()
+            })
             .collect()
     }
 }

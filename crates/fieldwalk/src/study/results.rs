@@ -102,13 +102,33 @@ fn figures(result: &CellResult) -> Option<&CellFigures> {
 
 pub(super) fn write_csv(out: &mut dyn Write, plan: &Plan, results: &[CellResult]) -> Result<()> {
     // Prefixed where a setting has the name of a figure, as `draws` and `rhat` do.
-    let own = ["status", "draws", "rhat", "ess_bulk", "ess_tail", "seconds", "ess_per_second"];
-    let setting =
-        |key: &String| if own.contains(&key.as_str()) { format!("set_{key}") } else { key.replace('-', "_") };
-    let rest = own.into_iter().chain(Scores::NAMES).chain(["file", "error", "cautions"]).map(String::from);
+    let own = [
+        "status",
+        "draws",
+        "rhat",
+        "ess_bulk",
+        "ess_tail",
+        "seconds",
+        "ess_per_second",
+    ];
+    let setting = |key: &String| {
+        if own.contains(&key.as_str()) {
+            format!("set_{key}")
+        } else {
+            key.replace('-', "_")
+        }
+    };
+    let rest = own
+        .into_iter()
+        .chain(Scores::NAMES)
+        .chain(["file", "error", "cautions"])
+        .map(String::from);
     let mut out = TableWriter::new(
         out,
-        ["cell".to_owned()].into_iter().chain(plan.varied.iter().map(setting)).chain(rest),
+        ["cell".to_owned()]
+            .into_iter()
+            .chain(plan.varied.iter().map(setting))
+            .chain(rest),
     )?;
     for (cell, result) in results.iter().enumerate() {
         out.number(cell as f64 + 1.0)?;
@@ -119,9 +139,18 @@ pub(super) fn write_csv(out: &mut dyn Write, plan: &Plan, results: &[CellResult]
             .try_for_each(|text| out.text(text))?;
         let figures = figures(result);
         let sampling = figures.map(|it| {
-            [Some(it.draws as f64), it.rhat, it.ess_bulk, it.ess_tail, Some(it.seconds), it.ess_per_second()]
+            [
+                Some(it.draws as f64),
+                it.rhat,
+                it.ess_bulk,
+                it.ess_tail,
+                Some(it.seconds),
+                it.ess_per_second(),
+            ]
         });
-        let scores = figures.and_then(|figures| figures.scores).unwrap_or([f64::NAN; 5]);
+        let scores = figures
+            .and_then(|figures| figures.scores)
+            .unwrap_or([f64::NAN; 5]);
         sampling
             .unwrap_or_default()
             .map(|value| value.unwrap_or(f64::NAN))
@@ -129,10 +158,16 @@ pub(super) fn write_csv(out: &mut dyn Write, plan: &Plan, results: &[CellResult]
             .chain(scores)
             .try_for_each(|value| out.number(value))?;
         out.text(figures.map_or("", |figures| &figures.file))?;
-        out.text(if let Some(Err(error)) = result { error.text() } else { "" })?;
+        out.text(if let Some(Err(error)) = result {
+            error.text()
+        } else {
+            ""
+        })?;
         out.text(
             &figures
-                .map(|figures| Vec::from_iter(figures.doubts.iter().map(Message::as_written)).join(". "))
+                .map(|figures| {
+                    Vec::from_iter(figures.doubts.iter().map(Message::as_written)).join(". ")
+                })
                 .unwrap_or_default(),
         )?;
         out.end_row()?;
@@ -144,27 +179,51 @@ pub(super) fn write_csv(out: &mut dyn Write, plan: &Plan, results: &[CellResult]
 fn ranked_table(plan: &Plan, results: &[CellResult]) -> String {
     let merit = |cell: usize| figures(&results[cell]).map(|it| (it.converged, it.ess_per_second()));
     let mut order: Vec<usize> = (0..results.len()).collect();
-    order.sort_by(|&a, &b| merit(b).partial_cmp(&merit(a)).unwrap_or(std::cmp::Ordering::Equal));
-    let scored = results.iter().filter_map(figures).any(|figures| figures.scores.is_some());
+    order.sort_by(|&a, &b| {
+        merit(b)
+            .partial_cmp(&merit(a))
+            .unwrap_or(std::cmp::Ordering::Equal)
+    });
+    let scored = results
+        .iter()
+        .filter_map(figures)
+        .any(|figures| figures.scores.is_some());
     let mut header = vec!["rank".to_owned()];
     header.extend(
-        plan.varied.iter().cloned().chain(["status", "rhat", "ess", "seconds", "ess/s"].map(String::from)),
+        plan.varied
+            .iter()
+            .cloned()
+            .chain(["status", "rhat", "ess", "seconds", "ess/s"].map(String::from)),
     );
-    header.extend(["rmse", "crps", "coverage"].into_iter().filter(|_| scored).map(String::from));
+    header.extend(
+        ["rmse", "crps", "coverage"]
+            .into_iter()
+            .filter(|_| scored)
+            .map(String::from),
+    );
     let mut rows = vec![header];
     for (rank, &cell) in order.iter().enumerate() {
         let of = |figure: fn(&CellFigures) -> Option<f64>| figures(&results[cell]).and_then(figure);
         let mut row = vec![(rank + 1).to_string()];
-        let is_in_doubt = figures(&results[cell]).is_some_and(|it| it.converged && !it.doubts.is_empty());
-        let status = if is_in_doubt { "in doubt" } else { status(&results[cell]) };
+        let is_in_doubt =
+            figures(&results[cell]).is_some_and(|it| it.converged && !it.doubts.is_empty());
+        let status = if is_in_doubt {
+            "in doubt"
+        } else {
+            status(&results[cell])
+        };
         row.extend(plan.settings(cell).into_iter().chain([status.to_owned()]));
         row.extend([
             fixed(of(|it| it.rhat), 3),
             fixed(of(CellFigures::ess), 0),
             fixed(of(|it| Some(it.seconds)), 2),
         ]);
-        row.push(rounded(of(CellFigures::ess_per_second), of(CellFigures::ess_per_second)));
-        let score = |at: usize| figures(&results[cell]).and_then(|figures| Some(figures.scores?[at]));
+        row.push(rounded(
+            of(CellFigures::ess_per_second),
+            of(CellFigures::ess_per_second),
+        ));
+        let score =
+            |at: usize| figures(&results[cell]).and_then(|figures| Some(figures.scores?[at]));
         row.extend(
             [1, 2, 4]
                 .into_iter()

@@ -43,12 +43,19 @@ pub(crate) struct Task {
 
 impl Task {
     pub(super) fn new(session: &Session) -> Self {
-        Self { session: session.clone(), state: Arc::default(), is_quiet: false }
+        Self {
+            session: session.clone(),
+            state: Arc::default(),
+            is_quiet: false,
+        }
     }
 
     /// For work that is done on behalf of other work.
     pub(crate) fn quiet(&self) -> Self {
-        Self { is_quiet: true, ..self.clone() }
+        Self {
+            is_quiet: true,
+            ..self.clone()
+        }
     }
 
     pub(crate) fn session(&self) -> &Session {
@@ -76,7 +83,11 @@ impl Task {
     }
 
     pub(crate) fn check_cancelled(&self) -> Result<()> {
-        if self.is_cancelled() { Err(Error::cancelled()) } else { Ok(()) }
+        if self.is_cancelled() {
+            Err(Error::cancelled())
+        } else {
+            Ok(())
+        }
     }
 
     /// Records how many draws each chain's journal has, for a caller who cancels.
@@ -88,7 +99,9 @@ impl Task {
 
     /// Keeps that count up to date, if there is a journal.
     pub(crate) fn count_draws(&self, count: usize) {
-        locked(&self.state.draws_kept).iter_mut().for_each(|kept| *kept = count);
+        locked(&self.state.draws_kept)
+            .iter_mut()
+            .for_each(|kept| *kept = count);
     }
 
     /// Waits until no abandoned operation can still write to a `path`, which this one is about to.
@@ -103,7 +116,11 @@ impl Task {
         }
         locked(&self.state.outputs).push(path);
         // Its caller may have gone on to write there.
-        if self.state.is_abandoned.load(Ordering::Relaxed) { Err(Error::cancelled()) } else { Ok(()) }
+        if self.state.is_abandoned.load(Ordering::Relaxed) {
+            Err(Error::cancelled())
+        } else {
+            Ok(())
+        }
     }
 
     /// The bytes that it may use.
@@ -148,7 +165,9 @@ impl Task {
     }
 
     pub(crate) fn warn_of_all(&self, notices: impl IntoIterator<Item = Notice>) {
-        notices.into_iter().for_each(|notice| self.tell(Event::Warning(notice)));
+        notices
+            .into_iter()
+            .for_each(|notice| self.tell(Event::Warning(notice)));
     }
 
     /// Passes on what reading a table turned up.
@@ -175,7 +194,12 @@ pub(crate) struct Meter<'a> {
 
 impl Meter<'_> {
     pub(crate) fn update(&self, done: usize, total: usize, detail: String) {
-        self.task.tell(Event::Progress(Progress { stage: self.stage, done, total, detail }));
+        self.task.tell(Event::Progress(Progress {
+            stage: self.stage,
+            done,
+            total,
+            detail,
+        }));
     }
 
     /// As in "3 of 10 points".

@@ -43,15 +43,27 @@ fn machine_and_cgroup() -> Option<[Option<u64>; 2]> {
         false,
         ProcessRefreshKind::nothing().without_tasks(),
     );
-    let cgroup = system.process(own).and_then(|process| process.cgroup_limits());
-    Some([Some(system.total_memory()), cgroup.map(|limits| limits.total_memory)])
+    let cgroup = system
+        .process(own)
+        .and_then(|process| process.cgroup_limits());
+    Some([
+        Some(system.total_memory()),
+        cgroup.map(|limits| limits.total_memory),
+    ])
 }
 
 /// The least of what the machine, the process's cgroup and its resource limit allow.
 pub(super) fn detected() -> f64 {
     static LIMIT: LazyLock<f64> = LazyLock::new(|| {
-        let limits = machine_and_cgroup().into_iter().flatten().chain([address_space()]);
-        limits.flatten().filter(|bytes| *bytes > 0).min().map_or(f64::INFINITY, |bytes| bytes as f64)
+        let limits = machine_and_cgroup()
+            .into_iter()
+            .flatten()
+            .chain([address_space()]);
+        limits
+            .flatten()
+            .filter(|bytes| *bytes > 0)
+            .min()
+            .map_or(f64::INFINITY, |bytes| bytes as f64)
     });
     *LIMIT
 }
@@ -62,7 +74,11 @@ pub fn most_that_fit(count: usize, allowed: f64, bytes: impl Fn(usize) -> f64) -
     let mut excessive = count;
     while fitting + 1 < excessive {
         let middle = fitting.midpoint(excessive);
-        if bytes(middle) <= allowed { fitting = middle } else { excessive = middle }
+        if bytes(middle) <= allowed {
+            fitting = middle
+        } else {
+            excessive = middle
+        }
     }
     fitting - fitting % 10usize.pow(fitting.max(10).ilog10() - 1)
 }

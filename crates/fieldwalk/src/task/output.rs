@@ -29,7 +29,11 @@ enum Destination {
 
 impl<P: AsRef<Path>> From<P> for Output {
     fn from(path: P) -> Self {
-        Self { destination: Destination::Path(path.as_ref().to_owned()), force: false, spared: Vec::new() }
+        Self {
+            destination: Destination::Path(path.as_ref().to_owned()),
+            force: false,
+            spared: Vec::new(),
+        }
     }
 }
 
@@ -56,7 +60,11 @@ impl Output {
 
     /// Unless it is a stream.
     pub fn path(&self) -> Option<&Path> {
-        if let Destination::Path(path) = &self.destination { Some(path) } else { None }
+        if let Destination::Path(path) = &self.destination {
+            Some(path)
+        } else {
+            None
+        }
     }
 
     pub(crate) fn is_forced(&self) -> bool {
@@ -64,14 +72,21 @@ impl Output {
     }
 
     pub(crate) fn required_path(&self) -> Result<&Path> {
-        self.path().ok_or_else(|| Error::input("this result cannot go to a stream; give -o a path"))
+        self.path()
+            .ok_or_else(|| Error::input("this result cannot go to a stream; give -o a path"))
     }
 
     /// Refuses to replace a folder or an input, and anything else unless it is forced.
     fn check_replaceable(&self, path: &Path) -> Result<()> {
-        let Ok(metadata) = fs::metadata(path) else { return Ok(()) };
+        let Ok(metadata) = fs::metadata(path) else {
+            return Ok(());
+        };
         let shown = path.display();
-        if self.spared.iter().any(|input| input.canonicalize().ok() == path.canonicalize().ok()) {
+        if self
+            .spared
+            .iter()
+            .any(|input| input.canonicalize().ok() == path.canonicalize().ok())
+        {
             refuse!("{shown} is also an input; give -o another name");
         }
         if !metadata.is_file() {
@@ -100,24 +115,41 @@ impl Output {
 
     /// Checks, before any work, that it can be written, and that nothing would be lost by it.
     pub fn check_writable(&self) -> Result<()> {
-        let Some(path) = self.path() else { return Ok(()) };
+        let Some(path) = self.path() else {
+            return Ok(());
+        };
         self.check_replaceable(path)?;
         let probe = path.with_added_extension("partial");
-        File::create(&probe).and_then(|_| fs::remove_file(&probe)).map_err(|cause| unwritable(path, cause))
+        File::create(&probe)
+            .and_then(|_| fs::remove_file(&probe))
+            .map_err(|cause| unwritable(path, cause))
     }
 
     /// The same for a table, whose name must not promise another format.
     pub fn check_for_csv(&self) -> Result<()> {
-        let Some(path) = self.path() else { return Ok(()) };
-        let extension = path.extension().unwrap_or_default().to_string_lossy().to_lowercase();
+        let Some(path) = self.path() else {
+            return Ok(());
+        };
+        let extension = path
+            .extension()
+            .unwrap_or_default()
+            .to_string_lossy()
+            .to_lowercase();
         if ["nc", "tif", "tiff", "parquet", "xlsx"].contains(&extension.as_str()) {
-            refuse!("{}: this result is written as CSV; end the name in .csv or .csv.gz", path.display());
+            refuse!(
+                "{}: this result is written as CSV; end the name in .csv or .csv.gz",
+                path.display()
+            );
         }
         self.check_writable()
     }
 
     /// Has `write` make the file under another name, and then puts it in place.
-    pub(crate) fn write_file(&self, task: &Task, write: impl FnOnce(&Path) -> Result<()>) -> Result<()> {
+    pub(crate) fn write_file(
+        &self,
+        task: &Task,
+        write: impl FnOnce(&Path) -> Result<()>,
+    ) -> Result<()> {
         let path = self.required_path()?;
         task.claim(path)?;
         replace_file(path, write)
@@ -157,7 +189,10 @@ pub(crate) fn unwritable(path: &Path, cause: impl std::fmt::Display) -> Error {
 /// Takes the sole right to a run's file and journal.
 pub(crate) fn lock(run: &Path, task: &Task) -> Result<Journal> {
     if run.is_dir() {
-        refuse!("{} is a folder; give the name of a run file, such as run.nc", run.display());
+        refuse!(
+            "{} is a folder; give the name of a run file, such as run.nc",
+            run.display()
+        );
     }
     task.claim(run)?;
     Journal::lock(run).map_err(|error| match error {

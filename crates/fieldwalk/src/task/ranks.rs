@@ -21,7 +21,11 @@ pub struct Ranks {
 impl Ranks {
     /// Of all the processes.
     pub fn new(world: Team) -> Self {
-        Self { world, is_in_run: Arc::default(), is_abandoned: Arc::default() }
+        Self {
+            world,
+            is_in_run: Arc::default(),
+            is_abandoned: Arc::default(),
+        }
     }
 
     /// Whether this is any but the first.
@@ -32,7 +36,8 @@ impl Ranks {
     /// On the first rank, lets the others go. False if they were left in the middle of a run, where they cannot be told,
     /// so that the whole job must be ended. The journal keeps the run.
     pub fn dismiss(&self) -> bool {
-        let is_engaged = self.is_in_run.load(Ordering::Relaxed) || self.is_abandoned.load(Ordering::Relaxed);
+        let is_engaged =
+            self.is_in_run.load(Ordering::Relaxed) || self.is_abandoned.load(Ordering::Relaxed);
         if !is_engaged {
             self.world.announce(&[]);
         }

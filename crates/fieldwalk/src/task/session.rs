@@ -28,7 +28,10 @@ impl Session {
 
     /// With someone to hear of progress and warnings, and to cancel.
     pub fn with_observer(self, observer: Arc<dyn Observer>) -> Self {
-        Self { observer: Some(observer), ..self }
+        Self {
+            observer: Some(observer),
+            ..self
+        }
     }
 
     /// With so many threads for each operation. Zero means the default.
@@ -38,22 +41,34 @@ impl Session {
 
     /// With so many bytes of memory. Work that needs more is refused.
     pub fn with_memory(self, bytes: f64) -> Self {
-        Self { memory: Some(bytes), ..self }
+        Self {
+            memory: Some(bytes),
+            ..self
+        }
     }
 
     /// With one more model. A run file of that model needs it too.
     pub fn with_model(self, kind: impl ModelKind + 'static) -> Self {
-        Self { catalogue: self.catalogue.with(kind), ..self }
+        Self {
+            catalogue: self.catalogue.with(kind),
+            ..self
+        }
     }
 
     /// With other processes to spread chains, folds and cells over.
     pub fn with_ranks(self, ranks: Ranks) -> Self {
-        Self { ranks: Some(ranks), ..self }
+        Self {
+            ranks: Some(ranks),
+            ..self
+        }
     }
 
     /// With each chain's likelihood split over so many of those.
     pub fn with_ranks_per_chain(self, count: usize) -> Self {
-        Self { ranks_per_chain: Some(count.max(1)), ..self }
+        Self {
+            ranks_per_chain: Some(count.max(1)),
+            ..self
+        }
     }
 
     /// The models that it knows.

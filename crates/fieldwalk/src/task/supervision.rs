@@ -37,13 +37,20 @@ impl Session {
         patience: Duration,
         work: impl FnOnce(&Task) -> Result<T> + Send + 'static,
     ) -> Result<T> {
-        let is_cancelled = || self.observer.as_ref().is_some_and(|observer| observer.is_cancelled());
+        let is_cancelled = || {
+            self.observer
+                .as_ref()
+                .is_some_and(|observer| observer.is_cancelled())
+        };
         if patience != Duration::MAX && is_cancelled() {
             return Err(Error::cancelled());
         }
-        let pool = rayon::ThreadPoolBuilder::new().num_threads(self.threads).build();
-        let pool =
-            pool.map_err(|cause| Error::failed(format!("cannot start threads: {cause}; lower --threads")))?;
+        let pool = rayon::ThreadPoolBuilder::new()
+            .num_threads(self.threads)
+            .build();
+        let pool = pool.map_err(|cause| {
+            Error::failed(format!("cannot start threads: {cause}; lower --threads"))
+        })?;
         let task = Task::new(self);
         let state = task.state.clone();
         let (sender, receiver) = mpsc::channel();
@@ -72,7 +79,8 @@ impl Session {
             }
         };
         result.map_err(|mut error| {
-            error.draws_kept = locked(&state.draws_kept).filter(|_| error.kind() == ErrorKind::Cancelled);
+            error.draws_kept =
+                locked(&state.draws_kept).filter(|_| error.kind() == ErrorKind::Cancelled);
             error
         })
     }

@@ -11,7 +11,12 @@ use crate::lists::Lists;
 const LEAF: usize = 20;
 
 const LINE: &[[f32; 3]] = &[[1.0, 0.0, 0.0]];
-const PLANE: &[[f32; 3]] = &[[1.0, 1.0, 0.0], [1.0, -1.0, 0.0], [1.0, 0.0, 0.0], [0.0, 1.0, 0.0]];
+const PLANE: &[[f32; 3]] = &[
+    [1.0, 1.0, 0.0],
+    [1.0, -1.0, 0.0],
+    [1.0, 0.0, 0.0],
+    [0.0, 1.0, 0.0],
+];
 /// The first four are diagonal on every face of a cube.
 const SPACE: &[[f32; 3]] = &[
     [1.0, 1.0, 1.0],
@@ -33,7 +38,11 @@ struct Graph<'a> {
 
 /// The nodes in order, and their fronts.
 pub(super) fn dissect(positions: &[[f32; 3]], links: &Lists<u32>) -> (Vec<u32>, Front) {
-    let varies = |axis: usize| positions.iter().any(|position| position[axis] != positions[0][axis]);
+    let varies = |axis: usize| {
+        positions
+            .iter()
+            .any(|position| position[axis] != positions[0][axis])
+    };
     let graph = Graph {
         positions,
         links,
@@ -52,8 +61,11 @@ impl Graph<'_> {
     /// The nodes below the median height, those above, and the lower ones that have links across.
     fn cut(&self, nodes: &[u32], height: impl Fn(u32) -> f64) -> Option<[Vec<u32>; 3]> {
         let mut heights = Vec::from_iter(nodes.iter().map(|&node| height(node)));
-        let median = *heights.select_nth_unstable_by(nodes.len() / 2, f64::total_cmp).1;
-        let is_across = |&other: &u32| height(other) > median && !self.is_cut[other as usize].load(Relaxed);
+        let median = *heights
+            .select_nth_unstable_by(nodes.len() / 2, f64::total_cmp)
+            .1;
+        let is_across =
+            |&other: &u32| height(other) > median && !self.is_cut[other as usize].load(Relaxed);
         let mut parts = [nodes.len() / 2 + 1, nodes.len() / 2, 0].map(Vec::with_capacity);
         for &node in nodes {
             let is_low = height(node) <= median;
@@ -75,22 +87,37 @@ impl Graph<'_> {
                 f64::from(x * direction[0] + y * direction[1] + z * direction[2])
             })
         };
-        let best = || self.directions.iter().filter_map(along).min_by_key(|parts| parts[2].len());
+        let best = || {
+            self.directions
+                .iter()
+                .filter_map(along)
+                .min_by_key(|parts| parts[2].len())
+        };
         // Nodes in one place are cut by their numbers.
-        let Some(parts) =
-            (nodes.len() > LEAF).then(|| best().or_else(|| self.cut(nodes, f64::from))).flatten()
+        let Some(parts) = (nodes.len() > LEAF)
+            .then(|| best().or_else(|| self.cut(nodes, f64::from)))
+            .flatten()
         else {
             return Front::new(start..start + nodes.len(), Vec::new());
         };
-        parts[2].iter().for_each(|&node| self.is_cut[node as usize].store(true, Relaxed));
+        parts[2]
+            .iter()
+            .for_each(|&node| self.is_cut[node as usize].store(true, Relaxed));
         let count = nodes.len();
         let middle = parts[0].len();
         let end = parts[0].len() + parts[1].len();
-        nodes.iter_mut().zip(parts.into_iter().flatten()).for_each(|(slot, node)| *slot = node);
+        nodes
+            .iter_mut()
+            .zip(parts.into_iter().flatten())
+            .for_each(|(slot, node)| *slot = node);
         let (low, high) = nodes[..end].split_at_mut(middle);
         let mut low = || self.dissect(low, start);
         let mut high = || self.dissect(high, start + middle);
-        let children = if count > PARALLEL_NODES { rayon::join(low, high) } else { (low(), high()) };
+        let children = if count > PARALLEL_NODES {
+            rayon::join(low, high)
+        } else {
+            (low(), high())
+        };
         Front::new(start + end..start + count, vec![children.0, children.1])
     }
 }

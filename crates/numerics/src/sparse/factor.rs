@@ -42,7 +42,11 @@ pub fn variance_of_sum(matrix: &Mat<f64>, terms: &[(usize, f64)]) -> f64 {
         let column = matrix.col_as_slice(j);
         weight
             * (weight * column[j]
-                + 2.0 * terms[..at].iter().map(|&(i, other)| other * column[i]).sum::<f64>())
+                + 2.0
+                    * terms[..at]
+                        .iter()
+                        .map(|&(i, other)| other * column[i])
+                        .sum::<f64>())
     };
     terms.iter().enumerate().map(from_column).sum()
 }
@@ -52,7 +56,8 @@ impl Factor<'_> {
     pub fn draw(&self, border: &[f64], normals: Option<Vec<f64>>) -> Vec<f64> {
         fn descend(front: &Front, panel: &Panel, values: &mut [f64]) {
             let rest = front.rest.iter().map(|&rank| values[rank as usize]);
-            let mut local = Vec::from_iter(values[front.pivots.clone()].iter().copied().chain(rest));
+            let mut local =
+                Vec::from_iter(values[front.pivots.clone()].iter().copied().chain(rest));
             for j in (0..front.pivots.len()).rev() {
                 let column = &panel.lower[j * local.len()..][..local.len()];
                 local[j] = (local[j] - dot(&column[j + 1..], &local[j + 1..])) / column[j];
@@ -68,7 +73,10 @@ impl Factor<'_> {
         let mut values = normals.unwrap_or_else(|| vec![0.0; order.len()]);
         values.extend(border);
         descend(root, &self.root, &mut values);
-        ranks[..order.len()].iter().map(|&rank| values[rank as usize]).collect()
+        ranks[..order.len()]
+            .iter()
+            .map(|&rank| values[rank as usize])
+            .collect()
     }
 
     /// Takahashi's selected inverse, where b has this covariance. `visit` sees each node, and pushes its results.
@@ -95,13 +103,19 @@ impl Factor<'_> {
         for (j, &column) in places.iter().enumerate() {
             let to = &mut matrix.col_as_slice_mut(count + j)[count..];
             let from = parent.col_as_slice(column as usize);
-            to.iter_mut().zip(places).for_each(|(to, &row)| *to = from[row as usize]);
+            to.iter_mut()
+                .zip(places)
+                .for_each(|(to, &row)| *to = from[row as usize]);
         }
         // Given the rest r, the pivots are L11^-T z - U'r, with U = L21 L11^-1.
         let root = Cholesky::from_lower(count, |i, j| lower[(i, j)]).inverse_lower();
         let slopes = product(lower.subrows(count, size - count), root.as_ref());
-        let across = product(matrix.submatrix(count, count, size - count, size - count), slopes.as_ref());
-        let own = product(root.transpose(), root.as_ref()) + product(slopes.transpose(), across.as_ref());
+        let across = product(
+            matrix.submatrix(count, count, size - count, size - count),
+            slopes.as_ref(),
+        );
+        let own =
+            product(root.transpose(), root.as_ref()) + product(slopes.transpose(), across.as_ref());
         for j in 0..count {
             matrix.col_as_slice_mut(j)[..count].copy_from_slice(own.col_as_slice(j));
             for (i, value) in (count..size).zip(across.col_as_slice(j)) {
@@ -111,10 +125,18 @@ impl Factor<'_> {
         }
         let below = |at: usize| {
             let child = &front.children[at];
-            self.descend((child, &panel.children[at]), (&matrix, &child.in_parent), visit)
+            self.descend(
+                (child, &panel.children[at]),
+                (&matrix, &child.in_parent),
+                visit,
+            )
         };
         let mut found = Vec::from_iter(front.map_children(true, below).into_iter().flatten());
-        let inverse = Inverse { front, ranks: &self.elimination.ranks, matrix: &matrix };
+        let inverse = Inverse {
+            front,
+            ranks: &self.elimination.ranks,
+            matrix: &matrix,
+        };
         for &node in &self.elimination.order[front.pivots.clone()] {
             visit(node as usize, &inverse, &mut found);
         }

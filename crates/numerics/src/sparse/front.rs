@@ -36,14 +36,21 @@ impl Eliminated {
     pub(super) fn update(&self, front: &Front) -> Mat<f64> {
         let skipped = front.pivots.len();
         let size = front.size();
-        Mat::from_fn(size - skipped, size - skipped, |i, j| self.matrix[skipped + i + (skipped + j) * size])
+        Mat::from_fn(size - skipped, size - skipped, |i, j| {
+            self.matrix[skipped + i + (skipped + j) * size]
+        })
     }
 }
 
 impl Front {
     pub(super) fn new(pivots: Range<usize>, children: Vec<Self>) -> Self {
         let count = pivots.len() + children.iter().map(|child| child.count).sum::<usize>();
-        Self { pivots, children, count, ..Self::default() }
+        Self {
+            pivots,
+            children,
+            count,
+            ..Self::default()
+        }
     }
 
     pub(super) fn size(&self) -> usize {
@@ -55,7 +62,9 @@ impl Front {
     pub(super) fn place(&self, rank: usize) -> usize {
         match rank < self.pivots.end {
             true => rank - self.pivots.start,
-            false => self.pivots.len() + self.rest.partition_point(|&other| (other as usize) < rank),
+            false => {
+                self.pivots.len() + self.rest.partition_point(|&other| (other as usize) < rank)
+            }
         }
     }
 
@@ -81,15 +90,23 @@ impl Front {
 
     pub(super) fn analyse(&mut self, elimination: &Elimination, entries: &impl Entries) {
         match self.count > PARALLEL_NODES {
-            true => self.children.par_iter_mut().for_each(|child| child.analyse(elimination, entries)),
-            false => self.children.iter_mut().for_each(|child| child.analyse(elimination, entries)),
+            true => self
+                .children
+                .par_iter_mut()
+                .for_each(|child| child.analyse(elimination, entries)),
+            false => self
+                .children
+                .iter_mut()
+                .for_each(|child| child.analyse(elimination, entries)),
         }
         let Elimination { order, ranks, .. } = elimination;
         let mut rest = Vec::from_iter(self.children.iter().flat_map(|child| &child.rest).copied());
         let mut is_seen = vec![false; ranks.len() - order.len()];
         for &node in &order[self.pivots.clone()] {
             entries.row(node as usize, |column, _| {
-                if column < order.len() || !std::mem::replace(&mut is_seen[column - order.len()], true) {
+                if column < order.len()
+                    || !std::mem::replace(&mut is_seen[column - order.len()], true)
+                {
                     rest.push(ranks[column]);
                 }
             });
@@ -99,12 +116,19 @@ impl Front {
         rest.dedup();
         self.rest = rest.as_slice().to_vec();
         for child in 0..self.children.len() {
-            let places = self.children[child].rest.iter().map(|&rank| self.place(rank as usize) as u32);
+            let places = self.children[child]
+                .rest
+                .iter()
+                .map(|&rank| self.place(rank as usize) as u32);
             self.children[child].in_parent = places.collect();
         }
     }
 
-    fn assemble(&self, Elimination { order, ranks, .. }: &Elimination, entries: &impl Entries) -> Vec<f64> {
+    fn assemble(
+        &self,
+        Elimination { order, ranks, .. }: &Elimination,
+        entries: &impl Entries,
+    ) -> Vec<f64> {
         let size = self.size();
         let mut matrix = vec![0.0; self.size() * self.size()];
         // Most entries are in the border, whose places are looked up and not searched for.
@@ -114,10 +138,14 @@ impl Front {
             places[self.rest[place - self.pivots.len()] as usize - order.len()] = place as u32;
         }
         for (pivot, column) in self.pivots.clone().zip(matrix.chunks_mut(size.max(1))) {
-            entries.row(order[pivot] as usize, |other, value| match other.checked_sub(order.len()) {
-                Some(border) => column[places[border] as usize] += value,
-                None if ranks[other] as usize >= pivot => column[self.place(ranks[other] as usize)] += value,
-                None => {}
+            entries.row(order[pivot] as usize, |other, value| {
+                match other.checked_sub(order.len()) {
+                    Some(border) => column[places[border] as usize] += value,
+                    None if ranks[other] as usize >= pivot => {
+                        column[self.place(ranks[other] as usize)] += value
+                    }
+                    None => {}
+                }
             });
         }
         matrix
@@ -135,7 +163,8 @@ impl Front {
         let size = self.size();
         let count = self.pivots.len();
         let mut matrix = self.assemble(elimination, entries);
-        let floors = Vec::from_iter((0..count).map(|j| SMALLEST_PIVOT * matrix[j * (size + 1)].abs()));
+        let floors =
+            Vec::from_iter((0..count).map(|j| SMALLEST_PIVOT * matrix[j * (size + 1)].abs()));
         let mut log_determinant = 0.0;
         let mut panel = Panel::default();
         for (child, done) in self.children.iter().zip(below) {
@@ -144,7 +173,10 @@ impl Front {
             for (j, &column) in child.in_parent.iter().enumerate() {
                 let to = &mut matrix[column as usize * size..][..size];
                 let from = &done.matrix[(skipped + j) * (child.size() + 1)..];
-                child.in_parent[j..].iter().zip(from).for_each(|(&row, value)| to[row as usize] += value);
+                child.in_parent[j..]
+                    .iter()
+                    .zip(from)
+                    .for_each(|(&row, value)| to[row as usize] += value);
             }
             log_determinant += done.log_determinant;
             panel.children.extend(mode.keeps.then_some(done.panel));
@@ -152,7 +184,10 @@ impl Front {
         if size <= SMALL_FRONT {
             eliminate_plainly(&mut matrix, size, count);
         } else {
-            eliminate_leading(MatMut::from_column_major_slice_mut(&mut matrix, size, size), count)?;
+            eliminate_leading(
+                MatMut::from_column_major_slice_mut(&mut matrix, size, size),
+                count,
+            )?;
         }
         for (j, floor) in floors.into_iter().enumerate() {
             let square = matrix[j * (size + 1)].powi(2);
@@ -161,7 +196,11 @@ impl Front {
         if mode.keeps {
             panel.lower = matrix[..size * count].to_vec();
         }
-        Some(Eliminated { log_determinant, matrix, panel })
+        Some(Eliminated {
+            log_determinant,
+            matrix,
+            panel,
+        })
     }
 }
 

@@ -49,7 +49,11 @@ impl Reduced {
 
     /// The inverse of [`Self::parts`].
     pub fn from_parts(log_determinant: f64, columns: Vec<usize>, update: Mat<f64>) -> Self {
-        Self { log_determinant, columns, update }
+        Self {
+            log_determinant,
+            columns,
+            update,
+        }
     }
 
     /// Turns the lower triangle of C into that of the Schur complement.
@@ -57,7 +61,10 @@ impl Reduced {
         for (j, &column) in self.columns.iter().enumerate() {
             let to = corner.col_as_slice_mut(column);
             let from = self.update.col_as_slice(j);
-            self.columns[j..].iter().zip(&from[j..]).for_each(|(&row, value)| to[row] += value);
+            self.columns[j..]
+                .iter()
+                .zip(&from[j..])
+                .for_each(|(&row, value)| to[row] += value);
         }
     }
 }
@@ -67,40 +74,88 @@ impl Elimination {
     pub fn new(positions: &[[f32; 3]], border: usize, entries: &impl Entries) -> Self {
         let count = positions.len();
         let links = Lists::build(count, |node, list| {
-            entries
-                .row(node, |other, _| list.extend((other < count && other != node).then_some(other as u32)));
+            entries.row(node, |other, _| {
+                list.extend((other < count && other != node).then_some(other as u32))
+            });
             list.sort_unstable();
             list.dedup();
         });
         let (order, mut root) = dissection::dissect(positions, &links);
         let mut ranks = Vec::from_iter(0..(count + border) as u32);
-        order.iter().zip(0..).for_each(|(&node, rank)| ranks[node as usize] = rank);
-        let unanalysed = Self { order, ranks, root: Front::default() };
+        order
+            .iter()
+            .zip(0..)
+            .for_each(|(&node, rank)| ranks[node as usize] = rank);
+        let unanalysed = Self {
+            order,
+            ranks,
+            root: Front::default(),
+        };
         root.analyse(&unanalysed, entries);
         Self { root, ..unanalysed }
     }
 
     fn reduced(&self, log_determinant: f64, update: Mat<f64>) -> Reduced {
-        let columns = self.root.rest.iter().map(|&rank| rank as usize - self.order.len()).collect();
-        Reduced { log_determinant, columns, update }
+        let columns = self
+            .root
+            .rest
+            .iter()
+            .map(|&rank| rank as usize - self.order.len())
+            .collect();
+        Reduced {
+            log_determinant,
+            columns,
+            update,
+        }
     }
 
     /// `None` unless A is positive definite to working precision.
     pub fn reduce(&self, entries: &impl Entries) -> Option<Reduced> {
-        let done = self.root.eliminate(self, entries, Mode { keeps: false, is_parallel: true })?;
+        let done = self.root.eliminate(
+            self,
+            entries,
+            Mode {
+                keeps: false,
+                is_parallel: true,
+            },
+        )?;
         Some(self.reduced(done.log_determinant, done.update(&self.root)))
     }
 
     /// log |A|, on the calling thread alone.
     pub fn log_determinant(&self, entries: &impl Entries) -> Option<f64> {
-        Some(self.root.eliminate(self, entries, Mode { keeps: false, is_parallel: false })?.log_determinant)
+        Some(
+            self.root
+                .eliminate(
+                    self,
+                    entries,
+                    Mode {
+                        keeps: false,
+                        is_parallel: false,
+                    },
+                )?
+                .log_determinant,
+        )
     }
 
     /// [`Self::reduce`], with the factor kept.
     pub fn factor(&self, entries: &impl Entries) -> Option<(Reduced, Factor<'_>)> {
-        let done = self.root.eliminate(self, entries, Mode { keeps: true, is_parallel: true })?;
+        let done = self.root.eliminate(
+            self,
+            entries,
+            Mode {
+                keeps: true,
+                is_parallel: true,
+            },
+        )?;
         let reduced = self.reduced(done.log_determinant, done.update(&self.root));
-        Some((reduced, Factor { elimination: self, root: done.panel }))
+        Some((
+            reduced,
+            Factor {
+                elimination: self,
+                root: done.panel,
+            },
+        ))
     }
 
     /// The one of some nodes that is eliminated first.

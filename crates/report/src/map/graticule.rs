@@ -5,8 +5,9 @@ use crate::colour::GUIDE;
 use crate::plot::{Plot, text};
 use crate::scale::quantiles;
 
-const STEPS: [f64; 15] =
-    [0.001, 0.005, 0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1.0, 2.0, 5.0, 10.0, 20.0, 30.0, 60.0];
+const STEPS: [f64; 15] = [
+    0.001, 0.005, 0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1.0, 2.0, 5.0, 10.0, 20.0, 30.0, 60.0,
+];
 
 fn label(degrees: f64, axis: usize) -> String {
     let degrees = ((degrees + 180.0).rem_euclid(360.0) * 1e3).round() / 1e3 - 180.0;
@@ -21,13 +22,26 @@ fn label(degrees: f64, axis: usize) -> String {
 /// The longitudes and latitudes that the plot shows.
 fn spans(plot: &Plot, projection: Projection) -> [[f64; 2]; 2] {
     if let Projection::Mollweide(meridian) = projection {
-        return [[meridian.to_degrees() - 179.999, meridian.to_degrees() + 179.999], [-90.0, 90.0]];
+        return [
+            [
+                meridian.to_degrees() - 179.999,
+                meridian.to_degrees() + 179.999,
+            ],
+            [-90.0, 90.0],
+        ];
     }
     let node = |node: i32| {
-        projection
-            .inverse([plot.x.value(f64::from(node % 41) / 40.0), plot.y.value(f64::from(node / 41) / 40.0)])
+        projection.inverse([
+            plot.x.value(f64::from(node % 41) / 40.0),
+            plot.y.value(f64::from(node / 41) / 40.0),
+        ])
     };
-    [0, 1].map(|axis| quantiles((0..41 * 41).filter_map(node).map(|point| point[axis]), [0.0, 1.0]))
+    [0, 1].map(|axis| {
+        quantiles(
+            (0..41 * 41).filter_map(node).map(|point| point[axis]),
+            [0.0, 1.0],
+        )
+    })
 }
 
 pub(super) fn draw(plot: &mut Plot, projection: Projection) {
@@ -37,15 +51,25 @@ pub(super) fn draw(plot: &mut Plot, projection: Projection) {
     for axis in 0..2 {
         let [low, high] = spans[axis];
         let [from, to] = spans[1 - axis];
-        let step = STEPS.into_iter().find(|step| (high - low) / step <= 6.0).unwrap_or(60.0);
+        let step = STEPS
+            .into_iter()
+            .find(|step| (high - low) / step <= 6.0)
+            .unwrap_or(60.0);
         let point = |degrees: f64, along: f64| {
-            projection.forward(if axis == 0 { [degrees, along] } else { [along, degrees] })
+            projection.forward(if axis == 0 {
+                [degrees, along]
+            } else {
+                [along, degrees]
+            })
         };
         let line = |degrees: f64| {
-            Vec::from_iter((0..=80).map(|node| point(degrees, from + (to - from) * f64::from(node) / 80.0)))
+            Vec::from_iter(
+                (0..=80).map(|node| point(degrees, from + (to - from) * f64::from(node) / 80.0)),
+            )
         };
-        for degrees in
-            (0..8).map(|at| ((low / step).ceil() + f64::from(at)) * step).filter(|degrees| *degrees <= high)
+        for degrees in (0..8)
+            .map(|at| ((low / step).ceil() + f64::from(at)) * step)
+            .filter(|degrees| *degrees <= high)
         {
             plot.stroke(line(degrees), GUIDE, r#"stroke-width="0.4""#);
             let is_clear = |&[x, y]: &[f64; 2]| {
@@ -60,7 +84,11 @@ pub(super) fn draw(plot: &mut Plot, projection: Projection) {
                     across.contains(&x) && down.contains(&y)
                 }
             };
-            let candidates = if is_globe && axis == 0 { vec![point(degrees, -38.0)] } else { line(degrees) };
+            let candidates = if is_globe && axis == 0 {
+                vec![point(degrees, -38.0)]
+            } else {
+                line(degrees)
+            };
             if let Some([x, y]) = candidates
                 .into_iter()
                 .map(|point| plot.place(point))
@@ -71,7 +99,9 @@ pub(super) fn draw(plot: &mut Plot, projection: Projection) {
             }
         }
         if is_globe && axis == 0 {
-            [low, high].into_iter().for_each(|edge| plot.stroke(line(edge), GUIDE, r#"stroke-width="0.8""#));
+            [low, high]
+                .into_iter()
+                .for_each(|edge| plot.stroke(line(edge), GUIDE, r#"stroke-width="0.8""#));
         }
     }
     plot.marks += &format!(

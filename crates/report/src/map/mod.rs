@@ -46,12 +46,20 @@ impl Colouring {
             Ramp::Spread => Scale::new(label, 0.0, most),
             Ramp::Signed => Scale::new(label, -3.0, 3.0),
         };
-        Self { ramp, overflows: [least < scale.low, most > scale.high], scale }
+        Self {
+            ramp,
+            overflows: [least < scale.low, most > scale.high],
+            scale,
+        }
     }
 
     /// The same, by ratios if the values span many.
     pub fn by_ratios(ramp: Ramp, label: &str, values: impl IntoIterator<Item = f64>) -> Self {
-        Self { ramp, scale: Scale::log_if_wide(label, values, 5.0), overflows: [false; 2] }
+        Self {
+            ramp,
+            scale: Scale::log_if_wide(label, values, 5.0),
+            overflows: [false; 2],
+        }
     }
 
     fn shade(&self, value: f64) -> u8 {
@@ -62,11 +70,18 @@ impl Colouring {
     fn bar(&self) -> (String, f64) {
         let left = 50.0;
         let width = WIDTH - 100.0;
-        let strip = self.ramp.image(usize::from(CLEAR), &Vec::from_iter(0..CLEAR));
+        let strip = self
+            .ramp
+            .image(usize::from(CLEAR), &Vec::from_iter(0..CLEAR));
         let mut svg = format!(
             r#"<image x="{left}" width="{width}" height="10" preserveAspectRatio="none" xlink:href="{strip}"/>"#
         );
-        for (end, _) in self.overflows.iter().enumerate().filter(|(_, overflows)| **overflows) {
+        for (end, _) in self
+            .overflows
+            .iter()
+            .enumerate()
+            .filter(|(_, overflows)| **overflows)
+        {
             let x = left + width * end as f64;
             let point = [-8, 8][end];
             let colour = self.ramp.css([0, CLEAR - 1][end]);
@@ -74,8 +89,10 @@ impl Colouring {
         }
         for (value, label) in Plot::ticks_across(&self.scale, width) {
             let x = left + width * self.scale.share(value);
-            svg +=
-                &format!(r#"<path d="M{x:.1} 10v4" stroke="{GUIDE}"/>{}"#, text([x, 26.0], "middle", &label));
+            svg += &format!(
+                r#"<path d="M{x:.1} 10v4" stroke="{GUIDE}"/>{}"#,
+                text([x, 26.0], "middle", &label)
+            );
         }
         let lines = wrapped(&self.scale.label, WIDTH - 20.0, 2);
         svg.extend(
@@ -105,8 +122,14 @@ fn nodes(values: &[f64]) -> Option<usize> {
     distinct.sort_unstable_by(f64::total_cmp);
     let span = distinct.last()? - distinct[0];
     distinct.dedup_by(|later, earlier| *later - *earlier <= 1e-6 * span);
-    let [smallest, usual] = quantiles(distinct.windows(2).map(|pair| pair[1] - pair[0]), [0.0, 0.5]);
-    let steps: f64 = distinct.windows(2).map(|pair| ((pair[1] - pair[0]) / usual).round()).sum();
+    let [smallest, usual] = quantiles(
+        distinct.windows(2).map(|pair| pair[1] - pair[0]),
+        [0.0, 0.5],
+    );
+    let steps: f64 = distinct
+        .windows(2)
+        .map(|pair| ((pair[1] - pair[0]) / usual).round())
+        .sum();
     (smallest > 0.8 * usual).then_some(steps as usize + 1)
 }
 
@@ -114,21 +137,29 @@ impl MapExtent {
     /// Round the data's two coordinates.
     pub fn new(surface: Surface, columns: [&[f64]; 2], labels: [&str; 2]) -> Self {
         let points = columns[0].iter().zip(columns[1]).map(|(x, y)| [*x, *y]);
-        let projection =
-            if surface == Surface::Sphere { Projection::suiting(points.clone()) } else { Projection::Plane };
+        let projection = if surface == Surface::Sphere {
+            Projection::suiting(points.clone())
+        } else {
+            Projection::Plane
+        };
         let counts = nodes(columns[0])
             .zip(nodes(columns[1]))
             .filter(|(across, down)| across * down <= 16 * columns[0].len());
-        let lattice = counts.map(<[usize; 2]>::from).filter(|_| projection == Projection::Plane);
+        let lattice = counts
+            .map(<[usize; 2]>::from)
+            .filter(|_| projection == Projection::Plane);
         let [x, y] = [0, 1].map(|axis| {
             let label = labels[axis];
             let reach = Projection::GLOBE[axis];
             if let Projection::Mollweide(_) = projection {
                 return Scale::around(label, [-reach, reach]);
             }
-            let [low, high] =
-                quantiles(points.clone().map(|point| projection.forward(point)[axis]), [0.0, 1.0]);
-            let margin = (high - low) * lattice.map_or(0.03, |counts| 0.5 / (counts[axis] - 1) as f64);
+            let [low, high] = quantiles(
+                points.clone().map(|point| projection.forward(point)[axis]),
+                [0.0, 1.0],
+            );
+            let margin =
+                (high - low) * lattice.map_or(0.03, |counts| 0.5 / (counts[axis] - 1) as f64);
             Scale::new(label, low - margin, high + margin)
         });
         let shrink = if surface == Surface::Degrees {
@@ -136,7 +167,13 @@ impl MapExtent {
         } else {
             1.0
         };
-        Self { aspect: (y.high - y.low) / (x.high - x.low) / shrink, projection, x, y, lattice }
+        Self {
+            aspect: (y.high - y.low) / (x.high - x.low) / shrink,
+            projection,
+            x,
+            y,
+            lattice,
+        }
     }
 
     /// What a reader should know of the frame.
@@ -155,16 +192,23 @@ impl MapExtent {
     pub fn grid(&self, budget: usize) -> [usize; 2] {
         let across = (budget as f64 / self.aspect.clamp(1.0 / THINNEST, THINNEST)).sqrt();
         let square = [across, budget as f64 / across].map(|count| count.ceil() as usize);
-        self.lattice.filter(|counts| counts[0] * counts[1] <= budget).unwrap_or(square)
+        self.lattice
+            .filter(|counts| counts[0] * counts[1] <= budget)
+            .unwrap_or(square)
     }
 
     /// The coordinates of each pixel's centre, in rows from the top. Those off the globe have none.
     pub fn centres(&self, [across, down]: [usize; 2]) -> Vec<Option<[f64; 2]>> {
         let share = |index: usize, count: usize| (index as f64 + 0.5) / count as f64;
         let centre = |pixel: usize| {
-            [self.x.value(share(pixel % across, across)), self.y.value(1.0 - share(pixel / across, down))]
+            [
+                self.x.value(share(pixel % across, across)),
+                self.y.value(1.0 - share(pixel / across, down)),
+            ]
         };
-        (0..across * down).map(|pixel| self.projection.inverse(centre(pixel))).collect()
+        (0..across * down)
+            .map(|pixel| self.projection.inverse(centre(pixel)))
+            .collect()
     }
 
     fn plot(&self, title: &str, colouring: &Colouring) -> Plot {
@@ -220,16 +264,26 @@ impl MapExtent {
             Projection::Mollweide(_) => {
                 let [x, y] = plot.place([0.0; 2]);
                 let [right, top] = plot.place(Projection::GLOBE);
-                format!(r#"ellipse cx="{x:.1}" cy="{y:.1}" rx="{:.1}" ry="{:.1}""#, right - x, y - top)
+                format!(
+                    r#"ellipse cx="{x:.1}" cy="{y:.1}" rx="{:.1}" ry="{:.1}""#,
+                    right - x,
+                    y - top
+                )
             }
-            _ => format!(r#"rect width="{:.1}" height="{:.1}""#, plot.size[0], plot.size[1]),
+            _ => format!(
+                r#"rect width="{:.1}" height="{:.1}""#,
+                plot.size[0], plot.size[1]
+            ),
         };
         plot.marks += &format!(r#"<{shape} fill="{BACKGROUND}"/>"#);
         let placed = Vec::from_iter(
-            points.iter().map(|&[x, y, value]| (plot.place(self.projection.forward([x, y])), value)),
+            points
+                .iter()
+                .map(|&[x, y, value]| (plot.place(self.projection.forward([x, y])), value)),
         );
         if points.len() <= MOST_DOTS && self.lattice.is_none() {
-            let radius = (0.22 * (plot.size[0] * plot.size[1] / points.len() as f64).sqrt()).clamp(1.5, 3.2);
+            let radius =
+                (0.22 * (plot.size[0] * plot.size[1] / points.len() as f64).sqrt()).clamp(1.5, 3.2);
             for ([x, y], value) in placed {
                 plot.marks += &format!(
                     r#"<circle cx="{x:.1}" cy="{y:.1}" r="{radius:.1}" fill="{}"/>"#,
@@ -245,8 +299,9 @@ impl MapExtent {
         });
         let mut sums = vec![(0.0, 0.0); across * down];
         for (at, value) in placed {
-            let [column, row] = [(0, across), (1, down)]
-                .map(|(axis, count)| ((at[axis] / plot.size[axis] * count as f64) as usize).min(count - 1));
+            let [column, row] = [(0, across), (1, down)].map(|(axis, count)| {
+                ((at[axis] / plot.size[axis] * count as f64) as usize).min(count - 1)
+            });
             let (sum, count) = &mut sums[row * across + column];
             if *count == 0.0 || colouring.ramp != Ramp::Signed {
                 *sum += value;

@@ -22,29 +22,43 @@ fn direction([lon, lat]: [f64; 2]) -> [f64; 3] {
 impl Projection {
     /// For longitudes and latitudes in degrees. The globe is cut where data is scarcest, or else at the date line.
     pub(super) fn suiting(points: impl Iterator<Item = [f64; 2]> + Clone) -> Self {
-        let directions = points.clone().map(|point| direction(point.map(f64::to_radians)));
-        let sum = directions.clone().fold([0.0; 3], |sum, own| [0, 1, 2].map(|axis| sum[axis] + own[axis]));
+        let directions = points
+            .clone()
+            .map(|point| direction(point.map(f64::to_radians)));
+        let sum = directions.clone().fold([0.0; 3], |sum, own| {
+            [0, 1, 2].map(|axis| sum[axis] + own[axis])
+        });
         let centre = [sum[1].atan2(sum[0]), sum[2].atan2(sum[0].hypot(sum[1]))];
         let middle = direction(centre);
-        if directions
-            .into_iter()
-            .all(|own| (0..3).map(|axis| own[axis] * middle[axis]).sum::<f64>() > REGION.to_radians().cos())
-        {
+        if directions.into_iter().all(|own| {
+            (0..3).map(|axis| own[axis] * middle[axis]).sum::<f64>() > REGION.to_radians().cos()
+        }) {
             return Self::Azimuthal(centre);
         }
         let near = |meridian: f64| {
-            points.clone().filter(|point| (point[0] - meridian).to_radians().cos() > 0.87).count()
+            points
+                .clone()
+                .filter(|point| (point[0] - meridian).to_radians().cos() > 0.87)
+                .count()
         };
-        Self::Mollweide(if 2 * near(20.0) < near(180.0) { 200f64.to_radians() } else { 0.0 })
+        Self::Mollweide(if 2 * near(20.0) < near(180.0) {
+            200f64.to_radians()
+        } else {
+            0.0
+        })
     }
 
     pub(super) fn forward(self, point: [f64; 2]) -> [f64; 2] {
         match self {
             Self::Plane => point,
             Self::Azimuthal([lon, lat]) => {
-                let [ahead, east, up] = direction([point[0].to_radians() - lon, point[1].to_radians()]);
+                let [ahead, east, up] =
+                    direction([point[0].to_radians() - lon, point[1].to_radians()]);
                 let stretch = RADIUS * (2.0 / (1.0 + lat.sin() * up + lat.cos() * ahead)).sqrt();
-                [stretch * east, stretch * (lat.cos() * up - lat.sin() * ahead)]
+                [
+                    stretch * east,
+                    stretch * (lat.cos() * up - lat.sin() * ahead),
+                ]
             }
             Self::Mollweide(meridian) => {
                 // 2 theta + sin(2 theta) = pi sin(latitude), by Newton's method.
@@ -78,12 +92,17 @@ impl Projection {
             }
             Self::Mollweide(meridian) => {
                 let theta = (y / (RADIUS * SQRT_2)).asin();
-                let turn =
-                    Some(FRAC_PI_2 * x / (RADIUS * SQRT_2 * theta.cos())).filter(|turn| turn.abs() <= PI)?;
-                [meridian + turn, ((2.0 * theta + (2.0 * theta).sin()) / PI).asin()]
+                let turn = Some(FRAC_PI_2 * x / (RADIUS * SQRT_2 * theta.cos()))
+                    .filter(|turn| turn.abs() <= PI)?;
+                [
+                    meridian + turn,
+                    ((2.0 * theta + (2.0 * theta).sin()) / PI).asin(),
+                ]
             }
         };
-        (lon + lat).is_finite().then(|| [lon.to_degrees(), lat.to_degrees()])
+        (lon + lat)
+            .is_finite()
+            .then(|| [lon.to_degrees(), lat.to_degrees()])
     }
 
     /// Half the globe's width and height.
@@ -96,17 +115,26 @@ mod tests {
 
     #[test]
     fn projections_keep_areas_and_come_back() {
-        for projection in [Projection::Azimuthal([0.5, 0.9]), Projection::Mollweide(0.3)] {
+        for projection in [
+            Projection::Azimuthal([0.5, 0.9]),
+            Projection::Mollweide(0.3),
+        ] {
             for point @ [lon, lat] in [[10.0, 20.0], [75.0, 84.0], [-20.0, -15.0]] {
-                let [at, east, north] =
-                    [point, [lon + 1e-4, lat], [lon, lat + 1e-4]].map(|point| projection.forward(point));
-                let area = (east[0] - at[0]) * (north[1] - at[1]) - (east[1] - at[1]) * (north[0] - at[0]);
+                let [at, east, north] = [point, [lon + 1e-4, lat], [lon, lat + 1e-4]]
+                    .map(|point| projection.forward(point));
+                let area =
+                    (east[0] - at[0]) * (north[1] - at[1]) - (east[1] - at[1]) * (north[0] - at[0]);
                 assert!(
-                    (area / ((RADIUS * 1e-4f64.to_radians()).powi(2) * lat.to_radians().cos()) - 1.0).abs()
+                    (area / ((RADIUS * 1e-4f64.to_radians()).powi(2) * lat.to_radians().cos())
+                        - 1.0)
+                        .abs()
                         < 1e-3
                 );
                 let back = projection.inverse(at).unwrap();
-                assert!((back[0] - lon).abs() + (back[1] - lat).abs() < 1e-7, "{projection:?}: {back:?}");
+                assert!(
+                    (back[0] - lon).abs() + (back[1] - lat).abs() < 1e-7,
+                    "{projection:?}: {back:?}"
+                );
             }
         }
         assert!(

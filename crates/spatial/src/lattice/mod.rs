@@ -26,7 +26,12 @@ pub struct Axis {
 
 impl Axis {
     /// An axis that is not used.
-    pub const UNUSED: Self = Self { origin: 0.0, step: 1.0, count: 1, tolerance: 0.0 };
+    pub const UNUSED: Self = Self {
+        origin: 0.0,
+        step: 1.0,
+        count: 1,
+        tolerance: 0.0,
+    };
 
     fn spanning(values: &[f64], count: usize) -> Self {
         let low = values[0];
@@ -39,7 +44,12 @@ impl Axis {
             };
         }
         let step = (high - low) / (count - 1) as f64;
-        Self { origin: low, step, count, tolerance: 1e-6 * step }
+        Self {
+            origin: low,
+            step,
+            count,
+            tolerance: 1e-6 * step,
+        }
     }
 
     /// Where a coordinate lies, in steps from the origin. It is whole if the coordinate is a node's.
@@ -69,16 +79,23 @@ impl Lattice {
         let mut fewest = f64::INFINITY;
         // Scattered coordinates that were rounded lie on a lattice too, but on one far too fine to use.
         for doubted in [0..0, 0..space, space..used] {
-            found[doubted].iter_mut().for_each(|axis| *axis = axis.filter(|axis| axis.count == 1));
-            let mut lattice = Self { axes: [Axis::UNUSED; 3] };
+            found[doubted]
+                .iter_mut()
+                .for_each(|axis| *axis = axis.filter(|axis| axis.count == 1));
+            let mut lattice = Self {
+                axes: [Axis::UNUSED; 3],
+            };
             for group in [0..space, space..used] {
                 let scattered = Vec::from_iter(group.clone().filter(|&axis| found[axis].is_none()));
                 let spacing = usual_spacing(sites, &scattered);
                 for axis in group {
                     let values = &columns[axis];
-                    let count =
-                        ((values[values.len() - 1] - values[0]) / spacing).ceil().min(1e15) as usize + 1;
-                    lattice.axes[axis] = found[axis].unwrap_or_else(|| Axis::spanning(values, count));
+                    let count = ((values[values.len() - 1] - values[0]) / spacing)
+                        .ceil()
+                        .min(1e15) as usize
+                        + 1;
+                    lattice.axes[axis] =
+                        found[axis].unwrap_or_else(|| Axis::spanning(values, count));
                 }
             }
             fewest = fewest.min(lattice.axes.iter().map(|axis| axis.count as f64).product());
@@ -92,13 +109,17 @@ impl Lattice {
     /// So many nodes along each axis, over the sites' bounding box. Where the sites have a spacing of their own that
     /// needs nearly as many, it is kept, since the lattice's last rows may just be empty.
     pub fn with_counts(sites: &Sites, counts: &[usize]) -> Self {
-        let mut lattice = Self { axes: [Axis::UNUSED; 3] };
+        let mut lattice = Self {
+            axes: [Axis::UNUSED; 3],
+        };
         for (axis, &count) in counts.iter().enumerate() {
             let values = sorted(sites, axis);
             let own = regular::detect(&values)
                 .filter(|own| own.count > 1 && own.count <= count && 4 * count <= 5 * own.count);
-            lattice.axes[axis] =
-                own.map_or_else(|| Axis::spanning(&values, count), |own| Axis { count, ..own });
+            lattice.axes[axis] = own.map_or_else(
+                || Axis::spanning(&values, count),
+                |own| Axis { count, ..own },
+            );
         }
         lattice
     }
@@ -157,7 +178,13 @@ pub fn usual_spacing(sites: &Sites, axes: &[usize]) -> f64 {
         return f64::INFINITY;
     }
     let project = |point: &Point| {
-        std::array::from_fn(|axis| if axes.contains(&axis) { point[axis] + 0.0 } else { 0.0 })
+        std::array::from_fn(|axis| {
+            if axes.contains(&axis) {
+                point[axis] + 0.0
+            } else {
+                0.0
+            }
+        })
     };
     let mut points: Vec<Point> = sites.points().iter().map(project).collect();
     points.sort_unstable_by_key(|point| point.map(f64::to_bits));
@@ -166,9 +193,16 @@ pub fn usual_spacing(sites: &Sites, axes: &[usize]) -> f64 {
     let mut found = Vec::new();
     let distance = |point: &Point| {
         tree.nearest(point, 2, u32::MAX, &mut found);
-        found.get(1).map_or(f64::INFINITY, |other| other.squared_distance.sqrt())
+        found
+            .get(1)
+            .map_or(f64::INFINITY, |other| other.squared_distance.sqrt())
     };
-    let mut distances = Vec::from_iter(points.iter().step_by(points.len().div_ceil(5000)).map(distance));
+    let mut distances = Vec::from_iter(
+        points
+            .iter()
+            .step_by(points.len().div_ceil(5000))
+            .map(distance),
+    );
     let middle = distances.len() / 2;
     *distances.select_nth_unstable_by(middle, f64::total_cmp).1
 }

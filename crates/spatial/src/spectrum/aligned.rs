@@ -14,7 +14,9 @@ const COLUMNS: usize = 2048;
 
 /// cos(frequency), at the frequencies 0 to `size` / 2 of an axis.
 pub(super) fn cosines(size: usize) -> Vec<f64> {
-    (0..=size / 2).map(|k| (TAU * k as f64 / size as f64).cos()).collect()
+    (0..=size / 2)
+        .map(|k| (TAU * k as f64 / size as f64).cos())
+        .collect()
 }
 
 /// The transform of exp(-j^2 / (2 `sd`^2)) over all whole j, at an axis's frequencies from `first` on.
@@ -26,11 +28,16 @@ fn line(sd: f64, (size, cosines): (usize, &[f64]), first: usize, out: &mut [f64]
         // Few lags matter: 1 + 2 sum_j q^(j^2) cos(j w), by Clenshaw's recurrence.
         let terms = [6.0, 5.0, 4.0, 3.0, 2.0, 1.0].map(|lag: f64| {
             let exponent = 0.5 * (lag / sd).powi(2);
-            if exponent < VANISHES { 2.0 * (-exponent).exp() } else { 0.0 }
+            if exponent < VANISHES {
+                2.0 * (-exponent).exp()
+            } else {
+                0.0
+            }
         });
         for (out, cosine) in out.iter_mut().zip(&cosines[first..]) {
-            let (near, far) =
-                terms.iter().fold((0.0, 0.0), |(near, far), term| (term + 2.0 * cosine * near - far, near));
+            let (near, far) = terms.iter().fold((0.0, 0.0), |(near, far), term| {
+                (term + 2.0 * cosine * near - far, near)
+            });
             *out = 1.0 + cosine * near - far;
         }
         return;
@@ -43,7 +50,9 @@ fn line(sd: f64, (size, cosines): (usize, &[f64]), first: usize, out: &mut [f64]
     let mut add = |start: usize, reversed: bool| {
         // From one frequency to the next the density changes by a ratio, and the ratio by a constant.
         let decay = (-2.0 * rate).exp();
-        let reach = (((VANISHES / rate).sqrt() + 1.0) as usize).saturating_sub(start).min(count);
+        let reach = (((VANISHES / rate).sqrt() + 1.0) as usize)
+            .saturating_sub(start)
+            .min(count);
         let mut value = 0.0;
         let mut ratio = 0.0;
         for at in 0..reach {
@@ -72,13 +81,20 @@ pub(super) fn spectrum(
     let active = || (0..3).filter(|&axis| torus[axis] > 1);
     // A Gaussian much wider than the torus is a constant, and adds to the zero frequency alone.
     let is_flat = |part: &&Gaussian| {
-        active().all(|axis| 0.5 * (part.sd / lengths[axis] * TAU / torus[axis] as f64).powi(2) > VANISHES)
+        active().all(|axis| {
+            0.5 * (part.sd / lengths[axis] * TAU / torus[axis] as f64).powi(2) > VANISHES
+        })
     };
     let (flat, parts): (Vec<&Gaussian>, Vec<&Gaussian>) = parts.iter().partition(is_flat);
     let lines = |axis: usize, first: usize, count: usize| {
         let mut lines = Mat::zeros(count, parts.len());
         for (at, part) in parts.iter().enumerate() {
-            line(part.sd / lengths[axis], (torus[axis], &cosines[axis]), first, lines.col_as_slice_mut(at));
+            line(
+                part.sd / lengths[axis],
+                (torus[axis], &cosines[axis]),
+                first,
+                lines.col_as_slice_mut(at),
+            );
         }
         lines
     };
@@ -93,10 +109,17 @@ pub(super) fn spectrum(
     for first in (0..kept[0]).step_by(COLUMNS) {
         let count = COLUMNS.min(kept[0] - first);
         let whole = MatMut::from_column_major_slice_mut(&mut values, kept[0], rows.len());
-        set_product(whole.subrows_mut(first, count), lines(0, first, count).as_ref(), weights.transpose());
+        set_product(
+            whole.subrows_mut(first, count),
+            lines(0, first, count).as_ref(),
+            weights.transpose(),
+        );
     }
     for part in flat {
-        values[0] += part.weight * active().map(|axis| part.sd / lengths[axis] * TAU.sqrt()).product::<f64>();
+        values[0] += part.weight
+            * active()
+                .map(|axis| part.sd / lengths[axis] * TAU.sqrt())
+                .product::<f64>();
     }
     values
 }

@@ -41,7 +41,11 @@ impl Frequencies {
             fft: RealFft::new(torus),
             steps,
             kept: std::array::from_fn(|axis| {
-                if (1..oblique).contains(&axis) { torus[axis] } else { torus[axis] / 2 + 1 }
+                if (1..oblique).contains(&axis) {
+                    torus[axis]
+                } else {
+                    torus[axis] / 2 + 1
+                }
             }),
             cosines: torus.map(aligned::cosines),
             factors,
@@ -61,7 +65,13 @@ impl Frequencies {
     /// For each row of a half spectrum, where its distinct frequencies start.
     pub fn rows(&self) -> impl Iterator<Item = usize> + '_ {
         let torus = self.fft.shape();
-        let fold = move |axis: usize, k: usize| if k < self.kept[axis] { k } else { torus[axis] - k };
+        let fold = move |axis: usize, k: usize| {
+            if k < self.kept[axis] {
+                k
+            } else {
+                torus[axis] - k
+            }
+        };
         cells_of([1, torus[1], torus[2]])
             .map(move |[_, j, k]| self.kept[0] * (fold(1, j) + self.kept[1] * fold(2, k)))
     }
@@ -69,7 +79,8 @@ impl Frequencies {
     /// A number for each frequency of a half spectrum, from one for each distinct frequency.
     pub fn unfold(&self, values: &[f64]) -> Vec<f64> {
         let mut unfolded = Vec::with_capacity(self.fft.frequencies());
-        self.rows().for_each(|start| unfolded.extend(&values[start..start + self.kept[0]]));
+        self.rows()
+            .for_each(|start| unfolded.extend(&values[start..start + self.kept[0]]));
         unfolded
     }
 
@@ -84,7 +95,8 @@ impl Frequencies {
         }
         // These stand for their conjugates too.
         let paired = 1..self.fft.shape()[0].div_ceil(2);
-        sums.chunks_mut(width).for_each(|row| row[paired.clone()].iter_mut().for_each(|sum| *sum *= 2.0));
+        sums.chunks_mut(width)
+            .for_each(|row| row[paired.clone()].iter_mut().for_each(|sum| *sum *= 2.0));
         sums
     }
 
@@ -96,7 +108,13 @@ impl Frequencies {
 
     /// The covariance at each lag of the torus.
     pub fn covariances(&self, eigenvalues: &[f64]) -> Vec<f64> {
-        self.fft.inverse(self.unfold(eigenvalues).into_iter().map(Complex::from).collect(), self.fft.shape())
+        self.fft.inverse(
+            self.unfold(eigenvalues)
+                .into_iter()
+                .map(Complex::from)
+                .collect(),
+            self.fft.shape(),
+        )
     }
 
     /// The eigenvalues of a term, were its variance one. `None` if its ranges are too extreme to sum.
@@ -105,15 +123,33 @@ impl Frequencies {
             (None, _) => self.isotropic(&term.correlation, &term.metric, 1.0)?,
             (Some(Time::Separable(metric)), Some([space, time])) => {
                 let in_space = space.isotropic(&term.correlation, &term.metric, 1.0)?;
-                let in_time =
-                    time.isotropic(&term.correlation, &Metric::isotropic(1, time_range(metric)), 1.0)?;
-                in_time.iter().flat_map(|time| in_space.iter().map(move |space| time * space)).collect()
+                let in_time = time.isotropic(
+                    &term.correlation,
+                    &Metric::isotropic(1, time_range(metric)),
+                    1.0,
+                )?;
+                in_time
+                    .iter()
+                    .flat_map(|time| in_space.iter().map(move |space| time * space))
+                    .collect()
             }
-            (Some(Time::Gneiting { metric, power, interaction, exponent }), Some([space, time])) => {
+            (
+                Some(Time::Gneiting {
+                    metric,
+                    power,
+                    interaction,
+                    exponent,
+                }),
+                Some([space, time]),
+            ) => {
                 let plane = |lag: usize| {
-                    let psi = 1.0 + (lag as f64 * time.steps[0] / time_range(metric)).powf(2.0 * power);
-                    let plane =
-                        space.isotropic(&term.correlation, &term.metric, psi.powf(0.5 * interaction))?;
+                    let psi =
+                        1.0 + (lag as f64 * time.steps[0] / time_range(metric)).powf(2.0 * power);
+                    let plane = space.isotropic(
+                        &term.correlation,
+                        &term.metric,
+                        psi.powf(0.5 * interaction),
+                    )?;
                     let fade = psi.powf(-exponent);
                     Some(Vec::from_iter(plane.iter().map(|value| fade * value)))
                 };
@@ -121,7 +157,10 @@ impl Frequencies {
             }
             (Some(_), None) => return None,
         };
-        values.iter().all(|value| value.is_finite()).then_some(values)
+        values
+            .iter()
+            .all(|value| value.is_finite())
+            .then_some(values)
     }
 
     /// Gneiting's class decays too slowly in time to have a periodic sum. Each lag takes its nearest image, and the
@@ -140,7 +179,12 @@ impl Frequencies {
     }
 
     /// Of correlation(|metric h| / `stretch`). An axis of one cell has no lags and no images.
-    fn isotropic(&self, correlation: &Correlation, metric: &Metric, stretch: f64) -> Option<Vec<f64>> {
+    fn isotropic(
+        &self,
+        correlation: &Correlation,
+        metric: &Metric,
+        stretch: f64,
+    ) -> Option<Vec<f64>> {
         let torus = self.fft.shape();
         let active = Vec::from_iter((0..3).filter(|&axis| torus[axis] > 1));
         let entry = |a: usize, b: usize| {
@@ -150,19 +194,29 @@ impl Frequencies {
         if active.is_empty() {
             return Some(vec![1.0]);
         }
-        let squares = Mat::from_fn(active.len(), active.len(), |a, b| entry(active[a], active[b]));
+        let squares = Mat::from_fn(active.len(), active.len(), |a, b| {
+            entry(active[a], active[b])
+        });
         // No lag is shorter than this.
         let inverse = Cholesky::new(squares.clone())?.inverse();
-        let shortest = (0..active.len()).map(|a| inverse[(a, a)]).sum::<f64>().sqrt().recip();
+        let shortest = (0..active.len())
+            .map(|a| inverse[(a, a)])
+            .sum::<f64>()
+            .sqrt()
+            .recip();
         let is_aligned = (0..active.len()).all(|a| (0..a).all(|b| squares[(a, b)] == 0.0));
         let (mut values, white) = match scale_mixture::gaussians(correlation, shortest / WHITE) {
             Some((parts, white)) if is_aligned => {
                 let lengths = std::array::from_fn(|axis| entry(axis, axis).sqrt());
-                (aligned::spectrum(&parts, lengths, (torus, self.kept), &self.cosines), white)
+                (
+                    aligned::spectrum(&parts, lengths, (torus, self.kept), &self.cosines),
+                    white,
+                )
             }
-            Some((parts, white)) => {
-                (self.distinct(&oblique::gaussians(&parts, &squares, &active, &self.fft)?), white)
-            }
+            Some((parts, white)) => (
+                self.distinct(&oblique::gaussians(&parts, &squares, &active, &self.fft)?),
+                white,
+            ),
             None => (
                 self.distinct(&oblique::spherical(
                     &oblique::QuadraticForm::new(&squares, &active)?,
@@ -180,7 +234,10 @@ impl Frequencies {
         let width = self.kept[0];
         let rows = self.fft.shape()[1];
         let row = |[_, j, k]: Shape| &half[width * (j + rows * k)..][..width];
-        cells_of([1, self.kept[1], self.kept[2]]).flat_map(row).map(|value| value.max(0.0)).collect()
+        cells_of([1, self.kept[1], self.kept[2]])
+            .flat_map(row)
+            .map(|value| value.max(0.0))
+            .collect()
     }
 }
 

@@ -26,7 +26,10 @@ impl QuadraticForm {
     /// From F on the `active` axes. Along the others, only the lag zero is within any reach.
     pub(super) fn new(matrix: &Mat<f64>, active: &[usize]) -> Option<Self> {
         let factor = Cholesky::new(matrix.clone())?;
-        let mut form = Self { scales: [1e100; 3], shears: [[0.0; 3]; 3] };
+        let mut form = Self {
+            scales: [1e100; 3],
+            shears: [[0.0; 3]; 3],
+        };
         for (a, &axis) in active.iter().enumerate() {
             form.scales[axis] = factor.entry(a, a);
             for (b, &later) in active.iter().enumerate().skip(a + 1) {
@@ -38,12 +41,20 @@ impl QuadraticForm {
 
     /// About how many lattice points lie within `radius`.
     fn visits(&self, radius: f64) -> f64 {
-        self.scales.iter().map(|scale| 1.0 + 2.0 * radius / scale).product()
+        self.scales
+            .iter()
+            .map(|scale| 1.0 + 2.0 * radius / scale)
+            .product()
     }
 
     /// Passes each line of lattice points within `radius` to `visit`: its wrapped row, its first lag and its length,
     /// the first lag's scaled distance along the line, and the line's squared distance.
-    fn lines(&self, radius: f64, torus: Shape, mut visit: impl FnMut(usize, (i64, usize), f64, f64)) {
+    fn lines(
+        &self,
+        radius: f64,
+        torus: Shape,
+        mut visit: impl FnMut(usize, (i64, usize), f64, f64),
+    ) {
         let within = |axis: usize, shift: f64, used: f64| {
             let reach = (radius * radius - used).max(0.0).sqrt() / self.scales[axis];
             (-shift - reach).ceil() as i64..(-shift + reach).floor() as i64 + 1
@@ -58,7 +69,12 @@ impl QuadraticForm {
                 let row = wrap(j, torus[1]) + torus[1] * wrap(k, torus[2]);
                 if !lags.is_empty() {
                     let span = (lags.start, (lags.end - lags.start) as usize);
-                    visit(row, span, self.scales[0] * (lags.start as f64 + shift), used);
+                    visit(
+                        row,
+                        span,
+                        self.scales[0] * (lags.start as f64 + shift),
+                        used,
+                    );
                 }
             }
         }
@@ -69,20 +85,24 @@ impl QuadraticForm {
         let rate = 0.5 / (part.sd * part.sd);
         let step = self.scales[0];
         let decay = (-2.0 * rate * step * step).exp();
-        self.lines(REACH * part.sd, torus, |row, (first, count), start, used| {
-            let row = &mut table[row * width..][..width];
-            let mut place = wrap(first, torus[0]);
-            let mut value = part.weight * (-rate * (used + start * start)).exp();
-            let mut ratio = (-rate * step * (2.0 * start + step)).exp();
-            for _ in 0..count {
-                if let Some(sum) = row.get_mut(place) {
-                    *sum += value;
+        self.lines(
+            REACH * part.sd,
+            torus,
+            |row, (first, count), start, used| {
+                let row = &mut table[row * width..][..width];
+                let mut place = wrap(first, torus[0]);
+                let mut value = part.weight * (-rate * (used + start * start)).exp();
+                let mut ratio = (-rate * step * (2.0 * start + step)).exp();
+                for _ in 0..count {
+                    if let Some(sum) = row.get_mut(place) {
+                        *sum += value;
+                    }
+                    value *= ratio;
+                    ratio *= decay;
+                    place = if place + 1 == torus[0] { 0 } else { place + 1 };
                 }
-                value *= ratio;
-                ratio *= decay;
-                place = if place + 1 == torus[0] { 0 } else { place + 1 };
-            }
-        });
+            },
+        );
     }
 }
 
@@ -91,7 +111,10 @@ fn wrap(lag: i64, size: usize) -> usize {
 }
 
 fn transform(table: &[f64], fft: &RealFft) -> Vec<f64> {
-    fft.forward(table, fft.shape()).iter().map(|value| value.re).collect()
+    fft.forward(table, fft.shape())
+        .iter()
+        .map(|value| value.re)
+        .collect()
 }
 
 fn affordable(visits: f64, fft: &RealFft) -> Option<()> {
@@ -109,24 +132,38 @@ pub(super) fn gaussians(
     let factor = Cholesky::new(squares.clone())?;
     let inverse = factor.inverse();
     let unit = |a: usize| TAU / torus[active[a]] as f64;
-    let dual = Mat::from_fn(active.len(), active.len(), |a, b| unit(a) * unit(b) * inverse[(a, b)]);
+    let dual = Mat::from_fn(active.len(), active.len(), |a, b| {
+        unit(a) * unit(b) * inverse[(a, b)]
+    });
     let in_lags = QuadraticForm::new(squares, active)?;
     let in_frequencies = QuadraticForm::new(&dual, active)?;
     let mut narrow = vec![0.0; fft.cells()];
     let mut wide = vec![0.0; fft.frequencies()];
     for part in parts {
-        let visits = [in_lags.visits(REACH * part.sd), in_frequencies.visits(REACH / part.sd)];
+        let visits = [
+            in_lags.visits(REACH * part.sd),
+            in_frequencies.visits(REACH / part.sd),
+        ];
         affordable(visits[0].min(visits[1]), fft)?;
         if visits[0] < visits[1] {
             in_lags.add_gaussian(*part, torus, torus[0], &mut narrow);
         } else {
-            let volume =
-                (TAU.sqrt() * part.sd).powi(active.len() as i32) * (-0.5 * factor.log_determinant()).exp();
-            let dual = Gaussian { weight: part.weight * volume, sd: part.sd.recip() };
+            let volume = (TAU.sqrt() * part.sd).powi(active.len() as i32)
+                * (-0.5 * factor.log_determinant()).exp();
+            let dual = Gaussian {
+                weight: part.weight * volume,
+                sd: part.sd.recip(),
+            };
             in_frequencies.add_gaussian(dual, torus, fft.width(), &mut wide);
         }
     }
-    Some(transform(&narrow, fft).iter().zip(wide).map(|(narrow, wide)| narrow + wide).collect())
+    Some(
+        transform(&narrow, fft)
+            .iter()
+            .zip(wide)
+            .map(|(narrow, wide)| narrow + wide)
+            .collect(),
+    )
 }
 
 /// The whole half spectrum of the spherical correlation.
@@ -138,7 +175,9 @@ pub(super) fn spherical(form: &QuadraticForm, fft: &RealFft) -> Option<Vec<f64>>
         let row = &mut table[row * torus[0]..][..torus[0]];
         let mut place = wrap(first, torus[0]);
         for at in 0..count {
-            let u = (used + (start + at as f64 * form.scales[0]).powi(2)).sqrt().min(1.0);
+            let u = (used + (start + at as f64 * form.scales[0]).powi(2))
+                .sqrt()
+                .min(1.0);
             row[place] += (1.0 - u) * (1.0 - u) * (1.0 + 0.5 * u);
             place = if place + 1 == torus[0] { 0 } else { place + 1 };
         }

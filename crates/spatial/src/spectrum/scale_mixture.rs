@@ -21,18 +21,28 @@ pub(super) struct Gaussian {
 
 impl Gaussian {
     fn at(log_time: f64, weight: f64) -> Self {
-        Self { weight, sd: (2.0 * log_time.exp()).sqrt() }
+        Self {
+            weight,
+            sd: (2.0 * log_time.exp()).sqrt(),
+        }
     }
 }
 
 /// The Gaussians wider than `narrowest`, and the total weight of the rest. `None` for the spherical family.
 pub(super) fn gaussians(correlation: &Correlation, narrowest: f64) -> Option<(Vec<Gaussian>, f64)> {
     let mut all = match correlation {
-        Correlation::Gaussian => vec![Gaussian { weight: 1.0, sd: 1.0 }],
+        Correlation::Gaussian => vec![Gaussian {
+            weight: 1.0,
+            sd: 1.0,
+        }],
         Correlation::Cauchy => CAUCHY.clone(),
         _ => matern(correlation.smoothness()?),
     };
-    let rest = all.iter().filter(|one| one.sd <= narrowest).map(|one| one.weight).sum();
+    let rest = all
+        .iter()
+        .filter(|one| one.sd <= narrowest)
+        .map(|one| one.weight)
+        .sum();
     all.retain(|one| one.sd > narrowest);
     Some((all, rest))
 }
@@ -48,7 +58,10 @@ fn matern(smoothness: f64) -> Vec<Gaussian> {
         let weight = step * (smoothness * log_time - log_time.exp() - constant).exp();
         if log_time < -45.0 || weight < NEGLIGIBLE_WEIGHT && log_time < smoothness.ln() {
             // From here the weights fall geometrically.
-            nodes.push(Gaussian { weight: weight / -(-smoothness * step).exp_m1(), sd: 0.0 });
+            nodes.push(Gaussian {
+                weight: weight / -(-smoothness * step).exp_m1(),
+                sd: 0.0,
+            });
             return nodes;
         }
         nodes.push(Gaussian::at(log_time, weight));
@@ -64,8 +77,9 @@ static CAUCHY: LazyLock<Vec<Gaussian>> = LazyLock::new(|| {
     let node = |at: i32| {
         let time = (STEP * f64::from(at)).exp();
         let rates = (-450..45).map(|at| (INNER_STEP * f64::from(at)).exp());
-        let integral: f64 =
-            rates.map(|rate| INNER_STEP * rate.powi(4) * (-rate - rate * rate * time).exp()).sum();
+        let integral: f64 = rates
+            .map(|rate| INNER_STEP * rate.powi(4) * (-rate - rate * rate * time).exp())
+            .sum();
         Gaussian::at(time.ln(), STEP * (time / (4.0 * PI)).sqrt() * integral)
     };
     (-190..160).map(node).collect()
@@ -78,12 +92,22 @@ mod tests {
     #[test]
     fn the_sums_equal_the_correlations() {
         let materns = [0.02, 0.5, 0.8, 1.5, 2.5, 11.0, 900.0].map(Correlation::matern);
-        for correlation in materns.iter().chain(&[Correlation::Cauchy, Correlation::Gaussian]) {
+        for correlation in materns
+            .iter()
+            .chain(&[Correlation::Cauchy, Correlation::Gaussian])
+        {
             let (parts, rest) = gaussians(correlation, 1e-4).unwrap();
             for u in [0.0, 0.001, 0.1, 0.7, 3.0, 20.0] {
-                let sum: f64 = parts.iter().map(|one| one.weight * (-0.5 * (u / one.sd).powi(2)).exp()).sum();
+                let sum: f64 = parts
+                    .iter()
+                    .map(|one| one.weight * (-0.5 * (u / one.sd).powi(2)).exp())
+                    .sum();
                 let error = sum + rest * f64::from(u == 0.0) - correlation.at(u);
-                assert!(error.abs() < 1e-9, "{:?} at {u}: {error}", correlation.smoothness());
+                assert!(
+                    error.abs() < 1e-9,
+                    "{:?} at {u}: {error}",
+                    correlation.smoothness()
+                );
             }
         }
     }

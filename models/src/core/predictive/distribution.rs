@@ -46,6 +46,10 @@ fn levels() -> impl Iterator<Item = f64> {
 fn moments_of(values: impl Iterator<Item = f64>) -> (f64, f64) {
     let values = Vec::from_iter(values);
     let mean = values.iter().sum::<f64>() / values.len() as f64;
-    let variance = values.iter().map(|value| (value - mean).powi(2)).sum::<f64>() / values.len() as f64;
+    let variance = values
+        .iter()
+        .map(|value| (value - mean).powi(2))
+        .sum::<f64>()
+        / values.len() as f64;
     (mean, variance.sqrt())
 }

@@ -31,22 +31,32 @@ pub(super) struct NormalMixture {
 
 impl NormalMixture {
     pub(super) fn new(mut components: Vec<(f64, f64)>) -> Self {
-        components.iter_mut().for_each(|(_, sd)| *sd = sd.max(POINT_MASS));
+        components
+            .iter_mut()
+            .for_each(|(_, sd)| *sd = sd.max(POINT_MASS));
         Self { components }
     }
 
     fn average(&self, of: impl Fn(f64, f64) -> f64) -> f64 {
-        self.components.iter().map(|&(mean, sd)| of(mean, sd)).sum::<f64>() / self.components.len() as f64
+        self.components
+            .iter()
+            .map(|&(mean, sd)| of(mean, sd))
+            .sum::<f64>()
+            / self.components.len() as f64
     }
 
     fn narrowest(&self) -> f64 {
-        self.components.iter().fold(f64::INFINITY, |least, (_, sd)| least.min(*sd))
+        self.components
+            .iter()
+            .fold(f64::INFINITY, |least, (_, sd)| least.min(*sd))
     }
 
     /// The smallest and largest of mean + z sd over the components.
     fn span(&self, z: f64) -> (f64, f64) {
         let ends = self.components.iter().map(|(mean, sd)| mean + z * sd);
-        ends.fold((f64::INFINITY, f64::NEG_INFINITY), |(low, high), end| (low.min(end), high.max(end)))
+        ends.fold((f64::INFINITY, f64::NEG_INFINITY), |(low, high), end| {
+            (low.min(end), high.max(end))
+        })
     }
 
     /// From each component's mean and variance.
@@ -69,13 +79,15 @@ impl NormalMixture {
         if nodes > self.components.len() as f64 {
             return self.half_mean_difference_by_pairs();
         }
-        let above = (0..=nodes as usize).map(|node| self.probability_above(low + step * node as f64));
+        let above =
+            (0..=nodes as usize).map(|node| self.probability_above(low + step * node as f64));
         step * above.map(|above| above * (1.0 - above)).sum::<f64>()
     }
 
     fn half_mean_difference_by_pairs(&self) -> f64 {
-        0.5 * self
-            .average(|a, s| self.average(|b, t| mean_absolute(a - b, (s * s + t * t).sqrt().max(POINT_MASS))))
+        0.5 * self.average(|a, s| {
+            self.average(|b, t| mean_absolute(a - b, (s * s + t * t).sqrt().max(POINT_MASS)))
+        })
     }
 }
 
@@ -98,7 +110,8 @@ impl PredictiveDistribution for NormalMixture {
             let edge = sd * normal_density(m / sd);
             let v = sd * sd;
             let second = (m * m + v) * above + m * edge;
-            let fourth = (m.powi(4) + 6.0 * m * m * v + 3.0 * v * v) * above + (m * m + 5.0 * v) * m * edge;
+            let fourth =
+                (m.powi(4) + 6.0 * m * m * v + 3.0 * v * v) * above + (m * m + 5.0 * v) * m * edge;
             (
                 second,
                 if above == 1.0 {
@@ -145,23 +158,30 @@ mod tests {
 
     fn mixture(count: usize) -> NormalMixture {
         NormalMixture::new(
-            (0..count).map(|k| (0.5 + (k as f64).sin(), 1.0 + 0.4 * (k as f64 * 0.7).cos())).collect(),
+            (0..count)
+                .map(|k| (0.5 + (k as f64).sin(), 1.0 + 0.4 * (k as f64 * 0.7).cos()))
+                .collect(),
         )
     }
 
     /// The integral of `of(x)` over (-15, 15), by the midpoint rule.
     fn integral(of: impl Fn(f64) -> f64) -> f64 {
-        (0..30_000).map(|k| 1e-3 * of(-15.0 + 1e-3 * (f64::from(k) + 0.5))).sum()
+        (0..30_000)
+            .map(|k| 1e-3 * of(-15.0 + 1e-3 * (f64::from(k) + 0.5)))
+            .sum()
     }
 
     #[test]
     fn quantiles_invert_the_distribution_function() {
-        for predictive in
-            [mixture(1), mixture(30), NormalMixture::new(vec![(0.0, 0.01), (50.0, 0.01), (51.0, 9.0)])]
-        {
+        for predictive in [
+            mixture(1),
+            mixture(30),
+            NormalMixture::new(vec![(0.0, 0.01), (50.0, 0.01), (51.0, 9.0)]),
+        ] {
             for probability in [0.025, 0.5, 0.975] {
                 assert!(
-                    (predictive.probability_above(predictive.quantile(probability)) + probability - 1.0)
+                    (predictive.probability_above(predictive.quantile(probability)) + probability
+                        - 1.0)
                         .abs()
                         < 1e-7
                 );
@@ -173,10 +193,12 @@ mod tests {
     #[test]
     fn crps_is_the_integrated_squared_error_of_the_distribution_function() {
         for predictive in [mixture(3), mixture(200)] {
-            let plain = integral(|x| (f64::from(x < 1.0) - predictive.probability_above(x)).powi(2));
+            let plain =
+                integral(|x| (f64::from(x < 1.0) - predictive.probability_above(x)).powi(2));
             assert!((predictive.crps(1.0) - plain).abs() < 1e-6);
             assert!(
-                (predictive.half_mean_difference() - predictive.half_mean_difference_by_pairs()).abs()
+                (predictive.half_mean_difference() - predictive.half_mean_difference_by_pairs())
+                    .abs()
                     < 1e-11
             );
         }
@@ -188,7 +210,9 @@ mod tests {
         let density = |x: f64| predictive.average(|mean, sd| normal_density((x - mean) / sd) / sd);
         let check = |(mean, sd): (f64, f64), transform: fn(f64) -> f64| {
             assert!((integral(|x| transform(x) * density(x)) - mean).abs() < 1e-6);
-            assert!((integral(|x| (transform(x) - mean).powi(2) * density(x)).sqrt() - sd).abs() < 1e-6);
+            assert!(
+                (integral(|x| (transform(x) - mean).powi(2) * density(x)).sqrt() - sd).abs() < 1e-6
+            );
         };
         check(predictive.moments(), |x| x);
         check(predictive.moments_of_exponential(0.7), |x| (0.7 * x).exp());

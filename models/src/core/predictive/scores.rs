@@ -30,7 +30,12 @@ impl Scores {
                 f64::from(miss == 0.0),
             ]
         };
-        for scores in predictions.par_iter().zip(observed).map(score).collect::<Vec<_>>() {
+        for scores in predictions
+            .par_iter()
+            .zip(observed)
+            .map(score)
+            .collect::<Vec<_>>()
+        {
             self.count += 1;
             self.sums = std::array::from_fn(|at| self.sums[at] + scores[at]);
         }

@@ -11,8 +11,8 @@ use super::scheme::{Readings, Scheme};
 use crate::core::error::{Error, Result};
 use crate::core::observations::{Inputs, Observations};
 use crate::core::{
-    Demands, FieldModel, FieldSpec, ModelBuilder, Outline, PredictionLoad, PredictionMemory, Setting,
-    SettingValues, Simulator, streams,
+    Demands, FieldModel, FieldSpec, ModelBuilder, Outline, PredictionLoad, PredictionMemory,
+    Setting, SettingValues, Simulator, streams,
 };
 use crate::covariance::{CovarianceParameters, Scales};
 use crate::engines::regression::fixed_trend;
@@ -27,9 +27,16 @@ pub(crate) struct Marginal {
 
 impl Marginal {
     /// With the engine's own settings among some `values`.
-    pub(crate) fn with_settings(form: impl Form + 'static, values: &SettingValues) -> Arc<dyn ModelBuilder> {
+    pub(crate) fn with_settings(
+        form: impl Form + 'static,
+        values: &SettingValues,
+    ) -> Arc<dyn ModelBuilder> {
         let always_factor = values.is_on("always-factor");
-        Arc::new(Self { form: Arc::new(form), always_factor, refines: values.is_on("refine") })
+        Arc::new(Self {
+            form: Arc::new(form),
+            always_factor,
+            refines: values.is_on("refine"),
+        })
     }
 
     pub(crate) fn always_factor_setting() -> Setting {
@@ -47,9 +54,17 @@ impl Marginal {
         )
     }
 
-    pub(crate) fn model(&self, field: &FieldSpec, observations: &Observations) -> Result<MarginalModel> {
+    pub(crate) fn model(
+        &self,
+        field: &FieldSpec,
+        observations: &Observations,
+    ) -> Result<MarginalModel> {
         let model = MarginalModel::new(field, self.form.clone(), observations)?;
-        Ok(MarginalModel { always_factor: self.always_factor, refines: self.refines, ..model })
+        Ok(MarginalModel {
+            always_factor: self.always_factor,
+            refines: self.refines,
+            ..model
+        })
     }
 }
 
@@ -59,7 +74,11 @@ impl ModelBuilder for Marginal {
     }
 
     fn outline(&self, field: &FieldSpec, observations: &Observations) -> Result<Box<dyn Outline>> {
-        Ok(Box::new(Miniature::new(self.model(field, observations)?, field, observations)))
+        Ok(Box::new(Miniature::new(
+            self.model(field, observations)?,
+            field,
+            observations,
+        )))
     }
 
     fn demands(&self) -> &dyn Demands {
@@ -74,7 +93,10 @@ impl ModelBuilder for Marginal {
 impl Demands for Marginal {
     fn memory_advice(&self, share: f64, observations: usize) -> String {
         let (fitting, remedy) = self.form.rows_that_fit(share);
-        let advice = format!("about {:.0} observations would fit", fitting * observations as f64);
+        let advice = format!(
+            "about {:.0} observations would fit",
+            fitting * observations as f64
+        );
         remedy.map_or(advice.clone(), |remedy| format!("{advice}; {remedy}"))
     }
 
@@ -85,7 +107,10 @@ impl Demands for Marginal {
 
 impl Simulator for Marginal {
     fn simulate(&self, field: &FieldSpec, inputs: &Inputs, seed: u64) -> Result<Vec<f64>> {
-        let trend = fixed_trend(&coefficient_assumptions(field, &inputs.covariate_names)?, inputs);
+        let trend = fixed_trend(
+            &coefficient_assumptions(field, &inputs.covariate_names)?,
+            inputs,
+        );
         let parameters = CovarianceParameters::new(field, inputs, Scales::new(inputs, &[]))?;
         let rows = Rows::new(inputs, &[]);
         let values = parameters.table.fixed_values()?;
@@ -93,7 +118,10 @@ impl Simulator for Marginal {
         let readings = Readings::new(rows, &parameters);
         let scheme = Scheme::new(self.form.clone(), &inputs.sites, &readings)?;
         let plan = scheme.plan_at(&parameters, &values);
-        let structure = readings.lay_out(&*scheme.follow(&plan, &readings, &parameters)?.1, &plan.metric);
+        let structure = readings.lay_out(
+            &*scheme.follow(&plan, &readings, &parameters)?.1,
+            &plan.metric,
+        );
         let drawn = structure.simulate(&parameters.process(&values), 1, &mut streams::data(seed));
         Ok(moved(&trend, 1.0, &drawn.ok_or(Error::Singular)?[0]))
     }

@@ -12,9 +12,9 @@ use super::sampler::Posterior;
 use crate::core::caution::{ApproximationCheck, Caution};
 use crate::core::error::{Error, Result, refuse};
 use crate::core::{
-    Cancelled, Estimable, Estimate, Estimator, FieldModel, Forecast, Inspectable, Inspection, Inspector,
-    Likelihood, Outline, PilotRecord, PredictionRequest, Predictor, Reviewable, Sampled, SamplerOptions,
-    Shareable,
+    Cancelled, Estimable, Estimate, Estimator, FieldModel, Forecast, Inspectable, Inspection,
+    Inspector, Likelihood, Outline, PilotRecord, PredictionRequest, Predictor, Reviewable, Sampled,
+    SamplerOptions, Shareable,
 };
 use crate::engines::sampling::check_whole;
 use crate::engines::thinning::{thinned, thinned_places};
@@ -45,18 +45,37 @@ impl Outline for MarginalModel {
 impl FieldModel for MarginalModel {
     fn search(&self, seed: u64, cancelled: Cancelled<'_>) -> Result<PilotRecord> {
         self.check_informative()?;
-        Ok(PilotRecord::new(self.find_pilot(seed, cancelled)?.to_numbers()))
+        Ok(PilotRecord::new(
+            self.find_pilot(seed, cancelled)?.to_numbers(),
+        ))
     }
 
-    fn sampler(&self, pilot: &PilotRecord, options: SamplerOptions) -> Result<Box<dyn Sample + '_>> {
+    fn sampler(
+        &self,
+        pilot: &PilotRecord,
+        options: SamplerOptions,
+    ) -> Result<Box<dyn Sample + '_>> {
         self.check_sampler(options)?;
         check_whole(self.helpers.is_none(), options)?;
-        Ok(Box::new(Posterior::new(self, self.read_findings(pilot)?, options)?))
+        Ok(Box::new(Posterior::new(
+            self,
+            self.read_findings(pilot)?,
+            options,
+        )?))
     }
 
-    fn predictor(&self, sampled: Sampled<'_>, request: PredictionRequest) -> Result<Box<dyn Predictor + '_>> {
+    fn predictor(
+        &self,
+        sampled: Sampled<'_>,
+        request: PredictionRequest,
+    ) -> Result<Box<dyn Predictor + '_>> {
         let plan = self.read_plan(&mut sampled.pilot.tape())?;
-        Ok(Box::new(MarginalPredictor::new(self, plan, sampled.draws, request.posterior_draws)?))
+        Ok(Box::new(MarginalPredictor::new(
+            self,
+            plan,
+            sampled.draws,
+            request.posterior_draws,
+        )?))
     }
 
     fn likelihood(&self) -> Result<&dyn Likelihood> {
@@ -106,15 +125,22 @@ impl Inspectable for MarginalModel {
         let Sampled { pilot, draws, .. } = sampled;
         let structure = self.structure(&self.read_plan(&mut pilot.tape())?)?;
         let (chosen, _) = thinned(self.parameters(), draws, count)?;
-        let rotated_beta = self.regression.read_rotated_beta(draws, thinned_places(draws, count)?)?;
+        let rotated_beta = self
+            .regression
+            .read_rotated_beta(draws, thinned_places(draws, count)?)?;
         Ok(Box::new(move |index, replicates, rng| {
             let process = self.parameters().process(&chosen[index]);
             let residuals = Vec::from_iter(
                 (0..self.rows().len()).map(|row| self.rows().residual(row, &rotated_beta[index])),
             );
-            let both =
-                structure.precision(&process, &residuals).zip(structure.simulate(&process, replicates, rng));
-            both.map(|(precision, replicates)| Inspection { precision, replicates }).ok_or(Error::Singular)
+            let both = structure
+                .precision(&process, &residuals)
+                .zip(structure.simulate(&process, replicates, rng));
+            both.map(|(precision, replicates)| Inspection {
+                precision,
+                replicates,
+            })
+            .ok_or(Error::Singular)
         }))
     }
 }
@@ -122,7 +148,8 @@ impl Inspectable for MarginalModel {
 impl Shareable for MarginalModel {
     fn share(&mut self, helpers: Arc<Helpers>) -> Result<()> {
         let on_every_row =
-            self.scheme.approximation(&self.readings.under(Rules::First), Detail::Doubled(0), None);
+            self.scheme
+                .approximation(&self.readings.under(Rules::First), Detail::Doubled(0), None);
         if !on_every_row.is_ok_and(|approximation| approximation.sharing().is_some()) {
             refuse!(
                 "an exact likelihood cannot be split, and on few points nngp and sfsa are exact too; use one rank a chain"
@@ -143,19 +170,29 @@ impl Shareable for MarginalModel {
         let answer = |request: &[f64]| {
             let mut tape = Tape::new(request);
             let shared = self.shared(&self.read_plan(&mut tape).ok()?)?;
-            let process = self.parameters().process(tape.take(self.parameters().table.list.len()).ok()?);
-            Some(shared_sum::answer(&shared.helpers, shared.terms.total(), |subtrees| {
-                shared.terms.sums(&process, subtrees)
-            }))
+            let process = self
+                .parameters()
+                .process(tape.take(self.parameters().table.list.len()).ok()?);
+            Some(shared_sum::answer(
+                &shared.helpers,
+                shared.terms.total(),
+                |subtrees| shared.terms.sums(&process, subtrees),
+            ))
         };
-        self.helpers.iter().for_each(|helpers| helpers.serve(|request| answer(request).unwrap_or_default()));
+        self.helpers
+            .iter()
+            .for_each(|helpers| helpers.serve(|request| answer(request).unwrap_or_default()));
     }
 }
 
 impl Reviewable for MarginalModel {
     fn notes(&self, pilot: &PilotRecord) -> Result<Vec<String>> {
         let (plan, assessment, rest) = self.read_head(pilot)?;
-        let table = if rest.is_empty() { None } else { self.read_findings(pilot)?.table };
+        let table = if rest.is_empty() {
+            None
+        } else {
+            self.read_findings(pilot)?.table
+        };
         let mut notes = self.describe_plan(&plan, &assessment);
         notes.extend(table.map(|table| self.describe_table(&table)));
         Ok(notes)

@@ -43,8 +43,16 @@ impl MarginalModel {
         let factor = table
             .and_then(|table| table.at(position))
             .or_else(|| structure.factor_at(self.parameters(), &values));
-        let collapsed = factor.and_then(|factor| self.regression.collapse(factor)).ok_or(Failed)?;
-        let mut at = Evaluated { position: position.to_vec(), values, log_prior, collapsed, grid: None };
+        let collapsed = factor
+            .and_then(|factor| self.regression.collapse(factor))
+            .ok_or(Failed)?;
+        let mut at = Evaluated {
+            position: position.to_vec(),
+            values,
+            log_prior,
+            collapsed,
+            grid: None,
+        };
         if self.coordinates.scale_free {
             let grid = ScaleGrid::new(
                 |log_scale| self.log_posterior(&at, log_scale),
@@ -68,12 +76,17 @@ impl MarginalModel {
 
     /// The log scale at a quantile, and the log density of the position and that quantile.
     pub(super) fn at_quantile(&self, at: &Evaluated, quantile: f64) -> (f64, f64) {
-        let (log_scale, log_proposal) = at.grid.as_ref().map_or((0.0, 0.0), |grid| grid.quantile(quantile));
+        let (log_scale, log_proposal) = at
+            .grid
+            .as_ref()
+            .map_or((0.0, 0.0), |grid| grid.quantile(quantile));
         (log_scale, self.log_posterior(at, log_scale) - log_proposal)
     }
 
     /// The density of the position alone, by quadrature over the scale. Only proposals rest on it.
     pub(super) fn log_integral(&self, at: &Evaluated) -> f64 {
-        at.grid.as_ref().map_or_else(|| self.log_posterior(at, 0.0), |grid| grid.log_integral)
+        at.grid
+            .as_ref()
+            .map_or_else(|| self.log_posterior(at, 0.0), |grid| grid.log_integral)
     }
 }

@@ -35,7 +35,8 @@ struct Profile {
 
 impl Profile {
     fn log_likelihood(&self) -> f64 {
-        self.collapsed.log_likelihood(&self.collapsed.estimate, self.log_scale)
+        self.collapsed
+            .log_likelihood(&self.collapsed.estimate, self.log_scale)
     }
 }
 
@@ -49,9 +50,15 @@ impl ProfileLikelihood<'_> {
     fn are_apart(&self, structure: &dyn Factoring, higher: &Maximum, lower: &Maximum) -> bool {
         let range = |peak: &Maximum| {
             let values = self.model.values_at(&peak.position);
-            values.map_or(f64::NAN, |values| self.model.parameters().typical_range(&values))
+            values.map_or(f64::NAN, |values| {
+                self.model.parameters().typical_range(&values)
+            })
         };
-        let between = moved(&higher.position, 0.5, &moved(&lower.position, -1.0, &higher.position));
+        let between = moved(
+            &higher.position,
+            0.5,
+            &moved(&lower.position, -1.0, &higher.position),
+        );
         (range(higher) / range(lower)).ln().abs() > SAME_PEAK.ln()
             && self.log_density(structure, &between) < lower.value - 0.5
     }
@@ -64,17 +71,28 @@ impl Goal for ProfileLikelihood<'_> {
     const STARTS_ON_PATCHES: bool = false;
 
     fn log_density(&self, structure: &dyn Factoring, position: &[f64]) -> f64 {
-        let value = self.model.profile(structure, position).map(|profile| profile.log_likelihood());
-        value.filter(|value| value.is_finite()).unwrap_or(f64::NEG_INFINITY)
+        let value = self
+            .model
+            .profile(structure, position)
+            .map(|profile| profile.log_likelihood());
+        value
+            .filter(|value| value.is_finite())
+            .unwrap_or(f64::NEG_INFINITY)
     }
 
     /// The highest peak, and any that come close to it.
     fn climb(&self, structure: &dyn Factoring, starts: &[Vec<f64>]) -> Result<Vec<Maximum>> {
         let density = |position: &[f64]| self.log_density(structure, position);
-        let mut peaks: Vec<Maximum> =
-            starts.par_iter().map(|start| maximise(&density, start, self.tolerance)).collect();
+        let mut peaks: Vec<Maximum> = starts
+            .par_iter()
+            .map(|start| maximise(&density, start, self.tolerance))
+            .collect();
         peaks.sort_by(|a, b| b.value.total_cmp(&a.value));
-        let best = peaks.first().filter(|best| best.value.is_finite()).ok_or(Error::Singular)?.clone();
+        let best = peaks
+            .first()
+            .filter(|best| best.value.is_finite())
+            .ok_or(Error::Singular)?
+            .clone();
         peaks.retain(|peak| {
             peak.value > best.value - 3.0 * CLOSE_RIVAL && self.are_apart(structure, &best, peak)
         });
@@ -95,35 +113,55 @@ impl MarginalModel {
     fn profile(&self, structure: &dyn Factoring, position: &[f64]) -> Option<Profile> {
         let (values, _) = self.coordinates.decode(position)?;
         let collapsed = self.collapse(structure, &values)?;
-        let log_scale = if self.coordinates.scale_free { collapsed.best_log_scale() } else { 0.0 };
-        Some(Profile { values: self.coordinates.rescaled(&values, log_scale), log_scale, collapsed })
+        let log_scale = if self.coordinates.scale_free {
+            collapsed.best_log_scale()
+        } else {
+            0.0
+        };
+        Some(Profile {
+            values: self.coordinates.rescaled(&values, log_scale),
+            log_scale,
+            collapsed,
+        })
     }
 
     /// The warning for a second peak that the data can hardly tell from the first.
     fn warn_of_rival(&self, peaks: &[Maximum]) -> Option<String> {
-        let [best, rival, ..] = peaks else { return None };
+        let [best, rival, ..] = peaks else {
+            return None;
+        };
         let at = self.describe_ranges(&rival.position);
         let gap = best.value - rival.value;
-        (gap < CLOSE_RIVAL && !self.parameters().is_sum())
-            .then(|| format!("the likelihood has a second peak at {at}, only {gap:.1} lower. {TRY_A_SUM}"))
+        (gap < CLOSE_RIVAL && !self.parameters().is_sum()).then(|| {
+            format!("the likelihood has a second peak at {at}, only {gap:.1} lower. {TRY_A_SUM}")
+        })
     }
 
     pub(super) fn maximise(&self) -> Result<Estimate> {
-        let goal = ProfileLikelihood { model: self, tolerance: TOLERANCE };
+        let goal = ProfileLikelihood {
+            model: self,
+            tolerance: TOLERANCE,
+        };
         let (plan, peaks, assessment) = self.check_and_refine(&goal, self.find_modes(&goal)?)?;
         let peak = &peaks[0];
         let mut pilot = plan.to_numbers();
         assessment.save(&mut pilot);
         let structure = self.factoring(&plan)?;
         let parameters = self.parameters();
-        let mut best = self.profile(&*structure, &peak.position).ok_or(Error::Singular)?;
+        let mut best = self
+            .profile(&*structure, &peak.position)
+            .ok_or(Error::Singular)?;
         parameters.standardise(&mut best.values, None);
 
         // The delta method, along the principal axes of the profile's curvature. Given those, the log scale has
         // variance 2 / n.
         let (spreads, axes) = symmetric_eigen(&peak.covariance).ok_or(Error::Singular)?;
         let shift = |axis: usize| {
-            let position = moved(&peak.position, 1e-3 * spreads[axis].abs().sqrt(), axes.col_as_slice(axis));
+            let position = moved(
+                &peak.position,
+                1e-3 * spreads[axis].abs().sqrt(),
+                axes.col_as_slice(axis),
+            );
             let mut values = self.profile(&*structure, &position)?.values;
             parameters.standardise(&mut values, Some(&best.values));
             Some(moved(&values, -1.0, &best.values))
@@ -137,16 +175,24 @@ impl MarginalModel {
             } else {
                 0.0
             };
-            let error = (shifts.as_ref()?.iter().map(|shift| (1e3 * shift[place]).powi(2)).sum::<f64>()
+            let error = (shifts
+                .as_ref()?
+                .iter()
+                .map(|shift| (1e3 * shift[place]).powi(2))
+                .sum::<f64>()
                 + of_scale * value * value)
                 .sqrt();
             // At the edge of its range, or where the likelihood is flat, curvature says nothing.
-            (kind == Kind::ANGLE || error < 3.0 * value.min(kind.largest() - value)).then_some(error)
+            (kind == Kind::ANGLE || error < 3.0 * value.min(kind.largest() - value))
+                .then_some(error)
         };
         let mut values = self.regression.coefficients(&best.collapsed.estimate);
         values.extend(parameters.reported_places().map(|place| best.values[place]));
-        let mut standard_errors: Vec<_> =
-            self.regression.standard_errors(&best.collapsed, best.log_scale).map(Some).collect();
+        let mut standard_errors: Vec<_> = self
+            .regression
+            .standard_errors(&best.collapsed, best.log_scale)
+            .map(Some)
+            .collect();
         standard_errors.extend(parameters.reported_places().map(error));
         Ok(Estimate {
             log_likelihood: best.log_likelihood(),
@@ -162,12 +208,26 @@ impl MarginalModel {
 }
 
 /// Roughly, the largest log likelihood that one climb reaches, and the ranges in space there.
-pub(crate) fn rough_maximum(spec: &FieldSpec, observations: &Observations) -> Option<(f64, Vec<f64>)> {
-    let model = MarginalModel::new(spec, Arc::new(NeighborForm(ROUGH_NEIGHBORS)), observations).ok()?;
+pub(crate) fn rough_maximum(
+    spec: &FieldSpec,
+    observations: &Observations,
+) -> Option<(f64, Vec<f64>)> {
+    let model =
+        MarginalModel::new(spec, Arc::new(NeighborForm(ROUGH_NEIGHBORS)), observations).ok()?;
     model.formulation().check_informative().ok()?;
-    let (_, peaks) =
-        model.first_climb(&ProfileLikelihood { model: &model, tolerance: ROUGH_TOLERANCE }).ok()?;
+    let (_, peaks) = model
+        .first_climb(&ProfileLikelihood {
+            model: &model,
+            tolerance: ROUGH_TOLERANCE,
+        })
+        .ok()?;
     let (values, _) = model.coordinates.decode(&peaks[0].position)?;
-    let ranges = model.parameters().table.list.iter().zip(values).filter(|(one, _)| one.kind == Kind::RANGE);
+    let ranges = model
+        .parameters()
+        .table
+        .list
+        .iter()
+        .zip(values)
+        .filter(|(one, _)| one.kind == Kind::RANGE);
     Some((peaks[0].value, ranges.map(|(_, range)| range).collect()))
 }

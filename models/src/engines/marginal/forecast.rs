@@ -21,8 +21,17 @@ impl MarginalModel {
         let size = self.coordinates.size();
         let search = self.coordinates.starts(false).len() * 7 * size * (size + 3) + 40 * size;
         let search = search + SURVEY * self.parameters().ladder_count();
-        let search = if self.has_patches() { search / 3 } else { search };
-        let search = search + if self.approximates() { CHECK + 8 * size } else { 0 };
+        let search = if self.has_patches() {
+            search / 3
+        } else {
+            search
+        };
+        let search = search
+            + if self.approximates() {
+                CHECK + 8 * size
+            } else {
+                0
+            };
         // With four coordinates a table seldom succeeds.
         let table = self.table_budget().filter(|_| size < 4);
         Cost {
@@ -37,9 +46,19 @@ impl MarginalModel {
 
 impl Forecast for MarginalModel {
     fn memory(&self, chains: usize) -> usize {
-        let threads = if chains == 0 { 1 } else { rayon::current_num_threads() };
-        let approximation = self.scheme.approximation(&self.readings, Detail::Doubled(0), None);
-        let check = if self.approximates() { CHECK_BYTES * self.site_count() } else { 0 };
+        let threads = if chains == 0 {
+            1
+        } else {
+            rayon::current_num_threads()
+        };
+        let approximation = self
+            .scheme
+            .approximation(&self.readings, Detail::Doubled(0), None);
+        let check = if self.approximates() {
+            CHECK_BYTES * self.site_count()
+        } else {
+            0
+        };
         self.readings.bytes()
             + check
             + approximation.map_or(0, |model| model.bytes(self.readings.sites(), threads))
@@ -54,11 +73,17 @@ impl Forecast for MarginalModel {
         let began = Instant::now();
         let mut evaluations = 0;
         while evaluations == 0 || began.elapsed().as_secs_f64() < 0.1 {
-            (0..threads.min(4)).into_par_iter().for_each(|_| drop(self.collapse(&*structure, &values)));
+            (0..threads.min(4))
+                .into_par_iter()
+                .for_each(|_| drop(self.collapse(&*structure, &values)));
             evaluations += threads.min(4);
         }
         let evaluation_seconds = began.elapsed().as_secs_f64() / evaluations as f64;
         let untimed = self.untimed_cost();
-        Ok(Cost { setup_seconds: setup.as_secs_f64(), evaluation_seconds, ..untimed })
+        Ok(Cost {
+            setup_seconds: setup.as_secs_f64(),
+            evaluation_seconds,
+            ..untimed
+        })
     }
 }

@@ -28,7 +28,11 @@ pub(super) fn pools_to_exact(rows: usize, sites: usize) -> bool {
 pub(crate) enum Workload {
     Dense,
     Neighbors(usize),
-    Blocks { size: usize, neighbors: usize, knots: usize },
+    Blocks {
+        size: usize,
+        neighbors: usize,
+        knots: usize,
+    },
 }
 
 pub(crate) trait Form: Send + Sync {
@@ -103,7 +107,12 @@ impl Form for DenseForm {
         "the exact model".to_owned()
     }
 
-    fn approximation(&self, _: &Sites, points: &[Point], _: Choice) -> Result<Box<dyn Approximation>> {
+    fn approximation(
+        &self,
+        _: &Sites,
+        points: &[Point],
+        _: Choice,
+    ) -> Result<Box<dyn Approximation>> {
         Ok(Box::new(Exact::new(points.len())?))
     }
 
@@ -158,7 +167,10 @@ impl Form for NeighborForm {
         if self.0 >= points.len() - 1 {
             return DenseForm.approximation(space, points, choice);
         }
-        Ok(Box::new(Nngp { neighbors: self.0, choice }))
+        Ok(Box::new(Nngp {
+            neighbors: self.0,
+            choice,
+        }))
     }
 
     fn chooses_neighbors(&self) -> bool {
@@ -185,6 +197,9 @@ impl Form for NeighborForm {
         /// Bytes a new point of its neighbours among the observations and their weights, and the neighbours that those are for.
         const KRIGING: (f64, usize) = (280.0, 47);
         let further = self.0.saturating_sub(KRIGING.1) as f64;
-        PredictionMemory { per_point: KRIGING.0 + 16.0 * further, ..PredictionMemory::of_kriging(load) }
+        PredictionMemory {
+            per_point: KRIGING.0 + 16.0 * further,
+            ..PredictionMemory::of_kriging(load)
+        }
     }
 }

@@ -47,7 +47,10 @@ impl Goal for MarginalPosterior<'_> {
         if (self.cancelled)() {
             return f64::NEG_INFINITY;
         }
-        let at = self.model.evaluate_with(structure, self.table, position).ok();
+        let at = self
+            .model
+            .evaluate_with(structure, self.table, position)
+            .ok();
         at.map(|at| self.model.log_integral(&at))
             .filter(|value| value.is_finite())
             .unwrap_or(f64::NEG_INFINITY)
@@ -74,6 +77,10 @@ impl Goal for MarginalPosterior<'_> {
     }
 
     fn check_cancelled(&self) -> Result<()> {
-        if (self.cancelled)() { Err(Error::Cancelled) } else { Ok(()) }
+        if (self.cancelled)() {
+            Err(Error::Cancelled)
+        } else {
+            Ok(())
+        }
     }
 }

@@ -29,22 +29,38 @@ struct Case {
 
 fn case(form: impl Form + 'static, covariance: &str, priors: &[(&str, &str)]) -> Case {
     let rng = &mut rng(3);
-    let sites = Sites::new(Geometry::Plane, &[uniforms(SITES, rng), uniforms(SITES, rng)]);
-    let inputs =
-        Inputs::new(sites).with_covariate("one", vec![1.0; SITES]).with_covariate("z", normals(SITES, rng));
-    let priors = [("beta", "normal(1,2)"), ("beta[z]", "normal(-1,0.3)")].iter().chain(priors);
-    let priors = priors.map(|(name, prior)| (name.to_string(), prior.parse().unwrap())).collect();
+    let sites = Sites::new(
+        Geometry::Plane,
+        &[uniforms(SITES, rng), uniforms(SITES, rng)],
+    );
+    let inputs = Inputs::new(sites)
+        .with_covariate("one", vec![1.0; SITES])
+        .with_covariate("z", normals(SITES, rng));
+    let priors = [("beta", "normal(1,2)"), ("beta[z]", "normal(-1,0.3)")]
+        .iter()
+        .chain(priors);
+    let priors = priors
+        .map(|(name, prior)| (name.to_string(), prior.parse().unwrap()))
+        .collect();
     Case {
         form: Arc::new(form),
-        spec: FieldSpec { covariance: covariance.parse().unwrap(), priors, ..FieldSpec::default() },
+        spec: FieldSpec {
+            covariance: covariance.parse().unwrap(),
+            priors,
+            ..FieldSpec::default()
+        },
         inputs,
     }
 }
 
 impl Case {
     fn model(&self, spec: &FieldSpec, response: Vec<f64>) -> MarginalModel {
-        MarginalModel::new(spec, self.form.clone(), &Observations::new(self.inputs.clone(), response))
-            .unwrap()
+        MarginalModel::new(
+            spec,
+            self.form.clone(),
+            &Observations::new(self.inputs.clone(), response),
+        )
+        .unwrap()
     }
 
     /// Each sampler's test quantities in turn. Data comes from the case's own priors; `sampled` is what the sampler believes.
@@ -55,11 +71,17 @@ impl Case {
         let structure = template.structure(&plan).unwrap();
         joint_test(11, replications, |rng| {
             let values = draw_values(template.parameters(), rng);
-            let beta =
-                [draw(Prior::Normal(1.0, 2.0), false, rng), draw(Prior::Normal(-1.0, 0.3), false, rng)];
-            let mut response =
-                structure.simulate(&template.parameters().process(&values), 1, rng).unwrap().remove(0);
-            (0..SITES).for_each(|site| response[site] += beta[0] + beta[1] * self.inputs.covariates[1][site]);
+            let beta = [
+                draw(Prior::Normal(1.0, 2.0), false, rng),
+                draw(Prior::Normal(-1.0, 0.3), false, rng),
+            ];
+            let mut response = structure
+                .simulate(&template.parameters().process(&values), 1, rng)
+                .unwrap()
+                .remove(0);
+            (0..SITES).for_each(|site| {
+                response[site] += beta[0] + beta[1] * self.inputs.covariates[1][site]
+            });
 
             let model = self.model(sampled, response);
             let pilot = model.find_pilot(1, &|| false).unwrap().pilot;
@@ -72,12 +94,21 @@ impl Case {
                     pilot: pilot.clone(),
                     table: None,
                 };
-                let posterior =
-                    Posterior::new(&model, findings, SamplerOptions { kind, ..Default::default() }).unwrap();
+                let posterior = Posterior::new(
+                    &model,
+                    findings,
+                    SamplerOptions {
+                        kind,
+                        ..Default::default()
+                    },
+                )
+                .unwrap();
                 let mut sweep = posterior.sweep();
                 let mut tuner = posterior.initial_state(rng).unwrap();
                 for done in 0..10 {
-                    sweep.warm_up(&mut tuner, rng, WarmupStage { done, total: 10 }).unwrap();
+                    sweep
+                        .warm_up(&mut tuner, rng, WarmupStage { done, total: 10 })
+                        .unwrap();
                 }
                 let mut state = state_at(&model, &posterior, &values, beta);
                 before.extend(quantities(&model, &posterior, &state));
@@ -92,33 +123,58 @@ impl Case {
 
     fn assert_invariant(&self, replications: u64) {
         let drifts = self.drifts(&self.spec, replications);
-        assert!(drifts.iter().all(|drift| drift.z.abs() < LIMIT && drift.moved > 0.4), "{drifts:?}");
+        assert!(
+            drifts
+                .iter()
+                .all(|drift| drift.z.abs() < LIMIT && drift.moved > 0.4),
+            "{drifts:?}"
+        );
     }
 }
 
-fn state_at(model: &MarginalModel, posterior: &Posterior<'_>, values: &[f64], beta: [f64; 2]) -> State {
-    let at = posterior.evaluate(&model.coordinates.encode(values)).unwrap();
+fn state_at(
+    model: &MarginalModel,
+    posterior: &Posterior<'_>,
+    values: &[f64],
+    beta: [f64; 2],
+) -> State {
+    let at = posterior
+        .evaluate(&model.coordinates.encode(values))
+        .unwrap();
     let log_scale = (values[0] / at.values[0]).ln();
     let mut low = 0.0;
     let mut high = 1.0;
     for _ in 0..50 {
         let middle = 0.5 * (low + high);
-        *if model.at_quantile(&at, middle).0 < log_scale { &mut low } else { &mut high } = middle;
+        *if model.at_quantile(&at, middle).0 < log_scale {
+            &mut low
+        } else {
+            &mut high
+        } = middle;
     }
     // The coefficients are affine in the rotated ones.
-    let [origin, first, second] =
-        [[0.0, 0.0], [1.0, 0.0], [0.0, 1.0]].map(|rotated_beta| model.regression.coefficients(&rotated_beta));
+    let [origin, first, second] = [[0.0, 0.0], [1.0, 0.0], [0.0, 1.0]]
+        .map(|rotated_beta| model.regression.coefficients(&rotated_beta));
     let slope = (beta[1] - origin[1]) / (second[1] - origin[1]);
-    let rotated_beta =
-        vec![(beta[0] - origin[0] - slope * (second[0] - origin[0])) / (first[0] - origin[0]), slope];
-    State { at, quantile: low.max(1e-15), rotated_beta }
+    let rotated_beta = vec![
+        (beta[0] - origin[0] - slope * (second[0] - origin[0])) / (first[0] - origin[0]),
+        slope,
+    ];
+    State {
+        at,
+        quantile: low.max(1e-15),
+        rotated_beta,
+    }
 }
 
 /// What the run file would hold, on scales with light tails, then a spread and the log likelihood.
 fn quantities(model: &MarginalModel, posterior: &Posterior<'_>, state: &State) -> Vec<f64> {
     let mut row = Vec::new();
     posterior.report(state, &mut row).unwrap();
-    for (value, place) in row[2..].iter_mut().zip(model.parameters().reported_places()) {
+    for (value, place) in row[2..]
+        .iter_mut()
+        .zip(model.parameters().reported_places())
+    {
         *value = if model.parameters().table.list[place].kind == Kind::ANGLE {
             value.to_radians().cos().abs()
         } else {
@@ -128,13 +184,19 @@ fn quantities(model: &MarginalModel, posterior: &Posterior<'_>, state: &State) -
     let log_scale = model.at_quantile(&state.at, state.quantile).0;
     row.extend([
         dot(&state.rotated_beta, &state.rotated_beta).ln(),
-        state.at.collapsed.log_likelihood(&state.rotated_beta, log_scale),
+        state
+            .at
+            .collapsed
+            .log_likelihood(&state.rotated_beta, log_scale),
     ]);
     row
 }
 
-const CONJUGATE: [(&str, &str); 3] =
-    [("variance", "inv_gamma(3,2)"), ("nugget", "inv_gamma(3,0.5)"), ("decay", "uniform(1,12)")];
+const CONJUGATE: [(&str, &str); 3] = [
+    ("variance", "inv_gamma(3,2)"),
+    ("nugget", "inv_gamma(3,0.5)"),
+    ("decay", "uniform(1,12)"),
+];
 
 #[test]
 fn the_exact_sweep_is_invariant() {
@@ -143,24 +205,46 @@ fn the_exact_sweep_is_invariant() {
 
 #[test]
 fn the_nngp_sweep_is_invariant_with_bounded_amplitudes() {
-    let priors = [("variance", "uniform(0.5,2)"), ("nugget", "uniform(0,0.6)"), ("range", "pc(0.1,0.1)")];
+    let priors = [
+        ("variance", "uniform(0.5,2)"),
+        ("nugget", "uniform(0,0.6)"),
+        ("range", "pc(0.1,0.1)"),
+    ];
     case(NeighborForm(3), "matern(1.5)", &priors).assert_invariant(400);
 }
 
 #[test]
 fn the_sweep_is_invariant_with_known_errors_and_weights() {
-    let priors = [("variance", "half_normal(2)"), ("nugget", "pc(0.5,0.1)"), ("range", "gamma(3,10)")];
+    let priors = [
+        ("variance", "half_normal(2)"),
+        ("nugget", "pc(0.5,0.1)"),
+        ("range", "gamma(3,10)"),
+    ];
     let mut case = case(NeighborForm(4), "spherical", &priors);
-    let spread = |offset: f64| uniforms(SITES, &mut rng(8)).iter().map(|u| offset + 0.4 * u).collect();
-    case.inputs = case.inputs.with_error_sd(spread(0.0)).with_weights(spread(0.8));
+    let spread = |offset: f64| {
+        uniforms(SITES, &mut rng(8))
+            .iter()
+            .map(|u| offset + 0.4 * u)
+            .collect()
+    };
+    case.inputs = case
+        .inputs
+        .with_error_sd(spread(0.0))
+        .with_weights(spread(0.8));
     case.assert_invariant(250);
 }
 
 #[test]
 fn the_sweep_is_invariant_with_pooled_readings() {
     let mut case = case(DenseForm, "exponential", &CONJUGATE);
-    let errors = uniforms(SITES, &mut rng(8)).iter().map(|u| 0.4 * u).collect();
-    case.inputs.sites = case.inputs.sites.subset(&[0, 1, 2, 3, 4, 0, 0, 1, 5, 0, 4, 6]);
+    let errors = uniforms(SITES, &mut rng(8))
+        .iter()
+        .map(|u| 0.4 * u)
+        .collect();
+    case.inputs.sites = case
+        .inputs
+        .sites
+        .subset(&[0, 1, 2, 3, 4, 0, 0, 1, 5, 0, 4, 6]);
     case.inputs = case.inputs.with_error_sd(errors);
     case.assert_invariant(200);
 }
@@ -169,8 +253,11 @@ fn the_sweep_is_invariant_with_pooled_readings() {
 fn the_nngp_sweep_is_invariant_at_stations_through_time() {
     let mut case = case(NeighborForm(3), "exponential", &CONJUGATE);
     let times = Vec::from_iter((0..SITES).map(|row| (row / 3) as f64));
-    case.inputs.sites =
-        case.inputs.sites.subset(&Vec::from_iter((0..SITES).map(|row| row % 3))).at_times(&times);
+    case.inputs.sites = case
+        .inputs
+        .sites
+        .subset(&Vec::from_iter((0..SITES).map(|row| row % 3)))
+        .at_times(&times);
     case.spec.fixed.push(("time_range".into(), vec![2.0]));
     case.assert_invariant(200);
 }
@@ -192,8 +279,11 @@ fn the_sfsa_sweep_is_invariant_for_a_sum_in_space_and_time() {
         order: BlockOrder::Sorted,
         neighbors: 1,
     };
-    let priors =
-        [("variance", "gamma(3,4)"), ("range", "lognormal(-1.2,0.6)"), ("nugget", "inv_gamma(3,0.5)")];
+    let priors = [
+        ("variance", "gamma(3,4)"),
+        ("range", "lognormal(-1.2,0.6)"),
+        ("nugget", "inv_gamma(3,0.5)"),
+    ];
     let mut case = case(settings, "exponential + exponential", &priors);
     case.inputs.sites = case.inputs.sites.at_times(&uniforms(SITES, &mut rng(9)));
     case.spec.fixed.push(("time_range".into(), vec![0.5]));
@@ -205,7 +295,12 @@ fn the_test_catches_a_missing_jacobian() {
     // Leaving out the Jacobian of a log divides the density by the value, which adds one to this shape.
     let sound = case(DenseForm, "exponential", &CONJUGATE);
     let mut planted = sound.spec.clone();
-    planted.priors.push(("nugget".into(), Prior::InverseGamma(4.0, 0.5)));
+    planted
+        .priors
+        .push(("nugget".into(), Prior::InverseGamma(4.0, 0.5)));
     let drifts = sound.drifts(&planted, 400);
-    assert!(drifts.iter().any(|drift| drift.z.abs() > LIMIT), "{drifts:?}");
+    assert!(
+        drifts.iter().any(|drift| drift.z.abs() > LIMIT),
+        "{drifts:?}"
+    );
 }

@@ -45,17 +45,29 @@ impl MarginalPredictor<'_> {
         let total = points.len();
         let all = Arc::new(Rows {
             points,
-            noise: vec![Noise { per_nugget: 1.0, known: 0.0 }; total],
+            noise: vec![
+                Noise {
+                    per_nugget: 1.0,
+                    known: 0.0
+                };
+                total
+            ],
             ..Rows::default()
         });
         let fresh = if total <= LARGEST_EXACT {
             Exact.lay_out(all, &self.plan.metric)
         } else {
             let covariance = self.typical.covariance.clone();
-            let smooth = Process { nugget: ROUGHENING.1 * covariance.variance(), covariance };
+            let smooth = Process {
+                nugget: ROUGHENING.1 * covariance.variance(),
+                covariance,
+            };
             let guide = self.plan.guide.is_some().then_some(smooth);
-            Nngp { neighbors: NEIGHBORS, choice: Choice::under(guide, &self.model.scheme.space) }
-                .lay_out(all, &self.plan.metric)
+            Nngp {
+                neighbors: NEIGHBORS,
+                choice: Choice::under(guide, &self.model.scheme.space),
+            }
+            .lay_out(all, &self.plan.metric)
         };
         let kriging = self.structure.kriging(inputs.sites.points(), &self.typical);
 
@@ -63,21 +75,33 @@ impl MarginalPredictor<'_> {
         let mut first = 0;
         while first < count {
             let most = (VALUES_TOGETHER / (observed + inputs.len())).clamp(1, DRAWS_TOGETHER);
-            let together =
-                (first..count).take(most).take_while(|&other| source(other) == source(first)).count();
+            let together = (first..count)
+                .take(most)
+                .take_while(|&other| source(other) == source(first))
+                .count();
             let (process, coefficients) = &self.draws[source(first)];
             let rng = &mut streams::joint_draw(seed, first);
             let variance = process.covariance.variance();
-            let least = rows.noise.iter().map(|noise| noise.variance(process.nugget));
+            let least = rows
+                .noise
+                .iter()
+                .map(|noise| noise.variance(process.nugget));
             let nugget = (1e-3 * least.fold(f64::INFINITY, f64::min))
                 .clamp(ROUGHENING.0 * variance, ROUGHENING.1 * variance);
-            let smooth = Process { covariance: process.covariance.clone(), nugget };
-            let fields = fresh.simulate(&smooth, together, rng).ok_or(Error::Singular)?;
-            let rotated_beta: Vec<Vec<f64>> = fields.iter().map(|_| coefficients.draw(rng)).collect();
+            let smooth = Process {
+                covariance: process.covariance.clone(),
+                nugget,
+            };
+            let fields = fresh
+                .simulate(&smooth, together, rng)
+                .ok_or(Error::Singular)?;
+            let rotated_beta: Vec<Vec<f64>> =
+                fields.iter().map(|_| coefficients.draw(rng)).collect();
             let noise = normals(observed * together, rng);
             let differences = Mat::from_fn(observed, together, |row, draw| {
                 let simulated = fields[draw][site_of[row] as usize]
-                    + noise[draw * observed + row] * rows.noise[row].variance(process.nugget).sqrt();
+                    + noise[draw * observed + row]
+                        * rows.noise[row].variance(process.nugget).sqrt();
                 rows.residual(row, &rotated_beta[draw]) - simulated
             });
             let kriged = kriging(process, &differences).ok_or(Error::Singular)?;
@@ -91,7 +115,11 @@ impl MarginalPredictor<'_> {
                         + spread * noise
                 };
                 if !take(&Vec::from_iter(
-                    projected.iter().zip(normals(inputs.len(), rng)).enumerate().map(value),
+                    projected
+                        .iter()
+                        .zip(normals(inputs.len(), rng))
+                        .enumerate()
+                        .map(value),
                 )) {
                     return Err(Error::Cancelled);
                 }
@@ -110,7 +138,9 @@ mod tests {
 
     use super::*;
     use crate::testing::*;
-    use crate::{BlockOrder, Blocks, Geometry, Knots, Method, ModelSpec, Observations, SfsaSettings, Sites};
+    use crate::{
+        BlockOrder, Blocks, Geometry, Knots, Method, ModelSpec, Observations, SfsaSettings, Sites,
+    };
 
     /// Against the exact conditional, with an N(0, 4) intercept folded into the covariance.
     #[test]
@@ -123,14 +153,18 @@ mod tests {
             neighbors: 2,
         };
         // Many new points take the fresh field past the exact size.
-        for (method, new) in
-            [(Method::Exact, 12), (Method::Nngp { neighbors: 10 }, 1000), (Method::Sfsa(settings), 12)]
-        {
+        for (method, new) in [
+            (Method::Exact, 12),
+            (Method::Nngp { neighbors: 10 }, 1000),
+            (Method::Sfsa(settings), 12),
+        ] {
             let rng = &mut rng(1);
             let process = process(Correlation::Exponential, 2);
             let inputs = |count, width: f64, rng: &mut _| {
-                let columns = [(); 2].map(|()| uniforms(count, rng).iter().map(|u| width * u).collect());
-                Inputs::new(Sites::new(Geometry::Plane, &columns)).with_covariate("one", vec![1.0; count])
+                let columns =
+                    [(); 2].map(|()| uniforms(count, rng).iter().map(|u| width * u).collect());
+                Inputs::new(Sites::new(Geometry::Plane, &columns))
+                    .with_covariate("one", vec![1.0; count])
             };
             let old = inputs(SITES, 1.0, rng);
             let new = inputs(new, 0.4, rng);
@@ -144,9 +178,16 @@ mod tests {
                 priors: vec![("beta".into(), crate::core::prior::Prior::Normal(0.0, 2.0))],
                 ..ModelSpec::default()
             };
-            let model = spec.build(&Observations::new(old.clone(), response.clone())).unwrap();
-            let predictor =
-                model.predictor(&model.pilot(1, &|| false).unwrap(), &Draws::new(vec![0], 1), None).unwrap();
+            let model = spec
+                .build(&Observations::new(old.clone(), response.clone()))
+                .unwrap();
+            let predictor = model
+                .predictor(
+                    &model.pilot(1, &|| false).unwrap(),
+                    &Draws::new(vec![0], 1),
+                    None,
+                )
+                .unwrap();
 
             let observed = old.sites.points();
             let watched = &new.sites.points()[..12];
@@ -155,17 +196,25 @@ mod tests {
                     + Mat::from_fn(a.len(), b.len(), |i, j| 4.0 + noise * f64::from(i == j))
             };
             let cross = covariance(observed, watched, 0.0);
-            let weights = product(inverse(&covariance(observed, observed, 0.07)).as_ref(), cross.as_ref());
-            let expected = covariance(watched, watched, 0.07) - product(weights.transpose(), cross.as_ref());
+            let weights = product(
+                inverse(&covariance(observed, observed, 0.07)).as_ref(),
+                cross.as_ref(),
+            );
+            let expected =
+                covariance(watched, watched, 0.07) - product(weights.transpose(), cross.as_ref());
             assert_draws_have_covariance(&expected, |count, _| {
                 let mut errors = Vec::new();
                 let mut keep = |values: &[f64]| {
                     errors.push(
-                        (0..12).map(|at| values[at] - dot(weights.col_as_slice(at), &response)).collect(),
+                        (0..12)
+                            .map(|at| values[at] - dot(weights.col_as_slice(at), &response))
+                            .collect(),
                     );
                     true
                 };
-                predictor.simulate(&new, Target::Observation, count, 1, &mut keep).unwrap();
+                predictor
+                    .simulate(&new, Target::Observation, count, 1, &mut keep)
+                    .unwrap();
                 errors
             });
         }

@@ -38,9 +38,15 @@ impl Size {
         let is_exact = match workload {
             Workload::Dense => true,
             Workload::Neighbors(neighbors) => neighbors >= sites.len() - 1,
-            Workload::Blocks { size, neighbors, .. } => neighbors >= sites.len().div_ceil(size) - 1,
+            Workload::Blocks {
+                size, neighbors, ..
+            } => neighbors >= sites.len().div_ceil(size) - 1,
         };
-        Self { workload: if is_exact { Workload::Dense } else { workload }, sites: sites.len(), covariates }
+        Self {
+            workload: if is_exact { Workload::Dense } else { workload },
+            sites: sites.len(),
+            covariates,
+        }
     }
 
     /// In floating-point operations.
@@ -51,12 +57,17 @@ impl Size {
         let factoring = match self.workload {
             Workload::Dense => dense(sites),
             Workload::Neighbors(count) => (sites - count as f64) * dense(count as f64 + 1.0),
-            Workload::Blocks { size, neighbors, knots } => {
+            Workload::Blocks {
+                size,
+                neighbors,
+                knots,
+            } => {
                 let blocks = self.sites.div_ceil(size);
                 let knots = knots as f64;
                 let block = |parents: usize| {
                     let rows = (size * (parents + 1)) as f64;
-                    dense(rows) + knots * (rows * (2.0 * (rows + ENTRY) + knots) + size as f64 * knots)
+                    dense(rows)
+                        + knots * (rows * (2.0 * (rows + ENTRY) + knots) + size as f64 * knots)
                 };
                 let first: f64 = (0..neighbors).map(block).sum();
                 first + (blocks - neighbors) as f64 * block(neighbors) + 3.0 * dense(knots)
@@ -68,23 +79,39 @@ impl Size {
     /// The same matrices where that is affordable, since speed varies with the size of the matrices.
     pub(super) fn shrunk(self) -> Self {
         let workload = match self.workload {
-            Workload::Blocks { size, neighbors, knots } => {
+            Workload::Blocks {
+                size,
+                neighbors,
+                knots,
+            } => {
                 let share = (LARGEST_BLOCK / (size * (neighbors + 1) + knots) as f64).min(1.0);
                 let [rows, knots] =
                     [size * (neighbors + 1), knots].map(|count| (share * count as f64) as usize);
                 let size = (rows / (neighbors + 1)).max(1);
-                Workload::Blocks { size, neighbors: neighbors.min(rows / size), knots }
+                Workload::Blocks {
+                    size,
+                    neighbors: neighbors.min(rows / size),
+                    knots,
+                }
             }
             workload => workload,
         };
         let fewest = match workload {
             Workload::Dense => 0,
             Workload::Neighbors(count) => count + 1 + FEWEST_NEIGHBOURHOODS,
-            Workload::Blocks { size, neighbors, knots } => (size * (neighbors + 2)).max(knots),
+            Workload::Blocks {
+                size,
+                neighbors,
+                knots,
+            } => (size * (neighbors + 2)).max(knots),
         };
         let fewest = fewest.min(self.sites);
         let covariates = self.covariates.min(MOST_COVARIATES);
-        let mut small = Self { workload, sites: self.sites.min(MOST_SITES), covariates };
+        let mut small = Self {
+            workload,
+            sites: self.sites.min(MOST_SITES),
+            covariates,
+        };
         while small.sites > fewest && small.work() > MOST_WORK {
             small.sites = (small.sites * 9 / 10).max(fewest);
         }
@@ -93,7 +120,11 @@ impl Size {
 
     /// How many threads the chains' evaluations keep busy.
     fn busy_threads(self) -> usize {
-        let parts = if self.workload == Workload::Dense { 1 } else { self.sites / SITES_IN_PART };
+        let parts = if self.workload == Workload::Dense {
+            1
+        } else {
+            self.sites / SITES_IN_PART
+        };
         rayon::current_num_threads().min(parts.max(Cost::CHAINS))
     }
 }
@@ -115,16 +146,28 @@ pub(super) struct Miniature {
 }
 
 impl Miniature {
-    pub(super) fn new(whole: MarginalModel, field: &FieldSpec, observations: &Observations) -> Self {
+    pub(super) fn new(
+        whole: MarginalModel,
+        field: &FieldSpec,
+        observations: &Observations,
+    ) -> Self {
         let inputs = &observations.inputs;
         let asked = whole.scheme.asked.clone();
         let rows = distinct_rows(&inputs.sites);
         let is_exact = pools_to_exact(inputs.len(), rows.len());
-        let form = if is_exact { Arc::new(DenseForm) } else { asked.doubled(0, rows.len()) };
+        let form = if is_exact {
+            Arc::new(DenseForm)
+        } else {
+            asked.doubled(0, rows.len())
+        };
         let sites = inputs.sites.subset(&rows);
         let size = Size::new(form.workload(&sites), &sites, inputs.covariates.len());
         let small = size.shrunk();
-        let rows = Vec::from_iter(some_places(rows.len(), small.sites).into_iter().map(|at| rows[at]));
+        let rows = Vec::from_iter(
+            some_places(rows.len(), small.sites)
+                .into_iter()
+                .map(|at| rows[at]),
+        );
         let mut columns = noise_columns(1 + small.covariates.min(rows.len() / 2), rows.len());
         let response = columns.remove(0);
         let mut inputs = inputs.subset(&rows).without_covariates();
@@ -166,7 +209,8 @@ impl Forecast for Miniature {
 
     fn cost(&self) -> Result<Cost> {
         // One thread holds one matrix, and a miniature has too few parts to keep many busy.
-        let time = || MarginalModel::new(&self.field, self.form.clone(), &self.observations)?.cost();
+        let time =
+            || MarginalModel::new(&self.field, self.form.clone(), &self.observations)?.cost();
         let pool = rayon::ThreadPoolBuilder::new().num_threads(1).build();
         let small = pool.map_or_else(|_| time(), |pool| pool.install(time))?;
         let scale = self.size.work() / self.size.shrunk().work() / self.size.busy_threads() as f64;
@@ -186,7 +230,11 @@ mod tests {
 
     #[test]
     fn a_miniature_is_small_whatever_the_model() {
-        let blocks = |size, neighbors, knots| Workload::Blocks { size, neighbors, knots };
+        let blocks = |size, neighbors, knots| Workload::Blocks {
+            size,
+            neighbors,
+            knots,
+        };
         for (workload, sites) in [
             (Workload::Dense, 20_000),
             (Workload::Neighbors(1), 100_000_000),
@@ -198,11 +246,23 @@ mod tests {
             (blocks(1, 0, 5000), 5000),
             (blocks(1000, 5, 1), 1_000_000),
         ] {
-            let small = Size { workload, sites, covariates: 2000 }.shrunk();
-            assert!(small.work() > 0.0 && small.work() < 20.0 * MOST_WORK, "{small:?}");
+            let small = Size {
+                workload,
+                sites,
+                covariates: 2000,
+            }
+            .shrunk();
+            assert!(
+                small.work() > 0.0 && small.work() < 20.0 * MOST_WORK,
+                "{small:?}"
+            );
             assert!(small.sites <= 50_000 && small.covariates <= 32, "{small:?}");
         }
-        let little = Size { workload: blocks(12, 5, 8), sites: 500, covariates: 2 };
+        let little = Size {
+            workload: blocks(12, 5, 8),
+            sites: 500,
+            covariates: 2,
+        };
         assert_eq!(little.shrunk(), little);
     }
 
@@ -211,9 +271,19 @@ mod tests {
         let places = Vec::from_iter((0..900).map(|row| f64::from(row % 30)));
         let stations = Sites::new(Geometry::Plane, &[places]);
         let rows = distinct_rows(&stations);
-        assert_eq!(Vec::from_iter(rows.iter().map(|row| row % 30)), Vec::from_iter(0..30));
+        assert_eq!(
+            Vec::from_iter(rows.iter().map(|row| row % 30)),
+            Vec::from_iter(0..30)
+        );
         let size = Size::new(Workload::Neighbors(40), &stations.subset(&rows), 1);
-        assert_eq!(size, Size { workload: Workload::Dense, sites: 30, covariates: 1 });
+        assert_eq!(
+            size,
+            Size {
+                workload: Workload::Dense,
+                sites: 30,
+                covariates: 1
+            }
+        );
         let days = Vec::from_iter((0..900).map(|row| f64::from(row / 300)));
         assert_eq!(distinct_rows(&stations.at_times(&days)).len(), 90);
     }

@@ -35,12 +35,21 @@ pub(crate) struct MarginalModel {
 }
 
 impl MarginalModel {
-    pub(crate) fn new(spec: &FieldSpec, form: Arc<dyn Form>, observations: &Observations) -> Result<Self> {
+    pub(crate) fn new(
+        spec: &FieldSpec,
+        form: Arc<dyn Form>,
+        observations: &Observations,
+    ) -> Result<Self> {
         let inputs = &observations.inputs;
-        let (regression, columns) =
-            Regression::new(observations, coefficient_assumptions(spec, &inputs.covariate_names)?)?;
-        let parameters =
-            CovarianceParameters::new(spec, inputs, Scales::new(inputs, &columns[regression.size()]))?;
+        let (regression, columns) = Regression::new(
+            observations,
+            coefficient_assumptions(spec, &inputs.covariate_names)?,
+        )?;
+        let parameters = CovarianceParameters::new(
+            spec,
+            inputs,
+            Scales::new(inputs, &columns[regression.size()]),
+        )?;
         let rows = Rows::new(inputs, &columns);
         check_repeats(&parameters, &rows)?;
         let has_known_errors = rows.noise.iter().any(|noise| noise.known > 0.0);
@@ -64,7 +73,10 @@ impl MarginalModel {
     }
 
     pub(super) fn formulation(&self) -> Formulation<'_> {
-        Formulation { regression: &self.regression, parameters: self.parameters() }
+        Formulation {
+            regression: &self.regression,
+            parameters: self.parameters(),
+        }
     }
 
     pub(super) fn rows(&self) -> &Rows {
@@ -76,7 +88,10 @@ impl MarginalModel {
     }
 
     pub(super) fn approximates(&self) -> bool {
-        !self.scheme.form(&self.readings, Detail::Doubled(0)).is_exact()
+        !self
+            .scheme
+            .form(&self.readings, Detail::Doubled(0))
+            .is_exact()
     }
 
     pub(super) fn values_at(&self, position: &[f64]) -> Option<Vec<f64>> {
@@ -117,7 +132,11 @@ impl MarginalModel {
         let lay_out = || {
             let (readings, approximation) = self.follow(plan).ok()?;
             let terms = readings.own_terms(&*approximation, &plan.metric, &helpers)?;
-            Some(Arc::new(Shared { terms, helpers, plan: plan.clone() }))
+            Some(Arc::new(Shared {
+                terms,
+                helpers,
+                plan: plan.clone(),
+            }))
         };
         let shared = kept.or_else(lay_out)?;
         Some(cache().insert(shared).clone())
@@ -131,17 +150,28 @@ impl MarginalModel {
     }
 
     /// The factor at each of some `values`, under a plan that is needed for nothing else. `None` if one is singular.
-    pub(super) fn factor_each(&self, plan: &Plan, values: &[Vec<f64>]) -> Result<Option<Vec<Factor>>> {
+    pub(super) fn factor_each(
+        &self,
+        plan: &Plan,
+        values: &[Vec<f64>],
+    ) -> Result<Option<Vec<Factor>>> {
         if let Some(shared) = self.shared(plan) {
-            return Ok(values.iter().map(|values| shared.factor_at(self.parameters(), values)).collect());
+            return Ok(values
+                .iter()
+                .map(|values| shared.factor_at(self.parameters(), values))
+                .collect());
         }
         let (readings, approximation) = self.follow(plan)?;
-        let processes = values.iter().map(|values| self.parameters().process(values)).collect();
+        let processes = values
+            .iter()
+            .map(|values| self.parameters().process(values))
+            .collect();
         Ok(readings.factor_each(&*approximation, &plan.metric, processes))
     }
 
     pub(super) fn collapse(&self, factoring: &dyn Factoring, values: &[f64]) -> Option<Collapsed> {
-        self.regression.collapse(factoring.factor_at(self.parameters(), values)?)
+        self.regression
+            .collapse(factoring.factor_at(self.parameters(), values)?)
     }
 }
 

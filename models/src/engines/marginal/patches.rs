@@ -26,8 +26,14 @@ pub(super) struct Patches {
 
 impl Factoring for Patches {
     fn factor_at(&self, parameters: &CovarianceParameters, values: &[f64]) -> Option<Factor> {
-        let Factor { log_determinant, gram } = self.structure.factor_at(parameters, values)?;
-        Some(Factor { log_determinant: self.power * log_determinant, gram: gram * self.power })
+        let Factor {
+            log_determinant,
+            gram,
+        } = self.structure.factor_at(parameters, values)?;
+        Some(Factor {
+            log_determinant: self.power * log_determinant,
+            gram: gram * self.power,
+        })
     }
 }
 
@@ -39,12 +45,23 @@ impl MarginalModel {
 
     pub(super) fn patches(&self, plan: &Plan) -> Option<Patches> {
         self.has_patches().then_some(())?;
-        let placed = self.readings.sites().points.iter().map(|point| plan.metric.apply(point));
+        let placed = self
+            .readings
+            .sites()
+            .points
+            .iter()
+            .map(|point| plan.metric.apply(point));
         let order = Vec::from_iter(KdTree::new(placed).spatial_order());
         let kept = Vec::from_iter(order.chunks(PATCH_SIZE).step_by(ONE_IN).flatten().copied());
         let readings = Readings::new(self.readings.at_sites(&kept), self.parameters());
-        let guide = plan.guide.as_ref().map(|values| self.parameters().process(values));
-        let model = Nngp { neighbors: NEIGHBORS, choice: Choice::under(guide, &self.scheme.space) };
+        let guide = plan
+            .guide
+            .as_ref()
+            .map(|values| self.parameters().process(values));
+        let model = Nngp {
+            neighbors: NEIGHBORS,
+            choice: Choice::under(guide, &self.scheme.space),
+        };
         Some(Patches {
             structure: readings.lay_out(&model, &plan.metric),
             power: self.rows().len() as f64 / readings.rows.len() as f64,

@@ -47,8 +47,11 @@ impl Detail {
     }
 
     pub(super) fn from_number(number: f64) -> Result<Self> {
-        let mut all = (0..=MOST_DOUBLINGS).map(Self::Doubled).chain([Self::Exact, Self::Pointwise]);
-        all.find(|detail| detail.to_number() == number).ok_or_else(damaged)
+        let mut all = (0..=MOST_DOUBLINGS)
+            .map(Self::Doubled)
+            .chain([Self::Exact, Self::Pointwise]);
+        all.find(|detail| detail.to_number() == number)
+            .ok_or_else(damaged)
     }
 }
 
@@ -59,23 +62,40 @@ fn damaged() -> Error {
 impl Plan {
     /// The model as it was asked for.
     pub(crate) fn new(metric: Metric) -> Self {
-        Self { rules: Rules::Second, detail: Detail::Doubled(0), metric, guide: None }
+        Self {
+            rules: Rules::Second,
+            detail: Detail::Doubled(0),
+            metric,
+            guide: None,
+        }
     }
 
     pub(crate) fn to_numbers(&self) -> Vec<f64> {
-        let metric = [&[self.metric.rows().len() as f64], self.metric.rows().as_flattened()].concat();
+        let metric = [
+            &[self.metric.rows().len() as f64],
+            self.metric.rows().as_flattened(),
+        ]
+        .concat();
         if self.rules == Rules::First {
             return metric;
         }
         let guide = self.guide.as_deref().unwrap_or_default();
-        [&[SECOND_RULES, self.detail.to_number(), guide.len() as f64], guide, &metric].concat()
+        [
+            &[SECOND_RULES, self.detail.to_number(), guide.len() as f64],
+            guide,
+            &metric,
+        ]
+        .concat()
     }
 
     /// For a model with this many `parameters`.
     pub(crate) fn read(tape: &mut Tape<'_>, parameters: usize) -> Result<Self> {
         let first = tape.number()?;
         if first != SECOND_RULES {
-            return Ok(Self { rules: Rules::First, ..Self::new(read_metric(first, tape)?) });
+            return Ok(Self {
+                rules: Rules::First,
+                ..Self::new(read_metric(first, tape)?)
+            });
         }
         let detail = Detail::from_number(tape.number()?)?;
         let guide = match tape.count()? {
@@ -83,13 +103,19 @@ impl Plan {
             count if count == parameters => Some(tape.take(count)?.to_vec()),
             _ => return Err(damaged()),
         };
-        Ok(Self { detail, guide, ..Self::new(read_metric(tape.number()?, tape)?) })
+        Ok(Self {
+            detail,
+            guide,
+            ..Self::new(read_metric(tape.number()?, tape)?)
+        })
     }
 }
 
 fn read_metric(rows: f64, tape: &mut Tape<'_>) -> Result<Metric> {
     match (1..=MOST_AXES).find(|&count| count as f64 == rows) {
-        Some(rows) => Ok(Metric::new(tape.take(rows * MOST_AXES)?.as_chunks().0.to_vec())),
+        Some(rows) => Ok(Metric::new(
+            tape.take(rows * MOST_AXES)?.as_chunks().0.to_vec(),
+        )),
         None => Err(damaged()),
     }
 }

@@ -20,7 +20,10 @@ pub(super) struct Pooled {
 
 impl Pooled {
     fn means_of(&self, split: &Split) -> Arc<dyn Arrangement> {
-        split.means.clone().map_or_else(|| self.of_means.clone(), |means| self.of_means.with_rows(means))
+        split.means.clone().map_or_else(
+            || self.of_means.clone(),
+            |means| self.of_means.with_rows(means),
+        )
     }
 
     fn noise(&self, row: usize, process: &Process) -> f64 {
@@ -30,7 +33,9 @@ impl Pooled {
     fn average_columns(&self, columns: &Mat<f64>, nugget: f64) -> Mat<f64> {
         let average = |column: usize| self.pooling.average(columns.col_as_slice(column), nugget);
         let means = Vec::from_iter((0..columns.ncols()).map(average));
-        Mat::from_fn(self.pooling.sites.count(), means.len(), |site, column| means[column][site])
+        Mat::from_fn(self.pooling.sites.count(), means.len(), |site, column| {
+            means[column][site]
+        })
     }
 }
 
@@ -44,29 +49,45 @@ impl Structure for Pooled {
     /// entry of the product is w (r - mean) + a (Q mean)_s.
     fn precision(&self, process: &Process, residuals: &[f64]) -> Option<Precision> {
         let means = self.pooling.average(residuals, process.nugget);
-        let of_means = self.means_of(&self.pooling.split(process)?).precision(process, &means)?;
+        let of_means = self
+            .means_of(&self.pooling.split(process)?)
+            .precision(process, &means)?;
         let mut diagonal = vec![0.0; residuals.len()];
         let mut times_residuals = vec![0.0; residuals.len()];
         for (site, members) in self.pooling.sites.iter().enumerate() {
             for (row, share) in self.pooling.shares(site, process.nugget) {
-                let own = if members.len() > 1 { self.noise(row, process).recip() } else { 0.0 };
+                let own = if members.len() > 1 {
+                    self.noise(row, process).recip()
+                } else {
+                    0.0
+                };
                 diagonal[row] = own * (1.0 - share) + share * share * of_means.diagonal[site];
                 times_residuals[row] =
                     own * (residuals[row] - means[site]) + share * of_means.times_residuals[site];
             }
         }
-        Some(Precision { diagonal, times_residuals })
+        Some(Precision {
+            diagonal,
+            times_residuals,
+        })
     }
 
     /// Fresh noise, with its mean at each site replaced by a simulated one.
     fn simulate(&self, process: &Process, count: usize, rng: &mut Stream) -> Option<Vec<Vec<f64>>> {
-        let simulated = self.means_of(&self.pooling.split(process)?).simulate(process, count, rng)?;
+        let simulated = self
+            .means_of(&self.pooling.split(process)?)
+            .simulate(process, count, rng)?;
         let scatter = |means: Vec<f64>| {
             let mut values = normals(self.pooling.rows.len(), rng);
-            values.iter_mut().enumerate().for_each(|(row, value)| *value *= self.noise(row, process).sqrt());
+            values
+                .iter_mut()
+                .enumerate()
+                .for_each(|(row, value)| *value *= self.noise(row, process).sqrt());
             let own_means = self.pooling.average(&values, process.nugget);
             for (site, members) in self.pooling.sites.iter().enumerate() {
-                members.iter().for_each(|&row| values[row as usize] += means[site] - own_means[site]);
+                members
+                    .iter()
+                    .for_each(|&row| values[row as usize] += means[site] - own_means[site]);
             }
             values
         };
@@ -83,7 +104,11 @@ impl Structure for Pooled {
         let kriging = self.of_means.kriging_from_other_rows(targets, typical);
         Box::new(move |process, columns| {
             let means: Arc<Rows> = self.pooling.split(process)?.means?;
-            kriging(means, process, &self.average_columns(columns, process.nugget))
+            kriging(
+                means,
+                process,
+                &self.average_columns(columns, process.nugget),
+            )
         })
     }
 }
@@ -136,19 +161,34 @@ mod tests {
         let mut rows = Rows::clone(&rows(64, 2, true));
         (SITES..rows.len()).for_each(|row| rows.points[row] = rows.points[row * row % 17]);
         let with = |noise: fn(Noise) -> Noise| {
-            Arc::new(Rows { noise: rows.noise.iter().copied().map(noise).collect(), ..rows.clone() })
+            Arc::new(Rows {
+                noise: rows.noise.iter().copied().map(noise).collect(),
+                ..rows.clone()
+            })
         };
         [
-            with(|_| Noise { per_nugget: 1.0, known: 0.0 }),
-            with(|noise| Noise { known: 0.0, ..noise }),
-            with(|_| Noise { per_nugget: 1.0, known: 0.3 }),
+            with(|_| Noise {
+                per_nugget: 1.0,
+                known: 0.0,
+            }),
+            with(|noise| Noise {
+                known: 0.0,
+                ..noise
+            }),
+            with(|_| Noise {
+                per_nugget: 1.0,
+                known: 0.3,
+            }),
             with(|noise| noise),
         ]
     }
 
     fn pooled(rows: &Arc<Rows>, approximation: &dyn Approximation) -> Pooled {
         let pooling = Arc::new(Pooling::new(rows, false).unwrap());
-        Pooled { of_means: approximation.lay_out(pooling.means.clone(), &Metric::isotropic(2, 1.0)), pooling }
+        Pooled {
+            of_means: approximation.lay_out(pooling.means.clone(), &Metric::isotropic(2, 1.0)),
+            pooling,
+        }
     }
 
     #[test]
@@ -158,7 +198,10 @@ mod tests {
         for (rows, is_steady) in visits().iter().zip([true, true, true, false]) {
             let pooled = pooled(rows, &Exact);
             let expected = plain_covariance(&process, rows);
-            assert_eq!((pooled.pooling.sites.count(), pooled.pooling.is_steady()), (SITES, is_steady));
+            assert_eq!(
+                (pooled.pooling.sites.count(), pooled.pooling.is_steady()),
+                (SITES, is_steady)
+            );
             assert_has_covariance(&pooled, &process, rows, &expected);
             assert_krigs_exactly(&pooled, &process, rows, &targets.points);
             assert_draws_have_covariance(&expected, |count, rng| {
@@ -178,7 +221,10 @@ mod tests {
             order: BlockOrder::MaxMin,
             neighbors: 2,
         };
-        let sfsa = Sfsa { settings, space: Sites::new(Geometry::Plane, &[Vec::new(), Vec::new()]) };
+        let sfsa = Sfsa {
+            settings,
+            space: Sites::new(Geometry::Plane, &[Vec::new(), Vec::new()]),
+        };
         let [.., rows] = visits();
         for approximation in [&Nngp::new(6) as &dyn Approximation, &sfsa] {
             let pooled = pooled(&rows, approximation);
@@ -186,11 +232,17 @@ mod tests {
             let means = means.unwrap();
             let afresh = approximation.lay_out(means.clone(), &Metric::isotropic(2, 1.0));
             let expected = afresh.factor(&process).unwrap().add(scatter);
-            for (got, expected) in pooled.factor(&process).unwrap().entries().zip(expected.entries()) {
+            for (got, expected) in pooled
+                .factor(&process)
+                .unwrap()
+                .entries()
+                .zip(expected.entries())
+            {
                 assert_close(got, expected, "factor");
             }
             let got = pooled.kriging(&targets.points, &process)(&process, &rows.columns()).unwrap();
-            let expected = afresh.kriging(&targets.points, &process)(&process, &means.columns()).unwrap();
+            let expected =
+                afresh.kriging(&targets.points, &process)(&process, &means.columns()).unwrap();
             for (got, expected) in got.predictions.iter().zip(expected.predictions) {
                 assert_close(*got, expected, "prediction");
             }
@@ -203,10 +255,15 @@ mod tests {
         let mut rows = Rows::clone(&rows);
         rows.noise[1].known = 0.0;
         let rows = Arc::new(rows);
-        let process = Process { nugget: 0.0, ..process(Correlation::Exponential, 2) };
+        let process = Process {
+            nugget: 0.0,
+            ..process(Correlation::Exponential, 2)
+        };
         let pooling = Arc::new(Pooling::new(&rows, true).unwrap());
-        let pooled =
-            Pooled { of_means: Exact.lay_out(pooling.means.clone(), &Metric::isotropic(2, 1.0)), pooling };
+        let pooled = Pooled {
+            of_means: Exact.lay_out(pooling.means.clone(), &Metric::isotropic(2, 1.0)),
+            pooling,
+        };
         assert_has_covariance(&pooled, &process, &rows, &plain_covariance(&process, &rows));
     }
 }

@@ -51,7 +51,9 @@ impl Pooling {
     /// they stay apart.
     pub(crate) fn new(rows: &Arc<Rows>, no_nugget: bool) -> Option<Self> {
         let group = |rows: &Rows| {
-            Groups::of_repeated_among(&rows.points, |row| !no_nugget || rows.noise[row].known > 0.0)
+            Groups::of_repeated_among(&rows.points, |row| {
+                !no_nugget || rows.noise[row].known > 0.0
+            })
         };
         let sites = group(rows)?;
         let pooled = || sites.iter().filter(|members| members.len() > 1).flatten();
@@ -64,14 +66,29 @@ impl Pooling {
             known: least.known.min(noise.known),
         });
         let (mut means, scatter) = split(rows, &sites, 1.0);
-        means.noise = sites.iter().map(|members| noise_of_mean(rows, members)).collect();
+        means.noise = sites
+            .iter()
+            .map(|members| noise_of_mean(rows, members))
+            .collect();
         let weights = if is_steady {
-            Weights::Steady { noise: first, scatter }
+            Weights::Steady {
+                noise: first,
+                scatter,
+            }
         } else {
             let rows = rows.subset(&Vec::from_iter(sites.iter().flatten().copied()));
-            Weights::Varying { sites: group(&rows)?, rows }
+            Weights::Varying {
+                sites: group(&rows)?,
+                rows,
+            }
         };
-        Some(Self { rows: rows.clone(), sites, means: Arc::new(means), weights, least_noise })
+        Some(Self {
+            rows: rows.clone(),
+            sites,
+            means: Arc::new(means),
+            weights,
+            least_noise,
+        })
     }
 
     pub(super) fn is_steady(&self) -> bool {
@@ -80,14 +97,19 @@ impl Pooling {
 
     /// `None` where the rows' own covariance matrix is singular to working precision.
     pub(super) fn split(&self, process: &Process) -> Option<Split> {
-        if self.least_noise.variance(process.nugget) <= SMALLEST_PIVOT * process.covariance.variance() {
+        if self.least_noise.variance(process.nugget)
+            <= SMALLEST_PIVOT * process.covariance.variance()
+        {
             return None;
         }
         let (noise, scatter) = match &self.weights {
             Weights::Steady { noise, scatter } => (noise, scatter),
             Weights::Varying { rows, sites } => {
                 let (means, scatter) = split(rows, sites, process.nugget);
-                return Some(Split { means: Some(Arc::new(means)), scatter });
+                return Some(Split {
+                    means: Some(Arc::new(means)),
+                    scatter,
+                });
             }
         };
         let ratio = noise.variance(process.nugget) / noise.variance(1.0);
@@ -96,7 +118,10 @@ impl Pooling {
             log_determinant: scatter.log_determinant + freedom * ratio.ln(),
             gram: &scatter.gram * ratio.recip(),
         };
-        Some(Split { means: None, scatter })
+        Some(Split {
+            means: None,
+            scatter,
+        })
     }
 
     /// Each of a site's rows, with its share of the site's mean.
@@ -106,47 +131,82 @@ impl Pooling {
 
     /// The sites' means of a value for each row.
     pub(super) fn average(&self, values: &[f64], nugget: f64) -> Vec<f64> {
-        let mean = |site: usize| self.shares(site, nugget).map(|(row, share)| share * values[row]).sum();
+        let mean = |site: usize| {
+            self.shares(site, nugget)
+                .map(|(row, share)| share * values[row])
+                .sum()
+        };
         (0..self.sites.count()).map(mean).collect()
     }
 }
 
-fn shares<'a>(rows: &'a Rows, members: &'a [u32], nugget: f64) -> impl Iterator<Item = (usize, f64)> + 'a {
+fn shares<'a>(
+    rows: &'a Rows,
+    members: &'a [u32],
+    nugget: f64,
+) -> impl Iterator<Item = (usize, f64)> + 'a {
     // A lone row may have no noise at all.
     let precision = move |row: u32| {
-        if members.len() == 1 { 1.0 } else { rows.noise[row as usize].variance(nugget).recip() }
+        if members.len() == 1 {
+            1.0
+        } else {
+            rows.noise[row as usize].variance(nugget).recip()
+        }
     };
     let total: f64 = members.iter().map(|&row| precision(row)).sum();
-    members.iter().map(move |&row| (row as usize, precision(row) / total))
+    members
+        .iter()
+        .map(move |&row| (row as usize, precision(row) / total))
 }
 
 /// Exact where the members' noises are multiples of each other, and otherwise a little low.
 fn noise_of_mean(rows: &Rows, members: &[u32]) -> Noise {
     let pooled = |part: fn(Noise) -> f64| match members {
         [lone] => part(rows.noise[*lone as usize]),
-        _ => members.iter().map(|&row| part(rows.noise[row as usize]).recip()).sum::<f64>().recip(),
+        _ => members
+            .iter()
+            .map(|&row| part(rows.noise[row as usize]).recip())
+            .sum::<f64>()
+            .recip(),
     };
-    Noise { per_nugget: pooled(|noise| noise.per_nugget), known: pooled(|noise| noise.known) }
+    Noise {
+        per_nugget: pooled(|noise| noise.per_nugget),
+        known: pooled(|noise| noise.known),
+    }
 }
 
 /// The means, whose noise holds at this nugget only, and the scatter.
 fn split(rows: &Rows, sites: &Groups, nugget: f64) -> (Rows, Factor) {
     let part = |part: usize| {
-        let mut means = Rows { width: rows.width, ..Rows::default() };
+        let mut means = Rows {
+            width: rows.width,
+            ..Rows::default()
+        };
         let mut scatter = Scatter::new(rows.width);
         for site in (part * SITES_TOGETHER..sites.count()).take(SITES_TOGETHER) {
             pool(rows, sites.members(site), nugget, &mut means, &mut scatter);
         }
         (means, scatter.finish())
     };
-    let parts: Vec<_> = (0..sites.count().div_ceil(SITES_TOGETHER)).into_par_iter().map(part).collect();
-    let empty = (Rows { width: rows.width, ..Rows::default() }, Scatter::new(rows.width).finish());
-    parts.into_iter().fold(empty, |(mut means, scatter), (more, further)| {
-        means.points.extend(more.points);
-        means.noise.extend(more.noise);
-        means.values.extend(more.values);
-        (means, scatter.add(further))
-    })
+    let parts: Vec<_> = (0..sites.count().div_ceil(SITES_TOGETHER))
+        .into_par_iter()
+        .map(part)
+        .collect();
+    let empty = (
+        Rows {
+            width: rows.width,
+            ..Rows::default()
+        },
+        Scatter::new(rows.width).finish(),
+    );
+    parts
+        .into_iter()
+        .fold(empty, |(mut means, scatter), (more, further)| {
+            means.points.extend(more.points);
+            means.noise.extend(more.noise);
+            means.values.extend(more.values);
+            (means, scatter.add(further))
+        })
 }
 
 /// Adds one site to both parts.
@@ -173,7 +233,10 @@ fn pool(rows: &Rows, members: &[u32], nugget: f64, means: &mut Rows, scatter: &m
         total += precision;
     }
     scatter.sum.log_determinant += total.ln();
-    means.noise.push(Noise { per_nugget: 0.0, known: total.recip() });
+    means.noise.push(Noise {
+        per_nugget: 0.0,
+        known: total.recip(),
+    });
 }
 
 /// A running sum of the scatter.
@@ -185,13 +248,24 @@ struct Scatter {
 
 impl Scatter {
     fn new(width: usize) -> Self {
-        Self { sum: Factor { log_determinant: 0.0, gram: Mat::zeros(width, width) }, pending: Vec::new() }
+        Self {
+            sum: Factor {
+                log_determinant: 0.0,
+                gram: Mat::zeros(width, width),
+            },
+            pending: Vec::new(),
+        }
     }
 
     fn add_row(&mut self, values: &[f64], mean: &[f64], precision: f64) {
         let root = precision.sqrt();
         self.sum.log_determinant -= precision.ln();
-        self.pending.extend(values.iter().zip(mean).map(|(value, mean)| root * (value - mean)));
+        self.pending.extend(
+            values
+                .iter()
+                .zip(mean)
+                .map(|(value, mean)| root * (value - mean)),
+        );
         if self.pending.len() >= ROWS_TOGETHER * mean.len() {
             self.flush();
         }
@@ -200,7 +274,9 @@ impl Scatter {
     fn flush(&mut self) {
         let width = self.sum.gram.ncols();
         if !self.pending.is_empty() {
-            let rows = Mat::from_fn(self.pending.len() / width, width, |i, j| self.pending[i * width + j]);
+            let rows = Mat::from_fn(self.pending.len() / width, width, |i, j| {
+                self.pending[i * width + j]
+            });
             add_inner_products(&mut self.sum.gram, 1.0, rows.as_ref());
             self.pending.clear();
         }

@@ -43,11 +43,24 @@ impl<'a> MarginalPredictor<'a> {
         let typical = parameters.process(&medians);
         let structure = model.structure(&plan)?;
         let prepare = |values: &Vec<f64>| {
-            let conditional = model.regression.conditional(&model.collapse(&*structure, values)?, 0.0)?;
+            let conditional = model
+                .regression
+                .conditional(&model.collapse(&*structure, values)?, 0.0)?;
             Some((parameters.process(values), conditional))
         };
-        let draws = chosen.par_iter().map(prepare).collect::<Option<_>>().ok_or(Error::Singular)?;
-        Ok(Self { model, plan, structure, columns: model.rows().columns(), typical, draws })
+        let draws = chosen
+            .par_iter()
+            .map(prepare)
+            .collect::<Option<_>>()
+            .ok_or(Error::Singular)?;
+        Ok(Self {
+            model,
+            plan,
+            structure,
+            columns: model.rows().columns(),
+            typical,
+            draws,
+        })
     }
 }
 
@@ -80,12 +93,21 @@ impl Predictor for MarginalPredictor<'_> {
                 let predictions = &kriged.predictions[site * (size + 1)..];
                 (0..size).for_each(|column| novel[column] = row[column] - predictions[column]);
                 let noise = target.noise(inputs, site, process.nugget);
-                let variance = kriged.variances[site].max(0.0) + coefficients.variance_along(&novel) + noise;
-                (trend + predictions[size] + dot(&novel, &coefficients.mean), variance.sqrt())
+                let variance =
+                    kriged.variances[site].max(0.0) + coefficients.variance_along(&novel) + noise;
+                (
+                    trend + predictions[size] + dot(&novel, &coefficients.mean),
+                    variance.sqrt(),
+                )
             };
             Some(Vec::from_iter((0..inputs.len()).map(component)))
         };
-        let by_draw = self.draws.par_iter().map(under).collect::<Option<Vec<_>>>().ok_or(Error::Singular)?;
+        let by_draw = self
+            .draws
+            .par_iter()
+            .map(under)
+            .collect::<Option<Vec<_>>>()
+            .ok_or(Error::Singular)?;
         let mixture = |site: usize| {
             Predictive::normal_mixture(by_draw.iter().map(|components| components[site]).collect())
         };

@@ -33,7 +33,11 @@ pub(super) struct Assessment {
 
 impl Assessment {
     pub(super) fn worst(&self) -> Option<(usize, f64)> {
-        self.shifts.iter().map(|shift| shift.abs()).enumerate().max_by(|a, b| a.1.total_cmp(&b.1))
+        self.shifts
+            .iter()
+            .map(|shift| shift.abs())
+            .enumerate()
+            .max_by(|a, b| a.1.total_cmp(&b.1))
     }
 
     fn largest(&self) -> f64 {
@@ -41,9 +45,16 @@ impl Assessment {
     }
 
     pub(super) fn save(&self, numbers: &mut Vec<f64>) {
-        let refined_for = self.refined_for.iter().flat_map(|&(variable, shift)| [variable as f64, shift]);
+        let refined_for = self
+            .refined_for
+            .iter()
+            .flat_map(|&(variable, shift)| [variable as f64, shift]);
         let reference = self.reference.map(Detail::to_number);
-        for part in [Vec::from_iter(refined_for), Vec::from_iter(reference), self.shifts.clone()] {
+        for part in [
+            Vec::from_iter(refined_for),
+            Vec::from_iter(reference),
+            self.shifts.clone(),
+        ] {
             numbers.push(part.len() as f64);
             numbers.extend(part);
         }
@@ -54,13 +65,23 @@ impl Assessment {
         if plan.rules == Rules::First {
             return Ok(Self::default());
         }
-        let mut part = || tape.count().and_then(|count| tape.take(count)).map(<[f64]>::to_vec);
+        let mut part = || {
+            tape.count()
+                .and_then(|count| tape.take(count))
+                .map(<[f64]>::to_vec)
+        };
         let refined_for = part()?;
         let reference = part()?;
         let shifts = part()?;
         Ok(Self {
-            refined_for: refined_for.first_chunk().map(|&[variable, shift]| (variable as usize, shift)),
-            reference: reference.first().copied().map(Detail::from_number).transpose()?,
+            refined_for: refined_for
+                .first_chunk()
+                .map(|&[variable, shift]| (variable as usize, shift)),
+            reference: reference
+                .first()
+                .copied()
+                .map(Detail::from_number)
+                .transpose()?,
             shifts,
         })
     }
@@ -75,12 +96,19 @@ impl MarginalModel {
     ) -> Result<(Plan, G::Found, Assessment)> {
         let mut refined_for = None;
         loop {
-            let assessment = Assessment { refined_for, ..self.assess(goal, &plan, &found)? };
+            let assessment = Assessment {
+                refined_for,
+                ..self.assess(goal, &plan, &found)?
+            };
             let Some(detail) = self.next_detail(plan.detail, assessment.largest()) else {
                 return Ok((plan, found, assessment));
             };
             refined_for = refined_for.or(assessment.worst());
-            let finer = Plan { detail, guide: self.values_at(&G::modes(&found)[0]), ..plan.clone() };
+            let finer = Plan {
+                detail,
+                guide: self.values_at(&G::modes(&found)[0]),
+                ..plan.clone()
+            };
             match self.climb_again(goal, finer, &found) {
                 Ok(refined) => (plan, found) = refined,
                 // A smooth field with no noise can be singular under more neighbours.
@@ -95,18 +123,33 @@ impl MarginalModel {
         }
         let probe = Probe::new(self, goal, &*self.factoring(plan)?, found);
         // In space alone, a reference needs no guide.
-        let guide = self.values_at(&G::modes(found)[0]).filter(|_| self.scheme.space.has_time());
+        let guide = self
+            .values_at(&G::modes(found)[0])
+            .filter(|_| self.scheme.space.has_time());
         let against = |detail: Detail| -> Result<Assessment> {
-            let finer = Plan { detail, guide: guide.clone(), ..plan.clone() };
-            let shifts = probe.as_ref().map(|probe| probe.shifts(&finer)).transpose()?.flatten();
-            Ok(Assessment { refined_for: None, reference: Some(detail), shifts: shifts.unwrap_or_default() })
+            let finer = Plan {
+                detail,
+                guide: guide.clone(),
+                ..plan.clone()
+            };
+            let shifts = probe
+                .as_ref()
+                .map(|probe| probe.shifts(&finer))
+                .transpose()?
+                .flatten();
+            Ok(Assessment {
+                refined_for: None,
+                reference: Some(detail),
+                shifts: shifts.unwrap_or_default(),
+            })
         };
         if self.can_be_exact() && plan.detail != Detail::Doubled(0) {
             return against(Detail::Exact);
         }
         let reference = self.scheme.finer(plan.detail, self.site_count());
         let first = against(reference)?;
-        let is_open = first.largest() > SUSPECT && self.next_detail(plan.detail, first.largest()).is_none();
+        let is_open =
+            first.largest() > SUSPECT && self.next_detail(plan.detail, first.largest()).is_none();
         if !is_open || !self.can_be_exact() || reference == Detail::Exact {
             return Ok(first);
         }
@@ -114,7 +157,11 @@ impl MarginalModel {
             ..=MOST_SITES_LOOKED_AT_EXACTLY if self.scheme.space.has_time() => Detail::Exact,
             sites => self.scheme.finer(reference, sites),
         })?;
-        Ok(if second.shifts.is_empty() { first } else { second })
+        Ok(if second.shifts.is_empty() {
+            first
+        } else {
+            second
+        })
     }
 
     fn can_be_exact(&self) -> bool {
@@ -123,7 +170,9 @@ impl MarginalModel {
 
     /// The next to try, if this `shift` calls for it and the budget allows.
     fn next_detail(&self, detail: Detail, shift: f64) -> Option<Detail> {
-        let Detail::Doubled(times) = detail else { return None };
+        let Detail::Doubled(times) = detail else {
+            return None;
+        };
         (self.refines && shift > ApproximationCheck::TOLERATED).then_some(())?;
         let is_exact_cheaper = self.scheme.finer(detail, self.site_count()) == Detail::Exact;
         if self.can_be_exact()

@@ -31,7 +31,10 @@ pub(super) const TRY_A_SUM: &str = "The data may vary at two scales: try a sum o
 
 impl MarginalModel {
     /// The start of a pilot, and the rest of it, which an estimate lacks.
-    pub(super) fn read_head<'a>(&self, pilot: &'a PilotRecord) -> Result<(Plan, Assessment, Tape<'a>)> {
+    pub(super) fn read_head<'a>(
+        &self,
+        pilot: &'a PilotRecord,
+    ) -> Result<(Plan, Assessment, Tape<'a>)> {
         let mut tape = pilot.tape();
         let plan = self.read_plan(&mut tape)?;
         let assessment = Assessment::read(&plan, &mut tape)?;
@@ -39,7 +42,11 @@ impl MarginalModel {
     }
 
     fn variable_names(&self) -> Vec<String> {
-        self.formulation().variables().iter().flat_map(Variable::element_names).collect()
+        self.formulation()
+            .variables()
+            .iter()
+            .flat_map(Variable::element_names)
+            .collect()
     }
 
     fn form_under(&self, plan: &Plan, detail: Detail) -> Arc<dyn Form> {
@@ -52,12 +59,18 @@ impl MarginalModel {
         if readings.has_few_sites() && !self.scheme.asked.is_exact() {
             let rows = readings.row_count;
             let sites = readings.site_count;
-            notes.push(format!("the {rows} rows lie at only {sites} sites, so the likelihood is exact"));
+            notes.push(format!(
+                "the {rows} rows lie at only {sites} sites, so the likelihood is exact"
+            ));
         }
         if let Some((variable, shift)) = assessment.refined_for {
-            let [asked, used] =
-                [Detail::Doubled(0), plan.detail].map(|detail| self.form_under(plan, detail).describe());
-            let name = self.variable_names().get(variable).cloned().unwrap_or_default();
+            let [asked, used] = [Detail::Doubled(0), plan.detail]
+                .map(|detail| self.form_under(plan, detail).describe());
+            let name = self
+                .variable_names()
+                .get(variable)
+                .cloned()
+                .unwrap_or_default();
             notes.push(format!(
                 "{asked} would shift {name} by {shift:.2} standard deviations, so this run uses {used}; \
                  give --model or --neighbors to choose for yourself"
@@ -73,36 +86,69 @@ impl MarginalModel {
         if !form.is_exact() && self.site_count() < self.readings.row_count {
             rules.push((
                 "repeated_sites",
-                if plan.rules == Rules::First { "apart" } else { "pooled" }.to_owned(),
+                if plan.rules == Rules::First {
+                    "apart"
+                } else {
+                    "pooled"
+                }
+                .to_owned(),
             ));
         }
         if form.chooses_neighbors() {
-            rules.push(("neighbors", if plan.guide.is_some() { "guided" } else { "geometric" }.to_owned()));
+            rules.push((
+                "neighbors",
+                if plan.guide.is_some() {
+                    "guided"
+                } else {
+                    "geometric"
+                }
+                .to_owned(),
+            ));
         }
-        rules.into_iter().map(|(name, rule)| (name.to_owned(), rule)).collect()
+        rules
+            .into_iter()
+            .map(|(name, rule)| (name.to_owned(), rule))
+            .collect()
     }
 
-    pub(super) fn check_of(&self, plan: &Plan, assessment: &Assessment) -> Option<ApproximationCheck> {
+    pub(super) fn check_of(
+        &self,
+        plan: &Plan,
+        assessment: &Assessment,
+    ) -> Option<ApproximationCheck> {
         Some(ApproximationCheck {
             used: self.form_under(plan, plan.detail).describe(),
             reference: self.form_under(plan, assessment.reference?).describe(),
-            shifts: self.variable_names().into_iter().zip(assessment.shifts.iter().copied()).collect(),
+            shifts: self
+                .variable_names()
+                .into_iter()
+                .zip(assessment.shifts.iter().copied())
+                .collect(),
         })
     }
 
-    pub(super) fn doubt_approximation(&self, plan: &Plan, assessment: &Assessment) -> Option<Caution> {
+    pub(super) fn doubt_approximation(
+        &self,
+        plan: &Plan,
+        assessment: &Assessment,
+    ) -> Option<Caution> {
         if plan.rules == Rules::First {
             return self.doubt_first_rules();
         }
         let check = self.check_of(plan, assessment)?;
-        let ApproximationCheck { used, reference, .. } = &check;
+        let ApproximationCheck {
+            used, reference, ..
+        } = &check;
         let Some((name, shift)) = check.worst() else {
             return Some(Caution::mild(format!(
                 "{used} could not be checked, because the covariance matrix is singular under {reference}. \
                  Use a rougher covariance, or a prior that keeps the nugget from zero"
             )));
         };
-        let more = self.form_under(plan, plan.detail).doubled(2, self.site_count()).neighbors();
+        let more = self
+            .form_under(plan, plan.detail)
+            .doubled(2, self.site_count())
+            .neighbors();
         let remedy = match self.site_count() {
             ..=AFFORDABLE_EXACT => format!("--model exact, or --neighbors {more}"),
             _ => format!("--neighbors {more}"),
@@ -147,7 +193,9 @@ impl MarginalModel {
 
     /// The ranges at a position, in words.
     pub(super) fn describe_ranges(&self, position: &[f64]) -> String {
-        self.values_at(position).map_or_else(String::new, |values| self.parameters().describe_ranges(&values))
+        self.values_at(position).map_or_else(String::new, |values| {
+            self.parameters().describe_ranges(&values)
+        })
     }
 
     pub(super) fn doubt_modes(&self, pilot: &Pilot, draws: &Draws) -> Result<Option<Caution>> {
@@ -156,27 +204,37 @@ impl MarginalModel {
             return Ok(None);
         }
         let (chosen, _) = thinned(self.parameters(), draws, DRAWS_JUDGED)?;
-        let visited =
-            Vec::from_iter(chosen.iter().map(|values| nearest(&modes, &self.coordinates.encode(values)).0));
-        let visits =
-            |mode: usize| visited.iter().filter(|&&at| at == mode).count() as f64 / visited.len() as f64;
+        let visited = Vec::from_iter(
+            chosen
+                .iter()
+                .map(|values| nearest(&modes, &self.coordinates.encode(values)).0),
+        );
+        let visits = |mode: usize| {
+            visited.iter().filter(|&&at| at == mode).count() as f64 / visited.len() as f64
+        };
         let crossings = visited.windows(2).filter(|pair| pair[0] != pair[1]).count();
-        let is_neglected =
-            |(mode, (_, share)): (usize, &(Vec<f64>, f64))| *share >= WEIGHTY && visits(mode) < share / SLACK;
+        let is_neglected = |(mode, (_, share)): (usize, &(Vec<f64>, f64))| {
+            *share >= WEIGHTY && visits(mode) < share / SLACK
+        };
         let [first, second] = [0, 1].map(|mode| self.describe_ranges(&modes[mode].0));
         let found = format!("the posterior has a mode at {first} and another at {second}");
-        let advice =
-            if self.parameters().is_sum() { "Fewer terms or firmer priors may leave one" } else { TRY_A_SUM };
-        Ok(Some(if crossings < FEWEST_CROSSINGS || modes.iter().enumerate().any(is_neglected) {
-            let due = 100.0 * modes[1].1;
-            let got = 100.0 * visits(1);
-            Caution::grave(format!(
-                "{found}, and the chains did not visit them in proportion: the second holds about {due:.0}% of the mass \
-                 and has {got:.0}% of the draws, with {crossings} crossings. {advice}"
-            ))
+        let advice = if self.parameters().is_sum() {
+            "Fewer terms or firmer priors may leave one"
         } else {
-            Caution::mild(format!("{found}, so its means describe neither. {advice}"))
-        }))
+            TRY_A_SUM
+        };
+        Ok(Some(
+            if crossings < FEWEST_CROSSINGS || modes.iter().enumerate().any(is_neglected) {
+                let due = 100.0 * modes[1].1;
+                let got = 100.0 * visits(1);
+                Caution::grave(format!(
+                    "{found}, and the chains did not visit them in proportion: the second holds about {due:.0}% of the mass \
+                 and has {got:.0}% of the draws, with {crossings} crossings. {advice}"
+                ))
+            } else {
+                Caution::mild(format!("{found}, so its means describe neither. {advice}"))
+            },
+        ))
     }
 
     /// The modes as draws report them, with their shares. Some differ only in the order of their terms.
@@ -184,8 +242,11 @@ impl MarginalModel {
         let mut modes: Vec<(Vec<f64>, f64)> = Vec::new();
         let mut reference: Option<Vec<f64>> = None;
         for (mode, share) in pilot.modes().iter().zip(pilot.shares()) {
-            let Some((mut values, _)) = self.coordinates.decode(mode) else { continue };
-            self.parameters().standardise(&mut values, reference.as_deref());
+            let Some((mut values, _)) = self.coordinates.decode(mode) else {
+                continue;
+            };
+            self.parameters()
+                .standardise(&mut values, reference.as_deref());
             let position = self.coordinates.encode(&values);
             reference.get_or_insert(values);
             match nearest(&modes, &position) {
@@ -200,7 +261,15 @@ impl MarginalModel {
 
 /// The mode nearest to a position, and its distance.
 fn nearest(modes: &[(Vec<f64>, f64)], position: &[f64]) -> (usize, f64) {
-    let distance = |mode: &[f64]| mode.iter().zip(position).map(|(a, b)| (a - b).powi(2)).sum::<f64>().sqrt();
+    let distance = |mode: &[f64]| {
+        mode.iter()
+            .zip(position)
+            .map(|(a, b)| (a - b).powi(2))
+            .sum::<f64>()
+            .sqrt()
+    };
     let distances = modes.iter().map(|(mode, _)| distance(mode)).enumerate();
-    distances.min_by(|a, b| a.1.total_cmp(&b.1)).unwrap_or((0, f64::INFINITY))
+    distances
+        .min_by(|a, b| a.1.total_cmp(&b.1))
+        .unwrap_or((0, f64::INFINITY))
 }

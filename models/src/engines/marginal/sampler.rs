@@ -4,7 +4,8 @@ use std::sync::Arc;
 
 use fieldwalk_chains::Variable;
 use fieldwalk_samplers::{
-    Block, Error, Metropolis, Model, Pilot, Rejection, Result, Slice, Step, Stream, Sweep, Tape, Update,
+    Block, Error, Metropolis, Model, Pilot, Rejection, Result, Slice, Step, Stream, Sweep, Tape,
+    Update,
 };
 use rand::RngExt;
 
@@ -43,15 +44,22 @@ impl<'a> Posterior<'a> {
         findings: Findings,
         options: SamplerOptions,
     ) -> crate::core::error::Result<Self> {
-        let (mut reference, _) =
-            model.coordinates.decode(findings.pilot.mode()).ok_or(Error::BadCheckpoint)?;
+        let (mut reference, _) = model
+            .coordinates
+            .decode(findings.pilot.mode())
+            .ok_or(Error::BadCheckpoint)?;
         model.parameters().standardise(&mut reference, None);
         let structure = model.factoring(&findings.plan)?;
         Ok(Self {
             model,
-            table: findings.table.filter(|table| model.confirms(&*structure, table)),
+            table: findings
+                .table
+                .filter(|table| model.confirms(&*structure, table)),
             structure,
-            whole: options.log_likelihood.then(|| model.structure(&findings.plan)).transpose()?,
+            whole: options
+                .log_likelihood
+                .then(|| model.structure(&findings.plan))
+                .transpose()?,
             pilot: findings.pilot,
             reference,
             options,
@@ -59,7 +67,8 @@ impl<'a> Posterior<'a> {
     }
 
     pub(super) fn evaluate(&self, position: &[f64]) -> std::result::Result<Evaluated, Rejection> {
-        self.model.evaluate_with(&*self.structure, self.table.as_ref(), position)
+        self.model
+            .evaluate_with(&*self.structure, self.table.as_ref(), position)
     }
 
     /// Whether the posterior is likely to have arms that the surrogate missed, in which its jumps would stick. Little
@@ -84,9 +93,12 @@ impl<'a> Posterior<'a> {
         row: &mut Vec<f64>,
     ) -> Result<()> {
         let rows = self.model.rows();
-        let residuals: Vec<f64> = (0..rows.len()).map(|i| rows.residual(i, rotated_beta)).collect();
-        let precision =
-            whole.precision(&self.model.parameters().process(values), &residuals).ok_or_else(singular)?;
+        let residuals: Vec<f64> = (0..rows.len())
+            .map(|i| rows.residual(i, rotated_beta))
+            .collect();
+        let precision = whole
+            .precision(&self.model.parameters().process(values), &residuals)
+            .ok_or_else(singular)?;
         row.extend(precision.log_densities());
         Ok(())
     }
@@ -111,7 +123,11 @@ impl Block for Shape<'_> {
         self.0.model.at_quantile(&state.at, state.quantile).1
     }
 
-    fn evaluate(&self, state: &State, position: &[f64]) -> std::result::Result<(f64, Evaluated), Rejection> {
+    fn evaluate(
+        &self,
+        state: &State,
+        position: &[f64],
+    ) -> std::result::Result<(f64, Evaluated), Rejection> {
         let at = self.0.evaluate(position)?;
         Ok((self.0.model.at_quantile(&at, state.quantile).1, at))
     }
@@ -133,7 +149,10 @@ impl Update<State> for Scale<'_> {
         if rng.random::<f64>() < ratio {
             state.quantile = proposed;
         }
-        Ok(Step::new(if ratio.is_nan() { 0.0 } else { ratio.min(1.0) }, 0))
+        Ok(Step::new(
+            if ratio.is_nan() { 0.0 } else { ratio.min(1.0) },
+            0,
+        ))
     }
 }
 
@@ -142,7 +161,11 @@ struct Coefficients<'a>(&'a Posterior<'a>);
 
 impl Update<State> for Coefficients<'_> {
     fn step(&self, state: &mut State, rng: &mut Stream) -> Result<Step> {
-        let conditional = self.0.model.regression.conditional(&state.at.collapsed, self.0.log_scale(state));
+        let conditional = self
+            .0
+            .model
+            .regression
+            .conditional(&state.at.collapsed, self.0.log_scale(state));
         state.rotated_beta = conditional.ok_or_else(singular)?.draw(rng);
         Ok(Step::new(1.0, 0))
     }
@@ -153,7 +176,11 @@ impl Model for Posterior<'_> {
 
     fn variables(&self) -> Vec<Variable> {
         let mut variables = self.model.formulation().variables();
-        variables.extend(density_variables(MARGINAL, self.model.rows().len(), self.options));
+        variables.extend(density_variables(
+            MARGINAL,
+            self.model.rows().len(),
+            self.options,
+        ));
         variables
     }
 
@@ -161,7 +188,11 @@ impl Model for Posterior<'_> {
         for reach in start_reaches() {
             if let Ok(at) = self.evaluate(&start_from(&self.pilot, reach, rng)) {
                 let rotated_beta = at.collapsed.estimate.clone();
-                return Ok(State { at, quantile: if rng.random() { 0.01 } else { 0.99 }, rotated_beta });
+                return Ok(State {
+                    at,
+                    quantile: if rng.random() { 0.01 } else { 0.99 },
+                    rotated_beta,
+                });
             }
         }
         Err(singular())
@@ -175,17 +206,30 @@ impl Model for Posterior<'_> {
             _ if block.size() == 0 => sweep,
             SamplerKind::Auto if self.is_awkward() => sweep
                 .then("covariance", Metropolis::guided(block, pilot))
-                .then("tails", Slice::principal_axes(Shape(self)).one_at_a_time().shaped_by(pilot)),
+                .then(
+                    "tails",
+                    Slice::principal_axes(Shape(self))
+                        .one_at_a_time()
+                        .shaped_by(pilot),
+                ),
             SamplerKind::Auto | SamplerKind::Gibbs | SamplerKind::Hmc => {
                 sweep.then("covariance", Metropolis::guided(block, pilot))
             }
-            SamplerKind::Metropolis => sweep.then("covariance", Metropolis::fitted(block).shaped_by(pilot)),
-            SamplerKind::Slice => sweep.then("covariance", Slice::principal_axes(block).shaped_by(pilot)),
+            SamplerKind::Metropolis => {
+                sweep.then("covariance", Metropolis::fitted(block).shaped_by(pilot))
+            }
+            SamplerKind::Slice => {
+                sweep.then("covariance", Slice::principal_axes(block).shaped_by(pilot))
+            }
         };
         if self.model.coordinates.scale_free {
             sweep = sweep.then("scale", Scale(self.model));
         }
-        if self.model.regression.size() > 0 { sweep.then("beta", Coefficients(self)) } else { sweep }
+        if self.model.regression.size() > 0 {
+            sweep.then("beta", Coefficients(self))
+        } else {
+            sweep
+        }
     }
 
     fn warmup(&self) -> usize {
@@ -202,9 +246,20 @@ impl Model for Posterior<'_> {
     fn report(&self, state: &State, row: &mut Vec<f64>) -> Result<()> {
         let log_scale = self.log_scale(state);
         let mut values = self.model.coordinates.rescaled(&state.at.values, log_scale);
-        self.model.parameters().standardise(&mut values, Some(&self.reference));
-        let log_prior = self.model.formulation().report(&state.rotated_beta, &values, row);
-        row.push(state.at.collapsed.log_likelihood(&state.rotated_beta, log_scale) + log_prior);
+        self.model
+            .parameters()
+            .standardise(&mut values, Some(&self.reference));
+        let log_prior = self
+            .model
+            .formulation()
+            .report(&state.rotated_beta, &values, row);
+        row.push(
+            state
+                .at
+                .collapsed
+                .log_likelihood(&state.rotated_beta, log_scale)
+                + log_prior,
+        );
         if let Some(whole) = &self.whole {
             self.leave_one_out(&**whole, &values, &state.rotated_beta, row)?;
         }
@@ -212,7 +267,14 @@ impl Model for Posterior<'_> {
     }
 
     fn save(&self, state: &State, values: &mut Vec<f64>) {
-        values.extend(state.at.position.iter().chain([&state.quantile]).chain(&state.rotated_beta));
+        values.extend(
+            state
+                .at
+                .position
+                .iter()
+                .chain([&state.quantile])
+                .chain(&state.rotated_beta),
+        );
     }
 
     fn restore(&self, tape: &mut Tape<'_>) -> Result<State> {

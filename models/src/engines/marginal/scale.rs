@@ -50,7 +50,9 @@ impl ScaleGrid {
             [support.0, support.1].map(|edge| reach(&density, mode, edge, spread, peak - DEPTH));
         let step = (high - low) / SEGMENTS as f64;
         let node = |k: usize| low + step * k as f64;
-        let heights: Vec<f64> = (0..=SEGMENTS).map(|k| density(node(k)).max(peak - 4.0 * DEPTH)).collect();
+        let heights: Vec<f64> = (0..=SEGMENTS)
+            .map(|k| density(node(k)).max(peak - 4.0 * DEPTH))
+            .collect();
         let peak = heights.iter().copied().fold(peak, f64::max);
 
         let piece = |start, direction, length, height, slope| Piece {
@@ -63,20 +65,36 @@ impl ScaleGrid {
         };
         let inner = heights.windows(2).enumerate().map(|(k, ends)| {
             let rise = ends[1] - ends[0];
-            piece(node(k), 1.0, step, ends[0], if rise.abs() < 1e-9 { 1e-9 } else { rise } / step)
+            piece(
+                node(k),
+                1.0,
+                step,
+                ends[0],
+                if rise.abs() < 1e-9 { 1e-9 } else { rise } / step,
+            )
         });
         // Tails far heavier than the density's, so that p / q stays bounded.
         let tail_slope = -2.0 / (high - low);
         let mut pieces = vec![piece(low, -1.0, low - support.0, heights[0], tail_slope)];
-        pieces.extend(inner.chain([piece(high, 1.0, support.1 - high, heights[SEGMENTS], tail_slope)]));
+        pieces.extend(inner.chain([piece(
+            high,
+            1.0,
+            support.1 - high,
+            heights[SEGMENTS],
+            tail_slope,
+        )]));
         let mut total = 0.0;
         for piece in &mut pieces {
             total += piece.mass(peak);
             piece.cumulative = total;
         }
-        pieces.iter_mut().for_each(|piece| piece.cumulative /= total);
-        let trapezoids: f64 =
-            heights.windows(2).map(|ends| (ends[0] - peak).exp() + (ends[1] - peak).exp()).sum();
+        pieces
+            .iter_mut()
+            .for_each(|piece| piece.cumulative /= total);
+        let trapezoids: f64 = heights
+            .windows(2)
+            .map(|ends| (ends[0] - peak).exp() + (ends[1] - peak).exp())
+            .sum();
         let log_integral = peak + (0.5 * step * trapezoids).ln();
         (total.is_normal() && log_integral.is_finite()).then(|| Self {
             pieces,
@@ -87,14 +105,25 @@ impl ScaleGrid {
 
     /// The quantile t at `probability` in [0, 1), with log q(t).
     pub(super) fn quantile(&self, probability: f64) -> (f64, f64) {
-        let index =
-            self.pieces.partition_point(|piece| piece.cumulative <= probability).min(self.pieces.len() - 1);
+        let index = self
+            .pieces
+            .partition_point(|piece| piece.cumulative <= probability)
+            .min(self.pieces.len() - 1);
         let piece = &self.pieces[index];
-        let before = index.checked_sub(1).map_or(0.0, |before| self.pieces[before].cumulative);
+        let before = index
+            .checked_sub(1)
+            .map_or(0.0, |before| self.pieces[before].cumulative);
         let share = (probability - before) / (piece.cumulative - before);
-        let share = if piece.direction > 0.0 { share } else { 1.0 - share };
+        let share = if piece.direction > 0.0 {
+            share
+        } else {
+            1.0 - share
+        };
         let rise = (share * (piece.slope * piece.length).exp_m1()).ln_1p();
-        (piece.start + piece.direction * rise / piece.slope, piece.height + rise - self.log_total)
+        (
+            piece.start + piece.direction * rise / piece.slope,
+            piece.height + rise - self.log_total,
+        )
     }
 }
 
@@ -110,7 +139,11 @@ fn climb(
     let mut step = spread;
     for _ in 0..200 {
         let sides = [at(best.0 - step), at(best.0 + step)];
-        let higher = if sides[0].1 > sides[1].1 { sides[0] } else { sides[1] };
+        let higher = if sides[0].1 > sides[1].1 {
+            sides[0]
+        } else {
+            sides[1]
+        };
         if higher.1 > best.1 {
             best = higher;
             step *= 2.0;
@@ -126,7 +159,11 @@ fn climb(
 /// About where the density falls to `floor` on the way from `mode` to `edge`, or the edge if it does not.
 fn reach(density: &impl Fn(f64) -> f64, mode: f64, edge: f64, spread: f64, floor: f64) -> f64 {
     let at = |distance: f64| {
-        if distance >= (edge - mode).abs() { edge } else { mode + distance.copysign(edge - mode) }
+        if distance >= (edge - mode).abs() {
+            edge
+        } else {
+            mode + distance.copysign(edge - mode)
+        }
     };
     let mut inside = 0.0;
     let mut outside = 6.0 * spread;
@@ -142,7 +179,11 @@ fn reach(density: &impl Fn(f64) -> f64, mode: f64, edge: f64, spread: f64, floor
             break;
         }
         let middle = 0.5 * (inside + outside);
-        *if density(at(middle)) > floor { &mut inside } else { &mut outside } = middle;
+        *if density(at(middle)) > floor {
+            &mut inside
+        } else {
+            &mut outside
+        } = middle;
     }
     at(outside)
 }
@@ -162,7 +203,11 @@ mod tests {
         ] {
             let density = |t: f64| 3.0 * t - t.exp();
             let grid = ScaleGrid::new(density, support, guess).unwrap();
-            assert!((grid.log_integral - f64::ln(mass)).abs() < 0.01, "{}", grid.log_integral.exp());
+            assert!(
+                (grid.log_integral - f64::ln(mass)).abs() < 0.01,
+                "{}",
+                grid.log_integral.exp()
+            );
             for probability in [1e-9, 0.003, 0.21, 0.5, 0.77, 0.999, 1.0 - 1e-7] {
                 let (t, log_q) = grid.quantile(probability);
                 let nudge = 1e-5 * f64::min(probability, 1.0 - probability);

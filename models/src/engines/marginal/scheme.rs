@@ -36,8 +36,15 @@ impl Readings {
         let rows = Arc::new(rows);
         let no_nugget = parameters.nugget().assumption.fixed() == Some(0.0);
         let pooling = Pooling::new(&rows, no_nugget).map(Arc::new);
-        let site_count = pooling.as_ref().map_or(rows.len(), |pooling| pooling.sites.count());
-        Self { row_count: rows.len(), site_count, rows, pooling }
+        let site_count = pooling
+            .as_ref()
+            .map_or(rows.len(), |pooling| pooling.sites.count());
+        Self {
+            row_count: rows.len(),
+            site_count,
+            rows,
+            pooling,
+        }
     }
 
     pub(super) fn forget_rows(&mut self) {
@@ -47,25 +54,45 @@ impl Readings {
 
     pub(super) fn under(&self, rules: Rules) -> Self {
         match rules {
-            Rules::First => Self { site_count: self.row_count, pooling: None, ..self.clone() },
+            Rules::First => Self {
+                site_count: self.row_count,
+                pooling: None,
+                ..self.clone()
+            },
             Rules::Second => self.clone(),
         }
     }
 
     /// One row for each site.
     pub(super) fn sites(&self) -> &Arc<Rows> {
-        self.pooling.as_ref().map_or(&self.rows, |pooling| &pooling.means)
+        self.pooling
+            .as_ref()
+            .map_or(&self.rows, |pooling| &pooling.means)
     }
 
     pub(super) fn bytes(&self) -> usize {
-        let copied = |pooling: &Pooling| if pooling.is_steady() { 0 } else { self.rows.len() };
-        let pooled = self.pooling.as_ref().map_or(0, |pooling| pooling.means.len() + copied(pooling));
+        let copied = |pooling: &Pooling| {
+            if pooling.is_steady() {
+                0
+            } else {
+                self.rows.len()
+            }
+        };
+        let pooled = self
+            .pooling
+            .as_ref()
+            .map_or(0, |pooling| pooling.means.len() + copied(pooling));
         (self.rows.len() + pooled) * 8 * (7 + self.rows.width)
     }
 
     pub(super) fn site_of_each_row(&self) -> Vec<u32> {
         let mut sites = Vec::from_iter(0..self.rows.len() as u32);
-        for (members, site) in self.pooling.iter().flat_map(|pooling| pooling.sites.iter()).zip(0..) {
+        for (members, site) in self
+            .pooling
+            .iter()
+            .flat_map(|pooling| pooling.sites.iter())
+            .zip(0..)
+        {
             members.iter().for_each(|&row| sites[row as usize] = site);
         }
         sites
@@ -73,8 +100,12 @@ impl Readings {
 
     /// The rows at some of the sites.
     pub(super) fn at_sites(&self, sites: &[u32]) -> Rows {
-        let Some(pooling) = &self.pooling else { return self.rows.subset(sites) };
-        let members = sites.iter().flat_map(|&site| pooling.sites.members(site as usize));
+        let Some(pooling) = &self.pooling else {
+            return self.rows.subset(sites);
+        };
+        let members = sites
+            .iter()
+            .flat_map(|&site| pooling.sites.members(site as usize));
         self.rows.subset(&Vec::from_iter(members.copied()))
     }
 
@@ -82,7 +113,11 @@ impl Readings {
         pools_to_exact(self.row_count, self.site_count)
     }
 
-    pub(super) fn lay_out(&self, approximation: &dyn Approximation, metric: &Metric) -> Arc<dyn Structure> {
+    pub(super) fn lay_out(
+        &self,
+        approximation: &dyn Approximation,
+        metric: &Metric,
+    ) -> Arc<dyn Structure> {
         let of_means = approximation.lay_out(self.sites().clone(), metric);
         match self.pooling.clone() {
             Some(pooling) => Arc::new(Pooled { pooling, of_means }),
@@ -111,7 +146,10 @@ impl Readings {
         let factors = approximation.factor_each(self.sites().clone(), metric, &cases)?;
         let mut scatters = scatters.into_iter();
         Some(
-            factors.into_iter().map(|factor| scatters.next().into_iter().fold(factor, Factor::add)).collect(),
+            factors
+                .into_iter()
+                .map(|factor| scatters.next().into_iter().fold(factor, Factor::add))
+                .collect(),
         )
     }
 
@@ -122,7 +160,9 @@ impl Readings {
         metric: &Metric,
         helpers: &Helpers,
     ) -> Option<Box<dyn Terms>> {
-        let of_means = approximation.sharing()?.own_terms(self.sites().clone(), metric, helpers);
+        let of_means = approximation
+            .sharing()?
+            .own_terms(self.sites().clone(), metric, helpers);
         Some(match self.pooling.clone() {
             Some(pooling) => Box::new(PooledTerms { pooling, of_means }),
             None => of_means,
@@ -141,7 +181,10 @@ impl Scheme {
     /// Refuses settings that cannot work on these readings, which are at `sites`.
     pub(super) fn new(asked: Arc<dyn Form>, sites: &Sites, readings: &Readings) -> Result<Self> {
         asked.check(sites.len())?;
-        let scheme = Self { asked, space: sites.subset(&[]) };
+        let scheme = Self {
+            asked,
+            space: sites.subset(&[]),
+        };
         scheme.approximation(readings, Detail::Doubled(0), None)?;
         Ok(scheme)
     }
@@ -150,7 +193,10 @@ impl Scheme {
     /// nearly as well as a guide does, and the layout then needs no second pass.
     pub(super) fn plan_at(&self, parameters: &CovarianceParameters, values: &[f64]) -> Plan {
         let guide = self.space.has_time().then(|| values.to_vec());
-        Plan { guide, ..Plan::new(parameters.search_metric(values)) }
+        Plan {
+            guide,
+            ..Plan::new(parameters.search_metric(values))
+        }
     }
 
     pub(super) fn approximation(
@@ -161,8 +207,13 @@ impl Scheme {
     ) -> Result<Box<dyn Approximation>> {
         // Only a check has more neighbours than were asked for, and no guide.
         let is_check = guide.is_none() && detail != Detail::Doubled(0);
-        let choice = if is_check { Choice::Spread } else { Choice::under(guide, &self.space) };
-        self.form(readings, detail).approximation(&self.space, &readings.sites().points, choice)
+        let choice = if is_check {
+            Choice::Spread
+        } else {
+            Choice::under(guide, &self.space)
+        };
+        self.form(readings, detail)
+            .approximation(&self.space, &readings.sites().points, choice)
     }
 
     pub(super) fn form(&self, readings: &Readings, detail: Detail) -> Arc<dyn Form> {
@@ -176,15 +227,24 @@ impl Scheme {
 
     /// Twice the neighbours of a `detail`, or whatever is better and cheaper on so many `sites`.
     pub(super) fn finer(&self, detail: Detail, sites: usize) -> Detail {
-        let Detail::Doubled(times) = detail else { return Detail::Exact };
-        let (like_neighbors, doubled) = match self.asked.doubled(times + 1, sites).equivalent_neighbors(sites)
+        let Detail::Doubled(times) = detail else {
+            return Detail::Exact;
+        };
+        let (like_neighbors, doubled) = match self
+            .asked
+            .doubled(times + 1, sites)
+            .equivalent_neighbors(sites)
         {
             Some(neighbors) => (neighbors, Detail::Doubled(times + 1)),
             None => (POINTWISE_NEIGHBORS, Detail::Pointwise),
         };
-        let is_cheaper =
-            (sites as f64).powi(2) <= SQUARED_SITES_PER_CUBED_NEIGHBOR * (like_neighbors as f64).powi(3);
-        if is_cheaper && sites <= MOST_SITES_CHECKED_EXACTLY { Detail::Exact } else { doubled }
+        let is_cheaper = (sites as f64).powi(2)
+            <= SQUARED_SITES_PER_CUBED_NEIGHBOR * (like_neighbors as f64).powi(3);
+        if is_cheaper && sites <= MOST_SITES_CHECKED_EXACTLY {
+            Detail::Exact
+        } else {
+            doubled
+        }
     }
 
     /// The approximation of a plan, with the readings as its rules have them.

@@ -52,14 +52,24 @@ impl MarginalModel {
         let pilot = Pilot::restore(self.coordinates.size(), &mut tape)?;
         let size = self.coordinates.size();
         let width = self.regression.size() + 1;
-        let table = (!tape.is_empty()).then(|| FactorTable::restore(size, width, &mut tape)).transpose()?;
+        let table = (!tape.is_empty())
+            .then(|| FactorTable::restore(size, width, &mut tape))
+            .transpose()?;
         tape.finish()?;
-        Ok(Findings { plan, assessment, pilot, table })
+        Ok(Findings {
+            plan,
+            assessment,
+            pilot,
+            table,
+        })
     }
 
     /// Plausible values, before any likelihood has been seen.
     pub(super) fn first_values(&self) -> Result<Vec<f64>> {
-        match self.coordinates.starts(false)[0].iter().rev().find_map(|start| self.coordinates.decode(start))
+        match self.coordinates.starts(false)[0]
+            .iter()
+            .rev()
+            .find_map(|start| self.coordinates.decode(start))
         {
             Some((values, _)) => Ok(values),
             None => refuse!("the priors exclude every start; widen them, and check their units"),
@@ -86,13 +96,20 @@ impl MarginalModel {
 
     pub(super) fn first_climb<G: Goal>(&self, goal: &G) -> Result<(Plan, G::Found)> {
         let afresh = |structure: &dyn Factoring| {
-            goal.climb(structure, &self.best_starts(&|position| goal.log_density(structure, position)))
+            goal.climb(
+                structure,
+                &self.best_starts(&|position| goal.log_density(structure, position)),
+            )
         };
         let guess = self.plan_at(&self.first_values()?);
         let on_patches = G::STARTS_ON_PATCHES.then(|| self.patches(&guess)).flatten();
-        let rough = on_patches.and_then(|patches| afresh(&patches).ok()).map(|found| G::modes(&found));
-        let plan =
-            rough.as_ref().and_then(|modes| self.better_plan(&guess, &modes[0], true)).unwrap_or(guess);
+        let rough = on_patches
+            .and_then(|patches| afresh(&patches).ok())
+            .map(|found| G::modes(&found));
+        let plan = rough
+            .as_ref()
+            .and_then(|modes| self.better_plan(&guess, &modes[0], true))
+            .unwrap_or(guess);
         let structure = self.factoring(&plan)?;
         // What suits the patches may be singular on the whole.
         if let Some(modes) = rough.filter(|modes| self.evaluate(&*structure, &modes[0]).is_ok()) {
@@ -127,7 +144,9 @@ impl MarginalModel {
         mut found: G::Found,
     ) -> Result<(Plan, G::Found)> {
         for _ in 0..MOST_NEW_LAYOUTS {
-            let Some(better) = self.better_plan(&plan, &G::modes(&found)[0], false) else { break };
+            let Some(better) = self.better_plan(&plan, &G::modes(&found)[0], false) else {
+                break;
+            };
             plan = better;
             found = goal.climb(&*self.factoring(&plan)?, &G::modes(&found))?;
         }
@@ -138,36 +157,76 @@ impl MarginalModel {
     fn better_plan(&self, plan: &Plan, mode: &[f64], is_guess: bool) -> Option<Plan> {
         let (values, _) = self.coordinates.decode(mode)?;
         let metric = self.parameters().search_metric(&values);
-        let is_stale =
-            is_guess && plan.guide.is_some() || stretch(&plan.metric, &metric)? >= TOLERABLE_STRETCH;
-        let better = Plan { metric, guide: plan.guide.as_ref().map(|_| values), ..plan.clone() };
+        let is_stale = is_guess && plan.guide.is_some()
+            || stretch(&plan.metric, &metric)? >= TOLERABLE_STRETCH;
+        let better = Plan {
+            metric,
+            guide: plan.guide.as_ref().map(|_| values),
+            ..plan.clone()
+        };
         (is_stale && !self.follow(plan).ok()?.1.is_exact()).then_some(better)
     }
 
     /// The most promising few of each group of starts.
     fn best_starts(&self, density: &(impl Fn(&[f64]) -> f64 + Sync)) -> Vec<Vec<f64>> {
         let best_of = |group: Vec<Vec<f64>>| {
-            let mut ranked: Vec<(f64, Vec<f64>)> =
-                group.into_par_iter().map(|start| (density(&start), start)).collect();
+            let mut ranked: Vec<(f64, Vec<f64>)> = group
+                .into_par_iter()
+                .map(|start| (density(&start), start))
+                .collect();
             ranked.retain(|(value, _)| value.is_finite());
             ranked.sort_by(|a, b| b.0.total_cmp(&a.0));
-            ranked.into_iter().take(if self.site_count() <= SMALL { 3 } else { 1 }).map(|(_, start)| start)
+            ranked
+                .into_iter()
+                .take(if self.site_count() <= SMALL { 3 } else { 1 })
+                .map(|(_, start)| start)
         };
-        self.coordinates.starts(self.site_count() <= SMALL).into_iter().flat_map(best_of).collect()
+        self.coordinates
+            .starts(self.site_count() <= SMALL)
+            .into_iter()
+            .flat_map(best_of)
+            .collect()
     }
 
-    pub(super) fn find_pilot(&self, seed: u64, cancelled: &(dyn Fn() -> bool + Sync)) -> Result<Findings> {
-        let goal = MarginalPosterior { model: self, table: None, cancelled };
-        let (plan, mut pilot, assessment) = self.check_and_refine(&goal, self.find_modes(&goal)?)?;
+    pub(super) fn find_pilot(
+        &self,
+        seed: u64,
+        cancelled: &(dyn Fn() -> bool + Sync),
+    ) -> Result<Findings> {
+        let goal = MarginalPosterior {
+            model: self,
+            table: None,
+            cancelled,
+        };
+        let (plan, mut pilot, assessment) =
+            self.check_and_refine(&goal, self.find_modes(&goal)?)?;
         let structure = self.factoring(&plan)?;
         let [rng, own_rng] = &mut [0, 1].map(|id| stream(ChainKey { seed, id }, 0, Purpose::Pilot));
         // A narrow posterior is nearly normal, so its curvature can place the table, which then serves the surrogate.
         let is_narrow = pilot.spreads().iter().all(|spread| *spread < NARROW);
-        let early = is_narrow.then(|| self.tabulate(&*structure, &pilot, cancelled, own_rng)).flatten();
-        let goal = MarginalPosterior { table: early.as_ref(), ..goal };
+        let early = is_narrow
+            .then(|| self.tabulate(&*structure, &pilot, cancelled, own_rng))
+            .flatten();
+        let goal = MarginalPosterior {
+            table: early.as_ref(),
+            ..goal
+        };
         pilot.refine(&|position| goal.log_density(&*structure, position), rng);
-        let table = if is_narrow { early } else { self.tabulate(&*structure, &pilot, cancelled, own_rng) };
-        if cancelled() { Err(Error::Cancelled) } else { Ok(Findings { plan, assessment, pilot, table }) }
+        let table = if is_narrow {
+            early
+        } else {
+            self.tabulate(&*structure, &pilot, cancelled, own_rng)
+        };
+        if cancelled() {
+            Err(Error::Cancelled)
+        } else {
+            Ok(Findings {
+                plan,
+                assessment,
+                pilot,
+                table,
+            })
+        }
     }
 }
 
@@ -185,18 +244,37 @@ pub(crate) fn rough_mode(
     };
     let model = MarginalModel {
         coordinates: Coordinates::new(parameters.clone(), true),
-        ..MarginalModel::new(&plain, Arc::new(NeighborForm(ROUGH_NEIGHBORS)), observations)?
+        ..MarginalModel::new(
+            &plain,
+            Arc::new(NeighborForm(ROUGH_NEIGHBORS)),
+            observations,
+        )?
     };
-    Ok(model.find_modes(&MarginalPosterior { model: &model, table: None, cancelled })?.1.mode().to_vec())
+    Ok(model
+        .find_modes(&MarginalPosterior {
+            model: &model,
+            table: None,
+            cancelled,
+        })?
+        .1
+        .mode()
+        .to_vec())
 }
 
 /// The largest factor by which going from one metric to the other lengthens one direction against another.
 fn stretch(from: &Metric, to: &Metric) -> Option<f64> {
     let size = from.rows().len();
-    let square = Mat::from_fn(size, size, |i, j| from.rows().iter().map(|row| row[i] * row[j]).sum());
+    let square = Mat::from_fn(size, size, |i, j| {
+        from.rows().iter().map(|row| row[i] * row[j]).sum()
+    });
     let factor = Cholesky::new(square)?;
-    let images: Vec<Vec<f64>> = to.rows().iter().map(|row| factor.whiten(&row[..size])).collect();
-    let (squares, _) =
-        symmetric_eigen(&Mat::from_fn(size, size, |i, j| images.iter().map(|row| row[i] * row[j]).sum()))?;
+    let images: Vec<Vec<f64>> = to
+        .rows()
+        .iter()
+        .map(|row| factor.whiten(&row[..size]))
+        .collect();
+    let (squares, _) = symmetric_eigen(&Mat::from_fn(size, size, |i, j| {
+        images.iter().map(|row| row[i] * row[j]).sum()
+    }))?;
     Some((squares[size - 1] / squares[0]).sqrt())
 }

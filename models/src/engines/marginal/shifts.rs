@@ -65,7 +65,12 @@ impl<'a, G: Goal> Probe<'a, G> {
         let mode = G::modes(found).swap_remove(0);
         let (mut centre, _) = model.coordinates.decode(&mode)?;
         model.parameters().standardise(&mut centre, None);
-        let mut probe = Self { model, goal, centre, axes: Vec::new() };
+        let mut probe = Self {
+            model,
+            goal,
+            centre,
+            axes: Vec::new(),
+        };
         probe.axes = if mode.is_empty() {
             vec![probe.arms(structure, &mode, &mode, 1.0)?]
         } else {
@@ -84,56 +89,106 @@ impl<'a, G: Goal> Probe<'a, G> {
         (!probe.axes.is_empty()).then_some(probe)
     }
 
-    fn arms(&self, structure: &dyn Factoring, mode: &[f64], step: &[f64], length: f64) -> Option<Arms> {
+    fn arms(
+        &self,
+        structure: &dyn Factoring,
+        mode: &[f64],
+        step: &[f64],
+        length: f64,
+    ) -> Option<Arms> {
         let positions = [-length, length].map(|length| moved(mode, length, step));
         let section = |position: &[f64]| {
             let (values, _) = self.model.coordinates.decode(position)?;
-            self.section(&structure.factor_at(self.model.parameters(), &values)?, position)
+            self.section(
+                &structure.factor_at(self.model.parameters(), &values)?,
+                position,
+            )
         };
         let (before, after) = rayon::join(|| section(&positions[0]), || section(&positions[1]));
-        Some(Arms { length, sections: [before?, after?], positions })
+        Some(Arms {
+            length,
+            sections: [before?, after?],
+            positions,
+        })
     }
 
     fn section(&self, factor: &Factor, position: &[f64]) -> Option<Section> {
-        let MarginalModel { regression, coordinates, .. } = self.model;
+        let MarginalModel {
+            regression,
+            coordinates,
+            ..
+        } = self.model;
         let parameters = self.model.parameters();
         let collapsed = regression.collapse(factor.clone())?;
-        let (log_scale, scale_sd) =
-            if coordinates.scale_free { collapsed.likely_log_scale() } else { (0.0, 0.0) };
+        let (log_scale, scale_sd) = if coordinates.scale_free {
+            collapsed.likely_log_scale()
+        } else {
+            (0.0, 0.0)
+        };
         let mut values = coordinates.rescaled(&coordinates.decode(position)?.0, log_scale);
         parameters.standardise(&mut values, Some(&self.centre));
 
         let given = regression.conditional(&collapsed, log_scale)?;
         let mut means = regression.coefficients(&given.mean);
-        let mut variances =
-            Vec::from_iter((0..means.len()).map(|at| given.variance_along(&regression.coefficient_row(at))));
+        let mut variances = Vec::from_iter(
+            (0..means.len()).map(|at| given.variance_along(&regression.coefficient_row(at))),
+        );
         for place in parameters.reported_places() {
             let kind = parameters.table.list[place].kind;
-            means.push(if kind == Kind::ANGLE { values[place] } else { values[place].ln() });
-            variances.push(if kind.is_amplitude() { scale_sd * scale_sd } else { 0.0 });
+            means.push(if kind == Kind::ANGLE {
+                values[place]
+            } else {
+                values[place].ln()
+            });
+            variances.push(if kind.is_amplitude() {
+                scale_sd * scale_sd
+            } else {
+                0.0
+            });
         }
         let log_density = self.goal.log_density(&Known(factor), position);
-        log_density.is_finite().then_some(Section { log_density, means, variances })
+        log_density.is_finite().then_some(Section {
+            log_density,
+            means,
+            variances,
+        })
     }
 
     /// Each variable's mean under the approximation less that under the `finer` plan, in standard deviations. `None` if
     /// that plan's covariance matrix is singular.
     pub(super) fn shifts(&self, finer: &Plan) -> Result<Option<Vec<f64>>> {
         let positions = Vec::from_iter(self.axes.iter().flat_map(|arms| &arms.positions));
-        let values = positions.iter().filter_map(|position| Some(self.model.coordinates.decode(position)?.0));
+        let values = positions
+            .iter()
+            .filter_map(|position| Some(self.model.coordinates.decode(position)?.0));
         let factors = self.model.factor_each(finer, &Vec::from_iter(values))?;
         self.goal.check_cancelled()?;
         let sections: Option<Vec<Section>> = factors.and_then(|factors| {
-            factors.iter().zip(positions).map(|(factor, position)| self.section(factor, position)).collect()
+            factors
+                .iter()
+                .zip(positions)
+                .map(|(factor, position)| self.section(factor, position))
+                .collect()
         });
-        Ok(sections
-            .map(|finer| (0..finer[0].means.len()).map(|variable| self.shift(variable, &finer)).collect()))
+        Ok(sections.map(|finer| {
+            (0..finer[0].means.len())
+                .map(|variable| self.shift(variable, &finer))
+                .collect()
+        }))
     }
 
     fn shift(&self, variable: usize, finer: &[Section]) -> f64 {
         let mut shift = 0.0;
         let mut variance = 0.0;
-        for (Arms { length, sections: own, .. }, finer) in self.axes.iter().zip(finer.chunks(2)) {
+        for (
+            Arms {
+                length,
+                sections: own,
+                ..
+            },
+            finer,
+        ) in self.axes.iter().zip(finer.chunks(2))
+        {
             let slope = |of: &dyn Fn(usize) -> f64| (of(1) - of(0)) / (2.0 * length);
             let error_slope = slope(&|side| own[side].log_density - finer[side].log_density);
             let own_slope = slope(&|side| own[side].means[variable]);
@@ -144,6 +199,10 @@ impl<'a, G: Goal> Probe<'a, G> {
             shift += (own.means[variable] - other.means[variable]) / finer.len() as f64;
             variance += other.variances[variable] / finer.len() as f64;
         }
-        if variance > 0.0 { shift / variance.sqrt() } else { 0.0 }
+        if variance > 0.0 {
+            shift / variance.sqrt()
+        } else {
+            0.0
+        }
     }
 }

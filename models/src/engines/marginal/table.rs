@@ -40,10 +40,13 @@ impl PrincipalBox {
     fn around(draws: &[Vec<f64>]) -> Option<Self> {
         let size = draws[0].len();
         let mut centre = vec![0.0; draws[0].len()];
-        draws.iter().for_each(|draw| add_scaled(&mut centre, (draws.len() as f64).recip(), draw));
+        draws
+            .iter()
+            .for_each(|draw| add_scaled(&mut centre, (draws.len() as f64).recip(), draw));
         let lags = Vec::from_iter(draws.iter().map(|draw| moved(draw, -1.0, &centre)));
-        let (_, axes) =
-            symmetric_eigen(&Mat::from_fn(size, size, |i, j| lags.iter().map(|lag| lag[i] * lag[j]).sum()))?;
+        let (_, axes) = symmetric_eigen(&Mat::from_fn(size, size, |i, j| {
+            lags.iter().map(|lag| lag[i] * lag[j]).sum()
+        }))?;
         let mut arms = Vec::new();
         for axis in (0..size).map(|axis| axes.col_as_slice(axis)) {
             let mut along = Vec::from_iter(lags.iter().map(|lag| dot(lag, axis)));
@@ -53,19 +56,29 @@ impl PrincipalBox {
             let high = along[along.len() - 1 - cut];
             (low < high).then_some(())?;
             add_scaled(&mut centre, 0.5 * MARGIN * (low + high), axis);
-            arms.push(axis.iter().map(|x| 0.5 * MARGIN * (high - low) * x).collect());
+            arms.push(
+                axis.iter()
+                    .map(|x| 0.5 * MARGIN * (high - low) * x)
+                    .collect(),
+            );
         }
         Some(Self { centre, arms })
     }
 
     fn position(&self, point: &[f64]) -> Vec<f64> {
-        self.arms.iter().zip(point).fold(self.centre.clone(), |sum, (arm, x)| moved(&sum, *x, arm))
+        self.arms
+            .iter()
+            .zip(point)
+            .fold(self.centre.clone(), |sum, (arm, x)| moved(&sum, *x, arm))
     }
 
     /// The inverse, or `None` outside the box.
     fn point(&self, position: &[f64]) -> Option<Vec<f64>> {
         let lag = moved(position, -1.0, &self.centre);
-        self.arms.iter().map(|arm| Some(dot(&lag, arm) / dot(arm, arm)).filter(|x| x.abs() <= 1.0)).collect()
+        self.arms
+            .iter()
+            .map(|arm| Some(dot(&lag, arm) / dot(arm, arm)).filter(|x| x.abs() <= 1.0))
+            .collect()
     }
 }
 
@@ -80,32 +93,50 @@ pub(super) struct FactorTable {
 impl FactorTable {
     /// `None` outside its box.
     pub(super) fn at(&self, position: &[f64]) -> Option<Factor> {
-        Factor::from_entries(self.width, &mut Tape::new(&self.interpolant.at(&self.region.point(position)?)))
+        Factor::from_entries(
+            self.width,
+            &mut Tape::new(&self.interpolant.at(&self.region.point(position)?)),
+        )
     }
 
     pub(super) fn save(&self, numbers: &mut Vec<f64>) {
         let polynomial = self.interpolant.to_numbers();
-        numbers.extend(self.region.centre.iter().chain(self.region.arms.iter().flatten()));
+        numbers.extend(
+            self.region
+                .centre
+                .iter()
+                .chain(self.region.arms.iter().flatten()),
+        );
         numbers.extend([polynomial.len() as f64].into_iter().chain(polynomial));
     }
 
     /// For `size` coordinates.
     pub(super) fn restore(size: usize, width: usize, tape: &mut Tape<'_>) -> Result<Self> {
         let mut vector = || tape.take(size).map(<[f64]>::to_vec);
-        let region =
-            PrincipalBox { centre: vector()?, arms: (0..size).map(|_| vector()).collect::<Result<_>>()? };
+        let region = PrincipalBox {
+            centre: vector()?,
+            arms: (0..size).map(|_| vector()).collect::<Result<_>>()?,
+        };
         let count = tape.count()?;
         let interpolant = Interpolant::from_numbers(size, tape.take(count)?)
             .filter(|found| found.outputs() == 1 + width * (width + 1) / 2);
-        Ok(Self { region, interpolant: interpolant.ok_or(Error::BadCheckpoint)?, width })
+        Ok(Self {
+            region,
+            interpolant: interpolant.ok_or(Error::BadCheckpoint)?,
+            width,
+        })
     }
 }
 
 impl MarginalModel {
     /// The factorizations that a table may take, if one is tried.
     pub(super) fn table_budget(&self) -> Option<usize> {
-        let suits = !self.always_factor && self.regression.count > SMALL && self.regression.size() < WIDEST;
-        BUDGETS.get(self.coordinates.size().checked_sub(1)?).copied().filter(|_| suits)
+        let suits =
+            !self.always_factor && self.regression.count > SMALL && self.regression.size() < WIDEST;
+        BUDGETS
+            .get(self.coordinates.size().checked_sub(1)?)
+            .copied()
+            .filter(|_| suits)
     }
 
     fn tolerance(&self) -> f64 {
@@ -125,37 +156,75 @@ impl MarginalModel {
         let probes = self.probes(&at, rng)?;
         let square = at.collapsed.response_square();
         let function = |point: &[f64]| {
-            let (values, _) = self.coordinates.decode(&region.position(point)).filter(|_| !cancelled())?;
-            Some(structure.factor_at(self.parameters(), &values)?.entries().collect())
+            let (values, _) = self
+                .coordinates
+                .decode(&region.position(point))
+                .filter(|_| !cancelled())?;
+            Some(
+                structure
+                    .factor_at(self.parameters(), &values)?
+                    .entries()
+                    .collect(),
+            )
         };
         // Unlike `max`, this keeps a NaN.
         let worse = |a: f64, b: f64| if a > b || a.is_nan() { a } else { b };
         let norm = |errors: &[f64], entries: &[f64]| {
             // A free scale follows y' C^-1 y, the last entry.
-            let shrink = if self.coordinates.scale_free { square / entries[entries.len() - 1] } else { 1.0 };
-            let error = |probe: &Vec<f64>| probe[0] * errors[0] + shrink * dot(&probe[1..], &errors[1..]);
-            probes.iter().map(|probe| error(probe).abs()).fold(0.0, worse)
+            let shrink = if self.coordinates.scale_free {
+                square / entries[entries.len() - 1]
+            } else {
+                1.0
+            };
+            let error =
+                |probe: &Vec<f64>| probe[0] * errors[0] + shrink * dot(&probe[1..], &errors[1..]);
+            probes
+                .iter()
+                .map(|probe| error(probe).abs())
+                .fold(0.0, worse)
         };
-        let goal = Goal { norm: &norm, tolerance: self.tolerance(), budget };
+        let goal = Goal {
+            norm: &norm,
+            tolerance: self.tolerance(),
+            budget,
+        };
         let interpolant = Interpolant::fit(self.coordinates.size(), &function, &goal)?;
-        Some(FactorTable { region, interpolant, width: self.regression.size() + 1 })
+        Some(FactorTable {
+            region,
+            interpolant,
+            width: self.regression.size() + 1,
+        })
     }
 
     /// The log likelihood is -(log |C| + v'(Z' C^-1 Z)v / scale) / 2 with v = (-g, 1), so it is linear in a factor's entries.
     /// These are its slopes, for coefficients and scales from the posterior's far tails.
     fn probes(&self, at: &Evaluated, rng: &mut Stream) -> Option<Vec<Vec<f64>>> {
         let probe = |index: usize| {
-            let (log_scale, _) =
-                self.at_quantile(at, if index.is_multiple_of(2) { 1e-4 } else { 1.0 - 1e-4 });
+            let (log_scale, _) = self.at_quantile(
+                at,
+                if index.is_multiple_of(2) {
+                    1e-4
+                } else {
+                    1.0 - 1e-4
+                },
+            );
             let given = self.regression.conditional(&at.collapsed, log_scale)?;
-            let mut v = moved(&given.mean, PROBE_SPREAD, &moved(&given.draw(rng), -1.0, &given.mean));
+            let mut v = moved(
+                &given.mean,
+                PROBE_SPREAD,
+                &moved(&given.draw(rng), -1.0, &given.mean),
+            );
             v.push(-1.0);
-            let slope =
-                |i: usize, j: usize| v[i] * v[j] * (-log_scale).exp() * if i == j { 0.5 } else { 1.0 };
+            let slope = |i: usize, j: usize| {
+                v[i] * v[j] * (-log_scale).exp() * if i == j { 0.5 } else { 1.0 }
+            };
             Some(
-                Factor { log_determinant: 0.5, gram: Mat::from_fn(v.len(), v.len(), slope) }
-                    .entries()
-                    .collect(),
+                Factor {
+                    log_determinant: 0.5,
+                    gram: Mat::from_fn(v.len(), v.len(), slope),
+                }
+                .entries()
+                .collect(),
             )
         };
         (0..PROBES).map(probe).collect()
@@ -164,7 +233,9 @@ impl MarginalModel {
     /// Whether a stored table still gives this likelihood, at a point where all its terms count. Damage to the rest of a
     /// pilot only spoils proposals, but here it would change the posterior.
     pub(super) fn confirms(&self, structure: &dyn Factoring, table: &FactorTable) -> bool {
-        let position = table.region.position(&vec![0.3141; table.region.arms.len()]);
+        let position = table
+            .region
+            .position(&vec![0.3141; table.region.arms.len()]);
         let density = |table| {
             self.evaluate_with(structure, table, &position)
                 .map_or(f64::NAN, |at| self.at_quantile(&at, 0.5).1)
@@ -192,7 +263,9 @@ mod tests {
     use super::super::{Marginal, NeighborForm};
     use super::*;
     use crate::testing::{rng, uniforms};
-    use crate::{FieldModel, FieldSpec, Geometry, Inputs, Observations, PilotRecord, SamplerOptions, Sites};
+    use crate::{
+        FieldModel, FieldSpec, Geometry, Inputs, Observations, PilotRecord, SamplerOptions, Sites,
+    };
 
     const COUNT: usize = 2000;
 
@@ -202,14 +275,22 @@ mod tests {
         adjust: impl Fn(&mut FieldSpec, Inputs) -> Inputs,
     ) -> MarginalModel {
         let rng = &mut rng(2);
-        let inputs = Inputs::new(Sites::new(Geometry::Plane, &[uniforms(COUNT, rng), uniforms(COUNT, rng)]))
-            .with_intercept()
-            .with_covariate("z", uniforms(COUNT, rng));
+        let inputs = Inputs::new(Sites::new(
+            Geometry::Plane,
+            &[uniforms(COUNT, rng), uniforms(COUNT, rng)],
+        ))
+        .with_intercept()
+        .with_covariate("z", uniforms(COUNT, rng));
         let covariance = covariance.parse().unwrap();
-        let mut spec = FieldSpec { covariance, ..FieldSpec::default() };
+        let mut spec = FieldSpec {
+            covariance,
+            ..FieldSpec::default()
+        };
         let fixed = [("variance", 2.0), ("range", 0.05), ("nugget", nugget)];
         let truth = FieldSpec {
-            fixed: fixed.map(|(name, value)| (name.into(), vec![value])).to_vec(),
+            fixed: fixed
+                .map(|(name, value)| (name.into(), vec![value]))
+                .to_vec(),
             ..spec.clone()
         };
         let response = Marginal::with_settings(NeighborForm(6), &Default::default())
@@ -218,7 +299,12 @@ mod tests {
             .simulate(&truth, &inputs, 1)
             .unwrap();
         let inputs = adjust(&mut spec, inputs);
-        MarginalModel::new(&spec, Arc::new(NeighborForm(6)), &Observations::new(inputs, response)).unwrap()
+        MarginalModel::new(
+            &spec,
+            Arc::new(NeighborForm(6)),
+            &Observations::new(inputs, response),
+        )
+        .unwrap()
     }
 
     fn run(model: &MarginalModel, pilot: &[f64]) -> Vec<f64> {
@@ -230,7 +316,8 @@ mod tests {
             .unwrap()
             .sample(&settings, &mut trace)
             .unwrap();
-        let [draws, statistics] = [POSTERIOR, SAMPLE_STATS].map(|group| Draws::of(&trace, group).unwrap());
+        let [draws, statistics] =
+            [POSTERIOR, SAMPLE_STATS].map(|group| Draws::of(&trace, group).unwrap());
         (0..draws.names().len())
             .flat_map(|at| draws.series(at))
             .chain(statistics.named("lp").unwrap())
@@ -242,21 +329,30 @@ mod tests {
     #[test]
     fn chains_are_those_that_factor_every_time() {
         let conflicting_prior = |spec: &mut FieldSpec, inputs| {
-            spec.priors.push(("beta[z]".into(), crate::core::prior::Prior::Normal(3.0, 0.02)));
+            spec.priors.push((
+                "beta[z]".into(),
+                crate::core::prior::Prior::Normal(3.0, 0.02),
+            ));
             inputs
         };
         for model in [
             model("exponential", 0.3, |_, inputs| inputs),
             model("exponential", 0.0, |_, inputs| inputs),
             model("matern(1.5)", 0.3, conflicting_prior),
-            model("exponential", 0.5, |_, inputs| inputs.with_error_sd(vec![0.2; COUNT])),
+            model("exponential", 0.5, |_, inputs| {
+                inputs.with_error_sd(vec![0.2; COUNT])
+            }),
         ] {
             let mut findings = model.find_pilot(1, &|| false).unwrap();
             let quick = run(&model, &findings.to_numbers());
             assert!(findings.table.take().is_some());
             let plain = run(&model, &findings.to_numbers());
             assert_ne!(quick, plain);
-            let worst = quick.iter().zip(&plain).map(|(a, b)| (a - b).abs()).fold(0.0, f64::max);
+            let worst = quick
+                .iter()
+                .zip(&plain)
+                .map(|(a, b)| (a - b).abs())
+                .fold(0.0, f64::max);
             assert!(worst < 1e-5, "{worst}");
         }
     }
@@ -269,7 +365,9 @@ mod tests {
         let table = findings.table.unwrap();
         let structure = model.factoring(&findings.plan).unwrap();
         for _ in 0..300 {
-            let position = table.region.position(&moved(&[-1.0; 2], 2.0, &uniforms(2, rng)));
+            let position = table
+                .region
+                .position(&moved(&[-1.0; 2], 2.0, &uniforms(2, rng)));
             let both = [
                 model.evaluate_with(&*structure, Some(&table), &position),
                 model.evaluate(&*structure, &position),
@@ -288,14 +386,21 @@ mod tests {
         findings.table = None;
         let plain = run(&model, &findings.to_numbers());
         for value in [f64::NAN, 1e6] {
-            assert_eq!(run(&model, &[&sound[..sound.len() - 1], &[value]].concat()), plain);
+            assert_eq!(
+                run(&model, &[&sound[..sound.len() - 1], &[value]].concat()),
+                plain
+            );
         }
     }
 
     #[test]
     fn a_covariance_with_a_kink_gets_no_table() {
         assert!(
-            model("spherical", 0.3, |_, inputs| inputs).find_pilot(1, &|| false).unwrap().table.is_none()
+            model("spherical", 0.3, |_, inputs| inputs)
+                .find_pilot(1, &|| false)
+                .unwrap()
+                .table
+                .is_none()
         );
     }
 }

@@ -40,16 +40,26 @@ impl Chunk {
         used.dedup();
         let count = neighbourhoods.len() / size;
         let local = |hood: usize, member: usize| {
-            used.partition_point(|&row| row < neighbourhoods[hood.min(count - 1) * size + member]) as u32
+            used.partition_point(|&row| row < neighbourhoods[hood.min(count - 1) * size + member])
+                as u32
         };
         let batch = |first: usize| {
             (0..size).map(move |member| std::array::from_fn(|lane| local(first + lane, member)))
         };
         let members = (0..count).step_by(LANES).flat_map(batch).collect();
-        let (origins, new) = used.split_at(used.partition_point(|&row| (row as usize) < rows.len()));
+        let (origins, new) =
+            used.split_at(used.partition_point(|&row| (row as usize) < rows.len()));
         let new_points = Vec::from_iter(new.iter().map(|&row| targets[row as usize - rows.len()]));
         let records = records(rows, origins, &new_points);
-        Self { records, width: rows.width, origins: origins.into(), new_points, size, members, count }
+        Self {
+            records,
+            width: rows.width,
+            origins: origins.into(),
+            new_points,
+            size,
+            members,
+            count,
+        }
     }
 
     /// The same neighbourhoods, among other rows at the same points.
@@ -65,11 +75,17 @@ impl Chunk {
 
     pub(super) fn factor(&self, process: &Process) -> Option<Factor> {
         self.records.warm();
-        process.covariance.instructions().run(Accumulate(self, process))
+        process
+            .covariance
+            .instructions()
+            .run(Accumulate(self, process))
     }
 
     pub(super) fn conditionals(&self, process: &Process) -> Option<Conditionals<'_>> {
-        process.covariance.instructions().run(Condition(self, process))
+        process
+            .covariance
+            .instructions()
+            .run(Condition(self, process))
     }
 }
 
@@ -110,7 +126,10 @@ impl Task for Accumulate<'_> {
                 let weighted = Lanes::new(simd, batch.innovation(i)) * precision;
                 for (j, sum) in gram[i * width..][..=i].iter_mut().enumerate() {
                     *sum = weighted
-                        .mul_add(Lanes::new(simd, batch.innovation(j)), Lanes::new(simd, *sum))
+                        .mul_add(
+                            Lanes::new(simd, batch.innovation(j)),
+                            Lanes::new(simd, *sum),
+                        )
                         .pack();
                 }
             }
@@ -134,11 +153,19 @@ impl<'a> Task for Condition<'a, '_> {
         let batches = chunk.count.div_ceil(LANES);
         let mut weights = vec![Pack::ZERO; batches * (chunk.size - 1)];
         let mut variances = Vec::new();
-        for (members, weights) in chunk.members.chunks(chunk.size).zip(weights.chunks_mut(chunk.size - 1)) {
+        for (members, weights) in chunk
+            .members
+            .chunks(chunk.size)
+            .zip(weights.chunks_mut(chunk.size - 1))
+        {
             variances.push(batch.factor(simd, &chunk.records, members, process)?);
             batch.weights(simd, weights);
         }
-        Some(Conditionals { chunk, weights, variances })
+        Some(Conditionals {
+            chunk,
+            weights,
+            variances,
+        })
     }
 }
 
@@ -148,7 +175,8 @@ impl Conditionals<'_> {
     }
 
     fn origin(&self, hood: usize, member: usize) -> usize {
-        self.chunk.origins[self.chunk.members[hood / LANES * self.chunk.size + member][hood % LANES] as usize]
+        self.chunk.origins
+            [self.chunk.members[hood / LANES * self.chunk.size + member][hood % LANES] as usize]
             as usize
     }
 
@@ -164,12 +192,16 @@ impl Conditionals<'_> {
     /// Each conditioning point's row and weight.
     pub(super) fn neighbours(&self, hood: usize) -> impl Iterator<Item = (usize, f64)> + '_ {
         let count = self.chunk.size - 1;
-        let weights = self.weights[hood / LANES * count..][..count].iter().enumerate();
+        let weights = self.weights[hood / LANES * count..][..count]
+            .iter()
+            .enumerate();
         weights.map(move |(member, weights)| (self.origin(hood, member), weights.0[hood % LANES]))
     }
 
     /// The conditional mean, given a value for each row.
     pub(super) fn mean(&self, hood: usize, values: &[f64]) -> f64 {
-        self.neighbours(hood).map(|(row, weight)| weight * values[row]).sum()
+        self.neighbours(hood)
+            .map(|(row, weight)| weight * values[row])
+            .sum()
     }
 }

@@ -28,7 +28,11 @@ impl Records {
             .find(|&axis| rows.points.iter().any(|point| point[axis] != 0.0))
             .unwrap_or(0)
             + 1;
-        let common_noise = rows.noise.iter().all(|noise| *noise == rows.noise[0]).then(|| rows.noise[0]);
+        let common_noise = rows
+            .noise
+            .iter()
+            .all(|noise| *noise == rows.noise[0])
+            .then(|| rows.noise[0]);
         let stride = axes + rows.width + if common_noise.is_some() { 0 } else { 2 };
         let mut values = Vec::with_capacity(rows.len() * stride);
         for (row, (point, noise)) in rows.points.iter().zip(&rows.noise).enumerate() {
@@ -40,12 +44,22 @@ impl Records {
                     .take(stride),
             );
         }
-        Self { values, stride, axes, common_noise }
+        Self {
+            values,
+            stride,
+            axes,
+            common_noise,
+        }
     }
 
     /// Reads each cache line in order, which the hardware streams far faster than the gathers would miss.
     pub(super) fn warm(&self) {
-        std::hint::black_box(self.values.iter().step_by(8).fold(0, |bits, value| bits | value.to_bits()));
+        std::hint::black_box(
+            self.values
+                .iter()
+                .step_by(8)
+                .fold(0, |bits, value| bits | value.to_bits()),
+        );
     }
 }
 
@@ -91,7 +105,13 @@ impl Batch {
 
     /// Loads the neighbourhoods whose `members` are given point by point, with a record for each lane.
     #[inline(always)]
-    fn gather<S: Simd>(&mut self, simd: S, records: &Records, members: &[[u32; LANES]], process: &Process) {
+    fn gather<S: Simd>(
+        &mut self,
+        simd: S,
+        records: &Records,
+        members: &[[u32; LANES]],
+        process: &Process,
+    ) {
         let size = self.size;
         let stride = records.stride;
         let variance = process.covariance.variance();
@@ -110,7 +130,8 @@ impl Batch {
             self.pivots[member] = match records.common_noise {
                 Some(noise) => Pack::splat(variance + noise.variance(process.nugget)),
                 None => {
-                    let known = Lanes::new(simd, field(&lanes, stride - 1)) + Lanes::splat(simd, variance);
+                    let known =
+                        Lanes::new(simd, field(&lanes, stride - 1)) + Lanes::splat(simd, variance);
                     Lanes::new(simd, field(&lanes, stride - 2))
                         .mul_add(known.constant(process.nugget), known)
                         .pack()
@@ -134,7 +155,9 @@ impl Batch {
         let one = Lanes::splat(simd, 1.0);
         self.gather(simd, records, members, process);
         let triangle = &mut self.entries[..size * (size - 1) / 2];
-        process.covariance.fill_triangle(&self.points, &mut self.scratch, triangle);
+        process
+            .covariance
+            .fill_triangle(&self.points, &mut self.scratch, triangle);
 
         let entries = Cell::from_mut(&mut self.entries[..]).as_slice_of_cells();
         let mut margin = one;
@@ -165,7 +188,10 @@ impl Batch {
                     next_inverse = one / pivot.sqrt();
                 }
                 margin = pivot
-                    .minus_product(Lanes::new(simd, self.diagonal[column + 1]), one.constant(SMALLEST_PIVOT))
+                    .minus_product(
+                        Lanes::new(simd, self.diagonal[column + 1]),
+                        one.constant(SMALLEST_PIVOT),
+                    )
                     .min(margin);
             }
             inverse = next_inverse;
@@ -198,10 +224,16 @@ impl Batch {
         let own = self.size - 1;
         weights.copy_from_slice(&self.entries[self.starts[own]..][..own]);
         for row in (0..own).rev() {
-            let weight = Lanes::new(simd, weights[row]) * Lanes::new(simd, self.inverse_pivots[row]);
+            let weight =
+                Lanes::new(simd, weights[row]) * Lanes::new(simd, self.inverse_pivots[row]);
             weights[row] = weight.pack();
-            for (earlier, entry) in weights[..row].iter_mut().zip(&self.entries[self.starts[row]..]) {
-                *earlier = Lanes::new(simd, *earlier).minus_product(weight, Lanes::new(simd, *entry)).pack();
+            for (earlier, entry) in weights[..row]
+                .iter_mut()
+                .zip(&self.entries[self.starts[row]..])
+            {
+                *earlier = Lanes::new(simd, *earlier)
+                    .minus_product(weight, Lanes::new(simd, *entry))
+                    .pack();
             }
         }
     }
@@ -233,6 +265,8 @@ fn eliminate<S: Simd, const ROWS: usize>(
     for row in 0..ROWS {
         let entry = sums[row] * inverse_pivot;
         entries[starts[row] + column].set(entry.pack());
-        pivots[row] = Lanes::new(simd, pivots[row]).minus_product(entry, entry).pack();
+        pivots[row] = Lanes::new(simd, pivots[row])
+            .minus_product(entry, entry)
+            .pack();
     }
 }

@@ -74,17 +74,32 @@ impl Ordered<'_> {
     }
 
     fn chunk(&self, chunk: usize) -> Chunk {
-        let Nngp { neighbors, ref choice } = *self.model;
+        let Nngp {
+            neighbors,
+            ref choice,
+        } = *self.model;
         let mut members = Vec::with_capacity(self.chunk_size() * (neighbors + 1));
-        for &row in self.rest[chunk * self.chunk_size()..].iter().take(self.chunk_size()) {
-            members.extend(self.search.for_row(self.rows, &self.placed, row as usize, neighbors, choice));
+        for &row in self.rest[chunk * self.chunk_size()..]
+            .iter()
+            .take(self.chunk_size())
+        {
+            members.extend(self.search.for_row(
+                self.rows,
+                &self.placed,
+                row as usize,
+                neighbors,
+                choice,
+            ));
             members.push(row);
         }
         Chunk::new(self.rows, &[], &members, neighbors + 1)
     }
 
     fn chunks(&self, chunks: Range<usize>) -> Vec<Chunk> {
-        chunks.into_par_iter().map(|chunk| self.chunk(chunk)).collect()
+        chunks
+            .into_par_iter()
+            .map(|chunk| self.chunk(chunk))
+            .collect()
     }
 }
 
@@ -95,23 +110,42 @@ fn head(rows: &Rows, head_rows: &[u32]) -> Dense {
 impl Nngp {
     #[cfg(test)]
     pub(crate) fn new(neighbors: usize) -> Self {
-        Self { neighbors, choice: Choice::Geometric(selection::CANDIDATES) }
+        Self {
+            neighbors,
+            choice: Choice::Geometric(selection::CANDIDATES),
+        }
     }
 
     fn order<'a>(&'a self, rows: &'a Rows, metric: &Metric) -> Ordered<'a> {
         let (search, placed) = Search::new(rows, metric, &self.choice);
         let is_in_head = |&row: &u32| search.ranks[row as usize] as usize <= self.neighbors;
         let (head_rows, rest) = search.tree.spatial_order().partition(is_in_head);
-        Ordered { model: self, rows, search, placed, head_rows, rest }
+        Ordered {
+            model: self,
+            rows,
+            search,
+            placed,
+            head_rows,
+            rest,
+        }
     }
 
     fn neighbourhoods(&self, rows: Arc<Rows>, metric: &Metric) -> Neighbourhoods {
         let ordered = self.order(&rows, metric);
         let chunks = ordered.chunks(0..ordered.chunk_count());
-        let Ordered { search, head_rows, .. } = ordered;
+        let Ordered {
+            search, head_rows, ..
+        } = ordered;
         let search = Arc::new(search);
         let head = head(&rows, &head_rows);
-        Neighbourhoods { rows, neighbors: self.neighbors, search, head, head_rows, chunks }
+        Neighbourhoods {
+            rows,
+            neighbors: self.neighbors,
+            search,
+            head,
+            head_rows,
+            chunks,
+        }
     }
 }
 
@@ -131,9 +165,11 @@ impl Approximation for Nngp {
             };
             cases.iter().map(factor).collect::<Option<Vec<_>>>()
         };
-        let add = |a: Vec<Factor>, b: Vec<Factor>| a.into_iter().zip(b).map(|(a, b)| a.add(b)).collect();
-        let of_head =
-            |case: &Case| head(case.rows.as_ref().unwrap_or(&rows), &ordered.head_rows).factor(&case.process);
+        let add =
+            |a: Vec<Factor>, b: Vec<Factor>| a.into_iter().zip(b).map(|(a, b)| a.add(b)).collect();
+        let of_head = |case: &Case| {
+            head(case.rows.as_ref().unwrap_or(&rows), &ordered.head_rows).factor(&case.process)
+        };
         let rest = tree_sum(0..ordered.chunk_count(), &of_chunk, &add)?;
         Some(add(cases.iter().map(of_head).collect::<Option<_>>()?, rest))
     }
@@ -160,13 +196,19 @@ struct Neighbourhoods {
 
 impl Neighbourhoods {
     fn conditionals<'a>(chunks: &'a [Chunk], process: &Process) -> Option<Vec<Conditionals<'a>>> {
-        chunks.par_iter().map(|chunk| chunk.conditionals(process)).collect()
+        chunks
+            .par_iter()
+            .map(|chunk| chunk.conditionals(process))
+            .collect()
     }
 
     /// The neighbourhoods of new points.
     fn around(&self, targets: &[Point], typical: &Process) -> Vec<Chunk> {
         let rows = &*self.rows;
-        let count = self.neighbors.max(PREDICTION_NEIGHBORS).min(self.rows.len());
+        let count = self
+            .neighbors
+            .max(PREDICTION_NEIGHBORS)
+            .min(self.rows.len());
         let chunk = |targets: &[Point]| {
             let mut members = Vec::with_capacity(targets.len() * (count + 1));
             for (target, row) in targets.iter().zip(rows.len() as u32..) {
@@ -181,22 +223,30 @@ impl Neighbourhoods {
     /// Spreads a value for each row of the head over all rows, with zero for the rest.
     fn beyond_head(&self, values: &[f64]) -> Vec<f64> {
         let mut all = vec![0.0; self.rows.len()];
-        self.head_rows.iter().zip(values).for_each(|(&row, value)| all[row as usize] = *value);
+        self.head_rows
+            .iter()
+            .zip(values)
+            .for_each(|(&row, value)| all[row as usize] = *value);
         all
     }
 }
 
 impl Structure for Neighbourhoods {
     fn factor(&self, process: &Process) -> Option<Factor> {
-        let rest = tree_sum(0..self.chunks.len(), &|chunk| self.chunks[chunk].factor(process), &Factor::add)?;
+        let rest = tree_sum(
+            0..self.chunks.len(),
+            &|chunk| self.chunks[chunk].factor(process),
+            &Factor::add,
+        )?;
         Some(self.head.factor(process)?.add(rest))
     }
 
     /// Q = sum over points of b b' / variance, where b is 1 at the point and minus the weights at its neighbours.
     fn precision(&self, process: &Process, residuals: &[f64]) -> Option<Precision> {
-        let head = self
-            .head
-            .precision(process, &Vec::from_iter(self.head_rows.iter().map(|&row| residuals[row as usize])))?;
+        let head = self.head.precision(
+            process,
+            &Vec::from_iter(self.head_rows.iter().map(|&row| residuals[row as usize])),
+        )?;
         let mut diagonal = self.beyond_head(&head.diagonal);
         let mut times_residuals = self.beyond_head(&head.times_residuals);
         for some_chunks in self.chunks.chunks(64) {
@@ -212,7 +262,10 @@ impl Structure for Neighbourhoods {
                 }
             }
         }
-        Some(Precision { diagonal, times_residuals })
+        Some(Precision {
+            diagonal,
+            times_residuals,
+        })
     }
 
     fn simulate(&self, process: &Process, count: usize, rng: &mut Stream) -> Option<Vec<Vec<f64>>> {
@@ -220,8 +273,9 @@ impl Structure for Neighbourhoods {
         let chunks = Self::conditionals(&self.chunks, process)?;
         let mut order = vec![(0, 0); self.rows.len()];
         for (index, chunk) in chunks.iter().enumerate() {
-            (0..chunk.len())
-                .for_each(|hood| order[self.search.ranks[chunk.own_row(hood)] as usize] = (index, hood));
+            (0..chunk.len()).for_each(|hood| {
+                order[self.search.ranks[chunk.own_row(hood)] as usize] = (index, hood)
+            });
         }
         let rest = &order[self.head_rows.len()..];
         let complete = |head: &Vec<f64>| {
@@ -254,25 +308,40 @@ impl Arrangement for Neighbourhoods {
         })
     }
 
-    fn kriging_from_other_rows<'a>(&'a self, targets: &'a [Point], typical: &Process) -> KrigingFromRows<'a> {
+    fn kriging_from_other_rows<'a>(
+        &'a self,
+        targets: &'a [Point],
+        typical: &Process,
+    ) -> KrigingFromRows<'a> {
         let chunks = self.around(targets, typical);
         Box::new(move |rows, process, columns| krige(&refilled(&chunks, &rows), process, columns))
     }
 }
 
 fn refilled(chunks: &[Chunk], rows: &Rows) -> Vec<Chunk> {
-    chunks.par_iter().map(|chunk| chunk.with_rows(rows)).collect()
+    chunks
+        .par_iter()
+        .map(|chunk| chunk.with_rows(rows))
+        .collect()
 }
 
 fn krige(chunks: &[Chunk], process: &Process, columns: &Mat<f64>) -> Option<Kriged> {
     let of_chunk = |chunk: &Chunk| {
         let chunk = &chunk.conditionals(process)?;
-        let means =
-            |hood| (0..columns.ncols()).map(move |column| chunk.mean(hood, columns.col_as_slice(column)));
+        let means = |hood| {
+            (0..columns.ncols()).map(move |column| chunk.mean(hood, columns.col_as_slice(column)))
+        };
         Some(Kriged {
             predictions: (0..chunk.len()).flat_map(means).collect(),
             variances: (0..chunk.len()).map(|hood| chunk.variance(hood)).collect(),
         })
     };
-    Some(chunks.par_iter().map(of_chunk).collect::<Option<Vec<_>>>()?.into_iter().collect())
+    Some(
+        chunks
+            .par_iter()
+            .map(of_chunk)
+            .collect::<Option<Vec<_>>>()?
+            .into_iter()
+            .collect(),
+    )
 }

@@ -54,15 +54,26 @@ impl Search {
         let space = SearchSpace::new(&rows.points, metric.clone());
         let placed: Vec<Point> = rows.points.iter().map(|point| space.place(point)).collect();
         let stations = match choice {
-            Choice::Guided(Guide { time_axis: Some(axis), .. }) => {
-                Stations::find(&rows.points, *axis, &space)
-            }
+            Choice::Guided(Guide {
+                time_axis: Some(axis),
+                ..
+            }) => Stations::find(&rows.points, *axis, &space),
             _ => None,
         };
         let mut tree = KdTree::new(placed.iter().copied());
-        let ranks = stations.as_ref().map_or_else(|| max_min_ranks(&tree), Stations::row_ranks);
+        let ranks = stations
+            .as_ref()
+            .map_or_else(|| max_min_ranks(&tree), Stations::row_ranks);
         tree.set_ranks(&ranks);
-        (Self { space, tree, ranks, stations }, placed)
+        (
+            Self {
+                space,
+                tree,
+                ranks,
+                stations,
+            },
+            placed,
+        )
     }
 
     /// `count` earlier rows for a `row` beyond the first `count` + 1. `placed` is as [`Self::new`] gave it.
@@ -77,7 +88,8 @@ impl Search {
         match choice {
             Choice::Geometric(times) => {
                 let mut found = Vec::with_capacity(times * count + 1);
-                self.tree.nearest(&placed[row], times * count, self.ranks[row], &mut found);
+                self.tree
+                    .nearest(&placed[row], times * count, self.ranks[row], &mut found);
                 selection::by_geometry(&found, placed, &placed[row], count)
             }
             Choice::Spread => self.spread(&placed[row], self.ranks[row] as usize, count),
@@ -91,13 +103,20 @@ impl Search {
         let mut chosen = self.nearest(placed, count - SPREAD_LEVELS * per_level, rank);
         for _ in 0..SPREAD_LEVELS {
             level /= COARSENING;
-            let taken = chosen.iter().filter(|&&row| (self.ranks[row as usize] as usize) < level).count();
+            let taken = chosen
+                .iter()
+                .filter(|&&row| (self.ranks[row as usize] as usize) < level)
+                .count();
             let mut coarse = self.nearest(placed, taken + per_level, level);
             coarse.retain(|row| !chosen.contains(row));
             chosen.extend(coarse.into_iter().take(per_level));
         }
         // Early rows have no coarser levels.
-        if chosen.len() < count { self.nearest(placed, count, rank) } else { chosen }
+        if chosen.len() < count {
+            self.nearest(placed, count, rank)
+        } else {
+            chosen
+        }
     }
 
     /// The `count` earlier rows that tell most about a row under the `guide`, from a wide pool.
@@ -137,10 +156,16 @@ impl Search {
             if level <= wanted {
                 break;
             }
-            wanted = if process.covariance.is_sum() { PER_LEVEL_IN_SUM } else { PER_LEVEL };
+            wanted = if process.covariance.is_sum() {
+                PER_LEVEL_IN_SUM
+            } else {
+                PER_LEVEL
+            };
             level /= 3;
         }
-        self.stations.iter().for_each(|stations| stations.add_any(target, count, &mut candidates));
+        self.stations
+            .iter()
+            .for_each(|stations| stations.add_any(target, count, &mut candidates));
         selection::by_gain(rows, candidates, process, target, count)
     }
 

@@ -5,7 +5,9 @@
 //! conditional variance.
 
 use fieldwalk_numerics::simd::{LANES, Lanes, Pack, Simd, Task};
-use fieldwalk_spatial::{Correlation, Covariance, Metric, Neighbour, Point, Scratch, Term, pack_points};
+use fieldwalk_spatial::{
+    Correlation, Covariance, Metric, Neighbour, Point, Scratch, Term, pack_points,
+};
 
 use crate::covariance::Process;
 use crate::structures::Rows;
@@ -18,7 +20,12 @@ pub(super) const CANDIDATES: usize = 4;
 /// Four fifths are simply the nearest, which a smooth field cannot do without. The rest are
 /// chosen under an exponential covariance with a range of three
 /// times the distance to neighbour number `count`, and a 4% nugget.
-pub(super) fn by_geometry(nearest: &[Neighbour], placed: &[Point], target: &Point, count: usize) -> Vec<u32> {
+pub(super) fn by_geometry(
+    nearest: &[Neighbour],
+    placed: &[Point],
+    target: &Point,
+    count: usize,
+) -> Vec<u32> {
     let candidates: Vec<u32> = nearest.iter().map(|neighbour| neighbour.index).collect();
     if candidates.len() == count || count < 5 {
         return candidates[..count].to_vec();
@@ -29,7 +36,10 @@ pub(super) fn by_geometry(nearest: &[Neighbour], placed: &[Point], target: &Poin
         .find(|&axis| points.iter().any(|point| point[axis] != target[axis]))
         .unwrap_or(0)
         + 1;
-    let metric = Metric::isotropic(axes, 3.0 * nearest[count - 1].squared_distance.sqrt().max(1.0));
+    let metric = Metric::isotropic(
+        axes,
+        3.0 * nearest[count - 1].squared_distance.sqrt().max(1.0),
+    );
     let covariance = Covariance::new(vec![Term {
         variance: 1.0,
         correlation: Correlation::Exponential,
@@ -57,11 +67,22 @@ pub(super) fn by_gain(
 ) -> Vec<u32> {
     candidates.sort_unstable();
     candidates.dedup();
-    let candidate =
-        |&row: &u32| (rows.points[row as usize], rows.noise[row as usize].variance(process.nugget));
+    let candidate = |&row: &u32| {
+        (
+            rows.points[row as usize],
+            rows.noise[row as usize].variance(process.nugget),
+        )
+    };
     let (points, noise): (Vec<Point>, Vec<f64>) = candidates.iter().map(candidate).unzip();
-    Greedy { covariance: &process.covariance, target, points: &points, noise: &noise, count, sure: 0 }
-        .choose(&candidates)
+    Greedy {
+        covariance: &process.covariance,
+        target,
+        points: &points,
+        noise: &noise,
+        count,
+        sure: 0,
+    }
+    .choose(&candidates)
 }
 
 /// A Cholesky factorization of the candidates' covariance, pivoted on the gain for the target.
@@ -77,7 +98,12 @@ struct Greedy<'a> {
 
 impl Greedy<'_> {
     fn choose(self, candidates: &[u32]) -> Vec<u32> {
-        self.covariance.instructions().run(self).into_iter().map(|at| candidates[at]).collect()
+        self.covariance
+            .instructions()
+            .run(self)
+            .into_iter()
+            .map(|at| candidates[at])
+            .collect()
     }
 }
 
@@ -86,7 +112,14 @@ impl Task for Greedy<'_> {
 
     #[inline(always)]
     fn with_simd<S: Simd>(self, simd: S) -> Vec<usize> {
-        let Self { covariance, target, points, noise, count, sure } = self;
+        let Self {
+            covariance,
+            target,
+            points,
+            noise,
+            count,
+            sure,
+        } = self;
         let packed = pack_points(points);
         let scratch = &mut Scratch::default();
         let packs = packed.len();
@@ -94,7 +127,10 @@ impl Task for Greedy<'_> {
         let mut shared = vec![Pack::ZERO; packs];
         let mut variances = vec![Pack::splat(covariance.variance()); packs];
         covariance.fill_column(&packed, target, scratch, &mut shared);
-        noise.iter().enumerate().for_each(|(at, noise)| variances[at / LANES].0[at % LANES] += noise);
+        noise
+            .iter()
+            .enumerate()
+            .for_each(|(at, noise)| variances[at / LANES].0[at % LANES] += noise);
         let floor = Lanes::splat(simd, 1e-12 * covariance.variance());
         let mut columns = vec![Pack::ZERO; count * packs];
         let mut gains = vec![Pack::ZERO; packs];
@@ -102,10 +138,17 @@ impl Task for Greedy<'_> {
         for step in 0..count {
             for pack in 0..packs {
                 let shared = Lanes::new(simd, shared[pack]);
-                gains[pack] = (shared * shared / Lanes::new(simd, variances[pack]).max(floor)).pack();
+                gains[pack] =
+                    (shared * shared / Lanes::new(simd, variances[pack]).max(floor)).pack();
             }
-            taken.iter().for_each(|at: &usize| gains[at / LANES].0[at % LANES] = -1.0);
-            let best = if step < sure { step } else { first_largest(&Pack::flatten(&gains)[..points.len()]) };
+            taken
+                .iter()
+                .for_each(|at: &usize| gains[at / LANES].0[at % LANES] = -1.0);
+            let best = if step < sure {
+                step
+            } else {
+                first_largest(&Pack::flatten(&gains)[..points.len()])
+            };
             taken.push(best);
 
             let (earlier, rest) = columns.split_at_mut(step * packs);
@@ -114,17 +157,25 @@ impl Task for Greedy<'_> {
             for earlier in earlier.chunks_exact(packs) {
                 let weight = Lanes::splat(simd, Pack::flatten(earlier)[best]);
                 for (entry, earlier) in column.iter_mut().zip(earlier) {
-                    *entry =
-                        Lanes::new(simd, *entry).minus_product(weight, Lanes::new(simd, *earlier)).pack();
+                    *entry = Lanes::new(simd, *entry)
+                        .minus_product(weight, Lanes::new(simd, *earlier))
+                        .pack();
                 }
             }
-            let inverse = Pack::flatten(&variances)[best].max(floor.pack().0[0]).sqrt().recip();
+            let inverse = Pack::flatten(&variances)[best]
+                .max(floor.pack().0[0])
+                .sqrt()
+                .recip();
             let explained = Lanes::splat(simd, Pack::flatten(&shared)[best] * inverse);
             for pack in 0..packs {
                 let entry = Lanes::new(simd, column[pack]) * Lanes::splat(simd, inverse);
                 column[pack] = entry.pack();
-                shared[pack] = Lanes::new(simd, shared[pack]).minus_product(entry, explained).pack();
-                variances[pack] = Lanes::new(simd, variances[pack]).minus_product(entry, entry).pack();
+                shared[pack] = Lanes::new(simd, shared[pack])
+                    .minus_product(entry, explained)
+                    .pack();
+                variances[pack] = Lanes::new(simd, variances[pack])
+                    .minus_product(entry, entry)
+                    .pack();
             }
         }
         taken

@@ -32,7 +32,13 @@ impl Sharing for Nngp {
         let first = own.start;
         let chunks = ordered.chunks(own);
         let head_rows = ordered.head_rows;
-        Box::new(OwnChunks { head: head(&rows, &head_rows), head_rows, chunks, first, total })
+        Box::new(OwnChunks {
+            head: head(&rows, &head_rows),
+            head_rows,
+            chunks,
+            first,
+            total,
+        })
     }
 }
 
@@ -43,7 +49,10 @@ impl Terms for OwnChunks {
 
     fn sums(&self, process: &Process, subtrees: &[Range<usize>]) -> Option<Vec<Factor>> {
         let term = |chunk: usize| self.chunks[chunk - self.first].factor(process);
-        subtrees.iter().map(|subtree| tree_sum(subtree.clone(), &term, &Factor::add)).collect()
+        subtrees
+            .iter()
+            .map(|subtree| tree_sum(subtree.clone(), &term, &Factor::add))
+            .collect()
     }
 
     fn finish(&self, process: &Process, sum: Factor) -> Option<Factor> {
@@ -55,6 +64,11 @@ impl OwnTerms for OwnChunks {
     fn with_rows(&self, rows: &Rows) -> Box<dyn Terms> {
         let head = head(rows, &self.head_rows);
         let chunks = refilled(&self.chunks, rows);
-        Box::new(Self { head, head_rows: self.head_rows.clone(), chunks, ..*self })
+        Box::new(Self {
+            head,
+            head_rows: self.head_rows.clone(),
+            chunks,
+            ..*self
+        })
     }
 }

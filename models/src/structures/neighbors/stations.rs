@@ -27,11 +27,18 @@ impl Stations {
             return None;
         }
         let in_time = |rows: &[u32]| {
-            let mut series = Vec::from_iter(rows.iter().map(|&row| (points[row as usize][time_axis], row)));
+            let mut series = Vec::from_iter(
+                rows.iter()
+                    .map(|&row| (points[row as usize][time_axis], row)),
+            );
             series.sort_by(|a, b| a.0.total_cmp(&b.0));
             series
         };
-        let mut tree = KdTree::new(groups.iter().map(|rows| space.place(&places[rows[0] as usize])));
+        let mut tree = KdTree::new(
+            groups
+                .iter()
+                .map(|rows| space.place(&places[rows[0] as usize])),
+        );
         let ranks = max_min_ranks(&tree);
         tree.set_ranks(&ranks);
         Some(Self {
@@ -49,7 +56,8 @@ impl Stations {
         order.sort_by_key(|&station| self.ranks[station]);
         let mut ranks = vec![0; self.series.iter().map(Vec::len).sum()];
         let rows = order.iter().flat_map(|&station| &self.series[station]);
-        rows.zip(0..).for_each(|(&(_, row), rank)| ranks[row as usize] = rank);
+        rows.zip(0..)
+            .for_each(|(&(_, row), rank)| ranks[row as usize] = rank);
         ranks
     }
 
@@ -58,7 +66,8 @@ impl Stations {
         let place = self.space.place(&timeless(point, self.time_axis));
         let time = point[self.time_axis];
         let own = self.tree.nearest_one(&place) as usize;
-        let before = &self.series[own][..self.series[own].partition_point(|reading| reading.0 < time)];
+        let before =
+            &self.series[own][..self.series[own].partition_point(|reading| reading.0 < time)];
         candidates.extend(before.iter().rev().take(reach).map(|reading| reading.1));
         self.add_around(&place, time, self.ranks[own], reach, candidates);
     }
@@ -70,7 +79,14 @@ impl Stations {
     }
 
     /// The jth nearest station gives the reading at `time` and about `reach` / j more.
-    fn add_around(&self, place: &Point, time: f64, rank_limit: u32, reach: usize, candidates: &mut Vec<u32>) {
+    fn add_around(
+        &self,
+        place: &Point,
+        time: f64,
+        rank_limit: u32,
+        reach: usize,
+        candidates: &mut Vec<u32>,
+    ) {
         let mut found = Vec::new();
         self.tree.nearest(place, reach, rank_limit, &mut found);
         for (neighbour, order) in found.iter().zip(1..) {

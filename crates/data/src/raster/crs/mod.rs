@@ -37,11 +37,19 @@ pub(crate) enum Key {
 pub(crate) type Keys = BTreeMap<u16, Key>;
 
 fn short(keys: &Keys, key: u16) -> Option<u16> {
-    if let Some(Key::Short(value)) = keys.get(&key) { Some(*value) } else { None }
+    if let Some(Key::Short(value)) = keys.get(&key) {
+        Some(*value)
+    } else {
+        None
+    }
 }
 
 fn text<'a>(attributes: &'a Attributes, name: &str) -> Option<&'a str> {
-    if let Some(Attribute::Text(text)) = attributes.get(name) { Some(text) } else { None }
+    if let Some(Attribute::Text(text)) = attributes.get(name) {
+        Some(text)
+    } else {
+        None
+    }
 }
 
 /// A coordinate system, as its file described it.
@@ -92,7 +100,9 @@ impl Crs {
     }
 
     pub(crate) fn of_keys(keys: Keys) -> Option<Self> {
-        keys.keys().any(|key| *key >= GEOGRAPHIC_CODE).then_some(Self(Described::GeoKeys(keys)))
+        keys.keys()
+            .any(|key| *key >= GEOGRAPHIC_CODE)
+            .then_some(Self(Described::GeoKeys(keys)))
     }
 
     pub(crate) fn of_mapping(attributes: Attributes, units: Option<String>) -> Self {
@@ -103,10 +113,15 @@ impl Crs {
     pub fn code(&self) -> Option<u16> {
         match &self.0 {
             Described::Epsg(code) => Some(*code),
-            Described::GeoKeys(keys) => {
-                short(keys, if self.is_geographic() { GEOGRAPHIC_CODE } else { PROJECTED_CODE })
-                    .filter(|code| (1..USER_DEFINED).contains(code))
-            }
+            Described::GeoKeys(keys) => short(
+                keys,
+                if self.is_geographic() {
+                    GEOGRAPHIC_CODE
+                } else {
+                    PROJECTED_CODE
+                },
+            )
+            .filter(|code| (1..USER_DEFINED).contains(code)),
             // A code's system has its own units, which the axes need not be in.
             Described::GridMapping(..) if self.units() == Some("km") => None,
             Described::GridMapping(attributes, _) => self
@@ -121,10 +136,12 @@ impl Crs {
             Described::GridMapping(attributes, _) => {
                 text(attributes, "crs_wkt").or(text(attributes, "spatial_ref"))
             }
-            Described::GeoKeys(keys) if self.code().is_none() => match keys.get(&PROJECTED_CITATION) {
-                Some(Key::Text(citation)) => citation.strip_prefix(CITED_TEXT),
-                _ => None,
-            },
+            Described::GeoKeys(keys) if self.code().is_none() => {
+                match keys.get(&PROJECTED_CITATION) {
+                    Some(Key::Text(citation)) => citation.strip_prefix(CITED_TEXT),
+                    _ => None,
+                }
+            }
             _ => definition(self.code()?),
         }
     }
@@ -133,7 +150,9 @@ impl Crs {
     pub fn is_geographic(&self) -> bool {
         match &self.0 {
             Described::GeoKeys(keys) => short(keys, MODEL_TYPE)
-                .map_or(keys.keys().all(|key| *key < PROJECTED_CODE), |model| model == 2),
+                .map_or(keys.keys().all(|key| *key < PROJECTED_CODE), |model| {
+                    model == 2
+                }),
             Described::GridMapping(attributes, _)
                 if let Some(name) = text(attributes, "grid_mapping_name") =>
             {
@@ -153,7 +172,9 @@ impl Crs {
             Described::GridMapping(_, Some(own)) => {
                 let own = own.to_lowercase().replace("meter", "metre");
                 UNITS.iter().find(|unit| {
-                    [unit.1, unit.2].iter().any(|name| name.eq_ignore_ascii_case(own.trim_end_matches('s')))
+                    [unit.1, unit.2]
+                        .iter()
+                        .any(|name| name.eq_ignore_ascii_case(own.trim_end_matches('s')))
                 })
             }
             _ => self
@@ -177,7 +198,11 @@ impl Crs {
                     "standard_name",
                     ["projection_x_coordinate", "projection_y_coordinate"][axis],
                 )]));
-                attributes.extend(crs.units().into_iter().flat_map(|units| texts([("units", units)])));
+                attributes.extend(
+                    crs.units()
+                        .into_iter()
+                        .flat_map(|units| texts([("units", units)])),
+                );
             }
             None => {}
         }
@@ -195,22 +220,31 @@ impl Crs {
             _ => Attributes::new(),
         };
         let unit = self.unit();
-        let wkt =
-            self.wkt().map(String::from).or_else(|| projections::wkt_of(&attributes, (unit.2, unit.3)))?;
+        let wkt = self
+            .wkt()
+            .map(String::from)
+            .or_else(|| projections::wkt_of(&attributes, (unit.2, unit.3)))?;
         attributes.extend(texts([("crs_wkt", &wkt), ("spatial_ref", &wkt)]));
-        attributes
-            .extend(self.code().into_iter().flat_map(|code| texts([("epsg_code", &format!("EPSG:{code}"))])));
+        attributes.extend(
+            self.code()
+                .into_iter()
+                .flat_map(|code| texts([("epsg_code", &format!("EPSG:{code}"))])),
+        );
         Some(attributes)
     }
 
     fn unit(&self) -> (u16, &'static str, &'static str, f64) {
-        UNITS.into_iter().find(|unit| Some(unit.1) == self.units()).unwrap_or(UNITS[0])
+        UNITS
+            .into_iter()
+            .find(|unit| Some(unit.1) == self.units())
+            .unwrap_or(UNITS[0])
     }
 
     /// As GeoTIFF's keys, if it can be put so.
     pub(crate) fn keys(&self) -> Option<Keys> {
-        let shorts =
-            |pairs: [(u16, u16); 2]| Keys::from_iter(pairs.map(|(key, value)| (key, Key::Short(value))));
+        let shorts = |pairs: [(u16, u16); 2]| {
+            Keys::from_iter(pairs.map(|(key, value)| (key, Key::Short(value))))
+        };
         let cited = |wkt| {
             Keys::from([
                 (MODEL_TYPE, Key::Short(USER_DEFINED)),
@@ -237,6 +271,10 @@ impl Crs {
 
     /// Whether a NetCDF file, or else a GeoTIFF, can hold it.
     pub fn is_writable(&self, as_netcdf: bool) -> bool {
-        if as_netcdf { self.mapping().is_some() } else { self.keys().is_some() }
+        if as_netcdf {
+            self.mapping().is_some()
+        } else {
+            self.keys().is_some()
+        }
     }
 }
