@@ -18,8 +18,9 @@ pub enum Error {
     #[error("cannot read {path}: {cause}")]
     Read { path: PathBuf, cause: String },
     #[error(
-        "{path} is damaged at byte {offset} ({what}); nothing was changed. Restore it from a backup, or \
-         keep a copy and cut the file to {offset} bytes: what follows is then sampled again"
+        "{path} is damaged at byte {offset} ({what}); nothing was changed. Restore it from a \
+         backup, or keep a copy and cut the file to {offset} bytes: what follows is then sampled \
+         again"
     )]
     Damaged {
         path: PathBuf,
@@ -27,7 +28,8 @@ pub enum Error {
         what: String,
     },
     #[error(
-        "{path} has format version {found}, and this fieldwalk reads up to version {}; upgrade fieldwalk",
+        "{path} has format version {found}, and this fieldwalk reads up to version {}; upgrade \
+         fieldwalk",
         crate::FORMAT
     )]
     NewerFormat { path: PathBuf, found: u64 },

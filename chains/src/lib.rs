@@ -1,8 +1,9 @@
 //! MCMC draws: their schema, where they are kept, and what they say about convergence.
 //!
-//! A sampler writes to a [`Sink`], and anything that holds a run is a [`Source`]. A [`Trace`] is both, in
-//! memory, and a [`Journal`] is both, on disk and safe against a kill. [`write_run_file`] turns any source
-//! into an ArviZ InferenceData file, which [`RunFile`] reads back. This crate knows no model.
+//! A sampler writes to a [`Sink`], and anything that holds a run is a [`Source`]. A [`Trace`] is
+//! both, in memory, and a [`Journal`] is both, on disk and safe against a kill. [`write_run_file`]
+//! turns any source into an ArviZ InferenceData file, which [`RunFile`] reads back. This crate
+//! knows no model.
 
 #![cfg_attr(not(test), deny(unused_crate_dependencies))]
 
@@ -32,5 +33,6 @@ pub use schema::{
 };
 pub use trace::Trace;
 
-/// The version of the run file and journal formats that this library writes, and the newest it reads.
+/// The version of the run file and journal formats that this library writes, and the newest it
+/// reads.
 pub const FORMAT: u32 = 2;

@@ -13,9 +13,9 @@ pub struct Merged<'a> {
 }
 
 impl<'a> Merged<'a> {
-    /// Joins runs, each given with its name for messages, under the header of the one with the first chain.
-    /// Checks their data, variables and lengths, and that no chain comes twice. Whether their models agree
-    /// is for the caller to check.
+    /// Joins runs, each given with its name for messages, under the header of the one with the
+    /// first chain. Checks their data, variables and lengths, and that no chain comes twice.
+    /// Whether their models agree is for the caller to check.
     pub fn new(runs: &[(&str, &'a dyn Source)]) -> Result<Self> {
         let mut all: Vec<(&str, &'a dyn Source, usize)> = runs
             .iter()
@@ -41,8 +41,8 @@ impl<'a> Merged<'a> {
             let [ours, theirs] = [first, run].map(|run| run.common_count(Phase::Sampling));
             if ours != theirs {
                 return refuse(format!(
-                    "{first_name} has {ours} draws a chain and {name} has {theirs}; extend the shorter with \
-                     `fieldwalk resume --draws {}`",
+                    "{first_name} has {ours} draws a chain and {name} has {theirs}; extend the \
+                     shorter with `fieldwalk resume --draws {}`",
                     ours.max(theirs)
                 ));
             }

@@ -13,8 +13,8 @@ pub(crate) fn with_suffix(path: &Path, suffix: &str) -> PathBuf {
     name.into()
 }
 
-/// Has `write` make a file beside `path`, and renames it into place once it is safely on disk. If anything
-/// fails, what was at `path` stays as it was.
+/// Has `write` make a file beside `path`, and renames it into place once it is safely on disk. If
+/// anything fails, what was at `path` stays as it was.
 pub fn replace_file<E: From<Error>>(
     path: &Path,
     write: impl FnOnce(&Path) -> Result<(), E>,

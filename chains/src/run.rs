@@ -44,7 +44,8 @@ pub struct Checkpoint {
 }
 
 impl Checkpoint {
-    /// Whether it has over 2^14 values. Those are stored apart, and read only by [`Source::last_checkpoint`].
+    /// Whether it has over 2^14 values. Those are stored apart, and read only by
+    /// [`Source::last_checkpoint`].
     pub fn is_large(&self) -> bool {
         self.values.len() > 1 << 14
     }
@@ -77,8 +78,8 @@ impl Header {
 pub struct Chain {
     /// Which chain it is.
     pub key: ChainKey,
-    /// The point just after its last stored draw, if that was saved. The values of a large one are left on
-    /// disk, and are empty here: [`Source::last_checkpoint`] reads them.
+    /// The point just after its last stored draw, if that was saved. The values of a large one are
+    /// left on disk, and are empty here: [`Source::last_checkpoint`] reads them.
     pub checkpoint: Option<Checkpoint>,
     pub(crate) counts: [usize; 2],
     pub(crate) thinned: usize,
@@ -150,8 +151,8 @@ pub trait Sink {
     /// Appends whole rows to a chain.
     fn draws(&mut self, chain: usize, phase: Phase, rows: &[f64]) -> Result<()>;
 
-    /// Appends one thinned draw to a chain, just before or after the rows that it goes with. By default it is
-    /// refused rather than lost.
+    /// Appends one thinned draw to a chain, just before or after the rows that it goes with. By
+    /// default it is refused rather than lost.
     fn thinned(&mut self, _chain: usize, _values: &[f32]) -> Result<()> {
         Err(Error::Mismatch(
             "this sink cannot take thinned variables".into(),
@@ -162,7 +163,8 @@ pub trait Sink {
     fn checkpoint(&mut self, chain: usize, checkpoint: &Checkpoint) -> Result<()>;
 }
 
-/// Takes the number of a draw, from 0 after warm-up, and the numbers of all thinned variables there.
+/// Takes the number of a draw, from 0 after warm-up, and the numbers of all thinned variables
+/// there.
 pub type ThinnedVisitor<'a> = dyn FnMut(usize, &[f32]) -> Result<()> + 'a;
 
 /// A stored run.
@@ -194,7 +196,8 @@ pub trait Source {
         }
     }
 
-    /// A chain's last sound checkpoint, with its values however many. In a journal, draws may follow it.
+    /// A chain's last sound checkpoint, with its values however many. In a journal, draws may
+    /// follow it.
     fn last_checkpoint(&self, chain: usize) -> Result<Option<Checkpoint>> {
         match &self.chains()[chain] {
             Chain {
@@ -253,7 +256,8 @@ pub(crate) fn group_rows(source: &dyn Source, chain: usize, group: &str) -> Resu
     Ok(kept)
 }
 
-/// The checkpoint just after a chain's last draw, with its values. An earlier one does not stand in for it.
+/// The checkpoint just after a chain's last draw, with its values. An earlier one does not stand in
+/// for it.
 pub(crate) fn final_checkpoint(
     source: &dyn Source,
     index: usize,
@@ -269,7 +273,8 @@ pub(crate) fn final_checkpoint(
             Ok(Some(Cow::Owned(found)))
         }
         _ => Err(Error::Mismatch(format!(
-            "the last checkpoint of chain {} is missing or damaged; resume the run from the one before",
+            "the last checkpoint of chain {} is missing or damaged; resume the run from the one \
+             before",
             chain.key.id
         ))),
     }

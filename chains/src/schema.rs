@@ -159,8 +159,9 @@ impl Variable {
         }
     }
 
-    /// Thins it: it leaves the row, and is stored in single precision for draws `k` - 1, 2`k` - 1, and so on
-    /// after warm-up. Thinned variables share one `k`, and share no group with the others.
+    /// Thins it: it leaves the row, and is stored in single precision for draws `k` - 1, 2`k` - 1,
+    /// and so on after warm-up. Thinned variables share one `k`, and share no group with the
+    /// others.
     pub fn every(self, k: usize) -> Self {
         Self {
             every: Some(k),
@@ -168,8 +169,9 @@ impl Variable {
         }
     }
 
-    /// Marks it as depending on how a mixture's components are labelled. It is summarised, but convergence is not
-    /// judged on it, since chains that agree on everything observable may differ there.
+    /// Marks it as depending on how a mixture's components are labelled. It is summarised, but
+    /// convergence is not judged on it, since chains that agree on everything observable may differ
+    /// there.
     pub fn labelled(self) -> Self {
         Self {
             labelled: true,
@@ -224,8 +226,8 @@ pub struct Array {
     pub values: Vec<f64>,
 }
 
-/// The variables of a draw. A draw is one row: all their numbers, in order. Thinned variables are left out
-/// of it, and make up a thinned draw in the same way.
+/// The variables of a draw. A draw is one row: all their numbers, in order. Thinned variables are
+/// left out of it, and make up a thinned draw in the same way.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(transparent)]
 pub struct Schema(pub Vec<Variable>);
@@ -279,7 +281,8 @@ pub(crate) fn side_by_side<'a>(
     })
 }
 
-/// The name of a dimension of `variable` that means something else in another variable of its group.
+/// The name of a dimension of `variable` that means something else in another variable of its
+/// group.
 pub(crate) fn clash<'a>(variable: &'a Variable, others: &[&Variable]) -> Option<&'a str> {
     let theirs = || {
         others

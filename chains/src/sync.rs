@@ -23,7 +23,8 @@ pub(crate) fn sync_folder_of(path: &Path) {
     let _ = File::open(folder).and_then(|folder| sync_all(&folder));
 }
 
-/// A real failure is never retried: the system may have dropped the data, and would then report success.
+/// A real failure is never retried: the system may have dropped the data, and would then report
+/// success.
 fn or_plainly(full: io::Result<()>, plain: impl FnOnce() -> io::Result<()>) -> io::Result<()> {
     full.or_else(|cause| {
         if is_unsupported(&cause) {
@@ -41,7 +42,8 @@ fn or_plainly(full: io::Result<()>, plain: impl FnOnce() -> io::Result<()>) -> i
     })
 }
 
-/// On macOS the standard library's syncs are F_FULLFSYNC, which SMB shares reject although they take fsync.
+/// On macOS the standard library's syncs are F_FULLFSYNC, which SMB shares reject although they
+/// take fsync.
 #[cfg(unix)]
 fn plain_sync(file: &File) -> io::Result<()> {
     Ok(rustix::io::retry_on_intr(|| rustix::fs::fsync(file))?)

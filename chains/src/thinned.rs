@@ -29,7 +29,8 @@ impl Schema {
         self.0.iter().find_map(Variable::thinned_every)
     }
 
-    /// Refuses thinned variables that a run file could not hold, so that this shows before sampling.
+    /// Refuses thinned variables that a run file could not hold, so that this shows before
+    /// sampling.
     pub fn check_thinned(&self) -> Result<()> {
         let thinned: Vec<&Variable> = self
             .thinned_columns()

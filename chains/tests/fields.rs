@@ -1,4 +1,5 @@
-//! Thinned draws, large checkpoints and extra arrays come back whole from every store, and survive a crash.
+//! Thinned draws, large checkpoints and extra arrays come back whole from every store, and survive
+//! a crash.
 
 use std::fs;
 use std::ops::Range;
@@ -46,7 +47,8 @@ fn checkpoint(id: u64, draws: usize) -> Checkpoint {
     }
 }
 
-/// Carries chains on to `draws`, with a checkpoint after every second one, and returns where each began.
+/// Carries chains on to `draws`, with a checkpoint after every second one, and returns where each
+/// began.
 fn sample(sink: &mut dyn Sink, ids: Range<u64>, draws: usize) -> Result<Vec<usize>> {
     let mut starts = Vec::new();
     for (chain, (saved, id)) in sink

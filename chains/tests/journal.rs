@@ -1,4 +1,5 @@
-//! A journal that is cut anywhere loses only its tail, and one that is damaged anywhere else says so.
+//! A journal that is cut anywhere loses only its tail, and one that is damaged anywhere else says
+//! so.
 
 use std::fs;
 use std::path::{Path, PathBuf};
@@ -34,7 +35,8 @@ fn header() -> Header {
     header
 }
 
-/// Carries the run on to three draws, with a checkpoint after each, and returns the chain file's size after each record.
+/// Carries the run on to three draws, with a checkpoint after each, and returns the chain file's
+/// size after each record.
 fn finish(run: &Path) -> Vec<u64> {
     let journal = Journal::lock(run).unwrap();
     let mut writer = journal.writer().unwrap();

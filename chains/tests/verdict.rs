@@ -1,4 +1,5 @@
-//! Awkward draws never pass for converged. `tests/interop` checks the figures themselves against ArviZ and R.
+//! Awkward draws never pass for converged. `tests/interop` checks the figures themselves against
+//! ArviZ and R.
 
 use fieldwalk_chains::Draws;
 use fieldwalk_chains::diagnostics::{Concern, Criteria, Verdict, nested_rhat};
@@ -90,7 +91,8 @@ fn degenerate_draws_raise_their_own_concern() {
 
 #[test]
 fn nested_rhat_matches_a_worked_example_and_sees_remembered_starts() {
-    // Superchain means 2 and 6 have variance 8; within each, the chain means' variance is 2 and the draws' is 2.
+    // Superchain means 2 and 6 have variance 8; within each, the chain means' variance is 2 and the
+    // draws' is 2.
     let worked = draws(4, 2, |chain, draw| (2 * chain + 2 * draw) as f64);
     assert!((nested_rhat(&worked, 2)[0].unwrap() - 3f64.sqrt()).abs() < 1e-12);
     assert!(nested_rhat(&draws(512, 1, noise), 128)[0].unwrap() < 1.02);

@@ -112,7 +112,8 @@ fn main() -> Result<()> {
     let gains = vec![1.0; fft.frequencies()];
     let mut work = Vec::new();
     let pair = seconds(|| fft.filter(black_box(&mut field), fft.shape(), &gains, &mut work));
-    // A real transform takes 2.5 n log2 n. A pair reads and writes the field three times, and reads the gains.
+    // A real transform takes 2.5 n log2 n. A pair reads and writes the field three times, and reads
+    // the gains.
     let cells = fft.cells() as f64;
     let memory = 100.0 * 52.0 * fft.cells() as f64 / pair / bandwidth;
     let transforms = format!(

@@ -57,7 +57,8 @@ impl Catalogue {
             .map(|kind| &**kind)
     }
 
-    /// The model for a user who named none: the one that their settings hint at, or else the one that suits the size.
+    /// The model for a user who named none: the one that their settings hint at, or else the one
+    /// that suits the size.
     pub fn implied(values: &SettingValues, occasion: &Occasion<'_>) -> &'static str {
         let of_basis = ["resolutions", "basis", "basis-covariance"];
         let of_cells = ["mask", "cells", "neighbor-order", "neighbor-weights"];
@@ -87,7 +88,8 @@ impl Catalogue {
         }
     }
 
-    /// Every model's settings, once each and in each model's own order. Their help says which models they are for.
+    /// Every model's settings, once each and in each model's own order. Their help says which
+    /// models they are for.
     pub fn settings(&self) -> Vec<Setting> {
         let declared = Vec::from_iter(self.kinds.iter().map(|kind| (kind.name(), kind.settings())));
         let mut merged: Vec<Setting> = Vec::new();

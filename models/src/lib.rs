@@ -15,11 +15,12 @@
 //! # Ok::<(), fieldwalk_models::Error>(())
 //! ```
 //!
-//! [`ModelSpec::build`] gives the steps apart, as a [`SpatialModel`]: to sample into a journal, to estimate, or to draw
-//! jointly. Nothing here touches a file or a terminal; the crate `fieldwalk` does that.
+//! [`ModelSpec::build`] gives the steps apart, as a [`SpatialModel`]: to sample into a journal, to
+//! estimate, or to draw jointly. Nothing here touches a file or a terminal; the crate `fieldwalk`
+//! does that.
 //!
-//! A model of your own is a [`ModelKind`], a [`ModelBuilder`] and a [`FieldModel`], and goes in a [`Catalogue`]. It may be
-//! made of a [`Family`], some [`Term`]s and a table of [`parameters`].
+//! A model of your own is a [`ModelKind`], a [`ModelBuilder`] and a [`FieldModel`], and goes in a
+//! [`Catalogue`]. It may be made of a [`Family`], some [`Term`]s and a table of [`parameters`].
 
 #![cfg_attr(not(test), deny(unused_crate_dependencies))]
 

@@ -41,14 +41,15 @@ impl Specification {
         self.builder.outline(&self.field, observations)
     }
 
-    /// The cells, padding included, of the lattice that [`Self::simulate`] would draw on, or none if the model has no
-    /// lattice. It lays nothing out.
+    /// The cells, padding included, of the lattice that [`Self::simulate`] would draw on, or none
+    /// if the model has no lattice. It lays nothing out.
     pub fn simulated_cells(&self, inputs: &Inputs) -> Result<usize> {
         inputs.check()?;
         self.builder.simulator()?.cells(&self.field, inputs)
     }
 
-    /// Draws a response at each site. Every covariance parameter must be fixed; coefficients that are not are zero.
+    /// Draws a response at each site. Every covariance parameter must be fixed; coefficients that
+    /// are not are zero.
     pub fn simulate(&self, inputs: &Inputs, seed: u64) -> Result<Vec<f64>> {
         inputs.check()?;
         self.check_support(inputs)?;
@@ -57,8 +58,8 @@ impl Specification {
             .simulate(&self.field, inputs, seed)
     }
 
-    /// The observations to leave out because they repeat earlier ones, if they would make the posterior improper.
-    /// Replicates that tie among others that differ are not among them.
+    /// The observations to leave out because they repeat earlier ones, if they would make the
+    /// posterior improper. Replicates that tie among others that differ are not among them.
     pub fn improper_repeats(&self, observations: &Observations) -> Vec<Repeat> {
         screening::improper_repeats(self.builder.character(), &self.field, observations)
     }

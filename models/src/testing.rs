@@ -66,7 +66,8 @@ pub(crate) fn draw_values(parameters: &CovarianceParameters, rng: &mut Stream) -
     }
 }
 
-/// Three columns at random sites, the last two of which coincide. If `uneven`, the noise differs between rows.
+/// Three columns at random sites, the last two of which coincide. If `uneven`, the noise differs
+/// between rows.
 pub(crate) fn rows(count: usize, axes: usize, uneven: bool) -> Arc<Rows> {
     let rng = &mut rng(count as u64);
     let mut coordinates: Vec<Vec<f64>> = (0..axes).map(|_| uniforms(count, rng)).collect();
@@ -195,7 +196,8 @@ pub(crate) fn assert_has_covariance(
     }
 }
 
-/// Checks that simulated values, whitened by the expected covariance, are uncorrelated with unit variance.
+/// Checks that simulated values, whitened by the expected covariance, are uncorrelated with unit
+/// variance.
 pub(crate) fn assert_draws_have_covariance(
     expected: &Mat<f64>,
     draw: impl FnOnce(usize, &mut Stream) -> Vec<Vec<f64>>,
@@ -217,7 +219,8 @@ pub(crate) fn assert_draws_have_covariance(
     }
 }
 
-/// Checks kriging against dense algebra, given the targets' covariances with the rows and their own variances.
+/// Checks kriging against dense algebra, given the targets' covariances with the rows and their own
+/// variances.
 pub(crate) fn assert_krigs(
     structure: &dyn Structure,
     process: &Process,

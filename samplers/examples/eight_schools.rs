@@ -2,8 +2,8 @@
 //!
 //!     cargo run --release -p fieldwalk-samplers --example eight_schools [FILE.nc]
 //!
-//! effect_j ~ N(theta_j, error_j), theta_j ~ N(mu, tau), mu ~ N(0, 5), tau ~ half-Cauchy(5). The updates of
-//! mu and log tau have theta integrated out, so theta is redrawn after them.
+//! effect_j ~ N(theta_j, error_j), theta_j ~ N(mu, tau), mu ~ N(0, 5), tau ~ half-Cauchy(5). The
+//! updates of mu and log tau have theta integrated out, so theta is redrawn after them.
 
 use fieldwalk_chains::diagnostics::{Criteria, Verdict};
 use fieldwalk_chains::{Dimension, Draws, POSTERIOR, Trace, Variable, write_run_file};

@@ -82,7 +82,8 @@ impl CovarianceAdaptation {
 
     /// Takes a warm-up draw, and says whether the shape changed.
     ///
-    /// The first 15% of warm-up is left for reaching the posterior, and the last 15% for tuning to the final shape.
+    /// The first 15% of warm-up is left for reaching the posterior, and the last 15% for tuning to
+    /// the final shape.
     pub(crate) fn learn(&mut self, position: &[f64], stage: WarmupStage) -> bool {
         let buffer = stage.total * 15 / 100;
         let done = (stage.done + 1).saturating_sub(buffer);

@@ -9,10 +9,11 @@ pub enum Rejection {
     Failed,
 }
 
-/// One conditional or collapsed density of a model, in unconstrained coordinates, Jacobian included.
+/// One conditional or collapsed density of a model, in unconstrained coordinates, Jacobian
+/// included.
 ///
-/// A candidate carries whatever was expensive to compute, and `commit` moves it into the state. So a proposal
-/// costs one evaluation, and the current point none.
+/// A candidate carries whatever was expensive to compute, and `commit` moves it into the state. So
+/// a proposal costs one evaluation, and the current point none.
 pub trait Block: Send {
     /// The model's state.
     type State;
@@ -25,7 +26,8 @@ pub trait Block: Send {
     /// The current coordinates.
     fn position(&self, state: &Self::State) -> Vec<f64>;
 
-    /// The current log density. Build it from cached factors: a cached value goes stale when another block moves.
+    /// The current log density. Build it from cached factors: a cached value goes stale when
+    /// another block moves.
     fn log_density(&self, state: &Self::State) -> f64;
 
     /// The log density at `position`, with the rest of the state as it is.

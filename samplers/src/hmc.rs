@@ -20,7 +20,8 @@ const DIVERGENT: f64 = 100.0;
 /// Up to this many coordinates, a dense mass can be learnt in a short warm-up.
 const MOST_DENSE: usize = 50;
 
-/// A block with a gradient. An inexact gradient costs speed and never correctness, if it depends on the position alone.
+/// A block with a gradient. An inexact gradient costs speed and never correctness, if it depends on
+/// the position alone.
 pub trait Differentiable: Block {
     /// The gradient of the log density at `candidate`, or at the current position if there is none.
     fn gradient(
@@ -29,7 +30,8 @@ pub trait Differentiable: Block {
         candidate: Option<&Self::Candidate>,
     ) -> std::result::Result<Vec<f64>, Rejection>;
 
-    /// [`Block::evaluate`] at the next point of a trajectory. An iterative method may start from the `last`.
+    /// [`Block::evaluate`] at the next point of a trajectory. An iterative method may start from
+    /// the `last`.
     fn evaluate_next(
         &self,
         state: &Self::State,
@@ -51,7 +53,8 @@ pub struct Hmc<B> {
 }
 
 impl<B: Differentiable> Hmc<B> {
-    /// Starts the warm-up from a unit mass, which is dense for up to 50 coordinates and otherwise diagonal.
+    /// Starts the warm-up from a unit mass, which is dense for up to 50 coordinates and otherwise
+    /// diagonal.
     pub fn new(block: B) -> Self {
         let size = block.size();
         let mass = MassMatrix::guessed(&vec![1.0; size], if size <= MOST_DENSE { size } else { 0 });
@@ -73,8 +76,8 @@ impl<B: Differentiable> Hmc<B> {
         }
     }
 
-    /// Starts the warm-up from a guess at each coordinate's curvature, or one where the list ends. The mass of the
-    /// first `dense` is dense, and that of the rest diagonal.
+    /// Starts the warm-up from a guess at each coordinate's curvature, or one where the list ends.
+    /// The mass of the first `dense` is dense, and that of the rest diagonal.
     pub fn with_curvatures(self, curvatures: &[f64], dense: usize) -> Self {
         let mut masses = curvatures.to_vec();
         masses.resize(self.block.size(), 1.0);
@@ -86,7 +89,8 @@ impl<B: Differentiable> Hmc<B> {
         }
     }
 
-    /// Sets a trajectory's mean time, and caps its steps. A normal density is forgotten in the default time, pi / 2.
+    /// Sets a trajectory's mean time, and caps its steps. A normal density is forgotten in the
+    /// default time, pi / 2.
     pub fn lasting(self, time: f64, most_leapfrog_steps: usize) -> Self {
         Self {
             time: time / (0.5 + 0.5 * SHORTEST_SHARE),
@@ -95,8 +99,9 @@ impl<B: Differentiable> Hmc<B> {
         }
     }
 
-    /// For a block whose exact draws would have this autocorrelation, because the rest of the state follows it.
-    /// Longer trajectories swing to the far side of the conditional mode, which cancels that.
+    /// For a block whose exact draws would have this autocorrelation, because the rest of the state
+    /// follows it. Longer trajectories swing to the far side of the conditional mode, which cancels
+    /// that.
     pub fn overrelaxed(self, autocorrelation: f64) -> Self {
         let cancelling = (-autocorrelation / (1.0 - autocorrelation))
             .max(-1.0)
@@ -107,8 +112,8 @@ impl<B: Differentiable> Hmc<B> {
         }
     }
 
-    /// The gradient where the mass is one. It is capped, so that a start far up a steep wall comes down it, where the
-    /// full force would throw every trajectory away.
+    /// The gradient where the mass is one. It is capped, so that a start far up a steep wall comes
+    /// down it, where the full force would throw every trajectory away.
     fn force(&self, state: &B::State, candidate: Option<&B::Candidate>) -> Option<Vec<f64>> {
         let force = self
             .mass
@@ -186,7 +191,8 @@ impl<B: Differentiable> Update<B::State> for Hmc<B> {
         stage: WarmupStage,
     ) -> Result<Step> {
         let (step, force) = self.make_move(state, rng);
-        // A small block's steps are cheap beside the rest of a sweep, so it can afford to be accepted more often.
+        // A small block's steps are cheap beside the rest of a sweep, so it can afford to be
+        // accepted more often.
         let target = if self.mass.has_diagonal() { 0.8 } else { 0.88 };
         self.log_step += 2.0 * (step.acceptance - target) / (stage.done as f64 + 10.0).powf(0.6);
         // Beyond this a leapfrog is inaccurate even on a normal density.

@@ -1,8 +1,9 @@
 //! Geweke's joint-distribution test, run as many short independent chains.
 //!
-//! Draw parameters from the prior and data given them. Updates that leave the posterior invariant, and fresh
-//! draws of the data, leave that joint distribution unchanged. So any function of parameters and data has the
-//! same mean before and after, and the paired differences are independent: no autocorrelation is estimated.
+//! Draw parameters from the prior and data given them. Updates that leave the posterior invariant,
+//! and fresh draws of the data, leave that joint distribution unchanged. So any function of
+//! parameters and data has the same mean before and after, and the paired differences are
+//! independent: no autocorrelation is estimated.
 
 use fieldwalk_chains::ChainKey;
 use rayon::prelude::*;
@@ -13,15 +14,16 @@ use crate::stream::{Purpose, Stream, stream};
 #[derive(Clone, Copy, Debug)]
 #[non_exhaustive]
 pub struct Drift {
-    /// The mean change in standard errors. It is standard normal if the updates are right, and NaN if the
-    /// quantity never changed.
+    /// The mean change in standard errors. It is standard normal if the updates are right, and NaN
+    /// if the quantity never changed.
     pub z: f64,
     /// The share of replications in which the quantity changed.
     pub moved: f64,
 }
 
-/// Calls `replicate` many times. It must draw from the joint distribution, apply the updates, and return
-/// the test quantities before and after. Tuning may depend on the data, but not on the parameters drawn.
+/// Calls `replicate` many times. It must draw from the joint distribution, apply the updates, and
+/// return the test quantities before and after. Tuning may depend on the data, but not on the
+/// parameters drawn.
 pub fn joint_test(
     seed: u64,
     replications: u64,

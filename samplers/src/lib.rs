@@ -1,8 +1,9 @@
 //! Markov chain updates, and a driver that runs them reproducibly. Nothing here knows about space.
 //!
-//! A [`Model`] has a state and a [`Sweep`] of [`Update`]s. [`Gibbs`] wraps an exact draw; [`Metropolis`],
-//! [`Slice`] and [`Hmc`] wrap a [`Block`], one conditional or collapsed density. [`Sample::sample`] runs the
-//! chains into any `fieldwalk_chains::Sink`. `examples/eight_schools.rs` shows it all on one page.
+//! A [`Model`] has a state and a [`Sweep`] of [`Update`]s. [`Gibbs`] wraps an exact draw;
+//! [`Metropolis`], [`Slice`] and [`Hmc`] wrap a [`Block`], one conditional or collapsed density.
+//! [`Sample::sample`] runs the chains into any `fieldwalk_chains::Sink`.
+//! `examples/eight_schools.rs` shows it all on one page.
 
 #![cfg_attr(not(test), deny(unused_crate_dependencies))]
 

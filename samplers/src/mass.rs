@@ -1,7 +1,8 @@
-//! A mass matrix, dense in its leading coordinates and diagonal in the rest, that is learnt from gradients.
+//! A mass matrix, dense in its leading coordinates and diagonal in the rest, that is learnt from
+//! gradients.
 //!
-//! It is their second moment. That is the block's mean curvature given the rest of the state, which the covariance
-//! of the draws is not.
+//! It is their second moment. That is the block's mean curvature given the rest of the state, which
+//! the covariance of the draws is not.
 
 use fieldwalk_numerics::dense::{Cholesky, Mat};
 

@@ -1,7 +1,7 @@
 //! Metropolis-Hastings: an adaptive random walk, mixed with long jumps from a fitted proposal.
 //!
-//! Which kind of move is tried never depends on the state, so the mixture is invariant, and a poorly fitted
-//! proposal costs speed but not correctness.
+//! Which kind of move is tried never depends on the state, so the mixture is invariant, and a
+//! poorly fitted proposal costs speed but not correctness.
 
 use rand::RngExt;
 
@@ -67,7 +67,8 @@ impl<'a, B: Block> Metropolis<'a, B> {
         }
     }
 
-    /// The random walk, mixed with independent proposals from a t distribution fitted to the warm-up draws.
+    /// The random walk, mixed with independent proposals from a t distribution fitted to the
+    /// warm-up draws.
     pub fn fitted(block: B) -> Self {
         let walk = Self::random_walk(block);
         Self {

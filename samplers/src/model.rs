@@ -29,8 +29,8 @@ pub trait Model: Sync {
     /// Pushes the numbers of each variable that is not thinned, in order.
     fn report(&self, state: &Self::State, row: &mut Vec<f64>) -> Result<()>;
 
-    /// Pushes the numbers of each variable marked with [`Variable::every`], in order. It is called only for the
-    /// draws that store them.
+    /// Pushes the numbers of each variable marked with [`Variable::every`], in order. It is called
+    /// only for the draws that store them.
     fn report_thinned(&self, _state: &Self::State, _row: &mut Vec<f64>) -> Result<()> {
         Ok(())
     }

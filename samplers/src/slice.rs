@@ -1,4 +1,5 @@
-//! Slice sampling with stepping out and shrinkage (Neal 2003, figures 3 and 5), one direction at a time.
+//! Slice sampling with stepping out and shrinkage (Neal 2003, figures 3 and 5), one direction at a
+//! time.
 
 use fieldwalk_numerics::dense::{moved, symmetric_eigen};
 use rand::RngExt;
@@ -56,8 +57,8 @@ impl<B: Block> Slice<B> {
         }
     }
 
-    /// Ends each step with a move of this coordinate alone, for a long tail in which the others stay put.
-    /// It panics if the block has no such coordinate.
+    /// Ends each step with a move of this coordinate alone, for a long tail in which the others
+    /// stay put. It panics if the block has no such coordinate.
     pub fn also_along(self, coordinate: Option<usize>) -> Self {
         assert!(
             coordinate.is_none_or(|at| at < self.block.size()),
@@ -135,7 +136,8 @@ impl<B: Block> Slice<B> {
                 *edge += outwards;
             }
         }
-        // The current point is in the slice, so an interval that shrinks to nothing means staying put.
+        // The current point is in the slice, so an interval that shrinks to nothing means staying
+        // put.
         while right - left > 1e-14 {
             let offset = rng.random_range(left..right);
             if let Some(candidate) = inside(offset) {

@@ -1,7 +1,7 @@
 //! Keyed random streams.
 //!
-//! Each (seed, chain, iteration, purpose) is the key of its own ChaCha stream. No generator state is ever
-//! saved, and neither threads nor thinning nor extra outputs can change a chain.
+//! Each (seed, chain, iteration, purpose) is the key of its own ChaCha stream. No generator state
+//! is ever saved, and neither threads nor thinning nor extra outputs can change a chain.
 
 use fieldwalk_chains::ChainKey;
 use rand::{RngExt, SeedableRng};

@@ -4,16 +4,19 @@ use std::collections::HashMap;
 use std::fmt;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
-/// Messages between numbered processes. Those between one pair arrive in order, and a process that fails ends them all.
+/// Messages between numbered processes. Those between one pair arrive in order, and a process that
+/// fails ends them all.
 pub trait Wire: Send + Sync {
     /// A short message must leave without waiting to be received.
     fn send(&self, to: usize, bytes: &[u8]);
 
-    /// Waits for the next. Other threads may use the wire meanwhile, for other processes or to send.
+    /// Waits for the next. Other threads may use the wire meanwhile, for other processes or to
+    /// send.
     fn receive(&self, from: usize) -> Vec<u8>;
 }
 
-/// Some of a wire's processes, of which the first leads. They are numbered by their places in the team.
+/// Some of a wire's processes, of which the first leads. They are numbered by their places in the
+/// team.
 #[derive(Clone)]
 pub struct Team {
     wire: Arc<dyn Wire>,
@@ -97,12 +100,14 @@ impl Team {
 /// One from each member but the leader.
 type Answers = Vec<Vec<f64>>;
 
-/// A team that shares one sum. Only the leader asks for it, from any number of threads; the others answer in turn.
+/// A team that shares one sum. Only the leader asks for it, from any number of threads; the others
+/// answer in turn.
 #[derive(Debug)]
 pub struct Helpers {
     team: Team,
     asked: Mutex<u64>,
-    /// The number of requests whose answers have come in, and those answers that wait for their threads.
+    /// The number of requests whose answers have come in, and those answers that wait for their
+    /// threads.
     answered: Mutex<(u64, HashMap<u64, Answers>)>,
 }
 
@@ -125,8 +130,9 @@ impl Helpers {
         &self.team
     }
 
-    /// Sends a request, which is not empty, works out the leader's `own` part meanwhile, and returns it with the
-    /// others' answers. No lock is held during `own`, whose thread may take on another request while it waits.
+    /// Sends a request, which is not empty, works out the leader's `own` part meanwhile, and
+    /// returns it with the others' answers. No lock is held during `own`, whose thread may take on
+    /// another request while it waits.
     pub fn ask<T>(&self, request: &[f64], own: impl FnOnce() -> T) -> (T, Vec<Vec<f64>>) {
         let ticket = {
             let mut asked = locked(&self.asked);

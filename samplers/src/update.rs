@@ -65,7 +65,8 @@ pub struct WarmupStage {
     pub total: usize,
 }
 
-/// A move that leaves the posterior invariant. Only `warm_up` can change the tuning, so it is frozen afterwards.
+/// A move that leaves the posterior invariant. Only `warm_up` can change the tuning, so it is
+/// frozen afterwards.
 pub trait Update<State>: Send {
     /// Moves the state.
     fn step(&self, state: &mut State, rng: &mut Stream) -> Result<Step>;

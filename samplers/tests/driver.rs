@@ -1,4 +1,5 @@
-//! The driver's promises: the same draws whatever the threads, the thinning, or the stops on the way.
+//! The driver's promises: the same draws whatever the threads, the thinning, or the stops on the
+//! way.
 
 use std::fs;
 use std::ops::ControlFlow;

@@ -121,7 +121,8 @@ fn warm_up(update: &mut impl Update<State>, state: &mut State, total: usize, rng
     }
 }
 
-/// Tunes on one data set and then meets others, so every proposal is a poor fit, and must still be exact.
+/// Tunes on one data set and then meets others, so every proposal is a poor fit, and must still be
+/// exact.
 fn drifts<U: Update<State>>(make: impl Fn() -> U + Sync) -> Vec<Drift> {
     let rng = &mut rng();
     let mut tuned = make();

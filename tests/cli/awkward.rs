@@ -1,4 +1,5 @@
-//! Data shaped like users', on which an approximation or a search can give a wrong answer. Each is held to the exact one.
+//! Data shaped like users', on which an approximation or a search can give a wrong answer. Each is
+//! held to the exact one.
 
 use serde_json::Value;
 
@@ -50,7 +51,8 @@ fn write_series(scratch: &Scratch) {
         format!("x,y,t\n{}", String::from_iter((0..1100).map(row))),
     );
     scratch.ok(&format!(
-        "simulate --at at.csv --coords x,y --time t --space-time separable {SERIES_TRUTH} -o series.csv"
+        "simulate --at at.csv --coords x,y --time t --space-time separable {SERIES_TRUTH} -o \
+         series.csv"
     ));
 }
 
@@ -242,7 +244,8 @@ fn the_dominant_mode_is_found_at_the_shorter_scale() {
     }
 }
 
-/// A prior that favours the longer scale makes both modes carry weight. By quadrature, that one has 76%.
+/// A prior that favours the longer scale makes both modes carry weight. By quadrature, that one has
+/// 76%.
 #[test]
 fn two_weighty_modes_are_visited_in_proportion_and_a_sum_is_suggested() {
     let scratch = Scratch::with("tests/cases");

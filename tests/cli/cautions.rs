@@ -118,7 +118,10 @@ fn slips_in_the_data_are_named() {
         "boreholes_train.csv --formula 'logK ~ 1' --coords x,y,z --neighbors 10",
         "exponential(axes)",
     );
-    scratch.ok("simulate --random 500 --cov 'exponential(rotated)' --fix variance=1 --fix range=0.4,0.04 --fix angle=30 --fix nugget=0.1 -o banded.csv");
+    scratch.ok(
+        "simulate --random 500 --cov 'exponential(rotated)' --fix variance=1 --fix \
+         range=0.4,0.04 --fix angle=30 --fix nugget=0.1 -o banded.csv",
+    );
     assert_cautions(
         &scratch,
         "banded.csv --formula 'value ~ 1' --coords x,y --neighbors 10",

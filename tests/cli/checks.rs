@@ -1,4 +1,5 @@
-//! Leave-one-out predictions and replicated variograms, against plain refits and on data from each model itself.
+//! Leave-one-out predictions and replicated variograms, against plain refits and on data from each
+//! model itself.
 
 use fieldwalk_chains::{Draws, POSTERIOR, Trace};
 use fieldwalk_models::*;

@@ -43,7 +43,8 @@ fn each_form_gives_its_formula() {
             (-1.5f64).exp(),
         ),
         (
-            "--time t --space-time gneiting --fix range=5 --fix time_range=4 --fix time_power=0.6 --fix interaction=0.8",
+            "--time t --space-time gneiting --fix range=5 --fix time_range=4 --fix time_power=0.6 \
+             --fix interaction=0.8",
             (-psi.powf(-0.4)).exp() / psi,
         ),
     ] {
@@ -64,8 +65,14 @@ fn each_form_gives_its_formula() {
 #[test]
 fn an_angle_at_the_seam_and_twin_terms_still_converge() {
     let scratch = Scratch::new();
-    scratch.ok("simulate --random 600 --cov exponential(rotated) --fix variance=1 --fix range=0.5,0.1 --fix angle=90 --fix nugget=0.02 -o a.csv");
-    scratch.ok("fit a.csv --formula value~1 --coords x,y --model nngp --cov exponential(rotated) --until-converged -o a.nc");
+    scratch.ok(
+        "simulate --random 600 --cov exponential(rotated) --fix variance=1 --fix \
+         range=0.5,0.1 --fix angle=90 --fix nugget=0.02 -o a.csv",
+    );
+    scratch.ok(
+        "fit a.csv --formula value~1 --coords x,y --model nngp --cov exponential(rotated) \
+         --until-converged -o a.nc",
+    );
     let summary = scratch.json("summary a.nc");
     let angle = figure(&summary, "angle", "mean").abs();
     let sd = figure(&summary, "angle", "sd");
@@ -102,7 +109,8 @@ fn sfsa_has_its_special_cases_and_keeps_its_knots() {
         "fit {MEUSE} --knots-file knots.csv --blocks 6 --neighbors 1 --draws 20 -o whole.nc"
     ));
     scratch.ok(&format!(
-        "fit {MEUSE} --knots-file knots.csv --blocks 6 --neighbors 1 --draws 10 --threads 1 -o run.nc"
+        "fit {MEUSE} --knots-file knots.csv --blocks 6 --neighbors 1 --draws 10 --threads 1 -o \
+         run.nc"
     ));
     std::fs::remove_file(scratch.path("knots.csv")).unwrap();
     scratch.ok("resume run.nc --draws 20");
@@ -157,7 +165,8 @@ fn the_estimate_is_the_maximum_and_predicts() {
                     .all(|factors| at(factors) < best)
             );
         }
-        // A little to the side, the profile likelihood has fallen by half the squared distance in standard errors.
+        // A little to the side, the profile likelihood has fallen by half the squared distance in
+        // standard errors.
         for name in ["variance", "range", "nugget", "beta[sqrt(dist)]"] {
             let fall = |side: f64| {
                 let fixed =

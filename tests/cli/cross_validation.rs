@@ -1,4 +1,5 @@
-//! `cv`, and least squares beside the scores. `tests/interop` compares `compare` with ArviZ and loo.
+//! `cv`, and least squares beside the scores. `tests/interop` compares `compare` with ArviZ and
+//! loo.
 
 use std::time::Duration;
 

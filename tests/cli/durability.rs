@@ -51,7 +51,8 @@ fn kills_at_seeded_moments_change_neither_the_draws_nor_the_end() {
                 .unwrap();
             wait_for(&mut child, || Journal::exists(&run));
             fs::remove_file(scratch.path("meuse.csv")).unwrap();
-            // The first dies in the pilot search, the second in the final write, and the rest anywhere, twice.
+            // The first dies in the pilot search, the second in the final write, and the rest
+            // anywhere, twice.
             match trial {
                 0 => {}
                 1 => wait_for(&mut child, || scratch.path("run.nc.partial").exists()),

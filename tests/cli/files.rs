@@ -1,4 +1,5 @@
-//! Pipes, missing-value codes, doubtful coordinates and limits. `tests/interop` has the binary formats.
+//! Pipes, missing-value codes, doubtful coordinates and limits. `tests/interop` has the binary
+//! formats.
 
 use std::process::Stdio;
 
@@ -173,7 +174,8 @@ fn offsets_and_scales_lose_no_accuracy() {
     ] {
         let [near, far] = ["near", "far"].map(|name| {
             let line =
-                format!("loglik {name}.csv --formula log(zinc)~dist+year+x --coords x,y --model {model}");
+                format!("loglik {name}.csv --formula log(zinc)~dist+year+x --coords x,y --model \
+                     {model}");
             scratch.json(&line)["loglik"].as_f64().unwrap()
         });
         assert!((near - far).abs() < 1e-6, "{model}: {near} and {far}");

@@ -79,7 +79,8 @@ fn other_units_change_only_the_units_of_the_answer() {
 #[test]
 fn a_fit_recovers_simulated_parameters_and_scores_as_calibrated() {
     let scratch = Scratch::new();
-    let truth = "--cov matern --fix variance=2 --fix range=0.05 --fix smoothness=1.2 --fix nugget=0.1 --fix beta=3,-2";
+    let truth = "--cov matern --fix variance=2 --fix range=0.05 --fix smoothness=1.2 --fix \
+         nugget=0.1 --fix beta=3,-2";
     let data = scratch
         .ok(&format!("simulate --random 3000 --formula ~x {truth}"))
         .out;
@@ -125,7 +126,10 @@ fn a_fit_recovers_simulated_parameters_and_scores_as_calibrated() {
 #[test]
 fn prediction_keeps_rows_and_offers_other_targets_and_scales() {
     let scratch = Scratch::new();
-    let ran = scratch.ok("fit meuse.csv --formula log(zinc)~om+factor(ffreq) --coords x,y --weights ffreq --draws 50 -o run.nc");
+    let ran = scratch.ok(
+        "fit meuse.csv --formula log(zinc)~om+factor(ffreq) --coords x,y \
+         --weights ffreq --draws 50 -o run.nc",
+    );
     assert!(ran.err.contains("dropped 2 of 155 rows"), "{}", ran.err);
     scratch.write(
         "new.csv",
@@ -166,12 +170,14 @@ fn prediction_keeps_rows_and_offers_other_targets_and_scales() {
 #[test]
 fn a_config_file_equals_its_flags_and_flags_win() {
     let scratch = Scratch::new();
-    let config = "data = '../meuse.csv'\nformula = 'log(zinc) ~ sqrt(dist)'\ncoords = ['x', 'y']\ndraws = 20\nseed = 9\n\
-                  error_sd = 0.1\nsave-warmup = true\nprior = ['range=gamma(2,4)']\n[fix]\nnugget = 0\n'beta[sqrt(dist)]' = -2.5\n";
+    let config = "data = '../meuse.csv'\nformula = 'log(zinc) ~ sqrt(dist)'\ncoords = ['x', \
+         'y']\ndraws = 20\nseed = 9\nerror_sd = 0.1\nsave-warmup = true\nprior = \
+         ['range=gamma(2,4)']\n[fix]\nnugget = 0\n'beta[sqrt(dist)]' = -2.5\n";
     std::fs::create_dir(scratch.path("deep")).unwrap();
     scratch.write("deep/model.toml", config);
     scratch.ok("fit --config deep/model.toml --seed 3 -o a.nc");
-    let flags = "--error-sd 0.1 --save-warmup --prior range=gamma(2,4) --fix nugget=0 --fix beta[sqrt(dist)]=-2.5";
+    let flags = "--error-sd 0.1 --save-warmup --prior range=gamma(2,4) --fix nugget=0 --fix \
+         beta[sqrt(dist)]=-2.5";
     scratch.ok(&format!("fit {MEUSE} --draws 20 --seed 3 {flags} -o b.nc"));
     assert_eq!(scratch.bits("a.nc"), scratch.bits("b.nc"));
     assert_eq!(
@@ -241,7 +247,10 @@ fn repeated_sites_and_few_points_fit() {
         meuse.lines().take(11).collect::<Vec<_>>().join("\n"),
     );
     for (data, model) in [("twice", "exact"), ("twice", "nngp"), ("ten", "nngp")] {
-        scratch.ok(&format!("fit {data}.csv --formula log(zinc)~1 --coords x,y --model {model} --until-converged -o run.nc --force"));
+        scratch.ok(&format!(
+            "fit {data}.csv --formula log(zinc)~1 --coords x,y --model {model} \
+             --until-converged -o run.nc --force"
+        ));
     }
     scratch.refuses(
         "fit twice.csv --formula log(zinc)~1 --coords x,y --fix nugget=0 -o bad.nc",

@@ -1,4 +1,5 @@
-//! What earlier releases stored must open in every later one. Never regenerate these files: add new ones.
+//! What earlier releases stored must open in every later one. Never regenerate these files: add new
+//! ones.
 
 use crate::support::*;
 

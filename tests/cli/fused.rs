@@ -2,10 +2,12 @@
 
 use crate::support::*;
 
-const TRUTH: &str = "--fix variance=1 --fix range=0.3 --fix lattice_variance=0.3 --fix lattice_dependence=0.9 --fix nugget=0.1";
+const TRUTH: &str = "--fix variance=1 --fix range=0.3 --fix lattice_variance=0.3 --fix \
+     lattice_dependence=0.9 --fix nugget=0.1";
 const MODEL: &str = "train.csv --formula value~1 --coords x,y";
 
-/// A mainland with a lake and an island, a region with a spreadsheet's formula for a name, and one with no geometry.
+/// A mainland with a lake and an island, a region with a spreadsheet's formula for a name, and one
+/// with no geometry.
 const REGIONS: &str = r#"{"type": "FeatureCollection", "features": [
     {"type": "Feature", "properties": {"NAME": "west", "code": 7}, "geometry": {"type": "MultiPolygon", "coordinates": [
         [[[0, 0], [0.5, 0], [0.5, 0.5], [0, 0.5], [0, 0]], [[0.1, 0.1], [0.4, 0.1], [0.4, 0.3], [0.1, 0.3], [0.1, 0.1]]],
@@ -119,7 +121,8 @@ fn runs_are_the_same_however_they_are_killed_split_or_threaded() {
     let scratch = Scratch::new();
     image(&scratch, 12);
     scratch.write("mask.geojson", REGIONS);
-    let flags = "--basis 4,9 --blocks 3 --mask mask.geojson --basis-covariance inverse-wishart --field-thin 3";
+    let flags = "--basis 4,9 --blocks 3 --mask mask.geojson --basis-covariance inverse-wishart \
+         --field-thin 3";
     scratch.assert_runs_repeat(&format!("fit {MODEL} {flags}"), 4);
 }
 

@@ -54,7 +54,8 @@ fn joint_draws_that_cannot_fit_are_refused_under_every_model() {
                 "--memory",
             ],
         );
-        let line = "predict run.nc --over square.geojson --region-points 1000000 --memory 200M -o means.csv";
+        let line = "predict run.nc --over square.geojson --region-points 1000000 --memory 200M -o \
+             means.csv";
         scratch.refuses(line, &["200 MB may be used", "--region-points"]);
         scratch.ok("predict run.nc --grid 5x5 --draws 2 --memory 200M --threads 2");
     }

@@ -141,8 +141,8 @@ fn runs_are_the_same_however_they_are_killed_split_or_threaded() {
 
 #[test]
 fn volumes_and_times_are_simulated_fitted_and_scored() {
-    let truth = "--components 2 --fix variance=1 --fix range=0.1,0.3 --fix nugget=0.1 --fix weight_variance=2 \
-                 --fix weight_range=0.3";
+    let truth = "--components 2 --fix variance=1 --fix range=0.1,0.3 --fix nugget=0.1 --fix \
+         weight_variance=2 --fix weight_range=0.3";
     for flags in [
         "--coords x,y,z --truncate 0.01",
         "--coords x,y --time z --mixing labels",

@@ -70,8 +70,8 @@ fn records(log: &[u8]) -> Vec<(usize, usize)> {
     std::iter::successors(length(16), |(at, own)| length(at + 20 + own)).collect()
 }
 
-/// Damage that the checksums see gives an error or some of the same draws. With the checksums mended, as if a faulty
-/// writer had made them, it may give anything but a crash.
+/// Damage that the checksums see gives an error or some of the same draws. With the checksums
+/// mended, as if a faulty writer had made them, it may give anything but a crash.
 #[test]
 fn a_mutated_journal_is_refused_or_read_and_never_crashes() {
     let scratch = Scratch::new();

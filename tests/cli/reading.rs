@@ -1,4 +1,5 @@
-//! What a formula's names and a table's cells mean, in every command, and in runs that were stored under other rules.
+//! What a formula's names and a table's cells mean, in every command, and in runs that were stored
+//! under other rules.
 
 use fieldwalk_chains::{RunFile, Source};
 

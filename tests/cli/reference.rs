@@ -2,7 +2,8 @@
 
 use crate::support::*;
 
-const MEUSE_PRIORS: &str = "--prior variance=inv_gamma(2,0.2) --prior nugget=inv_gamma(2,0.05) --prior decay=uniform(1,30)";
+const MEUSE_PRIORS: &str = "--prior variance=inv_gamma(2,0.2) --prior nugget=inv_gamma(2,0.05) \
+     --prior decay=uniform(1,30)";
 
 /// Means within 4 MCSE. A standard deviation's own error is wider under these skewed posteriors.
 fn assert_posterior(summary: &serde_json::Value, expected: [(&str, f64, f64); 5], context: &str) {
@@ -67,7 +68,8 @@ fn meuse_posterior_and_predictions_under_each_sampler() {
 #[test]
 fn rainfall_posterior() {
     let scratch = Scratch::new();
-    let priors = "--prior variance=inv_gamma(2,0.5) --prior nugget=inv_gamma(2,0.02) --prior decay=uniform(0.5,30)";
+    let priors = "--prior variance=inv_gamma(2,0.5) --prior nugget=inv_gamma(2,0.02) --prior \
+         decay=uniform(0.5,30)";
     scratch.ok(&format!(
         "fit {RAINFALL} --coords xs,ys --model exact {priors} --chains 2 --draws 200 -o run.nc"
     ));
@@ -102,7 +104,8 @@ fn log_likelihoods() {
         for model in ["exact", "nngp --neighbors 154"] {
             assert(
                 format!(
-                    "{MEUSE} --model {model} --cov {covariance} --fix variance=0.15 --fix range=0.3 --fix nugget=0.05"
+                    "{MEUSE} --model {model} --cov {covariance} --fix variance=0.15 --fix \
+                     range=0.3 --fix nugget=0.05"
                 ),
                 expected,
             );

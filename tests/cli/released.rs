@@ -1,4 +1,5 @@
-//! Every command, flag, value, config key and JSON key that was released must stay. The lists are in `tests/released`.
+//! Every command, flag, value, config key and JSON key that was released must stay. The lists are
+//! in `tests/released`.
 
 use std::path::Path;
 
@@ -49,7 +50,8 @@ fn scratch() -> Scratch {
     scratch
 }
 
-/// Checks that every entry is accepted, and that `unknown` is not, since acceptance would then prove nothing.
+/// Checks that every entry is accepted, and that `unknown` is not, since acceptance would then
+/// prove nothing.
 fn assert_all_accepted(list: &str, unknown: &str, run: impl Fn(&Scratch, &str, &str) -> Ran) {
     let scratch = scratch();
     let mut faults = Vec::new();

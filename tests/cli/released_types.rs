@@ -1,5 +1,6 @@
-//! The released types that `fieldwalk-models` takes from another crate, where cargo-semver-checks cannot follow them.
-//! This file stops compiling if one loses its path, a method, a signature or a trait.
+//! The released types that `fieldwalk-models` takes from another crate, where cargo-semver-checks
+//! cannot follow them. This file stops compiling if one loses its path, a method, a signature or a
+//! trait.
 
 use std::fmt::Debug;
 use std::panic::{RefUnwindSafe, UnwindSafe};

@@ -1,13 +1,15 @@
 //! A seed gives the draws, predictions, estimates and simulations that it always gave.
 //!
-//! Each file of `tests/fixtures/draws` is a transcript: `$ ` and a command, then what it printed. The table that a fit
-//! prints is left out, since its draws are exported. Never regenerate a transcript to make a test pass.
+//! Each file of `tests/fixtures/draws` is a transcript: `$ ` and a command, then what it printed.
+//! The table that a fit prints is left out, since its draws are exported. Never regenerate a
+//! transcript to make a test pass.
 
 use serde_json::Value;
 
 use crate::support::*;
 
-/// Relative to a stored number, or to one if that is smaller. It is not zero, because other CPUs round otherwise.
+/// Relative to a stored number, or to one if that is smaller. It is not zero, because other CPUs
+/// round otherwise.
 const TOLERANCE: f64 = 1e-6;
 
 fn is_close(got: f64, stored: f64) -> bool {

@@ -40,7 +40,8 @@ fn merged_jobs_equal_the_same_chains_run_together() {
 fn a_study_survives_a_failing_cell_and_reuses_finished_ones() {
     let scratch = Scratch::new();
     let study = |seeds: &str| {
-        let shared = "data = 'meuse.csv'\ntest = 'meuse.csv'\nformula = 'log(zinc) ~ 1'\ncoords = 'x,y'\ndraws = 30\n";
+        let shared = "data = 'meuse.csv'\ntest = 'meuse.csv'\nformula = 'log(zinc) ~ 1'\ncoords = \
+             'x,y'\ndraws = 30\n";
         scratch.write(
             "study.toml",
             format!(

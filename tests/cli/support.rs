@@ -134,8 +134,8 @@ impl Scratch {
         assert_eq!((self.listing(), ran.out.as_str()), (before, ""), "{line}");
     }
 
-    /// Checks that a run that is killed, extended and given other threads, or split into jobs, has the draws and the
-    /// `map_count` maps of an unbroken one.
+    /// Checks that a run that is killed, extended and given other threads, or split into jobs, has
+    /// the draws and the `map_count` maps of an unbroken one.
     #[track_caller]
     pub fn assert_runs_repeat(&self, model: &str, map_count: usize) {
         let fit = format!("{model} --checkpoint-every 0.01");
@@ -221,7 +221,8 @@ pub fn figure(summary: &Value, name: &str, key: &str) -> f64 {
         .unwrap()
 }
 
-/// A column of CSV, counted from the right past which no field is quoted, with NaN for what is not a number.
+/// A column of CSV, counted from the right past which no field is quoted, with NaN for what is not
+/// a number.
 pub fn column(csv: &str, name: &str) -> Vec<f64> {
     let place = csv
         .lines()

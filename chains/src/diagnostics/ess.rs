@@ -92,7 +92,8 @@ pub(super) fn effective_sample_size(series: Series<'_>) -> f64 {
     let pooled = biased + mean_and_variance(&means).1;
     let mut correlation = |lag| 1.0 - (within - autocovariance.at(lag)) / pooled;
 
-    // Add pairs of correlations while they stay positive, and never let a pair exceed the one before.
+    // Add pairs of correlations while they stay positive, and never let a pair exceed the one
+    // before.
     let mut even = 1.0;
     let mut odd = correlation(1);
     let mut sum = 0.0;

@@ -1,6 +1,8 @@
-//! Leave-one-out cross-validation by Pareto-smoothed importance sampling, and WAIC (Vehtari, Gelman and Gabry 2017).
+//! Leave-one-out cross-validation by Pareto-smoothed importance sampling, and WAIC (Vehtari, Gelman
+//! and Gabry 2017).
 //!
-//! Where those authors leave a choice, this makes ArviZ's: the tail's length, and variances that divide by n.
+//! Where those authors leave a choice, this makes ArviZ's: the tail's length, and variances that
+//! divide by n.
 
 use rayon::prelude::*;
 
@@ -61,8 +63,9 @@ fn log_sum_exp(logs: impl Iterator<Item = f64> + Clone) -> f64 {
     largest + logs.map(|log| (log - largest).exp()).sum::<f64>().ln()
 }
 
-/// The shape and scale of a generalised Pareto distribution for ascending excesses, by Zhang and Stephens (2009):
-/// theta = -shape / scale is averaged over a grid, weighted by its profile likelihood.
+/// The shape and scale of a generalised Pareto distribution for ascending excesses, by Zhang and
+/// Stephens (2009): theta = -shape / scale is averaged over a grid, weighted by its profile
+/// likelihood.
 fn fit_generalised_pareto(excesses: &[f64]) -> (f64, f64) {
     let count = excesses.len() as f64;
     let quartile = excesses[(excesses.len() + 2) / 4 - 1];
@@ -92,7 +95,8 @@ fn fit_generalised_pareto(excesses: &[f64]) -> (f64, f64) {
 }
 
 impl Pointwise {
-    /// From an observation's log density under each draw. `efficiency` is the effective share of the draws.
+    /// From an observation's log density under each draw. `efficiency` is the effective share of
+    /// the draws.
     pub fn new(log_densities: &[f64], efficiency: f64) -> Self {
         let count = log_densities.len() as f64;
         // Descending densities are ascending importance ratios, which are scaled to end at one.
@@ -146,8 +150,8 @@ impl Pointwise {
         (1.0 - (draws as f64).log10().recip()).min(0.7)
     }
 
-    /// For each observation of a run that stored its pointwise densities. It holds about `bytes` of them at once, and
-    /// reads the run as often as that takes.
+    /// For each observation of a run that stored its pointwise densities. It holds about `bytes` of
+    /// them at once, and reads the run as often as that takes.
     pub fn of_run(run: &dyn Source, bytes: usize) -> Result<Vec<Self>> {
         let posterior = Draws::of(run, POSTERIOR)?;
         let places = run.schema().places_of(LOG_LIKELIHOOD);

@@ -1,7 +1,8 @@
 //! Summaries and convergence diagnostics.
 //!
-//! R-hat, ESS and MCSE are those of Vehtari, Gelman, Simpson, Carpenter and Bürkner (2021), with ArviZ's
-//! conventions. Where a figure has no meaning it is `None`, and the run does not count as converged.
+//! R-hat, ESS and MCSE are those of Vehtari, Gelman, Simpson, Carpenter and Bürkner (2021), with
+//! ArviZ's conventions. Where a figure has no meaning it is `None`, and the run does not count as
+//! converged.
 
 mod ess;
 mod loo;
@@ -48,7 +49,8 @@ pub struct Summary {
     pub ess_bulk: Option<f64>,
     /// The smaller effective sample size of the 5% and 95% quantiles.
     pub ess_tail: Option<f64>,
-    /// The larger of the rank-normalised split R-hats of the draws and of their distances from the median.
+    /// The larger of the rank-normalised split R-hats of the draws and of their distances from the
+    /// median.
     pub rhat: Option<f64>,
     /// `rhat`, but defined for a single chain too: it then compares the chain's halves.
     #[serde(skip)]

@@ -11,7 +11,8 @@ pub(super) fn sorted(values: &[f64]) -> OrderStatistics {
     order
 }
 
-/// R's type 7. The arithmetic is in SciPy's order, because rounding decides which side tied draws fall on.
+/// R's type 7. The arithmetic is in SciPy's order, because rounding decides which side tied draws
+/// fall on.
 pub(super) fn quantile(order: &OrderStatistics, probability: f64) -> f64 {
     let count = order.len() as f64;
     if order.len() == 1 {
@@ -35,7 +36,8 @@ impl NormalScores {
         Self((0..(2 * count).saturating_sub(1)).map(score).collect())
     }
 
-    /// The scores of an even number of values, and of their distances from the median, in the original order.
+    /// The scores of an even number of values, and of their distances from the median, in the
+    /// original order.
     pub(super) fn bulk_and_folded(&self, order: &OrderStatistics) -> (Vec<f64>, Vec<f64>) {
         let (below, above) = order.split_at(order.len() / 2);
         let median = 0.5 * (below[below.len() - 1].0 + above[0].0);

@@ -90,13 +90,15 @@ impl fmt::Display for Concern {
             Self::Constant { variable } => {
                 write!(
                     out,
-                    "{variable} never changes, so nothing shows that it mixes; ignore this only if it is fixed"
+                    "{variable} never changes, so nothing shows that it mixes; ignore this only \
+                     if it is fixed"
                 )
             }
             Self::Stuck { variable, chain } => {
                 write!(
                     out,
-                    "chain {chain} is stuck at one value of {variable}; try a longer warm-up or another sampler"
+                    "chain {chain} is stuck at one value of {variable}; try a longer warm-up or \
+                     another sampler"
                 )
             }
             Self::Disagreement {
@@ -105,8 +107,9 @@ impl fmt::Display for Concern {
                 chain: Some(chain),
             } => write!(
                 out,
-                "chain {chain} disagrees with the others on {variable} (R-hat {rhat:.3}); draw more, and if it \
-                 stays apart, try a longer warm-up, or tighter priors against a second mode"
+                "chain {chain} disagrees with the others on {variable} (R-hat {rhat:.3}); draw \
+                 more, and if it stays apart, try a longer warm-up, or tighter priors against a \
+                 second mode"
             ),
             Self::Disagreement {
                 variable,
@@ -114,12 +117,14 @@ impl fmt::Display for Concern {
                 chain: None,
             } => write!(
                 out,
-                "the chains drift or differ on {variable} (R-hat {rhat:.3}), and no single one is to blame; draw more"
+                "the chains drift or differ on {variable} (R-hat {rhat:.3}), and no single one is \
+                 to blame; draw more"
             ),
             Self::SeparateModes { variable } => write!(
                 out,
-                "the chains sit in different modes: each has settled, on its own value of {variable}. Results pool \
-                 them with equal weight, which more draws may not mend; try fewer components, or tighter priors"
+                "the chains sit in different modes: each has settled, on its own value of \
+                 {variable}. Results pool them with equal weight, which more draws may not mend; \
+                 try fewer components, or tighter priors"
             ),
             Self::FewEffectiveDraws { variable, ess } => {
                 write!(

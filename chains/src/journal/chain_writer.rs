@@ -41,8 +41,8 @@ impl<'a> ChainWriter<'a> {
         self.log.append(THINNED, &singles_to_bytes(values))
     }
 
-    /// A side file is on disk before its record, and the record before an older file goes. So wherever this
-    /// stops, the log's last two checkpoints are whole.
+    /// A side file is on disk before its record, and the record before an older file goes. So
+    /// wherever this stops, the log's last two checkpoints are whole.
     pub(super) fn checkpoint(&mut self, checkpoint: &Checkpoint) -> Result<()> {
         let side_file = |number| side_file::path(self.folder, self.index, number);
         let point = [checkpoint.iteration as f64, checkpoint.seconds];

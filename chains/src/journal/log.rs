@@ -7,7 +7,8 @@ use std::path::PathBuf;
 use super::record::{Kind, Records};
 use crate::error::{Error, Result};
 
-/// One file of a journal. It stays open, so it can be read even after its writer has finished and removed it.
+/// One file of a journal. It stays open, so it can be read even after its writer has finished and
+/// removed it.
 pub(super) struct Log {
     pub(super) path: PathBuf,
     file: Option<File>,

@@ -1,7 +1,7 @@
 //! The journal: a folder of append-only files that hold a run while it is being made.
 //!
-//! An HDF5 file does not survive a kill while it is open for writing, so draws go here first and the run
-//! file is built from them. Where a journal exists it is newer than the run file beside it.
+//! An HDF5 file does not survive a kill while it is open for writing, so draws go here first and
+//! the run file is built from them. Where a journal exists it is newer than the run file beside it.
 
 mod chain_writer;
 mod log;
@@ -49,7 +49,8 @@ fn chain_log(folder: &Path, chain: usize) -> PathBuf {
     folder.join(format!("chain-{chain}.log"))
 }
 
-/// The sole right to change a run. The system takes it back when the process ends, however that happens.
+/// The sole right to change a run. The system takes it back when the process ends, however that
+/// happens.
 pub struct Journal {
     folder: PathBuf,
     _lock: File,
@@ -89,7 +90,8 @@ impl Journal {
                 .truncate(false)
                 .open(&path)
             {
-                // Some cluster file systems have no locks; a run there goes unguarded rather than not at all.
+                // Some cluster file systems have no locks; a run there goes unguarded rather than
+                // not at all.
                 Ok(lock)
                     if !matches!(lock.try_lock(), Err(TryLockError::WouldBlock))
                         && path.exists() =>

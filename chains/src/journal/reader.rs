@@ -123,8 +123,8 @@ impl JournalReader {
             .map(|log| (log.path.as_path(), log.size - log.end))
     }
 
-    /// A chain's last checkpoint whose values are sound. Having only unsound ones is an error, since starting
-    /// afresh would throw away every draw.
+    /// A chain's last checkpoint whose values are sound. Having only unsound ones is an error,
+    /// since starting afresh would throw away every draw.
     fn last_sound(&self, chain: usize) -> Result<Option<(&CheckpointMark, Checkpoint)>> {
         for mark in self.marks[chain].iter().rev() {
             let Some(mut checkpoint) = mark.chain.checkpoint.clone() else {
@@ -142,8 +142,8 @@ impl JournalReader {
             return Ok(None);
         }
         let cause = format!(
-            "its last checkpoints, chain-{chain}.*.state, are missing or damaged; restore them from a backup, or \
-             move this log away: its chain is then sampled again"
+            "its last checkpoints, chain-{chain}.*.state, are missing or damaged; restore them \
+             from a backup, or move this log away: its chain is then sampled again"
         );
         Err(Error::read(&self.logs[chain].path, cause))
     }
@@ -225,7 +225,8 @@ fn read_run_log(log: &Log) -> Result<(Header, Option<Layout>, u64)> {
     }
     // These records were renamed into place together, so no crash can have torn them.
     if declared.is_none_or(|declared| declared.len() != header.constants.len()) {
-        let cause = "its copy of the data is damaged or cut short; restore it from a backup, or fit again with --force";
+        let cause = "its copy of the data is damaged or cut short; restore it from a backup, or \
+             fit again with --force";
         return Err(Error::read(&log.path, cause));
     }
     Ok((header, layout, records.end))

@@ -56,7 +56,8 @@ pub(super) struct Appender {
 }
 
 impl Appender {
-    /// Opens or creates the file, and cuts it to `length` bytes, which must end a record or be zero.
+    /// Opens or creates the file, and cuts it to `length` bytes, which must end a record or be
+    /// zero.
     pub(super) fn open(path: &Path, length: u64) -> Result<Self> {
         let open = || {
             let mut file = File::options()
@@ -159,12 +160,14 @@ impl<'a> Records<'a> {
         Ok(records)
     }
 
-    /// The next record. `None` at the end, or at a torn tail: bad bytes that no sound header follows.
+    /// The next record. `None` at the end, or at a torn tail: bad bytes that no sound header
+    /// follows.
     pub(super) fn next(&mut self) -> Result<Option<(Kind, Vec<u8>)>> {
         self.next_wanted(|_| true)
     }
 
-    /// As [`Self::next`], but a record that is not wanted comes with no payload, which is neither read nor checked.
+    /// As [`Self::next`], but a record that is not wanted comes with no payload, which is neither
+    /// read nor checked.
     pub(super) fn next_wanted(
         &mut self,
         wanted: impl Fn(Kind) -> bool,

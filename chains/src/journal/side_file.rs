@@ -1,7 +1,7 @@
 //! The values of one large checkpoint, in a file of their own so that it can be deleted.
 //!
-//! A file is named by its chain and by the number of checkpoints before it in the chain's log. The log's record
-//! holds its length and checksum, so a stale file never passes for a newer one.
+//! A file is named by its chain and by the number of checkpoints before it in the chain's log. The
+//! log's record holds its length and checksum, so a stale file never passes for a newer one.
 
 use std::fs::{self, File};
 use std::io::{self, ErrorKind, Read, Seek, Write};
@@ -50,7 +50,8 @@ pub(super) fn write(path: &Path, values: &[f64]) -> Result<Fingerprint> {
     })
 }
 
-/// Deletes what a kill left behind: all but the last files of chains that have these counts of checkpoints.
+/// Deletes what a kill left behind: all but the last files of chains that have these counts of
+/// checkpoints.
 pub(super) fn remove_strays(folder: &Path, counts: &[usize]) {
     let is_kept = |(chain, number): (usize, usize)| {
         counts
@@ -82,7 +83,8 @@ impl SideFile {
         }
     }
 
-    /// `None` if it is missing or damaged. Other failures may pass, and are no reason to give up draws.
+    /// `None` if it is missing or damaged. Other failures may pass, and are no reason to give up
+    /// draws.
     pub(super) fn read(&self) -> Result<Option<Vec<f64>>> {
         match &self.file {
             Ok(file) => self

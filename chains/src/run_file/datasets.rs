@@ -1,7 +1,8 @@
 //! Making groups, and datasets with named dimensions.
 //!
-//! ArviZ, xarray, ncdump and R all see named dimensions given: the HDF5 1.8 format, tracked creation
-//! order, and in each group one coordinate dataset per dimension, attached as a scale to every axis.
+//! ArviZ, xarray, ncdump and R all see named dimensions given: the HDF5 1.8 format, tracked
+//! creation order, and in each group one coordinate dataset per dimension, attached as a scale to
+//! every axis.
 
 use std::collections::HashMap;
 use std::path::Path;
@@ -32,7 +33,8 @@ impl Writer {
         })
     }
 
-    /// Leaves the sync to `replace_file`, since the library's own fails on a file system that has none.
+    /// Leaves the sync to `replace_file`, since the library's own fails on a file system that has
+    /// none.
     pub(super) fn close(self) -> Hdf5<()> {
         drop((self.scales, self.groups));
         self.file.close_no_sync()
@@ -62,7 +64,8 @@ impl Writer {
         self.scale(group, name, name, |group| coordinates(group, name, values))
     }
 
-    /// Gives a group's dimension no coordinates. A long one's would take room, and xarray loads them on opening.
+    /// Gives a group's dimension no coordinates. A long one's would take room, and xarray loads
+    /// them on opening.
     pub(super) fn unnumbered(&mut self, group: &str, dimension: &Dimension) -> Hdf5<()> {
         let size = dimension.size() as u64;
         let title = format!("This is a netCDF dimension but not a netCDF variable.{size:10}");

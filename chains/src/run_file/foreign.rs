@@ -1,6 +1,7 @@
 //! Reading draws from any InferenceData file, by its named dimensions alone.
 //!
-//! This goes through a NetCDF reader, because the HDF5 library can attach dimension scales but not look them up.
+//! This goes through a NetCDF reader, because the HDF5 library can attach dimension scales but not
+//! look them up.
 
 use std::path::Path;
 

@@ -1,4 +1,5 @@
-//! The run file: NetCDF-4 in ArviZ's InferenceData layout. Only this module touches the HDF5 library.
+//! The run file: NetCDF-4 in ArviZ's InferenceData layout. Only this module touches the HDF5
+//! library.
 
 mod datasets;
 mod extras;

@@ -74,7 +74,8 @@ fn index(run: &dyn Source, extras: &[Array]) -> Index {
     let counts = Phase::ALL.map(|phase| run.common_count(phase));
     let thinned = thinned::common_count(run);
     let indexed = |chain: &Chain| {
-        // A chain that is ahead of the others loses its checkpoint here, and is replayed on resuming.
+        // A chain that is ahead of the others loses its checkpoint here, and is replayed on
+        // resuming.
         let level = (chain.counts, chain.thinned) == (counts, thinned);
         let Some(checkpoint) = chain.checkpoint.as_ref().filter(|_| level) else {
             return IndexedChain {

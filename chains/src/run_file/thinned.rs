@@ -17,7 +17,8 @@ pub(super) fn common_count(run: &dyn Source) -> usize {
         .fold(due, usize::min)
 }
 
-/// An empty dataset for each thinned variable. While there are no thinned draws, their groups are left out.
+/// An empty dataset for each thinned variable. While there are no thinned draws, their groups are
+/// left out.
 pub(super) fn lay_out(
     writer: &mut Writer,
     run: &dyn Source,

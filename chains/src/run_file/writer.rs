@@ -15,14 +15,15 @@ use crate::replace::replace_file;
 use crate::run::{Phase, Source};
 use crate::schema::{Array, Dimension};
 
-/// Writes the draws that all of a run's chains have, in bounded memory. The file is read back and compared
-/// before it takes the place of whatever is at `path`.
+/// Writes the draws that all of a run's chains have, in bounded memory. The file is read back and
+/// compared before it takes the place of whatever is at `path`.
 pub fn write_run_file(path: &Path, run: &dyn Source) -> Result<()> {
     write_run_file_with(path, run, &[])
 }
 
-/// [`write_run_file`], with arrays that vary by neither chain nor draw, such as a posterior mean. They are no
-/// part of the run: resuming or merging does not carry them on, and only [`RunFile::read_extra`] loads them.
+/// [`write_run_file`], with arrays that vary by neither chain nor draw, such as a posterior mean.
+/// They are no part of the run: resuming or merging does not carry them on, and only
+/// [`RunFile::read_extra`] loads them.
 pub fn write_run_file_with(path: &Path, run: &dyn Source, extras: &[Array]) -> Result<()> {
     extras::check(run, extras)?;
     replace_file(path, |partial| {
@@ -131,7 +132,8 @@ fn write_rows(
     Ok(())
 }
 
-/// Writes the attributes and arrays, and returns empty datasets for each phase's draws and for thinned draws.
+/// Writes the attributes and arrays, and returns empty datasets for each phase's draws and for
+/// thinned draws.
 fn lay_out(
     writer: &mut Writer,
     run: &dyn Source,

@@ -78,7 +78,8 @@ pub fn parse_with_config<T: Parser>(mut arguments: Vec<OsString>) -> Result<T> {
     let own = command.find_subcommand(name).unwrap_or(&command);
     let fit = command.find_subcommand("fit").unwrap_or(&command);
 
-    // Priors and fixed values add up, with the command line's last. Other commands take a fit's file as it is.
+    // Priors and fixed values add up, with the command line's last. Other commands take a fit's
+    // file as it is.
     let mut table = read(path, &Catalogue::default())?;
     table.retain(|key, _| match find(own, key) {
         Some(_) if ["prior", "fix"].contains(&key) => true,

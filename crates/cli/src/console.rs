@@ -38,8 +38,8 @@ pub fn clear() {
     locked(&METER).take();
 }
 
-/// Does `work` that prints a result, and only then says what is doubtful about that. If the result `shows_cautions`, a
-/// terminal does not get the grave ones twice.
+/// Does `work` that prints a result, and only then says what is doubtful about that. If the result
+/// `shows_cautions`, a terminal does not get the grave ones twice.
 pub fn with_doubts_last<T>(shows_cautions: bool, work: impl FnOnce() -> Result<T>) -> Result<T> {
     *locked(&HELD) = Some(Vec::new());
     let result = work();

@@ -69,7 +69,8 @@ pub struct PlaceFlags {
 #[derive(Args, Clone, Copy)]
 #[command(next_help_heading = "Cluster")]
 pub struct RankFlags {
-    /// Under mpirun, split each likelihood over this many ranks; for nngp, sfsa, and fused with --blocks
+    /// Under mpirun, split each likelihood over this many ranks; for nngp, sfsa, and fused with
+    /// --blocks
     #[arg(long, value_name = "N", default_value = "1", value_parser = count(1, 1 << 20))]
     pub ranks_per_chain: usize,
 }
@@ -85,10 +86,12 @@ enum JobName {
 #[derive(Args, Clone)]
 #[command(next_help_heading = "Cluster")]
 pub struct SlurmFlags {
-    /// Run nothing, and write Slurm scripts in the folder OUTPUT.slurm. --threads sets each task's CPUs [default: 1]
+    /// Run nothing, and write Slurm scripts in the folder OUTPUT.slurm. --threads sets each task's
+    /// CPUs [default: 1]
     #[arg(long, value_name = "KIND")]
     slurm: Option<JobName>,
-    /// The tasks of an MPI job, or the most jobs of an array at once [default: one for each chain's rank, or cell]
+    /// The tasks of an MPI job, or the most jobs of an array at once [default: one for each chain's
+    /// rank, or cell]
     #[arg(long, value_name = "N", requires = "slurm", value_parser = count(1, 1 << 20))]
     tasks: Option<usize>,
 }

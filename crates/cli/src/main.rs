@@ -1,4 +1,5 @@
-//! The `fieldwalk` command: flags, progress, printing and signals, over the library of the same name.
+//! The `fieldwalk` command: flags, progress, printing and signals, over the library of the same
+//! name.
 
 mod cluster;
 mod commands;
@@ -26,16 +27,19 @@ use status::Status;
 #[derive(Parser)]
 #[command(name = "fieldwalk", version, max_term_width = 110)]
 #[command(
-    after_help = "Example:\n  fieldwalk fit meuse.csv --formula \"log(zinc) ~ sqrt(dist)\" --coords x,y -o meuse.nc\n\n\
-    Exit status: 0 done, 1 the run failed, 2 bad usage or input, 3 --until-converged reached its cap, 130 interrupted."
+    after_help = "Example:\n  fieldwalk fit meuse.csv --formula \"log(zinc) ~ sqrt(dist)\" \
+         --coords x,y -o meuse.nc\n\nExit status: 0 done, 1 the run failed, 2 bad usage or input, \
+         3 --until-converged reached its cap, 130 interrupted."
 )]
 struct Cli {
     #[command(subcommand)]
     command: Command,
-    /// Threads to use; they never change a result [default: the CPUs that the process or its job was given]
+    /// Threads to use; they never change a result [default: the CPUs that the process or its job
+    /// was given]
     #[arg(long, global = true, value_name = "N", value_parser = flags::count(1, 4096))]
     threads: Option<usize>,
-    /// The memory that may be used, as in 16G; work that needs more is refused [default: what the machine and its cgroup allow]
+    /// The memory that may be used, as in 16G; work that needs more is refused [default: what the
+    /// machine and its cgroup allow]
     #[arg(long, global = true, value_name = "SIZE", value_parser = flags::memory_size)]
     memory: Option<f64>,
 }

@@ -11,8 +11,9 @@ use crate::status::Status;
 
 static INTERRUPTED: LazyLock<Arc<AtomicBool>> = LazyLock::new(Arc::default);
 
-/// From now on Ctrl-C, SIGTERM and a scheduler's SIGUSR1 ask to stop, and no longer kill. A second Ctrl-C ends the process
-/// at once. If a handler cannot be set, its signal kills the process, which the journal survives too.
+/// From now on Ctrl-C, SIGTERM and a scheduler's SIGUSR1 ask to stop, and no longer kill. A second
+/// Ctrl-C ends the process at once. If a handler cannot be set, its signal kills the process, which
+/// the journal survives too.
 pub fn listen() {
     // Only a person gets to be impatient: `timeout` and schedulers may deliver one signal twice.
     if std::io::stderr().is_terminal() {

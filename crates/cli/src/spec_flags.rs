@@ -1,4 +1,5 @@
-//! The flags that describe a run. They are made from the library's settings, so none is declared here.
+//! The flags that describe a run. They are made from the library's settings, so none is declared
+//! here.
 
 use std::marker::PhantomData;
 use std::path::PathBuf;
@@ -130,7 +131,8 @@ fn value(matches: &ArgMatches, setting: &Setting) -> Option<SettingValue> {
 
 impl<S: Selection> Args for SpecFlags<S> {
     fn augment_args(command: Command) -> Command {
-        let help = "The observations: CSV, Parquet, Excel, GeoJSON points, NetCDF or GeoTIFF; - is the standard input";
+        let help = "The observations: CSV, Parquet, Excel, GeoJSON points, NetCDF or GeoTIFF; - \
+             is the standard input";
         let data = Arg::new(DATA)
             .value_name("DATA")
             .value_parser(value_parser!(PathBuf))

@@ -1,5 +1,5 @@
-//! Reads some columns of a file as `fit` does, and prints the seconds that took, then each one's count and mean:
-//! `read_table FILE COLUMN...`.
+//! Reads some columns of a file as `fit` does, and prints the seconds that took, then each one's
+//! count and mean: `read_table FILE COLUMN...`.
 
 use fieldwalk_data::{Input, Request};
 

@@ -99,7 +99,8 @@ impl Columns {
         let rows = values.len();
         if let Some((name, other)) = self.columns.iter().find(|(_, other)| other.len() != rows) {
             refuse!(
-                "{} has {rows} values of `{first}` and {} of `{name}`; give every column one for each row",
+                "{} has {rows} values of `{first}` and {} of `{name}`; give every column one for \
+                 each row",
                 Self::NAME,
                 other.len()
             );

@@ -26,7 +26,8 @@ impl Error {
     }
 }
 
-/// Runs another crate's reader, which may panic on a damaged file. The panic is silent, and its message is the error.
+/// Runs another crate's reader, which may panic on a damaged file. The panic is silent, and its
+/// message is the error.
 pub(crate) fn guarded<T>(read: impl FnOnce() -> T) -> std::result::Result<T, String> {
     static HOOK: Once = Once::new();
     thread_local!(static IS_GUARDED: Cell<bool> = const { Cell::new(false) });

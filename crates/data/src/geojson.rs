@@ -1,4 +1,5 @@
-//! Polygons and points from GeoJSON (RFC 7946). Coordinates are taken as they stand, in whatever system the data uses.
+//! Polygons and points from GeoJSON (RFC 7946). Coordinates are taken as they stand, in whatever
+//! system the data uses.
 
 use std::path::Path;
 
@@ -101,8 +102,8 @@ fn geometry(feature: &Value) -> &Value {
     }
 }
 
-/// Reads a FeatureCollection, a Feature or a bare geometry. Features are named by `property`, or else by a property
-/// called name, their id, or their number from 1.
+/// Reads a FeatureCollection, a Feature or a bare geometry. Features are named by `property`, or
+/// else by a property called name, their id, or their number from 1.
 pub fn read_features(path: &Path, property: Option<&str>) -> Result<Vec<Feature>> {
     let input = DataFile::open(path)?;
     let shown = &input.name;
@@ -138,7 +139,8 @@ pub fn read_features(path: &Path, property: Option<&str>) -> Result<Vec<Feature>
     features.iter().zip(1..).map(feature).collect()
 }
 
-/// The RFC has only degrees, but QGIS and GDAL name any other system as the earlier specification did.
+/// The RFC has only degrees, but QGIS and GDAL name any other system as the earlier specification
+/// did.
 fn crs(whole: &Value) -> Option<Crs> {
     whole["crs"]["properties"]["name"]
         .as_str()

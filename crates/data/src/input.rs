@@ -30,7 +30,8 @@ impl Input {
         })
     }
 
-    /// Ignores a minus sign before the year that NetCDF times count from, to match times that were stored so.
+    /// Ignores a minus sign before the year that NetCDF times count from, to match times that were
+    /// stored so.
     pub fn with_unsigned_origins(mut self) -> Self {
         self.file.has_unsigned_origins = true;
         self
@@ -76,8 +77,8 @@ impl Input {
         }
     }
 
-    /// The axes of the request's response, in a format that has them. A file with both kinds gives longitude and
-    /// latitude if `prefers_degrees`, and else its projected coordinates.
+    /// The axes of the request's response, in a format that has them. A file with both kinds gives
+    /// longitude and latitude if `prefers_degrees`, and else its projected coordinates.
     pub fn implied_axes(
         &self,
         request: &Request,

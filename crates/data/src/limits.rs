@@ -1,4 +1,5 @@
-//! Bounds on input, well above real use, so that a mistaken or damaged file is refused before it fills memory or disk.
+//! Bounds on input, well above real use, so that a mistaken or damaged file is refused before it
+//! fills memory or disk.
 
 use crate::error::{Result, refuse};
 use crate::request::Request;
@@ -11,7 +12,8 @@ pub(crate) const LONGEST_LINE: usize = 16_000_000;
 pub(crate) const MOST_BYTES: u64 = 200_000_000_000;
 /// A workbook's sheet is held as text.
 pub(crate) const MOST_SHEET_BYTES: usize = 2_000_000_000;
-/// What a file's numbers take while they are read and turned into a model's, in multiples of their size.
+/// What a file's numbers take while they are read and turned into a model's, in multiples of their
+/// size.
 const COPIES: f64 = 3.0;
 
 /// Refuses `rows` that take `bytes` in all, if they are too many or would not fit in memory.
@@ -27,8 +29,8 @@ pub(crate) fn check_size(
     }
     match request.memory {
         Some(memory) if COPIES * bytes > memory => refuse!(
-            "{source} is too large for the {:.0} MB of memory that may be used, in which at most {:.0} of its rows or \
-             cells can be read; {remedy}",
+            "{source} is too large for the {:.0} MB of memory that may be used, in which at most \
+             {:.0} of its rows or cells can be read; {remedy}",
             memory / 1e6,
             (rows * memory / (COPIES * bytes)).floor()
         ),

@@ -41,7 +41,8 @@ pub(crate) fn find(
                 )
             }
             [first, second, ..] => refuse!(
-                "{source} has no column `{name}`, and both `{}` and `{}` are near it; spell the name as the file does",
+                "{source} has no column `{name}`, and both `{}` and `{}` are near it; spell the \
+                 name as the file does",
                 header[first],
                 header[second]
             ),
@@ -74,8 +75,8 @@ pub fn map_axis(name: &str) -> Option<usize> {
     (is_east != is_north).then_some(usize::from(is_north))
 }
 
-/// The axis of a map, from 0 for east, that stands in for a coordinate which the file does not name. Projected axes
-/// never stand in for degrees, and no axis does for the response.
+/// The axis of a map, from 0 for east, that stands in for a coordinate which the file does not
+/// name. Projected axes never stand in for degrees, and no axis does for the response.
 pub(crate) fn stand_in(name: &str, request: &Request, has_degrees: bool) -> Option<usize> {
     let place = request.coordinates.iter().position(|other| other == name);
     if place.is_none() && request.response == [name] {
@@ -90,7 +91,8 @@ pub(crate) fn stand_in(name: &str, request: &Request, has_degrees: bool) -> Opti
         .filter(|_| has_degrees || !(is_longitude(name) || is_latitude(name)))
 }
 
-/// Names for a geometry's or an image's coordinates that neither another column nor the response has.
+/// Names for a geometry's or an image's coordinates that neither another column nor the response
+/// has.
 pub(crate) fn unused_point_names(
     header: &[String],
     request: &Request,

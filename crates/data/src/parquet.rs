@@ -156,7 +156,8 @@ impl ParquetFile {
     }
 }
 
-/// Reads one row group's part of a column. A value's definition level is `defined` unless it is null.
+/// Reads one row group's part of a column. A value's definition level is `defined` unless it is
+/// null.
 fn append<T: DataType>(
     mut reader: ColumnReaderImpl<T>,
     defined: i16,

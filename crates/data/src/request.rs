@@ -24,7 +24,8 @@ pub struct Request {
     pub response: Vec<String>,
     /// The other columns that the formula needs.
     pub covariates: Vec<String>,
-    /// Whether a model is to be fitted to the table. Numbers then lose their spelling, which takes more room than they do.
+    /// Whether a model is to be fitted to the table. Numbers then lose their spelling, which takes
+    /// more room than they do.
     pub is_training: bool,
     /// Further spellings or numbers that mean missing.
     pub missing: Vec<String>,

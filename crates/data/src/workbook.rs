@@ -1,4 +1,5 @@
-//! Excel and OpenDocument workbooks. A sheet is written out as CSV, so that its titles, units and gaps are read alike.
+//! Excel and OpenDocument workbooks. A sheet is written out as CSV, so that its titles, units and
+//! gaps are read alike.
 
 use std::fs::File;
 use std::io::{BufReader, Cursor};
@@ -66,7 +67,8 @@ fn last_numbers(sheet: &Range<Data>) -> Vec<u64> {
     lines
 }
 
-/// Whole numbers that are all stored as text are codes. Fractions in text are what an import in the wrong locale leaves.
+/// Whole numbers that are all stored as text are codes. Fractions in text are what an import in the
+/// wrong locale leaves.
 fn declare_codes(mut table: Table, last_numbers: &[u64], request: &Request) -> Result<Table> {
     let first_line = table.lines.first().map_or(0, |(_, line)| *line);
     for column in &mut table.columns {

@@ -1,4 +1,5 @@
-//! MCMC for Bayesian spatial and space-time models. This library does all that the `fieldwalk` command does.
+//! MCMC for Bayesian spatial and space-time models. This library does all that the `fieldwalk`
+//! command does.
 //!
 //! ```
 //! use fieldwalk::{PredictSettings, RunSpec, Session};
@@ -15,9 +16,9 @@
 //! # Ok::<(), fieldwalk::Error>(())
 //! ```
 //!
-//! A [`RunSpec`] says what to fit. A [`Session`] fits, opens, merges, compares and cross-validates. A [`Run`] is
-//! summarised, resumed, predicted from, scored and reported. Nothing here prints, handles signals or exits: an
-//! [`Observer`] hears of progress and warnings, and may cancel.
+//! A [`RunSpec`] says what to fit. A [`Session`] fits, opens, merges, compares and cross-validates.
+//! A [`Run`] is summarised, resumed, predicted from, scored and reported. Nothing here prints,
+//! handles signals or exits: an [`Observer`] hears of progress and warnings, and may cancel.
 //!
 //! Without its default feature `cli`, the package is this library alone.
 

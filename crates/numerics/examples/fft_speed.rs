@@ -1,4 +1,5 @@
-//! Prints the seconds that one forward and one inverse transform take on one thread: `fft_speed 1000 1000`.
+//! Prints the seconds that one forward and one inverse transform take on one thread: `fft_speed
+//! 1000 1000`.
 
 use std::hint::black_box;
 use std::time::Instant;

@@ -25,7 +25,8 @@ pub struct Cholesky {
 }
 
 impl Cholesky {
-    /// Factors the matrix whose lower triangle is given, unless it is singular to working precision.
+    /// Factors the matrix whose lower triangle is given, unless it is singular to working
+    /// precision.
     pub fn new(mut matrix: Mat<f64>) -> Option<Self> {
         let size = matrix.nrows();
         let diagonal: Vec<f64> = (0..size).map(|i| matrix[(i, i)]).collect();
@@ -153,7 +154,8 @@ impl Cholesky {
     }
 }
 
-/// Takes the first `count` steps of Cholesky's method on a lower triangle, in place. The rest becomes the Schur complement.
+/// Takes the first `count` steps of Cholesky's method on a lower triangle, in place. The rest
+/// becomes the Schur complement.
 pub(crate) fn eliminate_leading(matrix: MatMut<'_, f64>, count: usize) -> Option<()> {
     let (mut corner, _, mut below, rest) = matrix.split_at_mut(count, count);
     let mut buffer = MemBuffer::new(cholesky_in_place_scratch::<f64>(
@@ -250,7 +252,8 @@ pub fn add_inner_products(target: &mut Mat<f64>, weight: f64, b: MatRef<'_, f64>
     );
 }
 
-/// Eigenvalues, ascending, and eigenvectors in columns, of the symmetric matrix whose lower triangle is given.
+/// Eigenvalues, ascending, and eigenvectors in columns, of the symmetric matrix whose lower
+/// triangle is given.
 pub fn symmetric_eigen(matrix: &Mat<f64>) -> Option<(Vec<f64>, Mat<f64>)> {
     if matrix.nrows() == 0 {
         return Some((Vec::new(), Mat::new()));

@@ -1,7 +1,8 @@
 //! Fourier transforms of real arrays on a torus of up to three axes, the first varying fastest.
 //!
-//! A spectrum keeps the frequencies 0 to n / 2 of the first axis, and all of the others. A *window* is the corner
-//! of the torus that holds an array's non-zero values, or the values that are wanted: lines outside it are skipped.
+//! A spectrum keeps the frequencies 0 to n / 2 of the first axis, and all of the others. A *window*
+//! is the corner of the torus that holds an array's non-zero values, or the values that are wanted:
+//! lines outside it are skipped.
 
 use std::ops::Range;
 use std::sync::Arc;
@@ -114,7 +115,8 @@ impl RealFft {
         spectrum
     }
 
-    /// The inverse of [`Self::forward`], within `window`. Of a spectrum that no real array has, it gives the real part.
+    /// The inverse of [`Self::forward`], within `window`. Of a spectrum that no real array has, it
+    /// gives the real part.
     pub fn inverse(&self, mut spectrum: Vec<Complex>, window: Shape) -> Vec<f64> {
         let mut values = vec![0.0; window.iter().product()];
         let window = arranged(self.shape, window);
@@ -128,7 +130,8 @@ impl RealFft {
         values
     }
 
-    /// Multiplies each frequency of `values`, which fill `window`, by its gain. `work` is scratch space to reuse.
+    /// Multiplies each frequency of `values`, which fill `window`, by its gain. `work` is scratch
+    /// space to reuse.
     pub fn filter(
         &self,
         values: &mut [f64],
@@ -218,7 +221,8 @@ impl RealFft {
     }
 }
 
-/// Moves a plane's second axis to the last place, which is where filters are fused. The memory layout is the same.
+/// Moves a plane's second axis to the last place, which is where filters are fused. The memory
+/// layout is the same.
 fn arranged(shape: Shape, window: Shape) -> Shape {
     if shape[2] == 1 {
         [window[0], 1, window[1]]
@@ -232,7 +236,8 @@ impl Outer {
         self.forward.len()
     }
 
-    /// Transforms the columns of rows that are `stride` long. It takes so many rows as non-zero, and writes so many.
+    /// Transforms the columns of rows that are `stride` long. It takes so many rows as non-zero,
+    /// and writes so many.
     fn run(&self, pass: Pass<'_>, rows: &mut [Complex], stride: usize, counts: [usize; 2]) {
         if self.size() == 1 {
             if let Pass::Filter(gains) = pass {

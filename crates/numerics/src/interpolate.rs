@@ -1,8 +1,8 @@
 //! Polynomial interpolation of a smooth, expensive function of a few variables, to a stated error.
 //!
-//! It is Newton's form on Leja points, which are nested. Each term costs one evaluation, its coefficient is what the
-//! earlier terms miss there, and degrees rise only in the directions where those misses are large.
-//! No term exceeds its coefficient anywhere in the box.
+//! It is Newton's form on Leja points, which are nested. Each term costs one evaluation, its
+//! coefficient is what the earlier terms miss there, and degrees rise only in the directions where
+//! those misses are large. No term exceeds its coefficient anywhere in the box.
 
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -36,8 +36,9 @@ pub struct Goal<'a> {
 }
 
 impl Interpolant {
-    /// Adds terms until the newest are below the tolerance, and so is the error at points that played no part in the
-    /// fit. `None` if `function` fails anywhere, or as soon as the budget is seen not to suffice.
+    /// Adds terms until the newest are below the tolerance, and so is the error at points that
+    /// played no part in the fit. `None` if `function` fails anywhere, or as soon as the budget is
+    /// seen not to suffice.
     pub fn fit(
         size: usize,
         function: &(impl Fn(&[f64]) -> Option<Vec<f64>> + Sync),
@@ -246,7 +247,8 @@ fn successors(sizes: &BTreeMap<Vec<usize>, f64>, threshold: f64) -> Vec<Vec<usiz
         .collect()
 }
 
-/// A hopeful guess, from each round's `largest` term so far: convergence may yet become twice as fast.
+/// A hopeful guess, from each round's `largest` term so far: convergence may yet become twice as
+/// fast.
 fn rounds_to_go(largest: &[f64], threshold: f64) -> f64 {
     let mut spans = largest
         .get(1..)

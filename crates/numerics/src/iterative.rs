@@ -12,8 +12,9 @@ pub trait LinearSystem {
     fn precondition(&mut self, residual: &mut [f64], result: &mut [f64]);
 }
 
-/// Improves `solution`, whose residual b - S x is given and kept up to date, until r'M r is at most `tolerance`. That
-/// estimates the squared error in the norm of S. Returns the iterations, or `None` if `most` were not enough.
+/// Improves `solution`, whose residual b - S x is given and kept up to date, until r'M r is at most
+/// `tolerance`. That estimates the squared error in the norm of S. Returns the iterations, or
+/// `None` if `most` were not enough.
 pub fn conjugate_gradients(
     system: &mut impl LinearSystem,
     (solution, residual): (&mut [f64], &mut [f64]),

@@ -1,7 +1,8 @@
 //! Newton's method by finite differences, for expensive log densities of a few variables.
 //!
-//! Differences are taken along the principal axes of the last curvature, in steps that are a fraction of a
-//! standard deviation. They stay accurate on narrow ridges and above the density's rounding noise.
+//! Differences are taken along the principal axes of the last curvature, in steps that are a
+//! fraction of a standard deviation. They stay accurate on narrow ridges and above the density's
+//! rounding noise.
 
 use rayon::prelude::*;
 
@@ -26,8 +27,8 @@ pub struct Maximum {
     pub converged: bool,
 }
 
-/// Climbs from `start` until Newton's method expects to gain less than
-/// `tolerance`. Outside its support `density` returns minus infinity. Coordinates should be of order one.
+/// Climbs from `start` until Newton's method expects to gain less than `tolerance`. Outside its
+/// support `density` returns minus infinity. Coordinates should be of order one.
 pub fn maximise(
     density: &(impl Fn(&[f64]) -> f64 + Sync),
     start: &[f64],

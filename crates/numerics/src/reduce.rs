@@ -3,8 +3,9 @@
 use std::iter::Peekable;
 use std::ops::Range;
 
-/// Evaluates `term` for each index of the non-empty `chunks` on the thread pool, and adds the results in
-/// a fixed binary tree, so that rounding is the same at any thread count. `None` from any term gives `None`.
+/// Evaluates `term` for each index of the non-empty `chunks` on the thread pool, and adds the
+/// results in a fixed binary tree, so that rounding is the same at any thread count. `None` from
+/// any term gives `None`.
 pub fn tree_sum<T: Send>(
     chunks: Range<usize>,
     term: &(impl Fn(usize) -> Option<T> + Sync),
@@ -35,7 +36,8 @@ pub fn subtrees(chunks: Range<usize>, run: &Range<usize>) -> Vec<Range<usize>> {
     }
 }
 
-/// What [`tree_sum`] gives, from the sums of subtrees that cover `chunks` in order. `None` if they do not.
+/// What [`tree_sum`] gives, from the sums of subtrees that cover `chunks` in order. `None` if they
+/// do not.
 pub fn join_subtrees<T>(
     chunks: Range<usize>,
     sums: &mut Peekable<impl Iterator<Item = (Range<usize>, T)>>,

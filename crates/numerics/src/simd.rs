@@ -1,8 +1,9 @@
 //! Eight-lane arithmetic with run-time dispatch.
 //!
-//! The width is eight on every instruction set, so data layouts never depend on the CPU, and narrower
-//! registers run several independent chains at once. Code inside a [`Task`] must be `#[inline(always)]`
-//! all the way down, or it is compiled without the instruction set that was dispatched to.
+//! The width is eight on every instruction set, so data layouts never depend on the CPU, and
+//! narrower registers run several independent chains at once. Code inside a [`Task`] must be
+//! `#[inline(always)]` all the way down, or it is compiled without the instruction set that was
+//! dispatched to.
 
 use std::ops::{Add, Div, Mul, Sub};
 
@@ -178,8 +179,8 @@ impl<S: Simd> Lanes<S> {
         each_register!(max_f64s, self, other)
     }
 
-    /// 2^x for x < 1024, to a relative 1e-15. It stops falling at 2^-200, which keeps later products
-    /// clear of slow subnormal numbers.
+    /// 2^x for x < 1024, to a relative 1e-15. It stops falling at 2^-200, which keeps later
+    /// products clear of slow subnormal numbers.
     #[inline(always)]
     pub fn exp2(self) -> Self {
         let (power, fraction) = self.split_exponent();
@@ -189,7 +190,8 @@ impl<S: Simd> Lanes<S> {
     /// The first half of [`Self::exp2`]: 2^k and x - k, for the whole number k nearest to x.
     #[inline(always)]
     pub fn split_exponent(self) -> (Self, Self) {
-        // Adding this rounds to a whole number and leaves it, biased as an exponent, in the low bits.
+        // Adding this rounds to a whole number and leaves it, biased as an exponent, in the low
+        // bits.
         let shifter = self.constant(6_755_399_441_055_744.0 + 1023.0);
         let x = self.max(self.constant(-200.0));
         let rounded = x + shifter;

@@ -8,7 +8,8 @@ use crate::scale::Scale;
 /// The most points in a scatter plot.
 const POINTS: usize = 2000;
 
-/// Each bin is a distance, the data's semivariance, and the replicates' lower, middle and upper one.
+/// Each bin is a distance, the data's semivariance, and the replicates' lower, middle and upper
+/// one.
 pub fn variogram(bins: &[(f64, f64, [f64; 3])], distance_label: &str, value_label: &str) -> Figure {
     let distances = || bins.iter().map(|bin| bin.0);
     let x = Some(Scale::log_if_wide(distance_label, distances(), 50.0)).filter(Scale::is_log);

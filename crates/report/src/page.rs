@@ -179,7 +179,8 @@ impl Page {
         self.grid("maps", figures.into_iter().collect());
     }
 
-    /// Adds sets of large figures, with a menu under `label` if there are several. A page has one such menu.
+    /// Adds sets of large figures, with a menu under `label` if there are several. A page has one
+    /// such menu.
     pub fn steps(&mut self, label: &str, steps: Vec<(String, Vec<Figure>)>) {
         let has_menu = steps.len() > 1;
         if has_menu {
@@ -208,10 +209,10 @@ impl Page {
     /// The whole document.
     pub fn html(&self) -> String {
         format!(
-            "<!DOCTYPE html>\n<html lang=\"en\">\n<head>\n<meta charset=\"utf-8\">\n\
-             <meta name=\"viewport\" content=\"width=device-width, initial-scale=1\">\n\
-             <meta http-equiv=\"Content-Security-Policy\" content=\"{POLICY}\">\n<link rel=\"icon\" href=\"data:,\">\n\
-             <title>{}</title>\n<style>\n{}</style>\n</head>\n<body>\n<main>\n{}</main>\n</body>\n</html>\n",
+            "<!DOCTYPE html>\n<html lang=\"en\">\n<head>\n<meta charset=\"utf-8\">\n<meta \
+             name=\"viewport\" content=\"width=device-width, initial-scale=1\">\n<meta \
+             http-equiv=\"Content-Security-Policy\" content=\"{POLICY}\">\n<link rel=\"icon\" \
+             href=\"data:,\">\n<title>{}</title>\n<style>\n{}</style>\n</head>\n<body>\n<main>\n{}</main>\n</body>\n</html>\n",
             self.title,
             include_str!("style.css"),
             self.body

@@ -1,4 +1,5 @@
-//! One panel with two axes, as SVG that stands alone. It is drawn at a phone's width, so its text is legible there.
+//! One panel with two axes, as SVG that stands alone. It is drawn at a phone's width, so its text
+//! is legible there.
 
 use crate::colour::{GUIDE, INK};
 use crate::escaped;

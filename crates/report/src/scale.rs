@@ -72,7 +72,8 @@ impl Scale {
         )
     }
 
-    /// The same as [`Self::around`], but logarithmic if the values are positive and span more than `ratio`.
+    /// The same as [`Self::around`], but logarithmic if the values are positive and span more than
+    /// `ratio`.
     pub(crate) fn log_if_wide(
         label: &str,
         values: impl IntoIterator<Item = f64>,

@@ -36,8 +36,9 @@ macro_rules! replace_each {
     };
 }
 
-/// Replaces each u^2 by an expression of u, times exp(-u). The root, the split of the exponent and the series are
-/// each a long chain, so a turn of the loop does one of them for each of three packs.
+/// Replaces each u^2 by an expression of u, times exp(-u). The root, the split of the exponent and
+/// the series are each a long chain, so a turn of the loop does one of them for each of three
+/// packs.
 macro_rules! replace_with_decay {
     ($simd:ident, $values:ident, |$u:ident| $factor:expr) => {{
         let count = $values.len();
@@ -59,8 +60,9 @@ macro_rules! replace_with_decay {
 }
 
 impl Correlation {
-    /// The Matérn, for a smoothness above zero and up to [`crate::LARGEST_SMOOTHNESS`]. Without a closed
-    /// form its first use in bulk builds a table, in about a millisecond: clone it where the smoothness is fixed.
+    /// The Matérn, for a smoothness above zero and up to [`crate::LARGEST_SMOOTHNESS`]. Without a
+    /// closed form its first use in bulk builds a table, in about a millisecond: clone it where the
+    /// smoothness is fixed.
     pub fn matern(smoothness: f64) -> Self {
         match smoothness {
             0.5 => Self::Exponential,

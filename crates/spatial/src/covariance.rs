@@ -7,7 +7,8 @@ use crate::correlation::Correlation;
 use crate::geometry::{Metric, Point};
 use crate::pairs::{PackedPoint, Pairs, Scratch, ToPoint, Within, pack_points};
 
-/// variance * correlation(u), with u = |metric h|, and a factor for time if that is not in the metric.
+/// variance * correlation(u), with u = |metric h|, and a factor for time if that is not in the
+/// metric.
 #[derive(Clone, Debug)]
 pub struct Term {
     /// The value at lag zero.
@@ -25,7 +26,8 @@ pub struct Term {
 pub enum Time {
     /// correlation(u) correlation(w).
     Separable(Metric),
-    /// Gneiting (2002): correlation(u / psi^(interaction / 2)) / psi^exponent, with psi = 1 + w^(2 power).
+    /// Gneiting (2002): correlation(u / psi^(interaction / 2)) / psi^exponent, with psi = 1 + w^(2
+    /// power).
     Gneiting {
         /// Gives w.
         metric: Metric,
@@ -221,7 +223,8 @@ impl Covariance {
         });
     }
 
-    /// Writes the values within each lane's own list of points, for the pairs (1, 0), (2, 0), (2, 1), ...
+    /// Writes the values within each lane's own list of points, for the pairs (1, 0), (2, 0), (2,
+    /// 1), ...
     #[inline(never)]
     pub fn fill_triangle(&self, points: &[PackedPoint], scratch: &mut Scratch, out: &mut [Pack]) {
         self.instructions.run(Fill {

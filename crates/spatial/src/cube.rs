@@ -1,4 +1,5 @@
-//! The sphere as a cube whose faces are cut into squares of exactly equal area (O'Neill and Laubscher 1976).
+//! The sphere as a cube whose faces are cut into squares of exactly equal area (O'Neill and
+//! Laubscher 1976).
 //!
 //! Every cell has four neighbours, so there is no seam and no pole.
 
@@ -15,7 +16,8 @@ pub struct Cube {
     side: i32,
 }
 
-/// 1 - cos(the angle from a face's centre to its edge), in the direction `turn` from the nearest axis.
+/// 1 - cos(the angle from a face's centre to its edge), in the direction `turn` from the nearest
+/// axis.
 fn reach(turn: f64) -> f64 {
     1.0 - turn.cos() / (1.0 + turn.cos().powi(2)).sqrt()
 }

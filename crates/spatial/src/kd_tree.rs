@@ -8,7 +8,8 @@ const LEAF_SIZE: usize = 16;
 
 /// The space in which nearness is judged: the metric's image, rounded to a fine grid over the data.
 ///
-/// Gridded data is full of ties. Rounding makes them exact, so they break the same way in any units.
+/// Gridded data is full of ties. Rounding makes them exact, so they break the same way in any
+/// units.
 #[derive(Clone, Debug)]
 pub struct SearchSpace {
     metric: Metric,
@@ -152,7 +153,8 @@ impl KdTree {
         self.entries.iter().map(|entry| entry.index)
     }
 
-    /// Finds the `count` points nearest to `query` among those ranked below `rank_limit`, nearest first.
+    /// Finds the `count` points nearest to `query` among those ranked below `rank_limit`, nearest
+    /// first.
     pub fn nearest(
         &self,
         query: &Point,

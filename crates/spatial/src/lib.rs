@@ -1,4 +1,5 @@
-//! Geometry, covariance functions and their spectra, lattices, regions, orderings and neighbour search.
+//! Geometry, covariance functions and their spectra, lattices, regions, orderings and neighbour
+//! search.
 
 #![cfg_attr(not(test), deny(unused_crate_dependencies))]
 

@@ -49,7 +49,8 @@ impl Matern {
         let factor = (self.log_constant + base * u.ln()).exp();
         let mut this = factor * bessel;
         let mut next = factor * (base * bessel - u * slope) / (2.0 * base);
-        // rho_(v+1) = rho_v + u^2 rho_(v-1) / (4 v (v - 1)) has only positive terms, and cannot overflow.
+        // rho_(v+1) = rho_v + u^2 rho_(v-1) / (4 v (v - 1)) has only positive terms, and cannot
+        // overflow.
         for step in 0..self.steps {
             let lower = base + step as f64;
             (this, next) = (next, next + u * u * this / (4.0 * lower * (lower + 1.0)));

@@ -1,7 +1,8 @@
 //! The exact max-min ordering: each point is the farthest from all earlier ones.
 //!
-//! Each node of the k-d tree remembers its farthest point. Taking a point disturbs only nodes nearer to it
-//! than their farthest point is to the earlier ones, which for evenly spread data is O(n log n) in all.
+//! Each node of the k-d tree remembers its farthest point. Taking a point disturbs only nodes
+//! nearer to it than their farthest point is to the earlier ones, which for evenly spread data is
+//! O(n log n) in all.
 
 use crate::geometry::{Point, squared_distance};
 use crate::kd_tree::{Branch, KdTree};

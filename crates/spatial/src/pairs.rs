@@ -39,13 +39,15 @@ pub(crate) trait Pairs {
     );
 }
 
-/// All pairs (i, j) with j < i within each lane's own list of points, row by row: (1, 0), (2, 0), (2, 1), ...
+/// All pairs (i, j) with j < i within each lane's own list of points, row by row: (1, 0), (2, 0),
+/// (2, 1), ...
 pub(crate) struct Within<'a>(pub(crate) &'a [PackedPoint]);
 
 /// Each of some packed points with one other point.
 pub(crate) struct ToPoint<'a>(pub(crate) &'a [PackedPoint], pub(crate) &'a Point);
 
-/// A (point - origin). Subtracting first keeps full precision under large offsets, as in UTM metres.
+/// A (point - origin). Subtracting first keeps full precision under large offsets, as in UTM
+/// metres.
 #[inline(always)]
 fn map_lag<S: Simd, const ROWS: usize>(
     simd: S,

@@ -19,7 +19,8 @@ pub fn centroid(points: &[Point], members: &[u32]) -> Point {
     std::array::from_fn(|axis| origin[axis] + lag(axis) / members.len() as f64)
 }
 
-/// `count` compact groups of equal size, at most one for each point, by repeated cuts across the widest axis.
+/// `count` compact groups of equal size, at most one for each point, by repeated cuts across the
+/// widest axis.
 pub fn balanced_clusters(points: &[Point], count: usize) -> Vec<Vec<u32>> {
     fn cut(points: &[Point], members: &mut [u32], count: usize, groups: &mut Vec<Vec<u32>>) {
         if count == 1 {
@@ -89,8 +90,9 @@ pub fn project(geometry: Geometry, point: Point) -> Point {
     })
 }
 
-/// Any number of nearly equal rectangular cells over the sites' bounding box. On the sphere the box is in longitude
-/// and the sine of latitude, so that cells have equal areas. Time is cut as often as the widest axis of space.
+/// Any number of nearly equal rectangular cells over the sites' bounding box. On the sphere the box
+/// is in longitude and the sine of latitude, so that cells have equal areas. Time is cut as often
+/// as the widest axis of space.
 pub struct RegularGrid {
     geometry: Geometry,
     low: Point,
@@ -141,7 +143,8 @@ impl RegularGrid {
         }
     }
 
-    /// The slabs along `axis` that a box of `cells` cells is cut into. A divisor keeps the grid regular.
+    /// The slabs along `axis` that a box of `cells` cells is cut into. A divisor keeps the grid
+    /// regular.
     fn slabs(&self, axis: usize, cells: usize) -> usize {
         let later: Vec<f64> = self.lengths[axis + 1..]
             .iter()

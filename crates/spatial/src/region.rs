@@ -1,4 +1,5 @@
-//! Regions made of polygons with holes. Edges are straight in the coordinates, also if those are degrees.
+//! Regions made of polygons with holes. Edges are straight in the coordinates, also if those are
+//! degrees.
 
 use std::collections::BTreeMap;
 
@@ -50,9 +51,11 @@ fn shoelace_area(rings: &Rings) -> f64 {
         .max(0.0)
 }
 
-/// A point and the area of a polygon's part in each cell of a grid, which has up to `most` cells a side.
+/// A point and the area of a polygon's part in each cell of a grid, which has up to `most` cells a
+/// side.
 fn pieces(rings: &Rings, step: f64, most: usize) -> Vec<([f64; 2], f64)> {
-    /// Slabs end at up to this many vertices' heights, so that no thin arm falls between their middles.
+    /// Slabs end at up to this many vertices' heights, so that no thin arm falls between their
+    /// middles.
     const MOST_SLABS: usize = 2000;
     let spans = [0, 1].map(|axis| span(rings, axis));
     let counts = spans.map(|[low, high]| ((high - low) / step).round().clamp(1.0, most as f64));
@@ -152,8 +155,8 @@ impl Region {
         }
     }
 
-    /// About `count` evenly spread points, each with the share of the area that it stands for. No polygon is too small
-    /// or too thin to get any. There are none if the region has no area.
+    /// About `count` evenly spread points, each with the share of the area that it stands for. No
+    /// polygon is too small or too thin to get any. There are none if the region has no area.
     pub fn cover(&self, geometry: Geometry, count: usize) -> Vec<([f64; 2], f64)> {
         let step = (self.polygons.iter().map(shoelace_area).sum::<f64>() / count as f64).sqrt();
         let narrowing = |y: f64| {

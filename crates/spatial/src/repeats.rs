@@ -4,7 +4,8 @@ use rayon::prelude::*;
 
 use crate::geometry::{Point, Sites};
 
-/// Points grouped by their exact place. Groups, and the points in each, are in order of first appearance.
+/// Points grouped by their exact place. Groups, and the points in each, are in order of first
+/// appearance.
 #[derive(Clone, Debug)]
 pub struct Groups {
     members: Vec<u32>,
@@ -62,8 +63,8 @@ impl Sites {
     }
 }
 
-/// For each point, the index of the first that is at its place. Sorting short hashes takes a tenth of the memory of a
-/// hash map of points.
+/// For each point, the index of the first that is at its place. Sorting short hashes takes a tenth
+/// of the memory of a hash map of points.
 fn first_at_each_place(points: &[Point], may_join: impl Fn(usize) -> bool) -> Vec<u32> {
     let joining = (0..points.len()).filter(|&index| may_join(index));
     let mut keys = Vec::from_iter(joining.map(|index| (hash(&points[index]), index as u32)));

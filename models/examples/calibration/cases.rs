@@ -93,7 +93,8 @@ fn fused(has_lattice: bool) -> Method {
     Method::Fused(settings)
 }
 
-/// By default the torus follows the range, and the data would come from another than the one that is fitted.
+/// By default the torus follows the range, and the data would come from another than the one that
+/// is fitted.
 fn padded() -> SpectralSettings {
     let mut settings = SpectralSettings::default();
     settings.padding = Some(0.5);
@@ -186,7 +187,8 @@ pub fn all() -> Vec<Case> {
             &usual,
         ),
         case("frk", fused(false), scattered(30), &basis, &usual),
-        // Leaving out the Jacobian of a log divides the density by the value, which adds one to this shape.
+        // Leaving out the Jacobian of a log divides the density by the value, which adds one to
+        // this shape.
         Case {
             planted: Some(("nugget", InverseGamma(4.0, 0.5))),
             ..case(

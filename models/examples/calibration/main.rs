@@ -2,9 +2,10 @@
 //!
 //! `cargo run --release --example calibration -- [REPLICATIONS] [MODEL]`
 //!
-//! Each replication draws parameters from the prior and data given them, and then makes a whole run: the pilot search,
-//! a dispersed start, the default warm-up and thinned draws. If that samples the posterior, the true value of any function
-//! of parameters and data has a uniform rank among its draws.
+//! Each replication draws parameters from the prior and data given them, and then makes a whole
+//! run: the pilot search, a dispersed start, the default warm-up and thinned draws. If that samples
+//! the posterior, the true value of any function of parameters and data has a uniform rank among
+//! its draws.
 
 mod cases;
 mod ranks;
@@ -36,7 +37,8 @@ impl Case {
         spec
     }
 
-    /// The parameters, then the log likelihood. For a lattice model that is the dense one, of the first component.
+    /// The parameters, then the log likelihood. For a lattice model that is the dense one, of the
+    /// first component.
     fn quantities(&self, mut values: Vec<f64>, observations: &Observations) -> Result<Vec<f64>> {
         let mut spec = self.fixed_at(&values);
         if matches!(spec.method, Method::Spectral(_) | Method::Mixture(_)) {
@@ -121,7 +123,8 @@ impl Case {
             .collect()
     }
 
-    /// Prints a row for each sampler, and says whether all came out as they should. There are so many `tests` in all.
+    /// Prints a row for each sampler, and says whether all came out as they should. There are so
+    /// many `tests` in all.
     fn judge(&self, replications: u64, tests: usize) -> Result<bool> {
         let all: Vec<_> = (1..=replications)
             .into_par_iter()
@@ -186,7 +189,8 @@ fn main() -> Result<ExitCode> {
         LEVEL / tests as f64
     );
     println!(
-        "| Model | Sampler | Thinning | Worst quantity | Its ranks | Its p | |\n|---|---|---|---|---|---|---|"
+        "| Model | Sampler | Thinning | Worst quantity | Its ranks | Its p | \
+         |\n|---|---|---|---|---|---|---|"
     );
     let outcomes = cases
         .iter()

@@ -10,13 +10,14 @@ use rand::seq::SliceRandom;
 pub enum Split {
     /// One by one, which tests interpolation between near neighbours.
     Random,
-    /// In this many compact blocks of about equally many, at all times, which tests prediction across gaps.
+    /// In this many compact blocks of about equally many, at all times, which tests prediction
+    /// across gaps.
     Blocks(usize),
 }
 
 impl Split {
-    /// Each site's fold, from 0 and below `folds`. Under blocks, observations at one place share theirs, and a fold
-    /// is empty if there are fewer places than folds.
+    /// Each site's fold, from 0 and below `folds`. Under blocks, observations at one place share
+    /// theirs, and a fold is empty if there are fewer places than folds.
     pub fn folds(self, sites: &Sites, folds: usize, seed: u64) -> Vec<usize> {
         let rng = &mut streams::folds(seed);
         let mut dealt = |count: usize| {

@@ -1,4 +1,5 @@
-//! Plain least squares: the same terms with no field and no weights, as a baseline that a spatial model should beat.
+//! Plain least squares: the same terms with no field and no weights, as a baseline that a spatial
+//! model should beat.
 
 use fieldwalk_chains::diagnostics::Summary;
 use fieldwalk_numerics::dense::{add_scaled, dot};
@@ -10,8 +11,8 @@ use crate::core::prior::Prior;
 use crate::engines::regression::Regression;
 use crate::parameters::Assumption;
 
-/// A term matters to least squares if it is this many standard errors from zero, and explains this share of what the
-/// other terms leave.
+/// A term matters to least squares if it is this many standard errors from zero, and explains this
+/// share of what the other terms leave.
 const CLEAR: f64 = 4.0;
 const LEAST_SHARE: f64 = 0.05;
 
@@ -52,7 +53,8 @@ impl LeastSquares {
         })
     }
 
-    /// A normal distribution for a new observation at each site, which allows for the coefficients' errors.
+    /// A normal distribution for a new observation at each site, which allows for the coefficients'
+    /// errors.
     pub fn predict(&self, inputs: &Inputs) -> Result<Vec<Predictive>> {
         let normal = |(row, mean): (Vec<f64>, f64)| {
             Predictive::normal_mixture(vec![(
@@ -77,7 +79,8 @@ impl LeastSquares {
         values
     }
 
-    /// The terms whose effects a spatial model's field has absorbed, going by its posterior's summaries.
+    /// The terms whose effects a spatial model's field has absorbed, going by its posterior's
+    /// summaries.
     pub fn absorbed(&self, posterior: &[Summary]) -> Vec<Absorbed> {
         let regression = &self.regression;
         let freedom = (self.regression.count - self.basis.len()) as f64;

@@ -1,4 +1,5 @@
-//! What a fit's own data says of it: leave-one-out predictions, and the variogram beside replicated data.
+//! What a fit's own data says of it: leave-one-out predictions, and the variogram beside replicated
+//! data.
 
 mod folds;
 mod least_squares;
@@ -33,8 +34,8 @@ pub struct LeftOut {
     pub probability: f64,
 }
 
-/// Checks of a fit against its own data. The posterior is not refitted without each observation, which matters only
-/// where there are few.
+/// Checks of a fit against its own data. The posterior is not refitted without each observation,
+/// which matters only where there are few.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Checks {

@@ -27,7 +27,8 @@ pub struct VariogramBin {
 /// Each bin's mean distance and pairs.
 pub(super) struct Pairs(Vec<(f64, Vec<[u32; 2]>)>);
 
-/// All pairs of few sites. Of many, each pair is some steps apart in a spatial order, uniformly in their logarithm.
+/// All pairs of few sites. Of many, each pair is some steps apart in a spatial order, uniformly in
+/// their logarithm.
 fn sample(order: &[u32], count: usize) -> Vec<[u32; 2]> {
     let size = order.len();
     let rng = &mut streams::pairs();

@@ -6,7 +6,8 @@ use super::field_spec::FieldSpec;
 use super::model::{FieldModel, Outline};
 use super::observations::{Inputs, Observations};
 
-/// What callers may need to know of a model, so that they never ask which it is. Start from the default.
+/// What callers may need to know of a model, so that they never ask which it is. Start from the
+/// default.
 #[derive(Clone, Copy, Debug)]
 #[non_exhaustive]
 pub struct Character {
@@ -18,8 +19,8 @@ pub struct Character {
     pub takes_footprints: bool,
     /// Whether its field has too few degrees of freedom to pass through every observation.
     pub is_low_rank: bool,
-    /// Whether its chains draw the field on a lattice. Pointwise densities are then given that field, and predictions
-    /// are looked up.
+    /// Whether its chains draw the field on a lattice. Pointwise densities are then given that
+    /// field, and predictions are looked up.
     pub samples_lattice: bool,
 }
 
@@ -37,10 +38,12 @@ impl Default for Character {
 
 /// A model with its settings. The data that it is given has passed the general checks.
 pub trait ModelBuilder: Send + Sync {
-    /// Checks the model against its data. This should be quick: find neighbours and the like on first use.
+    /// Checks the model against its data. This should be quick: find neighbours and the like on
+    /// first use.
     fn build(&self, field: &FieldSpec, observations: &Observations) -> Result<Box<dyn FieldModel>>;
 
-    /// The same for planning, if a miniature can stand in for a model that is slow to build or to time.
+    /// The same for planning, if a miniature can stand in for a model that is slow to build or to
+    /// time.
     fn outline(&self, field: &FieldSpec, observations: &Observations) -> Result<Box<dyn Outline>> {
         Ok(self.build(field, observations)?)
     }
@@ -63,7 +66,8 @@ pub trait ModelBuilder: Send + Sync {
 
 /// A model that can draw data at fixed parameters.
 pub trait Simulator {
-    /// A response at each site. Every covariance parameter must be fixed; coefficients that are not are zero.
+    /// A response at each site. Every covariance parameter must be fixed; coefficients that are not
+    /// are zero.
     fn simulate(&self, field: &FieldSpec, inputs: &Inputs, seed: u64) -> Result<Vec<f64>>;
 
     /// The cells, padding included, of the lattice that it would draw on. It lays nothing out.

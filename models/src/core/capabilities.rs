@@ -14,8 +14,8 @@ use super::pilot::{PilotRecord, Sampled};
 
 /// A model that knows what it will take.
 pub trait Forecast {
-    /// The bytes that sampling this many chains is expected to take on the current thread pool, or with none, a point
-    /// estimate. It allocates next to nothing.
+    /// The bytes that sampling this many chains is expected to take on the current thread pool, or
+    /// with none, a point estimate. It allocates next to nothing.
     fn memory(&self, chains: usize) -> usize;
 
     /// Times the likelihood, on the current thread pool.
@@ -24,8 +24,8 @@ pub trait Forecast {
 
 /// A model whose likelihood can be evaluated.
 pub trait Likelihood {
-    /// The full log density, with every covariance parameter fixed. Coefficients that are not fixed take
-    /// their generalised least-squares values.
+    /// The full log density, with every covariance parameter fixed. Coefficients that are not fixed
+    /// take their generalised least-squares values.
     fn log_likelihood(&self) -> Result<f64>;
 }
 
@@ -37,14 +37,15 @@ pub trait Estimable {
 
 /// A model whose fit can be checked against its own data.
 pub trait Inspectable {
-    /// What [`crate::Checks`] needs under each of `count` evenly thinned draws, of which there must be so many.
+    /// What [`crate::Checks`] needs under each of `count` evenly thinned draws, of which there must
+    /// be so many.
     fn inspector(&self, sampled: Sampled<'_>, count: usize) -> Result<Inspector<'_>>;
 }
 
 /// A model whose likelihood can be split between processes, which changes no bit of it.
 pub trait Shareable {
-    /// From now on the team's leader can only search and sample, without pointwise densities, and the others can only
-    /// [`Self::help`].
+    /// From now on the team's leader can only search and sample, without pointwise densities, and
+    /// the others can only [`Self::help`].
     fn share(&mut self, helpers: Arc<Helpers>) -> Result<()>;
 
     /// Frees whatever it no longer needs, now that the search is over.
@@ -66,7 +67,8 @@ pub trait Reviewable {
         Ok(Vec::new())
     }
 
-    /// How far the search found the model's approximation to shift the answer. `None` if it made no such check.
+    /// How far the search found the model's approximation to shift the answer. `None` if it made no
+    /// such check.
     fn approximation_check(&self, _pilot: &PilotRecord) -> Result<Option<ApproximationCheck>> {
         Ok(None)
     }

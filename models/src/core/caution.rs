@@ -6,8 +6,8 @@
 pub struct Caution {
     /// What is in doubt, and the remedy.
     pub text: String,
-    /// Whether the posterior itself may be wrong, so that no verdict on it can be clean. The others are doubts that the
-    /// model suits the data.
+    /// Whether the posterior itself may be wrong, so that no verdict on it can be clean. The others
+    /// are doubts that the model suits the data.
     pub grave: bool,
 }
 
@@ -31,7 +31,8 @@ pub struct ApproximationCheck {
     pub used: String,
     /// The finer one that it was compared with.
     pub reference: String,
-    /// Each variable's posterior mean under the first less that under the second, in posterior standard deviations.
+    /// Each variable's posterior mean under the first less that under the second, in posterior
+    /// standard deviations.
     pub shifts: Vec<(String, f64)>,
 }
 

@@ -54,7 +54,8 @@ pub enum SpaceTime {
     Gneiting,
 }
 
-/// A sum of terms, parsed from text such as `matern(1.5, rotated) + exponential`. The default is `exponential`.
+/// A sum of terms, parsed from text such as `matern(1.5, rotated) + exponential`. The default is
+/// `exponential`.
 #[derive(Clone, Debug, PartialEq)]
 pub struct CovarianceSpec {
     pub(crate) terms: Vec<TermSpec>,
@@ -93,7 +94,8 @@ fn parse_term(text: &str) -> Result<TermSpec> {
         |(name, options)| Some((KERNELS.iter().find(|kernel| kernel.0 == name)?.1, options));
     let Some((kernel, options)) = split_call(text).and_then(known) else {
         refuse!(
-            "\"{}\" is not a covariance; use {}, with options as in \"matern(1.5, rotated) + exponential(axes)\"",
+            "\"{}\" is not a covariance; use {}, with options as in \"matern(1.5, rotated) + \
+             exponential(axes)\"",
             text.trim(),
             KERNELS.map(|kernel| kernel.0).join(", ")
         );
@@ -112,8 +114,8 @@ fn parse_term(text: &str) -> Result<TermSpec> {
                 term.kernel = Kernel::Matern(Some(value));
             }
             _ => refuse!(
-                "\"{}\" cannot take the option \"{option}\"; a term takes one of axes and rotated, and matern also a \
-                 smoothness above 0 and up to {LARGEST_SMOOTHNESS}",
+                "\"{}\" cannot take the option \"{option}\"; a term takes one of axes and \
+                 rotated, and matern also a smoothness above 0 and up to {LARGEST_SMOOTHNESS}",
                 text.trim()
             ),
         }
@@ -154,7 +156,8 @@ impl fmt::Display for CovarianceSpec {
 }
 
 impl CovarianceSpec {
-    /// The neighbours that nngp needs. Those that serve a sum's shortest term say too little about its longer ones.
+    /// The neighbours that nngp needs. Those that serve a sum's shortest term say too little about
+    /// its longer ones.
     pub fn default_neighbors(&self) -> usize {
         if self.terms.len() > 1 { 30 } else { 15 }
     }
@@ -164,7 +167,8 @@ impl CovarianceSpec {
         for term in &self.terms {
             if term.anisotropy != Anisotropy::None && sites.geometry() == Geometry::Sphere {
                 refuse!(
-                    "axes and rotated have no meaning on the sphere; remove them from \"{self}\", or project the data"
+                    "axes and rotated have no meaning on the sphere; remove them from \"{self}\", \
+                     or project the data"
                 );
             }
             if term.anisotropy == Anisotropy::Rotated && sites.space_axes() == 1 {
@@ -173,8 +177,9 @@ impl CovarianceSpec {
             if term.kernel == Kernel::Spherical && sites.has_time() {
                 match space_time {
                     SpaceTime::Metric if sites.space_axes() == 3 => refuse!(
-                        "spherical is not a valid covariance above three dimensions, and time makes a fourth here; \
-                         use another family, or the separable space-time form"
+                        "spherical is not a valid covariance above three dimensions, and time \
+                         makes a fourth here; use another family, or the separable space-time \
+                         form"
                     ),
                     SpaceTime::Gneiting => {
                         refuse!("spherical is not valid in Gneiting's form; use another family")

@@ -1,4 +1,5 @@
-//! What a model takes, in time, draws and memory. `benches/memory.py` sets the bytes against measured peaks.
+//! What a model takes, in time, draws and memory. `benches/memory.py` sets the bytes against
+//! measured peaks.
 
 use fieldwalk_samplers::Settings;
 

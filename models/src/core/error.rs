@@ -12,19 +12,21 @@ pub enum Error {
     Input(String),
     /// Two observations, counted from zero, share a site, and no noise tells them apart.
     #[error(
-        "observations {0} and {1} are at the same site, which needs noise; do not fix the nugget at 0"
+        "observations {0} and {1} are at the same site, which needs noise; do not fix the nugget \
+         at 0"
     )]
     RepeatedSite(usize, usize),
     /// A covariance matrix is singular to working precision.
     #[error(
-        "the covariance matrix is singular at these parameters; use a larger nugget, a shorter range or a rougher \
-         covariance"
+        "the covariance matrix is singular at these parameters; use a larger nugget, a shorter \
+         range or a rougher covariance"
     )]
     Singular,
     /// An iterative solve did not reach its tolerance, so its result would have been biased.
     #[error(
-        "the solver did not converge, since the covariance matrix is nearly singular; keep the nugget from zero with a \
-         prior such as inv_gamma or with --fix, or use a rougher covariance"
+        "the solver did not converge, since the covariance matrix is nearly singular; keep the \
+         nugget from zero with a prior such as inv_gamma or with --fix, or use a rougher \
+         covariance"
     )]
     NotSolved,
     /// The caller asked to stop.
@@ -38,7 +40,8 @@ pub enum Error {
 impl Error {
     pub(crate) fn unshareable() -> Self {
         Self::Input(
-            "only the likelihoods of nngp, sfsa and fused with --blocks can be split; use one of those, or one rank a chain"
+            "only the likelihoods of nngp, sfsa and fused with --blocks can be split; use one of \
+             those, or one rank a chain"
                 .into(),
         )
     }

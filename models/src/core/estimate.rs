@@ -8,7 +8,8 @@ use super::error::{Result, refuse};
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Estimator {
-    /// Maximises the likelihood. Priors play no part, except that a uniform one bounds a range or a shape.
+    /// Maximises the likelihood. Priors play no part, except that a uniform one bounds a range or a
+    /// shape.
     #[default]
     MaximumLikelihood,
     /// The EM algorithm, for an unstructured covariance of the basis functions' weights.
@@ -34,7 +35,8 @@ pub struct Estimate {
     pub variables: Vec<Variable>,
     /// Their numbers, in order.
     pub values: Vec<f64>,
-    /// From the observed information. `None` at the edge of a parameter's range, or where the likelihood is flat.
+    /// From the observed information. `None` at the edge of a parameter's range, or where the
+    /// likelihood is flat.
     pub standard_errors: Vec<Option<f64>>,
     /// The numbers of the [`crate::PilotRecord`] that a predictor takes.
     pub pilot: Vec<f64>,

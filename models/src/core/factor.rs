@@ -58,8 +58,8 @@ impl Factor {
     }
 }
 
-/// With Q = C^-1 and residuals r, an observation given the others has variance 1 / Q_ii, and lies (Q r)_i / Q_ii
-/// above its mean.
+/// With Q = C^-1 and residuals r, an observation given the others has variance 1 / Q_ii, and lies
+/// (Q r)_i / Q_ii above its mean.
 pub(crate) struct Precision {
     pub(crate) diagonal: Vec<f64>,
     pub(crate) times_residuals: Vec<f64>,

@@ -3,7 +3,8 @@
 use super::covariance_spec::{CovarianceSpec, SpaceTime};
 use super::prior::Prior;
 
-/// The covariance, and what is assumed of the parameters. Start from the default and set what you need.
+/// The covariance, and what is assumed of the parameters. Start from the default and set what you
+/// need.
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]
 pub struct FieldSpec {
@@ -11,8 +12,8 @@ pub struct FieldSpec {
     pub covariance: CovarianceSpec,
     /// How time enters, if the sites have times.
     pub space_time: SpaceTime,
-    /// Priors by name: `range`, `decay`, `beta[dist]`, `variance[2]`. Later entries win. The rest get defaults
-    /// that are scaled to the data.
+    /// Priors by name: `range`, `decay`, `beta[dist]`, `variance[2]`. Later entries win. The rest
+    /// get defaults that are scaled to the data.
     pub priors: Vec<(String, Prior)>,
     /// Fixed values by name: one for each element, or one for all.
     pub fixed: Vec<(String, Vec<f64>)>,

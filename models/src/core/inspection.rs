@@ -13,8 +13,8 @@ pub struct Inspection {
 }
 
 impl Inspection {
-    /// With C the observations' covariance matrix and r their residuals from the trend: the diagonal of C⁻¹, C⁻¹ r, and
-    /// draws from N(0, C).
+    /// With C the observations' covariance matrix and r their residuals from the trend: the
+    /// diagonal of C⁻¹, C⁻¹ r, and draws from N(0, C).
     pub fn new(diagonal: Vec<f64>, times_residuals: Vec<f64>, replicates: Vec<Vec<f64>>) -> Self {
         Self {
             precision: Precision {

@@ -64,7 +64,8 @@ pub trait ModelKind: Send + Sync {
     /// What users type for it, and what its run files record.
     fn name(&self) -> &'static str;
 
-    /// Its own settings. Each becomes a flag, a config key and an argument. Models may share one, with the same kind.
+    /// Its own settings. Each becomes a flag, a config key and an argument. Models may share one,
+    /// with the same kind.
     fn settings(&self) -> Vec<Setting> {
         Vec::new()
     }

@@ -30,8 +30,8 @@ pub trait Outline: Send + Sync {
         options.refuse_lattice_samplers()
     }
 
-    /// The log prior density of a posterior variable's element, such as `range`, up to a constant. `None` if it has no
-    /// prior of its own.
+    /// The log prior density of a posterior variable's element, such as `range`, up to a constant.
+    /// `None` if it has no prior of its own.
     fn log_prior(&self, _name: &str, _value: f64) -> Option<f64> {
         None
     }
@@ -44,8 +44,9 @@ pub trait Outline: Send + Sync {
 
 /// A model with its data. It must sample and predict.
 ///
-/// All else is optional, and has a trait of its own. A model that implements one returns itself from the method of that
-/// name. Where a user can ask for the thing, the method's error says why the model lacks it.
+/// All else is optional, and has a trait of its own. A model that implements one returns itself
+/// from the method of that name. Where a user can ask for the thing, the method's error says why
+/// the model lacks it.
 pub trait FieldModel: Outline {
     /// Searches the posterior before sampling. It gives up soon after it is `cancelled`.
     fn search(&self, _seed: u64, _cancelled: Cancelled<'_>) -> Result<PilotRecord> {

@@ -65,8 +65,9 @@ impl Inputs {
         }
     }
 
-    /// Makes each value the field's mean over a box, given as its lowest and highest first coordinate, and then
-    /// second (zeros on a line). On the sphere a box runs east from its first longitude, over any date line.
+    /// Makes each value the field's mean over a box, given as its lowest and highest first
+    /// coordinate, and then second (zeros on a line). On the sphere a box runs east from its first
+    /// longitude, over any date line.
     pub fn with_footprints(self, footprints: Vec<[f64; 4]>) -> Self {
         Self {
             footprints: Some(footprints),
@@ -183,7 +184,8 @@ impl Inputs {
             .is_some_and(|all| all.len() != self.len() || !all.iter().all(is_box))
         {
             refuse!(
-                "each site needs one footprint, with each coordinate's lowest value before its highest"
+                "each site needs one footprint, with each coordinate's lowest value before its \
+                 highest"
             );
         }
         if let Some(error_sd) = &self.error_sd {

@@ -8,8 +8,8 @@ use super::error::{Result, refuse};
 /// Says whether the caller has asked to stop.
 pub type Cancelled<'a> = &'a (dyn Fn() -> bool + Sync);
 
-/// What a model's search found before sampling, as the numbers that are stored with the run. Only the model that made
-/// it knows their layout. It depends on the data, the model and the seed alone.
+/// What a model's search found before sampling, as the numbers that are stored with the run. Only
+/// the model that made it knows their layout. It depends on the data, the model and the seed alone.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct PilotRecord(Vec<f64>);
 

@@ -29,7 +29,8 @@ impl Target {
 #[derive(Clone, Copy, Debug, Default)]
 #[non_exhaustive]
 pub struct PredictionRequest {
-    /// The evenly thinned posterior draws to average over. By default, as many as suit the data's size.
+    /// The evenly thinned posterior draws to average over. By default, as many as suit the data's
+    /// size.
     pub posterior_draws: Option<usize>,
     /// The most joint draws that it will be asked for.
     pub simulations: usize,
@@ -45,7 +46,8 @@ impl PredictionRequest {
     }
 }
 
-/// Predicts at new sites. The distribution at one site does not depend on which others are asked for.
+/// Predicts at new sites. The distribution at one site does not depend on which others are asked
+/// for.
 pub trait Predictor: Sync {
     /// How many sites to pass at a time, for bounded memory at little loss of speed.
     fn batch_size(&self) -> usize;
@@ -53,7 +55,8 @@ pub trait Predictor: Sync {
     /// The posterior predictive distribution at each site.
     fn predict(&self, inputs: &Inputs, target: Target) -> Result<Vec<Predictive>>;
 
-    /// How many of the sites lie where the model lacks part of its field, so that it is too sure of itself.
+    /// How many of the sites lie where the model lacks part of its field, so that it is too sure of
+    /// itself.
     fn count_unsupported(&self, _inputs: &Inputs) -> usize {
         0
     }
@@ -68,8 +71,8 @@ pub trait Predictor: Sync {
         vec![Vec::new(); inputs.len()]
     }
 
-    /// Passes `count` joint draws at all the sites to `take`, one after another, until it returns false. After that the
-    /// result may be [`crate::Error::Cancelled`].
+    /// Passes `count` joint draws at all the sites to `take`, one after another, until it returns
+    /// false. After that the result may be [`crate::Error::Cancelled`].
     fn simulate(
         &self,
         inputs: &Inputs,

@@ -26,13 +26,13 @@ pub enum Prior {
     InverseGamma(f64, f64),
     /// Lower and upper end.
     Uniform(f64, f64),
-    /// A value, and the probability of being more complex than it: of a larger variance, nugget or decay, or
-    /// of a shorter range (Simpson and others 2017; Fuglstad and others 2019).
+    /// A value, and the probability of being more complex than it: of a larger variance, nugget or
+    /// decay, or of a shorter range (Simpson and others 2017; Fuglstad and others 2019).
     PenalisedComplexity(f64, f64),
 }
 
-const FORMS: &str = "flat, normal(mean,sd), lognormal(mu,sigma), half_normal(sd), gamma(shape,rate), \
-                     inv_gamma(shape,scale), uniform(a,b) or pc(value,probability)";
+const FORMS: &str = "flat, normal(mean,sd), lognormal(mu,sigma), half_normal(sd), \
+     gamma(shape,rate), inv_gamma(shape,scale), uniform(a,b) or pc(value,probability)";
 
 /// Splits `name(a, b)` or `name` into the name and the arguments.
 pub(crate) fn split_call(text: &str) -> Option<(&str, Vec<&str>)> {

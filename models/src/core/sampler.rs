@@ -13,7 +13,8 @@ pub enum SamplerKind {
     Metropolis,
     /// Slice sampling along the warm-up's principal axes.
     Slice,
-    /// The sweep of Duan, Wang and Szczesniak, for a lattice model. It is cheap, but barely moves across a gap.
+    /// The sweep of Duan, Wang and Szczesniak, for a lattice model. It is cheap, but barely moves
+    /// across a gap.
     Gibbs,
     /// Hamiltonian Monte Carlo, of a lattice model.
     Hmc,
@@ -27,7 +28,8 @@ pub struct SamplerOptions {
     pub kind: SamplerKind,
     /// Whether each draw reports log p(y_i | the other y, parameters) for every observation.
     pub log_likelihood: bool,
-    /// The draws between stored fields, of a model that stores them; zero stores none. By default it suits the model.
+    /// The draws between stored fields, of a model that stores them; zero stores none. By default
+    /// it suits the model.
     pub field_thin: Option<usize>,
 }
 
@@ -36,7 +38,8 @@ impl SamplerOptions {
     pub(crate) fn refuse_lattice_samplers(self) -> Result<()> {
         if matches!(self.kind, SamplerKind::Gibbs | SamplerKind::Hmc) {
             refuse!(
-                "only the lattice models spectral and mixture have a Gibbs sweep or gradients; use the sampler auto, mh or slice"
+                "only the lattice models spectral and mixture have a Gibbs sweep or gradients; \
+                 use the sampler auto, mh or slice"
             );
         }
         Ok(())

@@ -1,4 +1,5 @@
-//! A setting, declared once for every caller: its name, what it takes, and how that is read from text.
+//! A setting, declared once for every caller: its name, what it takes, and how that is read from
+//! text.
 
 use std::fmt::{self, Display, Formatter};
 

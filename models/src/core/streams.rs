@@ -1,5 +1,5 @@
-//! The random streams outside the chains. Each use has an id of its own, so that one seed never ties two of them together.
-//! The command takes id 1, for random sites.
+//! The random streams outside the chains. Each use has an id of its own, so that one seed never
+//! ties two of them together. The command takes id 1, for random sites.
 
 use fieldwalk_chains::ChainKey;
 use fieldwalk_samplers::{Purpose, Stream, stream};

@@ -1,8 +1,10 @@
-//! Unconstrained coordinates for the free parameters, with the Jacobians that keep their priors exact.
+//! Unconstrained coordinates for the free parameters, with the Jacobians that keep their priors
+//! exact.
 //!
-//! Dense data pins down variance / range^(2 smoothness) far better than either, so a variance's coordinate is
-//! the log of that. If the whole covariance matrix can be rescaled, the first such coordinate is held at zero:
-//! the values then have an arbitrary overall scale, which is sampled apart and needs no factorization.
+//! Dense data pins down variance / range^(2 smoothness) far better than either, so a variance's
+//! coordinate is the log of that. If the whole covariance matrix can be rescaled, the first such
+//! coordinate is held at zero: the values then have an arbitrary overall scale, which is sampled
+//! apart and needs no factorization.
 
 use super::parameters::{CovarianceParameters, TermLayout};
 use super::rotation;
@@ -17,7 +19,8 @@ pub(crate) struct Coordinates {
 }
 
 impl Coordinates {
-    /// With `keeps_scale` the overall scale stays a coordinate, as it must beside known measurement errors.
+    /// With `keeps_scale` the overall scale stays a coordinate, as it must beside known measurement
+    /// errors.
     pub(crate) fn new(parameters: CovarianceParameters, keeps_scale: bool) -> Self {
         let scales = |one: &Parameter| {
             !one.kind.is_amplitude() || one.assumption.fixed().is_none_or(|value| value == 0.0)
@@ -38,7 +41,8 @@ impl Coordinates {
         }
     }
 
-    /// The places of the parameters that have a coordinate. A rotation shares those of its ranges and angles.
+    /// The places of the parameters that have a coordinate. A rotation shares those of its ranges
+    /// and angles.
     fn places(&self) -> impl Iterator<Item = usize> + '_ {
         let list = &self.parameters.table.list;
         (usize::from(self.scale_free)..list.len()).filter(|&place| list[place].is_free())
@@ -64,7 +68,8 @@ impl Coordinates {
             .collect()
     }
 
-    /// The places of a term's ranges and then its angles, with the number of ranges, if its rotation is sampled.
+    /// The places of a term's ranges and then its angles, with the number of ranges, if its
+    /// rotation is sampled.
     fn rotation(&self, term: &TermLayout) -> Option<(std::ops::Range<usize>, usize)> {
         let ranges = self.parameters.places(term, Kind::RANGE);
         let angles = self.parameters.places(term, Kind::ANGLE);
@@ -110,7 +115,8 @@ impl Coordinates {
         }
     }
 
-    /// The nugget's coordinate is measured from this, so that one term fading away moves no coordinate but its own.
+    /// The nugget's coordinate is measured from this, so that one term fading away moves no
+    /// coordinate but its own.
     fn log_field_total(&self, raw: &[f64]) -> f64 {
         let terms = self.parameters.terms.iter().filter(|_| self.scale_free);
         terms
@@ -119,8 +125,9 @@ impl Coordinates {
             .unwrap_or(0.0)
     }
 
-    /// The values at a position, with the log prior density of the position. If the scale is left out, so are
-    /// the amplitudes' priors: see [`Self::log_scale_prior`]. `None` outside the support.
+    /// The values at a position, with the log prior density of the position. If the scale is left
+    /// out, so are the amplitudes' priors: see [`Self::log_scale_prior`]. `None` outside the
+    /// support.
     pub(crate) fn decode(&self, position: &[f64]) -> Option<(Vec<f64>, f64)> {
         let parameters = &self.parameters;
         let list = &self.parameters.table.list;
@@ -139,7 +146,8 @@ impl Coordinates {
             .iter()
             .filter_map(|term| self.rotation(term))
         {
-            // A density on the matrix S: rotations are uniform, and the ranges' own priors gain the factor
+            // A density on the matrix S: rotations are uniform, and the ranges' own priors gain the
+            // factor
             // |log(range_i / range_j)| for each pair.
             let (log_ranges, angles) = rotation::from_matrix(&raw[places.clone()], size)?;
             for (place, log_range) in places.clone().zip(log_ranges) {
@@ -242,9 +250,10 @@ impl Coordinates {
         values
     }
 
-    /// Positions to search from: what the priors favour, and short and long ranges with little and much noise.
-    /// In a sum, each way of dealing short and long ranges to the terms is a group of its own. So, if
-    /// `thorough`, is each of four directions of strong anisotropy, since sparse data has modes along chance alignments.
+    /// Positions to search from: what the priors favour, and short and long ranges with little and
+    /// much noise. In a sum, each way of dealing short and long ranges to the terms is a group of
+    /// its own. So, if `thorough`, is each of four directions of strong anisotropy, since sparse
+    /// data has modes along chance alignments.
     pub(crate) fn starts(&self, thorough: bool) -> Vec<Vec<Vec<f64>>> {
         let parameters = &self.parameters;
         let terms = self.parameters.terms.len();

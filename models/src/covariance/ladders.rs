@@ -1,4 +1,5 @@
-//! The ways to lengthen and shorten a covariance's ranges, and how far the data can tell them apart.
+//! The ways to lengthen and shorten a covariance's ranges, and how far the data can tell them
+//! apart.
 
 use fieldwalk_spatial::{Metric, Point};
 
@@ -26,7 +27,8 @@ impl Ladder {
         values
     }
 
-    /// The factors that make the ranges as short as the closer sites' spacing, and as long as their extent.
+    /// The factors that make the ranges as short as the closer sites' spacing, and as long as their
+    /// extent.
     pub(crate) fn limits(&self, points: &[Point]) -> (f64, f64) {
         let placed = Vec::from_iter(points.iter().map(|point| self.metric.apply(point)));
         let (low, high) = fieldwalk_spatial::bounds(placed.iter().copied());

@@ -1,4 +1,5 @@
-//! A covariance function's part of the parameter table: its layout, default priors, coordinates and variables.
+//! A covariance function's part of the parameter table: its layout, default priors, coordinates and
+//! variables.
 
 mod coordinates;
 mod ladders;

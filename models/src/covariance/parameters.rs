@@ -14,7 +14,8 @@ use crate::core::error::{Result, refuse};
 use crate::core::observations::Inputs;
 use crate::parameters::{Kind, Parameter, ParameterTable};
 
-/// A term of the covariance, with its parameters' places in a value vector. Its variance comes first.
+/// A term of the covariance, with its parameters' places in a value vector. Its variance comes
+/// first.
 #[derive(Clone, Debug)]
 pub(super) struct TermLayout {
     pub(super) spec: TermSpec,
@@ -134,7 +135,8 @@ impl CovarianceParameters {
             .push(Parameter::new(kind, prior, unit).labelled(labels));
     }
 
-    /// A sampled rotation decides which range is the major one, so the ranges must be interchangeable.
+    /// A sampled rotation decides which range is the major one, so the ranges must be
+    /// interchangeable.
     fn check_rotations(&self) -> Result<()> {
         for term in &self.terms {
             let ranges = &self.table.list[self.places(term, Kind::RANGE)];
@@ -146,8 +148,8 @@ impl CovarianceParameters {
                 && !(interchangeable && angles.iter().all(Parameter::is_free))
             {
                 refuse!(
-                    "{} can only be free along with all its term's angles and ranges, under one prior for the \
-                     ranges; fix the angle too, or free the rest",
+                    "{} can only be free along with all its term's angles and ranges, under one \
+                     prior for the ranges; fix the angle too, or free the rest",
                     angle.name()
                 );
             }

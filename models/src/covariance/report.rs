@@ -143,8 +143,8 @@ impl CovarianceParameters {
             .collect()
     }
 
-    /// Puts exchangeable terms in order of range, and spells angles as near as possible to those of `reference`.
-    /// Without one, they are spelt near zero. The process is the same as before.
+    /// Puts exchangeable terms in order of range, and spells angles as near as possible to those of
+    /// `reference`. Without one, they are spelt near zero. The process is the same as before.
     pub(crate) fn standardise(&self, values: &mut [f64], reference: Option<&[f64]>) {
         for (index, first) in self.terms.iter().enumerate() {
             for second in self.terms[index + 1..]

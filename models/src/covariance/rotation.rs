@@ -1,13 +1,15 @@
 //! Geometric anisotropy: ranges along the axes of a rotated frame.
 //!
-//! Angles are in degrees. The frame is Rz(yaw) Ry(pitch) Rx(roll); in the plane there is only the yaw,
-//! counter-clockwise from the first coordinate to the major axis. Samplers move the symmetric matrix
-//! S = frame diag(log ranges) frame' instead, which has no seam and is smooth through isotropy.
+//! Angles are in degrees. The frame is Rz(yaw) Ry(pitch) Rx(roll); in the plane there is only the
+//! yaw, counter-clockwise from the first coordinate to the major axis. Samplers move the symmetric
+//! matrix S = frame diag(log ranges) frame' instead, which has no seam and is smooth through
+//! isotropy.
 
 use fieldwalk_numerics::dense::{Mat, dot, symmetric_eigen};
 use fieldwalk_spatial::Point;
 
-/// The directions of the major, middle (or, in the plane, minor) and last axis. Missing angles are zero.
+/// The directions of the major, middle (or, in the plane, minor) and last axis. Missing angles are
+/// zero.
 pub(super) fn frame(angles: &[f64]) -> [Point; 3] {
     let [(sy, cy), (sp, cp), (sr, cr)] = [0, 1, 2].map(|k| {
         angles
@@ -74,8 +76,8 @@ pub(super) fn from_matrix(lower: &[f64], size: usize) -> Option<(Vec<f64>, Vec<f
     ))
 }
 
-/// Respells `angles` as the equivalent ones nearest to `reference`. An axis has no sign, so a posterior that
-/// straddles 90 degrees would otherwise be cut in two.
+/// Respells `angles` as the equivalent ones nearest to `reference`. An axis has no sign, so a
+/// posterior that straddles 90 degrees would otherwise be cut in two.
 pub(super) fn align(angles: &mut [f64], reference: &[f64]) {
     let own = frame(angles);
     let theirs = frame(reference);

@@ -1,4 +1,5 @@
-//! A model's coefficients and covariance parameters together: what is assumed of them, and how they are reported.
+//! A model's coefficients and covariance parameters together: what is assumed of them, and how they
+//! are reported.
 
 use fieldwalk_chains::{Dimension, Draws, Variable};
 
@@ -119,23 +120,27 @@ impl Regression {
         let coefficients = self.size();
         if free + coefficients == 0 {
             refuse!(
-                "every parameter is fixed, so there is nothing to fit; free one, or evaluate the log-likelihood"
+                "every parameter is fixed, so there is nothing to fit; free one, or evaluate the \
+                 log-likelihood"
             );
         }
         if free > 0 && count < coefficients + 2 {
             refuse!(
-                "{count} observations are too few for {coefficients} coefficients and a covariance; it takes {}",
+                "{count} observations are too few for {coefficients} coefficients and a \
+                 covariance; it takes {}",
                 coefficients + 2
             );
         }
         if free > 0 && self.constant_response {
             refuse!(
-                "the response is constant, so there is no variation to model; check that it is the right column"
+                "the response is constant, so there is no variation to model; check that it is \
+                 the right column"
             );
         }
         if free > 0 && self.fits_exactly {
             refuse!(
-                "the terms reproduce the response exactly, leaving nothing for a field; is it among them?"
+                "the terms reproduce the response exactly, leaving nothing for a field; is it \
+                 among them?"
             );
         }
         Ok(())

@@ -7,7 +7,8 @@ pub(crate) fn lattice_setting() -> Setting {
         "lattice",
         "AxB[xC]",
         SettingKind::Sizes,
-        "the nodes along each coordinate, then time; on the sphere only their product counts [default: detected from the data]",
+        "the nodes along each coordinate, then time; on the sphere only their product counts \
+         [default: detected from the data]",
     )
 }
 
@@ -23,8 +24,8 @@ pub(crate) fn padding_setting(help: &str) -> Setting {
 /// If there is only a `share` of the memory that sampling needs.
 pub(crate) fn memory_advice(share: f64) -> String {
     format!(
-        "about {:.0}% of the observations and cells would fit; try a coarser --lattice, fewer --threads or --chains, or \
-         --model nngp",
+        "about {:.0}% of the observations and cells would fit; try a coarser --lattice, fewer \
+         --threads or --chains, or --model nngp",
         100.0 * share
     )
 }

@@ -1,4 +1,5 @@
-//! What turns a covariance structure and a trend into a posterior, and the parts that all such engines share.
+//! What turns a covariance structure and a trend into a posterior, and the parts that all such
+//! engines share.
 
 pub(crate) mod formulation;
 pub(crate) mod lattice;

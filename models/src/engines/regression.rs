@@ -1,7 +1,9 @@
-//! The coefficients: a well-conditioned basis for them, their integral, and their conditional distribution.
+//! The coefficients: a well-conditioned basis for them, their integral, and their conditional
+//! distribution.
 //!
-//! With the free columns X = Q R, the model is y - X b = Q g + field + noise, where b is the least-squares fit
-//! and beta = b + R^-1 g. Likelihoods see only Q and the residuals, whatever the covariates' scales and offsets.
+//! With the free columns X = Q R, the model is y - X b = Q g + field + noise, where b is the
+//! least-squares fit and beta = b + R^-1 g. Likelihoods see only Q and the residuals, whatever the
+//! covariates' scales and offsets.
 
 use std::f64::consts::TAU;
 
@@ -15,7 +17,8 @@ use crate::core::prior::Prior;
 use crate::parameters::Assumption;
 use fieldwalk_spatial::Geometry;
 
-/// A column with less than this share of its length outside the others' span is collinear with them.
+/// A column with less than this share of its length outside the others' span is collinear with
+/// them.
 const COLLINEAR: f64 = 1e-11;
 
 pub(crate) struct Regression {
@@ -230,7 +233,8 @@ impl Regression {
         inputs.check()?;
         if space_of(inputs) != self.space {
             refuse!(
-                "the new sites need the fit's geometry and number of coordinates, and times only if it has them"
+                "the new sites need the fit's geometry and number of coordinates, and times only \
+                 if it has them"
             );
         }
         if inputs.covariate_names != self.names {
@@ -261,8 +265,8 @@ impl Regression {
             (0..size).map(|column| gram[(size, column)]),
         ));
         let estimate = information.solve_upper(&whitened);
-        // The estimates of the constrained coefficients have covariance scale * W + I. Diagonalising W makes
-        // each further scale cost O(p).
+        // The estimates of the constrained coefficients have covariance scale * W + I.
+        // Diagonalising W makes each further scale cost O(p).
         let rows: Vec<Vec<f64>> = self
             .constraints
             .iter()
@@ -296,7 +300,8 @@ impl Regression {
             .then_some(collapsed)
     }
 
-    /// The distribution of g when the covariance matrix is e^`log_scale` times the one that was factored.
+    /// The distribution of g when the covariance matrix is e^`log_scale` times the one that was
+    /// factored.
     pub(crate) fn conditional(&self, collapsed: &Collapsed, log_scale: f64) -> Option<Conditional> {
         let size = self.size();
         let shrink = (-log_scale).exp();
@@ -330,7 +335,8 @@ pub(crate) struct Collapsed {
     /// The generalised least-squares value of g.
     pub(crate) estimate: Vec<f64>,
     residual_square: f64,
-    /// Along each eigenvector of W: the eigenvalue, and the squared distance from estimate to prior mean.
+    /// Along each eigenvector of W: the eigenvalue, and the squared distance from estimate to prior
+    /// mean.
     conflicts: Vec<(f64, f64)>,
 }
 

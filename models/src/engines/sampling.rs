@@ -1,4 +1,5 @@
-//! What all models' samplers do alike: their starts, their statistics, and the fields that they store.
+//! What all models' samplers do alike: their starts, their statistics, and the fields that they
+//! store.
 
 use fieldwalk_chains::{ChainKey, Dimension, LOG_LIKELIHOOD, SAMPLE_STATS, Variable};
 use fieldwalk_numerics::dense::moved;
@@ -36,8 +37,8 @@ pub(crate) fn density_variables(
         .chain(options.log_likelihood.then(each))
 }
 
-/// For each try at a start, the share of its dispersion to keep. Only a start with no density is pulled in, and only as
-/// far as it must be.
+/// For each try at a start, the share of its dispersion to keep. Only a start with no density is
+/// pulled in, and only as far as it must be.
 pub(crate) fn start_reaches() -> impl Iterator<Item = f64> {
     (0..60).rev().map(|left| (f64::from(left) / 39.0).min(1.0))
 }
@@ -72,7 +73,8 @@ pub(crate) fn check_whole(
 ) -> crate::core::error::Result<()> {
     if options.log_likelihood && !is_whole {
         refuse!(
-            "pointwise densities need every observation in one process; do without them, or do not share the model"
+            "pointwise densities need every observation in one process; do without them, or do \
+             not share the model"
         );
     }
     Ok(())

@@ -4,7 +4,8 @@ use rand::seq::index;
 
 use crate::core::streams;
 
-/// Up to `most` of the places below `count`, in order. They are random, since a stride could follow one line of a grid.
+/// Up to `most` of the places below `count`, in order. They are random, since a stride could follow
+/// one line of a grid.
 pub(crate) fn some_places(count: usize, most: usize) -> Vec<usize> {
     let mut places = index::sample(&mut streams::miniature(0), count, most.min(count)).into_vec();
     places.sort_unstable();

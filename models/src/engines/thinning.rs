@@ -4,7 +4,8 @@ use crate::core::error::{Result, refuse};
 use crate::covariance::CovarianceParameters;
 use fieldwalk_chains::Draws;
 
-/// How many draws to predict from. The `free` parameters' share of the predictive variance falls as 1 / n.
+/// How many draws to predict from. The `free` parameters' share of the predictive variance falls as
+/// 1 / n.
 pub(crate) fn suited_draws(observations: usize, free: usize) -> usize {
     if free == 0 {
         1

@@ -24,8 +24,9 @@ pub struct Fit {
 }
 
 impl ModelSpec {
-    /// Samples four chains until they converge or have 20,000 draws each; [`Fit::verdict`] says which. A mixture
-    /// seldom converges, so give it a length with [`Self::fit_with`]. The [`Self::improper_repeats`] are left out.
+    /// Samples four chains until they converge or have 20,000 draws each; [`Fit::verdict`] says
+    /// which. A mixture seldom converges, so give it a length with [`Self::fit_with`]. The
+    /// [`Self::improper_repeats`] are left out.
     pub fn fit(&self, observations: &Observations, seed: u64) -> Result<Fit> {
         self.fit_with(
             observations,

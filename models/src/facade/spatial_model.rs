@@ -15,8 +15,8 @@ use crate::core::{Cost, Estimate, Estimator, Inspector, Predictor, SamplerOption
 ///
 /// To write a model, implement [`FieldModel`] instead.
 ///
-/// A *pilot* is what the search before sampling found, as plain numbers to store with the run. It depends
-/// only on the data, the model and the seed.
+/// A *pilot* is what the search before sampling found, as plain numbers to store with the run. It
+/// depends only on the data, the model and the seed.
 pub trait SpatialModel: Sync {
     /// Each parameter's prior or fixed value, in the notation that specifies them.
     fn assumptions(&self) -> Vec<String>;
@@ -32,11 +32,12 @@ pub trait SpatialModel: Sync {
         options.refuse_lattice_samplers()
     }
 
-    /// The full log density, with every covariance parameter fixed. Coefficients that are not fixed take
-    /// their generalised least-squares values.
+    /// The full log density, with every covariance parameter fixed. Coefficients that are not fixed
+    /// take their generalised least-squares values.
     fn log_likelihood(&self) -> Result<f64>;
 
-    /// Maximises the likelihood. Priors play no part, except that a uniform one bounds a range or a shape.
+    /// Maximises the likelihood. Priors play no part, except that a uniform one bounds a range or a
+    /// shape.
     fn maximum_likelihood(&self) -> Result<Estimate>;
 
     /// A point estimate by any method that the model has.
@@ -45,8 +46,8 @@ pub trait SpatialModel: Sync {
         self.maximum_likelihood()
     }
 
-    /// The bytes that sampling this many chains is expected to take on the current thread pool, or with none, a point
-    /// estimate. It allocates next to nothing.
+    /// The bytes that sampling this many chains is expected to take on the current thread pool, or
+    /// with none, a point estimate. It allocates next to nothing.
     fn memory(&self, _chains: usize) -> usize {
         0
     }
@@ -57,8 +58,9 @@ pub trait SpatialModel: Sync {
     /// Searches the posterior. Gives up soon after `cancelled` returns true.
     fn pilot(&self, seed: u64, cancelled: &(dyn Fn() -> bool + Sync)) -> Result<Vec<f64>>;
 
-    /// Splits its likelihood with the same model in other processes, and changes no bit of it. From then on the team's
-    /// leader can only search and sample, without pointwise densities, and the others can only [`Self::help`].
+    /// Splits its likelihood with the same model in other processes, and changes no bit of it. From
+    /// then on the team's leader can only search and sample, without pointwise densities, and the
+    /// others can only [`Self::help`].
     fn share(&mut self, _helpers: Arc<Helpers>) -> Result<()> {
         Err(Error::unshareable())
     }
@@ -81,7 +83,8 @@ pub trait SpatialModel: Sync {
         Ok(Vec::new())
     }
 
-    /// How far the search found the model's approximation to shift the answer. `None` if it made no such check.
+    /// How far the search found the model's approximation to shift the answer. `None` if it made no
+    /// such check.
     fn approximation_check(&self, _pilot: &[f64]) -> Result<Option<ApproximationCheck>> {
         Ok(None)
     }
@@ -104,13 +107,14 @@ pub trait SpatialModel: Sync {
         Ok(Vec::new())
     }
 
-    /// The log prior density of a posterior variable's element, such as `range`, up to a constant. `None` if it has no
-    /// prior of its own.
+    /// The log prior density of a posterior variable's element, such as `range`, up to a constant.
+    /// `None` if it has no prior of its own.
     fn log_prior(&self, _name: &str, _value: f64) -> Option<f64> {
         None
     }
 
-    /// What [`crate::Checks`] needs under each of `count` evenly thinned draws, of which there must be so many.
+    /// What [`crate::Checks`] needs under each of `count` evenly thinned draws, of which there must
+    /// be so many.
     fn inspector(
         &self,
         _pilot: &[f64],
@@ -121,7 +125,8 @@ pub trait SpatialModel: Sync {
         Err(Error::uninspectable())
     }
 
-    /// Predicts from `count` evenly thinned posterior draws, or by default from as many as suit the data's size.
+    /// Predicts from `count` evenly thinned posterior draws, or by default from as many as suit the
+    /// data's size.
     fn predictor(
         &self,
         pilot: &[f64],
@@ -129,8 +134,8 @@ pub trait SpatialModel: Sync {
         count: Option<usize>,
     ) -> Result<Box<dyn Predictor + '_>>;
 
-    /// [`Self::predictor`], from what the chains of `run` kept of the field if that saves drawing it again. It can
-    /// make as many joint draws as `simulations`.
+    /// [`Self::predictor`], from what the chains of `run` kept of the field if that saves drawing
+    /// it again. It can make as many joint draws as `simulations`.
     fn predictor_of_run(
         &self,
         pilot: &[f64],

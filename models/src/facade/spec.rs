@@ -36,7 +36,8 @@ pub enum Method {
     Spectral(SpectralSettings),
     /// Its non-stationary form: spectral components with weights that vary in space.
     Mixture(MixtureSettings),
-    /// Basis functions, with or without a conditional autoregressive lattice. It has no use for a covariance function.
+    /// Basis functions, with or without a conditional autoregressive lattice. It has no use for a
+    /// covariance function.
     Fused(FusedSettings),
 }
 
@@ -58,16 +59,16 @@ pub struct ModelSpec {
     pub covariance: CovarianceSpec,
     /// How time enters, if the sites have times.
     pub space_time: SpaceTime,
-    /// Priors by name: `range`, `decay`, `beta[dist]`, `variance[2]`. Later entries win. The rest get defaults
-    /// that are scaled to the data.
+    /// Priors by name: `range`, `decay`, `beta[dist]`, `variance[2]`. Later entries win. The rest
+    /// get defaults that are scaled to the data.
     pub priors: Vec<(String, Prior)>,
     /// Fixed values by name: one for each element, or one for all.
     pub fixed: Vec<(String, Vec<f64>)>,
-    /// Whether exact, nngp and sfsa factor the covariance matrix for every proposal, even where they could interpolate
-    /// the log likelihood to 10⁻⁶.
+    /// Whether exact, nngp and sfsa factor the covariance matrix for every proposal, even where
+    /// they could interpolate the log likelihood to 10⁻⁶.
     pub always_factor: bool,
-    /// Whether nngp and sfsa may take more neighbours, or become exact, where their approximation shifts a posterior mean
-    /// by more than [`crate::ApproximationCheck::TOLERATED`].
+    /// Whether nngp and sfsa may take more neighbours, or become exact, where their approximation
+    /// shifts a posterior mean by more than [`crate::ApproximationCheck::TOLERATED`].
     pub refine: bool,
 }
 
@@ -98,15 +99,16 @@ impl ModelSpec {
         Specification { builder, field }
     }
 
-    /// Checks the model against its data. This is quick: neighbours and the like are found on first use.
+    /// Checks the model against its data. This is quick: neighbours and the like are found on first
+    /// use.
     pub fn build(&self, observations: &Observations) -> Result<Box<dyn SpatialModel>> {
         Ok(Box::new(Adapter::Whole(
             self.specification().build(observations)?,
         )))
     }
 
-    /// [`Self::build`] for planning: the model's [`SpatialModel::cost`] takes seconds and little memory at any size, and
-    /// it refuses to be fitted.
+    /// [`Self::build`] for planning: the model's [`SpatialModel::cost`] takes seconds and little
+    /// memory at any size, and it refuses to be fitted.
     pub fn outline(&self, observations: &Observations) -> Result<Box<dyn SpatialModel>> {
         Ok(Box::new(Adapter::Outlined(
             self.specification().outline(observations)?,
@@ -118,7 +120,8 @@ impl ModelSpec {
         self.specification().simulated_cells(inputs)
     }
 
-    /// Draws a response at each site. Every covariance parameter must be fixed; coefficients that are not are zero.
+    /// Draws a response at each site. Every covariance parameter must be fixed; coefficients that
+    /// are not are zero.
     pub fn simulate(&self, inputs: &Inputs, seed: u64) -> Result<Vec<f64>> {
         self.specification().simulate(inputs, seed)
     }

@@ -9,7 +9,8 @@ fn scattered(count: usize) -> Observations {
         Geometry::Plane,
         &[uniforms(count, rng), uniforms(count, rng)],
     );
-    // One row alone has this covariate, so a miniature that took the real columns would be singular.
+    // One row alone has this covariate, so a miniature that took the real columns would be
+    // singular.
     let rare = (0..count).map(|row| f64::from(row == 0)).collect();
     Observations::new(
         Inputs::new(sites)

@@ -5,10 +5,12 @@ use std::sync::Arc;
 use super::family::{Condition, Family};
 use crate::core::predictive::PredictiveDistribution;
 
-/// eta is integrated over so many standard deviations on each side, at no more than so many nodes on each.
+/// eta is integrated over so many standard deviations on each side, at no more than so many nodes
+/// on each.
 const REACH: f64 = 7.0;
 const MOST_NODES: f64 = 400.0;
-/// The score leaves out tails of this probability, and takes so many panels on each side of the observation.
+/// The score leaves out tails of this probability, and takes so many panels on each side of the
+/// observation.
 const TAIL: f64 = 1e-7;
 const PANELS: usize = 200;
 
@@ -41,8 +43,8 @@ impl FamilyMixture {
         }
     }
 
-    /// The mean of a function over eta under one draw. The trapezoid rule is exact to rounding for a normal weight,
-    /// once its step resolves the family's own spread.
+    /// The mean of a function over eta under one draw. The trapezoid rule is exact to rounding for
+    /// a normal weight, once its step resolves the family's own spread.
     fn integral(&self, draw: &LatentDraw, of: &impl Fn(Condition<'_>) -> f64) -> f64 {
         let at = |eta: f64| Condition {
             weight: self.weight,
@@ -85,8 +87,8 @@ impl FamilyMixture {
         self.average(|condition| self.family.probability_at_most(value, condition))
     }
 
-    /// The integral of (F - `level`)² from `low` to `high`, by the midpoint rule. For a short run of whole numbers that is
-    /// their sum.
+    /// The integral of (F - `level`)² from `low` to `high`, by the midpoint rule. For a short run
+    /// of whole numbers that is their sum.
     fn squared_distance(&self, level: f64, low: f64, high: f64) -> f64 {
         let width = (high - low).max(0.0);
         let is_summed = self.family.is_discrete() && width <= PANELS as f64;

@@ -56,7 +56,8 @@ fn usual_counts(is_sphere: bool, most: usize) -> Vec<usize> {
 }
 
 impl BasisSize {
-    /// Counts that the method of moments can tell apart with so many observations: one function for 30 of them.
+    /// Counts that the method of moments can tell apart with so many observations: one function for
+    /// 30 of them.
     pub fn counts_for_moments(geometry: Geometry, observations: usize) -> Vec<usize> {
         let most = (observations / 30).max(1);
         Some(usual_counts(geometry == Geometry::Sphere, most))
@@ -80,8 +81,8 @@ fn counts(size: &BasisSize, domain: Domain, observations: usize) -> Result<Vec<u
         || counts.iter().map(|count| *count as f64).sum::<f64>() > MOST_FUNCTIONS as f64
     {
         refuse!(
-            "the basis may have {MOST_FUNCTIONS} functions in all, and at least one at each resolution; lower \
-             --resolutions, or change --basis"
+            "the basis may have {MOST_FUNCTIONS} functions in all, and at least one at each \
+             resolution; lower --resolutions, or change --basis"
         );
     }
     Ok(counts)

@@ -139,7 +139,8 @@ impl Estimable for Fused {
         });
         if is_k_fixed && estimator != Estimator::MaximumLikelihood {
             refuse!(
-                "EM and moments leave K unstructured, so it has no variance or range to fix; use --method ml"
+                "EM and moments leave K unstructured, so it has no variance or range to fix; use \
+                 --method ml"
             );
         }
         match estimator {

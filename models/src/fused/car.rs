@@ -1,6 +1,7 @@
-//! One block's conditional autoregression. Its precision is (I - dependence H / top) / variance, where H marks the
-//! neighbours and `top` is its largest eigenvalue. So Ma and Kang's gamma is dependence / top.
-//! If cells follow their neighbours' mean, I is replaced by the numbers of neighbours, and `top` is one.
+//! One block's conditional autoregression. Its precision is (I - dependence H / top) / variance,
+//! where H marks the neighbours and `top` is its largest eigenvalue. So Ma and Kang's gamma is
+//! dependence / top. If cells follow their neighbours' mean, I is replaced by the numbers of
+//! neighbours, and `top` is one.
 
 use std::f64::consts::PI;
 use std::ops::Range;
@@ -11,8 +12,9 @@ use fieldwalk_numerics::lists::Lists;
 use fieldwalk_numerics::sparse::{Elimination, Entries};
 use rayon::prelude::*;
 
-/// The log determinant is tabulated in u = atanh(dependence), from minus this to this, in panels of unit width. It is
-/// analytic within pi / 2 of that line, so this many Chebyshev nodes leave about 1e-10 for each cell.
+/// The log determinant is tabulated in u = atanh(dependence), from minus this to this, in panels of
+/// unit width. It is analytic within pi / 2 of that line, so this many Chebyshev nodes leave about
+/// 1e-10 for each cell.
 const PANELS_EACH_WAY: usize = 12;
 const NODES: usize = 12;
 
@@ -83,7 +85,8 @@ fn analyse(links: &Lists<u32>, positions: &[[f32; 3]]) -> Elimination {
     )
 }
 
-/// Noda's inverse iteration, whose shifts fall to the largest eigenvalue from above, and quadratically.
+/// Noda's inverse iteration, whose shifts fall to the largest eigenvalue from above, and
+/// quadratically.
 fn largest_eigenvalue(links: &Lists<u32>, elimination: &Elimination) -> f64 {
     let degrees = (0..links.count()).map(|cell| links.get(cell).len());
     let mut bound = degrees.max().unwrap_or(0) as f64;
@@ -214,7 +217,8 @@ impl Car {
             return self.log_determinant(dependence);
         };
         let angle = |node: usize| PI * (node as f64 + 0.5) / NODES as f64;
-        // Threads may wait for a node, which is safe only because its factorization takes no part in the pool.
+        // Threads may wait for a node, which is safe only because its factorization takes no part
+        // in the pool.
         let height = |node: usize| {
             let u = place.floor() - PANELS_EACH_WAY as f64 + 0.5 + 0.5 * angle(node).cos();
             *nodes[place as usize * NODES + node].get_or_init(|| self.log_determinant(u.tanh()))
@@ -239,7 +243,8 @@ impl Car {
         Some((0..NODES).map(term).sum::<f64>() / NODES as f64)
     }
 
-    /// A cell's mean variance at variance one, which is the slope of the log determinant along a ridge, for each cell.
+    /// A cell's mean variance at variance one, which is the slope of the log determinant along a
+    /// ridge, for each cell.
     pub(super) fn inflation(&self, dependence: f64) -> Option<f64> {
         let step = 1e-3 * (1.0 - dependence.abs());
         let count = self.cells.len() as f64;

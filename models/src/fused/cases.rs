@@ -17,7 +17,8 @@ pub(super) struct Case {
     pub(super) inputs: Inputs,
 }
 
-/// Random sites in the unit interval, in the unit square, or with three `axes` on the globe. Boxes are up to `width` of it.
+/// Random sites in the unit interval, in the unit square, or with three `axes` on the globe. Boxes
+/// are up to `width` of it.
 pub(super) fn scatter(axes: usize, count: usize, width: f64, seed: u64) -> Inputs {
     let rng = &mut rng(seed);
     let (geometry, scales) = if axes == 3 {

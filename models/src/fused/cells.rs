@@ -45,7 +45,8 @@ impl Cells {
         keys.par_sort();
         if !occupied.iter().any(|key| keys.binary_search(key).is_ok()) {
             refuse!(
-                "the mask holds none of the data's cells; check that it is in the data's coordinates"
+                "the mask holds none of the data's cells; check that it is in the data's \
+                 coordinates"
             );
         }
         keys.extend(occupied);

@@ -109,7 +109,8 @@ impl Domain {
         matches!(self, Self::Cap { centre, angle } if angle_between(&centre, point) <= angle + margin / EARTH_RADIUS_KM)
     }
 
-    /// About `count` evenly spread points, and the distance between neighbours: a grid, or Fibonacci's spiral.
+    /// About `count` evenly spread points, and the distance between neighbours: a grid, or
+    /// Fibonacci's spiral.
     pub(super) fn spread(self, count: usize) -> (Vec<Point>, f64) {
         let total = count as f64;
         match self {

@@ -1,8 +1,10 @@
-//! Point estimates: maximum likelihood under the structured K, and Ma and Kang's EM for an unstructured one.
+//! Point estimates: maximum likelihood under the structured K, and Ma and Kang's EM for an
+//! unstructured one.
 //!
-//! The EM is of the kind that maximises the likelihood itself over all else between its steps for K (ECME), with those
-//! steps extrapolated (SQUAREM). One field makes the likelihood rise for ever towards a K of rank one, under which
-//! the weights are not shrunk at all. So it starts from the structured estimate, and stops once it gains little.
+//! The EM is of the kind that maximises the likelihood itself over all else between its steps for K
+//! (ECME), with those steps extrapolated (SQUAREM). One field makes the likelihood rise for ever
+//! towards a K of rank one, under which the weights are not shrunk at all. So it starts from the
+//! structured estimate, and stops once it gains little.
 
 use std::sync::Arc;
 
@@ -20,7 +22,8 @@ use crate::core::error::{Error, Result};
 use crate::engines::sampling::SUMMARIES;
 
 const TOLERANCE: f64 = 0.01;
-/// The EM ends with a cycle that gains less than this for each basis function, which fitting noise would gain too.
+/// The EM ends with a cycle that gains less than this for each basis function, which fitting noise
+/// would gain too.
 const LEAST_GAIN: f64 = 0.5;
 const MOST_CYCLES: usize = 50;
 /// How a stored pilot starts if log |K| and K^-1 follow.

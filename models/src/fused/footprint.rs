@@ -1,11 +1,13 @@
-//! Quadrature over an observation's footprint: two Gauss points along each axis of each of its pieces.
+//! Quadrature over an observation's footprint: two Gauss points along each axis of each of its
+//! pieces.
 
 use fieldwalk_spatial::{EARTH_RADIUS_KM, Geometry, Point};
 
 use super::tiling::Tiling;
 use crate::core::observations::Inputs;
 
-/// Pieces across a cell that is no rectangle in the coordinates, and between two basis functions' centres.
+/// Pieces across a cell that is no rectangle in the coordinates, and between two basis functions'
+/// centres.
 const PIECES: f64 = 3.0;
 const MOST_PIECES: f64 = 128.0;
 const KM_PER_DEGREE: f64 = EARTH_RADIUS_KM * std::f64::consts::PI / 180.0;

@@ -19,7 +19,8 @@ use crate::testing::draw;
 const LIMIT: f64 = 4.0;
 const SWEEPS: usize = 6;
 
-/// Data comes from `case`; `sampled` is what the sampler believes. One pilot, of other data, guides all replications.
+/// Data comes from `case`; `sampled` is what the sampler believes. One pilot, of other data, guides
+/// all replications.
 fn drifts(case: &Case, sampled: &Case, kind: SamplerKind, replications: u64) -> Vec<Drift> {
     let truth = case.model();
     let pilot = sampled.model().search(1, &|| false).unwrap();
@@ -166,7 +167,8 @@ fn the_sweep_is_invariant_for_either_part_alone() {
 
 #[test]
 fn the_test_catches_a_missing_jacobian() {
-    // Leaving out the Jacobian of a log divides the density by the value, which takes one from this shape.
+    // Leaving out the Jacobian of a log divides the density by the value, which takes one from this
+    // shape.
     let mut planted = plain();
     planted
         .spec

@@ -26,7 +26,8 @@ fn basis_settings() -> Vec<Setting> {
             "resolutions",
             "R",
             SettingKind::Count(0, 9),
-            "levels of the bisquare basis; 0 leaves the lattice alone [default: 3, or fewer for small data]",
+            "levels of the bisquare basis; 0 leaves the lattice alone [default: 3, or fewer for \
+             small data]",
         ),
         Setting::new(
             "basis",
@@ -63,20 +64,32 @@ fn cell_settings() -> Vec<Setting> {
     vec![
         file(
             "mask",
-            FileKind::PointsOrPolygons { variable: "mask", row: "mask_point" },
-            "keep only the cells with data, and those in these GeoJSON polygons or at this table's points",
+            FileKind::PointsOrPolygons {
+                variable: "mask",
+                row: "mask_point",
+            },
+            "keep only the cells with data, and those in these GeoJSON polygons or at this \
+             table's points",
         ),
         file(
             "cells",
-            FileKind::Points { variable: "cells", row: "given_cell" },
+            FileKind::Points {
+                variable: "cells",
+                row: "given_cell",
+            },
             "a table with the centre of each of your own cells; a point is in the nearest one's",
         )
         .requiring("adjacency")
         .conflicting_with(&["mask", "lattice", "padding"]),
         file(
             "adjacency",
-            FileKind::Pairs { variable: "adjacency", row: "pair", of: "cells" },
-            "a table of neighbours, whose columns `from` and `to` are rows of --cells, counted from 1",
+            FileKind::Pairs {
+                variable: "adjacency",
+                row: "pair",
+                of: "cells",
+            },
+            "a table of neighbours, whose columns `from` and `to` are rows of --cells, counted \
+             from 1",
         )
         .requiring("cells"),
         Setting::new(
@@ -90,8 +103,8 @@ fn cell_settings() -> Vec<Setting> {
             "neighbor-weights",
             "FORM",
             SettingKind::one_of(&["sum", "mean"]),
-            "whether a cell follows its neighbours' sum, as Ma and Kang have it, or their mean, which suits uneven \
-             --cells [default: sum]",
+            "whether a cell follows its neighbours' sum, as Ma and Kang have it, or their mean, \
+             which suits uneven --cells [default: sum]",
         )
         .also_spelt(&["neighbour-weights"]),
     ]
@@ -247,7 +260,8 @@ impl Simulator for FusedSettings {
         points as f64 * self.weight_bytes()
     }
 
-    /// A sparse factor fills in with the logarithm of the cells, and the square of the links' reach.
+    /// A sparse factor fills in with the logarithm of the cells, and the square of the links'
+    /// reach.
     fn cell_bytes(&self, cells: usize) -> f64 {
         let cells = cells as f64;
         let reach = self.car.as_ref().map_or(1, |car| car.order) as f64;

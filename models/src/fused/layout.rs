@@ -21,7 +21,8 @@ use crate::engines::subsample::noise_columns;
 const MOST_FOOTPRINT_CELLS: f64 = 1024.0;
 /// Cells that nobody asked for lie no more than this many across a footprint.
 const CELLS_ACROSS: f64 = 16.0;
-/// A resolution's functions add up to about 2 within the data, and to 0.6 at the corners of its box.
+/// A resolution's functions add up to about 2 within the data, and to 0.6 at the corners of its
+/// box.
 const FADED: f64 = 0.5;
 
 pub(super) struct Layout {
@@ -68,7 +69,8 @@ impl Design {
 fn check(settings: &FusedSettings, sites: &Sites) -> Result<()> {
     if sites.has_time() || sites.geometry() == Geometry::Plane && sites.space_axes() > 2 {
         refuse!(
-            "fused and frk work on a line, a plane or the sphere, without time; use nngp, or fit one layer or period"
+            "fused and frk work on a line, a plane or the sphere, without time; use nngp, or fit \
+             one layer or period"
         );
     }
     let Some(CarSettings {
@@ -104,7 +106,8 @@ fn check(settings: &FusedSettings, sites: &Sites) -> Result<()> {
     };
     if !is_alike {
         refuse!(
-            "the mask or the cells must have the data's coordinates; on a line, give a mask as a table of points"
+            "the mask or the cells must have the data's coordinates; on a line, give a mask as a \
+             table of points"
         );
     }
     Ok(())
@@ -157,8 +160,8 @@ fn check_footprints(inputs: &Inputs, tiling: &Tiling) -> Result<()> {
     let most = footprint_cells(inputs, tiling).fold(0.0, f64::max);
     if most > MOST_FOOTPRINT_CELLS {
         refuse!(
-            "a footprint covers about {most:.0} cells, and the limit is {MOST_FOOTPRINT_CELLS}; fit with a coarser \
-             --lattice, or predict large regions with --over"
+            "a footprint covers about {most:.0} cells, and the limit is {MOST_FOOTPRINT_CELLS}; \
+             fit with a coarser --lattice, or predict large regions with --over"
         );
     }
     Ok(())
@@ -181,13 +184,15 @@ impl Groundwork {
         let own = Domain::around(sites, points.clone());
         if !own.measure().is_normal() {
             refuse!(
-                "a coordinate does not vary, so there is nothing to lay a basis or a lattice over; check --coords"
+                "a coordinate does not vary, so there is nothing to lay a basis or a lattice \
+                 over; check --coords"
             );
         }
         let basis = Basis::new(&settings.basis, own, inputs.len())?;
         if basis.len() == 0 && car.is_none() {
             refuse!(
-                "frk without basis functions has no field; raise --resolutions, or use --model fused"
+                "frk without basis functions has no field; raise --resolutions, or use --model \
+                 fused"
             );
         }
         let domain = Domain::around(sites, points.chain(mask_points(car, sites.geometry())));

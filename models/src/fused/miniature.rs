@@ -45,7 +45,8 @@ fn unmasked_cells(tiling: &Tiling, car: &CarSettings, inputs: &Inputs) -> f64 {
     }
 }
 
-/// The cells of the model's lattice, roughly and without laying it out. A mask of polygons may leave fewer.
+/// The cells of the model's lattice, roughly and without laying it out. A mask of polygons may
+/// leave fewer.
 pub(crate) fn rough_cells(settings: &FusedSettings, inputs: &Inputs) -> Result<usize> {
     let tiling = Groundwork::new(settings, inputs)?.tiling;
     Ok(tiling

@@ -1,7 +1,8 @@
 //! The fused Gaussian process of Ma and Kang: y = X beta + S weights + A lattice + noise.
 //!
-//! S holds bisquare functions at several resolutions, whose weights have the covariance K. A picks each observation's
-//! cells of a lattice with a conditional autoregressive prior. Without the lattice it is fixed rank kriging.
+//! S holds bisquare functions at several resolutions, whose weights have the covariance K. A picks
+//! each observation's cells of a lattice with a conditional autoregressive prior. Without the
+//! lattice it is fixed rank kriging.
 
 mod basis;
 mod capabilities;
@@ -56,7 +57,8 @@ pub(crate) struct Fused {
     design: Design,
     parameters: Parameters,
     is_wishart: bool,
-    /// If it is one of several processes, in which case `design` has only the rows in its own blocks.
+    /// If it is one of several processes, in which case `design` has only the rows in its own
+    /// blocks.
     share: Option<shared::Share>,
 }
 
@@ -111,7 +113,8 @@ impl Fused {
             && (0..inputs.len()).any(|row| inputs.noise(row).known == 0.0)
         {
             refuse!(
-                "fused and frk need noise in every observation; free the nugget, or give an --error-sd above 0"
+                "fused and frk need noise in every observation; free the nugget, or give an \
+                 --error-sd above 0"
             );
         }
         Ok(Self {

@@ -1,7 +1,8 @@
 //! The binned method of moments for fixed rank kriging, with K kept positive definite.
 //!
-//! With the binned basis Z = Q R, K = R^-1 Q'(binned covariance - binned noise) Q R^-T. Whether that is positive definite
-//! does not depend on R, so the cutting planes are found without it, where the matrices are well conditioned.
+//! With the binned basis Z = Q R, K = R^-1 Q'(binned covariance - binned noise) Q R^-T. Whether
+//! that is positive definite does not depend on R, so the cutting planes are found without it,
+//! where the matrices are well conditioned.
 
 use std::sync::Arc;
 
@@ -16,16 +17,19 @@ use crate::core::error::{Error, Result, refuse};
 
 /// The cuts approach the largest noise that K allows from above, so each goes this share further.
 pub(super) const MARGIN: f64 = 1e-3;
-/// By default there are this many bins for each basis function, if each can hold the second number of observations.
+/// By default there are this many bins for each basis function, if each can hold the second number
+/// of observations.
 const BINS_PER_FUNCTION: usize = 8;
 const OBSERVATIONS_PER_BIN: usize = 10;
-/// A binned function with less than this share of its square outside the earlier ones' span repeats them.
+/// A binned function with less than this share of its square outside the earlier ones' span repeats
+/// them.
 const DEFICIENT: f64 = 1e-10;
-/// A function whose binned values have a smaller sum of squares than this is left out, with next to no variance. Its
-/// entries of K would be noise divided by that sum, and would swamp predictions in the gap that it mostly covers.
+/// A function whose binned values have a smaller sum of squares than this is left out, with next to
+/// no variance. Its entries of K would be noise divided by that sum, and would swamp predictions in
+/// the gap that it mostly covers.
 const SCARCELY_SEEN: f64 = 0.1;
-/// In a bin's weight, its mean square is pooled with this many observations of the overall one. Or else a small bin
-/// whose residuals happen to be tiny would outweigh all others.
+/// In a bin's weight, its mean square is pooled with this many observations of the overall one. Or
+/// else a small bin whose residuals happen to be tiny would outweigh all others.
 pub(super) const POOLED_OBSERVATIONS: f64 = 10.0;
 /// Data that varies this many times more than the estimate allows earns a warning.
 const NOTABLE_EXCESS: f64 = 1.25;
@@ -43,7 +47,8 @@ struct Bin {
     known: f64,
 }
 
-/// The largest scale up to one, within the margin, at which `total` - scale `noise` is positive definite, and its factor.
+/// The largest scale up to one, within the margin, at which `total` - scale `noise` is positive
+/// definite, and its factor.
 pub(super) fn cut(total: &Mat<f64>, noise: &Mat<f64>) -> Option<(f64, Cholesky)> {
     let mut scale = 1.0;
     for _ in 0..100 {
@@ -122,14 +127,15 @@ impl Fused {
             .filter(|factor| bins.len() > all && size > 0 && is_full(factor))
         else {
             refuse!(
-                "the {} bins with varied data cannot tell the {all} basis functions apart; lower --resolutions or \
-                 --basis, change --bins, or use --method em",
+                "the {} bins with varied data cannot tell the {all} basis functions apart; lower \
+                 --resolutions or --basis, change --bins, or use --method em",
                 bins.len()
             );
         };
         triangle.whiten_columns(axes.as_mut());
 
-        // Q' diag(of each bin) Q, and the inner product of two matrices' parts outside the span of Q, as in (11).
+        // Q' diag(of each bin) Q, and the inner product of two matrices' parts outside the span of
+        // Q, as in (11).
         let projected = |of: &dyn Fn(&Bin) -> f64| {
             let each = Vec::from_iter(bins.iter().map(of));
             product(
@@ -185,8 +191,8 @@ impl Fused {
         let excess = at.collapsed.best_log_scale().exp();
         let shrunk = (excess > NOTABLE_EXCESS).then(|| {
             format!(
-                "the data varies {excess:.1} times more than this estimate allows, so prediction intervals will be too \
-                 narrow; for those, use --method em or `fit`"
+                "the data varies {excess:.1} times more than this estimate allows, so prediction \
+                 intervals will be too narrow; for those, use --method em or `fit`"
             )
         });
         Ok(Estimate {

@@ -1,7 +1,7 @@
 //! The model's layout of the parameter table.
 //!
-//! A value vector has the nugget, each block's variance and dependence, each resolution's variance and range, and
-//! under the inverse-Wishart prior the scale that it amounts to.
+//! A value vector has the nugget, each block's variance and dependence, each resolution's variance
+//! and range, and under the inverse-Wishart prior the scale that it amounts to.
 
 use std::ops::Range;
 
@@ -14,7 +14,8 @@ use crate::core::prior::Prior;
 use crate::covariance::Scales;
 use crate::parameters::{Kind, Nature, Parameter, ParameterTable};
 
-/// With K ~ IW(r + 3, 2 K0) integrated out, the weights are N(0, scale K0), and the scale has this prior.
+/// With K ~ IW(r + 3, 2 K0) integrated out, the weights are N(0, scale K0), and the scale has this
+/// prior.
 pub(super) const WISHART_SCALE: Prior = Prior::InverseGamma(2.0, 1.0);
 
 const BASIS_SCALE: Kind = Kind::new("basis_scale", Nature::Positive);
@@ -99,7 +100,8 @@ impl Parameters {
         before(places.start)..before(places.end)
     }
 
-    /// Values to search from, with these shares of the data's variance in the noise and in a cell given its neighbours.
+    /// Values to search from, with these shares of the data's variance in the noise and in a cell
+    /// given its neighbours.
     pub(super) fn guess(&self, noise: f64, roughness: f64) -> Vec<f64> {
         let share = |kind| match kind {
             Kind::NUGGET => noise,

@@ -1,4 +1,5 @@
-//! Prediction: the exact normal conditional at each of some posterior draws, with the coefficients integrated out.
+//! Prediction: the exact normal conditional at each of some posterior draws, with the coefficients
+//! integrated out.
 
 use std::sync::Arc;
 
@@ -97,7 +98,8 @@ impl<'a> FusedPredictor<'a> {
         Fields::new(system, values, &*self.prior.clone().or_else(structured)?)
     }
 
-    /// The variance that is each row's alone: any noise, and beyond the lattice the mean prior variance of a cell.
+    /// The variance that is each row's alone: any noise, and beyond the lattice the mean prior
+    /// variance of a cell.
     fn own_variances(
         &self,
         Targets {

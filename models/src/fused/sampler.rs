@@ -1,4 +1,5 @@
-//! The sweep: each group of parameters with all fields integrated out, and then the rest by composition.
+//! The sweep: each group of parameters with all fields integrated out, and then the rest by
+//! composition.
 
 use fieldwalk_chains::{Dimension, Variable};
 use fieldwalk_samplers::{
@@ -17,7 +18,8 @@ use crate::engines::sampling::{
 };
 
 const FIELD_THIN: usize = 50;
-/// Up to this many observations a posterior may have long arms, and slice steps along them are cheap.
+/// Up to this many observations a posterior may have long arms, and slice steps along them are
+/// cheap.
 const SMALL: usize = 2000;
 /// Beside a lattice with more cells than this, further moves of K cost little.
 const LARGE_LATTICE: usize = 20_000;

@@ -1,8 +1,9 @@
 //! Groups of coordinates, and the search for their mode.
 //!
-//! The first group leads: it has the nugget, and the lattice's parameters if there is one block. Each further block is
-//! a group, and K's parameters are the last, whose moves need no sparse factorization. A position is sheared: when the
-//! leader moves, the others follow their conditional modes. So groups that are updated in turn are nearly independent.
+//! The first group leads: it has the nugget, and the lattice's parameters if there is one block.
+//! Each further block is a group, and K's parameters are the last, whose moves need no sparse
+//! factorization. A position is sheared: when the leader moves, the others follow their conditional
+//! modes. So groups that are updated in turn are nearly independent.
 
 use std::ops::Range;
 
@@ -240,7 +241,8 @@ impl<'a> Space<'a> {
             .max_by(|a, b| goal(a).total_cmp(&goal(b)))
         else {
             refuse!(
-                "the priors and fixed values exclude every start, or make the model singular at each; widen the priors"
+                "the priors and fixed values exclude every start, or make the model singular at \
+                 each; widen the priors"
             );
         };
         let mut peak = Peak {

@@ -37,7 +37,8 @@ pub enum CellChoice {
     Within(Region),
     /// Those with data, or with one of these points.
     Holding(Sites),
-    /// Cells about these centres, with these pairs of neighbours, counted from zero. A point is in the nearest one's.
+    /// Cells about these centres, with these pairs of neighbours, counted from zero. A point is in
+    /// the nearest one's.
     Given(Sites, Vec<[usize; 2]>),
 }
 
@@ -45,15 +46,18 @@ pub enum CellChoice {
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct CarSettings {
-    /// The cells along each coordinate; on the sphere only their product counts. By default they suit the data.
+    /// The cells along each coordinate; on the sphere only their product counts. By default they
+    /// suit the data.
     pub lattice: Option<Vec<usize>>,
-    /// The share of the data's extent that is added around it. By default 0.2 for scattered data, and else none.
+    /// The share of the data's extent that is added around it. By default 0.2 for scattered data,
+    /// and else none.
     pub padding: Option<f64>,
     /// Which cells there are.
     pub cells: CellChoice,
     /// Cells within this many steps of each other are neighbours.
     pub order: usize,
-    /// Whether a cell follows its neighbours' mean and not, as in Ma and Kang, their sum. That suits uneven numbers of them.
+    /// Whether a cell follows its neighbours' mean and not, as in Ma and Kang, their sum. That
+    /// suits uneven numbers of them.
     pub averages: bool,
     /// The independent parts that it is cut into, each with its own parameters.
     pub blocks: usize,

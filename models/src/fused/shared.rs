@@ -1,5 +1,5 @@
-//! Blocks of the lattice over several processes. Each keeps its own blocks and the rows in them, and answers with what
-//! eliminating them leaves, which has the size of the basis.
+//! Blocks of the lattice over several processes. Each keeps its own blocks and the rows in them,
+//! and answers with what eliminating them leaves, which has the size of the basis.
 
 use std::ops::Range;
 use std::sync::Arc;
@@ -63,13 +63,15 @@ impl Fused {
             .filter(|lattice| lattice.blocks.len() >= team.size())
         else {
             refuse!(
-                "fused is split between its blocks, so {0} ranks a chain need --model fused --blocks {0} or more",
+                "fused is split between its blocks, so {0} ranks a chain need --model fused \
+                 --blocks {0} or more",
                 team.size()
             )
         };
         if self.design.straddles(lattice) {
             refuse!(
-                "some footprints lie across the borders of blocks, which are then factored as one; use one rank a chain"
+                "some footprints lie across the borders of blocks, which are then factored as \
+                 one; use one rank a chain"
             );
         }
         let blocks = run_of(&helpers, team.place(), lattice.blocks.len());
@@ -204,7 +206,8 @@ impl Share {
         Some(all)
     }
 
-    /// Its blocks' cells given the border, from the very normal numbers that one process would give them.
+    /// Its blocks' cells given the border, from the very normal numbers that one process would give
+    /// them.
     fn own_draw(
         &self,
         system: &System<'_>,
@@ -240,7 +243,8 @@ impl Share {
         )
     }
 
-    /// A draw of the fields given g, as [`super::conditional::Fields::effects`] makes it with `rng` keyed by `key`.
+    /// A draw of the fields given g, as [`super::conditional::Fields::effects`] makes it with `rng`
+    /// keyed by `key`.
     pub(super) fn effects(
         &self,
         system: &System<'_>,

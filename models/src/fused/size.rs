@@ -33,7 +33,8 @@ impl Size {
     pub(super) fn bytes(self, chains: usize) -> usize {
         let terms = self.border_terms + 2 * self.cell_terms;
         let threads = rayon::current_num_threads();
-        // Each evaluation under way, and each chain's current point, holds some dense matrices over the basis.
+        // Each evaluation under way, and each chain's current point, holds some dense matrices over
+        // the basis.
         let dense = 8 * self.border.pow(2) * (10 * threads.min(chains + 1) + 6 * chains);
         // The factor fills in with the links, of which a first-order lattice has four a cell.
         let cells = (self.cells as f64 * (self.links / 4.0).max(1.0)) as usize;

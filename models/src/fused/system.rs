@@ -1,5 +1,6 @@
-//! The likelihood. With W the noise's precision and T = [S X y], the matrix [[Q + A'W A, A'W T], [T'W A, T'W T]] leaves
-//! T'D T as its Schur complement, for D = (A Q^-1 A' + W^-1)^-1. What follows, K included, is of the basis's size.
+//! The likelihood. With W the noise's precision and T = [S X y], the matrix [[Q + A'W A, A'W T],
+//! [T'W A, T'W T]] leaves T'D T as its Schur complement, for D = (A Q^-1 A' + W^-1)^-1. What
+//! follows, K included, is of the basis's size.
 
 use std::ops::Range;
 use std::sync::Arc;
@@ -19,7 +20,8 @@ use crate::core::observations::Noise;
 use crate::engines::regression::Collapsed;
 
 pub(super) const ROWS_TOGETHER: usize = 1 << 15;
-/// The Schur complement loses the digits by which the noise is below the data's variance, so it must not be below this share.
+/// The Schur complement loses the digits by which the noise is below the data's variance, so it
+/// must not be below this share.
 const LEAST_NOISE: f64 = 1e-10;
 
 /// Blocks that are factored together: one, or all if any footprint lies across a border.
@@ -70,7 +72,8 @@ impl Entries for Matrix<'_> {
     }
 }
 
-/// The likelihood at some values, with its parts, which later evaluations keep as far as they still hold.
+/// The likelihood at some values, with its parts, which later evaluations keep as far as they still
+/// hold.
 #[derive(Clone)]
 pub(super) struct Evaluated {
     pub(super) values: Vec<f64>,
@@ -321,7 +324,8 @@ impl<'a> System<'a> {
         Some(reduced)
     }
 
-    /// K is `prior` if that is given, or else `earlier`'s if its values are the same, or else structured.
+    /// K is `prior` if that is given, or else `earlier`'s if its values are the same, or else
+    /// structured.
     pub(super) fn evaluate(
         &self,
         values: Vec<f64>,

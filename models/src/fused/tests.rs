@@ -469,7 +469,8 @@ fn the_cuts_end_just_below_the_smallest_generalised_eigenvalue() {
     }
 }
 
-/// Equations (10), (11) and (13) of the method that `moments.rs` cites, with matrices of the bins' size. Returns the nugget, and K as a function of it.
+/// Equations (10), (11) and (13) of the method that `moments.rs` cites, with matrices of the bins'
+/// size. Returns the nugget, and K as a function of it.
 fn plain_moments(model: &Fused, weighted: bool) -> (f64, impl Fn(f64) -> Mat<f64>) {
     let bins = fieldwalk_spatial::RegularGrid::new(&model.sites, 64).groups(model.sites.points());
     let rows = model.dense_rows(&model.design);
@@ -560,7 +561,8 @@ fn moments_are_the_papers_and_positive_definite_where_its_plain_estimate_is_not(
 
 #[test]
 fn an_inverse_wishart_draw_and_the_scale_mixture_agree() {
-    // Weights from the mixture and K given them have the joint distribution, so K^-1 is Wishart with the mean (r + 3) / 2 K0^-1.
+    // Weights from the mixture and K given them have the joint distribution, so K^-1 is Wishart
+    // with the mean (r + 3) / 2 K0^-1.
     const DRAWS: usize = 20_000;
     let mean = Mat::from_fn(3, 3, |i, j| 2.0 * 0.6f64.powi(i.abs_diff(j) as i32));
     let rng = &mut rng(1);

@@ -41,7 +41,8 @@ fn spacing_of(sites: &Sites) -> f64 {
 fn check_size(cells: f64) -> Result<()> {
     if cells > MOST_CELLS || cells.is_nan() {
         refuse!(
-            "the lattice has {cells:.3e} cells, and the limit is {MOST_CELLS}; give a coarser --lattice, or less --padding"
+            "the lattice has {cells:.3e} cells, and the limit is {MOST_CELLS}; give a coarser \
+             --lattice, or less --padding"
         );
     }
     Ok(())
@@ -70,7 +71,8 @@ fn extended(mut lattice: Lattice, domain: Domain) -> Result<Lattice> {
 }
 
 impl Tiling {
-    /// The second domain covers any mask too. Cells that nobody asked for are at least `least_step` wide.
+    /// The second domain covers any mask too. Cells that nobody asked for are at least `least_step`
+    /// wide.
     pub(super) fn new(
         settings: &CarSettings,
         sites: &Sites,
@@ -203,8 +205,8 @@ impl Tiling {
         }
     }
 
-    /// Over the same ground with about `most` cells, which must be dozens at least. Given cells make way for a lattice
-    /// over the data's domain.
+    /// Over the same ground with about `most` cells, which must be dozens at least. Given cells
+    /// make way for a lattice over the data's domain.
     pub(super) fn coarsened(self, most: f64, of_data: Domain) -> Result<Self> {
         const STRETCH: f64 = 1.1;
         match self {

@@ -16,7 +16,8 @@ pub(super) struct WeightPrior {
     pub(super) log_determinant: f64,
 }
 
-/// Each resolution's part of the structured K, from each one's variance and range, and then any scale.
+/// Each resolution's part of the structured K, from each one's variance and range, and then any
+/// scale.
 fn structured_parts(basis: &Basis, values: &[f64]) -> impl Iterator<Item = (usize, Mat<f64>)> {
     let (pairs, scale) = values.as_chunks::<2>();
     basis
@@ -118,7 +119,8 @@ pub(super) struct Weights {
 }
 
 impl Weights {
-    /// Takes log |D^-1| and T'D T for T = [S X y]. Also returns what is left for [X y] with the weights integrated out.
+    /// Takes log |D^-1| and T'D T for T = [S X y]. Also returns what is left for [X y] with the
+    /// weights integrated out.
     pub(super) fn new(reduced: &Factor, prior: &WeightPrior) -> Option<(Self, Factor)> {
         let size = prior.precision.nrows();
         let gram = &reduced.gram;

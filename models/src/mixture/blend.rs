@@ -1,7 +1,8 @@
-//! The blend's sampler: Hamiltonian moves of all parameters and weights together, with the field integrated out.
+//! The blend's sampler: Hamiltonian moves of all parameters and weights together, with the field
+//! integrated out.
 //!
-//! Given its weights the field is normal, so it can be. A probe p with the precision S stands in for the
-//! determinant, as in the spectral model, which leaves exp(-(y'S^-1 y + p'S p) / 2).
+//! Given its weights the field is normal, so it can be. A probe p with the precision S stands in
+//! for the determinant, as in the spectral model, which leaves exp(-(y'S^-1 y + p'S p) / 2).
 
 use std::f64::consts::TAU;
 
@@ -38,7 +39,8 @@ pub(super) struct Assessed {
 struct Tempering {
     /// The likelihood is raised to this.
     power: f64,
-    /// A spring pulls the components' coordinates to here, with the curvature that the likelihood has lost.
+    /// A spring pulls the components' coordinates to here, with the curvature that the likelihood
+    /// has lost.
     anchor: Vec<f64>,
     stiffness: f64,
 }
@@ -178,9 +180,10 @@ impl<'a> Engine for Blend<'a> {
     }
 }
 
-/// Hamiltonian moves whose warm-up lets the data in by degrees. All at once, it would drive a start's weights to 0 and 1
-/// in the wrong places, where they have no gradient to bring them back. The components are held back meanwhile, or
-/// one would wander off under its prior before it had found its places.
+/// Hamiltonian moves whose warm-up lets the data in by degrees. All at once, it would drive a
+/// start's weights to 0 and 1 in the wrong places, where they have no gradient to bring them back.
+/// The components are held back meanwhile, or one would wander off under its prior before it had
+/// found its places.
 struct Annealed<'s, 'a> {
     blend: &'s Blend<'a>,
     hmc: Hmc<Shape<'s, 'a>>,

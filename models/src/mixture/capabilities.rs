@@ -55,12 +55,14 @@ impl Outline for Mixture {
         match options.kind {
             SamplerKind::Metropolis | SamplerKind::Slice => {
                 refuse!(
-                    "the mixture's weights have too many coordinates for mh or slice; use the sampler auto, hmc or gibbs"
+                    "the mixture's weights have too many coordinates for mh or slice; use the \
+                     sampler auto, hmc or gibbs"
                 )
             }
             SamplerKind::Gibbs if self.settings.mixing == Mixing::Blend => {
                 refuse!(
-                    "the Gibbs sweep draws labels, and a blend has none; use --mixing labels, or the sampler auto"
+                    "the Gibbs sweep draws labels, and a blend has none; use --mixing labels, or \
+                     the sampler auto"
                 )
             }
             _ => Ok(()),
@@ -82,7 +84,8 @@ impl Outline for Mixture {
 }
 
 impl FieldModel for Mixture {
-    /// Only the stationary model's rough mode: chains that start apart must find the rest themselves.
+    /// Only the stationary model's rough mode: chains that start apart must find the rest
+    /// themselves.
     fn search(&self, _seed: u64, cancelled: Cancelled<'_>) -> Result<PilotRecord> {
         self.check_informative()?;
         let centre = self.base.rough_mode(cancelled)?;
@@ -157,7 +160,8 @@ impl FieldModel for Mixture {
 
     fn likelihood(&self) -> Result<&dyn Likelihood> {
         refuse!(
-            "the mixture's likelihood depends on its weights, and has no closed form; compare fits with score"
+            "the mixture's likelihood depends on its weights, and has no closed form; compare \
+             fits with score"
         )
     }
 
@@ -245,8 +249,9 @@ impl Reviewable for Mixture {
         let covariance = parameters.process(&values).covariance;
         let last = mean(LAST_SHARE).filter(|share| *share >= IN_USE).map(|share| {
             format!(
-                "the last of the {} components is in use, with {:.0}% of the weight, so the field may have more kinds of \
-                 place; fit again with more --components, and see whether the maps or the scores move",
+                "the last of the {} components is in use, with {:.0}% of the weight, so the field \
+                 may have more kinds of place; fit again with more --components, and see whether \
+                 the maps or the scores move",
                 self.settings.components,
                 100.0 * share
             )

@@ -1,14 +1,16 @@
 //! A move between two labellings of one mixture.
 //!
-//! The last two components, exchanged, give the same likelihood once the stick between them changes sign. Where their
-//! priors differ, those are two modes of different weight, which the Gibbs sweep takes thousands of steps to cross.
+//! The last two components, exchanged, give the same likelihood once the stick between them changes
+//! sign. Where their priors differ, those are two modes of different weight, which the Gibbs sweep
+//! takes thousands of steps to cross.
 
 use fieldwalk_samplers::Stream;
 use rand::RngExt;
 
 use super::stage::{Component, Stage};
 
-/// A Metropolis step with the labels summed out, which only the priors decide. `components` are those at `position`.
+/// A Metropolis step with the labels summed out, which only the priors decide. `components` are
+/// those at `position`.
 pub(super) fn exchange_last_two(
     stage: &Stage<'_>,
     components: &[Component],
@@ -17,7 +19,8 @@ pub(super) fn exchange_last_two(
 ) {
     let parts = &stage.model.components;
     let last = components.len() - 1;
-    // Alike components are reported in order of range. Without the coin, nearly alike ones would alternate.
+    // Alike components are reported in order of range. Without the coin, nearly alike ones would
+    // alternate.
     if parts.are_alike() || !parts.fix_alike(last - 1, last) || rng.random() {
         return;
     }

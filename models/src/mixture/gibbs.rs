@@ -7,8 +7,9 @@
 //! | 7 | `covariance`: each component's parameters given all the Z |
 //! | 5, 6, 8, 9, 1 | `field`: the sticks, Y, the labels, and then the coefficients |
 //!
-//! Step 7 cannot take one component's Z alone, since all share Y. With Y integrated out they are jointly normal at
-//! each frequency, with the covariance a a' + noise I. A finite mixture has no need of step 2's slice variable.
+//! Step 7 cannot take one component's Z alone, since all share Y. With Y integrated out they are
+//! jointly normal at each frequency, with the covariance a a' + noise I. A finite mixture has no
+//! need of step 2's slice variable.
 
 use fieldwalk_numerics::dense::Mat;
 use fieldwalk_numerics::fft::Complex;
@@ -48,7 +49,8 @@ pub(super) struct Latent {
     white: Vec<Complex>,
     /// Each stick's c as its L alone would estimate them. Their errors have the variance 1 / cells.
     estimates: Vec<Vec<f64>>,
-    /// The transform of each Z, the sum of all their squares, and what they leave of each observation.
+    /// The transform of each Z, the sum of all their squares, and what they leave of each
+    /// observation.
     completed: Vec<Vec<Complex>>,
     square: f64,
     residuals: Vec<f64>,
@@ -87,7 +89,8 @@ impl<'a> GibbsSweep<'a> {
         }
     }
 
-    /// L = height + a standard normal is positive at the stick's own label, and negative at later ones.
+    /// L = height + a standard normal is positive at the stick's own label, and negative at later
+    /// ones.
     fn complete_sticks(&self, scene: &Scene, drawn: &Drawn, rng: &mut Stream) -> Vec<Vec<f64>> {
         let Stage {
             embedding, band, ..
@@ -129,7 +132,8 @@ impl<'a> GibbsSweep<'a> {
         estimates
     }
 
-    /// Z is its component's field plus white noise, which the data pins down where that component has the label.
+    /// Z is its component's field plus white noise, which the data pins down where that component
+    /// has the label.
     fn complete_components(
         &self,
         scene: &Scene,

@@ -1,4 +1,5 @@
-//! Geweke's joint test of each sampler and mixing. The data and the true field come from dense algebra.
+//! Geweke's joint test of each sampler and mixing. The data and the true field come from dense
+//! algebra.
 
 use fieldwalk_numerics::dense::dot;
 use fieldwalk_samplers::invariance::{Drift, joint_test};
@@ -267,7 +268,8 @@ fn exchanging_components_with_different_priors_is_invariant() {
 fn the_test_catches_a_missing_jacobian_in_every_sweep() {
     for (mixing, kind) in SAMPLERS {
         let trial = Trial::new(gappy(), 2, mixing);
-        // Leaving out the Jacobian of a log divides the density by the value, which takes one from this mean.
+        // Leaving out the Jacobian of a log divides the density by the value, which takes one from
+        // this mean.
         let mut planted = trial.clone();
         planted
             .case

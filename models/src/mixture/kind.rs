@@ -20,8 +20,8 @@ use crate::engines::regression::fixed_trend;
 use crate::parameters::coefficient_assumptions;
 use crate::spectral::{SpectralKind, SpectralSettings, padding};
 
-/// Sweeps are slow, and chains in different modes would never meet the criteria. So the cap on a chain's draws is this
-/// many over the number of observations, within the bounds that follow.
+/// Sweeps are slow, and chains in different modes would never meet the criteria. So the cap on a
+/// chain's draws is this many over the number of observations, within the bounds that follow.
 const DRAWS_TIMES_OBSERVATIONS: usize = 3_000_000;
 const DRAW_CAPS: (usize, usize) = (200, 5000);
 
@@ -34,7 +34,8 @@ impl ModelKind for MixtureKind {
 
     fn settings(&self) -> Vec<Setting> {
         let components = SettingKind::Count(1, MixtureSettings::MOST_COMPONENTS as u64);
-        let mixing = "each cell takes one component, or their weighted mean [default: blend, or labels under --sampler gibbs]";
+        let mixing = "each cell takes one component, or their weighted mean [default: blend, or \
+             labels under --sampler gibbs]";
         let mut settings = SpectralKind.settings();
         settings.push(Setting::new(
             "components",

@@ -85,7 +85,8 @@ impl<'a> Evidence<'a> {
         }
     }
 
-    /// Writes each component's likelihood at a cell over their weighted mean, and returns the log of that mean.
+    /// Writes each component's likelihood at a cell over their weighted mean, and returns the log
+    /// of that mean.
     pub(super) fn ratios(&self, cell: usize, ratios: &mut PerComponent) -> f64 {
         let ratios = &mut ratios[..self.fields.len()];
         if self.precisions[cell] == 0.0 {

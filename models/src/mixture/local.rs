@@ -1,7 +1,8 @@
 //! What the covariance is like at one place. None of it depends on how the components are labelled.
 //!
-//! Under labels a cell is one component, so its log range and its variance are means by weight. A blend is a field of
-//! its own. Its range is that at which the heaviest component would correlate between neighbouring cells as it does.
+//! Under labels a cell is one component, so its log range and its variance are means by weight. A
+//! blend is a field of its own. Its range is that at which the heaviest component would correlate
+//! between neighbouring cells as it does.
 
 use std::f64::consts::TAU;
 
@@ -12,7 +13,8 @@ use fieldwalk_spatial::Point;
 use super::Mixing;
 use super::stage::{Component, Scene, Stage};
 
-/// A component's roughness is tabulated at ranges that rise by this log ratio, this many either side of its own.
+/// A component's roughness is tabulated at ranges that rise by this log ratio, this many either
+/// side of its own.
 const RUNG: f64 = 0.25;
 const RUNGS: usize = 24;
 
@@ -29,7 +31,8 @@ pub(super) struct Local<'a> {
     weights: &'a [Vec<f64>],
     log_ranges: Vec<f64>,
     variances: Vec<f64>,
-    /// For a blend: the variance and the semivariance between each pair of components, and each one's table.
+    /// For a blend: the variance and the semivariance between each pair of components, and each
+    /// one's table.
     pairs: Vec<[f64; 2]>,
     tables: Vec<Vec<f64>>,
 }

@@ -1,4 +1,5 @@
-//! Running sums over the lattice, from which come the maps of the weights and of the local covariance.
+//! Running sums over the lattice, from which come the maps of the weights and of the local
+//! covariance.
 
 use fieldwalk_chains::{Array, Source};
 use fieldwalk_numerics::dense::add_scaled;
@@ -16,7 +17,8 @@ use crate::spectral::moments::{Moments, over_lattice};
 /// A chain's checkpoint starts with these sums.
 pub(super) struct Tally {
     pub(super) moments: Moments,
-    /// Of each component's weight in the order of output, then of the local log range and the local variance.
+    /// Of each component's weight in the order of output, then of the local log range and the local
+    /// variance.
     maps: Vec<Vec<f64>>,
 }
 

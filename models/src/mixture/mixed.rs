@@ -1,6 +1,8 @@
-//! The field given its weights: f = B Y = sum of w_k F^-1 (a_k Y), with one white vector Y for all components.
+//! The field given its weights: f = B Y = sum of w_k F^-1 (a_k Y), with one white vector Y for all
+//! components.
 //!
-//! That is a normal field with the covariance B B', whose products take two FFTs for each component.
+//! That is a normal field with the covariance B B', whose products take two FFTs for each
+//! component.
 
 use std::sync::Arc;
 

@@ -1,7 +1,7 @@
 //! The non-stationary functional Gaussian process (Duan, Wang and Szczesniak, section 3).
 //!
-//! Stationary components filter one white vector, each by its own spectrum, so they rise and fall together. Probit
-//! stick-breaking over smooth fields says how much of each is found where.
+//! Stationary components filter one white vector, each by its own spectrum, so they rise and fall
+//! together. Probit stick-breaking over smooth fields says how much of each is found where.
 
 mod blend;
 mod capabilities;

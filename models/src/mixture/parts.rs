@@ -1,7 +1,7 @@
 //! The parameters of each component and each stick, and their names.
 //!
-//! A name's first index is its component or stick: `range[2]`, `range[2, x]`, `weight_range[1]`. All components share
-//! the first one's nugget.
+//! A name's first index is its component or stick: `range[2]`, `range[2, x]`, `weight_range[1]`.
+//! All components share the first one's nugget.
 
 use std::ops::Range;
 
@@ -76,7 +76,8 @@ impl Role {
         for (name, values) in &spec.fixed {
             match self.own_name(name, index, count)? {
                 Some((_, true)) if values.len() > 1 && values.len() % count != 0 => refuse!(
-                    "{name} is fixed at {} values; give one for all, or as many for each of the {count} {}s",
+                    "{name} is fixed at {} values; give one for all, or as many for each of the \
+                     {count} {}s",
                     values.len(),
                     self.noun()
                 ),
@@ -200,8 +201,8 @@ impl Parts {
                     || own == "time_range" && inputs.sites.has_time())
             {
                 refuse!(
-                    "the model has no parameter `{name}`; with two components or more it has weight_variance, \
-                     weight_range, and in space-time weight_time_range"
+                    "the model has no parameter `{name}`; with two components or more it has \
+                     weight_variance, weight_range, and in space-time weight_time_range"
                 );
             }
         }

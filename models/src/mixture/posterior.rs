@@ -81,7 +81,8 @@ pub(super) struct Posterior<E> {
     options: SamplerOptions,
 }
 
-/// The cells with data that lie nearest to the first points of an evenly spread sequence (Roberts's).
+/// The cells with data that lie nearest to the first points of an evenly spread sequence
+/// (Roberts's).
 fn spread_sites(embedding: &Embedding) -> Vec<usize> {
     let lattice = &embedding.lattice;
     let shape = embedding.lattice.shape();
@@ -229,12 +230,15 @@ impl<E: Engine> Model for Posterior<E> {
         variables.retain(|variable| matches!(&*variable.name, "beta" | "nugget"));
         variables.extend(self.labelled_variables());
         if self.is_mixed() {
-            variables.push(Variable::new("log_density").described(match model.settings.mixing {
-                Mixing::Blend => {
-                    "of the data given the parameters and weights, with a nearest-neighbour determinant"
-                }
-                Mixing::Labels => "of the data given the components' fields and weights",
-            }));
+            variables.push(
+                Variable::new("log_density").described(match model.settings.mixing {
+                    Mixing::Blend => {
+                        "of the data given the parameters and weights, with a nearest-neighbour \
+                     determinant"
+                    }
+                    Mixing::Labels => "of the data given the components' fields and weights",
+                }),
+            );
             variables.push(self.site_variable("local_range", "the range"));
             variables.push(self.site_variable("local_field", "the field, without trend or noise,"));
         }

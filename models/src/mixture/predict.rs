@@ -1,6 +1,7 @@
 //! Prediction from the field's posterior moments, and joint draws given stored weights.
 //!
-//! Between nodes and beyond the lattice, the stationary model that the search found stands in for the mixture.
+//! Between nodes and beyond the lattice, the stationary model that the search found stands in for
+//! the mixture.
 
 use fieldwalk_chains::{Draws, Source};
 use fieldwalk_samplers::Stream;
@@ -116,7 +117,8 @@ fn stored_draws(
         .min((MOST_WEIGHTS / (lattice.cells() * model.settings.components)).max(1));
     if wanted > 0 && count == 0 {
         refuse!(
-            "joint draws and checks need the stored weights, and the run has none; draw more, or fit with a smaller --field-thin above 0"
+            "joint draws and checks need the stored weights, and the run has none; draw more, or \
+             fit with a smaller --field-thin above 0"
         );
     }
     let mut found = Vec::new();

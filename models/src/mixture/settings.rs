@@ -7,7 +7,8 @@ use crate::spectral::SpectralSettings;
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Mixing {
-    /// Each cell takes one component, with its weight as the probability. This is the model of Duan, Wang and Szczesniak.
+    /// Each cell takes one component, with its weight as the probability. This is the model of
+    /// Duan, Wang and Szczesniak.
     Labels,
     /// Each cell takes the weighted mean of the components, so the field has no jumps.
     #[default]

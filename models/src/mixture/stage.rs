@@ -75,7 +75,8 @@ pub(super) struct Stage<'a> {
 impl<'a> Stage<'a> {
     pub(super) fn new(model: &'a Mixture, lattice: Lattice, torus: Shape) -> Self {
         let mut embedding = model.base.embed(lattice, torus);
-        // How far the field varies within a cell is itself local, so points are simply moved to their nodes.
+        // How far the field varies within a cell is itself local, so points are simply moved to
+        // their nodes.
         embedding.noises.rotated_beta.clear();
         let band = Band::new(&embedding, model.base.inputs().sites.space_axes());
         Self {
@@ -99,7 +100,8 @@ impl<'a> Stage<'a> {
         self.standard_span(self.model.sticks.each.len()).start
     }
 
-    /// From each one's values and log prior. Shapes that are as in `earlier` are not computed again.
+    /// From each one's values and log prior. Shapes that are as in `earlier` are not computed
+    /// again.
     pub(super) fn components_of(
         &self,
         decoded: Vec<(Vec<f64>, f64)>,
@@ -247,7 +249,8 @@ impl<'a> Stage<'a> {
         curvatures
     }
 
-    /// Ranges about those of the stationary model's `values`, dealt at random, and weights from their prior.
+    /// Ranges about those of the stationary model's `values`, dealt at random, and weights from
+    /// their prior.
     pub(super) fn dispersed_start(&self, values: &[f64], rng: &mut Stream) -> Option<Vec<f64>> {
         let Mixture {
             components, sticks, ..

@@ -1,8 +1,9 @@
 //! A stick's field: Matérn with smoothness 2.5, on the torus's low frequencies, plus a level.
 //!
-//! It is the sum of c (cos + sin)(frequency . cell), with independent c ~ N(0, m). A position holds z, where
-//! c = z sqrt(m / (1 + m J)) and J stands for the data's information on each c. So z is c where the data decides, and
-//! c standardised where the prior does, and in neither case does it hold m in place.
+//! It is the sum of c (cos + sin)(frequency . cell), with independent c ~ N(0, m). A position holds
+//! z, where c = z sqrt(m / (1 + m J)) and J stands for the data's information on each c. So z is c
+//! where the data decides, and c standardised where the prior does, and in neither case does it
+//! hold m in place.
 
 use std::f64::consts::{FRAC_1_SQRT_2, TAU};
 
@@ -24,7 +25,8 @@ const SHORTEST_WAVE: usize = 8;
 const INFORMATION: f64 = 0.1;
 
 struct Wave {
-    /// The place in a half spectrum of its frequency or, if `sign` is negative, of the opposite one.
+    /// The place in a half spectrum of its frequency or, if `sign` is negative, of the opposite
+    /// one.
     place: usize,
     sign: f64,
     /// How many frequencies that place stands for.
@@ -172,7 +174,8 @@ impl Band {
         })
     }
 
-    /// The log posterior's gradients along a stick's coordinates and its z, from the likelihood's along its heights.
+    /// The log posterior's gradients along a stick's coordinates and its z, from the likelihood's
+    /// along its heights.
     pub(super) fn pull_back(
         &self,
         embedding: &Embedding,

@@ -1,8 +1,8 @@
-//! The default sampler for labels: Hamiltonian moves of the parameters, the weights and Y with the labels summed out,
-//! then the labels, and then Y and the coefficients together by a solve.
+//! The default sampler for labels: Hamiltonian moves of the parameters, the weights and Y with the
+//! labels summed out, then the labels, and then Y and the coefficients together by a solve.
 //!
-//! The moves see W, where Y = s W frequency by frequency, and s^-2 = 1 + observed share * mean eigenvalue / noise is
-//! roughly Y's posterior precision.
+//! The moves see W, where Y = s W frequency by frequency, and s^-2 = 1 + observed share * mean
+//! eigenvalue / noise is roughly Y's posterior precision.
 
 use fieldwalk_numerics::dense::add_scaled;
 use fieldwalk_numerics::fft::Complex;

@@ -13,7 +13,8 @@ pub(super) fn normal_above(bound: f64, rng: &mut impl Rng) -> f64 {
             }
         }
     }
-    // An exponential proposal with the best rate (Robert 1995) is accepted at least three times in four.
+    // An exponential proposal with the best rate (Robert 1995) is accepted at least three times in
+    // four.
     let surplus = 2.0 / (bound + bound.hypot(2.0));
     loop {
         let excess = rng.sample::<f64, _>(Exp1) / (bound + surplus);
@@ -34,7 +35,8 @@ mod tests {
     fn draws_have_the_tails_distribution_however_far_out() {
         const COUNT: usize = 20_000;
         for bound in [-3.0, -0.2, 0.0, 0.4, 2.0, 9.0, 30.0, 1e3, 1e6] {
-            // The chance of exceeding x, by the error function or, where that underflows, by Mills's ratio.
+            // The chance of exceeding x, by the error function or, where that underflows, by
+            // Mills's ratio.
             let beyond = |x: f64| match bound < 35.0 {
                 true => libm::erfc(x * FRAC_1_SQRT_2) / libm::erfc(bound * FRAC_1_SQRT_2),
                 false => (-0.5 * (x - bound) * (x + bound)).exp() * bound / x,

@@ -8,7 +8,8 @@ use crate::core::FieldSpec;
 use crate::core::error::{Result, refuse};
 use crate::core::prior::Prior;
 
-/// Whether what is `inside` a name's brackets picks this parameter. `range[1]` means all axes of term 1.
+/// Whether what is `inside` a name's brackets picks this parameter. `range[1]` means all axes of
+/// term 1.
 fn is_picked(parameter: &Parameter, inside: &str) -> bool {
     let labels = &parameter.labels;
     let starts_with = |count: usize| labels[..count].join(",").replace(' ', "") == inside;

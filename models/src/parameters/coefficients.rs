@@ -32,7 +32,8 @@ pub fn coefficient_assumptions(spec: &FieldSpec, names: &[String]) -> Result<Vec
         for place in select(name)? {
             if !matches!(prior, Prior::Flat | Prior::Normal(..)) {
                 refuse!(
-                    "{name} is integrated out, so its prior must be flat or normal(mean,sd), not {prior}"
+                    "{name} is integrated out, so its prior must be flat or normal(mean,sd), not \
+                     {prior}"
                 );
             }
             assumptions[place] = Assumption::Prior(*prior);

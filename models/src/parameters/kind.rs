@@ -1,6 +1,7 @@
 //! What a parameter is called, and what sort of number it is.
 
-/// What decides a parameter's possible values, and the meaning of a penalised-complexity prior on it.
+/// What decides a parameter's possible values, and the meaning of a penalised-complexity prior on
+/// it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Nature {

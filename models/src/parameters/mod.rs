@@ -1,7 +1,8 @@
-//! One table of parameters for every model: their names, their priors or fixed values, and their coordinates.
+//! One table of parameters for every model: their names, their priors or fixed values, and their
+//! coordinates.
 //!
-//! A *value vector* has one number for each parameter of a table, fixed ones too. A *position* has one unconstrained
-//! coordinate for each free one.
+//! A *value vector* has one number for each parameter of a table, fixed ones too. A *position* has
+//! one unconstrained coordinate for each free one.
 
 mod assign;
 mod assumption;

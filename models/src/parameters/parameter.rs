@@ -78,7 +78,8 @@ impl Parameter {
         self.kind.smallest() < 0.0
     }
 
-    /// The value at a coordinate, and log(d value / d coordinate). The logit stretches a correlation's crowded ends.
+    /// The value at a coordinate, and log(d value / d coordinate). The logit stretches a
+    /// correlation's crowded ends.
     pub(super) fn value_at(&self, x: f64) -> (f64, f64) {
         let (low, high) = self.support();
         if self.is_signed() {
@@ -117,7 +118,8 @@ impl Parameter {
             Assumption::Fixed(value) if self.kind.allows(value) => Ok(()),
             Assumption::Fixed(value) => refuse!("{name} is fixed at {value}, but must be {rule}"),
             _ if self.support().0 >= self.support().1 => refuse!(
-                "the prior {} excludes every start, since the parameter must be {rule}; widen the prior",
+                "the prior {} excludes every start, since the parameter must be {rule}; widen the \
+                 prior",
                 self.assumption.describe(&name)
             ),
             _ => Ok(()),

@@ -11,8 +11,8 @@ use crate::core::prior::Prior;
 /// A message names so many parameters one by one, and more by their kinds.
 const MOST_LISTED: usize = 24;
 
-const FLAT_RANGE: &str = "a flat prior on a range or decay usually makes the posterior improper, and its draws \
-                          meaningless; use uniform(a,b), or the default";
+const FLAT_RANGE: &str = "a flat prior on a range or decay usually makes the posterior improper, \
+     and its draws meaningless; use uniform(a,b), or the default";
 
 /// All of a model's parameters but `beta`, in the order of a value vector.
 #[derive(Clone, Debug)]
@@ -22,7 +22,8 @@ pub struct ParameterTable {
 }
 
 impl ParameterTable {
-    /// An empty one, for a space of so many `dimensions`. They shape a range's penalised-complexity prior.
+    /// An empty one, for a space of so many `dimensions`. They shape a range's penalised-complexity
+    /// prior.
     pub fn new(dimensions: usize) -> Self {
         Self {
             list: Vec::new(),
@@ -84,7 +85,8 @@ impl ParameterTable {
     pub fn check_identified(&self) -> Result<()> {
         match self.free().find(|one| !one.unit.is_normal()) {
             Some(one) => refuse!(
-                "the coordinates or times do not vary, so nothing shows {}; check those columns, or fix it",
+                "the coordinates or times do not vary, so nothing shows {}; check those columns, \
+                 or fix it",
                 one.name()
             ),
             None => Ok(()),

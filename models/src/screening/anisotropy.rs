@@ -1,7 +1,7 @@
 //! Whether the residuals vary much faster in one direction than in another.
 //!
-//! An isotropic fit to such data passes its checks, and predicts little better than least squares. So a small sample of
-//! the residuals is fitted both ways.
+//! An isotropic fit to such data passes its checks, and predicts little better than least squares.
+//! So a small sample of the residuals is fitted both ways.
 
 use fieldwalk_spatial::{Geometry, Point};
 
@@ -56,10 +56,15 @@ pub(super) fn doubt_isotropy(spec: &FieldSpec, observations: &Observations) -> O
     let ratio = ranges.iter().copied().fold(0.0, f64::max)
         / ranges.iter().copied().fold(f64::INFINITY, f64::min);
     (directed - plain > LEAST_GAIN && ratio >= LEAST_RATIO).then(|| {
-        let times = if ratio > 100.0 { "over 100".to_owned() } else { format!("about {ratio:.0}") };
+        let times = if ratio > 100.0 {
+            "over 100".to_owned()
+        } else {
+            format!("about {ratio:.0}")
+        };
         Caution::mild(format!(
-            "the residuals show strong anisotropy: they stay alike {times} times as far in one direction as in \
-             another, but the covariance is isotropic. Try --cov \"exponential({option})\""
+            "the residuals show strong anisotropy: they stay alike {times} times as far in one \
+             direction as in another, but the covariance is isotropic. Try --cov \
+             \"exponential({option})\""
         ))
     })
 }

@@ -12,7 +12,8 @@ use crate::core::caution::Caution;
 use crate::core::observations::Observations;
 use crate::core::{Character, FieldSpec};
 
-/// Whole numbers are taken for counts if the least is at most this, and the median at most `LARGEST_MEDIAN_COUNT`.
+/// Whole numbers are taken for counts if the least is at most this, and the median at most
+/// `LARGEST_MEDIAN_COUNT`.
 const LARGEST_LEAST_COUNT: f64 = 3.0;
 const LARGEST_MEDIAN_COUNT: f64 = 100.0;
 const FEWEST_FOR_COUNTS: usize = 10;
@@ -57,12 +58,14 @@ fn doubt_response(response: &[f64]) -> Option<Caution> {
     let text = if at_most(1.0) == response.len()
         || at_most(0.0) == 0 && at_most(2.0) == response.len()
     {
-        "the response has two values, like 0 or 1, but the model is Gaussian, so predictions may leave that range and \
-         their intervals will be wrong. Take its mean as a rough probability only"
+        "the response has two values, like 0 or 1, but the model is Gaussian, so predictions may \
+         leave that range and their intervals will be wrong. Take its mean as a rough probability \
+         only"
     } else if at_most(LARGEST_LEAST_COUNT) > 0 && 2 * at_most(LARGEST_MEDIAN_COUNT) > response.len()
     {
-        "the response looks like counts, but the model is Gaussian, with one variance for small and large ones, and \
-         may predict below zero. A square root, as in sqrt(count) ~ 1, evens the variance"
+        "the response looks like counts, but the model is Gaussian, with one variance for small \
+         and large ones, and may predict below zero. A square root, as in sqrt(count) ~ 1, evens \
+         the variance"
     } else {
         return None;
     };

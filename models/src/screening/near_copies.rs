@@ -10,7 +10,8 @@ use crate::core::observations::Observations;
 
 /// Sites are as good as one within this share of the mean spacing.
 const CLOSE: f64 = 1e-3;
-/// Their readings are as good as equal within this share of the usual difference between neighbours.
+/// Their readings are as good as equal within this share of the usual difference between
+/// neighbours.
 const ALIKE: f64 = 0.03;
 
 pub(super) fn doubt_near_copies(
@@ -36,18 +37,25 @@ pub(super) fn doubt_near_copies(
     let is_copy =
         |pair: &(usize, usize)| lag(pair) <= limit && inputs.noise(pair.0).known.sqrt() <= limit;
     pairs.iter().all(is_copy).then(|| {
-        let numbers = |of: fn(&(usize, usize)) -> usize| listed(pairs.iter().map(|pair| row_number(of(pair)).to_string()));
-        let (rows, verb) = if pairs.len() == 1 { ("row", "repeats") } else { ("rows", "repeat") };
+        let numbers = |of: fn(&(usize, usize)) -> usize| {
+            listed(pairs.iter().map(|pair| row_number(of(pair)).to_string()))
+        };
+        let (rows, verb) = if pairs.len() == 1 {
+            ("row", "repeats")
+        } else {
+            ("rows", "repeat")
+        };
         Caution::mild(format!(
-            "{rows} {} nearly {verb} {rows} {}, and no readings so close together differ, which puts the nugget near \
-             zero. If they are copies with other rounding, remove them",
+            "{rows} {} nearly {verb} {rows} {}, and no readings so close together differ, which \
+             puts the nugget near zero. If they are copies with other rounding, remove them",
             numbers(|pair| pair.0),
             numbers(|pair| pair.1)
         ))
     })
 }
 
-/// Each later row with the first in its cell, of a grid whose cells are this `share` of the mean spacing. Times must be equal.
+/// Each later row with the first in its cell, of a grid whose cells are this `share` of the mean
+/// spacing. Times must be equal.
 fn pairs_within(sites: &Sites, share: f64) -> Option<Vec<(usize, usize)>> {
     let axes = sites.space_axes();
     let extents = sites.extents();

@@ -1,7 +1,7 @@
 //! Rows that are identical.
 //!
-//! Only noise can make two readings at one site differ. If no two do, beyond what the covariates explain, the likelihood
-//! grows without bound as the nugget goes to zero.
+//! Only noise can make two readings at one site differ. If no two do, beyond what the covariates
+//! explain, the likelihood grows without bound as the nugget goes to zero.
 
 use fieldwalk_numerics::dense::{add_scaled, dot};
 use fieldwalk_spatial::Groups;
@@ -38,8 +38,9 @@ impl Repeat {
     /// The warning that these `repeats` were left out.
     pub fn caution(repeats: &[Self], row_number: &dyn Fn(usize) -> usize) -> Caution {
         Caution::mild(format!(
-            "{}. With no replicates that differ, identical rows would put the nugget at zero, so each is counted once. \
-             If they are separate readings that rounding made equal, give their error with --error-sd",
+            "{}. With no replicates that differ, identical rows would put the nugget at zero, so \
+             each is counted once. If they are separate readings that rounding made equal, give \
+             their error with --error-sd",
             describe(repeats, row_number)
         ))
     }
@@ -208,8 +209,9 @@ pub(super) fn doubt_ties(
             .first()
             .map_or_else(|| replicates.differing[0], |one| (one.copy, one.original));
         return Some(Caution::grave(format!(
-            "readings at one site, such as rows {} and {}, never differ by more than the terms explain, so the \
-             posterior is improper, with the nugget at zero. Keep one row for each site, or give --error-sd",
+            "readings at one site, such as rows {} and {}, never differ by more than the terms \
+             explain, so the posterior is improper, with the nugget at zero. Keep one row for \
+             each site, or give --error-sd",
             row_number(first),
             row_number(row)
         )));
@@ -221,8 +223,8 @@ pub(super) fn doubt_ties(
     let chance = replicates.chance_ties(&observations.response);
     (ties > chance + 3.0 * chance.sqrt() + 1.0).then(|| {
         Caution::mild(format!(
-            "{}, which is more often than rounding explains. They are kept, and make the nugget too small; \
-             remove them if they were pasted twice",
+            "{}, which is more often than rounding explains. They are kept, and make the nugget \
+             too small; remove them if they were pasted twice",
             describe(&replicates.repeats, row_number)
         ))
     })

@@ -7,7 +7,8 @@ use fieldwalk_spatial::{EARTH_RADIUS_KM, Geometry, Groups, Point, Sites, squared
 use super::listed;
 use crate::core::caution::Caution;
 
-/// Strays lie this many times farther from the middle than any other place: among few places, and among `MANY_PLACES`.
+/// Strays lie this many times farther from the middle than any other place: among few places, and
+/// among `MANY_PLACES`.
 const GAPS: [f64; 2] = [4.0, 2.5];
 const MANY_PLACES: usize = 30;
 /// They are one place, or at most one in so many.
@@ -29,8 +30,9 @@ pub(super) fn doubt_strays(sites: &Sites, row_number: &dyn Fn(usize) -> usize) -
         };
         let rows = listed(rows.iter().map(|&row| row_number(row).to_string()));
         Some(Caution::mild(format!(
-            "{subject} {rows} {verb} far from all other {others}, {ratio:.1} times as far from their middle as any, \
-             which also stretches the default priors. Check the {what}, or leave the {subject} out"
+            "{subject} {rows} {verb} far from all other {others}, {ratio:.1} times as far from \
+             their middle as any, which also stretches the default priors. Check the {what}, or \
+             leave the {subject} out"
         )))
     };
     kinds

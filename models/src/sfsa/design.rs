@@ -46,7 +46,8 @@ pub enum BlockOrder {
     CenterOut,
 }
 
-/// A fixed shuffle. It cannot depend on the seed, or runs with different seeds would have different posteriors.
+/// A fixed shuffle. It cannot depend on the seed, or runs with different seeds would have different
+/// posteriors.
 fn shuffled(count: usize) -> Vec<u32> {
     let mut order = Vec::from_iter(0..count as u32);
     let rng = &mut stream(ChainKey { seed: 0, id: 1 }, 0, Purpose::Pilot);

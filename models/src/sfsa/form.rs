@@ -16,7 +16,8 @@ use crate::structures::neighbors::{Choice, check_neighbors};
 /// Larger blocks cost too much to double, and are checked against nngp with many neighbours.
 const MOST_MEMBERS_CHECKED: usize = 600;
 
-/// The block whose size is typical of the work, which goes with the cube and so follows the fullest cells of a grid.
+/// The block whose size is typical of the work, which goes with the cube and so follows the fullest
+/// cells of a grid.
 fn typical_block(blocks: Blocks, sites: &Sites) -> usize {
     match blocks {
         Blocks::Clustered(count) => sites.len().div_ceil(count),
@@ -133,7 +134,8 @@ impl Form for SfsaSettings {
         165.0 * points + 8.0 * ((members + knots).powi(2) + 3.0 * knots * knots)
     }
 
-    /// Each thread predicts from a block with its neighbours on both sides, where fitting takes one side.
+    /// Each thread predicts from a block with its neighbours on both sides, where fitting takes one
+    /// side.
     fn prediction_memory(&self, load: &PredictionLoad<'_>) -> PredictionMemory {
         let sites = (load.count_sites)() as f64;
         let members =

@@ -11,7 +11,8 @@ const REDUNDANT: f64 = 1e-9;
 /// Above this share, the order of the knots does not matter to the factorization's accuracy.
 const SAFE: f64 = 1e-5;
 
-/// The predictive process as V'w with w standard normal, where V = L^-1 C(knots, sites) and C(knots) = L L'.
+/// The predictive process as V'w with w standard normal, where V = L^-1 C(knots, sites) and
+/// C(knots) = L L'.
 pub(super) struct Basis {
     knots: Vec<Point>,
     /// L^-1. At these sizes a product is much faster than a triangular solve.
@@ -31,7 +32,8 @@ impl Basis {
                 whitener: factor.inverse_lower(),
             };
         }
-        // Smooth covariances make close knots redundant. Pivoting finds them, and they are left out.
+        // Smooth covariances make close knots redundant. Pivoting finds them, and they are left
+        // out.
         let mut waiting: Vec<(usize, Vec<f64>, f64)> = (0..knots.len())
             .map(|knot| (knot, Vec::new(), variance))
             .collect();
@@ -69,8 +71,8 @@ impl Basis {
     }
 }
 
-/// Some rows under the residual process. When they are a block's parents and then the block, the last rows of
-/// `factor` and `whitened` describe the block given its parents.
+/// Some rows under the residual process. When they are a block's parents and then the block, the
+/// last rows of `factor` and `whitened` describe the block given its parents.
 pub(super) struct Local {
     pub(super) points: Vec<Point>,
     /// V.

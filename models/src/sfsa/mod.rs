@@ -1,9 +1,10 @@
 //! The smoothed full-scale approximation (Zhang, Sang and Huang 2019), in its response form.
 //!
-//! The covariance is a predictive process on m knots, plus a residual process in which each block depends on
-//! earlier ones only through its q nearest (their Theorem 1). With the predictive process written V'w, and the
-//! residual's precision as B'B, Woodbury's identity needs only the sum over blocks of (B [V' Z])' (B [V' Z]).
-//! No n x m matrix is ever formed. A = I + V B'B V' is the posterior precision of w.
+//! The covariance is a predictive process on m knots, plus a residual process in which each block
+//! depends on earlier ones only through its q nearest (their Theorem 1). With the predictive
+//! process written V'w, and the residual's precision as B'B, Woodbury's identity needs only the sum
+//! over blocks of (B [V' Z])' (B [V' Z]). No n x m matrix is ever formed. A = I + V B'B V' is the
+//! posterior precision of w.
 
 mod design;
 mod form;
@@ -223,7 +224,8 @@ impl Layout {
         )
     }
 
-    /// Predicts targets of one block (Proposition 1, with the block's followers among the conditioning blocks).
+    /// Predicts targets of one block (Proposition 1, with the block's followers among the
+    /// conditioning blocks).
     fn krige(
         &self,
         block: usize,
@@ -298,7 +300,8 @@ impl Structure for Layout {
         )
     }
 
-    /// Q = B'B - (V B'B)' A^-1 (V B'B). A block's columns of V B'B come from it and the blocks that condition on it.
+    /// Q = B'B - (V B'B)' A^-1 (V B'B). A block's columns of V B'B come from it and the blocks that
+    /// condition on it.
     fn precision(&self, process: &Process, residuals: &[f64]) -> Option<Precision> {
         let basis = Basis::new(&self.knots, process);
         let column = Mat::from_fn(residuals.len(), 1, |row, _| residuals[row]);

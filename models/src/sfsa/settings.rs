@@ -78,8 +78,9 @@ impl SfsaSettings {
         if members > MOST_MEMBERS {
             let neighbors = self.neighbors.min(10);
             refuse!(
-                "a block with its neighbours would hold up to {members} points, a matrix of {:.1} GB, and the limit is \
-                 {MOST_MEMBERS}; with {neighbors} neighbours use at least {} clustered blocks, and for speed about {}",
+                "a block with its neighbours would hold up to {members} points, a matrix of {:.1} \
+                 GB, and the limit is {MOST_MEMBERS}; with {neighbors} neighbours use at least {} \
+                 clustered blocks, and for speed about {}",
                 8e-9 * (members as f64).powi(2),
                 count.div_ceil(MOST_MEMBERS / (2 * neighbors + 1)),
                 count.div_ceil(Self::BLOCK_SIZE)
@@ -88,7 +89,8 @@ impl SfsaSettings {
         Ok(self.neighbors >= sizes.len() - 1)
     }
 
-    /// Whether this is one point to a block in max-min order with no knots, for which nngp has a kernel.
+    /// Whether this is one point to a block in max-min order with no knots, for which nngp has a
+    /// kernel.
     pub(crate) fn is_nngp(&self, sites: &Sites) -> bool {
         self.knots.count() == 0
             && self.blocks == Blocks::Clustered(sites.len())

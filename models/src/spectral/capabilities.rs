@@ -30,12 +30,14 @@ impl Outline for Spectral {
     fn check_sampler(&self, options: SamplerOptions) -> Result<()> {
         if self.lacks_noise() && options.kind == SamplerKind::Gibbs {
             refuse!(
-                "the Gibbs sweep cannot move without noise; free the nugget, or use the default sampler"
+                "the Gibbs sweep cannot move without noise; free the nugget, or use the default \
+                 sampler"
             );
         }
         if self.lacks_noise() && options.log_likelihood && !self.has_plain_noise() {
             refuse!(
-                "an observation without noise has no density given the field; free the nugget, or do without the log-likelihood"
+                "an observation without noise has no density given the field; free the nugget, or \
+                 do without the log-likelihood"
             );
         }
         Ok(())
@@ -95,8 +97,8 @@ impl FieldModel for Spectral {
 
     fn estimable(&self) -> Result<&dyn Estimable> {
         refuse!(
-            "the spectral model is sampled without its determinant, so it has no point estimate; fit it, or estimate \
-             with nngp, whose parameters mean the same"
+            "the spectral model is sampled without its determinant, so it has no point estimate; \
+             fit it, or estimate with nngp, whose parameters mean the same"
         )
     }
 

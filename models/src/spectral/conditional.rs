@@ -1,4 +1,5 @@
-//! The covariance parameters' density given a latent state, chosen so that no determinant is needed.
+//! The covariance parameters' density given a latent state, chosen so that no determinant is
+//! needed.
 
 use std::f64::consts::LN_2;
 
@@ -21,13 +22,15 @@ const FREQUENCIES_TOGETHER: usize = 1 << 15;
 pub(super) enum Given {
     /// Field plus noise on the whole torus, whose density is Whittle's. The noise must be plain.
     Completed { power: Vec<f64> },
-    /// The same with only the part of the noise that all cells share, and what it leaves of each observation.
+    /// The same with only the part of the noise that all cells share, and what it leaves of each
+    /// observation.
     Split {
         power: Vec<f64>,
         residuals: Vec<f64>,
     },
-    /// A vector p with the precision S, whose own normalising constant cancels the data's (Ellam et al. 2017). That
-    /// leaves exp(-(y'S^-1 y + p'S p) / 2), at one solve for each value, however few cells have data.
+    /// A vector p with the precision S, whose own normalising constant cancels the data's (Ellam et
+    /// al. 2017). That leaves exp(-(y'S^-1 y + p'S p) / 2), at one solve for each value, however
+    /// few cells have data.
     Probe { power: Vec<f64>, probe: Vec<f64> },
 }
 
@@ -45,12 +48,14 @@ pub(super) struct Evaluated {
 /// Evaluates positions.
 pub(super) struct Conditional<'a> {
     pub(super) solver: Solver<'a>,
-    /// Where a probe is used: the data's weights at the pilot's centre, from which each solve starts.
+    /// Where a probe is used: the data's weights at the pilot's centre, from which each solve
+    /// starts.
     pub(super) reference: Option<Vec<f64>>,
 }
 
 impl<'a> Conditional<'a> {
-    /// Past this share of missing cells, a probe's dearer sweeps give more effective draws than completing the torus.
+    /// Past this share of missing cells, a probe's dearer sweeps give more effective draws than
+    /// completing the torus.
     const SPARSE: f64 = 0.82;
 
     pub(super) fn needs_probe(embedding: &Embedding) -> bool {
@@ -76,8 +81,8 @@ impl<'a> Conditional<'a> {
         Ok(conditional)
     }
 
-    /// The share of the conditional's information that the latent state gives, and the data does not. It is the
-    /// autocorrelation that exact draws of the two in turn would have.
+    /// The share of the conditional's information that the latent state gives, and the data does
+    /// not. It is the autocorrelation that exact draws of the two in turn would have.
     pub(super) fn missing_information(&self) -> f64 {
         if self.reference.is_some() {
             0.5
@@ -144,8 +149,8 @@ impl<'a> Conditional<'a> {
         at.log_prior + self.log_likelihood(at, given)
     }
 
-    /// A step of stochastic EM: the peak given the latent state, and where to go next. That is past the peak, for the
-    /// information that the latent state holds back.
+    /// A step of stochastic EM: the peak given the latent state, and where to go next. That is past
+    /// the peak, for the information that the latent state holds back.
     pub(super) fn climb(
         &self,
         at: &Evaluated,

@@ -1,7 +1,9 @@
-//! Sweep (6) of Duan, Wang and Szczesniak, between the field and the completed lattice Z = field + white noise.
+//! Sweep (6) of Duan, Wang and Szczesniak, between the field and the completed lattice Z = field +
+//! white noise.
 //!
-//! The white noise is the part of the observations' noise that every cell can share: all of it if that is plain.
-//! What is left has the covariance E = D - shared A A', so the posterior is that of the joint sampler.
+//! The white noise is the part of the observations' noise that every cell can share: all of it if
+//! that is plain. What is left has the covariance E = D - shared A A', so the posterior is that of
+//! the joint sampler.
 
 use fieldwalk_numerics::dense::{Mat, dot};
 use fieldwalk_numerics::fft::Complex;
@@ -21,7 +23,8 @@ pub(crate) struct Split<'a> {
     embedding: &'a Embedding,
     noise: &'a PerObservation,
     pub(crate) shared: f64,
-    /// For each cell, the share of the white noise's variance that its observations leave: 1 - shared W.
+    /// For each cell, the share of the white noise's variance that its observations leave: 1 -
+    /// shared W.
     left: Vec<f64>,
 }
 
@@ -76,8 +79,8 @@ impl<'a> Split<'a> {
     }
 }
 
-/// Adds the shared noise to `values` on the torus, given the `residuals` in the cells that it `sees`, and takes the
-/// result from those.
+/// Adds the shared noise to `values` on the torus, given the `residuals` in the cells that it
+/// `sees`, and takes the result from those.
 pub(crate) fn complete(
     embedding: &Embedding,
     spectrum: &Spectrum,
@@ -131,7 +134,8 @@ pub(super) struct Completed {
 }
 
 impl Completed {
-    /// Z given the field on the whole torus, whose array it takes over. `places` are the observations' cells there.
+    /// Z given the field on the whole torus, whose array it takes over. `places` are the
+    /// observations' cells there.
     pub(crate) fn draw(
         solver: &Solver<'_>,
         (spectrum, rotated_beta): (&Spectrum, &[f64]),
@@ -170,7 +174,8 @@ impl Completed {
     }
 }
 
-/// The covariates, extended over the torus. Holding Z + X g fixed, and not Z, lets the coefficients move.
+/// The covariates, extended over the torus. Holding Z + X g fixed, and not Z, lets the coefficients
+/// move.
 pub(super) struct Extension {
     transforms: Vec<Vec<Complex>>,
     /// Each covariate less its extension, at the observations; empty if the noise is plain.
@@ -178,7 +183,8 @@ pub(super) struct Extension {
 }
 
 impl Extension {
-    /// Any extension gives the same posterior. The kriged one is the smoothest, so the coefficients move most freely.
+    /// Any extension gives the same posterior. The kriged one is the smoothest, so the coefficients
+    /// move most freely.
     pub(crate) fn new(solver: &Solver<'_>, spectrum: &Spectrum, places: &[u32]) -> Result<Self> {
         let embedding = &solver.embedding;
         let mut extension = Self {

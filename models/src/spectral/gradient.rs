@@ -1,7 +1,8 @@
-//! From a log likelihood's slopes along the eigenvalues and the noise to the log posterior's along the coordinates.
+//! From a log likelihood's slopes along the eigenvalues and the noise to the log posterior's along
+//! the coordinates.
 //!
-//! Those slopes are exact. Only the smooth map from coordinates to eigenvalues is differenced, term by term, and with
-//! the truncated frequencies held as they are.
+//! Those slopes are exact. Only the smooth map from coordinates to eigenvalues is differenced, term
+//! by term, and with the truncated frequencies held as they are.
 
 use fieldwalk_numerics::reduce::long_dot;
 use fieldwalk_spatial::Term;
@@ -12,7 +13,8 @@ use crate::covariance::Coordinates;
 
 const NUDGE: f64 = 1e-6;
 
-/// The gradient of the log prior, plus that of a function of the values that is `now` at `position`.
+/// The gradient of the log prior, plus that of a function of the values that is `now` at
+/// `position`.
 pub(crate) fn with_prior(
     (coordinates, position): (&Coordinates, &[f64]),
     now: f64,

@@ -1,4 +1,5 @@
-//! Leave-one-out predictions from the sparse approximation to the precision, and replicates from the torus.
+//! Leave-one-out predictions from the sparse approximation to the precision, and replicates from
+//! the torus.
 
 use fieldwalk_chains::Draws;
 

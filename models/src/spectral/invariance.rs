@@ -15,7 +15,8 @@ const SWEEPS: usize = 6;
 /// With about 200 statistics in all, sound samplers pass with probability 0.99.
 const LIMIT: f64 = 4.0;
 
-/// Each sampler's test quantities in turn. Data comes from `case`; `sampled` is what the sampler believes.
+/// Each sampler's test quantities in turn. Data comes from `case`; `sampled` is what the sampler
+/// believes.
 fn drifts(case: &Case, sampled: &Case, kinds: &[SamplerKind], replications: u64) -> Vec<Drift> {
     let template = case.model();
     let embedding = template.plain_embedding();
@@ -144,7 +145,8 @@ fn both_sweeps_are_invariant_in_space_and_time_with_truncation() {
 
 #[test]
 fn the_test_catches_a_missing_jacobian_in_either_sweep() {
-    // Leaving out the Jacobian of a log divides the density by the value, which adds one to this shape.
+    // Leaving out the Jacobian of a log divides the density by the value, which adds one to this
+    // shape.
     let mut planted = gappy();
     planted
         .spec

@@ -29,9 +29,10 @@ impl ModelKind for SpectralKind {
     }
 
     fn settings(&self) -> Vec<Setting> {
-        let padding = "the share of each axis's length added to keep opposite edges apart; 0 for periodic data \
-                       [default: enough for the range]";
-        let truncate = "drop frequencies whose density is below F times the nugget [default: 0, which keeps all]";
+        let padding = "the share of each axis's length added to keep opposite edges apart; 0 for \
+             periodic data [default: enough for the range]";
+        let truncate = "drop frequencies whose density is below F times the nugget [default: 0, \
+             which keeps all]";
         vec![
             lattice::lattice_setting(),
             lattice::padding_setting(padding),

@@ -43,7 +43,8 @@ fn log_determinant(solver: &Solver<'_>, spectrum: &Spectrum) -> Result<f64> {
                 &no_power,
             ));
     }
-    // The chain rule: an observation's variance given the earlier ones is 1 / (S^-1)_kk, of the leading k rows.
+    // The chain rule: an observation's variance given the earlier ones is 1 / (S^-1)_kk, of the
+    // leading k rows.
     let log_variance = |row: usize| {
         let mut solution = vec![0.0; count];
         let mut residual = vec![0.0; count];
@@ -78,8 +79,9 @@ impl Spectral {
         let is_complete = embedding.is_complete();
         if !is_complete && count as f64 * embedding.fft().cells() as f64 > MOST_WORK {
             refuse!(
-                "with gaps, padding or unequal noise the spectral likelihood takes a solve for each of the {count} \
-                 observations; use --model nngp, or --padding 0 on a complete lattice"
+                "with gaps, padding or unequal noise the spectral likelihood takes a solve for \
+                 each of the {count} observations; use --model nngp, or --padding 0 on a complete \
+                 lattice"
             );
         }
         let (mut solver, _) = self.best_solver(torus, &values)?;

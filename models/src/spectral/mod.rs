@@ -1,7 +1,8 @@
-//! The functional Gaussian process (Duan, Wang and Szczesniak): a stationary field on a lattice, inside a torus.
+//! The functional Gaussian process (Duan, Wang and Szczesniak): a stationary field on a lattice,
+//! inside a torus.
 //!
-//! On a torus the covariance matrix is diagonal in the Fourier basis, so a product with it is two FFTs. Cells
-//! without data, and the padding that keeps opposite edges apart, are latent.
+//! On a torus the covariance matrix is diagonal in the Fourier basis, so a product with it is two
+//! FFTs. Cells without data, and the padding that keeps opposite edges apart, are latent.
 
 mod capabilities;
 #[cfg(test)]
@@ -88,7 +89,8 @@ impl Spectral {
             observations: observations.clone(),
             regression,
             columns,
-            // The latent state holds the overall scale as tightly as anything else, so it stays a coordinate.
+            // The latent state holds the overall scale as tightly as anything else, so it stays a
+            // coordinate.
             coordinates: Coordinates::new(parameters, true),
             lattice,
             beyond: OnceLock::new(),

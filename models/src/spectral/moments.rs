@@ -1,4 +1,5 @@
-//! Running sums of the field and the coefficients, from which come the field's summaries and predictions.
+//! Running sums of the field and the coefficients, from which come the field's summaries and
+//! predictions.
 
 use fieldwalk_chains::{Array, Dimension, Source, Variable};
 use fieldwalk_numerics::dense::add_scaled;
@@ -14,7 +15,8 @@ use crate::engines::sampling::SUMMARIES;
 pub(crate) struct Moments {
     cells: usize,
     coefficients: usize,
-    /// The count, g, g g', and over the lattice f, f^2 and f g. A chain's checkpoint starts with these.
+    /// The count, g, g g', and over the lattice f, f^2 and f g. A chain's checkpoint starts with
+    /// these.
     pub(crate) sums: Vec<f64>,
 }
 
@@ -73,7 +75,8 @@ impl Moments {
         }
     }
 
-    /// The mean and variance of row'g plus the field at a cell. An empty row leaves the field alone.
+    /// The mean and variance of row'g plus the field at a cell. An empty row leaves the field
+    /// alone.
     pub(crate) fn at(&self, cell: usize, row: &[f64]) -> (f64, f64) {
         let size = self.coefficients;
         let array = |at: usize| self.sums[self.head() + at * self.cells + cell];
@@ -136,7 +139,8 @@ pub(crate) fn each_checkpoint(
     Ok(())
 }
 
-/// The draws between stored fields, if any are stored. By default a run's fields take some tens of megabytes.
+/// The draws between stored fields, if any are stored. By default a run's fields take some tens of
+/// megabytes.
 pub(crate) fn field_thin(lattice: &Lattice, options: SamplerOptions) -> Option<usize> {
     let usual = (lattice.cells() / 30_000).clamp(1, 10) * 10;
     let slow = if options.kind == SamplerKind::Gibbs {
@@ -147,7 +151,8 @@ pub(crate) fn field_thin(lattice: &Lattice, options: SamplerOptions) -> Option<u
     Some(options.field_thin.unwrap_or(usual * slow)).filter(|thin| *thin > 0)
 }
 
-/// A variable with the lattice's axes, the slowest first. They have fixed names, since a column's may be any text.
+/// A variable with the lattice's axes, the slowest first. They have fixed names, since a column's
+/// may be any text.
 pub(crate) fn over_lattice(name: &str, lattice: &Lattice, inputs: &Inputs) -> Variable {
     let names = ["x", "y", "z"]
         .into_iter()

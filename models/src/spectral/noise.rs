@@ -1,7 +1,8 @@
 //! What separates an observation from the field at its cell.
 //!
-//! Beside the nugget and any known error, a point that lies d from its node has the variance 2 (C(0) - C(d)), by
-//! which the field differs between the two. That is the misaligned model (8) of Duan, Wang and Szczesniak, with no further parameter.
+//! Beside the nugget and any known error, a point that lies d from its node has the variance 2
+//! (C(0) - C(d)), by which the field differs between the two. That is the misaligned model (8) of
+//! Duan, Wang and Szczesniak, with no further parameter.
 
 use std::collections::HashMap;
 
@@ -77,8 +78,8 @@ impl Noises {
         }
     }
 
-    /// Whether each observation has a node to itself, and all have the same noise. The noise is then as stationary
-    /// as the field.
+    /// Whether each observation has a node to itself, and all have the same noise. The noise is
+    /// then as stationary as the field.
     pub(crate) fn is_plain(&self) -> bool {
         self.parts.len() == 1 && self.misaligned == 0
     }

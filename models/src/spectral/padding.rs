@@ -68,7 +68,8 @@ pub(crate) const FOR_KNOWN_RANGE: &[Rule] = &[
 /// A posterior has outgrown its padding above this correlation.
 const OUTGROWN: f64 = 0.15;
 
-/// The largest correlation between two cells that lie `steps` apart along `axis`. A rotated covariance has it aslant.
+/// The largest correlation between two cells that lie `steps` apart along `axis`. A rotated
+/// covariance has it aslant.
 fn correlation(
     lattice: &Lattice,
     covariance: &Covariance,
@@ -117,7 +118,8 @@ fn padded(lattice: &Lattice, gap: impl Fn(usize) -> f64) -> Result<Shape> {
     let cells: f64 = sizes.iter().product();
     if cells > MOST_CELLS {
         refuse!(
-            "with its padding the lattice has {cells:.3e} cells, and the limit is {MOST_CELLS}; give a smaller --padding"
+            "with its padding the lattice has {cells:.3e} cells, and the limit is {MOST_CELLS}; \
+             give a smaller --padding"
         );
     }
     Ok(sizes.map(|size| {
@@ -184,14 +186,18 @@ pub(crate) fn review(
         gap(rule, 100 * shape[axis], |steps| across(axis, steps)) as f64 / shape[axis] as f64
     };
     let remedy = match axes().map(needed).fold(0.0, f64::max) {
-        share if share <= 4.0 => format!("fit again with --padding {}", (20.0 * share).ceil() / 20.0),
-        _ => "the range is long beside the lattice, so add a trend to the formula, or use --model nngp"
+        share if share <= 4.0 => {
+            format!("fit again with --padding {}", (20.0 * share).ceil() / 20.0)
+        }
+        _ => "the range is long beside the lattice, so add a trend to the formula, or use --model \
+             nngp"
             .to_owned(),
     };
     (worst > OUTGROWN).then(|| {
         format!(
-            "the posterior range has outgrown the padding: opposite edges correlate at {worst:.2}, which distorts the \
-             variance, the range and predictions near the edges; unless the data is periodic, {remedy}"
+            "the posterior range has outgrown the padding: opposite edges correlate at \
+             {worst:.2}, which distorts the variance, the range and predictions near the edges; \
+             unless the data is periodic, {remedy}"
         )
     })
 }

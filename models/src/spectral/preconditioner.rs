@@ -1,7 +1,9 @@
-//! Approximations to the inverse of the observations' covariance matrix, made once at typical parameters.
+//! Approximations to the inverse of the observations' covariance matrix, made once at typical
+//! parameters.
 //!
-//! Observations in one cell enter through their precision-weighted mean, whose noise has the variance 1 / W. With
-//! V near (K + 1 / W)^-1 on those cells, the inverse is the within-cell part of D^-1, plus V on the means.
+//! Observations in one cell enter through their precision-weighted mean, whose noise has the
+//! variance 1 / W. With V near (K + 1 / W)^-1 on those cells, the inverse is the within-cell part
+//! of D^-1, plus V on the means.
 
 use fieldwalk_numerics::fft::Complex;
 use fieldwalk_spatial::Metric;
@@ -39,7 +41,8 @@ pub(crate) struct Workspace {
     pub(crate) transform: Vec<Complex>,
 }
 
-/// A preconditioner's shares, and each cell's W. The noise is kept above the rounding error of `variance`.
+/// A preconditioner's shares, and each cell's W. The noise is kept above the rounding error of
+/// `variance`.
 fn pool(
     embedding: &Embedding,
     noise: &PerObservation,

@@ -1,4 +1,5 @@
-//! Prediction from the field's posterior moments. Between nodes it interpolates, and beyond the lattice it is nngp's.
+//! Prediction from the field's posterior moments. Between nodes it interpolates, and beyond the
+//! lattice it is nngp's.
 
 use std::sync::{Arc, OnceLock};
 
@@ -21,8 +22,8 @@ use crate::covariance::Process;
 use crate::engines::marginal::{MarginalModel, MarginalPredictor, NeighborForm, Plan};
 use crate::engines::thinning::{evenly_spaced, thinned};
 
-/// Stored moments are used if they rest on this many draws. Up to the second number of cells, fresh ones are cheap,
-/// and better, since their means are exact.
+/// Stored moments are used if they rest on this many draws. Up to the second number of cells, fresh
+/// ones are cheap, and better, since their means are exact.
 const ENOUGH_DRAWS: f64 = 100.0;
 const FEW_CELLS: usize = 1 << 13;
 const NEIGHBORS_BEYOND: usize = 30;
@@ -95,7 +96,8 @@ impl Stencil {
             variance += weight * own.1;
             squares += weight * weight;
         }
-        // Averaging removes as much as under the prior inside a gap, and as for independent nodes among dense data.
+        // Averaging removes as much as under the prior inside a gap, and as for independent nodes
+        // among dense data.
         (
             mean,
             variance - self.smoothed.min((1.0 - squares) * variance) + self.error,
@@ -178,7 +180,8 @@ impl<'a> SpectralPredictor<'a> {
             .process(&self.chosen[evenly_spaced(index, count, self.chosen.len())])
     }
 
-    /// Each draw counts with its mirror image in the kriging mean, so the mean has no simulation error.
+    /// Each draw counts with its mirror image in the kriging mean, so the mean has no simulation
+    /// error.
     fn fresh_moments(&self) -> Result<Moments> {
         let count = ((1 << 24) / self.findings.torus.iter().product::<usize>())
             .clamp(ENOUGH_DRAWS as usize, 2000);

@@ -1,4 +1,5 @@
-//! The sweep: the covariance parameters given a latent state, then the field, the coefficients and that state.
+//! The sweep: the covariance parameters given a latent state, then the field, the coefficients and
+//! that state.
 
 use fieldwalk_chains::Variable;
 use fieldwalk_numerics::dense::dot;
@@ -21,7 +22,8 @@ use crate::engines::sampling::{
 
 /// Up to this many observations, the posterior may be far from normal.
 const SMALL: usize = 2000;
-/// A slope of ten standard deviations for each coordinate, which no start has if the posterior is near normal.
+/// A slope of ten standard deviations for each coordinate, which no start has if the posterior is
+/// near normal.
 const STEEP: f64 = 100.0;
 const MOST_CLIMBS: usize = 60;
 
@@ -128,7 +130,8 @@ impl<'a> Posterior<'a> {
         let centre = findings.pilot.mode();
         let embedding = &solver.embedding;
         let is_plain = solver.embedding.noises.is_plain();
-        // With no cell missing, the Gibbs sweep has nothing to be slow about, and it needs no solve.
+        // With no cell missing, the Gibbs sweep has nothing to be slow about, and it needs no
+        // solve.
         let is_gibbs = options.kind == SamplerKind::Gibbs || embedding.is_complete();
         let with_probe = !is_gibbs && Conditional::needs_probe(embedding);
         let places = if !with_probe || is_plain && options.log_likelihood {
@@ -329,8 +332,8 @@ impl Update<State> for Field<'_> {
 
     fn warm_up(&mut self, state: &mut State, rng: &mut Stream, stage: WarmupStage) -> Result<Step> {
         let mut step = self.draw(state, rng)?;
-        // A start may lie far up the wall where a nugget or a term stops being negligible. No step size suits both
-        // that and the posterior, so it climbs down first.
+        // A start may lie far up the wall where a nugget or a term stops being negligible. No step
+        // size suits both that and the posterior, so it climbs down first.
         let conditional = &self.0.conditional;
         for _ in 0..if stage.done == 0 && self.0.options.kind != SamplerKind::Gibbs {
             MOST_CLIMBS
@@ -362,7 +365,8 @@ impl Model for Posterior<'_> {
     fn variables(&self) -> Vec<Variable> {
         let embedding = &self.conditional.solver.embedding;
         let mut variables = self.model.formulation().variables();
-        let lp = "log prior plus log density of the data and the sampler's latent state, up to a constant";
+        let lp = "log prior plus log density of the data and the sampler's latent state, up to a \
+             constant";
         let pointwise = match embedding.noises.is_plain() {
             true => "log p(y_i | the other y, the draw's values in missing cells, parameters)",
             false => GIVEN_FIELD,
@@ -385,7 +389,8 @@ impl Model for Posterior<'_> {
     }
 
     fn initial_state(&self, rng: &mut Stream) -> Result<State> {
-        // The pilot's shape is the conditional's, which is narrower than the posterior by this factor.
+        // The pilot's shape is the conditional's, which is narrower than the posterior by this
+        // factor.
         let missing = if Conditional::needs_probe(&self.conditional.solver.embedding) {
             0.5
         } else {

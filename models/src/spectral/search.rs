@@ -1,5 +1,6 @@
-//! The pilot search: a rough mode from nngp on part of the data, the padding that it asks for, and then the mode and
-//! curvature of the parameters given a latent state. None of it depends on the seed.
+//! The pilot search: a rough mode from nngp on part of the data, the padding that it asks for, and
+//! then the mode and curvature of the parameters given a latent state. None of it depends on the
+//! seed.
 
 use fieldwalk_chains::ChainKey;
 use fieldwalk_numerics::dense::{Cholesky, dot, moved};
@@ -107,7 +108,8 @@ impl Spectral {
         )
     }
 
-    /// Residuals in small patches, which show the nugget and the smoothness, and at random, which show the range.
+    /// Residuals in small patches, which show the nugget and the smoothness, and at random, which
+    /// show the range.
     fn subset(&self) -> Observations {
         const PATCH: usize = 6;
         let inputs = self.inputs();
@@ -145,7 +147,8 @@ impl Spectral {
         rough_mode(&self.spec, &self.subset(), self.parameters(), cancelled)
     }
 
-    /// The solver whose preconditioner needs fewer iterations. The two cost about the same for each.
+    /// The solver whose preconditioner needs fewer iterations. The two cost about the same for
+    /// each.
     pub(crate) fn best_solver(
         &self,
         torus: Shape,

@@ -13,9 +13,11 @@ pub(crate) const MOST_CELLS: f64 = (1u64 << 28) as f64;
 #[derive(Clone, Debug, Default, PartialEq)]
 #[non_exhaustive]
 pub struct SpectralSettings {
-    /// The nodes along each coordinate, and then along time if that is not to be detected. By default all are.
+    /// The nodes along each coordinate, and then along time if that is not to be detected. By
+    /// default all are.
     pub lattice: Option<Vec<usize>>,
-    /// The share of each axis's length that is added to keep opposite edges apart. By default it suits the range.
+    /// The share of each axis's length that is added to keep opposite edges apart. By default it
+    /// suits the range.
     pub padding: Option<f64>,
     /// Frequencies whose eigenvalue is below this many nuggets are dropped.
     pub truncate: f64,
@@ -27,7 +29,8 @@ impl SpectralSettings {
         let axes = sites.space_axes() + usize::from(sites.has_time());
         if sites.geometry() != Geometry::Plane {
             refuse!(
-                "the spectral model needs a flat lattice; use nngp on the sphere, or treat the grid as a plane"
+                "the spectral model needs a flat lattice; use nngp on the sphere, or treat the \
+                 grid as a plane"
             );
         }
         if axes > 3 {
@@ -45,7 +48,8 @@ impl SpectralSettings {
             None => detect(sites)?,
             Some(counts) if !(space..=axes).contains(&counts.len()) || counts.contains(&0) => {
                 refuse!(
-                    "the lattice needs a size of at least 1 for each of the {axes} axes, as in {}; it has {counts:?}",
+                    "the lattice needs a size of at least 1 for each of the {axes} axes, as in \
+                     {}; it has {counts:?}",
                     ["200", "200x100", "200x100x12"][axes - 1]
                 )
             }
@@ -61,7 +65,8 @@ impl SpectralSettings {
         let cells: f64 = lattice.shape().iter().map(|&count| count as f64).product();
         if cells > MOST_CELLS {
             refuse!(
-                "the lattice has {cells:.3e} cells, and the limit is {MOST_CELLS}; give a coarser one, or use nngp"
+                "the lattice has {cells:.3e} cells, and the limit is {MOST_CELLS}; give a coarser \
+                 one, or use nngp"
             );
         }
         let in_metric = if spec.space_time == SpaceTime::Metric {
@@ -81,8 +86,8 @@ impl SpectralSettings {
                 .any(|term| term.kernel == Kernel::Cauchy)
         {
             refuse!(
-                "cauchy decays too slowly to have a spectrum in three dimensions; use another family, nngp, or with \
-                 time the separable form"
+                "cauchy decays too slowly to have a spectrum in three dimensions; use another \
+                 family, nngp, or with time the separable form"
             );
         }
         Ok(lattice)
@@ -93,8 +98,9 @@ fn detect(sites: &Sites) -> Result<Lattice> {
     match Lattice::detect(sites) {
         Ok(lattice) => Ok(lattice),
         Err(cells) => refuse!(
-            "the {} sites are not on a lattice, and one that tells neighbours apart would need {cells:.1e} cells; use \
-             --model nngp, which suits scattered data, or give a coarser lattice with --lattice",
+            "the {} sites are not on a lattice, and one that tells neighbours apart would need \
+             {cells:.1e} cells; use --model nngp, which suits scattered data, or give a coarser \
+             lattice with --lattice",
             sites.len()
         ),
     }

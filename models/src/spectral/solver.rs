@@ -1,7 +1,8 @@
 //! Universal kriging by conjugate gradients: S a + X g = y, with X'a = 0.
 //!
-//! Keeping the iterates orthogonal to X integrates the coefficients out at the cost of one solve, however many they
-//! are. A normal prior on a coefficient is one more observation, with unit noise and no field.
+//! Keeping the iterates orthogonal to X integrates the coefficients out at the cost of one solve,
+//! however many they are. A normal prior on a coefficient is one more observation, with unit noise
+//! and no field.
 
 use std::sync::Arc;
 
@@ -18,8 +19,8 @@ use super::noise::PerObservation;
 use super::preconditioner::{Approach, Preconditioner, Workspace};
 use crate::core::error::{Error, Result};
 
-/// A solve ends when its squared error, in standard deviations and summed over all directions, is below this for each
-/// observation (a relative error of 1e-4) and below the second number in all.
+/// A solve ends when its squared error, in standard deviations and summed over all directions, is
+/// below this for each observation (a relative error of 1e-4) and below the second number in all.
 const TOLERANCE: (f64, f64) = (1e-8, 1e-3);
 const MOST_ITERATIONS: usize = 5000;
 
@@ -290,8 +291,9 @@ impl<'a> Solver<'a> {
         )
     }
 
-    /// Matheron's rule: a draw from the prior, plus the kriged difference between the data and that draw's own. If
-    /// the data has been `solved`, the draw's solution is that of the prior draw alone, and so has the precision S.
+    /// Matheron's rule: a draw from the prior, plus the kriged difference between the data and that
+    /// draw's own. If the data has been `solved`, the draw's solution is that of the prior draw
+    /// alone, and so has the precision S.
     pub(crate) fn condition(
         &self,
         system: System<'a>,
@@ -301,7 +303,8 @@ impl<'a> Solver<'a> {
         rng: &mut Stream,
     ) -> Result<Draw> {
         simulated.extend(normals(self.model.regression.constraints.len(), rng));
-        // The prior is symmetric, so the draw may be subtracted: field = kriged(data + simulated) - simulated field.
+        // The prior is symmetric, so the draw may be subtracted: field = kriged(data + simulated) -
+        // simulated field.
         if solved.is_none() {
             add_scaled(&mut simulated, 1.0, &self.data());
         }

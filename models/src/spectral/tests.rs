@@ -50,7 +50,8 @@ fn solver_of(model: &Spectral, approach: Approach) -> (Solver<'_>, Spectrum) {
     (solver, spectrum)
 }
 
-/// The posterior mean and covariance of the coefficients and then the field, under the priors of [`Case::new`].
+/// The posterior mean and covariance of the coefficients and then the field, under the priors of
+/// [`Case::new`].
 fn dense_posterior(
     model: &Spectral,
     solver: &Solver<'_>,

@@ -1,6 +1,6 @@
-//! A sparse approximation to the precision of the cells that have data: each given a few earlier ones, in max-min
-//! order. In a fit it only preconditions, so its error costs iterations and never accuracy. A blend's reported
-//! `log_density` and a report's checks use it too.
+//! A sparse approximation to the precision of the cells that have data: each given a few earlier
+//! ones, in max-min order. In a fit it only preconditions, so its error costs iterations and never
+//! accuracy. A blend's reported `log_density` and a report's checks use it too.
 
 use fieldwalk_numerics::fft::{Shape, cells_of};
 use fieldwalk_spatial::{
@@ -24,7 +24,8 @@ struct Row {
 
 pub(crate) struct Vecchia {
     rows: Vec<Row>,
-    /// The scales are relative to this precision, which keeps them within single precision in any units.
+    /// The scales are relative to this precision, which keeps them within single precision in any
+    /// units.
     unit: f64,
 }
 
@@ -77,7 +78,8 @@ impl Search<'_> {
     }
 }
 
-/// Regresses the last of `size` variables on the others, by Cholesky's method in place. Returns its variance given them.
+/// Regresses the last of `size` variables on the others, by Cholesky's method in place. Returns its
+/// variance given them.
 fn regress(
     matrix: &mut [[f64; NEIGHBORS + 1]; NEIGHBORS + 1],
     size: usize,
@@ -147,7 +149,8 @@ impl Neighborhoods {
 }
 
 impl Vecchia {
-    /// `covariance` takes two cells of the lattice, and their lag's cell of the torus. `noise` takes one cell.
+    /// `covariance` takes two cells of the lattice, and their lag's cell of the torus. `noise`
+    /// takes one cell.
     pub(crate) fn new(
         embedding: &Embedding,
         Neighborhoods(neighborhoods): &Neighborhoods,

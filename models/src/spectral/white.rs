@@ -91,7 +91,8 @@ pub(crate) fn add_field(
         let mirror = (torus[1] - row % torus[1]) % torus[1]
             + torus[1] * ((torus[2] - row / torus[1]) % torus[2]);
         for column in &own {
-            // Each of a pair adds half the variance to both. A frequency that is its own mirror ends up real.
+            // Each of a pair adds half the variance to both. A frequency that is its own mirror
+            // ends up real.
             let part = Complex::new(rng.sample(StandardNormal), rng.sample(StandardNormal))
                 * (0.5 * half * eigenvalues[start + column]).sqrt();
             transform[row * width + column] += part;

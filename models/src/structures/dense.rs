@@ -24,8 +24,8 @@ impl Exact {
         if count > MOST_SITES {
             let gigabytes = 8e-9 * (count * count) as f64;
             refuse!(
-                "the exact model would need {gigabytes:.0} GB for each matrix of {count} points; it takes up to \
-                 {MOST_SITES}, so use nngp with a few dozen neighbours at most"
+                "the exact model would need {gigabytes:.0} GB for each matrix of {count} points; \
+                 it takes up to {MOST_SITES}, so use nngp with a few dozen neighbours at most"
             );
         }
         Ok(Self)

@@ -1,4 +1,5 @@
-//! Covariance matrices that can be factored, simulated from and kriged with. Any engine may build on them.
+//! Covariance matrices that can be factored, simulated from and kriged with. Any engine may build
+//! on them.
 
 pub(crate) mod dense;
 pub(crate) mod neighbors;

@@ -1,5 +1,5 @@
-//! One sum over several processes. Each holds a run of the terms, and the leader adds their sums in the tree that a
-//! single process uses, so the result has the same bits.
+//! One sum over several processes. Each holds a run of the terms, and the leader adds their sums in
+//! the tree that a single process uses, so the result has the same bits.
 
 use std::ops::Range;
 
@@ -18,7 +18,8 @@ fn subtrees_of(helpers: &Helpers, member: usize, total: usize) -> Vec<Range<usiz
     subtrees(0..total, &run_of(helpers, member, total))
 }
 
-/// This process's sums as an answer: nothing if a factorization failed, or else a mark and then the sums.
+/// This process's sums as an answer: nothing if a factorization failed, or else a mark and then the
+/// sums.
 pub(crate) fn answer(
     helpers: &Helpers,
     total: usize,

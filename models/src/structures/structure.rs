@@ -33,7 +33,8 @@ impl FromIterator<Kriged> for Kriged {
     }
 }
 
-/// Predicts fixed new points, under any process and from any columns of values at the observed ones.
+/// Predicts fixed new points, under any process and from any columns of values at the observed
+/// ones.
 pub(crate) type Kriging<'a> = Box<dyn Fn(&Process, &Mat<f64>) -> Option<Kriged> + Sync + 'a>;
 
 /// All that searching and sampling need of a covariance matrix, which may be spread over processes.
@@ -88,7 +89,8 @@ pub(crate) struct Case {
 
 /// A model, before it has seen its rows.
 pub(crate) trait Approximation: Send + Sync {
-    /// Orders the rows and finds their neighbours, or whatever the model needs, with nearness judged by `metric`.
+    /// Orders the rows and finds their neighbours, or whatever the model needs, with nearness
+    /// judged by `metric`.
     fn lay_out(&self, rows: Arc<Rows>, metric: &Metric) -> Arc<dyn Arrangement>;
 
     /// The factor in each case, from a layout that is not kept.

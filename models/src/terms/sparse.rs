@@ -43,7 +43,8 @@ impl SparseRows {
     }
 }
 
-/// A precision matrix Q = A'A. A may be a triangular factor, or have a row for each link of a graph.
+/// A precision matrix Q = A'A. A may be a triangular factor, or have a row for each link of a
+/// graph.
 #[derive(Clone, Debug)]
 pub struct PrecisionRoot {
     /// A.
@@ -53,7 +54,8 @@ pub struct PrecisionRoot {
 }
 
 impl PrecisionRoot {
-    /// From a triangular A, in which each row ends with its diagonal entry. `None` unless those are all positive.
+    /// From a triangular A, in which each row ends with its diagonal entry. `None` unless those are
+    /// all positive.
     pub fn triangular(root: SparseRows) -> Option<Self> {
         let logs = root.rows().map(|row| Some(2.0 * row.last()?.1.ln()));
         let log_determinant = logs.sum::<Option<f64>>().filter(|sum| sum.is_finite())?;

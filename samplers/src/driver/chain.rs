@@ -62,7 +62,8 @@ impl<M> Plan<'_, M> {
         sweeps.saturating_sub(self.warmup) / self.settings.thin
     }
 
-    /// How far a chain can go from `sweeps` before it holds more than `room` thinned numbers, or one thinned draw.
+    /// How far a chain can go from `sweeps` before it holds more than `room` thinned numbers, or
+    /// one thinned draw.
     pub(super) fn thinned_limit(&self, sweeps: usize, room: usize) -> usize {
         let Some(every) = self.thinned_every else {
             return usize::MAX;

@@ -1,7 +1,7 @@
 //! Runs chains in parallel, in short rounds that keep them level.
 //!
-//! Between rounds, one thread stores the draws, checkpoints, and decides whether to stop. The clock sets the
-//! length of a round, which has no effect on any draw.
+//! Between rounds, one thread stores the draws, checkpoints, and decides whether to stop. The clock
+//! sets the length of a round, which has no effect on any draw.
 
 mod chain;
 mod pool;
@@ -31,8 +31,9 @@ pub trait Sample {
     /// The variables of a draw: the model's, then each update's statistics.
     fn schema(&self) -> Schema;
 
-    /// Runs the chains on the current thread pool, carrying on from whatever `sink` already holds. `watch`
-    /// is called a few times a second, and may stop the run. However it ends, it ends on a checkpoint.
+    /// Runs the chains on the current thread pool, carrying on from whatever `sink` already holds.
+    /// `watch` is called a few times a second, and may stop the run. However it ends, it ends on a
+    /// checkpoint.
     fn sample_watched(
         &self,
         settings: &Settings,
@@ -149,7 +150,8 @@ impl<M: Model> Sample for M {
                 ((pace * (goal - sweeps) as f64) as usize).clamp(1, longest_round.min(4 * round));
             for (index, output) in output.into_iter().enumerate() {
                 let RoundOutput { rows, thinned } = output?;
-                // These go first, so that a reader never finds a draw without its thinned variables.
+                // These go first, so that a reader never finds a draw without its thinned
+                // variables.
                 thinned
                     .into_iter()
                     .try_for_each(|values| sink.thinned(index, &values))?;

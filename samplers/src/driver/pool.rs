@@ -1,4 +1,5 @@
-//! A run's chains, wherever they are. Chain k is with member k mod size of the team, and the leader gives the orders.
+//! A run's chains, wherever they are. Chain k is with member k mod size of the team, and the leader
+//! gives the orders.
 
 use fieldwalk_chains::{ChainKey, Checkpoint};
 use rayon::prelude::*;

@@ -12,8 +12,8 @@ use crate::team::Team;
 pub enum Length {
     /// After this many draws in each chain.
     Draws(usize),
-    /// When every variable meets the criteria. They are checked at fixed, growing draw counts, so the
-    /// stopping point does not depend on the clock.
+    /// When every variable meets the criteria. They are checked at fixed, growing draw counts, so
+    /// the stopping point does not depend on the clock.
     UntilConverged {
         /// What to meet.
         criteria: Criteria,
@@ -28,7 +28,8 @@ pub enum Length {
 pub struct Settings {
     /// The chains to run.
     pub chains: Vec<ChainKey>,
-    /// Chains whose ids have the same quotient by this share a starting point, as nested R-hat needs.
+    /// Chains whose ids have the same quotient by this share a starting point, as nested R-hat
+    /// needs.
     pub superchain_size: u64,
     /// When to stop.
     pub length: Length,
@@ -38,12 +39,14 @@ pub struct Settings {
     pub thin: usize,
     /// Whether to keep the warm-up's draws, unthinned.
     pub save_warmup: bool,
-    /// The time between checkpoints. It is stretched for large ones, so that they take about 2% of the time.
+    /// The time between checkpoints. It is stretched for large ones, so that they take about 2% of
+    /// the time.
     pub checkpoint_every: Duration,
     /// Time that went into this run just before sampling, to count in its checkpoints.
     pub preparation: Duration,
-    /// Processes to spread the chains over, each of which samples with the same model and settings. Only the leader's
-    /// sink and watcher are used. After an error in any of them, all must be ended.
+    /// Processes to spread the chains over, each of which samples with the same model and settings.
+    /// Only the leader's sink and watcher are used. After an error in any of them, all must be
+    /// ended.
     pub team: Option<Team>,
 }
 

@@ -50,7 +50,8 @@ impl StoppingRule {
         }
     }
 
-    /// Makes every check that is due once all chains have `draws`. Resuming repeats them, with the same results.
+    /// Makes every check that is due once all chains have `draws`. Resuming repeats them, with the
+    /// same results.
     pub(super) fn decide(&mut self, draws: usize) -> Option<Ending> {
         while draws >= self.next_check {
             let Length::UntilConverged { criteria, cap } = self.length else {
@@ -60,7 +61,8 @@ impl StoppingRule {
                 .with_labelled(self.labelled.clone());
             sofar.add_rows(self.names.clone(), &self.rows);
             let verdict = self.verdict.insert(Verdict::new(&sofar, criteria));
-            // More draws cannot mend having one chain. A run can be past a check only if its criteria changed.
+            // More draws cannot mend having one chain. A run can be past a check only if its
+            // criteria changed.
             let latest = draws == self.next_check || self.next_check >= cap;
             if latest
                 && verdict

@@ -2,7 +2,8 @@
 
 use std::time::{Duration, Instant};
 
-/// Sampling goes on for this many times as long as large checkpoints took, so that they take 2% of the time.
+/// Sampling goes on for this many times as long as large checkpoints took, so that they take 2% of
+/// the time.
 const STRETCH: u32 = 49;
 /// A process that was suspended during a checkpoint must not go unsaved for days afterwards.
 const LONGEST_STRETCH: Duration = Duration::from_secs(30 * 60);

@@ -1,4 +1,5 @@
-//! The surrogate log density: a mixture of t distributions, plus a Gaussian-process fit to what that misses.
+//! The surrogate log density: a mixture of t distributions, plus a Gaussian-process fit to what
+//! that misses.
 
 use fieldwalk_numerics::dense::{Cholesky, Mat, dot};
 use rayon::prelude::*;

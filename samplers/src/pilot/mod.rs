@@ -1,8 +1,9 @@
 //! A search before sampling, for a density that is expensive to evaluate and has few coordinates.
 //!
-//! [`Pilot::search`] finds the modes and their curvature. [`Pilot::refine`] then fits a surrogate to the log
-//! density itself, which tells far more per evaluation than draws do. A proposal is a run of cheap reversible
-//! steps on the surrogate, and one exact accept step corrects it (Liu's surrogate transition method).
+//! [`Pilot::search`] finds the modes and their curvature. [`Pilot::refine`] then fits a surrogate
+//! to the log density itself, which tells far more per evaluation than draws do. A proposal is a
+//! run of cheap reversible steps on the surrogate, and one exact accept step corrects it (Liu's
+//! surrogate transition method).
 
 mod emulator;
 mod modes;
@@ -23,7 +24,8 @@ const DEFENSIVE_DEGREES_OF_FREEDOM: f64 = 6.0;
 /// Chains start this many times wider than the posterior.
 const DISPERSION: f64 = 2.5;
 
-/// What a search found out about a density. Chains may share it: it only shapes their starts and proposals.
+/// What a search found out about a density. Chains may share it: it only shapes their starts and
+/// proposals.
 #[derive(Clone, Debug)]
 pub struct Pilot {
     /// The normal approximation at each mode, largest first.
@@ -32,7 +34,8 @@ pub struct Pilot {
     log_mass: f64,
     /// The moments of the whole density.
     shape: Ellipsoid,
-    /// `defensive` and `emulator` describe the density's image under this. It is the identity if there are several modes.
+    /// `defensive` and `emulator` describe the density's image under this. It is the identity if
+    /// there are several modes.
     warp: YeoJohnson,
     /// The defensive mixture: a heavy-tailed fit to the moments around each mode.
     defensive: StudentMixture,
@@ -79,7 +82,8 @@ impl Pilot {
             .collect()
     }
 
-    /// The share of the surrogate's proposals that [`Self::refine`] expects to be accepted; zero before it.
+    /// The share of the surrogate's proposals that [`Self::refine`] expects to be accepted; zero
+    /// before it.
     pub fn acceptance(&self) -> f64 {
         self.acceptance
     }
@@ -93,8 +97,8 @@ impl Pilot {
         shape.draw_around(&shape.centre, DISPERSION, rng)
     }
 
-    /// The squared length of a gradient of the log density, in standard deviations. Near the mode it averages one for
-    /// each coordinate.
+    /// The squared length of a gradient of the log density, in standard deviations. Near the mode
+    /// it averages one for each coordinate.
     pub fn steepness(&self, gradient: &[f64]) -> f64 {
         let covariance = self.shape.covariance();
         gradient
@@ -108,7 +112,8 @@ impl Pilot {
         &self.shape
     }
 
-    /// The surrogate's heavy tails, which cover what the search did not see. A worse fit gets more of them.
+    /// The surrogate's heavy tails, which cover what the search did not see. A worse fit gets more
+    /// of them.
     fn log_defensive(&self, position: &[f64]) -> f64 {
         (0.4 * (0.97 - self.acceptance)).clamp(0.02, 0.2).ln()
             + self.defensive.log_density(position)
@@ -122,7 +127,8 @@ impl Pilot {
         )
     }
 
-    /// One step that is reversible for the surrogate, from a warped position with its surrogate density.
+    /// One step that is reversible for the surrogate, from a warped position with its surrogate
+    /// density.
     fn surrogate_step(&self, (position, density): &mut (Vec<f64>, f64), rng: &mut Stream) {
         let (proposed, correction) = if rng.random() {
             let proposed = self.defensive.draw(rng);

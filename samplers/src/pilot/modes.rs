@@ -17,8 +17,8 @@ const NEGLIGIBLE: f64 = 9.0;
 const TOLERANCE: f64 = 0.02;
 
 impl Pilot {
-    /// Climbs `density` from each of `starts`. It is a log density, minus infinity outside its support. `None`
-    /// if it is finite at no start.
+    /// Climbs `density` from each of `starts`. It is a log density, minus infinity outside its
+    /// support. `None` if it is finite at no start.
     pub fn search(density: &(impl Fn(&[f64]) -> f64 + Sync), starts: &[Vec<f64>]) -> Option<Self> {
         let mut peaks: Vec<_> = starts
             .par_iter()
@@ -58,8 +58,8 @@ impl Pilot {
         Some(Self::of_modes(components, log_mass))
     }
 
-    /// A pilot that knows only a normal approximation, found some other way. `None` unless the covariance is
-    /// positive definite.
+    /// A pilot that knows only a normal approximation, found some other way. `None` unless the
+    /// covariance is positive definite.
     pub fn normal(centre: Vec<f64>, covariance: Mat<f64>) -> Option<Self> {
         Some(Self::of_modes(
             vec![(1.0, Ellipsoid::new(centre, covariance)?)],

@@ -19,8 +19,8 @@ const STRETCH: f64 = 1.7;
 const TOLERABLE_SHORTFALL: f64 = 1.0;
 
 impl Pilot {
-    /// Fits the surrogate to the same `density` that was searched, until it predicts fresh evaluations well.
-    /// That takes 16 to 100 evaluations for each coordinate.
+    /// Fits the surrogate to the same `density` that was searched, until it predicts fresh
+    /// evaluations well. That takes 16 to 100 evaluations for each coordinate.
     pub fn refine(&mut self, density: &(impl Fn(&[f64]) -> f64 + Sync), rng: &mut Stream) {
         let size = self.shape.size();
         let log_mass = self.log_mass;
@@ -75,7 +75,8 @@ impl Pilot {
         }
     }
 
-    /// Some thousands of correlated draws of the surrogate without its heavy tails, which show where the density lies.
+    /// Some thousands of correlated draws of the surrogate without its heavy tails, which show
+    /// where the density lies.
     pub fn outline(&self, rng: &mut Stream) -> Vec<Vec<f64>> {
         self.clone().run_surrogate(rng)
     }
@@ -91,8 +92,8 @@ impl Pilot {
         known.iter().map(image).collect()
     }
 
-    /// A long run on the surrogate, which sets the shape and the number of steps in a proposal. Returns its
-    /// draws, unwarped, without those that only the defensive tails explain.
+    /// A long run on the surrogate, which sets the shape and the number of steps in a proposal.
+    /// Returns its draws, unwarped, without those that only the defensive tails explain.
     fn run_surrogate(&mut self, rng: &mut Stream) -> Vec<Vec<f64>> {
         let size = self.shape.size();
         let mut walker = (self.mode().to_vec(), self.log_surrogate(self.mode()));
@@ -133,7 +134,8 @@ impl Pilot {
         (self.steps * self.shape.size()) as f64
     }
 
-    /// Fits the warp and the defensive mixture to a run, and returns the moments of the whole warped run.
+    /// Fits the warp and the defensive mixture to a run, and returns the moments of the whole
+    /// warped run.
     fn reshape(&mut self, run: &[Vec<f64>], bend: bool) -> Ellipsoid {
         let size = self.shape.size();
         let prior_sample_size = self.prior_sample_size();
@@ -165,8 +167,8 @@ impl Pilot {
         }
     }
 
-    /// `half` draws of the surrogate, then `half` that probe its tails: stretched draws, and the run's farthest
-    /// reach along each coordinate, pushed a little farther.
+    /// `half` draws of the surrogate, then `half` that probe its tails: stretched draws, and the
+    /// run's farthest reach along each coordinate, pushed a little farther.
     fn next_batch(&self, run: &[Vec<f64>], half: usize, round: usize) -> Vec<Vec<f64>> {
         let pick = |place: usize| &run[(place + 1) * (run.len() - 1) / (2 * half)];
         let stretch = |position: &[f64], factor: f64| {
@@ -196,7 +198,8 @@ impl Pilot {
     }
 }
 
-/// E min(w, w') / E w over pairs of the surrogate's draws, with w = exp(error) the importance weight.
+/// E min(w, w') / E w over pairs of the surrogate's draws, with w = exp(error) the importance
+/// weight.
 fn expected_acceptance(errors: &[f64]) -> f64 {
     let largest = errors.iter().copied().fold(f64::MIN, f64::max);
     let mut weights: Vec<f64> = errors.iter().map(|error| (error - largest).exp()).collect();

@@ -1,7 +1,7 @@
 //! A Yeo-Johnson transform of each coordinate, under which a skewed density is closer to normal.
 //!
-//! The log of a variance near zero has a wall on one side and a long exponential tail on the other. Neither a
-//! t distribution nor a smooth fit follows that, and chains would stick in the tail.
+//! The log of a variance near zero has a wall on one side and a long exponential tail on the other.
+//! Neither a t distribution nor a smooth fit follows that, and chains would stick in the tail.
 
 use fieldwalk_numerics::dense::Cholesky;
 
@@ -83,8 +83,8 @@ impl YeoJohnson {
             .collect()
     }
 
-    /// Sets each power in turn to make `draws` most likely under one joint normal distribution. Fitting the
-    /// margins alone could bend a straight ridge.
+    /// Sets each power in turn to make `draws` most likely under one joint normal distribution.
+    /// Fitting the margins alone could bend a straight ridge.
     pub(super) fn fit(&mut self, draws: &[Vec<f64>]) {
         let draws: Vec<&Vec<f64>> = draws
             .iter()
@@ -103,7 +103,8 @@ impl YeoJohnson {
                 }
                 let spread = Cholesky::new(moments.covariance())
                     .map_or(f64::INFINITY, |factor| factor.log_determinant());
-                // The penalty keeps noise in the draws from bending a density that is already normal.
+                // The penalty keeps noise in the draws from bending a density that is already
+                // normal.
                 0.5 * spread - slopes / moments.count + 0.02 * (axis.power - 1.0).abs()
             };
             let costs = POWERS.map(|power| {

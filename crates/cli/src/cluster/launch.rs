@@ -4,8 +4,8 @@ use std::path::Path;
 
 use sysinfo::{CpuRefreshKind, System};
 
-/// The variables with the number of tasks and this one's rank: Open MPI's, MPICH's, and srun's. A batch script has
-/// SLURM_NTASKS too, but runs once, so the step's count is what tells.
+/// The variables with the number of tasks and this one's rank: Open MPI's, MPICH's, and srun's. A
+/// batch script has SLURM_NTASKS too, but runs once, so the step's count is what tells.
 const LAUNCHERS: [[&str; 2]; 3] = [
     ["OMPI_COMM_WORLD_SIZE", "OMPI_COMM_WORLD_RANK"],
     ["PMI_SIZE", "PMI_RANK"],
@@ -39,7 +39,8 @@ impl Launch {
         })
     }
 
-    /// Whether a file is numbered after this task, from 0 or from 1, as a script would number each task's output.
+    /// Whether a file is numbered after this task, from 0 or from 1, as a script would number each
+    /// task's output.
     pub fn is_named_in(&self, path: &Path) -> bool {
         let name = path.file_name().unwrap_or_default().to_string_lossy();
         name.split(|letter: char| !letter.is_ascii_digit())
@@ -48,8 +49,8 @@ impl Launch {
     }
 }
 
-/// The CPUs that the process may run on, or fewer if Slurm gave it fewer, or if other ranks share them. 0 leaves it to
-/// RAYON_NUM_THREADS.
+/// The CPUs that the process may run on, or fewer if Slurm gave it fewer, or if other ranks share
+/// them. 0 leaves it to RAYON_NUM_THREADS.
 pub fn default_threads() -> usize {
     let machine = || {
         let mut system = System::new().ok()?;

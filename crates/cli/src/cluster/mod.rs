@@ -1,4 +1,5 @@
-//! Running as one of several tasks. The first rank runs the command and writes every file, and the others work for it.
+//! Running as one of several tasks. The first rank runs the command and writes every file, and the
+//! others work for it.
 
 mod launch;
 #[cfg(feature = "mpi")]
@@ -35,7 +36,8 @@ fn join_mpi(launch: &Launch) -> Result<()> {
     let world = mpi::join()?;
     if world.size() == 1 {
         return Err(Error::input(format!(
-            "{} tasks were started, but MPI sees only one; start them with mpirun, or give srun --mpi=pmix",
+            "{} tasks were started, but MPI sees only one; start them with mpirun, or give srun \
+             --mpi=pmix",
             launch.size
         )));
     }
@@ -50,13 +52,15 @@ fn join_mpi(launch: &Launch) -> Result<()> {
         > 0
     {
         return Err(Error::input(
-            "the MPI ranks were given different commands; give all the same, or for separate runs set FIELDWALK_INDEPENDENT=1",
+            "the MPI ranks were given different commands; give all the same, or for separate runs \
+             set FIELDWALK_INDEPENDENT=1",
         ));
     }
     Ok(())
 }
 
-/// Joins the other ranks, if a launcher started several. A copy that goes on alone gets a lock on its output.
+/// Joins the other ranks, if a launcher started several. A copy that goes on alone gets a lock on
+/// its output.
 pub fn join(intent: &Intent<'_>) -> Result<Option<Journal>> {
     let Some(launch) = Launch::detect().filter(|_| !intent.is_own_part) else {
         return Ok(None);
@@ -73,8 +77,8 @@ pub fn join(intent: &Intent<'_>) -> Result<Option<Journal>> {
         );
         if intent.writes.is_some_and(|path| !launch.is_named_in(path)) {
             return Err(Error::input(format!(
-                "{said}, so the copies would write over each other; start one task, or {BUILD_WITH_MPI}. If each has an output of \
-                 its own, set FIELDWALK_INDEPENDENT=1"
+                "{said}, so the copies would write over each other; start one task, or \
+                 {BUILD_WITH_MPI}. If each has an output of its own, set FIELDWALK_INDEPENDENT=1"
             )));
         }
         console::say(format_args!(
@@ -92,7 +96,8 @@ pub fn join(intent: &Intent<'_>) -> Result<Option<Journal>> {
     intent.writes.map_or(Ok(None), claim)
 }
 
-/// Lets the other ranks go. After a failure in the middle of a run it ends the whole job, whose journal keeps the run.
+/// Lets the other ranks go. After a failure in the middle of a run it ends the whole job, whose
+/// journal keeps the run.
 #[cfg_attr(not(feature = "mpi"), allow(unused_variables))]
 pub fn leave(status: Status) {
     let can_leave = ranks().is_none_or(|ranks| {

@@ -12,14 +12,16 @@ use mpi::traits::{Communicator, Destination, MatchedReceiveVec, Source};
 /// Messages up to this length are copied to a buffer, so that sending never waits.
 const SHORT: usize = 1 << 16;
 const BUFFER_BYTES: usize = 1 << 26;
-/// MPI counts in 32 bits, so a long message goes in pieces, of which all but the last have the tag `MORE`.
+/// MPI counts in 32 bits, so a long message goes in pieces, of which all but the last have the tag
+/// `MORE`.
 const PIECE: usize = 1 << 30;
 const MORE: i32 = 1;
 /// A blocking receive spins, which would take CPU time from the ranks that are waited for.
 const SPIN: Duration = Duration::from_micros(200);
 const LONGEST_NAP: Duration = Duration::from_millis(2);
 
-/// Its lock keeps calls one at a time. It is never dropped by a panic, since finalising would wait for the other ranks.
+/// Its lock keeps calls one at a time. It is never dropped by a panic, since finalising would wait
+/// for the other ranks.
 static UNIVERSE: Mutex<Option<Universe>> = Mutex::new(None);
 
 fn with_world<T>(call: impl FnOnce(SimpleCommunicator) -> T) -> T {

@@ -13,9 +13,10 @@ use crate::status::Status;
     about = "Rank runs on the same data by leave-one-out cross-validation (PSIS-LOO) and WAIC"
 )]
 #[command(
-    after_help = "The runs must have been fitted with --log-likelihood. -o writes each observation's figures as CSV.\n\
-    Leave-one-out judges prediction beside other observations; for prediction across gaps, use `cv --split blocks`.\n\n\
-    Example:\n  fieldwalk compare exponential.nc matern.nc"
+    after_help = "The runs must have been fitted with --log-likelihood. -o writes each \
+         observation's figures as CSV.\nLeave-one-out judges prediction beside other \
+         observations; for prediction across gaps, use `cv --split blocks`.\n\nExample:\n  \
+         fieldwalk compare exponential.nc matern.nc"
 )]
 pub struct Arguments {
     /// Run files

@@ -35,7 +35,8 @@ pub struct Arguments {
     /// Each is held out in turn [default: 5]
     #[arg(long, value_name = "K", value_parser = count(2, 10_000))]
     folds: Option<usize>,
-    /// How observations are dealt into folds, by --seed [default: random, or blocks with --split-blocks]
+    /// How observations are dealt into folds, by --seed [default: random, or blocks with
+    /// --split-blocks]
     #[arg(long)]
     split: Option<SplitName>,
     /// The blocks in all; fewer make wider gaps [default: 5 for each fold]

@@ -24,7 +24,8 @@ enum MethodName {
 #[derive(Args)]
 #[command(about = "Point estimates with standard errors; predict and score take the file")]
 #[command(
-    after_help = "Example:\n  fieldwalk estimate meuse.csv --formula \"log(zinc) ~ sqrt(dist)\" --coords x,y -o fit.nc"
+    after_help = "Example:\n  fieldwalk estimate meuse.csv --formula \"log(zinc) ~ sqrt(dist)\" \
+         --coords x,y -o fit.nc"
 )]
 pub struct Arguments {
     /// A TOML file with any of these flags as keys; flags win
@@ -33,7 +34,8 @@ pub struct Arguments {
     /// How to estimate
     #[arg(long, default_value = "ml")]
     method: MethodName,
-    /// moments: the bins in all [default: 8 for each basis function, or fewer to keep 10 observations in each]
+    /// moments: the bins in all [default: 8 for each basis function, or fewer to keep 10
+    /// observations in each]
     #[arg(long, value_name = "N", value_parser = count(2, 1_000_000))]
     bins: Option<usize>,
     /// moments: count all bins alike, not by how full they are and how little they vary

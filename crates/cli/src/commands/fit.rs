@@ -13,7 +13,8 @@ use crate::status::Status;
 
 #[derive(Args)]
 #[command(
-    about = "Sample a model's posterior until the chains converge, and write a file that ArviZ and R open"
+    about = "Sample a model's posterior until the chains converge, and write a file that ArviZ \
+         and R open"
 )]
 #[command(long_about = None, after_help = "Examples:\n  \
     fieldwalk fit meuse.csv --formula \"log(zinc) ~ sqrt(dist)\" --coords x,y -o meuse.nc\n  \

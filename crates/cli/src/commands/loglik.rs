@@ -15,8 +15,8 @@ use crate::status::Status;
     about = "The full log-likelihood at fixed parameters; beta, unless fixed, is at its GLS value"
 )]
 #[command(
-    after_help = "Example:\n  fieldwalk loglik meuse.csv --formula \"log(zinc) ~ sqrt(dist)\" --coords x,y \\\n    \
-    --fix variance=0.15 --fix range=0.3 --fix nugget=0.05"
+    after_help = "Example:\n  fieldwalk loglik meuse.csv --formula \"log(zinc) ~ sqrt(dist)\" \
+         --coords x,y \\\n    --fix variance=0.15 --fix range=0.3 --fix nugget=0.05"
 )]
 pub struct Arguments {
     /// A TOML file with any of these flags as keys; flags win

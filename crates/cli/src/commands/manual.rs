@@ -12,8 +12,8 @@ use crate::status::Status;
 #[derive(Args)]
 #[command(about = "Print a script that completes commands and flags in a shell")]
 #[command(
-    after_help = "Example:\n  fieldwalk completions bash > fieldwalk.bash\n\n\
-    Source that file from your shell's start-up file, or put it in the shell's folder of completions."
+    after_help = "Example:\n  fieldwalk completions bash > fieldwalk.bash\n\nSource that file \
+         from your shell's start-up file, or put it in the shell's folder of completions."
 )]
 pub struct Completions {
     /// The shell

@@ -12,8 +12,9 @@ use crate::status::Status;
 #[derive(Args)]
 #[command(about = "Join chains that ran as separate jobs into one run")]
 #[command(
-    after_help = "Example:\n  fieldwalk fit --config model.toml --chain-id 0 --draws 500 -o a.nc\n  \
-    fieldwalk fit --config model.toml --chain-id 1 --draws 500 -o b.nc\n  fieldwalk merge a.nc b.nc -o run.nc"
+    after_help = "Example:\n  fieldwalk fit --config model.toml --chain-id 0 --draws 500 -o \
+         a.nc\n  fieldwalk fit --config model.toml --chain-id 1 --draws 500 -o b.nc\n  fieldwalk \
+         merge a.nc b.nc -o run.nc"
 )]
 pub struct Arguments {
     /// Finished runs of one model on the same data

@@ -18,7 +18,8 @@ enum TargetName {
 
 #[derive(Args)]
 #[command(
-    about = "Predict at new points or over regions: the posterior predictive mean, sd and 95% interval, as CSV, NetCDF or GeoTIFF"
+    about = "Predict at new points or over regions: the posterior predictive mean, sd and 95% \
+         interval, as CSV, NetCDF or GeoTIFF"
 )]
 #[command(
     after_help = "Examples:\n  fieldwalk predict meuse.nc --at meuse_grid.csv -o zinc.csv\n  \
@@ -30,7 +31,8 @@ enum TargetName {
 pub struct Arguments {
     /// A run file
     run: PathBuf,
-    /// A new observation with its noise, or the trend and field without [default: observation, or field with --over]
+    /// A new observation with its noise, or the trend and field without [default: observation, or
+    /// field with --over]
     #[arg(long)]
     target: Option<TargetName>,
     /// Undo the formula's log or square root
@@ -47,13 +49,15 @@ pub struct Arguments {
     /// mixture: add the local range and variance, the likeliest component and each one's weight
     #[arg(long)]
     local: bool,
-    /// Add this many conditional simulations, which keep the dependence between points, as draw_1, draw_2, ...
+    /// Add this many conditional simulations, which keep the dependence between points, as draw_1,
+    /// draw_2, ...
     #[arg(long, value_name = "N", value_parser = count(1, 1_000_000))]
     draws: Option<usize>,
     /// The seed of the simulations [default: the run's]
     #[arg(long, requires = "simulated", value_parser = identifier())]
     seed: Option<u64>,
-    /// Evenly thinned posterior draws to average over [default: 200,000 / observations, from 12 to 1,000]
+    /// Evenly thinned posterior draws to average over [default: 200,000 / observations, from 12 to
+    /// 1,000]
     #[arg(long, value_name = "N", value_parser = count(1, MOST_SWEEPS))]
     posterior_draws: Option<usize>,
     #[command(flatten)]
@@ -72,7 +76,8 @@ pub struct Arguments {
     table: SpecFlags<Reading>,
     #[command(flatten)]
     pub output: OutputFlags,
-    /// Labels a .nc or .tif with this coordinate system, as in EPSG:28992 [default: that of --at, or of the data]
+    /// Labels a .nc or .tif with this coordinate system, as in EPSG:28992 [default: that of --at,
+    /// or of the data]
     #[arg(long, value_name = "EPSG:CODE", value_parser = crs)]
     crs: Option<Crs>,
 }
@@ -80,8 +85,8 @@ pub struct Arguments {
 #[derive(Args)]
 #[command(next_help_heading = "Regions")]
 struct RegionFlags {
-    /// GeoJSON polygons in the data's coordinates: predict each one's average. With --at, it is the plain mean over that
-    /// table's points inside, which may then have covariates
+    /// GeoJSON polygons in the data's coordinates: predict each one's average. With --at, it is the
+    /// plain mean over that table's points inside, which may then have covariates
     #[arg(long, value_name = "FILE", conflicts_with_all = ["grid", "bounds", "local"])]
     over: Option<PathBuf>,
     /// The property that names a region [default: name, or else its id or number]

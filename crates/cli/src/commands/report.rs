@@ -10,11 +10,13 @@ use crate::status::Status;
 
 #[derive(Args)]
 #[command(
-    about = "Write one HTML page with a run's verdict, diagnostics and maps, or with a study's ranking"
+    about = "Write one HTML page with a run's verdict, diagnostics and maps, or with a study's \
+         ranking"
 )]
 #[command(
-    after_help = "Examples:\n  fieldwalk report meuse.nc -o meuse.html\n  \
-    fieldwalk report run.nc --at-time 2024-01-31 --figures figures -o report.html\n  fieldwalk report samplers -o study.html"
+    after_help = "Examples:\n  fieldwalk report meuse.nc -o meuse.html\n  fieldwalk report run.nc \
+         --at-time 2024-01-31 --figures figures -o report.html\n  fieldwalk report samplers -o \
+         study.html"
 )]
 pub struct Arguments {
     /// A run file, or the folder of a study

@@ -12,7 +12,8 @@ use crate::status::Status;
 
 #[derive(Args)]
 #[command(
-    about = "Finish an interrupted run, or extend one, with the draws that an unbroken run would have had"
+    about = "Finish an interrupted run, or extend one, with the draws that an unbroken run would \
+         have had"
 )]
 #[command(
     after_help = "Examples:\n  fieldwalk resume run.nc\n  fieldwalk resume run.nc --draws 2000"

@@ -13,7 +13,8 @@ use crate::status::Status;
 
 #[derive(Args)]
 #[command(
-    about = "Score a run's predictions of held-out observations, on the modelled scale, beside plain least squares"
+    about = "Score a run's predictions of held-out observations, on the modelled scale, beside \
+         plain least squares"
 )]
 #[command(after_help = "Example:\n  fieldwalk score run.nc --on test.csv")]
 pub struct Arguments {

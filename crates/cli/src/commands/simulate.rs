@@ -13,9 +13,10 @@ use crate::status::Status;
 #[derive(Args)]
 #[command(about = "Draw data from a model with fixed parameters")]
 #[command(
-    after_help = "Grids and random points fill the unit square, or the globe, unless --bounds is given. A --time is one \
-    more axis of theirs.\nWithout --formula the mean is --fix beta=VALUE, or zero.\n\nExample:\n  \
-    fieldwalk simulate --random 2000 --fix variance=1 --fix range=0.2 --fix nugget=0.05 -o data.csv"
+    after_help = "Grids and random points fill the unit square, or the globe, unless --bounds is \
+         given. A --time is one more axis of theirs.\nWithout --formula the mean is --fix \
+         beta=VALUE, or zero.\n\nExample:\n  fieldwalk simulate --random 2000 --fix variance=1 \
+         --fix range=0.2 --fix nugget=0.05 -o data.csv"
 )]
 pub struct Arguments {
     /// A TOML file with any of these flags as keys; flags win

@@ -14,9 +14,10 @@ use crate::status::Status;
 #[derive(Args)]
 #[command(about = "Fit a grid of models, samplers, settings and seeds, and rank them")]
 #[command(
-    after_help = "The file has fit's keys, an optional `test` table to score on, lists of values to cross under [grid], \
-    and optional [[case]] tables.\nRun the same command again to carry on where it stopped; --force starts over.\n\n\
-    Example:\n  fieldwalk study examples/samplers.toml -o samplers"
+    after_help = "The file has fit's keys, an optional `test` table to score on, lists of values \
+         to cross under [grid], and optional [[case]] tables.\nRun the same command again to \
+         carry on where it stopped; --force starts over.\n\nExample:\n  fieldwalk study \
+         examples/samplers.toml -o samplers"
 )]
 pub struct Arguments {
     /// The study's TOML file
@@ -25,7 +26,8 @@ pub struct Arguments {
     output: OutputFlags,
     #[command(flatten)]
     slurm: SlurmFlags,
-    /// Fit only this cell, counted from 1, as one job of several; a last run without the flag gathers them
+    /// Fit only this cell, counted from 1, as one job of several; a last run without the flag
+    /// gathers them
     #[arg(long, value_name = "N", conflicts_with = "slurm", value_parser = count(1, 1 << 20))]
     cell: Option<usize>,
 }

@@ -13,7 +13,8 @@ use crate::status::Status;
 
 #[derive(Args)]
 #[command(
-    about = "Summarise a run, finished or live, or any InferenceData file, and judge its convergence"
+    about = "Summarise a run, finished or live, or any InferenceData file, and judge its \
+             convergence"
 )]
 #[command(after_help = "Example:\n  fieldwalk summary run.nc --json")]
 pub struct Arguments {
@@ -24,7 +25,8 @@ pub struct Arguments {
     json: bool,
     #[command(flatten)]
     criteria: SpecFlags<Criteria>,
-    /// Report nested R-hat, for chains that shared a start in consecutive groups of this size [default: as fitted]
+    /// Report nested R-hat, for chains that shared a start in consecutive groups of this size
+    /// [default: as fitted]
     #[arg(long, value_name = "N", value_parser = count(1, 1 << 20))]
     superchain_size: Option<usize>,
 }

@@ -1,4 +1,5 @@
-//! How one variable of a formula becomes columns. What is learnt from the training rows is then frozen.
+//! How one variable of a formula becomes columns. What is learnt from the training rows is then
+//! frozen.
 
 use std::collections::{BTreeSet, HashMap};
 
@@ -110,7 +111,8 @@ impl Coding {
                 let sd = (x.iter().map(|x| (x - mean).powi(2)).sum::<f64>() / (count - 1.0)).sqrt();
                 if x[..rows.len()].iter().all(|value| *value == x[0]) || !sd.is_finite() {
                     refuse!(
-                        "{variable} has no value, because its column is constant; remove it from the formula"
+                        "{variable} has no value, because its column is constant; remove it from \
+                         the formula"
                     );
                 }
                 Ok(Self::Scaled { mean, sd })
@@ -173,7 +175,8 @@ impl Coding {
             .find_map(|level| Some([seen.insert(key(level), level.as_str())?, level]))
     }
 
-    /// What follows the variable's name in each column's name. A factor has a column for every level.
+    /// What follows the variable's name in each column's name. A factor has a column for every
+    /// level.
     pub(super) fn suffixes(&self) -> Vec<String> {
         let numbered = |count: usize| {
             (1..=count)
@@ -267,8 +270,8 @@ fn polynomial(
                 raw = flag.starts_with('T');
             }
             _ => refuse!(
-                "cannot use {variable}; write poly(x, DEGREE) or poly(x, DEGREE, raw = TRUE), with one column and a \
-                 degree from 1 to {HIGHEST_DEGREE}"
+                "cannot use {variable}; write poly(x, DEGREE) or poly(x, DEGREE, raw = TRUE), \
+                 with one column and a degree from 1 to {HIGHEST_DEGREE}"
             ),
         }
     }

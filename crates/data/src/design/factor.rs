@@ -56,8 +56,8 @@ fn short_truth(label: &str) -> Option<bool> {
     }
 }
 
-/// Whether a bare column is a factor. Where its file does not say, one that is mostly numbers is not: its text is a
-/// slip, to be reported.
+/// Whether a bare column is a factor. Where its file does not say, one that is mostly numbers is
+/// not: its text is a slip, to be reported.
 pub(super) fn is_categorical(variable: &Expression, table: &Table, rows: &[usize]) -> Result<bool> {
     let Some(column) = column_of(variable, table)? else {
         return Ok(false);
@@ -117,8 +117,9 @@ pub(super) fn levels(
             levels[0]
         ),
         count if count > MOST_LEVELS => refuse!(
-            "{}: {variable} is a factor with {count} levels, such as \"{}\", and the limit is {MOST_LEVELS}; group \
-             its levels or remove it, or if they are numbers, write I({subject}) for a slope",
+            "{}: {variable} is a factor with {count} levels, such as \"{}\", and the limit is \
+             {MOST_LEVELS}; group its levels or remove it, or if they are numbers, write \
+             I({subject}) for a slope",
             table.source(),
             levels[0]
         ),
@@ -126,7 +127,8 @@ pub(super) fn levels(
     }
 }
 
-/// Each row's place among the levels, or else its label. Another file may spell a number or a truth value otherwise.
+/// Each row's place among the levels, or else its label. Another file may spell a number or a truth
+/// value otherwise.
 pub(super) fn level_places(
     levels: &[String],
     subject: &Expression,

@@ -48,7 +48,8 @@ impl Design {
         Self::learn_with_incomplete(formula, table, rows, &[])
     }
 
-    /// The same, where `scale` and `poly` also count the values in `incomplete` rows, as R does before it drops them.
+    /// The same, where `scale` and `poly` also count the values in `incomplete` rows, as R does
+    /// before it drops them.
     pub fn learn_with_incomplete(
         formula: &Formula,
         table: &Table,
@@ -69,7 +70,8 @@ impl Design {
         codings.collect::<Result<_>>().map(Self)
     }
 
-    /// Whether `label` is a level of a factor of this column or, with nothing learnt yet, could become one.
+    /// Whether `label` is a level of a factor of this column or, with nothing learnt yet, could
+    /// become one.
     pub fn admits_level(&self, formula: &Formula, column: &str, label: &str) -> bool {
         let mut used = formula
             .terms
@@ -84,13 +86,15 @@ impl Design {
         })
     }
 
-    /// A warning for each factor with two levels that are probably one, or that may be meant as a trend.
+    /// A warning for each factor with two levels that are probably one, or that may be meant as a
+    /// trend.
     pub fn warnings(&self) -> Vec<String> {
         let warning = |(variable, coding): (&String, &Coding)| {
             let [first, second] = coding.near_duplicate_levels()?.map(excerpt);
             Some(format!(
-                "{variable} has the levels \"{first}\" and \"{second}\", which differ only in case, spaces or a full stop, and \
-                 are kept apart; if they are one, spell them alike"
+                "{variable} has the levels \"{first}\" and \"{second}\", which differ only in \
+                 case, spaces or a full stop, and are kept apart; if they are one, spell them \
+                 alike"
             ))
         };
         let bare = || {
@@ -101,14 +105,20 @@ impl Design {
         let measured = bare().filter_map(|(variable, coding)| {
             let levels = coding.measured_levels()?;
             Some(format!(
-                "{variable} holds text or categories, so each of its {} values, such as {}, gets a coefficient; for a slope \
-                 write I({variable}), and to keep the factor, factor({variable})",
+                "{variable} holds text or categories, so each of its {} values, such as {}, gets \
+                 a coefficient; for a slope write I({variable}), and to keep the factor, \
+                 factor({variable})",
                 levels.len(),
                 listed(levels.iter().take(3))
             ))
         });
         let dated = bare().filter(|(_, coding)| coding.is_dated());
-        let dated = dated.map(|(variable, _)| format!("{variable} holds dates, and each gets a coefficient; for a trend in time, add a column of numbers"));
+        let dated = dated.map(|(variable, _)| {
+            format!(
+                "{variable} holds dates, and each gets a coefficient; for a trend in time, add a \
+             column of numbers"
+            )
+        });
         self.0
             .iter()
             .filter_map(warning)
@@ -151,7 +161,8 @@ impl Design {
                 let variable = &formula.variables[at];
                 let Some(coding) = self.0.get(&variable.to_string()) else {
                     refuse!(
-                        "the fit has no coding for {variable}; the run file does not match its formula"
+                        "the fit has no coding for {variable}; the run file does not match its \
+                         formula"
                     );
                 };
                 // A factor drops its first level if the model already spans the term without it.
@@ -172,7 +183,8 @@ impl Design {
                 let first = usize::from(dropped);
                 if design.names.len() + product.names.len() * (names.len() - first) > MOST_COLUMNS {
                     refuse!(
-                        "with {variable} the formula has more than {MOST_COLUMNS} coefficients; simplify it"
+                        "with {variable} the formula has more than {MOST_COLUMNS} coefficients; \
+                         simplify it"
                     );
                 }
                 product = product.interaction(

@@ -37,7 +37,8 @@ pub(crate) fn evaluate(expression: &Expression, table: &Table, rows: &[usize]) -
                 '/' => |a, b| a / b,
                 '^' => f64::powf,
                 _ => refuse!(
-                    "the formula uses `{operator}` inside arithmetic, in {expression}; multiply with `*`"
+                    "the formula uses `{operator}` inside arithmetic, in {expression}; multiply \
+                     with `*`"
                 ),
             };
             inner(left)?
@@ -55,8 +56,8 @@ pub(crate) fn evaluate(expression: &Expression, table: &Table, rows: &[usize]) -
                     inner(argument)?.into_iter().map(function).collect()
                 }
                 _ => refuse!(
-                    "the formula cannot use {expression} there; the functions of one argument are {}, and factor(x), \
-                 poly(x, degree) and scale(x) may stand as terms",
+                    "the formula cannot use {expression} there; the functions of one argument are \
+                     {}, and factor(x), poly(x, degree) and scale(x) may stand as terms",
                     FUNCTIONS.map(|known| known.0).join(", ")
                 ),
             }
@@ -73,7 +74,8 @@ pub(crate) fn evaluate(expression: &Expression, table: &Table, rows: &[usize]) -
             ))
         };
         refuse!(
-            "{}: {expression} has no finite value{}; correct or remove the row, or change the formula, as in log(x + 1)",
+            "{}: {expression} has no finite value{}; correct or remove the row, or change the \
+             formula, as in log(x + 1)",
             table.locate(rows[at]),
             expression
                 .names()

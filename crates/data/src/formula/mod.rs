@@ -42,8 +42,8 @@ pub enum Inverse {
 }
 
 impl Formula {
-    /// Parses `response ~ terms`, or `~ terms`, as written. To read it as R would, see [`Self::with_column_pi`] and
-    /// [`Self::without_response_term`].
+    /// Parses `response ~ terms`, or `~ terms`, as written. To read it as R would, see
+    /// [`Self::with_column_pi`] and [`Self::without_response_term`].
     pub fn parse(text: &str) -> Result<Self> {
         let parsed = syntax::parse(text).and_then(|(response, right)| {
             let mut formula = Self {

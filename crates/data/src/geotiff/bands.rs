@@ -114,8 +114,8 @@ impl Mask {
         })
     }
 
-    /// Blanks a band's masked pixels, and counts the transparent ones that stay. As in GDAL, a no-data value that
-    /// a pixel can hold takes the place of alpha.
+    /// Blanks a band's masked pixels, and counts the transparent ones that stay. As in GDAL, a
+    /// no-data value that a pixel can hold takes the place of alpha.
     pub(super) fn apply(&self, place: usize, no_data: &str, pixels: &mut [f64]) -> usize {
         let (values, is_used) = match self {
             Self::Stored(values) => (values, true),

@@ -273,8 +273,9 @@ pub(crate) fn read(input: &DataFile, request: &Request) -> Result<Table> {
         let transparent = mask.apply(band, no_data, &mut values);
         if transparent > 0 {
             table.remarks.push(Remark::Warning(format!(
-                "{}: `{name}` has {transparent} transparent pixels that count as data, as in GDAL, where alpha masks only \
-                 grey or RGB bytes and shorts with no no-data value; to leave them out, set them to no-data",
+                "{}: `{name}` has {transparent} transparent pixels that count as data, as in \
+                 GDAL, where alpha masks only grey or RGB bytes and shorts with no no-data value; \
+                 to leave them out, set them to no-data",
                 input.name
             )));
         }
@@ -295,7 +296,8 @@ pub(crate) fn read(input: &DataFile, request: &Request) -> Result<Table> {
             (_, Some(axis)) => {
                 if request.covariates.contains(name) && !request.coordinates.contains(name) {
                     table.remarks.push(Remark::Warning(format!(
-                        "{}: `{name}` is taken to be one of its axes; if it is a band, give the band that description",
+                        "{}: `{name}` is taken to be one of its axes; if it is a band, give the \
+                         band that description",
                         input.name
                     )));
                 }

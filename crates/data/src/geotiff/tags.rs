@@ -27,7 +27,8 @@ pub(super) fn text(image: &Ifd, code: u16) -> &str {
         .unwrap_or_default()
 }
 
-/// After a header, each entry of the directory is a key, the tag that holds its values, their count and their place.
+/// After a header, each entry of the directory is a key, the tag that holds its values, their count
+/// and their place.
 pub(super) fn read_keys(image: &Ifd) -> Keys {
     let numbers = doubles(image, KEY_DOUBLES);
     let text = text(image, KEY_TEXT);
@@ -69,7 +70,8 @@ fn shifted(transform: GeoTransform, keys: &Keys, by: f64) -> GeoTransform {
     transform.shifted(by)
 }
 
-/// `Err` for ground control points, which need warping. Like GDAL, it takes a scale's rows to run south whatever its sign.
+/// `Err` for ground control points, which need warping. Like GDAL, it takes a scale's rows to run
+/// south whatever its sign.
 pub(super) fn read_transform(image: &Ifd, keys: &Keys) -> Result<Option<GeoTransform>, ()> {
     let transform = match (
         &doubles(image, PIXEL_SCALE)[..],

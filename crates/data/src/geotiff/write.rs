@@ -102,7 +102,8 @@ impl Raster {
     pub fn check_geotiff(&self, layers: &[Layer]) -> Result<()> {
         match self.image_layout() {
             None => refuse!(
-                "a GeoTIFF needs two evenly spaced axes of two or more steps, which these points lack; write .nc or .csv"
+                "a GeoTIFF needs two evenly spaced axes of two or more steps, which these points \
+                 lack; write .nc or .csv"
             ),
             Some(image_layout)
                 if self.planes(&image_layout).len() * layers.len() > usize::from(u16::MAX) =>
@@ -113,7 +114,8 @@ impl Raster {
         }
     }
 
-    /// Writes a band for each layer, or for each step of a layer in turn, once [`Self::check_geotiff`] has passed.
+    /// Writes a band for each layer, or for each step of a layer in turn, once
+    /// [`Self::check_geotiff`] has passed.
     pub fn write_geotiff(
         &self,
         path: &Path,

@@ -55,7 +55,8 @@ fn collect(group: &NcGroup, prefix: &str, variables: &mut Vec<Variable>) {
         .for_each(|inner| collect(inner, &format!("{prefix}{}/", inner.name), variables));
 }
 
-/// The last dimension of an array of characters runs along its strings, unless numbers lie along it too.
+/// The last dimension of an array of characters runs along its strings, unless numbers lie along it
+/// too.
 fn drop_string_lengths(variables: &mut [Variable]) {
     let numeric = variables.iter().filter(|one| one.is_numeric());
     let of_cells = Vec::from_iter(numeric.flat_map(|one| one.stored.dimensions.clone()));
@@ -69,7 +70,8 @@ fn drop_string_lengths(variables: &mut [Variable]) {
     }
 }
 
-/// An HDF5 superblock gives the file's length, as its third address. The reader would pass over lost attributes.
+/// An HDF5 superblock gives the file's length, as its third address. The reader would pass over
+/// lost attributes.
 fn is_cut_short(input: &DataFile) -> Option<bool> {
     let mut file = input.reopen().ok()?;
     let mut start = [0; 52];
@@ -116,7 +118,8 @@ impl<'a> File<'a> {
         drop_string_lengths(&mut variables);
         let remarks = RefCell::new(Vec::from_iter(skipped.map(|cause| {
             Remark::Warning(format!(
-                "{}: part of its metadata is passed over ({cause}); check the values against another reader",
+                "{}: part of its metadata is passed over ({cause}); check the values against \
+                 another reader",
                 input.name
             ))
         })));
@@ -212,8 +215,9 @@ impl<'a> File<'a> {
         }
         if variable.unpack(&mut values, missing) {
             self.remarks.borrow_mut().push(Remark::Warning(format!(
-                "{}: `{name}` is packed, and its valid range is in floats, which may be in either units; it is read in \
-                 those that keep more cells, so check the values, or store the range in the variable's own type",
+                "{}: `{name}` is packed, and its valid range is in floats, which may be in either \
+                 units; it is read in those that keep more cells, so check the values, or store \
+                 the range in the variable's own type",
                 self.input.name
             )));
         }
@@ -227,7 +231,8 @@ impl<'a> File<'a> {
             .file
             .read_variable_as_strings(&variable.path)
             .map_err(|cause| self.unreadable(variable, &cause))?;
-        // The reader joins characters along their last dimension even where each is a cell of its own.
+        // The reader joins characters along their last dimension even where each is a cell of its
+        // own.
         if variable.stored.dtype == NcType::Char && (1..count).contains(&strings.len()) {
             let width = count / strings.len();
             let letters = strings
@@ -328,7 +333,8 @@ impl<'a> File<'a> {
         )
     }
 
-    /// An axis in single precision reads as the decimals that were meant, 0.1 and not 0.10000000149.
+    /// An axis in single precision reads as the decimals that were meant, 0.1 and not
+    /// 0.10000000149.
     pub(super) fn coordinate_values(&self, variable: &Variable) -> Result<Vec<f64>> {
         let mut values = self.values(variable, &Missing::new(&Request::default()))?;
         if variable.is_axis() && variable.is_single_precision() {
@@ -339,14 +345,16 @@ impl<'a> File<'a> {
         Ok(values)
     }
 
-    /// The indices that `NAME=VALUE` or `NAME=LOW..HIGH` picks. New data need not have the dimension.
+    /// The indices that `NAME=VALUE` or `NAME=LOW..HIGH` picks. New data need not have the
+    /// dimension.
     fn select(&self, selection: &str) -> Result<Option<(NcDimension, Range<u64>)>> {
         let Some((name, range)) = selection
             .split_once('=')
             .map(|(name, range)| (name.trim(), range))
         else {
             refuse!(
-                "--select \"{selection}\" needs a dimension and a value, as in level=850 or lat=30..60"
+                "--select \"{selection}\" needs a dimension and a value, as in level=850 or \
+                 lat=30..60"
             )
         };
         let dimensions = || self.variables.iter().flat_map(|one| &one.stored.dimensions);
@@ -425,7 +433,8 @@ impl<'a> File<'a> {
                 Ok(Some((dimension.clone(), *first as u64..*last as u64 + 1)))
             }
             _ => refuse!(
-                "--select {selection} picks no unbroken part of {}; its `{name}` has {} values, which start: {}",
+                "--select {selection} picks no unbroken part of {}; its `{name}` has {} values, \
+                 which start: {}",
                 self.input.name,
                 values.len(),
                 listed(values.iter().take(12).map(|value| {

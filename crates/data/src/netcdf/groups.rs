@@ -39,7 +39,8 @@ pub(super) fn resolve(group: &str, reference: &str) -> String {
 }
 
 impl File<'_> {
-    /// Puts first the variables that are nearest the response, or else the first column that the file has.
+    /// Puts first the variables that are nearest the response, or else the first column that the
+    /// file has.
     pub(super) fn settle_home(&mut self) {
         let request = self.request;
         let mut names = request
@@ -55,8 +56,8 @@ impl File<'_> {
         self.home = home;
     }
 
-    /// By path, or by a name that no other group's variable has. Of several, one at or above the home group wins,
-    /// and for a coordinate it does so even over the root's.
+    /// By path, or by a name that no other group's variable has. Of several, one at or above the
+    /// home group wins, and for a coordinate it does so even over the root's.
     pub(super) fn named(&self, name: &str) -> Result<Option<&Variable>> {
         let among = |key: fn(&Variable) -> &str, name: &str| {
             let keys = Vec::from_iter(self.variables.iter().map(|one| key(one).to_owned()));
@@ -99,7 +100,8 @@ impl File<'_> {
         })
     }
 
-    /// The coordinate variable of a dimension: one that the request names by its group, or else the nearest.
+    /// The coordinate variable of a dimension: one that the request names by its group, or else the
+    /// nearest.
     pub(super) fn axis_of(&self, dimension: &NcDimension) -> Option<&Variable> {
         let asked = || {
             self.request

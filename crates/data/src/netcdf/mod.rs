@@ -1,4 +1,5 @@
-//! NetCDF 3 and 4 as a table with a row for each cell. Any variable over the cells' dimensions is a column.
+//! NetCDF 3 and 4 as a table with a row for each cell. Any variable over the cells' dimensions is a
+//! column.
 
 mod file;
 mod groups;
@@ -108,7 +109,8 @@ impl<'a> CellGrid<'a> {
         variable.stored.dimensions.iter().map(place).collect()
     }
 
-    /// The dimensions' own variables first, then those that the main one names, then any other longitude or latitude.
+    /// The dimensions' own variables first, then those that the main one names, then any other
+    /// longitude or latitude.
     fn coordinates(&self) -> Vec<&'a Variable> {
         let mut found = Vec::from_iter(
             self.dimensions
@@ -271,7 +273,8 @@ impl<'a> CellGrid<'a> {
                 .any(|unit| units.to_lowercase().starts_with(unit))
         {
             refuse!(
-                "{}: `{name}` is in \"{units}\" or a calendar that is not CF's; write its units as in \"days since 2024-01-31\"",
+                "{}: `{name}` is in \"{units}\" or a calendar that is not CF's; write its units \
+                 as in \"days since 2024-01-31\"",
                 self.file.input.name
             );
         }
@@ -305,7 +308,8 @@ impl<'a> CellGrid<'a> {
                 .and_then(|one| self.file.foreign_axis(one))
             {
                 refuse!(
-                    "{}: `{name}` lies along `{}`, and the cells along `{}`, which has other values; use variables on one grid",
+                    "{}: `{name}` lies along `{}`, and the cells along `{}`, which has other \
+                     values; use variables on one grid",
                     self.file.input.name,
                     own.path,
                     used.path
@@ -333,7 +337,8 @@ impl<'a> CellGrid<'a> {
                     .any(|name| name.eq_ignore_ascii_case(main.name())) =>
             {
                 refuse!(
-                    "{}: a column varies along `{}`, which `{}` does not have; pick one value with --select, or use variables on one grid",
+                    "{}: a column varies along `{}`, which `{}` does not have; pick one value \
+                     with --select, or use variables on one grid",
                     self.file.input.name,
                     extra.name,
                     main.name()
@@ -407,20 +412,22 @@ pub(crate) fn implied_axes(
     let names = listed(rest.iter().map(|dimension| &dimension.name));
     if axes.coordinates.is_empty() && rest.is_empty() {
         refuse!(
-            "{} has no axes of space for the response, as in a ragged series; name its --coords, or save it as a table",
+            "{} has no axes of space for the response, as in a ragged series; name its --coords, \
+             or save it as a table",
             input.name
         );
     }
     if axes.coordinates.len() + rest.len() > if prefers_degrees { 2 } else { 3 } {
         refuse!(
-            "{} has too many dimensions for coordinates ({names}); pick one value of each with --select NAME=VALUE",
+            "{} has too many dimensions for coordinates ({names}); pick one value of each with \
+             --select NAME=VALUE",
             input.name
         );
     }
     if axes.coordinates.len() + rest.len() == 3 {
         axes.remarks.push(Remark::Warning(format!(
-            "{}: `{}` is taken for a third coordinate, in the units of the other two; pick one value with --select, or give \
-             each axis a range with --cov \"exponential(axes)\"",
+            "{}: `{}` is taken for a third coordinate, in the units of the other two; pick one \
+             value with --select, or give each axis a range with --cov \"exponential(axes)\"",
             input.name, rest[0].name
         )));
     }
@@ -469,8 +476,8 @@ pub(crate) fn read(input: &DataFile, request: &Request) -> Result<Table> {
     ))?;
     if let Some(dimension) = unplaced.first().filter(|_| request.is_training) {
         table.remarks.push(Remark::Warning(format!(
-            "{}: no coordinate follows `{}`, so its steps count as repeats at one place; name it in --time or --coords, or \
-             pick one with --select",
+            "{}: no coordinate follows `{}`, so its steps count as repeats at one place; name it \
+             in --time or --coords, or pick one with --select",
             input.name, dimension.name
         )));
     }

@@ -1,4 +1,5 @@
-//! From a variable's stored numbers to its values: fills, valid ranges and scaling (CF 2.5.1 and 8.1).
+//! From a variable's stored numbers to its values: fills, valid ranges and scaling (CF 2.5.1 and
+//! 8.1).
 
 use std::ops::RangeInclusive;
 
@@ -23,8 +24,8 @@ impl Bounds {
     }
 }
 
-/// Floats that bound packed integers count packed units by CF, but NCEP's are in the unpacked ones. This gives the
-/// bounds in packed units, and whether the data overruled what their form suggests.
+/// Floats that bound packed integers count packed units by CF, but NCEP's are in the unpacked ones.
+/// This gives the bounds in packed units, and whether the data overruled what their form suggests.
 fn choose(
     written: Bounds,
     unpacked: Bounds,
@@ -64,7 +65,8 @@ impl Variable {
         })
     }
 
-    /// Masks stored values, then scales them. True if the data had to settle the units of its valid range.
+    /// Masks stored values, then scales them. True if the data had to settle the units of its valid
+    /// range.
     pub(super) fn unpack(&self, values: &mut [f64], also_missing: &Missing) -> bool {
         let kind = self.number_type();
         let is_float = matches!(kind, NcType::Float | NcType::Double);

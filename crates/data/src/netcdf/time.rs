@@ -6,7 +6,8 @@ use crate::calendar::{Calendar, Moment};
 pub(crate) struct TimeUnits {
     pub(crate) calendar: Calendar,
     origin: f64,
-    /// A unit of several days has a length, and a shorter one a count, so that whole days stay whole.
+    /// A unit of several days has a length, and a shorter one a count, so that whole days stay
+    /// whole.
     length: f64,
     per_day: f64,
 }
@@ -28,7 +29,8 @@ fn per_second(unit: &str) -> Option<f64> {
 }
 
 impl TimeUnits {
-    /// `None` unless they count a fixed length of time from a date. Months and years have none, so they stay numbers.
+    /// `None` unless they count a fixed length of time from a date. Months and years have none, so
+    /// they stay numbers.
     pub(crate) fn parse(units: &str, calendar: &str) -> Option<Self> {
         let units = units.to_lowercase();
         let name = calendar.trim().to_lowercase();
@@ -55,7 +57,8 @@ impl TimeUnits {
         if origin.date[0] < 0 && (is_standard || calendar == Calendar::Julian) {
             origin.date[0] += 1;
         }
-        // The standard calendar is Julian before October 1582, and the Julian 1970 began 13 days after ours.
+        // The standard calendar is Julian before October 1582, and the Julian 1970 began 13 days
+        // after ours.
         let is_julian = is_standard && origin.date < [1582, 10, 15];
         let origin = if is_julian {
             Calendar::Julian.days(origin)? + 13.0

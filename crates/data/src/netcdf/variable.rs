@@ -103,7 +103,8 @@ impl Variable {
         }
     }
 
-    /// Whether its numbers stand for categories: an enumeration, or flags that exclude each other (CF 3.5).
+    /// Whether its numbers stand for categories: an enumeration, or flags that exclude each other
+    /// (CF 3.5).
     pub(super) fn holds_codes(&self) -> bool {
         let has = |attribute| self.stored.attribute(attribute).is_some();
         matches!(self.stored.dtype, NcType::Enum { .. })

@@ -58,7 +58,8 @@ impl Raster {
                 b"CF-1.8".to_vec(),
             )?;
             self.fill(&file, layers, crs)?;
-            // The library's sync fails on a file system that has none, so that is left to the caller.
+            // The library's sync fails on a file system that has none, so that is left to the
+            // caller.
             file.close_no_sync()
         };
         write().map_err(io::Error::other)

@@ -96,7 +96,8 @@ impl Axis {
         }
     }
 
-    /// Its distinct values, ascending. A map's axis also gets the nodes that no point is on, if it is regular.
+    /// Its distinct values, ascending. A map's axis also gets the nodes that no point is on, if it
+    /// is regular.
     fn nodes(&self) -> Option<Vec<f64>> {
         let mut values =
             Vec::from_iter(self.values.iter().copied().filter(|value| !value.is_nan()));
@@ -132,8 +133,8 @@ pub(crate) fn step(values: &[f64]) -> Option<f64> {
 }
 
 impl Raster {
-    /// The lattice that points lie on, with their last axis slowest, and the cell of each that has all its coordinates.
-    /// `None` if they lie on none, or if two share a cell.
+    /// The lattice that points lie on, with their last axis slowest, and the cell of each that has
+    /// all its coordinates. `None` if they lie on none, or if two share a cell.
     pub fn under(axes: &[Axis], crs: Option<&Crs>) -> Option<(Self, Vec<Option<usize>>)> {
         let mut raster = Self::default();
         let count = axes.first()?.values.len();

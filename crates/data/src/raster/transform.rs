@@ -1,6 +1,7 @@
 //! The affine map from an image's pixels to coordinates, which GDAL calls a geotransform.
 
-/// One coordinate as a function of the column and the row, both counted from the image's first corner.
+/// One coordinate as a function of the column and the row, both counted from the image's first
+/// corner.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Affine {
     pub(crate) origin: f64,

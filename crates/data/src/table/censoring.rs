@@ -38,8 +38,9 @@ pub(super) fn advice(cell: &str) -> String {
         ("below", "half the limit")
     };
     format!(
-        "which looks like a censored value, {side} a detection limit. Leaving such rows out biases the fit, and no model \
-         here takes a bound. Put a number in its place, such as {substitute}, and check that another choice gives much \
-         the same fit; for the response, a column in --error-sd can give those rows a wider error"
+        "which looks like a censored value, {side} a detection limit. Leaving such rows out \
+         biases the fit, and no model here takes a bound. Put a number in its place, such as \
+         {substitute}, and check that another choice gives much the same fit; for the response, a \
+         column in --error-sd can give those rows a wider error"
     )
 }

@@ -44,7 +44,8 @@ impl Table {
         Ok(self.column(name)?.calendar.unwrap_or_default())
     }
 
-    /// Fixes the order of day and month as this column shows it, so that a part of the rows need not show it too.
+    /// Fixes the order of day and month as this column shows it, so that a part of the rows need
+    /// not show it too.
     pub fn settle_date_order(&mut self, name: &str) -> Option<DateOrder> {
         self.date_order = self
             .date_order
@@ -74,8 +75,8 @@ impl Table {
         ) {
             Ok(order) => order.unwrap_or(DateOrder::DayFirst),
             Err(row) => refuse!(
-                "{}: `{name}` holds \"{}\", and no date shows whether the day or the month is first; give --date-order dmy \
-                 or --date-order mdy",
+                "{}: `{name}` holds \"{}\", and no date shows whether the day or the month is \
+                 first; give --date-order dmy or --date-order mdy",
                 self.locate(row),
                 excerpt(cell(row))
             ),
@@ -85,14 +86,15 @@ impl Table {
         {
             Some(Some(days)) => Ok(days),
             Some(None) => refuse!(
-                "{}: `{name}` holds \"{}\", which is not a date of the {} calendar; correct it, or check --date-order",
+                "{}: `{name}` holds \"{}\", which is not a date of the {} calendar; correct it, \
+                 or check --date-order",
                 self.locate(row),
                 excerpt(cell(row)),
                 calendar.name()
             ),
             None => refuse!(
-                "{}: `{name}` holds \"{}\", which is not a date; write it with its year in full, as in 2024-01-31 or \
-                 2024-01-31 13:45:00",
+                "{}: `{name}` holds \"{}\", which is not a date; write it with its year in full, \
+                 as in 2024-01-31 or 2024-01-31 13:45:00",
                 self.locate(row),
                 excerpt(cell(row))
             ),

@@ -123,8 +123,8 @@ impl Table {
         Ok(self)
     }
 
-    /// Formats with nulls of their own keep strings such as "NA". This makes them missing, unless `is_level` says that
-    /// a column, its first argument, has a use for one.
+    /// Formats with nulls of their own keep strings such as "NA". This makes them missing, unless
+    /// `is_level` says that a column, its first argument, has a use for one.
     pub fn without_na_strings(mut self, is_level: impl Fn(&str, &str) -> bool) -> Self {
         for column in self
             .columns
@@ -226,7 +226,8 @@ impl Table {
             .ok_or_else(|| self.lacks(name))
     }
 
-    /// Whether the file has a column, read or not, that is spelt just so. A raster's may be in any group.
+    /// Whether the file has a column, read or not, that is spelt just so. A raster's may be in any
+    /// group.
     pub fn has_heading(&self, name: &str) -> bool {
         let is_in_group =
             |path: &str| self.raster.is_some() && path.rsplit('/').next() == Some(name);
@@ -284,7 +285,8 @@ impl Table {
             }
             let remedy = match number.is_none() && Notation::is_numeric(cell) {
                 true => {
-                    "use one decimal mark throughout, and name it with --decimal point or --decimal comma"
+                    "use one decimal mark throughout, and name it with --decimal point or \
+                     --decimal comma"
                 }
                 false => "correct it, or if it means missing, name it with --na",
             };

@@ -128,7 +128,8 @@ impl Notation {
 pub(crate) struct DecimalEvidence {
     has_point: bool,
     has_comma: bool,
-    /// Whole numbers from 100 to 999, and doubtful cells that are as large even if they have decimals.
+    /// Whole numbers from 100 to 999, and doubtful cells that are as large even if they have
+    /// decimals.
     has_hundreds: [bool; 2],
     /// A cell such as 1,234 or 1.234, and its place.
     doubtful: Option<(String, String)>,
@@ -150,7 +151,8 @@ impl DecimalEvidence {
         }
     }
 
-    /// Each column's notation. One that does not show its own follows the others, or the separator's custom.
+    /// Each column's notation. One that does not show its own follows the others, or the
+    /// separator's custom.
     pub(crate) fn weigh(
         columns: &[Self],
         separator: u8,
@@ -179,8 +181,8 @@ impl DecimalEvidence {
                     }
                     (false, true, false) if separator == b',' => Ok(Notation::POINT),
                     _ => refuse!(
-                        "{place} holds \"{cell}\", which may have decimals or thousands; say which mark is the decimal one, with \
-                         --decimal point or --decimal comma"
+                        "{place} holds \"{cell}\", which may have decimals or thousands; say \
+                         which mark is the decimal one, with --decimal point or --decimal comma"
                     ),
                 }
             }

@@ -24,7 +24,8 @@ fn is_customary(value: f64) -> bool {
 }
 
 impl Table {
-    /// A warning for each of these columns whose extreme is a customary code for missing, far from the other values.
+    /// A warning for each of these columns whose extreme is a customary code for missing, far from
+    /// the other values.
     pub fn likely_sentinels(&self, names: &[String]) -> Vec<String> {
         let mut warnings = Vec::new();
         for column in self
@@ -61,7 +62,8 @@ impl Table {
                         format!("{code:e}")
                     };
                     warnings.push(format!(
-                        "{}: `{}` is {shown} in {} of {} rows, far from its other values; if that means missing, give --na {shown}",
+                        "{}: `{}` is {shown} in {} of {} rows, far from its other values; if that \
+                         means missing, give --na {shown}",
                         self.source,
                         column.name,
                         values().filter(|value| *value == code).count(),

@@ -38,7 +38,8 @@ fn unmarked_utf16(start: &[u8]) -> Option<&'static Encoding> {
     }
 }
 
-/// Unpacks gzip, decodes `encoding` or UTF-16, and drops a byte-order mark. Returns some whole lines, and the rest.
+/// Unpacks gzip, decodes `encoding` or UTF-16, and drops a byte-order mark. Returns some whole
+/// lines, and the rest.
 pub(super) fn open(
     input: Stream,
     encoding: Option<&'static Encoding>,

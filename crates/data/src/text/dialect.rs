@@ -49,7 +49,8 @@ fn records(text: &[u8], separator: u8, lines: u64) -> impl Iterator<Item = Recor
     })
 }
 
-/// NumPy and GMT write the header as a comment, so a leading `#` is dropped, unless it is part of a wanted name.
+/// NumPy and GMT write the header as a comment, so a leading `#` is dropped, unless it is part of a
+/// wanted name.
 fn names(record: &Record, separator: u8, request: &Request) -> Vec<String> {
     let mut names =
         Vec::from_iter((0..record.len()).map(|place| decoded(record.field(place)).into_owned()));
@@ -68,7 +69,8 @@ fn line_starts(text: &[u8]) -> impl Iterator<Item = usize> {
     std::iter::once(0).chain(ends.map(|at| at + 1))
 }
 
-/// The most wanted names in any line, with its separator and start. Of equals, it takes one over rows of its width.
+/// The most wanted names in any line, with its separator and start. Of equals, it takes one over
+/// rows of its width.
 fn find_header(text: &[u8], request: &Request) -> Option<(usize, u8, (usize, u64))> {
     let wanted = Vec::from_iter(request.distinct_columns().map(|name| folded(name)));
     let mut best: Option<(HeaderScore, _)> = None;
@@ -130,7 +132,8 @@ fn named_width(header: &[String]) -> usize {
         .map_or(0, |last| last + 1)
 }
 
-/// R's `write.table` leaves its row names without a heading. An unquoted decimal comma also adds a field.
+/// R's `write.table` leaves its row names without a heading. An unquoted decimal comma also adds a
+/// field.
 fn has_row_names(rows: &[&Record], header: &[String], separator: u8) -> bool {
     let names = Vec::from_iter(rows.iter().map(|row| row.text(0)));
     let numbers: Option<Vec<u64>> = names.iter().map(|name| name.parse().ok()).collect();

@@ -73,7 +73,8 @@ impl TableReader {
         let encoding = request.encoding.as_ref().map(|label| {
             encoding_rs::Encoding::for_label_no_replacement(label.as_bytes()).ok_or_else(|| {
                 Error(format!(
-                    "--encoding {label} is unknown; give a name such as utf-8, windows-1251 or shift_jis"
+                    "--encoding {label} is unknown; give a name such as utf-8, windows-1251 or \
+                     shift_jis"
                 ))
             })
         });
@@ -81,7 +82,8 @@ impl TableReader {
             .map_err(|cause| unreadable(source, &cause))?;
         if sample.iter().take(64).any(|byte| *byte == 0) {
             refuse!(
-                "{source} is not a table; give CSV, Parquet, an Excel workbook, GeoJSON, NetCDF or GeoTIFF"
+                "{source} is not a table; give CSV, Parquet, an Excel workbook, GeoJSON, NetCDF \
+                 or GeoTIFF"
             );
         }
         let dialect = Dialect::detect(&sample, request);
@@ -164,7 +166,8 @@ impl TableReader {
         }
         if dialect.has_row_names {
             note(
-                "rows have one field more than the header, so their first is taken for R's row names"
+                "rows have one field more than the header, so their first is taken for R's row \
+                 names"
                     .to_owned(),
             );
         }
@@ -177,13 +180,15 @@ impl TableReader {
             .filter(|_| 2 * hashed.count() + 2 < dialect.rows.len())
         {
             remarks.push(Remark::Warning(format!(
-                "{source}: line {} starts with #, but is read as data because the first column is text; if it is a comment, remove it",
+                "{source}: line {} starts with #, but is read as data because the first column is \
+                 text; if it is a comment, remove it",
                 row.line
             )));
         }
     }
 
-    /// Has the columns that start with numbers kept as numbers alone, except those that are `known_text`.
+    /// Has the columns that start with numbers kept as numbers alone, except those that are
+    /// `known_text`.
     pub(crate) fn drop_spellings(&mut self, known_text: &[String]) {
         for (column, &place) in self.next.columns.iter_mut().zip(&self.places) {
             let is_number = |cell: String| {
@@ -255,7 +260,8 @@ impl TableReader {
                 && !std::mem::replace(&mut self.has_swallowed, true)
             {
                 table.remarks.push(Remark::Warning(format!(
-                    "{}: a quoted field runs on over lines that look like rows, which are not read as rows; if its quotes are stray ones, remove them",
+                    "{}: a quoted field runs on over lines that look like rows, which are not \
+                     read as rows; if its quotes are stray ones, remove them",
                     table.locate(table.rows)
                 )));
             }
@@ -295,8 +301,9 @@ impl TableReader {
 
     fn ragged(&self, table: &Table) -> Error {
         Error(format!(
-            "{}: {} fields, but the header on line {} has {}, in the row that starts \"{}\"; give each row all its fields, \
-             quote text that holds the separator, and start any other line with #",
+            "{}: {} fields, but the header on line {} has {}, in the row that starts \"{}\"; give \
+             each row all its fields, quote text that holds the separator, and start any other \
+             line with #",
             table.locate(table.rows),
             self.record.len(),
             self.dialect.start.1 + 1,
@@ -305,7 +312,8 @@ impl TableReader {
         ))
     }
 
-    /// Adds the plain rows that follow, as far as the next check of memory, and returns their number.
+    /// Adds the plain rows that follow, as far as the next check of memory, and returns their
+    /// number.
     fn push_plain_rows(
         &mut self,
         plain: &mut PlainRow,
@@ -350,7 +358,8 @@ impl TableReader {
             }
             if matches!(text, Cow::Owned(_)) && !std::mem::replace(&mut self.has_code_page, true) {
                 table.remarks.push(Remark::Note(format!(
-                    "{} is not UTF-8, and is read as Windows-1252; if \"{}\" looks wrong, give --encoding",
+                    "{} is not UTF-8, and is read as Windows-1252; if \"{}\" looks wrong, give \
+                     --encoding",
                     table.source,
                     excerpt(cell)
                 )));
@@ -361,7 +370,8 @@ impl TableReader {
     }
 }
 
-/// Reads all of the text that `open` gives. If numbers turn out to share a column with text, it starts again.
+/// Reads all of the text that `open` gives. If numbers turn out to share a column with text, it
+/// starts again.
 pub(crate) fn read_all(open: impl Fn() -> Result<TableReader>) -> Result<Table> {
     let mut known_text = Vec::new();
     loop {

@@ -1,4 +1,5 @@
-//! The usual row, read in one pass where it lies: bare numbers in the chosen columns, and no quotes or comment.
+//! The usual row, read in one pass where it lies: bare numbers in the chosen columns, and no quotes
+//! or comment.
 
 use crate::table::{Cells, Column, Missing, Notation};
 
@@ -11,7 +12,8 @@ pub(super) struct PlainRow {
 }
 
 impl PlainRow {
-    /// For rows of `width` fields, with `columns` at `places`. `None` unless they are all numbers with a decimal point.
+    /// For rows of `width` fields, with `columns` at `places`. `None` unless they are all numbers
+    /// with a decimal point.
     pub(super) fn new(
         separator: u8,
         width: usize,
@@ -33,7 +35,8 @@ impl PlainRow {
         (b",;\t|".contains(&separator) && !columns.is_empty()).then_some(row)
     }
 
-    /// If `text` starts with such a row, adds it to `columns` and returns the place of its line's end.
+    /// If `text` starts with such a row, adds it to `columns` and returns the place of its line's
+    /// end.
     #[inline]
     pub(super) fn push(
         &mut self,

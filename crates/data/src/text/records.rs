@@ -1,6 +1,7 @@
 //! Splitting text into records, as RFC 4180 has them and as people bend them.
 //!
-//! The csv crate has no runs of spaces, and cannot pass over a comment that holds a quote. It is the tests' reference.
+//! The csv crate has no runs of spaces, and cannot pass over a comment that holds a quote. It is
+//! the tests' reference.
 
 use std::borrow::Cow;
 use std::io::{self, BufRead};
@@ -126,8 +127,8 @@ impl<R: BufRead> Records<R> {
         }
     }
 
-    /// Offers `take` up to `most` lines that are already buffered, each with the text after it. It answers with the place
-    /// of the line's end, or declines. Returns the number taken.
+    /// Offers `take` up to `most` lines that are already buffered, each with the text after it. It
+    /// answers with the place of the line's end, or declines. Returns the number taken.
     pub(super) fn take_lines(
         &mut self,
         most: usize,
@@ -190,7 +191,8 @@ impl<R: BufRead> Records<R> {
         }
     }
 
-    /// A quote opens a field only at its start, after any spaces. A comment ends with its line, whatever its quotes.
+    /// A quote opens a field only at its start, after any spaces. A comment ends with its line,
+    /// whatever its quotes.
     fn split_quoted(&mut self, record: &mut Record) -> io::Result<()> {
         let mut line = std::mem::replace(&mut record.bytes, std::mem::take(&mut self.quoted));
         record.bytes.clear();
@@ -227,7 +229,8 @@ impl<R: BufRead> Records<R> {
         Ok(())
     }
 
-    /// Copies quoted text from `at`, reading further lines as needed, and returns the place after its closing quote.
+    /// Copies quoted text from `at`, reading further lines as needed, and returns the place after
+    /// its closing quote.
     fn unquote(
         &mut self,
         line: &mut Vec<u8>,

@@ -1,4 +1,5 @@
-//! Mutated input is read or refused, and never panics. FIELDWALK_FUZZ=100 runs a hundred times as many cases.
+//! Mutated input is read or refused, and never panics. FIELDWALK_FUZZ=100 runs a hundred times as
+//! many cases.
 
 use std::io::Cursor;
 
@@ -15,7 +16,8 @@ pub fn cases(usual: u64) -> u64 {
     usual * std::env::var("FIELDWALK_FUZZ").map_or(1, |times| times.parse().unwrap())
 }
 
-/// Runs `read` on samples with pieces cut, repeated or put in, and checks that it both takes and refuses some.
+/// Runs `read` on samples with pieces cut, repeated or put in, and checks that it both takes and
+/// refuses some.
 fn fuzz(usual: u64, samples: &[&str], pieces: &str, read: impl Fn(&[u8]) -> bool) {
     let pieces = Vec::from_iter(pieces.split('|'));
     let mut taken = 0;
@@ -63,7 +65,8 @@ fn tables() {
         "Title;;\r\nx;y;soil\r\nm;m;\r\n1,5;1.234,5;a\r\n# note\r\n2;3;b",
         "# x y soil\n\"1\" 2024-01-31T13:45:00.5+01:00 2 a\n\"2\" \"3 Jan 2024 1:02 PM\" 3 b\n",
     ];
-    let pieces = ",|;|\t| |\"|#|\n|\r|.|-|:|+|/|é|\u{2212}|\u{a0}|\u{feff}|\0|NA|inf|1e999|x|99999999999999999999";
+    let pieces = ",|;|\t| \
+         |\"|#|\n|\r|.|-|:|+|/|é|\u{2212}|\u{a0}|\u{feff}|\0|NA|inf|1e999|x|99999999999999999999";
     fuzz(20_000, &samples, pieces, |bytes| {
         let reader = TableReader::with("t", Cursor::new(bytes.to_vec()), &request());
         reader

@@ -37,13 +37,14 @@ fn check_same_data(first: &Run, second: &Run) -> Result<()> {
             "different responses"
         };
         refuse!(
-            "{a} and {b} model {cause}, {response} and {other_response}, whose densities do not compare; fit both to one"
+            "{a} and {b} model {cause}, {response} and {other_response}, whose densities do not \
+             compare; fit both to one"
         );
     }
     if own.len() != other.len() {
         refuse!(
-            "{a} and {b} have different data, with {} and {} observations; fit both to the same rows, having dropped any \
-                 that lack a covariate of either",
+            "{a} and {b} have different data, with {} and {} observations; fit both to the same \
+             rows, having dropped any that lack a covariate of either",
             own.len(),
             other.len()
         );
@@ -63,12 +64,14 @@ fn assess(run: &Run, task: &Task) -> Result<Assessed> {
     let source = run.source();
     if source.schema().names_of(LOG_LIKELIHOOD).is_empty() {
         refuse!(
-            "{name} has no pointwise log-likelihood; fit it with --log-likelihood, or compare by `fieldwalk cv`"
+            "{name} has no pointwise log-likelihood; fit it with --log-likelihood, or compare by \
+             `fieldwalk cv`"
         );
     }
     if source.common_count(Phase::Sampling) * source.chains().len() < FEWEST_DRAWS {
         refuse!(
-            "{name} has under {FEWEST_DRAWS} draws, which is too few to compare; extend it with `fieldwalk resume --draws`"
+            "{name} has under {FEWEST_DRAWS} draws, which is too few to compare; extend it with \
+             `fieldwalk resume --draws`"
         );
     }
     let held = (0.25 * task.memory()).min(2e9) as usize;
@@ -96,20 +99,28 @@ fn assess(run: &Run, task: &Task) -> Result<Assessed> {
     };
     if assessed.unreliable() > 0 {
         let is_latent = run.builder()?.character().samples_lattice;
-        task.warn(Topic::Scores, format_args!(
-                "{name}: {} of {} observations have a Pareto k above {:.2}{}, so its figures are unreliable; draw more, or use \
-                 `fieldwalk cv`",
+        task.warn(
+            Topic::Scores,
+            format_args!(
+                "{name}: {} of {} observations have a Pareto k above {:.2}{}, so its figures are \
+                 unreliable; draw more, or use `fieldwalk cv`",
                 assessed.unreliable(),
                 assessed.points.len(),
                 assessed.reliable_k,
-                if is_latent { ", as is common where densities are given a latent field" } else { "" }
-            ));
+                if is_latent {
+                    ", as is common where densities are given a latent field"
+                } else {
+                    ""
+                }
+            ),
+        );
     }
     Ok(assessed)
 }
 
 impl Session {
-    /// Ranks runs on the same data by PSIS-LOO and WAIC. They must have stored their pointwise log-likelihoods.
+    /// Ranks runs on the same data by PSIS-LOO and WAIC. They must have stored their pointwise
+    /// log-likelihoods.
     pub fn compare(&self, runs: &[Run]) -> Result<Comparison> {
         let runs = runs.to_vec();
         self.perform(move |task| {

@@ -151,12 +151,14 @@ impl CrossValidation {
         }
         if pooled.model.count() == 0 {
             refuse!(
-                "every held-out row has a factor's level that the other folds lack; drop that factor, or use --split random"
+                "every held-out row has a factor's level that the other folds lack; drop that \
+                 factor, or use --split random"
             );
         }
         if let unseen @ 1.. = folds.iter().map(|fold| fold.unseen).sum::<usize>() {
             let note = format!(
-                "{unseen} rows have a factor's level that only their own fold has, and are not scored"
+                "{unseen} rows have a factor's level that only their own fold has, and are not \
+                 scored"
             );
             task.note(Topic::Scores, note);
         }

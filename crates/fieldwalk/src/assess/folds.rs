@@ -52,7 +52,8 @@ impl CvSettings {
             (Some(SplitName::Random), Some(_)) => refuse!("--split-blocks needs --split blocks"),
             (_, Some(blocks)) if blocks < count => {
                 refuse!(
-                    "--split-blocks {blocks} is fewer than the {count} --folds; give at least that many"
+                    "--split-blocks {blocks} is fewer than the {count} --folds; give at least \
+                     that many"
                 )
             }
             (Some(SplitName::Random) | None, None) => Split::Random,
@@ -262,7 +263,8 @@ impl Plan {
     }
 }
 
-/// Where folds wait if they are not to be kept: in the working folder, or failing that the temporary one.
+/// Where folds wait if they are not to be kept: in the working folder, or failing that the
+/// temporary one.
 fn working_folder(identity: &str) -> PathBuf {
     let name = PathBuf::from(format!(".fieldwalk-cv-{identity}"));
     if std::fs::create_dir_all(&name).is_ok() {
@@ -282,7 +284,8 @@ fn cross_validate(spec: &RunSpec, settings: &CvSettings, task: &Task) -> Result<
     let table = folder.join("predictions.csv");
     if table.exists() && !runs.exists() && !settings.force {
         refuse!(
-            Exists: "{} exists and is not a cross-validation's; replace it with --force, or give -o another folder",
+            Exists: "{} exists and is not a cross-validation's; replace it with --force, or give \
+                 -o another folder",
             table.display()
         );
     }
@@ -325,8 +328,8 @@ fn cross_validate(spec: &RunSpec, settings: &CvSettings, task: &Task) -> Result<
 impl Session {
     /// Fits a model without each fold in turn, and scores it there beside plain least squares.
     ///
-    /// The folds' runs wait in a hidden folder of the working one until all are done, so that the same call carries on
-    /// after an interruption.
+    /// The folds' runs wait in a hidden folder of the working one until all are done, so that the
+    /// same call carries on after an interruption.
     pub fn cross_validate(&self, spec: &RunSpec, settings: &CvSettings) -> Result<CrossValidation> {
         let spec = spec.clone();
         let settings = settings.clone();

@@ -30,7 +30,8 @@ pub struct ScoreSettings {
 pub struct Scored {
     /// The model's.
     pub model: Scores,
-    /// Empty if least squares cannot be fitted, as when only fixed coefficients keep the terms apart.
+    /// Empty if least squares cannot be fitted, as when only fixed coefficients keep the terms
+    /// apart.
     pub least_squares: Scores,
 }
 
@@ -151,8 +152,9 @@ impl Scored {
         );
         if !losses.is_empty() {
             task.warn(Topic::Scores, format_args!(
-                "the model loses to plain least squares on these points ({}). They may lie beyond the field's range, or the \
-                 field may have absorbed a covariate's effect, which `fieldwalk report` checks",
+                "the model loses to plain least squares on these points ({}). They may lie beyond \
+                 the field's range, or the field may have absorbed a covariate's effect, which \
+                 `fieldwalk report` checks",
                 losses.join("; ")
             ));
         }

@@ -1,4 +1,5 @@
-//! Many fits in one folder, as studies and cross-validations make them: side by side, and each one resumable.
+//! Many fits in one folder, as studies and cross-validations make them: side by side, and each one
+//! resumable.
 
 use std::panic::AssertUnwindSafe;
 use std::path::Path;
@@ -75,7 +76,8 @@ impl Drop for Reservation<'_> {
 #[derive(Clone, Copy)]
 pub enum Seat<'a> {
     Here,
-    /// On another rank, with at most so many threads. Meanwhile the job gives up its `turn` on this one.
+    /// On another rank, with at most so many threads. Meanwhile the job gives up its `turn` on this
+    /// one.
     Elsewhere {
         rank: usize,
         threads: usize,
@@ -103,7 +105,8 @@ impl Jobs<'_> {
     ) -> Vec<Option<Result<T>>> {
         let next = AtomicUsize::new(0);
         let slots = Vec::from_iter((0..self.count).map(|_| OnceLock::new()));
-        // Other ranks' jobs are prepared and scored on this one. They take turns, or its memory would grow with the ranks.
+        // Other ranks' jobs are prepared and scored on this one. They take turns, or its memory
+        // would grow with the ranks.
         let turns = &Reservations::up_to(1.0);
         let work = |rank: usize| {
             while let place = next.fetch_add(1, Ordering::Relaxed)
@@ -158,7 +161,8 @@ fn finish_elsewhere(world: &Team, rank: usize, path: &Path, threads: usize) -> R
 }
 
 impl Prepared {
-    /// A name for its run that follows from its `settings` and its data, so that finished runs are found again.
+    /// A name for its run that follows from its `settings` and its data, so that finished runs are
+    /// found again.
     pub fn identity(&self, settings: &str) -> String {
         let mut data = crc32fast::Hasher::new();
         let values = self.header.constants.iter().flat_map(|array| &array.values);

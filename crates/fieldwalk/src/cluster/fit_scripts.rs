@@ -13,8 +13,9 @@ use crate::task::{Output, Session, Task};
 /// Lines that carry on with `$run` if it has begun, and else start it with `fit_flags`.
 fn fit_or_resume(config: &Path, fit_flags: &str, shared_flags: &str) -> Result<String> {
     Ok(format!(
-        "if [ -e \"$run\" ] || [ -e \"$run.journal/run.log\" ]; then\n  set -- \"$fieldwalk\" resume \"$run\"{shared_flags}\nelse\n  \
-         set -- \"$fieldwalk\" fit --config {}{fit_flags} -o \"$run\"{shared_flags}\nfi",
+        "if [ -e \"$run\" ] || [ -e \"$run.journal/run.log\" ]; then\n  set -- \"$fieldwalk\" \
+         resume \"$run\"{shared_flags}\nelse\n  set -- \"$fieldwalk\" fit --config {}{fit_flags} \
+         -o \"$run\"{shared_flags}\nfi",
         word(config)?
     ))
 }
@@ -33,12 +34,14 @@ fn check(spec: &RunSpec, kind: JobKind, ranks: usize, path: &Path) -> Result<()>
     let is_fixed = length.draws.is_some() && !length.until_converged && length.max_time.is_none();
     if kind == JobKind::Array && (!is_fixed || ranks > 1 || spec.chains.chain_id.is_some()) {
         refuse!(
-            "--slurm array needs --draws, and no --until-converged, --max-time, --ranks-per-chain or --chain-id; for those use --slurm mpi"
+            "--slurm array needs --draws, and no --until-converged, --max-time, --ranks-per-chain \
+             or --chain-id; for those use --slurm mpi"
         );
     }
     if Journal::exists(path) || kind == JobKind::Mpi && path.exists() {
         refuse!(
-            Exists: "{} already has a run, which the job would take for its own; move it away, or give -o another name",
+            Exists: "{} already has a run, which the job would take for its own; move it away, or \
+                 give -o another name",
             path.display()
         );
     }
@@ -105,8 +108,8 @@ fn write(spec: &RunSpec, slurm: &SlurmSettings, output: &Output, task: &Task) ->
 }
 
 impl Session {
-    /// Checks a fit, runs nothing, and writes Slurm scripts for it in the folder `OUTPUT.slurm`. It returns the shell
-    /// command that submits them.
+    /// Checks a fit, runs nothing, and writes Slurm scripts for it in the folder `OUTPUT.slurm`. It
+    /// returns the shell command that submits them.
     pub fn write_fit_scripts(
         &self,
         spec: &RunSpec,

@@ -35,8 +35,8 @@ fn serve(task: &Task) -> Result<()> {
 }
 
 impl Session {
-    /// Works for the first rank until that dismisses it. Cancelling stops only a run that it has to itself, since the
-    /// first rank decides the rest.
+    /// Works for the first rank until that dismisses it. Cancelling stops only a run that it has to
+    /// itself, since the first rank decides the rest.
     pub fn serve(&self) -> Result<()> {
         self.perform_to_the_end(serve)
     }

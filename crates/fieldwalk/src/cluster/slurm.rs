@@ -1,4 +1,5 @@
-//! Slurm scripts for a fit or a study. A model's settings go in a TOML file, and paths are quoted, so no text is ever run.
+//! Slurm scripts for a fit or a study. A model's settings go in a TOML file, and paths are quoted,
+//! so no text is ever run.
 
 use std::path::{Path, PathBuf};
 
@@ -16,7 +17,8 @@ const LEAST_MEGABYTES: f64 = 500.0;
 /// By default Slurm's MaxArraySize is 1,001, and an array's indices must be below it.
 const LARGEST_ARRAY: usize = 1000;
 
-/// Defines `supervise`, which runs its arguments, passes the warning on, and has the job queued again if that stopped them.
+/// Defines `supervise`, which runs its arguments, passes the warning on, and has the job queued
+/// again if that stopped them.
 const SUPERVISE: &str = r#"warned= running=
 trap 'warned=1; kill -USR1 "$running" 2>/dev/null' USR1
 # One task of an array has the whole array's id as its SLURM_JOB_ID.
@@ -85,7 +87,8 @@ pub struct SlurmSettings {
     pub kind: JobKind,
     /// The `fieldwalk` command that the jobs run.
     pub program: PathBuf,
-    /// The tasks of an MPI job, or the most jobs of an array at once. By default one for each chain's rank, or cell.
+    /// The tasks of an MPI job, or the most jobs of an array at once. By default one for each
+    /// chain's rank, or cell.
     pub tasks: Option<usize>,
     /// The CPUs of each task of a fit. By default one.
     pub threads: Option<usize>,
@@ -240,7 +243,8 @@ impl Job {
         ))
     }
 
-    /// The lines of `submit.sh` that submit it with these further `options`, and leave its id in `$job`.
+    /// The lines of `submit.sh` that submit it with these further `options`, and leave its id in
+    /// `$job`.
     fn submission(&self, options: &str) -> String {
         let name = self.name;
         let submit = match &self.shape {
@@ -250,10 +254,10 @@ impl Job {
                 count,
                 throttle,
             }) => format!(
-                "first={first} parts={count} size=${{FIELDWALK_ARRAY_SIZE:-{LARGEST_ARRAY}}}\n\
-                 {LIMIT_SIZE}\
-                 array=$first-$((first + size - 1)){throttle}\n\
-                 job=$(sbatch --parsable{options} --array=\"$array\" \"$@\" {name}.sbatch \"$size\")"
+                "first={first} parts={count} \
+                 size=${{FIELDWALK_ARRAY_SIZE:-{LARGEST_ARRAY}}}\n{LIMIT_SIZE}array=$first-$((first \
+                 + size - 1)){throttle}\njob=$(sbatch --parsable{options} --array=\"$array\" \
+                 \"$@\" {name}.sbatch \"$size\")"
             ),
         };
         format!("{submit}\necho \"Submitted {name} as job $job\"\n")
@@ -279,13 +283,15 @@ impl Scripts {
             .any(|entry| entry.file_name().to_string_lossy().contains(".nc"));
         if holds_runs {
             refuse!(
-                "{} holds the chains of an earlier submission; submit it again to carry on, or move it away",
+                "{} holds the chains of an earlier submission; submit it again to carry on, or \
+                 move it away",
                 folder.display()
             );
         }
         if folder.exists() && !force {
             refuse!(
-                Exists: "{} already exists; replace its scripts with --force, or give -o another name",
+                Exists: "{} already exists; replace its scripts with --force, or give -o another \
+                         name",
                 folder.display()
             );
         }
@@ -295,8 +301,8 @@ impl Scripts {
         })
     }
 
-    /// Writes `files` and each job's script, with `submit.sh`, which makes each job wait for the one before. It
-    /// returns the shell command that submits them.
+    /// Writes `files` and each job's script, with `submit.sh`, which makes each job wait for the
+    /// one before. It returns the shell command that submits them.
     pub fn write(
         &self,
         files: &[(&str, String)],

@@ -32,7 +32,8 @@ impl Reader<'_> {
             .collect())
     }
 
-    /// Learns levels, scalings and medians from `rows`. As in R, scalings also count the table's incomplete rows.
+    /// Learns levels, scalings and medians from `rows`. As in R, scalings also count the table's
+    /// incomplete rows.
     pub fn learn(&mut self, table: &Table, rows: &[usize]) -> Result<()> {
         self.adopt_pi(table);
         let incomplete = if rows.len() < table.rows() {
@@ -95,7 +96,8 @@ impl Reader<'_> {
         let error_sd = |text: &String| match text.parse::<f64>() {
             Ok(sd) if sd >= 0.0 && sd.is_finite() => Ok(vec![sd; rows.len()]),
             Ok(_) => refuse!(
-                "--error-sd {text} is not a standard deviation; give a column, or a number of at least 0"
+                "--error-sd {text} is not a standard deviation; give a column, or a number of at \
+                 least 0"
             ),
             Err(_) => column(
                 text,
@@ -146,7 +148,8 @@ impl Reader<'_> {
                 };
                 if !is_sound {
                     refuse!(
-                        "{}: `{}` is {low} and `{}` is {high}, but they must be {rule}; --area takes XMIN,XMAX,YMIN,YMAX",
+                        "{}: `{}` is {low} and `{}` is {high}, but they must be {rule}; --area \
+                         takes XMIN,XMAX,YMIN,YMAX",
                         table.locate(row),
                         names[2 * axis],
                         names[2 * axis + 1]
@@ -210,8 +213,9 @@ impl Reader<'_> {
                     .position(|degrees| degrees.abs() > limit)
                 {
                     refuse!(
-                        "{}: the {name} `{}` is {}, beyond {limit} degrees; --geometry sphere takes --coords \
-                         LONGITUDE,LATITUDE in that order, and projected coordinates belong on the plane",
+                        "{}: the {name} `{}` is {}, beyond {limit} degrees; --geometry sphere \
+                         takes --coords LONGITUDE,LATITUDE in that order, and projected \
+                         coordinates belong on the plane",
                         table.locate(rows[at]),
                         self.settings.coords[axis],
                         coordinates[axis][at]

@@ -91,7 +91,8 @@ fn pairs(path: &str, of: &str, cells: usize) -> Result<NamedColumns> {
         .position(|(a, b)| a == b || !is_cell(*a) || !is_cell(*b))
     {
         refuse!(
-            "{}: `from` and `to` must be two different rows of --{of}, from 1 to {cells}; correct the row",
+            "{}: `from` and `to` must be two different rows of --{of}, from 1 to {cells}; correct \
+             the row",
             table.locate(row)
         );
     }

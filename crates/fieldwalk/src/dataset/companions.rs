@@ -1,4 +1,5 @@
-//! The small files beside the data that a model's settings name, such as knots or a mask. A run keeps their numbers.
+//! The small files beside the data that a model's settings name, such as knots or a mask. A run
+//! keeps their numbers.
 
 use fieldwalk_data::NamedColumns;
 use fieldwalk_models::{Attachment, Attachments, Catalogue, FileKind, Region, SettingKind, Sites};

@@ -28,7 +28,8 @@ pub fn degree_axes(names: &[String], coordinates: &[Vec<f64>]) -> Option<(usize,
         })
 }
 
-/// Whether the longitudes nearly meet round the back, and leave a far wider gap between their two parts.
+/// Whether the longitudes nearly meet round the back, and leave a far wider gap between their two
+/// parts.
 fn straddles_the_seam(longitudes: &[f64]) -> bool {
     let (low, high) = span(longitudes);
     let mut is_used = [false; 361];
@@ -60,7 +61,10 @@ pub fn doubts(settings: &ModelSettings, dataset: &Dataset) -> Vec<String> {
                 && is_within(north, 360.0)
         };
         if is_mislabelled((first, second), (xs, ys)) || is_mislabelled((second, first), (ys, xs)) {
-            doubts.push(format!("`{first}` and `{second}` look swapped, since the latitude goes beyond 90 degrees; check the columns' names"));
+            doubts.push(format!(
+                "`{first}` and `{second}` look swapped, since the latitude goes \
+                 beyond 90 degrees; check the columns' names"
+            ));
         } else if degrees == Some((1, 0)) {
             let harm = if is_sphere {
                 "every distance is wrong"
@@ -88,15 +92,16 @@ pub fn doubts(settings: &ModelSettings, dataset: &Dataset) -> Vec<String> {
                 "the meridian where 360 meets 0, its date line"
             };
             doubts.push(format!(
-                "`{}` straddles {seam}, and on a plane the two sides are 360 degrees apart; use --geometry sphere, or add 360 to \
-                 the low longitudes",
+                "`{}` straddles {seam}, and on a plane the two sides are 360 degrees apart; use \
+                 --geometry sphere, or add 360 to the low longitudes",
                 names[axis]
             ));
         }
     }
     if settings.geometry.is_none() && names.len() == 2 && degrees.is_some() {
         doubts.push(format!(
-            "{} look like longitude and latitude, but are treated as a plane; choose with --geometry sphere or --geometry plane",
+            "{} look like longitude and latitude, but are treated as a plane; choose with \
+             --geometry sphere or --geometry plane",
             names.join(" and ")
         ));
     }
@@ -114,7 +119,8 @@ pub fn doubts(settings: &ModelSettings, dataset: &Dataset) -> Vec<String> {
         .filter(|(_, times)| times.iter().all(is_packed_date))
     {
         doubts.push(format!(
-            "`{name}` looks like dates such as 20240131, but is read as numbers; write them as 2024-01-31"
+            "`{name}` looks like dates such as 20240131, but is read as numbers; write them as \
+             2024-01-31"
         ));
     }
     doubts

@@ -17,7 +17,8 @@ impl Reader<'_> {
         if is_among(self.place_columns()) {
             if table.raster().is_some() || table.crs().is_some() {
                 refuse!(
-                    "{}: the response {name} is one of its coordinates; name a measured value, among: {}",
+                    "{}: the response {name} is one of its coordinates; name a measured value, \
+                     among: {}",
                     table.source(),
                     table.header().join(", ")
                 );
@@ -36,13 +37,15 @@ impl Reader<'_> {
             task.warn(
                 Topic::Data,
                 format_args!(
-                    "the response {name} is also on the right of the formula, and is dropped from there"
+                    "the response {name} is also on the right of the formula, and is dropped from \
+                     there"
                 ),
             );
         }
         if is_among(self.formula.covariate_columns()) {
             task.warn(Topic::Data, format_args!(
-                "a term on the right of the formula is computed from the response {name}, so the fit will look better than it is; remove that term"
+                "a term on the right of the formula is computed from the response {name}, so the \
+                 fit will look better than it is; remove that term"
             ));
         }
         let namesake = table
@@ -59,9 +62,13 @@ impl Reader<'_> {
             );
         }
         for text in self.reading.na.iter().filter(|text| is_censored(text)) {
-            task.warn(Topic::Data, format_args!(
-                "--na \"{text}\" looks like a censored value, and leaving such rows out biases the fit; if it is one, put a number in its place"
-            ));
+            task.warn(
+                Topic::Data,
+                format_args!(
+                    "--na \"{text}\" looks like a censored value, and leaving such rows out biases \
+                 the fit; if it is one, put a number in its place"
+                ),
+            );
         }
         Ok(())
     }

@@ -70,7 +70,8 @@ impl Dataset {
     pub fn explain(&self, error: ModelError) -> Error {
         match error {
             ModelError::RepeatedSite(first, second) => Error::input(format!(
-                "rows {} and {} are at the same site, which needs noise; drop --fix nugget=0, or give --error-sd",
+                "rows {} and {} are at the same site, which needs noise; drop --fix nugget=0, or \
+                 give --error-sd",
                 self.rows[first] + 1,
                 self.rows[second] + 1
             )),

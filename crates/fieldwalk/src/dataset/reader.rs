@@ -79,7 +79,8 @@ impl<'a> Reader<'a> {
         })
     }
 
-    /// Lets a training table's column `pi` win over the constant, and says whether that changed the formula.
+    /// Lets a training table's column `pi` win over the constant, and says whether that changed the
+    /// formula.
     pub(super) fn adopt_pi(&mut self, table: &Table) -> bool {
         let Some(formula) = self
             .formula
@@ -93,7 +94,8 @@ impl<'a> Reader<'a> {
         true
     }
 
-    /// The training table that `read` gives, which is read again if its header changes what the formula needs.
+    /// The training table that `read` gives, which is read again if its header changes what the
+    /// formula needs.
     pub fn first_table(
         &mut self,
         task: &Task,
@@ -251,7 +253,14 @@ impl<'a> Reader<'a> {
                 .and_then(|column| column.units())
                 .filter(|new| !is_same(new))
             {
-                task.warn(Topic::Reading, format_args!("{}: `{name}` is in {new}, and was in {fitted} in the data; if those differ, convert it first", table.source()));
+                task.warn(
+                    Topic::Reading,
+                    format_args!(
+                        "{}: `{name}` is in {new}, and was in {fitted} in the data; if those \
+                         differ, convert it first",
+                        table.source()
+                    ),
+                );
             }
         }
         let codes = [table.crs(), self.encoding.crs.as_ref()].map(|crs| crs.and_then(Crs::code));
@@ -317,7 +326,8 @@ pub fn complete_rows(table: &Table, names: &[String], task: &Task) -> Result<Vec
             Vec::from_iter(names.iter().filter(gappy).map(|name| format!("`{name}`"))).join(" or ");
         if rows.is_empty() {
             refuse!(
-                "{}: every row has a missing value in {columns}; fill them in, or leave the column out",
+                "{}: every row has a missing value in {columns}; fill them in, or leave the \
+                 column out",
                 table.source()
             );
         }

@@ -11,8 +11,8 @@ use crate::messages::{Result, Topic, refuse};
 use crate::spec::{Data, ModelSettings};
 use crate::task::Task;
 
-/// Reads the observations and their complete rows. It first takes any axes that the `settings` leave to the file, and
-/// checks those.
+/// Reads the observations and their complete rows. It first takes any axes that the `settings`
+/// leave to the file, and checks those.
 pub fn read_data(
     settings: &mut ModelSettings,
     data: Option<&Data>,
@@ -97,8 +97,8 @@ impl<'a> Training<'a> {
         })
     }
 
-    /// The same for a fit. If identical rows would make the posterior improper, it reads them again without the copies,
-    /// so that scalings too are those of the clean file.
+    /// The same for a fit. If identical rows would make the posterior improper, it reads them again
+    /// without the copies, so that scalings too are those of the clean file.
     pub fn of_fit(
         settings: &'a ModelSettings,
         table: &Table,

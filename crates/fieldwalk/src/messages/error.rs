@@ -45,7 +45,8 @@ pub struct Error {
     pub(crate) draws_kept: Option<usize>,
 }
 
-/// Returns an error that the user must mend, with a formatted message. Its kind is `Input` unless one comes first.
+/// Returns an error that the user must mend, with a formatted message. Its kind is `Input` unless
+/// one comes first.
 macro_rules! refuse {
     ($kind:ident: $($message:tt)*) => {
         return Err($crate::messages::Error::new($crate::messages::ErrorKind::$kind, format!($($message)*)))

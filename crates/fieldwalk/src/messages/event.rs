@@ -7,8 +7,8 @@ pub trait Observer: Send + Sync {
     /// Called on the threads that do the work.
     fn observe(&self, _event: Event) {}
 
-    /// Called about fifty times a second, on the caller's own thread. After it returns true, the operation ends within
-    /// two seconds.
+    /// Called about fifty times a second, on the caller's own thread. After it returns true, the
+    /// operation ends within two seconds.
     fn is_cancelled(&self) -> bool {
         false
     }

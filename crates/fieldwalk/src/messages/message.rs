@@ -1,13 +1,13 @@
 //! Text that names settings, in a form that each caller can spell in its own way.
 //!
-//! All the crates, and the cautions in run files, write a setting as the command's flag: `--model nngp`. That notation
-//! is read here, so that nobody else need see it.
+//! All the crates, and the cautions in run files, write a setting as the command's flag: `--model
+//! nngp`. That notation is read here, so that nobody else need see it.
 
 use std::fmt::{self, Display, Formatter};
 
 /// The values that are plain words. Any other word after a setting is part of the sentence.
-const WORDS: &str = "exact nngp sfsa spectral mixture fused frk plane sphere labels blend auto mh slice gibbs hmc ml em \
-                     moments random blocks array mpi point comma dmy mdy matern";
+const WORDS: &str = "exact nngp sfsa spectral mixture fused frk plane sphere labels blend auto mh \
+     slice gibbs hmc ml em moments random blocks array mpi point comma dmy mdy matern";
 
 /// A stretch of a [`Message`].
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -92,8 +92,8 @@ pub struct Map<'a> {
 }
 
 impl<'a> Map<'a> {
-    /// `layers` have no values yet. The coordinate system is the one that was asked for, or else the points', or else the
-    /// fit's.
+    /// `layers` have no values yet. The coordinate system is the one that was asked for, or else
+    /// the points', or else the fit's.
     pub fn new(
         request: &Request<'_>,
         output: &'a Output,
@@ -110,12 +110,14 @@ impl<'a> Map<'a> {
             if own.is_some_and(|own| own.code() != given.code()) {
                 task.warn(
                     Topic::Prediction,
-                    "--crs replaces the coordinate system that the input gave, and nothing is reprojected",
+                    "--crs replaces the coordinate system that the input gave, and nothing is \
+                     reprojected",
                 );
             } else if format == MapFormat::GeoTiff && !given.is_writable(true) {
                 task.warn(
                     Topic::Prediction,
-                    "--crs is a code that fieldwalk does not know; check that the map opens in its place",
+                    "--crs is a code that fieldwalk does not know; check that the map opens in \
+                     its place",
                 );
             }
         }
@@ -135,7 +137,8 @@ impl<'a> Map<'a> {
                 (Raster::of_points(&extent.axes, crs.as_ref()), None)
             }
             _ => refuse!(
-                "{}: the points are not the cells of a grid; write .csv or .nc, or predict on a --grid",
+                "{}: the points are not the cells of a grid; write .csv or .nc, or predict on a \
+                 --grid",
                 path.display()
             ),
         };
@@ -146,9 +149,15 @@ impl<'a> Map<'a> {
         };
         check(&raster, &layers).map_err(|error| Error::from(error).about(path.display()))?;
         match &crs {
-            None => task.note(Topic::Prediction, "the data has no known coordinate system; to give the map one, add --crs EPSG:CODE"),
-            Some(crs) if !crs.is_writable(format == MapFormat::NetCdf) => task.warn(Topic::Prediction,
-                "the coordinate system cannot be put in this format; write the other one, or name the system with --crs EPSG:CODE",
+            None => task.note(
+                Topic::Prediction,
+                "the data has no known coordinate system; to \
+                 give the map one, add --crs EPSG:CODE",
+            ),
+            Some(crs) if !crs.is_writable(format == MapFormat::NetCdf) => task.warn(
+                Topic::Prediction,
+                "the coordinate system cannot be put in this format; write the other one, or name \
+                 the system with --crs EPSG:CODE",
             ),
             Some(_) => {}
         }

@@ -1,4 +1,5 @@
-//! The memory that predicting takes. `benches/memory.py` sets these estimates against measured peaks.
+//! The memory that predicting takes. `benches/memory.py` sets these estimates against measured
+//! peaks.
 
 use std::cell::OnceCell;
 
@@ -153,17 +154,20 @@ impl<'a> Need<'a> {
         let allowed = self.task.memory();
         self.task.require_memory(self.bytes(points), |_| {
             if self.run_bytes() > allowed {
-                return "the run's model alone takes more than that, so try fewer --threads".to_owned();
+                return "the run's model alone takes more than that, so try fewer --threads"
+                    .to_owned();
             }
             let most = most_that_fit(points, allowed, |points| self.bytes(points));
             let remedy = if self.regions > 0 {
                 "give --over fewer regions, or lower --region-points or --region-draws"
             } else if self.run_bytes() + self.joint_bytes(points) > allowed {
-                "--draws holds them all at once, so use a coarser --grid or fewer rows of --at, or leave --draws out"
+                "--draws holds them all at once, so use a coarser --grid or fewer rows of --at, \
+                 or leave --draws out"
             } else if self.run_bytes() + self.batch_bytes(points) > allowed {
                 "lower --posterior-draws, or take fewer points at a time"
             } else if self.is_output_held {
-                "the output is held whole, so use a coarser --grid or fewer rows of --at, or write CSV"
+                "the output is held whole, so use a coarser --grid or fewer rows of --at, or \
+                 write CSV"
             } else {
                 "the table is held whole, so split it into parts"
             };

@@ -48,7 +48,8 @@ fn predict(
 }
 
 impl Run {
-    /// The posterior predictive mean, standard deviation and 95% interval at new points, or over regions.
+    /// The posterior predictive mean, standard deviation and 95% interval at new points, or over
+    /// regions.
     pub fn predict(&self, settings: &PredictSettings) -> Result<Predictions> {
         let settings = settings.checked()?;
         self.perform(move |run, task| {
@@ -58,8 +59,8 @@ impl Run {
         })
     }
 
-    /// The same as CSV, or as a raster if the name ends in `.nc` or `.tif`. CSV is written in batches, so it has no limit of
-    /// size.
+    /// The same as CSV, or as a raster if the name ends in `.nc` or `.tif`. CSV is written in
+    /// batches, so it has no limit of size.
     pub fn predict_to(&self, settings: &PredictSettings, output: impl Into<Output>) -> Result<()> {
         let settings = settings.checked()?;
         let output = output.into().sparing(settings.inputs().chain(self.path()));

@@ -1,4 +1,5 @@
-//! Conditional simulations, parked on disk: they are made a field at a time, and written a point at a time.
+//! Conditional simulations, parked on disk: they are made a field at a time, and written a point at
+//! a time.
 
 use std::fs::File;
 use std::io::{self, Read, Seek, SeekFrom, Write};
@@ -53,7 +54,8 @@ impl ParkedDraws {
         })
     }
 
-    /// Passes each simulation's values at some points to `visit`, as (place among those points, value).
+    /// Passes each simulation's values at some points to `visit`, as (place among those points,
+    /// value).
     pub fn read(
         &mut self,
         points: Range<usize>,

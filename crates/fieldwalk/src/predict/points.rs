@@ -336,7 +336,8 @@ pub(super) fn predict(request: &Request<'_>, destination: Destination<'_>) -> Re
     drop(preparing);
     if settings.local && predictor.local_names().is_empty() {
         refuse!(
-            "--local needs a covariance that varies from place to place; fit with --model mixture, or leave the flag out"
+            "--local needs a covariance that varies from place to place; fit with --model \
+             mixture, or leave the flag out"
         );
     }
     let names = request.figure_names(predictor.local_names());

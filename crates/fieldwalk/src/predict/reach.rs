@@ -25,7 +25,8 @@ fn diagonal(bounds: &[(f64, f64)]) -> f64 {
         .sqrt()
 }
 
-/// A column of the design, and the new values that lie further outside its fitted span than that is wide.
+/// A column of the design, and the new values that lie further outside its fitted span than that is
+/// wide.
 struct Covariate {
     name: String,
     fitted: (f64, f64),
@@ -52,7 +53,8 @@ impl Covariate {
     }
 }
 
-/// Counts the new points that are further from the data's bounding box than the box is wide, and the like.
+/// Counts the new points that are further from the data's bounding box than the box is wide, and
+/// the like.
 pub struct Reach {
     is_sphere: bool,
     bounds: Vec<(f64, f64)>,
@@ -69,7 +71,8 @@ pub struct Reach {
 impl Reach {
     /// Times further than this many spans of the data's are far. Forecasts may well go beyond one.
     const TIME_SPANS: f64 = 5.0;
-    /// New points whose extent is so many times smaller than the data's may be in km where that is in metres.
+    /// New points whose extent is so many times smaller than the data's may be in km where that is
+    /// in metres.
     const SPECK: f64 = 300.0;
 
     pub fn new(settings: &ModelSettings, data: &Dataset) -> Self {
@@ -177,7 +180,8 @@ impl Reach {
     pub fn warn(&self, task: &Task) {
         if let Some(point) = &self.example {
             task.warn(Topic::Prediction, format_args!(
-                "{} of {} points lie far outside the data, as at ({}), and get little more than the trend; {}",
+                "{} of {} points lie far outside the data, as at ({}), and get little more than \
+                 the trend; {}",
                 self.far,
                 self.total,
                 Vec::from_iter(point.iter().map(f64::to_string)).join(", "),
@@ -188,8 +192,9 @@ impl Reach {
         let data = diagonal(&self.bounds);
         if self.far == 0 && self.total > 2 && own > 0.0 && Self::SPECK * own < data {
             task.warn(Topic::Prediction, format_args!(
-                "the new points fill only 1/{:.0} of the data's extent, so their predictions will be nearly alike; \
-                 check that their coordinates have the data's units, and not km for metres",
+                "the new points fill only 1/{:.0} of the data's extent, so their predictions will \
+                 be nearly alike; check that their coordinates have the data's units, and not km \
+                 for metres",
                 data / own
             ));
         }
@@ -204,17 +209,22 @@ impl Reach {
         {
             let [low, high, farthest] =
                 [low, high, farthest].map(|x| rounded(Some(*x), Some(high - low)));
-            task.warn(Topic::Prediction, format_args!(
-                "`{name}` is far outside what was fitted at {far} of {} points: it reaches {farthest}, and the data's runs \
-                 from {low} to {high}. The trend is extended that far; check its units",
-                self.total
-            ));
+            task.warn(
+                Topic::Prediction,
+                format_args!(
+                    "`{name}` is far outside what was fitted at {far} of {} points: it reaches \
+                 {farthest}, and the data's runs from {low} to {high}. The trend is extended that \
+                 far; check its units",
+                    self.total
+                ),
+            );
         }
         if self.far_in_time > 0 {
             task.warn(
                 Topic::Prediction,
                 format_args!(
-                    "{} of {} points lie far outside the data's times; check their units and origin",
+                    "{} of {} points lie far outside the data's times; check their units and \
+                     origin",
                     self.far_in_time, self.total
                 ),
             );

@@ -65,11 +65,14 @@ fn read_regions(request: &Request<'_>, path: &Path) -> Result<(Vec<String>, Vec<
         .position(goes_round)
         .filter(|_| settings.parsed_geometry() == Geometry::Sphere)
     {
-        request.task.warn(Topic::Prediction, format_args!(
-                "region {} has an edge of over 180 degrees, which is taken the long way round; to cross the date line, \
-                 split it there, or write longitudes above 180",
+        request.task.warn(
+            Topic::Prediction,
+            format_args!(
+                "region {} has an edge of over 180 degrees, which is taken the long way round; to \
+                 cross the date line, split it there, or write longitudes above 180",
                 names[at]
-            ));
+            ),
+        );
     }
     Ok((names, regions))
 }

@@ -12,7 +12,8 @@ use crate::run::Fitted;
 use crate::spec::{Data, MOST_SWEEPS, ReadingSettings, check_count};
 use crate::task::Task;
 
-/// Where to predict, and which figures to give. Start from [`Self::at`], [`Self::grid`] or [`Self::over`].
+/// Where to predict, and which figures to give. Start from [`Self::at`], [`Self::grid`] or
+/// [`Self::over`].
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]
 pub struct PredictSettings {
@@ -22,7 +23,8 @@ pub struct PredictSettings {
     pub grid: Option<Vec<usize>>,
     /// The grid's lowest and highest value of each coordinate. By default, the data's.
     pub bounds: Vec<f64>,
-    /// GeoJSON polygons, for each one's average. With `at`, it is the plain mean over that table's points inside.
+    /// GeoJSON polygons, for each one's average. With `at`, it is the plain mean over that table's
+    /// points inside.
     pub over: Option<PathBuf>,
     /// The property that names a region.
     pub region_name: Option<String>,
@@ -44,7 +46,8 @@ pub struct PredictSettings {
     pub draws: Option<usize>,
     /// That of the simulations. By default the run's.
     pub seed: Option<u64>,
-    /// The evenly thinned draws to average over. By default 200,000 / observations, from 12 to 1,000.
+    /// The evenly thinned draws to average over. By default 200,000 / observations, from 12 to
+    /// 1,000.
     pub posterior_draws: Option<usize>,
     /// How `at` is read.
     pub reading: ReadingSettings,
@@ -146,7 +149,8 @@ impl<'a> Request<'a> {
         };
         let Some(inverse) = inverse else {
             refuse!(
-                "--back-transform undoes a log or square root of one column, and the response is {}; leave the flag out",
+                "--back-transform undoes a log or square root of one column, and the response is \
+                 {}; leave the flag out",
                 reader.formula.response_name().unwrap_or_default()
             );
         };
@@ -200,7 +204,8 @@ impl<'a> Request<'a> {
         let reader = self.reader;
         if let Some(name) = reader.input_columns().get(reader.place_columns().len()) {
             refuse!(
-                "the formula needs `{name}`, which {what} does not have; give the points with their covariates in --at FILE"
+                "the formula needs `{name}`, which {what} does not have; give the points with \
+                 their covariates in --at FILE"
             );
         }
         if reader.settings.time.is_some() != self.settings.at_time.is_some() {
@@ -217,8 +222,8 @@ impl<'a> Request<'a> {
     pub fn warn_of_unsupported(&self, count: usize, total: usize) {
         if count > 0 {
             let warning = format!(
-                "{count} of {total} points lie beyond the basis or the lattice, so their intervals are too narrow; \
-                 to reach that far from the data, use --model nngp"
+                "{count} of {total} points lie beyond the basis or the lattice, so their \
+                 intervals are too narrow; to reach that far from the data, use --model nngp"
             );
             self.task.warn(Topic::Prediction, warning);
         }

@@ -119,13 +119,17 @@ impl Load {
             if of_lattice > of_points(points) {
                 let share = (task.memory() - of_points(points)).max(0.0) / of_lattice;
                 return format!(
-                    "about {:.0}% of the lattice's {cells} cells would fit; use a coarser --lattice or --grid, or less --padding",
+                    "about {:.0}% of the lattice's {cells} cells would fit; use a coarser \
+                     --lattice or --grid, or less --padding",
                     100.0 * share
                 );
             }
             let bytes = |fewer: usize| of_points(fewer) + of_lattice * fewer as f64 / points as f64;
             let most = most_that_fit(points, task.memory(), bytes);
-            format!("about {most} of the {points} points would fit; {}", simulator.memory_remedy())
+            format!(
+                "about {most} of the {points} points would fit; {}",
+                simulator.memory_remedy()
+            )
         })
     }
 }
@@ -148,7 +152,8 @@ fn default_bounds(settings: &SimulateSettings, axes: usize, geometry: Geometry) 
     let mut bounds = vec![(0.0, 1.0); axes];
     if geometry == Geometry::Sphere {
         for (axis, limit) in [180.0, 90.0].into_iter().enumerate() {
-            // A grid stays half a cell clear of the seam and the poles, where its points would coincide.
+            // A grid stays half a cell clear of the seam and the poles, where its points would
+            // coincide.
             let size = settings.grid.as_ref().and_then(|sizes| sizes.get(axis));
             let margin = size.map_or(0.0, |&size| 1.0 / size as f64);
             bounds[axis] = (limit * (margin - 1.0), limit * (1.0 - margin));
@@ -315,8 +320,8 @@ fn simulate(spec: &RunSpec, settings: &SimulateSettings, task: &Task) -> Result<
 }
 
 impl Session {
-    /// Draws data from the model of a `spec`, whose covariance parameters must be fixed. It needs no data, formula or
-    /// coordinates. Without a formula, the mean is the fixed `beta`, or zero.
+    /// Draws data from the model of a `spec`, whose covariance parameters must be fixed. It needs
+    /// no data, formula or coordinates. Without a formula, the mean is the fixed `beta`, or zero.
     pub fn simulate(&self, spec: &RunSpec, settings: &SimulateSettings) -> Result<Simulated> {
         let spec = spec.clone();
         let settings = settings.clone();

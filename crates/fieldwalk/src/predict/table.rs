@@ -8,8 +8,9 @@ use crate::messages::Result;
 
 /// A row for each point or region, in the order given, and a column for each figure.
 ///
-/// The columns of points start with their coordinates, and any time, in days since 1970 if it is a date. Then come `mean`,
-/// `sd`, `q2.5`, `q97.5`, and whatever was added. A point that lacks a coordinate or a covariate has NaN for its figures.
+/// The columns of points start with their coordinates, and any time, in days since 1970 if it is a
+/// date. Then come `mean`, `sd`, `q2.5`, `q97.5`, and whatever was added. A point that lacks a
+/// coordinate or a covariate has NaN for its figures.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Predictions {
     pub(super) regions: Option<Vec<String>>,

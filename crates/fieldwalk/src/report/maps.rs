@@ -30,7 +30,8 @@ pub struct Atlas<'a> {
     steps: Vec<Step>,
 }
 
-/// The layers at one step: the mean, the sd, then any local figures. Each has a value for every place.
+/// The layers at one step: the mean, the sd, then any local figures. Each has a value for every
+/// place.
 type Layers = Vec<Vec<f64>>;
 
 impl<'a> Atlas<'a> {
@@ -353,7 +354,8 @@ impl<'a> Atlas<'a> {
         let residuals = checks
             .map(|checks| Vec::from_iter(checks.left_out.iter().map(|one| one.error / one.sd)));
         let mut caption = vec![
-            "The mean and standard deviation are of the trend and the field, without noise, on the modelled scale.",
+            "The mean and standard deviation are of the trend and the field, without noise, on \
+             the modelled scale.",
         ];
         caption.extend(self.has_covariates().then_some(
             "Covariates are held at their averages, so the mean shows what they leave unexplained.",

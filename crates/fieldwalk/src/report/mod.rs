@@ -85,7 +85,8 @@ impl Report {
         })
     }
 
-    /// Refuses a `folder` in which [`Self::save_figures`] would replace something, as it can before any work.
+    /// Refuses a `folder` in which [`Self::save_figures`] would replace something, as it can before
+    /// any work.
     pub fn check_figures_folder(folder: &Output) -> Result<()> {
         let path = folder.required_path()?;
         let mut entries = std::fs::read_dir(path).into_iter().flatten().flatten();
@@ -97,7 +98,8 @@ impl Report {
         });
         if path.is_file() || has_figures && !folder.is_forced() {
             refuse!(
-                Exists: "{} is a file, or already has figures; give --figures another folder, or replace them with --force",
+                Exists: "{} is a file, or already has figures; give --figures another folder, or \
+                     replace them with --force",
                 path.display()
             );
         }

@@ -29,7 +29,8 @@ fn command(path: &Path, spec: &RunSpec, catalogue: &Catalogue) -> Result<String>
     Ok(lines.join(" \\\n  "))
 }
 
-/// One command, or for a run that was merged from other chains than one would give, one for each and the merge.
+/// One command, or for a run that was merged from other chains than one would give, one for each
+/// and the merge.
 pub fn commands(
     path: &Path,
     fitted: &Fitted<'_>,

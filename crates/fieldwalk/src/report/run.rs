@@ -91,8 +91,9 @@ fn describe_model(
 fn show_checks(page: &mut Page, fitted: &Fitted<'_>, labels: &Labels<'_>, own: &Checks) {
     page.section("Checks against the data");
     page.paragraph(
-        "Each observation is predicted from all the others. If the model is calibrated, the curve follows the diagonal and the \
-         histogram is flat. A hump means intervals that are too wide, and high ends mean errors that it does not expect.",
+        "Each observation is predicted from all the others. If the model is calibrated, the curve \
+         follows the diagonal and the histogram is flat. A hump means intervals that are too \
+         wide, and high ends mean errors that it does not expect.",
     );
     let points = Vec::from_iter(
         own.left_out
@@ -112,9 +113,14 @@ fn show_checks(page: &mut Page, fitted: &Fitted<'_>, labels: &Labels<'_>, own: &
         return page.paragraph("There are too few pairs of places for a variogram.");
     }
     page.paragraph(&format!(
-        "The variogram is of least-squares residuals{}. Its band is that of {} data sets drawn from the posterior at the same sites \
-         and treated alike. The data leaves it at {} of {} distances; neighbouring distances stray together.",
-        if fitted.dataset.times.is_some() { ", over the pairs that are nearest in time" } else { "" },
+        "The variogram is of least-squares residuals{}. Its band is that of {} data sets drawn \
+         from the posterior at the same sites and treated alike. The data leaves it at {} of {} \
+         distances; neighbouring distances stray together.",
+        if fitted.dataset.times.is_some() {
+            ", over the pairs that are nearest in time"
+        } else {
+            ""
+        },
         own.replicates,
         strays(own),
         own.variogram.len()
@@ -147,7 +153,10 @@ fn show_chains(page: &mut Page, fitted: &Fitted<'_>, labels: &Labels<'_>, summar
             draws.names().len()
         ));
     }
-    page.paragraph("Each prior is scaled to the posterior's area within its figure. Where it is nearly level, the data decide.");
+    page.paragraph(
+        "Each prior is scaled to the posterior's area within its figure. Where it is \
+         nearly level, the data decide.",
+    );
     page.panels(shown.iter().map(|one| {
         one.posterior(|value| fitted.model.log_prior(&draws.names()[one.place], value))
     }));
@@ -159,7 +168,10 @@ fn show_chains(page: &mut Page, fitted: &Fitted<'_>, labels: &Labels<'_>, summar
     if !pairs.is_empty() {
         pairs.sort_by(|a, b| b.0.total_cmp(&a.0));
         page.part("Pairs");
-        page.paragraph("The most correlated come first. A narrow ridge, as between variance and range, means that the data fix only a combination.");
+        page.paragraph(
+            "The most correlated come first. A narrow ridge, as between variance and \
+             range, means that the data fix only a combination.",
+        );
         page.panels(
             pairs
                 .iter()
@@ -168,7 +180,10 @@ fn show_chains(page: &mut Page, fitted: &Fitted<'_>, labels: &Labels<'_>, summar
         );
     }
     page.section("The chains");
-    page.paragraph("Chains that mix overlap in their traces, have level ranks, and lose their autocorrelation within a few draws.");
+    page.paragraph(
+        "Chains that mix overlap in their traces, have level ranks, and lose their \
+         autocorrelation within a few draws.",
+    );
     page.panels(accumulation(draws, fitted.spec.length.criteria()));
     page.panels(
         shown
@@ -230,7 +245,8 @@ pub fn page(run: &Run, times: &[String], task: &Task) -> Result<Page> {
     page.list(&judgement.steps);
     describe_model(&mut page, path, &fitted, summary, task)?;
     match atlas.show(&mut page, checks.as_ref().ok(), task) {
-        // Draws at the edge of a singular matrix may fail again, and the verdict matters most there.
+        // Draws at the edge of a singular matrix may fail again, and the verdict matters most
+        // there.
         Err(error) if cautions.grave().next().is_some() => {
             page.section("Maps");
             page.paragraph(&format!("There are none, since {}.", error.text()));

@@ -7,7 +7,8 @@ use crate::messages::{Error, Result, refuse};
 
 const STEPS: usize = 6;
 const MOST_STEPS: usize = 48;
-/// An axis with more distinct values than this is continuous, and a step shows the data within a window.
+/// An axis with more distinct values than this is continuous, and a step shows the data within a
+/// window.
 const MOST_DISTINCT: usize = 2000;
 
 /// A time, or else a value of the third coordinate, with the observations that are shown there.

@@ -50,7 +50,8 @@ impl Results {
         let path = folder.join("results.csv");
         if !path.is_file() {
             refuse!(
-                "{} has no results.csv; give a run file, or the folder that `fieldwalk study -o` wrote",
+                "{} has no results.csv; give a run file, or the folder that `fieldwalk study -o` \
+                 wrote",
                 folder.display()
             );
         }
@@ -273,7 +274,10 @@ pub fn page(folder: &Path) -> Result<Page> {
     }));
     page.list(&steps);
     page.section("Side by side");
-    page.paragraph(&format!("Each dot is one run, and runs that differ only in their seed share a row. A figure shows the best {RANKED} settings at most."));
+    page.paragraph(&format!(
+        "Each dot is one run, and runs that differ only in their seed share a \
+         row. A figure shows the best {RANKED} settings at most."
+    ));
     let figure = |(column, title, label, more_is_better): (&str, &str, &str, bool)| {
         let entries = results.entries(column, more_is_better);
         ranking(

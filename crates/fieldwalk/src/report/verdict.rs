@@ -11,7 +11,8 @@ use fieldwalk_report::{Finding, Standing};
 use crate::messages::text::{extend_command, rounded, shell_word};
 use crate::run::cautions::{Cautions, Origin, describe_check};
 
-/// How far the 50% and 95% intervals' coverage may be off beyond chance, without mattering in practice.
+/// How far the 50% and 95% intervals' coverage may be off beyond chance, without mattering in
+/// practice.
 const SLACK: [(f64, f64); 2] = [(0.5, 0.05), (0.95, 0.015)];
 /// A leave-one-out error of this many standard deviations is not normal in any data set.
 const WILD: f64 = 6.0;
@@ -82,7 +83,8 @@ impl Judgement {
             verdict.smallest_ess(),
         ) {
             let detail = format!(
-                "{size} agree, with R-hat at most {rhat:.3} and at least {:.0} effective draws of each variable.",
+                "{size} agree, with R-hat at most {rhat:.3} and at least {:.0} effective draws of \
+                 each variable.",
                 ess.floor()
             );
             return match cautions.grave().next() {
@@ -132,14 +134,16 @@ impl Judgement {
             )
         });
         let detail = format!(
-            "Of observations predicted from all the others, {most:.1}% fall in their 95% intervals, and {half:.1}% in their 50% intervals."
+            "Of observations predicted from all the others, {most:.1}% fall in their 95% \
+             intervals, and {half:.1}% in their 50% intervals."
         );
         let (headline, step) = match (half_off, most_off) {
             (0.0, 0.0) => {
                 return self.find(Standing::Good, "It is calibrated near the data.", detail);
             }
             (1.0, 0.0 | -1.0) => (
-                "It is not well calibrated: errors are mostly smaller than it says, and sometimes far larger.",
+                "It is not well calibrated: errors are mostly smaller than it says, and sometimes \
+                 far larger.",
                 HEAVY_TAILS,
             ),
             (-1.0, 0.0 | 1.0) => (
@@ -171,7 +175,8 @@ impl Judgement {
         };
         if let Some((size, row)) = errors().max_by(|a, b| a.0.total_cmp(&b.0)) {
             self.steps.push(format!(
-                "Check row {}, which is {size:.0} standard deviations from its prediction. Rows beyond {WILD}: {}.",
+                "Check row {}, which is {size:.0} standard deviations from its prediction. Rows \
+                 beyond {WILD}: {}.",
                 row + 1,
                 errors().count()
             ));
@@ -181,7 +186,8 @@ impl Judgement {
     pub fn variogram(&mut self, checks: &Checks) {
         if 2 * strays(checks) > checks.variogram.len() {
             let detail = format!(
-                "The data's variogram leaves the posterior's band at {} of {} distances, so intervals further from the data may be off.",
+                "The data's variogram leaves the posterior's band at {} of {} distances, so \
+                 intervals further from the data may be off.",
                 strays(checks),
                 checks.variogram.len()
             );
@@ -190,7 +196,11 @@ impl Judgement {
                 "The covariance does not fit at every distance.",
                 detail,
             );
-            self.steps.push("Try a sum of a short and a long covariance, as in `--cov \"exponential + exponential\"`, or a trend in the formula.".to_owned());
+            self.steps.push(
+                "Try a sum of a short and a long covariance, as in `--cov \
+                 \"exponential + exponential\"`, or a trend in the formula."
+                    .to_owned(),
+            );
         }
     }
 
@@ -213,8 +223,9 @@ impl Judgement {
             let [plain, own] = [least_squares, posterior]
                 .map(|value| rounded(Some(*value), Some(least_squares.abs() * 0.1)));
             let detail = format!(
-                "Its coefficient is {own} here, and {plain} by plain least squares. The two vary together in space, so this fit \
-                 gives only the effect between near neighbours, and far from the data least squares may predict better."
+                "Its coefficient is {own} here, and {plain} by plain least squares. The two vary \
+                 together in space, so this fit gives only the effect between near neighbours, \
+                 and far from the data least squares may predict better."
             );
             self.find(
                 Standing::Doubtful,
@@ -257,8 +268,9 @@ impl Judgement {
 
     pub fn close(&mut self, path: &Path) {
         self.steps.push(
-            "Leaving one out flatters a spatial model, since near neighbours remain. To see how it predicts across gaps, and whether it \
-             beats least squares there, give the flags below to `fieldwalk cv --split blocks`."
+            "Leaving one out flatters a spatial model, since near neighbours remain. To see how \
+             it predicts across gaps, and whether it beats least squares there, give the flags \
+             below to `fieldwalk cv --split blocks`."
                 .to_owned(),
         );
         if self
@@ -274,6 +286,8 @@ impl Judgement {
     }
 }
 
-const HEAVY_TAILS: &str = "The variance may differ from place to place, or there may be outliers: see the map of residuals. A transform of the \
-    response, `--weights`, or on a lattice `--model mixture` may help.";
-const OTHER_COVARIANCE: &str = "Try another covariance, such as `--cov matern`, and free any parameter that is fixed. Rank the fits with `fieldwalk compare`.";
+const HEAVY_TAILS: &str = "The variance may differ from place to place, or there may be outliers: \
+     see the map of residuals. A transform of the response, `--weights`, or on a lattice `--model \
+     mixture` may help.";
+const OTHER_COVARIANCE: &str = "Try another covariance, such as `--cov matern`, and free any \
+     parameter that is fixed. Rank the fits with `fieldwalk compare`.";

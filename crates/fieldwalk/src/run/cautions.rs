@@ -73,7 +73,8 @@ fn check_to_json(check: &ApproximationCheck) -> Value {
 pub fn describe_check(check: &ApproximationCheck) -> Option<String> {
     let (name, shift) = check.worst()?;
     Some(format!(
-        "The largest shift of a mean under {}, against {}, is {shift:.2} standard deviations, for {name}.",
+        "The largest shift of a mean under {}, against {}, is {shift:.2} standard deviations, for \
+         {name}.",
         check.used, check.reference
     ))
 }
@@ -294,14 +295,16 @@ impl Rejections {
         } = *self;
         let singular = (failures > RARE * evaluations).then(|| {
             Caution::grave(format!(
-                "{failures} of {evaluations} proposals had a numerically singular covariance and were rejected, which may cut \
-                 off the posterior; keep the nugget from zero with a prior such as inv_gamma, or use a rougher covariance"
+                "{failures} of {evaluations} proposals had a numerically singular covariance and \
+                 were rejected, which may cut off the posterior; keep the nugget from zero with a \
+                 prior such as inv_gamma, or use a rougher covariance"
             ))
         });
         let divergent = (divergences > RARE * draws as f64).then(|| {
             Caution::mild(format!(
-                "{divergences} Hamiltonian trajectories diverged in {draws} draws, so the chains may visit the posterior's \
-                 narrow parts too seldom; try a longer --warmup, tighter priors or a simpler model"
+                "{divergences} Hamiltonian trajectories diverged in {draws} draws, so the chains \
+                 may visit the posterior's narrow parts too seldom; try a longer --warmup, \
+                 tighter priors or a simpler model"
             ))
         });
         singular.into_iter().chain(divergent).collect()
@@ -316,7 +319,8 @@ impl Rejections {
             task.note(
                 Topic::Convergence,
                 format_args!(
-                    "{divergences} Hamiltonian trajectories diverged in {draws} draws, and were rejected"
+                    "{divergences} Hamiltonian trajectories diverged in {draws} draws, and were \
+                     rejected"
                 ),
             );
         }

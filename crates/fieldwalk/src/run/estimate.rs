@@ -17,7 +17,8 @@ use crate::messages::{Result, Stage, Topic};
 use crate::spec::{RunSpec, check_count};
 use crate::task::{Output, Session, Task};
 
-const STOPPED_SHORT: &str = "the search stopped short of a maximum; try a simpler covariance, or `fit`, whose priors steady it";
+const STOPPED_SHORT: &str = "the search stopped short of a maximum; try a simpler covariance, or \
+     `fit`, whose priors steady it";
 
 /// One chain of one draw, so that whatever reads a run reads this too.
 fn as_run(header: Header, estimate: Estimate, seed: u64, seconds: f64) -> Result<MemoryRun> {
@@ -143,7 +144,8 @@ fn conclude(run: Run, task: &Task) -> Result<Run> {
 }
 
 impl Session {
-    /// Finds a point estimate, which predicts and scores as a fit does. Priors and the chains' settings play no part.
+    /// Finds a point estimate, which predicts and scores as a fit does. Priors and the chains'
+    /// settings play no part.
     pub fn estimate(&self, spec: &RunSpec, estimator: Estimator) -> Result<Run> {
         let spec = spec.clone();
         self.perform(move |task| {

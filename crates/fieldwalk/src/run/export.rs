@@ -141,7 +141,8 @@ fn write_stan_chain(out: &mut dyn Write, run: &dyn Source, chain: usize) -> Resu
     let width = run.schema().width();
     writeln!(
         out,
-        "# model = fieldwalk\n# method = sample\n#   sample\n#     num_samples = {count}\n#     num_warmup = 0"
+        "# model = fieldwalk\n# method = sample\n#   sample\n#     num_samples = {count}\n#     \
+         num_warmup = 0"
     )?;
     writeln!(
         out,

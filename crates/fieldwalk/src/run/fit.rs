@@ -19,7 +19,8 @@ fn introduce(spec: &RunSpec, task: &Task) -> Result<Sampling> {
 }
 
 impl Session {
-    /// Samples a posterior in memory, by default until the chains converge. [`Run::summary`] says whether they did.
+    /// Samples a posterior in memory, by default until the chains converge. [`Run::summary`] says
+    /// whether they did.
     ///
     /// Nothing is kept if it is cancelled or killed. For a long run, use [`Self::fit_to`].
     pub fn fit(&self, spec: &RunSpec) -> Result<Run> {
@@ -31,7 +32,8 @@ impl Session {
         })
     }
 
-    /// The same into a run file, by way of a journal beside it. However it ends, [`Self::resume`] can carry on.
+    /// The same into a run file, by way of a journal beside it. However it ends, [`Self::resume`]
+    /// can carry on.
     pub fn fit_to(&self, spec: &RunSpec, output: impl Into<Output>) -> Result<Run> {
         let output = output.into().sparing(spec.data_path());
         let spec = spec.clone();
@@ -41,7 +43,8 @@ impl Session {
             let prepared = sampling.prepared();
             if prepared.pointwise_bytes() > NOTABLE_BYTES {
                 let note = format!(
-                    "--log-likelihood takes {} of disk for {} draws a chain, and twice that while the file is written",
+                    "--log-likelihood takes {} of disk for {} draws a chain, and twice that while \
+                     the file is written",
                     bytes(prepared.pointwise_bytes()),
                     prepared.likely_draws()
                 );

@@ -53,7 +53,8 @@ impl Display for Forecast {
 }
 
 impl Session {
-    /// Reads and checks the data of a fit, and times a miniature of its model. It takes seconds at any size.
+    /// Reads and checks the data of a fit, and times a miniature of its model. It takes seconds at
+    /// any size.
     pub fn forecast(&self, spec: &RunSpec) -> Result<Forecast> {
         let spec = spec.clone();
         self.perform(move |task| {
@@ -146,7 +147,8 @@ impl<M: Buildable + ?Sized> Prepared<M> {
         Ok(Some(whole.min(self.spec.length.max_time.unwrap_or(whole))))
     }
 
-    /// Refuses a run of this many chains that would not fit in memory beside so many `further_bytes`.
+    /// Refuses a run of this many chains that would not fit in memory beside so many
+    /// `further_bytes`.
     pub fn require_memory(&self, chains: usize, further_bytes: f64, task: &Task) -> Result<()> {
         let advice = |share| {
             self.builder

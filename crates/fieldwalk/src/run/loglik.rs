@@ -7,7 +7,8 @@ use crate::messages::{Error, Result, Topic};
 use crate::spec::{ModelSettings, RunSpec, Size};
 use crate::task::{Session, Task};
 
-/// Where an approximation suits the data, its log likelihood is seldom further than this from the exact one.
+/// Where an approximation suits the data, its log likelihood is seldom further than this from the
+/// exact one.
 const TOLERATED_ERROR: f64 = 5.0;
 
 fn evaluate(settings: &ModelSettings, dataset: &Dataset, task: &Task) -> Result<f64> {
@@ -77,8 +78,8 @@ fn log_likelihood(spec: &RunSpec, task: &Task) -> Result<f64> {
 }
 
 impl Session {
-    /// The full log density, with every covariance parameter fixed. Coefficients that are not take their generalised
-    /// least-squares values.
+    /// The full log density, with every covariance parameter fixed. Coefficients that are not take
+    /// their generalised least-squares values.
     pub fn log_likelihood(&self, spec: &RunSpec) -> Result<f64> {
         let spec = spec.clone();
         self.perform(move |task| log_likelihood(&spec, task))

@@ -73,7 +73,8 @@ fn require_one_model(runs: &[Run], catalogue: &Catalogue) -> Result<()> {
             let [ours, theirs] =
                 [&first, &other].map(|table| table.get(key).map_or("the default".into(), typed));
             refuse!(
-                "{} and {} are different models or samplers: --{key} is {ours} in one and {theirs} in the other",
+                "{} and {} are different models or samplers: --{key} is {ours} in one and \
+                 {theirs} in the other",
                 runs[0].name(),
                 run.name()
             );
@@ -96,8 +97,8 @@ fn require_one_likelihood(runs: &[Run], model: &dyn FieldModel) -> Result<()> {
             .find(|(ours, theirs)| ours != theirs)
         {
             refuse!(
-                "{} and {} sample different approximations ({rule}: {ours} in one, {theirs} in the other); \
-                 fit both with this version and the same flags",
+                "{} and {} sample different approximations ({rule}: {ours} in one, {theirs} in \
+                 the other); fit both with this version and the same flags",
                 runs[0].name(),
                 run.name()
             );

@@ -77,7 +77,8 @@ impl<M: Buildable + ?Sized> Prepared<M> {
         })
     }
 
-    /// The same for some rows of a table that has been read for this `spec`. An owned table is freed early.
+    /// The same for some rows of a table that has been read for this `spec`. An owned table is
+    /// freed early.
     pub fn of_rows(
         mut spec: RunSpec,
         purpose: ModelUse,

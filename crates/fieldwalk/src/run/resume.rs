@@ -39,7 +39,8 @@ fn amended(run: &Run, asked: &LengthSettings, task: &Task) -> Result<Option<RunS
         .unwrap_or(0);
     if let Some(draws) = asked.draws.filter(|draws| *draws < held) {
         refuse!(
-            "{} already has {held} draws a chain, and --draws {draws} would lose some; ask for {held} or more",
+            "{} already has {held} draws a chain, and --draws {draws} would lose some; ask for \
+             {held} or more",
             run.name()
         );
     }
@@ -165,8 +166,9 @@ fn resume_file(path: &Path, asked: &LengthSettings, task: &Task) -> Result<Run> 
 }
 
 impl Session {
-    /// Finishes an interrupted run, or extends one to a new `length`. The path is that of the run file, even if only its
-    /// journal exists yet. [`Run::ending`] is `None` if there was nothing to do.
+    /// Finishes an interrupted run, or extends one to a new `length`. The path is that of the run
+    /// file, even if only its journal exists yet. [`Run::ending`] is `None` if there was nothing to
+    /// do.
     pub fn resume(&self, path: impl AsRef<Path>, length: &LengthSettings) -> Result<Run> {
         let path = path.as_ref().to_owned();
         let length = length.clone();
@@ -175,7 +177,8 @@ impl Session {
 }
 
 impl Run {
-    /// [`Session::resume`] on its file. A run in memory stays as it is, and the longer one is a copy.
+    /// [`Session::resume`] on its file. A run in memory stays as it is, and the longer one is a
+    /// copy.
     pub fn resume(&self, length: &LengthSettings) -> Result<Self> {
         let length = length.clone();
         self.perform(move |run, task| {

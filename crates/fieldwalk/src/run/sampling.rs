@@ -1,4 +1,5 @@
-//! One stretch of work on a run: from wherever it has come to, through the search and the chains, to its file.
+//! One stretch of work on a run: from wherever it has come to, through the search and the chains,
+//! to its file.
 
 use std::ops::ControlFlow;
 use std::path::Path;
@@ -80,7 +81,8 @@ impl Sampling {
         &self.prepared
     }
 
-    /// Refuses a run whose chains on this rank would not fit in memory beside so many `further_bytes`.
+    /// Refuses a run whose chains on this rank would not fit in memory beside so many
+    /// `further_bytes`.
     pub fn require_memory(&self, further_bytes: f64, task: &Task) -> Result<()> {
         let runners = self
             .spread

@@ -1,5 +1,6 @@
-//! One run over several ranks. They form groups of `ranks_per_chain`. Each group's first rank runs some of the chains,
-//! and the rest help it with the likelihood. The first group also makes the pilot search.
+//! One run over several ranks. They form groups of `ranks_per_chain`. Each group's first rank runs
+//! some of the chains, and the rest help it with the likelihood. The first group also makes the
+//! pilot search.
 
 use std::path::PathBuf;
 use std::sync::Arc;
@@ -52,7 +53,8 @@ pub struct Spread {
 fn check_settings(spec: &RunSpec, ranks_per_chain: usize) -> Result<()> {
     if ranks_per_chain > 1 && spec.chains.log_likelihood {
         refuse!(
-            "--log-likelihood needs every observation on one rank; leave it or --ranks-per-chain out"
+            "--log-likelihood needs every observation on one rank; leave it or --ranks-per-chain \
+             out"
         );
     }
     Ok(())
@@ -106,7 +108,8 @@ impl Spread {
             let start = format!("start it with mpirun -n {ranks_per_chain}, or a multiple");
             let remedy = if HAS_MPI { &start } else { BUILD_WITH_MPI };
             refuse!(
-                "--ranks-per-chain {ranks_per_chain} must divide the number of MPI ranks, which is {size}; {remedy}"
+                "--ranks-per-chain {ranks_per_chain} must divide the number of MPI ranks, which \
+                 is {size}; {remedy}"
             );
         }
         check_settings(&prepared.spec, ranks_per_chain)?;
@@ -130,7 +133,8 @@ impl Spread {
         )
     }
 
-    /// Refuses now what a job with so many ranks a chain would refuse later. The run cannot be sampled afterwards.
+    /// Refuses now what a job with so many ranks a chain would refuse later. The run cannot be
+    /// sampled afterwards.
     pub fn rehearse(prepared: &mut Prepared, ranks_per_chain: usize) -> Result<()> {
         check_settings(&prepared.spec, ranks_per_chain)?;
         let ranks = Ranks::new(Team::new(Arc::new(Unconnected), 0, ranks_per_chain));

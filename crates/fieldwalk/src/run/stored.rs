@@ -188,7 +188,8 @@ impl Run {
         })
     }
 
-    /// The doubts about its `draws`. Those that it has not stored, because it is old or unfinished, are worked out.
+    /// The doubts about its `draws`. Those that it has not stored, because it is old or unfinished,
+    /// are worked out.
     pub(super) fn cautions(&self, draws: &Draws) -> Result<Cautions> {
         let source = self.source();
         let is_old = lacks_cautions(source.header());
@@ -295,7 +296,8 @@ impl<'a> Fitted<'a> {
         };
         let predictor = self.model.predictor(sampled, request)?;
         if !self.run.is_estimate() && !summary.converged() {
-            let warning = "the run has not converged, so its predictions are provisional; see `fieldwalk summary`";
+            let warning = "the run has not converged, so its predictions are provisional; see \
+                 `fieldwalk summary`";
             task.warn(Topic::Prediction, warning);
         }
         for doubt in summary.cautions.grave() {

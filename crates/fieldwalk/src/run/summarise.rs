@@ -73,7 +73,8 @@ fn summarise(path: &Path, asked: &SummarySettings, task: &Task) -> Result<Summar
     if let Some(size) = asked.superchain_size.filter(|size| !divides(*size, &draws)) {
         let chains = draws.chain_labels().len();
         refuse!(
-            "--superchain-size {size} must divide the file's {chains} chains into two groups or more"
+            "--superchain-size {size} must divide the file's {chains} chains into two groups or \
+             more"
         );
     }
     let mut spec = run
@@ -88,7 +89,8 @@ fn summarise(path: &Path, asked: &SummarySettings, task: &Task) -> Result<Summar
 }
 
 impl Session {
-    /// Summarises a run, finished or live, or any InferenceData file, and warns of all that is wrong with it.
+    /// Summarises a run, finished or live, or any InferenceData file, and warns of all that is
+    /// wrong with it.
     pub fn summarise(
         &self,
         path: impl AsRef<Path>,

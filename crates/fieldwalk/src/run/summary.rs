@@ -37,7 +37,8 @@ impl Nested {
         {
             Some(worst) if worst <= self.limit => {
                 format!(
-                    "Nested R-hat is at most {worst:.3} (limit {:.3}): the chains have forgotten their starts.\n",
+                    "Nested R-hat is at most {worst:.3} (limit {:.3}): the chains have forgotten \
+                     their starts.\n",
                     self.limit
                 )
             }
@@ -219,7 +220,8 @@ impl Summary {
                     None => "Converged",
                 };
                 format!(
-                    "{opening}: {size}, with R-hat at most {rhat:.3} and at least {:.0} effective draws.\n",
+                    "{opening}: {size}, with R-hat at most {rhat:.3} and at least {:.0} effective \
+                     draws.\n",
                     ess.floor()
                 )
             }

@@ -10,7 +10,8 @@ use crate::messages::{Error, Result};
 /// The keys of operations whose values are paths. Models declare their own.
 const PATH_KEYS: [&str; 5] = ["data", "output", "keep", "at", "test"];
 
-/// Reads a file's keys, with `_` in them as `-`, and with its paths made relative to the working folder.
+/// Reads a file's keys, with `_` in them as `-`, and with its paths made relative to the working
+/// folder.
 pub fn read(path: &Path, catalogue: &Catalogue) -> Result<Table> {
     let unreadable = |cause: &dyn std::fmt::Display| {
         Error::input(format!("cannot read {}: {cause}", path.display()))

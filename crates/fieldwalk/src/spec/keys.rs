@@ -1,4 +1,5 @@
-//! A run's description by the names of its settings. Flags, config files, stored runs and arguments all come this way.
+//! A run's description by the names of its settings. Flags, config files, stored runs and arguments
+//! all come this way.
 
 use std::fmt::Display;
 use std::path::Path;
@@ -136,7 +137,8 @@ impl RunSpec {
             .map_err(|cause| Error::input(format!("a setting is too large: {cause}")))
     }
 
-    /// A copy that has passed the checks of a config file, whose fields may have been set to anything.
+    /// A copy that has passed the checks of a config file, whose fields may have been set to
+    /// anything.
     pub(crate) fn checked(&self, catalogue: &Catalogue) -> Result<Self> {
         Ok(Self {
             data: self.data.clone(),
@@ -149,7 +151,8 @@ impl RunSpec {
         Self::from_keys(&text.parse().map_err(Error::input)?, catalogue)
     }
 
-    /// From a config file, whose paths start from its own folder. It may have the command's own keys, such as `output`.
+    /// From a config file, whose paths start from its own folder. It may have the command's own
+    /// keys, such as `output`.
     pub fn read(path: &Path, catalogue: &Catalogue) -> Result<Self> {
         let mut keys = config::read(path, catalogue)?;
         Self::drop_command_keys(&mut keys);
@@ -169,10 +172,12 @@ impl RunSpec {
             .map_err(|cause| Error::input(format!("a setting is too large: {cause}")))
     }
 
-    /// With one more setting, named as in a config file, and given as it would be typed: `with("neighbors", 30)`,
-    /// `with("max_time", "10m")`. Priors, fixed values and their like add up.
+    /// With one more setting, named as in a config file, and given as it would be typed:
+    /// `with("neighbors", 30)`, `with("max_time", "10m")`. Priors, fixed values and their like add
+    /// up.
     ///
-    /// A name that is none of the common settings is taken for a model's own, and is checked when the run starts.
+    /// A name that is none of the common settings is taken for a model's own, and is checked when
+    /// the run starts.
     pub fn with(mut self, name: &str, value: impl Display) -> Result<Self> {
         let name = name.replace('_', "-");
         let text = value.to_string();

@@ -52,7 +52,8 @@ pub struct ModelSettings {
     pub space_time: Option<SpaceTimeName>,
     /// By default the plane.
     pub geometry: Option<GeometryName>,
-    /// Its name in the session's catalogue. By default it follows from the other settings and the data's size.
+    /// Its name in the session's catalogue. By default it follows from the other settings and the
+    /// data's size.
     #[serde(rename = "model")]
     pub name: Option<String>,
     /// As in `matern(1.5, rotated) + exponential`.
@@ -126,7 +127,8 @@ impl ModelSettings {
             Some(text) => Ok(Formula::parse(text)?),
             None => {
                 refuse!(
-                    "--formula is missing; name the response and its trend, as in --formula \"y ~ 1\""
+                    "--formula is missing; name the response and its trend, as in --formula \"y ~ \
+                     1\""
                 )
             }
         }
@@ -166,7 +168,8 @@ impl ModelSettings {
             .for_each(|name| *name = name.trim().to_owned());
         if !self.area.is_empty() && self.area.len() != 2 * self.coords.len() {
             refuse!(
-                "--area needs two columns for each of the {} --coords, as in --area xmin,xmax,ymin,ymax",
+                "--area needs two columns for each of the {} --coords, as in --area \
+                 xmin,xmax,ymin,ymax",
                 self.coords.len()
             );
         }

@@ -59,7 +59,8 @@ pub struct ReadingSettings {
 }
 
 impl ReadingSettings {
-    /// For new data: these, and else those of the fit's that are about the data rather than one file's form.
+    /// For new data: these, and else those of the fit's that are about the data rather than one
+    /// file's form.
     pub(crate) fn after(&self, fit: &Self) -> Self {
         let or =
             |own: &Vec<String>, fit: &Vec<String>| if own.is_empty() { fit } else { own }.clone();

@@ -42,7 +42,8 @@ fn serialize_path<S: Serializer>(
 }
 
 impl RunSpec {
-    /// A `formula` in R's notation on some `data`, with these coordinate columns. All else is left to the defaults.
+    /// A `formula` in R's notation on some `data`, with these coordinate columns. All else is left
+    /// to the defaults.
     pub fn new(data: impl Into<Data>, formula: &str, coords: &[&str]) -> Self {
         let model = ModelSettings {
             formula: Some(formula.to_owned()),
@@ -60,12 +61,14 @@ impl RunSpec {
         self.data.as_ref().and_then(Data::path)
     }
 
-    /// Checks the chains' settings, and writes their defaults in, so that a stored run outlives a change of defaults.
+    /// Checks the chains' settings, and writes their defaults in, so that a stored run outlives a
+    /// change of defaults.
     pub(crate) fn resolve_chains(&mut self) -> Result<()> {
         let Self { chains, length, .. } = self;
         if chains.chain_id.is_some() && (length.draws.is_none() || length.until_converged) {
             refuse!(
-                "--chain-id needs --draws and no --until-converged, so that the jobs end with equally long chains"
+                "--chain-id needs --draws and no --until-converged, so that the jobs end with \
+                 equally long chains"
             );
         }
         let count = *chains.chains.insert(chains.count());

@@ -74,7 +74,8 @@ fn columns() -> SettingKind {
 }
 
 fn area() -> Setting {
-    let help = "fused, frk: columns with each observation's footprint, over which it is a mean; two on a line";
+    let help = "fused, frk: columns with each observation's footprint, over which it is a mean; \
+         two on a line";
     Setting::new("area", "XMIN,XMAX,YMIN,YMAX", columns(), help)
 }
 
@@ -85,13 +86,15 @@ fn of_model(catalogue: &Catalogue) -> Vec<Setting> {
             "formula",
             "FORMULA",
             Text,
-            "The response and the trend in R's notation, as in \"log(zinc) ~ sqrt(dist) + factor(soil)\"",
+            "The response and the trend in R's notation, as in \"log(zinc) ~ sqrt(dist) + \
+             factor(soil)\"",
         ),
         Setting::new(
             "coords",
             "X,Y",
             columns(),
-            "One to three coordinate columns [default: a raster's axes and time, or the points of GeoJSON]",
+            "One to three coordinate columns [default: a raster's axes and time, or the points of \
+             GeoJSON]",
         ),
         Setting::new(
             "time",
@@ -109,7 +112,8 @@ fn of_model(catalogue: &Catalogue) -> Vec<Setting> {
             "geometry",
             "GEOMETRY",
             SettingKind::one_of(&["plane", "sphere"]),
-            "sphere takes longitude,latitude in degrees, and measures chords in km [default: plane]",
+            "sphere takes longitude,latitude in degrees, and measures chords in km [default: \
+             plane]",
         ),
         Setting::new(
             "model",
@@ -121,7 +125,9 @@ fn of_model(catalogue: &Catalogue) -> Vec<Setting> {
             "cov",
             "COVARIANCE",
             Text,
-            "exponential, matern, matern(1.5), gaussian, cauchy or spherical; with options axes or rotated, and sums, as in \"matern(1.5, rotated) + exponential\" [default: exponential]",
+            "exponential, matern, matern(1.5), gaussian, cauchy or spherical; with options axes \
+             or rotated, and sums, as in \"matern(1.5, rotated) + exponential\" [default: \
+             exponential]",
         ),
         Setting::new(
             "error-sd",
@@ -139,7 +145,9 @@ fn of_model(catalogue: &Catalogue) -> Vec<Setting> {
             "prior",
             "NAME=DIST(..)",
             Repeated,
-            "A prior for beta, variance, range, decay, smoothness, nugget, ...: flat, normal(mean,sd), lognormal(mu,sigma), half_normal(sd), gamma(shape,rate), inv_gamma(shape,scale), uniform(a,b) or pc(value,probability). Repeatable",
+            "A prior for beta, variance, range, decay, smoothness, nugget, ...: flat, \
+             normal(mean,sd), lognormal(mu,sigma), half_normal(sd), gamma(shape,rate), \
+             inv_gamma(shape,scale), uniform(a,b) or pc(value,probability). Repeatable",
         ),
         Setting::new(
             "fix",
@@ -178,7 +186,8 @@ fn of_reading() -> Vec<Setting> {
             "select",
             "NAME=VALUE",
             Repeated,
-            "NetCDF: part of a dimension, as in level=850, lat=30..60 or time=2024-01-31. Repeatable",
+            "NetCDF: part of a dimension, as in level=850, lat=30..60 or time=2024-01-31. \
+             Repeatable",
         ),
         Setting::new(
             "separator",
@@ -202,7 +211,8 @@ fn of_reading() -> Vec<Setting> {
             "encoding",
             "NAME",
             Text,
-            "Of text, as in windows-1251 or shift_jis [default: UTF-8, UTF-16 or Windows-1252, detected]",
+            "Of text, as in windows-1251 or shift_jis [default: UTF-8, UTF-16 or Windows-1252, \
+             detected]",
         ),
     ]
 }
@@ -233,7 +243,8 @@ fn of_chains() -> Vec<Setting> {
             "sampler",
             "SAMPLER",
             samplers,
-            "All give the same posterior; auto is the fastest. gibbs and hmc are for spectral and mixture [default: auto]",
+            "All give the same posterior; auto is the fastest. gibbs and hmc are for spectral and \
+             mixture [default: auto]",
         ),
         Setting::new(
             "warmup",
@@ -251,7 +262,8 @@ fn of_chains() -> Vec<Setting> {
             "superchain-size",
             "N",
             Count(1, 512),
-            "Start each group of this many chains from one point, and report nested R-hat; for many short chains",
+            "Start each group of this many chains from one point, and report nested R-hat; for \
+             many short chains",
         ),
         Setting::switch(
             "log-likelihood",
@@ -261,7 +273,8 @@ fn of_chains() -> Vec<Setting> {
             "field-thin",
             "N",
             Count(0, MOST_SWEEPS),
-            "spectral, mixture, fused, frk: store the whole field at every Nth draw, or at none for 0 [default: 10 to 100]",
+            "spectral, mixture, fused, frk: store the whole field at every Nth draw, or at none \
+             for 0 [default: 10 to 100]",
         ),
         Setting::switch("save-warmup", "Store the warm-up's draws too"),
     ]
@@ -275,7 +288,8 @@ fn of_length() -> Vec<Setting> {
             "draws",
             "N",
             Count(1, MOST_SWEEPS),
-            "Draws in each chain; with --until-converged, the cap [default: until converged, up to 20,000, or fewer for a mixture]",
+            "Draws in each chain; with --until-converged, the cap [default: until converged, up \
+             to 20,000, or fewer for a mixture]",
         ),
         Setting::switch(
             "until-converged",
@@ -285,7 +299,8 @@ fn of_length() -> Vec<Setting> {
             "ess",
             "ESS",
             Number(Above(0.0)),
-            "The smallest bulk and tail effective sample size that counts as converged [default: 400]",
+            "The smallest bulk and tail effective sample size that counts as converged [default: \
+             400]",
         ),
         Setting::new(
             "rhat",
@@ -303,7 +318,8 @@ fn of_length() -> Vec<Setting> {
             "checkpoint-every",
             "TIME",
             Number(Seconds),
-            "The time between checkpoints; fractions of a second work. Large ones are spaced further, to take 2% of the time [default: 2]",
+            "The time between checkpoints; fractions of a second work. Large ones are spaced \
+             further, to take 2% of the time [default: 2]",
         ),
     ]
 }

@@ -54,7 +54,8 @@ impl Study {
         };
         if study.table().exists() && !study.runs().exists() && !output.is_forced() {
             refuse!(
-                Exists: "{} exists and is not a study's; replace it with --force, or give -o another folder",
+                Exists: "{} exists and is not a study's; replace it with --force, or give -o \
+                     another folder",
                 study.table().display()
             );
         }
@@ -78,7 +79,8 @@ impl Study {
         let task = &task.quiet();
         let keys = &self.plan.cells[cell];
         let (prepared, test) = prepare(keys, task)?;
-        // Named by what it is, so that finished cells survive edits to the grid and a move of the folder.
+        // Named by what it is, so that finished cells survive edits to the grid and a move of the
+        // folder.
         let essential = keys
             .iter()
             .filter(|(key, _)| *key != "data" && *key != TEST);
@@ -207,15 +209,17 @@ impl Study {
 }
 
 impl Session {
-    /// Fits every cell of a study's TOML `file` in a `folder`, and writes `results.csv` there. Cells that are finished are
-    /// kept, unless the folder is forced. If it is cancelled, it gives the cells so far, when they can be had in time.
+    /// Fits every cell of a study's TOML `file` in a `folder`, and writes `results.csv` there.
+    /// Cells that are finished are kept, unless the folder is forced. If it is cancelled, it gives
+    /// the cells so far, when they can be had in time.
     pub fn study(&self, file: impl AsRef<Path>, folder: impl Into<Output>) -> Result<StudyResults> {
         let file = file.as_ref().to_owned();
         let output = folder.into();
         self.perform(move |task| Study::new(&file, &output, task)?.run_all(task))
     }
 
-    /// Fits only one `cell`, counted from 1, as one job of several. [`Self::study`] then gathers them.
+    /// Fits only one `cell`, counted from 1, as one job of several. [`Self::study`] then gathers
+    /// them.
     pub fn study_cell(
         &self,
         file: impl AsRef<Path>,
@@ -238,8 +242,8 @@ impl Session {
         })
     }
 
-    /// Runs nothing, and writes Slurm scripts for a study in the folder `FOLDER.slurm`. It returns the shell command that
-    /// submits them.
+    /// Runs nothing, and writes Slurm scripts for a study in the folder `FOLDER.slurm`. It returns
+    /// the shell command that submits them.
     pub fn write_study_scripts(
         &self,
         file: impl AsRef<Path>,

@@ -136,7 +136,8 @@ impl Task {
     ) -> Result<()> {
         if needed > self.memory() {
             refuse!(
-                Memory: "this needs about {} of memory, and {} may be used; {}. If there is more, say so with --memory",
+                Memory: "this needs about {} of memory, and {} may be used; {}. If there is more, \
+                     say so with --memory",
                 bytes(needed),
                 bytes(self.memory()),
                 what_would_fit(self.memory() / needed)

@@ -7,12 +7,13 @@ use sysinfo::{ProcessRefreshKind, ProcessesToUpdate, System};
 /// The program itself, with its threads and buffers.
 pub const PROGRAM_BYTES: f64 = 1.5e7;
 
-/// Hands freed memory back to the system. glibc keeps it otherwise, which doubles the size of a rank that has dropped
-/// the others' shares.
+/// Hands freed memory back to the system. glibc keeps it otherwise, which doubles the size of a
+/// rank that has dropped the others' shares.
 pub fn return_freed() {
     #[cfg(all(target_os = "linux", target_env = "gnu"))]
     {
-        // SAFETY: this is the signature in malloc.h. The function locks the heaps and releases only free pages.
+        // SAFETY: this is the signature in malloc.h. The function locks the heaps and releases only
+        // free pages.
         #[allow(unsafe_code)]
         unsafe extern "C" {
             safe fn malloc_trim(pad: usize) -> std::ffi::c_int;

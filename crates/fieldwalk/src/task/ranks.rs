@@ -10,7 +10,8 @@ pub const HAS_MPI: bool = cfg!(feature = "mpi");
 /// The remedy if it was not.
 pub const BUILD_WITH_MPI: &str = "install it with `cargo install --locked --features mpi`";
 
-/// Several processes. The first runs operations and writes every file, and the others [`crate::Session::serve`] it.
+/// Several processes. The first runs operations and writes every file, and the others
+/// [`crate::Session::serve`] it.
 #[derive(Clone, Debug)]
 pub struct Ranks {
     pub(crate) world: Team,
@@ -33,8 +34,8 @@ impl Ranks {
         self.world.place() > 0
     }
 
-    /// On the first rank, lets the others go. False if they were left in the middle of a run, where they cannot be told,
-    /// so that the whole job must be ended. The journal keeps the run.
+    /// On the first rank, lets the others go. False if they were left in the middle of a run, where
+    /// they cannot be told, so that the whole job must be ended. The journal keeps the run.
     pub fn dismiss(&self) -> bool {
         let is_engaged =
             self.is_in_run.load(Ordering::Relaxed) || self.is_abandoned.load(Ordering::Relaxed);

@@ -9,7 +9,8 @@ use crate::messages::Observer;
 
 /// What operations run with. None of it changes a result.
 ///
-/// The default is silent, is never cancelled, has our models, and uses all the CPUs and memory that the process may.
+/// The default is silent, is never cancelled, has our models, and uses all the CPUs and memory that
+/// the process may.
 #[derive(Clone, Default)]
 pub struct Session {
     pub(super) observer: Option<Arc<dyn Observer>>,

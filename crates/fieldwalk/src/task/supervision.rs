@@ -1,8 +1,9 @@
 //! Running an operation so that its caller can always cancel.
 //!
-//! The work goes to a thread pool of its own, and the caller's thread only waits. Work that is cancelled stops at its next
-//! check, which for chains is a checkpoint. Some steps cannot be cut short, such as one dense factorization. The caller
-//! then leaves without the work, which ends by itself when that step does, and says nothing more.
+//! The work goes to a thread pool of its own, and the caller's thread only waits. Work that is
+//! cancelled stops at its next check, which for chains is a checkpoint. Some steps cannot be cut
+//! short, such as one dense factorization. The caller then leaves without the work, which ends by
+//! itself when that step does, and says nothing more.
 
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 use std::sync::atomic::Ordering;

@@ -1,6 +1,7 @@
 //! Nested dissection by straight cuts through the nodes' positions.
 //!
-//! On a five-point lattice a diagonal holds no more nodes than a row, and cuts off more, so diagonals are tried first.
+//! On a five-point lattice a diagonal holds no more nodes than a row, and cuts off more, so
+//! diagonals are tried first.
 
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
@@ -32,7 +33,8 @@ struct Graph<'a> {
     positions: &'a [[f32; 3]],
     links: &'a Lists<u32>,
     directions: &'static [[f32; 3]],
-    /// Whether a node is in an earlier separator. All other links of a part's nodes stay within the part.
+    /// Whether a node is in an earlier separator. All other links of a part's nodes stay within the
+    /// part.
     is_cut: Vec<AtomicBool>,
 }
 

@@ -1,5 +1,5 @@
-//! A kept factor, read as the normal distribution of the nodes x given the border's values b: its precision is A, and
-//! its mean is -A^-1 B b. Both passes go from the root down.
+//! A kept factor, read as the normal distribution of the nodes x given the border's values b: its
+//! precision is A, and its mean is -A^-1 B b. Both passes go from the root down.
 
 use super::Elimination;
 use super::front::Front;
@@ -26,8 +26,8 @@ pub struct Inverse<'a> {
 }
 
 impl Inverse<'_> {
-    /// The variance of a weighted sum, given as (column, weight). The visited node's row must have entries in all
-    /// those columns, and no node among them may be eliminated before it.
+    /// The variance of a weighted sum, given as (column, weight). The visited node's row must have
+    /// entries in all those columns, and no node among them may be eliminated before it.
     pub fn variance(&self, terms: impl Iterator<Item = (usize, f64)>) -> f64 {
         let terms = Vec::from_iter(
             terms.map(|(column, weight)| (self.front.place(self.ranks[column] as usize), weight)),
@@ -79,7 +79,8 @@ impl Factor<'_> {
             .collect()
     }
 
-    /// Takahashi's selected inverse, where b has this covariance. `visit` sees each node, and pushes its results.
+    /// Takahashi's selected inverse, where b has this covariance. `visit` sees each node, and
+    /// pushes its results.
     pub fn invert<T: Send>(
         &self,
         border: &Mat<f64>,

@@ -1,4 +1,5 @@
-//! One dense step of the elimination: a separator or a leaf, with all that its nodes are then linked to.
+//! One dense step of the elimination: a separator or a leaf, with all that its nodes are then
+//! linked to.
 
 use std::ops::Range;
 

@@ -1,8 +1,9 @@
 //! Multifrontal Cholesky elimination of a sparse matrix with a dense border, [[A, B], [B', C]].
 //!
-//! Only A's nodes are eliminated. What is left, -B'A^-1 B, is wanted for its own sake and need not be definite, so no
-//! library's factorization serves. A front holds only the border columns that touch the nodes under it, and the factor
-//! is kept only on request. Subtrees run in parallel, and no result depends on the thread count.
+//! Only A's nodes are eliminated. What is left, -B'A^-1 B, is wanted for its own sake and need not
+//! be definite, so no library's factorization serves. A front holds only the border columns that
+//! touch the nodes under it, and the factor is kept only on request. Subtrees run in parallel, and
+//! no result depends on the thread count.
 
 mod dissection;
 mod factor;
@@ -18,12 +19,13 @@ use crate::lists::Lists;
 
 /// The rows [A B]. Nodes come first in the numbering, and then the border's columns.
 pub trait Entries: Sync {
-    /// Passes each entry of a node's row to `add`, as (column, value). Entries in one column are summed. There may be
-    /// fewer than when the elimination was made, but no others.
+    /// Passes each entry of a node's row to `add`, as (column, value). Entries in one column are
+    /// summed. There may be fewer than when the elimination was made, but no others.
     fn row(&self, node: usize, add: impl FnMut(usize, f64));
 }
 
-/// The order of elimination, and the shape of its work. It serves all matrices with the same entries.
+/// The order of elimination, and the shape of its work. It serves all matrices with the same
+/// entries.
 pub struct Elimination {
     /// The nodes in order, and the place of each node and border column in that order.
     order: Vec<u32>,

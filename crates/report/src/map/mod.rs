@@ -38,7 +38,8 @@ pub struct Colouring {
 }
 
 impl Colouring {
-    /// Values over all but their extremes, spreads from zero, and signed errors to three either side of it.
+    /// Values over all but their extremes, spreads from zero, and signed errors to three either
+    /// side of it.
     pub fn new(ramp: Ramp, label: &str, values: impl IntoIterator<Item = f64>) -> Self {
         let [least, low, high, most] = quantiles(values, [0.0, 0.002, 0.998, 1.0]);
         let scale = match ramp {
@@ -188,7 +189,8 @@ impl MapExtent {
         }
     }
 
-    /// The columns and rows of about `budget` square pixels, or of the data's lattice if it has no more.
+    /// The columns and rows of about `budget` square pixels, or of the data's lattice if it has no
+    /// more.
     pub fn grid(&self, budget: usize) -> [usize; 2] {
         let across = (budget as f64 / self.aspect.clamp(1.0 / THINNEST, THINNEST)).sqrt();
         let square = [across, budget as f64 / across].map(|count| count.ceil() as usize);
@@ -250,8 +252,8 @@ impl MapExtent {
         self.finish(plot, name)
     }
 
-    /// Each point is two coordinates and a value. Many are averaged within at most `budget` pixels. Of signed errors a
-    /// pixel shows only the first, since those of neighbours cancel.
+    /// Each point is two coordinates and a value. Many are averaged within at most `budget` pixels.
+    /// Of signed errors a pixel shows only the first, since those of neighbours cancel.
     pub fn points(
         &self,
         [title, name]: [&str; 2],

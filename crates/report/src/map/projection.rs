@@ -1,4 +1,5 @@
-//! From coordinates to a flat picture. Both projections of the sphere keep areas (Snyder 1987, chapters 24 and 31).
+//! From coordinates to a flat picture. Both projections of the sphere keep areas (Snyder 1987,
+//! chapters 24 and 31).
 
 use std::f64::consts::{FRAC_PI_2, PI, SQRT_2};
 
@@ -20,7 +21,8 @@ fn direction([lon, lat]: [f64; 2]) -> [f64; 3] {
 }
 
 impl Projection {
-    /// For longitudes and latitudes in degrees. The globe is cut where data is scarcest, or else at the date line.
+    /// For longitudes and latitudes in degrees. The globe is cut where data is scarcest, or else at
+    /// the date line.
     pub(super) fn suiting(points: impl Iterator<Item = [f64; 2]> + Clone) -> Self {
         let directions = points
             .clone()

@@ -7,7 +7,8 @@ use fieldwalk_numerics::fft::Shape;
 use crate::geometry::{Point, Sites};
 use crate::kd_tree::KdTree;
 
-/// A lattice that nobody asked for may have this many cells for each site, or [`ALWAYS_ALLOWED`] in all.
+/// A lattice that nobody asked for may have this many cells for each site, or [`ALWAYS_ALLOWED`] in
+/// all.
 const MOST_CELLS_PER_SITE: f64 = 16.0;
 const ALWAYS_ALLOWED: f64 = 65_536.0;
 
@@ -52,7 +53,8 @@ impl Axis {
         }
     }
 
-    /// Where a coordinate lies, in steps from the origin. It is whole if the coordinate is a node's.
+    /// Where a coordinate lies, in steps from the origin. It is whole if the coordinate is a
+    /// node's.
     pub fn position(&self, coordinate: f64) -> f64 {
         let position = (coordinate - self.origin) / self.step;
         let is_node = (position - position.round()).abs() * self.step <= self.tolerance;
@@ -60,7 +62,8 @@ impl Axis {
     }
 }
 
-/// Up to three axes: those of space, then time. Cells are numbered with the first axis varying fastest.
+/// Up to three axes: those of space, then time. Cells are numbered with the first axis varying
+/// fastest.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Lattice {
     /// The axes, with unused ones last.
@@ -68,8 +71,9 @@ pub struct Lattice {
 }
 
 impl Lattice {
-    /// The lattice that planar sites of up to three axes lie on. Along an axis where they are scattered, its step is
-    /// their usual distance to a neighbour. If that takes absurdly many cells, the error is their number.
+    /// The lattice that planar sites of up to three axes lie on. Along an axis where they are
+    /// scattered, its step is their usual distance to a neighbour. If that takes absurdly many
+    /// cells, the error is their number.
     pub fn detect(sites: &Sites) -> Result<Self, f64> {
         let space = sites.space_axes();
         let used = sites.space_axes() + usize::from(sites.has_time());
@@ -77,7 +81,8 @@ impl Lattice {
         let mut found = Vec::from_iter(columns.iter().map(|values| regular::detect(values)));
         let allowed = (MOST_CELLS_PER_SITE * sites.len() as f64).max(ALWAYS_ALLOWED);
         let mut fewest = f64::INFINITY;
-        // Scattered coordinates that were rounded lie on a lattice too, but on one far too fine to use.
+        // Scattered coordinates that were rounded lie on a lattice too, but on one far too fine to
+        // use.
         for doubted in [0..0, 0..space, space..used] {
             found[doubted]
                 .iter_mut()
@@ -106,8 +111,9 @@ impl Lattice {
         Err(fewest)
     }
 
-    /// So many nodes along each axis, over the sites' bounding box. Where the sites have a spacing of their own that
-    /// needs nearly as many, it is kept, since the lattice's last rows may just be empty.
+    /// So many nodes along each axis, over the sites' bounding box. Where the sites have a spacing
+    /// of their own that needs nearly as many, it is kept, since the lattice's last rows may just
+    /// be empty.
     pub fn with_counts(sites: &Sites, counts: &[usize]) -> Self {
         let mut lattice = Self {
             axes: [Axis::UNUSED; 3],

@@ -1,4 +1,5 @@
-//! The spectrum of a sum of Gaussians whose axes are the lattice's: a sum of products of one-dimensional spectra.
+//! The spectrum of a sum of Gaussians whose axes are the lattice's: a sum of products of
+//! one-dimensional spectra.
 
 use std::f64::consts::TAU;
 
@@ -19,7 +20,8 @@ pub(super) fn cosines(size: usize) -> Vec<f64> {
         .collect()
 }
 
-/// The transform of exp(-j^2 / (2 `sd`^2)) over all whole j, at an axis's frequencies from `first` on.
+/// The transform of exp(-j^2 / (2 `sd`^2)) over all whole j, at an axis's frequencies from `first`
+/// on.
 fn line(sd: f64, (size, cosines): (usize, &[f64]), first: usize, out: &mut [f64]) {
     if size == 1 {
         return out.fill(1.0);
@@ -48,7 +50,8 @@ fn line(sd: f64, (size, cosines): (usize, &[f64]), first: usize, out: &mut [f64]
     let count = out.len();
     out.fill(0.0);
     let mut add = |start: usize, reversed: bool| {
-        // From one frequency to the next the density changes by a ratio, and the ratio by a constant.
+        // From one frequency to the next the density changes by a ratio, and the ratio by a
+        // constant.
         let decay = (-2.0 * rate).exp();
         let reach = (((VANISHES / rate).sqrt() + 1.0) as usize)
             .saturating_sub(start)
@@ -71,7 +74,8 @@ fn line(sd: f64, (size, cosines): (usize, &[f64]), first: usize, out: &mut [f64]
     add(size + 1 - first - count, true);
 }
 
-/// At the frequencies `kept` of `torus`. `lengths` is the unitless distance of one cell along each axis.
+/// At the frequencies `kept` of `torus`. `lengths` is the unitless distance of one cell along each
+/// axis.
 pub(super) fn spectrum(
     parts: &[Gaussian],
     lengths: [f64; 3],

@@ -1,6 +1,7 @@
 //! The eigenvalues of a covariance on a torus: its spectral density with all aliases folded in.
 //!
-//! They are the transform of the covariance's periodic sum, so its parameters mean what they do on the plane.
+//! They are the transform of the covariance's periodic sum, so its parameters mean what they do on
+//! the plane.
 
 mod aligned;
 mod oblique;
@@ -16,7 +17,8 @@ use crate::geometry::Metric;
 /// A Gaussian that falls by this many standard deviations within one cell is white noise.
 const WHITE: f64 = 8.5;
 
-/// The distinct frequencies of a torus. Along an axis in which the covariance is even, k and -k are kept once.
+/// The distinct frequencies of a torus. Along an axis in which the covariance is even, k and -k are
+/// kept once.
 pub struct Frequencies {
     fft: RealFft,
     /// The length of a cell along each axis.
@@ -28,7 +30,8 @@ pub struct Frequencies {
 }
 
 impl Frequencies {
-    /// `oblique` is the number of leading axes that a rotation mixes, and `time` the axis after those of space.
+    /// `oblique` is the number of leading axes that a rotation mixes, and `time` the axis after
+    /// those of space.
     pub fn new(torus: Shape, steps: [f64; 3], oblique: usize, time: Option<usize>) -> Self {
         let factors = time.map(|axis| {
             let space = std::array::from_fn(|other| if other < axis { torus[other] } else { 1 });
@@ -84,7 +87,8 @@ impl Frequencies {
         unfolded
     }
 
-    /// Sums `value(place in the half spectrum)` over all frequencies of the torus that equal each distinct one.
+    /// Sums `value(place in the half spectrum)` over all frequencies of the torus that equal each
+    /// distinct one.
     pub fn fold(&self, value: impl Fn(usize) -> f64) -> Vec<f64> {
         let mut sums = vec![0.0; self.count()];
         let width = self.kept[0];
@@ -100,7 +104,8 @@ impl Frequencies {
         sums
     }
 
-    /// The folded periodogram: for a circulant C with eigenvalues v, x'C x is the sum of v times this.
+    /// The folded periodogram: for a circulant C with eigenvalues v, x'C x is the sum of v times
+    /// this.
     pub fn power(&self, spectrum: &[Complex]) -> Vec<f64> {
         let scale = (self.fft.cells() as f64).recip();
         self.fold(|at| scale * spectrum[at].norm_sqr())
@@ -117,7 +122,8 @@ impl Frequencies {
         )
     }
 
-    /// The eigenvalues of a term, were its variance one. `None` if its ranges are too extreme to sum.
+    /// The eigenvalues of a term, were its variance one. `None` if its ranges are too extreme to
+    /// sum.
     pub fn eigenvalues(&self, term: &Term) -> Option<Vec<f64>> {
         let values = match (&term.time, self.factors.as_deref()) {
             (None, _) => self.isotropic(&term.correlation, &term.metric, 1.0)?,
@@ -163,8 +169,8 @@ impl Frequencies {
             .then_some(values)
     }
 
-    /// Gneiting's class decays too slowly in time to have a periodic sum. Each lag takes its nearest image, and the
-    /// negative eigenvalues that this may give are set to zero.
+    /// Gneiting's class decays too slowly in time to have a periodic sum. Each lag takes its
+    /// nearest image, and the negative eigenvalues that this may give are set to zero.
     fn transform_lags(&self, planes: &[Vec<f64>]) -> Vec<f64> {
         let size = self.fft.shape()[0];
         let area = planes[0].len();

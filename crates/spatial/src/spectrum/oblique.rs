@@ -1,7 +1,8 @@
-//! Periodic sums by visiting the lattice points in an ellipsoid: for rotated terms, and the spherical family.
+//! Periodic sums by visiting the lattice points in an ellipsoid: for rotated terms, and the
+//! spherical family.
 //!
-//! A narrow Gaussian covers few lags, and a wide one few frequencies, so each is summed where it is small (Ewald's
-//! method). One transform then takes all the narrow ones to the frequencies.
+//! A narrow Gaussian covers few lags, and a wide one few frequencies, so each is summed where it is
+//! small (Ewald's method). One transform then takes all the narrow ones to the frequencies.
 
 use std::f64::consts::TAU;
 
@@ -47,8 +48,9 @@ impl QuadraticForm {
             .product()
     }
 
-    /// Passes each line of lattice points within `radius` to `visit`: its wrapped row, its first lag and its length,
-    /// the first lag's scaled distance along the line, and the line's squared distance.
+    /// Passes each line of lattice points within `radius` to `visit`: its wrapped row, its first
+    /// lag and its length, the first lag's scaled distance along the line, and the line's squared
+    /// distance.
     fn lines(
         &self,
         radius: f64,
@@ -80,7 +82,8 @@ impl QuadraticForm {
         }
     }
 
-    /// Adds the periodic sum of a Gaussian to `table`, which keeps the first `width` places of each row.
+    /// Adds the periodic sum of a Gaussian to `table`, which keeps the first `width` places of each
+    /// row.
     fn add_gaussian(&self, part: Gaussian, torus: Shape, width: usize, table: &mut [f64]) {
         let rate = 0.5 / (part.sd * part.sd);
         let step = self.scales[0];

@@ -1,7 +1,7 @@
 //! Correlations as sums of Gaussians, whose periodic sums and transforms have closed forms.
 //!
-//! rho(u) = E exp(-u^2 / 4T), where T is gamma distributed for the Matérn. The trapezoid rule in log T converges
-//! geometrically, and to the same relative accuracy at every frequency.
+//! rho(u) = E exp(-u^2 / 4T), where T is gamma distributed for the Matérn. The trapezoid rule in
+//! log T converges geometrically, and to the same relative accuracy at every frequency.
 
 use std::f64::consts::PI;
 use std::sync::LazyLock;
@@ -28,7 +28,8 @@ impl Gaussian {
     }
 }
 
-/// The Gaussians wider than `narrowest`, and the total weight of the rest. `None` for the spherical family.
+/// The Gaussians wider than `narrowest`, and the total weight of the rest. `None` for the spherical
+/// family.
 pub(super) fn gaussians(correlation: &Correlation, narrowest: f64) -> Option<(Vec<Gaussian>, f64)> {
     let mut all = match correlation {
         Correlation::Gaussian => vec![Gaussian {
@@ -48,7 +49,8 @@ pub(super) fn gaussians(correlation: &Correlation, narrowest: f64) -> Option<(Ve
 }
 
 fn matern(smoothness: f64) -> Vec<Gaussian> {
-    // The transform in three dimensions raises the gamma's shape by 3 / 2. The rule's error is then about 1e-10.
+    // The transform in three dimensions raises the gamma's shape by 3 / 2. The rule's error is then
+    // about 1e-10.
     let shape = smoothness + 1.5;
     let step = (5.0 + 1.5 * shape).sqrt().recip();
     let constant = ln_gamma(smoothness);

@@ -17,7 +17,8 @@ pub trait PredictiveDistribution: Debug + Send + Sync + UnwindSafe + RefUnwindSa
     /// The least x with P(X ≤ x) ≥ `probability`, which is strictly between 0 and 1.
     fn quantile(&self, probability: f64) -> f64;
 
-    /// The continuous ranked probability score. By default it is twice the mean of the quantiles' pinball losses.
+    /// The continuous ranked probability score. By default it is twice the mean of the quantiles'
+    /// pinball losses.
     fn crps(&self, observed: f64) -> f64 {
         let loss = |level: f64| {
             let excess = self.quantile(level) - observed;
@@ -26,8 +27,8 @@ pub trait PredictiveDistribution: Debug + Send + Sync + UnwindSafe + RefUnwindSa
         2.0 * levels().map(loss).sum::<f64>() / LEVELS as f64
     }
 
-    /// The mean and the standard deviation of exp(`rate` X). By default they are those over the quantiles, which miss
-    /// part of a heavy tail.
+    /// The mean and the standard deviation of exp(`rate` X). By default they are those over the
+    /// quantiles, which miss part of a heavy tail.
     fn moments_of_exponential(&self, rate: f64) -> (f64, f64) {
         moments_of(levels().map(|level| (rate * self.quantile(level)).exp()))
     }

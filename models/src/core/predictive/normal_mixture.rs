@@ -6,7 +6,8 @@ use statrs::distribution::{ContinuousCDF, Normal};
 
 use super::distribution::PredictiveDistribution;
 
-/// The width that stands in for none, as of a noiseless prediction at an observed site. Its square is zero.
+/// The width that stands in for none, as of a noiseless prediction at an observed site. Its square
+/// is zero.
 const POINT_MASS: f64 = 1e-170;
 
 fn normal_density(z: f64) -> f64 {
@@ -69,8 +70,9 @@ impl NormalMixture {
         (centre, self.average(spread).sqrt())
     }
 
-    /// E|X - X'| / 2, which is the integral of F (1 - F). The trapezoid rule is exact to rounding for so smooth
-    /// an integrand, and cheaper than the sum over pairs when there are many components.
+    /// E|X - X'| / 2, which is the integral of F (1 - F). The trapezoid rule is exact to rounding
+    /// for so smooth an integrand, and cheaper than the sum over pairs when there are many
+    /// components.
     fn half_mean_difference(&self) -> f64 {
         let step = 0.5 * self.narrowest();
         let low = self.span(-7.5).0;

@@ -17,7 +17,8 @@ enum Shape {
 }
 
 impl Predictive {
-    /// An equal mixture of normal distributions, each a mean and a standard deviation: one for each posterior draw.
+    /// An equal mixture of normal distributions, each a mean and a standard deviation: one for each
+    /// posterior draw.
     pub fn normal_mixture(components: Vec<(f64, f64)>) -> Self {
         Self(Shape::Normals(NormalMixture::new(components)))
     }

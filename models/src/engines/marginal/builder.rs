@@ -42,15 +42,16 @@ impl Marginal {
     pub(crate) fn always_factor_setting() -> Setting {
         Setting::switch(
             "always-factor",
-            "factor the covariance matrix for every proposal, even where the log likelihood could be interpolated to 1e-6",
+            "factor the covariance matrix for every proposal, even where the log likelihood could \
+             be interpolated to 1e-6",
         )
     }
 
     pub(crate) fn refine_setting() -> Setting {
         Setting::switch(
             "refine",
-            "take more neighbours, or the exact model, if the approximation shifts a mean by over 0.25 standard \
-             deviations [default: on, unless you give --model or --neighbors]",
+            "take more neighbours, or the exact model, if the approximation shifts a mean by over \
+             0.25 standard deviations [default: on, unless you give --model or --neighbors]",
         )
     }
 

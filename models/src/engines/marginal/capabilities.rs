@@ -152,7 +152,8 @@ impl Shareable for MarginalModel {
                 .approximation(&self.readings.under(Rules::First), Detail::Doubled(0), None);
         if !on_every_row.is_ok_and(|approximation| approximation.sharing().is_some()) {
             refuse!(
-                "an exact likelihood cannot be split, and on few points nngp and sfsa are exact too; use one rank a chain"
+                "an exact likelihood cannot be split, and on few points nngp and sfsa are exact \
+                 too; use one rank a chain"
             );
         }
         self.helpers = Some(helpers);

@@ -153,8 +153,8 @@ impl MarginalModel {
             .ok_or(Error::Singular)?;
         parameters.standardise(&mut best.values, None);
 
-        // The delta method, along the principal axes of the profile's curvature. Given those, the log scale has
-        // variance 2 / n.
+        // The delta method, along the principal axes of the profile's curvature. Given those, the
+        // log scale has variance 2 / n.
         let (spreads, axes) = symmetric_eigen(&peak.covariance).ok_or(Error::Singular)?;
         let shift = |axis: usize| {
             let position = moved(

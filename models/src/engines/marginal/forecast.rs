@@ -9,7 +9,8 @@ use super::plan::Detail;
 use crate::core::error::Result;
 use crate::core::{Cost, Forecast};
 
-/// Evaluations in the survey of one ladder, and as many as it takes to lay out the check's reference.
+/// Evaluations in the survey of one ladder, and as many as it takes to lay out the check's
+/// reference.
 const SURVEY: usize = 30;
 const CHECK: usize = 15;
 /// For each site, of the check's own tree and order.

@@ -16,7 +16,8 @@ pub(crate) const LARGEST_DEFAULT_EXACT: usize = 1000;
 /// Up to this many sites, an approximation that may refine itself may become exact.
 pub(crate) const LARGEST_REFINED_EXACT: usize = 3000;
 
-/// Whether `rows` lie at so few `sites` that the exact model costs no more than nngp would on them all.
+/// Whether `rows` lie at so few `sites` that the exact model costs no more than nngp would on them
+/// all.
 pub(super) fn pools_to_exact(rows: usize, sites: usize) -> bool {
     /// The exact model on s sites costs about as much as nngp on s^3 / this many rows.
     const ROWS_PER_CUBED_SITE: usize = 3375;
@@ -67,7 +68,8 @@ pub(crate) trait Form: Send + Sync {
     /// The same with its neighbours doubled so many `times`, for this many `sites`.
     fn doubled(&self, times: usize, sites: usize) -> Arc<dyn Form>;
 
-    /// The neighbours with which nngp would cost as much. `None` if it costs too much to check a coarser form against.
+    /// The neighbours with which nngp would cost as much. `None` if it costs too much to check a
+    /// coarser form against.
     fn equivalent_neighbors(&self, _sites: usize) -> Option<usize> {
         Some(self.neighbors())
     }
@@ -163,7 +165,8 @@ impl Form for NeighborForm {
         points: &[Point],
         choice: Choice,
     ) -> Result<Box<dyn Approximation>> {
-        // Conditioning on all earlier points is the chain rule, which one dense factorization does faster.
+        // Conditioning on all earlier points is the chain rule, which one dense factorization does
+        // faster.
         if self.0 >= points.len() - 1 {
             return DenseForm.approximation(space, points, choice);
         }
@@ -194,7 +197,8 @@ impl Form for NeighborForm {
     }
 
     fn prediction_memory(&self, load: &PredictionLoad<'_>) -> PredictionMemory {
-        /// Bytes a new point of its neighbours among the observations and their weights, and the neighbours that those are for.
+        /// Bytes a new point of its neighbours among the observations and their weights, and the
+        /// neighbours that those are for.
         const KRIGING: (f64, usize) = (280.0, 47);
         let further = self.0.saturating_sub(KRIGING.1) as f64;
         PredictionMemory {

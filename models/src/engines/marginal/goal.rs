@@ -61,8 +61,8 @@ impl Goal for MarginalPosterior<'_> {
         self.check_cancelled()?;
         let Some(pilot) = found else {
             refuse!(
-                "the priors and fixed values exclude every start, or make the covariance matrix singular at each; \
-                 widen the priors, or free the nugget"
+                "the priors and fixed values exclude every start, or make the covariance matrix \
+                 singular at each; widen the priors, or free the nugget"
             )
         };
         Ok(pilot)

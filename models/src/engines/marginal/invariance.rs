@@ -63,7 +63,8 @@ impl Case {
         .unwrap()
     }
 
-    /// Each sampler's test quantities in turn. Data comes from the case's own priors; `sampled` is what the sampler believes.
+    /// Each sampler's test quantities in turn. Data comes from the case's own priors; `sampled` is
+    /// what the sampler believes.
     fn drifts(&self, sampled: &FieldSpec, replications: u64) -> Vec<Drift> {
         let template = self.model(&self.spec, normals(SITES, &mut rng(4)));
         // One layout for all replications, so that they share one likelihood.
@@ -292,7 +293,8 @@ fn the_sfsa_sweep_is_invariant_for_a_sum_in_space_and_time() {
 
 #[test]
 fn the_test_catches_a_missing_jacobian() {
-    // Leaving out the Jacobian of a log divides the density by the value, which adds one to this shape.
+    // Leaving out the Jacobian of a log divides the density by the value, which adds one to this
+    // shape.
     let sound = case(DenseForm, "exponential", &CONJUGATE);
     let mut planted = sound.spec.clone();
     planted

@@ -1,5 +1,5 @@
-//! Conditional simulation, by Matheron's rule: draw the field afresh at old and new sites together, then add the
-//! kriged difference between the real observations and that field's own.
+//! Conditional simulation, by Matheron's rule: draw the field afresh at old and new sites together,
+//! then add the kriged difference between the real observations and that field's own.
 
 use std::sync::Arc;
 
@@ -20,8 +20,8 @@ use crate::structures::{Approximation, Rows};
 /// The fresh field is exact up to this many sites in all, and nngp beyond.
 const LARGEST_EXACT: usize = 1000;
 const NEIGHBORS: usize = 31;
-/// A noiseless field at close or repeated sites is singular, so the fresh one has a thousandth of the observations'
-/// noise, within these shares of its variance.
+/// A noiseless field at close or repeated sites is singular, so the fresh one has a thousandth of
+/// the observations' noise, within these shares of its variance.
 const ROUGHENING: (f64, f64) = (1e-12, 1e-9);
 /// Simulations that share a posterior draw are made together, up to this many numbers or draws.
 const VALUES_TOGETHER: usize = 1 << 22;

@@ -1,5 +1,5 @@
-//! A model's cost in seconds whatever its size: a miniature is timed, and scaled by the work, which goes by the distinct
-//! sites.
+//! A model's cost in seconds whatever its size: a miniature is timed, and scaled by the work, which
+//! goes by the distinct sites.
 
 use std::sync::Arc;
 
@@ -14,13 +14,15 @@ use crate::engines::subsample::{noise_columns, some_places};
 
 /// A covariance, in the floating-point operations that a factorization gets through meanwhile.
 const ENTRY: f64 = 100.0;
-/// The most work in an evaluation of a miniature, unless its fewest sites take more: about a tenth of a second.
+/// The most work in an evaluation of a miniature, unless its fewest sites take more: about a tenth
+/// of a second.
 pub(super) const MOST_WORK: f64 = 3e9;
 const MOST_SITES: usize = 50_000;
 const MOST_COVARIATES: usize = 32;
 /// The most rows of a miniature's block with its neighbours and the knots.
 const LARGEST_BLOCK: f64 = 700.0;
-/// Neighbourhoods are factored several at a time, so fewer than this would be timed with idle lanes.
+/// Neighbourhoods are factored several at a time, so fewer than this would be timed with idle
+/// lanes.
 const FEWEST_NEIGHBOURHOODS: usize = 8;
 /// Threads share an evaluation in parts of about this many sites.
 const SITES_IN_PART: usize = 256;
@@ -76,7 +78,8 @@ impl Size {
         factoring + sites * width * width
     }
 
-    /// The same matrices where that is affordable, since speed varies with the size of the matrices.
+    /// The same matrices where that is affordable, since speed varies with the size of the
+    /// matrices.
     pub(super) fn shrunk(self) -> Self {
         let workload = match self.workload {
             Workload::Blocks {

@@ -1,8 +1,9 @@
 //! The marginal-likelihood engine.
 //!
 //! A structure turns covariance parameters into log |C| and [X y]' C^-1 [X y]. The field and the
-//! coefficients are integrated out, and the overall scale nearly so. That leaves a few coordinates, at one
-//! factorization for each proposal. The scale and the coefficients are then drawn at no further cost.
+//! coefficients are integrated out, and the overall scale nearly so. That leaves a few coordinates,
+//! at one factorization for each proposal. The scale and the coefficients are then drawn at no
+//! further cost.
 
 mod builder;
 mod capabilities;

@@ -149,7 +149,8 @@ impl MarginalModel {
         })
     }
 
-    /// The factor at each of some `values`, under a plan that is needed for nothing else. `None` if one is singular.
+    /// The factor at each of some `values`, under a plan that is needed for nothing else. `None` if
+    /// one is singular.
     pub(super) fn factor_each(
         &self,
         plan: &Plan,

@@ -12,7 +12,8 @@ use crate::covariance::CovarianceParameters;
 use crate::structures::neighbors::{Choice, Nngp};
 use crate::structures::{Factoring, Structure};
 
-/// Whole patches keep the close pairs that tell the nugget from the field, which a random sample would lose.
+/// Whole patches keep the close pairs that tell the nugget from the field, which a random sample
+/// would lose.
 const PATCH_SIZE: usize = 128;
 const ONE_IN: usize = 16;
 const FEWEST_SITES: usize = 20_000;
@@ -38,7 +39,8 @@ impl Factoring for Patches {
 }
 
 impl MarginalModel {
-    /// Not for little data, nor for a sum of covariances, between whose modes only all the data can choose.
+    /// Not for little data, nor for a sum of covariances, between whose modes only all the data can
+    /// choose.
     pub(super) fn has_patches(&self) -> bool {
         self.site_count() >= FEWEST_SITES && !self.parameters().is_sum()
     }

@@ -1,11 +1,13 @@
-//! Everything that decides which approximate likelihood a run has. It is stored with the run, ahead of the pilot.
+//! Everything that decides which approximate likelihood a run has. It is stored with the run, ahead
+//! of the pilot.
 
 use fieldwalk_samplers::Tape;
 use fieldwalk_spatial::{MOST_AXES, Metric};
 
 use crate::core::error::{Error, Result};
 
-/// What a plan under the second rules starts with. One under the first starts with its metric's number of rows.
+/// What a plan under the second rules starts with. One under the first starts with its metric's
+/// number of rows.
 const SECOND_RULES: f64 = -2.0;
 const MOST_DOUBLINGS: usize = 8;
 
@@ -16,13 +18,15 @@ pub(crate) struct Plan {
     pub(crate) detail: Detail,
     /// What judges nearness.
     pub(crate) metric: Metric,
-    /// The parameter values under which neighbours are chosen. Without them, geometry alone decides.
+    /// The parameter values under which neighbours are chosen. Without them, geometry alone
+    /// decides.
     pub(crate) guide: Option<Vec<f64>>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Rules {
-    /// Those of format 1: every row stands alone, and the model has the neighbours that were asked for.
+    /// Those of format 1: every row stands alone, and the model has the neighbours that were asked
+    /// for.
     First,
     /// Rows that share a site are pooled.
     Second,

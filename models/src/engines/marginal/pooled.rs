@@ -45,8 +45,8 @@ impl Structure for Pooled {
         Some(self.means_of(&split).factor(process)?.add(split.scatter))
     }
 
-    /// With a row's precision w and share a, and the means' Q: its diagonal entry is w (1 - a) + a^2 Q_ss, and its
-    /// entry of the product is w (r - mean) + a (Q mean)_s.
+    /// With a row's precision w and share a, and the means' Q: its diagonal entry is w (1 - a) +
+    /// a^2 Q_ss, and its entry of the product is w (r - mean) + a (Q mean)_s.
     fn precision(&self, process: &Process, residuals: &[f64]) -> Option<Precision> {
         let means = self.pooling.average(residuals, process.nugget);
         let of_means = self

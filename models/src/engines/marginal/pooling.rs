@@ -1,11 +1,14 @@
-//! Rows that share a site, split exactly into their precision-weighted means and the scatter about those.
+//! Rows that share a site, split exactly into their precision-weighted means and the scatter about
+//! those.
 //!
-//! Such rows share one value of the field, so the scatter is noise alone, and independent of the means:
+//! Such rows share one value of the field, so the scatter is noise alone, and independent of the
+//! means:
 //!
 //! Z' C^-1 Z = (the same for the means) + sum over rows of w (z - mean) (z - mean)',
 //! log |C| = (the same for the means) - sum over rows of log w + sum over sites of log (sum of w),
 //!
-//! where w is a row's precision. Only the means need the field's covariance, so only they are approximated.
+//! where w is a row's precision. Only the means need the field's covariance, so only they are
+//! approximated.
 
 use std::sync::Arc;
 
@@ -24,7 +27,8 @@ const ROWS_TOGETHER: usize = 512;
 pub(crate) struct Pooling {
     pub(super) rows: Arc<Rows>,
     pub(super) sites: Groups,
-    /// One row for each site. Unless the pooling is steady, its values and noise only serve to choose neighbours.
+    /// One row for each site. Unless the pooling is steady, its values and noise only serve to
+    /// choose neighbours.
     pub(super) means: Arc<Rows>,
     weights: Weights,
     /// The least of each part of the noise, among the rows that share a site.
@@ -32,8 +36,8 @@ pub(crate) struct Pooling {
 }
 
 enum Weights {
-    /// The noise of every pooled row is a multiple of this one, so the weights do not depend on the nugget. The scatter
-    /// is at a nugget of one.
+    /// The noise of every pooled row is a multiple of this one, so the weights do not depend on the
+    /// nugget. The scatter is at a nugget of one.
     Steady { noise: Noise, scatter: Factor },
     /// Every evaluation reads every row, so here is a copy with each site's rows side by side.
     Varying { rows: Rows, sites: Groups },
@@ -47,8 +51,8 @@ pub(super) struct Split {
 }
 
 impl Pooling {
-    /// `None` if no rows share a site. With `no_nugget`, rows without a known error would have infinite weights, so
-    /// they stay apart.
+    /// `None` if no rows share a site. With `no_nugget`, rows without a known error would have
+    /// infinite weights, so they stay apart.
     pub(crate) fn new(rows: &Arc<Rows>, no_nugget: bool) -> Option<Self> {
         let group = |rows: &Rows| {
             Groups::of_repeated_among(&rows.points, |row| {

@@ -1,4 +1,5 @@
-//! Prediction: universal kriging at each of some posterior draws, with the coefficients integrated out.
+//! Prediction: universal kriging at each of some posterior draws, with the coefficients integrated
+//! out.
 
 use std::sync::Arc;
 

@@ -10,14 +10,15 @@ use super::shifts::Probe;
 use crate::core::caution::ApproximationCheck;
 use crate::core::error::Result;
 
-/// Twice the neighbours share part of an error, so small data with such a shift is held to four times as many.
+/// Twice the neighbours share part of an error, so small data with such a shift is held to four
+/// times as many.
 const SUSPECT: f64 = 0.1;
 /// In space and time even those may share it, so up to this many sites the second look is exact.
 const MOST_SITES_LOOKED_AT_EXACTLY: usize = 2000;
 /// More neighbours seldom remove such a shift.
 const HOPELESS: f64 = 2.0;
-/// The most sites for one, two and three doublings of the neighbours. The last two are set so that a
-/// factorization costs about as much as the exact model's at its own limit.
+/// The most sites for one, two and three doublings of the neighbours. The last two are set so that
+/// a factorization costs about as much as the exact model's at its own limit.
 const DOUBLING_BUDGETS: [usize; 3] = [usize::MAX, 30_000, 5000];
 
 /// What the check found. It is stored after the plan.
@@ -88,7 +89,8 @@ impl Assessment {
 }
 
 impl MarginalModel {
-    /// Checks a plan around the modes that were `found` under it. If the model may, it refines the plan until that passes.
+    /// Checks a plan around the modes that were `found` under it. If the model may, it refines the
+    /// plan until that passes.
     pub(super) fn check_and_refine<G: Goal>(
         &self,
         goal: &G,

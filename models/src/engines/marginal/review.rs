@@ -26,8 +26,8 @@ const DRAWS_JUDGED: usize = 4000;
 /// The exact model takes minutes at this many sites.
 const AFFORDABLE_EXACT: usize = 5000;
 
-pub(super) const TRY_A_SUM: &str = "The data may vary at two scales: try a sum of two terms, such as --cov \
-                                    \"exponential + exponential\"";
+pub(super) const TRY_A_SUM: &str = "The data may vary at two scales: try a sum of two terms, such \
+     as --cov \"exponential + exponential\"";
 
 impl MarginalModel {
     /// The start of a pilot, and the rest of it, which an estimate lacks.
@@ -72,8 +72,8 @@ impl MarginalModel {
                 .cloned()
                 .unwrap_or_default();
             notes.push(format!(
-                "{asked} would shift {name} by {shift:.2} standard deviations, so this run uses {used}; \
-                 give --model or --neighbors to choose for yourself"
+                "{asked} would shift {name} by {shift:.2} standard deviations, so this run uses \
+                 {used}; give --model or --neighbors to choose for yourself"
             ));
         }
         notes
@@ -141,8 +141,9 @@ impl MarginalModel {
         } = &check;
         let Some((name, shift)) = check.worst() else {
             return Some(Caution::mild(format!(
-                "{used} could not be checked, because the covariance matrix is singular under {reference}. \
-                 Use a rougher covariance, or a prior that keeps the nugget from zero"
+                "{used} could not be checked, because the covariance matrix is singular under \
+                 {reference}. Use a rougher covariance, or a prior that keeps the nugget from \
+                 zero"
             )));
         };
         let more = self
@@ -166,13 +167,14 @@ impl MarginalModel {
         let sites = self.site_count();
         (rows >= 2 * sites && !self.scheme.asked.is_exact()).then(|| {
             Caution::grave(format!(
-                "this run approximates its {rows} rows one by one, though they lie at {sites} sites, which can put \
-                 the posterior far off. Fit it again, which pools them"
+                "this run approximates its {rows} rows one by one, though they lie at {sites} \
+                 sites, which can put the posterior far off. Fit it again, which pools them"
             ))
         })
     }
 
-    /// The pilot learns where the matrix turns singular, so its proposals may seldom fail though the draws press on that edge.
+    /// The pilot learns where the matrix turns singular, so its proposals may seldom fail though
+    /// the draws press on that edge.
     pub(super) fn doubt_vanishing_nugget(&self, draws: &Draws) -> Result<Option<Caution>> {
         if !self.parameters().nugget().is_free() || self.has_known_errors {
             return Ok(None);
@@ -184,8 +186,9 @@ impl MarginalModel {
         let share = chosen.iter().filter(is_at_edge).count() as f64 / chosen.len() as f64;
         Ok((share > WEIGHTY).then(|| {
             Caution::grave(format!(
-                "in {:.0}% of the draws the nugget is so near zero that the covariance matrix is almost singular, which \
-                 cuts the posterior off. Look for repeated rows; if the data has no noise, fix a small nugget with --fix",
+                "in {:.0}% of the draws the nugget is so near zero that the covariance matrix is \
+                 almost singular, which cuts the posterior off. Look for repeated rows; if the \
+                 data has no noise, fix a small nugget with --fix",
                 100.0 * share
             ))
         }))
@@ -228,8 +231,9 @@ impl MarginalModel {
                 let due = 100.0 * modes[1].1;
                 let got = 100.0 * visits(1);
                 Caution::grave(format!(
-                    "{found}, and the chains did not visit them in proportion: the second holds about {due:.0}% of the mass \
-                 and has {got:.0}% of the draws, with {crossings} crossings. {advice}"
+                    "{found}, and the chains did not visit them in proportion: the second holds \
+                     about {due:.0}% of the mass and has {got:.0}% of the draws, with {crossings} \
+                     crossings. {advice}"
                 ))
             } else {
                 Caution::mild(format!("{found}, so its means describe neither. {advice}"))
@@ -237,7 +241,8 @@ impl MarginalModel {
         ))
     }
 
-    /// The modes as draws report them, with their shares. Some differ only in the order of their terms.
+    /// The modes as draws report them, with their shares. Some differ only in the order of their
+    /// terms.
     fn distinct_modes(&self, pilot: &Pilot) -> Vec<(Vec<f64>, f64)> {
         let mut modes: Vec<(Vec<f64>, f64)> = Vec::new();
         let mut reference: Option<Vec<f64>> = None;

@@ -71,8 +71,9 @@ impl<'a> Posterior<'a> {
             .evaluate_with(&*self.structure, self.table.as_ref(), position)
     }
 
-    /// Whether the posterior is likely to have arms that the surrogate missed, in which its jumps would stick. Little
-    /// data gives such shapes, and also makes the slice steps that follow them affordable.
+    /// Whether the posterior is likely to have arms that the surrogate missed, in which its jumps
+    /// would stick. Little data gives such shapes, and also makes the slice steps that follow them
+    /// affordable.
     fn is_awkward(&self) -> bool {
         let acceptance = self.pilot.acceptance();
         acceptance < 0.4

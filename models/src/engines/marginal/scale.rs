@@ -1,20 +1,23 @@
 //! A close approximation q to a density of one variable, with an exact quantile function.
 //!
-//! The overall log scale t of the covariance is carried as its quantile u under q, where q is fitted to t's
-//! conditional density given the other parameters. The target in u is p(t) / q(t). That is nearly constant, so
-//! the other parameters move as if t were integrated out, and it is exact however rough q is.
+//! The overall log scale t of the covariance is carried as its quantile u under q, where q is
+//! fitted to t's conditional density given the other parameters. The target in u is p(t) / q(t).
+//! That is nearly constant, so the other parameters move as if t were integrated out, and it is
+//! exact however rough q is.
 
 /// The grid ends where the log density has fallen this far.
 const DEPTH: f64 = 14.0;
 const SEGMENTS: usize = 48;
 
-/// Log-linear between the nodes of an even grid, with exponential tails out to the edges of the support.
+/// Log-linear between the nodes of an even grid, with exponential tails out to the edges of the
+/// support.
 #[derive(Clone, Debug)]
 pub(super) struct ScaleGrid {
     pieces: Vec<Piece>,
     /// The log of q's mass before normalising.
     log_total: f64,
-    /// The log of the density's integral by the trapezoid rule, which is smooth in the other parameters.
+    /// The log of the density's integral by the trapezoid rule, which is smooth in the other
+    /// parameters.
     pub(super) log_integral: f64,
 }
 
@@ -37,8 +40,8 @@ impl Piece {
 }
 
 impl ScaleGrid {
-    /// Fits to `density`, a log density on `support`, which has a peak near `guess` or uphill from it, and
-    /// falls off over about `spread`.
+    /// Fits to `density`, a log density on `support`, which has a peak near `guess` or uphill from
+    /// it, and falls off over about `spread`.
     pub(super) fn new(
         density: impl Fn(f64) -> f64,
         support: (f64, f64),
@@ -156,7 +159,8 @@ fn climb(
     best.1.is_finite().then_some(best)
 }
 
-/// About where the density falls to `floor` on the way from `mode` to `edge`, or the edge if it does not.
+/// About where the density falls to `floor` on the way from `mode` to `edge`, or the edge if it
+/// does not.
 fn reach(density: &impl Fn(f64) -> f64, mode: f64, edge: f64, spread: f64, floor: f64) -> f64 {
     let at = |distance: f64| {
         if distance >= (edge - mode).abs() {

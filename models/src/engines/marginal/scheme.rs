@@ -16,7 +16,8 @@ use crate::structures::Terms;
 use crate::structures::neighbors::Choice;
 use crate::structures::{Approximation, Case, Rows, Structure};
 
-/// The exact model on s sites is worth its cost, in place of m neighbours, up to where s^2 is this many m^3.
+/// The exact model on s sites is worth its cost, in place of m neighbours, up to where s^2 is this
+/// many m^3.
 const SQUARED_SITES_PER_CUBED_NEIGHBOR: f64 = 8.0;
 const MOST_SITES_CHECKED_EXACTLY: usize = 5000;
 const POINTWISE_NEIGHBORS: usize = 60;
@@ -189,8 +190,8 @@ impl Scheme {
         Ok(scheme)
     }
 
-    /// The form as it was asked for, laid out to suit these `values`. In space alone, geometry picks neighbours
-    /// nearly as well as a guide does, and the layout then needs no second pass.
+    /// The form as it was asked for, laid out to suit these `values`. In space alone, geometry
+    /// picks neighbours nearly as well as a guide does, and the layout then needs no second pass.
     pub(super) fn plan_at(&self, parameters: &CovarianceParameters, values: &[f64]) -> Plan {
         let guide = self.space.has_time().then(|| values.to_vec());
         Plan {

@@ -20,9 +20,11 @@ use crate::core::{FieldSpec, PilotRecord};
 use crate::covariance::{Coordinates, CovarianceParameters};
 use crate::structures::Factoring;
 
-/// Up to this many observations, a posterior may well have several modes, and looking for them is cheap.
+/// Up to this many observations, a posterior may well have several modes, and looking for them is
+/// cheap.
 pub(super) const SMALL: usize = 500;
-/// Neighbours are chosen again while that would stretch some direction by more than this, against another.
+/// Neighbours are chosen again while that would stretch some direction by more than this, against
+/// another.
 const TOLERABLE_STRETCH: f64 = 1.25;
 const MOST_NEW_LAYOUTS: usize = 3;
 /// A standard deviation of the coordinates, which are logs.
@@ -76,7 +78,8 @@ impl MarginalModel {
         }
     }
 
-    /// Climbs from the most promising starts, and then from wherever a survey of the scales finds another mode.
+    /// Climbs from the most promising starts, and then from wherever a survey of the scales finds
+    /// another mode.
     pub(super) fn find_modes<G: Goal>(&self, goal: &G) -> Result<(Plan, G::Found)> {
         let (plan, found) = self.first_climb(goal)?;
         let mut starts = G::modes(&found);
@@ -153,7 +156,8 @@ impl MarginalModel {
         Ok((plan, found))
     }
 
-    /// The plan that suits a `mode`, if it is worth a new layout. A guide that `is_guess` always is.
+    /// The plan that suits a `mode`, if it is worth a new layout. A guide that `is_guess` always
+    /// is.
     fn better_plan(&self, plan: &Plan, mode: &[f64], is_guess: bool) -> Option<Plan> {
         let (values, _) = self.coordinates.decode(mode)?;
         let metric = self.parameters().search_metric(&values);
@@ -202,7 +206,8 @@ impl MarginalModel {
             self.check_and_refine(&goal, self.find_modes(&goal)?)?;
         let structure = self.factoring(&plan)?;
         let [rng, own_rng] = &mut [0, 1].map(|id| stream(ChainKey { seed, id }, 0, Purpose::Pilot));
-        // A narrow posterior is nearly normal, so its curvature can place the table, which then serves the surrogate.
+        // A narrow posterior is nearly normal, so its curvature can place the table, which then
+        // serves the surrogate.
         let is_narrow = pilot.spreads().iter().all(|spread| *spread < NARROW);
         let early = is_narrow
             .then(|| self.tabulate(&*structure, &pilot, cancelled, own_rng))
@@ -230,7 +235,8 @@ impl MarginalModel {
     }
 }
 
-/// The posterior mode under nngp, as a start for other models: in their `parameters`' coordinates, scale included.
+/// The posterior mode under nngp, as a start for other models: in their `parameters`' coordinates,
+/// scale included.
 pub(crate) fn rough_mode(
     spec: &FieldSpec,
     observations: &Observations,
@@ -261,7 +267,8 @@ pub(crate) fn rough_mode(
         .to_vec())
 }
 
-/// The largest factor by which going from one metric to the other lengthens one direction against another.
+/// The largest factor by which going from one metric to the other lengthens one direction against
+/// another.
 fn stretch(from: &Metric, to: &Metric) -> Option<f64> {
     let size = from.rows().len();
     let square = Mat::from_fn(size, size, |i, j| {

@@ -1,8 +1,9 @@
 //! How far an approximation shifts each posterior mean, against a finer one.
 //!
-//! An error in the log likelihood matters only as far as it varies over the posterior. If it has the slope b along a
-//! principal axis, per standard deviation, the mean moves by b standard deviations along that axis. The scale and the
-//! coefficients also move directly, by the difference between the two least-squares fits.
+//! An error in the log likelihood matters only as far as it varies over the posterior. If it has
+//! the slope b along a principal axis, per standard deviation, the mean moves by b standard
+//! deviations along that axis. The scale and the coefficients also move directly, by the difference
+//! between the two least-squares fits.
 
 use fieldwalk_numerics::dense::{moved, symmetric_eigen};
 use rayon::prelude::*;
@@ -30,7 +31,8 @@ impl Factoring for Known<'_> {
     }
 }
 
-/// The posterior at one position. Its variables are in the order of the draws, and positive ones are logs.
+/// The posterior at one position. Its variables are in the order of the draws, and positive ones
+/// are logs.
 struct Section {
     log_density: f64,
     means: Vec<f64>,
@@ -154,8 +156,8 @@ impl<'a, G: Goal> Probe<'a, G> {
         })
     }
 
-    /// Each variable's mean under the approximation less that under the `finer` plan, in standard deviations. `None` if
-    /// that plan's covariance matrix is singular.
+    /// Each variable's mean under the approximation less that under the `finer` plan, in standard
+    /// deviations. `None` if that plan's covariance matrix is singular.
     pub(super) fn shifts(&self, finer: &Plan) -> Result<Option<Vec<f64>>> {
         let positions = Vec::from_iter(self.axes.iter().flat_map(|arms| &arms.positions));
         let values = positions

@@ -1,8 +1,9 @@
 //! Looking for other modes, at every scale from the sites' spacing to their extent.
 //!
-//! Data with structure at two scales has a mode for each, and a climb finds only the nearer. So the survey walks away from
-//! a mode, halving or doubling its ranges. At each step it lets the nugget and the variances settle, which traces the
-//! density's ridge. A rise along that ridge is the foot of another mode.
+//! Data with structure at two scales has a mode for each, and a climb finds only the nearer. So the
+//! survey walks away from a mode, halving or doubling its ranges. At each step it lets the nugget
+//! and the variances settle, which traces the density's ridge. A rise along that ridge is the foot
+//! of another mode.
 
 use rayon::prelude::*;
 
@@ -101,7 +102,8 @@ impl MarginalModel {
     }
 }
 
-/// Moves a rung uphill along one coordinate in whole steps. Returns what a parabola says is still to gain.
+/// Moves a rung uphill along one coordinate in whole steps. Returns what a parabola says is still
+/// to gain.
 fn settle(density: &(impl Fn(&[f64]) -> f64 + Sync), rung: &mut Rung, coordinate: usize) -> f64 {
     let stepped = |from: &Rung, direction: f64| {
         let mut position = from.position.clone();

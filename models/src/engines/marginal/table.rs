@@ -1,8 +1,9 @@
 //! The likelihood's factor as a polynomial, over the box that holds the posterior.
 //!
-//! log |C| and Z' C^-1 Z are smooth in the few coordinates, and much data leaves the posterior narrow. So some dozens of
-//! factorizations give them to nearly their rounding error, and a chain needs no more until it leaves the box. Where
-//! that accuracy is not reached and confirmed, there is no table.
+//! log |C| and Z' C^-1 Z are smooth in the few coordinates, and much data leaves the posterior
+//! narrow. So some dozens of factorizations give them to nearly their rounding error, and a chain
+//! needs no more until it leaves the box. Where that accuracy is not reached and confirmed, there
+//! is no table.
 
 use fieldwalk_numerics::dense::{Mat, add_scaled, dot, moved, symmetric_eigen};
 use fieldwalk_numerics::interpolate::{Goal, Interpolant};
@@ -14,17 +15,21 @@ use super::search::SMALL;
 use crate::core::factor::Factor;
 use crate::structures::Factoring;
 
-/// The largest error in the log likelihood. It grows beyond ten million observations, as rounding does.
+/// The largest error in the log likelihood. It grows beyond ten million observations, as rounding
+/// does.
 const TOLERANCE: f64 = 1e-6;
 const TOLERANCE_PER_OBSERVATION: f64 = 1e-13;
-/// The most factorizations, for one to four coordinates. A run without a table makes a thousand or more.
+/// The most factorizations, for one to four coordinates. A run without a table makes a thousand or
+/// more.
 const BUDGETS: [usize; 4] = [50, 300, 600, 700];
 /// With more columns in Z, the table would be larger than it is worth storing.
 const WIDEST: usize = 100;
-/// Along each axis, the box is this much wider than all but this share of the posterior at either end.
+/// Along each axis, the box is this much wider than all but this share of the posterior at either
+/// end.
 const MARGIN: f64 = 1.2;
 const TAIL: f64 = 0.002;
-/// Errors are measured under this many draws of the coefficients, spread this many times wider than their posterior.
+/// Errors are measured under this many draws of the coefficients, spread this many times wider than
+/// their posterior.
 const PROBES: usize = 12;
 const PROBE_SPREAD: f64 = 3.0;
 
@@ -196,8 +201,9 @@ impl MarginalModel {
         })
     }
 
-    /// The log likelihood is -(log |C| + v'(Z' C^-1 Z)v / scale) / 2 with v = (-g, 1), so it is linear in a factor's entries.
-    /// These are its slopes, for coefficients and scales from the posterior's far tails.
+    /// The log likelihood is -(log |C| + v'(Z' C^-1 Z)v / scale) / 2 with v = (-g, 1), so it is
+    /// linear in a factor's entries. These are its slopes, for coefficients and scales from the
+    /// posterior's far tails.
     fn probes(&self, at: &Evaluated, rng: &mut Stream) -> Option<Vec<Vec<f64>>> {
         let probe = |index: usize| {
             let (log_scale, _) = self.at_quantile(
@@ -230,8 +236,8 @@ impl MarginalModel {
         (0..PROBES).map(probe).collect()
     }
 
-    /// Whether a stored table still gives this likelihood, at a point where all its terms count. Damage to the rest of a
-    /// pilot only spoils proposals, but here it would change the posterior.
+    /// Whether a stored table still gives this likelihood, at a point where all its terms count.
+    /// Damage to the rest of a pilot only spoils proposals, but here it would change the posterior.
     pub(super) fn confirms(&self, structure: &dyn Factoring, table: &FactorTable) -> bool {
         let position = table
             .region
@@ -246,7 +252,8 @@ impl MarginalModel {
 
     pub(super) fn describe_table(&self, table: &FactorTable) -> String {
         format!(
-            "the likelihood is interpolated from {} factorizations, and checked to {:.0e} in its log",
+            "the likelihood is interpolated from {} factorizations, and checked to {:.0e} in its \
+             log",
             table.interpolant.terms(),
             self.tolerance()
         )
@@ -325,7 +332,8 @@ mod tests {
             .collect()
     }
 
-    /// The chains make the same moves with and without the table, so they can have no other posterior.
+    /// The chains make the same moves with and without the table, so they can have no other
+    /// posterior.
     #[test]
     fn chains_are_those_that_factor_every_time() {
         let conflicting_prior = |spec: &mut FieldSpec, inputs| {

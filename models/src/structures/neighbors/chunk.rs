@@ -1,4 +1,5 @@
-//! A self-contained, spatially compact share of the neighbourhoods, with its own copy of the rows they use.
+//! A self-contained, spatially compact share of the neighbourhoods, with its own copy of the rows
+//! they use.
 
 use std::sync::Arc;
 
@@ -33,7 +34,8 @@ pub(super) struct Conditionals<'a> {
 }
 
 impl Chunk {
-    /// From neighbourhoods of `size` rows each, own point last. Row `rows.len() + k` stands for `targets[k]`.
+    /// From neighbourhoods of `size` rows each, own point last. Row `rows.len() + k` stands for
+    /// `targets[k]`.
     pub(super) fn new(rows: &Rows, targets: &[Point], neighbourhoods: &[u32], size: usize) -> Self {
         let mut used = neighbourhoods.to_vec();
         used.sort_unstable();

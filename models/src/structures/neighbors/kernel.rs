@@ -1,7 +1,8 @@
 //! Eight neighbourhoods factored at once, one in each SIMD lane.
 //!
-//! A neighbourhood is m conditioning points and then its own point. The last row of its Cholesky factor gives
-//! that point's conditional distribution. Data columns ride along as extra rows, which whitens them too.
+//! A neighbourhood is m conditioning points and then its own point. The last row of its Cholesky
+//! factor gives that point's conditional distribution. Data columns ride along as extra rows, which
+//! whitens them too.
 
 use std::cell::Cell;
 
@@ -13,7 +14,8 @@ use crate::core::observations::Noise;
 use crate::covariance::Process;
 use crate::structures::Rows;
 
-/// Rows laid out for gathering: the coordinates in use, the data columns, and the noise unless all have the same.
+/// Rows laid out for gathering: the coordinates in use, the data columns, and the noise unless all
+/// have the same.
 pub(super) struct Records {
     values: Vec<f64>,
     stride: usize,
@@ -52,7 +54,8 @@ impl Records {
         }
     }
 
-    /// Reads each cache line in order, which the hardware streams far faster than the gathers would miss.
+    /// Reads each cache line in order, which the hardware streams far faster than the gathers would
+    /// miss.
     pub(super) fn warm(&self) {
         std::hint::black_box(
             self.values
@@ -103,7 +106,8 @@ impl Batch {
         }
     }
 
-    /// Loads the neighbourhoods whose `members` are given point by point, with a record for each lane.
+    /// Loads the neighbourhoods whose `members` are given point by point, with a record for each
+    /// lane.
     #[inline(always)]
     fn gather<S: Simd>(
         &mut self,
@@ -141,8 +145,9 @@ impl Batch {
         self.diagonal.copy_from_slice(&self.pivots[..size]);
     }
 
-    /// Factors the conditioning points, and returns each own point's conditional variance, which the caller
-    /// must check. `None` if the conditioning points' covariance is singular in any lane.
+    /// Factors the conditioning points, and returns each own point's conditional variance, which
+    /// the caller must check. `None` if the conditioning points' covariance is singular in any
+    /// lane.
     #[inline(always)]
     pub(super) fn factor<S: Simd>(
         &mut self,
@@ -239,7 +244,8 @@ impl Batch {
     }
 }
 
-/// Finishes one column of several rows together, so that their sums overlap and share the pivot row's loads.
+/// Finishes one column of several rows together, so that their sums overlap and share the pivot
+/// row's loads.
 #[inline(always)]
 fn eliminate<S: Simd, const ROWS: usize>(
     simd: S,

@@ -1,7 +1,8 @@
-//! The nearest-neighbour Gaussian process (Vecchia 1988; Datta and others 2016), in its response form.
+//! The nearest-neighbour Gaussian process (Vecchia 1988; Datta and others 2016), in its response
+//! form.
 //!
-//! In max-min order, each observation conditions on m nearby earlier ones, noise included. The first
-//! m + 1 condition on all earlier ones, so they form one dense block, the *head*.
+//! In max-min order, each observation conditions on m nearby earlier ones, noise included. The
+//! first m + 1 condition on all earlier ones, so they form one dense block, the *head*.
 
 mod chunk;
 mod kernel;
@@ -40,7 +41,8 @@ const TARGETS_IN_CHUNK: usize = 256;
 pub(crate) fn check_neighbors(neighbors: usize) -> Result<()> {
     if neighbors > MOST_NEIGHBORS {
         refuse!(
-            "{neighbors} neighbours would be far slower than the exact model; use up to {MOST_NEIGHBORS}, usually 15 to 30"
+            "{neighbors} neighbours would be far slower than the exact model; use up to \
+             {MOST_NEIGHBORS}, usually 15 to 30"
         );
     }
     Ok(())
@@ -241,7 +243,8 @@ impl Structure for Neighbourhoods {
         Some(self.head.factor(process)?.add(rest))
     }
 
-    /// Q = sum over points of b b' / variance, where b is 1 at the point and minus the weights at its neighbours.
+    /// Q = sum over points of b b' / variance, where b is 1 at the point and minus the weights at
+    /// its neighbours.
     fn precision(&self, process: &Process, residuals: &[f64]) -> Option<Precision> {
         let head = self.head.precision(
             process,

@@ -7,9 +7,11 @@ use super::stations::Stations;
 use crate::covariance::Process;
 use crate::structures::Rows;
 
-/// Candidates for a new point from each coarser level of the ordering, which has a third as many points.
+/// Candidates for a new point from each coarser level of the ordering, which has a third as many
+/// points.
 const PER_LEVEL: usize = 24;
-/// The tree measures nearness by one term, so the points that matter to the others lie farther down its lists.
+/// The tree measures nearness by one term, so the points that matter to the others lie farther down
+/// its lists.
 const PER_LEVEL_IN_SUM: usize = 160;
 /// An observation's coarser levels each have this many times fewer points.
 const COARSENING: usize = 8;
@@ -20,7 +22,8 @@ const SPREAD_LEVELS: usize = 2;
 pub(crate) enum Choice {
     /// From so many times as many of the nearest, by geometry alone.
     Geometric(usize),
-    /// The nearest, and a few from coarser levels. It is five times quicker than the others, and nearly as good.
+    /// The nearest, and a few from coarser levels. It is five times quicker than the others, and
+    /// nearly as good.
     Spread,
     /// By what they tell under a likely process.
     Guided(Guide),
@@ -76,7 +79,8 @@ impl Search {
         )
     }
 
-    /// `count` earlier rows for a `row` beyond the first `count` + 1. `placed` is as [`Self::new`] gave it.
+    /// `count` earlier rows for a `row` beyond the first `count` + 1. `placed` is as [`Self::new`]
+    /// gave it.
     pub(super) fn for_row(
         &self,
         rows: &Rows,

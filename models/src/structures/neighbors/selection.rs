@@ -1,8 +1,8 @@
 //! Choosing the points that a point conditions on.
 //!
-//! The nearest points often huddle on one side and repeat each other: along a satellite track, or at the edge of a
-//! gap. So more candidates are found than are needed, and taken greedily by how far each lowers the point's
-//! conditional variance.
+//! The nearest points often huddle on one side and repeat each other: along a satellite track, or
+//! at the edge of a gap. So more candidates are found than are needed, and taken greedily by how
+//! far each lowers the point's conditional variance.
 
 use fieldwalk_numerics::simd::{LANES, Lanes, Pack, Simd, Task};
 use fieldwalk_spatial::{
@@ -15,7 +15,8 @@ use crate::structures::Rows;
 /// Candidates for each neighbour of an observation.
 pub(super) const CANDIDATES: usize = 4;
 
-/// `count` of an observation's `nearest` earlier ones, which `placed` puts in the search space like `target`.
+/// `count` of an observation's `nearest` earlier ones, which `placed` puts in the search space like
+/// `target`.
 ///
 /// Four fifths are simply the nearest, which a smooth field cannot do without. The rest are
 /// chosen under an exponential covariance with a range of three
@@ -123,7 +124,8 @@ impl Task for Greedy<'_> {
         let packed = pack_points(points);
         let scratch = &mut Scratch::default();
         let packs = packed.len();
-        // Given the points chosen so far: each candidate's covariance with the target, and its variance.
+        // Given the points chosen so far: each candidate's covariance with the target, and its
+        // variance.
         let mut shared = vec![Pack::ZERO; packs];
         let mut variances = vec![Pack::splat(covariance.variance()); packs];
         covariance.fill_column(&packed, target, scratch, &mut shared);
@@ -182,7 +184,8 @@ impl Task for Greedy<'_> {
     }
 }
 
-/// Gains that differ by rounding alone count as tied, so that grids give the same choice in any units.
+/// Gains that differ by rounding alone count as tied, so that grids give the same choice in any
+/// units.
 #[inline(always)]
 fn first_largest(gains: &[f64]) -> usize {
     let mut best = 0;

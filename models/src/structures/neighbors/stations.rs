@@ -1,8 +1,9 @@
 //! Stations that each have a time series.
 //!
-//! A reading's nearest are all its own station's, or all its own day's. It needs both, and the other stations'
-//! readings just before and after. So the stations go one after another in max-min order, each in order of time, and a
-//! reading's candidates are many times at the nearest stations and a few at farther ones.
+//! A reading's nearest are all its own station's, or all its own day's. It needs both, and the
+//! other stations' readings just before and after. So the stations go one after another in max-min
+//! order, each in order of time, and a reading's candidates are many times at the nearest stations
+//! and a few at farther ones.
 
 use fieldwalk_spatial::{Groups, KdTree, Point, SearchSpace, max_min_ranks};
 
@@ -61,7 +62,8 @@ impl Stations {
         ranks
     }
 
-    /// Adds rows that come before an observed `point`: `reach` at its own station, and fewer at each farther one.
+    /// Adds rows that come before an observed `point`: `reach` at its own station, and fewer at
+    /// each farther one.
     pub(super) fn add_earlier(&self, point: &Point, reach: usize, candidates: &mut Vec<u32>) {
         let place = self.space.place(&timeless(point, self.time_axis));
         let time = point[self.time_axis];

@@ -17,7 +17,8 @@ const PROJECTION: u16 = 3074;
 const METHOD: u16 = 3075;
 const DEGREE: u16 = 9102;
 
-/// A CF attribute, the place in it, and the keys that may hold that number; the first is the one to write.
+/// A CF attribute, the place in it, and the keys that may hold that number; the first is the one to
+/// write.
 type Parameter = (&'static str, usize, &'static [u16]);
 
 const MERIDIAN: Parameter = ("longitude_of_central_meridian", 0, &[3080, 3088, 3084]);
@@ -253,7 +254,8 @@ pub(super) fn mapping_of(keys: &Keys, is_geographic: bool) -> Option<Attributes>
     Some(attributes)
 }
 
-/// GDAL and PROJ trust well-known text over the CF attributes, which they read with offsets in metres whatever the unit.
+/// GDAL and PROJ trust well-known text over the CF attributes, which they read with offsets in
+/// metres whatever the unit.
 pub(super) fn wkt_of(mapping: &Attributes, (unit, metres): (&str, f64)) -> Option<String> {
     let name = text(mapping, "grid_mapping_name")?;
     let first = |name: &str| numbers(mapping, name).first().copied();
