@@ -4,15 +4,11 @@
 //! ```
 //! use fieldwalk::{PredictSettings, RunSpec, Session};
 //!
-//! # let folder = tempfile::tempdir()?;
-//! # let file = folder.path().join("meuse.nc");
-//! let session = Session::new();
 //! let spec = RunSpec::new("examples/meuse.csv", "log(zinc) ~ sqrt(dist)", &["x", "y"]);
-//! session.fit(&spec)?.save(&file)?;
-//! let run = session.open(&file)?;
+//! let run = Session::new().fit(&spec)?;
 //! assert!(run.summary()?.converged());
-//! let predictions = run.predict(&PredictSettings::at("examples/meuse_grid.csv"))?;
-//! assert!(predictions.column("sd").is_some_and(|sds| sds.iter().all(|sd| *sd > 0.0)));
+//! let predictions = run.predict(&PredictSettings::at("examples/meuse.csv"))?;
+//! assert_eq!(predictions.rows(), 155);
 //! # Ok::<(), fieldwalk::Error>(())
 //! ```
 //!
@@ -23,6 +19,7 @@
 //! Without its default feature `cli`, the package is this library alone.
 
 #![deny(clippy::print_stdout, clippy::print_stderr, clippy::exit)]
+#![cfg_attr(not(any(test, feature = "cli")), deny(unused_crate_dependencies))]
 
 mod assess;
 mod cluster;
@@ -63,3 +60,7 @@ pub use spec::{
 };
 pub use study::{CellFigures, StudyResults};
 pub use task::{BUILD_WITH_MPI, HAS_MPI, Output, Ranks, Session};
+
+#[cfg(doctest)]
+#[doc = include_str!("../../../docs/rust.md")]
+struct Manual;

@@ -13,6 +13,8 @@ mod cells;
 mod conditional;
 mod domain;
 mod estimate;
+#[cfg(test)]
+mod estimate_tests;
 mod footprint;
 #[cfg(test)]
 mod invariance;

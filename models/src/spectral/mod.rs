@@ -25,6 +25,7 @@ mod sampler;
 pub(crate) mod search;
 mod settings;
 pub(crate) mod solver;
+mod state;
 #[cfg(test)]
 mod tests;
 pub(crate) mod vecchia;

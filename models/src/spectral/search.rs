@@ -11,9 +11,9 @@ use rand::RngExt;
 
 use super::conditional::Conditional;
 use super::preconditioner::Approach;
-use super::sampler::redraw;
 use super::settings::MOST_CELLS;
 use super::solver::Solver;
+use super::state::redraw;
 use super::{Spectral, padding};
 use crate::core::PilotRecord;
 use crate::core::error::{Error, Result};
