@@ -202,21 +202,25 @@ fn a_torn_tail_is_noted_and_damage_is_refused() {
 #[test]
 fn a_journal_that_cannot_be_read_back_is_kept() {
     let scratch = Scratch::new();
-    let line =
-        format!("ulimit -n 30; exec \"$0\" fit {MEUSE} --chains 20 --draws 4 --warmup 2 -o run.nc");
-    let mut shell = std::process::Command::new("sh");
-    let ran = Ran::from(
-        shell
-            .args(["-c", &line, env!("CARGO_BIN_EXE_fieldwalk")])
-            .current_dir(scratch.path(""))
-            .output()
-            .unwrap(),
-    );
+    let mut child = scratch
+        .command(&format!("{FIT} --draws 1000000 -o run.nc"))
+        .spawn()
+        .unwrap();
+    wait_for(&mut child, || has_draws(&scratch, "run.nc"));
+    let [log, hidden] = ["run.nc.journal/run.log", "hidden"].map(|name| scratch.path(name));
+    std::fs::rename(&log, &hidden).unwrap();
+    std::process::Command::new("sh")
+        .args(["-c", &format!("kill -USR1 {}", child.id())])
+        .status()
+        .unwrap();
+    let ran = Ran::from(child.wait_with_output().unwrap());
     assert!(
         ran.status == Some(1) && ran.err.contains("fieldwalk resume"),
         "{}",
         ran.err
     );
-    scratch.ok("resume run.nc");
-    assert_eq!(scratch.bits("run.nc").len(), 20);
+    std::fs::rename(&hidden, &log).unwrap();
+    let draws = scratch.json("summary run.nc")["draws"].as_u64().unwrap() + 5;
+    scratch.ok(&format!("resume run.nc --draws {draws}"));
+    assert_eq!(scratch.json("summary run.nc")["draws"], draws);
 }

@@ -335,7 +335,7 @@ fn what_they_cannot_do_is_refused() {
         ),
         (
             "--model frk --fix lattice_variance=1",
-            "it has beta, variance, range, nugget",
+            "it has beta, nugget, variance, range",
         ),
         ("--model fused --blocks 60", "--blocks"),
         ("--model fused --lattice 9", "each of the 2"),

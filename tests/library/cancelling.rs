@@ -20,7 +20,7 @@ fn a_fit_that_is_cancelled_at_any_stage_resumes_to_the_same_draws() {
         let path = folder.path().join("run.nc");
         let error = Listener::session(stage).0.fit_to(&spec, &path).unwrap_err();
         assert_eq!(error.kind(), ErrorKind::Cancelled);
-        // A caller who has left may have been told of a round too few.
+        // Work that was left behind may have gone on to a later checkpoint.
         let draws = 2 * error.draws_kept().unwrap() + 500;
         let resumed = Session::new()
             .resume(&path, &LengthSettings::of_draws(draws))
@@ -63,10 +63,16 @@ fn cancelled_work_in_memory_or_on_a_table_leaves_nothing() {
         .unwrap();
     let (session, _) = Listener::session(|event| matches!(event, Event::Progress(_)));
     let map = folder.path().join("map.csv");
-    let error = session
-        .open(&path)
-        .unwrap()
-        .predict_to(&fieldwalk::PredictSettings::grid(&[1000, 1000]), &map);
+    let run = session.open(&path).unwrap();
+    let error = run.predict_to(&fieldwalk::PredictSettings::grid(&[1000, 1000]), &map);
     assert_eq!(error.unwrap_err().kind(), ErrorKind::Cancelled);
     assert!(!map.exists());
+    let small = fieldwalk::PredictSettings::grid(&[2, 2]);
+    assert_eq!(
+        run.predict(&small).unwrap_err().kind(),
+        ErrorKind::Cancelled
+    );
+    run.in_session(&Session::new())
+        .predict_to(&small, &map)
+        .unwrap();
 }

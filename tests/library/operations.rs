@@ -168,6 +168,10 @@ fn an_estimate_of_simulated_data_has_the_likelihood_that_it_says() {
         &[("variance", 1.0), ("range", 0.2), ("nugget", 0.2)],
     );
     let simulated = session.simulate(&truth, &settings).unwrap();
+    let reseeded = session
+        .simulate(&truth.clone().with("seed", 2).unwrap(), &settings)
+        .unwrap();
+    assert_ne!(reseeded.values(), simulated.values());
     let data = ["x", "y"].iter().fold(Columns::new(), |data, name| {
         data.with_numbers(name, simulated.column(name).unwrap())
     });

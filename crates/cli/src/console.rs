@@ -81,7 +81,11 @@ impl Observer for Console {
     }
 
     fn is_cancelled(&self) -> bool {
-        signals::interrupted()
+        signals::interrupted() || signals::warned()
+    }
+
+    fn is_patient(&self) -> bool {
+        !signals::interrupted()
     }
 }
 

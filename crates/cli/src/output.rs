@@ -83,9 +83,10 @@ pub fn sample_and_print(path: &Path, sample: impl FnOnce() -> Result<Run>) -> Re
             "Interrupted at {count} draws a chain. Carry on with:\n  {}",
             resume_command(path)
         )),
-        None if error.kind() == ErrorKind::Cancelled => {
-            console::say("Interrupted before any work was stored.")
-        }
+        None if error.kind() == ErrorKind::Cancelled => console::say(format_args!(
+            "Interrupted before sampling; {} is as it was.",
+            path.display()
+        )),
         None => {}
     })
 }

@@ -10,6 +10,8 @@ use signal_hook::flag::{register, register_conditional_shutdown};
 use crate::status::Status;
 
 static INTERRUPTED: LazyLock<Arc<AtomicBool>> = LazyLock::new(Arc::default);
+/// By a scheduler, which leaves minutes in which to checkpoint.
+static WARNED: LazyLock<Arc<AtomicBool>> = LazyLock::new(Arc::default);
 
 /// From now on Ctrl-C, SIGTERM and a scheduler's SIGUSR1 ask to stop, and no longer kill. A second
 /// Ctrl-C ends the process at once. If a handler cannot be set, its signal kills the process, which
@@ -23,7 +25,7 @@ pub fn listen() {
         let _ = register(SIGINT, impatient);
     }
     #[cfg(unix)]
-    let _ = register(signal_hook::consts::SIGUSR1, INTERRUPTED.clone());
+    let _ = register(signal_hook::consts::SIGUSR1, WARNED.clone());
     for signal in [SIGINT, SIGTERM] {
         let _ = register(signal, INTERRUPTED.clone());
     }
@@ -33,6 +35,10 @@ pub fn listen() {
 pub fn survive_size_limit() {
     #[cfg(unix)]
     let _ = register(signal_hook::consts::SIGXFSZ, Arc::default());
+}
+
+pub fn warned() -> bool {
+    WARNED.load(Ordering::Relaxed)
 }
 
 pub fn interrupted() -> bool {

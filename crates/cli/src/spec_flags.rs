@@ -16,6 +16,7 @@ const DATA: &str = "data";
 pub trait Selection {
     const SECTIONS: &[Section];
     const HAS_DATA: bool = false;
+    const HAS_HEADINGS: bool = true;
 
     fn takes(_name: &str) -> bool {
         true
@@ -52,6 +53,7 @@ pub struct Criteria;
 
 impl Selection for Criteria {
     const SECTIONS: &[Section] = &[Section::Length];
+    const HAS_HEADINGS: bool = false;
 
     fn takes(name: &str) -> bool {
         ["ess", "rhat"].contains(&name)
@@ -77,7 +79,7 @@ fn selected<S: Selection>() -> impl Iterator<Item = (Section, Setting)> {
         .filter(|(_, setting)| S::takes(setting.name))
 }
 
-fn flag(section: Section, setting: Setting) -> Arg {
+fn flag(heading: Option<&'static str>, setting: Setting) -> Arg {
     let Setting {
         name,
         kind,
@@ -92,7 +94,7 @@ fn flag(section: Section, setting: Setting) -> Arg {
         .long(name)
         .aliases(aliases)
         .help(help)
-        .help_heading(section.heading());
+        .help_heading(heading);
     let flag = requires
         .into_iter()
         .fold(flag.conflicts_with_all(conflicts), Arg::requires);
@@ -137,9 +139,11 @@ impl<S: Selection> Args for SpecFlags<S> {
             .value_name("DATA")
             .value_parser(value_parser!(PathBuf))
             .help(help);
-        command
-            .args(S::HAS_DATA.then_some(data))
-            .args(selected::<S>().map(|(section, setting)| flag(section, setting)))
+        command.args(S::HAS_DATA.then_some(data)).args(
+            selected::<S>().map(|(section, setting)| {
+                flag(S::HAS_HEADINGS.then(|| section.heading()), setting)
+            }),
+        )
     }
 
     fn augment_args_for_update(command: Command) -> Command {

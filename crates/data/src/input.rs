@@ -54,7 +54,7 @@ impl Input {
             && self.file.format != Format::NetCdf
         {
             refuse!(
-                "--select picks from NetCDF dimensions, and {} is not NetCDF; leave the flag out",
+                "--select picks from NetCDF dimensions, and {} is not NetCDF; leave it out",
                 self.file.name
             );
         }

@@ -285,7 +285,7 @@ fn cross_validate(spec: &RunSpec, settings: &CvSettings, task: &Task) -> Result<
     if table.exists() && !runs.exists() && !settings.force {
         refuse!(
             Exists: "{} exists and is not a cross-validation's; replace it with --force, or give \
-                 -o another folder",
+                 --keep another folder",
             table.display()
         );
     }
@@ -314,7 +314,7 @@ fn cross_validate(spec: &RunSpec, settings: &CvSettings, task: &Task) -> Result<
     if folds.iter().any(|fold| fold.is_cut_short) {
         task.note(
             Topic::Jobs,
-            "--max-time ended some folds; run the same command again to give each as long again",
+            "--max-time ended some folds; repeat the cross-validation to give each as long again",
         );
     } else if settings.keep.is_none() {
         std::fs::remove_dir_all(&folder)?;

@@ -196,6 +196,7 @@ impl Prepared {
             },
         ) = (task.ranks(), seat)
         {
+            ranks.check_free()?;
             if is_new {
                 lock(path, task)?.start(&self.header)?;
             }

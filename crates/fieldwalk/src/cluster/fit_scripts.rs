@@ -7,7 +7,7 @@ use fieldwalk_chains::Journal;
 use super::slurm::{Job, JobKind, Resources, Scripts, SlurmSettings, word};
 use crate::messages::{Result, refuse};
 use crate::run::{Prepared, Spread};
-use crate::spec::{RunSpec, config};
+use crate::spec::{Data, RunSpec, config};
 use crate::task::{Output, Session, Task};
 
 /// Lines that carry on with `$run` if it has begun, and else start it with `fit_flags`.
@@ -23,11 +23,10 @@ fn fit_or_resume(config: &Path, fit_flags: &str, shared_flags: &str) -> Result<S
 /// Refuses what a job could not do.
 fn check(spec: &RunSpec, kind: JobKind, ranks: usize, path: &Path) -> Result<()> {
     let is_stream = |data: &Path| data == "-" || data.exists() && !data.is_file();
-    if spec
-        .data
-        .as_ref()
-        .is_some_and(|data| data.path().is_none_or(is_stream))
-    {
+    if matches!(spec.data, Some(Data::Memory(_))) {
+        refuse!("a job cannot read data in memory; save it as a file");
+    }
+    if spec.data_path().is_some_and(is_stream) {
         refuse!("a job cannot read this command's standard input or pipe; save the data as a file");
     }
     let length = &spec.length;

@@ -85,7 +85,7 @@ pub enum JobKind {
 pub struct SlurmSettings {
     /// How the work is dealt.
     pub kind: JobKind,
-    /// The `fieldwalk` command that the jobs run.
+    /// The path of the `fieldwalk` command that the jobs run.
     pub program: PathBuf,
     /// The tasks of an MPI job, or the most jobs of an array at once. By default one for each
     /// chain's rank, or cell.
@@ -275,6 +275,12 @@ impl Scripts {
     pub fn beside(output: &Path, force: bool, settings: &SlurmSettings) -> Result<Self> {
         check_count("tasks", settings.tasks, 1..=1 << 20)?;
         check_count("threads", settings.threads, 1..=4096)?;
+        if !settings.program.is_file() {
+            refuse!(
+                "{} is no file; give the path of the fieldwalk command",
+                settings.program.display()
+            );
+        }
         let folder = std::path::absolute(output)?.with_added_extension("slurm");
         let holds_runs = std::fs::read_dir(&folder)
             .into_iter()

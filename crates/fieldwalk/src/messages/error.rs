@@ -90,7 +90,8 @@ impl Error {
         &self.message
     }
 
-    /// If a fit to a file was cancelled after its journal began: the draws that each chain had.
+    /// If a fit to a file was cancelled after its journal began: the draws that each chain had at
+    /// its last checkpoint.
     pub fn draws_kept(&self) -> Option<usize> {
         self.draws_kept
     }

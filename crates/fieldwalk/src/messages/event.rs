@@ -12,6 +12,12 @@ pub trait Observer: Send + Sync {
     fn is_cancelled(&self) -> bool {
         false
     }
+
+    /// Whether a cancelled operation should take as long as it needs to reach a checkpoint, and not
+    /// end within two seconds.
+    fn is_patient(&self) -> bool {
+        false
+    }
 }
 
 /// Something that happened.

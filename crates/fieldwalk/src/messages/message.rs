@@ -6,8 +6,11 @@
 use std::fmt::{self, Display, Formatter};
 
 /// The values that are plain words. Any other word after a setting is part of the sentence.
-const WORDS: &str = "exact nngp sfsa spectral mixture fused frk plane sphere labels blend auto mh \
-     slice gibbs hmc ml em moments random blocks array mpi point comma dmy mdy matern";
+const WORDS: &str = "plane sphere labels blend auto mh slice gibbs hmc ml em moments random \
+     blocks array mpi point comma dmy mdy matern";
+/// The settings whose value may be any name, and the words that follow them in sentences.
+const NAMING: [&str; 5] = ["model", "time", "prior", "fix", "encoding"];
+const JOINING: [&str; 4] = ["or", "and", "one", "is"];
 
 /// A stretch of a [`Message`].
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -145,8 +148,8 @@ fn quotation(text: &str) -> Option<&str> {
     Some(&text[..text[1..].find(mark)? + 2])
 }
 
-/// The value that `text` starts with, unless that is an ordinary word.
-fn value(text: &str) -> Option<&str> {
+/// The value of the setting with a `name` that `text` starts with, unless that is an ordinary word.
+fn value<'a>(name: &str, text: &'a str) -> Option<&'a str> {
     if text.starts_with('"') {
         return quotation(text);
     }
@@ -159,7 +162,9 @@ fn value(text: &str) -> Option<&str> {
     };
     let is_value = word.contains(is_special) && !word.starts_with('(')
         || WORDS.split(' ').any(|known| known == word);
-    is_value.then_some(word)
+    let is_name =
+        NAMING.contains(&name) && word.starts_with(char::is_alphabetic) && !JOINING.contains(&word);
+    (is_value || is_name).then_some(word)
 }
 
 /// The setting that `text` starts with, and its length.
@@ -174,7 +179,9 @@ fn setting(text: &str) -> Option<(Part<'_>, usize)> {
             .strip_prefix("--")
             .filter(|name| !name.is_empty() && !name.starts_with('-'))?,
     };
-    let value = text[end..].strip_prefix(' ').and_then(value);
+    let value = text[end..]
+        .strip_prefix(' ')
+        .and_then(|rest| value(name, rest));
     Some((
         Part::Setting { name, value },
         end + value.map_or(0, |value| 1 + value.len()),
@@ -185,7 +192,7 @@ fn operation(quoted: &str) -> Option<Part<'_>> {
     let line = quoted
         .strip_prefix("`fieldwalk ")?
         .strip_suffix('`')
-        .filter(|line| line.trim_end() == *line)?;
+        .filter(|line| !line.is_empty() && line.trim_end() == *line)?;
     let (name, arguments) = line.split_once(' ').unwrap_or((line, ""));
     Some(Part::Operation { name, arguments })
 }
@@ -231,6 +238,11 @@ mod tests {
                 "--error-sd cannot be negative; give -o another name",
                 "`error_sd` cannot be negative; give `output` another name",
             ),
+            (
+                "the file gives --time date; --model own has no use for --knots",
+                "the file gives `time = date`; `model = own` has no use for `knots`",
+            ),
+            ("give --model or --fix", "give `model` or `fix`"),
             (
                 "try --cov \"matern + exponential\".",
                 "try `cov = \"matern + exponential\"`.",

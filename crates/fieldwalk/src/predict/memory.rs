@@ -166,8 +166,8 @@ impl<'a> Need<'a> {
             } else if self.run_bytes() + self.batch_bytes(points) > allowed {
                 "lower --posterior-draws, or take fewer points at a time"
             } else if self.is_output_held {
-                "the output is held whole, so use a coarser --grid or fewer rows of --at, or \
-                 write CSV"
+                "a raster is held whole, as a result in memory is, so use a coarser --grid or \
+                 fewer rows of --at, or write CSV"
             } else {
                 "the table is held whole, so split it into parts"
             };

@@ -52,6 +52,9 @@ impl Run {
     /// regions.
     pub fn predict(&self, settings: &PredictSettings) -> Result<Predictions> {
         let settings = settings.checked()?;
+        if settings.crs.is_some() {
+            refuse!("--crs labels a raster; leave it out, or predict to a file");
+        }
         self.perform(move |run, task| {
             let mut predictions = Predictions::default();
             predict(run, &settings, Destination::Memory(&mut predictions), task)?;

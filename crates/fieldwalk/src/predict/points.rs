@@ -337,7 +337,7 @@ pub(super) fn predict(request: &Request<'_>, destination: Destination<'_>) -> Re
     if settings.local && predictor.local_names().is_empty() {
         refuse!(
             "--local needs a covariance that varies from place to place; fit with --model \
-             mixture, or leave the flag out"
+             mixture, or leave it out"
         );
     }
     let names = request.figure_names(predictor.local_names());

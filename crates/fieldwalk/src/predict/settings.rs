@@ -120,6 +120,9 @@ impl PredictSettings {
         if is_for_regions && self.over.is_none() {
             refuse!("--region-name, --region-points and --region-draws need --over");
         }
+        if self.seed.is_some() && self.draws.is_none() && self.over.is_none() {
+            refuse!("--seed is for simulations; give --draws or --over too");
+        }
         Ok(self.clone())
     }
 }
@@ -150,7 +153,7 @@ impl<'a> Request<'a> {
         let Some(inverse) = inverse else {
             refuse!(
                 "--back-transform undoes a log or square root of one column, and the response is \
-                 {}; leave the flag out",
+                 {}; leave it out",
                 reader.formula.response_name().unwrap_or_default()
             );
         };

@@ -11,7 +11,7 @@ use rand::RngExt;
 use super::places::{Grid, bounds_or};
 use crate::dataset::{Companions, Reader, complete_rows};
 use crate::messages::{Result, Topic, refuse};
-use crate::spec::{DEFAULT_SEED, Data, ModelSettings, RunSpec, Size, check_count};
+use crate::spec::{Data, ModelSettings, RunSpec, Size, check_count};
 use crate::task::memory::{PROGRAM_BYTES, most_that_fit};
 use crate::task::{Output, Session, Task};
 
@@ -29,7 +29,7 @@ pub struct SimulateSettings {
     pub random: Option<usize>,
     /// The lowest and highest value of each axis. By default the unit square, or the globe.
     pub bounds: Vec<f64>,
-    /// By default 1.
+    /// By default that of the spec's chains.
     pub seed: Option<u64>,
 }
 
@@ -273,7 +273,7 @@ fn completed(
 
 fn simulate(spec: &RunSpec, settings: &SimulateSettings, task: &Task) -> Result<Drawn> {
     check_count("random", settings.random, 1..=MOST_POINTS)?;
-    let seed = settings.seed.unwrap_or(DEFAULT_SEED);
+    let seed = settings.seed.unwrap_or(spec.chains.seed());
     let given = completed(spec.checked(task.catalogue())?.model, settings, task)?;
     let mut reader = Reader::new(&given, task)?;
     let table = reader.first_table(task, |reader| points(settings, reader, seed, task))?;

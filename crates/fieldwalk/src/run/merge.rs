@@ -98,7 +98,7 @@ fn require_one_likelihood(runs: &[Run], model: &dyn FieldModel) -> Result<()> {
         {
             refuse!(
                 "{} and {} sample different approximations ({rule}: {ours} in one, {theirs} in \
-                 the other); fit both with this version and the same flags",
+                 the other); fit both with this version and the same settings",
                 runs[0].name(),
                 run.name()
             );
@@ -151,7 +151,9 @@ fn merge(runs: &[Run], output: &Output, task: &Task) -> Result<Run> {
         .into_iter()
         .chain(rules)
         .for_each(|(name, text)| merged.set_attribute(&name, text));
-    write_run_file_with(path, &merged, &field_maps(&merged, &*model)?)?;
+    let maps = field_maps(&merged, &*model)?;
+    task.check_cancelled()?;
+    write_run_file_with(path, &merged, &maps)?;
     journal.clear()?;
     let summary = Summary::new(
         draws,

@@ -1,6 +1,7 @@
 //! One stretch of work on a run: from wherever it has come to, through the search and the chains,
 //! to its file.
 
+use std::cell::Cell;
 use std::ops::ControlFlow;
 use std::path::Path;
 use std::time::Instant;
@@ -14,7 +15,7 @@ use fieldwalk_samplers::{Ending, Progress};
 use super::cautions::{Cautions, Rejections, note_choices, rules_attribute};
 use super::prepared::Prepared;
 use super::spread::Spread;
-use super::store::{CONFIG, FINISHED, MemoryRun, Record, STATUS, Store, field_maps};
+use super::store::{CONFIG, Counted, FINISHED, MemoryRun, Record, STATUS, Store, field_maps};
 use super::stored::Run;
 use super::summary::Summary;
 use crate::dataset::Dataset;
@@ -239,13 +240,20 @@ impl Sampling {
         let meter = task.meter(Stage::Sampling);
         settings.team = spread.as_ref().and_then(Spread::runners);
         settings.preparation = began.elapsed();
+        let made = Cell::new(0);
+        let record = &mut Counted {
+            record,
+            chains: settings.chains.len(),
+            made: &made,
+            task,
+        };
         let ending = sampler.sample_watched(&settings, record, &mut |progress| {
             meter.update(
                 progress.sweeps,
                 progress.expected_sweeps,
                 describe(progress),
             );
-            task.count_draws(progress.draws);
+            made.set(progress.draws);
             let is_late = spec
                 .length
                 .max_time
@@ -260,7 +268,7 @@ impl Sampling {
         spread.iter().for_each(Spread::finish);
         if ending != Ending::Stopped {
             attributes.insert(STATUS.into(), FINISHED.into());
-            record.set_attributes(&attributes)?;
+            record.record.set_attributes(&attributes)?;
         }
         let is_whole = spread.is_none_or(|spread| !spread.is_shared());
         let is_cancelled = ending == Ending::Stopped && task.is_cancelled();

@@ -116,6 +116,7 @@ impl Spread {
         let Some(ranks) = task.ranks() else {
             return Ok(None);
         };
+        ranks.check_free()?;
         let groups = prepared.chain_count().min(size / ranks_per_chain);
         if let idle @ 1.. = size - groups * ranks_per_chain {
             let warning = format!(

@@ -1,5 +1,6 @@
 //! Where a run's draws are: in its file, in its journal, or in memory.
 
+use std::cell::Cell;
 use std::collections::BTreeMap;
 use std::path::Path;
 
@@ -127,6 +128,45 @@ impl Record for JournalWriter<'_> {
 
     fn set_pilot(&mut self, pilot: &PilotRecord) -> Result<()> {
         Ok(JournalWriter::set_pilot(self, pilot.numbers())?)
+    }
+}
+
+/// A record that tells its task how many draws its last checkpoint holds.
+pub struct Counted<'a> {
+    pub record: &'a mut dyn Record,
+    pub chains: usize,
+    /// The draws that each chain has made.
+    pub made: &'a Cell<usize>,
+    pub task: &'a Task,
+}
+
+impl Sink for Counted<'_> {
+    fn begin(
+        &mut self,
+        schema: &Schema,
+        chains: &[ChainKey],
+    ) -> fieldwalk_chains::Result<Vec<Option<Saved>>> {
+        self.record.begin(schema, chains)
+    }
+
+    fn draws(&mut self, chain: usize, phase: Phase, rows: &[f64]) -> fieldwalk_chains::Result<()> {
+        self.record.draws(chain, phase, rows)
+    }
+
+    fn thinned(&mut self, chain: usize, values: &[f32]) -> fieldwalk_chains::Result<()> {
+        self.record.thinned(chain, values)
+    }
+
+    fn checkpoint(
+        &mut self,
+        chain: usize,
+        checkpoint: &Checkpoint,
+    ) -> fieldwalk_chains::Result<()> {
+        self.record.checkpoint(chain, checkpoint)?;
+        if chain + 1 == self.chains {
+            self.task.count_draws(self.made.get());
+        }
+        Ok(())
     }
 }
 

@@ -6,7 +6,8 @@ use std::sync::{Arc, OnceLock};
 
 use fieldwalk_chains::{Array, Draws, POSTERIOR, Source, write_run_file_with};
 use fieldwalk_models::{
-    Caution, FieldModel, ModelBuilder, PilotRecord, PredictionRequest, Predictor, Sampled,
+    Catalogue, Caution, FieldModel, ModelBuilder, PilotRecord, PredictionRequest, Predictor,
+    Sampled,
 };
 use fieldwalk_samplers::Ending;
 
@@ -20,10 +21,13 @@ use crate::task::{Output, Session, Task};
 
 /// A fit or a point estimate, in memory or on disk. Clones are cheap, and share it.
 #[derive(Clone)]
-pub struct Run(Arc<Stored>);
+pub struct Run {
+    session: Session,
+    stored: Arc<Stored>,
+}
 
 struct Stored {
-    session: Session,
+    catalogue: Catalogue,
     store: Store,
     path: Option<PathBuf>,
     ending: Option<Ending>,
@@ -41,8 +45,8 @@ fn name_of(path: Option<&Path>) -> String {
 impl Debug for Run {
     fn fmt(&self, out: &mut Formatter<'_>) -> fmt::Result {
         out.debug_struct("Run")
-            .field("path", &self.0.path)
-            .field("spec", &self.0.spec)
+            .field("path", &self.stored.path)
+            .field("spec", &self.stored.spec)
             .finish_non_exhaustive()
     }
 }
@@ -68,8 +72,8 @@ impl Run {
         summary: Option<Summary>,
         task: &Task,
     ) -> Self {
-        Self(Arc::new(Stored {
-            session: task.session().clone(),
+        let stored = Stored {
+            catalogue: task.catalogue().clone(),
             spec: stored_spec(&name_of(path), store.source().header(), task.catalogue()),
             store,
             path: path.map(Path::to_owned),
@@ -77,11 +81,24 @@ impl Run {
             dataset: OnceLock::new(),
             model: OnceLock::new(),
             summary: summary.map_or_else(OnceLock::new, |summary| Ok(summary).into()),
-        }))
+        };
+        Self {
+            session: task.session().clone(),
+            stored: Arc::new(stored),
+        }
     }
 
     pub(crate) fn open(path: &Path, task: &Task) -> Result<Self> {
         Ok(Self::new(Store::open(path, task)?, Some(path), task))
+    }
+
+    /// The same run with another session's observer, threads and memory, as after its own observer
+    /// has cancelled.
+    pub fn in_session(&self, session: &Session) -> Self {
+        Self {
+            session: session.clone(),
+            ..self.clone()
+        }
     }
 
     /// Does an operation on it, in its session.
@@ -90,12 +107,12 @@ impl Run {
         work: impl FnOnce(&Self, &Task) -> Result<T> + Send + 'static,
     ) -> Result<T> {
         let run = self.clone();
-        self.0.session.perform(move |task| work(&run, task))
+        self.session.perform(move |task| work(&run, task))
     }
 
     /// Its file, unless it is in memory.
     pub fn path(&self) -> Option<&Path> {
-        self.0.path.as_deref()
+        self.stored.path.as_deref()
     }
 
     /// What messages call it.
@@ -105,16 +122,16 @@ impl Run {
 
     /// What was fitted, with every default written in.
     pub fn spec(&self) -> Result<&RunSpec> {
-        self.0.spec.as_ref().map_err(Error::clone)
+        self.stored.spec.as_ref().map_err(Error::clone)
     }
 
     /// All that its chains stored.
     pub fn source(&self) -> &dyn Source {
-        self.0.store.source()
+        self.stored.store.source()
     }
 
     pub(super) fn store(&self) -> &Store {
-        &self.0.store
+        &self.stored.store
     }
 
     /// Whether it needs no resuming.
@@ -129,7 +146,7 @@ impl Run {
 
     /// Why its chains stopped, if the operation that gave it sampled any.
     pub fn ending(&self) -> Option<Ending> {
-        self.0.ending
+        self.stored.ending
     }
 
     pub(crate) fn require_chains(&self) -> Result<()> {
@@ -147,11 +164,11 @@ impl Run {
             Dataset::from_header(
                 self.source().header(),
                 &self.spec()?.model,
-                self.0.session.catalogue(),
+                &self.stored.catalogue,
             )
             .map_err(|error| error.about(self.name()))
         };
-        self.0
+        self.stored
             .dataset
             .get_or_init(read)
             .as_ref()
@@ -161,16 +178,16 @@ impl Run {
     pub(crate) fn builder(&self) -> Result<Arc<dyn ModelBuilder>> {
         Ok(self
             .dataset()?
-            .specification(&self.spec()?.model, self.0.session.catalogue())?
+            .specification(&self.spec()?.model, &self.stored.catalogue)?
             .builder)
     }
 
     fn model(&self) -> Result<&dyn FieldModel> {
         let build = || {
             self.dataset()?
-                .build(&self.spec()?.model, self.0.session.catalogue())
+                .build(&self.spec()?.model, &self.stored.catalogue)
         };
-        self.0
+        self.stored
             .model
             .get_or_init(build)
             .as_deref()
@@ -193,7 +210,7 @@ impl Run {
     pub(super) fn cautions(&self, draws: &Draws) -> Result<Cautions> {
         let source = self.source();
         let is_old = lacks_cautions(source.header());
-        let is_reviewed = !is_old && !matches!(self.0.store, Store::Journal(_));
+        let is_reviewed = !is_old && !matches!(self.stored.store, Store::Journal(_));
         let Some(Ok(model)) = (!is_reviewed).then(|| self.model()) else {
             return Cautions::of(source);
         };
@@ -220,7 +237,7 @@ impl Run {
                 spec.chains.superchain_size,
             ))
         };
-        self.0
+        self.stored
             .summary
             .get_or_init(summarise)
             .as_ref()
@@ -230,14 +247,14 @@ impl Run {
     /// Its draws, their figures, and the verdict by its own criteria.
     pub fn summary(&self) -> Result<Summary> {
         self.require_chains()?;
-        match self.0.summary.get() {
+        match self.stored.summary.get() {
             Some(known) => known.clone(),
             None => self.perform(|run, _| run.summarised().cloned()),
         }
     }
 
     fn maps(&self) -> Result<Vec<Array>> {
-        match &self.0.store {
+        match &self.stored.store {
             Store::Memory(run) => Ok(run.maps.clone()),
             Store::Journal(journal) => field_maps(journal, self.model()?),
             Store::File(file) => {
@@ -258,7 +275,9 @@ impl Run {
         self.perform(move |run, task| {
             let output = output.sparing(run.spec().ok().and_then(RunSpec::data_path));
             let (path, journal) = output.claim_run(task)?;
-            write_run_file_with(path, run.source(), &run.maps()?)?;
+            let maps = run.maps()?;
+            task.check_cancelled()?;
+            write_run_file_with(path, run.source(), &maps)?;
             Ok(journal.clear()?)
         })
     }

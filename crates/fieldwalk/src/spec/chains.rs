@@ -4,7 +4,7 @@ use fieldwalk_chains::diagnostics::Criteria;
 use fieldwalk_models::{SamplerKind, SamplerOptions};
 use serde::{Deserialize, Serialize};
 
-pub(crate) const DEFAULT_SEED: u64 = 1;
+const DEFAULT_SEED: u64 = 1;
 
 /// How the parameters are updated. All give the same posterior.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]

@@ -146,7 +146,7 @@ impl RunSpec {
         })
     }
 
-    /// From the text of a config file.
+    /// From the TOML of [`Self::to_toml`], which has only settings.
     pub fn from_toml(text: &str, catalogue: &Catalogue) -> Result<Self> {
         Self::from_keys(&text.parse().map_err(Error::input)?, catalogue)
     }

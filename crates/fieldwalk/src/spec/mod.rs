@@ -9,7 +9,6 @@ mod reading;
 mod run_spec;
 mod settings;
 
-pub(crate) use chains::DEFAULT_SEED;
 pub use chains::{ChainSettings, LengthSettings, SamplerName};
 pub use data::Data;
 pub(crate) use model::Size;

@@ -119,7 +119,8 @@ impl Output {
             return Ok(());
         };
         self.check_replaceable(path)?;
-        let probe = path.with_added_extension("partial");
+        // Not under the name of the partial file, which cancelled work may still be writing.
+        let probe = path.with_added_extension("probe");
         File::create(&probe)
             .and_then(|_| fs::remove_file(&probe))
             .map_err(|cause| unwritable(path, cause))

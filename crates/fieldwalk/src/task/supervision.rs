@@ -12,7 +12,7 @@ use std::time::{Duration, Instant};
 
 use super::context::{ABANDONED, POLL, Task, locked};
 use super::session::Session;
-use crate::messages::{Error, ErrorKind, Result};
+use crate::messages::{Error, ErrorKind, Observer, Result};
 
 /// How long a caller waits for cancelled work, to be answered within two seconds.
 const PATIENCE: Duration = Duration::from_millis(1500);
@@ -22,7 +22,10 @@ impl Session {
         &self,
         work: impl FnOnce(&Task) -> Result<T> + Send + 'static,
     ) -> Result<T> {
-        self.supervise(PATIENCE, work)
+        if self.asks(|observer| observer.is_cancelled()) {
+            return Err(Error::cancelled());
+        }
+        self.supervise(true, work)
     }
 
     /// For work that must not be left, even if it is cancelled.
@@ -30,21 +33,34 @@ impl Session {
         &self,
         work: impl FnOnce(&Task) -> Result<T> + Send + 'static,
     ) -> Result<T> {
-        self.supervise(Duration::MAX, work)
+        self.supervise(false, work)
+    }
+
+    fn asks(&self, wish: fn(&dyn Observer) -> bool) -> bool {
+        self.observer.as_deref().is_some_and(wish)
+    }
+
+    /// Waits for the steps that cancelled operations have left in the background. A run among them
+    /// then has its last checkpoint.
+    pub fn wait_for_cancelled_work() {
+        while locked(&ABANDONED)
+            .iter()
+            .any(|other| !other.is_over.load(Ordering::Acquire))
+        {
+            std::thread::sleep(POLL);
+        }
     }
 
     fn supervise<T: Send + 'static>(
         &self,
-        patience: Duration,
+        may_leave: bool,
         work: impl FnOnce(&Task) -> Result<T> + Send + 'static,
     ) -> Result<T> {
-        let is_cancelled = || {
-            self.observer
-                .as_ref()
-                .is_some_and(|observer| observer.is_cancelled())
-        };
-        if patience != Duration::MAX && is_cancelled() {
-            return Err(Error::cancelled());
+        if self
+            .memory
+            .is_some_and(|bytes| bytes.is_nan() || bytes <= 0.0)
+        {
+            return Err(Error::input("--memory must be above zero"));
         }
         let pool = rayon::ThreadPoolBuilder::new()
             .num_threads(self.threads)
@@ -66,11 +82,12 @@ impl Session {
             if let Ok(outcome) = receiver.recv_timeout(POLL) {
                 break outcome.unwrap_or_else(|panic| resume_unwind(panic));
             }
-            if cancelled_at.is_none() && is_cancelled() {
+            if cancelled_at.is_none() && self.asks(|observer| observer.is_cancelled()) {
                 state.is_cancelled.store(true, Ordering::Relaxed);
                 cancelled_at = Some(Instant::now());
             }
-            if cancelled_at.is_some_and(|then| then.elapsed() >= patience) {
+            let is_late = cancelled_at.is_some_and(|then| then.elapsed() >= PATIENCE);
+            if is_late && may_leave && !self.asks(|observer| observer.is_patient()) {
                 state.is_abandoned.store(true, Ordering::Relaxed);
                 self.ranks.iter().for_each(|ranks| ranks.abandon());
                 let mut abandoned = locked(&ABANDONED);
@@ -94,7 +111,7 @@ mod tests {
     use std::sync::{Arc, Barrier};
 
     use super::*;
-    use crate::messages::{Event, Observer, Topic};
+    use crate::messages::{Event, Topic};
 
     #[derive(Default)]
     struct Listener {
@@ -111,6 +128,36 @@ mod tests {
         fn is_cancelled(&self) -> bool {
             self.cancels.load(Ordering::Relaxed)
         }
+    }
+
+    struct Patient(Listener);
+
+    impl Observer for Patient {
+        fn observe(&self, event: Event) {
+            self.0.observe(event)
+        }
+
+        fn is_cancelled(&self) -> bool {
+            self.0.is_cancelled()
+        }
+
+        fn is_patient(&self) -> bool {
+            true
+        }
+    }
+
+    #[test]
+    fn a_patient_caller_waits_for_the_step() {
+        let session = Session::new().with_observer(Arc::new(Patient(Listener::default())));
+        let answer = session.perform(|task| {
+            task.note(Topic::Model, "cancel now");
+            while !task.is_cancelled() {
+                std::thread::sleep(POLL);
+            }
+            std::thread::sleep(PATIENCE + 10 * POLL);
+            Ok("checkpointed")
+        });
+        assert_eq!(answer.unwrap(), "checkpointed");
     }
 
     /// The step ends only after the caller has been answered, so the test hangs if it is not.
