@@ -209,6 +209,7 @@ fn a_journal_that_cannot_be_read_back_is_kept() {
     wait_for(&mut child, || has_draws(&scratch, "run.nc"));
     let [log, hidden] = ["run.nc.journal/run.log", "hidden"].map(|name| scratch.path(name));
     std::fs::rename(&log, &hidden).unwrap();
+    std::fs::write(&log, "not what the run is writing to").unwrap();
     std::process::Command::new("sh")
         .args(["-c", &format!("kill -USR1 {}", child.id())])
         .status()
