@@ -151,6 +151,36 @@ impl<State> Update<State> for Sweep<'_, State> {
     }
 }
 
+/// An update, so many times in a row. It is tuned as one, by all of them.
+pub struct Repeated<U>(pub U, pub usize);
+
+impl<State, U: Update<State>> Update<State> for Repeated<U> {
+    fn step(&self, state: &mut State, rng: &mut Stream) -> Result<Step> {
+        combine((0..self.1).map(|_| self.0.step(state, rng)))
+    }
+
+    fn warm_up(&mut self, state: &mut State, rng: &mut Stream, stage: WarmupStage) -> Result<Step> {
+        let Self(update, times) = self;
+        let stage = |time: usize| WarmupStage {
+            done: stage.done * *times + time,
+            total: stage.total * *times,
+        };
+        combine((0..*times).map(|time| update.warm_up(state, rng, stage(time))))
+    }
+
+    fn can_diverge(&self) -> bool {
+        self.0.can_diverge()
+    }
+
+    fn save(&self, values: &mut Vec<f64>) {
+        self.0.save(values);
+    }
+
+    fn restore(&mut self, tape: &mut Tape<'_>) -> Result<()> {
+        self.0.restore(tape)
+    }
+}
+
 fn combine(steps: impl ExactSizeIterator<Item = Result<Step>>) -> Result<Step> {
     let count = steps.len() as f64;
     let mut total = Step::default();

@@ -5,8 +5,8 @@
 use fieldwalk_chains::ChainKey;
 use fieldwalk_samplers::invariance::{Drift, joint_test};
 use fieldwalk_samplers::{
-    Block, Differentiable, Gibbs, Hmc, Metropolis, Pilot, Purpose, Rejection, Slice, Stream, Sweep,
-    Update, WarmupStage, normals, stream,
+    Block, Differentiable, Gibbs, Hmc, Metropolis, NearlyNormal, Pilot, Purpose, Rejection,
+    Repeated, Slice, SplitHmc, Stream, Sweep, Update, WarmupStage, normals, stream,
 };
 use rand::RngExt;
 use rand_distr::Gamma;
@@ -81,6 +81,12 @@ impl Differentiable for Joint {
             data.iter().map(|y| rate * (y - p[0])).sum::<f64>() - pull,
             1.0 + self.jacobian - rate + 2.0 * pull + of_rate,
         ])
+    }
+}
+
+impl NearlyNormal for Joint {
+    fn gradient_at(&self, state: &State, position: &[f64]) -> Vec<f64> {
+        self.gradient(state, Some(&position.to_vec())).unwrap()
     }
 }
 
@@ -177,6 +183,7 @@ fn pilot(data: &[f64]) -> Pilot {
 fn metropolis_updates_are_invariant() {
     assert_invariant(|| Metropolis::random_walk(JOINT));
     assert_invariant(|| Metropolis::fitted(JOINT));
+    assert_invariant(|| Repeated(Metropolis::fitted(JOINT), 2));
     let pilot = pilot(&[-0.5, 2.0, 0.3, 1.0]);
     assert_invariant(|| Metropolis::guided(JOINT, &pilot));
 }
@@ -198,6 +205,7 @@ fn hamiltonian_updates_are_invariant() {
     assert_invariant(|| Hmc::new(JOINT));
     let pilot = pilot(&[-0.5, 2.0, 0.3, 1.0]);
     assert_invariant(|| Hmc::new(JOINT).shaped_by(&pilot).overrelaxed(0.4));
+    assert_invariant(|| SplitHmc::new(JOINT, 0.5, 1.0));
 }
 
 #[test]
