@@ -171,8 +171,12 @@ fn a_torn_tail_is_noted_and_damage_is_refused() {
         .spawn()
         .unwrap();
     wait_for(&mut child, || has_draws(&scratch, "run.nc"));
-    kill(child);
     let log = "run.nc.journal/chain-1.log";
+    // A bad byte is damage, and not a torn tail, only where another record follows.
+    let size = || fs::metadata(scratch.path(log)).unwrap().len();
+    let first = size();
+    wait_for(&mut child, || size() > first + 100);
+    kill(child);
     let held = scratch.json("summary run.nc")["draws"].as_u64().unwrap();
     let whole = fs::read(scratch.path(log)).unwrap();
     for (at, byte, words) in [
