@@ -17,7 +17,7 @@ impl Family for Poisson {
         true
     }
 
-    fn log_density(&self, count: f64, Condition { eta, .. }: Condition<'_>) -> f64 {
+    fn log_kernel(&self, count: f64, Condition { eta, .. }: Condition<'_>) -> f64 {
         count * eta - eta.exp() - ln_gamma(count + 1.0)
     }
 

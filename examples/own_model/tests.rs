@@ -1,7 +1,7 @@
 use fieldwalk::models::{FieldSpec, Geometry, Inputs, Observations, Prior, Sites};
 use fieldwalk::samplers::invariance::joint_test;
 use fieldwalk::samplers::{Model, Update, normals};
-use fieldwalk::{ErrorKind, LengthSettings, ScoreSettings, Target};
+use fieldwalk::{ErrorKind, LengthSettings, Quantity, ScoreSettings};
 
 use super::*;
 use crate::parts::TransectModel;
@@ -34,7 +34,7 @@ fn it_is_sampled_stored_resumed_predicted_scored_and_reported() {
             .iter()
             .all(|count| count.fract() == 0.0)
     );
-    settings.target = Some(Target::Field);
+    settings.target = Some(Quantity::Field);
     let field = run.predict(&settings).unwrap();
     let [kms, means, sds] = ["km", "mean", "sd"].map(|name| field.column(name).unwrap());
     for at in 0..kms.len() {

@@ -14,6 +14,9 @@ use crate::spectral::SpectralKind;
 /// A simulation needs only one factorization, so it can afford more than a fit does.
 const LARGEST_SIMULATED_EXACT: usize = 4000;
 
+/// A sampled field needs three dense factorizations for each proposal, and more proposals.
+const LARGEST_LATENT_EXACT: usize = 100;
+
 /// The models that can be named. The default has ours.
 #[derive(Clone)]
 pub struct Catalogue {
@@ -83,6 +86,11 @@ impl Catalogue {
             _ if values.has_any(&["components", "mixing"]) => "mixture",
             _ if values.has_any(&["lattice", "padding", "truncate"]) => "spectral",
             ModelUse::Simulation if occasion.rows <= LARGEST_SIMULATED_EXACT => Self::EXACT,
+            ModelUse::Simulation => "nngp",
+            _ if occasion.is_latent && (occasion.count_sites)() <= LARGEST_LATENT_EXACT => {
+                Self::EXACT
+            }
+            _ if occasion.is_latent => "nngp",
             _ if occasion.rows <= LARGEST_DEFAULT_EXACT => Self::EXACT,
             _ => "nngp",
         }

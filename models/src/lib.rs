@@ -62,15 +62,16 @@ pub use crate::core::caution::{ApproximationCheck, Caution};
 pub use crate::core::covariance_spec::{CovarianceSpec, SpaceTime};
 pub use crate::core::error::{Error, Result};
 pub use crate::core::observations::{Inputs, Observations};
-pub use crate::core::predictive::{Predictive, PredictiveDistribution, Scores};
+pub use crate::core::predictive::{Predictive, PredictiveDistribution, ProbabilityScores, Scores};
 pub use crate::core::prior::Prior;
 pub use crate::core::{
-    Attachment, Attachments, Cancelled, Character, Choice, Cost, Demands, Estimable, Estimate,
-    Estimator, FieldMaps, FieldModel, FieldSpec, FileKind, Forecast, Inspectable, Inspection,
-    Inspector, Likelihood, ModelBuilder, ModelKind, ModelUse, NumberRule, Occasion, Outline, Pace,
-    PilotRecord, PredictionLoad, PredictionMemory, PredictionRequest, Predictor, Reviewable,
-    Sampled, SamplerKind, SamplerOptions, Setting, SettingKind, SettingValue, SettingValues,
-    Shareable, Simulator, Target,
+    Amount, Attachment, Attachments, BinomialLink, Cancelled, Censoring, Character, Choice, Cost,
+    Demands, Estimable, Estimate, Estimator, FamilySpec, FieldMaps, FieldModel, FieldSpec,
+    FileKind, Forecast, Inspectable, Inspection, Inspector, Likelihood, ModelBuilder, ModelKind,
+    ModelUse, NumberRule, Occasion, Outline, Pace, PilotRecord, PredictionLoad, PredictionMemory,
+    PredictionRequest, Predictor, Quantity, Replicable, Replicated, Reviewable, Sampled,
+    SamplerKind, SamplerOptions, Setting, SettingKind, SettingValue, SettingValues, Shareable,
+    Simulator, Target,
 };
 
 #[cfg(doctest)]

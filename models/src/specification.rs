@@ -5,7 +5,8 @@ use std::sync::Arc;
 use crate::core::caution::Caution;
 use crate::core::error::{Result, refuse};
 use crate::core::observations::{Inputs, Observations};
-use crate::core::{FieldModel, FieldSpec, ModelBuilder, Outline};
+use crate::core::{FamilySpec, FieldModel, FieldSpec, ModelBuilder, Outline, Predictor};
+use crate::engines::latent::regression_without_field;
 use crate::screening::{self, Repeat};
 
 /// Any model, ours or not. Its methods make the checks that all models share.
@@ -18,8 +19,58 @@ pub struct Specification {
 }
 
 impl Specification {
+    /// A model in the form that its response needs. That samples the field unless the response is
+    /// Gaussian, and no value `is_censored`.
+    pub fn new(
+        builder: Arc<dyn ModelBuilder>,
+        field: FieldSpec,
+        is_censored: bool,
+    ) -> Result<Self> {
+        let is_latent = is_censored || field.family != FamilySpec::Gaussian;
+        let builder = if is_latent {
+            builder.latent()?
+        } else {
+            builder
+        };
+        Ok(Self { builder, field })
+    }
+
+    /// Passes `work` the predictor of the same family's regression with no field, unless that
+    /// cannot be fitted.
+    pub fn without_field<T>(
+        &self,
+        observations: &Observations,
+        work: impl FnOnce(Option<&dyn Predictor>) -> T,
+    ) -> T {
+        regression_without_field(&self.field, observations, work)
+    }
+
+    fn check_data(&self, observations: &Observations) -> Result<()> {
+        observations.check()?;
+        self.field.family.check(observations)?;
+        if observations.is_censored() && self.builder.character().is_gaussian {
+            refuse!(
+                "censored observations need a model from `Specification::new`, which is told \
+                 of them"
+            );
+        }
+        self.check_support(&observations.inputs)
+    }
+
     fn check_support(&self, inputs: &Inputs) -> Result<()> {
-        if inputs.footprints.is_some() && !self.builder.character().takes_footprints {
+        let character = self.builder.character();
+        if self.field.family != FamilySpec::Gaussian && character.is_gaussian {
+            refuse!(
+                "the family {} needs a model from `Specification::new`",
+                self.field.family
+            );
+        }
+        if inputs.offsets.is_some() && !character.takes_offsets {
+            refuse!(
+                "this model takes no offset(); subtract it from the response, or use --model nngp"
+            );
+        }
+        if inputs.footprints.is_some() && !character.takes_footprints {
             refuse!(
                 "only fused and frk take footprints; use one of those models, or leave --area out"
             );
@@ -29,15 +80,13 @@ impl Specification {
 
     /// Checks the model against its data.
     pub fn build(&self, observations: &Observations) -> Result<Box<dyn FieldModel>> {
-        observations.check()?;
-        self.check_support(&observations.inputs)?;
+        self.check_data(observations)?;
         self.builder.build(&self.field, observations)
     }
 
     /// [`Self::build`] for planning: its forecast takes seconds and little memory at any size.
     pub fn outline(&self, observations: &Observations) -> Result<Box<dyn Outline>> {
-        observations.check()?;
-        self.check_support(&observations.inputs)?;
+        self.check_data(observations)?;
         self.builder.outline(&self.field, observations)
     }
 
@@ -61,7 +110,11 @@ impl Specification {
     /// The observations to leave out because they repeat earlier ones, if they would make the
     /// posterior improper. Replicates that tie among others that differ are not among them.
     pub fn improper_repeats(&self, observations: &Observations) -> Vec<Repeat> {
-        screening::improper_repeats(self.builder.character(), &self.field, observations)
+        screening::improper_repeats(
+            self.builder.character(),
+            &self.field,
+            &observations.less_offsets(),
+        )
     }
 
     /// Doubts that this model suits the observations. Messages give each one's `row_number`.

@@ -40,6 +40,11 @@ pub(crate) fn draw(prior: Prior, is_range: bool, rng: &mut Stream) -> f64 {
                 value * ratio * ratio
             }
         }
+        Prior::Beta(a, b) => rng.sample(rand_distr::Beta::new(a, b).unwrap()),
+        Prior::StudentT(freedom, mean, scale) => {
+            mean + scale * rng.sample(rand_distr::StudentT::new(freedom).unwrap())
+        }
+        Prior::Exponential(rate) => rng.sample::<f64, _>(Exp1) / rate,
         Prior::Flat => unreachable!("the joint test needs proper priors"),
     }
 }

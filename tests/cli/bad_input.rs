@@ -66,7 +66,7 @@ fn bad_flags() {
             &["decay", "excludes every start"],
         ),
         ("--prior rnge=flat", &["rnge", "range"]),
-        ("--prior range=beta(1,1)", &["--prior", "lognormal"]),
+        ("--prior range=weibull(1,1)", &["--prior", "lognormal"]),
         ("--prior beta=gamma(1,1)", &["flat or normal"]),
         ("--fix variance=-1", &["variance", "above 0"]),
         ("--fix beta=1,2,3", &["3 values"]),

@@ -7,6 +7,8 @@ mod checks;
 mod covariances;
 mod cross_validation;
 mod durability;
+mod families;
+mod family_input;
 mod files;
 mod fitting;
 mod fixtures;

@@ -213,21 +213,25 @@ fn a_censored_value_is_not_to_be_dropped() {
             table("c", |at| if at == 3 { cell.into() } else { measured(at) }),
         )
     };
-    for (cell, side) in [
-        ("<0.5", "below"),
-        ("≤ 2", "below"),
-        ("<LOD", "below"),
-        ("n.d.", "below"),
-        (">100", "above"),
+    for (cell, is_limit) in [
+        ("<0.5", true),
+        ("≤ 2", true),
+        ("<LOD", false),
+        ("n.d.", false),
+        (">100", true),
     ] {
         write(cell);
-        for formula in ["log(c) ~ a", "v ~ c"] {
+        if is_limit {
+            let ran = scratch.ok(&format!("estimate t.csv --formula 'c ~ a' {FIXED}"));
+            assert!(ran.err.contains("count as censored"), "{}", ran.err);
+        }
+        for formula in &["log(c) ~ a", "v ~ c"][usize::from(is_limit)..] {
             let ran = scratch.run(&format!("loglik t.csv --formula '{formula}' {FIXED}"));
             let words = [
                 "row 4",
                 "`c`",
                 "censored",
-                &format!("{side} a detection limit"),
+                "a detection limit",
                 "biases the fit",
             ];
             assert!(

@@ -77,6 +77,11 @@ def test_ranks_share_pooled_readings_and_a_refined_plan(folder, model):
     test_ranks_give_the_draws_of_one_process(folder, flags, [(3, 3)])
 
 
+def test_ranks_run_the_chains_of_a_hurdle(folder):
+    model = ["--formula=count ~ elev + offset(log(elev))", "--presence-formula=~ strat", "--family=hurdle(negbin)"]
+    test_ranks_give_the_draws_of_one_process(folder, ["moose.csv", "--coords=x,y", *model, *SHORT], [(2, 1)])
+
+
 def test_a_killed_rank_ends_the_job_and_any_number_of_ranks_carries_on(folder):
     flags = [*RAINFALL, "--checkpoint-every=0.02"]
     folder.fieldwalk("fit", *flags, "--draws=400", "-o", "one.nc")

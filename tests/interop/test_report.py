@@ -112,3 +112,18 @@ def test_a_study(browser, folder):
     page = opened(browser, folder, "study")
     assert names(page) == ["ess-per-second", "crps", "rmse", "coverage"]
     assert page.locator("tr").count() == 9 and page.locator("i").count() == 0
+
+
+@pytest.mark.parametrize(
+    ("response", "family", "own"),
+    [
+        ("presence", "binomial", ["reliability", "residuals-by-prediction"]),
+        ("count", "poisson", ["residuals-by-prediction"]),
+        ("count", "hurdle(negbin)", ["reliability"]),
+    ],
+)
+def test_each_kind_of_family(browser, folder, response, family, own):
+    flags = ["--coords=x,y", f"--family={family}", "--neighbors=8", "--chains=2", "--draws=30"]
+    folder.fieldwalk("fit", "moose.csv", "--formula", f"{response} ~ elev", *flags, "-o", "run.nc")
+    shown = names(opened(browser, folder, "run.nc"))
+    assert {"quantile-residuals", "map-mean", "map-residuals", *own} <= set(shown) and "variogram" not in shown

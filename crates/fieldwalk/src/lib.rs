@@ -40,7 +40,7 @@ pub use cluster::{JobKind, SlurmSettings};
 pub use fieldwalk_chains as chains;
 pub use fieldwalk_data::{Columns, Crs};
 pub use fieldwalk_models as models;
-pub use fieldwalk_models::{Estimator, Target};
+pub use fieldwalk_models::{Estimator, Quantity, Target};
 pub use fieldwalk_samplers as samplers;
 pub use messages::text::{duration, resume_command};
 pub use messages::{

@@ -14,6 +14,8 @@ use faer::linalg::triangular_solve::{
 use faer::{Accum, Par, Side};
 pub use faer::{Mat, MatMut, MatRef};
 
+use crate::reduce::long_dot;
+
 /// A pivot below this share of its diagonal entry is rounding error, not information.
 pub const SMALLEST_PIVOT: f64 = 1e-14;
 
@@ -137,6 +139,39 @@ impl Cholesky {
             x[j] = (x[j] - dot(&column[j + 1..], &x[j + 1..])) / column[j];
         }
         x
+    }
+
+    /// [`Self::whiten`] by the blocked kernel, which pays from some dozens of rows.
+    pub fn whiten_quickly(&self, mut x: Vec<f64>) -> Vec<f64> {
+        self.whiten_columns(MatMut::from_column_major_slice_mut(&mut x, self.size(), 1));
+        x
+    }
+
+    /// The same for [`Self::solve_upper`].
+    pub fn solve_upper_quickly(&self, mut x: Vec<f64>) -> Vec<f64> {
+        for j in (0..x.len()).rev() {
+            let column = self.lower.col_as_slice(j);
+            x[j] = (x[j] - long_dot(&column[j + 1..], &x[j + 1..])) / column[j];
+        }
+        x
+    }
+
+    /// The lower triangle of A^-1, for a third of the work of the whole.
+    pub fn lower_of_inverse(&self) -> Mat<f64> {
+        let root = self.inverse_lower();
+        let mut inverse = Mat::zeros(self.size(), self.size());
+        triangular::matmul(
+            inverse.as_mut(),
+            TriangularLower,
+            Accum::Replace,
+            root.transpose(),
+            TriangularUpper,
+            root.as_ref(),
+            TriangularLower,
+            1.0,
+            Par::Seq,
+        );
+        inverse
     }
 
     /// A^-1 x.

@@ -5,6 +5,7 @@
 pub mod chains;
 pub mod checks;
 mod colour;
+pub mod family;
 pub mod map;
 mod page;
 mod plot;

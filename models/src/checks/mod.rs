@@ -15,7 +15,8 @@ use crate::core::error::{Result, refuse};
 use crate::core::observations::Observations;
 use crate::core::predictive::normal_below;
 use crate::core::streams;
-use crate::core::{FieldModel, Inspection, Inspector, PilotRecord, Sampled};
+use crate::core::{FieldModel, Inspection, Inspector, PilotRecord, Replicated, Sampled};
+use crate::families::normal_quantile;
 
 /// The fewest and the most posterior draws to look under. Between them, large data gets fewer.
 const DRAWS: (usize, usize) = (10, 25);
@@ -45,6 +46,10 @@ pub struct Checks {
     pub variogram: Vec<VariogramBin>,
     /// The data sets that the variogram's band rests on.
     pub replicates: usize,
+    /// One for each observation, if the response is censored or not Gaussian. There is then no
+    /// variogram, and each error in `left_out` is a randomised quantile residual, with an sd of
+    /// one.
+    pub replicated: Vec<Replicated>,
 }
 
 impl Checks {
@@ -55,6 +60,12 @@ impl Checks {
         run: &dyn Source,
         draws: &Draws,
     ) -> Result<Self> {
+        if let Some((model, pilot)) = model.replicable().zip(PilotRecord::of_run(run).as_ref()) {
+            let run = Some(run);
+            return model
+                .replicate(Sampled { pilot, draws, run })
+                .map(Self::of_replicated);
+        }
         Self::under(observations, run, draws, |pilot, count| {
             model.inspectable()?.inspector(
                 Sampled {
@@ -67,7 +78,34 @@ impl Checks {
         })
     }
 
-    /// The same, by whatever makes an `inspector` from the run's pilot and a count of draws.
+    fn of_replicated(replicated: Vec<Replicated>) -> Self {
+        let left_out = |one: &Replicated| LeftOut {
+            error: normal_quantile(one.probability.clamp(1e-9, 1.0 - 1e-9)),
+            sd: 1.0,
+            probability: one.probability,
+        };
+        Self {
+            left_out: replicated.iter().map(left_out).collect(),
+            variogram: Vec::new(),
+            replicates: 0,
+            replicated,
+        }
+    }
+
+    /// The standardised errors in order, each after the normal quantile of its rank.
+    pub fn normal_quantile_pairs(&self) -> Vec<[f64; 2]> {
+        let mut errors = Vec::from_iter(self.left_out.iter().map(|one| one.error / one.sd));
+        errors.sort_by(f64::total_cmp);
+        let pair = |(rank, error): (usize, &f64)| {
+            [
+                normal_quantile((rank as f64 + 0.5) / errors.len() as f64),
+                *error,
+            ]
+        };
+        errors.iter().enumerate().map(pair).collect()
+    }
+
+    /// [`Self::of`], by whatever makes an `inspector` from the run's pilot and a count of draws.
     pub(crate) fn under<'a>(
         observations: &Observations,
         run: &dyn Source,
@@ -128,6 +166,7 @@ impl Checks {
             left_out,
             variogram: pairs.bins(&observed, &replicated),
             replicates: replicated.len(),
+            replicated: Vec::new(),
         })
     }
 }

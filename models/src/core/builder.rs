@@ -1,5 +1,7 @@
 //! A model with its settings, before it has seen any data.
 
+use std::sync::Arc;
+
 use super::demands::{Demands, Usual};
 use super::error::{Result, refuse};
 use super::field_spec::FieldSpec;
@@ -17,11 +19,23 @@ pub struct Character {
     pub has_covariance_function: bool,
     /// Whether an observation may be a mean over a footprint.
     pub takes_footprints: bool,
+    /// Whether it adds [`Inputs::offsets`] to its trend.
+    pub takes_offsets: bool,
     /// Whether its field has too few degrees of freedom to pass through every observation.
     pub is_low_rank: bool,
     /// Whether its chains draw the field on a lattice. Pointwise densities are then given that
     /// field, and predictions are looked up.
     pub samples_lattice: bool,
+}
+
+impl Character {
+    /// The default, as far as all of this crate's models share it.
+    pub(crate) fn built_in() -> Self {
+        Self {
+            takes_offsets: true,
+            ..Self::default()
+        }
+    }
 }
 
 impl Default for Character {
@@ -30,6 +44,7 @@ impl Default for Character {
             is_gaussian: true,
             has_covariance_function: true,
             takes_footprints: false,
+            takes_offsets: false,
             is_low_rank: false,
             samples_lattice: false,
         }
@@ -56,6 +71,12 @@ pub trait ModelBuilder: Send + Sync {
     /// What it takes.
     fn demands(&self) -> &dyn Demands {
         &Usual
+    }
+
+    /// The same model for a [`FieldSpec::family`] that is not Gaussian, or for censored data. Its
+    /// error names the nearest model that has one.
+    fn latent(self: Arc<Self>) -> Result<Arc<dyn ModelBuilder>> {
+        refuse!("this model takes only a Gaussian response with no censoring; use --model nngp")
     }
 
     /// Itself, if it can draw data.

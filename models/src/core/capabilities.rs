@@ -9,8 +9,9 @@ use super::caution::{ApproximationCheck, Caution};
 use super::demands::Cost;
 use super::error::Result;
 use super::estimate::{Estimate, Estimator};
-use super::inspection::Inspector;
+use super::inspection::{Inspector, Replicated};
 use super::pilot::{PilotRecord, Sampled};
+use super::sampler::SamplerOptions;
 
 /// A model that knows what it will take.
 pub trait Forecast {
@@ -20,6 +21,11 @@ pub trait Forecast {
 
     /// Times the likelihood, on the current thread pool.
     fn cost(&self) -> Result<Cost>;
+
+    /// The bytes of stored fields for each draw.
+    fn field_bytes(&self, _options: SamplerOptions) -> f64 {
+        0.0
+    }
 }
 
 /// A model whose likelihood can be evaluated.
@@ -40,6 +46,12 @@ pub trait Inspectable {
     /// What [`crate::Checks`] needs under each of `count` evenly thinned draws, of which there must
     /// be so many.
     fn inspector(&self, sampled: Sampled<'_>, count: usize) -> Result<Inspector<'_>>;
+}
+
+/// The same for a model that is not Gaussian.
+pub trait Replicable {
+    /// Each observation, predicted from all the others.
+    fn replicate(&self, sampled: Sampled<'_>) -> Result<Vec<Replicated>>;
 }
 
 /// A model whose likelihood can be split between processes, which changes no bit of it.

@@ -16,6 +16,9 @@ pub enum Error {
          at 0"
     )]
     RepeatedSite(usize, usize),
+    /// An observation, counted from zero, cannot be one of its family's.
+    #[error("observation {0}: {1}")]
+    Observation(usize, String),
     /// A covariance matrix is singular to working precision.
     #[error(
         "the covariance matrix is singular at these parameters; use a larger nugget, a shorter \
@@ -38,6 +41,14 @@ pub enum Error {
 }
 
 impl Error {
+    /// An error of input, with where it arose put first.
+    pub(crate) fn about(self, place: impl std::fmt::Display) -> Self {
+        match self {
+            Self::Input(text) => Self::Input(format!("{place}: {text}")),
+            other => other,
+        }
+    }
+
     pub(crate) fn unshareable() -> Self {
         Self::Input(
             "only the likelihoods of nngp, sfsa and fused with --blocks can be split; use one of \

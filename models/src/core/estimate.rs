@@ -29,6 +29,8 @@ pub enum Estimator {
 pub struct Estimate {
     /// The full log density there.
     pub log_likelihood: f64,
+    /// Whether that is only Laplace's approximation, with the field integrated out about its mode.
+    pub is_laplace: bool,
     /// Whether the search ended at a maximum.
     pub converged: bool,
     /// The free parameters, as a posterior would name them.
@@ -51,6 +53,7 @@ impl Estimate {
     pub fn new(variables: Vec<Variable>, values: Vec<f64>, log_likelihood: f64) -> Self {
         Self {
             log_likelihood,
+            is_laplace: false,
             converged: true,
             variables,
             standard_errors: vec![None; values.len()],

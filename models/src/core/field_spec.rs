@@ -1,13 +1,16 @@
 //! What a user says of any model's field.
 
 use super::covariance_spec::{CovarianceSpec, SpaceTime};
+use super::family_spec::FamilySpec;
 use super::prior::Prior;
 
-/// The covariance, and what is assumed of the parameters. Start from the default and set what you
-/// need.
+/// The family, the covariance, and what is assumed of the parameters. Start from the default and
+/// set what you need.
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]
 pub struct FieldSpec {
+    /// The distribution of the response.
+    pub family: FamilySpec,
     /// The field's covariance.
     pub covariance: CovarianceSpec,
     /// How time enters, if the sites have times.

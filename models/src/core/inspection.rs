@@ -28,3 +28,15 @@ impl Inspection {
 
 /// Takes a draw's index among those that were asked for, and the number of replicates to make.
 pub type Inspector<'a> = Box<dyn Fn(usize, usize, &mut Stream) -> Result<Inspection> + Sync + 'a>;
+
+/// What the other observations say of one.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Replicated {
+    /// Of a new observation in its place. NaN under a hurdle.
+    pub mean: f64,
+    /// The probability of a lower value. Within a tie, or beyond a limit, it is drawn at random,
+    /// and so it is uniform if the model is calibrated (Dunn and Smyth 1996).
+    pub probability: f64,
+    /// That of an exact zero.
+    pub probability_of_zero: f64,
+}

@@ -40,6 +40,8 @@ pub struct Occasion<'a> {
     pub has_footprints: bool,
     /// The one that was asked for, or the default.
     pub covariance: &'a CovarianceSpec,
+    /// Whether the field must be sampled, because the response is censored or not Gaussian.
+    pub is_latent: bool,
     /// Whether the user named the model.
     pub is_named: bool,
 }

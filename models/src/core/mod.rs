@@ -8,6 +8,7 @@ mod demands;
 pub(crate) mod error;
 mod estimate;
 pub(crate) mod factor;
+mod family_spec;
 mod field_spec;
 mod inspection;
 mod kind;
@@ -25,16 +26,17 @@ pub(crate) mod streams;
 pub(crate) use builder::FEWER_POINTS;
 pub use builder::{Character, ModelBuilder, Simulator};
 pub use capabilities::{
-    Estimable, FieldMaps, Forecast, Inspectable, Likelihood, Reviewable, Shareable,
+    Estimable, FieldMaps, Forecast, Inspectable, Likelihood, Replicable, Reviewable, Shareable,
 };
 pub use demands::{Cost, Demands, Pace, PredictionLoad, PredictionMemory};
 pub use estimate::{Estimate, Estimator};
+pub use family_spec::{Amount, BinomialLink, Censoring, FamilySpec};
 pub use field_spec::FieldSpec;
-pub use inspection::{Inspection, Inspector};
+pub use inspection::{Inspection, Inspector, Replicated};
 pub use kind::{Attachment, Attachments, ModelKind, ModelUse, Occasion};
 pub use model::{FieldModel, Outline};
 pub use pilot::{Cancelled, PilotRecord, Sampled};
-pub use predictor::{PredictionRequest, Predictor, Target};
+pub use predictor::{PredictionRequest, Predictor, Quantity, Target};
 pub use sampler::{SamplerKind, SamplerOptions};
 pub use setting::{Choice, FileKind, NumberRule, Setting, SettingKind, SettingValue};
 pub use setting_values::SettingValues;

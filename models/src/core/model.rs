@@ -3,7 +3,7 @@
 use fieldwalk_samplers::Sample;
 
 use super::capabilities::{
-    Estimable, FieldMaps, Forecast, Inspectable, Likelihood, Reviewable, Shareable,
+    Estimable, FieldMaps, Forecast, Inspectable, Likelihood, Replicable, Reviewable, Shareable,
 };
 use super::error::{Error, Result, refuse};
 use super::pilot::{Cancelled, PilotRecord, Sampled};
@@ -77,6 +77,11 @@ pub trait FieldModel: Outline {
     /// Its part in the checks of a fit against its data.
     fn inspectable(&self) -> Result<&dyn Inspectable> {
         Err(Error::uninspectable())
+    }
+
+    /// What stands in for that where the response is not Gaussian.
+    fn replicable(&self) -> Option<&dyn Replicable> {
+        None
     }
 
     /// Its likelihood over several processes.

@@ -1,7 +1,10 @@
 //! The data, as models take it.
 
+use std::borrow::Cow;
+
 use fieldwalk_spatial::{Geometry, Sites};
 
+use crate::core::Censoring;
 use crate::core::error::{Result, refuse};
 
 /// All that is known at some sites apart from the response.
@@ -14,6 +17,10 @@ pub struct Inputs {
     pub(crate) weights: Option<Vec<f64>>,
     pub(crate) error_sd: Option<Vec<f64>>,
     pub(crate) footprints: Option<Vec<[f64; 4]>>,
+    pub(crate) offsets: Option<Vec<f64>>,
+    pub(crate) trials: Option<Vec<f64>>,
+    /// Only its covariates and offsets count.
+    pub(crate) presence: Option<Box<Inputs>>,
 }
 
 impl Inputs {
@@ -28,6 +35,9 @@ impl Inputs {
             weights: None,
             error_sd: None,
             footprints: None,
+            offsets: None,
+            trials: None,
+            presence: None,
         }
     }
 
@@ -75,6 +85,49 @@ impl Inputs {
         }
     }
 
+    /// Sets a known part of each linear predictor, such as the logarithm of an exposure.
+    pub fn with_offsets(self, offsets: Vec<f64>) -> Self {
+        Self {
+            offsets: Some(offsets),
+            ..self
+        }
+    }
+
+    /// Sets a binomial's trials, which are otherwise one.
+    pub fn with_trials(self, trials: Vec<f64>) -> Self {
+        Self {
+            trials: Some(trials),
+            ..self
+        }
+    }
+
+    /// Gives a hurdle's presence the covariates and offsets of other inputs at the same sites.
+    /// Otherwise it has the amount's covariates, and no offsets.
+    pub fn with_presence_terms(self, presence: Inputs) -> Self {
+        Self {
+            presence: Some(Box::new(presence)),
+            ..self
+        }
+    }
+
+    /// Those of [`Self::with_offsets`].
+    pub fn offsets(&self) -> Option<&[f64]> {
+        self.offsets.as_deref()
+    }
+
+    /// What a hurdle's presence depends on.
+    pub(crate) fn of_presence(&self) -> Self {
+        let terms = self.presence.as_deref().unwrap_or(self);
+        Self {
+            covariate_names: terms.covariate_names.clone(),
+            covariates: terms.covariates.clone(),
+            offsets: self.presence.as_ref().and_then(|own| own.offsets.clone()),
+            axis_names: self.axis_names.clone(),
+            footprints: self.footprints.clone(),
+            ..Self::new(self.sites.clone())
+        }
+    }
+
     /// The number of sites.
     pub fn len(&self) -> usize {
         self.sites.len()
@@ -106,7 +159,7 @@ impl Inputs {
     }
 
     /// These rows, in this order.
-    pub(crate) fn subset(&self, rows: &[usize]) -> Self {
+    pub fn subset(&self, rows: &[usize]) -> Self {
         let pick = |values: &Vec<f64>| Vec::from_iter(rows.iter().map(|&row| values[row]));
         Self {
             sites: self.sites.subset(rows),
@@ -119,6 +172,9 @@ impl Inputs {
                 .footprints
                 .as_ref()
                 .map(|all| rows.iter().map(|&row| all[row]).collect()),
+            offsets: self.offsets.as_ref().map(pick),
+            trials: self.trials.as_ref().map(pick),
+            presence: self.presence.as_ref().map(|own| Box::new(own.subset(rows))),
         }
     }
 
@@ -126,6 +182,8 @@ impl Inputs {
         Self {
             covariate_names: Vec::new(),
             covariates: Vec::new(),
+            offsets: None,
+            presence: None,
             ..self
         }
     }
@@ -158,6 +216,23 @@ impl Inputs {
         }
         for (name, values) in self.covariate_names.iter().zip(&self.covariates) {
             self.check_column(name, values, |x| x.abs() < 1e100, "below 1e100 in size")?;
+        }
+        if let Some(offsets) = &self.offsets {
+            self.check_column(
+                "the offsets",
+                offsets,
+                |x| x.abs() < 1e100,
+                "below 1e100 in size",
+            )?;
+        }
+        if let Some(trials) = &self.trials {
+            self.check_column("the trials", trials, |x| x.abs() < 1e15, "below 1e15")?;
+        }
+        if let Some(presence) = &self.presence {
+            if presence.len() != self.len() {
+                refuse!("the presence terms must be at the same sites as the others");
+            }
+            presence.check()?;
         }
         if let Some(weights) = &self.weights {
             self.check_column(
@@ -243,12 +318,50 @@ impl Noise {
 pub struct Observations {
     pub(crate) inputs: Inputs,
     pub(crate) response: Vec<f64>,
+    /// Empty if none is censored.
+    pub(crate) censoring: Vec<Censoring>,
 }
 
 impl Observations {
     /// One response for each site.
     pub fn new(inputs: Inputs, response: Vec<f64>) -> Self {
-        Self { inputs, response }
+        Self {
+            inputs,
+            response,
+            censoring: Vec::new(),
+        }
+    }
+
+    /// Says for each response whether it is only a limit.
+    pub fn with_censoring(self, mut censoring: Vec<Censoring>) -> Self {
+        if censoring.iter().all(|one| *one == Censoring::None) {
+            censoring.clear();
+        }
+        Self { censoring, ..self }
+    }
+
+    /// With any offsets taken from the response, as under the identity link.
+    pub(crate) fn less_offsets(&self) -> Cow<'_, Self> {
+        let mut plain = Cow::Borrowed(self);
+        if let Some(offsets) = &self.inputs.offsets {
+            let own = plain.to_mut();
+            own.inputs.offsets = None;
+            own.response
+                .iter_mut()
+                .zip(offsets)
+                .for_each(|(value, offset)| *value -= offset);
+        }
+        plain
+    }
+
+    /// Whether any response is only a limit.
+    pub fn is_censored(&self) -> bool {
+        !self.censoring.is_empty()
+    }
+
+    /// That of one response.
+    pub fn censoring(&self, row: usize) -> Censoring {
+        self.censoring.get(row).copied().unwrap_or_default()
     }
 
     /// All but the response.
@@ -267,10 +380,14 @@ impl Observations {
             self.inputs.subset(rows),
             rows.iter().map(|&row| self.response[row]).collect(),
         )
+        .with_censoring(rows.iter().map(|&row| self.censoring(row)).collect())
     }
 
     pub(crate) fn check(&self) -> Result<()> {
         self.inputs.check()?;
+        if self.is_censored() && self.censoring.len() != self.inputs.len() {
+            refuse!("the censoring must be given for every site, or for none");
+        }
         self.inputs.check_column(
             "the response",
             &self.response,

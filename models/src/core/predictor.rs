@@ -25,6 +25,38 @@ impl Target {
     }
 }
 
+/// What is predicted: a [`Target`], or the expected response.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Quantity {
+    /// A new observation.
+    Observation,
+    /// The linear predictor, without noise.
+    Field,
+    /// The expected response on its own scale, averaged over any nugget. For a binomial, that of
+    /// one trial.
+    Mean,
+}
+
+impl From<Target> for Quantity {
+    fn from(target: Target) -> Self {
+        match target {
+            Target::Observation => Self::Observation,
+            Target::Field => Self::Field,
+        }
+    }
+}
+
+impl Quantity {
+    /// What it comes to where the response is the linear predictor plus noise.
+    fn if_additive(self) -> Target {
+        match self {
+            Self::Observation => Target::Observation,
+            Self::Field | Self::Mean => Target::Field,
+        }
+    }
+}
+
 /// What a [`Predictor`] is made for.
 #[derive(Clone, Copy, Debug, Default)]
 #[non_exhaustive]
@@ -81,4 +113,22 @@ pub trait Predictor: Sync {
         seed: u64,
         take: &mut dyn FnMut(&[f64]) -> bool,
     ) -> Result<()>;
+
+    /// [`Self::predict`] for any quantity. A model whose mean is not its linear predictor must
+    /// supply this and the next.
+    fn predict_quantity(&self, inputs: &Inputs, quantity: Quantity) -> Result<Vec<Predictive>> {
+        self.predict(inputs, quantity.if_additive())
+    }
+
+    /// [`Self::simulate`] for any quantity.
+    fn simulate_quantity(
+        &self,
+        inputs: &Inputs,
+        quantity: Quantity,
+        count: usize,
+        seed: u64,
+        take: &mut dyn FnMut(&[f64]) -> bool,
+    ) -> Result<()> {
+        self.simulate(inputs, quantity.if_additive(), count, seed, take)
+    }
 }

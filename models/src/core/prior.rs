@@ -29,10 +29,17 @@ pub enum Prior {
     /// A value, and the probability of being more complex than it: of a larger variance, nugget or
     /// decay, or of a shorter range (Simpson and others 2017; Fuglstad and others 2019).
     PenalisedComplexity(f64, f64),
+    /// The two shapes, on the numbers from 0 to 1.
+    Beta(f64, f64),
+    /// Degrees of freedom, centre and scale.
+    StudentT(f64, f64, f64),
+    /// The rate.
+    Exponential(f64),
 }
 
 const FORMS: &str = "flat, normal(mean,sd), lognormal(mu,sigma), half_normal(sd), \
-     gamma(shape,rate), inv_gamma(shape,scale), uniform(a,b) or pc(value,probability)";
+     gamma(shape,rate), inv_gamma(shape,scale), uniform(a,b), pc(value,probability), beta(a,b), \
+     student_t(df,mean,sd) or exponential(rate)";
 
 /// Splits `name(a, b)` or `name` into the name and the arguments.
 pub(crate) fn split_call(text: &str) -> Option<(&str, Vec<&str>)> {
@@ -75,6 +82,9 @@ impl FromStr for Prior {
             Some(("inv_gamma", &[a, b])) => Self::InverseGamma(a, b),
             Some(("uniform", &[a, b])) => Self::Uniform(a, b),
             Some(("pc", &[a, b])) => Self::PenalisedComplexity(a, b),
+            Some(("beta", &[a, b])) => Self::Beta(a, b),
+            Some(("student_t", &[a, b, c])) => Self::StudentT(a, b, c),
+            Some(("exponential", &[a])) => Self::Exponential(a),
             _ => refuse!("\"{text}\" is not a prior; write {FORMS}"),
         };
         prior.check().map(|()| prior)
@@ -112,6 +122,9 @@ impl Prior {
             Self::InverseGamma(a, b) => ("inv_gamma", vec![a, b]),
             Self::Uniform(a, b) => ("uniform", vec![a, b]),
             Self::PenalisedComplexity(a, b) => ("pc", vec![a, b]),
+            Self::Beta(a, b) => ("beta", vec![a, b]),
+            Self::StudentT(a, b, c) => ("student_t", vec![a, b, c]),
+            Self::Exponential(a) => ("exponential", vec![a]),
         }
     }
 
@@ -122,7 +135,12 @@ impl Prior {
             Self::Normal(_, sd) | Self::LogNormal(_, sd) | Self::HalfNormal(sd) => {
                 (sd > 0.0, "a positive spread")
             }
-            Self::Gamma(a, b) | Self::InverseGamma(a, b) => {
+            Self::Exponential(rate) => (rate > 0.0, "a positive rate"),
+            Self::StudentT(freedom, _, scale) => (
+                freedom > 0.0 && scale > 0.0,
+                "positive degrees of freedom and a positive spread",
+            ),
+            Self::Gamma(a, b) | Self::InverseGamma(a, b) | Self::Beta(a, b) => {
                 (a > 0.0 && b > 0.0, "two positive numbers")
             }
             Self::Uniform(a, b) => (a < b, "its lower end first, and below the upper"),
@@ -138,7 +156,7 @@ impl Prior {
         }
     }
 
-    /// The log density at x, which must be positive unless the prior is flat or normal. Under a
+    /// The log density at x, which must be positive unless the prior is flat, normal or t. Under a
     /// penalised-complexity prior, x^`complexity_power` is exponential.
     pub(crate) fn log_density(self, x: f64, complexity_power: f64) -> f64 {
         let normal = |x: f64, sd: f64| -0.5 * (TAU.ln() + (x / sd).powi(2)) - sd.ln();
@@ -153,11 +171,25 @@ impl Prior {
             Self::InverseGamma(shape, scale) => {
                 shape * (scale / x).ln() - scale / x - x.ln() - ln_gamma(shape)
             }
+            Self::Beta(a, b) if x < 1.0 => {
+                (a - 1.0) * x.ln() + (b - 1.0) * (-x).ln_1p() + ln_gamma(a + b)
+                    - ln_gamma(a)
+                    - ln_gamma(b)
+            }
+            Self::StudentT(freedom, mean, scale) => {
+                let half = 0.5 * (freedom + 1.0);
+                ln_gamma(half)
+                    - ln_gamma(0.5 * freedom)
+                    - 0.5 * (0.5 * TAU * freedom).ln()
+                    - scale.ln()
+                    - half * (((x - mean) / scale).powi(2) / freedom).ln_1p()
+            }
+            Self::Exponential(rate) => rate.ln() - rate * x,
             // The slack forgives rounding in coordinates that were built to stay inside.
             Self::Uniform(a, b) if x >= a - 1e-12 * a.abs() && x <= b + 1e-12 * b.abs() => {
                 -(b - a).ln()
             }
-            Self::Uniform(..) => f64::NEG_INFINITY,
+            Self::Uniform(..) | Self::Beta(..) => f64::NEG_INFINITY,
             Self::PenalisedComplexity(value, probability) => {
                 let scaled = -probability.ln() * (x / value).powf(complexity_power);
                 (scaled * complexity_power.abs() / x).ln() - scaled
@@ -169,7 +201,11 @@ impl Prior {
     pub(crate) fn typical(self) -> Option<f64> {
         match self {
             Self::Flat => None,
-            Self::Normal(mean, sd) => Some(mean.max(sd * sd / (sd + mean.abs()))),
+            Self::Beta(a, b) => Some(a / (a + b)),
+            Self::Exponential(rate) => Some(rate.recip()),
+            Self::Normal(mean, sd) | Self::StudentT(_, mean, sd) => {
+                Some(mean.max(sd * sd / (sd + mean.abs())))
+            }
             Self::LogNormal(mu, _) => Some(mu.exp()),
             Self::HalfNormal(value) | Self::PenalisedComplexity(value, _) => Some(value),
             Self::Gamma(shape, rate) => Some(shape / rate),
@@ -204,6 +240,9 @@ mod tests {
             ("gamma(3,2)", 1.5),
             ("inv_gamma(3,5)", 2.5),
             ("uniform(1,4)", 2.5),
+            ("beta(2,3)", 0.4),
+            ("student_t(9,20,1)", 20.0),
+            ("exponential(4)", 0.25),
         ] {
             assert!((integral(text, 0.5, 0.0, 1e9) - 1.0).abs() < 1e-3, "{text}");
             assert!(
@@ -230,6 +269,9 @@ mod tests {
             "pc(1,1)",
             "gamma(1,nan)",
             "flat(",
+            "beta(0,1)",
+            "student_t(0,0,1)",
+            "exponential(-1)",
         ] {
             assert!(text.parse::<Prior>().is_err(), "{text}");
         }

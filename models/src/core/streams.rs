@@ -31,6 +31,21 @@ pub(crate) fn folds(seed: u64) -> Stream {
     numbered(5, seed, 0)
 }
 
+/// For a latent model's search, which is the same at every seed.
+pub(crate) fn latent_search(index: usize) -> Stream {
+    numbered(6, 0, index)
+}
+
+/// For the sample that stands for a predictive distribution, or for one row's replicates.
+pub(crate) fn predictive_sample(index: usize) -> Stream {
+    numbered(7, 0, index)
+}
+
+/// For simulated observations, given their linear predictor.
+pub(crate) fn responses(seed: u64) -> Stream {
+    numbered(8, seed, 0)
+}
+
 /// For the rows and columns of a model's miniature.
 pub(crate) fn miniature(index: usize) -> Stream {
     numbered(16, 0, index)

@@ -58,6 +58,20 @@ impl Scales {
         }
     }
 
+    /// The same on a link's scale, where this `variance` is moderate.
+    pub(crate) fn on_link(self, variance: f64) -> Self {
+        Self {
+            variance,
+            nugget: 0.5 * variance,
+            ..self
+        }
+    }
+
+    /// A moderate variance.
+    pub(crate) fn variance(&self) -> f64 {
+        self.variance
+    }
+
     /// `axis` is given for a range along one coordinate.
     pub(crate) fn unit_and_prior(&self, kind: Kind, axis: Option<usize>) -> (f64, Prior) {
         // 95% of the prior lies between 1/200 of the extent and twice it.

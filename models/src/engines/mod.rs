@@ -2,6 +2,7 @@
 //! engines share.
 
 pub(crate) mod formulation;
+pub(crate) mod latent;
 pub(crate) mod lattice;
 pub(crate) mod marginal;
 pub(crate) mod regression;

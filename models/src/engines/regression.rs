@@ -64,9 +64,12 @@ fn length(column: &[f64]) -> f64 {
     dot(column, column).sqrt()
 }
 
-/// The part of the trend that fixed coefficients give.
+/// The part of the trend that offsets and fixed coefficients give.
 pub(crate) fn fixed_trend(assumptions: &[Assumption], inputs: &Inputs) -> Vec<f64> {
-    let mut trend = vec![0.0; inputs.len()];
+    let mut trend = inputs
+        .offsets
+        .clone()
+        .unwrap_or_else(|| vec![0.0; inputs.len()]);
     for (assumption, column) in assumptions.iter().zip(&inputs.covariates) {
         add_scaled(&mut trend, assumption.fixed().unwrap_or(0.0), column);
     }

@@ -38,12 +38,17 @@ pub(crate) fn thinned(
     let chosen = thinned_places(draws, count)?
         .map(|draw| parameters.table.read(draws, draw))
         .collect::<Result<Vec<_>>>()?;
+    let medians = medians(&chosen);
+    Ok((chosen, medians))
+}
+
+/// The median at each place of at least one vector.
+pub(crate) fn medians(vectors: &[Vec<f64>]) -> Vec<f64> {
     let median = |place: usize| {
-        let mut values: Vec<f64> = chosen.iter().map(|values| values[place]).collect();
+        let mut values = Vec::from_iter(vectors.iter().map(|values| values[place]));
         *values
-            .select_nth_unstable_by(chosen.len() / 2, f64::total_cmp)
+            .select_nth_unstable_by(vectors.len() / 2, f64::total_cmp)
             .1
     };
-    let medians = (0..parameters.table.list.len()).map(median).collect();
-    Ok((chosen, medians))
+    (0..vectors[0].len()).map(median).collect()
 }

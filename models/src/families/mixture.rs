@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use super::family::{Condition, Family};
+use crate::core::Censoring;
 use crate::core::predictive::PredictiveDistribution;
 
 /// eta is integrated over so many standard deviations on each side, at no more than so many nodes
@@ -119,6 +120,15 @@ impl PredictiveDistribution for FamilyMixture {
         1.0 - self.probability_at_most(value)
     }
 
+    fn log_likelihood(&self, value: f64, censoring: Censoring) -> Option<f64> {
+        let likelihood = self.average(|condition| match censoring {
+            Censoring::None => self.family.log_density(value, condition).exp(),
+            Censoring::Left => self.family.probability_at_most(value, condition),
+            Censoring::Right => 1.0 - self.family.probability_at_most(value, condition),
+        });
+        Some(likelihood.ln())
+    }
+
     /// By bisection, from the bracket that Cantelli's inequality gives.
     fn quantile(&self, probability: f64) -> f64 {
         let (mean, sd) = self.moments();
@@ -151,12 +161,15 @@ impl PredictiveDistribution for FamilyMixture {
 
     /// The integral of (F(x) - [x ≥ `observed`])².
     fn crps(&self, observed: f64) -> f64 {
-        let low = self.quantile(TAIL);
-        let high = self.quantile(1.0 - TAIL);
-        let inside = observed.clamp(low, high);
-        self.squared_distance(0.0, low, inside)
-            + self.squared_distance(1.0, inside, high)
-            + (observed - inside).abs()
+        // A long tail gets panels of its own, or it would take nearly all of them.
+        let cuts = [TAIL, 0.01, 0.99, 1.0 - TAIL].map(|probability| self.quantile(probability));
+        let stretch = |ends: &[f64]| {
+            let inside = observed.clamp(ends[0], ends[1].max(ends[0]));
+            self.squared_distance(0.0, ends[0], inside)
+                + self.squared_distance(1.0, inside, ends[1])
+        };
+        cuts.windows(2).map(stretch).sum::<f64>()
+            + (observed - observed.clamp(cuts[0], cuts[3])).abs()
     }
 }
 

@@ -194,6 +194,7 @@ impl Fused {
             }
         };
         let mut estimate = Estimate {
+            is_laplace: false,
             log_likelihood: at.log_likelihood(),
             converged,
             variables: regression

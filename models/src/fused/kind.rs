@@ -12,6 +12,7 @@ use crate::core::{
     ModelBuilder, ModelKind, ModelUse, Occasion, Outline, PredictionLoad, PredictionMemory,
     Setting, SettingKind, SettingValues, Simulator,
 };
+use crate::engines::latent::LatentBuilder;
 use crate::engines::lattice;
 
 /// `fused`, or without the lattice `frk`.
@@ -219,8 +220,12 @@ impl ModelBuilder for FusedSettings {
             has_covariance_function: false,
             takes_footprints: true,
             is_low_rank: self.car.is_none(),
-            ..Character::default()
+            ..Character::built_in()
         }
+    }
+
+    fn latent(self: Arc<Self>) -> Result<Arc<dyn ModelBuilder>> {
+        Ok(Arc::new(LatentBuilder(self)))
     }
 
     fn demands(&self) -> &dyn Demands {

@@ -19,6 +19,7 @@ mod footprint;
 #[cfg(test)]
 mod invariance;
 mod kind;
+mod latent;
 mod layout;
 mod miniature;
 mod moments;

@@ -10,7 +10,7 @@ use rayon::prelude::*;
 use super::Fused;
 use super::conditional::Fields;
 use super::estimate::read_prior;
-use super::layout::Design;
+use super::layout::{Design, Layout};
 use super::parameters::Parameters;
 use super::system::System;
 use super::weights::WeightPrior;
@@ -98,8 +98,7 @@ impl<'a> FusedPredictor<'a> {
         Fields::new(system, values, &*self.prior.clone().or_else(structured)?)
     }
 
-    /// The variance that is each row's alone: any noise, and beyond the lattice the mean prior
-    /// variance of a cell.
+    /// The variance that is each row's alone: any noise, and [`variances_beyond`].
     fn own_variances(
         &self,
         Targets {
@@ -110,27 +109,32 @@ impl<'a> FusedPredictor<'a> {
         }: &Targets<'_>,
         values: &[f64],
     ) -> Option<Vec<f64>> {
-        let layout = &self.model.layout;
-        let rows = 0..inputs.len();
-        let beyond = |row: usize| {
-            (1.0 - design.cells.get(row).iter().map(|term| term.1).sum::<f64>()).powi(2)
-        };
-        let mut of_a_cell = 0.0;
-        if rows.clone().any(|row| beyond(row) > 1e-12) {
-            let own = values[Parameters::of_blocks(0..layout.blocks().len())]
-                .as_chunks()
-                .0;
-            for (block, &[variance, dependence]) in layout.blocks().iter().zip(own) {
-                of_a_cell += variance * block.inflation(dependence)? * block.cells.len() as f64
-                    / layout.cell_count() as f64;
-            }
-        }
-        let noise = |row: usize| target.noise(inputs, row, values[0]);
-        Some(
-            rows.map(|row| noise(row) + of_a_cell * beyond(row))
-                .collect(),
-        )
+        let beyond = variances_beyond(&self.model.layout, design, values)?;
+        let own = |(row, beyond): (usize, f64)| target.noise(inputs, row, values[0]) + beyond;
+        Some(beyond.into_iter().enumerate().map(own).collect())
     }
+}
+
+/// For each row, the mean prior variance of a cell, as far as the row lies beyond the lattice.
+pub(super) fn variances_beyond(
+    layout: &Layout,
+    design: &Design,
+    values: &[f64],
+) -> Option<Vec<f64>> {
+    let rows = 0..design.noise.len();
+    let beyond =
+        |row: usize| (1.0 - design.cells.get(row).iter().map(|term| term.1).sum::<f64>()).powi(2);
+    let mut of_a_cell = 0.0;
+    if rows.clone().any(|row| beyond(row) > 1e-12) {
+        let own = values[Parameters::of_blocks(0..layout.blocks().len())]
+            .as_chunks()
+            .0;
+        for (block, &[variance, dependence]) in layout.blocks().iter().zip(own) {
+            of_a_cell += variance * block.inflation(dependence)? * block.cells.len() as f64
+                / layout.cell_count() as f64;
+        }
+    }
+    Some(rows.map(|row| of_a_cell * beyond(row)).collect())
 }
 
 impl Predictor for FusedPredictor<'_> {

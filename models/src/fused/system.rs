@@ -39,21 +39,32 @@ pub(super) struct Matrix<'a> {
     values: &'a [f64],
 }
 
+impl Cells {
+    /// Passes each entry of a cell's row of Q to `add`.
+    #[inline]
+    pub(super) fn prior_row(&self, cell: usize, values: &[f64], mut add: impl FnMut(usize, f64)) {
+        let index = self.block_of(cell);
+        let block = &self.blocks[index];
+        let own = &values[Parameters::of_blocks(index..index + 1)];
+        let first = block.cells.start;
+        let link = -own[1] / (block.top * own[0]);
+        add(cell, block.diagonal(cell - first) / own[0]);
+        block
+            .links
+            .get(cell - first)
+            .iter()
+            .for_each(|&other| add(first + other as usize, link));
+    }
+}
+
 impl Entries for Matrix<'_> {
     fn row(&self, node: usize, mut add: impl FnMut(usize, f64)) {
         let first = self.cells.start;
         let count = self.cells.len();
-        let index = self.lattice.block_of(first + node);
-        let block = &self.lattice.blocks[index];
-        let own = &self.values[Parameters::of_blocks(index..index + 1)];
-        let shift = block.cells.start - first;
-        let link = -own[1] / (block.top * own[0]);
-        add(node, block.diagonal(node - shift) / own[0]);
-        block
-            .links
-            .get(node - shift)
-            .iter()
-            .for_each(|&other| add(shift + other as usize, link));
+        self.lattice
+            .prior_row(first + node, self.values, |cell, entry| {
+                add(cell - first, entry)
+            });
         for design in &self.designs {
             for &(row, share) in design.rows.get(first + node) {
                 let weight = share / design.noise[row as usize].variance(self.values[0]);
@@ -147,18 +158,24 @@ impl Design {
             .skip(chunk * ROWS_TOGETHER)
             .take(ROWS_TOGETHER)
         {
-            let terms = self.border.get(row);
             let precision = noise.variance(nugget).recip();
             sum.log_determinant -= precision.ln();
-            for (at, &(j, value)) in terms.iter().enumerate() {
-                let column = sum.gram.col_as_slice_mut(j as usize);
-                let weight = value * precision;
-                terms[at..]
-                    .iter()
-                    .for_each(|&(i, other)| column[i as usize] += weight * other);
-            }
+            self.add_products(row, precision, &mut sum.gram);
         }
         sum
+    }
+
+    /// Adds one row's part of T'W T to a lower triangle.
+    #[inline]
+    pub(super) fn add_products(&self, row: usize, precision: f64, gram: &mut Mat<f64>) {
+        let terms = self.border.get(row);
+        for (at, &(j, value)) in terms.iter().enumerate() {
+            let column = gram.col_as_slice_mut(j as usize);
+            let weight = value * precision;
+            terms[at..]
+                .iter()
+                .for_each(|&(i, other)| column[i as usize] += weight * other);
+        }
     }
 
     fn all_products(&self, size: usize, nugget: f64) -> Factor {

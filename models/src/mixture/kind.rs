@@ -132,6 +132,13 @@ impl ModelBuilder for MixtureSettings {
         self.spectral.character()
     }
 
+    fn latent(self: Arc<Self>) -> Result<Arc<dyn ModelBuilder>> {
+        Err(Error::Input(
+            "the mixture takes only a Gaussian response with no censoring; use --model spectral"
+                .into(),
+        ))
+    }
+
     fn demands(&self) -> &dyn Demands {
         self
     }

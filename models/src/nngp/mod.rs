@@ -12,6 +12,9 @@ use crate::engines::marginal::{Marginal, NeighborForm};
 /// A simulation needs only one factorization, so it can afford more than a fit does.
 const SIMULATION_NEIGHBORS: usize = 30;
 
+/// Up to so many, a sampled field can afford to be nearly exact.
+const FEW_SITES: usize = 1000;
+
 pub(crate) struct NngpKind;
 
 impl ModelKind for NngpKind {
@@ -20,7 +23,8 @@ impl ModelKind for NngpKind {
     }
 
     fn settings(&self) -> Vec<Setting> {
-        let help = "earlier points that each point conditions on [default: 15, or 30 for a sum]";
+        let help = "earlier points that each point conditions on [default: 15, or 30 for a sum; \
+             with --family or censoring 20 and 30, or above 1,000 sites 10 and 20]";
         let neighbors = Setting::new(
             "neighbors",
             "M",
@@ -41,7 +45,14 @@ impl ModelKind for NngpKind {
         if !occasion.is_named && !values.has_any(&["neighbors"]) {
             values.set("refine", true);
         }
-        values.set_default("neighbors", occasion.covariance.default_neighbors());
+        let usual = occasion.covariance.default_neighbors();
+        let neighbors = match occasion.is_latent {
+            false => usual,
+            // A field without noise screens its far sites better, and large data needs the speed.
+            true if (occasion.count_sites)() > FEW_SITES => 2 * usual / 3,
+            true => usual.max(20),
+        };
+        values.set_default("neighbors", neighbors);
     }
 
     fn headline(&self, values: &SettingValues) -> String {

@@ -7,6 +7,27 @@ use crate::core::prior::Prior;
 
 /// What is assumed of each coefficient: a fixed value, or a flat or normal prior.
 pub fn coefficient_assumptions(spec: &FieldSpec, names: &[String]) -> Result<Vec<Assumption>> {
+    assume_coefficients(
+        spec,
+        names,
+        vec![Prior::Flat; names.len()],
+        |name, prior| match prior {
+            Prior::Flat | Prior::Normal(..) => Ok(()),
+            _ => refuse!(
+                "{name} is integrated out, so its prior must be flat or normal(mean,sd), not \
+                 {prior}"
+            ),
+        },
+    )
+}
+
+/// The same with these `defaults`, and the priors that `admit` lets through.
+pub(crate) fn assume_coefficients(
+    spec: &FieldSpec,
+    names: &[String],
+    defaults: Vec<Prior>,
+    admit: fn(&str, Prior) -> Result<()>,
+) -> Result<Vec<Assumption>> {
     let full_name = |place: usize| element_name("beta", &names[place..=place]);
     let select = |text: &str| -> Result<Vec<usize>> {
         let ("beta", inside) = split_name(text) else {
@@ -27,15 +48,10 @@ pub fn coefficient_assumptions(spec: &FieldSpec, names: &[String]) -> Result<Vec
             places => Ok(places),
         }
     };
-    let mut assumptions = vec![Assumption::Prior(Prior::Flat); names.len()];
+    let mut assumptions = Vec::from_iter(defaults.into_iter().map(Assumption::Prior));
     for (name, prior) in &spec.priors {
         for place in select(name)? {
-            if !matches!(prior, Prior::Flat | Prior::Normal(..)) {
-                refuse!(
-                    "{name} is integrated out, so its prior must be flat or normal(mean,sd), not \
-                     {prior}"
-                );
-            }
+            admit(name, *prior)?;
             assumptions[place] = Assumption::Prior(*prior);
         }
     }

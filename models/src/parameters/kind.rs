@@ -23,6 +23,8 @@ pub enum Nature {
     Share,
     /// Between -1 and 1.
     Correlation,
+    /// Between 1 and 2, as a Tweedie's power is.
+    OneToTwo,
     /// Any other number above zero.
     Positive,
 }
@@ -76,6 +78,7 @@ impl Kind {
         match self.nature {
             Nature::Angle => -90.0,
             Nature::Correlation => -1.0,
+            Nature::OneToTwo => 1.0,
             _ => 0.0,
         }
     }
@@ -84,6 +87,7 @@ impl Kind {
         match self.nature {
             Nature::Smoothness => fieldwalk_spatial::LARGEST_SMOOTHNESS,
             Nature::Power | Nature::Share | Nature::Correlation => 1.0,
+            Nature::OneToTwo => 2.0,
             _ => f64::INFINITY,
         }
     }
@@ -93,7 +97,9 @@ impl Kind {
         match self.nature {
             _ if !value.is_finite() => false,
             Nature::Angle => true,
-            Nature::Correlation => value.abs() < 1.0,
+            Nature::Correlation | Nature::OneToTwo => {
+                value > self.smallest() && value < self.largest()
+            }
             Nature::Noise | Nature::Share => (0.0..=self.largest()).contains(&value),
             _ => value > 0.0 && value <= self.largest(),
         }
@@ -102,7 +108,9 @@ impl Kind {
     /// [`Self::allows`], in words.
     pub(super) fn rule(self) -> String {
         let lower = match self.nature {
-            Nature::Correlation => return "between -1 and 1".to_owned(),
+            Nature::Correlation | Nature::OneToTwo => {
+                return format!("between {} and {}", self.smallest(), self.largest());
+            }
             Nature::Noise | Nature::Share => "at least 0",
             _ => "above 0",
         };

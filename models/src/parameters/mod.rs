@@ -14,6 +14,7 @@ mod table;
 
 pub use assumption::Assumption;
 pub(crate) use assumption::split_name;
+pub(crate) use coefficients::assume_coefficients;
 pub use coefficients::coefficient_assumptions;
 pub use kind::{Kind, Nature};
 pub(crate) use link::{Link, softplus};

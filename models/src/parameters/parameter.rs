@@ -64,12 +64,16 @@ impl Parameter {
         let smallest = self.kind.smallest();
         let (low, high) = match self.assumption {
             Assumption::Prior(Prior::Uniform(a, b)) => (a.max(smallest), b),
-            Assumption::Prior(Prior::Flat | Prior::Normal(..)) => (smallest, f64::INFINITY),
+            Assumption::Prior(Prior::Flat | Prior::Normal(..) | Prior::StudentT(..)) => {
+                (smallest, f64::INFINITY)
+            }
+            Assumption::Prior(Prior::Beta(..)) => (smallest.max(0.0), 1.0),
+            Assumption::DecayPrior(Prior::Beta(..)) => (1.0, f64::INFINITY),
             Assumption::DecayPrior(Prior::Uniform(_, b)) if b <= 0.0 => (0.0, 0.0),
             Assumption::DecayPrior(Prior::Uniform(a, b)) => {
                 (b.recip(), if a > 0.0 { a.recip() } else { f64::INFINITY })
             }
-            _ => (0.0, f64::INFINITY),
+            _ => (smallest.max(0.0), f64::INFINITY),
         };
         (low, high.min(self.kind.largest()))
     }

@@ -40,7 +40,7 @@ pub(crate) fn screen(
     if character.is_gaussian {
         cautions.extend(doubt_response(&observations.response));
     }
-    if character.has_covariance_function {
+    if character.has_covariance_function && field.family.is_additive() {
         cautions.extend(anisotropy::doubt_isotropy(field, observations));
     }
     cautions
@@ -59,13 +59,11 @@ fn doubt_response(response: &[f64]) -> Option<Caution> {
         || at_most(0.0) == 0 && at_most(2.0) == response.len()
     {
         "the response has two values, like 0 or 1, but the model is Gaussian, so predictions may \
-         leave that range and their intervals will be wrong. Take its mean as a rough probability \
-         only"
+         leave that range and their intervals will be wrong. Use --family binomial"
     } else if at_most(LARGEST_LEAST_COUNT) > 0 && 2 * at_most(LARGEST_MEDIAN_COUNT) > response.len()
     {
         "the response looks like counts, but the model is Gaussian, with one variance for small \
-         and large ones, and may predict below zero. A square root, as in sqrt(count) ~ 1, evens \
-         the variance"
+         and large ones, and may predict below zero. Use --family poisson or negbin"
     } else {
         return None;
     };

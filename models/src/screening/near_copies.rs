@@ -18,7 +18,9 @@ pub(super) fn doubt_near_copies(
     observations: &Observations,
     row_number: &dyn Fn(usize) -> usize,
 ) -> Option<Caution> {
-    let Observations { inputs, response } = observations;
+    let Observations {
+        inputs, response, ..
+    } = observations;
     let lag = |&(row, first): &(usize, usize)| (response[row] - response[first]).abs();
     let pairs = pairs_within(&inputs.sites, CLOSE)?;
     // Most data with replicates ends here.

@@ -69,7 +69,9 @@ struct Replicates {
 
 impl Replicates {
     fn of(observations: &Observations) -> Option<Self> {
-        let Observations { inputs, response } = observations;
+        let Observations {
+            inputs, response, ..
+        } = observations;
         let sites =
             Groups::of_repeated_among(inputs.sites.points(), |row| inputs.noise(row).known == 0.0)?;
         let footprint = |row: usize| inputs.footprints.iter().flat_map(move |all| all[row]);

@@ -49,6 +49,27 @@ impl Spectrum {
     }
 }
 
+pub(super) fn frequencies_for(
+    spec: &FieldSpec,
+    inputs: &Inputs,
+    lattice: &Lattice,
+    torus: Shape,
+) -> Frequencies {
+    let space = inputs.sites.space_axes();
+    let is_rotated = spec
+        .covariance
+        .terms
+        .iter()
+        .any(|term| term.anisotropy == Anisotropy::Rotated);
+    let steps = lattice.axes.map(|axis| axis.step);
+    Frequencies::new(
+        torus,
+        steps,
+        if is_rotated { space } else { 0 },
+        inputs.sites.has_time().then_some(space),
+    )
+}
+
 impl Embedding {
     pub(crate) fn new(
         spec: &FieldSpec,
@@ -58,18 +79,7 @@ impl Embedding {
     ) -> Self {
         let space = inputs.sites.space_axes();
         let has_time = inputs.sites.has_time();
-        let is_rotated = spec
-            .covariance
-            .terms
-            .iter()
-            .any(|term| term.anisotropy == Anisotropy::Rotated);
-        let steps = lattice.axes.map(|axis| axis.step);
-        let frequencies = Frequencies::new(
-            torus,
-            steps,
-            if is_rotated { space } else { 0 },
-            has_time.then_some(space),
-        );
+        let frequencies = frequencies_for(spec, inputs, &lattice, torus);
         Self {
             multiplicities: frequencies.fold(|_| 1.0),
             noises: Noises::new(inputs, &lattice),

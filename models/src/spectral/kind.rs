@@ -16,6 +16,7 @@ use crate::core::{
     PredictionLoad, PredictionMemory, Setting, SettingKind, SettingValues, Simulator, streams,
 };
 use crate::covariance::{CovarianceParameters, Process, Scales};
+use crate::engines::latent::LatentBuilder;
 use crate::engines::lattice;
 use crate::engines::marginal::{Form, NeighborForm};
 use crate::engines::regression::fixed_trend;
@@ -100,8 +101,12 @@ impl ModelBuilder for SpectralSettings {
     fn character(&self) -> Character {
         Character {
             samples_lattice: true,
-            ..Character::default()
+            ..Character::built_in()
         }
+    }
+
+    fn latent(self: Arc<Self>) -> Result<Arc<dyn ModelBuilder>> {
+        Ok(Arc::new(LatentBuilder(self)))
     }
 
     fn demands(&self) -> &dyn Demands {

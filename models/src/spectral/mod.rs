@@ -8,6 +8,7 @@ mod capabilities;
 #[cfg(test)]
 pub(crate) mod cases;
 mod conditional;
+mod conditioning;
 pub(crate) mod embedding;
 pub(crate) mod gibbs;
 pub(crate) mod gradient;
@@ -15,6 +16,7 @@ mod inspect;
 #[cfg(test)]
 mod invariance;
 mod kind;
+mod latent;
 mod likelihood;
 pub(crate) mod moments;
 pub(crate) mod noise;

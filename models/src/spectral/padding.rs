@@ -45,6 +45,21 @@ pub(crate) const FOR_ESTIMATED_RANGE: &[Rule] = &[
         cells: usize::MAX,
     },
 ];
+/// Where the field is sampled, empty cells slow the chains as well as each sweep.
+pub(crate) const FOR_SAMPLED_FIELD: &[Rule] = &[
+    Rule {
+        correlation: 0.03,
+        margin: 1.3,
+        widest: 1.0,
+        cells: 1 << 21,
+    },
+    Rule {
+        correlation: 0.05,
+        margin: 1.0,
+        widest: 0.25,
+        cells: usize::MAX,
+    },
+];
 pub(crate) const FOR_KNOWN_RANGE: &[Rule] = &[
     Rule {
         correlation: 1e-4,

@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use clap::{ArgGroup, Args, ValueEnum};
-use fieldwalk::{Crs, Data, MOST_SWEEPS, PredictSettings, Result, Session, Target};
+use fieldwalk::{Crs, Data, MOST_SWEEPS, PredictSettings, Quantity, Result, Session};
 
 use crate::flags::{PlaceFlags, count, identifier};
 use crate::output::OutputFlags;
@@ -14,6 +14,7 @@ use crate::status::Status;
 enum TargetName {
     Observation,
     Field,
+    Mean,
 }
 
 #[derive(Args)]
@@ -31,8 +32,8 @@ enum TargetName {
 pub struct Arguments {
     /// A run file
     run: PathBuf,
-    /// A new observation with its noise, or the trend and field without [default: observation, or
-    /// field with --over]
+    /// A new observation; the linear predictor without noise; or the expected response on its own
+    /// scale [default: mean; for the gaussian family observation, or field with --over]
     #[arg(long)]
     target: Option<TargetName>,
     /// Undo the formula's log or square root
@@ -118,8 +119,9 @@ pub fn run(arguments: Arguments, session: &Session) -> Result<Status> {
     settings.region_draws = regions.region_draws;
     settings.at_time = arguments.at_time;
     settings.target = arguments.target.map(|name| match name {
-        TargetName::Observation => Target::Observation,
-        TargetName::Field => Target::Field,
+        TargetName::Observation => Quantity::Observation,
+        TargetName::Field => Quantity::Field,
+        TargetName::Mean => Quantity::Mean,
     });
     settings.back_transform = arguments.back_transform;
     settings.exceed = arguments.exceed;

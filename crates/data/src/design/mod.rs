@@ -9,7 +9,6 @@ use coding::{Coding, level_column};
 use serde::{Deserialize, Serialize};
 
 use crate::error::{Result, refuse};
-use crate::formula::arithmetic::evaluate;
 use crate::formula::{Formula, Term};
 use crate::names::{excerpt, listed};
 use crate::table::Table;
@@ -28,18 +27,6 @@ pub struct NamedColumns {
     pub names: Vec<String>,
     /// A column for each name.
     pub columns: Vec<Vec<f64>>,
-}
-
-impl Formula {
-    /// The response in each of `rows`.
-    pub fn response(&self, table: &Table, rows: &[usize]) -> Result<Vec<f64>> {
-        match &self.response {
-            Some(response) => evaluate(response, table, rows),
-            None => {
-                refuse!("the formula has no response; write one before the `~`, as in \"y ~ 1\"")
-            }
-        }
-    }
 }
 
 impl Design {

@@ -20,6 +20,36 @@ const FUNCTIONS: [(&str, Function); 11] = [
     ("tan", f64::tan),
 ];
 
+pub(super) const REMEDY: &str =
+    "correct or remove the row, or change the formula, as in log(x + 1)";
+
+/// [`evaluate`], with a `fallback` in the rows that lack any of its columns.
+pub(super) fn evaluate_or(
+    expression: &Expression,
+    fallback: f64,
+    table: &Table,
+    rows: &[usize],
+) -> Result<Vec<f64>> {
+    let names = expression.names();
+    let Ok(columns) = names
+        .iter()
+        .map(|name| table.column(name))
+        .collect::<Result<Vec<_>>>()
+    else {
+        return Ok(vec![fallback; rows.len()]);
+    };
+    let is_complete = |row: &usize| !columns.iter().any(|column| column.is_missing(*row));
+    let complete = Vec::from_iter(rows.iter().copied().filter(is_complete));
+    let mut values = evaluate(expression, table, &complete)?.into_iter();
+    let value = |row: &usize| {
+        is_complete(row)
+            .then(|| values.next())
+            .flatten()
+            .unwrap_or(fallback)
+    };
+    Ok(rows.iter().map(value).collect())
+}
+
 /// The expression's finite value in each of `rows`, which have no missing cells.
 pub(crate) fn evaluate(expression: &Expression, table: &Table, rows: &[usize]) -> Result<Vec<f64>> {
     let inner = |expression| evaluate(expression, table, rows);
@@ -57,7 +87,8 @@ pub(crate) fn evaluate(expression: &Expression, table: &Table, rows: &[usize]) -
                 }
                 _ => refuse!(
                     "the formula cannot use {expression} there; the functions of one argument are \
-                     {}, and factor(x), poly(x, degree) and scale(x) may stand as terms",
+                     {}, and factor(x), poly(x, degree) and scale(x) may stand as terms, as may \
+                     offset(x)",
                     FUNCTIONS.map(|known| known.0).join(", ")
                 ),
             }
@@ -74,8 +105,7 @@ pub(crate) fn evaluate(expression: &Expression, table: &Table, rows: &[usize]) -
             ))
         };
         refuse!(
-            "{}: {expression} has no finite value{}; correct or remove the row, or change the \
-             formula, as in log(x + 1)",
+            "{}: {expression} has no finite value{}; {REMEDY}",
             table.locate(rows[at]),
             expression
                 .names()

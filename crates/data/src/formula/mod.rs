@@ -1,11 +1,14 @@
 //! R's model formulas: the response, and the terms that the right side expands to.
 
 pub(crate) mod arithmetic;
+mod response;
 mod syntax;
 
+pub use response::Response;
 pub(crate) use syntax::Expression;
 
 use crate::error::{Error, Result};
+use crate::table::Table;
 
 const MOST_TERMS: usize = 1000;
 
@@ -20,6 +23,8 @@ pub struct Formula {
     pub(crate) variables: Vec<Expression>,
     /// Main effects first, then two-way interactions, and so on.
     pub(crate) terms: Vec<Term>,
+    /// The places of the variables that are `offset(...)`.
+    offsets: Vec<usize>,
 }
 
 /// How to get from the modelled scale back to the data's.
@@ -51,9 +56,11 @@ impl Formula {
                 intercept: true,
                 variables: Vec::new(),
                 terms: Vec::new(),
+                offsets: Vec::new(),
             };
             formula.terms = formula.expand(&right, true)?;
             formula.terms.sort_by_key(Vec::len);
+            formula.set_offsets_apart()?;
             Ok(formula)
         });
         parsed.map_err(|why| Error(format!("cannot read the formula \"{text}\": {why}")))
@@ -106,7 +113,7 @@ impl Formula {
             .unwrap_or_default()
     }
 
-    /// The columns on the right.
+    /// The columns on the right, apart from those of offsets.
     pub fn covariate_columns(&self) -> Vec<String> {
         let mut names = Vec::new();
         self.terms
@@ -114,6 +121,60 @@ impl Formula {
             .flatten()
             .for_each(|&variable| self.variables[variable].collect_names(&mut names));
         names
+    }
+
+    /// What a variable adds to the linear predictor as it is, if it is an offset.
+    fn offset(&self, variable: usize) -> Option<&Expression> {
+        match &self.variables[variable] {
+            Expression::Call(name, arguments) if name == "offset" && arguments.len() == 1 => {
+                arguments.first()
+            }
+            _ => None,
+        }
+    }
+
+    fn set_offsets_apart(&mut self) -> std::result::Result<(), String> {
+        let has_offset = |term: &Term| term.iter().any(|&variable| self.offset(variable).is_some());
+        let (offsets, terms): (Vec<Term>, Vec<Term>) =
+            self.terms.iter().cloned().partition(has_offset);
+        if offsets.iter().any(|term| term.len() > 1) {
+            return Err(
+                "an offset has no coefficient, so it cannot be crossed; add it with `+`".into(),
+            );
+        }
+        self.offsets = offsets.concat();
+        self.terms = terms;
+        Ok(())
+    }
+
+    /// The columns in its offsets.
+    pub fn offset_columns(&self) -> Vec<String> {
+        let mut names = Vec::new();
+        self.offsets
+            .iter()
+            .for_each(|&variable| self.variables[variable].collect_names(&mut names));
+        names
+    }
+
+    /// The sum of its offsets in each of `rows`, if it has any. One whose columns a row lacks is
+    /// zero there.
+    pub fn offsets(&self, table: &Table, rows: &[usize]) -> Result<Option<Vec<f64>>> {
+        let mut sums = vec![0.0; rows.len()];
+        for offset in self
+            .offsets
+            .iter()
+            .filter_map(|&variable| self.offset(variable))
+        {
+            let values =
+                arithmetic::evaluate_or(offset, 0.0, table, rows).map_err(|Error(why)| {
+                    let remedy = "an exposure must be above zero, so correct or remove the row";
+                    Error(why.replace(arithmetic::REMEDY, remedy))
+                })?;
+            sums.iter_mut()
+                .zip(values)
+                .for_each(|(sum, value)| *sum += value);
+        }
+        Ok((!self.offsets.is_empty()).then_some(sums))
     }
 
     /// The inverse of the response's logarithm or square root, if it is of that simple kind.

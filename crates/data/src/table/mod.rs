@@ -9,7 +9,7 @@ mod sentinels;
 use std::ops::Range;
 use std::sync::Arc;
 
-pub use censoring::is_censored;
+pub use censoring::{Side, is_censored};
 pub use column::Column;
 pub(crate) use column::{Cells, Declared, Texts};
 pub(crate) use notation::{DecimalEvidence, Missing, Notation};
@@ -79,6 +79,20 @@ impl Table {
             Cells::Text((0..self.rows).map(|_| cell).collect()),
         ));
         self
+    }
+
+    /// A copy in which a column has these `values` in some `rows`, and no others.
+    pub(crate) fn with_numbers(&self, name: &str, rows: &[usize], values: &[f64]) -> Self {
+        let mut numbers = vec![f64::NAN; self.rows];
+        rows.iter()
+            .zip(values)
+            .for_each(|(&row, value)| numbers[row] = *value);
+        let mut table = self.clone();
+        table.columns.retain(|column| column.name != name);
+        table
+            .columns
+            .push(Column::new(name, Cells::Numbers(numbers)));
+        table
     }
 
     /// Adds the columns of a format with types, in which text may still hold numbers.
@@ -280,7 +294,7 @@ impl Table {
                     "{}: `{name}` holds \"{}\", {}",
                     self.locate(row),
                     excerpt(cell),
-                    censoring::advice(cell)
+                    censoring::ADVICE
                 );
             }
             let remedy = match number.is_none() && Notation::is_numeric(cell) {

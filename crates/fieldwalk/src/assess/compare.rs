@@ -49,6 +49,22 @@ fn check_same_data(first: &Run, second: &Run) -> Result<()> {
             other.len()
         );
     }
+    let [is_whole, is_other_whole] = [first, second].map(|run| {
+        let family = run
+            .spec()
+            .and_then(|spec| spec.model.parsed_family())
+            .unwrap_or_default();
+        (family.likelihood().is_discrete(), family.has_zeros())
+    });
+    if is_whole != is_other_whole {
+        refuse!(
+            "the family of one of {a} and {b} gives a probability where the other's gives a \
+             density, and those do not compare; use the CRPS of `fieldwalk cv`"
+        );
+    }
+    if own.censoring != other.censoring || own.trials != other.trials {
+        refuse!("{a} and {b} have different limits or trials; fit both to one response");
+    }
     let has_moved = first.spec()?.model.coords == second.spec()?.model.coords
         && own.coordinates != other.coordinates;
     if own.response != other.response || has_moved {
@@ -98,7 +114,8 @@ fn assess(run: &Run, task: &Task) -> Result<Assessed> {
         points,
     };
     if assessed.unreliable() > 0 {
-        let is_latent = run.builder()?.character().samples_lattice;
+        let character = run.builder()?.character();
+        let is_latent = character.samples_lattice || !character.is_gaussian;
         task.warn(
             Topic::Scores,
             format_args!(

@@ -4,7 +4,7 @@ use std::fmt::{self, Display, Formatter};
 use std::io::Write;
 
 use fieldwalk_data::TableWriter;
-use fieldwalk_models::{Scores, Split};
+use fieldwalk_models::Split;
 use serde_json::{Value, json};
 
 use super::score::{Scored, named};
@@ -12,7 +12,7 @@ use crate::messages::text::{aligned, rounded};
 use crate::messages::{Message, Result, Topic, refuse};
 use crate::task::Task;
 
-/// Its place among [`Scores::NAMES`].
+/// Its place among the scores.
 const RMSE: usize = 1;
 
 /// One observation, predicted from the other folds.
@@ -101,55 +101,53 @@ pub(super) fn write_predictions(out: &mut dyn Write, folds: &[Fold]) -> Result<(
 }
 
 /// The model's scores, those of least squares, and their difference.
-fn columns(scored: &Scored, of: impl Fn(&Scores, usize) -> [f64; 5]) -> [[f64; 5]; 3] {
-    let own = of(&scored.model, 0);
-    let plain = of(&scored.least_squares, 1);
-    [
-        own,
-        plain,
-        std::array::from_fn(|score| own[score] - plain[score]),
-    ]
+type Columns = [Vec<f64>; 3];
+
+fn columns(scored: &Scored, adjust: impl Fn(&mut [f64], usize)) -> Columns {
+    let [mut own, mut plain] = scored
+        .figures()
+        .map(|figures| Vec::from_iter(figures.iter().map(|figure| figure.1)));
+    adjust(&mut own, 0);
+    adjust(&mut plain, 1);
+    let differences = own
+        .iter()
+        .zip(&plain)
+        .map(|(own, plain)| own - plain)
+        .collect();
+    [own, plain, differences]
 }
 
 /// From the spread between folds, since errors at nearby points are not independent.
-fn standard_errors(folds: &[Fold], pooled: &[[f64; 5]; 3]) -> [[f64; 5]; 3] {
+fn standard_errors(folds: &[Fold], pooled: &Columns) -> Columns {
     // The pooled RMSE is the root of a mean, and moves by half of that mean's relative change.
-    let linearised = |scores: &Scores, column: usize| {
-        let mut means = scores.means();
-        means[RMSE] *= 0.5 * means[RMSE] / pooled[column][RMSE];
-        means
-    };
-    let all = Vec::from_iter(
-        folds
-            .iter()
-            .filter(|fold| fold.scored.model.count() > 0)
-            .map(|fold| columns(&fold.scored, linearised)),
-    );
-    let count = all.len() as f64;
+    let linearise =
+        |means: &mut [f64], column: usize| means[RMSE] *= 0.5 * means[RMSE] / pooled[column][RMSE];
+    let all = Vec::from_iter(folds.iter().map(|fold| columns(&fold.scored, linearise)));
     let error = |column: usize, score: usize| {
-        let mean = all.iter().map(|own| own[column][score]).sum::<f64>() / count;
-        (all.iter()
-            .map(|own| (own[column][score] - mean).powi(2))
-            .sum::<f64>()
-            / (count * (count - 1.0)))
-            .sqrt()
+        let each = all.iter().filter_map(|own| own[column].get(score));
+        let values = Vec::from_iter(each.filter(|value| !value.is_nan()));
+        let count = values.len() as f64;
+        let mean = values.iter().copied().sum::<f64>() / count;
+        let squares: f64 = values.iter().map(|value| (*value - mean).powi(2)).sum();
+        if count < 2.0 {
+            f64::NAN
+        } else {
+            (squares / (count * (count - 1.0))).sqrt()
+        }
     };
-    std::array::from_fn(|column| std::array::from_fn(|score| error(column, score)))
+    std::array::from_fn(|column| {
+        (0..pooled[0].len())
+            .map(|score| error(column, score))
+            .collect()
+    })
 }
 
 impl CrossValidation {
     /// Pools the folds, and warns of whatever makes their scores doubtful.
     pub(super) fn new(folds: Vec<Fold>, split: Split, task: &Task) -> Result<Self> {
         let mut pooled = Scored::default();
-        for Scored {
-            model,
-            least_squares,
-        } in folds.iter().map(|fold| &fold.scored)
-        {
-            pooled.model.include(model);
-            pooled.least_squares.include(least_squares);
-        }
-        if pooled.model.count() == 0 {
+        folds.iter().for_each(|fold| pooled.include(&fold.scored));
+        if pooled.count() == 0 {
             refuse!(
                 "every held-out row has a factor's level that the other folds lack; drop that \
                  factor, or use --split random"
@@ -186,22 +184,31 @@ impl CrossValidation {
         self.folds.iter().all(|fold| fold.converged)
     }
 
-    fn means(&self) -> [[f64; 5]; 3] {
-        columns(&self.pooled, |scores, _| scores.means())
+    fn means(&self) -> Columns {
+        columns(&self.pooled, |_, _| ())
     }
 
-    /// Those of the model's pooled scores, in the order of [`Scores::NAMES`].
+    fn names(&self) -> Vec<&'static str> {
+        self.pooled.figures()[0]
+            .iter()
+            .map(|figure| figure.0)
+            .collect()
+    }
+
+    /// Those of the model's pooled scores, in the order of [`fieldwalk_models::Scores::NAMES`].
     pub fn standard_errors(&self) -> [f64; 5] {
-        standard_errors(&self.folds, &self.means())[0]
+        let [errors, ..] = standard_errors(&self.folds, &self.means());
+        std::array::from_fn(|score| errors[score])
     }
 
     /// What `cv --json` prints.
     pub fn to_json(&self) -> Value {
         let [of_model, of_least_squares, _] = standard_errors(&self.folds, &self.means());
         let mut keys = self.pooled.to_json();
-        keys["standard_errors"] = named(of_model).into();
+        keys["standard_errors"] = named(self.names().into_iter().zip(of_model)).into();
         if keys["least_squares"].is_object() {
-            keys["least_squares"]["standard_errors"] = named(of_least_squares).into();
+            keys["least_squares"]["standard_errors"] =
+                named(self.names().into_iter().zip(of_least_squares)).into();
         }
         keys["split"] = json!(if self.split == Split::Random {
             "random"
@@ -234,14 +241,23 @@ impl Display for CrossValidation {
         let means = self.means();
         let errors = standard_errors(folds, &means);
         let mut rows = vec![Vec::from(
-            ["", "model", "se", "least squares", "se", "difference", "se"].map(String::from),
+            [
+                "",
+                "model",
+                "se",
+                pooled.baseline_name(),
+                "se",
+                "difference",
+                "se",
+            ]
+            .map(String::from),
         )];
-        for (score, name) in Scores::NAMES.into_iter().enumerate() {
+        for (score, name) in self.names().into_iter().enumerate() {
             let figures = means
                 .iter()
                 .zip(&errors)
                 .flat_map(|(means, errors)| [means[score], errors[score]]);
-            let spread = Some(0.1 * pooled.model.means()[score]);
+            let spread = Some(0.1 * means[0][score]);
             rows.push(
                 [name.to_owned()]
                     .into_iter()
@@ -254,7 +270,7 @@ impl Display for CrossValidation {
         } else {
             "at random".to_owned()
         };
-        let count = pooled.model.count();
+        let count = pooled.count();
         writeln!(
             out,
             "{}\n{count} observations, held out {how} over {} folds.",

@@ -3,10 +3,13 @@
 use std::fmt::{self, Display, Formatter};
 
 use fieldwalk_data::Table;
-use fieldwalk_models::{LeastSquares, PredictionRequest, Predictive, Scores, Target};
+use fieldwalk_models::{
+    Censoring, Inputs, LeastSquares, PredictionRequest, Predictive, ProbabilityScores, Scores,
+    Target,
+};
 use serde_json::{Map, Value, json};
 
-use crate::dataset::{Reader, complete_rows};
+use crate::dataset::{Dataset, Reader, complete_rows};
 use crate::messages::text::{aligned, rounded};
 use crate::messages::{Result, Stage, Topic};
 use crate::predict::{Need, Reach};
@@ -33,16 +36,54 @@ pub struct Scored {
     /// Empty if least squares cannot be fitted, as when only fixed coefficients keep the terms
     /// apart.
     pub least_squares: Scores,
+    /// The model's log score and the like. Only these count rows that are censored.
+    pub probabilities: ProbabilityScores,
+    /// The same for least squares.
+    pub least_squares_probabilities: ProbabilityScores,
+    /// Whether the same family's regression with no field stands in for least squares.
+    pub is_latent: bool,
 }
 
-/// By the names of [`Scores::NAMES`].
-pub(super) fn named(values: [f64; 5]) -> Map<String, Value> {
-    Scores::NAMES
+/// Each score with its name.
+pub(super) type Figures = Vec<(&'static str, f64)>;
+
+fn figures(scores: &Scores, probabilities: &ProbabilityScores) -> Figures {
+    let mut figures = Vec::from_iter(Scores::NAMES.into_iter().zip(scores.means()));
+    figures.push(("log_score", probabilities.log_score()));
+    figures.extend(probabilities.brier().map(|brier| ("brier", brier)));
+    figures.extend(probabilities.auc().map(|auc| ("auc", auc)));
+    figures
+}
+
+pub(super) fn named(figures: impl IntoIterator<Item = (&'static str, f64)>) -> Map<String, Value> {
+    figures
         .into_iter()
-        .map(String::from)
-        .zip(values.map(Value::from))
+        .map(|(name, value)| (name.to_owned(), value.into()))
         .collect()
 }
+
+/// Scores more `points`. A limit has no error, so only its probability counts.
+fn add(
+    scores: (&mut Scores, &mut ProbabilityScores),
+    predictions: &[Predictive],
+    points: &Dataset,
+    is_binary: bool,
+) {
+    let censoring = |at: usize| points.censoring.get(at).copied().unwrap_or_default();
+    let observed = Vec::from_iter((0..points.len()).map(|at| (points.response[at], censoring(at))));
+    scores.1.add(predictions, &observed, is_binary);
+    if points.censoring.is_empty() {
+        return scores.0.add(predictions, &points.response);
+    }
+    let measured = (0..points.len()).filter(|&at| censoring(at) == Censoring::None);
+    let (predictions, values): (Vec<_>, Vec<_>) = measured
+        .map(|at| (predictions[at].clone(), points.response[at]))
+        .unzip();
+    scores.0.add(&predictions, &values);
+}
+
+/// Predicts new observations without a field.
+type Baseline<'a> = &'a dyn Fn(&Inputs) -> fieldwalk_models::Result<Vec<Predictive>>;
 
 /// Complete rows of a table, to score a run on.
 pub(super) struct TestRows<'a> {
@@ -66,29 +107,88 @@ impl Scored {
     ) -> Result<Self> {
         let meter = task.meter(Stage::Preparing);
         let predictor = fitted.predictor(PredictionRequest::new(posterior_draws, 0), task)?;
-        let baseline = LeastSquares::new(&fitted.dataset.to_observations(reader.settings)).ok();
-        drop(meter);
-        let meter = task.meter(Stage::Predicting);
-        let mut scored = Self::default();
-        for batch in rows.chunks(predictor.batch_size()) {
-            task.check_cancelled()?;
-            meter.count(scored.model.count(), rows.len(), "points");
-            let points = reader.observations(table, batch.to_vec())?;
-            let inputs = points.to_inputs(reader.settings);
-            let predictions = predictor.predict(&inputs, Target::Observation)?;
-            scored.model.add(&predictions, &points.response);
-            for ((&row, &observed), predicted) in
-                batch.iter().zip(&points.response).zip(&predictions)
-            {
-                visit(row, observed, predicted);
+        let observations = fitted.dataset.to_observations(reader.settings);
+        let is_latent = !fitted.builder.character().is_gaussian;
+        let score = |baseline: Option<Baseline<'_>>| {
+            drop(meter);
+            let meter = task.meter(Stage::Predicting);
+            let mut scored = Self {
+                is_latent,
+                ..Self::default()
+            };
+            for batch in rows.chunks(predictor.batch_size()) {
+                task.check_cancelled()?;
+                meter.count(scored.count(), rows.len(), "points");
+                let points = reader.observations(table, batch.to_vec())?;
+                let inputs = points.to_inputs(reader.settings);
+                let is_binary =
+                    points.is_binary(reader.family()) && fitted.dataset.is_binary(reader.family());
+                let predictions = predictor.predict(&inputs, Target::Observation)?;
+                add(
+                    (&mut scored.model, &mut scored.probabilities),
+                    &predictions,
+                    &points,
+                    is_binary,
+                );
+                for ((&row, &observed), predicted) in
+                    batch.iter().zip(&points.response).zip(predictions)
+                {
+                    visit(row, observed, &predicted);
+                }
+                if let Some(baseline) = baseline {
+                    let scores = (
+                        &mut scored.least_squares,
+                        &mut scored.least_squares_probabilities,
+                    );
+                    add(scores, &baseline(&inputs)?, &points, is_binary);
+                }
             }
-            if let Some(baseline) = &baseline {
-                scored
-                    .least_squares
-                    .add(&baseline.predict(&inputs)?, &points.response);
-            }
+            Ok(scored)
+        };
+        if !is_latent {
+            return match LeastSquares::new(&observations) {
+                Ok(plain) => score(Some(&|inputs| plain.predict(inputs))),
+                Err(_) => score(None),
+            };
         }
-        Ok(scored)
+        let specification = fitted
+            .dataset
+            .specification(reader.settings, task.catalogue())?;
+        specification.without_field(&observations, |plain| match plain {
+            Some(plain) => score(Some(&|inputs| plain.predict(inputs, Target::Observation))),
+            None => score(None),
+        })
+    }
+
+    /// The rows scored.
+    pub fn count(&self) -> usize {
+        self.probabilities.count()
+    }
+
+    pub(super) fn include(&mut self, other: &Self) {
+        self.model.include(&other.model);
+        self.least_squares.include(&other.least_squares);
+        self.probabilities.include(&other.probabilities);
+        self.least_squares_probabilities
+            .include(&other.least_squares_probabilities);
+        self.is_latent |= other.is_latent;
+    }
+
+    /// The model's, and the baseline's of the same names.
+    pub(super) fn figures(&self) -> [Figures; 2] {
+        let own = figures(&self.model, &self.probabilities);
+        let mut plain = figures(&self.least_squares, &self.least_squares_probabilities);
+        plain.truncate(own.len());
+        plain.extend(own[plain.len()..].iter().map(|(name, _)| (*name, f64::NAN)));
+        [own, plain]
+    }
+
+    pub(super) fn baseline_name(&self) -> &'static str {
+        if self.is_latent {
+            "no field"
+        } else {
+            "least squares"
+        }
     }
 
     /// Scores the complete rows of some `test` data.
@@ -101,11 +201,7 @@ impl Scored {
         let fitted = &run.fitted()?;
         let reader = &fitted.reader(&settings.reading, task)?;
         let table = &reader.read(test, reader.all_columns(), task)?;
-        let rows = &complete_rows(
-            table,
-            &[reader.formula.response_columns(), reader.input_columns()].concat(),
-            task,
-        )?;
+        let rows = &complete_rows(table, &reader.observed_columns(), task)?;
         let mut reach = Reach::new(reader.settings, fitted.dataset);
         let mut need = Need::new(fitted, settings.posterior_draws, task);
         need.held_columns = reader.all_columns().len() + 1;
@@ -132,31 +228,54 @@ impl Scored {
 
     /// What `score --json` prints.
     pub fn to_json(&self) -> Value {
-        let mut keys = named(self.model.means());
-        keys.insert("n".into(), json!(self.model.count()));
+        let [own, plain] = self.figures();
+        let mut keys = named(own);
+        keys.insert("n".into(), json!(self.count()));
+        let has_baseline = self.least_squares_probabilities.count() > 0;
         keys.insert(
             "least_squares".into(),
-            json!((self.least_squares.count() > 0).then(|| named(self.least_squares.means()))),
+            json!(has_baseline.then(|| named(plain))),
         );
         keys.into()
     }
 
     pub(super) fn warn_if_beaten(&self, task: &Task) {
+        if let limits @ 1.. = self.count() - self.model.count() {
+            task.note(
+                Topic::Scores,
+                format_args!("{limits} rows are limits, and count only in log_score"),
+            );
+        }
         let [_, rmse, crps, ..] = self.model.means();
         let [_, plain_rmse, plain_crps, ..] = self.least_squares.means();
-        let losses = [("RMSE", rmse, plain_rmse), ("CRPS", crps, plain_crps)]
-            .into_iter()
-            .filter(|(_, own, plain)| own > plain);
+        // A few large counts or amounts would decide the others.
+        let (baseline, compared) = if self.is_latent {
+            let scores = [&self.probabilities, &self.least_squares_probabilities]
+                .map(ProbabilityScores::log_score);
+            (
+                "the same regression with no field",
+                vec![("log score", scores[0], scores[1])],
+            )
+        } else {
+            (
+                "plain least squares",
+                vec![("RMSE", rmse, plain_rmse), ("CRPS", crps, plain_crps)],
+            )
+        };
+        let losses = compared.into_iter().filter(|(_, own, plain)| own > plain);
         let losses = Vec::from_iter(
             losses.map(|(name, own, plain)| format!("{name} {own:.4} against {plain:.4}")),
         );
         if !losses.is_empty() {
-            task.warn(Topic::Scores, format_args!(
-                "the model loses to plain least squares on these points ({}). They may lie beyond \
+            task.warn(
+                Topic::Scores,
+                format_args!(
+                    "the model loses to {baseline} on these points ({}). They may lie beyond \
                  the field's range, or the field may have absorbed a covariate's effect, which \
                  `fieldwalk report` checks",
-                losses.join("; ")
-            ));
+                    losses.join("; ")
+                ),
+            );
         }
     }
 }
@@ -164,17 +283,17 @@ impl Scored {
 impl Display for Scored {
     fn fmt(&self, out: &mut Formatter<'_>) -> fmt::Result {
         let shown = |value: f64| rounded(Some(value), Some(0.1 * value));
-        let row = |at: usize| {
-            let plain = format!("(least squares {})", shown(self.least_squares.means()[at]));
+        let [own, plain] = self.figures();
+        let row = |((name, own), (_, plain)): ((&str, f64), (&str, f64))| {
             vec![
-                Scores::NAMES[at].to_owned(),
-                shown(self.model.means()[at]),
-                plain,
+                name.to_owned(),
+                shown(own),
+                format!("({} {})", self.baseline_name(), shown(plain)),
             ]
         };
-        let count = vec!["n".into(), self.model.count().to_string(), String::new()];
+        let count = vec!["n".into(), self.count().to_string(), String::new()];
         out.write_str(&aligned(
-            &Vec::from_iter((0..Scores::NAMES.len()).map(row).chain([count])),
+            &Vec::from_iter(own.into_iter().zip(plain).map(row).chain([count])),
             3,
         ))
     }

@@ -1,11 +1,11 @@
 //! From a table's cells to a model's numbers.
 
 use fieldwalk_data::{Calendar, Design, NamedColumns, Table};
-use fieldwalk_models::Geometry;
+use fieldwalk_models::{Error as ModelError, FamilySpec, Geometry};
 
 use super::numbers::Dataset;
 use super::reader::Reader;
-use crate::messages::{Result, refuse};
+use crate::messages::{Error, Result, refuse};
 
 /// Of each row, where the model has them.
 struct Noise {
@@ -43,6 +43,7 @@ impl Reader<'_> {
         };
         self.encoding.terms =
             Design::learn_with_incomplete(&self.formula, table, rows, &incomplete)?;
+        self.learn_response(table, rows, &incomplete)?;
         self.encoding.dates = self
             .settings
             .time
@@ -166,10 +167,12 @@ impl Reader<'_> {
 
     /// Those of `rows` whose factors have only levels that the fit saw.
     pub fn rows_with_known_levels(&self, table: &Table, rows: &[usize]) -> Result<Vec<usize>> {
-        Ok(self
-            .encoding
-            .terms
-            .rows_with_known_levels(&self.formula, table, rows)?)
+        let designs = std::iter::once(&self.encoding.terms).chain(&self.encoding.presence_terms);
+        designs
+            .zip(self.formulas())
+            .try_fold(rows.to_vec(), |rows, (design, formula)| {
+                Ok(design.rows_with_known_levels(formula, table, &rows)?)
+            })
     }
 
     fn times(&self, table: &Table, name: &str, rows: &[usize]) -> Result<Vec<f64>> {
@@ -239,6 +242,9 @@ impl Reader<'_> {
             design,
             weights,
             error_sd,
+            offsets: self.formula.offsets(table, &rows)?,
+            trials: self.formula.trials(table, &rows)?,
+            presence: self.presence_terms(table, &rows)?,
             rows,
             ..Dataset::default()
         })
@@ -246,9 +252,22 @@ impl Reader<'_> {
 
     /// Inputs and response.
     pub fn observations(&self, table: &Table, rows: Vec<usize>) -> Result<Dataset> {
-        Ok(Dataset {
-            response: self.formula.response(table, &rows)?,
+        let (response, censoring) = self.response(table, &rows)?;
+        let dataset = Dataset {
+            response,
+            censoring,
             ..self.inputs(table, rows)?
-        })
+        };
+        if self.family() != FamilySpec::Gaussian {
+            let checked = self.family().check(&dataset.to_observations(self.settings));
+            checked.map_err(|error| match error {
+                ModelError::Observation(at, why) => {
+                    let name = self.formula.response_name().unwrap_or_default();
+                    Error::input(format!("{}, {name}: {why}", table.locate(dataset.rows[at])))
+                }
+                other => other.into(),
+            })?;
+        }
+        Ok(dataset)
     }
 }

@@ -38,6 +38,7 @@ fn points(reader: &Reader<'_>, path: &str) -> Result<NamedColumns> {
     };
     let (table, rows) = complete(path, &names)?;
     let points = Reader {
+        presence_formula: None,
         formula: Formula::parse("~ 0")?,
         settings,
         encoding: reader.encoding.clone(),

@@ -15,6 +15,11 @@ pub const ENCODING: &str = "encoding";
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Encoding {
     pub(super) terms: Design,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(super) presence_terms: Option<Design>,
+    /// The labels of a failure and a success, if the response is two words.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(super) outcomes: Option<[String; 2]>,
     /// Whether times are dates.
     pub dates: bool,
     /// The training medians, for new points that lack these columns.

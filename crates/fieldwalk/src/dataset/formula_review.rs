@@ -66,7 +66,7 @@ impl Reader<'_> {
                 Topic::Data,
                 format_args!(
                     "--na \"{text}\" looks like a censored value, and leaving such rows out biases \
-                 the fit; if it is one, put a number in its place"
+                 the fit; if it is one, leave this --na out, and write each limit as in <0.5"
                 ),
             );
         }

@@ -3,12 +3,14 @@
 use fieldwalk_chains::{Array, Dimension, Header, Labels, Variable};
 use fieldwalk_data::NamedColumns;
 use fieldwalk_models::{
-    Catalogue, Error as ModelError, FieldModel, Inputs, Observations, Specification,
+    Catalogue, Censoring, Error as ModelError, FamilySpec, FieldModel, Inputs, Observations,
+    Specification,
 };
 
 use super::companions::{Companion, Companions, sites};
 use super::encoding::ENCODING;
 use super::reader::Reader;
+use super::response::PresenceTerms;
 use crate::messages::{Error, Result, refuse};
 use crate::spec::ModelSettings;
 
@@ -22,11 +24,30 @@ pub struct Dataset {
     pub error_sd: Option<Vec<f64>>,
     /// The columns of `--area`, if there are footprints.
     pub footprints: Option<Vec<Vec<f64>>>,
+    pub offsets: Option<Vec<f64>>,
+    pub trials: Option<Vec<f64>>,
+    pub presence: Option<PresenceTerms>,
     /// Each row's place in its table.
     pub rows: Vec<usize>,
     pub companions: Companions,
     /// Empty at new points.
     pub response: Vec<f64>,
+    /// Empty too if no response is a limit.
+    pub censoring: Vec<Censoring>,
+}
+
+/// As a run file holds them.
+const CENSORING_CODES: [(Censoring, f64); 3] = [
+    (Censoring::None, 0.0),
+    (Censoring::Left, -1.0),
+    (Censoring::Right, 1.0),
+];
+
+fn with_terms(mut inputs: Inputs, design: &NamedColumns, offsets: &Option<Vec<f64>>) -> Inputs {
+    for (name, column) in design.names.iter().zip(&design.columns) {
+        inputs = inputs.with_covariate(name, column.clone());
+    }
+    offsets.iter().cloned().fold(inputs, Inputs::with_offsets)
 }
 
 impl Dataset {
@@ -42,9 +63,17 @@ impl Dataset {
     pub fn to_inputs(&self, settings: &ModelSettings) -> Inputs {
         let sites = sites(settings, &self.coordinates, self.times.as_ref());
         let mut inputs = Inputs::new(sites).with_axis_names(settings.coords.clone());
-        for (name, column) in self.design.names.iter().zip(&self.design.columns) {
-            inputs = inputs.with_covariate(name, column.clone());
+        if let Some(PresenceTerms { design, offsets }) = &self.presence {
+            inputs = inputs
+                .clone()
+                .with_presence_terms(with_terms(inputs, design, offsets));
         }
+        inputs = with_terms(inputs, &self.design, &self.offsets);
+        inputs = self
+            .trials
+            .iter()
+            .cloned()
+            .fold(inputs, Inputs::with_trials);
         if let Some(columns) = &self.footprints {
             let footprint = |row: usize| {
                 std::array::from_fn(|side| columns.get(side).map_or(0.0, |column| column[row]))
@@ -64,6 +93,12 @@ impl Dataset {
 
     pub fn to_observations(&self, settings: &ModelSettings) -> Observations {
         Observations::new(self.to_inputs(settings), self.response.clone())
+            .with_censoring(self.censoring.clone())
+    }
+
+    /// Whether each response can only be 0 or 1.
+    pub fn is_binary(&self, family: FamilySpec) -> bool {
+        family.is_binomial() && self.trials.iter().flatten().all(|trials| *trials == 1.0)
     }
 
     /// Words a model's error in terms of the table's rows.
@@ -85,7 +120,11 @@ impl Dataset {
         settings: &ModelSettings,
         catalogue: &Catalogue,
     ) -> Result<Specification> {
-        settings.specification(catalogue, &self.companions.attachments(settings))
+        settings.specification(
+            catalogue,
+            &self.companions.attachments(settings),
+            !self.censoring.is_empty(),
+        )
     }
 
     pub fn build(
@@ -143,7 +182,37 @@ impl Dataset {
                 &self.design.columns,
             ));
         }
+        if let Some(PresenceTerms { design, .. }) = &self.presence
+            && !design.names.is_empty()
+        {
+            let rows = column("presence_design");
+            header.constants.push(matrix(
+                rows,
+                "presence_coef",
+                &design.names,
+                &design.columns,
+            ));
+        }
+        if !self.censoring.is_empty() {
+            let code = |own: &Censoring| {
+                CENSORING_CODES
+                    .iter()
+                    .find(|code| code.0 == *own)
+                    .map(|code| code.1)
+            };
+            header.constants.push(Array {
+                variable: column("censoring")
+                    .described("-1 if the true value is below y, 1 if above, else 0"),
+                values: self.censoring.iter().filter_map(code).collect(),
+            });
+        }
         for (name, values) in [
+            ("offset", &self.offsets),
+            ("trials", &self.trials),
+            (
+                "presence_offset",
+                &self.presence.as_ref().and_then(|own| own.offsets.clone()),
+            ),
             ("time", &self.times),
             ("weights", &self.weights),
             ("error_sd", &self.error_sd),
@@ -210,7 +279,24 @@ impl Dataset {
                 "it does not hold the data of a spatial fit; give the file that `fit -o` wrote"
             );
         };
+        let censoring = |own: &f64| {
+            CENSORING_CODES
+                .iter()
+                .find(|code| code.1 == *own)
+                .map(|code| code.0)
+        };
         Ok(Self {
+            censoring: values("censoring")
+                .iter()
+                .flatten()
+                .filter_map(censoring)
+                .collect(),
+            offsets: values("offset"),
+            trials: values("trials"),
+            presence: settings.presence_formula.as_ref().map(|_| PresenceTerms {
+                design: frame("presence_design").unwrap_or_default(),
+                offsets: values("presence_offset"),
+            }),
             coordinates: coordinates.columns,
             times: values("time"),
             footprints: frame("footprint").map(|frame| frame.columns),

@@ -36,6 +36,7 @@ impl Opened {
 pub struct Reader<'a> {
     pub settings: &'a ModelSettings,
     pub formula: Formula,
+    pub(super) presence_formula: Option<Formula>,
     pub encoding: Encoding,
     pub reading: ReadingSettings,
     /// The bytes that a table may take.
@@ -54,6 +55,7 @@ impl<'a> Reader<'a> {
         Ok(Self {
             settings,
             formula: encoding.formula(settings)?,
+            presence_formula: settings.parsed_presence_formula()?,
             encoding,
             reading: settings.reading.clone(),
             memory: task.memory(),
@@ -73,6 +75,7 @@ impl<'a> Reader<'a> {
         Ok(Self {
             settings,
             formula: encoding.formula(settings)?,
+            presence_formula: settings.parsed_presence_formula()?,
             encoding,
             reading: reading.after(&settings.reading),
             memory: task.memory(),
@@ -129,12 +132,11 @@ impl<'a> Reader<'a> {
     /// The columns without which a point cannot be predicted.
     pub fn input_columns(&self) -> Vec<String> {
         let mut names = self.place_columns();
-        names.extend(
-            self.formula
-                .covariate_columns()
-                .into_iter()
-                .filter(|name| !self.place_columns().contains(name)),
-        );
+        for name in self.formulas().flat_map(Formula::covariate_columns) {
+            if !names.contains(&name) {
+                names.push(name);
+            }
+        }
         names
     }
 
@@ -154,17 +156,23 @@ impl<'a> Reader<'a> {
 
     /// The columns that new points may lack.
     pub fn optional_columns(&self) -> Vec<String> {
-        [self.noise_columns(), self.settings.area.clone()].concat()
+        let trials = self.formula.trial_columns().unwrap_or_default();
+        let mut names = [self.noise_columns(), self.settings.area.clone()].concat();
+        for name in self.offset_columns().into_iter().chain(trials) {
+            if !names.contains(&name) {
+                names.push(name);
+            }
+        }
+        names
     }
 
     /// Every column that the model can use.
     pub fn all_columns(&self) -> Vec<String> {
-        [
-            self.formula.response_columns(),
-            self.input_columns(),
-            self.optional_columns(),
-        ]
-        .concat()
+        let mut names = self.observed_columns();
+        let mut others = self.optional_columns();
+        others.retain(|name| !names.contains(name));
+        names.extend(others);
+        names
     }
 
     /// Those that say where to predict, and how.
@@ -179,7 +187,11 @@ impl<'a> Reader<'a> {
             coordinates,
             time,
             response: self.formula.response_columns(),
-            covariates: self.formula.covariate_columns(),
+            covariates: self
+                .formulas()
+                .flat_map(Formula::covariate_columns)
+                .chain(self.offset_columns())
+                .collect(),
             ..self.reading.request(columns, self.memory)
         }
     }
@@ -302,6 +314,27 @@ impl<'a> Reader<'a> {
             task.note(
                 Topic::Reading,
                 format_args!("new points without `{name}` get its median in the training data"),
+            );
+        }
+        let offsets = self.offset_columns();
+        if lack(&offsets) {
+            let names = offsets.join("`, `");
+            task.note(
+                Topic::Reading,
+                format_args!(
+                    "new points without `{names}` get an offset of 0, and so the rate per unit"
+                ),
+            );
+        }
+        if has_noise
+            && self
+                .formula
+                .trial_columns()
+                .is_some_and(|names| lack(&names))
+        {
+            task.note(
+                Topic::Reading,
+                "new points without the columns of cbind() get one trial each",
             );
         }
         if lack(&self.settings.area) {

@@ -78,6 +78,14 @@ impl<'a> Training<'a> {
             .warnings()
             .iter()
             .for_each(|warning| task.warn(Topic::Data, warning));
+        if let Some([failure, success]) = &reader.encoding.outcomes {
+            task.note(
+                Topic::Data,
+                format_args!(
+                    "the model is for the probability of \"{success}\", against \"{failure}\""
+                ),
+            );
+        }
         let companions = Companions::read(&reader, task.catalogue())?;
         let dataset = Dataset {
             companions,
@@ -106,7 +114,11 @@ impl<'a> Training<'a> {
         task: &Task,
     ) -> Result<Self> {
         let all = Self::new(settings, table, rows, task)?;
-        let specification = settings.specification(task.catalogue(), &Attachments::new())?;
+        let specification = settings.specification(
+            task.catalogue(),
+            &Attachments::new(),
+            all.observations.is_censored(),
+        )?;
         let repeats = specification.improper_repeats(&all.observations);
         if repeats.is_empty() {
             return Ok(all);

@@ -1,5 +1,6 @@
 //! Predicting from a run, and drawing data from a model.
 
+mod expected;
 mod map_output;
 mod memory;
 mod parked_draws;

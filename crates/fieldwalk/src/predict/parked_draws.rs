@@ -34,16 +34,15 @@ impl ParkedDraws {
         let mut written = Ok(());
         let mut done = 0;
         let mut points = 0;
-        let finished =
-            predictor.simulate(inputs, request.target, count, request.seed, &mut |values| {
-                done += 1;
-                points = values.len();
-                meter.count(done, count, "simulations");
-                written = file.write_all(&Vec::from_iter(
-                    values.iter().flat_map(|value| value.to_le_bytes()),
-                ));
-                written.is_ok() && !request.task.is_cancelled()
-            });
+        let finished = request.simulate(predictor, inputs, count, &mut |values| {
+            done += 1;
+            points = values.len();
+            meter.count(done, count, "simulations");
+            written = file.write_all(&Vec::from_iter(
+                values.iter().flat_map(|value| value.to_le_bytes()),
+            ));
+            written.is_ok() && !request.task.is_cancelled()
+        });
         written?;
         request.task.check_cancelled()?;
         finished?;

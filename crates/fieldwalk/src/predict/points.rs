@@ -3,7 +3,7 @@
 use std::io::Write;
 
 use fieldwalk_data::{Layer, Table, TableWriter};
-use fieldwalk_models::{Predictor, Target};
+use fieldwalk_models::{Predictor, Quantity};
 use rayon::prelude::*;
 
 use super::map_output::{Extent, Map, MapFormat};
@@ -83,7 +83,7 @@ fn inspect(
         task.check_cancelled()?;
         if total == 0 {
             reader.review(table, task);
-            reader.note_stand_ins(table, target == Target::Observation, task);
+            reader.note_stand_ins(table, target == Quantity::Observation, task);
         } else {
             task.relay(table.remarks());
         }
@@ -169,7 +169,6 @@ impl Job<'_> {
             settings,
             reader,
             task,
-            target,
             ref scale,
             ..
         } = *request;
@@ -185,7 +184,7 @@ impl Job<'_> {
             let predictions = if inputs.is_empty() {
                 Vec::new()
             } else {
-                predictor.predict(&inputs, target)?
+                request.predict(predictor, &inputs)?
             };
             unsupported += predictor.count_unsupported(&inputs);
             let mut figures: Vec<_> = predictions
@@ -341,10 +340,11 @@ pub(super) fn predict(request: &Request<'_>, destination: Destination<'_>) -> Re
         );
     }
     let names = request.figure_names(predictor.local_names());
-    let layers = layers(
-        names.clone(),
-        reader.response_units(settings.back_transform),
-    );
+    let is_on_link = request.target == Quantity::Field && !reader.family().is_additive();
+    let units = reader
+        .response_units(settings.back_transform)
+        .filter(|_| !is_on_link);
+    let layers = layers(names.clone(), units);
     let map = output.zip(format).zip(extent);
     let map = map
         .map(|((output, format), extent)| Map::new(request, output, format, extent, layers))

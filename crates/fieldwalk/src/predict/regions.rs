@@ -176,9 +176,7 @@ impl Cover {
         let Request {
             reader,
             task,
-            target,
             ref scale,
-            seed,
             ..
         } = *request;
         let inputs = |rows: &[usize]| -> Result<Inputs> {
@@ -192,15 +190,15 @@ impl Cover {
         for batch in self.rows.chunks(predictor.batch_size()) {
             task.check_cancelled()?;
             means.extend(
-                predictor
-                    .predict(&inputs(batch)?, target)?
+                request
+                    .predict(predictor, &inputs(batch)?)?
                     .iter()
                     .map(|one| scale.moments(one).0),
             );
         }
         let all = inputs(&self.rows)?;
         request.warn_of_unsupported(predictor.count_unsupported(&all), self.rows.len());
-        predictor.simulate(&all, target, count, seed, &mut |values| {
+        request.simulate(predictor, &all, count, &mut |values| {
             draws.push(self.averages(&Vec::from_iter(
                 values.iter().map(|value| scale.value(*value)),
             )));

@@ -3,8 +3,9 @@
 use std::path::{Path, PathBuf};
 
 use fieldwalk_data::{Crs, Inverse};
-use fieldwalk_models::{PredictionRequest, Predictor, Target};
+use fieldwalk_models::{FamilySpec, Inputs, PredictionRequest, Predictive, Predictor, Quantity};
 
+use super::expected::Expected;
 use super::scale::Scale;
 use crate::dataset::Reader;
 use crate::messages::{Result, Topic, refuse};
@@ -34,8 +35,9 @@ pub struct PredictSettings {
     pub region_draws: Option<usize>,
     /// The time of a grid or of regions, for a space-time model.
     pub at_time: Option<String>,
-    /// By default a new observation, or over regions the field.
-    pub target: Option<Target>,
+    /// By default the mean. Under the Gaussian family, a new observation, or over regions the
+    /// field.
+    pub target: Option<Quantity>,
     /// Whether to undo the formula's log or square root.
     pub back_transform: bool,
     /// Adds the probability of exceeding each of these, on the output's scale.
@@ -133,8 +135,11 @@ pub(super) struct Request<'a> {
     pub fitted: &'a Fitted<'a>,
     pub reader: &'a Reader<'a>,
     pub task: &'a Task,
-    pub target: Target,
+    pub target: Quantity,
+    /// What is left to do to [`Self::predict`]'s results.
     pub scale: Scale,
+    /// The transform that those have had undone, for a mean that averages over the noise.
+    undone: Option<Inverse>,
     pub seed: u64,
 }
 
@@ -160,20 +165,86 @@ impl<'a> Request<'a> {
         if settings.exceed.iter().any(|value| !value.is_finite()) {
             refuse!("--exceed needs a finite number");
         }
-        let usual = if settings.over.is_some() {
-            Target::Field
-        } else {
-            Target::Observation
-        };
+        let family = reader.family();
+        let target = settings.target.unwrap_or(match family {
+            FamilySpec::Gaussian if settings.over.is_some() => Quantity::Field,
+            FamilySpec::Gaussian => Quantity::Observation,
+            _ => Quantity::Mean,
+        });
+        let is_transformed = inverse != Inverse::Identity;
+        if is_transformed && family != FamilySpec::Gaussian {
+            if !family.is_additive() && target == Quantity::Field {
+                refuse!(
+                    "the field is on the link's scale, which --back-transform does not undo; \
+                     leave one out"
+                );
+            }
+            let note = match target {
+                Quantity::Observation => {
+                    "the mean and sd of a back-transformed observation leave \
+                     out its far tail, so rely on its quantiles"
+                }
+                _ => {
+                    "this is the back-transform of the modelled centre, which lies below the \
+                     mean of the data"
+                }
+            };
+            task.note(Topic::Prediction, note);
+        }
+        let undone = (is_transformed && family == FamilySpec::Gaussian && target == Quantity::Mean)
+            .then_some(inverse);
         Ok(Self {
             settings,
             fitted,
             reader,
             task,
-            target: settings.target.unwrap_or(usual),
-            scale: Scale(inverse),
+            target,
+            scale: Scale(undone.map_or(inverse, |_| Inverse::Identity)),
+            undone,
             seed: settings.seed.unwrap_or(fitted.spec.chains.seed()),
         })
+    }
+
+    pub fn predict(&self, predictor: &dyn Predictor, inputs: &Inputs) -> Result<Vec<Predictive>> {
+        Ok(match self.undone {
+            Some(inverse) => Expected::at(predictor, inputs, inverse)?
+                .into_iter()
+                .map(Predictive::of)
+                .collect(),
+            None => predictor.predict_quantity(inputs, self.target)?,
+        })
+    }
+
+    /// Passes `count` joint draws to `take`, until it returns false.
+    pub fn simulate(
+        &self,
+        predictor: &dyn Predictor,
+        inputs: &Inputs,
+        count: usize,
+        take: &mut dyn FnMut(&[f64]) -> bool,
+    ) -> Result<()> {
+        let Some(inverse) = self.undone else {
+            return Ok(predictor.simulate_quantity(inputs, self.target, count, self.seed, take)?);
+        };
+        let mut noises = Vec::new();
+        for rows in Vec::from_iter(0..inputs.len()).chunks(predictor.batch_size()) {
+            noises.extend(
+                Expected::at(predictor, &inputs.subset(rows), inverse)?
+                    .iter()
+                    .map(Expected::noise),
+            );
+        }
+        Ok(predictor.simulate_quantity(
+            inputs,
+            Quantity::Field,
+            count,
+            self.seed,
+            &mut |fields| {
+                let expected =
+                    |(field, noise): (&f64, &f64)| Expected::given(inverse, *field, *noise);
+                take(&Vec::from_iter(fields.iter().zip(&noises).map(expected)))
+            },
+        )?)
     }
 
     /// The conditional simulations in the output.

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use fieldwalk_chains::ChainKey;
 use fieldwalk_data::{Table, TableWriter};
-use fieldwalk_models::{Attachments, Geometry, ModelUse, Specification};
+use fieldwalk_models::{Attachments, FamilySpec, Geometry, ModelUse, Specification};
 use fieldwalk_samplers::{Purpose, stream};
 use rand::RngExt;
 
@@ -142,6 +142,7 @@ fn resolved(given: &ModelSettings, points: usize, task: &Task) -> Result<ModelSe
         Size {
             rows: points,
             count_sites: &|| points,
+            is_censored: false,
         },
         task,
     )?;
@@ -203,7 +204,7 @@ fn points(
     )?;
     let require_memory = |points: usize| {
         let model = resolved(reader.settings, points, &task.quiet())?;
-        let specification = model.specification(task.catalogue(), &Attachments::new())?;
+        let specification = model.specification(task.catalogue(), &Attachments::new(), false)?;
         Load {
             points,
             columns: bounds.len() + 1,
@@ -254,16 +255,17 @@ fn completed(
             .collect();
     }
     model.formula.get_or_insert_with(|| "~ 1".into());
+    let family = model.parsed_family()?;
     let is_gaussian = model
-        .builder(task.catalogue(), &Attachments::new())?
+        .specification(task.catalogue(), &Attachments::new(), false)?
+        .builder
         .character()
         .is_gaussian;
-    if is_gaussian
-        && !model
-            .fix
-            .iter()
-            .any(|fix| fix.trim_start().starts_with("nugget"))
-    {
+    let is_fixed = model
+        .fix
+        .iter()
+        .any(|fix| fix.trim_start().starts_with("nugget"));
+    if (is_gaussian || family == FamilySpec::Poisson) && !is_fixed {
         task.note(Topic::Model, "the nugget is not fixed, so it is 0");
         model.fix.push("nugget=0".into());
     }

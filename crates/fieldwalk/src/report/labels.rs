@@ -33,7 +33,11 @@ impl<'a> Labels<'a> {
         with(&self.response_name(), self.reader.response_units(false))
     }
 
+    /// Those of eta.
     fn response_units(&self) -> String {
+        if !self.reader.family().is_additive() {
+            return "link".to_owned();
+        }
         self.reader
             .response_units(false)
             .cloned()
@@ -98,8 +102,15 @@ impl<'a> Labels<'a> {
             };
             known.or(Some(format!("units of {column}")))
         };
-        match name.split('[').next().unwrap_or_default() {
-            "beta" if name == "beta[(Intercept)]" => with(name, Some(self.response_units())),
+        match name
+            .trim_start_matches("presence_")
+            .split('[')
+            .next()
+            .unwrap_or_default()
+        {
+            "beta" if name.ends_with("beta[(Intercept)]") => {
+                with(name, Some(self.response_units()))
+            }
             "beta" => with(name, Some(format!("{} per unit", self.response_units()))),
             "angle" => with(name, Some("degrees")),
             "weight_variance" => name.to_owned(),

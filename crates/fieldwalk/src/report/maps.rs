@@ -1,20 +1,22 @@
 //! A run's maps: the data, the posterior's mean and sd, the residuals, and any local covariance.
 
 use fieldwalk_data::{NamedColumns, Table};
-use fieldwalk_models::{Checks, Geometry, PredictionRequest, Predictor, Target};
+use fieldwalk_models::{Checks, FamilySpec, Geometry, PredictionRequest, Predictor, Quantity};
 use fieldwalk_report::checks::profile;
 use fieldwalk_report::map::{Colouring, MapExtent, Ramp, Surface};
 use fieldwalk_report::{Figure, Page};
 
 use super::labels::Labels;
 use super::steps::{Step, steps_of};
-use crate::dataset::{Dataset, span};
+use crate::dataset::{Dataset, PresenceTerms, span};
 use crate::messages::Result;
 use crate::run::Fitted;
 use crate::task::Task;
 
 /// The posterior draws to krige from, and the pixels that can be afforded in one map and in all.
 const KRIGED: (Option<usize>, usize, usize) = (Some(12), 16_000, 48_000);
+/// The same where each draw has one field, and so more are needed.
+const SAMPLED: (Option<usize>, usize, usize) = (Some(60), 10_000, 30_000);
 /// The same for a lattice, whose stored moments are only looked up.
 const LOOKED_UP: (Option<usize>, usize, usize) = (None, 160_000, 300_000);
 /// The pixels of all steps' data.
@@ -28,11 +30,40 @@ pub struct Atlas<'a> {
     /// The name of what the steps are of.
     stepped: Option<&'a String>,
     steps: Vec<Step>,
+    /// The response, for one trial and a unit of exposure.
+    response: Vec<f64>,
 }
 
 /// The layers at one step: the mean, the sd, then any local figures. Each has a value for every
 /// place.
 type Layers = Vec<Vec<f64>>;
+
+fn per_unit(data: &Dataset, family: FamilySpec) -> Vec<f64> {
+    let value = |(row, value): (usize, &f64)| {
+        let offset = data.offsets.as_ref().map_or(0.0, |offsets| offsets[row]);
+        match family {
+            FamilySpec::Binomial(_) | FamilySpec::Beta => {
+                value
+                    / data
+                        .trials
+                        .as_ref()
+                        .map_or(1.0, |trials| trials[row].max(1.0))
+            }
+            _ if family.is_additive() => value - offset,
+            _ => value / offset.exp(),
+        }
+    };
+    data.response.iter().enumerate().map(value).collect()
+}
+
+/// So many rows of the columns' means.
+fn at_means(design: &NamedColumns, count: usize) -> NamedColumns {
+    let mean = |column: &Vec<f64>| vec![column.iter().sum::<f64>() / column.len() as f64; count];
+    NamedColumns {
+        names: design.names.clone(),
+        columns: design.columns.iter().map(mean).collect(),
+    }
+}
 
 impl<'a> Atlas<'a> {
     pub fn new(fitted: &'a Fitted<'a>, labels: &'a Labels<'a>, times: &[String]) -> Result<Self> {
@@ -43,6 +74,7 @@ impl<'a> Atlas<'a> {
             labels,
             stepped: settings.time.as_ref().or(settings.coords.get(2)),
             steps,
+            response: per_unit(fitted.dataset, labels.reader.family()),
         })
     }
 
@@ -86,26 +118,19 @@ impl<'a> Atlas<'a> {
             &reader.place_columns(),
             &Vec::from_iter(coordinates.iter().chain(&times).cloned()),
         );
-        let at_means = || {
-            let columns = data
-                .design
-                .columns
-                .iter()
-                .map(|column| vec![column.iter().sum::<f64>() / column.len() as f64; count]);
-            NamedColumns {
-                names: data.design.names.clone(),
-                columns: columns.collect(),
-            }
-        };
         let design = reader
             .design(&table, &rows)
             .ok()
             .filter(|_| !self.has_covariates())
-            .unwrap_or_else(at_means);
+            .unwrap_or_else(|| at_means(&data.design, count));
         Dataset {
             coordinates,
             times,
             design,
+            presence: data.presence.as_ref().map(|own| PresenceTerms {
+                design: at_means(&own.design, count),
+                offsets: None,
+            }),
             rows,
             ..Dataset::default()
         }
@@ -131,7 +156,7 @@ impl<'a> Atlas<'a> {
                 .to_inputs(self.labels.reader.settings);
             for (((pixel, _), one), local) in batch
                 .iter()
-                .zip(predictor.predict(&inputs, Target::Field)?)
+                .zip(predictor.predict_quantity(&inputs, Quantity::Mean)?)
                 .zip(predictor.local(&inputs))
             {
                 let figures = <[f64; 2]>::from(one.moments()).into_iter().chain(local);
@@ -213,7 +238,7 @@ impl<'a> Atlas<'a> {
                 draw(
                     ["Data, posterior mean and 95% band", "mean"],
                     &response,
-                    Some(&data.response),
+                    Some(&self.response),
                     Some((&layers[0], &layers[1])),
                 ),
                 draw(
@@ -253,7 +278,7 @@ impl<'a> Atlas<'a> {
         residuals: Option<&[f64]>,
     ) -> Result<Vec<Vec<Figure>>> {
         let grid = extent.grid(pixels);
-        let response = &self.fitted.dataset.response;
+        let response = &self.response;
         let label = self.labels.response();
         let places = extent.centres(grid);
         let all = self
@@ -345,6 +370,8 @@ impl<'a> Atlas<'a> {
         let settings = self.labels.reader.settings;
         let (draws, each, total) = if self.fitted.builder.character().samples_lattice {
             LOOKED_UP
+        } else if !self.fitted.builder.character().is_gaussian {
+            SAMPLED
         } else {
             KRIGED
         };
@@ -353,10 +380,13 @@ impl<'a> Atlas<'a> {
             .predictor(PredictionRequest::new(draws, 0), &task.quiet())?;
         let residuals = checks
             .map(|checks| Vec::from_iter(checks.left_out.iter().map(|one| one.error / one.sd)));
-        let mut caption = vec![
+        let mut caption = vec![if self.labels.reader.family().is_additive() {
             "The mean and standard deviation are of the trend and the field, without noise, on \
-             the modelled scale.",
-        ];
+             the modelled scale."
+        } else {
+            "The mean and standard deviation are of the expected response. Like the data, they \
+             are for one trial or one unit of exposure. The residuals are quantile residuals."
+        }];
         caption.extend(self.has_covariates().then_some(
             "Covariates are held at their averages, so the mean shows what they leave unexplained.",
         ));

@@ -1,5 +1,6 @@
 //! One HTML page with a run's verdict, diagnostics and maps, or with a study's ranking.
 
+mod family;
 mod labels;
 mod maps;
 mod reproduce;

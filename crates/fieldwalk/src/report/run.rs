@@ -8,6 +8,7 @@ use fieldwalk_models::{Checks, LeastSquares};
 use fieldwalk_report::chains::{Quantity, accumulation};
 use fieldwalk_report::{Page, Standing, checks};
 
+use super::family::FamilyChecks;
 use super::labels::Labels;
 use super::maps::Atlas;
 use super::reproduce::commands;
@@ -217,11 +218,23 @@ pub fn page(run: &Run, times: &[String], task: &Task) -> Result<Page> {
     let mut judgement = Judgement::default();
     judgement.convergence(path, draws, verdict, cautions);
     judgement.approximation(cautions);
+    let family_checks = checks
+        .as_ref()
+        .ok()
+        .filter(|checks| !checks.replicated.is_empty())
+        .map(|checks| FamilyChecks {
+            family: reader.family(),
+            dataset: fitted.dataset,
+            checks,
+        });
     match &checks {
         Ok(checks) => {
             judgement.calibration(checks);
             judgement.outliers(checks, &fitted.dataset.rows);
             judgement.variogram(checks);
+            family_checks
+                .iter()
+                .for_each(|own| own.judge(&mut judgement));
         }
         Err(error) => judgement.unchecked(&error.to_string()),
     }
@@ -253,9 +266,11 @@ pub fn page(run: &Run, times: &[String], task: &Task) -> Result<Page> {
         }
         shown => shown?,
     }
-    checks
-        .iter()
-        .for_each(|checks| show_checks(&mut page, &fitted, &labels, checks));
+    match (&family_checks, &checks) {
+        (Some(own), _) => own.show(&mut page, &labels.response()),
+        (_, Ok(checks)) => show_checks(&mut page, &fitted, &labels, checks),
+        _ => {}
+    }
     show_chains(&mut page, &fitted, &labels, summary);
     drop(meter);
     for finding in judgement

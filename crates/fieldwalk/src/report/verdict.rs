@@ -54,7 +54,7 @@ pub fn strays(checks: &Checks) -> usize {
 }
 
 impl Judgement {
-    fn find(&mut self, standing: Standing, headline: &str, detail: String) {
+    pub fn find(&mut self, standing: Standing, headline: &str, detail: String) {
         self.findings.push(Finding {
             standing,
             headline: headline.to_owned(),
@@ -160,7 +160,14 @@ impl Judgement {
             ),
         };
         self.find(Standing::Doubtful, headline, detail);
-        self.steps.push(step.to_owned());
+        self.steps.push(
+            if checks.replicated.is_empty() {
+                step
+            } else {
+                OTHER_FAMILY
+            }
+            .to_owned(),
+        );
     }
 
     /// `rows` are the observations' in their file.
@@ -287,7 +294,10 @@ impl Judgement {
 }
 
 const HEAVY_TAILS: &str = "The variance may differ from place to place, or there may be outliers: \
-     see the map of residuals. A transform of the response, `--weights`, or on a lattice `--model \
-     mixture` may help.";
+     see the map of residuals. A transform of the response, `--family student`, `--weights`, or \
+     on a lattice `--model mixture` may help.";
+const OTHER_FAMILY: &str = "Try another family: negbin or a hurdle for counts, tweedie or a \
+     hurdle for amounts, or student for outliers. A `--prior` on the nugget adds an independent \
+     effect to each row. Rank the fits with `fieldwalk compare`.";
 const OTHER_COVARIANCE: &str = "Try another covariance, such as `--cov matern`, and free any \
      parameter that is fixed. Rank the fits with `fieldwalk compare`.";

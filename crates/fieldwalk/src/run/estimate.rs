@@ -9,7 +9,7 @@ use fieldwalk_chains::{
 use fieldwalk_models::{Caution, Estimate, Estimator, ModelUse, PilotRecord};
 
 use super::cautions::{Cautions, Origin, note_choices, rules_attribute};
-use super::point_estimate::{LOGLIK, MOMENTS, PointEstimate, STANDARD_ERROR};
+use super::point_estimate::{LAPLACE, LOGLIK, MOMENTS, PointEstimate, STANDARD_ERROR};
 use super::prepared::Prepared;
 use super::store::{FINISHED, METHOD, MemoryRun, PRIORS, STATUS, Store};
 use super::stored::Run;
@@ -121,7 +121,10 @@ fn find(asked: &RunSpec, estimator: Estimator, task: &Task) -> Result<MemoryRun>
     );
     header.attributes.remove(PRIORS);
     header.attributes.extend([
-        (METHOD.into(), method.into()),
+        (
+            METHOD.into(),
+            if estimate.is_laplace { LAPLACE } else { method }.into(),
+        ),
         (STATUS.into(), FINISHED.into()),
     ]);
     header.pilot = Some(pilot.numbers().to_vec());

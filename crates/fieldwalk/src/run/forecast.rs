@@ -113,7 +113,10 @@ impl<M: Buildable + ?Sized> Prepared<M> {
     }
 
     pub fn disk_bytes(&self) -> f64 {
-        3e4 + self.data_bytes() + 150.0 * self.total_draws() + self.pointwise_bytes()
+        let fields = self.model.forecast().map_or(0.0, |own| {
+            own.field_bytes(self.spec.chains.sampler_options())
+        });
+        3e4 + self.data_bytes() + (150.0 + fields) * self.total_draws() + self.pointwise_bytes()
     }
 
     /// With no chains, that of a point estimate.

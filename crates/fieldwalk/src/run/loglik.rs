@@ -43,6 +43,7 @@ fn log_likelihood(spec: &RunSpec, task: &Task) -> Result<f64> {
         Size {
             rows: dataset.len(),
             count_sites: &count_sites,
+            is_censored: observations.is_censored(),
         },
         task,
     )?;

@@ -16,6 +16,11 @@ pub(super) const LOGLIK: &str = "loglik";
 /// The method that gives no standard errors beyond those of beta.
 pub(super) const MOMENTS: &str = "moments";
 
+const OF_LAPLACE: &str = "This is a Laplace estimate. It approximates the likelihood, and with \
+     0/1 data or small\ncounts tends to understate the variance; a fit gives the exact \
+     posterior.\n";
+pub(super) const LAPLACE: &str = "laplace";
+
 /// One number of a [`PointEstimate`].
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
@@ -34,6 +39,8 @@ pub struct EstimatedParameter {
 pub struct PointEstimate {
     /// The full log density there.
     pub log_likelihood: f64,
+    /// Whether that is Laplace's approximation, as it is unless the response is Gaussian.
+    pub is_laplace: bool,
     /// The free ones.
     pub parameters: Vec<EstimatedParameter>,
     expects_errors: bool,
@@ -70,14 +77,12 @@ impl PointEstimate {
             value: only(&values, name),
             standard_error: Some(only(&errors, name)).filter(|error| !error.is_nan()),
         };
+        let method = source.header().attributes.get(METHOD);
         Ok(Self {
+            is_laplace: method.is_some_and(|method| method == LAPLACE),
             log_likelihood: only(&Draws::of(source, SAMPLE_STATS)?, LOGLIK),
             parameters: values.names().iter().map(parameter).collect(),
-            expects_errors: source
-                .header()
-                .attributes
-                .get(METHOD)
-                .is_none_or(|method| method != MOMENTS),
+            expects_errors: method.is_none_or(|method| method != MOMENTS),
             cautions: run.cautions(&values)?,
         })
     }
@@ -116,6 +121,7 @@ impl PointEstimate {
             "parameters": by_name(|one| Some(one.value)),
             "standard_errors": by_name(|one| one.standard_error),
         });
+        keys["laplace"] = json!(self.is_laplace);
         self.cautions.add_keys(&mut keys);
         keys
     }
@@ -136,9 +142,10 @@ impl PointEstimate {
             ]);
         }
         format!(
-            "{}\nLog-likelihood: {:.4}\n{}",
+            "{}\nLog-likelihood: {:.4}\n{}{}",
             aligned(&rows, 1),
             self.log_likelihood,
+            if self.is_laplace { OF_LAPLACE } else { "" },
             self.cautions.lines(spelling)
         )
     }

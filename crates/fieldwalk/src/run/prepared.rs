@@ -7,7 +7,8 @@ use std::time::Instant;
 use fieldwalk_chains::{ChainKey, Header};
 use fieldwalk_data::Table;
 use fieldwalk_models::{
-    Caution, FieldModel, ModelBuilder, ModelUse, Observations, Outline, Pace, Specification,
+    Caution, Censoring, FieldModel, ModelBuilder, ModelUse, Observations, Outline, Pace,
+    Specification,
 };
 use fieldwalk_samplers::Settings;
 
@@ -96,6 +97,20 @@ impl<M: Buildable + ?Sized> Prepared<M> {
         } = Training::of_fit(&spec.model, table.borrow(), rows, task)?;
         drop(table);
         task.check_cancelled()?;
+        if let limits @ 1.. = dataset
+            .censoring
+            .iter()
+            .filter(|one| **one != Censoring::None)
+            .count()
+        {
+            task.note(
+                Topic::Data,
+                format_args!(
+                    "{limits} of {} responses are limits, and count as censored",
+                    dataset.len()
+                ),
+            );
+        }
         let mut header = Header::default();
         dataset.store(&reader, &mut header);
         let response = reader.formula.response_name().unwrap_or_default();
@@ -105,6 +120,7 @@ impl<M: Buildable + ?Sized> Prepared<M> {
             Size {
                 rows: dataset.len(),
                 count_sites: &count_sites,
+                is_censored: observations.is_censored(),
             },
             task,
         )?;

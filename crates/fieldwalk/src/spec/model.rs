@@ -1,10 +1,8 @@
 //! The model's settings: checked, resolved against the data, and turned into a specification.
 
-use std::sync::Arc;
-
 use fieldwalk_data::Formula;
 use fieldwalk_models::{
-    Attachments, Catalogue, CovarianceSpec, FieldSpec, Geometry, ModelBuilder, ModelKind, ModelUse,
+    Attachments, Catalogue, CovarianceSpec, FamilySpec, FieldSpec, Geometry, ModelKind, ModelUse,
     Occasion, Prior, SettingValue, SettingValues, SpaceTime, Specification,
 };
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
@@ -44,6 +42,12 @@ pub enum SpaceTimeName {
 pub struct ModelSettings {
     /// The response and the trend in R's notation.
     pub formula: Option<String>,
+    /// The distribution of the response, as in `binomial(probit)`. By default Gaussian.
+    pub family: Option<String>,
+    /// The terms of a hurdle's presence, as in `~ depth`. By default the amount's, with no offset.
+    pub presence_formula: Option<String>,
+    /// A column that says which responses are only limits.
+    pub censored: Option<String>,
     /// One to three coordinate columns. A raster or GeoJSON gives its own.
     pub coords: Vec<String>,
     /// A column of numbers or dates.
@@ -119,6 +123,7 @@ fn assignment<'a>(setting: &str, text: &'a str, example: &str) -> Result<(&'a st
 pub(crate) struct Size<'a> {
     pub(crate) rows: usize,
     pub(crate) count_sites: &'a dyn Fn() -> usize,
+    pub(crate) is_censored: bool,
 }
 
 impl ModelSettings {
@@ -132,6 +137,35 @@ impl ModelSettings {
                 )
             }
         }
+    }
+
+    pub(crate) fn parsed_family(&self) -> Result<FamilySpec> {
+        let parsed = self.family.as_deref().map(str::parse).transpose();
+        Ok(parsed
+            .map_err(|error| Error::from(error).about("--family"))?
+            .unwrap_or_default())
+    }
+
+    pub(crate) fn parsed_presence_formula(&self) -> Result<Option<Formula>> {
+        let parse = |text: &String| {
+            let tilde = if text.contains('~') { "" } else { "~ " };
+            Formula::parse(&format!("{tilde}{text}"))
+                .map_err(|error| Error::from(error).about("--presence-formula"))
+        };
+        self.presence_formula.as_ref().map(parse).transpose()
+    }
+
+    /// Refuses settings that the family has no use for.
+    fn check_family(&mut self) -> Result<()> {
+        let family = self.parsed_family()?;
+        self.family = self.family.as_ref().map(|_| family.to_string());
+        if self.parsed_presence_formula()?.is_some() && !family.is_hurdle() {
+            refuse!("--presence-formula is for a hurdle, such as --family \"hurdle(gamma)\"");
+        }
+        if self.censored.is_some() && !family.is_additive() {
+            refuse!("--censored is for --family gaussian and student, and this is {family}");
+        }
+        Ok(())
     }
 
     pub(crate) fn parsed_geometry(&self) -> Geometry {
@@ -176,12 +210,14 @@ impl ModelSettings {
         if self.space_time.is_some() && self.time.is_none() {
             refuse!("--space-time needs a time column; name it with --time");
         }
+        self.check_family()?;
         self.field().map(drop)
     }
 
     /// The covariance, the priors and the fixed values.
     pub(crate) fn field(&self) -> Result<FieldSpec> {
         let mut field = FieldSpec::default();
+        field.family = self.parsed_family()?;
         if let Some(text) = &self.cov {
             field.covariance = text
                 .parse::<CovarianceSpec>()
@@ -229,23 +265,15 @@ impl ModelSettings {
         }
     }
 
-    pub(crate) fn builder(
-        &self,
-        catalogue: &Catalogue,
-        attachments: &Attachments,
-    ) -> Result<Arc<dyn ModelBuilder>> {
-        Ok(self.kind(catalogue)?.builder(&self.own, attachments)?)
-    }
-
+    /// For data that `is_censored`, or not.
     pub(crate) fn specification(
         &self,
         catalogue: &Catalogue,
         attachments: &Attachments,
+        is_censored: bool,
     ) -> Result<Specification> {
-        Ok(Specification {
-            builder: self.builder(catalogue, attachments)?,
-            field: self.field()?,
-        })
+        let builder = self.kind(catalogue)?.builder(&self.own, attachments)?;
+        Ok(Specification::new(builder, self.field()?, is_censored)?)
     }
 
     /// Chooses the model, and writes in the defaults for a `purpose`.
@@ -258,6 +286,7 @@ impl ModelSettings {
             geometry: self.parsed_geometry(),
             has_footprints: !self.area.is_empty(),
             covariance: &covariance,
+            is_latent: size.is_censored || self.parsed_family()? != FamilySpec::Gaussian,
             is_named: self.name.is_some(),
         };
         self.name
@@ -297,6 +326,11 @@ impl ModelSettings {
     pub(crate) fn headline(&self, catalogue: &Catalogue) -> Result<String> {
         let mut words = self.kind(catalogue)?.headline(&self.own);
         words.extend(self.cov.iter().map(|cov| format!(", {cov} covariance")));
+        words.extend(
+            self.family
+                .iter()
+                .map(|family| format!(", {family} family")),
+        );
         words.extend(self.area.first().map(|_| ", on footprints"));
         words.extend(
             self.space_time

@@ -90,6 +90,29 @@ fn of_model(catalogue: &Catalogue) -> Vec<Setting> {
              factor(soil)\"",
         ),
         Setting::new(
+            "family",
+            "FAMILY",
+            Text,
+            "The response's distribution: gaussian, binomial, binomial(probit), \
+             binomial(cloglog), poisson, negbin, gamma, tweedie, beta, student, hurdle(gamma), \
+             hurdle(lognormal) or hurdle(negbin). Trials go in the formula as cbind(yes, no), and \
+             exposures as offset(log(area)) [default: gaussian]",
+        ),
+        Setting::new(
+            "presence-formula",
+            "FORMULA",
+            Text,
+            "A hurdle's terms for whether the response is above zero, as in \"~ depth\" [default: \
+             those of --formula, without its offset]",
+        ),
+        Setting::new(
+            "censored",
+            "COLUMN",
+            Text,
+            "A column of left, right or none (or 1 for left, 0 for none) that says where the \
+             response is only a limit. A response typed <0.5 or >100 needs none",
+        ),
+        Setting::new(
             "coords",
             "X,Y",
             columns(),
@@ -119,7 +142,8 @@ fn of_model(catalogue: &Catalogue) -> Vec<Setting> {
             "model",
             "MODEL",
             SettingKind::one_of(&catalogue.names()),
-            "[default: exact up to 1,000 observations, else nngp]",
+            "[default: exact up to 1,000 observations, or with --family or censoring up to 100 \
+             sites; else nngp]",
         ),
         Setting::new(
             "cov",
@@ -273,8 +297,8 @@ fn of_chains() -> Vec<Setting> {
             "field-thin",
             "N",
             Count(0, MOST_SWEEPS),
-            "spectral, mixture, fused, frk: store the whole field at every Nth draw, or at none \
-             for 0 [default: 10 to 100]",
+            "spectral, mixture, fused, frk, and any model with --family or censoring: store the \
+             whole field at every Nth draw, or at none for 0 [default: 2 to 100]",
         ),
         Setting::switch("save-warmup", "Store the warm-up's draws too"),
     ]

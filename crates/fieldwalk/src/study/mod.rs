@@ -113,6 +113,9 @@ impl Study {
             ess_bulk: least(|summary| summary.ess_bulk),
             ess_tail: least(|summary| summary.ess_tail),
             seconds: run.source().seconds(),
+            log_score: scored
+                .as_ref()
+                .map(|scored| scored.probabilities.log_score()),
             scores: scored.map(|scored| scored.model.means()),
         })
     }

@@ -32,6 +32,8 @@ pub struct CellFigures {
     pub seconds: f64,
     /// On the study's test table, in the order of [`Scores::NAMES`].
     pub scores: Option<[f64; 5]>,
+    /// Likewise.
+    pub log_score: Option<f64>,
 }
 
 impl CellFigures {
@@ -121,7 +123,7 @@ pub(super) fn write_csv(out: &mut dyn Write, plan: &Plan, results: &[CellResult]
     let rest = own
         .into_iter()
         .chain(Scores::NAMES)
-        .chain(["file", "error", "cautions"])
+        .chain(["file", "error", "cautions", "log_score"])
         .map(String::from);
     let mut out = TableWriter::new(
         out,
@@ -169,6 +171,11 @@ pub(super) fn write_csv(out: &mut dyn Write, plan: &Plan, results: &[CellResult]
                     Vec::from_iter(figures.doubts.iter().map(Message::as_written)).join(". ")
                 })
                 .unwrap_or_default(),
+        )?;
+        out.number(
+            figures
+                .and_then(|figures| figures.log_score)
+                .unwrap_or(f64::NAN),
         )?;
         out.end_row()?;
     }

@@ -1,9 +1,11 @@
 //! A kept factor, read as the normal distribution of the nodes x given the border's values b: its
-//! precision is A, and its mean is -A^-1 B b. Both passes go from the root down.
+//! precision is A, and its mean is -A^-1 B b.
 
-use super::Elimination;
+use std::sync::Arc;
+
 use super::front::Front;
-use crate::dense::{Cholesky, Mat, MatRef, dot, product};
+use super::{Elimination, Entries, Reduced};
+use crate::dense::{Cholesky, Mat, MatRef, add_scaled, dot, product};
 
 /// A front's columns of L.
 #[derive(Default)]
@@ -51,9 +53,8 @@ pub fn variance_of_sum(matrix: &Mat<f64>, terms: &[(usize, f64)]) -> f64 {
     terms.iter().enumerate().map(from_column).sum()
 }
 
-impl Factor<'_> {
-    /// The mean of x given b, or a draw if `normals` has a standard normal number for each node.
-    pub fn draw(&self, border: &[f64], normals: Option<Vec<f64>>) -> Vec<f64> {
+impl Elimination {
+    fn solve_upper(&self, panel: &Panel, border: &[f64], normals: Option<Vec<f64>>) -> Vec<f64> {
         fn descend(front: &Front, panel: &Panel, values: &mut [f64]) {
             let rest = front.rest.iter().map(|&rank| values[rank as usize]);
             let mut local =
@@ -69,14 +70,75 @@ impl Factor<'_> {
                 .zip(&panel.children)
                 .for_each(|(front, panel)| descend(front, panel, values));
         }
-        let Elimination { order, ranks, root } = self.elimination;
+        let Self { order, ranks, root } = self;
         let mut values = normals.unwrap_or_else(|| vec![0.0; order.len()]);
         values.extend(border);
-        descend(root, &self.root, &mut values);
+        descend(root, panel, &mut values);
         ranks[..order.len()]
             .iter()
             .map(|&rank| values[rank as usize])
             .collect()
+    }
+
+    /// [`Self::factor`], for a factor that must outlive a borrow.
+    pub fn kept_factor(self: &Arc<Self>, entries: &impl Entries) -> Option<(Reduced, KeptFactor)> {
+        let (reduced, Factor { root, .. }) = self.factor(entries)?;
+        let elimination = self.clone();
+        Some((reduced, KeptFactor { elimination, root }))
+    }
+}
+
+/// A [`Factor`] that holds on to its elimination.
+pub struct KeptFactor {
+    elimination: Arc<Elimination>,
+    root: Panel,
+}
+
+impl KeptFactor {
+    /// As [`Factor::draw`].
+    pub fn draw(&self, border: &[f64], normals: Vec<f64>) -> Vec<f64> {
+        self.elimination
+            .solve_upper(&self.root, border, Some(normals))
+    }
+
+    /// Its transpose. It takes a gradient along the nodes and then the border, and gives that along
+    /// the normals and then the border.
+    pub fn whiten(&self, gradient: &[f64]) -> Vec<f64> {
+        fn ascend(front: &Front, panel: &Panel, values: &mut [f64]) {
+            let children = front.children.iter().zip(&panel.children);
+            children.for_each(|(front, panel)| ascend(front, panel, values));
+            let ranks = || {
+                front
+                    .pivots
+                    .clone()
+                    .chain(front.rest.iter().map(|&rank| rank as usize))
+            };
+            let mut local = Vec::from_iter(ranks().map(|rank| values[rank]));
+            for j in 0..front.pivots.len() {
+                let column = &panel.lower[j * local.len()..][..local.len()];
+                let own = local[j] / column[j];
+                local[j] = own;
+                add_scaled(&mut local[j + 1..], -own, &column[j + 1..]);
+            }
+            ranks()
+                .zip(local)
+                .for_each(|(rank, value)| values[rank] = value);
+        }
+        let Elimination { ranks, root, .. } = &*self.elimination;
+        let mut values = vec![0.0; gradient.len()];
+        ranks
+            .iter()
+            .zip(gradient)
+            .for_each(|(&rank, slope)| values[rank as usize] = *slope);
+        ascend(root, &self.root, &mut values);
+        values
+    }
+}
+
+impl Factor<'_> {
+    /// The mean of x given b, or a draw if `normals` has a standard normal number for each node.
+    pub fn draw(&self, border: &[f64], normals: Option<Vec<f64>>) -> Vec<f64> {
+        self.elimination.solve_upper(&self.root, border, normals)
     }
 
     /// Takahashi's selected inverse, where b has this covariance. `visit` sees each node, and

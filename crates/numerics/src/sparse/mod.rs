@@ -11,7 +11,7 @@ mod front;
 #[cfg(test)]
 mod tests;
 
-pub use factor::{Factor, Inverse, variance_of_sum};
+pub use factor::{Factor, Inverse, KeptFactor, variance_of_sum};
 use front::Front;
 
 use crate::dense::Mat;

@@ -3,6 +3,8 @@
 use std::fmt::Debug;
 use std::panic::{RefUnwindSafe, UnwindSafe};
 
+use crate::core::Censoring;
+
 /// The levels at which the default methods take quantiles.
 const LEVELS: usize = 400;
 
@@ -16,6 +18,12 @@ pub trait PredictiveDistribution: Debug + Send + Sync + UnwindSafe + RefUnwindSa
 
     /// The least x with P(X ≤ x) ≥ `probability`, which is strictly between 0 and 1.
     fn quantile(&self, probability: f64) -> f64;
+
+    /// The log density of a `value`, or the log probability of a whole number or of the side of a
+    /// limit. `None` if it cannot say.
+    fn log_likelihood(&self, _value: f64, _censoring: Censoring) -> Option<f64> {
+        None
+    }
 
     /// The continuous ranked probability score. By default it is twice the mean of the quantiles'
     /// pinball losses.

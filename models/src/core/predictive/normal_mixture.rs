@@ -5,6 +5,7 @@ use std::f64::consts::{FRAC_1_SQRT_2, TAU};
 use statrs::distribution::{ContinuousCDF, Normal};
 
 use super::distribution::PredictiveDistribution;
+use crate::core::Censoring;
 
 /// The width that stands in for none, as of a noiseless prediction at an observed site. Its square
 /// is zero.
@@ -18,6 +19,28 @@ pub(crate) fn normal_below(z: f64) -> f64 {
     0.5 * libm::erfc(-z * FRAC_1_SQRT_2)
 }
 
+/// Its logarithm, by Mills's series where it would underflow.
+pub(crate) fn log_normal_below(z: f64) -> f64 {
+    match z {
+        0.0.. => (-normal_below(-z)).ln_1p(),
+        -30.0.. => normal_below(z).ln(),
+        _ => {
+            let inverse = z.powi(-2);
+            let series = [9.0, 7.0, 5.0, 3.0, 1.0]
+                .into_iter()
+                .fold(1.0, |sum, odd| 1.0 - odd * inverse * sum);
+            -0.5 * (z * z + TAU.ln()) + (series / -z).ln()
+        }
+    }
+}
+
+/// The logarithm of the mean of some numbers, from their own.
+pub(crate) fn log_mean(logs: &[f64]) -> f64 {
+    let largest = logs.iter().copied().fold(f64::MIN, f64::max);
+    let sum: f64 = logs.iter().map(|log| (log - largest).exp()).sum();
+    largest + (sum / logs.len() as f64).ln()
+}
+
 /// E|X| for X ~ N(mean, sd).
 fn mean_absolute(mean: f64, sd: f64) -> f64 {
     2.0 * sd * normal_density(mean / sd) + mean * (2.0 * normal_below(mean / sd) - 1.0)
@@ -27,7 +50,7 @@ fn mean_absolute(mean: f64, sd: f64) -> f64 {
 #[derive(Clone, Debug)]
 pub(super) struct NormalMixture {
     /// Means and standard deviations.
-    components: Vec<(f64, f64)>,
+    pub(super) components: Vec<(f64, f64)>,
 }
 
 impl NormalMixture {
@@ -123,6 +146,20 @@ impl PredictiveDistribution for NormalMixture {
                 },
             )
         })
+    }
+
+    fn log_likelihood(&self, value: f64, censoring: Censoring) -> Option<f64> {
+        let of_component = |&(mean, sd): &(f64, f64)| {
+            let z = (value - mean) / sd;
+            match censoring {
+                Censoring::None => -0.5 * (z * z + TAU.ln()) - sd.ln(),
+                Censoring::Left => log_normal_below(z),
+                Censoring::Right => log_normal_below(-z),
+            }
+        };
+        Some(log_mean(&Vec::from_iter(
+            self.components.iter().map(of_component),
+        )))
     }
 
     fn probability_above(&self, value: f64) -> f64 {

@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use super::distribution::PredictiveDistribution;
 use super::normal_mixture::NormalMixture;
+use crate::core::Censoring;
 
 /// The posterior predictive distribution at one site.
 #[derive(Clone, Debug)]
@@ -58,6 +59,19 @@ impl Predictive {
     /// The quantile at a probability strictly between 0 and 1.
     pub fn quantile(&self, probability: f64) -> f64 {
         self.distribution().quantile(probability)
+    }
+
+    /// See [`PredictiveDistribution::log_likelihood`].
+    pub fn log_likelihood(&self, value: f64, censoring: Censoring) -> Option<f64> {
+        self.distribution().log_likelihood(value, censoring)
+    }
+
+    /// Each component's mean and standard deviation, if it is a [`Self::normal_mixture`].
+    pub fn normal_components(&self) -> Option<&[(f64, f64)]> {
+        match &self.0 {
+            Shape::Normals(mixture) => Some(&mixture.components),
+            Shape::Other(_) => None,
+        }
     }
 
     /// The continuous ranked probability score, E|X - y| - E|X - X'| / 2.

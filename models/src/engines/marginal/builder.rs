@@ -8,13 +8,14 @@ use super::form::Form;
 use super::miniature::Miniature;
 use super::model::{MarginalModel, check_repeats};
 use super::scheme::{Readings, Scheme};
-use crate::core::error::{Error, Result};
+use crate::core::error::{Error, Result, refuse};
 use crate::core::observations::{Inputs, Observations};
 use crate::core::{
-    Demands, FieldModel, FieldSpec, ModelBuilder, Outline, PredictionLoad, PredictionMemory,
-    Setting, SettingValues, Simulator, streams,
+    Character, Demands, FieldModel, FieldSpec, ModelBuilder, Outline, PredictionLoad,
+    PredictionMemory, Setting, SettingValues, Simulator, streams,
 };
 use crate::covariance::{CovarianceParameters, Scales};
+use crate::engines::latent::{self, LatentBuilder, LatentSource, SiteScheme};
 use crate::engines::regression::fixed_trend;
 use crate::parameters::coefficient_assumptions;
 use crate::structures::Rows;
@@ -82,12 +83,41 @@ impl ModelBuilder for Marginal {
         )))
     }
 
+    fn character(&self) -> Character {
+        Character::built_in()
+    }
+
+    fn latent(self: Arc<Self>) -> Result<Arc<dyn ModelBuilder>> {
+        if !(self.form.is_exact() || self.form.chooses_neighbors()) {
+            refuse!("sfsa takes only a Gaussian response with no censoring; use --model nngp");
+        }
+        Ok(Arc::new(LatentBuilder(self)))
+    }
+
     fn demands(&self) -> &dyn Demands {
         self
     }
 
     fn simulator(&self) -> Result<&dyn Simulator> {
         Ok(self)
+    }
+}
+
+impl LatentSource for Marginal {
+    fn scheme(
+        &self,
+        spec: &FieldSpec,
+        inputs: &Inputs,
+        scales: Scales,
+    ) -> Result<Arc<dyn latent::Scheme>> {
+        let neighbors = (!self.form.is_exact()).then(|| self.form.neighbors());
+        Ok(Arc::new(SiteScheme::new(
+            spec,
+            inputs,
+            scales,
+            neighbors,
+            self.refines,
+        )?))
     }
 }
 

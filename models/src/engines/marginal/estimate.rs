@@ -195,6 +195,7 @@ impl MarginalModel {
             .collect();
         standard_errors.extend(parameters.reported_places().map(error));
         Ok(Estimate {
+            is_laplace: false,
             log_likelihood: best.log_likelihood(),
             converged: peak.converged,
             variables: self.formulation().variables(),

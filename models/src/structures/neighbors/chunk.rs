@@ -191,13 +191,17 @@ impl Conditionals<'_> {
         self.variances[hood / LANES].0[hood % LANES]
     }
 
+    /// Of the conditioning points, in order.
+    pub(super) fn weights(&self, hood: usize) -> impl Iterator<Item = f64> + '_ {
+        let count = self.chunk.size - 1;
+        let weights = self.weights[hood / LANES * count..][..count].iter();
+        weights.map(move |weights| weights.0[hood % LANES])
+    }
+
     /// Each conditioning point's row and weight.
     pub(super) fn neighbours(&self, hood: usize) -> impl Iterator<Item = (usize, f64)> + '_ {
-        let count = self.chunk.size - 1;
-        let weights = self.weights[hood / LANES * count..][..count]
-            .iter()
-            .enumerate();
-        weights.map(move |(member, weights)| (self.origin(hood, member), weights.0[hood % LANES]))
+        let weights = self.weights(hood).enumerate();
+        weights.map(move |(member, weight)| (self.origin(hood, member), weight))
     }
 
     /// The conditional mean, given a value for each row.

@@ -5,7 +5,10 @@
 //! first m + 1 condition on all earlier ones, so they form one dense block, the *head*.
 
 mod chunk;
+mod conditioning;
 mod kernel;
+mod kriging;
+mod parents;
 mod search;
 mod selection;
 mod shared;
@@ -17,10 +20,13 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use chunk::{Chunk, Conditionals};
-use fieldwalk_numerics::dense::Mat;
+pub(crate) use conditioning::Conditioning;
 use fieldwalk_numerics::reduce::tree_sum;
 use fieldwalk_samplers::{Stream, normals};
 use fieldwalk_spatial::{Metric, Point};
+pub(crate) use kriging::NearestKriging;
+use kriging::{around, krige};
+pub(crate) use parents::{Parents, inverse_order};
 use rayon::prelude::*;
 pub(crate) use search::Choice;
 use search::Search;
@@ -30,13 +36,12 @@ use crate::core::factor::{Factor, Precision};
 use crate::covariance::Process;
 use crate::structures::dense::Dense;
 use crate::structures::{
-    Approximation, Arrangement, Case, Kriged, Kriging, KrigingFromRows, Rows, Sharing, Structure,
+    Approximation, Arrangement, Case, Kriging, KrigingFromRows, Rows, Sharing, Structure,
 };
 
 const MOST_NEIGHBORS: usize = 1000;
 /// A new point conditions on at least this many observations.
 const PREDICTION_NEIGHBORS: usize = 47;
-const TARGETS_IN_CHUNK: usize = 256;
 
 pub(crate) fn check_neighbors(neighbors: usize) -> Result<()> {
     if neighbors > MOST_NEIGHBORS {
@@ -206,20 +211,8 @@ impl Neighbourhoods {
 
     /// The neighbourhoods of new points.
     fn around(&self, targets: &[Point], typical: &Process) -> Vec<Chunk> {
-        let rows = &*self.rows;
-        let count = self
-            .neighbors
-            .max(PREDICTION_NEIGHBORS)
-            .min(self.rows.len());
-        let chunk = |targets: &[Point]| {
-            let mut members = Vec::with_capacity(targets.len() * (count + 1));
-            for (target, row) in targets.iter().zip(rows.len() as u32..) {
-                members.extend(self.search.for_new_point(rows, typical, target, count));
-                members.push(row);
-            }
-            Chunk::new(rows, targets, &members, count + 1)
-        };
-        targets.par_chunks(TARGETS_IN_CHUNK).map(chunk).collect()
+        let count = self.neighbors.max(PREDICTION_NEIGHBORS);
+        around(&self.rows, &self.search, targets, typical, count)
     }
 
     /// Spreads a value for each row of the head over all rows, with zero for the rest.
@@ -326,25 +319,4 @@ fn refilled(chunks: &[Chunk], rows: &Rows) -> Vec<Chunk> {
         .par_iter()
         .map(|chunk| chunk.with_rows(rows))
         .collect()
-}
-
-fn krige(chunks: &[Chunk], process: &Process, columns: &Mat<f64>) -> Option<Kriged> {
-    let of_chunk = |chunk: &Chunk| {
-        let chunk = &chunk.conditionals(process)?;
-        let means = |hood| {
-            (0..columns.ncols()).map(move |column| chunk.mean(hood, columns.col_as_slice(column)))
-        };
-        Some(Kriged {
-            predictions: (0..chunk.len()).flat_map(means).collect(),
-            variances: (0..chunk.len()).map(|hood| chunk.variance(hood)).collect(),
-        })
-    };
-    Some(
-        chunks
-            .par_iter()
-            .map(of_chunk)
-            .collect::<Option<Vec<_>>>()?
-            .into_iter()
-            .collect(),
-    )
 }
