@@ -27,7 +27,7 @@ pub use calendar::{Calendar, DateOrder};
 pub use columns::Columns;
 pub use design::{Design, NamedColumns};
 pub use error::{Error, Result};
-pub use formula::{Formula, Inverse, Response};
+pub use formula::{BackTransform, Formula, Inverse, Response, Scaling};
 pub use geojson::{Feature, read_features};
 pub use implied_axes::ImpliedAxes;
 pub use input::Input;

@@ -6,11 +6,13 @@ use std::collections::{BTreeSet, HashMap};
 use serde::{Deserialize, Serialize};
 
 use super::factor::{self, indicators, is_categorical, level_places, respelt};
+use super::intervals::Intervals;
+use super::spline::Spline;
 use crate::calendar::{DateOrder, Moment};
 use crate::error::{Result, refuse};
-use crate::formula::Expression;
-use crate::formula::arithmetic::evaluate;
-use crate::names::folded;
+use crate::formula::arithmetic::{evaluate, evaluate_bare, evaluate_with_incomplete};
+use crate::formula::{Expression, Scaling};
+use crate::names::{folded, listed};
 use crate::table::{Table, is_censored};
 
 /// Whole numbers with more levels than this are more likely measurements than codes.
@@ -37,52 +39,36 @@ pub(super) enum Coding {
     Factor {
         levels: Vec<String>,
     },
+    Spline(Spline),
+    /// A factor that `cut` makes.
+    Intervals(Intervals),
 }
 
 /// The function that a variable is wrapped in, if it is one that learns, with its arguments.
 fn learning_call(variable: &Expression) -> Option<(&str, &Expression, &[Expression])> {
-    let Expression::Call(name, arguments) = variable else {
-        return None;
-    };
+    let (name, arguments) = variable.call()?;
     let (first, rest) = arguments.split_first()?;
-    let known = name == "poly"
-        || ["factor", "as.factor", "scale"].contains(&name.as_str()) && rest.is_empty();
+    let known = ["poly", "ns", "bs", "cut", "relevel"].contains(&name)
+        || ["factor", "as.factor", "scale"].contains(&name) && rest.is_empty();
     known.then_some((name, first, rest))
 }
 
+/// What a variable's learning call is applied to.
 fn subject(variable: &Expression) -> &Expression {
-    learning_call(variable).map_or(variable, |call| call.1)
+    match learning_call(variable) {
+        Some(("relevel", inner, _)) if makes_factor(inner) => subject(inner),
+        call => call.map_or(variable, |call| call.1),
+    }
 }
 
-/// The values in `rows`, then in those of `incomplete` that have one.
-fn scaled_values(
-    x: &Expression,
-    table: &Table,
-    rows: &[usize],
-    incomplete: &[usize],
-) -> Result<Vec<f64>> {
-    let mut values = evaluate(x, table, rows)?;
-    let names = x.names();
-    let columns = names
-        .iter()
-        .map(|name| table.column(name))
-        .collect::<Result<Vec<_>>>()?;
-    let is_filled = |row: &usize| !columns.iter().any(|column| column.is_missing(*row));
-    let filled = Vec::from_iter(incomplete.iter().copied().filter(is_filled));
-    // A fault in a row that is not fitted is no reason to stop.
-    let sound = |_| {
-        filled
-            .iter()
-            .flat_map(|&row| evaluate(x, table, &[row]).unwrap_or_default())
-            .collect()
-    };
-    values.extend(evaluate(x, table, &filled).unwrap_or_else(sound));
-    Ok(values)
+/// Whether it is a call whose levels are its subject's values.
+fn makes_factor(variable: &Expression) -> bool {
+    learning_call(variable).is_some_and(|call| ["factor", "as.factor", "relevel"].contains(&call.0))
 }
 
 /// The column whose cells would be a variable's levels, if it were a factor.
 pub(super) fn level_column(variable: &Expression) -> Option<&str> {
-    let is_scaled = learning_call(variable).is_some_and(|call| !call.0.ends_with("factor"));
+    let is_scaled = learning_call(variable).is_some() && !makes_factor(variable);
     match subject(variable) {
         Expression::Name(name) if !is_scaled => Some(name),
         _ => None,
@@ -97,31 +83,37 @@ impl Coding {
         rows: &[usize],
         incomplete: &[usize],
     ) -> Result<Self> {
+        let values = |x| evaluate_with_incomplete(x, table, rows, incomplete);
         match learning_call(variable) {
-            Some(("poly", x, options)) => polynomial(
-                variable,
-                options,
-                &scaled_values(x, table, rows, incomplete)?,
-                rows.len(),
-            ),
-            Some(("scale", x, _)) => {
-                let x = scaled_values(x, table, rows, incomplete)?;
-                let count = x.len() as f64;
-                let mean = x.iter().sum::<f64>() / count;
-                let sd = (x.iter().map(|x| (x - mean).powi(2)).sum::<f64>() / (count - 1.0)).sqrt();
-                if x[..rows.len()].iter().all(|value| *value == x[0]) || !sd.is_finite() {
-                    refuse!(
-                        "{variable} has no value, because its column is constant; remove it from \
-                         the formula"
-                    );
-                }
-                Ok(Self::Scaled { mean, sd })
+            Some(("poly", x, options)) => polynomial(variable, options, &values(x)?, rows.len()),
+            Some(("scale", x, _)) => match Scaling::of(&values(x)?, rows.len()) {
+                Some(Scaling { mean, sd }) => Ok(Self::Scaled { mean, sd }),
+                None => refuse!(
+                    "{variable} has no value, because its column is constant; remove it from the \
+                     formula"
+                ),
+            },
+            Some((name @ ("ns" | "bs"), x, options)) => {
+                Spline::learn(variable, name == "ns", options, &values(x)?).map(Self::Spline)
+            }
+            Some(("cut", x, options)) => {
+                Intervals::learn(variable, x, options, &values(x)?, rows.len()).map(Self::Intervals)
+            }
+            Some(("relevel", _, options)) => {
+                let mut levels = factor::levels(variable, subject(variable), table, rows)?;
+                factor::relevel(&mut levels, variable, options)?;
+                Ok(Self::Factor { levels })
             }
             None if !is_categorical(variable, table, rows)? => Ok(Self::Number),
             _ => Ok(Self::Factor {
                 levels: factor::levels(variable, subject(variable), table, rows)?,
             }),
         }
+    }
+
+    /// Whether it has a column for each of some levels, which add up to one.
+    pub(super) fn is_factor(&self) -> bool {
+        matches!(self, Self::Factor { .. } | Self::Intervals(_))
     }
 
     /// All of `rows`, or for a factor those at one of its levels.
@@ -131,6 +123,11 @@ impl Coding {
         table: &Table,
         rows: Vec<usize>,
     ) -> Result<Vec<usize>> {
+        if let Self::Intervals(intervals) = self {
+            let values = evaluate(subject(variable), table, &rows)?;
+            let known = |(row, x)| intervals.level(x).map(|_| row);
+            return Ok(rows.into_iter().zip(values).filter_map(known).collect());
+        }
         let Self::Factor { levels } = self else {
             return Ok(rows);
         };
@@ -194,6 +191,8 @@ impl Coding {
             Self::Powers { degree } => numbered(*degree),
             Self::Polynomial { centres, .. } => numbered(centres.len()),
             Self::Factor { levels } => levels.clone(),
+            Self::Spline(spline) => numbered(spline.width()),
+            Self::Intervals(intervals) => intervals.labels(),
         }
     }
 
@@ -206,7 +205,7 @@ impl Coding {
     ) -> Result<Vec<Vec<f64>>> {
         let numbers = || evaluate(subject(variable), table, rows);
         Ok(match self {
-            Self::Number => vec![numbers()?],
+            Self::Number => vec![evaluate_bare(variable, table, rows)?],
             Self::Scaled { mean, sd } => vec![numbers()?.iter().map(|x| (x - mean) / sd).collect()],
             Self::Powers { degree } => {
                 let x = numbers()?;
@@ -228,6 +227,25 @@ impl Coding {
             }
             Self::Factor { levels } => {
                 indicators(levels, variable, subject(variable), table, rows)?
+            }
+            Self::Spline(spline) => spline.columns(&numbers()?),
+            Self::Intervals(intervals) => {
+                let labels = intervals.labels();
+                let mut columns = vec![vec![0.0; rows.len()]; labels.len()];
+                for (at, x) in numbers()?.into_iter().enumerate() {
+                    let Some(level) = intervals.level(x) else {
+                        refuse!(
+                            "{}: {} is {x}, which is in none of the intervals that {variable} has \
+                             data for: {}; correct the row, or fit with wider breaks or \
+                             include.lowest = TRUE",
+                            table.locate(rows[at]),
+                            subject(variable),
+                            listed(&labels)
+                        );
+                    };
+                    columns[level][at] = 1.0;
+                }
+                columns
             }
         })
     }
@@ -264,11 +282,7 @@ fn polynomial(
             {
                 degree = *k
             }
-            ("raw", Expression::Name(flag))
-                if ["TRUE", "T", "FALSE", "F"].contains(&flag.as_str()) =>
-            {
-                raw = flag.starts_with('T');
-            }
+            ("raw", flag) if flag.as_switch().is_some() => raw = flag.as_switch() == Some(true),
             _ => refuse!(
                 "cannot use {variable}; write poly(x, DEGREE) or poly(x, DEGREE, raw = TRUE), \
                  with one column and a degree from 1 to {HIGHEST_DEGREE}"

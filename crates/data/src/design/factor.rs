@@ -5,8 +5,8 @@ use std::collections::{BTreeSet, HashMap};
 use unicode_normalization::UnicodeNormalization;
 
 use crate::error::{Result, refuse};
-use crate::formula::Expression;
-use crate::formula::arithmetic::evaluate;
+use crate::formula::arithmetic::labels;
+use crate::formula::{Expression, match_arguments};
 use crate::names::{excerpt, listed};
 use crate::table::{Cells, Column, Declared, Table};
 
@@ -18,19 +18,6 @@ fn column_of<'a>(subject: &Expression, table: &'a Table) -> Result<Option<&'a Co
     } else {
         Ok(None)
     }
-}
-
-fn labels(subject: &Expression, table: &Table, rows: &[usize]) -> Result<Vec<String>> {
-    Ok(match column_of(subject, table)? {
-        Some(column) => rows
-            .iter()
-            .map(|&row| column.cell(row).unwrap_or_default().to_owned())
-            .collect(),
-        None => evaluate(subject, table, rows)?
-            .iter()
-            .map(f64::to_string)
-            .collect(),
-    })
 }
 
 /// The one spelling of a number, so that 1 and 1.0 are alike.
@@ -56,11 +43,11 @@ fn short_truth(label: &str) -> Option<bool> {
     }
 }
 
-/// Whether a bare column is a factor. Where its file does not say, one that is mostly numbers is
-/// not: its text is a slip, to be reported.
+/// Whether a variable is a factor. Where a column's file does not say, one that is mostly numbers
+/// is not: its text is a slip, to be reported.
 pub(super) fn is_categorical(variable: &Expression, table: &Table, rows: &[usize]) -> Result<bool> {
     let Some(column) = column_of(variable, table)? else {
-        return Ok(false);
+        return Ok(variable.is_logical() || variable.is_text());
     };
     let numeric = |cell: &str| {
         column.notation.parse(cell).is_some() || cell.replace(',', "").parse::<f64>().is_ok()
@@ -125,6 +112,33 @@ pub(super) fn levels(
         ),
         _ => Ok(levels),
     }
+}
+
+/// Puts first the level that the `arguments` of `relevel` name. As in R, a number is its place.
+pub(super) fn relevel(
+    levels: &mut [String],
+    variable: &Expression,
+    arguments: &[Expression],
+) -> Result<()> {
+    let place = match match_arguments(arguments, ["ref"]) {
+        Some([Some(Expression::Text(label))]) => {
+            let number = respelt(label);
+            let same = levels.iter().position(|level| level.nfc().eq(label.nfc()));
+            same.or_else(|| levels.iter().position(|own| Some(own) == number.as_ref()))
+        }
+        Some([Some(Expression::Number(place))]) => {
+            (0..levels.len()).find(|at| (at + 1) as f64 == *place)
+        }
+        _ => None,
+    };
+    let Some(place) = place else {
+        refuse!(
+            "{variable} names no level; write ref = \"LEVEL\", in quotes, with one of: {}",
+            listed(&*levels)
+        );
+    };
+    levels[..=place].rotate_right(1);
+    Ok(())
 }
 
 /// Each row's place among the levels, or else its label. Another file may spell a number or a truth

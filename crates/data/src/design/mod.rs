@@ -2,6 +2,9 @@
 
 mod coding;
 mod factor;
+mod intervals;
+mod quantile;
+mod spline;
 
 use std::collections::BTreeMap;
 
@@ -43,6 +46,9 @@ impl Design {
         rows: &[usize],
         incomplete: &[usize],
     ) -> Result<Self> {
+        if formula.has_dot() {
+            refuse!("`.` in a formula needs data to fit; list the columns in its place");
+        }
         let used = formula
             .variables
             .iter()
@@ -85,9 +91,9 @@ impl Design {
             ))
         };
         let bare = || {
-            self.0
-                .iter()
-                .filter(|(variable, _)| !variable.contains("factor("))
+            self.0.iter().filter(|(variable, _)| {
+                !variable.contains("factor(") && !variable.contains("relevel(")
+            })
         };
         let measured = bare().filter_map(|(variable, coding)| {
             let levels = coding.measured_levels()?;
@@ -102,8 +108,8 @@ impl Design {
         let dated = bare().filter(|(_, coding)| coding.is_dated());
         let dated = dated.map(|(variable, _)| {
             format!(
-                "{variable} holds dates, and each gets a coefficient; for a trend in time, add a \
-             column of numbers"
+                "{variable} holds dates, and each gets a coefficient; for a trend in time write \
+                 I({variable}), which counts days, and to keep the factor, factor({variable})"
             )
         });
         self.0
@@ -154,7 +160,7 @@ impl Design {
                 };
                 // A factor drops its first level if the model already spans the term without it.
                 let rest: Term = term.iter().copied().filter(|&other| other != at).collect();
-                let dropped = matches!(coding, Coding::Factor { .. })
+                let dropped = coding.is_factor()
                     && if rest.is_empty() {
                         std::mem::replace(&mut constant_spanned, true)
                     } else {

@@ -1,11 +1,16 @@
 //! R's model formulas: the response, and the terms that the right side expands to.
 
 pub(crate) mod arithmetic;
+mod cells;
+mod dot;
+mod expression;
+mod inverse;
 mod response;
 mod syntax;
 
-pub use response::Response;
-pub(crate) use syntax::Expression;
+pub(crate) use expression::{Expression, match_arguments};
+pub use inverse::{BackTransform, Inverse};
+pub use response::{Response, Scaling};
 
 use crate::error::{Error, Result};
 use crate::table::Table;
@@ -25,25 +30,9 @@ pub struct Formula {
     pub(crate) terms: Vec<Term>,
     /// The places of the variables that are `offset(...)`.
     offsets: Vec<usize>,
-}
-
-/// How to get from the modelled scale back to the data's.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Inverse {
-    /// The response is a plain column.
-    Identity,
-    /// y = exp(rate z) - shift.
-    Exponential {
-        /// The natural log of the logarithm's base.
-        rate: f64,
-        /// What was added before taking the logarithm.
-        shift: f64,
-    },
-    /// y = max(z, 0)^2 - shift.
-    Square {
-        /// What was added before taking the root.
-        shift: f64,
-    },
+    has_dot: bool,
+    /// That of a response in `scale()`, once it is learnt.
+    response_scaling: Option<Scaling>,
 }
 
 impl Formula {
@@ -57,7 +46,12 @@ impl Formula {
                 variables: Vec::new(),
                 terms: Vec::new(),
                 offsets: Vec::new(),
+                has_dot: dot::is_in(&right),
+                response_scaling: None,
             };
+            if formula.has_dot {
+                return Ok(formula);
+            }
             formula.terms = formula.expand(&right, true)?;
             formula.terms.sort_by_key(Vec::len);
             formula.set_offsets_apart()?;
@@ -177,38 +171,13 @@ impl Formula {
         Ok((!self.offsets.is_empty()).then_some(sums))
     }
 
-    /// The inverse of the response's logarithm or square root, if it is of that simple kind.
-    pub fn inverse(&self) -> Option<Inverse> {
-        use Expression::{Binary, Call, Name, Number};
-        let Call(function, arguments) = self.response.as_ref()? else {
-            return matches!(self.response, Some(Name(_))).then_some(Inverse::Identity);
-        };
-        let shift = match &arguments[..] {
-            [Name(_)] => 0.0,
-            [Binary(sign @ ('+' | '-'), left, right)] => match (sign, &**left, &**right) {
-                ('+', Name(_), Number(shift)) | ('+', Number(shift), Name(_)) => *shift,
-                ('-', Name(_), Number(shift)) => -shift,
-                _ => return None,
-            },
-            _ => return None,
-        };
-        match function.as_str() {
-            "log" => Some(Inverse::Exponential { rate: 1.0, shift }),
-            "log1p" => Some(Inverse::Exponential {
-                rate: 1.0,
-                shift: shift + 1.0,
-            }),
-            "log2" => Some(Inverse::Exponential {
-                rate: std::f64::consts::LN_2,
-                shift,
-            }),
-            "log10" => Some(Inverse::Exponential {
-                rate: std::f64::consts::LN_10,
-                shift,
-            }),
-            "sqrt" => Some(Inverse::Square { shift }),
-            _ => None,
-        }
+    /// The term that is this one variable.
+    fn term_of(&mut self, variable: &Expression) -> Term {
+        let known = self.variables.iter().position(|own| own == variable);
+        vec![known.unwrap_or_else(|| {
+            self.variables.push(variable.clone());
+            self.variables.len() - 1
+        })]
     }
 
     /// The terms of `expression`, which is being added or, if not `adding`, removed.
@@ -222,22 +191,44 @@ impl Formula {
                 self.intercept = (*value == 1.0) == adding;
                 Vec::new()
             }
-            Expression::Number(_) | Expression::Keyword(..) => {
+            Expression::Name(_) | Expression::Pi | Expression::Call(..) => {
+                vec![self.term_of(expression)]
+            }
+            Expression::Operation("|" | "||", ..) => {
+                return Err(format!(
+                    "{expression} is not a term; for a logical `or`, put it inside I(...)"
+                ));
+            }
+            Expression::Operation("%in%", inner, outer) if !outer.names().is_empty() => {
+                let inner = self.expand(inner, adding)?;
+                cross(&inner, &[self.expand(outer, adding)?.concat()])
+            }
+            Expression::Operation(..) | Expression::Not(_) => {
+                return Err(format!(
+                    "{expression} is not a term; put a comparison or arithmetic inside I(...)"
+                ));
+            }
+            Expression::Text(_) => {
+                return Err(format!(
+                    "{expression} is not a term; put a column's name in backquotes"
+                ));
+            }
+            Expression::Number(_)
+            | Expression::Logical(_)
+            | Expression::Dot
+            | Expression::Keyword(..) => {
                 return Err(format!(
                     "{expression} is not a term; put arithmetic inside I(...)"
                 ));
             }
-            Expression::Name(_) | Expression::Pi | Expression::Call(..) => {
-                if !self.variables.contains(expression) {
-                    self.variables.push(expression.clone());
-                }
-                vec![
-                    self.variables
-                        .iter()
-                        .position(|known| known == expression)
-                        .into_iter()
-                        .collect(),
-                ]
+            // As in R, (x > 2) needs no I().
+            Expression::Parenthesised(inner)
+                if matches!(
+                    **inner,
+                    Expression::Operation("<" | "<=" | ">" | ">=" | "==" | "!=" | "&", ..)
+                ) =>
+            {
+                vec![self.term_of(inner)]
             }
             Expression::Parenthesised(inner) => self.expand(inner, adding)?,
             Expression::Negative(inner) => self.expand(inner, !adding).map(|_| Vec::new())?,

@@ -1,6 +1,8 @@
 //! A formula's left side in each row: numbers, successes in trials, two outcomes, or limits.
 
-use super::arithmetic::evaluate;
+use serde::{Deserialize, Serialize};
+
+use super::arithmetic::{evaluate_bare, evaluate_where_sound};
 use super::{Expression, Formula};
 use crate::error::{Result, refuse};
 use crate::names::{excerpt, listed};
@@ -15,9 +17,71 @@ pub struct Response {
     pub sides: Vec<Option<Side>>,
 }
 
+/// What `scale()` subtracts, and then divides by.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Scaling {
+    /// The training values' mean.
+    pub mean: f64,
+    /// Their standard deviation.
+    pub sd: f64,
+}
+
+impl Scaling {
+    /// `None` if the first `fitted` of the `values` are all the same.
+    pub(crate) fn of(values: &[f64], fitted: usize) -> Option<Self> {
+        let count = values.len() as f64;
+        let mean = values.iter().sum::<f64>() / count;
+        let squares = values.iter().map(|x| (x - mean).powi(2)).sum::<f64>();
+        let sd = (squares / (count - 1.0)).sqrt();
+        let varies = values[..fitted].iter().any(|value| *value != values[0]);
+        (varies && sd.is_finite()).then_some(Self { mean, sd })
+    }
+}
+
 impl Formula {
-    fn left(&self) -> Result<&Expression> {
-        match &self.response {
+    /// What a response in `scale()` standardises.
+    fn scaled_response(&self) -> Option<&Expression> {
+        match self.response.as_ref()?.call()? {
+            ("scale", [inner]) => Some(inner),
+            _ => None,
+        }
+    }
+
+    /// The scaling of a response in `scale()`, from training `rows`. As in R, it also counts the
+    /// values in `incomplete` rows. A limit counts as its number.
+    pub fn learn_response_scaling(
+        &self,
+        table: &Table,
+        rows: &[usize],
+        incomplete: &[usize],
+    ) -> Result<Option<Scaling>> {
+        let Some(inner) = self.scaled_response() else {
+            return Ok(None);
+        };
+        let unscaled = self.clone().with_response_scaling(None);
+        let mut values = unscaled.limited_response(None, table, rows)?.values;
+        values.extend(evaluate_where_sound(inner, table, incomplete)?);
+        match Scaling::of(&values, rows.len()) {
+            Some(scaling) => Ok(Some(scaling)),
+            None => refuse!(
+                "{}: {inner} is the same in every row, so there is no variation to model; check \
+                 that it is the right column",
+                table.source()
+            ),
+        }
+    }
+
+    /// The same with its response's scaling frozen. Until then, `scale()` there does nothing.
+    pub fn with_response_scaling(self, response_scaling: Option<Scaling>) -> Self {
+        Self {
+            response_scaling,
+            ..self
+        }
+    }
+
+    /// The response, within any `scale()`.
+    pub(super) fn left(&self) -> Result<&Expression> {
+        match self.scaled_response().or(self.response.as_ref()) {
             Some(response) => Ok(response),
             None => {
                 refuse!("the formula has no response; write one before the `~`, as in \"y ~ 1\"")
@@ -39,7 +103,11 @@ impl Formula {
     /// The response in each of `rows`; of `cbind`, the successes.
     pub fn response(&self, table: &Table, rows: &[usize]) -> Result<Vec<f64>> {
         let successes = self.bound_columns()?.map(|[successes, _]| successes);
-        evaluate(successes.unwrap_or(self.left()?), table, rows)
+        let mut values = evaluate_bare(successes.unwrap_or(self.left()?), table, rows)?;
+        if let Some(Scaling { mean, sd }) = self.response_scaling {
+            values.iter_mut().for_each(|y| *y = (*y - mean) / sd);
+        }
+        Ok(values)
     }
 
     /// The sum of `cbind`'s arguments. That of `cbind(yes, all - yes)` needs no successes.

@@ -1,111 +1,61 @@
 //! R's expression syntax, as far as formulas use it.
 
-use std::fmt;
+use super::expression::{Expression, PI, continues_name};
 
 /// Deeper than any real formula, and far from overflowing the stack.
-const DEEPEST: usize = 200;
-pub(super) const PI: &str = "pi";
+pub(super) const DEEPEST: usize = 200;
 
-#[derive(Clone, Debug, PartialEq)]
-pub(crate) enum Expression {
-    Number(f64),
-    Name(String),
-    /// `pi`, until it is known to be a column.
-    Pi,
-    Call(String, Vec<Expression>),
-    /// `name = value`, in a call.
-    Keyword(String, Box<Expression>),
-    Negative(Box<Expression>),
-    Binary(char, Box<Expression>, Box<Expression>),
-    Parenthesised(Box<Expression>),
-}
+/// How tightly the operators bind that the parser treats apart.
+const NOT: u8 = 3;
+const COMPARISON: u8 = 4;
+const SIGN: u8 = 9;
+const POWER: u8 = 10;
 
-fn continues_name(letter: char) -> bool {
-    letter.is_alphanumeric() || letter == '.' || letter == '_'
-}
+/// The binary operators with R's precedence. Each comes before any that it starts with.
+const OPERATORS: [(&str, u8); 19] = [
+    ("||", 1),
+    ("|", 1),
+    ("&&", 2),
+    ("&", 2),
+    ("==", COMPARISON),
+    ("!=", COMPARISON),
+    ("<=", COMPARISON),
+    (">=", COMPARISON),
+    ("<", COMPARISON),
+    (">", COMPARISON),
+    ("+", 5),
+    ("-", 5),
+    ("*", 6),
+    ("/", 6),
+    ("%in%", 7),
+    ("%%", 7),
+    ("%/%", 7),
+    (":", 8),
+    ("^", POWER),
+];
 
-/// As R prints it, which is how terms get their names.
-impl fmt::Display for Expression {
-    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match self {
-            Self::Number(value) => write!(out, "{value}"),
-            Self::Pi => write!(out, "{PI}"),
-            Self::Name(name)
-                if name.chars().all(continues_name)
-                    && !name.starts_with(|c: char| c.is_ascii_digit()) =>
-            {
-                write!(out, "{name}")
-            }
-            Self::Name(name) => write!(out, "`{name}`"),
-            Self::Call(function, arguments) => {
-                write!(
-                    out,
-                    "{function}({})",
-                    arguments
-                        .iter()
-                        .map(Self::to_string)
-                        .collect::<Vec<_>>()
-                        .join(", ")
-                )
-            }
-            Self::Keyword(name, value) => write!(out, "{name} = {value}"),
-            Self::Negative(inner) => write!(out, "-{inner}"),
-            Self::Binary(operator @ ('+' | '-' | '*'), left, right) => {
-                write!(out, "{left} {operator} {right}")
-            }
-            Self::Binary(operator, left, right) => write!(out, "{left}{operator}{right}"),
-            Self::Parenthesised(inner) => write!(out, "({inner})"),
-        }
+fn named(name: String) -> Expression {
+    if name == PI {
+        Expression::Pi
+    } else {
+        Expression::Name(name)
     }
 }
 
-impl Expression {
-    /// Adds the columns that it mentions and `names` lacks.
-    pub(crate) fn collect_names(&self, names: &mut Vec<String>) {
-        match self {
-            Self::Name(name) if !names.contains(name) => names.push(name.clone()),
-            Self::Name(_) | Self::Pi | Self::Number(_) | Self::Keyword(..) => {}
-            Self::Call(_, arguments) => arguments
-                .iter()
-                .for_each(|argument| argument.collect_names(names)),
-            Self::Negative(inner) | Self::Parenthesised(inner) => inner.collect_names(names),
-            Self::Binary(_, left, right) => [left, right]
-                .iter()
-                .for_each(|side| side.collect_names(names)),
+fn joined(operator: &'static str, left: Expression, right: Expression) -> Expression {
+    match operator.parse() {
+        Ok(letter @ ('+' | '-' | '*' | '/' | ':' | '^')) => {
+            Expression::Binary(letter, Box::new(left), Box::new(right))
         }
+        _ => Expression::Operation(operator, Box::new(left), Box::new(right)),
     }
+}
 
-    /// The columns that it mentions.
-    pub(crate) fn names(&self) -> Vec<String> {
-        let mut names = Vec::new();
-        self.collect_names(&mut names);
-        names
-    }
-
-    /// The same with `pi` as a column.
-    pub(super) fn with_column_pi(&self) -> Self {
-        let boxed = |inner: &Self| Box::new(inner.with_column_pi());
-        match self {
-            Self::Pi => Self::Name(PI.to_owned()),
-            Self::Name(_) | Self::Number(_) | Self::Keyword(..) => self.clone(),
-            Self::Call(name, arguments) => Self::Call(
-                name.clone(),
-                arguments.iter().map(Self::with_column_pi).collect(),
-            ),
-            Self::Negative(inner) => Self::Negative(boxed(inner)),
-            Self::Parenthesised(inner) => Self::Parenthesised(boxed(inner)),
-            Self::Binary(operator, left, right) => {
-                Self::Binary(*operator, boxed(left), boxed(right))
-            }
-        }
-    }
-
-    fn named(name: String) -> Self {
-        if name == PI {
-            Self::Pi
-        } else {
-            Self::Name(name)
-        }
+/// Within `c()`, `Inf` is the number. Elsewhere it may be a column.
+fn with_infinity(member: &Expression) -> Expression {
+    match member {
+        Expression::Name(name) if name == "Inf" => Expression::Number(f64::INFINITY),
+        _ => member.with_parts(with_infinity),
     }
 }
 
@@ -168,28 +118,20 @@ impl<'a> Parser<'a> {
     /// Operators that bind at least as tightly as `weakest`, by R's precedence.
     fn expression(&mut self, weakest: u8, mut depth: usize) -> Result<Expression, String> {
         let mut left = self.operand(depth + 1)?;
+        let mut has_compared = false;
         loop {
-            let (operator, strength) = match self.peek() {
-                Some(operator @ ('+' | '-')) => (operator, 1),
-                Some(operator @ ('*' | '/')) => (operator, 2),
-                Some(':') => (':', 3),
-                Some('^') => ('^', 5),
-                _ => return Ok(left),
-            };
-            if strength < weakest {
+            self.peek();
+            let next = OPERATORS.iter().find(|own| self.rest.starts_with(own.0));
+            let Some(&(operator, strength)) = next.filter(|own| own.1 >= weakest) else {
                 return Ok(left);
+            };
+            if strength == COMPARISON && std::mem::replace(&mut has_compared, true) {
+                return Err(self.expected("`&` between two comparisons, as in 1 < x & x < 2"));
             }
-            self.take(1);
+            self.take(operator.len());
             depth += 1;
-            let right = self.expression(
-                if operator == '^' {
-                    strength
-                } else {
-                    strength + 1
-                },
-                depth,
-            )?;
-            left = Expression::Binary(operator, Box::new(left), Box::new(right));
+            let right = self.expression(strength + u8::from(strength != POWER), depth)?;
+            left = joined(operator, left, right);
         }
     }
 
@@ -200,10 +142,18 @@ impl<'a> Parser<'a> {
             ));
         }
         if self.eat('-') {
-            return Ok(Expression::Negative(Box::new(self.expression(4, depth)?)));
+            return Ok(Expression::Negative(Box::new(
+                self.expression(SIGN, depth)?,
+            )));
         }
         if self.eat('+') {
-            return self.expression(4, depth);
+            return self.expression(SIGN, depth);
+        }
+        if self.eat('!') {
+            return Ok(Expression::Not(Box::new(self.expression(NOT, depth)?)));
+        }
+        if let Some(quote @ ('"' | '\'')) = self.peek() {
+            return self.text(quote);
         }
         if self.eat('(') {
             let inner = self.expression(0, depth)?;
@@ -213,7 +163,7 @@ impl<'a> Parser<'a> {
         if self.eat('`') {
             let name = self.take(self.rest.find('`').unwrap_or(self.rest.len()));
             self.expect('`', "a closing backquote")?;
-            return Ok(Expression::named(name.to_owned()));
+            return Ok(named(name.to_owned()));
         }
         if self
             .rest
@@ -223,19 +173,47 @@ impl<'a> Parser<'a> {
         {
             return self.number();
         }
-        let name = self
-            .take(
-                self.rest
-                    .find(|c| !continues_name(c))
-                    .unwrap_or(self.rest.len()),
-            )
-            .to_owned();
+        let mut name = self.word().to_owned();
+        if self.rest.starts_with("::") {
+            name += self.take(2);
+            name += self.word();
+            if self.peek() != Some('(') {
+                return Err(self.expected("a function after `::`, as in splines::ns(x, 3)"));
+            }
+        }
         match name.as_str() {
             "" => Err(self.expected("a column, a number or `(`")),
-            "." => Err("`.` is not supported; list the columns".to_owned()),
+            "." => Ok(Expression::Dot),
+            "TRUE" | "FALSE" => Ok(Expression::Logical(name == "TRUE")),
+            "c" if self.eat('(') => Ok(with_infinity(&Expression::Call(
+                name,
+                self.arguments(depth)?,
+            ))),
             _ if self.eat('(') => Ok(Expression::Call(name, self.arguments(depth)?)),
-            _ => Ok(Expression::named(name)),
+            _ => Ok(named(name)),
         }
+    }
+
+    fn word(&mut self) -> &'a str {
+        let end = self.rest.find(|letter| !continues_name(letter));
+        self.take(end.unwrap_or(self.rest.len()))
+    }
+
+    /// A string that starts with a `quote`, in which a backslash keeps the next letter.
+    fn text(&mut self, quote: char) -> Result<Expression, String> {
+        let mut text = String::new();
+        let mut letters = self.rest[1..].chars();
+        while let Some(letter) = letters.next() {
+            match letter {
+                '\\' => text.extend(letters.next()),
+                _ if letter == quote => {
+                    self.rest = letters.as_str();
+                    return Ok(Expression::Text(text));
+                }
+                _ => text.push(letter),
+            }
+        }
+        Err(self.expected("a closing quote"))
     }
 
     fn number(&mut self) -> Result<Expression, String> {

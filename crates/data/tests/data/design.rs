@@ -56,6 +56,63 @@ fn levels_and_scalings_are_frozen() {
 }
 
 #[test]
+fn a_date_is_days_inside_a_function_and_a_factor_outside() {
+    let text = "y,x\n1,1970-01-03\n2,1971-01-01 12:00\n";
+    let columns = |formula| design(formula, text, text).unwrap().columns;
+    assert_eq!(columns("y ~ 0 + I(x)"), [[2.0, 365.5]]);
+    assert_eq!(
+        columns("y ~ 0 + I(x - as.Date('1970-01-02'))"),
+        [[1.0, 364.5]]
+    );
+    assert_eq!(columns("y ~ 0 + x"), [[1.0, 0.0], [0.0, 1.0]]);
+}
+
+#[test]
+fn a_dot_stands_for_the_other_columns() {
+    let spelt = |text| Formula::spell_out_dot(text, &table(CSV)?, &["Y".into(), "g".into()]);
+    assert_eq!(spelt("Y ~ . - x").unwrap(), "Y ~ x + `soil type` + h - x");
+    assert_eq!(spelt("Y ~ g:.").unwrap(), "Y ~ g:(x + `soil type` + h)");
+    let message = spelt("Y ~ . - xx").unwrap_err().to_string();
+    assert!(message.contains("did you mean `x`?"), "{message}");
+}
+
+#[test]
+fn back_transforms_undo_the_response() {
+    let table = table(CSV).unwrap();
+    let rows = [0, 1, 2, 3, 4];
+    let values = |left: &str| {
+        let formula = Formula::parse(&format!("{left} ~ 1")).unwrap();
+        let scaling = formula.learn_response_scaling(&table, &rows, &[]).unwrap();
+        let formula = formula.with_response_scaling(scaling);
+        (formula.response(&table, &rows).unwrap(), formula)
+    };
+    for (left, undone, is_rising) in [
+        ("log(y / x)", "y / x", true),
+        ("qlogis(y / (y + x))", "y / (y + x)", true),
+        ("log((y / 6) / (1 - y / 6))", "y", true),
+        ("scale(log(y))", "y", true),
+        ("2 * sqrt(y + 3/8)", "y", true),
+        ("1 / y", "y", false),
+        ("-1 / sqrt(y)", "y", true),
+        ("-log(y, 3)", "y", false),
+        ("I((y^0.25 - 1) / 0.25)", "y", true),
+        ("(y - 3)^3", "y", true),
+        ("log1p(10 - y)", "y", false),
+        ("asin(sqrt(y / 6))", "y", true),
+        ("plogis(0.5^y)", "y", false),
+    ] {
+        let (modelled, formula) = values(left);
+        let transform = formula.back_transform().unwrap();
+        assert_eq!(transform.is_rising(), is_rising, "{left}");
+        for (z, y) in modelled.into_iter().zip(values(undone).0) {
+            assert!((transform.value(z) - y).abs() < 1e-12, "{left}");
+            assert!((transform.crossing(y) - z).abs() < 1e-12, "{left}");
+        }
+    }
+    assert_eq!(values("abs(y)").1.back_transform(), None);
+}
+
+#[test]
 fn errors_name_the_place() {
     for (formula, text, expected) in [
         (
@@ -76,6 +133,18 @@ fn errors_name_the_place() {
         ("y ~ soil type", CSV, "backquotes"),
         ("y ~ spline(x)", CSV, "cannot use spline(x)"),
         ("y ~ poly(g, 3)", CSV, "distinct values"),
+        ("y ~ x > 2", CSV, "inside I(...)"),
+        ("y ~ I(1 < x < 3)", CSV, "1 < x & x < 2"),
+        ("y ~ I(h > 'u')", CSV, "text has no order"),
+        ("y ~ I(h == 'w')", CSV, "only the level \"FALSE\""),
+        ("y ~ I(h == 'u)", CSV, "closing quote"),
+        ("y ~ I(h %in% x)", CSV, "list numbers or text"),
+        ("y ~ relevel(h, 'w')", CSV, "one of: u, v"),
+        ("y ~ cut(x, c(1, 4, 8))", CSV, "row 1 (line 2): x is 1"),
+        ("y ~ ns(x, knots = 9)", CSV, "knot at 9"),
+        ("y ~ bs(x, df = 2)", CSV, "at least 3"),
+        ("y ~ log(.)", CSV, "cannot be inside a function"),
+        ("y ~ I(x > '1/2/2020')", "y,x\n1,2020-01-01", "2024-01-31"),
         (&format!("y ~ {}x", "(".repeat(100_000)), CSV, "simplify"),
     ] {
         let message = design(formula, text, text).unwrap_err().to_string();

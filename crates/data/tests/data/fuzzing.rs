@@ -94,11 +94,13 @@ fn formulas() {
         "log(y + 1) ~ x * factor(soil) - 1",
         "y ~ I(-x^2 / (1e-3 + `soil`)) + sqrt(x):y",
         "~ (x + y)^2 + poly(x, 2, raw = T)",
+        "y ~ I(x > 2 & !(y %in% c(1, 5))) + ifelse(soil == '1', log(x, 2), x %% 3)",
+        "scale(y) ~ ns(x, 2) + bs(y, degree = 2) + cut(x, c(0, 2, Inf)) + relevel(soil, 2)",
     ];
     fuzz(
         20_000,
         &samples,
-        "(|)|`|~|+|-|*|/|:|^|,|=|.| |0|1|2e|1e999|x|y|é|I(|poly(|scale(|pi",
+        "(|)|`|~|+|-|*|/|:|^|,|=|.| |0|1|2e|1e999|x|y|é|I(|poly(|scale(|pi|<|==|&|!|\"|%in%|c(|::",
         |bytes| {
             let Ok(design) = matrix(&String::from_utf8_lossy(bytes)) else {
                 return false;
@@ -109,7 +111,9 @@ fn formulas() {
                 .zip(&design.columns)
                 .filter(|(name, _)| name.ends_with(')') && !name.contains("Intercept"))
             {
-                if !name.contains("factor") && !name.contains("poly") {
+                // A level or a column's number may follow these.
+                let suffixed = ["factor", "poly", "cut", "relevel", "ns(", "bs(", "E:"];
+                if !suffixed.iter().any(|call| name.contains(call)) {
                     assert_eq!(
                         &matrix(&format!("~ 0 + {name}")).unwrap().columns,
                         std::slice::from_ref(column),

@@ -43,6 +43,7 @@ impl Reader<'_> {
         };
         self.encoding.terms =
             Design::learn_with_incomplete(&self.formula, table, rows, &incomplete)?;
+        self.learn_formula(table, rows, &incomplete)?;
         self.learn_response(table, rows, &incomplete)?;
         self.encoding.dates = self
             .settings

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use fieldwalk_data::{Calendar, Crs, Design, Formula};
+use fieldwalk_data::{Calendar, Crs, Design, Formula, Scaling};
 use serde::{Deserialize, Serialize};
 
 use crate::messages::Result;
@@ -42,12 +42,19 @@ pub struct Encoding {
     /// Whether the origin of dates kept a minus sign before its year.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub(super) origin_is_signed: bool,
+    /// That of a response in `scale()`.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(super) response_scaling: Option<Scaling>,
+    /// The formula's columns that held dates.
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    pub(super) dated_columns: BTreeMap<String, Calendar>,
 }
 
 impl Encoding {
     /// The formula, as the fit read it.
     pub(super) fn formula(&self, settings: &ModelSettings) -> Result<Formula> {
         let formula = settings.parsed_formula()?;
+        let formula = formula.with_response_scaling(self.response_scaling);
         let formula = formula
             .with_column_pi()
             .filter(|_| self.pi_is_column)

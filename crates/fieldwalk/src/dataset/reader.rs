@@ -248,6 +248,7 @@ impl<'a> Reader<'a> {
     /// Passes on what reading a table turned up, with any doubts about its numbers.
     pub fn review(&self, table: &Table, task: &Task) {
         task.relay(table.remarks());
+        self.review_dates(table, task);
         table
             .likely_sentinels(&self.all_columns())
             .iter()

@@ -5,6 +5,7 @@ use fieldwalk_models::{Attachments, Caution, Geometry, Observations, Repeat};
 
 use super::companions::Companions;
 use super::coordinates;
+use super::formula_review::spell_out_dots;
 use super::numbers::Dataset;
 use super::reader::{Opened, Reader, complete_rows};
 use crate::messages::{Result, Topic, refuse};
@@ -41,6 +42,7 @@ pub fn read_data(
         settings.time = axes.time.or(settings.time.take());
     }
     settings.check()?;
+    spell_out_dots(settings, &opened, task)?;
     let mut reader = Reader::new(settings, task)?;
     let table = reader.first_table(task, |reader| {
         reader.table_of(&opened, &reader.training_request())
