@@ -1,6 +1,7 @@
 //! End-to-end tests of the binary.
 
 mod awkward;
+mod back_transforms;
 mod bad_input;
 mod cautions;
 mod checks;
@@ -24,3 +25,4 @@ mod released_types;
 mod same_draws;
 mod studies;
 mod support;
+mod totals;

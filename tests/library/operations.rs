@@ -219,3 +219,32 @@ fn a_run_serves_several_threads_at_once() {
         assert!(others.into_iter().all(|other| other.join().unwrap() == own));
     });
 }
+
+#[test]
+fn groups_and_kept_columns_come_as_labels() {
+    let run = Session::new().fit(&short(meuse())).unwrap();
+    let cells = Columns::new()
+        .with_numbers("x", [179.5, 180.0, 180.5])
+        .with_numbers("y", [331.0; 3])
+        .with_numbers("dist", [0.1, 0.2, 0.3])
+        .with_texts("bank", [Some("west"), None, Some("east")]);
+    let mut settings = PredictSettings::at(cells);
+    settings.keep_columns = vec!["bank".into()];
+    let points = run.predict(&settings).unwrap();
+    let label = |text: &str| Some(text.to_owned());
+    let banks = [label("west"), None, label("east")];
+    assert_eq!(points.labels("bank").unwrap(), banks);
+
+    settings.by = std::mem::take(&mut settings.keep_columns);
+    settings.total = true;
+    settings.cell_area = Some("2".into());
+    let totals = run.predict(&settings).unwrap();
+    assert_eq!(
+        totals.labels("bank").unwrap(),
+        [label("east"), label("west")]
+    );
+    let means = points.column("mean").unwrap();
+    for (total, point) in totals.column("mean").unwrap().iter().zip([2, 0]) {
+        assert!((total - 2.0 * means[point]).abs() < 1e-12);
+    }
+}

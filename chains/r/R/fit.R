@@ -18,6 +18,9 @@ as_flags <- function(arguments) {
     if (is.null(value) || is.logical(value)) {
       return(if (isTRUE(value)) name)
     }
+    if (name == "--at-time") {
+      return(paste0(name, "=", exact_text(value)))
+    }
     if (!name %in% c("--prior", "--fix")) {
       return(paste0(name, "=", joined(value)))
     }
@@ -74,7 +77,10 @@ fit <- function(formula, data, coords, ..., output = tempfile(fileext = ".nc"), 
 }
 
 predict.fieldwalk_fit <- function(object, newdata, ..., quiet = FALSE) {
-  files <- c(write_table(newdata, object$columns), tempfile(fileext = ".csv"))
+  flags <- list(...)
+  further <- flags[gsub("-", "_", names(flags), fixed = TRUE) %in% c("by", "cell_area", "keep_columns")]
+  columns <- c(object$columns, unlist(further, use.names = FALSE))
+  files <- c(write_table(newdata, columns), tempfile(fileext = ".csv"))
   on.exit(unlink(files))
   run_command(c("predict", run_path(object), as_flags(list(at = files[[1]], output = files[[2]], ...))), quiet)
   utils::read.csv(files[[2]], check.names = FALSE, encoding = "UTF-8")

@@ -24,6 +24,7 @@ fit(formula, data, coords, ..., output = tempfile(fileext = ".nc"), quiet = FALS
 \code{fit} gives a \code{fieldwalk_fit}, which \code{summary}, \code{\link{read_fieldwalk}},
 \code{posterior::as_draws}, \code{coda::as.mcmc.list} and \code{loo::loo} take. \code{predict} gives a data frame
 with a row for each row of \code{newdata}: the coordinates, \code{mean}, \code{sd}, \code{q2.5} and \code{q97.5}.
+With \code{by} or \code{total = TRUE}, it has a row for each group.
 }
 \examples{
 if (nzchar(Sys.which("fieldwalk"))) {

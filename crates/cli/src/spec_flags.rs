@@ -117,7 +117,8 @@ fn flag(heading: Option<&'static str>, setting: Setting) -> Arg {
         SettingKind::Repeated => valued
             .action(ArgAction::Append)
             .allow_hyphen_values(name == "na"),
-        _ => valued,
+        // A response may start with a minus sign, as in -log(y).
+        _ => valued.allow_hyphen_values(name == "formula"),
     }
 }
 

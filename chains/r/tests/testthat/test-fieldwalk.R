@@ -42,3 +42,14 @@ test_that("each string of a character column is a level", {
     expect_equal(round(predict(model, data[c(1:3, 31), ], quiet = TRUE)$mean), c(0, 10, 20, NA))
   }
 })
+
+test_that("predict passes several times, and the columns of groups and areas", {
+  need_command()
+  data <- data.frame(x = 1:30, year = 1:3, v = sin(1:30))
+  fixed <- list(range = 3, time_range = 1, variance = 1, nugget = 0.1)
+  model <- fit(v ~ 1, data, "x", time = "year", fix = fixed, draws = 400, quiet = TRUE)
+  cells <- data.frame(x = c(2.5, 7.5), area = c(2, 3))
+  points <- predict(model, cells, at_time = 1:2, keep_columns = "area", quiet = TRUE)
+  totals <- predict(model, cells, at_time = 1:2, total = TRUE, cell_area = "area", by = "year", quiet = TRUE)
+  expect_equal(totals$mean, as.vector(tapply(points$mean * points$area, points$year, sum)))
+})

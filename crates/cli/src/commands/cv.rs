@@ -2,8 +2,8 @@
 
 use std::path::PathBuf;
 
-use clap::{Args, ValueEnum};
-use fieldwalk::{CvSettings, Result, Session};
+use clap::Args;
+use fieldwalk::{CvSettings, Result, Session, SplitName};
 
 use crate::console::with_doubts_last;
 use crate::flags::count;
@@ -12,17 +12,26 @@ use crate::signals;
 use crate::spec_flags::{Everything, SpecFlags};
 use crate::status::Status;
 
-#[derive(Clone, Copy, ValueEnum)]
-enum SplitName {
-    /// Single observations: how well it interpolates between near neighbours
-    Random,
-    /// Compact blocks of space: how well it predicts across gaps
-    Blocks,
+/// What is dealt into folds, with the column of any groups.
+#[derive(Clone)]
+struct SplitFlag(SplitName, Option<String>);
+
+fn split(text: &str) -> std::result::Result<SplitFlag, String> {
+    Ok(match (text, text.strip_prefix("group:").map(str::trim)) {
+        ("random", _) => SplitFlag(SplitName::Random, None),
+        ("blocks", _) => SplitFlag(SplitName::Blocks, None),
+        ("time", _) => SplitFlag(SplitName::Time, None),
+        (_, Some(column)) if !column.is_empty() => {
+            SplitFlag(SplitName::Group, Some(column.to_owned()))
+        }
+        _ => return Err("give random, blocks, time or group:COLUMN".into()),
+    })
 }
 
 #[derive(Args)]
 #[command(
-    about = "Cross-validate a model, at random or in spatial blocks, beside plain least squares"
+    about = "Cross-validate a model, at random or by blocks, times or groups, beside plain least \
+             squares"
 )]
 #[command(
     after_help = "Run the same command again to carry on after an interruption.\n\nExample:\n  \
@@ -35,10 +44,10 @@ pub struct Arguments {
     /// Each is held out in turn [default: 5]
     #[arg(long, value_name = "K", value_parser = count(2, 10_000))]
     folds: Option<usize>,
-    /// How observations are dealt into folds, by --seed [default: random, or blocks with
-    /// --split-blocks]
-    #[arg(long)]
-    split: Option<SplitName>,
+    /// What is dealt into folds: `random` observations, compact `blocks` of space, runs of `time`,
+    /// or the groups of `group:COLUMN` [default: random, or blocks with --split-blocks]
+    #[arg(long, value_parser = split)]
+    split: Option<SplitFlag>,
     /// The blocks in all; fewer make wider gaps [default: 5 for each fold]
     #[arg(long, value_name = "N", value_parser = count(2, u32::MAX.into()))]
     split_blocks: Option<usize>,
@@ -59,10 +68,10 @@ pub fn run(arguments: Arguments, session: &Session) -> Result<Status> {
     let spec = &arguments.described.spec;
     let mut settings = CvSettings::default();
     settings.folds = arguments.folds;
-    settings.split = arguments.split.map(|name| match name {
-        SplitName::Random => fieldwalk::SplitName::Random,
-        SplitName::Blocks => fieldwalk::SplitName::Blocks,
-    });
+    if let Some(SplitFlag(name, column)) = arguments.split {
+        settings.split = Some(name);
+        settings.split_group = column;
+    }
     settings.split_blocks = arguments.split_blocks;
     settings.keep = arguments.keep;
     settings.force = arguments.force;

@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use clap::{ArgGroup, Args, ValueEnum};
+use clap::{Args, ValueEnum};
 use fieldwalk::{Crs, Data, MOST_SWEEPS, PredictSettings, Quantity, Result, Session};
 
 use crate::flags::{PlaceFlags, count, identifier};
@@ -19,26 +19,36 @@ enum TargetName {
 
 #[derive(Args)]
 #[command(
-    about = "Predict at new points or over regions: the posterior predictive mean, sd and 95% \
-         interval, as CSV, NetCDF or GeoTIFF"
+    about = "Predict at new points, over regions or in total: the posterior predictive mean, sd \
+         and interval, as CSV, NetCDF or GeoTIFF"
 )]
 #[command(
     after_help = "Examples:\n  fieldwalk predict meuse.nc --at meuse_grid.csv -o zinc.csv\n  \
     fieldwalk predict run.nc --grid 500x300 --back-transform --exceed 500 -o map.csv\n  \
     fieldwalk predict image_run.nc --at image.nc -o filled.tif\n  \
-    fieldwalk predict run.nc --over counties.geojson -o averages.csv"
+    fieldwalk predict run.nc --over counties.geojson -o averages.csv\n  \
+    fieldwalk predict run.nc --at cells.csv --at-time 2015..2019:2 --total --cell-area 4 --by year"
 )]
-#[command(group = ArgGroup::new("simulated").args(["draws", "over"]).multiple(true))]
 pub struct Arguments {
     /// A run file
     run: PathBuf,
     /// A new observation; the linear predictor without noise; or the expected response on its own
-    /// scale [default: mean; for the gaussian family observation, or field with --over]
+    /// scale [default: mean; for the gaussian family observation, or field with --over, unless
+    /// there is --total or --by]
     #[arg(long)]
     target: Option<TargetName>,
-    /// Undo the formula's log or square root
+    /// Undo the response's outer monotone steps, such as a log, a power, a logit or scale()
     #[arg(long)]
     back_transform: bool,
+    /// The probability of the central interval [default: 0.95]
+    #[arg(long, value_name = "P")]
+    level: Option<f64>,
+    /// Add the quantiles at these probabilities, as in 0.1,0.5,0.9
+    #[arg(long, value_name = "P,P", value_delimiter = ',')]
+    quantiles: Vec<f64>,
+    /// Copy these columns of --at to the output
+    #[arg(long, value_name = "A,B", value_delimiter = ',')]
+    keep_columns: Vec<String>,
     /// Add the probability of exceeding this value, on the output's scale. Repeatable
     #[arg(
         long,
@@ -55,7 +65,7 @@ pub struct Arguments {
     #[arg(long, value_name = "N", value_parser = count(1, 1_000_000))]
     draws: Option<usize>,
     /// The seed of the simulations [default: the run's]
-    #[arg(long, requires = "simulated", value_parser = identifier())]
+    #[arg(long, value_parser = identifier())]
     seed: Option<u64>,
     /// Evenly thinned posterior draws to average over [default: 200,000 / observations, from 12 to
     /// 1,000]
@@ -63,14 +73,11 @@ pub struct Arguments {
     posterior_draws: Option<usize>,
     #[command(flatten)]
     places: PlaceFlags,
-    /// The time of a --grid or of --over, for a space-time model
-    #[arg(
-        long,
-        value_name = "TIME",
-        conflicts_with = "at",
-        allow_hyphen_values = true
-    )]
-    at_time: Option<String>,
+    /// For a space-time model, predict every point at this time. Repeatable, or FROM..TO:STEP
+    #[arg(long, value_name = "TIME", allow_hyphen_values = true)]
+    at_time: Vec<String>,
+    #[command(flatten)]
+    totals: TotalFlags,
     #[command(flatten)]
     regions: RegionFlags,
     #[command(flatten)]
@@ -81,6 +88,20 @@ pub struct Arguments {
     /// or of the data]
     #[arg(long, value_name = "EPSG:CODE", value_parser = crs)]
     crs: Option<Crs>,
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Totals and groups")]
+struct TotalFlags {
+    /// Add up the points, each times its area, with the sum's joint uncertainty
+    #[arg(long)]
+    total: bool,
+    /// Each point's area in a total, or its weight in a mean [default: 1]
+    #[arg(long, value_name = "COLUMN|NUMBER")]
+    cell_area: Option<String>,
+    /// Give the mean, or with --total the total, for each value of this column. Repeatable
+    #[arg(long, value_name = "COLUMN", value_delimiter = ',')]
+    by: Vec<String>,
 }
 
 #[derive(Args)]
@@ -96,8 +117,8 @@ struct RegionFlags {
     /// The points that stand for each region [default: 400]
     #[arg(long, value_name = "N", requires = "over", conflicts_with = "at", value_parser = count(1, 1_000_000))]
     region_points: Option<usize>,
-    /// The joint draws behind sd and the quantiles [default: 400]
-    #[arg(long, value_name = "N", requires = "over", value_parser = count(2, 1_000_000))]
+    /// The joint draws behind the sd and quantiles of a region, a group or a total [default: 400]
+    #[arg(long, value_name = "N", value_parser = count(2, 1_000_000))]
     region_draws: Option<usize>,
 }
 
@@ -117,7 +138,13 @@ pub fn run(arguments: Arguments, session: &Session) -> Result<Status> {
     settings.region_name = regions.region_name;
     settings.region_points = regions.region_points;
     settings.region_draws = regions.region_draws;
-    settings.at_time = arguments.at_time;
+    settings.at_times = arguments.at_time;
+    settings.total = arguments.totals.total;
+    settings.cell_area = arguments.totals.cell_area;
+    settings.by = arguments.totals.by;
+    settings.level = arguments.level;
+    settings.quantiles = arguments.quantiles;
+    settings.keep_columns = arguments.keep_columns;
     settings.target = arguments.target.map(|name| match name {
         TargetName::Observation => Quantity::Observation,
         TargetName::Field => Quantity::Field,

@@ -1,7 +1,6 @@
 //! One column's cells, as numbers or as text.
 
 use std::borrow::Cow;
-use std::ops::Range;
 use std::sync::OnceLock;
 
 use super::notation::Notation;
@@ -154,9 +153,9 @@ impl Column {
         }
     }
 
-    pub(super) fn slice(&self, rows: Range<usize>) -> Self {
+    pub(super) fn pick(&self, rows: impl Iterator<Item = usize>) -> Self {
         let cells = match &self.cells {
-            Cells::Numbers(values) => Cells::Numbers(values[rows].to_vec()),
+            Cells::Numbers(values) => Cells::Numbers(rows.map(|row| values[row]).collect()),
             Cells::Text(texts) => Cells::Text(rows.map(|row| texts.get(row)).collect()),
         };
         Self {

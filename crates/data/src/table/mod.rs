@@ -40,6 +40,8 @@ pub struct Table {
     /// Rows of the file that came before these.
     pub(crate) rows_before: usize,
     pub(crate) rows: usize,
+    /// The number of rows after which they start again, if they do.
+    pub(crate) period: Option<usize>,
     pub(crate) date_order: Option<DateOrder>,
     pub(crate) remarks: Vec<Remark>,
     pub(crate) raster: Option<Arc<Raster>>,
@@ -78,6 +80,29 @@ impl Table {
             name,
             Cells::Text((0..self.rows).map(|_| cell).collect()),
         ));
+        self
+    }
+
+    /// All its rows once for each of some `cells`, which a further column then holds.
+    pub fn repeated_with(&self, name: &str, cells: &[String]) -> Self {
+        let rows = || (0..cells.len()).flat_map(|_| 0..self.rows);
+        let own = cells
+            .iter()
+            .flat_map(|cell| std::iter::repeat_n(cell, self.rows));
+        let mut table = self.slice(0..0);
+        table.columns = Vec::from_iter(self.columns.iter().map(|column| column.pick(rows())));
+        table
+            .columns
+            .push(Column::new(name, Cells::Text(own.collect())));
+        table.header.push(name.to_owned());
+        table.rows = self.rows * cells.len();
+        table.period = Some(self.rows);
+        table
+    }
+
+    /// For rows whose remarks have been heard.
+    pub fn without_remarks(mut self) -> Self {
+        self.remarks.clear();
         self
     }
 
@@ -166,11 +191,12 @@ impl Table {
             columns: self
                 .columns
                 .iter()
-                .map(|column| column.slice(rows.clone()))
+                .map(|column| column.pick(rows.clone()))
                 .collect(),
             lines: self.lines.clone(),
             rows_before: self.rows_before + rows.start,
             rows: rows.len(),
+            period: None,
             date_order: self.date_order,
             remarks: if rows.start == 0 {
                 self.remarks.clone()
@@ -214,7 +240,7 @@ impl Table {
 
     /// A row's place, for messages.
     pub fn locate(&self, row: usize) -> String {
-        let row = self.rows_before + row;
+        let row = self.rows_before + self.period.map_or(row, |period| row % period.max(1));
         match (
             &self.raster,
             self.lines[..self.lines.partition_point(|known| known.0 <= row)].last(),

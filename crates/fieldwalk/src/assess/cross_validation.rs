@@ -8,6 +8,7 @@ use fieldwalk_models::Split;
 use serde_json::{Value, json};
 
 use super::score::{Scored, named};
+use super::split::{Dealt, SplitName};
 use crate::messages::text::{aligned, rounded};
 use crate::messages::{Message, Result, Topic, refuse};
 use crate::task::Task;
@@ -57,8 +58,12 @@ pub struct CrossValidation {
     pub pooled: Scored,
     /// In order.
     pub folds: Vec<Fold>,
-    /// How rows were dealt into them.
+    /// How rows were dealt into them. Times and groups count as blocks.
     pub split: Split,
+    /// What was dealt.
+    pub split_name: SplitName,
+    /// The column whose times or groups were held out whole.
+    pub split_column: Option<String>,
 }
 
 pub(super) fn write_predictions(out: &mut dyn Write, folds: &[Fold]) -> Result<()> {
@@ -144,7 +149,7 @@ fn standard_errors(folds: &[Fold], pooled: &Columns) -> Columns {
 
 impl CrossValidation {
     /// Pools the folds, and warns of whatever makes their scores doubtful.
-    pub(super) fn new(folds: Vec<Fold>, split: Split, task: &Task) -> Result<Self> {
+    pub(super) fn new(folds: Vec<Fold>, dealt: Dealt, task: &Task) -> Result<Self> {
         let mut pooled = Scored::default();
         folds.iter().for_each(|fold| pooled.include(&fold.scored));
         if pooled.count() == 0 {
@@ -175,7 +180,9 @@ impl CrossValidation {
         Ok(Self {
             pooled,
             folds,
-            split,
+            split: dealt.split,
+            split_name: dealt.name,
+            split_column: dealt.column,
         })
     }
 
@@ -210,10 +217,12 @@ impl CrossValidation {
             keys["least_squares"]["standard_errors"] =
                 named(self.names().into_iter().zip(of_least_squares)).into();
         }
-        keys["split"] = json!(if self.split == Split::Random {
-            "random"
-        } else {
-            "blocks"
+        keys["split"] = json!(match self.split_name {
+            SplitName::Random => "random".to_owned(),
+            SplitName::Blocks => "blocks".to_owned(),
+            SplitName::Time => "time".to_owned(),
+            SplitName::Group =>
+                format!("group:{}", self.split_column.as_deref().unwrap_or_default()),
         });
         keys["converged"] = json!(self.converged());
         keys["cautions"] = self
@@ -237,6 +246,8 @@ impl Display for CrossValidation {
             pooled,
             folds,
             split,
+            split_column,
+            ..
         } = self;
         let means = self.means();
         let errors = standard_errors(folds, &means);
@@ -265,10 +276,10 @@ impl Display for CrossValidation {
                     .collect(),
             );
         }
-        let how = if let Split::Blocks(count) = split {
-            format!("in {count} blocks")
-        } else {
-            "at random".to_owned()
+        let how = match (split, split_column) {
+            (Split::Blocks(count), Some(column)) => format!("by the {count} values of {column}"),
+            (Split::Blocks(count), None) => format!("in {count} blocks"),
+            _ => "at random".to_owned(),
         };
         let count = pooled.count();
         writeln!(

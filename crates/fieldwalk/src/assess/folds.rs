@@ -1,76 +1,27 @@
-//! Cross-validation: dealing the rows into folds, and fitting without each.
+//! Cross-validation: fitting without each fold, and scoring on it.
 
 use std::path::{Path, PathBuf};
 
-use fieldwalk_data::{Inverse, Table};
-use fieldwalk_models::{Predictive, Split};
+use fieldwalk_data::Table;
+use fieldwalk_models::Predictive;
 
 use super::cross_validation::{CrossValidation, Fold, HeldOut, write_predictions};
 use super::score::{Scored, TestRows};
+use super::split::{CvSettings, Dealt};
 use crate::cluster::{Earlier, Jobs, Seat};
-use crate::dataset::{Dataset, read_data, sites};
+use crate::dataset::{Dataset, Reader, read_data_with};
 use crate::messages::{Error, Message, Result, Topic, refuse};
-use crate::predict::Scale;
+use crate::predict::{CENTRAL_95, Scale};
 use crate::run::{Prepared, Run};
-use crate::spec::{ReadingSettings, RunSpec, check_count};
+use crate::spec::{ReadingSettings, RunSpec};
 use crate::task::{Output, Session, Task, lock, unwritable};
-
-const FOLDS: usize = 5;
-const BLOCKS_A_FOLD: usize = 5;
-
-/// What is dealt into folds.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum SplitName {
-    /// Single observations: how well it interpolates between near neighbours.
-    Random,
-    /// Compact blocks of space: how well it predicts across gaps.
-    Blocks,
-}
-
-/// How to cross-validate.
-#[derive(Clone, Debug, Default)]
-#[non_exhaustive]
-pub struct CvSettings {
-    /// Each is held out in turn. By default 5.
-    pub folds: Option<usize>,
-    /// By default at random, unless there are `split_blocks`. The run's seed deals them.
-    pub split: Option<SplitName>,
-    /// The blocks in all; fewer make wider gaps. By default 5 for each fold.
-    pub split_blocks: Option<usize>,
-    /// A folder in which to keep each fold's run, and `predictions.csv`.
-    pub keep: Option<PathBuf>,
-    /// Whether to fit the folds again, even if they are finished.
-    pub force: bool,
-}
-
-impl CvSettings {
-    fn count_and_split(&self) -> Result<(usize, Split)> {
-        check_count("folds", self.folds, 2..=10_000)?;
-        let count = self.folds.unwrap_or(FOLDS);
-        let split = match (self.split, self.split_blocks) {
-            (Some(SplitName::Random), Some(_)) => refuse!("--split-blocks needs --split blocks"),
-            (_, Some(blocks)) if blocks < count => {
-                refuse!(
-                    "--split-blocks {blocks} is fewer than the {count} --folds; give at least \
-                     that many"
-                )
-            }
-            (Some(SplitName::Random) | None, None) => Split::Random,
-            (_, blocks) => Split::Blocks(blocks.unwrap_or(BLOCKS_A_FOLD * count)),
-        };
-        Ok((count, split))
-    }
-}
 
 struct Plan {
     spec: RunSpec,
     table: Table,
     /// The complete rows, and the fold of each.
     rows: Vec<usize>,
-    folds: Vec<usize>,
-    count: usize,
-    split: Split,
+    dealt: Dealt,
     /// That of a fit to all the data, which bounds a fold's.
     bytes: f64,
     identity: String,
@@ -89,15 +40,11 @@ fn essentials(spec: &RunSpec) -> Result<String> {
 
 impl Plan {
     fn new(spec: &RunSpec, settings: &CvSettings, task: &Task) -> Result<Self> {
-        let (count, split) = settings.count_and_split()?;
+        settings.check()?;
         let mut spec = spec.checked(task.catalogue())?;
         spec.resolve_chains()?;
-        let (table, rows) = read_data(&mut spec.model, spec.data.as_ref(), task)?;
-        let split = if let Split::Blocks(blocks) = split {
-            Split::Blocks(blocks.min(rows.len()))
-        } else {
-            split
-        };
+        let further = settings.split_group.as_slice();
+        let (table, rows) = read_data_with(&mut spec.model, spec.data.as_ref(), further, task)?;
         // All the data is only checked, and its size picks the model that a fit would.
         let whole: Prepared = Prepared::of_rows(spec.clone(), spec.fitting(), &table, rows, task)?;
         spec.model.name.clone_from(&whole.spec.model.name);
@@ -105,23 +52,10 @@ impl Plan {
         if whole.spec.model.own.is_on("refine") {
             spec.model.own.set("refine", true);
         }
-        let Dataset {
-            coordinates,
-            times,
-            rows,
-            ..
-        } = Dataset::from_header(&whole.header, &spec.model, task.catalogue())?;
-        let folds = split.folds(
-            &sites(&spec.model, &coordinates, times.as_ref()),
-            count,
-            spec.chains.seed(),
-        );
-        if (0..count).any(|fold| !folds.contains(&fold)) {
-            refuse!(
-                "{} has too few observations or places for {count} folds; lower --folds",
-                table.source()
-            );
-        }
+        let data = Dataset::from_header(&whole.header, &spec.model, task.catalogue())?;
+        let dealt = settings.deal(&spec, &table, &data)?;
+        let Dealt { count, split, .. } = dealt;
+        let rows = data.rows;
         let headline = whole.spec.model.headline(task.catalogue())?;
         task.say(
             Topic::Model,
@@ -131,20 +65,47 @@ impl Plan {
             ),
         );
         let bytes = whole.memory_bytes(whole.chain_count());
-        let identity = whole.identity(&format!("{}{count}{split:?}", essentials(&spec)?));
+        let units = String::from_iter(
+            dealt
+                .column
+                .iter()
+                .map(|own| format!("{:?}{own}", dealt.name)),
+        );
+        let identity = whole.identity(&format!("{}{count}{split:?}{units}", essentials(&spec)?));
         drop(whole);
         let plan = Self {
             spec,
             table,
             rows,
-            folds,
-            count,
-            split,
+            dealt,
             bytes,
             identity,
         };
         (0..count).try_for_each(|fold| plan.prepare(fold, &task.quiet()).map(drop))?;
+        plan.check_scorable(task)?;
         Ok(plan)
+    }
+
+    /// Refuses, before any sampling, to hold out times or groups that are all a factor's levels.
+    fn check_scorable(&self, task: &Task) -> Result<()> {
+        let Some(column) = &self.dealt.column else {
+            return Ok(());
+        };
+        for fold in 0..self.dealt.count {
+            let mut reader = Reader::new(&self.spec.model, task)?;
+            reader.learn(&self.table, &self.rows_where(fold, false))?;
+            let held = self.rows_where(fold, true);
+            if !reader
+                .rows_with_known_levels(&self.table, &held)?
+                .is_empty()
+            {
+                return Ok(());
+            }
+        }
+        refuse!(
+            "with each value of `{column}` held out whole, every held-out row has a factor's level \
+             that the other folds lack; drop that factor, or give another --split"
+        )
     }
 
     /// Levels, scalings, priors and lattices all come from the other folds' rows alone.
@@ -167,7 +128,7 @@ impl Plan {
         let own = self
             .rows
             .iter()
-            .zip(&self.folds)
+            .zip(&self.dealt.folds)
             .filter(|(_, own)| (**own == fold) == is_held);
         own.map(|(row, _)| *row).collect()
     }
@@ -194,7 +155,8 @@ impl Plan {
         let rows = &reader.rows_with_known_levels(&self.table, &held)?;
         let mut predictions = Vec::new();
         let keep = |row: usize, observed: f64, predicted: &Predictive| {
-            if let [mean, sd, lower, upper] = Scale(Inverse::Identity).figures(predicted, &[])[..] {
+            let figures = Scale::default().figures(predicted, &CENTRAL_95, &[]);
+            if let [mean, sd, lower, upper] = figures[..] {
                 predictions.push(HeldOut {
                     row,
                     observed,
@@ -232,7 +194,7 @@ impl Plan {
 
     /// `None` for each that was cancelled.
     fn run_folds(&self, folder: &Path, earlier: Earlier, task: &Task) -> Vec<Option<Result<Fold>>> {
-        let count = self.count;
+        let count = self.dealt.count;
         let threads = rayon::current_num_threads();
         let own_folds = count.div_ceil(task.rank_count());
         let workers = threads
@@ -322,7 +284,7 @@ fn cross_validate(spec: &RunSpec, settings: &CvSettings, task: &Task) -> Result<
     if settings.keep.is_some() {
         Output::from(table).write_text(task, |out| write_predictions(out, &folds))?;
     }
-    CrossValidation::new(folds, plan.split, task)
+    CrossValidation::new(folds, plan.dealt, task)
 }
 
 impl Session {

@@ -5,8 +5,9 @@ mod comparison;
 mod cross_validation;
 mod folds;
 mod score;
+mod split;
 
 pub use comparison::{ComparedRun, Comparison, Criterion};
 pub use cross_validation::{CrossValidation, Fold, HeldOut};
-pub use folds::{CvSettings, SplitName};
 pub use score::{ScoreSettings, Scored};
+pub use split::{CvSettings, SplitName};

@@ -16,4 +16,4 @@ pub(crate) use coordinates::{degree_axes, span};
 pub(crate) use numbers::Dataset;
 pub(crate) use reader::{Opened, Reader, complete_rows};
 pub(crate) use response::PresenceTerms;
-pub(crate) use training::{Training, read_data};
+pub(crate) use training::{Training, read_data, read_data_with};

@@ -292,8 +292,9 @@ impl<'a> Reader<'a> {
 
     /// The response's, unless the formula transforms it.
     pub fn response_units(&self, is_back_transformed: bool) -> Option<&String> {
-        let is_plain = is_back_transformed
-            || self.formula.inverse() == Some(fieldwalk_data::Inverse::Identity);
+        let is_plain = self.formula.back_transform().is_some_and(|own| {
+            own.quantity().is_none() && (is_back_transformed || own == Default::default())
+        });
         self.encoding
             .units
             .get(self.formula.response_columns().first()?)

@@ -19,6 +19,16 @@ pub fn read_data(
     data: Option<&Data>,
     task: &Task,
 ) -> Result<(Table, Vec<usize>)> {
+    read_data_with(settings, data, &[], task)
+}
+
+/// The same with `further` columns, which the model does not use.
+pub fn read_data_with(
+    settings: &mut ModelSettings,
+    data: Option<&Data>,
+    further: &[String],
+    task: &Task,
+) -> Result<(Table, Vec<usize>)> {
     let Some(data) = data else {
         refuse!(
             "no data file is given; name a table or a raster, as in `fieldwalk fit data.csv ...`"
@@ -45,7 +55,9 @@ pub fn read_data(
     spell_out_dots(settings, &opened, task)?;
     let mut reader = Reader::new(settings, task)?;
     let table = reader.first_table(task, |reader| {
-        reader.table_of(&opened, &reader.training_request())
+        let mut request = reader.training_request();
+        request.columns.extend_from_slice(further);
+        reader.table_of(&opened, &request)
     })?;
     task.check_cancelled()?;
     reader.review_formula(&table, task)?;

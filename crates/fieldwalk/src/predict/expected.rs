@@ -1,19 +1,41 @@
-//! The expected response on the data's own scale, under a Gaussian model of its log or square root.
+//! The expected response on the data's own scale, under a Gaussian model of its transform.
 //!
-//! That averages over the noise, so it lies above the field's own back-transform.
+//! That averages over the noise, so under a log or a root it lies above the field's back-transform.
+
+use std::sync::Arc;
 
 use fieldwalk_data::Inverse;
 use fieldwalk_models::{Inputs, Predictive, PredictiveDistribution, Predictor, Target};
+use rayon::prelude::*;
 
 use super::scale::Scale;
 use crate::messages::Result;
+
+/// Gauss-Hermite rules for a standard normal, as nodes and weights. Three nodes are exact for a
+/// square, which the mean under a square root nearly is.
+const THREE_NODES: [(f64, f64); 3] = [
+    (-1.732_050_807_568_877_2, 1.0 / 6.0),
+    (0.0, 2.0 / 3.0),
+    (1.732_050_807_568_877_2, 1.0 / 6.0),
+];
+const SEVEN_NODES: [(f64, f64); 7] = [
+    (-3.750_439_717_725_742, 0.000_548_268_855_972_217),
+    (-2.366_759_410_734_541, 0.030_757_123_967_586_5),
+    (-1.154_405_394_739_968, 0.240_123_178_605_012_7),
+    (0.0, 16.0 / 35.0),
+    (1.154_405_394_739_968, 0.240_123_178_605_012_7),
+    (2.366_759_410_734_541, 0.030_757_123_967_586_5),
+    (3.750_439_717_725_742, 0.000_548_268_855_972_217),
+];
+/// The draws behind the sd where each node is itself an integral.
+const MOST_COMPONENTS: usize = 100;
 
 /// Its posterior at one point.
 #[derive(Debug)]
 pub(super) struct Expected {
     /// Under a logarithm, each draw's is raised by what its noise adds.
     field: Predictive,
-    inverse: Inverse,
+    scale: Arc<Scale>,
     /// The noise's variance, averaged over the draws.
     noise: f64,
     /// That of a new observation.
@@ -30,11 +52,11 @@ impl Expected {
     pub(super) fn at(
         predictor: &dyn Predictor,
         inputs: &Inputs,
-        inverse: Inverse,
+        scale: &Arc<Scale>,
     ) -> Result<Vec<Self>> {
         let fields = predictor.predict(inputs, Target::Field)?;
         let observations = predictor.predict(inputs, Target::Observation)?;
-        let rate = if let Inverse::Exponential { rate, .. } = inverse {
+        let rate = if let Some(Inverse::Exponential { rate, .. }) = scale.inverse() {
             rate
         } else {
             0.0
@@ -50,11 +72,11 @@ impl Expected {
             Self {
                 noise: total / raised.len() as f64,
                 field: Predictive::normal_mixture(raised),
-                mean: Scale(inverse).moments(observation).0,
-                inverse,
+                mean: scale.moments(observation).0,
+                scale: scale.clone(),
             }
         };
-        Ok(fields.iter().zip(&observations).map(at).collect())
+        Ok(fields.par_iter().zip(&observations).map(at).collect())
     }
 
     pub(super) fn noise(&self) -> f64 {
@@ -62,35 +84,36 @@ impl Expected {
     }
 
     /// Given the field's value, and the variance of the `noise`.
-    pub(super) fn given(inverse: Inverse, field: f64, noise: f64) -> f64 {
-        Scale(inverse)
+    pub(super) fn given(scale: &Scale, field: f64, noise: f64) -> f64 {
+        scale
             .moments(&Predictive::normal_mixture(vec![(field, noise.sqrt())]))
             .0
     }
 
-    /// It rises with the value of [`Self::field`].
+    /// It moves with the value of [`Self::field`] as the back-transform does.
     fn value(&self, field: f64) -> f64 {
-        match self.inverse {
-            Inverse::Square { .. } => Self::given(self.inverse, field, self.noise),
-            _ => Scale(self.inverse).value(field),
+        match self.scale.inverse() {
+            Some(Inverse::Exponential { .. }) => self.scale.value(field),
+            _ => Self::given(&self.scale, field, self.noise),
         }
     }
 }
 
 impl PredictiveDistribution for Expected {
     fn moments(&self) -> (f64, f64) {
-        if !matches!(self.inverse, Inverse::Square { .. }) {
-            return Scale(self.inverse).moments(&self.field);
-        }
-        // Three nodes are exact for a square, which it nearly is.
-        let nodes = [
-            (-(3f64.sqrt()), 1.0 / 6.0),
-            (0.0, 2.0 / 3.0),
-            (3f64.sqrt(), 1.0 / 6.0),
-        ];
-        let all = components(&self.field);
+        let mut all = components(&self.field);
+        let nodes = match self.scale.inverse() {
+            Some(Inverse::Exponential { .. }) => return self.scale.moments(&self.field),
+            Some(_) => &THREE_NODES[..],
+            None => {
+                let stride = all.len().div_ceil(MOST_COMPONENTS);
+                all = all.into_iter().step_by(stride).collect();
+                &SEVEN_NODES[..]
+            }
+        };
+        let count = all.len() as f64;
         let of_component = |&(mean, sd): &(f64, f64)| {
-            nodes.map(|(z, weight)| (self.value(mean + sd * z), weight / all.len() as f64))
+            (nodes.iter()).map(move |(z, weight)| (self.value(mean + sd * z), weight / count))
         };
         let variance: f64 = (all.iter().flat_map(of_component))
             .map(|(value, weight)| (value - self.mean).powi(2) * weight)
@@ -100,23 +123,44 @@ impl PredictiveDistribution for Expected {
 
     /// By bisection for the field's value that gives it.
     fn probability_above(&self, value: f64) -> f64 {
+        // The field's values that give the least and the most.
         let mut low = self.field.quantile(1e-12);
         let mut high = self.field.quantile(1.0 - 1e-12);
-        if !(self.value(low)..self.value(high)).contains(&value) {
-            return f64::from(value < self.value(low));
+        if !self.scale.is_rising() {
+            std::mem::swap(&mut low, &mut high);
+        }
+        if self.mean.is_nan() {
+            return f64::NAN;
+        }
+        // NaN is at a pole, and so beyond any value on its side.
+        let centre = self.field.moments().0;
+        let exceeds = |field: f64| match self.value(field) {
+            own if own.is_nan() => (field > centre) == self.scale.is_rising(),
+            own => own > value,
+        };
+        if exceeds(low) || !exceeds(high) {
+            return f64::from(exceeds(low));
         }
         for _ in 0..40 {
             let middle = low.midpoint(high);
-            if self.value(middle) > value {
+            if exceeds(middle) {
                 high = middle
             } else {
                 low = middle
             }
         }
-        self.field.probability_above(low)
+        let above = self.field.probability_above(low);
+        if self.scale.is_rising() {
+            above
+        } else {
+            1.0 - above
+        }
     }
 
     fn quantile(&self, probability: f64) -> f64 {
-        self.value(self.field.quantile(probability))
+        self.value(
+            self.field
+                .quantile(self.scale.modelled_probability(probability)),
+        )
     }
 }

@@ -5,8 +5,7 @@ use std::path::Path;
 use fieldwalk_data::{Axis, Crs, Layer, Raster, Table, map_axis};
 use fieldwalk_models::Geometry;
 
-use super::settings::Request;
-use crate::dataset::Reader;
+use super::request::Request;
 use crate::messages::{Error, Result, Topic, refuse};
 use crate::task::{Output, Task};
 
@@ -32,10 +31,13 @@ pub struct Extent {
     crs: Option<Crs>,
     /// Empty if they came as a raster.
     axes: Vec<Axis>,
+    /// Whether each point comes several times, so that a raster of them lacks an axis.
+    is_repeated: bool,
 }
 
 impl Extent {
-    pub fn new(reader: &Reader<'_>) -> Self {
+    pub fn new(request: &Request<'_>) -> Self {
+        let reader = request.reader;
         let coords = &reader.settings.coords;
         let is_north_first = matches!(&coords[..], [first, second, ..] if [map_axis(first), map_axis(second)] == [Some(1), Some(0)])
             && reader.settings.parsed_geometry() == Geometry::Plane;
@@ -48,6 +50,7 @@ impl Extent {
         };
         Self {
             raster: None,
+            is_repeated: request.time_count() > 1,
             crs: None,
             axes: reader
                 .place_columns()
@@ -60,7 +63,7 @@ impl Extent {
 
     pub fn add(&mut self, table: &Table) -> Result<()> {
         self.crs = self.crs.take().or(table.crs().cloned());
-        if let Some(raster) = table.raster() {
+        if let Some(raster) = table.raster().filter(|_| !self.is_repeated) {
             self.raster.get_or_insert_with(|| raster.clone());
             return Ok(());
         }

@@ -35,8 +35,9 @@ pub struct Need<'a> {
     pub held_columns: usize,
     /// Whether the output is held until it is complete, as a raster is.
     pub is_output_held: bool,
-    /// How many regions the points are averaged over, if any.
-    pub regions: usize,
+    /// How many regions or groups the points are added up in, if any.
+    pub groups: usize,
+    pub has_regions: bool,
 }
 
 fn axes(points: &Dataset) -> impl Iterator<Item = &Vec<f64>> {
@@ -56,7 +57,8 @@ impl<'a> Need<'a> {
             figures: 0,
             held_columns: 0,
             is_output_held: false,
-            regions: 0,
+            groups: 0,
+            has_regions: false,
         }
     }
 
@@ -129,7 +131,7 @@ impl<'a> Need<'a> {
         if self.joint_draws == 0 {
             return 0.0;
         }
-        let averages = 16.0 * self.joint_draws as f64 * self.regions as f64;
+        let averages = 16.0 * self.joint_draws as f64 * self.groups as f64;
         points as f64 * self.point_bytes() + self.of_model(points).joint + averages
     }
 
@@ -158,8 +160,11 @@ impl<'a> Need<'a> {
                     .to_owned();
             }
             let most = most_that_fit(points, allowed, |points| self.bytes(points));
-            let remedy = if self.regions > 0 {
+            let remedy = if self.has_regions {
                 "give --over fewer regions, or lower --region-points or --region-draws"
+            } else if self.groups > 0 {
+                "--total and --by hold them all at once, so take fewer times or groups in a call, \
+                 or use coarser cells"
             } else if self.run_bytes() + self.joint_bytes(points) > allowed {
                 "--draws holds them all at once, so use a coarser --grid or fewer rows of --at, \
                  or leave --draws out"

@@ -1,5 +1,7 @@
 //! Predicting from a run, and drawing data from a model.
 
+mod aggregates;
+mod cover;
 mod expected;
 mod map_output;
 mod memory;
@@ -8,14 +10,17 @@ mod places;
 mod points;
 mod reach;
 mod regions;
+mod request;
 mod scale;
 mod settings;
 mod simulate;
 mod table;
+mod times;
 
 pub(crate) use memory::Need;
 pub(crate) use reach::Reach;
 pub(crate) use scale::Scale;
+pub(crate) use settings::CENTRAL_95;
 pub use settings::PredictSettings;
 pub use simulate::{SimulateSettings, Simulated};
 pub use table::Predictions;
@@ -25,7 +30,7 @@ use crate::run::Run;
 use crate::task::{Output, Task};
 use map_output::MapFormat;
 use points::Destination;
-use settings::Request;
+use request::Request;
 
 fn predict(
     run: &Run,
@@ -36,21 +41,24 @@ fn predict(
     let fitted = run.fitted()?;
     let reader = fitted.reader(&settings.reading, task)?;
     let request = Request::new(settings, &fitted, &reader, task)?;
-    match (&settings.over, destination) {
-        (Some(path), Destination::Memory(table)) => {
-            regions::predict(&request, path).map(|all| *table = all)
+    if !settings.is_aggregated() {
+        return points::predict(&request, destination);
+    }
+    let predictions = aggregates::predict(&request)?;
+    match destination {
+        Destination::Memory(table) => {
+            *table = predictions;
+            Ok(())
         }
-        (Some(path), Destination::Csv(output) | Destination::Map(output, _)) => {
-            let predictions = regions::predict(&request, path)?;
+        Destination::Csv(output) | Destination::Map(output, _) => {
             output.write_text(task, |out| predictions.write_rows(out))
         }
-        (None, destination) => points::predict(&request, destination),
     }
 }
 
 impl Run {
-    /// The posterior predictive mean, standard deviation and 95% interval at new points, or over
-    /// regions.
+    /// The posterior predictive mean, standard deviation and interval at new points, or of
+    /// means and totals over regions and groups.
     pub fn predict(&self, settings: &PredictSettings) -> Result<Predictions> {
         let settings = settings.checked()?;
         if settings.crs.is_some() {
@@ -71,8 +79,11 @@ impl Run {
         let format = output
             .path()
             .and_then(MapFormat::of)
-            .filter(|_| settings.over.is_none());
+            .filter(|_| !settings.is_aggregated());
         match format {
+            Some(_) if !settings.keep_columns.is_empty() => {
+                refuse!("--keep-columns is for a table; give -o a name that ends in .csv")
+            }
             Some(_) => output.check_writable()?,
             None if settings.crs.is_some() => {
                 refuse!("--crs labels a raster; give -o a name that ends in .nc or .tif")

@@ -8,7 +8,7 @@ use std::path::Path;
 
 use fieldwalk_models::{Inputs, Predictor};
 
-use super::settings::Request;
+use super::request::Request;
 use crate::messages::{Result, Stage};
 
 pub struct ParkedDraws {

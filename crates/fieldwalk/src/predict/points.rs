@@ -9,11 +9,10 @@ use rayon::prelude::*;
 use super::map_output::{Extent, Map, MapFormat};
 use super::memory::{FIGURES_HELD, Need};
 use super::parked_draws::ParkedDraws;
-use super::places::{Grid, Places, bounds_or};
+use super::places::Places;
 use super::reach::Reach;
-use super::settings::Request;
+use super::request::Request;
 use super::table::Predictions;
-use crate::dataset::span;
 use crate::messages::{Result, Stage, Topic, refuse};
 use crate::task::Output;
 
@@ -21,35 +20,6 @@ pub(super) enum Destination<'a> {
     Memory(&'a mut Predictions),
     Csv(&'a Output),
     Map(&'a Output, MapFormat),
-}
-
-fn places(request: &Request<'_>) -> Result<Places> {
-    let Request {
-        settings,
-        fitted,
-        reader,
-        ..
-    } = *request;
-    let Some(sizes) = &settings.grid else {
-        let Some(data) = &settings.at else {
-            refuse!("say where to predict: --at FILE, --grid 500x300, or --over regions.geojson")
-        };
-        return Places::of(data, reader);
-    };
-    let constant = request.time_of_made_points("a --grid")?;
-    let spans = fitted
-        .dataset
-        .coordinates
-        .iter()
-        .map(|values| span(values))
-        .collect();
-    let mut grid = Grid::new(
-        sizes,
-        reader.settings.coords.clone(),
-        bounds_or(&settings.bounds, spans)?,
-    )?;
-    grid.constant = constant;
-    Ok(Places::Grid(grid))
 }
 
 /// How many points there are, and how many of those lack nothing.
@@ -61,9 +31,9 @@ struct Census {
 /// Goes through the points before the work starts, to find any bad row or lack of memory.
 fn inspect(
     request: &Request<'_>,
-    places: &Places,
+    places: &Places<'_>,
     mut extent: Option<&mut Extent>,
-    mut need: Need<'_>,
+    need: &mut Need<'_>,
 ) -> Result<Census> {
     let Request {
         fitted,
@@ -82,6 +52,9 @@ fn inspect(
     places.for_each(1 << 16, |table| {
         task.check_cancelled()?;
         if total == 0 {
+            for name in &request.settings.keep_columns {
+                table.column(name)?;
+            }
             reader.review(table, task);
             reader.note_stand_ins(table, target == Quantity::Observation, task);
         } else {
@@ -150,7 +123,7 @@ impl Batch<'_> {
 /// Works out the figures of points.
 struct Job<'a> {
     request: &'a Request<'a>,
-    places: &'a Places,
+    places: &'a Places<'a>,
     predictor: &'a dyn Predictor,
     parked: Option<ParkedDraws>,
     batch: usize,
@@ -170,12 +143,14 @@ impl Job<'_> {
             reader,
             task,
             ref scale,
+            ref probabilities,
             ..
         } = *request;
         let meter = task.meter(Stage::Predicting);
         let mut done = 0;
         let mut predicted = 0;
         let mut unsupported = 0;
+        let mut meanless = 0;
         self.places.for_each(self.batch, |table| {
             task.check_cancelled()?;
             meter.count(done, total, "points");
@@ -189,8 +164,9 @@ impl Job<'_> {
             unsupported += predictor.count_unsupported(&inputs);
             let mut figures: Vec<_> = predictions
                 .par_iter()
-                .map(|one| scale.figures(one, &settings.exceed))
+                .map(|one| scale.figures(one, probabilities, &settings.exceed))
                 .collect();
+            meanless += figures.iter().filter(|own| own[0].is_nan()).count();
             if settings.local && !inputs.is_empty() {
                 figures
                     .iter_mut()
@@ -211,6 +187,7 @@ impl Job<'_> {
             })
         })?;
         drop(meter);
+        request.warn_of_missing_means(meanless);
         request.warn_of_unsupported(unsupported, predicted);
         task.check_cancelled()
     }
@@ -231,7 +208,11 @@ impl Job<'_> {
     }
 
     fn write_csv(self, out: &mut dyn Write, names: &[String]) -> Result<()> {
-        let echoed = self.request.reader.place_columns();
+        let echoed = [
+            self.request.reader.place_columns(),
+            self.request.kept_columns(),
+        ]
+        .concat();
         let missing = vec![f64::NAN; names.len()];
         let mut out = TableWriter::new(out, echoed.iter().chain(names))?;
         self.run(|batch| batch.write(&mut out, &echoed, &missing))?;
@@ -242,7 +223,14 @@ impl Job<'_> {
         let reader = self.request.reader;
         let missing = vec![f64::NAN; names.len()];
         let mut predictions = Predictions::new([&reader.place_columns()[..], names].concat());
+        let kept = self.request.kept_columns().into_iter();
+        predictions.labels = kept.map(|name| (name, Vec::new())).collect();
         self.run(|batch| {
+            for (name, cells) in &mut predictions.labels {
+                let column = batch.table.column(name)?;
+                let cell = |row| column.plain_cell(row).map(String::from);
+                cells.extend((0..batch.table.rows()).map(cell));
+            }
             let places = reader.places(batch.table)?;
             for (row, figures) in batch.all_figures(&missing).enumerate() {
                 predictions.push(
@@ -275,31 +263,20 @@ fn layers(names: Vec<String>, units: Option<&String>) -> Vec<Layer> {
         .collect()
 }
 
-/// The conditional simulations at all the points, if any are wanted.
+/// The conditional simulations at all the points.
 fn park_draws(
     request: &Request<'_>,
     predictor: &dyn Predictor,
-    places: &Places,
-    census: &Census,
+    places: &Places<'_>,
+    need: &Need<'_>,
     output: Option<&Output>,
-) -> Result<Option<ParkedDraws>> {
+) -> Result<ParkedDraws> {
     let reader = request.reader;
-    let mut parked = None;
-    if request.shown_draws() > 0 && census.complete > 0 {
-        places.for_each(census.total, |table| {
-            let inputs = reader
-                .inputs(table, table.complete_rows(&reader.input_columns())?)?
-                .to_inputs(reader.settings);
-            parked = Some(ParkedDraws::draw(
-                request,
-                predictor,
-                &inputs,
-                output.and_then(Output::path),
-            )?);
-            Ok(())
-        })?;
-    }
-    Ok(parked)
+    let table = places.whole(need)?;
+    let points = reader.inputs(&table, table.complete_rows(&reader.input_columns())?)?;
+    let inputs = points.to_inputs(reader.settings);
+    drop(points);
+    ParkedDraws::draw(request, predictor, &inputs, output.and_then(Output::path))
 }
 
 pub(super) fn predict(request: &Request<'_>, destination: Destination<'_>) -> Result<()> {
@@ -310,25 +287,25 @@ pub(super) fn predict(request: &Request<'_>, destination: Destination<'_>) -> Re
         task,
         ..
     } = *request;
-    let places = places(request)?;
+    let places = Places::of(request)?;
     let (output, format) = match destination {
         Destination::Memory(_) => (None, None),
         Destination::Csv(output) => (Some(output), None),
         Destination::Map(output, format) => (Some(output), Some(format)),
     };
-    let mut extent = format.map(|_| Extent::new(reader));
+    let mut extent = format.map(|_| Extent::new(request));
     let mut need = Need::new(fitted, settings.posterior_draws, task);
     need.figures = request
         .figure_names(vec![String::new(); need.of_model(0).local_figures])
         .len();
     need.joint_draws = request.shown_draws();
     need.is_output_held = !matches!(destination, Destination::Csv(_));
-    need.held_columns = if matches!(places, Places::Held(_)) {
-        reader.input_columns().len()
+    need.held_columns = if places.is_held() {
+        reader.input_columns().len() + settings.keep_columns.len()
     } else {
         0
     };
-    let census = inspect(request, &places, extent.as_mut(), need)?;
+    let census = inspect(request, &places, extent.as_mut(), &mut need)?;
 
     let preparing = task.meter(Stage::Preparing);
     let predictor = &*request.predictor(request.shown_draws())?;
@@ -349,7 +326,9 @@ pub(super) fn predict(request: &Request<'_>, destination: Destination<'_>) -> Re
     let map = map
         .map(|((output, format), extent)| Map::new(request, output, format, extent, layers))
         .transpose()?;
-    let parked = park_draws(request, predictor, &places, &census, output)?;
+    let parked = (request.shown_draws() > 0 && census.complete > 0)
+        .then(|| park_draws(request, predictor, &places, &need, output))
+        .transpose()?;
     let batch = predictor
         .batch_size()
         .min((FIGURES_HELD / names.len()).max(1));

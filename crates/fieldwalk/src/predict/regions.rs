@@ -1,37 +1,20 @@
-//! The posterior of regions' averages, from joint draws at points that cover them.
+//! The points that stand for the regions of `--over`.
 
 use std::path::Path;
 
 use fieldwalk_data::{Table, read_features};
-use fieldwalk_models::{Geometry, Inputs, Predictor, Region};
+use fieldwalk_models::{Geometry, Region};
 use rayon::prelude::*;
 
+use super::cover::{Cover, PointSet};
 use super::memory::Need;
-use super::settings::Request;
-use super::table::Predictions;
-use crate::dataset::complete_rows;
-use crate::messages::{Result, Stage, Topic, refuse};
-use crate::spec::Data;
+use super::request::Request;
+use crate::messages::{Result, Topic, refuse};
 
 const POINTS: usize = 400;
-const DRAWS: usize = 400;
 /// The most points in all regions, which one joint draw must hold.
 const MOST_POINTS: usize = 20_000_000;
-
-/// The points that stand for some regions.
-struct Cover {
-    /// Each region's points, with their weights.
-    members: Vec<Vec<(usize, f64)>>,
-    table: Table,
-    rows: Vec<usize>,
-}
-
-/// Linear between the order statistics, as R and NumPy have it.
-fn quantile(sorted: &[f64], probability: f64) -> f64 {
-    let place = probability * (sorted.len() - 1) as f64;
-    sorted[place as usize]
-        + place.fract() * (sorted[place.ceil() as usize] - sorted[place as usize])
-}
+const EARTH_RADIUS_KM: f64 = 6371.0;
 
 fn read_regions(request: &Request<'_>, path: &Path) -> Result<(Vec<String>, Vec<Region>)> {
     let settings = request.reader.settings;
@@ -77,212 +60,116 @@ fn read_regions(request: &Request<'_>, path: &Path) -> Result<(Vec<String>, Vec<
     Ok((names, regions))
 }
 
-impl Cover {
-    /// The rows of a table that lie in each region.
-    fn of_table(
-        request: &Request<'_>,
-        regions: &[Region],
-        data: &Data,
-        need: &Need<'_>,
-    ) -> Result<Self> {
-        let Request { reader, task, .. } = *request;
-        let table = reader.read(data, reader.new_point_columns(), task)?;
-        let rows = complete_rows(&table, &reader.input_columns(), task)?;
-        need.require(rows.len())?;
-        let xs = table.numbers(&reader.settings.coords[0], &rows)?;
-        let ys = table.numbers(&reader.settings.coords[1], &rows)?;
-        let inside = |region: &Region| {
-            let contains = region.membership(reader.settings.parsed_geometry());
-            let points =
-                Vec::from_iter((0..rows.len()).filter(|&point| contains([xs[point], ys[point]])));
-            points
-                .iter()
-                .map(|&point| (point, (points.len() as f64).recip()))
-                .collect()
-        };
-        Ok(Self {
-            members: regions.par_iter().map(inside).collect(),
-            table,
-            rows,
-        })
-    }
-
-    /// Even points in each region of the file at a `path`, which all get one `time`.
-    fn even(
-        request: &Request<'_>,
-        regions: &[Region],
-        path: &Path,
-        time: Option<(String, String)>,
-        need: &Need<'_>,
-    ) -> Result<Self> {
-        let settings = request.reader.settings;
-        let each = request.settings.region_points.unwrap_or(POINTS);
-        if each * regions.len() > MOST_POINTS {
-            refuse!(
-                "{} regions of {each} points are more than {MOST_POINTS}; lower --region-points",
-                regions.len()
-            );
+/// In the coordinates' units squared, or on the sphere in km².
+fn area(region: &Region, geometry: Geometry) -> f64 {
+    // The area under an edge that is straight in the coordinates, down to the height `base`.
+    let under = |from: &[f64; 2], to: &[f64; 2], base: f64| {
+        let width = to[0] - from[0];
+        let middle = from[1].midpoint(to[1]);
+        if geometry != Geometry::Sphere {
+            return width * (middle - base);
         }
-        need.require(each * regions.len())?;
-        let covers = Vec::from_iter(
-            regions
-                .iter()
-                .map(|region| region.cover(settings.parsed_geometry(), each)),
-        );
-        let columns = [0, 1]
-            .map(|axis| Vec::from_iter(covers.iter().flatten().map(|(point, _)| point[axis])));
-        let table = Table::from_numbers(
-            &format!("the points that cover {}", path.display()),
-            &settings.coords,
-            &columns,
-        );
-        let mut points = 0..;
-        let members = covers.iter().map(|cover| {
-            cover
-                .iter()
-                .zip(&mut points)
-                .map(|((_, share), point)| (point, *share))
-                .collect()
-        });
-        Ok(Self {
-            members: members.collect(),
-            table: time
-                .iter()
-                .fold(table, |table, (name, cell)| table.with_constant(name, cell)),
-            rows: (0..columns[0].len()).collect(),
-        })
-    }
-
-    fn averages(&self, values: &[f64]) -> Vec<f64> {
-        let average = |members: &Vec<(usize, f64)>| {
-            members
-                .iter()
-                .map(|&(point, weight)| weight * values[point])
-                .reduce(|a, b| a + b)
-        };
-        self.members
-            .iter()
-            .map(|members| average(members).unwrap_or(f64::NAN))
-            .collect()
-    }
-
-    /// Each region's exact mean, and `count` draws.
-    fn posterior(
-        &self,
-        request: &Request<'_>,
-        predictor: &dyn Predictor,
-        count: usize,
-    ) -> Result<Vec<Average>> {
-        let Request {
-            reader,
-            task,
-            ref scale,
-            ..
-        } = *request;
-        let inputs = |rows: &[usize]| -> Result<Inputs> {
-            Ok(reader
-                .inputs(&self.table, rows.to_vec())?
-                .to_inputs(reader.settings))
-        };
-        let meter = task.meter(Stage::Averaging);
-        let mut means = Vec::new();
-        let mut draws = Vec::new();
-        for batch in self.rows.chunks(predictor.batch_size()) {
-            task.check_cancelled()?;
-            means.extend(
-                request
-                    .predict(predictor, &inputs(batch)?)?
-                    .iter()
-                    .map(|one| scale.moments(one).0),
-            );
-        }
-        let all = inputs(&self.rows)?;
-        request.warn_of_unsupported(predictor.count_unsupported(&all), self.rows.len());
-        request.simulate(predictor, &all, count, &mut |values| {
-            draws.push(self.averages(&Vec::from_iter(
-                values.iter().map(|value| scale.value(*value)),
-            )));
-            meter.count(draws.len(), count, "joint draws");
-            !task.is_cancelled()
-        })?;
-        task.check_cancelled()?;
-        let average = |(region, mean): (usize, f64)| Average {
-            mean,
-            draws: draws.iter().map(|all| all[region]).collect(),
-        };
-        Ok(self
-            .averages(&means)
-            .into_iter()
-            .enumerate()
-            .map(average)
-            .collect())
-    }
-}
-
-struct Average {
-    mean: f64,
-    draws: Vec<f64>,
-}
-
-impl Average {
-    /// As `Scale::figures`, and then `shown` evenly spread draws.
-    fn figures(&self, thresholds: &[f64], shown: usize) -> Vec<f64> {
-        let count = self.draws.len();
-        let mut sorted = self.draws.clone();
-        sorted.sort_by(f64::total_cmp);
-        let mean_of = |of: &dyn Fn(f64) -> f64| {
-            sorted.iter().map(|value| of(*value)).sum::<f64>() / count as f64
-        };
-        let sd = mean_of(&|value| (value - self.mean).powi(2)).sqrt();
-        let mut figures = vec![
-            self.mean,
-            sd,
-            quantile(&sorted, 0.025),
-            quantile(&sorted, 0.975),
-        ];
-        figures.extend(thresholds.iter().map(|threshold| {
-            if sd.is_nan() {
-                sd
-            } else {
-                mean_of(&|value| f64::from(value > *threshold))
-            }
-        }));
-        figures.extend((0..shown).map(|at| self.draws[(2 * at + 1) * count / (2 * shown)]));
-        figures
-    }
-}
-
-/// For the regions of the file at a `path`.
-pub(super) fn predict(request: &Request<'_>, path: &Path) -> Result<Predictions> {
-    let Request {
-        settings,
-        fitted,
-        reader,
-        task,
-        ..
-    } = *request;
-    let time = if settings.at.is_none() {
-        request.time_of_made_points("--over")?
-    } else {
-        None
+        let half = (to[1] - middle).to_radians();
+        let sinc = if half == 0.0 { 1.0 } else { half.sin() / half };
+        let height = middle.to_radians().sin() * sinc - base.to_radians().sin();
+        EARTH_RADIUS_KM.powi(2) * width.to_radians() * height
     };
-    let count = settings
-        .region_draws
-        .unwrap_or(DRAWS)
-        .max(request.shown_draws());
+    let signed = |(place, ring): (usize, &Vec<[f64; 2]>)| {
+        let edges = ring.iter().zip(ring.iter().cycle().skip(1));
+        let enclosed: f64 = edges.map(|(from, to)| under(from, to, ring[0][1])).sum();
+        let is_hole = place > 0;
+        enclosed.copysign(if is_hole { -1.0 } else { 1.0 })
+    };
+    let rings = (region.polygons.iter()).flat_map(|rings| rings.iter().enumerate());
+    rings.map(signed).sum()
+}
+
+/// The rows of `--at` that lie in each region.
+fn cover_by_table(request: &Request<'_>, regions: &[Region], need: &Need<'_>) -> Result<Cover> {
+    let settings = request.reader.settings;
+    let Cover { table, rows, sets } = Cover::of_points(request, need)?;
+    let xs = table.numbers(&settings.coords[0], &rows)?;
+    let ys = table.numbers(&settings.coords[1], &rows)?;
+    let inside = |region: &Region| {
+        let contains = region.membership(settings.parsed_geometry());
+        let all = sets.iter().flat_map(|set| &set.members).copied();
+        PointSet {
+            members: Vec::from_iter(all.filter(|&(point, _)| contains([xs[point], ys[point]]))),
+            ..PointSet::default()
+        }
+    };
+    Ok(Cover {
+        sets: regions.par_iter().map(inside).collect(),
+        table,
+        rows,
+    })
+}
+
+/// Even points in each region of the file at a `path`, at each time.
+fn cover_evenly(
+    request: &Request<'_>,
+    regions: &[Region],
+    path: &Path,
+    need: &Need<'_>,
+) -> Result<Cover> {
+    request.check_made_points("--over")?;
+    let settings = request.reader.settings;
+    let geometry = settings.parsed_geometry();
+    let each = request.settings.region_points.unwrap_or(POINTS);
+    let times = request.time_count();
+    if each * times * regions.len() > MOST_POINTS {
+        refuse!(
+            "{} regions of {} points are more than {MOST_POINTS}; lower --region-points",
+            regions.len(),
+            each * times
+        );
+    }
+    need.require(each * times * regions.len())?;
+    let covers = Vec::from_iter(regions.iter().map(|region| region.cover(geometry, each)));
+    let columns =
+        [0, 1].map(|axis| Vec::from_iter(covers.iter().flatten().map(|(point, _)| point[axis])));
+    let table = Table::from_numbers(
+        &format!("the points that cover {}", path.display()),
+        &settings.coords,
+        &columns,
+    );
+    let at_one_time = table.rows();
+    let mut points = 0..;
+    let mut sets = Vec::new();
+    for (region, cover) in regions.iter().zip(&covers) {
+        let whole = if request.settings.total {
+            area(region, geometry)
+        } else {
+            1.0
+        };
+        let mut set = PointSet::default();
+        for ((_, share), point) in cover.iter().zip(&mut points) {
+            let at_time = |time: usize| (point + time * at_one_time, whole * share);
+            set.members.extend((0..times).map(at_time));
+        }
+        sets.push(set);
+    }
+    Ok(Cover {
+        table: (request.times.iter()).fold(table, |table, times| times.spread(&table)),
+        rows: (0..at_one_time * times).collect(),
+        sets,
+    })
+}
+
+/// A set for each region of the file at a `path`.
+pub(super) fn cover(request: &Request<'_>, path: &Path, need: &mut Need<'_>) -> Result<Cover> {
     let (names, regions) = read_regions(request, path)?;
-    let mut need = Need::new(fitted, settings.posterior_draws, task);
-    need.joint_draws = count;
-    need.regions = regions.len();
-    need.held_columns = reader.input_columns().len();
-    let cover = match &settings.at {
-        Some(data) => Cover::of_table(request, &regions, data, &need)?,
-        None => Cover::even(request, &regions, path, time, &need)?,
+    need.has_regions = true;
+    need.groups = regions.len();
+    let mut cover = if request.settings.has_whole_regions() {
+        cover_evenly(request, &regions, path, need)?
+    } else {
+        cover_by_table(request, &regions, need)?
     };
     match cover
-        .members
+        .sets
         .iter()
-        .filter(|members| members.is_empty())
+        .filter(|set| set.members.is_empty())
         .count()
     {
         0 => {}
@@ -297,15 +184,11 @@ pub(super) fn predict(request: &Request<'_>, path: &Path) -> Result<Predictions>
                 "{empty} of {} regions have no area or no points, and get NA",
                 names.len()
             );
-            task.note(Topic::Prediction, note);
+            request.task.note(Topic::Prediction, note);
         }
     }
-    need.add(&reader.inputs(&cover.table, cover.rows.clone())?);
-    need.require(cover.rows.len())?;
-    let mut predictions = Predictions::new(request.figure_names(Vec::new()));
-    for average in cover.posterior(request, &*request.predictor(count)?, count)? {
-        predictions.push(average.figures(&settings.exceed, request.shown_draws()));
+    for (set, name) in cover.sets.iter_mut().zip(names) {
+        set.region = Some(name);
     }
-    predictions.regions = Some(names);
-    Ok(predictions)
+    Ok(cover)
 }

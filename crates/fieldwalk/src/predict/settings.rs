@@ -1,17 +1,16 @@
 //! What to predict.
 
+use std::collections::HashSet;
 use std::path::{Path, PathBuf};
 
-use fieldwalk_data::{Crs, Inverse};
-use fieldwalk_models::{FamilySpec, Inputs, PredictionRequest, Predictive, Predictor, Quantity};
+use fieldwalk_data::Crs;
+use fieldwalk_models::Quantity;
 
-use super::expected::Expected;
-use super::scale::Scale;
-use crate::dataset::Reader;
-use crate::messages::{Result, Topic, refuse};
-use crate::run::Fitted;
+use crate::messages::{Result, refuse};
 use crate::spec::{Data, MOST_SWEEPS, ReadingSettings, check_count};
-use crate::task::Task;
+
+/// The probabilities at the ends of the default interval.
+pub const CENTRAL_95: [f64; 2] = [0.025, 0.975];
 
 /// Where to predict, and which figures to give. Start from [`Self::at`], [`Self::grid`] or
 /// [`Self::over`].
@@ -31,14 +30,28 @@ pub struct PredictSettings {
     pub region_name: Option<String>,
     /// The points that stand for each region. By default 400.
     pub region_points: Option<usize>,
-    /// The joint draws behind a region's sd and quantiles. By default 400.
+    /// The joint draws behind the sd and quantiles of a region, a group or a total. By default 400.
     pub region_draws: Option<usize>,
-    /// The time of a grid or of regions, for a space-time model.
+    /// The time of every point, for a space-time model: a number, a date, or `FROM..TO:STEP`.
     pub at_time: Option<String>,
+    /// More such times. All the points are predicted at the first time, then at the next.
+    pub at_times: Vec<String>,
+    /// Whether to add up the points, each times its area, within each region and group.
+    pub total: bool,
+    /// A column or a number: each point's area in a total, or its weight in a mean. By default 1.
+    pub cell_area: Option<String>,
+    /// Columns whose values make groups, for the mean or the total of each.
+    pub by: Vec<String>,
+    /// The probability of the central interval. By default 0.95.
+    pub level: Option<f64>,
+    /// Adds the quantiles at these probabilities.
+    pub quantiles: Vec<f64>,
+    /// Copies these columns of `at` to the output.
+    pub keep_columns: Vec<String>,
     /// By default the mean. Under the Gaussian family, a new observation, or over regions the
-    /// field.
+    /// field, unless there is a `total` or `by`.
     pub target: Option<Quantity>,
-    /// Whether to undo the formula's log or square root.
+    /// Whether to undo the response's outer monotone steps, such as a log or a logit.
     pub back_transform: bool,
     /// Adds the probability of exceeding each of these, on the output's scale.
     pub exceed: Vec<f64>,
@@ -90,6 +103,61 @@ impl PredictSettings {
             .chain(self.over.as_deref())
     }
 
+    /// Whether a row of the output stands for many points.
+    pub(super) fn is_aggregated(&self) -> bool {
+        self.over.is_some() || self.total || !self.by.is_empty()
+    }
+
+    /// Whether regions are covered evenly, and not by the points of a table.
+    pub(super) fn has_whole_regions(&self) -> bool {
+        self.over.is_some() && self.at.is_none()
+    }
+
+    pub(super) fn fixed_area(&self) -> Option<f64> {
+        self.cell_area.as_ref()?.parse().ok()
+    }
+
+    pub(super) fn area_column(&self) -> Option<&String> {
+        self.cell_area
+            .as_ref()
+            .filter(|_| self.fixed_area().is_none())
+    }
+
+    /// Those to read beside the model's.
+    pub(super) fn further_columns(&self) -> Vec<String> {
+        let names = self.by.iter().chain(&self.keep_columns);
+        names.chain(self.area_column()).cloned().collect()
+    }
+
+    /// Those of the interval's ends and of the other quantiles, rising.
+    pub(super) fn probabilities(&self) -> Vec<f64> {
+        let ends = |level: f64| [0.5 - 0.5 * level, 0.5 + 0.5 * level];
+        let ends = self.level.map_or(CENTRAL_95, ends);
+        // Otherwise (1 - 0.9) / 2 would not be 0.05.
+        let rounded = |probability: &f64| (probability * 1e12).round() / 1e12;
+        let mut all = Vec::from_iter(ends.iter().chain(&self.quantiles).map(rounded));
+        all.sort_by(f64::total_cmp);
+        all.dedup();
+        all
+    }
+
+    fn check_figures(&self) -> Result<()> {
+        let is_outside = |probability: &f64| !(1e-9..=1.0 - 1e-9).contains(probability);
+        if let Some(level) = self.level.filter(is_outside) {
+            refuse!("--level {level} is not between 0 and 1; for a 90% interval, give 0.9");
+        }
+        if let Some(probability) = self.quantiles.iter().copied().find(is_outside) {
+            refuse!("--quantiles {probability} is not between 0 and 1; for the median, give 0.5");
+        }
+        if let Some(area) = self
+            .fixed_area()
+            .filter(|area| *area <= 0.0 || !area.is_finite())
+        {
+            refuse!("--cell-area {area} is not an area; give a column, or a number above 0");
+        }
+        Ok(())
+    }
+
     /// A copy, unless any setting is out of range or would be ignored.
     pub(super) fn checked(&self) -> Result<Self> {
         check_count("draws", self.draws, 1..=1_000_000)?;
@@ -100,6 +168,11 @@ impl PredictSettings {
         )?;
         check_count("region-points", self.region_points, 1..=1_000_000)?;
         check_count("region-draws", self.region_draws, 2..=1_000_000)?;
+        self.check_figures()?;
+        let total = ("total", self.total);
+        let by = ("by", !self.by.is_empty());
+        let local = ("local", self.local);
+        let kept = ("keep-columns", !self.keep_columns.is_empty());
         let at = ("at", self.at.is_some());
         let over = ("over", self.over.is_some());
         let grid = ("grid", self.grid.is_some());
@@ -107,199 +180,52 @@ impl PredictSettings {
         let conflicts = [
             (at, grid),
             (at, bounds),
-            (at, ("at-time", self.at_time.is_some())),
             (at, ("region-points", self.region_points.is_some())),
             (over, grid),
             (over, bounds),
-            (over, ("local", self.local)),
+            (over, local),
+            (total, local),
+            (by, local),
+            (kept, grid),
+            (kept, over),
+            (kept, total),
+            (kept, by),
         ];
         if let Some(((one, _), (other, _))) = conflicts.iter().find(|(one, other)| one.1 && other.1)
         {
             refuse!("--{one} cannot be used with --{other}; leave one out");
         }
-        let is_for_regions =
-            self.region_name.is_some() || self.region_points.or(self.region_draws).is_some();
-        if is_for_regions && self.over.is_none() {
-            refuse!("--region-name, --region-points and --region-draws need --over");
+        if (self.region_name.is_some() || self.region_points.is_some()) && self.over.is_none() {
+            refuse!("--region-name and --region-points need --over");
         }
-        if self.seed.is_some() && self.draws.is_none() && self.over.is_none() {
-            refuse!("--seed is for simulations; give --draws or --over too");
+        if self.region_draws.is_some() && !self.is_aggregated() {
+            refuse!("--region-draws needs --over, --total or --by");
         }
-        Ok(self.clone())
-    }
-}
-
-/// The settings, resolved against a run.
-pub(super) struct Request<'a> {
-    pub settings: &'a PredictSettings,
-    pub fitted: &'a Fitted<'a>,
-    pub reader: &'a Reader<'a>,
-    pub task: &'a Task,
-    pub target: Quantity,
-    /// What is left to do to [`Self::predict`]'s results.
-    pub scale: Scale,
-    /// The transform that those have had undone, for a mean that averages over the noise.
-    undone: Option<Inverse>,
-    pub seed: u64,
-}
-
-impl<'a> Request<'a> {
-    pub fn new(
-        settings: &'a PredictSettings,
-        fitted: &'a Fitted<'a>,
-        reader: &'a Reader<'a>,
-        task: &'a Task,
-    ) -> Result<Self> {
-        let inverse = if settings.back_transform {
-            reader.formula.inverse()
-        } else {
-            Some(Inverse::Identity)
-        };
-        let Some(inverse) = inverse else {
+        if self.cell_area.is_some() && !self.is_aggregated() {
+            refuse!("--cell-area weights a total or a mean; give --total or --by too");
+        }
+        if self.cell_area.is_some() && self.has_whole_regions() {
             refuse!(
-                "--back-transform undoes a log or square root of one column, and the response is \
-                 {}; leave it out",
-                reader.formula.response_name().unwrap_or_default()
+                "the regions of --over have their own areas; leave out --cell-area, or add --at"
             );
-        };
-        if settings.exceed.iter().any(|value| !value.is_finite()) {
-            refuse!("--exceed needs a finite number");
         }
-        let family = reader.family();
-        let target = settings.target.unwrap_or(match family {
-            FamilySpec::Gaussian if settings.over.is_some() => Quantity::Field,
-            FamilySpec::Gaussian => Quantity::Observation,
-            _ => Quantity::Mean,
-        });
-        let is_transformed = inverse != Inverse::Identity;
-        if is_transformed && family != FamilySpec::Gaussian {
-            if !family.is_additive() && target == Quantity::Field {
-                refuse!(
-                    "the field is on the link's scale, which --back-transform does not undo; \
-                     leave one out"
-                );
-            }
-            let note = match target {
-                Quantity::Observation => {
-                    "the mean and sd of a back-transformed observation leave \
-                     out its far tail, so rely on its quantiles"
-                }
-                _ => {
-                    "this is the back-transform of the modelled centre, which lies below the \
-                     mean of the data"
-                }
-            };
-            task.note(Topic::Prediction, note);
+        if self.seed.is_some() && self.draws.is_none() && !self.is_aggregated() {
+            refuse!("--seed is for simulations; give --draws, --over, --total or --by too");
         }
-        let undone = (is_transformed && family == FamilySpec::Gaussian && target == Quantity::Mean)
-            .then_some(inverse);
         Ok(Self {
-            settings,
-            fitted,
-            reader,
-            task,
-            target,
-            scale: Scale(undone.map_or(inverse, |_| Inverse::Identity)),
-            undone,
-            seed: settings.seed.unwrap_or(fitted.spec.chains.seed()),
+            by: distinct(&self.by),
+            keep_columns: distinct(&self.keep_columns),
+            ..self.clone()
         })
     }
+}
 
-    pub fn predict(&self, predictor: &dyn Predictor, inputs: &Inputs) -> Result<Vec<Predictive>> {
-        Ok(match self.undone {
-            Some(inverse) => Expected::at(predictor, inputs, inverse)?
-                .into_iter()
-                .map(Predictive::of)
-                .collect(),
-            None => predictor.predict_quantity(inputs, self.target)?,
-        })
-    }
-
-    /// Passes `count` joint draws to `take`, until it returns false.
-    pub fn simulate(
-        &self,
-        predictor: &dyn Predictor,
-        inputs: &Inputs,
-        count: usize,
-        take: &mut dyn FnMut(&[f64]) -> bool,
-    ) -> Result<()> {
-        let Some(inverse) = self.undone else {
-            return Ok(predictor.simulate_quantity(inputs, self.target, count, self.seed, take)?);
-        };
-        let mut noises = Vec::new();
-        for rows in Vec::from_iter(0..inputs.len()).chunks(predictor.batch_size()) {
-            noises.extend(
-                Expected::at(predictor, &inputs.subset(rows), inverse)?
-                    .iter()
-                    .map(Expected::noise),
-            );
-        }
-        Ok(predictor.simulate_quantity(
-            inputs,
-            Quantity::Field,
-            count,
-            self.seed,
-            &mut |fields| {
-                let expected =
-                    |(field, noise): (&f64, &f64)| Expected::given(inverse, *field, *noise);
-                take(&Vec::from_iter(fields.iter().zip(&noises).map(expected)))
-            },
-        )?)
-    }
-
-    /// The conditional simulations in the output.
-    pub fn shown_draws(&self) -> usize {
-        self.settings.draws.unwrap_or(0)
-    }
-
-    pub fn predictor(&self, joint_draws: usize) -> Result<Box<dyn Predictor + 'a>> {
-        self.fitted.predictor(
-            PredictionRequest::new(self.settings.posterior_draws, joint_draws),
-            self.task,
-        )
-    }
-
-    /// Those of each point's figures, given the model's `local` ones.
-    pub fn figure_names(&self, local: Vec<String>) -> Vec<String> {
-        let mut names = Vec::from(["mean", "sd", "q2.5", "q97.5"].map(String::from));
-        names.extend(
-            self.settings
-                .exceed
-                .iter()
-                .map(|value| format!("p_exceed_{value}")),
-        );
-        names.extend(local.into_iter().filter(|_| self.settings.local));
-        names.extend((1..=self.shown_draws()).map(|draw| format!("draw_{draw}")));
-        names
-    }
-
-    /// The time column and its value, for points that have only coordinates.
-    pub fn time_of_made_points(&self, what: &str) -> Result<Option<(String, String)>> {
-        let reader = self.reader;
-        if let Some(name) = reader.input_columns().get(reader.place_columns().len()) {
-            refuse!(
-                "the formula needs `{name}`, which {what} does not have; give the points with \
-                 their covariates in --at FILE"
-            );
-        }
-        if reader.settings.time.is_some() != self.settings.at_time.is_some() {
-            refuse!("{what} needs --at-time exactly if the model was fitted with --time");
-        }
-        Ok(reader
-            .settings
-            .time
-            .clone()
-            .zip(self.settings.at_time.clone()))
-    }
-
-    /// Of `total` new points, `count` lie where the model lacks part of its field.
-    pub fn warn_of_unsupported(&self, count: usize, total: usize) {
-        if count > 0 {
-            let warning = format!(
-                "{count} of {total} points lie beyond the basis or the lattice, so their \
-                 intervals are too narrow; to reach that far from the data, use --model nngp"
-            );
-            self.task.warn(Topic::Prediction, warning);
-        }
-    }
+/// Each name once, without outer spaces.
+fn distinct(names: &[String]) -> Vec<String> {
+    let mut seen = HashSet::new();
+    let trimmed = names.iter().map(|name| name.trim());
+    trimmed
+        .filter(|name| seen.insert(*name))
+        .map(String::from)
+        .collect()
 }

@@ -6,14 +6,16 @@ use fieldwalk_data::TableWriter;
 
 use crate::messages::Result;
 
-/// A row for each point or region, in the order given, and a column for each figure.
+/// A row for each point, region or group, and a column for each figure.
 ///
 /// The columns of points start with their coordinates, and any time, in days since 1970 if it is a
 /// date. Then come `mean`, `sd`, `q2.5`, `q97.5`, and whatever was added. A point that lacks a
-/// coordinate or a covariate has NaN for its figures.
+/// coordinate or a covariate has NaN for its figures. Groups and kept columns are text, in
+/// [`Self::labels`].
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Predictions {
     pub(super) regions: Option<Vec<String>>,
+    pub(super) labels: Vec<(String, Vec<Option<String>>)>,
     names: Vec<String>,
     columns: Vec<Vec<f64>>,
 }
@@ -22,6 +24,7 @@ impl Predictions {
     pub(super) fn new(names: Vec<String>) -> Self {
         Self {
             regions: None,
+            labels: Vec::new(),
             columns: vec![Vec::new(); names.len()],
             names,
         }
@@ -59,6 +62,17 @@ impl Predictions {
         self.regions.as_deref()
     }
 
+    /// The columns of [`Self::labels`]: those of `by` or of `keep_columns`.
+    pub fn label_names(&self) -> impl Iterator<Item = &str> {
+        self.labels.iter().map(|(name, _)| name.as_str())
+    }
+
+    /// Each row's cell in such a column, as text, with `None` where it is missing.
+    pub fn labels(&self, name: &str) -> Option<&[Option<String>]> {
+        let (_, cells) = self.labels.iter().find(|(own, _)| own == name)?;
+        Some(cells)
+    }
+
     /// As CSV.
     pub(super) fn write_rows(&self, out: &mut dyn Write) -> Result<()> {
         let label = self.regions.as_ref().map(|_| "region");
@@ -66,12 +80,16 @@ impl Predictions {
             out,
             label
                 .into_iter()
+                .chain(self.label_names())
                 .chain(self.names.iter().map(String::as_str)),
         )?;
         for row in 0..self.rows() {
             self.regions
                 .iter()
                 .try_for_each(|names| out.text(&names[row]))?;
+            for (_, cells) in &self.labels {
+                out.text(cells[row].as_deref().unwrap_or("NA"))?;
+            }
             self.columns
                 .iter()
                 .try_for_each(|column| out.number(column[row]))?;

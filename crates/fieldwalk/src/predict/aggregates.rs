@@ -1,0 +1,190 @@
+//! The posterior of totals and means over sets of points, from joint draws.
+
+use fieldwalk_models::{FamilySpec, Inputs, Predictor, Quantity};
+use rayon::prelude::*;
+
+use super::cover::{Cover, PointSet};
+use super::memory::Need;
+use super::reach::Reach;
+use super::regions;
+use super::request::Request;
+use super::table::Predictions;
+use crate::messages::{Result, Stage, Topic};
+
+const DRAWS: usize = 400;
+
+/// Linear between the order statistics, as R and NumPy have it.
+fn quantile(sorted: &[f64], probability: f64) -> f64 {
+    let place = probability * (sorted.len() - 1) as f64;
+    sorted[place as usize]
+        + place.fract() * (sorted[place.ceil() as usize] - sorted[place as usize])
+}
+
+/// One set's total or mean.
+struct Aggregate {
+    /// Exact, and not that of the draws.
+    mean: f64,
+    draws: Vec<f64>,
+}
+
+impl Aggregate {
+    /// As `Scale::figures`, and then the evenly spread draws that are to be shown.
+    fn figures(&self, request: &Request<'_>) -> Vec<f64> {
+        let count = self.draws.len();
+        let shown = request.shown_draws();
+        let mut sorted = self.draws.clone();
+        sorted.sort_by(f64::total_cmp);
+        let mean_of = |of: &dyn Fn(f64) -> f64| {
+            sorted.iter().map(|value| of(*value)).sum::<f64>() / count as f64
+        };
+        let sd = mean_of(&|value| (value - self.mean).powi(2)).sqrt();
+        let is_undefined = sorted.iter().any(|value| value.is_nan());
+        let defined = |figure: f64| if is_undefined { f64::NAN } else { figure };
+        let quantiles = (request.probabilities.iter()).map(|own| quantile(&sorted, *own));
+        let chances = (request.settings.exceed.iter())
+            .map(|threshold| mean_of(&|value| f64::from(value > *threshold)));
+        let mut figures = vec![self.mean, sd];
+        figures.extend(quantiles.chain(chances).map(defined));
+        figures.extend((0..shown).map(|at| self.draws[(2 * at + 1) * count / (2 * shown)]));
+        figures
+    }
+}
+
+/// Each set's exact mean, and `count` draws.
+fn posterior(
+    request: &Request<'_>,
+    cover: &Cover,
+    predictor: &dyn Predictor,
+    count: usize,
+) -> Result<Vec<Aggregate>> {
+    let Request {
+        reader,
+        task,
+        ref scale,
+        ..
+    } = *request;
+    let inputs = |rows: &[usize]| -> Result<Inputs> {
+        let points = reader.inputs(&cover.table, rows.to_vec())?;
+        Ok(points.to_inputs(reader.settings))
+    };
+    let meter = task.meter(Stage::Averaging);
+    let mut means = Vec::new();
+    for batch in cover.rows.chunks(predictor.batch_size()) {
+        task.check_cancelled()?;
+        let predictions = request.predict(predictor, &inputs(batch)?)?;
+        means.par_extend(predictions.par_iter().map(|one| scale.moments(one).0));
+    }
+    request.warn_of_missing_means(means.iter().filter(|mean| mean.is_nan()).count());
+    let with_mean = |set: &PointSet| Aggregate {
+        mean: set.sum(&means),
+        draws: Vec::with_capacity(count),
+    };
+    let mut aggregates = Vec::from_iter(cover.sets.iter().map(with_mean));
+    let all = inputs(&cover.rows)?;
+    request.warn_of_unsupported(predictor.count_unsupported(&all), cover.rows.len());
+    let mut done = 0;
+    let finished = request.simulate(predictor, &all, count, &mut |modelled| {
+        let values = Vec::from_iter(modelled.iter().map(|value| scale.value(*value)));
+        for (aggregate, set) in aggregates.iter_mut().zip(&cover.sets) {
+            aggregate.draws.push(set.sum(&values));
+        }
+        done += 1;
+        meter.count(done, count, "joint draws");
+        !task.is_cancelled()
+    });
+    task.check_cancelled()?;
+    finished.map(|()| aggregates)
+}
+
+/// Says where the figures may not be the ones that were meant.
+fn advise(request: &Request<'_>) {
+    let Request {
+        settings,
+        reader,
+        task,
+        ..
+    } = *request;
+    let is_gaussian = reader.family() == FamilySpec::Gaussian;
+    if is_gaussian && request.target == Quantity::Field && !request.scale.is_linear() {
+        task.warn(
+            Topic::Prediction,
+            "this back-transforms the field alone, without its noise, which can fall far short of \
+             the mean of observations; for that, give --target mean",
+        );
+    }
+    let transform = reader.formula.back_transform();
+    let is_transformed = transform.is_some_and(|own| own != Default::default());
+    if settings.total && is_transformed && !settings.back_transform {
+        task.warn(
+            Topic::Prediction,
+            format_args!(
+                "the totals are of {}; for the data's own scale, add --back-transform",
+                reader.formula.response_name().unwrap_or_default()
+            ),
+        );
+    }
+    if settings.total && settings.cell_area.is_none() && !settings.has_whole_regions() {
+        task.note(
+            Topic::Prediction,
+            "without --cell-area, each point counts once in a total",
+        );
+    }
+    if let Some(times) = &request.times
+        && times.cells.len() > 1
+        && !settings.by.contains(&times.column)
+    {
+        task.note(
+            Topic::Prediction,
+            format_args!(
+                "the {} times are pooled; to keep them apart, give --by {}",
+                times.cells.len(),
+                times.column
+            ),
+        );
+    }
+}
+
+/// A row for each region, group, or group within a region.
+pub(super) fn predict(request: &Request<'_>) -> Result<Predictions> {
+    let Request {
+        settings,
+        fitted,
+        reader,
+        task,
+        ..
+    } = *request;
+    let count = (settings.region_draws.unwrap_or(DRAWS)).max(request.shown_draws());
+    let mut need = Need::new(fitted, settings.posterior_draws, task);
+    need.joint_draws = count;
+    need.held_columns = reader.input_columns().len() + settings.further_columns().len();
+    need.groups = 1;
+    let mut cover = match &settings.over {
+        Some(path) => regions::cover(request, path, &mut need)?,
+        None => Cover::of_points(request, &need)?,
+    };
+    cover.group_by(&settings.by)?;
+    if !settings.total {
+        cover.sets.iter_mut().for_each(PointSet::normalise);
+    }
+    need.groups = cover.sets.len();
+    let points = reader.inputs(&cover.table, cover.rows.clone())?;
+    need.add(&points);
+    need.require(points.len())?;
+    reader.note_stand_ins(&cover.table, request.target == Quantity::Observation, task);
+    let mut reach = Reach::new(reader.settings, fitted.dataset);
+    reach.add(&points);
+    reach.warn(task);
+    drop(points);
+    advise(request);
+
+    let mut predictions = Predictions::new(request.figure_names(Vec::new()));
+    for aggregate in posterior(request, &cover, &*request.predictor(count)?, count)? {
+        predictions.push(aggregate.figures(request));
+    }
+    predictions.regions = cover.sets.iter().map(|set| set.region.clone()).collect();
+    for (at, name) in settings.by.iter().enumerate() {
+        let cells = cover.sets.iter().map(|set| set.group[at].clone());
+        predictions.labels.push((name.clone(), cells.collect()));
+    }
+    Ok(predictions)
+}

@@ -1,0 +1,259 @@
+//! The settings of a prediction, resolved against a run.
+
+use std::sync::Arc;
+
+use fieldwalk_data::BackTransform;
+use fieldwalk_models::{FamilySpec, Inputs, PredictionRequest, Predictive, Predictor, Quantity};
+use rayon::prelude::*;
+
+use super::expected::Expected;
+use super::scale::Scale;
+use super::settings::PredictSettings;
+use super::times::Times;
+use crate::dataset::Reader;
+use crate::messages::{Result, Topic, refuse};
+use crate::run::Fitted;
+use crate::task::Task;
+
+/// What undoes the transform of a run's response.
+fn back_transform(fitted: &Fitted<'_>, reader: &Reader<'_>, task: &Task) -> Result<BackTransform> {
+    let response = reader.formula.response_name().unwrap_or_default();
+    let Some(transform) = reader.formula.back_transform() else {
+        refuse!(
+            "--back-transform undoes monotone steps, such as a log, a power or a logit, and the \
+             response {response} ends in none; leave it out"
+        );
+    };
+    let is_undone = |modelled: &f64| transform.value(*modelled).is_finite();
+    if !fitted.dataset.response.iter().all(is_undone) {
+        refuse!(
+            "--back-transform undoes a reciprocal only of positive values, and {response} has \
+             others; leave it out"
+        );
+    }
+    if let Some(quantity) = transform.quantity() {
+        task.note(
+            Topic::Prediction,
+            format_args!("the back-transformed figures are of {quantity}"),
+        );
+    }
+    Ok(transform)
+}
+
+pub(super) struct Request<'a> {
+    pub settings: &'a PredictSettings,
+    pub fitted: &'a Fitted<'a>,
+    pub reader: &'a Reader<'a>,
+    pub task: &'a Task,
+    pub target: Quantity,
+    /// What is left to do to [`Self::predict`]'s results.
+    pub scale: Scale,
+    /// The transform that those have had undone, for a mean that averages over the noise.
+    undone: Option<Arc<Scale>>,
+    /// Those of the quantiles in the output, rising.
+    pub probabilities: Vec<f64>,
+    pub times: Option<Times>,
+    pub seed: u64,
+}
+
+impl<'a> Request<'a> {
+    pub fn new(
+        settings: &'a PredictSettings,
+        fitted: &'a Fitted<'a>,
+        reader: &'a Reader<'a>,
+        task: &'a Task,
+    ) -> Result<Self> {
+        let scale = if settings.back_transform {
+            Scale::new(back_transform(fitted, reader, task)?)
+        } else {
+            Scale::default()
+        };
+        if settings.exceed.iter().any(|value| !value.is_finite()) {
+            refuse!("--exceed needs a finite number");
+        }
+        let family = reader.family();
+        let target = settings.target.unwrap_or(match family {
+            _ if settings.total || !settings.by.is_empty() => Quantity::Mean,
+            FamilySpec::Gaussian if settings.over.is_some() => Quantity::Field,
+            FamilySpec::Gaussian => Quantity::Observation,
+            _ => Quantity::Mean,
+        });
+        let is_changed = scale.inverse() != Some(fieldwalk_data::Inverse::Identity);
+        if is_changed && !family.is_additive() && target == Quantity::Field {
+            refuse!(
+                "the field is on the link's scale, which --back-transform does not undo; leave \
+                 one out"
+            );
+        }
+        let is_curved = !scale.is_linear();
+        if is_curved && family != FamilySpec::Gaussian {
+            let note = match target {
+                Quantity::Observation => {
+                    "the mean and sd of a back-transformed observation leave \
+                     out its far tail, so rely on its quantiles"
+                }
+                _ => {
+                    "this is the back-transform of the modelled centre, which lies below the \
+                     mean of the data"
+                }
+            };
+            task.note(Topic::Prediction, note);
+        }
+        let averages_noise =
+            is_curved && family == FamilySpec::Gaussian && target == Quantity::Mean;
+        let (scale, undone) = if averages_noise {
+            (Scale::default(), Some(Arc::new(scale)))
+        } else {
+            (scale, None)
+        };
+        let request = Self {
+            settings,
+            fitted,
+            reader,
+            task,
+            target,
+            scale,
+            undone,
+            probabilities: settings.probabilities(),
+            times: Times::new(settings, reader)?,
+            seed: settings.seed.unwrap_or(fitted.spec.chains.seed()),
+        };
+        request.check_column_names()?;
+        Ok(request)
+    }
+
+    /// Refuses a column of the input that the output would have twice.
+    fn check_column_names(&self) -> Result<()> {
+        let settings = self.settings;
+        let mut taken = self.figure_names(Vec::new());
+        taken.extend(settings.over.as_ref().map(|_| "region".to_owned()));
+        let mut copied = settings.by.iter().chain(&settings.keep_columns);
+        match copied.find(|name| taken.contains(name)) {
+            Some(name) => refuse!(
+                "the output has its own column `{name}`; rename that of the input, or leave it out"
+            ),
+            None => Ok(()),
+        }
+    }
+
+    /// Those of `--keep-columns` that the output would not have anyway.
+    pub fn kept_columns(&self) -> Vec<String> {
+        let places = self.reader.place_columns();
+        let mut kept = self.settings.keep_columns.clone();
+        kept.retain(|name| !places.contains(name));
+        kept
+    }
+
+    /// How many times each new point is predicted at.
+    pub fn time_count(&self) -> usize {
+        self.times.as_ref().map_or(1, |times| times.cells.len())
+    }
+
+    pub fn predict(&self, predictor: &dyn Predictor, inputs: &Inputs) -> Result<Vec<Predictive>> {
+        Ok(match &self.undone {
+            Some(scale) => Expected::at(predictor, inputs, scale)?
+                .into_iter()
+                .map(Predictive::of)
+                .collect(),
+            None => predictor.predict_quantity(inputs, self.target)?,
+        })
+    }
+
+    /// Passes `count` joint draws to `take`, until it returns false.
+    pub fn simulate(
+        &self,
+        predictor: &dyn Predictor,
+        inputs: &Inputs,
+        count: usize,
+        take: &mut dyn FnMut(&[f64]) -> bool,
+    ) -> Result<()> {
+        let Some(scale) = &self.undone else {
+            return Ok(predictor.simulate_quantity(inputs, self.target, count, self.seed, take)?);
+        };
+        let mut noises = Vec::new();
+        for rows in Vec::from_iter(0..inputs.len()).chunks(predictor.batch_size()) {
+            noises.extend(
+                Expected::at(predictor, &inputs.subset(rows), scale)?
+                    .iter()
+                    .map(Expected::noise),
+            );
+        }
+        Ok(predictor.simulate_quantity(
+            inputs,
+            Quantity::Field,
+            count,
+            self.seed,
+            &mut |fields| {
+                let expected =
+                    |(field, noise): (&f64, &f64)| Expected::given(scale, *field, *noise);
+                let values: Vec<f64> = fields.par_iter().zip(&noises).map(expected).collect();
+                take(&values)
+            },
+        )?)
+    }
+
+    /// The conditional simulations in the output.
+    pub fn shown_draws(&self) -> usize {
+        self.settings.draws.unwrap_or(0)
+    }
+
+    pub fn predictor(&self, joint_draws: usize) -> Result<Box<dyn Predictor + 'a>> {
+        self.fitted.predictor(
+            PredictionRequest::new(self.settings.posterior_draws, joint_draws),
+            self.task,
+        )
+    }
+
+    /// Those of each point's figures, given the model's `local` ones.
+    pub fn figure_names(&self, local: Vec<String>) -> Vec<String> {
+        let mut names = vec!["mean".to_owned(), "sd".to_owned()];
+        let percent = |probability: f64| (probability * 1e12).round() / 1e10;
+        names.extend((self.probabilities.iter()).map(|own| format!("q{}", percent(*own))));
+        names.extend(
+            self.settings
+                .exceed
+                .iter()
+                .map(|value| format!("p_exceed_{value}")),
+        );
+        names.extend(local.into_iter().filter(|_| self.settings.local));
+        names.extend((1..=self.shown_draws()).map(|draw| format!("draw_{draw}")));
+        names
+    }
+
+    /// Refuses a model that needs more than points with only coordinates, and any times, have.
+    pub fn check_made_points(&self, what: &str) -> Result<()> {
+        let reader = self.reader;
+        if let Some(name) = reader.input_columns().get(reader.place_columns().len()) {
+            refuse!(
+                "the formula needs `{name}`, which {what} does not have; give the points with \
+                 their covariates in --at FILE"
+            );
+        }
+        if reader.settings.time.is_some() && self.times.is_none() {
+            refuse!("{what} needs --at-time, since the model was fitted with --time");
+        }
+        Ok(())
+    }
+
+    /// At `count` points, the back-transformed distribution has no mean.
+    pub fn warn_of_missing_means(&self, count: usize) {
+        if count > 0 && self.settings.back_transform {
+            let warning = format!(
+                "{count} points may be at a pole of the back-transform, as 0 is for 1 / y, so they \
+                 have no mean or sd; for their medians, give --quantiles 0.5"
+            );
+            self.task.warn(Topic::Prediction, warning);
+        }
+    }
+
+    /// Of `total` new points, `count` lie where the model lacks part of its field.
+    pub fn warn_of_unsupported(&self, count: usize, total: usize) {
+        if count > 0 {
+            let warning = format!(
+                "{count} of {total} points lie beyond the basis or the lattice, so their \
+                 intervals are too narrow; to reach that far from the data, use --model nngp"
+            );
+            self.task.warn(Topic::Prediction, warning);
+        }
+    }
+}
