@@ -49,7 +49,7 @@ enum Command {
     Fit(fit::Arguments),
     Resume(resume::Arguments),
     Summary(summary::Arguments),
-    Predict(predict::Arguments),
+    Predict(Box<predict::Arguments>),
     Score(score::Arguments),
     Report(report::Arguments),
     Cv(cv::Arguments),
@@ -81,8 +81,8 @@ impl Command {
                 .as_deref()
                 .or(arguments.figures.as_deref()),
             Self::Resume(arguments) => Some(arguments.run.as_path()),
-            Self::Predict(predict::Arguments { output, .. })
-            | Self::Compare(compare::Arguments { output, .. })
+            Self::Predict(arguments) => arguments.output.output.as_deref(),
+            Self::Compare(compare::Arguments { output, .. })
             | Self::Estimate(estimate::Arguments { output, .. })
             | Self::Simulate(simulate::Arguments { output, .. })
             | Self::Export(export::Arguments { output, .. })
@@ -125,7 +125,7 @@ fn run() -> Result<Status> {
         Command::Fit(arguments) => fit::run(arguments, session, cli.threads),
         Command::Resume(arguments) => resume::run(arguments, session),
         Command::Summary(arguments) => summary::run(arguments, &session),
-        Command::Predict(arguments) => predict::run(arguments, &session),
+        Command::Predict(arguments) => predict::run(*arguments, &session),
         Command::Score(arguments) => score::run(arguments, &session),
         Command::Report(arguments) => report::run(arguments, &session),
         Command::Cv(arguments) => cv::run(arguments, &session),
