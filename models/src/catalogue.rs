@@ -2,7 +2,8 @@
 
 use std::sync::Arc;
 
-use crate::core::{Estimator, ModelKind, ModelUse, Occasion, Setting, SettingValues};
+use crate::areal::ArealKind;
+use crate::core::{Estimator, FieldSpec, ModelKind, ModelUse, Occasion, Setting, SettingValues};
 use crate::engines::marginal::LARGEST_DEFAULT_EXACT;
 use crate::exact::ExactKind;
 use crate::fused::FusedKind;
@@ -33,6 +34,7 @@ impl Default for Catalogue {
             .with(MixtureKind)
             .with(FusedKind { has_lattice: true })
             .with(FusedKind { has_lattice: false })
+            .with(ArealKind)
     }
 }
 
@@ -58,6 +60,13 @@ impl Catalogue {
             .iter()
             .find(|kind| kind.name() == name)
             .map(|kind| &**kind)
+    }
+
+    /// The model that settings ask for so plainly that it decides how the data is read.
+    pub fn implied_before_data(values: &SettingValues, field: &FieldSpec) -> Option<&'static str> {
+        let has_graph = values.has_any(&["regions", "region", "snap"])
+            || values.has_any(&["adjacency"]) && !values.has_any(&["cells"]);
+        (has_graph || field.areal_covariance.is_some()).then_some("areal")
     }
 
     /// The model for a user who named none: the one that their settings hint at, or else the one

@@ -24,6 +24,7 @@
 
 #![cfg_attr(not(test), deny(unused_crate_dependencies))]
 
+mod areal;
 mod catalogue;
 mod checks;
 mod core;
@@ -45,6 +46,7 @@ mod terms;
 #[cfg(test)]
 mod testing;
 
+pub use areal::Borders;
 pub use catalogue::Catalogue;
 pub use checks::{Absorbed, Checks, LeastSquares, LeftOut, Split, VariogramBin};
 pub use facade::{Fit, Method, ModelSpec, SpatialModel};
@@ -58,12 +60,14 @@ pub use specification::Specification;
 pub use spectral::SpectralSettings;
 pub use terms::{PrecisionRoot, SparseRows, Term};
 
+pub use crate::core::areal_covariance::ArealCovariance;
 pub use crate::core::caution::{ApproximationCheck, Caution};
 pub use crate::core::covariance_spec::{CovarianceSpec, SpaceTime};
 pub use crate::core::error::{Error, Result};
 pub use crate::core::observations::{Inputs, Observations};
 pub use crate::core::predictive::{Predictive, PredictiveDistribution, ProbabilityScores, Scores};
 pub use crate::core::prior::Prior;
+pub use crate::core::region_graph::RegionGraph;
 pub use crate::core::{
     Amount, Attachment, Attachments, BinomialLink, Cancelled, Censoring, Character, Choice, Cost,
     Demands, Estimable, Estimate, Estimator, FamilySpec, FieldMaps, FieldModel, FieldSpec,

@@ -65,6 +65,11 @@ impl Specification {
                 self.field.family
             );
         }
+        if let Some(form) = self.field.areal_covariance
+            && character.has_covariance_function
+        {
+            refuse!("--cov {form} is for regions; use --model areal, or another --cov");
+        }
         if inputs.offsets.is_some() && !character.takes_offsets {
             refuse!(
                 "this model takes no offset(); subtract it from the response, or use --model nngp"

@@ -1,5 +1,7 @@
 //! End-to-end tests of the binary.
 
+mod areal;
+mod areal_input;
 mod awkward;
 mod back_transforms;
 mod bad_input;

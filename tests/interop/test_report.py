@@ -77,6 +77,15 @@ def test_each_model(browser, folder, model, where, flags):
         ElementTree.parse(path)
 
 
+@pytest.mark.parametrize("data", [["scotland.geojson"], ["scotland.csv", "--adjacency=scotland_edges.csv"]])
+def test_regions(browser, folder, data):
+    formula = "--formula=observed ~ aff + offset(log(expected))"
+    folder.fieldwalk("fit", *data, formula, "--model=areal", "--family=poisson", "--draws=12", "-o", "run.nc")
+    page = opened(browser, folder, "run.nc")
+    assert {"map-data", "map-mean", "map-exceedance", "map-sd", "map-residuals"} < set(names(page))
+    assert page.locator("#map-mean :is(path:has(title), circle)").count() == 56
+
+
 def test_the_menu_chooses_a_time(browser, folder):
     table = pd.read_csv(folder / "meuse.csv")
     table.assign(day=[f"2024-01-0{1 + row % 3}" for row in table.index]).to_csv(folder / "meuse.csv")

@@ -63,14 +63,14 @@ keep_factors <- function(term, data) {
   term
 }
 
-fit <- function(formula, data, coords, ..., output = tempfile(fileext = ".nc"), quiet = FALSE) {
+fit <- function(formula, data, coords = NULL, ..., output = tempfile(fileext = ".nc"), quiet = FALSE) {
   formula <- stats::as.formula(formula)
   if ("." %in% all.vars(formula)) formula <- stats::formula(stats::terms(formula, data = data))
   formula[[length(formula)]] <- keep_factors(formula[[length(formula)]], data)
   if (inherits(coords, "formula")) coords <- all.vars(coords)
   flags <- list(formula = paste(deparse(formula, width.cutoff = 500L), collapse = " "), coords = coords, ...)
   names(flags) <- gsub("-", "_", names(flags), fixed = TRUE)
-  columns <- c(all.vars(formula), coords, unlist(flags[c("time", "weights", "error_sd")], use.names = FALSE))
+  columns <- c(all.vars(formula), coords, unlist(flags[c("time", "weights", "error_sd", "region")], use.names = FALSE))
   table <- write_table(data, columns)
   on.exit(unlink(table))
   run_command(c("fit", table, as_flags(c(flags, output = path.expand(output)))), quiet)

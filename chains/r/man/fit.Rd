@@ -7,13 +7,13 @@ Writes the data to a temporary file and calls the command, which is found throug
 \code{options(fieldwalk.binary =)}, the environment variable \env{FIELDWALK}, or the \env{PATH}.
 }
 \usage{
-fit(formula, data, coords, ..., output = tempfile(fileext = ".nc"), quiet = FALSE)
+fit(formula, data, coords = NULL, ..., output = tempfile(fileext = ".nc"), quiet = FALSE)
 \method{predict}{fieldwalk_fit}(object, newdata, ..., quiet = FALSE)
 }
 \arguments{
 \item{formula}{The response and its trend. Factors and character columns get treatment coding with sorted levels.}
 \item{data, newdata}{A data frame.}
-\item{coords}{The coordinate columns, as names or as a one-sided formula.}
+\item{coords}{The coordinate columns, as names or as a one-sided formula. An areal model has none.}
 \item{...}{Any flag of the command, with \code{_} for \code{-}: \code{chains = 2}, \code{log_likelihood = TRUE},
 \code{prior = list(range = "uniform(1,5)")}, \code{fix = list(nugget = 0)}, \code{back_transform = TRUE}.}
 \item{output}{Where to keep the run file.}

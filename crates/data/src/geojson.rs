@@ -3,6 +3,7 @@
 
 use std::path::Path;
 
+use serde::de::DeserializeOwned;
 use serde_json::Value;
 
 use crate::data_file::DataFile;
@@ -16,7 +17,8 @@ use crate::table::{Cells, Column, Declared, Table};
 /// JSON in memory, in multiples of what the same bytes of numbers would take.
 const SWELLING: f64 = 4.0;
 
-type Polygon = Vec<Vec<[f64; 2]>>;
+/// An outline, and then its holes.
+pub type Polygon = Vec<Vec<[f64; 2]>>;
 
 /// One feature of a file.
 #[derive(Clone, Debug)]
@@ -42,7 +44,7 @@ fn polygon(rings: &Value) -> Option<Polygon> {
     rings.as_array()?.iter().map(ring).collect()
 }
 
-fn polygons(geometry: &Value) -> std::result::Result<Vec<Polygon>, String> {
+pub(crate) fn polygons(geometry: &Value) -> std::result::Result<Vec<Polygon>, String> {
     let coordinates = &geometry["coordinates"];
     let malformed = || "has rings that are not lists of three or more [x, y]".to_owned();
     match geometry["type"].as_str() {
@@ -78,6 +80,10 @@ fn text(value: &Value) -> Option<String> {
 }
 
 fn parse(input: &DataFile) -> Result<Value> {
+    parse_as(input)
+}
+
+pub(crate) fn parse_as<T: DeserializeOwned>(input: &DataFile) -> Result<T> {
     let bytes = std::fs::read(&input.path).map_err(|cause| input.damaged(cause))?;
     match serde_json::from_slice(bytes.strip_prefix("\u{feff}".as_bytes()).unwrap_or(&bytes)) {
         Ok(whole) => Ok(whole),
@@ -94,7 +100,7 @@ fn features(whole: &Value) -> &[Value] {
         .map_or(std::slice::from_ref(whole), Vec::as_slice)
 }
 
-fn geometry(feature: &Value) -> &Value {
+pub(crate) fn geometry(feature: &Value) -> &Value {
     if feature["type"] == "Feature" {
         &feature["geometry"]
     } else {
@@ -141,7 +147,7 @@ pub fn read_features(path: &Path, property: Option<&str>) -> Result<Vec<Feature>
 
 /// The RFC has only degrees, but QGIS and GDAL name any other system as the earlier specification
 /// did.
-fn crs(whole: &Value) -> Option<Crs> {
+pub(crate) fn crs(whole: &Value) -> Option<Crs> {
     whole["crs"]["properties"]["name"]
         .as_str()
         .map_or(Some(Crs::degrees()), Crs::parse)
@@ -211,11 +217,25 @@ pub(crate) fn read_points(input: &DataFile, request: &Request) -> Result<Table> 
             .as_str()
             .unwrap_or("geometry with no type");
         refuse!(
-            "{}: feature {} is a {kind}; data must be points, so export their centroids",
+            "{}: feature {} is a {kind}; data must be points, so export their centroids, or use \
+             --model areal for polygons",
             input.name,
             at + 1
         );
     }
+    Ok(Table {
+        crs: crs(&whole).filter(|crs| crs.is_geographic() == has_degrees),
+        ..tabulate(input, request, features, Some(has_degrees))?
+    })
+}
+
+/// A row for each feature. Points, for which `has_degrees` is given, have their coordinates too.
+pub(crate) fn tabulate(
+    input: &DataFile,
+    request: &Request,
+    features: &[Value],
+    has_degrees: Option<bool>,
+) -> Result<Table> {
     let mut header = property_names(features);
     let mut columns = Vec::new();
     for name in request.distinct_columns() {
@@ -225,7 +245,7 @@ pub(crate) fn read_points(input: &DataFile, request: &Request) -> Result<Table> 
         };
         let values: Vec<&Value> = match (
             find(&input.name, &header, name, request)?,
-            stand_in(name, request, has_degrees),
+            has_degrees.and_then(|has_degrees| stand_in(name, request, has_degrees)),
         ) {
             (Some(place), _) => features
                 .iter()
@@ -249,11 +269,8 @@ pub(crate) fn read_points(input: &DataFile, request: &Request) -> Result<Table> 
                 .declared(declared),
         );
     }
-    header.extend(unused_point_names(&header, request, has_degrees).map(String::from));
-    let crs = crs(&whole).filter(|crs| crs.is_geographic() == has_degrees);
-    Table {
-        crs,
-        ..Table::empty(&input.name, header, features.len(), request)
+    if let Some(has_degrees) = has_degrees {
+        header.extend(unused_point_names(&header, request, has_degrees).map(String::from));
     }
-    .with_typed(columns, request)
+    Table::empty(&input.name, header, features.len(), request).with_typed(columns, request)
 }

@@ -5,6 +5,7 @@ use std::path::Path;
 use crate::data_file::{DataFile, Format};
 use crate::error::{Result, guarded, refuse};
 use crate::implied_axes::ImpliedAxes;
+use crate::polygons::{self, Outlined};
 use crate::request::Request;
 use crate::table::Table;
 use crate::text::{self, TableReader};
@@ -74,6 +75,14 @@ impl Input {
                 )
             }
             table => Ok(table),
+        }
+    }
+
+    /// Its properties and its outlines, if it is GeoJSON polygons.
+    pub fn outlined(&self, request: &Request) -> Result<Option<Outlined>> {
+        match self.file.format {
+            Format::GeoJson => polygons::read(&self.file, request),
+            _ => Ok(None),
         }
     }
 

@@ -26,6 +26,9 @@ pub struct Character {
     /// Whether its chains draw the field on a lattice. Pointwise densities are then given that
     /// field, and predictions are looked up.
     pub samples_lattice: bool,
+    /// Whether its rows lie in the regions of an [`crate::Attachment::Graph`], and not at
+    /// coordinates. It uses [`FieldSpec::areal_covariance`].
+    pub is_areal: bool,
 }
 
 impl Character {
@@ -47,6 +50,7 @@ impl Default for Character {
             takes_offsets: false,
             is_low_rank: false,
             samples_lattice: false,
+            is_areal: false,
         }
     }
 }

@@ -1,5 +1,6 @@
 //! What a user says of any model's field.
 
+use super::areal_covariance::ArealCovariance;
 use super::covariance_spec::{CovarianceSpec, SpaceTime};
 use super::family_spec::FamilySpec;
 use super::prior::Prior;
@@ -13,6 +14,8 @@ pub struct FieldSpec {
     pub family: FamilySpec,
     /// The field's covariance.
     pub covariance: CovarianceSpec,
+    /// What takes its place in an areal model, where the default is BYM2.
+    pub areal_covariance: Option<ArealCovariance>,
     /// How time enters, if the sites have times.
     pub space_time: SpaceTime,
     /// Priors by name: `range`, `decay`, `beta[dist]`, `variance[2]`. Later entries win. The rest

@@ -9,6 +9,7 @@ use super::builder::ModelBuilder;
 use super::covariance_spec::CovarianceSpec;
 use super::error::Result;
 use super::estimate::Estimator;
+use super::region_graph::RegionGraph;
 use super::sampler::SamplerKind;
 use super::setting::Setting;
 use super::setting_values::SettingValues;
@@ -56,6 +57,13 @@ pub enum Attachment {
     Region(Region),
     /// Pairs of another file's rows, counted from zero.
     Pairs(Vec<[usize; 2]>),
+    /// An areal model's regions.
+    Graph(Arc<RegionGraph>),
+}
+
+impl Attachment {
+    /// The name that a graph goes under, whichever files it came from.
+    pub const GRAPH: &str = "regions";
 }
 
 /// By the name of each one's setting.

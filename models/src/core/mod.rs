@@ -1,5 +1,6 @@
 //! What every model is made of, and what it offers. Nothing here knows any model.
 
+pub(crate) mod areal_covariance;
 mod builder;
 mod capabilities;
 pub(crate) mod caution;
@@ -10,6 +11,7 @@ mod estimate;
 pub(crate) mod factor;
 mod family_spec;
 mod field_spec;
+pub(crate) mod graph_embedding;
 mod inspection;
 mod kind;
 mod model;
@@ -18,11 +20,13 @@ mod pilot;
 pub(crate) mod predictive;
 mod predictor;
 pub(crate) mod prior;
+pub(crate) mod region_graph;
 mod sampler;
 mod setting;
 mod setting_values;
 pub(crate) mod streams;
 
+pub use areal_covariance::ArealCovariance;
 pub(crate) use builder::FEWER_POINTS;
 pub use builder::{Character, ModelBuilder, Simulator};
 pub use capabilities::{
@@ -37,6 +41,7 @@ pub use kind::{Attachment, Attachments, ModelKind, ModelUse, Occasion};
 pub use model::{FieldModel, Outline};
 pub use pilot::{Cancelled, PilotRecord, Sampled};
 pub use predictor::{PredictionRequest, Predictor, Quantity, Target};
+pub use region_graph::RegionGraph;
 pub use sampler::{SamplerKind, SamplerOptions};
 pub use setting::{Choice, FileKind, NumberRule, Setting, SettingKind, SettingValue};
 pub use setting_values::SettingValues;

@@ -91,6 +91,8 @@ pub enum FileKind {
         row: &'static str,
         of: &'static str,
     },
+    /// An areal model's regions, as polygons or a table. A run keeps the graph that they give.
+    Regions,
 }
 
 /// What a setting takes.

@@ -91,6 +91,7 @@ impl ModelSpec {
             Method::Fused(settings) => Arc::new(settings),
         };
         let field = FieldSpec {
+            areal_covariance: None,
             family: crate::core::FamilySpec::Gaussian,
             covariance: self.covariance.clone(),
             space_time: self.space_time,

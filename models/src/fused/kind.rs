@@ -91,8 +91,7 @@ fn cell_settings() -> Vec<Setting> {
             },
             "a table of neighbours, whose columns `from` and `to` are rows of --cells, counted \
              from 1",
-        )
-        .requiring("cells"),
+        ),
         Setting::new(
             "neighbor-order",
             "N",

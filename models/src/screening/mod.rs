@@ -10,7 +10,7 @@ pub(crate) use repeats::improper_repeats;
 
 use crate::core::caution::Caution;
 use crate::core::observations::Observations;
-use crate::core::{Character, FieldSpec};
+use crate::core::{Character, FamilySpec, FieldSpec};
 
 /// Whole numbers are taken for counts if the least is at most this, and the median at most
 /// `LARGEST_MEDIAN_COUNT`.
@@ -36,8 +36,10 @@ pub(crate) fn screen(
             .then(ties)
             .flatten(),
     );
-    cautions.extend(strays::doubt_strays(&observations.inputs.sites, row_number));
-    if character.is_gaussian {
+    if !character.is_areal {
+        cautions.extend(strays::doubt_strays(&observations.inputs.sites, row_number));
+    }
+    if field.family == FamilySpec::Gaussian && (character.is_gaussian || character.is_areal) {
         cautions.extend(doubt_response(&observations.response));
     }
     if character.has_covariance_function && field.family.is_additive() {

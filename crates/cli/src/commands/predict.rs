@@ -20,13 +20,15 @@ enum TargetName {
 #[derive(Args)]
 #[command(
     about = "Predict at new points, over regions or in total: the posterior predictive mean, sd \
-         and interval, as CSV, NetCDF or GeoTIFF"
+         and interval, as CSV, NetCDF or GeoTIFF. An areal model gives its own regions, as CSV \
+         or GeoJSON"
 )]
 #[command(
     after_help = "Examples:\n  fieldwalk predict meuse.nc --at meuse_grid.csv -o zinc.csv\n  \
     fieldwalk predict run.nc --grid 500x300 --back-transform --exceed 500 -o map.csv\n  \
     fieldwalk predict image_run.nc --at image.nc -o filled.tif\n  \
     fieldwalk predict run.nc --over counties.geojson -o averages.csv\n  \
+    fieldwalk predict areal_run.nc --exceed 1.5 -o rates.geojson\n  \
     fieldwalk predict run.nc --at cells.csv --at-time 2015..2019:2 --total --cell-area 4 --by year"
 )]
 pub struct Arguments {

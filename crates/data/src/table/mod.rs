@@ -74,12 +74,16 @@ impl Table {
     }
 
     /// Adds a column with the same cell in every row.
-    pub fn with_constant(mut self, name: &str, cell: &str) -> Self {
+    pub fn with_constant(self, name: &str, cell: &str) -> Self {
+        let cells = (0..self.rows).map(|_| cell);
+        self.with_cells(name, cells)
+    }
+
+    /// Adds a column with a cell for each row.
+    pub fn with_cells(mut self, name: &str, cells: impl IntoIterator<Item: AsRef<str>>) -> Self {
         self.header.push(name.to_owned());
-        self.columns.push(Column::new(
-            name,
-            Cells::Text((0..self.rows).map(|_| cell).collect()),
-        ));
+        let cells = Cells::Text(cells.into_iter().collect());
+        self.columns.push(Column::new(name, cells));
         self
     }
 

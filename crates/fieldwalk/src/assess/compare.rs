@@ -65,7 +65,10 @@ fn check_same_data(first: &Run, second: &Run) -> Result<()> {
     if own.censoring != other.censoring || own.trials != other.trials {
         refuse!("{a} and {b} have different limits or trials; fit both to one response");
     }
-    let has_moved = first.spec()?.model.coords == second.spec()?.model.coords
+    // Regions have no coordinates of the user's, and two graphs may place them differently.
+    let coords = &first.spec()?.model.coords;
+    let has_moved = !coords.is_empty()
+        && *coords == second.spec()?.model.coords
         && own.coordinates != other.coordinates;
     if own.response != other.response || has_moved {
         refuse!(

@@ -58,7 +58,10 @@ impl Reader<'_> {
             .map(|name| table.calendar(name))
             .transpose()?;
         self.encoding.calendar = calendar.filter(|calendar| *calendar != Calendar::default());
-        self.encoding.crs = table.crs().cloned();
+        self.encoding.crs = match &self.settings.regions {
+            Some(regions) => regions.crs.clone(),
+            None => table.crs().cloned(),
+        };
         let units =
             |name: String| Some((name.clone(), table.column(&name).ok()?.units()?.to_owned()));
         self.encoding.units = self.all_columns().into_iter().filter_map(units).collect();
@@ -183,12 +186,16 @@ impl Reader<'_> {
         Ok(table.numbers(name, rows)?)
     }
 
-    /// [`Self::place_columns`] in every row, with NaN where they are missing.
+    /// [`Self::place_columns`] in every row, with NaN where they are missing. A region has its
+    /// number, from 1.
     pub fn places(&self, table: &Table) -> Result<Vec<Vec<f64>>> {
         let column = |name: &String| {
             let rows = table.complete_rows(std::slice::from_ref(name))?;
             let is_time = self.settings.time.as_ref() == Some(name);
-            let present = if is_time {
+            let present = if let Some(regions) = &self.settings.regions {
+                let places = regions.of_rows(table, &rows)?;
+                places.iter().map(|&place| place as f64 + 1.0).collect()
+            } else if is_time {
                 self.times(table, name, &rows)?
             } else {
                 table.numbers(name, &rows)?
@@ -204,12 +211,11 @@ impl Reader<'_> {
 
     /// All but the response, for `rows`, which are complete in [`Self::input_columns`].
     pub fn inputs(&self, table: &Table, rows: Vec<usize>) -> Result<Dataset> {
-        let coordinates = self
-            .settings
-            .coords
-            .iter()
-            .map(|name| Ok(table.numbers(name, &rows)?))
-            .collect::<Result<Vec<_>>>()?;
+        let column = |name: &String| Ok(table.numbers(name, &rows)?);
+        let coordinates = match &self.settings.regions {
+            Some(regions) => regions.coordinates(table, &rows)?,
+            None => (self.settings.coords.iter().map(column)).collect::<Result<_>>()?,
+        };
         if self.settings.parsed_geometry() == Geometry::Sphere {
             for (axis, name, limit) in [(1, "latitude", 90.0), (0, "longitude", 720.0)] {
                 if let Some(at) = coordinates[axis]

@@ -102,6 +102,9 @@ fn pairs(path: &str, of: &str, cells: usize) -> Result<NamedColumns> {
 
 impl Companions {
     pub fn read(reader: &Reader<'_>, catalogue: &Catalogue) -> Result<Self> {
+        if reader.settings.regions.is_some() {
+            return Ok(Self::default());
+        }
         let possible = possible(catalogue);
         let mut read: Vec<Companion> = Vec::new();
         for empty in &possible {
@@ -116,12 +119,10 @@ impl Companions {
                 Content::Points if !has_polygons => points(reader, path)?,
                 Content::Outline if has_polygons => outline(path, empty.setting)?,
                 Content::Pairs(of) => {
-                    let paired = read.iter().find(|other| other.setting == of);
-                    pairs(
-                        path,
-                        of,
-                        paired.map_or(0, |other| other.frame.columns[0].len()),
-                    )?
+                    let Some(paired) = read.iter().find(|other| other.setting == of) else {
+                        refuse!("--{} needs --{of} too, or --model areal", empty.setting);
+                    };
+                    pairs(path, of, paired.frame.columns[0].len())?
                 }
                 _ => continue,
             };

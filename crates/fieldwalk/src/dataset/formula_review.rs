@@ -2,7 +2,8 @@
 
 use fieldwalk_data::{Formula, Table, is_censored};
 
-use super::reader::{Opened, Reader};
+use super::opened::Opened;
+use super::reader::Reader;
 use crate::messages::{Result, Topic, refuse};
 use crate::spec::ModelSettings;
 use crate::task::Task;

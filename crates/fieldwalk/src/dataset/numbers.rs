@@ -10,6 +10,7 @@ use fieldwalk_models::{
 use super::companions::{Companion, Companions, sites};
 use super::encoding::ENCODING;
 use super::reader::Reader;
+use super::regions::store_regions;
 use super::response::PresenceTerms;
 use crate::messages::{Error, Result, refuse};
 use crate::spec::ModelSettings;
@@ -62,7 +63,7 @@ impl Dataset {
 
     pub fn to_inputs(&self, settings: &ModelSettings) -> Inputs {
         let sites = sites(settings, &self.coordinates, self.times.as_ref());
-        let mut inputs = Inputs::new(sites).with_axis_names(settings.coords.clone());
+        let mut inputs = Inputs::new(sites).with_axis_names(settings.axis_names());
         if let Some(PresenceTerms { design, offsets }) = &self.presence {
             inputs = inputs
                 .clone()
@@ -166,7 +167,7 @@ impl Dataset {
             matrix(
                 column("coordinates"),
                 "axis",
-                &reader.settings.coords,
+                &reader.settings.axis_names(),
                 &self.coordinates,
             ),
             Array {
@@ -242,6 +243,9 @@ impl Dataset {
                 &frame.columns,
             ));
         }
+        if let Some(regions) = &reader.settings.regions {
+            store_regions(regions, header);
+        }
         let encoding = serde_json::to_string(&reader.encoding).expect("an encoding is valid JSON");
         header.attributes.insert(ENCODING.to_owned(), encoding);
     }
@@ -271,7 +275,7 @@ impl Dataset {
                 columns: (0..names.len()).map(column).collect(),
             })
         };
-        let coordinates = frame("coordinates").filter(|frame| frame.names == settings.coords);
+        let coordinates = frame("coordinates").filter(|frame| frame.names == settings.axis_names());
         let (Some(response), Some(coordinates), Some(rows)) =
             (values("y"), coordinates, values("row"))
         else {

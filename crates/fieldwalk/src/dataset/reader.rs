@@ -1,36 +1,13 @@
 //! Which columns a model needs, and reading them.
 
-use std::sync::Arc;
-
 use fieldwalk_chains::Header;
-use fieldwalk_data::{Columns, Crs, Formula, Input, Request, Table};
+use fieldwalk_data::{Crs, Formula, Request, Table};
 
 use super::encoding::{ENCODING, Encoding};
+use super::opened::Opened;
 use crate::messages::{Error, Result, Topic, refuse};
 use crate::spec::{Data, ModelSettings, ReadingSettings};
 use crate::task::Task;
-
-/// Data that is ready to be read.
-pub enum Opened {
-    File(Input),
-    Memory(Arc<Columns>),
-}
-
-impl Opened {
-    pub(super) fn new(data: &Data) -> Result<Self> {
-        Ok(match data {
-            Data::File(path) => Self::File(Input::open(path)?),
-            Data::Memory(columns) => Self::Memory(columns.clone()),
-        })
-    }
-
-    fn table(&self, request: &Request) -> Result<Table> {
-        Ok(match self {
-            Self::File(input) => input.table(request)?,
-            Self::Memory(columns) => columns.table(request)?,
-        })
-    }
-}
 
 /// Reads tables for one model.
 pub struct Reader<'a> {
@@ -119,8 +96,11 @@ impl<'a> Reader<'a> {
         read(self)
     }
 
-    /// The coordinates, then the time.
+    /// The coordinates, then the time; or the column of regions.
     pub fn place_columns(&self) -> Vec<String> {
+        if let Some(regions) = &self.settings.regions {
+            return vec![regions.column.clone()];
+        }
         self.settings
             .coords
             .iter()
@@ -198,7 +178,8 @@ impl<'a> Reader<'a> {
 
     pub(super) fn training_request(&self) -> Request {
         Request {
-            is_training: true,
+            // A region's name needs its spelling, even if it looks like a number.
+            is_training: self.settings.regions.is_none(),
             ..self.request(self.all_columns())
         }
     }
@@ -229,6 +210,13 @@ impl<'a> Reader<'a> {
     /// A whole table, in which a string such as "NA" is missing unless it is a factor's level.
     pub fn table_of(&self, input: &Opened, request: &Request) -> Result<Table> {
         let places = self.place_columns();
+        if let Some(regions) = &self.settings.regions {
+            let table = regions.numbered(input.outlined(request)?.table)?;
+            return Ok(table.without_na_strings(|column, label| {
+                column == regions.column && regions.names.find(label).is_some()
+                    || (self.encoding.terms).admits_level(&self.formula, column, label)
+            }));
+        }
         Ok(input.table(request)?.without_na_strings(|column, label| {
             !places.iter().any(|place| place == column)
                 && self

@@ -1,5 +1,7 @@
 //! The data of a fit.
 
+use std::sync::Arc;
+
 use fieldwalk_data::Table;
 use fieldwalk_models::{Attachments, Caution, Geometry, Observations, Repeat};
 
@@ -7,10 +9,20 @@ use super::companions::Companions;
 use super::coordinates;
 use super::formula_review::spell_out_dots;
 use super::numbers::Dataset;
-use super::reader::{Opened, Reader, complete_rows};
+use super::opened::Opened;
+use super::reader::{Reader, complete_rows};
+use super::regions::{find_regions, typical_covariates};
 use crate::messages::{Result, Topic, refuse};
 use crate::spec::{Data, ModelSettings};
 use crate::task::Task;
+
+/// Gives the `settings` of an areal model the regions of some `data`, and says what they are like.
+pub fn read_regions(settings: &mut ModelSettings, data: &Opened, task: &Task) -> Result<()> {
+    let regions = find_regions(settings, data, task)?;
+    task.say(Topic::Data, format_args!("Graph:  {}", regions.describe()));
+    settings.regions = Some(Arc::new(regions));
+    Ok(())
+}
 
 /// Reads the observations and their complete rows. It first takes any axes that the `settings`
 /// leave to the file, and checks those.
@@ -36,7 +48,9 @@ pub fn read_data_with(
     };
     let request = Reader::new(settings, task)?.training_request();
     let opened = Opened::new(data)?;
-    if settings.coords.is_empty()
+    if settings.settle_areal(task)? {
+        read_regions(settings, &opened, task)?;
+    } else if settings.coords.is_empty()
         && let Opened::File(input) = &opened
         && let Some(axes) =
             input.implied_axes(&request, settings.parsed_geometry() == Geometry::Sphere)?
@@ -63,6 +77,10 @@ pub fn read_data_with(
     reader.review_formula(&table, task)?;
     reader.review(&table, task);
     let rows = complete_rows(&table, &reader.all_columns(), task)?;
+    let columns = reader.input_columns();
+    if let Some(regions) = settings.regions.as_mut().map(Arc::make_mut) {
+        regions.covariates = typical_covariates(regions, &table, columns)?;
+    }
     Ok((table, rows))
 }
 

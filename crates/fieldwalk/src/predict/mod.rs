@@ -1,6 +1,7 @@
 //! Predicting from a run, and drawing data from a model.
 
 mod aggregates;
+mod areal;
 mod cover;
 mod expected;
 mod map_output;
@@ -40,6 +41,7 @@ fn predict(
 ) -> Result<()> {
     let fitted = run.fitted()?;
     let reader = fitted.reader(&settings.reading, task)?;
+    let settings = &areal::with_regions(settings, &fitted, &reader, task)?;
     let request = Request::new(settings, &fitted, &reader, task)?;
     if !settings.is_aggregated() {
         return points::predict(&request, destination);
@@ -56,6 +58,17 @@ fn predict(
     }
 }
 
+fn collect(run: &Run, settings: &PredictSettings, task: &Task) -> Result<Predictions> {
+    let mut predictions = Predictions::default();
+    predict(run, settings, Destination::Memory(&mut predictions), task)?;
+    if let Some(regions) = &run.spec()?.model.regions
+        && !settings.is_aggregated()
+    {
+        areal::name_rows(&mut predictions, regions);
+    }
+    Ok(predictions)
+}
+
 impl Run {
     /// The posterior predictive mean, standard deviation and interval at new points, or of
     /// means and totals over regions and groups.
@@ -64,15 +77,11 @@ impl Run {
         if settings.crs.is_some() {
             refuse!("--crs labels a raster; leave it out, or predict to a file");
         }
-        self.perform(move |run, task| {
-            let mut predictions = Predictions::default();
-            predict(run, &settings, Destination::Memory(&mut predictions), task)?;
-            Ok(predictions)
-        })
+        self.perform(move |run, task| collect(run, &settings, task))
     }
 
     /// The same as CSV, or as a raster if the name ends in `.nc` or `.tif`. CSV is written in
-    /// batches, so it has no limit of size.
+    /// batches, so it has no limit of size. An areal model's may be `.geojson`.
     pub fn predict_to(&self, settings: &PredictSettings, output: impl Into<Output>) -> Result<()> {
         let settings = settings.checked()?;
         let output = output.into().sparing(settings.inputs().chain(self.path()));
@@ -91,6 +100,13 @@ impl Run {
             None => output.check_for_csv()?,
         }
         self.perform(move |run, task| {
+            if let Some(regions) = &run.spec()?.model.regions
+                && areal::is_for_geojson(regions, &settings, &output)?
+            {
+                let predictions = collect(run, &settings, task)?;
+                let crs = run.fitted()?.reader(&settings.reading, task)?.encoding.crs;
+                return areal::write_geojson(&predictions, regions, crs.as_ref(), &output, task);
+            }
             let destination = format.map_or(Destination::Csv(&output), |format| {
                 Destination::Map(&output, format)
             });

@@ -122,7 +122,7 @@ impl Source {
             request.covariates.retain(|name| name != column);
         }
         let input = match opened {
-            Opened::File(input) if input.is_text() => input,
+            Opened::File(input) if input.is_text() && reader.settings.regions.is_none() => input,
             opened => {
                 let mut table = reader.table_of(&opened, &request)?;
                 request.time.and_then(|name| table.settle_date_order(&name));

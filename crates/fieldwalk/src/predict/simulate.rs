@@ -9,7 +9,7 @@ use fieldwalk_samplers::{Purpose, stream};
 use rand::RngExt;
 
 use super::places::{Grid, bounds_or};
-use crate::dataset::{Companions, Reader, complete_rows};
+use crate::dataset::{Companions, Opened, Reader, complete_rows, read_regions};
 use crate::messages::{Result, Topic, refuse};
 use crate::spec::{Data, ModelSettings, RunSpec, Size, check_count};
 use crate::task::memory::{PROGRAM_BYTES, most_that_fit};
@@ -242,7 +242,14 @@ fn completed(
     settings: &SimulateSettings,
     task: &Task,
 ) -> Result<ModelSettings> {
-    if model.coords.is_empty() {
+    if model.settle_areal(task)? {
+        let (Some(data), None, None) = (&settings.at, &settings.grid, settings.random) else {
+            refuse!(
+                "an areal model is drawn in regions; give them, or rows in them, with --at FILE"
+            );
+        };
+        read_regions(&mut model, &Opened::new(data)?, task)?;
+    } else if model.coords.is_empty() {
         let times = usize::from(model.time.is_some());
         let axes = settings
             .grid
@@ -265,7 +272,8 @@ fn completed(
         .fix
         .iter()
         .any(|fix| fix.trim_start().starts_with("nugget"));
-    if (is_gaussian || family == FamilySpec::Poisson) && !is_fixed {
+    let has_nugget = is_gaussian || matches!(family, FamilySpec::Gaussian | FamilySpec::Poisson);
+    if has_nugget && !is_fixed {
         task.note(Topic::Model, "the nugget is not fixed, so it is 0");
         model.fix.push("nugget=0".into());
     }

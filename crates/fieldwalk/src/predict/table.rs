@@ -11,7 +11,7 @@ use crate::messages::Result;
 /// The columns of points start with their coordinates, and any time, in days since 1970 if it is a
 /// date. Then come `mean`, `sd`, `q2.5`, `q97.5`, and whatever was added. A point that lacks a
 /// coordinate or a covariate has NaN for its figures. Groups and kept columns are text, in
-/// [`Self::labels`].
+/// [`Self::labels`]. The rows of an areal model have [`Self::regions`] in place of coordinates.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Predictions {
     pub(super) regions: Option<Vec<String>>,
@@ -35,6 +35,12 @@ impl Predictions {
             .iter_mut()
             .zip(row)
             .for_each(|(column, value)| column.push(value));
+    }
+
+    /// Takes the first column away, of which there must be one.
+    pub(super) fn remove_first(&mut self) -> Vec<f64> {
+        self.names.remove(0);
+        self.columns.remove(0)
     }
 
     /// The number of rows.

@@ -46,7 +46,7 @@ impl<'a> Labels<'a> {
 
     fn coordinate_units(&self, axis: usize) -> Option<String> {
         let encoding = &self.reader.encoding;
-        let name = &self.reader.settings.coords[axis];
+        let name = self.reader.settings.coords.get(axis)?;
         let of_the_map = if self.has_degrees {
             Some("degrees")
         } else {

@@ -22,7 +22,7 @@ const LOOKED_UP: (Option<usize>, usize, usize) = (None, 160_000, 300_000);
 /// The pixels of all steps' data.
 const DATA_PIXELS: usize = 400_000;
 const CURVE_POINTS: usize = 400;
-const RESIDUAL: &str = "leave-one-out error / its sd";
+pub(super) const RESIDUAL: &str = "leave-one-out error / its sd";
 
 pub struct Atlas<'a> {
     fitted: &'a Fitted<'a>,
@@ -39,21 +39,8 @@ pub struct Atlas<'a> {
 type Layers = Vec<Vec<f64>>;
 
 fn per_unit(data: &Dataset, family: FamilySpec) -> Vec<f64> {
-    let value = |(row, value): (usize, &f64)| {
-        let offset = data.offsets.as_ref().map_or(0.0, |offsets| offsets[row]);
-        match family {
-            FamilySpec::Binomial(_) | FamilySpec::Beta => {
-                value
-                    / data
-                        .trials
-                        .as_ref()
-                        .map_or(1.0, |trials| trials[row].max(1.0))
-            }
-            _ if family.is_additive() => value - offset,
-            _ => value / offset.exp(),
-        }
-    };
-    data.response.iter().enumerate().map(value).collect()
+    let rows = (0..data.len()).map(|row| data.amount_and_exposure(family, row));
+    rows.map(|(amount, exposure)| amount / exposure).collect()
 }
 
 /// So many rows of the columns' means.

@@ -3,6 +3,7 @@
 mod family;
 mod labels;
 mod maps;
+mod regions;
 mod reproduce;
 mod run;
 mod steps;

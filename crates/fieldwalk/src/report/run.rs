@@ -11,6 +11,7 @@ use fieldwalk_report::{Page, Standing, checks};
 use super::family::FamilyChecks;
 use super::labels::Labels;
 use super::maps::Atlas;
+use super::regions::show_regions;
 use super::reproduce::commands;
 use super::verdict::{Judgement, strays};
 use crate::messages::text::duration;
@@ -56,20 +57,17 @@ fn describe_model(
 ) -> Result<()> {
     let verdict = summary.verdict();
     let settings = &fitted.spec.model;
+    let axes = settings.coords.iter().chain(&settings.time);
+    let places = match &settings.regions {
+        Some(regions) => format!("on a graph of {} regions", regions.graph.len()),
+        None => format!("at {}", Vec::from_iter(axes.map(String::as_str)).join(", ")),
+    };
     page.section("The model");
     page.paragraph(&format!(
-        "The model is {}, with the formula {}. It has {} observations at {}. Sampling took {}.",
+        "The model is {}, with the formula {}. It has {} observations {places}. Sampling took {}.",
         settings.headline(task.catalogue())?,
         settings.formula.as_deref().unwrap_or_default(),
         fitted.dataset.len(),
-        Vec::from_iter(
-            settings
-                .coords
-                .iter()
-                .chain(&settings.time)
-                .map(String::as_str)
-        )
-        .join(", "),
         duration(fitted.source.seconds())
     ));
     page.part("Priors");
@@ -243,7 +241,7 @@ pub fn page(run: &Run, times: &[String], task: &Task) -> Result<Page> {
         .filter(|_| fitted.builder.character().is_gaussian)
         .for_each(|plain| judgement.absorption(&plain.absorbed(&verdict.summaries)));
     judgement.mild_cautions(cautions);
-    judgement.close(path);
+    judgement.close(path, settings.regions.is_some());
 
     let mut page = Page::new(
         settings.formula.as_deref().unwrap_or_default(),
@@ -257,7 +255,12 @@ pub fn page(run: &Run, times: &[String], task: &Task) -> Result<Page> {
     page.part("What to do next");
     page.list(&judgement.steps);
     describe_model(&mut page, path, &fitted, summary, task)?;
-    match atlas.show(&mut page, checks.as_ref().ok(), task) {
+    let known = checks.as_ref().ok();
+    let shown = match &settings.regions {
+        Some(regions) => show_regions(&mut page, &fitted, &labels, regions, known, task),
+        None => atlas.show(&mut page, known, task),
+    };
+    match shown {
         // Draws at the edge of a singular matrix may fail again, and the verdict matters most
         // there.
         Err(error) if cautions.grave().next().is_some() => {

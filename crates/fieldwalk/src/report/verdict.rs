@@ -273,7 +273,7 @@ impl Judgement {
         }
     }
 
-    pub fn close(&mut self, path: &Path) {
+    pub fn close(&mut self, path: &Path, is_areal: bool) {
         self.steps.push(
             "Leaving one out flatters a spatial model, since near neighbours remain. To see how \
              it predicts across gaps, and whether it beats least squares there, give the flags \
@@ -286,8 +286,9 @@ impl Judgement {
             .all(|finding| finding.standing != Standing::Bad)
         {
             self.steps.push(format!(
-                "Predict: `fieldwalk predict {} --at POINTS.csv -o predictions.csv`",
-                shell_word(&path.to_string_lossy())
+                "Predict: `fieldwalk predict {}{} -o predictions.csv`",
+                shell_word(&path.to_string_lossy()),
+                if is_areal { "" } else { " --at POINTS.csv" }
             ));
         }
     }

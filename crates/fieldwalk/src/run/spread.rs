@@ -11,7 +11,7 @@ use fieldwalk_samplers::{Helpers, Team, Wire};
 use serde::{Deserialize, Serialize};
 
 use super::prepared::Prepared;
-use crate::dataset::Dataset;
+use crate::dataset::{Dataset, restore_regions};
 use crate::messages::{Error, Result, Topic, refuse};
 use crate::spec::RunSpec;
 use crate::task::{BUILD_WITH_MPI, HAS_MPI, Ranks, Task, memory};
@@ -215,7 +215,7 @@ pub fn take_part(
     task: &Task,
 ) -> Result<()> {
     let world = &ranks.world;
-    let spec = RunSpec::from_toml(config, task.catalogue())?;
+    let mut spec = RunSpec::from_toml(config, task.catalogue())?;
     let mut header = Header::default();
     header.constants = constants
         .into_iter()
@@ -224,6 +224,7 @@ pub fn take_part(
             values: world.receive(0),
         })
         .collect();
+    spec.model.regions = restore_regions(&header)?;
     let dataset = Dataset::from_header(&header, &spec.model, task.catalogue())?;
     drop(header);
     let options = spec.chains.sampler_options();

@@ -10,6 +10,7 @@ use fieldwalk_chains::{
 };
 use fieldwalk_models::{Catalogue, FieldModel, PilotRecord};
 
+use crate::dataset::restore_regions;
 use crate::messages::text::resume_command;
 use crate::messages::{Result, Topic, refuse};
 use crate::spec::RunSpec;
@@ -40,8 +41,11 @@ pub fn stored_spec(name: &str, header: &Header, catalogue: &Catalogue) -> Result
     let Some(config) = header.attributes.get(CONFIG) else {
         refuse!("{name} holds no spatial model; give the file that `fieldwalk fit -o` wrote");
     };
-    let checked = RunSpec::from_toml(config, catalogue)
-        .and_then(|mut spec| spec.model.check().map(|()| spec));
+    let regions = restore_regions(header).map_err(|error| error.about(name))?;
+    let checked = RunSpec::from_toml(config, catalogue).and_then(|mut spec| {
+        spec.model.regions = regions;
+        spec.model.check().map(|()| spec)
+    });
     checked.map_err(|error| error.about(format_args!("the config in {name}")))
 }
 

@@ -6,6 +6,7 @@ mod data;
 mod keys;
 mod model;
 mod reading;
+mod regions;
 mod run_spec;
 mod settings;
 
@@ -14,6 +15,7 @@ pub use data::Data;
 pub(crate) use model::Size;
 pub use model::{GeometryName, ModelSettings, SpaceTimeName};
 pub use reading::{DateOrderName, DecimalName, ReadingSettings, SeparatorName};
+pub(crate) use regions::{RegionNames, Regions};
 pub use run_spec::RunSpec;
 pub(crate) use settings::check_count;
 pub use settings::{MOST_SWEEPS, Section};

@@ -1,13 +1,17 @@
 //! The model's settings: checked, resolved against the data, and turned into a specification.
 
+use std::sync::Arc;
+
 use fieldwalk_data::Formula;
 use fieldwalk_models::{
-    Attachments, Catalogue, CovarianceSpec, FamilySpec, FieldSpec, Geometry, ModelKind, ModelUse,
-    Occasion, Prior, SettingValue, SettingValues, SpaceTime, Specification,
+    ArealCovariance, Attachment, Attachments, Catalogue, CovarianceSpec, FamilySpec, FieldSpec,
+    Geometry, ModelKind, ModelUse, Occasion, Prior, SettingValue, SettingValues, SpaceTime,
+    Specification,
 };
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
 use super::reading::ReadingSettings;
+use super::regions::Regions;
 use crate::messages::{Error, Result, Topic, refuse};
 use crate::task::Task;
 
@@ -49,6 +53,7 @@ pub struct ModelSettings {
     /// A column that says which responses are only limits.
     pub censored: Option<String>,
     /// One to three coordinate columns. A raster or GeoJSON gives its own.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
     pub coords: Vec<String>,
     /// A column of numbers or dates.
     pub time: Option<String>,
@@ -85,6 +90,9 @@ pub struct ModelSettings {
     /// How the table is read.
     #[serde(flatten)]
     pub reading: ReadingSettings,
+    /// An areal model's, once its data has been read. They take the place of `coords`.
+    #[serde(skip)]
+    pub(crate) regions: Option<Arc<Regions>>,
 }
 
 pub(super) fn to_toml(value: &SettingValue) -> toml::Value {
@@ -181,7 +189,7 @@ impl ModelSettings {
         self.coords
             .iter_mut()
             .for_each(|name| *name = name.trim().to_owned());
-        if !(1..=3).contains(&self.coords.len()) {
+        if self.regions.is_none() && !(1..=3).contains(&self.coords.len()) {
             refuse!(
                 "--coords needs one to three columns, as in --coords x,y; it has {}",
                 self.coords.len()
@@ -218,7 +226,10 @@ impl ModelSettings {
     pub(crate) fn field(&self) -> Result<FieldSpec> {
         let mut field = FieldSpec::default();
         field.family = self.parsed_family()?;
-        if let Some(text) = &self.cov {
+        field.areal_covariance = self.cov.as_deref().and_then(ArealCovariance::named);
+        if let Some(text) = &self.cov
+            && field.areal_covariance.is_none()
+        {
             field.covariance = text
                 .parse::<CovarianceSpec>()
                 .map_err(|error| Error::from(error).about("--cov"))?;
@@ -265,6 +276,57 @@ impl ModelSettings {
         }
     }
 
+    /// Whether the model is for regions, which must be known before the data is read. If it is,
+    /// this refuses the settings that then have no meaning.
+    pub(crate) fn settle_areal(&mut self, task: &Task) -> Result<bool> {
+        let mut field = FieldSpec::default();
+        field.areal_covariance = self.cov.as_deref().and_then(ArealCovariance::named);
+        if self.name.is_none() {
+            self.name = Catalogue::implied_before_data(&self.own, &field).map(String::from);
+        }
+        let kind = self.kind(task.catalogue())?;
+        let builder = kind.builder(&self.own, &Attachments::new());
+        if !builder.is_ok_and(|builder| builder.character().is_areal) {
+            return Ok(false);
+        }
+        let name = kind.name();
+        if let Some(text) = self
+            .cov
+            .as_ref()
+            .filter(|_| field.areal_covariance.is_none())
+        {
+            let forms = Vec::from_iter(ArealCovariance::ALL.iter().map(ToString::to_string));
+            refuse!(
+                "--cov \"{text}\" is not for --model {name}, which has neighbours and no \
+                 distances; use one of: {}",
+                forms.join(", ")
+            );
+        }
+        if let Some(time) = &self.time {
+            refuse!(
+                "--model {name} has one effect for each region, and no --time; leave that out, \
+                 and put `{time}` in the formula"
+            );
+        }
+        if !self.area.is_empty() {
+            refuse!("--model {name} has regions, not footprints; leave --area out");
+        }
+        let has_coords = !std::mem::take(&mut self.coords).is_empty();
+        if self.geometry.take() == Some(GeometryName::Sphere) || has_coords {
+            let note = format!("--model {name} has no use for --coords or --geometry");
+            task.note(Topic::Model, note);
+        }
+        Ok(true)
+    }
+
+    /// Those of a dataset's coordinates.
+    pub(crate) fn axis_names(&self) -> Vec<String> {
+        match self.regions {
+            Some(_) => vec!["x".to_owned(), "y".to_owned()],
+            None => self.coords.clone(),
+        }
+    }
+
     /// For data that `is_censored`, or not.
     pub(crate) fn specification(
         &self,
@@ -272,13 +334,21 @@ impl ModelSettings {
         attachments: &Attachments,
         is_censored: bool,
     ) -> Result<Specification> {
-        let builder = self.kind(catalogue)?.builder(&self.own, attachments)?;
+        let mut attachments = attachments.clone();
+        if let Some(regions) = &self.regions {
+            attachments.insert(Attachment::GRAPH, Attachment::Graph(regions.graph.clone()));
+        }
+        let builder = self.kind(catalogue)?.builder(&self.own, &attachments)?;
         Ok(Specification::new(builder, self.field()?, is_censored)?)
     }
 
     /// Chooses the model, and writes in the defaults for a `purpose`.
     pub(crate) fn resolve(&mut self, purpose: ModelUse, size: Size<'_>, task: &Task) -> Result<()> {
-        let covariance = self.field()?.covariance;
+        let FieldSpec {
+            covariance,
+            areal_covariance,
+            ..
+        } = self.field()?;
         let occasion = Occasion {
             purpose,
             rows: size.rows,
@@ -298,11 +368,12 @@ impl ModelSettings {
         unused.iter().for_each(|name| self.own.remove(name));
         kind.resolve(&mut self.own, &occasion);
         self.own.sort(&names);
-        if kind
-            .builder(&self.own, &Attachments::new())?
-            .character()
-            .has_covariance_function
-        {
+        let character = kind.builder(&self.own, &Attachments::new())?.character();
+        if character.is_areal {
+            self.cov = Some(areal_covariance.unwrap_or_default().to_string());
+        } else if let Some(form) = areal_covariance {
+            refuse!("--cov {form} is for regions; use --model areal, or another --cov");
+        } else if character.has_covariance_function {
             self.cov = Some(covariance.to_string());
         } else {
             unused.extend(self.cov.take().map(|_| "cov".to_owned()));

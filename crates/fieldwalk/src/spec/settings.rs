@@ -151,7 +151,7 @@ fn of_model(catalogue: &Catalogue) -> Vec<Setting> {
             Text,
             "exponential, matern, matern(1.5), gaussian, cauchy or spherical; with options axes \
              or rotated, and sums, as in \"matern(1.5, rotated) + exponential\" [default: \
-             exponential]",
+             exponential]. areal: bym2 (its default), icar, leroux or car",
         ),
         Setting::new(
             "error-sd",
@@ -297,8 +297,8 @@ fn of_chains() -> Vec<Setting> {
             "field-thin",
             "N",
             Count(0, MOST_SWEEPS),
-            "spectral, mixture, fused, frk, and any model with --family or censoring: store the \
-             whole field at every Nth draw, or at none for 0 [default: 2 to 100]",
+            "spectral, mixture, fused, frk, areal, and any model with --family or censoring: \
+             store the whole field at every Nth draw, or at none for 0 [default: 2 to 100]",
         ),
         Setting::switch("save-warmup", "Store the warm-up's draws too"),
     ]

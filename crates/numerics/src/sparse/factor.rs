@@ -6,6 +6,7 @@ use std::sync::Arc;
 use super::front::Front;
 use super::{Elimination, Entries, Reduced};
 use crate::dense::{Cholesky, Mat, MatRef, add_scaled, dot, product};
+use crate::reduce::long_dot;
 
 /// A front's columns of L.
 #[derive(Default)]
@@ -101,8 +102,33 @@ impl KeptFactor {
             .solve_upper(&self.root, border, Some(normals))
     }
 
-    /// Its transpose. It takes a gradient along the nodes and then the border, and gives that along
-    /// the normals and then the border.
+    /// The same for a matrix with no border, to within rounding. Its time is that of reading the
+    /// factor, so it reads each panel forwards, before it solves the triangle backwards.
+    pub fn draw_quickly(&self, mut normals: Vec<f64>) -> Vec<f64> {
+        fn descend(front: &Front, panel: &Panel, values: &mut [f64], rest: &mut Vec<f64>) {
+            rest.clear();
+            rest.extend(front.rest.iter().map(|&rank| values[rank as usize]));
+            let pivots = &mut values[front.pivots.clone()];
+            let count = pivots.len();
+            let columns = || panel.lower.chunks_exact(front.size().max(1));
+            for (value, column) in pivots.iter_mut().zip(columns()) {
+                *value -= long_dot(&column[count..], rest);
+            }
+            for (j, column) in columns().enumerate().rev() {
+                let later = long_dot(&column[j + 1..count], &pivots[j + 1..]);
+                pivots[j] = (pivots[j] - later) / column[j];
+            }
+            for (front, panel) in front.children.iter().zip(&panel.children) {
+                descend(front, panel, values, rest);
+            }
+        }
+        let Elimination { ranks, root, .. } = &*self.elimination;
+        descend(root, &self.root, &mut normals, &mut Vec::new());
+        ranks.iter().map(|&rank| normals[rank as usize]).collect()
+    }
+
+    /// The transpose of [`Self::draw`]. It takes a gradient along the nodes and then the border,
+    /// and gives that along the normals and then the border.
     pub fn whiten(&self, gradient: &[f64]) -> Vec<f64> {
         fn ascend(front: &Front, panel: &Panel, values: &mut [f64]) {
             let children = front.children.iter().zip(&panel.children);

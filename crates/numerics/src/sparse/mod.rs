@@ -160,6 +160,11 @@ impl Elimination {
         ))
     }
 
+    /// The nodes in the order of elimination, which is that of a draw's normals.
+    pub fn order(&self) -> &[u32] {
+        &self.order
+    }
+
     /// The one of some nodes that is eliminated first.
     pub fn first_of(&self, nodes: impl Iterator<Item = usize>) -> Option<usize> {
         nodes.min_by_key(|&node| self.ranks[node])

@@ -2,9 +2,11 @@
 
 mod graticule;
 mod projection;
+mod regions;
 
 use projection::Projection;
 
+pub use self::regions::Outline;
 pub use crate::colour::Ramp;
 use crate::colour::{CLEAR, GUIDE};
 use crate::plot::{Figure, LINE, Plot, WIDTH, text, wrapped};
@@ -174,6 +176,14 @@ impl MapExtent {
             x,
             y,
             lattice,
+        }
+    }
+
+    /// The same for places that are not cells, however evenly they lie.
+    pub fn off_lattice(self) -> Self {
+        Self {
+            lattice: None,
+            ..self
         }
     }
 

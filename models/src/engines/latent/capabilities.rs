@@ -109,6 +109,9 @@ impl FieldModel for LatentModel {
     }
 
     fn likelihood(&self) -> Result<&dyn Likelihood> {
+        if self.is_gaussian() {
+            return Ok(self);
+        }
         refuse!(
             "a response that is censored or not Gaussian has no likelihood in closed form; \
              `fieldwalk estimate`, with the same --fix, gives Laplace's approximation to it"

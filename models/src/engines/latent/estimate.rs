@@ -176,7 +176,7 @@ impl LatentModel {
             all.push(findings);
         }
         whole.warnings.dedup();
-        whole.is_laplace = true;
+        whole.is_laplace = !self.is_gaussian();
         whole.pilot = Findings::to_record(&all).numbers().to_vec();
         Ok(whole)
     }

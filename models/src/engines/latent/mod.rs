@@ -7,6 +7,8 @@
 //! normal and nearly independent of the parameters, so both move fast.
 
 mod anchor;
+#[cfg(test)]
+mod areal_invariance;
 mod baseline;
 mod builder;
 mod capabilities;
@@ -20,6 +22,7 @@ mod estimate;
 mod field;
 mod findings;
 mod forecast;
+mod gaussian;
 mod incomplete;
 #[cfg(test)]
 mod invariance;
@@ -47,7 +50,8 @@ mod whitening;
 pub(crate) use baseline::regression_without_field;
 pub(crate) use builder::{LatentBuilder, LatentSource};
 pub(crate) use field::{
-    Accuracy, Demand, Field, FieldParameters, FieldPrior, NewPoints, OwnPart, Plan, Root, Scheme,
+    Accuracy, Demand, Field, FieldParameters, FieldPrior, JITTER, NewPoints, OwnPart, Plan, Root,
+    Scheme,
 };
 pub(crate) use incomplete::Pattern;
 pub(crate) use placement::Placement;
