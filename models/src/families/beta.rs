@@ -6,6 +6,7 @@ use fieldwalk_samplers::Stream;
 use super::family::{Condition, Derivatives, Family};
 use super::special::{
     LINK_VARIANCE, beta_below, digamma_and_trigamma, draw_gamma, ln_gamma, logistic,
+    unless_too_narrow,
 };
 use crate::core::prior::Prior;
 use crate::parameters::{Kind, Nature, Parameter};
@@ -53,7 +54,10 @@ impl Family for Beta {
     }
 
     fn log_constant(&self, value: f64, condition: Condition<'_>) -> f64 {
-        ln_gamma(precision(condition)) - value.ln() - (-value).ln_1p()
+        let precision = precision(condition);
+        unless_too_narrow(precision, || {
+            ln_gamma(precision) - value.ln() - (-value).ln_1p()
+        })
     }
 
     fn derivatives(&self, value: f64, condition: Condition<'_>) -> Derivatives {

@@ -3,7 +3,7 @@
 use fieldwalk_samplers::Stream;
 
 use super::family::{Condition, Derivatives, Family};
-use super::special::{LINK_VARIANCE, draw_gamma, gamma_below, ln_gamma};
+use super::special::{LINK_VARIANCE, draw_gamma, gamma_below, ln_gamma, unless_too_narrow};
 use crate::core::prior::Prior;
 use crate::parameters::{Kind, Nature, Parameter};
 
@@ -54,7 +54,9 @@ impl Family for Gamma {
 
     fn log_constant(&self, value: f64, condition: Condition<'_>) -> f64 {
         let shape = shape(condition);
-        shape * (shape * value).ln() - value.ln() - ln_gamma(shape)
+        unless_too_narrow(shape, || {
+            shape * (shape * value).ln() - value.ln() - ln_gamma(shape)
+        })
     }
 
     fn derivatives(&self, value: f64, condition: Condition<'_>) -> Derivatives {

@@ -5,8 +5,8 @@ use fieldwalk_samplers::Stream;
 use super::family::{Condition, Derivatives, Family};
 use super::gamma::shape_parameter;
 use super::special::{
-    LINK_VARIANCE, beta_below, draw_gamma, draw_poisson, ln_gamma, logistic, objection_to_count,
-    rough_logs,
+    LINK_VARIANCE, beta_below, draw_gamma, draw_poisson, ln_gamma, ln_rising, logistic,
+    objection_to_count, rough_logs,
 };
 use crate::parameters::{Parameter, softplus};
 
@@ -43,7 +43,7 @@ impl Family for NegativeBinomial {
         if value == 0.0 {
             return 0.0;
         }
-        ln_gamma(value + shape) - ln_gamma(shape) - ln_gamma(value + 1.0)
+        ln_rising(shape, value) - ln_gamma(value + 1.0)
     }
 
     fn derivatives(&self, value: f64, condition: Condition<'_>) -> Derivatives {

@@ -29,6 +29,23 @@ pub(super) fn ln_gamma(x: f64) -> f64 {
     libm::lgamma(x)
 }
 
+/// ln Γ(x + n) - ln Γ(x). For large x that difference is all rounding, so Stirling's series gives it.
+pub(super) fn ln_rising(x: f64, n: f64) -> f64 {
+    if x < 1e4 {
+        return ln_gamma(x + n) - ln_gamma(x);
+    }
+    (x - 0.5) * (n / x).ln_1p() + n * (x + n).ln() - n - n / (12.0 * x * (x + n))
+}
+
+/// A density's constant, unless its mean squared over its variance is beyond 10^10. Rounding then
+/// swamps the density, and a chain would settle wherever that happened to be kind.
+pub(super) fn unless_too_narrow(narrowness: f64, constant: impl FnOnce() -> f64) -> f64 {
+    if narrowness > 1e10 {
+        return f64::NEG_INFINITY;
+    }
+    constant()
+}
+
 /// 1 / (1 + e^-x) and one less that, each to full precision.
 pub(super) fn logistic(x: f64) -> (f64, f64) {
     let odds = (-x.abs()).exp();

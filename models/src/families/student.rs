@@ -6,7 +6,7 @@ use fieldwalk_samplers::{Stream, normals};
 
 use super::family::{Condition, Derivatives, Family};
 use super::gaussian::Gaussian;
-use super::special::{beta_below, draw_gamma, ln_gamma};
+use super::special::{beta_below, draw_gamma, ln_rising};
 use crate::core::prior::Prior;
 use crate::parameters::{Kind, Nature, Parameter};
 
@@ -45,7 +45,7 @@ impl Family for Student {
 
     fn log_constant(&self, _: f64, condition: Condition<'_>) -> f64 {
         let half = 0.5 * freedom(condition);
-        ln_gamma(half + 0.5) - ln_gamma(half) - 0.5 * (PI * breadth(condition)).ln()
+        ln_rising(half, 0.5) - 0.5 * (PI * breadth(condition)).ln()
     }
 
     fn derivatives(&self, value: f64, condition: Condition<'_>) -> Derivatives {

@@ -72,6 +72,31 @@ fn densities_and_derivatives_match_the_reference_far_into_the_tails() {
     assert_eq!(unseen, [""; 0]);
 }
 
+fn log_density(family: FamilySpec, value: f64, parameters: &[f64]) -> f64 {
+    let condition = Condition::new(0.5, parameters);
+    let family = family.likelihood();
+    family.log_kernel(value, condition) + family.log_constant(value, condition)
+}
+
+#[test]
+fn a_huge_shape_gives_the_limiting_density_or_none() {
+    for huge in [1e11, 1e14, 1e17, 1e40] {
+        let counts = log_density(FamilySpec::NegativeBinomial, 7.0, &[huge]);
+        assert!((counts - log_density(FamilySpec::Poisson, 7.0, &[])).abs() < 1e-8);
+        let heavy = log_density(FamilySpec::Student, 2.0, &[0.6, huge]);
+        assert!((heavy - log_density(FamilySpec::Gaussian, 2.0, &[0.6])).abs() < 1e-8);
+        for (family, parameters) in [
+            (FamilySpec::Gamma, &[huge][..]),
+            (FamilySpec::Beta, &[huge]),
+            (FamilySpec::Tweedie, &[huge.recip(), 1.5]),
+        ] {
+            assert_eq!(log_density(family, 0.6, parameters), f64::NEG_INFINITY);
+        }
+    }
+    let [below, above] = [1e4 - 1e-9, 1e4].map(|x| special::ln_rising(x, 30.0));
+    assert!((below - above).abs() < 1e-9);
+}
+
 #[test]
 fn draws_moments_densities_and_probabilities_describe_one_distribution() {
     const DRAWS: usize = 40_000;

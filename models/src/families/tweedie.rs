@@ -8,6 +8,7 @@ use super::family::{Condition, Derivatives, Family};
 use super::gamma::objection_to_amount;
 use super::special::{
     LINK_VARIANCE, draw_gamma, draw_poisson, gamma_below, ln_gamma, rough_logs, typical_size,
+    unless_too_narrow,
 };
 use crate::core::prior::Prior;
 use crate::parameters::{Kind, Nature, Parameter};
@@ -103,7 +104,9 @@ impl Family for Tweedie {
         let growth = rate.ln() + shape * (value / scale).ln();
         let log_term =
             |count: f64| count * growth - ln_gamma(count + 1.0) - ln_gamma(count * shape);
-        log_series(rate, (rate / (1.0 + shape)).sqrt(), log_term) - value.ln()
+        unless_too_narrow(rate, || {
+            log_series(rate, (rate / (1.0 + shape)).sqrt(), log_term) - value.ln()
+        })
     }
 
     fn derivatives(&self, value: f64, condition: Condition<'_>) -> Derivatives {
