@@ -309,7 +309,9 @@ impl Plot {
             for (value, label) in Self::ticks_across(&self.x, width) {
                 let x = self.x.share(value) * width;
                 ticks += &format!("M{x:.1} {height:.1}v4");
-                svg += &text([x, height + 17.0], "middle", &label);
+                // A long label at the axis's end would run off the figure.
+                let last = WIDTH - self.left - 0.5 * DIGIT * label.chars().count() as f64;
+                svg += &text([x.min(last), height + 17.0], "middle", &label);
             }
             below = 18.0;
             for line in wrapped(&self.x.label, width.max(200.0) + 20.0, 2) {
