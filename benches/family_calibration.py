@@ -149,6 +149,9 @@ def replicate(name: str, seed: int) -> dict[str, int]:
         random.uniform(size=ROWS) < special.expit(linear_predictor("presence_")) if is_hurdle else np.full(ROWS, True)
     )
     y = np.maximum(y, LIMIT) if case.is_censored else y * kept
+    if case.is_censored and (y > LIMIT).all():
+        # Such a run integrates its field out, and stores none.
+        return {}
 
     with tempfile.TemporaryDirectory() as folder:
         data, run = Path(folder, "data.csv"), Path(folder, "run.nc")
@@ -184,11 +187,12 @@ def smooth_test(ranks: list[int]) -> float:
     return float(stats.chi2.sf((basis[ranks].sum(axis=0) ** 2).sum() / len(ranks), 3))
 
 
-def main() -> None:
+def calibrate(heading: str, names: list[str], replicate: Callable[[str, int], dict[str, int]]) -> None:
+    """Prints a row for each case that the command line names, or else for all."""
     replications = int(sys.argv[1]) if len(sys.argv) > 1 else 200
     rows, tests = [], 0
     with ProcessPoolExecutor() as pool:
-        for name in sys.argv[2:] or CASES:
+        for name in sys.argv[2:] or names:
             found = [ranks for ranks in pool.map(replicate, [name] * replications, range(replications)) if ranks]
             chances = {key: smooth_test([ranks[key] for ranks in found]) for key in found[0]}
             worst = min(chances, key=lambda key: chances[key])
@@ -196,8 +200,8 @@ def main() -> None:
             tests += len(chances)
     print(f"Among {tests} tests, one fails at p < {0.01 / tests:.1e}.\n")
     rows = [[*row, "fails" if float(row[-1]) < 0.01 / tests else "passes"] for row in rows]
-    print(markdown(["Family", "Replications", "Worst quantity", "Its p", ""], rows))
+    print(markdown([heading, "Replications", "Worst quantity", "Its p", ""], rows))
 
 
 if __name__ == "__main__":
-    main()
+    calibrate("Family", list(CASES), replicate)

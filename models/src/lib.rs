@@ -48,7 +48,7 @@ mod testing;
 
 pub use areal::Borders;
 pub use catalogue::Catalogue;
-pub use checks::{Absorbed, Checks, LeastSquares, LeftOut, Split, VariogramBin};
+pub use checks::{Absorbed, Checks, JointTest, LeastSquares, LeftOut, Split, VariogramBin};
 pub use facade::{Fit, Method, ModelSpec, SpatialModel};
 pub use families::{Condition, Derivatives, Family, FamilyMixture, Gaussian, LatentDraw};
 pub use fieldwalk_spatial::{Geometry, Region, Rings, Sites};
@@ -70,12 +70,12 @@ pub use crate::core::prior::Prior;
 pub use crate::core::region_graph::RegionGraph;
 pub use crate::core::{
     Amount, Attachment, Attachments, BinomialLink, Cancelled, Censoring, Character, Choice, Cost,
-    Demands, Estimable, Estimate, Estimator, FamilySpec, FieldMaps, FieldModel, FieldSpec,
-    FileKind, Forecast, Inspectable, Inspection, Inspector, Likelihood, ModelBuilder, ModelKind,
-    ModelUse, NumberRule, Occasion, Outline, Pace, PilotRecord, PredictionLoad, PredictionMemory,
-    PredictionRequest, Predictor, Quantity, Replicable, Replicated, Reviewable, Sampled,
-    SamplerKind, SamplerOptions, Setting, SettingKind, SettingValue, SettingValues, Shareable,
-    Simulator, Target,
+    Demands, EffectDraws, Effects, Estimable, Estimate, Estimator, FamilySpec, FieldMaps,
+    FieldModel, FieldSpec, FileKind, Forecast, Inspectable, Inspection, Inspector, Likelihood,
+    ModelBuilder, ModelKind, ModelUse, NumberRule, Occasion, Outline, Pace, PilotRecord,
+    PredictionLoad, PredictionMemory, PredictionRequest, Predictor, Quantity, Replicable,
+    Replicated, Reviewable, Sampled, SamplerKind, SamplerOptions, Setting, SettingKind,
+    SettingValue, SettingValues, Shareable, Simulator, Target, TermColumns, TermKind,
 };
 
 #[cfg(doctest)]

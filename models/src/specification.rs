@@ -3,11 +3,29 @@
 use std::sync::Arc;
 
 use crate::core::caution::Caution;
-use crate::core::error::{Result, refuse};
+use crate::core::error::{Error, Result, refuse};
 use crate::core::observations::{Inputs, Observations};
-use crate::core::{FamilySpec, FieldModel, FieldSpec, ModelBuilder, Outline, Predictor};
+use crate::core::{
+    FamilySpec, FieldModel, FieldSpec, ModelBuilder, Outline, Predictor, TermColumns,
+};
 use crate::engines::latent::regression_without_field;
+use crate::engines::marginal::can_integrate;
 use crate::screening::{self, Repeat};
+
+fn unsupported(terms: &[TermColumns]) -> Error {
+    let varying = terms.iter().find(|term| term.is_varying());
+    let largest = terms.iter().max_by_key(|term| term.size());
+    Error::Input(match (varying, largest) {
+        (Some(term), _) => format!(
+            "only exact and nngp take field({}); use one of those models, or remove the term",
+            term.name
+        ),
+        (_, largest) => format!(
+            "this model cannot take the term {}; use --model nngp",
+            largest.map_or("", |term| &term.name)
+        ),
+    })
+}
 
 /// Any model, ours or not. Its methods make the checks that all models share.
 #[derive(Clone)]
@@ -33,6 +51,23 @@ impl Specification {
             builder
         };
         Ok(Self { builder, field })
+    }
+
+    /// The same in the form that some groups, smooths and varying coefficients need, which may sample
+    /// the field whatever the family.
+    pub fn for_terms(self, terms: &[TermColumns]) -> Result<Self> {
+        if self.builder.takes_terms(terms) {
+            return Ok(self);
+        }
+        match self.builder.latent() {
+            Ok(builder) if builder.takes_terms(terms) => Ok(Self { builder, ..self }),
+            _ => Err(unsupported(terms)),
+        }
+    }
+
+    /// Whether some terms make `exact` and `nngp` sample their field, under any family.
+    pub fn samples_field_for(terms: &[TermColumns]) -> bool {
+        !can_integrate(terms)
     }
 
     /// Passes `work` the predictor of the same family's regression with no field, unless that
@@ -64,6 +99,10 @@ impl Specification {
                 "the family {} needs a model from `Specification::new`",
                 self.field.family
             );
+        }
+        let terms = Vec::from_iter(inputs.all_terms().cloned());
+        if !self.builder.takes_terms(&terms) {
+            return Err(unsupported(&terms));
         }
         if let Some(form) = self.field.areal_covariance
             && character.has_covariance_function

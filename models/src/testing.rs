@@ -11,6 +11,7 @@ use rand_distr::{Exp1, Gamma};
 
 use crate::core::observations::Inputs;
 use crate::core::prior::Prior;
+use crate::core::{TermColumns, TermKind};
 use crate::covariance::{CovarianceParameters, Process};
 use crate::parameters::{Assumption, Kind, Parameter};
 use crate::structures::{Rows, Structure};
@@ -271,4 +272,50 @@ pub(crate) fn assert_krigs_exactly(
         matrices,
         &vec![process.covariance.variance(); targets.len()],
     );
+}
+
+fn grouped(name: &str, levels: usize, level_of_row: impl Iterator<Item = usize>) -> TermColumns {
+    let kind = TermKind::Group {
+        is_correlated: true,
+    };
+    let names = (0..levels).map(|level| level.to_string()).collect();
+    TermColumns::new(
+        kind,
+        name,
+        names,
+        level_of_row.map(|level| level as u32).collect(),
+    )
+}
+
+/// `(1 | name)`.
+pub(crate) fn intercepts(
+    name: &str,
+    levels: usize,
+    level_of_row: impl Iterator<Item = usize>,
+) -> TermColumns {
+    let term = grouped(name, levels, level_of_row);
+    let ones = vec![1.0; term.level_of_row.len()];
+    term.with_column(TermColumns::INTERCEPT, ones)
+}
+
+/// `(x | name)`.
+pub(crate) fn slopes(
+    name: &str,
+    levels: usize,
+    level_of_row: impl Iterator<Item = usize>,
+    x: &[f64],
+) -> TermColumns {
+    intercepts(name, levels, level_of_row).with_column("x", x.to_vec())
+}
+
+/// A smooth of two columns.
+pub(crate) fn curves(x: &[f64]) -> TermColumns {
+    TermColumns::ungrouped(TermKind::Smooth, "s(x)", x.len())
+        .with_column("1", x.iter().map(|x| x.cos()).collect())
+        .with_column("2", x.iter().map(|x| (2.0 * x).sin()).collect())
+}
+
+/// `field(name)`.
+pub(crate) fn varying(name: &str, x: Vec<f64>) -> TermColumns {
+    TermColumns::ungrouped(TermKind::Varying, name, x.len()).with_column(name, x)
 }

@@ -80,3 +80,20 @@ fn format_2_opens_whole_and_carries_on() {
         assert!(scratch.json(&format!("summary {name}.nc"))["approximation"]["shifts"].is_object());
     }
 }
+
+#[test]
+fn format_2_with_families_terms_and_regions_opens_whole_and_carries_on() {
+    let scratch = Scratch::with("tests/fixtures/format-2-terms");
+    for name in ["counts", "groups", "varying", "regions"] {
+        let effects = scratch.ok(&format!("effects {name}.nc")).out;
+        let stored = scratch.read(&format!("{name}-effects.csv"));
+        let [got, expected] = [effects, stored].map(|table| column(&table, "mean"));
+        assert_eq!(got.len(), expected.len());
+        assert!(
+            got.iter()
+                .zip(expected)
+                .all(|(got, expected)| (got - expected).abs() < 1e-6)
+        );
+        assert_opens_whole_and_carries_on(&scratch, name, 1e-6);
+    }
+}

@@ -27,4 +27,5 @@ mod released_types;
 mod same_draws;
 mod studies;
 mod support;
+mod terms;
 mod totals;

@@ -228,3 +228,25 @@ fn times_and_groups_are_held_out_whole() {
     let line = format!("cv {MEUSE} --split group:landuse");
     scratch.refuses(&line, &["row 20", "missing"]);
 }
+
+#[test]
+fn a_total_that_a_few_draws_make_is_doubted() {
+    let scratch = Scratch::new();
+    scratch.ok(
+        "fit meuse.csv --formula log(zinc)~dist --coords x,y --fix variance=0.2 --fix range=0.3 \
+         --fix nugget=0.05 -o run.nc",
+    );
+    for (dist, is_doubted) in [(0.5, false), (-15.0, true)] {
+        scratch.write(
+            "cells.csv",
+            format!("x,y,dist\n180,331,0.1\n180,332,{dist}\n"),
+        );
+        let ran = scratch.ok("predict run.nc --at cells.csv --total --back-transform");
+        assert_eq!(
+            ran.err.contains("a few huge draws"),
+            is_doubted,
+            "{}",
+            ran.err
+        );
+    }
+}

@@ -17,8 +17,8 @@ use std::sync::Arc;
 use clap::{CommandFactory, Parser, Subcommand};
 use cluster::Intent;
 use commands::{
-    compare, cv, estimate, export, fit, loglik, manual, merge, predict, report, resume, score,
-    simulate, study, summary,
+    compare, cv, effects, estimate, export, fit, loglik, manual, merge, predict, report, resume,
+    score, simulate, study, summary,
 };
 use fieldwalk::{AsFlags, Result, Session};
 use status::Status;
@@ -50,6 +50,7 @@ enum Command {
     Resume(resume::Arguments),
     Summary(summary::Arguments),
     Predict(Box<predict::Arguments>),
+    Effects(effects::Arguments),
     Score(score::Arguments),
     Report(report::Arguments),
     Cv(cv::Arguments),
@@ -82,7 +83,8 @@ impl Command {
                 .or(arguments.figures.as_deref()),
             Self::Resume(arguments) => Some(arguments.run.as_path()),
             Self::Predict(arguments) => arguments.output.output.as_deref(),
-            Self::Compare(compare::Arguments { output, .. })
+            Self::Effects(effects::Arguments { output, .. })
+            | Self::Compare(compare::Arguments { output, .. })
             | Self::Estimate(estimate::Arguments { output, .. })
             | Self::Simulate(simulate::Arguments { output, .. })
             | Self::Export(export::Arguments { output, .. })
@@ -125,6 +127,7 @@ fn run() -> Result<Status> {
         Command::Fit(arguments) => fit::run(arguments, session, cli.threads),
         Command::Resume(arguments) => resume::run(arguments, session),
         Command::Summary(arguments) => summary::run(arguments, &session),
+        Command::Effects(arguments) => effects::run(arguments, &session),
         Command::Predict(arguments) => predict::run(*arguments, &session),
         Command::Score(arguments) => score::run(arguments, &session),
         Command::Report(arguments) => report::run(arguments, &session),

@@ -26,9 +26,12 @@ mod workbook;
 
 pub use calendar::{Calendar, DateOrder};
 pub use columns::Columns;
-pub use design::{Design, NamedColumns};
+pub use design::{
+    Contrast, Design, Display, DisplayKind, Displays, NamedColumns, TermDesign, TermForm,
+    TermMatrix,
+};
 pub use error::{Error, Result};
-pub use formula::{BackTransform, Formula, Inverse, Response, Scaling};
+pub use formula::{BackTransform, Formula, Inverse, Nearby, Response, Scaling};
 pub use geojson::{Feature, Polygon, read_features};
 pub use implied_axes::ImpliedAxes;
 pub use input::Input;

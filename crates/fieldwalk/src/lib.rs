@@ -33,8 +33,8 @@ mod study;
 mod task;
 
 pub use assess::{
-    ComparedRun, Comparison, Criterion, CrossValidation, CvSettings, Fold, HeldOut, ScoreSettings,
-    Scored, SplitName,
+    ComparedRun, Comparison, Criterion, CrossValidation, CvSettings, EffectPoint, EffectSettings,
+    Effects, Fold, HeldOut, ScoreSettings, Scored, SplitName, TermEffect,
 };
 pub use cluster::{JobKind, SlurmSettings};
 pub use fieldwalk_chains as chains;

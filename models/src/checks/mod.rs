@@ -2,11 +2,13 @@
 //! data.
 
 mod folds;
+mod joint_test;
 mod least_squares;
 mod variogram;
 
 use fieldwalk_chains::{Draws, Source};
 pub use folds::Split;
+pub use joint_test::JointTest;
 pub use least_squares::{Absorbed, LeastSquares};
 use rayon::prelude::*;
 pub use variogram::VariogramBin;

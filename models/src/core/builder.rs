@@ -7,6 +7,7 @@ use super::error::{Result, refuse};
 use super::field_spec::FieldSpec;
 use super::model::{FieldModel, Outline};
 use super::observations::{Inputs, Observations};
+use super::term_columns::TermColumns;
 
 /// What callers may need to know of a model, so that they never ask which it is. Start from the
 /// default.
@@ -81,6 +82,12 @@ pub trait ModelBuilder: Send + Sync {
     /// error names the nearest model that has one.
     fn latent(self: Arc<Self>) -> Result<Arc<dyn ModelBuilder>> {
         refuse!("this model takes only a Gaussian response with no censoring; use --model nngp")
+    }
+
+    /// Whether it takes these groups, smooths and varying coefficients as it is. Otherwise they need
+    /// its [`Self::latent`] form.
+    fn takes_terms(&self, terms: &[TermColumns]) -> bool {
+        terms.is_empty()
     }
 
     /// Itself, if it can draw data.

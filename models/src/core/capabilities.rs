@@ -7,6 +7,7 @@ use fieldwalk_samplers::Helpers;
 
 use super::caution::{ApproximationCheck, Caution};
 use super::demands::Cost;
+use super::effects::EffectDraws;
 use super::error::Result;
 use super::estimate::{Estimate, Estimator};
 use super::inspection::{Inspector, Replicated};
@@ -52,6 +53,12 @@ pub trait Inspectable {
 pub trait Replicable {
     /// Each observation, predicted from all the others.
     fn replicate(&self, sampled: Sampled<'_>) -> Result<Vec<Replicated>>;
+}
+
+/// A model that can draw its coefficients together with its terms' effects.
+pub trait Effects {
+    /// As many draws as suit its size, for each linear predictor.
+    fn effects(&self, sampled: Sampled<'_>) -> Result<Vec<EffectDraws>>;
 }
 
 /// A model whose likelihood can be split between processes, which changes no bit of it.

@@ -33,12 +33,16 @@ pub(crate) enum Anisotropy {
     None,
     Axes,
     Rotated,
+    /// One range across, and one along the third coordinate.
+    Vertical,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct TermSpec {
     pub(crate) kernel: Kernel,
     pub(crate) anisotropy: Anisotropy,
+    /// Whether it ignores time.
+    pub(crate) is_static: bool,
 }
 
 /// How time enters a covariance.
@@ -67,6 +71,7 @@ impl Default for CovarianceSpec {
             terms: vec![TermSpec {
                 kernel: Kernel::Exponential,
                 anisotropy: Anisotropy::None,
+                is_static: false,
             }],
         }
     }
@@ -103,19 +108,23 @@ fn parse_term(text: &str) -> Result<TermSpec> {
     let mut term = TermSpec {
         kernel,
         anisotropy: Anisotropy::None,
+        is_static: false,
     };
     for option in options {
         match (option, option.parse::<f64>(), term.kernel, term.anisotropy) {
             ("axes", _, _, Anisotropy::None) => term.anisotropy = Anisotropy::Axes,
             ("rotated", _, _, Anisotropy::None) => term.anisotropy = Anisotropy::Rotated,
+            ("vertical", _, _, Anisotropy::None) => term.anisotropy = Anisotropy::Vertical,
+            ("static", ..) if !term.is_static => term.is_static = true,
             (_, Ok(value), Kernel::Matern(None), _)
                 if value > 0.0 && value <= LARGEST_SMOOTHNESS =>
             {
                 term.kernel = Kernel::Matern(Some(value));
             }
             _ => refuse!(
-                "\"{}\" cannot take the option \"{option}\"; a term takes one of axes and \
-                 rotated, and matern also a smoothness above 0 and up to {LARGEST_SMOOTHNESS}",
+                "\"{}\" cannot take the option \"{option}\"; a term takes static, and one of axes, \
+                 rotated and vertical, and matern also a smoothness above 0 and up to \
+                 {LARGEST_SMOOTHNESS}",
                 text.trim()
             ),
         }
@@ -136,7 +145,9 @@ impl fmt::Display for CovarianceSpec {
                 Anisotropy::None => {}
                 Anisotropy::Axes => options.push("axes".into()),
                 Anisotropy::Rotated => options.push("rotated".into()),
+                Anisotropy::Vertical => options.push("vertical".into()),
             }
+            options.extend(term.is_static.then(|| "static".into()));
             let name = KERNELS
                 .iter()
                 .find(|known| known.1 == kernel)
@@ -162,9 +173,32 @@ impl CovarianceSpec {
         if self.terms.len() > 1 { 30 } else { 15 }
     }
 
+    /// Whether any of its terms ignores time.
+    pub(crate) fn has_static_term(&self) -> bool {
+        self.terms.iter().any(|term| term.is_static)
+    }
+
     /// Refuses forms that are not valid covariances, or have no meaning, on these sites.
     pub(crate) fn check(&self, sites: &Sites, space_time: SpaceTime) -> Result<()> {
+        if self.has_static_term() && !sites.has_time() {
+            refuse!(
+                "static makes a term ignore --time, and there is none; remove it from \"{self}\""
+            );
+        }
+        if self.terms.iter().all(|term| term.is_static) {
+            refuse!(
+                "every term of \"{self}\" is static; add one that is not, as in \"exponential(static) \
+                 + exponential\", or leave out --time"
+            );
+        }
         for term in &self.terms {
+            let has_height = sites.geometry() == Geometry::Plane && sites.space_axes() == 3;
+            if term.anisotropy == Anisotropy::Vertical && !has_height {
+                refuse!(
+                    "vertical needs three --coords on the plane, with the height or depth last; \
+                     for a section in two, use axes"
+                );
+            }
             if term.anisotropy != Anisotropy::None && sites.geometry() == Geometry::Sphere {
                 refuse!(
                     "axes and rotated have no meaning on the sphere; remove them from \"{self}\", \
@@ -174,7 +208,7 @@ impl CovarianceSpec {
             if term.anisotropy == Anisotropy::Rotated && sites.space_axes() == 1 {
                 refuse!("rotated needs two or three coordinates; remove it from \"{self}\"");
             }
-            if term.kernel == Kernel::Spherical && sites.has_time() {
+            if term.kernel == Kernel::Spherical && sites.has_time() && !term.is_static {
                 match space_time {
                     SpaceTime::Metric if sites.space_axes() == 3 => refuse!(
                         "spherical is not a valid covariance above three dimensions, and time \

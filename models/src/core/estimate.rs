@@ -21,6 +21,8 @@ pub enum Estimator {
         /// Whether bins count for more if they are fuller and vary less.
         weighted: bool,
     },
+    /// Maximises the likelihood with the coefficients integrated out under a flat prior: REML.
+    Restricted,
 }
 
 /// A point estimate.
@@ -67,6 +69,9 @@ impl Estimate {
 
 impl Estimator {
     pub(crate) fn require_maximum_likelihood(self) -> Result<()> {
+        if self == Self::Restricted {
+            refuse!("this model has no REML estimate; use --method ml, or --model nngp");
+        }
         if self != Self::MaximumLikelihood {
             refuse!(
                 "only fused and frk have EM or moments; use --method ml, or one of those models"

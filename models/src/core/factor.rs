@@ -1,6 +1,8 @@
 //! What every model makes of a covariance matrix.
 
-use fieldwalk_numerics::dense::{Mat, product};
+use std::ops::Range;
+
+use fieldwalk_numerics::dense::{Cholesky, Mat, add_inner_products, product};
 use fieldwalk_samplers::Tape;
 
 /// All that the likelihood needs of a covariance matrix C.
@@ -49,6 +51,30 @@ impl Factor {
         })
     }
 
+    /// Integrates out the coefficients of some columns, whose prior precision is already in it.
+    pub(crate) fn eliminate(&self, columns: Range<usize>) -> Option<Eliminated> {
+        let count = columns.len();
+        let kept = |at: usize| if at < columns.start { at } else { at + count };
+        let entry = |i: usize, j: usize| self.gram[(i.max(j), i.min(j))];
+        let width = self.gram.ncols() - count;
+        let own = self
+            .gram
+            .submatrix(columns.start, columns.start, count, count);
+        let precision = Cholesky::new(own.to_owned())?;
+        let mut whitened = Mat::from_fn(count, width, |i, j| entry(columns.start + i, kept(j)));
+        precision.whiten_columns(whitened.as_mut());
+        let mut gram = Mat::from_fn(width, width, |i, j| entry(kept(i), kept(j)));
+        add_inner_products(&mut gram, -1.0, whitened.as_ref());
+        Some(Eliminated {
+            rest: Self {
+                log_determinant: self.log_determinant + precision.log_determinant(),
+                gram,
+            },
+            precision,
+            whitened,
+        })
+    }
+
     /// The factor of two independent sets of rows together.
     pub(crate) fn add(self, other: Self) -> Self {
         Self {
@@ -56,6 +82,16 @@ impl Factor {
             gram: self.gram + other.gram,
         }
     }
+}
+
+/// What integrating out some coefficients u leaves.
+pub(crate) struct Eliminated {
+    /// For the other columns.
+    pub(crate) rest: Factor,
+    /// L, of u given those columns' coefficients.
+    pub(crate) precision: Cholesky,
+    /// L' times the u that fits each of those columns.
+    pub(crate) whitened: Mat<f64>,
 }
 
 /// With Q = C^-1 and residuals r, an observation given the others has variance 1 / Q_ii, and lies

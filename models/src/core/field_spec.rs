@@ -26,12 +26,17 @@ pub struct FieldSpec {
 }
 
 impl FieldSpec {
+    /// Only the priors and fixed values whose names pass, apart from any brackets.
+    pub(crate) fn retaining(&self, keeps: impl Fn(&str) -> bool) -> Self {
+        let passes = |text: &str| keeps(text.split('[').next().unwrap_or(text).trim());
+        let mut kept = self.clone();
+        kept.priors.retain(|(name, _)| passes(name));
+        kept.fixed.retain(|(name, _)| passes(name));
+        kept
+    }
+
     /// The same with nothing assumed of `beta`, for data with other covariates or none.
     pub(crate) fn without_trend(&self) -> Self {
-        let is_of_trend = |name: &str| name.trim_start().starts_with("beta");
-        let mut plain = self.clone();
-        plain.priors.retain(|(name, _)| !is_of_trend(name));
-        plain.fixed.retain(|(name, _)| !is_of_trend(name));
-        plain
+        self.retaining(|name| name != "beta")
     }
 }

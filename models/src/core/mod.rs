@@ -6,6 +6,7 @@ mod capabilities;
 pub(crate) mod caution;
 pub(crate) mod covariance_spec;
 mod demands;
+mod effects;
 pub(crate) mod error;
 mod estimate;
 pub(crate) mod factor;
@@ -25,14 +26,17 @@ mod sampler;
 mod setting;
 mod setting_values;
 pub(crate) mod streams;
+mod term_columns;
 
 pub use areal_covariance::ArealCovariance;
 pub(crate) use builder::FEWER_POINTS;
 pub use builder::{Character, ModelBuilder, Simulator};
 pub use capabilities::{
-    Estimable, FieldMaps, Forecast, Inspectable, Likelihood, Replicable, Reviewable, Shareable,
+    Effects, Estimable, FieldMaps, Forecast, Inspectable, Likelihood, Replicable, Reviewable,
+    Shareable,
 };
 pub use demands::{Cost, Demands, Pace, PredictionLoad, PredictionMemory};
+pub use effects::EffectDraws;
 pub use estimate::{Estimate, Estimator};
 pub use family_spec::{Amount, BinomialLink, Censoring, FamilySpec};
 pub use field_spec::FieldSpec;
@@ -45,3 +49,4 @@ pub use region_graph::RegionGraph;
 pub use sampler::{SamplerKind, SamplerOptions};
 pub use setting::{Choice, FileKind, NumberRule, Setting, SettingKind, SettingValue};
 pub use setting_values::SettingValues;
+pub use term_columns::{TermColumns, TermKind};

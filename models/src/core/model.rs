@@ -3,7 +3,8 @@
 use fieldwalk_samplers::Sample;
 
 use super::capabilities::{
-    Estimable, FieldMaps, Forecast, Inspectable, Likelihood, Replicable, Reviewable, Shareable,
+    Effects, Estimable, FieldMaps, Forecast, Inspectable, Likelihood, Replicable, Reviewable,
+    Shareable,
 };
 use super::error::{Error, Result, refuse};
 use super::pilot::{Cancelled, PilotRecord, Sampled};
@@ -81,6 +82,11 @@ pub trait FieldModel: Outline {
 
     /// What stands in for that where the response is not Gaussian.
     fn replicable(&self) -> Option<&dyn Replicable> {
+        None
+    }
+
+    /// Its terms' effects. Without them, the run's draws of `beta` are all that there is.
+    fn effects(&self) -> Option<&dyn Effects> {
         None
     }
 

@@ -4,8 +4,8 @@ use std::borrow::Cow;
 
 use fieldwalk_spatial::{Geometry, Sites};
 
-use crate::core::Censoring;
 use crate::core::error::{Result, refuse};
+use crate::core::{Censoring, TermColumns};
 
 /// All that is known at some sites apart from the response.
 #[derive(Clone, Debug)]
@@ -19,7 +19,8 @@ pub struct Inputs {
     pub(crate) footprints: Option<Vec<[f64; 4]>>,
     pub(crate) offsets: Option<Vec<f64>>,
     pub(crate) trials: Option<Vec<f64>>,
-    /// Only its covariates and offsets count.
+    pub(crate) terms: Vec<TermColumns>,
+    /// Only its covariates, terms and offsets count.
     pub(crate) presence: Option<Box<Inputs>>,
 }
 
@@ -37,6 +38,7 @@ impl Inputs {
             footprints: None,
             offsets: None,
             trials: None,
+            terms: Vec::new(),
             presence: None,
         }
     }
@@ -101,6 +103,30 @@ impl Inputs {
         }
     }
 
+    /// Adds a group, a smooth or a varying coefficient.
+    pub fn with_term(mut self, term: TermColumns) -> Self {
+        self.terms.push(term);
+        self
+    }
+
+    /// Those of [`Self::with_term`].
+    pub fn terms(&self) -> &[TermColumns] {
+        &self.terms
+    }
+
+    /// The same with no groups and no smooths.
+    pub(crate) fn without_levels(&self) -> Self {
+        let mut plain = self.clone();
+        plain.terms.retain(TermColumns::is_varying);
+        plain
+    }
+
+    /// Its own terms, and any that a hurdle's presence has apart from those.
+    pub(crate) fn all_terms(&self) -> impl Iterator<Item = &TermColumns> {
+        let of_presence = self.presence.iter().flat_map(|own| &own.terms);
+        self.terms.iter().chain(of_presence)
+    }
+
     /// Gives a hurdle's presence the covariates and offsets of other inputs at the same sites.
     /// Otherwise it has the amount's covariates, and no offsets.
     pub fn with_presence_terms(self, presence: Inputs) -> Self {
@@ -121,6 +147,7 @@ impl Inputs {
         Self {
             covariate_names: terms.covariate_names.clone(),
             covariates: terms.covariates.clone(),
+            terms: terms.terms.clone(),
             offsets: self.presence.as_ref().and_then(|own| own.offsets.clone()),
             axis_names: self.axis_names.clone(),
             footprints: self.footprints.clone(),
@@ -174,6 +201,7 @@ impl Inputs {
                 .map(|all| rows.iter().map(|&row| all[row]).collect()),
             offsets: self.offsets.as_ref().map(pick),
             trials: self.trials.as_ref().map(pick),
+            terms: self.terms.iter().map(|term| term.subset(rows)).collect(),
             presence: self.presence.as_ref().map(|own| Box::new(own.subset(rows))),
         }
     }
@@ -182,6 +210,7 @@ impl Inputs {
         Self {
             covariate_names: Vec::new(),
             covariates: Vec::new(),
+            terms: Vec::new(),
             offsets: None,
             presence: None,
             ..self
@@ -216,6 +245,9 @@ impl Inputs {
         }
         for (name, values) in self.covariate_names.iter().zip(&self.covariates) {
             self.check_column(name, values, |x| x.abs() < 1e100, "below 1e100 in size")?;
+        }
+        for term in &self.terms {
+            term.check(self.len())?;
         }
         if let Some(offsets) = &self.offsets {
             self.check_column(

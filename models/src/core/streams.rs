@@ -46,6 +46,16 @@ pub(crate) fn responses(seed: u64) -> Stream {
     numbered(8, seed, 0)
 }
 
+/// For the effects of groups and smooths: in a check, in simulated data, or under a posterior draw.
+pub(crate) fn terms(seed: u64, index: usize) -> Stream {
+    numbered(12, seed, index)
+}
+
+/// For the probes of a table that is fitted again on resuming, when the seed is not at hand.
+pub(crate) fn wide_table() -> Stream {
+    numbered(13, 0, 0)
+}
+
 /// For the rows and columns of a model's miniature.
 pub(crate) fn miniature(index: usize) -> Stream {
     numbered(16, 0, index)

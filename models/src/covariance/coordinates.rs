@@ -9,7 +9,7 @@
 use super::parameters::{CovarianceParameters, TermLayout};
 use super::rotation;
 use crate::core::covariance_spec::Kernel;
-use crate::parameters::{Assumption, Kind, Link, Parameter, softplus};
+use crate::parameters::{Assumption, Kind, Link, Nature, Parameter, softplus};
 
 pub(crate) struct Coordinates {
     pub(crate) parameters: CovarianceParameters,
@@ -60,10 +60,14 @@ impl Coordinates {
 
     /// The coordinates of the nugget and the variances.
     pub(crate) fn of_amplitudes(&self) -> Vec<usize> {
-        let is_amplitude = |place: usize| self.parameters.table.list[place].kind.is_amplitude();
-        self.places()
-            .enumerate()
-            .filter(|&(_, place)| is_amplitude(place))
+        self.of_places(|place| self.parameters.table.list[place].kind.is_amplitude())
+    }
+
+    /// The coordinates of the parameters whose places pass.
+    pub(crate) fn of_places(&self, passes: impl Fn(usize) -> bool) -> Vec<usize> {
+        let placed = self.places().enumerate();
+        placed
+            .filter(|&(_, place)| passes(place))
             .map(|(at, _)| at)
             .collect()
     }
@@ -161,7 +165,11 @@ impl Coordinates {
             for place in
                 (0..list.len()).filter(|&place| list[place].kind.is_amplitude() == amplitudes)
             {
-                if values[place].is_nan() {
+                if values[place].is_nan() && list[place].kind.is_signed() {
+                    let (value, log_slope) = list[place].value_at(raw[place]);
+                    values[place] = value;
+                    log_density += parameters.table.log_prior_at(place, value) + log_slope;
+                } else if values[place].is_nan() {
                     let (value, log_slope) = self.link(place, &values).value(raw[place]);
                     value.is_normal().then_some(())?;
                     values[place] = value;
@@ -178,7 +186,10 @@ impl Coordinates {
     pub(crate) fn encode(&self, values: &[f64]) -> Vec<f64> {
         let list = &self.parameters.table.list;
         let mut raw: Vec<f64> = (0..list.len())
-            .map(|place| self.link(place, values).coordinate(values[place]))
+            .map(|place| match list[place].kind.nature() {
+                Nature::Correlation => list[place].coordinate_of(values[place]),
+                _ => self.link(place, values).coordinate(values[place]),
+            })
             .collect();
         for (places, size) in self
             .parameters
@@ -256,7 +267,7 @@ impl Coordinates {
     /// data has modes along chance alignments.
     pub(crate) fn starts(&self, thorough: bool) -> Vec<Vec<Vec<f64>>> {
         let parameters = &self.parameters;
-        let terms = self.parameters.terms.len();
+        let terms = self.parameters.summed;
         let favoured = |one: &Parameter| match one.assumption {
             Assumption::Fixed(value) => Some(value),
             Assumption::Prior(_) if one.kind == Kind::ANGLE => Some(0.0),
@@ -282,8 +293,12 @@ impl Coordinates {
                 match (one.kind, term) {
                     _ if !one.is_free() => favoured[place],
                     (Kind::RANGE | Kind::TIME_RANGE, Some(term)) => {
-                        one.unit * shortest * (3.0 / shortest).powf(lengths[term])
+                        // A coefficient is seen only through noise, so its ranges start long.
+                        let length = lengths.get(term).copied().unwrap_or(0.7);
+                        one.unit * shortest * (3.0 / shortest).powf(length)
                     }
+                    (Kind::VARIANCE, Some(term)) if term >= terms => 0.3 * one.unit,
+                    _ if parameters.of_levels.contains(&place) => one.unit,
                     (Kind::VARIANCE, _) => one.unit * (1.0 - noise) / terms as f64,
                     (Kind::NUGGET, _) => one.unit * noise,
                     _ => favoured[place],

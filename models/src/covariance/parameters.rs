@@ -1,6 +1,7 @@
 //! A covariance's parameters, and the process that their values give.
 //!
-//! A value vector has them term by term, then the nugget.
+//! A value vector has them term by term, then those of any varying coefficients, groups and
+//! smooths, and last the nugget.
 
 use std::ops::Range;
 
@@ -13,6 +14,7 @@ use crate::core::covariance_spec::{Anisotropy, Kernel, SpaceTime, TermSpec};
 use crate::core::error::{Result, refuse};
 use crate::core::observations::Inputs;
 use crate::parameters::{Kind, Parameter, ParameterTable};
+use crate::terms::{Terms, mean_square};
 
 /// A term of the covariance, with its parameters' places in a value vector. Its variance comes
 /// first.
@@ -34,26 +36,55 @@ pub(crate) struct Process {
 #[derive(Clone, Debug)]
 pub(crate) struct CovarianceParameters {
     pub(crate) table: ParameterTable,
+    /// The field's own come first, and then one for each varying coefficient.
     pub(super) terms: Vec<TermLayout>,
+    /// How many are the field's own.
+    pub(super) summed: usize,
+    /// The places of the parameters of any groups and smooths.
+    pub(crate) of_levels: Range<usize>,
     pub(super) space_time: Option<SpaceTime>,
     pub(super) scales: Scales,
 }
 
 impl CovarianceParameters {
     pub(crate) fn new(spec: &FieldSpec, inputs: &Inputs, scales: Scales) -> Result<Self> {
+        Self::with_terms(spec, inputs, scales, &Terms::default())
+    }
+
+    /// The same for a covariance matrix that has some groups and smooths integrated into it.
+    pub(crate) fn with_terms(
+        spec: &FieldSpec,
+        inputs: &Inputs,
+        scales: Scales,
+        levels: &Terms,
+    ) -> Result<Self> {
         spec.covariance.check(&inputs.sites, spec.space_time)?;
         let space_time = inputs.sites.has_time().then_some(spec.space_time);
         let table = ParameterTable::new(scales.dimensions);
         let mut parameters = Self {
             table,
             terms: Vec::new(),
+            summed: spec.covariance.terms.len(),
+            of_levels: 0..0,
             space_time,
             scales,
         };
-        for (index, term) in spec.covariance.terms.iter().enumerate() {
-            let label = (spec.covariance.terms.len() > 1).then(|| (index + 1).to_string());
-            parameters.add_term(*term, label, &inputs.axis_names);
+        // A coefficient varies as the first term does, but in space alone.
+        let of_coefficient = TermSpec {
+            is_static: space_time.is_some(),
+            ..spec.covariance.terms[0]
+        };
+        let varying = inputs.terms.iter().filter(|term| term.is_varying());
+        let varying = varying.map(|term| (of_coefficient, mean_square(&term.columns[0])));
+        let summed = spec.covariance.terms.iter().map(|term| (*term, 1.0));
+        let all = Vec::from_iter(summed.chain(varying));
+        for (index, &(term, mean_square)) in all.iter().enumerate() {
+            let label = (all.len() > 1).then(|| (index + 1).to_string());
+            parameters.add_term(term, label, &inputs.axis_names, mean_square);
         }
+        let list = &mut parameters.table.list;
+        parameters.of_levels = list.len()..list.len() + levels.parameters().len();
+        list.extend_from_slice(levels.parameters());
         parameters.add(Kind::NUGGET, Vec::new(), None);
         parameters.table.assign(spec)?;
         parameters.check_rotations()?;
@@ -77,7 +108,14 @@ impl CovarianceParameters {
         Ok(parameters)
     }
 
-    fn add_term(&mut self, spec: TermSpec, label: Option<String>, axis_names: &[String]) {
+    /// It multiplies a column with this `mean_square`.
+    fn add_term(
+        &mut self,
+        spec: TermSpec,
+        label: Option<String>,
+        axis_names: &[String],
+        mean_square: f64,
+    ) {
         let start = self.table.list.len();
         let axes = self.scales.space_axes;
         let labels = |own: Option<&str>| {
@@ -87,13 +125,23 @@ impl CovarianceParameters {
                 .chain(own.map(str::to_owned))
                 .collect()
         };
-        self.add(Kind::VARIANCE, labels(None), None);
+        let (unit, prior) = self
+            .scales
+            .per(mean_square)
+            .unit_and_prior(Kind::VARIANCE, None);
+        self.table
+            .push(Parameter::new(Kind::VARIANCE, prior, unit).labelled(labels(None)));
         match spec.anisotropy {
             Anisotropy::None => self.add(Kind::RANGE, labels(None), None),
             Anisotropy::Axes => {
                 for (axis, name) in axis_names.iter().enumerate().take(axes) {
                     self.add(Kind::RANGE, labels(Some(name)), Some(axis));
                 }
+            }
+            Anisotropy::Vertical => {
+                let wider = usize::from(self.scales.extents[1] > self.scales.extents[0]);
+                self.add(Kind::RANGE, labels(Some("horizontal")), Some(wider));
+                self.add(Kind::RANGE, labels(Some("vertical")), Some(2));
             }
             Anisotropy::Rotated => {
                 let (ranges, angles): (&[_], &[_]) = match axes {
@@ -111,10 +159,11 @@ impl CovarianceParameters {
                     .for_each(|name| self.add(Kind::ANGLE, labels(*name), None));
             }
         }
-        let gneiting = self.space_time == Some(SpaceTime::Gneiting);
+        let space_time = self.space_time_of(spec);
+        let gneiting = space_time == Some(SpaceTime::Gneiting);
         for (kind, present) in [
             (Kind::SMOOTHNESS, spec.kernel == Kernel::Matern(None)),
-            (Kind::TIME_RANGE, self.space_time.is_some()),
+            (Kind::TIME_RANGE, space_time.is_some()),
             (Kind::TIME_POWER, gneiting),
             (Kind::INTERACTION, gneiting),
         ] {
@@ -127,6 +176,21 @@ impl CovarianceParameters {
             places: start..self.table.list.len(),
             correlation: None,
         });
+    }
+
+    fn space_time_of(&self, term: TermSpec) -> Option<SpaceTime> {
+        self.space_time.filter(|_| !term.is_static)
+    }
+
+    /// The field's own terms.
+    pub(super) fn summed_terms(&self) -> &[TermLayout] {
+        &self.terms[..self.summed]
+    }
+
+    /// The covariance of each varying coefficient.
+    pub(crate) fn varying(&self, values: &[f64]) -> Vec<Covariance> {
+        let own = |term| Covariance::new(vec![self.term(term, values)]);
+        self.terms[self.summed..].iter().map(own).collect()
     }
 
     fn add(&mut self, kind: Kind, labels: Vec<String>, axis: Option<usize>) {
@@ -178,7 +242,7 @@ impl CovarianceParameters {
 
     pub(crate) fn process(&self, values: &[f64]) -> Process {
         let terms = self
-            .terms
+            .summed_terms()
             .iter()
             .map(|term| self.term(term, values))
             .collect();
@@ -192,7 +256,7 @@ impl CovarianceParameters {
         let value = |kind| values[self.places(term, kind).start];
         let axes = self.scales.space_axes;
         let mut rows = self.metric_rows(term, values);
-        let time = match self.space_time {
+        let time = match self.space_time_of(term.spec) {
             None | Some(SpaceTime::Metric) => None,
             Some(SpaceTime::Separable) => Some(Time::Separable(Metric::new(rows.split_off(axes)))),
             Some(SpaceTime::Gneiting) => Some(Time::Gneiting {
@@ -219,8 +283,11 @@ impl CovarianceParameters {
         let axes = self.scales.space_axes;
         let ranges = &values[self.places(term, Kind::RANGE)];
         let frame = rotation::frame(&values[self.places(term, Kind::ANGLE)]);
-        let space =
-            (0..axes).map(|axis| frame[axis].map(|x| x / ranges[axis.min(ranges.len() - 1)]));
+        let range = |axis: usize| match term.spec.anisotropy {
+            Anisotropy::Vertical => ranges[axis / 2],
+            _ => ranges[axis.min(ranges.len() - 1)],
+        };
+        let space = (0..axes).map(|axis| frame[axis].map(|x| x / range(axis)));
         space
             .chain(
                 values[self.places(term, Kind::TIME_RANGE)]
@@ -240,7 +307,7 @@ impl CovarianceParameters {
     pub(crate) fn typical_range(&self, values: &[f64]) -> f64 {
         let variance = |term: &TermLayout| values[term.places.start];
         let sum: f64 = self
-            .terms
+            .summed_terms()
             .iter()
             .map(|term| variance(term) * self.mean_range(term, values).ln())
             .sum();
@@ -260,14 +327,14 @@ impl CovarianceParameters {
     }
 
     pub(crate) fn total_variance(&self, values: &[f64]) -> f64 {
-        self.terms
+        self.summed_terms()
             .iter()
             .map(|term| values[term.places.start])
             .sum()
     }
 
     pub(crate) fn is_sum(&self) -> bool {
-        self.terms.len() > 1
+        self.summed > 1
     }
 
     /// Whether nearness is the same at all parameter values.
@@ -289,11 +356,11 @@ impl CovarianceParameters {
                         .correlation
                         .at(2.0 * self.scales.spacing / self.mean_range(term, values)))
         };
-        match self
-            .terms
+        let changing = self
+            .summed_terms()
             .iter()
-            .max_by(|a, b| variation(a).total_cmp(&variation(b)))
-        {
+            .filter(|term| !term.spec.is_static);
+        match changing.max_by(|a, b| variation(a).total_cmp(&variation(b))) {
             Some(term) if !self.is_isotropic() => Metric::new(self.metric_rows(term, values)),
             _ => Metric::isotropic(self.scales.space_axes, 1.0),
         }

@@ -10,7 +10,7 @@ use crate::parameters::{Kind, Parameter};
 const MOST_ORDERS: usize = 6;
 
 /// In the order in which they are reported.
-const REPORTED: [Kind; 8] = [
+const REPORTED: [Kind; 11] = [
     Kind::VARIANCE,
     Kind::RANGE,
     Kind::ANGLE,
@@ -18,6 +18,9 @@ const REPORTED: [Kind; 8] = [
     Kind::TIME_RANGE,
     Kind::TIME_POWER,
     Kind::INTERACTION,
+    Kind::GROUP_VARIANCE,
+    Kind::GROUP_CORRELATION,
+    Kind::SMOOTH_VARIANCE,
     Kind::NUGGET,
 ];
 
@@ -74,6 +77,16 @@ impl CovarianceParameters {
 
     /// `term` and `axis` where the elements fill a grid; else one dimension that lists them.
     fn dimensions(&self, kind: Kind, labels: &[&[String]], known: &[&Dimension]) -> Vec<Dimension> {
+        let elements = || {
+            let name = format!("{}_element", kind.name());
+            vec![Dimension::named(
+                &name,
+                labels.iter().map(|labels| labels.join(", ")),
+            )]
+        };
+        if Kind::is_of_term(kind.name()) {
+            return elements();
+        }
         let own = if kind == Kind::ANGLE {
             "rotation"
         } else {
@@ -99,13 +112,7 @@ impl CovarianceParameters {
         let clashes = grid
             .iter()
             .any(|new| known.iter().any(|old| old.name == new.name && *old != new));
-        if full && !clashes {
-            return grid;
-        }
-        vec![Dimension::named(
-            &format!("{}_element", kind.name()),
-            labels.iter().map(|labels| labels.join(", ")),
-        )]
+        if full && !clashes { grid } else { elements() }
     }
 
     /// Whether swapping two terms' values leaves the posterior as it is.
@@ -120,7 +127,7 @@ impl CovarianceParameters {
 
     /// The ways to rank the terms that differ by more than a swap of exchangeable ones.
     pub(super) fn distinct_orders(&self) -> Vec<Vec<usize>> {
-        let count = self.terms.len();
+        let count = self.summed;
         let digits = |code: usize| {
             Vec::from_iter(
                 (0..count as u32)
@@ -146,8 +153,8 @@ impl CovarianceParameters {
     /// Puts exchangeable terms in order of range, and spells angles as near as possible to those of
     /// `reference`. Without one, they are spelt near zero. The process is the same as before.
     pub(crate) fn standardise(&self, values: &mut [f64], reference: Option<&[f64]>) {
-        for (index, first) in self.terms.iter().enumerate() {
-            for second in self.terms[index + 1..]
+        for (index, first) in self.summed_terms().iter().enumerate() {
+            for second in self.summed_terms()[index + 1..]
                 .iter()
                 .filter(|second| self.exchangeable(first, second))
             {

@@ -67,6 +67,14 @@ impl Scales {
         }
     }
 
+    /// The same for the coefficient of a column with this `mean_square`.
+    pub(super) fn per(&self, mean_square: f64) -> Self {
+        Self {
+            variance: self.variance / mean_square,
+            ..self.clone()
+        }
+    }
+
     /// A moderate variance.
     pub(crate) fn variance(&self) -> f64 {
         self.variance

@@ -15,6 +15,7 @@ use crate::core::factor::Factor;
 use crate::core::observations::{Inputs, Observations};
 use crate::core::prior::Prior;
 use crate::parameters::Assumption;
+use crate::terms::{PrecisionRoot, TermSet};
 use fieldwalk_spatial::Geometry;
 
 /// A column with less than this share of its length outside the others' span is collinear with
@@ -260,6 +261,22 @@ impl Regression {
             .collect())
     }
 
+    /// The same, with each one's row of some dense `terms` after its row of Q.
+    pub(crate) fn project_with(
+        &self,
+        inputs: &Inputs,
+        terms: &TermSet,
+    ) -> Result<Vec<(Vec<f64>, f64)>> {
+        let mut projected = self.project(inputs)?;
+        for ((row, _), entries) in projected.iter_mut().zip(terms.loadings(inputs)?.rows()) {
+            row.resize(self.size() + terms.size(), 0.0);
+            for &(effect, value) in entries {
+                row[self.size() + effect] = value;
+            }
+        }
+        Ok(projected)
+    }
+
     pub(crate) fn collapse(&self, factor: Factor) -> Option<Collapsed> {
         let size = self.size();
         let gram = factor.gram;
@@ -298,22 +315,55 @@ impl Regression {
             information,
             estimate,
             gram,
+            penalised: None,
         };
         (collapsed.log_determinant.is_finite() && collapsed.gram[(size, size)].is_finite())
             .then_some(collapsed)
     }
 
-    /// The distribution of g when the covariance matrix is e^`log_scale` times the one that was
-    /// factored.
-    pub(crate) fn conditional(&self, collapsed: &Collapsed, log_scale: f64) -> Option<Conditional> {
+    /// The same where further columns lie between Q and the residuals, and their effects have this
+    /// prior `precision`. Those are integrated out too.
+    pub(crate) fn collapse_with(
+        &self,
+        factor: Factor,
+        precision: &PrecisionRoot,
+    ) -> Option<Collapsed> {
         let size = self.size();
+        let mut penalised = factor;
+        let effects = size..penalised.gram.ncols() - 1;
+        precision.add_to(&mut penalised.gram, size);
+        penalised.log_determinant -= precision.log_determinant;
+        let collapsed = self.collapse(penalised.eliminate(effects)?.rest)?;
+        Some(Collapsed {
+            penalised: Some(penalised.gram),
+            ..collapsed
+        })
+    }
+
+    /// Every coefficient, fixed ones too.
+    pub(crate) fn all_coefficients(&self, rotated_beta: &[f64]) -> Vec<f64> {
+        let mut free = self.coefficients(rotated_beta).into_iter();
+        let value = |one: &Assumption| one.fixed().or_else(|| free.next());
+        self.assumptions.iter().filter_map(value).collect()
+    }
+
+    /// log |X'X|, of the free columns.
+    pub(crate) fn log_determinant(&self) -> f64 {
+        self.triangle.log_determinant()
+    }
+
+    /// The distribution of g, and then of any further effects, when the covariance matrix is
+    /// e^`log_scale` times the one that was factored.
+    pub(crate) fn conditional(&self, collapsed: &Collapsed, log_scale: f64) -> Option<Conditional> {
+        let gram = collapsed.whole_gram();
+        let size = gram.ncols() - 1;
         let shrink = (-log_scale).exp();
-        let mut precision = Mat::from_fn(size, size, |i, j| shrink * collapsed.gram[(i, j)]);
+        let mut precision = Mat::from_fn(size, size, |i, j| shrink * gram[(i, j)]);
         let mut shift: Vec<f64> = (0..size)
-            .map(|column| shrink * collapsed.gram[(size, column)])
+            .map(|column| shrink * gram[(size, column)])
             .collect();
         for (row, target) in &self.constraints {
-            (0..size).for_each(|column| {
+            (0..row.len()).for_each(|column| {
                 add_scaled(precision.col_as_slice_mut(column), row[column], row)
             });
             add_scaled(&mut shift, *target, row);
@@ -332,6 +382,8 @@ pub(crate) struct Collapsed {
     count: f64,
     log_determinant: f64,
     gram: Mat<f64>,
+    /// The same before any further effects were integrated out, with their prior precision added.
+    penalised: Option<Mat<f64>>,
     /// Of Q' C^-1 Q.
     information: Cholesky,
     log_information: f64,
@@ -356,9 +408,22 @@ impl Collapsed {
         )
     }
 
-    /// y' C^-1 y.
+    fn whole_gram(&self) -> &Mat<f64> {
+        self.penalised.as_ref().unwrap_or(&self.gram)
+    }
+
+    /// y' C^-1 y, as the factor had it.
     pub(crate) fn response_square(&self) -> f64 {
-        self.gram[(self.estimate.len(), self.estimate.len())]
+        let last = self.whole_gram().ncols() - 1;
+        self.whole_gram()[(last, last)]
+    }
+
+    /// The log likelihood of the contrasts that are free of g (Harville 1974).
+    pub(crate) fn log_restricted(&self, log_scale: f64) -> f64 {
+        -0.5 * (self.freedom() * (TAU.ln() + log_scale)
+            + self.log_determinant
+            + self.log_information
+            + self.residual_square * (-log_scale).exp())
     }
 
     /// The log scale that maximises the likelihood.
@@ -413,9 +478,12 @@ impl Conditional {
         self.precision.inverse()
     }
 
-    /// The variance of row'g.
+    /// The variance of row'g. A short row has zeros for the further effects.
     pub(crate) fn variance_along(&self, row: &[f64]) -> f64 {
-        let whitened = self.precision.whiten(row);
+        let whitened = match self.mean.len() - row.len() {
+            0 => self.precision.whiten(row),
+            lacking => self.precision.whiten(&[row, &vec![0.0; lacking]].concat()),
+        };
         dot(&whitened, &whitened)
     }
 }

@@ -79,3 +79,14 @@ pub(crate) fn check_whole(
     }
     Ok(())
 }
+
+/// The draws between stored fields. By default a run of the usual length stores some hundreds, or
+/// with many rows about a hundred.
+pub(crate) fn field_interval(options: SamplerOptions, rows: usize) -> usize {
+    options.field_thin.unwrap_or(match rows {
+        ..=1000 => 2,
+        1001..=5000 => 4,
+        5001..=50_000 => 8,
+        _ => 16,
+    })
+}

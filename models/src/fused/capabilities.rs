@@ -146,6 +146,9 @@ impl Estimable for Fused {
         match estimator {
             Estimator::Em if self.layout.basis.len() > 0 => Ok(self.run_em()?.0),
             Estimator::MaximumLikelihood | Estimator::Em => self.maximise(),
+            Estimator::Restricted => {
+                refuse!("fused and frk have no REML estimate; use --method ml")
+            }
             Estimator::Moments { .. } if self.layout.cells.is_some() => {
                 refuse!("the method of moments has no lattice; use --model frk, or --method em")
             }

@@ -26,8 +26,13 @@ impl ParameterTable {
                 && one.kind.name() == name.replacen("decay", "range", 1)
                 && inside.as_ref().is_none_or(|inside| is_picked(one, inside))
         };
-        let places =
+        let mut places =
             Vec::from_iter((0..self.list.len()).filter(|&place| matches(&self.list[place])));
+        // `group_variance[g]` is the intercept's alone, beside `group_variance[g, x]`.
+        let is_named = |place: &usize| split_name(&self.list[*place].name()).1 == inside;
+        if inside.is_some() && places.iter().any(is_named) {
+            places.retain(is_named);
+        }
         if places.is_empty() && name != "beta" {
             let settable = self.list.iter().filter(|one| one.is_settable);
             let has_range = self.list.iter().any(|one| one.kind.is_range());

@@ -46,6 +46,9 @@ impl Kind {
     pub const TIME_POWER: Self = Self::new("time_power", Nature::Power);
     pub const INTERACTION: Self = Self::new("interaction", Nature::Share);
     pub const NUGGET: Self = Self::new("nugget", Nature::Noise);
+    pub const GROUP_VARIANCE: Self = Self::new("group_variance", Nature::Variance);
+    pub const GROUP_CORRELATION: Self = Self::new("group_correlation", Nature::Correlation);
+    pub const SMOOTH_VARIANCE: Self = Self::new("smooth_variance", Nature::Variance);
 }
 
 impl Kind {
@@ -64,6 +67,22 @@ impl Kind {
         self.nature
     }
 
+    /// Whether a parameter of this `name` would be a group's or a smooth's.
+    pub(crate) fn is_of_term(name: &str) -> bool {
+        [
+            Self::GROUP_VARIANCE,
+            Self::GROUP_CORRELATION,
+            Self::SMOOTH_VARIANCE,
+        ]
+        .iter()
+        .any(|kind| kind.name == name)
+    }
+
+    /// Whether it may be zero or below.
+    pub(crate) fn is_signed(self) -> bool {
+        self.smallest() < 0.0
+    }
+
     /// Whether it multiplies part of the covariance matrix.
     pub(crate) fn is_amplitude(self) -> bool {
         matches!(self.nature, Nature::Variance | Nature::Noise)
@@ -74,7 +93,7 @@ impl Kind {
         matches!(self.nature, Nature::Range | Nature::Duration)
     }
 
-    pub(super) fn smallest(self) -> f64 {
+    pub(crate) fn smallest(self) -> f64 {
         match self.nature {
             Nature::Angle => -90.0,
             Nature::Correlation => -1.0,

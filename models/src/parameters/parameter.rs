@@ -78,15 +78,11 @@ impl Parameter {
         (low, high.min(self.kind.largest()))
     }
 
-    fn is_signed(&self) -> bool {
-        self.kind.smallest() < 0.0
-    }
-
     /// The value at a coordinate, and log(d value / d coordinate). The logit stretches a
     /// correlation's crowded ends.
-    pub(super) fn value_at(&self, x: f64) -> (f64, f64) {
+    pub(crate) fn value_at(&self, x: f64) -> (f64, f64) {
         let (low, high) = self.support();
-        if self.is_signed() {
+        if self.kind.is_signed() {
             let value = high - (high - low) * (-softplus(x)).exp();
             return (value, (high - low).ln() - softplus(x) - softplus(-x));
         }
@@ -99,9 +95,9 @@ impl Parameter {
     }
 
     /// The inverse. A value outside the support is moved well inside.
-    pub(super) fn coordinate_of(&self, value: f64) -> f64 {
+    pub(crate) fn coordinate_of(&self, value: f64) -> f64 {
         let (low, high) = self.support();
-        if self.is_signed() {
+        if self.kind.is_signed() {
             return Some(((value - low) / (high - value)).ln())
                 .filter(|x| x.is_finite())
                 .unwrap_or(0.0);

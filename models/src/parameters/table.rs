@@ -170,7 +170,8 @@ impl ParameterTable {
             one.assumption.fixed().or_else(|| {
                 let (value, log_slope) = one.value_at(*coordinates.next()?);
                 log_jacobian += log_slope;
-                (one.kind.allows(value) && value.is_normal()).then_some(value)
+                let is_sound = value.is_normal() || one.kind.is_signed();
+                (one.kind.allows(value) && is_sound).then_some(value)
             })
         };
         let values: Vec<f64> = self.list.iter().map(value).collect::<Option<_>>()?;

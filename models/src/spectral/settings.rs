@@ -33,6 +33,9 @@ impl SpectralSettings {
                  grid as a plane"
             );
         }
+        if spec.covariance.has_static_term() {
+            refuse!("a lattice model has no static term; use --model nngp, or remove static");
+        }
         if axes > 3 {
             refuse!("a lattice has up to three axes, and time makes a fourth here; use nngp");
         }

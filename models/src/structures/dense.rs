@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use fieldwalk_numerics::dense::{Cholesky, Mat, dot, product};
+use fieldwalk_numerics::dense::{Cholesky, Mat, add_inner_products, dot, product};
 use fieldwalk_samplers::{Stream, normals};
 use fieldwalk_spatial::{Metric, Point};
 use rayon::prelude::*;
@@ -11,6 +11,7 @@ use crate::core::error::{Result, refuse};
 use crate::core::factor::{Factor, Precision};
 use crate::covariance::Process;
 use crate::structures::{Approximation, Arrangement, Kriged, Kriging, Rows, Structure};
+use crate::terms::SparseRows;
 
 /// Here one matrix takes 3.2 GB, and one factorization about a minute.
 const MOST_SITES: usize = 20_000;
@@ -68,6 +69,27 @@ impl Structure for Dense {
             cholesky.log_determinant(),
             &whitened(&cholesky, self.0.columns()),
         ))
+    }
+
+    fn sparse_factor(
+        &self,
+        process: &Process,
+        columns: &SparseRows,
+        width: usize,
+    ) -> Option<Factor> {
+        let cholesky = self.0.cholesky(process)?;
+        let mut dense = Mat::zeros(self.0.len(), width);
+        for (row, entries) in columns.rows().enumerate() {
+            entries
+                .iter()
+                .for_each(|&(column, value)| dense[(row, column)] = value);
+        }
+        let mut gram = Mat::zeros(width, width);
+        add_inner_products(&mut gram, 1.0, whitened(&cholesky, dense).as_ref());
+        Some(Factor {
+            log_determinant: cholesky.log_determinant(),
+            gram,
+        })
     }
 
     fn precision(&self, process: &Process, residuals: &[f64]) -> Option<Precision> {

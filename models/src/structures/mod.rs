@@ -5,6 +5,7 @@ pub(crate) mod dense;
 pub(crate) mod neighbors;
 mod rows;
 pub(crate) mod shared_sum;
+pub(crate) mod sparse_gram;
 mod structure;
 
 pub(crate) use rows::Rows;

@@ -11,6 +11,7 @@ use rayon::prelude::*;
 use super::rows::Rows;
 use crate::core::factor::{Factor, Precision};
 use crate::covariance::{CovarianceParameters, Process};
+use crate::terms::SparseRows;
 
 /// The field at new points, given zero-mean observations.
 pub(crate) struct Kriged {
@@ -51,6 +52,17 @@ impl<S: Structure> Factoring for S {
 /// A model's covariance matrix for fixed rows. `None` always means a failed factorization.
 pub(crate) trait Structure: Factoring {
     fn factor(&self, process: &Process) -> Option<Factor>;
+
+    /// The same for so many other `columns`, with few entries in each row. A structure that does
+    /// not supply it is never asked.
+    fn sparse_factor(
+        &self,
+        _process: &Process,
+        _columns: &SparseRows,
+        _width: usize,
+    ) -> Option<Factor> {
+        None
+    }
 
     fn precision(&self, process: &Process, residuals: &[f64]) -> Option<Precision>;
 

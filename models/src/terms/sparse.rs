@@ -1,5 +1,7 @@
 //! The sparse matrices in which terms answer.
 
+use fieldwalk_numerics::dense::Mat;
+
 /// A matrix, as each row's columns and values.
 #[derive(Clone, Debug, Default)]
 pub struct SparseRows {
@@ -19,6 +21,13 @@ impl<Row: IntoIterator<Item = (usize, f64)>> FromIterator<Row> for SparseRows {
 }
 
 impl SparseRows {
+    /// One of them.
+    #[inline]
+    pub fn row(&self, row: usize) -> &[(usize, f64)] {
+        let start = row.checked_sub(1).map_or(0, |before| self.ends[before]);
+        &self.entries[start..self.ends[row]]
+    }
+
     /// In order.
     pub fn rows(&self) -> impl Iterator<Item = &[(usize, f64)]> {
         let starts = std::iter::once(&0).chain(&self.ends);
@@ -76,6 +85,17 @@ impl PrecisionRoot {
         0.5 * (self.log_determinant - squares)
     }
 
+    /// Adds Q to the lower triangle of a `matrix`, from the row and column `first` on.
+    pub(crate) fn add_to(&self, matrix: &mut Mat<f64>, first: usize) {
+        for row in self.root.rows() {
+            for &(i, one) in row {
+                for &(j, other) in row.iter().filter(|(j, _)| *j <= i) {
+                    matrix[(first + i, first + j)] += one * other;
+                }
+            }
+        }
+    }
+
     /// Adds its slope, -Q u, to a `gradient`.
     pub fn add_gradient(&self, effects: &[f64], gradient: &mut [f64]) {
         let pulls = Vec::from_iter(self.root.times(effects).iter().map(|whitened| -whitened));
@@ -85,7 +105,7 @@ impl PrecisionRoot {
 
 #[cfg(test)]
 mod tests {
-    use fieldwalk_numerics::dense::{Cholesky, Mat, dot};
+    use fieldwalk_numerics::dense::{Cholesky, dot};
 
     use super::*;
 

@@ -15,6 +15,8 @@ use crate::status::Status;
 enum MethodName {
     /// Maximum likelihood
     Ml,
+    /// Restricted maximum likelihood, with the coefficients integrated out
+    Reml,
     /// fused, frk: the EM algorithm, with an unstructured covariance for the basis
     Em,
     /// frk: the binned method of moments, with the same
@@ -72,6 +74,7 @@ pub fn run(arguments: Arguments, session: &Session) -> Result<Status> {
         }
         MethodName::Ml => Estimator::MaximumLikelihood,
         MethodName::Em => Estimator::Em,
+        MethodName::Reml => Estimator::Restricted,
     };
     with_doubts_last(!json, || {
         let run = match output.given() {

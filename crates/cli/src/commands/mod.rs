@@ -2,6 +2,7 @@
 
 pub mod compare;
 pub mod cv;
+pub mod effects;
 pub mod estimate;
 pub mod export;
 pub mod fit;

@@ -49,7 +49,7 @@ fn learning_call(variable: &Expression) -> Option<(&str, &Expression, &[Expressi
     let (name, arguments) = variable.call()?;
     let (first, rest) = arguments.split_first()?;
     let known = ["poly", "ns", "bs", "cut", "relevel"].contains(&name)
-        || ["factor", "as.factor", "scale"].contains(&name) && rest.is_empty();
+        || ["factor", "as.factor", "scale", "s"].contains(&name) && rest.is_empty();
     known.then_some((name, first, rest))
 }
 
@@ -64,6 +64,15 @@ fn subject(variable: &Expression) -> &Expression {
 /// Whether it is a call whose levels are its subject's values.
 fn makes_factor(variable: &Expression) -> bool {
     learning_call(variable).is_some_and(|call| ["factor", "as.factor", "relevel"].contains(&call.0))
+}
+
+/// What gives a variable's levels: itself, or what `factor` is applied to.
+pub(super) fn level_subject(variable: &Expression) -> &Expression {
+    if makes_factor(variable) {
+        subject(variable)
+    } else {
+        variable
+    }
 }
 
 /// The column whose cells would be a variable's levels, if it were a factor.
@@ -86,6 +95,11 @@ impl Coding {
         let values = |x| evaluate_with_incomplete(x, table, rows, incomplete);
         match learning_call(variable) {
             Some(("poly", x, options)) => polynomial(variable, options, &values(x)?, rows.len()),
+            // What is left of a smooth among the fixed terms is its straight line.
+            Some(("s", x, _)) => Ok(Self::Scaled {
+                mean: evaluate(x, table, rows)?.iter().sum::<f64>() / rows.len() as f64,
+                sd: 1.0,
+            }),
             Some(("scale", x, _)) => match Scaling::of(&values(x)?, rows.len()) {
                 Some(Scaling { mean, sd }) => Ok(Self::Scaled { mean, sd }),
                 None => refuse!(

@@ -65,9 +65,8 @@ pub(super) fn is_categorical(variable: &Expression, table: &Table, rows: &[usize
     })
 }
 
-/// The sorted levels of `variable`, which is `subject` or a call on it.
-pub(super) fn levels(
-    variable: &Expression,
+/// However many there are.
+pub(super) fn sorted_levels(
     subject: &Expression,
     table: &Table,
     rows: &[usize],
@@ -97,6 +96,17 @@ pub(super) fn levels(
         });
         levels.dedup();
     }
+    Ok(levels)
+}
+
+/// The sorted levels of `variable`, which is `subject` or a call on it.
+pub(super) fn levels(
+    variable: &Expression,
+    subject: &Expression,
+    table: &Table,
+    rows: &[usize],
+) -> Result<Vec<String>> {
+    let levels = sorted_levels(subject, table, rows)?;
     match levels.len() {
         1 => refuse!(
             "{}: {variable} has only the level \"{}\"; remove it from the formula",
@@ -105,7 +115,7 @@ pub(super) fn levels(
         ),
         count if count > MOST_LEVELS => refuse!(
             "{}: {variable} is a factor with {count} levels, such as \"{}\", and the limit is \
-             {MOST_LEVELS}; group its levels or remove it, or if they are numbers, write \
+             {MOST_LEVELS}; write (1 | {subject}) for groups, or if they are numbers, \
              I({subject}) for a slope",
             table.source(),
             levels[0]
@@ -167,6 +177,10 @@ pub(super) fn level_places(
     } else {
         truth
     };
+    let composed = levels.iter().enumerate().rev();
+    let composed: HashMap<String, usize> = composed
+        .map(|(place, level)| (level.nfc().collect(), place))
+        .collect();
     let column = column_of(subject, table)?;
     let place = |(label, &row): (String, &usize)| {
         let as_number = || {
@@ -180,7 +194,7 @@ pub(super) fn level_places(
         let as_truth = || {
             truth(&label).and_then(|own| levels.iter().position(|level| truth(level) == Some(own)))
         };
-        let composed = || levels.iter().position(|level| level.nfc().eq(label.nfc()));
+        let composed = || composed.get(&String::from_iter(label.nfc())).copied();
         places
             .get(label.as_str())
             .copied()

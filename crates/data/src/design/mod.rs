@@ -1,18 +1,24 @@
 //! Design matrices, with R's column names and treatment contrasts.
 
 mod coding;
+mod display;
 mod factor;
+mod grouping;
 mod intervals;
 mod quantile;
+mod smooth;
 mod spline;
+mod terms;
 
 use std::collections::BTreeMap;
 
 use coding::{Coding, level_column};
+pub use display::{Contrast, Display, DisplayKind, Displays};
 use serde::{Deserialize, Serialize};
+pub use terms::{TermDesign, TermForm, TermMatrix};
 
 use crate::error::{Result, refuse};
-use crate::formula::{Formula, Term};
+use crate::formula::{Expression, Formula, Term};
 use crate::names::{excerpt, listed};
 use crate::table::Table;
 
@@ -136,20 +142,18 @@ impl Design {
         })
     }
 
-    /// The design matrix for `rows`, which have no missing cells.
-    pub fn matrix(&self, formula: &Formula, table: &Table, rows: &[usize]) -> Result<NamedColumns> {
-        let ones = |name: &str| NamedColumns {
-            names: vec![name.to_owned()],
-            columns: vec![vec![1.0; rows.len()]],
-        };
-        let mut design = if formula.intercept {
-            ones("(Intercept)")
-        } else {
-            NamedColumns::default()
-        };
+    /// Each term's columns. `columns` gives those of a variable, in so many `rows`.
+    fn blocks(
+        &self,
+        formula: &Formula,
+        rows: usize,
+        columns: impl Fn(&Coding, &Expression) -> Result<Vec<Vec<f64>>>,
+    ) -> Result<Vec<NamedColumns>> {
+        let mut blocks = Vec::new();
+        let mut count = usize::from(formula.intercept);
         let mut constant_spanned = formula.intercept;
         for (place, term) in formula.terms.iter().enumerate() {
-            let mut product = ones("");
+            let mut product = NamedColumns::ones("", rows);
             for &at in term {
                 let variable = &formula.variables[at];
                 let Some(coding) = self.0.get(&variable.to_string()) else {
@@ -174,19 +178,40 @@ impl Design {
                     .map(|suffix| format!("{variable}{suffix}"))
                     .collect();
                 let first = usize::from(dropped);
-                if design.names.len() + product.names.len() * (names.len() - first) > MOST_COLUMNS {
+                if count + product.names.len() * (names.len() - first) > MOST_COLUMNS {
                     refuse!(
                         "with {variable} the formula has more than {MOST_COLUMNS} coefficients; \
                          simplify it"
                     );
                 }
-                product = product.interaction(
-                    &names[first..],
-                    &coding.columns(variable, table, rows)?[first..],
-                );
+                product =
+                    product.interaction(&names[first..], &columns(coding, variable)?[first..]);
             }
-            design.names.extend(product.names);
-            design.columns.extend(product.columns);
+            count += product.names.len();
+            blocks.push(product);
+        }
+        Ok(blocks)
+    }
+
+    /// The names of each term's coefficients.
+    fn names_by_term(&self, formula: &Formula) -> Result<Vec<Vec<String>>> {
+        let empty = |coding: &Coding, _: &Expression| Ok(vec![Vec::new(); coding.suffixes().len()]);
+        let blocks = self.blocks(formula, 0, empty)?;
+        Ok(blocks.into_iter().map(|block| block.names).collect())
+    }
+
+    /// The design matrix for `rows`, which have no missing cells.
+    pub fn matrix(&self, formula: &Formula, table: &Table, rows: &[usize]) -> Result<NamedColumns> {
+        let mut design = if formula.intercept {
+            NamedColumns::ones("(Intercept)", rows.len())
+        } else {
+            NamedColumns::default()
+        };
+        let columns =
+            |coding: &Coding, variable: &Expression| coding.columns(variable, table, rows);
+        for block in self.blocks(formula, rows.len(), columns)? {
+            design.names.extend(block.names);
+            design.columns.extend(block.columns);
         }
         for (name, column) in design.names.iter().zip(&design.columns) {
             if let Some(at) = column.iter().position(|value| !value.is_finite()) {
@@ -204,6 +229,13 @@ impl Design {
 }
 
 impl NamedColumns {
+    fn ones(name: &str, rows: usize) -> Self {
+        Self {
+            names: vec![name.to_owned()],
+            columns: vec![vec![1.0; rows]],
+        }
+    }
+
     /// Every product of one of its columns with one of the others, its own running fastest.
     fn interaction(&self, names: &[String], columns: &[Vec<f64>]) -> Self {
         let mut product = Self::default();

@@ -5,6 +5,7 @@ use unicode_normalization::UnicodeNormalization;
 use super::Expression;
 use super::cells::{column_numbers, dated_column, day_of, holds_words};
 use super::expression::match_arguments;
+use super::nearby::NEARBY;
 use crate::calendar::Calendar;
 use crate::error::{Result, refuse};
 use crate::table::{Declared, Table};
@@ -265,6 +266,9 @@ fn call(expression: &Expression, table: &Table, rows: &[usize]) -> Result<Vec<f6
         ("as.Date", [Expression::Text(date)], _) => {
             vec![day_of(date, Calendar::default())?; rows.len()]
         }
+        (NEARBY, ..) if table.column(&expression.to_string()).is_ok() => {
+            table.numbers(&expression.to_string(), rows)?
+        }
         (_, [argument], Some((_, function))) => {
             inner(argument)?.into_iter().map(function).collect()
         }
@@ -275,7 +279,7 @@ fn call(expression: &Expression, table: &Table, rows: &[usize]) -> Result<Vec<f6
         _ => refuse!(
             "the formula cannot use {expression} there; the functions of one argument are {}, the \
              others are log(x, base), pmin(a, b), pmax(a, b) and ifelse(test, yes, no), and \
-             factor, relevel, cut, poly, scale, ns, bs and offset may stand as terms",
+             factor, relevel, cut, poly, scale, ns, bs, s, field, nearby and offset may stand as terms",
             FUNCTIONS.map(|known| known.0).join(", ")
         ),
     })

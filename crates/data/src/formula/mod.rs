@@ -5,12 +5,16 @@ mod cells;
 mod dot;
 mod expression;
 mod inverse;
+mod nearby;
 mod response;
+mod special;
 mod syntax;
 
 pub(crate) use expression::{Expression, match_arguments};
 pub use inverse::{BackTransform, Inverse};
+pub use nearby::Nearby;
 pub use response::{Response, Scaling};
+pub(crate) use special::{MOST_SLOPES, Smooth, Special};
 
 use crate::error::{Error, Result};
 use crate::table::Table;
@@ -30,6 +34,8 @@ pub struct Formula {
     pub(crate) terms: Vec<Term>,
     /// The places of the variables that are `offset(...)`.
     offsets: Vec<usize>,
+    /// And of those that are groups, smooths or varying coefficients.
+    specials: Vec<usize>,
     has_dot: bool,
     /// That of a response in `scale()`, once it is learnt.
     response_scaling: Option<Scaling>,
@@ -39,25 +45,36 @@ impl Formula {
     /// Parses `response ~ terms`, or `~ terms`, as written. To read it as R would, see
     /// [`Self::with_column_pi`] and [`Self::without_response_term`].
     pub fn parse(text: &str) -> Result<Self> {
-        let parsed = syntax::parse(text).and_then(|(response, right)| {
-            let mut formula = Self {
-                response,
-                intercept: true,
-                variables: Vec::new(),
-                terms: Vec::new(),
-                offsets: Vec::new(),
-                has_dot: dot::is_in(&right),
-                response_scaling: None,
-            };
-            if formula.has_dot {
-                return Ok(formula);
-            }
-            formula.terms = formula.expand(&right, true)?;
-            formula.terms.sort_by_key(Vec::len);
-            formula.set_offsets_apart()?;
-            Ok(formula)
-        });
+        let parsed =
+            syntax::parse(text).and_then(|(response, right)| Self::of_sides(response, &right));
         parsed.map_err(|why| Error(format!("cannot read the formula \"{text}\": {why}")))
+    }
+
+    fn of_sides(
+        response: Option<Expression>,
+        right: &Expression,
+    ) -> std::result::Result<Self, String> {
+        let mut formula = Self {
+            response,
+            intercept: true,
+            variables: Vec::new(),
+            terms: Vec::new(),
+            offsets: Vec::new(),
+            specials: Vec::new(),
+            has_dot: dot::is_in(right),
+            response_scaling: None,
+        };
+        if formula.has_dot {
+            return Ok(formula);
+        }
+        if let Expression::Operation("|" | "||", ..) = right {
+            return Err("a group needs parentheses, as in y ~ x + (1 | g)".into());
+        }
+        formula.terms = formula.expand(right, true)?;
+        formula.set_specials_apart()?;
+        formula.terms.sort_by_key(Vec::len);
+        formula.set_offsets_apart()?;
+        Ok(formula)
     }
 
     /// The same with `pi` as a column and not the constant, or `None` if it has no such constant.
@@ -107,13 +124,14 @@ impl Formula {
             .unwrap_or_default()
     }
 
-    /// The columns on the right, apart from those of offsets.
+    /// The columns on the right, apart from those of offsets and those that name groups.
     pub fn covariate_columns(&self) -> Vec<String> {
         let mut names = Vec::new();
         self.terms
             .iter()
             .flatten()
             .for_each(|&variable| self.variables[variable].collect_names(&mut names));
+        self.collect_special_columns(&mut names);
         names
     }
 
@@ -194,11 +212,7 @@ impl Formula {
             Expression::Name(_) | Expression::Pi | Expression::Call(..) => {
                 vec![self.term_of(expression)]
             }
-            Expression::Operation("|" | "||", ..) => {
-                return Err(format!(
-                    "{expression} is not a term; for a logical `or`, put it inside I(...)"
-                ));
-            }
+            Expression::Operation("|" | "||", ..) => vec![self.term_of(expression)],
             Expression::Operation("%in%", inner, outer) if !outer.names().is_empty() => {
                 let inner = self.expand(inner, adding)?;
                 cross(&inner, &[self.expand(outer, adding)?.concat()])

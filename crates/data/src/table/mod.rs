@@ -111,7 +111,7 @@ impl Table {
     }
 
     /// A copy in which a column has these `values` in some `rows`, and no others.
-    pub(crate) fn with_numbers(&self, name: &str, rows: &[usize], values: &[f64]) -> Self {
+    pub fn with_numbers(&self, name: &str, rows: &[usize], values: &[f64]) -> Self {
         let mut numbers = vec![f64::NAN; self.rows];
         rows.iter()
             .zip(values)
@@ -306,6 +306,16 @@ impl Table {
         Ok((0..self.rows)
             .filter(|&row| !columns.iter().any(|column| column.is_missing(row)))
             .collect())
+    }
+
+    /// The lowest and highest of a column's values in some rows, if they are all numbers.
+    pub fn span(&self, name: &str, rows: &[usize]) -> Option<[f64; 2]> {
+        let column = self.column(name).ok()?;
+        let widened = |[low, high]: [f64; 2], &row: &usize| {
+            let value = column.number(row).filter(|value| value.is_finite())?;
+            Some([low.min(value), high.max(value)])
+        };
+        rows.iter().try_fold([f64::MAX, f64::MIN], widened)
     }
 
     /// A column's finite numbers in the given rows, with NaN where they are missing.

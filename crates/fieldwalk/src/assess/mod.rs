@@ -3,11 +3,13 @@
 mod compare;
 mod comparison;
 mod cross_validation;
+mod effects;
 mod folds;
 mod score;
 mod split;
 
 pub use comparison::{ComparedRun, Comparison, Criterion};
 pub use cross_validation::{CrossValidation, Fold, HeldOut};
+pub use effects::{EffectPoint, EffectSettings, Effects, TermEffect};
 pub use score::{ScoreSettings, Scored};
 pub use split::{CvSettings, SplitName};

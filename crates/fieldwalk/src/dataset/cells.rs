@@ -41,10 +41,13 @@ impl Reader<'_> {
         } else {
             Vec::new()
         };
+        self.learn_pools(table)?;
+        let table = &self.with_nearby(table, &[rows, &incomplete].concat())?;
         self.encoding.terms =
             Design::learn_with_incomplete(&self.formula, table, rows, &incomplete)?;
         self.learn_formula(table, rows, &incomplete)?;
         self.learn_response(table, rows, &incomplete)?;
+        self.learn_terms(table, rows)?;
         self.encoding.dates = self
             .settings
             .time
@@ -171,6 +174,7 @@ impl Reader<'_> {
 
     /// Those of `rows` whose factors have only levels that the fit saw.
     pub fn rows_with_known_levels(&self, table: &Table, rows: &[usize]) -> Result<Vec<usize>> {
+        let table = &self.with_nearby(table, rows)?;
         let designs = std::iter::once(&self.encoding.terms).chain(&self.encoding.presence_terms);
         designs
             .zip(self.formulas())
@@ -239,6 +243,7 @@ impl Reader<'_> {
             .as_ref()
             .map(|name| self.times(table, name, &rows))
             .transpose()?;
+        let table = &self.with_nearby(table, &rows)?;
         let design = self.design(table, &rows)?;
         let Noise { weights, error_sd } = self.noise(table, &rows)?;
         let footprints = self.footprints(table, &rows, &coordinates)?;
@@ -252,6 +257,7 @@ impl Reader<'_> {
             offsets: self.formula.offsets(table, &rows)?,
             trials: self.formula.trials(table, &rows)?,
             presence: self.presence_terms(table, &rows)?,
+            terms: self.terms(table, &rows)?,
             rows,
             ..Dataset::default()
         })

@@ -44,6 +44,7 @@ fn points(reader: &Reader<'_>, path: &str) -> Result<NamedColumns> {
         encoding: reader.encoding.clone(),
         reading: Default::default(),
         memory: reader.memory,
+        pools: Vec::new(),
     }
     .inputs(&table, rows)?;
     Ok(NamedColumns {

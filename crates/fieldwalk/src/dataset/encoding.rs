@@ -2,10 +2,11 @@
 
 use std::collections::BTreeMap;
 
-use fieldwalk_data::{Calendar, Crs, Design, Formula, Scaling};
+use fieldwalk_chains::Header;
+use fieldwalk_data::{Calendar, Crs, Design, Formula, Scaling, TermDesign};
 use serde::{Deserialize, Serialize};
 
-use crate::messages::Result;
+use crate::messages::{Error, Result};
 use crate::spec::ModelSettings;
 
 /// Its root attribute, in JSON.
@@ -17,6 +18,14 @@ pub struct Encoding {
     pub(super) terms: Design,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub(super) presence_terms: Option<Design>,
+    /// The groups, smooths and varying coefficients of each formula.
+    #[serde(default, skip_serializing_if = "TermDesign::is_empty")]
+    pub(super) effects: TermDesign,
+    #[serde(default, skip_serializing_if = "TermDesign::is_empty")]
+    pub(super) presence_effects: TermDesign,
+    /// The lowest and highest value of each covariate that is a number.
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    pub(super) spans: BTreeMap<String, [f64; 2]>,
     /// The labels of a failure and a success, if the response is two words.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub(super) outcomes: Option<[String; 2]>,
@@ -51,6 +60,11 @@ pub struct Encoding {
 }
 
 impl Encoding {
+    pub(super) fn of_header(header: &Header) -> Result<Self> {
+        serde_json::from_str(header.attributes.get(ENCODING).map_or("", String::as_str))
+            .map_err(|cause| Error::input(format!("its encoding is damaged: {cause}")))
+    }
+
     /// The formula, as the fit read it.
     pub(super) fn formula(&self, settings: &ModelSettings) -> Result<Formula> {
         let formula = settings.parsed_formula()?;

@@ -4,14 +4,15 @@ use fieldwalk_chains::{Array, Dimension, Header, Labels, Variable};
 use fieldwalk_data::NamedColumns;
 use fieldwalk_models::{
     Catalogue, Censoring, Error as ModelError, FamilySpec, FieldModel, Inputs, Observations,
-    Specification,
+    Specification, TermColumns,
 };
 
 use super::companions::{Companion, Companions, sites};
-use super::encoding::ENCODING;
+use super::encoding::{ENCODING, Encoding};
 use super::reader::Reader;
 use super::regions::store_regions;
 use super::response::PresenceTerms;
+use super::terms::{self, PRESENCE};
 use crate::messages::{Error, Result, refuse};
 use crate::spec::ModelSettings;
 
@@ -21,6 +22,7 @@ pub struct Dataset {
     pub coordinates: Vec<Vec<f64>>,
     pub times: Option<Vec<f64>>,
     pub design: NamedColumns,
+    pub terms: Vec<TermColumns>,
     pub weights: Option<Vec<f64>>,
     pub error_sd: Option<Vec<f64>>,
     /// The columns of `--area`, if there are footprints.
@@ -44,7 +46,13 @@ const CENSORING_CODES: [(Censoring, f64); 3] = [
     (Censoring::Right, 1.0),
 ];
 
-fn with_terms(mut inputs: Inputs, design: &NamedColumns, offsets: &Option<Vec<f64>>) -> Inputs {
+fn with_terms(
+    mut inputs: Inputs,
+    design: &NamedColumns,
+    terms: &[TermColumns],
+    offsets: &Option<Vec<f64>>,
+) -> Inputs {
+    inputs = terms.iter().cloned().fold(inputs, Inputs::with_term);
     for (name, column) in design.names.iter().zip(&design.columns) {
         inputs = inputs.with_covariate(name, column.clone());
     }
@@ -64,12 +72,17 @@ impl Dataset {
     pub fn to_inputs(&self, settings: &ModelSettings) -> Inputs {
         let sites = sites(settings, &self.coordinates, self.times.as_ref());
         let mut inputs = Inputs::new(sites).with_axis_names(settings.axis_names());
-        if let Some(PresenceTerms { design, offsets }) = &self.presence {
+        if let Some(PresenceTerms {
+            design,
+            terms,
+            offsets,
+        }) = &self.presence
+        {
             inputs = inputs
                 .clone()
-                .with_presence_terms(with_terms(inputs, design, offsets));
+                .with_presence_terms(with_terms(inputs, design, terms, offsets));
         }
-        inputs = with_terms(inputs, &self.design, &self.offsets);
+        inputs = with_terms(inputs, &self.design, &self.terms, &self.offsets);
         inputs = self
             .trials
             .iter()
@@ -121,11 +134,12 @@ impl Dataset {
         settings: &ModelSettings,
         catalogue: &Catalogue,
     ) -> Result<Specification> {
-        settings.specification(
+        let plain = settings.specification(
             catalogue,
             &self.companions.attachments(settings),
             !self.censoring.is_empty(),
-        )
+        )?;
+        Ok(plain.for_terms(&self.all_terms())?)
     }
 
     pub fn build(
@@ -243,6 +257,11 @@ impl Dataset {
                 &frame.columns,
             ));
         }
+        terms::store(&self.terms, "", header);
+        if let Some(presence) = &self.presence {
+            terms::store(&presence.terms, PRESENCE, header);
+        }
+        reader.store_pools(header);
         if let Some(regions) = &reader.settings.regions {
             store_regions(regions, header);
         }
@@ -289,7 +308,10 @@ impl Dataset {
                 .find(|code| code.1 == *own)
                 .map(|code| code.0)
         };
+        let encoding = Encoding::of_header(header)?;
+        let of_presence = terms::stored(&encoding.presence_effects, PRESENCE, header)?;
         Ok(Self {
+            terms: terms::stored(&encoding.effects, "", header)?,
             censoring: values("censoring")
                 .iter()
                 .flatten()
@@ -300,6 +322,7 @@ impl Dataset {
             presence: settings.presence_formula.as_ref().map(|_| PresenceTerms {
                 design: frame("presence_design").unwrap_or_default(),
                 offsets: values("presence_offset"),
+                terms: of_presence,
             }),
             coordinates: coordinates.columns,
             times: values("time"),

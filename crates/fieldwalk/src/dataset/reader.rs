@@ -3,9 +3,10 @@
 use fieldwalk_chains::Header;
 use fieldwalk_data::{Crs, Formula, Request, Table};
 
-use super::encoding::{ENCODING, Encoding};
+use super::encoding::Encoding;
+use super::nearby::Pool;
 use super::opened::Opened;
-use crate::messages::{Error, Result, Topic, refuse};
+use crate::messages::{Result, Topic, refuse};
 use crate::spec::{Data, ModelSettings, ReadingSettings};
 use crate::task::Task;
 
@@ -18,6 +19,7 @@ pub struct Reader<'a> {
     pub reading: ReadingSettings,
     /// The bytes that a table may take.
     pub(super) memory: f64,
+    pub(super) pools: Vec<Pool>,
 }
 
 impl<'a> Reader<'a> {
@@ -36,6 +38,7 @@ impl<'a> Reader<'a> {
             encoding,
             reading: settings.reading.clone(),
             memory: task.memory(),
+            pools: Vec::new(),
         })
     }
 
@@ -46,17 +49,17 @@ impl<'a> Reader<'a> {
         reading: &ReadingSettings,
         task: &Task,
     ) -> Result<Self> {
-        let encoding: Encoding =
-            serde_json::from_str(header.attributes.get(ENCODING).map_or("", String::as_str))
-                .map_err(|cause| Error::input(format!("its encoding is damaged: {cause}")))?;
-        Ok(Self {
+        let encoding = Encoding::of_header(header)?;
+        let reader = Self {
             settings,
             formula: encoding.formula(settings)?,
             presence_formula: settings.parsed_presence_formula()?,
             encoding,
             reading: reading.after(&settings.reading),
             memory: task.memory(),
-        })
+            pools: Vec::new(),
+        };
+        reader.with_stored_pools(header)
     }
 
     /// Lets a training table's column `pi` win over the constant, and says whether that changed the
@@ -138,7 +141,7 @@ impl<'a> Reader<'a> {
     pub fn optional_columns(&self) -> Vec<String> {
         let trials = self.formula.trial_columns().unwrap_or_default();
         let mut names = [self.noise_columns(), self.settings.area.clone()].concat();
-        for name in self.offset_columns().into_iter().chain(trials) {
+        for name in [self.offset_columns(), trials, self.grouping_columns()].concat() {
             if !names.contains(&name) {
                 names.push(name);
             }
@@ -160,6 +163,15 @@ impl<'a> Reader<'a> {
         [self.input_columns(), self.optional_columns()].concat()
     }
 
+    /// Those that an areal run keeps for each region.
+    pub fn region_columns(&self) -> Vec<String> {
+        let mut names = self.input_columns();
+        let mut groups = self.grouping_columns();
+        groups.retain(|name| !names.contains(name));
+        names.extend(groups);
+        names
+    }
+
     pub fn request(&self, columns: Vec<String>) -> Request {
         let coordinates = self.settings.coords.clone();
         let time = self.settings.time.clone();
@@ -171,6 +183,7 @@ impl<'a> Reader<'a> {
                 .formulas()
                 .flat_map(Formula::covariate_columns)
                 .chain(self.offset_columns())
+                .chain(self.grouping_columns())
                 .collect(),
             ..self.reading.request(columns, self.memory)
         }
@@ -210,25 +223,30 @@ impl<'a> Reader<'a> {
     /// A whole table, in which a string such as "NA" is missing unless it is a factor's level.
     pub fn table_of(&self, input: &Opened, request: &Request) -> Result<Table> {
         let places = self.place_columns();
+        let groups = self.grouping_columns();
         if let Some(regions) = &self.settings.regions {
             let table = regions.numbered(input.outlined(request)?.table)?;
             return Ok(table.without_na_strings(|column, label| {
                 column == regions.column && regions.names.find(label).is_some()
+                    || groups.iter().any(|group| group == column)
                     || (self.encoding.terms).admits_level(&self.formula, column, label)
             }));
         }
         Ok(input.table(request)?.without_na_strings(|column, label| {
             !places.iter().any(|place| place == column)
-                && self
-                    .encoding
-                    .terms
-                    .admits_level(&self.formula, column, label)
+                && (groups.iter().any(|group| group == column)
+                    || self
+                        .encoding
+                        .terms
+                        .admits_level(&self.formula, column, label))
         }))
     }
 
     /// Reads a whole table of new data.
     pub fn read(&self, data: &Data, columns: Vec<String>, task: &Task) -> Result<Table> {
-        let table = self.table_of(&self.open(data)?, &self.request(columns))?;
+        let opened = self.open(data)?;
+        let table = self.table_of(&opened, &self.request(columns))?;
+        self.pool_with(&opened)?;
         self.review(&table, task);
         Ok(table)
     }
@@ -306,6 +324,7 @@ impl<'a> Reader<'a> {
                 format_args!("new points without `{name}` get its median in the training data"),
             );
         }
+        self.note_new_levels(table, task);
         let offsets = self.offset_columns();
         if lack(&offsets) {
             let names = offsets.join("`, `");

@@ -1,7 +1,7 @@
 //! What a family needs of a table beside the trend: its response, and a hurdle's second formula.
 
 use fieldwalk_data::{Design, Formula, NamedColumns, Side, Table};
-use fieldwalk_models::{Censoring, FamilySpec};
+use fieldwalk_models::{Censoring, FamilySpec, TermColumns};
 
 use super::reader::Reader;
 use crate::messages::{Result, refuse};
@@ -11,6 +11,7 @@ use crate::messages::{Result, refuse};
 pub struct PresenceTerms {
     pub design: NamedColumns,
     pub offsets: Option<Vec<f64>>,
+    pub terms: Vec<TermColumns>,
 }
 
 impl Reader<'_> {
@@ -74,6 +75,7 @@ impl Reader<'_> {
         Ok(Some(PresenceTerms {
             design: design.matrix(formula, table, rows)?,
             offsets: formula.offsets(table, rows)?,
+            terms: self.terms_of_presence(table, rows)?,
         }))
     }
 

@@ -77,7 +77,7 @@ pub fn read_data_with(
     reader.review_formula(&table, task)?;
     reader.review(&table, task);
     let rows = complete_rows(&table, &reader.all_columns(), task)?;
-    let columns = reader.input_columns();
+    let columns = reader.region_columns();
     if let Some(regions) = settings.regions.as_mut().map(Arc::make_mut) {
         regions.covariates = typical_covariates(regions, &table, columns)?;
     }

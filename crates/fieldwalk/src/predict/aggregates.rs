@@ -12,6 +12,7 @@ use super::table::Predictions;
 use crate::messages::{Result, Stage, Topic};
 
 const DRAWS: usize = 400;
+const ENOUGH_TO_JUDGE: usize = 50;
 
 /// Linear between the order statistics, as R and NumPy have it.
 fn quantile(sorted: &[f64], probability: f64) -> f64 {
@@ -28,12 +29,24 @@ struct Aggregate {
 }
 
 impl Aggregate {
+    fn sorted(&self) -> Vec<f64> {
+        let mut sorted = self.draws.clone();
+        sorted.sort_by(f64::total_cmp);
+        sorted
+    }
+
+    /// Whether a few huge values make the mean, so that it lies above nine draws in ten.
+    fn is_led_by_extremes(&self) -> bool {
+        let sorted = self.sorted();
+        let [median, high] = [0.5, 0.9].map(|probability| quantile(&sorted, probability));
+        sorted.len() >= ENOUGH_TO_JUDGE && self.mean > high && high > median
+    }
+
     /// As `Scale::figures`, and then the evenly spread draws that are to be shown.
     fn figures(&self, request: &Request<'_>) -> Vec<f64> {
         let count = self.draws.len();
         let shown = request.shown_draws();
-        let mut sorted = self.draws.clone();
-        sorted.sort_by(f64::total_cmp);
+        let sorted = self.sorted();
         let mean_of = |of: &dyn Fn(f64) -> f64| {
             sorted.iter().map(|value| of(*value)).sum::<f64>() / count as f64
         };
@@ -178,7 +191,16 @@ pub(super) fn predict(request: &Request<'_>) -> Result<Predictions> {
     advise(request);
 
     let mut predictions = Predictions::new(request.figure_names(Vec::new()));
-    for aggregate in posterior(request, &cover, &*request.predictor(count)?, count)? {
+    let aggregates = posterior(request, &cover, &*request.predictor(count)?, count)?;
+    if aggregates.iter().any(Aggregate::is_led_by_extremes) {
+        task.warn(
+            Topic::Prediction,
+            "a mean and its sd come from a few huge draws, as where a term is carried far beyond \
+             its data; report the median from --quantiles 0.5 and the interval, or keep the \
+             covariates within the data's range",
+        );
+    }
+    for aggregate in aggregates {
         predictions.push(aggregate.figures(request));
     }
     predictions.regions = cover.sets.iter().map(|set| set.region.clone()).collect();

@@ -114,6 +114,7 @@ impl Source {
     fn of_data(data: &Data, asked: &Request<'_>) -> Result<Self> {
         let reader = asked.reader;
         let opened = reader.open(data)?;
+        reader.pool_with(&opened)?;
         let columns = [reader.new_point_columns(), asked.settings.further_columns()];
         let mut request = reader.request(columns.concat());
         if let Some(Times { column, .. }) = &asked.times {

@@ -143,6 +143,7 @@ fn resolved(given: &ModelSettings, points: usize, task: &Task) -> Result<ModelSe
             rows: points,
             count_sites: &|| points,
             is_censored: false,
+            terms: &[],
         },
         task,
     )?;

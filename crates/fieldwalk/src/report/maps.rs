@@ -8,7 +8,7 @@ use fieldwalk_report::{Figure, Page};
 
 use super::labels::Labels;
 use super::steps::{Step, steps_of};
-use crate::dataset::{Dataset, PresenceTerms, span};
+use crate::dataset::{Dataset, PresenceTerms, left_out, span};
 use crate::messages::Result;
 use crate::run::Fitted;
 use crate::task::Task;
@@ -43,6 +43,31 @@ fn per_unit(data: &Dataset, family: FamilySpec) -> Vec<f64> {
     rows.map(|(amount, exposure)| amount / exposure).collect()
 }
 
+/// Whether a local figure gets a map.
+fn is_mapped(name: &str) -> bool {
+    name != "likeliest" && !name.contains("]_q")
+}
+
+/// The title and the colours of a varying coefficient's figure, if that is what this is.
+fn of_coefficient(name: &str, values: impl Iterator<Item = f64>) -> Option<(String, Colouring)> {
+    let (coefficient, figure) = name.rsplit_once("]_")?;
+    let coefficient = format!("{coefficient}]");
+    Some(match figure {
+        "mean" => (
+            format!("Local {coefficient}"),
+            Colouring::new(Ramp::Signed, &coefficient, values),
+        ),
+        "sd" => (
+            format!("Standard deviation of {coefficient}"),
+            Colouring::new(Ramp::Spread, &format!("sd of {coefficient}"), values),
+        ),
+        _ => (
+            format!("Where {coefficient} differs from zero"),
+            Colouring::new(Ramp::Value, "probability that it is positive", [0.0, 1.0]),
+        ),
+    })
+}
+
 /// So many rows of the columns' means.
 fn at_means(design: &NamedColumns, count: usize) -> NamedColumns {
     let mean = |column: &Vec<f64>| vec![column.iter().sum::<f64>() / column.len() as f64; count];
@@ -74,7 +99,8 @@ impl<'a> Atlas<'a> {
                 .time
                 .iter()
                 .any(|time| reader.formula.covariate_columns().contains(time));
-        reader.input_columns().len() > reader.place_columns().len() || has_dated_terms
+        let has_groups = !reader.formula.grouping_columns().is_empty();
+        reader.input_columns().len() > reader.place_columns().len() || has_dated_terms || has_groups
     }
 
     /// Points at one step. With both a time and a third coordinate, that is at its median.
@@ -110,13 +136,19 @@ impl<'a> Atlas<'a> {
             .ok()
             .filter(|_| !self.has_covariates())
             .unwrap_or_else(|| at_means(&data.design, count));
+        let terms = reader
+            .terms(&table, &rows)
+            .ok()
+            .filter(|_| !self.has_covariates());
         Dataset {
             coordinates,
             times,
             design,
+            terms: terms.unwrap_or_else(|| left_out(&data.terms, count)),
             presence: data.presence.as_ref().map(|own| PresenceTerms {
                 design: at_means(&own.design, count),
                 offsets: None,
+                terms: left_out(&own.terms, count),
             }),
             rows,
             ..Dataset::default()
@@ -243,7 +275,7 @@ impl<'a> Atlas<'a> {
                 .local_names()
                 .iter()
                 .zip(&layers[2..])
-                .filter(|(name, _)| *name != "likeliest")
+                .filter(|(name, _)| is_mapped(name))
             {
                 figures.push(draw(
                     [name, name],
@@ -292,8 +324,12 @@ impl<'a> Atlas<'a> {
             .local_names()
             .into_iter()
             .zip(2..)
-            .filter(|(name, _)| name != "likeliest")
+            .filter(|(name, _)| is_mapped(name))
         {
+            if let Some((title, colouring)) = of_coefficient(&name, layer(at)) {
+                surfaces.push((at, [title, name], colouring));
+                continue;
+            }
             let (title, colouring) = match name.strip_prefix("weight_") {
                 Some(number) => (
                     format!("Weight of component {number}"),

@@ -76,7 +76,7 @@ fn posterior(
 ) -> Result<[Vec<f64>; 3]> {
     let reader = labels.reader;
     let all = Data::from(every_region(regions, reader, task)?);
-    let table = reader.read(&all, reader.input_columns(), task)?;
+    let table = reader.read(&all, reader.region_columns(), task)?;
     let rows = table.complete_rows(&reader.input_columns())?;
     let predictor = fitted.predictor(PredictionRequest::default(), task)?;
     let mut layers = [(); 3].map(|()| vec![f64::NAN; table.rows()]);

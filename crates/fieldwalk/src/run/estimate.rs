@@ -69,6 +69,7 @@ fn find(asked: &RunSpec, estimator: Estimator, task: &Task) -> Result<MemoryRun>
             check_count("bins", bins, 2..=1_000_000).map(|()| MOMENTS)?
         }
         Estimator::Em => "em",
+        Estimator::Restricted => "reml",
         _ => "ml",
     };
     let mut spec = RunSpec {

@@ -44,6 +44,7 @@ fn log_likelihood(spec: &RunSpec, task: &Task) -> Result<f64> {
             rows: dataset.len(),
             count_sites: &count_sites,
             is_censored: observations.is_censored(),
+            terms: &dataset.all_terms(),
         },
         task,
     )?;

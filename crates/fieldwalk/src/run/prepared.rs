@@ -121,6 +121,7 @@ impl<M: Buildable + ?Sized> Prepared<M> {
                 rows: dataset.len(),
                 count_sites: &count_sites,
                 is_censored: observations.is_censored(),
+                terms: &dataset.all_terms(),
             },
             task,
         )?;

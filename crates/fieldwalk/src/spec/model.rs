@@ -6,7 +6,7 @@ use fieldwalk_data::Formula;
 use fieldwalk_models::{
     ArealCovariance, Attachment, Attachments, Catalogue, CovarianceSpec, FamilySpec, FieldSpec,
     Geometry, ModelKind, ModelUse, Occasion, Prior, SettingValue, SettingValues, SpaceTime,
-    Specification,
+    Specification, TermColumns,
 };
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
@@ -132,6 +132,7 @@ pub(crate) struct Size<'a> {
     pub(crate) rows: usize,
     pub(crate) count_sites: &'a dyn Fn() -> usize,
     pub(crate) is_censored: bool,
+    pub(crate) terms: &'a [TermColumns],
 }
 
 impl ModelSettings {
@@ -356,7 +357,9 @@ impl ModelSettings {
             geometry: self.parsed_geometry(),
             has_footprints: !self.area.is_empty(),
             covariance: &covariance,
-            is_latent: size.is_censored || self.parsed_family()? != FamilySpec::Gaussian,
+            is_latent: size.is_censored
+                || Specification::samples_field_for(size.terms)
+                || self.parsed_family()? != FamilySpec::Gaussian,
             is_named: self.name.is_some(),
         };
         self.name

@@ -87,7 +87,8 @@ fn of_model(catalogue: &Catalogue) -> Vec<Setting> {
             "FORMULA",
             Text,
             "The response and the trend in R's notation, as in \"log(zinc) ~ sqrt(dist) + \
-             factor(soil)\"",
+             factor(soil)\". (1 | g) adds groups, s(x) a smooth, and field(x) a coefficient that \
+             varies in space",
         ),
         Setting::new(
             "family",
@@ -149,9 +150,9 @@ fn of_model(catalogue: &Catalogue) -> Vec<Setting> {
             "cov",
             "COVARIANCE",
             Text,
-            "exponential, matern, matern(1.5), gaussian, cauchy or spherical; with options axes \
-             or rotated, and sums, as in \"matern(1.5, rotated) + exponential\" [default: \
-             exponential]. areal: bym2 (its default), icar, leroux or car",
+            "exponential, matern, matern(1.5), gaussian, cauchy or spherical; with options axes, \
+             rotated, vertical or static, and sums, as in \"matern(1.5, rotated) + exponential\" \
+             [default: exponential]. areal: bym2 (its default), icar, leroux or car",
         ),
         Setting::new(
             "error-sd",

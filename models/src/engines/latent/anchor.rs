@@ -4,84 +4,27 @@
 //! posterior. Between those they are interpolated. Frozen ones would suit only the centre, and tie
 //! the parameters to the whitened coordinates.
 
-use fieldwalk_numerics::dense::{Cholesky, Mat, moved};
-use fieldwalk_samplers::{Rejection, Tape};
+use fieldwalk_numerics::dense::dot;
+use fieldwalk_samplers::Rejection;
 use rayon::prelude::*;
 
-use super::whitening::{Effort, Guess, Problem, Whitening};
+use super::frame::Frame;
+use super::whitening::{Effort, Guess, Problem, Setting, Whitening};
 
-/// A step, in standard deviations, and the most that it may move any coordinate.
-const STEP: f64 = 1.5;
-const LONGEST_STEP: f64 = 1.5;
-/// The guess stops changing so many steps out.
+/// The interpolation stops changing so many steps out.
 const REACH: f64 = 4.0;
+/// Small data's posterior may reach far beyond what the curvature at its mode says, and chains stick
+/// where the stand-ins are extrapolated. So up to this breadth, they are mended out there.
+const SMALL: usize = 1000;
+/// That takes a round for each step beyond the first number, up to the second.
+const NEAR: f64 = 2.0;
+const MOST_MENDING: f64 = 4.0;
 /// The rounds of propagation at the centre, and then at every place.
 const FIRST_ROUNDS: usize = 5;
 const LAST_ROUNDS: usize = 3;
 
-/// A centre, with a step along each axis.
-#[derive(Clone, Debug, PartialEq)]
-pub(super) struct Frame {
-    pub(super) centre: Vec<f64>,
-    /// Each has zeros before its own place.
-    pub(super) steps: Vec<Vec<f64>>,
-    /// Each one's length in standard deviations.
-    pub(super) lengths: Vec<f64>,
-}
-
-impl Frame {
-    pub(super) fn new(centre: Vec<f64>, covariance: Mat<f64>) -> Option<Self> {
-        let root = Cholesky::new(covariance)?;
-        let size = centre.len();
-        let along = |axis: usize| {
-            let column = root.colour(&Vec::from_iter((0..size).map(|at| f64::from(at == axis))));
-            let longest = column
-                .iter()
-                .fold(0.0f64, |longest, x| longest.max(x.abs()));
-            let length = STEP.min(LONGEST_STEP / longest);
-            (Vec::from_iter(column.iter().map(|x| length * x)), length)
-        };
-        let (steps, lengths) = (0..size).map(along).unzip();
-        Some(Self {
-            centre,
-            steps,
-            lengths,
-        })
-    }
-
-    /// A step down and a step up each axis in turn.
-    pub(super) fn sides(&self) -> Vec<Vec<f64>> {
-        let both = |step: &Vec<f64>| [-1.0, 1.0].map(|sign| moved(&self.centre, sign, step));
-        self.steps.iter().flat_map(both).collect()
-    }
-
-    /// The steps along each axis that lead to a `position`.
-    pub(super) fn steps_to(&self, position: &[f64]) -> Vec<f64> {
-        Cholesky::from_lower(self.centre.len(), |i, j| self.steps[j][i]).whiten(&moved(
-            position,
-            -1.0,
-            &self.centre,
-        ))
-    }
-
-    pub(super) fn save(&self, numbers: &mut Vec<f64>) {
-        numbers.extend(
-            self.centre
-                .iter()
-                .chain(self.steps.iter().flatten())
-                .chain(&self.lengths),
-        );
-    }
-
-    pub(super) fn read(size: usize, tape: &mut Tape<'_>) -> fieldwalk_samplers::Result<Self> {
-        let mut next = || tape.take(size).map(<[f64]>::to_vec);
-        Ok(Self {
-            centre: next()?,
-            steps: (0..size).map(|_| next()).collect::<Result<_, _>>()?,
-            lengths: next()?,
-        })
-    }
-}
+/// What must be added to each vector of a guess.
+type Change = Vec<Vec<f32>>;
 
 impl Guess {
     fn vectors_mut(&mut self) -> impl Iterator<Item = &mut Vec<f64>> {
@@ -95,8 +38,7 @@ impl Guess {
         .chain(&mut self.smooths)
     }
 
-    /// What must be added to each vector of another to give its own.
-    fn less(mut self, mut other: Self) -> Vec<Vec<f32>> {
+    fn less(mut self, mut other: Self) -> Change {
         let difference = |(own, other): (&mut Vec<f64>, &mut Vec<f64>)| {
             Vec::from_iter(
                 own.iter()
@@ -109,13 +51,21 @@ impl Guess {
             .map(difference)
             .collect()
     }
+
+    fn add(&mut self, weight: f64, change: &Change) {
+        for (vector, change) in self.vectors_mut().zip(change) {
+            for (entry, change) in vector.iter_mut().zip(change) {
+                *entry += weight * f64::from(*change);
+            }
+        }
+    }
 }
 
 pub(super) struct Anchor {
     pub(super) frame: Frame,
     guess: Guess,
     /// At each of the frame's sides; empty where nothing could be fitted.
-    changes: Vec<Vec<Vec<f32>>>,
+    changes: Vec<Change>,
 }
 
 impl Anchor {
@@ -158,27 +108,30 @@ impl Anchor {
         })
     }
 
-    /// Along each axis a parabola through the three places, and beyond them its tangent.
     pub(super) fn guess(&self, position: &[f64]) -> Guess {
+        self.interpolated(&self.frame.steps_to(position), REACH)
+    }
+
+    /// Along each axis a parabola through the three places, and beyond them its tangent.
+    fn interpolated(&self, all_steps: &[f64], reach: f64) -> Guess {
         let mut guess = self.guess.clone();
-        for (steps, sides) in self
-            .frame
-            .steps_to(position)
-            .into_iter()
-            .zip(self.changes.chunks(2))
-        {
-            let steps = steps.clamp(-REACH, REACH);
+        for (steps, sides) in all_steps.iter().zip(self.changes.chunks(2)) {
+            let steps = steps.clamp(-reach, reach);
             let near = steps.clamp(-1.0, 1.0);
             let bend = near * (2.0 * steps - near);
-            let [down, up] = [bend - steps, bend + steps].map(|weight| 0.5 * weight as f32);
-            for (vector, (below, above)) in guess.vectors_mut().zip(sides[0].iter().zip(&sides[1]))
-            {
-                for (entry, (below, above)) in vector.iter_mut().zip(below.iter().zip(above)) {
-                    *entry += f64::from(down * below + up * above);
-                }
-            }
+            guess.add(0.5 * (bend - steps), &sides[0]);
+            guess.add(0.5 * (bend + steps), &sides[1]);
         }
         guess
+    }
+
+    /// The guess, with further rounds of propagation if the `position` is far out.
+    fn mended(&self, problem: &Problem<'_>, setting: &Setting, position: &[f64]) -> Guess {
+        let steps = self.frame.steps_to(position);
+        // In many dimensions even a typical position is some way out.
+        let near = NEAR.max(steps.len() as f64 / 3.0);
+        let rounds = (dot(&steps, &steps).sqrt() - near).clamp(0.0, MOST_MENDING);
+        problem.mended(setting, self.interpolated(&steps, NEAR), rounds)
     }
 
     /// With the log prior density of the position, and of any coordinates of the rows' precisions.
@@ -190,23 +143,29 @@ impl Anchor {
     ) -> Result<(Whitening, f64), Rejection> {
         let decoded = problem.part.parameters.decode(position);
         let (mut values, mut log_prior) = decoded.ok_or(Rejection::OutsideSupport)?;
-        let mut guess = self.guess(position);
-        let mut effort = Effort::light(problem.field.accuracy());
-        if !row_coordinates.is_empty() {
-            let responses = &problem.part.responses;
+        let responses = &problem.part.responses;
+        let has_precisions = !row_coordinates.is_empty();
+        if has_precisions {
             log_prior += responses.set_precisions(&mut values, row_coordinates);
+        }
+        let setting = problem.setting(values).ok_or(Rejection::Failed)?;
+        let mut guess = if !has_precisions && problem.breadth() <= SMALL {
+            self.mended(problem, &setting, position)
+        } else {
+            self.guess(position)
+        };
+        let mut effort = Effort::light(problem.field.accuracy());
+        if has_precisions {
             // A normal row is its own stand-in. The stored smooths are then farther off.
-            for row in (0..responses.len()).filter(|&row| responses.has_precision(row, &values)) {
+            let is_normal = |row: &usize| responses.has_precision(*row, &setting.values);
+            for row in (0..responses.len()).filter(is_normal) {
                 guess.etas[row] = responses.values[row];
                 guess.log_curvatures[row] = 0.0;
                 guess.slopes[row] = 0.0;
             }
             effort = Effort::thorough(problem.field.accuracy());
         }
-        let whitening = problem
-            .setting(values)
-            .and_then(|setting| problem.whitening(setting, guess, effort))
-            .ok_or(Rejection::Failed)?;
-        Ok((whitening, log_prior))
+        let whitening = problem.whitening(setting, guess, effort);
+        Ok((whitening.ok_or(Rejection::Failed)?, log_prior))
     }
 }

@@ -5,9 +5,9 @@ use fieldwalk_numerics::dense::{Cholesky, Mat, dot};
 use fieldwalk_samplers::invariance::{Drift, joint_test};
 use fieldwalk_samplers::{Model as _, Pilot, Stream, Update, normals};
 
-use super::anchor::Frame;
 use super::cases::matrix_of;
 use super::findings::{Assessment, Findings, Product, Tuning};
+use super::frame::Frame;
 use super::model::LatentModel;
 use super::moves::{State, Whitened};
 use super::responses::Exposure;

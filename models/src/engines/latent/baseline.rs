@@ -9,7 +9,6 @@ use super::field::{
     Accuracy, Demand, Field, FieldParameters, FieldPrior, NewPoints, OwnPart, Plan, Root, Scheme,
 };
 use super::model::parts_of;
-use super::parameters::retained;
 use super::part::{PRESENCE, Part};
 use super::predict::LatentPredictor;
 use crate::core::error::{Error, Result};
@@ -35,21 +34,21 @@ fn no_scheme(spec: &FieldSpec, inputs: &Inputs, scales: Scales) -> Result<Arc<dy
     let (unit, prior) = scales.unit_and_prior(Kind::NUGGET, None);
     let mut table = ParameterTable::new(1);
     table.push(Parameter::new(Kind::NUGGET, prior, unit));
-    table.assign(&retained(spec, |name| name == "nugget"))?;
+    table.assign(&spec.retaining(|name| name == "nugget"))?;
     Ok(Arc::new(NoScheme {
         table,
         rows: inputs.len(),
     }))
 }
 
-/// Fits it, and passes its predictor to `work`. Its parameters are at their posterior mode under
+/// Fits it, and passes its predictor to `work`. It keeps any groups and smooths. Its parameters are at their posterior mode under
 /// the default priors. Of the `spec` it takes only the family, and whether there is a nugget.
 pub(crate) fn regression_without_field<T>(
     spec: &FieldSpec,
     observations: &Observations,
     work: impl FnOnce(Option<&dyn Predictor>) -> T,
 ) -> T {
-    let mut plain = retained(spec, |name| name.trim_start_matches(PRESENCE) == "nugget");
+    let mut plain = spec.retaining(|name| name.trim_start_matches(PRESENCE) == "nugget");
     plain.fixed.retain(|(_, values)| *values == [0.0]);
     let parts = parts_of(&plain, observations, &no_scheme).ok();
     let fitted = parts

@@ -10,7 +10,7 @@ use crate::core::error::Result;
 use crate::core::observations::{Inputs, Observations};
 use crate::core::{
     Character, Demands, FieldModel, FieldSpec, ModelBuilder, Pace, PredictionLoad,
-    PredictionMemory, SamplerKind, Simulator,
+    PredictionMemory, SamplerKind, Simulator, TermColumns,
 };
 use crate::covariance::Scales;
 
@@ -18,6 +18,11 @@ use crate::covariance::Scales;
 pub(crate) trait LatentSource: ModelBuilder {
     /// Its field for some rows, with default priors on these `scales`.
     fn scheme(&self, spec: &FieldSpec, inputs: &Inputs, scales: Scales) -> Result<Arc<dyn Scheme>>;
+
+    /// Whether that field takes in the inputs' varying coefficients.
+    fn has_varying_coefficients(&self) -> bool {
+        false
+    }
 }
 
 pub(crate) struct LatentBuilder(pub(crate) Arc<dyn LatentSource>);
@@ -45,6 +50,10 @@ impl ModelBuilder for LatentBuilder {
 
     fn latent(self: Arc<Self>) -> Result<Arc<dyn ModelBuilder>> {
         Ok(self)
+    }
+
+    fn takes_terms(&self, terms: &[TermColumns]) -> bool {
+        self.0.has_varying_coefficients() || !terms.iter().any(TermColumns::is_varying)
     }
 
     fn simulator(&self) -> Result<&dyn Simulator> {

@@ -3,7 +3,7 @@
 use fieldwalk_chains::{Draws, Variable};
 use fieldwalk_samplers::Sample;
 
-use super::draws::drawn;
+use super::draws::{Drawn, drawn};
 use super::findings::{Findings, Product, RULES};
 use super::forecast::suited_draws;
 use super::left_out::replicate;
@@ -15,9 +15,9 @@ use super::search::WEIGHTY;
 use crate::core::caution::{ApproximationCheck, Caution};
 use crate::core::error::{Result, refuse};
 use crate::core::{
-    Cancelled, Estimable, Estimate, Estimator, FieldModel, Forecast, Likelihood, Outline,
-    PilotRecord, PredictionRequest, Predictor, Replicable, Replicated, Reviewable, Sampled,
-    SamplerKind, SamplerOptions, Shareable,
+    Cancelled, EffectDraws, Effects, Estimable, Estimate, Estimator, FieldModel, Forecast,
+    Likelihood, Outline, PilotRecord, PredictionRequest, Predictor, Replicable, Replicated,
+    Reviewable, Sampled, SamplerKind, SamplerOptions, Shareable,
 };
 use crate::engines::thinning::{medians, thinned_places};
 
@@ -29,6 +29,10 @@ impl Outline for LatentModel {
     fn warnings(&self) -> Vec<String> {
         let tables = self.parts.iter().flat_map(|part| part.parameters.tables());
         let mut warnings = Vec::from_iter(tables.flat_map(|table| table.warnings()));
+        for part in &self.parts {
+            let basis = &part.trend.basis[..part.fixed_size()];
+            warnings.extend(part.terms.warnings(basis, part.responses.is_binary()));
+        }
         warnings.dedup();
         warnings
     }
@@ -47,6 +51,9 @@ impl Outline for LatentModel {
                     .check_informative(part.parameters.size().max(1))?;
             }
             part.parameters.tables()[0].check_identified()?;
+            if part.parameters.nugget().is_free() {
+                part.terms.check_apart_from_nugget()?;
+            }
         }
         Ok(())
     }
@@ -54,8 +61,8 @@ impl Outline for LatentModel {
     fn check_sampler(&self, options: SamplerOptions) -> Result<()> {
         if options.kind == SamplerKind::Gibbs {
             refuse!(
-                "a response that is censored or not Gaussian has no Gibbs sweep; use the \
-                 sampler auto, mh or slice"
+                "this model has no Gibbs sweep for this response and formula; use the sampler \
+                 auto, mh or slice"
             );
         }
         Ok(())
@@ -126,10 +133,13 @@ impl FieldModel for LatentModel {
         Some(self)
     }
 
+    fn effects(&self) -> Option<&dyn Effects> {
+        Some(self)
+    }
+
     fn shareable(&mut self) -> Result<&mut dyn Shareable> {
         refuse!(
-            "the likelihood of a response that is censored or not Gaussian cannot be split; \
-             use one rank a chain"
+            "this model's field is sampled, so its likelihood cannot be split; use one rank a chain"
         )
     }
 
@@ -140,11 +150,25 @@ impl FieldModel for LatentModel {
 
 impl Estimable for LatentModel {
     fn estimate(&self, estimator: Estimator) -> Result<Estimate> {
-        if estimator != Estimator::MaximumLikelihood {
-            refuse!("EM and moments need a Gaussian response with no censoring; use --method ml");
+        let is_restricted = estimator == Estimator::Restricted;
+        if estimator != Estimator::MaximumLikelihood && !is_restricted {
+            refuse!(
+                "EM and moments are for fused and frk, with a Gaussian response, no censoring \
+                 and no groups or smooths; use --method ml"
+            );
         }
         self.check_informative()?;
-        self.laplace_estimate()
+        self.laplace_estimate(is_restricted)
+    }
+}
+
+impl Effects for LatentModel {
+    fn effects(&self, sampled: Sampled<'_>) -> Result<Vec<EffectDraws>> {
+        let count = (20_000_000 / self.len()).clamp(100, 2000);
+        Ok(drawn(&self.parts, sampled, count)?
+            .iter()
+            .map(Drawn::effects)
+            .collect())
     }
 }
 

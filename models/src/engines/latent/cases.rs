@@ -14,7 +14,7 @@ use crate::core::observations::{Inputs, Observations};
 use crate::core::prior::Prior;
 use crate::core::{Amount, FamilySpec, FieldSpec};
 use crate::engines::marginal::{DenseForm, Form, Marginal, NeighborForm};
-use crate::testing::{rng, uniforms};
+use crate::testing::{curves, intercepts, rng, slopes, uniforms, varying};
 use crate::{BasisSize, CarSettings, FusedSettings, SpectralSettings};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -26,15 +26,22 @@ pub(super) enum Model {
     Spectral,
     Fused,
     Frk,
+    /// By nngp, with a dense smooth and sparse groups that are crossed, one of them with slopes.
+    Grouped,
+    /// With a varying coefficient and dense groups: by nngp, or else exact.
+    Varying(bool),
 }
 
-pub(super) const MODELS: [Model; 6] = [
+pub(super) const MODELS: [Model; 9] = [
     Model::Exact,
     Model::Nngp(3),
     Model::Stations,
     Model::Spectral,
     Model::Fused,
     Model::Frk,
+    Model::Grouped,
+    Model::Varying(true),
+    Model::Varying(false),
 ];
 
 pub(super) fn marginal(form: impl Form + 'static) -> Arc<Marginal> {
@@ -53,9 +60,9 @@ impl Model {
             ..FusedSettings::default()
         };
         match self {
-            Self::Exact => marginal(DenseForm),
+            Self::Exact | Self::Varying(false) => marginal(DenseForm),
             Self::Nngp(neighbors) => marginal(NeighborForm(neighbors)),
-            Self::Stations => marginal(NeighborForm(3)),
+            Self::Stations | Self::Grouped | Self::Varying(true) => marginal(NeighborForm(3)),
             Self::Spectral => Arc::new(SpectralSettings {
                 padding: Some(0.25),
                 ..SpectralSettings::default()
@@ -91,10 +98,27 @@ impl Model {
             _ => Sites::new(Geometry::Plane, &columns),
         };
         let offsets = uniforms(rows, rng).iter().map(|u| u - 0.5).collect();
-        Inputs::new(sites)
+        let x = normals(rows, rng);
+        let inputs = Inputs::new(sites)
             .with_intercept()
-            .with_covariate("x", normals(rows, rng))
-            .with_offsets(offsets)
+            .with_covariate("x", x.clone())
+            .with_offsets(offsets);
+        match self {
+            // Most levels have no rows, and two have one.
+            Self::Grouped => inputs
+                .with_term(slopes(
+                    "g",
+                    21,
+                    (0..rows).map(|row| row % 3 * row.min(2)),
+                    &x,
+                ))
+                .with_term(intercepts("h", 41, (0..rows).map(|row| row.div_ceil(2))))
+                .with_term(curves(&x)),
+            Self::Varying(_) => inputs
+                .with_term(intercepts("h", 3, (0..rows).map(|row| row % 3)))
+                .with_term(varying("x", x)),
+            _ => inputs,
+        }
     }
 
     /// With a prior on everything that does not depend on the response.
@@ -108,8 +132,14 @@ impl Model {
         priors.extend(match self {
             Self::Stations => Some(("time_range", Prior::LogNormal(0.5, 0.5))),
             Self::Fused => Some(("lattice_variance", Prior::LogNormal(-1.5, 0.5))),
+            Self::Grouped | Self::Varying(_) => {
+                Some(("group_variance", Prior::LogNormal(-1.5, 0.5)))
+            }
             _ => None,
         });
+        if self == Self::Grouped {
+            priors.push(("smooth_variance", Prior::LogNormal(-1.0, 0.5)));
+        }
         let nugget = ("nugget", Prior::LogNormal(-1.5, 0.6));
         priors.extend(match family {
             FamilySpec::Student => vec![nugget, ("df", Prior::Gamma(4.0, 0.8))],

@@ -52,7 +52,7 @@ fn collapse(
     let mut variances = part.trend.variances(&whitening.information);
     variances.resize(means.len(), 0.0);
     Some(Collapsed {
-        log_likelihood: problem.coefficient_prior.log_density(&centre.coefficients)
+        log_likelihood: problem.log_prior(&whitening.setting, &centre.coefficients)
             - 0.5 * deviance,
         means,
         variances,

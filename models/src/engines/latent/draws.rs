@@ -8,15 +8,17 @@ use super::findings::{Findings, Product};
 use super::parameters::Values;
 use super::part::Part;
 use super::stand_ins::Mode;
-use super::whitening::Problem;
+use super::whitening::{Point, Problem};
 use crate::core::error::{Error, Result, refuse};
-use crate::core::{Sampled, streams};
+use crate::core::{EffectDraws, Sampled, streams};
 use crate::engines::thinning::{evenly_spaced, medians};
 
 /// One draw of a part.
 pub(super) struct Draw {
     pub(super) values: Values,
+    /// With the dense terms' effects.
     pub(super) coefficients: Vec<f64>,
+    /// The field's effects, and the sparse terms'.
     stored: Vec<f32>,
 }
 
@@ -77,11 +79,39 @@ impl<'a> Drawn<'a> {
         Ok(Self::about(problem, &mode.ok_or(Error::Singular)?, count))
     }
 
+    pub(super) fn effects(&self) -> EffectDraws {
+        let part = self.problem.part;
+        let mut all = EffectDraws {
+            is_of_presence: !part.prefix.is_empty(),
+            ..EffectDraws::default()
+        };
+        for draw in &self.draws {
+            let sparse = &draw.stored[draw.stored.len() - part.terms.sparse.size()..];
+            let mut effects = Vec::from_iter(sparse.iter().copied().map(f64::from));
+            effects.extend(&draw.coefficients[part.fixed_size()..]);
+            let coefficients = part.trend.regression.all_coefficients(&draw.coefficients);
+            part.terms.record(coefficients, &effects, &mut all);
+        }
+        all
+    }
+
     /// Each of the field's values at its median.
     pub(super) fn typical(&self) -> Vec<f64> {
         medians(&Vec::from_iter(
             self.draws.iter().map(|draw| draw.values.field.clone()),
         ))
+    }
+}
+
+impl Problem<'_> {
+    /// As a run file holds it: the field, and then the terms' effects.
+    pub(super) fn stored(&self, point: &Point) -> Vec<f64> {
+        let dense = &point.coefficients[self.part.fixed_size()..];
+        [&self.field.stored(&point.effects), dense].concat()
+    }
+
+    fn stored_size(&self) -> usize {
+        self.field.size() + self.part.terms.dense.size()
     }
 }
 
@@ -95,9 +125,12 @@ impl Part {
         let Some(beta) = beta.collect::<Option<Vec<f64>>>() else {
             refuse!("the run has no draws of beta; use the file that the fit wrote")
         };
+        let (stored, dense) = stored.split_at(stored.len() - self.terms.dense.size());
+        let mut coefficients = regression.rotated_beta(&beta);
+        coefficients.extend(dense.iter().copied().map(f64::from));
         Ok(Draw {
             values: self.parameters.read(draws, draw, self.prefix)?,
-            coefficients: regression.rotated_beta(&beta),
+            coefficients,
             stored: stored.to_vec(),
         })
     }
@@ -137,7 +170,7 @@ fn read_stored(all: &mut [Drawn<'_>], sampled: Sampled<'_>, count: usize) -> Res
         );
     };
     let total = chains * (per_chain / every);
-    let width: usize = all.iter().map(|part| part.problem.field.size()).sum();
+    let width: usize = all.iter().map(|part| part.problem.stored_size()).sum();
     if total == 0 {
         refuse!(
             "the run stores its field every {every} draws, and has only {per_chain}; extend it \
@@ -169,7 +202,7 @@ fn read_stored(all: &mut [Drawn<'_>], sampled: Sampled<'_>, count: usize) -> Res
     for (draw, numbers) in chosen {
         let mut rest = &numbers[..];
         for Drawn { problem, draws } in all.iter_mut() {
-            let (own, later) = rest.split_at(problem.field.size());
+            let (own, later) = rest.split_at(problem.stored_size());
             draws.push(problem.part.read(sampled.draws, draw, own)?);
             rest = later;
         }

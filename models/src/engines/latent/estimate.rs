@@ -3,7 +3,10 @@
 //! The coefficients' joint mode with the effects is not quite it, since the log determinant depends
 //! on them too. That dependence is nearly linear, so it is put in as a tilt of their prior.
 
-use fieldwalk_numerics::dense::{Cholesky, dot, moved};
+use std::f64::consts::TAU;
+
+use fieldwalk_chains::Variable;
+use fieldwalk_numerics::dense::{Cholesky, add_scaled, dot, moved};
 use fieldwalk_numerics::optimise::{Maximum, maximise};
 use rayon::prelude::*;
 
@@ -15,6 +18,7 @@ use super::stand_ins::Mode;
 use super::whitening::Problem;
 use crate::core::Estimate;
 use crate::core::error::{Error, Result};
+use crate::parameters::Kind;
 
 const MODE_TOLERANCE: f64 = 1e-10;
 const TOLERANCE: f64 = 1e-3;
@@ -29,6 +33,23 @@ struct Profile<'a> {
     problem: Problem<'a>,
     near: Mode,
     probes: usize,
+    /// Whether the coefficients are integrated out too.
+    is_restricted: bool,
+}
+
+/// That of the coefficients, with any dense terms' effects integrated out.
+fn fixed_information(part: &Part, information: &Cholesky) -> Option<Cholesky> {
+    let size = part.fixed_size();
+    if size == information.size() {
+        return Some(information.clone());
+    }
+    let covariance = information.inverse().submatrix(0, 0, size, size).to_owned();
+    Cholesky::new(Cholesky::new(covariance)?.inverse())
+}
+
+/// The log determinant of that of the dense terms' effects, given the coefficients.
+pub(super) fn log_information_of_terms(part: &Part, information: &Cholesky) -> Option<f64> {
+    Some(information.log_determinant() - fixed_information(part, information)?.log_determinant())
 }
 
 impl Profile<'_> {
@@ -38,12 +59,18 @@ impl Profile<'_> {
     }
 
     fn log_likelihood(&self, problem: &Problem<'_>, mode: &Mode) -> Option<f64> {
-        Some(
-            problem.laplace(mode, self.probes)?
-                - problem
-                    .coefficient_prior
-                    .log_density(&mode.point.coefficients),
-        )
+        let information = &mode.whitening.information;
+        let part = problem.part;
+        let log_information = if self.is_restricted {
+            information.log_determinant() + part.trend.regression.log_determinant()
+                - part.fixed_size() as f64 * TAU.ln()
+        } else {
+            log_information_of_terms(part, information)?
+        };
+        let log_prior = problem
+            .coefficient_prior
+            .log_density(&mode.point.coefficients);
+        Some(problem.laplace(mode, self.probes)? - log_prior - 0.5 * log_information)
     }
 
     fn at(&self, position: &[f64]) -> f64 {
@@ -58,13 +85,16 @@ impl Profile<'_> {
     /// The log likelihood's slope at a `position`, along coefficients that have unit variance.
     fn slopes(&self, position: &[f64]) -> Option<Vec<f64>> {
         const STEP: f64 = 0.1;
-        let size = self.problem.part.trend.size();
-        let information = &self.near.whitening.information;
+        let size = self.problem.part.fixed_size();
+        if self.is_restricted {
+            return Some(vec![0.0; size]);
+        }
+        let information = fixed_information(self.problem.part, &self.near.whitening.information)?;
         let pushed = |axis: usize, step: f64| {
             let push =
                 information.colour(&Vec::from_iter((0..size).map(|at| f64::from(at == axis))));
             let mut problem = self.problem.clone();
-            problem.coefficient_prior.tilt = moved(&problem.coefficient_prior.tilt, step, &push);
+            add_scaled(&mut problem.coefficient_prior.tilt, step, &push);
             self.log_likelihood(&problem, &self.mode(&problem, position)?)
         };
         let slope = |axis: usize| Some((pushed(axis, STEP)? - pushed(axis, -STEP)?) / (2.0 * STEP));
@@ -76,8 +106,13 @@ impl Profile<'_> {
         let mut position = start.to_vec();
         for round in 1.. {
             let slopes = self.slopes(&position)?;
-            let tilt = &mut self.problem.coefficient_prior.tilt;
-            *tilt = moved(tilt, 1.0, &self.near.whitening.information.colour(&slopes));
+            let information =
+                fixed_information(self.problem.part, &self.near.whitening.information)?;
+            add_scaled(
+                &mut self.problem.coefficient_prior.tilt,
+                1.0,
+                &information.colour(&slopes),
+            );
             self.near = self.mode(&self.problem, &position)?;
             let mut maximum = maximise(&|position| self.at(position), &position, TOLERANCE);
             self.near = self.mode(&self.problem, &maximum.position)?;
@@ -92,7 +127,11 @@ impl Profile<'_> {
     }
 }
 
-fn estimate_part(part: &Part, kept: &KeptAnchor) -> Result<(Estimate, Findings)> {
+fn estimate_part(
+    part: &Part,
+    kept: &KeptAnchor,
+    is_restricted: bool,
+) -> Result<(Estimate, Findings)> {
     let (mut plan, mut pilot) = part.survey(&|| false)?;
     let assessment = part.assess(&mut plan, &mut pilot, kept, &|| false)?;
     let mut problem = part.problem(&plan)?;
@@ -104,6 +143,7 @@ fn estimate_part(part: &Part, kept: &KeptAnchor) -> Result<(Estimate, Findings)>
             near: problem.mode(&setting, None, MODE_TOLERANCE)?,
             probes: (200_000 / problem.breadth()).clamp(8, 64),
             problem,
+            is_restricted,
         };
         let maximum = profile.climb(pilot.mode())?;
         Some((profile, maximum))
@@ -145,8 +185,12 @@ fn estimate_part(part: &Part, kept: &KeptAnchor) -> Result<(Estimate, Findings)>
             .zip(changes)
             .for_each(|(sum, change)| *sum += (change / STEP).powi(2));
     }
+    let names = estimate.variables.iter().flat_map(Variable::element_names);
+    let is_signed = Vec::from_iter(names.map(|name| name.contains(Kind::GROUP_CORRELATION.name())));
     let error = |(at, variance): (usize, &f64)| {
-        let is_flat = at >= part.trend.size() && variance.sqrt() > FLAT * estimate.values[at].abs();
+        let is_flat = at >= part.fixed_size()
+            && !is_signed[at]
+            && variance.sqrt() > FLAT * estimate.values[at].abs();
         (!is_flat).then(|| variance.sqrt())
     };
     estimate.standard_errors = variances.iter().enumerate().map(error).collect();
@@ -162,11 +206,11 @@ fn estimate_part(part: &Part, kept: &KeptAnchor) -> Result<(Estimate, Findings)>
 }
 
 impl LatentModel {
-    pub(super) fn laplace_estimate(&self) -> Result<Estimate> {
+    pub(super) fn laplace_estimate(&self, is_restricted: bool) -> Result<Estimate> {
         let mut whole = Estimate::new(Vec::new(), Vec::new(), 0.0);
         let mut all = Vec::new();
         for (part, kept) in self.parts.iter().zip(&self.anchors) {
-            let (own, findings) = estimate_part(part, kept)?;
+            let (own, findings) = estimate_part(part, kept, is_restricted)?;
             whole.log_likelihood += own.log_likelihood;
             whole.converged &= own.converged;
             whole.variables.extend(own.variables);

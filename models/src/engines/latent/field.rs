@@ -260,4 +260,9 @@ pub(crate) trait NewPoints: Sync {
 
     /// One joint draw.
     fn draw(&self, values: &[f64], stored: &[f64], rng: &mut Stream) -> Option<Vec<f64>>;
+
+    /// The field of each varying coefficient.
+    fn coefficients(&self, _values: &[f64], _stored: &[f64]) -> Option<Vec<Kriged>> {
+        Some(Vec::new())
+    }
 }

@@ -2,8 +2,8 @@
 
 use fieldwalk_samplers::{Pilot, Tape};
 
-use super::anchor::Frame;
 use super::field::Plan;
+use super::frame::Frame;
 use super::part::Part;
 use crate::core::PilotRecord;
 use crate::core::error::{Result, refuse};

@@ -7,6 +7,7 @@ use super::part::Part;
 use super::whitening::Effort;
 use crate::core::error::{Error, Result};
 use crate::core::{Cost, Forecast, Pace, SamplerKind, SamplerOptions};
+use crate::engines::sampling::field_interval;
 use crate::engines::subsample::some_places;
 
 /// The new points at hand at once.
@@ -41,18 +42,7 @@ pub(super) fn proposals(coordinates: usize) -> usize {
     coordinates.min(2 + coordinates / 3)
 }
 
-/// The draws between stored fields. By default a run of the usual length stores some hundreds, or
-/// with many rows about a hundred.
-pub(super) fn field_interval(options: SamplerOptions, rows: usize) -> usize {
-    options.field_thin.unwrap_or(match rows {
-        ..=1000 => 2,
-        1001..=5000 => 4,
-        5001..=50_000 => 8,
-        _ => 16,
-    })
-}
-
-/// How many of those to predict from.
+/// How many stored fields to predict from.
 pub(super) fn suited_draws(rows: usize) -> usize {
     (4_000_000 / rows.max(1)).clamp(100, 400)
 }
@@ -156,7 +146,7 @@ impl Forecast for LatentModel {
         let effects: usize = self
             .parts
             .iter()
-            .map(|part| part.scheme().demand().effects)
+            .map(|part| part.scheme().demand().effects + part.terms.dense.size())
             .sum();
         match field_interval(options, self.len()) {
             0 => 0.0,

@@ -1,6 +1,7 @@
 //! The likelihood of a Gaussian response with no censoring. Each row is its own stand-in, so under
 //! an exact root Laplace's method is exact.
 
+use super::estimate::log_information_of_terms;
 use super::field::Accuracy;
 use super::model::LatentModel;
 use super::stand_ins::Mode;
@@ -32,7 +33,8 @@ impl Likelihood for LatentModel {
             let whitening = problem.whitening(setting, guess, Effort::light(Accuracy::Exact))?;
             let point = problem.centre(&whitening);
             let of_prior = problem.coefficient_prior.log_density(&point.coefficients);
-            Some(problem.laplace(&Mode { point, whitening }, 0)? - of_prior)
+            let of_terms = log_information_of_terms(part, &whitening.information)?;
+            Some(problem.laplace(&Mode { point, whitening }, 0)? - of_prior - 0.5 * of_terms)
         };
         found().ok_or(Error::Singular)
     }

@@ -12,17 +12,17 @@ use crate::structures::neighbors::Parents;
 
 /// Two of a row's parents, one of which is a parent of the other.
 #[derive(Clone, Copy)]
-struct Overlap {
+pub(super) struct Overlap {
     /// The place of that entry among all of the matrix's.
-    entry: u32,
+    pub(super) entry: u32,
     /// Their places among the row's parents.
-    members: [u16; 2],
+    pub(super) members: [u16; 2],
 }
 
 /// Where a triangular matrix has its entries.
 pub(crate) struct Pattern {
     pub(crate) parents: Arc<Parents>,
-    overlaps: Lists<Overlap>,
+    pub(super) overlaps: Lists<Overlap>,
 }
 
 impl Pattern {

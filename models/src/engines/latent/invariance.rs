@@ -4,9 +4,9 @@ use fieldwalk_numerics::dense::{Cholesky, Mat, add_scaled, dot, moved};
 use fieldwalk_samplers::invariance::{Drift, joint_test};
 use fieldwalk_samplers::{Model as _, Pilot, Stream, Update, normals};
 
-use super::anchor::Frame;
 use super::cases::{MODELS, Model, matrix_of};
 use super::findings::{Assessment, Findings, Product, Tuning};
+use super::frame::Frame;
 use super::moves::State;
 use super::responses::Exposure;
 use super::sampler::Posterior;
@@ -55,13 +55,15 @@ fn quantities(
         .report(values, &values.field, &mut quantities);
     quantities[2..]
         .iter_mut()
-        .for_each(|value| *value = value.ln());
+        .for_each(|value| *value = value.abs().ln());
     quantities.extend([
         responses.log_kernel(&point.etas, values) + responses.log_constant(values),
         setting.prior.square(&point.effects),
         point.etas[0],
         point.etas[ROWS - 1].powi(2),
     ]);
+    let effects = &point.coefficients[problem.part.fixed_size()..];
+    quantities.extend(effects.first().map(|_| dot(effects, effects)));
     quantities.extend(
         point
             .nuggets
@@ -142,6 +144,20 @@ impl Case {
                 .zip(&beta)
                 .for_each(|(column, beta)| add_scaled(&mut etas, *beta, column));
             add_scaled(&mut etas, 1.0, &nuggets);
+            let dense = &blank.terms.dense;
+            let mut precision = Mat::zeros(dense.size(), dense.size());
+            dense
+                .precision(blank.of_terms(&values))
+                .unwrap()
+                .add_to(&mut precision, 0);
+            let of_terms = Cholesky::new(precision)
+                .unwrap()
+                .solve_upper(&normals(dense.size(), rng));
+            add_scaled(
+                &mut etas,
+                1.0,
+                &dense.loadings(&self.inputs).unwrap().times(&of_terms),
+            );
 
             let model = self
                 .model
@@ -169,7 +185,7 @@ impl Case {
             let position = part.parameters.encode(&of_field, &own);
             let point = Point {
                 effects,
-                coefficients: part.trend.regression.rotated_beta(&beta),
+                coefficients: [part.trend.regression.rotated_beta(&beta), of_terms].concat(),
                 nuggets,
                 etas,
             };

@@ -10,6 +10,7 @@ mod anchor;
 #[cfg(test)]
 mod areal_invariance;
 mod baseline;
+mod block_root;
 mod builder;
 mod capabilities;
 #[cfg(test)]
@@ -22,11 +23,13 @@ mod estimate;
 mod field;
 mod findings;
 mod forecast;
+mod frame;
 mod gaussian;
 mod incomplete;
 #[cfg(test)]
 mod invariance;
 mod left_out;
+mod level_root;
 mod model;
 mod moves;
 mod outcome;
@@ -35,17 +38,22 @@ mod parameters;
 mod part;
 mod placement;
 mod predict;
+mod proposals;
 mod responses;
 mod sampler;
 mod search;
 mod simulate;
 mod sites;
+mod small;
 mod stand_ins;
+#[cfg(test)]
+mod term_tests;
 #[cfg(test)]
 mod tests;
 mod trend;
 mod triangle;
 mod whitening;
+mod with_terms;
 
 pub(crate) use baseline::regression_without_field;
 pub(crate) use builder::{LatentBuilder, LatentSource};

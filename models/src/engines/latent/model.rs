@@ -3,7 +3,6 @@
 use std::sync::Arc;
 
 use super::builder::LatentSource;
-use super::parameters::retained;
 use super::part::{PRESENCE, Part, SchemeMaker};
 use super::search::KeptAnchor;
 use crate::core::FieldSpec;
@@ -25,14 +24,14 @@ pub(super) fn part_specs(spec: &FieldSpec) -> Vec<(&'static str, FieldSpec)> {
     if !spec.family.is_hurdle() {
         return vec![("", spec.clone())];
     }
-    let mut of_presence = retained(spec, |name| name.starts_with(PRESENCE));
+    let mut of_presence = spec.retaining(|name| name.starts_with(PRESENCE));
     of_presence.family = presence();
     let priors = of_presence.priors.iter_mut().map(|(name, _)| name);
     for name in priors.chain(of_presence.fixed.iter_mut().map(|(name, _)| name)) {
         *name = name.replacen(PRESENCE, "", 1);
     }
     vec![
-        ("", retained(spec, |name| !name.starts_with(PRESENCE))),
+        ("", spec.retaining(|name| !name.starts_with(PRESENCE))),
         (PRESENCE, of_presence),
     ]
 }

@@ -9,7 +9,7 @@ use fieldwalk_chains::{Draws, Variable};
 use super::field::{FieldParameters, Scheme};
 use crate::core::FieldSpec;
 use crate::core::error::{Error, Result};
-use crate::parameters::{Kind, Parameter, ParameterTable, split_name};
+use crate::parameters::{Kind, Parameter, ParameterTable};
 
 #[derive(Clone, Debug)]
 pub(super) struct Values {
@@ -36,14 +36,6 @@ fn is_nugget(parameter: &Parameter) -> bool {
     parameter.kind == Kind::NUGGET
 }
 
-/// Only the priors and fixed values whose names pass.
-pub(super) fn retained(spec: &FieldSpec, keeps: impl Fn(&str) -> bool) -> FieldSpec {
-    let mut spec = spec.clone();
-    spec.priors.retain(|(name, _)| keeps(split_name(name).0));
-    spec.fixed.retain(|(name, _)| keeps(split_name(name).0));
-    spec
-}
-
 impl Parameters {
     /// `declared` are the family's. Unless the nugget is among them, or `has_effect`, it is zero by
     /// default.
@@ -58,10 +50,10 @@ impl Parameters {
         let is_own = |name: &str| declared.iter().any(|one| one.kind.name() == name);
         let mut own = ParameterTable::new(1);
         declared.iter().cloned().for_each(|one| own.push(one));
-        own.assign(&retained(spec, is_own))?;
+        own.assign(&spec.retaining(is_own))?;
 
-        let mut rest = retained(spec, |name| !is_own(name));
-        let has_prior = !retained(spec, |name| name == "nugget").priors.is_empty();
+        let mut rest = spec.retaining(|name| !is_own(name));
+        let has_prior = !spec.retaining(|name| name == "nugget").priors.is_empty();
         if !(has_prior || has_effect || noise_place.is_some()) {
             rest.fixed.insert(0, ("nugget".into(), vec![0.0]));
         }

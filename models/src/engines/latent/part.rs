@@ -9,13 +9,20 @@ use super::field::{Field, Plan, Scheme};
 use super::parameters::{Parameters, Values};
 use super::responses::Responses;
 use super::trend::Trend;
+use super::with_terms::TermScheme;
 use crate::core::error::{Result, refuse};
 use crate::core::observations::{Inputs, Observations};
 use crate::core::{FamilySpec, FieldSpec};
 use crate::covariance::Scales;
+use crate::terms::Terms;
 
 /// What the names of a hurdle's presence start with.
 pub(super) const PRESENCE: &str = "presence_";
+
+/// Terms are dense, and so whitened exactly, up to so many effects, or up to where the rows times
+/// their square is the second, if they are fewer than the rows.
+const MOST_DENSE: usize = 32;
+const DENSE_WORK: usize = 4_000_000;
 
 /// Makes a field for some rows, with default priors on these scales.
 pub(super) type SchemeMaker<'a> =
@@ -45,6 +52,9 @@ pub(super) struct Part {
     pub(super) rows: Vec<usize>,
     pub(super) responses: Responses,
     pub(super) trend: Trend,
+    pub(super) terms: Arc<Terms>,
+    /// Each varying coefficient's name, with the place of its mean among the coefficients.
+    pub(super) varying: Vec<(String, Option<usize>)>,
     pub(super) parameters: Parameters,
     /// A moderate variance of eta.
     pub(super) scale: f64,
@@ -65,7 +75,7 @@ impl Part {
         let family = spec.family.likelihood();
         let responses = Responses::new(family.clone(), observations);
         let link_variance = family.link_variance();
-        let trend = Trend::new(
+        let mut trend = Trend::new(
             spec,
             inputs,
             responses.rough_etas(),
@@ -75,12 +85,31 @@ impl Part {
             .into_iter()
             .fold(Scales::new(inputs, &trend.residuals), Scales::on_link);
         let scale = scales.variance();
+        let most_dense = (DENSE_WORK / inputs.len())
+            .isqrt()
+            .min(inputs.len())
+            .max(MOST_DENSE);
+        let terms = Arc::new(Terms::new(inputs, scale, most_dense)?);
+        trend.basis.extend(terms.dense.columns(inputs)?);
+        let varying = inputs
+            .terms
+            .iter()
+            .filter(|term| term.is_varying())
+            .map(|term| {
+                let place = inputs
+                    .covariate_names
+                    .iter()
+                    .position(|name| *name == term.name);
+                (term.name.clone(), place)
+            });
         // Only these families have no spread of their own to fit.
         let has_effect = spec.family == FamilySpec::Poisson
             || inputs.trials.iter().flatten().any(|trials| *trials > 1.0);
         let declared = family.parameters(&observations.response);
         let parameters = Parameters::new(spec, declared, has_effect, |spec| {
-            scheme(spec, inputs, scales)
+            TermScheme::around(&terms, spec, inputs, |spec, inputs| {
+                scheme(spec, inputs, scales)
+            })
         })?;
         let lacks_noise = parameters.is_nugget_noise()
             && parameters.nugget().assumption.fixed() == Some(0.0)
@@ -97,6 +126,8 @@ impl Part {
             has_precisions: spec.family == FamilySpec::Student,
             responses,
             trend,
+            terms,
+            varying: varying.collect(),
             parameters,
             scale,
             field: Kept::empty(),
@@ -114,6 +145,16 @@ impl Part {
         }
         self.field
             .get(&key, || self.parameters.scheme.clone().lay_out(plan))
+    }
+
+    /// The terms' parameters among the field's `values`, where they come last.
+    pub(super) fn of_terms<'a>(&self, values: &'a Values) -> &'a [f64] {
+        &values.field[values.field.len() - self.terms.parameters().len()..]
+    }
+
+    /// The coefficients that are not the dense terms' effects.
+    pub(super) fn fixed_size(&self) -> usize {
+        self.trend.regression.size()
     }
 
     /// A variable and its dimensions, named for this part.

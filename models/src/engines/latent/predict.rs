@@ -19,6 +19,9 @@ use crate::core::observations::Inputs;
 use crate::core::predictive::Predictive;
 use crate::core::{FamilySpec, Predictor, Quantity, Target, streams};
 use crate::engines::thinning::evenly_spaced;
+use crate::structures::Kriged;
+
+const COEFFICIENT_FIGURES: [&str; 5] = ["mean", "sd", "q2.5", "q97.5", "p_positive"];
 
 pub(super) struct LatentPredictor<'a> {
     pub(super) family: FamilySpec,
@@ -36,8 +39,12 @@ struct Projected<'a> {
 
 impl<'a> Projected<'a> {
     fn new(drawn: &'a Drawn<'a>, inputs: &'a Inputs) -> Result<Self> {
+        let part = drawn.problem.part;
         Ok(Self {
-            rows: drawn.problem.part.trend.regression.project(inputs)?,
+            rows: part
+                .trend
+                .regression
+                .project_with(inputs, &part.terms.dense)?,
             field: drawn.problem.field.new_points(inputs, &drawn.typical())?,
             drawn,
             inputs,
@@ -74,6 +81,46 @@ impl<'a> Projected<'a> {
             }
         };
         Ok((0..self.inputs.len()).into_par_iter().map(at).collect())
+    }
+
+    /// At each point, the figures of [`COEFFICIENT_FIGURES`] for each varying coefficient.
+    fn coefficients(&self) -> Option<Vec<Vec<f64>>> {
+        let Drawn { problem, draws } = self.drawn;
+        let part = problem.part;
+        let under = |draw: &Draw| {
+            let means = part.trend.regression.all_coefficients(&draw.coefficients);
+            Some((
+                means,
+                self.field
+                    .coefficients(&draw.values.field, &draw.stored())?,
+            ))
+        };
+        let all: Vec<_> = draws.par_iter().map(under).collect::<Option<_>>()?;
+        let figures = |point: usize, field: usize| {
+            let component = |(means, kriged): &(Vec<f64>, Vec<Kriged>)| {
+                let mean = part.varying[field].1.map_or(0.0, |place| means[place]);
+                let own = &kriged[field];
+                (
+                    mean + own.predictions[point],
+                    own.variances[point].max(0.0).sqrt(),
+                )
+            };
+            let own = Predictive::normal_mixture(all.iter().map(component).collect());
+            let (mean, sd) = own.moments();
+            [
+                mean,
+                sd,
+                own.quantile(0.025),
+                own.quantile(0.975),
+                own.probability_above(0.0),
+            ]
+        };
+        let at = |point: usize| {
+            (0..part.varying.len())
+                .flat_map(|field| figures(point, field))
+                .collect()
+        };
+        Some((0..self.inputs.len()).into_par_iter().map(at).collect())
     }
 
     fn simulate(&self, draw: &Draw, quantity: Quantity, rng: &mut Stream) -> Result<Vec<f64>> {
@@ -155,6 +202,35 @@ impl Predictor for LatentPredictor<'_> {
 
     fn count_unsupported(&self, inputs: &Inputs) -> usize {
         self.parts[0].problem.field.count_unsupported(inputs)
+    }
+
+    fn local_names(&self) -> Vec<String> {
+        let mut names = Vec::new();
+        for part in self.parts.iter().map(|drawn| drawn.problem.part) {
+            for (name, _) in &part.varying {
+                let prefix = part.prefix;
+                names.extend(
+                    COEFFICIENT_FIGURES.map(|figure| format!("{prefix}beta[{name}]_{figure}")),
+                );
+            }
+        }
+        names
+    }
+
+    fn local(&self, inputs: &Inputs) -> Vec<Vec<f64>> {
+        let mut by_point = vec![Vec::new(); inputs.len()];
+        for drawn in &self.parts {
+            let part = drawn.problem.part;
+            let inputs = part_inputs(part.prefix, inputs);
+            let own = Projected::new(drawn, &inputs)
+                .ok()
+                .and_then(|own| own.coefficients());
+            let unknown = vec![f64::NAN; part.varying.len() * COEFFICIENT_FIGURES.len()];
+            for (point, figures) in by_point.iter_mut().enumerate() {
+                figures.extend(own.as_ref().map_or(&unknown, |own| &own[point]));
+            }
+        }
+        by_point
     }
 
     fn predict(&self, inputs: &Inputs, target: Target) -> Result<Vec<Predictive>> {

@@ -110,6 +110,12 @@ impl Responses {
         self.values.len()
     }
 
+    /// Whether it is single trials, all 0 or 1.
+    pub(super) fn is_binary(&self) -> bool {
+        let is_single = |row: usize| self.values[row] <= 1.0 && self.exposures[row].weight == 1.0;
+        self.family.is_discrete() && (0..self.len()).all(is_single)
+    }
+
     /// Whether the row is normal, because its precision is given.
     #[inline]
     pub(super) fn has_precision(&self, row: usize, values: &Values) -> bool {

@@ -7,15 +7,18 @@ use fieldwalk_spatial::{KdTree, Metric, SearchSpace, max_min_ranks};
 
 use super::field::Plan;
 use super::findings::{Findings, Product, Tuning};
-use super::forecast::{field_interval, pace, proposals};
+use super::forecast::{pace, proposals};
 use super::left_out::pointwise;
 use super::model::LatentModel;
 use super::moves::{Effects, Hyperparameters, State, Whitened};
 use super::outliers::Outliers;
 use super::part::Part;
+use super::whitening::Problem;
 use crate::core::error::{Result, refuse};
 use crate::core::{SamplerKind, SamplerOptions};
-use crate::engines::sampling::{DRAWS, density_variables, singular, start_from, start_reaches};
+use crate::engines::sampling::{
+    DRAWS, density_variables, field_interval, singular, start_from, start_reaches,
+};
 use crate::engines::subsample::some_places;
 
 /// The rows at which the stopping rule watches the field, and those that they are picked from.
@@ -136,12 +139,14 @@ impl Model for Posterior<'_> {
         variables.extend(density_variables(MEANINGS, self.model.len(), self.options));
         if let every @ 1.. = field_interval(self.options, self.model.len()) {
             for Chained { whitened, .. } in &self.parts {
-                let effects = Dimension::indexed("effect", whitened.problem.field.size());
+                let Problem { part, field, .. } = &whitened.problem;
+                let effects = Dimension::indexed("effect", field.size() - part.terms.sparse.size());
                 let field = Variable::new("field")
                     .over(effects)
                     .in_group(DRAWS)
                     .every(every);
-                variables.push(whitened.problem.part.own(field));
+                let all = [field].into_iter().chain(part.terms.variables(every));
+                variables.extend(all.map(|variable| part.own(variable)));
             }
         }
         variables
@@ -230,7 +235,7 @@ impl Model for Posterior<'_> {
             let point = whitened
                 .problem
                 .point(&state.place.whitening, &state.whitened);
-            row.extend(whitened.problem.field.stored(&point.effects));
+            row.extend(whitened.problem.stored(&point));
         }
         Ok(())
     }

@@ -8,13 +8,15 @@ use std::sync::Arc;
 use fieldwalk_samplers::Pilot;
 use rayon::prelude::*;
 
-use super::anchor::{Anchor, Frame};
+use super::anchor::Anchor;
 use super::check::shifts;
 use super::correction::Sample;
 use super::field::Plan;
 use super::findings::{Assessment, Findings, Product, Tuning};
+use super::frame::Frame;
 use super::moves::Whitened;
 use super::part::{Kept, Part};
+use super::proposals::refined;
 use super::stand_ins::Mode;
 use super::whitening::Problem;
 use crate::core::caution::ApproximationCheck;
@@ -204,7 +206,7 @@ impl Part {
                 .all(|steps| steps.abs() < NEAR);
             tuning.pilot = found;
             if is_near || round == MOST_CORRECTIONS {
-                tuning.pilot.refine(&density, rng);
+                tuning.pilot = refined(tuning.pilot, &density, rng);
                 break;
             }
             // Importance weights understate the spread, where Laplace does not.

@@ -16,6 +16,8 @@ const LEAST_CURVATURE: f64 = 1e-5;
 const LEAST_SHARE: f64 = 1e-3;
 /// The fewest and the most draws that show each eta's spread. Large data gets fewer.
 const PROBES: (usize, usize) = (24, 200);
+/// Those of a round within a proposal.
+const HASTY_PROBES: usize = 16;
 /// Stand-ins move this share of the way in a round, since whole steps swing.
 const DAMPING: f64 = 0.8;
 /// The share of a row's stand-in that a round takes out and fits again. The whole would leave no
@@ -185,10 +187,9 @@ impl Problem<'_> {
     }
 
     /// The variance of each row's eta about the `centre`, from the same probes every time.
-    fn eta_variances(&self, whitening: &Whitening, centre: &Point) -> Vec<f64> {
+    fn eta_variances(&self, whitening: &Whitening, centre: &Point, probes: usize) -> Vec<f64> {
         let mut variances = vec![0.0; centre.etas.len()];
         let rng = &mut streams::latent_search(0);
-        let probes = (30_000 / self.breadth()).clamp(PROBES.0, PROBES.1);
         for _ in 0..probes {
             let drawn = self.point(whitening, &normals(self.size(), rng));
             for ((sum, eta), mean) in variances.iter_mut().zip(&drawn.etas).zip(&centre.etas) {
@@ -198,34 +199,49 @@ impl Problem<'_> {
         variances
     }
 
-    /// So many `rounds` of power expectation propagation (Minka 2004), which matches each eta's
-    /// posterior mean and variance. With weak data those lie far from the mode's.
+    /// One round of power expectation propagation (Minka 2004), which matches each eta's posterior
+    /// mean and variance. With weak data those lie far from the mode's. The stand-ins move this
+    /// `share` of their usual way.
+    fn round(&self, setting: &Setting, guess: &Guess, probes: usize, share: f64) -> Option<Guess> {
+        let whitening = self.whitening(setting.clone(), guess.clone(), self.effort())?;
+        let centre = self.centre(&whitening);
+        let variances = self.eta_variances(&whitening, &centre, probes);
+        let stand_in = |row: usize, observed: Observed<'_>| {
+            let old = StandIn::of(guess, row, observed);
+            let new = old.matched(observed, centre.etas[row], variances[row]);
+            if new.pull.is_finite() {
+                old.towards(new, share * DAMPING)
+            } else {
+                old
+            }
+        };
+        Some(self.guess(&setting.values, &centre, whitening.smooths, stand_in))
+    }
+
+    /// After so many `rounds` of propagation.
     pub(super) fn propagated(
         &self,
         setting: &Setting,
         mut guess: Guess,
         rounds: usize,
     ) -> Option<Guess> {
+        let probes = (30_000 / self.breadth()).clamp(PROBES.0, PROBES.1);
         for _ in 0..rounds {
-            let whitening = self.whitening(setting.clone(), guess.clone(), self.effort())?;
-            let centre = self.centre(&whitening);
-            let variances = self.eta_variances(&whitening, &centre);
-            guess = self.guess(
-                &setting.values,
-                &centre,
-                whitening.smooths,
-                |row, observed| {
-                    let old = StandIn::of(&guess, row, observed);
-                    let new = old.matched(observed, centre.etas[row], variances[row]);
-                    if new.pull.is_finite() {
-                        old.towards(new, DAMPING)
-                    } else {
-                        old
-                    }
-                },
-            );
+            guess = self.round(setting, &guess, probes, 1.0)?;
         }
         self.solved(setting, guess)
+    }
+
+    /// The same in a hurry. The last round may be a fraction of one, so the result is continuous
+    /// in `rounds`.
+    pub(super) fn mended(&self, setting: &Setting, mut guess: Guess, rounds: f64) -> Guess {
+        for done in 0..rounds.ceil() as usize {
+            let share = (rounds - done as f64).min(1.0);
+            guess = self
+                .round(setting, &guess, HASTY_PROBES, share)
+                .unwrap_or(guess);
+        }
+        guess
     }
 
     /// The same stand-ins, with smooths that suit them.

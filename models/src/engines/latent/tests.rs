@@ -24,7 +24,7 @@ use crate::core::{
 use crate::covariance::{CovarianceParameters, Scales};
 use crate::engines::marginal::{DenseForm, NeighborForm};
 use crate::families::{FamilyMixture, LatentDraw};
-use crate::testing::{assert_draws_have_covariance, inverse, plain_cross, rng};
+use crate::testing::{assert_draws_have_covariance, inverse, plain_cross, rng, select};
 
 fn counts(model: Model, rows: usize) -> LatentModel {
     let response = normals(rows, &mut rng(3))
@@ -115,7 +115,9 @@ fn every_field_matches_dense_algebra() {
             assert_near(&covariance, &inverse(&posterior), 1e-8, case);
         }
         let missing = log_determinant(&posterior) - root.log_determinant();
-        let estimated = problem.missing_log_determinant(&whitening, 4000).unwrap();
+        // A probe's variance is about four times what is missing, so this keeps the noise under 0.01.
+        let probes = 4000.max((40_000.0 * missing.abs()) as usize);
+        let estimated = problem.missing_log_determinant(&whitening, probes).unwrap();
         assert!(
             (estimated - missing).abs() < 0.01 + 0.03 * missing.abs(),
             "{case:?}: {estimated} for {missing}"
@@ -139,9 +141,15 @@ fn every_field_matches_dense_algebra() {
             let is_alone = |&at: &usize| {
                 (0..40).all(|other| (stored_loadings[(other, at)].abs() > 1e-9) == (other == row))
             };
-            let at = (0..size).find(is_alone).unwrap();
-            let variance = stored_precision[(at, at)].recip();
-            let excess = variance * dot(stored_precision.col_as_slice(at), &field.stored(&effects));
+            let alone = Vec::from_iter((0..size).filter(is_alone));
+            let weights = Vec::from_iter(alone.iter().map(|&at| stored_loadings[(row, at)]));
+            let pull =
+                |&at: &usize| dot(stored_precision.col_as_slice(at), &field.stored(&effects));
+            let solved = Cholesky::new(select(&stored_precision, &alone, &alone))
+                .unwrap()
+                .solve(&weights);
+            let variance = dot(&solved, &weights);
+            let excess = dot(&solved, &Vec::from_iter(alone.iter().map(pull)));
             assert!(
                 (own.variance / variance - 1.0).abs() < 1e-7 && (own.excess - excess).abs() < 1e-7,
                 "{case:?}"

@@ -19,7 +19,7 @@ const RESPONSE_UNITS: f64 = 2.0;
 
 pub(super) struct Trend {
     pub(super) regression: Regression,
-    /// Orthonormal columns.
+    /// Orthonormal columns, and then those of any dense terms. Their effects follow g.
     pub(super) basis: Vec<Vec<f64>>,
     /// Each row's eta at g = 0, which is a least-squares fit, with its offset.
     pub(super) base: Vec<f64>,
@@ -136,10 +136,12 @@ impl Trend {
     /// Each free coefficient's, where g has this `information`.
     pub(super) fn variances(&self, information: &Cholesky) -> Vec<f64> {
         let variance = |at: usize| {
-            let whitened = information.whiten(&self.regression.coefficient_row(at));
+            let mut row = self.regression.coefficient_row(at);
+            row.resize(self.size(), 0.0);
+            let whitened = information.whiten(&row);
             dot(&whitened, &whitened)
         };
-        (0..self.size()).map(variance).collect()
+        (0..self.regression.size()).map(variance).collect()
     }
 
     /// The same under their priors, where those are normal.

@@ -59,6 +59,10 @@ impl Triangle {
         triangle.log_determinant.is_finite().then_some(triangle)
     }
 
+    pub(super) fn entries(&self) -> &[f64] {
+        &self.entries
+    }
+
     fn neighbors(&self) -> usize {
         self.pattern.parents.neighbors
     }

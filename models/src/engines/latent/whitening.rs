@@ -21,6 +21,7 @@ use super::field::{Accuracy, Field, FieldPrior, Root};
 use super::parameters::Values;
 use super::part::Part;
 use super::trend::CoefficientPrior;
+use crate::terms::PrecisionRoot;
 
 /// A part with its field laid out.
 #[derive(Clone)]
@@ -35,6 +36,8 @@ pub(super) struct Problem<'a> {
 pub(super) struct Setting {
     pub(super) values: Values,
     pub(super) prior: Arc<dyn FieldPrior>,
+    /// That of the dense terms' effects.
+    penalty: Arc<PrecisionRoot>,
     /// The likelihood's constant, and those of the effects' priors without their powers of 2 pi.
     log_constant: f64,
 }
@@ -193,10 +196,20 @@ impl<'a> Problem<'a> {
 
     pub(super) fn setting(&self, values: Values) -> Option<Setting> {
         let prior = self.field.clone().prior(&values.field)?;
-        Some(self.setting_with(values, prior))
+        let penalty = self
+            .part
+            .terms
+            .dense
+            .precision(self.part.of_terms(&values))?;
+        Some(self.setting_with(values, prior, Arc::new(penalty)))
     }
 
-    fn setting_with(&self, values: Values, prior: Arc<dyn FieldPrior>) -> Setting {
+    fn setting_with(
+        &self,
+        values: Values,
+        prior: Arc<dyn FieldPrior>,
+        penalty: Arc<PrecisionRoot>,
+    ) -> Setting {
         let responses = &self.part.responses;
         let mut log_constant = 0.5 * prior.log_determinant() + responses.log_constant(&values);
         if self.part.parameters.has_effect() {
@@ -205,6 +218,7 @@ impl<'a> Problem<'a> {
         Setting {
             values,
             prior,
+            penalty,
             log_constant,
         }
     }
@@ -216,7 +230,7 @@ impl<'a> Problem<'a> {
             return plain;
         }
         plain.values.precisions.clear();
-        self.setting_with(plain.values, plain.prior)
+        self.setting_with(plain.values, plain.prior, plain.penalty)
     }
 
     pub(super) fn whitening(
@@ -284,8 +298,11 @@ impl<'a> Problem<'a> {
         let mut information = gram.submatrix(0, 0, size, size).to_owned();
         self.coefficient_prior
             .add_precision(&reference, &mut information);
+        setting
+            .penalty
+            .add_to(&mut information, self.part.fixed_size());
         let information = Cholesky::new(information)?;
-        let mut slope = self.coefficient_prior.gradient(&reference);
+        let mut slope = self.prior_gradient(&setting, &reference);
         (0..size).for_each(|at| slope[at] += gram[(size, at)]);
         let log_sds: f64 = row_maps.iter().map(|map| map.sd.ln()).sum();
         Some(Whitening {
@@ -373,7 +390,22 @@ impl<'a> Problem<'a> {
             square += long_dot(&point.nuggets, &point.nuggets) / values.effect_variance;
         }
         setting.log_constant + self.part.responses.log_kernel(&point.etas, values) - 0.5 * square
-            + self.coefficient_prior.log_density(&point.coefficients)
+            + self.log_prior(setting, &point.coefficients)
+    }
+
+    /// Of the coefficients and the dense terms' effects.
+    pub(super) fn log_prior(&self, setting: &Setting, coefficients: &[f64]) -> f64 {
+        let effects = &coefficients[self.part.fixed_size()..];
+        self.coefficient_prior.log_density(coefficients) + setting.penalty.log_density(effects)
+    }
+
+    fn prior_gradient(&self, setting: &Setting, coefficients: &[f64]) -> Vec<f64> {
+        let first = self.part.fixed_size();
+        let mut gradient = self.coefficient_prior.gradient(coefficients);
+        setting
+            .penalty
+            .add_gradient(&coefficients[first..], &mut gradient[first..]);
+        gradient
     }
 
     /// That of the data and the `whitened` coordinates.
@@ -400,7 +432,7 @@ impl<'a> Problem<'a> {
         }
         let mut of_effects = self.field.gathered(&slopes);
         add_scaled(&mut of_effects, -1.0, &prior.times(&point.effects));
-        let mut of_coefficients = self.coefficient_prior.gradient(&point.coefficients);
+        let mut of_coefficients = self.prior_gradient(&whitening.setting, &point.coefficients);
         add_scaled(
             &mut of_coefficients,
             1.0,

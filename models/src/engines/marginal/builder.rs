@@ -5,6 +5,7 @@ use std::sync::Arc;
 use fieldwalk_numerics::dense::moved;
 
 use super::form::Form;
+use super::grouped::suits;
 use super::miniature::Miniature;
 use super::model::{MarginalModel, check_repeats};
 use super::scheme::{Readings, Scheme};
@@ -12,13 +13,14 @@ use crate::core::error::{Error, Result, refuse};
 use crate::core::observations::{Inputs, Observations};
 use crate::core::{
     Character, Demands, FieldModel, FieldSpec, ModelBuilder, Outline, PredictionLoad,
-    PredictionMemory, Setting, SettingValues, Simulator, streams,
+    PredictionMemory, Setting, SettingValues, Simulator, TermColumns, streams,
 };
 use crate::covariance::{CovarianceParameters, Scales};
 use crate::engines::latent::{self, LatentBuilder, LatentSource, SiteScheme};
 use crate::engines::regression::fixed_trend;
 use crate::parameters::coefficient_assumptions;
 use crate::structures::Rows;
+use crate::terms::drawn_as_offsets;
 
 pub(crate) struct Marginal {
     pub(crate) form: Arc<dyn Form>,
@@ -94,6 +96,10 @@ impl ModelBuilder for Marginal {
         Ok(Arc::new(LatentBuilder(self)))
     }
 
+    fn takes_terms(&self, terms: &[TermColumns]) -> bool {
+        suits(&*self.form, terms)
+    }
+
     fn demands(&self) -> &dyn Demands {
         self
     }
@@ -104,6 +110,10 @@ impl ModelBuilder for Marginal {
 }
 
 impl LatentSource for Marginal {
+    fn has_varying_coefficients(&self) -> bool {
+        true
+    }
+
     fn scheme(
         &self,
         spec: &FieldSpec,
@@ -138,6 +148,7 @@ impl Demands for Marginal {
 
 impl Simulator for Marginal {
     fn simulate(&self, field: &FieldSpec, inputs: &Inputs, seed: u64) -> Result<Vec<f64>> {
+        let (field, inputs) = &drawn_as_offsets(field, inputs, seed)?;
         let trend = fixed_trend(
             &coefficient_assumptions(field, &inputs.covariate_names)?,
             inputs,

@@ -6,15 +6,17 @@ use fieldwalk_chains::Draws;
 use fieldwalk_samplers::{Helpers, Sample, Tape};
 
 use super::MarginalModel;
+use super::effects::Drawn;
+use super::grouped::SparseTerms;
 use super::plan::{Detail, Rules};
 use super::predict::MarginalPredictor;
 use super::sampler::Posterior;
 use crate::core::caution::{ApproximationCheck, Caution};
 use crate::core::error::{Error, Result, refuse};
 use crate::core::{
-    Cancelled, Estimable, Estimate, Estimator, FieldModel, Forecast, Inspectable, Inspection,
-    Inspector, Likelihood, Outline, PilotRecord, PredictionRequest, Predictor, Reviewable, Sampled,
-    SamplerOptions, Shareable,
+    Cancelled, Effects, Estimable, Estimate, Estimator, FieldModel, Forecast, Inspectable,
+    Inspection, Inspector, Likelihood, Outline, PilotRecord, PredictionRequest, Predictor,
+    Reviewable, Sampled, SamplerOptions, Shareable,
 };
 use crate::engines::sampling::check_whole;
 use crate::engines::thinning::{thinned, thinned_places};
@@ -26,11 +28,15 @@ impl Outline for MarginalModel {
     }
 
     fn warnings(&self) -> Vec<String> {
-        self.formulation().warnings()
+        [self.formulation().warnings(), self.term_warnings.clone()].concat()
     }
 
     fn check_informative(&self) -> Result<()> {
-        self.formulation().check_informative()
+        self.formulation().check_informative()?;
+        if self.parameters().nugget().is_free() {
+            self.terms.check_apart_from_nugget()?;
+        }
+        Ok(())
     }
 
     fn log_prior(&self, name: &str, value: f64) -> Option<f64> {
@@ -90,6 +96,10 @@ impl FieldModel for MarginalModel {
         Ok(self)
     }
 
+    fn effects(&self) -> Option<&dyn Effects> {
+        Some(self)
+    }
+
     fn shareable(&mut self) -> Result<&mut dyn Shareable> {
         Ok(self)
     }
@@ -107,6 +117,7 @@ impl Likelihood for MarginalModel {
     fn log_likelihood(&self) -> Result<f64> {
         let values = self.parameters().table.fixed_values()?;
         let structure = self.structure(&self.plan_at(&values))?;
+        let structure = SparseTerms::around(self.sparse.clone(), structure);
         let collapsed = self.collapse(&*structure, &values).ok_or(Error::Singular)?;
         Ok(collapsed.log_likelihood(&collapsed.estimate, 0.0))
     }
@@ -114,9 +125,12 @@ impl Likelihood for MarginalModel {
 
 impl Estimable for MarginalModel {
     fn estimate(&self, estimator: Estimator) -> Result<Estimate> {
-        estimator.require_maximum_likelihood()?;
+        let is_restricted = estimator == Estimator::Restricted;
+        if !is_restricted {
+            estimator.require_maximum_likelihood()?;
+        }
         self.check_informative()?;
-        self.maximise()
+        self.maximise(is_restricted)
     }
 }
 
@@ -130,23 +144,43 @@ impl Inspectable for MarginalModel {
             .read_rotated_beta(draws, thinned_places(draws, count)?)?;
         Ok(Box::new(move |index, replicates, rng| {
             let process = self.parameters().process(&chosen[index]);
-            let residuals = Vec::from_iter(
-                (0..self.rows().len()).map(|row| self.rows().residual(row, &rotated_beta[index])),
-            );
+            let drawn = if self.terms.is_empty() {
+                Drawn {
+                    coefficients: rotated_beta[index].clone(),
+                    sparse: Vec::new(),
+                }
+            } else {
+                let given = self.given(&*structure, &chosen[index]);
+                given.ok_or(Error::Singular)?.draw(rng)
+            };
+            let residuals = self.residuals(&drawn);
             let both = structure
                 .precision(&process, &residuals)
                 .zip(structure.simulate(&process, replicates, rng));
-            both.map(|(precision, replicates)| Inspection {
+            let (precision, mut replicates) = both.ok_or(Error::Singular)?;
+            if !self.terms.is_empty() {
+                // The variogram is of what least squares leaves, and the terms are part of that.
+                let last = self.width() - 1;
+                for (row, residual) in residuals.iter().enumerate() {
+                    let explained = self.rows().row(row)[last] - residual;
+                    replicates
+                        .iter_mut()
+                        .for_each(|values| values[row] += explained);
+                }
+            }
+            Ok(Inspection {
                 precision,
                 replicates,
             })
-            .ok_or(Error::Singular)
         }))
     }
 }
 
 impl Shareable for MarginalModel {
     fn share(&mut self, helpers: Arc<Helpers>) -> Result<()> {
+        if self.sparse.is_some() {
+            refuse!("a likelihood with many groups cannot be split; use one rank a chain");
+        }
         let on_every_row =
             self.scheme
                 .approximation(&self.readings.under(Rules::First), Detail::Doubled(0), None);

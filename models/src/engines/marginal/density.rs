@@ -44,7 +44,7 @@ impl MarginalModel {
             .and_then(|table| table.at(position))
             .or_else(|| structure.factor_at(self.parameters(), &values));
         let collapsed = factor
-            .and_then(|factor| self.regression.collapse(factor))
+            .and_then(|factor| self.collapse_factor(factor, &values))
             .ok_or(Failed)?;
         let mut at = Evaluated {
             position: position.to_vec(),

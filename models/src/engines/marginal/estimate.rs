@@ -1,4 +1,5 @@
-//! Maximum likelihood, with the coefficients and the overall scale profiled out.
+//! Maximum likelihood, with the coefficients and the overall scale profiled out. REML integrates
+//! the coefficients out instead.
 
 use std::sync::Arc;
 
@@ -31,21 +32,38 @@ struct Profile {
     values: Vec<f64>,
     log_scale: f64,
     collapsed: Collapsed,
-}
-
-impl Profile {
-    fn log_likelihood(&self) -> f64 {
-        self.collapsed
-            .log_likelihood(&self.collapsed.estimate, self.log_scale)
-    }
+    log_likelihood: f64,
 }
 
 struct ProfileLikelihood<'a> {
     model: &'a MarginalModel,
     tolerance: f64,
+    is_restricted: bool,
 }
 
 impl ProfileLikelihood<'_> {
+    fn profile(&self, structure: &dyn Factoring, position: &[f64]) -> Option<Profile> {
+        let model = self.model;
+        let (values, _) = model.coordinates.decode(position)?;
+        let collapsed = model.collapse(structure, &values)?;
+        let log_scale = match (model.coordinates.scale_free, self.is_restricted) {
+            (false, _) => 0.0,
+            (true, false) => collapsed.best_log_scale(),
+            (true, true) => collapsed.likely_log_scale().0,
+        };
+        let log_likelihood = if self.is_restricted {
+            collapsed.log_restricted(log_scale) - 0.5 * model.regression.log_determinant()
+        } else {
+            collapsed.log_likelihood(&collapsed.estimate, log_scale)
+        };
+        Some(Profile {
+            values: model.coordinates.rescaled(&values, log_scale),
+            log_scale,
+            collapsed,
+            log_likelihood,
+        })
+    }
+
     /// Whether the likelihood dips between two peaks of different ranges.
     fn are_apart(&self, structure: &dyn Factoring, higher: &Maximum, lower: &Maximum) -> bool {
         let range = |peak: &Maximum| {
@@ -72,9 +90,8 @@ impl Goal for ProfileLikelihood<'_> {
 
     fn log_density(&self, structure: &dyn Factoring, position: &[f64]) -> f64 {
         let value = self
-            .model
             .profile(structure, position)
-            .map(|profile| profile.log_likelihood());
+            .map(|profile| profile.log_likelihood);
         value
             .filter(|value| value.is_finite())
             .unwrap_or(f64::NEG_INFINITY)
@@ -110,21 +127,6 @@ impl Goal for ProfileLikelihood<'_> {
 }
 
 impl MarginalModel {
-    fn profile(&self, structure: &dyn Factoring, position: &[f64]) -> Option<Profile> {
-        let (values, _) = self.coordinates.decode(position)?;
-        let collapsed = self.collapse(structure, &values)?;
-        let log_scale = if self.coordinates.scale_free {
-            collapsed.best_log_scale()
-        } else {
-            0.0
-        };
-        Some(Profile {
-            values: self.coordinates.rescaled(&values, log_scale),
-            log_scale,
-            collapsed,
-        })
-    }
-
     /// The warning for a second peak that the data can hardly tell from the first.
     fn warn_of_rival(&self, peaks: &[Maximum]) -> Option<String> {
         let [best, rival, ..] = peaks else {
@@ -137,10 +139,11 @@ impl MarginalModel {
         })
     }
 
-    pub(super) fn maximise(&self) -> Result<Estimate> {
+    pub(super) fn maximise(&self, is_restricted: bool) -> Result<Estimate> {
         let goal = ProfileLikelihood {
             model: self,
             tolerance: TOLERANCE,
+            is_restricted,
         };
         let (plan, peaks, assessment) = self.check_and_refine(&goal, self.find_modes(&goal)?)?;
         let peak = &peaks[0];
@@ -148,7 +151,7 @@ impl MarginalModel {
         assessment.save(&mut pilot);
         let structure = self.factoring(&plan)?;
         let parameters = self.parameters();
-        let mut best = self
+        let mut best = goal
             .profile(&*structure, &peak.position)
             .ok_or(Error::Singular)?;
         parameters.standardise(&mut best.values, None);
@@ -162,7 +165,7 @@ impl MarginalModel {
                 1e-3 * spreads[axis].abs().sqrt(),
                 axes.col_as_slice(axis),
             );
-            let mut values = self.profile(&*structure, &position)?.values;
+            let mut values = goal.profile(&*structure, &position)?.values;
             parameters.standardise(&mut values, Some(&best.values));
             Some(moved(&values, -1.0, &best.values))
         };
@@ -183,8 +186,9 @@ impl MarginalModel {
                 + of_scale * value * value)
                 .sqrt();
             // At the edge of its range, or where the likelihood is flat, curvature says nothing.
-            (kind == Kind::ANGLE || error < 3.0 * value.min(kind.largest() - value))
-                .then_some(error)
+            (kind == Kind::ANGLE
+                || error < 3.0 * (value - kind.smallest()).min(kind.largest() - value))
+            .then_some(error)
         };
         let mut values = self.regression.coefficients(&best.collapsed.estimate);
         values.extend(parameters.reported_places().map(|place| best.values[place]));
@@ -196,7 +200,7 @@ impl MarginalModel {
         standard_errors.extend(parameters.reported_places().map(error));
         Ok(Estimate {
             is_laplace: false,
-            log_likelihood: best.log_likelihood(),
+            log_likelihood: best.log_likelihood,
             converged: peak.converged,
             variables: self.formulation().variables(),
             values,
@@ -220,6 +224,7 @@ pub(crate) fn rough_maximum(
         .first_climb(&ProfileLikelihood {
             model: &model,
             tolerance: ROUGH_TOLERANCE,
+            is_restricted: false,
         })
         .ok()?;
     let (values, _) = model.coordinates.decode(&peaks[0].position)?;

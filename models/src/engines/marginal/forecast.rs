@@ -5,9 +5,10 @@ use std::time::Instant;
 use rayon::prelude::*;
 
 use super::MarginalModel;
+use super::grouped::SparseTerms;
 use super::plan::Detail;
 use crate::core::error::Result;
-use crate::core::{Cost, Forecast};
+use crate::core::{Cost, Forecast, SamplerOptions};
 
 /// Evaluations in the survey of one ladder, and as many as it takes to lay out the check's
 /// reference.
@@ -34,7 +35,7 @@ impl MarginalModel {
                 0
             };
         // With four coordinates a table seldom succeeds.
-        let table = self.table_budget().filter(|_| size < 4);
+        let table = self.table_budget().filter(|_| self.tabulated().len() < 4);
         Cost {
             setup_seconds: 0.0,
             evaluation_seconds: 0.0,
@@ -60,9 +61,22 @@ impl Forecast for MarginalModel {
         } else {
             0
         };
+        let sparse = self
+            .sparse
+            .as_ref()
+            .map(|terms| terms.bytes(self.readings.row_count, threads));
         self.readings.bytes()
+            + sparse.unwrap_or(0)
+            + self.table_bytes()
             + check
             + approximation.map_or(0, |model| model.bytes(self.readings.sites(), threads))
+    }
+
+    fn field_bytes(&self, options: SamplerOptions) -> f64 {
+        match self.effects_interval(options) {
+            0 => 0.0,
+            every => 4.0 * self.terms.size() as f64 / every as f64,
+        }
     }
 
     fn cost(&self) -> Result<Cost> {
@@ -70,6 +84,7 @@ impl Forecast for MarginalModel {
         let threads = rayon::current_num_threads();
         let began = Instant::now();
         let structure = self.structure(&self.plan_at(&values))?;
+        let structure = SparseTerms::around(self.sparse.clone(), structure);
         let setup = began.elapsed();
         let began = Instant::now();
         let mut evaluations = 0;

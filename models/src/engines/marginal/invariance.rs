@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use fieldwalk_numerics::dense::dot;
+use fieldwalk_numerics::dense::{Cholesky, Mat, add_scaled, dot};
 use fieldwalk_samplers::invariance::{Drift, joint_test};
 use fieldwalk_samplers::{Model, Update, WarmupStage, normals};
 use fieldwalk_spatial::{Geometry, Sites};
@@ -13,7 +13,7 @@ use super::{DenseForm, Form, MarginalModel, NeighborForm};
 use crate::core::SamplerKind::{Auto, Metropolis, Slice};
 use crate::core::prior::Prior;
 use crate::parameters::Kind;
-use crate::testing::{draw, draw_values, rng, uniforms};
+use crate::testing::{curves, draw, draw_values, intercepts, rng, slopes, uniforms};
 use crate::{FieldSpec, Inputs, Observations, SamplerOptions};
 
 const SITES: usize = 12;
@@ -84,6 +84,22 @@ impl Case {
                 response[site] += beta[0] + beta[1] * self.inputs.covariates[1][site]
             });
 
+            let of_levels = &values[template.parameters().of_levels.clone()];
+            let terms = &template.terms;
+            let [dense, _] = [&terms.dense, &terms.sparse].map(|set| {
+                let mut precision = Mat::zeros(set.size(), set.size());
+                set.precision(of_levels).unwrap().add_to(&mut precision, 0);
+                let effects = Cholesky::new(precision)
+                    .unwrap()
+                    .solve_upper(&normals(set.size(), rng));
+                add_scaled(
+                    &mut response,
+                    1.0,
+                    &set.loadings(&self.inputs).unwrap().times(&effects),
+                );
+                effects
+            });
+
             let model = self.model(sampled, response);
             let pilot = model.find_pilot(1, &|| false).unwrap().pilot;
             let mut before = Vec::new();
@@ -112,6 +128,7 @@ impl Case {
                         .unwrap();
                 }
                 let mut state = state_at(&model, &posterior, &values, beta);
+                state.rotated_beta.extend(&dense);
                 before.extend(quantities(&model, &posterior, &state));
                 for _ in 0..SWEEPS {
                     sweep.step(&mut state, rng).unwrap();
@@ -165,6 +182,7 @@ fn state_at(
         at,
         quantile: low.max(1e-15),
         rotated_beta,
+        key: 0,
     }
 }
 
@@ -179,7 +197,7 @@ fn quantities(model: &MarginalModel, posterior: &Posterior<'_>, state: &State) -
         *value = if model.parameters().table.list[place].kind == Kind::ANGLE {
             value.to_radians().cos().abs()
         } else {
-            value.ln()
+            value.abs().ln()
         };
     }
     let log_scale = model.at_quantile(&state.at, state.quantile).0;
@@ -289,6 +307,35 @@ fn the_sfsa_sweep_is_invariant_for_a_sum_in_space_and_time() {
     case.inputs.sites = case.inputs.sites.at_times(&uniforms(SITES, &mut rng(9)));
     case.spec.fixed.push(("time_range".into(), vec![0.5]));
     case.assert_invariant(150);
+}
+
+#[test]
+fn the_sweep_is_invariant_with_dense_and_sparse_terms() {
+    let of_terms = [("group_variance", "inv_gamma(3,1)")];
+    let mut case = case(
+        DenseForm,
+        "exponential",
+        &[&CONJUGATE[..], &of_terms].concat(),
+    );
+    let x = case.inputs.covariates[1].clone();
+    case.spec
+        .fixed
+        .push(("group_variance[g, x]".into(), vec![0.3]));
+    case.spec.fixed.push(("range".into(), vec![0.3]));
+    case.inputs = case
+        .inputs
+        .with_term(slopes("g", 3, (0..SITES).map(|row| row % 3), &x));
+    case.assert_invariant(100);
+
+    case.spec.fixed.remove(0);
+    case.inputs.terms = vec![
+        intercepts("h", 65, (0..SITES).map(|row| row / 2)),
+        curves(&x),
+    ];
+    case.spec
+        .priors
+        .push(("smooth_variance".into(), Prior::Gamma(3.0, 4.0)));
+    case.assert_invariant(100);
 }
 
 #[test]

@@ -3,10 +3,11 @@
 
 use std::sync::Arc;
 
-use fieldwalk_numerics::dense::{Mat, dot};
+use fieldwalk_numerics::dense::{Mat, add_scaled, dot};
 use fieldwalk_samplers::normals;
 
-use super::predict::MarginalPredictor;
+use super::effects::Drawn;
+use super::predict::{Draw, MarginalPredictor};
 use crate::core::Target;
 use crate::core::error::{Error, Result};
 use crate::core::observations::{Inputs, Noise};
@@ -36,7 +37,7 @@ impl MarginalPredictor<'_> {
         take: &mut dyn FnMut(&[f64]) -> bool,
     ) -> Result<()> {
         let readings = self.model.readings.under(self.plan.rules);
-        let projected = self.model.regression.project(inputs)?;
+        let projected = self.project(inputs)?;
         let rows = &readings.rows;
         let site_of = readings.site_of_each_row();
         let points = [&readings.sites().points[..], inputs.sites.points()].concat();
@@ -79,7 +80,12 @@ impl MarginalPredictor<'_> {
                 .take(most)
                 .take_while(|&other| source(other) == source(first))
                 .count();
-            let (process, coefficients) = &self.draws[source(first)];
+            let Draw {
+                values,
+                process,
+                coefficients,
+                ..
+            } = &self.draws[source(first)];
             let rng = &mut streams::joint_draw(seed, first);
             let variance = process.covariance.variance();
             let least = rows
@@ -95,32 +101,49 @@ impl MarginalPredictor<'_> {
             let fields = fresh
                 .simulate(&smooth, together, rng)
                 .ok_or(Error::Singular)?;
-            let rotated_beta: Vec<Vec<f64>> =
-                fields.iter().map(|_| coefficients.draw(rng)).collect();
+            // Only sparse terms need the factorization again.
+            let given = self
+                .model
+                .sparse
+                .as_ref()
+                .map(|_| self.model.given(&*self.structure, values));
+            let given = given
+                .map(|given| given.ok_or(Error::Singular))
+                .transpose()?;
+            let draw = |_| match &given {
+                Some(given) => given.draw(rng),
+                None => Drawn {
+                    coefficients: coefficients.draw(rng),
+                    sparse: Vec::new(),
+                },
+            };
+            let drawn = Vec::from_iter(fields.iter().map(draw));
+            let residuals = Vec::from_iter(drawn.iter().map(|one| self.model.residuals(one)));
             let noise = normals(observed * together, rng);
             let differences = Mat::from_fn(observed, together, |row, draw| {
                 let simulated = fields[draw][site_of[row] as usize]
                     + noise[draw * observed + row]
                         * rows.noise[row].variance(process.nugget).sqrt();
-                rows.residual(row, &rotated_beta[draw]) - simulated
+                residuals[draw][row] - simulated
             });
             let kriged = kriging(process, &differences).ok_or(Error::Singular)?;
-            for (draw, (field, rotated_beta)) in fields.iter().zip(&rotated_beta).enumerate() {
+            let of_levels = &values[self.model.parameters().of_levels.clone()];
+            for (draw, (field, drawn)) in fields.iter().zip(&drawn).enumerate() {
                 let value = |(site, ((row, trend), noise)): (usize, (&(Vec<f64>, f64), f64))| {
                     let spread = target.noise(inputs, site, process.nugget).sqrt();
                     trend
-                        + dot(row, rotated_beta)
+                        + dot(row, &drawn.coefficients)
                         + field[sites + site]
                         + kriged.predictions[site * together + draw]
                         + spread * noise
                 };
-                if !take(&Vec::from_iter(
-                    projected
-                        .iter()
-                        .zip(normals(inputs.len(), rng))
-                        .enumerate()
-                        .map(value),
-                )) {
+                let points = projected.rows.iter().zip(normals(inputs.len(), rng));
+                let mut simulated = Vec::from_iter(points.enumerate().map(value));
+                add_scaled(&mut simulated, 1.0, &projected.sparse.times(&drawn.sparse));
+                self.model
+                    .terms
+                    .add_fresh(inputs, of_levels, false, &mut simulated, rng)?;
+                if !take(&simulated) {
                     return Err(Error::Cancelled);
                 }
             }

@@ -9,8 +9,9 @@ use super::MarginalModel;
 use super::form::{DenseForm, Form, Workload, pools_to_exact};
 use crate::core::error::Result;
 use crate::core::observations::Observations;
-use crate::core::{Cost, FieldSpec, Forecast, Outline};
+use crate::core::{Cost, FieldSpec, Forecast, Outline, SamplerOptions};
 use crate::engines::subsample::{noise_columns, some_places};
+use crate::parameters::Kind;
 
 /// A covariance, in the floating-point operations that a factorization gets through meanwhile.
 const ENTRY: f64 = 100.0;
@@ -19,6 +20,8 @@ const ENTRY: f64 = 100.0;
 pub(super) const MOST_WORK: f64 = 3e9;
 const MOST_SITES: usize = 50_000;
 const MOST_COVARIATES: usize = 32;
+/// Sparse terms take about as long as so many covariates.
+const LIKE_SPARSE: usize = 32;
 /// The most rows of a miniature's block with its neighbours and the knots.
 const LARGEST_BLOCK: f64 = 700.0;
 /// Neighbourhoods are factored several at a time, so fewer than this would be timed with idle
@@ -164,7 +167,11 @@ impl Miniature {
             asked.doubled(0, rows.len())
         };
         let sites = inputs.sites.subset(&rows);
-        let size = Size::new(form.workload(&sites), &sites, inputs.covariates.len());
+        let size = Size::new(
+            form.workload(&sites),
+            &sites,
+            whole.width() - 1 + whole.sparse.as_ref().map_or(0, |_| LIKE_SPARSE),
+        );
         let small = size.shrunk();
         let rows = Vec::from_iter(
             some_places(rows.len(), small.sites)
@@ -181,7 +188,9 @@ impl Miniature {
             whole,
             size,
             form: asked.miniature(small.workload, small.sites),
-            field: field.without_trend(),
+            field: field
+                .without_trend()
+                .retaining(|name| !Kind::is_of_term(name)),
             observations: Observations::new(inputs, response),
         }
     }
@@ -208,6 +217,10 @@ impl Outline for Miniature {
 impl Forecast for Miniature {
     fn memory(&self, chains: usize) -> usize {
         self.whole.memory(chains)
+    }
+
+    fn field_bytes(&self, options: SamplerOptions) -> f64 {
+        self.whole.field_bytes(options)
     }
 
     fn cost(&self) -> Result<Cost> {

@@ -8,10 +8,12 @@
 mod builder;
 mod capabilities;
 mod density;
+mod effects;
 mod estimate;
 mod forecast;
 mod form;
 mod goal;
+mod grouped;
 #[cfg(test)]
 mod invariance;
 mod joint;
@@ -32,12 +34,15 @@ mod shared;
 mod shifts;
 mod survey;
 mod table;
+#[cfg(test)]
+mod term_tests;
 
 pub(crate) use builder::Marginal;
 pub(crate) use estimate::rough_maximum;
 pub(crate) use form::{
     DenseForm, Form, LARGEST_DEFAULT_EXACT, LARGEST_REFINED_EXACT, NeighborForm, Workload,
 };
+pub(crate) use grouped::can_integrate;
 pub(crate) use model::MarginalModel;
 pub(crate) use plan::Plan;
 pub(crate) use predict::MarginalPredictor;

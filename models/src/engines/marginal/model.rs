@@ -4,11 +4,14 @@ use std::collections::HashMap;
 use std::sync::{Arc, Mutex, PoisonError};
 
 use fieldwalk_samplers::{Helpers, Tape};
+use rayon::prelude::*;
 
 use super::form::Form;
+use super::grouped::{SparseTerms, most_dense};
 use super::plan::{Detail, Plan};
 use super::scheme::{Readings, Scheme};
 use super::shared::Shared;
+use super::table::FactorTable;
 use crate::core::FieldSpec;
 use crate::core::error::{Error, Result};
 use crate::core::factor::Factor;
@@ -18,17 +21,24 @@ use crate::engines::formulation::Formulation;
 use crate::engines::regression::{Collapsed, Regression};
 use crate::parameters::coefficient_assumptions;
 use crate::structures::{Approximation, Factoring, Rows, Structure};
+use crate::terms::Terms;
 
 pub(crate) struct MarginalModel {
     pub(super) scheme: Scheme,
     pub(super) readings: Readings,
     pub(super) regression: Regression,
+    pub(super) terms: Terms,
+    pub(super) sparse: Option<Arc<SparseTerms>>,
+    /// Doubts about those terms.
+    pub(super) term_warnings: Vec<String>,
     pub(super) coordinates: Coordinates,
     pub(super) always_factor: bool,
     pub(super) refines: bool,
     pub(super) has_known_errors: bool,
     /// The last layout, with the plan that it was made for.
     pub(super) layout: Mutex<Option<(Plan, Arc<dyn Structure>)>>,
+    /// The last table that was too wide to store.
+    pub(super) wide_table: Mutex<Option<(Plan, FactorTable)>>,
     /// If the likelihood is shared: with whom, and the last of its own terms.
     pub(super) helpers: Option<Arc<Helpers>>,
     pub(super) shared: Mutex<Option<Arc<Shared>>>,
@@ -41,16 +51,18 @@ impl MarginalModel {
         observations: &Observations,
     ) -> Result<Self> {
         let inputs = &observations.inputs;
-        let (regression, columns) = Regression::new(
+        let (regression, mut columns) = Regression::new(
             observations,
             coefficient_assumptions(spec, &inputs.covariate_names)?,
         )?;
-        let parameters = CovarianceParameters::new(
-            spec,
-            inputs,
-            Scales::new(inputs, &columns[regression.size()]),
-        )?;
+        let size = regression.size();
+        let scales = Scales::new(inputs, &columns[size]);
+        let terms = Terms::new(inputs, scales.variance(), most_dense(&*form))?;
+        let parameters = CovarianceParameters::with_terms(spec, inputs, scales, &terms)?;
+        let term_warnings = terms.warnings(&columns[..size], false);
+        columns.splice(size..size, terms.dense.columns(inputs)?);
         let rows = Rows::new(inputs, &columns);
+        let sparse = SparseTerms::new(&terms.sparse, inputs, &rows)?;
         check_repeats(&parameters, &rows)?;
         let has_known_errors = rows.noise.iter().any(|noise| noise.known > 0.0);
         let readings = Readings::new(rows, &parameters);
@@ -59,6 +71,10 @@ impl MarginalModel {
             coordinates: Coordinates::new(parameters, has_known_errors),
             readings,
             regression,
+            terms,
+            sparse,
+            term_warnings,
+            wide_table: Mutex::new(None),
             always_factor: false,
             refines: false,
             has_known_errors,
@@ -145,7 +161,7 @@ impl MarginalModel {
     pub(super) fn factoring(&self, plan: &Plan) -> Result<Arc<dyn Factoring>> {
         Ok(match self.shared(plan) {
             Some(shared) => shared,
-            None => self.structure(plan)?,
+            None => SparseTerms::around(self.sparse.clone(), self.structure(plan)?),
         })
     }
 
@@ -163,6 +179,12 @@ impl MarginalModel {
                 .collect());
         }
         let (readings, approximation) = self.follow(plan)?;
+        if self.sparse.is_some() {
+            let structure = readings.lay_out(&*approximation, &plan.metric);
+            let grouped = SparseTerms::around(self.sparse.clone(), structure);
+            let factor = |values: &Vec<f64>| grouped.factor_at(self.parameters(), values);
+            return Ok(values.par_iter().map(factor).collect());
+        }
         let processes = values
             .iter()
             .map(|values| self.parameters().process(values))
@@ -171,8 +193,22 @@ impl MarginalModel {
     }
 
     pub(super) fn collapse(&self, factoring: &dyn Factoring, values: &[f64]) -> Option<Collapsed> {
+        self.collapse_factor(factoring.factor_at(self.parameters(), values)?, values)
+    }
+
+    /// Integrates out the dense terms, and the coefficients.
+    pub(super) fn collapse_factor(&self, factor: Factor, values: &[f64]) -> Option<Collapsed> {
+        if self.terms.dense.is_empty() {
+            return self.regression.collapse(factor);
+        }
+        let of_levels = &values[self.parameters().of_levels.clone()];
         self.regression
-            .collapse(factoring.factor_at(self.parameters(), values)?)
+            .collapse_with(factor, &self.terms.dense.precision(of_levels)?)
+    }
+
+    /// The columns of a factor: the free coefficients, the dense terms' effects and the response.
+    pub(super) fn width(&self) -> usize {
+        self.regression.size() + self.terms.dense.size() + 1
     }
 }
 

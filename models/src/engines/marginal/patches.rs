@@ -5,12 +5,13 @@ use std::sync::Arc;
 use fieldwalk_spatial::KdTree;
 
 use super::MarginalModel;
+use super::grouped::SparseTerms;
 use super::plan::Plan;
 use super::scheme::Readings;
 use crate::core::factor::Factor;
 use crate::covariance::CovarianceParameters;
+use crate::structures::Factoring;
 use crate::structures::neighbors::{Choice, Nngp};
-use crate::structures::{Factoring, Structure};
 
 /// Whole patches keep the close pairs that tell the nugget from the field, which a random sample
 /// would lose.
@@ -21,7 +22,7 @@ const NEIGHBORS: usize = 15;
 
 /// The likelihood of some patches of the data, raised to the power that makes up for the rest.
 pub(super) struct Patches {
-    structure: Arc<dyn Structure>,
+    structure: Arc<dyn Factoring>,
     power: f64,
 }
 
@@ -55,7 +56,9 @@ impl MarginalModel {
             .map(|point| plan.metric.apply(point));
         let order = Vec::from_iter(KdTree::new(placed).spatial_order());
         let kept = Vec::from_iter(order.chunks(PATCH_SIZE).step_by(ONE_IN).flatten().copied());
-        let readings = Readings::new(self.readings.at_sites(&kept), self.parameters());
+        let rows = self.readings.at_sites(&kept);
+        let readings = Readings::new(self.rows().subset(&rows), self.parameters());
+        let sparse = self.sparse.as_ref().map(|terms| terms.subset(&rows));
         let guide = plan
             .guide
             .as_ref()
@@ -65,7 +68,7 @@ impl MarginalModel {
             choice: Choice::under(guide, &self.scheme.space),
         };
         Some(Patches {
-            structure: readings.lay_out(&model, &plan.metric),
+            structure: SparseTerms::around(sparse, readings.lay_out(&model, &plan.metric)),
             power: self.rows().len() as f64 / readings.rows.len() as f64,
         })
     }

@@ -10,8 +10,10 @@ use fieldwalk_spatial::Point;
 use super::pooling::{Pooling, Split};
 use crate::core::factor::{Factor, Precision};
 use crate::covariance::Process;
+use crate::structures::sparse_gram::{Combination, SparseGram};
 use crate::structures::{Arrangement, Kriging, Rows, Structure};
 use crate::structures::{OwnTerms, Terms};
+use crate::terms::SparseRows;
 
 pub(super) struct Pooled {
     pub(super) pooling: Arc<Pooling>,
@@ -43,6 +45,42 @@ impl Structure for Pooled {
     fn factor(&self, process: &Process) -> Option<Factor> {
         let split = self.pooling.split(process)?;
         Some(self.means_of(&split).factor(process)?.add(split.scatter))
+    }
+
+    /// The scatter is the sum of w z z' over a site's rows, less the same for their mean.
+    fn sparse_factor(
+        &self,
+        process: &Process,
+        columns: &SparseRows,
+        width: usize,
+    ) -> Option<Factor> {
+        let split = self.pooling.split(process)?;
+        let mut mean = Combination::new(width);
+        let mean = |site: usize| {
+            mean.of(columns, self.pooling.shares(site, process.nugget))
+                .to_vec()
+        };
+        let means: SparseRows = (0..self.pooling.sites.count()).map(mean).collect();
+        let of_means = self
+            .means_of(&split)
+            .sparse_factor(process, &means, width)?;
+
+        let mut gram = SparseGram::new(of_means.gram);
+        for (members, mean) in self.pooling.sites.iter().zip(means.rows()) {
+            if members.len() > 1 {
+                let mut total = 0.0;
+                for &row in members {
+                    let precision = self.noise(row as usize, process).recip();
+                    gram.add(precision, columns.row(row as usize));
+                    total += precision;
+                }
+                gram.add(-total, mean);
+            }
+        }
+        Some(Factor {
+            log_determinant: of_means.log_determinant + split.scatter.log_determinant,
+            gram: gram.finish(),
+        })
     }
 
     /// With a row's precision w and share a, and the means' Q: its diagonal entry is w (1 - a) +

@@ -11,10 +11,14 @@ use rand::RngExt;
 
 use super::MarginalModel;
 use super::density::Evaluated;
+use super::effects::Drawn;
 use super::search::{Findings, SMALL};
 use super::table::FactorTable;
 use crate::core::{SamplerKind, SamplerOptions};
-use crate::engines::sampling::{MARGINAL, density_variables, singular, start_from, start_reaches};
+use crate::engines::sampling::{
+    MARGINAL, density_variables, field_interval, keyed, new_key, singular, start_from,
+    start_reaches,
+};
 use crate::structures::{Factoring, Structure};
 
 #[derive(Clone, Debug)]
@@ -22,14 +26,16 @@ pub(super) struct State {
     pub(super) at: Evaluated,
     /// The overall scale, as its quantile given the rest: see `scale.rs`.
     pub(super) quantile: f64,
-    /// The coefficients, as g of `regression.rs`.
+    /// The coefficients, as g of `regression.rs`, and then the dense terms' effects.
     pub(super) rotated_beta: Vec<f64>,
+    /// That of the sparse terms' effects. They are drawn only when they are wanted.
+    pub(super) key: u64,
 }
 
 pub(super) struct Posterior<'a> {
     model: &'a MarginalModel,
     structure: Arc<dyn Factoring>,
-    /// The same on one process, if pointwise densities are wanted.
+    /// The field's part of it on one process, if pointwise densities or sparse effects are wanted.
     whole: Option<Arc<dyn Structure>>,
     pilot: Pilot,
     table: Option<FactorTable>,
@@ -54,10 +60,9 @@ impl<'a> Posterior<'a> {
             model,
             table: findings
                 .table
-                .filter(|table| model.confirms(&*structure, table)),
+                .and_then(|table| model.ready(table, &findings.plan, &*structure, &findings.pilot)),
             structure,
-            whole: options
-                .log_likelihood
+            whole: (options.log_likelihood || model.sparse.is_some())
                 .then(|| model.structure(&findings.plan))
                 .transpose()?,
             pilot: findings.pilot,
@@ -85,23 +90,47 @@ impl<'a> Posterior<'a> {
         self.model.at_quantile(&state.at, state.quantile).0
     }
 
+    /// All of a state's coefficients and effects.
+    pub(super) fn drawn(&self, state: &State) -> Result<Drawn> {
+        let mut sparse = Vec::new();
+        if let Some((terms, whole)) = self.model.sparse.as_ref().zip(self.whole.as_ref()) {
+            let coordinates = &self.model.coordinates;
+            let values = coordinates.rescaled(&state.at.values, self.log_scale(state));
+            let given = terms.eliminate(&**whole, self.model.parameters(), &values);
+            sparse = given
+                .ok_or_else(singular)?
+                .draw(&state.rotated_beta, &mut keyed(state.key));
+        }
+        Ok(Drawn {
+            coefficients: state.rotated_beta.clone(),
+            sparse,
+        })
+    }
+
     /// log p(y_i | the other y, parameters) for each observation.
     fn leave_one_out(
         &self,
         whole: &dyn Structure,
         values: &[f64],
-        rotated_beta: &[f64],
+        state: &State,
         row: &mut Vec<f64>,
     ) -> Result<()> {
-        let rows = self.model.rows();
-        let residuals: Vec<f64> = (0..rows.len())
-            .map(|i| rows.residual(i, rotated_beta))
-            .collect();
+        let residuals = self.model.residuals(&self.drawn(state)?);
         let precision = whole
             .precision(&self.model.parameters().process(values), &residuals)
             .ok_or_else(singular)?;
         row.extend(precision.log_densities());
         Ok(())
+    }
+}
+
+impl MarginalModel {
+    /// The draws between stored effects. Sparse ones cost a factorization each time.
+    pub(super) fn effects_interval(&self, options: SamplerOptions) -> usize {
+        match self.sparse {
+            Some(_) => field_interval(options, self.readings.row_count),
+            None => options.field_thin.unwrap_or(1),
+        }
     }
 }
 
@@ -168,6 +197,9 @@ impl Update<State> for Coefficients<'_> {
             .regression
             .conditional(&state.at.collapsed, self.0.log_scale(state));
         state.rotated_beta = conditional.ok_or_else(singular)?.draw(rng);
+        if self.0.model.sparse.is_some() {
+            state.key = new_key(rng);
+        }
         Ok(Step::new(1.0, 0))
     }
 }
@@ -182,17 +214,22 @@ impl Model for Posterior<'_> {
             self.model.rows().len(),
             self.options,
         ));
+        if let every @ 1.. = self.model.effects_interval(self.options) {
+            variables.extend(self.model.terms.variables(every));
+        }
         variables
     }
 
     fn initial_state(&self, rng: &mut Stream) -> Result<State> {
         for reach in start_reaches() {
             if let Ok(at) = self.evaluate(&start_from(&self.pilot, reach, rng)) {
-                let rotated_beta = at.collapsed.estimate.clone();
+                let mut rotated_beta = at.collapsed.estimate.clone();
+                rotated_beta.resize(self.model.width() - 1, 0.0);
                 return Ok(State {
                     at,
                     quantile: if rng.random() { 0.01 } else { 0.99 },
                     rotated_beta,
+                    key: 0,
                 });
             }
         }
@@ -226,7 +263,7 @@ impl Model for Posterior<'_> {
         if self.model.coordinates.scale_free {
             sweep = sweep.then("scale", Scale(self.model));
         }
-        if self.model.regression.size() > 0 {
+        if self.model.regression.size() + self.model.terms.size() > 0 {
             sweep.then("beta", Coefficients(self))
         } else {
             sweep
@@ -261,9 +298,14 @@ impl Model for Posterior<'_> {
                 .log_likelihood(&state.rotated_beta, log_scale)
                 + log_prior,
         );
-        if let Some(whole) = &self.whole {
-            self.leave_one_out(&**whole, &values, &state.rotated_beta, row)?;
+        if let Some(whole) = self.whole.as_ref().filter(|_| self.options.log_likelihood) {
+            self.leave_one_out(&**whole, &values, state, row)?;
         }
+        Ok(())
+    }
+
+    fn report_thinned(&self, state: &State, row: &mut Vec<f64>) -> Result<()> {
+        row.extend(self.model.stored_effects(&self.drawn(state)?));
         Ok(())
     }
 
@@ -276,6 +318,7 @@ impl Model for Posterior<'_> {
                 .chain([&state.quantile])
                 .chain(&state.rotated_beta),
         );
+        values.extend(self.model.sparse.as_ref().map(|_| state.key as f64));
     }
 
     fn restore(&self, tape: &mut Tape<'_>) -> Result<State> {
@@ -284,7 +327,11 @@ impl Model for Posterior<'_> {
         Ok(State {
             at,
             quantile: tape.number()?,
-            rotated_beta: tape.take(self.model.regression.size())?.to_vec(),
+            rotated_beta: tape.take(self.model.width() - 1)?.to_vec(),
+            key: match self.model.sparse {
+                Some(_) => tape.number()? as u64,
+                None => 0,
+            },
         })
     }
 }

@@ -99,15 +99,15 @@ impl Readings {
         sites
     }
 
-    /// The rows at some of the sites.
-    pub(super) fn at_sites(&self, sites: &[u32]) -> Rows {
+    /// The places of the rows at some of the sites.
+    pub(super) fn at_sites(&self, sites: &[u32]) -> Vec<u32> {
         let Some(pooling) = &self.pooling else {
-            return self.rows.subset(sites);
+            return sites.to_vec();
         };
         let members = sites
             .iter()
             .flat_map(|&site| pooling.sites.members(site as usize));
-        self.rows.subset(&Vec::from_iter(members.copied()))
+        members.copied().collect()
     }
 
     pub(super) fn has_few_sites(&self) -> bool {

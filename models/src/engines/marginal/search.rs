@@ -52,10 +52,9 @@ impl MarginalModel {
     pub(super) fn read_findings(&self, record: &PilotRecord) -> Result<Findings> {
         let (plan, assessment, mut tape) = self.read_head(record)?;
         let pilot = Pilot::restore(self.coordinates.size(), &mut tape)?;
-        let size = self.coordinates.size();
-        let width = self.regression.size() + 1;
+
         let table = (!tape.is_empty())
-            .then(|| FactorTable::restore(size, width, &mut tape))
+            .then(|| FactorTable::restore(self.tabulated(), self.width(), &mut tape))
             .transpose()?;
         tape.finish()?;
         Ok(Findings {
@@ -208,7 +207,8 @@ impl MarginalModel {
         let [rng, own_rng] = &mut [0, 1].map(|id| stream(ChainKey { seed, id }, 0, Purpose::Pilot));
         // A narrow posterior is nearly normal, so its curvature can place the table, which then
         // serves the surrogate.
-        let is_narrow = pilot.spreads().iter().all(|spread| *spread < NARROW);
+        let spreads = pilot.spreads();
+        let is_narrow = self.tabulated().iter().all(|&at| spreads[at] < NARROW);
         let early = is_narrow
             .then(|| self.tabulate(&*structure, &pilot, cancelled, own_rng))
             .flatten();
@@ -222,6 +222,9 @@ impl MarginalModel {
         } else {
             self.tabulate(&*structure, &pilot, cancelled, own_rng)
         };
+        table
+            .iter()
+            .for_each(|table| self.keep_if_wide(&plan, table));
         if cancelled() {
             Err(Error::Cancelled)
         } else {

@@ -14,7 +14,7 @@ use super::plan::Plan;
 use crate::core::error::Result;
 use crate::core::factor::Factor;
 use crate::covariance::CovarianceParameters;
-use crate::parameters::Kind;
+
 use crate::structures::Factoring;
 
 /// The two likelihoods are compared this many standard deviations from the mode,
@@ -121,13 +121,14 @@ impl<'a, G: Goal> Probe<'a, G> {
             ..
         } = self.model;
         let parameters = self.model.parameters();
-        let collapsed = regression.collapse(factor.clone())?;
+        let unscaled = coordinates.decode(position)?.0;
+        let collapsed = self.model.collapse_factor(factor.clone(), &unscaled)?;
         let (log_scale, scale_sd) = if coordinates.scale_free {
             collapsed.likely_log_scale()
         } else {
             (0.0, 0.0)
         };
-        let mut values = coordinates.rescaled(&coordinates.decode(position)?.0, log_scale);
+        let mut values = coordinates.rescaled(&unscaled, log_scale);
         parameters.standardise(&mut values, Some(&self.centre));
 
         let given = regression.conditional(&collapsed, log_scale)?;
@@ -137,7 +138,7 @@ impl<'a, G: Goal> Probe<'a, G> {
         );
         for place in parameters.reported_places() {
             let kind = parameters.table.list[place].kind;
-            means.push(if kind == Kind::ANGLE {
+            means.push(if kind.is_signed() {
                 values[place]
             } else {
                 values[place].ln()

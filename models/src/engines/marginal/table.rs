@@ -5,14 +5,18 @@
 //! needs no more until it leaves the box. Where that accuracy is not reached and confirmed, there
 //! is no table.
 
+use std::sync::{Arc, PoisonError};
+
 use fieldwalk_numerics::dense::{Mat, add_scaled, dot, moved, symmetric_eigen};
 use fieldwalk_numerics::interpolate::{Goal, Interpolant};
 use fieldwalk_samplers::{Error, Pilot, Result, Stream, Tape};
 
 use super::MarginalModel;
 use super::density::Evaluated;
+use super::plan::Plan;
 use super::search::SMALL;
 use crate::core::factor::Factor;
+use crate::core::streams;
 use crate::structures::Factoring;
 
 /// The largest error in the log likelihood. It grows beyond ten million observations, as rounding
@@ -22,8 +26,12 @@ const TOLERANCE_PER_OBSERVATION: f64 = 1e-13;
 /// The most factorizations, for one to four coordinates. A run without a table makes a thousand or
 /// more.
 const BUDGETS: [usize; 4] = [50, 300, 600, 700];
-/// With more columns in Z, the table would be larger than it is worth storing.
-const WIDEST: usize = 100;
+/// With more columns in Z, only the box is stored, and a run that is resumed fills it again.
+const WIDEST_STORED: usize = 100;
+/// A table that wide needs so many rows for each column. With fewer, it saves little.
+const ROWS_A_COLUMN: usize = 4;
+/// Its polynomial has about so many terms.
+const USUAL_TERMS: usize = 100;
 /// Along each axis, the box is this much wider than all but this share of the posterior at either
 /// end.
 const MARGIN: f64 = 1.2;
@@ -34,7 +42,7 @@ const PROBES: usize = 12;
 const PROBE_SPREAD: f64 = 3.0;
 
 /// A box whose edges are the posterior's principal axes.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq)]
 struct PrincipalBox {
     centre: Vec<f64>,
     /// From the centre to the middle of a face. They are orthogonal.
@@ -89,59 +97,153 @@ impl PrincipalBox {
 
 #[derive(Clone, Debug)]
 pub(super) struct FactorTable {
+    /// The coordinates of a position that the factor depends on.
+    coordinates: Vec<usize>,
     region: PrincipalBox,
-    interpolant: Interpolant,
+    /// `None` if it was too wide to store, until it has been fitted again.
+    interpolant: Option<Arc<Interpolant>>,
+    /// The factorizations that it took.
+    cost: usize,
     /// The columns of Z.
     width: usize,
+}
+
+fn picked(position: &[f64], coordinates: &[usize]) -> Vec<f64> {
+    coordinates.iter().map(|&at| position[at]).collect()
 }
 
 impl FactorTable {
     /// `None` outside its box.
     pub(super) fn at(&self, position: &[f64]) -> Option<Factor> {
-        Factor::from_entries(
-            self.width,
-            &mut Tape::new(&self.interpolant.at(&self.region.point(position)?)),
-        )
+        let point = self.region.point(&picked(position, &self.coordinates))?;
+        let entries = self.interpolant.as_ref()?.at(&point);
+        Factor::from_entries(self.width, &mut Tape::new(&entries))
+    }
+
+    /// The position at a `point` of its box, with its other coordinates from the `mode`.
+    fn position(&self, point: &[f64], mode: &[f64]) -> Vec<f64> {
+        let mut position = mode.to_vec();
+        for (&at, x) in self.coordinates.iter().zip(self.region.position(point)) {
+            position[at] = x;
+        }
+        position
+    }
+
+    fn is_stored(&self) -> bool {
+        self.width <= WIDEST_STORED
     }
 
     pub(super) fn save(&self, numbers: &mut Vec<f64>) {
-        let polynomial = self.interpolant.to_numbers();
-        numbers.extend(
-            self.region
-                .centre
-                .iter()
-                .chain(self.region.arms.iter().flatten()),
-        );
-        numbers.extend([polynomial.len() as f64].into_iter().chain(polynomial));
+        let PrincipalBox { centre, arms } = &self.region;
+        numbers.extend(centre.iter().chain(arms.iter().flatten()));
+        match self.interpolant.as_ref().filter(|_| self.is_stored()) {
+            Some(interpolant) => {
+                let polynomial = interpolant.to_numbers();
+                numbers.extend([polynomial.len() as f64].into_iter().chain(polynomial));
+            }
+            None => numbers.push(self.cost as f64),
+        }
     }
 
-    /// For `size` coordinates.
-    pub(super) fn restore(size: usize, width: usize, tape: &mut Tape<'_>) -> Result<Self> {
+    pub(super) fn restore(
+        coordinates: Vec<usize>,
+        width: usize,
+        tape: &mut Tape<'_>,
+    ) -> Result<Self> {
+        let size = coordinates.len();
         let mut vector = || tape.take(size).map(<[f64]>::to_vec);
         let region = PrincipalBox {
             centre: vector()?,
             arms: (0..size).map(|_| vector()).collect::<Result<_>>()?,
         };
+        let mut table = Self {
+            coordinates,
+            region,
+            interpolant: None,
+            cost: 0,
+            width,
+        };
+        if !table.is_stored() {
+            table.cost = tape.number()? as usize;
+            return Ok(table);
+        }
         let count = tape.count()?;
         let interpolant = Interpolant::from_numbers(size, tape.take(count)?)
             .filter(|found| found.outputs() == 1 + width * (width + 1) / 2);
-        Ok(Self {
-            region,
-            interpolant: interpolant.ok_or(Error::BadCheckpoint)?,
-            width,
-        })
+        Ok(table.with(interpolant.ok_or(Error::BadCheckpoint)?))
+    }
+
+    fn with(self, interpolant: Interpolant) -> Self {
+        Self {
+            cost: interpolant.terms(),
+            interpolant: Some(Arc::new(interpolant)),
+            ..self
+        }
     }
 }
 
 impl MarginalModel {
+    /// The coordinates that a factor depends on: all but those of the dense terms.
+    pub(super) fn tabulated(&self) -> Vec<usize> {
+        let first = self.parameters().of_levels.start;
+        let is_dense = |place: usize| {
+            let mut members = self.terms.dense.0.iter();
+            place >= first && members.any(|own| own.parameters.contains(&(place - first)))
+        };
+        self.coordinates.of_places(|place| !is_dense(place))
+    }
+
     /// The factorizations that a table may take, if one is tried.
     pub(super) fn table_budget(&self) -> Option<usize> {
-        let suits =
-            !self.always_factor && self.regression.count > SMALL && self.regression.size() < WIDEST;
+        let rows = self.regression.count;
+        let widest = WIDEST_STORED.max(rows / ROWS_A_COLUMN);
+        let suits = !self.always_factor && rows > SMALL && self.width() <= widest;
         BUDGETS
-            .get(self.coordinates.size().checked_sub(1)?)
+            .get(self.tabulated().len().checked_sub(1)?)
             .copied()
             .filter(|_| suits)
+    }
+
+    /// Of one that is too wide to store. Others are small beside the rows.
+    pub(super) fn table_bytes(&self) -> usize {
+        let is_wide = self.table_budget().is_some() && self.width() > WIDEST_STORED;
+        usize::from(is_wide) * 8 * USUAL_TERMS * self.width() * self.width()
+    }
+
+    pub(super) fn keep_if_wide(&self, plan: &Plan, table: &FactorTable) {
+        let mut kept = self
+            .wide_table
+            .lock()
+            .unwrap_or_else(PoisonError::into_inner);
+        *kept = (!table.is_stored()).then(|| (plan.clone(), table.clone()));
+    }
+
+    /// A run's table, with its polynomial, unless it does not give this likelihood.
+    pub(super) fn ready(
+        &self,
+        table: FactorTable,
+        plan: &Plan,
+        structure: &dyn Factoring,
+        pilot: &Pilot,
+    ) -> Option<FactorTable> {
+        let kept = self
+            .wide_table
+            .lock()
+            .unwrap_or_else(PoisonError::into_inner)
+            .take();
+        let table = match kept.filter(|(own, kept)| own == plan && kept.region == table.region) {
+            Some((_, kept)) => kept,
+            None if table.interpolant.is_some() => table,
+            None => self.fill(
+                table,
+                structure,
+                pilot,
+                &|| false,
+                &mut streams::wide_table(),
+            )?,
+        };
+        self.confirms(structure, &table, pilot.mode())
+            .then_some(table)
     }
 
     fn tolerance(&self) -> f64 {
@@ -155,15 +257,40 @@ impl MarginalModel {
         cancelled: &(dyn Fn() -> bool + Sync),
         rng: &mut Stream,
     ) -> Option<FactorTable> {
-        let budget = self.table_budget().filter(|_| pilot.modes().len() == 1)?;
-        let region = PrincipalBox::around(&pilot.outline(rng))?;
+        self.table_budget().filter(|_| pilot.modes().len() == 1)?;
+        let coordinates = self.tabulated();
+        let mut outline = pilot.outline(rng);
+        outline
+            .iter_mut()
+            .for_each(|position| *position = picked(position, &coordinates));
+        let empty = FactorTable {
+            region: PrincipalBox::around(&outline)?,
+            coordinates,
+            interpolant: None,
+            cost: 0,
+            width: self.width(),
+        };
+        let own_rng = &mut streams::wide_table();
+        let rng = if empty.is_stored() { rng } else { own_rng };
+        self.fill(empty, structure, pilot, cancelled, rng)
+    }
+
+    fn fill(
+        &self,
+        empty: FactorTable,
+        structure: &dyn Factoring,
+        pilot: &Pilot,
+        cancelled: &(dyn Fn() -> bool + Sync),
+        rng: &mut Stream,
+    ) -> Option<FactorTable> {
+        let budget = self.table_budget()?;
         let at = self.evaluate(structure, pilot.mode()).ok()?;
         let probes = self.probes(&at, rng)?;
         let square = at.collapsed.response_square();
         let function = |point: &[f64]| {
             let (values, _) = self
                 .coordinates
-                .decode(&region.position(point))
+                .decode(&empty.position(point, pilot.mode()))
                 .filter(|_| !cancelled())?;
             Some(
                 structure
@@ -193,12 +320,8 @@ impl MarginalModel {
             tolerance: self.tolerance(),
             budget,
         };
-        let interpolant = Interpolant::fit(self.coordinates.size(), &function, &goal)?;
-        Some(FactorTable {
-            region,
-            interpolant,
-            width: self.regression.size() + 1,
-        })
+        let interpolant = Interpolant::fit(empty.coordinates.len(), &function, &goal)?;
+        Some(empty.with(interpolant))
     }
 
     /// The log likelihood is -(log |C| + v'(Z' C^-1 Z)v / scale) / 2 with v = (-g, 1), so it is
@@ -238,10 +361,8 @@ impl MarginalModel {
 
     /// Whether a stored table still gives this likelihood, at a point where all its terms count.
     /// Damage to the rest of a pilot only spoils proposals, but here it would change the posterior.
-    pub(super) fn confirms(&self, structure: &dyn Factoring, table: &FactorTable) -> bool {
-        let position = table
-            .region
-            .position(&vec![0.3141; table.region.arms.len()]);
+    fn confirms(&self, structure: &dyn Factoring, table: &FactorTable, mode: &[f64]) -> bool {
+        let position = table.position(&vec![0.3141; table.region.arms.len()], mode);
         let density = |table| {
             self.evaluate_with(structure, table, &position)
                 .map_or(f64::NAN, |at| self.at_quantile(&at, 0.5).1)
@@ -254,7 +375,7 @@ impl MarginalModel {
         format!(
             "the likelihood is interpolated from {} factorizations, and checked to {:.0e} in its \
              log",
-            table.interpolant.terms(),
+            table.cost,
             self.tolerance()
         )
     }
@@ -265,11 +386,9 @@ mod tests {
     use fieldwalk_chains::{Draws, POSTERIOR, SAMPLE_STATS, Trace};
     use fieldwalk_samplers::{Length, Settings};
 
-    use std::sync::Arc;
-
     use super::super::{Marginal, NeighborForm};
     use super::*;
-    use crate::testing::{rng, uniforms};
+    use crate::testing::{curves, intercepts, rng, uniforms};
     use crate::{
         FieldModel, FieldSpec, Geometry, Inputs, Observations, PilotRecord, SamplerOptions, Sites,
     };
@@ -384,6 +503,55 @@ mod tests {
             assert!((quick - plain).abs() < TOLERANCE, "{quick} {plain}");
         }
         assert!(table.at(&table.region.position(&[0.0, 1.001])).is_none());
+    }
+
+    /// The first has a variance that the table leaves out, and the second one that it covers.
+    #[test]
+    fn terms_keep_their_table() {
+        let smooth = |_: &mut FieldSpec, inputs: Inputs| {
+            let term = curves(&inputs.covariates[1]);
+            inputs.with_term(term)
+        };
+        let groups = |spec: &mut FieldSpec, inputs: Inputs| {
+            spec.fixed.push(("range".into(), vec![0.05]));
+            let prior = crate::core::prior::Prior::LogNormal(-4.0, 0.2);
+            spec.priors.push(("group_variance".into(), prior));
+            inputs.with_term(intercepts("g", 70, (0..COUNT).map(|row| row % 70)))
+        };
+        for model in [
+            model("exponential", 0.3, smooth),
+            model("exponential", 0.3, groups),
+        ] {
+            let mut findings = model.find_pilot(1, &|| false).unwrap();
+            let quick = run(&model, &findings.to_numbers());
+            assert_eq!(
+                findings.table.take().unwrap().coordinates.len() + model.terms.dense.0.len(),
+                model.coordinates.size()
+            );
+            let plain = run(&model, &findings.to_numbers());
+            assert_ne!(quick, plain);
+            assert!(quick.iter().zip(&plain).all(|(a, b)| (a - b).abs() < 1e-5));
+        }
+    }
+
+    #[test]
+    fn a_table_that_is_too_wide_to_store_is_fitted_again_to_the_same_numbers() {
+        let model = model("exponential", 0.3, |spec, inputs| {
+            spec.fixed.push(("range".into(), vec![0.05]));
+            let rng = &mut rng(3);
+            let add = |inputs: Inputs, at: usize| {
+                inputs.with_covariate(&at.to_string(), uniforms(COUNT, rng))
+            };
+            (0..WIDEST_STORED).fold(inputs, add)
+        });
+        let mut findings = model.find_pilot(1, &|| false).unwrap();
+        let numbers = findings.to_numbers();
+        assert!(numbers.len() < WIDEST_STORED * WIDEST_STORED / 2);
+        let first = run(&model, &numbers);
+        assert!(model.wide_table.lock().unwrap().is_none());
+        assert_eq!(run(&model, &numbers), first);
+        assert!(findings.table.take().is_some());
+        assert_ne!(run(&model, &findings.to_numbers()), first);
     }
 
     #[test]

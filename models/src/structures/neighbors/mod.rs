@@ -21,6 +21,7 @@ use std::sync::Arc;
 
 use chunk::{Chunk, Conditionals};
 pub(crate) use conditioning::Conditioning;
+use fieldwalk_numerics::dense::SMALLEST_PIVOT;
 use fieldwalk_numerics::reduce::tree_sum;
 use fieldwalk_samplers::{Stream, normals};
 use fieldwalk_spatial::{Metric, Point};
@@ -35,9 +36,11 @@ use crate::core::error::{Result, refuse};
 use crate::core::factor::{Factor, Precision};
 use crate::covariance::Process;
 use crate::structures::dense::Dense;
+use crate::structures::sparse_gram::{Combination, SparseGram};
 use crate::structures::{
     Approximation, Arrangement, Case, Kriging, KrigingFromRows, Rows, Sharing, Structure,
 };
+use crate::terms::SparseRows;
 
 const MOST_NEIGHBORS: usize = 1000;
 /// A new point conditions on at least this many observations.
@@ -234,6 +237,38 @@ impl Structure for Neighbourhoods {
             &Factor::add,
         )?;
         Some(self.head.factor(process)?.add(rest))
+    }
+
+    fn sparse_factor(
+        &self,
+        process: &Process,
+        columns: &SparseRows,
+        width: usize,
+    ) -> Option<Factor> {
+        let of_head = |&row: &u32| columns.row(row as usize).iter().copied();
+        let of_head = self.head_rows.iter().map(of_head).collect();
+        let Factor {
+            mut log_determinant,
+            gram,
+        } = self.head.sparse_factor(process, &of_head, width)?;
+
+        let mut gram = SparseGram::new(gram);
+        let mut innovation = Combination::new(width);
+        for some_chunks in self.chunks.chunks(8) {
+            for chunk in Self::conditionals(some_chunks, process)? {
+                for hood in 0..chunk.len() {
+                    let variance = chunk.variance(hood);
+                    (variance > SMALLEST_PIVOT * process.covariance.variance()).then_some(())?;
+                    let rows = chunk.neighbours(hood).chain([(chunk.own_row(hood), -1.0)]);
+                    gram.add(variance.recip(), innovation.of(columns, rows));
+                    log_determinant += variance.ln();
+                }
+            }
+        }
+        Some(Factor {
+            log_determinant,
+            gram: gram.finish(),
+        })
     }
 
     /// Q = sum over points of b b' / variance, where b is 1 at the point and minus the weights at

@@ -48,12 +48,13 @@ pub(crate) fn typical_covariates(
 }
 
 /// A row for each region, with covariates where `has_covariates`. One that the region lacks has the
-/// typical value of the others.
-fn columns_of(regions: &Regions, has_covariates: &[bool]) -> Columns {
+/// typical value of the others, unless it names `groups`.
+fn columns_of(regions: &Regions, groups: &[String], has_covariates: &[bool]) -> Columns {
     let names = regions.names.all().iter().map(Some);
     let mut columns = Columns::new().with_texts(&regions.column, names);
     for (name, cells) in &regions.covariates {
         let usual = typical(&Vec::from_iter(cells.iter().flatten().map(String::as_str)));
+        let usual = usual.filter(|_| !groups.contains(name));
         let filled = cells.iter().zip(has_covariates);
         let filled = filled.map(|(cell, is_kept)| cell.as_deref().or(usual).filter(|_| *is_kept));
         // A code such as 007 is no number.
@@ -73,13 +74,14 @@ fn columns_of(regions: &Regions, has_covariates: &[bool]) -> Columns {
 /// A row for each region. One with a factor's level that the fit did not see has no covariates.
 pub(crate) fn every_region(regions: &Regions, reader: &Reader<'_>, task: &Task) -> Result<Columns> {
     let count = regions.graph.len();
-    let all = columns_of(regions, &vec![true; count]).into();
+    let groups = &reader.grouping_columns();
+    let all = columns_of(regions, groups, &vec![true; count]).into();
     let table = reader.read(&all, reader.input_columns(), &task.quiet())?;
     let mut is_known = vec![false; count];
     for row in reader.rows_with_known_levels(&table, &Vec::from_iter(0..count))? {
         is_known[row] = true;
     }
-    Ok(columns_of(regions, &is_known))
+    Ok(columns_of(regions, groups, &is_known))
 }
 
 /// Says where [`every_region`] has had to choose.
@@ -95,7 +97,7 @@ pub(crate) fn note_typical_covariates(regions: &Regions, has_shared_regions: boo
         if let lacking @ 1.. = cells.iter().filter(|cell| cell.is_none()).count() {
             let note = format!(
                 "{lacking} of {} regions have no `{name}`, and get the median or commonest value \
-                 of the others",
+                 of the others, or for a group a fresh effect",
                 cells.len()
             );
             task.note(Topic::Prediction, note);

@@ -14,7 +14,7 @@ pub(super) struct DensePrior {
     /// Of the covariance matrix. Densities use this, which loses fewer digits than its inverse.
     cholesky: Cholesky,
     /// The lower triangle of Q.
-    precision: Mat<f64>,
+    pub(super) precision: Mat<f64>,
 }
 
 impl DensePrior {

@@ -4,7 +4,7 @@ use std::sync::{Arc, OnceLock};
 
 use fieldwalk_numerics::dense::Mat;
 use fieldwalk_samplers::Stream;
-use fieldwalk_spatial::{Metric, Point, Sites};
+use fieldwalk_spatial::{Covariance, Metric, Point, Sites, Term};
 
 use crate::core::observations::Noise;
 use crate::covariance::{Coordinates, CovarianceParameters, Process};
@@ -20,7 +20,42 @@ const LARGEST_EXACT: usize = 300;
 
 /// The field's process, with its jitter in the nugget's place.
 pub(crate) fn with_jitter(parameters: &CovarianceParameters, values: &[f64]) -> Process {
-    let covariance = parameters.process(values).covariance;
+    jittered(parameters.process(values).covariance)
+}
+
+/// That, and then each varying coefficient's.
+pub(super) fn processes(parameters: &CovarianceParameters, values: &[f64]) -> Vec<Process> {
+    let varying = parameters.varying(values).into_iter().map(jittered);
+    [with_jitter(parameters, values)]
+        .into_iter()
+        .chain(varying)
+        .collect()
+}
+
+/// What neighbours are chosen by. All fields share them, so it is their sum.
+pub(super) fn guide(parameters: &CovarianceParameters, values: &[f64]) -> Process {
+    let all = processes(parameters, values);
+    let own = all[0].covariance.variance();
+    let varying = all[1..]
+        .iter()
+        .flat_map(|process| process.covariance.terms());
+    // A coefficient's variance is in other units.
+    let varying = varying.map(|term| Term {
+        variance: own,
+        ..term.clone()
+    });
+    jittered(Covariance::new(
+        all[0]
+            .covariance
+            .terms()
+            .iter()
+            .cloned()
+            .chain(varying)
+            .collect(),
+    ))
+}
+
+fn jittered(covariance: Covariance) -> Process {
     Process {
         nugget: JITTER * covariance.variance(),
         covariance,
@@ -71,8 +106,8 @@ impl SiteKriging {
         &self.dense.0
     }
 
-    fn process(&self, values: &[f64]) -> Process {
-        with_jitter(&self.coordinates.parameters, values)
+    fn process(&self, field: usize, values: &[f64]) -> Process {
+        processes(&self.coordinates.parameters, values).swap_remove(field)
     }
 
     fn metric(&self) -> Metric {
@@ -81,20 +116,33 @@ impl SiteKriging {
 
     fn choice(&self) -> Choice {
         Choice::under(
-            self.space.has_time().then(|| self.process(&self.guide)),
+            self.space
+                .has_time()
+                .then(|| guide(&self.coordinates.parameters, &self.guide)),
             &self.space,
         )
     }
 
     pub(crate) fn to(&self, targets: Vec<Point>, typical: &[f64]) -> Targets<'_> {
+        self.of_field(0, targets, typical)
+    }
+
+    /// The same for one of [`processes`].
+    pub(super) fn of_field(
+        &self,
+        field: usize,
+        targets: Vec<Point>,
+        typical: &[f64],
+    ) -> Targets<'_> {
         let nearest = self.neighbors.map(|count| {
             let make = || NearestKriging::new(self.dense.0.clone(), &self.metric(), &self.choice());
             self.nearest
                 .get_or_init(make)
-                .to(&targets, &self.process(typical), count)
+                .to(&targets, &self.process(field, typical), count)
         });
         Targets {
             sites: self,
+            field,
             targets,
             nearest,
             fresh: OnceLock::new(),
@@ -104,6 +152,7 @@ impl SiteKriging {
 
 pub(crate) struct Targets<'a> {
     sites: &'a SiteKriging,
+    field: usize,
     targets: Vec<Point>,
     nearest: Option<Kriging<'a>>,
     /// The sites and then the targets, for drawing a field afresh.
@@ -113,7 +162,7 @@ pub(crate) struct Targets<'a> {
 impl NewPoints for Targets<'_> {
     fn given(&self, values: &[f64], stored: &[f64]) -> Option<Kriged> {
         let column = Mat::from_fn(self.sites.rows().len(), 1, |site, _| stored[site]);
-        let process = self.sites.process(values);
+        let process = self.sites.process(self.field, values);
         match &self.nearest {
             Some(kriging) => kriging(&process, &column),
             None => self.sites.dense.kriging(&self.targets, &process)(&process, &column),
@@ -132,7 +181,9 @@ impl NewPoints for Targets<'_> {
             let choice = sites.choice();
             Nngp { neighbors, choice }.lay_out(all, &sites.metric())
         });
-        let field = fresh.simulate(&sites.process(values), 1, rng)?.pop()?;
+        let field = fresh
+            .simulate(&sites.process(self.field, values), 1, rng)?
+            .pop()?;
         let (at_sites, at_targets) = field.split_at(sites.rows().len());
         let differences = Vec::from_iter(
             stored

@@ -4,12 +4,14 @@
 mod dense;
 mod kriging;
 mod sparse;
+mod varying;
 
 use std::sync::Arc;
 
 use fieldwalk_spatial::{Groups, Sites};
 pub(crate) use kriging::{SiteKriging, with_jitter};
 
+use super::block_root::MOST_FIELDS;
 use super::field::{Accuracy, Demand, Field, FieldParameters, FieldPrior, NewPoints, Plan, Scheme};
 use super::placement::Placement;
 use crate::core::FieldSpec;
@@ -30,6 +32,8 @@ pub(crate) struct SiteScheme {
     /// The distinct ones, in order of first appearance.
     sites: Sites,
     site_of_row: Vec<u32>,
+    /// Of each field at each row: ones, and then the columns of any varying coefficients.
+    multipliers: Arc<[Vec<f64>]>,
     /// `None` for the exact model.
     neighbors: Option<usize>,
     refines: bool,
@@ -63,19 +67,27 @@ impl SiteScheme {
             )),
             sites,
             site_of_row,
+            multipliers: varying::multipliers(inputs).into(),
             neighbors,
             refines,
         };
+        if scheme.multipliers.len() > MOST_FIELDS {
+            refuse!(
+                "a formula takes up to {} terms of field(); remove some",
+                MOST_FIELDS - 1
+            );
+        }
         match scheme.neighbors(0) {
             Some(0) => refuse!("nngp needs at least one neighbour; the usual number is 10"),
             Some(count) if count > MOST_NEIGHBORS => refuse!(
                 "a sampled field takes up to {MOST_NEIGHBORS} neighbours, and usually 10 to 30; \
                  lower --neighbors"
             ),
-            None if scheme.sites.len() > MOST_EXACT_SITES => refuse!(
+            None if scheme.sites.len() * scheme.multipliers.len() > MOST_EXACT_SITES => refuse!(
                 "the exact model would take days to sample a field at {} sites, and takes up to \
-                 {MOST_EXACT_SITES}; use --model nngp",
-                scheme.sites.len()
+                 {}; use --model nngp",
+                scheme.sites.len(),
+                MOST_EXACT_SITES / scheme.multipliers.len()
             ),
             _ => Ok(scheme),
         }
@@ -108,7 +120,7 @@ impl Scheme for SiteScheme {
             let guide = self
                 .sites
                 .has_time()
-                .then(|| with_jitter(parameters, &plan.guide));
+                .then(|| kriging::guide(parameters, &plan.guide));
             let metric = parameters.search_metric(&plan.guide);
             let choice = Choice::under(guide, &self.sites);
             sparse::Graph::new(Conditioning::new(
@@ -122,11 +134,18 @@ impl Scheme for SiteScheme {
             Some(graph) => graph.conditioning.parents.order.clone(),
             None => (0..self.sites.len() as u32).collect(),
         };
-        Ok(Arc::new(SiteField {
+        let sites = Arc::new(SiteField {
             placement: Placement::new(order, self.site_of_row.iter().copied()),
             coordinates: self.coordinates.clone(),
             graph,
             kriging,
+        });
+        if self.multipliers.len() == 1 {
+            return Ok(sites);
+        }
+        Ok(Arc::new(varying::VaryingField {
+            sites,
+            multipliers: self.multipliers.clone(),
         }))
     }
 
@@ -142,7 +161,8 @@ impl Scheme for SiteScheme {
     fn may_refine(&self, doublings: usize) -> bool {
         let is_affordable = |count: usize| {
             count <= MOST_REFINED_NEIGHBORS
-                && count * count * self.sites.len() <= MOST_REFINED_ENTRIES
+                && (count * self.multipliers.len()).pow(2) * self.sites.len()
+                    <= MOST_REFINED_ENTRIES
         };
         self.refines && self.neighbors(doublings + 1).is_none_or(is_affordable)
     }
@@ -166,16 +186,17 @@ impl Scheme for SiteScheme {
     fn demand(&self) -> Demand {
         let sites = self.sites.len();
         let rows = self.site_of_row.len();
+        let fields = self.multipliers.len();
         let (layout_bytes, root_bytes, work) = match self.neighbors(0) {
             Some(count) => (
                 sites * (300 + 10 * count + 3 * count * count),
-                sites * 20 * (count + 1),
-                10 * sites * count * count,
+                sites * fields * (12 + 8 * fields) * (count + 1),
+                10 * fields * sites * count * count,
             ),
-            None => (0, 32 * sites * sites, sites.pow(3) / 2),
+            None => (0, 32 * (fields * sites).pow(2), (fields * sites).pow(3) / 2),
         };
         Demand {
-            effects: sites,
+            effects: fields * sites,
             layout_bytes,
             root_bytes,
             work: Some((work + 300 * rows) as f64),

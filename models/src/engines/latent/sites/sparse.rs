@@ -13,7 +13,7 @@ use crate::structures::neighbors::Conditioning;
 
 pub(super) struct Graph {
     pub(super) conditioning: Conditioning,
-    pattern: Arc<Pattern>,
+    pub(super) pattern: Arc<Pattern>,
 }
 
 impl Graph {
@@ -27,7 +27,7 @@ impl Graph {
 
 pub(super) struct SparsePrior {
     field: Arc<SiteField>,
-    triangle: Triangle,
+    pub(super) triangle: Triangle,
 }
 
 impl SparsePrior {
