@@ -82,6 +82,17 @@ def test_ranks_run_the_chains_of_a_hurdle(folder):
     test_ranks_give_the_draws_of_one_process(folder, ["moose.csv", "--coords=x,y", *model, *SHORT], [(2, 1)])
 
 
+@pytest.mark.parametrize(
+    "model",
+    [
+        ["meuse.csv", "--coords=x,y", "--formula=log(zinc) ~ s(dist) + (1 | ffreq) + nearby(dist, 0.3)"],
+        ["scotland.geojson", "--model=areal", "--family=poisson", "--formula=observed ~ offset(log(expected))"],
+    ],
+)
+def test_ranks_run_the_chains_of_terms_and_regions(folder, model):
+    test_ranks_give_the_draws_of_one_process(folder, [*model, *SHORT], [(2, 1)])
+
+
 def test_a_killed_rank_ends_the_job_and_any_number_of_ranks_carries_on(folder):
     flags = [*RAINFALL, "--checkpoint-every=0.02"]
     folder.fieldwalk("fit", *flags, "--draws=400", "-o", "one.nc")

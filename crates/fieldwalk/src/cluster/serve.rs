@@ -17,9 +17,10 @@ fn serve(task: &Task) -> Result<()> {
         match order.map_err(|_| Error::failed("the ranks run different versions of fieldwalk"))? {
             Order::Sample {
                 config,
+                attributes,
                 constants,
                 grouping,
-            } => take_part(ranks, &config, constants, grouping, task)
+            } => take_part(ranks, &config, attributes, constants, grouping, task)
                 .map_err(|error| error.about(format_args!("rank {}", world.place())))?,
             Order::Resume { path, threads } => {
                 let finished = isolated(threads.min(rayon::current_num_threads()), || {

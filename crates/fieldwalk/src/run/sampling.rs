@@ -205,7 +205,7 @@ impl Sampling {
         record.set_attributes(&attributes)?;
         spread
             .iter()
-            .try_for_each(|spread| spread.broadcast(&spec, &constants))?;
+            .try_for_each(|spread| spread.broadcast(&spec, &attributes, &constants))?;
         drop(constants);
 
         let searching = task.meter(Stage::Searching);

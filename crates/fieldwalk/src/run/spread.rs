@@ -2,6 +2,7 @@
 //! some of the chains, and the rest help it with the likelihood. The first group also makes the
 //! pilot search.
 
+use std::collections::BTreeMap;
 use std::path::PathBuf;
 use std::sync::Arc;
 
@@ -22,6 +23,7 @@ pub enum Order {
     /// Take part in one run. Each constant's values follow.
     Sample {
         config: String,
+        attributes: BTreeMap<String, String>,
         constants: Vec<Variable>,
         grouping: Grouping,
     },
@@ -162,13 +164,19 @@ impl Spread {
     }
 
     /// Sends the others the model and its data.
-    pub fn broadcast(&self, spec: &RunSpec, constants: &[Array]) -> Result<()> {
+    pub fn broadcast(
+        &self,
+        spec: &RunSpec,
+        attributes: &BTreeMap<String, String>,
+        constants: &[Array],
+    ) -> Result<()> {
         let variables = constants
             .iter()
             .map(|array| array.variable.clone())
             .collect();
         let order = Order::Sample {
             config: spec.to_toml()?,
+            attributes: attributes.clone(),
             constants: variables,
             grouping: self.grouping,
         };
@@ -210,6 +218,7 @@ impl Spread {
 pub fn take_part(
     ranks: &Ranks,
     config: &str,
+    attributes: BTreeMap<String, String>,
     constants: Vec<Variable>,
     grouping: Grouping,
     task: &Task,
@@ -217,6 +226,7 @@ pub fn take_part(
     let world = &ranks.world;
     let mut spec = RunSpec::from_toml(config, task.catalogue())?;
     let mut header = Header::default();
+    header.attributes = attributes;
     header.constants = constants
         .into_iter()
         .map(|variable| Array {
