@@ -175,9 +175,11 @@ def laplace(scratch: Path, _: Path) -> str:
         variables = json.loads(fieldwalk("summary", run, "--json").output)["variables"]
         found.append([estimate["variance"], next(own["q50"] for own in variables if own["name"] == "variance")])
     table = pd.DataFrame(found, columns=["Laplace's estimate", "Posterior median"])
-    return markdown(
-        ["", "Mean", "Its error"], [[key, f"{own.mean():.1f}", f"{own.sem():.1f}"] for key, own in table.items()]
-    )
+    rows = [
+        [key, f"{own.mean():.1f}", f"{own.sem():.1f}", ", ".join(f"{one:.1f}" for one in own)]
+        for key, own in table.items()
+    ]
+    return markdown(["", "Mean", "Its error", "Each"], rows)
 
 
 if __name__ == "__main__":

@@ -46,80 +46,28 @@ impl Combination {
 }
 
 /// Each product goes to whichever side of the diagonal its order puts it, which saves sorting.
-///
-/// Rows wait, and are then added column by column. Added as they come, nearly every product would
-/// miss the cache.
-pub(crate) struct SparseGram {
-    sums: Mat<f64>,
-    /// The waiting rows' entries, end to end.
-    columns: Vec<u32>,
-    values: Vec<f64>,
-    /// For each column, the rows that have it.
-    uses: Vec<Vec<Use>>,
-}
-
-/// A row's entries up to one column's own, and that one's weighted value.
-#[derive(Clone, Copy)]
-struct Use {
-    first: u32,
-    last: u32,
-    weighted: f64,
-}
+pub(crate) struct SparseGram(Mat<f64>);
 
 impl SparseGram {
-    const MOST_WAITING: usize = 1 << 16;
-
     /// Starts from a lower triangle.
     pub(crate) fn new(mut lower: Mat<f64>) -> Self {
         (0..lower.ncols()).for_each(|column| lower.col_as_slice_mut(column)[..column].fill(0.0));
-        Self {
-            uses: vec![Vec::new(); lower.ncols()],
-            sums: lower,
-            columns: Vec::new(),
-            values: Vec::new(),
-        }
+        Self(lower)
     }
 
     /// Adds `weight` z z'.
     pub(crate) fn add(&mut self, weight: f64, entries: &[(usize, f64)]) {
-        let first = self.values.len() as u32;
-        for (last, &(column, value)) in (first..).zip(entries) {
-            self.columns.push(column as u32);
-            self.values.push(value);
-            self.uses[column].push(Use {
-                first,
-                last,
-                weighted: weight * value,
-            });
-        }
-        if self.values.len() >= Self::MOST_WAITING {
-            self.add_waiting();
-        }
-    }
-
-    fn add_waiting(&mut self) {
-        for (column, uses) in self.uses.iter_mut().enumerate() {
-            let sums = self.sums.col_as_slice_mut(column);
-            for Use {
-                first,
-                last,
-                weighted,
-            } in uses.drain(..)
-            {
-                let span = first as usize..last as usize + 1;
-                for (&row, other) in self.columns[span.clone()].iter().zip(&self.values[span]) {
-                    sums[row as usize] += weighted * other;
-                }
+        for (at, &(column, value)) in entries.iter().enumerate() {
+            let sums = self.0.col_as_slice_mut(column);
+            for &(row, other) in &entries[..=at] {
+                sums[row] += weight * value * other;
             }
         }
-        self.columns.clear();
-        self.values.clear();
     }
 
     /// The sum's lower triangle.
-    pub(crate) fn finish(mut self) -> Mat<f64> {
-        self.add_waiting();
-        let mut sums = self.sums;
+    pub(crate) fn finish(self) -> Mat<f64> {
+        let Self(mut sums) = self;
         for column in 0..sums.ncols() {
             for row in column + 1..sums.nrows() {
                 sums[(row, column)] += sums[(column, row)];
