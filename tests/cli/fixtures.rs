@@ -97,3 +97,12 @@ fn format_2_with_families_terms_and_regions_opens_whole_and_carries_on() {
         assert_opens_whole_and_carries_on(&scratch, name, 1e-6);
     }
 }
+
+/// Its raster has moved with it, from where the fit had it.
+#[test]
+fn format_2_with_places_opens_whole_and_carries_on() {
+    let scratch = Scratch::with("tests/fixtures/format-2-places");
+    for name in ["projected", "seam"] {
+        assert_opens_whole_and_carries_on(&scratch, name, 1e-6);
+    }
+}

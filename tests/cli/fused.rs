@@ -281,7 +281,7 @@ fn a_regions_average_is_that_of_joint_draws_at_its_points() {
     );
     scratch.refuses(
         "predict run.nc --over west.csv",
-        &["west.csv is not GeoJSON"],
+        &["west.csv has no polygons"],
     );
     scratch.write(
         "point.geojson",

@@ -12,7 +12,7 @@ joined <- function(values) paste(exact_text(values), collapse = ",")
 # A date may hold a comma, so each time gets a flag of its own.
 flag_values <- function(name, values) if (name == "--at-time") exact_text(values) else joined(values)
 
-# Named arguments as flags: TRUE is a bare flag, and prior and fix take named lists.
+# Named arguments as flags: TRUE is a bare flag, and prior, fix and covariate take named lists.
 as_flags <- function(arguments) {
   if (length(arguments) > 0L && (is.null(names(arguments)) || !all(nzchar(names(arguments))))) {
     stop("further arguments must be named, as in chains = 2", call. = FALSE)
@@ -22,7 +22,7 @@ as_flags <- function(arguments) {
     if (is.null(value) || is.logical(value)) {
       return(if (isTRUE(value)) name)
     }
-    if (!name %in% c("--prior", "--fix")) {
+    if (!name %in% c("--prior", "--fix", "--covariate")) {
       return(paste0(name, "=", flag_values(name, value)))
     }
     keys <- if (is.null(names(value))) "" else ifelse(nzchar(names(value)), paste0(names(value), "="), "")

@@ -134,8 +134,9 @@ fn value(matches: &ArgMatches, setting: &Setting) -> Option<SettingValue> {
 
 impl<S: Selection> Args for SpecFlags<S> {
     fn augment_args(command: Command) -> Command {
-        let help = "The observations: CSV, Parquet, Excel, GeoJSON points (or polygons, for \
-             --model areal), NetCDF or GeoTIFF; - is the standard input";
+        let help = "The observations: CSV, Parquet, Excel, NetCDF, GeoTIFF, or the points (for --model \
+             areal, polygons) of a shapefile, GeoPackage, GeoJSON or GeoParquet; - is the standard \
+             input";
         let data = Arg::new(DATA)
             .value_name("DATA")
             .value_parser(value_parser!(PathBuf))

@@ -1,8 +1,9 @@
 //! A table in memory, as a caller hands it over.
 
+use fieldwalk_geo::Crs;
+
 use crate::calendar::Calendar;
 use crate::error::{Result, refuse};
-use crate::raster::Crs;
 use crate::request::Request;
 use crate::table::{Cells, Column, Declared, Table};
 

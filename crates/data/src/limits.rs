@@ -12,6 +12,10 @@ pub(crate) const LONGEST_LINE: usize = 16_000_000;
 pub(crate) const MOST_BYTES: u64 = 200_000_000_000;
 /// A workbook's sheet is held as text.
 pub(crate) const MOST_SHEET_BYTES: usize = 2_000_000_000;
+/// Of a shapefile's parts, which is about what the format itself allows.
+pub(crate) const MOST_PART_BYTES: u64 = 4_000_000_000;
+/// In bytes, of one row of a GeoPackage.
+pub(crate) const LARGEST_FEATURE: i32 = 256_000_000;
 /// What a file's numbers take while they are read and turned into a model's, in multiples of their
 /// size.
 const COPIES: f64 = 3.0;

@@ -76,8 +76,14 @@ pub fn map_axis(name: &str) -> Option<usize> {
 }
 
 /// The axis of a map, from 0 for east, that stands in for a coordinate which the file does not
-/// name. Projected axes never stand in for degrees, and no axis does for the response.
-pub(crate) fn stand_in(name: &str, request: &Request, has_degrees: bool) -> Option<usize> {
+/// name. No axis stands in for the response. Projected axes do for degrees only if the file
+/// `has_system`, and the caller will transform them.
+pub(crate) fn stand_in(
+    name: &str,
+    request: &Request,
+    has_degrees: bool,
+    has_system: bool,
+) -> Option<usize> {
     let place = request.coordinates.iter().position(|other| other == name);
     if place.is_none() && request.response == [name] {
         return None;
@@ -85,10 +91,11 @@ pub(crate) fn stand_in(name: &str, request: &Request, has_degrees: bool) -> Opti
     let named = map_axis(name).filter(|_| {
         place.is_some() || ["x", "y", "lon", "lat", "longitude", "latitude"].contains(&name)
     });
+    let is_transformed = has_system && request.takes_any_system && place.is_some();
     // A name that says nothing may be a slip, unless a fit has it already.
     named
         .or(place.filter(|place| !request.is_training || *place == 2 && name == "z"))
-        .filter(|_| has_degrees || !(is_longitude(name) || is_latitude(name)))
+        .filter(|_| has_degrees || is_transformed || !(is_longitude(name) || is_latitude(name)))
 }
 
 /// Names for a geometry's or an image's coordinates that neither another column nor the response

@@ -1,4 +1,4 @@
-//! Parquet's flat columns, and GeoParquet's points.
+//! Parquet's flat columns.
 
 use std::fs::File;
 
@@ -9,93 +9,64 @@ use parquet::column::reader::{ColumnReader, ColumnReaderImpl};
 use parquet::data_type::DataType;
 use parquet::errors::{ParquetError, Result as Parquet};
 use parquet::file::reader::{FileReader, SerializedFileReader};
-use parquet::schema::types::ColumnDescriptor;
+use parquet::schema::types::{ColumnDescPtr, ColumnDescriptor};
 use serde_json::Value;
 
 use crate::data_file::DataFile;
 use crate::error::{Result, refuse};
 use crate::limits::check_size;
-use crate::names::{find, stand_in, unused_point_names};
-use crate::raster::Crs;
+use crate::names::find;
 use crate::request::Request;
 use crate::table::{Cells, Column, Declared, Table, Texts};
 
-const BATCH: usize = 1 << 16;
+pub(crate) const BATCH: usize = 1 << 16;
 
 enum Cell {
     Number(f64),
     Text(String),
 }
 
-struct ParquetFile {
-    file: SerializedFileReader<File>,
-    header: Vec<String>,
-    /// GeoParquet's main column, and its coordinate system.
-    geometry: Option<(usize, Option<Crs>)>,
-    /// The columns that pandas had as categories, which Parquet has no type for.
-    categorical: Vec<String>,
+pub(crate) struct ParquetFile {
+    pub(crate) file: SerializedFileReader<File>,
+    /// The path of each leaf column.
+    pub(crate) header: Vec<String>,
 }
 
 impl ParquetFile {
-    fn open(input: &DataFile) -> Result<Self> {
+    pub(crate) fn open(input: &DataFile) -> Result<Self> {
         let file =
             SerializedFileReader::new(input.reopen()?).map_err(|cause| input.damaged(cause))?;
-        let metadata = file.metadata().file_metadata();
-        let header = Vec::from_iter(
-            metadata
-                .schema_descr()
-                .columns()
-                .iter()
-                .map(|column| column.path().string()),
-        );
-        let json = |key: &str| -> Option<Value> {
-            let entry = metadata
-                .key_value_metadata()?
-                .iter()
-                .find(|entry| entry.key == key)?;
-            serde_json::from_str(entry.value.as_ref()?).ok()
-        };
-        let pandas = json("pandas").unwrap_or_default();
-        let categorical = (pandas["columns"].as_array().into_iter().flatten())
-            .filter(|column| column["pandas_type"] == "categorical")
-            .filter_map(|column| Some(column["field_name"].as_str()?.to_owned()))
-            .collect();
-        let geometry = || {
-            let geo = json("geo")?;
-            let name = geo["primary_column"].as_str()?;
-            let crs = match geo["columns"][name].get("crs") {
-                Some(crs) if crs["id"]["code"] != "CRS84" => Crs::parse(&format!(
-                    "{}:{}",
-                    crs["id"]["authority"].as_str().unwrap_or(""),
-                    crs["id"]["code"]
-                )),
-                _ => Some(Crs::degrees()),
-            };
-            Some((header.iter().position(|other| other == name)?, crs))
-        };
-        let geometry = geometry();
-        Ok(Self {
-            file,
-            header,
-            geometry,
-            categorical,
-        })
+        let columns = file.metadata().file_metadata().schema_descr().columns();
+        let header = columns.iter().map(|own| own.path().string()).collect();
+        Ok(Self { file, header })
     }
 
-    fn has_degrees(&self) -> bool {
-        self.geometry
-            .as_ref()
-            .is_some_and(|(_, crs)| crs.as_ref().is_some_and(Crs::is_geographic))
+    /// What its metadata has under a `key`.
+    pub(crate) fn json(&self, key: &str) -> Option<Value> {
+        let entries = self.file.metadata().file_metadata().key_value_metadata()?;
+        let entry = entries.iter().find(|entry| entry.key == key)?;
+        serde_json::from_str(entry.value.as_ref()?).ok()
     }
 
-    /// With `axis`, that coordinate of a column of points.
-    fn cells(&self, place: usize, axis: Option<usize>) -> Parquet<Cells> {
-        let schema = self
-            .file
+    pub(crate) fn schema(&self, place: usize) -> ColumnDescPtr {
+        self.file
             .metadata()
             .file_metadata()
             .schema_descr()
-            .column(place);
+            .column(place)
+    }
+
+    /// The columns that pandas had as categories, which Parquet has no type for.
+    fn categorical(&self) -> Vec<String> {
+        let pandas = self.json("pandas").unwrap_or_default();
+        (pandas["columns"].as_array().into_iter().flatten())
+            .filter(|column| column["pandas_type"] == "categorical")
+            .filter_map(|column| Some(column["field_name"].as_str()?.to_owned()))
+            .collect()
+    }
+
+    fn cells(&self, place: usize) -> Parquet<Cells> {
+        let schema = self.schema(place);
         let mut cells = Cells::Numbers(Vec::new());
         if schema.max_rep_level() > 0 {
             return Err(ParquetError::General(format!(
@@ -105,10 +76,7 @@ impl ParquetFile {
         }
         let cells_so_far = &mut cells;
         let defined = schema.max_def_level();
-        let bytes = |bytes: &[u8]| match axis {
-            Some(axis) => point_coordinate(bytes, axis).map(Cell::Number),
-            None => from_bytes(&schema, bytes),
-        };
+        let bytes = |bytes: &[u8]| from_bytes(&schema, bytes);
         for group in 0..self.file.num_row_groups() {
             match self.file.get_row_group(group)?.get_column_reader(place)? {
                 ColumnReader::BoolColumnReader(reader) => {
@@ -181,7 +149,7 @@ fn append<T: DataType>(
                 None
             };
             let unusable =
-                || ParquetError::General("a value is not a number, text, a date or a point".into());
+                || ParquetError::General("a value is not a number, text or a date".into());
             match (
                 &mut *cells,
                 value
@@ -253,71 +221,38 @@ fn from_bytes(schema: &ColumnDescriptor, bytes: &[u8]) -> Option<Cell> {
         .map(|text| Cell::Text(text.to_owned()))
 }
 
-/// Of a point in well-known binary: the byte order, the type, then the coordinates.
-fn point_coordinate(bytes: &[u8], axis: usize) -> Option<f64> {
-    let kind = bytes.get(1..5)?.try_into().ok()?;
-    let value = bytes.get(5 + 8 * axis..13 + 8 * axis)?.try_into().ok()?;
-    let (kind, value) = match bytes[0] {
-        0 => (u32::from_be_bytes(kind), f64::from_be_bytes(value)),
-        _ => (u32::from_le_bytes(kind), f64::from_le_bytes(value)),
-    };
-    [1, 1001, 2001, 3001].contains(&kind).then_some(value)
-}
-
-/// What the coordinates of a GeoParquet file's points are called.
-pub(crate) fn point_names(
-    input: &DataFile,
-    request: &Request,
-) -> Result<Option<[&'static str; 2]>> {
-    let source = ParquetFile::open(input)?;
-    Ok(source
-        .geometry
-        .as_ref()
-        .map(|_| unused_point_names(&source.header, request, source.has_degrees())))
-}
-
-pub(crate) fn read(input: &DataFile, request: &Request) -> Result<Table> {
-    let source = ParquetFile::open(input)?;
-    let mut columns = Vec::new();
-    let rows = source.file.metadata().file_metadata().num_rows().max(0) as f64;
-    check_size(
-        &input.name,
-        rows,
-        8.0 * rows * request.distinct_columns().count() as f64,
-        request,
-        "use fewer rows, or more memory",
-    )?;
-    for name in request.distinct_columns() {
-        let geometry = source
-            .geometry
-            .as_ref()
-            .zip(stand_in(name, request, source.has_degrees()));
-        let named = find(&input.name, &source.header, name, request)?.map(|place| (place, None));
-        let Some((place, axis)) =
-            named.or(geometry.map(|(geometry, axis)| (geometry.0, Some(axis))))
-        else {
-            continue;
-        };
-        let cells = source
-            .cells(place, axis)
-            .map_err(|cause| input.damaged(cause))?;
-        let declared = match cells {
-            Cells::Text(_) => Declared::Strings,
-            _ if source.categorical.contains(&source.header[place]) => Declared::Codes,
-            _ => Declared::Nothing,
-        };
-        let column = Column::new(name, cells).declared(declared);
-        if column.len() != rows as usize {
-            refuse!(
-                "{} is damaged: `{name}` does not have its {rows} rows; write the file again",
-                input.name
-            );
+impl ParquetFile {
+    pub(crate) fn table(&self, input: &DataFile, request: &Request) -> Result<Table> {
+        let mut columns = Vec::new();
+        let rows = self.file.metadata().file_metadata().num_rows().max(0) as f64;
+        check_size(
+            &input.name,
+            rows,
+            8.0 * rows * request.distinct_columns().count().max(1) as f64,
+            request,
+            "use fewer rows, or more memory",
+        )?;
+        let categorical = self.categorical();
+        for name in request.distinct_columns() {
+            let Some(place) = find(&input.name, &self.header, name, request)? else {
+                continue;
+            };
+            let cells = self.cells(place).map_err(|cause| input.damaged(cause))?;
+            let declared = match cells {
+                Cells::Text(_) => Declared::Strings,
+                _ if categorical.contains(&self.header[place]) => Declared::Codes,
+                _ => Declared::Nothing,
+            };
+            let column = Column::new(name, cells).declared(declared);
+            if column.len() != rows as usize {
+                refuse!(
+                    "{} is damaged: `{name}` does not have its {rows} rows; write the file again",
+                    input.name
+                );
+            }
+            columns.push(column);
         }
-        columns.push(column);
+        Table::empty(&input.name, self.header.clone(), rows as usize, request)
+            .with_typed(columns, request)
     }
-    let table = Table {
-        crs: source.geometry.and_then(|geometry| geometry.1),
-        ..Table::empty(&input.name, source.header, rows as usize, request)
-    };
-    table.with_typed(columns, request)
 }

@@ -1,5 +1,7 @@
 //! What to take from a file, and the settings that settle what the file leaves open.
 
+use std::ops::Range;
+
 use crate::calendar::DateOrder;
 
 /// The mark between a number's whole part and its fraction.
@@ -43,6 +45,16 @@ pub struct Request {
     pub selections: Vec<String>,
     /// The bytes of memory that the process may use.
     pub memory: Option<f64>,
+    /// The layer of a GeoPackage, or of a zip archive of shapefiles.
+    pub layer: Option<String>,
+    /// Whether the selections may be meant for a covariate's file, and not this one.
+    pub shares_selections: bool,
+    /// Whether coordinates in any known system will do, since the caller transforms them.
+    pub takes_any_system: bool,
+    /// Whether a geometry gives the coordinates even where attributes have their names.
+    pub prefers_geometry: bool,
+    /// Only these steps of a raster's first dimension.
+    pub slab: Option<Range<usize>>,
 }
 
 impl Request {

@@ -20,13 +20,14 @@ enum TargetName {
 #[derive(Args)]
 #[command(
     about = "Predict at new points, over regions or in total: the posterior predictive mean, sd \
-         and interval, as CSV, NetCDF or GeoTIFF. An areal model gives its own regions, as CSV \
-         or GeoJSON"
+         and interval, as CSV, NetCDF, GeoTIFF, GeoJSON, GeoPackage or Parquet. An areal model \
+         gives its own regions"
 )]
 #[command(
     after_help = "Examples:\n  fieldwalk predict meuse.nc --at meuse_grid.csv -o zinc.csv\n  \
     fieldwalk predict run.nc --grid 500x300 --back-transform --exceed 500 -o map.csv\n  \
     fieldwalk predict image_run.nc --at image.nc -o filled.tif\n  \
+    fieldwalk predict run.nc --at dem.tif --mask city.gpkg --back-transform -o lead.tif\n  \
     fieldwalk predict run.nc --over counties.geojson -o averages.csv\n  \
     fieldwalk predict areal_run.nc --exceed 1.5 -o rates.geojson\n  \
     fieldwalk predict run.nc --at cells.csv --at-time 2015..2019:2 --total --cell-area 4 --by year"
@@ -76,6 +77,12 @@ pub struct Arguments {
     posterior_draws: Option<usize>,
     #[command(flatten)]
     places: PlaceFlags,
+    /// A grid of square cells with this side, in the units of the run's coordinates
+    #[arg(long, value_name = "S", conflicts_with_all = ["at", "grid", "over"])]
+    cell_size: Option<f64>,
+    /// Predict only inside these polygons, which a grid then covers by default
+    #[arg(long, value_name = "FILE")]
+    mask: Option<PathBuf>,
     /// For a space-time model, predict every point at this time. Repeatable, or FROM..TO:STEP
     #[arg(long, value_name = "TIME", allow_hyphen_values = true)]
     at_time: Vec<String>,
@@ -87,10 +94,29 @@ pub struct Arguments {
     table: SpecFlags<Reading>,
     #[command(flatten)]
     pub output: OutputFlags,
-    /// Labels a .nc or .tif with this coordinate system, as in EPSG:28992 [default: that of --at,
-    /// or of the data]
-    #[arg(long, value_name = "EPSG:CODE", value_parser = crs)]
+    #[command(flatten)]
+    maps: MapFlags,
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Maps")]
+struct MapFlags {
+    /// Labels a raster or a vector file with this coordinate system, as in EPSG:28992. Nothing is
+    /// reprojected [default: that of --at, or of the run]
+    #[arg(long, value_name = "CRS", value_parser = crs)]
     crs: Option<Crs>,
+    /// The response's units, for a raster to state [default: the data's, if it had any]
+    #[arg(long, value_name = "UNITS")]
+    units: Option<String>,
+    /// Store 32-bit floats in a .tif or .nc, which halves it
+    #[arg(long)]
+    float32: bool,
+    /// In a .nc, put the simulations of --draws in one variable, along a dimension `draw`
+    #[arg(long, requires = "draws")]
+    draw_dimension: bool,
+    /// Name a raster's figures pred_mean, pred_q2_5 and so on, as the CF conventions and xarray prefer
+    #[arg(long)]
+    plain_names: bool,
 }
 
 #[derive(Args)]
@@ -110,7 +136,7 @@ struct TotalFlags {
 #[derive(Args)]
 #[command(next_help_heading = "Regions")]
 struct RegionFlags {
-    /// GeoJSON polygons in the data's coordinates: predict each one's average. With --at, it is the
+    /// Polygons in any vector format and system: predict each one's average. With --at, it is the
     /// plain mean over that table's points inside, which may then have covariates
     #[arg(long, value_name = "FILE", conflicts_with_all = ["grid", "bounds", "local"])]
     over: Option<PathBuf>,
@@ -126,7 +152,8 @@ struct RegionFlags {
 }
 
 fn crs(text: &str) -> std::result::Result<Crs, String> {
-    Crs::parse(text).ok_or("give an EPSG code, as in EPSG:28992".into())
+    Crs::parse(text)
+        .ok_or("give an EPSG code, as in EPSG:28992, well-known text or a PROJ string".into())
 }
 
 pub fn run(arguments: Arguments, session: &Session) -> Result<Status> {
@@ -160,7 +187,13 @@ pub fn run(arguments: Arguments, session: &Session) -> Result<Status> {
     settings.seed = arguments.seed;
     settings.posterior_draws = arguments.posterior_draws;
     settings.reading = arguments.table.spec.model.reading;
-    settings.crs = arguments.crs;
+    settings.cell_size = arguments.cell_size;
+    settings.mask = arguments.mask;
+    settings.crs = arguments.maps.crs;
+    settings.units = arguments.maps.units;
+    settings.float32 = arguments.maps.float32;
+    settings.draw_dimension = arguments.maps.draw_dimension;
+    settings.plain_names = arguments.maps.plain_names;
     session
         .open(arguments.run)?
         .predict_to(&settings, arguments.output.text())?;

@@ -24,6 +24,9 @@ pub struct Arguments {
     /// Map this time, of a space-time model. Repeatable [default: up to 6, evenly spread]
     #[arg(long, value_name = "TIME", allow_hyphen_values = true)]
     at_time: Vec<String>,
+    /// Where a covariate's file is, if not where the fit had it. Repeatable
+    #[arg(long, value_name = "NAME=FILE[:BAND]")]
+    covariate: Vec<String>,
     /// Also save each figure in this folder, as SVG
     #[arg(long, value_name = "DIR")]
     pub figures: Option<PathBuf>,
@@ -35,6 +38,7 @@ pub fn run(arguments: Arguments, session: &Session) -> Result<Status> {
     let Arguments {
         run,
         at_time,
+        covariate,
         figures,
         output,
     } = arguments;
@@ -49,6 +53,7 @@ pub fn run(arguments: Arguments, session: &Session) -> Result<Status> {
     figures.iter().try_for_each(Report::check_figures_folder)?;
     let mut settings = ReportSettings::default();
     settings.at_time = at_time;
+    settings.covariate = covariate;
     let report = if run.is_dir() {
         session.report_study(run)?
     } else {

@@ -142,6 +142,11 @@ impl Design {
         })
     }
 
+    /// Whether a new row may have a level that it does not know.
+    pub fn has_factors(&self) -> bool {
+        (self.0.values()).any(|own| matches!(own, Coding::Factor { .. } | Coding::Intervals(_)))
+    }
+
     /// Each term's columns. `columns` gives those of a variable, in so many `rows`.
     fn blocks(
         &self,

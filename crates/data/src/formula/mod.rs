@@ -2,6 +2,7 @@
 
 pub(crate) mod arithmetic;
 mod cells;
+mod classes;
 mod dot;
 mod expression;
 mod inverse;

@@ -2,9 +2,7 @@
 
 use tiff_reader::{ExtraSample, Ifd, TiffFile};
 
-use super::{open, samples, tags};
-use crate::data_file::DataFile;
-use crate::error::Result;
+use super::tags;
 
 const SUBFILE_TYPE: u16 = 254;
 /// The subfile type of a mask at full resolution.
@@ -19,14 +17,12 @@ pub(super) struct Band {
     pub(super) units: Option<String>,
 }
 
-pub(super) fn describe(input: &DataFile, image: &Ifd) -> Vec<Band> {
+/// `notes` are those of the `.aux.xml` beside it.
+pub(super) fn describe(image: &Ifd, notes: Option<&roxmltree::Document<'_>>) -> Vec<Band> {
     let metadata = roxmltree::Document::parse(tags::text(image, tags::GDAL_METADATA)).ok();
-    let notes =
-        std::fs::read_to_string(input.path.with_added_extension("aux.xml")).unwrap_or_default();
-    let notes = roxmltree::Document::parse(&notes).ok();
     let band = |band: usize| {
         let item = |role: &str| {
-            tags::noted_item(notes.as_ref(), band, role)
+            tags::noted_item(notes, band, role)
                 .or_else(|| tags::band_item(metadata.as_ref(), band, role))
         };
         let number = |role: &str, default: f64| {
@@ -48,13 +44,13 @@ pub(super) fn describe(input: &DataFile, image: &Ifd) -> Vec<Band> {
         .collect()
 }
 
-/// Each is zero where there is no data.
+/// Where the file has a mask, which is zero where there is no data.
+#[derive(Clone, Copy)]
 pub(super) enum Mask {
     None,
-    /// The file's own, or the one beside it.
-    Stored(Vec<f64>),
+    /// In the image at this place.
+    Stored(usize),
     Alpha {
-        values: Vec<f64>,
         band: usize,
         /// The most that a pixel can hold, if the image is one whose alpha GDAL takes for a mask.
         opaque: Option<f64>,
@@ -62,25 +58,13 @@ pub(super) enum Mask {
 }
 
 impl Mask {
-    pub(super) fn read(input: &DataFile, file: &TiffFile, image: &Ifd) -> Result<Self> {
-        if let Some(path) =
-            Some(input.path.with_added_extension("msk")).filter(|path| path.is_file())
-        {
-            let beside = open(input, &path)?;
-            return samples(
-                input,
-                &beside,
-                beside.ifd(0).map_err(|cause| input.damaged(cause))?,
-                0,
-            )
-            .map(Self::Stored);
-        }
-        let is_mask = |other: &&Ifd| {
+    pub(super) fn of(file: &TiffFile, image: &Ifd) -> Self {
+        let is_mask = |other: &Ifd| {
             other.tag(SUBFILE_TYPE).and_then(|tag| tag.value.as_u32()) == Some(MASK)
                 && (other.width(), other.height()) == (image.width(), image.height())
         };
-        if let Some(mask) = file.ifds().iter().find(is_mask) {
-            return samples(input, file, mask, 0).map(Self::Stored);
+        if let Some(place) = file.ifds().iter().position(is_mask) {
+            return Self::Stored(place);
         }
         let extra = image.extra_samples().unwrap_or_default();
         let bands = usize::from(image.samples_per_pixel());
@@ -96,7 +80,7 @@ impl Mask {
             .position(is_alpha)
             .and_then(|back| bands.checked_sub(back + 1))
         else {
-            return Ok(Self::None);
+            return Self::None;
         };
         let is_unsigned = image
             .sample_format()
@@ -107,40 +91,6 @@ impl Mask {
             Some(..=16) => Some(u16::MAX.into()),
             _ => None,
         };
-        Ok(Self::Alpha {
-            values: samples(input, file, image, band)?,
-            band,
-            opaque,
-        })
-    }
-
-    /// Blanks a band's masked pixels, and counts the transparent ones that stay. As in GDAL, a
-    /// no-data value that a pixel can hold takes the place of alpha.
-    pub(super) fn apply(&self, place: usize, no_data: &str, pixels: &mut [f64]) -> usize {
-        let (values, is_used) = match self {
-            Self::Stored(values) => (values, true),
-            Self::Alpha {
-                values,
-                band,
-                opaque,
-            } if *band != place => {
-                let has_no_data = |most: f64| {
-                    no_data
-                        .parse()
-                        .is_ok_and(|code| (0.0..=most).contains(&code))
-                };
-                (values, opaque.is_some_and(|most| !has_no_data(most)))
-            }
-            _ => return 0,
-        };
-        let hidden = pixels
-            .iter_mut()
-            .zip(values)
-            .filter(|(pixel, mask)| **mask == 0.0 && !pixel.is_nan());
-        if !is_used {
-            return hidden.count();
-        }
-        hidden.for_each(|(pixel, _)| *pixel = f64::NAN);
-        0
+        Self::Alpha { band, opaque }
     }
 }

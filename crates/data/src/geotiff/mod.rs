@@ -1,30 +1,23 @@
 //! GeoTIFF as a table with a row for each pixel, at its centre, and a column for each band.
 
 mod bands;
+mod image;
 mod tags;
 mod write;
 
-use std::path::Path;
 use std::sync::Arc;
 
-use bands::{Band, Mask};
-use tiff_reader::{Ifd, OpenOptions, TiffFile};
+use fieldwalk_geo::Crs;
+use image::numbered_band;
+pub(crate) use image::{Image, Window};
 
 use crate::data_file::DataFile;
-use crate::error::{Result, refuse};
+use crate::error::Result;
 use crate::limits::check_size;
-use crate::names::{find, folded, stand_in, unused_point_names};
-use crate::raster::{Affine, Coordinate, Crs, GeoTransform, Raster, Role};
+use crate::names::{stand_in, unused_point_names};
+use crate::raster::{Coordinate, GeoTransform, Raster, Role};
 use crate::request::Request;
-use crate::table::{Cells, Column, Missing, Remark, Table};
-
-fn open(input: &DataFile, path: &Path) -> Result<TiffFile> {
-    let options = OpenOptions {
-        decode_output_bytes: 1 << 34,
-        ..OpenOptions::default()
-    };
-    TiffFile::open_with_options(path, options).map_err(|cause| input.damaged(cause))
-}
+use crate::table::{Cells, Column, Remark, Table};
 
 fn names_in(crs: Option<&Crs>) -> [&'static str; 2] {
     if crs.is_some_and(Crs::is_geographic) {
@@ -34,116 +27,14 @@ fn names_in(crs: Option<&Crs>) -> [&'static str; 2] {
     }
 }
 
-fn band_names(bands: &[Band]) -> Vec<String> {
-    bands.iter().map(|band| band.name.clone()).collect()
+fn unused_names(image: &Image, request: &Request) -> [&'static str; 2] {
+    let has_degrees = image.crs.as_ref().is_some_and(Crs::is_geographic);
+    unused_point_names(&image.band_names(), request, has_degrees)
 }
 
 /// What the image's coordinates are called.
 pub(crate) fn axis_names(input: &DataFile, request: &Request) -> Result<[&'static str; 2]> {
-    let file = open(input, &input.path)?;
-    let image = file.ifd(0).map_err(|cause| input.damaged(cause))?;
-    let has_degrees = Crs::of_keys(tags::read_keys(image)).is_some_and(|crs| crs.is_geographic());
-    Ok(unused_point_names(
-        &band_names(&bands::describe(input, image)),
-        request,
-        has_degrees,
-    ))
-}
-
-/// A band's stored numbers.
-fn samples(input: &DataFile, file: &TiffFile, image: &Ifd, band: usize) -> Result<Vec<f64>> {
-    fn widened<const N: usize, T: Into<f64>>(bytes: &[u8], convert: fn([u8; N]) -> T) -> Vec<f64> {
-        bytes
-            .as_chunks()
-            .0
-            .iter()
-            .map(|sample| convert(*sample).into())
-            .collect()
-    }
-    let format = image
-        .sample_format()
-        .map_err(|cause| input.damaged(cause))?;
-    if format.contains(&3) && image.bits_per_sample().is_ok_and(|bits| bits.contains(&16)) {
-        refuse!(
-            "{} has half-precision pixels; convert it to Float32",
-            input.name
-        );
-    }
-    let bytes = file
-        .read_band_bytes_from_ifd(image, band)
-        .map_err(|cause| input.damaged(cause))?;
-    Ok(
-        match (
-            format.first().unwrap_or(&1),
-            bytes.len() / (image.width() as usize * image.height() as usize),
-        ) {
-            (1, 1) => widened(&bytes, u8::from_ne_bytes),
-            (1, 2) => widened(&bytes, u16::from_ne_bytes),
-            (1, 4) => widened(&bytes, u32::from_ne_bytes),
-            (1, 8) => widened(&bytes, |sample| u64::from_ne_bytes(sample) as f64),
-            (2, 1) => widened(&bytes, i8::from_ne_bytes),
-            (2, 2) => widened(&bytes, i16::from_ne_bytes),
-            (2, 4) => widened(&bytes, i32::from_ne_bytes),
-            (2, 8) => widened(&bytes, |sample| i64::from_ne_bytes(sample) as f64),
-            (3, 4) => widened(&bytes, f32::from_ne_bytes),
-            (3, 8) => widened(&bytes, f64::from_ne_bytes),
-            _ => refuse!("{} has complex pixels; convert it to Float32", input.name),
-        },
-    )
-}
-
-/// GDAL leaves out strips and tiles that hold only no-data, and the decoder reads them as zeros.
-fn mask_absent_blocks(image: &Ifd, band: usize, values: &mut [f64]) {
-    let sizes = image
-        .tile_byte_counts()
-        .or(image.strip_byte_counts())
-        .unwrap_or_default();
-    if !sizes.contains(&0) {
-        return;
-    }
-    let [width, height, block_width, block_height] = [
-        image.width(),
-        image.height(),
-        image.tile_width().unwrap_or(image.width()),
-        image.tile_height().unwrap_or(image.rows_per_strip()),
-    ]
-    .map(|length| length.max(1) as usize);
-    let across = width.div_ceil(block_width);
-    let first = if image.planar_configuration() == 2 {
-        band * across * height.div_ceil(block_height)
-    } else {
-        0
-    };
-    for (pixel, value) in values.iter_mut().enumerate() {
-        if sizes.get(first + pixel / width / block_height * across + pixel % width / block_width)
-            == Some(&0)
-        {
-            *value = f64::NAN;
-        }
-    }
-}
-
-/// From the six lines of a `.tfw` beside the file, which place the first pixel's centre.
-fn world_file(input: &DataFile) -> Option<GeoTransform> {
-    let text = ["tfw", "TFW", "wld"]
-        .iter()
-        .find_map(|ending| std::fs::read_to_string(input.path.with_extension(ending)).ok())?;
-    let numbers: Vec<f64> = text
-        .split_whitespace()
-        .map(|word| word.parse().ok())
-        .collect::<Option<_>>()?;
-    let [x_column, y_column, x_row, y_row, x, y] = numbers[..].try_into().ok()?;
-    let x = Affine {
-        origin: x,
-        per_column: x_column,
-        per_row: x_row,
-    };
-    let y = Affine {
-        origin: y,
-        per_column: y_column,
-        per_row: y_row,
-    };
-    Some(GeoTransform { x, y }.shifted(-0.5))
+    Ok(unused_names(&Image::open(input)?, request))
 }
 
 /// A rotated image's coordinates vary along both of its dimensions.
@@ -178,99 +69,54 @@ fn raster(width: usize, height: usize, transform: GeoTransform, crs: Option<&Crs
         dimensions: vec![(down, height), (across, width)],
         coordinates: vec![coordinate(0), coordinate(1)],
         transform: Some(transform),
+        crs: crs.cloned(),
     }
-}
-
-/// From 0, for `band2`, `band_2` or `b2`.
-fn numbered_band(name: &str) -> Option<usize> {
-    let name = folded(name);
-    name.strip_prefix("band")
-        .or(name.strip_prefix('b'))?
-        .trim_start_matches(['_', ' '])
-        .parse::<usize>()
-        .ok()?
-        .checked_sub(1)
 }
 
 pub(crate) fn read(input: &DataFile, request: &Request) -> Result<Table> {
-    let file = open(input, &input.path)?;
-    let image = file.ifd(0).map_err(|cause| input.damaged(cause))?;
-    let width = image.width() as usize;
-    let height = image.height() as usize;
-    let bands = usize::from(image.samples_per_pixel());
-    let cells = width as f64 * height as f64;
-    let keys = tags::read_keys(image);
+    let image = Image::open(input)?;
+    let Image { width, height, .. } = image;
+    let crs = image.crs.clone();
+    let bands = image.bands.len();
+    let rows = request.slab.clone().unwrap_or(0..height);
+    let window = Window {
+        columns: 0..width,
+        rows: rows.start.min(height)..rows.end.min(height),
+    };
+    let is_rotated = image.transform.is_some_and(GeoTransform::is_rotated);
+    let cells = width as f64
+        * if is_rotated {
+            height
+        } else {
+            window.rows.len()
+        } as f64;
     check_size(
         &input.name,
-        cells,
-        8.0 * cells * request.distinct_columns().count() as f64,
+        cells.max(height as f64),
+        8.0 * (cells * request.distinct_columns().count() as f64 + height as f64),
         request,
         "crop it, or make it coarser",
     )?;
-    let Ok(transform) = tags::read_transform(image, &keys) else {
-        refuse!(
-            "{} is placed by ground control points; warp it to a regular grid first",
-            input.name
-        )
-    };
-    let transform = transform.or_else(|| world_file(input));
-    let crs = Crs::of_keys(keys);
-    let described = bands::describe(input, image);
-    let names = band_names(&described);
-    let axes = unused_point_names(
-        &names,
-        request,
-        crs.as_ref().is_some_and(Crs::is_geographic),
-    );
-    let mut table = Table::empty(
-        &input.name,
-        [&axes.map(String::from), &names[..]].concat(),
-        width * height,
-        request,
-    );
+    let axes = unused_names(&image, request).map(String::from);
+    let header = [&axes[..], &image.band_names()].concat();
+    let mut table = Table::empty(&input.name, header, width * window.rows.len(), request);
+    table.rows_before = width * window.rows.start;
     if table.rows == 0 {
         return Ok(table);
     }
-    if transform.is_none() {
+    if image.transform.is_none() {
         table.remarks.push(Remark::Warning(format!(
             "{} is not georeferenced, so x and y count pixels from its top left",
             input.name
         )));
     }
-    let transform = transform.unwrap_or(GeoTransform::unrotated([0.0, 0.0], 1.0, 1.0));
+    let transform = image
+        .transform
+        .unwrap_or(GeoTransform::unrotated([0.0, 0.0], 1.0, 1.0));
+    let crs = crs.filter(|_| image.transform.is_some());
     let raster = raster(width, height, transform, crs.as_ref());
-    let mask = Mask::read(input, &file, image)?;
     let add_band = |table: &mut Table, name: &str, band: usize| {
-        let Band {
-            no_data,
-            scale,
-            offset,
-            units,
-            ..
-        } = &described[band];
-        // The lowest and highest floats are often written with too few digits.
-        let extreme = no_data
-            .parse()
-            .ok()
-            .filter(|value: &f64| (value.abs() / f64::from(f32::MAX) - 1.0).abs() < 1e-5);
-        let codes = request
-            .missing
-            .iter()
-            .cloned()
-            .chain([no_data.clone()])
-            .chain(extreme.map(|value| f64::from(f32::MAX).copysign(value).to_string()));
-        let missing = Missing::new(&Request {
-            missing: codes.collect(),
-            ..Request::default()
-        });
-        let mut values = samples(input, &file, image, band)?;
-        if !no_data.is_empty() {
-            mask_absent_blocks(image, band, &mut values);
-        }
-        values
-            .iter_mut()
-            .for_each(|value| *value = missing.masked(*value) * scale + offset);
-        let transparent = mask.apply(band, no_data, &mut values);
+        let (values, transparent) = image.read(input, band, &window, &request.missing)?;
         if transparent > 0 {
             table.remarks.push(Remark::Warning(format!(
                 "{}: `{name}` has {transparent} transparent pixels that count as data, as in \
@@ -280,17 +126,16 @@ pub(crate) fn read(input: &DataFile, request: &Request) -> Result<Table> {
             )));
         }
         let mut column = Column::new(name, Cells::Numbers(values));
-        column.units = units.clone();
+        column.units = image.units(band);
         table.columns.push(column);
         Ok(())
     };
     // A lone band answers to the one name that the formula still lacks.
     let mut unmatched = Vec::new();
+    let has_degrees = crs.as_ref().is_none_or(Crs::is_geographic);
     for name in request.distinct_columns() {
-        let band = find(&input.name, &names, name, request)?
-            .or(numbered_band(name).filter(|band| *band < bands));
-        let axis = stand_in(name, request, crs.as_ref().is_none_or(Crs::is_geographic))
-            .and_then(|axis| raster.coordinates.get(axis));
+        let band = image.band(input, name, request)?;
+        let axis = stand_in(name, request, has_degrees, crs.is_some()).filter(|axis| *axis < 2);
         match (band, axis) {
             (Some(band), _) => add_band(&mut table, name, band)?,
             (_, Some(axis)) => {
@@ -301,7 +146,9 @@ pub(crate) fn read(input: &DataFile, request: &Request) -> Result<Table> {
                         input.name
                     )));
                 }
-                let values = raster.spread(axis.values.clone(), &axis.dimensions);
+                let along = [transform.x, transform.y][axis];
+                let row = |row| (0..width).map(move |column| along.at_centre(column, row));
+                let values = window.rows.clone().flat_map(row).collect();
                 table
                     .columns
                     .push(Column::new(name, Cells::Numbers(values)));

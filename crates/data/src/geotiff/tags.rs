@@ -1,8 +1,9 @@
 //! The tags that make a TIFF a GeoTIFF (OGC 19-008r4), and those that GDAL adds.
 
+use fieldwalk_geo::{Key, Keys, RASTER_TYPE};
 use tiff_reader::{Ifd, Tag, TagValue};
 
-use crate::raster::{Affine, GeoTransform, Key, Keys, RASTER_TYPE};
+use crate::raster::{Affine, GeoTransform, Layer};
 
 const PIXEL_SCALE: u16 = 33550;
 const TIE_POINTS: u16 = 33922;
@@ -177,33 +178,42 @@ pub(super) fn noted_item(
     )
 }
 
-/// GDAL's XML for each band's description and units.
-pub(super) fn band_metadata(bands: &[(String, Option<&str>)]) -> Tag {
-    let item = |band: usize, role: &str, text: &str| {
-        let text = text
-            .replace('&', "&amp;")
-            .replace('<', "&lt;")
-            .replace('>', "&gt;")
-            .replace(char::is_control, " ");
-        format!(
-            "<Item name=\"{}\" sample=\"{band}\" role=\"{role}\">{text}</Item>",
-            role.to_uppercase()
-        )
+/// GDAL's XML for what is said `about` the file, and for each band's description and layer.
+pub(super) fn metadata(about: &[(&str, String)], bands: &[(String, &Layer)]) -> Tag {
+    let item = |attributes: String, text: &str| {
+        // GDAL escapes an item's text once more than XML needs.
+        let escaped = |text: &str| {
+            text.replace('&', "&amp;")
+                .replace('<', "&lt;")
+                .replace('>', "&gt;")
+        };
+        let text = escaped(&escaped(&text.replace('\n', "; "))).replace(char::is_control, " ");
+        format!("<Item {attributes}>{text}</Item>")
     };
-    let items = bands
-        .iter()
-        .enumerate()
-        .map(|(band, (description, units))| {
-            item(band, "description", description)
-                + &units
-                    .map(|units| item(band, "unittype", units))
-                    .unwrap_or_default()
-        });
-    Tag::new(
-        GDAL_METADATA,
-        TagValue::Ascii(format!(
-            "<GDALMetadata>{}</GDALMetadata>",
-            String::from_iter(items)
-        )),
-    )
+    let mut items = String::from_iter(
+        about
+            .iter()
+            .map(|(name, text)| item(format!("name=\"{name}\""), text)),
+    );
+    for (band, (description, layer)) in bands.iter().enumerate() {
+        let role = |role: &str| {
+            format!(
+                "name=\"{}\" sample=\"{band}\" role=\"{role}\"",
+                role.to_uppercase()
+            )
+        };
+        items += &item(role("description"), description);
+        items += &item(
+            format!("name=\"long_name\" sample=\"{band}\""),
+            &layer.long_name,
+        );
+        items.extend(
+            layer
+                .units
+                .iter()
+                .map(|units| item(role("unittype"), units)),
+        );
+    }
+    let text = format!("<GDALMetadata>{items}</GDALMetadata>");
+    Tag::new(GDAL_METADATA, TagValue::Ascii(text))
 }

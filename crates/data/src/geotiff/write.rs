@@ -4,15 +4,19 @@ use std::fs::File;
 use std::io::{self, BufWriter, Write};
 use std::path::Path;
 
+use fieldwalk_geo::{Attribute, Crs};
 use tiff_core::{Compression, PlanarConfiguration, Predictor, Tag, TagValue};
 use tiff_writer::{ImageBuilder, TiffWriter, WriteOptions};
 
 use super::tags;
 use crate::error::{Result, refuse};
 use crate::netcdf::TimeUnits;
-use crate::raster::{Attribute, Crs, GeoTransform, Layer, Raster, Role, step};
+use crate::raster::{GeoTransform, Layer, MapContent, Raster, Role, step, unwrapped};
 
-const STRIP_PIXELS: usize = 1 << 15;
+/// The side of a tile, unless the image is smaller. TIFF needs a multiple of 16.
+const TILE: usize = 256;
+/// Higher levels take twice as long over floats, and save a hundredth.
+const DEFLATE_LEVEL: u32 = 3;
 
 /// How a raster's cells make images, which have north up unless they came from one.
 struct ImageLayout {
@@ -25,7 +29,7 @@ impl Raster {
     fn image_layout(&self) -> Option<ImageLayout> {
         if let Some(transform) = self.transform {
             return Some(ImageLayout {
-                axes: [(1, false), (0, false)],
+                axes: [1, 2].map(|back| (self.dimensions.len() - back, false)),
                 transform,
             });
         }
@@ -40,7 +44,12 @@ impl Raster {
             } else {
                 self.dimensions.len().checked_sub(from_last)?
             };
-            let values = &self.axis_of(own)?.values;
+            let axis = self.axis_of(own)?;
+            let has_degrees = matches!(axis.attributes.get("units"), Some(Attribute::Text(units)) if units.starts_with("degree"));
+            let values = &match has_degrees && role == Role::East {
+                true => unwrapped(&axis.values),
+                false => axis.values.clone(),
+            };
             Some((own, step(values)?, values[0], values[values.len() - 1]))
         };
         let (across, width, first_x, last_x) = find(Role::East, 1)?;
@@ -116,71 +125,86 @@ impl Raster {
 
     /// Writes a band for each layer, or for each step of a layer in turn, once
     /// [`Self::check_geotiff`] has passed.
-    pub fn write_geotiff(
-        &self,
-        path: &Path,
-        layers: &[Layer],
-        crs: Option<&Crs>,
-    ) -> io::Result<()> {
+    pub fn write_geotiff(&self, path: &Path, content: &MapContent<'_>) -> io::Result<()> {
         let image_layout = self.image_layout().ok_or(io::ErrorKind::InvalidInput)?;
         let planes = self.planes(&image_layout);
         let [width, height] = image_layout.axes.map(|axis| self.dimensions[axis.0].1);
+        let layers = 0..content.layers.len();
         let bands = Vec::from_iter(
-            layers
-                .iter()
-                .flat_map(|layer| planes.iter().map(move |&start| (layer, start))),
+            layers.flat_map(|layer| planes.iter().map(move |&start| (layer, start))),
         );
-        let labels = bands.iter().map(|(layer, start)| {
+        let labels = bands.iter().map(|&(layer, start)| {
+            let layer = &content.layers[layer];
             (
-                layer.name.clone() + &self.plane_label(&image_layout, *start),
-                layer.units.as_deref(),
+                layer.name.clone() + &self.plane_label(&image_layout, start),
+                layer,
             )
         });
-        let mut tags = tags::placing(
-            image_layout.transform,
-            &crs.and_then(Crs::keys).unwrap_or_default(),
-        );
+        let in_metres = content.crs.and_then(Crs::in_metres);
+        let (crs, metres) = in_metres
+            .as_ref()
+            .map_or((content.crs, 1.0), |own| (Some(&own.0), own.1));
+        let keys = crs.and_then(Crs::keys).unwrap_or_default();
+        let mut tags = tags::placing(image_layout.transform.scaled(metres), &keys);
         tags.extend([
-            tags::band_metadata(&Vec::from_iter(labels)),
+            tags::metadata(content.about, &Vec::from_iter(labels)),
             Tag::new(tags::GDAL_NO_DATA, TagValue::Ascii("nan".to_owned())),
         ]);
-        let strip_rows = (STRIP_PIXELS / width).clamp(1, height);
-        let image = ImageBuilder::new(width as u32, height as u32)
-            .samples_per_pixel(bands.len() as u16)
-            .sample_type::<f64>()
+        let [tile_width, tile_height] =
+            [width, height].map(|side| side.next_multiple_of(16).min(TILE));
+        let image =
+            ImageBuilder::new(width as u32, height as u32).samples_per_pixel(bands.len() as u16);
+        let image = match content.is_single_precision {
+            true => image.sample_type::<f32>(),
+            false => image.sample_type::<f64>(),
+        };
+        let image = image
             .planar_configuration(PlanarConfiguration::Planar)
             .compression(Compression::Deflate)
+            .deflate_level(DEFLATE_LEVEL)
             .predictor(Predictor::FloatingPoint)
-            .strips(strip_rows as u32);
+            .tiles(tile_width as u32, tile_height as u32);
         let mut writer = TiffWriter::new(BufWriter::new(File::create(path)?), WriteOptions::auto())
             .map_err(io::Error::other)?;
         let image = writer
             .add_image(tags.into_iter().fold(image, ImageBuilder::tag))
             .map_err(io::Error::other)?;
         let [columns, rows] = image_layout.axes.map(|(own, is_backwards)| {
-            let size = self.dimensions[own].1;
-            Vec::from_iter((0..size).map(|index| {
-                self.stride(own)
-                    * if is_backwards {
-                        size - 1 - index
-                    } else {
-                        index
-                    }
-            }))
+            let mut offsets =
+                Vec::from_iter((0..self.dimensions[own].1).map(|index| index * self.stride(own)));
+            if is_backwards {
+                offsets.reverse();
+            }
+            offsets
         });
-        for (strip, ((layer, start), rows)) in bands
-            .iter()
-            .flat_map(|band| rows.chunks(strip_rows).map(move |rows| (band, rows)))
-            .enumerate()
-        {
-            let pixels = rows.iter().flat_map(|row| {
-                columns
-                    .iter()
-                    .map(move |column| layer.values[start + row + column])
-            });
-            writer
-                .write_block(&image, strip, &Vec::from_iter(pixels))
-                .map_err(io::Error::other)?;
+        let ends = |offsets: &[usize]| {
+            let [first, last] = [offsets[0], offsets[offsets.len() - 1]];
+            [first.min(last), first.max(last)]
+        };
+        let mut tiles = 0..;
+        for (layer, start) in bands {
+            for rows in rows.chunks(tile_height) {
+                let [first, last] = ends(rows);
+                let values =
+                    (content.read)(layer, start + first..start + last + ends(&columns)[1] + 1)?;
+                for (columns, tile) in columns.chunks(tile_width).zip(&mut tiles) {
+                    let mut pixels = vec![f64::NAN; tile_width * tile_height];
+                    for (row, pixels) in rows.iter().zip(pixels.chunks_mut(tile_width)) {
+                        for (column, pixel) in columns.iter().zip(pixels) {
+                            *pixel = values[row - first + column];
+                        }
+                    }
+                    let written = match content.is_single_precision {
+                        true => writer.write_block(
+                            &image,
+                            tile,
+                            &Vec::from_iter(pixels.iter().map(|own| *own as f32)),
+                        ),
+                        false => writer.write_block(&image, tile, &pixels),
+                    };
+                    written.map_err(io::Error::other)?;
+                }
+            }
         }
         writer.finish().map_err(io::Error::other)?.flush()
     }

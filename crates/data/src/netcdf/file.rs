@@ -146,6 +146,23 @@ impl<'a> File<'a> {
             .map_or(0..dimension.size, |(_, window)| window.clone())
     }
 
+    /// Does some `work` on `parts` of what is selected along some dimensions.
+    pub(super) fn within<T>(
+        &mut self,
+        parts: Vec<(NcDimension, Range<usize>)>,
+        work: impl FnOnce(&Self) -> T,
+    ) -> T {
+        let count = parts.len();
+        for (dimension, part) in parts {
+            let Range { start, end } = self.window(&dimension);
+            let [first, last] = [part.start, part.end].map(|own| end.min(start + own as u64));
+            self.selections.insert(0, (dimension, first..last));
+        }
+        let result = work(self);
+        self.selections.drain(..count);
+        result
+    }
+
     pub(super) fn size(&self, dimension: &NcDimension) -> usize {
         let window = self.window(dimension);
         (window.end - window.start) as usize
@@ -369,7 +386,7 @@ impl<'a> File<'a> {
             let names = std::collections::BTreeSet::from_iter(
                 dimensions().map(|dimension| &dimension.name),
             );
-            return if self.request.is_training {
+            return if self.request.is_training && !self.request.shares_selections {
                 refuse!(
                     "{} has no dimension `{name}`; give --select one of: {}",
                     self.input.name,

@@ -1,10 +1,11 @@
 //! What one variable's attributes mean, by the CF conventions.
 
+use fieldwalk_geo::{Attribute, Attributes};
 use netcdf_reader::{NcType, NcVariable};
 
 use super::groups::resolve;
 use crate::names::{is_latitude, is_longitude, map_axis};
-use crate::raster::{Attribute, Attributes, Role};
+use crate::raster::Role;
 
 /// Attributes that no longer hold for unpacked values, or that point at other variables.
 const DROPPED: [&str; 12] = [

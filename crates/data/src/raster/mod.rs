@@ -1,12 +1,10 @@
 //! Rasters: cells along named dimensions, with the coordinates that place them.
 
-mod attribute;
-mod crs;
+mod content;
 mod transform;
 
-pub(crate) use attribute::{Attribute, Attributes, texts};
-pub use crs::Crs;
-pub(crate) use crs::{Key, Keys, RASTER_TYPE};
+pub use content::{Layer, MapContent};
+use fieldwalk_geo::{Attributes, Crs, longitude, texts};
 pub(crate) use transform::{Affine, GeoTransform};
 
 use crate::calendar::Calendar;
@@ -43,17 +41,8 @@ pub struct Raster {
     pub(crate) coordinates: Vec<Coordinate>,
     /// That of the image which it came from.
     pub(crate) transform: Option<GeoTransform>,
-}
-
-/// One figure for every cell, with NaN where there is none.
-#[derive(Clone, Debug)]
-pub struct Layer {
-    /// The variable's or the band's name.
-    pub name: String,
-    /// Its units, if they are known.
-    pub units: Option<String>,
-    /// In the raster's order.
-    pub values: Vec<f64>,
+    /// That of its own axes, where a file also has longitudes and latitudes for every cell.
+    pub(crate) crs: Option<Crs>,
 }
 
 /// One coordinate of some points.
@@ -71,7 +60,7 @@ pub struct Axis {
 
 impl Axis {
     fn coordinate(&self, dimension: usize, values: Vec<f64>, crs: Option<&Crs>) -> Coordinate {
-        let (role, attributes) = match (self.direction, self.calendar) {
+        let (role, mut attributes) = match (self.direction, self.calendar) {
             (Some(axis), _) => (
                 [Role::East, Role::North][axis],
                 Crs::axis_attributes(crs, axis),
@@ -79,12 +68,15 @@ impl Axis {
             (_, Some(calendar)) => (
                 Role::Time,
                 texts([
+                    ("standard_name", "time"),
+                    ("axis", "T"),
                     ("units", "days since 1970-01-01"),
                     ("calendar", calendar.name()),
                 ]),
             ),
             _ => (Role::Other, Attributes::new()),
         };
+        attributes.extend(texts([("long_name", &self.name)]));
         let name = self.name.replace(['/', '\0'], "_");
         Coordinate {
             name,
@@ -123,6 +115,15 @@ impl Axis {
     }
 }
 
+/// Longitudes that go on rising or falling where they cross their seam.
+pub(crate) fn unwrapped(longitudes: &[f64]) -> Vec<f64> {
+    let mut values = longitudes.to_vec();
+    for at in 1..values.len() {
+        values[at] = longitude::near(values[at], values[at - 1]);
+    }
+    values
+}
+
 /// The step between values that are evenly spaced.
 pub(crate) fn step(values: &[f64]) -> Option<f64> {
     let step = (values.last()? - values[0]) / (values.len() - 1) as f64;
@@ -155,11 +156,7 @@ impl Raster {
                     .filter(|_| !value.is_nan())
                     .map(|cell| cell * nodes.len() + node);
             }
-            let coordinate = axis.coordinate(raster.dimensions.len(), nodes, crs);
-            raster
-                .dimensions
-                .push((coordinate.name.clone(), coordinate.values.len()));
-            raster.coordinates.push(coordinate);
+            raster.push(axis.coordinate(raster.dimensions.len(), nodes, crs));
         }
         let mut is_taken = vec![false; total];
         cells
@@ -167,6 +164,65 @@ impl Raster {
             .flatten()
             .all(|&cell| !std::mem::replace(&mut is_taken[cell], true))
             .then_some((raster, cells))
+    }
+
+    /// From the nodes along each axis, of which the last is the slowest.
+    pub fn of_nodes(axes: &[Axis], crs: Option<&Crs>) -> Self {
+        let mut raster = Self::default();
+        for axis in axes.iter().rev() {
+            raster.push(axis.coordinate(raster.dimensions.len(), axis.values.clone(), crs));
+        }
+        raster
+    }
+
+    fn push(&mut self, axis: Coordinate) {
+        self.dimensions.push((axis.name.clone(), axis.values.len()));
+        self.coordinates.push(axis);
+    }
+
+    /// All its cells at each node of a further axis, which is the slowest. `None` if it has one of
+    /// that name or kind.
+    pub fn repeated_along(&self, axis: &Axis) -> Option<Self> {
+        let mut raster = self.clone();
+        raster
+            .coordinates
+            .retain(|own| own.role != Role::Time || !own.dimensions.is_empty());
+        let own = axis.coordinate(0, axis.values.clone(), None);
+        if raster
+            .coordinates
+            .iter()
+            .any(|other| other.name == own.name || other.role == Role::Time)
+        {
+            return None;
+        }
+        for other in &mut raster.coordinates {
+            other.dimensions.iter_mut().for_each(|place| *place += 1);
+        }
+        raster
+            .dimensions
+            .insert(0, (own.name.clone(), own.values.len()));
+        raster.coordinates.push(own);
+        Some(raster)
+    }
+
+    /// The system of its own axes, which need not be that of its table's coordinates.
+    pub fn crs(&self) -> Option<&Crs> {
+        self.crs.as_ref()
+    }
+
+    /// Whether every cell has coordinates of its own, beside or in place of axes.
+    pub fn is_curvilinear(&self) -> bool {
+        self.coordinates.iter().any(|own| own.dimensions.len() > 1)
+    }
+
+    /// Whether it came from a GeoTIFF.
+    pub fn is_image(&self) -> bool {
+        self.transform.is_some()
+    }
+
+    /// The steps of its first dimension.
+    pub fn slabs(&self) -> usize {
+        self.dimensions.first().map_or(1, |own| own.1)
     }
 
     /// Points in their own order, along one dimension.
@@ -180,7 +236,7 @@ impl Raster {
                 .iter()
                 .map(|axis| axis.coordinate(0, axis.values.clone(), crs))
                 .collect(),
-            transform: None,
+            ..Self::default()
         }
     }
 

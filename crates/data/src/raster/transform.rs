@@ -57,6 +57,16 @@ impl GeoTransform {
         }
     }
 
+    /// In a unit that is so many `times` smaller.
+    pub(crate) fn scaled(self, times: f64) -> Self {
+        let [x, y] = [self.x, self.y].map(|own| Affine {
+            origin: times * own.origin,
+            per_column: times * own.per_column,
+            per_row: times * own.per_row,
+        });
+        Self { x, y }
+    }
+
     /// The six numbers, in the order in which GDAL writes them.
     pub(crate) fn coefficients(self) -> [f64; 6] {
         let Self { x, y } = self;

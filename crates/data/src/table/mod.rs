@@ -4,6 +4,7 @@ mod censoring;
 mod column;
 mod dates;
 mod notation;
+mod placing;
 mod sentinels;
 
 use std::ops::Range;
@@ -12,12 +13,14 @@ use std::sync::Arc;
 pub use censoring::{Side, is_censored};
 pub use column::Column;
 pub(crate) use column::{Cells, Declared, Texts};
+use fieldwalk_geo::Crs;
 pub(crate) use notation::{DecimalEvidence, Missing, Notation};
+pub use placing::transform_all;
 
 use crate::calendar::DateOrder;
 use crate::error::{Error, Result, refuse};
 use crate::names::{excerpt, listed, nearest_name};
-use crate::raster::{Crs, Raster};
+use crate::raster::Raster;
 use crate::request::Request;
 
 /// What the user should know of how a file was read.
@@ -46,6 +49,8 @@ pub struct Table {
     pub(crate) remarks: Vec<Remark>,
     pub(crate) raster: Option<Arc<Raster>>,
     pub(crate) crs: Option<Crs>,
+    pub(crate) is_crs_assumed: bool,
+    pub(crate) has_geometry: bool,
 }
 
 impl Table {
@@ -209,6 +214,8 @@ impl Table {
             },
             raster: self.raster.clone(),
             crs: self.crs.clone(),
+            is_crs_assumed: self.is_crs_assumed,
+            has_geometry: self.has_geometry,
         }
     }
 

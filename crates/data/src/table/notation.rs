@@ -48,6 +48,15 @@ impl Missing {
                     .is_some_and(|value| self.numbers.contains(&value))
     }
 
+    /// [`Self::masked`] for many, in loops that vectorise.
+    pub(crate) fn mask_all(&self, values: &mut [f64]) {
+        for &code in self.numbers.iter().filter(|code| !code.is_nan()) {
+            for value in values.iter_mut() {
+                *value = if *value == code { f64::NAN } else { *value };
+            }
+        }
+    }
+
     /// NaN in place of a missing number.
     pub(crate) fn masked(&self, value: f64) -> f64 {
         if self.numbers.contains(&value) {

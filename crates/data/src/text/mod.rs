@@ -82,8 +82,8 @@ impl TableReader {
             .map_err(|cause| unreadable(source, &cause))?;
         if sample.iter().take(64).any(|byte| *byte == 0) {
             refuse!(
-                "{source} is not a table; give CSV, Parquet, an Excel workbook, GeoJSON, NetCDF \
-                 or GeoTIFF"
+                "{source} is not a table; give CSV, Parquet, an Excel workbook, a vector file, \
+                 NetCDF or GeoTIFF"
             );
         }
         let dialect = Dialect::detect(&sample, request);

@@ -3,9 +3,7 @@
 
 use std::io::Cursor;
 
-use fieldwalk_data::{
-    Crs, Design, Formula, Input, Request, Result, Table, TableReader, read_features,
-};
+use fieldwalk_data::{Crs, Design, Formula, Input, Request, Result, Table, TableReader};
 use rand::seq::IndexedRandom;
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
@@ -153,9 +151,9 @@ fn geojson() {
             table
                 .iter()
                 .filter_map(Table::crs)
-                .for_each(|crs| assert!(Crs::is_writable(crs, false)));
+                .for_each(|crs| assert!(crs.check().is_err() || Crs::is_writable(crs, false)));
             table.and_then(|table| use_table(&table)).is_ok()
-                | read_features(file.path(), None).is_ok()
+                | Input::open(file.path()).is_ok_and(|own| own.regions(None, &request()).is_ok())
         },
     );
 }

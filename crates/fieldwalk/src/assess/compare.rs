@@ -69,6 +69,7 @@ fn check_same_data(first: &Run, second: &Run) -> Result<()> {
     let coords = &first.spec()?.model.coords;
     let has_moved = !coords.is_empty()
         && *coords == second.spec()?.model.coords
+        && first.spec()?.model.project == second.spec()?.model.project
         && own.coordinates != other.coordinates;
     if own.response != other.response || has_moved {
         refuse!(

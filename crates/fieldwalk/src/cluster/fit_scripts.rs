@@ -115,7 +115,7 @@ impl Session {
         slurm: &SlurmSettings,
         output: impl Into<Output>,
     ) -> Result<String> {
-        let output = output.into().sparing(spec.data_path());
+        let output = output.into().sparing(spec.inputs());
         let spec = spec.clone();
         let slurm = slurm.clone();
         self.perform(move |task| write(&spec, &slurm, &output, task))

@@ -4,6 +4,7 @@ use fieldwalk_data::{Calendar, Design, NamedColumns, Table};
 use fieldwalk_models::{Error as ModelError, FamilySpec, Geometry};
 
 use super::numbers::Dataset;
+use super::places::given_column;
 use super::reader::Reader;
 use crate::messages::{Error, Result, refuse};
 
@@ -41,6 +42,11 @@ impl Reader<'_> {
         } else {
             Vec::new()
         };
+        self.encoding.crs = match &self.settings.regions {
+            Some(regions) => regions.crs.clone(),
+            None => table.crs().cloned(),
+        };
+        self.learn_bounds(table)?;
         self.learn_pools(table)?;
         let table = &self.with_nearby(table, &[rows, &incomplete].concat())?;
         self.encoding.terms =
@@ -61,10 +67,6 @@ impl Reader<'_> {
             .map(|name| table.calendar(name))
             .transpose()?;
         self.encoding.calendar = calendar.filter(|calendar| *calendar != Calendar::default());
-        self.encoding.crs = match &self.settings.regions {
-            Some(regions) => regions.crs.clone(),
-            None => table.crs().cloned(),
-        };
         let units =
             |name: String| Some((name.clone(), table.column(&name).ok()?.units()?.to_owned()));
         self.encoding.units = self.all_columns().into_iter().filter_map(units).collect();
@@ -190,12 +192,13 @@ impl Reader<'_> {
         Ok(table.numbers(name, rows)?)
     }
 
-    /// [`Self::place_columns`] in every row, with NaN where they are missing. A region has its
+    /// [`Self::place_columns`] in every row as they were given, with NaN where they are missing. A region has its
     /// number, from 1.
     pub fn places(&self, table: &Table) -> Result<Vec<Vec<f64>>> {
         let column = |name: &String| {
-            let rows = table.complete_rows(std::slice::from_ref(name))?;
             let is_time = self.settings.time.as_ref() == Some(name);
+            let name = &given_column(table, name);
+            let rows = table.complete_rows(std::slice::from_ref(name))?;
             let present = if let Some(regions) = &self.settings.regions {
                 let places = regions.of_rows(table, &rows)?;
                 places.iter().map(|&place| place as f64 + 1.0).collect()
@@ -218,7 +221,7 @@ impl Reader<'_> {
         let column = |name: &String| Ok(table.numbers(name, &rows)?);
         let coordinates = match &self.settings.regions {
             Some(regions) => regions.coordinates(table, &rows)?,
-            None => (self.settings.coords.iter().map(column)).collect::<Result<_>>()?,
+            None => (self.site_columns().iter().map(column)).collect::<Result<_>>()?,
         };
         if self.settings.parsed_geometry() == Geometry::Sphere {
             for (axis, name, limit) in [(1, "latitude", 90.0), (0, "longitude", 720.0)] {

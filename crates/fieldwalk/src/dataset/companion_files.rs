@@ -2,22 +2,27 @@
 
 use std::path::Path;
 
-use fieldwalk_data::{Formula, NamedColumns, Table, read_features};
-use fieldwalk_models::Catalogue;
+use fieldwalk_data::{Formula, Input, NamedColumns, Request, Table};
 
 use super::companions::{Companion, Companions, Content, possible};
+use super::layers::Layers;
+use super::places::Tally;
 use super::reader::Reader;
 use crate::messages::{Result, refuse};
 use crate::spec::ModelSettings;
+use crate::task::Task;
 
-fn is_geojson(path: &str) -> bool {
-    [".geojson", ".json"]
+fn has_polygons(path: &str) -> Result<bool> {
+    let is_geojson = [".geojson", ".json"]
         .iter()
-        .any(|ending| path.to_lowercase().ends_with(ending))
+        .any(|ending| path.to_lowercase().ends_with(ending));
+    Ok(is_geojson
+        || Input::open(Path::new(path))?
+            .outlined(&Request::default())?
+            .is_some())
 }
 
-fn complete(path: &str, names: &[String]) -> Result<(Table, Vec<usize>)> {
-    let table = Table::read(Path::new(path), names)?;
+fn complete(table: Table, names: &[String]) -> Result<(Table, Vec<usize>)> {
     let rows = table.complete_rows(names)?;
     if let Some(row) = (0..table.rows()).find(|row| rows.get(*row) != Some(row)) {
         refuse!(
@@ -30,14 +35,13 @@ fn complete(path: &str, names: &[String]) -> Result<(Table, Vec<usize>)> {
 }
 
 /// Points, read as the data's are.
-fn points(reader: &Reader<'_>, path: &str) -> Result<NamedColumns> {
+fn points(reader: &Reader<'_>, path: &str, task: &Task) -> Result<NamedColumns> {
     let names = reader.place_columns();
     let settings = &ModelSettings {
         area: Vec::new(),
         ..reader.settings.clone()
     };
-    let (table, rows) = complete(path, &names)?;
-    let points = Reader {
+    let reader = Reader {
         presence_formula: None,
         formula: Formula::parse("~ 0")?,
         settings,
@@ -45,8 +49,19 @@ fn points(reader: &Reader<'_>, path: &str) -> Result<NamedColumns> {
         reading: Default::default(),
         memory: reader.memory,
         pools: Vec::new(),
-    }
-    .inputs(&table, rows)?;
+        layers: Layers::default(),
+    };
+    let table = Input::open(Path::new(path))?.table(&reader.request(names.clone()))?;
+    let mut tally = Tally::default();
+    let table = reader.locate_file(table, &[], &mut tally)?;
+    tally.tell(path, task)?;
+    let (table, rows) = complete(table, &names)?;
+    let points = reader.inputs(&table, rows)?;
+    let names = settings
+        .axis_names()
+        .into_iter()
+        .chain(settings.time.clone())
+        .collect();
     Ok(NamedColumns {
         names,
         columns: points.coordinates.into_iter().chain(points.times).collect(),
@@ -54,8 +69,11 @@ fn points(reader: &Reader<'_>, path: &str) -> Result<NamedColumns> {
 }
 
 /// A row for each vertex.
-fn outline(path: &str, setting: &str) -> Result<NamedColumns> {
-    let features = read_features(Path::new(path), None)?;
+fn outline(reader: &Reader<'_>, path: &str, setting: &str, task: &Task) -> Result<NamedColumns> {
+    let features = reader.regions_of(
+        &reader.read_outlines(Path::new(path), None, false, task)?,
+        task,
+    )?;
     let mut columns = vec![Vec::new(); 4];
     for (polygon, rings) in features
         .iter()
@@ -84,7 +102,7 @@ fn outline(path: &str, setting: &str) -> Result<NamedColumns> {
 
 fn pairs(path: &str, of: &str, cells: usize) -> Result<NamedColumns> {
     let names = ["from", "to"].map(String::from).to_vec();
-    let (table, rows) = complete(path, &names)?;
+    let (table, rows) = complete(Table::read(Path::new(path), &names)?, &names)?;
     let columns = vec![table.numbers("from", &rows)?, table.numbers("to", &rows)?];
     let is_cell = |number: f64| number.fract() == 0.0 && (1.0..=cells as f64).contains(&number);
     if let Some(row) = columns[0]
@@ -102,11 +120,11 @@ fn pairs(path: &str, of: &str, cells: usize) -> Result<NamedColumns> {
 }
 
 impl Companions {
-    pub fn read(reader: &Reader<'_>, catalogue: &Catalogue) -> Result<Self> {
+    pub fn read(reader: &Reader<'_>, task: &Task) -> Result<Self> {
         if reader.settings.regions.is_some() {
             return Ok(Self::default());
         }
-        let possible = possible(catalogue);
+        let possible = possible(task.catalogue());
         let mut read: Vec<Companion> = Vec::new();
         for empty in &possible {
             let Some(path) = reader.settings.own.text(empty.setting) else {
@@ -115,10 +133,10 @@ impl Companions {
             let is_outline = |other: &Companion| {
                 other.setting == empty.setting && other.content == Content::Outline
             };
-            let has_polygons = is_geojson(path) && possible.iter().any(is_outline);
+            let has_polygons = possible.iter().any(is_outline) && has_polygons(path)?;
             let frame = match empty.content {
-                Content::Points if !has_polygons => points(reader, path)?,
-                Content::Outline if has_polygons => outline(path, empty.setting)?,
+                Content::Points if !has_polygons => points(reader, path, task)?,
+                Content::Outline if has_polygons => outline(reader, path, empty.setting, task)?,
                 Content::Pairs(of) => {
                     let Some(paired) = read.iter().find(|other| other.setting == of) else {
                         refuse!("--{} needs --{of} too, or --model areal", empty.setting);

@@ -48,7 +48,7 @@ fn straddles_the_seam(longitudes: &[f64]) -> bool {
 
 pub fn doubts(settings: &ModelSettings, dataset: &Dataset) -> Vec<String> {
     let mut doubts = Vec::new();
-    let names = &settings.coords;
+    let names = &settings.axis_names();
     let coordinates = &dataset.coordinates;
     let is_sphere = settings.parsed_geometry() == Geometry::Sphere;
     let degrees = degree_axes(names, coordinates);

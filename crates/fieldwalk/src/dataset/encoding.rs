@@ -7,7 +7,7 @@ use fieldwalk_data::{Calendar, Crs, Design, Formula, Scaling, TermDesign};
 use serde::{Deserialize, Serialize};
 
 use crate::messages::{Error, Result};
-use crate::spec::ModelSettings;
+use crate::spec::{Frame, ModelSettings};
 
 /// Its root attribute, in JSON.
 pub const ENCODING: &str = "encoding";
@@ -37,8 +37,11 @@ pub struct Encoding {
     /// That of the dates, unless it is ours.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub calendar: Option<Calendar>,
+    /// That of the field's coordinates.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub crs: Option<Crs>,
+    #[serde(default, skip_serializing_if = "Frame::is_plain")]
+    pub(crate) frame: Frame,
     /// By column.
     #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
     pub units: BTreeMap<String, String>,

@@ -19,7 +19,12 @@ pub(super) fn spell_out_dots(
     if !has_dots.contains(&true) {
         return Ok(());
     }
-    let table = reader.table_of(data, &reader.training_request())?;
+    let mut table = reader.table_of(data, &reader.training_request())?;
+    for name in reader.looked_up_columns() {
+        if !table.has_heading(&name) {
+            table = table.with_constant(&name, "");
+        }
+    }
     let used = [
         reader.formula.response_columns(),
         reader.place_columns(),

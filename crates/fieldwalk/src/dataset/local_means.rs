@@ -96,6 +96,13 @@ impl Branch {
         }
     }
 
+    /// NaN if no point is in reach.
+    pub(super) fn mean_around(&self, place: Place) -> f64 {
+        let mut sums = [0.0; 2];
+        self.add_around(place, &mut sums);
+        sums[1] / sums[0]
+    }
+
     /// Adds the weights around a place, and the weighted values.
     pub(super) fn add_around(&self, place: Place, sums: &mut [f64; 2]) {
         let query = less(place, self.centre);

@@ -1,7 +1,7 @@
 //! The columns of `nearby(x, sd)`.
 //!
 //! A mean is over every row of the training table that has x and a place, fitted or not. At new
-//! points it is over the whole new file too.
+//! points it is over the whole new file too. Where x comes from a raster, it is over that instead.
 
 use std::borrow::Cow;
 use std::collections::HashSet;
@@ -11,20 +11,12 @@ use fieldwalk_chains::{Array, Dimension, Header, Variable};
 use fieldwalk_data::{Nearby, Table};
 use rayon::prelude::*;
 
-use super::companions::sites;
 use super::local_means::Branch;
 use super::opened::Opened;
+use super::places::Tally;
+use super::pool::{Pool, Trees};
 use super::reader::Reader;
 use crate::messages::{Result, refuse};
-
-/// What one call averages.
-pub(super) struct Pool {
-    call: Nearby,
-    /// For each training row, its place in standard deviations, and then x.
-    known: Vec<[f64; 4]>,
-    /// With any new file's rows.
-    tree: OnceLock<Branch>,
-}
 
 fn stored_name(place: usize) -> String {
     format!("nearby{}", place + 1)
@@ -53,14 +45,10 @@ impl Reader<'_> {
 
     fn scaled_places(&self, call: &Nearby, table: &Table, rows: &[usize]) -> Result<Vec<[f64; 3]>> {
         let columns = self
-            .settings
-            .coords
-            .iter()
-            .map(|name| table.numbers(name, rows));
-        let columns = columns.collect::<fieldwalk_data::Result<Vec<_>>>()?;
-        let sites = sites(self.settings, &columns, None);
-        let scaled = |&[x, y, z, _]: &[f64; 4]| [x, y, z].map(|along| along / call.sd);
-        Ok(sites.points().iter().map(scaled).collect())
+            .site_columns()
+            .into_iter()
+            .map(|name| table.numbers(&name, rows));
+        Ok(self.in_sds(call, &columns.collect::<fieldwalk_data::Result<Vec<_>>>()?))
     }
 
     fn pooled_rows(&self, call: &Nearby, table: &Table) -> Result<Vec<[f64; 4]>> {
@@ -84,6 +72,7 @@ impl Reader<'_> {
             Ok(Pool {
                 known: self.pooled_rows(&call, table)?,
                 tree: OnceLock::new(),
+                tiles: self.are_rasters(&call.columns()).then(Trees::default),
                 call,
             })
         };
@@ -123,6 +112,7 @@ impl Reader<'_> {
             self.pools.push(Pool {
                 known: array.values.as_chunks().0.to_vec(),
                 tree: OnceLock::new(),
+                tiles: self.are_rasters(&call.columns()).then(Trees::default),
                 call,
             });
         }
@@ -131,13 +121,20 @@ impl Reader<'_> {
 
     /// Lets the rows of some new data count, unless they are the training table's own.
     pub fn pool_with(&self, data: &Opened) -> Result<()> {
-        for Pool { call, known, tree } in &self.pools {
+        for Pool {
+            call, known, tree, ..
+        } in self.pools.iter().filter(|own| own.tiles.is_none())
+        {
             let mut request = self.request(self.needed_for(call));
             request.time = None;
-            request.covariates = call.columns();
+            request
+                .covariates
+                .retain(|name| call.columns().contains(name));
             let seen =
                 HashSet::<[u64; 4]>::from_iter(known.iter().map(|row| row.map(f64::to_bits)));
-            let mut new = self.pooled_rows(call, &self.table_of(data, &request)?)?;
+            let table = self.table_of(data, &request)?;
+            let table = self.locate_file(table, &call.columns(), &mut Tally::default())?;
+            let mut new = self.pooled_rows(call, &table)?;
             new.retain(|row| !seen.contains(&row.map(f64::to_bits)));
             tree.get_or_init(|| tree_of(known.iter().chain(&new)));
         }
@@ -151,18 +148,24 @@ impl Reader<'_> {
         rows: &[usize],
     ) -> Result<Cow<'t, Table>> {
         let mut table = Cow::Borrowed(table);
-        for Pool { call, known, tree } in &self.pools {
-            let tree = tree.get_or_init(|| tree_of(known.iter()));
+        for Pool {
+            call,
+            known,
+            tree,
+            tiles,
+        } in &self.pools
+        {
             let complete = table.complete_rows(&self.needed_for(call))?;
             let is_complete = |row: &usize| complete.binary_search(row).is_ok();
             let rows = Vec::from_iter(rows.iter().copied().filter(is_complete));
-            let mean = |place: [f64; 3]| {
-                let mut sums = [0.0; 2];
-                tree.add_around(place, &mut sums);
-                sums[1] / sums[0]
+            let means = match tiles {
+                Some(trees) => self.means_over_raster(call, trees, &table, &rows)?,
+                None => {
+                    let tree = tree.get_or_init(|| tree_of(known.iter()));
+                    let places = self.scaled_places(call, &table, &rows)?.into_par_iter();
+                    places.map(|place| tree.mean_around(place)).collect()
+                }
             };
-            let places = self.scaled_places(call, &table, &rows)?;
-            let means: Vec<f64> = places.into_par_iter().map(mean).collect();
             table = Cow::Owned(table.with_numbers(&call.name, &rows, &means));
         }
         Ok(table)

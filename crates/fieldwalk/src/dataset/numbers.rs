@@ -33,6 +33,8 @@ pub struct Dataset {
     /// Each row's place in its table.
     pub rows: Vec<usize>,
     pub companions: Companions,
+    /// The covariates that a fit looked up, for its file to show.
+    pub looked_up: NamedColumns,
     /// Empty at new points.
     pub response: Vec<f64>,
     /// Empty too if no response is a limit.
@@ -208,6 +210,13 @@ impl Dataset {
                 &design.columns,
             ));
         }
+        if !self.looked_up.names.is_empty() {
+            let NamedColumns { names, columns } = &self.looked_up;
+            let rows = column("covariates").described("the values that were looked up");
+            header
+                .constants
+                .push(matrix(rows, "covariate", names, columns));
+        }
         if !self.censoring.is_empty() {
             let code = |own: &Censoring| {
                 CENSORING_CODES
@@ -311,6 +320,7 @@ impl Dataset {
         let encoding = Encoding::of_header(header)?;
         let of_presence = terms::stored(&encoding.presence_effects, PRESENCE, header)?;
         Ok(Self {
+            looked_up: NamedColumns::default(),
             terms: terms::stored(&encoding.effects, "", header)?,
             censoring: values("censoring")
                 .iter()

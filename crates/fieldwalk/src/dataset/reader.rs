@@ -1,13 +1,16 @@
 //! Which columns a model needs, and reading them.
 
+use std::collections::BTreeSet;
+
 use fieldwalk_chains::Header;
-use fieldwalk_data::{Crs, Formula, Request, Table};
+use fieldwalk_data::{Formula, Request, Table};
 
 use super::encoding::Encoding;
-use super::nearby::Pool;
+use super::layers::Layers;
 use super::opened::Opened;
+use super::pool::Pool;
 use crate::messages::{Result, Topic, refuse};
-use crate::spec::{Data, ModelSettings, ReadingSettings};
+use crate::spec::{CovariateSetting, Data, ModelSettings, ReadingSettings};
 use crate::task::Task;
 
 /// Reads tables for one model.
@@ -20,6 +23,7 @@ pub struct Reader<'a> {
     /// The bytes that a table may take.
     pub(super) memory: f64,
     pub(super) pools: Vec<Pool>,
+    pub layers: Layers,
 }
 
 impl<'a> Reader<'a> {
@@ -29,6 +33,7 @@ impl<'a> Reader<'a> {
         let encoding = Encoding {
             pi_is_column: written.needs_column_pi(),
             response_term_is_dropped: written.without_response_term().is_some(),
+            frame: settings.frame.clone(),
             ..Encoding::default()
         };
         Ok(Self {
@@ -39,6 +44,7 @@ impl<'a> Reader<'a> {
             reading: settings.reading.clone(),
             memory: task.memory(),
             pools: Vec::new(),
+            layers: Layers::default(),
         })
     }
 
@@ -50,7 +56,7 @@ impl<'a> Reader<'a> {
         task: &Task,
     ) -> Result<Self> {
         let encoding = Encoding::of_header(header)?;
-        let reader = Self {
+        let mut reader = Self {
             settings,
             formula: encoding.formula(settings)?,
             presence_formula: settings.parsed_presence_formula()?,
@@ -58,7 +64,11 @@ impl<'a> Reader<'a> {
             reading: reading.after(&settings.reading),
             memory: task.memory(),
             pools: Vec::new(),
+            layers: Layers::default(),
         };
+        if let Some(coordinates) = header.constant("coordinates") {
+            reader.recall_places(&coordinates.values);
+        }
         reader.with_stored_pools(header)
     }
 
@@ -172,19 +182,50 @@ impl<'a> Reader<'a> {
         names
     }
 
+    /// Those that the formulas name on their right.
+    pub(super) fn formula_columns(&self) -> Vec<String> {
+        let covariates = self.formulas().flat_map(Formula::covariate_columns);
+        covariates
+            .chain(self.offset_columns())
+            .chain(self.grouping_columns())
+            .collect()
+    }
+
+    /// Those that the run or this command has a file for.
+    pub fn looked_up_columns(&self) -> Vec<String> {
+        let stored = self
+            .encoding
+            .frame
+            .covariates
+            .iter()
+            .map(|own| own.name.as_str());
+        let stated = self
+            .reading
+            .covariate
+            .iter()
+            .flat_map(|text| CovariateSetting::parse(text));
+        let names = BTreeSet::from_iter(stored.chain(stated.map(|own| own.name)));
+        names.into_iter().map(String::from).collect()
+    }
+
+    pub(super) fn has_factors(&self) -> bool {
+        let mut designs =
+            std::iter::once(&self.encoding.terms).chain(&self.encoding.presence_terms);
+        designs.any(|design| design.has_factors())
+    }
+
     pub fn request(&self, columns: Vec<String>) -> Request {
-        let coordinates = self.settings.coords.clone();
-        let time = self.settings.time.clone();
+        let Encoding { crs, frame, .. } = &self.encoding;
+        // A raster's lone band is not to be taken for a covariate that has a file of its own.
+        let mut covariates = self.formula_columns();
+        covariates.retain(|name| !self.looked_up_columns().contains(name));
         Request {
-            coordinates,
-            time,
+            coordinates: self.settings.coords.clone(),
+            time: self.settings.time.clone(),
             response: self.formula.response_columns(),
-            covariates: self
-                .formulas()
-                .flat_map(Formula::covariate_columns)
-                .chain(self.offset_columns())
-                .chain(self.grouping_columns())
-                .collect(),
+            covariates,
+            takes_any_system: crs.is_some() || frame.meridian.is_some(),
+            prefers_geometry: frame.has_geometry,
             ..self.reading.request(columns, self.memory)
         }
     }
@@ -242,15 +283,6 @@ impl<'a> Reader<'a> {
         }))
     }
 
-    /// Reads a whole table of new data.
-    pub fn read(&self, data: &Data, columns: Vec<String>, task: &Task) -> Result<Table> {
-        let opened = self.open(data)?;
-        let table = self.table_of(&opened, &self.request(columns))?;
-        self.pool_with(&opened)?;
-        self.review(&table, task);
-        Ok(table)
-    }
-
     /// Passes on what reading a table turned up, with any doubts about its numbers.
     pub fn review(&self, table: &Table, task: &Task) {
         task.relay(table.remarks());
@@ -281,18 +313,6 @@ impl<'a> Reader<'a> {
                     ),
                 );
             }
-        }
-        let codes = [table.crs(), self.encoding.crs.as_ref()].map(|crs| crs.and_then(Crs::code));
-        if let [Some(new), Some(fitted)] = codes
-            && new != fitted
-        {
-            task.warn(
-                Topic::Reading,
-                format_args!(
-                    "{} is in EPSG:{new}, and the data was in EPSG:{fitted}; reproject it first",
-                    table.source()
-                ),
-            );
         }
     }
 

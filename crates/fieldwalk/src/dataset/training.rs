@@ -7,6 +7,7 @@ use fieldwalk_models::{Attachments, Caution, Geometry, Observations, Repeat};
 
 use super::companions::Companions;
 use super::coordinates;
+use super::encoding::Encoding;
 use super::formula_review::spell_out_dots;
 use super::numbers::Dataset;
 use super::opened::Opened;
@@ -75,9 +76,18 @@ pub fn read_data_with(
     })?;
     task.check_cancelled()?;
     reader.review_formula(&table, task)?;
+    settings.project_for_sphere(&table)?;
+    let mut reader = Reader::new(settings, task)?;
+    reader.adopt_pi(&table);
+    let table = reader.settle(table, &[&reader.all_columns(), further].concat(), task)?;
     reader.review(&table, task);
     let rows = complete_rows(&table, &reader.all_columns(), task)?;
     let columns = reader.region_columns();
+    let Encoding { crs, frame, .. } = reader.encoding;
+    if frame.projected_from.is_some() {
+        settings.project = crs.and_then(|own| own.to_text());
+    }
+    settings.frame = frame;
     if let Some(regions) = settings.regions.as_mut().map(Arc::make_mut) {
         regions.covariates = typical_covariates(regions, &table, columns)?;
     }
@@ -118,9 +128,10 @@ impl<'a> Training<'a> {
                 ),
             );
         }
-        let companions = Companions::read(&reader, task.catalogue())?;
+        let companions = Companions::read(&reader, task)?;
         let dataset = Dataset {
             companions,
+            looked_up: reader.looked_up_values(table, &rows),
             ..reader.observations(table, rows)?
         };
         let doubts = coordinates::doubts(settings, &dataset);

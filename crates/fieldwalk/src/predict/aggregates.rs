@@ -136,7 +136,11 @@ fn advise(request: &Request<'_>) {
             ),
         );
     }
-    if settings.total && settings.cell_area.is_none() && !settings.has_whole_regions() {
+    if settings.total
+        && settings.cell_area.is_none()
+        && settings.cell_size.is_none()
+        && !settings.has_whole_regions()
+    {
         task.note(
             Topic::Prediction,
             "without --cell-area, each point counts once in a total",
@@ -157,8 +161,8 @@ fn advise(request: &Request<'_>) {
     }
 }
 
-/// A row for each region, group, or group within a region.
-pub(super) fn predict(request: &Request<'_>) -> Result<Predictions> {
+/// A row for each region, group, or group within a region, and the set that each stands for.
+pub(super) fn predict(request: &Request<'_>) -> Result<(Predictions, Cover)> {
     let Request {
         settings,
         fitted,
@@ -203,10 +207,11 @@ pub(super) fn predict(request: &Request<'_>) -> Result<Predictions> {
     for aggregate in aggregates {
         predictions.push(aggregate.figures(request));
     }
-    predictions.regions = cover.sets.iter().map(|set| set.region.clone()).collect();
+    let name = |set: &PointSet| Some(cover.outlines.as_ref()?.names[set.region?].clone());
+    predictions.regions = cover.sets.iter().map(name).collect();
     for (at, name) in settings.by.iter().enumerate() {
         let cells = cover.sets.iter().map(|set| set.group[at].clone());
         predictions.labels.push((name.clone(), cells.collect()));
     }
-    Ok(predictions)
+    Ok((predictions, cover))
 }

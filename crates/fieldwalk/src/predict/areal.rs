@@ -1,10 +1,11 @@
 //! What differs in predicting from an areal model: its rows are regions, by default all of them.
 
-use fieldwalk_data::{Crs, FeatureWriter};
+use fieldwalk_data::VectorFormat;
 use fieldwalk_models::{FamilySpec, Quantity};
-use serde_json::Value;
 
+use super::feature_output::FeatureFile;
 use super::map_output::MapFormat;
+use super::request::Request;
 use super::settings::PredictSettings;
 use super::table::Predictions;
 use crate::dataset::{Reader, every_region, note_typical_covariates};
@@ -26,6 +27,8 @@ pub(super) fn with_regions(
     };
     let meaningless = [
         ("grid", given.grid.is_some()),
+        ("cell-size", given.cell_size.is_some()),
+        ("mask", given.mask.is_some()),
         ("bounds", !given.bounds.is_empty()),
         ("over", given.over.is_some()),
     ];
@@ -75,63 +78,47 @@ pub(super) fn name_rows(predictions: &mut Predictions, regions: &Regions) {
     predictions.regions = Some(predictions.remove_first().iter().map(name).collect());
 }
 
-/// Whether an `output` is named so. It refuses formats that these figures cannot take.
-pub(super) fn is_for_geojson(
+/// Refuses an `output` in a format that these figures cannot take.
+pub(super) fn check_format(
     regions: &Regions,
     settings: &PredictSettings,
     output: &Output,
-) -> Result<bool> {
+) -> Result<()> {
     let Some(path) = output.path() else {
-        return Ok(false);
+        return Ok(());
     };
     if MapFormat::of(path).is_some() {
-        refuse!("regions are no raster; end the name of -o in .csv or .geojson");
+        refuse!("regions are no raster; end the name of -o in .csv, .geojson, .gpkg or .parquet");
     }
-    let ending = path.extension().unwrap_or_default().to_ascii_lowercase();
-    if ending != "geojson" && ending != "json" {
-        return Ok(false);
+    // Parquet is a table as much as a map.
+    if VectorFormat::of(path).is_none_or(|own| own == VectorFormat::GeoParquet) {
+        return Ok(());
     }
     if settings.is_aggregated() {
         refuse!("totals and groups have no outlines; end the name of -o in .csv");
     }
     if regions.outlines.is_empty() {
         refuse!(
-            "the run has no outlines to write as GeoJSON; end the name of -o in .csv, or fit with \
-             the polygons in --regions"
+            "the run has no outlines to write as GeoJSON or GeoPackage; end the name of -o in .csv, \
+             or fit with the polygons in --regions"
         );
     }
-    Ok(true)
+    Ok(())
 }
 
 /// A feature for each row, with its region's name and outline.
-pub(super) fn write_geojson(
+pub(super) fn write_features(
+    request: &Request<'_>,
     predictions: &Predictions,
     regions: &Regions,
-    crs: Option<&Crs>,
-    output: &Output,
-    task: &Task,
+    file: FeatureFile<'_>,
 ) -> Result<()> {
-    let names = predictions.regions().unwrap_or_default();
-    let headings = predictions.names().iter();
-    let columns = Vec::from_iter(headings.filter_map(|own| Some((own, predictions.column(own)?))));
-    output.write_text(task, |out| {
-        let mut out = FeatureWriter::new(out, crs)?;
-        for (row, name) in names.iter().enumerate() {
-            let region = regions.names.find(name);
-            let label = (
-                regions.column.as_str(),
-                Value::from(region.map(|_| name.as_str())),
-            );
-            let figures = columns
-                .iter()
-                .map(|(name, own)| (name.as_str(), own[row].into()));
-            let polygons = region.map_or(&[][..], |region| &regions.outlines[region].polygons);
-            let kept = predictions
-                .labels
-                .iter()
-                .map(|(name, cells)| (name.as_str(), cells[row].as_deref().into()));
-            out.feature(std::iter::once(label).chain(kept).chain(figures), polygons)?;
-        }
-        Ok(out.finish()?)
+    let outline = |row: usize| {
+        let region = regions.names.find(&predictions.regions()?[row])?;
+        Some(&regions.outlines.get(region)?.polygons[..])
+    };
+    let own = request.reader.encoding.crs.as_ref();
+    file.write_regions(request, predictions, &regions.column, own, |row| {
+        outline(row).unwrap_or_default()
     })
 }

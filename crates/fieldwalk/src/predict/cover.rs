@@ -4,17 +4,21 @@ use std::cmp::Ordering;
 use std::collections::HashMap;
 
 use fieldwalk_data::Table;
+use fieldwalk_models::Geometry;
 
 use super::memory::Need;
 use super::places::Places;
 use super::request::Request;
-use crate::dataset::complete_rows;
+use crate::dataset::{Outlines, complete_rows};
 use crate::messages::{Result, Topic, refuse};
+
+pub(super) const EARTH_RADIUS_KM: f64 = 6371.0;
 
 /// One row of the output.
 #[derive(Clone, Default)]
 pub(super) struct PointSet {
-    pub region: Option<String>,
+    /// Its place among the features of `--over`.
+    pub region: Option<usize>,
     /// Its cell in each column of `--by`.
     pub group: Vec<Option<String>>,
     /// Places among [`Cover::rows`], with their areas or weights.
@@ -43,13 +47,27 @@ pub(super) struct Cover {
     /// Those of the table that lack nothing.
     pub rows: Vec<usize>,
     pub sets: Vec<PointSet>,
+    /// Those of `--over`.
+    pub outlines: Option<Outlines>,
 }
 
-/// Each row's area, from `--cell-area`.
+/// Each row's area, from `--cell-area` or `--cell-size`.
 fn areas(request: &Request<'_>, table: &Table, rows: &[usize]) -> Result<Vec<f64>> {
     let settings = request.settings;
     let Some(name) = settings.area_column() else {
-        return Ok(vec![settings.fixed_area().unwrap_or(1.0); rows.len()]);
+        let Some(side) = settings.cell_size.filter(|_| settings.cell_area.is_none()) else {
+            return Ok(vec![settings.fixed_area().unwrap_or(1.0); rows.len()]);
+        };
+        if request.reader.settings.parsed_geometry() != Geometry::Sphere {
+            return Ok(vec![side * side; rows.len()]);
+        }
+        let of_zone = |latitude: f64| {
+            let [south, north] =
+                [-0.5, 0.5].map(|share| (latitude + share * side).to_radians().sin());
+            EARTH_RADIUS_KM.powi(2) * side.to_radians() * (north - south)
+        };
+        let latitudes = table.numbers(&request.reader.site_columns()[1], rows)?;
+        return Ok(latitudes.into_iter().map(of_zone).collect());
     };
     let areas = table.numbers(name, rows)?;
     match areas.iter().position(|area| *area < 0.0) {
@@ -78,17 +96,25 @@ impl Cover {
             task,
             ..
         } = *request;
-        let table = Places::of(request)?.whole(need)?;
+        let places = Places::of(request)?;
+        let (table, tally) = places.whole(need)?;
         reader.review(&table, task);
+        tally.tell(&places.name, task)?;
         let needed = [reader.input_columns(), settings.further_columns()].concat();
-        let rows = complete_rows(&table, &needed, task)?;
-        if settings.total && rows.len() < table.rows() {
+        // Those outside a mask have been counted, and are not missing.
+        let counting = if tally.masked > 0 {
+            &task.quiet()
+        } else {
+            task
+        };
+        let rows = complete_rows(&table, &needed, counting)?;
+        let lacking = table.rows() - rows.len() - tally.masked;
+        if settings.total && lacking > 0 {
             task.warn(
                 Topic::Prediction,
                 format_args!(
-                    "the totals leave out the {} rows with missing values; fill those in if they \
-                     belong",
-                    table.rows() - rows.len()
+                    "the totals leave out the {lacking} rows with missing values; fill those in if they \
+                     belong"
                 ),
             );
         }
@@ -100,6 +126,7 @@ impl Cover {
             table,
             rows,
             sets: vec![all],
+            outlines: None,
         })
     }
 
@@ -132,7 +159,7 @@ impl Cover {
                 orders.fold(Ordering::Equal, Ordering::then)
             });
             let parts = groups.into_iter().map(|(cells, members)| PointSet {
-                region: set.region.clone(),
+                region: set.region,
                 group: cells.iter().map(|cell| Some(cell.to_string())).collect(),
                 members,
             });

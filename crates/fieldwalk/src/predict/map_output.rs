@@ -2,12 +2,14 @@
 
 use std::path::Path;
 
-use fieldwalk_data::{Axis, Crs, Layer, Raster, Table, map_axis};
-use fieldwalk_models::Geometry;
+use fieldwalk_data::{Crs, Layer, MapContent, Raster};
 
+use super::description;
+use super::extent::{Extent, Order};
+use super::figure_store::FigureStore;
 use super::request::Request;
 use crate::messages::{Error, Result, Topic, refuse};
-use crate::task::{Output, Task};
+use crate::task::Output;
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum MapFormat {
@@ -25,188 +27,120 @@ impl MapFormat {
     }
 }
 
-/// What is learnt of the points while they are first read.
-pub struct Extent {
-    raster: Option<Raster>,
-    crs: Option<Crs>,
-    /// Empty if they came as a raster.
-    axes: Vec<Axis>,
-    /// Whether each point comes several times, so that a raster of them lacks an axis.
-    is_repeated: bool,
-}
-
-impl Extent {
-    pub fn new(request: &Request<'_>) -> Self {
-        let reader = request.reader;
-        let coords = &reader.settings.coords;
-        let is_north_first = matches!(&coords[..], [first, second, ..] if [map_axis(first), map_axis(second)] == [Some(1), Some(0)])
-            && reader.settings.parsed_geometry() == Geometry::Plane;
-        let axis = |(place, name): (usize, String)| Axis {
-            direction: (place < coords.len().min(2)).then_some(place ^ usize::from(is_north_first)),
-            calendar: (place == coords.len() && reader.encoding.dates)
-                .then(|| reader.encoding.calendar.unwrap_or_default()),
-            name,
-            values: Vec::new(),
-        };
-        Self {
-            raster: None,
-            is_repeated: request.time_count() > 1,
-            crs: None,
-            axes: reader
-                .place_columns()
-                .into_iter()
-                .enumerate()
-                .map(axis)
-                .collect(),
-        }
-    }
-
-    pub fn add(&mut self, table: &Table) -> Result<()> {
-        self.crs = self.crs.take().or(table.crs().cloned());
-        if let Some(raster) = table.raster().filter(|_| !self.is_repeated) {
-            self.raster.get_or_insert_with(|| raster.clone());
-            return Ok(());
-        }
-        for axis in &mut self.axes {
-            let rows = table.complete_rows(std::slice::from_ref(&axis.name))?;
-            let first = axis.values.len();
-            let values = axis.calendar.map_or_else(
-                || table.numbers(&axis.name, &rows),
-                |calendar| table.dates_in(calendar, &axis.name, &rows),
-            )?;
-            axis.values.resize(first + table.rows(), f64::NAN);
-            rows.iter()
-                .zip(values)
-                .for_each(|(row, value)| axis.values[first + row] = value);
-        }
-        Ok(())
-    }
-}
-
 /// Figures on their way to a file, which is written once they are all there.
 pub struct Map<'a> {
+    request: &'a Request<'a>,
     output: &'a Output,
     format: MapFormat,
     raster: Raster,
     crs: Option<Crs>,
-    /// Each row's cell, unless they are in order.
-    cells: Option<Vec<Option<usize>>>,
     layers: Vec<Layer>,
+    /// How many of those go along one dimension.
+    stacked: usize,
+    pub store: FigureStore,
 }
 
 impl<'a> Map<'a> {
-    /// `layers` have no values yet. The coordinate system is the one that was asked for, or else
-    /// the points', or else the fit's.
+    /// For figures with these `names`, at points in their `own` system.
     pub fn new(
-        request: &Request<'_>,
-        output: &'a Output,
-        format: MapFormat,
+        request: &'a Request<'a>,
+        (output, format): (&'a Output, MapFormat),
         extent: Extent,
-        mut layers: Vec<Layer>,
+        own: Option<&Crs>,
+        names: &[String],
     ) -> Result<Self> {
-        let Request { reader, task, .. } = *request;
+        let Request {
+            settings,
+            reader,
+            task,
+            ..
+        } = *request;
         let path = output.required_path()?;
-        let given = request.settings.crs.as_ref();
-        let on_sphere = (reader.settings.parsed_geometry() == Geometry::Sphere).then(Crs::degrees);
-        if let Some(given) = given {
-            let own = extent.crs.as_ref().or(reader.encoding.crs.as_ref());
-            if own.is_some_and(|own| own.code() != given.code()) {
-                task.warn(
-                    Topic::Prediction,
-                    "--crs replaces the coordinate system that the input gave, and nothing is \
-                     reprojected",
-                );
-            } else if format == MapFormat::GeoTiff && !given.is_writable(true) {
-                task.warn(
-                    Topic::Prediction,
-                    "--crs is a code that fieldwalk does not know; check that the map opens in \
-                     its place",
-                );
+        let is_netcdf = format == MapFormat::NetCdf;
+        let has_degrees = own.map_or(reader.encoding.frame.meridian.is_some(), Crs::has_degrees);
+        let (raster, order) = match extent.into_raster(settings.crs.as_ref().or(own), has_degrees) {
+            Ok(found) => found,
+            Err(listed) if is_netcdf => {
+                let note =
+                    "the points are not the cells of a grid, so the file lists them along `point`";
+                task.note(Topic::Prediction, note);
+                let cells = (0..listed.cells()).map(Some).collect();
+                (*listed, Order::Listed(cells))
             }
-        }
-        let crs = given
-            .cloned()
-            .or(extent.crs)
-            .or(reader.encoding.crs.clone())
-            .or(on_sphere);
-        let (raster, cells) = match (extent.raster, Raster::under(&extent.axes, crs.as_ref())) {
-            (Some(raster), _) => (raster, None),
-            (_, Some((raster, cells))) => (raster, Some(cells)),
-            _ if format == MapFormat::NetCdf => {
-                task.note(
-                    Topic::Prediction,
-                    "the points are not the cells of a grid, so the file lists them along `point`",
-                );
-                (Raster::of_points(&extent.axes, crs.as_ref()), None)
-            }
-            _ => refuse!(
-                "{}: the points are not the cells of a grid; write .csv or .nc, or predict on a \
-                 --grid",
+            Err(_) => refuse!(
+                "{}: the points are not the cells of a grid; write .csv or .nc, or predict on a --grid",
                 path.display()
             ),
         };
-        let check = if format == MapFormat::NetCdf {
-            Raster::check_netcdf
+        let stacked = if settings.draw_dimension {
+            request.shown_draws()
         } else {
-            Raster::check_geotiff
+            0
         };
-        check(&raster, &layers).map_err(|error| Error::from(error).about(path.display()))?;
-        match &crs {
-            None => task.note(
-                Topic::Prediction,
-                "the data has no known coordinate system; to \
-                 give the map one, add --crs EPSG:CODE",
-            ),
-            Some(crs) if !crs.is_writable(format == MapFormat::NetCdf) => task.warn(
+        let layers = description::layers(request, names, stacked);
+        let checked = if is_netcdf {
+            raster.check_netcdf(&layers, stacked)
+        } else {
+            raster.check_geotiff(&layers)
+        };
+        checked.map_err(|error| Error::from(error).about(path.display()))?;
+        // Each cell's longitude says nothing of the axes, which are all that an image has.
+        let is_placed_by_cells =
+            raster.is_curvilinear() && !raster.is_image() && own.is_some_and(Crs::is_geographic);
+        if !is_netcdf && is_placed_by_cells && raster.crs().or(settings.crs.as_ref()).is_none() {
+            refuse!(
+                "{}: the axes of --at have no coordinate system, and a GeoTIFF cannot hold a longitude \
+                 for each cell; write .nc, name the axes' system with --crs, or predict on a --grid",
+                path.display()
+            );
+        }
+        let crs = request.label(raster.crs().or(own));
+        if crs.as_ref().is_some_and(|own| !own.is_writable(is_netcdf)) {
+            task.warn(
                 Topic::Prediction,
                 "the coordinate system cannot be put in this format; write the other one, or name \
                  the system with --crs EPSG:CODE",
-            ),
-            Some(_) => {}
+            );
         }
         let count = raster.cells();
-        task.require_memory(8.0 * count as f64 * (layers.len() + 1) as f64, |share| {
-            format!(
-                "about {:.0} cells would fit, and CSV output has no such limit",
-                share * count as f64
-            )
-        })?;
-        layers
-            .iter_mut()
-            .for_each(|layer| layer.values = vec![f64::NAN; count]);
+        if matches!(order, Order::Listed(_)) {
+            task.require_memory(8.0 * count as f64 * (layers.len() + 1) as f64, |share| {
+                let most = share * count as f64;
+                format!("about {most:.0} cells would fit, and CSV output has no such limit")
+            })?;
+        }
         Ok(Self {
+            store: FigureStore::new(order, layers.len(), count, path)?,
+            request,
             output,
             format,
             raster,
             crs,
-            cells,
             layers,
+            stacked,
         })
     }
 
-    /// `row` counts from the first of all the points.
-    pub fn set(&mut self, row: usize, figures: &[f64]) {
-        if let Some(cell) = self.cells.as_ref().map_or(Some(row), |cells| cells[row]) {
-            self.layers
-                .iter_mut()
-                .zip(figures)
-                .for_each(|(layer, figure)| layer.values[cell] = *figure);
-        }
-    }
-
-    pub fn write(self, task: &Task) -> Result<()> {
-        let write = if self.format == MapFormat::NetCdf {
-            Raster::write_netcdf
-        } else {
-            Raster::write_geotiff
+    pub fn write(self) -> Result<()> {
+        let task = self.request.task;
+        let content = MapContent {
+            layers: &self.layers,
+            read: &|layer, cells| match task.is_cancelled() {
+                true => Err(std::io::ErrorKind::Interrupted.into()),
+                false => self.store.read(layer, cells),
+            },
+            crs: self.crs.as_ref(),
+            about: &description::about(self.request, self.output)?,
+            is_single_precision: self.request.settings.float32,
+            stacked: self.stacked,
         };
         self.output.write_file(task, |partial| {
-            Ok(write(
-                &self.raster,
-                partial,
-                &self.layers,
-                self.crs.as_ref(),
-            )?)
+            let written = match self.format {
+                MapFormat::NetCdf => self.raster.write_netcdf(partial, &content),
+                MapFormat::GeoTiff => self.raster.write_geotiff(partial, &content),
+            };
+            task.check_cancelled()?;
+            Ok(written?)
         })
     }
 }

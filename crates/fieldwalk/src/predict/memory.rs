@@ -33,7 +33,7 @@ pub struct Need<'a> {
     pub figures: usize,
     /// The columns of the points' table, if it is held whole.
     pub held_columns: usize,
-    /// Whether the output is held until it is complete, as a raster is.
+    /// Whether the output is held until it is complete, as one in memory is.
     pub is_output_held: bool,
     /// How many regions or groups the points are added up in, if any.
     pub groups: usize,
@@ -171,8 +171,8 @@ impl<'a> Need<'a> {
             } else if self.run_bytes() + self.batch_bytes(points) > allowed {
                 "lower --posterior-draws, or take fewer points at a time"
             } else if self.is_output_held {
-                "a raster is held whole, as a result in memory is, so use a coarser --grid or \
-                 fewer rows of --at, or write CSV"
+                "a raster of a table's rows is held whole, as a result in memory is, so take fewer \
+                 points, or write CSV"
             } else {
                 "the table is held whole, so split it into parts"
             };

@@ -1,259 +1,155 @@
-//! New points, from a file or on a grid, a batch at a time.
+//! The points of `--at` or of a grid, located in the run, a batch at a time.
 
-use fieldwalk_data::{Input, Table};
+use std::sync::OnceLock;
+
+use fieldwalk_data::{Crs, Table};
 
 use super::memory::Need;
 use super::request::Request;
+use super::source::Source;
 use super::times::Times;
-use crate::dataset::{Opened, span};
-use crate::messages::{Result, Topic, refuse};
-use crate::spec::Data;
+use crate::dataset::Tally;
+use crate::messages::{Result, Topic};
 
-const MOST_CELLS: usize = 1 << 31;
+/// The rows that are located at once, whatever the batch that a model takes.
+pub(super) const LOCATED_ROWS: usize = 1 << 16;
 
-/// The `bounds` that were given, in pairs, or else a `default`.
-pub fn bounds_or(bounds: &[f64], default: Vec<(f64, f64)>) -> Result<Vec<(f64, f64)>> {
-    if bounds.is_empty() {
-        return Ok(default);
-    }
-    let pairs: Vec<(f64, f64)> = bounds
-        .as_chunks()
-        .0
-        .iter()
-        .map(|&[low, high]| (low, high))
-        .collect();
-    if bounds.len() != 2 * default.len()
-        || !pairs
-            .iter()
-            .all(|(low, high)| low <= high && (high - low).is_finite())
-    {
-        refuse!(
-            "--bounds needs {} numbers: the lowest and then the highest value of each coordinate",
-            2 * default.len()
-        );
-    }
-    Ok(pairs)
-}
+/// The same for scattered points with covariates, since each batch of those reads a whole raster.
+/// Up to so many points are also kept once they are located.
+const SCATTERED_ROWS: usize = 1 << 19;
 
-pub struct Grid {
-    names: Vec<String>,
-    sizes: Vec<usize>,
-    bounds: Vec<(f64, f64)>,
-}
-
-impl Grid {
-    pub fn new(sizes: &[usize], names: Vec<String>, bounds: Vec<(f64, f64)>) -> Result<Self> {
-        if sizes.len() != names.len() {
-            refuse!(
-                "--grid needs a size for each of {}, as in {}",
-                names.join(", "),
-                vec!["50"; names.len()].join("x")
-            );
-        }
-        if !matches!(
-            sizes
-                .iter()
-                .try_fold(1usize, |cells, size| cells.checked_mul(*size)),
-            Some(1..=MOST_CELLS)
-        ) {
-            refuse!("--grid takes from 1 to {MOST_CELLS} points in all");
-        }
-        Ok(Self {
-            names,
-            sizes: sizes.to_vec(),
-            bounds,
-        })
-    }
-
-    pub fn cells(&self) -> usize {
-        self.sizes.iter().product()
-    }
-
-    pub fn table(&self, cells: std::ops::Range<usize>) -> Table {
-        let column = |axis: usize| {
-            let stride = self.sizes[..axis].iter().product::<usize>();
-            let size = self.sizes[axis];
-            let (low, high) = self.bounds[axis];
-            // Dividing last keeps whole steps whole.
-            let offset = move |cell: usize| match size {
-                1 => 0.5 * (high - low),
-                _ => (high - low) * (cell / stride % size) as f64 / (size - 1) as f64,
-            };
-            cells
-                .clone()
-                .map(|cell| (low + offset(cell)).min(high))
-                .collect()
-        };
-        Table::from_numbers(
-            "the grid",
-            &self.names,
-            &Vec::from_iter((0..self.names.len()).map(column)),
-        )
-    }
-}
-
-/// Points that can be gone through more than once, in bounded memory where possible.
-enum Source {
-    Text(Input, Box<fieldwalk_data::Request>),
-    Held(Table),
-    Grid(Grid),
-}
-
-impl Source {
-    /// The rows that are looked at for the order of day and month.
-    const DATED_ROWS: usize = 1 << 18;
-
-    fn of_grid(sizes: &[usize], request: &Request<'_>) -> Result<Self> {
-        request.check_made_points("a --grid")?;
-        let coordinates = &request.fitted.dataset.coordinates;
-        let spans = coordinates.iter().map(|values| span(values)).collect();
-        let bounds = bounds_or(&request.settings.bounds, spans)?;
-        Grid::new(sizes, request.reader.settings.coords.clone(), bounds).map(Self::Grid)
-    }
-
-    fn of_data(data: &Data, asked: &Request<'_>) -> Result<Self> {
-        let reader = asked.reader;
-        let opened = reader.open(data)?;
-        reader.pool_with(&opened)?;
-        let columns = [reader.new_point_columns(), asked.settings.further_columns()];
-        let mut request = reader.request(columns.concat());
-        if let Some(Times { column, .. }) = &asked.times {
-            request.time = None;
-            request.columns.retain(|name| name != column);
-            request.covariates.retain(|name| name != column);
-        }
-        let input = match opened {
-            Opened::File(input) if input.is_text() && reader.settings.regions.is_none() => input,
-            opened => {
-                let mut table = reader.table_of(&opened, &request)?;
-                request.time.and_then(|name| table.settle_date_order(&name));
-                return Ok(Self::Held(table));
-            }
-        };
-        if let Some(name) = &request.time {
-            request.date_order = input
-                .batches(&request)?
-                .rows(Self::DATED_ROWS)?
-                .settle_date_order(name);
-        }
-        Ok(Self::Text(input, Box::new(request)))
-    }
-
-    fn has_heading(&self, name: &str) -> Result<bool> {
-        Ok(match self {
-            Self::Text(input, request) => input.batches(request)?.rows(1)?.has_heading(name),
-            Self::Held(table) => table.has_heading(name),
-            Self::Grid(_) => false,
-        })
-    }
-
-    /// Unless they must be read to be counted.
-    fn count(&self) -> Option<usize> {
-        match self {
-            Self::Held(table) => Some(table.rows()),
-            Self::Grid(grid) => Some(grid.cells()),
-            Self::Text(..) => None,
-        }
-    }
-
-    /// Visits tables of at most `batch` rows.
-    fn for_each(&self, batch: usize, mut visit: impl FnMut(&Table) -> Result<()>) -> Result<()> {
-        match self {
-            Self::Held(table) => (0..table.rows())
-                .step_by(batch)
-                .try_for_each(|first| visit(&table.slice(first..table.rows().min(first + batch)))),
-            Self::Grid(grid) => (0..grid.cells())
-                .step_by(batch)
-                .try_for_each(|first| visit(&grid.table(first..grid.cells().min(first + batch)))),
-            Self::Text(input, request) => {
-                let mut reader = input.batches(request)?;
-                loop {
-                    match reader.rows(batch)? {
-                        table if table.rows() == 0 => return Ok(()),
-                        table => visit(&table)?,
-                    }
-                }
-            }
-        }
-    }
-}
-
-/// The points of `--at` or `--grid`, at each of any times in turn.
+/// They come at each of any times in turn.
 pub(super) struct Places<'a> {
-    source: Source,
-    times: Option<&'a Times>,
+    request: &'a Request<'a>,
+    pub source: Source,
+    /// What messages call it.
+    pub name: String,
+    /// The system that they come in, and that the output has.
+    pub own: Option<Crs>,
+    /// What the output calls their coordinates and their time.
+    pub headings: Vec<String>,
+    /// Whether their classes are those of a map, and not of rows that someone has typed.
+    is_map: bool,
+    /// The rows to locate at once.
+    together: usize,
+    /// From the first time that they were gone through, if they are few and have covariates.
+    located: OnceLock<Vec<Table>>,
 }
 
 impl<'a> Places<'a> {
-    pub fn of(request: &'a Request<'_>) -> Result<Self> {
-        let source = match (&request.settings.grid, &request.settings.at) {
-            (Some(sizes), _) => Source::of_grid(sizes, request)?,
-            (_, Some(data)) => Source::of_data(data, request)?,
-            _ => refuse!(
-                "say where to predict: --at FILE, --grid 500x300, or --over regions.geojson"
-            ),
-        };
-        let times = request.times.as_ref();
-        if let Some(Times { column, .. }) = times
-            && source.has_heading(column)?
-        {
-            request.task.warn(
-                Topic::Prediction,
-                format_args!(
-                    "the column `{column}` of --at is ignored, and every row is predicted at each \
-                     --at-time; check that no place is listed once for each of its own times"
-                ),
-            );
-        }
-        Ok(Self { source, times })
+    pub fn of(request: &'a Request<'a>) -> Result<Self> {
+        let Request { reader, task, .. } = *request;
+        let source = Source::of(request)?;
+        let (name, own, is_raster) = source.with_sample(|table| {
+            if let Some(Times { column, .. }) = &request.times
+                && table.has_heading(column)
+            {
+                task.warn(
+                    Topic::Prediction,
+                    format_args!(
+                        "the column `{column}` of --at is ignored, and every row is predicted at each \
+                         --at-time; check that no place is listed once for each of its own times"
+                    ),
+                );
+            }
+            let mut tally = Tally::default();
+            let own = match source {
+                Source::Grid(_) => reader.run_system(),
+                _ => reader.system_of(table, &mut tally)?,
+            };
+            tally.tell(table.source(), task)?;
+            Ok((table.source().to_owned(), own, table.raster().is_some()))
+        })?;
+        let has_layers = !reader.looked_up_columns().is_empty();
+        let is_scattered = !is_raster && !matches!(source, Source::Grid(_));
+        Ok(Self {
+            together: if has_layers && is_scattered {
+                SCATTERED_ROWS
+            } else {
+                LOCATED_ROWS
+            },
+            located: OnceLock::new(),
+            headings: reader.headings(own.as_ref())?,
+            is_map: is_raster || has_layers,
+            request,
+            source,
+            name,
+            own,
+        })
     }
 
     pub fn is_held(&self) -> bool {
         matches!(self.source, Source::Held(_))
     }
 
-    fn time_count(&self) -> usize {
-        self.times.map_or(1, |times| times.cells.len())
-    }
-
     /// Unless they must be read to be counted.
     pub fn count(&self) -> Option<usize> {
-        Some(self.source.count()? * self.time_count())
+        Some(self.source.count()? * self.request.time_count())
     }
 
-    /// Visits tables of at most `batch` rows.
+    fn locate(&self, table: Table, tally: &mut Tally) -> Result<Table> {
+        self.request
+            .locate(table, self.own.as_ref(), self.is_map, tally)
+    }
+
+    /// Visits tables of at most `batch` rows, and says what became of them all, if it had to locate
+    /// them.
     pub fn for_each(
         &self,
         batch: usize,
         mut visit: impl FnMut(&Table) -> Result<()>,
-    ) -> Result<()> {
-        let Some(Times { column, cells }) = self.times else {
-            return self.source.for_each(batch, visit);
+    ) -> Result<Tally> {
+        let mut tally = Tally::default();
+        let mut visit_parts = |table: &Table| {
+            if table.rows() <= batch {
+                return visit(table);
+            }
+            let mut starts = (0..table.rows()).step_by(batch);
+            starts.try_for_each(|first| visit(&table.slice(first..table.rows().min(first + batch))))
         };
-        cells.chunks(1).enumerate().try_for_each(|(place, cell)| {
-            self.source.for_each(batch, |table| {
-                let timed = table.repeated_with(column, cell);
-                visit(&if place == 0 {
-                    timed
-                } else {
-                    timed.without_remarks()
-                })
-            })
-        })
+        if let Some(tables) = self.located.get() {
+            return tables.iter().try_for_each(visit_parts).map(|()| tally);
+        }
+        let mut kept = (!self.request.reader.looked_up_columns().is_empty()).then(Vec::new);
+        let mut rows = 0;
+        let mut take = |table: Table| {
+            let table = self.locate(table, &mut tally)?;
+            visit_parts(&table)?;
+            rows += table.rows();
+            kept.take_if(|_| rows > SCATTERED_ROWS);
+            kept.iter_mut().for_each(|own| own.push(table.clone()));
+            Ok(())
+        };
+        // A whole number of batches, so that each has the rows that it would have alone.
+        let together = self.together.next_multiple_of(batch);
+        match &self.request.times {
+            None => self.source.for_each(together, take)?,
+            Some(Times { column, cells, .. }) => {
+                for (place, cell) in cells.chunks(1).enumerate() {
+                    self.source.for_each(together, |table| {
+                        let timed = table.repeated_with(column, cell);
+                        take(if place == 0 {
+                            timed
+                        } else {
+                            timed.without_remarks()
+                        })
+                    })?;
+                }
+            }
+        }
+        if let Some(tables) = kept {
+            self.located.get_or_init(|| tables);
+        }
+        Ok(tally)
     }
 
     /// All of them in one table, unless that many would not fit in memory.
-    pub fn whole(&self, need: &Need<'_>) -> Result<Table> {
+    pub fn whole(&self, need: &Need<'_>) -> Result<(Table, Tally)> {
         self.count().map_or(Ok(()), |count| need.require(count))?;
-        let table = match &self.source {
-            Source::Held(table) => table.clone(),
-            Source::Grid(grid) => grid.table(0..grid.cells()),
-            Source::Text(input, request) => input.table(request)?,
-        };
-        need.require(table.rows() * self.time_count())?;
-        Ok(self
-            .times
-            .iter()
-            .fold(table, |table, times| times.spread(&table)))
+        let table = self.source.whole()?;
+        need.require(table.rows() * self.request.time_count())?;
+        let table = (self.request.times.iter()).fold(table, |table, times| times.spread(&table));
+        let mut tally = Tally::default();
+        Ok((self.locate(table, &mut tally)?, tally))
     }
 }

@@ -2,17 +2,20 @@
 
 use std::io::Write;
 
-use fieldwalk_data::{Layer, Table, TableWriter};
+use fieldwalk_data::{Cell, Column, Shape, Table, TableWriter};
 use fieldwalk_models::{Predictor, Quantity};
 use rayon::prelude::*;
 
-use super::map_output::{Extent, Map, MapFormat};
+use super::extent::Extent;
+use super::feature_output::FeatureFile;
+use super::map_output::{Map, MapFormat};
 use super::memory::{FIGURES_HELD, Need};
 use super::parked_draws::ParkedDraws;
-use super::places::Places;
+use super::places::{LOCATED_ROWS, Places};
 use super::reach::Reach;
 use super::request::Request;
 use super::table::Predictions;
+use crate::dataset::{given_column, is_masked};
 use crate::messages::{Result, Stage, Topic, refuse};
 use crate::task::Output;
 
@@ -20,6 +23,7 @@ pub(super) enum Destination<'a> {
     Memory(&'a mut Predictions),
     Csv(&'a Output),
     Map(&'a Output, MapFormat),
+    Features(FeatureFile<'a>),
 }
 
 /// How many points there are, and how many of those lack nothing.
@@ -49,7 +53,7 @@ fn inspect(
         .count()
         .into_iter()
         .try_for_each(|count| need.require(count))?;
-    places.for_each(1 << 16, |table| {
+    let tally = places.for_each(LOCATED_ROWS, |table| {
         task.check_cancelled()?;
         if total == 0 {
             for name in &request.settings.keep_columns {
@@ -72,7 +76,8 @@ fn inspect(
             .map_or(Ok(()), |extent| extent.add(table))
     })?;
     need.require(total)?;
-    if let lacking @ 1.. = total - complete {
+    tally.tell(&places.name, task)?;
+    if let lacking @ 1.. = total - complete - tally.masked {
         let note = format!("{lacking} of {total} rows lack a coordinate or covariate, and get NA");
         task.note(Topic::Prediction, note);
     }
@@ -98,6 +103,19 @@ impl Batch<'_> {
         })
     }
 
+    /// Those of the rows that are inside any mask, with their places.
+    fn unmasked<'a>(&'a self, missing: &'a [f64]) -> impl Iterator<Item = (usize, &'a [f64])> {
+        let is_masked = is_masked(self.table);
+        self.all_figures(missing)
+            .enumerate()
+            .filter(move |(row, _)| !is_masked(*row))
+    }
+
+    fn columns(&self, names: &[String]) -> Result<Vec<&Column>> {
+        let column = |name: &String| Ok(self.table.column(&given_column(self.table, name))?);
+        names.iter().map(column).collect()
+    }
+
     /// Each row has the `echoed` cells as they came, and then its figures.
     fn write(
         &self,
@@ -105,11 +123,8 @@ impl Batch<'_> {
         echoed: &[String],
         missing: &[f64],
     ) -> Result<()> {
-        let columns = echoed
-            .iter()
-            .map(|name| Ok(self.table.column(name)?))
-            .collect::<Result<Vec<_>>>()?;
-        for (row, figures) in self.all_figures(missing).enumerate() {
+        let columns = self.columns(echoed)?;
+        for (row, figures) in self.unmasked(missing) {
             columns.iter().try_for_each(|column| {
                 out.text(column.plain_cell(row).as_deref().unwrap_or("NA"))
             })?;
@@ -192,47 +207,77 @@ impl Job<'_> {
         task.check_cancelled()
     }
 
-    fn fill_map(self, mut map: Map<'_>) -> Result<()> {
-        let task = self.request.task;
+    fn fill_map(self, mut map: Map<'_>, names: &[String]) -> Result<()> {
+        let missing = vec![f64::NAN; names.len()];
         let mut first = 0;
         self.run(|batch| {
-            batch
-                .rows
-                .iter()
-                .zip(batch.figures)
-                .for_each(|(row, figures)| map.set(first + row, figures));
+            map.store
+                .put(first, &Vec::from_iter(batch.all_figures(&missing)))?;
             first += batch.table.rows();
             Ok(())
         })?;
-        map.write(task)
+        map.write()
     }
 
     fn write_csv(self, out: &mut dyn Write, names: &[String]) -> Result<()> {
-        let echoed = [
-            self.request.reader.place_columns(),
-            self.request.kept_columns(),
-        ]
-        .concat();
+        let kept = self.request.kept_columns();
+        let echoed = [self.request.reader.place_columns(), kept.clone()].concat();
         let missing = vec![f64::NAN; names.len()];
-        let mut out = TableWriter::new(out, echoed.iter().chain(names))?;
+        let mut out = TableWriter::new(out, self.places.headings.iter().chain(&kept).chain(names))?;
         self.run(|batch| batch.write(&mut out, &echoed, &missing))?;
         Ok(out.finish()?)
+    }
+
+    fn write_features(self, file: FeatureFile<'_>, names: &[String]) -> Result<()> {
+        let Self {
+            request, places, ..
+        } = self;
+        let reader = request.reader;
+        // Dates are text, and the other places numbers.
+        let numbers = places.headings.len() - usize::from(reader.encoding.dates);
+        let calendar = reader.encoding.calendar.unwrap_or_default();
+        let kept = request.kept_columns();
+        let headings = places.headings.iter().chain(&kept).zip(0..);
+        let headings = headings.map(|(name, place)| (name.clone(), place >= numbers));
+        let columns = headings
+            .chain(names.iter().map(|name| (name.clone(), false)))
+            .collect();
+        let missing = vec![f64::NAN; names.len()];
+        file.write(request, columns, (false, places.own.as_ref()), |writer| {
+            self.run(|batch| {
+                let axes = reader.places(batch.table)?;
+                let kept = batch.columns(&kept)?;
+                for (row, figures) in batch.unmasked(&missing) {
+                    let date = |days: f64| (!days.is_nan()).then(|| calendar.spell(days).into());
+                    let mut cells =
+                        Vec::from_iter(axes[..numbers].iter().map(|own| Cell::Number(own[row])));
+                    cells.extend(axes[numbers..].iter().map(|own| Cell::Text(date(own[row]))));
+                    cells.extend(kept.iter().map(|own| Cell::Text(own.plain_cell(row))));
+                    cells.extend(figures.iter().copied().map(Cell::Number));
+                    let position = reader
+                        .map_columns()
+                        .map(|_| reader.map_order().map(|own| axes[own][row]));
+                    let shape = position.and_then(|[x, y]| Shape::point([x, y, f64::NAN]).ok());
+                    writer.add(&shape.unwrap_or_default(), &cells)?;
+                }
+                Ok(())
+            })
+        })
     }
 
     fn collect(self, names: &[String]) -> Result<Predictions> {
         let reader = self.request.reader;
         let missing = vec![f64::NAN; names.len()];
-        let mut predictions = Predictions::new([&reader.place_columns()[..], names].concat());
-        let kept = self.request.kept_columns().into_iter();
-        predictions.labels = kept.map(|name| (name, Vec::new())).collect();
+        let mut predictions = Predictions::new([&self.places.headings[..], names].concat());
+        let kept = self.request.kept_columns();
+        predictions.labels = kept.iter().map(|name| (name.clone(), Vec::new())).collect();
         self.run(|batch| {
-            for (name, cells) in &mut predictions.labels {
-                let column = batch.table.column(name)?;
-                let cell = |row| column.plain_cell(row).map(String::from);
-                cells.extend((0..batch.table.rows()).map(cell));
-            }
             let places = reader.places(batch.table)?;
-            for (row, figures) in batch.all_figures(&missing).enumerate() {
+            let kept = batch.columns(&kept)?;
+            for (row, figures) in batch.unmasked(&missing) {
+                for ((_, cells), column) in predictions.labels.iter_mut().zip(&kept) {
+                    cells.push(column.plain_cell(row).map(String::from));
+                }
                 predictions.push(
                     places
                         .iter()
@@ -246,23 +291,6 @@ impl Job<'_> {
     }
 }
 
-/// With no values yet.
-fn layers(names: Vec<String>, units: Option<&String>) -> Vec<Layer> {
-    let has_units = |name: &str| {
-        ["mean", "sd", "q", "draw_"]
-            .iter()
-            .any(|start| name.starts_with(start))
-    };
-    names
-        .into_iter()
-        .map(|name| Layer {
-            units: units.filter(|_| has_units(&name)).cloned(),
-            name,
-            values: Vec::new(),
-        })
-        .collect()
-}
-
 /// The conditional simulations at all the points.
 fn park_draws(
     request: &Request<'_>,
@@ -272,7 +300,7 @@ fn park_draws(
     output: Option<&Output>,
 ) -> Result<ParkedDraws> {
     let reader = request.reader;
-    let table = places.whole(need)?;
+    let (table, _) = places.whole(need)?;
     let points = reader.inputs(&table, table.complete_rows(&reader.input_columns())?)?;
     let inputs = points.to_inputs(reader.settings);
     drop(points);
@@ -291,15 +319,16 @@ pub(super) fn predict(request: &Request<'_>, destination: Destination<'_>) -> Re
     let (output, format) = match destination {
         Destination::Memory(_) => (None, None),
         Destination::Csv(output) => (Some(output), None),
+        Destination::Features(file) => (Some(file.output), None),
         Destination::Map(output, format) => (Some(output), Some(format)),
     };
-    let mut extent = format.map(|_| Extent::new(request));
+    let mut extent = format.map(|_| Extent::new(request, &places)).transpose()?;
     let mut need = Need::new(fitted, settings.posterior_draws, task);
     need.figures = request
         .figure_names(vec![String::new(); need.of_model(0).local_figures])
         .len();
     need.joint_draws = request.shown_draws();
-    need.is_output_held = !matches!(destination, Destination::Csv(_));
+    need.is_output_held = output.is_none() || extent.as_ref().is_some_and(Extent::is_held);
     need.held_columns = if places.is_held() {
         reader.input_columns().len() + settings.keep_columns.len()
     } else {
@@ -317,15 +346,10 @@ pub(super) fn predict(request: &Request<'_>, destination: Destination<'_>) -> Re
         );
     }
     let names = request.figure_names(predictor.local_names());
-    let is_on_link = request.target == Quantity::Field && !reader.family().is_additive();
-    let units = reader
-        .response_units(settings.back_transform)
-        .filter(|_| !is_on_link);
-    let layers = layers(names.clone(), units);
     let map = output.zip(format).zip(extent);
-    let map = map
-        .map(|((output, format), extent)| Map::new(request, output, format, extent, layers))
-        .transpose()?;
+    let map =
+        map.map(|(file, extent)| Map::new(request, file, extent, places.own.as_ref(), &names));
+    let map = map.transpose()?;
     let parked = (request.shown_draws() > 0 && census.complete > 0)
         .then(|| park_draws(request, predictor, &places, &need, output))
         .transpose()?;
@@ -341,7 +365,8 @@ pub(super) fn predict(request: &Request<'_>, destination: Destination<'_>) -> Re
         total: census.total,
     };
     match (map, destination) {
-        (Some(map), _) => job.fill_map(map),
+        (Some(map), _) => job.fill_map(map, &names),
+        (_, Destination::Features(file)) => job.write_features(file, &names),
         (_, Destination::Memory(predictions)) => job.collect(&names).map(|all| *predictions = all),
         (_, Destination::Csv(output) | Destination::Map(output, _)) => {
             output.write_text(task, |out| job.write_csv(out, &names))

@@ -2,39 +2,31 @@
 
 use std::path::Path;
 
-use fieldwalk_data::{Table, read_features};
+use fieldwalk_data::Table;
 use fieldwalk_models::{Geometry, Region};
 use rayon::prelude::*;
 
-use super::cover::{Cover, PointSet};
+use super::cover::{Cover, EARTH_RADIUS_KM, PointSet};
 use super::memory::Need;
 use super::request::Request;
+use crate::dataset::{Outlines, Tally};
 use crate::messages::{Result, Topic, refuse};
 
 const POINTS: usize = 400;
 /// The most points in all regions, which one joint draw must hold.
 const MOST_POINTS: usize = 20_000_000;
-const EARTH_RADIUS_KM: f64 = 6371.0;
 
-fn read_regions(request: &Request<'_>, path: &Path) -> Result<(Vec<String>, Vec<Region>)> {
+fn read_regions(request: &Request<'_>, path: &Path) -> Result<(Outlines, Vec<Region>)> {
     let settings = request.reader.settings;
     if let axes @ (1 | 3) = settings.coords.len() {
         refuse!(
             "--over needs a model with two --coords, and this one has {axes}; use --at with --draws"
         );
     }
-    let features = read_features(path, request.settings.region_name.as_deref())?;
-    let (names, regions): (Vec<_>, Vec<_>) = features
-        .into_iter()
-        .map(|one| {
-            (
-                one.name,
-                Region {
-                    polygons: one.polygons,
-                },
-            )
-        })
-        .unzip();
+    let Request { reader, task, .. } = *request;
+    let property = request.settings.region_name.as_deref();
+    let outlines = reader.read_outlines(path, property, request.settings.at.is_none(), task)?;
+    let regions = reader.regions_of(&outlines, task)?;
     let goes_round = |region: &Region| {
         let mut edges = region
             .polygons
@@ -53,11 +45,11 @@ fn read_regions(request: &Request<'_>, path: &Path) -> Result<(Vec<String>, Vec<
             format_args!(
                 "region {} has an edge of over 180 degrees, which is taken the long way round; to \
                  cross the date line, split it there, or write longitudes above 180",
-                names[at]
+                outlines.names[at]
             ),
         );
     }
-    Ok((names, regions))
+    Ok((outlines, regions))
 }
 
 /// In the coordinates' units squared, or on the sphere in km².
@@ -87,9 +79,13 @@ fn area(region: &Region, geometry: Geometry) -> f64 {
 /// The rows of `--at` that lie in each region.
 fn cover_by_table(request: &Request<'_>, regions: &[Region], need: &Need<'_>) -> Result<Cover> {
     let settings = request.reader.settings;
-    let Cover { table, rows, sets } = Cover::of_points(request, need)?;
-    let xs = table.numbers(&settings.coords[0], &rows)?;
-    let ys = table.numbers(&settings.coords[1], &rows)?;
+    let cover = Cover::of_points(request, need)?;
+    let Cover {
+        table, rows, sets, ..
+    } = &cover;
+    let columns = request.reader.site_columns();
+    let xs = table.numbers(&columns[0], rows)?;
+    let ys = table.numbers(&columns[1], rows)?;
     let inside = |region: &Region| {
         let contains = region.membership(settings.parsed_geometry());
         let all = sets.iter().flat_map(|set| &set.members).copied();
@@ -100,8 +96,7 @@ fn cover_by_table(request: &Request<'_>, regions: &[Region], need: &Need<'_>) ->
     };
     Ok(Cover {
         sets: regions.par_iter().map(inside).collect(),
-        table,
-        rows,
+        ..cover
     })
 }
 
@@ -113,8 +108,8 @@ fn cover_evenly(
     need: &Need<'_>,
 ) -> Result<Cover> {
     request.check_made_points("--over")?;
-    let settings = request.reader.settings;
-    let geometry = settings.parsed_geometry();
+    let reader = request.reader;
+    let geometry = reader.settings.parsed_geometry();
     let each = request.settings.region_points.unwrap_or(POINTS);
     let times = request.time_count();
     if each * times * regions.len() > MOST_POINTS {
@@ -130,10 +125,20 @@ fn cover_evenly(
         [0, 1].map(|axis| Vec::from_iter(covers.iter().flatten().map(|(point, _)| point[axis])));
     let table = Table::from_numbers(
         &format!("the points that cover {}", path.display()),
-        &settings.coords,
+        &reader.made_columns(),
         &columns,
     );
     let at_one_time = table.rows();
+    let table = (request.times.iter()).fold(table, |table, times| times.spread(&table));
+    let mut tally = Tally::default();
+    let table = request.locate(table, reader.run_system().as_ref(), true, &mut tally)?;
+    tally.tell(table.source(), request.task)?;
+    let rows = table.complete_rows(&reader.input_columns())?;
+    if rows.len() + tally.masked < table.rows() {
+        let warning =
+            "parts of the regions lack a covariate, and their means and totals leave those out";
+        request.task.warn(Topic::Prediction, warning);
+    }
     let mut points = 0..;
     let mut sets = Vec::new();
     for (region, cover) in regions.iter().zip(&covers) {
@@ -144,21 +149,24 @@ fn cover_evenly(
         };
         let mut set = PointSet::default();
         for ((_, share), point) in cover.iter().zip(&mut points) {
-            let at_time = |time: usize| (point + time * at_one_time, whole * share);
-            set.members.extend((0..times).map(at_time));
+            let places =
+                (0..times).flat_map(|time| rows.binary_search(&(point + time * at_one_time)));
+            set.members
+                .extend(places.map(|place| (place, whole * share)));
         }
         sets.push(set);
     }
     Ok(Cover {
-        table: (request.times.iter()).fold(table, |table, times| times.spread(&table)),
-        rows: (0..at_one_time * times).collect(),
+        table,
+        rows,
         sets,
+        outlines: None,
     })
 }
 
 /// A set for each region of the file at a `path`.
 pub(super) fn cover(request: &Request<'_>, path: &Path, need: &mut Need<'_>) -> Result<Cover> {
-    let (names, regions) = read_regions(request, path)?;
+    let (outlines, regions) = read_regions(request, path)?;
     need.has_regions = true;
     need.groups = regions.len();
     let mut cover = if request.settings.has_whole_regions() {
@@ -173,22 +181,23 @@ pub(super) fn cover(request: &Request<'_>, path: &Path, need: &mut Need<'_>) -> 
         .count()
     {
         0 => {}
-        empty if empty == names.len() => {
+        empty if empty == regions.len() => {
             refuse!(
-                "{}: no region has any area or points; check that it is in the data's coordinates",
+                "{}: no region has any area or points; check that it covers the points, and its coordinate system",
                 path.display()
             )
         }
         empty => {
             let note = format!(
                 "{empty} of {} regions have no area or no points, and get NA",
-                names.len()
+                regions.len()
             );
             request.task.note(Topic::Prediction, note);
         }
     }
-    for (set, name) in cover.sets.iter_mut().zip(names) {
-        set.region = Some(name);
+    for (place, set) in cover.sets.iter_mut().enumerate() {
+        set.region = Some(place);
     }
+    cover.outlines = Some(outlines);
     Ok(cover)
 }

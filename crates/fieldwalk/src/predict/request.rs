@@ -1,8 +1,9 @@
 //! The settings of a prediction, resolved against a run.
 
+use std::path::PathBuf;
 use std::sync::Arc;
 
-use fieldwalk_data::BackTransform;
+use fieldwalk_data::{BackTransform, Crs, Table};
 use fieldwalk_models::{FamilySpec, Inputs, PredictionRequest, Predictive, Predictor, Quantity};
 use rayon::prelude::*;
 
@@ -10,7 +11,7 @@ use super::expected::Expected;
 use super::scale::Scale;
 use super::settings::PredictSettings;
 use super::times::Times;
-use crate::dataset::Reader;
+use crate::dataset::{Locating, Mask, Reader, Tally};
 use crate::messages::{Result, Topic, refuse};
 use crate::run::Fitted;
 use crate::task::Task;
@@ -53,6 +54,7 @@ pub(super) struct Request<'a> {
     /// Those of the quantiles in the output, rising.
     pub probabilities: Vec<f64>,
     pub times: Option<Times>,
+    pub mask: Option<Mask>,
     pub seed: u64,
 }
 
@@ -106,7 +108,14 @@ impl<'a> Request<'a> {
         } else {
             (scale, None)
         };
+        if settings.mask.is_some() && reader.map_columns().is_none() {
+            refuse!("--mask needs a model with two --coords, or three; leave it out");
+        }
+        let is_only_input = settings.at.is_none() && settings.over.is_none();
+        let mask =
+            |path: &PathBuf| Mask::new(reader.read_outlines(path, None, is_only_input, task)?);
         let request = Self {
+            mask: settings.mask.as_ref().map(mask).transpose()?,
             settings,
             fitted,
             reader,
@@ -142,6 +151,55 @@ impl<'a> Request<'a> {
         let mut kept = self.settings.keep_columns.clone();
         kept.retain(|name| !places.contains(name));
         kept
+    }
+
+    /// Those that new points are to have.
+    pub fn columns(&self) -> Vec<String> {
+        [
+            self.reader.new_point_columns(),
+            self.settings.further_columns(),
+        ]
+        .concat()
+    }
+
+    /// Brings points from their `own` system into the run's, through the mask. If they are the cells
+    /// of a map, a class that the fit did not see is only a gap in it.
+    pub fn locate(
+        &self,
+        table: Table,
+        own: Option<&Crs>,
+        is_map: bool,
+        tally: &mut Tally,
+    ) -> Result<Table> {
+        let how = Locating {
+            own,
+            columns: &self.columns(),
+            mask: self.mask.as_ref(),
+        };
+        let mut table = self.reader.locate(table, how, tally)?;
+        if is_map {
+            self.reader.drop_unseen_classes(&mut table, tally)?;
+        }
+        Ok(table)
+    }
+
+    /// The system that an output states, for coordinates in their `own`.
+    pub fn label(&self, own: Option<&Crs>) -> Option<Crs> {
+        let warn = |text: &str| self.task.warn(Topic::Prediction, text);
+        match (&self.settings.crs, own) {
+            (Some(given), Some(own)) if !given.is_same(own) => warn(
+                "--crs replaces the coordinate system that the input gave, and nothing is reprojected",
+            ),
+            (Some(given), None) if given.check().is_err() => warn(
+                "--crs is a system that fieldwalk does not know; check that the map opens in its place",
+            ),
+            (None, None) => self.task.note(
+                Topic::Prediction,
+                "the data has no known coordinate system; to give the map one, add --crs EPSG:CODE",
+            ),
+            _ => {}
+        }
+        self.settings.crs.as_ref().or(own).cloned()
     }
 
     /// How many times each new point is predicted at.
@@ -223,10 +281,25 @@ impl<'a> Request<'a> {
     /// Refuses a model that needs more than points with only coordinates, and any times, have.
     pub fn check_made_points(&self, what: &str) -> Result<()> {
         let reader = self.reader;
-        if let Some(name) = reader.input_columns().get(reader.place_columns().len()) {
+        let supplied = [reader.place_columns(), reader.looked_up_columns()].concat();
+        if let Some(name) = reader
+            .input_columns()
+            .iter()
+            .find(|name| !supplied.contains(name))
+        {
             refuse!(
-                "the formula needs `{name}`, which {what} does not have; give the points with \
-                 their covariates in --at FILE"
+                "the formula needs `{name}`, which {what} does not have; give the points with their \
+                 covariates in --at FILE, or its raster with --covariate {name}=FILE"
+            );
+        }
+        if let Some(name) = self
+            .settings
+            .keep_columns
+            .iter()
+            .find(|name| !supplied.contains(name))
+        {
+            refuse!(
+                "--keep-columns cannot be used with --grid for `{name}`, which is no --covariate; leave it out"
             );
         }
         if reader.settings.time.is_some() && self.times.is_none() {

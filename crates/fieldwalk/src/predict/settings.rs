@@ -21,9 +21,13 @@ pub struct PredictSettings {
     pub at: Option<Data>,
     /// An even grid with this many points along each coordinate, the first running fastest.
     pub grid: Option<Vec<usize>>,
-    /// The grid's lowest and highest value of each coordinate. By default, the data's.
+    /// A grid of square cells with this side, in the units of the run's coordinates.
+    pub cell_size: Option<f64>,
+    /// Polygons, outside which nothing is predicted.
+    pub mask: Option<PathBuf>,
+    /// The grid's lowest and highest value of each coordinate. By default the mask's, or the data's.
     pub bounds: Vec<f64>,
-    /// GeoJSON polygons, for each one's average. With `at`, it is the plain mean over that table's
+    /// A file of polygons, for each one's average. With `at`, it is the plain mean over that table's
     /// points inside.
     pub over: Option<PathBuf>,
     /// The property that names a region.
@@ -66,8 +70,16 @@ pub struct PredictSettings {
     pub posterior_draws: Option<usize>,
     /// How `at` is read.
     pub reading: ReadingSettings,
-    /// Labels a raster with this coordinate system.
+    /// Labels a raster or a vector file with this coordinate system.
     pub crs: Option<Crs>,
+    /// The units that a raster states for the response. By default those of the data, if it had any.
+    pub units: Option<String>,
+    /// Whether a raster holds 32-bit floats.
+    pub float32: bool,
+    /// Whether NetCDF has the simulations as one variable, along `draw`.
+    pub draw_dimension: bool,
+    /// Whether a raster's figures have names such as `pred_mean` and `pred_q2_5`.
+    pub plain_names: bool,
 }
 
 impl PredictSettings {
@@ -87,7 +99,7 @@ impl PredictSettings {
         }
     }
 
-    /// Over the polygons of a GeoJSON file.
+    /// Over the polygons of a vector file.
     pub fn over(regions: impl Into<PathBuf>) -> Self {
         Self {
             over: Some(regions.into()),
@@ -101,6 +113,24 @@ impl PredictSettings {
             .and_then(Data::path)
             .into_iter()
             .chain(self.over.as_deref())
+            .chain(self.mask.as_deref())
+            .chain(self.reading.files())
+    }
+
+    /// Whether the points are made, on a grid.
+    pub(super) fn has_grid(&self) -> bool {
+        self.grid.is_some() || self.cell_size.is_some()
+    }
+
+    /// The first that is given of those that only a raster can heed.
+    pub(super) fn raster_setting(&self) -> Option<&'static str> {
+        let all = [
+            ("units", self.units.is_some()),
+            ("float32", self.float32),
+            ("draw-dimension", self.draw_dimension),
+            ("plain-names", self.plain_names),
+        ];
+        all.into_iter().find(|own| own.1).map(|own| own.0)
     }
 
     /// Whether a row of the output stands for many points.
@@ -155,6 +185,15 @@ impl PredictSettings {
         {
             refuse!("--cell-area {area} is not an area; give a column, or a number above 0");
         }
+        if let Some(side) = self
+            .cell_size
+            .filter(|side| *side <= 0.0 || !side.is_finite())
+        {
+            refuse!("--cell-size {side} is not a length; give a number above 0");
+        }
+        if self.draw_dimension && self.draws.is_none() {
+            refuse!("--draw-dimension is for simulations; give --draws too");
+        }
         Ok(())
     }
 
@@ -177,7 +216,11 @@ impl PredictSettings {
         let over = ("over", self.over.is_some());
         let grid = ("grid", self.grid.is_some());
         let bounds = ("bounds", !self.bounds.is_empty());
+        let cells = ("cell-size", self.cell_size.is_some());
         let conflicts = [
+            (at, cells),
+            (grid, cells),
+            (over, cells),
             (at, grid),
             (at, bounds),
             (at, ("region-points", self.region_points.is_some())),
@@ -186,7 +229,6 @@ impl PredictSettings {
             (over, local),
             (total, local),
             (by, local),
-            (kept, grid),
             (kept, over),
             (kept, total),
             (kept, by),

@@ -8,8 +8,8 @@ use fieldwalk_models::{Attachments, FamilySpec, Geometry, ModelUse, Specificatio
 use fieldwalk_samplers::{Purpose, stream};
 use rand::RngExt;
 
-use super::places::{Grid, bounds_or};
-use crate::dataset::{Companions, Opened, Reader, complete_rows, read_regions};
+use super::grid::{Grid, bounds_or};
+use crate::dataset::{Companions, Opened, Reader, complete_rows, given_column, read_regions};
 use crate::messages::{Result, Topic, refuse};
 use crate::spec::{Data, ModelSettings, RunSpec, Size, check_count};
 use crate::task::memory::{PROGRAM_BYTES, most_that_fit};
@@ -56,7 +56,8 @@ impl Simulated {
 
     /// A coordinate, or another column of numbers that the model used, at each point.
     pub fn column(&self, name: &str) -> Result<Vec<f64>> {
-        Ok(self.drawn.table.numbers(name, &self.drawn.rows)?)
+        let Drawn { table, rows, .. } = &*self.drawn;
+        Ok(table.numbers(&given_column(table, name), rows)?)
     }
 
     /// Writes those columns and `value`.
@@ -78,7 +79,7 @@ impl Drawn {
         let columns = self
             .columns
             .iter()
-            .map(|name| Ok(self.table.column(name)?))
+            .map(|name| Ok(self.table.column(&given_column(&self.table, name))?))
             .collect::<Result<Vec<_>>>()?;
         for (&row, &value) in self.rows.iter().zip(&self.values) {
             columns.iter().try_for_each(|column| {
@@ -202,6 +203,7 @@ fn points(
     let bounds = bounds_or(
         &settings.bounds,
         default_bounds(settings, names.len(), geometry),
+        (geometry == Geometry::Sphere).then_some(0),
     )?;
     let require_memory = |points: usize| {
         let model = resolved(reader.settings, points, &task.quiet())?;
@@ -214,9 +216,10 @@ fn points(
         .require(&specification, task)
     };
     match (&settings.at, &settings.grid, settings.random) {
-        (Some(data), None, None) if settings.bounds.is_empty() => {
-            reader.read(data, reader.new_point_columns(), task)
-        }
+        (Some(data), None, None) if settings.bounds.is_empty() => reader.table_of(
+            &reader.open(data)?,
+            &reader.request(reader.new_point_columns()),
+        ),
         (None, Some(sizes), None) => {
             let grid = Grid::new(sizes, names, bounds.clone())?;
             if grid.cells() > MOST_POINTS {
@@ -288,6 +291,10 @@ fn simulate(spec: &RunSpec, settings: &SimulateSettings, task: &Task) -> Result<
     let given = completed(spec.checked(task.catalogue())?.model, settings, task)?;
     let mut reader = Reader::new(&given, task)?;
     let table = reader.first_table(task, |reader| points(settings, reader, seed, task))?;
+    let table = reader.settle(table, &reader.new_point_columns(), task)?;
+    if settings.at.is_some() {
+        reader.review(&table, task);
+    }
     let mut columns = reader.input_columns();
     columns.extend(
         reader
@@ -299,7 +306,7 @@ fn simulate(spec: &RunSpec, settings: &SimulateSettings, task: &Task) -> Result<
     reader.learn(&table, &rows)?;
     let model = resolved(&given, rows.len(), task)?;
     let mut points = reader.inputs(&table, rows)?;
-    points.companions = Companions::read(&reader, task.catalogue())?;
+    points.companions = Companions::read(&reader, task)?;
     let specification = points.specification(&model, task.catalogue())?;
     let inputs = points.to_inputs(&model);
     let cells = specification

@@ -15,6 +15,8 @@ pub struct Times {
     pub column: String,
     /// Each time as a cell of that column.
     pub cells: Vec<String>,
+    /// And as a number.
+    pub values: Vec<f64>,
 }
 
 /// A number or, under a `calendar`, a date.
@@ -66,6 +68,7 @@ impl Times {
             None => "a number, or rising numbers as in 2003..2017:2",
         };
         let mut cells = Vec::new();
+        let mut all = Vec::new();
         let mut seen = HashSet::new();
         for text in texts {
             let own = cells_of(text, calendar).unwrap_or_default();
@@ -77,11 +80,16 @@ impl Times {
                 refuse!("--at-time gives {} twice; give each time once", own[at]);
             }
             cells.extend(own);
+            all.extend(values);
             if cells.len() > MOST_TIMES {
                 refuse!("--at-time gives more than {MOST_TIMES} times; take longer steps");
             }
         }
-        Ok(Some(Self { column, cells }))
+        Ok(Some(Self {
+            column,
+            cells,
+            values: all,
+        }))
     }
 
     /// All the rows of a `table` at the first time, then at the next, and so on.

@@ -20,7 +20,7 @@ impl<'a> Labels<'a> {
         Self {
             reader,
             has_degrees: is_geographic
-                || degree_axes(&reader.settings.coords, &dataset.coordinates) == Some((0, 1)),
+                || degree_axes(&reader.settings.axis_names(), &dataset.coordinates) == Some((0, 1)),
         }
     }
 
@@ -60,7 +60,7 @@ impl<'a> Labels<'a> {
 
     pub fn coordinate(&self, axis: usize) -> String {
         with(
-            &self.reader.settings.coords[axis],
+            &self.reader.settings.axis_names()[axis],
             self.coordinate_units(axis),
         )
     }

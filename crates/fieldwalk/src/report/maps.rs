@@ -1,12 +1,13 @@
 //! A run's maps: the data, the posterior's mean and sd, the residuals, and any local covariance.
 
-use fieldwalk_data::{NamedColumns, Table};
+use fieldwalk_data::NamedColumns;
 use fieldwalk_models::{Checks, FamilySpec, Geometry, PredictionRequest, Predictor, Quantity};
 use fieldwalk_report::checks::profile;
 use fieldwalk_report::map::{Colouring, MapExtent, Ramp, Surface};
 use fieldwalk_report::{Figure, Page};
 
 use super::labels::Labels;
+use super::pixels::{has_layers, located};
 use super::steps::{Step, steps_of};
 use crate::dataset::{Dataset, PresenceTerms, left_out, span};
 use crate::messages::Result;
@@ -32,6 +33,8 @@ pub struct Atlas<'a> {
     steps: Vec<Step>,
     /// The response, for one trial and a unit of exposure.
     response: Vec<f64>,
+    /// Whether all the covariates can be looked up at each pixel.
+    has_layers: bool,
 }
 
 /// The layers at one step: the mean, the sd, then any local figures. Each has a value for every
@@ -78,7 +81,12 @@ fn at_means(design: &NamedColumns, count: usize) -> NamedColumns {
 }
 
 impl<'a> Atlas<'a> {
-    pub fn new(fitted: &'a Fitted<'a>, labels: &'a Labels<'a>, times: &[String]) -> Result<Self> {
+    pub fn new(
+        fitted: &'a Fitted<'a>,
+        labels: &'a Labels<'a>,
+        times: &[String],
+        task: &Task,
+    ) -> Result<Self> {
         let settings = labels.reader.settings;
         let steps = steps_of(fitted.dataset, labels.reader, times)?;
         Ok(Self {
@@ -86,11 +94,12 @@ impl<'a> Atlas<'a> {
             labels,
             stepped: settings.time.as_ref().or(settings.coords.get(2)),
             steps,
+            has_layers: has_layers(labels.reader, task),
             response: per_unit(fitted.dataset, labels.reader.family()),
         })
     }
 
-    /// Whether the formula needs more than a place and a time that is a number.
+    /// Whether the formula needs more than a place and a time that is a number, and cannot look it up.
     fn has_covariates(&self) -> bool {
         let reader = self.labels.reader;
         let has_dated_terms = reader.encoding.dates
@@ -100,11 +109,12 @@ impl<'a> Atlas<'a> {
                 .iter()
                 .any(|time| reader.formula.covariate_columns().contains(time));
         let has_groups = !reader.formula.grouping_columns().is_empty();
-        reader.input_columns().len() > reader.place_columns().len() || has_dated_terms || has_groups
+        let has_columns = reader.input_columns().len() > reader.place_columns().len();
+        !self.has_layers && (has_columns || has_dated_terms || has_groups)
     }
 
     /// Points at one step. With both a time and a third coordinate, that is at its median.
-    fn points(&self, places: &[[f64; 2]], step: &Step) -> Dataset {
+    fn points(&self, places: &[[f64; 2]], step: &Step) -> Result<Dataset> {
         let data = self.fitted.dataset;
         let reader = self.labels.reader;
         let count = places.len();
@@ -126,11 +136,10 @@ impl<'a> Atlas<'a> {
         );
         let times = data.times.as_ref().map(|_| vec![step.value; count]);
         let rows = Vec::from_iter(0..count);
-        let table = Table::from_numbers(
-            "the map",
-            &reader.place_columns(),
-            &Vec::from_iter(coordinates.iter().chain(&times).cloned()),
-        );
+        let (table, complete) = located(reader, &coordinates, step.value, self.has_layers)?;
+        if self.has_layers {
+            return reader.inputs(&table, complete);
+        }
         let design = reader
             .design(&table, &rows)
             .ok()
@@ -140,7 +149,7 @@ impl<'a> Atlas<'a> {
             .terms(&table, &rows)
             .ok()
             .filter(|_| !self.has_covariates());
-        Dataset {
+        Ok(Dataset {
             coordinates,
             times,
             design,
@@ -152,7 +161,7 @@ impl<'a> Atlas<'a> {
             }),
             rows,
             ..Dataset::default()
-        }
+        })
     }
 
     /// NaN where there is no place.
@@ -170,11 +179,12 @@ impl<'a> Atlas<'a> {
                 .filter_map(|(pixel, place)| Some((pixel, (*place)?))),
         );
         for batch in present.chunks(predictor.batch_size()) {
-            let inputs = self
-                .points(&Vec::from_iter(batch.iter().map(|own| own.1)), step)
-                .to_inputs(self.labels.reader.settings);
-            for (((pixel, _), one), local) in batch
-                .iter()
+            let points = self.points(&Vec::from_iter(batch.iter().map(|own| own.1)), step)?;
+            if points.len() == 0 {
+                continue;
+            }
+            let inputs = points.to_inputs(self.labels.reader.settings);
+            for (((pixel, _), one), local) in (points.rows.iter().map(|row| &batch[*row]))
                 .zip(predictor.predict_quantity(&inputs, Quantity::Mean)?)
                 .zip(predictor.local(&inputs))
             {
@@ -412,6 +422,9 @@ impl<'a> Atlas<'a> {
         }];
         caption.extend(self.has_covariates().then_some(
             "Covariates are held at their averages, so the mean shows what they leave unexplained.",
+        ));
+        caption.extend(self.has_layers.then_some(
+            "Covariates are looked up at each pixel, which is blank where it lacks one.",
         ));
         caption.push(
             "A pattern in the residuals, or in their size, is something that the model misses.",

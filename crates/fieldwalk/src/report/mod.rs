@@ -3,6 +3,7 @@
 mod family;
 mod labels;
 mod maps;
+mod pixels;
 mod regions;
 mod reproduce;
 mod run;
@@ -25,6 +26,8 @@ use crate::task::{Output, Session, unwritable};
 pub struct ReportSettings {
     /// The times to map, of a space-time model. By default up to 6, evenly spread.
     pub at_time: Vec<String>,
+    /// Where covariates are, as in `elev=dem.tif`, if not where the fit had them.
+    pub covariate: Vec<String>,
 }
 
 /// A page that needs no other file. Clones are cheap.
@@ -37,11 +40,16 @@ pub struct Report {
 impl Run {
     /// Checks it against its data, maps it, and warns of whatever the page finds wrong.
     pub fn report(&self, settings: &ReportSettings) -> Result<Report> {
-        let times = settings.at_time.clone();
+        let settings = settings.clone();
         self.perform(move |run, task| {
             Ok(Report {
                 session: task.session().clone(),
-                page: Arc::new(run::page(run, &times, task)?),
+                page: Arc::new(run::page(
+                    run,
+                    &settings.at_time,
+                    &settings.covariate,
+                    task,
+                )?),
             })
         })
     }

@@ -191,14 +191,18 @@ fn show_chains(page: &mut Page, fitted: &Fitted<'_>, labels: &Labels<'_>, summar
     );
 }
 
-pub fn page(run: &Run, times: &[String], task: &Task) -> Result<Page> {
+pub fn page(run: &Run, times: &[String], covariates: &[String], task: &Task) -> Result<Page> {
     let fitted = run.fitted()?;
     let Fitted { source, model, .. } = fitted;
     let settings = &fitted.spec.model;
     // The page's commands need a name for a run that has no file yet.
     let path = run.path().unwrap_or(Path::new("run.nc"));
     run.require_chains()?;
-    let reader = fitted.reader(&ReadingSettings::default(), task)?;
+    let reading = ReadingSettings {
+        covariate: covariates.to_vec(),
+        ..ReadingSettings::default()
+    };
+    let reader = fitted.reader(&reading, task)?;
     let summary = run.summarised()?;
     let draws = summary.draws();
     let verdict = summary.verdict();
@@ -207,7 +211,7 @@ pub fn page(run: &Run, times: &[String], task: &Task) -> Result<Page> {
         refuse!("{} has no draws yet; let the run go on first", run.name());
     }
     let labels = Labels::new(&reader, fitted.dataset);
-    let atlas = Atlas::new(&fitted, &labels, times)?;
+    let atlas = Atlas::new(&fitted, &labels, times, task)?;
     let meter = task.meter(Stage::Checking);
     let observations = fitted.dataset.to_observations(settings);
     let checks = Checks::of(model, &observations, source, draws);

@@ -167,7 +167,7 @@ impl Session {
         estimator: Estimator,
         output: impl Into<Output>,
     ) -> Result<Run> {
-        let output = output.into().sparing(spec.data_path());
+        let output = output.into().sparing(spec.inputs());
         let spec = spec.clone();
         self.perform(move |task| {
             let (path, journal) = output.claim_run(task)?;

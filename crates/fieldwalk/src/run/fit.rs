@@ -35,7 +35,7 @@ impl Session {
     /// The same into a run file, by way of a journal beside it. However it ends, [`Self::resume`]
     /// can carry on.
     pub fn fit_to(&self, spec: &RunSpec, output: impl Into<Output>) -> Result<Run> {
-        let output = output.into().sparing(spec.data_path());
+        let output = output.into().sparing(spec.inputs());
         let spec = spec.clone();
         self.perform(move |task| {
             let (path, journal) = output.claim_run(task)?;

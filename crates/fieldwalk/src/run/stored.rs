@@ -296,7 +296,9 @@ pub(crate) struct Fitted<'a> {
 impl<'a> Fitted<'a> {
     /// For new data, which may be written in another way than the fit's.
     pub fn reader(&self, reading: &ReadingSettings, task: &Task) -> Result<Reader<'a>> {
-        Reader::of_run(&self.spec.model, self.source.header(), reading, task)
+        let mut reader = Reader::of_run(&self.spec.model, self.source.header(), reading, task)?;
+        reader.layers.folder = self.run.path().and_then(Path::parent).map(Path::to_owned);
+        Ok(reader)
     }
 
     pub fn predictor(

@@ -38,6 +38,24 @@ fn relocate(value: &mut Value, folder: &Path) {
     }
 }
 
+/// The same for the file in `NAME=FILE`.
+fn relocate_covariate(value: &mut Value, folder: &Path) {
+    match value {
+        Value::String(text) => {
+            if let Some((name, path)) = text.split_once('=') {
+                *text = format!("{name}={}", folder.join(path.trim()).display());
+            }
+        }
+        Value::Array(all) => all
+            .iter_mut()
+            .for_each(|own| relocate_covariate(own, folder)),
+        Value::Table(paths) => paths
+            .iter_mut()
+            .for_each(|(_, path)| relocate(path, folder)),
+        _ => {}
+    }
+}
+
 /// The same for keys whose paths start from a `folder`.
 pub(crate) fn normalised(table: Table, folder: &Path, catalogue: &Catalogue) -> Table {
     let files = catalogue
@@ -47,8 +65,11 @@ pub(crate) fn normalised(table: Table, folder: &Path, catalogue: &Catalogue) -> 
     let path_keys = Vec::from_iter(files.map(|setting| setting.name).chain(PATH_KEYS));
     let entry = |(key, mut value): (String, Value)| {
         let key = key.replace('_', "-");
-        if path_keys.contains(&key.as_str()) {
+        let is_system = ["data-crs", "project"].contains(&key.as_str());
+        if path_keys.contains(&key.as_str()) || is_system && folder.join(typed(&value)).is_file() {
             relocate(&mut value, folder);
+        } else if key == "covariate" {
+            relocate_covariate(&mut value, folder);
         }
         (key, value)
     };

@@ -9,7 +9,7 @@ use fieldwalk_data::Columns;
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub enum Data {
-    /// CSV, Parquet, Excel, GeoJSON points, NetCDF or GeoTIFF. `-` is the standard input.
+    /// CSV, Parquet, Excel, a vector file, NetCDF or GeoTIFF. `-` is the standard input.
     File(PathBuf),
     /// Columns in memory.
     Memory(Arc<Columns>),

@@ -3,6 +3,7 @@
 mod chains;
 pub mod config;
 mod data;
+mod frame;
 mod keys;
 mod model;
 mod reading;
@@ -12,6 +13,7 @@ mod settings;
 
 pub use chains::{ChainSettings, LengthSettings, SamplerName};
 pub use data::Data;
+pub(crate) use frame::{CovariateFile, CovariateSetting, Frame, named_system};
 pub(crate) use model::Size;
 pub use model::{GeometryName, ModelSettings, SpaceTimeName};
 pub use reading::{DateOrderName, DecimalName, ReadingSettings, SeparatorName};

@@ -10,6 +10,7 @@ use fieldwalk_models::{
 };
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
+use super::frame::Frame;
 use super::reading::ReadingSettings;
 use super::regions::Regions;
 use crate::messages::{Error, Result, Topic, refuse};
@@ -52,7 +53,7 @@ pub struct ModelSettings {
     pub presence_formula: Option<String>,
     /// A column that says which responses are only limits.
     pub censored: Option<String>,
-    /// One to three coordinate columns. A raster or GeoJSON gives its own.
+    /// One to three coordinate columns. A raster or a vector file gives its own.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub coords: Vec<String>,
     /// A column of numbers or dates.
@@ -61,6 +62,8 @@ pub struct ModelSettings {
     pub space_time: Option<SpaceTimeName>,
     /// By default the plane.
     pub geometry: Option<GeometryName>,
+    /// The coordinate system to fit in, or `auto` for a local one in metres. By default the data's.
+    pub project: Option<String>,
     /// Its name in the session's catalogue. By default it follows from the other settings and the
     /// data's size.
     #[serde(rename = "model")]
@@ -93,6 +96,9 @@ pub struct ModelSettings {
     /// An areal model's, once its data has been read. They take the place of `coords`.
     #[serde(skip)]
     pub(crate) regions: Option<Arc<Regions>>,
+    /// What its places are like, once its data has been read.
+    #[serde(skip)]
+    pub(crate) frame: Frame,
 }
 
 pub(super) fn to_toml(value: &SettingValue) -> toml::Value {
@@ -312,6 +318,12 @@ impl ModelSettings {
         if !self.area.is_empty() {
             refuse!("--model {name} has regions, not footprints; leave --area out");
         }
+        if self.project.take().is_some() {
+            task.note(
+                Topic::Model,
+                format_args!("--model {name} has no use for --project"),
+            );
+        }
         let has_coords = !std::mem::take(&mut self.coords).is_empty();
         if self.geometry.take() == Some(GeometryName::Sphere) || has_coords {
             let note = format!("--model {name} has no use for --coords or --geometry");
@@ -322,10 +334,17 @@ impl ModelSettings {
 
     /// Those of a dataset's coordinates.
     pub(crate) fn axis_names(&self) -> Vec<String> {
-        match self.regions {
-            Some(_) => vec!["x".to_owned(), "y".to_owned()],
-            None => self.coords.clone(),
-        }
+        let first_two = match self.geometry {
+            _ if self.regions.is_none() && self.project.is_none() => return self.coords.clone(),
+            Some(GeometryName::Sphere) => ["lon", "lat"],
+            _ => ["x", "y"],
+        };
+        let rest = self.coords.iter().skip(2).cloned();
+        first_two
+            .map(String::from)
+            .into_iter()
+            .chain(rest)
+            .collect()
     }
 
     /// For data that `is_censored`, or not.

@@ -1,7 +1,11 @@
 //! The settings that settle what a data file leaves open.
 
+use std::path::Path;
+
 use fieldwalk_data::{DateOrder, Decimal, Request};
 use serde::{Deserialize, Serialize};
+
+use super::frame::CovariateSetting;
 
 /// What stands between a text file's fields.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -56,6 +60,13 @@ pub struct ReadingSettings {
     pub date_order: Option<DateOrderName>,
     /// Of text, as in `windows-1251`.
     pub encoding: Option<String>,
+    /// The layer of a GeoPackage, or of a zip archive of shapefiles.
+    pub layer: Option<String>,
+    /// The coordinate system of a file that names none, as in `EPSG:28992`.
+    pub data_crs: Option<String>,
+    /// Rasters or polygons to look covariates up in, as in `elev=dem.tif` or `soil=soils.gpkg:type`.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub covariate: Vec<String>,
 }
 
 impl ReadingSettings {
@@ -70,6 +81,15 @@ impl ReadingSettings {
             date_order: self.date_order.or(fit.date_order),
             ..self.clone()
         }
+    }
+
+    /// The files of its covariates.
+    pub(crate) fn files(&self) -> impl Iterator<Item = &Path> {
+        let parsed = self
+            .covariate
+            .iter()
+            .flat_map(|text| CovariateSetting::parse(text));
+        parsed.map(|own| own.path)
     }
 
     /// For some `columns`, in so many bytes of `memory`.
@@ -87,6 +107,8 @@ impl ReadingSettings {
                 .date_order
                 .map(|name| [DateOrder::DayFirst, DateOrder::MonthFirst][name as usize]),
             encoding: self.encoding.clone(),
+            layer: self.layer.clone(),
+            shares_selections: !self.covariate.is_empty(),
             memory: Some(memory),
             ..Request::default()
         }

@@ -61,6 +61,13 @@ impl RunSpec {
         self.data.as_ref().and_then(Data::path)
     }
 
+    /// The files that it reads, which no output may replace.
+    pub(crate) fn inputs(&self) -> impl Iterator<Item = &std::path::Path> {
+        self.data_path()
+            .into_iter()
+            .chain(self.model.reading.files())
+    }
+
     /// Checks the chains' settings, and writes their defaults in, so that a stored run outlives a
     /// change of defaults.
     pub(crate) fn resolve_chains(&mut self) -> Result<()> {

@@ -118,7 +118,7 @@ fn of_model(catalogue: &Catalogue) -> Vec<Setting> {
             "X,Y",
             columns(),
             "One to three coordinate columns [default: a raster's axes and time, or the points of \
-             GeoJSON]",
+             a vector file]",
         ),
         Setting::new(
             "time",
@@ -138,6 +138,13 @@ fn of_model(catalogue: &Catalogue) -> Vec<Setting> {
             SettingKind::one_of(&["plane", "sphere"]),
             "sphere takes longitude,latitude in degrees, and measures chords in km [default: \
              plane]",
+        ),
+        Setting::new(
+            "project",
+            "CRS|auto",
+            Text,
+            "Fit in this coordinate system, as in EPSG:28992; auto picks a local one in metres \
+             [default: the data's]",
         ),
         Setting::new(
             "model",
@@ -238,6 +245,27 @@ fn of_reading() -> Vec<Setting> {
             Text,
             "Of text, as in windows-1251 or shift_jis [default: UTF-8, UTF-16 or Windows-1252, \
              detected]",
+        ),
+        Setting::new(
+            "layer",
+            "NAME",
+            Text,
+            "The layer of a GeoPackage, or of a zip of shapefiles. Any such file can also be given \
+             as FILE:LAYER [default: the only one that suits]",
+        ),
+        Setting::new(
+            "data-crs",
+            "CRS",
+            Text,
+            "The coordinate system of a file that names none: a code such as EPSG:4326, well-known \
+             text, a PROJ string, PROJJSON, or a .prj file [default, for new points: the data's]",
+        ),
+        Setting::new(
+            "covariate",
+            "NAME=FILE[:BAND]",
+            Repeated,
+            "Look a covariate up at each point, in a raster's band or in an attribute of polygons, in \
+             any coordinate system. A run remembers the file. Repeatable",
         ),
     ]
 }

@@ -19,7 +19,7 @@ pub(super) const POLL: Duration = Duration::from_millis(20);
 /// The operations whose callers have left, and whose last step has yet to end.
 pub(super) static ABANDONED: Mutex<Vec<Arc<State>>> = Mutex::new(Vec::new());
 
-pub(super) fn locked<T: ?Sized>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+pub(crate) fn locked<T: ?Sized>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
 

@@ -6,6 +6,7 @@ use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex};
 
 use fieldwalk_chains::{Journal, replace_file};
+use fieldwalk_data::split_path;
 use flate2::Compression;
 use flate2::write::GzEncoder;
 
@@ -54,7 +55,8 @@ impl Output {
 
     /// With further inputs, which it must not replace.
     pub fn sparing<'a>(mut self, inputs: impl IntoIterator<Item = &'a Path>) -> Self {
-        self.spared.extend(inputs.into_iter().map(Path::to_owned));
+        let files = inputs.into_iter().map(|path| split_path(path).0.to_owned());
+        self.spared.extend(files);
         self
     }
 
@@ -136,7 +138,7 @@ impl Output {
             .unwrap_or_default()
             .to_string_lossy()
             .to_lowercase();
-        if ["nc", "tif", "tiff", "parquet", "xlsx"].contains(&extension.as_str()) {
+        if ["nc", "tif", "tiff", "parquet", "xlsx", "gpkg", "shp"].contains(&extension.as_str()) {
             refuse!(
                 "{}: this result is written as CSV; end the name in .csv or .csv.gz",
                 path.display()

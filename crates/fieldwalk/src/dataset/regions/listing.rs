@@ -9,7 +9,7 @@ use fieldwalk_models::{Borders, Region, RegionGraph};
 use super::adjacency::{Ends, read_pairs};
 use crate::dataset::opened::Opened;
 use crate::messages::{Result, Topic, refuse};
-use crate::spec::{ModelSettings, ReadingSettings, RegionNames, Regions};
+use crate::spec::{ModelSettings, ReadingSettings, RegionNames, Regions, named_system};
 use crate::task::Task;
 
 /// Without a column of the user's choice, the first of these that tells all rows apart names them.
@@ -92,7 +92,7 @@ impl Listing {
         if self.outlines.is_empty() {
             refuse!(
                 "{source} has no polygons, so nothing says which regions are neighbours; give \
-                 --adjacency FILE, or GeoJSON polygons with --regions FILE --region COLUMN"
+                 --adjacency FILE, or polygons with --regions FILE --region COLUMN"
             );
         }
         let mut first_at = HashMap::new();
@@ -184,12 +184,22 @@ pub(crate) fn find_regions(
     while (listing.table.header().iter()).any(|own| own.trim().eq_ignore_ascii_case(&unused)) {
         unused += "_number";
     }
+    let stated = settings
+        .reading
+        .data_crs
+        .as_ref()
+        .map(|text| named_system("data-crs", text));
+    let named = listing
+        .table
+        .crs()
+        .filter(|_| !listing.table.is_crs_assumed());
+    let crs = (named.cloned().or(stated.transpose()?)).or(listing.table.crs().cloned());
     Ok(Regions {
         is_by_row: column.is_none(),
         column: column.unwrap_or(unused),
         names: listing.names,
         graph: Arc::new(graph),
-        crs: listing.table.crs().cloned(),
+        crs,
         outlines: listing.outlines.into(),
         covariates: Vec::new(),
     })

@@ -1,0 +1,5 @@
+//! Fast paths against plain ones, and damaged input.
+
+mod fuzzing;
+mod parsers;
+mod plain;
