@@ -178,7 +178,7 @@ def test_damaged_and_hostile_files_are_refused_or_read_and_never_crash(folder):
     with zipfile.ZipFile(folder / "bomb.zip", "w", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("a.shp", bytes(50_000_000))
     assert "too large" in folder.fieldwalk("loglik", "bomb.zip", *flags, "--memory=100M", status=2)
-    (folder / "deep.csv").write_text(f'v,wkt\n1,POINT (1 2)\n2,"{"GEOMETRYCOLLECTION (" * 9999}"\n')
-    assert "row 2" in folder.fieldwalk("loglik", "deep.csv", *flags, status=2)
+    (folder / "deep.csv").write_text(f'v,wkt\n2,"{"GEOMETRYCOLLECTION (" * 9999}"\n1,POINT (1 2)\n')
+    assert "row 1" in folder.fieldwalk("loglik", "deep.csv", *flags, status=2)
     (folder / "line.geojson").write_text(json.dumps({"type": "LineString", "coordinates": [[0, 0], [1, 1]]}))
     assert "feature 1 is a LineString" in folder.fieldwalk("loglik", "line.geojson", *flags, status=2)

@@ -188,8 +188,8 @@ impl Input {
             Format::NetCdf => netcdf::implied_axes(&self.file, request, prefers_degrees).map(Some),
             Format::GeoTiff => geotiff::axis_names(&self.file, request).map(pair).map(Some),
             format => match self.features(request, false)? {
-                // It may be a damaged archive of a shapefile.
-                None if format == Format::Workbook => self.plain(request, 1).map(|_| None),
+                // A fault in the file may be why none was found.
+                None if format != Format::Parquet => self.plain(request, 1).map(|_| None),
                 features => Ok(features.map(|own| pair(own.point_names(request)))),
             },
         })

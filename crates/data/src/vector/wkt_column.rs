@@ -21,15 +21,14 @@ fn with_columns(request: &Request, further: impl IntoIterator<Item: Into<String>
     request
 }
 
-/// The column whose first cell is geometry.
+/// The column with geometry among its first cells.
 pub(crate) fn find(plain: Plain<'_>, request: &Request) -> Option<String> {
     let among = |table: &Table, names: Vec<String>| {
         names.into_iter().find(|name| {
-            let cells = |column| {
-                (0..table.rows().min(SAMPLE)).find_map(|row| crate::Column::cell(column, row))
-            };
-            let first = table.column(name).ok().and_then(cells);
-            first.is_some_and(|cell| wkt::read(cell).is_ok())
+            table.column(name).is_ok_and(|column| {
+                let mut cells = (0..table.rows().min(SAMPLE)).filter_map(|row| column.cell(row));
+                cells.any(|cell| wkt::read(cell).is_ok())
+            })
         })
     };
     let usual = plain(&with_columns(request, USUAL_NAMES), SAMPLE).ok()?;
