@@ -15,7 +15,7 @@ fit(formula, data, coords = NULL, ..., output = tempfile(fileext = ".nc"), quiet
 \item{data, newdata}{A data frame.}
 \item{coords}{The coordinate columns, as names or as a one-sided formula. An areal model has none.}
 \item{...}{Any flag of the command, with \code{_} for \code{-}: \code{chains = 2}, \code{log_likelihood = TRUE},
-\code{prior = list(range = "uniform(1,5)")}, \code{fix = list(nugget = 0)}, 
+\code{prior = list(range = "uniform(1,5)")}, \code{fix = list(nugget = 0)},
 \code{covariate = list(elev = "dem.tif")}, \code{back_transform = TRUE}.}
 \item{output}{Where to keep the run file.}
 \item{quiet}{Whether to drop the command's notes. Its warnings become R's either way.}
