@@ -63,7 +63,7 @@ MODELS = {
 
 
 def fit_command(model: str, table: Path, trend: str) -> list[object]:
-    # The mixture does not converge, so its default run would only reach its cap.
+    # The mixture's default run takes minutes at each size.
     length = SHORT_RUN if model == "mixture" else ()
     return ["fit", table, f"--formula=value ~ {trend}", "--coords=x,y", "--model", model, *length]
 

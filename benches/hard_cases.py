@@ -16,7 +16,8 @@ import numpy as np
 import pandas as pd
 from measure import BINARY, fieldwalk, markdown
 
-MODELS = ["exact", "nngp", "sfsa", "spectral", "mixture", "fused", "frk"]
+LOCAL = ["local-scale", "local-components=3"]
+MODELS = ["exact", "nngp", *LOCAL, "sfsa", "spectral", "mixture", "fused", "frk"]
 # Two medians from 400 effective draws differ by 0.023 of the 95% interval's width, as a standard deviation.
 LARGEST_GAP = 0.1
 
@@ -65,7 +66,7 @@ def outcome(table: Path, *flags: str) -> str:
     if not second.get("converged"):
         return "converges, unconfirmed"
     pairs = zip(first["variables"], second["variables"], strict=True)
-    gap = max(abs(a["q50"] - b["q50"]) / (a["q97.5"] - a["q2.5"]) for a, b in pairs)
+    gap = max(abs(a["q50"] - b["q50"]) / (a["q97.5"] - a["q2.5"]) for a, b in pairs if a.get("judged", True))
     return "converges" if gap < LARGEST_GAP else f"WRONG: medians differ by {gap:.2f} of an interval"
 
 
@@ -74,7 +75,8 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as scratch:
         for name, (data, covariance) in cases().items():
             data.to_csv(table := Path(scratch) / "data.csv", index=False)
-            rows.append([name, *(outcome(table, f"--model={model}", f"--cov={covariance}") for model in models)])
+            flags = [f"--{model}" if model in LOCAL else f"--model={model}" for model in models]
+            rows.append([name, *(outcome(table, flag, f"--cov={covariance}") for flag in flags)])
     print(markdown(["Case", *(f"`{model}`" for model in models)], rows))
     sys.exit(any("WRONG" in cell for row in rows for cell in row))
 

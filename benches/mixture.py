@@ -1,37 +1,18 @@
-"""The mixture's speed and accuracy, and Table 2 of Duan, Wang and Szczesniak.
+"""The mixture's default mixing, and the speed of the sweep of Duan, Wang and Szczesniak.
 
-Usage: python benches/mixture.py table2|defaults|temperature DATA_FOLDER
+Usage: python benches/mixture.py defaults DATA_FOLDER
        python benches/mixture.py sweep
 """
 
-import io
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from images import FIT_HEADER, SCORES, fit, hold_out, satellite, scores
+from images import SCORES, fit, scores
 from measure import fieldwalk, markdown, run_experiment
 
 IMAGE = ["--formula", "z ~ 1", "--coords", "x,y"]
 MIXTURE = ["--model", "mixture"]
-
-
-def score_cells(run: Path, test: Path) -> list[str]:
-    found = scores(run, test)
-    return [f"{found[key]:.3f}" for key in SCORES]
-
-
-def table2(scratch: Path, folder: Path) -> str:
-    run, test, rows = scratch / "run.nc", folder / "nonstationary_test.csv", []
-    truth = pd.read_csv(test)
-    for flags in [MIXTURE, ["--model", "spectral"]]:
-        cells = fit(run, folder / "nonstationary_train.csv", *IMAGE, "--cov", "gaussian", *flags)
-        local = ["--local"] if flags == MIXTURE else []
-        found = pd.read_csv(io.StringIO(fieldwalk("predict", run, "--at", test, *local).output))
-        deviation = f"{(found['mean'] - truth['z']).abs().median():.3f}"
-        follows = f"{np.corrcoef(np.log(found['local_range']), np.log(truth['true_range']))[0, 1]:.3f}" if local else ""
-        rows.append([flags[1], *cells, *score_cells(run, test), deviation, follows])
-    return markdown(["Model", *FIT_HEADER, *SCORES, "Median error", "Correlation of log ranges"], rows)
 
 
 def defaults(scratch: Path, folder: Path) -> str:
@@ -50,15 +31,6 @@ def defaults(scratch: Path, folder: Path) -> str:
     return markdown(["Mixing", *SCORES], rows)
 
 
-def temperature(scratch: Path, folder: Path) -> str:
-    """The satellite image's north-western 200 x 125 cells."""
-    train, test = hold_out(satellite(folder).query("x < 200 and y >= 175"), scratch)
-    run, rows = scratch / "run.nc", []
-    for flags in [[*MIXTURE, "--max-time", "19m"], ["--model", "spectral"]]:
-        rows.append([flags[1], *fit(run, train, *IMAGE, "--cov", "matern(1.5)", *flags), *score_cells(run, test)])
-    return markdown(["Model", *FIT_HEADER, *SCORES], rows)
-
-
 def sweep(scratch: Path, _folder: Path) -> str:
     """The paper's 134 x 109 x 92 cells, a fifth missing. A sweep's time is the difference between two runs."""
     data, extra = scratch / "data.csv", 40
@@ -75,4 +47,4 @@ def sweep(scratch: Path, _folder: Path) -> str:
 
 
 if __name__ == "__main__":
-    run_experiment(__doc__, {run.__name__: run for run in [table2, defaults, temperature, sweep]})
+    run_experiment(__doc__, {run.__name__: run for run in [defaults, sweep]})

@@ -91,7 +91,8 @@ impl Catalogue {
                 "fused"
             }
             _ if values.has_any(&of_blocks) => "sfsa",
-            _ if values.has_any(&["neighbors"]) => "nngp",
+            _ if values.has_any(&["neighbors", "local-components"]) => "nngp",
+            _ if values.is_on("local-scale") => "nngp",
             _ if values.has_any(&["components", "mixing"]) => "mixture",
             _ if values.has_any(&["lattice", "padding", "truncate"]) => "spectral",
             ModelUse::Simulation if occasion.rows <= LARGEST_SIMULATED_EXACT => Self::EXACT,

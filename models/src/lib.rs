@@ -48,12 +48,15 @@ mod testing;
 
 pub use areal::Borders;
 pub use catalogue::Catalogue;
-pub use checks::{Absorbed, Checks, JointTest, LeastSquares, LeftOut, Split, VariogramBin};
+pub use checks::{
+    Absorbed, Checks, JointTest, LeastSquares, LeftOut, Split, Unevenness, VariogramBin,
+};
+pub use engines::local::LocalSettings;
 pub use facade::{Fit, Method, ModelSpec, SpatialModel};
 pub use families::{Condition, Derivatives, Family, FamilyMixture, Gaussian, LatentDraw};
 pub use fieldwalk_spatial::{Geometry, Region, Rings, Sites};
 pub use fused::{BasisCovariance, BasisSize, CarSettings, CellChoice, FusedSettings};
-pub use mixture::{Mixing, MixtureSettings};
+pub use mixture::{Arrangement, Mixing, MixtureSettings};
 pub use screening::Repeat;
 pub use sfsa::{BlockOrder, Blocks, Knots, SfsaSettings};
 pub use specification::Specification;

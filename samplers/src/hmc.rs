@@ -50,6 +50,7 @@ pub struct Hmc<B> {
     time: f64,
     most_leapfrog_steps: usize,
     log_step: f64,
+    learns_mass: bool,
 }
 
 impl<B: Differentiable> Hmc<B> {
@@ -64,6 +65,7 @@ impl<B: Differentiable> Hmc<B> {
             time: 0.0,
             most_leapfrog_steps: 0,
             log_step: 0.7f64.ln(),
+            learns_mass: true,
         }
         .lasting(FRAC_PI_2, 48)
     }
@@ -85,6 +87,15 @@ impl<B: Differentiable> Hmc<B> {
         Self {
             mass,
             log_step: -0.25 * (masses.len() as f64).ln_1p(),
+            ..self
+        }
+    }
+
+    /// Tunes the step alone, for a block whose coordinates are better scaled than a short warm-up
+    /// could make them.
+    pub fn keeping_its_mass(self) -> Self {
+        Self {
+            learns_mass: false,
             ..self
         }
     }
@@ -197,7 +208,9 @@ impl<B: Differentiable> Update<B::State> for Hmc<B> {
         self.log_step += 2.0 * (step.acceptance - target) / (stage.done as f64 + 10.0).powf(0.6);
         // Beyond this a leapfrog is inaccurate even on a normal density.
         self.log_step = self.log_step.min(0.0);
-        force.iter().for_each(|force| self.mass.learn(force, stage));
+        if let Some(force) = force.filter(|_| self.learns_mass) {
+            self.mass.learn(&force, stage);
+        }
         Ok(step)
     }
 

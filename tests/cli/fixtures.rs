@@ -27,10 +27,15 @@ fn assert_opens_whole_and_carries_on(scratch: &Scratch, name: &str, tolerance: f
     assert_eq!(scratch.json(&format!("summary {name}.nc"))["draws"], held);
     assert_predicts_as_stored(scratch, name, tolerance);
     scratch.ok(&format!("resume {name}.nc --draws 20"));
-    let extended = column(&scratch.ok(&format!("export {name}.nc")).out, "nugget");
+    let nugget = if stored.contains("nugget[1]") {
+        "nugget[1]"
+    } else {
+        "nugget"
+    };
+    let extended = column(&scratch.ok(&format!("export {name}.nc")).out, nugget);
     assert_eq!(
         (extended.len(), &extended[..held]),
-        (40, &column(&stored, "nugget")[..held])
+        (40, &column(&stored, nugget)[..held])
     );
 }
 
@@ -103,6 +108,14 @@ fn format_2_with_families_terms_and_regions_opens_whole_and_carries_on() {
 fn format_2_with_places_opens_whole_and_carries_on() {
     let scratch = Scratch::with("tests/fixtures/format-2-places");
     for name in ["projected", "seam"] {
+        assert_opens_whole_and_carries_on(&scratch, name, 1e-6);
+    }
+}
+
+#[test]
+fn format_2_with_covariances_that_vary_opens_whole_and_carries_on() {
+    let scratch = Scratch::with("tests/fixtures/format-2-local");
+    for name in ["scale", "components", "ladder"] {
         assert_opens_whole_and_carries_on(&scratch, name, 1e-6);
     }
 }

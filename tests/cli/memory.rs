@@ -36,6 +36,7 @@ fn joint_draws_that_cannot_fit_are_refused_under_every_model() {
     for (model, side) in [
         ("exact", 3000),
         ("nngp", 3000),
+        ("nngp --local-components 2 --field-thin 1", 3000),
         ("sfsa", 3000),
         ("fused", 3000),
         ("frk", 3000),

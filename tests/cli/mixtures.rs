@@ -2,7 +2,7 @@
 
 use crate::support::*;
 
-const FIT: &str = "fit train.csv --formula value~1 --coords x,y --cov gaussian";
+pub const FIT: &str = "fit train.csv --formula value~1 --coords x,y --cov gaussian";
 
 fn grid(side: usize) -> String {
     format!("--grid {side}x{side} --bounds 1,{side},1,{side}")
@@ -21,7 +21,7 @@ fn write_and_split(scratch: &Scratch, table: &str) {
 }
 
 /// A range of 1 in the west, and of 3 in the east.
-fn two_faced(scratch: &Scratch, side: usize) {
+pub fn two_faced(scratch: &Scratch, side: usize) {
     let [rough, smooth] = [1.0, 3.0].map(|range| stationary(scratch, side, range));
     let pick = |(at, (west, east))| {
         if (at + side - 1) % side < side / 2 {
@@ -34,7 +34,7 @@ fn two_faced(scratch: &Scratch, side: usize) {
     write_and_split(scratch, &(Vec::from_iter(rows).join("\n") + "\n"));
 }
 
-fn score(scratch: &Scratch, run: &str, key: &str) -> f64 {
+pub fn score(scratch: &Scratch, run: &str, key: &str) -> f64 {
     scratch.json(&format!("score {run} --on test.csv"))[key]
         .as_f64()
         .unwrap()
@@ -85,14 +85,9 @@ fn the_maps_find_the_rough_side_and_predictions_gain() {
     let scratch = Scratch::new();
     two_faced(&scratch, 40);
     scratch.ok(&format!("{FIT} --model spectral -o spectral.nc"));
-    let ran = scratch.ok(&format!(
+    scratch.ok(&format!(
         "{FIT} --components 2 --chains 2 --draws 100 -o run.nc"
     ));
-    assert!(
-        ran.err.contains("the last of the 2 components is in use"),
-        "{}",
-        ran.err
-    );
     assert!(score(&scratch, "run.nc", "crps") < 0.9 * score(&scratch, "spectral.nc", "crps"));
     assert!((0.9..0.99).contains(&score(&scratch, "run.nc", "coverage")));
     assert!((figure(&scratch.json("summary run.nc"), "in_use", "q50") - 2.0).abs() < 1e-9);
@@ -159,6 +154,42 @@ fn volumes_and_times_are_simulated_fitted_and_scored() {
             "fit train.csv --formula value~x {flags} {brief} -o run.nc"
         ));
         assert!(score(&scratch, "run.nc", "coverage") > 0.85, "{flags}");
+    }
+}
+
+#[test]
+fn chains_that_will_not_agree_stop_early_and_name_the_other_form() {
+    let scratch = Scratch::new();
+    two_faced(&scratch, 24);
+    let ran = scratch.ok(&format!(
+        "{FIT} --model mixture --sampler gibbs --warmup 50 -o run.nc"
+    ));
+    let words = ["stopped early", "--local-components"];
+    assert!(
+        words.iter().all(|word| ran.err.contains(word)),
+        "{}",
+        ran.err
+    );
+    assert!(scratch.json("summary run.nc")["draws"].as_u64().unwrap() < 2000);
+}
+
+#[test]
+fn priors_for_single_components_make_them_free() {
+    let scratch = Scratch::new();
+    two_faced(&scratch, 12);
+    let fit = format!("{FIT} --components 2 --chains 2 --warmup 10 --draws 10 --force -o run.nc");
+    for (flags, is_free) in [
+        ("", false),
+        ("--prior range=lognormal(0,1)", false),
+        ("--fix variance[2]=3", true),
+    ] {
+        let ran = scratch.ok(&format!("{fit} {flags}"));
+        let table = scratch.ok("export run.nc").out;
+        assert_eq!(ran.err.contains("not on a ladder"), is_free, "{}", ran.err);
+        assert_eq!(
+            column(&table, "variance[1]") != column(&table, "variance[2]"),
+            is_free
+        );
     }
 }
 

@@ -75,7 +75,14 @@ fn assert_replays(transcript: &str) {
     let mut history = String::new();
     for step in text.strip_prefix("$ ").unwrap().split("\n$ ") {
         let (command, stored) = step.split_once('\n').unwrap_or((step, ""));
-        let got = scratch.ok(command).out;
+        // The arrangement that mixtures had then, before the ladder became the default.
+        let is_mixture = command.starts_with("fit") && command.contains("--model mixture");
+        let rules = if is_mixture {
+            " --arrangement free"
+        } else {
+            ""
+        };
+        let got = scratch.ok(&format!("{command}{rules}")).out;
         history += &format!("\n$ {command}");
         if stored.starts_with('{') {
             let [got, stored] = [&got, stored].map(|text| serde_json::from_str(text).unwrap());

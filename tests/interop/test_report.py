@@ -56,6 +56,7 @@ def names(page):
     [
         ("exact", ["--random=80", "--coords=x"], []),
         ("nngp", ["--random=2500", "--coords=lon,lat", "--geometry=sphere"], []),
+        ("nngp", ["--random=200", "--coords=x,y"], ["--local-components=3"]),
         ("sfsa", ["--random=200", "--coords=x,y,z"], []),
         ("spectral", ["--grid=16x12", "--coords=x,y"], []),
         ("mixture", ["--grid=12x12", "--coords=x,y"], ["--field-thin=2", "--padding=0.5"]),
@@ -69,7 +70,8 @@ def test_each_model(browser, folder, model, where, flags):
     flags = [*where[1:3], *flags, "--model", model, "--chains=2", "--draws=12", "--warmup=5"]
     folder.fieldwalk("fit", "d.csv", "--formula", "value ~ 1", *flags, "-o", "run.nc")
     page = opened(browser, folder, "run.nc", "--figures", "figures")
-    kinds = KINDS.split() + (["map-local-range", "map-weight-3"] if model == "mixture" else [])
+    varies = model == "mixture" or "--local-components=3" in flags
+    kinds = KINDS.split() + (["map-local-range", "map-local-sd", "map-weight-3"] if varies else [])
     assert [kind for kind in kinds if not any(name.startswith(kind) for name in names(page))] == []
     assert "has not converged" in page.locator(".finding").first.text_content()
     assert sorted(path.stem for path in (folder / "figures").iterdir()) == sorted(names(page))

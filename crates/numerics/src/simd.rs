@@ -259,6 +259,64 @@ impl<S: Simd> Lanes<S> {
         }
         series.mul_add(ratio, exponent - self.constant(TWO_TO_52 + 1023.0))
     }
+
+    /// The natural logarithm, as [`Self::log2`].
+    #[inline(always)]
+    pub fn ln(self) -> Self {
+        self.log2() * self.constant(std::f64::consts::LN_2)
+    }
+
+    /// e^x, which stops falling as [`Self::exp2`] does, and stops rising at 2^1000.
+    #[inline(always)]
+    pub fn exp(self) -> Self {
+        (self * self.constant(std::f64::consts::LOG2_E))
+            .min(self.constant(1000.0))
+            .exp2()
+    }
+
+    /// The standard normal's Phi(x), Phi(-x) and density, each to a relative 1e-13. Beyond 16 they
+    /// stay as they are there.
+    #[inline(always)]
+    pub fn normal(self) -> [Self; 3] {
+        // Chebyshev fit of Phi(-x) e^(x^2 / 2) / t in 2 t - 1, with t = 4 / (4 + x).
+        const SERIES: [f64; 18] = [
+            -8.670_798_255_173_472e-9,
+            8.334_820_702_988_008e-8,
+            -2.046_710_982_332_617_6e-7,
+            -2.045_526_933_826_763_7e-7,
+            1.464_372_962_619_002e-6,
+            2.120_256_044_183_037_2e-7,
+            -8.788_379_778_868_382e-6,
+            -4.880_060_064_122_189e-7,
+            5.777_616_114_310_482_5e-5,
+            3.333_804_122_713_099e-5,
+            -0.000_407_705_188_964_878_54,
+            -0.000_869_923_282_241_051_3,
+            0.001_885_047_300_761_485_7,
+            0.015_099_143_731_960_921,
+            0.046_630_464_487_398_736,
+            0.096_784_350_185_374_96,
+            0.151_974_160_493_003_02,
+            0.188_821_282_603_938_5,
+        ];
+        let [zero, one, four] = [self.constant(0.0), self.constant(1.0), self.constant(4.0)];
+        let size = self.max(zero - self).min(self.constant(16.0));
+        let bell = (self.constant(-0.5) * size * size).exp();
+        let t = four / (four + size);
+        let centred = t + t - one;
+        let mut series = zero;
+        for coefficient in SERIES {
+            series = series.mul_add(centred, self.constant(coefficient));
+        }
+        let tail = bell * t * series;
+        let between = one - tail - tail;
+        let is_above = (self * self.constant(1e300)).max(zero).min(one);
+        [
+            between.mul_add(is_above, tail),
+            between.mul_add(one - is_above, tail),
+            bell * self.constant(0.398_942_280_401_432_7),
+        ]
+    }
 }
 
 #[cfg(test)]
@@ -282,6 +340,51 @@ mod tests {
         #[inline(always)]
         fn with_simd<S: Simd>(self, simd: S) -> Pack {
             Lanes::new(simd, self.0).log2().pack()
+        }
+    }
+
+    struct Normal(Pack);
+
+    impl Task for Normal {
+        type Output = [Pack; 3];
+        #[inline(always)]
+        fn with_simd<S: Simd>(self, simd: S) -> [Pack; 3] {
+            Lanes::new(simd, self.0).normal().map(Lanes::pack)
+        }
+    }
+
+    #[test]
+    fn the_normal_distribution_is_exact_in_both_tails_on_every_instruction_set() {
+        // By mpmath.
+        let tails = [
+            (0.0, 0.5),
+            (0.3, 0.382_088_577_811_047_4),
+            (1.0, 0.158_655_253_931_457_05),
+            (2.5, 0.006_209_665_325_776_135),
+            (4.0, 3.167_124_183_311_992e-5),
+            (7.0, 1.279_812_543_885_835e-12),
+            (11.0, 1.910_659_574_498_675_7e-28),
+            (15.0, 3.670_966_199_312_751e-51),
+        ];
+        for set in InstructionSet::available() {
+            let [_, above, density] = set.run(Normal(Pack(tails.map(|(x, _)| x))));
+            let [below, rest, _] = set.run(Normal(Pack(tails.map(|(x, _)| -x))));
+            for (lane, (x, tail)) in tails.into_iter().enumerate() {
+                let bell = (-0.5 * x * x).exp() / std::f64::consts::TAU.sqrt();
+                let pairs = [
+                    (above, tail),
+                    (below, tail),
+                    (rest, 1.0 - tail),
+                    (density, bell),
+                ];
+                for (got, expected) in pairs {
+                    assert!(
+                        (got.0[lane] / expected - 1.0).abs() < 1e-13,
+                        "{}: {x}",
+                        set.name()
+                    );
+                }
+            }
         }
     }
 

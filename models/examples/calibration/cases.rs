@@ -4,8 +4,9 @@ use fieldwalk_chains::ChainKey;
 use fieldwalk_models::Prior::{self, InverseGamma, LogNormal, Normal, Uniform};
 use fieldwalk_models::SamplerKind::{self, Auto, Gibbs, Hmc, Metropolis, Slice};
 use fieldwalk_models::{
-    BasisSize, BlockOrder, Blocks, CarSettings, FusedSettings, Geometry, Inputs, Knots, Method,
-    Mixing, MixtureSettings, ModelSpec, SfsaSettings, Sites, SpectralSettings,
+    Arrangement, BasisSize, BlockOrder, Blocks, CarSettings, FusedSettings, Geometry, Inputs,
+    Knots, LocalSettings, Method, Mixing, MixtureSettings, ModelSpec, SfsaSettings, Sites,
+    SpectralSettings,
 };
 use fieldwalk_samplers::{Purpose, Stream, normals, stream};
 use rand::RngExt;
@@ -109,6 +110,22 @@ fn mixture(mixing: Mixing) -> Method {
     Method::Mixture(settings)
 }
 
+fn ladder(mixing: Mixing) -> Method {
+    let mut settings = MixtureSettings::default();
+    settings.spectral = padded();
+    settings.mixing = mixing;
+    settings.arrangement = Arrangement::Ladder;
+    Method::Mixture(settings)
+}
+
+fn local(components: usize, has_scale: bool) -> Method {
+    let mut settings = LocalSettings::default();
+    settings.neighbors = 4;
+    settings.components = components;
+    settings.has_scale = has_scale;
+    Method::Local(settings)
+}
+
 pub fn all() -> Vec<Case> {
     let plain = [
         ("variance", InverseGamma(3.0, 2.0)),
@@ -131,6 +148,27 @@ pub fn all() -> Vec<Case> {
         ("weight_variance[1]", LogNormal(0.0, 0.5)),
         ("weight_range[1]", LogNormal(-1.5, 0.4)),
     ];
+    let rungs = [
+        ("range_span", LogNormal(0.0, 0.3)),
+        ("weight_variance", LogNormal(0.5, 0.5)),
+        ("weight_range", LogNormal(-1.5, 0.4)),
+    ];
+    let scale = [
+        ("scale_variance", LogNormal(-1.5, 0.5)),
+        ("scale_range", LogNormal(-1.5, 0.4)),
+    ];
+    let nuggets = [
+        ("nugget[1]", InverseGamma(3.0, 0.5)),
+        ("nugget[2]", InverseGamma(3.0, 0.2)),
+    ];
+    let mut components = case(
+        "local components",
+        local(2, false),
+        scattered(30),
+        &[&parts[..4], &nuggets, &rungs[1..]].concat(),
+        &[(Auto, 5)],
+    );
+    components.spec.priors.retain(|(name, _)| name != "nugget");
     let usual = [(Auto, 4), (Metropolis, 10), (Slice, 3)];
     let on_lattice = [
         (Auto, 5),
@@ -156,6 +194,14 @@ pub fn all() -> Vec<Case> {
             &plain,
             &usual[..1],
         ),
+        case(
+            "local scale",
+            local(1, true),
+            scattered(30),
+            &[plain, scale].concat(),
+            &[(Auto, 5)],
+        ),
+        components,
         case("sfsa", Method::Sfsa(sfsa), scattered(30), &plain, &usual),
         case(
             "spectral",
@@ -166,14 +212,28 @@ pub fn all() -> Vec<Case> {
         ),
         // The mixture's hmc is its auto.
         case(
-            "mixture, blend",
+            "mixture, ladder, blend",
+            ladder(Mixing::Blend),
+            lattice(),
+            &[&plain[..], &rungs].concat(),
+            &[(Auto, 4)],
+        ),
+        case(
+            "mixture, ladder, labels",
+            ladder(Mixing::Labels),
+            lattice(),
+            &[&plain[..], &rungs].concat(),
+            &[(Auto, 10), (Gibbs, 300)],
+        ),
+        case(
+            "mixture, free, blend",
             mixture(Mixing::Blend),
             lattice(),
             &parts,
             &[(Auto, 5)],
         ),
         case(
-            "mixture, labels",
+            "mixture, free, labels",
             mixture(Mixing::Labels),
             lattice(),
             &parts,

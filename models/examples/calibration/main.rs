@@ -37,14 +37,18 @@ impl Case {
         spec
     }
 
-    /// The parameters, then the log likelihood. For a lattice model that is the dense one, of the
-    /// first component.
+    /// The parameters, then the log likelihood. For a lattice model or a local one that is the dense
+    /// one, of the first component or of a ladder's middle.
     fn quantities(&self, mut values: Vec<f64>, observations: &Observations) -> Result<Vec<f64>> {
         let mut spec = self.fixed_at(&values);
-        if matches!(spec.method, Method::Spectral(_) | Method::Mixture(_)) {
+        if matches!(
+            spec.method,
+            Method::Spectral(_) | Method::Mixture(_) | Method::Local(_)
+        ) {
             spec.method = Method::Exact;
+            let others = ["weight_", "scale_", "range_span", "[2]"];
             spec.fixed
-                .retain(|(name, _)| !name.starts_with("weight") && !name.ends_with("[2]"));
+                .retain(|(name, _)| !others.iter().any(|part| name.contains(part)));
             spec.fixed
                 .iter_mut()
                 .for_each(|(name, _)| *name = name.replace("[1]", ""));
@@ -86,9 +90,11 @@ impl Case {
                 .sample(&settings, &mut trace)?;
             let draws = Draws::of(&trace, POSTERIOR)?;
             let mut ranks = vec![0; truth.len()];
+            // A ladder's middle is the second of its three components.
             let series = |(name, _): &(String, _)| {
                 draws
                     .named(name)
+                    .or_else(|| draws.named(&format!("{name}[2]")))
                     .ok_or(format!("{name} is not in {:?}", draws.names()))
             };
             let series = self

@@ -4,6 +4,7 @@
 mod folds;
 mod joint_test;
 mod least_squares;
+mod unevenness;
 mod variogram;
 
 use fieldwalk_chains::{Draws, Source};
@@ -11,6 +12,7 @@ pub use folds::Split;
 pub use joint_test::JointTest;
 pub use least_squares::{Absorbed, LeastSquares};
 use rayon::prelude::*;
+pub use unevenness::Unevenness;
 pub use variogram::VariogramBin;
 
 use crate::core::error::{Result, refuse};
@@ -128,9 +130,15 @@ impl Checks {
         let under = |index: usize| {
             let Inspection {
                 precision,
+                probabilities,
                 replicates,
             } = inspect(index, each, &mut streams::replicates(index))?;
+            let normal = || {
+                let pairs = precision.times_residuals.iter().zip(&precision.diagonal);
+                Vec::from_iter(pairs.map(|(pull, own)| normal_below(pull / own.sqrt())))
+            };
             Ok((
+                probabilities.unwrap_or_else(normal),
                 precision,
                 Vec::from_iter(
                     replicates
@@ -143,19 +151,20 @@ impl Checks {
         let mut left_out = vec![LeftOut::default(); size];
         let mut replicated = Vec::new();
         for together in Vec::from_iter(0..count).chunks(rayon::current_num_threads().min(8)) {
-            for (precision, semivariances) in together
+            for (probabilities, precision, semivariances) in together
                 .par_iter()
                 .map(|&index| under(index))
                 .collect::<Result<Vec<_>>>()?
             {
-                for ((sums, own), pull) in left_out
+                for (((sums, own), pull), probability) in left_out
                     .iter_mut()
                     .zip(precision.diagonal)
                     .zip(precision.times_residuals)
+                    .zip(probabilities)
                 {
                     sums.error += pull / own / count as f64;
                     sums.sd += (own.recip() + (pull / own).powi(2)) / count as f64;
-                    sums.probability += normal_below(pull / own.sqrt()) / count as f64;
+                    sums.probability += probability / count as f64;
                 }
                 replicated.extend(semivariances);
             }

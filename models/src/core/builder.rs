@@ -30,6 +30,8 @@ pub struct Character {
     /// Whether its rows lie in the regions of an [`crate::Attachment::Graph`], and not at
     /// coordinates. It uses [`FieldSpec::areal_covariance`].
     pub is_areal: bool,
+    /// Whether its covariance is the same at every place.
+    pub is_stationary: bool,
 }
 
 impl Character {
@@ -52,6 +54,7 @@ impl Default for Character {
             is_low_rank: false,
             samples_lattice: false,
             is_areal: false,
+            is_stationary: true,
         }
     }
 }

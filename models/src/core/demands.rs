@@ -49,6 +49,9 @@ pub struct Pace {
     pub warmup: usize,
     /// Evaluations in a sweep.
     pub evaluations: f64,
+    /// What to fit in its place, if its chains may never agree. A run that goes on until it
+    /// converges then stops as soon as it is sure to miss its cap.
+    pub alternative: Option<&'static str>,
 }
 
 impl Pace {
@@ -59,6 +62,7 @@ impl Pace {
             draws_per_effective_draw: 2.0,
             warmup: 50,
             evaluations: 1.0,
+            alternative: None,
         };
         match sampler {
             SamplerKind::Metropolis => Self {

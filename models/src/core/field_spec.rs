@@ -26,6 +26,12 @@ pub struct FieldSpec {
 }
 
 impl FieldSpec {
+    /// Of all that has a prior or a fixed value.
+    pub(crate) fn names(&self) -> impl Iterator<Item = &str> {
+        let of_priors = self.priors.iter().map(|(name, _)| name.as_str());
+        of_priors.chain(self.fixed.iter().map(|(name, _)| name.as_str()))
+    }
+
     /// Only the priors and fixed values whose names pass, apart from any brackets.
     pub(crate) fn retaining(&self, keeps: impl Fn(&str) -> bool) -> Self {
         let passes = |text: &str| keeps(text.split('[').next().unwrap_or(text).trim());

@@ -8,6 +8,9 @@ use super::factor::Precision;
 /// The data, seen under one posterior draw.
 pub struct Inspection {
     pub(crate) precision: Precision,
+    /// Of a lower value, where a row given the others is not normal. `precision` then has that
+    /// distribution's mean and variance.
+    pub(crate) probabilities: Option<Vec<f64>>,
     /// New data without the trend, at the same sites.
     pub(crate) replicates: Vec<Vec<f64>>,
 }
@@ -21,6 +24,7 @@ impl Inspection {
                 diagonal,
                 times_residuals,
             },
+            probabilities: None,
             replicates,
         }
     }

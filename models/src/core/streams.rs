@@ -56,6 +56,11 @@ pub(crate) fn wide_table() -> Stream {
     numbered(13, 0, 0)
 }
 
+/// For the sites' labels under one posterior draw, in a prediction.
+pub(crate) fn labels(draw: usize) -> Stream {
+    numbered(14, 0, draw)
+}
+
 /// For the rows and columns of a model's miniature.
 pub(crate) fn miniature(index: usize) -> Stream {
     numbered(16, 0, index)

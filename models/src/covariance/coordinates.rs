@@ -8,7 +8,6 @@
 
 use super::parameters::{CovarianceParameters, TermLayout};
 use super::rotation;
-use crate::core::covariance_spec::Kernel;
 use crate::parameters::{Assumption, Kind, Link, Nature, Parameter, softplus};
 
 pub(crate) struct Coordinates {
@@ -58,6 +57,11 @@ impl Coordinates {
             .position(|place| place == self.parameters.nugget_place())
     }
 
+    /// The position that the priors favour.
+    pub(crate) fn favoured(&self) -> Vec<f64> {
+        self.starts(false).swap_remove(0).pop().unwrap_or_default()
+    }
+
     /// The coordinates of the nugget and the variances.
     pub(crate) fn of_amplitudes(&self) -> Vec<usize> {
         self.of_places(|place| self.parameters.table.list[place].kind.is_amplitude())
@@ -96,17 +100,7 @@ impl Coordinates {
             .iter()
             .find(|term| self.follows_ridge && term.places.start == place)
         {
-            let smoothness = match term.spec.kernel {
-                Kernel::Matern(fixed) => {
-                    fixed.unwrap_or_else(|| values[parameters.places(term, Kind::SMOOTHNESS).start])
-                }
-                Kernel::Gaussian => 1.0,
-                _ => 0.5,
-            };
-            // Below the sites' spacing the range stops mattering, and so does the ridge.
-            unit *= (1.0
-                + (parameters.mean_range(term, values) / parameters.scales.spacing).powi(2))
-            .powf(smoothness.min(2.5));
+            unit *= parameters.calmness(term, values);
         }
         Link {
             low,

@@ -4,6 +4,7 @@
 mod coordinates;
 mod ladders;
 mod parameters;
+mod parts;
 mod report;
 mod rotation;
 mod scales;
@@ -11,4 +12,5 @@ mod scales;
 pub(crate) use coordinates::Coordinates;
 pub(crate) use ladders::Ladder;
 pub(crate) use parameters::{CovarianceParameters, Process};
+pub(crate) use parts::{Nuggets, Parts, Role};
 pub(crate) use scales::Scales;

@@ -303,6 +303,26 @@ impl CovarianceParameters {
         (ranges.iter().map(|range| range.ln()).sum::<f64>() / ranges.len() as f64).exp()
     }
 
+    /// A term's variance over the part of it that shows between neighbouring sites, roughly.
+    pub(super) fn calmness(&self, term: &TermLayout, values: &[f64]) -> f64 {
+        let smoothness = match term.spec.kernel {
+            Kernel::Matern(fixed) => {
+                fixed.unwrap_or_else(|| values[self.places(term, Kind::SMOOTHNESS).start])
+            }
+            Kernel::Gaussian => 1.0,
+            _ => 0.5,
+        };
+        // Below the sites' spacing the range stops mattering.
+        (1.0 + (self.mean_range(term, values) / self.scales.spacing).powi(2))
+            .powf(smoothness.min(2.5))
+    }
+
+    /// That part of the field's variance, with the nugget.
+    pub(crate) fn roughness(&self, values: &[f64]) -> f64 {
+        let own = |term: &TermLayout| values[term.places.start] / self.calmness(term, values);
+        self.summed_terms().iter().map(own).sum::<f64>() + values[self.nugget_place()]
+    }
+
     /// The geometric mean of all ranges in space, with each term weighted by its variance.
     pub(crate) fn typical_range(&self, values: &[f64]) -> f64 {
         let variance = |term: &TermLayout| values[term.places.start];

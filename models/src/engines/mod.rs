@@ -4,6 +4,7 @@
 pub(crate) mod formulation;
 pub(crate) mod latent;
 pub(crate) mod lattice;
+pub(crate) mod local;
 pub(crate) mod marginal;
 pub(crate) mod regression;
 pub(crate) mod sampling;

@@ -1,5 +1,6 @@
 //! Picking the draws to predict from.
 
+use crate::core::Sampled;
 use crate::core::error::{Result, refuse};
 use crate::covariance::CovarianceParameters;
 use fieldwalk_chains::Draws;
@@ -51,4 +52,52 @@ pub(crate) fn medians(vectors: &[Vec<f64>]) -> Vec<f64> {
             .1
     };
     (0..vectors[0].len()).map(median).collect()
+}
+
+/// Up to `count` evenly thinned draws of those whose `width` numbers of a field were stored: each
+/// one's place, counted over all chains, with those numbers.
+pub(crate) fn stored_fields(
+    sampled: Sampled<'_>,
+    width: usize,
+    count: usize,
+) -> Result<Vec<(usize, Vec<f32>)>> {
+    let run = sampled.required_run()?;
+    let per_chain = sampled.draws.per_chain();
+    let chains = run.chains().len();
+    let Some(every) = run.schema().thinned_every() else {
+        refuse!(
+            "the run stored no fields, which this model predicts from; fit it without \
+             --field-thin 0"
+        );
+    };
+    let total = chains * (per_chain / every);
+    if total == 0 {
+        refuse!(
+            "the run stores its field every {every} draws, and has only {per_chain}; extend it \
+             with `fieldwalk resume --draws`, or fit with a lower --field-thin"
+        );
+    }
+    if run.schema().thinned_width() != width {
+        refuse!("the run's stored fields do not match its model; use the file that the fit wrote");
+    }
+    let count = count.min(total);
+    let mut chosen = Vec::new();
+    let mut wanted = (0..count)
+        .map(|index| evenly_spaced(index, count, total))
+        .peekable();
+    for chain in 0..chains {
+        let mut take = |draw: usize, numbers: &[f32]| {
+            let place = chain * (per_chain / every) + draw / every;
+            if draw < per_chain && wanted.next_if_eq(&place).is_some() {
+                chosen.push((chain * per_chain + draw, numbers.to_vec()));
+            }
+            Ok(())
+        };
+        run.read_thinned(chain, &mut take)
+            .map_err(fieldwalk_samplers::Error::from)?;
+    }
+    if chosen.is_empty() {
+        refuse!("the run's stored fields are missing; use the file that the fit wrote");
+    }
+    Ok(chosen)
 }

@@ -10,6 +10,7 @@ use crate::core::error::Result;
 use crate::core::observations::{Inputs, Observations};
 use crate::core::prior::Prior;
 use crate::core::{FieldSpec, ModelBuilder};
+use crate::engines::local::LocalSettings;
 use crate::engines::marginal::{self, DenseForm, Form, Marginal, NeighborForm};
 use crate::fused::FusedSettings;
 use crate::mixture::MixtureSettings;
@@ -39,6 +40,8 @@ pub enum Method {
     /// Basis functions, with or without a conditional autoregressive lattice. It has no use for a
     /// covariance function.
     Fused(FusedSettings),
+    /// The nearest-neighbour process with a covariance that varies from place to place.
+    Local(LocalSettings),
 }
 
 impl Method {
@@ -89,6 +92,10 @@ impl ModelSpec {
             Method::Spectral(settings) => Arc::new(settings),
             Method::Mixture(settings) => Arc::new(settings),
             Method::Fused(settings) => Arc::new(settings),
+            Method::Local(settings) if settings.is_stationary() => {
+                marginal(Arc::new(NeighborForm(settings.neighbors)))
+            }
+            Method::Local(settings) => Arc::new(settings),
         };
         let field = FieldSpec {
             areal_covariance: None,

@@ -179,6 +179,7 @@ impl Inspectable for Fused {
             let prior =
                 weights::WeightPrior::structured(&layout.basis, &values[parameters.of_basis()])?;
             Some(Inspection {
+                probabilities: None,
                 precision: Fields::new(&system, values, &prior)?
                     .precision(&rotated_beta[index], values[0]),
                 replicates: (0..replicates)

@@ -68,7 +68,7 @@ impl<'a> Blend<'a> {
         Mixed {
             embedding: &self.stage.embedding,
             components: &scene.components,
-            weights: &scene.weights,
+            weights: scene.gains(),
         }
     }
 
@@ -210,7 +210,7 @@ impl<'a> Update<State<Latent<'a>>> for Annealed<'_, 'a> {
         let Point { scene, latent, .. } = &mut state.point;
         if left > 0.0 {
             let power = self.first_power.powf(left);
-            let count = self.blend.stage.model.components.end();
+            let count = self.blend.stage.component_size();
             let stiffness = (1.0 - power) * self.blend.stage.component_curvature() + f64::EPSILON;
             let anchor = moved(
                 &scene.position[..count],

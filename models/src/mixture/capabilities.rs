@@ -7,7 +7,9 @@ use fieldwalk_samplers::{Pilot, Sample};
 use super::maps::Tally;
 use super::posterior::Posterior;
 use super::stage::Stage;
-use super::{IN_USE, LAST_SHARE, Mixing, Mixture, blend, gibbs, predict, summed};
+use super::{
+    Arrangement, IN_USE, LAST_SHARE, Mixing, Mixture, STICK, blend, gibbs, ladder, predict, summed,
+};
 use crate::core::error::{Error, Result, refuse};
 use crate::core::{
     Cancelled, Cost, Estimable, FieldMaps, FieldModel, Forecast, Inspectable, Inspector,
@@ -22,17 +24,18 @@ use crate::spectral::vecchia::Neighborhoods;
 
 /// The padding allows for ranges this many times the stationary model's.
 const LONGER: f64 = 2.0;
+/// The ratio of neighbouring ranges on a ladder, above which it is coarse.
+const WIDEST_RUNGS: f64 = 3.0;
 
 impl Outline for Mixture {
     fn assumptions(&self) -> Vec<String> {
         let mut lines = self.base.assumptions();
         lines.retain(|line| line.starts_with("beta") || line.starts_with("nugget"));
-        [
-            lines,
-            self.components.assumptions(),
-            self.sticks.assumptions(),
-        ]
-        .concat()
+        let components = match &self.ladder {
+            Some(ladder) => ladder.assumptions(),
+            None => self.components.assumptions(),
+        };
+        [lines, components, self.sticks.assumptions()].concat()
     }
 
     fn warnings(&self) -> Vec<String> {
@@ -72,6 +75,14 @@ impl Outline for Mixture {
     fn log_prior(&self, name: &str, value: f64) -> Option<f64> {
         if name.starts_with("beta") || name == "nugget" {
             return self.base.log_prior(name, value);
+        }
+        // A rung's range has no prior of its own.
+        if let Some(ladder) = self
+            .ladder
+            .as_ref()
+            .filter(|_| name.contains("range") && !name.starts_with(STICK.prefix))
+        {
+            return ladder.span.log_prior_of(name, value);
         }
         self.components
             .log_prior_of(name, value)
@@ -220,11 +231,22 @@ impl Inspectable for Mixture {
 impl Reviewable for Mixture {
     fn notes(&self, pilot: &PilotRecord) -> Result<Vec<String>> {
         let findings = self.base.read_findings(pilot)?;
-        Ok(vec![
-            Stage::new(self, findings.lattice, findings.torus)
-                .embedding
-                .describe(),
-        ])
+        let stage = Stage::new(self, findings.lattice, findings.torus);
+        let is_asked = self.settings.arrangement == Arrangement::Ladder;
+        let freed = (is_asked && self.ladder.is_none() && self.settings.components > 1).then(|| {
+            "the priors or fixed values are for single components, so those are free and not on a \
+             ladder; such chains seldom agree"
+                .to_owned()
+        });
+        Ok([stage.embedding.describe()]
+            .into_iter()
+            .chain(freed)
+            .collect())
+    }
+
+    fn rules(&self, _: &PilotRecord) -> Result<Vec<(String, String)>> {
+        let arrangement = self.ladder.as_ref().map_or("free", |_| "ladder");
+        Ok(vec![("arrangement".to_owned(), arrangement.to_owned())])
     }
 
     fn hindsight(&self, pilot: &PilotRecord, draws: &Draws) -> Result<Vec<String>> {
@@ -247,7 +269,16 @@ impl Reviewable for Mixture {
             );
         }
         let covariance = parameters.process(&values).covariance;
-        let last = mean(LAST_SHARE).filter(|share| *share >= IN_USE).map(|share| {
+        let steps = (self.settings.components - 1) as f64;
+        let ratio = mean(ladder::SPAN).map(|span| (span / steps).exp());
+        let coarse = ratio.filter(|ratio| *ratio > WIDEST_RUNGS).map(|ratio| {
+            format!(
+                "each component's range is {ratio:.1} times the last one's, so the places between \
+                 them are blends of unlike fields; fit again with more --components, and see \
+                 whether the maps or the scores move"
+            )
+        });
+        let last = mean(LAST_SHARE).filter(|share| *share >= IN_USE && self.ladder.is_none()).map(|share| {
             format!(
                 "the last of the {} components is in use, with {:.0}% of the weight, so the field \
                  may have more kinds of place; fit again with more --components, and see whether \
@@ -263,6 +294,7 @@ impl Reviewable for Mixture {
             self.base.inputs(),
         )
         .into_iter()
+        .chain(coarse)
         .chain(last)
         .collect())
     }

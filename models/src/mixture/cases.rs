@@ -5,12 +5,13 @@ use fieldwalk_numerics::fft::{Shape, cells_of};
 use fieldwalk_samplers::{Stream, normals};
 
 use super::stage::{Component, Scene, Stage};
-use super::{Mixing, Mixture, MixtureSettings};
+use super::{Arrangement, Mixing, Mixture, MixtureSettings};
 use crate::core::observations::Observations;
+use crate::core::prior::Prior;
 use crate::spectral::cases::Case;
 use crate::spectral::padding;
 use crate::spectral::vecchia::Neighborhoods;
-use crate::testing::{draw_values, rng};
+use crate::testing::{draw, draw_values, rng};
 
 #[derive(Clone)]
 pub(super) struct Trial {
@@ -30,9 +31,21 @@ impl Trial {
                 spectral: case.settings.clone(),
                 components,
                 mixing,
+                arrangement: Arrangement::Free,
             },
             case,
         }
+    }
+
+    pub(super) fn on_ladder(mut self) -> Self {
+        self.settings.arrangement = Arrangement::Ladder;
+        let priors = [
+            ("weight_variance", "lognormal(0.5,0.7)"),
+            ("range_span", "lognormal(0,0.4)"),
+        ];
+        let priors = priors.map(|(name, prior)| (name.into(), prior.parse().unwrap()));
+        self.case.spec.priors.extend(priors);
+        self
     }
 
     pub(super) fn model_of(&self, response: Vec<f64>) -> Mixture {
@@ -67,26 +80,55 @@ impl Stage<'_> {
     }
 
     pub(super) fn prior_scene(&self, rng: &mut Stream) -> Scene {
+        let model = self.model;
         let mut position = Vec::new();
         let mut standard = Vec::new();
-        for part in &self.model.components.each {
-            position.extend(part.encode(&draw_values(&part.parameters, rng)));
-        }
-        for part in &self.model.sticks.each {
-            let values = draw_values(&part.parameters, rng);
-            position.extend(part.encode(&values));
-            let spreads = self
-                .band
-                .variances(&values)
-                .into_iter()
-                .map(|variance| variance.sqrt() / self.band.scale(variance));
-            standard.extend(
-                spreads
-                    .zip(normals(self.band.len(), rng))
-                    .map(|(spread, normal)| spread * normal),
+        let mut draw_standard = |values: &[f64], rng: &mut Stream| {
+            let variances = self.band.variances(values).into_iter();
+            let spreads = variances.map(|variance| variance.sqrt() / self.band.scale(variance));
+            let pairs = spreads.zip(normals(self.band.len(), rng));
+            standard.extend(pairs.map(|(spread, normal)| spread * normal));
+        };
+        if let Some(ladder) = &model.ladder {
+            position.extend(
+                ladder
+                    .middle
+                    .encode(&draw_values(&ladder.middle.parameters, rng)),
             );
+            let span = draw(Prior::LogNormal(0.0, 0.4), false, rng);
+            let mut values = draw_values(&model.sticks.each[0].parameters, rng);
+            position.extend(ladder.encode_field(span, &values));
+            values[0] *= ladder.unit(span).powi(2);
+            draw_standard(&values, rng);
+        } else {
+            for part in &model.components.each {
+                position.extend(part.encode(&draw_values(&part.parameters, rng)));
+            }
+            for part in &model.sticks.each {
+                let values = draw_values(&part.parameters, rng);
+                position.extend(part.encode(&values));
+                draw_standard(&values, rng);
+            }
         }
         self.scene(&[position, standard].concat(), &[]).unwrap()
+    }
+
+    /// The same `scene` of another stage, whose coordinates' units follow other data.
+    pub(super) fn adopt(&self, other: &Stage<'_>, scene: &Scene) -> Scene {
+        let mut position = match self.model.ladder.as_ref().zip(other.model.ladder.as_ref()) {
+            Some((own, other)) => {
+                let middle = &scene.position[..own.middle.size()];
+                own.middle.encode(&other.middle.decode(middle).unwrap().0)
+            }
+            None => {
+                let pairs = self.model.components.each.iter().zip(&scene.components);
+                pairs
+                    .flat_map(|(part, own)| part.encode(&own.values))
+                    .collect()
+            }
+        };
+        position.extend(&scene.position[position.len()..]);
+        self.scene(&position, &[]).unwrap()
     }
 
     /// What turns white noise on the torus into a component's field in `window`.

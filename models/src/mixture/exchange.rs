@@ -21,7 +21,11 @@ pub(super) fn exchange_last_two(
     let last = components.len() - 1;
     // Alike components are reported in order of range. Without the coin, nearly alike ones would
     // alternate.
-    if parts.are_alike() || !parts.fix_alike(last - 1, last) || rng.random() {
+    if stage.model.ladder.is_some()
+        || parts.are_alike()
+        || !parts.fix_alike(last - 1, last)
+        || rng.random()
+    {
         return;
     }
     let mut values = Vec::from_iter(components.iter().map(|one| one.values.clone()));

@@ -14,26 +14,20 @@
 use fieldwalk_numerics::dense::Mat;
 use fieldwalk_numerics::fft::Complex;
 use fieldwalk_numerics::reduce::long_dot;
-use fieldwalk_samplers::{Block, Metropolis, Rejection, Stream, Sweep, Tape, normals};
-use rand::RngExt;
-use rand::rngs::Xoshiro256PlusPlus;
-use rand_distr::StandardNormal;
+use fieldwalk_samplers::{Block, Metropolis, Rejection, Stream, Sweep, Tape};
 
 use super::exchange::exchange_last_two;
 use super::labels::{self, Evidence};
 use super::mixed::add_amplified;
 use super::posterior::{Drawn, Engine, Point, State};
 use super::stage::{Component, Scene, Stage};
-use super::truncated::normal_above;
+use super::stick_draws::Estimates;
 use crate::core::error::{Error, Result};
 use crate::core::factor::Factor;
 use crate::engines::sampling::{keyed, new_key};
 use crate::spectral::gibbs::{Split, complete};
 use crate::spectral::vecchia::Neighborhoods;
-use crate::spectral::white::{add_field, draw_each};
-
-/// The label of a cell whose L is free.
-const UNSEEN: u8 = u8::MAX;
+use crate::spectral::white::add_field;
 
 pub(super) struct GibbsSweep<'a> {
     stage: Stage<'a>,
@@ -47,8 +41,7 @@ pub(super) struct GibbsSweep<'a> {
 pub(super) struct Latent {
     /// The transform of Y.
     white: Vec<Complex>,
-    /// Each stick's c as its L alone would estimate them. Their errors have the variance 1 / cells.
-    estimates: Vec<Vec<f64>>,
+    estimates: Vec<Estimates>,
     /// The transform of each Z, the sum of all their squares, and what they leave of each
     /// observation.
     completed: Vec<Vec<Complex>>,
@@ -87,49 +80,6 @@ impl<'a> GibbsSweep<'a> {
                 ..Latent::default()
             },
         }
-    }
-
-    /// L = height + a standard normal is positive at the stick's own label, and negative at later
-    /// ones.
-    fn complete_sticks(&self, scene: &Scene, drawn: &Drawn, rng: &mut Stream) -> Vec<Vec<f64>> {
-        let Stage {
-            embedding, band, ..
-        } = &self.stage;
-        let torus = self.stage.embedding.fft();
-        let mut seen = vec![(UNSEEN, 0u32); torus.cells()];
-        for (place, cell) in self.places.iter().zip(embedding.cells()) {
-            seen[*place as usize] = (drawn.labels[cell], cell as u32);
-        }
-        let mut errors = vec![0.0; torus.cells()];
-        let mut estimates = Vec::new();
-        for (index, stick) in scene.sticks.iter().enumerate() {
-            let draw = |place: usize, error: &mut f64, rng: &mut Xoshiro256PlusPlus| {
-                *error = match seen[place] {
-                    (label, _) if label == UNSEEN || usize::from(label) < index => {
-                        rng.sample(StandardNormal)
-                    }
-                    (label, cell) if usize::from(label) == index => {
-                        normal_above(-stick.heights[cell as usize], rng)
-                    }
-                    (_, cell) => -normal_above(stick.heights[cell as usize], rng),
-                }
-            };
-            draw_each(&mut errors, draw, rng);
-            let standard = &scene.position[self.stage.standard_span(index)];
-            let coefficients = band
-                .variances(&stick.values)
-                .into_iter()
-                .zip(standard)
-                .map(|(m, z)| z * band.scale(m));
-            let sums = band.analyse(embedding, &errors, torus.shape());
-            estimates.push(
-                coefficients
-                    .zip(sums)
-                    .map(|(c, sum)| c + sum / torus.cells() as f64)
-                    .collect(),
-            );
-        }
-        estimates
     }
 
     /// Z is its component's field plus white noise, which the data pins down where that component
@@ -215,32 +165,6 @@ impl<'a> GibbsSweep<'a> {
             - 0.5 * (log_determinant + square)
     }
 
-    /// Redraws each stick's c, in the position.
-    fn draw_sticks(
-        &self,
-        position: &mut [f64],
-        estimates: &[Vec<f64>],
-        rng: &mut Stream,
-    ) -> Option<()> {
-        let band = &self.stage.band;
-        let error = (self.stage.embedding.fft().cells() as f64).recip();
-        for (index, estimates) in estimates.iter().enumerate() {
-            let (part, own) = self.stage.model.sticks.at(index, position);
-            let variances = band
-                .variances(&part.decode(own)?.0)
-                .into_iter()
-                .zip(normals(band.len(), rng));
-            let standard = position[self.stage.standard_span(index)]
-                .iter_mut()
-                .zip(estimates);
-            for ((z, estimate), (variance, normal)) in standard.zip(variances) {
-                let share = variance / (variance + error);
-                *z = (share * estimate + (share * error).sqrt() * normal) / band.scale(variance);
-            }
-        }
-        Some(())
-    }
-
     /// The coefficients given the field.
     fn draw_offsets(&self, scene: &Scene, field: &[f64], rng: &mut Stream) -> Option<Vec<f64>> {
         let base = &self.stage.model.base;
@@ -300,28 +224,41 @@ impl Engine for GibbsSweep<'_> {
             let other = &mut keyed(new_key(rng));
             latent.estimates = rayon::join(
                 || self.complete_components(scene, drawn, latent, rng),
-                || self.complete_sticks(scene, drawn, other),
+                || {
+                    self.stage
+                        .complete_sticks(scene, (&drawn.labels, &self.places), other)
+                },
             )
             .1;
         };
         let mut sweep = Sweep::default().then("completion", fieldwalk_samplers::Gibbs(completion));
-        for (name, parts, is_stick) in [
-            ("weights", &self.stage.model.sticks, true),
-            ("covariance", &self.stage.model.components, false),
+        let model = self.stage.model;
+        let (of_fields, of_components) = match &model.ladder {
+            Some(ladder) => {
+                let of_rungs = ladder.of_rungs();
+                let of_field = of_rungs.end..ladder.of_field().end;
+                (vec![of_field], vec![of_rungs])
+            }
+            None => (model.sticks.spans.clone(), model.components.spans.clone()),
+        };
+        for (name, spans, moves_components) in [
+            ("weights", of_fields, false),
+            ("covariance", of_components, true),
         ] {
-            let free = parts
-                .spans
+            let free = spans
                 .iter()
                 .enumerate()
                 .filter(|(_, span)| !span.is_empty());
             let walks = free.map(|(index, span)| {
                 Metropolis::random_walk(Part {
                     paper: self,
-                    stick: is_stick.then_some(index),
+                    // A ladder's span is among both kinds of coordinate.
+                    field: (!moves_components || model.ladder.is_some()).then_some(index),
+                    moves_components,
                     span: span.clone(),
                 })
             });
-            if parts.spans.iter().any(|span| !span.is_empty()) {
+            if spans.iter().any(|span| !span.is_empty()) {
                 sweep = sweep.then(
                     name,
                     walks.fold(Sweep::default(), |steps, walk| steps.then("", walk)),
@@ -335,7 +272,8 @@ impl Engine for GibbsSweep<'_> {
         let stage = &self.stage;
         let latent = std::mem::take(&mut point.latent);
         let mut position = point.scene.position.clone();
-        self.draw_sticks(&mut position, &latent.estimates, rng)
+        stage
+            .draw_fields(&mut position, &latent.estimates, rng)
             .ok_or(Error::Singular)?;
         exchange_last_two(stage, &point.scene.components, &mut position, rng);
         point.scene.sticks = Vec::new();
@@ -398,29 +336,18 @@ impl Engine for GibbsSweep<'_> {
 /// The parameters of one stick or one component.
 struct Part<'s, 'a> {
     paper: &'s GibbsSweep<'a>,
-    stick: Option<usize>,
+    /// The field whose density it changes.
+    field: Option<usize>,
+    moves_components: bool,
     span: std::ops::Range<usize>,
 }
 
 impl Part<'_, '_> {
-    fn stick_density(&self, index: usize, own: &[f64], latent: &Latent) -> Option<f64> {
+    fn field_density(&self, position: &[f64], latent: &Latent) -> Option<f64> {
         let stage = &self.paper.stage;
-        let (values, log_prior) = stage.model.sticks.each[index].decode(own)?;
-        let error = (stage.embedding.fft().cells() as f64).recip();
-        let term = |(variance, estimate): (f64, &f64)| {
-            (variance + error).ln() + estimate * estimate / (variance + error)
-        };
-        Some(
-            log_prior
-                - 0.5
-                    * stage
-                        .band
-                        .variances(&values)
-                        .into_iter()
-                        .zip(&latent.estimates[index])
-                        .map(term)
-                        .sum::<f64>(),
-        )
+        (self.field).map_or(Some(0.0), |at| {
+            stage.field_density(at, position, &latent.estimates[at])
+        })
     }
 }
 
@@ -438,12 +365,9 @@ impl Block for Part<'_, '_> {
     }
 
     fn log_density(&self, state: &Self::State) -> f64 {
-        match self.stick {
-            Some(index) => self
-                .stick_density(index, &self.position(state), &state.point.latent)
-                .unwrap_or(f64::NAN),
-            None => state.point.latent.log_density,
-        }
+        let Point { scene, latent, .. } = &state.point;
+        let of_field = self.field_density(&scene.position, latent);
+        of_field.unwrap_or(f64::NAN) + f64::from(self.moves_components) * latent.log_density
     }
 
     fn evaluate(
@@ -453,19 +377,17 @@ impl Block for Part<'_, '_> {
     ) -> std::result::Result<(f64, Self::Candidate), Rejection> {
         let mut position = point.scene.position.clone();
         position[self.span.clone()].copy_from_slice(own);
-        if let Some(index) = self.stick {
-            return Ok((
-                self.stick_density(index, own, &point.latent)
-                    .ok_or(Rejection::OutsideSupport)?,
-                (position, None),
-            ));
+        let of_field = self.field_density(&position, &point.latent);
+        let of_field = of_field.ok_or(Rejection::OutsideSupport)?;
+        if !self.moves_components {
+            return Ok((of_field, (position, None)));
         }
         let components = self
             .paper
             .stage
             .components(&position, &point.scene.components)?;
         let density = self.paper.log_density(&components, &point.latent);
-        Ok((density, (position, Some((components, density)))))
+        Ok((of_field + density, (position, Some((components, density)))))
     }
 
     fn commit(

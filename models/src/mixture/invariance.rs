@@ -76,7 +76,7 @@ fn drifts(trial: &Trial, sampled: &Trial, kind: SamplerKind, replications: u64) 
             truth.dense(
                 scene,
                 &if labels.is_empty() {
-                    scene.weights.clone()
+                    scene.gains().to_vec()
                 } else {
                     indicators(labels, count)
                 },
@@ -106,11 +106,12 @@ fn drifts(trial: &Trial, sampled: &Trial, kind: SamplerKind, replications: u64) 
                     .zip(&left)
                     .map(|(cell, left)| left - field[cell]),
             );
+            let sticks = truth.stick_values(&scene.position).unwrap();
             let values = scene
                 .components
                 .iter()
                 .map(|one| &one.values)
-                .chain(scene.sticks.iter().map(|one| &one.values));
+                .chain(&sticks);
             let mut found = Vec::from_iter(
                 values
                     .flatten()
@@ -145,18 +146,7 @@ fn drifts(trial: &Trial, sampled: &Trial, kind: SamplerKind, replications: u64) 
 
         let model = sampled.model_of(response.clone());
         let stage = model.plain_stage();
-        let values = scene.components.iter().map(|one| &one.values);
-        // The coordinates' units follow the data.
-        let mut position = Vec::from_iter(
-            model
-                .components
-                .each
-                .iter()
-                .zip(values)
-                .flat_map(|(part, values)| part.encode(values)),
-        );
-        position.extend(&scene.position[position.len()..]);
-        let start = stage.scene(&position, &[]).unwrap();
+        let start = stage.adopt(&truth, &scene);
         let neighborhoods = stage.plain_neighborhoods();
         let latent = |rng: &mut Stream| {
             redraw_field(
@@ -211,9 +201,9 @@ const SAMPLERS: [(Mixing, SamplerKind); 3] = [
 ];
 
 #[track_caller]
-fn assert_invariant(case: &Case, components: usize, replications: u64) {
+fn assert_invariant(trial: impl Fn(Mixing) -> Trial, replications: u64) {
     for (mixing, kind) in SAMPLERS {
-        let trial = Trial::new(case.clone(), components, mixing);
+        let trial = trial(mixing);
         let drifts = drifts(&trial, &trial, kind, replications);
         assert!(
             drifts
@@ -230,19 +220,27 @@ fn gappy() -> Case {
 
 #[test]
 fn every_sweep_is_invariant_with_gaps() {
-    assert_invariant(&gappy(), 3, 500);
+    assert_invariant(|mixing| Trial::new(gappy(), 3, mixing), 500);
+}
+
+#[test]
+fn every_sweep_of_a_ladder_is_invariant() {
+    assert_invariant(|mixing| Trial::new(gappy(), 3, mixing).on_ladder(), 400);
 }
 
 #[test]
 fn every_sweep_is_invariant_with_untidy_data() {
-    assert_invariant(&Case::untidy("matern(1.5)"), 2, 300);
+    assert_invariant(
+        |mixing| Trial::new(Case::untidy("matern(1.5)"), 2, mixing),
+        300,
+    );
 }
 
 #[test]
 fn every_sweep_is_invariant_in_space_and_time_with_truncation() {
     let mut case = Case::in_time("gaussian");
     case.settings.truncate = 0.3;
-    assert_invariant(&case, 2, 300);
+    assert_invariant(|mixing| Trial::new(case.clone(), 2, mixing), 300);
 }
 
 #[test]

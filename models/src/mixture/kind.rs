@@ -5,8 +5,9 @@ use std::sync::Arc;
 use fieldwalk_numerics::dense::moved;
 use fieldwalk_numerics::fft::Shape;
 
+use super::ladder::Ladder;
 use super::mixed::Mixed;
-use super::settings::{Mixing, MixtureSettings};
+use super::settings::{Arrangement, Mixing, MixtureSettings};
 use super::stage::Stage;
 use super::{Mixture, labels};
 use crate::core::error::{Error, Result, refuse};
@@ -18,12 +19,15 @@ use crate::core::{
 };
 use crate::engines::regression::fixed_trend;
 use crate::parameters::coefficient_assumptions;
+use crate::spectral::gradient::Chart;
 use crate::spectral::{SpectralKind, SpectralSettings, padding};
 
-/// Sweeps are slow, and chains in different modes would never meet the criteria. So the cap on a
-/// chain's draws is this many over the number of observations, within the bounds that follow.
-const DRAWS_TIMES_OBSERVATIONS: usize = 3_000_000;
-const DRAW_CAPS: (usize, usize) = (200, 5000);
+/// Sweeps are slow, so the cap on a chain's draws is this many over the number of observations,
+/// within the bounds that follow.
+const DRAWS_TIMES_OBSERVATIONS: usize = 12_000_000;
+const DRAW_CAPS: (usize, usize) = (500, 5000);
+const ALTERNATIVE: &str = "--model nngp --local-components 3, which mixes the same covariances, or \
+     --model nngp --local-scale";
 
 pub(crate) struct MixtureKind;
 
@@ -49,6 +53,13 @@ impl ModelKind for MixtureKind {
             SettingKind::one_of(&["labels", "blend"]),
             mixing,
         ));
+        settings.push(Setting::new(
+            "arrangement",
+            "HOW",
+            SettingKind::one_of(&["ladder", "free"]),
+            "the components share all but their ranges, which rise by equal ratios, or each has \
+             its own parameters and stick [default: ladder]",
+        ));
         settings
     }
 
@@ -56,6 +67,7 @@ impl ModelKind for MixtureKind {
         let is_gibbs = occasion.purpose == ModelUse::Fit(SamplerKind::Gibbs);
         values.set_default("components", MixtureSettings::default().components);
         values.set_default("mixing", if is_gibbs { "labels" } else { "blend" });
+        values.set_default("arrangement", "ladder");
     }
 
     fn headline(&self, values: &SettingValues) -> String {
@@ -85,6 +97,10 @@ impl MixtureSettings {
             } else {
                 Mixing::Blend
             },
+            arrangement: match values.text("arrangement") {
+                Some("ladder") => Arrangement::Ladder,
+                _ => Arrangement::Free,
+            },
         }
     }
 
@@ -100,7 +116,8 @@ impl MixtureSettings {
             .is_free()
             .then(|| "nugget".to_owned());
         let free = [
-            model.components.free_names(),
+            (model.ladder.as_ref())
+                .map_or_else(|| model.components.free_names(), Ladder::free_names),
             model.sticks.free_names(),
             Vec::from_iter(nugget),
         ]
@@ -112,11 +129,12 @@ impl MixtureSettings {
             );
         }
         let mut torus = [1; 3];
-        for part in &model.components.each {
-            let own = model.torus(
-                &part.parameters.table.fixed_values()?,
-                padding::FOR_KNOWN_RANGE,
-            )?;
+        for (index, part) in model.components.each.iter().enumerate() {
+            let values = match &model.ladder {
+                Some(ladder) => ladder.rung(index).decode(&[]).ok_or(Error::Singular)?.0,
+                None => part.parameters.table.fixed_values()?,
+            };
+            let own = model.torus(&values, padding::FOR_KNOWN_RANGE)?;
             torus = std::array::from_fn(|axis| torus[axis].max(own[axis]));
         }
         Ok((model, torus))
@@ -129,7 +147,10 @@ impl ModelBuilder for MixtureSettings {
     }
 
     fn character(&self) -> Character {
-        self.spectral.character()
+        Character {
+            is_stationary: self.components == 1,
+            ..self.spectral.character()
+        }
     }
 
     fn latent(self: Arc<Self>) -> Result<Arc<dyn ModelBuilder>> {
@@ -158,9 +179,11 @@ impl Demands for MixtureSettings {
         } else {
             own_cap
         };
+        let is_quick = self.arrangement == Arrangement::Ladder && self.mixing == Mixing::Blend;
         Pace {
             draw_cap,
-            draws_per_effective_draw: f64::INFINITY,
+            draws_per_effective_draw: if is_quick { 4.0 } else { f64::INFINITY },
+            alternative: Some(ALTERNATIVE),
             warmup: 150,
             ..usual
         }
@@ -172,7 +195,7 @@ impl Demands for MixtureSettings {
 
     fn prediction_memory(&self, load: &PredictionLoad<'_>) -> PredictionMemory {
         PredictionMemory {
-            local_figures: self.components + 3,
+            local_figures: self.components + 4,
             ..self.spectral.prediction_memory(load)
         }
     }
@@ -193,7 +216,7 @@ impl Simulator for MixtureSettings {
             .and_then(|position| stage.scene(&position, &[]).ok())
             .ok_or(Error::Singular)?;
         let weights = match self.mixing {
-            Mixing::Blend => scene.weights,
+            Mixing::Blend => scene.gains().to_vec(),
             Mixing::Labels => labels::indicators(
                 &labels::draw_from_prior(&scene.weights, rng),
                 self.components,

@@ -98,7 +98,7 @@ impl Gauge {
         };
         let blended = || components.iter().filter(move |_| is_blend);
         Local {
-            weights: &scene.weights,
+            weights: scene.gains(),
             log_ranges: components
                 .iter()
                 .map(|one| {

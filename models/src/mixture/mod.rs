@@ -13,14 +13,16 @@ mod gibbs;
 mod invariance;
 mod kind;
 mod labels;
+mod ladder;
 mod local;
 mod maps;
 mod mixed;
-mod parts;
+mod normalised;
 mod posterior;
 mod predict;
 mod settings;
 mod stage;
+mod stick_draws;
 mod sticks;
 mod summed;
 #[cfg(test)]
@@ -29,13 +31,14 @@ mod truncated;
 
 use fieldwalk_numerics::fft::Shape;
 pub(crate) use kind::MixtureKind;
-use parts::Parts;
-pub use settings::{Mixing, MixtureSettings};
+use ladder::Ladder;
+pub use settings::{Arrangement, Mixing, MixtureSettings};
 
 use crate::core::FieldSpec;
 use crate::core::error::Result;
 use crate::core::observations::Observations;
-use crate::covariance::Scales;
+use crate::core::prior::Prior;
+use crate::covariance::{Nuggets, Parts, Role, Scales};
 use crate::spectral::{Spectral, padding};
 
 /// A component is in use if its mean weight over the observations is this much.
@@ -44,12 +47,27 @@ const LAST_SHARE: &str = "last_share";
 /// The padding is at least this share of each axis, which frees the weights at opposite edges.
 const LEAST_PADDING: f64 = 0.15;
 
+const COMPONENT: Role = Role {
+    prefix: "",
+    other_prefixes: &[STICK.prefix],
+    noun: Some("component"),
+    nuggets: Nuggets::Shared,
+};
+const STICK: Role = Role {
+    prefix: "weight_",
+    other_prefixes: &[],
+    noun: Some("stick"),
+    nuggets: Nuggets::None,
+};
+
 pub(crate) struct Mixture {
     /// The stationary model of the first component. It has the data, the trend and the lattice.
     base: Spectral,
     settings: MixtureSettings,
     components: Parts,
     sticks: Parts,
+    /// If there is one, those only name what it decides.
+    ladder: Option<Ladder>,
 }
 
 impl Mixture {
@@ -59,19 +77,37 @@ impl Mixture {
         observations: &Observations,
     ) -> Result<Self> {
         settings.check()?;
-        let base = Spectral::new(
-            &parts::component_spec(spec, 0, settings.components)?,
-            &settings.spectral,
-            observations,
-        )?;
-        let scales = Scales::new(base.inputs(), base.residuals());
-        let components = Parts::components(spec, settings.components, base.inputs(), &scales)?;
+        let count = settings.components;
+        let is_ladder =
+            settings.arrangement == Arrangement::Ladder && count > 1 && Ladder::suits(spec);
+        let own = &spec.retaining(|name| !is_ladder || name != ladder::SPAN);
+        let first = COMPONENT.spec_of(own, 0, count)?;
+        let base = Spectral::new(&first, &settings.spectral, observations)?;
+        let data = (base.inputs(), &Scales::new(base.inputs(), base.residuals()));
+        let (of_components, variance) = match is_ladder {
+            true => (&Ladder::spec_of_rungs(spec), Ladder::variance_prior(count)),
+            false => (spec, Prior::LogNormal(0.0, 1.0)),
+        };
+        let components = Parts::components(COMPONENT, of_components, count, data)?;
+        let defaults = FieldSpec {
+            priors: vec![("variance".into(), variance)],
+            ..FieldSpec::default()
+        };
+        let places = (count - 1, components.end());
+        let sticks = Parts::smooth_fields(STICK, (spec, defaults), places, base.inputs())?;
+        let ladder = is_ladder.then(|| Ladder::new(spec, &first, &sticks, data));
         Ok(Self {
-            sticks: Parts::sticks(spec, &components, base.inputs())?,
+            ladder: ladder.transpose()?,
             base,
             settings: settings.clone(),
             components,
+            sticks,
         })
+    }
+
+    /// The fields that the sticks' heights come from.
+    fn field_count(&self) -> usize {
+        self.ladder.as_ref().map_or(self.sticks.each.len(), |_| 1)
     }
 
     /// One that suits components up to these values of the base's parameters.

@@ -12,7 +12,7 @@ use super::stage::{Scene, Stage};
 use super::{IN_USE, LAST_SHARE, Mixing};
 use crate::core::SamplerOptions;
 use crate::core::error::failure;
-use crate::engines::sampling::{DRAWS, GIVEN_FIELD, density_variables};
+use crate::engines::sampling::{DRAWS, GIVEN_FIELD, density_variables, singular};
 use crate::spectral::embedding::Embedding;
 use crate::spectral::moments::{self, over_lattice};
 
@@ -156,6 +156,9 @@ impl<E: Engine> Posterior<E> {
             Variable::new(LAST_SHARE)
                 .described("the share that the sticks leave to the last component"),
         ]);
+        if let Some(ladder) = &model.ladder {
+            variables.extend(ladder.span.variables());
+        }
         variables.into_iter().map(Variable::labelled).collect()
     }
 
@@ -255,10 +258,11 @@ impl<E: Engine> Model for Posterior<E> {
                     .described(meaning)
                     .every(thin)
             };
-            let mut weights = stored(
-                "weight",
-                "what each component is multiplied by: its weight, or under labels 0 or 1",
-            );
+            let meaning = match model.ladder {
+                Some(_) => "each component's weight, or under labels 0 or 1",
+                None => "what each component is multiplied by: its weight, or under labels 0 or 1",
+            };
+            let mut weights = stored("weight", meaning);
             weights.dimensions.insert(0, model.components.dimension());
             variables.extend([
                 stored("field", "the field, without trend or noise"),
@@ -320,10 +324,11 @@ impl<E: Engine> Model for Posterior<E> {
         model
             .components
             .report(&Vec::from_iter(order.iter().map(standardised)), row);
-        model.sticks.report(
-            &Vec::from_iter(scene.sticks.iter().map(|stick| stick.values.clone())),
-            row,
-        );
+        let stage = self.engine.stage();
+        let sticks = stage.stick_values(&scene.position).ok_or_else(singular)?;
+        model.sticks.report(&sticks, row);
+        let span =
+            (model.ladder.as_ref()).and_then(|own| Some((own, own.span_of(&scene.position)?)));
         if self.is_mixed() {
             let share = |weights: &Vec<f64>| {
                 embedding.cells().map(|cell| weights[cell]).sum::<f64>() / embedding.len() as f64
@@ -331,16 +336,20 @@ impl<E: Engine> Model for Posterior<E> {
             let shares = Vec::from_iter(scene.weights.iter().map(share));
             row.extend(order.iter().map(|&index| shares[index]));
             let in_use = shares.iter().filter(|share| **share >= IN_USE).count();
-            row.extend([in_use as f64, shares[shares.len() - 1], drawn.log_density]);
+            row.extend([in_use as f64, shares[shares.len() - 1]]);
+            span.iter()
+                .for_each(|(ladder, span)| ladder.span.report(&[*span], row));
+            row.push(drawn.log_density);
             row.extend(self.sites.iter().map(|&cell| local.at(cell).0.exp()));
             row.extend(self.sites.iter().map(|&cell| drawn.field[cell]));
         }
-        let log_prior = model
-            .components
-            .log_prior(scene.components.iter().map(|one| &one.values))
-            + model
-                .sticks
-                .log_prior(scene.sticks.iter().map(|one| &one.values));
+        let log_prior = match span {
+            Some((ladder, _)) => ladder.log_prior(&scene.position).ok_or_else(singular)?,
+            None => {
+                let components = scene.components.iter().map(|one| &one.values);
+                model.components.log_prior(components) + model.sticks.log_prior(sticks.iter())
+            }
+        };
         row.push(log_prior + model.base.regression.log_prior(&coefficients) + drawn.log_density);
         if self.options.log_likelihood {
             for (at, (residual, cell)) in model

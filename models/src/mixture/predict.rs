@@ -40,15 +40,11 @@ impl Stored {
             .map(|values| (values.clone(), 0.0))
             .collect();
         let widened = |weights: &[f32]| weights.iter().map(|weight| f64::from(*weight)).collect();
-        let weights = self
-            .weights
-            .chunks(stage.embedding.lattice.cells())
-            .map(widened)
-            .collect();
-        Ok((
-            stage.components_of(decoded, &[]).ok_or(Error::Singular)?,
-            weights,
-        ))
+        let cells = stage.embedding.lattice.cells();
+        let weights = Vec::from_iter(self.weights.chunks(cells).map(widened));
+        let components = stage.components_of(decoded, &[]).ok_or(Error::Singular)?;
+        let gains = stage.normalised(&components, &weights).unwrap_or(weights);
+        Ok((components, gains))
     }
 }
 
@@ -81,6 +77,7 @@ pub(super) fn inspector<'a>(
             weights: &weights,
         };
         Ok(Inspection {
+            probabilities: None,
             precision: mixed
                 .preconditioner(&neighborhoods)
                 .precision(embedding, &base.detrended(&rotated_beta[index]))
@@ -198,6 +195,7 @@ impl Predictor for MixturePredictor<'_> {
             .map(String::from)
             .into_iter()
             .chain(weights)
+            .chain(["local_sd".to_owned()])
             .collect()
     }
 
@@ -216,7 +214,9 @@ impl Predictor for MixturePredictor<'_> {
             [ranges, variances, heaviest]
                 .into_iter()
                 .chain(weights)
-                .map(|map| if is_inside { map[cell] } else { f64::NAN })
+                .map(|map| map[cell])
+                .chain([variances[cell].sqrt()])
+                .map(|figure| if is_inside { figure } else { f64::NAN })
                 .collect()
         };
         inputs.sites.points().iter().map(figures).collect()

@@ -15,6 +15,19 @@ pub enum Mixing {
     Blend,
 }
 
+/// How the components are related.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Arrangement {
+    /// Each has all its own parameters, and each stick its own field, as in the paper. Chains
+    /// seldom agree. Runs that name no arrangement have this one.
+    #[default]
+    Free,
+    /// They differ only in their ranges, which rise by equal ratios, and one field moves all the
+    /// sticks. Priors or values for single components or sticks make them free.
+    Ladder,
+}
+
 /// How the mixture is laid out. Start from the default and set what you need.
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
@@ -25,6 +38,8 @@ pub struct MixtureSettings {
     pub components: usize,
     /// How the components make one field.
     pub mixing: Mixing,
+    /// How they are related.
+    pub arrangement: Arrangement,
 }
 
 impl Default for MixtureSettings {
@@ -33,6 +48,7 @@ impl Default for MixtureSettings {
             spectral: SpectralSettings::default(),
             components: 3,
             mixing: Mixing::default(),
+            arrangement: Arrangement::default(),
         }
     }
 }

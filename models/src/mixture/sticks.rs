@@ -1,4 +1,5 @@
-//! A stick's field: Matérn with smoothness 2.5, on the torus's low frequencies, plus a level.
+//! A stick's field: Matérn with smoothness 2.5, on the torus's low frequencies, plus a level if
+//! the stick is free.
 //!
 //! It is the sum of c (cos + sin)(frequency . cell), with independent c ~ N(0, m). A position holds
 //! z, where c = z sqrt(m / (1 + m J)) and J stands for the data's information on each c. So z is c
@@ -12,9 +13,8 @@ use fieldwalk_numerics::fft::{Complex, Shape, cells_of};
 use fieldwalk_samplers::{Stream, normals};
 use rayon::prelude::*;
 
-use crate::covariance::Coordinates;
 use crate::spectral::embedding::Embedding;
-use crate::spectral::gradient::with_prior;
+use crate::spectral::gradient::{Chart, with_prior};
 
 const SMOOTHNESS: f64 = 2.5;
 /// The variance of the level, which lets a component be absent, or take nearly everything.
@@ -35,22 +35,27 @@ struct Wave {
     squares: [f64; 2],
 }
 
-/// The frequencies of a stick. The first is zero.
+/// The frequencies of a stick. If it has a level, the first is zero.
 pub(super) struct Band {
     waves: Vec<Wave>,
+    has_level: bool,
     power: f64,
     information: f64,
+}
+
+/// What the band knows of a field at one position.
+#[derive(Clone, Debug)]
+pub(super) struct Field {
+    /// Of its coordinates and its z.
+    pub(super) log_prior: f64,
+    /// m.
+    variances: Vec<f64>,
 }
 
 /// One stick at one position.
 #[derive(Clone, Debug)]
 pub(super) struct Stick {
-    pub(super) values: Vec<f64>,
-    /// Of its coordinates and its z.
-    pub(super) log_prior: f64,
-    /// m.
-    variances: Vec<f64>,
-    /// The field on the lattice.
+    /// On the lattice.
     pub(super) heights: Vec<f64>,
     /// Phi(-|height|), which stays exact where Phi(height) rounds to one.
     tails: Vec<f64>,
@@ -58,7 +63,7 @@ pub(super) struct Stick {
 
 impl Band {
     /// The axes from `space` on are time.
-    pub(super) fn new(embedding: &Embedding, space: usize) -> Self {
+    pub(super) fn new(embedding: &Embedding, space: usize, has_level: bool) -> Self {
         let torus = embedding.fft().shape();
         let width = embedding.fft().width();
         let limits = torus.map(|size| (size / SHORTEST_WAVE).max(3).min((size - 1) / 2));
@@ -87,7 +92,9 @@ impl Band {
         Self {
             waves: cells_of(limits.map(|limit| 2 * limit + 1))
                 .filter_map(wave)
+                .skip(usize::from(!has_level))
                 .collect(),
+            has_level,
             power: SMOOTHNESS + 0.5 * torus.iter().filter(|size| **size > 1).count() as f64,
             information: INFORMATION * embedding.noises.occupied as f64,
         }
@@ -104,7 +111,9 @@ impl Band {
         let mut variances = Vec::from_iter(self.waves.iter().map(density));
         let scale = values[0] / variances.iter().sum::<f64>();
         variances.iter_mut().for_each(|variance| *variance *= scale);
-        variances[0] += LEVEL_VARIANCE;
+        if self.has_level {
+            variances[0] += LEVEL_VARIANCE;
+        }
         variances
     }
 
@@ -142,13 +151,13 @@ impl Band {
             .collect()
     }
 
-    pub(super) fn stick(
+    /// With its heights on the lattice, from its parameters' values and their log prior.
+    pub(super) fn field(
         &self,
         embedding: &Embedding,
-        at: (&Coordinates, &[f64]),
+        (values, mut log_prior): (Vec<f64>, f64),
         standard: &[f64],
-    ) -> Option<Stick> {
-        let (values, mut log_prior) = at.0.decode(at.1)?;
+    ) -> Option<(Field, Vec<f64>)> {
         let variances = self.variances(&values);
         let fft = embedding.fft();
         let mut transform = vec![Complex::ZERO; fft.frequencies()];
@@ -160,26 +169,19 @@ impl Band {
                 Complex::new(1.0, -wave.sign) * (coefficient * fft.cells() as f64 / wave.count);
         }
         let heights = fft.inverse(transform, embedding.lattice.shape());
-        let tails = heights
-            .par_iter()
-            .with_min_len(1 << 14)
-            .map(|height| 0.5 * libm::erfc(height.abs() * FRAC_1_SQRT_2))
-            .collect();
-        log_prior.is_finite().then_some(Stick {
-            tails,
-            values,
+        let field = Field {
             log_prior,
             variances,
-            heights,
-        })
+        };
+        log_prior.is_finite().then_some((field, heights))
     }
 
-    /// The log posterior's gradients along a stick's coordinates and its z, from the likelihood's
+    /// The log posterior's gradients along a field's coordinates and its z, from the likelihood's
     /// along its heights.
     pub(super) fn pull_back(
         &self,
         embedding: &Embedding,
-        (stick, at, standard): (&Stick, (&Coordinates, &[f64]), &[f64]),
+        (field, at, standard): (&Field, (&dyn Chart, &[f64]), &[f64]),
         of_heights: &[f64],
     ) -> Option<[Vec<f64>; 2]> {
         let of_coefficients = self.analyse(embedding, of_heights, embedding.lattice.shape());
@@ -192,7 +194,7 @@ impl Band {
                 scale * slope - z / spread,
             )
         };
-        let (of_variances, of_standard): (Vec<f64>, Vec<f64>) = stick
+        let (of_variances, of_standard): (Vec<f64>, Vec<f64>) = field
             .variances
             .iter()
             .zip(standard)
@@ -203,7 +205,7 @@ impl Band {
             let changes = self
                 .variances(values)
                 .into_iter()
-                .zip(&stick.variances)
+                .zip(&field.variances)
                 .map(|(new, old)| new - old);
             Some(
                 changes
@@ -217,6 +219,15 @@ impl Band {
 }
 
 impl Stick {
+    pub(super) fn new(heights: Vec<f64>) -> Self {
+        let tails = heights
+            .par_iter()
+            .with_min_len(1 << 14)
+            .map(|height| 0.5 * libm::erfc(height.abs() * FRAC_1_SQRT_2))
+            .collect();
+        Self { heights, tails }
+    }
+
     /// The shares that it takes and leaves at a cell.
     fn shares(&self, cell: usize) -> (f64, f64) {
         let tail = self.tails[cell];

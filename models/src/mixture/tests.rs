@@ -56,8 +56,11 @@ fn assert_gradient<B: Differentiable>(block: &B, state: &B::State, head: usize) 
 
 #[test]
 fn gradients_equal_differences() {
-    for case in cases() {
-        let model = Trial::new(case, 3, Mixing::Blend).model();
+    let free = cases()
+        .into_iter()
+        .map(|case| Trial::new(case, 3, Mixing::Blend));
+    for mut trial in free.clone().chain(free.map(Trial::on_ladder)) {
+        let model = trial.model();
         let rng = &mut rng(1);
         let scene = model.plain_stage().prior_scene(rng);
         let head = model.plain_stage().head();
@@ -74,6 +77,9 @@ fn gradients_equal_differences() {
         let mut state = blend.state_at(blend.engine.start(scene.clone(), rng).unwrap());
         state.point.latent.solver.tolerance = 1e-20;
         assert_gradient(&Shape(&blend.engine), &state, head);
+        trial.settings.mixing = Mixing::Labels;
+        let model = trial.model();
+        let scene = model.plain_stage().scene(&scene.position, &[]).unwrap();
         let summed = Posterior::new(
             Summed {
                 stage: model.plain_stage(),
@@ -189,6 +195,39 @@ fn a_blends_local_variance_and_range_are_those_of_its_field() {
             "correlation",
         );
     }
+}
+
+#[test]
+fn a_ladder_has_one_variance_everywhere_and_ranges_in_equal_ratios() {
+    let mut trial =
+        Trial::new(Case::on(&[24], &[5], "gaussian", 1.0), 4, Mixing::Blend).on_ladder();
+    trial.case.spec.fixed.extend(
+        [("range", 2.0), ("range_span", 1.2)].map(|(name, value)| (name.into(), vec![value])),
+    );
+    let model = trial.model();
+    let stage = model.plain_stage();
+    let rng = &mut rng(1);
+    let start = stage.dispersed_start(&[1.5, 2.0, 0.1], rng).unwrap();
+    let scene = stage.scene(&start, &[]).unwrap();
+    let variance = scene.components[0].values[0];
+    for (rung, one) in scene.components.iter().enumerate() {
+        assert_close(one.values[0], variance, "variance");
+        assert_close(
+            one.values[1],
+            2.0 * (0.4 * (rung as f64 - 1.5)).exp(),
+            "range",
+        );
+    }
+    let root = stage.dense(&scene, scene.gains()).0;
+    for cell in 0..24 {
+        let own: f64 = (0..root.ncols()).map(|at| root[(cell, at)].powi(2)).sum();
+        assert!((own / variance - 1.0).abs() < 1e-3, "{own} for {variance}");
+    }
+    let heights = stage
+        .embedding
+        .cells()
+        .map(|cell| scene.sticks[1].heights[cell]);
+    assert_close(heights.sum(), 0.0, "the middle stick's mean");
 }
 
 #[test]

@@ -1,12 +1,14 @@
-//! The nearest-neighbour Gaussian process: the marginal engine on `structures/neighbors`.
+//! The nearest-neighbour Gaussian process: the marginal engine on `structures/neighbors`, or the
+//! local engine where its covariance varies from place to place.
 
 use std::sync::Arc;
 
 use crate::core::covariance_spec::CovarianceSpec;
-use crate::core::error::Result;
+use crate::core::error::{Result, refuse};
 use crate::core::{
     Attachments, ModelBuilder, ModelKind, ModelUse, Occasion, Setting, SettingKind, SettingValues,
 };
+use crate::engines::local::LocalSettings;
 use crate::engines::marginal::{Marginal, NeighborForm};
 
 /// A simulation needs only one factorization, so it can afford more than a fit does.
@@ -35,6 +37,17 @@ impl ModelKind for NngpKind {
             neighbors.also_spelt(&["neighbours"]),
             Marginal::always_factor_setting(),
             Marginal::refine_setting(),
+            Setting::new(
+                "local-components",
+                "K",
+                SettingKind::Count(1, LocalSettings::MOST_COMPONENTS as u64),
+                "mix K covariances, with weights that vary smoothly from place to place, for a \
+                 field that is rough here and smooth there; 3 is a good start [default: 1]",
+            ),
+            Setting::switch(
+                "local-scale",
+                "let the standard deviation vary smoothly from place to place",
+            ),
         ]
     }
 
@@ -42,7 +55,7 @@ impl ModelKind for NngpKind {
         if occasion.purpose == ModelUse::Simulation {
             return values.set_default("neighbors", SIMULATION_NEIGHBORS);
         }
-        if !occasion.is_named && !values.has_any(&["neighbors"]) {
+        if !occasion.is_named && !values.has_any(&["neighbors"]) && local(values).is_none() {
             values.set("refine", true);
         }
         let usual = occasion.covariance.default_neighbors();
@@ -56,15 +69,34 @@ impl ModelKind for NngpKind {
     }
 
     fn headline(&self, values: &SettingValues) -> String {
-        format!("nngp with {} neighbours", neighbors(values))
+        let plain = format!("nngp with {} neighbours", neighbors(values));
+        plain + &local(values).map(|own| own.headline()).unwrap_or_default()
     }
 
     fn builder(&self, values: &SettingValues, _: &Attachments) -> Result<Arc<dyn ModelBuilder>> {
-        Ok(Marginal::with_settings(
-            NeighborForm(neighbors(values)),
-            values,
-        ))
+        match local(values) {
+            None => Ok(Marginal::with_settings(
+                NeighborForm(neighbors(values)),
+                values,
+            )),
+            Some(local) if values.is_on("refine") => refuse!(
+                "{} does not check its approximation; leave --refine out, and compare a fit with \
+                 more --neighbors",
+                local.flag()
+            ),
+            Some(local) => Ok(Arc::new(local)),
+        }
     }
+}
+
+/// `None` if the covariance is the same everywhere.
+fn local(values: &SettingValues) -> Option<LocalSettings> {
+    let settings = LocalSettings {
+        neighbors: neighbors(values),
+        components: values.count("local-components").unwrap_or(1),
+        has_scale: values.is_on("local-scale"),
+    };
+    (!settings.is_stationary()).then_some(settings)
 }
 
 fn neighbors(values: &SettingValues) -> usize {

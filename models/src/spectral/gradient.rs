@@ -9,14 +9,32 @@ use fieldwalk_spatial::Term;
 
 use super::embedding::{Embedding, Spectrum};
 use super::noise::PerObservation;
-use crate::covariance::Coordinates;
+use crate::covariance::{Coordinates, CovarianceParameters};
 
 const NUDGE: f64 = 1e-6;
+
+/// A map from some coordinates to a covariance's values.
+pub(crate) trait Chart {
+    fn parameters(&self) -> &CovarianceParameters;
+
+    /// With the log prior density of the position. `None` outside the support.
+    fn decode(&self, position: &[f64]) -> Option<(Vec<f64>, f64)>;
+}
+
+impl Chart for Coordinates {
+    fn parameters(&self) -> &CovarianceParameters {
+        &self.parameters
+    }
+
+    fn decode(&self, position: &[f64]) -> Option<(Vec<f64>, f64)> {
+        Coordinates::decode(self, position)
+    }
+}
 
 /// The gradient of the log prior, plus that of a function of the values that is `now` at
 /// `position`.
 pub(crate) fn with_prior(
-    (coordinates, position): (&Coordinates, &[f64]),
+    (coordinates, position): (&dyn Chart, &[f64]),
     now: f64,
     function: impl Fn(&[f64]) -> Option<f64>,
 ) -> Option<Vec<f64>> {
@@ -33,7 +51,7 @@ pub(crate) fn with_prior(
 /// `of_noise` is left out if these coordinates do not set the noise.
 pub(crate) fn pull_back(
     embedding: &Embedding,
-    at: (&Coordinates, &[f64]),
+    at: (&dyn Chart, &[f64]),
     spectrum: &Spectrum,
     mut of_field: Vec<f64>,
     of_noise: Option<&PerObservation>,
@@ -57,7 +75,7 @@ pub(crate) fn pull_back(
         at,
         of_terms(spectrum.process.covariance.terms())?,
         |values| {
-            let process = at.0.parameters.process(values);
+            let process = at.0.parameters().process(values);
             let noise = of_noise.map_or(0.0, |slopes| {
                 match (embedding.noises.variances(&process), slopes) {
                     (PerObservation::Equal(new), PerObservation::Equal(slope)) => {

@@ -37,6 +37,7 @@ impl Spectral {
                 &spectrum.noise,
             );
             Ok(Inspection {
+                probabilities: None,
                 precision: sparse
                     .precision(&embedding, &self.detrended(&rotated_beta[index]))
                     .ok_or(Error::Singular)?,

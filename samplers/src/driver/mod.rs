@@ -99,7 +99,7 @@ impl<M: Model> Sample for M {
             })
             .unzip();
         let mut pool = ChainPool::new(&plan, checkpoints)?;
-        let mut rule = StoppingRule::new(settings.length, &schema, earlier_rows);
+        let mut rule = StoppingRule::new(settings, &schema, earlier_rows);
 
         let longest_round = (BUFFERED_VALUES / plan.width)
             .max(1)

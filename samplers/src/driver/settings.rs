@@ -33,6 +33,9 @@ pub struct Settings {
     pub superchain_size: u64,
     /// When to stop.
     pub length: Length,
+    /// Whether a run that goes on until it converges ends as [`Ending::Capped`] as soon as its
+    /// effective draws grow too slowly to meet the criteria within twice the cap.
+    pub gives_up: bool,
     /// Warm-up sweeps, in place of the model's own number.
     pub warmup: Option<usize>,
     /// Sweeps for each draw kept.
@@ -63,6 +66,7 @@ impl Settings {
                 criteria: Criteria::default(),
                 cap: Self::DRAW_CAP,
             },
+            gives_up: false,
             warmup: None,
             thin: 1,
             save_warmup: false,
@@ -92,7 +96,7 @@ pub struct Progress<'a> {
 pub enum Ending {
     /// It has the draws asked for, or has met the criteria.
     Finished,
-    /// It reached the cap without meeting the criteria.
+    /// It reached the cap without meeting the criteria, or was sure to.
     Capped,
     /// The watcher told it to.
     Stopped,

@@ -3,10 +3,17 @@
 use fieldwalk_chains::diagnostics::{Concern, Verdict};
 use fieldwalk_chains::{Draws, POSTERIOR, Schema};
 
-use super::settings::{Ending, Length};
+use super::settings::{Ending, Length, Settings};
+
+/// The first draw count at which a run may give up, and the caps that it must be sure to need.
+const FIRST_LOOK: usize = 50;
+const HOPELESS: f64 = 2.0;
 
 pub(super) struct StoppingRule {
     length: Length,
+    gives_up: bool,
+    /// The fewest draws with which it may finish.
+    fewest: usize,
     names: Vec<String>,
     labelled: Vec<String>,
     places: Vec<usize>,
@@ -19,8 +26,10 @@ pub(super) struct StoppingRule {
 }
 
 impl StoppingRule {
-    pub(super) fn new(length: Length, schema: &Schema, rows: Vec<Vec<f64>>) -> Self {
-        let next_check = match length {
+    pub(super) fn new(settings: &Settings, schema: &Schema, rows: Vec<Vec<f64>>) -> Self {
+        let length = settings.length;
+        let gives_up = settings.gives_up && rows.len() > 1 && !matches!(length, Length::Draws(_));
+        let fewest = match length {
             Length::Draws(draws) => draws,
             // Checking sooner would mostly pass runs whose ESS was overestimated by chance.
             Length::UntilConverged { criteria, cap } => {
@@ -31,12 +40,18 @@ impl StoppingRule {
         let places = schema.places_of(POSTERIOR);
         Self {
             length,
+            gives_up,
+            fewest,
             names,
             labelled: schema.labelled_names(),
             places,
             width: schema.width(),
             rows,
-            next_check,
+            next_check: if gives_up {
+                fewest.min(FIRST_LOOK)
+            } else {
+                fewest
+            },
             verdict: None,
         }
     }
@@ -65,6 +80,7 @@ impl StoppingRule {
             // criteria changed.
             let latest = draws == self.next_check || self.next_check >= cap;
             if latest
+                && self.next_check >= self.fewest
                 && verdict
                     .concerns
                     .iter()
@@ -72,7 +88,11 @@ impl StoppingRule {
             {
                 return Some(Ending::Finished);
             }
-            if self.next_check >= cap {
+            let sizes = verdict.judged().filter_map(|(_, one)| one.ess_bulk);
+            let needed =
+                self.next_check as f64 * criteria.ess / sizes.fold(f64::INFINITY, f64::min);
+            let is_hopeless = self.gives_up && latest && needed > HOPELESS * cap as f64;
+            if self.next_check >= cap || is_hopeless {
                 return Some(Ending::Capped);
             }
             self.next_check = round_up(1.2 * self.next_check as f64).min(cap);

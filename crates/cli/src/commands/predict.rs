@@ -60,8 +60,8 @@ pub struct Arguments {
         allow_hyphen_values = true
     )]
     exceed: Vec<f64>,
-    /// Add each coefficient of field(x), with its probability of being positive. For a mixture, add
-    /// the local range and variance, the likeliest component and each one's weight
+    /// Add each coefficient of field(x), with its probability of being positive. For a covariance that
+    /// varies by place, add the local range and sd, the likeliest component and each one's weight
     #[arg(long)]
     local: bool,
     /// Add this many conditional simulations, which keep the dependence between points, as draw_1,

@@ -42,10 +42,13 @@ pub(super) struct Expected {
     mean: f64,
 }
 
-fn components(predictive: &Predictive) -> Vec<(f64, f64)> {
-    predictive
-        .normal_components()
-        .map_or_else(|| vec![predictive.moments()], <[_]>::to_vec)
+/// Each one's weight, mean and standard deviation.
+fn components(predictive: &Predictive) -> Vec<(f64, f64, f64)> {
+    let whole = || {
+        let (mean, sd) = predictive.moments();
+        vec![(1.0, mean, sd)]
+    };
+    (predictive.weighted_normals()).map_or_else(whole, Iterator::collect)
 }
 
 impl Expected {
@@ -62,16 +65,19 @@ impl Expected {
             0.0
         };
         let at = |(field, observation): (&Predictive, &Predictive)| {
-            let mut raised = components(field);
+            let mut raised = Vec::new();
+            let mut weights = Vec::new();
             let mut total = 0.0;
-            for ((mean, sd), (_, whole)) in raised.iter_mut().zip(components(observation)) {
-                let noise = (whole * whole - *sd * *sd).max(0.0);
-                *mean += 0.5 * rate * noise;
-                total += noise;
+            let pairs = components(field).into_iter().zip(components(observation));
+            for ((weight, mean, sd), (_, _, whole)) in pairs {
+                let noise = (whole * whole - sd * sd).max(0.0);
+                raised.push((mean + 0.5 * rate * noise, sd));
+                weights.push(weight);
+                total += weight * noise;
             }
             Self {
                 noise: total / raised.len() as f64,
-                field: Predictive::normal_mixture(raised),
+                field: Predictive::weighted_normal_mixture(raised, &weights),
                 mean: scale.moments(observation).0,
                 scale: scale.clone(),
             }
@@ -107,13 +113,16 @@ impl PredictiveDistribution for Expected {
             Some(_) => &THREE_NODES[..],
             None => {
                 let stride = all.len().div_ceil(MOST_COMPONENTS);
-                all = all.into_iter().step_by(stride).collect();
+                // A stride could pick the same component of every draw.
+                if self.field.normal_components().is_some() {
+                    all = all.into_iter().step_by(stride).collect();
+                }
                 &SEVEN_NODES[..]
             }
         };
         let count = all.len() as f64;
-        let of_component = |&(mean, sd): &(f64, f64)| {
-            (nodes.iter()).map(move |(z, weight)| (self.value(mean + sd * z), weight / count))
+        let of_component = |&(own, mean, sd): &(f64, f64, f64)| {
+            (nodes.iter()).map(move |(z, weight)| (self.value(mean + sd * z), own * weight / count))
         };
         let variance: f64 = (all.iter().flat_map(of_component))
             .map(|(value, weight)| (value - self.mean).powi(2) * weight)

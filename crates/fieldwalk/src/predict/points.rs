@@ -342,7 +342,8 @@ pub(super) fn predict(request: &Request<'_>, destination: Destination<'_>) -> Re
     if settings.local && predictor.local_names().is_empty() {
         refuse!(
             "--local needs a covariance or a coefficient that varies from place to place; fit with \
-             --model mixture or with field(x) in the formula, or leave it out"
+             --local-scale, --local-components or --model mixture, or with field(x) in the \
+             formula, or leave it out"
         );
     }
     let names = request.figure_names(predictor.local_names());

@@ -80,22 +80,22 @@ impl Scale {
 
     /// Output values with their weights, which stand for the distribution.
     fn nodes(&self, predictive: &Predictive) -> Vec<(f64, f64)> {
-        let Some(components) = predictive.normal_components() else {
+        let Some(components) = predictive.weighted_normals() else {
             let level = |share: usize| (share as f64 + 0.5) / LEVELS as f64;
             let node = |share| (self.value(predictive.quantile(level(share))), 1.0);
             return (0..LEVELS).map(node).collect();
         };
-        let of_component = |&(mean, sd): &(f64, f64)| {
+        let of_component = |(weight, mean, sd): (f64, f64, f64)| {
             let values = NORMAL_NODES.map(|(z, _)| self.value(mean + sd * z));
             // The node beside a pole may be any distance from it, so it counts as being there.
             std::array::from_fn::<_, NODES, _>(|node| {
                 let around = &values[node.saturating_sub(1)..NODES.min(node + 2)];
                 let is_clear = around.iter().all(|value| value.is_finite());
                 let value = if is_clear { values[node] } else { f64::NAN };
-                (value, NORMAL_NODES[node].1)
+                (value, weight * NORMAL_NODES[node].1)
             })
         };
-        components.iter().flat_map(of_component).collect()
+        components.flat_map(of_component).collect()
     }
 
     /// That of the modelled quantile which becomes the output's at a `probability`.

@@ -113,10 +113,11 @@ impl<'a> Labels<'a> {
             }
             "beta" => with(name, Some(format!("{} per unit", self.response_units()))),
             "angle" => with(name, Some("degrees")),
-            "weight_variance" => name.to_owned(),
+            "weight_variance" | "scale_variance" => name.to_owned(),
+            "local_sd" => with(name, Some(self.response_units())),
             kind if kind.ends_with("time_range") => with(name, time()),
             kind if kind.ends_with("range") => self.distance(name),
-            kind if kind.ends_with("variance") || kind == "nugget" => self.variance(name),
+            kind if kind.ends_with("variance") || kind.ends_with("nugget") => self.variance(name),
             _ => name.to_owned(),
         }
     }

@@ -48,7 +48,7 @@ fn per_unit(data: &Dataset, family: FamilySpec) -> Vec<f64> {
 
 /// Whether a local figure gets a map.
 fn is_mapped(name: &str) -> bool {
-    name != "likeliest" && !name.contains("]_q")
+    !matches!(name, "likeliest" | "local_variance") && !name.contains("]_q")
 }
 
 /// The title and the colours of a varying coefficient's figure, if that is what this is.
@@ -338,6 +338,10 @@ impl<'a> Atlas<'a> {
         {
             if let Some((title, colouring)) = of_coefficient(&name, layer(at)) {
                 surfaces.push((at, [title, name], colouring));
+                continue;
+            }
+            let known = || layer(at).filter(|value| value.is_finite());
+            if known().all(|value| known().next() == Some(value)) {
                 continue;
             }
             let (title, colouring) = match name.strip_prefix("weight_") {

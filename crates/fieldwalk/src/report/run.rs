@@ -232,6 +232,10 @@ pub fn page(run: &Run, times: &[String], covariates: &[String], task: &Task) -> 
     match &checks {
         Ok(checks) => {
             judgement.calibration(checks);
+            let character = fitted.builder.character();
+            if character.is_stationary && character.is_gaussian && !character.is_areal {
+                judgement.evenness(checks, observations.inputs().sites());
+            }
             judgement.outliers(checks, &fitted.dataset.rows);
             judgement.variogram(checks);
             family_checks

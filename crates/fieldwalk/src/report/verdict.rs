@@ -4,7 +4,7 @@ use std::path::Path;
 
 use fieldwalk_chains::Draws;
 use fieldwalk_chains::diagnostics::Verdict;
-use fieldwalk_models::{Absorbed, ApproximationCheck, Checks};
+use fieldwalk_models::{Absorbed, ApproximationCheck, Checks, Sites, Unevenness};
 use fieldwalk_report::checks::coverage;
 use fieldwalk_report::{Finding, Standing};
 
@@ -190,6 +190,26 @@ impl Judgement {
         }
     }
 
+    /// Of a stationary fit to these `sites`.
+    pub fn evenness(&mut self, checks: &Checks, sites: &Sites) {
+        let errors = Vec::from_iter(checks.left_out.iter().map(|one| one.error / one.sd));
+        let Some(found) = Unevenness::of(&errors, sites).filter(|own| own.is_large) else {
+            return;
+        };
+        let detail = format!(
+            "In the worst quarter of the places they are {:.1} times as large as in the best, so \
+             its intervals are too narrow in some and too wide in others. `--local-scale` and \
+             `--local-components` let the covariance vary.",
+            found.ratio
+        );
+        self.find(
+            Standing::Doubtful,
+            "Its errors are much larger in some places than in others.",
+            detail,
+        );
+        self.steps.push(VARYING.to_owned());
+    }
+
     pub fn variogram(&mut self, checks: &Checks) {
         if 2 * strays(checks) > checks.variogram.len() {
             let detail = format!(
@@ -295,8 +315,11 @@ impl Judgement {
 }
 
 const HEAVY_TAILS: &str = "The variance may differ from place to place, or there may be outliers: \
-     see the map of residuals. A transform of the response, `--family student`, `--weights`, or \
-     on a lattice `--model mixture` may help.";
+     see the map of residuals. A transform of the response, `--family student`, `--weights` or \
+     `--local-scale` may help.";
+const VARYING: &str = "Fit it again with `--model nngp --local-scale`, which lets the standard \
+     deviation vary, or with `--model nngp --local-components 3`, which lets the range and the \
+     nugget vary too. Rank the fits with `fieldwalk cv`.";
 const OTHER_FAMILY: &str = "Try another family: negbin or a hurdle for counts, tweedie or a \
      hurdle for amounts, or student for outliers. A `--prior` on the nugget adds an independent \
      effect to each row. Rank the fits with `fieldwalk compare`.";

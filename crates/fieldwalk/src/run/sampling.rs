@@ -9,7 +9,7 @@ use std::time::Instant;
 use fieldwalk_chains::{
     Draws, Header, Journal, JournalReader, POSTERIOR, RunFile, Source, write_run_file_with,
 };
-use fieldwalk_models::{FieldModel, PilotRecord};
+use fieldwalk_models::{FieldModel, Pace, PilotRecord};
 use fieldwalk_samplers::{Ending, Progress};
 
 use super::cautions::{Cautions, Rejections, note_choices, rules_attribute};
@@ -36,6 +36,7 @@ struct Stopped {
     /// `None` if it was shared with other ranks, and so has lost part of its data.
     model: Option<Box<dyn FieldModel>>,
     ending: Ending,
+    pace: Pace,
     is_cancelled: bool,
     began: Instant,
 }
@@ -44,6 +45,7 @@ struct Stopped {
 pub struct Outcome {
     spec: RunSpec,
     ending: Ending,
+    pace: Pace,
     draws: Draws,
     cautions: Cautions,
 }
@@ -181,6 +183,7 @@ impl Sampling {
         task: &Task,
     ) -> Result<Stopped> {
         let mut settings = self.prepared.driver_settings();
+        let pace = self.prepared.pace();
         let Self {
             prepared:
                 Prepared {
@@ -276,6 +279,7 @@ impl Sampling {
             spec,
             model: is_whole.then_some(model),
             ending,
+            pace,
             is_cancelled,
             began,
         })
@@ -288,6 +292,7 @@ impl Stopped {
             spec,
             model,
             ending,
+            pace,
             ..
         } = self;
         let catalogue = task.catalogue();
@@ -307,6 +312,7 @@ impl Stopped {
             Outcome {
                 spec,
                 ending,
+                pace,
                 draws,
                 cautions,
             },
@@ -327,6 +333,7 @@ impl Outcome {
         let Self {
             spec,
             ending,
+            pace,
             draws,
             cautions,
         } = self;
@@ -353,15 +360,23 @@ impl Outcome {
                 );
             }
             _ => {
-                let cap = if ending == Ending::Capped {
-                    " at its cap"
-                } else {
-                    ""
+                let draws = summary.draws().per_chain();
+                let is_early = draws < spec.length.draws.unwrap_or(pace.draw_cap);
+                let how = match ending {
+                    Ending::Capped if is_early => {
+                        ", and stopped early because its chains mix far too slowly to do so"
+                    }
+                    Ending::Capped => " at its cap",
+                    _ => "",
                 };
-                let extend = extend_command(path, summary.draws().per_chain());
+                let other = pace.alternative.map(|own| format!("fit {own}; or else "));
+                let other = other.unwrap_or_default();
+                let extend = extend_command(path, draws);
                 task.warn(
                     Topic::Convergence,
-                    format_args!("the run has not converged{cap}; extend it with `{extend}`"),
+                    format_args!(
+                        "the run has not converged{how}; {other}extend it with `{extend}`"
+                    ),
                 );
             }
         }

@@ -113,6 +113,7 @@ impl RunSpec {
                 cap: cap.unwrap_or(pace.draw_cap),
             },
         };
+        settings.gives_up = pace.alternative.is_some() && length.draws.is_none();
         settings.superchain_size = chains.superchain_size.unwrap_or(1) as u64;
         settings.warmup = chains.warmup;
         settings.thin = chains.thin.unwrap_or(1);

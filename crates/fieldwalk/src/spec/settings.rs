@@ -326,8 +326,8 @@ fn of_chains() -> Vec<Setting> {
             "field-thin",
             "N",
             Count(0, MOST_SWEEPS),
-            "spectral, mixture, fused, frk, areal, and any model with --family or censoring: \
-             store the whole field at every Nth draw, or at none for 0 [default: 2 to 100]",
+            "spectral, mixture, fused, frk, areal, the local forms of nngp, and any model with \
+             --family or censoring: store the whole field at every Nth draw, or at none for 0 [default: 2 to 100]",
         ),
         Setting::switch("save-warmup", "Store the warm-up's draws too"),
     ]

@@ -1,4 +1,4 @@
-//! An equal mixture of normal distributions, as Gaussian models predict.
+//! A mixture of normal distributions, as Gaussian models predict.
 
 use std::f64::consts::{FRAC_1_SQRT_2, TAU};
 
@@ -46,11 +46,13 @@ fn mean_absolute(mean: f64, sd: f64) -> f64 {
     2.0 * sd * normal_density(mean / sd) + mean * (2.0 * normal_below(mean / sd) - 1.0)
 }
 
-/// An equal mixture of normal distributions, one for each posterior draw.
+/// A mixture of normal distributions: one for each posterior draw, or several.
 #[derive(Clone, Debug)]
 pub(super) struct NormalMixture {
     /// Means and standard deviations.
     pub(super) components: Vec<(f64, f64)>,
+    /// They average one. Empty if they are equal.
+    pub(super) weights: Box<[f64]>,
 }
 
 impl NormalMixture {
@@ -58,15 +60,31 @@ impl NormalMixture {
         components
             .iter_mut()
             .for_each(|(_, sd)| *sd = sd.max(POINT_MASS));
-        Self { components }
+        Self {
+            components,
+            weights: Box::default(),
+        }
+    }
+
+    pub(super) fn weighted(components: Vec<(f64, f64)>, weights: &[f64]) -> Self {
+        let mean = weights.iter().sum::<f64>() / weights.len() as f64;
+        let is_equal = weights.iter().all(|weight| *weight == weights[0]);
+        let kept = weights.iter().filter(|_| !is_equal);
+        Self {
+            weights: kept.map(|weight| weight / mean).collect(),
+            ..Self::new(components)
+        }
+    }
+
+    /// Each one's weight, mean and standard deviation.
+    pub(super) fn each(&self) -> impl Iterator<Item = (f64, f64, f64)> {
+        let weights = self.weights.iter().copied().chain(std::iter::repeat(1.0));
+        (weights.zip(&self.components)).map(|(weight, &(mean, sd))| (weight, mean, sd))
     }
 
     fn average(&self, of: impl Fn(f64, f64) -> f64) -> f64 {
-        self.components
-            .iter()
-            .map(|&(mean, sd)| of(mean, sd))
-            .sum::<f64>()
-            / self.components.len() as f64
+        let weighted = self.each().map(|(weight, mean, sd)| weight * of(mean, sd));
+        weighted.sum::<f64>() / self.components.len() as f64
     }
 
     fn narrowest(&self) -> f64 {
@@ -149,17 +167,16 @@ impl PredictiveDistribution for NormalMixture {
     }
 
     fn log_likelihood(&self, value: f64, censoring: Censoring) -> Option<f64> {
-        let of_component = |&(mean, sd): &(f64, f64)| {
+        let of_component = |(weight, mean, sd): (f64, f64, f64)| {
             let z = (value - mean) / sd;
-            match censoring {
-                Censoring::None => -0.5 * (z * z + TAU.ln()) - sd.ln(),
-                Censoring::Left => log_normal_below(z),
-                Censoring::Right => log_normal_below(-z),
-            }
+            weight.ln()
+                + match censoring {
+                    Censoring::None => -0.5 * (z * z + TAU.ln()) - sd.ln(),
+                    Censoring::Left => log_normal_below(z),
+                    Censoring::Right => log_normal_below(-z),
+                }
         };
-        Some(log_mean(&Vec::from_iter(
-            self.components.iter().map(of_component),
-        )))
+        Some(log_mean(&Vec::from_iter(self.each().map(of_component))))
     }
 
     fn probability_above(&self, value: f64) -> f64 {
@@ -201,6 +218,25 @@ mod tests {
                 .map(|k| (0.5 + (k as f64).sin(), 1.0 + 0.4 * (k as f64 * 0.7).cos()))
                 .collect(),
         )
+    }
+
+    #[test]
+    fn a_weight_of_two_is_a_component_twice() {
+        let [narrow, wide] = [(0.3, 0.2), (-1.0, 2.0)];
+        let figures = |mixture: NormalMixture| {
+            [
+                mixture.moments().1,
+                mixture.moments_of_exponential(0.5).0,
+                mixture.quantile(0.1),
+                mixture.crps(0.7),
+                mixture.log_likelihood(0.7, Censoring::None).unwrap(),
+            ]
+        };
+        let weighted = figures(NormalMixture::weighted(vec![narrow, wide], &[0.2, 0.1]));
+        let repeated = figures(NormalMixture::new(vec![narrow, narrow, wide]));
+        for (got, expected) in weighted.into_iter().zip(repeated) {
+            assert!((got - expected).abs() < 1e-9, "{got} for {expected}");
+        }
     }
 
     /// The integral of `of(x)` over (-15, 15), by the midpoint rule.

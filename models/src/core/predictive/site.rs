@@ -24,6 +24,11 @@ impl Predictive {
         Self(Shape::Normals(NormalMixture::new(components)))
     }
 
+    /// The same with `weights` above zero, one for each component.
+    pub fn weighted_normal_mixture(components: Vec<(f64, f64)>, weights: &[f64]) -> Self {
+        Self(Shape::Normals(NormalMixture::weighted(components, weights)))
+    }
+
     /// Any other distribution.
     pub fn of(distribution: impl PredictiveDistribution + 'static) -> Self {
         Self(Shape::Other(Arc::new(distribution)))
@@ -69,7 +74,16 @@ impl Predictive {
     /// Each component's mean and standard deviation, if it is a [`Self::normal_mixture`].
     pub fn normal_components(&self) -> Option<&[(f64, f64)]> {
         match &self.0 {
-            Shape::Normals(mixture) => Some(&mixture.components),
+            Shape::Normals(mixture) if mixture.weights.is_empty() => Some(&mixture.components),
+            _ => None,
+        }
+    }
+
+    /// Each component's weight, mean and standard deviation, if it is any mixture of normals. The
+    /// weights average one.
+    pub fn weighted_normals(&self) -> Option<impl Iterator<Item = (f64, f64, f64)>> {
+        match &self.0 {
+            Shape::Normals(mixture) => Some(mixture.each()),
             Shape::Other(_) => None,
         }
     }

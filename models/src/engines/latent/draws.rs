@@ -11,7 +11,7 @@ use super::stand_ins::Mode;
 use super::whitening::{Point, Problem};
 use crate::core::error::{Error, Result, refuse};
 use crate::core::{EffectDraws, Sampled, streams};
-use crate::engines::thinning::{evenly_spaced, medians};
+use crate::engines::thinning::{medians, stored_fields};
 
 /// One draw of a part.
 pub(super) struct Draw {
@@ -160,46 +160,8 @@ pub(super) fn drawn<'a>(
 }
 
 fn read_stored(all: &mut [Drawn<'_>], sampled: Sampled<'_>, count: usize) -> Result<()> {
-    let run = sampled.required_run()?;
-    let per_chain = sampled.draws.per_chain();
-    let chains = run.chains().len();
-    let Some(every) = run.schema().thinned_every() else {
-        refuse!(
-            "the run stored no fields, which this model predicts from; fit it without \
-             --field-thin 0"
-        );
-    };
-    let total = chains * (per_chain / every);
-    let width: usize = all.iter().map(|part| part.problem.stored_size()).sum();
-    if total == 0 {
-        refuse!(
-            "the run stores its field every {every} draws, and has only {per_chain}; extend it \
-             with `fieldwalk resume --draws`, or fit with a lower --field-thin"
-        );
-    }
-    if run.schema().thinned_width() != width {
-        refuse!("the run's stored fields do not match its model; use the file that the fit wrote");
-    }
-    let count = count.min(total);
-    let mut chosen = Vec::new();
-    let mut wanted = (0..count)
-        .map(|index| evenly_spaced(index, count, total))
-        .peekable();
-    for chain in 0..chains {
-        let mut take = |draw: usize, numbers: &[f32]| {
-            let place = chain * (per_chain / every) + draw / every;
-            if draw < per_chain && wanted.next_if_eq(&place).is_some() {
-                chosen.push((chain * per_chain + draw, numbers.to_vec()));
-            }
-            Ok(())
-        };
-        run.read_thinned(chain, &mut take)
-            .map_err(fieldwalk_samplers::Error::from)?;
-    }
-    if chosen.is_empty() {
-        refuse!("the run's stored fields are missing; use the file that the fit wrote");
-    }
-    for (draw, numbers) in chosen {
+    let width = all.iter().map(|part| part.problem.stored_size()).sum();
+    for (draw, numbers) in stored_fields(sampled, width, count)? {
         let mut rest = &numbers[..];
         for Drawn { problem, draws } in all.iter_mut() {
             let (own, later) = rest.split_at(problem.stored_size());

@@ -47,10 +47,15 @@ impl Pattern {
         }
     }
 
-    /// V's entries, with the reciprocals of its diagonal, from those of A and the diagonal of D.
-    pub(super) fn factor(&self, prior: &[f64], mut information: Vec<f64>) -> Vec<f64> {
+    /// V's entries, with the reciprocals of its diagonal, from those of A, the diagonal of D, and
+    /// D's other `entries` where A has its own.
+    pub(super) fn factor(
+        &self,
+        prior: &[f64],
+        mut information: Vec<f64>,
+        mut entries: Vec<f64>,
+    ) -> Vec<f64> {
         let count = self.parents.neighbors;
-        let mut entries = vec![0.0; prior.len()];
         for (row, prior) in prior.chunks_exact(count + 1).enumerate().rev() {
             let (earlier, own) = entries.split_at_mut(row * (count + 1));
             let own = &mut own[..=count];

@@ -14,7 +14,7 @@ pub(crate) struct Triangle {
     pattern: Arc<Pattern>,
     entries: Vec<f64>,
     /// log |A'A|.
-    pub(super) log_determinant: f64,
+    pub(crate) log_determinant: f64,
 }
 
 /// Of two halves at once, so that no addition waits for the last.
@@ -138,7 +138,7 @@ impl Task for Products<'_> {
 
 impl Triangle {
     /// A'A x.
-    pub(super) fn times(&self, effects: &[f64]) -> Vec<f64> {
+    pub(crate) fn times(&self, effects: &[f64]) -> Vec<f64> {
         unrolled(
             self.neighbors(),
             #[inline(always)]
@@ -156,7 +156,7 @@ impl Triangle {
     }
 
     /// x'A'A x.
-    pub(super) fn square(&self, effects: &[f64]) -> f64 {
+    pub(crate) fn square(&self, effects: &[f64]) -> f64 {
         unrolled(
             self.neighbors(),
             #[inline(always)]
@@ -176,7 +176,16 @@ impl Triangle {
 
     /// V, for D with the diagonal `information`.
     pub(crate) fn root(&self, information: Vec<f64>) -> Option<Box<dyn Root>> {
-        let entries = self.pattern.factor(&self.entries, information);
+        self.root_beside(information, vec![0.0; self.entries.len()])
+    }
+
+    /// The same for a D with further `entries`, laid out as A's are.
+    pub(crate) fn root_beside(
+        &self,
+        information: Vec<f64>,
+        entries: Vec<f64>,
+    ) -> Option<Box<dyn Root>> {
+        let entries = self.pattern.factor(&self.entries, information, entries);
         Some(Box::new(SparseRoot(Self::new(
             self.pattern.clone(),
             entries,

@@ -169,6 +169,7 @@ impl Inspectable for MarginalModel {
                 }
             }
             Ok(Inspection {
+                probabilities: None,
                 precision,
                 replicates,
             })

@@ -1,32 +1,17 @@
 //! Conditional simulation, by Matheron's rule: draw the field afresh at old and new sites together,
 //! then add the kriged difference between the real observations and that field's own.
 
-use std::sync::Arc;
-
 use fieldwalk_numerics::dense::{Mat, add_scaled, dot};
 use fieldwalk_samplers::normals;
 
 use super::effects::Drawn;
+use super::fresh::FreshField;
 use super::predict::{Draw, MarginalPredictor};
 use crate::core::Target;
 use crate::core::error::{Error, Result};
-use crate::core::observations::{Inputs, Noise};
+use crate::core::observations::Inputs;
 use crate::core::streams;
-use crate::covariance::Process;
 use crate::engines::thinning::evenly_spaced;
-use crate::structures::dense::Exact;
-use crate::structures::neighbors::{Choice, Nngp};
-use crate::structures::{Approximation, Rows};
-
-/// The fresh field is exact up to this many sites in all, and nngp beyond.
-const LARGEST_EXACT: usize = 1000;
-const NEIGHBORS: usize = 31;
-/// A noiseless field at close or repeated sites is singular, so the fresh one has a thousandth of
-/// the observations' noise, within these shares of its variance.
-const ROUGHENING: (f64, f64) = (1e-12, 1e-9);
-/// Simulations that share a posterior draw are made together, up to this many numbers or draws.
-const VALUES_TOGETHER: usize = 1 << 22;
-const DRAWS_TOGETHER: usize = 256;
 
 impl MarginalPredictor<'_> {
     pub(super) fn simulate_jointly(
@@ -36,48 +21,15 @@ impl MarginalPredictor<'_> {
         (count, seed): (usize, u64),
         take: &mut dyn FnMut(&[f64]) -> bool,
     ) -> Result<()> {
-        let readings = self.model.readings.under(self.plan.rules);
         let projected = self.project(inputs)?;
-        let rows = &readings.rows;
-        let site_of = readings.site_of_each_row();
-        let points = [&readings.sites().points[..], inputs.sites.points()].concat();
-        let observed = rows.len();
-        let sites = readings.sites().len();
-        let total = points.len();
-        let all = Arc::new(Rows {
-            points,
-            noise: vec![
-                Noise {
-                    per_nugget: 1.0,
-                    known: 0.0
-                };
-                total
-            ],
-            ..Rows::default()
-        });
-        let fresh = if total <= LARGEST_EXACT {
-            Exact.lay_out(all, &self.plan.metric)
-        } else {
-            let covariance = self.typical.covariance.clone();
-            let smooth = Process {
-                nugget: ROUGHENING.1 * covariance.variance(),
-                covariance,
-            };
-            let guide = self.plan.guide.is_some().then_some(smooth);
-            Nngp {
-                neighbors: NEIGHBORS,
-                choice: Choice::under(guide, &self.model.scheme.space),
-            }
-            .lay_out(all, &self.plan.metric)
-        };
+        let fresh = FreshField::new(self.model, &self.plan, &self.typical, inputs.sites.points());
         let kriging = self.structure.kriging(inputs.sites.points(), &self.typical);
 
         let source = |simulation: usize| evenly_spaced(simulation, count, self.draws.len());
         let mut first = 0;
         while first < count {
-            let most = (VALUES_TOGETHER / (observed + inputs.len())).clamp(1, DRAWS_TOGETHER);
             let together = (first..count)
-                .take(most)
+                .take(fresh.most_together())
                 .take_while(|&other| source(other) == source(first))
                 .count();
             let Draw {
@@ -87,20 +39,7 @@ impl MarginalPredictor<'_> {
                 ..
             } = &self.draws[source(first)];
             let rng = &mut streams::joint_draw(seed, first);
-            let variance = process.covariance.variance();
-            let least = rows
-                .noise
-                .iter()
-                .map(|noise| noise.variance(process.nugget));
-            let nugget = (1e-3 * least.fold(f64::INFINITY, f64::min))
-                .clamp(ROUGHENING.0 * variance, ROUGHENING.1 * variance);
-            let smooth = Process {
-                covariance: process.covariance.clone(),
-                nugget,
-            };
-            let fields = fresh
-                .simulate(&smooth, together, rng)
-                .ok_or(Error::Singular)?;
+            let fields = fresh.draw(process, together, rng).ok_or(Error::Singular)?;
             // Only sparse terms need the factorization again.
             let given = self
                 .model
@@ -119,12 +58,9 @@ impl MarginalPredictor<'_> {
             };
             let drawn = Vec::from_iter(fields.iter().map(draw));
             let residuals = Vec::from_iter(drawn.iter().map(|one| self.model.residuals(one)));
-            let noise = normals(observed * together, rng);
-            let differences = Mat::from_fn(observed, together, |row, draw| {
-                let simulated = fields[draw][site_of[row] as usize]
-                    + noise[draw * observed + row]
-                        * rows.noise[row].variance(process.nugget).sqrt();
-                residuals[draw][row] - simulated
+            let simulated = fresh.observe(&fields, process.nugget, rng);
+            let differences = Mat::from_fn(simulated.nrows(), together, |row, draw| {
+                residuals[draw][row] - simulated[(row, draw)]
             });
             let kriged = kriging(process, &differences).ok_or(Error::Singular)?;
             let of_levels = &values[self.model.parameters().of_levels.clone()];
@@ -133,7 +69,7 @@ impl MarginalPredictor<'_> {
                     let spread = target.noise(inputs, site, process.nugget).sqrt();
                     trend
                         + dot(row, &drawn.coefficients)
-                        + field[sites + site]
+                        + fresh.at_targets(field)[site]
                         + kriged.predictions[site * together + draw]
                         + spread * noise
                 };

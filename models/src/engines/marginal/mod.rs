@@ -12,6 +12,7 @@ mod effects;
 mod estimate;
 mod forecast;
 mod form;
+mod fresh;
 mod goal;
 mod grouped;
 #[cfg(test)]
@@ -32,6 +33,7 @@ mod scheme;
 mod search;
 mod shared;
 mod shifts;
+mod stationary;
 mod survey;
 mod table;
 #[cfg(test)]
@@ -42,8 +44,10 @@ pub(crate) use estimate::rough_maximum;
 pub(crate) use form::{
     DenseForm, Form, LARGEST_DEFAULT_EXACT, LARGEST_REFINED_EXACT, NeighborForm, Workload,
 };
+pub(crate) use fresh::FreshField;
 pub(crate) use grouped::can_integrate;
 pub(crate) use model::MarginalModel;
 pub(crate) use plan::Plan;
+pub(crate) use pooling::Pooling;
 pub(crate) use predict::MarginalPredictor;
 pub(crate) use search::rough_mode;

@@ -25,8 +25,8 @@ use crate::terms::Terms;
 
 pub(crate) struct MarginalModel {
     pub(super) scheme: Scheme,
-    pub(super) readings: Readings,
-    pub(super) regression: Regression,
+    pub(crate) readings: Readings,
+    pub(crate) regression: Regression,
     pub(super) terms: Terms,
     pub(super) sparse: Option<Arc<SparseTerms>>,
     /// Doubts about those terms.
@@ -34,7 +34,7 @@ pub(crate) struct MarginalModel {
     pub(super) coordinates: Coordinates,
     pub(super) always_factor: bool,
     pub(super) refines: bool,
-    pub(super) has_known_errors: bool,
+    pub(crate) has_known_errors: bool,
     /// The last layout, with the plan that it was made for.
     pub(super) layout: Mutex<Option<(Plan, Arc<dyn Structure>)>>,
     /// The last table that was too wide to store.
@@ -84,7 +84,7 @@ impl MarginalModel {
         })
     }
 
-    pub(super) fn parameters(&self) -> &CovarianceParameters {
+    pub(crate) fn parameters(&self) -> &CovarianceParameters {
         &self.coordinates.parameters
     }
 
@@ -95,11 +95,11 @@ impl MarginalModel {
         }
     }
 
-    pub(super) fn rows(&self) -> &Rows {
+    pub(crate) fn rows(&self) -> &Rows {
         &self.readings.rows
     }
 
-    pub(super) fn site_count(&self) -> usize {
+    pub(crate) fn site_count(&self) -> usize {
         self.readings.site_count
     }
 
@@ -114,11 +114,11 @@ impl MarginalModel {
         self.coordinates.decode(position).map(|(values, _)| values)
     }
 
-    pub(super) fn plan_at(&self, values: &[f64]) -> Plan {
+    pub(crate) fn plan_at(&self, values: &[f64]) -> Plan {
         self.scheme.plan_at(self.parameters(), values)
     }
 
-    pub(super) fn read_plan(&self, tape: &mut Tape<'_>) -> Result<Plan> {
+    pub(crate) fn read_plan(&self, tape: &mut Tape<'_>) -> Result<Plan> {
         Plan::read(tape, self.parameters().table.list.len())
     }
 
@@ -126,7 +126,7 @@ impl MarginalModel {
         self.scheme.follow(plan, &self.readings, self.parameters())
     }
 
-    pub(super) fn structure(&self, plan: &Plan) -> Result<Arc<dyn Structure>> {
+    pub(crate) fn structure(&self, plan: &Plan) -> Result<Arc<dyn Structure>> {
         let cache = || self.layout.lock().unwrap_or_else(PoisonError::into_inner);
         let kept = cache().take().filter(|(known, _)| known == plan);
         let structure = match kept {
@@ -138,6 +138,10 @@ impl MarginalModel {
         };
         *cache() = Some((plan.clone(), structure.clone()));
         Ok(structure)
+    }
+
+    pub(super) fn forget_layout(&self) {
+        *self.layout.lock().unwrap_or_else(PoisonError::into_inner) = None;
     }
 
     /// `None` without helpers, or where the plan is exact, which leaves them idle.

@@ -26,7 +26,7 @@ const ROWS_TOGETHER: usize = 512;
 
 pub(crate) struct Pooling {
     pub(super) rows: Arc<Rows>,
-    pub(super) sites: Groups,
+    pub(crate) sites: Groups,
     /// One row for each site. Unless the pooling is steady, its values and noise only serve to
     /// choose neighbours.
     pub(super) means: Arc<Rows>,
@@ -44,9 +44,9 @@ enum Weights {
 }
 
 /// The two parts under one process.
-pub(super) struct Split {
+pub(crate) struct Split {
     /// `None` where they are [`Pooling::means`].
-    pub(super) means: Option<Arc<Rows>>,
+    pub(crate) means: Option<Arc<Rows>>,
     pub(super) scatter: Factor,
 }
 
@@ -100,7 +100,7 @@ impl Pooling {
     }
 
     /// `None` where the rows' own covariance matrix is singular to working precision.
-    pub(super) fn split(&self, process: &Process) -> Option<Split> {
+    pub(crate) fn split(&self, process: &Process) -> Option<Split> {
         if self.least_noise.variance(process.nugget)
             <= SMALLEST_PIVOT * process.covariance.variance()
         {
@@ -129,7 +129,7 @@ impl Pooling {
     }
 
     /// Each of a site's rows, with its share of the site's mean.
-    pub(super) fn shares(&self, site: usize, nugget: f64) -> impl Iterator<Item = (usize, f64)> {
+    pub(crate) fn shares(&self, site: usize, nugget: f64) -> impl Iterator<Item = (usize, f64)> {
         shares(&self.rows, self.sites.members(site), nugget)
     }
 

@@ -24,12 +24,12 @@ const POINTWISE_NEIGHBORS: usize = 60;
 
 /// Rows, with their pooling if any share a site.
 #[derive(Clone)]
-pub(super) struct Readings {
+pub(crate) struct Readings {
     /// These outlast the rows, which a process that shares the likelihood frees.
     pub(super) row_count: usize,
     pub(super) site_count: usize,
     pub(super) rows: Arc<Rows>,
-    pub(super) pooling: Option<Arc<Pooling>>,
+    pub(crate) pooling: Option<Arc<Pooling>>,
 }
 
 impl Readings {
@@ -65,7 +65,7 @@ impl Readings {
     }
 
     /// One row for each site.
-    pub(super) fn sites(&self) -> &Arc<Rows> {
+    pub(crate) fn sites(&self) -> &Arc<Rows> {
         self.pooling
             .as_ref()
             .map_or(&self.rows, |pooling| &pooling.means)

@@ -83,6 +83,15 @@ impl Chunk {
             .run(Accumulate(self, process))
     }
 
+    /// Batch by batch: each column's innovations, and then their log variances.
+    pub(super) fn innovations(&self, process: &Process) -> Option<Vec<Pack>> {
+        self.records.warm();
+        process
+            .covariance
+            .instructions()
+            .run(Innovate(self, process))
+    }
+
     pub(super) fn conditionals(&self, process: &Process) -> Option<Conditionals<'_>> {
         process
             .covariance
@@ -140,6 +149,32 @@ impl Task for Accumulate<'_> {
             log_determinant: std::f64::consts::LN_2 * log2_determinant.pack().0.iter().sum::<f64>(),
             gram: Mat::from_fn(width, width, |i, j| gram[i * width + j].0.iter().sum()),
         })
+    }
+}
+
+struct Innovate<'a>(&'a Chunk, &'a Process);
+
+impl Task for Innovate<'_> {
+    type Output = Option<Vec<Pack>>;
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, simd: S) -> Self::Output {
+        let Self(chunk, process) = self;
+        let mut batch = Batch::new(chunk.size, chunk.width);
+        let mut packs = Vec::with_capacity(chunk.count.div_ceil(LANES) * (chunk.width + 1));
+        for members in chunk.members.chunks(chunk.size) {
+            let variances = batch.factor(simd, &chunk.records, members, process)?;
+            for (after, before) in variances.0.into_iter().zip(batch.own_variances().0) {
+                if after <= SMALLEST_PIVOT * before {
+                    return None;
+                }
+            }
+            for column in 0..chunk.width {
+                packs.push(batch.innovation(column));
+            }
+            packs.push(Lanes::new(simd, variances).ln().pack());
+        }
+        Some(packs)
     }
 }
 

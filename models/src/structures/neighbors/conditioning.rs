@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use fieldwalk_numerics::dense::SMALLEST_PIVOT;
+use fieldwalk_numerics::simd::LANES;
 use fieldwalk_spatial::Metric;
 use rayon::prelude::*;
 
@@ -43,6 +44,45 @@ impl Conditioning {
                 .collect(),
             parents: Arc::new(parents),
         }
+    }
+
+    /// The same neighbours, among other rows at the same points.
+    pub(crate) fn with_rows(&self, rows: &Rows) -> Self {
+        let chunks = self.chunks.par_iter().map(|chunk| chunk.with_rows(rows));
+        Self {
+            parents: self.parents.clone(),
+            head: rows.subset(&self.parents.order[..self.head.len()]),
+            chunks: chunks.collect(),
+        }
+    }
+
+    /// Each column less what the parents predict of it, and then the log variances of those. They
+    /// go place by place, and are filled up with zeros to a `stride`.
+    pub(crate) fn innovations(&self, process: &Process, stride: usize) -> Option<Vec<f64>> {
+        let width = self.head.width;
+        let head = self.head.cholesky(process)?;
+        let columns = self.head.columns();
+        let chunks = self
+            .chunks
+            .par_iter()
+            .map(|chunk| chunk.innovations(process));
+        let chunks: Vec<_> = chunks.collect::<Option<_>>()?;
+        let mut all = Vec::with_capacity((width + 1) * stride + LANES);
+        for column in 0..=width {
+            let sds = (0..head.size()).map(|place| head.entry(place, place));
+            if column < width {
+                let whitened = head.whiten(columns.col_as_slice(column));
+                all.extend(sds.zip(whitened).map(|(sd, value)| sd * value));
+            } else {
+                all.extend(sds.map(|sd| 2.0 * sd.ln()));
+            }
+            for batch in chunks.iter().flat_map(|packs| packs.chunks(width + 1)) {
+                all.extend_from_slice(&batch[column].0);
+            }
+            all.truncate(column * stride + self.parents.order.len());
+            all.resize((column + 1) * stride, 0.0);
+        }
+        Some(all)
     }
 
     /// For each place, A's entries at its parents and then on the diagonal.
