@@ -210,3 +210,42 @@ fn what_the_local_forms_cannot_do_is_refused() {
         &["scale_range"],
     );
 }
+
+#[test]
+fn equal_values_are_refused_in_a_patch_and_doubted_at_repeated_sites() {
+    let scratch = Scratch::new();
+    let table = scratch.ok(&format!("simulate --random 150 {TRUTH}")).out;
+    let [x, y, values] = ["x", "y", "value"].map(|name| column(&table, name));
+    let write = |rows: &dyn Fn(usize) -> Vec<f64>| {
+        let lines = (0..150).flat_map(|at| rows(at).into_iter().map(move |value| (at, value)));
+        let lines = lines.map(|(at, value)| format!("{},{},{value}\n", x[at], y[at]));
+        scratch.write(
+            "train.csv",
+            "x,y,value\n".to_owned() + &String::from_iter(lines),
+        );
+    };
+    let fit = format!("{PLAIN} --chains 2 --warmup 40 --draws 20 -o run.nc");
+    write(&|at| vec![f64::from(x[at] > 0.4) * values[at].exp()]);
+    for flags in ["--local-scale", "--local-components 2"] {
+        scratch.refuses(
+            &format!("{fit} {flags}"),
+            &["is 0 throughout", "--error-sd"],
+        );
+    }
+    let mended = scratch.ok(&format!(
+        "{fit} --local-components 2 --error-sd 0.05 --field-thin 0"
+    ));
+    assert!(!mended.out.contains("hundredfold"), "{}", mended.out);
+    scratch.ok("report run.nc -o run.html");
+
+    let differs = |at: usize| f64::from(x[at] > 0.5) * (at as f64).sin();
+    write(&|at| {
+        vec![
+            values[at],
+            values[at] + differs(at),
+            values[at] - differs(at),
+        ]
+    });
+    let collapsed = scratch.ok(&format!("{fit} --local-components 2 --force"));
+    assert!(collapsed.out.contains("hundredfold"), "{}", collapsed.out);
+}

@@ -182,8 +182,8 @@ impl<'a> Engine for Blend<'a> {
 
 /// Hamiltonian moves whose warm-up lets the data in by degrees. All at once, it would drive a
 /// start's weights to 0 and 1 in the wrong places, where they have no gradient to bring them back.
-/// The components are held back meanwhile, or one would wander off under its prior before it had
-/// found its places.
+/// Free components are held back meanwhile, or one would wander off under its prior before it had
+/// found its places. A ladder is not, since its weights would set hard to make up for that.
 struct Annealed<'s, 'a> {
     blend: &'s Blend<'a>,
     hmc: Hmc<Shape<'s, 'a>>,
@@ -211,7 +211,9 @@ impl<'a> Update<State<Latent<'a>>> for Annealed<'_, 'a> {
         if left > 0.0 {
             let power = self.first_power.powf(left);
             let count = self.blend.stage.component_size();
-            let stiffness = (1.0 - power) * self.blend.stage.component_curvature() + f64::EPSILON;
+            let held = f64::from(self.blend.stage.model.ladder.is_none());
+            let stiffness =
+                held * (1.0 - power) * self.blend.stage.component_curvature() + f64::EPSILON;
             let anchor = moved(
                 &scene.position[..count],
                 stiffness.sqrt().recip(),

@@ -97,6 +97,16 @@ impl Gauge {
             self.folds.each_ref().map(|fold| long_dot(fold, &products))
         };
         let blended = || components.iter().filter(move |_| is_blend);
+        // A long range wraps around the torus, which makes it smoother than its covariance says.
+        let table = |one: &Component| {
+            let mut table = self.table(one);
+            if stage.model.ladder.is_some() {
+                let [variance, semivariance] = pair((one, one));
+                let shift = roughness(semivariance / variance) - table[RUNGS];
+                table.iter_mut().for_each(|entry| *entry += shift);
+            }
+            table
+        };
         Local {
             weights: scene.gains(),
             log_ranges: components
@@ -118,7 +128,7 @@ impl Gauge {
                 .flat_map(|a| components.iter().map(move |b| (a, b)))
                 .map(pair)
                 .collect(),
-            tables: blended().map(|one| self.table(one)).collect(),
+            tables: blended().map(table).collect(),
         }
     }
 }

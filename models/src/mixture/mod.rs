@@ -35,7 +35,7 @@ use ladder::Ladder;
 pub use settings::{Arrangement, Mixing, MixtureSettings};
 
 use crate::core::FieldSpec;
-use crate::core::error::Result;
+use crate::core::error::{Result, refuse};
 use crate::core::observations::Observations;
 use crate::core::prior::Prior;
 use crate::covariance::{Nuggets, Parts, Role, Scales};
@@ -80,7 +80,13 @@ impl Mixture {
         let count = settings.components;
         let is_ladder =
             settings.arrangement == Arrangement::Ladder && count > 1 && Ladder::suits(spec);
-        let own = &spec.retaining(|name| !is_ladder || name != ladder::SPAN);
+        if !is_ladder && spec.names().any(|name| name.trim() == ladder::SPAN) {
+            refuse!(
+                "range_span is for a ladder of two components or more; leave it out, or use \
+                 --arrangement ladder with no prior or value for single components"
+            );
+        }
+        let own = &spec.retaining(|name| name != ladder::SPAN);
         let first = COMPONENT.spec_of(own, 0, count)?;
         let base = Spectral::new(&first, &settings.spectral, observations)?;
         let data = (base.inputs(), &Scales::new(base.inputs(), base.residuals()));

@@ -381,7 +381,10 @@ impl<'a> Stage<'a> {
 
     /// The same along each coordinate, were the weights' likelihood raised to this power.
     pub(super) fn curvatures(&self, power: f64) -> Vec<f64> {
-        let mut curvatures = vec![self.component_curvature(); self.component_size()];
+        // A spring makes up for what free components lose.
+        let share = self.model.ladder.as_ref().map_or(1.0, |_| power);
+        let mut curvatures =
+            vec![(share * self.component_curvature()).max(1.0); self.component_size()];
         curvatures.resize(self.head(), 50.0);
         let favoured = self.favoured_fields(vec![0.0; self.component_size()]);
         for index in 0..self.model.field_count() {

@@ -270,8 +270,8 @@ pub fn page(run: &Run, times: &[String], covariates: &[String], task: &Task) -> 
     };
     match shown {
         // Draws at the edge of a singular matrix may fail again, and the verdict matters most
-        // there.
-        Err(error) if cautions.grave().next().is_some() => {
+        // there. A run may also lack the stored draws that both checks and maps need.
+        Err(error) if cautions.grave().next().is_some() || checks.is_err() => {
             page.section("Maps");
             page.paragraph(&format!("There are none, since {}.", error.text()));
         }

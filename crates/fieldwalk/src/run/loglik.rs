@@ -17,9 +17,7 @@ fn evaluate(settings: &ModelSettings, dataset: &Dataset, task: &Task) -> Result<
     task.require_memory(bytes as f64, |share| {
         format!("try --model nngp, or {:.0}% of the data", 100.0 * share)
     })?;
-    let value = model
-        .likelihood()
-        .and_then(|likelihood| likelihood.log_likelihood());
+    let value = model.likelihood()?.log_likelihood();
     value.map_err(|error| Error::from(error).about("--fix"))
 }
 

@@ -1,11 +1,14 @@
 //! All that the engine can do for its callers.
 
+use fieldwalk_chains::Draws;
 use fieldwalk_samplers::Sample;
 
 use super::findings::{Findings, RULES};
 use super::model::Local;
+use super::plateau::Plateau;
 use super::predict::LocalPredictor;
 use super::sampler::Posterior;
+use crate::core::caution::Caution;
 use crate::core::error::{Error, Result, refuse};
 use crate::core::factor::Precision;
 use crate::core::{
@@ -14,9 +17,15 @@ use crate::core::{
     SamplerKind, SamplerOptions, Shareable,
 };
 use crate::engines::sampling::field_interval;
+use crate::engines::thinning::{medians, thinned_places};
 
 /// A sweep takes as long as this many of the stationary model's evaluations, for each component.
 const EVALUATIONS_IN_SWEEP: f64 = 4.0;
+
+/// Beyond these, the scale's variance and the ratio of two components' roughnesses are no longer
+/// those of a field.
+const COLLAPSED: (f64, f64) = (6.0, 1e5);
+const DRAWS_JUDGED: usize = 100;
 
 impl Outline for Local {
     fn assumptions(&self) -> Vec<String> {
@@ -33,6 +42,15 @@ impl Outline for Local {
         // The surfaces are free even if every parameter is fixed.
         let free = self.size() + self.surfaces.len();
         self.stationary.regression.check_informative(free)?;
+        if let Some(Plateau { value, rows }) = self.plateau {
+            refuse!(
+                "{rows} rows lie in patches where the response is {value} throughout, so {} would \
+                 drive the variance there to zero; leave those patches out, or use --local-components \
+                 alone with their rounding error as --error-sd, or a stationary fit with \
+                 --family \"hurdle(gamma)\" or --censored",
+                self.settings.flag()
+            );
+        }
         let mut each = self.parts().flat_map(|parts| &parts.each);
         each.try_for_each(|part| part.parameters.table.check_identified())
     }
@@ -201,6 +219,37 @@ impl Reviewable for Local {
         Ok(vec![format!(
             "the covariance varies over {knots} knots{tied}"
         )])
+    }
+
+    fn cautions(&self, _: &PilotRecord, draws: Option<&Draws>) -> Result<Vec<Caution>> {
+        let Some(draws) = draws.filter(|draws| draws.total() > 0) else {
+            return Ok(Vec::new());
+        };
+        let figures = |draw: usize| {
+            let scale = self.surfaces.last().filter(|_| self.settings.has_scale);
+            let scale = scale.map(|parts| parts.read(draws, draw)).transpose()?;
+            let components = self.components.read(draws, draw)?;
+            // Readings at one site differ by the nugget alone.
+            let roughness = |values: &Vec<f64>| match self.stationary.readings.pooling {
+                Some(_) if !self.stationary.has_known_errors => values[values.len() - 1],
+                _ => self.stationary.parameters().roughness(values),
+            };
+            let all = || components.iter().map(roughness);
+            let ratio = all().fold(0.0, f64::max) / all().fold(f64::INFINITY, f64::min);
+            Ok(vec![scale.map_or(0.0, |own| own[0][0]), ratio])
+        };
+        let figures = thinned_places(draws, DRAWS_JUDGED)?.map(figures);
+        let figures = medians(&figures.collect::<Result<Vec<_>>>()?);
+        let has_collapsed = figures[0] > COLLAPSED.0 || figures[1] > COLLAPSED.1;
+        Ok(Vec::from_iter(has_collapsed.then(|| {
+            Caution::grave(
+                "the local standard deviation differs over a hundredfold between places, which \
+                 comes of wild outliers or of values that are exactly equal, and more draws will \
+                 not mend it; remove those rows, or use --local-components alone with their \
+                 rounding error as --error-sd"
+                    .to_owned(),
+            )
+        })))
     }
 
     fn rules(&self, pilot: &PilotRecord) -> Result<Vec<(String, String)>> {

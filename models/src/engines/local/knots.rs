@@ -43,9 +43,9 @@ pub(super) struct Knots {
 }
 
 /// The whole period counts as much as the whole region.
-fn metric(sites: &Rows, space: &Sites) -> Metric {
+pub(super) fn metric(points: &[Point], space: &Sites) -> Metric {
     let axes = space.space_axes();
-    let (low, mut high) = bounds(sites.points.iter().copied());
+    let (low, mut high) = bounds(points.iter().copied());
     let positive = |extent: f64| if extent > 0.0 { extent } else { 1.0 };
     let time = space.has_time().then(|| {
         let end = std::mem::replace(&mut high[axes], low[axes]);
@@ -63,7 +63,7 @@ impl Knots {
 
     /// `count` of some `sites` in a `space`. It must be two or more.
     pub(super) fn new(sites: &Rows, space: &Sites, count: usize) -> Self {
-        let metric = metric(sites, space);
+        let metric = metric(&sites.points, space);
         let space = SearchSpace::new(&sites.points, metric.clone());
         let all = KdTree::new(sites.points.iter().map(|point| space.place(point)));
         let chosen = &inverse_order(&max_min_ranks(&all))[..count];

@@ -30,6 +30,7 @@ mod left_out;
 mod likelihood;
 mod loadings;
 mod model;
+mod plateau;
 mod predict;
 mod sampler;
 mod search;

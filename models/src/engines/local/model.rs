@@ -8,11 +8,12 @@ use std::sync::Arc;
 
 use fieldwalk_numerics::dense::add_scaled;
 
+use super::plateau::Plateau;
 use crate::core::error::{Result, refuse};
 use crate::core::observations::Observations;
 use crate::core::prior::Prior;
 use crate::core::{FieldSpec, Outline};
-use crate::covariance::{Nuggets, Parts, Role, Scales};
+use crate::covariance::{Coordinates, Nuggets, Parts, Role, Scales};
 use crate::engines::marginal::{MarginalModel, NeighborForm};
 use crate::parameters::softplus;
 
@@ -115,6 +116,8 @@ pub(super) struct Local {
     /// Whether there are several components with the same priors. Those are then of their middle,
     /// and only their order tells them apart.
     pub(super) is_tied: bool,
+    /// One that would make the posterior improper.
+    pub(super) plateau: Option<Plateau>,
     /// A miniature of the stationary model, if this one is only for planning.
     pub(super) miniature: Option<Box<dyn Outline>>,
 }
@@ -193,7 +196,18 @@ impl Local {
                 inputs,
             )?);
         }
+        let is_free = |part: &Coordinates| {
+            part.parameters
+                .nugget()
+                .assumption
+                .fixed()
+                .is_none_or(|own| own == 0.0)
+        };
+        let can_vanish = settings.has_scale
+            || components.each.iter().any(is_free) && !stationary.has_known_errors;
+        let plateau = can_vanish.then(|| Plateau::find(&observations.response, &inputs.sites));
         Ok(Self {
+            plateau: plateau.flatten(),
             settings,
             stationary,
             is_tied: settings.components > 1 && components.are_alike(),
