@@ -150,13 +150,18 @@ impl<'a> Engine for Blend<'a> {
             return Sweep::default();
         }
         let first_power = (FIRST_OBSERVATIONS / self.stage.embedding.len() as f64).min(1.0);
-        let hmc = Hmc::new(Shape(self))
-            .with_curvatures(&self.stage.curvatures(first_power), self.stage.head());
+        // A ladder's ranges trade against its field's level, which is the first z. So that joins the
+        // dense mass, and trajectories are long enough to follow what is left of the ridge.
+        let (dense, time) = match self.stage.model.ladder {
+            Some(_) => (self.stage.head() + 1, 4.0),
+            None => (self.stage.head(), 2.5),
+        };
+        let hmc = Hmc::new(Shape(self)).with_curvatures(&self.stage.curvatures(first_power), dense);
         Sweep::default().then(
             "covariance",
             Annealed {
                 blend: self,
-                hmc: hmc.lasting(2.5, 60),
+                hmc: hmc.lasting(time, 60),
                 first_power,
             },
         )

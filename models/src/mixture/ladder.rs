@@ -2,8 +2,9 @@
 //! the sticks.
 //!
 //! They share their variance, so none can trade it against its weight, and they cannot change
-//! places. The sticks' heights are evenly spaced levels plus one field g, whose mean over the data
-//! is zero. So g moves a place up or down the ladder, and the middle is the typical range.
+//! places. The sticks' heights are evenly spaced levels plus one field g, which moves a place up or
+//! down the ladder. g has a level of its own: without one, the middle rung would have to be the
+//! typical range, and the ends could not reach the extremes.
 //!
 //! A position holds the middle's coordinates, the span's, and g's. The data sees g times the span,
 //! so that product is what a position holds of g.

@@ -79,8 +79,6 @@ pub(super) struct Stage<'a> {
     pub(super) model: &'a Mixture,
     pub(super) embedding: Arc<Embedding>,
     pub(super) band: Band,
-    /// In a ladder, each wave's mean over the observations.
-    pub(super) wave_means: Option<Vec<f64>>,
     /// In a normalised blend, what turns eigenvalues into a variance.
     fold: Option<Vec<f64>>,
 }
@@ -91,26 +89,14 @@ impl<'a> Stage<'a> {
         // How far the field varies within a cell is itself local, so points are simply moved to
         // their nodes.
         embedding.noises.rotated_beta.clear();
-        let is_ladder = model.ladder.is_some();
-        let band = Band::new(
-            &embedding,
-            model.base.inputs().sites.space_axes(),
-            !is_ladder,
-        );
-        let wave_means = is_ladder.then(|| {
-            let mut shares = Vec::new();
-            let share = (embedding.len() as f64).recip();
-            embedding.scatter(&vec![share; embedding.len()], &mut shares);
-            band.analyse(&embedding, &shares, lattice.shape())
-        });
-        let is_normalised = is_ladder && model.settings.mixing == Mixing::Blend;
+        let band = Band::new(&embedding, model.base.inputs().sites.space_axes());
+        let is_normalised = model.ladder.is_some() && model.settings.mixing == Mixing::Blend;
         let share = (embedding.fft().cells() as f64).recip();
         Self {
             model,
             fold: is_normalised.then(|| embedding.frequencies.fold(|_| share)),
             embedding: Arc::new(embedding),
             band,
-            wave_means,
         }
     }
 
@@ -181,11 +167,6 @@ impl<'a> Stage<'a> {
         (0..self.model.sticks.each.len()).map(own).collect()
     }
 
-    fn mean_over_data(&self, values: &[f64]) -> f64 {
-        let observed = self.embedding.cells().map(|cell| values[cell]);
-        observed.sum::<f64>() / self.embedding.len() as f64
-    }
-
     fn sticks(&self, position: &[f64]) -> Option<(Vec<Field>, Vec<Stick>)> {
         let field = |index: usize| {
             let standard = &position[self.standard_span(index)];
@@ -199,14 +180,8 @@ impl<'a> Stage<'a> {
         let (fields, mut heights): (Vec<_>, Vec<_>) = fields.collect::<Option<_>>()?;
         if let Some(ladder) = &self.model.ladder {
             let shared = heights.pop()?;
-            let mean = self.mean_over_data(&shared);
             let unit = self.unit(position)?;
-            let raised = |level: f64| {
-                shared
-                    .iter()
-                    .map(|own| level + (own - mean) / unit)
-                    .collect()
-            };
+            let raised = |level: f64| shared.iter().map(|own| level + own / unit).collect();
             heights.extend(ladder.levels().map(raised));
         }
         Some((fields, heights.into_iter().map(Stick::new).collect()))
@@ -366,10 +341,6 @@ impl<'a> Stage<'a> {
             nudged[at] += NUDGE;
             gradient[at] += of_log_unit * (self.unit(&nudged)? / unit).ln() / NUDGE;
         }
-        let share = total / self.embedding.len() as f64;
-        self.embedding
-            .cells()
-            .for_each(|cell| slopes[cell] -= share);
         slopes.iter_mut().for_each(|slope| *slope /= unit);
         Some(vec![slopes])
     }

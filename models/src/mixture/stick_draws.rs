@@ -1,10 +1,8 @@
 //! The sticks' part in the Gibbs sweep.
 //!
 //! Each stick's L is its height plus white noise, on the whole torus. So it estimates each of the
-//! field's coefficients c apart, with a known error. A ladder's sticks all estimate one field, and
-//! their mean over the torus also estimates what centring took from it.
+//! field's coefficients c apart, with a known error. A ladder's sticks all estimate one field.
 
-use fieldwalk_numerics::dense::{add_scaled, dot};
 use fieldwalk_samplers::{Stream, normals};
 use rand::RngExt;
 use rand::rngs::Xoshiro256PlusPlus;
@@ -17,12 +15,8 @@ use crate::spectral::white::draw_each;
 /// The label of a cell whose L is free.
 const UNSEEN: u8 = u8::MAX;
 
-/// What the L say of one field.
-pub(super) struct Estimates {
-    coefficients: Vec<f64>,
-    /// Of the field's mean over the data, in a ladder.
-    mean: Option<f64>,
-}
+/// What the L say of one field's coefficients.
+pub(super) type Estimates = Vec<f64>;
 
 /// The coefficients' distribution at a position, given their own estimates.
 struct Shrunk {
@@ -38,15 +32,6 @@ struct Shrunk {
 impl Shrunk {
     fn shares(&self) -> impl Iterator<Item = f64> {
         (self.variances.iter()).map(|variance| variance / (variance + self.error))
-    }
-
-    /// The variance of the mean's estimate, whose loadings are `means`.
-    fn spread(&self, means: &[f64]) -> f64 {
-        let own = self
-            .shares()
-            .zip(means)
-            .map(|(share, mean)| share * mean * mean);
-        self.error * (1.0 + own.sum::<f64>())
     }
 }
 
@@ -89,14 +74,7 @@ impl Stage<'_> {
                 .into_iter()
                 .flatten()
                 .zip(&scene.position[self.standard_span(field)]);
-            let coefficients = Vec::from_iter(pairs.map(|(scale, z)| z * scale));
-            Estimates {
-                mean: self
-                    .wave_means
-                    .as_ref()
-                    .map(|means| dot(means, &coefficients)),
-                coefficients,
-            }
+            Vec::from_iter(pairs.map(|(scale, z)| z * scale))
         };
         let mut estimates = Vec::from_iter((0..scene.fields.len()).map(truth));
         let mut errors = vec![0.0; torus.cells()];
@@ -116,8 +94,7 @@ impl Stage<'_> {
             let count = (torus.cells() * self.sticks_per_field()) as f64;
             let own = &mut estimates[index / self.sticks_per_field()];
             let sums = self.band.analyse(&self.embedding, &errors, torus.shape());
-            (own.coefficients.iter_mut().zip(sums)).for_each(|(c, sum)| *c += sum / count);
-            (own.mean.iter_mut()).for_each(|mean| *mean -= errors.iter().sum::<f64>() / count);
+            (own.iter_mut().zip(sums)).for_each(|(c, sum)| *c += sum / count);
         }
         estimates
     }
@@ -130,16 +107,10 @@ impl Stage<'_> {
         estimates: &Estimates,
     ) -> Option<f64> {
         let shrunk = self.shrunk(field, position)?;
-        let term = |variance: f64, miss: f64| variance.ln() + miss * miss / variance;
-        let pairs = shrunk.variances.iter().zip(&estimates.coefficients);
-        let mut deviance: f64 = pairs
-            .map(|(own, estimate)| term(own + shrunk.error, *estimate))
-            .sum();
-        if let Some((means, mean)) = self.wave_means.as_ref().zip(estimates.mean) {
-            let each = shrunk.shares().zip(&estimates.coefficients).zip(means);
-            let expected: f64 = each.map(|((share, own), mean)| share * own * mean).sum();
-            deviance += term(shrunk.spread(means), mean - expected);
-        }
+        let term = |(variance, estimate): (&f64, &f64)| {
+            (variance + shrunk.error).ln() + estimate * estimate / (variance + shrunk.error)
+        };
+        let deviance: f64 = shrunk.variances.iter().zip(estimates).map(term).sum();
         Some(shrunk.log_prior - 0.5 * deviance)
     }
 
@@ -152,24 +123,12 @@ impl Stage<'_> {
     ) -> Option<()> {
         for (field, estimates) in estimates.iter().enumerate() {
             let shrunk = self.shrunk(field, position)?;
-            let each =
-                (shrunk.shares().zip(&estimates.coefficients)).zip(normals(self.band.len(), rng));
-            let mut drawn = Vec::from_iter(each.map(|((share, estimate), normal)| {
+            let each = (shrunk.shares().zip(estimates)).zip(normals(self.band.len(), rng));
+            let drawn = each.map(|((share, estimate), normal)| {
                 share * estimate + (share * shrunk.error).sqrt() * normal
-            }));
-            // Matheron's rule conditions them on the mean's estimate too.
-            if let Some((means, mean)) = self.wave_means.as_ref().zip(estimates.mean) {
-                let fresh = dot(means, &drawn) + shrunk.error.sqrt() * normals(1, rng)[0];
-                let shared =
-                    Vec::from_iter(shrunk.shares().zip(means).map(|(share, mean)| share * mean));
-                add_scaled(
-                    &mut drawn,
-                    shrunk.error * (mean - fresh) / shrunk.spread(means),
-                    &shared,
-                );
-            }
+            });
             let standard = position[self.standard_span(field)].iter_mut();
-            (standard.zip(drawn).zip(shrunk.scales)).for_each(|((z, c), scale)| *z = c / scale);
+            (standard.zip(drawn).zip(&shrunk.scales)).for_each(|((z, c), scale)| *z = c / scale);
         }
         Some(())
     }

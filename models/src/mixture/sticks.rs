@@ -1,5 +1,4 @@
-//! A stick's field: Matérn with smoothness 2.5, on the torus's low frequencies, plus a level if
-//! the stick is free.
+//! A stick's field: Matérn with smoothness 2.5, on the torus's low frequencies, plus a level.
 //!
 //! It is the sum of c (cos + sin)(frequency . cell), with independent c ~ N(0, m). A position holds
 //! z, where c = z sqrt(m / (1 + m J)) and J stands for the data's information on each c. So z is c
@@ -35,10 +34,9 @@ struct Wave {
     squares: [f64; 2],
 }
 
-/// The frequencies of a stick. If it has a level, the first is zero.
+/// The frequencies of a stick. The first is zero.
 pub(super) struct Band {
     waves: Vec<Wave>,
-    has_level: bool,
     power: f64,
     information: f64,
 }
@@ -63,7 +61,7 @@ pub(super) struct Stick {
 
 impl Band {
     /// The axes from `space` on are time.
-    pub(super) fn new(embedding: &Embedding, space: usize, has_level: bool) -> Self {
+    pub(super) fn new(embedding: &Embedding, space: usize) -> Self {
         let torus = embedding.fft().shape();
         let width = embedding.fft().width();
         let limits = torus.map(|size| (size / SHORTEST_WAVE).max(3).min((size - 1) / 2));
@@ -92,9 +90,7 @@ impl Band {
         Self {
             waves: cells_of(limits.map(|limit| 2 * limit + 1))
                 .filter_map(wave)
-                .skip(usize::from(!has_level))
                 .collect(),
-            has_level,
             power: SMOOTHNESS + 0.5 * torus.iter().filter(|size| **size > 1).count() as f64,
             information: INFORMATION * embedding.noises.occupied as f64,
         }
@@ -111,9 +107,7 @@ impl Band {
         let mut variances = Vec::from_iter(self.waves.iter().map(density));
         let scale = values[0] / variances.iter().sum::<f64>();
         variances.iter_mut().for_each(|variance| *variance *= scale);
-        if self.has_level {
-            variances[0] += LEVEL_VARIANCE;
-        }
+        variances[0] += LEVEL_VARIANCE;
         variances
     }
 

@@ -223,11 +223,6 @@ fn a_ladder_has_one_variance_everywhere_and_ranges_in_equal_ratios() {
         let own: f64 = (0..root.ncols()).map(|at| root[(cell, at)].powi(2)).sum();
         assert!((own / variance - 1.0).abs() < 1e-3, "{own} for {variance}");
     }
-    let heights = stage
-        .embedding
-        .cells()
-        .map(|cell| scene.sticks[1].heights[cell]);
-    assert_close(heights.sum(), 0.0, "the middle stick's mean");
 }
 
 #[test]
