@@ -101,7 +101,7 @@ fn a_scale_is_calibrated_on_both_sides_and_in_their_gaps() {
         "x,y,value\n".to_owned() + &String::from_iter((0..3600).map(line)),
     );
     let is_in_hole = |row: usize| ((x[row] - 0.5).abs() - 0.27).hypot(y[row] - 0.5) < 0.12;
-    let is_held = |row: usize| is_in_hole(row) || row % 7 == 0;
+    let is_held = |row: usize| is_in_hole(row) || row.is_multiple_of(7);
     scratch.hold_out(is_held);
     scratch.ok(&format!(
         "{PLAIN} --local-scale --log-likelihood --chains 2 --draws 60 -o run.nc"
