@@ -29,7 +29,7 @@ RAINFALL_PRIORS = (
 )
 ITERATIONS = {"spNNGP": 1000, "spBayes": 4000}
 UNITS = {"s": 1.0, "min": 60.0, "h": 3600.0, "kB": 1e-3, "MB": 1.0, "GB": 1e3}
-SHORT_RUN = ("--chains=2", "--draws=50")
+SHORT_RUN = ("--arrangement=free", "--chains=2", "--draws=50")
 
 
 @dataclass
@@ -63,7 +63,7 @@ MODELS = {
 
 
 def fit_command(model: str, table: Path, trend: str) -> list[object]:
-    # The mixture's default run takes minutes at each size.
+    # The paper's own arrangement, whose full run would only reach its cap.
     length = SHORT_RUN if model == "mixture" else ()
     return ["fit", table, f"--formula=value ~ {trend}", "--coords=x,y", "--model", model, *length]
 

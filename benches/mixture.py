@@ -12,7 +12,7 @@ from images import SCORES, fit, scores
 from measure import fieldwalk, markdown, run_experiment
 
 IMAGE = ["--formula", "z ~ 1", "--coords", "x,y"]
-MIXTURE = ["--model", "mixture"]
+MIXTURE = ["--model", "mixture", "--arrangement", "free"]
 
 
 def defaults(scratch: Path, folder: Path) -> str:
