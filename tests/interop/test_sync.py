@@ -48,10 +48,11 @@ def test_every_output_is_written_where_nothing_can_be_synced(folder, failing, na
     fieldwalk = failing(getattr(errno, name), getattr(errno, name))
     assert folder.run(*fieldwalk, *FIT, "-o", "run.nc") == folder.fieldwalk(*FIT, "-o", "synced.nc")
     folder.run(*fieldwalk, "resume", "run.nc", "--draws=30")
+    # A map records its command, so the two names are equally long.
     for ending in ["csv", "nc", "tif"]:
-        folder.run(*fieldwalk, "predict", "run.nc", "--at", "meuse_grid.csv", "-o", f"map.{ending}")
+        folder.run(*fieldwalk, "predict", "run.nc", "--at", "meuse_grid.csv", "-o", f"unsure-map.{ending}")
         folder.fieldwalk("predict", "run.nc", "--at", "meuse_grid.csv", "-o", f"synced-map.{ending}")
-        assert (folder / f"map.{ending}").stat().st_size == (folder / f"synced-map.{ending}").stat().st_size
+        assert (folder / f"unsure-map.{ending}").stat().st_size == (folder / f"synced-map.{ending}").stat().st_size
 
 
 def test_large_checkpoints_are_written_where_nothing_can_be_synced(folder, failing):
