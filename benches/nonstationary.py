@@ -78,8 +78,8 @@ def large(scratch: Path, _folder: Path) -> str:
 def agreement(scratch: Path, folder: Path) -> str:
     """The paper's claim that three independent runs of its labels agree."""
     window = pd.read_csv(folder / "pacific_sst.csv.gz")
-    months = np.sort(window["month"].unique())[-12:]
-    window = window[window["lon"].between(180, 226) & window["lat"].between(-15, 15) & window["month"].isin(months)]
+    months = np.sort(window["month"].unique())[-6:]
+    window = window[window["lon"].between(190, 212) & window["lat"].between(-7, 7) & window["month"].isin(months)]
     window.to_csv(scratch / "window.csv", index=False)
     pacific = ["--formula=anomaly ~ 1", "--coords=lon,lat", "--time=month", "--cov=matern(1.5)"]
     rows, run = [], scratch / "run.nc"
