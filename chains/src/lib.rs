@@ -29,7 +29,8 @@ pub use replace::replace_file;
 pub use run::{Chain, ChainKey, Checkpoint, Header, Phase, Saved, Sink, Source, ThinnedVisitor};
 pub use run_file::{RunFile, read_draws, write_run_file, write_run_file_with};
 pub use schema::{
-    Array, Dimension, LOG_LIKELIHOOD, Labels, POSTERIOR, SAMPLE_STATS, Schema, Variable,
+    Array, Dimension, LOG_LIKELIHOOD, Labels, POSTERIOR, POSTERIOR_PREDICTIVE, SAMPLE_STATS,
+    Schema, Variable,
 };
 pub use trace::Trace;
 

@@ -10,6 +10,8 @@ pub const POSTERIOR: &str = "posterior";
 pub const SAMPLE_STATS: &str = "sample_stats";
 /// The group of pointwise log densities.
 pub const LOG_LIKELIHOOD: &str = "log_likelihood";
+/// The group of replicated observations.
+pub const POSTERIOR_PREDICTIVE: &str = "posterior_predictive";
 
 /// What the places along a dimension are called.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]

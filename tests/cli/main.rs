@@ -17,6 +17,7 @@ mod fitting;
 mod fixtures;
 mod fused;
 mod lattices;
+mod levels;
 mod local;
 mod memory;
 mod mixtures;

@@ -102,6 +102,16 @@ pub(crate) struct Precision {
 }
 
 impl Precision {
+    /// Of independent errors, each with its variance.
+    pub(crate) fn independent(errors: impl Iterator<Item = (f64, f64)>) -> Self {
+        let entries = errors.map(|(error, variance)| (variance.recip(), error / variance));
+        let (diagonal, times_residuals) = entries.unzip();
+        Self {
+            diagonal,
+            times_residuals,
+        }
+    }
+
     /// log p(y_i | the other y) for each observation.
     pub(crate) fn log_densities(&self) -> impl Iterator<Item = f64> {
         self.diagonal

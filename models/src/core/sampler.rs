@@ -28,12 +28,18 @@ pub struct SamplerOptions {
     pub kind: SamplerKind,
     /// Whether each draw reports log p(y_i | the other y, parameters) for every observation.
     pub log_likelihood: bool,
+    /// Whether a draw from each of those distributions is reported too. It needs `log_likelihood`.
+    pub posterior_predictive: bool,
     /// The draws between stored fields, of a model that stores them; zero stores none. By default
     /// it suits the model.
     pub field_thin: Option<usize>,
 }
 
 impl SamplerOptions {
+    pub(crate) fn replicates(self) -> bool {
+        self.log_likelihood && self.posterior_predictive
+    }
+
     /// Refuses the samplers that only lattice models have.
     pub(crate) fn refuse_lattice_samplers(self) -> Result<()> {
         if matches!(self.kind, SamplerKind::Gibbs | SamplerKind::Hmc) {

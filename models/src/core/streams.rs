@@ -65,3 +65,8 @@ pub(crate) fn labels(draw: usize) -> Stream {
 pub(crate) fn miniature(index: usize) -> Stream {
     numbered(16, 0, index)
 }
+
+/// For the stored replicates of the draw with this key.
+pub(crate) fn replicates_of_draw(key: u64) -> Stream {
+    numbered(21, key, 0)
+}

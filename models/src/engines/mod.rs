@@ -6,6 +6,7 @@ pub(crate) mod latent;
 pub(crate) mod lattice;
 pub(crate) mod local;
 pub(crate) mod marginal;
+pub(crate) mod pointwise;
 pub(crate) mod regression;
 pub(crate) mod sampling;
 pub(crate) mod subsample;

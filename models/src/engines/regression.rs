@@ -32,6 +32,8 @@ pub(crate) struct Regression {
     /// Each normal prior, as a row a and a target t with a'g - t standard normal.
     pub(crate) constraints: Vec<(Vec<f64>, f64)>,
     pub(crate) count: usize,
+    /// As it was observed, offsets and all.
+    pub(crate) response: Vec<f64>,
     /// What new sites must share with the observed ones.
     space: (Geometry, usize, bool),
     pub(crate) constant_response: bool,
@@ -163,6 +165,7 @@ impl Regression {
                 least_squares,
                 constraints,
                 count,
+                response: observations.response.clone(),
                 space: space_of(inputs),
                 constant_response,
                 fits_exactly,

@@ -1,7 +1,7 @@
-//! What all models' samplers do alike: their starts, their statistics, and the fields that they
+//! What all models' samplers do alike: their starts, and the fields that they
 //! store.
 
-use fieldwalk_chains::{ChainKey, Dimension, LOG_LIKELIHOOD, SAMPLE_STATS, Variable};
+use fieldwalk_chains::ChainKey;
 use fieldwalk_numerics::dense::moved;
 use fieldwalk_samplers::{Pilot, Purpose, Stream, stream};
 use rand::RngExt;
@@ -12,30 +12,6 @@ use crate::core::error::{Error, failure, refuse};
 /// The groups of a run file that hold a field.
 pub(crate) const SUMMARIES: &str = "field";
 pub(crate) const DRAWS: &str = "field_draws";
-
-/// What `lp` and the pointwise densities are where the field is integrated out.
-pub(crate) const MARGINAL: [&str; 2] = [
-    "log likelihood plus log prior density",
-    "log p(y_i | the other y, parameters)",
-];
-pub(crate) const GIVEN_FIELD: &str = "log p(y_i | the draw's field, parameters)";
-
-/// `lp`, and if they are wanted the densities of the `observations`, each with its meaning.
-pub(crate) fn density_variables(
-    [lp, pointwise]: [&str; 2],
-    observations: usize,
-    options: SamplerOptions,
-) -> impl Iterator<Item = Variable> {
-    let each = || {
-        Variable::new("y")
-            .over(Dimension::indexed("observation", observations))
-            .in_group(LOG_LIKELIHOOD)
-            .described(pointwise)
-    };
-    [Variable::new("lp").in_group(SAMPLE_STATS).described(lp)]
-        .into_iter()
-        .chain(options.log_likelihood.then(each))
-}
 
 /// For each try at a start, the share of its dispersion to keep. Only a start with no density is
 /// pulled in, and only as far as it must be.

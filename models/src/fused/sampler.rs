@@ -13,9 +13,8 @@ use super::search::{Point, Space};
 use super::weights::{draw_inverse_wishart, structured};
 use crate::core::PilotRecord;
 use crate::core::{SamplerKind, SamplerOptions};
-use crate::engines::sampling::{
-    DRAWS, MARGINAL, density_variables, keyed, new_key, singular, start_from, start_reaches,
-};
+use crate::engines::pointwise::{MARGINAL, density_variables, report_normal};
+use crate::engines::sampling::{DRAWS, keyed, new_key, singular, start_from, start_reaches};
 
 const FIELD_THIN: usize = 50;
 /// Up to this many observations a posterior may have long arms, and slice steps along them are
@@ -105,11 +104,9 @@ impl<'a> Posterior<'a> {
     }
 
     fn leave_one_out(&self, state: &State, row: &mut Vec<f64>) -> Result<()> {
-        row.extend(
-            self.fields(state)?
-                .precision(&state.rotated_beta, state.point.at.values[0])
-                .log_densities(),
-        );
+        let fields = self.fields(state)?;
+        let precision = fields.precision(&state.rotated_beta, state.point.at.values[0]);
+        report_normal(&precision, &self.model().regression, self.options, row);
         Ok(())
     }
 }

@@ -1,7 +1,5 @@
 //! What the mixture's samplers share: their state, their starts, and what a draw reports.
 
-use std::f64::consts::TAU;
-
 use fieldwalk_chains::{Dimension, Variable};
 use fieldwalk_samplers::{Error, Model, Result, Step, Stream, Sweep, Tape, Update, WarmupStage};
 
@@ -12,7 +10,8 @@ use super::stage::{Scene, Stage};
 use super::{IN_USE, LAST_SHARE, Mixing};
 use crate::core::SamplerOptions;
 use crate::core::error::failure;
-use crate::engines::sampling::{DRAWS, GIVEN_FIELD, density_variables, singular};
+use crate::engines::pointwise::{GIVEN_FIELD, density_variables, report_normal};
+use crate::engines::sampling::{DRAWS, singular};
 use crate::spectral::embedding::Embedding;
 use crate::spectral::moments::{self, over_lattice};
 
@@ -352,18 +351,10 @@ impl<E: Engine> Model for Posterior<E> {
         };
         row.push(log_prior + model.base.regression.log_prior(&coefficients) + drawn.log_density);
         if self.options.log_likelihood {
-            for (at, (residual, cell)) in model
-                .base
-                .detrended(&drawn.rotated_beta)
-                .iter()
-                .zip(embedding.cells())
-                .enumerate()
-            {
-                let noise = scene.noise().at(at);
-                row.push(
-                    -0.5 * ((TAU * noise).ln() + (residual - drawn.field[cell]).powi(2) / noise),
-                );
-            }
+            let residuals = model.base.detrended(&drawn.rotated_beta);
+            let precision =
+                embedding.precision_given_field(&residuals, &drawn.field, scene.noise());
+            report_normal(&precision, &model.base.regression, self.options, row);
         }
         Ok(())
     }

@@ -13,6 +13,7 @@ use super::noise::{Noises, PerObservation};
 use super::white::{add_field, add_noise};
 use crate::core::FieldSpec;
 use crate::core::covariance_spec::Anisotropy;
+use crate::core::factor::Precision;
 use crate::core::observations::Inputs;
 use crate::covariance::Process;
 
@@ -102,6 +103,17 @@ impl Embedding {
     /// Each observation's cell of the lattice.
     pub(crate) fn cells(&self) -> impl Iterator<Item = usize> + '_ {
         self.noises.cells.iter().map(|&cell| cell as usize)
+    }
+
+    /// Of each of the trend's `residuals`, given the `field` on the lattice.
+    pub(crate) fn precision_given_field(
+        &self,
+        residuals: &[f64],
+        field: &[f64],
+        noise: &PerObservation,
+    ) -> Precision {
+        let cells = self.cells().enumerate();
+        Precision::independent(cells.map(|(at, cell)| (residuals[at] - field[cell], noise.at(at))))
     }
 
     /// Whether each cell of the torus has one observation, and all have the same noise.

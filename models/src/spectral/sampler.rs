@@ -16,10 +16,10 @@ use super::moments::{self, Moments, over_lattice};
 use super::search::Findings;
 use super::state::{Latent, State, crop, redraw};
 use crate::core::error::failure;
+use crate::core::factor::Precision;
 use crate::core::{SamplerKind, SamplerOptions};
-use crate::engines::sampling::{
-    DRAWS, GIVEN_FIELD, density_variables, keyed, new_key, singular, start_from, start_reaches,
-};
+use crate::engines::pointwise::{GIVEN_FIELD, density_variables, report_normal};
+use crate::engines::sampling::{DRAWS, keyed, new_key, singular, start_from, start_reaches};
 
 /// Up to this many observations, the posterior may be far from normal.
 const SMALL: usize = 2000;
@@ -139,42 +139,30 @@ impl<'a> Posterior<'a> {
         Ok(())
     }
 
-    fn pointwise(&self, State { at, latent, .. }: &State, row: &mut Vec<f64>) {
+    /// Of each observation given the rest of the torus, or else given the field.
+    fn precision(&self, State { at, latent, .. }: &State) -> Precision {
         let solver = &self.conditional.solver;
         let spectrum = &at.spectrum;
         let embedding = &solver.embedding;
         let fft = solver.embedding.fft();
-        let density = crate::core::factor::log_density_given_rest;
-        if embedding.noises.is_plain() {
-            let gains = Vec::from_iter(
-                spectrum
-                    .eigenvalues
-                    .iter()
-                    .map(|value| (value + spectrum.noise.at(0)).recip()),
-            );
-            let precision = dot(&gains, &embedding.multiplicities) / fft.cells() as f64;
-            let mut pulls = latent.completed.transform.clone();
-            embedding.amplify(&mut pulls, &gains);
-            let pulls = fft.inverse(pulls, embedding.lattice.shape());
-            row.extend(
-                embedding
-                    .cells()
-                    .map(|cell| density(precision, pulls[cell])),
-            );
-        } else {
-            for (at, (residual, cell)) in solver
-                .model
-                .detrended(&latent.rotated_beta)
+        if !embedding.noises.is_plain() {
+            let residuals = solver.model.detrended(&latent.rotated_beta);
+            return embedding.precision_given_field(&residuals, &latent.field, &spectrum.noise);
+        }
+        let gains = Vec::from_iter(
+            spectrum
+                .eigenvalues
                 .iter()
-                .zip(embedding.cells())
-                .enumerate()
-            {
-                let precision = spectrum.noise.at(at).recip();
-                row.push(density(
-                    precision,
-                    precision * (residual - latent.field[cell]),
-                ));
-            }
+                .map(|value| (value + spectrum.noise.at(0)).recip()),
+        );
+        let precision = dot(&gains, &embedding.multiplicities) / fft.cells() as f64;
+        let mut pulls = latent.completed.transform.clone();
+        embedding.amplify(&mut pulls, &gains);
+        let pulls = fft.inverse(pulls, embedding.lattice.shape());
+        let times_residuals = Vec::from_iter(embedding.cells().map(|cell| pulls[cell]));
+        Precision {
+            diagonal: vec![precision; times_residuals.len()],
+            times_residuals,
         }
     }
 }
@@ -403,7 +391,8 @@ impl Model for Posterior<'_> {
                     .log_likelihood(&state.at, &state.latent.given),
         );
         if self.options.log_likelihood {
-            self.pointwise(state, row);
+            let precision = self.precision(state);
+            report_normal(&precision, &self.model.regression, self.options, row);
         }
         Ok(())
     }

@@ -96,6 +96,9 @@ pub(super) fn sorted_levels(
         });
         levels.dedup();
     }
+    if let Some(column) = column_of(subject, table)? {
+        column.order_levels(&mut levels);
+    }
     Ok(levels)
 }
 

@@ -151,6 +151,7 @@ impl Formula {
         };
         let column = table.column(name)?;
         // Among numbers, a word is a slip.
+        let is_factor = is_factor || column.level_order.is_some();
         if !is_factor && rows.iter().any(|&row| column.number(row).is_some()) {
             return Ok(None);
         }
@@ -170,6 +171,7 @@ impl Formula {
             }
         }
         labels.sort();
+        column.order_levels(&mut labels);
         match <[String; 2]>::try_from(labels) {
             Ok(labels) => Ok(Some(labels)),
             Err(_) => refuse!(

@@ -1,8 +1,9 @@
 //! One column's cells, as numbers or as text.
 
 use std::borrow::Cow;
-use std::sync::OnceLock;
+use std::sync::{Arc, OnceLock};
 
+use super::levels::LevelOrder;
 use super::notation::Notation;
 use crate::calendar::{Calendar, DateOrder};
 
@@ -61,6 +62,8 @@ pub struct Column {
     /// If its numbers are days since 1970-01-01.
     pub(crate) calendar: Option<Calendar>,
     pub(crate) units: Option<String>,
+    /// If its levels are not to be sorted.
+    pub(crate) level_order: Option<Arc<LevelOrder>>,
     /// Its numbers as text, once someone has asked.
     spelt: OnceLock<Texts>,
     /// What its dates show of their order, or else a row whose date could be either.
@@ -77,6 +80,7 @@ impl Column {
             notation,
             calendar,
             units,
+            level_order: None,
             spelt,
             date_order,
         }
@@ -163,6 +167,7 @@ impl Column {
             notation: self.notation,
             calendar: self.calendar,
             units: self.units.clone(),
+            level_order: self.level_order.clone(),
             ..Self::new(&self.name, cells)
         }
     }

@@ -3,6 +3,7 @@
 mod censoring;
 mod column;
 mod dates;
+mod levels;
 mod notation;
 mod placing;
 mod sentinels;

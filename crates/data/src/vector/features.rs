@@ -44,7 +44,7 @@ pub(crate) struct Features {
 }
 
 /// A `fault` in the feature at a place, counted from 0.
-pub(super) fn faulty(source: &str, place: usize, fault: &str) -> Error {
+pub(crate) fn faulty(source: &str, place: usize, fault: &str) -> Error {
     Error(format!(
         "{source}: feature {} {fault}; repair it, or export the layer again",
         place + 1
@@ -87,7 +87,7 @@ pub(super) fn choose_layer(
 }
 
 impl Features {
-    pub(super) fn new(table: Table, shapes: Vec<Shape>, crs: Option<Crs>) -> Self {
+    pub(crate) fn new(table: Table, shapes: Vec<Shape>, crs: Option<Crs>) -> Self {
         Self {
             has_degrees: crs.as_ref().is_some_and(Crs::is_geographic),
             table: Table { crs, ..table },

@@ -8,6 +8,6 @@ pub(crate) mod shapefile;
 pub(crate) mod wkt_column;
 mod write;
 
-pub(crate) use features::Features;
+pub(crate) use features::{Features, faulty};
 pub use features::{Named, Outlined};
 pub use write::{Cell, FeatureWriter, Schema, VectorFormat};

@@ -7,6 +7,7 @@ mod coordinates;
 mod encoding;
 mod formula_review;
 mod layers;
+mod levels;
 mod local_means;
 mod nearby;
 mod nearby_raster;
@@ -23,6 +24,8 @@ mod training;
 
 pub(crate) use companions::{Companions, sites};
 pub(crate) use coordinates::{degree_axes, span};
+
+pub(crate) use levels::with_levels;
 pub(crate) use numbers::Dataset;
 pub(crate) use opened::Opened;
 pub(crate) use places::{Locating, Mask, Outlines, Tally, given_column, is_masked};

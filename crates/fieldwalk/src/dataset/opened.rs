@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use fieldwalk_data::{Columns, Input, Outlined, Request, Table};
+use fieldwalk_data::{Columns, ImpliedAxes, Input, Outlined, Request, Table};
 
 use crate::messages::Result;
 use crate::spec::Data;
@@ -28,11 +28,25 @@ impl Opened {
         })
     }
 
-    /// The same where it may be polygons. Any other table has no outlines.
+    /// See [`Input::implied_axes`].
+    pub(super) fn implied_axes(
+        &self,
+        request: &Request,
+        prefers_degrees: bool,
+    ) -> Result<Option<ImpliedAxes>> {
+        Ok(match self {
+            Self::File(input) => input.implied_axes(request, prefers_degrees)?,
+            Self::Memory(columns) => columns.implied_axes(request)?,
+        })
+    }
+
+    /// A table where it may be polygons. Any other table has no outlines.
     pub(super) fn outlined(&self, request: &Request) -> Result<Outlined> {
-        if let Self::File(input) = self
-            && let Some(outlined) = input.outlined(request)?
-        {
+        let outlined = match self {
+            Self::File(input) => input.outlined(request)?,
+            Self::Memory(columns) => columns.outlined(request)?,
+        };
+        if let Some(outlined) = outlined {
             return Ok(outlined);
         }
         Ok(Outlined {

@@ -9,6 +9,7 @@ use super::companions::Companions;
 use super::coordinates;
 use super::encoding::Encoding;
 use super::formula_review::spell_out_dots;
+use super::levels::with_levels;
 use super::numbers::Dataset;
 use super::opened::Opened;
 use super::reader::{Reader, complete_rows};
@@ -52,15 +53,15 @@ pub fn read_data_with(
     if settings.settle_areal(task)? {
         read_regions(settings, &opened, task)?;
     } else if settings.coords.is_empty()
-        && let Opened::File(input) = &opened
         && let Some(axes) =
-            input.implied_axes(&request, settings.parsed_geometry() == Geometry::Sphere)?
+            opened.implied_axes(&request, settings.parsed_geometry() == Geometry::Sphere)?
     {
         let coords = axes.coordinates.join(",");
         let time = String::from_iter(axes.time.iter().map(|name| format!(" --time {name}")));
+        let source = data.path().map_or("the geometry", |_| "the file");
         task.note(
             Topic::Reading,
-            format_args!("the file gives --coords {coords}{time}"),
+            format_args!("{source} gives --coords {coords}{time}"),
         );
         task.relay(&axes.remarks);
         settings.coords = axes.coordinates;
@@ -80,6 +81,7 @@ pub fn read_data_with(
     let mut reader = Reader::new(settings, task)?;
     reader.adopt_pi(&table);
     let table = reader.settle(table, &[&reader.all_columns(), further].concat(), task)?;
+    let table = with_levels(table, settings)?;
     reader.review(&table, task);
     let rows = complete_rows(&table, &reader.all_columns(), task)?;
     let columns = reader.region_columns();

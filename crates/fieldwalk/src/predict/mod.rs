@@ -30,7 +30,7 @@ pub(crate) use scale::Scale;
 pub(crate) use settings::CENTRAL_95;
 pub use settings::PredictSettings;
 pub use simulate::{SimulateSettings, Simulated};
-pub use table::Predictions;
+pub use table::{Layout, Predictions};
 
 use crate::messages::{Result, refuse};
 use crate::run::Run;

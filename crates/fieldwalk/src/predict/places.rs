@@ -7,6 +7,7 @@ use fieldwalk_data::{Crs, Table};
 use super::memory::Need;
 use super::request::Request;
 use super::source::Source;
+use super::table::Layout;
 use super::times::Times;
 use crate::dataset::Tally;
 use crate::messages::{Result, Topic};
@@ -76,6 +77,24 @@ impl<'a> Places<'a> {
             name,
             own,
         })
+    }
+
+    /// All but which of them have rows.
+    pub fn layout(&self) -> Layout {
+        let reader = self.request.reader;
+        let encoding = &reader.encoding;
+        let axes = match &self.source {
+            Source::Grid(grid) => grid.axes(),
+            _ => None,
+        };
+        Layout {
+            points: Vec::new(),
+            coordinates: reader.settings.coords.len(),
+            has_time: reader.settings.time.is_some(),
+            crs: self.own.clone(),
+            grid: axes.map(|axes| axes.into_iter().map(|(_, values)| values).collect()),
+            calendar: (encoding.dates).then(|| encoding.calendar.unwrap_or_default()),
+        }
     }
 
     pub fn is_held(&self) -> bool {

@@ -271,10 +271,13 @@ impl Job<'_> {
         let mut predictions = Predictions::new([&self.places.headings[..], names].concat());
         let kept = self.request.kept_columns();
         predictions.labels = kept.iter().map(|name| (name.clone(), Vec::new())).collect();
+        predictions.layout = self.places.layout();
+        let mut first = 0;
         self.run(|batch| {
             let places = reader.places(batch.table)?;
             let kept = batch.columns(&kept)?;
             for (row, figures) in batch.unmasked(&missing) {
+                predictions.layout.points.push(first + row);
                 for ((_, cells), column) in predictions.labels.iter_mut().zip(&kept) {
                     cells.push(column.plain_cell(row).map(String::from));
                 }
@@ -285,6 +288,7 @@ impl Job<'_> {
                         .chain(figures.iter().copied()),
                 );
             }
+            first += batch.table.rows();
             Ok(())
         })?;
         Ok(predictions)

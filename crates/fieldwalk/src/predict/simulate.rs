@@ -9,7 +9,9 @@ use fieldwalk_samplers::{Purpose, stream};
 use rand::RngExt;
 
 use super::grid::{Grid, bounds_or};
-use crate::dataset::{Companions, Opened, Reader, complete_rows, given_column, read_regions};
+use crate::dataset::{
+    Companions, Opened, Reader, complete_rows, given_column, read_regions, with_levels,
+};
 use crate::messages::{Result, Topic, refuse};
 use crate::spec::{Data, ModelSettings, RunSpec, Size, check_count};
 use crate::task::memory::{PROGRAM_BYTES, most_that_fit};
@@ -52,6 +54,16 @@ impl Simulated {
     /// The response at each point.
     pub fn values(&self) -> &[f64] {
         &self.drawn.values
+    }
+
+    /// Each point's row in its table, from 0. Rows that lack something have no point.
+    pub fn rows(&self) -> &[usize] {
+        &self.drawn.rows
+    }
+
+    /// The columns that the model used.
+    pub fn names(&self) -> &[String] {
+        &self.drawn.columns
     }
 
     /// A coordinate, or another column of numbers that the model used, at each point.
@@ -292,6 +304,7 @@ fn simulate(spec: &RunSpec, settings: &SimulateSettings, task: &Task) -> Result<
     let mut reader = Reader::new(&given, task)?;
     let table = reader.first_table(task, |reader| points(settings, reader, seed, task))?;
     let table = reader.settle(table, &reader.new_point_columns(), task)?;
+    let table = with_levels(table, &given)?;
     if settings.at.is_some() {
         reader.review(&table, task);
     }

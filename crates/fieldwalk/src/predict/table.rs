@@ -2,7 +2,7 @@
 
 use std::io::Write;
 
-use fieldwalk_data::TableWriter;
+use fieldwalk_data::{Calendar, Crs, TableWriter};
 
 use crate::messages::Result;
 
@@ -16,8 +16,34 @@ use crate::messages::Result;
 pub struct Predictions {
     pub(super) regions: Option<Vec<String>>,
     pub(super) labels: Vec<(String, Vec<Option<String>>)>,
+    pub(super) layout: Layout,
     names: Vec<String>,
     columns: Vec<Vec<f64>>,
+}
+
+/// Where the rows of points lie. Regions, groups and totals have the default.
+#[derive(Clone, Debug, Default, PartialEq)]
+#[non_exhaustive]
+pub struct Layout {
+    /// Each row's place among the points that were asked for, from 0. It skips those outside a
+    /// mask, and counts on from one time to the next.
+    pub points: Vec<usize>,
+    /// How many columns are coordinates. Any time comes next.
+    pub coordinates: usize,
+    /// Whether there is such a time.
+    pub has_time: bool,
+    /// The coordinates' system.
+    pub crs: Option<Crs>,
+    /// If the points are a grid's, its values along each axis. The first runs fastest.
+    pub grid: Option<Vec<Vec<f64>>>,
+    pub(super) calendar: Option<Calendar>,
+}
+
+impl Layout {
+    /// A time as a date in the run's calendar, if its times are dates.
+    pub fn date(&self, days: f64) -> Option<String> {
+        Some(self.calendar.filter(|_| days.is_finite())?.spell(days))
+    }
 }
 
 impl Predictions {
@@ -25,6 +51,7 @@ impl Predictions {
         Self {
             regions: None,
             labels: Vec::new(),
+            layout: Layout::default(),
             columns: vec![Vec::new(); names.len()],
             names,
         }
@@ -61,6 +88,11 @@ impl Predictions {
     /// All the columns, in the order of [`Self::names`].
     pub fn into_columns(self) -> Vec<Vec<f64>> {
         self.columns
+    }
+
+    /// Where the rows lie.
+    pub fn layout(&self) -> &Layout {
+        &self.layout
     }
 
     /// Each row's name, if they are regions.

@@ -41,9 +41,11 @@ impl Session {
             let (path, journal) = output.claim_run(task)?;
             let sampling = introduce(&spec, task)?;
             let prepared = sampling.prepared();
-            if prepared.pointwise_bytes() > NOTABLE_BYTES {
+            if let Some(name) = spec.chains.pointwise_setting()
+                && prepared.pointwise_bytes() > NOTABLE_BYTES
+            {
                 let note = format!(
-                    "--log-likelihood takes {} of disk for {} draws a chain, and twice that while \
+                    "--{name} takes {} of disk for {} draws a chain, and twice that while \
                      the file is written",
                     bytes(prepared.pointwise_bytes()),
                     prepared.likely_draws()

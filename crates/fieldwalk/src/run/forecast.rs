@@ -104,12 +104,9 @@ impl<M: Buildable + ?Sized> Prepared<M> {
     }
 
     pub fn pointwise_bytes(&self) -> f64 {
-        let stored = if self.spec.chains.log_likelihood {
-            self.observations()
-        } else {
-            0
-        };
-        8.0 * stored as f64 * self.total_draws()
+        let options = self.spec.chains.sampler_options();
+        let each = usize::from(options.log_likelihood) + usize::from(options.posterior_predictive);
+        8.0 * (each * self.observations()) as f64 * self.total_draws()
     }
 
     pub fn disk_bytes(&self) -> f64 {
@@ -139,7 +136,7 @@ impl<M: Buildable + ?Sized> Prepared<M> {
         let warmup = (settings.warmup.unwrap_or(pace.warmup) * settings.chains.len()) as f64;
         let per_sweep = cost.factored_share * pace.evaluations;
         let per_draw = per_sweep * settings.thin as f64
-            + if self.spec.chains.log_likelihood {
+            + if self.spec.chains.pointwise_setting().is_some() {
                 2.0
             } else {
                 0.0

@@ -53,11 +53,8 @@ pub struct Spread {
 }
 
 fn check_settings(spec: &RunSpec, ranks_per_chain: usize) -> Result<()> {
-    if ranks_per_chain > 1 && spec.chains.log_likelihood {
-        refuse!(
-            "--log-likelihood needs every observation on one rank; leave it or --ranks-per-chain \
-             out"
-        );
+    if let (2.., Some(name)) = (ranks_per_chain, spec.chains.pointwise_setting()) {
+        refuse!("--{name} needs every observation on one rank; leave it or --ranks-per-chain out");
     }
     Ok(())
 }

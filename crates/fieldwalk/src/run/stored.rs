@@ -253,6 +253,11 @@ impl Run {
         }
     }
 
+    /// The maps of its field, such as the posterior mean, if its model stores any.
+    pub fn field_maps(&self) -> Result<Vec<Array>> {
+        self.perform(|run, _| run.maps())
+    }
+
     fn maps(&self) -> Result<Vec<Array>> {
         match &self.stored.store {
             Store::Memory(run) => Ok(run.maps.clone()),

@@ -45,6 +45,9 @@ pub struct ChainSettings {
     /// Whether to store log p(y_i | the other y) for each draw and observation.
     #[serde(skip_serializing_if = "std::ops::Not::not")]
     pub log_likelihood: bool,
+    /// Whether to store a draw from each of those distributions, and the densities with them.
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub posterior_predictive: bool,
     /// The draws between stored fields, of a model that stores them; zero stores none.
     pub field_thin: Option<usize>,
     /// Whether to store the warm-up's draws too.
@@ -62,9 +65,16 @@ impl ChainSettings {
             .unwrap_or(if self.chain_id.is_some() { 1 } else { 4 })
     }
 
+    /// The one that asks for figures of each observation in each draw, if any does.
+    pub(crate) fn pointwise_setting(&self) -> Option<&'static str> {
+        let replicates = self.posterior_predictive.then_some("posterior-predictive");
+        replicates.or(self.log_likelihood.then_some("log-likelihood"))
+    }
+
     pub(crate) fn sampler_options(&self) -> SamplerOptions {
         let mut options = SamplerOptions::default();
-        options.log_likelihood = self.log_likelihood;
+        options.log_likelihood = self.pointwise_setting().is_some();
+        options.posterior_predictive = self.posterior_predictive;
         options.field_thin = self.field_thin;
         options.kind = match self.sampler {
             None | Some(SamplerName::Auto) => SamplerKind::Auto,

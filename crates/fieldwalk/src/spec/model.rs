@@ -51,6 +51,9 @@ pub struct ModelSettings {
     pub family: Option<String>,
     /// The terms of a hurdle's presence, as in `~ depth`. By default the amount's, with no offset.
     pub presence_formula: Option<String>,
+    /// Columns that are factors with their levels in a given order, as in `soil=sand,loam,clay`.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub levels: Vec<String>,
     /// A column that says which responses are only limits.
     pub censored: Option<String>,
     /// One to three coordinate columns. A raster or a vector file gives its own.

@@ -107,6 +107,13 @@ fn of_model(catalogue: &Catalogue) -> Vec<Setting> {
              those of --formula, without its offset]",
         ),
         Setting::new(
+            "levels",
+            "COLUMN=A,B",
+            Repeated,
+            "Makes a column a factor with its levels in this order, the baseline first. Labels with \
+             commas go in a JSON array, as in soil=[\"a,1\",\"b\"]. Repeatable [default: sorted]",
+        ),
+        Setting::new(
             "censored",
             "COLUMN",
             Text,
@@ -321,6 +328,11 @@ fn of_chains() -> Vec<Setting> {
         Setting::switch(
             "log-likelihood",
             "Store log p(y_i | the other y) for each draw and observation, for az.loo and loo::loo",
+        ),
+        Setting::switch(
+            "posterior-predictive",
+            "Store a replicate of each observation given the others, for each draw, for ArviZ's \
+             plot_ppc and plot_loo_pit. It stores the log-likelihood too",
         ),
         Setting::new(
             "field-thin",

@@ -20,8 +20,8 @@ const REPLICATES: usize = 400;
 /// A row's eta without its own effects, under one draw.
 #[derive(Clone, Copy)]
 pub(super) struct Unseen {
-    mean: f64,
-    sd: f64,
+    pub(super) mean: f64,
+    pub(super) sd: f64,
     pub(super) log_density: f64,
 }
 

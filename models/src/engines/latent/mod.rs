@@ -39,6 +39,7 @@ mod part;
 mod placement;
 mod predict;
 mod proposals;
+mod replicates;
 mod responses;
 mod sampler;
 mod search;

@@ -13,12 +13,12 @@ use super::model::LatentModel;
 use super::moves::{Effects, Hyperparameters, State, Whitened};
 use super::outliers::Outliers;
 use super::part::Part;
+use super::replicates::{Replicator, replicates};
 use super::whitening::Problem;
-use crate::core::error::{Result, refuse};
+use crate::core::error::{Result, failure, refuse};
 use crate::core::{SamplerKind, SamplerOptions};
-use crate::engines::sampling::{
-    DRAWS, density_variables, field_interval, singular, start_from, start_reaches,
-};
+use crate::engines::pointwise::{density_variables, report_densities};
+use crate::engines::sampling::{DRAWS, field_interval, singular, start_from, start_reaches};
 use crate::engines::subsample::some_places;
 
 /// The rows at which the stopping rule watches the field, and those that they are picked from.
@@ -202,6 +202,7 @@ impl Model for Posterior<'_> {
     fn report(&self, states: &Vec<State>, row: &mut Vec<f64>) -> fieldwalk_samplers::Result<()> {
         let mut log_density = 0.0;
         let mut densities = vec![0.0; usize::from(self.options.log_likelihood) * self.model.len()];
+        let mut replicators = Vec::new();
         for (chained, state) in self.parts.iter().zip(states) {
             let problem = &chained.whitened.problem;
             let part = problem.part;
@@ -217,12 +218,21 @@ impl Model for Posterior<'_> {
                 let own = pointwise(problem, &setting, &point.effects, &point.coefficients);
                 part.rows
                     .iter()
-                    .zip(own)
+                    .zip(&own)
                     .for_each(|(&at, own)| densities[at] += own.log_density);
+                replicators.push(Replicator {
+                    problem,
+                    values: values.clone(),
+                    point,
+                    unseen: own,
+                });
             }
         }
         row.push(log_density);
-        row.extend(densities);
+        if let Some(rng) = &mut report_densities(densities.into_iter(), self.options, row) {
+            let inputs = &self.model.observations.inputs;
+            row.extend(replicates(&replicators, inputs, rng).map_err(failure)?);
+        }
         Ok(())
     }
 

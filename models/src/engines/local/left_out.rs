@@ -8,13 +8,15 @@ use std::f64::consts::TAU;
 
 use fieldwalk_numerics::simd::LANES;
 use fieldwalk_samplers::Stream;
+use rand::RngExt;
+use rand_distr::StandardNormal;
 
 use super::component::{LOG_VARIANCE, MISS};
 use super::layout::Layout;
 use super::state::Scene;
 use crate::core::predictive::{log_mean, normal_below};
 
-#[derive(Clone, Copy, Default)]
+#[derive(Clone, Default)]
 pub(super) struct LeftOut {
     pub(super) log_density: f64,
     /// The row less its mean.
@@ -22,6 +24,8 @@ pub(super) struct LeftOut {
     pub(super) variance: f64,
     /// Of a lower value.
     pub(super) probability: f64,
+    /// Each label's probability, and the row's density under it.
+    labels: Vec<(f64, Parabola)>,
 }
 
 /// A log density -pull d - precision d² / 2, where d is a change in some value.
@@ -41,17 +45,17 @@ impl Parabola {
 
 impl LeftOut {
     /// From each label's chance at the observed value, and its density about that.
-    fn mixed(labels: &[(f64, Parabola)]) -> Self {
+    fn mixed(mut labels: Vec<(f64, Parabola)>) -> Self {
         let log_mass = |(chance, own): &(f64, Parabola)| {
             chance.ln() + 0.5 * ((TAU / own.precision).ln() + own.pull * own.pull / own.precision)
         };
         let log_masses = Vec::from_iter(labels.iter().map(log_mass));
         let log_total = log_mean(&log_masses) + (labels.len() as f64).ln();
+        for ((chance, _), mass) in labels.iter_mut().zip(log_masses) {
+            *chance = (mass - log_total).exp();
+        }
         let mean = |of: &dyn Fn(&Parabola) -> f64| -> f64 {
-            let pairs = labels.iter().zip(&log_masses);
-            pairs
-                .map(|((_, own), mass)| (mass - log_total).exp() * of(own))
-                .sum()
+            labels.iter().map(|(chance, own)| chance * of(own)).sum()
         };
         let error = mean(&|own| own.pull / own.precision);
         Self {
@@ -61,7 +65,19 @@ impl LeftOut {
                 own.precision.recip() + (own.pull / own.precision - error).powi(2)
             }),
             probability: mean(&|own| normal_below(own.pull / own.precision.sqrt())),
+            labels,
         }
+    }
+
+    /// A replicate of the row, less the row.
+    pub(super) fn draw_change(&self, rng: &mut Stream) -> f64 {
+        let mut left = rng.random::<f64>();
+        let chosen = self.labels.iter().find(|(chance, _)| {
+            left -= chance;
+            left < 0.0
+        });
+        let (_, own) = chosen.unwrap_or(&self.labels[self.labels.len() - 1]);
+        rng.sample::<f64, _>(StandardNormal) / own.precision.sqrt() - own.pull / own.precision
     }
 }
 
@@ -136,7 +152,7 @@ impl Layout<'_> {
             }
             for ((&row, mut own), later) in members.iter().zip(own).zip(later) {
                 own.iter_mut().for_each(|(_, sum)| sum.add(1.0, later));
-                left_out[row as usize] = LeftOut::mixed(&own);
+                left_out[row as usize] = LeftOut::mixed(own);
             }
         }
         Some(left_out)

@@ -18,9 +18,8 @@ use super::state::{Point, State};
 use super::surface_move::{Carrying, SurfaceMove};
 use super::trajectory::Trajectory;
 use crate::core::SamplerOptions;
-use crate::engines::sampling::{
-    DRAWS, density_variables, field_interval, keyed, singular, start_reaches,
-};
+use crate::engines::pointwise::{density_variables, report_densities};
+use crate::engines::sampling::{DRAWS, field_interval, keyed, singular, start_reaches};
 use crate::engines::thinning::evenly_spaced;
 use crate::parameters::{Kind, Parameter};
 
@@ -298,12 +297,12 @@ impl Model for Posterior<'_> {
             // The labels are no part of the state, whose own bits are as good a key as any.
             let rng = &mut keyed(state.log_density.to_bits());
             let left_out = self.layout.leave_out(scene, &state.point.rotated_beta, rng);
-            row.extend(
-                left_out
-                    .ok_or_else(singular)?
-                    .iter()
-                    .map(|own| own.log_density),
-            );
+            let left_out = left_out.ok_or_else(singular)?;
+            let densities = left_out.iter().map(|own| own.log_density);
+            if let Some(rng) = &mut report_densities(densities, self.options, row) {
+                let rows = regression.response.iter().zip(&left_out);
+                row.extend(rows.map(|(value, own)| value + own.draw_change(rng)));
+            }
         }
         Ok(())
     }

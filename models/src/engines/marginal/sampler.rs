@@ -15,9 +15,9 @@ use super::effects::Drawn;
 use super::search::{Findings, SMALL};
 use super::table::FactorTable;
 use crate::core::{SamplerKind, SamplerOptions};
+use crate::engines::pointwise::{MARGINAL, density_variables, report_normal};
 use crate::engines::sampling::{
-    MARGINAL, density_variables, field_interval, keyed, new_key, singular, start_from,
-    start_reaches,
+    field_interval, keyed, new_key, singular, start_from, start_reaches,
 };
 use crate::structures::{Factoring, Structure};
 
@@ -119,7 +119,7 @@ impl<'a> Posterior<'a> {
         let precision = whole
             .precision(&self.model.parameters().process(values), &residuals)
             .ok_or_else(singular)?;
-        row.extend(precision.log_densities());
+        report_normal(&precision, &self.model.regression, self.options, row);
         Ok(())
     }
 }
