@@ -30,7 +30,7 @@ def test_every_dependency_has_a_permissive_licence():
 def test_every_crate_packages_with_its_licence(tmp_path):
     cargo("package", "--workspace", "--exclude=same-features", "--no-verify", "--allow-dirty", "--target-dir", tmp_path)
     crates = list((tmp_path / "package").glob("*.crate"))
-    assert len(crates) == 9
+    assert len(crates) == 10
     for crate in crates:
         with tarfile.open(crate) as archive:
             assert b"MIT" in archive.extractfile(f"{crate.stem}/LICENSE").read()

@@ -8,7 +8,7 @@ use std::time::{Duration, Instant};
 use fieldwalk::{AsFlags, Event, Observer, Progress, Result, Stage, Topic, duration};
 use indicatif::{ProgressBar, ProgressStyle};
 
-use crate::signals;
+use crate::command::signals;
 
 /// Off a terminal, progress is a plain line this often.
 const LOG_INTERVAL: Duration = Duration::from_secs(30);
@@ -67,7 +67,6 @@ impl Observer for Console {
                     .for_each(|meter| meter.update(&progress));
             }
             Event::Ended(_) => return clear(),
-            _ => return,
         };
         let line = format!("{prefix}{}", notice.message.spelt(&AsFlags));
         let is_of_result = matches!(

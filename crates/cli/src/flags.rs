@@ -1,6 +1,6 @@
 //! Flags that several commands share.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use clap::builder::RangedU64ValueParser;
 use clap::{Args, ValueEnum};
@@ -97,8 +97,12 @@ pub struct SlurmFlags {
 }
 
 impl SlurmFlags {
-    /// If scripts are wanted, whose tasks have so many `threads`.
-    pub fn settings(&self, threads: Option<usize>) -> Result<Option<SlurmSettings>> {
+    /// If scripts are wanted, whose tasks have so many `threads` and call the `program`.
+    pub fn settings(
+        &self,
+        threads: Option<usize>,
+        program: Option<&Path>,
+    ) -> Result<Option<SlurmSettings>> {
         let Some(name) = self.slurm else {
             return Ok(None);
         };
@@ -107,7 +111,8 @@ impl SlurmFlags {
         } else {
             JobKind::Mpi
         };
-        let mut settings = SlurmSettings::new(kind, std::env::current_exe()?);
+        let program = program.map_or_else(std::env::current_exe, std::path::absolute)?;
+        let mut settings = SlurmSettings::new(kind, program);
         settings.tasks = self.tasks;
         settings.threads = threads;
         Ok(Some(settings))

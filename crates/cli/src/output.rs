@@ -7,8 +7,8 @@ use std::path::{Path, PathBuf};
 use clap::Args;
 use fieldwalk::{AsFlags, Error, ErrorKind, Output, Result, Run, resume_command};
 
-use crate::status::Status;
-use crate::{console, signals};
+use crate::command::status::Status;
+use crate::command::{console, signals};
 
 #[derive(Args, Clone, Debug, Default)]
 #[command(next_help_heading = "Output")]

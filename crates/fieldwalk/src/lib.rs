@@ -16,13 +16,20 @@
 //! A [`Run`] is summarised, resumed, predicted from, scored and reported. Nothing here prints,
 //! handles signals or exits: an [`Observer`] hears of progress and warnings, and may cancel.
 //!
-//! Without its default feature `cli`, the package is this library alone.
+//! Without its default feature `cli`, the package is this library alone, with no `command`.
 
 #![deny(clippy::print_stdout, clippy::print_stderr, clippy::exit)]
 #![cfg_attr(not(any(test, feature = "cli")), deny(unused_crate_dependencies))]
 
+// The command names the library as any other caller does.
+#[cfg(feature = "cli")]
+extern crate self as fieldwalk;
+
 mod assess;
 mod cluster;
+#[cfg(feature = "cli")]
+#[path = "../../cli/src/mod.rs"]
+pub mod command;
 mod dataset;
 mod messages;
 mod predict;
@@ -47,7 +54,7 @@ pub use messages::{
     AsFlags, AsKeys, Error, ErrorKind, Event, Message, Notice, Observer, Part, Progress, Result,
     Spelling, Stage, Topic,
 };
-pub use predict::{PredictSettings, Predictions, SimulateSettings, Simulated};
+pub use predict::{Layout, PredictSettings, Predictions, SimulateSettings, Simulated};
 pub use report::{Report, ReportSettings};
 pub use run::{
     EstimatedParameter, ExportFormat, Forecast, PointEstimate, Run, Summarised, Summary,

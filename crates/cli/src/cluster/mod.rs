@@ -13,8 +13,8 @@ use fieldwalk::{BUILD_WITH_MPI, Error, Ranks, Result};
 use launch::Launch;
 pub use launch::default_threads;
 
-use crate::console;
-use crate::status::Status;
+use crate::command::console;
+use crate::command::status::Status;
 
 static RANKS: OnceLock<Ranks> = OnceLock::new();
 

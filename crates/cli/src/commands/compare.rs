@@ -5,8 +5,8 @@ use std::path::PathBuf;
 use clap::Args;
 use fieldwalk::{Result, Session};
 
-use crate::output::{OutputFlags, print_result};
-use crate::status::Status;
+use crate::command::output::{OutputFlags, print_result};
+use crate::command::status::Status;
 
 #[derive(Args)]
 #[command(

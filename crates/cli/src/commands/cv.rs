@@ -5,12 +5,12 @@ use std::path::PathBuf;
 use clap::Args;
 use fieldwalk::{CvSettings, Result, Session, SplitName};
 
-use crate::console::with_doubts_last;
-use crate::flags::count;
-use crate::output::{advise_repeating, print_result};
-use crate::signals;
-use crate::spec_flags::{Everything, SpecFlags};
-use crate::status::Status;
+use crate::command::console::with_doubts_last;
+use crate::command::flags::count;
+use crate::command::output::{advise_repeating, print_result};
+use crate::command::signals;
+use crate::command::spec_flags::{Everything, SpecFlags};
+use crate::command::status::Status;
 
 /// What is dealt into folds, with the column of any groups.
 #[derive(Clone)]

@@ -5,11 +5,11 @@ use std::path::PathBuf;
 use clap::{Args, ValueEnum};
 use fieldwalk::{AsFlags, Error, Estimator, Result, Session};
 
-use crate::console::with_doubts_last;
-use crate::flags::count;
-use crate::output::{OutputFlags, print_result};
-use crate::spec_flags::{Model, SpecFlags};
-use crate::status::Status;
+use crate::command::console::with_doubts_last;
+use crate::command::flags::count;
+use crate::command::output::{OutputFlags, print_result};
+use crate::command::spec_flags::{Model, SpecFlags};
+use crate::command::status::Status;
 
 #[derive(Clone, Copy, ValueEnum)]
 enum MethodName {

@@ -5,8 +5,8 @@ use std::path::PathBuf;
 use clap::{Args, ValueEnum};
 use fieldwalk::{ExportFormat, Result, Session};
 
-use crate::output::OutputFlags;
-use crate::status::Status;
+use crate::command::output::OutputFlags;
+use crate::command::status::Status;
 
 #[derive(Clone, Copy, ValueEnum)]
 enum Format {

@@ -1,15 +1,15 @@
 //! `fieldwalk fit`.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use clap::Args;
 use fieldwalk::{Result, Session};
 
-use crate::cluster::Intent;
-use crate::flags::{RankFlags, SlurmFlags};
-use crate::output::{OutputFlags, print, sample_and_print};
-use crate::spec_flags::{Everything, SpecFlags};
-use crate::status::Status;
+use crate::command::cluster::Intent;
+use crate::command::flags::{RankFlags, SlurmFlags};
+use crate::command::output::{OutputFlags, print, sample_and_print};
+use crate::command::spec_flags::{Everything, SpecFlags};
+use crate::command::status::Status;
 
 #[derive(Args)]
 #[command(
@@ -49,7 +49,12 @@ impl Arguments {
 }
 
 /// `threads` is what `--threads` said.
-pub fn run(arguments: Arguments, session: Session, threads: Option<usize>) -> Result<Status> {
+pub fn run(
+    arguments: Arguments,
+    session: Session,
+    threads: Option<usize>,
+    program: Option<&Path>,
+) -> Result<Status> {
     let spec = &arguments.described.spec;
     let session = session.with_ranks_per_chain(arguments.ranks.ranks_per_chain);
     if arguments.dry_run {
@@ -59,7 +64,7 @@ pub fn run(arguments: Arguments, session: Session, threads: Option<usize>) -> Re
         .output
         .required("run.nc")?
         .sparing(arguments.config.as_deref());
-    if let Some(slurm) = arguments.slurm.settings(threads)? {
+    if let Some(slurm) = arguments.slurm.settings(threads, program)? {
         return print(session.write_fit_scripts(spec, &slurm, output)? + "\n")
             .map(|()| Status::Done);
     }

@@ -6,9 +6,9 @@ use clap::Args;
 use fieldwalk::{Result, Session};
 use serde_json::json;
 
-use crate::output::print_result;
-use crate::spec_flags::{Model, SpecFlags};
-use crate::status::Status;
+use crate::command::output::print_result;
+use crate::command::spec_flags::{Model, SpecFlags};
+use crate::command::status::Status;
 
 #[derive(Args)]
 #[command(

@@ -6,8 +6,8 @@ use clap::{Args, Command};
 use clap_complete::Shell;
 use fieldwalk::{Error, Result};
 
-use crate::output::print;
-use crate::status::Status;
+use crate::command::output::print;
+use crate::command::status::Status;
 
 #[derive(Args)]
 #[command(about = "Print a script that completes commands and flags in a shell")]

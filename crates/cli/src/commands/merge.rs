@@ -5,9 +5,9 @@ use std::path::PathBuf;
 use clap::Args;
 use fieldwalk::{AsFlags, Result, Session};
 
-use crate::console::with_doubts_last;
-use crate::output::{OutputFlags, print};
-use crate::status::Status;
+use crate::command::console::with_doubts_last;
+use crate::command::output::{OutputFlags, print};
+use crate::command::status::Status;
 
 #[derive(Args)]
 #[command(about = "Join chains that ran as separate jobs into one run")]

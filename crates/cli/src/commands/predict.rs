@@ -5,10 +5,10 @@ use std::path::PathBuf;
 use clap::{Args, ValueEnum};
 use fieldwalk::{Crs, Data, MOST_SWEEPS, PredictSettings, Quantity, Result, Session};
 
-use crate::flags::{PlaceFlags, count, identifier};
-use crate::output::OutputFlags;
-use crate::spec_flags::{Reading, SpecFlags};
-use crate::status::Status;
+use crate::command::flags::{PlaceFlags, count, identifier};
+use crate::command::output::OutputFlags;
+use crate::command::spec_flags::{Reading, SpecFlags};
+use crate::command::status::Status;
 
 #[derive(Clone, Copy, PartialEq, ValueEnum)]
 enum TargetName {

@@ -5,10 +5,10 @@ use std::path::PathBuf;
 use clap::Args;
 use fieldwalk::{Result, Session};
 
-use crate::flags::RankFlags;
-use crate::output::sample_and_print;
-use crate::spec_flags::{Length, SpecFlags};
-use crate::status::Status;
+use crate::command::flags::RankFlags;
+use crate::command::output::sample_and_print;
+use crate::command::spec_flags::{Length, SpecFlags};
+use crate::command::status::Status;
 
 #[derive(Args)]
 #[command(

@@ -5,10 +5,10 @@ use std::path::PathBuf;
 use clap::Args;
 use fieldwalk::{Data, Result, Session, SimulateSettings};
 
-use crate::flags::{PlaceFlags, count, identifier};
-use crate::output::OutputFlags;
-use crate::spec_flags::{Model, SpecFlags};
-use crate::status::Status;
+use crate::command::flags::{PlaceFlags, count, identifier};
+use crate::command::output::OutputFlags;
+use crate::command::spec_flags::{Model, SpecFlags};
+use crate::command::status::Status;
 
 #[derive(Args)]
 #[command(about = "Draw data from a model with fixed parameters")]

@@ -1,15 +1,15 @@
 //! `fieldwalk study`.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use clap::Args;
 use fieldwalk::{Error, ErrorKind, Result, Session};
 
-use crate::cluster::Intent;
-use crate::flags::{SlurmFlags, count};
-use crate::output::{OutputFlags, advise_repeating, print};
-use crate::signals;
-use crate::status::Status;
+use crate::command::cluster::Intent;
+use crate::command::flags::{SlurmFlags, count};
+use crate::command::output::{OutputFlags, advise_repeating, print};
+use crate::command::signals;
+use crate::command::status::Status;
 
 #[derive(Args)]
 #[command(about = "Fit a grid of models, samplers, settings and seeds, and rank them")]
@@ -41,7 +41,7 @@ impl Arguments {
     }
 }
 
-pub fn run(arguments: Arguments, session: &Session) -> Result<Status> {
+pub fn run(arguments: Arguments, session: &Session, program: Option<&Path>) -> Result<Status> {
     let Arguments {
         study,
         output,
@@ -49,7 +49,7 @@ pub fn run(arguments: Arguments, session: &Session) -> Result<Status> {
         cell,
     } = arguments;
     let folder = output.required("results")?;
-    if let Some(slurm) = slurm.settings(None)? {
+    if let Some(slurm) = slurm.settings(None, program)? {
         return print(session.write_study_scripts(study, &slurm, folder)? + "\n")
             .map(|()| Status::Done);
     }

@@ -5,11 +5,11 @@ use std::path::PathBuf;
 use clap::Args;
 use fieldwalk::{AsFlags, Result, Session, Summarised, SummarySettings};
 
-use crate::console::with_doubts_last;
-use crate::flags::count;
-use crate::output::print_result;
-use crate::spec_flags::{Criteria, SpecFlags};
-use crate::status::Status;
+use crate::command::console::with_doubts_last;
+use crate::command::flags::count;
+use crate::command::output::print_result;
+use crate::command::spec_flags::{Criteria, SpecFlags};
+use crate::command::status::Status;
 
 #[derive(Args)]
 #[command(
