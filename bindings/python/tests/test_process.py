@@ -106,7 +106,7 @@ def test_a_run_pickles_and_its_temporary_file_goes_with_it(meuse, grid, temporar
         ({"ess": float("nan")}, ValueError, "`ess` cannot be nan"),
         ({"seed": 2**70}, ValueError, "`seed`"),
         ({"chain_id": 1}, ValueError, "`chain_id` needs `draws` and no `until_converged=True`"),
-        ({"model": "spectral"}, ValueError, '`model="nngp"`'),
+        ({"prior": "range"}, ValueError, 'as in `prior="'),
         ({"weights": [1, 2]}, ValueError, "`weights` takes the name of a column"),
         ({"prior": {"range": "wide"}}, ValueError, "wide"),
         ({"threads": -1}, ValueError, "`threads` cannot be -1"),
