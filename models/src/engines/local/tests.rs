@@ -166,7 +166,7 @@ fn a_row_given_the_others_equals_quadrature() {
                     .map(of_site)
                     .sum()
             };
-            let got = left_out[row];
+            let got = &left_out[row];
             let step = 0.1 * got.variance.sqrt();
             let shifts = Vec::from_iter((-100..=100).map(|at| f64::from(at) * step - got.error));
             let here = log_density(0.0);
