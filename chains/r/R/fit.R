@@ -1,35 +1,4 @@
-binary <- function() {
-  named <- getOption("fieldwalk.binary", Sys.getenv("FIELDWALK", "fieldwalk"))
-  found <- Sys.which(named)
-  if (!nzchar(found)) {
-    stop("cannot find the command `", named, "`; put it on the PATH, or set options(fieldwalk.binary =)", call. = FALSE)
-  }
-  found
-}
-
-joined <- function(values) paste(exact_text(values), collapse = ",")
-
-# A date may hold a comma, so each time gets a flag of its own.
-flag_values <- function(name, values) if (name == "--at-time") exact_text(values) else joined(values)
-
-# Named arguments as flags: TRUE is a bare flag, and prior, fix and covariate take named lists.
-as_flags <- function(arguments) {
-  if (length(arguments) > 0L && (is.null(names(arguments)) || !all(nzchar(names(arguments))))) {
-    stop("further arguments must be named, as in chains = 2", call. = FALSE)
-  }
-  flag <- function(name, value) {
-    name <- paste0("--", gsub("_", "-", name, fixed = TRUE))
-    if (is.null(value) || is.logical(value)) {
-      return(if (isTRUE(value)) name)
-    }
-    if (!name %in% c("--prior", "--fix", "--covariate")) {
-      return(paste0(name, "=", flag_values(name, value)))
-    }
-    keys <- if (is.null(names(value))) "" else ifelse(nzchar(names(value)), paste0(names(value), "="), "")
-    paste0(name, "=", keys, vapply(value, joined, character(1)))
-  }
-  unlist(Map(flag, names(arguments), arguments), use.names = FALSE)
-}
+# fit(), the first interface. Its factors have sorted levels, and its messages name flags.
 
 # Runs the command, and passes on what it says as R's messages, warnings and errors.
 run_command <- function(arguments, quiet) {
@@ -63,27 +32,75 @@ keep_factors <- function(term, data) {
   term
 }
 
-fit <- function(formula, data, coords = NULL, ..., output = tempfile(fileext = ".nc"), quiet = FALSE) {
+# The coordinates' names. Those that a formula works out, such as I(x / 1000), become steps of the `recipe`.
+coordinate_names <- function(coords, recipe) {
+  if (!inherits(coords, "formula")) {
+    return(coords)
+  }
+  name <- function(part) {
+    if (is.name(part)) as.character(part) else add_argument(list(parts = list(part), env = environment(coords)), recipe)
+  }
+  unique(unlist(lapply(lapply(arguments_of(coords), formula_parts), vapply, name, "")))
+}
+
+# The data with the columns that `steps` work out.
+with_columns <- function(data, steps) {
+  data <- as.data.frame(data)
+  made <- make_columns(steps, new_places(data, "data.frame"), NULL)
+  data[names(made)] <- made
+  data
+}
+
+fit <- function(formula, data, coords = NULL, ..., subset = NULL, output = tempfile(fileext = ".nc"), quiet = FALSE) {
   formula <- stats::as.formula(formula)
   if ("." %in% all.vars(formula)) formula <- stats::formula(stats::terms(formula, data = data))
-  formula[[length(formula)]] <- keep_factors(formula[[length(formula)]], data)
-  if (inherits(coords, "formula")) coords <- all.vars(coords)
-  flags <- list(formula = paste(deparse(formula, width.cutoff = 500L), collapse = " "), coords = coords, ...)
+  sent <- formula
+  sent[[length(sent)]] <- keep_factors(sent[[length(sent)]], data)
+  recipe <- new_recipe(new_places(as.data.frame(data), "data.frame"))
+  coords <- coordinate_names(coords, recipe)
+  rows <- selected_rows(value_of(substitute(subset), recipe, parent.frame()), recipe$frame)
+  frame <- recipe$frame
+  frame[names(recipe$values)] <- recipe$values
+  if (!identical(rows, seq_len(nrow(frame)))) frame <- frame[rows, , drop = FALSE]
+
+  flags <- list(formula = paste(deparse(sent, width.cutoff = 500L), collapse = " "), coords = coords, ...)
   names(flags) <- gsub("-", "_", names(flags), fixed = TRUE)
-  columns <- c(all.vars(formula), coords, unlist(flags[c("time", "weights", "error_sd", "region")], use.names = FALSE))
-  table <- write_table(data, columns)
+  flags$family <- family_text(flags[["family"]])
+  presence <- flags[["presence_formula"]]
+  if (inherits(presence, "formula")) flags$presence_formula <- one_line(presence)
+  named <- unlist(flags[c("time", "weights", "error_sd", "region", "censored", "area")], use.names = FALSE)
+  if (is.character(flags[["area"]])) named <- c(named, unlist(strsplit(flags[["area"]], ",", fixed = TRUE)))
+  presence_columns <- if (!is.null(presence)) all.vars(str2lang(flags[["presence_formula"]]))
+  columns <- c(all.vars(sent), coords, named, presence_columns)
+
+  table <- write_table(frame, columns)
   on.exit(unlink(table))
-  run_command(c("fit", table, as_flags(c(flags, output = path.expand(output)))), quiet)
-  structure(list(path = normalizePath(output), columns = columns), class = "fieldwalk_fit")
+  run_command(c("fit", table, as_flags(c(flags, output = path.expand(output)), "fit")), quiet)
+  kept <- list(
+    call = match.call(),
+    formula = formula,
+    data = recipe$frame,
+    places = new_places(frame, "data.frame"),
+    selected = seq_along(rows),
+    steps = recipe$steps,
+    # A temporary file ends with the R session.
+    bytes = if (missing(output)) read_bytes(output)
+  )
+  structure(c(list(path = normalizePath(output), columns = columns), kept), class = "fieldwalk_fit")
 }
 
 predict.fieldwalk_fit <- function(object, newdata, ..., quiet = FALSE) {
+  if (missing(newdata)) {
+    return(predict.fieldwalk(object, ..., quiet = quiet))
+  }
   flags <- list(...)
   further <- flags[gsub("-", "_", names(flags), fixed = TRUE) %in% c("by", "cell_area", "keep_columns")]
   columns <- c(object$columns, unlist(further, use.names = FALSE))
-  files <- c(write_table(newdata, columns), tempfile(fileext = ".csv"))
+  files <- c(write_table(with_columns(newdata, object$steps), columns), tempfile(fileext = ".csv"))
   on.exit(unlink(files))
-  run_command(c("predict", run_path(object), as_flags(list(at = files[[1]], output = files[[2]], ...))), quiet)
+  flags <- as_flags(list(at = files[[1]], output = files[[2]], ...), "predict")
+  path <- local_run_file(object)
+  run_command(c("predict", path, flags), quiet)
   utils::read.csv(files[[2]], check.names = FALSE, encoding = "UTF-8")
 }
 
@@ -92,7 +109,8 @@ summary.fieldwalk_fit <- function(object, ...) {
 }
 
 print.fieldwalk_fit <- function(x, ...) {
-  cat("A fieldwalk run in", x$path, "\n")
+  cat("A fieldwalk run in", if (file.exists(x$path) || is.null(x$bytes)) x$path else "memory", "\n")
   print(summary(x), ...)
+  print_cautions(about_run(x)$cautions)
   invisible(x)
 }

@@ -1,14 +1,26 @@
 newest_format <- 2L
 
-run_path <- function(run) {
-  path <- if (inherits(run, "fieldwalk_fit")) run$path else run
-  if (!is.character(path) || length(path) != 1L) {
-    stop("give the path of a run file, or the result of fit()", call. = FALSE)
-  }
-  if (!file.exists(path)) {
-    stop(path, " does not exist; if its run was killed, finish it with `fieldwalk resume`", call. = FALSE)
-  }
-  path.expand(path)
+# A run file that is open until the calling function ends.
+local_open_run <- function(run, frame = parent.frame()) {
+  path <- local_run_file(run, frame)
+  failed <- function(cause) refuse(path, " is no run file; give one that fieldwalk wrote")
+  utils::capture.output(file <- tryCatch(ncdf4::nc_open(path), error = failed))
+  defer(frame, ncdf4::nc_close, file)
+  version <- attribute_of(file, "fieldwalk_format")
+  if (isTRUE(version > newest_format)) refuse(path, " has format version ", version, "; upgrade the fieldwalk package")
+  file
+}
+
+as_utf8 <- function(text) if (is.character(text)) `Encoding<-`(text, "UTF-8") else text
+
+attribute_of <- function(file, name) {
+  found <- ncdf4::ncatt_get(file, 0, name)
+  if (found$hasatt) as_utf8(found$value)
+}
+
+# One of the run's constants, such as "observed_data/y", or NULL if it has none of that name.
+read_constant <- function(file, name) {
+  if (name %in% names(file$var)) as.vector(ncdf4::ncvar_get(file, name, raw_datavals = TRUE))
 }
 
 # One variable as a draws-by-chains-by-elements array. NetCDF's last dimension comes first in R.
@@ -32,20 +44,16 @@ read_variable <- function(file, variable) {
 }
 
 read_group <- function(run, group) {
-  path <- run_path(run)
-  file <- ncdf4::nc_open(path)
-  on.exit(ncdf4::nc_close(file))
-  version <- ncdf4::ncatt_get(file, 0, "fieldwalk_format")
-  if (version$hasatt && version$value > newest_format) {
-    stop(path, " has format version ", version$value, "; upgrade the fieldwalk package", call. = FALSE)
-  }
+  file <- local_open_run(run)
   variables <- file$var[dirname(names(file$var)) == group]
   if (length(variables) == 0L) {
     advice <- if (group == "log_likelihood") "; fit with --log-likelihood, or log_likelihood = TRUE"
-    stop(path, " has no group `", group, "`", advice, call. = FALSE)
+    name <- if (inherits(run, "fieldwalk")) "the fit" else file$filename
+    refuse(name, " has no group `", group, "`", advice)
   }
   parts <- lapply(variables, read_variable, file = file)
   elements <- unlist(lapply(parts, function(part) dimnames(part)[[3]]), use.names = FALSE)
+  if (inherits(run, "fieldwalk")) elements <- as_in_lm(elements, run)
   array(unlist(parts, use.names = FALSE), c(dim(parts[[1]])[1:2], length(elements)), list(NULL, NULL, elements))
 }
 

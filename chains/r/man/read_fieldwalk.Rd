@@ -14,7 +14,7 @@ as_mcmc_list(run)
 loo_fieldwalk(run, ...)
 }
 \arguments{
-\item{run}{The path of a run file, or the result of \code{\link{fit}}. \code{as_mcmc_list} also takes draws.}
+\item{run}{The path of a run file, or a fit. \code{as_mcmc_list} also takes draws.}
 \item{group}{A group with draws, such as \code{"sample_stats"} or \code{"warmup_posterior"}.}
 \item{...}{Passed to \code{loo::loo}.}
 }

@@ -1,9 +1,5 @@
 small <- system.file("extdata", "small.nc", package = "fieldwalk")
 
-need_command <- function() {
-  testthat::skip_if(!nzchar(Sys.which(Sys.getenv("FIELDWALK", "fieldwalk"))), "the command is not installed")
-}
-
 test_that("draws keep their names and their chains", {
   draws <- read_fieldwalk(small)
   expect_equal(posterior::variables(draws), c("beta[(Intercept)]", "beta[x]", "variance", "range", "nugget"))
@@ -52,4 +48,56 @@ test_that("predict passes several times, and the columns of groups and areas", {
   points <- predict(model, cells, at_time = 1:2, keep_columns = "area", quiet = TRUE)
   totals <- predict(model, cells, at_time = 1:2, total = TRUE, cell_area = "area", by = "year", quiet = TRUE)
   expect_equal(totals$mean, as.vector(tapply(points$mean * points$area, points$year, sum)))
+})
+
+test_that("fit uses its subset, and works out its coordinates", {
+  need_command()
+  data <- sites()
+  whole <- function(...) quietly(fit(v ~ a, ..., draws = 20, quiet = TRUE))
+  kept <- transform(data[data$a > 0, ], east = x / 1000, north = y / 1000)
+  plain <- whole(kept, ~ east + north)
+  model <- quietly(fit(v ~ a, data, ~ I(x / 1000) + I(y / 1000), subset = a > 0, draws = 20, quiet = TRUE))
+  expect_identical(read_fieldwalk(model), read_fieldwalk(plain))
+  expect_identical(quietly(predict(model, kept))$mean, quietly(predict(plain, kept))$mean)
+  expect_error(whole(data, ~ x + y, refined = FALSE), "`refined` is no switch")
+  expect_error(whole(data, ~ x + y, refine = data$a > 0), "several truth values")
+  expect_error(whole(data, ~ x + y, na.action = na.omit), "cannot be a function")
+})
+
+test_that("fit sends the columns of area and censored", {
+  need_command()
+  data <- transform(sites(), w = x - 20, e = x + 20, s = y - 20, n = y + 20, limit = as.numeric(v < -1))
+  sides <- c("w", "e", "s", "n")
+  model <- quietly(fit(v ~ 1, data, ~ x + y, model = "frk", basis = 9, area = sides, draws = 5, chains = 1))
+  expect_equal(constant_of(model, "footprint"), as.vector(t(data[sides])))
+  model <- quietly(fit(v ~ 1, data, ~ x + y, censored = "limit", draws = 5, warmup = 5, chains = 1))
+  expect_equal(constant_of(model, "censoring") != 0, data$limit == 1)
+})
+
+test_that("fit takes covariates as a named list, and regions with no coordinates", {
+  need_command()
+  skip_if_not_installed("terra")
+  path <- tempfile(fileext = ".tif")
+  terra::writeRaster(slope(), path, datatype = "FLT8S")
+  model <- quietly(fit(v ~ rise, sites(), ~ x + y, covariate = list(rise = path), draws = 5))
+  expect_equal(constant_of(model, "covariates"), sites()$x / 100)
+
+  edges <- tempfile(fileext = ".csv")
+  write.csv(data.frame(from = 1:39, to = 2:40), edges, row.names = FALSE)
+  model <- quietly(fit(count ~ a, sites(), family = "poisson", adjacency = edges, draws = 20, warmup = 20, chains = 1))
+  expect_true("spatial_share" %in% posterior::variables(read_fieldwalk(model)))
+  expect_length(quietly(fitted(model)), 40)
+})
+
+test_that("the result of fit outlives its file, has the usual methods, and prints its cautions", {
+  need_command()
+  model <- quietly(fit(count ~ a, sites(), ~ x + y, draws = 20))
+  draws <- read_fieldwalk(model)
+  unlink(model$path)
+  expect_identical(read_fieldwalk(model), draws)
+  expect_named(coef(model), c("(Intercept)", "a"))
+  expect_equal(unname(quietly(fitted(model) + residuals(model))), sites()$count)
+  expect_equal(nrow(quietly(predict(model))), 40)
+  expect_named(coef(quietly(update(model, . ~ . + b))), c("(Intercept)", "a", "b"))
+  expect_output(quietly(print(model)), "Caution: .*family")
 })
