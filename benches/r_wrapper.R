@@ -15,9 +15,10 @@ options(fieldwalk.binary = timed)
 
 measure <- function(label, work) {
   unlink(log)
-  whole <- system.time(result <- suppressWarnings(work))[["elapsed"]]
+  times <- system.time(result <- suppressWarnings(work))
   command <- sum(scan(log, quiet = TRUE))
-  cat(sprintf("| %s | %.1f s | %.1f s |\n", label, command, whole - command))
+  own <- times[["user.self"]] + times[["sys.self"]]
+  cat(sprintf("| %s | %.1f s | %.1f s | %.1f s |\n", label, command, times[["elapsed"]] - command, own))
   invisible(result)
 }
 
@@ -33,12 +34,11 @@ raster <- terra::rast(nrows = side, ncols = side, xmin = 0, xmax = 1e5, ymin = 0
 raster <- c(terra::setValues(raster, rexp(side^2)), terra::setValues(raster, 1 + runif(side^2)))
 names(raster) <- c("depth", "weight")
 
-# The wrapper's work does not depend on the chains, so they are as cheap as can be.
-fixed <- list(range = 5e3, variance = 1, nugget = 1)
-cheaply <- function(...) fieldwalk(..., fix = fixed, neighbors = 3, chains = 1, draws = 10, quiet = TRUE)
+# The wrapper's work does not depend on the model, so that is as cheap as can be.
+cheaply <- function(...) fieldwalk(..., model = "frk", basis = 4, chains = 1, warmup = 5, draws = 10, quiet = TRUE)
 
-cat("| Call | The command | R adds |\n|---|---|---|\n")
 formula <- value ~ sqrt(depth) + soil + crew
+cat("| Call | The command | R adds | R's CPU time |\n|---|---|---|---|\n")
 model <- measure("`fieldwalk`, from a data frame", cheaply(formula, frame, ~ x + y))
 measure("With `subset` and `weights`", cheaply(formula, frame, ~ x + y, subset = depth < 3, weights = weight))
 mapped <- measure("`fieldwalk`, from sf", cheaply(value ~ sqrt(depth), points))

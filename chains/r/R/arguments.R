@@ -56,7 +56,8 @@ value_expressions <- function(value, expression, argument, recipe, env) {
       "give a value for each row, the names of columns, or a formula such as ~ x + y"
     )
   }
-  if (function_name(expression) == "cbind" && length(expression) == ncol(value) + 1L) {
+  is_of_data <- any(sources_in(expression, recipe, env) %in% c("column", "axis"))
+  if (is_of_data && function_name(expression) == "cbind" && length(expression) == ncol(value) + 1L) {
     list(parts = unname(arguments_of(expression)), env = env)
   } else if (is.language(expression) && is.null(dim(value))) {
     list(parts = list(expression), env = env)
@@ -172,6 +173,19 @@ as_edges <- function(adjacency, is_named) {
   edge_list(pairs[, 1L], pairs[, 2L], if (is_named) rownames(links))
 }
 
+# A covariate's levels as its file has them, named by their labels. A raster's file has codes.
+classes_of <- function(layer, name) {
+  if (!inherits(layer, "SpatRaster")) {
+    values <- as_places(layer, "covariate")$frame[[name]]
+    if (is.factor(values) || is.character(values)) stats::setNames(nm = levels_of(values))
+  } else if (identical(terra::is.factor(layer), TRUE)) {
+    table <- terra::levels(layer)[[1]]
+    stats::setNames(exact_text(table[[1]]), table[[2]])
+  }
+}
+
+covariate_classes <- function(flags) Filter(length, lapply(flags[["covariate"]], attr, "classes"))
+
 # A raster's layers, or a named list of rasters, polygons and paths.
 hold_covariates <- function(covariates) {
   if (inherits(covariates, "SpatRaster")) {
@@ -184,7 +198,7 @@ hold_covariates <- function(covariates) {
       return(if (is.character(layer)) path.expand(layer) else layer)
     }
     if (name %in% names(layer)) layer <- if (inherits(layer, "SpatRaster")) layer[[name]] else layer[, name]
-    hold_layer(layer, "covariate")
+    structure(hold_layer(layer, "covariate"), classes = classes_of(layer, name))
   }
   stats::setNames(Map(hold, covariates, names(covariates) %||% ""), names(covariates))
 }

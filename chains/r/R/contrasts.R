@@ -10,17 +10,20 @@ has_own_contrasts <- function(values) {
 }
 
 # In R's order, which for text is the locale's.
-levels_of <- function(values) labels_of(sort(unique(values)))
+levels_of <- function(values) labels_of(sort(values[!duplicated(unclass(values))]))
 
-# The value of `--levels` for each of the `columns` that needs one, from the rows that are `used`.
-level_flags <- function(columns, used) {
+used_levels <- function(columns, used) {
   columns <- Filter(function(values) is.factor(values) || is.character(values), columns)
-  levels <- lapply(columns, function(values) levels_of(values[used]))
+  lapply(columns, function(values) levels_of(values[used]))
+}
+
+# The value of `--levels` for each column.
+level_flags <- function(levels) {
   for (name in names(Filter(function(own) "" %in% own, levels))) {
     refuse(backquoted(name), " has an empty string as a level; give that level a name, or make it NA")
   }
   levels <- levels[lengths(levels) %in% seq_len(most_levels)]
-  lapply(levels, function(own) as.character(jsonlite::toJSON(own)))
+  lapply(levels, function(own) as.character(jsonlite::toJSON(unname(own))))
 }
 
 # One column of a factor's contrasts, for new data.

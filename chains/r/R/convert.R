@@ -27,6 +27,8 @@ refuse_other_fits <- function(...) {
 
 loo_fieldwalk <- function(run, ...) {
   refuse_other_fits(...)
+  # loo would pass over any other argument in silence.
+  do.call(refuse_dots, c("loo", list(...)[!...names() %in% c("save_psis", "cores", "is_method")]))
   log_lik <- log_lik_array(run)
   # Relative efficiency does not depend on scale, and centring keeps exp() in range.
   centred <- sweep(log_lik, 3, apply(log_lik, 3, max))

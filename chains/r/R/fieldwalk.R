@@ -22,7 +22,7 @@ call_on_model <- function(operation, model, arguments, quiet, names = NULL) {
   unsaid <- if (!is.null(model$subset_note)) " rows, for missing values in "
   if (!is.null(unsaid) && isFALSE(quiet)) message(model$subset_note)
   words <- c(operation, as_flags(flags, operation, folder), "--", table)
-  call_command(words, quiet, c(names, held_names(flags, folder)), unsaid)
+  call_command(words, quiet, c(names, held_names(flags, folder)), c(unsaid, "note: the file gives --coords"))
 }
 
 # Evaluates `sampling`, which writes the run at `path`, and gives the fit. After Ctrl-C, the run is kept for resuming.
@@ -41,7 +41,10 @@ sampled_fit <- function(model, path, is_kept, sampling) {
   force(sampling)
   is_done <- TRUE
   if (is_kept) place_companions(model, path)
-  if (!is.null(model$labels)) model$renamings <- renamings(model$labels, about_run(path)$variables)
+  if (has_recipe(model)) {
+    model$renamings <- renamings(model$labels, about_run(path)$variables)
+    model$class_names <- class_names(covariate_classes(model$flags))
+  }
   new_fit(model, path, is_kept)
 }
 

@@ -29,6 +29,9 @@ named_arguments <- function(...) {
   arguments <- list(...)
   check_named(arguments)
   names(arguments) <- chartr("-", "_", names(arguments) %||% character())
+  for (name in names(arguments)[duplicated(names(arguments))]) {
+    refuse(backquoted(name), " is given twice; give it once, with a vector or a list for several values")
+  }
   refuse_arguments(arguments, list(json = "the result is an R object", help = "see help(package = \"fieldwalk\")"))
   Filter(Negate(is.null), arguments)
 }

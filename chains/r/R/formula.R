@@ -110,10 +110,8 @@ reads_alike <- function(sent, recipe) {
     return(name %in% tests && has_plain_words(sent_values(arguments[[1]], recipe)))
   }
   # To the command, these give numbers where R would keep truth values, and so make a factor.
-  if (name %in% c("I", "(", "ifelse") && is.name(last) && is.logical(sent_values(last, recipe))) {
-    return(FALSE)
-  }
-  has_number_arguments(name, arguments, recipe)
+  keeps_truths <- name %in% c("I", "(", "ifelse") & is.name(last) & is.logical(sent_values(last, recipe))
+  !keeps_truths && has_number_arguments(name, arguments, recipe)
 }
 
 has_number_arguments <- function(name, arguments, recipe) {
@@ -270,6 +268,14 @@ learnt_columns <- function(sent) {
 
 # The columns of some terms, but for those that only name groups.
 fixed_columns <- function(terms) all.vars(map_variables(terms, identity, function(group) 1))
+
+# The columns in terms that `-` removes. lm() drops a row that lacks one, and the command may not read them.
+removed_columns <- function(terms) {
+  if (function_name(terms) %in% c("+", "-", "(")) {
+    own <- if (function_name(terms) == "-") all.vars(terms[[length(terms)]])
+    c(own, unlist(lapply(arguments_of(terms), removed_columns)))
+  }
+}
 
 # Replaces `.` by the `others`.
 spell_out_dot <- function(formula, others) {

@@ -102,5 +102,7 @@ respell_error <- function(lines, names) {
     return(paste0("`", flags[[1]], "` must be TRUE or FALSE"))
   }
   text <- gsub("(?:'|(?<=  ))(--[a-z0-9-]+)(?: <[^>]*>)?'?", "\\1", text, perl = TRUE)
-  respell(gsub("\n +", " ", text), names)
+  text <- gsub("\n +", " ", gsub("\n +(?:tip: |\\[(.*)\\])", "; \\1", text, perl = TRUE))
+  # The command sees only the columns that were sent, so its list of them would mislead.
+  sub("^(`newdata` has no column `.*`); its columns are: .*", "\\1; add it", respell(text, names))
 }

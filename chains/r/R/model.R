@@ -71,6 +71,9 @@ describe_model <- function(formula, data, given, flags, na_action, caller) {
   recipe$is_resampled <- is.unsorted(selected, strictly = TRUE)
   given <- given[intersect(column_arguments, names(given))]
   columns <- Map(row_expressions, given, names(given), MoreArgs = list(recipe = recipe, scopes = scopes))
+  for (name in setdiff(names(Filter(function(own) length(own$parts) > 1L, columns)), c("coords", "area", "offset"))) {
+    refuse(backquoted(name), " must be one column; put any arithmetic in I()")
+  }
   flags <- c(flags, Filter(Negate(is.null), lapply(columns[names(columns) != "offset"], add_argument, recipe)))
 
   taken <- c(names_in(formula[[2]]), unlist(lapply(recipe$steps, `[[`, "needs")))
@@ -89,8 +92,10 @@ describe_model <- function(formula, data, given, flags, na_action, caller) {
   }
   if (recipe$is_resampled) model <- resample(model, recipe)
   needed <- needed_columns(sent, flags, recipe)
-  rows <- apply_na_action(recipe$values[needed], model$selected, na_action)
-  recipe$values[needed] <- rows$columns
+  # An empty point is a missing value too.
+  points <- if (is.null(flags[["coords"]]) && anyNA(model$places$points)) list(model$places$points[, 1L])
+  rows <- apply_na_action(c(recipe$values[needed], geometry = points), model$selected, na_action)
+  recipe$values[needed] <- rows$columns[seq_along(needed)]
   model$is_padded <- rows$is_padded
   finish_model(model, sent, flags, recipe, rows$kept)
 }
@@ -106,12 +111,15 @@ resample <- function(model, recipe) {
 }
 
 # The columns that are `needed`, with gaps in the rows that are not `kept`.
-model_table <- function(sent, flags, recipe, needed, kept) {
+model_table <- function(sent, flags, recipe, needed, selected, kept) {
   table <- recipe$values[needed]
   unlearnt <- setdiff(needed, unlist(lapply(sent, learnt_columns)))
   # A region needs its name and its covariates, even with no response.
   blanked <- if (is_areal(flags) || length(unlearnt) == 0L) intersect(all.vars(sent$response), needed) else unlearnt
-  if (length(kept) < recipe$rows) table <- blank_rows(table, -kept, blanked)
+  if (length(kept) < recipe$rows) {
+    reads <- table[setdiff(needed, removed_columns(sent$terms))]
+    table <- blank_rows(table, rows_to_blank(reads, selected, kept), blanked)
+  }
   # The command names regions by the first of these that tells them apart.
   naming <- if (is_areal(flags) && is.null(flags[["region"]])) setdiff(c("name", "region", "id"), needed)
   c(table, plain_columns(list(frame = recipe$frame), naming))
@@ -138,11 +146,12 @@ finish_model <- function(model, sent, flags, recipe, kept) {
   sides <- intersect(c("terms", "presence"), names(sent))
   sent[sides] <- lapply(sent[sides], apply_contrasts, recipe, complete)
   needed <- needed_columns(sent, flags, recipe)
-  table <- model_table(sent, flags, recipe, needed, kept)
+  table <- model_table(sent, flags, recipe, needed, model$selected, kept)
   # Text in a response may be limits such as <0.5, so only a factor has levels there.
   outcomes <- names(Filter(is.factor, table[intersect(all.vars(sent$response), needed)]))
-  factors <- intersect(c(unlist(lapply(sent[sides], fixed_columns)), outcomes), needed)
-  flags$levels <- level_flags(table[factors], complete)
+  factors <- c(unlist(lapply(sent[sides], fixed_columns)), outcomes)
+  levels <- c(used_levels(table[intersect(factors, needed)], complete), covariate_classes(flags))
+  flags$levels <- level_flags(levels[names(levels) %in% factors])
   flags$formula <- formula_text(sent$response, sent$terms)
   flags$presence_formula <- if (!is.null(sent$presence)) formula_text(sent$presence)
   c(model, list(table = table, flags = flags, steps = recipe$steps[needed], labels = recipe$labels))

@@ -35,7 +35,14 @@ recipe_columns <- function(fit, about, places) {
   looked_up <- vapply(about$covariates, `[[`, "", "name")
   as_they_are <- c(setdiff(looked_up, names(fit$places$frame)), about$region, if (!has_geometry(places)) about$coords)
   columns <- make_columns(fit$steps, places, fit$places)
-  c(columns, plain_columns(places, setdiff(as_they_are, names(columns))))
+  given <- plain_columns(places, setdiff(as_they_are, names(columns)))
+  classes <- covariate_classes(fit$flags)
+  for (name in intersect(names(classes), names(Filter(is_categorical, given)))) {
+    labels <- labels_of(given[[name]])
+    codes <- classes[[name]][match(labels, names(classes[[name]]))]
+    given[[name]] <- unname(ifelse(is.na(codes), labels, codes))
+  }
+  c(columns, given)
 }
 
 # Whether the places' geometry is to give the coordinates. It cannot stand in for ones that R works out.
@@ -47,12 +54,25 @@ is_placed_by_geometry <- function(fit, places, lacking) {
   has_geometry(places) && (length(lacking) > 0L || !has_recipe(fit))
 }
 
+# Regions with no names go by their rows in the fit, which new data need not share. So they are told by their outlines.
+region_numbers <- function(fit, about, places) {
+  outlines <- function(places) if (has_outlines(places)) unclass(sf::st_as_binary(places$geometry, hex = TRUE))
+  numbers <- match(outlines(places), outlines(fit$places))
+  if (length(numbers) == 0L || anyNA(numbers)) {
+    refuse("`newdata` must have the fit's own polygons, or a column `", about$region, "` with their rows in its data")
+  }
+  numbers
+}
+
 new_request <- function(fit, about, newdata, coords = NULL, offset = NULL) {
   places <- if (is.null(newdata)) new_places(empty_frame(NROW(coords)), "data.frame") else as_places(newdata, "newdata")
   columns <- if (has_recipe(fit)) {
     recipe_columns(fit, about, places)
   } else {
     c(plain_columns(places), make_columns(fit$steps, places, NULL))
+  }
+  if (about$is_region_row && is.null(columns[[about$region]])) {
+    columns[[about$region]] <- region_numbers(fit, about, places)
   }
   if (!is.null(coords)) columns[about$coords] <- given_columns(coords, about$coords, "coords", places)
   if (!is.null(offset)) {

@@ -47,7 +47,7 @@ number_leaf <- function(values) list(type = "double", page = data_page(little_en
 
 # It takes an empty string for missing too.
 text_leaf <- function(values) {
-  distinct <- unique(values)
+  distinct <- values[!duplicated(unclass(values))]
   labels <- enc2utf8(labels_of(distinct))
   labels[is.na(labels)] <- ""
   terminated <- writeBin(labels, raw(), useBytes = TRUE)

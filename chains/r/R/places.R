@@ -113,14 +113,14 @@ as_given <- function(frame, places, rows) {
   if (places$kind == "SpatRaster") {
     return(as_raster(frame, places, rows))
   }
-  if (!anyDuplicated(rows) && places$kind != "tibble") {
+  is_whole <- identical(rows, seq_len(nrow(places$frame)))
+  if ((is_whole || !anyDuplicated(rows)) && places$kind != "tibble") {
     frame <- structure(frame, row.names = attr(places$frame, "row.names")[rows])
   }
   if (is.null(places$geometry)) {
     return(if (places$kind == "tibble") as_tibble(frame) else frame)
   }
   need("sf")
-  is_whole <- identical(rows, seq_along(places$geometry))
   frame[[places$geometry_name]] <- if (is_whole) places$geometry else places$geometry[rows]
   # st_sf() would go through every feature again.
   features <- sf::`st_geometry<-`(frame, places$geometry_name)

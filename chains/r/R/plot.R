@@ -50,7 +50,10 @@ draw_points <- function(axes, values, title, ...) {
   is_placed <- stats::complete.cases(axes)
   x <- axes[[1]][is_placed]
   y <- axes[[2]][is_placed]
-  labels <- list(xlab = names(axes)[[1]], ylab = names(axes)[[2]], main = title, asp = 1)
+  # A degree of longitude is shorter away from the equator.
+  is_degrees <- grepl("^lat(itude)?$", tolower(names(axes)[[2]])) && all(abs(y) <= 90)
+  aspect <- if (is_degrees) 1 / cospi(mean(range(y)) / 180) else 1
+  labels <- list(xlab = names(axes)[[1]], ylab = names(axes)[[2]], main = title, asp = aspect)
   image <- as_image(x, y, values[is_placed])
   if (is.null(image)) {
     dots <- list(x = cbind(x, y), col = colour_of(values)[is_placed], pch = if (length(x) > 2e4) "." else 16L)

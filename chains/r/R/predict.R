@@ -75,10 +75,8 @@ predict_points <- function(fit, about, request, arguments, quiet) {
   figures <- figures_of(frame)
   given <- frame[seq_len(ncol(frame) - ncol(figures))]
   given[[row_column]] <- NULL
-  if (is.null(request$geometry) || !is.null(about$region)) {
-    echoed <- setdiff(intersect(names(given), names(request$columns)), if (is_timed) about$time)
-    given[echoed] <- lapply(request$columns[echoed], `[`, sent)
-  }
+  echoed <- setdiff(intersect(names(given), names(request$columns)), if (is_timed) about$time)
+  given[echoed] <- lapply(request$columns[echoed], `[`, sent)
   given[in_frame] <- lapply(as.list(places$frame)[in_frame], `[`, rows)
   # Where the result has a geometry, that holds the coordinates.
   if (has_geometry(places)) given <- given[names(given) %in% c(kept, about$time, about$region)]
@@ -115,7 +113,8 @@ is_spatial <- function(fit) !is.null(fit$places) && has_geometry(fit$places)
 predict_raster <- function(fit, arguments, quiet) {
   need("terra")
   folder <- local_folder()
-  raster <- terra::rast(call_predict(fit, NULL, arguments, quiet, folder, ".tif"))
+  path <- call_predict(fit, NULL, arguments, quiet, folder, ".tif")
+  raster <- terra::rast(path)
   # Its file is about to go.
   terra::setValues(terra::rast(raster), terra::values(raster))
 }
@@ -128,7 +127,8 @@ predict_regions <- function(fit, about, arguments, quiet) {
     return(read_output(path, if (!about$is_region_row) about$region))
   }
   need("sf")
-  regions <- sf::st_read(call_predict(fit, NULL, arguments, quiet, folder, ".gpkg"), quiet = TRUE, optional = TRUE)
+  path <- call_predict(fit, NULL, arguments, quiet, folder, ".gpkg")
+  regions <- sf::st_read(path, quiet = TRUE, optional = TRUE)
   if (fit$places$kind == "SpatVector") terra::vect(regions) else regions
 }
 

@@ -33,6 +33,8 @@ follow <- function(process, quiet, names, unsaid) {
 call_command <- function(arguments, quiet, names = NULL, unsaid = NULL) {
   check_switch(quiet, "quiet")
   printed <- file.path(local_folder(), "printed")
+  # The command reads UTF-8 in any locale, and R would translate text that is marked as that.
+  if (.Platform$OS.type == "unix") Encoding(arguments) <- "unknown"
   process <- processx::process$new(fieldwalk_command(), arguments, stdout = printed, stderr = "|", encoding = "UTF-8")
   defer(environment(), wind_down, process)
   failure <- follow(process, quiet, names, c(unsaid, paste("Wrote", names(names), recycle0 = TRUE)))
@@ -76,7 +78,7 @@ read_output <- function(path, text = character()) {
       plain_text(values)
     } else if (inherits(values, "Date")) {
       .Date(as.double(values))
-    } else if (is.integer(values) || all(is.na(values))) {
+    } else if (is.integer(values) || is.logical(values) && all(is.na(values))) {
       as.double(values)
     } else {
       values

@@ -29,12 +29,18 @@ apply_na_action <- function(columns, selected, action) {
   if (!any(vapply(columns, anyNA, logical(1))) || is.null(action)) {
     return(list(columns = columns, kept = selected))
   }
+  # These two would copy every column, only to say which rows are complete.
+  action <- match.fun(action)
+  is_padded <- identical(action, stats::na.exclude)
+  if (is_padded || identical(action, stats::na.omit)) {
+    return(list(columns = columns, kept = complete_rows(columns, selected), is_padded = is_padded))
+  }
   frame <- structure(lapply(columns, `[`, selected), row.names = selected, class = "data.frame")
   gaps <- names(Filter(anyNA, frame))
   failed <- function(cause) {
     refuse("`na.action` refused the missing values in ", backquoted(gaps), "; fill them in, or use na.omit")
   }
-  done <- tryCatch(match.fun(action)(frame), error = failed)
+  done <- tryCatch(action(frame), error = failed)
   kept <- as.integer(attr(done, "row.names"))
   for (name in gaps) columns[[name]][kept] <- done[[name]]
   list(columns = columns, kept = kept, is_padded = inherits(attr(done, "na.action"), "exclude"))
@@ -45,10 +51,19 @@ complete_rows <- function(columns, rows) {
   if (length(gaps) == 0L) rows else rows[!Reduce(`|`, lapply(gaps, is.na))[rows]]
 }
 
+# The rows that are not `kept`, but for those that the command will drop for a gap in the columns that it `reads`.
+rows_to_blank <- function(reads, selected, kept) {
+  is_left <- rep(TRUE, length(reads[[1]]))
+  is_left[selected] <- FALSE
+  is_left[complete_rows(reads, selected)] <- TRUE
+  is_left[kept] <- FALSE
+  which(is_left)
+}
+
 # Rows that are left out are still sent, with gaps. So the command's messages count rows as the data does, a region
 # keeps its place in the graph, and poly() and scale() learn from all rows, as they do in lm().
 blank_rows <- function(columns, rows, names) {
-  for (name in names) is.na(columns[[name]]) <- rows
+  if (length(rows) > 0L) columns[names] <- lapply(columns[names], replace, rows, NA)
   columns
 }
 

@@ -87,15 +87,24 @@ renamings <- function(labels, variables) {
   names[order(-nchar(names(names)))]
 }
 
-as_in_lm <- function(names, fit) {
-  if (length(fit$renamings) == 0L) {
+# The command names a raster's classes by their codes, where lm() would have their labels.
+class_names <- function(classes) {
+  named <- function(name, codes) stats::setNames(paste0(name, names(codes)), paste0(name, codes))
+  unlist(unname(Map(named, names(classes), classes)))
+}
+
+# Replaces each of the `changes`' names that starts a variable, and that the pattern `followed` comes after.
+renamed <- function(names, changes, followed = "") {
+  if (length(changes) == 0L) {
     return(names)
   }
-  pattern <- paste0("(?<![[:alnum:]._(])(?:", paste0("\\Q", names(fit$renamings), "\\E", collapse = "|"), ")")
+  pattern <- paste0("(?<![[:alnum:]._(])(?:", paste0("\\Q", names(changes), "\\E", collapse = "|"), ")", followed)
   places <- gregexpr(pattern, names, perl = TRUE)
-  regmatches(names, places) <- lapply(regmatches(names, places), function(found) fit$renamings[found])
+  regmatches(names, places) <- lapply(regmatches(names, places), function(found) changes[found])
   names
 }
+
+as_in_lm <- function(names, fit) renamed(renamed(names, fit$renamings), fit$class_names, "(?=[]:])")
 
 # The covariates' files that came along with a run file.
 companions_of <- function(path, about) {

@@ -22,7 +22,8 @@ Draws a map, the chains' traces, each term's effect, or the residuals against th
 With no \code{newdata}, a map covers the data's extent if every covariate can be looked up there. Otherwise it shows the
 data's own sites. An areal model shows each region's rate, and a model with one coordinate a curve.
 
-A map is in the data's own units, so points and outlines can be added to it.
+Points and outlines can be added to a map. It is in the coordinate system of its places, and a grid is in the one that
+the fit's \code{project} chose, if any.
 }
 \value{
 What was drawn, invisibly: the predictions, the draws, the effects or the residuals.

@@ -73,11 +73,14 @@ test_that("no argument is ignored, and messages name arguments", {
   expect_error(quick(v ~ a, data, ~ x + y, neigbors = 3), "no argument `neigbors`; did you mean `neighbors`")
   expect_error(quick(v ~ a, data, ~ x + y, refined = FALSE), "`refined` is no switch")
   expect_error(quick(v ~ a, data, ~ x + y, chains = 0), "^invalid value '0' for `chains`[^-]*$")
+  expect_error(quick(v ~ a, data, ~ x + y, model = "nngpp"), "for `model`; possible values: exact")
+  expect_error(quick(v ~ a, data, ~ x + y, seed = 1, seed = 2), "given twice")
+  expect_error(quick(v ~ a, data, ~ x + y, weights = ~ a + b), "one column")
   expect_error(quick(v ~ a, data, ~ x + y, "gaussian", 3), "must be named")
   expect_error(quick(v ~ a, data, ~ x + y, family = "poisson"), "^`data`, row [0-9]+")
   warned <- capture_warnings(model <- fieldwalk(v ~ a, data, ~ x + y, draws = 10, quiet = TRUE))
   expect_match(warned, "`resume_fieldwalk\\(fit, draws = [0-9]+\\)`", all = FALSE)
-  for (method in list(coef, vcov, confint, residuals, tidy, glance, as_draws_df, predict, fitted, simulate, effects)) {
+  for (method in list(coef, vcov, confint, residuals, tidy, glance, as_draws_df, predict, fitted, simulate, loo)) {
     expect_error(method(model, misspelt = 1), "no argument `misspelt`")
   }
   expect_output(quick(v ~ a, data, ~ x + y, dry_run = TRUE), "[Mm]emory")

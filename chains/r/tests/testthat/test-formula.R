@@ -89,6 +89,11 @@ test_that("subset, weights, offset and na.action are lm's", {
     ours <- fieldless(formula, data, subset = rows, error_sd = 1e-7)
     expect_equal(coef(ours), coef(lm(formula, data, rows)), tolerance = 1e-7)
   }
+  expect_equal(coef(fieldless(v ~ a + b - a, data)), coef(lm(v ~ a + b - a, data)), tolerance = 1e-7)
+  filled <- function(frame) replace(frame, is.na(frame), 0)
+  expected <- coef(lm(v ~ a, data, na.action = filled))
+  expect_equal(coef(fieldless(v ~ a, data, na.action = filled)), expected, tolerance = 1e-7)
+  expect_message(estimate_fieldwalk(v ~ a + b, data, ~ x + y), "dropped 2 of 40 rows, for missing values in `a`\n")
   expect_error(fieldless(formula, data, na.action = na.fail), "missing values in `a`")
   expect_error(fieldless(formula, data, subset = b > 9), "selects no row")
   expect_error(fieldless(formula, data, subset = c(TRUE, FALSE)), "has 2 values")

@@ -14,6 +14,9 @@ test_that("sf goes in and comes out, in its own coordinate system", {
   expect_identical(sf::st_geometry(moved), sf::st_geometry(degrees))
   expect_identical(moved$g, points$g)
   expect_equal(moved$mean, expected$mean, tolerance = 1e-6)
+  gappy <- points
+  sf::st_geometry(gappy)[3] <- sf::st_point()
+  expect_equal(which(is.na(quietly(fitted(quick(v ~ a, gappy, na.action = na.exclude))))), c("3" = 3))
   expect_s3_class(quietly(augment(model)), "sf")
   expect_s3_class(quietly(predict(plain, tibble::as_tibble(sites()))), "tbl_df")
 })
@@ -38,6 +41,22 @@ test_that("rasters and terra's vectors go in and come out", {
   filled <- quick(rise ~ 1, image)
   expect_identical(nobs(filled), 197L)
   expect_false(anyNA(terra::values(quietly(predict(filled)))))
+})
+
+test_that("a covariate's classes keep their labels and their order", {
+  need_command()
+  skip_if_not_installed("sf")
+  skip_if_not_installed("terra")
+  data <- transform(sites(), cover = factor(ifelse(x > 500, "grass", "wood"), c("wood", "grass")))
+  expected <- lm(v ~ cover, data)
+  raster <- terra::as.int(slope() > 5)
+  levels(raster) <- data.frame(id = 0:1, cover = c("wood", "grass"))
+  halves <- sf::st_make_grid(sf::st_as_sfc(sf::st_bbox(slope())), n = c(2, 1))
+  for (cover in list(raster, sf::st_sf(cover = sort(unique(data$cover)), halves))) {
+    model <- fieldless(v ~ cover, site_points(), coords = NULL, covariate = list(cover = cover))
+    expect_equal(coef(model), coef(expected), tolerance = 1e-7)
+    expect_equal(quietly(predict(model, data))$mean, unname(fitted(expected)), tolerance = 1e-7)
+  }
 })
 
 test_that("polygons mask a map, and give means over themselves", {
@@ -74,7 +93,8 @@ test_that("regions are polygons, a matrix or a list of neighbours", {
   rates <- quietly(predict(model, each_region = TRUE))
   expect_s3_class(rates, "sf")
   expect_equal(rates$mean * regions$b, unname(quietly(fitted(model))))
-  expect_equal(quietly(predict(model, regions))$mean, rates$mean * regions$b)
+  expect_equal(quietly(predict(model, regions[9:5, ]))$mean, (rates$mean * regions$b)[9:5])
+  expect_error(predict(model, sites()), "own polygons")
   part <- areal(count ~ a, regions, model = "areal", subset = -(1:3))
   expect_equal(c(nobs(part), nrow(quietly(predict(part, each_region = TRUE)))), c(37, 40))
 
