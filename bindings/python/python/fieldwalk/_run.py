@@ -266,7 +266,7 @@ class Run:
 
     def __repr__(self) -> str:
         formula, line = self._describe()
-        return f"{formula}\n{line}\n\n{renamed(self._summary['text'], self._home.names()).strip()}"
+        return f"{formula}\n{line}\n\n{renamed(self._summary['text'], self._home.names()).rstrip()}"
 
     def _repr_html_(self) -> str:
         return card(*self._describe(), summary_frame(self._summary), self.warnings)
