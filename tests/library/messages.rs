@@ -159,3 +159,29 @@ fn every_setting_in_a_message_is_a_flag() {
         [""; 0]
     );
 }
+
+#[test]
+fn a_total_tells_of_its_points_and_then_of_its_joint_draws() {
+    let (session, listener) = Listener::session(|_| false);
+    let run = session.fit(&short(meuse())).unwrap();
+    let mut settings = PredictSettings::default();
+    settings.at = meuse().data;
+    settings.total = true;
+    settings.region_draws = Some(5);
+    let earlier = listener.events().len();
+    run.predict(&settings).unwrap();
+    let mut stages = Vec::new();
+    let mut last = None;
+    for event in listener.events().into_iter().skip(earlier) {
+        match event {
+            Event::Began(stage) => stages.push(stage),
+            Event::Progress(progress) => last = Some((progress.done, progress.total)),
+            _ => {}
+        }
+    }
+    assert_eq!(
+        stages,
+        [Stage::Preparing, Stage::Predicting, Stage::Averaging]
+    );
+    assert_eq!(last, Some((5, 5)));
+}

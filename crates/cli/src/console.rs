@@ -10,7 +10,8 @@ use indicatif::{ProgressBar, ProgressStyle};
 
 use crate::command::signals;
 
-/// Off a terminal, progress is a plain line this often.
+/// Off a terminal, progress is a plain line: the first this soon, and then others this often.
+const FIRST_LOG: Duration = Duration::from_secs(10);
 const LOG_INTERVAL: Duration = Duration::from_secs(30);
 
 static METER: Mutex<Option<Meter>> = Mutex::new(None);
@@ -80,6 +81,8 @@ impl Observer for Console {
     }
 
     fn is_cancelled(&self) -> bool {
+        // This is asked all the while, even during a step that tells of no progress.
+        locked(&METER).iter_mut().for_each(Meter::log_if_due);
         signals::interrupted() || signals::warned()
     }
 
@@ -93,7 +96,9 @@ struct Meter {
     bar: ProgressBar,
     /// The first update's time and position.
     start: Option<(Instant, usize)>,
-    logged: Instant,
+    stage: Stage,
+    began: Instant,
+    next_log: Instant,
 }
 
 impl Meter {
@@ -110,7 +115,21 @@ impl Meter {
         Self {
             bar,
             start: None,
-            logged: Instant::now(),
+            stage,
+            began: Instant::now(),
+            next_log: Instant::now() + FIRST_LOG,
+        }
+    }
+
+    fn log_if_due(&mut self) {
+        if !self.bar.is_hidden() || Instant::now() < self.next_log {
+            return;
+        }
+        self.next_log = Instant::now() + LOG_INTERVAL;
+        let so_far = duration(self.began.elapsed().as_secs_f64());
+        match self.start {
+            Some(_) => write_line(self.bar.message()),
+            None => write_line(format_args!("{}, {so_far} so far", self.stage.label())),
         }
     }
 
@@ -136,13 +155,10 @@ impl Meter {
         } else {
             detail.clone()
         };
-        if self.bar.is_hidden() && self.logged.elapsed() >= LOG_INTERVAL {
-            write_line(&message);
-            self.logged = Instant::now();
-        }
         self.bar.set_length(total as u64);
         self.bar.set_position(done as u64);
         self.bar.set_message(message);
+        self.log_if_due();
     }
 }
 

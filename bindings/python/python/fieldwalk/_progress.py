@@ -10,7 +10,8 @@ from typing import Any
 # Work that ends sooner gets no bar.
 DELAY_SECONDS = 0.3
 REFRESH_SECONDS = 0.2
-# Off a terminal, progress is a plain line this often.
+# Off a terminal, progress is a plain line: the first this soon, and then others this often.
+FIRST_LOG_SECONDS = 10.0
 LOG_SECONDS = 30.0
 BAR_WIDTH = 30
 
@@ -28,7 +29,7 @@ def say(text: str) -> None:
 class Meter:
     """One stage's progress, as lines in a log."""
 
-    first_seconds = LOG_SECONDS
+    first_seconds = FIRST_LOG_SECONDS
     refresh_seconds = LOG_SECONDS
 
     def __init__(self, label: str) -> None:

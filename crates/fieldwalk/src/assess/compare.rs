@@ -4,7 +4,7 @@ use fieldwalk_chains::diagnostics::Pointwise;
 use fieldwalk_chains::{LOG_LIKELIHOOD, Phase};
 
 use super::comparison::{Assessed, Comparison};
-use crate::messages::{Error, Result, Topic, refuse};
+use crate::messages::{Error, Result, Stage, Topic, refuse};
 use crate::run::Run;
 use crate::task::{Session, Task};
 
@@ -156,9 +156,11 @@ impl Session {
             })?;
             runs.iter()
                 .try_for_each(|run| check_same_data(first, run))?;
-            let assessed = runs
-                .iter()
-                .map(|run| task.check_cancelled().and_then(|()| assess(run, task)));
+            let meter = task.meter(Stage::Comparing);
+            let assessed = runs.iter().enumerate().map(|(done, run)| {
+                meter.count(done, runs.len(), "runs");
+                task.check_cancelled().and_then(|()| assess(run, task))
+            });
             Ok(Comparison::new(
                 assessed.collect::<Result<_>>()?,
                 task.session(),

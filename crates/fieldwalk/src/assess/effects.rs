@@ -8,7 +8,7 @@ use rayon::prelude::*;
 use serde_json::{Value, json};
 
 use crate::messages::text::{aligned, fixed};
-use crate::messages::{Result, Topic, refuse};
+use crate::messages::{Result, Stage, Topic, refuse};
 use crate::run::{Fitted, Run};
 use crate::spec::ReadingSettings;
 use crate::task::{Output, Session, Task};
@@ -213,6 +213,7 @@ fn find(run: &Run, settings: &EffectSettings, task: &Task) -> Result<Effects> {
                 .any(|wanted| answers(wanted, name, display))
     });
 
+    let _meter = task.meter(Stage::DrawingEffects);
     let draws = effect_draws(fitted)?;
     task.check_cancelled()?;
     if !run.is_estimate() && !run.summarised()?.converged() {

@@ -9,7 +9,7 @@ use std::sync::{Condvar, Mutex, OnceLock, PoisonError};
 use fieldwalk_chains::{Journal, RunFile, Source};
 use fieldwalk_samplers::Team;
 
-use crate::messages::{Error, ErrorKind, Result};
+use crate::messages::{Error, ErrorKind, Result, Stage};
 use crate::run::{Order, Prepared, Sampling, finish, is_finished, tell};
 use crate::task::{Task, lock};
 
@@ -108,6 +108,9 @@ impl Jobs<'_> {
         // Other ranks' jobs are prepared and scored on this one. They take turns, or its memory
         // would grow with the ranks.
         let turns = &Reservations::up_to(1.0);
+        let meter = task.meter(Stage::Fitting);
+        let done = Mutex::new(0);
+        meter.count(0, self.count, "fits");
         let work = |rank: usize| {
             while let place = next.fetch_add(1, Ordering::Relaxed)
                 && place < self.count
@@ -129,6 +132,10 @@ impl Jobs<'_> {
                 {
                     announce(place, &result);
                     slots[place].get_or_init(|| result);
+                    // Told under the lock, so that the count never falls.
+                    let mut done = done.lock().unwrap_or_else(PoisonError::into_inner);
+                    *done += 1;
+                    meter.count(*done, self.count, "fits");
                 }
             }
         };

@@ -103,6 +103,16 @@ pub enum Stage {
     Averaging,
     /// The checks of a report.
     Checking,
+    /// The fits of a study or a cross-validation.
+    Fitting,
+    /// One log likelihood.
+    Evaluating,
+    /// Leave-one-out scores, run by run.
+    Comparing,
+    /// Draws of the terms' effects.
+    DrawingEffects,
+    /// Joining runs in one file.
+    Merging,
 }
 
 impl Stage {
@@ -117,6 +127,11 @@ impl Stage {
             Self::Simulating => "simulating",
             Self::Averaging => "averaging",
             Self::Checking => "checking the fit",
+            Self::Fitting => "fitting",
+            Self::Evaluating => "evaluating the likelihood",
+            Self::Comparing => "comparing",
+            Self::DrawingEffects => "drawing the effects",
+            Self::Merging => "merging",
         }
     }
 }
@@ -127,7 +142,7 @@ impl Stage {
 pub struct Progress {
     /// The stage.
     pub stage: Stage,
-    /// Sweeps, points or draws.
+    /// Sweeps, points, draws, fits or runs.
     pub done: usize,
     /// As now expected.
     pub total: usize,

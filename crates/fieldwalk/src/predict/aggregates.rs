@@ -80,13 +80,16 @@ fn posterior(
         let points = reader.inputs(&cover.table, rows.to_vec())?;
         Ok(points.to_inputs(reader.settings))
     };
-    let meter = task.meter(Stage::Averaging);
+    let meter = task.meter(Stage::Predicting);
     let mut means = Vec::new();
     for batch in cover.rows.chunks(predictor.batch_size()) {
         task.check_cancelled()?;
+        meter.count(means.len(), cover.rows.len(), "points");
         let predictions = request.predict(predictor, &inputs(batch)?)?;
         means.par_extend(predictions.par_iter().map(|one| scale.moments(one).0));
     }
+    drop(meter);
+    let meter = task.meter(Stage::Averaging);
     request.warn_of_missing_means(means.iter().filter(|mean| mean.is_nan()).count());
     let with_mean = |set: &PointSet| Aggregate {
         mean: set.sum(&means),
@@ -195,7 +198,10 @@ pub(super) fn predict(request: &Request<'_>) -> Result<(Predictions, Cover)> {
     advise(request);
 
     let mut predictions = Predictions::new(request.figure_names(Vec::new()));
-    let aggregates = posterior(request, &cover, &*request.predictor(count)?, count)?;
+    let preparing = task.meter(Stage::Preparing);
+    let predictor = request.predictor(count)?;
+    drop(preparing);
+    let aggregates = posterior(request, &cover, &*predictor, count)?;
     if aggregates.iter().any(Aggregate::is_led_by_extremes) {
         task.warn(
             Topic::Prediction,

@@ -12,7 +12,7 @@ use super::grid::{Grid, bounds_or};
 use crate::dataset::{
     Companions, Opened, Reader, complete_rows, given_column, read_regions, with_levels,
 };
-use crate::messages::{Result, Topic, refuse};
+use crate::messages::{Result, Stage, Topic, refuse};
 use crate::spec::{Data, ModelSettings, RunSpec, Size, check_count};
 use crate::task::memory::{PROGRAM_BYTES, most_that_fit};
 use crate::task::{Output, Session, Task};
@@ -331,6 +331,7 @@ fn simulate(spec: &RunSpec, settings: &SimulateSettings, task: &Task) -> Result<
         cells,
     }
     .require(&specification, task)?;
+    let _meter = task.meter(Stage::Simulating);
     let values = specification
         .simulate(&inputs, seed)
         .map_err(|error| points.explain(error))?;

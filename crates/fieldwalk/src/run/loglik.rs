@@ -3,7 +3,7 @@
 use fieldwalk_models::{Catalogue, Method, SettingValues};
 
 use crate::dataset::{Dataset, Training, read_data};
-use crate::messages::{Error, Result, Topic};
+use crate::messages::{Error, Result, Stage, Topic};
 use crate::spec::{ModelSettings, RunSpec, Size};
 use crate::task::{Session, Task};
 
@@ -49,6 +49,7 @@ fn log_likelihood(spec: &RunSpec, task: &Task) -> Result<f64> {
     let can_be_exact =
         settings.own.is_on("refine") && count_sites() <= Method::LARGEST_REFINED_EXACT;
     drop(observations);
+    let _meter = task.meter(Stage::Evaluating);
     let mut value = evaluate(&settings, &dataset, task)?;
     let name = Some(Catalogue::EXACT.to_owned());
     let exact = ModelSettings {

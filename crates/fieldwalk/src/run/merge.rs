@@ -10,7 +10,7 @@ use super::stored::Run;
 use super::summary::Summary;
 use crate::dataset::Dataset;
 use crate::messages::text::resume_command;
-use crate::messages::{Result, refuse};
+use crate::messages::{Result, Stage, refuse};
 use crate::spec::config::typed;
 use crate::spec::{LengthSettings, ReadingSettings, RunSpec};
 use crate::task::{Output, Session, Task};
@@ -176,6 +176,9 @@ impl Session {
     pub fn merge(&self, runs: &[Run], output: impl Into<Output>) -> Result<Run> {
         let output = output.into().sparing(runs.iter().filter_map(Run::path));
         let runs = runs.to_vec();
-        self.perform(move |task| merge(&runs, &output, task))
+        self.perform(move |task| {
+            let _meter = task.meter(Stage::Merging);
+            merge(&runs, &output, task)
+        })
     }
 }
