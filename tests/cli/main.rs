@@ -27,6 +27,7 @@ mod reference;
 mod released;
 mod released_types;
 mod same_draws;
+mod shortcuts;
 mod studies;
 mod support;
 mod terms;

@@ -66,6 +66,10 @@ pub struct PredictionRequest {
     pub posterior_draws: Option<usize>,
     /// The most joint draws that it will be asked for.
     pub simulations: usize,
+    /// Whether a model may take shortcuts of a small, stated error, unless `posterior_draws` is
+    /// set. A few weighted draws may then stand for all, so read a mixture by
+    /// [`Predictive::weighted_normals`].
+    pub allows_shortcuts: bool,
 }
 
 impl PredictionRequest {
@@ -74,6 +78,15 @@ impl PredictionRequest {
         Self {
             posterior_draws,
             simulations,
+            allows_shortcuts: false,
+        }
+    }
+
+    /// With [`Self::allows_shortcuts`].
+    pub fn with_shortcuts(self) -> Self {
+        Self {
+            allows_shortcuts: true,
+            ..self
         }
     }
 }

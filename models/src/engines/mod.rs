@@ -7,6 +7,7 @@ pub(crate) mod lattice;
 pub(crate) mod local;
 pub(crate) mod marginal;
 pub(crate) mod pointwise;
+pub(crate) mod quadrature;
 pub(crate) mod regression;
 pub(crate) mod sampling;
 pub(crate) mod subsample;

@@ -7,6 +7,7 @@ use fieldwalk_samplers::{Stream, normals};
 use fieldwalk_spatial::{Metric, Point};
 use rayon::prelude::*;
 
+use super::panels::{self, Panels};
 use crate::core::error::{Result, refuse};
 use crate::core::factor::{Factor, Precision};
 use crate::covariance::Process;
@@ -120,7 +121,12 @@ impl Structure for Dense {
         Box::new(move |process, columns| {
             let cholesky = self.0.cholesky(process)?;
             let columns = whitened(&cholesky, columns.clone());
+            let is_small = self.0.len() <= panels::MOST_ROWS;
+            let panels = is_small.then(|| Panels::new(&cholesky, &columns));
             let krige = |targets: &[Point]| {
+                if let Some(panels) = &panels {
+                    return panels.krige(&process.covariance, &self.0.points, targets);
+                }
                 let cross = whitened(&cholesky, process.covariance.cross(&self.0.points, targets));
                 let predictions = product(columns.transpose(), cross.as_ref());
                 let left =
@@ -147,6 +153,7 @@ impl Structure for Dense {
 
 #[cfg(test)]
 mod tests {
+    use fieldwalk_numerics::simd::InstructionSet;
     use fieldwalk_spatial::Correlation;
 
     use super::*;
@@ -163,5 +170,19 @@ mod tests {
         assert_draws_have_covariance(&expected, |count, rng| {
             dense.simulate(&process, count, rng).unwrap()
         });
+    }
+
+    #[test]
+    fn kriging_is_exact_in_panels_and_beyond_on_every_instruction_set() {
+        let targets = rows(21, 2, false);
+        for size in [2, 8, 39, panels::MOST_ROWS + 1] {
+            let observed = rows(size, 2, true);
+            for set in InstructionSet::available() {
+                let mut process = process(Correlation::Exponential, 2);
+                process.covariance = process.covariance.with_instructions(set);
+                let dense = Dense(observed.clone());
+                assert_krigs_exactly(&dense, &process, &observed, &targets.points);
+            }
+        }
     }
 }

@@ -3,6 +3,7 @@
 
 pub(crate) mod dense;
 pub(crate) mod neighbors;
+mod panels;
 mod rows;
 pub(crate) mod shared_sum;
 pub(crate) mod sparse_gram;
@@ -10,6 +11,6 @@ mod structure;
 
 pub(crate) use rows::Rows;
 pub(crate) use structure::{
-    Approximation, Arrangement, Case, Factoring, Kriged, Kriging, KrigingFromRows, OwnTerms,
-    Sharing, Structure, Terms,
+    Approximation, Arrangement, Case, Factoring, Kriged, Kriging, KrigingFromRows, Mapping,
+    OwnTerms, Sharing, Structure, Terms,
 };

@@ -73,6 +73,12 @@ pub(crate) trait Structure: Factoring {
     fn kriging<'a>(&'a self, targets: &'a [Point], typical: &Process) -> Kriging<'a>;
 }
 
+/// Kriging for many points, with no likelihood of its own.
+pub(crate) trait Mapping: Send + Sync {
+    /// As [`Structure::kriging`], and about as close to the exact model.
+    fn kriging(&self, targets: &[Point], typical: &Process) -> Kriging<'_>;
+}
+
 /// [`Kriging`], from other rows at the same points.
 pub(crate) type KrigingFromRows<'a> =
     Box<dyn Fn(Arc<Rows>, &Process, &Mat<f64>) -> Option<Kriged> + Sync + 'a>;
@@ -113,6 +119,11 @@ pub(crate) trait Approximation: Send + Sync {
             None => layout.factor(&case.process),
         };
         cases.par_iter().map(factor).collect()
+    }
+
+    /// A quicker way to krige from these rows than by their layout, if it has one.
+    fn mapping(&self, _: Arc<Rows>, _: &Metric, _has_time: bool) -> Option<Box<dyn Mapping>> {
+        None
     }
 
     /// Itself, if its likelihood can be split between processes.

@@ -71,8 +71,8 @@ pub struct Arguments {
     /// The seed of the simulations [default: the run's]
     #[arg(long, value_parser = identifier())]
     seed: Option<u64>,
-    /// Evenly thinned posterior draws to average over [default: 200,000 / observations, from 12 to
-    /// 1,000]
+    /// Evenly thinned posterior draws to average over, with no shortcuts [default: 200,000 /
+    /// observations, from 12 to 1,000, or a few weighted ones that stand for them]
     #[arg(long, value_name = "N", value_parser = count(1, MOST_SWEEPS))]
     posterior_draws: Option<usize>,
     #[command(flatten)]

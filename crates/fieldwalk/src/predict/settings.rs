@@ -65,8 +65,8 @@ pub struct PredictSettings {
     pub draws: Option<usize>,
     /// That of the simulations. By default the run's.
     pub seed: Option<u64>,
-    /// The evenly thinned draws to average over. By default 200,000 / observations, from 12 to
-    /// 1,000.
+    /// The evenly thinned draws to average over, with no shortcuts. By default 200,000 /
+    /// observations, from 12 to 1,000, or a few weighted ones that stand for them.
     pub posterior_draws: Option<usize>,
     /// How `at` is read.
     pub reading: ReadingSettings,

@@ -320,7 +320,7 @@ impl<'a> Fitted<'a> {
             draws: summary.draws(),
             run: Some(self.source),
         };
-        let predictor = self.model.predictor(sampled, request)?;
+        let predictor = self.model.predictor(sampled, request.with_shortcuts())?;
         if !self.run.is_estimate() && !summary.converged() {
             let warning = "the run has not converged, so its predictions are provisional; see \
                  `fieldwalk summary`";

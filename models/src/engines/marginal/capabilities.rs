@@ -75,13 +75,7 @@ impl FieldModel for MarginalModel {
         sampled: Sampled<'_>,
         request: PredictionRequest,
     ) -> Result<Box<dyn Predictor + '_>> {
-        let plan = self.read_plan(&mut sampled.pilot.tape())?;
-        Ok(Box::new(MarginalPredictor::new(
-            self,
-            plan,
-            sampled.draws,
-            request.posterior_draws,
-        )?))
+        Ok(Box::new(MarginalPredictor::of_run(self, sampled, request)?))
     }
 
     fn likelihood(&self) -> Result<&dyn Likelihood> {

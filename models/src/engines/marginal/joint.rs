@@ -23,9 +23,19 @@ impl MarginalPredictor<'_> {
     ) -> Result<()> {
         let projected = self.project(inputs)?;
         let fresh = FreshField::new(self.model, &self.plan, &self.typical, inputs.sites.points());
-        let kriging = self.structure.kriging(inputs.sites.points(), &self.typical);
+        let structure = self.structure()?;
+        let kriging = structure.kriging(inputs.sites.points(), &self.typical);
 
-        let source = |simulation: usize| evenly_spaced(simulation, count, self.draws.len());
+        // Draws that share their parameters share their factorizations.
+        let rule = (self.condensed.of_joint_draws.as_ref())
+            .filter(|rule| count.min(self.afforded) > 2 * rule.nodes.len());
+        let source = |simulation: usize| match rule {
+            Some(rule) => rule.pick(simulation, count),
+            None => {
+                let afforded = evenly_spaced(simulation, count, self.afforded);
+                evenly_spaced(afforded, self.afforded, self.draws.len())
+            }
+        };
         let mut first = 0;
         while first < count {
             let together = (first..count)
@@ -45,7 +55,7 @@ impl MarginalPredictor<'_> {
                 .model
                 .sparse
                 .as_ref()
-                .map(|_| self.model.given(&*self.structure, values));
+                .map(|_| self.model.given(structure, values));
             let given = given
                 .map(|given| given.ok_or(Error::Singular))
                 .transpose()?;

@@ -7,6 +7,7 @@
 
 mod builder;
 mod capabilities;
+mod condensing;
 mod density;
 mod effects;
 mod estimate;

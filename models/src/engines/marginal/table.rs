@@ -129,6 +129,10 @@ impl FactorTable {
         position
     }
 
+    pub(super) fn is_filled(&self) -> bool {
+        self.interpolant.is_some()
+    }
+
     fn is_stored(&self) -> bool {
         self.width <= WIDEST_STORED
     }

@@ -4,6 +4,8 @@
 //! In max-min order, each observation conditions on m nearby earlier ones, noise included. The
 //! first m + 1 condition on all earlier ones, so they form one dense block, the *head*.
 
+mod cell_batch;
+mod cells;
 mod chunk;
 mod conditioning;
 mod kernel;
@@ -38,7 +40,7 @@ use crate::covariance::Process;
 use crate::structures::dense::Dense;
 use crate::structures::sparse_gram::{Combination, SparseGram};
 use crate::structures::{
-    Approximation, Arrangement, Case, Kriging, KrigingFromRows, Rows, Sharing, Structure,
+    Approximation, Arrangement, Case, Kriging, KrigingFromRows, Mapping, Rows, Sharing, Structure,
 };
 use crate::terms::SparseRows;
 
@@ -182,6 +184,19 @@ impl Approximation for Nngp {
         };
         let rest = tree_sum(0..ordered.chunk_count(), &of_chunk, &add)?;
         Some(add(cases.iter().map(of_head).collect::<Option<_>>()?, rest))
+    }
+
+    fn mapping(
+        &self,
+        rows: Arc<Rows>,
+        metric: &Metric,
+        has_time: bool,
+    ) -> Option<Box<dyn Mapping>> {
+        let count = self.neighbors.max(PREDICTION_NEIGHBORS);
+        let nearness = (metric, &self.choice);
+        Some(Box::new(cells::CellKriging::new(
+            rows, nearness, count, has_time,
+        )))
     }
 
     fn sharing(&self) -> Option<&dyn Sharing> {

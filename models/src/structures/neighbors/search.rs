@@ -173,6 +173,11 @@ impl Search {
         selection::by_gain(rows, candidates, process, target, count)
     }
 
+    /// Up to `count` rows, nearest first.
+    pub(super) fn nearest_to(&self, target: &Point, count: usize) -> Vec<u32> {
+        self.nearest(&self.space.place(target), count, self.ranks.len())
+    }
+
     /// Among the first `level` rows of the order.
     fn nearest(&self, placed: &Point, count: usize, level: usize) -> Vec<u32> {
         let mut found = Vec::with_capacity(count + 1);

@@ -156,13 +156,13 @@ impl Task for Greedy<'_> {
             let (earlier, rest) = columns.split_at_mut(step * packs);
             let column = &mut rest[..packs];
             covariance.fill_column(&packed, &points[best], scratch, column);
-            for earlier in earlier.chunks_exact(packs) {
-                let weight = Lanes::splat(simd, Pack::flatten(earlier)[best]);
-                for (entry, earlier) in column.iter_mut().zip(earlier) {
-                    *entry = Lanes::new(simd, *entry)
-                        .minus_product(weight, Lanes::new(simd, *earlier))
-                        .pack();
-                }
+            let (fours, rest) = column.as_chunks_mut::<4>();
+            for (index, four) in fours.iter_mut().enumerate() {
+                downdate(simd, four, 4 * index, (earlier, packs), best);
+            }
+            for (one, first) in rest.iter_mut().zip(4 * fours.len()..) {
+                let one = std::array::from_mut(one);
+                downdate(simd, one, first, (earlier, packs), best);
             }
             let inverse = Pack::flatten(&variances)[best]
                 .max(floor.pack().0[0])
@@ -181,6 +181,34 @@ impl Task for Greedy<'_> {
             }
         }
         taken
+    }
+}
+
+/// Takes the `earlier` columns, of so many `packs`, off some packs of the `pivot`'s column. The sums
+/// stay in registers throughout.
+#[inline(always)]
+fn downdate<S: Simd, const PACKS: usize>(
+    simd: S,
+    entries: &mut [Pack; PACKS],
+    first: usize,
+    (earlier, packs): (&[Pack], usize),
+    pivot: usize,
+) {
+    let mut sums = [Lanes::splat(simd, 0.0); PACKS];
+    for pack in 0..PACKS {
+        sums[pack] = Lanes::new(simd, entries[pack]);
+    }
+    let mut start = 0;
+    while start < earlier.len() {
+        let weight = Lanes::splat(simd, earlier[start + pivot / LANES].0[pivot % LANES]);
+        let own = &earlier[start + first..][..PACKS];
+        for pack in 0..PACKS {
+            sums[pack] = sums[pack].minus_product(weight, Lanes::new(simd, own[pack]));
+        }
+        start += packs;
+    }
+    for pack in 0..PACKS {
+        entries[pack] = sums[pack].pack();
     }
 }
 
