@@ -84,7 +84,12 @@ impl NormalMixture {
 
     fn average(&self, of: impl Fn(f64, f64) -> f64) -> f64 {
         let weighted = self.each().map(|(weight, mean, sd)| weight * of(mean, sd));
-        weighted.sum::<f64>() / self.components.len() as f64
+        // By the weights' own rounded sum, so that a certainty is exactly one.
+        let total = match &*self.weights {
+            [] => self.components.len() as f64,
+            weights => weights.iter().sum(),
+        };
+        weighted.sum::<f64>() / total
     }
 
     fn narrowest(&self) -> f64 {

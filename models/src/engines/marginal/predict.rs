@@ -89,6 +89,9 @@ pub(super) struct Projected {
     pub(super) sparse: SparseRows,
 }
 
+/// With the columns of the sites' means, which it krigs from.
+type MappingOfMeans = (Box<dyn Mapping>, Mat<f64>);
+
 impl MarginalModel {
     fn suited_draws(&self) -> usize {
         let free = self.parameters().reported_places().count();
@@ -114,7 +117,7 @@ impl MarginalModel {
     }
 
     /// `None` unless the plan has one, and the sites' means are the same under every draw.
-    fn mapping(&self, plan: &Plan) -> Result<Option<(Box<dyn Mapping>, Mat<f64>)>> {
+    fn mapping(&self, plan: &Plan) -> Result<Option<MappingOfMeans>> {
         let (readings, approximation) = self.follow(plan)?;
         if (readings.pooling.as_ref()).is_some_and(|pooling| !pooling.is_steady()) {
             return Ok(None);
