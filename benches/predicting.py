@@ -1,4 +1,4 @@
-"""The default prediction beside the plain average over draws: its time, and its errors.
+"""The default prediction beside the plain average over draws: its time, and how far the two differ.
 
 python benches/predicting.py small DATA_FOLDER
 python benches/predicting.py large DATA_FOLDER
@@ -13,13 +13,13 @@ import pandas as pd
 from measure import fieldwalk, markdown, run_experiment
 
 FIGURES = ["mean", "sd", "q2.5", "q97.5"]
-HEADER = ["Case", "Points", "Plain", "Default", "Typical error", "Largest error"]
+HEADER = ["Case", "Points", "Plain", "Default", "Typical difference", "Largest difference"]
 ZINC = ["--formula=log(zinc) ~ 1", "--coords=x,y"]
 CELLS = "--grid=120x100"
 
 
 def compared(name: str, run: Path, draws: int, *flags: object) -> list[str]:
-    """Errors are over all of FIGURES, in the plain prediction's standard deviations."""
+    """Differences are over all of FIGURES, in the plain prediction's standard deviations."""
     plain = fieldwalk("predict", run, *flags, "--posterior-draws", draws)
     default = fieldwalk("predict", run, *flags)
     expected, got = (pd.read_csv(io.StringIO(own.output)) for own in [plain, default])
