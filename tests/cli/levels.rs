@@ -5,7 +5,7 @@ use crate::support::*;
 const XY: &str = "--coords x,y --fix variance=0.15 --fix range=0.3 --fix nugget=0.05";
 
 fn coefficients(scratch: &Scratch, flags: &str) -> Vec<(String, f64)> {
-    let keys = scratch.json(&format!("estimate meuse.csv {XY} {flags} --json"));
+    let keys = scratch.json(&format!("estimate meuse.csv {XY} {flags}"));
     let parameters = keys["parameters"].as_object().unwrap().iter();
     let betas = parameters.filter(|(name, _)| name.starts_with("beta"));
     Vec::from_iter(betas.map(|(name, value)| (name.clone(), value.as_f64().unwrap())))
@@ -34,7 +34,7 @@ fn a_run_keeps_its_levels_for_new_points() {
     let scratch = Scratch::new();
     let predicted = |name: &str, flags: &str| {
         scratch.ok(&format!("estimate meuse.csv {XY} {flags} -o {name}"));
-        scratch.json(&format!("score {name} --on meuse.csv --json"))["crps"].as_f64()
+        scratch.json(&format!("score {name} --on meuse.csv"))["crps"].as_f64()
     };
     let ordered = predicted("a.nc", "--formula 'log(zinc) ~ ffreq' --levels ffreq=2,3,1");
     let sorted = predicted("b.nc", "--formula 'log(zinc) ~ factor(ffreq)'");

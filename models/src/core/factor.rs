@@ -75,6 +75,14 @@ impl Factor {
         })
     }
 
+    /// With every entry multiplied.
+    pub(crate) fn times(&self, weight: f64) -> Self {
+        Self {
+            log_determinant: weight * self.log_determinant,
+            gram: &self.gram * weight,
+        }
+    }
+
     /// The factor of two independent sets of rows together.
     pub(crate) fn add(self, other: Self) -> Self {
         Self {

@@ -10,5 +10,6 @@ pub(crate) mod pointwise;
 pub(crate) mod quadrature;
 pub(crate) mod regression;
 pub(crate) mod sampling;
+pub(crate) mod scoring;
 pub(crate) mod subsample;
 pub(crate) mod thinning;

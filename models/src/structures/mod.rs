@@ -6,11 +6,13 @@ pub(crate) mod neighbors;
 mod panels;
 mod rows;
 pub(crate) mod shared_sum;
+mod slopes;
 pub(crate) mod sparse_gram;
 mod structure;
 
 pub(crate) use rows::Rows;
+pub(crate) use slopes::{Slopes, Stencil};
 pub(crate) use structure::{
-    Approximation, Arrangement, Case, Factoring, Kriged, Kriging, KrigingFromRows, Mapping,
+    Approximation, Arrangement, Case, Factoring, Known, Kriged, Kriging, KrigingFromRows, Mapping,
     OwnTerms, Sharing, Structure, Terms,
 };

@@ -9,6 +9,7 @@ use fieldwalk_spatial::{Metric, Point};
 use rayon::prelude::*;
 
 use super::rows::Rows;
+use super::slopes::{Slopes, Stencil};
 use crate::core::factor::{Factor, Precision};
 use crate::covariance::{CovarianceParameters, Process};
 use crate::terms::SparseRows;
@@ -41,11 +42,30 @@ pub(crate) type Kriging<'a> = Box<dyn Fn(&Process, &Mat<f64>) -> Option<Kriged> 
 /// All that searching and sampling need of a covariance matrix, which may be spread over processes.
 pub(crate) trait Factoring: Send + Sync {
     fn factor_at(&self, parameters: &CovarianceParameters, values: &[f64]) -> Option<Factor>;
+
+    /// At the first of some values, with a derivative towards each of the others. `None` also if it
+    /// has no such thing.
+    fn slopes_at(&self, _: &CovarianceParameters, _values: &[Vec<f64>]) -> Option<Slopes> {
+        None
+    }
 }
 
 impl<S: Structure> Factoring for S {
     fn factor_at(&self, parameters: &CovarianceParameters, values: &[f64]) -> Option<Factor> {
         self.factor(&parameters.process(values))
+    }
+
+    fn slopes_at(&self, parameters: &CovarianceParameters, values: &[Vec<f64>]) -> Option<Slopes> {
+        self.slopes(&Stencil::new(parameters, values))
+    }
+}
+
+/// A factor that is already worked out.
+pub(crate) struct Known<'a>(pub(crate) &'a Factor);
+
+impl Factoring for Known<'_> {
+    fn factor_at(&self, _: &CovarianceParameters, _: &[f64]) -> Option<Factor> {
+        Some(self.0.clone())
     }
 }
 
@@ -53,7 +73,12 @@ impl<S: Structure> Factoring for S {
 pub(crate) trait Structure: Factoring {
     fn factor(&self, process: &Process) -> Option<Factor>;
 
-    /// The same for so many other `columns`, with few entries in each row. A structure that does
+    /// The same with its derivatives, if they come cheaper than by factoring again.
+    fn slopes(&self, _stencil: &Stencil) -> Option<Slopes> {
+        None
+    }
+
+    /// A factor of so many other `columns`, with few entries in each row. A structure that does
     /// not supply it is never asked.
     fn sparse_factor(
         &self,
@@ -156,6 +181,16 @@ pub(crate) trait Terms: Send + Sync {
 
     /// The likelihood's factor, from the sum of all terms.
     fn finish(&self, process: &Process, sum: Factor) -> Option<Factor>;
+
+    /// [`Self::sums`] for [`Structure::slopes`].
+    fn slope_sums(&self, _: &Stencil, _subtrees: &[Range<usize>]) -> Option<Vec<Slopes>> {
+        None
+    }
+
+    /// [`Self::finish`] likewise.
+    fn finish_slopes(&self, _: &Stencil, _sum: Slopes) -> Option<Slopes> {
+        None
+    }
 }
 
 /// Terms whose neighbours can serve other values and noise at the same points.

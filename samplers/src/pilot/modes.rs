@@ -3,7 +3,7 @@
 use std::f64::consts::TAU;
 
 use fieldwalk_numerics::dense::Mat;
-use fieldwalk_numerics::optimise::maximise;
+use fieldwalk_numerics::optimise::{Maximum, maximise};
 use rayon::prelude::*;
 
 use super::emulator::{Emulator, NEARLY_NORMAL};
@@ -20,9 +20,20 @@ impl Pilot {
     /// Climbs `density` from each of `starts`. It is a log density, minus infinity outside its
     /// support. `None` if it is finite at no start.
     pub fn search(density: &(impl Fn(&[f64]) -> f64 + Sync), starts: &[Vec<f64>]) -> Option<Self> {
+        Self::search_by(
+            &|start, tolerance| maximise(density, start, tolerance),
+            starts,
+        )
+    }
+
+    /// The same with another way to `climb`, from a start to within a tolerance of its peak.
+    pub fn search_by(
+        climb: &(impl Fn(&[f64], f64) -> Maximum + Sync),
+        starts: &[Vec<f64>],
+    ) -> Option<Self> {
         let mut peaks: Vec<_> = starts
             .par_iter()
-            .map(|start| maximise(density, start, TOLERANCE))
+            .map(|start| climb(start, TOLERANCE))
             .collect();
         peaks.retain(|peak| peak.value.is_finite());
         peaks.sort_by(|a, b| b.value.total_cmp(&a.value));

@@ -20,7 +20,6 @@ use crate::core::{
 };
 use crate::engines::sampling::check_whole;
 use crate::engines::thinning::{thinned, thinned_places};
-use crate::structures::shared_sum;
 
 impl Outline for MarginalModel {
     fn assumptions(&self) -> Vec<String> {
@@ -200,14 +199,7 @@ impl Shareable for MarginalModel {
         let answer = |request: &[f64]| {
             let mut tape = Tape::new(request);
             let shared = self.shared(&self.read_plan(&mut tape).ok()?)?;
-            let process = self
-                .parameters()
-                .process(tape.take(self.parameters().table.list.len()).ok()?);
-            Some(shared_sum::answer(
-                &shared.helpers,
-                shared.terms.total(),
-                |subtrees| shared.terms.sums(&process, subtrees),
-            ))
+            Some(shared.answer(self.parameters(), &mut tape))
         };
         self.helpers
             .iter()

@@ -4,7 +4,7 @@
 use std::sync::Arc;
 
 use fieldwalk_numerics::dense::{Mat, moved, symmetric_eigen};
-use fieldwalk_numerics::optimise::{Maximum, maximise};
+use fieldwalk_numerics::optimise::Maximum;
 use rayon::prelude::*;
 
 use super::MarginalModel;
@@ -99,10 +99,13 @@ impl Goal for ProfileLikelihood<'_> {
 
     /// The highest peak, and any that come close to it.
     fn climb(&self, structure: &dyn Factoring, starts: &[Vec<f64>]) -> Result<Vec<Maximum>> {
-        let density = |position: &[f64]| self.log_density(structure, position);
+        let density = &|structure: &dyn Factoring, at: &[f64]| self.log_density(structure, at);
         let mut peaks: Vec<Maximum> = starts
             .par_iter()
-            .map(|start| maximise(&density, start, self.tolerance))
+            .map(|start| {
+                self.model
+                    .climb_from(density, structure, start, self.tolerance)
+            })
             .collect();
         peaks.sort_by(|a, b| b.value.total_cmp(&a.value));
         let best = peaks
@@ -146,10 +149,11 @@ impl MarginalModel {
             is_restricted,
         };
         let (plan, peaks, assessment) = self.check_and_refine(&goal, self.find_modes(&goal)?)?;
-        let peak = &peaks[0];
         let mut pilot = plan.to_numbers();
         assessment.save(&mut pilot);
         let structure = self.factoring(&plan)?;
+        let density = &|structure: &dyn Factoring, at: &[f64]| goal.log_density(structure, at);
+        let peak = self.sharpened(density, &*structure, peaks[0].clone());
         let parameters = self.parameters();
         let mut best = goal
             .profile(&*structure, &peak.position)

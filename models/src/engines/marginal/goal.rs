@@ -38,6 +38,22 @@ pub(super) struct MarginalPosterior<'a> {
     pub(super) cancelled: &'a (dyn Fn() -> bool + Sync),
 }
 
+impl MarginalPosterior<'_> {
+    /// With the true curvature at each mode, which the proposals start from.
+    pub(super) fn sharpened(&self, structure: &dyn Factoring, pilot: Pilot) -> Pilot {
+        let model = self.model;
+        let density = &|structure: &dyn Factoring, at: &[f64]| self.log_density(structure, at);
+        let has_scores =
+            model.suits_scoring() && model.score(density, structure, pilot.mode()).is_some();
+        let climb = |start: &[f64], tolerance| {
+            let peak = model.climb_from(density, structure, start, tolerance);
+            model.sharpened(density, structure, peak)
+        };
+        let again = || Pilot::search_by(&climb, &pilot.modes());
+        has_scores.then(again).flatten().unwrap_or(pilot)
+    }
+}
+
 impl Goal for MarginalPosterior<'_> {
     type Found = Pilot;
 
@@ -57,7 +73,10 @@ impl Goal for MarginalPosterior<'_> {
     }
 
     fn climb(&self, structure: &dyn Factoring, starts: &[Vec<f64>]) -> Result<Pilot> {
-        let found = Pilot::search(&|position| self.log_density(structure, position), starts);
+        let density = &|structure: &dyn Factoring, at: &[f64]| self.log_density(structure, at);
+        let climb =
+            |start: &[f64], tolerance| self.model.climb_from(density, structure, start, tolerance);
+        let found = Pilot::search_by(&climb, starts);
         self.check_cancelled()?;
         let Some(pilot) = found else {
             refuse!(

@@ -7,6 +7,9 @@
 
 mod builder;
 mod capabilities;
+mod climb;
+#[cfg(test)]
+mod climb_tests;
 mod condensing;
 mod density;
 mod effects;

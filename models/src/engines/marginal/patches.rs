@@ -10,8 +10,8 @@ use super::plan::Plan;
 use super::scheme::Readings;
 use crate::core::factor::Factor;
 use crate::covariance::CovarianceParameters;
-use crate::structures::Factoring;
 use crate::structures::neighbors::{Choice, Nngp};
+use crate::structures::{Factoring, Slopes};
 
 /// Whole patches keep the close pairs that tell the nugget from the field, which a random sample
 /// would lose.
@@ -28,14 +28,19 @@ pub(super) struct Patches {
 
 impl Factoring for Patches {
     fn factor_at(&self, parameters: &CovarianceParameters, values: &[f64]) -> Option<Factor> {
-        let Factor {
-            log_determinant,
-            gram,
-        } = self.structure.factor_at(parameters, values)?;
-        Some(Factor {
-            log_determinant: self.power * log_determinant,
-            gram: gram * self.power,
-        })
+        Some(
+            self.structure
+                .factor_at(parameters, values)?
+                .times(self.power),
+        )
+    }
+
+    fn slopes_at(&self, parameters: &CovarianceParameters, values: &[Vec<f64>]) -> Option<Slopes> {
+        Some(
+            self.structure
+                .slopes_at(parameters, values)?
+                .repeated(self.power),
+        )
     }
 }
 

@@ -10,8 +10,9 @@ use fieldwalk_spatial::Point;
 use super::pooling::{Pooling, Split};
 use crate::core::factor::{Factor, Precision};
 use crate::covariance::Process;
+use crate::structures::shared_sum::Summand;
 use crate::structures::sparse_gram::{Combination, SparseGram};
-use crate::structures::{Arrangement, Kriging, Rows, Structure};
+use crate::structures::{Arrangement, Kriging, Rows, Slopes, Stencil, Structure};
 use crate::structures::{OwnTerms, Terms};
 use crate::terms::SparseRows;
 
@@ -41,7 +42,30 @@ impl Pooled {
     }
 }
 
+/// Those of the rows' scatter about their means. `None` if the means move with the nugget.
+fn scatter_slopes(pooling: &Pooling, stencil: &Stencil) -> Option<Slopes> {
+    pooling.is_steady().then_some(())?;
+    let factor = pooling.split(&stencil.process)?.scatter;
+    let change = |stepped: &Process| Some(pooling.split(stepped)?.scatter.add(factor.times(-1.0)));
+    let derivatives: Vec<Factor> = stencil.stepped.iter().map(change).collect::<Option<_>>()?;
+    // As if each contrast within a site changed its variance by the same share.
+    let contrasts = (pooling.rows.len() - pooling.sites.count()) as f64;
+    let information = Mat::from_fn(derivatives.len(), derivatives.len(), |j, k| {
+        0.5 * derivatives[j].log_determinant * derivatives[k].log_determinant / contrasts
+    });
+    Some(Slopes {
+        factor,
+        derivatives,
+        information,
+    })
+}
+
 impl Structure for Pooled {
+    fn slopes(&self, stencil: &Stencil) -> Option<Slopes> {
+        let scatter = scatter_slopes(&self.pooling, stencil)?;
+        Some(self.of_means.slopes(stencil)?.plus(scatter))
+    }
+
     fn factor(&self, process: &Process) -> Option<Factor> {
         let split = self.pooling.split(process)?;
         Some(self.means_of(&split).factor(process)?.add(split.scatter))
@@ -176,6 +200,16 @@ impl Terms for PooledTerms {
             None => self.of_means.finish(process, sum),
         };
         Some(of_means?.add(scatter))
+    }
+
+    fn slope_sums(&self, stencil: &Stencil, subtrees: &[Range<usize>]) -> Option<Vec<Slopes>> {
+        self.pooling.is_steady().then_some(())?;
+        self.of_means.slope_sums(stencil, subtrees)
+    }
+
+    fn finish_slopes(&self, stencil: &Stencil, sum: Slopes) -> Option<Slopes> {
+        let scatter = scatter_slopes(&self.pooling, stencil)?;
+        Some(self.of_means.finish_slopes(stencil, sum)?.plus(scatter))
     }
 }
 

@@ -201,9 +201,9 @@ impl MarginalModel {
             table: None,
             cancelled,
         };
-        let (plan, mut pilot, assessment) =
-            self.check_and_refine(&goal, self.find_modes(&goal)?)?;
+        let (plan, pilot, assessment) = self.check_and_refine(&goal, self.find_modes(&goal)?)?;
         let structure = self.factoring(&plan)?;
+        let mut pilot = goal.sharpened(&*structure, pilot);
         let [rng, own_rng] = &mut [0, 1].map(|id| stream(ChainKey { seed, id }, 0, Purpose::Pilot));
         // A narrow posterior is nearly normal, so its curvature can place the table, which then
         // serves the surrogate.

@@ -13,23 +13,12 @@ use super::goal::Goal;
 use super::plan::Plan;
 use crate::core::error::Result;
 use crate::core::factor::Factor;
-use crate::covariance::CovarianceParameters;
-
-use crate::structures::Factoring;
+use crate::structures::{Factoring, Known};
 
 /// The two likelihoods are compared this many standard deviations from the mode,
 const REACH: f64 = 1.5;
 /// but no farther than this in the coordinates, since a flat posterior is far from normal.
 const LONGEST_ARM: f64 = 1.5;
-
-/// A factor that is already worked out.
-struct Known<'a>(&'a Factor);
-
-impl Factoring for Known<'_> {
-    fn factor_at(&self, _: &CovarianceParameters, _: &[f64]) -> Option<Factor> {
-        Some(self.0.clone())
-    }
-}
 
 /// The posterior at one position. Its variables are in the order of the draws, and positive ones
 /// are logs.

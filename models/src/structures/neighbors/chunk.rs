@@ -7,11 +7,16 @@ use fieldwalk_numerics::dense::{Mat, SMALLEST_PIVOT};
 use fieldwalk_numerics::simd::{LANES, Lanes, Pack, Simd, Task};
 use fieldwalk_spatial::Point;
 
+use super::gradient::{Differentiate, MOST_COLUMNS, Steps};
 use super::kernel::{Batch, Records};
+use super::shapes::Shapes;
 use crate::core::factor::Factor;
 use crate::core::observations::Noise;
 use crate::covariance::Process;
-use crate::structures::Rows;
+use crate::structures::{Rows, Slopes};
+
+/// Shared weights are applied without SIMD, which pays only with so few columns.
+const MOST_COLUMNS_SHARING: usize = 6;
 
 pub(super) struct Chunk {
     records: Records,
@@ -24,6 +29,23 @@ pub(super) struct Chunk {
     /// For each batch, `size` members in each lane. Spare lanes repeat the last neighbourhood.
     members: Arc<[[u32; LANES]]>,
     count: usize,
+    alike: Option<Arc<Alike>>,
+}
+
+/// The shapes of a chunk's neighbourhoods, with the batches that hold one of each.
+struct Alike {
+    shapes: Shapes,
+    exemplars: Vec<[u32; LANES]>,
+}
+
+/// From neighbourhoods of `size` rows each, end to end.
+fn in_batches(neighbourhoods: &[u32], size: usize) -> Vec<[u32; LANES]> {
+    let count = neighbourhoods.len() / size;
+    let row = |hood: usize, member: usize| neighbourhoods[hood.min(count - 1) * size + member];
+    let batch = |first: usize| {
+        (0..size).map(move |member| std::array::from_fn(|lane| row(first + lane, member)))
+    };
+    (0..count).step_by(LANES).flat_map(batch).collect()
 }
 
 /// Each neighbourhood's own point given the others.
@@ -41,14 +63,8 @@ impl Chunk {
         used.sort_unstable();
         used.dedup();
         let count = neighbourhoods.len() / size;
-        let local = |hood: usize, member: usize| {
-            used.partition_point(|&row| row < neighbourhoods[hood.min(count - 1) * size + member])
-                as u32
-        };
-        let batch = |first: usize| {
-            (0..size).map(move |member| std::array::from_fn(|lane| local(first + lane, member)))
-        };
-        let members = (0..count).step_by(LANES).flat_map(batch).collect();
+        let local = |row: &u32| used.partition_point(|other| other < row) as u32;
+        let members = in_batches(&Vec::from_iter(neighbourhoods.iter().map(local)), size).into();
         let (origins, new) =
             used.split_at(used.partition_point(|&row| (row as usize) < rows.len()));
         let new_points = Vec::from_iter(new.iter().map(|&row| targets[row as usize - rows.len()]));
@@ -61,13 +77,41 @@ impl Chunk {
             size,
             members,
             count,
+            alike: None,
         }
+    }
+
+    /// Lets neighbourhoods of one shape share a factorization, if enough of them can.
+    pub(super) fn sharing_shapes(self) -> Self {
+        if self.width > MOST_COLUMNS_SHARING || !self.records.has_common_noise() {
+            return self;
+        }
+        let of_hood = |hood: usize| {
+            let batch = &self.members[hood / LANES * self.size..][..self.size];
+            batch.iter().map(move |rows| rows[hood % LANES])
+        };
+        let neighbourhoods = Vec::from_iter((0..self.count).flat_map(of_hood));
+        let alike = Shapes::find(&self.records, &neighbourhoods, self.size).map(|shapes| Alike {
+            exemplars: in_batches(&shapes.exemplars(), self.size),
+            shapes,
+        });
+        Self {
+            alike: alike.map(Arc::new),
+            ..self
+        }
+    }
+
+    #[cfg(test)]
+    pub(super) fn shares_shapes(&self) -> bool {
+        self.alike.is_some()
     }
 
     /// The same neighbourhoods, among other rows at the same points.
     pub(super) fn with_rows(&self, rows: &Rows) -> Self {
+        let records = records(rows, &self.origins, &self.new_points);
         Self {
-            records: records(rows, &self.origins, &self.new_points),
+            alike: self.alike.clone().filter(|_| records.has_common_noise()),
+            records,
             origins: self.origins.clone(),
             new_points: self.new_points.clone(),
             members: self.members.clone(),
@@ -77,10 +121,34 @@ impl Chunk {
 
     pub(super) fn factor(&self, process: &Process) -> Option<Factor> {
         self.records.warm();
-        process
-            .covariance
-            .instructions()
-            .run(Accumulate(self, process))
+        let instructions = process.covariance.instructions();
+        let Some(alike) = &self.alike else {
+            return instructions.run(Accumulate(self, process));
+        };
+        let exemplars = instructions.run(Condition(self, &alike.exemplars, process))?;
+        let own_variance = process.covariance.variance() + self.records.noise(process.nugget);
+        let conditional = |shape: usize, weights: &mut [f64]| {
+            let found = exemplars.weights(shape);
+            weights
+                .iter_mut()
+                .zip(found)
+                .for_each(|(own, found)| *own = found);
+            Some(exemplars.variance(shape)).filter(|own| *own > SMALLEST_PIVOT * own_variance)
+        };
+        alike.shapes.factor(&self.records, self.width, conditional)
+    }
+
+    pub(super) fn slopes(&self, steps: &Steps<'_>) -> Option<Slopes> {
+        (self.width <= MOST_COLUMNS).then_some(())?;
+        self.records.warm();
+        steps.instructions().run(Differentiate {
+            records: &self.records,
+            members: &self.members,
+            size: self.size,
+            count: self.count,
+            width: self.width,
+            steps,
+        })
     }
 
     /// Batch by batch: each column's innovations, and then their log variances.
@@ -96,7 +164,7 @@ impl Chunk {
         process
             .covariance
             .instructions()
-            .run(Condition(self, process))
+            .run(Condition(self, &self.members, process))
     }
 }
 
@@ -178,20 +246,20 @@ impl Task for Innovate<'_> {
     }
 }
 
-struct Condition<'a, 'b>(&'a Chunk, &'b Process);
+/// Of some batches of a chunk's rows.
+struct Condition<'a, 'b>(&'a Chunk, &'b [[u32; LANES]], &'b Process);
 
 impl<'a> Task for Condition<'a, '_> {
     type Output = Option<Conditionals<'a>>;
 
     #[inline(always)]
     fn with_simd<S: Simd>(self, simd: S) -> Self::Output {
-        let Self(chunk, process) = self;
+        let Self(chunk, members, process) = self;
         let mut batch = Batch::new(chunk.size, 0);
-        let batches = chunk.count.div_ceil(LANES);
+        let batches = members.len() / chunk.size;
         let mut weights = vec![Pack::ZERO; batches * (chunk.size - 1)];
         let mut variances = Vec::new();
-        for (members, weights) in chunk
-            .members
+        for (members, weights) in members
             .chunks(chunk.size)
             .zip(weights.chunks_mut(chunk.size - 1))
         {

@@ -54,6 +54,33 @@ impl Records {
         }
     }
 
+    pub(super) fn has_common_noise(&self) -> bool {
+        self.common_noise.is_some()
+    }
+
+    /// The variance of the noise, where all rows have the same.
+    pub(super) fn noise(&self, nugget: f64) -> f64 {
+        self.common_noise.map_or(0.0, |own| own.variance(nugget))
+    }
+
+    pub(super) fn coordinates(&self, row: u32) -> &[f64] {
+        &self.values[row as usize * self.stride..][..self.axes]
+    }
+
+    /// A row's entry in a data column.
+    pub(super) fn datum(&self, row: u32, column: usize) -> f64 {
+        self.values[row as usize * self.stride + self.axes + column]
+    }
+
+    /// What the nugget is multiplied by in a row's variance.
+    #[inline(always)]
+    pub(super) fn per_nugget(&self, row: u32) -> f64 {
+        match self.common_noise {
+            Some(noise) => noise.per_nugget,
+            None => self.values[(row as usize + 1) * self.stride - 2],
+        }
+    }
+
     /// Reads each cache line in order, which the hardware streams far faster than the gathers would
     /// miss.
     pub(super) fn warm(&self) {
@@ -221,6 +248,29 @@ impl Batch {
     #[inline(always)]
     pub(super) fn innovation(&self, column: usize) -> Pack {
         self.entries[self.starts[self.size + column] + self.size - 1]
+    }
+
+    #[inline(always)]
+    pub(super) fn points(&self) -> &[PackedPoint] {
+        &self.points
+    }
+
+    /// L⁻¹ times a data column at the conditioning points.
+    #[inline(always)]
+    pub(super) fn whitened(&self, column: usize) -> &[Pack] {
+        &self.entries[self.starts[self.size + column]..][..self.size - 1]
+    }
+
+    /// Multiplies a value for each conditioning point by L⁻¹.
+    #[inline(always)]
+    pub(super) fn whiten<S: Simd>(&self, simd: S, values: &mut [Pack]) {
+        for row in 0..self.size - 1 {
+            let mut sum = Lanes::new(simd, values[row]);
+            for (entry, earlier) in self.entries[self.starts[row]..].iter().zip(&values[..row]) {
+                sum = sum.minus_product(Lanes::new(simd, *entry), Lanes::new(simd, *earlier));
+            }
+            values[row] = (sum * Lanes::new(simd, self.inverse_pivots[row])).pack();
+        }
     }
 
     /// Writes the m kriging weights of the own points.

@@ -8,11 +8,13 @@ mod cell_batch;
 mod cells;
 mod chunk;
 mod conditioning;
+mod gradient;
 mod kernel;
 mod kriging;
 mod parents;
 mod search;
 mod selection;
+mod shapes;
 mod shared;
 mod stations;
 #[cfg(test)]
@@ -27,6 +29,7 @@ use fieldwalk_numerics::dense::SMALLEST_PIVOT;
 use fieldwalk_numerics::reduce::tree_sum;
 use fieldwalk_samplers::{Stream, normals};
 use fieldwalk_spatial::{Metric, Point};
+use gradient::Steps;
 pub(crate) use kriging::NearestKriging;
 use kriging::{around, krige};
 pub(crate) use parents::{Parents, inverse_order};
@@ -38,9 +41,11 @@ use crate::core::error::{Result, refuse};
 use crate::core::factor::{Factor, Precision};
 use crate::covariance::Process;
 use crate::structures::dense::Dense;
+use crate::structures::shared_sum::Summand;
 use crate::structures::sparse_gram::{Combination, SparseGram};
 use crate::structures::{
-    Approximation, Arrangement, Case, Kriging, KrigingFromRows, Mapping, Rows, Sharing, Structure,
+    Approximation, Arrangement, Case, Kriging, KrigingFromRows, Mapping, Rows, Sharing, Slopes,
+    Stencil, Structure,
 };
 use crate::terms::SparseRows;
 
@@ -104,7 +109,7 @@ impl Ordered<'_> {
             ));
             members.push(row);
         }
-        Chunk::new(self.rows, &[], &members, neighbors + 1)
+        Chunk::new(self.rows, &[], &members, neighbors + 1).sharing_shapes()
     }
 
     fn chunks(&self, chunks: Range<usize>) -> Vec<Chunk> {
@@ -254,6 +259,11 @@ impl Structure for Neighbourhoods {
         Some(self.head.factor(process)?.add(rest))
     }
 
+    fn slopes(&self, stencil: &Stencil) -> Option<Slopes> {
+        let rest = slope_sum(&self.chunks, 0..self.chunks.len(), 0, &Steps::new(stencil))?;
+        Some(Slopes::dense(&self.head.0, stencil)?.plus(rest))
+    }
+
     fn sparse_factor(
         &self,
         process: &Process,
@@ -362,6 +372,20 @@ impl Arrangement for Neighbourhoods {
         let chunks = self.around(targets, typical);
         Box::new(move |rows, process, columns| krige(&refilled(&chunks, &rows), process, columns))
     }
+}
+
+/// Over some of all the chunks, of which those from the `first` on are at hand.
+fn slope_sum(
+    chunks: &[Chunk],
+    some: Range<usize>,
+    first: usize,
+    steps: &Steps<'_>,
+) -> Option<Slopes> {
+    tree_sum(
+        some,
+        &|chunk| chunks[chunk - first].slopes(steps),
+        &Slopes::plus,
+    )
 }
 
 fn refilled(chunks: &[Chunk], rows: &Rows) -> Vec<Chunk> {

@@ -8,13 +8,14 @@ use fieldwalk_samplers::Helpers;
 use fieldwalk_spatial::Metric;
 
 use super::chunk::Chunk;
-use super::{Nngp, head, refilled};
+use super::gradient::Steps;
+use super::{Nngp, head, refilled, slope_sum};
 use crate::core::factor::Factor;
 use crate::covariance::Process;
 use crate::structures::dense::Dense;
-use crate::structures::shared_sum::run_of;
+use crate::structures::shared_sum::{Summand, run_of};
 use crate::structures::{OwnTerms, Terms};
-use crate::structures::{Rows, Sharing, Structure};
+use crate::structures::{Rows, Sharing, Slopes, Stencil, Structure};
 
 struct OwnChunks {
     head: Dense,
@@ -57,6 +58,16 @@ impl Terms for OwnChunks {
 
     fn finish(&self, process: &Process, sum: Factor) -> Option<Factor> {
         Some(self.head.factor(process)?.add(sum))
+    }
+
+    fn slope_sums(&self, stencil: &Stencil, subtrees: &[Range<usize>]) -> Option<Vec<Slopes>> {
+        let steps = Steps::new(stencil);
+        let sum = |some: &Range<usize>| slope_sum(&self.chunks, some.clone(), self.first, &steps);
+        subtrees.iter().map(sum).collect()
+    }
+
+    fn finish_slopes(&self, stencil: &Stencil, sum: Slopes) -> Option<Slopes> {
+        Some(Slopes::dense(&self.head.0, stencil)?.plus(sum))
     }
 }
 

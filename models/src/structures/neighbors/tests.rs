@@ -2,7 +2,7 @@
 
 use fieldwalk_numerics::dense::Mat;
 use fieldwalk_numerics::simd::InstructionSet;
-use fieldwalk_spatial::{Correlation, Sites};
+use fieldwalk_spatial::{Correlation, Covariance, Sites, Term};
 
 use super::*;
 use crate::testing::*;
@@ -262,4 +262,138 @@ fn a_spread_choice_sees_beyond_a_cluster() {
         error(&nearest)
     );
     assert_has_covariance(&spread, &process, &rows, &implied(&spread, &process));
+}
+
+/// A sum of an anisotropic term and a smooth one, with a step in each of five directions.
+fn stencil(step: f64, set: InstructionSet) -> Stencil {
+    let process = |moved: Option<usize>| {
+        let value = |at: usize, value: f64| value * (step * f64::from(moved == Some(at))).exp();
+        let term = |variance, correlation, metric| Term {
+            variance,
+            correlation,
+            metric,
+            time: None,
+        };
+        let stretched = Metric::new(vec![Metric::row(0, value(0, 0.5)), Metric::row(1, 0.2)]);
+        let smooth = Correlation::matern(value(1, 1.2));
+        let terms = vec![
+            // The first direction moves a variance along with a range, as a ridge's coordinates do.
+            term(value(0, 0.7), Correlation::Exponential, stretched),
+            term(value(2, 1.3), smooth, Metric::isotropic(2, value(3, 0.3))),
+        ];
+        Process {
+            covariance: Covariance::new(terms).with_instructions(set),
+            nugget: value(4, 0.1),
+        }
+    };
+    Stencil {
+        process: process(None),
+        stepped: (0..5).map(Some).map(process).collect(),
+    }
+}
+
+#[test]
+fn derivatives_match_differences_of_the_factor() {
+    const STEP: f64 = 1e-6;
+    const WIDE: f64 = 1e-4;
+    for (count, neighbors, is_uneven) in [(301, 15, true), (300, 7, false), (40, 1, true)] {
+        let model = lay_out(&rows(count, 2, is_uneven), 2, neighbors);
+        for set in InstructionSet::available() {
+            let slopes = model.slopes(&stencil(STEP, set)).unwrap();
+            let [ahead, behind] = [WIDE, -WIDE].map(|step| stencil(step, set));
+            let factor = model.factor(&ahead.process).unwrap();
+            for (got, expected) in slopes.factor.entries().zip(factor.entries()) {
+                assert_close(got, expected, "the factor");
+            }
+            for (at, derivative) in slopes.derivatives.iter().enumerate() {
+                let [ahead, behind] = [&ahead, &behind].map(|own| &own.stepped[at]);
+                let fall = model.factor(behind).unwrap().times(-1.0);
+                let expected = model.factor(ahead).unwrap().add(fall).times(0.5 / WIDE);
+                let scale = expected
+                    .entries()
+                    .fold(0.0, |most, own| own.abs().max(most));
+                for (got, expected) in derivative.entries().zip(expected.entries()) {
+                    let error = got / STEP - expected;
+                    assert!(error.abs() < 1e-4 * scale, "{at}: {error} in {expected}");
+                }
+            }
+        }
+    }
+}
+
+/// Under the exact covariance, a conditional's expected curvature is its neighbourhood's less its
+/// neighbours'. That of a whole matrix is the Hessian of the Kullback-Leibler divergence.
+#[test]
+fn the_information_is_the_expected_curvature() {
+    const STEP: f64 = 1e-6;
+    const WIDE: f64 = 1e-3;
+    let set = InstructionSet::best();
+    let rows = rows(45, 2, true);
+    let model = lay_out(&rows, 2, 6);
+    let [ahead, behind] = [WIDE, -WIDE].map(|step| stencil(step, set));
+    let truth = plain_covariance(&ahead.process, &rows);
+    let change = |at: usize| {
+        plain_covariance(&ahead.stepped[at], &rows) - plain_covariance(&behind.stepped[at], &rows)
+    };
+    let of_rows = |some: &[usize], j: usize, k: usize| {
+        let precision = inverse(&select(&truth, some, some));
+        let [a, b] = [j, k].map(|at| &precision * select(&change(at), some, some));
+        let both = a * b;
+        (0..some.len()).map(|at| both[(at, at)]).sum::<f64>() / (8.0 * WIDE * WIDE)
+    };
+    let got = model.slopes(&stencil(STEP, set)).unwrap().information;
+    let head = Vec::from_iter(model.head_rows.iter().map(|&row| row as usize));
+    let chunks = Neighbourhoods::conditionals(&model.chunks, &ahead.process).unwrap();
+    for (j, k) in (0..5).flat_map(|j| (0..=j).map(move |k| (j, k))) {
+        let mut expected = of_rows(&head, j, k);
+        for (chunk, hood) in chunks
+            .iter()
+            .flat_map(|own| (0..own.len()).map(move |at| (own, at)))
+        {
+            let parents = Vec::from_iter(chunk.neighbours(hood).map(|(row, _)| row));
+            let all = [&parents[..], &[chunk.own_row(hood)]].concat();
+            expected += of_rows(&all, j, k) - of_rows(&parents, j, k);
+        }
+        let error = got[(j, k)] / (STEP * STEP) - expected;
+        assert!(
+            error.abs() < 1e-4 * (1.0 + expected.abs()),
+            "{j} {k}: {error} in {expected}"
+        );
+    }
+}
+
+#[test]
+fn shared_shapes_give_the_factor_of_separate_ones() {
+    let process = stencil(0.0, InstructionSet::best()).process;
+    let mut cells = Rows::clone(&rows(1500, 2, false));
+    for (at, point) in cells.points.iter_mut().enumerate() {
+        // With a gap, far from the origin, and with one cell that is nearly but not quite in place.
+        let cell = at + 7 * usize::from(at > 700);
+        let nudge = 1e-6 * f64::from(at == 1200);
+        point[0] = 100.0 + 0.01 * (cell % 50) as f64 + nudge;
+        point[1] = 0.03 * (cell / 50) as f64;
+    }
+    let mut model = lay_out(&Arc::new(cells.clone()), 2, 4);
+    assert!(model.chunks.iter().any(Chunk::shares_shapes));
+    let shared = model.factor(&process).unwrap();
+    // Noise that differs in the last bit keeps all neighbourhoods apart.
+    let some = cells.noise.iter_mut().step_by(2);
+    some.for_each(|noise| noise.per_nugget *= 1.0 + f64::EPSILON);
+    model.chunks = refilled(&model.chunks, &cells);
+    assert!(!model.chunks.iter().any(Chunk::shares_shapes));
+    for (got, expected) in shared
+        .entries()
+        .zip(model.factor(&process).unwrap().entries())
+    {
+        assert!(
+            (got - expected).abs() < 1e-10 * expected.abs().max(1.0),
+            "{got} {expected}"
+        );
+    }
+    assert!(
+        !lay_out(&rows(1500, 2, false), 2, 4)
+            .chunks
+            .iter()
+            .any(Chunk::shares_shapes)
+    );
 }
