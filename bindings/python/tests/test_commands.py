@@ -114,6 +114,7 @@ def test_a_config_a_dry_run_a_study_and_job_scripts():
 
 ARGUMENTS = {
     "fit": (_settings.Fitting, {"formula", "dry_run", "slurm"}),
+    # Ranks need MPI, which a wheel lacks.
     "resume": (_settings.Length, {"ranks_per_chain"}),
     "summary": (_settings.Summarising, set()),
     "predict": (_settings.Predicting, {"at"}),

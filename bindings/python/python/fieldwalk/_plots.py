@@ -81,11 +81,12 @@ def maps(figures: Figures, title: str) -> Any:
     steps = _steps(figures)
     panels = _panels(len(steps), len(LAYERS), 5, 4.2)
     for column, (name, colours) in zip(panels.T, LAYERS, strict=True):
-        low, high = np.nanmin(figures.values[name]), np.nanmax(figures.values[name])
+        # Corners far from the data would otherwise take up most of the scale.
+        low, high = np.nanquantile(figures.values[name], [0.02, 0.98])
         for panel, (when, frame) in zip(column, steps, strict=True):
             image = _paint(panel, frame[east], frame[north], frame[name], cmap=colours, vmin=low, vmax=high)
             panel.set(xlabel=_plain(east), ylabel=_plain(north), aspect="equal", title=_plain(f"{title}: {name}{when}"))
-            panel.figure.colorbar(image, ax=panel, shrink=0.8)
+            panel.figure.colorbar(image, ax=panel, shrink=0.8, extend="both")
     return panels
 
 

@@ -55,7 +55,9 @@ class MemoryTable(Table):
 
     def add_levels(self, name: str, labels: list[str]) -> None:
         """Only an order that sorting would not give needs to be stated, and stored."""
-        if labels != _sorted_levels(labels) or labels != _sorted_levels(sorted(labels, key=str.lower)[:2]) + labels[2:]:
+        # A binomial response's two outcomes are sorted without regard to case.
+        is_other_outcome = len(labels) == 2 and labels != sorted(labels, key=str.lower)
+        if is_other_outcome or labels != _sorted_levels(labels):
             self.implied.setdefault("levels", []).append(f"{name}={json.dumps(labels, ensure_ascii=False)}")
 
     def set_crs(self, crs: str | None) -> None:
