@@ -8,7 +8,7 @@ import tarfile
 from conftest import ROOT
 
 PERMISSIVE = {"0BSD", "Apache-2.0", "BSD-2-Clause", "BSD-3-Clause", "BSL-1.0", "CC0-1.0", "ISC", "MIT", "MIT-0"}
-PERMISSIVE |= {"Unicode-3.0", "Unlicense", "Zlib"}
+PERMISSIVE |= {"Apache-2.0 WITH LLVM-exception", "Unicode-3.0", "Unlicense", "Zlib"}
 
 
 def cargo(*arguments):

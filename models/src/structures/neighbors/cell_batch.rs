@@ -5,6 +5,7 @@ use fieldwalk_numerics::dense::{Mat, SMALLEST_PIVOT};
 use fieldwalk_numerics::simd::{LANES, Lanes, Pack, Simd, Task};
 use fieldwalk_spatial::{MOST_AXES, PackedPoint, Scratch};
 
+use super::kernel::dot;
 use crate::covariance::Process;
 use crate::structures::Rows;
 
@@ -84,15 +85,6 @@ impl CellBatch {
 #[inline(always)]
 fn start_of(row: usize) -> usize {
     row * row.saturating_sub(1) / 2
-}
-
-#[inline(always)]
-fn dot<S: Simd>(simd: S, a: &[Pack], b: &[Pack]) -> Lanes<S> {
-    let mut sum = Lanes::splat(simd, 0.0);
-    for (a, b) in a.iter().zip(b) {
-        sum = Lanes::new(simd, *a).mul_add(Lanes::new(simd, *b), sum);
-    }
-    sum
 }
 
 #[allow(clippy::needless_range_loop, reason = "unrolled into registers")]

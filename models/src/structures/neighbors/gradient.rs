@@ -13,7 +13,7 @@ use fieldwalk_numerics::dense::{Mat, SMALLEST_PIVOT};
 use fieldwalk_numerics::simd::{InstructionSet, LANES, Lanes, Pack, Simd, Task};
 use fieldwalk_spatial::{Covariance, PackedPoint, Scratch, Term};
 
-use super::kernel::{Batch, Records};
+use super::kernel::{Batch, Records, dot};
 use crate::core::factor::Factor;
 use crate::covariance::Process;
 use crate::structures::{Slopes, Stencil};
@@ -64,15 +64,6 @@ impl<'a> Steps<'a> {
     pub(super) fn instructions(&self) -> InstructionSet {
         self.stencil.process.covariance.instructions()
     }
-}
-
-#[inline(always)]
-fn dot<S: Simd>(simd: S, a: &[Pack], b: &[Pack]) -> Lanes<S> {
-    let mut sum = Lanes::splat(simd, 0.0);
-    for (a, b) in a.iter().zip(b) {
-        sum = Lanes::new(simd, *a).mul_add(Lanes::new(simd, *b), sum);
-    }
-    sum
 }
 
 #[inline(always)]

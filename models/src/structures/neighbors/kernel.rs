@@ -99,6 +99,16 @@ fn field(records: &[&[f64]; LANES], at: usize) -> Pack {
     Pack([a[at], b[at], c[at], d[at], e[at], f[at], g[at], h[at]])
 }
 
+/// In each lane.
+#[inline(always)]
+pub(super) fn dot<S: Simd>(simd: S, a: &[Pack], b: &[Pack]) -> Lanes<S> {
+    let mut sum = Lanes::splat(simd, 0.0);
+    for (a, b) in a.iter().zip(b) {
+        sum = Lanes::new(simd, *a).mul_add(Lanes::new(simd, *b), sum);
+    }
+    sum
+}
+
 pub(super) struct Batch {
     /// m + 1.
     size: usize,
