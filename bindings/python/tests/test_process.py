@@ -17,7 +17,8 @@ import pytest
 from conftest import COMMAND, SHORT, XY, ZINC, command, same_draws
 from fieldwalk._session import session
 
-ENDLESS = {"draws": 10**8, "thin": 20, "checkpoint_every": 0.01}
+# The time limit only keeps a failing test from running for ever.
+ENDLESS = {"draws": 10**8, "thin": 20, "checkpoint_every": 0.01, "max_time": 120}
 
 
 def draws_so_far(folder):
@@ -30,11 +31,20 @@ def draws_so_far(folder):
 
 
 def interrupt_once_sampling(folder, process):
+    deadline = time.monotonic() + ENDLESS["max_time"]
     try:
-        while draws_so_far(folder) < 5:
+        while draws_so_far(folder) < 5 and time.monotonic() < deadline:
             time.sleep(0.02)
     finally:
         os.kill(process, signal.SIGINT)
+
+
+@pytest.fixture(autouse=True)
+def heeding_ctrl_c():
+    """A shell starts its background jobs with the signal ignored, and their children inherit that."""
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, before)
 
 
 @pytest.fixture
