@@ -3,6 +3,11 @@
 //! It is a module so that the Python package can hold the command too. Unlike the rest of the
 //! library, it takes the process for its own.
 
+#![allow(
+    clippy::field_reassign_with_default,
+    reason = "it fills in settings as any other crate must, since they are non-exhaustive"
+)]
+
 mod cluster;
 mod commands;
 mod config;
