@@ -49,7 +49,8 @@ mod testing;
 pub use areal::Borders;
 pub use catalogue::Catalogue;
 pub use checks::{
-    Absorbed, Checks, JointTest, LeastSquares, LeftOut, Split, Unevenness, VariogramBin,
+    Absorbed, BlockShape, Checks, GapFold, GapFolds, JointTest, LeastSquares, LeftOut, Split,
+    TestSite, Unevenness, VariogramBin,
 };
 pub use engines::local::LocalSettings;
 pub use facade::{Fit, Method, ModelSpec, SpatialModel};
@@ -77,8 +78,8 @@ pub use crate::core::{
     FieldModel, FieldSpec, FileKind, Forecast, Inspectable, Inspection, Inspector, Likelihood,
     ModelBuilder, ModelKind, ModelUse, NumberRule, Occasion, Outline, Pace, PilotRecord,
     PredictionLoad, PredictionMemory, PredictionRequest, Predictor, Quantity, Replicable,
-    Replicated, Reviewable, Sampled, SamplerKind, SamplerOptions, Setting, SettingKind,
-    SettingValue, SettingValues, Shareable, Simulator, Target, TermColumns, TermKind,
+    Replicated, Reviewable, RoughEstimate, Sampled, SamplerKind, SamplerOptions, Setting,
+    SettingKind, SettingValue, SettingValues, Shareable, Simulator, Target, TermColumns, TermKind,
 };
 
 #[cfg(doctest)]

@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use crate::checks::LeastSquares;
 use crate::core::caution::Caution;
 use crate::core::error::{Error, Result, refuse};
 use crate::core::observations::{Inputs, Observations};
@@ -63,6 +64,27 @@ impl Specification {
             Ok(builder) if builder.takes_terms(terms) => Ok(Self { builder, ..self }),
             _ => Err(unsupported(terms)),
         }
+    }
+
+    /// The same with its coefficients held at their ordinary least-squares values, so that the
+    /// field is fitted to what they leave.
+    pub fn with_least_squares_trend(mut self, observations: &Observations) -> Result<Self> {
+        if self.field.family != FamilySpec::Gaussian || observations.is_censored() {
+            refuse!(
+                "--trend least-squares is for a Gaussian response with no censoring; leave it out"
+            );
+        }
+        if self.field.without_trend().names().count() < self.field.names().count() {
+            refuse!(
+                "--trend least-squares sets every coefficient, so beta takes no --prior or --fix; \
+                 leave one of them out"
+            );
+        }
+        let coefficients = LeastSquares::new(observations)?.coefficients();
+        if !coefficients.is_empty() {
+            self.field.fixed.push(("beta".to_owned(), coefficients));
+        }
+        Ok(self)
     }
 
     /// Whether some terms make `exact` and `nngp` sample their field, under any family.

@@ -70,6 +70,10 @@ impl LeastSquares {
             .collect())
     }
 
+    pub(crate) fn coefficients(&self) -> Vec<f64> {
+        self.regression.coefficients(&vec![0.0; self.basis.len()])
+    }
+
     /// The residuals of other values at the observations.
     pub(crate) fn detrended(&self, mut values: Vec<f64>) -> Vec<f64> {
         for column in &self.basis {
@@ -102,8 +106,7 @@ impl LeastSquares {
                 posterior: summary.mean?,
             })
         };
-        regression
-            .coefficients(&vec![0.0; self.basis.len()])
+        self.coefficients()
             .into_iter()
             .enumerate()
             .filter_map(absorbed)

@@ -2,13 +2,18 @@
 //! data.
 
 mod folds;
+#[cfg(test)]
+mod gap_tests;
+mod gaps;
 mod joint_test;
 mod least_squares;
+mod outline;
 mod unevenness;
 mod variogram;
 
 use fieldwalk_chains::{Draws, Source};
 pub use folds::Split;
+pub use gaps::{BlockShape, GapFold, GapFolds, TestSite};
 pub use joint_test::JointTest;
 pub use least_squares::{Absorbed, LeastSquares};
 use rayon::prelude::*;

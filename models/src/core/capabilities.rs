@@ -9,9 +9,9 @@ use super::caution::{ApproximationCheck, Caution};
 use super::demands::Cost;
 use super::effects::EffectDraws;
 use super::error::Result;
-use super::estimate::{Estimate, Estimator};
+use super::estimate::{Estimate, Estimator, RoughEstimate};
 use super::inspection::{Inspector, Replicated};
-use super::pilot::{PilotRecord, Sampled};
+use super::pilot::{Cancelled, PilotRecord, Sampled};
 use super::sampler::SamplerOptions;
 
 /// A model that knows what it will take.
@@ -40,6 +40,14 @@ pub trait Likelihood {
 pub trait Estimable {
     /// It refuses an estimator that it does not have.
     fn estimate(&self, estimator: Estimator) -> Result<Estimate>;
+
+    /// The quickest that predicts about as a fit would. A `start` is an earlier one's, or empty.
+    fn rough_estimate(&self, _start: &[f64], _cancelled: Cancelled<'_>) -> Result<RoughEstimate> {
+        Ok(RoughEstimate {
+            estimate: self.estimate(Estimator::MaximumLikelihood)?,
+            start: Vec::new(),
+        })
+    }
 }
 
 /// A model whose fit can be checked against its own data.

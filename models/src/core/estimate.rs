@@ -67,6 +67,16 @@ impl Estimate {
     }
 }
 
+/// A point estimate that is only good enough to predict from.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct RoughEstimate {
+    /// It may have no standard errors.
+    pub estimate: Estimate,
+    /// From which the same model finds its estimate on similar data sooner.
+    pub start: Vec<f64>,
+}
+
 impl Estimator {
     pub(crate) fn require_maximum_likelihood(self) -> Result<()> {
         if self == Self::Restricted {

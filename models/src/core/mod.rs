@@ -37,7 +37,7 @@ pub use capabilities::{
 };
 pub use demands::{Cost, Demands, Pace, PredictionLoad, PredictionMemory};
 pub use effects::EffectDraws;
-pub use estimate::{Estimate, Estimator};
+pub use estimate::{Estimate, Estimator, RoughEstimate};
 pub use family_spec::{Amount, BinomialLink, Censoring, FamilySpec};
 pub use field_spec::FieldSpec;
 pub use inspection::{Inspection, Inspector, Replicated};

@@ -31,6 +31,11 @@ pub(crate) fn folds(seed: u64) -> Stream {
     numbered(5, seed, 0)
 }
 
+/// For the places and the blocks that measure the data's gaps.
+pub(crate) fn gaps(seed: u64) -> Stream {
+    numbered(5, seed, 1)
+}
+
 /// For a latent model's search, which is the same at every seed.
 pub(crate) fn latent_search(index: usize) -> Stream {
     numbered(6, 0, index)

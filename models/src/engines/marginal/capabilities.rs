@@ -16,7 +16,7 @@ use crate::core::error::{Error, Result, refuse};
 use crate::core::{
     Cancelled, Effects, Estimable, Estimate, Estimator, FieldModel, Forecast, Inspectable,
     Inspection, Inspector, Likelihood, Outline, PilotRecord, PredictionRequest, Predictor,
-    Reviewable, Sampled, SamplerOptions, Shareable,
+    Reviewable, RoughEstimate, Sampled, SamplerOptions, Shareable,
 };
 use crate::engines::sampling::check_whole;
 use crate::engines::thinning::{thinned, thinned_places};
@@ -124,6 +124,11 @@ impl Estimable for MarginalModel {
         }
         self.check_informative()?;
         self.maximise(is_restricted)
+    }
+
+    fn rough_estimate(&self, start: &[f64], cancelled: Cancelled<'_>) -> Result<RoughEstimate> {
+        self.check_informative()?;
+        self.estimate_roughly(start, cancelled)
     }
 }
 

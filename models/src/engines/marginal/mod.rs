@@ -31,6 +31,7 @@ mod pooling;
 mod predict;
 mod refinement;
 mod review;
+mod rough;
 mod sampler;
 mod scale;
 mod scheme;

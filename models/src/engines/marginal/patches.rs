@@ -52,7 +52,12 @@ impl MarginalModel {
     }
 
     pub(super) fn patches(&self, plan: &Plan) -> Option<Patches> {
-        self.has_patches().then_some(())?;
+        self.has_patches().then(|| self.rough_patches(plan))?
+    }
+
+    /// The same even for a sum, where any good mode will do.
+    pub(super) fn rough_patches(&self, plan: &Plan) -> Option<Patches> {
+        (self.site_count() >= FEWEST_SITES).then_some(())?;
         let placed = self
             .readings
             .sites()

@@ -171,7 +171,7 @@ impl MarginalModel {
     }
 
     /// The most promising few of each group of starts.
-    fn best_starts(&self, density: &(impl Fn(&[f64]) -> f64 + Sync)) -> Vec<Vec<f64>> {
+    pub(super) fn best_starts(&self, density: &(impl Fn(&[f64]) -> f64 + Sync)) -> Vec<Vec<f64>> {
         let best_of = |group: Vec<Vec<f64>>| {
             let mut ranked: Vec<(f64, Vec<f64>)> = group
                 .into_par_iter()

@@ -9,6 +9,7 @@ use fieldwalk_spatial::Point;
 
 use super::gradient::{Differentiate, MOST_COLUMNS, Steps};
 use super::kernel::{Batch, Records};
+use super::lags::Lags;
 use super::shapes::Shapes;
 use crate::core::factor::Factor;
 use crate::core::observations::Noise;
@@ -17,6 +18,8 @@ use crate::structures::{Rows, Slopes};
 
 /// Shared weights are applied without SIMD, which pays only with so few columns.
 const MOST_COLUMNS_SHARING: usize = 6;
+/// Fewer neighbourhoods are quick anyway.
+const FEWEST_READING_LAGS: usize = 256;
 
 pub(super) struct Chunk {
     records: Records,
@@ -30,6 +33,7 @@ pub(super) struct Chunk {
     members: Arc<[[u32; LANES]]>,
     count: usize,
     alike: Option<Arc<Alike>>,
+    lags: Option<Arc<Lags>>,
 }
 
 /// The shapes of a chunk's neighbourhoods, with the batches that hold one of each.
@@ -78,7 +82,41 @@ impl Chunk {
             members,
             count,
             alike: None,
+            lags: None,
         }
+    }
+
+    /// Lets covariances be looked up by their lags, if its points are on a lattice.
+    pub(super) fn reading_lags(self) -> Self {
+        let find = || Lags::find(&self.records.coordinate_columns(), &self.members, self.size);
+        let lags = (self.count >= FEWEST_READING_LAGS).then(find).flatten();
+        Self {
+            lags: lags.map(Arc::new),
+            ..self
+        }
+    }
+
+    #[cfg(test)]
+    pub(super) fn reads_lags(&self) -> bool {
+        self.lags.is_some()
+    }
+
+    /// With every neighbourhood worked out in full.
+    #[cfg(test)]
+    pub(super) fn without_shortcuts(self) -> Self {
+        Self {
+            alike: None,
+            lags: None,
+            ..self
+        }
+    }
+
+    /// For so many data `columns` under a `process`.
+    #[inline(never)]
+    fn batch(&self, columns: usize, process: &Process) -> Batch<'_> {
+        let lags = self.lags.as_deref();
+        let table = lags.and_then(|lags| lags.tabulate([&process.covariance]).pop());
+        Batch::new(self.size, columns, table)
     }
 
     /// Lets neighbourhoods of one shape share a factorization, if enough of them can.
@@ -115,6 +153,7 @@ impl Chunk {
             origins: self.origins.clone(),
             new_points: self.new_points.clone(),
             members: self.members.clone(),
+            lags: self.lags.clone(),
             ..*self
         }
     }
@@ -147,6 +186,7 @@ impl Chunk {
             size: self.size,
             count: self.count,
             width: self.width,
+            lags: self.lags.as_deref(),
             steps,
         })
     }
@@ -185,7 +225,7 @@ impl Task for Accumulate<'_> {
     fn with_simd<S: Simd>(self, simd: S) -> Option<Factor> {
         let Self(chunk, process) = self;
         let width = chunk.width;
-        let mut batch = Batch::new(chunk.size, width);
+        let mut batch = chunk.batch(width, process);
         let mut log2_determinant = Lanes::splat(simd, 0.0);
         let mut gram = vec![Pack::ZERO; width * width];
         for (index, members) in chunk.members.chunks(chunk.size).enumerate() {
@@ -228,7 +268,7 @@ impl Task for Innovate<'_> {
     #[inline(always)]
     fn with_simd<S: Simd>(self, simd: S) -> Self::Output {
         let Self(chunk, process) = self;
-        let mut batch = Batch::new(chunk.size, chunk.width);
+        let mut batch = chunk.batch(chunk.width, process);
         let mut packs = Vec::with_capacity(chunk.count.div_ceil(LANES) * (chunk.width + 1));
         for members in chunk.members.chunks(chunk.size) {
             let variances = batch.factor(simd, &chunk.records, members, process)?;
@@ -255,7 +295,7 @@ impl<'a> Task for Condition<'a, '_> {
     #[inline(always)]
     fn with_simd<S: Simd>(self, simd: S) -> Self::Output {
         let Self(chunk, members, process) = self;
-        let mut batch = Batch::new(chunk.size, 0);
+        let mut batch = chunk.batch(0, process);
         let batches = members.len() / chunk.size;
         let mut weights = vec![Pack::ZERO; batches * (chunk.size - 1)];
         let mut variances = Vec::new();

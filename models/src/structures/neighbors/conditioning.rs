@@ -33,7 +33,7 @@ impl Conditioning {
             let members =
                 places.flat_map(|place| parents.of(place).iter().copied().chain([place as u32]));
             let members = Vec::from_iter(members.map(|place| parents.order[place as usize]));
-            Chunk::new(rows, &[], &members, neighbors + 1)
+            Chunk::new(rows, &[], &members, neighbors + 1).reading_lags()
         };
         Self {
             head: rows.subset(&parents.order[..=neighbors]),

@@ -11,9 +11,10 @@
 
 use fieldwalk_numerics::dense::{Mat, SMALLEST_PIVOT};
 use fieldwalk_numerics::simd::{InstructionSet, LANES, Lanes, Pack, Simd, Task};
-use fieldwalk_spatial::{Covariance, PackedPoint, Scratch, Term};
+use fieldwalk_spatial::{Covariance, Scratch, Term};
 
 use super::kernel::{Batch, Records, dot};
+use super::lags::{LagTable, Lags};
 use crate::core::factor::Factor;
 use crate::covariance::Process;
 use crate::structures::{Slopes, Stencil};
@@ -24,13 +25,14 @@ pub(super) const MOST_COLUMNS: usize = 128;
 /// What one step does to one term of the covariance.
 struct TermStep {
     variance: f64,
-    /// Its correlation function, unless that stays.
-    correlation: Option<Covariance>,
+    /// The place of its correlation function, unless that stays.
+    correlation: Option<usize>,
 }
 
 /// A stencil, term by term.
 pub(super) struct Steps<'a> {
     stencil: &'a Stencil,
+    /// Each term's, and then those that the steps change.
     correlations: Vec<Covariance>,
     /// For each direction.
     terms: Vec<Vec<TermStep>>,
@@ -46,18 +48,22 @@ impl<'a> Steps<'a> {
             };
             Covariance::new(vec![unit]).with_instructions(covariance.instructions())
         };
-        let step = |(after, before): (&Term, &Term)| TermStep {
+        let mut correlations = Vec::from_iter(covariance.terms().iter().map(correlation));
+        let mut step = |(after, before): (&Term, &Term)| TermStep {
             variance: after.variance,
-            correlation: (!after.has_shape_of(before)).then(|| correlation(after)),
+            correlation: (!after.has_shape_of(before)).then(|| {
+                correlations.push(correlation(after));
+                correlations.len() - 1
+            }),
         };
         let steps = |stepped: &Process| {
             let pairs = stepped.covariance.terms().iter().zip(covariance.terms());
-            pairs.map(step).collect()
+            pairs.map(&mut step).collect()
         };
         Self {
             stencil,
-            correlations: covariance.terms().iter().map(correlation).collect(),
             terms: stencil.stepped.iter().map(steps).collect(),
+            correlations,
         }
     }
 
@@ -74,22 +80,33 @@ fn add_scaled<S: Simd>(simd: S, sums: &mut [Pack], weight: Lanes<S>, values: &[P
 }
 
 /// Working memory for products with correlation matrices.
-struct Multiplier {
+struct Multiplier<'a> {
+    correlations: &'a [Covariance],
+    /// One for each of those, on a lattice.
+    tables: Vec<LagTable<'a>>,
     triangle: Vec<Pack>,
     scratch: Scratch,
+    numbers: Vec<[u32; LANES]>,
 }
 
-impl Multiplier {
-    /// Writes the correlations among some `points` times a `vector`.
+impl Multiplier<'_> {
+    /// Writes one of its correlations, among the members of a batch, times a `vector`.
     #[inline(always)]
     fn multiply<S: Simd>(
         &mut self,
         simd: S,
-        (correlation, points): (&Covariance, &[PackedPoint]),
+        correlation: usize,
+        (batch, members): (&Batch<'_>, &[[u32; LANES]]),
         vector: &[Pack],
         product: &mut [Pack],
     ) {
-        correlation.fill_triangle(points, &mut self.scratch, &mut self.triangle);
+        let triangle = &mut self.triangle;
+        if batch.is_looked_up() {
+            self.tables[correlation].fill_triangle(members, &mut self.numbers, triangle);
+        } else {
+            let points = batch.points();
+            self.correlations[correlation].fill_triangle(points, &mut self.scratch, triangle);
+        }
         product.copy_from_slice(vector);
         for row in 1..vector.len() {
             let entries = &self.triangle[row * (row - 1) / 2..][..row];
@@ -137,6 +154,7 @@ pub(super) struct Differentiate<'a> {
     pub(super) size: usize,
     pub(super) count: usize,
     pub(super) width: usize,
+    pub(super) lags: Option<&'a Lags>,
     pub(super) steps: &'a Steps<'a>,
 }
 
@@ -153,14 +171,20 @@ impl Task for Differentiate<'_> {
         let directions = stepped.len();
         let zeros = |count: usize| vec![Pack::ZERO; count];
         let zero = Lanes::splat(simd, 0.0);
-        let mut batch = Batch::new(size, width);
+        let covariances = steps.correlations.iter().chain([&process.covariance]);
+        let tables = self.lags.map(|lags| lags.tabulate(covariances));
+        let mut tables = tables.unwrap_or_default();
+        let mut batch = Batch::new(size, width, tables.pop());
         let mut multiplier = Multiplier {
+            correlations: &steps.correlations,
+            tables,
+            numbers: Vec::new(),
             triangle: zeros(size * neighbors / 2),
             scratch: Scratch::default(),
         };
         let mut contrast = zeros(size);
         let mut of_nugget = zeros(size);
-        let mut of_terms = vec![zeros(size); steps.correlations.len()];
+        let mut of_terms = vec![zeros(size); process.covariance.terms().len()];
         let mut of_stepped = zeros(size);
         let mut pulls = vec![zeros(size); directions];
         let mut innovations = zeros(width);
@@ -203,8 +227,9 @@ impl Task for Differentiate<'_> {
                 let own = Lanes::new(simd, contrast[member]);
                 of_nugget[member] = (Lanes::new(simd, per_nugget) * own).pack();
             }
-            for (correlation, product) in steps.correlations.iter().zip(&mut of_terms) {
-                multiplier.multiply(simd, (correlation, batch.points()), &contrast, product);
+            let among = (&batch, members);
+            for (term, product) in of_terms.iter_mut().enumerate() {
+                multiplier.multiply(simd, term, among, &contrast, product);
             }
 
             for (direction, sums) in derivatives.iter_mut().enumerate() {
@@ -219,9 +244,8 @@ impl Task for Differentiate<'_> {
                 for ((step, before), product) in terms.zip(&of_terms) {
                     let variance_change = zero.constant(step.variance - before.variance);
                     add_scaled(simd, pull, variance_change, product);
-                    if let Some(correlation) = &step.correlation {
-                        let matrix = (correlation, batch.points());
-                        multiplier.multiply(simd, matrix, &contrast, &mut of_stepped);
+                    if let Some(correlation) = step.correlation {
+                        multiplier.multiply(simd, correlation, among, &contrast, &mut of_stepped);
                         add_scaled(simd, &mut of_stepped, zero.constant(-1.0), product);
                         add_scaled(simd, pull, zero.constant(step.variance), &of_stepped);
                     }

@@ -10,6 +10,7 @@ use fieldwalk_numerics::dense::SMALLEST_PIVOT;
 use fieldwalk_numerics::simd::{LANES, Lanes, Pack, Simd};
 use fieldwalk_spatial::{MOST_AXES, PackedPoint, Scratch};
 
+use super::lags::LagTable;
 use crate::core::observations::Noise;
 use crate::covariance::Process;
 use crate::structures::Rows;
@@ -67,6 +68,12 @@ impl Records {
         &self.values[row as usize * self.stride..][..self.axes]
     }
 
+    /// Those of all rows, axis by axis.
+    pub(super) fn coordinate_columns(&self) -> Vec<Vec<f64>> {
+        let column = |axis: usize| self.values[axis..].iter().step_by(self.stride).copied();
+        (0..self.axes).map(|axis| column(axis).collect()).collect()
+    }
+
     /// A row's entry in a data column.
     pub(super) fn datum(&self, row: u32, column: usize) -> f64 {
         self.values[row as usize * self.stride + self.axes + column]
@@ -109,7 +116,7 @@ pub(super) fn dot<S: Simd>(simd: S, a: &[Pack], b: &[Pack]) -> Lanes<S> {
     sum
 }
 
-pub(super) struct Batch {
+pub(super) struct Batch<'a> {
     /// m + 1.
     size: usize,
     points: Vec<PackedPoint>,
@@ -123,10 +130,15 @@ pub(super) struct Batch {
     /// 1 / L_jj, for the conditioning points.
     inverse_pivots: Vec<Pack>,
     scratch: Scratch,
+    table: Option<LagTable<'a>>,
+    /// Whether the table served the last neighbourhoods, and its working memory.
+    is_looked_up: bool,
+    numbers: Vec<[u32; LANES]>,
 }
 
-impl Batch {
-    pub(super) fn new(size: usize, columns: usize) -> Self {
+impl<'a> Batch<'a> {
+    /// A `table` must be of the covariance that it will factor.
+    pub(super) fn new(size: usize, columns: usize, table: Option<LagTable<'a>>) -> Self {
         let triangle = size * (size - 1) / 2;
         let starts = (0..size)
             .map(|row| row * row.saturating_sub(1) / 2)
@@ -140,6 +152,9 @@ impl Batch {
             starts: starts.collect(),
             inverse_pivots: vec![Pack::ZERO; size],
             scratch: Scratch::default(),
+            table,
+            is_looked_up: false,
+            numbers: Vec::new(),
         }
     }
 
@@ -197,9 +212,16 @@ impl Batch {
         let one = Lanes::splat(simd, 1.0);
         self.gather(simd, records, members, process);
         let triangle = &mut self.entries[..size * (size - 1) / 2];
-        process
-            .covariance
-            .fill_triangle(&self.points, &mut self.scratch, triangle);
+        self.is_looked_up = false;
+        if let Some(table) = &self.table
+            && table.lags.covers(&self.points)
+        {
+            self.is_looked_up = true;
+            table.fill_triangle(members, &mut self.numbers, triangle);
+        } else {
+            let covariance = &process.covariance;
+            covariance.fill_triangle(&self.points, &mut self.scratch, triangle);
+        }
 
         let entries = Cell::from_mut(&mut self.entries[..]).as_slice_of_cells();
         let mut margin = one;
@@ -263,6 +285,11 @@ impl Batch {
     #[inline(always)]
     pub(super) fn points(&self) -> &[PackedPoint] {
         &self.points
+    }
+
+    #[inline(always)]
+    pub(super) fn is_looked_up(&self) -> bool {
+        self.is_looked_up
     }
 
     /// L⁻¹ times a data column at the conditioning points.

@@ -11,6 +11,9 @@ mod conditioning;
 mod gradient;
 mod kernel;
 mod kriging;
+#[cfg(test)]
+mod lag_tests;
+mod lags;
 mod parents;
 mod search;
 mod selection;
@@ -109,7 +112,9 @@ impl Ordered<'_> {
             ));
             members.push(row);
         }
-        Chunk::new(self.rows, &[], &members, neighbors + 1).sharing_shapes()
+        Chunk::new(self.rows, &[], &members, neighbors + 1)
+            .reading_lags()
+            .sharing_shapes()
     }
 
     fn chunks(&self, chunks: Range<usize>) -> Vec<Chunk> {

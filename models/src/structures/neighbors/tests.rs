@@ -265,7 +265,7 @@ fn a_spread_choice_sees_beyond_a_cluster() {
 }
 
 /// A sum of an anisotropic term and a smooth one, with a step in each of five directions.
-fn stencil(step: f64, set: InstructionSet) -> Stencil {
+pub(super) fn stencil(step: f64, set: InstructionSet) -> Stencil {
     let process = |moved: Option<usize>| {
         let value = |at: usize, value: f64| value * (step * f64::from(moved == Some(at))).exp();
         let term = |variance, correlation, metric| Term {
