@@ -7,6 +7,7 @@ mod back_transforms;
 mod bad_input;
 mod cautions;
 mod checks;
+mod choosing;
 mod covariances;
 mod cross_validation;
 mod durability;

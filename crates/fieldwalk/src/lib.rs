@@ -63,7 +63,7 @@ pub use run::{
 pub use spec::{
     ChainSettings, Data, DateOrderName, DecimalName, GeometryName, LengthSettings, MOST_SWEEPS,
     ModelSettings, ReadingSettings, RunSpec, SamplerName, Section, SeparatorName, SpaceTimeName,
-    config,
+    TrendName, config,
 };
 pub use study::{CellFigures, StudyResults};
 pub use task::{BUILD_WITH_MPI, HAS_MPI, Output, Ranks, Session};

@@ -12,7 +12,7 @@ use crate::cluster::{Earlier, Jobs, Seat};
 use crate::dataset::{Dataset, Reader, read_data_with};
 use crate::messages::{Error, Message, Result, Topic, refuse};
 use crate::predict::{CENTRAL_95, Scale};
-use crate::run::{Prepared, Run};
+use crate::run::{Prepared, Run, prepare_rows};
 use crate::spec::{ReadingSettings, RunSpec};
 use crate::task::{Output, Session, Task, lock, unwritable};
 
@@ -47,16 +47,20 @@ impl Plan {
         let (table, rows) = read_data_with(&mut spec.model, spec.data.as_ref(), further, task)?;
         // All the data is only checked, and its size picks the model that a fit would.
         let whole: Prepared = Prepared::of_rows(spec.clone(), spec.fitting(), &table, rows, task)?;
-        spec.model.name.clone_from(&whole.spec.model.name);
-        spec.model.own.remove("refine");
-        if whole.spec.model.own.is_on("refine") {
-            spec.model.own.set("refine", true);
+        let mut headline = whole.spec.model.headline(task.catalogue())?;
+        if spec.model.chooses_covariance() {
+            headline = "chosen afresh without each fold".to_owned();
+        } else {
+            spec.model.name.clone_from(&whole.spec.model.name);
+            spec.model.own.remove("refine");
+            if whole.spec.model.own.is_on("refine") {
+                spec.model.own.set("refine", true);
+            }
         }
-        let data = Dataset::from_header(&whole.header, &spec.model, task.catalogue())?;
+        let data = Dataset::from_header(&whole.header, &whole.spec.model, task.catalogue())?;
         let dealt = settings.deal(&spec, &table, &data)?;
         let Dealt { count, split, .. } = dealt;
         let rows = data.rows;
-        let headline = whole.spec.model.headline(task.catalogue())?;
         task.say(
             Topic::Model,
             format_args!(
@@ -81,7 +85,7 @@ impl Plan {
             bytes,
             identity,
         };
-        (0..count).try_for_each(|fold| plan.prepare(fold, &task.quiet()).map(drop))?;
+        (0..count).try_for_each(|fold| plan.check_fold(fold, &task.quiet()))?;
         plan.check_scorable(task)?;
         Ok(plan)
     }
@@ -108,20 +112,28 @@ impl Plan {
         )
     }
 
-    /// Levels, scalings, priors and lattices all come from the other folds' rows alone.
+    fn check_fold(&self, fold: usize, task: &Task) -> Result<()> {
+        let rows = self.rows_where(fold, false);
+        let spec = self.spec.clone();
+        let prepared: Result<Prepared> =
+            Prepared::of_rows(spec, self.spec.fitting(), &self.table, rows, task);
+        prepared.map(drop).map_err(|error| {
+            let error = error.then("Or try more --folds or --split-blocks, or another --seed");
+            error.about(format_args!("without the rows of fold {}", fold + 1))
+        })
+    }
+
+    /// Levels, scalings, priors, lattices and any choice of covariance all come from the other
+    /// folds' rows alone.
     fn prepare(&self, fold: usize, task: &Task) -> Result<Prepared> {
         let rows = self.rows_where(fold, false);
-        Prepared::of_rows(
+        prepare_rows(
             self.spec.clone(),
             self.spec.fitting(),
             &self.table,
             rows,
             task,
         )
-        .map_err(|error| {
-            let error = error.then("Or try more --folds or --split-blocks, or another --seed");
-            error.about(format_args!("without the rows of fold {}", fold + 1))
-        })
     }
 
     fn rows_where(&self, fold: usize, is_held: bool) -> Vec<usize> {

@@ -54,7 +54,7 @@ fn write(spec: &RunSpec, slurm: &SlurmSettings, output: &Output, task: &Task) ->
     check(&spec, slurm.kind, ranks, path)?;
     output.check_writable()?;
     let scripts = Scripts::beside(path, output.is_forced(), slurm)?;
-    let mut prepared: Prepared = Prepared::new(&spec, task)?;
+    let mut prepared: Prepared = Prepared::planned(&spec, task)?;
     let chains = prepared.chain_count();
     let model = scripts.folder.join("model.toml");
     let tasks = slurm.tasks.unwrap_or(chains * ranks);

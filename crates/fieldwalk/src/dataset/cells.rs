@@ -185,7 +185,7 @@ impl Reader<'_> {
             })
     }
 
-    fn times(&self, table: &Table, name: &str, rows: &[usize]) -> Result<Vec<f64>> {
+    pub(super) fn times(&self, table: &Table, name: &str, rows: &[usize]) -> Result<Vec<f64>> {
         if self.encoding.dates {
             return Ok(table.dates_in(self.encoding.calendar.unwrap_or_default(), name, rows)?);
         }
@@ -216,11 +216,10 @@ impl Reader<'_> {
         self.place_columns().iter().map(column).collect()
     }
 
-    /// All but the response, for `rows`, which are complete in [`Self::input_columns`].
-    pub fn inputs(&self, table: &Table, rows: Vec<usize>) -> Result<Dataset> {
-        let column = |name: &String| Ok(table.numbers(name, &rows)?);
-        let coordinates = match &self.settings.regions {
-            Some(regions) => regions.coordinates(table, &rows)?,
+    pub(super) fn coordinates(&self, table: &Table, rows: &[usize]) -> Result<Vec<Vec<f64>>> {
+        let column = |name: &String| Ok(table.numbers(name, rows)?);
+        let coordinates: Vec<Vec<f64>> = match &self.settings.regions {
+            Some(regions) => regions.coordinates(table, rows)?,
             None => (self.site_columns().iter().map(column)).collect::<Result<_>>()?,
         };
         if self.settings.parsed_geometry() == Geometry::Sphere {
@@ -240,6 +239,12 @@ impl Reader<'_> {
                 }
             }
         }
+        Ok(coordinates)
+    }
+
+    /// All but the response, for `rows`, which are complete in [`Self::input_columns`].
+    pub fn inputs(&self, table: &Table, rows: Vec<usize>) -> Result<Dataset> {
+        let coordinates = self.coordinates(table, &rows)?;
         let times = self
             .settings
             .time

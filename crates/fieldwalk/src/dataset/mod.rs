@@ -19,6 +19,7 @@ mod rates;
 mod reader;
 mod regions;
 mod response;
+mod targets;
 mod terms;
 mod training;
 

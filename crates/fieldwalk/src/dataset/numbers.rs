@@ -14,7 +14,7 @@ use super::regions::store_regions;
 use super::response::PresenceTerms;
 use super::terms::{self, PRESENCE};
 use crate::messages::{Error, Result, refuse};
-use crate::spec::ModelSettings;
+use crate::spec::{ModelSettings, TrendName};
 
 /// The numbers of some rows.
 #[derive(Clone, Debug, Default)]
@@ -136,11 +136,14 @@ impl Dataset {
         settings: &ModelSettings,
         catalogue: &Catalogue,
     ) -> Result<Specification> {
-        let plain = settings.specification(
+        let mut plain = settings.specification(
             catalogue,
             &self.companions.attachments(settings),
             !self.censoring.is_empty(),
         )?;
+        if settings.trend == Some(TrendName::LeastSquares) && !self.response.is_empty() {
+            plain = plain.with_least_squares_trend(&self.to_observations(settings))?;
+        }
         Ok(plain.for_terms(&self.all_terms())?)
     }
 

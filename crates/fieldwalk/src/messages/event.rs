@@ -113,6 +113,8 @@ pub enum Stage {
     DrawingEffects,
     /// Joining runs in one file.
     Merging,
+    /// The cross-validations of `--cov auto`.
+    Choosing,
 }
 
 impl Stage {
@@ -132,6 +134,7 @@ impl Stage {
             Self::Comparing => "comparing",
             Self::DrawingEffects => "drawing the effects",
             Self::Merging => "merging",
+            Self::Choosing => "choosing the covariance",
         }
     }
 }

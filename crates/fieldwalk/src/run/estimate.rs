@@ -2,14 +2,12 @@
 
 use std::time::Instant;
 
-use fieldwalk_chains::{
-    ChainKey, Checkpoint, Header, Phase, RunFile, SAMPLE_STATS, Schema, Sink, Variable,
-    write_run_file_with,
-};
-use fieldwalk_models::{Caution, Estimate, Estimator, ModelUse, PilotRecord};
+use fieldwalk_chains::{RunFile, write_run_file_with};
+use fieldwalk_models::{Caution, Estimator, ModelUse, PilotRecord};
 
 use super::cautions::{Cautions, Origin, note_choices, rules_attribute};
-use super::point_estimate::{LAPLACE, LOGLIK, MOMENTS, PointEstimate, STANDARD_ERROR};
+use super::choosing::prepare;
+use super::point_estimate::{LAPLACE, MOMENTS, PointEstimate, as_run};
 use super::prepared::Prepared;
 use super::store::{FINISHED, METHOD, MemoryRun, PRIORS, STATUS, Store};
 use super::stored::Run;
@@ -19,48 +17,6 @@ use crate::task::{Output, Session, Task};
 
 const STOPPED_SHORT: &str = "the search stopped short of a maximum; try a simpler covariance, or \
      `fit`, whose priors steady it";
-
-/// One chain of one draw, so that whatever reads a run reads this too.
-fn as_run(header: Header, estimate: Estimate, seed: u64, seconds: f64) -> Result<MemoryRun> {
-    let Estimate {
-        variables,
-        values,
-        standard_errors,
-        log_likelihood,
-        arrays,
-        ..
-    } = estimate;
-    let of_errors = Vec::from_iter(
-        variables
-            .iter()
-            .map(|variable| variable.clone().in_group(STANDARD_ERROR)),
-    );
-    let schema = Schema(
-        [
-            variables,
-            of_errors,
-            vec![Variable::new(LOGLIK).in_group(SAMPLE_STATS)],
-        ]
-        .concat(),
-    );
-    let errors = standard_errors
-        .iter()
-        .map(|error| error.unwrap_or(f64::NAN));
-    let row = Vec::from_iter(values.into_iter().chain(errors).chain([log_likelihood]));
-    let mut run = MemoryRun::new(header);
-    run.maps = arrays;
-    run.begin(&schema, &[ChainKey { seed, id: 0 }])?;
-    run.draws(0, Phase::Sampling, &row)?;
-    run.checkpoint(
-        0,
-        &Checkpoint {
-            iteration: 0,
-            seconds,
-            values: Vec::new(),
-        },
-    )?;
-    Ok(run)
-}
 
 fn find(asked: &RunSpec, estimator: Estimator, task: &Task) -> Result<MemoryRun> {
     let began = Instant::now();
@@ -83,7 +39,7 @@ fn find(asked: &RunSpec, estimator: Estimator, task: &Task) -> Result<MemoryRun>
             "a point estimate has no use for priors, and leaves them out",
         );
     }
-    let prepared: Prepared = Prepared::for_use(&spec, ModelUse::Estimate(estimator), task)?;
+    let prepared = prepare(&spec, ModelUse::Estimate(estimator), task)?;
     prepared.require_memory(0, 0.0, task)?;
     let Prepared {
         spec,

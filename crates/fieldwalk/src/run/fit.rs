@@ -1,6 +1,6 @@
 //! A new fit.
 
-use super::prepared::Prepared;
+use super::choosing::prepare;
 use super::sampling::Sampling;
 use super::store::MemoryRun;
 use super::stored::Run;
@@ -13,7 +13,7 @@ use crate::task::{Output, Session, Task};
 const NOTABLE_BYTES: f64 = 1e6;
 
 fn introduce(spec: &RunSpec, task: &Task) -> Result<Sampling> {
-    let sampling = Sampling::spread(Prepared::new(spec, task)?, task)?;
+    let sampling = Sampling::spread(prepare(spec, spec.fitting(), task)?, task)?;
     task.say(Topic::Model, sampling.prepared().introduction(task)?);
     Ok(sampling)
 }

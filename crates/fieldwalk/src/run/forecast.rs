@@ -58,7 +58,7 @@ impl Session {
     pub fn forecast(&self, spec: &RunSpec) -> Result<Forecast> {
         let spec = spec.clone();
         self.perform(move |task| {
-            let prepared = Prepared::<dyn Outline>::new(&spec, task)?;
+            let prepared = Prepared::<dyn Outline>::planned(&spec, task)?;
             let chains = prepared.chain_count();
             let forecast = Forecast {
                 introduction: prepared.introduction(task)?,

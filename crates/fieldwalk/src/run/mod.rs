@@ -1,6 +1,7 @@
 //! Runs: making, carrying on, joining, opening and summarising them.
 
 pub(crate) mod cautions;
+mod choosing;
 mod estimate;
 mod export;
 mod fit;
@@ -17,6 +18,7 @@ mod stored;
 mod summarise;
 mod summary;
 
+pub(crate) use choosing::{prepare, prepare_rows};
 pub use export::ExportFormat;
 pub use forecast::Forecast;
 pub use point_estimate::{EstimatedParameter, PointEstimate};

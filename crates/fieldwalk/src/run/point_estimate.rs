@@ -2,17 +2,20 @@
 
 use std::fmt::{self, Display, Formatter};
 
-use fieldwalk_chains::{Draws, POSTERIOR, SAMPLE_STATS};
+use fieldwalk_chains::{
+    ChainKey, Checkpoint, Draws, Header, POSTERIOR, Phase, SAMPLE_STATS, Schema, Sink, Variable,
+};
+use fieldwalk_models::Estimate;
 use serde_json::{Value, json};
 
 use super::cautions::Cautions;
-use super::store::METHOD;
+use super::store::{METHOD, MemoryRun};
 use super::stored::Run;
 use crate::messages::text::{aligned, rounded};
 use crate::messages::{AsKeys, Notice, Result, Spelling, Topic, refuse};
 
-pub(super) const STANDARD_ERROR: &str = "standard_error";
-pub(super) const LOGLIK: &str = "loglik";
+const STANDARD_ERROR: &str = "standard_error";
+const LOGLIK: &str = "loglik";
 /// The method that gives no standard errors beyond those of beta.
 pub(super) const MOMENTS: &str = "moments";
 
@@ -45,6 +48,53 @@ pub struct PointEstimate {
     pub parameters: Vec<EstimatedParameter>,
     expects_errors: bool,
     pub(super) cautions: Cautions,
+}
+
+/// One chain of one draw, so that whatever reads a run reads this too.
+pub(super) fn as_run(
+    header: Header,
+    estimate: Estimate,
+    seed: u64,
+    seconds: f64,
+) -> Result<MemoryRun> {
+    let Estimate {
+        variables,
+        values,
+        standard_errors,
+        log_likelihood,
+        arrays,
+        ..
+    } = estimate;
+    let of_errors = Vec::from_iter(
+        variables
+            .iter()
+            .map(|variable| variable.clone().in_group(STANDARD_ERROR)),
+    );
+    let schema = Schema(
+        [
+            variables,
+            of_errors,
+            vec![Variable::new(LOGLIK).in_group(SAMPLE_STATS)],
+        ]
+        .concat(),
+    );
+    let errors = standard_errors
+        .iter()
+        .map(|error| error.unwrap_or(f64::NAN));
+    let row = Vec::from_iter(values.into_iter().chain(errors).chain([log_likelihood]));
+    let mut run = MemoryRun::new(header);
+    run.maps = arrays;
+    run.begin(&schema, &[ChainKey { seed, id: 0 }])?;
+    run.draws(0, Phase::Sampling, &row)?;
+    run.checkpoint(
+        0,
+        &Checkpoint {
+            iteration: 0,
+            seconds,
+            values: Vec::new(),
+        },
+    )?;
+    Ok(run)
 }
 
 impl Run {

@@ -61,25 +61,29 @@ impl RunSpec {
     }
 }
 
+/// A `spec` that has passed its checks, with its table and the complete rows of that.
+pub(super) fn read_checked(spec: &RunSpec, task: &Task) -> Result<(RunSpec, Table, Vec<usize>)> {
+    let mut spec = spec.checked(task.catalogue())?;
+    spec.resolve_chains()?;
+    let (table, rows) = read_data(&mut spec.model, spec.data.as_ref(), task)?;
+    Ok((spec, table, rows))
+}
+
 impl<M: Buildable + ?Sized> Prepared<M> {
-    /// For a new fit.
-    pub fn new(spec: &RunSpec, task: &Task) -> Result<Self> {
-        Self::for_use(spec, spec.fitting(), task)
+    /// For planning a new fit.
+    pub fn planned(spec: &RunSpec, task: &Task) -> Result<Self> {
+        if spec.model.chooses_covariance() {
+            let note = "the figures are for the default covariance; --cov auto adds its search, \
+                 and may choose a slower one";
+            task.note(Topic::Model, note);
+        }
+        let purpose = spec.fitting();
+        let (spec, table, rows) = read_checked(spec, task)?;
+        Self::of_rows(spec, purpose, table, rows, task)
     }
 
-    pub fn for_use(spec: &RunSpec, purpose: ModelUse, task: &Task) -> Result<Self> {
-        let began = Instant::now();
-        let mut spec = spec.checked(task.catalogue())?;
-        spec.resolve_chains()?;
-        let (table, rows) = read_data(&mut spec.model, spec.data.as_ref(), task)?;
-        Ok(Self {
-            began,
-            ..Self::of_rows(spec, purpose, table, rows, task)?
-        })
-    }
-
-    /// The same for some rows of a table that has been read for this `spec`. An owned table is
-    /// freed early.
+    /// For some rows of a table that has been read for this `spec`. An owned table is freed early.
+    /// The default covariance stands in for one that is yet to be chosen.
     pub fn of_rows(
         mut spec: RunSpec,
         purpose: ModelUse,
@@ -88,6 +92,10 @@ impl<M: Buildable + ?Sized> Prepared<M> {
         task: &Task,
     ) -> Result<Self> {
         let began = Instant::now();
+        if spec.model.chooses_covariance() {
+            spec.model.cov = None;
+            spec.model.predict_at = None;
+        }
         let Training {
             reader,
             dataset,

@@ -19,6 +19,8 @@ use crate::task::Task;
 /// Root attributes.
 pub const CONFIG: &str = "config";
 pub const PRIORS: &str = "priors";
+/// The table of `--cov auto`.
+pub const CHOICE: &str = "covariance_choice";
 pub const STATUS: &str = "status";
 /// The one that marks a point estimate.
 pub const METHOD: &str = "method";

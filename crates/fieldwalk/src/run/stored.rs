@@ -88,6 +88,12 @@ impl Run {
         }
     }
 
+    /// With the `model` that made it, which then need not be built again.
+    pub(super) fn with_model(self, model: Box<dyn FieldModel>) -> Self {
+        self.stored.model.get_or_init(|| Ok(model));
+        self
+    }
+
     pub(crate) fn open(path: &Path, task: &Task) -> Result<Self> {
         Ok(Self::new(Store::open(path, task)?, Some(path), task))
     }

@@ -8,7 +8,7 @@ use toml::{Table, Value};
 use crate::messages::{Error, Result};
 
 /// The keys of operations whose values are paths. Models declare their own.
-const PATH_KEYS: [&str; 5] = ["data", "output", "keep", "at", "test"];
+const PATH_KEYS: [&str; 6] = ["data", "output", "keep", "at", "test", "predict-at"];
 
 /// Reads a file's keys, with `_` in them as `-`, and with its paths made relative to the working
 /// folder.

@@ -15,7 +15,7 @@ pub use chains::{ChainSettings, LengthSettings, SamplerName};
 pub use data::Data;
 pub(crate) use frame::{CovariateFile, CovariateSetting, Frame, named_system};
 pub(crate) use model::Size;
-pub use model::{GeometryName, ModelSettings, SpaceTimeName};
+pub use model::{GeometryName, ModelSettings, SpaceTimeName, TrendName};
 pub use reading::{DateOrderName, DecimalName, ReadingSettings, SeparatorName};
 pub(crate) use regions::{RegionNames, Regions};
 pub use run_spec::RunSpec;

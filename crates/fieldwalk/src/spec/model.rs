@@ -40,6 +40,17 @@ pub enum SpaceTimeName {
     Gneiting,
 }
 
+/// How the coefficients are found.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+#[non_exhaustive]
+pub enum TrendName {
+    /// Together with the field.
+    Joint,
+    /// By ordinary least squares, before the field, and then held fixed.
+    LeastSquares,
+}
+
 /// The model, and how its data is read.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default, rename_all = "kebab-case")]
@@ -71,8 +82,12 @@ pub struct ModelSettings {
     /// data's size.
     #[serde(rename = "model")]
     pub name: Option<String>,
-    /// As in `matern(1.5, rotated) + exponential`.
+    /// As in `matern(1.5, rotated) + exponential`, or `auto` to choose by cross-validation.
     pub cov: Option<String>,
+    /// For `auto`: the path of a table of the places where predictions will be wanted.
+    pub predict_at: Option<String>,
+    /// By default together with the field, unless `auto` finds better.
+    pub trend: Option<TrendName>,
     /// A column or a number: the standard deviation of known measurement error.
     pub error_sd: Option<String>,
     /// A column of relative precisions.
@@ -228,8 +243,18 @@ impl ModelSettings {
         if self.space_time.is_some() && self.time.is_none() {
             refuse!("--space-time needs a time column; name it with --time");
         }
+        if self.predict_at.is_some() && !self.chooses_covariance() {
+            refuse!(
+                "--predict-at only guides --cov auto; add that, or predict after the fit with \
+                 `fieldwalk predict --at`"
+            );
+        }
         self.check_family()?;
         self.field().map(drop)
+    }
+
+    pub(crate) fn chooses_covariance(&self) -> bool {
+        self.cov.as_deref().map(str::trim) == Some("auto")
     }
 
     /// The covariance, the priors and the fixed values.
@@ -239,6 +264,7 @@ impl ModelSettings {
         field.areal_covariance = self.cov.as_deref().and_then(ArealCovariance::named);
         if let Some(text) = &self.cov
             && field.areal_covariance.is_none()
+            && !self.chooses_covariance()
         {
             field.covariance = text
                 .parse::<CovarianceSpec>()
@@ -367,6 +393,9 @@ impl ModelSettings {
 
     /// Chooses the model, and writes in the defaults for a `purpose`.
     pub(crate) fn resolve(&mut self, purpose: ModelUse, size: Size<'_>, task: &Task) -> Result<()> {
+        if self.chooses_covariance() {
+            refuse!("--cov auto chooses by fitting, which is not done here; name a covariance");
+        }
         let FieldSpec {
             covariance,
             areal_covariance,
@@ -427,6 +456,8 @@ impl ModelSettings {
                 .iter()
                 .map(|family| format!(", {family} family")),
         );
+        let is_held = self.trend == Some(TrendName::LeastSquares);
+        words.extend(is_held.then_some(", least-squares trend"));
         words.extend(self.area.first().map(|_| ", on footprints"));
         words.extend(
             self.space_time

@@ -65,6 +65,7 @@ impl RunSpec {
     pub(crate) fn inputs(&self) -> impl Iterator<Item = &std::path::Path> {
         self.data_path()
             .into_iter()
+            .chain(self.model.predict_at.as_deref().map(std::path::Path::new))
             .chain(self.model.reading.files())
     }
 

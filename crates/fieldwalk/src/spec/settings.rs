@@ -166,7 +166,22 @@ fn of_model(catalogue: &Catalogue) -> Vec<Setting> {
             Text,
             "exponential, matern, matern(1.5), gaussian, cauchy or spherical; with options axes, \
              rotated, vertical or static, and sums, as in \"matern(1.5, rotated) + exponential\" \
-             [default: exponential]. areal: bym2 (its default), icar, leroux or car",
+             [default: exponential]. auto chooses one by cross-validation, and prints why. areal: \
+             bym2 (its default), icar, leroux or car",
+        ),
+        Setting::new(
+            "predict-at",
+            "FILE",
+            Text,
+            "For --cov auto: the places where predictions will be wanted, so that it holds out \
+             blocks as wide as their gaps [default: anywhere within the data's outline]",
+        ),
+        Setting::new(
+            "trend",
+            "HOW",
+            SettingKind::one_of(&["joint", "least-squares"]),
+            "least-squares holds the coefficients at their ordinary least-squares values, which \
+             may predict better far from the data [default: joint, with the field]",
         ),
         Setting::new(
             "error-sd",

@@ -16,7 +16,7 @@ use crate::cluster::{
     word,
 };
 use crate::messages::{Message, Result, Topic, refuse};
-use crate::run::{Prepared, Run};
+use crate::run::{self, Prepared, Run};
 use crate::spec::{Data, RunSpec, config};
 use crate::task::{Output, Session, Task, lock, unwritable};
 
@@ -34,10 +34,8 @@ fn prepare(keys: &Table, task: &Task) -> Result<(Prepared, Option<Data>)> {
     let test = keys
         .remove(TEST)
         .map(|path| Data::File(config::typed(&path).into()));
-    Ok((
-        Prepared::new(&RunSpec::from_keys(&keys, task.catalogue())?, &task.quiet())?,
-        test,
-    ))
+    let spec = RunSpec::from_keys(&keys, task.catalogue())?;
+    Ok((run::prepare(&spec, spec.fitting(), &task.quiet())?, test))
 }
 
 impl Study {

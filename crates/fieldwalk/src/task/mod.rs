@@ -7,7 +7,7 @@ mod ranks;
 mod session;
 mod supervision;
 
-pub(crate) use context::{Task, locked};
+pub(crate) use context::{Meter, Task, locked};
 pub use output::Output;
 pub(crate) use output::{lock, unwritable};
 pub use ranks::{BUILD_WITH_MPI, HAS_MPI, Ranks};
