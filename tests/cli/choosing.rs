@@ -25,7 +25,10 @@ fn rewrite(scratch: &Scratch, header: &str, row: impl Fn(f64, f64, f64) -> Strin
     let table = scratch.read("field.csv");
     let [x, y, value] = ["x", "y", "value"].map(|name| column(&table, name));
     let rows = (0..x.len()).map(|at| row(x[at], y[at], value[at]) + "\n");
-    scratch.write("field.csv", format!("{header}\n{}", String::from_iter(rows)));
+    scratch.write(
+        "field.csv",
+        format!("{header}\n{}", String::from_iter(rows)),
+    );
 }
 
 #[test]
@@ -82,7 +85,10 @@ fn a_field_that_is_wild_in_one_half_gets_a_local_form() {
     assert!(flags.contains("--local-"), "{said}");
     let estimate = "estimate field.csv --formula value~1 --coords x,y --cov auto";
     let said = scratch.ok(estimate).err;
-    assert!(said.contains("Chosen: ") && !said.contains("local"), "{said}");
+    assert!(
+        said.contains("Chosen: ") && !said.contains("local"),
+        "{said}"
+    );
 }
 
 #[test]
@@ -98,7 +104,10 @@ fn a_covariate_that_acts_only_at_large_scales_gets_the_trend_of_least_squares_fo
         format!("{},{y},{cover},{}", 6.0 * x, cause(x) + value)
     });
     let model = MODEL.replace("~1", "~cover");
-    scratch.write("far.csv", "x,y,cover\n3,1.4,0\n3,-0.4,1\n3,900,0\n3,900,2\n");
+    scratch.write(
+        "far.csv",
+        "x,y,cover\n3,1.4,0\n3,-0.4,1\n3,900,0\n3,900,2\n",
+    );
     scratch.write("wanted.csv", "x,y\n3,1.3\n2,-0.3\n");
     let (flags, far) = choose(
         &scratch,
@@ -134,7 +143,10 @@ fn it_serves_counts_time_and_each_fold_of_a_cross_validation() {
          counts.csv",
     );
     let (_, said) = choose(&scratch, &format!("counts.csv {MODEL} --family poisson"));
-    assert!(said.contains("rotated") && !said.contains("trend"), "{said}");
+    assert!(
+        said.contains("rotated") && !said.contains("trend"),
+        "{said}"
+    );
 
     scratch.ok(
         "simulate --random 120 --fix variance=1 --fix range=0.2 --fix nugget=0.05 -o field.csv",
@@ -149,7 +161,10 @@ fn it_serves_counts_time_and_each_fold_of_a_cross_validation() {
     for wanted in ["x\n0.5\n", "day,x\n2024-01-23,0.5\n"] {
         scratch.write("wanted.csv", wanted);
         let (_, said) = choose(&scratch, &format!("{in_time} --predict-at wanted.csv"));
-        assert!(said.contains("separable") && said.contains("static"), "{said}");
+        assert!(
+            said.contains("separable") && said.contains("static"),
+            "{said}"
+        );
         let gap = number_before(&said, "where predictions");
         assert_eq!(gap > 0.09, wanted.contains("day"), "{said}");
     }
@@ -158,7 +173,10 @@ fn it_serves_counts_time_and_each_fold_of_a_cross_validation() {
 #[test]
 fn what_it_cannot_do_is_refused_before_any_search() {
     let scratch = Scratch::new();
-    scratch.write("few.csv", "x,y,value\n".to_owned() + &"0,0,1\n1,0,2\n0,1,4\n0,0,3\n1,0,7\n0,1,5\n1,1,9\n1,1,6\n");
+    scratch.write(
+        "few.csv",
+        "x,y,value\n".to_owned() + &"0,0,1\n1,0,2\n0,1,4\n0,0,3\n1,0,7\n0,1,5\n1,1,9\n1,1,6\n",
+    );
     scratch.write("other.csv", "east,north\n1,2\n");
     let fit = format!("fit {MEUSE} -o run.nc");
     let auto = format!("{fit} --cov auto");

@@ -7,7 +7,7 @@ use std::fmt::{self, Display, Formatter};
 
 /// The values that are plain words. Any other word after a setting is part of the sentence.
 const WORDS: &str = "plane sphere labels blend auto mh slice gibbs hmc ml em moments random \
-     blocks time array mpi point comma dmy mdy matern";
+     blocks time array mpi point comma dmy mdy matern separable least-squares";
 /// The settings whose value may be any name, and the words that follow them in sentences.
 const NAMING: [&str; 5] = ["model", "time", "prior", "fix", "encoding"];
 const JOINING: [&str; 4] = ["or", "and", "one", "is"];

@@ -252,7 +252,7 @@ impl Judgement {
             let detail = format!(
                 "Its coefficient is {own} here, and {plain} by plain least squares. The two vary \
                  together in space, so this fit gives only the effect between near neighbours, \
-                 and far from the data least squares may predict better."
+                 and far from the data --trend least-squares may predict better."
             );
             self.find(
                 Standing::Doubtful,

@@ -111,13 +111,17 @@ impl<'a> Contest<'a> {
     }
 
     fn run(&self, candidate: &Candidate) -> Result<Vec<Tested>> {
-        let folds = self.trials.gaps.folds.len();
+        let folds = self.folds();
         let done = self.entries.len();
         let total = folds * USUAL_CANDIDATES.max(done + 1);
         self.trials.run(candidate, |fold| {
             let detail = format!("{candidate}, fold {} of {folds}", fold + 1);
             self.meter.update(done * folds + fold, total, detail);
         })
+    }
+
+    pub fn folds(&self) -> usize {
+        self.trials.gaps.folds.len()
     }
 
     pub fn leader(&self) -> &Candidate {

@@ -17,7 +17,9 @@ const SMOOTHNESS_IN_SUM: f64 = 1.5;
 /// try only where the errors call for them.
 const LOCAL_SITES: (usize, usize) = (300, 2000);
 /// The most sites on which a fit of one term takes minutes, and not hours.
-const AFFORDABLE: [(Local, usize); 2] = [(Local::Scale, 120_000), (Local::Components, 20_000)];
+const AFFORDABLE: [(Local, usize); 2] = [(Local::Scale, 120_000), (Local::Components, 10_000)];
+/// The same for the short chains of a trial, in sites times folds.
+const AFFORDABLE_TRIAL: usize = 120_000;
 /// A sum has twice the terms, and four times the pairs of neighbours.
 const COST_OF_SUM: usize = 8;
 /// A local form seldom makes up for a covariance whose CRPS is more than this times the leader's.
@@ -165,10 +167,10 @@ fn vary_by_place(contest: &mut Contest<'_>, freedom: &Freedom) -> Result<()> {
             ..own.clone()
         };
         let mut bases = [&leader].into_iter().chain(&single);
-        match bases.find(|own| cost(own) <= most_sites) {
+        match bases.find(|own| cost(own) <= most_sites.min(AFFORDABLE_TRIAL / contest.folds())) {
             Some(base) => drop(contest.enter(with_form(base))?),
             None => contest.remark(format!(
-                "Not tried: {}, whose fit would take too long.",
+                "Not tried: {}, which would take too long.",
                 with_form(&leader)
             )),
         }
