@@ -56,6 +56,8 @@ pub(super) struct Candidate {
     pub is_separable: bool,
     pub has_least_squares_trend: bool,
     pub local: Option<Local>,
+    /// Those that its fit is held to.
+    pub neighbors: Option<usize>,
 }
 
 impl Candidate {
@@ -66,6 +68,7 @@ impl Candidate {
         is_separable: false,
         has_least_squares_trend: false,
         local: None,
+        neighbors: None,
     };
 
     fn covariance(&self) -> String {
@@ -85,6 +88,9 @@ impl Candidate {
         if self.has_least_squares_trend {
             settings.trend = Some(TrendName::LeastSquares);
         }
+        if let Some(neighbors) = self.neighbors {
+            settings.own.set("neighbors", neighbors);
+        }
         match self.local {
             Some(Local::Scale) => settings.own.set("local-scale", true),
             Some(Local::Components) => settings.own.set("local-components", COMPONENTS),
@@ -97,6 +103,7 @@ impl Candidate {
         let mut flags = format!("--cov \"{}\"", self.covariance());
         flags.extend(self.is_separable.then_some(" --space-time separable"));
         flags.extend((self.has_least_squares_trend).then_some(" --trend least-squares"));
+        flags.extend(self.neighbors.map(|count| format!(" --neighbors {count}")));
         flags.extend(self.local.map(|local| match local {
             Local::Scale => " --local-scale".to_owned(),
             Local::Components => format!(" --local-components {COMPONENTS}"),

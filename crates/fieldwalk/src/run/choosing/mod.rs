@@ -70,8 +70,8 @@ fn choose(
     };
     drop(whole);
     let mut contest = Contest::new(&trials, &meter)?;
-    explore(&mut contest, &freedom)?;
-    Ok((contest.leader().clone(), contest.to_text()))
+    let winner = explore(&mut contest, &freedom)?;
+    Ok((winner, contest.to_text()))
 }
 
 /// As [`Prepared::of_rows`], with the covariance chosen first if the `spec` asks for that.

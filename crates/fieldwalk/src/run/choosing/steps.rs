@@ -25,6 +25,10 @@ const COST_OF_SUM: usize = 8;
 /// A local form seldom makes up for a covariance whose CRPS is more than this times the leader's.
 const WITHIN_REACH: f64 = 1.05;
 
+/// Beyond so many sites a sum keeps these neighbours, with which it won. Refining would double them,
+/// and take ten times as long as the search.
+const HELD_SUM: (usize, usize) = (30_000, 30);
+
 /// What the data allows, and the user has left open.
 pub(super) struct Freedom {
     has_trend: bool,
@@ -34,6 +38,7 @@ pub(super) struct Freedom {
     /// A sampled field is climbed by differences, which are slow along many parameters.
     is_gaussian: bool,
     has_local_forms: bool,
+    would_refine: bool,
     sites: usize,
 }
 
@@ -68,6 +73,9 @@ impl Freedom {
                 && data.terms.is_empty()
                 && matches!(purpose, ModelUse::Fit(_))
                 && task.ranks_per_chain() == 1,
+            would_refine: character.is_gaussian
+                && model.name.is_none()
+                && model.own.iter().next().is_none(),
             sites: sites.count_places(),
         }
     }
@@ -179,7 +187,8 @@ fn vary_by_place(contest: &mut Contest<'_>, freedom: &Freedom) -> Result<()> {
     Ok(())
 }
 
-pub(super) fn explore(contest: &mut Contest<'_>, freedom: &Freedom) -> Result<()> {
+/// Returns the winner.
+pub(super) fn explore(contest: &mut Contest<'_>, freedom: &Freedom) -> Result<Candidate> {
     if freedom.has_trend {
         challenge(contest, |own| own.has_least_squares_trend = true)?;
     }
@@ -189,5 +198,11 @@ pub(super) fn explore(contest: &mut Contest<'_>, freedom: &Freedom) -> Result<()
     }
     stretch_first_term(contest, freedom)?;
     add_term(contest, freedom)?;
-    vary_by_place(contest, freedom)
+    vary_by_place(contest, freedom)?;
+    let winner = contest.leader().clone();
+    let is_held = winner.second.is_some() && freedom.would_refine && freedom.sites > HELD_SUM.0;
+    Ok(Candidate {
+        neighbors: is_held.then_some(HELD_SUM.1),
+        ..winner
+    })
 }
