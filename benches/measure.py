@@ -24,6 +24,7 @@ class Measured:
     seconds: float
     wall_seconds: float
     megabytes: float
+    messages: str
 
 
 def measure(*command: object) -> Measured:
@@ -35,7 +36,7 @@ def measure(*command: object) -> Measured:
     if child.returncode != 0:
         raise RuntimeError(f"{command[0]} failed\n{child.stderr}")
     user, system, kibibytes = map(float, child.stderr.split()[-3:])
-    return Measured(child.stdout, user + system, time.monotonic() - began, kibibytes * 1024 / 1e6)
+    return Measured(child.stdout, user + system, time.monotonic() - began, kibibytes * 1024 / 1e6, child.stderr)
 
 
 def fieldwalk(*arguments: object, threads: int = 1) -> Measured:
