@@ -2,8 +2,9 @@
 
 Usage: python benches/tasks.py DATA_FOLDER --keep FOLDER [--only TEXT]
 
-Everything runs on one thread, one after another, and times are CPU seconds for fitting and predicting. Peers that are
-not installed are left out. Results collect in FOLDER, so that the same command carries on after an interruption.
+Everything runs on one thread, one after another, and times are CPU seconds for fitting and predicting. Tasks without
+their data and peers that are not installed are left out. Results collect in FOLDER, so that the same command carries on
+after an interruption.
 """
 
 import argparse
@@ -63,7 +64,9 @@ class Task:
         columns |= {f"term{at}": term.replace("^", "**") for at, term in enumerate(("1", *self.terms))}
         columns |= {"time": self.time} if self.time else {}
         columns |= {"offset": f"log({self.exposure})"} if self.exposure else {}
-        return pd.DataFrame({name: frame[text] if text in frame else frame.eval(text) for name, text in columns.items()})
+        return pd.DataFrame(
+            {name: frame[text] if text in frame else frame.eval(text) for name, text in columns.items()}
+        )
 
 
 # From the quickest to the slowest.
@@ -98,16 +101,14 @@ def peers(task: Task, rows: int) -> dict[str, tuple[list[object], list[object]]]
 
 
 def count_crps(eta: Any, weights: Any, shape: float | None, observed: float) -> float:
-    """The sum over k of (F(k) - [observed <= k])^2, until what is left of the tail cannot matter."""
-    mean, total, start = np.exp(eta)[:, None], 0.0, 0
+    """The sum over k of (F(k) - [observed <= k])^2. Large k are taken in runs, each at its middle."""
+    mean = np.exp(eta)[:, None]
     counts = stats.poisson(mean) if shape is None else stats.nbinom(shape, shape / (shape + mean))
-    while True:
-        values = np.arange(start, 2 * start + 64)
-        below = weights @ counts.cdf(values)
-        total += np.sum((below - (observed <= values)) ** 2)
-        start = values[-1] + 1
-        if start > observed and start * (1 - below[-1]) ** 2 < 1e-5:
-            return total
+    last = max(observed, 10 * mean.max(), 100)
+    edges = np.unique([0, observed, *np.floor(1.04 ** np.arange(np.log(last) / np.log(1.04) + 1))])
+    middles = (edges[:-1] + edges[1:] - 1) / 2
+    below = weights @ (counts.cdf(np.floor(middles)) + counts.cdf(np.ceil(middles))) / 2
+    return float(np.diff(edges) @ (below - (observed <= middles)) ** 2)
 
 
 def crps(family: str, predicted: Figures, observed: Any) -> float:
@@ -117,7 +118,7 @@ def crps(family: str, predicted: Figures, observed: Any) -> float:
         z = (observed - mean) / sd
         return float(np.mean(sd * (z * special.erf(z / 2**0.5) + 2 * stats.norm.pdf(z) - np.pi**-0.5)))
     # Fine enough that a mixture of sharp Poisson distributions is smooth.
-    nodes = np.linspace(-6, 6, 241)
+    nodes = np.linspace(-5, 5, 101)
     weights = special.softmax(-0.5 * nodes**2)
     etas = mean[:, None] + sd[:, None] * nodes
     if family == "binomial":
@@ -172,7 +173,9 @@ class Bench:
 
     def ours(self, name: str, *flags: object) -> Figures:
         run = self.keep / "run.nc"
-        fit = fieldwalk("fit", self.table(name, "train"), *TASKS[name].flags(), *flags, "--seed=1", "-o", run, "--force")
+        fit = fieldwalk(
+            "fit", self.table(name, "train"), *TASKS[name].flags(), *flags, "--seed=1", "-o", run, "--force"
+        )
         score = fieldwalk("score", run, "--on", self.table(name, "test"), "--json")
         chosen = re.search(r"^Chosen:(.*)$", fit.messages, re.MULTILINE)
         return {
@@ -233,8 +236,8 @@ def outcome(bench: Bench, name: str) -> Outcome:
 
 def means(label: str, outcomes: list[Outcome]) -> list[str]:
     """A column has a mean only if every task has its ratio, so that no failure improves it."""
-    columns = zip(*(each.ratios() for each in outcomes), strict=True)
-    found = [None if None in column else geometric_mean(column) for column in columns]
+    columns = ([each.ratios()[place] or 0.0 for each in outcomes] for place in range(4))
+    found = [geometric_mean(column) if column and all(column) else None for column in columns]
     return [f"Geometric mean, {label} {len(outcomes)}", *[""] * 4, *shown(found), ""]
 
 
@@ -246,7 +249,10 @@ def main() -> None:
     arguments = parser.parse_args()
     arguments.keep.mkdir(parents=True, exist_ok=True)
     bench = Bench(arguments.folder, arguments.keep, arguments.only)
-    outcomes = [outcome(bench, name) for name in TASKS]
+    present = [name for name, task in TASKS.items() if (bench.source / task.file.format("train")).exists()]
+    if not present:
+        parser.error(f"{bench.source} has no task's data; docs/benchmark.md lists the files")
+    outcomes = [outcome(bench, name) for name in present]
     gaussian = [each for each in outcomes if TASKS[each.name].family == "gaussian"]
     header = ["Task", "Rows", "Best peer", "Its seconds", "Its CRPS", "Time", "CRPS", "Time, auto", "CRPS, auto"]
     rows = [*(each.cells() for each in outcomes), means("all", outcomes), means("the Gaussian", gaussian)]

@@ -59,6 +59,18 @@ def test_the_comparison_runs_on_the_example_data(folder):
     assert json.loads((folder / "results/ours-exact-Rainfall.json").read_text())["converged"]
 
 
+def test_the_table_of_tasks_runs_on_the_example_data(folder):
+    peer = {"seconds": 1.0, "crps": 0.5}
+    (folder / "tasks").mkdir()
+    (folder / "tasks/peer-Meuse-GpGp exponential.json").write_text(json.dumps(peer))
+    script = ROOT / "benches/tasks.py"
+    table = folder.run(sys.executable, script, ROOT / "examples", "--keep", "tasks", "--only", "ours-default-Meuse")
+    ours = json.loads((folder / "tasks/ours-default-Meuse.json").read_text())
+    assert (
+        f"| Meuse | 103 | GpGp exponential | 1.0 | 0.5000 | {ours['seconds']:.2f} | {2 * ours['crps']:.3f} |" in table
+    )
+
+
 def test_every_command_has_an_example_of_real_flags_a_man_page_and_completions(folder):
     commands = set(re.findall(r"^  ([a-z]+)  ", folder.fieldwalk("--help"), re.MULTILINE)) - {"help"}
     assert {"fit", "man"} < commands
