@@ -28,6 +28,7 @@ mod released;
 mod released_types;
 mod same_draws;
 mod shortcuts;
+mod stacking;
 mod studies;
 mod support;
 mod terms;

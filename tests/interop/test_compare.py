@@ -33,6 +33,22 @@ def test_figures_are_those_of_arviz_and_loo(fitted):
     assert [run["elpd_loo"], run["se_loo"], run["p_loo"]] == pytest.approx(list(map(float, theirs)), rel=0.01)
 
 
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_stacking_weights_are_those_of_arviz(fitted):
+    for name, terms in [("flooding.nc", "factor(ffreq)"), ("flat.nc", "1")]:
+        formula = f"--formula=log(zinc) ~ {terms}"
+        fitted.fieldwalk("fit", "meuse.csv", formula, "--coords=x,y", "--log-likelihood", "--draws=100", "-o", name)
+    runs = {name: az.from_netcdf(fitted / name) for name in ["flooding.nc", "run.nc", "flat.nc"]}
+    ours = json.loads(fitted.fieldwalk("compare", *runs, "--json"))["runs"]
+    ours = pd.Series({run["file"]: run["stacking_weight"] for run in ours})[list(runs)]
+    theirs = az.compare(runs, method="stacking")["weight"][list(runs)]
+    densities = np.exp([az.loo(run, pointwise=True).loo_i for run in runs.values()])
+    # ArviZ's search stops sooner, so ours must score no worse, and lie close by.
+    assert np.log(ours @ densities).sum() >= np.log(theirs / theirs.sum() @ densities).sum() - 1e-8
+    np.testing.assert_allclose(ours, theirs, rtol=0, atol=2e-3)
+    assert (ours > 0.05).sum() > 1
+
+
 @pytest.mark.parametrize(
     ("formula", "flags", "words"),
     [

@@ -16,6 +16,7 @@ mod flags;
 mod output;
 mod signals;
 mod spec_flags;
+mod stack_flags;
 mod status;
 
 use std::ffi::OsString;

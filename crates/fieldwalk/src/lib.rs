@@ -13,8 +13,9 @@
 //! ```
 //!
 //! A [`RunSpec`] says what to fit. A [`Session`] fits, opens, merges, compares and cross-validates.
-//! A [`Run`] is summarised, resumed, predicted from, scored and reported. Nothing here prints,
-//! handles signals or exits: an [`Observer`] hears of progress and warnings, and may cancel.
+//! A [`Run`] is summarised, resumed, predicted from, scored and reported, and a [`Stack`] predicts
+//! from several at once. Nothing here prints, handles signals or exits: an [`Observer`] hears of
+//! progress and warnings, and may cancel.
 //!
 //! Without its default feature `cli`, the package is this library alone, with no `command`.
 
@@ -41,7 +42,7 @@ mod task;
 
 pub use assess::{
     ComparedRun, Comparison, Criterion, CrossValidation, CvSettings, EffectPoint, EffectSettings,
-    Effects, Fold, HeldOut, ScoreSettings, Scored, SplitName, TermEffect,
+    Effects, Fold, HeldOut, ScoreSettings, Scored, SplitName, Stack, TermEffect,
 };
 pub use cluster::{JobKind, SlurmSettings};
 pub use fieldwalk_chains as chains;

@@ -10,7 +10,8 @@ use crate::command::status::Status;
 
 #[derive(Args)]
 #[command(
-    about = "Rank runs on the same data by leave-one-out cross-validation (PSIS-LOO) and WAIC"
+    about = "Rank runs on the same data by leave-one-out cross-validation (PSIS-LOO) and WAIC, \
+         and give their stacking weights"
 )]
 #[command(
     after_help = "The runs must have been fitted with --log-likelihood. -o writes each \

@@ -8,6 +8,7 @@ use fieldwalk::{Crs, Data, MOST_SWEEPS, PredictSettings, Quantity, Result, Sessi
 use crate::command::flags::{PlaceFlags, count, identifier};
 use crate::command::output::OutputFlags;
 use crate::command::spec_flags::{Reading, SpecFlags};
+use crate::command::stack_flags::StackFlags;
 use crate::command::status::Status;
 
 #[derive(Clone, Copy, PartialEq, ValueEnum)]
@@ -26,6 +27,7 @@ enum TargetName {
 #[command(
     after_help = "Examples:\n  fieldwalk predict meuse.nc --at meuse_grid.csv -o zinc.csv\n  \
     fieldwalk predict run.nc --grid 500x300 --back-transform --exceed 500 -o map.csv\n  \
+    fieldwalk predict exponential.nc matern.nc --at new.csv -o stacked.csv\n  \
     fieldwalk predict image_run.nc --at image.nc -o filled.tif\n  \
     fieldwalk predict run.nc --at dem.tif --mask city.gpkg --back-transform -o lead.tif\n  \
     fieldwalk predict run.nc --over counties.geojson -o averages.csv\n  \
@@ -33,8 +35,8 @@ enum TargetName {
     fieldwalk predict run.nc --at cells.csv --at-time 2015..2019:2 --total --cell-area 4 --by year"
 )]
 pub struct Arguments {
-    /// A run file
-    run: PathBuf,
+    #[command(flatten)]
+    stack: StackFlags,
     /// A new observation; the linear predictor without noise; or the expected response on its own
     /// scale [default: mean; for the gaussian family observation, or field with --over, unless
     /// there is --total or --by]
@@ -194,8 +196,6 @@ pub fn run(arguments: Arguments, session: &Session) -> Result<Status> {
     settings.float32 = arguments.maps.float32;
     settings.draw_dimension = arguments.maps.draw_dimension;
     settings.plain_names = arguments.maps.plain_names;
-    session
-        .open(arguments.run)?
-        .predict_to(&settings, arguments.output.text())?;
+    (arguments.stack.open(session)?).predict_to(&settings, arguments.output.text())?;
     Ok(Status::Done)
 }

@@ -3,8 +3,8 @@
 use fieldwalk_chains::diagnostics::Pointwise;
 use fieldwalk_chains::{LOG_LIKELIHOOD, Phase};
 
-use super::comparison::{Assessed, Comparison};
-use crate::messages::{Error, Result, Stage, Topic, refuse};
+use super::comparison::{Assessed, Comparison, weights_of};
+use crate::messages::{Error, ErrorKind, Result, Stage, Topic, refuse};
 use crate::run::Run;
 use crate::task::{Session, Task};
 
@@ -21,6 +21,18 @@ fn response_of(run: &Run) -> Result<(String, Vec<String>)> {
         )
     });
     Ok(response.unwrap_or_default())
+}
+
+/// Whether their families give probabilities for the same values, and densities for the rest.
+pub(super) fn have_like_densities(first: &Run, second: &Run) -> bool {
+    let [own, other] = [first, second].map(|run| {
+        let family = run
+            .spec()
+            .and_then(|spec| spec.model.parsed_family())
+            .unwrap_or_default();
+        (family.likelihood().is_discrete(), family.has_zeros())
+    });
+    own == other
 }
 
 /// Densities compare only if they are of the same numbers.
@@ -49,14 +61,7 @@ fn check_same_data(first: &Run, second: &Run) -> Result<()> {
             other.len()
         );
     }
-    let [is_whole, is_other_whole] = [first, second].map(|run| {
-        let family = run
-            .spec()
-            .and_then(|spec| spec.model.parsed_family())
-            .unwrap_or_default();
-        (family.likelihood().is_discrete(), family.has_zeros())
-    });
-    if is_whole != is_other_whole {
+    if !have_like_densities(first, second) {
         refuse!(
             "the family of one of {a} and {b} gives a probability where the other's gives a \
              density, and those do not compare; use the CRPS of `fieldwalk cv`"
@@ -79,10 +84,14 @@ fn check_same_data(first: &Run, second: &Run) -> Result<()> {
     Ok(())
 }
 
+fn has_densities(run: &Run) -> bool {
+    !run.source().schema().names_of(LOG_LIKELIHOOD).is_empty()
+}
+
 fn assess(run: &Run, task: &Task) -> Result<Assessed> {
     let name = run.name();
     let source = run.source();
-    if source.schema().names_of(LOG_LIKELIHOOD).is_empty() {
+    if !has_densities(run) {
         refuse!(
             "{name} has no pointwise log-likelihood; fit it with --log-likelihood, or compare by \
              `fieldwalk cv`"
@@ -139,32 +148,50 @@ fn assess(run: &Run, task: &Task) -> Result<Assessed> {
     Ok(assessed)
 }
 
+/// Each run's figures, unless they are not of the same data.
+fn assess_all(runs: &[Run], task: &Task) -> Result<Vec<Assessed>> {
+    let Some(first) = runs.first() else {
+        refuse!("there are no runs to compare; give at least one")
+    };
+    runs.iter().try_for_each(|run| {
+        run.require_chains()
+            .and(run.spec())
+            .and(run.dataset())
+            .map(drop)
+    })?;
+    runs.iter()
+        .try_for_each(|run| check_same_data(first, run))?;
+    let meter = task.meter(Stage::Comparing);
+    let assessed = runs.iter().enumerate().map(|(done, run)| {
+        meter.count(done, runs.len(), "runs");
+        task.check_cancelled().and_then(|()| assess(run, task))
+    });
+    assessed.collect()
+}
+
+/// The stacking weights of some `runs`, in their order.
+pub(super) fn leave_one_out_weights(runs: &[Run], task: &Task) -> Result<Vec<f64>> {
+    if let Some(run) = runs.iter().find(|run| !has_densities(run)) {
+        refuse!(
+            "{} has no pointwise log-likelihood, which stacking needs; run `fieldwalk fit` with \
+             --log-likelihood, or give each run's weight in --stack-weights",
+            run.name()
+        );
+    }
+    let advised = |error: Error| match error.kind() {
+        ErrorKind::Input => {
+            error.then("A stack needs none of this if --stack-weights gives its weights")
+        }
+        _ => error,
+    };
+    Ok(weights_of(&assess_all(runs, task).map_err(advised)?))
+}
+
 impl Session {
-    /// Ranks runs on the same data by PSIS-LOO and WAIC. They must have stored their pointwise
-    /// log-likelihoods.
+    /// Ranks runs on the same data by PSIS-LOO and WAIC, and gives their stacking weights. They must
+    /// have stored their pointwise log-likelihoods.
     pub fn compare(&self, runs: &[Run]) -> Result<Comparison> {
         let runs = runs.to_vec();
-        self.perform(move |task| {
-            let Some(first) = runs.first() else {
-                refuse!("there are no runs to compare; give at least one")
-            };
-            runs.iter().try_for_each(|run| {
-                run.require_chains()
-                    .and(run.spec())
-                    .and(run.dataset())
-                    .map(drop)
-            })?;
-            runs.iter()
-                .try_for_each(|run| check_same_data(first, run))?;
-            let meter = task.meter(Stage::Comparing);
-            let assessed = runs.iter().enumerate().map(|(done, run)| {
-                meter.count(done, runs.len(), "runs");
-                task.check_cancelled().and_then(|()| assess(run, task))
-            });
-            Ok(Comparison::new(
-                assessed.collect::<Result<_>>()?,
-                task.session(),
-            ))
-        })
+        self.perform(move |task| Ok(Comparison::new(assess_all(&runs, task)?, task.session())))
     }
 }

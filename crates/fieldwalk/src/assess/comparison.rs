@@ -8,6 +8,7 @@ use fieldwalk_chains::diagnostics::{Elpd, Pointwise};
 use fieldwalk_data::TableWriter;
 use serde_json::{Value, json};
 
+use super::stacking_weights::stacking_weights;
 use crate::messages::Result;
 use crate::messages::text::aligned;
 use crate::task::{Output, Session};
@@ -56,6 +57,12 @@ impl Assessed {
     }
 }
 
+/// Those of some `runs`, in their order.
+pub(super) fn weights_of(runs: &[Assessed]) -> Vec<f64> {
+    let densities = |run: &Assessed| run.points.iter().map(|point| point.loo).collect();
+    stacking_weights(&Vec::from_iter(runs.iter().map(densities)))
+}
+
 /// A run's standing by PSIS-LOO or by WAIC.
 #[derive(Clone, Copy, Debug)]
 #[non_exhaustive]
@@ -102,6 +109,8 @@ pub struct ComparedRun {
     pub reliable_k: f64,
     /// The observations above that.
     pub unreliable: usize,
+    /// Its share of the mixture that best predicts each observation from the others.
+    pub stacking_weight: f64,
 }
 
 /// What [`Session::compare`] found.
@@ -115,6 +124,7 @@ pub struct Comparison {
 impl Comparison {
     pub(super) fn new(assessed: Vec<Assessed>, session: &Session) -> Self {
         let loo: Density = |point| point.loo;
+        let weights = weights_of(&assessed);
         let mut numbered = Vec::from_iter(assessed.into_iter().enumerate());
         numbered.sort_by(|(_, a), (_, b)| b.total(loo).estimate.total_cmp(&a.total(loo).estimate));
         let (places, assessed): (Vec<usize>, Vec<Assessed>) = numbered.into_iter().unzip();
@@ -130,6 +140,7 @@ impl Comparison {
                 .fold(f64::NEG_INFINITY, f64::max),
             reliable_k: run.reliable_k,
             unreliable: run.unreliable(),
+            stacking_weight: weights[place],
         };
         let runs = assessed.iter().zip(places).map(line).collect();
         Self {
@@ -161,6 +172,7 @@ impl Comparison {
                     .for_each(|(key, value)| keys[key] = json!(value));
             }
             keys["pareto_k"] = json!({"max": run.largest_k, "threshold": run.reliable_k, "above_threshold": run.unreliable});
+            keys["stacking_weight"] = json!(run.stacking_weight);
             keys
         };
         json!({"n": self.observations(), "runs": Vec::from_iter(self.runs.iter().map(of_run))})
@@ -185,12 +197,14 @@ impl Comparison {
             "se",
             "largest k",
             "unreliable",
+            "stacking weight",
         ];
         let mut rows = vec![Vec::from(header.map(String::from))];
         for run in &self.runs {
             let mut row = vec![run.name.clone()];
             row.extend(of(run).figures().map(|value| format!("{value:.1}")));
             row.extend([format!("{:.2}", run.largest_k), run.unreliable.to_string()]);
+            row.push(format!("{:.3}", run.stacking_weight));
             rows.push(row);
         }
         if name != "loo" {

@@ -7,9 +7,12 @@ mod effects;
 mod folds;
 mod score;
 mod split;
+mod stack;
+mod stacking_weights;
 
 pub use comparison::{ComparedRun, Comparison, Criterion};
 pub use cross_validation::{CrossValidation, Fold, HeldOut};
 pub use effects::{EffectPoint, EffectSettings, Effects, TermEffect};
 pub use score::{ScoreSettings, Scored};
 pub use split::{CvSettings, SplitName};
+pub use stack::Stack;

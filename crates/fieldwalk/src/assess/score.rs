@@ -1,6 +1,7 @@
 //! A model's scores on held-out observations, beside those of plain least squares.
 
 use std::fmt::{self, Display, Formatter};
+use std::sync::Arc;
 
 use fieldwalk_data::Table;
 use fieldwalk_models::{
@@ -9,13 +10,14 @@ use fieldwalk_models::{
 };
 use serde_json::{Map, Value, json};
 
+use super::compare::have_like_densities;
 use crate::dataset::{Dataset, Reader, complete_rows};
 use crate::messages::text::{aligned, rounded};
-use crate::messages::{Result, Stage, Topic};
-use crate::predict::{Need, Reach};
+use crate::messages::{Result, Stage, Topic, refuse};
+use crate::predict::{Member, Need, Predictors, Reaches, Shape, WeightedRun, some_common_rows};
 use crate::run::{Fitted, Run};
 use crate::spec::{Data, MOST_SWEEPS, ReadingSettings, check_count};
-use crate::task::Task;
+use crate::task::{Session, Task};
 
 /// How to score.
 #[derive(Clone, Debug, Default)]
@@ -42,6 +44,8 @@ pub struct Scored {
     pub least_squares_probabilities: ProbabilityScores,
     /// Whether the same family's regression with no field stands in for least squares.
     pub is_latent: bool,
+    /// Each run's weight, in their order, if there are several.
+    pub stack_weights: Vec<f64>,
 }
 
 /// Each score with its name.
@@ -92,21 +96,58 @@ pub(super) struct TestRows<'a> {
     pub rows: &'a [usize],
 }
 
+/// Refuses runs whose mixture has no log score.
+fn check_like_densities(runs: &[WeightedRun]) -> Result<()> {
+    let first = &runs[0].run;
+    match runs
+        .iter()
+        .find(|own| !have_like_densities(first, &own.run))
+    {
+        Some(other) => refuse!(
+            "the family of one of {} and {} gives a probability where the other's gives a density, \
+             so their mixture has no log score; score each alone",
+            first.name(),
+            other.run.name()
+        ),
+        None => Ok(()),
+    }
+}
+
 impl Scored {
     /// `visit` sees each row with its observation and prediction.
     pub(super) fn new(
+        fitted: &Fitted<'_>,
+        test: TestRows<'_>,
+        posterior_draws: Option<usize>,
+        task: &Task,
+        visit: impl FnMut(usize, f64, &Predictive),
+    ) -> Result<Self> {
+        let prepare = || {
+            let predictor = fitted.predictor(PredictionRequest::new(posterior_draws, 0), task)?;
+            let batch_size = predictor.batch_size();
+            let predict = move |_: &[usize], inputs: &Inputs| {
+                Ok(predictor.predict(inputs, Target::Observation)?)
+            };
+            Ok((batch_size, predict))
+        };
+        Self::of_predictions(fitted, test, prepare, task, visit)
+    }
+
+    /// `prepare` gives a batch's size, and what predicts some rows from their inputs under `fitted`,
+    /// whose terms the baseline has.
+    fn of_predictions<P: Fn(&[usize], &Inputs) -> Result<Vec<Predictive>>>(
         fitted: &Fitted<'_>,
         TestRows {
             reader,
             table,
             rows,
         }: TestRows<'_>,
-        posterior_draws: Option<usize>,
+        prepare: impl FnOnce() -> Result<(usize, P)>,
         task: &Task,
         mut visit: impl FnMut(usize, f64, &Predictive),
     ) -> Result<Self> {
         let meter = task.meter(Stage::Preparing);
-        let predictor = fitted.predictor(PredictionRequest::new(posterior_draws, 0), task)?;
+        let (batch_size, predict) = prepare()?;
         let observations = fitted.dataset.to_observations(reader.settings);
         let is_latent = !fitted.builder.character().is_gaussian;
         let score = |baseline: Option<Baseline<'_>>| {
@@ -116,14 +157,14 @@ impl Scored {
                 is_latent,
                 ..Self::default()
             };
-            for batch in rows.chunks(predictor.batch_size()) {
+            for batch in rows.chunks(batch_size) {
                 task.check_cancelled()?;
                 meter.count(scored.count(), rows.len(), "points");
                 let points = reader.observations(table, batch.to_vec())?;
                 let inputs = points.to_inputs(reader.settings);
                 let is_binary =
                     points.is_binary(reader.family()) && fitted.dataset.is_binary(reader.family());
-                let predictions = predictor.predict(&inputs, Target::Observation)?;
+                let predictions = predict(batch, &inputs)?;
                 add(
                     (&mut scored.model, &mut scored.probabilities),
                     &predictions,
@@ -198,32 +239,85 @@ impl Scored {
         settings: &ScoreSettings,
         task: &Task,
     ) -> Result<Self> {
-        let fitted = &run.fitted()?;
-        let reader = &fitted.reader(&settings.reading, task)?;
-        let table = &reader.read(test, reader.all_columns(), task)?;
-        let rows = &complete_rows(table, &reader.observed_columns(), task)?;
-        let mut reach = Reach::new(reader.settings, fitted.dataset);
-        let mut need = Need::new(fitted, settings.posterior_draws, task);
-        need.held_columns = reader.all_columns().len() + 1;
+        Self::of_runs(&WeightedRun::alone(run), test, settings, task)
+    }
+
+    /// The same for a mixture, on the rows that are complete for every run.
+    fn of_runs(
+        runs: &[WeightedRun],
+        test: &Data,
+        settings: &ScoreSettings,
+        task: &Task,
+    ) -> Result<Self> {
+        check_like_densities(runs)?;
+        let task = &Member::task_for(runs, task);
+        let mut members = Member::all(runs, &settings.reading, task)?;
+        // The heaviest leads, since the baseline takes its terms.
+        members.sort_by(|a, b| b.weight.total_cmp(&a.weight));
+        let members = &members;
+        let read = |own: &Member<'_>| own.reader.read(test, own.reader.all_columns(), task);
+        let tables = &members.iter().map(read).collect::<Result<Vec<_>>>()?;
+        let each = || members.iter().map(|own| &own.reader).zip(tables);
+        let lists = each().map(|(own, table)| complete_rows(table, &own.observed_columns(), task));
+        let rows = &some_common_rows(lists, tables[0].source())?;
+        let mut reaches = Reaches::new(members);
+        let mut need = Need::new(members, settings.posterior_draws, task);
+        need.hold_columns(|reader| reader.all_columns().len() + 1);
         for batch in rows.chunks(1 << 16) {
-            let points = reader.observations(table, batch.to_vec())?;
-            reach.add(&points);
+            let points = each().map(|(own, table)| own.observations(table, batch.to_vec()));
+            let points = points.collect::<Result<Vec<_>>>()?;
+            reaches.add(&points);
             need.add(&points);
         }
         need.require(rows.len())?;
-        reach.warn(task);
-        reader.note_stand_ins(table, true, task);
-        Self::new(
-            fitted,
-            TestRows {
-                reader,
-                table,
-                rows,
-            },
+        reaches.warn(task);
+        each().for_each(|(own, table)| own.note_stand_ins(table, true, task));
+        let prepare = || {
+            let predictors = Predictors::new(members, settings.posterior_draws, 0, 0, task)?;
+            let batch_size = predictors.batch_size();
+            let predict = move |batch: &[usize], leading: &Inputs| {
+                predictors.mix(Shape::Any, |own| {
+                    if own.member == 0 {
+                        return Ok(own.predictor.predict(leading, Target::Observation)?);
+                    }
+                    let reader = &members[own.member].reader;
+                    let points = reader.observations(&tables[own.member], batch.to_vec())?;
+                    let inputs = points.to_inputs(reader.settings);
+                    Ok(own.predictor.predict(&inputs, Target::Observation)?)
+                })
+            };
+            Ok((batch_size, predict))
+        };
+        let test = TestRows {
+            reader: &members[0].reader,
+            table: &tables[0],
+            rows,
+        };
+        let weights = runs.iter().map(|own| own.weight).filter(|_| runs.len() > 1);
+        Ok(Self {
+            stack_weights: weights.collect(),
+            ..Self::of_predictions(&members[0].fitted, test, prepare, task, |_, _, _| ())?
+        })
+    }
+
+    /// That as an operation of its own.
+    pub(super) fn in_session(
+        session: &Session,
+        runs: Arc<[WeightedRun]>,
+        test: Data,
+        settings: &ScoreSettings,
+    ) -> Result<Self> {
+        check_count(
+            "posterior-draws",
             settings.posterior_draws,
-            task,
-            |_, _, _| (),
-        )
+            1..=MOST_SWEEPS as usize,
+        )?;
+        let settings = settings.clone();
+        session.perform(move |task| {
+            let scored = Self::of_runs(&runs, &test, &settings, task)?;
+            scored.warn_if_beaten(task);
+            Ok(scored)
+        })
     }
 
     /// What `score --json` prints.
@@ -236,6 +330,9 @@ impl Scored {
             "least_squares".into(),
             json!(has_baseline.then(|| named(plain))),
         );
+        if !self.stack_weights.is_empty() {
+            keys.insert("stack_weights".into(), json!(self.stack_weights));
+        }
         keys.into()
     }
 
@@ -302,17 +399,7 @@ impl Display for Scored {
 impl Run {
     /// Scores its predictions of a table with the response, the coordinates and the covariates.
     pub fn score(&self, on: impl Into<Data>, settings: &ScoreSettings) -> Result<Scored> {
-        check_count(
-            "posterior-draws",
-            settings.posterior_draws,
-            1..=MOST_SWEEPS as usize,
-        )?;
-        let test = on.into();
-        let settings = settings.clone();
-        self.perform(move |run, task| {
-            let scored = Scored::of_data(run, &test, &settings, task)?;
-            scored.warn_if_beaten(task);
-            Ok(scored)
-        })
+        let runs = WeightedRun::alone(self).into();
+        Scored::in_session(self.session(), runs, on.into(), settings)
     }
 }

@@ -1,11 +1,13 @@
 //! The posterior of totals and means over sets of points, from joint draws.
 
-use fieldwalk_models::{FamilySpec, Inputs, Predictor, Quantity};
+use fieldwalk_models::Quantity;
 use rayon::prelude::*;
 
 use super::cover::{Cover, PointSet};
+use super::members::Member;
 use super::memory::Need;
-use super::reach::Reach;
+use super::predictors::Predictors;
+use super::reach::Reaches;
 use super::regions;
 use super::request::Request;
 use super::table::Predictions;
@@ -67,25 +69,22 @@ impl Aggregate {
 fn posterior(
     request: &Request<'_>,
     cover: &Cover,
-    predictor: &dyn Predictor,
+    predictors: &Predictors<'_>,
     count: usize,
 ) -> Result<Vec<Aggregate>> {
     let Request {
-        reader,
+        members,
         task,
         ref scale,
         ..
     } = *request;
-    let inputs = |rows: &[usize]| -> Result<Inputs> {
-        let points = reader.inputs(&cover.table, rows.to_vec())?;
-        Ok(points.to_inputs(reader.settings))
-    };
+    let inputs = |rows: &[usize]| cover.located.inputs(members, rows);
     let meter = task.meter(Stage::Predicting);
     let mut means = Vec::new();
-    for batch in cover.rows.chunks(predictor.batch_size()) {
+    for batch in cover.rows.chunks(predictors.batch_size()) {
         task.check_cancelled()?;
         meter.count(means.len(), cover.rows.len(), "points");
-        let predictions = request.predict(predictor, &inputs(batch)?)?;
+        let predictions = request.predict(predictors, &inputs(batch)?)?;
         means.par_extend(predictions.par_iter().map(|one| scale.moments(one).0));
     }
     drop(meter);
@@ -93,16 +92,16 @@ fn posterior(
     request.warn_of_missing_means(means.iter().filter(|mean| mean.is_nan()).count());
     let with_mean = |set: &PointSet| Aggregate {
         mean: set.sum(&means),
-        draws: Vec::with_capacity(count),
+        draws: vec![f64::NAN; count],
     };
     let mut aggregates = Vec::from_iter(cover.sets.iter().map(with_mean));
     let all = inputs(&cover.rows)?;
-    request.warn_of_unsupported(predictor.count_unsupported(&all), cover.rows.len());
+    request.warn_of_unsupported(predictors.count_unsupported(&all), cover.rows.len());
     let mut done = 0;
-    let finished = request.simulate(predictor, &all, count, &mut |modelled| {
+    let finished = request.simulate(predictors, &all, &mut |place, modelled| {
         let values = Vec::from_iter(modelled.iter().map(|value| scale.value(*value)));
         for (aggregate, set) in aggregates.iter_mut().zip(&cover.sets) {
-            aggregate.draws.push(set.sum(&values));
+            aggregate.draws[place] = set.sum(&values);
         }
         done += 1;
         meter.count(done, count, "joint draws");
@@ -120,7 +119,7 @@ fn advise(request: &Request<'_>) {
         task,
         ..
     } = *request;
-    let is_gaussian = reader.family() == FamilySpec::Gaussian;
+    let is_gaussian = request.members.iter().any(Member::is_gaussian);
     if is_gaussian && request.target == Quantity::Field && !request.scale.is_linear() {
         task.warn(
             Topic::Prediction,
@@ -168,15 +167,14 @@ fn advise(request: &Request<'_>) {
 pub(super) fn predict(request: &Request<'_>) -> Result<(Predictions, Cover)> {
     let Request {
         settings,
-        fitted,
-        reader,
+        members,
         task,
         ..
     } = *request;
     let count = (settings.region_draws.unwrap_or(DRAWS)).max(request.shown_draws());
-    let mut need = Need::new(fitted, settings.posterior_draws, task);
+    let mut need = Need::new(members, settings.posterior_draws, task);
     need.joint_draws = count;
-    need.held_columns = reader.input_columns().len() + settings.further_columns().len();
+    need.hold_columns(|reader| reader.input_columns().len() + settings.further_columns().len());
     need.groups = 1;
     let mut cover = match &settings.over {
         Some(path) => regions::cover(request, path, &mut need)?,
@@ -187,21 +185,21 @@ pub(super) fn predict(request: &Request<'_>) -> Result<(Predictions, Cover)> {
         cover.sets.iter_mut().for_each(PointSet::normalise);
     }
     need.groups = cover.sets.len();
-    let points = reader.inputs(&cover.table, cover.rows.clone())?;
+    let points = cover.located.points(members, &cover.rows)?;
     need.add(&points);
-    need.require(points.len())?;
-    reader.note_stand_ins(&cover.table, request.target == Quantity::Observation, task);
-    let mut reach = Reach::new(reader.settings, fitted.dataset);
-    reach.add(&points);
-    reach.warn(task);
+    need.require(cover.rows.len())?;
+    (cover.located).note_stand_ins(members, request.target == Quantity::Observation, task);
+    let mut reaches = Reaches::new(members);
+    reaches.add(&points);
+    reaches.warn(task);
     drop(points);
     advise(request);
 
     let mut predictions = Predictions::new(request.figure_names(Vec::new()));
     let preparing = task.meter(Stage::Preparing);
-    let predictor = request.predictor(count)?;
+    let predictors = request.predictors(count)?;
     drop(preparing);
-    let aggregates = posterior(request, &cover, &*predictor, count)?;
+    let aggregates = posterior(request, &cover, &predictors, count)?;
     if aggregates.iter().any(Aggregate::is_led_by_extremes) {
         task.warn(
             Topic::Prediction,

@@ -1,26 +1,26 @@
 //! What differs in predicting from an areal model: its rows are regions, by default all of them.
 
 use fieldwalk_data::VectorFormat;
-use fieldwalk_models::{FamilySpec, Quantity};
+use fieldwalk_models::Quantity;
 
 use super::feature_output::FeatureFile;
 use super::map_output::MapFormat;
+use super::members::Member;
 use super::request::Request;
 use super::settings::PredictSettings;
 use super::table::Predictions;
-use crate::dataset::{Reader, every_region, note_typical_covariates};
+use crate::dataset::{every_region, note_typical_covariates};
 use crate::messages::{Result, Topic, refuse};
-use crate::run::Fitted;
 use crate::spec::Regions;
 use crate::task::{Output, Task};
 
 /// The settings with an areal model's defaults. Any other model's stay as they are.
 pub(super) fn with_regions(
     given: &PredictSettings,
-    fitted: &Fitted<'_>,
-    reader: &Reader<'_>,
+    members: &[Member<'_>],
     task: &Task,
 ) -> Result<PredictSettings> {
+    let Member { fitted, reader, .. } = &members[0];
     let mut settings = given.clone();
     let Some(regions) = &reader.settings.regions else {
         return Ok(settings);
@@ -55,8 +55,7 @@ pub(super) fn with_regions(
         task,
     );
     let family = reader.family();
-    let is_mean =
-        (given.target).map_or(family != FamilySpec::Gaussian, |own| own == Quantity::Mean);
+    let is_mean = given.quantity(members) == Quantity::Mean;
     if given.exceed.is_empty() && is_mean && !given.back_transform {
         let overall = data.overall_rate(family);
         settings.exceed.push(overall);

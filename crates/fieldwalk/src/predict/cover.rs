@@ -6,6 +6,8 @@ use std::collections::HashMap;
 use fieldwalk_data::Table;
 use fieldwalk_models::Geometry;
 
+use super::located::Located;
+use super::members::{Member, some_common_rows};
 use super::memory::Need;
 use super::places::Places;
 use super::request::Request;
@@ -43,8 +45,8 @@ impl PointSet {
 
 /// Some points, and the sets that they make up.
 pub(super) struct Cover {
-    pub table: Table,
-    /// Those of the table that lack nothing.
+    pub located: Located,
+    /// Those that lack nothing.
     pub rows: Vec<usize>,
     pub sets: Vec<PointSet>,
     /// Those of `--over`.
@@ -92,23 +94,34 @@ impl Cover {
     pub fn of_points(request: &Request<'_>, need: &Need<'_>) -> Result<Self> {
         let Request {
             settings,
-            reader,
+            members,
             task,
             ..
         } = *request;
         let places = Places::of(request)?;
-        let (table, tally) = places.whole(need)?;
-        reader.review(&table, task);
+        let (located, tally) = places.whole(need)?;
+        let table = located.table();
+        located.review(members, task);
         tally.tell(&places.name, task)?;
-        let needed = [reader.input_columns(), settings.further_columns()].concat();
         // Those outside a mask have been counted, and are not missing.
-        let counting = if tally.masked > 0 {
+        let counting = if tally.masked() > 0 {
             &task.quiet()
         } else {
             task
         };
-        let rows = complete_rows(&table, &needed, counting)?;
-        let lacking = table.rows() - rows.len() - tally.masked;
+        let further = settings.further_columns();
+        let of_member = |(table, own): (&Table, &Member<'_>)| {
+            // Only the leading run's table gives the groups and the areas.
+            let further = further.iter().filter(|_| std::ptr::eq(own, &members[0]));
+            let needed = own
+                .reader
+                .input_columns()
+                .into_iter()
+                .chain(further.cloned());
+            complete_rows(table, &Vec::from_iter(needed), counting)
+        };
+        let rows = some_common_rows(located.0.iter().zip(members).map(of_member), &places.name)?;
+        let lacking = table.rows() - rows.len() - tally.masked();
         if settings.total && lacking > 0 {
             task.warn(
                 Topic::Prediction,
@@ -119,11 +132,11 @@ impl Cover {
             );
         }
         let all = PointSet {
-            members: (0..).zip(areas(request, &table, &rows)?).collect(),
+            members: (0..).zip(areas(request, table, &rows)?).collect(),
             ..PointSet::default()
         };
         Ok(Self {
-            table,
+            located,
             rows,
             sets: vec![all],
             outlines: None,
@@ -135,8 +148,10 @@ impl Cover {
         if columns.is_empty() {
             return Ok(());
         }
-        let columns = (columns.iter().map(|name| Ok(self.table.column(name)?)))
-            .collect::<Result<Vec<_>>>()?;
+        let columns = (columns
+            .iter()
+            .map(|name| Ok(self.located.table().column(name)?)))
+        .collect::<Result<Vec<_>>>()?;
         let split = |set: PointSet| {
             if set.members.is_empty() {
                 let group = vec![None; columns.len()];

@@ -5,12 +5,14 @@ use std::path::Path;
 use fieldwalk_data::Layer;
 use fieldwalk_models::Quantity;
 
+use super::members::Member;
 use super::request::Request;
 use super::settings::PredictSettings;
 use crate::messages::Result;
 use crate::messages::text::{shell_quoted, shell_word};
+use crate::run::Fitted;
 use crate::spec::{Data, RunSpec};
-use crate::task::Output;
+use crate::task::{Output, Task};
 
 /// The response as the figures have it, and that scale's name.
 fn response(request: &Request<'_>) -> (String, &'static str) {
@@ -173,45 +175,67 @@ fn flags(settings: &PredictSettings) -> Vec<String> {
     valued.chain(switches).collect()
 }
 
-/// The commands that make the run and then the `output`, a line each.
-pub(super) fn history(request: &Request<'_>, output: &Output) -> Result<String> {
-    let Request {
-        settings,
-        fitted,
-        task,
-        ..
-    } = *request;
-    let word = |path: Option<&Path>, otherwise: &str| {
-        path.map_or(otherwise.to_owned(), |path| {
-            shell_word(&path.to_string_lossy())
-        })
-    };
-    let run = word(fitted.run.path(), "run.nc");
-    let mut reading = RunSpec::default();
-    reading.model.reading = settings.reading.clone();
+fn word(path: Option<&Path>, otherwise: &str) -> String {
+    path.map_or(otherwise.to_owned(), |path| {
+        shell_word(&path.to_string_lossy())
+    })
+}
+
+/// The command that makes a `run`.
+fn making(fitted: &Fitted<'_>, run: &str, task: &Task) -> Result<String> {
     let mut made = fitted.spec.clone();
+    let mut command = "fit";
     if fitted.run.is_estimate() {
         made.chains = Default::default();
         made.length = Default::default();
+        command = "estimate";
     }
-    Ok(format!(
-        "fieldwalk {} {} -o {run}\nfieldwalk predict {run} {} -o {}",
-        if fitted.run.is_estimate() {
-            "estimate"
-        } else {
-            "fit"
-        },
-        made.shell_words(task.catalogue())?.join(" "),
+    let words = made.shell_words(task.catalogue())?.join(" ");
+    Ok(format!("fieldwalk {command} {words} -o {run}"))
+}
+
+/// The commands that make the runs and then the `output`, a line each.
+pub(super) fn history(request: &Request<'_>, output: &Output) -> Result<String> {
+    let Request {
+        settings,
+        members,
+        task,
+        ..
+    } = *request;
+    let mut lines = Vec::new();
+    let mut words = Vec::new();
+    for (Member { fitted, .. }, number) in members.iter().zip(1..) {
+        let unnamed = match members {
+            [_] => "run.nc".to_owned(),
+            _ => format!("run{number}.nc"),
+        };
+        let run = word(fitted.run.path(), &unnamed);
+        lines.push(making(fitted, &run, task)?);
+        words.push(run);
+    }
+    if members.len() > 1 {
+        let weights = Vec::from_iter(members.iter().map(|own| own.weight.to_string()));
+        words.push(format!("--stack-weights={}", weights.join(",")));
+    }
+    let mut reading = RunSpec::default();
+    reading.model.reading = settings.reading.clone();
+    lines.push(format!(
+        "fieldwalk predict {} {} -o {}",
+        words.join(" "),
         [flags(settings), reading.shell_words(task.catalogue())?]
             .concat()
             .join(" "),
         word(output.path(), "-")
-    ))
+    ));
+    Ok(lines.join("\n"))
 }
 
 /// The attributes of a whole map.
 pub(super) fn about(request: &Request<'_>, output: &Output) -> Result<Vec<(&'static str, String)>> {
-    let model = request.reader.settings;
+    let models = || request.members.iter().map(|own| own.reader.settings);
+    let formulas = Vec::from_iter(models().map(|own| own.formula.clone().unwrap_or_default()));
+    let headlines = models().map(|own| own.headline(request.task.catalogue()));
+    let headlines = headlines.collect::<Result<Vec<_>>>()?;
     let (response, scale) = response(request);
     Ok(vec![
         ("title", format!("Prediction of {}", subject(request))),
@@ -219,7 +243,7 @@ pub(super) fn about(request: &Request<'_>, output: &Output) -> Result<Vec<(&'sta
         ("history", history(request, output)?),
         ("response", response),
         ("scale", scale.to_owned()),
-        ("formula", model.formula.clone().unwrap_or_default()),
-        ("model", model.headline(request.task.catalogue())?),
+        ("formula", formulas.join("\n")),
+        ("model", headlines.join("\n")),
     ])
 }

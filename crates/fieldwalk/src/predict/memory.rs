@@ -6,7 +6,8 @@ use std::cell::OnceCell;
 use fieldwalk_chains::Phase;
 use fieldwalk_models::{PredictionLoad, PredictionMemory};
 
-use crate::dataset::{Dataset, span};
+use super::members::Member;
+use crate::dataset::{Dataset, Reader, span};
 use crate::messages::Result;
 use crate::run::Fitted;
 use crate::task::Task;
@@ -18,21 +19,26 @@ pub(super) const FIGURES_HELD: usize = 1 << 23;
 /// Bytes a point, in a small batch, of what the reader, the writer and the allocator keep.
 const BUFFERS: f64 = 700.0;
 
-/// What is asked of a run, at any number of points.
-pub struct Need<'a> {
-    fitted: &'a Fitted<'a>,
-    task: &'a Task,
+/// What is known of one member and the points.
+struct Load<'a> {
+    member: &'a Member<'a>,
     /// The data's span along each coordinate and in time.
     spans: Vec<(f64, f64)>,
     /// Whether a point lies outside those.
     is_beyond: bool,
     sites: OnceCell<usize>,
+}
+
+/// What is asked of some runs, at any number of points.
+pub struct Need<'a> {
+    loads: Vec<Load<'a>>,
+    task: &'a Task,
     posterior_draws: Option<usize>,
     pub joint_draws: usize,
     /// The output numbers of each point.
     pub figures: usize,
-    /// The columns of the points' table, if it is held whole.
-    pub held_columns: usize,
+    /// The columns of the points' tables, if they are held whole.
+    held_columns: usize,
     /// Whether the output is held until it is complete, as one in memory is.
     pub is_output_held: bool,
     /// How many regions or groups the points are added up in, if any.
@@ -45,13 +51,18 @@ fn axes(points: &Dataset) -> impl Iterator<Item = &Vec<f64>> {
 }
 
 impl<'a> Need<'a> {
-    pub fn new(fitted: &'a Fitted<'a>, posterior_draws: Option<usize>, task: &'a Task) -> Self {
-        Self {
-            fitted,
-            task,
-            spans: axes(fitted.dataset).map(|values| span(values)).collect(),
+    pub fn new(members: &'a [Member<'a>], posterior_draws: Option<usize>, task: &'a Task) -> Self {
+        let load = |member: &'a Member<'a>| Load {
+            member,
+            spans: axes(member.fitted.dataset)
+                .map(|values| span(values))
+                .collect(),
             is_beyond: false,
             sites: OnceCell::new(),
+        };
+        Self {
+            loads: members.iter().map(load).collect(),
+            task,
             posterior_draws,
             joint_draws: 0,
             figures: 0,
@@ -62,66 +73,87 @@ impl<'a> Need<'a> {
         }
     }
 
-    /// Notes where some of the points lie.
-    pub fn add(&mut self, points: &Dataset) {
+    /// Notes that each member holds a whole table, with so many columns.
+    pub fn hold_columns(&mut self, count: impl Fn(&Reader<'_>) -> usize) {
+        self.held_columns = self.loads.iter().map(|own| count(&own.member.reader)).sum();
+    }
+
+    /// Notes where some of the points lie, as each member has them.
+    pub fn add(&mut self, points: &[Dataset]) {
         let leaves = |(values, &(low, high)): (&Vec<f64>, &(f64, f64))| {
             let rounding = 1e-6 * (high - low);
             values
                 .iter()
                 .any(|value| !(low - rounding..=high + rounding).contains(value))
         };
-        self.is_beyond |= axes(points).zip(&self.spans).any(leaves);
+        for (load, own) in self.loads.iter_mut().zip(points) {
+            load.is_beyond |= axes(own).zip(&load.spans).any(leaves);
+        }
     }
 
-    /// What the model itself takes for so many points.
-    pub(super) fn of_model(&self, points: usize) -> PredictionMemory {
+    /// Those of `--local`.
+    pub(super) fn local_figures(&self) -> usize {
+        self.of_model(&self.loads[0], 0).local_figures
+    }
+
+    /// What a model itself takes for so many points.
+    fn of_model(&self, load: &Load<'_>, points: usize) -> PredictionMemory {
         let Fitted {
             source,
             dataset,
             spec,
             builder,
             ..
-        } = self.fitted;
+        } = &load.member.fitted;
         let stored = source.chains().len() * source.common_count(Phase::Sampling);
         let suited = (200_000 / dataset.len().max(1)).clamp(12, 1000);
         builder.demands().prediction_memory(&PredictionLoad {
             observations: dataset.len(),
-            count_sites: &|| *self.sites.get_or_init(|| dataset.count_sites(&spec.model)),
+            count_sites: &|| *load.sites.get_or_init(|| dataset.count_sites(&spec.model)),
             points,
-            is_beyond_data: self.is_beyond,
+            is_beyond_data: load.is_beyond,
             posterior_draws: self.posterior_draws.unwrap_or(suited).min(stored).max(1),
             joint_draws: self.joint_draws,
         })
     }
 
-    /// The run's data, and the model at work on it.
-    fn run_bytes(&self) -> f64 {
-        let Fitted { source, model, .. } = self.fitted;
-        let numbers: usize = source
-            .header()
-            .constants
-            .iter()
-            .map(|array| array.values.len())
-            .sum();
-        let of_model = model.forecast().map_or(0, |forecast| forecast.memory(1));
-        PROGRAM_BYTES + 24.0 * numbers as f64 + of_model as f64 + self.of_model(0).working
+    /// The sum over the members of a figure of each one's memory for so many points.
+    fn of_models(&self, points: usize, figure: fn(PredictionMemory) -> f64) -> f64 {
+        let figures = self.loads.iter().map(|own| self.of_model(own, points));
+        figures.map(figure).sum()
     }
 
-    /// Bytes a point of its coordinates, its covariates, and the model's terms for it.
+    /// The runs' data, and the models at work on it.
+    fn run_bytes(&self) -> f64 {
+        let of_run = |load: &Load<'_>| {
+            let Fitted { source, model, .. } = &load.member.fitted;
+            let constants = source.header().constants.iter();
+            let numbers: usize = constants.map(|array| array.values.len()).sum();
+            let of_model = model.forecast().map_or(0, |forecast| forecast.memory(1));
+            24.0 * numbers as f64 + of_model as f64
+        };
+        let runs: f64 = self.loads.iter().map(of_run).sum();
+        PROGRAM_BYTES + runs + self.of_models(0, |own| own.working)
+    }
+
+    /// Bytes a point of its coordinates, its covariates, and the models' terms for it.
     fn point_bytes(&self) -> f64 {
-        let covariates = self.fitted.dataset.design.names.len();
-        100.0
-            + 16.0 * self.spans.len() as f64
-            + 32.0 * covariates as f64
-            + self.of_model(0).per_point
+        let of_run = |load: &Load<'_>| {
+            let covariates = load.member.fitted.dataset.design.names.len();
+            100.0 + 16.0 * load.spans.len() as f64 + 32.0 * covariates as f64
+        };
+        self.loads.iter().map(of_run).sum::<f64>() + self.of_models(0, |own| own.per_point)
     }
 
     /// Means and intervals are worked out a batch at a time.
     fn batch_bytes(&self, points: usize) -> f64 {
-        let PredictionMemory {
-            components, batch, ..
-        } = self.of_model(points);
-        let batch = batch.min(points.min((FIGURES_HELD / self.figures.max(1)).max(1)) as f64);
+        let components = self.of_models(points, |own| own.components);
+        let most = points.min((FIGURES_HELD / self.figures.max(1)).max(1));
+        let batches = self
+            .loads
+            .iter()
+            .map(|own| self.of_model(own, points).batch);
+        let batch = batches.fold(most as f64, f64::min);
         batch * (self.point_bytes() + 40.0 * components + 16.0 * self.figures as f64)
             + BUFFERS * batch.min(16_384.0)
     }
@@ -132,12 +164,12 @@ impl<'a> Need<'a> {
             return 0.0;
         }
         let averages = 16.0 * self.joint_draws as f64 * self.groups as f64;
-        points as f64 * self.point_bytes() + self.of_model(points).joint + averages
+        points as f64 * self.point_bytes() + self.of_models(points, |own| own.joint) + averages
     }
 
     fn bytes(&self, points: usize) -> f64 {
         let output = if self.is_output_held {
-            self.figures + self.spans.len() + 6
+            self.figures + self.loads[0].spans.len() + 6
         } else {
             0
         };

@@ -6,8 +6,9 @@ use std::io::{self, Read, Seek, SeekFrom, Write};
 use std::ops::Range;
 use std::path::Path;
 
-use fieldwalk_models::{Inputs, Predictor};
+use fieldwalk_models::Inputs;
 
+use super::predictors::Predictors;
 use super::request::Request;
 use crate::messages::{Result, Stage};
 
@@ -21,8 +22,8 @@ impl ParkedDraws {
     /// Draws the fields that were asked for, into a nameless file beside `output`.
     pub fn draw(
         request: &Request<'_>,
-        predictor: &dyn Predictor,
-        inputs: &Inputs,
+        predictors: &Predictors<'_>,
+        inputs: &[Inputs],
         output: Option<&Path>,
     ) -> Result<Self> {
         let count = request.shown_draws();
@@ -34,13 +35,13 @@ impl ParkedDraws {
         let mut written = Ok(());
         let mut done = 0;
         let mut points = 0;
-        let finished = request.simulate(predictor, inputs, count, &mut |values| {
+        let finished = request.simulate(predictors, inputs, &mut |place, values| {
             done += 1;
             points = values.len();
             meter.count(done, count, "simulations");
-            written = file.write_all(&Vec::from_iter(
-                values.iter().flat_map(|value| value.to_le_bytes()),
-            ));
+            let bytes = Vec::from_iter(values.iter().flat_map(|value| value.to_le_bytes()));
+            let start = SeekFrom::Start((place * bytes.len()) as u64);
+            written = file.seek(start).and_then(|_| file.write_all(&bytes));
             written.is_ok() && !request.task.is_cancelled()
         });
         written?;

@@ -4,6 +4,7 @@ use std::sync::OnceLock;
 
 use fieldwalk_data::{Crs, Table};
 
+use super::located::{Located, Tallies};
 use super::memory::Need;
 use super::request::Request;
 use super::source::Source;
@@ -18,6 +19,12 @@ pub(super) const LOCATED_ROWS: usize = 1 << 16;
 /// The same for scattered points with covariates, since each batch of those reads a whole raster.
 /// Up to so many points are also kept once they are located.
 const SCATTERED_ROWS: usize = 1 << 19;
+
+/// Whether any run looks a covariate up.
+fn has_layers(request: &Request<'_>) -> bool {
+    let mut members = request.members.iter();
+    members.any(|own| !own.reader.looked_up_columns().is_empty())
+}
 
 /// They come at each of any times in turn.
 pub(super) struct Places<'a> {
@@ -34,7 +41,7 @@ pub(super) struct Places<'a> {
     /// The rows to locate at once.
     together: usize,
     /// From the first time that they were gone through, if they are few and have covariates.
-    located: OnceLock<Vec<Table>>,
+    located: OnceLock<Vec<Located>>,
 }
 
 impl<'a> Places<'a> {
@@ -61,7 +68,7 @@ impl<'a> Places<'a> {
             tally.tell(table.source(), task)?;
             Ok((table.source().to_owned(), own, table.raster().is_some()))
         })?;
-        let has_layers = !reader.looked_up_columns().is_empty();
+        let has_layers = has_layers(request);
         let is_scattered = !is_raster && !matches!(source, Source::Grid(_));
         Ok(Self {
             together: if has_layers && is_scattered {
@@ -106,7 +113,7 @@ impl<'a> Places<'a> {
         Some(self.source.count()? * self.request.time_count())
     }
 
-    fn locate(&self, table: Table, tally: &mut Tally) -> Result<Table> {
+    fn locate(&self, table: Table, tally: &mut Tallies) -> Result<Located> {
         self.request
             .locate(table, self.own.as_ref(), self.is_map, tally)
     }
@@ -116,27 +123,28 @@ impl<'a> Places<'a> {
     pub fn for_each(
         &self,
         batch: usize,
-        mut visit: impl FnMut(&Table) -> Result<()>,
-    ) -> Result<Tally> {
-        let mut tally = Tally::default();
-        let mut visit_parts = |table: &Table| {
-            if table.rows() <= batch {
-                return visit(table);
+        mut visit: impl FnMut(&Located) -> Result<()>,
+    ) -> Result<Tallies> {
+        let mut tally = Tallies::new(self.request.members);
+        let mut visit_parts = |located: &Located| {
+            let rows = located.table().rows();
+            if rows <= batch {
+                return visit(located);
             }
-            let mut starts = (0..table.rows()).step_by(batch);
-            starts.try_for_each(|first| visit(&table.slice(first..table.rows().min(first + batch))))
+            let mut starts = (0..rows).step_by(batch);
+            starts.try_for_each(|first| visit(&located.slice(first..rows.min(first + batch))))
         };
         if let Some(tables) = self.located.get() {
             return tables.iter().try_for_each(visit_parts).map(|()| tally);
         }
-        let mut kept = (!self.request.reader.looked_up_columns().is_empty()).then(Vec::new);
+        let mut kept = has_layers(self.request).then(Vec::new);
         let mut rows = 0;
         let mut take = |table: Table| {
-            let table = self.locate(table, &mut tally)?;
-            visit_parts(&table)?;
-            rows += table.rows();
+            let located = self.locate(table, &mut tally)?;
+            visit_parts(&located)?;
+            rows += located.table().rows();
             kept.take_if(|_| rows > SCATTERED_ROWS);
-            kept.iter_mut().for_each(|own| own.push(table.clone()));
+            kept.iter_mut().for_each(|own| own.push(located.clone()));
             Ok(())
         };
         // A whole number of batches, so that each has the rows that it would have alone.
@@ -163,12 +171,12 @@ impl<'a> Places<'a> {
     }
 
     /// All of them in one table, unless that many would not fit in memory.
-    pub fn whole(&self, need: &Need<'_>) -> Result<(Table, Tally)> {
+    pub fn whole(&self, need: &Need<'_>) -> Result<(Located, Tallies)> {
         self.count().map_or(Ok(()), |count| need.require(count))?;
         let table = self.source.whole()?;
         need.require(table.rows() * self.request.time_count())?;
         let table = (self.request.times.iter()).fold(table, |table, times| times.spread(&table));
-        let mut tally = Tally::default();
+        let mut tally = Tallies::new(self.request.members);
         Ok((self.locate(table, &mut tally)?, tally))
     }
 }

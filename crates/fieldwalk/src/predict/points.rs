@@ -3,7 +3,7 @@
 use std::io::Write;
 
 use fieldwalk_data::{Cell, Column, Shape, Table, TableWriter};
-use fieldwalk_models::{Predictor, Quantity};
+use fieldwalk_models::Quantity;
 use rayon::prelude::*;
 
 use super::extent::Extent;
@@ -12,7 +12,8 @@ use super::map_output::{Map, MapFormat};
 use super::memory::{FIGURES_HELD, Need};
 use super::parked_draws::ParkedDraws;
 use super::places::{LOCATED_ROWS, Places};
-use super::reach::Reach;
+use super::predictors::Predictors;
+use super::reach::Reaches;
 use super::request::Request;
 use super::table::Predictions;
 use crate::dataset::{given_column, is_masked};
@@ -40,34 +41,35 @@ fn inspect(
     need: &mut Need<'_>,
 ) -> Result<Census> {
     let Request {
-        fitted,
-        reader,
+        members,
         task,
         target,
         ..
     } = *request;
-    let mut reach = Reach::new(reader.settings, fitted.dataset);
+    let mut reaches = Reaches::new(members);
     let mut total = 0;
     let mut complete = 0;
     places
         .count()
         .into_iter()
         .try_for_each(|count| need.require(count))?;
-    let tally = places.for_each(LOCATED_ROWS, |table| {
+    let tally = places.for_each(LOCATED_ROWS, |located| {
         task.check_cancelled()?;
+        let table = located.table();
         if total == 0 {
             for name in &request.settings.keep_columns {
                 table.column(name)?;
             }
-            reader.review(table, task);
-            reader.note_stand_ins(table, target == Quantity::Observation, task);
+            located.review(members, task);
+            located.note_stand_ins(members, target == Quantity::Observation, task);
         } else {
             task.relay(table.remarks());
         }
-        let points = reader.inputs(table, table.complete_rows(&reader.input_columns())?)?;
+        let rows = located.complete_rows(members)?;
+        let points = located.points(members, &rows)?;
         total += table.rows();
-        complete += points.len();
-        reach.add(&points);
+        complete += rows.len();
+        reaches.add(&points);
         need.add(&points);
         // An extent grows with the points, and too many are only counted, for the error's sake.
         extent
@@ -77,11 +79,11 @@ fn inspect(
     })?;
     need.require(total)?;
     tally.tell(&places.name, task)?;
-    if let lacking @ 1.. = total - complete - tally.masked {
+    if let lacking @ 1.. = total - complete - tally.masked() {
         let note = format!("{lacking} of {total} rows lack a coordinate or covariate, and get NA");
         task.note(Topic::Prediction, note);
     }
-    reach.warn(task);
+    reaches.warn(task);
     Ok(Census { total, complete })
 }
 
@@ -139,7 +141,7 @@ impl Batch<'_> {
 struct Job<'a> {
     request: &'a Request<'a>,
     places: &'a Places<'a>,
-    predictor: &'a dyn Predictor,
+    predictors: &'a Predictors<'a>,
     parked: Option<ParkedDraws>,
     batch: usize,
     total: usize,
@@ -149,13 +151,13 @@ impl Job<'_> {
     fn run(mut self, mut take: impl FnMut(Batch<'_>) -> Result<()>) -> Result<()> {
         let Self {
             request,
-            predictor,
+            predictors,
             total,
             ..
         } = self;
         let Request {
             settings,
-            reader,
+            members,
             task,
             ref scale,
             ref probabilities,
@@ -166,38 +168,39 @@ impl Job<'_> {
         let mut predicted = 0;
         let mut unsupported = 0;
         let mut meanless = 0;
-        self.places.for_each(self.batch, |table| {
+        self.places.for_each(self.batch, |located| {
             task.check_cancelled()?;
             meter.count(done, total, "points");
-            let points = reader.inputs(table, table.complete_rows(&reader.input_columns())?)?;
-            let inputs = points.to_inputs(reader.settings);
-            let predictions = if inputs.is_empty() {
+            let table = located.table();
+            let rows = &located.complete_rows(members)?;
+            let inputs = located.inputs(members, rows)?;
+            let predictions = if rows.is_empty() {
                 Vec::new()
             } else {
-                request.predict(predictor, &inputs)?
+                request.predict(predictors, &inputs)?
             };
-            unsupported += predictor.count_unsupported(&inputs);
+            unsupported += predictors.count_unsupported(&inputs);
             let mut figures: Vec<_> = predictions
                 .par_iter()
                 .map(|one| scale.figures(one, probabilities, &settings.exceed))
                 .collect();
             meanless += figures.iter().filter(|own| own[0].is_nan()).count();
-            if settings.local && !inputs.is_empty() {
+            if settings.local && !rows.is_empty() {
                 figures
                     .iter_mut()
-                    .zip(predictor.local(&inputs))
+                    .zip(predictors.first().local(&inputs[0]))
                     .for_each(|(figures, local)| figures.extend(local));
             }
             if let Some(parked) = &mut self.parked {
-                parked.read(predicted..predicted + points.len(), |at, value| {
+                parked.read(predicted..predicted + rows.len(), |at, value| {
                     figures[at].push(scale.value(value))
                 })?;
             }
             done += table.rows();
-            predicted += points.len();
+            predicted += rows.len();
             take(Batch {
                 table,
-                rows: &points.rows,
+                rows,
                 figures: &figures,
             })
         })?;
@@ -298,24 +301,20 @@ impl Job<'_> {
 /// The conditional simulations at all the points.
 fn park_draws(
     request: &Request<'_>,
-    predictor: &dyn Predictor,
+    predictors: &Predictors<'_>,
     places: &Places<'_>,
     need: &Need<'_>,
     output: Option<&Output>,
 ) -> Result<ParkedDraws> {
-    let reader = request.reader;
-    let (table, _) = places.whole(need)?;
-    let points = reader.inputs(&table, table.complete_rows(&reader.input_columns())?)?;
-    let inputs = points.to_inputs(reader.settings);
-    drop(points);
-    ParkedDraws::draw(request, predictor, &inputs, output.and_then(Output::path))
+    let (located, _) = places.whole(need)?;
+    let inputs = located.inputs(request.members, &located.complete_rows(request.members)?)?;
+    ParkedDraws::draw(request, predictors, &inputs, output.and_then(Output::path))
 }
 
 pub(super) fn predict(request: &Request<'_>, destination: Destination<'_>) -> Result<()> {
     let Request {
         settings,
-        fitted,
-        reader,
+        members,
         task,
         ..
     } = *request;
@@ -327,44 +326,43 @@ pub(super) fn predict(request: &Request<'_>, destination: Destination<'_>) -> Re
         Destination::Map(output, format) => (Some(output), Some(format)),
     };
     let mut extent = format.map(|_| Extent::new(request, &places)).transpose()?;
-    let mut need = Need::new(fitted, settings.posterior_draws, task);
+    let mut need = Need::new(members, settings.posterior_draws, task);
     need.figures = request
-        .figure_names(vec![String::new(); need.of_model(0).local_figures])
+        .figure_names(vec![String::new(); need.local_figures()])
         .len();
     need.joint_draws = request.shown_draws();
     need.is_output_held = output.is_none() || extent.as_ref().is_some_and(Extent::is_held);
-    need.held_columns = if places.is_held() {
-        reader.input_columns().len() + settings.keep_columns.len()
-    } else {
-        0
-    };
+    if places.is_held() {
+        need.hold_columns(|reader| reader.input_columns().len() + settings.keep_columns.len());
+    }
     let census = inspect(request, &places, extent.as_mut(), &mut need)?;
 
     let preparing = task.meter(Stage::Preparing);
-    let predictor = &*request.predictor(request.shown_draws())?;
+    let predictors = &request.predictors(request.shown_draws())?;
     drop(preparing);
-    if settings.local && predictor.local_names().is_empty() {
+    let local_names = predictors.first().local_names();
+    if settings.local && local_names.is_empty() {
         refuse!(
             "--local needs a covariance or a coefficient that varies from place to place; fit with \
              --local-scale, --local-components or --model mixture, or with field(x) in the \
              formula, or leave it out"
         );
     }
-    let names = request.figure_names(predictor.local_names());
+    let names = request.figure_names(local_names);
     let map = output.zip(format).zip(extent);
     let map =
         map.map(|(file, extent)| Map::new(request, file, extent, places.own.as_ref(), &names));
     let map = map.transpose()?;
     let parked = (request.shown_draws() > 0 && census.complete > 0)
-        .then(|| park_draws(request, predictor, &places, &need, output))
+        .then(|| park_draws(request, predictors, &places, &need, output))
         .transpose()?;
-    let batch = predictor
+    let batch = predictors
         .batch_size()
         .min((FIGURES_HELD / names.len()).max(1));
     let job = Job {
         request,
         places: &places,
-        predictor,
+        predictors,
         parked,
         batch,
         total: census.total,

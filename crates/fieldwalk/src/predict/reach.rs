@@ -2,6 +2,7 @@
 
 use fieldwalk_models::Geometry;
 
+use super::members::Member;
 use crate::dataset::{Dataset, span};
 use crate::messages::Topic;
 use crate::messages::text::rounded;
@@ -55,7 +56,7 @@ impl Covariate {
 
 /// Counts the new points that are further from the data's bounding box than the box is wide, and
 /// the like.
-pub struct Reach {
+struct Reach {
     is_sphere: bool,
     bounds: Vec<(f64, f64)>,
     new_bounds: Vec<(f64, f64)>,
@@ -75,7 +76,7 @@ impl Reach {
     /// in metres.
     const SPECK: f64 = 300.0;
 
-    pub fn new(settings: &ModelSettings, data: &Dataset) -> Self {
+    fn new(settings: &ModelSettings, data: &Dataset) -> Self {
         let is_sphere = settings.parsed_geometry() == Geometry::Sphere;
         let time_bounds = data.times.as_deref().map(span);
         let bounds = vec![EMPTY; if is_sphere { 3 } else { settings.coords.len() }];
@@ -135,7 +136,7 @@ impl Reach {
         outside.sum::<f64>().sqrt() > diagonal(&self.bounds)
     }
 
-    pub fn add(&mut self, points: &Dataset) {
+    fn add(&mut self, points: &Dataset) {
         self.total += points.len();
         self.covariates
             .iter_mut()
@@ -177,7 +178,7 @@ impl Reach {
         }
     }
 
-    pub fn warn(&self, task: &Task) {
+    fn warn(&self, task: &Task) {
         if let Some(point) = &self.example {
             task.warn(Topic::Prediction, format_args!(
                 "{} of {} points lie far outside the data, as at ({}), and get little more than \
@@ -229,5 +230,24 @@ impl Reach {
                 ),
             );
         }
+    }
+}
+
+/// The same under each member.
+pub struct Reaches(Vec<Reach>);
+
+impl Reaches {
+    pub fn new(members: &[Member<'_>]) -> Self {
+        let reach = |own: &Member<'_>| Reach::new(own.reader.settings, own.fitted.dataset);
+        Self(members.iter().map(reach).collect())
+    }
+
+    /// Some `points`, as each member has them.
+    pub fn add(&mut self, points: &[Dataset]) {
+        (self.0.iter_mut().zip(points)).for_each(|(reach, own)| reach.add(own));
+    }
+
+    pub fn warn(&self, task: &Task) {
+        self.0.iter().for_each(|reach| reach.warn(task));
     }
 }

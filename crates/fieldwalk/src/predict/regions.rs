@@ -7,9 +7,10 @@ use fieldwalk_models::{Geometry, Region};
 use rayon::prelude::*;
 
 use super::cover::{Cover, EARTH_RADIUS_KM, PointSet};
+use super::located::Tallies;
 use super::memory::Need;
 use super::request::Request;
-use crate::dataset::{Outlines, Tally};
+use crate::dataset::Outlines;
 use crate::messages::{Result, Topic, refuse};
 
 const POINTS: usize = 400;
@@ -80,9 +81,8 @@ fn area(region: &Region, geometry: Geometry) -> f64 {
 fn cover_by_table(request: &Request<'_>, regions: &[Region], need: &Need<'_>) -> Result<Cover> {
     let settings = request.reader.settings;
     let cover = Cover::of_points(request, need)?;
-    let Cover {
-        table, rows, sets, ..
-    } = &cover;
+    let Cover { rows, sets, .. } = &cover;
+    let table = cover.located.table();
     let columns = request.reader.site_columns();
     let xs = table.numbers(&columns[0], rows)?;
     let ys = table.numbers(&columns[1], rows)?;
@@ -130,11 +130,12 @@ fn cover_evenly(
     );
     let at_one_time = table.rows();
     let table = (request.times.iter()).fold(table, |table, times| times.spread(&table));
-    let mut tally = Tally::default();
-    let table = request.locate(table, reader.run_system().as_ref(), true, &mut tally)?;
+    let mut tally = Tallies::new(request.members);
+    let located = request.locate(table, reader.run_system().as_ref(), true, &mut tally)?;
+    let table = located.table();
     tally.tell(table.source(), request.task)?;
-    let rows = table.complete_rows(&reader.input_columns())?;
-    if rows.len() + tally.masked < table.rows() {
+    let rows = located.complete_rows(request.members)?;
+    if rows.len() + tally.masked() < table.rows() {
         let warning =
             "parts of the regions lack a covariate, and their means and totals leave those out";
         request.task.warn(Topic::Prediction, warning);
@@ -157,7 +158,7 @@ fn cover_evenly(
         sets.push(set);
     }
     Ok(Cover {
-        table,
+        located,
         rows,
         sets,
         outlines: None,

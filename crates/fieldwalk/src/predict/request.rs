@@ -4,14 +4,18 @@ use std::path::PathBuf;
 use std::sync::Arc;
 
 use fieldwalk_data::{BackTransform, Crs, Table};
-use fieldwalk_models::{FamilySpec, Inputs, PredictionRequest, Predictive, Predictor, Quantity};
+use fieldwalk_models::{FamilySpec, Inputs, Predictive, Predictor, Quantity};
 use rayon::prelude::*;
 
 use super::expected::Expected;
+use super::located::{Located, Tallies};
+use super::members::Member;
+use super::mixture::Shape;
+use super::predictors::Predictors;
 use super::scale::Scale;
 use super::settings::PredictSettings;
 use super::times::Times;
-use crate::dataset::{Locating, Mask, Reader, Tally};
+use crate::dataset::{Locating, Mask, Reader};
 use crate::messages::{Result, Topic, refuse};
 use crate::run::Fitted;
 use crate::task::Task;
@@ -41,8 +45,42 @@ fn back_transform(fitted: &Fitted<'_>, reader: &Reader<'_>, task: &Task) -> Resu
     Ok(transform)
 }
 
+/// Refuses a stack whose runs would each give a different thing for the `target`.
+fn check_mixable(
+    settings: &PredictSettings,
+    members: &[Member<'_>],
+    target: Quantity,
+    scale: &Scale,
+) -> Result<()> {
+    let lead = &members[0];
+    for other in &members[1..] {
+        let [a, b] = [lead, other].map(Member::name);
+        if settings.local {
+            refuse!("--local describes one run's covariance; give one run, or leave it out");
+        }
+        if target == Quantity::Field && lead.link() != other.link() {
+            refuse!(
+                "the fields of {a} and {b} are on different scales, and do not mix; give --target \
+                 mean or --target observation"
+            );
+        }
+        if target == Quantity::Mean
+            && !scale.is_linear()
+            && lead.is_gaussian() != other.is_gaussian()
+        {
+            refuse!(
+                "under --back-transform one of {a} and {b} gives a mean and the other only a \
+                 centre, which do not mix; give --target observation"
+            );
+        }
+    }
+    Ok(())
+}
+
 pub(super) struct Request<'a> {
     pub settings: &'a PredictSettings,
+    pub members: &'a [Member<'a>],
+    /// The leading member's, as is the reader.
     pub fitted: &'a Fitted<'a>,
     pub reader: &'a Reader<'a>,
     pub task: &'a Task,
@@ -56,15 +94,17 @@ pub(super) struct Request<'a> {
     pub times: Option<Times>,
     pub mask: Option<Mask>,
     pub seed: u64,
+    /// Whether the points are an areal model's regions, with the covariates that each run stores.
+    pub is_of_every_region: bool,
 }
 
 impl<'a> Request<'a> {
     pub fn new(
         settings: &'a PredictSettings,
-        fitted: &'a Fitted<'a>,
-        reader: &'a Reader<'a>,
+        members: &'a [Member<'a>],
         task: &'a Task,
     ) -> Result<Self> {
+        let Member { fitted, reader, .. } = &members[0];
         let scale = if settings.back_transform {
             Scale::new(back_transform(fitted, reader, task)?)
         } else {
@@ -74,12 +114,8 @@ impl<'a> Request<'a> {
             refuse!("--exceed needs a finite number");
         }
         let family = reader.family();
-        let target = settings.target.unwrap_or(match family {
-            _ if settings.total || !settings.by.is_empty() => Quantity::Mean,
-            FamilySpec::Gaussian if settings.over.is_some() => Quantity::Field,
-            FamilySpec::Gaussian => Quantity::Observation,
-            _ => Quantity::Mean,
-        });
+        let target = settings.quantity(members);
+        check_mixable(settings, members, target, &scale)?;
         let is_changed = scale.inverse() != Some(fieldwalk_data::Inverse::Identity);
         if is_changed && !family.is_additive() && target == Quantity::Field {
             refuse!(
@@ -88,7 +124,7 @@ impl<'a> Request<'a> {
             );
         }
         let is_curved = !scale.is_linear();
-        if is_curved && family != FamilySpec::Gaussian {
+        if is_curved && !members.iter().all(Member::is_gaussian) {
             let note = match target {
                 Quantity::Observation => {
                     "the mean and sd of a back-transformed observation leave \
@@ -117,6 +153,7 @@ impl<'a> Request<'a> {
         let request = Self {
             mask: settings.mask.as_ref().map(mask).transpose()?,
             settings,
+            members,
             fitted,
             reader,
             task,
@@ -126,6 +163,7 @@ impl<'a> Request<'a> {
             probabilities: settings.probabilities(),
             times: Times::new(settings, reader)?,
             seed: settings.seed.unwrap_or(fitted.spec.chains.seed()),
+            is_of_every_region: false,
         };
         request.check_column_names()?;
         Ok(request)
@@ -153,34 +191,39 @@ impl<'a> Request<'a> {
         kept
     }
 
-    /// Those that new points are to have.
-    pub fn columns(&self) -> Vec<String> {
+    /// Those that new points are to have for a `member`.
+    pub fn columns(&self, member: &Member<'_>) -> Vec<String> {
         [
-            self.reader.new_point_columns(),
+            member.reader.new_point_columns(),
             self.settings.further_columns(),
         ]
         .concat()
     }
 
-    /// Brings points from their `own` system into the run's, through the mask. If they are the cells
+    /// Brings points from their `own` system into each run's, through the mask. If they are the cells
     /// of a map, a class that the fit did not see is only a gap in it.
     pub fn locate(
         &self,
         table: Table,
         own: Option<&Crs>,
         is_map: bool,
-        tally: &mut Tally,
-    ) -> Result<Table> {
-        let how = Locating {
-            own,
-            columns: &self.columns(),
-            mask: self.mask.as_ref(),
-        };
-        let mut table = self.reader.locate(table, how, tally)?;
-        if is_map {
-            self.reader.drop_unseen_classes(&mut table, tally)?;
+        tallies: &mut Tallies,
+    ) -> Result<Located> {
+        let mut located = Vec::new();
+        let copies = std::iter::repeat_n(table, self.members.len());
+        for ((table, member), tally) in copies.zip(self.members).zip(&mut tallies.0) {
+            let how = Locating {
+                own,
+                columns: &self.columns(member),
+                mask: self.mask.as_ref(),
+            };
+            let mut table = member.reader.locate(table, how, tally)?;
+            if is_map {
+                member.reader.drop_unseen_classes(&mut table, tally)?;
+            }
+            located.push(table);
         }
-        Ok(table)
+        Ok(Located(located))
     }
 
     /// The system that an output states, for coordinates in their `own`.
@@ -207,26 +250,58 @@ impl<'a> Request<'a> {
         self.times.as_ref().map_or(1, |times| times.cells.len())
     }
 
-    pub fn predict(&self, predictor: &dyn Predictor, inputs: &Inputs) -> Result<Vec<Predictive>> {
-        Ok(match &self.undone {
-            Some(scale) => Expected::at(predictor, inputs, scale)?
-                .into_iter()
-                .map(Predictive::of)
-                .collect(),
-            None => predictor.predict_quantity(inputs, self.target)?,
+    /// Given each member's `inputs`.
+    pub fn predict(
+        &self,
+        predictors: &Predictors<'_>,
+        inputs: &[Inputs],
+    ) -> Result<Vec<Predictive>> {
+        let Some(scale) = &self.undone else {
+            return predictors.mix(Shape::Any, |own| {
+                Ok((own.predictor).predict_quantity(&inputs[own.member], self.target)?)
+            });
+        };
+        predictors.mix(Shape::Continuous, |own| {
+            let expected = Expected::at(&*own.predictor, &inputs[own.member], scale)?;
+            Ok(expected.into_iter().map(Predictive::of).collect())
         })
     }
 
-    /// Passes `count` joint draws to `take`, until it returns false.
+    /// Passes each joint draw to `take` with its place among them, until it returns false.
     pub fn simulate(
+        &self,
+        predictors: &Predictors<'_>,
+        inputs: &[Inputs],
+        take: &mut dyn FnMut(usize, &[f64]) -> bool,
+    ) -> Result<()> {
+        let mut is_wanted = true;
+        // Under one seed, the runs' draws would share their noise.
+        for (share, step) in predictors.0.iter().zip(0..) {
+            let count = share.draws.len();
+            if count == 0 || !is_wanted {
+                continue;
+            }
+            let mut places = share.draws.iter();
+            let seed = self.seed.wrapping_add(step);
+            let own = &inputs[share.member];
+            self.simulate_one(&*share.predictor, own, count, seed, &mut |values| {
+                is_wanted = places.next().is_some_and(|place| take(*place, values));
+                is_wanted
+            })?;
+        }
+        Ok(())
+    }
+
+    fn simulate_one(
         &self,
         predictor: &dyn Predictor,
         inputs: &Inputs,
         count: usize,
+        seed: u64,
         take: &mut dyn FnMut(&[f64]) -> bool,
     ) -> Result<()> {
         let Some(scale) = &self.undone else {
-            return Ok(predictor.simulate_quantity(inputs, self.target, count, self.seed, take)?);
+            return Ok(predictor.simulate_quantity(inputs, self.target, count, seed, take)?);
         };
         let mut noises = Vec::new();
         for rows in Vec::from_iter(0..inputs.len()).chunks(predictor.batch_size()) {
@@ -236,18 +311,14 @@ impl<'a> Request<'a> {
                     .map(Expected::noise),
             );
         }
-        Ok(predictor.simulate_quantity(
-            inputs,
-            Quantity::Field,
-            count,
-            self.seed,
-            &mut |fields| {
+        Ok(
+            predictor.simulate_quantity(inputs, Quantity::Field, count, seed, &mut |fields| {
                 let expected =
                     |(field, noise): (&f64, &f64)| Expected::given(scale, *field, *noise);
                 let values: Vec<f64> = fields.par_iter().zip(&noises).map(expected).collect();
                 take(&values)
-            },
-        )?)
+            })?,
+        )
     }
 
     /// The conditional simulations in the output.
@@ -255,9 +326,13 @@ impl<'a> Request<'a> {
         self.settings.draws.unwrap_or(0)
     }
 
-    pub fn predictor(&self, joint_draws: usize) -> Result<Box<dyn Predictor + 'a>> {
-        self.fitted.predictor(
-            PredictionRequest::new(self.settings.posterior_draws, joint_draws),
+    pub fn predictors(&self, joint_draws: usize) -> Result<Predictors<'a>> {
+        let posterior_draws = self.settings.posterior_draws;
+        Predictors::new(
+            self.members,
+            posterior_draws,
+            joint_draws,
+            self.seed,
             self.task,
         )
     }
@@ -281,17 +356,19 @@ impl<'a> Request<'a> {
     /// Refuses a model that needs more than points with only coordinates, and any times, have.
     pub fn check_made_points(&self, what: &str) -> Result<()> {
         let reader = self.reader;
-        let supplied = [reader.place_columns(), reader.looked_up_columns()].concat();
-        if let Some(name) = reader
-            .input_columns()
-            .iter()
-            .find(|name| !supplied.contains(name))
-        {
-            refuse!(
-                "the formula needs `{name}`, which {what} does not have; give the points with their \
-                 covariates in --at FILE, or its raster with --covariate {name}=FILE"
-            );
+        let supplied_to =
+            |own: &Reader<'_>| [reader.place_columns(), own.looked_up_columns()].concat();
+        for Member { reader, .. } in self.members {
+            let supplied = supplied_to(reader);
+            let needed = reader.input_columns();
+            if let Some(name) = needed.iter().find(|name| !supplied.contains(name)) {
+                refuse!(
+                    "the formula needs `{name}`, which {what} does not have; give the points with \
+                     their covariates in --at FILE, or its raster with --covariate {name}=FILE"
+                );
+            }
         }
+        let supplied = supplied_to(reader);
         if let Some(name) = self
             .settings
             .keep_columns

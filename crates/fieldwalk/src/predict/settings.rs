@@ -4,8 +4,9 @@ use std::collections::HashSet;
 use std::path::{Path, PathBuf};
 
 use fieldwalk_data::Crs;
-use fieldwalk_models::Quantity;
+use fieldwalk_models::{FamilySpec, Quantity};
 
+use super::members::Member;
 use crate::messages::{Result, refuse};
 use crate::spec::{Data, MOST_SWEEPS, ReadingSettings, check_count};
 
@@ -115,6 +116,19 @@ impl PredictSettings {
             .chain(self.over.as_deref())
             .chain(self.mask.as_deref())
             .chain(self.reading.files())
+    }
+
+    /// What is predicted. Student's family has the defaults of a Gaussian run that it is stacked with.
+    pub(super) fn quantity(&self, members: &[Member<'_>]) -> Quantity {
+        let families = || members.iter().map(|own| own.reader.family());
+        let is_gaussian = families().any(|own| own == FamilySpec::Gaussian)
+            && families().all(FamilySpec::is_additive);
+        self.target.unwrap_or(match is_gaussian {
+            _ if self.total || !self.by.is_empty() => Quantity::Mean,
+            true if self.over.is_some() => Quantity::Field,
+            true => Quantity::Observation,
+            false => Quantity::Mean,
+        })
     }
 
     /// Whether the points are made, on a grid.

@@ -3,9 +3,10 @@
 use fieldwalk_data::{Input, Shape, Table, longitude};
 
 use super::grid::{Grid, bounds_or};
+use super::members::Member;
 use super::request::Request;
 use super::times::Times;
-use crate::dataset::{Opened, span};
+use crate::dataset::{Opened, every_region, span};
 use crate::messages::{Result, refuse};
 use crate::spec::Data;
 
@@ -34,6 +35,63 @@ fn slab(
         ..request.clone()
     };
     Ok(input.table(&request)?)
+}
+
+/// What a `member` asks of the table. With `--at-time`, that has no time.
+fn table_request(asked: &Request<'_>, member: &Member<'_>) -> fieldwalk_data::Request {
+    let mut request = member.reader.request(asked.columns(member));
+    if let Some(Times { column, .. }) = &asked.times {
+        request.time = None;
+        request.columns.retain(|name| name != column);
+        request.covariates.retain(|name| name != column);
+    }
+    request
+}
+
+/// What all the members ask of it.
+fn joint_request(asked: &Request<'_>) -> fieldwalk_data::Request {
+    let add = |all: &mut Vec<String>, more: Vec<String>| {
+        for name in more {
+            if !all.contains(&name) {
+                all.push(name);
+            }
+        }
+    };
+    let mut request = table_request(asked, &asked.members[0]);
+    for member in &asked.members[1..] {
+        let more = table_request(asked, member);
+        add(&mut request.columns, more.columns);
+        add(&mut request.covariates, more.covariates);
+        add(&mut request.missing, more.missing);
+    }
+    request
+}
+
+/// Takes the columns that the leading run has no use for as another run reads them. Only that one
+/// knows whether "NA" is a level there, or has its regions' stored covariates.
+fn add_others_columns(table: &mut Table, opened: &Opened, asked: &Request<'_>) -> Result<()> {
+    let mut known = asked.reader.new_point_columns();
+    for member in &asked.members[1..] {
+        let reader = &member.reader;
+        let regions = (reader.settings.regions.as_ref()).filter(|_| asked.is_of_every_region);
+        let has_text = |name: &String| table.column(name).is_ok_and(|own| own.amounts().is_none());
+        let mut names = reader.new_point_columns();
+        names.retain(|name| !known.contains(name) && (regions.is_some() || has_text(name)));
+        if names.is_empty() {
+            continue;
+        }
+        let stored = regions.map(|own| Opened::new(&every_region(own, reader, asked.task)?.into()));
+        let stored = stored.transpose()?;
+        let own = reader.table_of(
+            stored.as_ref().unwrap_or(opened),
+            &table_request(asked, member),
+        )?;
+        for column in names.iter().flat_map(|name| own.column(name)) {
+            table.set_column(column.clone());
+        }
+        known.extend(names);
+    }
+    Ok(())
 }
 
 impl Source {
@@ -82,13 +140,10 @@ impl Source {
     fn of_data(data: &Data, asked: &Request<'_>) -> Result<Self> {
         let reader = asked.reader;
         let opened = reader.open(data)?;
-        reader.pool_with(&opened)?;
-        let mut request = reader.request(asked.columns());
-        if let Some(Times { column, .. }) = &asked.times {
-            request.time = None;
-            request.columns.retain(|name| name != column);
-            request.covariates.retain(|name| name != column);
+        for member in asked.members {
+            member.reader.pool_with(&opened)?;
         }
+        let mut request = joint_request(asked);
         let has_points = reader.settings.regions.is_none();
         let opened = match opened {
             Opened::File(input) if has_points && input.is_plain_text(&request) => {
@@ -112,6 +167,7 @@ impl Source {
             opened => opened,
         };
         let mut table = reader.table_of(&opened, &request)?;
+        add_others_columns(&mut table, &opened, asked)?;
         request.time.and_then(|name| table.settle_date_order(&name));
         Ok(Self::Held(Box::new(table)))
     }

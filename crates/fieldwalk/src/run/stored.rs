@@ -101,6 +101,10 @@ impl Run {
         }
     }
 
+    pub(crate) fn session(&self) -> &Session {
+        &self.session
+    }
+
     /// Does an operation on it, in its session.
     pub(crate) fn perform<T: Send + 'static>(
         &self,

@@ -1,5 +1,6 @@
 //! One operation, as its own code sees it.
 
+use std::collections::HashSet;
 use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
@@ -39,6 +40,10 @@ pub(crate) struct Task {
     session: Session,
     pub(super) state: Arc<State>,
     is_quiet: bool,
+    /// What its notes and warnings are about, if they need to say.
+    subject: Option<String>,
+    /// Those so far, if none is to be repeated.
+    said: Option<Arc<Mutex<HashSet<String>>>>,
 }
 
 impl Task {
@@ -47,6 +52,8 @@ impl Task {
             session: session.clone(),
             state: Arc::default(),
             is_quiet: false,
+            subject: None,
+            said: None,
         }
     }
 
@@ -54,6 +61,22 @@ impl Task {
     pub(crate) fn quiet(&self) -> Self {
         Self {
             is_quiet: true,
+            ..self.clone()
+        }
+    }
+
+    /// For work on one of several things, which its notes and warnings then name.
+    pub(crate) fn about(&self, subject: String) -> Self {
+        Self {
+            subject: Some(subject),
+            ..self.clone()
+        }
+    }
+
+    /// For work on several things, which would give the same note or warning for each.
+    pub(crate) fn without_repeats(&self) -> Self {
+        Self {
+            said: Some(Arc::default()),
             ..self.clone()
         }
     }
@@ -157,12 +180,23 @@ impl Task {
         self.tell(Event::Status(Notice::new(topic, text)));
     }
 
+    fn remark(&self, kind: fn(Notice) -> Event, topic: Topic, text: String) {
+        let text = match &self.subject {
+            Some(subject) => format!("{subject}: {text}"),
+            None => text,
+        };
+        let said = self.said.as_ref().filter(|_| !self.is_quiet);
+        if said.is_none_or(|said| locked(said).insert(text.clone())) {
+            self.tell(kind(Notice::new(topic, text)));
+        }
+    }
+
     pub(crate) fn note(&self, topic: Topic, text: impl ToString) {
-        self.tell(Event::Note(Notice::new(topic, text)));
+        self.remark(Event::Note, topic, text.to_string());
     }
 
     pub(crate) fn warn(&self, topic: Topic, text: impl ToString) {
-        self.tell(Event::Warning(Notice::new(topic, text)));
+        self.remark(Event::Warning, topic, text.to_string());
     }
 
     pub(crate) fn warn_of_all(&self, notices: impl IntoIterator<Item = Notice>) {
