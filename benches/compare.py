@@ -10,17 +10,14 @@ import argparse
 import json
 import re
 import sys
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
-from measure import BINARY, fieldwalk, markdown, measure, smallest_ess
+from measure import BINARY, Figures, Results, fieldwalk, markdown, measure, smallest_ess
 
-Figures = dict[str, Any]
 PEERS = Path(__file__).parent / "peers"
 RAINFALL_PRIORS = (
     "--prior=variance=inv_gamma(2,0.5)",
@@ -68,22 +65,7 @@ def fit_command(model: str, table: Path, trend: str) -> list[object]:
     return ["fit", table, f"--formula=value ~ {trend}", "--coords=x,y", "--model", model, *length]
 
 
-@dataclass
-class Bench:
-    source: Path
-    keep: Path
-    only: str
-
-    def figures(self, name: str, find: Callable[[], Figures]) -> Figures:
-        path = self.keep / f"{name}.json"
-        if not path.exists() and self.only in name:
-            try:
-                path.write_text(json.dumps(find()))
-                print(name, path.read_text(), file=sys.stderr)
-            except (OSError, RuntimeError) as error:
-                print(f"skipping {name}: {error}", file=sys.stderr)
-        return dict(json.loads(path.read_text())) if path.exists() else {}
-
+class Bench(Results):
     def tables(self, name: str) -> list[Path]:
         data, paths = DATA[name], [self.keep / f"{name}-{part}.csv" for part in ("train", "test")]
         for path, part in zip(paths, ("train", "test"), strict=True):

@@ -6,14 +6,17 @@ import io
 import json
 import os
 import subprocess
+import sys
 import tempfile
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import h5py
 
+Figures = dict[str, Any]
 BINARY = os.environ.get("FIELDWALK", str(Path(__file__).parents[1] / "target/release/fieldwalk"))
 ONE_THREAD = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
 
@@ -25,6 +28,25 @@ class Measured:
     wall_seconds: float
     megabytes: float
     messages: str
+
+
+@dataclass
+class Results:
+    """Each is found from the data in `source` if its name holds `only`, and then waits in `keep`."""
+
+    source: Path
+    keep: Path
+    only: str
+
+    def figures(self, name: str, find: Callable[[], Figures]) -> Figures:
+        path = self.keep / f"{name}.json"
+        if not path.exists() and self.only in name:
+            try:
+                path.write_text(json.dumps(find()))
+                print(name, path.read_text(), file=sys.stderr)
+            except (OSError, RuntimeError) as error:
+                print(f"skipping {name}: {error}", file=sys.stderr)
+        return dict(json.loads(path.read_text())) if path.exists() else {}
 
 
 def measure(*command: object) -> Measured:

@@ -11,7 +11,6 @@ import argparse
 import json
 import re
 import sys
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -20,10 +19,9 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from measure import fieldwalk, markdown, measure
+from measure import Figures, Results, fieldwalk, markdown, measure
 from scipy import special, stats
 
-Figures = dict[str, Any]
 PEERS = Path(__file__).parent / "peers"
 PARTS = ("train", "test")
 # On more rows, only the peer that is cheapest is run.
@@ -127,22 +125,7 @@ def crps(family: str, predicted: Figures, observed: Any) -> float:
     return float(np.mean([count_crps(eta, weights, predicted.get("shape"), value) for eta, value in rows]))
 
 
-@dataclass
-class Bench:
-    source: Path
-    keep: Path
-    only: str
-
-    def figures(self, name: str, find: Callable[[], Figures]) -> Figures:
-        path = self.keep / f"{name}.json"
-        if not path.exists() and self.only in name:
-            try:
-                path.write_text(json.dumps(find()))
-                print(name, path.read_text(), file=sys.stderr)
-            except (OSError, RuntimeError) as error:
-                print(f"skipping {name}: {error}", file=sys.stderr)
-        return dict(json.loads(path.read_text())) if path.exists() else {}
-
+class Bench(Results):
     def table(self, name: str, part: str) -> Path:
         """`train` or `test`; either with `-peers`; or `places`, which is the test table without its response."""
         if not (self.keep / f"{name}-places.csv").exists():
