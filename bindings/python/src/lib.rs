@@ -12,6 +12,7 @@ mod predict;
 mod run;
 mod session;
 mod spelling;
+mod stack;
 
 use std::ffi::OsString;
 use std::path::PathBuf;
@@ -31,6 +32,7 @@ fn _native(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_class::<data::Columns>()?;
     module.add_class::<run::Run>()?;
     module.add_class::<session::Session>()?;
+    module.add_class::<stack::Stack>()?;
     module.add_function(wrap_pyfunction!(arguments::settings, module)?)?;
     module.add_function(wrap_pyfunction!(command, module)?)?;
     operations::add_to(module)

@@ -3,18 +3,16 @@
 use std::collections::BTreeMap;
 use std::path::PathBuf;
 
-use fieldwalk::{
-    EffectSettings, ExportFormat, Notice, Output, Report, ReportSettings, Result, ScoreSettings,
-};
+use fieldwalk::{EffectSettings, ExportFormat, Notice, Output, Report, ReportSettings, Result};
 use pyo3::prelude::*;
-use pyo3::types::{PyByteArray, PyDict};
+use pyo3::types::PyByteArray;
 use serde_json::{Value, json};
 
 use crate::arguments::Arguments;
-use crate::data::{Source, to_buffer};
+use crate::data::to_buffer;
+use crate::groups;
 use crate::session::Session;
 use crate::spelling::AsArguments;
-use crate::{groups, predict};
 
 const FORMATS: [(&str, ExportFormat); 2] = [
     ("csv", ExportFormat::Csv),
@@ -122,43 +120,6 @@ impl Run {
             Ok((own.layout.to_string(), values))
         };
         all.into_iter().map(entry).collect()
-    }
-
-    /// `None` if the arguments name a file to write.
-    fn predict<'py>(
-        &self,
-        session: &Bound<'py, Session>,
-        at: Option<Source<'_>>,
-        arguments: &str,
-    ) -> PyResult<Option<Bound<'py, PyDict>>> {
-        let at = at.map(Into::into);
-        let predictions = self.perform(session, |run| {
-            let mut given = Arguments::parse(arguments)?;
-            let output = given.take_output()?;
-            let settings = predict::settings(at, given)?;
-            match output {
-                Some(output) => run.predict_to(&settings, output).map(|()| None),
-                None => run.predict(&settings).map(Some),
-            }
-        })?;
-        let to_dict = |own| predict::to_dict(session.py(), own);
-        predictions.map(to_dict).transpose()
-    }
-
-    fn score(
-        &self,
-        session: &Bound<'_, Session>,
-        on: Source<'_>,
-        arguments: &str,
-    ) -> PyResult<String> {
-        let on = fieldwalk::Data::from(on);
-        self.perform(session, |run| {
-            let mut given = Arguments::parse(arguments)?;
-            let mut settings = ScoreSettings::default();
-            settings.posterior_draws = given.take("posterior_draws")?;
-            settings.reading = given.into_spec(None)?.model.reading;
-            Ok(run.score(on, &settings)?.to_json().to_string())
-        })
     }
 
     fn effects(&self, session: &Bound<'_, Session>, arguments: &str) -> PyResult<String> {

@@ -117,9 +117,10 @@ ARGUMENTS = {
     # Ranks need MPI, which a wheel lacks.
     "resume": (_settings.Length, {"ranks_per_chain"}),
     "summary": (_settings.Summarising, set()),
-    "predict": (_settings.Predicting, {"at"}),
+    # `stack` takes the runs and their weights.
+    "predict": (_settings.Predicting, {"at", "stack_weights"}),
     "effects": (_settings.Tabulating, {"term", "level"}),
-    "score": (_settings.Scoring, {"on"}),
+    "score": (_settings.Scoring, {"on", "stack_weights"}),
     "report": (_settings.Reporting, {"output"}),
     "cv": (_settings.Validating, {"formula"}),
     "compare": (_settings.Tabulating, set()),

@@ -30,6 +30,7 @@ from ._html import Report
 from ._native import VERSION as __version__
 from ._run import Run
 from ._simulating import simulate
+from ._stack import Stack, stack
 
 __all__ = [
     "BusyError",
@@ -45,6 +46,7 @@ __all__ = [
     "OutputExistsError",
     "Report",
     "Run",
+    "Stack",
     "__version__",
     "compare",
     "cv",
@@ -57,6 +59,7 @@ __all__ = [
     "resume",
     "settings",
     "simulate",
+    "stack",
     "study",
     "summary",
 ]

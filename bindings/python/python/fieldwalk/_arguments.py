@@ -112,7 +112,7 @@ CONVERTERS: dict[str, Callable[[Any], Any]] = {
     "lattice": lambda value: "x".join(map(str, _sizes(value))),
     "levels": _levels,
     "term": as_list,
-    **dict.fromkeys(["bounds", "exceed", "quantiles"], _numbers),
+    **dict.fromkeys(["bounds", "exceed", "quantiles", "stack_weights"], _numbers),
     **dict.fromkeys(["area", "by", "coords", "keep_columns"], _names),
     **dict.fromkeys(["crs", "data_crs", "project"], _crs),
     **dict.fromkeys(["fix", "prior", "select"], assignments),

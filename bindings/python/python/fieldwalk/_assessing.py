@@ -12,7 +12,7 @@ from . import _native, _settings
 from ._arguments import checked, plain
 from ._errors import InputError, not_converged
 from ._files import Scratch, path_text, program
-from ._fitting import as_run
+from ._fitting import as_run, labelled_runs
 from ._html import Report, card
 from ._request import Request
 from ._run import Run
@@ -93,7 +93,7 @@ def compare(
     """Ranks runs on the same data by leave-one-out cross-validation and WAIC, the best first.
 
     They must have been fitted with `log_likelihood=True`. A dict's keys name them. `output` writes each observation's
-    figures as CSV.
+    figures as CSV. The column `stacking_weight` has the weights that `stack` gives them.
 
     >>> model = {"coords": ["x", "y"], "log_likelihood": True, "quiet": True}
     >>> runs = {trend: fit(f"log(zinc) ~ {trend}", meuse, **model) for trend in ["1", "sqrt(dist)"]}
@@ -102,17 +102,13 @@ def compare(
     """
     import pandas as pd
 
-    if isinstance(runs, Run | str | os.PathLike):
-        raise InputError("`runs` takes several; give a list or a dict of them")
-    named = runs.items() if isinstance(runs, Mapping) else ((None, run) for run in runs)
-    opened = [(name, as_run(run)) for name, run in named]
-    labels = [name or str(run.path or f"run {place}") for place, (name, run) in enumerate(opened)]
-    names = {run._home.path: str(label) for label, (_, run) in zip(labels, opened, strict=True)}
+    opened = labelled_runs(runs)
+    names = {run._home.path: str(label) for label, run in opened}
     arguments = plain(checked("compare", settings, _settings.Tabulating), Scratch())
     with session(arguments, names) as own:
         keys = json.loads(_native.compare(own, [run._native for _, run in opened], json.dumps(arguments)))
     frame = pd.json_normalize(keys["runs"], sep="_").drop(columns="file")
-    return frame.set_axis(pd.Index([labels[place] for place in keys["places"]], name="run"))
+    return frame.set_axis(pd.Index([opened[place][0] for place in keys["places"]], name="run"))
 
 
 def summary(run: Run | FilePath, **criteria: Unpack[_settings.Summarising]) -> pd.DataFrame:

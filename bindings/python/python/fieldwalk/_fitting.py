@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import json
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Literal, overload
 
@@ -186,6 +186,15 @@ def load(path: FilePath, quiet: bool = False) -> Run:
 
 def as_run(run: Run | FilePath) -> Run:
     return run if isinstance(run, Run) else load(run, quiet=True)
+
+
+def labelled_runs(runs: Mapping[str, Run | FilePath] | Iterable[Run | FilePath]) -> list[tuple[str, Run]]:
+    """Each under its key, or else its path or its place."""
+    if isinstance(runs, Run | str | os.PathLike):
+        raise InputError("`runs` takes several; give a list or a dict of them")
+    named = runs.items() if isinstance(runs, Mapping) else ((None, run) for run in runs)
+    opened = [(name, as_run(run)) for name, run in named]
+    return [(name or str(run.path or f"run {place}"), run) for place, (name, run) in enumerate(opened)]
 
 
 def resume(run: Run | FilePath | None = None, **length: Unpack[_settings.Length]) -> Run:

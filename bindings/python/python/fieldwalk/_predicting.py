@@ -1,21 +1,24 @@
-"""Predictions from a run, in the kind of object that suits the request."""
+"""Predictions from a run or a stack, in the kind of object that suits the request."""
 
 from __future__ import annotations
 
 import json
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from . import _groups, _native, _plots
 from ._arguments import plain
 from ._errors import InputError
 from ._files import Scratch
 from ._request import read_table
-from ._resuming import Home
 from ._session import session
+from ._summaries import score_frame
 from ._tables import Table, library_of
 from ._tables.figures import Figures
 from ._tables.frames import with_geometry
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 # Enough for the eye, and quick.
 PLOTTED_CELLS = 6400
@@ -26,16 +29,20 @@ ROW_NUMBER = "fieldwalk_row"
 
 @dataclass
 class Predictor:
-    native: _native.Run
-    home: Home
+    stack: _native.Stack
+    names: dict[str, str]
+    """What messages call the runs' files."""
+    lead: _native.Run
+    """The run whose grid it predicts on, and whose data and settings follow."""
+    data: Any
     fitted: dict[str, Any]
 
     def figures(self, at: Any, given: dict[str, Any]) -> tuple[Table, Figures | None]:
         scratch = Scratch()
         arguments = plain(given, scratch)
         table = read_table(at, self.fitted | arguments)
-        with session(arguments, self.home.names()) as own:
-            found = self.native.predict(own, table.source, json.dumps(arguments))
+        with session(arguments, self.names) as own:
+            found = self.stack.predict(own, table.source, json.dumps(arguments))
         return table, None if found is None else Figures(found, "at_time" in arguments)
 
     def predict(self, at: Any, given: dict[str, Any]) -> Any:
@@ -43,12 +50,21 @@ class Predictor:
         if "output" not in given:
             if library_of(given.get("over")) == "geopandas":
                 return self._over_polygons(at, given)
-            if at is None and self.fitted["model"] == "areal" and library_of(self.home.data) == "geopandas":
+            if at is None and self.fitted["model"] == "areal" and library_of(self.data) == "geopandas":
                 return self._regions(given)
         table, figures = self.figures(at, given)
         if figures is None:
             return None
         return table.of_frame(figures.to_frame()) if is_aggregated else table.at_points(figures)
+
+    def score(self, on: Any, given: dict[str, Any]) -> pd.DataFrame:
+        scratch = Scratch()
+        arguments = plain(given, scratch)
+        source = read_table(on, self.fitted).source
+        if source is None:
+            raise InputError("`on` is missing; give the observations to score")
+        with session(arguments, self.names) as own:
+            return score_frame(json.loads(self.stack.score(own, source, json.dumps(arguments))))
 
     def _over_polygons(self, at: Any, given: dict[str, Any]) -> Any:
         """They keep their index and their geometry, and `region_name` only labels them."""
@@ -81,7 +97,7 @@ class Predictor:
         import numpy as np
 
         with session() as own:
-            constants = _groups.datasets(self.native.groups(own))["constant_data"]
+            constants = _groups.datasets(self.lead.groups(own))["constant_data"]
         places = constants["coordinates"].to_numpy()
         count = len(self.fitted["coords"])
         spans = np.ptp(places[:, : min(count, 2)], axis=0)
@@ -90,7 +106,7 @@ class Predictor:
         defaults: dict[str, Any] = {"grid": sizes + [1] * (count - len(sizes))}
         if "time" in self.fitted:
             last = constants["time"].max().item()
-            has_dates = json.loads(self.native.attributes["encoding"]).get("dates")
+            has_dates = json.loads(self.lead.attributes["encoding"]).get("dates")
             defaults["at_time"] = np.datetime64(round(last * 86400), "s") if has_dates else last
         return defaults
 
@@ -111,8 +127,8 @@ class Predictor:
                 _, figures = self.figures(None, self._default_grid() | given)
             except InputError:
                 # The formula has covariates that are known only where the data is.
-                if self.home.data is None:
+                if self.data is None:
                     raise
-                _, figures = self.figures(self.home.data, given)
+                _, figures = self.figures(self.data, given)
         assert figures is not None
         return _plots.maps(figures, title)

@@ -13,11 +13,10 @@ from ._errors import InputError, not_converged, warn
 from ._files import Scratch, path_text
 from ._html import Report, card
 from ._predicting import Predictor
-from ._request import read_table
 from ._resuming import Home, resumable
 from ._session import renamed, session
 from ._settings import FilePath, TableLike
-from ._summaries import effects_frame, score_frame, summary_frame
+from ._summaries import effects_frame, summary_frame
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -114,7 +113,9 @@ class Run:
         return self._predictor().predict(at, checked("predict", settings, _settings.Predicting))
 
     def _predictor(self) -> Predictor:
-        return Predictor(self._native, self._home, self.settings)
+        with session() as own:
+            alone = _native.Stack(own, [self._native], "{}")
+        return Predictor(alone, self._home.names(), self._native, self._home.data, self.settings)
 
     def score(self, on: TableLike, **settings: Unpack[_settings.Scoring]) -> pd.DataFrame:
         """How well it predicts held-out observations, on the modelled scale, beside a regression with no field.
@@ -123,13 +124,7 @@ class Run:
         >>> bool(scores.loc["rmse", "model"] < scores.loc["rmse", "least_squares"])
         True
         """
-        scratch = Scratch()
-        arguments = plain(checked("score", settings, _settings.Scoring), scratch)
-        source = read_table(on, self.settings).source
-        if source is None:
-            raise InputError("`on` is missing; give the observations to score")
-        with session(arguments, self._home.names()) as own:
-            return score_frame(json.loads(self._native.score(own, source, json.dumps(arguments))))
+        return self._predictor().score(on, checked("score", settings, _settings.Scoring))
 
     def effects(
         self, term: str | list[str] | None = None, level: float | None = None, **more: Unpack[_settings.Tabulating]

@@ -171,6 +171,10 @@ class Scoring(Reading, total=False):
     posterior_draws: int
 
 
+class Stacking(Resources, total=False):
+    stack_weights: Sequence[float]
+
+
 class Summarising(Resources, total=False):
     ess: float
     rhat: float
