@@ -78,7 +78,7 @@ as_fit <- function(fit) {
 }
 
 score_fieldwalk <- function(fit, newdata, ..., coords = NULL, offset = NULL, quiet = FALSE) {
-  fit <- as_fit(fit)
+  fit <- if (is_stack(fit)) leading_fit(fit) else as_fit(fit)
   folder <- local_folder()
   table <- write_request(new_request(fit, about_run(fit), newdata, coords, offset), folder)
   arguments <- c(hold_arguments(named_arguments(...)), on = table, json = TRUE)

@@ -17,6 +17,10 @@ own_request <- function(fit, about, rows = about$rows) {
   places <- own_places(fit)
   columns <- lapply(fit[["table"]] %||% plain_columns(places), `[`, rows)
   if (about$is_region_row) columns[[about$region]] <- rows
+  columns <- with_stacked_columns(columns, fit, function(other) {
+    if (!identical(other$places$frame, places$frame)) refuse("the fits do not hold the same data; give `newdata`")
+    own_request(other, about_run(other), rows)$columns
+  })
   is_placed <- fit$uses_geometry %||% !all(about$coords %in% names(columns))
   list(places = places, rows = rows, columns = columns, geometry = if (is_placed) places_at(places, rows))
 }
@@ -79,6 +83,9 @@ new_request <- function(fit, about, newdata, coords = NULL, offset = NULL) {
     name <- fit$offset %||% refuse("the fit was not given `offset` as a vector; put the offset's column in `newdata`")
     columns[name] <- given_columns(offset, name, "offset", places)
   }
+  columns <- with_stacked_columns(columns, fit, function(other) {
+    new_request(other, about_run(other), newdata, coords, offset)$columns
+  })
   is_placed <- is.null(coords) && is_placed_by_geometry(fit, places, setdiff(about$coords, names(columns)))
   list(places = places, rows = seq_len(nrow(places$frame)), columns = columns, geometry = if (is_placed) places)
 }

@@ -49,6 +49,9 @@ call_command <- function(arguments, quiet, names = NULL, unsaid = NULL) {
 
 # Calls an operation on a fit or a run file. Files that `arguments` hold are put in the `folder`.
 call_on_run <- function(operation, run, arguments, quiet, folder = local_folder(), names = NULL) {
+  if (is_fit(run) && !is.null(run[["stacked"]])) {
+    return(call_on_stack(operation, run[["stacked"]], arguments, quiet, folder, names))
+  }
   path <- local_run_file(run)
   if (is_fit(run)) names <- c(names, stats::setNames("the fit", path), held_names(run$companions, dirname(path)))
   words <- c(operation, as_flags(arguments, operation, folder), "--", path)

@@ -23,7 +23,7 @@ score_fieldwalk(fit, newdata, ..., coords = NULL, offset = NULL, quiet = FALSE)
 Its \code{split} says what is held out together: \code{"random"} rows, \code{"blocks"} of space, runs of \code{"time"},
 or the groups of a column, as in \code{"group:station"}.}
 \item{output}{A folder in which to keep each fold's run. The same call then carries on after an interruption.}
-\item{fit}{A fit, or the path of a run file.}
+\item{fit}{A fit, the path of a run file, or the result of \code{\link{stack_fieldwalk}}.}
 \item{newdata}{Rows with the response and the covariates.}
 }
 \value{
