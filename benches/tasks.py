@@ -27,7 +27,7 @@ PARTS = ("train", "test")
 # On more rows, only the peer that is cheapest is run.
 MANY_ROWS = 40_000
 # GpGp's Matérn calls a Bessel function for every pair, so it is run only below this.
-FEW_ROWS = 10_000
+FEW_ROWS = 5_000
 # GPBoost's names for the likelihoods that are tried for each family.
 LIKELIHOODS = {"gaussian": ["gaussian"], "binomial": ["bernoulli_logit"], "negbin": ["negative_binomial", "poisson"]}
 
