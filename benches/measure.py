@@ -6,14 +6,17 @@ import io
 import json
 import os
 import subprocess
+import sys
 import tempfile
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import h5py
 
+Figures = dict[str, Any]
 BINARY = os.environ.get("FIELDWALK", str(Path(__file__).parents[1] / "target/release/fieldwalk"))
 ONE_THREAD = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
 
@@ -24,6 +27,26 @@ class Measured:
     seconds: float
     wall_seconds: float
     megabytes: float
+    messages: str
+
+
+@dataclass
+class Results:
+    """Each is found from the data in `source` if its name holds `only`, and then waits in `keep`."""
+
+    source: Path
+    keep: Path
+    only: str
+
+    def figures(self, name: str, find: Callable[[], Figures]) -> Figures:
+        path = self.keep / f"{name}.json"
+        if not path.exists() and self.only in name:
+            try:
+                path.write_text(json.dumps(find()))
+                print(name, path.read_text(), file=sys.stderr)
+            except (OSError, RuntimeError) as error:
+                print(f"skipping {name}: {error}", file=sys.stderr)
+        return dict(json.loads(path.read_text())) if path.exists() else {}
 
 
 def measure(*command: object) -> Measured:
@@ -35,7 +58,7 @@ def measure(*command: object) -> Measured:
     if child.returncode != 0:
         raise RuntimeError(f"{command[0]} failed\n{child.stderr}")
     user, system, kibibytes = map(float, child.stderr.split()[-3:])
-    return Measured(child.stdout, user + system, time.monotonic() - began, kibibytes * 1024 / 1e6)
+    return Measured(child.stdout, user + system, time.monotonic() - began, kibibytes * 1024 / 1e6, child.stderr)
 
 
 def fieldwalk(*arguments: object, threads: int = 1) -> Measured:
