@@ -208,7 +208,9 @@ covariate_names <- function(covariates) {
   as.character(Map(name, names(covariates) %||% rep("", length(covariates)), covariates))
 }
 
-file_arguments <- c("output", "adjacency", "regions", "mask", "cells", "knots_file", "over", "figures", "config")
+file_arguments <- c(
+  "output", "adjacency", "regions", "mask", "cells", "knots_file", "over", "figures", "config", "predict_at"
+)
 
 # Objects in place of files become files.
 hold_arguments <- function(arguments) {

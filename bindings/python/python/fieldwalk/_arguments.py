@@ -18,7 +18,7 @@ from ._layers import covariate_file, table_file
 if TYPE_CHECKING:
     import pandas as pd
 
-FILES = ("adjacency", "cells", "knots_file", "mask", "over", "regions")
+FILES = ("adjacency", "cells", "knots_file", "mask", "over", "predict_at", "regions")
 COLUMN_NAMES = ("censored", "error_sd", "region", "time", "weights")
 
 

@@ -53,6 +53,8 @@ class Model(Reading, total=False):
     project: CrsLike
     model: Literal["exact", "nngp", "sfsa", "spectral", "mixture", "fused", "frk", "areal"]
     cov: str
+    predict_at: TableLike
+    trend: Literal["joint", "least-squares"]
     error_sd: str | float
     weights: str
     prior: Assignments
