@@ -34,6 +34,36 @@ pub fn maximise(
     start: &[f64],
     tolerance: f64,
 ) -> Maximum {
+    // Truncation error in the gradient must stay below what the tolerance asks for.
+    let fraction = tolerance.powf(0.25).min(0.2);
+    let principal = |at: &Maximum| {
+        let (variances, axes) = symmetric_eigen(&at.covariance)?;
+        let spreads = variances.iter().map(|v| v.abs().sqrt().min(0.25));
+        derivatives(density, at, (&axes, &Vec::from_iter(spreads)), fraction)
+    };
+    climb(density, start, tolerance, principal)
+}
+
+/// [`maximise`] with differences of one length along the coordinates themselves, for a density that
+/// is cheap to evaluate where only some of them have changed.
+pub fn maximise_along_axes(
+    density: &(impl Fn(&[f64]) -> f64 + Sync),
+    start: &[f64],
+    tolerance: f64,
+    difference: f64,
+) -> Maximum {
+    let axes = Mat::identity(start.len(), start.len());
+    let lengths = vec![1.0; start.len()];
+    let plain = |at: &Maximum| derivatives(density, at, (&axes, &lengths), difference);
+    climb(density, start, tolerance, plain)
+}
+
+fn climb(
+    density: &impl Fn(&[f64]) -> f64,
+    start: &[f64],
+    tolerance: f64,
+    derivatives: impl Fn(&Maximum) -> Option<(Vec<f64>, Mat<f64>)>,
+) -> Maximum {
     let size = start.len();
     let mut best = Maximum {
         position: start.to_vec(),
@@ -41,10 +71,8 @@ pub fn maximise(
         covariance: Mat::from_fn(size, size, |i, j| if i == j { 0.01 } else { 0.0 }),
         converged: size == 0,
     };
-    // Truncation error in the gradient must stay below what the tolerance asks for.
-    let fraction = tolerance.powf(0.25).min(0.2);
     for _ in 0..if size == 0 { 0 } else { MOST_ITERATIONS } {
-        let Some((gradient, covariance)) = derivatives(density, &best, fraction) else {
+        let Some((gradient, covariance)) = derivatives(&best) else {
             break;
         };
         let direction: Vec<f64> = (0..size)
@@ -91,21 +119,22 @@ fn line_search(density: &impl Fn(&[f64]) -> f64, best: &mut Maximum, direction: 
     best.value - before
 }
 
-/// The gradient, and the covariance that the curvature implies.
+/// The gradient, and the covariance that the curvature implies, from steps of a `fraction` of each
+/// axis's length.
 fn derivatives(
     density: &(impl Fn(&[f64]) -> f64 + Sync),
     at: &Maximum,
+    (axes, lengths): (&Mat<f64>, &[f64]),
     fraction: f64,
 ) -> Option<(Vec<f64>, Mat<f64>)> {
     let size = at.position.len();
-    let (variances, axes) = symmetric_eigen(&at.covariance)?;
     // Next to the edge of the support, shorter steps may still fit.
     let (steps, slopes, curvature) = [1.0, 0.1, 0.01].into_iter().find_map(|shrink| {
-        let steps: Vec<f64> = variances
+        let steps: Vec<f64> = lengths
             .iter()
-            .map(|v| shrink * fraction * v.abs().sqrt().min(0.25))
+            .map(|length| shrink * fraction * length)
             .collect();
-        let (slopes, curvature) = differences(density, at, &axes, &steps)?;
+        let (slopes, curvature) = differences(density, at, axes, &steps)?;
         Some((steps, slopes, curvature))
     })?;
     let mut gradient = vec![0.0; size];
