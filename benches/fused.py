@@ -1,7 +1,7 @@
 """The fused model and fixed rank kriging: speed, accuracy, and their papers' experiments.
 
 Usage: python benches/fused.py scenarios|likelihood|em
-       python benches/fused.py argo|jason|airs|moments DATA_FOLDER
+       python benches/fused.py argo|jason|airs|moments|fine_scale DATA_FOLDER
 """
 
 import io
@@ -119,6 +119,7 @@ def moments(scratch: Path, folder: Path) -> str:
     image, rows = satellite(folder).query("x < 300"), []
     run, train, test = scratch / "run.nc", scratch / "train.csv", scratch / "test.csv"
     model = [*FRK, "--formula", "z ~ x + y", "--coords=x,y", "--method=moments", "--basis=16,64,225", "--bins=900"]
+    model.append("--cut-nugget")
     for share in [0.15, 0.25, 0.5]:
         is_held = np.random.default_rng(1).random(len(image)) < share
         image[~is_held].to_csv(train, index=False)
@@ -133,10 +134,30 @@ def moments(scratch: Path, folder: Path) -> str:
     return markdown(["Held out", "Least squares", "Unweighted", "Weighted", "Seconds"], rows)
 
 
+def fine_scale(scratch: Path, folder: Path) -> str:
+    """How many sites a cell of fine-scale variation should hold. The other experiments' test rows play no part."""
+    run, train, test, rows = scratch / "run.nc", scratch / "train.csv", scratch / "test.csv", []
+    counts = [0, 2, 3, 4, 6, 10]
+    for name, response in [("argo2016.csv.gz", "temp100"), ("jason3.csv.gz", "windspeed")]:
+        data = pd.read_csv(folder / name)
+        data = data[np.random.default_rng(1).random(len(data)) >= 0.1]
+        is_held = np.random.default_rng(2).random(len(data)) < 0.1
+        data[~is_held].to_csv(train, index=False)
+        data[is_held].to_csv(test, index=False)
+        errors = []
+        for count in counts:
+            estimate(run, train, *SPHERE, *FRK, "--formula", f"{response} ~ 1", "--fine-scale", count)
+            errors.append(f"{scores(run, test)['rmse']:.3f}")
+        rows.append([name, *errors])
+    return markdown(["RMSE at --fine-scale", *map(str, counts)], rows)
+
+
 if __name__ == "__main__":
     globes = {
         "argo": partial(globe, "argo2016.csv.gz", ["--formula", "temp100 ~ poly(lat, 2)"]),
         "jason": partial(globe, "jason3.csv.gz", ["--formula", "windspeed ~ 1"]),
         "airs": partial(globe, "airs_co2.csv.gz", ["--formula", "co2 ~ lat", "--error-sd", "co2_sd"]),
     }
-    run_experiment(__doc__, {**globes, **{run.__name__: run for run in [scenarios, likelihood, em, moments]}})
+    run_experiment(
+        __doc__, {**globes, **{run.__name__: run for run in [scenarios, likelihood, em, moments, fine_scale]}}
+    )

@@ -126,6 +126,61 @@ fn runs_are_the_same_however_they_are_killed_split_or_threaded() {
     scratch.assert_runs_repeat(&format!("fit {MODEL} {flags}"), 4);
 }
 
+/// Much of the field is finer than the basis.
+fn rough_field(scratch: &Scratch) {
+    simulate(
+        scratch,
+        "--random 3000 --fix variance=1 --fix range=0.05 --fix nugget=0.1",
+    );
+}
+
+#[test]
+fn frk_on_many_sites_has_fine_scale_variation_and_every_estimates_intervals_cover() {
+    let scratch = Scratch::new();
+    rough_field(&scratch);
+    let model = format!("{MODEL} --model frk --basis 16,36");
+    let rmse = |flags: &str| {
+        scratch.ok(&format!("estimate {model} {flags} -o fit.nc --force"));
+        assert!(
+            (0.92..0.98).contains(&score(&scratch, "fit.nc", "coverage")),
+            "{flags}"
+        );
+        score(&scratch, "fit.nc", "rmse")
+    };
+    let plain = rmse("--fine-scale 0");
+    assert!(rmse("") < 0.85 * plain && rmse("--method em") < 0.85 * plain);
+    assert!(rmse("--method moments") < 1.05 * plain);
+
+    // A likelihood has it only if its variance is given.
+    let loglik = |flags: &str| {
+        let fixed = "--fix variance=1 --fix range=0.3 --fix nugget=0.4";
+        let found = scratch.json(&format!("loglik {model} {fixed} {flags}"));
+        found["loglik"].as_f64().unwrap()
+    };
+    let without = loglik("--fine-scale 0");
+    assert_eq!(loglik(""), without);
+    assert!((loglik("--fix lattice_variance=1e-12") - without).abs() < 1e-6);
+    assert!(loglik("--fix lattice_variance=0.4") > without + 100.0);
+}
+
+#[test]
+fn runs_with_a_table_say_so_and_are_the_same_however_they_are_killed_split_or_threaded() {
+    let scratch = Scratch::new();
+    rough_field(&scratch);
+    for model in ["--model fused --lattice 24x24", "--model frk"] {
+        let line = format!("fit {MODEL} {model} --basis 9 --warmup 5 --field-thin 4");
+        for (flag, has_table) in [("", true), ("--always-factor", false)] {
+            let brief = "--chains 1 --draws 2 -o brief.nc --force";
+            let said = scratch.ok(&format!("{line} {flag} {brief}")).err;
+            assert_eq!(said.contains("is interpolated"), has_table, "{said}");
+        }
+    }
+    scratch.assert_runs_repeat(
+        &format!("fit {MODEL} --lattice 24x24 --basis 9 --warmup 5 --field-thin 4"),
+        4,
+    );
+}
+
 #[test]
 fn footprints_on_the_globe_have_no_seam_and_predict_points() {
     let scratch = Scratch::new();
@@ -297,12 +352,15 @@ fn a_regions_average_is_that_of_joint_draws_at_its_points() {
 fn doubtful_estimates_and_far_points_are_warned_of() {
     let scratch = Scratch::new();
     for flags in ["--coords xs,ys", "--coords lon,lat --geometry sphere"] {
-        let ran = scratch.ok(&format!("estimate {RAINFALL} {flags} --method moments"));
-        assert!(
-            ran.err.contains("intervals will be too narrow"),
-            "{}",
-            ran.err
-        );
+        let line = format!("estimate {RAINFALL} {flags} --method moments");
+        for (rule, is_narrow) in [("--cut-nugget", true), ("", false)] {
+            let said = scratch.ok(&format!("{line} {rule}")).err;
+            assert_eq!(
+                said.contains("intervals will be too narrow"),
+                is_narrow,
+                "{said}"
+            );
+        }
     }
     scratch.ok(&format!("estimate {MEUSE} --model fused -o fit.nc"));
     scratch.write("at.csv", "x,y,dist\n180,331,0.1\n177,331,0.1\n");
@@ -348,6 +406,17 @@ fn what_they_cannot_do_is_refused() {
         ("--model frk --method moments --basis 16 --bins 4", "--bins"),
         ("--model frk --method em --fix range=1", "--method ml"),
         ("--mask far.csv", "data's coordinates"),
+        ("--model frk --fine-scale 1", "--fine-scale 2"),
+        (
+            "--model frk --fine-scale 4 --resolutions 0",
+            "--model fused",
+        ),
+        ("--model frk --fine-scale 4 --method moments", "--method em"),
+        (
+            "--model frk --fine-scale 4 --fix lattice_dependence=0.5",
+            "it has beta, nugget, lattice_variance, variance",
+        ),
+        ("--model frk --cut-nugget", "--method moments"),
         ("--model frk --bins 40", "--method moments"),
         ("--model exact --method em", "--method ml"),
         ("--basis-covariance inverse-wishart", "only `fit`"),

@@ -79,6 +79,9 @@ fn assert_replays(transcript: &str) {
         let is_mixture = command.starts_with("fit") && command.contains("--model mixture");
         let rules = if is_mixture {
             " --arrangement free"
+        } else if command.contains("--method moments") {
+            // The nugget as published, which was the default until its intervals proved too narrow.
+            " --cut-nugget"
         } else {
             ""
         };

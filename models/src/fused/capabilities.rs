@@ -6,6 +6,7 @@ use fieldwalk_chains::{Array, Source};
 use fieldwalk_samplers::{Helpers, Sample, Stream};
 
 use super::conditional::Fields;
+use super::parameters::Parameters;
 use super::predict::FusedPredictor;
 use super::simulation::draw_from_prior;
 use super::system::System;
@@ -18,6 +19,7 @@ use crate::core::{
 };
 use crate::engines::sampling::check_whole;
 use crate::engines::thinning::thinned_places;
+use crate::parameters::Assumption;
 
 impl Outline for Fused {
     fn assumptions(&self) -> Vec<String> {
@@ -47,8 +49,9 @@ impl Outline for Fused {
 impl FieldModel for Fused {
     fn search(&self, seed: u64, cancelled: Cancelled<'_>) -> Result<PilotRecord> {
         self.check_informative()?;
+        self.refuse_cut_nugget()?;
         search::Space::new(self)
-            .search(seed, cancelled)
+            .search(self.tabulated_shapes(), seed, cancelled)
             .map(PilotRecord::new)
     }
 
@@ -117,8 +120,22 @@ impl Forecast for Fused {
 impl Likelihood for Fused {
     fn log_likelihood(&self) -> Result<f64> {
         refuse_wishart(self.is_wishart)?;
-        let values = self.parameters.table.fixed_values()?;
+        let mut table = self.parameters.table.clone();
+        // Fine-scale variation comes by default, so it counts only if its variance is given.
+        let is_left_out = self.layout.has_fine_scale() && table.list[1].is_free();
+        for block in 0..if is_left_out {
+            self.layout.blocks().len()
+        } else {
+            0
+        } {
+            table.list[Parameters::of_blocks(block..block + 1).start].assumption =
+                Assumption::Fixed(0.0);
+        }
+        let values = table.fixed_values()?;
         let mut system = System::new(self, None);
+        if is_left_out {
+            system.patches.clear();
+        }
         system.tabulates = false;
         Ok(system
             .evaluate(values, None, None)
@@ -143,12 +160,19 @@ impl Estimable for Fused {
                  --method ml"
             );
         }
+        if !matches!(estimator, Estimator::Moments { .. }) {
+            self.refuse_cut_nugget()?;
+        }
         match estimator {
             Estimator::Em if self.layout.basis.len() > 0 => Ok(self.run_em()?.0),
             Estimator::MaximumLikelihood | Estimator::Em => self.maximise(),
             Estimator::Restricted => {
                 refuse!("fused and frk have no REML estimate; use --method ml")
             }
+            Estimator::Moments { .. } if self.layout.has_fine_scale() => refuse!(
+                "the method of moments has no fine-scale variation; leave --fine-scale out, or use \
+                 --method em"
+            ),
             Estimator::Moments { .. } if self.layout.cells.is_some() => {
                 refuse!("the method of moments has no lattice; use --model frk, or --method em")
             }
@@ -206,8 +230,17 @@ impl Shareable for Fused {
 }
 
 impl Reviewable for Fused {
-    fn notes(&self, _pilot: &PilotRecord) -> Result<Vec<String>> {
-        Ok(self.layout.notes())
+    fn notes(&self, pilot: &PilotRecord) -> Result<Vec<String>> {
+        let mut notes = self.layout.notes();
+        let tabulated = search::read_head(self, &mut pilot.tape()).ok().flatten();
+        notes.extend(tabulated.map(|(terms, _)| {
+            format!(
+                "the likelihood is interpolated from {terms} factorizations, and checked to {:.0e} \
+                 in its log",
+                self.table_tolerance()
+            )
+        }));
+        Ok(notes)
     }
 }
 

@@ -17,6 +17,9 @@ use rayon::prelude::*;
 /// 1e-10 for each cell.
 const PANELS_EACH_WAY: usize = 12;
 const NODES: usize = 12;
+/// From this u on, only the few eigenvalues next to the top still bend it. So panels are this wide,
+/// with twice the nodes.
+const WIDE: usize = 4;
 
 enum Determinant {
     /// On a rectangle each eigenvalue of H is a sum of one from each axis.
@@ -161,6 +164,17 @@ impl Car {
         }
     }
 
+    /// With no links, so that H is zero.
+    pub(super) fn independent(cells: Range<usize>) -> Self {
+        Self {
+            links: Lists::build(cells.len(), |_, _| ()),
+            top: 1.0,
+            averages: false,
+            determinant: Determinant::Closed([vec![0.0; cells.len()], vec![0.0]]),
+            cells,
+        }
+    }
+
     /// For a block that another process factors.
     pub(super) fn forget_links(&mut self) {
         self.links = Lists::build(0, |_, _| ());
@@ -216,22 +230,27 @@ impl Car {
         ) else {
             return self.log_determinant(dependence);
         };
-        let angle = |node: usize| PI * (node as f64 + 0.5) / NODES as f64;
+        let is_wide = place >= (PANELS_EACH_WAY + WIDE) as f64;
+        let width = if is_wide { WIDE as f64 } else { 1.0 };
+        let count = if is_wide { 2 * NODES } else { NODES };
+        let low = (place / width).floor() * width;
+        let first = low as usize;
+        let angle = |node: usize| PI * (node as f64 + 0.5) / count as f64;
         // Threads may wait for a node, which is safe only because its factorization takes no part
         // in the pool.
         let height = |node: usize| {
-            let u = place.floor() - PANELS_EACH_WAY as f64 + 0.5 + 0.5 * angle(node).cos();
-            *nodes[place as usize * NODES + node].get_or_init(|| self.log_determinant(u.tanh()))
+            let u = low - PANELS_EACH_WAY as f64 + 0.5 * width + 0.5 * width * angle(node).cos();
+            *nodes[first * NODES + node].get_or_init(|| self.log_determinant(u.tanh()))
         };
-        let is_ready = nodes[place as usize * NODES..][..NODES]
+        let is_ready = nodes[first * NODES..][..count]
             .iter()
             .all(|node| node.get().is_some());
-        let heights: Vec<f64> = (0..NODES)
+        let heights: Vec<f64> = (0..count)
             .into_par_iter()
-            .with_min_len(if is_ready { NODES } else { 1 })
+            .with_min_len(if is_ready { count } else { 1 })
             .map(height)
             .collect::<Option<_>>()?;
-        let own = (2.0 * place.fract() - 1.0).acos();
+        let own = (2.0 * (place - low) / width - 1.0).acos();
         let term = |degree: usize| {
             let sum: f64 = heights
                 .iter()
@@ -240,7 +259,7 @@ impl Car {
                 .sum();
             sum * (degree as f64 * own).cos() * if degree == 0 { 1.0 } else { 2.0 }
         };
-        Some((0..NODES).map(term).sum::<f64>() / NODES as f64)
+        Some((0..count).map(term).sum::<f64>() / count as f64)
     }
 
     /// A cell's mean variance at variance one, which is the slope of the log determinant along a

@@ -102,6 +102,10 @@ impl Case {
         self
     }
 
+    pub(super) fn with_fine_scale(self, sites: usize) -> Self {
+        self.with_car(|car| *car = CarSettings::independent(sites))
+    }
+
     pub(super) fn with_uneven_noise(self) -> Self {
         let count = self.inputs.len();
         let rng = &mut rng(3);

@@ -17,6 +17,8 @@ pub(super) struct Cells {
     /// The number of the first of `keys`, which is above zero once the earlier ones are freed.
     first: usize,
     pub(super) blocks: Vec<Car>,
+    /// Whether they are fine-scale variation, with no links.
+    pub(super) are_independent: bool,
 }
 
 impl Cells {
@@ -84,11 +86,16 @@ impl Cells {
             keys,
             first: 0,
             blocks: Vec::new(),
+            are_independent: settings.fine_scale.is_some(),
         };
         let mut start = 0;
         for group in groups {
             let span = start..start + group.len();
             start = span.end;
+            if cells.are_independent {
+                cells.blocks.push(Car::independent(span));
+                continue;
+            }
             let rectangle = cells
                 .rectangle(&cells.keys[span.clone()])
                 .filter(|_| settings.order == 1);

@@ -148,7 +148,8 @@ fn moments_are_as_published_and_positive_definite_where_the_plain_estimate_is_no
                 .map(|u| 0.5 + u)
                 .collect(),
         );
-        let case = Case::new(inputs, &[4, 9], &[], 1);
+        let mut case = Case::new(inputs, &[4, 9], &[], 1);
+        case.settings.cuts_nugget = true;
         let model = case.model_of(waves(&case.inputs, |x| 0.1 + x));
         let estimate = model
             .estimate(Estimator::Moments {
@@ -175,5 +176,32 @@ fn moments_are_as_published_and_positive_definite_where_the_plain_estimate_is_no
             .unwrap()
             .to_string();
         assert!(message.contains("--bins"), "{message}");
+    }
+}
+
+/// The noise's standard deviation is 0.1 + x, so its variance has the mean 0.01 + 0.1 + 1 / 3.
+#[test]
+fn the_moments_nugget_is_the_noises_mean_variance_and_not_that_of_the_quietest_bins() {
+    let mut case = Case::new(scatter(2, 8000, 0.0, 1), &[16, 36], &[], 1);
+    let value = |([x, y, ..], normal): (&[f64; 4], f64)| (3.0 * x).sin() * y + (0.1 + x) * normal;
+    let points = case.inputs.sites.points().iter();
+    let response = Vec::from_iter(points.zip(normals(8000, &mut rng(6))).map(value));
+    for weighted in [false, true] {
+        let [mended, cut] = [false, true].map(|cuts_nugget| {
+            case.settings.cuts_nugget = cuts_nugget;
+            let method = Estimator::Moments {
+                bins: None,
+                weighted,
+            };
+            case.model_of(response.clone()).estimate(method).unwrap()
+        });
+        // Three standard errors of a mean of such squares.
+        let share = mended.values[2] / (0.11 + 1.0 / 3.0);
+        assert!(
+            (share - 1.0).abs() < 0.07 && mended.warnings.is_empty(),
+            "{share}"
+        );
+        assert!(cut.values[2] < 0.2 * mended.values[2] && !cut.warnings.is_empty());
+        assert_eq!(mended.pilot, cut.pilot, "K is as published");
     }
 }

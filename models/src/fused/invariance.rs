@@ -6,10 +6,12 @@ use fieldwalk_samplers::{Model, Update, WarmupStage, normals};
 
 use super::BasisCovariance;
 use super::cases::{Case, scatter};
-use super::sampler::{Posterior, State};
+use super::sampler::{Posterior, State, TRUSTED_ACCEPTANCE};
+use super::search::{Space, TABULATED};
+use super::table::Extent;
 use crate::core::SamplerKind::{self, Auto, Metropolis, Slice};
 use crate::core::prior::Prior;
-use crate::core::{FieldModel, SamplerOptions};
+use crate::core::{FieldModel, PilotRecord, SamplerOptions};
 use crate::parameters::Assumption;
 use crate::parameters::Kind;
 use crate::spectral::cases::log_normal;
@@ -22,8 +24,17 @@ const SWEEPS: usize = 6;
 /// Data comes from `case`; `sampled` is what the sampler believes. One pilot, of other data, guides
 /// all replications.
 fn drifts(case: &Case, sampled: &Case, kind: SamplerKind, replications: u64) -> Vec<Drift> {
-    let truth = case.model();
     let pilot = sampled.model().search(1, &|| false).unwrap();
+    drifts_under(&pilot, (case, sampled), kind, replications)
+}
+
+fn drifts_under(
+    pilot: &PilotRecord,
+    (case, sampled): (&Case, &Case),
+    kind: SamplerKind,
+    replications: u64,
+) -> Vec<Drift> {
+    let truth = case.model();
     let rows = truth.dense_rows(&truth.design);
     let trend = |beta: &[f64]| {
         Vec::from_iter(
@@ -88,7 +99,7 @@ fn drifts(case: &Case, sampled: &Case, kind: SamplerKind, replications: u64) -> 
         let model = sampled.model_of(response.clone());
         let posterior = Posterior::new(
             &model,
-            &pilot,
+            pilot,
             SamplerOptions {
                 kind,
                 ..SamplerOptions::default()
@@ -98,6 +109,7 @@ fn drifts(case: &Case, sampled: &Case, kind: SamplerKind, replications: u64) -> 
         let mut sweep = posterior.sweep();
         let mut tuner = posterior.initial_state(rng).unwrap();
         let space = &posterior.space;
+        assert_eq!(space.system.table.is_some(), space.is_tabulated);
         sweep
             .warm_up(&mut tuner, rng, WarmupStage { done: 0, total: 1 })
             .unwrap();
@@ -162,6 +174,36 @@ fn the_sweep_is_invariant_for_either_part_alone() {
     assert_invariant(
         &Case::new(scatter(2, 16, 0.0, 1), &[], &[4, 3], 1).with_car(|car| car.order = 2),
         Auto,
+    );
+}
+
+#[test]
+fn the_sweep_is_invariant_with_fine_scale_variation() {
+    assert_invariant(&plain().with_fine_scale(3), Auto);
+}
+
+/// So few rows get no table of their own. This box holds about half of the prior, so chains pass in
+/// and out of it.
+#[test]
+fn the_sweep_is_invariant_with_a_table() {
+    let case = Case::new(scatter(2, 16, 0.0, 1), &[4], &[4, 4], 1);
+    let model = case.model();
+    let mut numbers = vec![TABULATED, 0.0];
+    let extent = Extent {
+        ends: vec![[-1.8, 0.2], [-1.4, 0.0]],
+        mode: model.parameters.guess(0.3, 0.3),
+    };
+    extent.save(&mut numbers);
+    numbers.extend(&Space::new(&model).search(None, 1, &|| false).unwrap()[1..]);
+    let pilot = PilotRecord::new(numbers);
+    let pilots = Space::new(&model).restore(&pilot).unwrap();
+    assert!(pilots[1].1.acceptance() >= TRUSTED_ACCEPTANCE);
+    let drifts = drifts_under(&pilot, (&case, &case), Auto, 600);
+    assert!(
+        drifts
+            .iter()
+            .all(|drift| drift.z.abs() < LIMIT && drift.moved > 0.5),
+        "{drifts:?}"
     );
 }
 

@@ -14,6 +14,13 @@ use crate::core::{
 };
 use crate::engines::latent::LatentBuilder;
 use crate::engines::lattice;
+use crate::engines::marginal::Marginal;
+
+/// The sites in a cell of fine-scale variation. In cross-validation on ocean floats, satellite
+/// tracks and an image, the best number lay between 2.6 and 4.5.
+const SITES_PER_CELL: usize = 4;
+/// With up to this many sites, such cells would be hardly finer than the default basis.
+const FEW_SITES: usize = 2000;
 
 /// `fused`, or without the lattice `frk`.
 pub(crate) struct FusedKind {
@@ -42,6 +49,23 @@ fn basis_settings() -> Vec<Setting> {
             "FORM",
             SettingKind::one_of(&["structured", "inverse-wishart"]),
             "the prior of the basis weights' covariance matrix [default: structured]",
+        ),
+    ]
+}
+
+fn fixed_rank_settings() -> Vec<Setting> {
+    vec![
+        Setting::new(
+            "fine-scale",
+            "N",
+            SettingKind::Count(0, 1 << 20),
+            "add an independent effect in each cell of a lattice, whose cells hold about N sites; 0 \
+             for none [default: 4 above 2,000 sites]",
+        ),
+        Setting::switch(
+            "cut-nugget",
+            "with --method moments, keep the nugget that the cutting planes leave, as published; \
+             intervals are then too narrow",
         ),
     ]
 }
@@ -129,7 +153,12 @@ fn car_settings(values: &SettingValues, attachments: &Attachments) -> CarSetting
         order: values.count("neighbor-order").unwrap_or(usual.order),
         averages: values.text("neighbor-weights") == Some("mean"),
         blocks: values.count("blocks").unwrap_or(usual.blocks),
+        fine_scale: None,
     }
+}
+
+fn fine_scale(values: &SettingValues) -> Option<usize> {
+    values.count("fine-scale").filter(|sites| *sites > 0)
 }
 
 impl ModelKind for FusedKind {
@@ -138,11 +167,12 @@ impl ModelKind for FusedKind {
     }
 
     fn settings(&self) -> Vec<Setting> {
-        if self.has_lattice {
+        let own = if self.has_lattice {
             [layout_settings(), basis_settings(), cell_settings()].concat()
         } else {
-            basis_settings()
-        }
+            [basis_settings(), fixed_rank_settings()].concat()
+        };
+        [vec![Marginal::always_factor_setting()], own].concat()
     }
 
     fn resolve(&self, values: &mut SettingValues, occasion: &Occasion<'_>) {
@@ -155,6 +185,16 @@ impl ModelKind for FusedKind {
                 "basis",
                 BasisSize::counts_for_moments(occasion.geometry, occasion.rows),
             );
+        }
+        // A stored run that names no fine scale has none.
+        let wants_fine_scale = !self.has_lattice
+            && !is_by_moments
+            && occasion.purpose != ModelUse::Simulation
+            && !occasion.is_latent
+            && !occasion.has_footprints
+            && (occasion.count_sites)() > FEW_SITES;
+        if wants_fine_scale {
+            values.set_default("fine-scale", SITES_PER_CELL);
         }
     }
 
@@ -170,6 +210,9 @@ impl ModelKind for FusedKind {
                 .text("basis-covariance")
                 .map(|form| format!(", {form} basis covariance")),
         );
+        if fine_scale(values).is_some() {
+            words += " with fine-scale variation";
+        }
         words
     }
 
@@ -188,7 +231,13 @@ impl ModelKind for FusedKind {
                 Some("inverse-wishart") => BasisCovariance::InverseWishart,
                 _ => BasisCovariance::Structured,
             },
-            car: self.has_lattice.then(|| car_settings(values, attachments)),
+            car: if self.has_lattice {
+                Some(car_settings(values, attachments))
+            } else {
+                fine_scale(values).map(CarSettings::independent)
+            },
+            always_factor: values.is_on("always-factor"),
+            cuts_nugget: values.is_on("cut-nugget"),
         }))
     }
 }
@@ -218,7 +267,7 @@ impl ModelBuilder for FusedSettings {
         Character {
             has_covariance_function: false,
             takes_footprints: true,
-            is_low_rank: self.car.is_none(),
+            is_low_rank: !self.has_links(),
             ..Character::built_in()
         }
     }

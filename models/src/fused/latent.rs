@@ -151,7 +151,7 @@ impl Scheme for FusedScheme {
     }
 
     fn describe(&self, _: usize) -> String {
-        if self.layout.cells.is_some() {
+        if self.layout.cells.is_some() && !self.layout.has_fine_scale() {
             "fused"
         } else {
             "frk"

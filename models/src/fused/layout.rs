@@ -78,6 +78,7 @@ fn check(settings: &FusedSettings, sites: &Sites) -> Result<()> {
         cells,
         order,
         blocks,
+        fine_scale,
         ..
     }) = &settings.car
     else {
@@ -90,6 +91,12 @@ fn check(settings: &FusedSettings, sites: &Sites) -> Result<()> {
             "the lattice takes a --neighbor-order from 1 to {}, and from 1 to {} --blocks",
             CarSettings::HIGHEST_ORDER,
             CarSettings::MOST_BLOCKS
+        );
+    }
+    if fine_scale.is_some_and(|sites| sites < 2) {
+        refuse!(
+            "with one site in a cell, fine-scale variation is the nugget; give --fine-scale 2 or \
+             more, or 0 for none"
         );
     }
     if padding.is_some_and(|share| !(0.0..f64::INFINITY).contains(&share)) {
@@ -189,7 +196,7 @@ impl Groundwork {
             );
         }
         let basis = Basis::new(&settings.basis, own, inputs.len())?;
-        if basis.len() == 0 && car.is_none() {
+        if basis.len() == 0 && !settings.has_links() {
             refuse!(
                 "frk without basis functions has no field; raise --resolutions, or use --model \
                  fused"
@@ -273,6 +280,13 @@ impl Layout {
         self.cells.as_ref().map_or(&[], |cells| &cells.blocks)
     }
 
+    /// Whether its cells are fixed rank kriging's fine-scale variation.
+    pub(super) fn has_fine_scale(&self) -> bool {
+        self.cells
+            .as_ref()
+            .is_some_and(|cells| cells.are_independent)
+    }
+
     /// `last(row, column)` gives the `count` columns after the basis's.
     pub(super) fn design(
         &self,
@@ -328,7 +342,7 @@ impl Layout {
             && self
                 .cells
                 .as_ref()
-                .is_none_or(|cells| cells.locate(point).is_some())
+                .is_none_or(|cells| cells.are_independent || cells.locate(point).is_some())
     }
 
     pub(super) fn notes(&self) -> Vec<String> {
@@ -345,7 +359,9 @@ impl Layout {
             let step = cells.tiling.step();
             let top = cells.blocks[0].top;
             let width = format!("{step:.2e}").parse().unwrap_or(step);
-            let gamma = if cells.blocks.len() == 1 {
+            let gamma = if cells.are_independent {
+                ", with independent effects".to_owned()
+            } else if cells.blocks.len() == 1 {
                 format!("; Ma and Kang's gamma is lattice_dependence / {top:.6}")
             } else {
                 String::new()

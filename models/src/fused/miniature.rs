@@ -1,8 +1,5 @@
 //! The model on some of its rows, a coarser lattice and a thinner basis, to be timed in its place.
 
-use fieldwalk_spatial::Point;
-use rayon::prelude::*;
-
 use super::layout::{Groundwork, Layout, footprint_cells};
 use super::settings::{CarSettings, CellChoice, FusedSettings};
 use super::size::{Size, Timings};
@@ -27,19 +24,11 @@ pub(crate) struct Miniature {
     order: usize,
 }
 
-/// How many different cells hold the points.
-fn cells_holding<'a>(tiling: &Tiling, points: impl Iterator<Item = &'a Point>) -> usize {
-    let mut keys = Vec::from_iter(points.map(|point| tiling.key(point)));
-    keys.par_sort_unstable();
-    keys.dedup();
-    keys.len()
-}
-
 /// The cells before any polygons mask them.
 fn unmasked_cells(tiling: &Tiling, car: &CarSettings, inputs: &Inputs) -> f64 {
     match &car.cells {
         CellChoice::Holding(mask) => {
-            cells_holding(tiling, mask.points().iter().chain(inputs.sites.points())) as f64
+            tiling.cells_holding(mask.points().iter().chain(inputs.sites.points())) as f64
         }
         _ => tiling.count(),
     }

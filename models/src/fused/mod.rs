@@ -2,7 +2,7 @@
 //!
 //! S holds bisquare functions at several resolutions, whose weights have the covariance K. A picks
 //! each observation's cells of a lattice with a conditional autoregressive prior. Without the
-//! lattice it is fixed rank kriging.
+//! lattice it is fixed rank kriging, whose fine-scale variation is a lattice with no links.
 
 mod basis;
 mod capabilities;
@@ -18,6 +18,7 @@ mod estimate_tests;
 mod footprint;
 #[cfg(test)]
 mod invariance;
+mod joint;
 mod kind;
 mod latent;
 mod layout;
@@ -28,14 +29,20 @@ mod predict;
 mod sampler;
 mod search;
 mod settings;
+mod shape;
 mod shared;
 mod simulation;
 mod size;
 mod system;
+mod table;
+#[cfg(test)]
+mod table_tests;
 #[cfg(test)]
 mod tests;
 mod tiling;
 mod weights;
+
+use std::sync::{Arc, Mutex};
 
 use fieldwalk_chains::Array;
 use fieldwalk_spatial::Sites;
@@ -60,6 +67,10 @@ pub(crate) struct Fused {
     design: Design,
     parameters: Parameters,
     is_wishart: bool,
+    always_factor: bool,
+    cuts_nugget: bool,
+    /// The last one that was fitted.
+    schur_table: Mutex<Option<Arc<table::SchurTable>>>,
     /// If it is one of several processes, in which case `design` has only the rows in its own
     /// blocks.
     share: Option<shared::Share>,
@@ -128,6 +139,9 @@ impl Fused {
             design,
             parameters,
             is_wishart,
+            always_factor: settings.always_factor,
+            cuts_nugget: settings.cuts_nugget,
+            schur_table: Mutex::default(),
             share: None,
         })
     }

@@ -3,14 +3,20 @@
 //! With the binned basis Z = Q R, K = R^-1 Q'(binned covariance - binned noise) Q R^-T. Whether
 //! that is positive definite does not depend on R, so the cutting planes are found without it,
 //! where the matrices are well conditioned.
+//!
+//! One field gives the binned covariance a rank of one beside its diagonal, which has each bin's
+//! spread. So K is positive definite only under a nugget below the spread of the quietest region,
+//! and the rest of the noise goes into K. The data then pins the weights down, and that noise is
+//! missing from every prediction. So the nugget is estimated again given K, by its likelihood.
 
 use std::sync::Arc;
 
 use fieldwalk_numerics::dense::{Cholesky, Mat, dot, product, symmetric_eigen};
+use fieldwalk_numerics::optimise::maximise;
 use fieldwalk_spatial::RegularGrid;
 
 use super::Fused;
-use super::system::System;
+use super::system::{Evaluated, System};
 use super::weights::WeightPrior;
 use crate::core::Estimate;
 use crate::core::error::{Error, Result, refuse};
@@ -35,6 +41,8 @@ pub(super) const POOLED_OBSERVATIONS: f64 = 10.0;
 const NOTABLE_EXCESS: f64 = 1.25;
 /// The least that a variance may be, as a share of the residuals' mean square.
 const LEAST_SHARE: f64 = 1e-6;
+/// What the nugget's search may leave of the log likelihood.
+const TOLERANCE: f64 = 1e-4;
 
 /// The means over a bin, each times the root of its weight, or its weight if it is a square.
 struct Bin {
@@ -69,7 +77,28 @@ pub(super) fn cut(total: &Mat<f64>, noise: &Mat<f64>) -> Option<(f64, Cholesky)>
     None
 }
 
+/// With the nugget that is likeliest under the same K.
+fn with_likeliest_nugget(system: &System<'_>, at: &Evaluated) -> Option<Evaluated> {
+    let unit = system.model.parameters.table.list[0].unit;
+    let under = |log_share: &[f64]| {
+        let mut values = at.values.clone();
+        values[0] = unit * log_share[0].exp();
+        system.evaluate(values, Some(at.prior.clone()), None)
+    };
+    let height =
+        |log_share: &[f64]| under(log_share).map_or(f64::NEG_INFINITY, |at| at.log_likelihood());
+    // The cut nugget may be so small that the likelihood is flat there.
+    under(&maximise(&height, &[-1.0], TOLERANCE).position)
+}
+
 impl Fused {
+    pub(super) fn refuse_cut_nugget(&self) -> Result<()> {
+        if self.cuts_nugget {
+            refuse!("--cut-nugget is for `estimate` with --method moments; leave it out");
+        }
+        Ok(())
+    }
+
     /// `None` if it shows no variance.
     fn bin(&self, rows: &[u32], is_weighted: bool) -> Option<Bin> {
         let count = rows.len() as f64;
@@ -185,9 +214,13 @@ impl Fused {
             precision: Mat::from_fn(all, all, entry),
             log_determinant,
         };
-        let at = System::new(self, None)
+        let system = System::new(self, None);
+        let mut at = system
             .evaluate(values, Some(Arc::new(prior)), None)
             .ok_or(Error::Singular)?;
+        if !is_fixed && !self.cuts_nugget {
+            at = with_likeliest_nugget(&system, &at).ok_or(Error::Singular)?;
+        }
         let excess = at.collapsed.best_log_scale().exp();
         let shrunk = (excess > NOTABLE_EXCESS).then(|| {
             format!(

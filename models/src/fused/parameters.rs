@@ -12,7 +12,7 @@ use crate::core::FieldSpec;
 use crate::core::error::Result;
 use crate::core::prior::Prior;
 use crate::covariance::Scales;
-use crate::parameters::{Kind, Nature, Parameter, ParameterTable};
+use crate::parameters::{Assumption, Kind, Nature, Parameter, ParameterTable};
 
 /// With K ~ IW(r + 3, 2 K0) integrated out, the weights are N(0, scale K0), and the scale has this
 /// prior.
@@ -35,6 +35,7 @@ const REPORTED: [Kind; 6] = [
 pub(super) struct Parameters {
     pub(super) table: ParameterTable,
     blocks: usize,
+    has_fine_scale: bool,
 }
 
 /// A block's or a resolution's number, from 1, if there are several.
@@ -60,7 +61,12 @@ impl Parameters {
             table.push(
                 Parameter::new(LATTICE_VARIANCE, variance_prior, variance).labelled(labels.clone()),
             );
-            table.push(Parameter::new(DEPENDENCE, Prior::Uniform(0.0, 1.0), 1.0).labelled(labels));
+            let mut dependence = Parameter::new(DEPENDENCE, Prior::Uniform(0.0, 1.0), 1.0);
+            if layout.has_fine_scale() {
+                dependence = dependence.unsettable();
+                dependence.assumption = Assumption::Fixed(0.0);
+            }
+            table.push(dependence.labelled(labels));
         }
         for (level, &spacing) in spacings.iter().enumerate() {
             let labels = numbered(level, spacings.len());
@@ -76,7 +82,11 @@ impl Parameters {
             table.push(Parameter::new(BASIS_SCALE, WISHART_SCALE, 1.0).unsettable());
         }
         table.assign(spec)?;
-        Ok(Self { table, blocks })
+        Ok(Self {
+            table,
+            blocks,
+            has_fine_scale: layout.has_fine_scale(),
+        })
     }
 
     /// The places of some blocks' values.
@@ -128,7 +138,12 @@ impl Parameters {
                     .collect(),
             }
         };
-        REPORTED.into_iter().flat_map(lines).collect()
+        let is_shown = |kind: &Kind| *kind != DEPENDENCE || !self.has_fine_scale;
+        REPORTED
+            .into_iter()
+            .filter(is_shown)
+            .flat_map(lines)
+            .collect()
     }
 
     /// The free ones among `places`, in the order in which they are reported.

@@ -3,8 +3,8 @@
 
 use fieldwalk_chains::{Dimension, Variable};
 use fieldwalk_samplers::{
-    Block, Error, Metropolis, Model, Pilot, Rejection, Result, Slice, Step, Stream, Sweep, Tape,
-    Update,
+    Block, Error, Metropolis, Model, Pilot, Rejection, Repeated, Result, Slice, Step, Stream,
+    Sweep, Tape, Update,
 };
 
 use super::Fused;
@@ -22,6 +22,10 @@ const FIELD_THIN: usize = 50;
 const SMALL: usize = 2000;
 /// Beside a lattice with more cells than this, further moves of K cost little.
 const LARGE_LATTICE: usize = 20_000;
+/// With a table, the moves of K are most of a sweep's work. So they are this many of the
+/// surrogate's, and no slice steps, if it expects at least this share to be accepted.
+pub(super) const GUIDED_MOVES: usize = 2;
+pub(super) const TRUSTED_ACCEPTANCE: f64 = 0.6;
 
 /// How often a sweep repeats its moves of K.
 pub(super) fn basis_rounds(cells: usize) -> usize {
@@ -79,6 +83,10 @@ impl<'a> Posterior<'a> {
         .ok_or_else(singular)
     }
 
+    fn trusts(&self, pilot: &Pilot) -> bool {
+        self.space.is_tabulated && pilot.acceptance() >= TRUSTED_ACCEPTANCE
+    }
+
     fn update<'s>(
         &'s self,
         steps: Sweep<'s, State>,
@@ -88,15 +96,20 @@ impl<'a> Posterior<'a> {
         let guided = || Metropolis::guided(block(), pilot);
         let slice = || Slice::principal_axes(block()).shaped_by(pilot);
         let is_awkward = self.model().regression.count <= SMALL || pilot.acceptance() < 0.4;
+        let is_basis = group + 1 == self.space.groups.len();
         match self.options.kind {
             SamplerKind::Metropolis => steps.then("", Metropolis::fitted(block()).shaped_by(pilot)),
             SamplerKind::Slice => steps.then("", slice()),
+            _ if is_basis && self.trusts(pilot) => steps.then("", Repeated(guided(), GUIDED_MOVES)),
             // K's moves are cheap, and its posterior is seldom near normal.
-            _ if group + 1 == self.space.groups.len() => {
-                (0..basis_rounds(self.model().layout.cell_count()))
-                    .fold(steps.then("", guided()), |steps, _| {
-                        steps.then("", slice().one_at_a_time()).then("", guided())
-                    })
+            _ if is_basis => {
+                let rounds = match self.space.is_tabulated {
+                    true => 1,
+                    false => basis_rounds(self.model().layout.cell_count()),
+                };
+                (0..rounds).fold(steps.then("", guided()), |steps, _| {
+                    steps.then("", slice().one_at_a_time()).then("", guided())
+                })
             }
             _ if is_awkward => steps.then("", guided()).then("", slice().one_at_a_time()),
             _ => steps.then("", guided()),
@@ -240,6 +253,8 @@ impl Model for Posterior<'_> {
         match self.options.kind {
             SamplerKind::Metropolis => 500,
             SamplerKind::Slice => 100,
+            // Such moves forget the start within a few sweeps, and have little to tune.
+            _ if self.space.is_tabulated && self.pilots.iter().all(|own| self.trusts(&own.1)) => 30,
             _ => 60,
         }
     }

@@ -11,20 +11,32 @@ use fieldwalk_chains::ChainKey;
 use fieldwalk_numerics::dense::{Mat, add_scaled, dot, moved};
 use fieldwalk_numerics::optimise::maximise;
 use fieldwalk_samplers::Rejection::{self, Failed, OutsideSupport};
-use fieldwalk_samplers::{Pilot, Purpose, stream};
+use fieldwalk_samplers::{Pilot, Purpose, Tape, stream};
 use rayon::prelude::*;
 
 use super::Fused;
 use super::parameters::Parameters;
+use super::shape::Shapes;
 use super::system::{Evaluated, System};
+use super::table::Extent;
 use crate::core::PilotRecord;
 use crate::core::error::{Error, Result, refuse};
 
 const MOST_ROUNDS: usize = 25;
 /// A steeper slope is an accident of a flat conditional.
-const STEEPEST: f64 = 3.0;
+pub(super) const STEEPEST: f64 = 3.0;
 /// How a stored pilot starts, unless it holds an estimate of K.
 pub(super) const STRUCTURED: f64 = 0.0;
+/// How it starts if a table's terms are counted next, and then its extent follows.
+pub(super) const TABULATED: f64 = 2.0;
+
+/// Reads a pilot's start, and returns any table's count of terms and its extent.
+pub(super) fn read_head(model: &Fused, tape: &mut Tape<'_>) -> Result<Option<(f64, Extent)>> {
+    if tape.number()? != TABULATED {
+        return Ok(None);
+    }
+    Ok(Some((tape.number()?, Extent::restore(model, tape)?)))
+}
 
 #[derive(Clone)]
 pub(super) struct Point {
@@ -45,7 +57,9 @@ pub(super) struct Space<'a> {
     /// Any may be empty.
     pub(super) groups: Vec<Range<usize>>,
     /// How far each coordinate follows each of the leader's.
-    slopes: Vec<Vec<f64>>,
+    pub(super) slopes: Vec<Vec<f64>>,
+    /// Whether its pilot had a table. That decides the sweep, even if the table is not found again.
+    pub(super) is_tabulated: bool,
 }
 
 /// What is climbed, until it returns minus infinity.
@@ -79,6 +93,7 @@ impl<'a> Space<'a> {
             system: System::new(model, None),
             slopes: vec![vec![0.0; parameters.table.free_count()]; groups[0].len()],
             groups,
+            is_tabulated: false,
         }
     }
 
@@ -222,8 +237,8 @@ impl<'a> Space<'a> {
         Ok(())
     }
 
-    /// Takes each group in turn, until a round gains less than `tolerance`.
-    pub(super) fn climb(&mut self, goal: Goal<'_>, tolerance: f64) -> Result<Peak> {
+    /// The highest of a few guesses.
+    pub(super) fn best_start(&self, goal: Goal<'_>) -> Result<Point> {
         let parameters = &self.system.model.parameters;
         let start = |(noise, roughness)| {
             self.point(
@@ -245,8 +260,13 @@ impl<'a> Space<'a> {
                  each; widen the priors"
             );
         };
+        Ok(point)
+    }
+
+    /// Takes each group in turn, until a round gains less than `tolerance`.
+    pub(super) fn climb(&mut self, goal: Goal<'_>, tolerance: f64) -> Result<Peak> {
         let mut peak = Peak {
-            point,
+            point: self.best_start(goal)?,
             covariances: vec![Mat::new(); self.groups.len()],
             converged: false,
         };
@@ -276,8 +296,10 @@ impl<'a> Space<'a> {
     }
 
     /// The slopes, and each group's surrogate given the others at the mode, as numbers to store.
+    /// With `shapes` it tries for a table.
     pub(super) fn search(
         mut self,
+        shapes: Option<Shapes>,
         seed: u64,
         cancelled: &(dyn Fn() -> bool + Sync),
     ) -> Result<Vec<f64>> {
@@ -288,9 +310,21 @@ impl<'a> Space<'a> {
                 point.log_posterior()
             }
         };
-        let Peak { point, .. } = self.climb(&goal, 0.3)?;
+        let point = match shapes.and_then(|shapes| self.climb_jointly(&shapes, (&goal, cancelled)))
+        {
+            Some((point, extent)) => {
+                self.system.tabulate(extent, cancelled);
+                point
+            }
+            None => self.climb(&goal, 0.3)?.point,
+        };
         let rng = &mut stream(ChainKey { seed, id: 0 }, 0, Purpose::Pilot);
-        let mut numbers = [vec![STRUCTURED], self.slopes.concat()].concat();
+        let mut numbers = vec![STRUCTURED];
+        if let Some(table) = &self.system.table {
+            numbers = vec![TABULATED, table.terms() as f64];
+            table.extent.save(&mut numbers);
+        }
+        numbers.extend(self.slopes.concat());
         for (group, span) in self
             .groups
             .iter()
@@ -314,10 +348,10 @@ impl<'a> Space<'a> {
         }
     }
 
-    /// Takes back the slopes, and returns each group that has coordinates with its surrogate.
+    /// Takes back the slopes and any table, and returns each group that has coordinates with its surrogate.
     pub(super) fn restore(&mut self, record: &PilotRecord) -> Result<Vec<(usize, Pilot)>> {
         let mut tape = record.tape();
-        tape.number()?;
+        let head = read_head(self.system.model, &mut tape)?;
         for slopes in &mut self.slopes {
             *slopes = tape.take(slopes.len())?.to_vec();
         }
@@ -330,6 +364,10 @@ impl<'a> Space<'a> {
             .map(|(group, span)| Ok((group, Pilot::restore(span.len(), &mut tape)?)))
             .collect::<Result<_>>()?;
         tape.finish()?;
+        self.is_tabulated = head.is_some();
+        if let Some((_, extent)) = head {
+            self.system.tabulate(extent, &|| false);
+        }
         Ok(pilots)
     }
 }

@@ -61,6 +61,9 @@ pub struct CarSettings {
     pub averages: bool,
     /// The independent parts that it is cut into, each with its own parameters.
     pub blocks: usize,
+    /// If it is set, no cells are neighbours, and by default those with data hold about so many
+    /// sites. That is the fine-scale variation of fixed rank kriging.
+    pub fine_scale: Option<usize>,
 }
 
 impl Default for CarSettings {
@@ -72,6 +75,7 @@ impl Default for CarSettings {
             order: 1,
             averages: false,
             blocks: 1,
+            fine_scale: None,
         }
     }
 }
@@ -81,6 +85,14 @@ impl CarSettings {
     pub const HIGHEST_ORDER: usize = 8;
     /// The most `blocks`.
     pub const MOST_BLOCKS: usize = 256;
+
+    /// Independent cells, of about so many `sites` each.
+    pub fn independent(sites: usize) -> Self {
+        Self {
+            fine_scale: Some(sites),
+            ..Self::default()
+        }
+    }
 }
 
 /// Start from the default and set what you need.
@@ -93,6 +105,11 @@ pub struct FusedSettings {
     pub basis_covariance: BasisCovariance,
     /// The lattice. Without it, the model is fixed rank kriging.
     pub car: Option<CarSettings>,
+    /// Whether every proposal factors the lattice, even where that could be interpolated.
+    pub always_factor: bool,
+    /// Whether the method of moments keeps the nugget that its cutting planes leave, as published.
+    /// Its intervals are then too narrow.
+    pub cuts_nugget: bool,
 }
 
 impl Default for FusedSettings {
@@ -101,6 +118,17 @@ impl Default for FusedSettings {
             basis: BasisSize::Suited,
             basis_covariance: BasisCovariance::Structured,
             car: Some(CarSettings::default()),
+            always_factor: false,
+            cuts_nugget: false,
         }
+    }
+}
+
+impl FusedSettings {
+    /// Whether it is the fused model, and not fixed rank kriging.
+    pub(super) fn has_links(&self) -> bool {
+        self.car
+            .as_ref()
+            .is_some_and(|car| car.fine_scale.is_none())
     }
 }

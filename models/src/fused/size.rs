@@ -3,7 +3,8 @@
 use std::time::Instant;
 
 use super::system::System;
-use super::{Fused, sampler};
+use super::table::USUAL_TERMS;
+use super::{Fused, joint, sampler};
 use crate::core::Cost;
 use crate::core::error::{Error, Result};
 
@@ -19,6 +20,8 @@ pub(super) struct Size {
     /// The entries of all rows that are not zero, in the border and on the lattice.
     pub(super) border_terms: usize,
     pub(super) cell_terms: usize,
+    /// Of the table that it is expected to have, or zero.
+    pub(super) table_terms: usize,
 }
 
 /// In seconds.
@@ -38,7 +41,15 @@ impl Size {
         let dense = 8 * self.border.pow(2) * (10 * threads.min(chains + 1) + 6 * chains);
         // The factor fills in with the links, of which a first-order lattice has four a cell.
         let cells = (self.cells as f64 * (self.links / 4.0).max(1.0)) as usize;
-        16 * terms + dense + cells * (350 + 200 * threads.min(chains.max(2)))
+        // A table's terms are triangles, and the search before it remembers some squares.
+        let triangles = match self.table_terms {
+            0 => 0,
+            terms => (terms + terms / 3).max(2 * joint::REMEMBERED),
+        };
+        16 * terms
+            + dense
+            + 4 * self.border.pow(2) * triangles
+            + cells * (350 + 200 * threads.min(chains.max(2)))
     }
 
     pub(super) fn cost(
@@ -49,6 +60,19 @@ impl Size {
             weights,
         }: Timings,
     ) -> Cost {
+        if self.table_terms > 0 {
+            // The search and the stored fields take about 130 factorizations, and reading the table
+            // takes about as long as an evaluation of K.
+            let sweep = (2 + sampler::GUIDED_MOVES) as f64 * weights
+                / rayon::current_num_threads().min(4) as f64;
+            return Cost {
+                setup_seconds: 2.0 * setup + 1500.0 * weights,
+                evaluation_seconds: whole,
+                pilot_evaluations: 130 + self.table_terms,
+                factored_share: sweep / whole,
+                bytes: self.bytes(Cost::CHAINS),
+            };
+        }
         // A sweep's evaluations of K alone.
         let count = 1.0 + 6.0 * sampler::basis_rounds(self.cells) as f64;
         Cost {
@@ -78,6 +102,9 @@ impl Fused {
             blocks: self.layout.blocks().len(),
             border_terms: self.design.border.items().len(),
             cell_terms: self.design.cells.items().len(),
+            table_terms: self
+                .tabulated_shapes()
+                .map_or(0, |shapes| USUAL_TERMS[shapes.size() - 1]),
         }
     }
 

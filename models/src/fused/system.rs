@@ -14,6 +14,8 @@ use super::Fused;
 use super::cells::Cells;
 use super::layout::Design;
 use super::parameters::Parameters;
+use super::shape::DEPENDENCE;
+use super::table::SchurTable;
 use super::weights::{WeightPrior, Weights};
 use crate::core::factor::Factor;
 use crate::core::observations::Noise;
@@ -88,13 +90,20 @@ impl Entries for Matrix<'_> {
 #[derive(Clone)]
 pub(super) struct Evaluated {
     pub(super) values: Vec<f64>,
+    /// `None` if the lattice was not factored for it.
+    parts: Option<Parts>,
+    pub(super) reduced: Arc<Factor>,
+    pub(super) prior: Arc<WeightPrior>,
+    pub(super) collapsed: Collapsed,
+}
+
+/// What a Schur complement is the sum of.
+#[derive(Clone)]
+struct Parts {
     /// log |W^-1| and T'W T.
     products: Arc<Factor>,
     /// Their log determinants are less log |Q|.
     patches: Vec<Arc<Reduced>>,
-    pub(super) reduced: Arc<Factor>,
-    pub(super) prior: Arc<WeightPrior>,
-    pub(super) collapsed: Collapsed,
 }
 
 impl Evaluated {
@@ -196,6 +205,7 @@ pub(super) struct System<'a> {
     noisiness: Noisiness,
     /// Whether log |Q| may come from its table, which pays from a dozen evaluations on.
     pub(super) tabulates: bool,
+    pub(super) table: Option<Arc<SchurTable>>,
 }
 
 impl<'a> System<'a> {
@@ -244,6 +254,7 @@ impl<'a> System<'a> {
             noisiness,
             patches: patches.collect(),
             tabulates: true,
+            table: None,
         }
     }
 
@@ -306,7 +317,7 @@ impl<'a> System<'a> {
             let earlier = earlier.filter(|earlier| {
                 earlier.values[0] == values[0] && earlier.values[places.clone()] == values[places]
             });
-            earlier.map(|earlier| earlier.patches[index].clone())
+            Some(earlier?.parts.as_ref()?.patches[index].clone())
         };
         let changed = Vec::from_iter((0..spans.len()).filter(|&index| kept(index).is_none()));
         let mut fresh = match share {
@@ -341,6 +352,43 @@ impl<'a> System<'a> {
         Some(reduced)
     }
 
+    /// The Schur complement of a lattice with one block, with no log |I - gamma H| in it.
+    pub(super) fn smooth_part(&self, values: &[f64]) -> Option<Factor> {
+        let patch = &self.patches[0];
+        let mut reduced = patch.elimination.reduce(&self.matrix(patch, values)?)?;
+        reduced.log_determinant += patch.cells.len() as f64 * values[1].ln();
+        Some(sum(self.products(values[0]), [&reduced].into_iter()))
+    }
+
+    /// Puts that back in.
+    fn whole(&self, mut smooth: Factor, values: &[f64]) -> Option<Arc<Factor>> {
+        let block = &self.model.layout.blocks()[0];
+        smooth.log_determinant -= block.tabulated_log_determinant(values[DEPENDENCE])?;
+        Some(Arc::new(smooth))
+    }
+
+    /// From the table if it reaches there, or else by factoring what has changed.
+    fn schur_complement(
+        &self,
+        values: &[f64],
+        earlier: Option<&Evaluated>,
+    ) -> Option<(Arc<Factor>, Option<Parts>)> {
+        let end = self.model.parameters.of_basis().start;
+        if let Some(earlier) = earlier.filter(|earlier| earlier.values[..end] == values[..end]) {
+            return Some((earlier.reduced.clone(), earlier.parts.clone()));
+        }
+        if let Some(smooth) = self.table.as_ref().and_then(|table| table.at(values)) {
+            return Some((self.whole(smooth, values)?, None));
+        }
+        let products = earlier
+            .filter(|earlier| earlier.values[0] == values[0])
+            .and_then(|earlier| Some(earlier.parts.as_ref()?.products.clone()))
+            .unwrap_or_else(|| Arc::new(self.products(values[0])));
+        let patches = self.reduce_changed(values, earlier)?;
+        let reduced = sum(Factor::clone(&products), patches.iter().map(Arc::as_ref));
+        Some((Arc::new(reduced), Some(Parts { products, patches })))
+    }
+
     /// K is `prior` if that is given, or else `earlier`'s if its values are the same, or else
     /// structured.
     pub(super) fn evaluate(
@@ -349,43 +397,39 @@ impl<'a> System<'a> {
         prior: Option<Arc<WeightPrior>>,
         earlier: Option<&Evaluated>,
     ) -> Option<Evaluated> {
+        (values[0] >= self.noisiness.least_nugget).then_some(())?;
+        let start = self.model.parameters.of_basis().start;
+        let unchanged = earlier.filter(|earlier| earlier.values[start..] == values[start..]);
+        let prior = prior.or_else(|| Some(unchanged?.prior.clone()));
+        let schur_complement = self.schur_complement(&values, earlier)?;
+        self.integrate(values, prior, schur_complement)
+    }
+
+    /// The same, where [`Self::smooth_part`] is at hand.
+    pub(super) fn evaluate_from(&self, values: Vec<f64>, smooth: Factor) -> Option<Evaluated> {
+        (values[0] >= self.noisiness.least_nugget).then_some(())?;
+        let reduced = self.whole(smooth, &values)?;
+        self.integrate(values, None, (reduced, None))
+    }
+
+    fn integrate(
+        &self,
+        values: Vec<f64>,
+        prior: Option<Arc<WeightPrior>>,
+        (reduced, parts): (Arc<Factor>, Option<Parts>),
+    ) -> Option<Evaluated> {
         let Fused {
             layout,
             parameters,
             regression,
             ..
         } = self.model;
-        (values[0] >= self.noisiness.least_nugget).then_some(())?;
-        let unchanged = |places: Range<usize>| {
-            earlier.filter(|earlier| earlier.values[places.clone()] == values[places])
-        };
-        let products = unchanged(0..1).map_or_else(
-            || Arc::new(self.products(values[0])),
-            |earlier| earlier.products.clone(),
-        );
-        let (patches, reduced) = match unchanged(0..parameters.of_basis().start) {
-            Some(earlier) => (earlier.patches.clone(), earlier.reduced.clone()),
-            None => {
-                let patches = self.reduce_changed(&values, earlier)?;
-                let reduced = Arc::new(sum(
-                    Factor::clone(&products),
-                    patches.iter().map(Arc::as_ref),
-                ));
-                (patches, reduced)
-            }
-        };
-        let prior = match prior.or_else(|| Some(unchanged(parameters.of_basis())?.prior.clone())) {
-            Some(prior) => prior,
-            None => Arc::new(WeightPrior::structured(
-                &layout.basis,
-                &values[parameters.of_basis()],
-            )?),
-        };
+        let own = &values[parameters.of_basis()];
+        let prior = prior.or_else(|| WeightPrior::structured(&layout.basis, own).map(Arc::new))?;
         let collapsed = regression.collapse(Weights::new(&reduced, &prior)?.1)?;
         Some(Evaluated {
             values,
-            products,
-            patches,
+            parts,
             reduced,
             prior,
             collapsed,

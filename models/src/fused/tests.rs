@@ -48,6 +48,13 @@ fn cases() -> Vec<(usize, Case)> {
         ),
         (3, case(3, 0.0, &[12, 32], &[100], 1)),
         (3, case(3, 0.1, &[12], &[100], 2)),
+        (2, case(2, 0.0, &[4], &[1, 1], 1).with_fine_scale(3)),
+        (
+            3,
+            case(3, 0.1, &[12], &[1], 1)
+                .with_fine_scale(2)
+                .with_uneven_noise(),
+        ),
     ]
 }
 
@@ -384,7 +391,16 @@ fn neighbours_reach_as_far_as_asked_and_functions_without_data_are_dropped() {
 #[test]
 fn the_table_holds_up_to_the_dependences_limit() {
     let model = Case::new(scatter(3, 50, 0.0, 1), &[], &[3000], 1).model();
-    for dependence in [-0.9, 0.0, 0.37, 0.99, 0.99997, 1.0 - 1e-8] {
+    for dependence in [
+        -0.9,
+        0.0,
+        0.37,
+        0.99,
+        0.9994,
+        0.99997,
+        1.0 - 3e-7,
+        1.0 - 1e-8,
+    ] {
         let block = &model.layout.blocks()[0];
         let error = block.tabulated_log_determinant(dependence).unwrap()
             - block.log_determinant(dependence).unwrap();
@@ -407,4 +423,25 @@ fn an_inverse_wishart_draw_and_the_scale_mixture_agree() {
         sum += inverse(&draw_inverse_wishart(&mean, &weights, rng).unwrap()) / DRAWS as f64;
     }
     assert!((sum - 3.0 * inverse(&mean)).norm_max() < 0.06);
+}
+
+#[test]
+fn cells_of_fine_scale_variation_hold_the_sites_asked_for_however_those_cluster() {
+    let even = scatter(2, 4000, 0.0, 1);
+    let squeezed = [0, 1]
+        .map(|axis| Vec::from_iter(even.sites.points().iter().map(|point| point[axis].powi(4))));
+    let mut clustered = even.clone();
+    clustered.sites = Sites::new(Geometry::Plane, &squeezed);
+    for inputs in [
+        even,
+        clustered,
+        scatter(1, 4000, 0.0, 1),
+        scatter(3, 4000, 0.0, 1),
+    ] {
+        let model = Case::new(inputs, &[4], &[1], 1).with_fine_scale(4).model();
+        let cells = 0..model.layout.cell_count();
+        let occupied = cells.filter(|&cell| !model.design.rows.get(cell).is_empty());
+        let each = 4000.0 / occupied.count() as f64;
+        assert!((3.7..4.4).contains(&each), "{each}");
+    }
 }

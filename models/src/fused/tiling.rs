@@ -8,6 +8,7 @@ use fieldwalk_numerics::lists::Lists;
 use fieldwalk_spatial::{
     Axis, Cube, EARTH_RADIUS_KM, KdTree, Lattice, Point, Sites, usual_spacing,
 };
+use rayon::prelude::*;
 
 use super::domain::Domain;
 use super::settings::{CarSettings, CellChoice};
@@ -19,6 +20,8 @@ const PADDING: f64 = 0.2;
 const CELLS_PER_SITE: f64 = 8.0;
 /// but no more than this or half the sites, whichever is larger.
 const AFFORDABLE_CELLS: f64 = 60_000.0;
+/// Halvings in the search for the width of independent cells.
+const BISECTIONS: usize = 7;
 
 /// A cell's place in a flat lattice or on the cube, or a given cell's number.
 pub(super) type Key = [i32; 3];
@@ -82,6 +85,10 @@ impl Tiling {
         if let CellChoice::Given(centres, pairs) = &settings.cells {
             return Self::given(centres, pairs);
         }
+        if let (Some(each), None) = (settings.fine_scale, &settings.lattice) {
+            let domain = domain.padded(settings.padding.unwrap_or(0.0));
+            return Self::holding(each, sites, domain, least_step);
+        }
         let count = sites.len() as f64;
         let is_flat = matches!(domain, Domain::Flat { .. });
         let is_own = |lattice: &Lattice| {
@@ -137,6 +144,32 @@ impl Tiling {
                 .max(least_step)
         });
         Self::even(domain, step)
+    }
+
+    /// With about `each` sites in a cell that has any, however they cluster.
+    fn holding(each: usize, sites: &Sites, domain: Domain, least_step: f64) -> Result<Self> {
+        let places = sites.count_places() as f64;
+        let wanted = (places / each as f64).max(1.0);
+        let step_for = |cells: f64| domain.step_for(cells).max(least_step);
+        let mut fine = step_for(AFFORDABLE_CELLS.max(0.5 * places));
+        let mut coarse = step_for(wanted);
+        for _ in 0..BISECTIONS {
+            let middle = fine.sqrt() * coarse.sqrt();
+            if Self::even(domain, middle)?.cells_holding(sites.points().iter()) as f64 > wanted {
+                fine = middle;
+            } else {
+                coarse = middle;
+            }
+        }
+        Self::even(domain, coarse)
+    }
+
+    /// How many different cells hold the points.
+    pub(super) fn cells_holding<'a>(&self, points: impl Iterator<Item = &'a Point>) -> usize {
+        let mut keys = Vec::from_iter(points.map(|point| self.key(point)));
+        keys.par_sort_unstable();
+        keys.dedup();
+        keys.len()
     }
 
     fn even(domain: Domain, step: f64) -> Result<Self> {

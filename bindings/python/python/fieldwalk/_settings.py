@@ -77,6 +77,8 @@ class Model(Reading, total=False):
     resolutions: int
     basis: str | Sequence[int]
     basis_covariance: str
+    fine_scale: int
+    cut_nugget: bool
     mask: TableLike
     cells: TableLike
     adjacency: TableLike
