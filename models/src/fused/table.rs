@@ -25,7 +25,7 @@ const TOLERANCE_PER_NODE: f64 = 1e-12;
 /// The most factorizations, for one to three axes. A run without a table makes over a thousand.
 const BUDGETS: [usize; 3] = [40, 200, 400];
 /// A polynomial has about so many terms.
-pub(super) const USUAL_TERMS: [usize; 3] = [12, 70, 160];
+pub(super) const USUAL_TERMS: [usize; 3] = [12, 70, 300];
 /// Errors are measured under this many draws of the weights and the coefficients, spread this many
 /// times wider than their posterior.
 const PROBES: usize = 12;

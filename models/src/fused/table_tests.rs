@@ -23,7 +23,8 @@ fn plain() -> Case {
 fn model(case: &Case) -> Fused {
     let truth = case.model();
     let values = truth.parameters.guess(0.3, 0.3);
-    let rows = (&truth.design, &[0.0; COUNT][..]);
+    let no_trend = vec![0.0; case.inputs.len()];
+    let rows = (&truth.design, &no_trend[..]);
     let response = draw_from_prior(&truth.layout, &truth.parameters, rows, &values, &mut rng(5));
     case.model_of(response.unwrap())
 }
@@ -33,12 +34,14 @@ fn cases() -> Vec<(usize, Case)> {
     let mut fixed = plain();
     fixed.spec.priors.retain(|(name, _)| name != "nugget");
     fixed.spec.fixed.push(("nugget".into(), vec![0.3]));
+    // Three axes fit the budget only where much data narrows the box.
+    let large = Case::new(scatter(2, 16_000, 0.0, 1), &[4, 9], &[56, 56], 1);
     vec![
         (2, plain()),
         (2, fixed),
         (2, Case::new(scatter(3, COUNT, 0.0, 1), &[12], &[400], 1)),
         (2, Case::new(scatter(2, COUNT, 0.0, 1), &[], &[16, 16], 1)),
-        (3, plain().with_uneven_noise()),
+        (3, large.with_uneven_noise()),
         (1, plain().with_fine_scale(4)),
     ]
 }
