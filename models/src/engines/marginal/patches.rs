@@ -45,19 +45,17 @@ impl Factoring for Patches {
 }
 
 impl MarginalModel {
-    /// Not for little data, nor for a sum of covariances, between whose modes only all the data can
-    /// choose.
+    pub(super) fn is_large(&self) -> bool {
+        self.site_count() >= FEWEST_SITES
+    }
+
+    /// Whether patches can serve the survey too. Between a sum's modes, only all the data can choose.
     pub(super) fn has_patches(&self) -> bool {
-        self.site_count() >= FEWEST_SITES && !self.parameters().is_sum()
+        self.is_large() && !self.parameters().is_sum()
     }
 
     pub(super) fn patches(&self, plan: &Plan) -> Option<Patches> {
-        self.has_patches().then(|| self.rough_patches(plan))?
-    }
-
-    /// The same even for a sum, where any good mode will do.
-    pub(super) fn rough_patches(&self, plan: &Plan) -> Option<Patches> {
-        (self.site_count() >= FEWEST_SITES).then_some(())?;
+        self.is_large().then_some(())?;
         let placed = self
             .readings
             .sites()

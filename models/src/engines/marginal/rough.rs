@@ -38,7 +38,7 @@ impl MarginalPosterior<'_> {
             let peaks: Vec<Maximum> = starts.par_iter().map(climb).collect();
             peaks.into_iter().max_by(|a, b| a.value.total_cmp(&b.value))
         };
-        let best = match model.rough_patches(&plan) {
+        let best = match model.patches(&plan) {
             Some(patches) => best_on(&patches),
             None => best_on(&*model.factoring(&plan)?),
         };

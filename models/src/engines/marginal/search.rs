@@ -82,7 +82,7 @@ impl MarginalModel {
     pub(super) fn find_modes<G: Goal>(&self, goal: &G) -> Result<(Plan, G::Found)> {
         let (plan, found) = self.first_climb(goal)?;
         let mut starts = G::modes(&found);
-        let patches = self.patches(&plan);
+        let patches = self.has_patches().then(|| self.patches(&plan)).flatten();
         let rivals = {
             let structure = self.factoring(&plan)?;
             let surveyed = patches.as_ref().map_or(&*structure, |patches| patches);
@@ -105,9 +105,10 @@ impl MarginalModel {
         };
         let guess = self.plan_at(&self.first_values()?);
         let on_patches = G::STARTS_ON_PATCHES.then(|| self.patches(&guess)).flatten();
-        let rough = on_patches
-            .and_then(|patches| afresh(&patches).ok())
-            .map(|found| G::modes(&found));
+        let rough = on_patches.and_then(|patches| match self.parameters().is_sum() {
+            true => self.every_peak(goal, &patches),
+            false => afresh(&patches).ok().map(|found| G::modes(&found)),
+        });
         let plan = rough
             .as_ref()
             .and_then(|modes| self.better_plan(&guess, &modes[0], true))
@@ -125,6 +126,20 @@ impl MarginalModel {
             Some(better) => self.climb_again(goal, better, &found),
             None => Ok((plan, found)),
         }
+    }
+
+    /// That of each start, the highest first. Only all the data can choose between a sum's modes, so
+    /// none is dropped.
+    fn every_peak<G: Goal>(&self, goal: &G, patches: &dyn Factoring) -> Option<Vec<Vec<f64>>> {
+        let density = |position: &[f64]| goal.log_density(patches, position);
+        let peak = |start: Vec<f64>| {
+            let peak = G::modes(&goal.climb(patches, &[start]).ok()?).swap_remove(0);
+            Some((density(&peak), peak))
+        };
+        let starts = self.best_starts(&density).into_par_iter();
+        let mut peaks: Vec<_> = starts.map(peak).collect::<Option<_>>()?;
+        peaks.sort_by(|a, b| b.0.total_cmp(&a.0));
+        (!peaks.is_empty()).then(|| peaks.into_iter().map(|(_, peak)| peak).collect())
     }
 
     /// From the modes that were `found` under another plan.
@@ -216,7 +231,12 @@ impl MarginalModel {
             table: early.as_ref(),
             ..goal
         };
-        pilot.refine(&|position| goal.log_density(&*structure, position), rng);
+        let density = &|position: &[f64]| goal.log_density(&*structure, position);
+        if self.is_large() && self.is_beyond_tables() {
+            pilot.refine_briefly(density, rng);
+        } else {
+            pilot.refine(density, rng);
+        }
         let table = if is_narrow {
             early
         } else {
