@@ -17,6 +17,7 @@ mod files;
 mod fitting;
 mod fixtures;
 mod fused;
+mod help;
 mod lattices;
 mod levels;
 mod local;

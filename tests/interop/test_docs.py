@@ -88,5 +88,10 @@ def test_every_command_has_an_example_of_real_flags_a_man_page_and_completions(f
         assert "always-factor" in folder.fieldwalk("completions", shell)
 
 
+def test_the_reference_of_flags_is_the_programs_own(folder):
+    remedy = "run `fieldwalk man --markdown > docs/flags.md`"
+    assert (ROOT / "docs/flags.md").read_text() == folder.fieldwalk("man", "--markdown"), remedy
+
+
 def test_hard_cases_converge_or_say_so(folder):
     assert folder.run(sys.executable, ROOT / "benches/hard_cases.py", "exact").count("converges") >= 5

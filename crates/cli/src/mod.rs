@@ -13,6 +13,7 @@ mod commands;
 mod config;
 mod console;
 mod flags;
+mod help;
 mod output;
 mod signals;
 mod spec_flags;
@@ -36,6 +37,7 @@ use status::Status;
 /// Bayesian spatial and space-time models by MCMC: one command, nothing to tune.
 #[derive(Parser)]
 #[command(name = "fieldwalk", version, max_term_width = 110)]
+#[command(mut_subcommands = help::with_short_help)]
 #[command(
     after_help = "Example:\n  fieldwalk fit meuse.csv --formula \"log(zinc) ~ sqrt(dist)\" \
          --coords x,y -o meuse.nc\n\nExit status: 0 done, 1 the run failed, 2 bad usage or input, \

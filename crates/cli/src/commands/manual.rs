@@ -6,6 +6,7 @@ use clap::{Args, Command};
 use clap_complete::Shell;
 use fieldwalk::{Error, Result};
 
+use crate::command::help::reference;
 use crate::command::output::print;
 use crate::command::status::Status;
 
@@ -27,6 +28,9 @@ pub struct Man {
     /// A folder for all the pages, such as ~/.local/share/man/man1; earlier ones are replaced
     #[arg(short, long, value_name = "DIR")]
     pub output: Option<PathBuf>,
+    /// Print every command's flags as one page of Markdown
+    #[arg(long, conflicts_with = "output")]
+    markdown: bool,
 }
 
 pub fn completions(arguments: &Completions, mut command: Command) -> Result<Status> {
@@ -39,6 +43,7 @@ pub fn completions(arguments: &Completions, mut command: Command) -> Result<Stat
 pub fn man(arguments: &Man, command: Command) -> Result<Status> {
     let command = command.disable_help_subcommand(true);
     match &arguments.output {
+        None if arguments.markdown => print(reference(command))?,
         Some(folder) => std::fs::create_dir_all(folder)
             .and_then(|()| clap_mangen::generate_to(command, folder))
             .map_err(|cause| {
