@@ -1,0 +1,80 @@
+# `.ci/site` builds this, from a copy of the pages in their own folders.
+site_name: fieldwalk
+docs_dir: target/pages
+site_dir: target/site
+use_directory_urls: false
+theme:
+  name: readthedocs
+  highlightjs: false
+validation:
+  anchors: warn
+  omitted_files: warn
+nav:
+  - README.md
+  - Start:
+      - docs/installing.md
+      - docs/which-model.md
+      - docs/tutorials/first-fit.md
+      - docs/tutorials/gis-layers.md
+      - docs/tutorials/presence.md
+      - docs/tutorials/survey-index.md
+      - docs/tutorials/disease-mapping.md
+      - docs/tutorials/filling-gaps.md
+      - docs/tutorials/convergence-study.md
+      - examples/README.md
+  - From other packages:
+      - docs/tutorials/from-sdmtmb.md
+      - docs/tutorials/from-inla.md
+      - docs/tutorials/from-gstat.md
+      - docs/tutorials/from-gpboost.md
+      - docs/tutorials/from-spbayes.md
+  - Data:
+      - docs/files.md
+      - docs/places.md
+      - docs/covariates.md
+  - Models:
+      - docs/formulas.md
+      - docs/families.md
+      - docs/terms.md
+      - docs/choosing.md
+      - docs/models.md
+      - docs/nonstationary.md
+      - docs/areal.md
+  - Results:
+      - docs/checking.md
+      - docs/cautions.md
+      - docs/predicting.md
+      - docs/maps.md
+      - docs/arviz.md
+  - Running:
+      - docs/commands.md
+      - docs/flags.md
+      - docs/runs.md
+      - docs/clusters.md
+      - docs/python.md
+      - docs/r.md
+      - docs/rust.md
+  - Methods:
+      - docs/methods.md
+      - docs/methods/marginal.md
+      - docs/methods/search.md
+      - docs/methods/interpolation.md
+      - docs/methods/nngp.md
+      - docs/methods/sfsa.md
+      - docs/methods/spectral.md
+      - docs/methods/nonstationary.md
+      - docs/methods/fused.md
+      - docs/latent.md
+      - docs/methods/prediction.md
+      - docs/bibliography.md
+  - Evidence:
+      - docs/methods/testing.md
+      - docs/calibration.md
+      - docs/benchmark.md
+      - docs/performance.md
+  - Developing:
+      - docs/extending.md
+      - docs/architecture.md
+      - docs/formats.md
+      - CONTRIBUTING.md
+      - CHANGELOG.md
