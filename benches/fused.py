@@ -69,7 +69,7 @@ def likelihood(scratch: Path, _folder: Path) -> str:
         fieldwalk("simulate", *model, "--fix=nugget=1", "--grid", grid, "--bounds", bounds, "-o", data, "--force")
         model += ["--formula", "value ~ 1"]
         whole = fieldwalk("loglik", data, *model, "--fix=nugget=1", threads=2)
-        brief = ["--chains=1", "--warmup=0", "--draws=4", "--field-thin=0"]
+        brief = ["--chains=1", "--warmup=0", "--draws=4", "--field-thin=0", "--always-factor"]
         fieldwalk("fit", data, *model, *brief, "-o", run, "--force", threads=2)
         short, long = (
             (fieldwalk("resume", run, "--draws", draws, threads=2).wall_seconds, evaluations(run))
