@@ -94,21 +94,18 @@ fn a_field_that_is_wild_in_one_half_gets_a_local_form() {
 #[test]
 fn a_covariate_that_acts_only_at_large_scales_gets_the_trend_of_least_squares_for_wide_gaps() {
     let scratch = Scratch::new();
-    scratch.ok(
-        "simulate --grid 40x7 --fix variance=0.05 --fix range=0.05 --fix nugget=0.01 -o field.csv",
-    );
-    // The covariate is the true cause plus fine noise, which drags the joint slope to zero.
-    let cause = |x: f64| 2.0 * (40.0 * x).sin();
-    rewrite(&scratch, "x,y,cover,value", |x, y, value| {
-        let cover = cause(x) + 0.6 * (1e4 * (x + 3.0 * y * y)).sin();
-        format!("{},{y},{cover},{}", 6.0 * x, cause(x) + value)
-    });
-    let model = MODEL.replace("~1", "~cover");
-    scratch.write(
-        "far.csv",
-        "x,y,cover\n3,1.4,0\n3,-0.4,1\n3,900,0\n3,900,2\n",
-    );
-    scratch.write("wanted.csv", "x,y\n3,1.3\n2,-0.3\n");
+    // Along a track, the covariate is the true cause plus fine noise, which shrinks the joint slope.
+    let row = |at: i32| {
+        let x = f64::from(at);
+        let cause = 2.0 * (0.4 * x).sin();
+        let cover = cause + 0.8 * (x * x).sin();
+        format!("{x},{cover},{}\n", cause + 0.1 * (1.7 * x * x).cos())
+    };
+    let rows = String::from_iter((0..280).map(row));
+    scratch.write("field.csv", format!("x,cover,value\n{rows}"));
+    let model = MODEL.replace("~1", "~cover").replace("x,y", "x");
+    scratch.write("far.csv", "x,cover\n1e6,0\n1e6,2\n");
+    scratch.write("wanted.csv", "x\n-4\n285\n");
     let (flags, far) = choose(
         &scratch,
         &format!("field.csv {model} --predict-at wanted.csv"),
@@ -131,8 +128,8 @@ fn a_covariate_that_acts_only_at_large_scales_gets_the_trend_of_least_squares_fo
     };
     let slope = covariance(&cover, &value) / covariance(&cover, &cover);
     let intercept = mean(&value) - slope * mean(&cover);
-    assert!((means[2] - intercept).abs() < 1e-6, "{means:?}");
-    assert!((means[3] - means[2] - 2.0 * slope).abs() < 1e-6);
+    assert!((means[0] - intercept).abs() < 1e-6, "{means:?}");
+    assert!((means[1] - means[0] - 2.0 * slope).abs() < 1e-6);
 }
 
 #[test]
