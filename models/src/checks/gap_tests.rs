@@ -33,19 +33,21 @@ fn held_gap(sites: &Sites, found: &GapFolds) -> f64 {
 
 #[test]
 fn blocks_are_as_wide_as_a_cloud_and_single_where_cells_are_missing_one_by_one() {
-    let is_cloudy = |&(x, y): &(f64, f64)| (x - 30.0).hypot(y - 25.0) < 9.0;
-    let is_speckled = |&(x, y): &(f64, f64)| (3.0 * x + 7.0 * y) % 11.0 == 0.0;
-    let tests: [&dyn Fn(&(f64, f64)) -> bool; 2] = [&is_cloudy, &is_speckled];
-    for (is_missing, gap) in tests.into_iter().zip([3.4, 1.0]) {
+    for (is_cloud, gap) in [(true, 3.4), (false, 1.0)] {
+        let is_missing = |&(x, y): &(f64, f64)| match is_cloud {
+            true => (x - 30.0).hypot(y - 25.0) < 9.0,
+            false => (3.0 * x + 7.0 * y) % 11.0 == 0.0,
+        };
         let sites = plane(cells(60).filter(|cell| !is_missing(cell)));
         let targets = plane(cells(60).filter(is_missing));
         for seed in 1..4 {
             let found = GapFolds::new(&sites, Some(&targets), seed).unwrap();
-            assert!((found.wanted_gap / gap - 1.0).abs() < 0.05, "{found:?}");
+            let wanted = found.wanted_gap;
+            assert!((wanted / gap - 1.0).abs() < 0.05, "{wanted} for {gap}");
             let held = held_gap(&sites, &found);
             assert!((held - found.held_gap).abs() < 1e-9);
             assert!((held / gap - 1.0).abs() < 0.25, "{held} for {gap}");
-            assert_eq!(found.blocks == sites.len(), gap == 1.0);
+            assert_eq!(found.blocks == sites.len(), !is_cloud);
         }
     }
 }

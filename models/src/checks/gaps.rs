@@ -164,6 +164,15 @@ fn places(points: &[Point], axes: std::ops::Range<usize>) -> (Vec<Point>, Vec<us
     (places, of_points)
 }
 
+/// Whether the `points` are stations through time, and most `targets` are at none of them. Stations
+/// must then be held out whole, or their other times would give them away.
+fn are_new_stations(points: &[Point], targets: &[Point], space_axes: usize) -> bool {
+    let (stations, _) = places(points, 0..space_axes);
+    let (wanted, _) = places(targets, 0..space_axes);
+    let is_new = |gaps: Vec<f64>| quantile(&sorted(gaps), 0.5) > 0.0;
+    2 * stations.len() <= points.len() && is_new(gaps(wanted.into_iter(), &stations))
+}
+
 /// The dealing of one `shape` whose gaps are most like those `wanted`, with their mismatch.
 fn best_dealing(
     points: &[Point],
@@ -258,12 +267,12 @@ impl GapFolds {
             }
         }
         let all = Vec::from_iter(sites.points().iter().copied().map(scaled));
-        let wanted = sorted(gaps(places.into_iter().map(scaled), &all));
+        let wanted = sorted(gaps(places.iter().copied().map(scaled), &all));
         let used = in_patches(&all);
         let points = Vec::from_iter(used.iter().map(|&site| all[site]));
 
         let mut shapes = vec![(BlockShape::Space, 0..time)];
-        if sites.has_time() {
+        if sites.has_time() && !are_new_stations(&all, &places, time) {
             shapes.push((BlockShape::SpaceAndTime, 0..time + 1));
             shapes.push((BlockShape::Time, time..time + 1));
         }

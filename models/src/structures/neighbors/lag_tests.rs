@@ -71,7 +71,7 @@ fn a_factor_and_its_slopes_are_the_same_on_a_lattice_with_holes() {
 fn the_sign_of_each_axis_counts_in_a_rotated_covariance_through_time() {
     let in_time = Metric::row(3, 30.0);
     let metric = Metric::new(vec![Metric::row(0, 1.0), Metric::row(1, 1.0), in_time]);
-    let [quick, plain] = both(lattice(2500, [20, 12], false), &metric, 25);
+    let [quick, plain] = both(lattice(1500, [12, 8], false), &metric, 25);
     assert!(reads_lags(&quick));
     let drifting = vec![[4.0, 9.0, 0.0, 0.1], [-2.0, 1.0, 0.0, 0.0]];
     let term = Term {
