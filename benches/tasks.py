@@ -53,6 +53,14 @@ class Task:
         places = [f"--coords={self.coords}", f"--geometry={self.geometry}"]
         return model + places + ([f"--time={self.time}"] if self.time else [])
 
+    def part(self, folder: Path, part: str) -> pd.DataFrame:
+        """The rows to `train` on, or to `test` on."""
+        frame = pd.read_csv(folder / self.file.format(part))
+        if "{}" not in self.file:
+            is_held = np.random.default_rng(1).permutation(len(frame)) < self.held_out * len(frame)
+            frame = frame[is_held == (part == "test")]
+        return frame.assign(lon=(frame["lon"] + 180) % 360 - 180) if self.geometry == "sphere" else frame
+
     def response_column(self) -> str:
         return self.response.removeprefix("log(").removesuffix(")")
 
@@ -135,12 +143,7 @@ class Bench(Results):
     def split(self, name: str) -> None:
         task = TASKS[name]
         for part in PARTS:
-            frame = pd.read_csv(self.source / task.file.format(part))
-            if "{}" not in task.file:
-                is_held = np.random.default_rng(1).permutation(len(frame)) < task.held_out * len(frame)
-                frame = frame[is_held == (part == "test")]
-            if task.geometry == "sphere":
-                frame = frame.assign(lon=(frame["lon"] + 180) % 360 - 180)
+            frame = task.part(self.source, part)
             frame.to_csv(self.keep / f"{name}-{part}.csv", index=False)
             task.evaluated(frame).to_csv(self.keep / f"{name}-{part}-peers.csv", index=False)
         frame.drop(columns=task.response_column()).to_csv(self.keep / f"{name}-places.csv", index=False)
