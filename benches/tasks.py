@@ -26,6 +26,8 @@ PEERS = Path(__file__).parent / "peers"
 PARTS = ("train", "test")
 # On more rows, only the peer that is cheapest is run.
 MANY_ROWS = 40_000
+# GpGp's variances come from simulations, which are slow on more.
+GPGP_ROWS = 10_000
 # GpGp's Matérn calls a Bessel function for every pair, so it is run only below this.
 FEW_ROWS = 5_000
 # GPBoost's names for the likelihoods that are tried for each family.
@@ -87,7 +89,6 @@ TASKS = {
     "Argo": Task("argo2016.csv.gz", "lon,lat", "temp100", geometry="sphere"),
     "Canopy": Task("canopy_{}.csv.gz", "x,y", "height", ("cover",)),
     "Satellite": Task("heaton_satellite_{}.csv.gz", "lon,lat", "temp", ("lon", "lat")),
-    "Simulated": Task("heaton_simulated_{}.csv.gz", "lon,lat", "temp"),
 }
 
 
@@ -99,7 +100,7 @@ def peers(task: Task, rows: int) -> dict[str, tuple[list[object], list[object]]]
         for covariance, smoothness in covariances.items():
             name = f"GPBoost {covariance}" + ", Poisson" * (likelihood == "poisson")
             found[name] = [sys.executable, PEERS / "gpboost_task.py"], [likelihood, smoothness]
-    if task.family == "gaussian" and rows < MANY_ROWS:
+    if task.family == "gaussian" and rows < GPGP_ROWS:
         found["GpGp exponential"] = ["Rscript", PEERS / "gpgp_task.R"], ["exponential"]
     if task.family == "gaussian" and rows < FEW_ROWS:
         found["GpGp Matérn"] = ["Rscript", PEERS / "gpgp_task.R"], ["matern"]
