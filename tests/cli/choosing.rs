@@ -172,7 +172,7 @@ fn what_it_cannot_do_is_refused_before_any_search() {
     let scratch = Scratch::new();
     scratch.write(
         "few.csv",
-        "x,y,value\n".to_owned() + &"0,0,1\n1,0,2\n0,1,4\n0,0,3\n1,0,7\n0,1,5\n1,1,9\n1,1,6\n",
+        "x,y,value\n0,0,1\n1,0,2\n0,1,4\n0,0,3\n1,0,7\n0,1,5\n1,1,9\n1,1,6\n",
     );
     scratch.write("other.csv", "east,north\n1,2\n");
     let fit = format!("fit {MEUSE} -o run.nc");
