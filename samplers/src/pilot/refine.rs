@@ -13,7 +13,6 @@ use crate::stream::Stream;
 
 const MOST_ROUNDS: usize = 12;
 const GOOD_ACCEPTANCE: f64 = 0.9;
-const FAIR_ACCEPTANCE: f64 = 0.8;
 /// Half of each batch is pushed this much farther out, to see the tails.
 const STRETCH: f64 = 1.7;
 /// Chains stick where the surrogate falls short of the log density by much more than this.
@@ -23,21 +22,6 @@ impl Pilot {
     /// Fits the surrogate to the same `density` that was searched, until it predicts fresh
     /// evaluations well. That takes 16 to 100 evaluations for each coordinate.
     pub fn refine(&mut self, density: &(impl Fn(&[f64]) -> f64 + Sync), rng: &mut Stream) {
-        self.refine_until(density, |_| false, rng);
-    }
-
-    /// The same, for a density so dear that a round of evaluations must save as many in the chains.
-    /// It stops once most proposals would be accepted, even if some tail is still too light.
-    pub fn refine_briefly(&mut self, density: &(impl Fn(&[f64]) -> f64 + Sync), rng: &mut Stream) {
-        self.refine_until(density, |acceptance| acceptance > FAIR_ACCEPTANCE, rng);
-    }
-
-    fn refine_until(
-        &mut self,
-        density: &(impl Fn(&[f64]) -> f64 + Sync),
-        is_enough: fn(f64) -> bool,
-        rng: &mut Stream,
-    ) {
         let size = self.shape.size();
         let log_mass = self.log_mass;
         if size == 0 {
@@ -85,7 +69,7 @@ impl Pilot {
                 };
             }
             run = self.run_surrogate(rng);
-            if (good || is_enough(self.acceptance)) && round > 0 {
+            if good && round > 0 {
                 break;
             }
         }

@@ -45,7 +45,7 @@ impl Factoring for Patches {
 }
 
 impl MarginalModel {
-    pub(super) fn is_large(&self) -> bool {
+    fn is_large(&self) -> bool {
         self.site_count() >= FEWEST_SITES
     }
 

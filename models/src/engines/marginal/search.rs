@@ -231,12 +231,7 @@ impl MarginalModel {
             table: early.as_ref(),
             ..goal
         };
-        let density = &|position: &[f64]| goal.log_density(&*structure, position);
-        if self.is_large() && self.is_beyond_tables() {
-            pilot.refine_briefly(density, rng);
-        } else {
-            pilot.refine(density, rng);
-        }
+        pilot.refine(&|position| goal.log_density(&*structure, position), rng);
         let table = if is_narrow {
             early
         } else {

@@ -197,10 +197,6 @@ impl MarginalModel {
         self.coordinates.of_places(|place| !is_dense(place))
     }
 
-    pub(super) fn is_beyond_tables(&self) -> bool {
-        self.tabulated().len() > BUDGETS.len()
-    }
-
     /// The factorizations that a table may take, if one is tried.
     pub(super) fn table_budget(&self) -> Option<usize> {
         let rows = self.regression.count;
